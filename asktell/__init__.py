@@ -1,0 +1,43 @@
+"""Ask/tell global optimization of one setting under ordered constraints.
+
+The names in `__all__`, and those of `asktell.gest`, are the public interface.
+"""
+
+from pkgutil import extend_path
+
+# storage/ and migrations/ stand beside this package in the checkout and are installed inside it.
+# Python started in the checkout finds this copy first, and needs the installed one for those two.
+__path__ = extend_path(__path__, __name__)
+
+from asktell._errors import (
+    AskTellError,
+    AskTellWarning,
+    CampaignNotFoundError,
+    InvalidArgumentError,
+    MissingExtraError,
+    RunError,
+    SearchFinished,
+    SettingsMismatchError,
+    StorageError,
+)
+from asktell._optimizer import ALTOptimizer
+from asktell._records import Constraint, Event, Settings, StopReason, Trial, TrialState
+
+__all__ = [
+    "ALTOptimizer",
+    "AskTellError",
+    "AskTellWarning",
+    "CampaignNotFoundError",
+    "Constraint",
+    "Event",
+    "InvalidArgumentError",
+    "MissingExtraError",
+    "RunError",
+    "SearchFinished",
+    "Settings",
+    "SettingsMismatchError",
+    "StopReason",
+    "StorageError",
+    "Trial",
+    "TrialState",
+]

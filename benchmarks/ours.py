@@ -1,0 +1,43 @@
+"""Run asktell on a test problem."""
+
+from __future__ import annotations
+
+import heapq
+from random import Random
+from typing import Any
+
+from asktell import ALTOptimizer
+from benchmarks.problem import TRIAL_CAP, Problem, Run
+
+
+def optimizer_for(problem: Problem, **settings: Any) -> ALTOptimizer:
+    return ALTOptimizer(problem.bounds, n_constraints=len(problem.constraints), **settings)
+
+
+def finish(optimizer: ALTOptimizer, problem: Problem) -> ALTOptimizer:
+    """Run a campaign to its end."""
+    while not optimizer.done:
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+    return optimizer
+
+
+def solve(problem: Problem, **settings: Any) -> Run:
+    """Score one sequential run."""
+    optimizer, run = optimizer_for(problem, max_trials=TRIAL_CAP, **settings), Run(problem)
+    while not optimizer.done:
+        optimizer.tell(*run.trial(optimizer.ask()))
+    return run
+
+
+def solve_in_parallel(problem: Problem, workers: int, **settings: Any) -> tuple[Run, float]:
+    """Score a run on simulated workers, and say when it ended. A trial takes 0.5 to 1.5."""
+    optimizer, run = optimizer_for(problem, max_trials=TRIAL_CAP, **settings), Run(problem)
+    rng, clock = Random(problem.name), 0.0
+    running: list[tuple[float, int, float]] = []
+    while True:
+        for trial in optimizer.ask_batch(workers - len(running)):
+            heapq.heappush(running, (clock + rng.uniform(0.5, 1.5), trial.id, trial.x))
+        if not running:
+            return run, clock
+        clock, number, x = heapq.heappop(running)
+        optimizer.tell(*run.trial(x), trial=number)

@@ -1,0 +1,1 @@
+"""Alembic revisions, one for each format. A released revision is never edited."""

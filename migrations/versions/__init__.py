@@ -1,0 +1,1 @@
+"""The revisions. `asktell.storage._tables.FORMATS` lists them in order."""

@@ -1,0 +1,1 @@
+"""Tables and transactions. Private: the stored format is the promise, see docs/storage.md."""

@@ -1,0 +1,71 @@
+"""What SQLite and PostgreSQL have in common: transactions, and errors fit to show."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+
+from asktell._errors import StorageError
+
+# How long to wait for another process. A healthy one holds its lock for milliseconds.
+PATIENCE_SECONDS = 600
+
+
+class Database(ABC):
+    """One database. `label` is safe to show; `address` reopens it and may hold a password."""
+
+    label: str
+    address: str
+    _engine: sa.Engine
+
+    @contextmanager
+    def transaction(self, *, write: bool) -> Iterator[sa.Connection]:
+        """Commit when the block ends, and roll back if it raises.
+
+        The engines are in autocommit mode, because each database needs its own kind of BEGIN.
+        """
+        try:
+            with self._connect(write) as connection:
+                try:
+                    self._begin(connection, write)
+                    yield connection
+                    self._commit(connection, write)
+                except BaseException:
+                    # Closing rolls back, and unlike ROLLBACK it works on a broken connection.
+                    connection.invalidate()
+                    raise
+        except (sa.exc.SQLAlchemyError, OSError) as error:
+            cause = " ".join(str(getattr(error, "orig", None) or error).split()).rstrip(".")
+            # No chained exception: a driver's may quote the password.
+            raise StorageError(self._explain(cause, write)) from None
+
+    def _explain(self, cause: str, write: bool) -> str:
+        return f"cannot {'write to' if write else 'read'} {self.label}: {cause}."
+
+    def close(self) -> None:
+        """Release any connection."""
+        self._engine.dispose()
+
+    @abstractmethod
+    def prepare(self, *, create: bool) -> None:
+        """Check that the database can be there, and make an empty one if asked."""
+
+    @abstractmethod
+    def lock(self, connection: sa.Connection, campaign: int) -> None:
+        """In a write transaction, wait for a campaign's other writers. 0 is the whole schema."""
+
+    @abstractmethod
+    def back_up(self, connection: sa.Connection, old_format: str) -> str:
+        """Copy everything before a migration, and say where the copy is."""
+
+    @abstractmethod
+    def _connect(self, write: bool) -> sa.Connection: ...
+
+    @abstractmethod
+    def _begin(self, connection: sa.Connection, write: bool) -> None: ...
+
+    @abstractmethod
+    def _commit(self, connection: sa.Connection, write: bool) -> None: ...

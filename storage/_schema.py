@@ -1,0 +1,74 @@
+"""Recognize a database's format, and create or migrate it."""
+
+from __future__ import annotations
+
+import threading
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from asktell._errors import CampaignNotFoundError, StorageError
+from asktell.storage._database import Database
+from asktell.storage._tables import FORMATS, VERSION_TABLE, version
+
+# Alembic keeps the migration under way in module globals.
+_alembic_lock = threading.Lock()
+
+
+def newer_format(database: Database, found: object) -> StorageError:
+    """The error for a format that this release does not know."""
+    return StorageError(
+        f"{database.label} has format {found}, newer than this asktell's {FORMATS[-1]}. "
+        "It was left untouched: upgrade asktell."
+    )
+
+
+def _stored_format(database: Database, connection: sa.Connection) -> str | None:
+    """The format, or None for an empty database."""
+    inspector = sa.inspect(connection)
+    tables = inspector.get_table_names() + inspector.get_view_names()
+    if not tables:
+        return None
+    found = connection.scalar(sa.select(version)) if VERSION_TABLE in tables else None
+    if found is None:
+        raise StorageError(
+            f"{database.label} is not an asktell database: it has other tables "
+            f"({', '.join(sorted(tables)[:5])}). It was left untouched: use a new or empty one."
+        )
+    if found not in FORMATS:
+        raise newer_format(database, found)
+    return str(found)
+
+
+def migrate(connection: sa.Connection, revision: str) -> None:
+    """Run the revisions up to one, inside the caller's transaction."""
+    from alembic import command
+    from alembic.config import Config
+
+    from asktell import migrations
+
+    config = Config(attributes={"connection": connection})
+    folder = str(Path(migrations.__file__).parent)
+    config.set_main_option("script_location", folder.replace("%", "%%"))
+    with _alembic_lock:
+        command.upgrade(config, revision)
+
+
+def make_current(database: Database, *, create: bool) -> str | None:
+    """Bring a database to the current format. Says where the backup is, if one was needed."""
+    database.prepare(create=create)
+    with database.transaction(write=False) as connection:
+        found = _stored_format(database, connection)
+    if found == FORMATS[-1]:
+        return None
+    if found is None and not create:
+        raise CampaignNotFoundError(f"{database.label} is empty: it holds no campaign.")
+    with database.transaction(write=True) as connection:
+        database.lock(connection, 0)
+        # Another process may have done the work while this one waited.
+        found = _stored_format(database, connection)
+        if found == FORMATS[-1]:
+            return None
+        backup = None if found is None else database.back_up(connection, found)
+        migrate(connection, FORMATS[-1])
+    return backup

@@ -1,0 +1,118 @@
+"""The current format's tables. The revisions in migrations/ create them."""
+
+from __future__ import annotations
+
+from datetime import datetime, timezone
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.types import TypeDecorator, UserDefinedType
+
+# Every revision, oldest first. Listed here so that opening a database need not import Alembic.
+FORMATS = ("0001", "0002")
+VERSION_TABLE = "asktell_version"
+
+
+class _NoAffinity(UserDefinedType[float]):
+    cache_ok = True
+
+    def get_col_spec(self, **_: Any) -> str:
+        return ""
+
+
+# SQLite's REAL turns -0.0 into 0.0. A column with no declared type keeps a float's every bit.
+ExactFloat = sa.Double().with_variant(_NoAffinity(), "sqlite")
+
+
+class _UTCTime(TypeDecorator[datetime]):
+    """SQLite stores no zone, and PostgreSQL answers in the session's."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return (
+            value.astimezone(timezone.utc) if value.tzinfo else value.replace(tzinfo=timezone.utc)
+        )
+
+
+def _campaign_id() -> sa.Column[int]:
+    return sa.Column("campaign_id", sa.Integer, sa.ForeignKey("campaigns.id"), primary_key=True)
+
+
+metadata = sa.MetaData()
+version = sa.table(VERSION_TABLE, sa.column("version_num", sa.Text))
+
+campaigns = sa.Table(
+    "campaigns",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+    sa.Column("lower_bound", ExactFloat, nullable=False),
+    sa.Column("upper_bound", ExactFloat, nullable=False),
+    sa.Column("method", sa.Text, nullable=False),
+    sa.Column("r", ExactFloat),
+    sa.Column("eps", ExactFloat, nullable=False),
+    sa.Column("xi", ExactFloat),
+    sa.Column("maximize", sa.Boolean, nullable=False),
+    sa.Column("max_trials", sa.Integer),
+    sa.Column("step", ExactFloat),
+    sa.Column("log", sa.Boolean, nullable=False),
+    sa.Column("x_label", sa.Text, nullable=False),
+    sa.Column("x_unit", sa.Text, nullable=False),
+    sa.Column("objective_label", sa.Text, nullable=False),
+    sa.Column("objective_unit", sa.Text, nullable=False),
+)
+
+stages = sa.Table(
+    "stages",
+    metadata,
+    _campaign_id(),
+    sa.Column("stage", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("relation", sa.Text),
+    sa.Column("threshold", ExactFloat),
+    sa.Column("lipschitz", ExactFloat),
+)
+
+# Each column's key is the record's field. "index" is a reserved word in SQL, hence "stage".
+trials = sa.Table(
+    "trials",
+    metadata,
+    _campaign_id(),
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("x", ExactFloat, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("stage", sa.Integer, key="index"),
+    sa.Column("value", ExactFloat),
+    sa.Column("reason", sa.Text, nullable=False),
+    sa.Column("origin", sa.Text, nullable=False),
+    sa.Column("asked_x", ExactFloat),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("asked_at", _UTCTime, nullable=False),
+    sa.Column("finished_at", _UTCTime),
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    _campaign_id(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("time", _UTCTime, nullable=False),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("trial_id", sa.Integer, key="trial"),
+    sa.Column("x", ExactFloat),
+    sa.Column("stage", sa.Integer, key="index"),
+    sa.Column("value", ExactFloat),
+    sa.Column("note", sa.Text, nullable=False),
+)
+
+heartbeats = sa.Table(
+    "heartbeats",
+    metadata,
+    _campaign_id(),
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("seen_at", _UTCTime, nullable=False),
+)
