@@ -11,11 +11,12 @@ from asktell._records import Origin, Settings, Trial, TrialState
 from asktell._search.alt import ALT
 from asktell._search.axis import Axis, Flags, Floats
 from asktell._search.ibba import IBBA
+from asktell._search.plus import ALTPlus
 from asktell._search.sites import Method, Proposal, Sites, answered, gather, widths, with_busy
 
 __all__ = ["Proposal", "Search"]
 
-_METHODS: dict[str, Callable[[Settings, Axis, Sites], Method]] = {"alt": ALT, "ibba": IBBA}
+_METHODS: dict[str, Callable[[Settings, Axis, Sites], Method]] = {"alt-plus": ALTPlus, "alt": ALT, "ibba": IBBA}
 # A gap between two failures is probed until it is under 1 / (this * r) of the range. The second
 # figure applies while no trial at all has given a value.
 _PROBES, _PROBES_WITH_NO_VALUE = 10, 32

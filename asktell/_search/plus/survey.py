@@ -1,0 +1,133 @@
+"""Measure each function from its own trials, in units of its own."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from asktell._search.axis import Flags, Floats, Ints
+from asktell._search.sites import NO_VALUE, Sites, exponent, widths
+
+# Heights beyond this many medians are compressed, so that a wall cannot flatten the floor by it.
+_KNEE = 4.0
+_DEEPEST_KNEE = 1e-6
+
+
+def _heights(z: Floats, weight: Floats) -> tuple[Floats, float]:
+    """One function's z mapped onto [0, 1], and how much z one unit of that is near zero."""
+    order = np.argsort(z, kind="stable")
+    order = order[z[order] > 0]
+    if not len(order):
+        return z, 0.0
+    total, top = weight[order].cumsum(), z[order[-1]]
+    median = z[order[np.searchsorted(total, total[-1] / 2)]]
+    knee = max(_KNEE * median, _DEEPEST_KNEE * top)
+    span = np.log1p(top / knee)
+    return np.log1p(z / knee) / span, float(knee * span)
+
+
+def _slopes_and_bends(values: Floats, same: Flags, width: Floats) -> tuple[Floats, Floats]:
+    """First divided differences by interval, and second ones by site. NaN across stages."""
+    slope = np.where(same, (values[1:] - values[:-1]) / width, np.nan)
+    bend = np.full(len(values), np.nan)
+    bend[1:-1] = (slope[1:] - slope[:-1]) / (width[1:] + width[:-1])
+    return slope, bend
+
+
+@frozen(eq=False)
+class Survey:
+    """The shape of the data.
+
+    By site: `z` is the height above the level to beat, which is the best value for the objective
+    and zero for a constraint, and `y` is z mapped onto [0, 1]. `bend` and `y_bend` are their
+    second divided differences.
+
+    By interval: `slope` and `y_slope` are the first. The `anchor` is the end from which an
+    improvement would start: the one of higher index, or else the lower one. `stage` is its index.
+    `typical_bend` and `steepest` describe that function as a whole, in y and in z.
+    """
+
+    sites: Sites
+    best: int | None
+    unit: float
+    z: Floats
+    y: Floats
+    bend: Floats
+    y_bend: Floats
+    width: Floats
+    same: Flags
+    slope: Floats
+    y_slope: Floats
+    anchor: Ints
+    from_left: Flags
+    stage: Ints
+    on_objective: Flags
+    typical_bend: Floats
+    steepest: Floats
+
+    def outer_rises(self, slope: Floats) -> tuple[Floats, Floats]:
+        """How the data rise on leaving each interval: past its anchor, and past its other end."""
+        leftward = np.concatenate([[np.nan], -slope[:-1]])
+        rightward = np.concatenate([slope[1:], [np.nan]])
+        return (
+            np.where(self.from_left, leftward, rightward),
+            np.where(self.from_left, rightward, leftward),
+        )
+
+    def blocked(self) -> Floats:
+        """How far the other end's violated constraint lasts into each interval, at its local slope.
+
+        This is the paper's z / lambda. It is zero between equal indexes and beside a failure.
+        """
+        z = self.z[np.arange(len(self.width)) + self.from_left]
+        slope = np.fmax(z / self.width, np.abs(self.outer_rises(self.slope)[1]))
+        return np.where(self.same | (slope == 0), 0.0, z / np.where(slope > 0, slope, 1.0))
+
+
+def survey(sites: Sites, objective: int) -> Survey:
+    """Survey the sites. `objective` is the objective's index."""
+    index, width = sites.index, widths(sites.u)
+    weight = np.concatenate([width, [0.0]]) + np.concatenate([[0.0], width])
+    z, y, best, unit = np.zeros(len(index)), np.zeros(len(index)), None, 0.0
+    for stage in set(index.tolist()) - {NO_VALUE}:
+        members = np.flatnonzero(index == stage)
+        # Dividing by a power of two is exact, so a change of units by one changes nothing below.
+        values = np.ldexp(sites.value[members], -exponent(sites.value[members]))
+        z[members] = values - values.min() if stage == objective else values
+        y[members], size = _heights(z[members], weight[members])
+        if stage == objective:
+            best, unit = int(members[values.argmin()]), size
+
+    same = (index[:-1] == index[1:]) & (index[1:] != NO_VALUE)
+    slope, bend = _slopes_and_bends(z, same, width)
+    y_slope, y_bend = _slopes_and_bends(y, same, width)
+    from_left = np.where(same, z[:-1] <= z[1:], index[:-1] > index[1:])
+    anchor = np.arange(len(width)) + ~from_left
+    stages = index[anchor]
+
+    # The mean of square roots stays finite as trials gather at a kink or a jump.
+    known = ~np.isnan(y_bend)
+    owner, share = index[known], weight[known]
+    roots = np.bincount(owner, share * np.sqrt(np.abs(y_bend[known])), objective + 1)
+    typical = (roots / np.maximum(np.bincount(owner, share, objective + 1), 1e-300)) ** 2
+    steepest = np.full(objective + 1, np.nan)
+    np.fmax.at(steepest, stages, np.abs(slope))
+    return Survey(
+        sites=sites,
+        best=best,
+        unit=unit,
+        z=z,
+        y=y,
+        bend=bend,
+        y_bend=y_bend,
+        width=width,
+        same=same,
+        slope=slope,
+        y_slope=y_slope,
+        anchor=anchor,
+        from_left=from_left,
+        stage=stages,
+        on_objective=stages == objective,
+        typical_bend=typical[stages],
+        steepest=steepest[stages],
+    )
