@@ -12,11 +12,24 @@ from asktell._search.alt import ALT
 from asktell._search.axis import Axis, Flags, Floats
 from asktell._search.ibba import IBBA
 from asktell._search.plus import ALTPlus
-from asktell._search.sites import Method, Proposal, Sites, answered, gather, widths, with_busy
+from asktell._search.sites import (
+    UNTRIED,
+    Method,
+    Proposal,
+    Sites,
+    answered,
+    gather,
+    widths,
+    with_busy,
+)
 
 __all__ = ["Proposal", "Search"]
 
-_METHODS: dict[str, Callable[[Settings, Axis, Sites], Method]] = {"alt-plus": ALTPlus, "alt": ALT, "ibba": IBBA}
+_METHODS: dict[str, Callable[[Settings, Axis, Sites], Method]] = {
+    "alt-plus": ALTPlus,
+    "alt": ALT,
+    "ibba": IBBA,
+}
 # A gap between two failures is probed until it is under 1 / (this * r) of the range. The second
 # figure applies while no trial at all has given a value.
 _PROBES, _PROBES_WITH_NO_VALUE = 10, 32
@@ -60,7 +73,7 @@ class Search:
     def _next(self, sites: Sites, method: Method | None, busy: Floats) -> Proposal | None:
         for end in (self._axis.first, self._axis.last):
             site = np.searchsorted(sites.u, self._axis.position(end))
-            if not sites.order[site] and end not in busy and end not in self._passed_over:
+            if sites.order[site] == UNTRIED and end not in busy and end not in self._passed_over:
                 return Proposal(end, Origin.START)
         x, u, piece = with_busy(sites, self._axis, busy)
         width = widths(u)

@@ -12,6 +12,7 @@ from asktell._records import Origin, Settings, Trial, TrialState
 from asktell._search.axis import Axis, Flags, Floats, Ints
 
 NO_VALUE = 0
+UNTRIED = 2**62
 
 
 @frozen
@@ -37,7 +38,7 @@ class Sites:
     """The tried points from left to right, with both ends of the range among them.
 
     `index` is the paper's nu, or NO_VALUE. `value` is g(x), positive for a violated constraint
-    and to be minimized for the objective. `order` is the id of the first trial there.
+    and to be minimized for the objective. `order` is the id of the first trial there, or UNTRIED.
     """
 
     x: Floats
@@ -77,7 +78,7 @@ def gather(
     x = np.array([trial.x for trial in trials] + extra)
     index = np.array([trial.index or NO_VALUE for trial in trials] + [NO_VALUE] * len(extra))
     value = np.array([trial.value or 0.0 for trial in trials] + [0.0] * len(extra))
-    order = np.array([trial.id for trial in trials] + [0] * len(extra))
+    order = np.array([trial.id for trial in trials] + [UNTRIED] * len(extra))
     is_global = np.zeros(len(x), dtype=bool)
     is_global[:count] = [trial.origin is Origin.GLOBAL for trial in trials]
 

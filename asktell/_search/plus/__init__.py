@@ -12,7 +12,7 @@ from asktell._records import Origin, Settings
 from asktell._search.axis import Axis, Flags, Floats
 from asktell._search.plus.explore import global_steps, with_guesses
 from asktell._search.plus.refine import Step, bottom, local_step
-from asktell._search.plus.safeguard import TOLERANCE, may_hide_a_dip, may_keep_falling
+from asktell._search.plus.safeguard import NARROWEST, TOLERANCE, may_hide_a_dip, may_keep_falling
 from asktell._search.plus.survey import Survey, survey
 from asktell._search.sites import NO_VALUE, Proposal, Sites
 
@@ -34,7 +34,7 @@ class ALTPlus:
         self._objective = settings.n_constraints + 1
         self._survey = shape = survey(sites, self._objective)
         # On a grid the optimum itself can be had, so nothing less will do.
-        self._tolerance = 0.0 if axis.step else TOLERANCE * axis.eps * shape.unit
+        self._tolerance = 0.0 if axis.step else TOLERANCE * axis.eps * shape.spread
         self._splittable = self._can_split(shape)
         self._dips = may_hide_a_dip(shape, self._r, axis.eps) & self._splittable
         self._falls = may_keep_falling(shape, self._r, self._tolerance) & self._splittable
@@ -90,7 +90,7 @@ class ALTPlus:
             parent = np.searchsorted(shape.sites.u, pieces.sites.u[:-1], side="right") - 1
             still = may_hide_a_dip(pieces, self._r, axis.eps) & self._can_split(pieces)
             dips = self._dips[parent] & (still | free[parent])
-        score, position = global_steps(pieces)
+        score, position = global_steps(pieces, 0.95 * NARROWEST / self._r)
         candidates = dips | (self._falls & free)[parent]
         if not candidates.any():
             # Workers that would stand idle help to narrow the brackets.

@@ -9,16 +9,17 @@ from asktell._search.plus.survey import Survey
 from asktell._search.sites import Sites, with_busy
 
 # Aim this far below the best, as a share of the spread, so as not to crowd it.
-_AMBITION, _AMBITION_AT_EDGE = 0.02, 0.2
+_AMBITION, _AMBITION_AT_EDGE = 0.03, 0.2
 _BEND_CREDIT, _WIDTH_CREDIT = 2.2, 12.0
 _CONSTRAINT_DISCOUNT, _EDGE_DISCOUNT, _POOR_NEIGHBOURS = 1.9, 0.87, 11.0
 _BLOCKED, _INTO_EDGE, _CLEAR_OF_ENDS = 0.6, 0.76, 0.2
 
 
-def global_steps(survey: Survey) -> tuple[Floats, Floats]:
+def global_steps(survey: Survey, clearance: float) -> tuple[Floats, Floats]:
     """For each interval, how unlikely an improvement is, and the position to try.
 
-    The measure is about the slope that the function would need to get below the level.
+    The measure is about the slope that the function would need to get below the level. A trial
+    nearer than `clearance` to another of its stage would cover less ground than it could.
     """
     u, y, width = survey.sites.u, survey.y, survey.width
     left, right = (np.sqrt(ends + _AMBITION * survey.on_objective) for ends in (y[:-1], y[1:]))
@@ -40,7 +41,8 @@ def global_steps(survey: Survey) -> tuple[Floats, Floats]:
         (left + 1e-100) / (left + right + 2e-100),
         np.where(survey.from_left, inward, 1 - inward),
     )
-    share = np.minimum(np.maximum(share, _CLEAR_OF_ENDS), 1 - _CLEAR_OF_ENDS)
+    least = np.maximum(_CLEAR_OF_ENDS, np.minimum(0.5, clearance / width) * survey.same)
+    share = np.minimum(np.maximum(share, least), 1 - least)
     return score - _WIDTH_CREDIT * width, u[:-1] + share * width
 
 

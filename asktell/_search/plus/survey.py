@@ -10,20 +10,22 @@ from asktell._search.sites import NO_VALUE, Sites, exponent, widths
 
 # Heights beyond this many medians are compressed, so that a wall cannot flatten the floor by it.
 _KNEE = 4.0
-_DEEPEST_KNEE = 1e-6
+_DEEPEST_KNEE = 1e-14
+# The spread is at most this many times the height of the lowest tenth, for the same reason.
+_FLOOR_SPREAD = 200.0
 
 
 def _heights(z: Floats, weight: Floats) -> tuple[Floats, float]:
-    """One function's z mapped onto [0, 1], and how much z one unit of that is near zero."""
+    """One function's z mapped onto [0, 1], and its spread: the z that tolerances refer to."""
     order = np.argsort(z, kind="stable")
     order = order[z[order] > 0]
     if not len(order):
         return z, 0.0
     total, top = weight[order].cumsum(), z[order[-1]]
-    median = z[order[np.searchsorted(total, total[-1] / 2)]]
+    tenth, median = z[order[np.searchsorted(total, [total[-1] / 10, total[-1] / 2])]]
     knee = max(_KNEE * median, _DEEPEST_KNEE * top)
     span = np.log1p(top / knee)
-    return np.log1p(z / knee) / span, float(knee * span)
+    return np.log1p(z / knee) / span, float(min(knee * span, _FLOOR_SPREAD * tenth))
 
 
 def _slopes_and_bends(values: Floats, same: Flags, width: Floats) -> tuple[Floats, Floats]:
@@ -49,7 +51,7 @@ class Survey:
 
     sites: Sites
     best: int | None
-    unit: float
+    spread: float
     z: Floats
     y: Floats
     bend: Floats
@@ -88,7 +90,7 @@ def survey(sites: Sites, objective: int) -> Survey:
     """Survey the sites. `objective` is the objective's index."""
     index, width = sites.index, widths(sites.u)
     weight = np.concatenate([width, [0.0]]) + np.concatenate([[0.0], width])
-    z, y, best, unit = np.zeros(len(index)), np.zeros(len(index)), None, 0.0
+    z, y, best, spread = np.zeros(len(index)), np.zeros(len(index)), None, 0.0
     for stage in set(index.tolist()) - {NO_VALUE}:
         members = np.flatnonzero(index == stage)
         # Dividing by a power of two is exact, so a change of units by one changes nothing below.
@@ -96,7 +98,7 @@ def survey(sites: Sites, objective: int) -> Survey:
         z[members] = values - values.min() if stage == objective else values
         y[members], size = _heights(z[members], weight[members])
         if stage == objective:
-            best, unit = int(members[values.argmin()]), size
+            best, spread = int(members[values.argmin()]), size
 
     same = (index[:-1] == index[1:]) & (index[1:] != NO_VALUE)
     slope, bend = _slopes_and_bends(z, same, width)
@@ -115,7 +117,7 @@ def survey(sites: Sites, objective: int) -> Survey:
     return Survey(
         sites=sites,
         best=best,
-        unit=unit,
+        spread=spread,
         z=z,
         y=y,
         bend=bend,
