@@ -22,6 +22,8 @@ from asktell._errors import (
 )
 from asktell._optimizer import ALTOptimizer
 from asktell._records import Constraint, Event, Settings, StopReason, Trial, TrialState
+from asktell._run import run
+from asktell._views import plot
 
 __all__ = [
     "ALTOptimizer",
@@ -40,4 +42,6 @@ __all__ = [
     "StorageError",
     "Trial",
     "TrialState",
+    "plot",
+    "run",
 ]

@@ -11,46 +11,11 @@ from attrs import Factory, asdict, define, evolve
 from asktell import _checks as checks
 from asktell._errors import InvalidArgumentError, SearchFinished
 from asktell._records import Changes, Event, Origin, Settings, StopReason, Trial, TrialState, now
+from asktell._results import check_result, check_x
 from asktell._search import Proposal, Search
 from asktell._settings import updated_settings
 
 RELEASED = "released"
-
-
-def check_index(settings: Settings, index: object) -> int:
-    """An index from 1, given as a number or as a stage's name."""
-    names = settings.stage_names
-    if not isinstance(index := checks.scalar(index), str):
-        what = f"index (the first violated constraint, or {len(names)} for the objective)"
-        return checks.whole(index, what, 1, len(names))
-    known = [name.casefold() for name in (*names, settings.objective_label)]
-    if (wanted := index.strip().casefold()) in known:
-        return min(known.index(wanted) + 1, len(names))
-    raise InvalidArgumentError(
-        f"index {index[:80]!r} names no stage. The stages are: {', '.join(names)}."
-    )
-
-
-def check_result(settings: Settings, index: object, value: object) -> tuple[int, float]:
-    """A result that can be true. Its value may still be NaN or infinite."""
-    stage, measured = check_index(settings, index), checks.number(value, "value")
-    if stage <= settings.n_constraints and math.isfinite(measured):
-        constraint = settings.constraints[stage - 1]
-        if constraint.excess(measured) <= 0:
-            following = settings.stage_names[stage]
-            raise InvalidArgumentError(
-                f"index {stage} means that constraint {stage} ({constraint}) was violated, but "
-                f"its value {measured!r} satisfies it. Evaluate {following} next."
-            )
-    return stage, measured
-
-
-def check_x(settings: Settings, x: object) -> float:
-    """A setting within the bounds."""
-    (a, b), setting = settings.bounds, checks.finite(x, "x")
-    if not a <= setting <= b:
-        raise InvalidArgumentError(f"x = {setting!r} is outside the bounds ({a!r}, {b!r}).")
-    return setting
 
 
 def describe(trial: Trial) -> str:
@@ -104,6 +69,10 @@ class Campaign:
     @property
     def pending(self) -> list[Trial]:
         return self.in_state(TrialState.PENDING)
+
+    def stale(self, seconds: float) -> list[Trial]:
+        """The trials pending for at least so long."""
+        return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]
 
     def is_feasible(self, trial: Trial) -> bool:
         """Whether a trial counts and reached the objective."""
@@ -191,10 +160,11 @@ class Campaign:
             told = evolve(trial, state=TrialState.FAILED, index=None, value=None, reason=reason)
         return evolve(told, x=used, finished_at=now())
 
-    def ask_batch(self, n: object, owner: str = "") -> list[Trial]:
-        """Reserve up to n new trials."""
+    def ask_batch(self, n: object, owner: str = "", *, pad: bool = False) -> list[Trial]:
+        """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
         wanted = checks.whole(n, "the batch size", 0, checks.MAX_BATCH)
-        proposals = self.search.propose(min(wanted, self._budget_left()))
+        choose = self.search.padded if pad else self.search.propose
+        proposals = choose(min(wanted, self._budget_left()))
         return [self._put("ask", self._new_trial(proposal, owner)) for proposal in proposals]
 
     def ask(self) -> Trial:
@@ -219,12 +189,12 @@ class Campaign:
             f"value {value}, use correct."
         )
 
-    def fail(self, trial: object = None, reason: object = "") -> Trial:
+    def fail(self, trial: object = None, reason: object = "", x: float | None = None) -> Trial:
         """Record that a trial's point has no value."""
         old = self.find(trial)
         if _awaits_answer(old):
             failed = evolve(old, state=TrialState.FAILED, reason=checks.reason(reason))
-            return self._put("fail", evolve(failed, finished_at=now()))
+            return self._put("fail", evolve(failed, x=old.x if x is None else x, finished_at=now()))
         if old.state is TrialState.COMPLETE:
             raise InvalidArgumentError(
                 f"trial {old.id} {describe(old)} already. Use discard to withdraw that, "
@@ -245,14 +215,27 @@ class Campaign:
             )
         return old
 
-    def add(self, x: object, index: object, value: object) -> Trial:
-        """Record a result that was never asked for."""
+    def reopen(self, trial: Trial) -> Trial:
+        """Take back a trial's answer, so that it is outstanding again."""
+        x = trial.x if trial.asked_x is None else trial.asked_x
+        blank = evolve(trial, x=x, index=None, value=None, reason="", finished_at=None)
+        return self._put("undo", evolve(blank, state=TrialState.PENDING))
+
+    def adopt(self, trial: Trial, owner: str) -> Trial:
+        """Give an outstanding trial to another runner."""
+        return self._put("adopt", evolve(trial, owner=owner))
+
+    def add(self, x: object, index: object, value: object, reason: str = "") -> Trial:
+        """Record a result that was never asked for. `reason` is kept if it is a failure."""
         if len(self.trials) >= checks.MAX_TRIALS:
             raise InvalidArgumentError(
                 f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
             )
         trial = self._new_trial(Proposal(check_x(self.settings, x), Origin.ADDED))
-        return self._put("add", self._answered(trial, index, value, None))
+        trial = self._answered(trial, index, value, None)
+        if reason and trial.state is TrialState.FAILED:
+            trial = evolve(trial, reason=checks.reason(reason))
+        return self._put("add", trial)
 
     def correct(self, trial: object, index: object, value: object, x: object = None) -> Trial:
         """Replace a trial's result."""

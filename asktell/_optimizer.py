@@ -207,11 +207,10 @@ class ALTOptimizer:
         return self._session.read().pending
 
     def stale(self, older_than: timedelta | float) -> list[Trial]:
-        """The unanswered trials handed out longer ago than this, given as seconds or a timedelta."""
+        """The unanswered trials handed out longer ago than this: seconds, or a timedelta."""
         if isinstance(older_than, timedelta):
             older_than = older_than.total_seconds()
-        seconds = checks.finite(older_than, "older_than")
-        return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]
+        return self._session.read().stale(checks.finite(older_than, "older_than"))
 
     @property
     def lower_bound(self) -> float | None:

@@ -20,7 +20,6 @@ class _Word(str, Enum):
 
     __str__ = str.__str__
     __repr__ = str.__repr__
-    __format__ = str.__format__
 
 
 class TrialState(_Word):

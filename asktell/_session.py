@@ -131,11 +131,17 @@ class Session:
     @contextmanager
     def write(self, unsaved: str = "") -> Iterator[Campaign]:
         """A draft that is stored whole, or not at all. An error repeats the `unsaved` result."""
+        with self.write_with_transaction(unsaved) as (draft, _):
+            yield draft
+
+    @contextmanager
+    def write_with_transaction(self, unsaved: str = "") -> Iterator[tuple[Campaign, Transaction]]:
+        """As `write`, for decisions that also rest on the journal or the heartbeats."""
         with self.lock:
             try:
                 with self.transaction(write=True) as transaction:
                     draft = self.campaign.draft()
-                    yield draft
+                    yield draft, transaction
                     if draft.new_events:
                         transaction.save(draft.changes(), draft.new_events)
             except StorageError as error:

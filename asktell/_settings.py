@@ -13,21 +13,12 @@ from attrs import evolve
 from asktell import _checks as checks
 from asktell._errors import InvalidArgumentError, SettingsMismatchError
 from asktell._records import OBJECTIVE, Constraint, Settings
+from asktell._text import parse_number
 
 DEFAULT_R = {"alt-plus": 2.0, "alt": 2.0, "ibba": None}
 # These say what the stored trials mean, so they hold for the campaign's life.
 _FIXED = ("bounds", "n_constraints", "constraints", "maximize", "method", "step", "log")
 _FINEST_STEP = 1e-12
-
-
-def parse_number(text: str) -> float:
-    """Read a number as people and Fortran write it. Raises ValueError."""
-    plain = re.sub("[\u2212\u2013]", "-", text.strip())
-    if "_" in plain:
-        raise ValueError(text)
-    # Fortran writes D for a double's exponent, and drops the letter where it has three digits.
-    plain = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", plain)
-    return float(re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain))
 
 
 def _bounds(value: object) -> tuple[float, float]:

@@ -26,7 +26,7 @@ from asktell.storage._database import Database
 from asktell.storage._schema import make_current, newer_format
 from asktell.storage._tables import FORMATS, campaigns, events, heartbeats, stages, trials, version
 
-_CAMPAIGN = sa.bindparam("campaign")
+_CAMPAIGN: sa.BindParameter[int] = sa.bindparam("campaign")
 _SETTINGS_COLUMNS = campaigns.c.keys()[4:]
 _TRIAL_FIELDS, _EVENT_FIELDS = trials.c.keys()[1:], events.c.keys()[1:]
 
@@ -67,9 +67,8 @@ def _event(row: Sequence[Any]) -> Event:
 
 def _trial(row: Sequence[Any]) -> Trial:
     fields = dict(zip(_TRIAL_FIELDS, row, strict=True))
-    return Trial(
-        **fields | {"state": TrialState(fields["state"]), "origin": Origin(fields["origin"])}
-    )
+    fields.update(state=TrialState(fields["state"]), origin=Origin(fields["origin"]))
+    return Trial(**fields)
 
 
 def _settings_row(settings: Settings) -> dict[str, Any]:

@@ -21,7 +21,7 @@ class _NoAffinity(UserDefinedType[float]):
 
 
 # SQLite's REAL turns -0.0 into 0.0. A column with no declared type keeps a float's every bit.
-ExactFloat = sa.Double().with_variant(_NoAffinity(), "sqlite")
+ExactFloat: sa.Double[float] = sa.Double().with_variant(_NoAffinity(), "sqlite")
 
 
 class _UTCTime(TypeDecorator[datetime]):

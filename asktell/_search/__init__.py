@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell._records import Origin, Settings, Trial, TrialState
 from asktell._search.alt import ALT
-from asktell._search.axis import Axis, Flags, Floats
+from asktell._search.axis import Axis, Flags, Floats, Ints
 from asktell._search.ibba import IBBA
 from asktell._search.plus import ALTPlus
 from asktell._search.sites import (
@@ -60,10 +60,10 @@ class Search:
         """What is known, from left to right."""
         return self._view[0]
 
-    def _blind(self, sites: Sites, x: Floats, u: Floats, piece: np.ndarray) -> Flags:
+    def _blind(self, sites: Sites, x: Floats, u: Floats, piece: Ints) -> Flags:
         """The pieces of intervals that have no value at either end, and deserve a probe."""
         known = sites.has_value
-        blind = ~(known[:-1] | known[1:])[piece]
+        blind: Flags = ~(known[:-1] | known[1:])[piece]
         if not blind.any():
             return blind
         probes = (_PROBES if known.any() else _PROBES_WITH_NO_VALUE) * (self._settings.r or 2.0)
@@ -102,6 +102,18 @@ class Search:
                 found.append(proposal)
         if count:
             self._first = found[:1]
+        return found
+
+    def padded(self, count: int) -> list[Proposal]:
+        """As `propose`, then the middles of the widest gaps, for a fixed batch size."""
+        found = list(self.propose(count))
+        while len(found) < count:
+            taken = [*self._busy, *self._passed_over, *(each.x for each in found)]
+            x, u, _ = with_busy(self.sites, self._axis, np.array(taken, dtype=float))
+            t = int((widths(u) * self._axis.has_room(x, u)).argmax())
+            if (middle := self._axis.between(x[t], x[t + 1], (u[t] + u[t + 1]) / 2)) is None:
+                break
+            found.append(Proposal(middle, Origin.PROBE))
         return found
 
     def promising(self) -> list[tuple[float, float]]:

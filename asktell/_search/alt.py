@@ -1,7 +1,7 @@
 """ALT, the index method with local tuning of Sergeyev, Kvasov and Khalaf (arXiv:1107.5280).
 
 The paper carries two things between iterations: the running maximum Lambda, and the extra trials
-of Step 7. Both are rebuilt here from the order of the trials, so a corrected result leaves no trace.
+of Step 7. Both are rebuilt here from the order of the trials, so a correction leaves no trace.
 """
 
 from __future__ import annotations
@@ -61,7 +61,7 @@ def tuned_slopes(sites: Sites, z: Floats, xi: float | None) -> Floats:
     gamma = largest[index] * wider / widest[index]
     size[size == 0] = size.max() or 1.0
     floor = _RELATIVE_FLOOR * size[index] if xi is None else xi
-    return np.maximum(np.maximum(local, gamma), floor)
+    return np.asarray(np.maximum(np.maximum(local, gamma), floor))
 
 
 def extra_intervals(sites: Sites) -> Iterator[tuple[int, int]]:

@@ -32,7 +32,8 @@ def _key(name: str) -> list[sa.Column[int]]:
 
 
 def upgrade() -> None:
-    real, time = sa.Double().with_variant(_Untyped(), "sqlite"), sa.DateTime(timezone=True)
+    real: sa.Double[float] = sa.Double().with_variant(_Untyped(), "sqlite")
+    time = sa.DateTime(timezone=True)
     op.create_table(
         "campaigns",
         sa.Column("id", sa.Integer, primary_key=True),

@@ -22,7 +22,7 @@ _STUCK = 4
 
 @frozen
 class Step:
-    """A move from a site into the interval on one `side` (-1 or 1), and the fall in z it expects."""
+    """A move from a site into the interval on one `side` (-1 or 1), and the fall expected."""
 
     side: int
     distance: float

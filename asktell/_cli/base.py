@@ -1,0 +1,161 @@
+"""What every command shares: finding the campaign, reading numbers, and reporting."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import click
+
+from asktell._errors import AskTellError, AskTellWarning
+from asktell._optimizer import ALTOptimizer
+from asktell._results import parse_index
+from asktell._text import parse_duration, parse_number, printable
+
+STORAGE_VARIABLE = "ASKTELL_STORAGE"
+EXIT_FINISHED, EXIT_WAITING, EXIT_INTERRUPTED = 3, 4, 130
+Function: TypeAlias = Callable[..., None]
+
+
+def say(message: str) -> None:
+    """A message for the person, on standard error."""
+    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+
+
+def print_json(data: object) -> None:
+    click.echo(json.dumps(data, allow_nan=False))
+
+
+def _option_type(name: str, parse: Callable[[str], float], expected: str) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            return parse(text)
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a {name}, such as {expected}.") from None
+
+    convert.__name__ = name
+    return convert
+
+
+NUMBER = _option_type("number", parse_number, "-1.5e-3 (with a decimal point)")
+DURATION = _option_type("duration", parse_duration, "90s, 15m, 2h or 1.5d")
+_OPERANDS: dict[str, Callable[[str], Any]] = {
+    "INDEX": parse_index,
+    "VALUE": parse_number,
+    "X": parse_number,
+    "TRIAL": int,
+    "FILE": str,
+}
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class _Asktell(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", AskTellWarning)
+            warnings.showwarning = lambda message, *args, **kwargs: say(f"Warning: {message}")
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
+            except (AskTellError, OSError) as error:
+                say(f"Error: {error}")
+                ctx.exit(1)
+            except KeyboardInterrupt:
+                say("\nInterrupted. Every recorded result is safe.")
+                ctx.exit(EXIT_INTERRUPTED)
+
+
+@click.group(cls=_Asktell, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="asktell")
+def cli() -> None:
+    """Find the best value of one setting, under ordered constraints, in few trials.
+
+    DB is a SQLite file or a PostgreSQL URL. Leave it out to use $ASKTELL_STORAGE.
+
+    \b
+    Example:
+      asktell init campaign.db --bounds 0 4.7 --constraint "stress <= 250"
+      asktell ask campaign.db
+      asktell tell campaign.db objective 1.7
+      asktell status campaign.db
+
+    \b
+    Exit status: 0 success, 1 error, 2 bad usage, 3 the campaign is finished,
+    4 nothing to hand out until pending trials return.
+    """
+
+
+def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any]]:
+    """The database and the other operands. An operand in brackets may be left out."""
+    needed = [name for name in operands if not name.startswith("[")]
+    for word in words:
+        if word.startswith("--"):
+            raise click.NoSuchOption(word.partition("=")[0])
+    # With the variable set, the first word is the database only if nothing else can use it.
+    may_be_id = len(needed) < len(operands) == len(words) and words[0].isdecimal()
+    if os.environ.get(STORAGE_VARIABLE) and (len(words) <= len(needed) or may_be_id):
+        words = [os.environ[STORAGE_VARIABLE], *words]
+    if not len(needed) < len(words) <= len(operands) + 1:
+        raise click.UsageError(
+            f"expected {' '.join(['DB', *operands])}, but got {len(words)} argument(s). "
+            f"DB may be left out when {STORAGE_VARIABLE} is set."
+        )
+    values: list[Any] = [None] * len(operands)
+    for position, word in enumerate(words[1:]):
+        name = operands[position].strip("[]")
+        try:
+            values[position] = _OPERANDS[name](word)
+        except ValueError:
+            kind = "a trial's id" if name == "TRIAL" else "a number, such as -1.5e-3"
+            shown = "a URL" if "://" in word else repr(word)
+            raise click.UsageError(f"{name} must be {kind}, not {shown}.") from None
+    return words[0], values
+
+
+def command(
+    title: str,
+    *operands: str,
+    example: str,
+    opens: bool = True,
+    named: bool = True,
+    cls: type[click.Command] = click.Command,
+) -> Callable[[Function], Function]:
+    """Register a command on a database.
+
+    The function gets the open optimizer (or, unless it `opens`, the location and any name), then
+    its operands, then its options.
+    """
+
+    def register(function: Function) -> Function:
+        def callback(words: Sequence[str], **options: Any) -> None:
+            storage, values = _split(words, operands)
+            if not opens:
+                function(storage, *values, **options)
+                return
+            with ALTOptimizer.load(storage, name=options.pop("name")) as optimizer:
+                function(optimizer, *values, **options)
+
+        built = click.command(
+            title,
+            cls=cls,
+            help=function.__doc__,
+            epilog="\b\nExample:\n"
+            + "\n".join(f"  asktell {line}" for line in example.split("\n")),
+            # This lets a negative number through as an operand.
+            context_settings={"ignore_unknown_options": bool({"VALUE", "X"} & {*operands})},
+        )(function)
+        built.callback = callback
+        built.params.insert(
+            0, click.Argument(["words"], nargs=-1, metavar=" ".join(["DB", *operands]))
+        )
+        if named:
+            about = "Which campaign in the database."
+            built.params.append(click.Option(["--name"], default="default", help=about))
+        cli.add_command(built)
+        return function
+
+    return register

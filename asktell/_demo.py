@@ -1,0 +1,18 @@
+"""Problem 6 of Famularo, Sergeyev and Pugliese (2002), which `asktell demo` solves."""
+
+from math import cos, pi, sin
+
+BOUNDS = (0.0, 1.5 * pi)
+MINIMIZER = 1.2 * pi
+
+
+def simulate(x: float) -> tuple[int, float]:
+    """The index and value at x."""
+    if (g1 := 0.7 - abs(sin(3 * x) ** 3 + cos(x) ** 3)) > 0:
+        return 1, g1
+    if (g2 := abs(cos(2 * (x - pi))) - abs(x - pi) ** 3 / 100 - 0.5) > 0:
+        return 2, g2
+    t = x / (0.3 * pi)
+    if 1 < t <= 3:
+        return 3, 5 / 3 * sin(20 / 3 * x) + 0.5
+    return 3, ((t if t <= 1 else t - 4) ** 2 + 0.5) / 3

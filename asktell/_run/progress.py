@@ -1,0 +1,65 @@
+"""Show a run on standard error: a line for each trial, and on a terminal a live summary."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+from asktell._optimizer import ALTOptimizer
+from asktell._records import Trial, TrialState
+from asktell._text import duration, printable
+from asktell._views.status import trial_words
+
+_MOST_SHOWN = 8
+
+
+class Progress:
+    """Shows nothing unless `enabled`."""
+
+    def __init__(self, optimizer: ALTOptimizer, *, enabled: bool) -> None:
+        self._session, self._enabled = optimizer._session, enabled
+        self._spinner = Spinner("dots")
+        self._live = None
+        if enabled and sys.stderr.isatty():
+            self._live = Live(console=Console(stderr=True), transient=True, refresh_per_second=4)
+
+    def __enter__(self) -> Progress:
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+
+    def note(self, text: str) -> None:
+        # A closed terminal or pipe must not cost a result.
+        with suppress(OSError):
+            if self._live:
+                self._live.console.print(Text(printable(text)))
+            elif self._enabled:
+                print(printable(text), file=sys.stderr, flush=True)
+
+    def finished(self, trial: Trial) -> None:
+        if self._enabled:
+            campaign = self._session.campaign
+            self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
+
+    def running(self, trials: Sequence[Trial]) -> None:
+        if not self._live:
+            return
+        campaign = self._session.campaign
+        settings, best = campaign.settings, campaign.best
+        done = len(campaign.in_state(TrialState.COMPLETE) + campaign.in_state(TrialState.FAILED))
+        budget = f" of at most {settings.max_trials}" * (settings.max_trials is not None)
+        self._spinner.update(text=Text(f"{done} done{budget}, {len(trials)} running", "bold"))
+        lines = [f"best is {trial_words(settings, best)}" if best else "no feasible point yet"]
+        lines += [f"{trial_words(settings, t)} for {duration(t.age)}" for t in trials[:_MOST_SHOWN]]
+        self._live.update(Group(self._spinner, *(Text(f"  {line}") for line in lines)))

@@ -1,0 +1,54 @@
+"""What a column may be called."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from asktell._records import Settings
+
+# A column's role is one of these words, or the index of the stage whose values it holds.
+Role = str | int
+_WORDS = {
+    **{word: word for word in ("id", "x", "index", "value", "state", "reason")},
+    **{"x used": "x_used", "trial": "id", "trial id": "id", "stage": "index"},
+}
+
+
+def _plain(title: str) -> str:
+    text = unicodedata.normalize("NFKC", title).casefold().replace("_", " ")
+    return " ".join(text.strip().lstrip("#'").rstrip(":*").split())
+
+
+class Columns:
+    """The titles that a campaign's files may use, in any case and with or without a unit."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, objective = settings, settings.n_constraints + 1
+        # Later entries win: a label never takes a constraint's name, nor a name a fixed word.
+        titles: list[tuple[str, Role]] = [
+            (settings.objective_label, objective),
+            (settings.x_label, "x"),
+            *((name, index) for index, name in enumerate(settings.stage_names, 1)),
+            *_WORDS.items(),
+            *((str(each), index) for index, each in enumerate(settings.constraints, 1)),
+        ]
+        self._roles = {_plain(title): role for title, role in titles}
+
+    def role(self, title: str) -> Role | None:
+        """What a title means, if anything."""
+        plain = _plain(title[:500])
+        return self._roles.get(plain) or self._roles.get(re.sub(r" ?[(\[][^(\[]*[)\]]$", "", plain))
+
+    def stage_titles(self) -> list[str]:
+        """A title for each stage that reads back as that stage."""
+        constraints = enumerate(self._settings.constraints, 1)
+        titles = [c.name if self.role(c.name) == index else str(c) for index, c in constraints]
+        return [*titles, "objective"]
+
+    def is_header(self, cells: Sequence[str]) -> bool:
+        """Whether a row names both which trial, and its result."""
+        roles = {self.role(cell) for cell in cells if cell}
+        has_result = "value" in roles or any(isinstance(role, int) for role in roles)
+        return has_result and bool(roles & {"id", "x"})

@@ -1,0 +1,174 @@
+"""A generator for the gest-api standard, as libEnsemble drives it. Needs the "gest" extra."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from asktell import _checks as checks
+from asktell._campaign import Campaign
+from asktell._errors import InvalidArgumentError, SearchFinished, needs_extra
+from asktell._optimizer import ALTOptimizer
+from asktell._owners import new_owner, orphans
+from asktell._records import Constraint
+from asktell._results import first_violation
+
+with needs_extra("gest", "The gest-api generator"):
+    from gest_api import vocs as fields
+    from gest_api.generator import Generator
+
+__all__ = ["ALTGenerator"]
+
+
+class _Finished(SearchFinished, ValueError):
+    """The standard asks for a ValueError when points cannot be had."""
+
+
+def _range(name: str, variable: Any) -> dict[str, Any]:
+    """The bounds and step that a variable stands for."""
+    if isinstance(variable, fields.DiscreteVariable):
+        if len(variable.values) > 1 and all(isinstance(v, Real) for v in variable.values):
+            values = sorted(Decimal(repr(float(value))) for value in variable.values)
+            step = values[1] - values[0]
+            if all(value == values[0] + k * step for k, value in enumerate(values)):
+                return {"bounds": (float(values[0]), float(values[-1])), "step": float(step)}
+        raise InvalidArgumentError(f"the values of {name!r} must be evenly spaced numbers.")
+    if type(variable) is not fields.ContinuousVariable:
+        raise InvalidArgumentError(f"{name!r} must be continuous or discrete, and not contextual.")
+    if _is_integer(variable):
+        return {"bounds": (math.ceil(variable.domain[0]), variable.domain[1]), "step": 1}
+    return {"bounds": variable.domain}
+
+
+def _is_integer(variable: Any) -> bool:
+    if isinstance(variable, fields.DiscreteVariable):
+        return all(isinstance(value, int) for value in variable.values)
+    return bool(np.dtype(variable.dtype or float).kind in "iu")
+
+
+def _limits(name: str, constraint: Any) -> list[Constraint]:
+    if isinstance(constraint, fields.BoundsConstraint):
+        low, high = constraint.range
+        return [Constraint(f"{name} low", ">=", low), Constraint(f"{name} high", "<=", high)]
+    if isinstance(constraint, fields.LessThanConstraint):
+        return [Constraint(name, "<=", constraint.value)]
+    if isinstance(constraint, fields.GreaterThanConstraint):
+        return [Constraint(name, ">=", constraint.value)]
+    raise InvalidArgumentError(f"the constraint {name!r} is of a kind that asktell cannot serve.")
+
+
+class ALTGenerator(Generator):  # type: ignore[misc]
+    """Optimizes a VOCS of one variable and one objective. Its constraints are checked in order.
+
+    Args:
+        vocs: The problem.
+        batch_size: How many points `suggest()` aims for when given no number.
+        keep_going: Go on filling the widest gaps after convergence, for a driver that stops only
+            on a count of its own, as libEnsemble does.
+        **settings: For `ALTOptimizer`, such as `storage`, `name`, `r` and `max_trials`.
+
+    Attributes:
+        optimizer: The campaign, for `best`, `done` and the rest.
+    """
+
+    returns_id = True
+
+    def __init__(
+        self, vocs: fields.VOCS, *, batch_size: int = 1, keep_going: bool = False, **settings: Any
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        self._batch_size = checks.whole(batch_size, "batch_size", 1, checks.MAX_BATCH)
+        self._keep_going = keep_going
+        ((self._variable, variable),) = vocs.variables.items()
+        ((objective, goal),) = vocs.objectives.items()
+        stages = [(n, limit) for n, each in vocs.constraints.items() for limit in _limits(n, each)]
+        self._outputs = [*(name for name, _ in stages), objective]
+        self._number = int if _is_integer(variable) else float
+        problem = _range(self._variable, variable) | {
+            "constraints": [limit for _, limit in stages],
+            "maximize": isinstance(goal, fields.MaximizeObjective),
+        }
+        if twice := sorted(problem.keys() & settings.keys()):
+            raise InvalidArgumentError(f"the VOCS sets {', '.join(twice)} already.")
+        labels = {"x_label": self._variable, "objective_label": objective}
+        arguments: dict[str, Any] = labels | settings | problem
+        self.optimizer = ALTOptimizer(**arguments)
+        self._owner = new_owner()
+        with self.optimizer._session.write_with_transaction() as (draft, transaction):
+            for trial in orphans(draft.pending, transaction.heartbeats()):
+                draft.release(trial)
+
+    def _validate_vocs(self, vocs: fields.VOCS) -> None:
+        if not isinstance(vocs, fields.VOCS):
+            raise InvalidArgumentError(f"vocs must be a gest_api VOCS, not {type(vocs).__name__}.")
+        if len(vocs.variables) != 1 or len(vocs.objectives) != 1:
+            raise InvalidArgumentError(
+                "asktell needs exactly one variable and one objective, "
+                f"not {len(vocs.variables)} and {len(vocs.objectives)}."
+            )
+        (goal,) = vocs.objectives.values()
+        if not isinstance(goal, fields.MinimizeObjective | fields.MaximizeObjective):
+            raise InvalidArgumentError("the objective must be MINIMIZE or MAXIMIZE.")
+        for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
+            if field.dtype is not None and np.dtype(field.dtype).kind not in "iuf":
+                raise InvalidArgumentError(f"{name!r} must be one real number, not {field.dtype}.")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` points, or a ValueError with none reserved.
+
+        Where the search wants fewer, the rest go into the widest gaps. With no number, it gives
+        up to `batch_size`, only where the search wants them: none once it is done.
+        """
+        with self.optimizer._session.write() as draft:
+            if num_points is None:
+                trials = draft.ask_batch(self._batch_size, self._owner, pad=self._keep_going)
+            elif num_points and not self._keep_going and draft.stop_reason:
+                raise _Finished(
+                    f"the campaign is finished ({draft.stop_reason}). For a driver that cannot "
+                    "stop early, make the generator with keep_going=True."
+                )
+            elif len(trials := draft.ask_batch(num_points, self._owner, pad=True)) < num_points:
+                raise InvalidArgumentError(
+                    f"{num_points} points were asked for, but the budget or the grid of settings "
+                    f"leaves only {len(trials)}."
+                )
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [{self._variable: self._number(t.x), **constants, "_id": t.id} for t in trials]
+
+    def _ingest_one(self, draft: Campaign, point: Mapping[str, Any]) -> None:
+        def measure(index: int) -> float:
+            name = self._outputs[index - 1]
+            return math.nan if point.get(name) is None else checks.number(point[name], name)
+
+        index, value = first_violation(draft.settings, measure)
+        x = point.get(self._variable)
+        if point.get("_id") is None:
+            draft.add(x, index, value)
+            return
+        trial = draft.find(point["_id"])
+        # A driver that keeps x in single precision has not moved the point.
+        moved = x is not None and not math.isclose(checks.number(x, "x"), trial.x, rel_tol=2e-7)
+        draft.tell(index, value, trial.id, x if moved else None)
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Record results, all or none. A point without `_id` is earlier data.
+
+        Values after the first violation may be missing or NaN. One that is needed, and is missing
+        or NaN, makes the trial a failure, with a warning.
+        """
+        with self.optimizer._session.write(repr(results)) as draft:
+            for point in results:
+                self._ingest_one(draft, point)
+
+    def finalize(self) -> None:
+        """Release the points that never came back. Every result is stored already."""
+        with self.optimizer._session.write() as draft:
+            for trial in draft.pending:
+                if trial.owner == self._owner:
+                    draft.release(trial)
