@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import heapq
+from concurrent.futures import ProcessPoolExecutor
 from random import Random
 from typing import Any
 
 from asktell import ALTOptimizer
 from benchmarks.problem import TRIAL_CAP, Problem, Run
+from benchmarks.suites import suite
 
 
 def optimizer_for(problem: Problem, **settings: Any) -> ALTOptimizer:
@@ -27,6 +29,22 @@ def solve(problem: Problem, **settings: Any) -> Run:
     while not optimizer.done:
         optimizer.tell(*run.trial(optimizer.ask()))
     return run
+
+
+def _solve_one(job: tuple[str, int, int, dict[str, Any]]) -> tuple[int, int, int | None, float]:
+    name, position, workers, settings = job
+    run, clock = solve_in_parallel(suite(name)[position], workers, **settings)
+    return run.trials, run.evaluations, run.hit, clock
+
+
+def solve_suite(name: str, workers: int = 1, **settings: Any) -> tuple[list[Run], float]:
+    """Score a suite, using every core. Also gives the total simulated time."""
+    problems = suite(name)
+    jobs = [(name, position, workers, settings) for position in range(len(problems))]
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(_solve_one, jobs, chunksize=4))
+    runs = [Run(problem, *row[:3]) for problem, row in zip(problems, rows, strict=True)]
+    return runs, sum(row[3] for row in rows)
 
 
 def solve_in_parallel(problem: Problem, workers: int, **settings: Any) -> tuple[Run, float]:

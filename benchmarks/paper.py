@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.ours import finish, optimizer_for
 from benchmarks.problem import Problem
 from benchmarks.published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
+from benchmarks.tables import arguments, markdown, publish
 
 
 def _penalized(x: Any) -> Any:
@@ -53,9 +54,10 @@ def _cell(by_index: list[int]) -> str:
 
 
 def main() -> None:
-    print("| Method | eps | Paper: g1, g2, f (trials, evaluations) | Ours |\n" + "| --- " * 4 + "|")
-    for method, eps, printed in PAPER:
-        print(f"| {method} | {eps:.0e} | {_cell(printed)} | {_cell(counts(method, eps))} |")
+    write = arguments(__doc__).parse_args().write
+    rows = [[m, f"{eps:.0e}", _cell(paper), _cell(counts(m, eps))] for m, eps, paper in PAPER]
+    header = ["Method", "eps", "Paper: g1, g2, f (trials, evaluations)", "Ours"]
+    publish("paper", markdown(header, rows), write=write)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
-from attrs import asdict
 
 from asktell._errors import CampaignNotFoundError, StorageError
 from asktell._records import (
@@ -23,6 +22,7 @@ from asktell._records import (
     now,
 )
 from asktell.storage._database import Database
+from asktell.storage._prepared import Prepared
 from asktell.storage._schema import make_current, newer_format
 from asktell.storage._tables import FORMATS, campaigns, events, heartbeats, stages, trials, version
 
@@ -38,11 +38,7 @@ def _rows(table: sa.Table) -> sa.Select[Any]:
 
 
 # Built once: building a statement costs more than running it.
-_EVENTS_FROM = (
-    _rows(events)
-    .where(events.c.number >= sa.bindparam("first"))
-    .add_columns(sa.select(version).scalar_subquery())
-)
+_EVENTS_AFTER = _rows(events).where(events.c.number > sa.bindparam("first"))
 _CHANGED_TRIALS = _rows(trials).where(
     trials.c.id.in_(
         sa.select(events.c.trial).where(
@@ -50,10 +46,21 @@ _CHANGED_TRIALS = _rows(trials).where(
         )
     )
 )
-_UPDATE_TRIAL = trials.update().where(
-    trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial")
+# The format, and for each event from the last one known, whether it has that one's time.
+_JOURNAL_TAIL = Prepared(
+    sa.select(
+        sa.select(version).scalar_subquery(),
+        events.c.time == sa.bindparam("time"),
+    )
+    .where(events.c.campaign_id == _CAMPAIGN, events.c.number >= sa.bindparam("first"))
+    .order_by(events.c.number)
 )
-_INSERT_TRIAL, _INSERT_EVENT = trials.insert(), events.insert()
+_UPDATE_TRIAL = Prepared(
+    trials.update()
+    .where(trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial"))
+    .values({key: sa.bindparam(key) for key in _TRIAL_FIELDS[1:]})
+)
+_INSERT_TRIAL, _INSERT_EVENT = Prepared(trials.insert()), Prepared(events.insert())
 
 
 def campaign_names(connection: sa.Connection) -> list[str]:
@@ -62,7 +69,7 @@ def campaign_names(connection: sa.Connection) -> list[str]:
 
 
 def _event(row: Sequence[Any]) -> Event:
-    return Event(**dict(zip(_EVENT_FIELDS, row, strict=False)))
+    return Event(**dict(zip(_EVENT_FIELDS, row, strict=True)))
 
 
 def _trial(row: Sequence[Any]) -> Trial:
@@ -113,18 +120,19 @@ class SQLTransaction:
             ) from None
 
     def changes_since(self, known: Event) -> Changes | None:
-        rows = self._run(_EVENTS_FROM, first=known.number).all()
-        if rows and rows[0][-1] != FORMATS[-1]:
-            raise newer_format(self._database, rows[0][-1])
+        values = {"campaign": self._id, "first": known.number, "time": known.time}
+        rows = _JOURNAL_TAIL.run(self._connection, values)
+        if rows and rows[0][0] != FORMATS[-1]:
+            raise newer_format(self._database, rows[0][0])
         # An event's time, to the microsecond, tells this history from any other.
-        if not rows or _event(rows[0]) != known:
+        if not rows or not rows[0][1]:
             raise StorageError(
                 f"{self._database.label} was replaced: it lacks changes that were stored in it. "
                 "Put the right database back, or copy out this optimizer's trials and reopen."
             )
         if len(rows) == 1:
             return None
-        new = [_event(row) for row in rows[1:]]
+        new = [_event(row) for row in self._run(_EVENTS_AFTER, first=known.number)]
         return Changes(
             new[-1],
             self._settings() if any(event.trial is None for event in new) else None,
@@ -148,18 +156,14 @@ class SQLTransaction:
         if changes.settings is not None:
             self._save_settings(changes.settings)
         created = {event.trial for event in events if event.action in ("ask", "add")}
-        new_rows = []
+        keys = {"campaign": self._id, "campaign_id": self._id}
         for trial in changes.trials:
-            row = asdict(trial, recurse=False) | {
-                "state": str(trial.state),
-                "origin": str(trial.origin),
-            }
-            if trial.id in created:
-                new_rows.append(row)
-            else:
-                self._run(_UPDATE_TRIAL, trial=row.pop("id"), **row)
-        self._insert(_INSERT_TRIAL, new_rows)
-        self._insert(_INSERT_EVENT, [asdict(event, recurse=False) for event in events])
+            row = {key: getattr(trial, key) for key in _TRIAL_FIELDS} | keys
+            row.update(trial=trial.id, state=str(trial.state), origin=str(trial.origin))
+            (_INSERT_TRIAL if trial.id in created else _UPDATE_TRIAL).run(self._connection, row)
+        for event in events:
+            row = {key: getattr(event, key) for key in _EVENT_FIELDS} | keys
+            _INSERT_EVENT.run(self._connection, row)
 
     def events(self) -> list[Event]:
         return [_event(row) for row in self._run(_rows(events))]

@@ -28,16 +28,17 @@ class Database(ABC):
         The engines are in autocommit mode, because each database needs its own kind of BEGIN.
         """
         try:
-            with self._connect(write) as connection:
-                try:
-                    self._begin(connection, write)
-                    yield connection
-                    self._commit(connection, write)
-                except BaseException:
-                    # Closing rolls back, and unlike ROLLBACK it works on a broken connection.
-                    connection.invalidate()
-                    raise
-        except (sa.exc.SQLAlchemyError, OSError) as error:
+            connection = self._connect(write)
+            try:
+                self._begin(connection, write)
+                yield connection
+                self._commit(connection, write)
+            except BaseException:
+                # Closing rolls back, and unlike ROLLBACK it works on a broken connection.
+                connection.invalidate()
+                connection.close()
+                raise
+        except (sa.exc.SQLAlchemyError, self._engine.dialect.loaded_dbapi.Error, OSError) as error:
             cause = " ".join(str(getattr(error, "orig", None) or error).split()).rstrip(".")
             # No chained exception: a driver's may quote the password.
             raise StorageError(self._explain(cause, write)) from None

@@ -67,6 +67,7 @@ class PostgresDatabase(Database):
 
     def _commit(self, connection: sa.Connection, write: bool) -> None:
         connection.exec_driver_sql("COMMIT")
+        connection.close()
 
     def _explain(self, cause: str, write: bool) -> str:
         for secret in filter(None, self._secrets):

@@ -3,44 +3,56 @@
 from __future__ import annotations
 
 import itertools
+import os
 import sqlite3
 import time
-from contextlib import closing
+import weakref
+from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import sqlalchemy as sa
 
 from asktell._errors import CampaignNotFoundError, StorageError
 from asktell.storage import _database
 from asktell.storage._database import Database
+from asktell.storage._journal import JournalKeeper
+
+
+def _driver(connection: sa.Connection) -> JournalKeeper:
+    return cast(JournalKeeper, connection.connection.driver_connection)
 
 
 class SQLiteDatabase(Database):
-    """Opens the file anew for each transaction.
+    """Keeps its connection only while the file stays as this object left it.
 
-    That costs little beside the syncs, and no stale handle or cache outlives a fork, a replaced
-    file or a network file system's view of it. The journal mode stays SQLite's default, DELETE,
-    because WAL does not work on network file systems.
+    So no handle or cache outlives a fork, or a file that was replaced or overwritten.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.label = self.address = str(path)
         self._inode: int | None = None
+        self._kept: sa.Connection | None = None
+        self._close_kept: Callable[[], object] = lambda: None
+        self._left_as: tuple[int, ...] = ()
         self._engine = sa.create_engine(
             "sqlite://", creator=self._open, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT"
         )
 
     def _open(self, mode: str = "rw") -> sqlite3.Connection:
         # Python sees no Ctrl-C while SQLite waits, so it waits briefly and _patiently repeats.
-        return sqlite3.connect(f"{self.path.as_uri()}?mode={mode}", uri=True, timeout=0.25)
+        uri = f"{self.path.as_uri()}?mode={mode}"
+        return sqlite3.connect(
+            uri, uri=True, timeout=0.25, check_same_thread=False, factory=JournalKeeper
+        )
 
     def prepare(self, *, create: bool) -> None:
         try:
             if self.path.is_file():
                 return
-            if self.path.exists() and not self.path.is_file():
+            if self.path.exists() and not self.path.is_file():  # It may have been created just now.
                 raise StorageError(f"{self.label} is not a file. Name one, such as campaign.db.")
             if not self.path.parent.is_dir():
                 raise CampaignNotFoundError(
@@ -52,28 +64,37 @@ class SQLiteDatabase(Database):
         except (OSError, sqlite3.Error) as error:
             raise StorageError(f"cannot open {self.label}: {error}.") from None
 
-    def _check_same_file(self) -> None:
-        """Raise once for each replacement. After that, the journal shows if all is still there."""
-        known, self._inode = self._inode, None
-        self._inode = self.path.stat().st_ino
-        if known not in (None, self._inode):
+    def _look_at_file(self, write: bool) -> tuple[int, ...]:
+        """A replacement stops one write. After that, the journal shows if all is still there."""
+        known = self._inode
+        try:
+            stat = self.path.stat()
+        except FileNotFoundError:
+            self._inode = None
+            raise StorageError(f"{self.label} was deleted or moved. Put it back.") from None
+        if write or known is None:
+            self._inode = stat.st_ino
+        if write and known not in (None, stat.st_ino):
             raise StorageError(f"{self.label} was replaced by another file while in use.")
+        return os.getpid(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
 
     def _connect(self, write: bool) -> sa.Connection:
-        if not self.path.exists():
-            self._inode = None
-            raise StorageError(f"{self.label} was deleted or moved. Put it back.")
-        if write or self._inode is None:
-            self._check_same_file()
-        return self._engine.connect()
+        if self._look_at_file(write) != self._left_as or self._kept is None or self._kept.closed:
+            self.close()
+            self._kept, self._left_as = self._engine.connect(), ()
+            self._close_kept = weakref.finalize(self, self._kept.close)
+        return self._kept
+
+    def close(self) -> None:
+        self._close_kept()
 
     def _patiently(self, connection: sa.Connection, statement: str) -> Any:
         deadline = time.monotonic() + _database.PATIENCE_SECONDS
         while True:
             try:
-                return connection.exec_driver_sql(statement)
-            except sa.exc.OperationalError as error:
-                if "database is locked" not in str(error.orig):
+                return _driver(connection).execute(statement).fetchall()
+            except sqlite3.OperationalError as error:
+                if "database is locked" not in str(error):
                     raise
             if time.monotonic() > deadline:
                 raise StorageError(
@@ -83,21 +104,28 @@ class SQLiteDatabase(Database):
             time.sleep(0.001)
 
     def _begin(self, connection: sa.Connection, write: bool) -> None:
-        if write:
-            # EXTRA also syncs the folder after the journal is deleted, which is the commit itself.
+        if is_new := not self._left_as:
+            # EXTRA also syncs the folder where deleting the journal is what commits.
             self._patiently(connection, "PRAGMA synchronous = EXTRA")
             self._patiently(connection, "PRAGMA fullfsync = ON")
         self._patiently(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
-        # This read takes the shared lock, so that no later statement has to wait.
-        self._patiently(connection, "PRAGMA schema_version").close()
+        if not write:
+            # This read takes the shared lock, so that no later statement has to wait.
+            self._patiently(connection, "PRAGMA schema_version")
         # SQLite notices missing pages itself, but pads a partial last page with zeros.
-        if self.path.stat().st_size % connection.exec_driver_sql("PRAGMA page_size").scalar_one():
-            raise StorageError(self._explain("it is truncated or not a database", write))
+        if (
+            is_new
+            and self.path.stat().st_size % self._patiently(connection, "PRAGMA page_size")[0][0]
+        ):
+            raise StorageError(self._explain("it is truncated, or not a database", write))
 
     def _commit(self, connection: sa.Connection, write: bool) -> None:
         self._patiently(connection, "COMMIT")
+        self._left_as = self._look_at_file(write)
         if write:
-            self._check_same_file()
+            # Only speed is at stake, and the commit is done.
+            with suppress(sqlite3.Error, OSError):
+                _driver(connection).keep_journal(self.path)
 
     def _explain(self, cause: str, write: bool) -> str:
         self._inode = None

@@ -40,8 +40,9 @@ def _one_id(operand: int | None, option: int | None) -> int | None:
 @click.option(
     "--batch", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Reserve N new trials."
 )
+@click.option("--ids", is_flag=True, help="Print each trial as ID X, for a shell's read.")
 @as_json
-def ask(optimizer: ALTOptimizer, batch: int | None, as_json: bool) -> None:
+def ask(optimizer: ALTOptimizer, batch: int | None, ids: bool, as_json: bool) -> None:
     """Print the next setting to try.
 
     Until it is answered, asking again prints the same one. Parallel jobs use --batch, which never
@@ -52,8 +53,8 @@ def ask(optimizer: ALTOptimizer, batch: int | None, as_json: bool) -> None:
     if as_json:
         print_json([{"id": trial.id, "x": trial.x} for trial in trials])
     elif trials:
-        click.echo("\n".join(exact(trial.x) for trial in trials))
-        if batch:
+        click.echo("\n".join(f"{trial.id} " * ids + exact(trial.x) for trial in trials))
+        if batch and not ids:
             say(f"Trial ids, in that order: {' '.join(str(trial.id) for trial in trials)}")
     if not trials and draft.pending:
         say(f"Nothing to hand out while waiting for {plural(len(draft.pending), 'pending trial')}.")

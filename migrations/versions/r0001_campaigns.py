@@ -67,6 +67,7 @@ def upgrade() -> None:
             "OR (state = 'complete' AND stage IS NOT NULL AND value IS NOT NULL)",
             name="state_fits_result",
         ),
+        sqlite_with_rowid=False,
     )
     op.create_table(
         "events",
@@ -78,4 +79,5 @@ def upgrade() -> None:
         *_columns(sa.Integer, "stage?"),
         *_columns(real, "value?"),
         *_columns(sa.Text, "note"),
+        sqlite_with_rowid=False,
     )

@@ -25,7 +25,7 @@ def global_steps(survey: Survey, clearance: float) -> tuple[Floats, Floats]:
     left, right = (np.sqrt(ends + _AMBITION * survey.on_objective) for ends in (y[:-1], y[1:]))
     bend = np.where(np.isnan(survey.y_bend), 0.0, survey.y_bend)
     between = (left + right) ** 2 / width - _BEND_CREDIT * (bend[:-1] + bend[1:]) / 2 * width
-    reach = width - _BLOCKED * survey.blocked()
+    reach = width - _BLOCKED * survey.blocked
     onward = _EDGE_DISCOUNT * (y[survey.anchor] + _AMBITION_AT_EDGE * survey.on_objective) / reach
     score = np.where(survey.same, between, onward)
     penalty: Floats | float = 0.0

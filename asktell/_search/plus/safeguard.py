@@ -24,7 +24,7 @@ _ONE_SIDED, _BLOCKING_SLOPE = 1.2, 1.3
 
 def _reach(survey: Survey, r: float) -> Floats:
     """How much of each interval, from its anchor, is not surely blocked by a constraint."""
-    return survey.width - survey.blocked() / (_BLOCKING_SLOPE * r)
+    return survey.width - survey.blocked / (_BLOCKING_SLOPE * r)
 
 
 def may_hide_a_dip(survey: Survey, r: float, eps: float) -> Flags:
@@ -33,7 +33,7 @@ def may_hide_a_dip(survey: Survey, r: float, eps: float) -> Flags:
     y, margin = survey.y, TOLERANCE * eps * survey.on_objective
     seen = np.fmax(np.abs(survey.y_bend[:-1]), np.abs(survey.y_bend[1:]))
     behind = survey.y_bend[(survey.anchor + np.where(survey.from_left, -1, 1)).clip(0, len(y) - 1)]
-    rise = survey.outer_rises(survey.y_slope)[0]
+    rise = survey.y_rise
     seen = np.where(survey.same, seen, np.where(np.isnan(rise), 0.0, np.abs(behind)))
     unseen = np.where(survey.on_objective, _UNSEEN, _UNSEEN_IN_CONSTRAINT)
     allowed = r * r * (np.fmax(_LOCAL * seen, _TYPICAL * survey.typical_bend) + unseen)
@@ -53,7 +53,7 @@ def may_keep_falling(survey: Survey, r: float, tolerance: float) -> Flags:
 
     This is ALT's cone. It finds kinks, cusps and edges, at any width.
     """
-    rise = survey.outer_rises(survey.slope)[0]
+    rise = survey.rise
     is_best = survey.anchor == survey.best
     # With no neighbour behind the anchor, borrow a slope; with none to borrow, assume the worst.
     borrowed = np.where(survey.same, np.abs(survey.slope) * is_best, survey.steepest)

@@ -44,9 +44,11 @@ class Survey:
     and zero for a constraint, and `y` is z mapped onto [0, 1]. `bend` and `y_bend` are their
     second divided differences.
 
-    By interval: `slope` and `y_slope` are the first. The `anchor` is the end from which an
+    By interval: `slope` is the first, of z. The `anchor` is the end from which an
     improvement would start: the one of higher index, or else the lower one. `stage` is its index.
     `typical_bend` and `steepest` describe that function as a whole, in y and in z.
+    `rise` and `y_rise` are how the data rise behind the anchor. `blocked` is the paper's z / lambda
+    at the other end: how far its violated constraint lasts into the interval, at its local slope.
     """
 
     sites: Sites
@@ -59,31 +61,21 @@ class Survey:
     width: Floats
     same: Flags
     slope: Floats
-    y_slope: Floats
     anchor: Ints
     from_left: Flags
     stage: Ints
     on_objective: Flags
     typical_bend: Floats
     steepest: Floats
+    rise: Floats
+    y_rise: Floats
+    blocked: Floats
 
-    def outer_rises(self, slope: Floats) -> tuple[Floats, Floats]:
-        """How the data rise on leaving each interval: past its anchor, and past its other end."""
-        leftward = np.concatenate([[np.nan], -slope[:-1]])
-        rightward = np.concatenate([slope[1:], [np.nan]])
-        return (
-            np.where(self.from_left, leftward, rightward),
-            np.where(self.from_left, rightward, leftward),
-        )
 
-    def blocked(self) -> Floats:
-        """How far the other end's violated constraint lasts into each interval, at its local slope.
-
-        This is the paper's z / lambda. It is zero between equal indexes and beside a failure.
-        """
-        z = self.z[np.arange(len(self.width)) + self.from_left]
-        slope = np.fmax(z / self.width, np.abs(self.outer_rises(self.slope)[1]))
-        return np.where(self.same | (slope == 0), 0.0, z / np.where(slope > 0, slope, 1.0))
+def _outer_rise(slope: Floats, leftward: Flags) -> Floats:
+    """How the data rise on leaving each interval, to the left or else to the right."""
+    padded = np.concatenate([[np.nan], slope, [np.nan]])
+    return np.where(leftward, -padded[:-2], padded[2:])
 
 
 def survey(sites: Sites, objective: int) -> Survey:
@@ -114,6 +106,8 @@ def survey(sites: Sites, objective: int) -> Survey:
     typical = (roots / np.maximum(np.bincount(owner, share, objective + 1), 1e-300)) ** 2
     steepest = np.full(objective + 1, np.nan)
     np.fmax.at(steepest, stages, np.abs(slope))
+    far_z = z[np.arange(len(width)) + from_left]
+    far_slope = np.fmax(far_z / width, np.abs(_outer_rise(slope, ~from_left)))
     return Survey(
         sites=sites,
         best=best,
@@ -125,11 +119,13 @@ def survey(sites: Sites, objective: int) -> Survey:
         width=width,
         same=same,
         slope=slope,
-        y_slope=y_slope,
         anchor=anchor,
         from_left=from_left,
         stage=stages,
         on_objective=stages == objective,
         typical_bend=typical[stages],
         steepest=steepest[stages],
+        rise=_outer_rise(slope, from_left),
+        y_rise=_outer_rise(y_slope, from_left),
+        blocked=np.where(same, 0.0, far_z / np.where(far_slope > 0, far_slope, 1.0)),
     )

@@ -1,0 +1,95 @@
+"""Trials and evaluations of asktell beside whichever peers are installed."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.families import FAMILIES
+from benchmarks.ours import solve_suite
+from benchmarks.peers import NOT_INSTALLED, PEERS
+from benchmarks.problem import TRIAL_CAP, Run
+from benchmarks.suites import REPORTED, suite
+from benchmarks.tables import DOCS, SCORES, arguments, markdown, publish, scores, solved
+
+OURS = {"alt-plus": {}, "alt-plus, r = 3": {"r": 3}, "alt, r = 2": {"method": "alt"}}
+
+
+def _peer(peer: str, name: str, python: str, cache: Path | None) -> tuple[str, list[Run]] | None:
+    saved = cache / f"{peer}.{name}.json" if cache else None
+    if saved and saved.exists():
+        text = saved.read_text()
+    else:
+        command = [python, "-m", "benchmarks.peers", peer, name]
+        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, cwd=DOCS.parent)
+        if done.returncode:
+            why = "is not installed" if done.returncode == NOT_INSTALLED else "failed"
+            print(f"{peer} {why}, and is left out", file=sys.stderr)
+            return None
+        text = done.stdout
+        if saved:
+            saved.parent.mkdir(parents=True, exist_ok=True)
+            saved.write_text(text)
+    result = json.loads(text)
+    pairs = zip(suite(name), result["runs"], strict=True)
+    return result["version"], [Run(p, trials, spent, hit) for p, (hit, trials, spent) in pairs]
+
+
+def _chart(results: dict[str, dict[str, list[Run]]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    budgets = range(1, TRIAL_CAP + 1)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, name in zip(panels, ("standard", "held-out"), strict=True):
+        for label, runs in results[name].items():
+            if label == "alt-plus, r = 3":
+                continue
+            shown = budgets[: max(run.trials for run in runs)]
+            share = [100 * sum(0 < (run.hit or 0) <= n for run in runs) / len(runs) for n in shown]
+            style = {"color": "black", "lw": 2.8} if label == "alt-plus" else {"lw": 1.4}
+            axes.plot(shown, share, label=label, **style)
+        axes.set(xscale="log", xlim=(4, TRIAL_CAP), ylim=(0, 101), xlabel="trials")
+        axes.set_xticks([5, 10, 20, 50, 100, 200, 500], [5, 10, 20, 50, 100, 200, 500])
+        axes.set_title(f"{name}: {len(suite(name))} problems")
+        axes.grid(alpha=0.3)
+    panels[0].set_ylabel("problems solved (%)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--iopt-python", default=sys.executable, help="a Python with iOpt")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the peers' results")
+    options = parser.parse_args()
+    results: dict[str, dict[str, list[Run]]] = {}
+    for name in REPORTED:
+        results[name] = {label: solve_suite(name, **how)[0] for label, how in OURS.items()}
+        rows = [[label, "", *scores(runs)] for label, runs in results[name].items()]
+        for peer in PEERS:
+            python = options.iopt_python if peer.startswith("iOpt") else sys.executable
+            if found := _peer(peer, name, python, options.cache):
+                results[name][peer] = found[1]
+                rows.append([peer, found[0], *scores(found[1])])
+        publish(name, markdown(["Method", "Version", *SCORES], rows), write=options.write)
+
+    by_family = [
+        [label, *(solved([r for r in runs if r.problem.name.startswith(f)]) for f in FAMILIES)]
+        for label, runs in results["held-out"].items()
+    ]
+    publish("families", markdown(["Method", *FAMILIES], by_family), write=options.write)
+    by_r = [
+        [r, *(cell for name in REPORTED[:2] for cell in scores(solve_suite(name, r=r)[0])[:3])]
+        for r in (1.2, 1.5, 2, 3, 4, 6)
+    ]
+    header = ["r", "Standard: solved", "to hit", "to stop", "Held-out: solved", "to hit", "to stop"]
+    publish("reliability", markdown(header, by_r), write=options.write)
+    if options.write:
+        _chart(results, DOCS / "solved.png")
+
+
+if __name__ == "__main__":
+    main()

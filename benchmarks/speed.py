@@ -1,0 +1,139 @@
+"""Time and memory, each as a ratio to a yardstick measured in the same run. Needs Optuna."""
+
+from __future__ import annotations
+
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+
+import optuna
+
+from asktell import ALTOptimizer
+from benchmarks.ours import optimizer_for
+from benchmarks.published import PROBLEM_6
+from benchmarks.tables import arguments, markdown, publish
+
+Action = Callable[[], object]
+
+
+def _race(first: Action, second: Action, rounds: int, burst: int = 1) -> tuple[float, float]:
+    """Each one's median milliseconds. They take turns, so that both meet the same machine."""
+    times: tuple[list[float], list[float]] = ([], [])
+    for _ in range(rounds):
+        for action, record in zip((first, second), times, strict=True):
+            for _ in range(burst):
+                start = time.perf_counter()
+                action()
+                record.append(1000 * (time.perf_counter() - start))
+    return median(times[0]), median(times[1])
+
+
+def _our_turn(optimizer: ALTOptimizer) -> None:
+    optimizer.tell(*PROBLEM_6.evaluate(optimizer.ask()))
+
+
+def _their_turn(study: optuna.Study) -> None:
+    trial = study.ask()
+    study.tell(trial, float(PROBLEM_6.objective(trial.suggest_float("x", *PROBLEM_6.bounds))))
+
+
+def _two_commits(connection: sqlite3.Connection) -> None:
+    for _ in range(2):
+        connection.execute("INSERT INTO t VALUES (1)")
+
+
+def _ask_and_tell(folder: Path, *, bare: bool = False) -> tuple[float, float]:
+    if bare:
+        connection = sqlite3.connect(folder / "bare.db", isolation_level=None)
+        connection.executescript("PRAGMA synchronous = EXTRA; CREATE TABLE t (a)")
+        ours = partial(_two_commits, connection)
+    else:
+        # A large r keeps the search from converging before the rounds are over.
+        ours = partial(_our_turn, optimizer_for(PROBLEM_6, storage=folder / "ours.db", r=20))
+    sampler = optuna.samplers.RandomSampler(seed=0)
+    url = f"sqlite:///{folder / 'theirs.db'}"
+    theirs = optuna.create_study(storage=url, study_name="bare" if bare else "s", sampler=sampler)
+    return _race(ours, partial(_their_turn, theirs), 5, 40)
+
+
+def _choosing() -> tuple[float, float]:
+    ours = optimizer_for(PROBLEM_6, r=20)
+    theirs = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0))
+    turns = partial(_our_turn, ours), partial(_their_turn, theirs)
+    _race(*turns, 55)
+    return _race(*turns, 11)
+
+
+def _whole_process(folder: Path) -> tuple[float, float]:
+    scripts = Path(sys.executable).parent
+    space = '{"x": {"name": "FloatDistribution", "attributes": {"low": 0, "high": 4.7}}}'
+    ours = [scripts / "asktell", "ask", folder / "ours.db", "--batch", "1"]
+    theirs = [scripts / "optuna", "ask", "--storage", f"sqlite:///{folder / 'theirs.db'}"]
+    theirs += ["--study-name", "s", "--search-space", space]
+    call = partial(subprocess.run, check=True, capture_output=True)
+    return _race(partial(call, ours), partial(call, theirs), 11)
+
+
+def _open(path: Path) -> None:
+    with ALTOptimizer.load(path) as optimizer:
+        assert optimizer.done is not None
+
+
+def _filled(folder: Path, count: int) -> Path:
+    path, (a, b) = folder / f"{count}.db", PROBLEM_6.bounds
+    with optimizer_for(PROBLEM_6, storage=path)._session.write() as draft:
+        for x in (a + (b - a) * k / count for k in range(count)):
+            draft.add(x, *PROBLEM_6.evaluate(x))
+    return path
+
+
+def _allocated(path: Path) -> float:
+    tracemalloc.start()
+    _open(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def _resident(path: Path) -> float:
+    code = (
+        "import asktell, psutil, sys; opt = asktell.ALTOptimizer.load(sys.argv[1]); opt.done;"
+        "print(psutil.Process().memory_info().rss)"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", code, path])) / 2**20
+
+
+def main() -> None:
+    write, rows = arguments(__doc__).parse_args().write, []
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+    def row(what: str, yardstick: str, pair: tuple[float, float], unit: str, limit: object) -> None:
+        ours, theirs = (f"{value:.{1 if value < 100 else 0}f} {unit}" for value in pair)
+        rows.append([what, ours, yardstick, theirs, f"{pair[0] / pair[1]:.3f}", limit])
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        row("ask + tell on SQLite", "Optuna, RandomSampler", _ask_and_tell(folder), "ms", 0.2)
+        row("Two bare, durable commits", "the same", _ask_and_tell(folder, bare=True), "ms", "")
+        row("`asktell ask`, whole process", "`optuna ask`", _whole_process(folder), "ms", 0.6)
+        if find_spec("torch"):
+            row("Choosing a point at 60 trials", "Optuna, GPSampler", _choosing(), "ms", 0.1)
+        large, small = _filled(folder, 10_000), _filled(folder, 1_000)
+        times = _race(partial(_open, large), partial(_open, small), 15)
+        row("Opening 10,000 trials: time", "1,000 trials", times, "ms", 12)
+        row("Its memory", "1,000 trials", (_allocated(large), _allocated(small)), "MB", 12)
+        row("Its whole process", "the limit", (_resident(large), 200), "MB", 1)
+    header = ["What", "Ours", "Yardstick", "That", "Ratio", "Target"]
+    publish("speed", markdown(header, rows), write=write)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,53 @@
+"""Print Markdown tables, and put them in the docs."""
+
+from __future__ import annotations
+
+import re
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import mean, median
+
+from benchmarks.problem import TRIAL_CAP, Run
+
+DOCS = Path(__file__).parent.parent / "docs"
+SCORES = ["Solved", "Median trials to hit", "Mean trials to stop", "Mean evaluations"]
+
+
+def arguments(about: str | None) -> ArgumentParser:
+    parser = ArgumentParser(description=about)
+    parser.add_argument("--write", action="store_true", help="update docs/benchmarks.md")
+    return parser
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def solved(runs: Sequence[Run]) -> str:
+    return f"{mean(run.hit is not None for run in runs):.1%}"
+
+
+def scores(runs: Sequence[Run]) -> list[str]:
+    """The cells under SCORES. A miss counts as the cap in the median."""
+    to_hit = median(run.hit or TRIAL_CAP for run in runs)
+    return [
+        solved(runs),
+        f"{to_hit:g}" if to_hit < TRIAL_CAP else "most missed",
+        f"{mean(run.trials for run in runs):.1f}",
+        f"{mean(run.evaluations for run in runs):.0f}",
+    ]
+
+
+def publish(name: str, table: str, *, write: bool) -> None:
+    """Print a table, and with `write` replace the one of that name in docs/benchmarks.md."""
+    print(f"{name}\n\n{table}\n", flush=True)
+    if write:
+        page, mark = DOCS / "benchmarks.md", re.escape(f"<!-- {name} -->")
+        text, count = re.subn(
+            rf"({mark}\n)(\|.*\n)*", lambda found: f"{found[1]}{table}\n", page.read_text("utf-8")
+        )
+        if count != 1:
+            raise SystemExit(f"{page} needs one line <!-- {name} -->")
+        page.write_text(text, "utf-8")
