@@ -1,0 +1,31 @@
+"""The reactor on Slurm jobs that dask-jobqueue starts. Only this process opens the database.
+
+For PBS or LSF, use PBSCluster or LSFCluster. Needs: pip install ".[dask]" dask-jobqueue
+
+    python examples/jobqueue.py INTERFACE    # the network that the nodes share, such as ib0
+"""
+
+import sys
+from pathlib import Path
+
+from dask_jobqueue import SLURMCluster
+from reactor import campaign, report
+
+import asktell
+
+JOBS = 2
+command = [sys.executable, Path(__file__).with_name("reactor.py").resolve(), "--at", "{x}"]
+
+if __name__ == "__main__":
+    with SLURMCluster(
+        cores=1,
+        memory="1GB",
+        walltime="01:00:00",
+        interface=sys.argv[1],
+        scheduler_options={"dashboard_address": "127.0.0.1:0"},
+        worker_extra_args=["--dashboard-address", "127.0.0.1:0"],
+    ) as cluster:
+        cluster.scale(jobs=JOBS)
+        with cluster.get_client() as client, campaign("jobqueue.db") as opt:
+            asktell.run(opt, command, executor=client.get_executor(), workers=JOBS, progress=True)
+            report(opt)

@@ -1,0 +1,95 @@
+"""Many processes and threads on one campaign, and processes that are killed."""
+
+import json
+import multiprocessing
+import sqlite3
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+
+from asktell import ALTOptimizer, StorageError
+from benchmarks.kills import kill_repeatedly
+from tests.support import points
+
+WORKER = """
+import json, sys
+import alembic.command, asktell.storage._campaigns
+print(flush=True)
+sys.stdin.read()
+opt = asktell.ALTOptimizer((0, 1), r=50, storage=sys.argv[1])
+told = [opt.tell(1, (t.x - 0.3) ** 2, trial=t) for _ in range(4) for t in opt.ask_batch(1)]
+print(json.dumps([[t.id, t.x, t.value] for t in told]))
+"""
+
+
+def work(opt, rounds=5):
+    for _ in range(rounds):
+        (trial,) = opt.ask_batch(1)
+        opt.tell(1, trial.x, trial=trial.id)
+
+
+def test_32_processes_start_together_on_a_new_database(storage):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER, storage], **pipes) for _ in range(32)
+    ]
+    for worker in workers:
+        worker.stdout.readline()
+    for worker in workers:
+        worker.stdin.close()
+    told = sorted(row for worker in workers for row in json.loads(worker.stdout.read()))
+    assert [worker.wait() for worker in workers] == [0] * 32
+    opt = ALTOptimizer.load(storage)
+    assert told == [[trial.id, trial.x, trial.value] for trial in opt.trials]
+    assert len(set(points(opt))) == 128
+
+
+def test_threads_with_shared_and_own_optimizers(storage):
+    def own(name):
+        with ALTOptimizer((0, 1), r=50, storage=storage, name=name) as opt:
+            work(opt)
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(own, ["default", "other"] * 4))
+        list(pool.map(work, [shared := ALTOptimizer.load(storage)] * 8))
+    assert len(set(points(shared))) == 60 and not shared.pending
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_while_another_thread_writes(storage):
+    opt = ALTOptimizer((0, 1), r=50, storage=storage)
+    (thread := threading.Thread(target=work, args=(opt, 40))).start()
+    children = [
+        multiprocessing.get_context("fork").Process(target=work, args=(opt,)) for _ in "abcd"
+    ]
+    for child in children:
+        child.start()
+    for each in (thread, *children):
+        each.join(90)
+    assert [child.exitcode for child in children] == [0] * 4
+    work(opt)
+    assert len(set(points(opt))) == 65 and not opt.pending
+
+
+def test_a_writer_waits_for_a_reader(monkeypatch):
+    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt.ask()
+    with closing(sqlite3.connect("c.db", check_same_thread=False)) as reader:
+        reader.execute("BEGIN")
+        reader.execute("SELECT * FROM trials").fetchall()
+        with monkeypatch.context() as patch, pytest.raises(StorageError, match="another program"):
+            patch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
+            opt.tell(1, 1.0)
+        (timer := threading.Timer(1, reader.rollback)).start()
+        opt.tell(1, 1.0)
+        timer.join()
+    assert ALTOptimizer.load("c.db").best.value == 1.0
+
+
+def test_sigkill_loses_nothing_acknowledged(storage):
+    acknowledged, lost, damaged = kill_repeatedly(storage, 10)
+    assert acknowledged >= 10 and lost == damaged == 0
