@@ -8,7 +8,7 @@ from collections.abc import Callable
 from asktell import _checks as checks
 from asktell._errors import InvalidArgumentError
 from asktell._records import Settings
-from asktell._text import parse_number
+from asktell._text import folded, parse_number
 
 
 def check_index(settings: Settings, index: object) -> int:
@@ -17,8 +17,8 @@ def check_index(settings: Settings, index: object) -> int:
     if not isinstance(index := checks.scalar(index), str):
         what = f"index (the first violated constraint, or {len(names)} for the objective)"
         return checks.whole(index, what, 1, len(names))
-    known = [name.casefold() for name in (*names, settings.objective_label)]
-    if (wanted := index.strip().casefold()) in known:
+    known = [folded(name) for name in (*names, settings.objective_label)]
+    if (wanted := folded(index)) in known:
         return min(known.index(wanted) + 1, len(names))
     raise InvalidArgumentError(
         f"index {index[:80]!r} names no stage. The stages are: {', '.join(names)}."

@@ -13,7 +13,7 @@ from attrs import evolve
 from asktell import _checks as checks
 from asktell._errors import InvalidArgumentError, SettingsMismatchError
 from asktell._records import OBJECTIVE, Constraint, Settings
-from asktell._text import parse_number
+from asktell._text import folded, parse_number
 
 DEFAULT_R = {"alt-plus": 2.0, "alt": 2.0, "ibba": None}
 # These say what the stored trials mean, so they hold for the campaign's life.
@@ -44,7 +44,7 @@ def _constraint(value: object) -> Constraint:
             f'the constraint {text!r} must be a name, <= or >=, and a number: "stress <= 250".'
         ) from None
     checks.finite(constraint.limit, f"the limit of {name!r}")
-    if not re.search(r"[^\d\s.+-]", name) or name.casefold() == OBJECTIVE:
+    if not re.search(r"[^\d\s.+-]", name) or folded(name) == OBJECTIVE:
         raise InvalidArgumentError(
             f"the constraint {text!r} needs a name that is neither a number nor {OBJECTIVE!r}."
         )
@@ -55,9 +55,9 @@ def _constraints(value: object) -> tuple[Constraint, ...]:
     given = checks.items(value, "constraints")
     checks.whole(len(given), "the number of constraints", 0, checks.MAX_CONSTRAINTS)
     constraints = tuple(_constraint(item) for item in given)
-    names = [constraint.name.casefold() for constraint in constraints]
+    names = [folded(constraint.name) for constraint in constraints]
     for constraint in constraints:
-        if names.count(constraint.name.casefold()) > 1:
+        if names.count(folded(constraint.name)) > 1:
             raise InvalidArgumentError(
                 f"two constraints are named {constraint.name!r}. Give each its own name, "
                 'such as "flow_low >= 2" and "flow_high <= 5".'

@@ -59,7 +59,7 @@ def test_ibba_proves_that_nothing_is_feasible():
 def test_ibba_reports_a_constant_that_is_too_small():
     opt = ALTOptimizer((0, 2), method="ibba", lipschitz=[1])
     opt.tell(1, 5 * opt.ask())
-    with pytest.warns(AskTellWarning, match="constant 1 of objective.*slope of 5"):
+    with pytest.warns(AskTellWarning, match=r"constant 1 of objective.*slope of 5"):
         opt.tell(1, 5 * opt.ask())
     assert opt.lower_bound is None
     opt.reconfigure(lipschitz=[6])

@@ -114,7 +114,7 @@ def test_a_typing_error_leaves_no_trace(method, mend):
     opt.release(opt.ask_batch(1)[0]) if not opt.done else None
     opt.correct(typo.id, 1, vee(x)) if mend == "correct" else opt.discard(typo.id)
     assert [t.x for t in drive(opt, vee).trials if t.state == "complete"] == points(clean)
-    assert [event.trial for event in opt.history if event.value == -1e9][0] == typo.id
+    assert {event.trial for event in opt.history if event.value == -1e9} == {typo.id}
 
 
 def test_the_setting_really_used_is_recorded(method):
@@ -162,7 +162,7 @@ def test_named_constraints_take_values_as_measured():
 
     opt = ALTOptimizer((0, 10), constraints=["stress <= 250", "flow rate ≥ 2"])
     opt.ask()
-    with pytest.raises(ValueError, match="satisfies it. Evaluate flow rate next"):
+    with pytest.raises(ValueError, match="Evaluate flow rate next"):
         opt.tell("stress", 250)
     assert drive(opt, rig).best.x == pytest.approx(2, abs=1e-3)
     assert (opt.trials[1].index, opt.trials[1].value) == (1, 500)

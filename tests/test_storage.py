@@ -78,7 +78,7 @@ def test_one_database_holds_many_campaigns(storage):
     one, two = (ALTOptimizer((0, n), storage=storage, name=f"it's {n}") for n in (1, 2))
     one.add(1, 1, 5.0)
     assert (len(one.trials), two.trials) == (1, [])
-    with pytest.raises(CampaignNotFoundError, match="it's 1.*it's 2"):
+    with pytest.raises(CampaignNotFoundError, match=r"it's 1.*it's 2"):
         ALTOptimizer.load(storage)
 
 
@@ -124,7 +124,7 @@ def test_a_newer_format_is_refused(storage):
     opt = ALTOptimizer((0, 1), storage=storage)
     sql(storage, "UPDATE asktell_version SET version_num = '9999'")
     for call in (opt.ask, lambda: ALTOptimizer((0, 1), storage=storage)):
-        with pytest.raises(StorageError, match="newer.*upgrade asktell"):
+        with pytest.raises(StorageError, match=r"newer.*upgrade asktell"):
             call()
     assert sql(storage, "SELECT count(*) FROM trials") == [(0,)]
 
@@ -147,7 +147,7 @@ def test_a_truncated_file_stays_untouched(keep):
 
 
 def test_places_that_cannot_hold_a_database(tmp_path):
-    with pytest.raises(StorageError, match="folder .*missing does not exist"):
+    with pytest.raises(StorageError, match=r"folder .*missing does not exist"):
         ALTOptimizer((0, 1), storage="missing/c.db")
     with pytest.raises(StorageError, match="not a file"):
         ALTOptimizer((0, 1), storage=tmp_path)

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -102,13 +102,6 @@ def run(
         token=owner.split()[-1],
     )
 
-    def everywhere(action: Callable[[], None]) -> None:
-        action()
-        # Dask's workers need not share a file system with this process.
-        if type(executor).__module__.startswith("distributed"):
-            with suppress(Exception):
-                executor._client.run(action)  # type: ignore[union-attr]
-
     with ExitStack() as stack:
         if executor is None:
             executor = ThreadPoolExecutor(workers)
@@ -121,6 +114,5 @@ def run(
             workers=workers,
             give_up_after=give_up_after,
             progress=stack.enter_context(Progress(optimizer, enabled=progress)),
-            everywhere=everywhere,
         ).run()
     return optimizer.best

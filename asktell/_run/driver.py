@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
@@ -17,6 +18,7 @@ from asktell._errors import InvalidArgumentError, RunError, StorageError
 from asktell._optimizer import ALTOptimizer
 from asktell._owners import HEARTBEAT_SECONDS, orphans
 from asktell._records import Trial, TrialState, now
+from asktell._run.cluster import call_everywhere, is_disconnected
 from asktell._run.job import Broken, Failure, Job, Outcome, Result, evaluate
 from asktell._run.progress import Progress
 from asktell._session import warn
@@ -42,11 +44,10 @@ class Driver:
         workers: int,
         give_up_after: int,
         progress: Progress,
-        everywhere: Callable[[Callable[[], None]], object],
     ) -> None:
         self._optimizer, self._job, self._executor, self._owner = optimizer, job, executor, owner
         self._workers, self._give_up_after = workers, give_up_after
-        self._progress, self._everywhere = progress, everywhere
+        self._progress = progress
         self._running: dict[Future[Outcome], Trial] = {}
         self._wake: SimpleQueue[object] = SimpleQueue()
         self._submissions = Counter[int]()
@@ -56,7 +57,9 @@ class Driver:
         self._doubtful: list[tuple[Trial, Failure]] = []
         self._sites_at_start = optimizer._session.read().search.sites
         self._failed_at_start = [t.x for t in optimizer.trials if t.state is TrialState.FAILED]
-        self._last_beat = -HEARTBEAT_SECONDS
+        # Once set, nothing new starts, and the run ends when the simulations under way have.
+        self._broken = ""
+        self._last_beat = -math.inf
         self._signal: int | None = None
 
     def _submit(self, trial: Trial) -> None:
@@ -66,7 +69,8 @@ class Driver:
                 evaluate, self._job, trial.id, trial.x, self._submissions[trial.id]
             )
         except Exception as error:
-            raise RunError(f"the executor takes no work: {error}") from error
+            self._broken = f"the executor takes no work: {error}"
+            return
         self._running[future] = trial
         future.add_done_callback(self._wake.put)
 
@@ -84,11 +88,11 @@ class Driver:
             elif isinstance(outcome, Failure):
                 self._doubtful.append((trial, outcome))
             elif isinstance(outcome, Broken):
-                raise RunError(f"{outcome.reason}. No trial was marked as failed for that.")
+                self._broken = f"{outcome.reason}. No trial was marked as failed for that."
             elif (
                 isinstance(lost, BrokenExecutor) or self._submissions[trial.id] >= _MOST_SUBMISSIONS
             ):
-                raise RunError(f"the executor could not run trial {trial.id}: {lost}")
+                self._broken = f"the executor could not run trial {trial.id}: {lost}"
             else:
                 self._progress.note(f"trial {trial.id} lost its worker, and starts again")
                 self._submit(trial)
@@ -120,7 +124,7 @@ class Driver:
         return int((~(beside[places - 1] | beside[places])).sum())
 
     def _refill(self) -> None:
-        hopeless = self._doubtful and self._surprises() >= self._give_up_after
+        hopeless = self._broken or (self._doubtful and self._surprises() >= self._give_up_after)
         free = 0 if hopeless else self._workers - len(self._running)
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
@@ -146,6 +150,8 @@ class Driver:
 
     def _is_over(self) -> bool:
         """With nothing running and nothing handed out: whether waiting could bring more."""
+        if self._broken:
+            raise RunError(self._broken)
         if self._doubtful and self._surprises():
             trial, failure = self._doubtful[0]
             raise RunError(
@@ -167,6 +173,8 @@ class Driver:
         outage_began = None
         while not self._signal:
             self._collect(stopping=False)
+            if is_disconnected(self._executor):
+                raise RunError("the connection to the Dask scheduler is lost.")
             try:
                 self._save()
                 if not self._signal:
@@ -191,13 +199,13 @@ class Driver:
             future.cancel()
         if self._running and not callable(self._job.simulator):
             with suppress(OSError):
-                self._everywhere(self._job.stop)
+                call_everywhere(self._executor, self._job.stop)
                 deadline = time.monotonic() + _STOP_SECONDS
                 while not all(f.done() for f in self._running) and time.monotonic() < deadline:
                     time.sleep(0.02)
                 # Dask reports a task as cancelled while its command still runs.
                 if all(f.done() and not f.cancelled() for f in self._running):
-                    self._everywhere(self._job.forget_stop)
+                    call_everywhere(self._executor, self._job.forget_stop)
         self._collect(stopping=True)
 
     def _wind_up(self) -> None:

@@ -61,5 +61,8 @@ class Progress:
         budget = f" of at most {settings.max_trials}" * (settings.max_trials is not None)
         self._spinner.update(text=Text(f"{done} done{budget}, {len(trials)} running", "bold"))
         lines = [f"best is {trial_words(settings, best)}" if best else "no feasible point yet"]
-        lines += [f"{trial_words(settings, t)} for {duration(t.age)}" for t in trials[:_MOST_SHOWN]]
+        lines += [
+            f"trial {t.id}: {settings.x_label} = {t.x:.6g}, running for {duration(t.age)}"
+            for t in trials[:_MOST_SHOWN]
+        ]
         self._live.update(Group(self._spinner, *(Text(f"  {line}") for line in lines)))

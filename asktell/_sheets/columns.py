@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from asktell._records import Settings
+from asktell._text import folded
 
 # A column's role is one of these words, or the index of the stage whose values it holds.
 Role = str | int
@@ -17,8 +17,7 @@ _WORDS = {
 
 
 def _plain(title: str) -> str:
-    text = unicodedata.normalize("NFKC", title).casefold().replace("_", " ")
-    return " ".join(text.strip().lstrip("#'").rstrip(":*").split())
+    return folded(folded(title).lstrip("#'").rstrip(":*").replace("_", " "))
 
 
 class Columns:

@@ -39,7 +39,9 @@ def _plain(cell: str) -> str:
         else unicodedata.normalize("NFKC", cell)
     )
     text = re.sub("[\u2010-\u2014\u2212]", "-", text).replace("\u2019", "'")
-    return re.sub(r'^="(.*)"$', r"\1", text.removeprefix("'"))
+    text = re.sub(r'^="(.*)"$', r"\1", text.removeprefix("'"))
+    # Accounting formats write a negative number as (3.75) or 3.75-.
+    return re.sub(r"^\((\d[\d.,' ]*)\)$|^(\d[\d.,' ]*)-$", r"-\1\2", text)
 
 
 class NumberReader:

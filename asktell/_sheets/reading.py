@@ -7,7 +7,6 @@ import csv
 import io
 import re
 import sys
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,6 +26,7 @@ MAX_COLUMNS = 500
 MAX_TITLE_ROWS = 100
 _MOST_LINES = 2**20
 
+_INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,9 +50,7 @@ class Table:
 
 
 def _clean(cell: str) -> str:
-    if not cell.isascii():
-        cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")
-    return cell.strip()
+    return cell.strip().strip(_INVISIBLE).strip()
 
 
 def _table(lines: Iterable[Sequence[str]], columns: Columns, delimiter: str = "") -> Table | None:
@@ -63,7 +61,7 @@ def _table(lines: Iterable[Sequence[str]], columns: Columns, delimiter: str = ""
         return None
     rows = []
     for number, cells in numbered:
-        is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
+        is_comment = cells and cells[0].startswith("#") and (delimiter == " " or not any(cells[1:]))
         if any(cells) and cells != header and not is_comment:
             rows.append((number, cells))
         if len(rows) > MAX_TRIALS or number > _MOST_LINES:
@@ -80,6 +78,10 @@ def _decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise InvalidArgumentError(f"the file cannot be read as {encoding}: {error}.") from None
+    text, stray = data.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * len(stray.findall(text)):
+        # Mostly good UTF-8, edited in a code page. A whole file in one is seldom any good as UTF-8.
+        return stray.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
     # Numbers read the same in every code page. The campaign's own names tell the pages apart.
     wanted = [name.casefold() for name in names]
 
@@ -93,7 +95,8 @@ def _decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:
     lines: Iterable[str] = io.StringIO(text, newline=None)
     if delimiter == " ":
-        lines = (re.sub(r"\s+", " ", line.strip()) for line in lines)
+        # NumPy's savetxt writes "# x index value".
+        lines = (re.sub(r"\s+", " ", line.strip()).replace("# ", "#") for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 

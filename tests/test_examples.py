@@ -1,0 +1,112 @@
+"""Every example runs, and so do the commands of the guide."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from asktell import ALTOptimizer
+from tests.support import ROOT, facts, wait_until
+
+EXAMPLES = ROOT / "examples"
+REACTOR = [sys.executable, EXAMPLES / "reactor.py", "--at"]
+
+
+def python(script, *arguments):
+    command = [sys.executable, EXAMPLES / script, *arguments]
+    return subprocess.run(
+        command, check=True, stdout=subprocess.PIPE, text=True, timeout=200
+    ).stdout
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    """A stand-in, unless ASKTELL_TEST_SLURM says that a one-node Slurm is running here."""
+    monkeypatch.setenv("POLL_SECONDS", "0.2")
+    if os.environ.get("ASKTELL_TEST_SLURM"):
+        return
+    for name, option in (("sbatch", ""), ("scancel", "--cancel")):
+        script = tmp_path / name
+        script.write_text(
+            f'#!/bin/sh\nexec "{sys.executable}" "{ROOT}/tests/sbatch.py" {option} "$@"'
+        )
+        script.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+
+
+def test_no_example_is_left_out():
+    names = {path.name for path in EXAMPLES.rglob("*") if path.suffix in (".py", ".sh")}
+    assert all(f'"{name}"' in Path(__file__).read_text() for name in names)
+
+
+def test_problem_6_killed_halfway_ends_as_if_never_interrupted():
+    command = [sys.executable, EXAMPLES / "problem6.py", "killed.db", "0.2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        for _ in range(20):
+            process.stdout.readline()
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    resumed, unbroken = (python("problem6.py", name, "0") for name in ("killed.db", "unbroken.db"))
+    assert unbroken.endswith(resumed) and resumed != unbroken and "x = 3.769" in resumed
+    assert facts(ALTOptimizer.load("killed.db")) == facts(ALTOptimizer.load("unbroken.db"))
+
+
+@pytest.mark.parametrize("script", ["reactor.py", "process_pool.py", "ensemble.py"])
+def test_the_reactor(script):
+    assert "327.0 K, yield 0.8396" in python(script)
+
+
+def test_dask_jobqueue(slurm):
+    loopback = socket.if_indextoname(1)
+    assert "327.0 K, yield 0.8396" in python("jobqueue.py", loopback)
+
+
+def reactor(storage, budget):
+    constraints = ["peak <= 360", "conversion >= 0.9"]
+    return ALTOptimizer(
+        (300, 380),
+        constraints=constraints,
+        objective_label="yield",
+        max_trials=budget,
+        storage=storage,
+    )
+
+
+def test_the_chain_of_jobs(slurm):
+    opt = reactor("c.db", 4)
+    simulator = ["sh", "-c", '[ "$4" != 380 ] && "$@"', "sh", *REACTOR]
+    subprocess.run(["sbatch", EXAMPLES / "slurm" / "chain.sh", "c.db", *simulator], check=True)
+    wait_until(lambda: opt.done)
+    assert [trial.state for trial in opt.trials] == ["complete", "failed", "complete", "complete"]
+
+
+def test_the_job_array(slurm, server, monkeypatch):
+    monkeypatch.setenv("ASKTELL_STORAGE", url := server.new_database())
+    opt = reactor(url, 8)
+    script = EXAMPLES / "slurm" / "array.sh"
+    subprocess.run(["sbatch", "--array=1-8%3", script, *REACTOR], check=True)
+    wait_until(lambda: opt.done)
+    assert len({trial.x for trial in opt.trials if trial.state == "complete"}) == 8
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_guide_to_a_campaign_by_hand():
+    script = "\n".join(blocks("docs/by-hand.md", "sh"))
+    subprocess.run(["bash", "-euc", script], check=True, stdin=subprocess.DEVNULL)
+    opt = ALTOptimizer.load("oven.db")
+    assert (opt.best.x, opt.best.value) == (212.5, 84.1)
+    assert Path("report.html").exists()
+
+
+def test_the_readmes_python():
+    namespace = {}
+    exec(blocks("README.md", "python")[0], namespace)
+    assert namespace["opt"].best.x == pytest.approx(4.0, abs=1e-3)

@@ -1,0 +1,84 @@
+"""The gest-api generator. test_examples.py drives it with libEnsemble."""
+
+import math
+import subprocess
+import sys
+
+import pytest
+from gest_api.vocs import VOCS, ContinuousVariable
+
+from asktell import AskTellWarning, SearchFinished
+from asktell.gest import ALTGenerator
+
+PLAIN = {"variables": {"x": [0, 10]}, "objectives": {"f": "MINIMIZE"}}
+
+
+def test_constraints_in_order_are_the_index_scheme():
+    constraints = {"a": ["GREATER_THAN", 1], "b": ["BOUNDS", 4, 12], "c": ["LESS_THAN", 5]}
+    vocs = VOCS(
+        **PLAIN | {"objectives": {"f": "MAXIMIZE"}}, constraints=constraints, constants={"k": 2}
+    )
+    generator = ALTGenerator(vocs, batch_size=3)
+    while batch := generator.suggest():
+        for point in batch:
+            x = point["a"] = point["x"]
+            if x >= 1:
+                point.update(b=point["k"] * x, c=x, f=x if x <= 5 else math.nan)
+        generator.ingest(batch)
+    generator.finalize()
+    assert generator.optimizer.best.x == pytest.approx(5, abs=1e-3)
+    assert {trial.index for trial in generator.optimizer.trials} == {1, 2, 3, 4, 5}
+    with pytest.raises(SearchFinished) as error:
+        generator.suggest(1)
+    assert isinstance(error.value, ValueError)
+
+
+def test_exactly_the_number_asked_for_or_none():
+    generator = ALTGenerator(VOCS(**PLAIN), max_trials=300)
+    generator.ingest([point | {"f": point["x"]} for point in generator.suggest(20)])
+    assert len({point["x"] for point in generator.suggest(200)}) == 200
+    with pytest.raises(ValueError, match="only 80"):
+        generator.suggest(81)
+    assert len(generator.optimizer.trials) == 220
+    generator.finalize()
+    assert not generator.optimizer.pending
+
+
+def test_ingest_is_all_or_nothing_and_takes_earlier_data():
+    generator = ALTGenerator(VOCS(**PLAIN))
+    with pytest.raises(ValueError, match="no trial 9"):
+        generator.ingest([{"x": 1, "f": 2}, {"x": 1, "f": 2, "_id": 9}])
+    assert generator.optimizer.trials == []
+    with pytest.warns(AskTellWarning):
+        generator.ingest([{"x": 1, "f": 2}, *generator.suggest(1)])
+    assert [trial.state for trial in generator.optimizer.trials] == ["failed", "complete"]
+
+
+def test_the_points_of_a_dead_process_are_handed_out_again():
+    code = "from gest_api.vocs import VOCS; from asktell.gest import ALTGenerator as G;"
+    subprocess.run([sys.executable, "-c", f"{code} G(VOCS(**{PLAIN}), storage='c.db').suggest(1)"])
+    assert ALTGenerator(VOCS(**PLAIN), storage="c.db").suggest(1) == [{"x": 0, "_id": 2}]
+
+
+@pytest.mark.parametrize("variable", [{1, 2, 3}, ContinuousVariable(domain=[0.5, 3.5], dtype=int)])
+def test_whole_numbers(variable):
+    generator = ALTGenerator(VOCS(**PLAIN | {"variables": {"x": variable}}))
+    assert repr([point["x"] for point in generator.suggest(3)]) == "[1, 3, 2]"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"variables": {"x": [0, 1], "y": [0, 1]}},
+        {"variables": {"x": {"red", "green"}}},
+        {"variables": {"x": {1, 2, 4}}},
+        {"variables": {"x": "CONTEXTUAL"}},
+        {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
+        {"objectives": {}},
+        {"objectives": {"f": "EXPLORE"}},
+        {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
+    ],
+)
+def test_a_vocs_that_cannot_be_served_is_refused(change):
+    with pytest.raises(ValueError, match=r"must be|exactly one"):
+        ALTGenerator(VOCS(**PLAIN | change))

@@ -1,0 +1,52 @@
+"""The package works when installed, away from the checkout and beside a user's own modules."""
+
+import os
+import shutil
+import site
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+
+def call(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_example_runs_from_an_installation(source, tmp_path):
+    copy, target, work = tmp_path / "copy", tmp_path / "site 100%", tmp_path / "work"
+    for name in ("asktell", "storage", "migrations"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, copy)
+    pip, offline = (
+        [sys.executable, "-m", "pip"],
+        ["--no-deps", "--no-build-isolation", "--no-index"],
+    )
+    if source == "wheel":
+        call(*pip, "wheel", *offline, copy)
+        (package,) = Path().glob("*.whl")
+    else:
+        git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Copy"]):
+            call(*git, *step)
+        package = f"git+{copy.as_uri()}"
+    call(*pip, "install", *offline, "--target", target, package)
+    sources = {str(path.relative_to(copy)) for path in copy.glob("[asm]*/**/*.py")}
+    for name in [*sources, "py.typed"]:
+        assert (target / "asktell" / name.removeprefix("asktell/")).exists()
+
+    (work / "migrations").mkdir(parents=True)
+    for name in ("storage.py", "migrations/__init__.py", "migrations/env.py"):
+        (work / name).write_text("raise SystemExit('the wrong module')")
+    shutil.copy(ROOT / "examples" / "problem6.py", work)
+    # With -S, an editable installation of the checkout is out of sight.
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()])
+    }
+    output = call(sys.executable, "-S", "problem6.py", "a.db", "0", cwd=work, env=environment)
+    assert "x = 3.769" in output.splitlines()[-1]
