@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, SupportsIndex, TypeAlias
 from asktell import _checks as checks
 from asktell._errors import InvalidArgumentError
 from asktell._records import Constraint, Event, Settings, StopReason, Trial
-from asktell._session import Session
+from asktell._session import Session, warn
 from asktell._settings import check_each
 
 if TYPE_CHECKING:
@@ -97,6 +97,8 @@ class ALTOptimizer:
             objective_unit=objective_unit,
         )
         self._session = Session(storage, checks.label(name, "name"), given, create=True)
+        if xi is not None and self._session.campaign.settings.method != "alt":
+            warn("xi has no effect: only method 'alt' uses it.")
 
     @classmethod
     def load(cls, storage: Location, name: str = "default") -> ALTOptimizer:

@@ -138,12 +138,10 @@ def _check_together(settings: Settings) -> Settings:
             f"method 'ibba' needs lipschitz with {stages} constant(s): one for each constraint, "
             f"then the objective's. It got {len(settings.lipschitz or ())}."
         )
-    for key, methods in (("lipschitz", ["ibba"]), ("xi", ["alt"]), ("r", ["alt-plus", "alt"])):
-        if getattr(settings, key) is not None and settings.method not in methods:
-            raise InvalidArgumentError(
-                f"{key} has no effect on method {settings.method!r}. "
-                f"Leave it out, or use method {methods[0]!r}."
-            )
+    if settings.method != "ibba" and settings.lipschitz is not None:
+        raise InvalidArgumentError(
+            f"lipschitz is for method 'ibba', not {settings.method!r}. Leave it out, or use that."
+        )
     return settings
 
 

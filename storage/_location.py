@@ -34,8 +34,8 @@ def _parse_url(text: str) -> sa.URL:
 
 def database_at(storage: object) -> Database | None:
     """The database at a path or URL, or None for SQLite's ways of saying "in memory"."""
-    if isinstance(storage, str) and _URL_LIKE.match(storage):
-        storage = _parse_url(storage)
+    if isinstance(storage, str | Path) and _URL_LIKE.match(str(storage)):
+        storage = _parse_url(str(storage))
     if isinstance(storage, sa.URL):
         backend = storage.get_backend_name()
         if backend in ("postgresql", "postgres"):

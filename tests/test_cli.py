@@ -95,6 +95,8 @@ def test_status_names_what_blocked():
         ("export c.db -o c.db", 1, "will not be overwritten"),
         ("export c.db -o missing/a.csv", 1, "missing"),
         ("plot c.db -o a.doc", 2, "png"),
+        ("postgresql://me:secret@127.0.0.1/db status", 2, "me:***@"),
+        ("tell c.db postgresql://me:secret@127.0.0.1/db 1", 1, "me:***@"),
         ("run c.db", 2, "after --"),
         ("run c.db -- true", 1, "{x}"),
     ],

@@ -107,6 +107,11 @@ def test_bad_settings_create_nothing(settings, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_xi_warns_where_it_has_no_effect():
+    with pytest.warns(asktell.AskTellWarning, match="only method 'alt'"):
+        ALTOptimizer((0, 1), xi=1e-6)
+
+
 def test_numpy_values():
     opt = ALTOptimizer(np.array([0, 1]), n_constraints=np.int8(1), r=np.float32(3), storage="c.db")
     for index, value in [(np.int64(2), np.float32(0.5)), (np.array([2.0]), np.array([[0.5]]))]:

@@ -123,6 +123,7 @@ def test_passwords_are_never_shown(server):
         url.replace(str(server.port), "port"),
         url.replace("lab:", "lab:p@"),
         url.replace("://", ":/"),
+        Path(url),
         f"host=127.0.0.1 password={PASSWORD}",
     ):
         with pytest.raises(AskTellError) as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -20,9 +21,14 @@ EXIT_FINISHED, EXIT_WAITING, EXIT_INTERRUPTED = 3, 4, 130
 Function: TypeAlias = Callable[..., None]
 
 
+def _without_passwords(text: str) -> str:
+    """A URL typed in the wrong place comes back in the complaint about it."""
+    return re.sub(r"(://[^:/\s]*:)\S+(?=@)|(password=)[^&\s']+", r"\1\2***", text)
+
+
 def say(message: str) -> None:
     """A message for the person, on standard error."""
-    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+    click.echo("\n".join(map(printable, _without_passwords(message).split("\n"))), err=True)
 
 
 def print_json(data: object) -> None:
@@ -61,6 +67,10 @@ class _Asktell(click.Group):
                 return super().invoke(ctx)
             except BrokenPipeError:
                 raise
+            except click.UsageError as error:
+                raise click.UsageError(
+                    _without_passwords(error.format_message()), error.ctx
+                ) from None
             except (AskTellError, OSError) as error:
                 say(f"Error: {error}")
                 ctx.exit(1)
@@ -111,8 +121,7 @@ def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any
             values[position] = _OPERANDS[name](word)
         except ValueError:
             kind = "a trial's id" if name == "TRIAL" else "a number, such as -1.5e-3"
-            shown = "a URL" if "://" in word else repr(word)
-            raise click.UsageError(f"{name} must be {kind}, not {shown}.") from None
+            raise click.UsageError(f"{name} must be {kind}, not {word!r}.") from None
     return words[0], values
 
 
