@@ -75,3 +75,14 @@ def test_workers_finish_sooner(workers, sooner):
     alone, together = ([solve_in_parallel(p, n) for p in problems] for n in (1, workers))
     assert sum(clock for _, clock in alone) >= sooner * sum(clock for _, clock in together)
     assert all(run.hit for run, _ in together)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda d: d % 1, lambda d: max(-1e4 * d, d), lambda d: abs(d) ** 0.3],
+    ids=["jump", "wall", "cusp"],
+)
+@pytest.mark.parametrize("where", [0.107, 2 / 7, 0.81])
+def test_a_wrong_local_model_does_not_stall_the_search(function, where):
+    opt = drive(ALTOptimizer((0, 1), eps=1e-7), lambda x: function(x - where), limit=110)
+    assert opt.best.x == pytest.approx(where, abs=1e-6)

@@ -11,13 +11,15 @@ from asktell._search.plus.survey import Survey
 
 # A valley is taken for a kink when one flank bends less than this share of its bottom.
 _KINK = 0.05
+# An interval this many times steeper than the descent into it holds a wall or a jump.
+_CLIFF = 8.0
 _GOLDEN = 0.38
 _FARTHEST = 0.75
 # Where to go towards an edge that cannot be estimated, or that is estimated at the anchor itself.
 _BLIND, _OVERSHOT = 0.67, 0.55
 # Just under eps, so that rounding cannot leave the new interval open.
 _CLOSING = 0.95
-_STUCK = 4
+_STUCK, _LOPSIDED = 4, 30.0
 
 
 @frozen
@@ -133,12 +135,22 @@ def _kink(flank: _Flank) -> Step | None:
     return Step(flank.side, distance, down * distance)
 
 
+def _cliff(flank: _Flank) -> Step | None:
+    """A steady descent that ends at a wall or a jump, where a parabola points the wrong way."""
+    down, farther = flank.behind().rise(), flank.behind().rise(1)
+    if farther / 2 < down < 2 * farther and flank.rise() > _CLIFF * down:
+        return _kink(flank) or Step(flank.side, flank.width() / 2, down * flank.width() / 2)
+    return None
+
+
 def bottom(survey: Survey, site: int) -> Step | None:
     """The predicted bottom of the valley around a site that is lower than both neighbours."""
     left, right = _Flank(survey, site, -1), _Flank(survey, site, 1)
     bend = float(survey.bend[site])
     if not (bend > 0 and left.rise() >= 0 and right.rise() >= 0):
         return None
+    if step := _cliff(left) or _cliff(right):
+        return step
     if left.bend() < _KINK * bend or right.bend() < _KINK * bend:
         for flank in (left, right) if left.bend() > right.bend() else (right, left):
             if step := _kink(flank):
@@ -153,6 +165,9 @@ def _in_valley(right: _Flank, open_: Flags, eps: float, closing_fall: float) -> 
     flank = right if step is None or step.side > 0 else right.behind()
     if not flank.is_among(open_):
         flank, step = flank.behind(), step and Step(-flank.side, 0.0)
+    other = flank.behind()
+    if step and flank.is_creeping() and other.is_among(open_) and other.width() > _LOPSIDED * flank.width():
+        return Step(other.side, _GOLDEN * other.width(), step.gain)
     width, down = flank.width(), flank.behind().rise()
     if step is None:
         return Step(flank.side, width / 2)
@@ -161,7 +176,9 @@ def _in_valley(right: _Flank, open_: Flags, eps: float, closing_fall: float) -> 
     distance = min(max(step.distance, min(least, width / 2)), _FARTHEST * width)
     if flank.behind().is_creeping():
         golden = _GOLDEN * width
-        distance = max(distance, min(golden, 3 * distance)) if distance > least else golden
+        # Each step outgrows the last, so a wrong model cannot hold the search to a crawl.
+        stride = 3 * max(distance, flank.behind().width())
+        distance = max(distance, min(golden, stride)) if distance > least else golden
     elif flank.next().is_creeping():
         distance = width / 2
     return Step(flank.side, distance, step.gain)
