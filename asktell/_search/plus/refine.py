@@ -166,7 +166,12 @@ def _in_valley(right: _Flank, open_: Flags, eps: float, closing_fall: float) -> 
     if not flank.is_among(open_):
         flank, step = flank.behind(), step and Step(-flank.side, 0.0)
     other = flank.behind()
-    if step and flank.is_creeping() and other.is_among(open_) and other.width() > _LOPSIDED * flank.width():
+    if (
+        step
+        and flank.is_creeping()
+        and other.is_among(open_)
+        and other.width() > _LOPSIDED * flank.width()
+    ):
         return Step(other.side, _GOLDEN * other.width(), step.gain)
     width, down = flank.width(), flank.behind().rise()
     if step is None:

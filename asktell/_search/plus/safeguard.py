@@ -13,8 +13,8 @@ from asktell._search.plus.survey import Survey
 # An improvement counts if it exceeds this many eps of the objective's spread.
 TOLERANCE = 0.5
 # In units of 1 / r: no wider gap is left, and no narrower one is split on suspicion alone.
-# Tiny feasible pieces lie at changes of index, so the search looks closer there.
-_WIDEST, NARROWEST, _NARROWEST_AT_EDGE = 1 / 10, 1 / 35, 1 / 55
+# Where a constraint is violated the search looks closer, for tiny feasible pieces.
+_WIDEST, NARROWEST, _NARROWEST_INFEASIBLE = 1 / 10, 1 / 35, 1 / 55
 # The curvature allowed, in units of r squared: multiples of the bend seen at the interval and of
 # the function's typical bend, on top of a floor for features that no trial has shown yet.
 _LOCAL, _TYPICAL, _UNSEEN, _UNSEEN_IN_CONSTRAINT = 0.42, 1.2, 105.0, 87.0
@@ -43,8 +43,8 @@ def may_hide_a_dip(survey: Survey, r: float, eps: float) -> Flags:
     dips = np.where(survey.same, between, onward) < allowed * reach**2
     # "No feasible point" is a strong claim, so until one is found every gap is suspect.
     suspect = dips | (survey.best is None)
-    plain = survey.same & (survey.best is not None)
-    narrowest = np.where(plain, NARROWEST, _NARROWEST_AT_EDGE)
+    plain = survey.same & survey.on_objective
+    narrowest = np.where(plain, NARROWEST, _NARROWEST_INFEASIBLE)
     return np.asarray((width > _WIDEST / r) | (suspect & (width > narrowest / r)))
 
 
