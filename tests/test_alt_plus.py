@@ -86,3 +86,16 @@ def test_workers_finish_sooner(workers, sooner):
 def test_a_wrong_local_model_does_not_stall_the_search(function, where):
     opt = drive(ALTOptimizer((0, 1), eps=1e-7), lambda x: function(x - where), limit=110)
     assert opt.best.x == pytest.approx(where, abs=1e-6)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_low_trial_at_a_feasible_edge_is_followed_up(side):
+    """The trial at 10.453 is not the best and has no neighbour behind it. A well lies beyond."""
+    problem = next(p for p in suite("standard") if p.name == "standard 102")
+    earlier = """3.74 4.091 4.438 4.78 5.119 5.47 5.811 6.138 6.446 6.984 7.37 7.565 7.701 8.013
+        8.46 8.974 9.485 9.812 9.954 10.159 10.364 10.453 10.876 11.141 11.484 11.931 12.358 12.88
+        13.231 13.449 13.715 14.137 14.293 14.31 14.315 14.334 14.398 14.541 14.75 15.23"""
+    opt = ALTOptimizer(sorted(side * end for end in problem.bounds), n_constraints=1)
+    for x in map(float, earlier.split()):
+        opt.add(side * x, *problem.evaluate(x))
+    assert problem.hits(side * drive(opt, lambda x: problem.evaluate(side * x)).best.x)

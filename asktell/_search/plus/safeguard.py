@@ -56,7 +56,10 @@ def may_keep_falling(survey: Survey, r: float, tolerance: float) -> Flags:
     rise = survey.rise
     is_best = survey.anchor == survey.best
     # With no neighbour behind the anchor, borrow a slope; with none to borrow, assume the worst.
-    borrowed = np.where(survey.same, np.abs(survey.slope) * is_best, survey.steepest)
+    # Between two objective values, away from the best, take the paper's characteristic at the
+    # interval's own slope: the two cones meet (r - 1) / 2 of the difference below the anchor.
+    share = np.where(is_best, 1.0, survey.on_objective * (r - 1) / (2 * r))
+    borrowed = np.where(survey.same, np.abs(survey.slope) * share, survey.steepest)
     lone = np.isnan(rise)
     fall = r * np.where(lone, borrowed, rise) * _reach(survey, r)
     unknown = lone & ~survey.same & (is_best | ~(borrowed > 0))
