@@ -9,7 +9,7 @@ from pkgutil import extend_path
 # Python started in the checkout finds this copy first, and needs the installed one for those two.
 __path__ = extend_path(__path__, __name__)
 
-from asktell._errors import (
+from asktell._campaign.errors import (
     AskTellError,
     AskTellWarning,
     CampaignNotFoundError,
@@ -20,8 +20,11 @@ from asktell._errors import (
     SettingsMismatchError,
     StorageError,
 )
+from asktell._campaign.limits import Constraint
+from asktell._campaign.reconfiguring import Reconfigured
+from asktell._campaign.records import Event, Settings, StopReason, Trial, TrialState
+from asktell._campaign.variables import Choice, Variable
 from asktell._optimizer import ALTOptimizer
-from asktell._records import Constraint, Event, Settings, StopReason, Trial, TrialState
 from asktell._run import run
 from asktell._views import plot
 
@@ -30,10 +33,12 @@ __all__ = [
     "AskTellError",
     "AskTellWarning",
     "CampaignNotFoundError",
+    "Choice",
     "Constraint",
     "Event",
     "InvalidArgumentError",
     "MissingExtraError",
+    "Reconfigured",
     "RunError",
     "SearchFinished",
     "Settings",
@@ -42,6 +47,7 @@ __all__ = [
     "StorageError",
     "Trial",
     "TrialState",
+    "Variable",
     "plot",
     "run",
 ]

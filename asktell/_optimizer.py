@@ -3,26 +3,81 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from types import EllipsisType
-from typing import TYPE_CHECKING, Any, SupportsFloat, SupportsIndex, TypeAlias
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    SupportsFloat,
+    SupportsIndex,
+    TypeAlias,
+    TypedDict,
+    overload,
+)
 
-from asktell import _checks as checks
-from asktell._errors import InvalidArgumentError
-from asktell._records import Constraint, Event, Settings, StopReason, Trial
-from asktell._session import Session, warn
-from asktell._settings import check_each
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.limits import Constraint
+from asktell._campaign.reconfiguring import Reconfigured
+from asktell._campaign.records import (
+    AnyTrial,
+    Archive,
+    Event,
+    Point,
+    Settings,
+    StopReason,
+    Trial,
+    X,
+)
+from asktell._campaign.results import read_result
+from asktell._campaign.session import Session
+from asktell._campaign.settings import check_each, show
+from asktell._campaign.space import plain
+from asktell._campaign.state import Campaign
+from asktell._campaign.store import MemoryStore, Store
+from asktell._campaign.table import data_frame
+from asktell._campaign.variables import Choice, Variable
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from sqlalchemy import URL
+    from typing_extensions import Self, Unpack
 
 Location: TypeAlias = "str | os.PathLike[str] | URL"
-Index: TypeAlias = SupportsIndex | str
-TrialId: TypeAlias = Trial | SupportsIndex
+Number: TypeAlias = SupportsFloat | SupportsIndex
+Told: TypeAlias = Number | str | Mapping[str, Number | None]
+Setting: TypeAlias = Number | Mapping[str, Any]
+Variables: TypeAlias = Mapping[str, Sequence[Number] | Variable | Choice]
+TrialId: TypeAlias = AnyTrial | SupportsIndex
 
 
-class ALTOptimizer:
+class _Options(TypedDict, total=False):
+    """The constructor's keywords, but for those that decide what a point is."""
+
+    require: Sequence[str] | None
+    n_constraints: int | None
+    constraints: Sequence[str | Constraint] | None
+    storage: Location | None
+    name: str
+    method: str | None
+    r: float | None
+    eps: float | None
+    xi: float | None
+    lipschitz: Sequence[float] | None
+    maximize: bool | None
+    max_trials: int | None
+    target: float | None
+    step: float | None
+    log: bool | None
+    x_label: str | None
+    x_unit: str | None
+    objective_label: str | None
+    objective_unit: str | None
+
+
+class ALTOptimizer(Generic[X]):
     """Finds the global optimum of one setting under ordered constraints, by ask and tell.
 
     >>> opt = ALTOptimizer(bounds=(0, 10), constraints=["stress <= 250"])
@@ -39,9 +94,12 @@ class ALTOptimizer:
     then takes its stored value; in a new campaign it takes the default given here.
 
     Args:
-        bounds: The range (a, b) of the setting.
+        bounds: The range (a, b) of the setting. A point is then a float.
+        variables: In place of bounds, a range, `Variable` or `Choice` by name. A point is then a
+            dict by name.
+        require: Linear conditions on the variables: ["ethanol + 2 * water <= 1"].
         n_constraints: How many ordered constraints g(x) <= 0 there are. Default 0.
-        constraints: In place of the count, their names and limits: ["stress <= 250"].
+        constraints: In place of the count, their names and limits: ["stress <= 250 MPa"].
         storage: A path or a SQLAlchemy URL. None keeps the campaign in memory.
         name: Which campaign in that database.
         method: "alt-plus" (the default), "alt" (the paper's) or "ibba" (known constants).
@@ -51,15 +109,36 @@ class ALTOptimizer:
         lipschitz: For "ibba", a constant for each constraint and then the objective.
         maximize: Seek the largest objective. Default False.
         max_trials: The budget. Every trial counts that is not discarded or released.
+        target: Stop once the objective is this good.
         step: Only the settings a + k * step exist.
         log: Search on a logarithmic scale. Default False.
         x_label, x_unit, objective_label, objective_unit: Words for tables and plots.
     """
 
+    @overload
+    def __init__(
+        self: ALTOptimizer[float],
+        bounds: Sequence[Number] | None = None,
+        *,
+        variables: None = None,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: ALTOptimizer[Point],
+        bounds: None = None,
+        *,
+        variables: Variables,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
     def __init__(
         self,
-        bounds: Sequence[SupportsFloat] | None = None,
+        bounds: Sequence[Number] | None = None,
         *,
+        variables: Variables | None = None,
+        require: Sequence[str] | None = None,
         n_constraints: int | None = None,
         constraints: Sequence[str | Constraint] | None = None,
         storage: Location | None = None,
@@ -71,6 +150,7 @@ class ALTOptimizer:
         lipschitz: Sequence[float] | None = None,
         maximize: bool | None = None,
         max_trials: int | None = None,
+        target: float | None = None,
         step: float | None = None,
         log: bool | None = None,
         x_label: str | None = None,
@@ -80,6 +160,8 @@ class ALTOptimizer:
     ) -> None:
         given = check_each(
             bounds=bounds,
+            variables=variables,
+            require=require,
             n_constraints=n_constraints,
             constraints=constraints,
             method=method,
@@ -89,6 +171,7 @@ class ALTOptimizer:
             lipschitz=lipschitz,
             maximize=maximize,
             max_trials=max_trials,
+            target=target,
             step=step,
             log=log,
             x_label=x_label,
@@ -96,53 +179,72 @@ class ALTOptimizer:
             objective_label=objective_label,
             objective_unit=objective_unit,
         )
-        self._session = Session(storage, checks.label(name, "name"), given, create=True)
+        name = checks.label(name, "name")
+        self._attach(Session(_store_at(storage)).open(name, given))
         if xi is not None and self._session.campaign.settings.method != "alt":
             warn("xi has no effect: only method 'alt' uses it.")
 
+    def _attach(self, session: Session) -> None:
+        self._session = session
+        # The constraints that this object last set, and which its caller therefore knows of.
+        self._own_limits: tuple[Constraint, ...] | None = None
+
     @classmethod
-    def load(cls, storage: Location, name: str = "default") -> ALTOptimizer:
-        """Open a stored campaign with its stored settings. It never creates one."""
+    def _on(cls, session: Session) -> Self:
         optimizer = cls.__new__(cls)
-        optimizer._session = Session(storage, checks.label(name, "name"), {}, create=False)
+        optimizer._attach(session)
         return optimizer
 
-    def ask(self) -> float:
+    @classmethod
+    def load(cls, storage: Location, name: str = "default") -> Self:
+        """Open a stored campaign with its stored settings. It never creates one."""
+        name = checks.label(name, "name")
+        return cls._on(Session(_store_at(storage)).open(name, None))
+
+    def ask(self) -> X:
         """The point to evaluate: the oldest unanswered one, or else a new one.
 
         Raises `SearchFinished` when `done`. Parallel workers use `ask_batch` instead.
         """
         with self._session.write() as draft:
-            return draft.ask().x
+            x: X = plain(draft.ask().x)
+        return x
 
-    def ask_batch(self, n: int) -> list[Trial]:
+    def ask_batch(self, n: SupportsIndex) -> list[Trial[X]]:
         """Reserve up to n new trials: fewer, or none, where the budget or search allows no more."""
         with self._session.write() as draft:
             return draft.ask_batch(n)
 
     def tell(
         self,
-        index: Index,
-        value: SupportsFloat,
+        index: Told | EllipsisType = ...,
+        value: Number | EllipsisType = ...,
         *,
         trial: TrialId | None = None,
-        x: SupportsFloat | None = None,
-    ) -> Trial:
+        x: Setting | None = None,
+        note: str | None = None,
+    ) -> Trial[X]:
         """Answer the one outstanding trial, or the one given. It is durable on return.
 
-        `index` is the number or name of the first violated constraint, or else the objective's,
-        and `value` is that stage's. NaN or infinity records a failure, with a warning. `x` is the
-        setting really used, where it differed.
-        """
-        with self._session.write(self._unsaved(trial, x, index=index, value=value)) as draft:
-            return draft.tell(index, value, trial, x)
+        tell(index, value): the number or name of the first violated constraint, or else the
+            objective's, and that stage's value. NaN or infinity records a failure, with a warning.
+        tell({name: value, ...}): whatever was measured. Every value is kept, so the trial can
+            still be judged when a limit changes.
+        tell(value): the objective, where there are no constraints.
 
-    def fail(self, trial: TrialId | None = None, reason: str = "") -> Trial:
+        `x` is the setting really used, where it differed.
+        """
+        told = _given(index, value)
+        with self._session.write(self._unsaved(trial, x, **_named(told), note=note)) as draft:
+            knows_limits = self._own_limits == draft.settings.constraints
+            return draft.tell(draft.read(told, trial, knows_limits=knows_limits), trial, x, note)
+
+    def fail(self, trial: TrialId | None = None, reason: str = "") -> Trial[X]:
         """Record that there is no value at a trial's point. The search goes round it."""
         with self._session.write(self._unsaved(trial, None, failed=reason)) as draft:
             return draft.fail(trial, reason)
 
-    def release(self, trial: TrialId) -> Trial:
+    def release(self, trial: TrialId) -> Trial[X]:
         """Give up on a lost job, so that its point may be handed out again.
 
         The trial leaves the budget. If its result arrives after all, `tell` still takes it.
@@ -150,38 +252,120 @@ class ALTOptimizer:
         with self._session.write() as draft:
             return draft.release(trial)
 
-    def add(self, x: SupportsFloat, index: Index, value: SupportsFloat) -> Trial:
-        """Record a result that was never asked for, such as earlier data or a repeat."""
-        with self._session.write(_pairs(x=x, index=index, value=value)) as draft:
-            return draft.add(x, index, value)
+    def add(
+        self,
+        x: Setting,
+        index: Told | EllipsisType = ...,
+        value: Number | EllipsisType = ...,
+        *,
+        note: str | None = None,
+        outside: bool = False,
+    ) -> Trial[X]:
+        """Record a result that was never asked for, in any form that `tell` takes.
+
+        With `outside`, x may lie outside the range. The trial then counts once the range holds it.
+        """
+        told, outside = _given(index, value), checks.flag(outside, "outside")
+        with self._session.write(_pairs(x=x, **_named(told), note=note)) as draft:
+            return draft.add(x, read_result(draft.settings, *told), note, outside=outside)
 
     def correct(
-        self, trial: TrialId, index: Index, value: SupportsFloat, *, x: SupportsFloat | None = None
-    ) -> Trial:
-        """Replace a trial's result. The old one stays in `history`, and nowhere in the search."""
-        with self._session.write(self._unsaved(trial, x, index=index, value=value)) as draft:
-            return draft.correct(trial, index, value, x)
+        self,
+        trial: TrialId,
+        index: Told | EllipsisType = ...,
+        value: Number | EllipsisType = ...,
+        *,
+        x: Setting | None = None,
+        note: str | None = None,
+    ) -> Trial[X]:
+        """Replace a trial's whole result. The old one stays in `history`, and nowhere else."""
+        told = _given(index, value)
+        with self._session.write(self._unsaved(trial, x, **_named(told), note=note)) as draft:
+            return draft.correct(trial, read_result(draft.settings, *told), x, note)
 
-    def discard(self, trial: TrialId) -> Trial:
+    def note(self, trial: TrialId, text: str) -> Trial[X]:
+        """Set a trial's note. The one before stays in `history`."""
+        with self._session.write(self._unsaved(trial, None, note=text)) as draft:
+            return draft.note(trial, text)
+
+    def discard(self, trial: TrialId) -> Trial[X]:
         """Withdraw a result or a failure from the search. It stays in `trials`."""
         with self._session.write() as draft:
             return draft.discard(trial)
 
+    def enqueue(self, x: Setting) -> None:
+        """Have this point asked next: after any pending or queued one, before the search's own."""
+        with self._session.write() as draft:
+            draft.enqueue(x)
+
+    def retry(self, trial: TrialId) -> Trial[X]:
+        """Withdraw a failure and queue its point. An unknown trial's point is queued too."""
+        with self._session.write() as draft:
+            return draft.retry(trial)
+
     def reconfigure(
         self,
         *,
+        bounds: Sequence[Number] | None = None,
+        variables: Variables | None = None,
+        fill: Mapping[str, Any] | None = None,
+        require: Sequence[str] | None = None,
+        constraints: Sequence[str | Constraint] | None = None,
+        step: float | EllipsisType | None = ...,
+        log: bool | None = None,
+        maximize: bool | None = None,
+        method: str | None = None,
+        target: float | EllipsisType | None = ...,
         r: float | None = None,
         eps: float | None = None,
         max_trials: int | EllipsisType | None = ...,
         lipschitz: Sequence[float] | None = None,
-    ) -> None:
-        """Carry on with other settings and every trial kept. `max_trials=None` lifts the budget."""
-        budget = None if max_trials is ... else max_trials
-        given = check_each(r=r, eps=eps, max_trials=budget, lipschitz=lipschitz)
-        if max_trials is None:
-            given["max_trials"] = None
+    ) -> Reconfigured[X]:
+        """Carry on with other settings. Every trial is kept, and judged anew from its measurements.
+
+        `constraints`, `variables` and `require` are each the whole new list. `fill` gives the value
+        that each new variable has had so far. None lifts `step`, `target` or `max_trials`.
+        """
+        liftable = {"step": step, "target": target, "max_trials": max_trials}
+        given = check_each(
+            bounds=bounds,
+            variables=variables,
+            require=require,
+            constraints=constraints,
+            log=log,
+            maximize=maximize,
+            method=method,
+            r=r,
+            eps=eps,
+            lipschitz=lipschitz,
+            **{key: value for key, value in liftable.items() if value is not ...},
+        )
+        given |= {key: None for key, value in liftable.items() if value is None}
         with self._session.write() as draft:
-            draft.reconfigure(given)
+            outcome = draft.reconfigure(given, fill)
+        if constraints is not None:
+            self._own_limits = draft.settings.constraints
+        return outcome
+
+    def copy(self, storage: Location | None = None, name: str | None = None) -> Self:
+        """An independent campaign with the same ids, pending trials, queue and history.
+
+        It is in memory, or else in `storage`, which must have no campaign of that name yet.
+        """
+        archive = self._session.archive()
+        name = archive.name if name is None else checks.label(name, "name")
+        copy = self._on(Session(_store_at(storage)).restore(archive, name))
+        copy._own_limits = self._own_limits
+        return copy
+
+    def rename(self, name: str) -> None:
+        """Give the campaign another name in its database. Open optimizers follow it."""
+        with self._session.write() as draft:
+            draft.rename(checks.label(name, "name"))
+
+    def delete(self) -> None:
+        """Remove the campaign from its database for good, and close this optimizer."""
+        self._session.delete()
 
     @property
     def done(self) -> bool:
@@ -190,25 +374,30 @@ class ALTOptimizer:
 
     @property
     def stop_reason(self) -> StopReason | None:
-        """None, "converged", "budget" or "no_feasible_point"."""
+        """None, "converged", "budget", "target" or "no_feasible_point"."""
         return self._session.read().stop_reason
 
     @property
-    def best(self) -> Trial | None:
-        """The best feasible trial, if there is one."""
+    def best(self) -> Trial[X] | None:
+        """The best trial that is within the range and known to be feasible, if there is one."""
         return self._session.read().best
 
     @property
-    def trials(self) -> list[Trial]:
+    def trials(self) -> list[Trial[X]]:
         """Every trial, in the order asked or added."""
         return self._session.read().trials.copy()
 
     @property
-    def pending(self) -> list[Trial]:
+    def pending(self) -> list[Trial[X]]:
         """The unanswered trials, oldest first."""
         return self._session.read().pending
 
-    def stale(self, older_than: timedelta | float) -> list[Trial]:
+    @property
+    def queued(self) -> list[X]:
+        """The points that `enqueue` and `retry` have lined up, and that are yet to be asked."""
+        return list(map(plain, self._session.read().queue))
+
+    def stale(self, older_than: timedelta | Number) -> list[Trial[X]]:
         """The unanswered trials handed out longer ago than this: seconds, or a timedelta."""
         if isinstance(older_than, timedelta):
             older_than = older_than.total_seconds()
@@ -220,10 +409,10 @@ class ALTOptimizer:
 
         None for other methods, before a feasible trial, or when the data contradict a constant.
         """
-        return self._session.read().search.bound()
+        return self._session.read().bound
 
     @property
-    def history(self) -> list[Event]:
+    def history(self) -> list[Event[X]]:
         """Every change ever made to the campaign, replaced results included."""
         with self._session.transaction(write=False) as transaction:
             return transaction.events()
@@ -236,37 +425,39 @@ class ALTOptimizer:
     @property
     def name(self) -> str:
         """The campaign's name in its database."""
-        return self._session.name
+        return self._session.read().name
+
+    def to_dataframe(self) -> DataFrame:
+        """One row a trial, one column a variable or measurement. Needs the "pandas" extra."""
+        return data_frame(self._session.read())
 
     def close(self) -> None:
         """Release the connection. Nothing is lost without this, and results stay readable."""
         self._session.close()
 
-    def __enter__(self) -> ALTOptimizer:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exc_info: object) -> None:
         self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A stored campaign is opened again, and so shared. One in memory is copied whole."""
+        state = {key: value for key, value in vars(self).items() if key != "_session"}
         if self._session.address is None:
-            raise InvalidArgumentError(
-                "a campaign in memory cannot be copied or sent to another process. "
-                "Give it a storage."
-            )
-        return type(self).load, (self._session.address, self.name)
+            return _restore, (type(self), self._session.archive()), state
+        return type(self).load, (self._session.address, self._session.campaign.name), state
 
     def __repr__(self) -> str:
         campaign = self._session.campaign
+        settings = campaign.settings
         return (
-            f"<ALTOptimizer {self.name!r} in {self._session.where}: {campaign.settings.method} "
-            f"on {campaign.settings.bounds}, {len(campaign.trials)} trials>"
+            f"<ALTOptimizer {campaign.name!r} in {self._session.where}: {settings.method} "
+            f"on {settings.bounds or show(settings.variables)}, {len(campaign.trials)} trials>"
         )
 
     def _repr_html_(self) -> str:
-        from asktell._views.report import summary_html
-
-        return summary_html(self._session.read(), self.name)
+        return _views["notebook"](self._session.read())
 
     def _unsaved(self, trial: object, x: object, **result: object) -> str:
         """The result in words, for the error that says it could not be stored."""
@@ -277,6 +468,47 @@ class ALTOptimizer:
         return _pairs(trial=known.id, x=known.x if x is None else x, **result)
 
 
+AnyOptimizer: TypeAlias = ALTOptimizer[Any]
+_views: dict[str, Callable[[Campaign], str]] = {}
+
+
+def show_in_notebooks(view: Callable[[Campaign], str]) -> None:
+    """Have optimizers shown by this view. It is a client, so it cannot be imported here."""
+    _views["notebook"] = view
+
+
+def session_of(optimizer: AnyOptimizer) -> Session:
+    """For the package's own clients, which need several steps in one transaction."""
+    return optimizer._session
+
+
+def _store_at(storage: object) -> Store:
+    if storage is not None:
+        # SQLAlchemy takes a while to import, and a campaign in memory never needs it.
+        from asktell.storage._campaigns import SQLStore
+        from asktell.storage._location import database_at
+
+        if (database := database_at(storage)) is not None:
+            return SQLStore(database)
+    return MemoryStore()
+
+
+def _restore(kind: type[AnyOptimizer], archive: Archive) -> AnyOptimizer:
+    return kind._on(Session(MemoryStore()).restore(archive, archive.name))
+
+
+def _given(*arguments: object) -> list[object]:
+    return [each for each in arguments if each is not ...]
+
+
+def _named(told: Sequence[object]) -> dict[str, object]:
+    return dict(zip(("index", "value") if len(told) == 2 else ("result",), told, strict=False))
+
+
 def _pairs(**values: object) -> str:
-    given = {key: checks.scalar(value) for key, value in values.items() if value is not None}
+    given = {
+        key: dict(value.items()) if checks.is_mapping(value) else checks.scalar(value)  # type: ignore[attr-defined]
+        for key, value in values.items()
+        if value is not None
+    }
     return ", ".join(f"{key}={value!r}" for key, value in given.items())

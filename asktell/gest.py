@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from asktell import _checks as checks
-from asktell._campaign import Campaign
-from asktell._errors import InvalidArgumentError, SearchFinished, needs_extra
-from asktell._optimizer import ALTOptimizer
-from asktell._owners import new_owner, orphans
-from asktell._records import Constraint
-from asktell._results import first_violation
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs_extra
+from asktell._campaign.limits import OBJECTIVE, Constraint
+from asktell._campaign.results import Result, measure_in_order, measurements
+from asktell._campaign.rules import Draft
+from asktell._optimizer import ALTOptimizer, session_of
+from asktell._run.owners import new_owner, orphans
 
 with needs_extra("gest", "The gest-api generator"):
     from gest_api import vocs as fields
@@ -88,7 +88,7 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         ((self._variable, variable),) = vocs.variables.items()
         ((objective, goal),) = vocs.objectives.items()
         stages = [(n, limit) for n, each in vocs.constraints.items() for limit in _limits(n, each)]
-        self._outputs = [*(name for name, _ in stages), objective]
+        self._outputs = {limit.name: name for name, limit in stages} | {OBJECTIVE: objective}
         self._number = int if _is_integer(variable) else float
         problem = _range(self._variable, variable) | {
             "constraints": [limit for _, limit in stages],
@@ -98,9 +98,9 @@ class ALTGenerator(Generator):  # type: ignore[misc]
             raise InvalidArgumentError(f"the VOCS sets {', '.join(twice)} already.")
         labels = {"x_label": self._variable, "objective_label": objective}
         arguments: dict[str, Any] = labels | settings | problem
-        self.optimizer = ALTOptimizer(**arguments)
+        self.optimizer: ALTOptimizer = ALTOptimizer(**arguments)
         self._owner = new_owner()
-        with self.optimizer._session.write_with_transaction() as (draft, transaction):
+        with session_of(self.optimizer).write_with_transaction() as (draft, transaction):
             for trial in orphans(draft.pending, transaction.heartbeats()):
                 draft.release(trial)
 
@@ -125,7 +125,9 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         Where the search wants fewer, the rest go into the widest gaps. With no number, it gives
         up to `batch_size`, only where the search wants them: none once it is done.
         """
-        with self.optimizer._session.write() as draft:
+        with session_of(self.optimizer).write() as draft:
+            if draft.settings.variables:
+                raise InvalidArgumentError("the campaign now has variables that the VOCS lacks.")
             if num_points is None:
                 trials = draft.ask_batch(self._batch_size, self._owner, pad=self._keep_going)
             elif num_points and not self._keep_going and draft.stop_reason:
@@ -141,20 +143,28 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [{self._variable: self._number(t.x), **constants, "_id": t.id} for t in trials]
 
-    def _ingest_one(self, draft: Campaign, point: Mapping[str, Any]) -> None:
-        def measure(index: int) -> float:
-            name = self._outputs[index - 1]
-            return math.nan if point.get(name) is None else checks.number(point[name], name)
+    def _result(self, draft: Draft, point: Mapping[str, Any]) -> Result:
+        def measure(index: int) -> Any:
+            value = point.get(outputs[draft.settings.stage_names[index - 1]])
+            return math.nan if value is None else checks.scalar(value)
 
-        index, value = first_violation(draft.settings, measure)
-        x = point.get(self._variable)
+        # A constraint that the campaign has gained since may name any output.
+        outputs = {name: self._outputs.get(name, name) for name in draft.settings.stage_names}
+        needed = measure_in_order(draft.settings, measure).measured
+        others = {name: name for name in self.vocs.observables} | self._outputs | outputs
+        values = {name: checks.scalar(point.get(output)) for name, output in others.items()}
+        kept = {name: value for name, value in values.items() if isinstance(value, Real)}
+        return measurements(draft.settings, kept | dict(needed))
+
+    def _ingest_one(self, draft: Draft, point: Mapping[str, Any]) -> None:
+        result, x = self._result(draft, point), point.get(self._variable)
         if point.get("_id") is None:
-            draft.add(x, index, value)
+            draft.add(x, result)
             return
         trial = draft.find(point["_id"])
         # A driver that keeps x in single precision has not moved the point.
         moved = x is not None and not math.isclose(checks.number(x, "x"), trial.x, rel_tol=2e-7)
-        draft.tell(index, value, trial.id, x if moved else None)
+        draft.tell(result, trial.id, x if moved else None)
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Record results, all or none. A point without `_id` is earlier data.
@@ -162,13 +172,13 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         Values after the first violation may be missing or NaN. One that is needed, and is missing
         or NaN, makes the trial a failure, with a warning.
         """
-        with self.optimizer._session.write(repr(results)) as draft:
+        with session_of(self.optimizer).write(repr(results)) as draft:
             for point in results:
                 self._ingest_one(draft, point)
 
     def finalize(self) -> None:
         """Release the points that never came back. Every result is stored already."""
-        with self.optimizer._session.write() as draft:
+        with session_of(self.optimizer).write() as draft:
             for trial in draft.pending:
                 if trial.owner == self._owner:
                     draft.release(trial)

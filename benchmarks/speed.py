@@ -17,6 +17,8 @@ from statistics import median
 import optuna
 
 from asktell import ALTOptimizer
+from asktell._campaign.results import read_result
+from asktell._optimizer import session_of
 from benchmarks.ours import optimizer_for
 from benchmarks.published import PROBLEM_6
 from benchmarks.tables import arguments, markdown, publish
@@ -89,9 +91,9 @@ def _open(path: Path) -> None:
 
 def _filled(folder: Path, count: int) -> Path:
     path, (a, b) = folder / f"{count}.db", PROBLEM_6.bounds
-    with optimizer_for(PROBLEM_6, storage=path)._session.write() as draft:
+    with session_of(optimizer_for(PROBLEM_6, storage=path)).write() as draft:
         for x in (a + (b - a) * k / count for k in range(count)):
-            draft.add(x, *PROBLEM_6.evaluate(x))
+            draft.add(x, read_result(draft.settings, *PROBLEM_6.evaluate(x)))
     return path
 
 

@@ -2,44 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
-from asktell._errors import CampaignNotFoundError, StorageError
-from asktell._records import (
-    OBJECTIVE,
-    Changes,
-    Constraint,
-    Event,
-    Origin,
-    Settings,
-    Trial,
-    TrialState,
-    now,
-)
+from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError
+from asktell._campaign.records import AnyEvent, Archive, Changes, Settings
+from asktell.storage import _rows as rows
 from asktell.storage._database import Database
 from asktell.storage._prepared import Prepared
 from asktell.storage._schema import make_current, newer_format
-from asktell.storage._tables import FORMATS, campaigns, events, heartbeats, stages, trials, version
+from asktell.storage._tables import (
+    FORMATS,
+    campaigns,
+    events,
+    heartbeats,
+    metadata,
+    queue,
+    stages,
+    trials,
+    variables,
+    version,
+)
 
 _CAMPAIGN: sa.BindParameter[int] = sa.bindparam("campaign")
-_SETTINGS_COLUMNS = campaigns.c.keys()[4:]
-_TRIAL_FIELDS, _EVENT_FIELDS = trials.c.keys()[1:], events.c.keys()[1:]
 
 
-def _rows(table: sa.Table) -> sa.Select[Any]:
+def _select(table: sa.Table) -> sa.Select[Any]:
     """A campaign's rows in order, without the campaign_id column."""
     columns = list(table.c)[1:]
     return sa.select(*columns).where(table.c.campaign_id == _CAMPAIGN).order_by(columns[0])
 
 
 # Built once: building a statement costs more than running it.
-_EVENTS_AFTER = _rows(events).where(events.c.number > sa.bindparam("first"))
-_CHANGED_TRIALS = _rows(trials).where(
+_EVENTS_AFTER = _select(events).where(events.c.number > sa.bindparam("first"))
+_CHANGED_TRIALS = _select(trials).where(
     trials.c.id.in_(
         sa.select(events.c.trial).where(
             events.c.campaign_id == _CAMPAIGN, events.c.number > sa.bindparam("first")
@@ -58,9 +58,11 @@ _JOURNAL_TAIL = Prepared(
 _UPDATE_TRIAL = Prepared(
     trials.update()
     .where(trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial"))
-    .values({key: sa.bindparam(key) for key in _TRIAL_FIELDS[1:]})
+    .values({key: sa.bindparam(key) for key in trials.c.keys()[2:]})
 )
-_INSERT_TRIAL, _INSERT_EVENT = Prepared(trials.insert()), Prepared(events.insert())
+_INSERT = {table: Prepared(table.insert()) for table in metadata.tables.values()}
+# These may change any trial, or the campaign's own row, without an event for each.
+_SWEEPING = ("reconfigure", "rename")
 
 
 def campaign_names(connection: sa.Connection) -> list[str]:
@@ -68,19 +70,14 @@ def campaign_names(connection: sa.Connection) -> list[str]:
     return list(connection.scalars(sa.select(campaigns.c.name).order_by(campaigns.c.id)))
 
 
-def _event(row: Sequence[Any]) -> Event:
-    return Event(**dict(zip(_EVENT_FIELDS, row, strict=True)))
+def _find(connection: sa.Connection, name: str) -> int:
+    return connection.scalar(sa.select(campaigns.c.id).filter_by(name=name)) or 0
 
 
-def _trial(row: Sequence[Any]) -> Trial:
-    fields = dict(zip(_TRIAL_FIELDS, row, strict=True))
-    fields.update(state=TrialState(fields["state"]), origin=Origin(fields["origin"]))
-    return Trial(**fields)
-
-
-def _settings_row(settings: Settings) -> dict[str, Any]:
-    row = {column: getattr(settings, column) for column in _SETTINGS_COLUMNS}
-    return row | {"lower_bound": settings.bounds[0], "upper_bound": settings.bounds[1]}
+def _taken(database: Database, name: str) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"{database.label} has a campaign named {name!r} already. Choose another name."
+    )
 
 
 class SQLTransaction:
@@ -92,124 +89,144 @@ class SQLTransaction:
     def _run(self, statement: sa.Executable, **parameters: Any) -> sa.Result[Any]:
         return self._connection.execute(statement, {"campaign": self._id, **parameters})
 
-    def _insert(self, statement: sa.Insert, rows: Sequence[dict[str, Any]]) -> None:
-        if rows:
-            self._connection.execute(statement, [row | {"campaign_id": self._id} for row in rows])
+    def _insert(self, table: sa.Table, new: Iterable[dict[str, Any]]) -> None:
+        for row in new:
+            _INSERT[table].run(self._connection, row | {"campaign_id": self._id})
 
-    def _settings(self) -> Settings:
-        row = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).mappings().one()
-        rows = self._run(_rows(stages)).all()
-        return Settings(
-            bounds=(row["lower_bound"], row["upper_bound"]),
-            constraints=tuple(Constraint(s.name, s.relation, s.threshold) for s in rows[:-1]),
-            lipschitz=tuple(s.lipschitz for s in rows) if rows[-1].lipschitz else None,
-            **{column: row[column] for column in _SETTINGS_COLUMNS},
-        )
+    def _replace(self, table: sa.Table, new: Iterable[dict[str, Any]]) -> None:
+        self._run(table.delete().where(table.c.campaign_id == _CAMPAIGN))
+        self._insert(table, new)
 
-    def everything(self) -> Changes:
-        """The whole campaign."""
-        newest = _rows(events).order_by(None).order_by(events.c.number.desc()).limit(1)
+    def _update_campaign(self, **values: Any) -> None:
+        self._run(campaigns.update().where(campaigns.c.id == _CAMPAIGN), **values)
+
+    def _queue(self) -> tuple[Any, ...]:
+        return tuple(rows.point(row.x, row.point) for row in self._run(_select(queue)))
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            stored = [_trial(row) for row in self._run(_rows(trials))]
-            if stored and stored[-1].id != len(stored):
-                raise ValueError("rows are missing from trials")
-            return Changes(_event(self._run(newest).one()), self._settings(), stored)
-        except (ValueError, TypeError, IndexError) as error:
+            yield
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise StorageError(
                 f"{self._database.label} was edited or damaged ({error}). Restore a backup."
             ) from None
 
-    def changes_since(self, known: Event) -> Changes | None:
+    def everything(self) -> Changes:
+        """The whole campaign."""
+        newest = _select(events).order_by(None).order_by(events.c.number.desc()).limit(1)
+        with self._reading():
+            stored = [rows.trial(row) for row in self._run(_select(trials))]
+            if stored and stored[-1].id != len(stored):
+                raise ValueError("rows are missing from trials")
+            own = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).one()
+            parts = [self._run(_select(table)).all() for table in (variables, stages)]
+            settings, last = rows.settings(own, *parts), rows.event(self._run(newest).one())
+            return Changes(last, stored, own.name, settings, self._queue())
+
+    def changes_since(self, known: AnyEvent) -> Changes | None:
         values = {"campaign": self._id, "first": known.number, "time": known.time}
-        rows = _JOURNAL_TAIL.run(self._connection, values)
-        if rows and rows[0][0] != FORMATS[-1]:
-            raise newer_format(self._database, rows[0][0])
+        tail = _JOURNAL_TAIL.run(self._connection, values)
+        if tail and tail[0][0] != FORMATS[-1]:
+            raise newer_format(self._database, tail[0][0])
         # An event's time, to the microsecond, tells this history from any other.
-        if not rows or not rows[0][1]:
+        if not tail or not tail[0][1]:
             raise StorageError(
-                f"{self._database.label} was replaced: it lacks changes that were stored in it. "
-                "Put the right database back, or copy out this optimizer's trials and reopen."
+                f"the campaign was deleted, or {self._database.label} was replaced: it lacks "
+                "changes that were stored in it. Put the right database back, or copy out this "
+                "optimizer's trials and reopen."
             )
-        if len(rows) == 1:
+        if len(tail) == 1:
             return None
-        new = [_event(row) for row in self._run(_EVENTS_AFTER, first=known.number)]
-        return Changes(
-            new[-1],
-            self._settings() if any(event.trial is None for event in new) else None,
-            [_trial(row) for row in self._run(_CHANGED_TRIALS, first=known.number)],
-        )
+        with self._reading():
+            new = [rows.event(row) for row in self._run(_EVENTS_AFTER, first=known.number)]
+            if any(event.action in _SWEEPING for event in new):
+                return self.everything()
+            changed = [rows.trial(row) for row in self._run(_CHANGED_TRIALS, first=known.number)]
+            return Changes(new[-1], changed, queue=self._queue())
 
     def _save_settings(self, settings: Settings) -> None:
-        self._run(campaigns.update().where(campaigns.c.id == _CAMPAIGN), **_settings_row(settings))
-        self._run(stages.delete().where(stages.c.campaign_id == _CAMPAIGN))
-        rows: list[dict[str, Any]] = [
-            {"name": each.name, "relation": each.relation, "threshold": each.limit}
-            for each in settings.constraints
-        ]
-        rows.append({"name": OBJECTIVE, "relation": None, "threshold": None})
-        for position, row in enumerate(rows):
-            constant = settings.lipschitz[position] if settings.lipschitz else None
-            row.update(stage=position + 1, lipschitz=constant)
-        self._insert(stages.insert(), rows)
+        self._update_campaign(**rows.campaign_row(settings))
+        self._replace(variables, rows.variable_rows(settings))
+        self._replace(stages, rows.stage_rows(settings))
 
-    def save(self, changes: Changes, events: Sequence[Event]) -> None:
+    def _save_name(self, name: str) -> None:
+        self._database.lock(self._connection, 0)
+        if _find(self._connection, name) not in (0, self._id):
+            raise _taken(self._database, name)
+        self._update_campaign(name=name)
+
+    def save(self, changes: Changes, new_events: Sequence[AnyEvent], /) -> None:
+        if changes.name is not None:
+            self._save_name(changes.name)
         if changes.settings is not None:
             self._save_settings(changes.settings)
-        created = {event.trial for event in events if event.action in ("ask", "add")}
-        keys = {"campaign": self._id, "campaign_id": self._id}
+        if changes.queue is not None:
+            self._replace(queue, rows.queue_rows(changes.queue))
+        created = {event.trial for event in new_events if event.action in ("ask", "add")}
         for trial in changes.trials:
-            row = {key: getattr(trial, key) for key in _TRIAL_FIELDS} | keys
-            row.update(trial=trial.id, state=str(trial.state), origin=str(trial.origin))
-            (_INSERT_TRIAL if trial.id in created else _UPDATE_TRIAL).run(self._connection, row)
-        for event in events:
-            row = {key: getattr(event, key) for key in _EVENT_FIELDS} | keys
-            _INSERT_EVENT.run(self._connection, row)
+            row = rows.trial_row(trial)
+            if trial.id in created:
+                self._insert(trials, [row])
+            else:
+                _UPDATE_TRIAL.run(self._connection, row | {"campaign": self._id, "trial": trial.id})
+        self._insert(events, map(rows.event_row, new_events))
 
-    def events(self) -> list[Event]:
-        return [_event(row) for row in self._run(_rows(events))]
+    def events(self) -> list[AnyEvent]:
+        with self._reading():
+            return [rows.event(row) for row in self._run(_select(events))]
 
     def heartbeats(self) -> dict[str, datetime]:
-        return {row.owner: row.seen_at for row in self._run(_rows(heartbeats))}
+        return {row.owner: row.seen_at for row in self._run(_select(heartbeats))}
 
     def set_heartbeat(self, owner: str, time: datetime | None) -> None:
         mine = (heartbeats.c.campaign_id == _CAMPAIGN, heartbeats.c.owner == owner)
         self._run(heartbeats.delete().where(*mine))
         if time is not None:
-            self._insert(heartbeats.insert(), [{"owner": owner, "seen_at": time}])
+            self._insert(heartbeats, [{"owner": owner, "seen_at": time}])
+
+    def delete(self) -> None:
+        for table in metadata.tables.values():
+            if table is not campaigns:
+                self._replace(table, [])
+        self._run(campaigns.delete().where(campaigns.c.id == _CAMPAIGN))
 
 
 class SQLStore:
     """One named campaign in a database."""
 
-    def __init__(self, database: Database, name: str) -> None:
-        self._database, self._name, self._id = database, name, 0
+    def __init__(self, database: Database) -> None:
+        self._database, self._id = database, 0
+        self.label = database.label
+        self.address: str | None = database.address
 
-    def _find(self, connection: sa.Connection) -> int:
-        return connection.scalar(sa.select(campaigns.c.id).filter_by(name=self._name)) or 0
+    def _create(self, connection: sa.Connection, new: Archive) -> None:
+        connection.execute(
+            campaigns.insert(), {"name": new.name, **rows.campaign_row(new.settings)}
+        )
+        transaction = SQLTransaction(self._database, connection, _find(connection, new.name))
+        transaction.save(new.whole(), new.events)
+        for owner, time in new.heartbeats.items():
+            transaction.set_heartbeat(owner, time)
 
-    def _create(self, connection: sa.Connection, settings: Settings) -> int:
-        connection.execute(campaigns.insert(), {"name": self._name, **_settings_row(settings)})
-        campaign, first = self._find(connection), Event(number=1, time=now(), action="create")
-        transaction = SQLTransaction(self._database, connection, campaign)
-        transaction.save(Changes(first, settings, []), [first])
-        return campaign
-
-    def open(self, new: Settings | None) -> Changes:
+    def open(self, name: str, new: Archive | None, *, must_create: bool = False) -> Changes:
         make_current(self._database, create=new is not None)
         with self._database.transaction(write=False) as connection:
-            if campaign := self._find(connection):
+            if not must_create and (campaign := _find(connection, name)):
                 self._id = campaign
                 return SQLTransaction(self._database, connection, campaign).everything()
             if new is None:
                 names = ", ".join(map(repr, campaign_names(connection))) or "none"
                 raise CampaignNotFoundError(
-                    f"{self._database.label} has no campaign named {self._name!r}. It has: {names}."
+                    f"{self._database.label} has no campaign named {name!r}. It has: {names}."
                 )
         with self._database.transaction(write=True) as connection:
             self._database.lock(connection, 0)
-            if not self._find(connection):
+            if not _find(connection, name):
                 self._create(connection, new)
-        return self.open(None)
+            elif must_create:
+                raise _taken(self._database, name)
+        return self.open(name, None)
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[SQLTransaction]:
@@ -217,6 +234,10 @@ class SQLStore:
             if write:
                 self._database.lock(connection, self._id)
             yield SQLTransaction(self._database, connection, self._id)
+
+    def caveats(self) -> list[str]:
+        caveat, self._database.caveat = self._database.caveat, ""
+        return [caveat] * bool(caveat)
 
     def close(self) -> None:
         self._database.close()

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import sqlalchemy as sa
 
-from asktell._errors import StorageError
+from asktell._campaign.errors import StorageError
 
 # How long to wait for another process. A healthy one holds its lock for milliseconds.
 PATIENCE_SECONDS = 600
@@ -19,6 +19,8 @@ class Database(ABC):
 
     label: str
     address: str
+    # Something to warn of, once a change is safely stored.
+    caveat = ""
     _engine: sa.Engine
 
     @contextmanager
@@ -49,6 +51,15 @@ class Database(ABC):
     def close(self) -> None:
         """Release any connection."""
         self._engine.dispose()
+
+    def tables(self, connection: sa.Connection) -> list[str]:
+        """The tables and views that someone has put here."""
+        inspector = sa.inspect(connection)
+        return inspector.get_table_names() + inspector.get_view_names()
+
+    @abstractmethod
+    def claim(self) -> None:
+        """The database has proved to be ours, so set right what other tools have left."""
 
     @abstractmethod
     def prepare(self, *, create: bool) -> None:

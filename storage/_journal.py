@@ -1,4 +1,4 @@
-"""Reuse SQLite's rollback journal while a connection is open, and leave none behind."""
+"""Keep SQLite on a rollback journal, reuse it while connected, and leave none behind."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class JournalKeeper(sqlite3.Connection):
     _kept: tuple[Path, int, int] | None = None
 
     def keep_journal(self, path: Path) -> None:
-        """Switch to PERSIST, unless someone has chosen another mode."""
+        """Switch to PERSIST, from the default."""
         if self._kept:
             return
         stat = path.stat()
@@ -29,6 +29,19 @@ class JournalKeeper(sqlite3.Connection):
         if self.execute("PRAGMA journal_mode").fetchall() == [("delete",)]:
             self.execute("PRAGMA journal_mode = PERSIST").fetchall()
             self._kept = path.resolve(), stat.st_ino, os.getpid()
+
+    def in_wal(self) -> bool:
+        """Whether another tool has switched the file to WAL, which lasts until switched back."""
+        return not self._kept and self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]
+
+    def leave_wal(self) -> bool:
+        """Says whether the one file now holds everything."""
+        # This needs the file to itself. While it cannot have that, a checkpoint does the copying.
+        with suppress(sqlite3.OperationalError):
+            if self.execute("PRAGMA journal_mode = DELETE").fetchall() == [("delete",)]:
+                return True
+        ((_, logged, copied),) = self.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
+        return bool(logged == copied)
 
     def close(self) -> None:
         kept, self._kept = self._kept, None

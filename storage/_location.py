@@ -8,45 +8,42 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from asktell._errors import InvalidArgumentError
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.text import is_url
+from asktell.storage._conninfo import invalid_url
 from asktell.storage._database import Database
 from asktell.storage._postgres import PostgresDatabase
 from asktell.storage._sqlite import SQLiteDatabase
 
-# A mistyped URL must not be taken for a path: its password would end up in a message.
-_URL_LIKE = re.compile(r"\s*([a-z][\w+]+://|postgres[\w+]*:)|.*\bpassword=", re.IGNORECASE)
 
-
-def _parse_url(text: str) -> sa.URL:
+def _sqlite_path(url: str | sa.URL) -> str:
+    query = url.partition("?")[2] if isinstance(url, str) and "?" in url else "timeout=0"
     try:
-        url = sa.make_url(text.strip())
+        url = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
-        url = None
-    if url is None or (
-        url.get_backend_name() != "sqlite" and "@" in f"{url.host}{url.database}{[*url.query]}"
-    ):
+        raise InvalidArgumentError("a SQLite URL is sqlite:///PATH.") from None
+    # SQLAlchemy drops what follows a ? unless it reads as options, and with it part of the name.
+    has_options = set(url.query) - {"timeout"} or not re.fullmatch(r"timeout=[\d.]+", query)
+    if url.host or url.username or has_options:
         raise InvalidArgumentError(
-            "storage is not a valid URL (not shown, as it may hold a password). Write "
-            "postgresql://user:password@host/database, with %40 for an @ in the password."
+            "a SQLite URL is sqlite:///PATH, with no host or options. For a file with a ? in its "
+            "name, give the plain path."
         )
-    return url
+    return url.database or ":memory:"
 
 
 def database_at(storage: object) -> Database | None:
     """The database at a path or URL, or None for SQLite's ways of saying "in memory"."""
-    if isinstance(storage, str | Path) and _URL_LIKE.match(str(storage)):
-        storage = _parse_url(str(storage))
-    if isinstance(storage, sa.URL):
-        backend = storage.get_backend_name()
-        if backend in ("postgresql", "postgres"):
-            return PostgresDatabase(storage)
-        if backend != "sqlite":
-            raise InvalidArgumentError(f"storage must be SQLite or PostgreSQL, not {backend!r}.")
-        if storage.host or storage.username or set(storage.query) - {"timeout"}:
-            raise InvalidArgumentError(
-                "a SQLite URL is sqlite:///PATH, with no host or options. A plain path works too."
-            )
-        storage = storage.database or ":memory:"
+    if isinstance(storage, sa.URL) or (isinstance(storage, str | Path) and is_url(str(storage))):
+        url = storage if isinstance(storage, sa.URL) else str(storage).strip()
+        scheme = re.match(r"([a-z]\w*)[\w+]*://", str(url))
+        if not scheme:
+            raise invalid_url()
+        if scheme[1] in ("postgresql", "postgres"):
+            return PostgresDatabase(url)
+        if scheme[1] != "sqlite":
+            raise InvalidArgumentError(f"storage must be SQLite or PostgreSQL, not {scheme[1]!r}.")
+        storage = _sqlite_path(url)
     if storage == ":memory:":
         return None
     text = os.fsdecode(storage) if isinstance(storage, str | os.PathLike) else ""

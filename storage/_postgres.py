@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import os
-from urllib.parse import quote
+from typing import Any
 
 import sqlalchemy as sa
 
-from asktell._errors import needs_extra
+from asktell._campaign.errors import needs_extra
 from asktell.storage import _database
+from asktell.storage._conninfo import Conninfo
 from asktell.storage._database import Database
 from asktell.storage._tables import VERSION_TABLE, metadata
 
@@ -19,26 +21,52 @@ _CONNECTION_DEFAULTS = {
     "keepalives_idle": "60",
     "tcp_user_timeout": "30000",
 }
+# The server ends a transaction whose client is silent for this long, and so frees its locks.
+FROZEN_SECONDS = 60.0
+_OF_EXTENSIONS = sa.text(
+    "SELECT relname FROM pg_class JOIN pg_depend ON objid = pg_class.oid "
+    "WHERE classid = 'pg_class'::regclass AND deptype = 'e'"
+)
 
 
 class PostgresDatabase(Database):
-    """Keeps one connection, tests it before each use and replaces it if it has died."""
+    """Keeps one connection, tests it before each use and replaces it if it has died.
 
-    def __init__(self, url: sa.URL) -> None:
-        secret_keys = [key for key in url.query if "password" in key.lower()]
-        self._secrets = [url.password or ""]
-        self._secrets += [text for key in secret_keys for text in url.normalized_query[key]]
-        self.label = url.difference_update_query(secret_keys).render_as_string(hide_password=True)
-        self.address = url.render_as_string(hide_password=False)
-        self._pid = os.getpid()
-        defaults = {key: text for key, text in _CONNECTION_DEFAULTS.items() if key not in url.query}
+    It leaves nothing in the server's session, which a pooler may change between transactions.
+    """
+
+    def __init__(self, url: str | sa.URL) -> None:
         with needs_extra("postgres", "PostgreSQL"):
-            self._engine = sa.create_engine(
-                url.set(drivername="postgresql+psycopg").update_query_dict(defaults),
-                isolation_level="AUTOCOMMIT",
-                pool_pre_ping=True,
-                pool_size=1,
-            )
+            self._info = Conninfo.of(url)
+        self.label, self.address = self._info.label, self._info.address
+        self._pid = os.getpid()
+        self._engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=self._open,
+            isolation_level="AUTOCOMMIT",
+            pool_pre_ping=True,
+            pool_size=1,
+        )
+
+    def _open(self) -> Any:
+        import psycopg
+
+        from asktell.storage._encoding import carry_any_text
+
+        options: dict[str, Any] = _CONNECTION_DEFAULTS | self._info.options
+        options.update(client_encoding="UTF8", prepare_threshold=None)
+        connection = psycopg.connect(**options)
+        carry_any_text(connection)
+        return connection
+
+    def tables(self, connection: sa.Connection) -> list[str]:
+        found = super().tables(connection)
+        if VERSION_TABLE in found:
+            return found
+        return sorted(set(found) - set(connection.scalars(_OF_EXTENSIONS)))
+
+    def claim(self) -> None:
+        """Each transaction makes the settings that it needs."""
 
     def prepare(self, *, create: bool) -> None:
         """The server's administrator creates the database."""
@@ -62,7 +90,12 @@ class PostgresDatabase(Database):
         connection.exec_driver_sql(
             f"BEGIN ISOLATION LEVEL {'READ COMMITTED' if write else 'REPEATABLE READ'};"
             "SET LOCAL synchronous_commit = on; SET LOCAL extra_float_digits = 3;"
-            f"SET LOCAL lock_timeout = '{_database.PATIENCE_SECONDS}s'"
+            "SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = 'UTC';"
+            f"SET LOCAL lock_timeout = '{_database.PATIENCE_SECONDS}s';"
+            f"SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_SECONDS * 1000:.0f}ms';"
+            # A client frozen while the server sends to it is not idle. PostgreSQL 12 added this.
+            f"SELECT set_config('tcp_user_timeout', '{FROZEN_SECONDS * 1000:.0f}', true) "
+            "WHERE current_setting('tcp_user_timeout', true) IS NOT NULL"
         )
 
     def _commit(self, connection: sa.Connection, write: bool) -> None:
@@ -70,15 +103,15 @@ class PostgresDatabase(Database):
         connection.close()
 
     def _explain(self, cause: str, write: bool) -> str:
-        for secret in filter(None, self._secrets):
-            cause = cause.replace(secret, "***").replace(quote(secret, safe=""), "***")
-        return super()._explain(cause, write)
+        return super()._explain(self._info.masked(cause), write)
 
     def lock(self, connection: sa.Connection, campaign: int) -> None:
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_SPACE}, {campaign:d})")
 
     def back_up(self, connection: sa.Connection, old_format: str) -> str:
-        prefix, present = f"backup_{old_format}_", sa.inspect(connection).get_table_names()
+        present = sa.inspect(connection).get_table_names()
+        prefixes = (f"backup_{old_format}_{f'{n}_' * (n > 0)}" for n in itertools.count())
+        prefix = next(each for each in prefixes if each + VERSION_TABLE not in present)
         tables = [name for name in (VERSION_TABLE, *metadata.tables) if name in present]
         connection.exec_driver_sql(f"LOCK TABLE {', '.join(tables)}")
         for table in tables:

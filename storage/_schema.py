@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from asktell._errors import CampaignNotFoundError, StorageError
+from asktell._campaign.errors import CampaignNotFoundError, StorageError
 from asktell.storage._database import Database
 from asktell.storage._tables import FORMATS, VERSION_TABLE, version
 
@@ -25,8 +25,7 @@ def newer_format(database: Database, found: object) -> StorageError:
 
 def _stored_format(database: Database, connection: sa.Connection) -> str | None:
     """The format, or None for an empty database."""
-    inspector = sa.inspect(connection)
-    tables = inspector.get_table_names() + inspector.get_view_names()
+    tables = database.tables(connection)
     if not tables:
         return None
     found = connection.scalar(sa.select(version)) if VERSION_TABLE in tables else None
@@ -60,6 +59,7 @@ def make_current(database: Database, *, create: bool) -> str | None:
     with database.transaction(write=False) as connection:
         found = _stored_format(database, connection)
     if found == FORMATS[-1]:
+        database.claim()
         return None
     if found is None and not create:
         raise CampaignNotFoundError(f"{database.label} is empty: it holds no campaign.")

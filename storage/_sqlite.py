@@ -14,7 +14,7 @@ from typing import Any, cast
 
 import sqlalchemy as sa
 
-from asktell._errors import CampaignNotFoundError, StorageError
+from asktell._campaign.errors import CampaignNotFoundError, StorageError
 from asktell.storage import _database
 from asktell.storage._database import Database
 from asktell.storage._journal import JournalKeeper
@@ -126,6 +126,22 @@ class SQLiteDatabase(Database):
             # Only speed is at stake, and the commit is done.
             with suppress(sqlite3.Error, OSError):
                 _driver(connection).keep_journal(self.path)
+            self.claim()
+
+    def claim(self) -> None:
+        assert self._kept is not None
+        driver = _driver(self._kept)
+        with suppress(sqlite3.Error, OSError):
+            if driver.in_wal():
+                is_whole = driver.leave_wal()
+                # An open connection of ours would keep others from leaving WAL.
+                self.close()
+                if not is_whole:
+                    self.caveat = (
+                        f"another program keeps {self.label} in WAL mode, so the newest results "
+                        "are in its -wal file, and a copy of the one file would miss them. "
+                        "Close that program."
+                    )
 
     def _explain(self, cause: str, write: bool) -> str:
         self._inode = None

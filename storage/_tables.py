@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.types import TypeDecorator, UserDefinedType
 
 # Every revision, oldest first. Listed here so that opening a database need not import Alembic.
-FORMATS = ("0001", "0002")
+FORMATS = ("0001", "0002", "0003")
 VERSION_TABLE = "asktell_version"
 
 
@@ -50,8 +50,8 @@ campaigns = sa.Table(
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("name", sa.Text, nullable=False, unique=True),
-    sa.Column("lower_bound", ExactFloat, nullable=False),
-    sa.Column("upper_bound", ExactFloat, nullable=False),
+    sa.Column("lower_bound", ExactFloat),
+    sa.Column("upper_bound", ExactFloat),
     sa.Column("method", sa.Text, nullable=False),
     sa.Column("r", ExactFloat),
     sa.Column("eps", ExactFloat, nullable=False),
@@ -64,6 +64,26 @@ campaigns = sa.Table(
     sa.Column("x_unit", sa.Text, nullable=False),
     sa.Column("objective_label", sa.Text, nullable=False),
     sa.Column("objective_unit", sa.Text, nullable=False),
+    sa.Column("target", ExactFloat),
+    sa.Column("tolerance", ExactFloat),
+    sa.Column("noise", sa.Text),
+    sa.Column("require", sa.Text),
+    sa.Column("extra_units", sa.Text),
+)
+
+variables = sa.Table(
+    "variables",
+    metadata,
+    _campaign_id(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("unit", sa.Text, nullable=False),
+    sa.Column("low", ExactFloat),
+    sa.Column("high", ExactFloat),
+    sa.Column("step", ExactFloat),
+    sa.Column("log", sa.Boolean, nullable=False),
+    sa.Column("whole", sa.Boolean, nullable=False),
+    sa.Column("choices", sa.Text),
 )
 
 stages = sa.Table(
@@ -75,6 +95,9 @@ stages = sa.Table(
     sa.Column("relation", sa.Text),
     sa.Column("threshold", ExactFloat),
     sa.Column("lipschitz", ExactFloat),
+    sa.Column("unit", sa.Text),
+    sa.Column("low", ExactFloat),
+    sa.Column("low_relation", sa.Text),
 )
 
 # Each column's key is the record's field. "index" is a reserved word in SQL, hence "stage".
@@ -83,7 +106,7 @@ trials = sa.Table(
     metadata,
     _campaign_id(),
     sa.Column("id", sa.Integer, primary_key=True),
-    sa.Column("x", ExactFloat, nullable=False),
+    sa.Column("x", ExactFloat),
     sa.Column("state", sa.Text, nullable=False),
     sa.Column("stage", sa.Integer, key="index"),
     sa.Column("value", ExactFloat),
@@ -93,6 +116,13 @@ trials = sa.Table(
     sa.Column("owner", sa.Text, nullable=False),
     sa.Column("asked_at", _UTCTime, nullable=False),
     sa.Column("finished_at", _UTCTime),
+    sa.Column("point", sa.Text),
+    sa.Column("asked_point", sa.Text),
+    sa.Column("measured", sa.Text),
+    sa.Column("held", sa.Text),
+    sa.Column("asked_under", sa.Text),
+    sa.Column("note", sa.Text, nullable=False),
+    sa.Column("outside", sa.Boolean, nullable=False),
 )
 
 events = sa.Table(
@@ -107,6 +137,17 @@ events = sa.Table(
     sa.Column("stage", sa.Integer, key="index"),
     sa.Column("value", ExactFloat),
     sa.Column("note", sa.Text, nullable=False),
+    sa.Column("point", sa.Text),
+    sa.Column("measured", sa.Text),
+)
+
+queue = sa.Table(
+    "queue",
+    metadata,
+    _campaign_id(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("x", ExactFloat),
+    sa.Column("point", sa.Text),
 )
 
 heartbeats = sa.Table(

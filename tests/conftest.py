@@ -5,7 +5,7 @@ import sysconfig
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.postgres import Server, find_binaries
+from tests.postgres import Server, find_binaries, require
 
 settings.register_profile(
     "seeded",
@@ -28,11 +28,7 @@ def own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def server():
-    if (binaries := find_binaries()) is None:
-        if os.environ.get("ASKTELL_REQUIRE_POSTGRES"):
-            pytest.fail("PostgreSQL is required, and its initdb was not found")
-        pytest.skip("PostgreSQL is not installed")
-    running = Server(binaries)
+    running = Server(require(find_binaries(), "PostgreSQL"))
     yield running
     running.stop()
     shutil.rmtree(running.folder)

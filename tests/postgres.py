@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import psycopg
+import pytest
 
 PASSWORD = "s3cret-Pw"
 
@@ -23,6 +24,15 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def require(found, what):
+    """CI has every server. Elsewhere, a test that lacks one is skipped."""
+    if not found:
+        if os.environ.get("ASKTELL_REQUIRE_POSTGRES"):
+            pytest.fail(f"{what} is required, and was not found")
+        pytest.skip(f"{what} is not installed")
+    return found
 
 
 class Server:
@@ -44,7 +54,7 @@ class Server:
         subprocess.run(command, cwd=self.folder, user=self.user, check=True, capture_output=True)
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self.port} -c unix_socket_directories= -c timezone=Asia/Tokyo"
+        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c timezone=Asia/Tokyo"
         self.call("pg_ctl", "-w", "-l", "log", "-o", options, "start")
 
     def stop(self):
@@ -53,8 +63,8 @@ class Server:
     def url(self, database):
         return f"postgresql://lab:{PASSWORD}@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"test{next(self.numbers)}"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return self.url(name)

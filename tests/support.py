@@ -31,7 +31,7 @@ def points(opt):
 
 def facts(opt):
     """The trials without their times, and with floats compared bit for bit."""
-    return [repr((t.id, t.x, t.state, t.index, t.value, t.reason, t.asked_x)) for t in opt.trials]
+    return [repr((t, t.asked_x, t.held, t.outside)) for t in opt.trials]
 
 
 def sql(storage, statement):

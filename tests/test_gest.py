@@ -1,5 +1,6 @@
 """The gest-api generator. test_examples.py drives it with libEnsemble."""
 
+import copy
 import math
 import subprocess
 import sys
@@ -82,3 +83,15 @@ def test_whole_numbers(variable):
 def test_a_vocs_that_cannot_be_served_is_refused(change):
     with pytest.raises(ValueError, match=r"must be|exactly one"):
         ALTGenerator(VOCS(**PLAIN | change))
+
+
+def test_every_output_is_kept_and_a_deep_copy_goes_its_own_way():
+    vocs = VOCS(**PLAIN, constraints={"c": ["LESS_THAN", 5]}, observables={"t"})
+    generator = ALTGenerator(vocs)
+    generator.ingest([point | {"c": 6, "f": 1, "t": 2} for point in generator.suggest(1)])
+    twin = copy.deepcopy(generator)
+    assert twin.optimizer.trials[0].measured == {"c": 6, "f": 1, "t": 2}
+    twin.optimizer.reconfigure(constraints=["t <= 3"])
+    twin.ingest([point | {"f": 0, "t": 4} for point in twin.suggest(1)])
+    assert (twin.optimizer.best.id, twin.optimizer.trials[1].index) == (1, 1)
+    assert (generator.optimizer.best, len(generator.optimizer.trials)) == (None, 1)

@@ -86,7 +86,7 @@ def test_tell_with_nothing_asked():
         *({"n_constraints": n} for n in (-1, 1.5, True, 10**9)),
         *({"max_trials": n} for n in (0, 2.5, 10**9)),
         *({"step": step} for step in (0, 2, 1e-20)),
-        *({"constraints": c} for c in ("a <= 1", ["a < 1"], ["a <= b"], ["<= 1"], ["a <= inf"])),
+        *({"constraints": c} for c in ("a <= 1", ["a = 1"], ["a <= b"], ["<= 1"], ["a <= inf"])),
         *({"constraints": c} for c in (["objective <= 1"], ["2 <= 1"], ["a <= 1", "A >= 0"])),
         {"constraints": ["a <= 1"], "n_constraints": 2},
         {"method": "best"},
@@ -128,7 +128,7 @@ def test_limits():
 
 
 def test_the_limit_on_trials(monkeypatch):
-    monkeypatch.setattr("asktell._checks.MAX_TRIALS", 3)
+    monkeypatch.setattr("asktell._campaign.checks.MAX_TRIALS", 3)
     opt = drive(ALTOptimizer((0, 1)), abs)
     assert opt.stop_reason == "budget"
     with pytest.raises(ValueError, match="at most 3"):

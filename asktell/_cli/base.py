@@ -7,14 +7,15 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import click
 
-from asktell._errors import AskTellError, AskTellWarning
+from asktell._campaign.errors import AskTellError, AskTellWarning
+from asktell._campaign.text import is_url, parse_duration, parse_number, printable
 from asktell._optimizer import ALTOptimizer
-from asktell._results import parse_index
-from asktell._text import parse_duration, parse_number, printable
+from asktell._views.status import for_json
 
 STORAGE_VARIABLE = "ASKTELL_STORAGE"
 EXIT_FINISHED, EXIT_WAITING, EXIT_INTERRUPTED = 3, 4, 130
@@ -23,7 +24,7 @@ Function: TypeAlias = Callable[..., None]
 
 def _without_passwords(text: str) -> str:
     """A URL typed in the wrong place comes back in the complaint about it."""
-    return re.sub(r"(://[^:/\s]*:)\S+(?=@)|(password=)[^&\s']+", r"\1\2***", text)
+    return re.sub(r"(://[^:/\s]*:)(?:\S+|(?!\d+/).+)(?=@)|(password=)[^&\s']+", r"\1\2***", text)
 
 
 def say(message: str) -> None:
@@ -32,7 +33,7 @@ def say(message: str) -> None:
 
 
 def print_json(data: object) -> None:
-    click.echo(json.dumps(data, allow_nan=False))
+    click.echo(json.dumps(for_json(data), allow_nan=False))
 
 
 def _option_type(name: str, parse: Callable[[str], float], expected: str) -> Callable[[str], float]:
@@ -49,12 +50,11 @@ def _option_type(name: str, parse: Callable[[str], float], expected: str) -> Cal
 NUMBER = _option_type("number", parse_number, "-1.5e-3 (with a decimal point)")
 DURATION = _option_type("duration", parse_duration, "90s, 15m, 2h or 1.5d")
 _OPERANDS: dict[str, Callable[[str], Any]] = {
-    "INDEX": parse_index,
-    "VALUE": parse_number,
-    "X": parse_number,
     "TRIAL": int,
-    "FILE": str,
+    **dict.fromkeys(("FILE", "TEXT", "TO_DB", "NEW_NAME"), str),
 }
+# The last operand may be one of these, which take all the words that are left.
+_LISTS = {"RESULT...": 2, "POINT...": 1, "POINT RESULT...": 3}
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -99,29 +99,51 @@ def cli() -> None:
     """
 
 
+def is_sqlite(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(15) == b"SQLite format 3"
+    except OSError:
+        return False
+
+
+def _names_database(words: Sequence[str], operands: Sequence[str]) -> bool:
+    """With the variable set, the first word is the database only if nothing else can use it."""
+    needed = [name for name in operands if not name.startswith("[")]
+    if not words or not operands or operands[-1] not in _LISTS:
+        may_be_id = len(needed) < len(operands) == len(words) and words[0].isdecimal()
+        return len(words) > len(needed) and not may_be_id
+    if is_url(words[0]) or is_sqlite(Path(words[0]).absolute()):
+        return len(words) > len(needed)
+    most = len(needed) - 1 + _LISTS[operands[-1]]
+    return len(words) > most and not any("=" in word for word in words)
+
+
 def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any]]:
     """The database and the other operands. An operand in brackets may be left out."""
-    needed = [name for name in operands if not name.startswith("[")]
     for word in words:
         if word.startswith("--"):
             raise click.NoSuchOption(word.partition("=")[0])
-    # With the variable set, the first word is the database only if nothing else can use it.
-    may_be_id = len(needed) < len(operands) == len(words) and words[0].isdecimal()
-    if os.environ.get(STORAGE_VARIABLE) and (len(words) <= len(needed) or may_be_id):
+    if os.environ.get(STORAGE_VARIABLE) and not _names_database(words, operands):
         words = [os.environ[STORAGE_VARIABLE], *words]
-    if not len(needed) < len(words) <= len(operands) + 1:
+    needed = [name for name in operands if not name.startswith("[")]
+    has_list = bool(operands) and operands[-1] in _LISTS
+    if len(words) <= len(needed) or (len(words) > len(operands) + 1 and not has_list):
         raise click.UsageError(
             f"expected {' '.join(['DB', *operands])}, but got {len(words)} argument(s). "
             f"DB may be left out when {STORAGE_VARIABLE} is set."
         )
     values: list[Any] = [None] * len(operands)
-    for position, word in enumerate(words[1:]):
-        name = operands[position].strip("[]")
+    for position, (name, word) in enumerate(zip(operands, words[1:], strict=False)):
         try:
-            values[position] = _OPERANDS[name](word)
+            is_list = name in _LISTS
+            values[position] = (
+                words[position + 1 :] if is_list else _OPERANDS[name.strip("[]")](word)
+            )
         except ValueError:
-            kind = "a trial's id" if name == "TRIAL" else "a number, such as -1.5e-3"
-            raise click.UsageError(f"{name} must be {kind}, not {word!r}.") from None
+            raise click.UsageError(f"TRIAL must be a trial's id, not {word!r}.") from None
     return words[0], values
 
 
@@ -155,7 +177,7 @@ def command(
             epilog="\b\nExample:\n"
             + "\n".join(f"  asktell {line}" for line in example.split("\n")),
             # This lets a negative number through as an operand.
-            context_settings={"ignore_unknown_options": bool({"VALUE", "X"} & {*operands})},
+            context_settings={"ignore_unknown_options": bool({*_LISTS, "TEXT"} & {*operands})},
         )(function)
         built.callback = callback
         built.params.insert(

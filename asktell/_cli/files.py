@@ -10,10 +10,10 @@ from typing import Any
 
 import click
 
-from asktell._cli.base import Function, command, say
-from asktell._errors import InvalidArgumentError
-from asktell._optimizer import ALTOptimizer
-from asktell._views.status import trial_data
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._cli.base import Function, command, is_sqlite, say
+from asktell._optimizer import AnyOptimizer, session_of
+from asktell._views.status import for_json, trial_data
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 
@@ -24,10 +24,8 @@ def _output(about: str, default: str | None = None) -> Callable[[Function], Func
 
 
 def _write(path: Path, data: bytes) -> None:
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(15) == b"SQLite format 3":
-                raise InvalidArgumentError(f"{path} is a database, and will not be overwritten.")
+    if is_sqlite(path):
+        raise InvalidArgumentError(f"{path} is a database, and will not be overwritten.")
     path.write_bytes(data)
     say(f"Wrote {path}")
 
@@ -38,7 +36,7 @@ def _write(path: Path, data: bytes) -> None:
 @click.option("--by-stage", is_flag=True, help="A column for each stage, not index and value.")
 @_output("Write a file, in the format of its ending.")
 def export(
-    optimizer: ALTOptimizer, kind: str | None, pending: bool, by_stage: bool, output: Path | None
+    optimizer: AnyOptimizer, kind: str | None, pending: bool, by_stage: bool, output: Path | None
 ) -> None:
     """Write the trials to standard output or a file."""
     from asktell._sheets.exporting import table, to_csv, to_xlsx
@@ -46,10 +44,11 @@ def export(
     kind = kind or (output.suffix.lower()[1:] if output else "csv")
     if kind == "xlsx" and not output:
         raise click.UsageError("a workbook needs a file: add -o batch.xlsx.")
-    trials = optimizer.pending if pending else optimizer.trials
-    rows = table(optimizer.settings, trials, by_stage=by_stage)
+    campaign = session_of(optimizer).read()
+    trials = campaign.pending if pending else campaign.trials
+    rows = table(campaign.settings, trials, by_stage=by_stage)
     if kind == "json":
-        data = json.dumps([trial_data(trial) for trial in trials], indent=1).encode() + b"\n"
+        data = json.dumps(for_json(list(map(trial_data, trials))), indent=1).encode() + b"\n"
     elif kind == "xlsx":
         data = to_xlsx(rows)
     else:
@@ -67,8 +66,9 @@ def export(
 @click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
 @click.option("--encoding", help="The text's encoding, such as cp1251. [detected]")
+@click.option("--outside", is_flag=True, help="Keep earlier data from outside the range.")
 @click.option("--sheet", help="Which sheet of a workbook.")
-def import_(optimizer: ALTOptimizer, path: str, decimal: str | None, **options: Any) -> None:
+def import_(optimizer: AnyOptimizer, path: str, decimal: str | None, **options: Any) -> None:
     """Read results from a CSV or .xlsx file, all or none.
 
     The columns are id or x, and then index and value, or else one for each constraint and the
@@ -86,19 +86,19 @@ def import_(optimizer: ALTOptimizer, path: str, decimal: str | None, **options: 
 
 @command("plot", example="plot campaign.db -o search.png")
 @_output("The picture: .png, .svg, .pdf or .jpg.", "search.png")
-def plot(optimizer: ALTOptimizer, output: Path) -> None:
+def plot(optimizer: AnyOptimizer, output: Path) -> None:
     """Draw the search."""
     from asktell._views import picture_bytes
 
     if (kind := output.suffix.lower()[1:]) not in _PICTURES:
         raise click.UsageError(f"the file's name must end in one of: {', '.join(_PICTURES)}.")
-    _write(output, picture_bytes(optimizer._session.read(), optimizer.name, kind))
+    _write(output, picture_bytes(session_of(optimizer).read(), kind))
 
 
 @command("report", example="report campaign.db -o report.html")
 @_output("The page.", "report.html")
-def report(optimizer: ALTOptimizer, output: Path) -> None:
+def report(optimizer: AnyOptimizer, output: Path) -> None:
     """Write one HTML page with the picture, status and trials."""
     from asktell._views.report import report_html
 
-    _write(output, report_html(optimizer._session.read(), optimizer.name).encode())
+    _write(output, report_html(session_of(optimizer).read()).encode())

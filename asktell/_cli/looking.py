@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import click
 from attrs import asdict
 
+from asktell._campaign.text import exact, printable
+from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import as_json, command, print_json, say
-from asktell._optimizer import ALTOptimizer
-from asktell._text import exact, printable
+from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
 
 
@@ -31,32 +32,32 @@ def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
     Console(width=None if sys.stdout.isatty() else 10_000).print(table)
 
 
-def print_status(optimizer: ALTOptimizer) -> None:
-    campaign = optimizer._session.read()
-    print_table([("Campaign", optimizer.name), *views.status_lines(campaign)], header=False)
+def print_status(optimizer: AnyOptimizer) -> None:
+    campaign = session_of(optimizer).read()
+    print_table([("Campaign", campaign.name), *views.status_lines(campaign)], header=False)
     click.echo()
     print_table(views.stage_table(campaign))
 
 
 @command("status", example="status campaign.db")
 @as_json
-def status(optimizer: ALTOptimizer, as_json: bool) -> None:
+def status(optimizer: AnyOptimizer, as_json: bool) -> None:
     """Show where a campaign stands."""
     if as_json:
-        print_json(views.status_data(optimizer._session.read(), optimizer.name))
+        print_json(views.status_data(session_of(optimizer).read()))
     else:
         print_status(optimizer)
 
 
 @command("best", example="best campaign.db --json")
 @as_json
-def best(optimizer: ALTOptimizer, as_json: bool) -> None:
+def best(optimizer: AnyOptimizer, as_json: bool) -> None:
     """Print the best feasible trial. With none, the exit status is 1."""
     trial = optimizer.best
     if as_json:
         print_json(trial and views.trial_data(trial))
     elif trial:
-        click.echo(views.trial_words(optimizer.settings, trial))
+        click.echo(trial_words(optimizer.settings, trial))
     if trial is None:
         say("No trial is feasible so far.")
         sys.exit(1)
@@ -65,26 +66,28 @@ def best(optimizer: ALTOptimizer, as_json: bool) -> None:
 @command("trials", example="trials campaign.db --pending")
 @click.option("--pending", is_flag=True, help="Only the unanswered ones.")
 @as_json
-def trials(optimizer: ALTOptimizer, pending: bool, as_json: bool) -> None:
+def trials(optimizer: AnyOptimizer, pending: bool, as_json: bool) -> None:
     """List the trials."""
-    chosen = optimizer.pending if pending else optimizer.trials
+    campaign = session_of(optimizer).read()
+    chosen = campaign.pending if pending else campaign.trials
     if as_json:
         print_json([views.trial_data(trial) for trial in chosen])
     else:
-        print_table(views.trial_table(optimizer.settings, chosen))
+        print_table(views.trial_table(campaign.settings, chosen))
 
 
 @command("history", example="history campaign.db")
 @as_json
-def history(optimizer: ALTOptimizer, as_json: bool) -> None:
+def history(optimizer: AnyOptimizer, as_json: bool) -> None:
     """List every change, replaced results included."""
     if as_json:
-        print_json([asdict(e) | {"time": e.time.isoformat()} for e in optimizer.history])
+        print_json([asdict(event) for event in optimizer.history])
         return
     rows = [["time (UTC)", "action", "trial", "x", "index", "value", "note"]]
     for event in optimizer.history:
-        numbers = map(exact, (event.trial, event.x, event.index, event.value))
-        rows.append(
-            [f"{event.time:%Y-%m-%d %H:%M:%S}", event.action, *numbers, printable(event.note)]
-        )
+        x = values_words(event.x) if isinstance(event.x, dict) else event.x
+        numbers = map(exact, (event.trial, x, event.index, event.value))
+        measured = values_words(event.measured) * views.has_more_than_a_value([event])
+        note = printable("; ".join(filter(None, [measured, event.note])))
+        rows.append([f"{event.time:%Y-%m-%d %H:%M:%S}", event.action, *numbers, note])
     print_table(rows)

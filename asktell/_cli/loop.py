@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import math
 import sys
+from typing import Any
 
+import click
+
+from asktell._campaign.errors import InvalidArgumentError, SearchFinished, StorageError
+from asktell._campaign.limits import CHECK
+from asktell._campaign.records import AnyTrial, TrialState
+from asktell._campaign.results import measure_in_order, measurements
+from asktell._campaign.text import exact, parse_number, parse_verdict, with_unit
+from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import command, say
 from asktell._cli.looking import print_status
-from asktell._errors import InvalidArgumentError, SearchFinished, StorageError
-from asktell._optimizer import ALTOptimizer
-from asktell._records import Trial, TrialState
-from asktell._results import check_x, first_violation
-from asktell._text import exact, parse_number
-from asktell._views.status import stage_labels, trial_words, with_unit
+from asktell._cli.operands import read_point
+from asktell._optimizer import AnyOptimizer, session_of
+from asktell._views.status import stage_labels
 
 _HELP = """Type each value as you measure it, or one of these:
   fail [REASON]  there is no value at this setting
@@ -54,47 +60,72 @@ def _finite(text: str) -> float:
     return value
 
 
+def _verdict(text: str) -> bool:
+    try:
+        return parse_verdict(text)
+    except ValueError:
+        raise InvalidArgumentError(f"{text!r} is neither yes nor no.") from None
+
+
 class _Interview:
     """The questions about one trial."""
 
-    def __init__(self, optimizer: ALTOptimizer, trial: Trial) -> None:
-        self._optimizer, self._trial, self._settings = optimizer, trial, optimizer.settings
+    def __init__(self, optimizer: AnyOptimizer, trial: AnyTrial) -> None:
+        self._session, self._trial = session_of(optimizer), trial
+        self._campaign = self._session.campaign
+        self._settings = self._campaign.settings
         self._values: list[float] = []
-        self._x: float | None = None
+        self._x: Any = None
 
     def _measure(self, index: int) -> float:
+        constraints = self._settings.constraints
+        is_check = index <= len(constraints) and constraints[index - 1].relation == CHECK
         while len(self._values) < index:
-            text = _prompt(stage_labels(self._settings)[index - 1])
+            text = _prompt(stage_labels(self._settings)[index - 1] + " (yes or no)" * is_check)
             word, _, rest = text.partition(" ")
             try:
                 if word.lower() in ("quit", "q", "exit"):
                     raise _Quit
                 if word.lower() in ("undo", "u"):
                     raise _Undo
+                if word.lower() == "fail" and is_check and not rest:
+                    raise InvalidArgumentError("Type no if the check failed, or else fail REASON.")
                 if word.lower() == "fail":
                     raise _Failed(rest.strip())
                 if word.lower() in ("help", "?"):
                     say(_HELP)
                 elif word.lower() == "x":
-                    self._x = check_x(self._settings, _finite(rest.lstrip("= ")))
+                    used = read_point(self._campaign, [rest.lstrip("= ")])
+                    self._x = self._campaign.space.check(
+                        used, asked=self._trial.x, outside=self._trial.outside
+                    )
                 else:
-                    self._values.append(_finite(text))
-            except InvalidArgumentError as error:
+                    self._values.append(_verdict(text) if is_check else _finite(text))
+            except (InvalidArgumentError, click.UsageError) as error:
                 say(f"  {error}")
         return self._values[index - 1]
 
-    def _record(self) -> Trial:
+    def _record(self) -> AnyTrial:
+        failure = None
         try:
-            index, value = first_violation(self._settings, self._measure)
-        except _Failed as failure:
-            with self._optimizer._session.write(f"trial {self._trial.id} failed") as draft:
-                return draft.fail(self._trial.id, str(failure), self._x)
-        return self._optimizer.tell(index, value, trial=self._trial.id, x=self._x)
+            result = measure_in_order(self._settings, self._measure)
+        except _Failed as failed:
+            values = dict(zip(self._settings.stage_names, self._values, strict=False))
+            result, failure = measurements(self._settings, values), str(failed)
+        words = "failed" if failure is not None else values_words(result.measured)
+        with self._session.write(f"trial {self._trial.id}: {words}") as draft:
+            if failure is None:
+                return draft.tell(result, self._trial.id, self._x)
+            return draft.fail(self._trial.id, failure, self._x, result)
 
-    def hold(self) -> Trial:
+    def hold(self) -> AnyTrial:
         """Ask until the trial is recorded. An undo with nothing typed goes to the caller."""
-        setting = with_unit(exact(self._trial.x), self._settings.x_unit)
-        say(f"\nTrial {self._trial.id}: set {self._settings.x_label} to {setting}")
+        space = self._campaign.space
+        settings = (
+            f"{name} to {with_unit(exact(value), space.domains[name].unit)}"
+            for name, value in space.levels(self._trial.x).items()
+        )
+        say(f"\nTrial {self._trial.id}: set {', '.join(settings)}")
         while True:
             try:
                 return self._record()
@@ -108,13 +139,13 @@ class _Interview:
                     raise
 
 
-def _undo(optimizer: ALTOptimizer, asked: Trial | None) -> None:
+def _undo(optimizer: AnyOptimizer, asked: AnyTrial | None) -> None:
     """Reopen the trial answered last, and withdraw the point chosen because of that answer."""
-    with optimizer._session.write() as draft:
+    with session_of(optimizer).write() as draft:
         answered = [
             trial
             for trial in draft.trials
-            if trial.state in (TrialState.COMPLETE, TrialState.FAILED)
+            if trial.state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN)
             and trial.asked_x is not None
             and not trial.owner
         ]
@@ -132,14 +163,15 @@ def _undo(optimizer: ALTOptimizer, asked: Trial | None) -> None:
     say(f"  Took back {trial_words(draft.settings, last)}")
 
 
-def _next_trial(optimizer: ALTOptimizer) -> Trial | None:
+def _next_trial(optimizer: AnyOptimizer) -> AnyTrial | None:
     """The oldest pending trial that no runner is working on, or a new one."""
-    with optimizer._session.write() as draft:
-        trials = [trial for trial in draft.pending if not trial.owner] or draft.ask_batch(1)
+    with session_of(optimizer).write() as draft:
+        waiting = [trial for trial in draft.pending if not trial.owner]
+        trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
     return trials[0] if trials else None
 
 
-def _turn(optimizer: ALTOptimizer) -> None:
+def _turn(optimizer: AnyOptimizer) -> None:
     trial = _next_trial(optimizer)
     try:
         if trial is None:
@@ -155,7 +187,7 @@ def _turn(optimizer: ALTOptimizer) -> None:
 
 
 @command("loop", example="loop campaign.db")
-def loop(optimizer: ALTOptimizer) -> None:
+def loop(optimizer: AnyOptimizer) -> None:
     """Prompt for each measurement, trial after trial."""
     say(_HELP)
     try:

@@ -11,7 +11,7 @@ import click
 
 from asktell._cli.base import DURATION, EXIT_WAITING, command, say
 from asktell._cli.looking import print_status
-from asktell._optimizer import ALTOptimizer
+from asktell._optimizer import AnyOptimizer
 from asktell._run import run
 from asktell._run.cluster import dask_client
 
@@ -64,7 +64,7 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
 )
 @click.option("--logs", metavar="FOLDER", help="Where output goes. [DB.logs/NAME]")
 @click.option("--dask", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-def run_command(optimizer: ALTOptimizer, workers: int | None, dask: str | None, **how: Any) -> None:
+def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, **how: Any) -> None:
     """Keep simulations going until the campaign is done.
 
     {x} and {id} in the command are replaced, and no shell is involved. The last line of its output

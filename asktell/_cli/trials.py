@@ -2,32 +2,43 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
+from collections.abc import Sequence
 
 import click
 
-from asktell._checks import MAX_BATCH
+from asktell._campaign.checks import MAX_BATCH
+from asktell._campaign.records import AnyTrial
+from asktell._campaign.text import exact, plural
+from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import (
     DURATION,
     EXIT_FINISHED,
     EXIT_WAITING,
-    NUMBER,
     as_json,
     command,
     print_json,
     say,
 )
-from asktell._optimizer import ALTOptimizer
-from asktell._records import Trial
-from asktell._text import exact, plural
-from asktell._views.status import state_words, trial_words
+from asktell._cli.operands import point_and_rest, read_point, read_told
+from asktell._optimizer import AnyOptimizer, session_of
+from asktell._views.status import state_words
 
 _trial = click.option("--trial", "trial_option", type=int, metavar="ID", help="Which trial.")
-_used = click.option("--x", type=NUMBER, help="The setting really used, where it differed.")
+_used = click.option(
+    "--x",
+    multiple=True,
+    metavar="X",
+    help="The setting really used, where it differed. With variables: NAME=VALUE, for each.",
+)
+_note = click.option("--note", metavar="TEXT", help="Your words on this trial.")
 
 
-def _confirm(optimizer: ALTOptimizer, trial: Trial) -> None:
-    say(f"Recorded {trial_words(optimizer._session.campaign.settings, trial)}")
+def _confirm(optimizer: AnyOptimizer, trial: AnyTrial) -> None:
+    settings = session_of(optimizer).campaign.settings
+    values = f" ({values_words(trial.measured)})" * (len(trial.measured) > 1)
+    say(f"Recorded {trial_words(settings, trial)}{values}")
 
 
 def _one_id(operand: int | None, option: int | None) -> int | None:
@@ -36,24 +47,32 @@ def _one_id(operand: int | None, option: int | None) -> int | None:
     return option if operand is None else operand
 
 
+def _asked(trial: AnyTrial, with_id: bool) -> str:
+    if not isinstance(trial.x, dict):
+        return f"{trial.id} " * with_id + exact(trial.x)
+    pairs = [f"{name}={exact(value)}" for name, value in trial.x.items()]
+    return shlex.join([str(trial.id), *pairs]) if with_id else "\n".join(pairs)
+
+
 @command("ask", example="ask campaign.db\nask campaign.db --batch 4 --json")
 @click.option(
     "--batch", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Reserve N new trials."
 )
 @click.option("--ids", is_flag=True, help="Print each trial as ID X, for a shell's read.")
 @as_json
-def ask(optimizer: ALTOptimizer, batch: int | None, ids: bool, as_json: bool) -> None:
-    """Print the next setting to try.
+def ask(optimizer: AnyOptimizer, batch: int | None, ids: bool, as_json: bool) -> None:
+    """Print the next setting to try. With variables: one NAME=VALUE a line.
 
     Until it is answered, asking again prints the same one. Parallel jobs use --batch, which never
     hands out a trial twice and may give fewer than N.
     """
-    with optimizer._session.write() as draft:
-        trials = draft.ask_batch(batch) if batch else draft.pending[:1] or draft.ask_batch(1)
+    with session_of(optimizer).write() as draft:
+        trials = draft.ask_batch(batch) if batch else list(filter(None, [draft.next_trial()]))
     if as_json:
         print_json([{"id": trial.id, "x": trial.x} for trial in trials])
     elif trials:
-        click.echo("\n".join(f"{trial.id} " * ids + exact(trial.x) for trial in trials))
+        between = "\n" if ids or draft.space.is_bare else "\n\n"
+        click.echo(between.join(_asked(trial, ids) for trial in trials))
         if batch and not ids:
             say(f"Trial ids, in that order: {' '.join(str(trial.id) for trial in trials)}")
     if not trials and draft.pending:
@@ -66,27 +85,38 @@ def ask(optimizer: ALTOptimizer, batch: int | None, ids: bool, as_json: bool) ->
 
 @command(
     "tell",
-    "INDEX",
-    "VALUE",
-    example="tell campaign.db 3 -1.5e-3\ntell campaign.db stress 263 --trial 7",
+    "RESULT...",
+    example="tell campaign.db 3 -1.5e-3\ntell campaign.db stress 263 --trial 7\n"
+    'tell campaign.db stress=240 yield=61.5 minutes=42 --note "new batch"',
 )
 @_trial
 @_used
+@_note
 def tell(
-    optimizer: ALTOptimizer, index: int, value: float, trial_option: int | None, x: float | None
+    optimizer: AnyOptimizer,
+    result: Sequence[str],
+    trial_option: int | None,
+    x: Sequence[str],
+    note: str | None,
 ) -> None:
-    """Record a trial's result.
+    """Record a trial's result, in one of three forms.
 
-    INDEX is the number or name of the first violated constraint, or "objective" if all held.
-    VALUE is what was measured there.
+    \b
+    INDEX VALUE     The number or name of the first violated constraint, or
+                    "objective" if all held, and what was measured there.
+    NAME=VALUE ...  All that was measured, so that limits can change later.
+                    A check is yes or no.
+    VALUE           The objective, where there are no constraints.
     """
-    _confirm(optimizer, optimizer.tell(index, value, trial=trial_option, x=x))
+    campaign = session_of(optimizer).campaign
+    told, used = read_told(campaign, result), read_point(campaign, x) if x else None
+    _confirm(optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note))
 
 
 @command("fail", "[TRIAL]", example='fail campaign.db 7 --reason "the mesh diverged"')
 @_trial
 @click.option("--reason", default="", help="What went wrong.")
-def fail(optimizer: ALTOptimizer, trial: int | None, trial_option: int | None, reason: str) -> None:
+def fail(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, reason: str) -> None:
     """Record that a trial's point has no value."""
     _confirm(optimizer, optimizer.fail(_one_id(trial, trial_option), reason))
 
@@ -95,13 +125,13 @@ def fail(optimizer: ALTOptimizer, trial: int | None, trial_option: int | None, r
 @_trial
 @click.option("--older-than", type=DURATION, help="Release every trial pending for this long.")
 def release(
-    optimizer: ALTOptimizer, trial: int | None, trial_option: int | None, older_than: float | None
+    optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, older_than: float | None
 ) -> None:
     """Give up on a lost job, and free its point."""
     trial = _one_id(trial, trial_option)
     if None not in (trial, older_than):
         raise click.UsageError("give a trial or --older-than, not both.")
-    with optimizer._session.write() as draft:
+    with session_of(optimizer).write() as draft:
         if older_than is None:
             released = [draft.release(trial)]
         else:
@@ -110,22 +140,64 @@ def release(
     say(f"Released {plural(len(released), 'trial')}" + f": {ids}" * bool(ids))
 
 
-@command("add", "X", "INDEX", "VALUE", example="add campaign.db 2.5 objective 0.81")
-def add(optimizer: ALTOptimizer, x: float, index: int, value: float) -> None:
-    """Record a result that was never asked for."""
-    _confirm(optimizer, optimizer.add(x, index, value))
+@command(
+    "add",
+    "POINT RESULT...",
+    example="add campaign.db 2.5 objective 0.81\nadd rig.db temperature=50 stress=240 yield=61.5",
+)
+@_note
+@click.option("--outside", is_flag=True, help="Keep it even if it lies outside the range.")
+def add(optimizer: AnyOptimizer, words: Sequence[str], note: str | None, outside: bool) -> None:
+    """Record a result that was never asked for.
+
+    POINT is a number, or NAME=VALUE for each variable. RESULT is as for tell.
+    """
+    campaign = session_of(optimizer).campaign
+    x, result = point_and_rest(campaign, words)
+    _confirm(optimizer, optimizer.add(x, *read_told(campaign, result), note=note, outside=outside))
 
 
-@command("correct", "TRIAL", "INDEX", "VALUE", example="correct campaign.db 7 objective 0.18")
+@command("correct", "TRIAL", "RESULT...", example="correct campaign.db 7 objective 0.18")
 @_used
-def correct(optimizer: ALTOptimizer, trial: int, index: int, value: float, x: float | None) -> None:
-    """Replace a result. The old one stays on record."""
-    _confirm(optimizer, optimizer.correct(trial, index, value, x=x))
+@_note
+def correct(
+    optimizer: AnyOptimizer, trial: int, result: Sequence[str], x: Sequence[str], note: str | None
+) -> None:
+    """Replace a whole result, given as for tell. The old one stays on record."""
+    campaign = session_of(optimizer).campaign
+    told, used = read_told(campaign, result), read_point(campaign, x) if x else None
+    _confirm(optimizer, optimizer.correct(trial, *told, x=used, note=note))
+
+
+@command("note", "TRIAL", "TEXT", example='note campaign.db 7 "a new batch of catalyst"')
+def note(optimizer: AnyOptimizer, trial: int, text: str) -> None:
+    """Set a trial's note."""
+    say(f"Noted on trial {optimizer.note(trial, text).id}.")
+
+
+@command("enqueue", "POINT...", example="enqueue campaign.db 2.5\nenqueue rig.db temperature=50")
+def enqueue(optimizer: AnyOptimizer, point: Sequence[str]) -> None:
+    """Have a point asked next: a number, or NAME=VALUE for each variable."""
+    optimizer.enqueue(read_point(session_of(optimizer).campaign, point))
+    campaign = session_of(optimizer).campaign
+    ahead = len(campaign.queue) + len(campaign.pending) - 1
+    behind = f", behind {ahead} pending or queued" * bool(ahead)
+    say(f"Queued {campaign.space.words(campaign.queue[-1])}{behind}.")
+
+
+@command("retry", "[TRIAL]", example="retry campaign.db 7")
+@_trial
+def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) -> None:
+    """Withdraw a failure, and ask its point again."""
+    if (chosen := _one_id(trial, trial_option)) is None:
+        raise click.UsageError("say which trial to retry.")
+    x = optimizer.retry(chosen).x
+    say(f"Trial {chosen} will be tried again: {session_of(optimizer).campaign.space.words(x)}.")
 
 
 @command("discard", "[TRIAL]", example="discard campaign.db 7")
 @_trial
-def discard(optimizer: ALTOptimizer, trial: int | None, trial_option: int | None) -> None:
+def discard(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) -> None:
     """Withdraw a result from the search. It stays on record."""
     if (chosen := _one_id(trial, trial_option)) is None:
         raise click.UsageError("say which trial to discard.")

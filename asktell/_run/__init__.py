@@ -11,10 +11,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from asktell import _checks as checks
-from asktell._errors import InvalidArgumentError
-from asktell._optimizer import ALTOptimizer
-from asktell._records import Trial
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.records import Trial, X
+from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 
 Command: TypeAlias = Sequence["str | os.PathLike[str]"]
 
@@ -26,7 +26,7 @@ def _command(command: object) -> list[str]:
     return [os.fspath(part) for part in parts if isinstance(part, str | os.PathLike)]
 
 
-def _commands(optimizer: ALTOptimizer, simulator: object, stages: object) -> list[list[str]]:
+def _commands(optimizer: AnyOptimizer, simulator: object, stages: object) -> list[list[str]]:
     names = optimizer.settings.stage_names
     given = [simulator] if stages is None else checks.items(stages, "stages")
     commands = [_command(command) for command in given]
@@ -35,22 +35,23 @@ def _commands(optimizer: ALTOptimizer, simulator: object, stages: object) -> lis
             f"the campaign has {len(names)} stages ({', '.join(names)}), so it needs as many "
             f"stage commands, not {len(commands)}."
         )
-    if not any("{x}" in part or "{id}" in part for command in commands for part in command):
+    marks = [f"{{{name}}}" for name in ("x", "id", *(optimizer.settings.variables or ()))]
+    if not any(mark in part for mark in marks for command in commands for part in command):
         raise InvalidArgumentError("the command has no {x}, so it could not know the setting.")
     return commands
 
 
-def _default_logs(optimizer: ALTOptimizer) -> Path:
+def _default_logs(optimizer: AnyOptimizer) -> Path:
     """Beside a SQLite file, and otherwise in the current folder; a folder for each campaign."""
-    name, where = optimizer.name, Path(optimizer._session.where)
+    name, where = optimizer.name, Path(session_of(optimizer).where)
     if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name):
         name = re.sub(r"\W+", "-", name)[:40] + "-" + hashlib.sha256(name.encode()).hexdigest()[:8]
     return Path(f"{where if where.is_absolute() else 'asktell'}.logs", name)
 
 
 def run(
-    optimizer: ALTOptimizer,
-    simulator: Command | Callable[[float], tuple[Any, Any]] | None = None,
+    optimizer: ALTOptimizer[X],
+    simulator: Command | Callable[[X], Any] | None = None,
     *,
     stages: Sequence[Command] | None = None,
     workers: int = 1,
@@ -60,7 +61,7 @@ def run(
     give_up_after: int = 5,
     logs: str | os.PathLike[str] | None = None,
     progress: bool = False,
-) -> Trial | None:
+) -> Trial[X] | None:
     """Keep `workers` simulations going until the campaign is done, and return the best trial.
 
     It returns sooner if all that is left is trials that a person or a script has asked for.
@@ -69,7 +70,7 @@ def run(
     Args:
         optimizer: The campaign.
         simulator: A command such as ["./simulate", "{x}"], whose last output line is
-            "INDEX VALUE"; or a function from x to (index, value).
+            "INDEX VALUE"; or a function from x to any result that `tell` takes.
         stages: In place of that, one command for each stage, each printing a number.
         workers: How many trials are out at once.
         executor: Where they run. By default, in threads of this process.
@@ -80,9 +81,9 @@ def run(
         progress: Report on standard error.
     """
     # Imported here so that `import asktell` pays for neither Rich nor psutil.
-    from asktell._owners import new_owner
     from asktell._run.driver import Driver
     from asktell._run.job import Job
+    from asktell._run.owners import new_owner
     from asktell._run.progress import Progress
 
     if (simulator is None) == (stages is None):
@@ -92,7 +93,8 @@ def run(
     owner, workers = new_owner(), checks.whole(workers, "workers", 1, checks.MAX_BATCH)
     give_up_after = checks.whole(give_up_after, "give_up_after", 0, checks.MAX_TRIALS)
     job = Job(
-        settings=optimizer.settings,
+        first_settings=(settings := optimizer.settings),
+        settings=settings,
         simulator=simulator if callable(simulator) else _commands(optimizer, simulator, stages),
         staged=stages is not None,
         timeout=None if timeout is None else checks.finite(timeout, "timeout", above=0),

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from asktell._errors import RunError, needs_extra
+from asktell._campaign.errors import RunError, needs_extra
 
 
 @contextmanager

@@ -13,16 +13,18 @@ from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 
 import numpy as np
+from attrs import evolve
 
-from asktell._errors import InvalidArgumentError, RunError, StorageError
-from asktell._optimizer import ALTOptimizer
-from asktell._owners import HEARTBEAT_SECONDS, orphans
-from asktell._records import Trial, TrialState, now
+from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
+from asktell._campaign.records import AnyTrial, TrialState, now
+from asktell._campaign.results import Result
+from asktell._campaign.text import exact, plural
+from asktell._campaign.words import values_words
+from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run.cluster import call_everywhere, is_disconnected
-from asktell._run.job import Broken, Failure, Job, Outcome, Result, evaluate
+from asktell._run.job import Broken, Failure, Job, Outcome, evaluate
+from asktell._run.owners import HEARTBEAT_SECONDS, orphans
 from asktell._run.progress import Progress
-from asktell._session import warn
-from asktell._text import exact, plural
 
 _POLL_SECONDS = 1.0
 _STOP_SECONDS = 8.0
@@ -31,12 +33,23 @@ _MOST_SUBMISSIONS = 5
 OUTAGE_SECONDS = 900.0
 
 
+def _at(trial: AnyTrial) -> str:
+    return str(trial.x) if isinstance(trial.x, dict) else exact(trial.x)
+
+
+def _words(trial: AnyTrial, outcome: Result | Failure) -> str:
+    """A result, in enough words to tell it by hand."""
+    failed = f"failed ({outcome.reason}) " if isinstance(outcome, Failure) else ""
+    result = outcome.so_far if isinstance(outcome, Failure) else outcome
+    return f"trial={trial.id}, x={_at(trial)}: {failed}{values_words(result.measured)}".strip()
+
+
 class Driver:
     """One run. Only this object, on the calling thread, touches the database."""
 
     def __init__(
         self,
-        optimizer: ALTOptimizer,
+        optimizer: AnyOptimizer,
         job: Job,
         executor: Executor,
         *,
@@ -45,28 +58,32 @@ class Driver:
         give_up_after: int,
         progress: Progress,
     ) -> None:
-        self._optimizer, self._job, self._executor, self._owner = optimizer, job, executor, owner
+        self._session = session_of(optimizer)
+        self._job, self._executor, self._owner = job, executor, owner
         self._workers, self._give_up_after = workers, give_up_after
         self._progress = progress
-        self._running: dict[Future[Outcome], Trial] = {}
+        self._running: dict[Future[Outcome], AnyTrial] = {}
         self._wake: SimpleQueue[object] = SimpleQueue()
         self._submissions = Counter[int]()
-        self._unsaved: list[tuple[Trial, Result | Failure]] = []
+        self._unsaved: list[tuple[AnyTrial, Result | Failure]] = []
         # Until the simulator has given one value, its failures may be its own and not the points'.
         self._proven = give_up_after == 0
-        self._doubtful: list[tuple[Trial, Failure]] = []
-        self._sites_at_start = optimizer._session.read().search.sites
-        self._failed_at_start = [t.x for t in optimizer.trials if t.state is TrialState.FAILED]
+        self._doubtful: list[tuple[AnyTrial, Failure]] = []
+        self._at_start = self._session.read()
         # Once set, nothing new starts, and the run ends when the simulations under way have.
         self._broken = ""
         self._last_beat = -math.inf
         self._signal: int | None = None
 
-    def _submit(self, trial: Trial) -> None:
+    def _submit(self, trial: AnyTrial) -> None:
         self._submissions[trial.id] += 1
+        job = evolve(self._job, settings=self._session.campaign.settings)
+        if obstacle := job.obstacle():
+            self._broken = f"{obstacle}."
+            return
         try:
             future = self._executor.submit(
-                evaluate, self._job, trial.id, trial.x, self._submissions[trial.id]
+                evaluate, job, trial.id, trial.x, self._submissions[trial.id]
             )
         except Exception as error:
             self._broken = f"the executor takes no work: {error}"
@@ -97,19 +114,29 @@ class Driver:
                 self._progress.note(f"trial {trial.id} lost its worker, and starts again")
                 self._submit(trial)
 
+    def _record(self, trial: AnyTrial, outcome: Result | Failure) -> AnyTrial:
+        with self._session.write(_words(trial, outcome)) as draft:
+            if isinstance(outcome, Failure):
+                return draft.fail(trial.id, outcome.reason, so_far=outcome.so_far)
+            told = draft.tell(outcome, trial.id)
+        if told.state is TrialState.UNKNOWN and told.asked_under is None:
+            self._broken = (
+                f"the constraints have changed, and the simulator's answer to trial {told.id} is "
+                f"kept but cannot be judged under them: {told.reason}. Bring the simulator's own "
+                "limits up to date, and run again."
+            )
+        return told
+
     def _save(self) -> None:
         if self._proven:
             self._believe_failures()
         while self._unsaved:
             trial, outcome = self._unsaved[0]
             try:
-                if isinstance(outcome, Result):
-                    told = self._optimizer.tell(outcome.index, outcome.value, trial=trial.id)
-                else:
-                    told = self._optimizer.fail(trial.id, outcome.reason)
-                self._progress.finished(told)
+                self._progress.finished(self._record(trial, outcome))
             except InvalidArgumentError as error:
-                warn(f"someone else answered first, so {outcome} is not recorded: {error}")
+                lost = _words(trial, outcome)
+                warn(f"someone else answered first, so {lost} is not recorded: {error}")
             del self._unsaved[0]
 
     def _believe_failures(self) -> None:
@@ -118,10 +145,13 @@ class Driver:
 
     def _surprises(self) -> int:
         """How many doubtful failures are not next to one that the campaign had already."""
-        xs = self._sites_at_start.x
-        beside = np.isin(xs, self._failed_at_start)
-        places = np.searchsorted(xs, [trial.x for trial, _ in self._doubtful]).clip(1, len(xs) - 1)
-        return int((~(beside[places - 1] | beside[places])).sum())
+        start = self._at_start
+        failed = [start.line.place(t.x) for t in start.in_state(TrialState.FAILED) if not t.outside]
+        # Where the range has moved since, nothing is known of a point's neighbours.
+        inside = [start.line.place(t.x) for t, _ in self._doubtful if not start.space.breach(t.x)]
+        xs = start.search.sites.x
+        beside, places = np.isin(xs, failed), np.searchsorted(xs, inside).clip(1, len(xs) - 1)
+        return len(self._doubtful) - int((beside[places - 1] | beside[places]).sum())
 
     def _refill(self) -> None:
         hopeless = self._broken or (self._doubtful and self._surprises() >= self._give_up_after)
@@ -129,11 +159,15 @@ class Driver:
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
             return
-        with self._optimizer._session.write_with_transaction() as (draft, transaction):
+        with self._session.write_with_transaction() as (draft, transaction):
             if beat:
                 transaction.set_heartbeat(self._owner, now())
             others = [trial for trial in draft.pending if trial.owner != self._owner]
-            adopted = orphans(others, transaction.heartbeats())[:free] if others else []
+            left = orphans(others, transaction.heartbeats()) if others else []
+            for trial in left:
+                if trial.outside:
+                    draft.release(trial)
+            adopted = [trial for trial in left if not trial.outside][:free]
             trials = [draft.adopt(trial, self._owner) for trial in adopted]
             # A commit whose answer was lost on the way leaves trials of ours that never started.
             trials += [
@@ -156,15 +190,15 @@ class Driver:
             trial, failure = self._doubtful[0]
             raise RunError(
                 f"the simulator failed on all its first {plural(len(self._doubtful), 'trial')}, "
-                f"so they were released and not marked as failed. At x = {exact(trial.x)}: "
+                f"so they were released and not marked as failed. At x = {_at(trial)}: "
                 f"{failure.reason}. Any output is in {self._job.logs}. If these points really have "
                 "no value, raise --give-up-after, or set it to 0."
             )
         if self._doubtful:
             self._believe_failures()
             return False
-        with self._optimizer._session.transaction(write=False) as transaction:
-            runners, campaign = transaction.heartbeats(), self._optimizer._session.campaign
+        with self._session.transaction(write=False) as transaction:
+            runners, campaign = transaction.heartbeats(), self._session.campaign
         if campaign.pending:
             return not any(trial.owner in runners for trial in campaign.pending)
         return campaign.stop_reason is not None
@@ -213,11 +247,11 @@ class Driver:
         self._stop_workers()
         try:
             self._save()
-            with self._optimizer._session.write_with_transaction() as (draft, transaction):
+            with self._session.write_with_transaction() as (draft, transaction):
                 mine = [draft.release(t) for t in draft.pending if t.owner == self._owner]
                 transaction.set_heartbeat(self._owner, None)
         except StorageError as error:
-            lines = [f"trial {t.id} at x = {exact(t.x)}: {outcome}" for t, outcome in self._unsaved]
+            lines = [_words(*each) for each in self._unsaved]
             raise StorageError("\n  ".join([str(error), *lines])) from None
         if mine:
             self._progress.note(f"released {plural(len(mine), 'trial')}")

@@ -3,30 +3,39 @@
 from __future__ import annotations
 
 import math
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
-from asktell._records import Settings
-from asktell._results import check_result, first_violation, parse_index
+from asktell._campaign.checks import is_mapping
+from asktell._campaign.line import Line
+from asktell._campaign.named import look_up
+from asktell._campaign.records import Settings, TrialState
+from asktell._campaign.results import (
+    NO_RESULT,
+    Result,
+    failure_words,
+    judge,
+    measure_in_order,
+    measurements,
+    parse_index,
+    read_under,
+)
+from asktell._campaign.space import Space, plain
+from asktell._campaign.text import exact, parse_measurement
 from asktell._run.process import execute
-from asktell._text import exact, parse_number
-
-
-@frozen
-class Result:
-    index: int
-    value: float
 
 
 @frozen
 class Failure:
-    """The point has no value."""
+    """The point has no value. `so_far` is what was measured before that showed."""
 
     reason: str
+    so_far: Result = NO_RESULT
 
 
 @frozen
@@ -46,10 +55,14 @@ class _Ended(Exception):
 
 @frozen
 class Job:
-    """How to evaluate a point: by one command, one for each stage, or a function."""
+    """How to evaluate a point: by one command, one for each stage, or a function.
 
+    The simulator was made for `first_settings`, and `settings` are the campaign's at present.
+    """
+
+    first_settings: Settings
     settings: Settings
-    simulator: Sequence[Sequence[str]] | Callable[[float], tuple[Any, Any]]
+    simulator: Sequence[Sequence[str]] | Callable[[Any], Any]
     staged: bool
     timeout: float | None
     retries: int
@@ -71,9 +84,27 @@ class Job:
         """Clear up after `stop`, once every command has ended."""
         self._stop_file.unlink(missing_ok=True)
 
-    def _line(self, command: Sequence[str], trial: int, x: float, deadline: float) -> str:
+    def obstacle(self) -> str:
+        """Why the simulator cannot serve the campaign as it now is, if it cannot."""
+        then, now = self.first_settings, self.settings
+        if set(then.variables or ()) != set(now.variables or ()):
+            return "the campaign's variables have changed. Run it again with a simulator for them"
+        commands = dict.fromkeys(then.stage_names, True)
+        missing = [name for name in now.stage_names if self.staged and not look_up(name, commands)]
+        if missing:
+            return f"the campaign now has the stage {missing[0]}. Run again with a command for it"
+        return ""
+
+    def _filled(self, command: Sequence[str], trial: int, x: Any) -> list[str]:
+        space = Space(self.settings)
+        free = space.levels(x)[Line(space, self.settings.method).name]
+        values = {"x": free, **({} if space.is_bare else x), "id": trial}
+        marks = re.compile("|".join(re.escape(f"{{{name}}}") for name in values))
+        return [marks.sub(lambda mark: exact(values[mark[0][1:-1]]), part) for part in command]
+
+    def _line(self, command: Sequence[str], trial: int, x: Any, deadline: float) -> str:
         """Run a command, and return its last line."""
-        arguments = [part.replace("{x}", exact(x)).replace("{id}", str(trial)) for part in command]
+        arguments = self._filled(command, trial, x)
         if self._stop_file.exists():
             raise _Ended(Broken("the run was stopped"))
         try:
@@ -95,45 +126,66 @@ class Job:
             raise _Ended(Failure(how + f": {complaint[-300:]}" * bool(complaint)))
         return line
 
-    def _measure(self, trial: int, x: float) -> tuple[Any, Any]:
-        if callable(self.simulator):
-            return self.simulator(x)
-        commands, line = self.simulator, ""
-        deadline = time.monotonic() + (self.timeout or math.inf)
+    def _stages(self, commands: Sequence[Sequence[str]], trial: int, x: Any) -> Result:
+        by_name = dict(zip(self.first_settings.stage_names, commands, strict=True))
+        deadline, values = time.monotonic() + (self.timeout or math.inf), {}
 
         def stage(index: int) -> float:
-            nonlocal line
-            line = self._line(commands[index - 1], trial, x, deadline)
-            return parse_number(line)
+            name = self.settings.stage_names[index - 1]
+            line = self._line(look_up(name, by_name) or (), trial, x, deadline)
+            try:
+                values[name] = parse_measurement(line)
+            except ValueError:
+                raise _unreadable(line, "a number") from None
+            return values[name]
 
         try:
-            if self.staged:
-                return first_violation(self.settings, stage)
-            line = self._line(commands[0], trial, x, deadline)
-            index, value = line.rsplit(None, 1)
-            return parse_index(index), parse_number(value)
-        except ValueError:
-            expected = "a number" if self.staged else "INDEX VALUE"
-            reason = f"unreadable output: the last line is {line[-200:]!r}, not {expected}"
-            raise _Ended(Failure(reason)) from None
+            return measure_in_order(self.settings, stage)
+        except _Ended as ended:
+            if isinstance(ended.outcome, Failure):
+                ended.outcome = evolve(ended.outcome, so_far=measurements(self.settings, values))
+            raise
 
-    def _attempt(self, trial: int, x: float) -> Outcome:
+    def _measure(self, trial: int, x: Any) -> Result:
+        if callable(self.simulator):
+            answer = self.simulator(plain(x))
+            is_pair = isinstance(answer, Iterable) and getattr(answer, "shape", (2,)) == (2,)
+            told = list(answer) if is_pair and not is_mapping(answer) else [answer]
+        elif self.staged:
+            return self._stages(self.simulator, trial, x)
+        else:
+            deadline = time.monotonic() + (self.timeout or math.inf)
+            line = self._line(self.simulator[0], trial, x, deadline)
+            try:
+                index, value = line.rsplit(None, 1)
+                told = [parse_index(index), parse_measurement(value)]
+            except ValueError:
+                raise _unreadable(line, "INDEX VALUE") from None
+        # An index comes from the limits written into the simulator, which reconfiguring leaves.
+        return read_under(self.settings, self.first_settings.constraints, told, prefer_old=True)
+
+    def attempt(self, trial: int, x: Any) -> Outcome:
+        """Evaluate a point once."""
         try:
-            index, value = check_result(self.settings, *self._measure(trial, x))
+            result = self._measure(trial, x)
         except _Ended as ended:
             return ended.outcome
         except Exception as error:
             # The user's function may raise anything, and that is this point's failure.
             return Failure(f"{type(error).__name__}: {error}")
-        if not math.isfinite(value):
-            return Failure(f"{self.settings.stage_names[index - 1]} was {value}")
-        return Result(index, value)
+        if (standing := judge(self.settings, result)).state is TrialState.FAILED:
+            return Failure(result.failure or failure_words(self.settings, standing), result)
+        return result
 
 
-def evaluate(job: Job, trial: int, x: float, submission: int) -> Outcome:
+def _unreadable(line: str, expected: str) -> _Ended:
+    return _Ended(Failure(f"unreadable output: the last line is {line[-200:]!r}, not {expected}"))
+
+
+def evaluate(job: Job, trial: int, x: Any, submission: int) -> Outcome:
     """Evaluate a point, with retries. `submission` defeats executors that cache equal calls."""
-    outcome = job._attempt(trial, x)
+    outcome = job.attempt(trial, x)
     for _ in range(job.retries):
         if isinstance(outcome, Failure):
-            outcome = job._attempt(trial, x)
+            outcome = job.attempt(trial, x)
     return outcome

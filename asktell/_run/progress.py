@@ -11,10 +11,10 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from asktell._optimizer import ALTOptimizer
-from asktell._records import Trial, TrialState
-from asktell._text import duration, printable
-from asktell._views.status import trial_words
+from asktell._campaign.records import AnyTrial, TrialState
+from asktell._campaign.text import brief, duration, printable
+from asktell._campaign.words import trial_words
+from asktell._optimizer import AnyOptimizer, session_of
 
 _MOST_SHOWN = 8
 
@@ -22,8 +22,8 @@ _MOST_SHOWN = 8
 class Progress:
     """Shows nothing unless `enabled`."""
 
-    def __init__(self, optimizer: ALTOptimizer, *, enabled: bool) -> None:
-        self._session, self._enabled = optimizer._session, enabled
+    def __init__(self, optimizer: AnyOptimizer, *, enabled: bool) -> None:
+        self._session, self._enabled = session_of(optimizer), enabled
         self._spinner = Spinner("dots")
         self._live = None
         if enabled and sys.stderr.isatty():
@@ -47,12 +47,12 @@ class Progress:
             elif self._enabled:
                 print(printable(text), file=sys.stderr, flush=True)
 
-    def finished(self, trial: Trial) -> None:
+    def finished(self, trial: AnyTrial) -> None:
         if self._enabled:
             campaign = self._session.campaign
             self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
 
-    def running(self, trials: Sequence[Trial]) -> None:
+    def running(self, trials: Sequence[AnyTrial]) -> None:
         if not self._live:
             return
         campaign = self._session.campaign
@@ -61,8 +61,7 @@ class Progress:
         budget = f" of at most {settings.max_trials}" * (settings.max_trials is not None)
         self._spinner.update(text=Text(f"{done} done{budget}, {len(trials)} running", "bold"))
         lines = [f"best is {trial_words(settings, best)}" if best else "no feasible point yet"]
-        lines += [
-            f"trial {t.id}: {settings.x_label} = {t.x:.6g}, running for {duration(t.age)}"
-            for t in trials[:_MOST_SHOWN]
-        ]
+        for trial in (campaign.trials[each.id - 1] for each in trials[:_MOST_SHOWN]):
+            where = campaign.space.words(trial.x, brief)
+            lines.append(f"trial {trial.id}: {where}, running for {duration(trial.age)}")
         self._live.update(Group(self._spinner, *(Text(f"  {line}") for line in lines)))

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asktell._records import Origin, Settings
 from asktell._search.axis import Axis, Flags, Floats, Ints
 from asktell._search.cones import SLOPE_LIMITS, Cones, local_slopes, pair_slopes
-from asktell._search.sites import Proposal, Sites, exponent, widths
+from asktell._search.sites import Sites, exponent, widths
+from asktell._search.task import Origin, Proposal, Task
 
 # With xi=None, no slope is taken for less than this share of its own function's size.
 _RELATIVE_FLOOR = 1e-9
@@ -86,8 +86,8 @@ def extra_intervals(sites: Sites) -> Iterator[tuple[int, int]]:
 class ALT:
     """Steps 1 to 8. Step 0, trying both ends, is common to all methods."""
 
-    def __init__(self, settings: Settings, axis: Axis, sites: Sites) -> None:
-        assert settings.r is not None
+    def __init__(self, task: Task, axis: Axis, sites: Sites) -> None:
+        assert task.r is not None
         self._axis, self._sites = axis, sites
         # One power of two for all functions changes no decision, and rules out overflow.
         shift = exponent(sites.value)
@@ -95,8 +95,8 @@ class ALT:
         top = sites.index == sites.index.max()
         z[top] -= z[top].min()
         with np.errstate(over="ignore"):
-            xi = None if settings.xi is None else np.ldexp(settings.xi * axis.length, -shift)
-            slope = (settings.r * tuned_slopes(sites, z, xi)).clip(*SLOPE_LIMITS)
+            xi = None if task.xi is None else np.ldexp(task.xi * axis.length, -shift)
+            slope = (task.r * tuned_slopes(sites, z, xi)).clip(*SLOPE_LIMITS)
         self._cones = Cones(sites.x, sites.u, sites.index, z, slope)
 
     def propose(self, busy: Floats) -> Proposal | None:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell._records import Settings
+from asktell._search.task import Range
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -18,20 +18,29 @@ Flags: TypeAlias = NDArray[np.bool_]
 _FINEST_EPS = 1e-14
 # A setting within this share of a step from a grid point stands on it.
 _ON_GRID = 1e-3
+_SINGLE = float(np.finfo(np.float32).eps)
+
+
+def grid_point(low: float, step: float, k: int) -> float:
+    """low + k * step, in decimal, so that three steps of 0.1 are 0.3."""
+    with localcontext() as context:
+        context.prec = 60
+        return float(Decimal(repr(low)) + k * Decimal(repr(step)))
 
 
 class Axis:
     """The range of settings, with its scale and its grid. Methods take floats or arrays."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.first, self.last = self._a, self._b = settings.bounds
-        self.step, self._log = settings.step, settings.log
-        self.eps = max(settings.eps, _FINEST_EPS)
+    def __init__(self, span: Range, eps: float) -> None:
+        self.first, self.last = self._a, self._b = span.low, span.high
+        self.step, self._log = span.step, span.log
+        self.eps = max(eps, _FINEST_EPS)
         # The length of the range in x, or in ln x: what a slope per unit of u is divided by.
         self.length = float(np.log(self._b / self._a)) if self._log else self._b - self._a
         if self.step:
             count = int(self._steps(self._b) + _ON_GRID)
-            if self._grid_point(count) > self._b + 4 * np.spacing(abs(self._b) + abs(self._a)):
+            # A step or an end that has been in single precision still reaches the upper end.
+            if self._grid_point(count) > self._b + _SINGLE * (abs(self._b) + abs(self._a)):
                 count -= count > 1
             self.last = min(self._grid_point(count), self._b)
 
@@ -48,10 +57,7 @@ class Axis:
         return (x - self._a) / self.step if self.step else x
 
     def _grid_point(self, k: int) -> float:
-        # In decimal, so that three steps of 0.1 are 0.3.
-        with localcontext() as context:
-            context.prec = 60
-            return float(Decimal(repr(self._a)) + k * Decimal(repr(self.step)))
+        return grid_point(self._a, self.step or 0.0, k)
 
     def _steps_within(self, left: Any, right: Any) -> tuple[Any, Any]:
         return np.floor(self._steps(left) + _ON_GRID) + 1, np.ceil(

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell._records import Origin, Settings
 from asktell._search.axis import Axis, Flags, Floats
 from asktell._search.cones import SLOPE_LIMITS, Cones, pair_slopes
-from asktell._search.sites import Proposal, Sites, exponent, widths
+from asktell._search.sites import Sites, exponent, widths
+from asktell._search.task import Origin, Proposal, Task
 
 # Constants are usually quoted to six or seven digits.
 _SLACK = 1e-6
@@ -19,16 +19,16 @@ _SLACK = 1e-6
 class IBBA:
     """Splits the interval whose cones reach lowest, and bounds the optimum from below."""
 
-    def __init__(self, settings: Settings, axis: Axis, sites: Sites) -> None:
-        assert settings.lipschitz is not None
-        self._settings, self._axis, self._sites = settings, axis, sites
+    def __init__(self, task: Task, axis: Axis, sites: Sites) -> None:
+        assert task.lipschitz is not None
+        self._task, self._axis, self._sites = task, axis, sites
         self._shift = exponent(sites.value)
         self._values = np.ldexp(sites.value, -self._shift)
-        self._feasible = sites.index > settings.n_constraints
+        self._feasible = sites.index > task.n_constraints
         z = self._values.copy()
         z[self._feasible] -= z[self._feasible].min(initial=np.inf)
         with np.errstate(over="ignore"):
-            constants = np.ldexp(np.array([1.0, *settings.lipschitz]) * axis.length, -self._shift)
+            constants = np.ldexp(np.array([1.0, *task.lipschitz]) * axis.length, -self._shift)
         self._constants = constants.clip(*SLOPE_LIMITS)
         self._cones = Cones(sites.x, sites.u, sites.index, z, self._constants[sites.index])
 
@@ -49,9 +49,9 @@ class IBBA:
 
     def contradictions(self) -> list[str]:
         """A sentence for each constant that the trials show to be too small."""
-        assert self._settings.lipschitz is not None
+        assert self._task.lipschitz is not None
         found = []
-        for stage, constant in enumerate(self._settings.lipschitz, 1):
+        for stage, constant in enumerate(self._task.lipschitz, 1):
             # A function's Lipschitz condition holds across the gaps in its domain, too.
             reached = self._sites.index >= stage
             sites, values = self._sites[reached], self._values[reached]
@@ -62,7 +62,7 @@ class IBBA:
             if ratio > 1 + _SLACK:
                 found.append(
                     f"the trials contradict the Lipschitz constant {constant:g} of "
-                    f"{self._settings.stage_names[stage - 1]}: they show a slope of "
+                    f"{self._task.stages[stage - 1]}: they show a slope of "
                     f"{constant * float(ratio):.6g}. The optimum may be missed; "
                     "reconfigure with a larger lipschitz."
                 )
@@ -83,4 +83,4 @@ class IBBA:
         floor = np.maximum(falling - k * lowest, rising + k * lowest)
         least = floor[low <= high].min(initial=self._values[feasible].min())
         with np.errstate(over="ignore"):
-            return float(np.ldexp(least, self._shift)) * (-1 if self._settings.maximize else 1)
+            return float(np.ldexp(least, self._shift))

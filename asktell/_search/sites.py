@@ -8,19 +8,11 @@ from typing import Protocol
 import numpy as np
 from attrs import frozen
 
-from asktell._records import Origin, Settings, Trial, TrialState
 from asktell._search.axis import Axis, Flags, Floats, Ints
+from asktell._search.task import Origin, Proposal, Sample
 
 NO_VALUE = 0
 UNTRIED = 2**62
-
-
-@frozen
-class Proposal:
-    """A point to evaluate, and the rule that chose it."""
-
-    x: float
-    origin: Origin
 
 
 class Method(Protocol):
@@ -67,29 +59,24 @@ def exponent(values: Floats) -> int:
     return int(np.frexp(np.abs(values).max(initial=0.0))[1])
 
 
-def gather(
-    settings: Settings, axis: Axis, trials: Sequence[Trial], blanks: Collection[float]
-) -> Sites:
+def gather(axis: Axis, samples: Sequence[Sample], blanks: Collection[float]) -> Sites:
     """Sites from answered trials, plus `blanks`: settings that count as tried, with no value.
 
     Repeats at one x become one site, with the highest index reached and the mean of its values.
     """
-    count, extra = len(trials), [axis.first, axis.last, *blanks]
-    x = np.array([trial.x for trial in trials] + extra)
-    index = np.array([trial.index or NO_VALUE for trial in trials] + [NO_VALUE] * len(extra))
-    value = np.array([trial.value or 0.0 for trial in trials] + [0.0] * len(extra))
-    order = np.array([trial.id for trial in trials] + [UNTRIED] * len(extra))
-    is_global = np.zeros(len(x), dtype=bool)
-    is_global[:count] = [trial.origin is Origin.GLOBAL for trial in trials]
+    extra = [
+        Sample(UNTRIED, x, NO_VALUE, 0.0, Origin.START, None)
+        for x in (axis.first, axis.last, *blanks)
+    ]
+    ids, xs, stages, values, origins, _ = zip(*samples, *extra, strict=True)
+    x, index, value, order = np.array(xs), np.array(stages), np.array(values), np.array(ids)
+    is_global = np.array([origin is Origin.GLOBAL for origin in origins])
+    for stage in set(index[np.isinf(value)].tolist()):
+        # An infinite violation has no slope to give, so it stands as the worst finite one.
+        finite = value[(index == stage) & np.isfinite(value)]
+        value[(index == stage) & np.isinf(value)] = finite.max(initial=0.0) or 1.0
 
-    limit = np.array([0.0, *(each.limit for each in settings.constraints), 0.0])
-    flipped = [False, *(each.relation == ">=" for each in settings.constraints), settings.maximize]
     largest = np.finfo(float).max
-    with np.errstate(over="ignore"):
-        value = (np.where(flipped, -1.0, 1.0)[index] * (value - limit[index])).clip(
-            -largest, largest
-        )
-
     u = axis.position(x)
     rows = Sites(x, u, index, value, order, is_global)[np.lexsort((order, -index, u))]
     is_first = np.concatenate([[True], rows.u[1:] > rows.u[:-1]])
@@ -99,12 +86,6 @@ def gather(
     means = np.bincount(group, rows.value[counted] / np.bincount(group)[group])
     sites.value[:] = means.clip(-largest, largest)
     return sites
-
-
-def answered(trials: Sequence[Trial]) -> list[Trial]:
-    """The trials that the search learns from."""
-    complete, failed = TrialState.COMPLETE, TrialState.FAILED
-    return [trial for trial in trials if trial.state is complete or trial.state is failed]
 
 
 def with_busy(sites: Sites, axis: Axis, busy: Floats) -> tuple[Floats, Floats, Ints]:

@@ -5,11 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from asktell._records import Settings
-from asktell._text import folded
+from asktell._campaign.limits import CHECK, Constraint
+from asktell._campaign.line import Line
+from asktell._campaign.records import Settings
+from asktell._campaign.space import Space
+from asktell._campaign.text import folded
 
-# A column's role is one of these words, or the index of the stage whose values it holds.
-Role = str | int
+# A column's role is one of these words, the index of the stage whose values it holds, or the name
+# of a fixed variable, in a tuple. "x" is the variable that is searched.
+Role = str | int | tuple[str]
 _WORDS = {
     **{word: word for word in ("id", "x", "index", "value", "state", "reason")},
     **{"x used": "x_used", "trial": "id", "trial id": "id", "stage": "index"},
@@ -20,18 +24,33 @@ def _plain(title: str) -> str:
     return folded(folded(title).lstrip("#'").rstrip(":*").replace("_", " "))
 
 
+def _set(variable: str) -> str:
+    return f"{variable} (set)"
+
+
+def _full(constraint: Constraint) -> str:
+    """A title that no fixed word can be taken for."""
+    return f"{constraint} holds" if constraint.relation == CHECK else str(constraint)
+
+
 class Columns:
     """The titles that a campaign's files may use, in any case and with or without a unit."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, objective = settings, settings.n_constraints + 1
+        space = Space(settings)
+        self.line = Line(space, settings.method)
+        self.fixed = [name for name in space.domains if name != self.line.name]
         # Later entries win: a label never takes a constraint's name, nor a name a fixed word.
         titles: list[tuple[str, Role]] = [
+            ("note", "note"),
             (settings.objective_label, objective),
-            (settings.x_label, "x"),
+            (self.line.name, "x"),
+            *((name, (name,)) for name in self.fixed),
+            *((_set(name), (name,)) for name in self.fixed),
             *((name, index) for index, name in enumerate(settings.stage_names, 1)),
             *_WORDS.items(),
-            *((str(each), index) for index, each in enumerate(settings.constraints, 1)),
+            *((_full(each), index) for index, each in enumerate(settings.constraints, 1)),
         ]
         self._roles = {_plain(title): role for title, role in titles}
 
@@ -40,10 +59,16 @@ class Columns:
         plain = _plain(title[:500])
         return self._roles.get(plain) or self._roles.get(re.sub(r" ?[(\[][^(\[]*[)\]]$", "", plain))
 
+    def variable_titles(self) -> dict[str, str]:
+        """A title for each variable that reads back as that variable."""
+        name = self.line.name
+        titles = {name: name if self._settings.variables and self.role(name) == "x" else "x"}
+        return titles | {n: n if self.role(n) == (n,) else _set(n) for n in self.fixed}
+
     def stage_titles(self) -> list[str]:
         """A title for each stage that reads back as that stage."""
         constraints = enumerate(self._settings.constraints, 1)
-        titles = [c.name if self.role(c.name) == index else str(c) for index, c in constraints]
+        titles = [c.name if self.role(c.name) == index else _full(c) for index, c in constraints]
         return [*titles, "objective"]
 
     def is_header(self, cells: Sequence[str]) -> bool:

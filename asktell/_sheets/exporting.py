@@ -4,31 +4,63 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 from collections.abc import Sequence
 
-from asktell._errors import needs_extra
-from asktell._records import Settings, Trial
+from asktell._campaign.errors import needs_extra
+from asktell._campaign.limits import implies
+from asktell._campaign.named import look_up
+from asktell._campaign.records import AnyTrial, Settings
+from asktell._campaign.results import stage_value
+from asktell._campaign.space import Space
+from asktell._campaign.table import extra_names
+from asktell._campaign.text import exact, printable
 from asktell._sheets.columns import Columns
-from asktell._text import exact, printable
+from asktell._views.status import has_more_than_a_value
 
 Cell = str | int | float | None
 
 
-def table(settings: Settings, trials: Sequence[Trial], *, by_stage: bool) -> list[list[Cell]]:
-    """A header and the rows. A result is an index and a value, or `by_stage` one cell a stage."""
-    titles = Columns(settings).stage_titles() if by_stage else ["index", "value"]
-    rows: list[list[Cell]] = [["id", "x", *titles, "state", "reason", "asked_at", "finished_at"]]
+def _cell(value: Cell) -> Cell:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _stage_cells(settings: Settings, trial: AnyTrial) -> list[Cell]:
+    """Each stage's value, or "ok" where all that is known is that it held."""
+    cells: list[Cell] = []
+    for index, constraint in enumerate((*settings.constraints, None), 1):
+        value = stage_value(settings, trial.measured, index)
+        held = constraint is not None and any(implies(each, constraint) for each in trial.held)
+        cells.append("ok" if value is None and held else _cell(value))
+    return cells
+
+
+def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> list[list[Cell]]:
+    """A header and the rows. A result is an index and a value, or `by_stage` one cell a stage.
+
+    Measurements that these leave out, and notes, get further columns where there are any.
+    """
+    columns, space = Columns(settings), Space(settings)
+    variables, stages = columns.variable_titles(), columns.stage_titles()
+    more_stages = not by_stage and has_more_than_a_value(trials)
+    extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
+    header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
+    header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
+    header += [
+        f"measured {name}" if columns.role(name) or name in header else name for name in extras
+    ]
+    rows = [header + ["note"] * has_notes]
     for trial in trials:
-        result: list[Cell] = [trial.index, trial.value]
-        if by_stage:
-            # Only a trial's last value is told. Of the stages before it, we know that they held.
-            result = ["ok"] * ((trial.index or 1) - 1) + [trial.value]
-            result += [None] * (len(titles) - len(result))
-        times = [
-            time.isoformat(timespec="seconds") if time else None
-            for time in (trial.asked_at, trial.finished_at)
-        ]
-        rows.append([trial.id, trial.x, *result, str(trial.state), printable(trial.reason), *times])
+        levels, values = space.levels(trial.x), _stage_cells(settings, trial)
+        row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
+        row += values if by_stage else [trial.index, _cell(trial.value)]
+        row += [str(trial.state), printable(trial.reason)]
+        times = (trial.asked_at, trial.finished_at)
+        row += [time.isoformat(timespec="seconds") if time else None for time in times]
+        row += values * more_stages + [_cell(look_up(name, trial.measured)) for name in extras]
+        rows.append(row + [printable(trial.note)] * has_notes)
     return rows
 
 

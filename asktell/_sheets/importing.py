@@ -4,113 +4,209 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from asktell._campaign import Campaign, describe
-from asktell._errors import InvalidArgumentError
-from asktell._optimizer import ALTOptimizer
-from asktell._records import Event, Trial, TrialState
-from asktell._results import check_x
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.named import Named, look_up
+from asktell._campaign.records import AnyEvent, AnyTrial, TrialState
+from asktell._campaign.results import Result, by_stage_name, judge
+from asktell._campaign.rules import Draft
+from asktell._campaign.space import Space
+from asktell._campaign.text import exact, folded, plural
+from asktell._campaign.variables import Variable
+from asktell._campaign.words import describe
+from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns
 from asktell._sheets.numbers import Written
 from asktell._sheets.reading import Table, read_table
-from asktell._sheets.rows import Row, RowError, RowReader
-from asktell._text import exact, plural
+from asktell._sheets.rows import Row, RowError, RowReader, bare
 
 _MOST_PROBLEMS = 50
 # A value written to this many digits is the stored one rounded; with fewer it is another result.
 _ROUNDED_DIGITS = 6
 ANSWERED, ADDED, KNOWN, BLANK = "answered", "added", "already there", "without a result"
 
-
-def _key(x: float | None, index: int | None, value: float | None) -> str:
-    """Equal for results that differ only by a spreadsheet's 15 digits."""
-    result = "" if value is None or not math.isfinite(value) else f"{index} {value + 0.0:.12g}"
-    return f"{(x or 0.0) + 0.0:.12g} {result}"
+Values = Mapping[str, float]
 
 
-def _is_same(event: Event, index: int, value: Written) -> bool:
-    if event.value is None:
-        return not math.isfinite(value.value)
-    rounded = value.digits >= _ROUNDED_DIGITS and value.rounds(event.value)
-    return event.index == index and (event.value == value.value or rounded)
+def _key(value: Any) -> str:
+    """Equal for values that differ only by a spreadsheet's 15 digits. A failure has none."""
+    if value is None or isinstance(value, str):
+        return folded(value or "")
+    return "" if math.isnan(value) else f"{value + 0.0:.12g}"
+
+
+def _agrees(cell: Written | str, stored: Any) -> bool:
+    if isinstance(cell, str) or isinstance(stored, str):
+        return _key(bare(cell)) == _key(stored)
+    return _key(cell.value) == _key(stored) or (
+        cell.digits >= _ROUNDED_DIGITS and cell.rounds(stored)
+    )
+
+
+def _contradicts(row: Row, told: Values) -> bool:
+    pairs = ((cell, look_up(name, told)) for name, cell in row.written.items())
+    return any(value is not None and not _agrees(cell, value) for cell, value in pairs)
 
 
 class _Merge:
     """Matches rows with trials. It consults the journal, so that importing a file again does not
     bring back a result that was corrected or discarded since."""
 
-    def __init__(self, draft: Campaign, journal: Sequence[Event], reader: RowReader) -> None:
+    def __init__(
+        self, draft: Draft, journal: Sequence[AnyEvent], reader: RowReader, *, outside: bool
+    ) -> None:
         self._draft, self._reader, self._before = draft, reader, draft.trials.copy()
-        self._told: dict[int, list[Event]] = defaultdict(list)
-        self._holders: dict[str, list[int]] = defaultdict(list)
+        self._outside = outside
+        self._told: dict[int, list[AnyEvent]] = defaultdict(list)
         for event in journal:
             if event.trial and event.action in ("tell", "fail", "add", "correct"):
                 self._told[event.trial].append(event)
-                self._holders[_key(event.x, event.index, event.value)].append(event.trial)
             elif event.trial and event.action == "undo":
-                for undone in self._told.pop(event.trial, []):
-                    self._holders[_key(undone.x, undone.index, undone.value)].remove(event.trial)
-        self._pending = {_key(trial.x, None, None): trial for trial in draft.pending}
+                self._told.pop(event.trial, None)
+        # Trials by a setting and one value told there.
+        self._holders: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for number, events in self._told.items():
+            for event in events:
+                values = {*map(_key, event.measured.values()), *[""] * (event.value is None)}
+                for value in values:
+                    self._holders[_key(self._searched(event.x)), value].append(number)
+        self._pending = {_key(self._searched(trial.x)): trial for trial in draft.pending}
         self._matched: set[int] = set()
 
-    def _named_trial(self, row: Row) -> Trial | None:
+    def _searched(self, x: Any) -> Any:
+        """The searched variable's value. An event is as old as the variables that it names."""
+        return look_up(self._draft.line.name, x) if isinstance(x, dict) else x
+
+    def _point(self, row: Row, value: Any) -> Any:
+        return value if self._draft.space.is_bare else row.fixed | {self._draft.line.name: value}
+
+    def _is_known(self, row: Row, result: Result, trial: int) -> bool:
+        """Whether the trial has had this result: the value that decides it, and no other values."""
+        standing = judge(self._draft.settings, result)
+        deciding = self._draft.settings.stage_names[standing.stage - 1]
+        for event in self._told[trial]:
+            if standing.state is TrialState.FAILED:
+                is_same = event.action == "fail" or not all(
+                    map(math.isfinite, event.measured.values())
+                )
+                is_same = (is_same or not event.measured) and event.value is None
+            elif standing.state is TrialState.UNKNOWN:
+                is_same = all(look_up(name, event.measured) is not None for name in row.written)
+            else:
+                is_same = look_up(deciding, event.measured) is not None
+            if is_same and not _contradicts(row, event.measured):
+                return True
+        return False
+
+    def _completes(self, row: Row, result: Result, number: int) -> bool:
+        """Give an unknown trial the values that it lacks, if the row agrees on the others."""
+        trial = self._draft.trials[number - 1]
+        told = by_stage_name(self._draft.settings, trial.measured)
+        if trial.state is not TrialState.UNKNOWN or _contradicts(row, told):
+            return False
+        new = {name: each for name, each in result.measured.items() if look_up(name, told) is None}
+        if new:
+            self._draft.correct(number, Result(Named({**new, **told}), trial.held, result.failure))
+        return bool(new)
+
+    def _named_trial(self, row: Row) -> AnyTrial | None:
         """The trial that a row's id names, or None if the row is no answer to this campaign."""
         if row.id is None:
             return None
         trial = self._before[row.id - 1] if row.id <= len(self._before) else None
         if trial:
-            held = [trial.x, trial.asked_x, *(event.x for event in self._told[trial.id])]
-            if row.x is None or any(x is not None and row.x.rounds(x) for x in held):
+            points = [trial.x, trial.asked_x, *(event.x for event in self._told[trial.id])]
+            held = [x for x in map(self._searched, points) if x is not None]
+            cell = row.x
+            if cell is None or any(
+                cell.rounds(x) if isinstance(cell, Written) else _agrees(cell, x) for x in held
+            ):
                 return trial
-        if row.x and row.state in (TrialState.COMPLETE, TrialState.FAILED):
+        if row.x and row.state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN):
             # A finished trial that another campaign exported is earlier data here.
             return None
         with self._reader.place(row.number, "x" if trial else "id"):
             if trial is None:
                 raise ValueError(f"there is no trial {row.id}. For earlier data, leave id blank")
             raise ValueError(
-                f"trial {trial.id} is at x = {exact(trial.x)}, not there. Check the id; a setting "
-                "that really differed goes in a column x_used"
+                f"trial {trial.id} is at x = {exact(self._searched(trial.x))}, not there. Check "
+                "the id; a setting that really differed goes in a column x_used"
             )
 
-    def _answer(self, row: Row, trial: Trial, index: int, value: Written) -> str:
+    def _answer(self, row: Row, result: Result, trial: AnyTrial) -> str:
         self._matched.add(trial.id)
-        if any(_is_same(event, index, value) for event in self._told[trial.id]):
+        if self._completes(row, result, trial.id):
+            return ANSWERED
+        if self._is_known(row, result, trial.id):
             return KNOWN
         count = len(self._draft.new_events)
+        with self._reader.place(row.number, "x_used"):
+            used = None if row.x_used is None else self._point(row, row.x_used)
+            used = None if used is None else self._draft.space.check(used, outside=trial.outside)
         with self._reader.place(row.number, self._reader.value_role(row)):
             if self._told[trial.id]:
                 raise ValueError(
                     f"trial {trial.id} {describe(trial)} already. To replace that, use correct"
                 )
-            if math.isfinite(value.value):
-                self._draft.tell(index, value.value, trial.id, row.x_used)
+            if judge(self._draft.settings, result).state is TrialState.FAILED:
+                self._draft.fail(trial.id, result.failure, used, result)
+                self._draft.note(trial.id, row.note or trial.note)
             else:
-                self._draft.fail(trial.id, row.reason, row.x_used)
+                self._draft.tell(
+                    self._as_asked(row, result, trial), trial.id, used, row.note or None
+                )
         return ANSWERED if len(self._draft.new_events) > count else KNOWN
 
-    def _earlier_data(self, row: Row, index: int, value: Written) -> str:
-        settings = self._draft.settings
+    def _as_asked(self, row: Row, result: Result, trial: AnyTrial) -> Result:
+        """An index or an "ok" may stand for the limits that the trial was handed out with."""
+        if trial.asked_under is None:
+            return result
+        if row.has_index:
+            raise ValueError(
+                f"the constraints have changed since trial {trial.id} was asked, so an index is "
+                "ambiguous. Give its values in a column for each stage, or use tell"
+            )
+        names = {folded(each.name) for each in result.held}
+        return Result(
+            result.measured, tuple(c for c in trial.asked_under if folded(c.name) in names)
+        )
+
+    def _setting(self, row: Row) -> Any:
+        if row.x is None:
+            raise ValueError("it is blank, and the row has no id")
+        value, domain = bare(row.x) if row.x_used is None else row.x_used, self._draft.line.domain
+        if isinstance(row.x, Written) and isinstance(domain, Variable) and row.x_used is None:
+            # Rounding may have pushed a result at a bound just outside it.
+            inside = min(max(row.x.value, domain.low), domain.high)
+            value = inside if _agrees(row.x, inside) else value
+        return self._draft.space.check(self._point(row, value), outside=True)
+
+    def _earlier_data(self, row: Row, result: Result) -> str:
         with self._reader.place(row.number, "x"):
-            if row.x is None:
-                raise ValueError("it is blank, and the row has no id")
-            x = row.x.value if row.x_used is None else row.x_used
-            if row.x.digits >= _ROUNDED_DIGITS and row.x_used is None:
-                # Rounding may have pushed a result at a bound just outside it.
-                inside = min(max(x, settings.bounds[0]), settings.bounds[1])
-                x = inside if row.x.rounds(inside) else x
-            x = check_x(settings, x)
-            holders = self._holders[_key(x, index, value.value)]
-            while holders:
-                if (holder := holders.pop()) not in self._matched:
-                    self._matched.add(holder)
-                    return KNOWN
-            pending = self._pending.pop(_key(row.x.value, None, None), None)
-            if pending and pending.id not in self._matched:
-                return self._answer(row, pending, index, value)
-            self._draft.add(x, index, value.value, row.reason)
+            x = self._setting(row)
+            for value in reversed([*result.measured.values()]):
+                holders = self._holders[_key(self._searched(x)), _key(value)]
+                while holders and holders[-1] in self._matched:
+                    holders.pop()
+                for holder in reversed(holders):
+                    if holder in self._matched or not self._is_beside(holder, x):
+                        continue
+                    completed = self._completes(row, result, holder)
+                    if completed or self._is_known(row, result, holder):
+                        self._matched.add(holder)
+                        return ANSWERED if completed else KNOWN
+            pending = self._pending.get(_key(row.x and bare(row.x)))
+            if pending and pending.id not in self._matched and self._is_beside(pending.id, x):
+                return self._answer(row, result, pending)
+            self._draft.add(x, result, row.note or None, outside=self._outside)
         return ADDED
+
+    def _is_beside(self, trial: int, x: Any) -> bool:
+        """Whether a trial has this point's value of each variable that is not searched."""
+        own, other = map(self._draft.space.levels, (self._before[trial - 1].x, x))
+        return all(_key(own[n]) == _key(other[n]) for n in own if n != self._draft.line.name)
 
     def apply(self, row: Row) -> str:
         """Apply one row, and say what became of it."""
@@ -118,15 +214,15 @@ class _Merge:
             return BLANK
         trial = self._named_trial(row)
         return (
-            self._answer(row, trial, *row.result) if trial else self._earlier_data(row, *row.result)
+            self._answer(row, row.result, trial) if trial else self._earlier_data(row, row.result)
         )
 
 
 def _apply(
-    draft: Campaign, journal: Sequence[Event], table: Table, decimal: str | None
+    draft: Draft, journal: Sequence[AnyEvent], table: Table, decimal: str | None, outside: bool
 ) -> Counter[str]:
     reader = RowReader(table, draft.settings, decimal)
-    merge, outcomes, problems = _Merge(draft, journal, reader), Counter[str](), []
+    merge, outcomes, problems = _Merge(draft, journal, reader, outside=outside), Counter[str](), []
     for number, cells in table.rows:
         try:
             outcomes[merge.apply(reader.read(number, cells))] += 1
@@ -140,24 +236,25 @@ def _apply(
 
 
 def import_file(
-    optimizer: ALTOptimizer,
+    optimizer: AnyOptimizer,
     path: str,
     *,
     dry_run: bool,
+    outside: bool,
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
 ) -> Counter[str]:
     """Import a file in one transaction, and count what became of its rows."""
-    settings, session = optimizer.settings, optimizer._session
-    names = [*settings.stage_names, settings.x_label, settings.objective_label]
+    settings, session = optimizer.settings, session_of(optimizer)
+    names = [*settings.stage_names, *Space(settings).domains, settings.objective_label]
     table = read_table(path, Columns(settings), names, encoding, sheet)
     if dry_run:
         with session.transaction(write=False) as transaction:
-            draft, journal = session.campaign.draft(), transaction.events()
-        return _apply(draft, journal, table, decimal)
+            draft, journal = Draft(session.campaign), transaction.events()
+        return _apply(draft, journal, table, decimal, outside)
     with session.write_with_transaction(f"the results in {path}") as (draft, transaction):
-        outcomes = _apply(draft, transaction.events(), table, decimal)
+        outcomes = _apply(draft, transaction.events(), table, decimal, outside)
         # A failure in a file is meant as one, unlike a NaN from a simulation.
         draft.warnings.clear()
     return outcomes

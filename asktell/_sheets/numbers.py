@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from attrs import frozen
 
-from asktell._text import parse_number
+from asktell._campaign.text import parse_number
 
 # 1,234 and 1.234 can each mean a little over one or a little over a thousand.
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")

@@ -15,10 +15,10 @@ from pathlib import Path
 
 from attrs import frozen
 
-from asktell._checks import MAX_TRIALS
-from asktell._errors import InvalidArgumentError, needs_extra
+from asktell._campaign.checks import MAX_TRIALS
+from asktell._campaign.errors import InvalidArgumentError, needs_extra
+from asktell._campaign.text import exact
 from asktell._sheets.columns import Columns
-from asktell._text import exact
 
 MAX_BYTES = 20 * 2**20
 MAX_UNPACKED_BYTES = 100 * 2**20

@@ -6,8 +6,8 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from asktell._campaign import Campaign
-from asktell._records import now
+from asktell._campaign.records import now
+from asktell._campaign.state import Campaign
 from asktell._views import picture_bytes
 from asktell._views.status import settings_lines, stage_table, status_lines, trial_table
 
@@ -42,27 +42,27 @@ def _grid(table: Sequence[Sequence[str]], best_row: int = 0) -> str:
     return f"<table><thead><tr>{cells('th', table[0])}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def summary_html(campaign: Campaign, name: str) -> str:
+def summary_html(campaign: Campaign) -> str:
     """The status, for a notebook."""
     # That class keeps a notebook from typesetting users' dollar signs as mathematics.
-    table = _pairs([("Campaign", name), *status_lines(campaign)])
+    table = _pairs([("Campaign", campaign.name), *status_lines(campaign)])
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}</div>'
 
 
-def report_html(campaign: Campaign, name: str) -> str:
+def report_html(campaign: Campaign) -> str:
     """One page with the status, picture, settings and trials. It loads nothing."""
-    picture, best = picture_bytes(campaign, name, "png"), campaign.best
+    picture, best = picture_bytes(campaign, "png"), campaign.best
     trials = _grid(trial_table(campaign.settings, campaign.trials), best.id if best else 0)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Campaign {escape(name)}</title>
+<title>Campaign {escape(campaign.name)}</title>
 <style>{_STYLE}</style>
 </head>
 <body>
-<h1>Campaign {escape(name)}</h1>
+<h1>Campaign {escape(campaign.name)}</h1>
 <p>Written by asktell on {now():%Y-%m-%d at %H:%M} UTC.</p>
 <h2>Status</h2>
 {_pairs(status_lines(campaign))}

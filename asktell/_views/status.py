@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
@@ -9,15 +10,18 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign import Campaign
-from asktell._records import Settings, StopReason, Trial, TrialState
-from asktell._text import duration, exact, plural, printable
+from asktell._campaign.limits import constraint_data
+from asktell._campaign.records import AnyEvent, AnyTrial, Settings, StopReason, TrialState
+from asktell._campaign.space import Space
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import duration, exact, plural, printable, some, with_unit
+from asktell._campaign.variables import Choice, Domain
+from asktell._campaign.words import trial_words, values_words
 
-_MOST_LISTED = 8
-
-
-def with_unit(value: str, unit: str) -> str:
-    return f"{value} {unit}".strip()
+_IN_JSON = (
+    *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
+    *("asked_at", "finished_at", "measured", "note", "outside"),
+)
 
 
 def heading(label: str, unit: str) -> str:
@@ -30,51 +34,79 @@ def stage_labels(settings: Settings) -> list[str]:
     return [*map(str, settings.constraints), objective]
 
 
-def trial_data(trial: Trial) -> dict[str, Any]:
+def for_json(data: Any) -> Any:
+    """JSON has no times and no infinity, so those become text."""
+    if isinstance(data, dict):
+        return {key: for_json(each) for key, each in data.items()}
+    if isinstance(data, list | tuple):
+        return list(map(for_json, data))
+    if isinstance(data, float) and not math.isfinite(data):
+        return str(data)
+    return data.isoformat() if hasattr(data, "isoformat") else data
+
+
+def trial_data(trial: AnyTrial) -> dict[str, Any]:
     """A trial as JSON has it."""
-    data = asdict(trial)
-    del data["owner"]
-    times = {key: data[key] and data[key].isoformat() for key in ("asked_at", "finished_at")}
-    return data | times
+    return {key: getattr(trial, key) for key in _IN_JSON}
 
 
-def trial_words(settings: Settings, trial: Trial) -> str:
-    """A trial in one line."""
-    where = f"trial {trial.id}: {settings.x_label} = {with_unit(exact(trial.x), settings.x_unit)}"
-    if trial.state is not TrialState.COMPLETE or trial.index is None:
-        return printable(f"{where}, {trial.state}" + f" ({trial.reason})" * bool(trial.reason))
-    if trial.index > settings.n_constraints:
-        value = with_unit(exact(trial.value), settings.objective_unit)
-        return f"{where}, {settings.objective_label} = {value}"
-    constraint = settings.constraints[trial.index - 1]
-    return f"{where}, {constraint.name} = {exact(trial.value)} violates {constraint}"
+def has_more_than_a_value(trials: Sequence[AnyTrial | AnyEvent]) -> bool:
+    """Whether index and value leave out something that was measured."""
+    return any(
+        sum(not math.isnan(each) for each in trial.measured.values()) > (trial.value is not None)
+        for trial in trials
+    )
 
 
-def trial_table(settings: Settings, trials: Sequence[Trial]) -> list[list[str]]:
+def _remarks(trial: AnyTrial) -> str:
+    why = f"for {duration(trial.age)}" if trial.state is TrialState.PENDING else trial.reason
+    return printable(
+        "; ".join(filter(None, ["outside the range" * trial.outside, why, trial.note]))
+    )
+
+
+def trial_table(settings: Settings, trials: Sequence[AnyTrial]) -> list[list[str]]:
     """A header and a row for each trial."""
-    names = ["", *settings.stage_names[:-1], settings.objective_label]
-    rows = [["id", heading(settings.x_label, settings.x_unit), "state", "stage", "value", "note"]]
+    names, space = ["", *settings.stage_names[:-1], settings.objective_label], Space(settings)
+    more = has_more_than_a_value(trials)
+    variables = [heading(name, domain.unit) for name, domain in space.domains.items()]
+    rows = [["id", *variables, "state", "stage", "value", *["measured"] * more, "note"]]
     for trial in trials:
-        note = f"for {duration(trial.age)}" if trial.state is TrialState.PENDING else trial.reason
-        cells = [exact(trial.x), str(trial.state), names[trial.index or 0], exact(trial.value)]
-        rows.append([str(trial.id), *cells, printable(note)])
+        point = map(exact, space.levels(trial.x).values())
+        standing = [str(trial.state), names[trial.index or 0], exact(trial.value)]
+        measured = [values_words(trial.measured)] if more else []
+        rows.append([str(trial.id), *point, *standing, *measured, _remarks(trial)])
     return rows
 
 
 def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
-    """Each run of feasible trials with nothing else between them."""
+    """Each run of feasible trials with nothing else between them, as places on the line."""
     sites, found = campaign.search.sites, []
     points = zip(sites.x.tolist(), sites.index > campaign.settings.n_constraints, strict=True)
     for feasible, run in groupby(points, key=lambda point: point[1]):
-        if feasible:
-            xs = [x for x, _ in run]
+        xs = [x for x, _ in run]
+        if feasible and campaign.line.range.ordered:
             found.append((xs[0], xs[-1]))
+        elif feasible:
+            found += [(x, x) for x in xs]
     return found
 
 
-def _nearest_miss(campaign: Campaign) -> Trial | None:
+def _as_values(campaign: Campaign, stretches: Sequence[tuple[float, float]]) -> list[Any]:
+    return [tuple(map(campaign.line.value, ends)) for ends in stretches]
+
+
+def _promising(campaign: Campaign) -> list[Any]:
+    if campaign.line.range.ordered:
+        return _as_values(campaign, campaign.search.promising())
+    tried = {trial.x[campaign.line.name] for trial in campaign.counted}
+    tried |= {trial.x[campaign.line.name] for trial in campaign.in_state(TrialState.FAILED)}
+    return [(each, each) for each in campaign.line.levels if each not in tried]
+
+
+def _nearest_miss(campaign: Campaign) -> AnyTrial | None:
     """With no feasible trial: of those that got furthest, the one that missed by least."""
-    complete, constraints = campaign.in_state(TrialState.COMPLETE), campaign.settings.constraints
+    complete, constraints = campaign.counted, campaign.settings.constraints
     if campaign.best or not complete:
         return None
     furthest = max(trial.index or 0 for trial in complete)
@@ -107,44 +139,45 @@ def stage_table(campaign: Campaign) -> list[list[str]]:
     ]
 
 
-def status_data(campaign: Campaign, name: str) -> dict[str, Any]:
+def status_data(campaign: Campaign) -> dict[str, Any]:
     """The status as JSON has it."""
     best, miss, settings = campaign.best, _nearest_miss(campaign), campaign.settings
     stages = stage_counts(campaign)
+    states = {str(state): len(campaign.in_state(state)) for state in TrialState}
     return {
-        "name": name,
+        "name": campaign.name,
         "done": campaign.stop_reason is not None,
         "stop_reason": campaign.stop_reason,
         "best": best and trial_data(best),
-        "lower_bound": campaign.search.bound(),
+        "lower_bound": campaign.bound,
         "trials": len(campaign.trials),
-        "states": {str(state): len(campaign.in_state(state)) for state in TrialState},
+        "states": {state: n for state, n in states.items() if n or state != TrialState.UNKNOWN},
         "evaluations": sum(stage["evaluations"] for stage in stages),
         "stages": stages,
         "pending": [
             trial_data(trial) | {"age_seconds": trial.age.total_seconds()}
             for trial in campaign.pending
         ],
-        "feasible": feasible_stretches(campaign),
-        "promising": campaign.search.promising(),
+        "queued": campaign.queue,
+        "outside": sum(trial.outside for trial in campaign.trials),
+        "feasible": _as_values(campaign, feasible_stretches(campaign)),
+        "promising": _promising(campaign),
         "blocked_by": miss and settings.stage_names[(miss.index or 0) - 1],
         "nearest_miss": miss and trial_data(miss),
         "warnings": campaign.search.contradictions(),
-        "settings": asdict(settings),
+        "settings": asdict(settings)
+        | {"constraints": list(map(constraint_data, settings.constraints))},
     }
 
 
-def _some(lines: Sequence[str], separator: str) -> str:
-    rest = [f"and {len(lines) - _MOST_LISTED} more"] * (len(lines) > _MOST_LISTED)
-    return separator.join([*lines[:_MOST_LISTED], *rest])
-
-
-def _stretches(stretches: Sequence[tuple[float, float]], settings: Settings) -> str:
-    def span(low: float, high: float) -> str:
+def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
+    def span(low: Any, high: Any) -> str:
+        if isinstance(low, str):
+            return str(low)
         digits = next((n for n in range(5, 17) if f"{low:.{n}g}" != f"{high:.{n}g}"), 5)
-        return f"{low:.{digits}g}" + f" to {high:.{digits}g}" * (high > low)
+        return f"{low:.{digits}g}" + f" to {high:.{digits}g}" * bool(high > low)
 
-    return _some([with_unit(span(*each), settings.x_unit) for each in stretches], ", ")
+    return some([with_unit(span(*each), unit) for each in stretches])
 
 
 def state_words(campaign: Campaign) -> str:
@@ -153,6 +186,7 @@ def state_words(campaign: Campaign) -> str:
         None: "running" if campaign.trials else "not started",
         StopReason.CONVERGED: f"converged: the search has reached eps = {campaign.settings.eps:g}",
         StopReason.BUDGET: "stopped: the budget is spent. Reconfigure max_trials to go on",
+        StopReason.TARGET: f"stopped: the target of {exact(campaign.settings.target)} is reached",
         StopReason.NO_FEASIBLE_POINT: "stopped: no feasible point was found",
     }[campaign.stop_reason]
 
@@ -171,27 +205,56 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     if (miss := _nearest_miss(campaign)) is not None:
         lines.append(("Blocked by", stage_labels(settings)[(miss.index or 0) - 1]))
         lines.append(("Nearest miss", trial_words(settings, miss)))
-    if (bound := search.bound()) is not None:
+    if (bound := campaign.bound) is not None:
         lines.append(("Nothing beats", with_unit(f"{bound:.9g}", settings.objective_unit)))
     waiting = [f"{trial_words(settings, t)} for {duration(t.age)}" for t in campaign.pending]
-    promising = _stretches(search.promising(), settings)
+    unit = campaign.line.domain.unit
+    promising = _stretches(_promising(campaign), unit)
+    feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
+    aside = {
+        "Queued": list(map(campaign.space.words, campaign.queue)),
+        "Cannot be judged": [
+            trial_words(settings, t) for t in campaign.in_state(TrialState.UNKNOWN)
+        ],
+        "Outside the range": [
+            f"trial {t.id}: {campaign.space.words(t.x)}" for t in campaign.trials if t.outside
+        ],
+    }
     return [
         *lines,
         ("Trials", f"{spent} ({evaluations}){budget}"),
-        ("Pending", _some(waiting, "\n") or "none"),
-        ("Looks feasible", _stretches(feasible_stretches(campaign), settings) or "nowhere yet"),
+        ("Pending", some(waiting, "\n") or "none"),
+        *((title, some(each, "\n")) for title, each in aside.items() if each),
+        ("Looks feasible", feasible or "nowhere yet"),
         ("Better could hide", promising or "nowhere, by the method's estimates"),
         *(("Warning", text) for text in search.contradictions()),
     ]
 
 
+def _domain_words(name: str, domain: Domain) -> str:
+    if isinstance(domain, Choice):
+        return f"{name} is {'one of ' * (len(domain.values) > 1)}" + with_unit(
+            some(list(map(exact, domain.values))), domain.unit
+        )
+    if domain.low == domain.high:
+        return f"{name} is {with_unit(exact(domain.low), domain.unit)}"
+    span = with_unit(f"{exact(domain.low)} to {exact(domain.high)}", domain.unit)
+    return f"{name} from {span}" + ", on a log scale" * domain.log
+
+
 def settings_lines(settings: Settings) -> list[tuple[str, str]]:
     """The settings that apply, in words."""
-    span = with_unit(" to ".join(map(exact, settings.bounds)), settings.x_unit)
     goal = "maximize" if settings.maximize else "minimize"
-    optional = {key: getattr(settings, key) for key in ("r", "eps", "xi", "step", "max_trials")}
-    lines = [
-        ("setting", f"{settings.x_label} from {span}" + ", on a log scale" * settings.log),
+    optional = {
+        key: getattr(settings, key) for key in ("r", "eps", "xi", "step", "max_trials", "target")
+    }
+    lines = []
+    for name, domain in Space(settings).domains.items():
+        step = None if settings.step or isinstance(domain, Choice) else domain.step
+        steps = f", in steps of {exact(step)}" * bool(step)
+        lines.append(("setting", _domain_words(name, domain) + steps))
+    lines += [
+        ("require", ", ".join(settings.require)),
         ("goal", f"{goal} {stage_labels(settings)[-1]}"),
         ("constraints", ", ".join(map(str, settings.constraints)) or "none"),
         ("method", settings.method),

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell._records import Origin, Settings
 from asktell._search.axis import Axis, Flags, Floats
 from asktell._search.plus.explore import global_steps, with_guesses
 from asktell._search.plus.refine import Step, bottom, local_step
 from asktell._search.plus.safeguard import NARROWEST, TOLERANCE, may_hide_a_dip, may_keep_falling
 from asktell._search.plus.survey import Survey, survey
-from asktell._search.sites import NO_VALUE, Proposal, Sites
+from asktell._search.sites import NO_VALUE, Sites
+from asktell._search.task import Origin, Proposal, Task
 
 # With fewer sites than this, the best is seldom in the right valley, so it is not yet refined.
 _OPENING = 10
@@ -27,11 +27,11 @@ _CROWD = 3
 class ALTPlus:
     """Refines the best point while that pays, and otherwise closes the likeliest open interval."""
 
-    def __init__(self, settings: Settings, axis: Axis, sites: Sites) -> None:
-        assert settings.r is not None
+    def __init__(self, task: Task, axis: Axis, sites: Sites) -> None:
+        assert task.r is not None
         # Past this, every interval is open already, and r squared could overflow.
-        self._axis, self._r = axis, min(settings.r, 1e50)
-        self._objective = settings.n_constraints + 1
+        self._axis, self._r = axis, min(task.r, 1e50)
+        self._objective = task.n_constraints + 1
         self._survey = shape = survey(sites, self._objective)
         # On a grid the optimum itself can be had, so nothing less will do.
         self._tolerance = 0.0 if axis.step else TOLERANCE * axis.eps * shape.spread

@@ -1,0 +1,167 @@
+"""Turn what callers pass into plain numbers and text, or refuse it."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from contextlib import suppress
+from typing import Any, SupportsFloat, SupportsIndex, cast
+
+import numpy as np
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.text import folded
+
+MAX_BATCH = 1_000
+MAX_CONSTRAINTS = 100
+MAX_VARIABLES = 20
+MAX_CHOICES = 1_000
+MAX_MEASUREMENTS = 400
+MAX_TRIALS = 100_000
+MAX_NAME_LENGTH = 200
+MAX_REASON_LENGTH = 2_000
+MAX_NOTE_LENGTH = 10_000
+
+
+def scalar(value: object) -> object:
+    """Unwrap a NumPy scalar, or an array or tensor of one element."""
+    if type(value) in (float, int, str):
+        return value
+    if isinstance(value, np.ma.MaskedArray) and value.size == 1 and np.any(value.mask):
+        return math.nan
+    if isinstance(value, np.ndarray | np.generic):
+        return value.item() if value.size == 1 else value
+    # A quantity's item() is no plain number, and its float() is what checks the unit.
+    with suppress(AttributeError, TypeError, ValueError, RuntimeError):
+        if isinstance(item := cast(Any, value).item(), int | float | complex):
+            return item
+    return value
+
+
+def _real(plain: object, what: str) -> float | None:
+    if isinstance(plain, bool | str | complex | np.ndarray):
+        return None
+    if not isinstance(plain, SupportsFloat | SupportsIndex):
+        return None
+    try:
+        return float(plain)
+    except OverflowError:
+        raise InvalidArgumentError(f"{what} does not fit in a float.") from None
+    except (TypeError, ValueError, RuntimeError):
+        return None
+
+
+def number(value: object, what: str) -> float:
+    """Any real number, NaN and infinity included."""
+    if type(value) is float:
+        return value
+    if (result := _real(scalar(value), what)) is None:
+        raise InvalidArgumentError(f"{what} must be one real number, not {reprlib.repr(value)}.")
+    return result
+
+
+def finite(value: object, what: str, *, above: float = -math.inf) -> float:
+    """A finite number, greater than `above`."""
+    result = number(value, what)
+    if not math.isfinite(result):
+        raise InvalidArgumentError(f"{what} must be finite, not {result}.")
+    if result <= above:
+        raise InvalidArgumentError(f"{what} must be greater than {above:g}, not {result!r}.")
+    return result
+
+
+def as_typed(value: object, what: str, *, above: float = -math.inf) -> float:
+    """A finite setting as its user wrote it: a float32's 0.1 is 0.1, not 0.10000000149."""
+    result, kind = finite(value, what, above=above), str(getattr(value, "dtype", ""))
+    for narrow in (np.float32, np.float16):
+        if narrow.__name__ in kind and not result.is_integer():
+            return float(str(narrow(result)))
+    return result
+
+
+def is_narrowed(narrow: float, wide: float) -> bool:
+    """Whether one number is the other, after a stay in single or half precision."""
+    with np.errstate(over="ignore"):
+        return narrow in (wide, float(np.float32(wide)), float(np.float16(wide)))
+
+
+def whole(value: object, what: str, low: int, high: int) -> int:
+    """A whole number from `low` to `high`. 2.0 is one; True is not."""
+    plain = scalar(value)
+    result = plain if type(plain) is int else _real(plain, what)
+    if result is not None and low <= result <= high and result == int(result):
+        return int(result)
+    raise InvalidArgumentError(
+        f"{what} must be a whole number from {low} to {high:,}, not {reprlib.repr(plain)}."
+    )
+
+
+def flag(value: object, what: str) -> bool:
+    """True or False, and nothing that is merely truthy."""
+    plain = scalar(value)
+    if not isinstance(plain, bool):
+        raise InvalidArgumentError(f"{what} must be True or False, not {reprlib.repr(value)}.")
+    return plain
+
+
+def label(value: object, what: str, *, may_be_empty: bool = False) -> str:
+    """One short line of text."""
+    if (
+        not isinstance(value, str)
+        or len(value) > MAX_NAME_LENGTH
+        or not "".join(value.split()).isprintable()
+        or any(character < " " for character in value)
+        or not (may_be_empty or value.strip())
+    ):
+        raise InvalidArgumentError(
+            f"{what} must be one line of printable text, up to {MAX_NAME_LENGTH} characters, "
+            f"not {reprlib.repr(value)}."
+        )
+    return str(value)
+
+
+def _storable(text: str) -> str:
+    return text.replace("\0", "").encode("utf-8", "replace").decode()
+
+
+def reason(value: object) -> str:
+    """Free text that every database takes. It is never refused: that would lose the failure."""
+    return _storable("" if value is None else str(value))[:MAX_REASON_LENGTH]
+
+
+def note(value: object) -> str:
+    """A person's words on a trial, of any number of lines."""
+    if not isinstance(value, str) or len(value) > MAX_NOTE_LENGTH:
+        raise InvalidArgumentError(
+            f"a note must be text of up to {MAX_NOTE_LENGTH:,} characters, "
+            f"not {reprlib.repr(value)}."
+        )
+    return _storable(value)
+
+
+def items(value: object, what: str) -> list[object]:
+    """The members of a list, tuple, array or tensor."""
+    if isinstance(value, list | tuple) or getattr(value, "ndim", None):
+        return list(cast(Any, value))
+    raise InvalidArgumentError(f"{what} must be a list, not {reprlib.repr(value)}.")
+
+
+def is_mapping(value: object) -> bool:
+    """Whether it has values by name, as a dict or a row of a data frame does."""
+    return hasattr(value, "keys") and hasattr(value, "items")
+
+
+def by_name(value: object, what: str, most: int) -> dict[str, object]:
+    """The members of a mapping, whose names differ by more than case or spacing."""
+    mapping = cast(Any, value)
+    if not is_mapping(value):
+        raise InvalidArgumentError(f"{what} must be a dict by name, not {reprlib.repr(value)}.")
+    if len(mapping) > most:
+        raise InvalidArgumentError(f"{what} may have up to {most:,} names, not {len(mapping):,}.")
+    found: dict[str, tuple[str, object]] = {}
+    for key, member in mapping.items():
+        name = label(key, f"a name in {what}").strip()
+        if folded(name) in found:
+            raise InvalidArgumentError(f"{name!r} stands twice in {what}. Give it once.")
+        found[folded(name)] = name, member
+    return dict(found.values())

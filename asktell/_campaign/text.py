@@ -1,0 +1,127 @@
+"""Numbers, times and text as people type and read them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from functools import lru_cache
+
+_SECONDS = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
+_VERDICTS = {
+    **dict.fromkeys(("true", "yes", "y", "pass", "passed", "ok"), True),
+    **dict.fromkeys(("false", "no", "n", "fail", "failed"), False),
+}
+_MOST_LISTED = 8
+# A number with something after it. An exponent needs its digits, so "5d" is five days.
+_QUANTITY = re.compile(r"([-+\u2212\u2013]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+\u2212]?\d+)?)(.*)")
+# What follows is more of the number, or a sum, and no unit: 1,5 or 10^3 or 5 x 10 or 5 +- 1.
+_NOT_A_UNIT = re.compile(r"[eE]$|\s*([-+*^.,_:;\u00b1\u00b7\u00d7\u2212\u2013]|[xX/]\s*\d|'\d)")
+
+
+def parse_number(text: str) -> float:
+    """Read a number as people and Fortran write it. Raises ValueError."""
+    plain = re.sub("[\u2212\u2013]", "-", text.strip())
+    if "_" in plain:
+        raise ValueError(text)
+    # Fortran writes D for a double's exponent, and drops the letter where it has three digits.
+    plain = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", plain)
+    return float(re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain))
+
+
+def parse_quantity(text: str) -> tuple[float, str]:
+    """A number and its unit, if any: "5 bar", "95%". Raises ValueError."""
+    try:
+        return parse_number(text), ""
+    except ValueError:
+        match = _QUANTITY.fullmatch(text.strip())
+    if not match or _NOT_A_UNIT.match(match[2]):
+        raise ValueError(text)
+    if (unit := match[2].strip())[:1].isnumeric() and not re.match(r"1/\D", unit):
+        raise ValueError(text)
+    return parse_number(match[1]), unit
+
+
+def parse_verdict(text: str) -> bool:
+    """Whether a check held, from yes, no, pass, fail and the like. Raises ValueError."""
+    if (verdict := _VERDICTS.get(text.strip().casefold())) is None:
+        raise ValueError(text)
+    return verdict
+
+
+def parse_measurement(text: str) -> float | bool:
+    """A number, or a check's verdict. Raises ValueError."""
+    try:
+        return parse_number(text)
+    except ValueError:
+        return parse_verdict(text)
+
+
+def with_unit(value: str, unit: str) -> str:
+    return f"{value} {unit}".strip()
+
+
+def exact(value: float | str | None) -> str:
+    """The shortest text that reads back as the same value, with 37 for 37.0."""
+    if isinstance(value, str):
+        return value
+    return "" if value is None else repr(value).removesuffix(".0")
+
+
+def brief(value: float | str) -> str:
+    """A value to six digits, for a glance."""
+    return value if isinstance(value, str) else f"{value:.6g}"
+
+
+def parse_duration(text: str) -> float:
+    """Seconds, from 90, 90s, 15m, 1.5h or 2d. Raises ValueError."""
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(d|h|m|min|s|)\s*", text.lower())
+    if not match:
+        raise ValueError(text)
+    return float(match[1]) * _SECONDS[match[2][:1] or "s"]
+
+
+def duration(age: timedelta) -> str:
+    """An age in its largest unit."""
+    seconds = max(age.total_seconds(), 0.0)
+    for unit, word in (("d", "days"), ("h", "h"), ("m", "min")):
+        if seconds >= 2 * _SECONDS[unit]:
+            return f"{seconds / _SECONDS[unit]:.1f} {word}"
+    return f"{seconds:.0f} s"
+
+
+def plural(count: int, noun: str) -> str:
+    """A count with its noun."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(parts: Sequence[object], separator: str = ", ") -> str:
+    """The first few of a list, and how many more there are."""
+    rest = [f"and {len(parts) - _MOST_LISTED:,} more"] * (len(parts) > _MOST_LISTED)
+    return separator.join([*map(str, parts[:_MOST_LISTED]), *rest])
+
+
+def nearest(name: str, names: Iterable[str]) -> str | None:
+    """The one of `names` that may be another spelling of `name`."""
+    from difflib import get_close_matches
+
+    spellings = {folded(each): each for each in names}
+    close = get_close_matches(folded(name), spellings, 1, 0.5)
+    return spellings[close[0]] if close else None
+
+
+@lru_cache(maxsize=4096)
+def folded(name: str) -> str:
+    """A name as it is compared: without regard to case, spacing or how an accent is encoded."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def printable(text: str) -> str:
+    """Text on one line, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def is_url(text: str) -> bool:
+    """A mistyped URL must not be taken for a path: its password would end up in a message."""
+    return bool(re.match(r"(?i)\s*([a-z][\w+]+://|postgres[\w+]*:)|.*\bpassword=", text))

@@ -1,0 +1,155 @@
+"""Commands that create a campaign and change its settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from asktell._campaign.named import look_up
+from asktell._campaign.settings import DEFAULT_R
+from asktell._campaign.text import parse_number
+from asktell._campaign.variables import Domain, parse_variable
+from asktell._cli.base import NUMBER, Function, command, say
+from asktell._cli.campaigns import stored_at
+from asktell._cli.operands import pairs, read_level
+from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
+from asktell._views.status import settings_lines
+
+# What --no-SETTING leaves in its place.
+_LIFTED: Mapping[str, Any] = {
+    "constraints": (),
+    "require": (),
+    "step": None,
+    "target": None,
+    "max_trials": None,
+}
+
+
+def _constants(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[float] | None:
+    try:
+        return [parse_number(part) for text in texts for part in text.split(",")] or None
+    except ValueError:
+        raise click.BadParameter("give numbers, separated by commas: 4.6,2.2,11.2") from None
+
+
+def _variables(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, Domain] | None:
+    variables = dict(map(parse_variable, texts))
+    if len(variables) < len(texts):
+        raise click.BadParameter("two variables have the same name.")
+    return variables or None
+
+
+_SHARED = [
+    click.option("--bounds", type=NUMBER, nargs=2, metavar="A B", help="The range."),
+    click.option(
+        "--variable",
+        "variables",
+        multiple=True,
+        callback=_variables,
+        help='In place of --bounds: "temperature 20..80 °C", "pressure 1..100 bar log", '
+        '"passes 1..8 step 1" or "catalyst Pd,Pt,Ni". Repeat it for each.',
+    ),
+    click.option("--require", multiple=True, help='A linear condition: "a + 2 * b <= 1".'),
+    click.option(
+        "--constraint",
+        "constraints",
+        multiple=True,
+        help='"stress <= 250 MPa", "6 <= pH <= 8", or a bare name for a yes/no check. '
+        "Repeat it for each, in the order checked.",
+    ),
+    click.option("--maximize/--minimize", default=None, help="Which objective is best."),
+    click.option("--step", type=NUMBER, help="Only the settings A + k * step exist."),
+    click.option("--log/--no-log", default=None, help="Search on a logarithmic scale."),
+    click.option("--max-trials", type=int, help="The budget of trials."),
+    click.option("--target", type=NUMBER, help="Stop once the objective is this good."),
+    click.option("--method", type=click.Choice(list(DEFAULT_R)), help="[alt-plus]"),
+    click.option("--r", type=NUMBER, help="Reliability, above 1: more trials, fewer misses. [2]"),
+    click.option("--eps", type=NUMBER, help="Accuracy, as a share of the range. [1e-4]"),
+    click.option(
+        "--lipschitz",
+        metavar="K1,K2,...",
+        multiple=True,
+        callback=_constants,
+        help="For ibba: a constant for each constraint, then the objective's.",
+    ),
+]
+
+
+def _shared_options(function: Function) -> Function:
+    for option in reversed(_SHARED):
+        function = option(function)
+    return function
+
+
+def _lifting_options(function: Function) -> Function:
+    for key in reversed(list(_LIFTED)):
+        name = key.replace("_", "-")
+        function = click.option(f"--no-{name}", is_flag=True, help=f"Have no {name}.")(function)
+    return function
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value not in (None, ())}
+
+
+def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
+    lines = (f"  {key}: {text}" for key, text in settings_lines(optimizer.settings))
+    say("\n".join([f"{first} {optimizer.name!r} in {session_of(optimizer).where}", *lines]))
+
+
+@command(
+    "init",
+    opens=False,
+    example="init campaign.db --bounds 0 4.7 --constraints 2\n"
+    'init oven.db --bounds 150 250 --step 0.5 --constraint "stress <= 250" --maximize\n'
+    'init rig.db --variable "temperature 20..80 °C" --constraint "6 <= pH <= 8"',
+)
+@_shared_options
+@click.option("--constraints", "n_constraints", type=int, help="How many constraints g(x) <= 0.")
+@click.option("--xi", type=NUMBER, help="For alt: the least slope assumed.")
+@click.option("--x-label", help="What the setting is called.")
+@click.option("--x-unit", help="Its unit.")
+@click.option("--objective-label", help="What the objective is called.")
+@click.option("--objective-unit", help="Its unit.")
+def init(storage: str, **options: Any) -> None:
+    """Create a campaign. Repeating this keeps its trials."""
+    if not (options["bounds"] or options["variables"]):
+        raise click.UsageError("give the range: --bounds A B, or a --variable.")
+    stored_at(storage).close()
+    with ALTOptimizer(storage=storage, **_given(options)) as optimizer:
+        _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
+
+
+@command(
+    "reconfigure",
+    example="reconfigure campaign.db --r 3 --max-trials 120\n"
+    'reconfigure oven.db --bounds 150 280 --constraint "stress <= 230" --constraint "flow >= 2"',
+)
+@_shared_options
+@click.option("--fill", multiple=True, metavar="NAME=VALUE", help="A new variable's value so far.")
+@_lifting_options
+@click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
+def reconfigure(
+    optimizer: AnyOptimizer, fill: tuple[str, ...], dry_run: bool, **options: Any
+) -> None:
+    """Carry on with other settings. Every trial is kept, and judged anew.
+
+    --constraint, --variable and --require each give the whole new list.
+    """
+    lifted = {key: blank for key, blank in _LIFTED.items() if options.pop(f"no_{key}")}
+    given = _given(options)
+    for key in given.keys() & lifted.keys():
+        name = key.replace("_", "-")
+        raise click.UsageError(f"give --{name.replace('ints', 'int')} or --no-{name}, not both.")
+    if not (given := given | lifted):
+        raise click.UsageError("give a setting to change, such as --bounds or --max-trials.")
+    domains = given.get("variables", {})
+    values = {n: read_level(n, look_up(n, domains), text) for n, text in pairs(fill).items()}
+    outcome = (optimizer.copy() if dry_run else optimizer).reconfigure(**given, fill=values)
+    if dry_run:
+        say("Dry run, nothing changed. It would give:")
+    else:
+        _say_settings("Reconfigured", optimizer)
+    say(str(outcome))

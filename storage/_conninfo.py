@@ -1,0 +1,115 @@
+"""Read a PostgreSQL URL, as libpq or SQLAlchemy writes it, without ever showing its password."""
+
+from __future__ import annotations
+
+import re
+from urllib.parse import quote, unquote, unquote_plus
+
+import sqlalchemy as sa
+from attrs import frozen
+
+from asktell._campaign.errors import InvalidArgumentError
+
+_HOST = re.compile(r"(?:\[([0-9a-fA-F:.%\w]+)\]|([^\[\]:?#]*))(?::(\d*))?")
+
+
+def invalid_url() -> InvalidArgumentError:
+    return InvalidArgumentError(
+        "storage is not a valid URL (not shown, as it may hold a password). Write "
+        "postgresql://user:password@host:port/database?option=value, with libpq's options, and "
+        "with %40, %2F, %3F and %26 for @, /, ? and & in the password."
+    )
+
+
+def _keywords() -> set[str]:
+    from psycopg import pq
+
+    return {option.keyword.decode() for option in pq.Conninfo.get_defaults()}
+
+
+def _hosts(entries: list[str]) -> dict[str, str]:
+    """host:port entries, as libpq's two lists."""
+    matches = [_HOST.fullmatch(entry) for entry in entries]
+    if not all(matches):
+        raise invalid_url()
+    hosts = [unquote(match[1] or match[2]) for match in matches if match]
+    ports = [match[3] or "" for match in matches if match]
+    return {key: ",".join(each) for key, each in (("host", hosts), ("port", ports)) if any(each)}
+
+
+def _with_query(options: dict[str, str], pairs: list[tuple[str, str]]) -> dict[str, str]:
+    if {key for key, _ in pairs} - _keywords():
+        raise invalid_url()
+    # SQLAlchemy names several servers as ?host=a:1&host=b:2.
+    hosts = [value for key, value in pairs if key == "host"]
+    has_ports = any(re.fullmatch(r"[^:,]+:\d+", host) for host in hosts)
+    return options | dict(pairs) | (_hosts(hosts) if len(hosts) > 1 or has_ports else {})
+
+
+def _from_text(url: str) -> dict[str, str]:
+    rest, query = url.partition("://")[2], ""
+    # A ? may stand in the password, so the options begin only at one that libpq knows.
+    if start := re.search(rf"\?({'|'.join(_keywords())})=|\?$", rest):
+        rest, query = rest[: start.start()], rest[start.start() + 1 :]
+    login, _, place = rest.rpartition("@")
+    user, _, password = login.partition(":")
+    hosts, _, database = place.partition("/")
+    # In either case an @ further on might be the one that ends the password, or might not.
+    if "?" in place or re.search("@.*/", password) or "/" in user:
+        raise invalid_url()
+    given = {"user": user, "password": password, "dbname": database}
+    options = {key: unquote(text) for key, text in given.items() if text} | _hosts(hosts.split(","))
+    pairs = [each.partition("=") for each in query.split("&") if each]
+    return _with_query(options, [(key, unquote_plus(value)) for key, _, value in pairs])
+
+
+def _from_object(url: sa.URL) -> dict[str, str]:
+    given = url.translate_connect_args(username="user", database="dbname")
+    if "@" in (url.host or "")[1:]:
+        raise invalid_url()
+    pairs = [(key, value) for key, values in url.normalized_query.items() for value in values]
+    return _with_query({key: str(value) for key, value in given.items()}, pairs)
+
+
+def _is_secret(key: str) -> bool:
+    return "password" in key or "secret" in key or key.endswith("_key")
+
+
+@frozen(repr=False)
+class Conninfo:
+    """libpq's options for a connection."""
+
+    options: dict[str, str]
+
+    @classmethod
+    def of(cls, url: str | sa.URL) -> Conninfo:
+        options = _from_text(url) if isinstance(url, str) else _from_object(url)
+        if any("\0" in value for value in options.values()):
+            raise invalid_url()
+        return cls(options)
+
+    @property
+    def address(self) -> str:
+        """A URL that reads back as this, password and all."""
+        pairs = (f"{key}={quote(value, safe='')}" for key, value in self.options.items())
+        return f"postgresql://?{'&'.join(pairs)}"
+
+    @property
+    def label(self) -> str:
+        """A URL to show."""
+        get = self.options.get
+        hosts, ports = get("host", "").split(","), get("port", "").split(",")
+        ports = ports if len(ports) == len(hosts) else ports[:1] * len(hosts)
+        places = [
+            (f"[{host}]" if ":" in host else quote(host, safe="")) + f":{port}" * bool(port)
+            for host, port in zip(hosts, ports, strict=True)
+        ]
+        login = get("user", "") + ":***" * ("password" in self.options)
+        return f"postgresql://{login}{'@' * bool(login)}{','.join(places)}/{get('dbname', '')}"
+
+    def masked(self, text: str) -> str:
+        """The driver's words, without any secret."""
+        for key, secret in self.options.items():
+            if secret and _is_secret(key):
+                text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
+        return text

@@ -1,0 +1,207 @@
+"""Records as rows, and back. What has names of the user's choosing is JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from asktell._campaign.limits import OBJECTIVE, Constraint, constraint_data
+from asktell._campaign.named import NOTHING, Named
+from asktell._campaign.records import AnyEvent, AnyTrial, Event, Origin, Settings, Trial, TrialState
+from asktell._campaign.variables import Choice, Domain, Variable
+
+Row = dict[str, Any]
+_PLAIN_SETTINGS = (
+    *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "step", "log"),
+    *("x_label", "x_unit", "objective_label", "objective_unit"),
+)
+# JSON has no word for these. 1e999 is a valid number that reads back as infinity.
+_NOT_FINITE = {"nan": "null", "inf": "1e999", "-inf": "-1e999"}
+_json = json.JSONEncoder(ensure_ascii=False).encode
+_from_json = json.JSONDecoder().raw_decode
+
+
+def _values_text(values: Mapping[str, Any]) -> str | None:
+    def text(value: object) -> str:
+        return (
+            _NOT_FINITE.get(shown := repr(value), shown) if type(value) is float else _json(value)
+        )
+
+    pairs = ", ".join(f"{_json(name)}: {text(value)}" for name, value in values.items())
+    return f"{{{pairs}}}" if values else None
+
+
+def _values(text: str | None) -> Named[Any]:
+    if text is None:
+        return NOTHING
+    values = _from_json(text)[0]
+    if "null" in text:
+        values = {name: math.nan if each is None else each for name, each in values.items()}
+    return Named(values)
+
+
+@lru_cache(maxsize=256)
+def _limits_text(constraints: tuple[Constraint, ...]) -> str:
+    return _json([constraint_data(each) for each in constraints])
+
+
+@lru_cache(maxsize=256)
+def _limits(text: str) -> tuple[Constraint, ...]:
+    return tuple(Constraint(**each) for each in json.loads(text))
+
+
+def _point_cells(x: Any) -> tuple[float | None, str | None]:
+    """A point of one number is in the column x, even if it also has a name."""
+    if not isinstance(x, dict):
+        return x, None
+    (first, *others) = x.values()
+    return None if others or isinstance(first, str) else float(first), _values_text(x)
+
+
+def point(x: float | None, text: str | None) -> Any:
+    return x if text is None else _values(text)
+
+
+def trial_row(trial: AnyTrial) -> Row:
+    (x, named), (asked_x, asked_named) = _point_cells(trial.x), _point_cells(trial.asked_x)
+    return {
+        "id": trial.id,
+        "x": x,
+        "state": str(trial.state),
+        "index": trial.index,
+        "value": trial.value,
+        "reason": trial.reason,
+        "origin": str(trial.origin),
+        "asked_x": asked_x,
+        "owner": trial.owner,
+        "asked_at": trial.asked_at,
+        "finished_at": trial.finished_at,
+        "point": named,
+        "asked_point": asked_named,
+        "measured": _values_text(trial.measured),
+        "held": _limits_text(trial.held) if trial.held else None,
+        "asked_under": None if trial.asked_under is None else _limits_text(trial.asked_under),
+        "note": trial.note,
+        "outside": trial.outside,
+    }
+
+
+def trial(row: Sequence[Any]) -> AnyTrial:
+    id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
+    named, asked_named, measured, held, asked_under, note, outside = row[11:]
+    return Trial(
+        id=id_,
+        x=point(x, named),
+        state=TrialState(state),
+        index=index,
+        value=value,
+        reason=reason,
+        origin=Origin(origin),
+        asked_x=point(asked_x, asked_named),
+        owner=owner,
+        asked_at=asked_at,
+        finished_at=finished_at,
+        measured=_values(measured),
+        held=_limits(held) if held else (),
+        asked_under=None if asked_under is None else _limits(asked_under),
+        note=note,
+        outside=outside,
+    )
+
+
+def event_row(event: AnyEvent) -> Row:
+    x, named = _point_cells(event.x)
+    keys = ("number", "time", "action", "trial", "index", "value", "note")
+    plain = {key: getattr(event, key) for key in keys}
+    return plain | {"x": x, "point": named, "measured": _values_text(event.measured)}
+
+
+def event(row: Sequence[Any]) -> AnyEvent:
+    number, time, action, trial_id, x, index, value, note, named, measured = row
+    return Event(
+        number=number,
+        time=time,
+        action=action,
+        trial=trial_id,
+        x=point(x, named),
+        index=index,
+        value=value,
+        note=note,
+        measured=_values(measured),
+    )
+
+
+def queue_rows(points: Sequence[Any]) -> Iterator[Row]:
+    for number, (x, named) in enumerate(map(_point_cells, points), 1):
+        yield {"number": number, "x": x, "point": named}
+
+
+def campaign_row(settings: Settings) -> Row:
+    low, high = settings.bounds or (None, None)
+    return {key: getattr(settings, key) for key in _PLAIN_SETTINGS} | {
+        "lower_bound": low,
+        "upper_bound": high,
+        "require": _json(settings.require) if settings.require else None,
+        "extra_units": _values_text(settings.extra_units),
+    }
+
+
+def variable_rows(settings: Settings) -> Iterator[Row]:
+    for number, (name, domain) in enumerate((settings.variables or {}).items(), 1):
+        row: Row = {"number": number, "name": name, "unit": domain.unit}
+        row |= {"low": None, "high": None, "step": None, "log": False, "whole": False}
+        if isinstance(domain, Choice):
+            yield row | {"choices": _json(domain.values)}
+        else:
+            yield row | {
+                "low": float(domain.low),
+                "high": float(domain.high),
+                "step": domain.step and float(domain.step),
+                "log": domain.log,
+                "whole": isinstance(domain.step, int),
+                "choices": None,
+            }
+
+
+def stage_rows(settings: Settings) -> Iterator[Row]:
+    constants = settings.lipschitz or [None] * len(settings.stage_names)
+    for stage, constant in enumerate(constants, 1):
+        row: Row = dict.fromkeys(("relation", "threshold", "unit", "low", "low_relation"))
+        row |= {"stage": stage, "name": OBJECTIVE, "lipschitz": constant}
+        if stage <= settings.n_constraints:
+            row |= constraint_data(settings.constraints[stage - 1])
+            row["threshold"] = row.pop("limit")
+        yield row
+
+
+def _domain(row: Any) -> Domain:
+    if row.choices is not None:
+        return Choice(json.loads(row.choices), unit=row.unit)
+    low, high, step = (int(each) if row.whole else each for each in (row.low, row.high, row.step))
+    return Variable(low, high, step=step, log=row.log, unit=row.unit)
+
+
+def _constraint(row: Any) -> Constraint:
+    return Constraint(
+        row.name,
+        row.relation,
+        row.threshold,
+        unit=row.unit or "",
+        low=row.low,
+        low_relation=row.low_relation or "<=",
+    )
+
+
+def settings(campaign: Any, variables: Sequence[Any], stages: Sequence[Any]) -> Settings:
+    return Settings(
+        bounds=None if variables else (campaign.lower_bound, campaign.upper_bound),
+        variables=Named({row.name: _domain(row) for row in variables}) or None,
+        require=tuple(json.loads(campaign.require or "[]")),
+        constraints=tuple(map(_constraint, stages[:-1])),
+        lipschitz=tuple(row.lipschitz for row in stages) if stages[-1].lipschitz else None,
+        extra_units=_values(campaign.extra_units),
+        **{key: getattr(campaign, key) for key in _PLAIN_SETTINGS},
+    )

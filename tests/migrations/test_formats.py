@@ -1,0 +1,133 @@
+"""Campaigns stored in every format open whole, on both databases."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic.script import ScriptDirectory
+
+import asktell.migrations
+from asktell import ALTOptimizer, Choice, Constraint, Variable
+from asktell.storage._location import database_at
+from asktell.storage._schema import migrate
+from asktell.storage._tables import FORMATS, metadata
+from benchmarks.ours import finish
+from benchmarks.published import PROBLEM_6
+from tests.support import ROOT, points, sql
+
+DATA = ROOT / "tests" / "data"
+
+
+def restore(sample, storage):
+    """Put a sample in place, in its own format."""
+    if "://" not in storage:
+        shutil.copy(DATA / sample, storage)
+        return
+    shutil.copy(DATA / sample, "sample.db")
+    ((version,),) = sql("sample.db", "SELECT * FROM asktell_version")
+    with closing(database_at(storage)) as database, database.transaction(write=True) as connection:
+        migrate(connection, version)
+        (tables := sa.MetaData()).reflect(connection)
+        for table in tables.sorted_tables:
+            names = table.c.keys()
+            rows = sql("sample.db", f"SELECT {', '.join(names)} FROM {table.name}")
+            if rows and table.name != "asktell_version":
+                connection.execute(table.insert(), [dict(zip(names, r, strict=True)) for r in rows])
+        connection.exec_driver_sql("SELECT setval('campaigns_id_seq', 100)")
+
+
+def test_the_revisions_build_the_tables(storage):
+    scripts = ScriptDirectory(str(Path(asktell.migrations.__file__).parent))
+    assert tuple(script.revision for script in scripts.walk_revisions())[::-1] == FORMATS
+    ALTOptimizer((0, 1), storage=storage)
+    with closing(database_at(storage)) as database, database.transaction(write=False) as connection:
+        for table in metadata.tables.values():
+            columns = sa.inspect(connection).get_columns(table.name)
+            found = {(column["name"], column["nullable"]) for column in columns}
+            assert found == {(column.name, column.nullable) for column in table.c}
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_a_sample_of_each_format_opens_whole(version, storage):
+    restore(f"format-{version}.db", storage)
+    opt = ALTOptimizer.load(storage, name="oven")
+    assert [(t.x, t.state, t.index, t.value, t.reason) for t in opt.trials] == [
+        (150, "complete", 1, 263.5, ""),
+        (249.5, "complete", 3, 0.1 + 0.2, ""),
+        (200, "failed", None, None, "cracked"),
+        (175, "discarded", None, None, "released"),
+        (225, "pending", None, None, ""),
+        (240, "discarded", 2, 1.5, ""),
+    ]
+    assert [event.value for event in opt.history if event.trial == 2] == [None, -1e9, 0.1 + 0.2]
+    assert (opt.settings.step, opt.settings.x_unit, opt.ask()) == (0.5, "°C", 225)
+    assert opt.trials[1].measured == {opt.settings.objective_label: 0.1 + 0.2}
+    assert opt.trials[1].held == opt.settings.constraints
+    assert len(finish(ALTOptimizer.load(storage), PROBLEM_6).trials) == 74
+    if version != FORMATS[-1]:
+        on_server = "://" in storage
+        where = storage if on_server else f"{storage}.{version}.bak"
+        prefix = f"backup_{version}_" * on_server
+        assert sql(where, f"SELECT version_num FROM {prefix}asktell_version") == [(version,)]
+        assert (263.5,) in sql(where, f"SELECT value FROM {prefix}trials")
+
+
+def test_format_0003_holds_variables_measurements_and_a_queue(storage):
+    restore("format-0003.db", storage)
+    opt = ALTOptimizer.load(storage, name="rig")
+    assert opt.settings.variables == {
+        "passes": Variable(1, 8, step=1),
+        "pressure": Variable(2, 2, unit="bar"),
+        "catalyst": Choice(["Pd"]),
+    }
+    assert opt.settings.constraints[1] == Constraint("pH", "<=", 8, low=6, low_relation="<")
+    assert repr(opt.best.x) == "{'passes': 1, 'pressure': 2.0, 'catalyst': 'Pd'}"
+    assert opt.best.measured == {"sealed": True, "pH": 7.1, "yield": 61.5, "minutes": 42}
+    assert (opt.best.note, opt.settings.target, opt.queued[0]["passes"]) == ("new batch", 90, 5)
+    assert [(t.state, t.outside) for t in opt.trials[1:]] == [
+        ("unknown", False),
+        ("complete", True),
+    ]
+
+
+@pytest.mark.parametrize("method", ["alt-plus", "alt", "ibba"])
+def test_a_half_done_campaign_goes_on_with_the_points_that_the_release_asked(method, storage):
+    restore("half-done-0002.db", storage)
+    opt = ALTOptimizer.load(storage, name=method)
+    while not opt.done:
+        index, value = PROBLEM_6.evaluate(x := opt.ask())
+        if 2.0 < x < 2.4:
+            opt.fail(opt.pending[0])
+        else:
+            opt.tell(index, (250 + value, 2 - value, -value)[index - 1], trial=opt.pending[0])
+    assert points(opt) == json.loads((DATA / "half-done-points.json").read_text())[method]
+
+
+def test_users_queries_views_and_indexes_outlast_the_migration(storage):
+    restore("half-done-0002.db", storage)
+    sql(storage, "CREATE VIEW good AS SELECT id, x, value FROM trials WHERE stage = 3")
+    sql(storage, "CREATE INDEX by_x ON trials (x)")
+    tables = ("campaigns", "stages", "trials", "events", "good")
+    before = {name: sql(storage, f"SELECT * FROM {name} ORDER BY 1, 2") for name in tables}
+    opt = ALTOptimizer.load(storage, name="alt")
+    for name, rows in before.items():
+        after = sql(storage, f"SELECT * FROM {name} ORDER BY 1, 2")
+        assert repr([row[: len(rows[0])] for row in after]) == repr(rows)
+    sql(storage, "DROP INDEX by_x")
+
+    opt.reconfigure(constraints=["stress <= 240", "flow >= 2"])
+    assert sql(storage, "SELECT count(*) FROM trials WHERE campaign_id = 2 AND stage = 3") == [(0,)]
+    assert opt.best is None and "unknown" in {trial.state for trial in opt.trials}
+
+
+def test_settings_that_the_release_misread_still_resume():
+    restore("format-0002.db", "c.db")
+    sql("c.db", "UPDATE campaigns SET step = 0.10000000149011612 WHERE name = 'oven'")
+    sql("c.db", "UPDATE stages SET name = '6 < pH', threshold = 8 WHERE name = 'stress'")
+    opt = ALTOptimizer.load("c.db", "oven")
+    constraints = ["6 < pH <= 8", opt.settings.constraints[1]]
+    again = ALTOptimizer(step=0.1, constraints=constraints, storage="c.db", name="oven")
+    assert again.settings == opt.settings
