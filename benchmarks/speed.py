@@ -59,7 +59,8 @@ def _ask_and_tell(folder: Path, *, bare: bool = False) -> tuple[float, float]:
         ours = partial(_two_commits, connection)
     else:
         # A large r keeps the search from converging before the rounds are over.
-        ours = partial(_our_turn, optimizer_for(PROBLEM_6, storage=folder / "ours.db", r=20))
+        optimizer = optimizer_for(PROBLEM_6, storage=folder / "ours.db", method="alt", r=20)
+        ours = partial(_our_turn, optimizer)
     sampler = optuna.samplers.RandomSampler(seed=0)
     url = f"sqlite:///{folder / 'theirs.db'}"
     theirs = optuna.create_study(storage=url, study_name="bare" if bare else "s", sampler=sampler)

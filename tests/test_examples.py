@@ -110,3 +110,8 @@ def test_the_readmes_python():
     namespace = {}
     exec(blocks("README.md", "python")[0], namespace)
     assert namespace["opt"].best.x == pytest.approx(4.0, abs=1e-3)
+
+
+def test_the_example_of_a_change_prints_what_the_page_shows(capsys):
+    exec(blocks("docs/changing.md", "python")[0], {})
+    assert capsys.readouterr().out == blocks("docs/changing.md", "text")[0]

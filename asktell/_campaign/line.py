@@ -38,6 +38,8 @@ class Line:
             self.range = self._allowed_range(self.domain)
         if not self.range.low < self.range.high:
             raise InvalidArgumentError(f"require leaves fewer than two settings of {self.name}.")
+        # A line lasts as long as its settings, so each trial needs translating only once.
+        self._samples: dict[int, tuple[AnyTrial, Sample]] = {}
         self._places = {each: float(place) for place, each in enumerate(self.levels)}
 
     def _allows(self, value: Level) -> bool:
@@ -87,6 +89,8 @@ class Line:
         return self._space.point(self._fixed | {self.name: self.value(place)})
 
     def _sample(self, settings: Settings, trial: AnyTrial) -> Sample:
+        if (seen := self._samples.get(trial.id)) and seen[0] is trial:
+            return seen[1]
         index, value = trial.index or 0, trial.value or 0.0
         if 0 < index <= len(settings.constraints):
             told, value = value, settings.constraints[index - 1].excess(value)
@@ -95,7 +99,9 @@ class Line:
             value = -value
         moved = trial.asked_x not in (None, trial.x) and not self._space.breach(trial.asked_x)
         asked = self.place(trial.asked_x) if moved else None
-        return Sample(trial.id, self.place(trial.x), index, value, trial.origin, asked)
+        sample = Sample(trial.id, self.place(trial.x), index, value, trial.origin, asked)
+        self._samples[trial.id] = trial, sample
+        return sample
 
     def search(self, settings: Settings, trials: Sequence[AnyTrial]) -> Search:
         """The search, knowing the trials that are inside the space and can be judged."""

@@ -70,7 +70,7 @@ def gather(axis: Axis, samples: Sequence[Sample], blanks: Collection[float]) -> 
     ]
     ids, xs, stages, values, origins, _ = zip(*samples, *extra, strict=True)
     x, index, value, order = np.array(xs), np.array(stages), np.array(values), np.array(ids)
-    is_global = np.array([origin is Origin.GLOBAL for origin in origins])
+    is_global = np.fromiter(map(Origin.GLOBAL.__eq__, origins), bool, len(origins))
     for stage in set(index[np.isinf(value)].tolist()):
         # An infinite violation has no slope to give, so it stands as the worst finite one.
         finite = value[(index == stage) & np.isfinite(value)]
