@@ -9,6 +9,7 @@ from pkgutil import extend_path
 # Python started in the checkout finds this copy first, and needs the installed one for those two.
 __path__ = extend_path(__path__, __name__)
 
+from asktell._campaign.advice import Prediction, Recommendation
 from asktell._campaign.errors import (
     AskTellError,
     AskTellWarning,
@@ -38,6 +39,8 @@ __all__ = [
     "Event",
     "InvalidArgumentError",
     "MissingExtraError",
+    "Prediction",
+    "Recommendation",
     "Reconfigured",
     "RunError",
     "SearchFinished",

@@ -17,7 +17,8 @@ from typing import (
     overload,
 )
 
-from asktell._campaign import checks
+from asktell._campaign import advice, checks
+from asktell._campaign.advice import Prediction, Recommendation
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.limits import Constraint
 from asktell._campaign.reconfiguring import Reconfigured
@@ -32,7 +33,7 @@ from asktell._campaign.records import (
     X,
 )
 from asktell._campaign.results import read_result
-from asktell._campaign.session import Session
+from asktell._campaign.session import Session, one_unless_pending
 from asktell._campaign.settings import check_each, show
 from asktell._campaign.space import plain
 from asktell._campaign.state import Campaign
@@ -50,6 +51,7 @@ Number: TypeAlias = SupportsFloat | SupportsIndex
 Told: TypeAlias = Number | str | Mapping[str, Number | None]
 Setting: TypeAlias = Number | Mapping[str, Any]
 Variables: TypeAlias = Mapping[str, Sequence[Number] | Variable | Choice]
+Noise: TypeAlias = float | Mapping[str, float | None]
 TrialId: TypeAlias = AnyTrial | SupportsIndex
 
 
@@ -69,6 +71,8 @@ class _Options(TypedDict, total=False):
     maximize: bool | None
     max_trials: int | None
     target: float | None
+    tolerance: float | None
+    noise: Noise | None
     step: float | None
     log: bool | None
     x_label: str | None
@@ -102,7 +106,8 @@ class ALTOptimizer(Generic[X]):
         constraints: In place of the count, their names and limits: ["stress <= 250 MPa"].
         storage: A path or a SQLAlchemy URL. None keeps the campaign in memory.
         name: Which campaign in that database.
-        method: "alt-plus" (the default), "alt" (the paper's) or "ibba" (known constants).
+        method: "guided" (the default, by a model), "alt-plus" (exact values, no model), "alt" (the
+            paper's) or "ibba" (known constants).
         r: Reliability, above 1: larger spends more trials and misses less. Default 2.
         eps: Accuracy, as a share of b - a. Default 1e-4.
         xi: For "alt", the least slope assumed. By default it follows the data's units.
@@ -110,6 +115,9 @@ class ALTOptimizer(Generic[X]):
         maximize: Seek the largest objective. Default False.
         max_trials: The budget. Every trial counts that is not discarded or released.
         target: Stop once the objective is this good.
+        tolerance: Gains in the objective smaller than this are not worth a trial.
+        noise: None watches for it, 0 says that values are exact, and True that they are noisy. A
+            number is the objective's standard deviation, and a dict has one for each stage.
         step: Only the settings a + k * step exist.
         log: Search on a logarithmic scale. Default False.
         x_label, x_unit, objective_label, objective_unit: Words for tables and plots.
@@ -151,6 +159,8 @@ class ALTOptimizer(Generic[X]):
         maximize: bool | None = None,
         max_trials: int | None = None,
         target: float | None = None,
+        tolerance: float | None = None,
+        noise: Noise | None = None,
         step: float | None = None,
         log: bool | None = None,
         x_label: str | None = None,
@@ -172,6 +182,8 @@ class ALTOptimizer(Generic[X]):
             maximize=maximize,
             max_trials=max_trials,
             target=target,
+            tolerance=tolerance,
+            noise=noise,
             step=step,
             log=log,
             x_label=x_label,
@@ -183,6 +195,8 @@ class ALTOptimizer(Generic[X]):
         self._attach(Session(_store_at(storage)).open(name, given))
         if xi is not None and self._session.campaign.settings.method != "alt":
             warn("xi has no effect: only method 'alt' uses it.")
+        if noise or tolerance:
+            _warn_if_unguided(self._session.campaign.settings)
 
     def _attach(self, session: Session) -> None:
         self._session = session
@@ -206,14 +220,15 @@ class ALTOptimizer(Generic[X]):
 
         Raises `SearchFinished` when `done`. Parallel workers use `ask_batch` instead.
         """
-        with self._session.write() as draft:
+        with self._session.write(asks=one_unless_pending) as draft:
             x: X = plain(draft.ask().x)
         return x
 
     def ask_batch(self, n: SupportsIndex) -> list[Trial[X]]:
         """Reserve up to n new trials: fewer, or none, where the budget or search allows no more."""
-        with self._session.write() as draft:
-            return draft.ask_batch(n)
+        count = checks.batch_size(n)
+        with self._session.write(asks=lambda _: count) as draft:
+            return draft.ask_batch(count)
 
     def tell(
         self,
@@ -315,6 +330,8 @@ class ALTOptimizer(Generic[X]):
         log: bool | None = None,
         maximize: bool | None = None,
         method: str | None = None,
+        noise: Noise | EllipsisType | None = ...,
+        tolerance: float | EllipsisType | None = ...,
         target: float | EllipsisType | None = ...,
         r: float | None = None,
         eps: float | None = None,
@@ -324,9 +341,11 @@ class ALTOptimizer(Generic[X]):
         """Carry on with other settings. Every trial is kept, and judged anew from its measurements.
 
         `constraints`, `variables` and `require` are each the whole new list. `fill` gives the value
-        that each new variable has had so far. None lifts `step`, `target` or `max_trials`.
+        that each new variable has had so far. None lifts `step`, `tolerance`, `target` or
+        `max_trials`, and has `noise` watched for.
         """
-        liftable = {"step": step, "target": target, "max_trials": max_trials}
+        liftable: dict[str, object] = {"step": step, "target": target, "max_trials": max_trials}
+        liftable |= {"noise": noise, "tolerance": tolerance}
         given = check_each(
             bounds=bounds,
             variables=variables,
@@ -343,6 +362,8 @@ class ALTOptimizer(Generic[X]):
         given |= {key: None for key, value in liftable.items() if value is None}
         with self._session.write() as draft:
             outcome = draft.reconfigure(given, fill)
+        if given.get("noise") or given.get("tolerance"):
+            _warn_if_unguided(draft.settings)
         if constraints is not None:
             self._own_limits = draft.settings.constraints
         return outcome
@@ -381,6 +402,15 @@ class ALTOptimizer(Generic[X]):
     def best(self) -> Trial[X] | None:
         """The best trial that is within the range and known to be feasible, if there is one."""
         return self._session.read().best
+
+    @property
+    def recommendation(self) -> Recommendation[X] | None:
+        """The setting to use, and what to expect there. None until a trial has been feasible."""
+        return advice.recommendation(self._session.read())
+
+    def predict(self, x: Setting) -> Mapping[str, Prediction]:
+        """What each stage is expected to give at a point in the range, by the stage's name."""
+        return advice.predict(self._session.read(), x)
 
     @property
     def trials(self) -> list[Trial[X]]:
@@ -480,6 +510,14 @@ def show_in_notebooks(view: Callable[[Campaign], str]) -> None:
 def session_of(optimizer: AnyOptimizer) -> Session:
     """For the package's own clients, which need several steps in one transaction."""
     return optimizer._session
+
+
+def _warn_if_unguided(settings: Settings) -> None:
+    if settings.method != "guided":
+        warn(
+            f"method {settings.method!r} searches without regard to noise and tolerance, though "
+            "the recommendation allows for the noise. Reconfigure with method='guided' to use them."
+        )
 
 
 def _store_at(storage: object) -> Store:

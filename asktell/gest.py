@@ -125,7 +125,8 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         Where the search wants fewer, the rest go into the widest gaps. With no number, it gives
         up to `batch_size`, only where the search wants them: none once it is done.
         """
-        with session_of(self.optimizer).write() as draft:
+        count = self._batch_size if num_points is None else checks.batch_size(num_points)
+        with session_of(self.optimizer).write(asks=lambda _: count) as draft:
             if draft.settings.variables:
                 raise InvalidArgumentError("the campaign now has variables that the VOCS lacks.")
             if num_points is None:

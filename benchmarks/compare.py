@@ -14,7 +14,8 @@ from benchmarks.problem import TRIAL_CAP, Run
 from benchmarks.suites import REPORTED, suite
 from benchmarks.tables import DOCS, SCORES, arguments, markdown, publish, scores, solved
 
-OURS = {"alt-plus": {}, "alt-plus, r = 3": {"r": 3}, "alt, r = 2": {"method": "alt"}}
+OURS = {"guided": {}, "alt-plus": {"method": "alt-plus"}, "alt, r = 2": {"method": "alt"}}
+BUDGETS = (10, 15, 20, 25, 30, 35)
 
 
 def _peer(peer: str, name: str, python: str, cache: Path | None) -> tuple[str, list[Run]] | None:
@@ -45,11 +46,9 @@ def _chart(results: dict[str, dict[str, list[Run]]], path: Path) -> None:
     panels = figure.subplots(1, 2, sharey=True)
     for axes, name in zip(panels, ("standard", "held-out"), strict=True):
         for label, runs in results[name].items():
-            if label == "alt-plus, r = 3":
-                continue
             shown = budgets[: max(run.trials for run in runs)]
             share = [100 * sum(0 < (run.hit or 0) <= n for run in runs) / len(runs) for n in shown]
-            style = {"color": "black", "lw": 2.8} if label == "alt-plus" else {"lw": 1.4}
+            style = {"color": "black", "lw": 2.8} if label == "guided" else {"lw": 1.4}
             axes.plot(shown, share, label=label, **style)
         axes.set(xscale="log", xlim=(4, TRIAL_CAP), ylim=(0, 101), xlabel="trials")
         axes.set_xticks([5, 10, 20, 50, 100, 200, 500], [5, 10, 20, 50, 100, 200, 500])
@@ -81,10 +80,17 @@ def main() -> None:
         for label, runs in results["held-out"].items()
     ]
     publish("families", markdown(["Method", *FAMILIES], by_family), write=options.write)
-    by_r = [
-        [r, *(cell for name in REPORTED[:2] for cell in scores(solve_suite(name, r=r)[0])[:3])]
-        for r in (1.2, 1.5, 2, 3, 4, 6)
+    within = [
+        [f"{name}: {label}", *(solved(results[name][label], budget) for budget in BUDGETS)]
+        for name in REPORTED[:2]
+        for label in ("guided", "alt-plus", "Optuna GP")
+        if label in results[name]
     ]
+    publish("budgets", markdown(["Solved within", *map(str, BUDGETS)], within), write=options.write)
+    by_r = []
+    for r in (1.5, 2, 3):
+        pair = (results[n]["guided"] if r == 2 else solve_suite(n, r=r)[0] for n in REPORTED[:2])
+        by_r.append([r, *(cell for runs in pair for cell in scores(runs)[:3])])
     header = ["r", "Standard: solved", "to hit", "to stop", "Held-out: solved", "to hit", "to stop"]
     publish("reliability", markdown(header, by_r), write=options.write)
     if options.write:

@@ -17,7 +17,7 @@ from benchmarks.tables import arguments, markdown, publish
 WRITER = """
 import math, os, sys
 from asktell import ALTOptimizer
-opt = ALTOptimizer((0, 1), r=1e4, storage=sys.argv[1])
+opt = ALTOptimizer((0, 1), method="alt-plus", r=1e4, storage=sys.argv[1])
 while True:
     trial = opt.tell(1, math.sin(40 * opt.ask()))
     os.write(1, f"{trial.id} {trial.x!r} {trial.value!r}\\n".encode())

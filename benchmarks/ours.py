@@ -25,7 +25,7 @@ def finish(optimizer: ALTOptimizer, problem: Problem) -> ALTOptimizer:
 
 def solve(problem: Problem, **settings: Any) -> Run:
     """Score one sequential run."""
-    optimizer, run = optimizer_for(problem, max_trials=TRIAL_CAP, **settings), Run(problem)
+    optimizer, run = optimizer_for(problem, **{"max_trials": TRIAL_CAP} | settings), Run(problem)
     while not optimizer.done:
         optimizer.tell(*run.trial(optimizer.ask()))
     return run
@@ -49,7 +49,7 @@ def solve_suite(name: str, workers: int = 1, **settings: Any) -> tuple[list[Run]
 
 def solve_in_parallel(problem: Problem, workers: int, **settings: Any) -> tuple[Run, float]:
     """Score a run on simulated workers, and say when it ended. A trial takes 0.5 to 1.5."""
-    optimizer, run = optimizer_for(problem, max_trials=TRIAL_CAP, **settings), Run(problem)
+    optimizer, run = optimizer_for(problem, **{"max_trials": TRIAL_CAP} | settings), Run(problem)
     rng, clock = Random(problem.name), 0.0
     running: list[tuple[float, int, float]] = []
     while True:

@@ -25,7 +25,8 @@ METHODS: dict[str, tuple[Problem, dict[str, Any]]] = {
         Problem("penalized", PROBLEM_6.bounds, _penalized),
         {"method": "ibba", "lipschitz": [68.41722]},
     ),
-    "alt-plus": (PROBLEM_6, {}),
+    "alt-plus": (PROBLEM_6, {"method": "alt-plus"}),
+    "guided": (PROBLEM_6, {}),
 }
 PAPER = [
     ("ALT", 1e-4, [21, 11, 42]),
@@ -36,6 +37,7 @@ PAPER = [
     ("PEN", 1e-5, [6367]),
     ("alt-plus", 1e-4, []),
     ("alt-plus", 1e-5, []),
+    ("guided", 1e-4, []),
 ]
 
 

@@ -8,7 +8,7 @@ from benchmarks.tables import arguments, markdown, publish, scores
 
 def main() -> None:
     write, rows = arguments(__doc__).parse_args().write, []
-    for method in ("alt-plus", "alt"):
+    for method in ("guided", "alt-plus"):
         results = {
             workers: solve_suite("standard", workers, method=method) for workers in (1, 4, 8)
         }

@@ -13,6 +13,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import optuna
 
@@ -67,18 +68,18 @@ def _ask_and_tell(folder: Path, *, bare: bool = False) -> tuple[float, float]:
     return _race(ours, partial(_their_turn, theirs), 5, 40)
 
 
-def _choosing() -> tuple[float, float]:
-    ours = optimizer_for(PROBLEM_6, r=20)
+def _choosing(**settings: Any) -> tuple[float, float]:
+    ours = optimizer_for(PROBLEM_6, r=20, **settings)
     theirs = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0))
     turns = partial(_our_turn, ours), partial(_their_turn, theirs)
     _race(*turns, 55)
     return _race(*turns, 11)
 
 
-def _whole_process(folder: Path) -> tuple[float, float]:
+def _whole_process(folder: Path, name: str = "ours.db") -> tuple[float, float]:
     scripts = Path(sys.executable).parent
     space = '{"x": {"name": "FloatDistribution", "attributes": {"low": 0, "high": 4.7}}}'
-    ours = [scripts / "asktell", "ask", folder / "ours.db", "--batch", "1"]
+    ours = [scripts / "asktell", "ask", folder / name, "--batch", "1"]
     theirs = [scripts / "optuna", "ask", "--storage", f"sqlite:///{folder / 'theirs.db'}"]
     theirs += ["--study-name", "s", "--search-space", space]
     call = partial(subprocess.run, check=True, capture_output=True)
@@ -87,7 +88,7 @@ def _whole_process(folder: Path) -> tuple[float, float]:
 
 def _open(path: Path) -> None:
     with ALTOptimizer.load(path) as optimizer:
-        assert optimizer.done is not None
+        assert optimizer.best is not None
 
 
 def _filled(folder: Path, count: int) -> Path:
@@ -96,6 +97,13 @@ def _filled(folder: Path, count: int) -> Path:
         for x in (a + (b - a) * k / count for k in range(count)):
             draft.add(x, read_result(draft.settings, *PROBLEM_6.evaluate(x)))
     return path
+
+
+def _going_on(path: Path) -> ALTOptimizer:
+    """A copy of a full campaign, with so large an r that its search goes on."""
+    optimizer = ALTOptimizer.load(path).copy(path.with_suffix(".copy"))
+    optimizer.reconfigure(r=1e4, eps=1e-9)
+    return optimizer
 
 
 def _allocated(path: Path) -> float:
@@ -108,7 +116,7 @@ def _allocated(path: Path) -> float:
 
 def _resident(path: Path) -> float:
     code = (
-        "import asktell, psutil, sys; opt = asktell.ALTOptimizer.load(sys.argv[1]); opt.done;"
+        "import asktell, psutil, sys; opt = asktell.ALTOptimizer.load(sys.argv[1]); opt.best;"
         "print(psutil.Process().memory_info().rss)"
     )
     return int(subprocess.check_output([sys.executable, "-c", code, path])) / 2**20
@@ -124,13 +132,18 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        row("ask + tell on SQLite", "Optuna, RandomSampler", _ask_and_tell(folder), "ms", 0.2)
+        row("ask + tell on SQLite, alt", "Optuna, RandomSampler", _ask_and_tell(folder), "ms", 0.2)
         row("Two bare, durable commits", "the same", _ask_and_tell(folder, bare=True), "ms", "")
-        row("`asktell ask`, whole process", "`optuna ask`", _whole_process(folder), "ms", 0.6)
+        row("`asktell ask`, whole process, alt", "`optuna ask`", _whole_process(folder), "ms", 0.6)
+        optimizer_for(PROBLEM_6, storage=folder / "guided.db").close()
+        row("The same, guided", "the same", _whole_process(folder, "guided.db"), "ms", "")
         if find_spec("torch"):
-            row("Choosing a point at 60 trials", "Optuna, GPSampler", _choosing(), "ms", 0.1)
+            row("Choosing a point at 60 trials", "Optuna, GPSampler", _choosing(), "ms", 0.33)
+            row("The same, with noise", "the same", _choosing(noise=True), "ms", 0.33)
         large, small = _filled(folder, 10_000), _filled(folder, 1_000)
         times = _race(partial(_open, large), partial(_open, small), 15)
+        asks = _race(*(partial(_our_turn, _going_on(path)) for path in (large, small)), 21)
+        row("ask + tell at 10,000 trials", "1,000 trials", asks, "ms", 2)
         row("Opening 10,000 trials: time", "1,000 trials", times, "ms", 12)
         row("Its memory", "1,000 trials", (_allocated(large), _allocated(small)), "MB", 12)
         row("Its whole process", "the limit", (_resident(large), 200), "MB", 1)

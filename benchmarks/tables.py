@@ -25,8 +25,8 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def solved(runs: Sequence[Run]) -> str:
-    return f"{mean(run.hit is not None for run in runs):.1%}"
+def solved(runs: Sequence[Run], within: int = TRIAL_CAP) -> str:
+    return f"{mean(0 < (run.hit or 0) <= within for run in runs):.1%}"
 
 
 def scores(runs: Sequence[Run]) -> list[str]:

@@ -15,7 +15,7 @@ from asktell._campaign.variables import Choice, Domain, Variable
 
 Row = dict[str, Any]
 _PLAIN_SETTINGS = (
-    *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "step", "log"),
+    *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "tolerance", "step", "log"),
     *("x_label", "x_unit", "objective_label", "objective_unit"),
 )
 # JSON has no word for these. 1e999 is a valid number that reads back as infinity.
@@ -145,6 +145,7 @@ def campaign_row(settings: Settings) -> Row:
         "lower_bound": low,
         "upper_bound": high,
         "require": _json(settings.require) if settings.require else None,
+        "noise": None if settings.noise is None else _json(settings.noise),
         "extra_units": _values_text(settings.extra_units),
     }
 
@@ -202,6 +203,7 @@ def settings(campaign: Any, variables: Sequence[Any], stages: Sequence[Any]) -> 
         require=tuple(json.loads(campaign.require or "[]")),
         constraints=tuple(map(_constraint, stages[:-1])),
         lipschitz=tuple(row.lipschitz for row in stages) if stages[-1].lipschitz else None,
+        noise=json.loads(campaign.noise or "null", object_hook=Named),
         extra_units=_values(campaign.extra_units),
         **{key: getattr(campaign, key) for key in _PLAIN_SETTINGS},
     )

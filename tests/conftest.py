@@ -7,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from tests.postgres import Server, find_binaries, require
 
+# Small matrices gain nothing from threads, and test workers would fight over them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -43,5 +46,5 @@ def storage(request, tmp_path):
 
 @pytest.fixture(params=["alt-plus", "alt", "ibba"])
 def method(request):
-    """Settings for each method, for an unconstrained problem with slopes under 3."""
+    """Settings for each interval method, for an unconstrained problem with slopes under 3."""
     return {"method": request.param} | ({"lipschitz": [3]} if request.param == "ibba" else {})

@@ -52,7 +52,8 @@ def test_problem_6_killed_halfway_ends_as_if_never_interrupted():
         process.kill()
     assert process.returncode == -signal.SIGKILL
     resumed, unbroken = (python("problem6.py", name, "0") for name in ("killed.db", "unbroken.db"))
-    assert unbroken.endswith(resumed) and resumed != unbroken and "x = 3.769" in resumed
+    assert unbroken.endswith(resumed) and resumed != unbroken
+    assert ALTOptimizer.load("killed.db").best.x == pytest.approx(3.7699, abs=5e-4)
     assert facts(ALTOptimizer.load("killed.db")) == facts(ALTOptimizer.load("unbroken.db"))
 
 
@@ -79,7 +80,7 @@ def reactor(storage, budget):
 
 def test_the_chain_of_jobs(slurm):
     opt = reactor("c.db", 4)
-    simulator = ["sh", "-c", '[ "$4" != 380 ] && "$@"', "sh", *REACTOR]
+    simulator = ["sh", "-c", '[ "$4" != 316 ] && "$@"', "sh", *REACTOR]
     subprocess.run(["sbatch", EXAMPLES / "slurm" / "chain.sh", "c.db", *simulator], check=True)
     wait_until(lambda: opt.done)
     assert [trial.state for trial in opt.trials] == ["complete", "failed", "complete", "complete"]

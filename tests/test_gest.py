@@ -58,13 +58,13 @@ def test_ingest_is_all_or_nothing_and_takes_earlier_data():
 def test_the_points_of_a_dead_process_are_handed_out_again():
     code = "from gest_api.vocs import VOCS; from asktell.gest import ALTGenerator as G;"
     subprocess.run([sys.executable, "-c", f"{code} G(VOCS(**{PLAIN}), storage='c.db').suggest(1)"])
-    assert ALTGenerator(VOCS(**PLAIN), storage="c.db").suggest(1) == [{"x": 0, "_id": 2}]
+    assert ALTGenerator(VOCS(**PLAIN), storage="c.db").suggest(1) == [{"x": 5, "_id": 2}]
 
 
 @pytest.mark.parametrize("variable", [{1, 2, 3}, ContinuousVariable(domain=[0.5, 3.5], dtype=int)])
 def test_whole_numbers(variable):
     generator = ALTGenerator(VOCS(**PLAIN | {"variables": {"x": variable}}))
-    assert repr([point["x"] for point in generator.suggest(3)]) == "[1, 3, 2]"
+    assert repr(sorted(point["x"] for point in generator.suggest(3))) == "[1, 2, 3]"
 
 
 @pytest.mark.parametrize(

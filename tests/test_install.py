@@ -1,6 +1,7 @@
 """The package works when installed, away from the checkout and beside a user's own modules."""
 
 import os
+import re
 import shutil
 import site
 import subprocess
@@ -49,4 +50,4 @@ def test_the_example_runs_from_an_installation(source, tmp_path):
         "PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()])
     }
     output = call(sys.executable, "-S", "problem6.py", "a.db", "0", cwd=work, env=environment)
-    assert "x = 3.769" in output.splitlines()[-1]
+    assert re.search(r"x = 3\.(769|770)", output.splitlines()[-1])

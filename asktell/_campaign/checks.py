@@ -96,6 +96,10 @@ def whole(value: object, what: str, low: int, high: int) -> int:
     )
 
 
+def batch_size(value: object) -> int:
+    return whole(value, "the batch size", 0, MAX_BATCH)
+
+
 def flag(value: object, what: str) -> bool:
     """True or False, and nothing that is merely truthy."""
     plain = scalar(value)

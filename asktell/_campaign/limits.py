@@ -68,7 +68,8 @@ def constraint_data(constraint: Constraint) -> dict[str, object]:
     return {key: getattr(constraint, key) for key in keys}
 
 
-def _ends(constraint: Constraint) -> tuple[_End, _End]:
+def ends(constraint: Constraint) -> tuple[_End, _End]:
+    """The lower and the upper end of the values that satisfy a limit."""
     end = constraint.limit, "=" not in constraint.relation
     if constraint.relation[0] == ">":
         return end, (math.inf, False)
@@ -82,7 +83,7 @@ def implies(held: Constraint, other: Constraint) -> bool:
         return False
     if CHECK in (held.relation, other.relation):
         return held.relation == other.relation
-    (low, high), (other_low, other_high) = _ends(held), _ends(other)
+    (low, high), (other_low, other_high) = ends(held), ends(other)
     return low >= other_low and (-high[0], high[1]) >= (-other_high[0], other_high[1])
 
 

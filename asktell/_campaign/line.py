@@ -3,16 +3,44 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
+from itertools import chain, compress, count, repeat
+from operator import is_not
 from typing import Any
 
+import numpy as np
+from attrs import evolve
+from numpy.typing import NDArray
+
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.limits import CHECK, ends
+from asktell._campaign.named import look_up
 from asktell._campaign.records import AnyTrial, Settings, TrialState
+from asktell._campaign.results import stage_value
 from asktell._campaign.space import Space, level
 from asktell._campaign.variables import Choice, Level, Variable, only_value
-from asktell._search import Range, Sample, Search, Task, grid_point
+from asktell._search import Evidence, Origin, Range, Search, Stage, Task, grid_point
 
-_LARGEST = 1.7976931348623157e308
+_BUSY, _ASIDE = -1, -2
+
+
+def _stages(settings: Settings) -> tuple[Stage, ...]:
+    stages = []
+    for name, constraint in zip(settings.stage_names, (*settings.constraints, None), strict=True):
+        noise = settings.noise
+        if isinstance(noise, Mapping):
+            noise = look_up(name, noise)
+        elif constraint and noise is not True and noise:
+            noise = None
+        stage = Stage(name, noise=math.inf if noise is True else noise)
+        if constraint and constraint.relation == CHECK:
+            stage = Stage(name, is_check=True)
+        elif constraint:
+            (low, _), (high, _) = ends(constraint)
+            stage = evolve(stage, low=low, high=high)
+        stages.append(stage)
+    return tuple(stages)
 
 
 class Line:
@@ -38,8 +66,8 @@ class Line:
             self.range = self._allowed_range(self.domain)
         if not self.range.low < self.range.high:
             raise InvalidArgumentError(f"require leaves fewer than two settings of {self.name}.")
-        # A line lasts as long as its settings, so each trial needs translating only once.
-        self._samples: dict[int, tuple[AnyTrial, Sample]] = {}
+        # A line lasts as long as its settings, so only the trials that change need translating.
+        self._seen: tuple[Sequence[AnyTrial], NDArray[np.float64] | None] = (), None
         self._places = {each: float(place) for place, each in enumerate(self.levels)}
 
     def _allows(self, value: Level) -> bool:
@@ -66,10 +94,10 @@ class Line:
             nudge = 1e-12 * max(abs(low), abs(high))
             lows, highs = [low, low + nudge], [high, high - nudge]
         allowed = [
-            [end for end in ends if variable.low <= end <= variable.high and self._allows(end)]
-            for ends in (lows, highs)
+            [end for end in near if variable.low <= end <= variable.high and self._allows(end)]
+            for near in (lows, highs)
         ]
-        low, high = (ends[0] if ends else math.nan for ends in allowed)
+        low, high = (near[0] if near else math.nan for near in allowed)
         return Range(low, high, step and float(step), variable.log)
 
     def place(self, x: Any) -> float:
@@ -88,33 +116,53 @@ class Line:
         """The point at a place on the line."""
         return self._space.point(self._fixed | {self.name: self.value(place)})
 
-    def _sample(self, settings: Settings, trial: AnyTrial) -> Sample:
-        if (seen := self._samples.get(trial.id)) and seen[0] is trial:
-            return seen[1]
-        index, value = trial.index or 0, trial.value or 0.0
-        if 0 < index <= len(settings.constraints):
-            told, value = value, settings.constraints[index - 1].excess(value)
-            value = value if math.isinf(told) else min(value, _LARGEST)
-        elif settings.maximize:
-            value = -value
+    def _row(self, settings: Settings, trial: AnyTrial) -> list[float]:
+        """A trial as evidence. One that is no answer ends at a stage that says why."""
+        index, value, sign = trial.index or 0, trial.value or 0.0, -1 if settings.maximize else 1
+        stages = range(1, settings.n_constraints + 2)
+        told = [stage_value(settings, trial.measured, stage) for stage in stages]
+        readings = [math.nan if each is None else float(each) for each in told]
+        readings[-1] *= sign
+        if trial.outside or trial.state in (TrialState.DISCARDED, TrialState.UNKNOWN):
+            return Evidence.row(trial.id, 0.0, _ASIDE, 0.0, trial.origin, math.nan, readings)
+        if trial.state is TrialState.PENDING:
+            index = _BUSY
+        elif 0 < index <= settings.n_constraints:
+            excess = settings.constraints[index - 1].excess(value)
+            value = excess if math.isinf(value) else min(excess, sys.float_info.max)
+        else:
+            value *= sign
         moved = trial.asked_x not in (None, trial.x) and not self._space.breach(trial.asked_x)
-        asked = self.place(trial.asked_x) if moved else None
-        sample = Sample(trial.id, self.place(trial.x), index, value, trial.origin, asked)
-        self._samples[trial.id] = trial, sample
-        return sample
+        asked = self.place(trial.asked_x) if moved else math.nan
+        return Evidence.row(
+            trial.id, self.place(trial.x), index, value, trial.origin, asked, readings
+        )
 
-    def search(self, settings: Settings, trials: Sequence[AnyTrial]) -> Search:
+    def _evidence(self, settings: Settings, trials: Sequence[AnyTrial]) -> Evidence:
+        seen, known = self._seen
+        blank = Evidence.row(0, 0.0, 0, 0.0, Origin.START, 0.0, [0.0] * len(settings.stage_names))
+        table = np.empty((len(trials), len(blank)))
+        if known is not None:
+            table[: len(seen)] = known[: len(trials)]
+        changed = compress(count(), map(is_not, trials, chain(seen, repeat(None))))
+        for k in changed:
+            table[k] = self._row(settings, trials[k])
+        self._seen = list(trials), table
+        return Evidence(table)
+
+    def search(self, settings: Settings, trials: Sequence[AnyTrial], left: int) -> Search:
         """The search, knowing the trials that are inside the space and can be judged."""
+        evidence = self._evidence(settings, trials)
+        busy = evidence.x[evidence.ended == _BUSY].tolist()
         task = Task(
             self.range,
-            settings.stage_names,
+            _stages(settings),
             settings.method,
             settings.r,
             settings.eps,
             settings.xi,
             settings.lipschitz,
+            settings.tolerance,
+            left + len(busy),
         )
-        inside = [trial for trial in trials if not trial.outside]
-        complete, failed, pending = TrialState.COMPLETE, TrialState.FAILED, TrialState.PENDING
-        known = [self._sample(settings, t) for t in inside if t.state in (complete, failed)]
-        return Search(task, known, [self.place(t.x) for t in inside if t.state is pending])
+        return Search(task, evidence[evidence.ended >= 0], busy)

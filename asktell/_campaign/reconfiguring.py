@@ -13,7 +13,7 @@ from asktell._campaign.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.named import Named, look_up, spelling
 from asktell._campaign.records import RELEASED, AnyTrial, Settings, Trial, TrialState, X
 from asktell._campaign.results import judge, judged, objective_key
-from asktell._campaign.settings import DEFAULT_R, ONE_RANGE, check_together, show
+from asktell._campaign.settings import DEFAULT_R, ONE_RANGE, check_together, differs, show
 from asktell._campaign.space import Space, level
 from asktell._campaign.text import folded, plural, some
 from asktell._campaign.variables import Choice, Domain, Variable, is_numeric
@@ -111,6 +111,9 @@ class Revision:
             changes["variables"] = _one_range(old.variables, given)
         if "constraints" in given:
             changes |= _constraints(old, given["constraints"], bool(trials))
+            if isinstance(old.noise, Mapping) and "noise" not in given:
+                stages = dict.fromkeys([OBJECTIVE, *(each.name for each in given["constraints"])])
+                changes["noise"] = {n: v for n, v in old.noise.items() if spelling(n, stages)}
         new = evolve(old, **changes)
         if new.maximize != old.maximize and old.target is not None and "target" not in given:
             raise InvalidArgumentError(
@@ -163,7 +166,9 @@ class Revision:
         """A line for each setting that changes."""
         keys = (each.name for each in fields(Settings) if each.name != "extra_units")
         pairs = ((key, getattr(self._old, key), getattr(self.settings, key)) for key in keys)
-        return tuple(f"{key}: {show(old)} -> {show(new)}" for key, old, new in pairs if old != new)
+        return tuple(
+            f"{key}: {show(old)} -> {show(new)}" for key, old, new in pairs if differs(old, new)
+        )
 
     def point(self, x: Any) -> Any:
         """A point of the old space, in the new one's terms."""

@@ -135,6 +135,8 @@ class Settings:
     variables: Mapping[str, Variable | Choice] | None = None
     require: tuple[str, ...] = ()
     target: float | None = None
+    tolerance: float | None = None
+    noise: float | Mapping[str, float] | None = None
     extra_units: Mapping[str, str] = NOTHING
 
     @property

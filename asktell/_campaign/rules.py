@@ -125,7 +125,7 @@ class Draft(Campaign):
 
     def ask_batch(self, n: object, owner: str = "", *, pad: bool = False) -> list[AnyTrial]:
         """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
-        wanted = min(checks.whole(n, "the batch size", 0, checks.MAX_BATCH), self.budget_left)
+        wanted = min(checks.batch_size(n), self.budget_left)
         trials = [
             self._put("ask", self._new_trial(x, Origin.QUEUED, owner)) for x in self.queue[:wanted]
         ]
@@ -325,7 +325,7 @@ class Draft(Campaign):
         """Apply checked settings, and judge every trial anew."""
         before, waiting = self.trials, len(self.queue)
         revision = Revision(self.settings, given, fill, before)
-        if revision.settings != self.settings:
+        if revision.lines():
             self.settings, self._geometry = revision.settings, None
             self.trials, self.queue = list(map(revision.trial, before)), revision.queue(self.queue)
             pairs = zip(before, self.trials, strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,9 +18,18 @@ from asktell._campaign.settings import new_settings, resumed
 from asktell._campaign.state import Campaign
 from asktell._campaign.store import Store, Transaction
 
+Asks = Callable[[Campaign], int]
+# After this many, a busy campaign's points are chosen under the lock, so that every writer gets on.
+_FRESH_STARTS = 2
+
 _sessions: weakref.WeakSet[Session] = weakref.WeakSet()
 _sessions_lock = threading.RLock()
 _held_over_fork: list[Session] = []
+
+
+def one_unless_pending(campaign: Campaign) -> int:
+    """What a plain ask wants."""
+    return 0 if campaign.pending else 1
 
 
 def _before_fork() -> None:
@@ -130,17 +139,39 @@ class Session:
         return self.campaign
 
     @contextmanager
-    def write(self, unsaved: str = "") -> Iterator[Draft]:
-        """A draft that is stored whole, or not at all. An error repeats the `unsaved` result."""
-        with self.write_with_transaction(unsaved) as (draft, _):
+    def write(self, unsaved: str = "", *, asks: Asks | None = None) -> Iterator[Draft]:
+        """A draft that is stored whole, or not at all. An error repeats the `unsaved` result.
+
+        `asks` says how many new points the block will want, so that they are chosen beforehand.
+        """
+        with self.write_with_transaction(unsaved, asks=asks) as (draft, _):
             yield draft
 
     @contextmanager
-    def write_with_transaction(self, unsaved: str = "") -> Iterator[tuple[Draft, Transaction]]:
+    def _ready_to_write(self, asks: Asks | None) -> Iterator[Transaction]:
+        """A model is fitted before the lock is taken, and again if others wrote in the meantime."""
+        is_slow = asks and self.campaign.settings.method == "guided"
+        for _ in range(_FRESH_STARTS if is_slow else 0):
+            with self.transaction(write=False):
+                pass
+            seen = self.campaign
+            if asks and (count := min(asks(seen), seen.budget_left)) and not seen.queue:
+                seen.search.propose(count)
+            with self.transaction(write=True) as transaction:
+                if self.campaign is seen:
+                    yield transaction
+                    return
+        with self.transaction(write=True) as transaction:
+            yield transaction
+
+    @contextmanager
+    def write_with_transaction(
+        self, unsaved: str = "", *, asks: Asks | None = None
+    ) -> Iterator[tuple[Draft, Transaction]]:
         """As `write`, for decisions that also rest on the journal or the heartbeats."""
         with self.lock:
             try:
-                with self.transaction(write=True) as transaction:
+                with self._ready_to_write(asks) as transaction:
                     draft = Draft(self.campaign)
                     yield draft, transaction
                     if draft.new_events:

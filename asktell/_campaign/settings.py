@@ -12,11 +12,14 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
 from asktell._campaign.limits import Constraint, check_constraints
 from asktell._campaign.line import Line
+from asktell._campaign.named import Named
 from asktell._campaign.records import Settings
+from asktell._campaign.results import check_index
 from asktell._campaign.space import Space
 from asktell._campaign.variables import Choice, check_bounds, check_variables
 
-DEFAULT_R = {"alt-plus": 2.0, "alt": 2.0, "ibba": None}
+DEFAULT_METHOD = "guided"
+DEFAULT_R = {"guided": 2.0, "alt-plus": 2.0, "alt": 2.0, "ibba": None}
 # These say what the stored trials mean, so only reconfigure changes them.
 _MEANING = (
     *("bounds", "variables", "require", "step", "log"),
@@ -49,6 +52,21 @@ def _require(value: object) -> tuple[str, ...]:
     return tuple(" ".join(checks.label(each, "a requirement").split()) for each in given)
 
 
+def _level_of_noise(value: object) -> float:
+    if isinstance(plain := checks.scalar(value), bool):
+        return plain or 0.0
+    if (size := checks.finite(value, "noise")) < 0:
+        raise InvalidArgumentError(f"noise is a standard deviation, so it cannot be {size!r}.")
+    return size
+
+
+def _noise(value: object) -> float | Named[float]:
+    if not checks.is_mapping(value):
+        return _level_of_noise(value)
+    given = checks.by_name(value, "noise", checks.MAX_CONSTRAINTS + 1)
+    return Named({name: _level_of_noise(each) for name, each in given.items() if each is not None})
+
+
 _CHECKS: dict[str, Callable[[object], object]] = {
     "bounds": check_bounds,
     "variables": check_variables,
@@ -65,6 +83,8 @@ _CHECKS: dict[str, Callable[[object], object]] = {
     "maximize": partial(checks.flag, what="maximize"),
     "max_trials": partial(checks.whole, what="max_trials", low=1, high=checks.MAX_TRIALS),
     "target": partial(checks.as_typed, what="target"),
+    "tolerance": partial(checks.finite, what="tolerance", above=0),
+    "noise": _noise,
     "step": partial(checks.as_typed, what="step", above=0),
     "log": partial(checks.flag, what="log"),
     "x_label": partial(checks.label, what="x_label"),
@@ -114,7 +134,23 @@ def check_together(settings: Settings) -> Settings:
         raise InvalidArgumentError(
             f"lipschitz is for method 'ibba', not {settings.method!r}. Leave it out, or use that."
         )
-    return settings
+    return evolve(settings, noise=_noise_by_stage(settings))
+
+
+def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
+    """A dict of noise under the stages' own names."""
+    if not isinstance(settings.noise, Mapping):
+        return settings.noise
+    found = {}
+    for name, size in settings.noise.items():
+        try:
+            found[settings.stage_names[check_index(settings, name) - 1]] = size
+        except InvalidArgumentError:
+            raise InvalidArgumentError(
+                f"noise names {name!r}, which is no stage. "
+                f"The stages are: {', '.join(settings.stage_names)}."
+            ) from None
+    return Named(found)
 
 
 def new_settings(given: Mapping[str, Any]) -> Settings:
@@ -124,6 +160,7 @@ def new_settings(given: Mapping[str, Any]) -> Settings:
         raise InvalidArgumentError("a new campaign needs bounds=(a, b), or variables.")
     count = values.pop("n_constraints", 0)
     values.setdefault("constraints", tuple(Constraint(f"g{j + 1}") for j in range(count)))
+    values.setdefault("method", DEFAULT_METHOD)
     settings = Settings(**values)
     # The default is stored, so that a later release cannot change a campaign under way.
     return check_together(evolve(settings, r=settings.r or DEFAULT_R[settings.method]))
@@ -147,6 +184,13 @@ def _is_same(stored: Any, given: Any) -> bool:
     return bool(stored == given)
 
 
+def differs(old: object, new: object) -> bool:
+    """noise=True is not noise=1, though Python holds them equal."""
+    if isinstance(old, Mapping) and isinstance(new, Mapping) and old == new:
+        return any(differs(old[key], new[key]) for key in old)
+    return old != new or (old is True) != (new is True)
+
+
 def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given settings that replace stored ones. The rest must describe the same problem."""
     differences = [
@@ -160,7 +204,9 @@ def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
             "resume it, use reconfigure to change it and keep its trials, or use another name or "
             "file for a new campaign."
         )
-    changes = {k: v for k, v in given.items() if k not in _MEANING and v != getattr(stored, k)}
+    changes = {
+        k: v for k, v in given.items() if k not in _MEANING and differs(getattr(stored, k), v)
+    }
     if stored.variables:
         _refuse_one_range(changes)
     return changes

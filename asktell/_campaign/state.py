@@ -49,7 +49,8 @@ class Campaign:
             trials[trial.id - 1 : trial.id] = [trial]
         queue = self.queue if changes.queue is None else changes.queue
         settings = changes.settings or self.settings
-        return Campaign(changes.name or self.name, settings, trials, queue, changes.last_event)
+        state = changes.name or self.name, settings, trials, queue, changes.last_event
+        return Campaign(*state, geometry=None if changes.settings else self._geometry)
 
     def _placed(self) -> tuple[Space, Line]:
         if self._geometry is None:
@@ -69,7 +70,7 @@ class Campaign:
     def search(self) -> Search:
         """The search method's view of the trials."""
         if self._search is None:
-            self._search = self.line.search(self.settings, self.trials)
+            self._search = self.line.search(self.settings, self.trials, self.budget_left)
         return self._search
 
     def in_state(self, state: TrialState) -> list[AnyTrial]:
@@ -114,7 +115,11 @@ class Campaign:
     def on_target(self) -> bool:
         if (target := self.settings.target) is None or (best := self.best) is None:
             return False
-        return self.sign * (best.value or 0.0) <= self.sign * target
+        if self.sign * (best.value or 0.0) > self.sign * target:
+            return False
+        # One lucky reading does not reach it.
+        advice = self.search.advice if self.settings.method == "guided" else None
+        return advice is None or advice.value <= self.sign * target
 
     @property
     def stop_reason(self) -> StopReason | None:

@@ -15,7 +15,8 @@ from asktell._cli import demo_problem
 from asktell._cli.base import as_json, cli, command, print_json, say
 from asktell._cli.looking import print_status, print_table
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
-from asktell._views.status import state_words, status_data
+from asktell._views.advice import state_name
+from asktell._views.status import status_data
 
 if TYPE_CHECKING:
     from asktell.storage._database import Database
@@ -53,7 +54,7 @@ def list_campaigns(storage: str, as_json: bool) -> None:
         if trial := campaign.best:
             x = exact(trial.x) if campaign.space.is_bare else campaign.space.words(trial.x)
             best = [x, exact(trial.value)]
-        rows.append([name, str(len(campaign.trials)), state_words(campaign).split(":")[0], *best])
+        rows.append([name, str(len(campaign.trials)), state_name(campaign), *best])
     print_table(rows)
 
 

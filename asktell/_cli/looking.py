@@ -8,11 +8,13 @@ from collections.abc import Sequence
 import click
 from attrs import asdict
 
+from asktell._campaign.advice import recommendation
 from asktell._campaign.text import exact, printable
 from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import as_json, command, print_json, say
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
+from asktell._views.advice import advice_data, advice_words
 
 
 def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
@@ -61,6 +63,20 @@ def best(optimizer: AnyOptimizer, as_json: bool) -> None:
     if trial is None:
         say("No trial is feasible so far.")
         sys.exit(1)
+
+
+@command("recommend", example="recommend campaign.db --json")
+@as_json
+def recommend(optimizer: AnyOptimizer, as_json: bool) -> None:
+    """Print the setting to use, and what to expect there. With none, the exit status is 1."""
+    campaign = session_of(optimizer).read()
+    if as_json:
+        print_json(advice_data(campaign))
+    if (advice := recommendation(campaign)) is None:
+        say("No trial is feasible so far.")
+        sys.exit(1)
+    if not as_json:
+        click.echo("\n".join(advice_words(campaign, advice)))
 
 
 @command("trials", example="trials campaign.db --pending")

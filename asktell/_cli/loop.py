@@ -165,7 +165,7 @@ def _undo(optimizer: AnyOptimizer, asked: AnyTrial | None) -> None:
 
 def _next_trial(optimizer: AnyOptimizer) -> AnyTrial | None:
     """The oldest pending trial that no runner is working on, or a new one."""
-    with session_of(optimizer).write() as draft:
+    with session_of(optimizer).write(asks=lambda now: all(t.owner for t in now.pending)) as draft:
         waiting = [trial for trial in draft.pending if not trial.owner]
         trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
     return trials[0] if trials else None

@@ -17,11 +17,13 @@ from asktell._cli.operands import pairs, read_level
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.status import settings_lines
 
+_WATCH = "watch"
 # What --no-SETTING leaves in its place.
 _LIFTED: Mapping[str, Any] = {
     "constraints": (),
     "require": (),
     "step": None,
+    "tolerance": None,
     "target": None,
     "max_trials": None,
 }
@@ -39,6 +41,19 @@ def _variables(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str
     if len(variables) < len(texts):
         raise click.BadParameter("two variables have the same name.")
     return variables or None
+
+
+def _size_of_noise(text: str) -> float:
+    try:
+        return text.lower() in ("auto", "true", "yes") or parse_number(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not auto, watch, a number or STAGE=SIZE.") from None
+
+
+def _noise(_ctx: object, _param: object, texts: tuple[str, ...]) -> object:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return _WATCH if texts[0].lower() == _WATCH else _size_of_noise(texts[0])
+    return {name: _size_of_noise(text) for name, text in pairs(texts, last=True).items()} or None
 
 
 _SHARED = [
@@ -64,7 +79,16 @@ _SHARED = [
     click.option("--log/--no-log", default=None, help="Search on a logarithmic scale."),
     click.option("--max-trials", type=int, help="The budget of trials."),
     click.option("--target", type=NUMBER, help="Stop once the objective is this good."),
-    click.option("--method", type=click.Choice(list(DEFAULT_R)), help="[alt-plus]"),
+    click.option("--method", type=click.Choice(list(DEFAULT_R)), help="[guided]"),
+    click.option(
+        "--noise",
+        multiple=True,
+        callback=_noise,
+        metavar="SIZE",
+        help="auto: noisy, size unknown. A number: the objective's standard deviation, 0 if exact. "
+        "STAGE=SIZE: one stage's; repeat it. watch: look out for noise. [watch]",
+    ),
+    click.option("--tolerance", type=NUMBER, help="Smaller gains are not worth a trial."),
     click.option("--r", type=NUMBER, help="Reliability, above 1: more trials, fewer misses. [2]"),
     click.option("--eps", type=NUMBER, help="Accuracy, as a share of the range. [1e-4]"),
     click.option(
@@ -91,7 +115,8 @@ def _lifting_options(function: Function) -> Function:
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if value not in (None, ())}
+    given = {key: value for key, value in options.items() if value not in (None, ())}
+    return given | {"noise": None} if given.get("noise") == _WATCH else given
 
 
 def _say_settings(first: str, optimizer: AnyOptimizer) -> None:

@@ -10,6 +10,7 @@ import click
 
 from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.records import AnyTrial
+from asktell._campaign.session import one_unless_pending
 from asktell._campaign.text import exact, plural
 from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import (
@@ -23,7 +24,7 @@ from asktell._cli.base import (
 )
 from asktell._cli.operands import point_and_rest, read_point, read_told
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._views.status import state_words
+from asktell._views.advice import state_words
 
 _trial = click.option("--trial", "trial_option", type=int, metavar="ID", help="Which trial.")
 _used = click.option(
@@ -66,7 +67,9 @@ def ask(optimizer: AnyOptimizer, batch: int | None, ids: bool, as_json: bool) ->
     Until it is answered, asking again prints the same one. Parallel jobs use --batch, which never
     hands out a trial twice and may give fewer than N.
     """
-    with session_of(optimizer).write() as draft:
+    with session_of(optimizer).write(
+        asks=(lambda _: batch) if batch else one_unless_pending
+    ) as draft:
         trials = draft.ask_batch(batch) if batch else list(filter(None, [draft.next_trial()]))
     if as_json:
         print_json([{"id": trial.id, "x": trial.x} for trial in trials])

@@ -159,7 +159,7 @@ class Driver:
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
             return
-        with self._session.write_with_transaction() as (draft, transaction):
+        with self._session.write_with_transaction(asks=lambda _: free) as (draft, transaction):
             if beat:
                 transaction.set_heartbeat(self._owner, now())
             others = [trial for trial in draft.pending if trial.owner != self._owner]

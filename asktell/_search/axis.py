@@ -33,10 +33,10 @@ class Axis:
 
     def __init__(self, span: Range, eps: float) -> None:
         self.first, self.last = self._a, self._b = span.low, span.high
-        self.step, self._log = span.step, span.log
+        self.step, self.log, self.ordered = span.step, span.log, span.ordered
         self.eps = max(eps, _FINEST_EPS)
         # The length of the range in x, or in ln x: what a slope per unit of u is divided by.
-        self.length = float(np.log(self._b / self._a)) if self._log else self._b - self._a
+        self.length = float(np.log(self._b / self._a)) if self.log else self._b - self._a
         if self.step:
             count = int(self._steps(self._b) + _ON_GRID)
             # A step or an end that has been in single precision still reaches the upper end.
@@ -46,12 +46,12 @@ class Axis:
 
     def position(self, x: Any) -> Any:
         """u for x."""
-        return (np.log(x / self._a) if self._log else x - self._a) / self.length
+        return (np.log(x / self._a) if self.log else x - self._a) / self.length
 
     def setting(self, u: Any) -> Any:
         """x for u, on the grid or not."""
         u = np.minimum(np.maximum(u, 0.0), 1.0)
-        return self._a * np.exp(u * self.length) if self._log else self._a + u * self.length
+        return self._a * np.exp(u * self.length) if self.log else self._a + u * self.length
 
     def _steps(self, x: Any) -> Any:
         return (x - self._a) / self.step if self.step else x

@@ -62,7 +62,7 @@ class IBBA:
             if ratio > 1 + _SLACK:
                 found.append(
                     f"the trials contradict the Lipschitz constant {constant:g} of "
-                    f"{self._task.stages[stage - 1]}: they show a slope of "
+                    f"{self._task.stages[stage - 1].name}: they show a slope of "
                     f"{constant * float(ratio):.6g}. The optimum may be missed; "
                     "reconfigure with a larger lipschitz."
                 )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Protocol
 
 import numpy as np
 from attrs import frozen
 
 from asktell._search.axis import Axis, Flags, Floats, Ints
-from asktell._search.task import Origin, Proposal, Sample
+from asktell._search.task import Evidence, Proposal
 
 NO_VALUE = 0
 UNTRIED = 2**62
@@ -59,18 +59,17 @@ def exponent(values: Floats) -> int:
     return int(np.frexp(np.abs(values).max(initial=0.0))[1])
 
 
-def gather(axis: Axis, samples: Sequence[Sample], blanks: Collection[float]) -> Sites:
+def gather(axis: Axis, evidence: Evidence, blanks: Collection[float]) -> Sites:
     """Sites from answered trials, plus `blanks`: settings that count as tried, with no value.
 
     Repeats at one x become one site, with the highest index reached and the mean of its values.
     """
-    extra = [
-        Sample(UNTRIED, x, NO_VALUE, 0.0, Origin.START, None)
-        for x in (axis.first, axis.last, *blanks)
-    ]
-    ids, xs, stages, values, origins, _ = zip(*samples, *extra, strict=True)
-    x, index, value, order = np.array(xs), np.array(stages), np.array(values), np.array(ids)
-    is_global = np.fromiter(map(Origin.GLOBAL.__eq__, origins), bool, len(origins))
+    extra = np.array([axis.first, axis.last, *blanks])
+    x = np.concatenate([evidence.x, extra])
+    index = np.concatenate([evidence.ended, np.full(len(extra), NO_VALUE)])
+    value = np.concatenate([evidence.value, np.zeros(len(extra))])
+    order = np.concatenate([evidence.ids, np.full(len(extra), UNTRIED)])
+    is_global = np.concatenate([evidence.is_global, np.zeros(len(extra), dtype=bool)])
     for stage in set(index[np.isinf(value)].tolist()):
         # An infinite violation has no slope to give, so it stands as the worst finite one.
         finite = value[(index == stage) & np.isfinite(value)]

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from enum import Enum
-from typing import NamedTuple
+from typing import Any
 
+import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
 
 class Word(str, Enum):
@@ -38,34 +42,116 @@ class Range:
 
 
 @frozen
+class Stage:
+    """A quantity that must lie between two ends, or a check. The objective has no ends.
+
+    `noise` is the standard deviation of its readings: infinite if they are noisy by an unknown
+    amount, and None if nobody has said.
+    """
+
+    name: str
+    low: float = -math.inf
+    high: float = math.inf
+    is_check: bool = False
+    noise: float | None = None
+
+
+@frozen
 class Task:
-    """Minimize the last of `stages` over a range, where each of the others is at most 0."""
+    """Minimize the last of `stages` over a range, where each of the others holds.
+
+    `budget` is how many trials it allows beyond those answered.
+    """
 
     range: Range
-    stages: tuple[str, ...]
+    stages: tuple[Stage, ...]
     method: str
     r: float | None
     eps: float
     xi: float | None
     lipschitz: tuple[float, ...] | None
+    tolerance: float | None
+    budget: int
+
+    @property
+    def caution(self) -> float:
+        """r. Past this every gap is too wide already, and its square could overflow."""
+        return min(self.r or 2.0, 1e50)
 
     @property
     def n_constraints(self) -> int:
         return len(self.stages) - 1
 
 
-class Sample(NamedTuple):
-    """An answered trial. `stage` is 0 for a failure, and a violation's `value` may be infinite.
+@frozen(eq=False)
+class Evidence:
+    """The answered trials, a row each.
 
-    `asked` is the setting that was asked for, if another was used.
+    `ended` is the index, or 0 for a failure. `value` is how far that constraint is violated, which
+    may be infinite, or else the objective. `asked` is the setting that was asked for if another was
+    used, or NaN. `readings` has each stage's value as told, or NaN. The objective is turned, here
+    too, so that less is better.
     """
 
-    id: int
+    table: NDArray[np.float64]
+
+    @staticmethod
+    def row(
+        id_: int,
+        x: float,
+        ended: int,
+        value: float,
+        origin: Origin,
+        asked: float,
+        readings: Sequence[float],
+    ) -> list[float]:
+        return [id_, x, ended, value, origin is Origin.GLOBAL, asked, *readings]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: NDArray[Any]) -> Evidence:
+        return Evidence(self.table[rows])
+
+    @property
+    def ids(self) -> NDArray[np.int64]:
+        return self.table[:, 0].astype(np.int64)
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        return self.table[:, 1]
+
+    @property
+    def ended(self) -> NDArray[np.int64]:
+        return self.table[:, 2].astype(np.int64)
+
+    @property
+    def value(self) -> NDArray[np.float64]:
+        return self.table[:, 3]
+
+    @property
+    def is_global(self) -> NDArray[np.bool_]:
+        return self.table[:, 4].astype(bool)
+
+    @property
+    def asked(self) -> NDArray[np.float64]:
+        return self.table[:, 5]
+
+    @property
+    def readings(self) -> NDArray[np.float64]:
+        return self.table[:, 6:]
+
+
+@frozen
+class Advice:
+    """The setting to use, the objective expected there with its 90% interval, and the evidence."""
+
     x: float
-    stage: int
     value: float
-    origin: Origin
-    asked: float | None
+    low: float
+    high: float
+    feasibility: float
+    repeats: int
 
 
 @frozen

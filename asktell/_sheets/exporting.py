@@ -60,7 +60,7 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
         times = (trial.asked_at, trial.finished_at)
         row += [time.isoformat(timespec="seconds") if time else None for time in times]
         row += values * more_stages + [_cell(look_up(name, trial.measured)) for name in extras]
-        rows.append(row + [printable(trial.note)] * has_notes)
+        rows.append(row + ["\n".join(map(printable, trial.note.splitlines()))] * has_notes)
     return rows
 
 

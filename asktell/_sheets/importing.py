@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from asktell._campaign.errors import InvalidArgumentError
@@ -219,11 +219,18 @@ class _Merge:
 
 
 def _apply(
-    draft: Draft, journal: Sequence[AnyEvent], table: Table, decimal: str | None, outside: bool
+    draft: Draft,
+    journal: Sequence[AnyEvent],
+    table: Table,
+    decimal: str | None,
+    outside: bool,
+    keep_alive: Callable[[], object] = lambda: None,
 ) -> Counter[str]:
     reader = RowReader(table, draft.settings, decimal)
     merge, outcomes, problems = _Merge(draft, journal, reader, outside=outside), Counter[str](), []
-    for number, cells in table.rows:
+    for count, (number, cells) in enumerate(table.rows, 1):
+        if count % 1000 == 0:
+            keep_alive()
         try:
             outcomes[merge.apply(reader.read(number, cells))] += 1
         except RowError as error:
@@ -254,7 +261,10 @@ def import_file(
             draft, journal = Draft(session.campaign), transaction.events()
         return _apply(draft, journal, table, decimal, outside)
     with session.write_with_transaction(f"the results in {path}") as (draft, transaction):
-        outcomes = _apply(draft, transaction.events(), table, decimal, outside)
+        # A server takes a client that is silent for long to be frozen.
+        outcomes = _apply(
+            draft, transaction.events(), table, decimal, outside, transaction.heartbeats
+        )
         # A failure in a file is meant as one, unlike a NaN from a simulation.
         draft.warnings.clear()
     return outcomes

@@ -16,7 +16,7 @@ from pathlib import Path
 from attrs import frozen
 
 from asktell._campaign.checks import MAX_TRIALS
-from asktell._campaign.errors import InvalidArgumentError, needs_extra
+from asktell._campaign.errors import InvalidArgumentError, needs_extra, warn
 from asktell._campaign.text import exact
 from asktell._sheets.columns import Columns
 
@@ -89,7 +89,10 @@ def _decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
         text = data[:100_000].decode(page, "replace").casefold()
         return sum(name in text for name in wanted)
 
-    return data.decode(max(_CODE_PAGES, key=matches), "replace")
+    page = max(_CODE_PAGES, key=matches)
+    if matches(page) == min(map(matches, _CODE_PAGES)):
+        warn(f"the file is not UTF-8, so it is read as {page}. For another, name its --encoding.")
+    return data.decode(page, "replace")
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:

@@ -1,4 +1,4 @@
-"""The paper's picture of a search, drawn from the trials alone."""
+"""The picture of a search: each stage's readings and model, the trials, and the progress."""
 
 from __future__ import annotations
 
@@ -16,10 +16,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from asktell._campaign.limits import CHECK
+from asktell._campaign.advice import curve, noise_found, recommendation
+from asktell._campaign.limits import CHECK, ends
 from asktell._campaign.records import AnyTrial, TrialState
+from asktell._campaign.results import stage_value
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import brief, exact, plural
+from asktell._views.advice import advice_words, noise_words, state_words, to_the_doubt
 from asktell._views.status import feasible_stretches, heading, stage_labels
 
 # From Okabe and Ito's palette, which people with any colour vision can tell apart.
@@ -36,10 +39,10 @@ def _literal(text: str, width: int = 44) -> str:
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 
-def _places(campaign: Campaign, trials: Sequence[AnyTrial]) -> list[float]:
-    """Where trials lie along the axis. A choice that has been dropped lies nowhere."""
+def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
+    """Where points lie along the axis. A choice that has been dropped lies nowhere."""
     line = campaign.line
-    values = [campaign.space.levels(trial.x)[line.name] for trial in trials]
+    values = [campaign.space.levels(x)[line.name] for x in points]
     if line.levels:
         return [line.levels.index(each) if each in line.levels else np.nan for each in values]
     return [each if each > 0 or not line.range.log else np.nan for each in values]
@@ -54,24 +57,68 @@ def _colour(campaign: Campaign, index: int) -> str:
     return _OBJECTIVE if is_objective else _CONSTRAINTS[(index - 1) % len(_CONSTRAINTS)]
 
 
-def _stage_panel(axes: Axes, campaign: Campaign, index: int, trials: Sequence[AnyTrial]) -> None:
+def _model(axes: Axes, campaign: Campaign, index: int) -> None:
+    """The curve and its band. Far from the data the band is vast, so the points set the view."""
+    span, colour = campaign.line.range, _colour(campaign, index)
+    spaced = np.geomspace if span.log else np.linspace
+    places = (
+        np.arange(len(campaign.line.levels))
+        if campaign.line.levels
+        else spaced(span.low, span.high, 400)
+    )
+    value, low, high = curve(campaign, index, places).clip(-_LARGEST, _LARGEST)
+    bottom, top = axes.get_ylim()
+    # Between two trials that never got to this stage, its curve would be a guess about nothing.
+    sites = campaign.search.sites
+    value, low, high = np.where(
+        np.interp(places, sites.x, sites.index >= index), [value, low, high], np.nan
+    )
+    if span.ordered:
+        axes.fill_between(places, low, high, color=colour, alpha=0.18, lw=0)
+        axes.plot(places, value, color=colour, lw=1.2, zorder=1.5)
+    else:
+        axes.vlines(places, low, high, color=colour, alpha=0.3, lw=8)
+    axes.set_ylim(bottom - 0.1 * (top - bottom), top + 0.1 * (top - bottom))
+
+
+def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
     settings, colour = campaign.settings, _colour(campaign, index)
+    told = ((trial, stage_value(settings, trial.measured, index)) for trial in campaign.counted)
+    shown = [(trial, value) for trial, value in told if value is not None and math.isfinite(value)]
+    for wild in (each.wild for each in noise_found(campaign) if each.stage == index and each.wild):
+        # It would squash the rest, so it is only marked at the top.
+        shown = [(trial, value) for trial, value in shown if (trial.x, value) != wild]
+        at = (_places(campaign, [wild[0]])[0], 0.97)
+        axes.annotate(
+            f"wild: {brief(wild[1])}",
+            at,
+            xycoords=("data", "axes fraction"),
+            ha="center",
+            va="top",
+            size=8,
+            c=_FAILED,
+        )
+    values = np.array([value for _, value in shown], dtype=float).clip(-_LARGEST, _LARGEST)
     size = 4.5 if len(campaign.trials) < 500 else 1.5
-    values = np.where([math.isinf(t.value or 0.0) for t in trials], np.nan, _values(trials))
-    axes.plot(_places(campaign, trials), values, "o", ms=size, color=colour)
+    axes.plot(_places(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)
     axes.set_title(_literal(stage_labels(settings)[index - 1], 80), loc="left", fontsize=10, pad=3)
-    if index <= settings.n_constraints:
-        constraint = settings.constraints[index - 1]
-        if constraint.relation == CHECK:
-            axes.set_yticks([0], ["no"])
-        for limit in (constraint.low, constraint.limit):
-            if limit is not None and constraint.relation != CHECK:
-                axes.axhline(limit, color=colour, lw=1, ls="--")
-    elif best := campaign.best:
-        axes.plot(_places(campaign, [best]), _values([best]), clip_on=False, **_STAR)
-    if not trials:
+    constraint = settings.constraints[index - 1] if index <= settings.n_constraints else None
+    if constraint and constraint.relation == CHECK:
+        axes.set(ylim=(-0.4, 1.4), yticks=[0, 1], yticklabels=["no", "yes"])
+        return
+    if constraint:
+        for limit in filter(math.isfinite, (end for end, _ in ends(constraint))):
+            axes.axhline(limit, color=colour, lw=1, ls="--")
+    elif advice := recommendation(campaign):
+        place = _places(campaign, [advice.x])
+        value, *interval = np.clip([advice.value, advice.low, advice.high], -_LARGEST, _LARGEST)
+        axes.plot(place, [value], clip_on=False, zorder=4, **_STAR)
+        axes.plot(place * 2, interval, "_-", color="black", lw=1, zorder=3)
+    if shown:
+        _model(axes, campaign, index)
+    else:
         axes.set_yticks([])
-        axes.text(0.5, 0.7, "no trial ended here", ha="center", c="0.4", transform=axes.transAxes)
+        axes.text(0.5, 0.7, "no value was told", ha="center", c="0.4", transform=axes.transAxes)
 
 
 def _outside(campaign: Campaign) -> list[AnyTrial]:
@@ -91,7 +138,7 @@ def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[AnyTri
     if outside := _outside(campaign):
         rows.append(("outside", outside, "s", _PENDING))
     for row, (_, trials, marker, colour) in enumerate(rows):
-        xs = _places(campaign, trials)
+        xs = _places(campaign, [trial.x for trial in trials])
         axes.plot(xs, [row] * len(xs), marker, ms=7, color=colour, mfc="none")
     labels = [f"{_literal(name, 16)} ({len(trials)})" for name, trials, *_ in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
@@ -106,14 +153,14 @@ def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[AnyTri
 def _progress_panel(axes: Axes, campaign: Campaign) -> None:
     feasible = campaign.feasible
     last = max(len(campaign.trials), 1)
-    axes.set_title("best value so far", loc="left", fontsize=10, pad=3)
+    axes.set_title("best reading so far", loc="left", fontsize=10, pad=3)
     axes.set(xlabel="trial", xlim=(0, last * 1.02 + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if best := campaign.best:
         record = list(accumulate(_values(feasible), max if campaign.settings.maximize else min))
         numbers = [trial.id for trial in feasible]
         axes.step([*numbers, last], [*record, record[-1]], where="post", color=_OBJECTIVE)
-        axes.plot([best.id], record[-1:], clip_on=False, **_STAR)
+        axes.plot([best.id], record[-1:], "o", color=_OBJECTIVE, clip_on=False)
     else:
         axes.set_yticks([])
         axes.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4", transform=axes.transAxes)
@@ -131,14 +178,16 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
     by_index = {index: [trial for trial in complete if trial.index == index] for index in marked}
 
     heights = [1.0] * (len(panels) - 1) + [1.9, 0.45 + 0.17 * len(marked), 1.2]
-    figure.set_size_inches(9, sum(heights) + 0.35 * len(heights) + 1.3)
+    figure.set_size_inches(9, sum(heights) + 0.35 * len(heights) + 1.9)
     figure.set_dpi(110)
     figure.set_layout_engine("constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     *along_x, progress = (figure.add_subplot(grid[row]) for row in range(len(heights)))
     span, stretches = campaign.line.range, feasible_stretches(campaign)
     shown = np.clip(
-        [span.low, span.high, *_places(campaign, _outside(campaign))], -_LARGEST, _LARGEST
+        [span.low, span.high, *_places(campaign, [t.x for t in _outside(campaign)])],
+        -_LARGEST,
+        _LARGEST,
     )
     a, b = np.nanmin(shown), np.nanmax(shown)
     for axes in along_x:
@@ -153,17 +202,34 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
         if beyond:
             axes.broken_barh(beyond, (0, 1), color="0.93", zorder=0, transform=place)
     for axes, index in zip(along_x, panels, strict=False):
-        _stage_panel(axes, campaign, index, by_index[index])
+        _stage_panel(axes, campaign, index)
     _marks_panel(along_x[-1], campaign, by_index)
     _progress_panel(progress, campaign)
 
-    title = f"{_literal(campaign.name)}: {plural(len(campaign.trials), 'trial')}"
-    if best := campaign.best:
-        where = _literal(brief(campaign.space.levels(best.x)[campaign.line.name]), 24)
-        title += f", best {best.value:.6g} at {_literal(campaign.line.name, 24)} = {where}"
+    title = f"{_literal(campaign.name)}, {plural(len(campaign.trials), 'trial')}"
+    if advice := recommendation(campaign):
+        value, low, high = (
+            to_the_doubt(advice) if advice.low < advice.high else [brief(advice.value)] * 3
+        )
+        title += f": use {_literal(campaign.space.words(advice.x, brief), 50)}, for {value}"
+        title += f" ({low} to {high})" * (low != high)
+    notes = (
+        [state_words(campaign), *advice_words(campaign, advice)[2:]]
+        if advice
+        else [state_words(campaign)]
+    )
+    notes += [f"Noise: {noise_words(campaign)[0]}"] if campaign.counted else []
     figure.suptitle(title)
-    legend = [Patch(color=_FEASIBLE, label="looks feasible"), Line2D([], [], label="best", **_STAR)]
+    words = "\n".join(_literal(each[0].upper() + each[1:].rstrip(".") + ".", 125) for each in notes)
+    along_x[0].annotate(
+        words, (0.5, 1), (0, 20), "axes fraction", "offset points", ha="center", size=9, c="0.3"
+    )
+    legend = [
+        Patch(color=_FEASIBLE, label="looks feasible"),
+        Patch(color=_OBJECTIVE, alpha=0.18, label="model, 90% band"),
+        Line2D([], [], label="recommended", **_STAR),
+    ]
     if settings.constraints:
         legend.append(Line2D([], [], color="0.4", lw=1, ls="--", label="limit"))
-    figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
     return figure

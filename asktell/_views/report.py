@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from html import escape
 
+from asktell._campaign.errors import MissingExtraError
 from asktell._campaign.records import now
 from asktell._campaign.state import Campaign
 from asktell._views import picture_bytes
@@ -42,16 +44,25 @@ def _grid(table: Sequence[Sequence[str]], best_row: int = 0) -> str:
     return f"<table><thead><tr>{cells('th', table[0])}</tr></thead><tbody>{body}</tbody></table>"
 
 
+def _picture(campaign: Campaign) -> str:
+    data = base64.b64encode(picture_bytes(campaign, "png")).decode()
+    about = "The readings and the model at each stage, and the best reading by trial"
+    return f'<img alt="{about}" width="900" src="data:image/png;base64,{data}">'
+
+
 def summary_html(campaign: Campaign) -> str:
-    """The status, for a notebook."""
+    """The status for a notebook, with the picture if it can be drawn."""
     # That class keeps a notebook from typesetting users' dollar signs as mathematics.
     table = _pairs([("Campaign", campaign.name), *status_lines(campaign)])
-    return f'<div class="tex2jax_ignore mathjax_ignore">{table}</div>'
+    picture = ""
+    with suppress(MissingExtraError):
+        picture = _picture(campaign) if campaign.counted else ""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{picture}</div>'
 
 
 def report_html(campaign: Campaign) -> str:
     """One page with the status, picture, settings and trials. It loads nothing."""
-    picture, best = picture_bytes(campaign, "png"), campaign.best
+    picture, best = _picture(campaign), campaign.best
     trials = _grid(trial_table(campaign.settings, campaign.trials), best.id if best else 0)
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -67,8 +78,7 @@ def report_html(campaign: Campaign) -> str:
 <h2>Status</h2>
 {_pairs(status_lines(campaign))}
 <h2>Search</h2>
-<img alt="The values at each stage along the setting, and the best value by trial"
- src="data:image/png;base64,{base64.b64encode(picture).decode()}">
+{picture}
 <h2>Stages</h2>
 {_grid(stage_table(campaign))}
 <h2>Settings</h2>

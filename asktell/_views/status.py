@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
 from attrs import asdict
 
+from asktell._campaign.advice import noise_found, recommendation
 from asktell._campaign.limits import constraint_data
-from asktell._campaign.records import AnyEvent, AnyTrial, Settings, StopReason, TrialState
+from asktell._campaign.records import AnyEvent, AnyTrial, Settings, TrialState
 from asktell._campaign.space import Space
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import duration, exact, plural, printable, some, with_unit
 from asktell._campaign.variables import Choice, Domain
 from asktell._campaign.words import trial_words, values_words
+from asktell._views.advice import advice_data, advice_words, mostly_failed, noise_words, state_words
 
 _IN_JSON = (
     *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
@@ -148,6 +150,8 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
         "name": campaign.name,
         "done": campaign.stop_reason is not None,
         "stop_reason": campaign.stop_reason,
+        "recommendation": advice_data(campaign),
+        "noise": {settings.stage_names[each.stage - 1]: each.sd for each in noise_found(campaign)},
         "best": best and trial_data(best),
         "lower_bound": campaign.bound,
         "trials": len(campaign.trials),
@@ -180,27 +184,19 @@ def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
     return some([with_unit(span(*each), unit) for each in stretches])
 
 
-def state_words(campaign: Campaign) -> str:
-    """Whether the campaign goes on, and if not, why."""
-    return {
-        None: "running" if campaign.trials else "not started",
-        StopReason.CONVERGED: f"converged: the search has reached eps = {campaign.settings.eps:g}",
-        StopReason.BUDGET: "stopped: the budget is spent. Reconfigure max_trials to go on",
-        StopReason.TARGET: f"stopped: the target of {exact(campaign.settings.target)} is reached",
-        StopReason.NO_FEASIBLE_POINT: "stopped: no feasible point was found",
-    }[campaign.stop_reason]
-
-
 def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     """The status as questions and answers."""
     settings, best, search = campaign.settings, campaign.best, campaign.search
+    advice = recommendation(campaign)
     counts = [f"{n} {state}" for state in TrialState if (n := len(campaign.in_state(state)))]
     spent = ", ".join(counts) or "none"
     budget = f"; the budget is {settings.max_trials}" * (settings.max_trials is not None)
     evaluations = plural(sum(row["evaluations"] for row in stage_counts(campaign)), "evaluation")
     lines = [
+        *([("Recommended", "\n".join(advice_words(campaign, advice)))] if advice else []),
         ("State", state_words(campaign)),
         ("Best", trial_words(settings, best) if best else "no feasible point yet"),
+        *([("Noise", "\n".join(noise_words(campaign)))] if campaign.counted else []),
     ]
     if (miss := _nearest_miss(campaign)) is not None:
         lines.append(("Blocked by", stage_labels(settings)[(miss.index or 0) - 1]))
@@ -210,6 +206,8 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     waiting = [f"{trial_words(settings, t)} for {duration(t.age)}" for t in campaign.pending]
     unit = campaign.line.domain.unit
     promising = _stretches(_promising(campaign), unit)
+    if failures := mostly_failed(campaign):
+        promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))
     feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
     aside = {
         "Queued": list(map(campaign.space.words, campaign.queue)),
@@ -242,11 +240,18 @@ def _domain_words(name: str, domain: Domain) -> str:
     return f"{name} from {span}" + ", on a log scale" * domain.log
 
 
+def _noise_setting(noise: float | Mapping[str, float] | None) -> str:
+    if isinstance(noise, Mapping):
+        return ", ".join(f"{name}: {_noise_setting(size)}" for name, size in noise.items())
+    return "of unknown size" if noise is True else exact(noise)
+
+
 def settings_lines(settings: Settings) -> list[tuple[str, str]]:
     """The settings that apply, in words."""
     goal = "maximize" if settings.maximize else "minimize"
     optional = {
-        key: getattr(settings, key) for key in ("r", "eps", "xi", "step", "max_trials", "target")
+        key: getattr(settings, key)
+        for key in ("r", "eps", "xi", "step", "max_trials", "tolerance", "target")
     }
     lines = []
     for name, domain in Space(settings).domains.items():
@@ -258,6 +263,7 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
         ("goal", f"{goal} {stage_labels(settings)[-1]}"),
         ("constraints", ", ".join(map(str, settings.constraints)) or "none"),
         ("method", settings.method),
+        ("noise", _noise_setting(settings.noise)),
         ("lipschitz", ", ".join(map(exact, settings.lipschitz or ()))),
         *((key, exact(value)) for key, value in optional.items()),
     ]

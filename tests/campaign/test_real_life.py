@@ -165,4 +165,4 @@ def test_named_constraints_take_values_as_measured():
     with pytest.raises(ValueError, match="Evaluate flow rate next"):
         opt.tell("stress", 250)
     assert drive(opt, rig).best.x == pytest.approx(2, abs=1e-3)
-    assert (opt.trials[1].index, opt.trials[1].value) == (1, 500)
+    assert {t.value / t.x for t in opt.trials if t.index == 1} == {50}

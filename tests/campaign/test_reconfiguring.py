@@ -47,7 +47,7 @@ def test_tighten_loosen_add_and_drop(storage):
 
 
 def test_what_can_no_longer_be_known_is_never_best_and_may_be_asked_again():
-    opt = oven()
+    opt = oven(method="alt-plus")
     for x, *told in [(0, "yield", 9), (10, "stress", 260), (5, {"stress": 100, "yield": 1})]:
         opt.add(x, *told)
     outcome = opt.reconfigure(constraints=["stress <= 200"])
@@ -90,7 +90,7 @@ def test_the_range_moves_and_trials_outside_are_kept(method, storage):
 
 
 def test_direction_and_method():
-    opt = drive(ALTOptimizer((0, 1), n_constraints=0, target=-1), lambda x: x)
+    opt = drive(ALTOptimizer((0, 1), method="alt-plus", target=-1), lambda x: x)
     with pytest.raises(InvalidArgumentError, match="other direction"):
         opt.reconfigure(maximize=True)
     assert opt.reconfigure(maximize=True, target=None).best.x == 1
@@ -100,6 +100,8 @@ def test_direction_and_method():
     assert opt.lower_bound >= 1
     opt.reconfigure(method="alt")
     assert (opt.settings.lipschitz, drive(opt, lambda x: x).best.x) == (None, 1)
+    opt.reconfigure(method="guided", bounds=(0, 2))
+    assert drive(opt, lambda x: x).best.x == 2
 
 
 def test_lipschitz_constants_follow_their_stages():
@@ -112,7 +114,7 @@ def test_lipschitz_constants_follow_their_stages():
 
 
 def test_a_pending_trial_can_still_be_told():
-    opt = oven()
+    opt = oven(method="alt-plus")
     opt.ask_batch(3)
     opt.reconfigure(bounds=(1, 9), constraints=["stress <= 300"])
     with pytest.warns(AskTellWarning, match="outside the bounds.*release it"):

@@ -183,7 +183,7 @@ def machine(storage):
                 optional={
                     "bounds": st.tuples(st.integers(0, 5), st.integers(6, 12)),
                     "maximize": st.booleans(),
-                    "method": st.sampled_from(["alt", "alt-plus"]),
+                    "method": st.sampled_from(["alt", "alt-plus", "guided"]),
                     "step": st.sampled_from([None, 0.5, 1]),
                 },
             ),

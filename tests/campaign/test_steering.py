@@ -15,7 +15,7 @@ def test_queued_points_come_first_and_outlast_a_lost_job(storage):
     opt.enqueue(0.9)
     opt = ALTOptimizer.load(storage)
     opt.release(opt.ask_batch(1)[0])
-    assert [trial.x for trial in opt.ask_batch(3)] == [0.3, 0.9, 0]
+    assert [trial.x for trial in opt.ask_batch(3)] == [0.3, 0.9, 0.6]
     opt.discard(2)
     assert opt.queued == [] and opt.trials[2].origin == "queued"
     for x, message in [(0.35, "nearest setting is 0.3"), (2, "outside")]:
@@ -39,8 +39,8 @@ def test_retry():
     opt.ask_batch(2)
     opt.fail(1, "no licence")
     opt.tell(1.0, trial=2)
-    assert opt.done and opt.retry(1) == opt.retry(1) and opt.queued == [0]
-    assert (opt.trials[0].state, opt.ask()) == ("discarded", 0)
+    assert opt.done and opt.retry(1) == opt.retry(1) and opt.queued == [0.5]
+    assert (opt.trials[0].state, opt.ask()) == ("discarded", 0.5)
     assert "no licence" in [event.note for event in opt.history]
     with pytest.raises(InvalidArgumentError, match="use enqueue"):
         opt.retry(2)

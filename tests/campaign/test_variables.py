@@ -72,7 +72,7 @@ def test_no_point_that_breaks_a_requirement_is_asked(domain, require, ends):
 
 def test_a_requirement_holds_for_what_callers_give():
     opt = ALTOptimizer(variables={"v": (0, 1)}, require=["v < 0.5"])
-    assert 0.4999 < max(trial.x["v"] for trial in opt.ask_batch(3)) < 0.5
+    assert 0.4999 < max(trial.x["v"] for trial in opt.ask_batch(11)) < 0.5
     with pytest.raises(InvalidArgumentError, match=r"breaks the requirement v < 0\.5"):
         opt.enqueue({"v": 0.5})
     assert opt.add({"v": 0.9}, 1.0, outside=True).outside

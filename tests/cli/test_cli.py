@@ -26,7 +26,7 @@ def test_demo_solves_problem_6_and_ask_then_exits_3():
 
 def test_a_campaign_on_either_database(storage):
     asktell("init", storage, "--bounds", "-2", "-1", "--constraints", 2, "--max-trials", 4)
-    assert asktell("ask", storage).stdout == asktell("ask", storage).stdout == "-2\n"
+    assert asktell("ask", storage).stdout == asktell("ask", storage).stdout == "-1.5\n"
     assert asktell("tell", storage, 3, "-1.5e-3").stdout == ""
     assert [trial["id"] for trial in asktell_json("ask", storage, "--batch", 5)] == [2, 3, 4]
     assert asktell_json("ask", storage, "--batch", 1, status=4) == []
@@ -70,7 +70,7 @@ def test_status_names_what_blocked():
     text = asktell("status", "c.db").stdout
     assert re.search(r"Blocked by +flow >= 2", text)
     assert re.search(r"Nearest miss +trial 3: x = 0.3, flow = 1.9", text)
-    assert re.search(r"trial 4: x = 0, pending for \d+ s", text)
+    assert re.search(r"trial 4: x = [\d.]+, pending for \d+ s", text)
     assert asktell_json("best", "c.db", status=1) is None
 
 
@@ -116,11 +116,16 @@ def test_every_command_has_an_example():
 
 
 def test_ask_imports_no_heavy_library():
+    def loaded(*words):
+        log = asktell(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+        return set(re.findall(r"\| +(\w+)", log))
+
     ALTOptimizer((0, 1), storage="c.db").close()
-    log = asktell("ask", "c.db", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-    loaded = set(re.findall(r"\| +(\w+)", log))
-    assert "sqlalchemy" in loaded
-    assert not loaded & {"alembic", "rich", "matplotlib", "psutil", "psycopg", "distributed"}
+    ALTOptimizer((0, 1), method="alt-plus", storage="plus.db").close()
+    heavy = {"alembic", "rich", "matplotlib", "psutil", "psycopg", "distributed"}
+    assert loaded("ask", "c.db") & {"sqlalchemy", *heavy} == {"sqlalchemy"}
+    for line in ("ask c.db", "tell c.db 1", "best c.db", "ask plus.db"):
+        assert not loaded(*line.split()) & {"scipy", *heavy}
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ from tests.support import asktell
 @pytest.fixture
 def opt():
     constraints = ["stress <= 250", "flow >= 2"]
-    return ALTOptimizer((150, 250), constraints=constraints, step=1, max_trials=3, storage="c.db")
+    return ALTOptimizer(
+        (150, 250), constraints=constraints, step=1, max_trials=3, method="alt-plus", storage="c.db"
+    )
 
 
 def results(opt):

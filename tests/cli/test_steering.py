@@ -38,8 +38,8 @@ def test_a_campaign_changes_its_mind():
     assert re.search(r"stress = 240, sealed = True.*minutes = -4 +new batch", do("trials c.db"))
     do("retry c.db 2")
     do("enqueue c.db 2.5")
-    assert re.search(r"Queued +x = 10 *\n +x = 2.5", do("status c.db"))
-    assert do("ask c.db") == "10\n"
+    assert re.search(r"Queued +x = 2 *\n +x = 2.5", do("status c.db"))
+    assert do("ask c.db") == "2\n"
     do("correct c.db 2 stress=1 sealed=true objective=70")
     do("note c.db 2 '-5 °C outside'")
     do("reconfigure c.db --no-constraints --minimize --target 55 --step 0.5 --method alt")
@@ -51,7 +51,7 @@ def test_a_campaign_changes_its_mind():
 
 def test_variables(monkeypatch):
     variables = '--variable "passes 1..8 step 1" --variable "metal: Raney Ni"'
-    do(f'init c.db {variables} --require "passes <= 7"')
+    do(f'init c.db {variables} --require "passes <= 7" --method alt-plus')
     monkeypatch.setenv("ASKTELL_STORAGE", "c.db")
     assert do("ask") == "passes=1\nmetal=Raney Ni\n"
     do("tell 2.5 --x passes=2")
@@ -84,7 +84,7 @@ def test_copy_rename_and_delete(storage):
     for answer in ("", "no\n"):
         said = asktell("delete", storage, "--name", "c", input=answer, status=1).stderr
         assert "1 trial (1 pending)" in said and "--yes" in said
-    assert asktell("ask", storage, "--name", "c").stdout == "0\n"
+    assert asktell("ask", storage, "--name", "c").stdout == "0.5\n"
     asktell("delete", storage, "--name", "c", input="y\n")
     asktell("delete", "first.db", "--yes")
     assert asktell_json("list", storage) == asktell_json("list", "first.db") == []
@@ -116,3 +116,14 @@ def test_a_mistake_changes_nothing(line, status, message):
     before = Path("c.db").read_bytes()
     assert message in do(line, status)
     assert Path("c.db").read_bytes() == before
+
+
+def test_noise_and_tolerance():
+    do("init c.db --bounds 0 1 --constraints 1 --noise auto --tolerance 0.5")
+    opt = ALTOptimizer.load("c.db")
+    assert opt.settings.noise is True and opt.settings.tolerance == 0.5
+    by_stage = {"g1": 0.0, "objective": True}
+    for text, noise in [("1", 1.0), ("g1=0 --noise objective=auto", by_stage), ("watch", None)]:
+        do(f"reconfigure c.db --no-tolerance --noise {text}")
+        assert repr(opt.settings.noise) == repr(noise) and opt.settings.tolerance is None
+    assert "STAGE=SIZE" in do("reconfigure c.db --noise loud", status=2)

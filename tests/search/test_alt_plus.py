@@ -1,15 +1,22 @@
-"""The default method's trial counts and its independence of units."""
+"""alt-plus's trial counts and its independence of units."""
 
 import math
+from functools import partial
 from statistics import mean, median
 
 import pytest
 
-from asktell import ALTOptimizer
-from benchmarks.ours import finish, optimizer_for, solve, solve_in_parallel
+import asktell
+from benchmarks import ours
+from benchmarks.ours import finish
 from benchmarks.published import HANSEN, HANSEN_MINIMA, PROBLEM_6
 from benchmarks.suites import suite
 from tests.support import drive, points
+
+ALTOptimizer, optimizer_for, solve, solve_in_parallel = (
+    partial(each, method="alt-plus")
+    for each in (asktell.ALTOptimizer, ours.optimizer_for, ours.solve, ours.solve_in_parallel)
+)
 
 
 def test_targets_on_the_standard_suite():

@@ -115,6 +115,7 @@ def test_size_limits(opt):
 
 
 def test_the_round_trip_with_rounded_settings(opt):
+    opt.reconfigure(method="alt-plus")
     asked = opt.ask_batch(4)
     rows = list(csv.DictReader(io.StringIO(asktell("export", "c.db", "--pending").stdout)))
     assert [float(row["x"]) for row in rows] == [trial.x for trial in asked]

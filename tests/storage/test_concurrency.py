@@ -12,6 +12,7 @@ from contextlib import closing
 import pytest
 
 from asktell import ALTOptimizer, StorageError
+from asktell._search.guided import Model
 from benchmarks.kills import kill_repeatedly
 from tests.support import points
 
@@ -93,3 +94,17 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
 def test_sigkill_loses_nothing_acknowledged(storage):
     acknowledged, lost, damaged = kill_repeatedly(storage, 10)
     assert acknowledged >= 10 and lost == damaged == 0
+
+
+def test_others_can_write_while_a_model_is_fitted(monkeypatch):
+    opt, other = ALTOptimizer((0, 1), storage="c.db"), ALTOptimizer.load("c.db")
+    monkeypatch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
+    fit = Model.__init__
+
+    def interrupted(*arguments):
+        if not other.trials:
+            other.add(0.5, 1.0)
+        fit(*arguments)
+
+    monkeypatch.setattr(Model, "__init__", interrupted)
+    assert opt.ask() != 0.5 and len(opt.trials) == 2

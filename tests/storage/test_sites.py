@@ -165,7 +165,7 @@ def test_any_text_in_any_encoding(encoding, server):
 
 def test_an_extensions_tables_do_not_make_a_database_foreign(server):
     sql(url := server.new_database(), "CREATE EXTENSION pg_stat_statements")
-    assert ALTOptimizer((0, 1), storage=url).ask() == 0
+    assert ALTOptimizer((0, 1), storage=url).ask() == 0.5
 
 
 FREEZES = """

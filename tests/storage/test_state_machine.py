@@ -21,7 +21,8 @@ ids, indexes, xs = st.integers(1, 8), st.sampled_from([1, 2, 2, 2, 3]), st.float
 values = st.floats(-5, 5) | st.sampled_from([math.nan, -1e9, -0.0, 1e308])
 methods = [
     {},
-    {"step": 0.1},
+    {"noise": True},
+    {"method": "alt-plus", "step": 0.1},
     {"method": "alt", "log": True},
     {"method": "ibba", "lipschitz": [9, 9]},
 ]

@@ -14,8 +14,13 @@ from tests.support import facts, sql
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"method": "alt", "r": 1.3}, {"method": "ibba", "lipschitz": PROBLEM_6_LIPSCHITZ}],
-    ids=["alt-plus", "alt", "ibba"],
+    [
+        {},
+        {"method": "alt-plus"},
+        {"method": "alt", "r": 1.3},
+        {"method": "ibba", "lipschitz": PROBLEM_6_LIPSCHITZ},
+    ],
+    ids=["guided", "alt-plus", "alt", "ibba"],
 )
 def test_reopening_after_every_call_changes_nothing(storage, settings):
     settings = settings | {"max_trials": 80}

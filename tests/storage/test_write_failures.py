@@ -21,7 +21,7 @@ def asked(storage):
 
 def refused(opt, why):
     with pytest.raises(
-        StorageError, match=f"{why}.*NOT SAVED: trial=1, x=2.0, index=1, value=0.125"
+        StorageError, match=f"{why}.*NOT SAVED: trial=1, x=2.5, index=1, value=0.125"
     ):
         opt.tell(1, 0.125)
 

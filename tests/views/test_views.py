@@ -1,17 +1,22 @@
 """The picture, the report and the notebook summary."""
 
+import math
 import re
 from pathlib import Path
+from random import Random
 
 import pytest
+from attrs import asdict
 from matplotlib import pyplot
 
 import asktell
 from asktell._campaign.results import read_result
 from asktell._optimizer import session_of
+from asktell._views.status import status_lines
 from benchmarks.ours import optimizer_for
 from benchmarks.published import PROBLEM_6
 from tests.support import asktell as command
+from tests.support import asktell_json, drive
 
 HOSTILE = "<script>[red]$\\frac$"
 
@@ -30,7 +35,9 @@ def test_plot_and_report_at_any_size(count):
 
 
 def test_the_picture_shows_each_kind_of_trial():
-    opt = asktell.ALTOptimizer((1, 100), n_constraints=1, log=True, maximize=True)
+    opt = asktell.ALTOptimizer(
+        (1, 100), n_constraints=1, log=True, maximize=True, method="alt-plus"
+    )
     opt.fail(opt.ask_batch(2)[0])
     for result in [(2, 1, 0.5), (3, 2, 7.0), (4, 2, 6.0), (5, 2, 9.0)]:
         opt.add(*result)
@@ -62,3 +69,44 @@ def test_users_text_stays_text():
     for name in ("status", "trials", "history"):
         text = command(name, "c.db", "--name", HOSTILE).stdout
         assert HOSTILE in text and "\x1b" not in text
+
+
+def words(opt):
+    return dict(status_lines(session_of(opt).read()))
+
+
+def test_every_view_leads_with_the_recommendation_and_shows_the_model():
+    rng, labels = Random(0), {"x_label": "T", "x_unit": "K", "objective_unit": "g"}
+    opt = asktell.ALTOptimizer((20, 80), max_trials=25, maximize=True, storage="c.db", **labels)
+    advice = drive(opt, lambda x: rng.gauss(9 - ((x - 54) / 9) ** 2, 0.3)).recommendation
+    status = words(opt)
+    assert re.match(
+        rf"T = {advice.x:g} K, objective = [\d.]{{1,4}} g\n.*90% sure", status["Recommended"]
+    )
+    assert next(iter(status)) == "Recommended" and "noticed" in status["Noise"]
+    assert command("recommend", "c.db").stdout == status["Recommended"] + "\n"
+    assert asktell_json("recommend", "c.db") == asdict(advice) | {"at_end": None}
+    assert 0.1 < asktell_json("status", "c.db")["noise"]["objective"] < 0.6
+    figure = asktell.plot(opt, "a.png")
+    assert f"use T = {advice.x:g} K" in figure.get_suptitle()
+    assert figure.axes[0].lines[-1].get_xydata()[:, 1].max() == pytest.approx(
+        advice.value, abs=0.01
+    )
+    assert "Recommended" in opt._repr_html_() and "data:image/png" in opt._repr_html_()
+
+
+def test_it_says_why_it_goes_on_and_when_the_optimum_lies_at_an_end():
+    opt, states = asktell.ALTOptimizer((0, 1.05), step=0.02, storage="c.db"), set()
+    assert asktell_json("recommend", "c.db", status=1) is None
+    while not opt.done:
+        opt.tell(math.exp(-opt.ask()))
+        states.add(words(opt)["State"].split()[1])
+    assert {"taking", "checking", "the"} <= states
+    assert "upper end of the range" in words(opt)["Recommended"]
+
+
+@pytest.mark.parametrize("method", ["guided", "alt-plus"])
+def test_it_never_claims_that_nothing_can_hide_when_most_trials_failed(method):
+    opt = drive(asktell.ALTOptimizer((0, 1), method=method), lambda x: x if x < 0.1 else None)
+    status = words(opt)
+    assert "among the failures" in status["Better could hide"] and "unknown" in status["State"]

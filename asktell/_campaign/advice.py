@@ -1,0 +1,105 @@
+"""What the model makes of a campaign, in the campaign's own terms."""
+
+from __future__ import annotations
+
+from typing import Any, Generic
+
+import numpy as np
+from attrs import frozen
+
+from asktell._campaign.limits import OBJECTIVE
+from asktell._campaign.named import Named
+from asktell._campaign.records import X
+from asktell._campaign.results import objective_key
+from asktell._campaign.space import plain
+from asktell._campaign.state import Campaign
+
+
+@frozen(kw_only=True)
+class Recommendation(Generic[X]):
+    """The setting to use. Under noise it rests on all the readings, and need not have been tried.
+
+    Attributes:
+        value: The objective expected there, free of noise.
+        low, high: The 90% interval of that. With exact values, all three are the same.
+        feasibility: The chance that every constraint holds there, and a trial does not fail.
+        repeats: How many trials were made at just this setting.
+    """
+
+    x: X
+    value: float
+    low: float
+    high: float
+    feasibility: float
+    repeats: int
+
+
+@frozen
+class Prediction:
+    """A stage's expected value, free of noise, and its 90% interval.
+
+    For a check the value is the chance that it holds. With no value to go by, it is NaN.
+    """
+
+    value: float
+    low: float
+    high: float
+
+
+class _ByStage(Named[Prediction]):
+    """The objective comes last, under its label, and also answers to "objective"."""
+
+    __slots__ = ()
+
+    def __missing__(self, name: str) -> Prediction:
+        if name != OBJECTIVE:
+            raise KeyError(name)
+        return next(reversed(self.values()))
+
+
+@frozen
+class Noise:
+    """A stage's noise, and the point and value of any reading that was left out as wild."""
+
+    stage: int
+    sd: float
+    wild: tuple[Any, float] | None
+
+
+def recommendation(campaign: Campaign) -> Recommendation[Any] | None:
+    if not campaign.feasible or (advice := campaign.search.advice) is None:
+        return None
+    low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
+    return Recommendation(
+        x=plain(campaign.line.point(advice.x)),
+        value=campaign.sign * advice.value,
+        low=low,
+        high=high,
+        feasibility=advice.feasibility,
+        repeats=advice.repeats,
+    )
+
+
+def curve(campaign: Campaign, index: int, places: Any) -> Any:
+    """Rows of a stage's expected value, and the lower and upper end of its band, along the line."""
+    rows = campaign.search.forecast(index - 1, np.asarray(places, dtype=float))
+    is_turned = campaign.settings.maximize and index > campaign.settings.n_constraints
+    return -rows[[0, 2, 1]] if is_turned else rows
+
+
+def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
+    settings, place = campaign.settings, campaign.line.place(campaign.space.check(x))
+    names = (*settings.stage_names[:-1], objective_key(settings))
+    rows = (curve(campaign, index, [place])[:, 0].tolist() for index in range(1, len(names) + 1))
+    return _ByStage({name: Prediction(*row) for name, row in zip(names, rows, strict=True)})
+
+
+def noise_found(campaign: Campaign) -> list[Noise]:
+    """For each stage that is taken to be noisy, and has values."""
+    if not campaign.counted:
+        return []
+    found = []
+    for stage, sd, wild in campaign.search.noise():
+        sign = campaign.sign if stage == campaign.settings.n_constraints else 1
+        found.append(Noise(stage + 1, sd, wild and (campaign.line.point(wild[0]), sign * wild[1])))
+    return found

@@ -1,0 +1,147 @@
+"""The recommendation, the noise, and why the search goes on or has stopped, in plain words."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from attrs import asdict
+
+from asktell._campaign.advice import Recommendation, noise_found, recommendation
+from asktell._campaign.records import Origin, StopReason, TrialState
+from asktell._campaign.results import stage_name
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import brief, exact, plural, with_unit
+
+_PURPOSES = {
+    Origin.START: "taking a first look across the range",
+    Origin.GLOBAL: "looking where a better point may lie",
+    Origin.LOCAL: "closing in on the most promising place",
+    Origin.PROBE: "checking the gaps between trials before it stops",
+    Origin.QUEUED: "trying the points that were queued",
+}
+# A recommendation less likely than this to be feasible gets a word of advice.
+_SURE = 0.9
+
+
+def advice_data(campaign: Campaign) -> dict[str, Any] | None:
+    """The recommendation as JSON has it."""
+    if (advice := recommendation(campaign)) is None:
+        return None
+    return asdict(advice) | {"at_end": end_of_range(campaign, advice)}
+
+
+def end_of_range(campaign: Campaign, advice: Recommendation[Any]) -> str | None:
+    """Which end the recommendation lies at, if any: "lower" or "upper"."""
+    place, span = campaign.line.place(advice.x), campaign.line.range
+    if not span.ordered:
+        return None
+    is_last = place + (span.step or 0.0) * (1 - 1e-6) >= span.high
+    return "lower" if place == span.low else "upper" if is_last else None
+
+
+def to_the_doubt(advice: Recommendation[Any]) -> list[str]:
+    """The value and the ends of its interval, to the digits that the interval's width warrants."""
+    numbers, width = (advice.value, advice.low, advice.high), advice.high - advice.low
+    if not 0 < width < math.inf:
+        return list(map(exact, numbers))
+    return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
+
+
+def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
+    """The setting and its value, and then a line for each thing to know about it."""
+    settings, (value, low, high) = campaign.settings, to_the_doubt(advice)
+    expected = f"{settings.objective_label} = {with_unit(value, settings.objective_unit)}"
+    lines = [f"{campaign.space.words(advice.x)}, {expected}"]
+    if advice.low < advice.high:
+        tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
+        lines.append(
+            f"That is an estimate: 90% sure to be {low} to {high}, with {tried} just there."
+        )
+    if advice.feasibility < 0.995:
+        chance = f"{100 * advice.feasibility:.0f}% likely to be feasible"
+        near = ": it lies close to a limit or to failures" * (advice.feasibility < _SURE)
+        lines.append(f"It is {chance}{near}.")
+    if end := end_of_range(campaign, advice):
+        lines.append(f"It lies at the {end} end of the range. A wider range may hold a better one.")
+    return lines
+
+
+def noise_words(campaign: Campaign) -> list[str]:
+    """What is known of the noise, and of wild readings."""
+    settings, found = campaign.settings, noise_found(campaign)
+    if not found:
+        if settings.noise:
+            return ["declared, and yet to be measured"]
+        return ["none seen, so values are taken as exact" if settings.noise is None else "none"]
+    units = [*(each.unit for each in settings.constraints), settings.objective_unit]
+    amounts = (with_unit(f"{each.sd:.2g}", units[each.stage - 1]) for each in found)
+    names = (stage_name(settings, each.stage) for each in found)
+    sizes = ", ".join(f"{amount} in {name}" for amount, name in zip(amounts, names, strict=True))
+    lines = [f"{'noticed: ' * (not settings.noise)}a standard deviation of about {sizes}"]
+    if settings.method != "guided":
+        lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
+    for each in found:
+        if each.wild:
+            x, value = each.wild
+            reading = f"{stage_name(settings, each.stage)} = {brief(value)}"
+            lines.append(f"The reading {reading} at {campaign.space.words(x)} is left out as wild.")
+    return lines
+
+
+def mostly_failed(campaign: Campaign) -> str:
+    """How many trials failed, if most did."""
+    failed = sum(not trial.outside for trial in campaign.in_state(TrialState.FAILED))
+    answered = failed + len(campaign.counted)
+    return f"{failed} of {plural(answered, 'trial')} failed" if 2 * failed > answered else ""
+
+
+def _converged(campaign: Campaign) -> str:
+    settings = campaign.settings
+    if failures := mostly_failed(campaign):
+        return f"no more is worth trying, but {failures}, so much of the range is unknown"
+    if settings.method != "guided":
+        return f"the search has reached eps = {settings.eps:g}"
+    gain = f"the tolerance of {exact(settings.tolerance)}"
+    if noise_found(campaign):
+        gain = gain if settings.tolerance else "a small share of the noise"
+        return f"more trials are unlikely to improve the recommendation by {gain}"
+    within = gain if settings.tolerance else f"eps = {settings.eps:g}"
+    return f"the best point is found to within {within}, and no gap is likely to hide a better one"
+
+
+def _purpose(campaign: Campaign) -> str:
+    if pending := campaign.pending:
+        origin = pending[-1].origin
+    else:
+        origin = Origin.QUEUED if campaign.queue else campaign.search.propose(1)[0].origin
+    if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:
+        return "looking for a feasible point"
+    return _PURPOSES.get(origin, "waiting for a result")
+
+
+def state_name(campaign: Campaign) -> str:
+    """Where the campaign stands, in a word or two."""
+    if (reason := campaign.stop_reason) is None:
+        return "running" if campaign.trials else "not started"
+    return "converged" if reason is StopReason.CONVERGED else "stopped"
+
+
+def state_words(campaign: Campaign) -> str:
+    """Whether the campaign goes on, and why."""
+    if not campaign.trials:
+        return state_name(campaign)
+    match campaign.stop_reason:
+        case None:
+            why = _purpose(campaign)
+        case StopReason.CONVERGED:
+            why = _converged(campaign)
+        case StopReason.BUDGET:
+            why = "the budget is spent. Reconfigure max_trials to go on"
+        case StopReason.TARGET:
+            why = f"the target of {exact(campaign.settings.target)} is reached"
+        case StopReason.NO_FEASIBLE_POINT:
+            why = ", and ".join(
+                filter(None, ["no feasible point was found", mostly_failed(campaign)])
+            )
+    return f"{state_name(campaign)}: {why}"

@@ -1,0 +1,81 @@
+"""Noisy readings, real simulators and plain shapes: the gaps and trial counts."""
+
+from __future__ import annotations
+
+from concurrent.futures import ProcessPoolExecutor
+from statistics import mean, median
+from typing import Any
+
+from benchmarks import lab
+from benchmarks.tables import arguments, markdown, publish
+
+_PLACES = (0.1234, 0.37, 0.5, 0.6543, 0.8123)
+_SUITES = {
+    "noisy.json": lab.noisy,
+    "held-out": lambda: lab.generated("held-out", 108),
+    "simulators": lab.simulators,
+    "parabola": lambda: [
+        lab.LabProblem(f"{at}", [lambda u, at=at: (u - at) ** 2], [0.0]) for at in _PLACES
+    ],
+    "line": lambda: [lab.LabProblem(f"{k}", [lambda u, k=k: k * u], [0.0]) for k in (1, -1)],
+}
+# A suite, its seeds, what to call the row, and the settings.
+_NOISY: list[tuple[str, int, str, dict[str, Any]]] = [
+    ("noisy.json", 5, "guided, `noise=True`", {"noise": True}),
+    ("noisy.json", 2, "The same, told only index and value", {"noise": True, "by_name": False}),
+    ("noisy.json", 3, "guided, noise not declared", {}),
+    ("noisy.json", 1, "alt-plus, its `best`", {"method": "alt-plus"}),
+    ("held-out", 1, "guided, `noise=True`", {"noise": True}),
+]
+
+
+def _solve(job: tuple[str, int, int, dict[str, Any]]) -> lab.LabRun:
+    name, position, seed, settings = job
+    return lab.solve(_SUITES[name]()[position], seed, look_at=(12, 25), **settings)
+
+
+def _runs(name: str, seeds: int = 1, **settings: Any) -> list[lab.LabRun]:
+    positions = range(len(_SUITES[name]()))
+    jobs = [(name, position, seed, settings) for seed in range(seeds) for position in positions]
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(_solve, jobs))
+
+
+def main() -> None:
+    write, rows = arguments(__doc__).parse_args().write, []
+    for name, seeds, label, settings in _NOISY:
+        runs = _runs(name, seeds, **settings)
+        gaps = [mean(run.gaps[n] for run in runs) for n in (12, 25)] + [mean(r.gap for r in runs)]
+        covers = "" if "method" in settings else f"{mean(run.covers for run in runs):.0%}"
+        trials = f"{mean(run.trials for run in runs):.1f}"
+        rows.append([name, label, len(runs), *(f"{gap:.4f}" for gap in gaps), trials, covers])
+    header = [
+        "Suite",
+        "Method",
+        "Runs",
+        "Gap after 12",
+        "After 25",
+        "At the stop",
+        "Trials to stop",
+    ]
+    publish("noisy", markdown([*header, "Interval holds"], rows), write=write)
+
+    rows = []
+    for label, settings in (
+        ("guided", {}),
+        ("guided, told only index and value", {"by_name": False}),
+        ("guided, r = 1.5", {"r": 1.5}),
+        ("guided, `max_trials=27`", {"max_trials": 27}),
+        ("alt-plus", {"method": "alt-plus"}),
+    ):
+        runs = _runs("simulators", **settings)
+        right = sum(run.gap <= lab.RIGHT for run in runs)
+        counts = median(run.right or 500 for run in runs), median(run.trials for run in runs)
+        plain = (max(run.trials for run in _runs(n, **settings)) for n in ("parabola", "line"))
+        rows.append([label, right, *counts, *plain])
+    header = ["Method", "Right, of 11", "Median trials to be right", "To stop", "Parabola", "Line"]
+    publish("simulators", markdown(header, rows), write=write)
+
+
+if __name__ == "__main__":
+    main()
