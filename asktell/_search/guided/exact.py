@@ -29,6 +29,8 @@ _SWEEPS, _DISTRACTS, _SLIGHT = 0.08, 0.1, 1e-3
 _LAST = 5
 # A step that expects less than this share of the tolerance only confirms, and can wait.
 _URGENT = 0.25
+# The most intervals that the model is asked about. Only a large r leaves more in doubt.
+_MOST_JUDGED = 200
 # A best value this far under its close neighbours, on a scale of 0 to 1, may be a slip.
 _SPIKE = 0.2
 
@@ -45,13 +47,19 @@ class ExactSearch:
         if shape.best is not None and model.objective:
             to_beat = float(sites.value[shape.best]) - (task.tolerance or 0.0)
             self._level = float(np.maximum(model.objective.warp(to_beat), -1e6))
-        in_doubt = room & ((shape.width > NARROWEST / task.caution) | self._finish.falls)
-        self._worth, margin = self._judge(model, sites.u, in_doubt)
+        wide = room & (shape.width > NARROWEST / task.caution)
+        self._worth, margin = self._judge(model, sites.u, wide, self._finish.falls)
         self._allowed = exact_gaps(shape, margin, task.caution)
 
-    def _judge(self, model: Model, u: Floats, chosen: Flags) -> tuple[Floats, Floats]:
+    def _judge(self, model: Model, u: Floats, wide: Flags, falling: Flags) -> tuple[Floats, Floats]:
         """For some of the intervals between `u`: the worth of each share, and the least margin."""
+        chosen = wide | falling
         worth, margin = np.full((len(chosen), len(_SHARES)), -np.inf), np.full(len(chosen), np.inf)
+        if chosen.sum() > _MOST_JUDGED:
+            # The rest get no credit from the model, and so are checked as closely as can be.
+            margin[chosen] = 0.0
+            rank = np.where(chosen, np.diff(u) + falling, -1.0)
+            chosen = np.isin(np.arange(len(rank)), np.argsort(-rank, kind="stable")[:_MOST_JUDGED])
         inside = u[:-1][chosen, None] + np.diff(u)[chosen, None] * _SHARES
         worths, margins = prospects(model, inside.ravel(), self._level)
         worth[chosen] = worths.reshape(inside.shape)
@@ -105,7 +113,7 @@ class ExactSearch:
 
         worth, falling = self._worth, (self._finish.falls & gaps.free)[gaps.parent]
         if len(busy):
-            worth, margin = self._judge(model, gaps.u, gaps.wide | falling)
+            worth, margin = self._judge(model, gaps.u, gaps.wide, falling)
             allowed = by_margin(margin, shape.same[gaps.parent]) / r
             gaps.wide &= gaps.free[gaps.parent] | (gaps.width > allowed)
         if not (gaps.wide | falling).any():

@@ -43,9 +43,8 @@ class NoisySearch:
         self._pick = pick(model, axis) if sites.index.max() == len(task.stages) else None
         margin = None
         if self._pick:
-            width = np.diff(sites.u)
-            margin, wide = np.zeros(len(width)), width > NOISY_GAPS[0] / task.caution / 2
-            margin[wide] = prospects(model, (sites.u[:-1] + width / 2)[wide], self._pick.level)[1]
+            middles = (sites.u[:-1] + sites.u[1:]) / 2
+            margin = np.interp(middles, GRID, prospects(model, GRID, self._pick.level)[1])
         self._allowed = noisy_gaps(sites, margin, task.caution)
 
     def promising(self) -> Flags:
