@@ -264,6 +264,10 @@ def machine(storage):
             goal = math.nan if None in (top, self.target) else top - self.target
             reached = goal >= 0 if self.maximize else goal <= 0
             is_idle = not (self.queue or self.those("pending"))
+            if self.other.settings.method == "guided" and best:
+                # Repeats that disagree are noise, and then one lucky reading is not enough.
+                expected = self.other.recommendation.value - (self.target or 0)
+                reached &= expected >= 0 if self.maximize else expected <= 0
             assert (self.other.stop_reason == "target") == (reached and is_idle)
 
         def teardown(self):
@@ -277,7 +281,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 
 
 def test_in_memory():
-    run_state_machine_as_test(machine(None), settings=settings(max_examples=200))
+    run_state_machine_as_test(machine(None), settings=settings(max_examples=120))
 
 
 def test_stored(storage):

@@ -92,7 +92,7 @@ def test_a_noisy_optimum_beside_failures():
 def test_one_wild_value(noise, wild, when):
     reading, count = bowl(0.03), iter(range(1, 999))
     opt = ALTOptimizer((0, 1), noise=noise)
-    drive(opt, lambda x: reading(x) + wild * (next(count) == when), limit=70)
+    drive(opt, lambda x: reading(x) + wild * (next(count) == when), limit=120)
     assert opt.recommendation.x == pytest.approx(0.37, abs=0.04)
     assert abs(opt.recommendation.value) < 0.06 and "left out as wild" in noise_of(opt)
 

@@ -3,7 +3,6 @@
 import os
 import pickle
 import shutil
-import signal
 import socket
 import sqlite3
 import subprocess
@@ -169,13 +168,13 @@ def test_an_extensions_tables_do_not_make_a_database_foreign(server):
 
 
 FREEZES = """
-import os, signal, sys, asktell, asktell.storage._postgres
+import sys, asktell, asktell.storage._postgres
 asktell.storage._postgres.FROZEN_SECONDS = 1
 
 class Freezing:
     def __float__(self):
         print(flush=True)
-        os.kill(os.getpid(), signal.SIGSTOP)
+        sys.stdin.read()
         return 1.5
 
 asktell.ALTOptimizer.load(sys.argv[1]).add(0.25, Freezing())
@@ -184,12 +183,9 @@ asktell.ALTOptimizer.load(sys.argv[1]).add(0.25, Freezing())
 
 def test_a_client_frozen_inside_a_write_loses_its_lock(server):
     opt = ALTOptimizer((0, 1), storage=(url := server.new_database()))
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", FREEZES, url], **pipes) as frozen:
-        try:
-            frozen.stdout.readline()
-            opt.add(0.5, 1.0)
-        finally:
-            frozen.send_signal(signal.SIGCONT)
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", FREEZES, url], text=True, **pipes) as frozen:
+        frozen.stdout.readline()
+        opt.add(0.5, 1.0)
         assert "NOT SAVED: x=0.25" in frozen.communicate(timeout=60)[1]
     assert [trial.x for trial in opt.trials] == [0.5]
