@@ -114,7 +114,7 @@ class Settings:
     """What a campaign is about and how it searches. See `ALTOptimizer` for the meanings.
 
     It has `bounds` or `variables`, and the other is None. `extra_units` remembers the unit of each
-    constraint that was dropped, since its values are kept.
+    constraint that was dropped, since its values are kept. A new campaign's `method` is "guided".
     """
 
     bounds: tuple[float, float] | Any = None
