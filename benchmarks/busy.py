@@ -21,7 +21,7 @@ def _measure(where: str, *options: str) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "busy.db")
         # With this r the search outlasts the budget, so the runner is measured and not the method.
-        optimizer = ALTOptimizer((0, 1), r=4, max_trials=BUDGET, storage=path)
+        optimizer = ALTOptimizer((0, 1), method="alt-plus", r=4, max_trials=BUDGET, storage=path)
         command = [sys.executable, "-m", "asktell", "run", path, "--workers", str(WORKERS)]
         start = time.perf_counter()
         subprocess.run([*command, *options, "--", *SIMULATOR], check=True, capture_output=True)
