@@ -82,7 +82,7 @@ class _Options(TypedDict, total=False):
 
 
 class ALTOptimizer(Generic[X]):
-    """Finds the global optimum of one setting under ordered constraints, by ask and tell.
+    """Finds the global optimum of some settings under ordered constraints, by ask and tell.
 
     >>> opt = ALTOptimizer(bounds=(0, 10), constraints=["stress <= 250"])
     >>> while not opt.done:

@@ -15,6 +15,7 @@ from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs
 from asktell._campaign.limits import OBJECTIVE, Constraint
 from asktell._campaign.results import Result, measure_in_order, measurements
 from asktell._campaign.rules import Draft
+from asktell._campaign.variables import Choice, Variable
 from asktell._optimizer import ALTOptimizer, session_of
 from asktell._run.owners import new_owner, orphans
 
@@ -29,26 +30,46 @@ class _Finished(SearchFinished, ValueError):
     """The standard asks for a ValueError when points cannot be had."""
 
 
-def _range(name: str, variable: Any) -> dict[str, Any]:
-    """The bounds and step that a variable stands for."""
+def _domain(name: str, variable: Any) -> Variable | Choice:
     if isinstance(variable, fields.DiscreteVariable):
-        if len(variable.values) > 1 and all(isinstance(v, Real) for v in variable.values):
-            values = sorted(Decimal(repr(float(value))) for value in variable.values)
-            step = values[1] - values[0]
-            if all(value == values[0] + k * step for k, value in enumerate(values)):
-                return {"bounds": (float(values[0]), float(values[-1])), "step": float(step)}
-        raise InvalidArgumentError(f"the values of {name!r} must be evenly spaced numbers.")
+        if not all(isinstance(value, Real) for value in variable.values):
+            return Choice(sorted(variable.values, key=str))
+        values = sorted(Decimal(repr(float(value))) for value in variable.values)
+        step = values[-1] - values[-2] if len(values) > 1 else 0
+        if not step or any(value != values[0] + k * step for k, value in enumerate(values)):
+            return Choice(list(variable.values))
+        kind = int if _is_integer(variable) else float
+        return Variable(kind(values[0]), kind(values[-1]), step=kind(step))
     if type(variable) is not fields.ContinuousVariable:
         raise InvalidArgumentError(f"{name!r} must be continuous or discrete, and not contextual.")
+    low, high = variable.domain
     if _is_integer(variable):
-        return {"bounds": (math.ceil(variable.domain[0]), variable.domain[1]), "step": 1}
-    return {"bounds": variable.domain}
+        return Variable(math.ceil(low), math.floor(high), step=1)
+    return Variable(low, high)
+
+
+def _space(vocs: fields.VOCS, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a VOCS's variables stand for. One range alone is given as `bounds`."""
+    domains = {name: _domain(name, each) for name, each in vocs.variables.items()}
+    (name, first), *others = domains.items()
+    if others or isinstance(first, Choice):
+        return {"variables": domains}
+    high = vocs.variables[name].domain[1] if hasattr(vocs.variables[name], "domain") else first.high
+    label = {} if "x_label" in settings else {"x_label": name}
+    return {"bounds": (first.low, high), **label} | ({"step": first.step} if first.step else {})
 
 
 def _is_integer(variable: Any) -> bool:
     if isinstance(variable, fields.DiscreteVariable):
         return all(isinstance(value, int) for value in variable.values)
     return bool(np.dtype(variable.dtype or float).kind in "iu")
+
+
+def _is_same(given: object, asked: float | str) -> bool:
+    """A driver that keeps a setting in single precision has not moved it."""
+    if isinstance(asked, str):
+        return checks.scalar(given) == asked
+    return math.isclose(checks.number(given, "x"), asked, rel_tol=2e-7)
 
 
 def _limits(name: str, constraint: Any) -> list[Constraint]:
@@ -63,7 +84,7 @@ def _limits(name: str, constraint: Any) -> list[Constraint]:
 
 
 class ALTGenerator(Generator):  # type: ignore[misc]
-    """Optimizes a VOCS of one variable and one objective. Its constraints are checked in order.
+    """Optimizes a VOCS of one objective. Its constraints are checked in order.
 
     Args:
         vocs: The problem.
@@ -85,20 +106,19 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         self.vocs = vocs
         self._batch_size = checks.whole(batch_size, "batch_size", 1, checks.MAX_BATCH)
         self._keep_going = keep_going
-        ((self._variable, variable),) = vocs.variables.items()
         ((objective, goal),) = vocs.objectives.items()
         stages = [(n, limit) for n, each in vocs.constraints.items() for limit in _limits(n, each)]
         self._outputs = {limit.name: name for name, limit in stages} | {OBJECTIVE: objective}
-        self._number = int if _is_integer(variable) else float
-        problem = _range(self._variable, variable) | {
+        self._whole = {name for name, each in vocs.variables.items() if _is_integer(each)}
+        problem = _space(vocs, settings) | {
             "constraints": [limit for _, limit in stages],
             "maximize": isinstance(goal, fields.MaximizeObjective),
         }
         if twice := sorted(problem.keys() & settings.keys()):
             raise InvalidArgumentError(f"the VOCS sets {', '.join(twice)} already.")
-        labels = {"x_label": self._variable, "objective_label": objective}
-        arguments: dict[str, Any] = labels | settings | problem
-        self.optimizer: ALTOptimizer = ALTOptimizer(**arguments)
+        arguments: dict[str, Any] = {"objective_label": objective} | settings | problem
+        self.optimizer: ALTOptimizer[Any] = ALTOptimizer(**arguments)
+        self._names = set(self.optimizer.settings.variables or ())
         self._owner = new_owner()
         with session_of(self.optimizer).write_with_transaction() as (draft, transaction):
             for trial in orphans(draft.pending, transaction.heartbeats()):
@@ -107,16 +127,17 @@ class ALTGenerator(Generator):  # type: ignore[misc]
     def _validate_vocs(self, vocs: fields.VOCS) -> None:
         if not isinstance(vocs, fields.VOCS):
             raise InvalidArgumentError(f"vocs must be a gest_api VOCS, not {type(vocs).__name__}.")
-        if len(vocs.variables) != 1 or len(vocs.objectives) != 1:
+        if not vocs.variables or len(vocs.objectives) != 1:
             raise InvalidArgumentError(
-                "asktell needs exactly one variable and one objective, "
+                "asktell needs a variable and exactly one objective, "
                 f"not {len(vocs.variables)} and {len(vocs.objectives)}."
             )
         (goal,) = vocs.objectives.values()
         if not isinstance(goal, fields.MinimizeObjective | fields.MaximizeObjective):
             raise InvalidArgumentError("the objective must be MINIMIZE or MAXIMIZE.")
         for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
-            if field.dtype is not None and np.dtype(field.dtype).kind not in "iuf":
+            kinds = "iuf" + "UO" * isinstance(field, fields.DiscreteVariable)
+            if field.dtype is not None and np.dtype(field.dtype).kind not in kinds:
                 raise InvalidArgumentError(f"{name!r} must be one real number, not {field.dtype}.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
@@ -127,7 +148,7 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         """
         count = self._batch_size if num_points is None else checks.batch_size(num_points)
         with session_of(self.optimizer).write(asks=lambda _: count) as draft:
-            if draft.settings.variables:
+            if set(draft.settings.variables or ()) != self._names:
                 raise InvalidArgumentError("the campaign now has variables that the VOCS lacks.")
             if num_points is None:
                 trials = draft.ask_batch(self._batch_size, self._owner, pad=self._keep_going)
@@ -142,7 +163,14 @@ class ALTGenerator(Generator):  # type: ignore[misc]
                     f"leaves only {len(trials)}."
                 )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
-        return [{self._variable: self._number(t.x), **constants, "_id": t.id} for t in trials]
+        return [{**self._named(trial.x), **constants, "_id": trial.id} for trial in trials]
+
+    def _named(self, x: Any) -> dict[str, Any]:
+        levels = x if isinstance(x, dict) else dict.fromkeys(self.vocs.variables, x)
+        return {name: int(each) if name in self._whole else each for name, each in levels.items()}
+
+    def _point(self, draft: Draft, levels: Mapping[str, Any]) -> Any:
+        return next(iter(levels.values()), None) if draft.space.is_bare else levels
 
     def _result(self, draft: Draft, point: Mapping[str, Any]) -> Result:
         def measure(index: int) -> Any:
@@ -158,14 +186,16 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         return measurements(draft.settings, kept | dict(needed))
 
     def _ingest_one(self, draft: Draft, point: Mapping[str, Any]) -> None:
-        result, x = self._result(draft, point), point.get(self._variable)
-        if point.get("_id") is None:
-            draft.add(x, result)
+        result, number = self._result(draft, point), checks.scalar(point.get("_id"))
+        given = {name: point[name] for name in self.vocs.variables if point.get(name) is not None}
+        # A data frame has NaN where a row has no id.
+        if number is None or type(number).__name__ == "NAType" or number != number:
+            draft.add(self._point(draft, given), result)
             return
-        trial = draft.find(point["_id"])
-        # A driver that keeps x in single precision has not moved the point.
-        moved = x is not None and not math.isclose(checks.number(x, "x"), trial.x, rel_tol=2e-7)
-        draft.tell(result, trial.id, x if moved else None)
+        trial = draft.find(number)
+        asked = self._named(trial.x)
+        moved = {name: each for name, each in given.items() if not _is_same(each, asked[name])}
+        draft.tell(result, trial.id, self._point(draft, moved) if moved else None)
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Record results, all or none. A point without `_id` is earlier data.

@@ -57,16 +57,22 @@ class LabProblem:
         return float(np.clip((value - self.yardstick[0]) / self.yardstick[1], 0, 1))
 
     def trial(self, x: float, rng: Random) -> dict[str, float] | None:
-        """The readings up to the first violation, or None for a failure."""
-        readings = {}
-        for index, (stage, sigma) in enumerate(zip(self.stages, self.sigmas, strict=True), 1):
-            value = float(stage(x)) + rng.gauss(0, sigma)
-            if np.isnan(value):
-                return None
-            readings["objective" if index == len(self.stages) else f"g{index}"] = value
-            if value > 0:
-                break
-        return readings
+        return read_in_order(self.stages, self.sigmas, x, rng)
+
+
+def read_in_order(
+    stages: Sequence[Function], sigmas: Sequence[float], x: Any, rng: Random
+) -> dict[str, float] | None:
+    """The readings up to the first violation, or None for a failure."""
+    readings = {}
+    for index, (stage, sigma) in enumerate(zip(stages, sigmas, strict=True), 1):
+        value = float(stage(x)) + rng.gauss(0, sigma)
+        if np.isnan(value):
+            return None
+        readings["objective" if index == len(stages) else f"g{index}"] = value
+        if value > 0:
+            break
+    return readings
 
 
 def _sum(kind: str, terms: Sequence[Sequence[Any]], shift: float = 0.0) -> Function:

@@ -70,9 +70,6 @@ def test_whole_numbers(variable):
 @pytest.mark.parametrize(
     "change",
     [
-        {"variables": {"x": [0, 1], "y": [0, 1]}},
-        {"variables": {"x": {"red", "green"}}},
-        {"variables": {"x": {1, 2, 4}}},
         {"variables": {"x": "CONTEXTUAL"}},
         {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
         {"objectives": {}},

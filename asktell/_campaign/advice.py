@@ -71,7 +71,7 @@ def recommendation(campaign: Campaign) -> Recommendation[Any] | None:
         return None
     low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
     return Recommendation(
-        x=plain(campaign.line.point(advice.x)),
+        x=plain(campaign.frame.point(advice.x)),
         value=campaign.sign * advice.value,
         low=low,
         high=high,
@@ -81,14 +81,27 @@ def recommendation(campaign: Campaign) -> Recommendation[Any] | None:
 
 
 def curve(campaign: Campaign, index: int, places: Any) -> Any:
-    """Rows of a stage's expected value, and the lower and upper end of its band, along the line."""
+    """Rows of a stage's expected value, and the lower and upper end of its band, at some places."""
     rows = campaign.search.forecast(index - 1, np.asarray(places, dtype=float))
     is_turned = campaign.settings.maximize and index > campaign.settings.n_constraints
     return -rows[[0, 2, 1]] if is_turned else rows
 
 
+def importance(campaign: Campaign) -> dict[str, float]:
+    """Each searched variable's share in how the objective varies, the largest first.
+
+    It is empty with one variable, or with too few values to say.
+    """
+    names = campaign.space.free
+    if not campaign.has_several or len(campaign.feasible) <= 2 * len(names):
+        return {}
+    if (shares := campaign.wide_search.effects(campaign.settings.n_constraints)) is None:
+        return {}
+    return dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))
+
+
 def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
-    settings, place = campaign.settings, campaign.line.place(campaign.space.check(x))
+    settings, place = campaign.settings, campaign.frame.place(campaign.space.check(x))
     names = (*settings.stage_names[:-1], objective_key(settings))
     rows = (curve(campaign, index, [place])[:, 0].tolist() for index in range(1, len(names) + 1))
     return _ByStage({name: Prediction(*row) for name, row in zip(names, rows, strict=True)})
@@ -101,5 +114,5 @@ def noise_found(campaign: Campaign) -> list[Noise]:
     found = []
     for stage, sd, wild in campaign.search.noise():
         sign = campaign.sign if stage == campaign.settings.n_constraints else 1
-        found.append(Noise(stage + 1, sd, wild and (campaign.line.point(wild[0]), sign * wild[1])))
+        found.append(Noise(stage + 1, sd, wild and (campaign.frame.point(wild[0]), sign * wild[1])))
     return found

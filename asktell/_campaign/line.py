@@ -3,61 +3,24 @@
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Mapping, Sequence
-from itertools import chain, compress, count, repeat
-from operator import is_not
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from attrs import evolve
-from numpy.typing import NDArray
-
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.limits import CHECK, ends
-from asktell._campaign.named import look_up
-from asktell._campaign.records import AnyTrial, Settings, TrialState
-from asktell._campaign.results import stage_value
+from asktell._campaign.frame import Frame
+from asktell._campaign.records import AnyTrial, Settings
 from asktell._campaign.space import Space, level
-from asktell._campaign.variables import Choice, Level, Variable, only_value
-from asktell._search import Evidence, Origin, Range, Search, Stage, Task, grid_point
-
-_BUSY, _ASIDE = -1, -2
+from asktell._campaign.variables import Choice, Level, Variable
+from asktell._search import Range, Search, grid_point
 
 
-def _stages(settings: Settings) -> tuple[Stage, ...]:
-    stages = []
-    for name, constraint in zip(settings.stage_names, (*settings.constraints, None), strict=True):
-        noise = settings.noise
-        if isinstance(noise, Mapping):
-            noise = look_up(name, noise)
-        elif constraint and noise is not True and noise:
-            noise = None
-        stage = Stage(name, noise=math.inf if noise is True else noise)
-        if constraint and constraint.relation == CHECK:
-            stage = Stage(name, is_check=True)
-        elif constraint:
-            (low, _), (high, _) = ends(constraint)
-            stage = evolve(stage, low=low, high=high)
-        stages.append(stage)
-    return tuple(stages)
-
-
-class Line:
+class Line(Frame):
     """The one variable that is not fixed, as far as `require` allows. Choices stand at 0, 1, ..."""
 
-    def __init__(self, space: Space, method: str) -> None:
-        self._space = space
-        self._fixed = {name: only_value(domain) for name, domain in space.domains.items()}
-        free = [name for name, value in self._fixed.items() if value is None]
-        if len(free) > 1:
-            raise InvalidArgumentError(
-                f"method {method!r} searches one variable, not {len(free)} ({', '.join(free)}). "
-                "Fix the others at one value each, as in Variable(5, 5) or Choice(['Pd'])."
-            )
-        if not free:
-            raise InvalidArgumentError("every variable is fixed, so there is nothing to search.")
-        self.name, self.domain = free[0], space.domains[free[0]]
+    def __init__(self, space: Space) -> None:
+        super().__init__(space)
+        (self.name,) = space.free
+        self.domain = space.domains[self.name]
         self.levels: list[Level] = []
         if isinstance(self.domain, Choice):
             self.levels = [each for each in self.domain.values if self._allows(each)]
@@ -66,12 +29,11 @@ class Line:
             self.range = self._allowed_range(self.domain)
         if not self.range.low < self.range.high:
             raise InvalidArgumentError(f"require leaves fewer than two settings of {self.name}.")
-        # A line lasts as long as its settings, so only the trials that change need translating.
-        self._seen: tuple[Sequence[AnyTrial], NDArray[np.float64] | None] = (), None
+        self.ranges = (self.range,)
         self._places = {each: float(place) for place, each in enumerate(self.levels)}
 
     def _allows(self, value: Level) -> bool:
-        levels = self._fixed | {self.name: value}
+        levels = self._space.fixed | {self.name: value}
         return all(condition.holds(levels) for _, condition in self._space.conditions)
 
     def _allowed_range(self, variable: Variable) -> Range:
@@ -79,7 +41,7 @@ class Line:
         for _, condition in self._space.conditions:
             weights = dict(condition.weights)
             if weight := weights.pop(self.name, 0.0):
-                rest = sum(w * float(self._fixed[name] or 0.0) for name, w in weights.items())
+                rest = sum(w * float(self._space.fixed[name]) for name, w in weights.items())
                 edge = float(f"{(condition.limit - rest) / weight:.15g}")
                 low, high = (low, min(high, edge)) if weight > 0 else (max(low, edge), high)
         if not self._space.conditions:
@@ -114,55 +76,11 @@ class Line:
 
     def point(self, place: float) -> Any:
         """The point at a place on the line."""
-        return self._space.point(self._fixed | {self.name: self.value(place)})
+        return self._space.point(self._space.fixed | {self.name: self.value(place)})
 
-    def _row(self, settings: Settings, trial: AnyTrial) -> list[float]:
-        """A trial as evidence. One that is no answer ends at a stage that says why."""
-        index, value, sign = trial.index or 0, trial.value or 0.0, -1 if settings.maximize else 1
-        stages = range(1, settings.n_constraints + 2)
-        told = [stage_value(settings, trial.measured, stage) for stage in stages]
-        readings = [math.nan if each is None else float(each) for each in told]
-        readings[-1] *= sign
-        if trial.outside or trial.state in (TrialState.DISCARDED, TrialState.UNKNOWN):
-            return Evidence.row(trial.id, 0.0, _ASIDE, 0.0, trial.origin, math.nan, readings)
-        if trial.state is TrialState.PENDING:
-            index = _BUSY
-        elif 0 < index <= settings.n_constraints:
-            excess = settings.constraints[index - 1].excess(value)
-            value = excess if math.isinf(value) else min(excess, sys.float_info.max)
-        else:
-            value *= sign
-        moved = trial.asked_x not in (None, trial.x) and not self._space.breach(trial.asked_x)
-        asked = self.place(trial.asked_x) if moved else math.nan
-        return Evidence.row(
-            trial.id, self.place(trial.x), index, value, trial.origin, asked, readings
-        )
-
-    def _evidence(self, settings: Settings, trials: Sequence[AnyTrial]) -> Evidence:
-        seen, known = self._seen
-        blank = Evidence.row(0, 0.0, 0, 0.0, Origin.START, 0.0, [0.0] * len(settings.stage_names))
-        table = np.empty((len(trials), len(blank)))
-        if known is not None:
-            table[: len(seen)] = known[: len(trials)]
-        changed = compress(count(), map(is_not, trials, chain(seen, repeat(None))))
-        for k in changed:
-            table[k] = self._row(settings, trials[k])
-        self._seen = list(trials), table
-        return Evidence(table)
+    def coordinates(self, x: Any) -> Sequence[float]:
+        return (self.place(x),)
 
     def search(self, settings: Settings, trials: Sequence[AnyTrial], left: int) -> Search:
-        """The search, knowing the trials that are inside the space and can be judged."""
-        evidence = self._evidence(settings, trials)
-        busy = evidence.x[evidence.ended == _BUSY].tolist()
-        task = Task(
-            self.range,
-            _stages(settings),
-            settings.method,
-            settings.r,
-            settings.eps,
-            settings.xi,
-            settings.lipschitz,
-            settings.tolerance,
-            left + len(busy),
-        )
-        return Search(task, evidence[evidence.ended >= 0], busy)
+        task, answered, busy = self._posed(settings, trials, left)
+        return Search(task, answered, busy.x.tolist())

@@ -134,7 +134,7 @@ class Draft(Campaign):
         if len(trials) < wanted and (pad or not self.on_target):
             choose = self.search.padded if pad else self.search.propose
             trials += [
-                self._put("ask", self._new_trial(self.line.point(each.x), each.origin, owner))
+                self._put("ask", self._new_trial(self.frame.point(each.x), each.origin, owner))
                 for each in choose(wanted - len(trials))
             ]
         return trials

@@ -10,6 +10,7 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
+from asktell._campaign.field import Field
 from asktell._campaign.limits import Constraint, check_constraints
 from asktell._campaign.line import Line
 from asktell._campaign.named import Named
@@ -120,10 +121,28 @@ def _refuse_one_range(given: Mapping[str, Any]) -> None:
         )
 
 
+def frame_of(settings: Settings, space: Space) -> Line | Field:
+    """The variables that are searched, if the method can search them."""
+    if not (free := space.free):
+        raise InvalidArgumentError("every variable is fixed, so there is nothing to search.")
+    if len(free) == 1:
+        return Line(space)
+    if settings.method != "guided":
+        raise InvalidArgumentError(
+            f"method {settings.method!r} searches one variable, not {len(free)} "
+            f"({', '.join(free)}). Use method='guided', or fix the others at one value each, as "
+            "in Variable(5, 5) or Choice(['Pd'])."
+        )
+    return Field(space, settings.eps)
+
+
 def check_together(settings: Settings) -> Settings:
     """The settings, if they make sense as a whole."""
-    line, stages = Line(Space(settings), settings.method), settings.n_constraints + 1
-    if settings.method == "ibba" and isinstance(line.domain, Choice):
+    frame, stages = frame_of(settings, Space(settings)), settings.n_constraints + 1
+    if isinstance(frame, Field):
+        if frame.box.is_empty:
+            raise InvalidArgumentError("no point within the variables' ranges meets require.")
+    elif settings.method == "ibba" and isinstance(frame.domain, Choice):
         raise InvalidArgumentError("method 'ibba' needs a range: a Choice has no slopes to bound.")
     if settings.method == "ibba" and len(settings.lipschitz or ()) != stages:
         raise InvalidArgumentError(

@@ -12,7 +12,7 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, spelling
 from asktell._campaign.records import Settings
 from asktell._campaign.text import exact, folded, nearest, some, with_unit
-from asktell._campaign.variables import Choice, Domain, Level, Variable, is_numeric
+from asktell._campaign.variables import Choice, Domain, Level, Variable, is_numeric, only_value
 from asktell._search import grid_point
 
 # Arithmetic leaves 3 * 0.1 beside 0.3. This share of a number's size is taken for such rounding,
@@ -71,6 +71,9 @@ class Space:
                 *settings.bounds, step=settings.step, log=settings.log, unit=settings.x_unit
             )
         }
+        values = {name: only_value(domain) for name, domain in self.domains.items()}
+        self.fixed = {name: value for name, value in values.items() if value is not None}
+        self.free = tuple(name for name in values if name not in self.fixed)
         numeric = tuple(name for name, domain in self.domains.items() if is_numeric(domain))
         self.conditions = [
             (text, each) for text in settings.require for each in parse_conditions(text, numeric)
@@ -92,6 +95,10 @@ class Space:
             f"{name} = {with_unit(write(value), self.domains[name].unit)}"
             for name, value in self.levels(x).items()
         )
+
+    def outside(self, x: Any) -> list[str]:
+        """The variables that a point has outside their ranges or choices."""
+        return [n for n, value in self.levels(x).items() if _breach(n, self.domains[n], value)]
 
     def breach(self, x: Any) -> str:
         """Why a point is outside this space, or nothing."""

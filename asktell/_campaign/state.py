@@ -8,6 +8,7 @@ from attrs import define, field
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.field import Field
 from asktell._campaign.line import Line
 from asktell._campaign.records import (
     AnyEvent,
@@ -18,8 +19,9 @@ from asktell._campaign.records import (
     Trial,
     TrialState,
 )
+from asktell._campaign.settings import frame_of
 from asktell._campaign.space import Space
-from asktell._search import Search
+from asktell._search import AnySearch, Search, WideSearch
 
 
 @define
@@ -31,8 +33,8 @@ class Campaign:
     trials: list[AnyTrial]
     queue: tuple[Any, ...]
     last_event: AnyEvent
-    _geometry: tuple[Space, Line] | None = field(default=None, kw_only=True)
-    _search: Search | None = field(default=None, kw_only=True)
+    _geometry: tuple[Space, Line | Field] | None = field(default=None, kw_only=True)
+    _search: AnySearch | None = field(default=None, kw_only=True)
 
     @staticmethod
     def of(whole: Changes) -> Campaign:
@@ -52,10 +54,10 @@ class Campaign:
         state = changes.name or self.name, settings, trials, queue, changes.last_event
         return Campaign(*state, geometry=None if changes.settings else self._geometry)
 
-    def _placed(self) -> tuple[Space, Line]:
+    def _placed(self) -> tuple[Space, Line | Field]:
         if self._geometry is None:
             space = Space(self.settings)
-            self._geometry = space, Line(space, self.settings.method)
+            self._geometry = space, frame_of(self.settings, space)
         return self._geometry
 
     @property
@@ -63,15 +65,41 @@ class Campaign:
         return self._placed()[0]
 
     @property
-    def line(self) -> Line:
+    def frame(self) -> Line | Field:
         return self._placed()[1]
 
     @property
-    def search(self) -> Search:
+    def search(self) -> AnySearch:
         """The search method's view of the trials."""
         if self._search is None:
-            self._search = self.line.search(self.settings, self.trials, self.budget_left)
+            self._search = self.frame.search(self.settings, self.trials, self.budget_left)
         return self._search
+
+    @property
+    def has_several(self) -> bool:
+        """Whether more than one variable is searched."""
+        return isinstance(self.frame, Field)
+
+    @property
+    def line(self) -> Line:
+        """The frame, where one variable is searched."""
+        frame = self.frame
+        assert isinstance(frame, Line)
+        return frame
+
+    @property
+    def line_search(self) -> Search:
+        """The search, where it is of one variable."""
+        search = self.search
+        assert isinstance(search, Search)
+        return search
+
+    @property
+    def wide_search(self) -> WideSearch:
+        """The search, where it is of several."""
+        search = self.search
+        assert isinstance(search, WideSearch)
+        return search
 
     def in_state(self, state: TrialState) -> list[AnyTrial]:
         """The trials in one state, in the order asked."""
@@ -105,6 +133,17 @@ class Campaign:
     def best(self) -> AnyTrial | None:
         sign = self.sign
         return min(self.feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)
+
+    @property
+    def nearest_miss(self) -> AnyTrial | None:
+        """With no feasible trial: of those that got furthest, the one that missed by least."""
+        if self.best or not (complete := self.counted):
+            return None
+        furthest = max(trial.index or 0 for trial in complete)
+        return min(
+            (trial for trial in complete if trial.index == furthest),
+            key=lambda trial: self.settings.constraints[furthest - 1].excess(trial.value or 0.0),
+        )
 
     @property
     def bound(self) -> float | None:

@@ -82,7 +82,7 @@ class _Asktell(click.Group):
 @click.group(cls=_Asktell, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="asktell")
 def cli() -> None:
-    """Find the best value of one setting, under ordered constraints, in few trials.
+    """Find the best values of one or a few settings, under ordered constraints, in few trials.
 
     DB is a SQLite file or a PostgreSQL URL. Leave it out to use $ASKTELL_STORAGE.
 

@@ -16,6 +16,9 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import for_json, trial_data
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
+_pair = click.option(
+    "--pair", nargs=2, metavar="A B", help="The two variables to map. [those that matter most]"
+)
 
 
 def _output(about: str, default: str | None = None) -> Callable[[Function], Function]:
@@ -71,8 +74,8 @@ def export(
 def import_(optimizer: AnyOptimizer, path: str, decimal: str | None, **options: Any) -> None:
     """Read results from a CSV or .xlsx file, all or none.
 
-    The columns are id or x, and then index and value, or else one for each constraint and the
-    objective. Importing a file again adds nothing.
+    The columns are id, or x, or one for each variable; and then index and value, or else one for
+    each constraint and the objective. Importing a file again adds nothing.
     """
     from asktell._sheets.importing import ADDED, ANSWERED, BLANK, KNOWN, import_file
 
@@ -86,19 +89,21 @@ def import_(optimizer: AnyOptimizer, path: str, decimal: str | None, **options: 
 
 @command("plot", example="plot campaign.db -o search.png")
 @_output("The picture: .png, .svg, .pdf or .jpg.", "search.png")
-def plot(optimizer: AnyOptimizer, output: Path) -> None:
+@_pair
+def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
     """Draw the search."""
     from asktell._views import picture_bytes
 
     if (kind := output.suffix.lower()[1:]) not in _PICTURES:
         raise click.UsageError(f"the file's name must end in one of: {', '.join(_PICTURES)}.")
-    _write(output, picture_bytes(session_of(optimizer).read(), kind))
+    _write(output, picture_bytes(session_of(optimizer).read(), kind, pair))
 
 
 @command("report", example="report campaign.db -o report.html")
 @_output("The page.", "report.html")
-def report(optimizer: AnyOptimizer, output: Path) -> None:
+@_pair
+def report(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
     """Write one HTML page with the picture, status and trials."""
     from asktell._views.report import report_html
 
-    _write(output, report_html(session_of(optimizer).read()).encode())
+    _write(output, report_html(session_of(optimizer).read(), pair).encode())

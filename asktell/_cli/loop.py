@@ -16,14 +16,14 @@ from asktell._campaign.text import exact, parse_number, parse_verdict, with_unit
 from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import command, say
 from asktell._cli.looking import print_status
-from asktell._cli.operands import read_point
+from asktell._cli.operands import point_words, read_point
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import stage_labels
 
 _HELP = """Type each value as you measure it, or one of these:
   fail [REASON]  there is no value at this setting
   undo           take back the last thing entered
-  x SETTING      the setting really used, where it differed
+  x SETTING      the setting really used, where it differed; with variables, NAME=VALUE
   quit           stop for now: every finished trial is saved"""
 
 
@@ -95,9 +95,11 @@ class _Interview:
                 if word.lower() in ("help", "?"):
                     say(_HELP)
                 elif word.lower() == "x":
-                    used = read_point(self._campaign, [rest.lstrip("= ")])
+                    used = read_point(
+                        self._campaign, point_words(self._campaign, rest.lstrip("= "))
+                    )
                     self._x = self._campaign.space.check(
-                        used, asked=self._trial.x, outside=self._trial.outside
+                        used, asked=self._x or self._trial.x, outside=self._trial.outside
                     )
                 else:
                     self._values.append(_verdict(text) if is_check else _finite(text))

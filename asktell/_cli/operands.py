@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,6 +59,14 @@ def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
         "expected a result, as in DB INDEX VALUE or DB NAME=VALUE ..., with no spaces around =. "
         "VALUE alone will do only where there are no constraints."
     )
+
+
+def point_words(campaign: Campaign, text: str) -> list[str]:
+    """A typed line, cut before each NAME=. Names and words may have spaces in them."""
+    names = "|".join(map(re.escape, sorted(campaign.space.domains, key=len, reverse=True)))
+    first, *rest = re.split(rf"(?i)(?:^|[\s,;]+)({names})\s*=\s*", text)
+    named = [f"{name}={value}" for name, value in zip(rest[::2], rest[1::2], strict=True)]
+    return [first, *named] if first or not named else named
 
 
 def read_point(campaign: Campaign, words: Sequence[str]) -> Any:

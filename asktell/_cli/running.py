@@ -67,8 +67,8 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
 def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, **how: Any) -> None:
     """Keep simulations going until the campaign is done.
 
-    {x} and {id} in the command are replaced, and no shell is involved. The last line of its output
-    is "INDEX VALUE". The same command resumes after any interruption.
+    {x}, {id} and each variable's {name} are replaced, and no shell is involved. The last line of
+    output is "INDEX VALUE". The same command resumes after any interruption.
     """
     with ExitStack() as stack:
         available = 1

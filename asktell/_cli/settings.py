@@ -129,7 +129,7 @@ def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
     opens=False,
     example="init campaign.db --bounds 0 4.7 --constraints 2\n"
     'init oven.db --bounds 150 250 --step 0.5 --constraint "stress <= 250" --maximize\n'
-    'init rig.db --variable "temperature 20..80 °C" --constraint "6 <= pH <= 8"',
+    'init rig.db --variable "temperature 20..80 °C" --variable "catalyst Pd,Pt,Ni"',
 )
 @_shared_options
 @click.option("--constraints", "n_constraints", type=int, help="How many constraints g(x) <= 0.")

@@ -27,6 +27,8 @@ def _command(command: object) -> list[str]:
 
 
 def _commands(optimizer: AnyOptimizer, simulator: object, stages: object) -> list[list[str]]:
+    from asktell._run.job import unnamed
+
     names = optimizer.settings.stage_names
     given = [simulator] if stages is None else checks.items(stages, "stages")
     commands = [_command(command) for command in given]
@@ -35,9 +37,8 @@ def _commands(optimizer: AnyOptimizer, simulator: object, stages: object) -> lis
             f"the campaign has {len(names)} stages ({', '.join(names)}), so it needs as many "
             f"stage commands, not {len(commands)}."
         )
-    marks = [f"{{{name}}}" for name in ("x", "id", *(optimizer.settings.variables or ()))]
-    if not any(mark in part for mark in marks for command in commands for part in command):
-        raise InvalidArgumentError("the command has no {x}, so it could not know the setting.")
+    if why := unnamed(optimizer.settings, commands):
+        raise InvalidArgumentError(f"{why}.")
     return commands
 
 

@@ -7,12 +7,12 @@ import signal
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
+from typing import Any
 
-import numpy as np
 from attrs import evolve
 
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
@@ -146,12 +146,11 @@ class Driver:
     def _surprises(self) -> int:
         """How many doubtful failures are not next to one that the campaign had already."""
         start = self._at_start
-        failed = [start.line.place(t.x) for t in start.in_state(TrialState.FAILED) if not t.outside]
+        place: Callable[[object], Any] = start.frame.place
+        failed = [place(t.x) for t in start.in_state(TrialState.FAILED) if not t.outside]
         # Where the range has moved since, nothing is known of a point's neighbours.
-        inside = [start.line.place(t.x) for t, _ in self._doubtful if not start.space.breach(t.x)]
-        xs = start.search.sites.x
-        beside, places = np.isin(xs, failed), np.searchsorted(xs, inside).clip(1, len(xs) - 1)
-        return len(self._doubtful) - int((beside[places - 1] | beside[places]).sum())
+        inside = [place(t.x) for t, _ in self._doubtful if not start.space.breach(t.x)]
+        return len(self._doubtful) - start.search.beside(failed, inside)
 
     def _refill(self) -> None:
         hopeless = self._broken or (self._doubtful and self._surprises() >= self._give_up_after)

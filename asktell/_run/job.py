@@ -12,7 +12,6 @@ from typing import Any
 from attrs import evolve, frozen
 
 from asktell._campaign.checks import is_mapping
-from asktell._campaign.line import Line
 from asktell._campaign.named import look_up
 from asktell._campaign.records import Settings, TrialState
 from asktell._campaign.results import (
@@ -53,6 +52,24 @@ class _Ended(Exception):
         self.outcome = outcome
 
 
+def unnamed(settings: Settings, commands: Sequence[Sequence[str]]) -> str:
+    """Why some commands could not know a trial's point, if they could not.
+
+    With {id} they can look it up, but then they name no variable: one left out is a slip.
+    """
+    free, names = Space(settings).free, ("x", "id", *(settings.variables or ()))
+    parts = [part for command in commands for part in command]
+    named = {name for name in names if any(f"{{{name}}}" in part for part in parts)}
+    if len(free) == 1:
+        return "" if named else "the command has no {x}, so it could not know the setting"
+    marks = ", ".join(f"{{{name}}}" for name in free if name not in named)
+    if "x" in named and "x" not in (settings.variables or ()):
+        return f"the command has {{x}}, but there are several variables: {', '.join(free)}"
+    if marks and named != {"id"}:
+        return f"the command has no {marks}, so it could not know the whole setting"
+    return ""
+
+
 @frozen
 class Job:
     """How to evaluate a point: by one command, one for each stage, or a function.
@@ -89,6 +106,8 @@ class Job:
         then, now = self.first_settings, self.settings
         if set(then.variables or ()) != set(now.variables or ()):
             return "the campaign's variables have changed. Run it again with a simulator for them"
+        if not callable(self.simulator) and (why := unnamed(now, self.simulator)):
+            return why
         commands = dict.fromkeys(then.stage_names, True)
         missing = [name for name in now.stage_names if self.staged and not look_up(name, commands)]
         if missing:
@@ -97,8 +116,8 @@ class Job:
 
     def _filled(self, command: Sequence[str], trial: int, x: Any) -> list[str]:
         space = Space(self.settings)
-        free = space.levels(x)[Line(space, self.settings.method).name]
-        values = {"x": free, **({} if space.is_bare else x), "id": trial}
+        alone = {"x": space.levels(x)[space.free[0]]} if len(space.free) == 1 else {}
+        values = {**alone, **({} if space.is_bare else x), "id": trial}
         marks = re.compile("|".join(re.escape(f"{{{name}}}") for name in values))
         return [marks.sub(lambda mark: exact(values[mark[0][1:-1]]), part) for part in command]
 

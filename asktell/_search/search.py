@@ -21,7 +21,7 @@ from asktell._search.sites import (
     widths,
     with_busy,
 )
-from asktell._search.task import Advice, Evidence, Origin, Proposal, Task
+from asktell._search.task import Advice, Evidence, Origin, Place, Proposal, Task
 
 if TYPE_CHECKING:
     from asktell._search.guided import Model
@@ -87,7 +87,7 @@ class Search:
         blind: Flags = ~(known[:-1] | known[1:])[piece]
         if not blind.any():
             return blind
-        probes = (_PROBES if known.any() else _PROBES_WITH_NO_VALUE) * (self._task.r or 2.0)
+        probes = (_PROBES if known.any() else _PROBES_WITH_NO_VALUE) * self._task.caution
         finest = max(1 / probes if len(self._answered) else 0.0, self._axis.eps)
         return np.asarray(blind & (widths(u) > finest * (1 + 1e-9)) & self._axis.has_room(x, u))
 
@@ -145,6 +145,12 @@ class Search:
             found.append(Proposal(middle, Origin.PROBE))
         return found
 
+    def beside(self, marked: Sequence[float], places: Sequence[float]) -> int:
+        """How many places have one of the marked trials for a neighbour."""
+        xs = self.sites.x
+        is_marked, right = np.isin(xs, marked), np.searchsorted(xs, places).clip(1, len(xs) - 1)
+        return int((is_marked[right - 1] | is_marked[right]).sum())
+
     def promising(self) -> list[tuple[float, float]]:
         """The stretches of x that could still hold a better point, by the method's estimates."""
         sites, method = self.sites, self._method
@@ -170,7 +176,7 @@ class Search:
             return np.array([self.model.hurdles[stage].chance(u), 0 * u, 0 * u + 1])
         return forecast(self.model, stage, u)
 
-    def noise(self) -> Iterator[tuple[int, float, tuple[float, float] | None]]:
+    def noise(self) -> Iterator[tuple[int, float, tuple[Place, float] | None]]:
         """Each noisy stage, its standard deviation, and the setting and value of a wild reading."""
         model = self.model
         for k, belief in enumerate(model.beliefs):

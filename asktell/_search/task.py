@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from enum import Enum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
+
+# A float where one variable is searched, and otherwise a tuple of them.
+Place: TypeAlias = Any
 
 
 class Word(str, Enum):
@@ -30,15 +33,31 @@ class Origin(Word):
     QUEUED = "queued"
 
 
+_ORIGINS = list(Origin)
+
+
 @frozen
 class Range:
-    """The settings to search. If they are not `ordered`, none says anything of its neighbours."""
+    """One variable's settings. If they are not `ordered`, none says anything of its neighbours.
+
+    Choices stand at 0, 1, ..., and `values` has the numbers that conditions see there.
+    """
 
     low: float
     high: float
     step: float | None = None
     log: bool = False
     ordered: bool = True
+    values: tuple[float, ...] = ()
+
+
+@frozen
+class Inequality:
+    """The variables times their weights, plus the `fixed` terms, sum to at most 0, or to less."""
+
+    weights: tuple[float, ...]
+    fixed: tuple[float, ...]
+    strict: bool
 
 
 @frozen
@@ -55,15 +74,20 @@ class Stage:
     is_check: bool = False
     noise: float | None = None
 
+    @property
+    def known_noise(self) -> float:
+        """The standard deviation that was given, or 0."""
+        return self.noise if self.noise and math.isfinite(self.noise) else 0.0
+
 
 @frozen
 class Task:
-    """Minimize the last of `stages` over a range, where each of the others holds.
+    """Minimize the last of `stages` over some ranges, where each of the others holds.
 
     `budget` is how many trials it allows beyond those answered.
     """
 
-    range: Range
+    ranges: tuple[Range, ...]
     stages: tuple[Stage, ...]
     method: str
     r: float | None
@@ -72,6 +96,12 @@ class Task:
     lipschitz: tuple[float, ...] | None
     tolerance: float | None
     budget: int
+
+    @property
+    def range(self) -> Range:
+        """For the searches of one variable."""
+        (only,) = self.ranges
+        return only
 
     @property
     def caution(self) -> float:
@@ -90,28 +120,30 @@ class Evidence:
     `ended` is the index, or 0 for a failure. `value` is how far that constraint is violated, which
     may be infinite, or else the objective. `asked` is the setting that was asked for if another was
     used, or NaN. `readings` has each stage's value as told, or NaN. The objective is turned, here
-    too, so that less is better.
+    too, so that less is better. `points` and `asked_points` are `x` and `asked` with a column for
+    each of the `width` variables.
     """
 
     table: NDArray[np.float64]
+    width: int
 
     @staticmethod
     def row(
         id_: int,
-        x: float,
+        x: Sequence[float],
         ended: int,
         value: float,
         origin: Origin,
-        asked: float,
+        asked: Sequence[float],
         readings: Sequence[float],
     ) -> list[float]:
-        return [id_, x, ended, value, origin is Origin.GLOBAL, asked, *readings]
+        return [id_, ended, value, _ORIGINS.index(origin), *x, *asked, *readings]
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __getitem__(self, rows: NDArray[Any]) -> Evidence:
-        return Evidence(self.table[rows])
+        return Evidence(self.table[rows], self.width)
 
     @property
     def ids(self) -> NDArray[np.int64]:
@@ -119,34 +151,47 @@ class Evidence:
 
     @property
     def x(self) -> NDArray[np.float64]:
-        return self.table[:, 1]
+        return self.table[:, 4]
+
+    @property
+    def points(self) -> NDArray[np.float64]:
+        return self.table[:, 4 : 4 + self.width]
 
     @property
     def ended(self) -> NDArray[np.int64]:
-        return self.table[:, 2].astype(np.int64)
+        return self.table[:, 1].astype(np.int64)
 
     @property
     def value(self) -> NDArray[np.float64]:
-        return self.table[:, 3]
+        return self.table[:, 2]
 
     @property
     def is_global(self) -> NDArray[np.bool_]:
-        return self.table[:, 4].astype(bool)
+        return np.asarray(self.table[:, 3] == _ORIGINS.index(Origin.GLOBAL))
+
+    @property
+    def is_own(self) -> NDArray[np.bool_]:
+        """Whether the search chose the point. Earlier data must not use up its patience."""
+        return np.asarray(self.table[:, 3] < _ORIGINS.index(Origin.ADDED))
 
     @property
     def asked(self) -> NDArray[np.float64]:
-        return self.table[:, 5]
+        return self.table[:, 4 + self.width]
+
+    @property
+    def asked_points(self) -> NDArray[np.float64]:
+        return self.table[:, 4 + self.width : 4 + 2 * self.width]
 
     @property
     def readings(self) -> NDArray[np.float64]:
-        return self.table[:, 6:]
+        return self.table[:, 4 + 2 * self.width :]
 
 
 @frozen
 class Advice:
     """The setting to use, the objective expected there with its 90% interval, and the evidence."""
 
-    x: float
+    x: Place
     value: float
     low: float
     high: float
@@ -158,5 +203,5 @@ class Advice:
 class Proposal:
     """A point to evaluate, and the rule that chose it."""
 
-    x: float
+    x: Place
     origin: Origin

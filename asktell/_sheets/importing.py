@@ -12,12 +12,12 @@ from asktell._campaign.named import Named, look_up
 from asktell._campaign.records import AnyEvent, AnyTrial, TrialState
 from asktell._campaign.results import Result, by_stage_name, judge
 from asktell._campaign.rules import Draft
-from asktell._campaign.space import Space
+from asktell._campaign.space import Space, level
 from asktell._campaign.text import exact, folded, plural
 from asktell._campaign.variables import Variable
 from asktell._campaign.words import describe
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._sheets.columns import Columns
+from asktell._sheets.columns import Columns, Setting
 from asktell._sheets.numbers import Written
 from asktell._sheets.reading import Table, read_table
 from asktell._sheets.rows import Row, RowError, RowReader, bare
@@ -45,6 +45,19 @@ def _agrees(cell: Written | str, stored: Any) -> bool:
     )
 
 
+def _keys(levels: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(map(_key, levels.values()))
+
+
+def _misses(row: Row, levels: Mapping[str, Any]) -> list[str]:
+    """The variables whose cells are not these values, even rounded."""
+
+    def is_same(cell: Written | str, value: Any) -> bool:
+        return cell.rounds(value) if isinstance(cell, Written) else _agrees(cell, value)
+
+    return [name for name, cell in row.x.items() if not is_same(cell, levels[name])]
+
+
 def _contradicts(row: Row, told: Values) -> bool:
     pairs = ((cell, look_up(name, told)) for name, cell in row.written.items())
     return any(value is not None and not _agrees(cell, value) for cell, value in pairs)
@@ -66,21 +79,28 @@ class _Merge:
             elif event.trial and event.action == "undo":
                 self._told.pop(event.trial, None)
         # Trials by a setting and one value told there.
-        self._holders: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self._holders: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for number, events in self._told.items():
             for event in events:
                 values = {*map(_key, event.measured.values()), *[""] * (event.value is None)}
+                where = _keys(self._levels(number, event.x))
                 for value in values:
-                    self._holders[_key(self._searched(event.x)), value].append(number)
-        self._pending = {_key(self._searched(trial.x)): trial for trial in draft.pending}
+                    self._holders[(*where, value)].append(number)
+        self._pending = {_keys(draft.space.levels(trial.x)): trial for trial in draft.pending}
         self._matched: set[int] = set()
 
-    def _searched(self, x: Any) -> Any:
-        """The searched variable's value. An event is as old as the variables that it names."""
-        return look_up(self._draft.line.name, x) if isinstance(x, dict) else x
+    def _levels(self, trial: int, x: Any) -> dict[str, Any]:
+        """A point that a trial has had. An event is as old as the variables that it names."""
+        space = self._draft.space
+        if not isinstance(x, dict):
+            x = {space.free[0]: x} if len(space.free) == 1 else {}
+        now = space.levels(self._before[trial - 1].x)
+        return {n: now[n] if (value := look_up(n, x)) is None else value for n in now}
 
-    def _point(self, row: Row, value: Any) -> Any:
-        return value if self._draft.space.is_bare else row.fixed | {self._draft.line.name: value}
+    def _check(self, levels: Mapping[str, Any], asked: Any = None, *, outside: bool) -> Any:
+        space = self._draft.space
+        x = levels[space.free[0]] if space.is_bare else levels
+        return space.check(x, asked=asked, outside=outside)
 
     def _is_known(self, row: Row, result: Result, trial: int) -> bool:
         """Whether the trial has had this result: the value that decides it, and no other values."""
@@ -116,23 +136,24 @@ class _Merge:
         if row.id is None:
             return None
         trial = self._before[row.id - 1] if row.id <= len(self._before) else None
+        differing: list[str] = []
         if trial:
             points = [trial.x, trial.asked_x, *(event.x for event in self._told[trial.id])]
-            held = [x for x in map(self._searched, points) if x is not None]
-            cell = row.x
-            if cell is None or any(
-                cell.rounds(x) if isinstance(cell, Written) else _agrees(cell, x) for x in held
-            ):
+            misses = [_misses(row, self._levels(trial.id, x)) for x in points if x is not None]
+            if not all(misses):
                 return trial
+            differing = misses[0]
         if row.x and row.state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN):
             # A finished trial that another campaign exported is earlier data here.
             return None
-        with self._reader.place(row.number, "x" if trial else "id"):
+        with self._reader.place(row.number, Setting(differing[0]) if trial else "id"):
             if trial is None:
                 raise ValueError(f"there is no trial {row.id}. For earlier data, leave id blank")
+            name = "x" if self._draft.space.is_bare else differing[0]
             raise ValueError(
-                f"trial {trial.id} is at x = {exact(self._searched(trial.x))}, not there. Check "
-                "the id; a setting that really differed goes in a column x_used"
+                f"trial {trial.id} is at {name} = "
+                f"{exact(self._draft.space.levels(trial.x)[differing[0]])}, not there. Check the "
+                f"id; a setting that really differed goes in a column {name}_used"
             )
 
     def _answer(self, row: Row, result: Result, trial: AnyTrial) -> str:
@@ -142,9 +163,10 @@ class _Merge:
         if self._is_known(row, result, trial.id):
             return KNOWN
         count = len(self._draft.new_events)
-        with self._reader.place(row.number, "x_used"):
-            used = None if row.x_used is None else self._point(row, row.x_used)
-            used = None if used is None else self._draft.space.check(used, outside=trial.outside)
+        used = None
+        if row.used:
+            with self._reader.place(row.number, Setting(next(iter(row.used)), used=True)):
+                used = self._check(row.used, trial.x, outside=trial.outside)
         with self._reader.place(row.number, self._reader.value_role(row)):
             if self._told[trial.id]:
                 raise ValueError(
@@ -174,39 +196,38 @@ class _Merge:
         )
 
     def _setting(self, row: Row) -> Any:
-        if row.x is None:
-            raise ValueError("it is blank, and the row has no id")
-        value, domain = bare(row.x) if row.x_used is None else row.x_used, self._draft.line.domain
-        if isinstance(row.x, Written) and isinstance(domain, Variable) and row.x_used is None:
-            # Rounding may have pushed a result at a bound just outside it.
-            inside = min(max(row.x.value, domain.low), domain.high)
-            value = inside if _agrees(row.x, inside) else value
-        return self._draft.space.check(self._point(row, value), outside=True)
+        space = self._draft.space
+        levels = dict(space.fixed)
+        for name, domain in space.domains.items():
+            with self._reader.place(row.number, Setting(name)):
+                if (cell := row.x.get(name)) is None and name in space.free:
+                    raise ValueError("it is blank, and the row has no id")
+                if isinstance(cell, Written) and isinstance(domain, Variable):
+                    # Rounding may have pushed a result at a bound just outside it.
+                    inside = min(max(cell.value, domain.low), domain.high)
+                    levels[name] = inside if _agrees(cell, inside) else cell.value
+                elif cell is not None:
+                    levels[name] = bare(cell)
+                levels[name] = level(name, domain, row.used.get(name, levels[name]))
+        return self._check(levels, outside=True)
 
     def _earlier_data(self, row: Row, result: Result) -> str:
-        with self._reader.place(row.number, "x"):
-            x = self._setting(row)
-            for value in reversed([*result.measured.values()]):
-                holders = self._holders[_key(self._searched(x)), _key(value)]
-                while holders and holders[-1] in self._matched:
-                    holders.pop()
-                for holder in reversed(holders):
-                    if holder in self._matched or not self._is_beside(holder, x):
-                        continue
-                    completed = self._completes(row, result, holder)
-                    if completed or self._is_known(row, result, holder):
-                        self._matched.add(holder)
-                        return ANSWERED if completed else KNOWN
-            pending = self._pending.get(_key(row.x and bare(row.x)))
-            if pending and pending.id not in self._matched and self._is_beside(pending.id, x):
-                return self._answer(row, result, pending)
+        space, x = self._draft.space, self._setting(row)
+        for value in reversed([*result.measured.values()]):
+            holders = self._holders[(*_keys(space.levels(x)), _key(value))]
+            while holders and holders[-1] in self._matched:
+                holders.pop()
+            for holder in (each for each in reversed(holders) if each not in self._matched):
+                completed = self._completes(row, result, holder)
+                if completed or self._is_known(row, result, holder):
+                    self._matched.add(holder)
+                    return ANSWERED if completed else KNOWN
+        asked = {**space.levels(x), **{name: bare(cell) for name, cell in row.x.items()}}
+        if (pending := self._pending.get(_keys(asked))) and pending.id not in self._matched:
+            return self._answer(row, result, pending)
+        with self._reader.place(row.number, Setting(next(iter(space.outside(x)), space.free[0]))):
             self._draft.add(x, result, row.note or None, outside=self._outside)
         return ADDED
-
-    def _is_beside(self, trial: int, x: Any) -> bool:
-        """Whether a trial has this point's value of each variable that is not searched."""
-        own, other = map(self._draft.space.levels, (self._before[trial - 1].x, x))
-        return all(_key(own[n]) == _key(other[n]) for n in own if n != self._draft.line.name)
 
     def apply(self, row: Row) -> str:
         """Apply one row, and say what became of it."""

@@ -202,6 +202,7 @@ def read_table(
     if table is None:
         raise InvalidArgumentError(
             f"no header was found in the first {MAX_TITLE_ROWS} rows. A row must name the columns: "
-            f"id or x, and then either index and value, or {', '.join(columns.stage_titles())}."
+            f"id or {' and '.join(columns.point_titles())}, and then either index and value, "
+            f"or {', '.join(columns.stage_titles())}."
         )
     return table

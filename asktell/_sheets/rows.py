@@ -16,8 +16,8 @@ from asktell._campaign.records import Settings, TrialState
 from asktell._campaign.results import Result, check_index, judge, last_stage, measurements
 from asktell._campaign.space import Space
 from asktell._campaign.text import parse_verdict
-from asktell._campaign.variables import Level, is_numeric, only_value
-from asktell._sheets.columns import Columns, Role
+from asktell._campaign.variables import Level, is_numeric
+from asktell._sheets.columns import Columns, Role, Setting
 from asktell._sheets.numbers import NumberReader, Written
 from asktell._sheets.reading import Table
 
@@ -35,15 +35,14 @@ class RowError(Exception):
 class Row:
     """One row's meaning. `result` is None until it is filled in.
 
-    `written` has its values as the file wrote them, by stage name. `x` is the searched variable,
-    and `fixed` has any others.
+    `written` has its values as the file wrote them, by stage name. `x` has the variables that
+    are filled in, and `used` those that were really set otherwise.
     """
 
     number: int
     id: int | None
-    x: Written | str | None
-    x_used: Level | None
-    fixed: dict[str, Level]
+    x: dict[str, Written | str]
+    used: dict[str, Level]
     state: str
     result: Result | None
     written: dict[str, Written]
@@ -59,7 +58,7 @@ class RowReader:
         self._objective = settings.n_constraints + 1
         self._where: dict[Role, int] = {}
         columns = Columns(settings)
-        self._line, self._domains = columns.line, Space(settings).domains
+        self._domains, self._titles = Space(settings).domains, columns.variable_titles()
         for position, title in enumerate(table.header):
             role = columns.role(title)
             if role and self._where.setdefault(role, position) != position and role != "note":
@@ -77,8 +76,8 @@ class RowReader:
                 f"{', '.join(columns.stage_titles())}."
             )
         words: list[Role] = ["state", "reason", "note"]
-        words += ["x", "x_used"] * (not is_numeric(self._line.domain))
-        words += [(name,) for name, domain in self._domains.items() if not is_numeric(domain)]
+        worded = (name for name, domain in self._domains.items() if not is_numeric(domain))
+        words += [Setting(name, used) for name in worded for used in (False, True)]
         self._numeric = numeric = [role for role in self._where if role not in words]
         cells = (self._cell(row, role) for _, row in table.rows for role in numeric)
         self._numbers = NumberReader(cells, table.delimiter, decimal)
@@ -100,6 +99,7 @@ class RowReader:
         except ValueError as error:
             position = self._where.get(role, -1)
             name = self._settings.stage_names[role - 1] if isinstance(role, int) else role
+            name = self._titles[role.name] if isinstance(role, Setting) else name
             title = self._table.header[position] if position >= 0 else name
             raise RowError(f"row {number}, column {title}: {str(error).rstrip('.')}.") from None
 
@@ -217,17 +217,15 @@ class RowReader:
         if result and (reason := self._cell(cells, "reason")):
             result = evolve(result, failure=checks.reason(reason))
         id_ = self._number(number, cells, "id")
-        x, used = (self._level(number, cells, role) for role in ("x", "x_used"))
+        x, used = (
+            {n: v for n in self._domains if (v := self._level(number, cells, Setting(n, is_used)))}
+            for is_used in (False, True)
+        )
         with self.place(number, "id"):
             trial = checks.whole(id_.value, "a trial's id", 1, checks.MAX_TRIALS) if id_ else None
-        fixed = {}
-        for name, domain in self._domains.items():
-            if (usual := only_value(domain)) is not None:
-                given = self._level(number, cells, (name,))
-                fixed[name] = usual if given is None else bare(given)
         has_index, note = bool(self._cell(cells, "index")), self._cell(cells, "note")
-        x_used = None if used is None else bare(used)
-        return Row(number, trial, x, x_used, fixed, state, result, written, has_index, note)
+        levels = {name: bare(each) for name, each in used.items()}
+        return Row(number, trial, x, levels, state, result, written, has_index, note)
 
 
 def bare(cell: Written | str) -> Level:

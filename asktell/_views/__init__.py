@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import io
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from asktell._campaign.errors import needs_extra
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError, needs_extra
+from asktell._campaign.named import spelling
 from asktell._campaign.state import Campaign
 from asktell._optimizer import AnyOptimizer, session_of, show_in_notebooks
 
@@ -23,33 +26,55 @@ def _summary(campaign: Campaign) -> str:
 show_in_notebooks(_summary)
 
 
-def plot(optimizer: AnyOptimizer, path: str | os.PathLike[str] | None = None) -> Figure:
+def plot(
+    optimizer: AnyOptimizer,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    pair: Sequence[str] | None = None,
+) -> Figure:
     """Draw a campaign from its trials alone, and return the Matplotlib figure.
 
     With a `path` the figure is saved there. Without one it belongs to pyplot, so a notebook
-    shows it and `matplotlib.pyplot.show()` does. Needs the "plot" extra.
+    shows it and `matplotlib.pyplot.show()` does. With several variables, `pair` names the two to
+    map; by default, those that matter most. Needs the "plot" extra.
     """
-    figure = _drawn(session_of(optimizer).read(), in_pyplot=path is None)
+    figure = _drawn(session_of(optimizer).read(), pair, in_pyplot=path is None)
     if path is not None:
         figure.savefig(path)
     return figure
 
 
-def picture_bytes(campaign: Campaign, kind: str) -> bytes:
+def picture_bytes(campaign: Campaign, kind: str, pair: Sequence[str] | None = None) -> bytes:
     """The picture as the contents of a file."""
     data = io.BytesIO()
-    _drawn(campaign, in_pyplot=False).savefig(data, format=kind, dpi=130)
+    _drawn(campaign, pair, in_pyplot=False).savefig(data, format=kind, dpi=130)
     return data.getvalue()
 
 
-def _drawn(campaign: Campaign, *, in_pyplot: bool) -> Figure:
+def _checked_pair(campaign: Campaign, pair: Sequence[str]) -> list[str]:
+    free = campaign.space.free
+    given = (checks.label(each, "a variable") for each in checks.items(pair, "pair"))
+    names = [spelling(each, dict.fromkeys(free)) or "" for each in given]
+    if len(names) != 2 or len({*names} - {""}) != 2:
+        raise InvalidArgumentError(
+            f"pair must name two of the variables that are searched: {', '.join(free)}."
+        )
+    return names
+
+
+def _drawn(campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool) -> Figure:
+    names = None if pair is None else _checked_pair(campaign, pair)
     with needs_extra("plot", "Drawing the search"):
+        from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        from asktell._views.picture import draw
+        from asktell._views import overview, picture
 
-    if not in_pyplot:
-        return draw(Figure(), campaign)
-    from matplotlib import pyplot
+    if in_pyplot:
+        from matplotlib import pyplot
 
-    return draw(pyplot.figure(), campaign)
+    figure = pyplot.figure() if in_pyplot else Figure()
+    with rc_context({"text.usetex": False, "text.parse_math": True}):
+        if campaign.has_several:
+            return overview.draw(figure, campaign, names)
+        return picture.draw(figure, campaign)

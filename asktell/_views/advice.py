@@ -7,11 +7,11 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice import Recommendation, noise_found, recommendation
+from asktell._campaign.advice import Recommendation, importance, noise_found, recommendation
 from asktell._campaign.records import Origin, StopReason, TrialState
 from asktell._campaign.results import stage_name
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import brief, exact, plural, with_unit
+from asktell._campaign.text import brief, exact, plural, some, with_unit
 
 _PURPOSES = {
     Origin.START: "taking a first look across the range",
@@ -28,16 +28,21 @@ def advice_data(campaign: Campaign) -> dict[str, Any] | None:
     """The recommendation as JSON has it."""
     if (advice := recommendation(campaign)) is None:
         return None
-    return asdict(advice) | {"at_end": end_of_range(campaign, advice)}
+    ends = ends_of_ranges(campaign, advice)
+    at_end = None if campaign.has_several else ends.get(campaign.line.name)
+    return asdict(advice) | {"at_end": at_end, "at_ends": ends}
 
 
-def end_of_range(campaign: Campaign, advice: Recommendation[Any]) -> str | None:
-    """Which end the recommendation lies at, if any: "lower" or "upper"."""
-    place, span = campaign.line.place(advice.x), campaign.line.range
-    if not span.ordered:
-        return None
-    is_last = place + (span.step or 0.0) * (1 - 1e-6) >= span.high
-    return "lower" if place == span.low else "upper" if is_last else None
+def ends_of_ranges(campaign: Campaign, advice: Recommendation[Any]) -> dict[str, str]:
+    """The searched variables that the recommendation has at their "lower" or "upper" end."""
+    frame, found = campaign.frame, {}
+    for name, span, place in zip(
+        campaign.space.free, frame.ranges, frame.coordinates(advice.x), strict=True
+    ):
+        is_last = place + (span.step or 0.0) * (1 - 1e-6) >= span.high
+        if span.ordered and (place == span.low or is_last):
+            found[name] = "lower" if place == span.low else "upper"
+    return found
 
 
 def to_the_doubt(advice: Recommendation[Any]) -> list[str]:
@@ -58,12 +63,22 @@ def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
         lines.append(
             f"That is an estimate: 90% sure to be {low} to {high}, with {tried} just there."
         )
+    return lines + caveats(campaign, advice)
+
+
+def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
+    """What speaks against the recommendation."""
+    lines = []
     if advice.feasibility < 0.995:
         chance = f"{100 * advice.feasibility:.0f}% likely to be feasible"
         near = ": it lies close to a limit or to failures" * (advice.feasibility < _SURE)
         lines.append(f"It is {chance}{near}.")
-    if end := end_of_range(campaign, advice):
-        lines.append(f"It lies at the {end} end of the range. A wider range may hold a better one.")
+    if ends := ends_of_ranges(campaign, advice):
+        several = campaign.has_several
+        where = (
+            f"the {end} end of {name if several else 'the range'}" for name, end in ends.items()
+        )
+        lines.append(f"It lies at {' and '.join(where)}. A wider range may hold a better one.")
     return lines
 
 
@@ -89,6 +104,11 @@ def noise_words(campaign: Campaign) -> list[str]:
     return lines
 
 
+def importance_words(campaign: Campaign) -> str:
+    """Which variables matter most, if the model can say."""
+    return some([f"{name} {share:.0%}" for name, share in importance(campaign).items()])
+
+
 def mostly_failed(campaign: Campaign) -> str:
     """How many trials failed, if most did."""
     failed = sum(not trial.outside for trial in campaign.in_state(TrialState.FAILED))
@@ -107,6 +127,9 @@ def _converged(campaign: Campaign) -> str:
         gain = gain if settings.tolerance else "a small share of the noise"
         return f"more trials are unlikely to improve the recommendation by {gain}"
     within = gain if settings.tolerance else f"eps = {settings.eps:g}"
+    if campaign.has_several:
+        gain = f"more than {gain}" if settings.tolerance else "anything worth having"
+        return f"no trial is likely to gain {gain}, near the best point or elsewhere"
     return f"the best point is found to within {within}, and no gap is likely to hide a better one"
 
 

@@ -1,42 +1,40 @@
-"""The picture of a search: each stage's readings and model, the trials, and the progress."""
+"""The picture of one variable: each stage's readings and model, the trials, and the progress."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from asktell._campaign.advice import curve, noise_found, recommendation
 from asktell._campaign.limits import CHECK, ends
 from asktell._campaign.records import AnyTrial, TrialState
 from asktell._campaign.results import stage_value
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import brief, exact, plural
-from asktell._views.advice import advice_words, noise_words, state_words, to_the_doubt
+from asktell._campaign.text import brief, exact
+from asktell._views.drawing import (
+    BLUE,
+    FAILED,
+    FEASIBLE,
+    LARGEST,
+    MOST_TICKS,
+    PENDING,
+    STAR,
+    colour_of,
+    headline,
+    literal,
+    progress_panel,
+)
 from asktell._views.status import feasible_stretches, heading, stage_labels
 
-# From Okabe and Ito's palette, which people with any colour vision can tell apart.
-_CONSTRAINTS = ("#E69F00", "#CC79A7", "#56B4E9", "#8C6D31")
-_OBJECTIVE, _FEASIBLE, _FAILED, _PENDING = "#0072B2", "#CDEBDD", "#D55E00", "#555555"
-_STAR: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": "#F0E442", "mec": "black", "ls": ""}
-_MOST_PANELS, _MOST_TICKS = 5, 12
-# Matplotlib's tick arithmetic overflows near the largest float.
-_LARGEST = 1e300
-
-
-def _literal(text: str, width: int = 44) -> str:
-    """Users' text, cut to fit, and never read as mathematics."""
-    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+_MOST_PANELS = 5
 
 
 def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
@@ -48,28 +46,19 @@ def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
     return [each if each > 0 or not line.range.log else np.nan for each in values]
 
 
-def _values(trials: Sequence[AnyTrial]) -> Any:
-    return np.array([trial.value for trial in trials], dtype=float).clip(-_LARGEST, _LARGEST)
-
-
-def _colour(campaign: Campaign, index: int) -> str:
-    is_objective = index > campaign.settings.n_constraints
-    return _OBJECTIVE if is_objective else _CONSTRAINTS[(index - 1) % len(_CONSTRAINTS)]
-
-
 def _model(axes: Axes, campaign: Campaign, index: int) -> None:
     """The curve and its band. Far from the data the band is vast, so the points set the view."""
-    span, colour = campaign.line.range, _colour(campaign, index)
+    span, colour = campaign.line.range, colour_of(campaign, index)
     spaced = np.geomspace if span.log else np.linspace
     places = (
         np.arange(len(campaign.line.levels))
         if campaign.line.levels
         else spaced(span.low, span.high, 400)
     )
-    value, low, high = curve(campaign, index, places).clip(-_LARGEST, _LARGEST)
+    value, low, high = curve(campaign, index, places).clip(-LARGEST, LARGEST)
     bottom, top = axes.get_ylim()
     # Between two trials that never got to this stage, its curve would be a guess about nothing.
-    sites = campaign.search.sites
+    sites = campaign.line_search.sites
     value, low, high = np.where(
         np.interp(places, sites.x, sites.index >= index), [value, low, high], np.nan
     )
@@ -82,7 +71,7 @@ def _model(axes: Axes, campaign: Campaign, index: int) -> None:
 
 
 def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
-    settings, colour = campaign.settings, _colour(campaign, index)
+    settings, colour = campaign.settings, colour_of(campaign, index)
     told = ((trial, stage_value(settings, trial.measured, index)) for trial in campaign.counted)
     shown = [(trial, value) for trial, value in told if value is not None and math.isfinite(value)]
     for wild in (each.wild for each in noise_found(campaign) if each.stage == index and each.wild):
@@ -96,12 +85,12 @@ def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
             ha="center",
             va="top",
             size=8,
-            c=_FAILED,
+            c=FAILED,
         )
-    values = np.array([value for _, value in shown], dtype=float).clip(-_LARGEST, _LARGEST)
+    values = np.array([value for _, value in shown], dtype=float).clip(-LARGEST, LARGEST)
     size = 4.5 if len(campaign.trials) < 500 else 1.5
     axes.plot(_places(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)
-    axes.set_title(_literal(stage_labels(settings)[index - 1], 80), loc="left", fontsize=10, pad=3)
+    axes.set_title(literal(stage_labels(settings)[index - 1], 80), loc="left", fontsize=10, pad=3)
     constraint = settings.constraints[index - 1] if index <= settings.n_constraints else None
     if constraint and constraint.relation == CHECK:
         axes.set(ylim=(-0.4, 1.4), yticks=[0, 1], yticklabels=["no", "yes"])
@@ -111,8 +100,8 @@ def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
             axes.axhline(limit, color=colour, lw=1, ls="--")
     elif advice := recommendation(campaign):
         place = _places(campaign, [advice.x])
-        value, *interval = np.clip([advice.value, advice.low, advice.high], -_LARGEST, _LARGEST)
-        axes.plot(place, [value], clip_on=False, zorder=4, **_STAR)
+        value, *interval = np.clip([advice.value, advice.low, advice.high], -LARGEST, LARGEST)
+        axes.plot(place, [value], clip_on=False, zorder=4, **STAR)
         axes.plot(place * 2, interval, "_-", color="black", lw=1, zorder=3)
     if shown:
         _model(axes, campaign, index)
@@ -127,46 +116,29 @@ def _outside(campaign: Campaign) -> list[AnyTrial]:
 
 def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[AnyTrial]]) -> None:
     names = [*campaign.settings.stage_names[:-1], campaign.settings.objective_label]
-    rows = [(names[j - 1], trials, "|", _colour(campaign, j)) for j, trials in by_index.items()]
+    rows = [(names[j - 1], trials, "|", colour_of(campaign, j)) for j, trials in by_index.items()]
     for state, marker, colour in (
-        (TrialState.FAILED, "x", _FAILED),
-        (TrialState.UNKNOWN, "o", _PENDING),
-        (TrialState.PENDING, "d", _PENDING),
+        (TrialState.FAILED, "x", FAILED),
+        (TrialState.UNKNOWN, "o", PENDING),
+        (TrialState.PENDING, "d", PENDING),
     ):
         if trials := [trial for trial in campaign.in_state(state) if not trial.outside]:
             rows.append((str(state), trials, marker, colour))
     if outside := _outside(campaign):
-        rows.append(("outside", outside, "s", _PENDING))
+        rows.append(("outside", outside, "s", PENDING))
     for row, (_, trials, marker, colour) in enumerate(rows):
         xs = _places(campaign, [trial.x for trial in trials])
         axes.plot(xs, [row] * len(xs), marker, ms=7, color=colour, mfc="none")
-    labels = [f"{_literal(name, 16)} ({len(trials)})" for name, trials, *_ in rows]
+    labels = [f"{literal(name, 16)} ({len(trials)})" for name, trials, *_ in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
     axes.set_ylim(len(rows) - 0.4, -0.6)
     line = campaign.line
-    axes.set_xlabel(_literal(heading(line.name, line.domain.unit), 80))
+    axes.set_xlabel(literal(heading(line.name, line.domain.unit), 80))
     if line.levels:
-        places = range(0, len(line.levels), math.ceil(len(line.levels) / _MOST_TICKS))
-        axes.set_xticks(places, [_literal(exact(line.levels[k]), 12) for k in places])
+        places = range(0, len(line.levels), math.ceil(len(line.levels) / MOST_TICKS))
+        axes.set_xticks(places, [literal(exact(line.levels[k]), 12) for k in places])
 
 
-def _progress_panel(axes: Axes, campaign: Campaign) -> None:
-    feasible = campaign.feasible
-    last = max(len(campaign.trials), 1)
-    axes.set_title("best reading so far", loc="left", fontsize=10, pad=3)
-    axes.set(xlabel="trial", xlim=(0, last * 1.02 + 0.5))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if best := campaign.best:
-        record = list(accumulate(_values(feasible), max if campaign.settings.maximize else min))
-        numbers = [trial.id for trial in feasible]
-        axes.step([*numbers, last], [*record, record[-1]], where="post", color=_OBJECTIVE)
-        axes.plot([best.id], record[-1:], "o", color=_OBJECTIVE, clip_on=False)
-    else:
-        axes.set_yticks([])
-        axes.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4", transform=axes.transAxes)
-
-
-@rc_context({"text.usetex": False, "text.parse_math": True})
 def draw(figure: Figure, campaign: Campaign) -> Figure:
     """A panel for each stage's values, a row of marks for each index, and the progress."""
     settings, complete = campaign.settings, campaign.counted
@@ -186,8 +158,8 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
     span, stretches = campaign.line.range, feasible_stretches(campaign)
     shown = np.clip(
         [span.low, span.high, *_places(campaign, [t.x for t in _outside(campaign)])],
-        -_LARGEST,
-        _LARGEST,
+        -LARGEST,
+        LARGEST,
     )
     a, b = np.nanmin(shown), np.nanmax(shown)
     for axes in along_x:
@@ -197,37 +169,25 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
         axes.tick_params(which="both", labelbottom=axes is along_x[-1])
         spans = [(low, high - low) for low, high in stretches]
         place = axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 1), color=_FEASIBLE, lw=2, zorder=0, transform=place)
+        axes.broken_barh(spans, (0, 1), color=FEASIBLE, lw=2, zorder=0, transform=place)
         beyond = [(low, high - low) for low, high in ((a, span.low), (span.high, b)) if low < high]
         if beyond:
             axes.broken_barh(beyond, (0, 1), color="0.93", zorder=0, transform=place)
     for axes, index in zip(along_x, panels, strict=False):
         _stage_panel(axes, campaign, index)
     _marks_panel(along_x[-1], campaign, by_index)
-    _progress_panel(progress, campaign)
+    progress_panel(progress, campaign)
 
-    title = f"{_literal(campaign.name)}, {plural(len(campaign.trials), 'trial')}"
-    if advice := recommendation(campaign):
-        value, low, high = (
-            to_the_doubt(advice) if advice.low < advice.high else [brief(advice.value)] * 3
-        )
-        title += f": use {_literal(campaign.space.words(advice.x, brief), 50)}, for {value}"
-        title += f" ({low} to {high})" * (low != high)
-    notes = (
-        [state_words(campaign), *advice_words(campaign, advice)[2:]]
-        if advice
-        else [state_words(campaign)]
-    )
-    notes += [f"Noise: {noise_words(campaign)[0]}"] if campaign.counted else []
+    title, notes = headline(campaign)
     figure.suptitle(title)
-    words = "\n".join(_literal(each[0].upper() + each[1:].rstrip(".") + ".", 125) for each in notes)
+    words = "\n".join(notes)
     along_x[0].annotate(
         words, (0.5, 1), (0, 20), "axes fraction", "offset points", ha="center", size=9, c="0.3"
     )
     legend = [
-        Patch(color=_FEASIBLE, label="looks feasible"),
-        Patch(color=_OBJECTIVE, alpha=0.18, label="model, 90% band"),
-        Line2D([], [], label="recommended", **_STAR),
+        Patch(color=FEASIBLE, label="looks feasible"),
+        Patch(color=BLUE, alpha=0.18, label="model, 90% band"),
+        Line2D([], [], label="recommended", **STAR),
     ]
     if settings.constraints:
         legend.append(Line2D([], [], color="0.4", lw=1, ls="--", label="limit"))

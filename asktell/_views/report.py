@@ -44,8 +44,8 @@ def _grid(table: Sequence[Sequence[str]], best_row: int = 0) -> str:
     return f"<table><thead><tr>{cells('th', table[0])}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def _picture(campaign: Campaign) -> str:
-    data = base64.b64encode(picture_bytes(campaign, "png")).decode()
+def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
+    data = base64.b64encode(picture_bytes(campaign, "png", pair)).decode()
     about = "The readings and the model at each stage, and the best reading by trial"
     return f'<img alt="{about}" width="900" src="data:image/png;base64,{data}">'
 
@@ -60,9 +60,9 @@ def summary_html(campaign: Campaign) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{picture}</div>'
 
 
-def report_html(campaign: Campaign) -> str:
+def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     """One page with the status, picture, settings and trials. It loads nothing."""
-    picture, best = _picture(campaign), campaign.best
+    picture, best = _picture(campaign, pair), campaign.best
     trials = _grid(trial_table(campaign.settings, campaign.trials), best.id if best else 0)
     return f"""<!DOCTYPE html>
 <html lang="en">

@@ -10,7 +10,7 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice import noise_found, recommendation
+from asktell._campaign.advice import importance, noise_found, recommendation
 from asktell._campaign.limits import constraint_data
 from asktell._campaign.records import AnyEvent, AnyTrial, Settings, TrialState
 from asktell._campaign.space import Space
@@ -18,7 +18,14 @@ from asktell._campaign.state import Campaign
 from asktell._campaign.text import duration, exact, plural, printable, some, with_unit
 from asktell._campaign.variables import Choice, Domain
 from asktell._campaign.words import trial_words, values_words
-from asktell._views.advice import advice_data, advice_words, mostly_failed, noise_words, state_words
+from asktell._views.advice import (
+    advice_data,
+    advice_words,
+    importance_words,
+    mostly_failed,
+    noise_words,
+    state_words,
+)
 
 _IN_JSON = (
     *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
@@ -83,7 +90,7 @@ def trial_table(settings: Settings, trials: Sequence[AnyTrial]) -> list[list[str
 
 def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
     """Each run of feasible trials with nothing else between them, as places on the line."""
-    sites, found = campaign.search.sites, []
+    sites, found = campaign.line_search.sites, []
     points = zip(sites.x.tolist(), sites.index > campaign.settings.n_constraints, strict=True)
     for feasible, run in groupby(points, key=lambda point: point[1]):
         xs = [x for x, _ in run]
@@ -100,22 +107,10 @@ def _as_values(campaign: Campaign, stretches: Sequence[tuple[float, float]]) -> 
 
 def _promising(campaign: Campaign) -> list[Any]:
     if campaign.line.range.ordered:
-        return _as_values(campaign, campaign.search.promising())
+        return _as_values(campaign, campaign.line_search.promising())
     tried = {trial.x[campaign.line.name] for trial in campaign.counted}
     tried |= {trial.x[campaign.line.name] for trial in campaign.in_state(TrialState.FAILED)}
     return [(each, each) for each in campaign.line.levels if each not in tried]
-
-
-def _nearest_miss(campaign: Campaign) -> AnyTrial | None:
-    """With no feasible trial: of those that got furthest, the one that missed by least."""
-    complete, constraints = campaign.counted, campaign.settings.constraints
-    if campaign.best or not complete:
-        return None
-    furthest = max(trial.index or 0 for trial in complete)
-    return min(
-        (trial for trial in complete if trial.index == furthest),
-        key=lambda trial: constraints[furthest - 1].excess(trial.value or 0.0),
-    )
 
 
 def stage_counts(campaign: Campaign) -> list[dict[str, Any]]:
@@ -143,8 +138,8 @@ def stage_table(campaign: Campaign) -> list[list[str]]:
 
 def status_data(campaign: Campaign) -> dict[str, Any]:
     """The status as JSON has it."""
-    best, miss, settings = campaign.best, _nearest_miss(campaign), campaign.settings
-    stages = stage_counts(campaign)
+    best, miss, settings = campaign.best, campaign.nearest_miss, campaign.settings
+    stages, several = stage_counts(campaign), campaign.has_several
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
     return {
         "name": campaign.name,
@@ -164,8 +159,9 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
         ],
         "queued": campaign.queue,
         "outside": sum(trial.outside for trial in campaign.trials),
-        "feasible": _as_values(campaign, feasible_stretches(campaign)),
-        "promising": _promising(campaign),
+        "feasible": None if several else _as_values(campaign, feasible_stretches(campaign)),
+        "promising": None if several else _promising(campaign),
+        "importance": importance(campaign),
         "blocked_by": miss and settings.stage_names[(miss.index or 0) - 1],
         "nearest_miss": miss and trial_data(miss),
         "warnings": campaign.search.contradictions(),
@@ -184,6 +180,27 @@ def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
     return some([with_unit(span(*each), unit) for each in stretches])
 
 
+def _along_the_line(campaign: Campaign) -> list[tuple[str, str]]:
+    unit = campaign.line.domain.unit
+    promising = _stretches(_promising(campaign), unit)
+    if failures := mostly_failed(campaign):
+        promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))
+    feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
+    return [
+        ("Looks feasible", feasible or "nowhere yet"),
+        ("Better could hide", promising or "nowhere, by the method's estimates"),
+    ]
+
+
+def _across_the_box(campaign: Campaign) -> list[tuple[str, str]]:
+    failures = mostly_failed(campaign)
+    lines = [
+        ("What matters", importance_words(campaign)),
+        ("Better could hide", failures and f"anywhere among the failures: {failures}"),
+    ]
+    return [(title, text) for title, text in lines if text]
+
+
 def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     """The status as questions and answers."""
     settings, best, search = campaign.settings, campaign.best, campaign.search
@@ -198,17 +215,12 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("Best", trial_words(settings, best) if best else "no feasible point yet"),
         *([("Noise", "\n".join(noise_words(campaign)))] if campaign.counted else []),
     ]
-    if (miss := _nearest_miss(campaign)) is not None:
+    if (miss := campaign.nearest_miss) is not None:
         lines.append(("Blocked by", stage_labels(settings)[(miss.index or 0) - 1]))
         lines.append(("Nearest miss", trial_words(settings, miss)))
     if (bound := campaign.bound) is not None:
         lines.append(("Nothing beats", with_unit(f"{bound:.9g}", settings.objective_unit)))
     waiting = [f"{trial_words(settings, t)} for {duration(t.age)}" for t in campaign.pending]
-    unit = campaign.line.domain.unit
-    promising = _stretches(_promising(campaign), unit)
-    if failures := mostly_failed(campaign):
-        promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))
-    feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
     aside = {
         "Queued": list(map(campaign.space.words, campaign.queue)),
         "Cannot be judged": [
@@ -223,8 +235,7 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("Trials", f"{spent} ({evaluations}){budget}"),
         ("Pending", some(waiting, "\n") or "none"),
         *((title, some(each, "\n")) for title, each in aside.items() if each),
-        ("Looks feasible", feasible or "nowhere yet"),
-        ("Better could hide", promising or "nowhere, by the method's estimates"),
+        *(_across_the_box if campaign.has_several else _along_the_line)(campaign),
         *(("Warning", text) for text in search.contradictions()),
     ]
 

@@ -82,7 +82,7 @@ def test_a_requirement_holds_for_what_callers_give():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"variables": {"a": (0, 1), "b": (0, 1)}}, "searches one variable, not 2"),
+        ({"variables": {"a": (0, 1), "b": (0, 1)}, "method": "alt"}, "not 2.*method=.guided"),
         ({"variables": {"a": (1, 1)}}, "nothing to search"),
         ({"variables": {}}, "at least one"),
         ({"variables": {"a": [1, 2, 3]}}, "a pair .* or a Choice"),

@@ -9,7 +9,9 @@ from scipy.special import erfcx, ndtr
 
 from asktell._search.axis import Floats
 from asktell._search.guided.advice import leeway
-from asktell._search.guided.model import Model
+from asktell._search.guided.model import Beliefs
+from asktell._search.guided.process import ROOT_TWO_PI
+from asktell._search.guided.stages import rows
 
 # The readings that a trial might give, in standard deviations, and their chances.
 _OUTCOMES = np.linspace(-3.5, 3.5, 11)
@@ -18,19 +20,18 @@ _CHANCES = np.exp(-0.5 * _OUTCOMES**2) / np.exp(-0.5 * _OUTCOMES**2).sum()
 _ODDS = 10
 # Passes closer together than this tell much the same.
 _NEAR = 0.03
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 def log_improvement(z: Floats) -> Floats:
     """log(z Phi(z) + phi(z)), without underflow (Ament et al., arXiv:2310.20708)."""
     below, above = np.minimum(z, 0.0), np.maximum(z, 0.0)
-    rest = 1 + below * _ROOT_TWO_PI / 2 * erfcx(-below / math.sqrt(2))
-    tail = np.log(np.maximum(rest, 1 / (1 + below**2) ** 2) / _ROOT_TWO_PI) - 0.5 * below**2
-    head = np.log(above * ndtr(above) + np.exp(-0.5 * above**2) / _ROOT_TWO_PI)
+    rest = 1 + below * ROOT_TWO_PI / 2 * erfcx(-below / math.sqrt(2))
+    tail = np.log(np.maximum(rest, 1 / (1 + below**2) ** 2) / ROOT_TWO_PI) - 0.5 * below**2
+    head = np.log(above * ndtr(above) + np.exp(-0.5 * above**2) / ROOT_TWO_PI)
     return np.asarray(np.where(z < 0, tail, head))
 
 
-def prospects(model: Model, u: Floats, level: float | None) -> tuple[Floats, Floats]:
+def prospects(model: Beliefs, u: Floats, level: float | None) -> tuple[Floats, Floats]:
     """For each position: the log of the feasible improvement expected on a level, and the margin.
 
     The margin is by how many standard deviations the surest stage rules an improvement out.
@@ -49,7 +50,7 @@ def prospects(model: Model, u: Floats, level: float | None) -> tuple[Floats, Flo
     return worth, margin
 
 
-def knowledge_gradient(model: Model, choices: Floats, candidates: Floats, worst: float) -> Floats:
+def knowledge_gradient(model: Beliefs, choices: Floats, candidates: Floats, worst: float) -> Floats:
     """How much better the best of `choices` is expected to be after one trial at each candidate.
 
     A choice is worth how far it is below `worst`, times its chance of being feasible. Each stage's
@@ -68,7 +69,7 @@ def knowledge_gradient(model: Model, choices: Floats, candidates: Floats, worst:
     gain = reach * np.maximum(plain[count:] - (plain * clears).max(), 0.0)
     for k, (belief, (mean, sd)) in enumerate(zip(beliefs, seen, strict=True)):
         scatter = np.hypot(sd[count:], belief.process.noise_sd)
-        swing = belief.process.covariance(choices[:, None], candidates[:, None]) / scatter
+        swing = belief.process.covariance(rows(choices), rows(candidates)) / scatter
         after = mean[:count, None] + _OUTCOMES[:, None, None] * swing
         factor = worst - after
         if belief is not model.objective:
@@ -85,7 +86,9 @@ def knowledge_gradient(model: Model, choices: Floats, candidates: Floats, worst:
         later = (weighed.max(axis=1) * ~merged).sum(axis=0)
         later += (weighed * merged[:, None]).sum(axis=0).max(axis=0)
         # A normal belief also overrates one more such pass where there have been many.
-        passes = (np.abs(candidates[:, None] - belief.held) < _NEAR).sum(axis=1)
+        passes = (
+            np.linalg.norm(rows(candidates)[:, None] - rows(belief.held), axis=2) < _NEAR
+        ).sum(axis=1)
         gain += reach * (later - weighed.sum(axis=0).max(axis=0)) / (1 + passes) ** 2
         if belief is not model.objective:
             reach = reach * np.exp(belief.log_chance(mean[count:], scatter))

@@ -9,16 +9,16 @@ from attrs import frozen
 
 from asktell._search.axis import Axis, Floats
 from asktell._search.guided.digits import settable, short
-from asktell._search.guided.model import Model
+from asktell._search.guided.model import Beliefs, Model
 from asktell._search.guided.stages import Belief
 from asktell._search.guided.thinning import spaced
-from asktell._search.task import Advice
+from asktell._search.task import Advice, Place
 
 GRID = np.linspace(0, 1, 201)
 # A 90% interval reaches this many standard deviations each way.
-_NINETY = 1.645
+NINETY = 1.645
 # Where the response is nearly flat, the spread is taken as this share of the readings' own.
-_LEAST_SPREAD = 0.2
+LEAST_SPREAD = 0.2
 
 
 def leeway(belief: Belief) -> float:
@@ -33,12 +33,12 @@ class Pick:
     Being infeasible is taken to be as bad as being typical.
     """
 
-    u: float
+    u: Place
     level: float
     spread: float
 
 
-def _feasibility(model: Model, u: Floats) -> tuple[Floats, Floats]:
+def feasibility(model: Beliefs, u: Floats) -> tuple[Floats, Floats]:
     """The chance that every constraint holds: strictly, and with the leeway."""
     strict = lenient = model.clears(u)
     for belief in model.constraints:
@@ -55,10 +55,10 @@ def pick(model: Model, axis: Axis) -> Pick:
     reached = reached[spaced(reached, np.zeros(len(reached)), 0.0)] if axis.ordered else reached
     u, worst, spread = settable(axis, np.concatenate([GRID * axis.ordered, reached])), math.nan, 0.0
     for width in (GRID[1], GRID[1] / 10, 0.0):
-        (mean, _), (strict, lenient) = model.objective.at(u), _feasibility(model, u)
+        (mean, _), (strict, lenient) = model.objective.at(u), feasibility(model, u)
         likely = strict >= min(0.5, strict.max())
         if not spread:
-            spread = max(float(np.median(mean[likely]) - mean[likely].min()), _LEAST_SPREAD)
+            spread = max(float(np.median(mean[likely]) - mean[likely].min()), LEAST_SPREAD)
             worst = mean[likely].min() + spread
         k = int(np.where(likely, lenient * (worst - mean), -np.inf).argmax())
         found = Pick(float(u[k]), float(mean[k]), spread)
@@ -74,7 +74,7 @@ def forecast(model: Model, stage: int, u: Floats) -> Floats:
     if (belief := model.beliefs[stage]) is None:
         return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
     mean, sd = belief.at(u)
-    rows = belief.warp.back(mean + np.array([[0.0], [-_NINETY], [_NINETY]]) * sd)
+    rows = belief.warp.back(mean + np.array([[0.0], [-NINETY], [NINETY]]) * sd)
     if not model.noisy_stages[stage]:
         told = model.evidence.readings[:, stage]
         tried, told = model.u[np.isfinite(told)], told[np.isfinite(told)]
@@ -92,7 +92,7 @@ def advise(model: Model, axis: Axis) -> Advice | None:
         x = short(axis, pick(model, axis).u, GRID[1] / 20)
         u = np.array([axis.position(x)])
         value, low, high = forecast(model, -1, u)[:, 0].tolist()
-        chance = float(_feasibility(model, u)[0][0])
+        chance = float(feasibility(model, u)[0][0])
     else:
         low = high = value = float(evidence.value[feasible].min())
         # Of the trials that tie, the middle one is furthest from whatever ends the plateau.

@@ -13,8 +13,8 @@ from asktell._search.guided.process import (
     LEAST_NOISE,
     Process,
     Shape,
+    Shapes,
     bending,
-    correlations,
     rough,
     smooth,
     unrelated,
@@ -62,7 +62,7 @@ class Fit:
     def __init__(self, readings: Readings, noise: float | None, floor: float = 0.0) -> None:
         self._readings, root = readings, np.sqrt(readings.counts)
         self._shapes = _SHAPES if readings.ordered else [Shape(unrelated, 1.0)]
-        matrices = correlations(self._shapes, readings.points, readings.points)
+        matrices = Shapes(self._shapes).between(readings.points, readings.points)
         # One decomposition serves every level of noise.
         spectrum, self._basis = np.linalg.eigh(matrices * root * root[:, None])
         shares = _NOISES if noise is None else noise / _SIZES if noise else np.zeros(1)
@@ -110,7 +110,7 @@ class Fit:
         noise = size * self._ratios[level]
         scale = 1 / np.sqrt(self._spectrum[shape, level] * size[:, None])
         return Process(
-            [self._shapes[each] for each in shape],
+            Shapes([self._shapes[each] for each in shape]),
             size,
             noise,
             times / _KEPT,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from copy import copy
 
 import numpy as np
@@ -14,7 +15,7 @@ from asktell._search.guided.thinning import spaced
 from asktell._search.task import Evidence, Task
 
 # A trial's passing or failing says little about points further away than this.
-_REACH = 0.15
+REACH = 0.15
 
 
 @frozen(eq=False)
@@ -29,11 +30,29 @@ class Hurdle:
         if not len(self.failed):
             return np.ones(len(u))
         sides = self.passed, self.failed
-        yes, no = ((_REACH / (nearest(u, each) + 1e-18)) ** 2 for each in sides)
+        yes, no = ((REACH / (nearest(u, each) + 1e-18)) ** 2 for each in sides)
         return np.asarray((yes + 0.5) / (yes + no + 1))
 
 
-class Model:
+class Beliefs(ABC):
+    """What a trial's worth rests on, for any number of variables."""
+
+    beliefs: list[Belief | None]
+
+    @property
+    def objective(self) -> Belief | None:
+        return self.beliefs[-1]
+
+    @property
+    def constraints(self) -> list[Belief]:
+        return [each for each in self.beliefs[:-1] if each]
+
+    @abstractmethod
+    def clears(self, u: Floats) -> Floats:
+        """The chance of clearing every hurdle."""
+
+
+class Model(Beliefs):
     """For each stage a belief, or None if no value has been told, and a hurdle.
 
     `u` has the trials' positions in order, and `evidence` the trials in that order.
@@ -46,7 +65,7 @@ class Model:
         self.noisy_stages = is_noisy(task, u, evidence)
         self.noisy = any(self.noisy_stages)
         self._survival = Hurdle(u[ended > 0], u[ended == 0])
-        self.beliefs: list[Belief | None] = []
+        self.beliefs = []
         self.hurdles: list[Hurdle] = []
         for k, (stage, noisy) in enumerate(zip(task.stages, self.noisy_stages, strict=True)):
             values, passed = evidence.readings[:, k], ended > k + 1
@@ -57,16 +76,7 @@ class Model:
             belief = believe(stage, *data, noisy=noisy, ordered=ordered) if told.any() else None
             self.beliefs.append(belief)
 
-    @property
-    def objective(self) -> Belief | None:
-        return self.beliefs[-1]
-
-    @property
-    def constraints(self) -> list[Belief]:
-        return [each for each in self.beliefs[:-1] if each]
-
     def clears(self, u: Floats) -> Floats:
-        """The chance of clearing every hurdle."""
         chance = self._survival.chance(u)
         for hurdle in self.hurdles:
             chance = chance * hurdle.chance(u)

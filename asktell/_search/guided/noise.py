@@ -11,7 +11,7 @@ from asktell._search.task import Evidence, Task
 # and a jump against the slope twice.
 _TURNS, _WINDOW = 3, 0.02
 # Differences under this share of the values' range are a solver's last digits.
-_DUST = 1e-6
+DUST = 1e-6
 
 
 def _scatters(u: Floats, values: Floats, ordered: bool) -> bool:
@@ -20,7 +20,7 @@ def _scatters(u: Floats, values: Floats, ordered: bool) -> bool:
         return False
     half = values / 2
     rise = np.diff(half)
-    moves = np.flatnonzero(np.abs(rise) > _DUST * (half.max() - half.min()))
+    moves = np.flatnonzero(np.abs(rise) > DUST * (half.max() - half.min()))
     if (u[moves] == u[moves + 1]).any():
         return True
     turns = np.flatnonzero(np.diff(rise[moves] > 0))

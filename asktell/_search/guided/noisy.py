@@ -101,7 +101,7 @@ class NoisySearch:
             return check
         ranked, gain, origin = self._ranked(model, best, gaps.taken)
         tolerance = task.tolerance and objective.warp.span(task.tolerance)
-        noise, count = objective.process.noise_sd, len(self._model.u)
+        noise, count = objective.process.noise_sd, int(self._model.evidence.is_own.sum())
         if gain < least_gain(tolerance, best.spread, noise, count, task.caution):
             return check
         if check and gain < _DISTRACTS * best.spread and task.budget - len(busy) > _LAST:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from attrs import evolve, frozen
@@ -24,7 +24,7 @@ LEAST_NOISE = 1e-5
 _TREND = 8.0
 # A bound that is already this likely, in logarithms, teaches nothing.
 _NO_NEWS = -0.01
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 def smooth(apart: Floats) -> Floats:
@@ -56,15 +56,32 @@ class Shape(NamedTuple):
     length: float
 
 
-def _trends(shapes: Sequence[Shape]) -> float:
-    return 0.0 if shapes[0].kernel is unrelated else _TREND
+class Prior(Protocol):
+    """How the function's values go together, by each hypothesis, before any is known."""
+
+    def between(self, a: Floats, b: Floats) -> Floats:
+        """A matrix for each hypothesis, with a row for each point of `a`."""
+
+    def at(self, points: Floats) -> Floats:
+        """The diagonal of that, on which the hypotheses agree."""
 
 
-def correlations(shapes: Sequence[Shape], a: Floats, b: Floats) -> Floats:
-    """A matrix for each shape, which adds to it a level and a trend that are not known either."""
-    apart = np.sqrt(((a[:, None] - b[None]) ** 2).mean(axis=2))
-    linear = 1 + _trends(shapes) * (a - 0.5) @ (b - 0.5).T / a.shape[1]
-    return np.asarray(np.array([kernel(apart / length) for kernel, length in shapes]) + linear)
+@frozen
+class Shapes:
+    """A prior for one variable. It adds to each shape a level and a trend that are not known."""
+
+    shapes: Sequence[Shape]
+
+    @property
+    def _trend(self) -> float:
+        return 0.0 if self.shapes[0].kernel is unrelated else _TREND
+
+    def between(self, a: Floats, b: Floats) -> Floats:
+        apart, linear = np.abs(a - b.T), 1 + self._trend * (a - 0.5) @ (b - 0.5).T
+        return np.asarray(np.array([kernel(apart / size) for kernel, size in self.shapes]) + linear)
+
+    def at(self, points: Floats) -> Floats:
+        return 2 + self._trend * (points[:, 0] - 0.5) ** 2
 
 
 def log_between(low: Floats, high: Floats) -> Floats:
@@ -74,15 +91,25 @@ def log_between(low: Floats, high: Floats) -> Floats:
     return np.asarray(near + np.log1p(-np.exp(np.minimum(far - near, -1e-15))))
 
 
+def truncated(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+    """For a standard normal between two ends: the log chance, the mean, and the variance lost."""
+    b = high.clip(-29, 30)
+    a = low.clip(-30, np.minimum(b - 1e-6, 29))
+    chance = log_between(a, b)
+    at_a, at_b = (np.exp(-0.5 * end**2 - chance) / ROOT_TWO_PI for end in (a, b))
+    shift = at_a - at_b
+    return chance, shift, (shift**2 + b * at_b - a * at_a).clip(1e-8, 1 - 1e-3)
+
+
 @frozen(eq=False)
 class Process:
     """The posterior. The first axis of each array but `points` runs over the hypotheses.
 
-    A hypothesis is a shape, the function's variance `size`, and the noise's variance `noise`.
+    A hypothesis is a kernel, the function's variance `size`, and the noise's variance `noise`.
     `errors` are the variances of the values, and `whiten` turns those into independent units.
     """
 
-    shapes: Sequence[Shape]
+    prior: Prior
     size: Floats
     noise: Floats
     weights: Floats
@@ -96,7 +123,7 @@ class Process:
         return math.sqrt(self.weights @ self.noise)
 
     def _prior(self, a: Floats, b: Floats) -> Floats:
-        return self.size[:, None, None] * correlations(self.shapes, a, b)
+        return self.size[:, None, None] * self.prior.between(a, b)
 
     def _each(self, points: Floats) -> tuple[Floats, Floats]:
         """Each hypothesis's mean, and the factor of the covariance that the data explain."""
@@ -106,7 +133,7 @@ class Process:
     def marginal(self, points: Floats) -> tuple[Floats, Floats]:
         """The function's mean and standard deviation at each point."""
         (means, explained), size = self._each(points), self.size[:, None]
-        prior = size * (2 + _trends(self.shapes) * ((points - 0.5) ** 2).mean(axis=1))
+        prior = size * self.prior.at(points)
         variances = np.maximum(prior - (explained**2).sum(axis=1), size * LEAST_NOISE**2 / 100)
         mean = self.weights @ means
         return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
@@ -118,7 +145,8 @@ class Process:
         off_a, off_b = mean_a - self.weights @ mean_a, mean_b - self.weights @ mean_b
         return np.asarray(np.tensordot(self.weights, within, 1) + (off_a.T * self.weights) @ off_b)
 
-    def _given(self, points: Floats, values: Floats, errors: Floats) -> Process:
+    def given(self, points: Floats, values: Floats, errors: Floats) -> Process:
+        """Having also seen these values, with errors of these variances."""
         points = np.concatenate([self.points, points])
         errors = np.concatenate([self.errors, np.broadcast_to(errors, values.shape)], axis=1)
         floor, unit = np.maximum(errors, LEAST_NOISE**2 * self.size[:, None]), np.eye(len(points))
@@ -129,7 +157,7 @@ class Process:
 
     def awaiting(self, points: Floats) -> Process:
         """As if readings there had come back just as expected. This spreads a batch."""
-        return self._given(points, self._each(points)[0], self.noise[:, None])
+        return self.given(points, self._each(points)[0], self.noise[:, None])
 
     def bounded(self, points: Floats, low: float, high: float) -> Process:
         """Having also seen that the readings at these points lay between two ends.
@@ -139,23 +167,18 @@ class Process:
         """
         mean, explained = self._each(points)
         cov = self._prior(points, points) - explained.transpose(0, 2, 1) @ explained
-        # A trace of noise, and the clips below, keep a bound that contradicts the values finite.
+        # A trace of noise keeps a bound that contradicts the values finite.
         noise = np.maximum(self.noise, 1e-6 * self.size)[:, None]
         log_weights, seen, values, errors = np.log(self.weights), list[int](), [], []
         for _ in points:
             variance = np.maximum(np.diagonal(cov, axis1=1, axis2=2), 0.0)
             sd = np.sqrt(variance + noise)
-            b = ((high - mean) / sd).clip(-29, 30)
-            a = ((low - mean) / sd).clip(-30, np.minimum(b - 1e-6, 29))
-            chance = log_between(a, b)
+            chance, shift, shrink = truncated((low - mean) / sd, (high - mean) / sd)
             news = self.weights @ chance
             news[seen] = 0.0
             if news[k := int(news.argmin())] > _NO_NEWS:
                 break
-            a, b, chance, sd = a[:, k], b[:, k], chance[:, k], sd[:, k]
-            at_a, at_b = (np.exp(-0.5 * end**2 - chance) / _ROOT_TWO_PI for end in (a, b))
-            shift = at_a - at_b
-            shrink = (shift**2 + b * at_b - a * at_a).clip(1e-8, 1 - 1e-3)
+            chance, shift, shrink, sd = chance[:, k], shift[:, k], shrink[:, k], sd[:, k]
             seen.append(k)
             values.append(mean[:, k] + sd * shift / shrink)
             errors.append(sd**2 / shrink - variance[:, k])
@@ -166,5 +189,5 @@ class Process:
         if not seen:
             return self
         weights = np.exp(log_weights - log_weights.max()) + 1e-300
-        new = self._given(points[seen], np.array(values).T, np.array(errors).T)
+        new = self.given(points[seen], np.array(values).T, np.array(errors).T)
         return evolve(new, weights=weights / weights.sum())

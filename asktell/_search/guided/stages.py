@@ -12,8 +12,8 @@ from asktell._search.axis import Floats
 from asktell._search.guided.fit import Fit, Readings
 from asktell._search.guided.process import Process, log_between
 from asktell._search.guided.thinning import MOST_POINTS, pooled, spaced
-from asktell._search.guided.warp import Warp
-from asktell._search.task import Stage
+from asktell._search.guided.warp import Scale, Warp
+from asktell._search.task import Place, Stage
 
 # Closer together than this, exact values say more of a kink than of the range, and noisy ones are
 # as good as repeats.
@@ -27,6 +27,11 @@ _WILD, _JURY = 1e-3, 6
 _FAR_OUT = 10
 
 
+def rows(u: Floats) -> Floats:
+    """Positions with a row each, even if they are of one variable."""
+    return u if u.ndim == 2 else u[:, None]
+
+
 @frozen(eq=False)
 class Belief:
     """One stage's process, and the ends of the values allowed, all warped.
@@ -37,23 +42,23 @@ class Belief:
     """
 
     process: Process
-    warp: Warp
+    warp: Scale
     low: float
     high: float
     held: Floats
-    wild: tuple[float, float] | None = None
-    suspect: float | None = None
+    wild: tuple[Place, float] | None = None
+    suspect: Place | None = None
 
     def at(self, u: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation at some positions."""
-        return self.process.marginal(u[:, None])
+        return self.process.marginal(rows(u))
 
     def log_chance(self, mean: Floats, sd: Floats, slack: float = 0.0) -> Floats:
         """That the constraint holds, or misses by no more than `slack`."""
         return log_between((self.low - slack - mean) / sd, (self.high + slack - mean) / sd)
 
 
-def _quantum(y: Floats) -> float:
+def quantum(y: Floats) -> float:
     """Where readings tie they were rounded, and the least difference between them is the step."""
     levels = np.unique(y)
     return float(np.diff(levels).min()) if 1 < len(levels) < len(y) else 0.0
@@ -63,8 +68,8 @@ def _noisy_fit(stage: Stage, u: Floats, values: Floats, ordered: bool) -> tuple[
     sample = values[spaced(u, np.zeros(len(u)), _EVEN)] if ordered else values
     warp = Warp.of(sample if len(set(sample.tolist())) > 2 else values, stage)
     readings = pooled(u, y := warp(values), ordered=ordered)
-    noise = warp.span(stage.noise) if stage.noise and math.isfinite(stage.noise) else None
-    return Fit(readings, noise, _quantum(y) / math.sqrt(12)), warp
+    noise = warp.span(stage.known_noise) if stage.known_noise else None
+    return Fit(readings, noise, quantum(y) / math.sqrt(12)), warp
 
 
 def _oddest(u: Floats, y: Floats, fit: Fit, ordered: bool) -> int | None:
@@ -103,6 +108,12 @@ def _believe(stage: Stage, noisy: bool, ordered: bool, *data: bytes) -> Belief:
     return Belief(process, warp, low, high, held, wild, suspect)
 
 
+def by_interest(stage: Stage, values: Floats) -> Floats:
+    """Ranks for a cluster's values: the one to keep is the best, or else nearest to a limit."""
+    ends = [end for end in (stage.low, stage.high) if math.isfinite(end)]
+    return np.min([np.abs(values / 2 - end / 2) for end in ends], axis=0) if ends else values
+
+
 def believe(
     stage: Stage, u: Floats, values: Floats, held: Floats, *, noisy: bool, ordered: bool
 ) -> Belief:
@@ -111,9 +122,7 @@ def believe(
         # Those nearest to a value say most about where the edge is.
         held = held[spaced(held, nearest(held, u), CLOSE * ordered)]
     if not noisy:
-        # Of a cluster, keep the value nearest to the best, or to a limit.
-        ends = [end for end in (stage.low, stage.high) if math.isfinite(end)]
-        rank = np.min([np.abs(values / 2 - end / 2) for end in ends], axis=0) if ends else values
+        rank = by_interest(stage, values)
         keep = np.sort(spaced(u, rank, CLOSE)) if ordered else np.unique(u, return_index=True)[1]
         u, values = u[keep], values[keep]
     return _believe(stage, noisy, ordered, u.tobytes(), values.tobytes(), held.tobytes())

@@ -78,10 +78,15 @@ def noisy_gaps(sites: Sites, margin: Floats | None, r: float) -> Floats:
     return np.asarray(gap / r / (1 + _outer(sites)))
 
 
+def weariness(trials: int, r: float) -> float:
+    """By how much the tolerance has soared, after so many noisy trials."""
+    return max(1.0, trials / (_PATIENCE * r)) ** 4
+
+
 def least_gain(
     tolerance: float | None, spread: float, noise: float, trials: int, r: float
 ) -> float:
     """What one noisy trial must be expected to add to the recommendation."""
-    usual = (_OF_SPREAD * spread + _OF_NOISE * noise) * max(1.0, trials / (_PATIENCE * r)) ** 4
+    usual = (_OF_SPREAD * spread + _OF_NOISE * noise) * weariness(trials, r)
     # Below the floor, the expected gain is rounding error.
     return max((usual if tolerance is None else tolerance) / _HORIZON * (2 / r) ** 2, 1e-12)

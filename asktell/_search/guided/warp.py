@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 import numpy as np
 from attrs import evolve, frozen
@@ -13,6 +14,19 @@ from asktell._search.task import Stage
 
 # Values beyond this many medians from the centre are compressed, or a wall would flatten the floor.
 _KNEE = 3.0
+
+
+class Scale(Protocol):
+    """From a stage's own units to values of about unit size, and back."""
+
+    def __call__(self, value: Floats | float) -> Floats: ...
+
+    def back(self, warped: Floats | float) -> Floats: ...
+
+    def span(self, difference: float) -> float:
+        """What a small difference of values near the centre is, warped."""
+
+    def unspan(self, warped: float) -> float: ...
 
 
 @frozen
@@ -29,7 +43,7 @@ class Warp:
     def of(cls, values: Floats, stage: Stage) -> Warp:
         """Centred on a constraint's limit, or on the objective's best."""
         ends = np.array([end for end in (stage.low, stage.high) if math.isfinite(end)])
-        noise = stage.noise if stage.noise and math.isfinite(stage.noise) else 0.0
+        noise = stage.known_noise
         shift = exponent(np.concatenate([values, ends, [noise]]))
         scaled = np.ldexp(values, -shift)
         centre = float(np.ldexp(ends, -shift).mean() if len(ends) else scaled.min())
@@ -52,7 +66,6 @@ class Warp:
             return np.asarray(np.ldexp(value, self.shift))
 
     def span(self, difference: float) -> float:
-        """What a small difference of values near the centre is, warped."""
         with np.errstate(over="ignore"):
             return float(min(np.ldexp(difference, -self.shift) / self.knee / self.size, 1e9))
 

@@ -1,0 +1,88 @@
+"""Whether readings are noisy, where the user has not said, and which one is wild.
+
+An exact point is never asked twice. Its *twin* is, which lies eps away: no slope can explain a
+large difference between the two. A jump can, so a second twin goes on the other side.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from asktell._search.axis import Flags, Floats, Ints
+from asktell._search.box import Box
+from asktell._search.guided.noise import DUST
+from asktell._search.guided.process import Process
+from asktell._search.task import Evidence, Task
+
+# Rounding to the last digit can leave a twin this many times eps away.
+TWIN = 2.5
+# Twins differ if the slope between them is this many times the steepest to points that are this
+# many times further away. That allows for a cusp.
+_STEEPER, _FURTHER = 8.0, 50.0
+_MOST_JUDGED = 100
+
+
+class Twins:
+    """One stage's readings, judged for noise. `unsettled` marks those that differ from a twin."""
+
+    def __init__(self, box: Box, u: Floats, values: Floats) -> None:
+        self._u, self._half = u, values / 2
+        self._dust = DUST * np.ptp(self._half) if len(u) else 0.0
+        self.scatter, self.unsettled, self.any = False, np.zeros(len(u), dtype=bool), False
+        if len(u) < 2:
+            return
+        points, first, group = np.unique(u, axis=0, return_index=True, return_inverse=True)
+        self.any = len(points) < len(u)
+        self.scatter = bool(
+            (np.abs(self._half - self._half[first][group.ravel()]) > self._dust).any()
+        )
+        if self.scatter or box.stepped.all():
+            return
+        # On a step or a word, no neighbour is a twin.
+        spread = points * np.where(box.stepped, 1e9, 1.0)
+        found = KDTree(spread).query(spread, 3, distance_upper_bound=TWIN * box.eps)
+        gaps, near = map(np.asarray, found)
+        for k in np.flatnonzero(np.isfinite(gaps[:, 1]))[:_MOST_JUDGED]:
+            self.any = True
+            self._judge(first[near[k][np.isfinite(gaps[k])]])
+
+    def _differ(self, one: int, other: int) -> bool:
+        distances = np.linalg.norm(self._u - self._u[one], axis=1)
+        rises, far = np.abs(self._half - self._half[one]), distances > _FURTHER * distances[other]
+        if not far.any() or rises[other] <= self._dust:
+            return False
+        steepest = (rises[far] * (distances[other] / distances[far])).max()
+        return bool(rises[other] / _STEEPER > steepest)
+
+    def _judge(self, close: Ints) -> None:
+        one, *twins = close.tolist()
+        if not all(self._differ(one, other) for other in twins):
+            return
+        self.unsettled[one] = True
+        if len(twins) == 2:
+            left, right = self._u[twins] - self._u[one]
+            self.scatter |= bool(left @ right < 0) or self._differ(*twins)
+
+
+def _flips(u: Floats, passed: Flags) -> bool:
+    """Whether a point both passed and did not."""
+    return bool({*map(bytes, u[passed])} & {*map(bytes, u[~passed])})
+
+
+def is_noisy(task: Task, box: Box, u: Floats, evidence: Evidence) -> list[bool]:
+    """For each stage. Once one is noisy, so are all that are not declared exact."""
+    found = any(stage.noise for stage in task.stages)
+    for k, stage in enumerate(task.stages):
+        if stage.noise is None and not (found or stage.is_check):
+            told, reached = np.isfinite(evidence.readings[:, k]), evidence.ended > k
+            found = Twins(box, u[told], evidence.readings[told, k]).scatter
+            found = found or _flips(u[reached], evidence.ended[reached] > k + 1)
+    return [found and stage.noise != 0 and not stage.is_check for stage in task.stages]
+
+
+def surprises(process: Process, count: int) -> Floats:
+    """For the first so many readings: how many standard deviations from what the others say."""
+    whiten = process.whiten[0]
+    pull = whiten.T @ (whiten @ process.values[0])
+    return np.asarray(np.abs(pull / np.linalg.norm(whiten, axis=0))[:count])

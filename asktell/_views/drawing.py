@@ -1,0 +1,73 @@
+"""What the pictures of one variable and of several share: colours, words, and the progress."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from asktell._campaign.advice import recommendation
+from asktell._campaign.records import AnyTrial
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import brief, plural
+from asktell._views.advice import caveats, noise_words, state_words, to_the_doubt
+
+# From Okabe and Ito's palette, which people with any colour vision can tell apart.
+_CONSTRAINTS = ("#E69F00", "#CC79A7", "#56B4E9", "#8C6D31")
+BLUE, FEASIBLE, FAILED, PENDING = "#0072B2", "#CDEBDD", "#D55E00", "#555555"
+STAR: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": "#F0E442", "mec": "black", "ls": ""}
+MOST_TICKS = 12
+# Matplotlib's tick arithmetic overflows near the largest float.
+LARGEST = 1e300
+
+
+def literal(text: str, width: int = 44) -> str:
+    """Users' text, cut to fit, and never read as mathematics."""
+    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def values_of(trials: Sequence[AnyTrial]) -> Any:
+    return np.array([trial.value for trial in trials], dtype=float).clip(-LARGEST, LARGEST)
+
+
+def colour_of(campaign: Campaign, index: int) -> str:
+    is_objective = index > campaign.settings.n_constraints
+    return BLUE if is_objective else _CONSTRAINTS[(index - 1) % len(_CONSTRAINTS)]
+
+
+def progress_panel(axes: Axes, campaign: Campaign) -> None:
+    feasible = campaign.feasible
+    last = max(len(campaign.trials), 1)
+    axes.set_title("best reading so far", loc="left", fontsize=10, pad=3)
+    axes.set(xlabel="trial", xlim=(0, last * 1.02 + 0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if best := campaign.best:
+        record = list(accumulate(values_of(feasible), max if campaign.settings.maximize else min))
+        numbers = [trial.id for trial in feasible]
+        axes.step([*numbers, last], [*record, record[-1]], where="post", color=BLUE)
+        axes.plot([best.id], record[-1:], "o", color=BLUE, clip_on=False)
+    else:
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4", transform=axes.transAxes)
+
+
+def headline(campaign: Campaign) -> tuple[str, list[str]]:
+    """A title that leads with the recommendation, and sentences to go below it."""
+    title = f"{literal(campaign.name)}, {plural(len(campaign.trials), 'trial')}"
+    if advice := recommendation(campaign):
+        value, low, high = (
+            to_the_doubt(advice) if advice.low < advice.high else [brief(advice.value)] * 3
+        )
+        setting = literal(campaign.space.words(advice.x, brief), 50)
+        label = literal(campaign.settings.objective_label, 30)
+        title += f": {label} = {value}" if campaign.has_several else f": use {setting}, for {value}"
+        title += f" ({low} to {high})" * (low != high)
+    notes = (
+        [state_words(campaign), *caveats(campaign, advice)] if advice else [state_words(campaign)]
+    )
+    notes += [f"Noise: {noise_words(campaign)[0]}"] if campaign.counted else []
+    return title, [literal(each[0].upper() + each[1:].rstrip(".") + ".", 125) for each in notes]

@@ -1,0 +1,122 @@
+"""The picture of a search of several variables: its progress, what matters, a map and slices."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from asktell._campaign.advice import importance, recommendation
+from asktell._campaign.records import TrialState
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import brief
+from asktell._views.drawing import (
+    BLUE,
+    FAILED,
+    PENDING,
+    STAR,
+    headline,
+    literal,
+    progress_panel,
+    values_of,
+)
+from asktell._views.sections import RULED_OUT, Sections
+
+# Slices stand so many in a row, and for so many constraints, those that end the most trials.
+_COLUMNS, _MOST_LIMITS, _MOST_BARS = 5, 3, 10
+
+
+def _progress(axes: Axes, campaign: Campaign) -> None:
+    """The record, among each feasible reading, with a mark below for every other trial."""
+    progress_panel(axes, campaign)
+    feasible = campaign.feasible
+    if values := sorted(values_of(feasible).tolist(), key=lambda value: campaign.sign * value):
+        axes.plot([t.id for t in feasible], values_of(feasible), ".", ms=4, color=BLUE, alpha=0.45)
+        # A few bad readings must not flatten the rest.
+        best, usual, worst = values[0], values[3 * len(values) // 4], values[-1]
+        far = best + 6 * (usual - best)
+        if usual != best and abs(far - best) < abs(worst - best):
+            axes.set_ylim(*sorted([best - 0.3 * (usual - best), far]))
+        low, high = axes.get_ylim()
+        axes.set_ylim(low - 0.07 * (high - low), high)
+    broke = [t for t in campaign.counted if (t.index or 0) <= campaign.settings.n_constraints]
+    for trials, marker, colour in (
+        (broke, "|", PENDING),
+        (campaign.in_state(TrialState.FAILED), "x", FAILED),
+    ):
+        ids, place = [t.id for t in trials], axes.get_xaxis_transform()
+        axes.plot(ids, [0.035] * len(ids), marker, ms=5, color=colour, transform=place)
+
+
+def _what_matters(axes: Axes, shares: dict[str, float]) -> None:
+    axes.set_title("what matters, by the model", loc="left", fontsize=10, pad=3)
+    if not shares:
+        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "too early to say", ha="center", c="0.4", transform=axes.transAxes)
+        return
+    names = list(shares)[:_MOST_BARS]
+    axes.barh(range(len(names)), [shares[name] for name in names], color=BLUE, alpha=0.7)
+    axes.set_yticks(range(len(names)), [literal(name, 16) for name in names], fontsize=9)
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _legend(figure: Figure, campaign: Campaign) -> None:
+    has_limits = bool(campaign.settings.constraints)
+    handles = [
+        Line2D([], [], label="recommended", **STAR),
+        Patch(color=BLUE, alpha=0.18, label="90% band"),
+        Patch(color=RULED_OUT, label="looks infeasible"),
+        *[Line2D([], [], color="0.4", lw=1, ls="--", label="limit")] * has_limits,
+        *[Line2D([], [], color=PENDING, marker="|", ls="", label="broke a limit")] * has_limits,
+        Line2D([], [], color=FAILED, marker="x", ls="", label="failed"),
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, fontsize=9)
+
+
+def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figure:
+    """The map and the slices go through the recommendation, or else the trial that got furthest."""
+    settings, names, shares = campaign.settings, campaign.space.free, importance(campaign)
+    ended = [trial.index for trial in campaign.counted]
+    busiest = sorted(range(1, settings.n_constraints + 1), key=lambda index: -ended.count(index))
+    stages = [settings.n_constraints + 1, *sorted(busiest[:_MOST_LIMITS])]
+    blocks = math.ceil(len(names) / _COLUMNS)
+    columns, heights = math.ceil(len(names) / blocks), [1.6] + [0.85] * (len(stages) - 1)
+
+    title, notes = headline(campaign)
+    if advice := recommendation(campaign):
+        setting = textwrap.wrap(f"Use {campaign.space.words(advice.x, brief)}.", 115)
+        notes = [*(literal(line, 125) for line in setting[:6]), *notes]
+    parts = [0.35 + 0.17 * len(notes), 4.2, *[sum(heights) + 0.75] * blocks]
+    figure.set_size_inches(10, sum(parts) + 0.4)
+    figure.set_dpi(110)
+    figure.set_layout_engine("constrained")
+    head, top, *rows = figure.subfigures(len(parts), squeeze=False, height_ratios=parts)[:, 0]
+    head.text(0.5, 1 - 0.08 / parts[0], title, ha="center", va="top", size=12)
+    head.text(0.5, 1 - 0.35 / parts[0], "\n".join(notes), ha="center", va="top", size=9, c="0.3")
+
+    left, right = top.subfigures(1, 2, width_ratios=[1, 1.2])
+    progress, bars = left.subplots(2, height_ratios=[1.3, 1])
+    _progress(progress, campaign)
+    _what_matters(bars, shares)
+    sections = Sections(campaign, advice)
+    sections.map(right.subplots(), pair or sorted(list(shares or names)[:2], key=names.index))
+    through = "the recommendation" if advice else "the middle or the nearest miss"
+    rows[0].suptitle(f"slices through {through}", x=0.01, ha="left", fontsize=10)
+    for block, row in enumerate(rows):
+        grid = row.subplots(
+            len(stages), columns, sharex="col", sharey="row", squeeze=False, height_ratios=heights
+        )
+        some = names[block * columns : (block + 1) * columns]
+        for index, panels in zip(stages, grid, strict=True):
+            sections.slices(panels[: len(some)], some, index, is_last=index == stages[-1])
+            for unused in panels[len(some) :]:
+                unused.set_axis_off()
+    _legend(figure, campaign)
+    return figure

@@ -1,0 +1,181 @@
+"""Cuts through the model of several variables: along one of them, or across two."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from asktell._campaign.advice import Recommendation, curve
+from asktell._campaign.field import Field
+from asktell._campaign.limits import CHECK, ends
+from asktell._campaign.records import AnyTrial, TrialState
+from asktell._campaign.results import stage_name
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import exact
+from asktell._campaign.variables import Choice
+from asktell._views.drawing import FAILED, LARGEST, PENDING, STAR, colour_of, literal
+from asktell._views.status import heading
+
+RULED_OUT = "#DDDDDD"
+_SMALL_STAR: dict[str, Any] = STAR | {"ms": 11}
+_ALONG, _ACROSS, _MOST_TICKS = 120, 120, 6
+# A variable with no more settings than this is drawn as those, and not as a curve.
+_FEW = 30
+
+
+class Sections:
+    """The variables that a cut leaves out stay at the recommendation."""
+
+    def __init__(self, campaign: Campaign, advice: Recommendation[Any] | None) -> None:
+        field = campaign.frame
+        assert isinstance(field, Field)
+        self._campaign, self._field, self._advice = campaign, field, advice
+        x = advice.x if advice else miss.x if (miss := campaign.nearest_miss) else None
+        self._centre = np.array(field.place(x) if x else field.middle)
+
+    def _is_few(self, k: int) -> bool:
+        return bool(self._field.box.counts[k] <= _FEW or not self._field.ranges[k].ordered)
+
+    def _places(self, k: int, count: int) -> Any:
+        span, box = self._field.ranges[k], self._field.box
+        if self._is_few(k):
+            return span.low + np.arange(box.counts[k]) * (span.step or 0.0)
+        spaced = np.geomspace if span.log else np.linspace
+        return spaced(span.low, span.high, count)
+
+    def _cut(self, places: dict[int, Any]) -> Any:
+        """The points that have these places of some variables."""
+        points = np.tile(self._centre, (next(iter(places.values())).size, 1))
+        for k, each in places.items():
+            points[:, k] = each.ravel()
+        return points
+
+    def _is_ruled_out(self, points: Any) -> Any:
+        chance = self._campaign.wide_search.feasibility(points)
+        # On a noisy limit the recommendation itself has even odds, and must not look ruled out.
+        bar = min(0.5, self._advice.feasibility / 2) if self._advice else 0.5
+        return (chance < bar) | ~self._field.box.holds(points)
+
+    def _label(self, axes: Axes, side: str, k: int, *, named: bool = True) -> None:
+        """Set up the x or the y axis for a variable."""
+        span, domain = self._field.ranges[k], self._field.domains[k]
+        axis, half = getattr(axes, f"{side}axis"), (span.step or 0.0) / 2 * self._is_few(k)
+        is_log = span.log and not half
+        limits = np.clip([span.low - half, span.high + half], -LARGEST, LARGEST)
+        axes.set(**{f"{side}scale": "log" if is_log else "linear", f"{side}lim": limits})
+        if isinstance(domain, Choice):
+            places = range(0, len(domain.values), math.ceil(len(domain.values) / _MOST_TICKS))
+            labels = [literal(exact(domain.values[each]), 12) for each in places]
+            is_long = side == "x" and len(labels) * max(map(len, labels)) > 20
+            axis.set_ticks(places, labels, **{"rotation": 30, "ha": "right"} if is_long else {})
+        elif not is_log:
+            axis.set_major_locator(MaxNLocator(4, integer=isinstance(domain.step, int)))
+        elif 5 < span.high / span.low < 1000:
+            axis.set_major_locator(
+                LogLocator(subs=(1, 2, 5) if span.high < 50 * span.low else (1,))
+            )
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+        if named:
+            axis.set_label_text(literal(heading(self._field.names[k], domain.unit), 26), size=9)
+        axes.tick_params(labelsize=8)
+
+    def _cells(self, k: int, places: Any) -> Any:
+        """The edges of a cell round each place."""
+        half = (self._field.ranges[k].step or 0.0) / 2 * self._is_few(k)
+        middles = places[:-1] / 2 + places[1:] / 2
+        return np.concatenate([[places[0] - half], middles, [places[-1] + half]])
+
+    def _shade(self, axes: Axes, x: Any, y: Any, ruled_out: Any, **how: Any) -> None:
+        grey = np.ma.masked_array(np.zeros(ruled_out.shape), ~ruled_out)
+        axes.pcolormesh(x, y, grey, cmap=ListedColormap([RULED_OUT]), rasterized=True, **how)
+
+    def _marks(self, axes: Axes, pair: list[int], trials: list[AnyTrial], **how: Any) -> None:
+        places = [self._field.place(trial.x) for trial in trials if not trial.outside]
+        size = 5 if len(self._campaign.trials) < 500 else 1.5
+        axes.plot(*np.reshape(places, (-1, len(self._centre))).T[pair], ls="", ms=size, **how)
+
+    def map(self, axes: Axes, names: Sequence[str]) -> None:
+        """The objective and the feasible region over two variables, and every trial's shadow."""
+        campaign, settings = self._campaign, self._campaign.settings
+        pair = [self._field.names.index(name) for name in names]
+        places = [self._places(k, _ACROSS) for k in pair]
+        grids, edges = np.meshgrid(*places), list(map(self._cells, pair, places))
+        points = self._cut(dict(zip(pair, grids, strict=True)))
+        ruled_out = self._is_ruled_out(points).reshape(grids[0].shape)
+        values = curve(campaign, settings.n_constraints + 1, points)[0].clip(-LARGEST, LARGEST)
+        shown = np.ma.masked_invalid(np.where(ruled_out, np.nan, values.reshape(ruled_out.shape)))
+        if shown.count():
+            # The worst tenth shares one colour, so that the rest can be told apart.
+            low, high = np.quantile(shown.compressed(), (0.1, 1) if settings.maximize else (0, 0.9))
+            colours = "YlGnBu" if settings.maximize else "YlGnBu_r"
+            mesh = axes.pcolormesh(
+                *edges, shown, cmap=colours, vmin=low, vmax=high, rasterized=True
+            )
+            bar = axes.figure.colorbar(mesh, extend="min" if settings.maximize else "max")
+            bar.set_label(literal(heading(settings.objective_label, settings.objective_unit)))
+        self._shade(axes, edges[0], edges[1], ruled_out)
+        broke = [t for t in campaign.counted if (t.index or 0) <= settings.n_constraints]
+        self._marks(axes, pair, campaign.feasible, marker="o", mfc="white", mec="black", mew=0.6)
+        self._marks(axes, pair, broke, marker="|", color=PENDING)
+        self._marks(axes, pair, campaign.in_state(TrialState.FAILED), marker="x", color=FAILED)
+        if self._advice:
+            axes.plot(*self._centre[pair], clip_on=False, zorder=4, **STAR)
+        for side, k in zip("xy", pair, strict=True):
+            self._label(axes, side, k)
+        rest = ", the rest held; trials from all over" * (len(self._centre) > 2)
+        axes.set_title(f"the model{rest}", loc="left", fontsize=10, pad=3)
+
+    def _slice(self, axes: Axes, k: int, index: int, *, is_check: bool) -> Any:
+        """Draw a stage along a variable, and give the values expected."""
+        places, colour = self._places(k, _ALONG), colour_of(self._campaign, index)
+        points = self._cut({k: places})
+        value, low, high = curve(self._campaign, index, points).clip(-LARGEST, LARGEST)
+        low, high = (value, value) if is_check else (low, high)
+        ruled_out, place = self._is_ruled_out(points)[None], axes.get_xaxis_transform()
+        self._shade(axes, self._cells(k, places), [0, 1], ruled_out, transform=place, zorder=0)
+        if self._is_few(k):
+            axes.vlines(places, low, high, color=colour, alpha=0.25, lw=min(8, 60 / len(places)))
+            axes.plot(places, value, "o", ms=3, color=colour)
+        else:
+            axes.fill_between(places, low, high, color=colour, alpha=0.18, lw=0)
+            axes.plot(places, value, color=colour, lw=1.2)
+        return value
+
+    def slices(
+        self, panels: Sequence[Axes], names: Sequence[str], index: int, *, is_last: bool
+    ) -> None:
+        """A stage along each of some variables, all to one scale."""
+        settings, seen = self._campaign.settings, []
+        constraint = settings.constraints[index - 1] if index <= settings.n_constraints else None
+        is_check = constraint is not None and constraint.relation == CHECK
+        limits = [end for end, _ in ends(constraint)] if constraint and not is_check else []
+        limits = np.clip(list(filter(math.isfinite, limits)), -LARGEST, LARGEST).tolist()
+        for axes, k in zip(panels, map(self._field.names.index, names), strict=True):
+            seen += self._slice(axes, k, index, is_check=is_check).tolist()
+            for limit in limits:
+                axes.axhline(limit, color=colour_of(self._campaign, index), lw=1, ls="--")
+            if self._advice and constraint:
+                axes.axvline(self._centre[k], color="0.5", lw=0.6)
+            elif self._advice:
+                value = min(max(self._advice.value, -LARGEST), LARGEST)
+                axes.plot(self._centre[k], value, clip_on=False, zorder=4, **_SMALL_STAR)
+                seen.append(value)
+            self._label(axes, "x", k, named=is_last)
+        unit = constraint.unit if constraint else settings.objective_unit
+        title = literal(stage_name(settings, index), 14) + f"\n({literal(unit, 12)})" * bool(unit)
+        panels[0].set_ylabel(title + "\n(chance)" * is_check, size=9)
+        # Far from the data the band is vast, so the curves set the view.
+        if known := [0.0, 1.0] if is_check else [*filter(math.isfinite, seen), *limits]:
+            margin = 0.15 * (max(known) - min(known)) or abs(known[0]) or 1.0
+            panels[0].set_ylim(min(known) - margin, max(known) + margin)
+        if not any(map(math.isfinite, seen)):
+            place = panels[0].transAxes
+            panels[0].text(0.5, 0.7, "no value was told", ha="center", c="0.4", transform=place)
+            panels[0].set_yticks(limits)
