@@ -62,6 +62,13 @@ def test_the_reactor(script):
     assert "327.0 K, yield 0.8396" in python(script)
 
 
+def test_the_rankine_cycle():
+    # A sweep of every fluid, each degree and the greatest flow allowed gives 305.3 kW.
+    python("rankine.py")
+    opt = ALTOptimizer.load("rankine.db")
+    assert opt.best.x["fluid"] == "R1234ze(E)" and opt.best.value > 303 and len(opt.trials) < 200
+
+
 def test_dask_jobqueue(slurm):
     loopback = socket.if_indextoname(1)
     assert "327.0 K, yield 0.8396" in python("jobqueue.py", loopback)

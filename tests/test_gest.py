@@ -4,14 +4,39 @@ import copy
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from gest_api.vocs import VOCS, ContinuousVariable
 
-from asktell import AskTellWarning, SearchFinished
+from asktell import ALTOptimizer, AskTellWarning, SearchFinished
 from asktell.gest import ALTGenerator
 
 PLAIN = {"variables": {"x": [0, 10]}, "objectives": {"f": "MINIMIZE"}}
+ENSEMBLE = """
+from gest_api.vocs import VOCS
+from libensemble import Ensemble
+from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+from asktell.gest import ALTGenerator
+
+variables = {"a": [0, 1], "b": [0, 1], "n": {1, 2, 3}}
+limits = {"g": ["LESS_THAN", 0.5]}
+vocs = VOCS(variables=variables, constraints=limits, objectives={"f": "MINIMIZE"})
+
+def simulator(point):
+    return {"g": point["a"], "f": (point["b"] - 0.6) ** 2 + abs(point["n"] - 2) - point["a"]}
+
+if __name__ == "__main__":
+    generator = ALTGenerator(vocs, storage="c.db", keep_going=True)
+    Ensemble(
+        sim_specs=SimSpecs(simulator=simulator, vocs=vocs),
+        gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=3),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
+        exit_criteria=ExitCriteria(sim_max=60),
+        libE_specs=LibeSpecs(nworkers=3, comms="local", final_gen_send=True),
+    ).run()
+"""
 
 
 def test_constraints_in_order_are_the_index_scheme():
@@ -92,3 +117,20 @@ def test_every_output_is_kept_and_a_deep_copy_goes_its_own_way():
     twin.ingest([point | {"f": 0, "t": 4} for point in twin.suggest(1)])
     assert (twin.optimizer.best.id, twin.optimizer.trials[1].index) == (1, 1)
     assert (generator.optimizer.best, len(generator.optimizer.trials)) == (None, 1)
+
+
+def test_several_variables_of_each_kind():
+    variables = {"a": [0, 1], "n": {1, 2, 3}, "size": {1, 2, 4.5}, "word": {"red", "green"}}
+    generator = ALTGenerator(VOCS(**PLAIN | {"variables": variables}), batch_size=4)
+    while batch := generator.suggest():
+        for point in batch:
+            point["f"] = point["a"] - point["n"] + point["size"] + len(point["word"])
+        generator.ingest(batch)
+    assert repr(generator.optimizer.best.x) == "{'a': 0.0, 'n': 3, 'size': 1.0, 'word': 'red'}"
+
+
+def test_several_variables_under_libensemble():
+    Path("run.py").write_text(ENSEMBLE)
+    subprocess.run([sys.executable, "run.py"], check=True, timeout=200)
+    opt = ALTOptimizer.load("c.db")
+    assert not opt.pending and opt.best.x == pytest.approx({"a": 0.5, "b": 0.6, "n": 2}, abs=0.05)

@@ -85,7 +85,7 @@ def test_every_view_leads_with_the_recommendation_and_shows_the_model():
     )
     assert next(iter(status)) == "Recommended" and "noticed" in status["Noise"]
     assert command("recommend", "c.db").stdout == status["Recommended"] + "\n"
-    assert asktell_json("recommend", "c.db") == asdict(advice) | {"at_end": None}
+    assert asktell_json("recommend", "c.db") == asdict(advice) | {"at_end": None, "at_ends": {}}
     assert 0.1 < asktell_json("status", "c.db")["noise"]["objective"] < 0.6
     figure = asktell.plot(opt, "a.png")
     assert f"use T = {advice.x:g} K" in figure.get_suptitle()

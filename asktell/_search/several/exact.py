@@ -152,7 +152,8 @@ class ExactSearch:
 
     def _seek(self, scout: Scout) -> Proposal | None:
         """Of the trials that got furthest, the one that missed by least may be nearly there."""
-        evidence = self._known.evidence
+        if not (evidence := self._known.evidence).ended.any():
+            return None
         step = self._descent(scout, int(np.lexsort((evidence.value, -evidence.ended))[0]))
         return scout.seek(Find(step.proposal, math.log(step.gain + 1e-300)))
 

@@ -24,7 +24,7 @@ _MOST_JUDGED = 100
 
 
 class Twins:
-    """One stage's readings, judged for noise. `unsettled` marks those that differ from a twin."""
+    """One stage's readings, judged for noise. `unsettled` marks those that may differ from a twin."""
 
     def __init__(self, box: Box, u: Floats, values: Floats) -> None:
         self._u, self._half = u, values / 2
@@ -47,22 +47,22 @@ class Twins:
             self.any = True
             self._judge(first[near[k][np.isfinite(gaps[k])]])
 
-    def _differ(self, one: int, other: int) -> bool:
+    def _excess(self, one: int, other: int) -> float:
+        """How many times steeper than any slope further out, but for one that may be wild."""
         distances = np.linalg.norm(self._u - self._u[one], axis=1)
         rises, far = np.abs(self._half - self._half[one]), distances > _FURTHER * distances[other]
         if not far.any() or rises[other] <= self._dust:
-            return False
-        steepest = (rises[far] * (distances[other] / distances[far])).max()
-        return bool(rises[other] / _STEEPER > steepest)
+            return 0.0
+        steepest = np.sort(rises[far] * (distances[other] / distances[far]))[-2:][0]
+        return float(rises[other] / max(steepest, rises[other] / 1e6))
 
     def _judge(self, close: Ints) -> None:
         one, *twins = close.tolist()
-        if not all(self._differ(one, other) for other in twins):
-            return
-        self.unsettled[one] = True
-        if len(twins) == 2:
+        least = min(self._excess(one, other) for other in twins)
+        self.unsettled[one] = least > 1
+        if len(twins) == 2 and least > _STEEPER:
             left, right = self._u[twins] - self._u[one]
-            self.scatter |= bool(left @ right < 0) or self._differ(*twins)
+            self.scatter |= bool(left @ right < 0) or self._excess(*twins) > _STEEPER
 
 
 def _flips(u: Floats, passed: Flags) -> bool:
