@@ -17,7 +17,7 @@ from asktell._campaign.results import Result, measure_in_order, measurements
 from asktell._campaign.rules import Draft
 from asktell._campaign.variables import Choice, Variable
 from asktell._optimizer import ALTOptimizer, session_of
-from asktell._run.owners import new_owner, orphans
+from asktell._run.owners import Lookout, is_elsewhere, new_owner
 
 with needs_extra("gest", "The gest-api generator"):
     from gest_api import vocs as fields
@@ -121,8 +121,12 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         self._names = set(self.optimizer.settings.variables or ())
         self._owner = new_owner()
         with session_of(self.optimizer).write_with_transaction() as (draft, transaction):
-            for trial in orphans(draft.pending, transaction.heartbeats()):
-                draft.release(trial)
+            # A generator has no heartbeat, so one on another host is taken to be the one resumed.
+            beats, owners = transaction.heartbeats(), {t.owner for t in draft.pending} - {""}
+            gone = Lookout().dead(owners, beats) | set(filter(is_elsewhere, owners - beats.keys()))
+            for trial in draft.pending:
+                if trial.owner in gone:
+                    draft.release(trial)
 
     def _validate_vocs(self, vocs: fields.VOCS) -> None:
         if not isinstance(vocs, fields.VOCS):

@@ -9,9 +9,14 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from asktell._campaign.errors import StorageError
+from asktell._campaign.store import PATIENCE
 
 # How long to wait for another process. A healthy one holds its lock for milliseconds.
 PATIENCE_SECONDS = 600
+
+
+def patience() -> float:
+    return min(PATIENCE_SECONDS, PATIENCE.get())
 
 
 class Database(ABC):

@@ -9,9 +9,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from asktell._campaign.errors import needs_extra
-from asktell.storage import _database
 from asktell.storage._conninfo import Conninfo
-from asktell.storage._database import Database
+from asktell.storage._database import Database, patience
 from asktell.storage._tables import VERSION_TABLE, metadata
 
 _LOCK_SPACE = int.from_bytes(b"askt", "big")
@@ -91,7 +90,7 @@ class PostgresDatabase(Database):
             f"BEGIN ISOLATION LEVEL {'READ COMMITTED' if write else 'REPEATABLE READ'};"
             "SET LOCAL synchronous_commit = on; SET LOCAL extra_float_digits = 3;"
             "SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = 'UTC';"
-            f"SET LOCAL lock_timeout = '{_database.PATIENCE_SECONDS}s';"
+            f"SET LOCAL lock_timeout = '{patience():g}s';"
             f"SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_SECONDS * 1000:.0f}ms';"
             # A client frozen while the server sends to it is not idle. PostgreSQL 12 added this.
             f"SELECT set_config('tcp_user_timeout', '{FROZEN_SECONDS * 1000:.0f}', true) "

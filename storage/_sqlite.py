@@ -11,12 +11,12 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, cast
+from urllib.parse import quote
 
 import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, StorageError
-from asktell.storage import _database
-from asktell.storage._database import Database
+from asktell.storage._database import Database, patience
 from asktell.storage._journal import JournalKeeper
 
 
@@ -43,7 +43,8 @@ class SQLiteDatabase(Database):
 
     def _open(self, mode: str = "rw") -> sqlite3.Connection:
         # Python sees no Ctrl-C while SQLite waits, so it waits briefly and _patiently repeats.
-        uri = f"{self.path.as_uri()}?mode={mode}"
+        # With every slash quoted, no part of a UNC path can be taken for a host.
+        uri = f"file:{quote(os.fsencode(self.path), safe='')}?mode={mode}"
         return sqlite3.connect(
             uri, uri=True, timeout=0.25, check_same_thread=False, factory=JournalKeeper
         )
@@ -89,7 +90,7 @@ class SQLiteDatabase(Database):
         self._close_kept()
 
     def _patiently(self, connection: sa.Connection, statement: str) -> Any:
-        deadline = time.monotonic() + _database.PATIENCE_SECONDS
+        deadline = time.monotonic() + patience()
         while True:
             try:
                 return _driver(connection).execute(statement).fetchall()
@@ -98,7 +99,7 @@ class SQLiteDatabase(Database):
                     raise
             if time.monotonic() > deadline:
                 raise StorageError(
-                    f"another program has held {self.label} for {_database.PATIENCE_SECONDS} "
+                    f"another program has held {self.label} for {patience():g} "
                     "seconds. Close it, or end its transaction."
                 )
             time.sleep(0.001)

@@ -27,9 +27,9 @@ def free_port():
 
 
 def require(found, what):
-    """CI has every server. Elsewhere, a test that lacks one is skipped."""
+    """CI has every program. Elsewhere, a test that lacks one is skipped."""
     if not found:
-        if os.environ.get("ASKTELL_REQUIRE_POSTGRES"):
+        if os.environ.get("ASKTELL_REQUIRE_ALL"):
             pytest.fail(f"{what} is required, and was not found")
         pytest.skip(f"{what} is not installed")
     return found
@@ -54,7 +54,7 @@ class Server:
         subprocess.run(command, cwd=self.folder, user=self.user, check=True, capture_output=True)
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c timezone=Asia/Tokyo"
+        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c timezone=Asia/Tokyo -N 300"
         self.call("pg_ctl", "-w", "-l", "log", "-o", options, "start")
 
     def stop(self):

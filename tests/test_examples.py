@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from asktell import ALTOptimizer
+from asktell import ALTOptimizer, Choice
+from tests.postgres import require
 from tests.support import ROOT, facts, wait_until
 
 EXAMPLES = ROOT / "examples"
@@ -30,7 +32,7 @@ def slurm(tmp_path, monkeypatch):
     monkeypatch.setenv("POLL_SECONDS", "0.2")
     if os.environ.get("ASKTELL_TEST_SLURM"):
         return
-    for name, option in (("sbatch", ""), ("scancel", "--cancel")):
+    for name, option in (("sbatch", ""), ("scancel", "--cancel"), ("squeue", "--queue")):
         script = tmp_path / name
         script.write_text(
             f'#!/bin/sh\nexec "{sys.executable}" "{ROOT}/tests/sbatch.py" {option} "$@"'
@@ -69,9 +71,10 @@ def test_the_rankine_cycle():
     assert opt.best.x["fluid"] == "R1234ze(E)" and opt.best.value > 303 and len(opt.trials) < 200
 
 
-def test_dask_jobqueue(slurm):
+def test_dask_jobqueue_outlasts_its_jobs(slurm):
     loopback = socket.if_indextoname(1)
-    assert "327.0 K, yield 0.8396" in python("jobqueue.py", loopback)
+    assert "327.0 K, yield 0.8396" in python("jobqueue.py", loopback, "3s")
+    assert len(list(Path().glob("slurm-*.out"))) > 2
 
 
 def reactor(storage, budget):
@@ -100,6 +103,35 @@ def test_the_job_array(slurm, server, monkeypatch):
     subprocess.run(["sbatch", "--array=1-8%3", script, *REACTOR], check=True)
     wait_until(lambda: opt.done)
     assert len({trial.x for trial in opt.trials if trial.state == "complete"}) == 8
+
+
+def test_the_chain_keeps_its_options_and_a_crash_fails_the_point(slurm):
+    variables = {"a b": (0, 1), "word": Choice(["$(touch bad)", "it's"])}
+    opt = ALTOptimizer(variables=variables, max_trials=3, storage="c.db")
+    script = 'echo "$SLURM_JOB_NAME $(squeue -h -j "$SLURM_JOB_ID" -o %l) $2" >>seen; kill -SEGV $$'
+    chain = [EXAMPLES / "slurm" / "chain.sh", "c.db", "sh", "-c", script, "sh"]
+    subprocess.run(["sbatch", "--job-name=mine", "--time=9:00", *chain], check=True)
+    wait_until(lambda: opt.done)
+    assert {trial.reason for trial in opt.trials} == {"exit status 139"}
+    seen = Path("seen").read_text().splitlines()
+    assert seen == [f"mine 9:00 word={trial.x['word']}" for trial in opt.trials]
+
+
+def test_an_array_task_tells_again_after_an_outage(slurm, monkeypatch):
+    monkeypatch.setenv("ASKTELL_STORAGE", "c.db")
+    opt = ALTOptimizer(variables={"a": (0, 1), "b": (0, 1)}, max_trials=1, storage="c.db")
+    simulator = ["sh", "-c", "mv c.db away.db; echo 1 $#", "sh"]
+    subprocess.run(["sbatch", "--array=1-1%1", EXAMPLES / "slurm" / "array.sh", *simulator])
+    wait_until(lambda: any("no database" in each.read_text() for each in Path().glob("slurm-*")))
+    Path("away.db").rename("c.db")
+    assert wait_until(lambda: opt.best).value == 2
+
+
+def test_ngspice_with_no_wrapper():
+    require(shutil.which("ngspice"), "ngspice")
+    subprocess.run([EXAMPLES / "ngspice.sh"], check=True, capture_output=True)
+    best = ALTOptimizer.load("filter.db").best
+    assert best.measured["ripple"] <= 1 and best.value < -27 and "peak" in best.measured
 
 
 def blocks(page, language):

@@ -134,3 +134,13 @@ def test_several_variables_under_libensemble():
     subprocess.run([sys.executable, "run.py"], check=True, timeout=200)
     opt = ALTOptimizer.load("c.db")
     assert not opt.pending and opt.best.x == pytest.approx({"a": 0.5, "b": 0.6, "n": 2}, abs=0.05)
+
+
+def test_a_campaign_resumed_on_another_host_finishes_and_a_nan_id_is_no_id(monkeypatch):
+    ALTGenerator(VOCS(**PLAIN), storage="c.db").suggest(2)
+    monkeypatch.setattr("socket.gethostname", lambda: "another")
+    generator = ALTGenerator(VOCS(**PLAIN), storage="c.db")
+    generator.ingest([{"x": 3.0, "f": 3.0, "_id": math.nan}])
+    while batch := generator.suggest():
+        generator.ingest([p | {"f": p["x"], "_id": float(p["_id"])} for p in batch])
+    assert generator.optimizer.stop_reason == "converged"

@@ -29,8 +29,8 @@ class Field(Frame):
         self.names = space.free
         self.domains = [space.domains[name] for name in self.names]
         self.ranges = tuple(map(_range, self.domains))
-        inequalities = tuple(self._inequality(each) for _, each in space.conditions)
-        self.box = Box(self.ranges, inequalities, eps)
+        self._inequalities = tuple(self._inequality(each) for _, each in space.conditions)
+        self.box = Box(self.ranges, self._inequalities, eps)
         self._places = [
             {each: float(k) for k, each in enumerate(d.values)} if isinstance(d, Choice) else None
             for d in self.domains
@@ -68,4 +68,6 @@ class Field(Frame):
 
     def search(self, settings: Settings, trials: Sequence[AnyTrial], left: int) -> WideSearch:
         task, answered, busy = self._posed(settings, trials, left)
-        return WideSearch(task, self.box, answered, busy.points)
+        is_as_set = task.ranges == self.ranges
+        box = self.box if is_as_set else Box(task.ranges, self._inequalities, task.eps)
+        return WideSearch(task, box, answered, busy.points)

@@ -19,7 +19,7 @@ from asktell._campaign.named import look_up
 from asktell._campaign.records import AnyTrial, Settings, TrialState
 from asktell._campaign.results import stage_value
 from asktell._campaign.space import Space
-from asktell._search import AnySearch, Evidence, Origin, Place, Range, Stage, Task
+from asktell._search import AnySearch, Evidence, Origin, Place, Range, Stage, Task, as_rounded
 
 _BUSY, _ASIDE = -1, -2
 
@@ -109,9 +109,9 @@ class Frame(ABC):
     ) -> tuple[Task, Evidence, Evidence]:
         """The task, the answered trials, and those under way."""
         evidence = self._evidence(settings, trials)
-        busy = evidence[evidence.ended == _BUSY]
+        busy, answered = evidence[evidence.ended == _BUSY], evidence[evidence.ended >= 0]
         task = Task(
-            self.ranges,
+            as_rounded(self.ranges, answered) if settings.method == "guided" else self.ranges,
             _stages(settings),
             settings.method,
             settings.r,
@@ -121,4 +121,4 @@ class Frame(ABC):
             settings.tolerance,
             left + len(busy),
         )
-        return task, evidence[evidence.ended >= 0], busy
+        return task, answered, busy

@@ -65,8 +65,8 @@ class Draft(Campaign):
         self.new_events.append(self.last_event)
         self._search = None
 
-    def _put(self, action: str, trial: AnyTrial, note: object = None) -> AnyTrial:
-        words = [trial.reason] * (action != "note")
+    def _put(self, action: str, trial: AnyTrial, note: object = None, remark: str = "") -> AnyTrial:
+        words = [trial.reason] * (action != "note") + [remark]
         if note is not None:
             trial = evolve(trial, note=checks.note(note))
             words.append(trial.note)
@@ -226,6 +226,18 @@ class Draft(Campaign):
                 "Use discard to withdraw it."
             )
         return old
+
+    def give_back(self, trial: object, why: str, *, again: bool = False) -> None:
+        """Release a trial that is outstanding or has failed, through no fault of its point.
+
+        With `again`, its point is queued, as one that came from the queue always is.
+        """
+        if (old := self.find(trial)).state not in (TrialState.PENDING, TrialState.FAILED):
+            return
+        if (again or old.origin is Origin.QUEUED) and not old.outside:
+            self.queue = (old.x, *self.queue)
+        blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
+        self._put("release", evolve(blank, state=TrialState.DISCARDED), remark=why)
 
     def reopen(self, trial: AnyTrial) -> AnyTrial:
         """Take back a trial's answer, so that it is outstanding again."""

@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from datetime import datetime
 from typing import Protocol
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.records import AnyEvent, Archive, Changes
+
+# For how many seconds this thread waits for a lock, where that is less than the store would.
+PATIENCE: ContextVar[float] = ContextVar("patience", default=math.inf)
+
+
+@contextmanager
+def impatient(seconds: float) -> Iterator[None]:
+    """In this block, a lock that is held for so long is a StorageError."""
+    token = PATIENCE.set(seconds)
+    try:
+        yield
+    finally:
+        PATIENCE.reset(token)
 
 
 class Transaction(Protocol):

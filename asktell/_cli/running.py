@@ -11,9 +11,13 @@ import click
 
 from asktell._cli.base import DURATION, EXIT_WAITING, command, say
 from asktell._cli.looking import print_status
-from asktell._optimizer import AnyOptimizer
+from asktell._cli.operands import pairs
+from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run import run
 from asktell._run.cluster import dask_client
+
+# So many failures at the end of a campaign are worth a word.
+_SUSPICIOUS = 10
 
 
 class _WithSimulator(click.Command):
@@ -31,9 +35,21 @@ class _WithSimulator(click.Command):
         return [*super().collect_usage_pieces(ctx), "[-- COMMAND...]"]
 
 
+def _words(text: str) -> list[str]:
+    """Split as a shell would. On Windows a backslash is part of a path."""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.escape *= sys.platform != "win32"
+    return list(lexer)
+
+
+def _patterns(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, str]:
+    return pairs(texts)
+
+
 def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[str]] | None:
     try:
-        return [shlex.split(text) for text in texts] or None
+        return list(map(_words, texts)) or None
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
 
@@ -42,6 +58,7 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
     "run",
     cls=_WithSimulator,
     example="run campaign.db --workers 4 -- ./simulate {x}\n"
+    "run campaign.db --workers 4 --template case --stop-after 8h -- ngspice -b filter.cir\n"
     'run campaign.db --stage "./mesh {x}" --stage "./solve {x} {id}"',
 )
 @click.option("--workers", type=int, help="Simulations at once. [1, or Dask's threads]")
@@ -53,6 +70,19 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
     callback=_stages,
     help="A command that prints one stage's value. Repeat it for each, in order.",
 )
+@click.option("--workdir", is_flag=True, help="Run each trial in an empty folder of its own.")
+@click.option("--template", metavar="FOLDER", help="Copy this into that folder, filled in.")
+@click.option("--result", metavar="FILE", help="Read this file in place of the output.")
+@click.option(
+    "--pattern",
+    "patterns",
+    multiple=True,
+    metavar="STAGE=REGEX",
+    callback=_patterns,
+    help="Find a stage's value by a pattern with one group. Repeat it for each.",
+)
+@click.option("--stop-after", type=DURATION, help="Start no trial that would end after this: 8h.")
+@click.option("--wait", type=DURATION, help="Wait this long for a simulator that stops working.")
 @click.option("--timeout", type=DURATION, help="End an attempt after this long: 90s, 15m, 2h.")
 @click.option("--retries", type=int, default=0, help="More attempts before a trial fails. [0]")
 @click.option(
@@ -67,9 +97,12 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
 def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, **how: Any) -> None:
     """Keep simulations going until the campaign is done.
 
-    {x}, {id} and each variable's {name} are replaced, and no shell is involved. The last line of
-    output is "INDEX VALUE". The same command resumes after any interruption.
+    {x}, {id}, each variable's {name} and formats such as {x:.3f} are filled in, and no shell is
+    involved. The output may have lines such as "drag = 1.2", a JSON object, or as its last line a
+    number or "INDEX VALUE". The same command resumes after any interruption.
     """
+    from asktell._run.doubts import unvouched
+
     with ExitStack() as stack:
         available = 1
         if dask:
@@ -78,6 +111,15 @@ def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, 
             available = sum(client.nthreads().values()) or 1
         run(optimizer, workers=available if workers is None else workers, progress=True, **how)
     print_status(optimizer)
-    if not optimizer.done:
+    campaign = session_of(optimizer).campaign
+    failed = unvouched(campaign, {trial.owner for trial in campaign.trials} - {""})
+    if len(failed) >= _SUSPICIOUS and campaign.counted:
+        say(
+            f"The last {len(failed)} trials failed. If that was the simulator's fault and not "
+            f"theirs, take them back: asktell discard DB --failed-since {failed[0].id}"
+        )
+    if how["stop_after"] and not (campaign.stop_reason or campaign.pending):
+        say("The time is up. Run the same command to carry on.")
+    elif not campaign.stop_reason:
         say("The pending trials were asked for elsewhere. Tell or release them, then run again.")
         sys.exit(EXIT_WAITING)

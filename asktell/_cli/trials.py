@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from asktell._campaign.checks import MAX_BATCH
-from asktell._campaign.records import AnyTrial
+from asktell._campaign.records import AnyTrial, TrialState
 from asktell._campaign.session import one_unless_pending
 from asktell._campaign.text import exact, plural
 from asktell._campaign.words import trial_words, values_words
@@ -200,8 +200,17 @@ def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) 
 
 @command("discard", "[TRIAL]", example="discard campaign.db 7")
 @_trial
-def discard(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) -> None:
+@click.option("--failed-since", type=int, metavar="ID", help="Every failure from this trial on.")
+def discard(
+    optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, failed_since: int | None
+) -> None:
     """Withdraw a result from the search. It stays on record."""
-    if (chosen := _one_id(trial, trial_option)) is None:
-        raise click.UsageError("say which trial to discard.")
-    _confirm(optimizer, optimizer.discard(chosen))
+    if ((chosen := _one_id(trial, trial_option)) is None) == (failed_since is None):
+        raise click.UsageError("say which trial to discard, or else --failed-since.")
+    if chosen is not None:
+        _confirm(optimizer, optimizer.discard(chosen))
+        return
+    with session_of(optimizer).write() as draft:
+        first = draft.find(failed_since).id
+        failed = [draft.discard(t) for t in draft.in_state(TrialState.FAILED) if t.id >= first]
+    say(f"Discarded {plural(len(failed), 'failed trial')}.")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from asktell._campaign.errors import RunError, needs_extra
+
+LOOK_SECONDS = 15.0
 
 
 @contextmanager
@@ -28,6 +31,30 @@ def dask_client(address: str) -> Iterator[Any]:
 def _client_of(executor: Executor) -> Any:
     is_dask = type(executor).__module__.startswith("distributed")
     return getattr(executor, "_client", None) if is_dask else None
+
+
+def is_dask(executor: Executor) -> bool:
+    return _client_of(executor) is not None
+
+
+class Idleness:
+    """Notices a cluster that has no workers, where trials would wait in silence."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._client, self._was_empty = _client_of(executor), False
+        self._last_look = time.monotonic()
+
+    def look(self) -> str:
+        """A warning, if two looks running have found none."""
+        if self._client is None or time.monotonic() < self._last_look + LOOK_SECONDS:
+            return ""
+        self._last_look, was_empty = time.monotonic(), self._was_empty
+        with suppress(Exception):
+            self._was_empty = not self._client.nthreads()
+        return (was_empty and self._was_empty) * (
+            "the Dask cluster has no workers, so the trials are waiting. Its jobs may be queued, "
+            "or may have reached their wall time: cluster.adapt() replaces those."
+        )
 
 
 def is_disconnected(executor: Executor) -> bool:

@@ -3,179 +3,258 @@
 from __future__ import annotations
 
 import math
-import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager, suppress
-from queue import Empty, SimpleQueue
-from typing import Any
+from concurrent.futures import BrokenExecutor, Executor
 
-from attrs import evolve
+from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
 from asktell._campaign.records import AnyTrial, TrialState, now
-from asktell._campaign.results import Result
-from asktell._campaign.text import exact, plural
-from asktell._campaign.words import values_words
-from asktell._optimizer import AnyOptimizer, session_of
-from asktell._run.cluster import call_everywhere, is_disconnected
-from asktell._run.job import Broken, Failure, Job, Outcome, evaluate
-from asktell._run.owners import HEARTBEAT_SECONDS, orphans
+from asktell._campaign.results import Result, judge
+from asktell._campaign.rules import Draft
+from asktell._campaign.session import Session
+from asktell._campaign.store import Transaction, impatient
+from asktell._campaign.text import plural
+from asktell._run import killers
+from asktell._run.clashes import Clashes
+from asktell._run.cluster import Idleness, is_disconnected
+from asktell._run.doubts import Doubts, furthest, unvouched
+from asktell._run.job import Job
+from asktell._run.ledger import Entry, Ledger, where
+from asktell._run.outcomes import Broken, Failure, Report
+from asktell._run.owners import HEARTBEAT_SECONDS, Lookout
+from asktell._run.pace import Pace
 from asktell._run.progress import Progress
+from asktell._run.signals import noting_signals
+from asktell._run.workers import Errand, Workers
 
 _POLL_SECONDS = 1.0
-_STOP_SECONDS = 8.0
+# A lock is waited for in spells this short, so that signals and results are seen meanwhile.
+_LOCK_SECONDS = 3.0
 _MOST_SUBMISSIONS = 5
 # Simulations go on while the database is out of reach, and their results wait this long for it.
 OUTAGE_SECONDS = 900.0
 
 
-def _at(trial: AnyTrial) -> str:
-    return str(trial.x) if isinstance(trial.x, dict) else exact(trial.x)
+@frozen(kw_only=True)
+class Terms:
+    """How a run is conducted. See `asktell.run`."""
 
-
-def _words(trial: AnyTrial, outcome: Result | Failure) -> str:
-    """A result, in enough words to tell it by hand."""
-    failed = f"failed ({outcome.reason}) " if isinstance(outcome, Failure) else ""
-    result = outcome.so_far if isinstance(outcome, Failure) else outcome
-    return f"trial={trial.id}, x={_at(trial)}: {failed}{values_words(result.measured)}".strip()
+    owner: str
+    workers: int
+    give_up_after: int
+    wait: float
+    stop_after: float | None
 
 
 class Driver:
     """One run. Only this object, on the calling thread, touches the database."""
 
     def __init__(
-        self,
-        optimizer: AnyOptimizer,
-        job: Job,
-        executor: Executor,
-        *,
-        owner: str,
-        workers: int,
-        give_up_after: int,
-        progress: Progress,
+        self, session: Session, job: Job, executor: Executor, terms: Terms, progress: Progress
     ) -> None:
-        self._session = session_of(optimizer)
-        self._job, self._executor, self._owner = job, executor, owner
-        self._workers, self._give_up_after = workers, give_up_after
-        self._progress = progress
-        self._running: dict[Future[Outcome], AnyTrial] = {}
-        self._wake: SimpleQueue[object] = SimpleQueue()
-        self._submissions = Counter[int]()
-        self._unsaved: list[tuple[AnyTrial, Result | Failure]] = []
-        # Until the simulator has given one value, its failures may be its own and not the points'.
-        self._proven = give_up_after == 0
-        self._doubtful: list[tuple[AnyTrial, Failure]] = []
-        self._at_start = self._session.read()
+        self._session, self._job, self._terms, self._progress = session, job, terms, progress
+        start, longest = session.campaign, job.timeout and job.timeout * (job.retries + 1)
+        self._workers, self._idleness = Workers(executor), Idleness(executor)
+        self._ledger, self._lookout = Ledger(session, job.logs, job.token), Lookout()
+        self._doubts = Doubts(start, terms.give_up_after, terms.workers, terms.wait)
+        self._pace = Pace(terms.stop_after, longest, start)
+        is_shared = terms.workers > 1 and not job.workdir
+        self._clashes = Clashes(job.folder, (session.where, str(job.logs))) if is_shared else None
+        self._has_run_before = any(trial.owner for trial in start.counted)
+        self._submissions, self._said = Counter[int](), set[str]()
+        self._suspects: list[object] | None = None
+        self._lost: list[AnyTrial] = []
         # Once set, nothing new starts, and the run ends when the simulations under way have.
         self._broken = ""
         self._last_beat = -math.inf
-        self._signal: int | None = None
+        self._signals: list[int] = []
 
-    def _submit(self, trial: AnyTrial) -> None:
-        self._submissions[trial.id] += 1
+    def _warn(self, message: str) -> None:
+        if message and message not in self._said:
+            self._said.add(message)
+            warn(message)
+
+    @property
+    def _is_first(self) -> bool:
+        """Whether no simulator's output has ever been read, so that its form is in doubt."""
+        return not (self._doubts.proven or self._has_run_before)
+
+    def _submit(self, trial: AnyTrial, *, is_check: bool = False) -> None:
+        self._submissions[trial.id] += not is_check
         job = evolve(self._job, settings=self._session.campaign.settings)
         if obstacle := job.obstacle():
             self._broken = f"{obstacle}."
             return
         try:
-            future = self._executor.submit(
-                evaluate, job, trial.id, trial.x, self._submissions[trial.id]
-            )
+            used = job.as_written(trial.x)
+            self._workers.start(job, trial, used, is_check=is_check)
+        except InvalidArgumentError as error:
+            self._broken = f"{error}."
         except Exception as error:
-            self._broken = f"the executor takes no work: {error}"
+            self._broken = self._broken or f"the executor takes no work: {error}"
+
+    def _gets_furthest(self, result: Result) -> bool:
+        campaign = self._session.campaign
+        index = max((trial.index or 0 for trial in campaign.counted), default=0)
+        return judge(campaign.settings, result).stage >= index
+
+    def _lose(self, errand: Errand, cause: BaseException) -> None:
+        trial, campaign = errand.trial, self._session.campaign
+        is_final = isinstance(cause, BrokenExecutor) or errand.is_check
+        if not is_final and self._submissions[trial.id] < _MOST_SUBMISSIONS:
+            self._progress.note(f"trial {trial.id} lost its worker, and starts again")
+            self._submit(trial)
+        elif errand.is_check:
+            self._broken = f"the executor could not run a check of the simulator: {cause}"
+        elif trial.x in (self._suspects or ()) and self._has_run_before:
+            failure = Failure(f"it ends the worker that runs it ({cause})")
+            self._ledger.unsaved.append(Entry(trial, errand.used, failure))
+            if is_final:
+                self._broken = (
+                    f"trial {trial.id} ({campaign.space.words(trial.x)}) ended the executor's "
+                    "worker again, and is marked as failed. Run again to carry on."
+                )
+        else:
+            self._lost.append(trial)
+            self._broken = killers.way_out(campaign, self._lost, cause)
+
+    def _checked(self, errand: Errand, outcome: Result | Failure) -> None:
+        doubts = self._doubts
+        if isinstance(outcome, Result):
+            if doubts.outage_began is not None:
+                self._progress.note("the simulator works again")
+            self._ledger.unsaved += doubts.check_passed(errand.began)
+        elif doubts.check_failed(outcome.reason):
+            self._outage(f"trial {errand.trial.id}, which had a value, now fails too")
+
+    def _outage(self, evidence: str) -> None:
+        doubts, is_new = self._doubts, self._doubts.outage_began is None
+        first = f"it failed on all its first {plural(len(doubts.held), 'trial')}, and "
+        first *= bool(doubts.held)
+        self._ledger.void += (void := doubts.declare_outage())
+        words = (
+            f"the simulator has stopped working: {first}{evidence} ({doubts.last_failure}). "
+            f"No point is to blame, so {plural(len(void), 'failed trial')} will be asked again. "
+        )
+        if not (doubts.has_patience and self._pace.has_time):
+            self._broken = self._broken or (
+                f"{words if is_new else f'the simulator still fails ({doubts.last_failure}). '}"
+                f"Any output is in {self._job.logs}. Mend it and run again; --wait waits for that."
+            )
+        elif is_new:
+            self._progress.note(f"{words}Waiting for it.")
+
+    def _take(self, errand: Errand, report: Report, *, stopping: bool) -> None:
+        outcome, doubts, trial = report.outcome, self._doubts, errand.trial
+        self._pace.took(report.seconds)
+        if isinstance(outcome, Result) and not errand.is_check:
+            is_furthest = self._gets_furthest(outcome)
+            self._ledger.unsaved.append(Entry(trial, errand.used, outcome))
+            self._ledger.unsaved += doubts.succeeded(errand.began, is_furthest=is_furthest)
+        elif stopping or self._signals:
             return
-        self._running[future] = trial
-        future.add_done_callback(self._wake.put)
+        elif isinstance(outcome, Broken):
+            self._broken = f"{outcome.reason}. No trial was marked as failed for that."
+        elif errand.is_check or isinstance(outcome, Result):
+            self._checked(errand, outcome)
+        elif outcome.unread and self._is_first:
+            raise RunError(
+                f"trial {trial.id} gave {outcome.reason}.\n{outcome.unread}\nNo trial was marked "
+                f"as failed. If that is how this point fails, say so: asktell fail DB {trial.id}"
+            )
+        elif doubts.is_void(errand.began):
+            self._ledger.void.append(trial.id)
+        else:
+            self._ledger.unsaved += doubts.failed(Entry(trial, errand.used, outcome))
 
     def _collect(self, *, stopping: bool) -> None:
-        """Take in the finished futures. When stopping, only values count."""
-        for future in [future for future in self._running if future.done()]:
-            trial = self._running.pop(future)
-            lost = "it was cancelled" if future.cancelled() else future.exception()
-            outcome = future.result() if lost is None else None
-            if isinstance(outcome, Result):
-                self._proven = True
-                self._unsaved.append((trial, outcome))
-            elif stopping or self._signal:
-                continue
-            elif isinstance(outcome, Failure):
-                self._doubtful.append((trial, outcome))
-            elif isinstance(outcome, Broken):
-                self._broken = f"{outcome.reason}. No trial was marked as failed for that."
-            elif (
-                isinstance(lost, BrokenExecutor) or self._submissions[trial.id] >= _MOST_SUBMISSIONS
-            ):
-                self._broken = f"the executor could not run trial {trial.id}: {lost}"
-            else:
-                self._progress.note(f"trial {trial.id} lost its worker, and starts again")
-                self._submit(trial)
+        """Take in the simulations that have ended. When stopping, only values count."""
+        running = {errand.trial.id for errand in self._workers.errands}
+        remarks = [self._clashes.look(running)] if self._clashes else []
+        for errand, report in self._workers.finished():
+            if isinstance(report, Report):
+                self._take(errand, report, stopping=stopping)
+                remarks += report.remarks
+            elif not (stopping or self._signals):
+                self._lose(errand, report)
+        for remark in remarks:
+            self._warn(remark)
 
-    def _record(self, trial: AnyTrial, outcome: Result | Failure) -> AnyTrial:
-        with self._session.write(_words(trial, outcome)) as draft:
-            if isinstance(outcome, Failure):
-                return draft.fail(trial.id, outcome.reason, so_far=outcome.so_far)
-            told = draft.tell(outcome, trial.id)
-        if told.state is TrialState.UNKNOWN and told.asked_under is None:
+    def _saved(self, trial: AnyTrial) -> None:
+        self._progress.finished(trial)
+        if trial.state is TrialState.UNKNOWN and trial.asked_under is None:
             self._broken = (
-                f"the constraints have changed, and the simulator's answer to trial {told.id} is "
-                f"kept but cannot be judged under them: {told.reason}. Bring the simulator's own "
+                f"the constraints have changed, and the simulator's answer to trial {trial.id} is "
+                f"kept but cannot be judged under them: {trial.reason}. Bring the simulator's own "
                 "limits up to date, and run again."
             )
-        return told
 
-    def _save(self) -> None:
-        if self._proven:
-            self._believe_failures()
-        while self._unsaved:
-            trial, outcome = self._unsaved[0]
-            try:
-                self._progress.finished(self._record(trial, outcome))
-            except InvalidArgumentError as error:
-                lost = _words(trial, outcome)
-                warn(f"someone else answered first, so {lost} is not recorded: {error}")
-            del self._unsaved[0]
+    def _check(self) -> bool:
+        """Have a good point run again, if that is due. Says whether there is one to run."""
+        campaign = self._session.campaign
+        if not (good := furthest(campaign)):
+            return False
+        if self._doubts.may_check and not any(each.is_check for each in self._workers.errands):
+            trial = self._doubts.check_point(good, campaign.best)
+            self._progress.note(f"running trial {trial.id} again, to see that the simulator works")
+            self._submit(trial, is_check=True)
+        return True
 
-    def _believe_failures(self) -> None:
-        self._unsaved += self._doubtful
-        self._doubtful = []
+    def _free(self) -> int:
+        """How many trials may start."""
+        campaign, errands = self._session.campaign, self._workers.errands
+        if self._broken or not self._pace.has_time:
+            return 0
+        if self._doubts.is_grave(can_check=bool(campaign.counted)):
+            self._check()
+            return 0
+        points = [*campaign.queue, *(errand.trial.x for errand in errands)]
+        is_alone = self._suspects is None or any(x in self._suspects for x in points)
+        return max((1 if is_alone else self._terms.workers) - len(errands), 0)
 
-    def _surprises(self) -> int:
-        """How many doubtful failures are not next to one that the campaign had already."""
-        start = self._at_start
-        place: Callable[[object], Any] = start.frame.place
-        failed = [place(t.x) for t in start.in_state(TrialState.FAILED) if not t.outside]
-        # Where the range has moved since, nothing is known of a point's neighbours.
-        inside = [place(t.x) for t, _ in self._doubtful if not start.space.breach(t.x)]
-        return len(self._doubtful) - start.search.beside(failed, inside)
+    def _inherit(self, draft: Draft, transaction: Transaction, free: int) -> list[AnyTrial]:
+        """Take over from runners that have died: the results that they kept, and their trials."""
+        owner, beats = self._terms.owner, transaction.heartbeats()
+        others = {*beats, *(trial.owner for trial in draft.pending)} - {owner, ""}
+        if not (dead := self._lookout.dead(others, beats)):
+            return []
+        for trial in unvouched(draft, dead & beats.keys()):
+            draft.give_back(trial, "its runner died before it could check the simulator")
+        left = [trial for trial in draft.pending if trial.owner in dead]
+        for gone in dead - {trial.owner for trial in left}:
+            transaction.set_heartbeat(gone, None)
+        answered = self._ledger.take_up() if left else set()
+        for trial in left:
+            if trial.outside and trial.id not in answered:
+                draft.release(trial)
+        fit = [trial for trial in left if not trial.outside and trial.id not in answered]
+        return [draft.adopt(trial, owner) for trial in fit[:free]]
+
+    def _begin(self) -> None:
+        with self._session.transaction(write=False) as transaction:
+            journal = transaction.events() if self._session.campaign.queue else []
+            self._suspects = killers.suspects(self._session.campaign, journal)
+        self._ledger.take_up()
 
     def _refill(self) -> None:
-        hopeless = self._broken or (self._doubtful and self._surprises() >= self._give_up_after)
-        free = 0 if hopeless else self._workers - len(self._running)
+        free, owner = self._free(), self._terms.owner
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
             return
         with self._session.write_with_transaction(asks=lambda _: free) as (draft, transaction):
             if beat:
-                transaction.set_heartbeat(self._owner, now())
-            others = [trial for trial in draft.pending if trial.owner != self._owner]
-            left = orphans(others, transaction.heartbeats()) if others else []
-            for trial in left:
-                if trial.outside:
-                    draft.release(trial)
-            adopted = [trial for trial in left if not trial.outside][:free]
-            trials = [draft.adopt(trial, self._owner) for trial in adopted]
+                transaction.set_heartbeat(owner, now())
+            trials = self._inherit(draft, transaction, free)
             # A commit whose answer was lost on the way leaves trials of ours that never started.
             trials += [
                 trial
                 for trial in draft.pending
-                if trial.owner == self._owner and trial.id not in self._submissions
+                if trial.owner == owner and trial.id not in self._submissions
                 if trial not in trials
             ]
-            trials += draft.ask_batch(max(free - len(trials), 0), self._owner)
+            trials += draft.ask_batch(max(free - len(trials), 0), owner)
         if beat:
             self._last_beat = time.monotonic()
         for trial in trials:
@@ -183,18 +262,25 @@ class Driver:
 
     def _is_over(self) -> bool:
         """With nothing running and nothing handed out: whether waiting could bring more."""
+        doubts = self._doubts
         if self._broken:
             raise RunError(self._broken)
-        if self._doubtful and self._surprises():
-            trial, failure = self._doubtful[0]
+        if not self._pace.has_time and self._session.campaign.stop_reason is None:
+            self._progress.note(self._pace.words())
+            return True
+        if self._ledger.unsaved or (doubts.is_doubtful and self._pace.has_time and self._check()):
+            return False
+        if doubts.surprises:
+            first = doubts.held[0]
+            assert isinstance(first.outcome, Failure)
             raise RunError(
-                f"the simulator failed on all its first {plural(len(self._doubtful), 'trial')}, "
-                f"so they were released and not marked as failed. At x = {_at(trial)}: "
-                f"{failure.reason}. Any output is in {self._job.logs}. If these points really have "
-                "no value, raise --give-up-after, or set it to 0."
+                f"the simulator failed on all its first {plural(len(doubts.held), 'trial')}, so "
+                f"they were released and not marked as failed. At x = {where(first.trial)}: "
+                f"{first.outcome.reason}. Any output is in {self._job.logs}. If these points "
+                "really have no value, raise --give-up-after, or set it to 0."
             )
-        if self._doubtful:
-            self._believe_failures()
+        if doubts.held:
+            self._ledger.unsaved += doubts.believe()
             return False
         with self._session.transaction(write=False) as transaction:
             runners, campaign = transaction.heartbeats(), self._session.campaign
@@ -202,90 +288,85 @@ class Driver:
             return not any(trial.owner in runners for trial in campaign.pending)
         return campaign.stop_reason is not None
 
+    def _turn(self) -> bool:
+        """Store and hand out what there is, and say whether the run is over."""
+        if self._suspects is None:
+            self._begin()
+        self._ledger.save(self._saved)
+        if not self._signals:
+            self._refill()
+        self._ledger.recovered()
+        return not (self._signals or self._workers.errands) and self._is_over()
+
     def _loop(self) -> None:
         outage_began = None
-        while not self._signal:
+        while not self._signals:
             self._collect(stopping=False)
-            if is_disconnected(self._executor):
+            if is_disconnected(self._workers.executor):
                 raise RunError("the connection to the Dask scheduler is lost.")
+            self._warn(self._idleness.look())
             try:
-                self._save()
-                if not self._signal:
-                    self._refill()
-                    if not self._running and self._is_over():
-                        return
+                if self._turn():
+                    return
                 outage_began = None
             except StorageError as error:
+                self._lookout.forget()
+                kept = self._ledger.keep()
                 if outage_began is None:
-                    outage_began = time.monotonic()
-                    self._progress.note(
-                        f"{error} Trying again for {OUTAGE_SECONDS / 60:g} minutes."
-                    )
-                if time.monotonic() - outage_began > OUTAGE_SECONDS:
+                    outage_began, minutes = time.monotonic(), OUTAGE_SECONDS / 60
+                    self._progress.alert(f"{error} {kept} Trying again for {minutes:g} minutes.")
+                if time.monotonic() - outage_began > OUTAGE_SECONDS or self._pace.left < 0:
                     raise
-            self._progress.running(list(self._running.values()))
-            with suppress(Empty):
-                self._wake.get(timeout=_POLL_SECONDS)
+            self._progress.running([errand.trial for errand in self._workers.errands])
+            self._workers.wait(_POLL_SECONDS)
 
-    def _stop_workers(self) -> None:
-        for future in self._running:
-            future.cancel()
-        if self._running and not callable(self._job.simulator):
-            with suppress(OSError):
-                call_everywhere(self._executor, self._job.stop)
-                deadline = time.monotonic() + _STOP_SECONDS
-                while not all(f.done() for f in self._running) and time.monotonic() < deadline:
-                    time.sleep(0.02)
-                # Dask reports a task as cancelled while its command still runs.
-                if all(f.done() and not f.cancelled() for f in self._running):
-                    call_everywhere(self._executor, self._job.forget_stop)
+    def _await_functions(self) -> None:
+        """A Python function cannot be ended, so its result may as well be kept."""
+        self._workers.cancel_unstarted()
         self._collect(stopping=True)
+        if count := len(self._workers.errands):
+            waited = plural(count, "running trial")
+            self._progress.alert(f"waiting for {waited}. Interrupt again to give up on that.")
+        while self._workers.errands and len(self._signals) == 1:
+            self._workers.wait(_POLL_SECONDS)
+            self._collect(stopping=True)
+            try:
+                self._ledger.save(self._saved)
+                with self._session.transaction(write=True) as transaction:
+                    transaction.set_heartbeat(self._terms.owner, now())
+            except StorageError:
+                self._ledger.keep()
 
     def _wind_up(self) -> None:
-        """Record every value that is in, and release the rest."""
-        self._stop_workers()
+        """Record every value that is in, and release the rest, with the failures still in doubt."""
+        owner, ledger = self._terms.owner, self._ledger
+        if self._signals and callable(self._job.simulator):
+            self._await_functions()
+        self._workers.stop(self._job)
+        self._collect(stopping=True)
+        doubted = list(self._doubts.streak) if self._session.campaign.counted else []
+        ledger.void += doubted
         try:
-            self._save()
+            ledger.save(self._saved)
             with self._session.write_with_transaction() as (draft, transaction):
-                mine = [draft.release(t) for t in draft.pending if t.owner == self._owner]
-                transaction.set_heartbeat(self._owner, None)
+                for trial in self._lost:
+                    draft.give_back(trial, killers.LOST, again=True)
+                mine = [draft.release(trial) for trial in draft.pending if trial.owner == owner]
+                transaction.set_heartbeat(owner, None)
         except StorageError as error:
-            lines = [_words(*each) for each in self._unsaved]
-            raise StorageError("\n  ".join([str(error), *lines])) from None
-        if mine:
-            self._progress.note(f"released {plural(len(mine), 'trial')}")
-
-    @contextmanager
-    def _catching_signals(self) -> Iterator[None]:
-        """Note a signal and act on it between transactions, never inside one."""
-
-        def note(number: int, _frame: object) -> None:
-            self._signal = number
-            self._wake.put(None)
-
-        previous = {}
-        if threading.current_thread() is threading.main_thread():
-            for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-                number = getattr(signal, name, None)
-                # nohup has asked for SIGHUP to be ignored.
-                if number and (name != "SIGHUP" or signal.getsignal(number) is not signal.SIG_IGN):
-                    previous[number] = signal.signal(number, note)
-        try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            lines = [f"{error} {ledger.keep()}", *map(str, ledger.unsaved)]
+            raise StorageError("\n  ".join(lines)) from None
+        ledger.recovered()
+        if mine or doubted:
+            why = f", of which {len(doubted)} failed with no sign that the simulator still works"
+            released = plural(len(mine) + len(doubted), "trial")
+            self._progress.note(f"released {released}{why * bool(doubted)}")
+        self._warn(self._clashes.last_word() if self._clashes else "")
 
     def run(self) -> None:
         """Run until the campaign has no more for this runner, or a signal comes."""
-        with self._catching_signals():
+        with noting_signals(self._workers.wake) as self._signals, impatient(_LOCK_SECONDS):
             try:
                 self._loop()
             finally:
                 self._wind_up()
-        if self._signal:
-            raise (
-                KeyboardInterrupt
-                if self._signal == signal.SIGINT
-                else SystemExit(128 + self._signal)
-            )

@@ -5,54 +5,95 @@ from __future__ import annotations
 import os
 import socket
 import sys
+import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import psutil
 
-from asktell._campaign.records import AnyTrial, now
+from asktell._campaign.records import now
 
-HEARTBEAT_SECONDS = 20.0
-# A runner on another machine is taken for dead after this much silence.
-LEASE = timedelta(minutes=5)
+HEARTBEAT_SECONDS = 10.0
+# A runner on another machine is taken for dead after this much silence. Clocks differ, and a
+# database may have been down, so the last part of that silence must have been seen from here.
+LEASE_SECONDS, WATCHED_SECONDS = 300.0, 60.0
 
 
 def _machine() -> str:
-    """Containers may share a host name, but not their process numbers."""
-    namespace = 0
+    """Process numbers mean something only on one host, since one boot, in one container."""
+    parts = [socket.gethostname()]
     with suppress(OSError):
-        namespace = Path("/proc/self/ns/pid").stat().st_ino
-    return f"{socket.gethostname()}:{namespace}"
+        parts.append(str(Path("/proc/self/ns/pid").stat().st_ino))
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
+    return ":".join(parts)
 
 
-def _birth(process: psutil.Process) -> float:
-    # Linux counts from the boot, whose time shifts whenever the clock is set.
-    return process.create_time() - (psutil.boot_time() if sys.platform == "linux" else 0.0)
+def _birth(pid: int) -> float | None:
+    """When a process began, whatever is done to the clock; None if it has ended."""
+    try:
+        if sys.platform == "linux":
+            state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+            return None if state in b"ZX" else float(fields[18])
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
+    except (FileNotFoundError, ProcessLookupError, psutil.NoSuchProcess):
+        return None
 
 
 def new_owner() -> str:
     """A name for one run of this process."""
-    return f"{_machine()} {os.getpid()} {_birth(psutil.Process()):.2f} {uuid.uuid4().hex[:12]}"
+    pid = os.getpid()
+    return f"{_machine()} {pid} {_birth(pid) or 0:.2f} {uuid.uuid4().hex[:12]}"
 
 
-def _is_dead(owner: str, last_seen: datetime | None) -> bool:
-    machine, pid, birth, _ = owner.rsplit(" ", 3)
-    if machine != _machine():
-        return last_seen is not None and now() - last_seen > LEASE
+def is_elsewhere(owner: str) -> bool:
+    return owner.rsplit(" ", 3)[0] != _machine()
+
+
+def _has_ended(owner: str) -> bool:
+    _, pid, birth, _ = owner.rsplit(" ", 3)
     try:
-        process = psutil.Process(int(pid))
-        return process.status() == psutil.STATUS_ZOMBIE or abs(_birth(process) - float(birth)) > 2
-    except psutil.NoSuchProcess:
-        return True
-    except psutil.AccessDenied:
+        found = _birth(int(pid))
+        if found is None and sys.platform != "win32":
+            # Another user's processes may be hidden, and then this is refused.
+            with suppress(ProcessLookupError):
+                os.kill(int(pid), 0)
+    except (PermissionError, psutil.AccessDenied):
         return False
+    return found is None or abs(found - float(birth)) > 0.02
 
 
-def orphans(pending: Sequence[AnyTrial], heartbeats: Mapping[str, datetime]) -> list[AnyTrial]:
-    """The trials whose owner has died. Those that a person or a script asked for have no owner."""
-    owners = {trial.owner for trial in pending if trial.owner}
-    dead = {owner for owner in owners if _is_dead(owner, heartbeats.get(owner))}
-    return [trial for trial in pending if trial.owner in dead]
+class Lookout:
+    """Watches other runners' heartbeats, by its own clock."""
+
+    def __init__(self) -> None:
+        # For each owner, its last heartbeat, and for how long that has been seen to stand.
+        self._silences: dict[str, tuple[datetime, float]] = {}
+        self._last_look = time.monotonic()
+
+    def forget(self) -> None:
+        """The database was out of reach, so nobody could be heard."""
+        self._silences = {}
+
+    def dead(self, owners: set[str], heartbeats: Mapping[str, datetime]) -> set[str]:
+        """Which of some owners have died."""
+        last, self._last_look = self._last_look, time.monotonic()
+        if (passed := self._last_look - last) > 2 * HEARTBEAT_SECONDS + 1:
+            self.forget()
+        before, self._silences = self._silences, {}
+        for owner, beat in heartbeats.items():
+            seen, silence = before.get(owner, (None, 0.0))
+            self._silences[owner] = beat, silence + passed if seen == beat else 0.0
+        return {owner for owner in owners if self._is_dead(owner)}
+
+    def _is_dead(self, owner: str) -> bool:
+        if not is_elsewhere(owner):
+            return _has_ended(owner)
+        if owner not in self._silences:
+            return False
+        beat, silence = self._silences[owner]
+        is_old = (now() - beat).total_seconds() > LEASE_SECONDS
+        return silence > (WATCHED_SECONDS if is_old else LEASE_SECONDS)

@@ -1,109 +1,134 @@
-"""Run one command so that it cannot outlive its time, a stop request or this process."""
+"""Run one command within its time, and pass its output to a reader and to a log."""
 
 from __future__ import annotations
 
-import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
-import psutil
+from asktell._run.output import Output
+from asktell._run.tether import End, Process, is_suspended, tethered
 
 _GRACE_SECONDS = 3.0
 _BLOCK = 2**16
-# Told a process group, it waits for a second line. If the pipe closes first, its writer is dead.
-_WATCHDOG = 'read group || exit; read done || kill -s KILL -- "-$group"'
+# A tick that takes longer than the second means that this process was not running.
+_TICK, _LONGEST_TICK = 0.05, 0.5
 
 
-def _signal_group(process: subprocess.Popen[bytes], *, force: bool) -> None:
-    with suppress(ProcessLookupError, PermissionError, psutil.Error):
-        if sys.platform == "win32":
-            for child in psutil.Process(process.pid).children(recursive=True):
-                child.kill()
-            process.kill()
-        else:
-            os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
+class Stopwatch:
+    """Counts the time for which an attempt has been running: not suspended, and not asleep."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._limit, self._spent, self._last = limit, 0.0, time.monotonic()
+
+    def tick(self, process: Process) -> None:
+        last, self._last = self._last, time.monotonic()
+        if self._limit and (sys.platform == "win32" or not is_suspended(process)):
+            self._spent += min(self._last - last, _LONGEST_TICK)
+
+    @property
+    def is_late(self) -> bool:
+        return self._limit is not None and self._spent > self._limit
 
 
-@contextmanager
-def _watchdog() -> Iterator[Callable[[int], object]]:
-    """No handler runs on SIGKILL, so a separate process clears up after one."""
-    if sys.platform == "win32":
-        yield lambda group: None
-        return
-    with subprocess.Popen(
-        ["/bin/sh", "-c", _WATCHDOG],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        bufsize=0,
-        start_new_session=True,
-    ) as dog:
-        pipe = dog.stdin
+class _Pump(threading.Thread):
+    """The output is read as it comes, so a log that cannot be written costs no result."""
+
+    def __init__(self, pipe: IO[bytes] | None, reader: Output, log: Path) -> None:
+        super().__init__(daemon=True)
         assert pipe is not None
-        yield lambda group: pipe.write(b"%d\n" % group)
-        with suppress(BrokenPipeError):
-            pipe.write(b"\n")
+        self._pipe, self._reader, self._path = pipe, reader, log
+        self._lock, self._is_over = threading.Lock(), False
+        self.trouble, self.blocks, self.is_busy = "", 0, True
+
+    def _log(self, data: bytes) -> None:
+        try:
+            if not self.trouble:
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                with self._path.open("ab") as file:
+                    file.write(data)
+        except OSError as error:
+            self.trouble = f"logs cannot be written in {self._path.parent}: {error.strerror}"
+
+    def run(self) -> None:
+        self._log(b"")
+        with self._pipe:
+            while True:
+                self.is_busy = False
+                data, self.is_busy = self._pipe.read(_BLOCK), True
+                with self._lock:
+                    if self._is_over or not data:
+                        return
+                    self._reader.feed(data)
+                    self._log(data)
+                    self.blocks += 1
+
+    def finish(self) -> None:
+        """Read what is left. A daemon that the command started may hold the pipe open for ever."""
+        most = self.blocks + 64
+        while self.is_alive() and self.blocks < most:
+            before = self.blocks
+            self.join(1.0)
+            if self.blocks == before and not self.is_busy:
+                break
+        with self._lock:
+            self._is_over = True
+            self._reader.feed(b"")
 
 
-def last_line(log: Path, start: int) -> str:
-    """The last non-empty line after byte `start`, without reading a large log whole."""
-    with log.open("rb") as file:
-        end, tail = file.seek(0, os.SEEK_END), b""
-        while end > start and len(tail) < _BLOCK:
-            size = min(_BLOCK, end - start)
-            end = file.seek(end - size)
-            tail = (file.read(size) + tail).rstrip()
-    return tail.splitlines()[-1].decode("utf-8-sig", "replace").strip() if tail else ""
+def _supervise(process: Process, end: End, watch: Stopwatch, stop: Callable[[], bool]) -> bool:
+    """Wait for a command, and say whether it ended by itself."""
+    waiter = threading.Thread(target=process.wait, daemon=True)
+    waiter.start()
+    while True:
+        waiter.join(_TICK)
+        if not waiter.is_alive():
+            return True
+        watch.tick(process)
+        if watch.is_late or stop():
+            end(False)
+            waiter.join(_GRACE_SECONDS)
+            return False
 
 
 def execute(
-    arguments: Sequence[str], folder: Path | None, log: Path, give_up: Callable[[], bool]
+    arguments: Sequence[str],
+    folder: Path | None,
+    environment: Mapping[str, str],
+    log: Path,
+    output: Output,
+    watch: Stopwatch,
+    stop: Callable[[], bool],
 ) -> tuple[int | None, str, str]:
     """Run a command, appending its output to `log` and its errors to the .err beside it.
 
-    Returns the exit status (None if `give_up` ended it) and the last line of each stream.
-    Raises OSError if it cannot start.
+    Returns the exit status (None if it had to be ended), the last line of its errors, and any
+    trouble with the logs. Raises OSError if it cannot start.
     """
-    ended, abandoned, errors = threading.Event(), threading.Event(), log.with_suffix(".err")
-
-    def supervise() -> None:
-        while not ended.wait(0.05):
-            if give_up():
-                abandoned.set()
-                _signal_group(process, force=False)
-                if not ended.wait(_GRACE_SECONDS):
-                    _signal_group(process, force=True)
-                return
-
-    with log.open("ab") as out, errors.open("ab") as err, _watchdog() as watch:
-        starts = out.tell(), err.tell()
-        process = subprocess.Popen(
-            arguments,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=out,
-            stderr=err,
-            start_new_session=True,
-        )
+    errors = Output()
+    with tethered(arguments, folder, environment) as (process, end):
         try:
-            watch(process.pid)
-            threading.Thread(target=supervise, daemon=True).start()
-            status = process.wait()
+            pumps = [
+                _Pump(process.stdout, output, log),
+                _Pump(process.stderr, errors, log.with_suffix(".err")),
+            ]
+            for pump in pumps:
+                pump.start()
+            status = process.returncode if _supervise(process, end, watch, stop) else None
         finally:
-            ended.set()
-            _signal_group(process, force=True)
-    if abs(status) % 128 in (signal.SIGTERM, signal.SIGINT, 9) and not abandoned.is_set():
+            end(True)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_GRACE_SECONDS)
+    for pump in pumps:
+        pump.finish()
+    if status and abs(status) % 128 in (signal.SIGTERM, signal.SIGINT, 9):
         # A batch system signals every process of a job. Let the runner or worker get its signal
         # too, or the end of the job would pass for a failure of the point.
         time.sleep(1.0)
-    return (
-        None if abandoned.is_set() else status,
-        last_line(log, starts[0]),
-        last_line(errors, starts[1]),
-    )
+    return status, errors.last_line, pumps[0].trouble or pumps[1].trouble

@@ -20,7 +20,7 @@ _MOST_SHOWN = 8
 
 
 class Progress:
-    """Shows nothing unless `enabled`."""
+    """Shows only alerts, unless `enabled`."""
 
     def __init__(self, optimizer: AnyOptimizer, *, enabled: bool) -> None:
         self._session, self._enabled = session_of(optimizer), enabled
@@ -40,11 +40,16 @@ class Progress:
                 self._live.stop()
 
     def note(self, text: str) -> None:
+        if self._enabled:
+            self.alert(text)
+
+    def alert(self, text: str) -> None:
+        """Shown in any case, since it says why the run seems to hang."""
         # A closed terminal or pipe must not cost a result.
         with suppress(OSError):
             if self._live:
                 self._live.console.print(Text(printable(text)))
-            elif self._enabled:
+            else:
                 print(printable(text), file=sys.stderr, flush=True)
 
     def finished(self, trial: AnyTrial) -> None:

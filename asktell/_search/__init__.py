@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 from asktell._search.axis import grid_point
 from asktell._search.box import Box
+from asktell._search.rounding import as_rounded
 from asktell._search.search import Search
 from asktell._search.task import (
     Advice,
@@ -36,5 +37,6 @@ __all__ = [
     "Task",
     "WideSearch",
     "Word",
+    "as_rounded",
     "grid_point",
 ]

@@ -42,6 +42,7 @@ class Search:
     def __init__(self, task: Task, answered: Evidence, busy: Sequence[float]) -> None:
         self._task, self._axis = task, Axis(task.range, task.eps)
         self._answered, self._busy = answered, list(busy)
+        self.ranges = task.ranges
         self._is_guided = task.method == "guided"
         # A setting that was asked for but not used is not asked for again.
         was_moved = ~np.isnan(answered.asked)

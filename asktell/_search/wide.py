@@ -27,6 +27,7 @@ class WideSearch:
         self._task, self._box, self._answered, self._busy = task, box, answered, _places(busy)
         self._proposed: list[Proposal] = []
         self._is_over = False
+        self.ranges = task.ranges
 
     @cached_property
     def _known(self) -> Known:

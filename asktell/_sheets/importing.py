@@ -76,7 +76,7 @@ class _Merge:
         for event in journal:
             if event.trial and event.action in ("tell", "fail", "add", "correct"):
                 self._told[event.trial].append(event)
-            elif event.trial and event.action == "undo":
+            elif event.trial and event.action in ("undo", "release"):
                 self._told.pop(event.trial, None)
         # Trials by a setting and one value told there.
         self._holders: dict[tuple[str, ...], list[int]] = defaultdict(list)

@@ -116,6 +116,16 @@ def mostly_failed(campaign: Campaign) -> str:
     return f"{failed} of {plural(answered, 'trial')} failed" if 2 * failed > answered else ""
 
 
+def roundings(campaign: Campaign) -> str:
+    """The steps that the search has taken from how the settings were really made."""
+    spans = zip(campaign.space.free, campaign.frame.ranges, campaign.search.ranges, strict=True)
+    return " and ".join(
+        f"{name} is always rounded to steps of {exact(seen.step)}"
+        for name, span, seen in spans
+        if seen != span
+    )
+
+
 def _converged(campaign: Campaign) -> str:
     settings = campaign.settings
     if failures := mostly_failed(campaign):
@@ -127,6 +137,8 @@ def _converged(campaign: Campaign) -> str:
         gain = gain if settings.tolerance else "a small share of the noise"
         return f"more trials are unlikely to improve the recommendation by {gain}"
     within = gain if settings.tolerance else f"eps = {settings.eps:g}"
+    if rounded := roundings(campaign):
+        return f"no trial is likely to gain anything, as {rounded}"
     if campaign.has_several:
         gain = f"more than {gain}" if settings.tolerance else "anything worth having"
         return f"no trial is likely to gain {gain}, near the best point or elsewhere"

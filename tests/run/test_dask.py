@@ -8,7 +8,8 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from asktell import ALTOptimizer
+import asktell
+from asktell import ALTOptimizer, AskTellWarning
 from tests.run.test_run import HANGS, all_gone, start, started, states
 from tests.support import wait_until
 
@@ -21,6 +22,16 @@ def cluster(request):
         LocalCluster(n_workers=2, threads_per_worker=1, **places) as running,
     ):
         yield running
+
+
+@pytest.mark.parametrize("cluster", [3], indirect=True)
+def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(cluster, monkeypatch):
+    monkeypatch.setattr("asktell._run.cluster.LOOK_SECONDS", 0.0)
+    cluster.scale(0)
+    with cluster.get_client() as client:
+        wait_until(lambda: not client.nthreads())
+        with pytest.raises(AskTellWarning, match="no workers"):
+            asktell.run(ALTOptimizer((0, 1)), abs, executor=client.get_executor())
 
 
 def test_a_lost_worker_is_not_a_failed_point(cluster):

@@ -6,7 +6,6 @@ import signal
 import subprocess
 import time
 from concurrent.futures import ProcessPoolExecutor
-from datetime import timedelta
 from pathlib import Path
 
 import psutil
@@ -14,8 +13,6 @@ import pytest
 
 import asktell
 from asktell import ALTOptimizer, RunError
-from asktell._campaign.records import now
-from asktell._optimizer import session_of
 from tests.support import asktell as command
 from tests.support import wait_until
 
@@ -92,8 +89,8 @@ def test_stages_stop_at_the_first_violation():
 )
 def test_a_failure_is_stored_with_its_reason_after_the_retries(script, reason):
     opt = ALTOptimizer((0, 1), max_trials=2)
-    asktell.run(opt, shell(f"[ $1 = 2 ] && echo 1 1 && exit; echo >>tries; {script}"), retries=2)
-    assert states(opt) == ["failed", "complete"] and reason in opt.trials[0].reason
+    asktell.run(opt, shell(f"[ $1 = 1 ] && echo 1 1 && exit; echo >>tries; {script}"), retries=2)
+    assert states(opt) == ["complete", "failed"] and reason in opt.trials[1].reason
     assert Path("tries").read_text() == "\n" * 3
 
 
@@ -154,19 +151,6 @@ def test_orphans_are_taken_up_and_a_live_runners_trials_are_not():
     assert second.wait(60) == 0 and first.wait()
     assert states(opt) == ["complete"] * 4
     assert wait_until(lambda: all_gone(pids))
-
-
-@pytest.mark.parametrize(("silence", "state"), [(4, "pending"), (6, "complete")])
-def test_a_runner_on_another_host_is_judged_by_its_heartbeat(silence, state):
-    opt, owner = ALTOptimizer((0, 1), max_trials=2, storage="c.db"), "elsewhere:1 1 0 abc"
-    with session_of(opt).write_with_transaction() as (draft, transaction):
-        draft.ask_batch(1, owner)
-        transaction.set_heartbeat(owner, now() - timedelta(minutes=silence))
-    runner = start(VEE)
-    wait_until(lambda: states(opt)[1:] == ["complete"])
-    runner.terminate()
-    runner.wait(60)
-    assert states(opt)[0] == state
 
 
 def test_a_persons_trial_is_left_alone():

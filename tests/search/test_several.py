@@ -98,7 +98,8 @@ def test_every_kind_of_variable():
 def test_a_finite_space_is_used_up_and_no_more():
     variables = {"a": Choice(["x", "y", "z"]), "b": Variable(0, 3, step=1), "c": Choice([1, 5])}
     opt = ALTOptimizer(variables=variables, require=["b + c <= 6"])
-    assert len(batch := opt.ask_batch(50)) == 18 and distinct(opt)
+    batch = opt.ask_batch(50)
+    assert len(batch) == 18 and distinct(opt)
     for trial in batch:
         opt.tell(trial.id, trial=trial)
     assert opt.stop_reason == "converged"

@@ -91,9 +91,12 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
     assert ALTOptimizer.load("c.db").best.value == 1.0
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_sigkill_loses_nothing_acknowledged(storage):
-    acknowledged, lost, damaged = kill_repeatedly(storage, 10)
-    assert acknowledged >= 10 and lost == damaged == 0
+    counts = kill_repeatedly(storage, 60)
+    assert (
+        counts["acknowledged"] >= 10 and counts["lost"] == counts["twice"] == counts["damaged"] == 0
+    )
 
 
 def test_others_can_write_while_a_model_is_fitted(monkeypatch):

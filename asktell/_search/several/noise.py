@@ -24,7 +24,7 @@ _MOST_JUDGED = 100
 
 
 class Twins:
-    """One stage's readings, judged for noise. `unsettled` marks those that may differ from a twin."""
+    """One stage's readings. `unsettled` marks those that may differ from a twin."""
 
     def __init__(self, box: Box, u: Floats, values: Floats) -> None:
         self._u, self._half = u, values / 2

@@ -1,0 +1,165 @@
+"""Check what a caller gives `run`, and make a job of it, before any trial is spent."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.records import Settings
+from asktell._campaign.results import check_index
+from asktell._campaign.session import Session
+from asktell._campaign.space import Space
+from asktell._run.filling import Mark, Marks
+from asktell._run.job import Job
+from asktell._run.template import ENVIRONMENT, Template, mentions_environment
+
+
+def _command(command: object) -> list[str]:
+    parts = checks.items(command, "a command (it never goes through a shell)")
+    if not parts or not all(isinstance(part, str | os.PathLike) for part in parts):
+        raise InvalidArgumentError('a command must be a list of strings: ["./simulate", "{x}"].')
+    return [os.fspath(part) for part in parts if isinstance(part, str | os.PathLike)]
+
+
+def _commands(settings: Settings, simulator: object, stages: object) -> list[list[str]]:
+    names, given = (
+        settings.stage_names,
+        [simulator] if stages is None else checks.items(stages, "stages"),
+    )
+    if stages is not None and len(given) != len(names):
+        raise InvalidArgumentError(
+            f"the campaign has {len(names)} stages ({', '.join(names)}), so it needs as many "
+            f"stage commands, not {len(given)}."
+        )
+    return list(map(_command, given))
+
+
+def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
+    """By a stage's own name. Any other name is an extra output's."""
+    found = {}
+    for name, text in checks.by_name(given, "patterns", checks.MAX_CONSTRAINTS + 1).items():
+        try:
+            key = settings.stage_names[check_index(settings, name) - 1]
+        except InvalidArgumentError:
+            key = name
+        try:
+            found[key] = pattern = re.compile(text)  # type: ignore[call-overload]
+        except (re.error, TypeError) as error:
+            raise InvalidArgumentError(f"the pattern for {name} is not valid: {error}.") from None
+        if pattern.groups > 1 or not isinstance(pattern.pattern, str):
+            raise InvalidArgumentError(
+                f"the pattern for {name} must be text with one group, round the value. "
+                "Write any other group as (?:...)."
+            )
+    return found
+
+
+def _reads_environment(words: Sequence[str], template: Template | None) -> bool:
+    files = filter(
+        os.path.isfile, (shutil.which(word) or word for word in words if "\0" not in word)
+    )
+    return (
+        any(ENVIRONMENT in word for word in words)
+        or bool(template and template.reads_environment)
+        or any(mentions_environment(Path(each)) for each in files)
+    )
+
+
+def _require_point(
+    space: Space, words: Sequence[str], marks: set[Mark], template: Template | None
+) -> None:
+    """A simulator that is not given a variable would give wrong results, and say nothing.
+
+    With {id} it can look the point up, but then it names no variable: one left out is a slip.
+    """
+    free, named = space.free, Marks(space).named(marks)
+    if len(free) > 1 and "x" not in space.domains and any("{x}" in word for word in words):
+        raise InvalidArgumentError(
+            f"the command has {{x}}, but there are several variables: {', '.join(free)}."
+        )
+    missing = ", ".join(f"{{{name}}}" for name in free if name not in named)
+    is_by_id = any(name == "id" for name, _ in marks) and (len(free) == 1 or not named)
+    if missing and not is_by_id and not _reads_environment(words, template):
+        where = "the command and the template have" if template else "the command has"
+        raise InvalidArgumentError(
+            f"{where} no {missing if len(free) > 1 else '{x}'}, so it could not know the setting."
+        )
+
+
+def default_logs(session: Session) -> Path:
+    """Beside a SQLite file, and otherwise in the current folder; a folder for each campaign."""
+    name, where = session.campaign.name, Path(session.where)
+    if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name):
+        name = re.sub(r"\W+", "-", name)[:40] + "-" + hashlib.sha256(name.encode()).hexdigest()[:8]
+    return Path(f"{where if where.is_absolute() else 'asktell'}.logs", name)
+
+
+def _path(value: object, what: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
+        raise InvalidArgumentError(f"{what} must be a path, not {value!r}.")
+    return Path(value)
+
+
+def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -> Job:
+    """The job for `run`'s keywords."""
+    settings, simulator, stages = session.read().settings, given["simulator"], given["stages"]
+    if (simulator is None) == (stages is None):
+        raise InvalidArgumentError("give either one simulator, or a command for each stage.")
+    space, timeout, result = Space(settings), given["timeout"], given["result"]
+    logs = (
+        default_logs(session) if given["logs"] is None else _path(given["logs"], "logs")
+    ).absolute()
+    marks, found, template = Marks(space), set[Mark](), None
+    workdir = checks.flag(given["workdir"], "workdir") or given["template"] is not None
+    if callable(simulator):
+        if timeout is not None:
+            raise InvalidArgumentError(
+                "timeout needs a command: a Python function cannot be ended."
+            )
+        if needs := [key for key in ("workdir", "template", "result", "patterns") if given[key]]:
+            raise InvalidArgumentError(f"{needs[0]} needs a command, and not a Python function.")
+    else:
+        simulator = _commands(settings, simulator, stages)
+        if given["template"] is not None:
+            template = Template(_path(given["template"], "template"), marks)
+            if logs.resolve().is_relative_to(template.folder):
+                raise InvalidArgumentError(
+                    f"the template holds the logs, {logs}, so it would be copied into itself. "
+                    "Give it a folder of its own."
+                )
+        words = [word for command in simulator for word in command]
+        found = marks.found(words) | (template.marks if template else set())
+        _require_point(space, words, found, template)
+    if result is not None:
+        result = str(_path(result, "result"))
+        is_shared = Path(result).is_absolute() or not workdir or ".." in Path(result).parts
+        if is_shared and workers > 1 and not marks.found([result]):
+            raise InvalidArgumentError(
+                f"trials that run at once would all write {result}. "
+                "Give each a folder with --workdir or --template, or put {id} in the name."
+            )
+        found |= marks.found([result])
+    marks.check(found)
+    return Job(
+        first_settings=settings,
+        settings=settings,
+        simulator=simulator,
+        staged=stages is not None,
+        marks=frozenset(found),
+        workdir=workdir,
+        template=template,
+        result=result,
+        patterns=_patterns(settings, given["patterns"] or {}),
+        timeout=None if timeout is None else checks.finite(timeout, "timeout", above=0),
+        retries=checks.whole(given["retries"], "retries", 0, 1_000),
+        folder=Path.cwd(),
+        logs=logs,
+        token=token,
+    )

@@ -1,0 +1,129 @@
+"""Give each trial a folder of its own, with a filled copy of a template."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import itertools
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._run.filling import LONGEST, Mark, Marks
+
+_BLOCK = 2**20
+_MOST_FILES = 100_000
+_WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+ENVIRONMENT = "ASKTELL_"
+
+
+def _opened(path: Path, mode: str, encoding: str) -> io.TextIOWrapper:
+    """Whatever the bytes and line ends are, they are written back as they were read."""
+    errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+    raw = io.FileIO(path, mode)
+    buffered = io.BufferedReader(raw) if mode == "r" else io.BufferedWriter(raw)
+    return io.TextIOWrapper(buffered, encoding, errors, newline="")
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        return _WIDE.get(file.read(2), "utf-8")
+
+
+def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str]]:
+    """A file's text and marks, in bounded memory. Raises UnicodeError if it is binary."""
+    with _opened(path, "r", _encoding(path)) as file:
+        # The character before `start` is kept, since a mark depends on it.
+        text, start = "", 0
+        while True:
+            text += (block := file.read(_BLOCK))
+            if "\0" in block:
+                raise UnicodeError
+            end = max(len(text) - LONGEST, start) if block else len(text)
+            for mark in pattern.finditer(text, start):
+                if mark.start() < end:
+                    yield from (text[start : mark.start()], mark)
+                    start = mark.end()
+            yield text[start:end]
+            if not block:
+                return
+            start = max(start, end)
+            text, start = text[max(start - 1, 0) :], min(start, 1)
+
+
+def mentions_environment(path: Path) -> bool:
+    """Whether a script or a program looks as if it reads the point from its environment."""
+    try:
+        with path.open("rb") as file:
+            return ENVIRONMENT.encode() in file.read(16 * _BLOCK)
+    except (OSError, ValueError):
+        return False
+
+
+class Template:
+    """A folder, the text files in it that are `filled`, and the `marks` that those hold."""
+
+    def __init__(self, folder: Path, marks: Marks) -> None:
+        if not folder.is_dir():
+            raise InvalidArgumentError(f"the template {folder} is not a folder.")
+        self.folder, self.marks, self.filled = folder.resolve(), set[Mark](), set[Path]()
+        self.reads_environment = False
+        try:
+            for path in self._paths():
+                if path.is_file() and not self._is_linked(path):
+                    self._look_into(path, marks)
+        except OSError as error:
+            raise InvalidArgumentError(f"the template cannot be read: {error}.") from None
+
+    def _paths(self) -> Iterator[Path]:
+        for count, path in enumerate(self.folder.rglob("*")):
+            if count == _MOST_FILES:
+                raise InvalidArgumentError(f"a template holds at most {_MOST_FILES:,} files.")
+            yield path
+
+    def _is_linked(self, path: Path) -> bool:
+        """Whether it is a link to another part of the template, which is filled there."""
+        return path.is_symlink() and path.resolve().is_relative_to(self.folder)
+
+    def _look_into(self, path: Path, marks: Marks) -> None:
+        found, reads = set[Mark](), False
+        try:
+            for piece in _pieces(path, marks.in_files):
+                if isinstance(piece, str):
+                    reads = reads or ENVIRONMENT in piece
+                else:
+                    found.add((piece[1], piece[2] or ""))
+        except UnicodeError:
+            return
+        self.marks |= found
+        self.reads_environment |= reads
+        if found:
+            self.filled.add(path)
+
+    def copy(self, target: Path, marks: Marks, value: Callable[[re.Match[str]], str]) -> None:
+        """Into an empty folder. A link stays a link, so a large mesh need not be copied."""
+        for path in self._paths():
+            new = target / path.relative_to(self.folder)
+            if path in self.filled:
+                with _opened(new, "w", _encoding(path)) as file:
+                    for piece in _pieces(path, marks.in_files):
+                        file.write(piece if isinstance(piece, str) else value(piece))
+                shutil.copymode(path, new)
+            elif path.is_symlink():
+                inside = os.path.relpath(path.resolve(), path.parent)
+                new.symlink_to(inside if self._is_linked(path) else path.resolve(), path.is_dir())
+            elif path.is_dir():
+                new.mkdir()
+            elif path.is_file():
+                shutil.copy2(path, new)
+
+
+def empty_folder(path: Path) -> None:
+    """Make one. What an earlier attempt left there is moved aside, to NAME.1 and so on."""
+    if path.exists():
+        names = (path.with_name(f"{path.name}.{count}") for count in itertools.count(1))
+        path.rename(next(name for name in names if not name.exists()))
+    path.mkdir(parents=True)
