@@ -25,7 +25,7 @@ from asktell import ALTOptimizer
 from benchmarks.tables import arguments, markdown, publish
 
 KILLS, WRITERS = 10_000, 256
-# A new database is begun after so many kills, since opening a large one would take most of the time.
+# A new database is begun after so many kills, or opening it would take most of the time.
 _ROUND = 100
 _SETTINGS: dict[str, Any] = {"bounds": (0, 1), "method": "alt-plus", "r": 1e4}
 

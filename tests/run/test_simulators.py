@@ -203,7 +203,7 @@ def test_unreadable_output_stops_the_first_run_at_once():
     ).stderr
     assert "  Cd 1.2\n  END\n" in said and '"drag = 1.5"' in said and "--pattern" in said
     assert Path("tries").read_text() == "\n" and states(opt) == ["discarded"]
-    with pytest.raises(RunError, match="It returned .'drg': 1"):
+    with pytest.raises(RunError, match=r"It returned .'drg': 1"):
         asktell.run(opt, lambda x: {"drg": 1})
 
 
