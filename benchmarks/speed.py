@@ -86,6 +86,12 @@ def _whole_process(folder: Path, name: str = "ours.db") -> tuple[float, float]:
     return _race(partial(call, ours), partial(call, theirs), 11)
 
 
+def _listing(path: Path) -> tuple[float, float]:
+    script = Path(sys.executable).parent / "asktell"
+    call = partial(subprocess.run, check=True, capture_output=True)
+    return _race(*(partial(call, [script, name, path]) for name in ("trials", "status")), 5)
+
+
 def _open(path: Path) -> None:
     with ALTOptimizer.load(path) as optimizer:
         assert optimizer.best is not None
@@ -144,6 +150,7 @@ def main() -> None:
         times = _race(partial(_open, large), partial(_open, small), 15)
         asks = _race(*(partial(_our_turn, _going_on(path)) for path in (large, small)), 21)
         row("ask + tell at 10,000 trials", "1,000 trials", asks, "ms", 2)
+        row("`asktell trials` on 10,000", "`asktell status`", _listing(large), "ms", 2)
         row("Opening 10,000 trials: time", "1,000 trials", times, "ms", 12)
         row("Its memory", "1,000 trials", (_allocated(large), _allocated(small)), "MB", 12)
         row("Its whole process", "the limit", (_resident(large), 200), "MB", 1)

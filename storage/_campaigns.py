@@ -163,10 +163,9 @@ class SQLTransaction:
             self._save_settings(changes.settings)
         if changes.queue is not None:
             self._replace(queue, rows.queue_rows(changes.queue))
-        created = {event.trial for event in new_events if event.action in ("ask", "add")}
         for trial in changes.trials:
             row = rows.trial_row(trial)
-            if trial.id in created:
+            if trial.id > changes.trials_before:
                 self._insert(trials, [row])
             else:
                 _UPDATE_TRIAL.run(self._connection, row | {"campaign": self._id, "trial": trial.id})

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from asktell import ALTOptimizer, Choice
@@ -73,7 +74,16 @@ def test_the_rankine_cycle():
 
 def test_dask_jobqueue_outlasts_its_jobs(slurm):
     loopback = socket.if_indextoname(1)
-    assert "327.0 K, yield 0.8396" in python("jobqueue.py", loopback, "3s")
+    command = [sys.executable, EXAMPLES / "jobqueue.py", loopback]
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, text=True, **pipes) as driver:
+        next(line for line in driver.stderr if line.startswith("trial"))
+        # The jobs meet their wall time.
+        for job in psutil.process_iter(["cmdline", "cwd"]):
+            is_ours = job.info["cwd"] == str(Path.cwd())
+            if is_ours and "distributed.cli.dask_worker" in job.info["cmdline"]:
+                job.terminate()
+        assert "327.0 K, yield 0.8396" in driver.communicate(timeout=200)[0]
     assert len(list(Path().glob("slurm-*.out"))) > 2
 
 
@@ -144,6 +154,24 @@ def test_the_guide_to_a_campaign_by_hand():
     opt = ALTOptimizer.load("oven.db")
     assert (opt.best.x, opt.best.value) == (212.5, 84.1)
     assert Path("report.html").exists()
+
+
+def test_the_guide_to_a_simulator():
+    subprocess.run(["bash", "-euc", "\n".join(blocks("docs/running.md", "sh"))], check=True)
+    assert ALTOptimizer.load("beam.db").best.value == pytest.approx(3.822, rel=0.03)
+    exec(blocks("docs/running.md", "python")[0], namespace := {})
+    assert namespace["best"].x == pytest.approx(7, abs=0.1)
+
+
+def test_the_guide_to_a_cluster(slurm):
+    subprocess.run(["bash", "-euc", "\n".join(blocks("docs/cluster.md", "sh"))], check=True)
+    opt = ALTOptimizer.load("wing.db")
+    assert wait_until(lambda: opt.done) and opt.best.value < 0.5
+
+
+def test_the_example_of_variables():
+    exec(blocks("docs/python.md", "python")[0], namespace := {})
+    assert namespace["x"].items() >= {"temperature": 50.0, "pressure": 10.0}.items()
 
 
 def test_the_readmes_python():

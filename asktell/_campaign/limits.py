@@ -10,7 +10,8 @@ from attrs import field, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text import exact, folded, parse_quantity, with_unit
+from asktell._campaign.numbers import parse_quantity
+from asktell._campaign.text import exact, folded, with_unit
 
 OBJECTIVE = "objective"
 CHECK = "holds"
@@ -89,7 +90,7 @@ def implies(held: Constraint, other: Constraint) -> bool:
 
 def _is_limit(text: str) -> bool:
     """Whether it is a number, with any unit apart from it. "2nd stress" is a name."""
-    return bool(re.fullmatch(r"[-+\u2212.\d]+([eE][-+]?\d+)?([\s%°].*)?", text))
+    return bool(re.fullmatch(r"[-+\u2212.,\d]+([eE][-+]?\d+)?([\s%°].*)?", text))
 
 
 def _two_sided(parts: Sequence[str]) -> Constraint:
@@ -109,7 +110,7 @@ def _parse(text: str) -> Constraint:
     parts = [part.strip() for part in re.split("([<>]=?)", plain)]
     if len(parts) == 1 and not re.search("[=≠]", plain):
         return Constraint(parts[0], CHECK)
-    if len(parts) == 5 and (_is_limit(parts[0]) or re.fullmatch(r"[-+.\d]+\w+", parts[0])):
+    if len(parts) == 5 and (_is_limit(parts[0]) or re.fullmatch(r"[-+.,\d]+\w+", parts[0])):
         return _two_sided(parts)
     if len(parts) == 3 and _is_limit(parts[0]) and parts[2][:1].isalpha():
         parts = [parts[2], _MIRROR[parts[1]], parts[0]]
@@ -147,7 +148,7 @@ def _constraint(value: object) -> Constraint:
             value = _parse(text)
         except ValueError:
             raise InvalidArgumentError(
-                f"the constraint {text!r} must be written as {_FORMS}. Decimals take a point."
+                f"the constraint {text!r} must be written as {_FORMS}. Write 1,500 as 1500 or 1.5."
             ) from None
     constraint = _checked(value)
     if not re.search(r"[^\d\s.+-]", constraint.name) or folded(constraint.name) == OBJECTIVE:

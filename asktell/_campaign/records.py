@@ -152,13 +152,17 @@ class Settings:
 
 @frozen
 class Changes:
-    """What some events did to a campaign: the trials that changed, and what else did, or None."""
+    """What some events did to a campaign: the trials that changed, and what else did, or None.
+
+    To a store, the trials beyond the first `trials_before` are new.
+    """
 
     last_event: AnyEvent
     trials: list[AnyTrial]
     name: str | None = None
     settings: Settings | None = None
     queue: tuple[Any, ...] | None = None
+    trials_before: int = 0
 
 
 @frozen

@@ -252,6 +252,17 @@ def read_under(
             raise error from None
 
 
+def with_earlier(result: Result, earlier: Mapping[str, float]) -> Result:
+    """With the values known already of the constraints that it says held, where those agree."""
+    kept = {}
+    for held in result.held:
+        value = look_up(held.name, earlier)
+        is_fit = value is not None and isinstance(value, bool) == (held.relation == CHECK)
+        if value is not None and is_fit and _verdict(held, value):
+            kept[held.name] = value
+    return evolve(result, measured=Named({**kept, **result.measured})) if kept else result
+
+
 def measure_in_order(settings: Settings, measure: Callable[[int], float]) -> Result:
     """Measure index 1, 2, ... until one is violated, has no value or is the objective."""
     values = {}

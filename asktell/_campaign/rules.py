@@ -31,6 +31,7 @@ from asktell._campaign.results import (
     judged,
     read_result,
     read_under,
+    with_earlier,
 )
 from asktell._campaign.state import Campaign
 from asktell._campaign.words import describe, values_words
@@ -44,6 +45,7 @@ class Draft(Campaign):
         state = base.name, base.settings, base.trials.copy(), base.queue, base.last_event
         super().__init__(*state, geometry=base._geometry, search=base._search)
         self._began_with = base.name, base.settings, base.queue
+        self._trials_before = len(base.trials)
         self._touched: set[int] = set()
         self.new_events: list[AnyEvent] = []
         self.warnings: list[str] = []
@@ -57,6 +59,7 @@ class Draft(Campaign):
             None if self.name == name else self.name,
             None if self.settings is settings else self.settings,
             None if self.queue is queue else self.queue,
+            self._trials_before,
         )
 
     def _log(self, action: str, **details: Any) -> None:
@@ -93,6 +96,12 @@ class Draft(Campaign):
             owner=owner,
             asked_at=now(),
         )
+
+    def _check_room(self) -> None:
+        if len(self.trials) >= checks.MAX_TRIALS:
+            raise InvalidArgumentError(
+                f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
+            )
 
     def _moved(self, trial: AnyTrial, x: object) -> AnyTrial:
         if x is None:
@@ -171,9 +180,10 @@ class Draft(Campaign):
     ) -> AnyTrial:
         """Answer a trial. Repeating an answer changes nothing."""
         old = self.find(trial)
-        new = self._answered(self._moved(old, x), result)
         if awaits_answer(old):
-            return self._put("tell", new, note)
+            result = with_earlier(result, old.measured)
+            return self._put("tell", self._answered(self._moved(old, x), result), note)
+        new = self._answered(self._moved(old, x), result)
         both_failed = new.state is TrialState.FAILED and old.index is None
         is_repeat = all(
             look_up(name, old.measured) == value or (both_failed and value != value)
@@ -185,6 +195,21 @@ class Draft(Campaign):
             f"trial {old.id} {describe(old)} already. To replace that with "
             f"{values_words(new.measured)}, use correct."
         )
+
+    def measure(self, trial: object, so_far: Result, x: object = None) -> AnyTrial:
+        """Keep what is known of a trial that is still under way."""
+        if (old := self.find(trial)).state is not TrialState.PENDING:
+            raise InvalidArgumentError(f"trial {old.id} {describe(old)} already.")
+        measured = by_label(self.settings, so_far.measured)
+        return self._put("measure", evolve(self._moved(old, x), measured=measured))
+
+    def repeat(self, trial: object) -> AnyTrial:
+        """Hand out a trial's setting once more, as a new trial."""
+        old = self.find(trial)
+        if old.outside:
+            raise InvalidArgumentError(f"{self.space.breach(old.x)}, so it cannot be asked again.")
+        self._check_room()
+        return self._put("again", self._new_trial(old.x, Origin.QUEUED))
 
     def fail(
         self,
@@ -200,7 +225,7 @@ class Draft(Campaign):
                 self._moved(old, x),
                 state=TrialState.FAILED,
                 reason=checks.reason(reason),
-                measured=by_label(self.settings, so_far.measured),
+                measured=by_label(self.settings, so_far.measured or old.measured),
                 held=so_far.held,
                 finished_at=now(),
             )
@@ -239,12 +264,9 @@ class Draft(Campaign):
         blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
         self._put("release", evolve(blank, state=TrialState.DISCARDED), remark=why)
 
-    def reopen(self, trial: AnyTrial) -> AnyTrial:
-        """Take back a trial's answer, so that it is outstanding again."""
-        x = trial.x if trial.asked_x is None else trial.asked_x
-        blank = evolve(trial, index=None, value=None, reason="", measured=NOTHING, held=())
-        blank = evolve(blank, x=x, outside=bool(self.space.breach(x)), asked_under=None)
-        return self._put("undo", evolve(blank, state=TrialState.PENDING, finished_at=None))
+    def put_back(self, trial: AnyTrial) -> AnyTrial:
+        """Have a trial as it was before its last change. See `undoing`."""
+        return self._put("undo", evolve(trial, outside=bool(self.space.breach(trial.x))))
 
     def adopt(self, trial: AnyTrial, owner: str) -> AnyTrial:
         """Give an outstanding trial to another runner."""
@@ -254,10 +276,7 @@ class Draft(Campaign):
         self, x: object, result: Result, note: object = None, *, outside: bool = False
     ) -> AnyTrial:
         """Record a result that was never asked for."""
-        if len(self.trials) >= checks.MAX_TRIALS:
-            raise InvalidArgumentError(
-                f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
-            )
+        self._check_room()
         hint = "To keep it as earlier data all the same, pass outside=True or --outside."
         point = self.space.check(x, outside=outside, hint=hint)
         trial = self._new_trial(point, Origin.ADDED)
@@ -327,6 +346,11 @@ class Draft(Campaign):
         new = self._put("retry", old)
         self._queue_up(old.x)
         return new
+
+    def imported(self, source: str) -> None:
+        """Put on record that all this draft's changes came from one file."""
+        if self.new_events:
+            self._log("import", note=f"{len(self.new_events)} from {checks.reason(source)}")
 
     def rename(self, name: str) -> None:
         if name != self.name:

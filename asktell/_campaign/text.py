@@ -14,10 +14,6 @@ _VERDICTS = {
     **dict.fromkeys(("false", "no", "n", "fail", "failed"), False),
 }
 _MOST_LISTED = 8
-# A number with something after it. An exponent needs its digits, so "5d" is five days.
-_QUANTITY = re.compile(r"([-+\u2212\u2013]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+\u2212]?\d+)?)(.*)")
-# What follows is more of the number, or a sum, and no unit: 1,5 or 10^3 or 5 x 10 or 5 +- 1.
-_NOT_A_UNIT = re.compile(r"[eE]$|\s*([-+*^.,_:;\u00b1\u00b7\u00d7\u2212\u2013]|[xX/]\s*\d|'\d)")
 
 
 def parse_number(text: str) -> float:
@@ -28,19 +24,6 @@ def parse_number(text: str) -> float:
     # Fortran writes D for a double's exponent, and drops the letter where it has three digits.
     plain = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", plain)
     return float(re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain))
-
-
-def parse_quantity(text: str) -> tuple[float, str]:
-    """A number and its unit, if any: "5 bar", "95%". Raises ValueError."""
-    try:
-        return parse_number(text), ""
-    except ValueError:
-        match = _QUANTITY.fullmatch(text.strip())
-    if not match or _NOT_A_UNIT.match(match[2]):
-        raise ValueError(text)
-    if (unit := match[2].strip())[:1].isnumeric() and not re.match(r"1/\D", unit):
-        raise ValueError(text)
-    return parse_number(match[1]), unit
 
 
 def parse_verdict(text: str) -> bool:
@@ -119,6 +102,8 @@ def folded(name: str) -> str:
 
 def printable(text: str) -> str:
     """Text on one line, with nothing in it that a terminal would obey."""
+    if text.isprintable():
+        return text
     return "".join(
         c if c.isprintable() or c in "\u200c\u200d" else " " if c.isspace() else "\ufffd"
         for c in text

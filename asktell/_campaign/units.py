@@ -27,10 +27,32 @@ _SPELLINGS = {
     "μg": "ug",
     "μF": "uf",
     "rpm": "1/min r/min",
+    "g": "gram grams gramm",
+    "mg": "milligram milligrams",
+    "kg": "kilogram kilograms",
+    "lb": "lbs pound pounds",
+    "m": "metre metres meter meters",
+    "mm": "millimetre millimetres millimeter millimeters",
+    "in": "inch inches",
+    "ft": "foot feet",
+    "mol": "mole moles",
+    "Pa": "pascal pascals",
+    "atm": "atmosphere atmospheres",
+    "N": "newton newtons",
+    "J": "joule joules",
+    "W": "watt watts",
+    "V": "volt volts",
+    "A": "amp amps ampere amperes",
+    "Hz": "hertz",
+    "$": "usd",
+    "€": "eur euro euros",
+    "£": "gbp",
+    "fraction": "frac",
 }
 _MEANT = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _SCALED = "m|g|s|A|K|mol|Hz|N|Pa|J|W|Wh|V|F|Ω|S|T|H|L|l|M|bar|eV|Nm|cal|rad|P|St|B"
 _OTHERS = "%|‰|°[CF]?|min|h|d|t|psi[ag]?|bar[ag]|atm|[Tt]orr|mmHg|pp[mb]|rpm|dB|in|ft|lb|ksi|hp|Å"
+_OTHERS += r"|oz|gal|sccm|cc|eq|equiv|fraction|[$€£¥]|%\(?[wvm]/[wvm]\)?"
 _ONE = rf"(?:[GMkhdcmμunp]?(?:{_SCALED})|{_OTHERS}|(?:wt|vol|mol|at)\.?%)(?:-?\d)?"
 _KNOWN = re.compile(rf"(?:{_ONE}|1(?=/))(?:/\(?{_ONE}(?:{_ONE})?\)?)*")
 
@@ -38,6 +60,8 @@ _KNOWN = re.compile(rf"(?:{_ONE}|1(?=/))(?:/\(?{_ONE}(?:{_ONE})?\)?)*")
 @lru_cache(maxsize=1024)
 def _plain(unit: str) -> str:
     text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", unit)).replace("\u2212", "-")
+    # mL min-1 is mL/min.
+    text = re.sub(r"[ *·⋅.]([^\W\d]+)\^?-(?:1|(\d))", r"/\1\2", text)
     text = re.sub(r"[\s^*·⋅]|\.$", "", re.sub(r"(?i)[ _]per[ _]", "/", text).replace("_", ""))
     whole = _MEANT.get(text.lower())
     return whole or "/".join(_MEANT.get(part.lower(), part) for part in text.split("/"))
@@ -49,10 +73,16 @@ def is_unit(text: str, *, any_case: bool = False) -> bool:
     return len(text) < 30 and bool(re.fullmatch(_KNOWN.pattern, _plain(text), flags))
 
 
+def is_percent(unit: str) -> bool:
+    return bool(re.fullmatch(r"[^/]*%|%\(?./.\)?", _plain(unit)))
+
+
 def same_unit(written: str, unit: str) -> bool:
     """A unit written in one case throughout may have lost its capitals: mpa is MPa, mPa is not."""
     one, other = _plain(written), _plain(unit)
     if one.lower() != other.lower():
         # A percentage need not say of what.
-        return "%" in (one, other) and one.endswith("%") and other.endswith("%")
-    return one == other or any(each in (each.lower(), each.upper()) for each in (one, other))
+        return "%" in (one, other) and is_percent(one) and is_percent(other)
+    # MW is a unit as it stands, and so no mW in capitals.
+    lost = (each for each in (one, other) if each == "MM" or not is_unit(each))
+    return one == other or any(each in (each.lower(), each.upper()) for each in lost)

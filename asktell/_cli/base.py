@@ -14,6 +14,7 @@ import click
 
 from asktell._campaign.errors import AskTellError, AskTellWarning
 from asktell._campaign.text import is_url, parse_duration, parse_number, printable
+from asktell._cli.operands import with_units
 from asktell._optimizer import ALTOptimizer
 from asktell._views.status import for_json
 
@@ -118,7 +119,7 @@ def _names_database(words: Sequence[str], operands: Sequence[str]) -> bool:
     if is_url(words[0]) or is_sqlite(Path(words[0]).absolute()):
         return len(words) > len(needed)
     most = len(needed) - 1 + _LISTS[operands[-1]]
-    return len(words) > most and not any("=" in word for word in words)
+    return len(with_units(words)) > most and not any("=" in word for word in words)
 
 
 def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any]]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ import click
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._cli.base import Function, command, is_sqlite, say
+from asktell._cli.looking import print_table
+from asktell._cli.operands import pairs
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._views.status import for_json, trial_data
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 _pair = click.option(
@@ -42,22 +43,14 @@ def export(
     optimizer: AnyOptimizer, kind: str | None, pending: bool, by_stage: bool, output: Path | None
 ) -> None:
     """Write the trials to standard output or a file."""
-    from asktell._sheets.exporting import table, to_csv, to_xlsx
+    from asktell._sheets.exporting import exported
 
     kind = kind or (output.suffix.lower()[1:] if output else "csv")
     if kind == "xlsx" and not output:
         raise click.UsageError("a workbook needs a file: add -o batch.xlsx.")
     campaign = session_of(optimizer).read()
     trials = campaign.pending if pending else campaign.trials
-    rows = table(campaign.settings, trials, by_stage=by_stage)
-    if kind == "json":
-        data = json.dumps(for_json(list(map(trial_data, trials))), indent=1).encode() + b"\n"
-    elif kind == "xlsx":
-        data = to_xlsx(rows)
-    else:
-        # Excel takes a file for UTF-8 only if it starts with the mark.
-        text = to_csv(rows)
-        data = text.encode("utf-8-sig" if output and not text.isascii() else "utf-8")
+    data = exported(campaign.settings, trials, kind, by_stage=by_stage, is_file=bool(output))
     if output:
         _write(output, data)
     else:
@@ -65,26 +58,61 @@ def export(
         sys.stdout.flush()
 
 
-@command("import", "FILE", example="import campaign.db results.csv --dry-run")
-@click.option("--dry-run", is_flag=True, help="Check the file and change nothing.")
+@command(
+    "import",
+    "FILE",
+    example="import campaign.db results.csv --dry-run\n"
+    'import campaign.db results.xlsx --column "Oven=temperature" --replace',
+)
+@click.option("--dry-run", is_flag=True, help="Show the rows as understood, and change nothing.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="TITLE=NAME",
+    help="What a column holds: a variable, a stage, note, or nothing to ignore it. Repeat it.",
+)
+@click.option(
+    "--replace/--repeat", default=None, help="A changed row corrects its trial, or is a new one."
+)
+@click.option("--sheet", "sheets", multiple=True, help="Only this sheet of a workbook. Repeat it.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
+@click.option(
+    "--percent",
+    type=click.Choice(["shown", "fraction"]),
+    help="Read 57.8% as 57.8 or as 0.578, where the campaign gives no unit.",
+)
 @click.option("--encoding", help="The text's encoding, such as cp1251. [detected]")
 @click.option("--outside", is_flag=True, help="Keep earlier data from outside the range.")
-@click.option("--sheet", help="Which sheet of a workbook.")
-def import_(optimizer: AnyOptimizer, path: str, decimal: str | None, **options: Any) -> None:
-    """Read results from a CSV or .xlsx file, all or none.
+def import_(
+    optimizer: AnyOptimizer,
+    path: str,
+    dry_run: bool,
+    columns: tuple[str, ...],
+    decimal: str | None,
+    percent: str | None,
+    **others: Any,
+) -> None:
+    """Read results from a CSV, .xlsx, .xls or .ods file, all or none.
 
     The columns are id, or x, or one for each variable; and then index and value, or else one for
     each constraint and the objective. Importing a file again adds nothing.
     """
-    from asktell._sheets.importing import ADDED, ANSWERED, BLANK, KNOWN, import_file
+    from asktell._sheets.cells import MAX_BYTES
+    from asktell._sheets.importing import Options, import_data
 
-    mark = {"point": ".", "comma": ",", None: None}[decimal]
-    counts = import_file(optimizer, path, decimal=mark, **options)
-    summary = ", ".join(f"{counts[kind]} {kind}" for kind in (ANSWERED, ADDED, KNOWN, BLANK))
-    say(
-        f"Dry run, nothing changed. Rows: {summary}." if options["dry_run"] else f"Rows: {summary}."
+    options = Options(
+        columns=pairs(columns, last=True),
+        decimal={"point": ".", "comma": ",", None: None}[decimal],
+        as_fractions=percent == "fraction" if percent else None,
+        **others,
     )
+    with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    imported = import_data(optimizer, data, Path(path).name, options, dry_run=dry_run)
+    if dry_run:
+        print_table(imported.preview())
+    say("\n".join([*imported.remarks, "Dry run, nothing changed. " * dry_run + imported.summary]))
 
 
 @command("plot", example="plot campaign.db -o search.png")

@@ -16,9 +16,28 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
 from asktell._views.advice import advice_data, advice_words
 
+# Rich takes nearly a millisecond a row to fit a table to the terminal.
+_MOST_FITTED = 200
+
+
+def _long_table(rows: Sequence[Sequence[str]]) -> str:
+    from rich.cells import cell_len
+
+    sizes = [[len(cell) if cell.isascii() else cell_len(cell) for cell in row] for row in rows]
+    widths = [max(column) for column in zip(*sizes, strict=True)]
+    lines = [
+        " "
+        + "   ".join(map(lambda text, n, most: text + " " * (most - n), row, size, widths)).rstrip()
+        for row, size in zip(rows, sizes, strict=True)
+    ]
+    return "\n".join([lines[0], "-" * (sum(widths) + 3 * len(widths) - 1), *lines[1:]])
+
 
 def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
     """Print text cells, which are never read as markup nor cut short."""
+    if len(rows) > _MOST_FITTED:
+        click.echo(_long_table(rows))
+        return
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -3,189 +3,259 @@
 from __future__ import annotations
 
 import math
-import sys
+import re
+from collections.abc import Callable
 from typing import Any
 
 import click
 
-from asktell._campaign.errors import InvalidArgumentError, SearchFinished, StorageError
-from asktell._campaign.limits import CHECK
+from asktell._campaign import undoing
+from asktell._campaign.errors import InvalidArgumentError, StorageError
+from asktell._campaign.quantities import stage_quantity
 from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import measure_in_order, measurements
-from asktell._campaign.text import exact, parse_number, parse_verdict, with_unit
+from asktell._campaign.results import (
+    by_stage_name,
+    judge,
+    measurements,
+    read_result,
+)
+from asktell._campaign.rules import Draft
+from asktell._campaign.text import exact, with_unit
 from asktell._campaign.words import trial_words, values_words
 from asktell._cli.base import command, say
 from asktell._cli.looking import print_status
-from asktell._cli.operands import point_words, read_point
+from asktell._cli.operands import point_words, read_point, read_told
+from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import stage_labels
 
-_HELP = """Type each value as you measure it, or one of these:
-  fail [REASON]  there is no value at this setting
-  undo           take back the last thing entered
-  x SETTING      the setting really used, where it differed; with variables, NAME=VALUE
-  quit           stop for now: every finished trial is saved"""
+_HELP = """Type each value as you measure it: 4.2 or 4,2 bar or 73 %. It is saved at once. Or type:
+  fail [REASON]     there is no value at this setting
+  x SETTING         the setting really used, where it differed; with variables, NAME=VALUE
+  note [#ID] TEXT   a note on this trial, or on another; or after a value, # TEXT
+  repeat [ID]       try the last setting once more, or another trial's
+  correct ID RESULT mend an earlier trial, as in: correct 3 NAME=VALUE
+  undo              take back the last of all these
+  quit              stop for now"""
 
 
-class _Quit(Exception):
-    pass
+class _Sitting:
+    """One run of the command. `_trial` is the one being asked about, if there is one left."""
 
+    def __init__(self, optimizer: AnyOptimizer) -> None:
+        self._optimizer, self._session, self._prompts = optimizer, session_of(optimizer), Prompts()
+        # The numbers of the events that this sitting has made.
+        self._own: set[int] = set()
+        self._trial: int | None = None
+        self._commands: dict[str, Callable[[str], None]] = {
+            "fail": self._fail,
+            "x": self._used,
+            "note": self._note,
+            "repeat": self._repeat,
+            "correct": self._correct,
+            **dict.fromkeys(("undo", "u"), self._undo),
+            **dict.fromkeys(("help", "?"), lambda _: say(_HELP)),
+        }
 
-class _Undo(Exception):
-    pass
+    @property
+    def _current(self) -> AnyTrial:
+        if self._trial is None:
+            raise InvalidArgumentError("No trial is under way.")
+        return self._session.campaign.find(self._trial)
 
-
-class _Failed(Exception):
-    pass
-
-
-def _prompt(text: str) -> str:
-    print(f"  {text}: ", end="", file=sys.stderr, flush=True)
-    line = sys.stdin.buffer.readline().decode(sys.stdin.encoding, "replace")
-    if not line or not sys.stdin.isatty():
-        say(line.strip())
-    if not line:
-        raise _Quit
-    return line.strip()
-
-
-def _finite(text: str) -> float:
-    try:
-        value = parse_number(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        hint = "Write decimals with a point" if "," in text else "Type one, or fail, undo or quit"
-        raise InvalidArgumentError(f"{text!r} is not a number. {hint}.")
-    return value
-
-
-def _verdict(text: str) -> bool:
-    try:
-        return parse_verdict(text)
-    except ValueError:
-        raise InvalidArgumentError(f"{text!r} is neither yes nor no.") from None
-
-
-class _Interview:
-    """The questions about one trial."""
-
-    def __init__(self, optimizer: AnyOptimizer, trial: AnyTrial) -> None:
-        self._session, self._trial = session_of(optimizer), trial
-        self._campaign = self._session.campaign
-        self._settings = self._campaign.settings
-        self._values: list[float] = []
-        self._x: Any = None
-
-    def _measure(self, index: int) -> float:
-        constraints = self._settings.constraints
-        is_check = index <= len(constraints) and constraints[index - 1].relation == CHECK
-        while len(self._values) < index:
-            text = _prompt(stage_labels(self._settings)[index - 1] + " (yes or no)" * is_check)
-            word, _, rest = text.partition(" ")
-            try:
-                if word.lower() in ("quit", "q", "exit"):
-                    raise _Quit
-                if word.lower() in ("undo", "u"):
-                    raise _Undo
-                if word.lower() == "fail" and is_check and not rest:
-                    raise InvalidArgumentError("Type no if the check failed, or else fail REASON.")
-                if word.lower() == "fail":
-                    raise _Failed(rest.strip())
-                if word.lower() in ("help", "?"):
-                    say(_HELP)
-                elif word.lower() == "x":
-                    used = read_point(
-                        self._campaign, point_words(self._campaign, rest.lstrip("= "))
-                    )
-                    self._x = self._campaign.space.check(
-                        used, asked=self._x or self._trial.x, outside=self._trial.outside
-                    )
-                else:
-                    self._values.append(_verdict(text) if is_check else _finite(text))
-            except (InvalidArgumentError, click.UsageError) as error:
-                say(f"  {error}")
-        return self._values[index - 1]
-
-    def _record(self) -> AnyTrial:
-        failure = None
-        try:
-            result = measure_in_order(self._settings, self._measure)
-        except _Failed as failed:
-            values = dict(zip(self._settings.stage_names, self._values, strict=False))
-            result, failure = measurements(self._settings, values), str(failed)
-        words = "failed" if failure is not None else values_words(result.measured)
-        with self._session.write(f"trial {self._trial.id}: {words}") as draft:
-            if failure is None:
-                return draft.tell(result, self._trial.id, self._x)
-            return draft.fail(self._trial.id, failure, self._x, result)
-
-    def hold(self) -> AnyTrial:
-        """Ask until the trial is recorded. An undo with nothing typed goes to the caller."""
-        space = self._campaign.space
-        settings = (
-            f"{name} to {with_unit(exact(value), space.domains[name].unit)}"
-            for name, value in space.levels(self._trial.x).items()
-        )
-        say(f"\nTrial {self._trial.id}: set {', '.join(settings)}")
+    def _save(self, words: str, change: Callable[[Draft], AnyTrial]) -> AnyTrial:
         while True:
             try:
-                return self._record()
-            except _Undo:
-                if not self._values:
-                    raise
-                self._values.pop()
+                with self._session.write(words) as draft:
+                    trial = change(draft)
             except StorageError as error:
                 say(f"  {error}")
-                if _prompt("Enter tries again, quit gives up").lower() in ("quit", "q"):
+                try:
+                    gives_up = self._prompts.ask("Enter tries again, quit gives up") in (
+                        "quit",
+                        "q",
+                    )
+                except EOFError:
+                    gives_up = True
+                if gives_up:
                     raise
+            else:
+                self._own.update(event.number for event in draft.new_events)
+                return trial
 
+    def _so_far(self) -> dict[str, float]:
+        return dict(by_stage_name(self._session.campaign.settings, self._current.measured))
 
-def _undo(optimizer: AnyOptimizer, asked: AnyTrial | None) -> None:
-    """Reopen the trial answered last, and withdraw the point chosen because of that answer."""
-    with session_of(optimizer).write() as draft:
-        answered = [
-            trial
-            for trial in draft.trials
-            if trial.state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN)
-            and trial.asked_x is not None
-            and not trial.owner
-        ]
-        if not answered:
-            say("  There is nothing to undo.")
+    def _stage(self) -> int:
+        """The one to ask for. The limits may have changed so that the values so far end a trial."""
+        return judge(self._session.campaign.settings, self._current).stage
+
+    def _saved(self, trial: AnyTrial) -> None:
+        campaign = self._session.campaign
+        mark = "  (best so far)" * (trial == campaign.best)
+        say(f"  Saved {trial_words(campaign.settings, trial)}{mark}")
+
+    def _value(self, line: str) -> None:
+        text, _, note = line.partition("#")
+        campaign, trial, stage = self._session.campaign, self._current, self._stage()
+        quantity = stage_quantity(campaign, stage)
+        try:
+            value = quantity.finite(text.strip())
+        except InvalidArgumentError as error:
+            raise InvalidArgumentError(f"{error} For the commands, type help.") from None
+        if (doubt := quantity.doubt(value)) and not self._prompts.confirm(f"{doubt}. Save it?"):
             return
-        last = max(answered, key=lambda trial: trial.finished_at or trial.asked_at)
-        if (
-            asked
-            and asked in draft.pending
-            and asked.asked_at >= (last.finished_at or last.asked_at)
-        ):
-            draft.release(asked)
-        draft.reopen(last)
-    say(f"  Took back {trial_words(draft.settings, last)}")
+        values = self._so_far() | {campaign.settings.stage_names[stage - 1]: value}
 
+        def record(draft: Draft) -> AnyTrial:
+            result, told = measurements(draft.settings, values), draft.find(trial)
+            if note.strip():
+                told = draft.note(trial, f"{told.note}\n{note.strip()}".strip())
+            if judge(draft.settings, result).state is TrialState.UNKNOWN:
+                return draft.measure(told, result)
+            return draft.tell(result, told)
 
-def _next_trial(optimizer: AnyOptimizer) -> AnyTrial | None:
-    """The oldest pending trial that no runner is working on, or a new one."""
-    with session_of(optimizer).write(asks=lambda now: all(t.owner for t in now.pending)) as draft:
-        waiting = [trial for trial in draft.pending if not trial.owner]
-        trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
-    return trials[0] if trials else None
+        told = self._save(f"trial {trial.id}: {values_words(values)}", record)
+        if told.state is not TrialState.PENDING:
+            self._saved(told)
 
+    def _fail(self, reason: str) -> None:
+        trial = self._current
+        if not reason and stage_quantity(self._session.campaign, self._stage()).is_check:
+            raise InvalidArgumentError("Type no if the check failed, or else fail REASON.")
+        self._saved(
+            self._save(f"trial {trial.id}: failed", lambda draft: draft.fail(trial, reason))
+        )
 
-def _turn(optimizer: AnyOptimizer) -> None:
-    trial = _next_trial(optimizer)
-    try:
-        if trial is None:
+    def _used(self, text: str) -> None:
+        campaign, trial = self._session.campaign, self._current
+        x = read_point(campaign, point_words(campaign, text.lstrip("= ")))
+        so_far = measurements(campaign.settings, self._so_far())
+        moved = self._save(f"trial {trial.id}: x = {x}", lambda d: d.measure(trial, so_far, x))
+        say(f"  Trial {trial.id} is at {campaign.space.words(moved.x)}")
+
+    def _last(self) -> AnyTrial:
+        """The trial under way if it has been begun, and otherwise the one finished last."""
+        trials = self._session.campaign.trials
+        done = [t for t in trials if t.finished_at and t.state is not TrialState.DISCARDED]
+        if not done or (self._trial and self._current.measured):
+            return self._current
+        return max(done, key=lambda trial: trial.finished_at or trial.asked_at)
+
+    def _note(self, text: str) -> None:
+        if not (match := re.fullmatch(r"(?:#(\d{1,9})\s+)?(.+)", text)):
+            raise InvalidArgumentError("Type note and then its words.")
+        number = int(match[1]) if match[1] else self._trial or self._last().id
+
+        def record(draft: Draft) -> AnyTrial:
+            return draft.note(number, f"{draft.find(number).note}\n{match[2]}".strip())
+
+        say(f"  Noted on trial {self._save(f'trial {number}: {text}', record).id}")
+
+    def _repeat(self, text: str) -> None:
+        if not re.fullmatch(r"#?\d{0,9}", text):
+            raise InvalidArgumentError("Type repeat alone, or with a trial's id.")
+        number = int(text.lstrip("#") or self._last().id)
+        again = self._save("", lambda draft: draft.repeat(number))
+        say(f"  Trial {again.id} will repeat trial {number}")
+
+    def _correct(self, text: str) -> None:
+        campaign, (number, *words) = self._session.campaign, text.split() or [""]
+        if not (re.fullmatch(r"#?\d{1,9}", number) and words):
+            raise InvalidArgumentError("Type the trial's id and its result: correct 3 NAME=VALUE.")
+        old, told = campaign.find(int(number.lstrip("#"))), read_told(campaign, words)
+
+        def record(draft: Draft) -> AnyTrial:
+            settings = draft.settings
+            if not isinstance(told[0], dict):
+                return draft.correct(old, read_result(settings, *told))
+            # Values that are not named stay as they were.
+            kept = by_stage_name(settings, old.measured).items()
+            new = measurements(settings, told[0]).measured
+            values: dict[str, Any] = {n: v for n, v in kept if not math.isnan(v)} | dict(new)
+            if new.keys() - {*settings.stage_names, *old.measured}:
+                raise InvalidArgumentError(f"Name one of: {', '.join(settings.stage_names)}.")
+            held = tuple(each for each in old.held if each.name not in new)
+            return draft.correct(old, measurements(settings, values, held))
+
+        self._saved(self._save(f"trial {old.id}: {text}", record))
+
+    def _undo(self, _: str) -> None:
+        with self._session.transaction(write=False) as transaction:
+            campaign, journal = self._session.campaign, transaction.events()
+        if not (done := undoing.actions(campaign, journal)):
+            raise InvalidArgumentError("There is nothing to undo.")
+        last, words = done[-1], undoing.action_words(campaign, done[-1])
+        when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
+        question = f"That reaches back to an earlier sitting, on {when}. Take back {words}?"
+        if last.number not in self._own and not self._prompts.confirm(question):
+            return
+        with self._session.write_with_transaction() as (draft, transaction):
+            journal = transaction.events()
+            if undoing.actions(draft, journal)[-1:] != [last]:
+                raise InvalidArgumentError("Someone else has just made a change. Look again.")
+            # The point that was chosen because of that result is withdrawn.
+            chosen = [each for each in draft.pending if each.id == self._trial]
+            for trial in chosen * (last.action in undoing.ANSWERS):
+                if trial.asked_at >= last.time and not (trial.measured or trial.note):
+                    draft.release(trial)
+            back = undoing.undo(draft, journal)
+        say(f"  Took back {words}")
+        self._trial = back.id if back.state is TrialState.PENDING else self._trial
+
+    def _choose(self) -> AnyTrial | None:
+        """One that is begun, or a repeat, or the oldest that no runner has, or else a new one."""
+        with self._session.write(asks=lambda now: all(t.owner for t in now.pending)) as draft:
+            waiting = [trial for trial in draft.pending if not trial.owner]
+            waiting.sort(key=lambda t: (not t.measured, t.origin != "queued", t.id != self._trial))
+            trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
+            for trial in trials:
+                so_far = measurements(draft.settings, by_stage_name(draft.settings, trial.measured))
+                if judge(draft.settings, so_far).state is not TrialState.UNKNOWN:
+                    draft.tell(so_far, trial)
+        return draft.find(trials[0]) if trials else None
+
+    def _introduce(self, trial: AnyTrial) -> None:
+        space = self._session.campaign.space
+        settings = (
+            f"{name} to {with_unit(exact(value), space.domains[name].unit)}"
+            for name, value in space.levels(trial.x).items()
+        )
+        so_far = f" (so far {values_words(trial.measured)})" * bool(trial.measured)
+        say(f"\nTrial {trial.id}: set {', '.join(settings)}{so_far}")
+
+    def _question(self) -> str:
+        if self._trial is None:
+            return "No more trials. Enter ends, or undo"
+        campaign, stage = self._session.campaign, self._stage()
+        is_check = stage_quantity(campaign, stage).is_check
+        return stage_labels(campaign.settings)[stage - 1] + " (yes or no)" * is_check
+
+    def hold(self) -> None:
+        """Until the campaign is finished. Raises EOFError if the person stops before that."""
+        introduced = None
+        while True:
+            if (trial := self._choose()) and trial.state is not TrialState.PENDING:
+                self._saved(trial)
+                continue
+            self._trial = trial.id if trial else None
+            if trial and introduced != trial.id:
+                self._introduce(trial)
+            introduced = self._trial
             # The last entry deserves its chance of an undo as much as any other.
-            if sys.stdin.isatty() and _prompt("No more trials. Enter ends, or undo") == "undo":
-                raise _Undo
-            raise SearchFinished
-        told = _Interview(optimizer, trial).hold()
-        mark = "  (best so far)" * (told == optimizer.best)
-        say(f"  Saved {trial_words(optimizer.settings, told)}{mark}")
-    except _Undo:
-        _undo(optimizer, trial)
+            line = self._prompts.ask(self._question()) if trial or self._prompts.is_person else ""
+            word, _, rest = line.partition(" ")
+            if not (trial or line):
+                return
+            if word.lower() in ("quit", "q", "exit"):
+                raise EOFError
+            try:
+                if action := self._commands.get(word.lower()):
+                    action(rest.strip())
+                else:
+                    self._value(line)
+            except (InvalidArgumentError, click.UsageError) as error:
+                say(f"  {error}")
 
 
 @command("loop", example="loop campaign.db")
@@ -193,9 +263,8 @@ def loop(optimizer: AnyOptimizer) -> None:
     """Prompt for each measurement, trial after trial."""
     say(_HELP)
     try:
-        while True:
-            _turn(optimizer)
-    except SearchFinished:
-        print_status(optimizer)
-    except _Quit:
+        _Sitting(optimizer).hold()
+    except EOFError:
         say("Stopped. Run the same command to carry on.")
+    else:
+        print_status(optimizer)

@@ -3,35 +3,54 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
 
+from asktell._campaign import quantities
 from asktell._campaign.named import spelling
-from asktell._campaign.results import parse_index
+from asktell._campaign.quantities import Quantity, measured_quantity, stage_quantity
+from asktell._campaign.results import check_index, parse_index
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import parse_measurement, parse_number
-from asktell._campaign.variables import Domain, is_numeric
+from asktell._campaign.text import parse_measurement
+from asktell._campaign.units import is_unit
+from asktell._campaign.variables import Domain
 
 
-def _not_a_number(what: str, text: str) -> click.UsageError:
-    return click.UsageError(f"{what} must be a number, such as -1.5e-3, not {text!r}.")
+def _is_unit(word: str) -> bool:
+    return is_unit(word.split(" ")[0]) and not re.search(r"^\d+$|=", word)
 
 
-def _measurement(what: str, text: str) -> float:
+def with_units(words: Sequence[str], own: Collection[str] = ()) -> list[str]:
+    """With each unit that the shell has split from its number put back. `own` are units too."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1][-1:].isdigit() and (word in own or _is_unit(word)):
+            word = f"{joined.pop()} {word}"
+        joined.append(word)
+    return joined
+
+
+@contextmanager
+def _number(what: str) -> Iterator[None]:
     try:
+        yield
+    except ValueError as error:
+        raise click.UsageError(f"{what} must be a number, such as -1.5e-3: {error}") from None
+
+
+def _measurement(quantity: Quantity, text: str) -> float:
+    with suppress(ValueError):
         return parse_measurement(text)
-    except ValueError:
-        raise _not_a_number(what, text) from None
+    with _number(quantity.name):
+        return quantity.read(text)
 
 
 def read_level(name: str, domain: Domain | None, text: str) -> float | str:
-    """A variable's value. A name that is no variable's is left for the campaign to refuse."""
-    try:
-        return parse_number(text) if domain and is_numeric(domain) else text
-    except ValueError:
-        raise _not_a_number(name, text) from None
+    with _number(name):
+        return quantities.read_level(name, domain, text)
 
 
 def pairs(words: Sequence[str], *, last: bool = False) -> dict[str, str]:
@@ -47,14 +66,27 @@ def pairs(words: Sequence[str], *, last: bool = False) -> dict[str, str]:
     return found
 
 
+def _units(campaign: Campaign) -> list[str]:
+    settings = campaign.settings
+    things = [*settings.constraints, *campaign.space.domains.values()]
+    return [settings.objective_unit, *(each.unit for each in things)]
+
+
 def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
-    """The arguments of `tell`, from INDEX VALUE, NAME=VALUE ... or VALUE."""
+    """The arguments of `tell`, from INDEX VALUE, NAME=VALUE ... or VALUE, each with any unit."""
+    settings = campaign.settings
+    is_index = len(words) == 2 and words[1].casefold() in ("n", "nan")
+    words = words if is_index else with_units(words, set(_units(campaign)) - {""})
     if words and "=" in words[-1]:
-        return [{name: _measurement(name, text) for name, text in pairs(words, last=True).items()}]
+        given = pairs(words, last=True).items()
+        return [{n: _measurement(measured_quantity(campaign, n), text) for n, text in given}]
     if len(words) == 2:
-        return [parse_index(words[0]), _measurement("VALUE", words[1])]
-    if len(words) == 1 and not campaign.settings.constraints:
-        return [_measurement("VALUE", words[0])]
+        quantity = Quantity("VALUE")
+        with suppress(ValueError):
+            quantity = stage_quantity(campaign, check_index(settings, parse_index(words[0])))
+        return [parse_index(words[0]), _measurement(quantity, words[1])]
+    if len(words) == 1 and not settings.constraints:
+        return [_measurement(stage_quantity(campaign, 1), words[0])]
     raise click.UsageError(
         "expected a result, as in DB INDEX VALUE or DB NAME=VALUE ..., with no spaces around =. "
         "VALUE alone will do only where there are no constraints."
@@ -72,6 +104,7 @@ def point_words(campaign: Campaign, text: str) -> list[str]:
 def read_point(campaign: Campaign, words: Sequence[str]) -> Any:
     """A point, from NAME=VALUE words, or from a bare value if there is one variable."""
     domains, is_bare = campaign.space.domains, campaign.space.is_bare
+    words = with_units(words)
     if len(domains) == 1 and (is_bare or len(words) == 1) and "=" not in words[-1]:
         ((name, domain),) = domains.items()
         if len(set(words)) > 1:
@@ -91,6 +124,7 @@ def read_point(campaign: Campaign, words: Sequence[str]) -> Any:
 
 def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[str]]:
     """A point, and the words that are not part of it. A variable's name counts the first time."""
+    words = words if "=" not in words[0] else with_units(words)
     point, rest, unseen = [], list(words), dict(campaign.space.domains)
     if "=" not in words[0]:
         return read_point(campaign, words[:1]), rest[1:]

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import click
 
 from asktell._campaign.checks import MAX_BATCH
+from asktell._campaign.errors import warn
+from asktell._campaign.quantities import measured_quantity
 from asktell._campaign.records import AnyTrial, TrialState
 from asktell._campaign.session import one_unless_pending
 from asktell._campaign.text import exact, plural
@@ -110,10 +112,15 @@ def tell(
     NAME=VALUE ...  All that was measured, so that limits can change later.
                     A check is yes or no.
     VALUE           The objective, where there are no constraints.
+
+    A value may have a decimal comma, and its unit: 4,2 or 4.2 bar or 73 %.
     """
     campaign = session_of(optimizer).campaign
     told, used = read_told(campaign, result), read_point(campaign, x) if x else None
-    _confirm(optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note))
+    _confirm(optimizer, trial := optimizer.tell(*told, trial=trial_option, x=used, note=note))
+    for name, value in trial.measured.items():
+        if doubt := measured_quantity(campaign, name).doubt(value):
+            warn(f"{doubt}. If that is a slip, use: asktell correct DB {trial.id} ...")
 
 
 @command("fail", "[TRIAL]", example='fail campaign.db 7 --reason "the mesh diverged"')

@@ -9,6 +9,7 @@ from contextlib import suppress
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.named import Named, look_up
+from asktell._campaign.numbers import parse_quantity
 from asktell._campaign.records import Settings
 from asktell._campaign.results import (
     Result,
@@ -17,12 +18,12 @@ from asktell._campaign.results import (
     read_result,
     read_under,
     stage_name,
+    with_earlier,
 )
 from asktell._campaign.text import (
     folded,
     parse_measurement,
     parse_number,
-    parse_quantity,
     printable,
 )
 from asktell._campaign.units import is_unit, same_unit
@@ -44,8 +45,8 @@ def _value(said: Said, unit: str) -> float:
         value, written = parse_measurement(first.rstrip(",;")), after * is_unit(after)
     except ValueError:
         value, written = parse_quantity(first.rstrip(",;"))
-        # SPICE's 1.2k or 3m could be a factor as well as a unit.
-        if not (unit or written == "%"):
+        # SPICE's 1.2k or 3m could be a factor as well as a unit, and a program's 1,5 a list.
+        if not (written and (unit or written == "%")) or "," in first.rstrip(","):
             raise
     if re.match(r"[x*\u00d7] ?10|\d{3}\b", rest):
         raise ValueError(said.text)
@@ -81,13 +82,8 @@ def extras(settings: Settings, values: dict[str, float]) -> dict[str, float]:
 
 def _with_named(settings: Settings, result: Result, values: dict[str, float]) -> Result:
     """An index decides. A value printed on the way is kept where it agrees with that."""
-    kept = extras(settings, values)
-    for held in result.held:
-        value = look_up(held.name, values)
-        is_fit = value is not None and isinstance(value, bool) == (held.relation == CHECK)
-        if value is not None and is_fit and math.isfinite(value) and held.holds(value):
-            kept[held.name] = value
-    return Result(Named({**kept, **result.measured}), result.held, result.failure)
+    measured = {**extras(settings, values), **with_earlier(result, values).measured}
+    return Result(Named(measured), result.held, result.failure)
 
 
 def whole_result(settings: Settings, first: tuple[Constraint, ...], output: Output) -> Result:

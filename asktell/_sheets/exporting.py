@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from asktell._campaign.errors import needs_extra
 from asktell._campaign.limits import implies
@@ -15,8 +17,9 @@ from asktell._campaign.results import stage_value
 from asktell._campaign.space import Space
 from asktell._campaign.table import extra_names
 from asktell._campaign.text import exact, printable
-from asktell._sheets.columns import Columns
-from asktell._views.status import has_more_than_a_value
+from asktell._sheets.columns import ORIGIN, Columns
+from asktell._sheets.origin import describe_campaign
+from asktell._views.status import for_json, has_more_than_a_value, trial_data
 
 Cell = str | int | float | None
 
@@ -41,6 +44,7 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
     """A header and the rows. A result is an index and a value, or `by_stage` one cell a stage.
 
     Measurements that these leave out, and notes, get further columns where there are any.
+    Beside finished trials, the last column says in its first cell what the stages are.
     """
     columns, space = Columns(settings), Space(settings)
     variables, stages = columns.variable_titles(), columns.stage_titles()
@@ -49,7 +53,8 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
     header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
     header += [
-        f"measured {name}" if columns.role(name) or name in header else name for name in extras
+        f"measured {name}" if columns.role(name) or name.startswith("measured ") else name
+        for name in extras
     ]
     rows = [header + ["note"] * has_notes]
     for trial in trials:
@@ -60,7 +65,10 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
         times = (trial.asked_at, trial.finished_at)
         row += [time.isoformat(timespec="seconds") if time else None for time in times]
         row += values * more_stages + [_cell(look_up(name, trial.measured)) for name in extras]
-        rows.append(row + ["\n".join(map(printable, trial.note.splitlines()))] * has_notes)
+        rows.append(row + ["\n".join(map(printable, trial.note.strip().splitlines()))] * has_notes)
+    if any(trial.finished_at for trial in trials):
+        about: list[Cell] = [ORIGIN, describe_campaign(settings, trials)]
+        rows = [[*row, cell] for row, cell in zip_longest(rows, about)]
     return rows
 
 
@@ -78,7 +86,7 @@ def to_csv(rows: Sequence[Sequence[Cell]]) -> str:
     return text.getvalue()
 
 
-def to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
+def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
     """A workbook of one sheet."""
     with needs_extra("xlsx", "Writing .xlsx"):
         import openpyxl
@@ -93,3 +101,17 @@ def to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
     sheet.freeze_panes, sheet.column_dimensions["B"].width = "A2", 20
     book.save(data)
     return data.getvalue()
+
+
+def exported(
+    settings: Settings, trials: Sequence[AnyTrial], kind: str, *, by_stage: bool, is_file: bool
+) -> bytes:
+    """As "json", "xlsx", or else CSV."""
+    if kind == "json":
+        return json.dumps(for_json(list(map(trial_data, trials))), indent=1).encode() + b"\n"
+    rows = table(settings, trials, by_stage=by_stage)
+    if kind == "xlsx":
+        return _to_xlsx(rows)
+    # Excel takes a file for UTF-8 only if it starts with the mark.
+    text = to_csv(rows)
+    return text.encode("utf-8-sig" if is_file and not text.isascii() else "utf-8")

@@ -1,208 +1,140 @@
-"""From a file as people save it to a table of text. This is the one place that reads input."""
+"""From a file as people save it to tables of text. This is the one place that reads input."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
 import re
-import sys
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
-from attrs import frozen
+from attrs import define, field, frozen
 
 from asktell._campaign.checks import MAX_TRIALS
-from asktell._campaign.errors import InvalidArgumentError, needs_extra, warn
-from asktell._campaign.text import exact
+from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.space import Space
+from asktell._sheets import text_files, workbooks
+from asktell._sheets.cells import MAX_BYTES, MAX_COLUMNS, MAX_LINES, MAX_TITLE_ROWS, Sheet, clean
 from asktell._sheets.columns import Columns
+from asktell._sheets.mismatch import mismatch
 
-MAX_BYTES = 20 * 2**20
-MAX_UNPACKED_BYTES = 100 * 2**20
-MAX_COLUMNS = 500
-MAX_TITLE_ROWS = 100
-_MOST_LINES = 2**20
-
-_INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CODE_PAGES = (
-    *(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949, 950, 850)),
-    "mac-roman",
-)
+_NUMERIC = re.compile(r"[-+.,(\u2212]?\d")
 
 
 @frozen
 class Table:
-    """The header, and the rows below it with their numbers as a spreadsheet shows them."""
+    """A header, and the rows below it with their numbers as a spreadsheet shows them.
+
+    `above` has the numbers of the rows before the header that seem to hold data.
+    """
 
     header: list[str]
-    rows: list[tuple[int, list[str]]]
-    delimiter: str = ""
+    sheet: Sheet
+    above: Sequence[int] = ()
+    rows: list[tuple[int, list[str]]] = field(factory=list)
+
+    def at(self, words: str) -> str:
+        """A place in this table."""
+        return f"sheet {self.sheet.name!r}, {words}" if self.sheet.name else words
 
 
-def _clean(cell: str) -> str:
-    return cell.strip().strip(_INVISIBLE).strip()
+@define
+class _Search:
+    """Looks through one sheet. Where there is no table, `likeliest` may have been its header."""
+
+    sheet: Sheet
+    columns: Columns
+    tables: list[Table] = field(factory=list)
+    likeliest: list[str] = field(factory=list)
+    is_wide: bool = False
+
+    def score(self, cells: Sequence[str]) -> tuple[int, int]:
+        words = {cell for cell in cells if cell and not _NUMERIC.match(cell)}
+        return len(self.columns.roles(list(words))), len(words)
+
+    def _is_header(self, cells: list[str]) -> bool:
+        """A header may come again further down, and then in another order."""
+        if self.tables and any(_NUMERIC.match(cell) for cell in cells[:20]):
+            return False
+        return self.columns.is_header(cells)
+
+    def run(self) -> _Search:
+        above, count, delimiter = list[int](), 0, self.sheet.delimiter
+        for number, line in enumerate(self.sheet.lines, 1):
+            if count > MAX_TRIALS or number > MAX_LINES:
+                break
+            self.is_wide |= any(map(clean, line[MAX_COLUMNS:]))
+            cells = list(map(clean, line[:MAX_COLUMNS]))
+            if not self.tables and number > MAX_TITLE_ROWS + 1:
+                return self
+            if not any(cells) or (self.tables and cells == self.tables[-1].header):
+                continue
+            if self._is_header(cells):
+                self.tables.append(Table(cells, self.sheet, () if self.tables else above))
+            elif not self.tables:
+                self.likeliest = max(self.likeliest or cells, cells, key=self.score)
+                above += [number] * (sum(bool(_NUMERIC.match(cell)) for cell in cells) > 1)
+            elif not (cells[0].startswith("#") and (delimiter == " " or not any(cells[1:]))):
+                if delimiter:
+                    text_files.check_row(number, cells, self.tables[-1].header, delimiter)
+                self.tables[-1].rows.append((number, cells))
+                count += 1
+        else:
+            if count <= MAX_TRIALS:
+                return self
+        raise InvalidArgumentError(f"the file has more than {MAX_TRIALS:,} rows.")
+
+    def problem(self) -> InvalidArgumentError:
+        why = f"no header was found in the first {MAX_TITLE_ROWS} rows"
+        why += f" and {MAX_COLUMNS} columns, which are all that is read" * self.is_wide
+        return mismatch(self.columns, self.likeliest, why)
 
 
-def _table(lines: Iterable[Sequence[str]], columns: Columns, delimiter: str = "") -> Table | None:
-    """The table under the first row that is a header, if there is one."""
-    numbered = enumerate(([_clean(cell) for cell in line[:MAX_COLUMNS]] for line in lines), 1)
-    top = islice(numbered, MAX_TITLE_ROWS + 1)
-    if (header := next((cells for _, cells in top if columns.is_header(cells)), None)) is None:
-        return None
-    rows = []
-    for number, cells in numbered:
-        is_comment = cells and cells[0].startswith("#") and (delimiter == " " or not any(cells[1:]))
-        if any(cells) and cells != header and not is_comment:
-            rows.append((number, cells))
-        if len(rows) > MAX_TRIALS or number > _MOST_LINES:
-            raise InvalidArgumentError(f"the file has more than {MAX_TRIALS:,} rows.")
-    return Table(header, rows, delimiter)
+def _of_text(data: bytes, columns: Columns, encoding: str | None) -> list[_Search]:
+    settings, searches = columns.settings, []
+    names = [*settings.stage_names, *Space(settings).domains, settings.objective_label]
+    for sheet in text_files.readings(text_files.decode(data, encoding, names)):
+        searches.append(_Search(sheet, columns).run())
+        if searches[-1].tables:
+            return searches[-1:]
+    # Titles have spaces in them, so those split them only where nothing else does.
+    return [each for each in searches[:-1] if len(each.likeliest) > 1 or each.is_wide] or searches
 
 
-def _decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not encoding and data[:2000].count(0) > len(data[:2000]) / 5:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if encoding:
-            raise InvalidArgumentError(f"the file cannot be read as {encoding}: {error}.") from None
-    text, stray = data.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
-    if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * len(stray.findall(text)):
-        # Mostly good UTF-8, edited in a code page. A whole file in one is seldom any good as UTF-8.
-        return stray.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
-    # Numbers read the same in every code page. The campaign's own names tell the pages apart.
-    wanted = [name.casefold() for name in names]
-
-    def matches(page: str) -> int:
-        text = data[:100_000].decode(page, "replace").casefold()
-        return sum(name in text for name in wanted)
-
-    page = max(_CODE_PAGES, key=matches)
-    if matches(page) == min(map(matches, _CODE_PAGES)):
-        warn(f"the file is not UTF-8, so it is read as {page}. For another, name its --encoding.")
-    return data.decode(page, "replace")
-
-
-def _split(text: str, delimiter: str) -> Iterator[list[str]]:
-    lines: Iterable[str] = io.StringIO(text, newline=None)
-    if delimiter == " ":
-        # NumPy's savetxt writes "# x index value".
-        lines = (re.sub(r"\s+", " ", line.strip()).replace("# ", "#") for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _text_table(text: str, columns: Columns) -> Table | None:
-    for delimiter in ",;\t| ":
-        try:
-            table = _table(_split(text.rstrip("\x1a\0"), delimiter), columns, delimiter)
-        except csv.Error as error:
-            raise InvalidArgumentError(f"the file is not a readable CSV file: {error}.") from None
-        if table is None:
-            continue
-        for number, cells in table.rows:
-            # A quote left open swallows the rows below it, and they would be lost in silence.
-            if any(re.search(rf"\n[\d.,+-]+{re.escape(delimiter)}.*\d", cell) for cell in cells):
-                raise InvalidArgumentError(f"row {number} has a quote that is not closed.")
-            if delimiter == " " and len(cells) != len(table.header):
-                raise InvalidArgumentError(
-                    f"row {number}: with spaces between columns, a blank cell cannot be placed. "
-                    "Separate the columns with commas or tabs."
-                )
-        return table
-    return None
-
-
-def _cell_text(stored: object, written: object) -> str:
-    if stored is None:
-        # A formula that no spreadsheet has calculated must not pass for a blank.
-        return written if isinstance(written, str) and '""' not in written else ""
-    if isinstance(stored, float):
-        # The exponent tells the number reader that this point is certainly a decimal point.
-        return text if "e" in (text := exact(stored)) or "." not in text else f"{text}e0"
-    return str(stored)
-
-
-def _sheet_tables(data: bytes, columns: Columns, sheet: str | None) -> dict[str, Table]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InvalidArgumentError(
-                f"the workbook unpacks to over {MAX_UNPACKED_BYTES >> 20} MB."
-            )
-    import openpyxl
-
-    stored, written = (
-        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated)
-        for calculated in (True, False)
-    )
-    names = [each.title for each in stored.worksheets]
-    if sheet is not None and sheet not in names:
-        raise InvalidArgumentError(f"there is no sheet {sheet!r}. There are: {', '.join(names)}.")
-    tables = {}
-    for name in names if sheet is None else [sheet]:
-        views = []
-        for book in (stored, written):
-            # Some programs record a sheet's size wrongly, which would hide rows.
-            book[name].reset_dimensions()
-            views.append(book[name].iter_rows(values_only=True))
-        lines = (list(map(_cell_text, *pair)) for pair in zip(*views, strict=True))
-        if table := _table(lines, columns):
-            tables[name] = table
-    return tables
-
-
-def _workbook_table(data: bytes, columns: Columns, sheet: str | None) -> Table | None:
-    with needs_extra("xlsx", "Reading .xlsx"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            tables = _sheet_tables(data, columns, sheet)
-        except (InvalidArgumentError, ImportError):
-            raise
-        except Exception as error:
-            # openpyxl has no error class for a damaged file: it lets any parser's through.
-            raise InvalidArgumentError(
-                f"the file is not a readable .xlsx workbook ({error}). Save it as .xlsx or CSV."
-            ) from None
-    filled = {name: table for name, table in tables.items() if table.rows} or tables
-    if len(filled) > 1:
+def _of_workbook(sheets: Iterable[Sheet], columns: Columns, chosen: Sequence[str]) -> list[_Search]:
+    searches, names = [], []
+    for sheet in sheets:
+        names.append(sheet.name)
+        if sheet.name in (chosen or names):
+            searches.append(_Search(sheet, columns).run())
+    if missing := [name for name in chosen if name not in names]:
         raise InvalidArgumentError(
-            f"several sheets hold results: {', '.join(filled)}. Choose one with --sheet."
+            f"there is no sheet {missing[0]!r}. There are: {', '.join(names)}."
         )
-    return next(iter(filled.values()), None)
+    if others := [repr(name) for name in names if name not in (chosen or names)]:
+        warn(f"--sheet leaves out {', '.join(others)}.")
+    return searches
 
 
-def read_table(
-    path: str, columns: Columns, names: Sequence[str], encoding: str | None, sheet: str | None
-) -> Table:
-    """Read a CSV, text or .xlsx file, or standard input for "-". `names` may occur in it."""
-    if path == "-":
-        data = sys.stdin.buffer.read(MAX_BYTES + 1)
-    else:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+def read_tables(
+    data: bytes, columns: Columns, encoding: str | None, sheets: Sequence[str]
+) -> list[Table]:
+    """Every table in a text file, or in a workbook's `sheets`: by default all of them."""
     if len(data) > MAX_BYTES:
         raise InvalidArgumentError(f"the file is larger than the limit of {MAX_BYTES >> 20} MB.")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InvalidArgumentError("this is an old .xls or a locked workbook. Save it as .xlsx.")
-    if data.startswith(b"PK\x03\x04"):
-        table = _workbook_table(data, columns, sheet)
+    if not data.strip():
+        raise InvalidArgumentError("the file is empty.")
+    if workbooks.is_workbook(data):
+        with workbooks.opened(data) as found:
+            searches = _of_workbook(found, columns, sheets)
     else:
-        table = _text_table(_decode(data, encoding, names), columns)
-    if table is None:
-        raise InvalidArgumentError(
-            f"no header was found in the first {MAX_TITLE_ROWS} rows. A row must name the columns: "
-            f"id or {' and '.join(columns.point_titles())}, and then either index and value, "
-            f"or {', '.join(columns.stage_titles())}."
-        )
-    return table
+        searches = _of_text(data, columns, encoding)
+    if not (tables := [table for search in searches for table in search.tables]):
+        searches = searches or [_Search(Sheet([]), columns)]
+        raise max(searches, key=lambda each: (each.is_wide, each.score(each.likeliest))).problem()
+    if sum(len(table.rows) for table in tables) > MAX_TRIALS:
+        raise InvalidArgumentError(f"the file has more than {MAX_TRIALS:,} rows.")
+    for search in searches:
+        where = f"the sheet {search.sheet.name!r}" if search.sheet.name else "the file"
+        if search.likeliest and not search.tables:
+            warn(f"{where} is skipped: {search.problem()}")
+        elif search.is_wide:
+            warn(f"{where} has data beyond column {MAX_COLUMNS}, and that is not read.")
+    return [table for table in tables if table.rows] or tables[:1]

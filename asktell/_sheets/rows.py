@@ -3,188 +3,219 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.named import Named
-from asktell._campaign.records import Settings, TrialState
+from asktell._campaign.numbers import Written
+from asktell._campaign.quantities import Quantity, measured_quantity, set_quantity
+from asktell._campaign.records import TrialState
 from asktell._campaign.results import Result, check_index, judge, last_stage, measurements
-from asktell._campaign.space import Space
-from asktell._campaign.text import parse_verdict
-from asktell._campaign.variables import Level, is_numeric
-from asktell._sheets.columns import Columns, Role, Setting
-from asktell._sheets.numbers import NumberReader, Written
-from asktell._sheets.reading import Table
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import folded, parse_verdict
+from asktell._campaign.variables import Level
+from asktell._sheets import remarks
+from asktell._sheets.cells import is_blank
+from asktell._sheets.columns import Setting
+from asktell._sheets.layout import Extra, Layout, Place
+from asktell._sheets.mismatch import mismatch
+from asktell._sheets.values import Values, refuse_uncalculated
 
-_FAILURE_WORDS = ("fail", "failed")
-_BLANKS = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none")
-_NO_VALUE = Written(math.nan, 0.0, 0)
+_NO_VALUE = Written(math.nan)
 _FAILURE = Result(Named({OBJECTIVE: math.nan}))
+_Read = tuple[Result, dict[str, Written]]
 
 
 class RowError(Exception):
     """What is wrong with one row. The message starts with its place."""
 
 
-@frozen
-class Row:
-    """One row's meaning. `result` is None until it is filled in.
+class _Unfinished(Exception):
+    """Why a row has no result yet."""
 
-    `written` has its values as the file wrote them, by stage name. `x` has the variables that
+
+@frozen(eq=False)
+class Row:
+    """One row's meaning. With no `result` it is `skipped`, and that says why.
+
+    `written` has its stages' values as the file wrote them, by name. `x` has the variables that
     are filled in, and `used` those that were really set otherwise.
     """
 
+    reader: RowReader
     number: int
-    id: int | None
-    x: dict[str, Written | str]
-    used: dict[str, Level]
-    state: str
-    result: Result | None
-    written: dict[str, Written]
-    has_index: bool
-    note: str
+    skipped: str = ""
+    id: int | None = None
+    x: dict[str, Written | str] = field(factory=dict)
+    used: dict[str, Level] = field(factory=dict)
+    state: str = ""
+    result: Result | None = None
+    written: dict[str, Written] = field(factory=dict)
+    has_index: bool = False
+    note: str = ""
+
+    @property
+    def place(self) -> str:
+        return self.reader.layout.table.at(f"row {self.number}")
 
 
 class RowReader:
-    """Reads the rows of one table."""
+    """Reads the rows of one table, under the limits that it was made with.
 
-    def __init__(self, table: Table, settings: Settings, decimal: str | None) -> None:
-        self._table, self._settings = table, settings
-        self._objective = settings.n_constraints + 1
-        self._where: dict[Role, int] = {}
-        columns = Columns(settings)
-        self._domains, self._titles = Space(settings).domains, columns.variable_titles()
-        for position, title in enumerate(table.header):
-            role = columns.role(title)
-            if role and self._where.setdefault(role, position) != position and role != "note":
-                raise InvalidArgumentError(
-                    f"columns {self._where[role] + 1} and {position + 1} ({title!r}) mean the same "
-                    "thing. Remove or rename one."
-                )
-        if "index" not in self._where and "value" in self._where:
-            self._where.setdefault(self._objective, self._where.pop("value"))
-        elif "index" in self._where and not self._where.keys() & {"value", 1} - {self._objective}:
-            self._where["value"] = self._where.pop(self._objective, -1)
-        if "index" not in self._where and 1 not in self._where:
-            raise InvalidArgumentError(
-                "the header needs a column index, or else a column for each stage: "
-                f"{', '.join(columns.stage_titles())}."
+    A table that `is_foreign` was exported from another campaign, so its ids mean nothing here.
+    """
+
+    def __init__(
+        self, layout: Layout, campaign: Campaign, as_fractions: bool | None, *, is_foreign: bool
+    ) -> None:
+        self._is_foreign = is_foreign
+        self.layout, self._settings = layout, layout.columns.settings
+        self._objective, self._domains = self._settings.n_constraints + 1, campaign.space.domains
+        self._extras = [role for role in layout.where if isinstance(role, Extra)]
+        self._stages = [role for role in layout.where if isinstance(role, int)]
+        self._summaries = remarks.summary_rows(layout, self._domains)
+        # By column: the rows whose cells were left out, and why.
+        self.unread: dict[str, dict[int, str]] = defaultdict(dict)
+        self._values: dict[tuple[Place, int], Values] = {}
+        self._campaign, self._as_fractions = campaign, as_fractions
+        problems = []
+        for role in (each for each in layout.where if isinstance(each, int | Setting)):
+            try:
+                self._reader(role)
+            except InvalidArgumentError as error:
+                problems.append(layout.table.at(f"column {self._title(role)}: {error}"))
+        if problems:
+            raise InvalidArgumentError("\n  ".join(["nothing was imported.", *problems]))
+
+    def _quantity(self, role: Place, stage: int) -> Quantity:
+        if isinstance(role, Setting):
+            return set_quantity(role.name, self._domains[role.name])
+        if isinstance(role, Extra):
+            return measured_quantity(self._campaign, role.name)
+        stage = role if isinstance(role, int) else stage
+        name = self._settings.stage_names[stage - 1] if stage else ""
+        return measured_quantity(self._campaign, name) if stage else Quantity(str(role))
+
+    def _reader(self, role: Place, stage: int = 0) -> Values:
+        """The column value holds each stage's in turn."""
+        if (key := (role, stage * (role == "value"))) not in self._values:
+            layout, quantity = self.layout, self._quantity(role, stage)
+            is_free = isinstance(role, Extra) and not quantity.size
+            self._values[key] = Values(
+                quantity,
+                layout.units.get(role, "") * (role != "value" or stage == self._objective),
+                layout.column(role),
+                layout.numbers,
+                bool(self._as_fractions) if is_free else self._as_fractions,
             )
-        words: list[Role] = ["state", "reason", "note"]
-        worded = (name for name, domain in self._domains.items() if not is_numeric(domain))
-        words += [Setting(name, used) for name in worded for used in (False, True)]
-        self._numeric = numeric = [role for role in self._where if role not in words]
-        cells = (self._cell(row, role) for _, row in table.rows for role in numeric)
-        self._numbers = NumberReader(cells, table.delimiter, decimal)
+        return self._values[key]
 
-    def _text(self, cells: list[str], role: Role) -> str:
-        position = self._where.get(role, -1)
-        text = cells[position] if 0 <= position < len(cells) else ""
-        is_escaped = role not in self._numeric and text.startswith(("'=", "'+", "'-", "'@"))
-        return text[is_escaped:]
+    def _title(self, role: Place) -> str:
+        if role in self.layout.where:
+            return " ".join(self.layout.header[self.layout.where[role]].split())
+        return role.name if isinstance(role, Extra) else self.layout.columns.name(role)
 
-    def _cell(self, cells: list[str], role: Role) -> str:
-        return "" if (text := self._text(cells, role)).casefold() in _BLANKS else text
+    def _cell(self, cells: Sequence[str], role: Place) -> str:
+        return "" if is_blank(text := self.layout.text(cells, role)) else text
 
     @contextmanager
-    def place(self, number: int, role: Role) -> Iterator[None]:
+    def place(self, number: int, role: Place) -> Iterator[None]:
         """Give any complaint in this block the place of a cell."""
         try:
             yield
         except ValueError as error:
-            position = self._where.get(role, -1)
-            name = self._settings.stage_names[role - 1] if isinstance(role, int) else role
-            name = self._titles[role.name] if isinstance(role, Setting) else name
-            title = self._table.header[position] if position >= 0 else name
-            raise RowError(f"row {number}, column {title}: {str(error).rstrip('.')}.") from None
+            where = self.layout.table.at(f"row {number}, column {self._title(role)}")
+            raise RowError(f"{where}: {str(error).rstrip('.')}.") from None
 
-    def value_role(self, row: Row) -> Role:
+    def value_role(self, row: Row) -> Place:
         """The column that a row's value came from."""
         stage = judge(self._settings, row.result).stage if row.result else 0
-        return stage if stage in self._where else "value"
+        return stage if stage in self.layout.where else "value"
 
-    def _number(self, number: int, cells: list[str], role: Role) -> Written | None:
-        text = self._cell(cells, role)
+    def _level(self, number: int, cells: Sequence[str], role: Place) -> Written | str | None:
         with self.place(number, role):
-            return self._numbers.read(text) if text else None
+            if self.layout.is_numeric(role):
+                return self._reader(role).read(text) if (text := self._cell(cells, role)) else None
+            refuse_uncalculated(text := self.layout.text(cells, role))
+        return remarks.unescaped(text) or None
 
-    def _level(self, number: int, cells: list[str], role: Role) -> Written | str | None:
-        if role in self._numeric:
-            return self._number(number, cells, role)
-        return self._text(cells, role) or None
-
-    def _value(self, number: int, cells: list[str], role: Role, stage: int, why: str) -> Written:
-        text, constraints = self._cell(cells, role), self._settings.constraints
+    def _value(self, number: int, text: str, role: Place, stage: int) -> Written:
+        constraints = self._settings.constraints
         with self.place(number, role):
-            if text and stage < self._objective and constraints[stage - 1].relation == CHECK:
+            refuse_uncalculated(text)
+            if stage < self._objective and constraints[stage - 1].relation == CHECK:
                 with suppress(ValueError):
-                    return Written(parse_verdict(text), 0.0, 0)
+                    return Written(parse_verdict(text))
                 if role != "value" and text.casefold() != "nan":
                     raise ValueError(f"{text!r} is neither yes nor no")
-            if text.casefold() in _FAILURE_WORDS:
-                return _NO_VALUE
-            if (value := self._number(number, cells, role)) is None:
-                raise ValueError(f"it is blank, {why}")
-        return value
+            return _NO_VALUE if remarks.is_failure(text) else self._reader(role, stage).read(text)
 
-    def _by_index(self, number: int, cells: list[str]) -> tuple[Result, dict[str, Written]]:
-        text = self._cell(cells, "index")
-        names = [name.casefold() for name in self._settings.stage_names]
-        if text.casefold() in _FAILURE_WORDS and text.casefold() not in names:
+    def _by_index(self, number: int, cells: Sequence[str]) -> _Read:
+        text, value = self._cell(cells, "index"), self._cell(cells, "value")
+        if remarks.is_failure(text) and folded(text) not in map(folded, self._settings.stage_names):
             return _FAILURE, {}
         with self.place(number, "index"):
-            try:
-                given: object = self._numbers.read(text).value if text else self._objective
-            except ValueError:
-                given = text.removeprefix("'")
+            refuse_uncalculated(text)
+            given: object = text.removeprefix("'") or self._objective
+            with suppress(ValueError):
+                given = given if (read := self.layout.numbers.read(text)).unit else read.value
             index = check_index(self._settings, given)
-        value = self._value(number, cells, "value", index, "but the row has an index")
+        if not value:
+            raise _Unfinished(f"{self._title('value')} is blank")
+        written = self._value(number, value, "value", index)
         with self.place(number, "index"):
-            if not text and self._settings.constraints and math.isfinite(value.value):
+            if not text and self._settings.constraints and math.isfinite(written.value):
                 raise ValueError("it is blank, but the row has a value")
         with self.place(number, "value"):
-            result = last_stage(self._settings, index, value.value)
-        return result, {self._settings.stage_names[index - 1]: value}
+            result = last_stage(self._settings, index, written.value)
+        return result, {self._settings.stage_names[index - 1]: written}
 
-    def _by_stage(
-        self, number: int, cells: list[str], *, whole: bool
-    ) -> tuple[Result, dict[str, Written]]:
+    def _by_stage(self, number: int, cells: Sequence[str], *, whole: bool) -> _Read:
         """Every value that can be read. If `whole`, none that is needed may be missing."""
         written: dict[str, Written] = {}
         held: list[Constraint] = []
-        why = "but no constraint before it is violated"
         for index, constraint in enumerate((*self._settings.constraints, None), 1):
-            is_ok = self._cell(cells, index).casefold() == "ok"
-            if constraint and constraint.relation != CHECK and is_ok:
+            text, name = self._cell(cells, index), self._settings.stage_names[index - 1]
+            if constraint and constraint.relation != CHECK and text.casefold() == "ok":
                 held.append(constraint)
-                continue
-            with suppress(*() if whole else (RowError,)):
-                name = self._settings.stage_names[index - 1]
-                value = (
-                    written.setdefault(name, self._value(number, cells, index, index, why))
-                ).value
-                whole = (
-                    whole and math.isfinite(value) and bool(constraint and constraint.holds(value))
-                )
+            elif text:
+                with self.place(number, index):
+                    refuse_uncalculated(text)
+                try:
+                    value = written.setdefault(name, self._value(number, text, index, index)).value
+                except RowError as error:
+                    if whole:
+                        raise
+                    self.unread[self._title(index)][number] = str(error.__context__)
+                    continue
+                whole &= math.isfinite(value) and bool(constraint and constraint.holds(value))
+            elif whole and index in self._stages:
+                raise _Unfinished(f"{self._title(index)} is blank")
+            elif whole:
+                why = f"row {number} needs a column {self._title(index)}"
+                raise mismatch(self.layout.columns, self.layout.header, self.layout.table.at(why))
         values = {name: each.value for name, each in written.items()}
         return measurements(self._settings, values, tuple(held)), written
 
-    def _result(
-        self, number: int, cells: list[str], state: str
-    ) -> tuple[Result | None, dict[str, Written]]:
+    def _result(self, number: int, cells: Sequence[str], state: str) -> _Read:
         has_index = bool(self._cell(cells, "index") or self._cell(cells, "value"))
-        has_stages = any(self._cell(cells, role) for role in self._where if isinstance(role, int))
-        failed = state in _FAILURE_WORDS and not (has_index or self._cell(cells, self._objective))
-        if not (has_index or has_stages or failed):
-            return None, {}
-        whole = not (has_index or failed or state == TrialState.UNKNOWN)
+        # An export's failed row may have been filled in since. In a lab's, a value means nothing.
+        has_value = has_index or self._cell(cells, self._objective)
+        failed = state == TrialState.FAILED and not (has_value and self.layout.is_export)
+        if not (failed or has_index or any(self._cell(cells, role) for role in self._stages)):
+            raise _Unfinished("nothing is filled in")
+        is_over = self.layout.is_export and state == TrialState.COMPLETE
+        whole = not (has_index or failed or is_over or state == TrialState.UNKNOWN)
         result, written = self._by_stage(number, cells, whole=whole)
         if failed:
+            written.pop(OBJECTIVE, None)
             if judge(self._settings, result).state is not TrialState.FAILED:
                 result = evolve(result, measured=Named({**result.measured, OBJECTIVE: math.nan}))
             return result, written
@@ -196,36 +227,69 @@ class RowReader:
                 with self.place(number, "value"):
                     raise ValueError(f"it differs from the column {name}. Mend or clear one")
         # Where an export has the stages too, those say which held, and the index says no more.
-        has_columns = all(stage in self._where for stage in range(1, self._objective + 1))
-        is_export = state and has_columns and last_written.keys() <= written.keys()
-        held = result.held if is_export else last.held
-        return Result(
-            Named({**last.measured, **result.measured}), held, last.failure
-        ), written | last_written
+        has_all = len(self._stages) == self._objective and last_written.keys() <= written.keys()
+        held = result.held if state and has_all else last.held
+        measured = Named({**last.measured, **result.measured})
+        return Result(measured, held, last.failure), written | last_written
 
-    def read(self, number: int, cells: list[str]) -> Row:
+    def _extra_values(self, number: int, cells: Sequence[str]) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for role in (each for each in self._extras if self._cell(cells, each)):
+            text = self._cell(cells, role)
+            try:
+                is_word = text.casefold() in ("yes", "no", "true", "false")
+                value = parse_verdict(text) if is_word else self._reader(role).read(text).value
+            except ValueError as error:
+                self.unread[self._title(role)][number] = str(error)
+                continue
+            values |= {} if math.isnan(value) else {role.name: value}
+        return values
+
+    def _check_commas(self, number: int, cells: Sequence[str]) -> None:
+        """In a file with commas between its cells, 57,8 falls apart."""
+        header, where = self.layout.header, self.layout.table.at(f"row {number}")
+        advice = (
+            "If the numbers have decimal commas, save the file with semicolons between columns."
+        )
+        width = max(position for position, title in enumerate(header) if title) + 1
+        if any(cells[width:]):
+            raise RowError(f"{where}, column {width + 1}: it has no title. {advice}")
+        for k in self.layout.notes:
+            if re.fullmatch(r"-?\d+,\d+", pair := ",".join(cells[max(k - 1, 0) : k + 1])):
+                first, second = pair.split(",")
+                warn(f"{where}: {pair} is read as {first}, and the note {second}. {advice}")
+
+    def read(self, number: int, cells: Sequence[str]) -> Row:
         """Raises RowError."""
-        width = max(position for position, title in enumerate(self._table.header) if title) + 1
-        if self._table.delimiter == "," and any(cells[width:]):
-            raise RowError(
-                f"row {number}, column {width + 1}: it has no title. If the numbers have decimal "
-                "commas, save the file with semicolons between the columns."
-            )
-        state = self._cell(cells, "state").casefold()
-        is_void = state == TrialState.DISCARDED
-        result, written = (None, {}) if is_void else self._result(number, cells, state)
-        if result and (reason := self._cell(cells, "reason")):
-            result = evolve(result, failure=checks.reason(reason))
-        id_ = self._number(number, cells, "id")
+        if number in self._summaries:
+            return Row(self, number, "it sums up other rows")
+        state, note = remarks.state_and_note(self.layout, number, cells)
+        if state == TrialState.DISCARDED:
+            return Row(self, number, f"it is marked {self._cell(cells, 'state')}")
+        if state != TrialState.FAILED and remarks.is_only_words(self.layout, cells, self._domains):
+            return Row(self, number, "it holds no numbers")
+        if self.layout.table.sheet.delimiter == ",":
+            self._check_commas(number, cells)
+        try:
+            result, written = self._result(number, cells, state)
+        except _Unfinished as why:
+            return Row(self, number, str(why))
+        measured = Named({**result.measured, **self._extra_values(number, cells)})
+        reason = remarks.unescaped(self._cell(cells, "reason")) or result.failure
+        reason = reason or note * (state == TrialState.FAILED and not self.layout.is_export)
+        result = Result(measured, result.held, checks.reason(reason))
+        id_ = None if self._is_foreign else self._level(number, cells, "id")
         x, used = (
             {n: v for n in self._domains if (v := self._level(number, cells, Setting(n, is_used)))}
             for is_used in (False, True)
         )
         with self.place(number, "id"):
-            trial = checks.whole(id_.value, "a trial's id", 1, checks.MAX_TRIALS) if id_ else None
-        has_index, note = bool(self._cell(cells, "index")), self._cell(cells, "note")
+            trial = checks.whole(bare(id_), "a trial's id", 1, checks.MAX_TRIALS) if id_ else None
+        with self.place(number, "note"):
+            note = checks.note(note)
         levels = {name: bare(each) for name, each in used.items()}
-        return Row(number, trial, x, levels, state, result, written, has_index, note)
+        has_index = bool(self._cell(cells, "index"))
+        return Row(self, number, "", trial, x, levels, state, result, written, has_index, note)
 
 
 def bare(cell: Written | str) -> Level:

@@ -86,7 +86,7 @@ def test_status_names_what_blocked():
         ("init new.db", 2, "--bounds"),
         ("tell c.db 1 -1", 1, "satisfies"),
         ("tell c.db 1.5 1", 1, "whole number"),
-        ("tell c.db 2 1,5", 2, "must be a number"),
+        ("tell c.db 2 1,500", 2, "must be a number"),
         ("tell c.db 2", 2, "DB INDEX VALUE"),
         ("tell c.db 2 1 --trail 1", 2, "--trail"),
         ("discard c.db 99", 1, "no trial 99"),

@@ -96,7 +96,7 @@ def test_copy_rename_and_delete(storage):
         ("tell c.db stres=1 objective=2", 1, "Is 'stres' meant"),
         ("tell c.db stress=1 stress=2", 2, "twice"),
         ("tell c.db stress = 1", 2, "no spaces"),
-        ("tell c.db stress=1,5", 2, "must be a number"),
+        ("tell c.db stress=1,500", 2, "must be a number"),
         ("tell c.db stress 1 objective=2", 2, "NAME=VALUE"),
         ("tell c.db stress=yes", 1, "real number"),
         ("add c.db 2 stress=300", 1, "--outside"),

@@ -1,0 +1,55 @@
+"""A sheet as rows of text, whatever file it came from, and the limits on its size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from attrs import field, frozen
+
+MAX_BYTES = 20 * 2**20
+MAX_UNPACKED_BYTES = 100 * 2**20
+MAX_COLUMNS = 500
+MAX_TITLE_ROWS = 100
+MAX_LINES = 2**20
+
+_INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060"
+_BLANKS = {
+    *("", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a", "null", "none"),
+    *("?", "tbd", "todo", "pending", "not measured"),
+}
+_DITTOS = {
+    *('"', "''", "\u3003", "\u201d", "\u201c", "\u2033"),
+    *('-"-', '- " -', "-//-", "ditto", "do.", "idem", "same as above"),
+}
+
+
+class Uncalculated(str):
+    """A formula that has no value yet."""
+
+    __slots__ = ()
+
+
+@frozen
+class Sheet:
+    """`lines` are read once, and fill in `summaries`: the rows whose formulas sum up a column.
+
+    A text file has a `delimiter`, and no name.
+    """
+
+    lines: Iterable[Sequence[str]]
+    name: str = ""
+    delimiter: str = ""
+    summaries: set[int] = field(factory=set)
+
+
+def clean(cell: str) -> str:
+    return cell.strip().strip(_INVISIBLE).strip() if type(cell) is str else cell
+
+
+def is_blank(cell: str) -> bool:
+    """Whether it says that there is no value."""
+    return cell.casefold() in _BLANKS
+
+
+def is_ditto(cell: str) -> bool:
+    return cell.casefold() in _DITTOS

@@ -1,0 +1,262 @@
+"""Which column of a table holds what, and in which unit."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from attrs import evolve, frozen
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.limits import OBJECTIVE
+from asktell._campaign.named import spelling
+from asktell._campaign.numbers import NumberReader
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import folded, printable
+from asktell._campaign.variables import is_numeric
+from asktell._sheets.cells import is_blank, is_ditto
+from asktell._sheets.columns import IGNORED, Columns, Fit, Role, Setting, Title, plain, unit_in
+from asktell._sheets.mismatch import mismatch
+from asktell._sheets.reading import Table
+
+# Such a column numbers or dates the lab's rows, and measures nothing.
+_COUNTER = re.compile(
+    r"(|run|sample|exp(eriment)?\.?|test|trial|row|batch|lot)\s?(|#|id|no\.?|nr\.?|number)"
+    r"|n°|date|day|unnamed: \d+"
+)
+
+
+@frozen
+class Extra:
+    """The role of a column that holds an extra output."""
+
+    name: str
+
+
+Place = Role | Extra
+
+
+def _units_row(table: Table, columns: Columns) -> list[str] | None:
+    """The units, if the first row has those and no data. A title merged down into it is none."""
+    cells = table.rows[0][1] if table.rows else []
+    pairs = list(zip(table.header, cells, strict=False))
+    units = [
+        "" if cell == title or is_blank(cell) else cell.strip("()[] ") for title, cell in pairs
+    ]
+    if any(re.match(r"[-+.,]?\d(?!/)", unit) for unit in units):
+        return None
+    roles = (columns.role(title) for title, _ in pairs)
+    is_sure = (
+        isinstance(role, int | Setting) and unit_in(unit, columns.unit(role))
+        for role, unit in zip(roles, units, strict=True)
+    )
+    return ["" if plain(u) in ("unit", "units") else u for u in units] if any(is_sure) else None
+
+
+class Layout:
+    """`where` has each role's column, `notes` those of words, and `remarks` what is left out.
+
+    `rows` are the table's below any units, with each ditto mark replaced.
+    """
+
+    def __init__(
+        self, table: Table, columns: Columns, campaign: Campaign, decimal: str | None
+    ) -> None:
+        self.table, self.columns, self._campaign = table, columns, campaign
+        self.header, self.rows = table.header, table.rows
+        self.remarks: list[str] = []
+        self.where: dict[Place, int] = {}
+        self.units: dict[Place, str] = {}
+        self.notes: list[int] = []
+        self._skipped: dict[int, str] = {}
+        if units := _units_row(table, columns):
+            units += [""] * len(self.header)
+            pairs = zip(self.header, units, strict=False)
+            self.header = [
+                f"{title} ({unit})" if unit and title else title for title, unit in pairs
+            ]
+            self.rows = self.rows[1:]
+        self._repeat_dittos()
+        self._assign()
+        self.is_export = {"state", "asked_at", "finished_at"} <= self.where.keys()
+        self._settle_index()
+        cells = (cell for role in self.where if self.is_numeric(role) for cell in self.column(role))
+        self.numbers = NumberReader.of_file(cells, table.sheet.delimiter, decimal)
+        self._settle_id()
+        self._keep_the_rest()
+
+    def _repeat_dittos(self) -> None:
+        above: dict[int, str] = {}
+        for _, cells in self.rows:
+            for position, cell in enumerate(cells):
+                if cell:
+                    is_mark = position in above and is_ditto(cell)
+                    cells[position] = above[position] = above[position] if is_mark else cell
+
+    def is_numeric(self, role: Place) -> bool:
+        if isinstance(role, Setting):
+            return is_numeric(self._campaign.space.domains[role.name])
+        return not isinstance(role, str) or role in ("id", "index", "value")
+
+    def text(self, cells: Sequence[str], role: Place) -> str:
+        position = self.where.get(role, len(cells))
+        return cells[position] if position < len(cells) else ""
+
+    def column(self, role: Place) -> Iterator[str]:
+        """Its cells that are not blank."""
+        return self._filled(self.where[role]) if role in self.where else iter(())
+
+    def _filled(self, position: int) -> Iterator[str]:
+        cells = (row[position] for _, row in self.rows if position < len(row))
+        return (cell for cell in cells if not is_blank(cell))
+
+    def _named(self, position: int) -> str:
+        title = self.header[position] if position < len(self.header) else ""
+        return self.table.at(f"column {title[:80]!r}" if title else f"column {position + 1}")
+
+    def _assign(self) -> None:
+        rivals = defaultdict[Role, list[tuple[Title, int]]](list)
+        for position, title in enumerate(self.header):
+            if title and (found := self.columns.title(title)):
+                rivals[found.role].append((found, position))
+        self.notes = [position for _, position in rivals.pop("note", ())]
+        self._skipped = {position: "" for _, position in rivals.pop(IGNORED, ())}
+        for role, found_all in rivals.items():
+            # A lab's Status or Trial may stand beside an export's own state or id.
+            ranked = sorted(
+                ((t.fit, isinstance(role, str) and plain(self.header[k]) != role), k, t)
+                for t, k in found_all
+            )
+            (rank, position, best), *others = ranked
+            if others and others[0][0] == rank and best.fit is not Fit.OTHER_UNIT:
+                other = self.header[others[0][1]]
+                raise InvalidArgumentError(
+                    self.table.at(
+                        f"columns {position + 1} and {others[0][1] + 1} ({other!r}) mean "
+                    )
+                    + f'the same thing. Rename one, or ignore it: --column "{other}=".'
+                )
+            self.where[role], self.units[role] = position, best.unit
+            self._announce(position, best)
+
+    def _announce(self, position: int, title: Title) -> None:
+        name, unit = self.columns.name(title.role), self.columns.unit(title.role)
+        if title.fit is Fit.SHORT:
+            self.remarks.append(f"{self._named(position)} is read as {name}")
+        if title.remark and unit:
+            warn(
+                f"{self._named(position)} is read as {name} in {unit}. Make sure that "
+                f"{title.remark!r} is no other unit."
+            )
+
+    def _drop(self, role: Role, why: str) -> None:
+        position = self.where.pop(role)
+        self._skipped[position] = f'{why}. To keep it: --column "{self.header[position]}=note"'
+
+    def _is_mapped(self, role: Role) -> bool:
+        title = self.columns.title(self.header[self.where[role]])
+        return bool(title and title.fit is Fit.MAPPED)
+
+    def _rename(self, old: Role, new: Role) -> None:
+        self.where[new], self.units[new] = self.where.pop(old), self.units.pop(old)
+
+    def _settle_index(self) -> None:
+        where, objective = self.where, self.columns.settings.n_constraints + 1
+        if "index" in where and not (self.is_export or self._is_mapped("index")):
+            given = [int(cell) for cell in self.column("index") if re.fullmatch(r"\d{1,9}", cell)]
+            counts = len(given) > 2 and given == list(range(given[0], given[0] + len(given)))
+            if "value" in where:
+                is_own = objective == 1 and counts
+            else:
+                is_own = 1 in where and (objective > 1 or bool(set(given) - {1}))
+            if is_own:
+                self._drop("index", "it is taken for the sheet's own numbering")
+        if "index" not in where and "value" in where and objective not in where:
+            self._rename("value", objective)
+        elif "index" not in where:
+            where.pop("value", None)
+        elif "value" not in where and objective in where and (objective == 1 or 1 not in where):
+            self._rename(objective, "value")
+        if not (1 in where or {"index", "value"} <= where.keys() or self.is_export):
+            why = "the header needs a column index, or else a column for each stage"
+            raise mismatch(self.columns, self.header, self.table.at(why))
+
+    def _names_trial(self, cells: Sequence[str]) -> tuple[bool, bool]:
+        """Whether a row's id is that of a trial still pending, and of one asked at its setting."""
+        with suppress(ValueError):
+            trial = self._campaign.find(self.numbers.read(self.text(cells, "id")).value)
+            for x in (trial.x, trial.asked_x) if trial.asked_x is not None else ():
+                levels = self._campaign.space.levels(x).items()
+                pairs = ((self.text(cells, Setting(name)), value) for name, value in levels)
+                if all(is_blank(cell) or self._may_be(cell, value) for cell, value in pairs):
+                    return trial.finished_at is None, True
+            return trial.finished_at is None, False
+        return False, False
+
+    def _may_be(self, cell: str, value: float | str) -> bool:
+        if isinstance(value, str):
+            return folded(cell.removeprefix("'")) == folded(value)
+        with suppress(ValueError):
+            written = self.numbers.read(cell)
+            return written.rounds(value) or written.as_fraction().rounds(value)
+        return False
+
+    def _settle_id(self) -> None:
+        """An id is this campaign's if most rows fit their trials, or all name pending ones."""
+        has_point = all(Setting(name) in self.where for name in self.columns.free)
+        if "id" in self.where and not (self.is_export or self._is_mapped("id")):
+            rows = [cells for _, cells in self.rows if re.search(r"\d", self.text(cells, "id"))]
+            fits = list(map(self._names_trial, rows))
+            is_ours = 2 * sum(fit for _, fit in fits) > len(fits) or all(p for p, _ in fits)
+            if has_point and any(self.column("id")) and not (is_ours and fits):
+                self._drop("id", "it is taken for the sheet's own numbering")
+            elif not is_ours and None in map(self.columns.role, filter(None, self.header)):
+                del self.where["id"]
+        if not (has_point or "id" in self.where):
+            why = "the header needs a column for each setting, or the ids of this campaign's trials"
+            raise mismatch(self.columns, self.header, self.table.at(why))
+
+    def _is_number(self, cell: str) -> bool:
+        with suppress(ValueError):
+            unit = evolve(self.numbers, decimal=".").read(cell).unit
+            return not unit or bool(unit_in(unit))
+        return cell.casefold() in ("true", "false", *("yes", "no") * self.is_export)
+
+    def _extra_name(self, title: str) -> str:
+        """A title keeps its unit, since there is no other place for that."""
+        name = " ".join(printable(title).split())[: checks.MAX_NAME_LENGTH]
+        if self.is_export:
+            name = re.sub(r"^measured |^'(?=[=+@-])", "", name)
+        settings = self.columns.settings
+        taken = [*settings.stage_names, settings.objective_label, OBJECTIVE]
+        taken += [each.name for each in self.where if isinstance(each, Extra)]
+        return "" if spelling(name, dict.fromkeys(taken)) else name
+
+    def _keep_the_rest(self) -> None:
+        taken = {*self.where.values(), *self.notes}
+        room = checks.MAX_MEASUREMENTS - len(self.columns.settings.stage_names)
+        for position in range(max((len(cells) for _, cells in self.rows), default=0)):
+            if position in taken or not (cells := list(self._filled(position))):
+                continue
+            title = self.header[position] if position < len(self.header) else ""
+            to_keep = f'. To keep it: --column "{title}=note"'
+            if position in self._skipped:
+                why = self._skipped[position] or "--column says so"
+            elif not title:
+                why = "it has no title"
+            elif _COUNTER.fullmatch(plain(title)) and not self.is_export:
+                why = f"it measures nothing{to_keep}"
+            elif 2 * sum(map(self._is_number, cells)) < len(cells) + (len(cells) > 2):
+                why = f"it is not a column of numbers{to_keep}"
+            elif room and (name := self._extra_name(title)):
+                self.where[Extra(name)], room = position, room - 1
+                continue
+            else:
+                why = "another has its name" if room else "a trial holds no more measurements"
+            self.remarks.append(f"{self._named(position)} is skipped: {why}")
+        extras = [each.name for each in self.where if isinstance(each, Extra)]
+        if extras and not self.is_export:
+            self.remarks.append(self.table.at(f"kept as extra outputs: {', '.join(extras)}"))

@@ -1,0 +1,152 @@
+"""Find the trial that a row is about, so that no row is imported twice."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from asktell._campaign.named import look_up
+from asktell._campaign.numbers import Written
+from asktell._campaign.records import AnyEvent, AnyTrial, TrialState
+from asktell._campaign.results import Result, by_stage_name, judge
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import folded
+from asktell._sheets.rows import Row, bare
+
+# A value written to this many digits is the stored one rounded; with fewer it is another result.
+_ROUNDED_DIGITS = 6
+# Of the trials at one setting, only so many of the latest are compared with each row.
+_MOST_COMPARED = 200
+
+Key = tuple[str, ...]
+
+
+def key(value: Any) -> str:
+    """Equal for values that differ only by a spreadsheet's 15 digits. A failure has none."""
+    if value is None or isinstance(value, str):
+        return folded(value or "")
+    return "" if math.isnan(value) else f"{value + 0.0:.12g}"
+
+
+def keys(levels: Mapping[str, Any]) -> Key:
+    return tuple(map(key, levels.values()))
+
+
+def agrees(cell: Written | str, stored: Any) -> bool:
+    if isinstance(cell, str) or isinstance(stored, str):
+        return key(bare(cell)) == key(stored)
+    return key(cell.value) == key(stored) or (
+        cell.digits >= _ROUNDED_DIGITS and cell.rounds(stored)
+    )
+
+
+def compared(row: Row, told: Mapping[str, float]) -> list[bool]:
+    """For each stage that both have a value for, whether it is the same."""
+    pairs = ((cell, look_up(name, told)) for name, cell in row.written.items())
+    return [agrees(cell, value) for cell, value in pairs if value is not None]
+
+
+class History:
+    """Every result that a campaign's trials have had, by the journal. With that, importing a file
+    again does not bring back a result that was corrected or discarded since.
+
+    Each trial is `matched` with one row at most, so that true repeats are kept.
+    """
+
+    def __init__(self, campaign: Campaign, journal: Sequence[AnyEvent]) -> None:
+        self._campaign, self._space = campaign, campaign.space
+        self.told: dict[int, list[AnyEvent]] = defaultdict(list)
+        self.matched: set[int] = set()
+        # The file that each trial last came in, if any.
+        self.sources: dict[int, str] = defaultdict(str)
+        for event in journal:
+            if event.action == "import":
+                count, _, name = event.note.partition(" from ")
+                changes = journal[event.number - 1 - int(count) : event.number - 1]
+                self.sources |= {each.trial: name for each in changes if each.trial}
+            elif event.trial and event.action in ("tell", "fail", "add", "correct"):
+                self.told[event.trial].append(event)
+            elif event.trial and event.action in ("undo", "release") and not event.measured:
+                self.told.pop(event.trial, None)
+        # Trials by a setting and one value told there; and those that stand, by either alone.
+        self._holders, self._at, self._with = (defaultdict[Key, list[int]](list) for _ in range(3))
+        for number, events in self.told.items():
+            for event in events:
+                where = keys(self.levels(number, event.x))
+                for value in {*map(key, event.measured.values()), *[""] * (event.value is None)}:
+                    self._holders[(*where, value)].append(number)
+            trial = campaign.trials[number - 1]
+            if trial.state not in (TrialState.DISCARDED, TrialState.PENDING):
+                self._at[keys(self._space.levels(trial.x))].append(number)
+                self._with[key(trial.value),].append(number)
+
+    def levels(self, trial: int, x: Any) -> dict[str, Any]:
+        """A point that a trial has had. An event is as old as the variables that it names."""
+        space = self._space
+        if not isinstance(x, dict):
+            x = {space.free[0]: x} if len(space.free) == 1 else {}
+        now = space.levels(self._campaign.trials[trial - 1].x)
+        return {n: now[n] if (value := look_up(n, x)) is None else value for n in now}
+
+    def measured(self, trial: AnyTrial) -> Mapping[str, float]:
+        return by_stage_name(self._campaign.settings, trial.measured)
+
+    def has_had(self, row: Row, result: Result, number: int) -> bool:
+        """Whether a trial has had this result: the value that decides it, and no other values."""
+        settings, trial = self._campaign.settings, self._campaign.trials[number - 1]
+        standing = judge(settings, result)
+        deciding = settings.stage_names[standing.stage - 1]
+        if trial.state is TrialState.UNKNOWN and all(compared(row, self.measured(trial))):
+            return True
+        for event in self.told[number]:
+            if standing.state is TrialState.FAILED:
+                has_nan = not all(map(math.isfinite, event.measured.values()))
+                is_same = event.action == "fail" or has_nan or not event.measured
+                is_same = is_same and event.value is None
+            elif standing.state is TrialState.UNKNOWN:
+                is_same = all(look_up(name, event.measured) is not None for name in row.written)
+            else:
+                is_same = look_up(deciding, event.measured) is not None
+            if is_same and all(compared(row, event.measured)):
+                return True
+        return False
+
+    def _unmatched(self, numbers: list[int]) -> Iterator[int]:
+        while numbers and numbers[-1] in self.matched:
+            numbers.pop()
+        return (each for each in reversed(numbers[-_MOST_COMPARED:]) if each not in self.matched)
+
+    def holder(self, row: Row, result: Result, x: Any) -> int | None:
+        """A trial that has had this result at this point."""
+        where = keys(self._space.levels(x))
+        for value in reversed([*result.measured.values()]):
+            for number in self._unmatched(self._holders[(*where, key(value))]):
+                if self.has_had(row, result, number):
+                    return number
+        return None
+
+    def at(self, x: Any) -> list[AnyTrial]:
+        """The trials at a point that no row has matched, oldest first."""
+        numbers = sorted(self._unmatched(self._at[keys(self._space.levels(x))]))
+        return [self._campaign.trials[number - 1] for number in numbers]
+
+    def moved(self, row: Row, result: Result) -> Iterator[AnyTrial]:
+        """The trials that no row has matched, and that have just these values at any point."""
+        value = judge(self._campaign.settings, result).value
+        for number in self._unmatched(self._with[key(value),]) if key(value) else ():
+            trial = self._campaign.trials[number - 1]
+            if trial.asked_x is None and all(compared(row, self.measured(trial))):
+                yield trial
+
+    def seen_again(self, name: str, points: Iterable[Any], known: Iterable[int]) -> set[str]:
+        """The files that this one is taken for a new version of.
+
+        Those are the ones that it has `known` trials of, and one of its name if it has all the
+        settings that that had.
+        """
+        places = {keys(self._space.levels(x)) for x in points}
+        trials = (self._campaign.trials[n - 1] for n, each in self.sources.items() if each == name)
+        is_whole = name != "-" and all(keys(self._space.levels(t.x)) in places for t in trials)
+        return {*(self.sources[number] for number in known), *[name] * is_whole}

@@ -1,0 +1,252 @@
+"""Apply a file's rows to a campaign."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from attrs import evolve
+
+from asktell._campaign.errors import warn
+from asktell._campaign.named import Named, look_up
+from asktell._campaign.numbers import Written
+from asktell._campaign.records import AnyTrial, TrialState
+from asktell._campaign.results import Result, by_label, judge
+from asktell._campaign.rules import Draft
+from asktell._campaign.space import level
+from asktell._campaign.text import exact, folded
+from asktell._campaign.variables import Variable
+from asktell._campaign.words import describe, trial_words, values_words
+from asktell._sheets.columns import Setting
+from asktell._sheets.matching import History, agrees, compared, key, keys
+from asktell._sheets.rows import Row, RowError, bare
+
+ANSWERED, ADDED, KNOWN, BLANK = "answered", "added", "already there", "without a result"
+CORRECTED, CHANGED = "corrected", "changed and left out"
+
+
+class Outcome(NamedTuple):
+    """What became of a row, and the point and the trial that it was taken for."""
+
+    word: str
+    x: Any = None
+    trial: int | None = None
+
+
+def _misses(row: Row, levels: Mapping[str, Any]) -> list[str]:
+    """The variables whose cells are not these values, even rounded."""
+
+    def is_same(cell: Written | str, value: Any) -> bool:
+        return cell.rounds(value) if isinstance(cell, Written) else agrees(cell, value)
+
+    return [name for name, cell in row.x.items() if not is_same(cell, levels[name])]
+
+
+class Merge:
+    """`replace` says what a changed row is: a correction, a repeat, or for None a thing to ask."""
+
+    def __init__(
+        self, draft: Draft, history: History, *, outside: bool, replace: bool | None
+    ) -> None:
+        self._draft, self._history, self._before = draft, history, draft.trials.copy()
+        self._outside, self._replace = outside, replace
+        self._pending = {keys(draft.space.levels(trial.x)): trial for trial in draft.pending}
+        self.outcomes: dict[Row, Outcome] = {}
+        self.problems: dict[Row, str] = {}
+        # The rows that lie where an earlier trial does, and that trial.
+        self.repeats: dict[Row, int] = {}
+
+    def _check(self, levels: Mapping[str, Any], asked: Any = None, *, outside: bool) -> Any:
+        space = self._draft.space
+        x = levels[space.free[0]] if space.is_bare else levels
+        return space.check(x, asked=asked, outside=outside)
+
+    def _named_trial(self, row: Row) -> AnyTrial | None:
+        """The trial that a row's id names, or None if the row is no answer to this campaign."""
+        if row.id is None:
+            return None
+        trial = self._before[row.id - 1] if row.id <= len(self._before) else None
+        is_finished = row.state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN)
+        differing: list[str] = []
+        if trial:
+            points = [trial.x, trial.asked_x, *(event.x for event in self._history.told[trial.id])]
+            levels = (self._history.levels(trial.id, x) for x in points if x is not None)
+            differing, *others = (_misses(row, each) for each in levels)
+            if not all([differing, *others]):
+                return trial
+        if row.x and is_finished:
+            # A finished trial that another campaign exported is earlier data here.
+            return None
+        with row.reader.place(row.number, Setting(differing[0]) if differing else "id"):
+            if trial is None:
+                raise ValueError(f"there is no trial {row.id}. For earlier data, leave id blank")
+            name = "x" if self._draft.space.is_bare else differing[0]
+            raise ValueError(
+                f"trial {trial.id} is at {name} = "
+                f"{exact(self._draft.space.levels(trial.x)[differing[0]])}, not there. Check the "
+                f"id; a setting that really differed goes in a column {name}_used. If the ids are "
+                'the sheet\'s own, add --column "id="'
+            )
+
+    def _setting(self, row: Row) -> Any:
+        space = self._draft.space
+        levels = dict(space.fixed)
+        for name, domain in space.domains.items():
+            with row.reader.place(row.number, Setting(name)):
+                if (cell := row.x.get(name)) is None and name in space.free:
+                    raise ValueError("it is blank, and the row has no id")
+                if isinstance(cell, Written) and isinstance(domain, Variable):
+                    # Rounding may have pushed a result at a bound just outside it.
+                    inside = min(max(cell.value, domain.low), domain.high)
+                    levels[name] = inside if agrees(cell, inside) else cell.value
+                elif cell is not None:
+                    levels[name] = bare(cell)
+                levels[name] = level(name, domain, row.used.get(name, levels[name]))
+        return self._check(levels, outside=True)
+
+    def _used(self, row: Row, trial: AnyTrial) -> Any:
+        if not row.used:
+            return None
+        with row.reader.place(row.number, Setting(next(iter(row.used)), used=True)):
+            return self._check(row.used, trial.x, outside=trial.outside)
+
+    def _known(self, row: Row, result: Result, number: int) -> Outcome:
+        """Give a trial the values and the note that it has never had, if the row agrees with it."""
+        draft, trial, events = self._draft, self._before[number - 1], self._history.told[number]
+        self._history.matched.add(number)
+        told = self._history.measured(trial)
+        if trial.state is TrialState.DISCARDED or not all(compared(row, told)):
+            if self._replace:
+                warn(f"{row.place} is as trial {number} once was. To go back to that, use correct.")
+            return Outcome(KNOWN, trial.x, number)
+        values = {name: each for name, each in result.measured.items() if key(each)}
+        new = {
+            n: v for n, v in values.items() if all(look_up(n, e.measured) is None for e in events)
+        }
+        extras = {n: v for n, v in values.items() if n not in row.written and n not in new}
+        fuller = Result(Named({**new, **told}), trial.held, trial.reason)
+        is_open = trial.state is TrialState.UNKNOWN
+        if any(key(look_up(n, told)) not in ("", key(v)) for n, v in extras.items()) or (
+            not is_open
+            and judge(draft.settings, fuller) != judge(draft.settings, trial)
+            and trial.state is not TrialState.FAILED
+        ):
+            return self._changed(row, result, trial)
+        if new and trial.state is not TrialState.FAILED:
+            draft.correct(number, evolve(fuller, failure=result.failure))
+        if row.note and (self._replace or not trial.note):
+            draft.note(number, row.note)
+        return Outcome(ANSWERED if new and is_open else KNOWN, trial.x, number)
+
+    def _changed(self, row: Row, result: Result, trial: AnyTrial, x: Any = None) -> Outcome:
+        self._history.matched.add(trial.id)
+        if self._replace:
+            with row.reader.place(row.number, row.reader.value_role(row)):
+                trial = self._draft.correct(trial.id, result, x, row.note or None)
+            return Outcome(CORRECTED, trial.x, trial.id)
+        settings, x = self._draft.settings, trial.x if x is None else x
+        warn(
+            f"{row.place} has changed, and is left out. It now has {self._draft.space.words(x)}, "
+            f"{values_words(by_label(settings, result.measured))}. On record is "
+            f"{trial_words(settings, trial)}. Add --replace to correct that trial"
+            + (", or --repeat to keep both." if row.id is None else ".")
+        )
+        return Outcome(CHANGED, x, trial.id)
+
+    def _answer(self, row: Row, result: Result, trial: AnyTrial) -> Outcome:
+        history, used = self._history, self._used(row, trial)
+        is_twice = trial.id in history.matched
+        if history.told[trial.id] and history.has_had(row, result, trial.id):
+            return self._known(row, result, trial.id)
+        if history.told[trial.id] and self._replace and not is_twice:
+            return self._changed(row, result, trial, used)
+        history.matched.add(trial.id)
+        count = len(self._draft.new_events)
+        with row.reader.place(row.number, row.reader.value_role(row)):
+            if history.told[trial.id]:
+                raise ValueError(
+                    f"trial {trial.id} {describe(trial)} already. To replace that, add --replace "
+                    "or use correct"
+                )
+            if judge(self._draft.settings, result).state is TrialState.FAILED:
+                self._draft.fail(trial.id, result.failure, used, result)
+                told = self._draft.note(trial.id, row.note or trial.note)
+            else:
+                result = self._as_asked(row, result, trial)
+                told = self._draft.tell(result, trial.id, used, row.note or None)
+        return Outcome(ANSWERED if len(self._draft.new_events) > count else KNOWN, told.x, told.id)
+
+    def _as_asked(self, row: Row, result: Result, trial: AnyTrial) -> Result:
+        """An index or an "ok" may stand for the limits that the trial was handed out with."""
+        if trial.asked_under is None:
+            return result
+        if row.has_index:
+            raise ValueError(
+                f"the constraints have changed since trial {trial.id} was asked, so an index is "
+                "ambiguous. Give its values in a column for each stage, or use tell"
+            )
+        names = {folded(each.name) for each in result.held}
+        held = tuple(each for each in trial.asked_under if folded(each.name) in names)
+        return Result(result.measured, held)
+
+    def _recognize(self, row: Row, result: Result) -> Outcome:
+        """Deal with a row that is some trial's. Any other is to be added."""
+        if trial := self._named_trial(row):
+            return self._answer(row, result, trial)
+        space, x = self._draft.space, self._setting(row)
+        if number := self._history.holder(row, result, x):
+            return self._known(row, result, number)
+        asked = {**space.levels(x), **{name: bare(cell) for name, cell in row.x.items()}}
+        if (pending := self._pending.get(keys(asked))) and pending.id not in self._history.matched:
+            return self._answer(row, result, pending)
+        return Outcome(ADDED, x)
+
+    def _original(self, row: Row, result: Result, x: Any, versions: set[str]) -> AnyTrial | None:
+        """The trial that a row is a changed version of, as far as can be told."""
+        history = self._history
+
+        def differing(trial: AnyTrial) -> int:
+            return compared(row, history.measured(trial)).count(False)
+
+        for trial in sorted(history.at(x), key=differing):
+            same = compared(row, history.measured(trial)).count(True)
+            is_alike = same and differing(trial) <= 1 and not row.reader.layout.is_export
+            if self._replace or is_alike or history.sources[trial.id] in versions:
+                return trial
+        moved = history.moved(row, result)
+        return next((t for t in moved if history.sources[t.id] in versions - {""}), None)
+
+    def _new(self, row: Row, result: Result, x: Any, versions: set[str]) -> Outcome:
+        if self._replace is not False and (trial := self._original(row, result, x, versions)):
+            return self._changed(row, result, trial, x)
+        if self._replace is None and (others := self._history.at(x)):
+            self.repeats[row] = others[-1].id
+        space = self._draft.space
+        with row.reader.place(row.number, Setting(next(iter(space.outside(x)), space.free[0]))):
+            trial = self._draft.add(x, result, row.note or None, outside=self._outside)
+        return Outcome(ADDED, x, trial.id)
+
+    def _each(
+        self,
+        rows: Sequence[Row],
+        step: Callable[[Row, Result], Outcome],
+        keep_alive: Callable[[], object],
+    ) -> None:
+        for count, row in enumerate(rows, 1):
+            if count % 1000 == 0:
+                keep_alive()
+            try:
+                self.outcomes[row] = step(row, row.result) if row.result else Outcome(BLANK)
+            except RowError as error:
+                self.problems[row] = str(error)
+
+    def apply(self, rows: Sequence[Row], name: str, keep_alive: Callable[[], object]) -> None:
+        """The rows that are known go first: the trials left over may be what the rest once were."""
+        self._each(rows, self._recognize, keep_alive)
+        points = (each.x for each in self.outcomes.values() if each.x is not None)
+        known = (each.trial for each in self.outcomes.values() if each.word == KNOWN)
+        versions = self._history.seen_again(name, points, filter(None, known))
+        new = [row for row, outcome in self.outcomes.items() if outcome.word == ADDED]
+        self._each(
+            new, lambda row, told: self._new(row, told, self.outcomes[row].x, versions), keep_alive
+        )

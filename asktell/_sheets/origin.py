@@ -1,0 +1,120 @@
+"""What an export says of its campaign, so that its rows mean the same in any other."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from attrs import evolve
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.limits import OBJECTIVE, Constraint, check_constraints, constraint_data
+from asktell._campaign.named import look_up, spelling
+from asktell._campaign.records import AnyTrial, Settings
+from asktell._campaign.space import Space
+from asktell._campaign.text import folded
+from asktell._campaign.units import is_percent, same_unit
+from asktell._sheets.columns import ORIGIN, Columns, plain
+from asktell._sheets.reading import Table
+
+_WAY_OUT = f'If the two really are the same, add --column "{ORIGIN}=" to ignore what the file says.'
+
+
+def _units(settings: Settings) -> dict[str, str]:
+    return {**settings.extra_units, **{each.name: each.unit for each in settings.constraints}}
+
+
+def _birthmark(trials: Sequence[AnyTrial]) -> str:
+    """Two campaigns may well begin at the same points, but not at the same moment."""
+    return "".join(trial.asked_at.isoformat() for trial in trials[:1])
+
+
+def describe_campaign(settings: Settings, trials: Sequence[AnyTrial]) -> str:
+    """One cell's worth of JSON."""
+    about = {
+        "asktell": 1,
+        "variables": {name: each.unit for name, each in Space(settings).domains.items()},
+        "constraints": list(map(constraint_data, settings.constraints)),
+        "objective": [settings.objective_label, settings.objective_unit],
+        "units": settings.extra_units,
+        "began": _birthmark(trials),
+    }
+    return json.dumps(about, ensure_ascii=False, separators=(",", ":"))
+
+
+def _differs(what: str, there: str, here: str) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"the file is from a campaign with {what} {there}, and this one has {here}. {_WAY_OUT}"
+    )
+
+
+def _check_units(theirs: Mapping[str, str], ours: Mapping[str, str]) -> None:
+    for name, unit in theirs.items():
+        if unit and (own := look_up(name, ours)) and not same_unit(unit, own):
+            raise _differs(f"{name} in", unit, f"it in {own}")
+
+
+def _check_variables(theirs: Mapping[str, str], columns: Columns) -> None:
+    ours = {name: each.unit for name, each in Space(columns.settings).domains.items()}
+    if len(theirs) == len(columns.free) == 1 and "x" in (*theirs, *columns.free):
+        theirs = dict(zip(columns.free, theirs.values(), strict=True))
+    mapped = set(map(plain, columns.mapped))
+    if any(not spelling(name, ours) and plain(name) not in mapped for name in theirs):
+        raise _differs("the variables", ", ".join(theirs), ", ".join(ours))
+    _check_units(theirs, ours)
+
+
+def _check_stages(source: Settings, settings: Settings) -> None:
+    there, here = source.objective_label, settings.objective_label
+    is_stage = spelling(there, _units(settings)) or spelling(here, _units(source))
+    if folded(there) != folded(here) and (is_stage or OBJECTIVE not in (there, here)):
+        raise _differs("the objective", there, here)
+    ours = _units(settings) | {there: settings.objective_unit}
+    _check_units(_units(source) | {there: source.objective_unit}, ours)
+    for old in source.constraints:
+        for new in (each for each in settings.constraints if folded(each.name) == folded(old.name)):
+            small, large = sorted((old, new), key=lambda each: abs(each.limit))
+            if is_percent(large.unit) and not small.unit and 0 < 20 * small.limit < large.limit:
+                raise _differs("the limit", str(old), f"{new}, on another scale")
+
+
+def _parsed(about: Any, settings: Settings) -> tuple[Settings, dict[str, str]]:
+    label, unit = about["objective"]
+    variables, units = (
+        {checks.label(name, "a name"): str(each) for name, each in about[key].items()}
+        for key in ("variables", "units")
+    )
+    source = evolve(
+        settings,
+        constraints=check_constraints([Constraint(**each) for each in about["constraints"]]),
+        objective_label=checks.label(label, "a label"),
+        objective_unit=str(unit),
+        extra_units=units,
+    )
+    return source, variables
+
+
+def source_of(
+    table: Table, columns: Columns, trials: Sequence[AnyTrial]
+) -> tuple[Settings, bool] | None:
+    """If an export says where it is from: the campaign's settings with the stages that it had, and
+    whether it is from another campaign than that of these trials."""
+    places = [k for k, title in enumerate(table.header) if plain(title) == ORIGIN]
+    if ORIGIN in map(plain, columns.mapped):
+        return None
+    cells = {row[k] for _, row in table.rows for k in places if k < len(row)}
+    if not (found := [cell for cell in cells if cell.startswith('{"asktell"')]):
+        return None
+    if len(found) > 1:
+        raise InvalidArgumentError("the rows are from different exports. Import each on its own.")
+    try:
+        source, variables = _parsed(about := json.loads(found[0]), columns.settings)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InvalidArgumentError(
+            f"the column {ORIGIN} is damaged. Export the file anew."
+        ) from None
+    _check_variables(variables, columns)
+    _check_stages(source, columns.settings)
+    return source, about.get("began") != _birthmark(trials)

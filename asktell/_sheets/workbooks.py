@@ -1,0 +1,217 @@
+"""From .xlsx, .xls and .ods to sheets, with each cell as its user sees it.
+
+openpyxl, xlrd and odfdo do the reading. Unlike calamine, they tell a percentage from a fraction.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from asktell._campaign.errors import InvalidArgumentError, needs_extra, warn
+from asktell._campaign.numbers import Exact
+from asktell._campaign.text import exact
+from asktell._campaign.units import is_unit
+from asktell._sheets.cells import MAX_COLUMNS, MAX_LINES, MAX_UNPACKED_BYTES, Sheet, Uncalculated
+
+_ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_SUMS_UP = re.compile(r"(?i)(AVERAGE|SUM|STDEV|MEDIAN|MIN|MAX|COUNT|SUBTOTAL)[\w.]*\(")
+_DOWN_A_COLUMN = re.compile(r"(?<![!A-Z$])\$?([A-Z]{1,3})\$?\d+:\$?\1\$?(\d+)")
+
+
+class _Merged(NamedTuple):
+    """Rows and columns count from 0, and the last are included."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLD))
+
+
+@lru_cache(maxsize=256)
+def _shown_with(form: str) -> tuple[bool, str]:
+    """Whether a number format shows a hundred times the value, and any unit that it adds."""
+    first = re.sub(r"\[[^]]*\]|[_*].", "", form).partition(";")[0]
+    literal = re.compile(r'"([^"]*)"|\\(.)')
+    unit = "".join(quoted + escaped for quoted, escaped in literal.findall(first)).strip()
+    return "%" in literal.sub("", first), unit * is_unit(unit)
+
+
+def _text(value: object, form: str | None = None) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    is_percent, unit = _shown_with(form or "")
+    if is_percent:
+        # A spreadsheet's 57.8 / 100 is not quite 0.578.
+        return Exact(f"{Decimal(f'{value:.15g}').scaleb(2):f}%")
+    return Exact(f"{exact(value)} {unit}".strip())
+
+
+def _unmerged(lines: Iterable[list[str]], merged: Iterable[_Merged]) -> Iterator[list[str]]:
+    """A merged cell's value counts in each of its rows. Its words count in each column too."""
+    starting, active = defaultdict[int, list[_Merged]](list), list[tuple[_Merged, str]]()
+    for each in merged:
+        starting[each.top].append(each)
+    for row, line in enumerate(lines):
+        active = [(each, text) for each, text in active if each.bottom >= row]
+        active += [(each, line[each.left]) for each in starting[row] if each.left < len(line)]
+        # A row that is only the lower part of another is no repeat of it.
+        for each, text in active * any(line):
+            right = each.left if re.match(r"[-+.]?\d", text) else min(each.right, MAX_COLUMNS)
+            line += [""] * (right + 1 - len(line))
+            line[each.left : right + 1] = [text] * (right + 1 - each.left)
+        yield line
+
+
+def _xlsx_lines(
+    stored: Any, written: Any, summaries: set[int], *, is_stale: bool
+) -> Iterator[list[str]]:
+    for view in (stored, written):
+        # Some programs record a sheet's size wrongly, which would hide rows.
+        view.reset_dimensions()
+    results = []
+    rows = zip(stored.iter_rows(), written.iter_rows(), strict=True)
+    for number, (cells, sources) in enumerate(rows, 1):
+        line = [_text(cell.value, cell.number_format) for cell in cells]
+        for position, source in enumerate(sources):
+            if source.data_type != "f":
+                continue
+            formula, value = str(getattr(source.value, "text", "") or source.value), cells[position]
+            results.append(value.value)
+            # XlsxWriter stores 0 for each formula, and asks for all of them to be calculated.
+            if (
+                value.value in (None, 0)
+                if is_stale
+                else value.value is None and '""' not in formula
+            ):
+                line[position] = Uncalculated(formula)
+            span = _SUMS_UP.search(formula) and _DOWN_A_COLUMN.search(formula)
+            if span and span[1] == source.column_letter and int(span[2]) < number:
+                summaries.add(number)
+        yield line
+    if not is_stale and len(results) > 1 and set(results) == {0}:
+        warn(f"every formula in {stored.title!r} gives 0. If they should not, recalculate them.")
+
+
+def _xlsx(data: bytes) -> Iterator[Sheet]:
+    from openpyxl import load_workbook
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.utils import range_boundaries
+
+    reader: Any = ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
+    reader.read()
+    written = load_workbook(io.BytesIO(data), read_only=True)
+    # In its quick mode openpyxl shows neither of these, and the other would fill in every merge.
+    about = reader.archive.read(reader.parser.workbook_part_name)
+    is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', about))
+    parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+    for stored in reader.wb.worksheets:
+        spans = re.findall(rb'mergeCell ref="(\w+:\w+)"', reader.archive.read(parts[stored.title]))
+        corners = ([(n or 1) - 1 for n in range_boundaries(span.decode())] for span in spans)
+        merged = [_Merged(top, left, bottom, right) for left, top, right, bottom in corners]
+        summaries = set[int]()
+        lines = _xlsx_lines(stored, written[stored.title], summaries, is_stale=is_stale)
+        yield Sheet(_unmerged(lines, merged), stored.title, summaries=summaries)
+
+
+def _xls(data: bytes) -> Iterator[Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return f"day {exact(cell.value)}"
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code.get(cell.value, "#ERROR"))
+        form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        return _text(value, form and form.format_str)
+
+    for sheet in book.sheets():
+        merged = [_Merged(a, c, b - 1, d - 1) for a, b, c, d in sheet.merged_cells]
+        yield Sheet(
+            _unmerged((list(map(text, row)) for row in sheet.get_rows()), merged), sheet.name
+        )
+
+
+def _ods_text(cell: Any) -> str:
+    about = cell.attributes
+    kind, formula = about.get("office:value-type"), about.get("table:formula")
+    shown = "\n".join(each.inner_text for each in cell.children if each.tag == "text:p")
+    if formula and not shown and '""' not in formula:
+        return Uncalculated(formula.removeprefix("of:"))
+    if kind not in ("float", "percentage", "currency"):
+        return str(about.get("office:boolean-value", shown))
+    unit = re.sub(r"^[^\d]*[\d.,\s]+([eE][-+]?\d+)?", "", shown)
+    return _text(float(about["office:value"]), "0%" if kind == "percentage" else f'0"{unit}"')
+
+
+def _ods_sheet(table: Any) -> Sheet:
+    lines: list[list[str]] = []
+    merged, gap = [], 0
+    for row in table.get_elements(".//table:table-row"):
+        line, column, top = list[str](), 0, len(lines) + gap
+        for cell in row.children:
+            count = int(cell.attributes.get("table:number-columns-repeated", 1))
+            down, across = (
+                int(cell.attributes.get(f"table:number-{way}-spanned", 1)) - 1
+                for way in ("rows", "columns")
+            )
+            merged += [_Merged(top, column, top + down, column + across)] * bool(down or across)
+            # One cell past the limit is enough to show that there is more.
+            if len(line) <= MAX_COLUMNS and (text := _ods_text(cell)):
+                line += [""] * (min(column, MAX_COLUMNS) - len(line))
+                line += [text] * min(count, MAX_COLUMNS + 1 - len(line))
+            column += count
+        count = int(row.attributes.get("table:number-rows-repeated", 1))
+        if line and top + count > MAX_LINES:
+            raise InvalidArgumentError(f"a sheet has more than {MAX_LINES:,} rows.")
+        lines += [[]] * gap + [line] * count if line else []
+        gap = 0 if line else gap + count
+    return Sheet(_unmerged(map(list, lines), merged), table.name or "")
+
+
+def _ods(data: bytes) -> Iterator[Sheet]:
+    from odfdo import Document
+
+    return map(_ods_sheet, Document(io.BytesIO(data)).body.tables)
+
+
+def _sheets(data: bytes) -> Iterator[Sheet]:
+    if data.startswith(_OLD):
+        return _xls(data)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            limit = MAX_UNPACKED_BYTES >> 20
+            raise InvalidArgumentError(f"the workbook unpacks to over {limit} MB.")
+        return _ods(data) if "content.xml" in archive.namelist() else _xlsx(data)
+
+
+@contextmanager
+def opened(data: bytes) -> Iterator[Iterator[Sheet]]:
+    """A workbook's sheets, to be read within the block."""
+    with needs_extra("xlsx", "Reading a workbook"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        try:
+            yield _sheets(data)
+        except (InvalidArgumentError, ImportError, Warning):
+            raise
+        except Exception as error:
+            # These libraries have no error class for a damaged file: they let any parser's through.
+            raise InvalidArgumentError(
+                f"the file is not a readable .xlsx, .xls or .ods workbook ({error}). "
+                "If it has a password, save it without. Otherwise save it anew, or as CSV."
+            ) from None
