@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import ROOT
 
-CLIENTS = {"_run", "_sheets", "_views", "_cli", "gest"}
+CLIENTS = {"_run", "_sheets", "_views", "_web", "_cli", "gest"}
 MAY_IMPORT = {
     "_search": set(),
     "_campaign": {"_search"},

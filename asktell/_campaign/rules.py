@@ -148,6 +148,14 @@ class Draft(Campaign):
             ]
         return trials
 
+    def ask_at(self, x: Any, origin: Origin) -> AnyTrial:
+        """Reserve a point that was shown as the next, whatever has changed since."""
+        self._check_room()
+        if self.queue[:1] == (x,):
+            self.queue = self.queue[1:]
+        trial = evolve(self._new_trial(x, origin), outside=bool(self.space.breach(x)))
+        return self._put("ask", trial)
+
     def ask_again(self, trial: AnyTrial) -> AnyTrial:
         """Hand out an outstanding trial once more, so that it is run under the present limits."""
         if trial.outside:

@@ -5,7 +5,7 @@ import gc
 import io
 import sys
 
-from asktell._cli import campaigns, files, looking, loop, running, settings, trials  # noqa: F401
+from asktell._cli import campaigns, files, looking, loop, running, serving, settings, trials  # noqa: F401
 from asktell._cli.base import cli
 
 

@@ -30,19 +30,22 @@ def stored_at(storage: str) -> Database:
     return database
 
 
-@command("list", opens=False, named=False, example="list campaign.db")
-@as_json
-def list_campaigns(storage: str, as_json: bool) -> None:
-    """List the campaigns in a database."""
+def names_at(storage: str) -> list[str]:
     from asktell.storage._campaigns import campaign_names
     from asktell.storage._schema import make_current
 
     with closing(stored_at(storage)) as database:
         make_current(database, create=False)
         with database.transaction(write=False) as connection:
-            names = campaign_names(connection)
+            return campaign_names(connection)
+
+
+@command("list", opens=False, named=False, example="list campaign.db")
+@as_json
+def list_campaigns(storage: str, as_json: bool) -> None:
+    """List the campaigns in a database."""
     campaigns = {}
-    for name in names:
+    for name in names_at(storage):
         with ALTOptimizer.load(storage, name=name) as optimizer:
             campaigns[name] = session_of(optimizer).campaign
     if as_json:

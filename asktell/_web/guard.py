@@ -1,0 +1,72 @@
+"""Who may see the page, and who may change a campaign through it."""
+
+from __future__ import annotations
+
+import hmac
+import re
+import socket
+from ipaddress import IPv4Address, IPv6Address, ip_address
+
+from flask import Response, request
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self' data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; "
+    "base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    # The address holds the token. With no-referrer, a browser would hide its own forms' origin.
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def _address(host: str) -> IPv4Address | IPv6Address | None:
+    try:
+        return ip_address(host)
+    except ValueError:
+        return None
+
+
+def is_loopback(host: str) -> bool:
+    return host == "localhost" or bool((address := _address(host)) and address.is_loopback)
+
+
+class Guard:
+    """For a page that listens on `host`."""
+
+    def __init__(self, token: str, host: str, *, read_only: bool) -> None:
+        self.token, self._host, self.read_only = token, host.lower(), read_only
+
+    def _is_ours(self, header: str) -> bool:
+        """Another site can point its own name here, but it cannot go by an address.
+
+        The port may be any, as it is through an SSH tunnel.
+        """
+        if not (match := re.fullmatch(r"(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?", header.lower())):
+            return False
+        name, own = match[1] or match[2], socket.gethostname().lower()
+        if is_loopback(name) or is_loopback(self._host):
+            return is_loopback(name)
+        return bool(_address(name)) or name in (self._host, own, f"{own}.local")
+
+    def _refusal(self) -> str:
+        host, given = request.headers.get("Host", ""), request.path.split("/")[1]
+        if not self._is_ours(host):
+            return "This page is not served under that host name."
+        if not hmac.compare_digest(given.encode(errors="replace"), self.token.encode()):
+            return "Open the whole address that asktell serve printed. It changes at each start."
+        if request.method in ("GET", "HEAD"):
+            return ""
+        is_own = request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
+        if not is_own or request.headers.get("Origin", f"//{host}").partition("//")[2] != host:
+            return "A form from another site is refused."
+        return "This page is read-only." * self.read_only
+
+    def check(self) -> Response | None:
+        """A refusal is bare text, since every link on a page would give the token away."""
+        return Response(why, 403, mimetype="text/plain") if (why := self._refusal()) else None
+
+    def add_headers(self, response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response

@@ -1,0 +1,142 @@
+"""A form's measurements: the fields, and what is made of the text in them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from attrs import define, field
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.limits import CHECK, Constraint
+from asktell._campaign.quantities import read_level, stage_quantity
+from asktell._campaign.records import AnyTrial
+from asktell._campaign.results import stage_name, stage_value
+from asktell._campaign.state import Campaign
+from asktell._campaign.text import exact
+from asktell._campaign.variables import Choice
+from asktell._web.site import stamp
+
+
+@define
+class Field:
+    """`state` is "held", "broken", "wrong", "doubtful", "spare" or nothing. `message` says why."""
+
+    key: str
+    label: str
+    unit: str = ""
+    hint: str = ""
+    options: tuple[str, ...] = ()
+    text: str = ""
+    state: str = ""
+    message: str = ""
+
+
+def _key(kind: str, name: str) -> str:
+    """By name, so that a form made before a change of order still means the same."""
+    return f"{kind}:{name}"
+
+
+def typed(campaign: Campaign, trial: AnyTrial) -> dict[str, str]:
+    """What a trial has, as a form would send it."""
+    settings, form = campaign.settings, {"note": trial.note}
+    for index, name in enumerate(settings.stage_names, 1):
+        value = stage_value(settings, trial.measured, index)
+        if value is not None and not math.isnan(value):
+            is_word = isinstance(value, bool)
+            form[_key("value", name)] = ("no", "yes")[int(value)] if is_word else exact(value)
+    asked = campaign.space.levels(trial.x if trial.asked_x is None else trial.asked_x)
+    for name, level in campaign.space.levels(trial.x).items():
+        form[_key("used", name)] = exact(level) * (level != asked[name])
+    return form
+
+
+@define
+class Readings:
+    """`values` are by stage name, and `used` has the variables that were set otherwise."""
+
+    stages: list[Field] = field(factory=list)
+    settings: list[Field] = field(factory=list)
+    values: dict[str, float] = field(factory=dict)
+    used: dict[str, Any] = field(factory=dict)
+    note: str = ""
+    # The stages that are needed, and blank.
+    missing: list[Field] = field(factory=list)
+
+    @property
+    def is_wrong(self) -> bool:
+        return any(each.state == "wrong" for each in (*self.stages, *self.settings))
+
+    @property
+    def doubts(self) -> str:
+        """A stamp of the values that look wild, if any do."""
+        wild = [(each.key, each.text) for each in self.stages if each.state == "doubtful"]
+        return stamp(wild) if wild else ""
+
+    def require_all(self) -> None:
+        for each in self.missing[:1]:
+            each.state, each.message = "wrong", "This is needed, as no limit before it is broken."
+
+    def point(self, campaign: Campaign, asked: Any, *, outside: bool = False) -> Any:
+        """Where the trial was really made."""
+        space = campaign.space
+        levels = {**space.levels(asked), **self.used}
+        return space.check(levels[space.free[0]] if space.is_bare else levels, outside=outside)
+
+
+def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Field) -> float | None:
+    quantity = stage_quantity(campaign, index)
+    try:
+        value = quantity.finite(box.text)
+    except InvalidArgumentError as error:
+        box.state, box.message = "wrong", str(error)
+        return None
+    if limit and not limit.holds(value):
+        box.state, box.message = "broken", "The limit is broken. The rest can be skipped."
+    elif limit:
+        box.state, box.message = "held", "Within the limit."
+    if doubt := quantity.doubt(value):
+        box.state, box.message = "doubtful", f"Check this: {doubt}. {box.message}".strip()
+    return value
+
+
+def read_form(
+    campaign: Campaign, form: Mapping[str, str], held: tuple[Constraint, ...] = ()
+) -> Readings:
+    """A constraint that is known to have `held` needs no value."""
+    settings, is_over = campaign.settings, False
+    found = Readings(note=form.get("note", "").replace("\r\n", "\n").strip())
+    for index, limit in enumerate((*settings.constraints, None), 1):
+        name, is_check = settings.stage_names[index - 1], bool(limit and limit.relation == CHECK)
+        box = Field(
+            key := _key("value", name),
+            stage_name(settings, index),
+            limit.unit if limit else settings.objective_unit,
+            ""
+            if is_check
+            else str(limit or f"{'higher' if settings.maximize else 'lower'} is better"),
+            ("yes", "no") * is_check,
+            form.get(key, "").strip(),
+        )
+        found.stages.append(box)
+        if box.text and (value := _measure(campaign, index, limit, box)) is not None:
+            found.values[name] = value
+            is_over |= bool(limit and not limit.holds(value))
+        elif not box.text and is_over:
+            box.state, box.message = "spare", "Can be skipped."
+        elif not box.text and limit in held:
+            box.state, box.message = "held", "It held, but no value was told."
+        elif not box.text:
+            found.missing.append(box)
+    for name, domain in campaign.space.domains.items():
+        words = tuple(map(exact, domain.values)) if isinstance(domain, Choice) else ()
+        key = _key("used", name)
+        found.settings.append(
+            box := Field(key, name, domain.unit, "", words, form.get(key, "").strip())
+        )
+        try:
+            found.used |= {name: read_level(name, domain, box.text)} if box.text else {}
+        except InvalidArgumentError as error:
+            box.state, box.message = "wrong", str(error)
+    return found

@@ -1,0 +1,55 @@
+"""What every page shares: its campaign, its links and its messages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any
+
+from flask import current_app, g, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from asktell._campaign.errors import collected_warnings
+from asktell._optimizer import session_of
+from asktell._web.site import Site
+
+View = Callable[..., ResponseReturnValue]
+
+
+def site() -> Site:
+    found: Site = current_app.extensions["site"]
+    return found
+
+
+def campaign_name() -> str:
+    return request.args.get("campaign", site().default_name)
+
+
+def link(page: str, **values: Any) -> str:
+    """To a page of the same campaign, unless another is given."""
+    name = values.pop("campaign", campaign_name())
+    return url_for(
+        f"pages.{page}", campaign=None if name == site().default_name else name, **values
+    )
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def with_campaign(view: View) -> View:
+    """The view gets the open optimizer first, and its warnings are kept in `g.warnings`."""
+
+    @wraps(view)
+    def wrapped(**values: Any) -> ResponseReturnValue:
+        with collected_warnings() as g.warnings, site().opened(campaign_name()) as optimizer:
+            g.name = session_of(optimizer).campaign.name
+            return view(optimizer, **values)
+
+    return wrapped
+
+
+def done(words: Sequence[str], **values: Any) -> ResponseReturnValue:
+    """On to the first screen, so that a reload sends nothing again."""
+    said = site().messages.put([*words, *(f"Warning: {each}" for each in g.get("warnings", ()))])
+    return redirect(link("bench.home", said=said, **values), 303)

@@ -1,0 +1,89 @@
+"""The campaigns of one database, and the little that is remembered between requests."""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Generic, TypeVar
+
+from asktell._campaign.errors import CampaignNotFoundError, StorageError
+from asktell._campaign.state import Campaign
+from asktell._campaign.store import impatient
+from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
+from asktell._views.status import status_lines
+
+V = TypeVar("V")
+# A person should hear of a locked database long before a browser gives up.
+_LOCK_SECONDS = 15.0
+
+
+def stamp(*things: object) -> str:
+    """Changes when they do, so that a form can say what it was made for."""
+    return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
+
+
+def version(campaign: Campaign) -> str:
+    return stamp(campaign.last_event.number, campaign.last_event.time)
+
+
+class Recent(Generic[V]):
+    """Keeps the last few things put in it."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._kept = most, dict[str, V]()
+
+    def get(self, key: str) -> V | None:
+        return self._kept.get(key)
+
+    def put(self, value: V, key: str = "") -> str:
+        self._kept = dict(
+            [*self._kept.items(), (key := key or secrets.token_hex(8), value)][-self._most :]
+        )
+        return key
+
+
+class Site:
+    """`names` lists the database's campaigns. One thread at a time works on them."""
+
+    def __init__(self, storage: str, name: str, names: Callable[[], list[str]]) -> None:
+        self.storage, self.default_name, self._names = storage, name, names
+        self._open: dict[str, AnyOptimizer] = {}
+        self._lock, self.drawing = threading.RLock(), threading.Lock()
+        self.statuses = Recent[list[tuple[str, str]]](8)
+        self.pictures = Recent[bytes](8)
+        self.messages = Recent[list[str]](100)
+        self.uploads = Recent[tuple[str, bytes]](4)
+
+    def names(self) -> list[str]:
+        try:
+            return self._names()
+        except CampaignNotFoundError:
+            return []
+
+    def _current(self, name: str) -> AnyOptimizer:
+        """Up to date. One that was renamed, deleted or restored is opened anew."""
+        if optimizer := self._open.pop(name, None):
+            with suppress(StorageError), session_of(optimizer).transaction(write=False):
+                if session_of(optimizer).campaign.name == name:
+                    return optimizer
+            optimizer.close()
+        return ALTOptimizer.load(self.storage, name)
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[AnyOptimizer]:
+        with self._lock, impatient(_LOCK_SECONDS):
+            self._open[name] = self._current(name)
+            yield self._open[name]
+
+    def status(self, campaign: Campaign, *, anew: bool = False) -> list[tuple[str, str]]:
+        if anew or (lines := self.statuses.get(version(campaign))) is None:
+            self.statuses.put(lines := status_lines(campaign), version(campaign))
+        return lines
+
+    def warm_up(self) -> None:
+        """Open the campaign before anyone waits for it. A database that is no good fails here."""
+        with suppress(CampaignNotFoundError), self.opened(self.default_name) as optimizer:
+            self.status(session_of(optimizer).campaign)

@@ -1,0 +1,98 @@
+"""Which trial a form is for, and whether it still may answer that."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from attrs import frozen
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.records import AnyTrial, Origin, TrialState
+from asktell._campaign.rules import Draft
+from asktell._campaign.state import Campaign
+from asktell._web.site import stamp
+
+
+@frozen
+class Slot:
+    """A trial's id and point, and when it was `asked`.
+
+    Looking at the page reserves nothing. So with no `asked`, this is the trial that would be next.
+    """
+
+    id: int
+    x: Any
+    asked: str = ""
+    origin: Origin = Origin.QUEUED
+
+    @staticmethod
+    def of(trial: AnyTrial) -> Slot:
+        x = trial.x if trial.asked_x is None else trial.asked_x
+        return Slot(trial.id, x, trial.asked_at.isoformat(), trial.origin)
+
+    @staticmethod
+    def sent(campaign: Campaign, form: Mapping[str, str]) -> Slot:
+        try:
+            number, x, asked, origin = json.loads(form["slot"])
+            slot = Slot(checks.whole(number, "id", 1, checks.MAX_TRIALS), x, asked, Origin(origin))
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise InvalidArgumentError("the form is damaged. Load the page again.") from None
+        # A trial's point follows a change of the variables. One that is no trial yet cannot.
+        trial = slot.trial(campaign) if asked else None
+        return (
+            Slot.of(trial)
+            if trial
+            else Slot(slot.id, campaign.space.check(x, outside=True), asked, slot.origin)
+        )
+
+    @property
+    def text(self) -> str:
+        return json.dumps([self.id, self.x, self.asked, self.origin])
+
+    @property
+    def key(self) -> str:
+        """The same before and after the trial is reserved."""
+        return stamp(self.id, self.x)
+
+    def trial(self, campaign: Campaign) -> AnyTrial | None:
+        """The trial that this is, or has become."""
+        if self.id > len(campaign.trials):
+            return None
+        trial = campaign.trials[self.id - 1]
+        if self.asked:
+            return trial if trial.asked_at.isoformat() == self.asked else None
+        return trial if trial.asked_x == self.x and not trial.owner else None
+
+    def is_free(self, campaign: Campaign) -> bool:
+        """Whether it is yet to be reserved, and can be."""
+        return not self.asked and self.id == len(campaign.trials) + 1
+
+    def why_stale(self, campaign: Campaign) -> str:
+        if self.is_free(campaign):
+            return campaign.space.breach(self.x) and "The range has changed."
+        if (trial := self.trial(campaign)) is None:
+            return "Other trials have been recorded or handed out since this setting was shown."
+        if trial.state is TrialState.PENDING:
+            return ""
+        how = "withdrawn" if trial.state is TrialState.DISCARDED else "answered"
+        return f"Trial {trial.id} has been {how} elsewhere."
+
+    def take(self, draft: Draft) -> AnyTrial | None:
+        """Its trial, reserved now if need be. The search may have moved on, but the rig has not."""
+        return draft.ask_at(self.x, self.origin) if self.is_free(draft) else self.trial(draft)
+
+
+def by_hand(campaign: Campaign) -> list[AnyTrial]:
+    """The pending trials that no runner has."""
+    return [trial for trial in campaign.pending if not trial.owner]
+
+
+def next_slot(campaign: Campaign, wanted: int | None) -> Slot | None:
+    """None if the campaign is finished, or is being run by others."""
+    if waiting := by_hand(campaign):
+        return Slot.of(next((each for each in waiting if each.id == wanted), waiting[0]))
+    asked = [] if campaign.pending else Draft(campaign).ask_batch(1)
+    return Slot(asked[0].id, asked[0].x, "", asked[0].origin) if asked else None
