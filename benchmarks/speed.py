@@ -8,12 +8,14 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import Any
+from urllib.request import ProxyHandler, build_opener
 
 import optuna
 
@@ -92,6 +94,33 @@ def _listing(path: Path) -> tuple[float, float]:
     return _race(*(partial(call, [script, name, path]) for name in ("trials", "status")), 5)
 
 
+@contextmanager
+def _first_screen(path: Path) -> Iterator[Callable[[], float]]:
+    """Gives the milliseconds that the page takes, just after another process has told a result."""
+    optimizer = _going_on(path, ".page")
+    command = [Path(sys.executable).parent / "asktell", "serve", path.with_suffix(".page")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        assert server.stdout
+        address = server.stdout.readline().strip()
+
+        def load() -> float:
+            _our_turn(optimizer)
+            start = time.perf_counter()
+            build_opener(ProxyHandler({})).open(address).read()
+            return 1000 * (time.perf_counter() - start)
+
+        try:
+            yield load
+        finally:
+            server.terminate()
+
+
+def _page(*paths: Path) -> tuple[float, float]:
+    with _first_screen(paths[0]) as first, _first_screen(paths[1]) as second:
+        one, other = zip(*((first(), second()) for _ in range(21)), strict=True)
+    return median(one), median(other)
+
+
 def _open(path: Path) -> None:
     with ALTOptimizer.load(path) as optimizer:
         assert optimizer.best is not None
@@ -105,9 +134,9 @@ def _filled(folder: Path, count: int) -> Path:
     return path
 
 
-def _going_on(path: Path) -> ALTOptimizer:
+def _going_on(path: Path, ending: str = ".copy") -> ALTOptimizer:
     """A copy of a full campaign, with so large an r that its search goes on."""
-    optimizer = ALTOptimizer.load(path).copy(path.with_suffix(".copy"))
+    optimizer = ALTOptimizer.load(path).copy(path.with_suffix(ending))
     optimizer.reconfigure(r=1e4, eps=1e-9)
     return optimizer
 
@@ -151,6 +180,7 @@ def main() -> None:
         asks = _race(*(partial(_our_turn, _going_on(path)) for path in (large, small)), 21)
         row("ask + tell at 10,000 trials", "1,000 trials", asks, "ms", 2)
         row("`asktell trials` on 10,000", "`asktell status`", _listing(large), "ms", 2)
+        row("The page's first screen at 10,000", "1,000 trials", _page(large, small), "ms", 2)
         row("Opening 10,000 trials: time", "1,000 trials", times, "ms", 12)
         row("Its memory", "1,000 trials", (_allocated(large), _allocated(small)), "MB", 12)
         row("Its whole process", "the limit", (_resident(large), 200), "MB", 1)

@@ -15,6 +15,7 @@ import pytest
 from asktell import ALTOptimizer, Choice
 from tests.postgres import require
 from tests.support import ROOT, facts, wait_until
+from tests.web.support import Page, serving
 
 EXAMPLES = ROOT / "examples"
 REACTOR = [sys.executable, EXAMPLES / "reactor.py", "--at"]
@@ -148,8 +149,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_guide_to_a_campaign_by_hand():
-    script = "\n".join(blocks("docs/by-hand.md", "sh"))
+def test_the_guide_to_the_bench():
+    first, *rest = blocks("docs/bench.md", "sh")
+    with serving(*first.split("asktell serve")[1].split()) as address:
+        assert "A new campaign" in Page(address).text
+    script = "\n".join(rest)
     subprocess.run(["bash", "-euc", script], check=True, stdin=subprocess.DEVNULL)
     opt = ALTOptimizer.load("oven.db")
     assert (opt.best.x, opt.best.value) == (212.5, 84.1)
@@ -172,6 +176,24 @@ def test_the_guide_to_a_cluster(slurm):
 def test_the_example_of_variables():
     exec(blocks("docs/python.md", "python")[0], namespace := {})
     assert namespace["x"].items() >= {"temperature": 50.0, "pressure": 10.0}.items()
+
+
+def test_the_readmes_shell():
+    Path("simulate").write_text('#!/bin/sh\necho "stress = 100"; echo "objective = $1"')
+    Path("simulate").chmod(0o755)
+    subprocess.run(["bash", "-euc", blocks("README.md", "sh")[-1]], check=True)
+    assert ALTOptimizer.load("rig.db").best.x == 0 and Path("search.png").exists()
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, mark in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8", "replace"))
+            assert mark in [
+                "",
+                *(re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles),
+            ]
 
 
 def test_the_readmes_python():

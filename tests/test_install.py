@@ -7,10 +7,12 @@ import site
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
 
 from tests.support import ROOT
+from tests.web.support import Page, serving
 
 
 def call(*command, **options):
@@ -18,7 +20,7 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_example_runs_from_an_installation(source, tmp_path):
+def test_an_example_the_demo_and_the_page_run_from_an_installation(source, tmp_path):
     copy, target, work = tmp_path / "copy", tmp_path / "site 100%", tmp_path / "work"
     for name in ("asktell", "storage", "migrations"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -51,3 +53,11 @@ def test_the_example_runs_from_an_installation(source, tmp_path):
     }
     output = call(sys.executable, "-S", "problem6.py", "a.db", "0", cwd=work, env=environment)
     assert re.search(r"x = 3\.(769|770)", output.splitlines()[-1])
+
+    command = [sys.executable, "-S", target / "bin" / "asktell"]
+    assert "converged" in call(*command, "demo", cwd=work, env=environment)
+    with serving("demo.db", command=command, cwd=work, env=environment) as address:
+        page = Page(address)
+        assert re.search(r"Recommended x = 3\.(769|77)", page.text)
+        assets = page.tree.xpath("//@src | //link[@rel='stylesheet']/@href")
+        assert [Page(urljoin(address, each)).status for each in assets] == [200] * 3

@@ -18,6 +18,8 @@ from asktell._campaign.text import exact
 from asktell._campaign.variables import Choice
 from asktell._web.site import stamp
 
+_WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
+
 
 @define
 class Field:
@@ -31,6 +33,17 @@ class Field:
     text: str = ""
     state: str = ""
     message: str = ""
+
+
+def _wanted(limit: Constraint) -> str:
+    if limit.relation == CHECK:
+        return "did it hold?"
+    low = (
+        ""
+        if limit.low is None
+        else f"{_WORDS[limit.low_relation.replace('<', '>')]} {exact(limit.low)} and "
+    )
+    return f"must be {low}{_WORDS[limit.relation]} {exact(limit.limit)}"
 
 
 def _key(kind: str, name: str) -> str:
@@ -113,9 +126,7 @@ def read_form(
             key := _key("value", name),
             stage_name(settings, index),
             limit.unit if limit else settings.objective_unit,
-            ""
-            if is_check
-            else str(limit or f"{'higher' if settings.maximize else 'lower'} is better"),
+            _wanted(limit) if limit else f"{'higher' if settings.maximize else 'lower'} is better",
             ("yes", "no") * is_check,
             form.get(key, "").strip(),
         )

@@ -10,10 +10,10 @@ import lxml.html
 
 
 @contextmanager
-def serving(*arguments):
-    command = ["asktell", "serve", *map(str, arguments)]
+def serving(*arguments, command=("asktell",), **options):
+    command = [*command, "serve", *map(str, arguments)]
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, text=True, **pipes) as server:
+    with subprocess.Popen(command, text=True, **pipes, **options) as server:
         try:
             yield server.stdout.readline().strip()
         finally:
