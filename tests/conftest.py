@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import sysconfig
 
 import pytest
@@ -9,6 +10,9 @@ from tests.postgres import Server, find_binaries, require
 
 # Small matrices gain nothing from threads, and test workers would fight over them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A shell ignores Ctrl-C for its background jobs, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

@@ -3,6 +3,7 @@
 import http.client
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
 from urllib.parse import urlencode, urljoin, urlsplit
 
@@ -10,7 +11,7 @@ import lxml.html
 
 
 @contextmanager
-def serving(*arguments, command=("asktell",), **options):
+def serving(*arguments, command=(sys.executable, "-m", "asktell"), **options):
     command = [*command, "serve", *map(str, arguments)]
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, text=True, **pipes, **options) as server:
