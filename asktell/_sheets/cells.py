@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 
 from attrs import field, frozen
@@ -12,6 +13,7 @@ MAX_COLUMNS = 500
 MAX_TITLE_ROWS = 100
 MAX_LINES = 2**20
 
+FAILED = re.compile(r"(run |test )?(fail(ed|ure)?|error|abort(ed)?|crash(ed)?|broken?)\b")
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060"
 _BLANKS = {
     *("", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a", "null", "none"),
@@ -49,6 +51,10 @@ def clean(cell: str) -> str:
 def is_blank(cell: str) -> bool:
     """Whether it says that there is no value."""
     return cell.casefold() in _BLANKS
+
+
+def is_failure(cell: str) -> bool:
+    return bool(FAILED.fullmatch(cell.casefold()))
 
 
 def is_ditto(cell: str) -> bool:

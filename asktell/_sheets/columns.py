@@ -16,6 +16,7 @@ from asktell._campaign.results import stage_name
 from asktell._campaign.space import Space
 from asktell._campaign.text import folded
 from asktell._campaign.units import is_unit, same_unit
+from asktell._sheets.cells import is_blank
 
 
 class Setting(NamedTuple):
@@ -87,6 +88,15 @@ def unit_in(text: str, own: str = "", *, whole: bool = True) -> str:
         if (own and same_unit(each, own)) or is_unit(each, any_case=len(each) > 1):
             return each
     return ""
+
+
+def with_units(titles: Sequence[str], cells: Sequence[str]) -> list[str]:
+    """Titles, each with the unit that the row below it gives. One merged down into that is none."""
+    found = list(titles)
+    for k, (title, cell) in enumerate(zip(titles, cells, strict=False)):
+        if title and cell != title and not is_blank(cell) and plain(cell) not in ("unit", "units"):
+            found[k] = f"{title} ({cell.strip('()[] ')})"
+    return found
 
 
 def splits(title: str) -> Iterator[tuple[str, str, bool]]:
@@ -224,6 +234,13 @@ class Columns:
 
     def roles(self, cells: Sequence[str]) -> set[Role]:
         return {role for cell in cells if cell and (role := self.role(cell))}
+
+    def is_units_row(self, titles: Sequence[str], cells: Sequence[str]) -> bool:
+        """Whether a row has no data, and the unit of some variable or stage."""
+        if any(re.match(r"[-+.,]?\d(?!/)", cell) for cell in cells):
+            return False
+        changed = (new for new in with_units(titles, cells) if new not in titles)
+        return any(found and found.unit for found in map(self.title, changed))
 
     def is_header(self, cells: Sequence[str]) -> bool:
         """Whether a row names both which trial, and its result."""

@@ -17,8 +17,18 @@ from asktell._campaign.numbers import NumberReader
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import folded, printable
 from asktell._campaign.variables import is_numeric
-from asktell._sheets.cells import is_blank, is_ditto
-from asktell._sheets.columns import IGNORED, Columns, Fit, Role, Setting, Title, plain, unit_in
+from asktell._sheets.cells import is_blank, is_ditto, is_failure
+from asktell._sheets.columns import (
+    IGNORED,
+    Columns,
+    Fit,
+    Role,
+    Setting,
+    Title,
+    plain,
+    unit_in,
+    with_units,
+)
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.reading import Table
 
@@ -39,23 +49,6 @@ class Extra:
 Place = Role | Extra
 
 
-def _units_row(table: Table, columns: Columns) -> list[str] | None:
-    """The units, if the first row has those and no data. A title merged down into it is none."""
-    cells = table.rows[0][1] if table.rows else []
-    pairs = list(zip(table.header, cells, strict=False))
-    units = [
-        "" if cell == title or is_blank(cell) else cell.strip("()[] ") for title, cell in pairs
-    ]
-    if any(re.match(r"[-+.,]?\d(?!/)", unit) for unit in units):
-        return None
-    roles = (columns.role(title) for title, _ in pairs)
-    is_sure = (
-        isinstance(role, int | Setting) and unit_in(unit, columns.unit(role))
-        for role, unit in zip(roles, units, strict=True)
-    )
-    return ["" if plain(u) in ("unit", "units") else u for u in units] if any(is_sure) else None
-
-
 class Layout:
     """`where` has each role's column, `notes` those of words, and `remarks` what is left out.
 
@@ -72,13 +65,8 @@ class Layout:
         self.units: dict[Place, str] = {}
         self.notes: list[int] = []
         self._skipped: dict[int, str] = {}
-        if units := _units_row(table, columns):
-            units += [""] * len(self.header)
-            pairs = zip(self.header, units, strict=False)
-            self.header = [
-                f"{title} ({unit})" if unit and title else title for title, unit in pairs
-            ]
-            self.rows = self.rows[1:]
+        if self.rows and columns.is_units_row(self.header, self.rows[0][1]):
+            self.header, self.rows = with_units(self.header, self.rows[0][1]), self.rows[1:]
         self._repeat_dittos()
         self._assign()
         self.is_export = {"state", "asked_at", "finished_at"} <= self.where.keys()
@@ -251,6 +239,9 @@ class Layout:
                 why = f"it measures nothing{to_keep}"
             elif 2 * sum(map(self._is_number, cells)) < len(cells) + (len(cells) > 2):
                 why = f"it is not a column of numbers{to_keep}"
+                if any(map(is_failure, cells)):
+                    advice = f'If those rows failed, add --column "{title}=state".'
+                    warn(f"{self._named(position)} speaks of failures, and is not read. {advice}")
             elif room and (name := self._extra_name(title)):
                 self.where[Extra(name)], room = position, room - 1
                 continue

@@ -94,7 +94,9 @@ class Merge:
         for name, domain in space.domains.items():
             with row.reader.place(row.number, Setting(name)):
                 if (cell := row.x.get(name)) is None and name in space.free:
-                    raise ValueError("it is blank, and the row has no id")
+                    raise ValueError(
+                        "it is blank, and the row has no id. If it is as above, write ditto"
+                    )
                 if isinstance(cell, Written) and isinstance(domain, Variable):
                     # Rounding may have pushed a result at a bound just outside it.
                     inside = min(max(cell.value, domain.low), domain.high)

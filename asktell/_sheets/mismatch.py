@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from difflib import get_close_matches
+from itertools import chain
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text import nearest
 from asktell._campaign.units import same_unit
-from asktell._sheets.columns import Columns, Role, Setting, splits, unit_in
+from asktell._sheets.columns import Columns, Role, Setting, plain, splits, unit_in
 from asktell._views.status import heading
 
 _MOST_SHOWN = 30
@@ -16,7 +17,15 @@ _MOST_SHOWN = 30
 def _likeliest(columns: Columns, role: Role, titles: Sequence[str]) -> str | None:
     own = columns.unit(role)
     alike = [t for t in titles if any(same_unit(unit_in(way[1], own), own) for way in splits(t))]
-    return alike[0] if own and len(alike) == 1 else nearest(columns.name(role), titles)
+    name = plain(columns.name(role))
+    similar = (
+        title
+        for title in titles
+        if name in plain(title)
+        or any(name.startswith(plain(way[0]) or "?") for way in splits(title))
+    )
+    close = get_close_matches(name, titles, 1, 0.7)
+    return alike[0] if own and len(alike) == 1 else next(chain(similar, close), None)
 
 
 def mismatch(columns: Columns, titles: Sequence[str], why: str) -> InvalidArgumentError:

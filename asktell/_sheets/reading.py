@@ -12,7 +12,7 @@ from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.space import Space
 from asktell._sheets import text_files, workbooks
 from asktell._sheets.cells import MAX_BYTES, MAX_COLUMNS, MAX_LINES, MAX_TITLE_ROWS, Sheet, clean
-from asktell._sheets.columns import Columns
+from asktell._sheets.columns import Columns, with_units
 from asktell._sheets.mismatch import mismatch
 
 _NUMERIC = re.compile(r"[-+.,(\u2212]?\d")
@@ -44,6 +44,7 @@ class _Search:
     tables: list[Table] = field(factory=list)
     likeliest: list[str] = field(factory=list)
     is_wide: bool = False
+    above: list[int] = field(factory=list)
 
     def score(self, cells: Sequence[str]) -> tuple[int, int]:
         words = {cell for cell in cells if cell and not _NUMERIC.match(cell)}
@@ -55,8 +56,14 @@ class _Search:
             return False
         return self.columns.is_header(cells)
 
+    def _completes(self, titles: list[str], cells: list[str]) -> bool:
+        """Whether some titles make a header only with these units, as T does with °C."""
+        columns = self.columns
+        return columns.is_units_row(titles, cells) and columns.is_header(with_units(titles, cells))
+
     def run(self) -> _Search:
-        above, count, delimiter = list[int](), 0, self.sheet.delimiter
+        above, count, delimiter = self.above, 0, self.sheet.delimiter
+        before: list[str] = []
         for number, line in enumerate(self.sheet.lines, 1):
             if count > MAX_TRIALS or number > MAX_LINES:
                 break
@@ -68,7 +75,10 @@ class _Search:
                 continue
             if self._is_header(cells):
                 self.tables.append(Table(cells, self.sheet, () if self.tables else above))
+            elif not self.tables and self._completes(before, cells):
+                self.tables.append(Table(before, self.sheet, above, [(number, cells)]))
             elif not self.tables:
+                before = cells
                 self.likeliest = max(self.likeliest or cells, cells, key=self.score)
                 above += [number] * (sum(bool(_NUMERIC.match(cell)) for cell in cells) > 1)
             elif not (cells[0].startswith("#") and (delimiter == " " or not any(cells[1:]))):
@@ -134,7 +144,8 @@ def read_tables(
     for search in searches:
         where = f"the sheet {search.sheet.name!r}" if search.sheet.name else "the file"
         if search.likeliest and not search.tables:
-            warn(f"{where} is skipped: {search.problem()}")
+            why = search.problem() if search.above else "it holds no table of numbers."
+            warn(f"{where} is skipped: {why}")
         elif search.is_wide:
             warn(f"{where} has data beyond column {MAX_COLUMNS}, and that is not read.")
     return [table for table in tables if table.rows] or tables[:1]

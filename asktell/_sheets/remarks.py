@@ -9,11 +9,10 @@ from asktell._campaign.errors import warn
 from asktell._campaign.records import TrialState
 from asktell._campaign.text import folded, parse_verdict
 from asktell._campaign.variables import Choice, Domain
-from asktell._sheets.cells import is_blank
+from asktell._sheets.cells import FAILED, is_blank, is_failure
 from asktell._sheets.columns import Setting
 from asktell._sheets.layout import Layout
 
-_FAILED = re.compile(r"(run |test )?(fail(ed|ure)?|error|abort(ed)?|crash(ed)?|broken?)\b")
 _VOID = re.compile(
     r"(discard(ed)?|void|invalid|exclude[d]?|ignore[d]?|skip(ped)?|cancell?(ed)?|do not use)\b"
 )
@@ -37,10 +36,6 @@ def unescaped(text: str) -> str:
     return text[text.startswith(("'=", "'+", "'-", "'@")) :]
 
 
-def is_failure(text: str) -> bool:
-    return bool(_FAILED.fullmatch(text.casefold()))
-
-
 def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[str, str]:
     """A state that is not understood changes nothing, but is kept in the note."""
     notes = (cells[k] for k in layout.notes if k < len(cells) and cells[k] not in ("", "-"))
@@ -50,7 +45,7 @@ def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[s
     )
     meant = (
         TrialState.FAILED
-        if _FAILED.match(state)
+        if FAILED.match(state)
         else TrialState.DISCARDED
         if _VOID.match(state)
         else state
@@ -95,8 +90,8 @@ def summary_rows(layout: Layout, domains: Mapping[str, Domain]) -> set[int]:
         is_set = {n: _is_setting(layout, cells, n, domains[n]) for n in layout.columns.free}
         is_own = any(is_set[n] and layout.where.get(Setting(n)) == position for n in is_set)
         has_trial = any(is_set.values()) or layout.text(cells, "id").isdecimal()
-        words = [folded(each) for each in ([first] if has_trial else cells) if not is_own]
-        is_short = (follows or not has_trial) and any(map(_SHORT_SUMMARY.fullmatch, words))
+        words = [folded(each) for each in ([first] if has_trial else cells) if each and not is_own]
+        is_short = (follows or not has_trial) and any(map(_SHORT_SUMMARY.fullmatch, words[:1]))
         is_note = position in layout.notes and has_trial
         if (
             follows := number in found

@@ -22,7 +22,7 @@ from asktell._campaign.state import Campaign
 from asktell._campaign.text import folded, parse_verdict
 from asktell._campaign.variables import Level
 from asktell._sheets import remarks
-from asktell._sheets.cells import is_blank
+from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import Setting
 from asktell._sheets.layout import Extra, Layout, Place
 from asktell._sheets.mismatch import mismatch
@@ -155,11 +155,11 @@ class RowReader:
                     return Written(parse_verdict(text))
                 if role != "value" and text.casefold() != "nan":
                     raise ValueError(f"{text!r} is neither yes nor no")
-            return _NO_VALUE if remarks.is_failure(text) else self._reader(role, stage).read(text)
+            return _NO_VALUE if is_failure(text) else self._reader(role, stage).read(text)
 
     def _by_index(self, number: int, cells: Sequence[str]) -> _Read:
         text, value = self._cell(cells, "index"), self._cell(cells, "value")
-        if remarks.is_failure(text) and folded(text) not in map(folded, self._settings.stage_names):
+        if is_failure(text) and folded(text) not in map(folded, self._settings.stage_names):
             return _FAILURE, {}
         with self.place(number, "index"):
             refuse_uncalculated(text)
@@ -216,7 +216,9 @@ class RowReader:
         result, written = self._by_stage(number, cells, whole=whole)
         if failed:
             written.pop(OBJECTIVE, None)
-            if judge(self._settings, result).state is not TrialState.FAILED:
+            # A trial that broke a limit is often marked as failed, and is a result all the same.
+            standing = judge(self._settings, result)
+            if standing.state is TrialState.UNKNOWN or standing.stage == self._objective:
                 result = evolve(result, measured=Named({**result.measured, OBJECTIVE: math.nan}))
             return result, written
         if not has_index:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError, needs_extra, warn
 from asktell._campaign.numbers import Exact
-from asktell._campaign.text import exact
+from asktell._campaign.text import exact, some
 from asktell._campaign.units import is_unit
 from asktell._sheets.cells import MAX_COLUMNS, MAX_LINES, MAX_UNPACKED_BYTES, Sheet, Uncalculated
 
@@ -141,6 +141,15 @@ def _xls(data: bytes) -> Iterator[Sheet]:
         return _text(value, form and form.format_str)
 
     for sheet in book.sheets():
+        # xlrd cannot tell a formula from a number.
+        rows = enumerate(sheet.get_rows(), 1)
+        if zeros := [
+            n for n, row in rows if any(c.ctype == xlrd.XL_CELL_NUMBER and not c.value for c in row)
+        ]:
+            warn(
+                f"sheet {sheet.name!r} has a 0 in row {some(zeros)}. In .xls that may be a formula "
+                "with no value. If so, save the workbook as .xlsx."
+            )
         merged = [_Merged(a, c, b - 1, d - 1) for a, b, c, d in sheet.merged_cells]
         yield Sheet(
             _unmerged((list(map(text, row)) for row in sheet.get_rows()), merged), sheet.name

@@ -56,6 +56,7 @@ def test_the_samples_that_cannot_be_read(opt, name, words):
         'Temperature°C;Pressure - bar;Purity (HPLC) (%);"Yield\n(wt%)"',
         "temperature;pressure;purity;yield\n[deg C];(bar);-;%",
         "Temperature\uff08\u2103\uff09;Pressure;Purity;Yield \uff08\uff05\uff09",
+        "T;pressure;purity;yield\n°C;bar;%;%",
         "Settings;;Results;\nTemp.;Pressure;Purity;Yield",
     ],
 )
@@ -74,6 +75,7 @@ def test_titles_in_any_style(opt, header):
         (f"{HEADER}\n77 °F,2,97,50", "row 2, column temperature: temperature is in °F"),
         (f"{HEADER}\n45,2 bar,97,50\n46,2 psi,97,50", "in psi, but an earlier row is in bar"),
         (f"{HEADER}\n45,2,97,50 or so", "'50 or so' is not a number"),
+        (f"{HEADER},Who\n,2,97,50,Max", "write ditto"),
         (f"{HEADER}\n45,<2,97,50", "'<2' is not a number"),
         (f"{HEADER},Yield %\n45,2,97,50,51", '--column "Yield %="'),
         ("temperature,pressure,Reinheit,yield\n45,2,97,50", '--column "Reinheit=purity"'),
@@ -150,6 +152,11 @@ def test_all_that_is_left_out_is_named(opt):
     assert values(opt) == [*TWO, (65, 6), (70, None)]
     assert opt.trials[0].measured["Time (min)"] == 30 and opt.trials[1].note == "cloudy; redo?"
     assert (opt.trials[3].reason, opt.trials[3].note) == ("no power", "no power")
+
+
+def test_failures_that_are_marked_in_other_ways(opt):
+    said = load(f"{HEADER},Status,Check\n45,6,,,Fail,fine\n50,2,97,0,,FAIL\n")
+    assert '--column "Check=state"' in said and opt.trials[0].measured == {"pressure": 6}
 
 
 def test_data_beyond_column_500(opt):

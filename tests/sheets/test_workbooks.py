@@ -99,8 +99,9 @@ def test_xls(opt):
         sheet.write(row, 1, 2.125)
         sheet.write(row, 2, 97.5)
         sheet.write(row, 3, share, xlwt.easyxf(num_format_str="0%"))
+    sheet.write(2, 4, 0)
     book.save(data := io.BytesIO())
-    load(data.getvalue())
+    assert "a 0 in row 3" in load(data.getvalue())
     assert values(opt) == MERGED and opt.best.measured["pressure"] == 2.125
 
 

@@ -17,6 +17,8 @@ from asktell._search.task import Advice, Place
 GRID = np.linspace(0, 1, 201)
 # A 90% interval reaches this many standard deviations each way.
 NINETY = 1.645
+# A smooth model rounds off the bottom of a valley, so under noise its doubt is widened so much.
+_WIDER = 1.12
 # Where the response is nearly flat, the spread is taken as this share of the readings' own.
 LEAST_SPREAD = 0.2
 
@@ -74,7 +76,8 @@ def forecast(model: Model, stage: int, u: Floats) -> Floats:
     if (belief := model.beliefs[stage]) is None:
         return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
     mean, sd = belief.at(u)
-    rows = belief.warp.back(mean + np.array([[0.0], [-NINETY], [NINETY]]) * sd)
+    reach = NINETY * (_WIDER if model.noisy_stages[stage] else 1.0)
+    rows = belief.warp.back(mean + np.array([[0.0], [-reach], [reach]]) * sd)
     if not model.noisy_stages[stage]:
         told = model.evidence.readings[:, stage]
         tried, told = model.u[np.isfinite(told)], told[np.isfinite(told)]

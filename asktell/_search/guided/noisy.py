@@ -24,9 +24,11 @@ _AROUND, _RIVALS = 0.005 * np.sinh(np.linspace(-3, 3, 25)), 25
 # one that is worth telling a person of.
 _SWEEPS, _DISTRACTS, _HOPEFUL = 0.3, 0.0007, 0.005
 # The knowledge gradient takes one stage at a time, so it misses a new feasible piece that is also
-# better. Expected improvement finds those, this far from the present choice. It counts double,
-# as a valley found early gets all the later trials.
-_ELSEWHERE, _BONUS = 0.08, 2.0
+# better. Expected improvement finds those, this far from the present choice.
+_ELSEWHERE = 0.08
+# The model's doubt peaks at an end of the range, where a trial tells about one side only. Within
+# that same distance of an end, a look elsewhere loses up to this share of its worth.
+_AT_AN_END = 0.8
 # A point may move by this much to have fewer digits.
 _ROUGHLY = CLOSE / 4
 # The last trials of a budget go to the recommendation, and none to checks.
@@ -57,6 +59,10 @@ class NoisySearch:
             found |= np.interp(middles, GRID, hopeful) > 0
         return found
 
+    def _inward(self, u: Floats) -> Floats:
+        nearness = np.maximum(1 - np.minimum(u, 1 - u) / _ELSEWHERE, 0.0)
+        return np.asarray(1 - _AT_AN_END * self._axis.ordered * nearness)
+
     def _ranked(self, model: Model, best: Pick, taken: Floats) -> tuple[Floats, float, Origin]:
         """Settings with the best first, and the gain expected of that."""
         axis = self._axis
@@ -72,8 +78,9 @@ class NoisySearch:
         settings = np.array(sorted({short(axis, u, _ROUGHLY) for u in wanted}))
         candidates = axis.position(settings)
         gain = knowledge_gradient(model, choices, candidates, best.level + best.spread)
+        gain *= np.where(np.abs(candidates - best.u) > _ELSEWHERE, self._inward(candidates), 1.0)
         is_new = (np.abs(grid - best.u) > _ELSEWHERE) & (nearest(grid, taken) > 4 * CLOSE)
-        far = _BONUS * np.exp(worth) * is_new
+        far = np.exp(worth) * is_new * self._inward(grid)
         if far.max() > gain.max():
             hopeful = grid[np.argsort(-far, kind="stable")[:_RIVALS]].tolist()
             found = np.array([short(axis, u, _ROUGHLY) for u in hopeful])
