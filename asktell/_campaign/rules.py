@@ -9,7 +9,7 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished
-from asktell._campaign.named import NOTHING, look_up
+from asktell._campaign.named import NOTHING, look_up, spelling
 from asktell._campaign.reconfiguring import Reconfigured, Revision, awaits_answer
 from asktell._campaign.records import (
     RELEASED,
@@ -127,8 +127,11 @@ class Draft(Campaign):
 
         Whoever ran it checked the old ones, unless they made the change and so know the new.
         """
-        under = self.find(trial).asked_under
-        if under is None:
+        old = self.find(trial)
+        if awaits_answer(old) and old.measured and len(told) == 1 and checks.is_mapping(told[0]):
+            given = checks.by_name(told[0], "the measurements", checks.MAX_MEASUREMENTS)
+            told = [{n: v for n, v in old.measured.items() if not spelling(n, given)} | given]
+        if (under := old.asked_under) is None:
             return read_result(self.settings, *told)
         return read_under(self.settings, under, told, prefer_old=not knows_limits)
 

@@ -14,6 +14,7 @@ from asktell._campaign.errors import InvalidArgumentError, StorageError
 from asktell._campaign.quantities import stage_quantity
 from asktell._campaign.records import AnyTrial, TrialState
 from asktell._campaign.results import (
+    Result,
     by_stage_name,
     judge,
     measurements,
@@ -210,7 +211,7 @@ class _Sitting:
             waiting.sort(key=lambda t: (not t.measured, t.origin != "queued", t.id != self._trial))
             trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
             for trial in trials:
-                so_far = measurements(draft.settings, by_stage_name(draft.settings, trial.measured))
+                so_far = Result(by_stage_name(draft.settings, trial.measured))
                 if judge(draft.settings, so_far).state is not TrialState.UNKNOWN:
                     draft.tell(so_far, trial)
         return draft.find(trials[0]) if trials else None

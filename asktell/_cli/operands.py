@@ -124,7 +124,10 @@ def read_point(campaign: Campaign, words: Sequence[str]) -> Any:
 
 def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[str]]:
     """A point, and the words that are not part of it. A variable's name counts the first time."""
-    words = words if "=" not in words[0] else with_units(words)
+    # A stage may be named as a unit is: T, or g.
+    stages = dict.fromkeys([*campaign.settings.stage_names, campaign.settings.objective_label])
+    if "=" in words[0] and not any(spelling(word, stages) for word in words):
+        words = with_units(words)
     point, rest, unseen = [], list(words), dict(campaign.space.domains)
     if "=" not in words[0]:
         return read_point(campaign, words[:1]), rest[1:]

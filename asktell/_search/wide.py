@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,17 @@ if TYPE_CHECKING:
 
 def _places(points: Floats) -> list[Place]:
     return list(map(tuple, points[~np.isnan(points[:, 0])].tolist()))
+
+
+class _Among:
+    """Some points, to look a few up in. A set of thousands would take longer to make."""
+
+    def __init__(self, *parts: Floats) -> None:
+        self._points = np.concatenate(parts)
+
+    def __contains__(self, x: Any) -> bool:
+        alike = self._points[self._points[:, 0] == x[0]]
+        return bool((alike == x).all(axis=1).any())
 
 
 class WideSearch:
@@ -47,13 +58,12 @@ class WideSearch:
         """Add points until there are so many, and say whether there are."""
         from asktell._search.several import Scout
 
-        # A setting that was asked for but not used is not asked for again.
-        barred = set(_places(self._answered.asked_points))
-        tried = set() if self._known.noisy else set(_places(self._answered.points))
         while len(found) < count:
             busy = self._busy + [each.x for each in found]
-            out = set() if self._known.noisy else set(busy)
-            if (proposal := choose(Scout(self._known, busy, barred | tried | out))) is None:
+            exact = [self._answered.points, np.reshape(busy, (-1, self._box.size))]
+            # A setting that was asked for but not used is not asked for again.
+            barred = _Among(self._answered.asked_points, *exact * (not self._known.noisy))
+            if (proposal := choose(Scout(self._known, busy, barred))) is None:
                 return False
             found.append(proposal)
         return True

@@ -94,5 +94,8 @@ def next_slot(campaign: Campaign, wanted: int | None) -> Slot | None:
     """None if the campaign is finished, or is being run by others."""
     if waiting := by_hand(campaign):
         return Slot.of(next((each for each in waiting if each.id == wanted), waiting[0]))
-    asked = [] if campaign.pending else Draft(campaign).ask_batch(1)
+    if campaign.pending or campaign.stop_reason:
+        return None
+    # The campaign has just worked out its next point, and keeps it for as long as nothing changes.
+    asked = Draft(campaign).ask_batch(1)
     return Slot(asked[0].id, asked[0].x, "", asked[0].origin) if asked else None

@@ -94,6 +94,15 @@ def test_a_trial_goes_on_where_it_was_left(opt):
     assert opt.best.measured == {"stress": 100, "flow": 3, "objective": 60}
 
 
+def test_tell_goes_on_from_the_prompts(opt):
+    asktell("loop", "c.db", input="100\n3\n")
+    assert opt.tell({"objective": 5, "Flow": 4}).measured == {
+        "stress": 100,
+        "flow": 4,
+        "objective": 5,
+    }
+
+
 def test_a_repeat(opt):
     asktell("loop", "c.db", input="x 151.5\n263\nrepeat\n264\n100\nrepeat\nundo\n")
     assert results(opt) == [

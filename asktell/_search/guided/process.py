@@ -78,7 +78,8 @@ class Shapes:
 
     def between(self, a: Floats, b: Floats) -> Floats:
         apart, linear = np.abs(a - b.T), 1 + self._trend * (a - 0.5) @ (b - 0.5).T
-        return np.asarray(np.array([kernel(apart / size) for kernel, size in self.shapes]) + linear)
+        each = {shape: shape.kernel(apart / shape.length) + linear for shape in set(self.shapes)}
+        return np.array([each[shape] for shape in self.shapes])
 
     def at(self, points: Floats) -> Floats:
         return 2 + self._trend * (points[:, 0] - 0.5) ** 2

@@ -23,6 +23,15 @@ _STEEPER, _FURTHER = 8.0, 50.0
 _MOST_JUDGED = 100
 
 
+def _groups(u: Floats) -> tuple[Ints, Ints]:
+    """The first of each distinct position, and which of those each is. np.unique is far slower."""
+    order = np.lexsort(u.T[::-1])
+    is_first = np.concatenate([[True], np.diff(u[order], axis=0).any(axis=1)])[: len(u)]
+    group = np.empty(len(u), dtype=int)
+    group[order] = is_first.cumsum() - 1
+    return order[is_first], group
+
+
 class Twins:
     """One stage's readings. `unsettled` marks those that may differ from a twin."""
 
@@ -32,11 +41,10 @@ class Twins:
         self.scatter, self.unsettled, self.any = False, np.zeros(len(u), dtype=bool), False
         if len(u) < 2:
             return
-        points, first, group = np.unique(u, axis=0, return_index=True, return_inverse=True)
+        first, group = _groups(u)
+        points = u[first]
         self.any = len(points) < len(u)
-        self.scatter = bool(
-            (np.abs(self._half - self._half[first][group.ravel()]) > self._dust).any()
-        )
+        self.scatter = bool((np.abs(self._half - self._half[first][group]) > self._dust).any())
         if self.scatter or box.stepped.all():
             return
         # On a step or a word, no neighbour is a twin.
@@ -67,7 +75,10 @@ class Twins:
 
 def _flips(u: Floats, passed: Flags) -> bool:
     """Whether a point both passed and did not."""
-    return bool({*map(bytes, u[passed])} & {*map(bytes, u[~passed])})
+    if passed.all():
+        return False
+    group = _groups(u)[1]
+    return bool(np.isin(group[passed], group[~passed]).any())
 
 
 def is_noisy(task: Task, box: Box, u: Floats, evidence: Evidence) -> list[bool]:

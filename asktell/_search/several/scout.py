@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from functools import cached_property
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ class Scout:
     Its random numbers follow from the count of trials, so the same trials give the same point.
     """
 
-    def __init__(self, known: Known, busy: list[Place], barred: set[Place]) -> None:
+    def __init__(self, known: Known, busy: list[Place], barred: Container[Place]) -> None:
         self._known, self._box, self._barred = known, known.box, barred
         self.busy = known.box.positions(np.array(busy).reshape(-1, known.box.size))
         self.taken = np.concatenate([known.u, self.busy])
