@@ -14,7 +14,7 @@ from asktell._search.axis import Axis, Flags
 from asktell._search.guided.acquisition import prospects
 from asktell._search.guided.model import Model
 from asktell._search.guided.stages import CLOSE
-from asktell._search.plus.refine import Step, bottom, local_step
+from asktell._search.plus.refine import Step, local_step, polish
 from asktell._search.plus.safeguard import TOLERANCE, may_keep_falling
 from asktell._search.plus.survey import Survey
 from asktell._search.sites import exponent
@@ -115,14 +115,9 @@ class Finish:
         return Step(int(math.copysign(1, move)), abs(move))
 
     def polish(self) -> Step | None:
-        """The value is within tolerance. Move on while that would still gain eps in x."""
-        best, eps = self._shape.best, self._axis.eps
-        if best is None or self._task.tolerance or (step := bottom(self._shape, best)) is None:
-            return None
-        interval = best - (step.side < 0)
-        worthwhile = eps < step.distance < self._shape.width[interval] - eps
+        """The last digits, unless the user has said what gain is worth a trial."""
         return (
-            step
-            if worthwhile and step.gain > eps * self.tolerance and self._room[interval]
-            else None
+            None
+            if self._task.tolerance
+            else polish(self._shape, self._axis.eps, self.tolerance, self._room)
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell._search.axis import Axis, Flags, Floats
 from asktell._search.plus.explore import global_steps, with_guesses
-from asktell._search.plus.refine import Step, bottom, local_step
+from asktell._search.plus.refine import Step, local_step, polish
 from asktell._search.plus.safeguard import NARROWEST, TOLERANCE, may_hide_a_dip, may_keep_falling
 from asktell._search.plus.survey import Survey, survey
 from asktell._search.sites import NO_VALUE, Sites
@@ -60,15 +60,8 @@ class ALTPlus:
         return local_step(self._survey, site, open_, self._axis.eps, tolerance, self._r)
 
     def _polish(self) -> Proposal | None:
-        """The value is within tolerance. Move on while that would still gain eps in x."""
-        best, eps = self._survey.best, self._axis.eps
-        if best is None or (step := bottom(self._survey, best)) is None:
-            return None
-        interval = best - (step.side < 0)
-        worthwhile = eps < step.distance < self._survey.width[interval] - eps
-        if worthwhile and step.gain > eps * self._tolerance and self._splittable[interval]:
-            return self._take(best, step)
-        return None
+        step = polish(self._survey, self._axis.eps, self._tolerance, self._splittable)
+        return None if step is None else self._take(self._survey.best or 0, step)
 
     def propose(self, busy: Floats) -> Proposal | None:
         shape, axis = self._survey, self._axis

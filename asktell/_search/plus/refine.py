@@ -201,3 +201,12 @@ def local_step(
         return _beside_edge(known[0], open_, eps, tolerance)
     wider = max((flank for flank in flanks if flank.is_among(open_)), key=_Flank.width)
     return Step(wider.side, _to_edge(wider, eps), math.inf)
+
+
+def polish(shape: Survey, eps: float, tolerance: float, has_room: Flags) -> Step | None:
+    """The best value is within tolerance. Move on while that would still gain eps in x."""
+    if shape.best is None or (step := bottom(shape, shape.best)) is None:
+        return None
+    interval = shape.best - (step.side < 0)
+    is_worthwhile = eps < step.distance < shape.width[interval] - eps and has_room[interval]
+    return step if is_worthwhile and step.gain > eps * tolerance else None
