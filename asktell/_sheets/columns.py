@@ -35,9 +35,9 @@ _WORDS = {
 }
 # These mean what they seem to unless the campaign has such a name.
 _USUAL = {
-    **dict.fromkeys(("note", "notes", "comment", "comments", "remark", "remarks"), "note"),
-    **{"observations": "note", "status": "state"},
     **{word: word for word in (ORIGIN, "asked_at", "finished_at")},
+    **dict.fromkeys(("note", "notes", "comment", "comments", "remark", "remarks"), "note"),
+    **{"observations": "note", "status": "state", f"asktell {ORIGIN}": ORIGIN},
 }
 _BRACKETS = re.compile(r" ?[(\[{]([^(\[{]*)[)\]}]$")
 _SHORTEST = 3
@@ -225,6 +225,10 @@ class Columns:
             return titles
         title = titles.pop(name := self.free[0])
         return {name: name if self.settings.variables and title == name else "x"} | titles
+
+    def usual_title(self, role: str) -> str:
+        """The first title for a note or the origin that the campaign has no other use for."""
+        return next((title for title in _USUAL if self.role(title) == role), role)
 
     def stage_titles(self) -> list[str]:
         """A title for each stage that reads back as that stage."""

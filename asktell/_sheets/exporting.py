@@ -56,7 +56,7 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
         f"measured {name}" if columns.role(name) or name.startswith("measured ") else name
         for name in extras
     ]
-    rows = [header + ["note"] * has_notes]
+    rows = [header + [columns.usual_title("note")] * has_notes]
     for trial in trials:
         levels, values = space.levels(trial.x), _stage_cells(settings, trial)
         row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
@@ -67,7 +67,7 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
         row += values * more_stages + [_cell(look_up(name, trial.measured)) for name in extras]
         rows.append(row + ["\n".join(map(printable, trial.note.strip().splitlines()))] * has_notes)
     if any(trial.finished_at for trial in trials):
-        about: list[Cell] = [ORIGIN, describe_campaign(settings, trials)]
+        about: list[Cell] = [columns.usual_title(ORIGIN), describe_campaign(settings, trials)]
         rows = [[*row, cell] for row, cell in zip_longest(rows, about)]
     return rows
 

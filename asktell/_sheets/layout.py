@@ -121,11 +121,9 @@ class Layout:
             (rank, position, best), *others = ranked
             if others and others[0][0] == rank and best.fit is not Fit.OTHER_UNIT:
                 other = self.header[others[0][1]]
+                both = self.table.at(f"columns {position + 1} and {others[0][1] + 1} ({other!r})")
                 raise InvalidArgumentError(
-                    self.table.at(
-                        f"columns {position + 1} and {others[0][1] + 1} ({other!r}) mean "
-                    )
-                    + f'the same thing. Rename one, or ignore it: --column "{other}=".'
+                    f'{both} mean the same thing. Rename one, or ignore it: --column "{other}=".'
                 )
             self.where[role], self.units[role] = position, best.unit
             self._announce(position, best)

@@ -101,9 +101,7 @@ def source_of(
 ) -> tuple[Settings, bool] | None:
     """If an export says where it is from: the campaign's settings with the stages that it had, and
     whether it is from another campaign than that of these trials."""
-    places = [k for k, title in enumerate(table.header) if plain(title) == ORIGIN]
-    if ORIGIN in map(plain, columns.mapped):
-        return None
+    places = [k for k, title in enumerate(table.header) if columns.role(title) == ORIGIN]
     cells = {row[k] for _, row in table.rows for k in places if k < len(row)}
     if not (found := [cell for cell in cells if cell.startswith('{"asktell"')]):
         return None

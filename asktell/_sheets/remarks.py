@@ -40,16 +40,11 @@ def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[s
     """A state that is not understood changes nothing, but is kept in the note."""
     notes = (cells[k] for k in layout.notes if k < len(cells) and cells[k] not in ("", "-"))
     words, text = list(dict.fromkeys(map(unescaped, notes))), layout.text(cells, "state")
-    state = (
-        "" if is_blank(text) and folded(text) != TrialState.PENDING else folded(text).rstrip(".!")
-    )
-    meant = (
-        TrialState.FAILED
-        if FAILED.match(state)
-        else TrialState.DISCARDED
-        if _VOID.match(state)
-        else state
-    )
+    meant = state = folded(text).rstrip(".!") * (not is_blank(text))
+    if FAILED.match(state):
+        meant = TrialState.FAILED
+    elif _VOID.match(state):
+        meant = TrialState.DISCARDED
     if state and state not in _PLAIN_STATES and not is_failure(state):
         words.append(text)
     if meant and meant not in _PLAIN_STATES:
@@ -92,11 +87,9 @@ def summary_rows(layout: Layout, domains: Mapping[str, Domain]) -> set[int]:
         has_trial = any(is_set.values()) or layout.text(cells, "id").isdecimal()
         words = [folded(each) for each in ([first] if has_trial else cells) if each and not is_own]
         is_short = (follows or not has_trial) and any(map(_SHORT_SUMMARY.fullmatch, words[:1]))
-        is_note = position in layout.notes and has_trial
-        if (
-            follows := number in found
-            or is_short
-            or (any(map(_SUMMARY.fullmatch, words)) and not is_note)
-        ):
+        is_named = any(map(_SUMMARY.fullmatch, words)) and not (
+            position in layout.notes and has_trial
+        )
+        if follows := number in found or is_short or is_named:
             found.add(number)
     return found

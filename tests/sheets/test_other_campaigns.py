@@ -82,6 +82,20 @@ def test_another_campaigns_trial_at_the_same_point_is_no_correction():
     assert [trial.value for trial in opt.trials] == [60, 50]
 
 
+def test_stages_that_are_named_as_an_exports_own_columns():
+    constraints = ["campaign <= 1", "note <= 1", "status <= 1"]
+    source, opt = lab("source.db", constraints=constraints), lab(constraints=constraints)
+    source.add(30, {"campaign": 0, "note": 1, "status": 2}, note="odd")
+    load(call("export", "source.db"))
+    assert standings(opt) == standings(source)
+
+
+def test_what_an_export_says_can_be_ignored():
+    opt, (source, data) = lab(constraints=LIMITS, objective_label="conversion"), exported()
+    load(data, "--column=campaign=")
+    assert standings(opt) == standings(source)
+
+
 def test_a_released_export_is_read_as_far_as_it_tells():
     opt = lab(constraints=["purity >= 95", "pressure <= 6", "colour <= 3"])
     by_stage = OLD.format("pressure,purity,objective") + f"1,30,ok,93,{TAIL}2,35,5.5,,{TAIL}"
