@@ -96,6 +96,10 @@ def undo(draft: Draft, journal: Sequence[AnyEvent]) -> AnyTrial:
         return draft.put_back(evolve(trial, state=TrialState.DISCARDED, reason=""))
     if last.action in ("measure", *ANSWERS):
         blank = _as_after(draft, trial, previous if last.action == "measure" else None)
+        earlier = (each for each in reversed(journal[: last.number - 1]) if each.trial == trial.id)
+        if last.action in ANSWERS:
+            # A setting that was entered before the answer is no part of it.
+            blank = evolve(blank, x=_as_after(draft, trial, next(earlier, None)).x)
         return draft.put_back(
             evolve(blank, state=TrialState.PENDING, finished_at=None, asked_under=None)
         )

@@ -175,7 +175,8 @@ class _Sitting:
             new = measurements(settings, told[0]).measured
             values: dict[str, Any] = {n: v for n, v in kept if not math.isnan(v)} | dict(new)
             if new.keys() - {*settings.stage_names, *old.measured}:
-                raise InvalidArgumentError(f"Name one of: {', '.join(settings.stage_names)}.")
+                names = [*settings.stage_names[:-1], settings.objective_label]
+                raise InvalidArgumentError(f"Name one of: {', '.join(names)}.")
             held = tuple(each for each in old.held if each.name not in new)
             return draft.correct(old, measurements(settings, values, held))
 

@@ -103,6 +103,11 @@ def test_tell_goes_on_from_the_prompts(opt):
     }
 
 
+def test_undoing_a_result_keeps_the_setting_really_used(opt):
+    asktell("loop", "c.db", input="x 151\n2630\nundo\n263\n")
+    assert results(opt)[0] == (151, "complete", 1, 263)
+
+
 def test_a_repeat(opt):
     asktell("loop", "c.db", input="x 151.5\n263\nrepeat\n264\n100\nrepeat\nundo\n")
     assert results(opt) == [
