@@ -14,7 +14,7 @@ from asktell._campaign.limits import CHECK, OBJECTIVE, ends
 from asktell._campaign.named import look_up
 from asktell._campaign.numbers import NumberReader, TwoReadingsError, Written
 from asktell._campaign.records import TrialState
-from asktell._campaign.results import stage_name, stage_value
+from asktell._campaign.results import spoken_names, stage_name, stage_value
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import brief, exact, folded, parse_verdict, with_unit
 from asktell._campaign.units import is_percent, is_unit, same_unit
@@ -137,7 +137,7 @@ def stage_quantity(campaign: Campaign, index: int) -> Quantity:
 def measured_quantity(campaign: Campaign, name: str) -> Quantity:
     """A stage's, or else an extra output's."""
     settings = campaign.settings
-    for index, each in enumerate((*settings.stage_names[:-1], settings.objective_label), 1):
+    for index, each in enumerate(spoken_names(settings), 1):
         if folded(name) in (folded(each), OBJECTIVE * (index > settings.n_constraints)):
             return stage_quantity(campaign, index)
     return Quantity(name, look_up(name, settings.extra_units) or "")

@@ -109,6 +109,11 @@ AnyTrial: TypeAlias = Trial[Any]
 AnyEvent: TypeAlias = Event[Any]
 
 
+def as_asked(trial: AnyTrial) -> Any:
+    """The point that was handed out, or for an added trial its own."""
+    return trial.x if trial.asked_x is None else trial.asked_x
+
+
 @frozen(kw_only=True)
 class Settings:
     """What a campaign is about and how it searches. See `ALTOptimizer` for the meanings.

@@ -102,9 +102,17 @@ def judge(settings: Settings, result: Result | AnyTrial) -> Standing:
     return Standing(TrialState.COMPLETE, index, value)
 
 
+def spoken_names(settings: Settings) -> tuple[str, ...]:
+    """What a person calls each stage: the objective goes by its label."""
+    return (*settings.stage_names[:-1], settings.objective_label)
+
+
 def stage_name(settings: Settings, index: int) -> str:
-    """What a person calls a stage."""
-    return (*settings.stage_names[:-1], settings.objective_label)[index - 1]
+    return spoken_names(settings)[index - 1]
+
+
+def stage_unit(settings: Settings, index: int) -> str:
+    return (*(each.unit for each in settings.constraints), settings.objective_unit)[index - 1]
 
 
 def failure_words(settings: Settings, standing: Standing) -> str:
@@ -226,7 +234,7 @@ def read_result(settings: Settings, *told: Any) -> Result:
         return _require_complete(settings, measurements(settings, told[0]))
     if len(told) == 1 and not settings.constraints:
         return last_stage(settings, 1, told[0])
-    names = ", ".join(f"{n!r}: ..." for n in (*settings.stage_names[:-1], settings.objective_label))
+    names = ", ".join(f"{n!r}: ..." for n in spoken_names(settings))
     raise InvalidArgumentError(
         f"a result is an index and a value, or the measurements by name: {{{names}}}. "
         "A value alone will do only where there are no constraints."

@@ -103,6 +103,11 @@ class Draft(Campaign):
                 f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
             )
 
+    def _check_inside(self, trial: AnyTrial) -> None:
+        if trial.outside:
+            why = self.space.breach(trial.x)
+            raise InvalidArgumentError(f"{why}, so it cannot be asked again.")
+
     def _moved(self, trial: AnyTrial, x: object) -> AnyTrial:
         if x is None:
             return trial
@@ -217,8 +222,7 @@ class Draft(Campaign):
     def repeat(self, trial: object) -> AnyTrial:
         """Hand out a trial's setting once more, as a new trial."""
         old = self.find(trial)
-        if old.outside:
-            raise InvalidArgumentError(f"{self.space.breach(old.x)}, so it cannot be asked again.")
+        self._check_inside(old)
         self._check_room()
         return self._put("again", self._new_trial(old.x, Origin.QUEUED))
 
@@ -348,8 +352,7 @@ class Draft(Campaign):
                 f"trial {old.id} {describe(old)}, and only a failed or unknown one is retried. "
                 "To try its point once more, use enqueue."
             )
-        if old.outside:
-            raise InvalidArgumentError(f"{self.space.breach(old.x)}, so it cannot be asked again.")
+        self._check_inside(old)
         if old.state is TrialState.FAILED:
             old = evolve(old, state=TrialState.DISCARDED, reason=RETRIED)
         elif old.x in self.queue:

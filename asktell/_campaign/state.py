@@ -109,6 +109,11 @@ class Campaign:
     def pending(self) -> list[AnyTrial]:
         return self.in_state(TrialState.PENDING)
 
+    @property
+    def by_hand(self) -> list[AnyTrial]:
+        """The pending trials that no runner has."""
+        return [trial for trial in self.pending if not trial.owner]
+
     def stale(self, seconds: float) -> list[AnyTrial]:
         """The trials pending for at least so long."""
         return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]

@@ -74,6 +74,11 @@ def duration(age: timedelta) -> str:
     return f"{seconds:.0f} s"
 
 
+def sentence(text: str) -> str:
+    """With a capital first, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def plural(count: int, noun: str) -> str:
     """A count with its noun."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

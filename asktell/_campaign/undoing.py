@@ -9,7 +9,7 @@ from attrs import evolve
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING, look_up
-from asktell._campaign.records import RELEASED, AnyEvent, AnyTrial, TrialState, now
+from asktell._campaign.records import RELEASED, AnyEvent, AnyTrial, TrialState, as_asked, now
 from asktell._campaign.results import by_label, judged
 from asktell._campaign.rules import Draft
 from asktell._campaign.state import Campaign
@@ -60,7 +60,7 @@ def action_words(campaign: Campaign, event: AnyEvent) -> str:
 
 def _as_after(draft: Draft, trial: AnyTrial, event: AnyEvent | None) -> AnyTrial:
     """With the setting and the values that an event left, or else as it was asked."""
-    x = trial.x if trial.asked_x is None else trial.asked_x
+    x = as_asked(trial)
     if event is not None:
         # The event may be older than the present variables.
         with suppress(InvalidArgumentError):

@@ -19,6 +19,7 @@ from asktell._campaign.results import (
     judge,
     measurements,
     read_result,
+    spoken_names,
 )
 from asktell._campaign.rules import Draft
 from asktell._campaign.text import exact, with_unit
@@ -44,7 +45,7 @@ class _Sitting:
     """One run of the command. `_trial` is the one being asked about, if there is one left."""
 
     def __init__(self, optimizer: AnyOptimizer) -> None:
-        self._optimizer, self._session, self._prompts = optimizer, session_of(optimizer), Prompts()
+        self._session, self._prompts = session_of(optimizer), Prompts()
         # The numbers of the events that this sitting has made.
         self._own: set[int] = set()
         self._trial: int | None = None
@@ -175,8 +176,7 @@ class _Sitting:
             new = measurements(settings, told[0]).measured
             values: dict[str, Any] = {n: v for n, v in kept if not math.isnan(v)} | dict(new)
             if new.keys() - {*settings.stage_names, *old.measured}:
-                names = [*settings.stage_names[:-1], settings.objective_label]
-                raise InvalidArgumentError(f"Name one of: {', '.join(names)}.")
+                raise InvalidArgumentError(f"Name one of: {', '.join(spoken_names(settings))}.")
             held = tuple(each for each in old.held if each.name not in new)
             return draft.correct(old, measurements(settings, values, held))
 
@@ -207,8 +207,8 @@ class _Sitting:
 
     def _choose(self) -> AnyTrial | None:
         """One that is begun, or a repeat, or the oldest that no runner has, or else a new one."""
-        with self._session.write(asks=lambda now: all(t.owner for t in now.pending)) as draft:
-            waiting = [trial for trial in draft.pending if not trial.owner]
+        with self._session.write(asks=lambda now: not now.by_hand) as draft:
+            waiting = draft.by_hand
             waiting.sort(key=lambda t: (not t.measured, t.origin != "queued", t.id != self._trial))
             trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
             for trial in trials:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.limits import CHECK, Constraint
 from asktell._campaign.records import Settings
-from asktell._campaign.results import stage_name
+from asktell._campaign.results import stage_name, stage_unit
 from asktell._campaign.space import Space
 from asktell._campaign.text import folded
 from asktell._campaign.units import is_unit, same_unit
@@ -171,8 +171,7 @@ class Columns:
 
     def unit(self, role: Role) -> str:
         if isinstance(role, int):
-            limits = self.settings.constraints
-            return (*(each.unit for each in limits), self.settings.objective_unit)[role - 1]
+            return stage_unit(self.settings, role)
         return self._domains[role.name].unit if isinstance(role, Setting) else ""
 
     def _read(self, role: Role, fit: Fit, more: str, in_brackets: bool) -> Title | None:

@@ -13,7 +13,7 @@ from asktell._campaign.records import AnyEvent, Settings, TrialState
 from asktell._campaign.results import by_label, judge, stage_name
 from asktell._campaign.rules import Draft
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import exact, folded, plural, printable, some
+from asktell._campaign.text import exact, folded, plural, printable, sentence, some
 from asktell._campaign.units import is_percent
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns
@@ -212,7 +212,7 @@ def _apply(
     # A failure in a file is meant as one, unlike a NaN from a simulation.
     draft.warnings.clear()
     draft.imported(name)
-    remarks = [f"{each[0].upper()}{each[1:]}." for each in _remarks(readers, merge)]
+    remarks = [f"{sentence(each)}." for each in _remarks(readers, merge)]
     return Imported(draft, merge.outcomes, remarks)
 
 

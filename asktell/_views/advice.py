@@ -9,7 +9,7 @@ from attrs import asdict
 
 from asktell._campaign.advice import Recommendation, importance, noise_found, recommendation
 from asktell._campaign.records import Origin, StopReason, TrialState
-from asktell._campaign.results import stage_name
+from asktell._campaign.results import stage_name, stage_unit
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import brief, exact, plural, some, with_unit
 
@@ -89,8 +89,7 @@ def noise_words(campaign: Campaign) -> list[str]:
         if settings.noise:
             return ["declared, and yet to be measured"]
         return ["none seen, so values are taken as exact" if settings.noise is None else "none"]
-    units = [*(each.unit for each in settings.constraints), settings.objective_unit]
-    amounts = (with_unit(f"{each.sd:.2g}", units[each.stage - 1]) for each in found)
+    amounts = (with_unit(f"{each.sd:.2g}", stage_unit(settings, each.stage)) for each in found)
     names = (stage_name(settings, each.stage) for each in found)
     sizes = ", ".join(f"{amount} in {name}" for amount, name in zip(amounts, names, strict=True))
     lines = [f"{'noticed: ' * (not settings.noise)}a standard deviation of about {sizes}"]

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from asktell._campaign.advice import recommendation
 from asktell._campaign.records import AnyTrial
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import brief, plural
+from asktell._campaign.text import brief, plural, sentence
 from asktell._views.advice import caveats, noise_words, state_words, to_the_doubt
 
 # From Okabe and Ito's palette, which people with any colour vision can tell apart.
@@ -70,4 +70,4 @@ def headline(campaign: Campaign) -> tuple[str, list[str]]:
         [state_words(campaign), *caveats(campaign, advice)] if advice else [state_words(campaign)]
     )
     notes += [f"Noise: {noise_words(campaign)[0]}"] if campaign.counted else []
-    return title, [literal(each[0].upper() + each[1:].rstrip(".") + ".", 125) for each in notes]
+    return title, [literal(sentence(each).rstrip(".") + ".", 125) for each in notes]

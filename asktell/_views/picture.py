@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from asktell._campaign.advice import curve, noise_found, recommendation
 from asktell._campaign.limits import CHECK, ends
 from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import stage_value
+from asktell._campaign.results import spoken_names, stage_value
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import brief, exact
 from asktell._views.drawing import (
@@ -115,7 +115,7 @@ def _outside(campaign: Campaign) -> list[AnyTrial]:
 
 
 def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[AnyTrial]]) -> None:
-    names = [*campaign.settings.stage_names[:-1], campaign.settings.objective_label]
+    names = list(spoken_names(campaign.settings))
     rows = [(names[j - 1], trials, "|", colour_of(campaign, j)) for j, trials in by_index.items()]
     for state, marker, colour in (
         (TrialState.FAILED, "x", FAILED),

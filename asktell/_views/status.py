@@ -13,6 +13,7 @@ from attrs import asdict
 from asktell._campaign.advice import importance, noise_found, recommendation
 from asktell._campaign.limits import constraint_data
 from asktell._campaign.records import AnyEvent, AnyTrial, Settings, TrialState
+from asktell._campaign.results import spoken_names
 from asktell._campaign.space import Space
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import duration, exact, plural, printable, some, with_unit
@@ -76,7 +77,7 @@ def _remarks(trial: AnyTrial) -> str:
 
 def trial_table(settings: Settings, trials: Sequence[AnyTrial]) -> list[list[str]]:
     """A header and a row for each trial."""
-    names, space = ["", *settings.stage_names[:-1], settings.objective_label], Space(settings)
+    names, space = ["", *spoken_names(settings)], Space(settings)
     more = has_more_than_a_value(trials)
     variables = [heading(name, domain.unit) for name, domain in space.domains.items()]
     rows = [["id", *variables, "state", "stage", "value", *["measured"] * more, "note"]]

@@ -22,14 +22,14 @@ from asktell._campaign.records import AnyTrial, TrialState
 from asktell._campaign.results import measurements
 from asktell._campaign.rules import Draft
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import exact, plural
+from asktell._campaign.text import exact, plural, sentence
 from asktell._campaign.words import trial_words, values_words
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.advice import state_words
 from asktell._web.readings import Readings, read_form, typed
-from asktell._web.showing import done, link, sentence, site, with_campaign
+from asktell._web.showing import done, link, site, with_campaign
 from asktell._web.site import stamp, version
-from asktell._web.slots import Slot, by_hand, next_slot
+from asktell._web.slots import Slot, next_slot
 from asktell._web.trials import listing
 
 routes = Blueprint("bench", __name__)
@@ -66,7 +66,7 @@ def _bench(
 
 
 def _waiting(campaign: Campaign) -> dict[str, Any]:
-    waiting = [(each.id, campaign.space.words(each.x)) for each in by_hand(campaign)]
+    waiting = [(each.id, campaign.space.words(each.x)) for each in campaign.by_hand]
     return {"waiting": waiting}
 
 
@@ -207,9 +207,9 @@ def batch(optimizer: AnyOptimizer) -> ResponseReturnValue:
     size = checks.whole(request.form.get("size", type=int), "a batch", 1, checks.MAX_BATCH)
 
     def lacking(campaign: Campaign) -> int:
-        return max(size - len(by_hand(campaign)), 0)
+        return max(size - len(campaign.by_hand), 0)
 
     with session_of(optimizer).write(asks=lacking) as draft:
         draft.ask_batch(lacking(draft))
     more = " The budget or the search allows no more for now." * bool(lacking(draft))
-    return done([f"{plural(len(by_hand(draft)), 'trial')} to do.{more}"])
+    return done([f"{plural(len(draft.by_hand), 'trial')} to do.{more}"])

@@ -11,13 +11,13 @@ from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
 from asktell._campaign.state import Campaign
-from asktell._campaign.text import printable
+from asktell._campaign.text import printable, sentence
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.exporting import exported
 from asktell._sheets.importing import Options, import_data
 from asktell._views import picture_bytes
 from asktell._views.report import report_html
-from asktell._web.showing import campaign_name, done, sentence, site, with_campaign
+from asktell._web.showing import campaign_name, done, site, with_campaign
 from asktell._web.site import stamp, version
 
 routes = Blueprint("files", __name__)

@@ -11,8 +11,8 @@ from attrs import define, field
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.limits import CHECK, Constraint
 from asktell._campaign.quantities import read_level, stage_quantity
-from asktell._campaign.records import AnyTrial
-from asktell._campaign.results import stage_name, stage_value
+from asktell._campaign.records import AnyTrial, as_asked
+from asktell._campaign.results import stage_name, stage_unit, stage_value
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import exact
 from asktell._campaign.variables import Choice
@@ -59,7 +59,7 @@ def typed(campaign: Campaign, trial: AnyTrial) -> dict[str, str]:
         if value is not None and not math.isnan(value):
             is_word = isinstance(value, bool)
             form[_key("value", name)] = ("no", "yes")[int(value)] if is_word else exact(value)
-    asked = campaign.space.levels(trial.x if trial.asked_x is None else trial.asked_x)
+    asked = campaign.space.levels(as_asked(trial))
     for name, level in campaign.space.levels(trial.x).items():
         form[_key("used", name)] = exact(level) * (level != asked[name])
     return form
@@ -125,7 +125,7 @@ def read_form(
         box = Field(
             key := _key("value", name),
             stage_name(settings, index),
-            limit.unit if limit else settings.objective_unit,
+            stage_unit(settings, index),
             _wanted(limit) if limit else f"{'higher' if settings.maximize else 'lower'} is better",
             ("yes", "no") * is_check,
             form.get(key, "").strip(),

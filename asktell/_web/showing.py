@@ -33,10 +33,6 @@ def link(page: str, **values: Any) -> str:
     )
 
 
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def with_campaign(view: View) -> View:
     """The view gets the open optimizer first, and its warnings are kept in `g.warnings`."""
 

@@ -10,7 +10,7 @@ from attrs import frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.records import AnyTrial, Origin, TrialState
+from asktell._campaign.records import AnyTrial, Origin, TrialState, as_asked
 from asktell._campaign.rules import Draft
 from asktell._campaign.state import Campaign
 from asktell._web.site import stamp
@@ -30,7 +30,7 @@ class Slot:
 
     @staticmethod
     def of(trial: AnyTrial) -> Slot:
-        x = trial.x if trial.asked_x is None else trial.asked_x
+        x = as_asked(trial)
         return Slot(trial.id, x, trial.asked_at.isoformat(), trial.origin)
 
     @staticmethod
@@ -85,14 +85,9 @@ class Slot:
         return draft.ask_at(self.x, self.origin) if self.is_free(draft) else self.trial(draft)
 
 
-def by_hand(campaign: Campaign) -> list[AnyTrial]:
-    """The pending trials that no runner has."""
-    return [trial for trial in campaign.pending if not trial.owner]
-
-
 def next_slot(campaign: Campaign, wanted: int | None) -> Slot | None:
     """None if the campaign is finished, or is being run by others."""
-    if waiting := by_hand(campaign):
+    if waiting := campaign.by_hand:
         return Slot.of(next((each for each in waiting if each.id == wanted), waiting[0]))
     if campaign.pending or campaign.stop_reason:
         return None

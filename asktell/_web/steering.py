@@ -13,12 +13,12 @@ from asktell._campaign.errors import AskTellError, InvalidArgumentError
 from asktell._campaign.quantities import Quantity, read_level
 from asktell._campaign.records import Settings
 from asktell._campaign.space import Space
-from asktell._campaign.text import exact
+from asktell._campaign.text import exact, sentence
 from asktell._campaign.variables import Variable
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.status import settings_lines
 from asktell._web.ranges import Row, domains, sent_rows
-from asktell._web.showing import campaign_name, done, sentence, site, with_campaign
+from asktell._web.showing import campaign_name, done, site, with_campaign
 from asktell._web.site import stamp
 
 routes = Blueprint("steering", __name__)

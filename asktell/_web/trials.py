@@ -10,15 +10,16 @@ from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
 from asktell._campaign.named import spelling
-from asktell._campaign.records import AnyTrial, TrialState
+from asktell._campaign.records import AnyTrial, TrialState, as_asked
 from asktell._campaign.results import by_stage_name, measurements
 from asktell._campaign.rules import Draft
 from asktell._campaign.state import Campaign
+from asktell._campaign.text import sentence
 from asktell._campaign.words import trial_words
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import trial_table
 from asktell._web.readings import Readings, read_form, typed
-from asktell._web.showing import done, sentence, with_campaign
+from asktell._web.showing import done, with_campaign
 from asktell._web.site import stamp
 
 routes = Blueprint("trials", __name__)
@@ -71,9 +72,7 @@ def _refuse_if_stale(draft: Draft, trial: AnyTrial) -> None:
 
 def _correct(draft: Draft, trial: AnyTrial, readings: Readings) -> AnyTrial:
     settings, stages = draft.settings, dict.fromkeys(draft.settings.stage_names)
-    x = readings.point(
-        draft, trial.x if trial.asked_x is None else trial.asked_x, outside=trial.outside
-    )
+    x = readings.point(draft, as_asked(trial), outside=trial.outside)
     told = by_stage_name(settings, trial.measured)
     kept = {n: v for n, v in told.items() if not (spelling(n, stages) or math.isnan(v))}
     held = tuple(each for each in trial.held if not spelling(each.name, readings.values))
