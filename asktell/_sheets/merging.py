@@ -146,12 +146,14 @@ class Merge:
             with row.reader.place(row.number, row.reader.value_role(row)):
                 trial = self._draft.correct(trial.id, result, x, row.note or None)
             return Outcome(CORRECTED, trial.x, trial.id)
+        # A row that differs only in an extra output is this trial's, and cannot be a repeat.
+        may_repeat = row.id is None and x is not None
         settings, x = self._draft.settings, trial.x if x is None else x
         warn(
             f"{row.place} has changed, and is left out. It now has {self._draft.space.words(x)}, "
             f"{values_words(by_label(settings, result.measured))}. On record is "
             f"{trial_words(settings, trial)}. Add --replace to correct that trial"
-            + (", or --repeat to keep both." if row.id is None else ".")
+            + (", or --repeat to keep both." if may_repeat else ".")
         )
         return Outcome(CHANGED, x, trial.id)
 

@@ -249,5 +249,6 @@ def test_replace_by_id(opt):
 def test_a_column_or_a_note_added_later_is_taken_in(opt):
     load(f"{HEADER}\n45,2.7,97.5,57.8\n")
     load(f"{HEADER},minutes,note\n45,2.7,97.5,57.8,30,dry\n")
-    assert "--replace" in load(f"{HEADER},minutes\n45,2.7,97.5,57.8,31\n")
+    said = load(f"{HEADER},minutes\n45,2.7,97.5,57.8,31\n")
+    assert "--replace" in said and "--repeat" not in said
     assert [(t.measured["minutes"], t.note) for t in opt.trials] == [(30, "dry")]
