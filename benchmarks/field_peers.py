@@ -50,7 +50,7 @@ class _Spent(Exception):
     pass
 
 
-def cobyqa(problem: FieldProblem, *, until_hit: bool = False) -> FieldRun:
+def cobyqa(problem: FieldProblem, *, until_hit: bool = False, budget: int = BUDGET) -> FieldRun:
     """From the middle, and then from random points. It sees steps and choices as a staircase."""
     from scipy.optimize import NonlinearConstraint, minimize
 
@@ -58,7 +58,7 @@ def cobyqa(problem: FieldProblem, *, until_hit: bool = False) -> FieldRun:
 
     @cache
     def evaluate(row: tuple[float, ...]) -> Any:
-        if run.trials >= BUDGET * problem.size or (until_hit and run.hit):
+        if run.trials >= budget * problem.size or (until_hit and run.hit):
             raise _Spent
         run.count(problem, np.array(row))
         return np.array([stage(np.array(row)) for stage in problem.stages])

@@ -232,12 +232,15 @@ class FieldRun:
     covers: bool = False
     seconds: float = 0.0
     least: float = np.inf
+    leasts: list[float] = field(default_factory=list)
+    stop_reason: str | None = None
 
     def count(self, problem: FieldProblem, row: Any, clock: float = 0.0) -> None:
-        """Score a trial. `least` is the best feasible value so far."""
+        """Score a trial. `least` is the best feasible value so far, and `leasts` after each."""
         self.trials += 1
         if all(stage(row) <= 0 for stage in problem.stages[:-1]):
             self.least = min(self.least, float(problem.stages[-1](row)))
+        self.leasts.append(self.least)
         if not self.hit and problem.gap(row) <= RIGHT:
             self.hit, self.clock = self.trials, clock
 
@@ -279,7 +282,7 @@ def solve(
             run.gaps[run.trials] = problem.gap(advice and problem.row(advice.x))
     if not until_hit and (advice := optimizer.recommendation):
         row = problem.row(advice.x)
-        run.gap = problem.gap(row)
+        run.gap, run.stop_reason = problem.gap(row), optimizer.stop_reason
         run.covers = bool(advice.low <= problem.stages[-1](row) <= advice.high)
     run.gaps = dict.fromkeys(look_at, run.gap) | run.gaps
     return run
