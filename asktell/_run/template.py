@@ -9,10 +9,12 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._run.filling import LONGEST, Mark, Marks
+from asktell._run.tether import starting
 
 _BLOCK = 2**20
 _MOST_FILES = 100_000
@@ -52,6 +54,11 @@ def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str
                 return
             start = max(start, end)
             text, start = text[max(start - 1, 0) :], min(start, 1)
+
+
+def _copying(path: Path) -> AbstractContextManager[object]:
+    """No command starts while a program is copied. A large mesh holds up nobody."""
+    return starting if path.stat().st_mode & 0o111 else nullcontext()
 
 
 def mentions_environment(path: Path) -> bool:
@@ -108,17 +115,19 @@ class Template:
         for path in self._paths():
             new = target / path.relative_to(self.folder)
             if path in self.filled:
-                with _opened(new, "w", _encoding(path)) as file:
-                    for piece in _pieces(path, marks.in_files):
-                        file.write(piece if isinstance(piece, str) else value(piece))
-                shutil.copymode(path, new)
+                with _copying(path):
+                    with _opened(new, "w", _encoding(path)) as file:
+                        for piece in _pieces(path, marks.in_files):
+                            file.write(piece if isinstance(piece, str) else value(piece))
+                    shutil.copymode(path, new)
             elif path.is_symlink():
                 inside = os.path.relpath(path.resolve(), path.parent)
                 new.symlink_to(inside if self._is_linked(path) else path.resolve(), path.is_dir())
             elif path.is_dir():
                 new.mkdir()
             elif path.is_file():
-                shutil.copy2(path, new)
+                with _copying(path):
+                    shutil.copy2(path, new)
 
 
 def empty_folder(path: Path) -> None:

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -23,6 +24,10 @@ _STREAMS: dict[str, Any] = {
     "stderr": subprocess.PIPE,
     "bufsize": 0,
 }
+# A new process has a copy of every open file until its own program is loaded, and a file that is
+# open for writing anywhere cannot be run ("Text file busy"). So this is held to start a process,
+# and to write a file that may be run.
+starting = threading.RLock()
 
 if sys.platform == "win32":
     import ctypes
@@ -65,6 +70,15 @@ if sys.platform == "win32":
             kernel.CloseHandle(job)
 
 else:
+    # A plain fork would keep such a file open for good, and find the lock held by no thread.
+    os.register_at_fork(
+        before=starting.acquire, after_in_parent=starting.release, after_in_child=starting.release
+    )
+
+    def _start(arguments: Sequence[str], **options: Any) -> Process:
+        with starting:
+            return subprocess.Popen(arguments, start_new_session=True, **options)
+
     # Told a process group, it waits for a second line. If the pipe closes first, its writer is
     # dead. If that was before the group was told, the command is found by its environment.
     _WATCHDOG = """
@@ -85,20 +99,17 @@ else:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
 
-        dog = subprocess.Popen(
+        dog = _start(
             ["/bin/sh", "-c", _WATCHDOG, token := uuid.uuid4().hex],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             bufsize=0,
-            start_new_session=True,
         )
         with dog:
             try:
                 marked = {**environment, "ASKTELL_TETHER": token}
-                process = subprocess.Popen(
-                    arguments, cwd=folder, env=marked, start_new_session=True, **_STREAMS
-                )
+                process = _start(arguments, cwd=folder, env=marked, **_STREAMS)
             except (OSError, ValueError):
                 dog.kill()
                 raise

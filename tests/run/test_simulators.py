@@ -3,10 +3,14 @@
 import json
 import os
 import re
+import shutil
+import subprocess
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -145,6 +149,35 @@ def test_each_trial_has_its_own_copy_and_the_rounded_setting_is_recorded():
     assert (folder / "system/dict").read_bytes() == b"inlet { value %.2f; }\r\n" % x
     assert (folder / "mesh.bin").read_bytes() == b"{x}\0\xff"
     assert (folder / "link").is_symlink() and (folder / "link").read_text() == "mesh"
+
+
+@pytest.mark.parametrize("word", ["{x}", "$ASKTELL_X"], ids=["filled", "copied"])
+def test_no_process_starts_while_a_script_is_open_for_writing(word, monkeypatch):
+    """It would inherit the open file for a moment, and the script would be "Text file busy"."""
+    Path("case").mkdir()
+    Path("case/solve").write_text(f"#!/bin/sh\necho {word}")
+    Path("case/solve").chmod(0o755)
+    delays, inherited, start = [0.15, 0.1, 0.05], [], subprocess.Popen
+
+    def slowly(finish):
+        def write(source, target):
+            with target.open("ab"):
+                time.sleep(delays.pop())
+            finish(source, target)
+
+        return write
+
+    def watched(*arguments, **options):
+        files = psutil.Process().open_files()
+        inherited.extend(each for each in files if each.path.endswith("solve"))
+        return start(*arguments, **options)
+
+    for name in ("copy2", "copymode"):
+        monkeypatch.setattr(shutil, name, slowly(getattr(shutil, name)))
+    monkeypatch.setattr(subprocess, "Popen", watched)
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=3)
+    asktell.run(opt, ["./solve"], template="case", workers=3)
+    assert states(opt) == ["complete"] * 3 and not delays and not inherited
 
 
 def test_a_coarse_format_does_not_keep_the_search_going():
