@@ -73,6 +73,7 @@ class _Options(TypedDict, total=False):
     target: float | None
     tolerance: float | None
     noise: Noise | None
+    seed: int | None
     step: float | None
     log: bool | None
     x_label: str | None
@@ -118,6 +119,8 @@ class ALTOptimizer(Generic[X]):
         tolerance: Gains in the objective smaller than this are not worth a trial.
         noise: None watches for it, 0 says that values are exact, and True that they are noisy. A
             number is the objective's standard deviation, and a dict has one for each stage.
+        seed: For "guided", a whole number from 0 to 2**31 - 1. Each gives another run, and the
+            same one every time. Default 0.
         step: Only the settings a + k * step exist.
         log: Search on a logarithmic scale. Default False.
         x_label, x_unit, objective_label, objective_unit: Words for tables and plots.
@@ -161,6 +164,7 @@ class ALTOptimizer(Generic[X]):
         target: float | None = None,
         tolerance: float | None = None,
         noise: Noise | None = None,
+        seed: int | None = None,
         step: float | None = None,
         log: bool | None = None,
         x_label: str | None = None,
@@ -184,6 +188,7 @@ class ALTOptimizer(Generic[X]):
             target=target,
             tolerance=tolerance,
             noise=noise,
+            seed=seed,
             step=step,
             log=log,
             x_label=x_label,
@@ -195,6 +200,8 @@ class ALTOptimizer(Generic[X]):
         self._attach(Session(_store_at(storage)).open(name, given))
         if xi is not None and self._session.campaign.settings.method != "alt":
             warn("xi has no effect: only method 'alt' uses it.")
+        if seed is not None:
+            _warn_if_seed_is_idle(self._session.campaign.settings)
         if noise or tolerance:
             _warn_if_unguided(self._session.campaign.settings)
 
@@ -337,6 +344,7 @@ class ALTOptimizer(Generic[X]):
         eps: float | None = None,
         max_trials: int | EllipsisType | None = ...,
         lipschitz: Sequence[float] | None = None,
+        seed: int | None = None,
     ) -> Reconfigured[X]:
         """Carry on with other settings. Every trial is kept, and judged anew from its measurements.
 
@@ -357,11 +365,14 @@ class ALTOptimizer(Generic[X]):
             r=r,
             eps=eps,
             lipschitz=lipschitz,
+            seed=seed,
             **{key: value for key, value in liftable.items() if value is not ...},
         )
         given |= {key: None for key, value in liftable.items() if value is None}
         with self._session.write() as draft:
             outcome = draft.reconfigure(given, fill)
+        if seed is not None:
+            _warn_if_seed_is_idle(draft.settings)
         if given.get("noise") or given.get("tolerance"):
             _warn_if_unguided(draft.settings)
         if constraints is not None:
@@ -395,7 +406,10 @@ class ALTOptimizer(Generic[X]):
 
     @property
     def stop_reason(self) -> StopReason | None:
-        """None, "converged", "budget", "target" or "no_feasible_point"."""
+        """None, "converged", "budget", "target", "no_feasible_point" or "stalled".
+
+        A stalled search gave up without establishing that the best point is an optimum.
+        """
         return self._session.read().stop_reason
 
     @property
@@ -518,6 +532,11 @@ def _warn_if_unguided(settings: Settings) -> None:
             f"method {settings.method!r} searches without regard to noise and tolerance, though "
             "the recommendation allows for the noise. Reconfigure with method='guided' to use them."
         )
+
+
+def _warn_if_seed_is_idle(settings: Settings) -> None:
+    if settings.method != "guided":
+        warn("seed has no effect: only method 'guided' uses it.")
 
 
 def _store_at(storage: object) -> Store:

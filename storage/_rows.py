@@ -16,7 +16,7 @@ from asktell._campaign.variables import Choice, Domain, Variable
 Row = dict[str, Any]
 _PLAIN_SETTINGS = (
     *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "tolerance", "step", "log"),
-    *("x_label", "x_unit", "objective_label", "objective_unit"),
+    *("x_label", "x_unit", "objective_label", "objective_unit", "seed"),
 )
 # JSON has no word for these. 1e999 is a valid number that reads back as infinity.
 _NOT_FINITE = {"nan": "null", "inf": "1e999", "-inf": "-1e999"}

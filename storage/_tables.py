@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.types import TypeDecorator, UserDefinedType
 
 # Every revision, oldest first. Listed here so that opening a database need not import Alembic.
-FORMATS = ("0001", "0002", "0003")
+FORMATS = ("0001", "0002", "0003", "0004")
 VERSION_TABLE = "asktell_version"
 
 
@@ -69,6 +69,7 @@ campaigns = sa.Table(
     sa.Column("noise", sa.Text),
     sa.Column("require", sa.Text),
     sa.Column("extra_units", sa.Text),
+    sa.Column("seed", sa.Integer, nullable=False),
 )
 
 variables = sa.Table(

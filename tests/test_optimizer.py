@@ -85,6 +85,7 @@ def test_tell_with_nothing_asked():
         *({"eps": eps} for eps in (0, -1, 1, math.nan)),
         *({"n_constraints": n} for n in (-1, 1.5, True, 10**9)),
         *({"max_trials": n} for n in (0, 2.5, 10**9)),
+        *({"seed": seed} for seed in (-1, 2**31, 1.5, True, "1", math.nan)),
         *({"step": step} for step in (0, 2, 1e-20)),
         *({"constraints": c} for c in ("a <= 1", ["a = 1"], ["a <= b"], ["<= 1"], ["a <= inf"])),
         *({"constraints": c} for c in (["objective <= 1"], ["2 <= 1"], ["a <= 1", "A >= 0"])),
@@ -110,6 +111,14 @@ def test_bad_settings_create_nothing(settings, tmp_path):
 def test_xi_warns_where_it_has_no_effect():
     with pytest.warns(asktell.AskTellWarning, match="only method 'alt'"):
         ALTOptimizer((0, 1), xi=1e-6)
+
+
+def test_a_seed_warns_where_it_has_no_effect():
+    with pytest.warns(asktell.AskTellWarning, match="only method 'guided'"):
+        ALTOptimizer((0, 1), method="alt", seed=1)
+    with pytest.warns(asktell.AskTellWarning, match="only method 'guided'"):
+        ALTOptimizer((0, 1)).reconfigure(method="alt-plus", seed=1)
+    ALTOptimizer((0, 1), method="alt").reconfigure(method="guided", seed=1)
 
 
 def test_numpy_values():

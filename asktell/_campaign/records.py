@@ -47,12 +47,17 @@ class TrialState(Word):
 
 
 class StopReason(Word):
-    """Why a campaign is done."""
+    """Why a campaign is done.
+
+    A stalled search gave up without establishing that the best point is an optimum. The campaign's
+    status says what to do.
+    """
 
     CONVERGED = "converged"
     BUDGET = "budget"
     NO_FEASIBLE_POINT = "no_feasible_point"
     TARGET = "target"
+    STALLED = "stalled"
 
 
 @frozen(kw_only=True)
@@ -143,6 +148,7 @@ class Settings:
     tolerance: float | None = None
     noise: float | Mapping[str, float] | None = None
     extra_units: Mapping[str, str] = NOTHING
+    seed: int = 0
 
     @property
     def n_constraints(self) -> int:

@@ -185,6 +185,10 @@ class Draft(Campaign):
         if trial := self.next_trial():
             return trial
         reason = self.stop_reason
+        if reason is StopReason.STALLED:
+            raise SearchFinished(
+                f"the campaign is finished ({reason}). Its status says what to do."
+            )
         change = "a larger max_trials or r, or a smaller eps"
         raise SearchFinished(
             f"the campaign is finished ({reason}). To carry on, reconfigure it with "

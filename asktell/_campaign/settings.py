@@ -86,6 +86,7 @@ _CHECKS: dict[str, Callable[[object], object]] = {
     "target": partial(checks.as_typed, what="target"),
     "tolerance": partial(checks.finite, what="tolerance", above=0),
     "noise": _noise,
+    "seed": partial(checks.whole, what="seed", low=0, high=checks.MAX_SEED),
     "step": partial(checks.as_typed, what="step", above=0),
     "log": partial(checks.flag, what="log"),
     "x_label": partial(checks.label, what="x_label"),

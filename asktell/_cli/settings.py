@@ -91,6 +91,7 @@ _SHARED = [
     click.option("--tolerance", type=NUMBER, help="Smaller gains are not worth a trial."),
     click.option("--r", type=NUMBER, help="Reliability, above 1: more trials, fewer misses. [2]"),
     click.option("--eps", type=NUMBER, help="Accuracy, as a share of the range. [1e-4]"),
+    click.option("--seed", type=int, help="For guided: another, equally reproducible run. [0]"),
     click.option(
         "--lipschitz",
         metavar="K1,K2,...",

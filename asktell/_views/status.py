@@ -278,5 +278,6 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
         ("noise", _noise_setting(settings.noise)),
         ("lipschitz", ", ".join(map(exact, settings.lipschitz or ()))),
         *((key, exact(value)) for key, value in optional.items()),
+        ("seed", exact(settings.seed or None)),
     ]
     return [(key, text) for key, text in lines if text]

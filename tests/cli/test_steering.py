@@ -127,3 +127,11 @@ def test_noise_and_tolerance():
         do(f"reconfigure c.db --no-tolerance --noise {text}")
         assert repr(opt.settings.noise) == repr(noise) and opt.settings.tolerance is None
     assert "STAGE=SIZE" in do("reconfigure c.db --noise loud", status=2)
+
+
+def test_a_seed_is_shown_unless_it_is_0():
+    assert "  seed: 7\n" in do("init c.db --bounds 0 1 --seed 7")
+    said = do("reconfigure c.db --seed 0")
+    assert "seed: 7 -> 0" in said and "  seed" not in said
+    assert "whole number from 0" in do("reconfigure c.db --seed -1", status=1)
+    assert "no effect" in do("reconfigure c.db --seed 1 --method alt")

@@ -65,6 +65,7 @@ def test_a_sample_of_each_format_opens_whole(version, storage):
     assert [event.value for event in opt.history if event.trial == 2] == [None, -1e9, 0.1 + 0.2]
     assert (opt.settings.step, opt.settings.x_unit, opt.ask()) == (0.5, "°C", 225)
     assert opt.trials[1].measured == {opt.settings.objective_label: 0.1 + 0.2}
+    assert opt.settings.seed == 0
     assert opt.trials[1].held == opt.settings.constraints
     assert len(finish(ALTOptimizer.load(storage), PROBLEM_6).trials) == 74
     if version != FORMATS[-1]:
@@ -75,8 +76,15 @@ def test_a_sample_of_each_format_opens_whole(version, storage):
         assert (263.5,) in sql(where, f"SELECT value FROM {prefix}trials")
 
 
-def test_format_0003_holds_variables_measurements_and_a_queue(storage):
-    restore("format-0003.db", storage)
+def test_format_0004_holds_a_seed(storage):
+    restore("format-0004.db", storage)
+    opt = ALTOptimizer.load(storage, name="seeded")
+    assert (opt.settings.method, opt.settings.seed, opt.best.x) == ("guided", 2**31 - 1, 0.25)
+
+
+@pytest.mark.parametrize("version", FORMATS[2:])
+def test_formats_from_0003_hold_variables_measurements_and_a_queue(version, storage):
+    restore(f"format-{version}.db", storage)
     opt = ALTOptimizer.load(storage, name="rig")
     assert opt.settings.variables == {
         "passes": Variable(1, 8, step=1),

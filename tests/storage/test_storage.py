@@ -73,6 +73,17 @@ def test_settings_left_out_are_the_stored_ones(storage):
     assert (first.settings.xi, first.settings.max_trials, first.settings.r) == (1e-3, 9, 2)
 
 
+def test_a_seed_is_kept_until_another_is_given(storage):
+    opt = ALTOptimizer((0, 1), seed=2**31 - 1, storage=storage)
+    assert ALTOptimizer((0, 1), storage=storage).settings.seed == 2**31 - 1
+    ALTOptimizer((0, 1), seed=0, storage=storage)
+    assert opt.reconfigure(seed=7).changes == ("seed: 0 -> 7",)
+    opt.reconfigure(r=3)
+    with pytest.raises(ValueError, match="seed must be a whole number from 0 to 2,147,483,647"):
+        opt.reconfigure(seed=-1)
+    assert ALTOptimizer.load(storage).settings.seed == opt.copy().settings.seed == 7
+
+
 def test_one_database_holds_many_campaigns(storage):
     one, two = (ALTOptimizer((0, n), storage=storage, name=f"it's {n}") for n in (1, 2))
     one.add(1, 1, 5.0)
