@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from contextlib import closing
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text import exact, plural
+from asktell._campaign.text import brief, exact, plural
 from asktell._campaign.words import trial_words
 from asktell._cli import demo_problem
 from asktell._cli.base import as_json, cli, command, print_json, say
@@ -107,6 +108,11 @@ def upgrade(storage: str) -> None:
     say(f"Upgraded. The old format is kept in {backup}." if backup else "It is up to date.")
 
 
+def _briefly(text: str) -> str:
+    """With its decimals to six digits. The demo's are computed: nobody typed all sixteen."""
+    return re.sub(r"\d+\.\d{6,}(e[-+]\d+)?", lambda number: brief(float(number[0])), text)
+
+
 @cli.command(epilog="\b\nExample:\n  asktell demo\n  asktell plot demo.db -o search.png")
 @click.argument("storage", metavar="[DB]", default="demo.db")
 @click.option("--name", default="default", help="Which campaign in the database.")
@@ -117,7 +123,7 @@ def demo(storage: str, name: str) -> None:
     ) as optimizer:
         while not optimizer.done:
             trial = optimizer.tell(*demo_problem.simulate(optimizer.ask()))
-            say(trial_words(optimizer.settings, trial))
-        print_status(optimizer)
+            say(_briefly(trial_words(optimizer.settings, trial)))
+        print_status(optimizer, _briefly)
         where = session_of(optimizer).where
-    say(f"The exact minimizer is {demo_problem.MINIMIZER:.6f}. The campaign is in {where}.")
+    say(f"The exact minimizer is {brief(demo_problem.MINIMIZER)}. The campaign is in {where}.")

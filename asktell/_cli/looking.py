@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import click
 from attrs import asdict
@@ -53,9 +53,10 @@ def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
     Console(width=None if sys.stdout.isatty() else 10_000).print(table)
 
 
-def print_status(optimizer: AnyOptimizer) -> None:
+def print_status(optimizer: AnyOptimizer, reword: Callable[[str], str] = str) -> None:
     campaign = session_of(optimizer).read()
-    print_table([("Campaign", campaign.name), *views.status_lines(campaign)], header=False)
+    lines = [(title, reword(text)) for title, text in views.status_lines(campaign)]
+    print_table([("Campaign", campaign.name), *lines], header=False)
     click.echo()
     print_table(views.stage_table(campaign))
 

@@ -14,7 +14,11 @@ from tests.support import asktell, asktell_json
 
 
 def test_demo_solves_problem_6_and_ask_then_exits_3():
-    assert "converged" in asktell("demo").stdout
+    demo = asktell("demo")
+    assert "converged" in demo.stdout and "trial 9: x = " in demo.stderr
+    long = re.compile(r"[1-9](\.?\d){6}")
+    assert not long.search(demo.stdout + demo.stderr.split("The campaign is in")[0])
+    assert long.search(asktell("best", "demo.db").stdout)
     assert asktell_json("best", "demo.db")["x"] == pytest.approx(1.2 * math.pi, abs=5e-4)
     assert asktell("ask", "demo.db", status=3).stdout == ""
     status = asktell_json("status", "demo.db")
