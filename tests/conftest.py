@@ -1,7 +1,13 @@
+import gc
 import os
+import shlex
 import shutil
 import signal
+import subprocess
+import sys
 import sysconfig
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,6 +16,9 @@ from tests.postgres import Server, find_binaries, require
 
 # Small matrices gain nothing from threads, and test workers would fight over them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Without bytecode, every process that a test starts would compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # A shell ignores Ctrl-C for its background jobs, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -24,6 +33,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """Spare the collector from going over every library's objects again and again."""
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     """Each test runs in an empty folder, with the installed command on the path."""
@@ -34,8 +48,30 @@ def own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
+def forking_folder():
+    # A socket's path must be short.
+    with tempfile.TemporaryDirectory(prefix="asktell-") as folder:
+        script, address = str(Path(__file__).with_name("forked.py")), f"{folder}/socket"
+        call = shlex.join([sys.executable, "-IS", script, "call", address])
+        Path(folder, "asktell").write_text(f'#!/bin/sh\nexec {call} "$@"\n')
+        Path(folder, "asktell").chmod(0o755)
+        serve = [sys.executable, "-I", script, "serve", address]
+        with subprocess.Popen(serve, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as forker:
+            assert forker.stdout.readline()
+            yield folder
+            forker.kill()
+
+
+@pytest.fixture
+def quick_command(own_folder, forking_folder, monkeypatch):
+    """The command on the path is forked from a process that has its libraries loaded."""
+    monkeypatch.setenv("PATH", forking_folder, prepend=os.pathsep)
+
+
+@pytest.fixture(scope="session")
 def server():
-    running = Server(require(find_binaries(), "PostgreSQL"))
+    # No test cuts the server's power.
+    running = Server(require(find_binaries(), "PostgreSQL"), "-c fsync=off")
     yield running
     running.stop()
     shutil.rmtree(running.folder)

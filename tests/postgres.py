@@ -36,7 +36,8 @@ def require(found, what):
 
 
 class Server:
-    def __init__(self, binaries):
+    def __init__(self, binaries, options=""):
+        self.options = options
         self.binaries, self.port, self.numbers = binaries, free_port(), itertools.count()
         self.folder = Path(tempfile.mkdtemp(prefix="asktell-pg-"))
         (self.folder / "password").write_text(PASSWORD)
@@ -55,7 +56,7 @@ class Server:
 
     def start(self):
         options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c timezone=Asia/Tokyo -N 300"
-        self.call("pg_ctl", "-w", "-l", "log", "-o", options, "start")
+        self.call("pg_ctl", "-w", "-l", "log", "-o", f"{options} {self.options}", "start")
 
     def stop(self):
         self.call("pg_ctl", "-w", "-m", "fast", "stop")

@@ -8,6 +8,9 @@ from contextlib import closing
 from pathlib import Path
 
 import psycopg
+from click.testing import CliRunner
+
+from asktell._cli.base import cli
 
 ROOT = Path(__file__).parent.parent
 
@@ -43,7 +46,15 @@ def sql(storage, statement):
         return connection.execute(statement).fetchall()
 
 
-def asktell(*arguments, status=0, **options):
+def asktell(*arguments, status=0, input=None):
+    """Run the command in this process, which is much quicker than starting one."""
+    words = list(map(str, arguments))
+    done = CliRunner().invoke(cli, words, input, catch_exceptions=False, prog_name="asktell")
+    assert done.exit_code == status, done.stderr
+    return done
+
+
+def installed(*arguments, status=0, **options):
     """Run the installed command."""
     command = ["asktell", *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, **options)

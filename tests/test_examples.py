@@ -29,7 +29,7 @@ def python(script, *arguments):
 
 
 @pytest.fixture
-def slurm(tmp_path, monkeypatch):
+def slurm(tmp_path, monkeypatch, quick_command):
     """A stand-in, unless ASKTELL_TEST_SLURM says that a one-node Slurm is running here."""
     monkeypatch.setenv("POLL_SECONDS", "0.2")
     if os.environ.get("ASKTELL_TEST_SLURM"):
@@ -49,9 +49,9 @@ def test_no_example_is_left_out():
 
 
 def test_problem_6_killed_halfway_ends_as_if_never_interrupted():
-    command = [sys.executable, EXAMPLES / "problem6.py", "killed.db", "0.2"]
+    command = [sys.executable, EXAMPLES / "problem6.py", "killed.db", "0.1"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        for _ in range(20):
+        for _ in range(8):
             process.stdout.readline()
         process.kill()
     assert process.returncode == -signal.SIGKILL
@@ -94,6 +94,7 @@ def reactor(storage, budget):
         (300, 380),
         constraints=constraints,
         objective_label="yield",
+        method="alt-plus",
         max_trials=budget,
         storage=storage,
     )
@@ -101,7 +102,7 @@ def reactor(storage, budget):
 
 def test_the_chain_of_jobs(slurm):
     opt = reactor("c.db", 4)
-    simulator = ["sh", "-c", '[ "$4" != 316 ] && "$@"', "sh", *REACTOR]
+    simulator = ["sh", "-c", '[ "$4" != 380 ] && "$@"', "sh", *REACTOR]
     subprocess.run(["sbatch", EXAMPLES / "slurm" / "chain.sh", "c.db", *simulator], check=True)
     wait_until(lambda: opt.done)
     assert [trial.state for trial in opt.trials] == ["complete", "failed", "complete", "complete"]
@@ -138,7 +139,7 @@ def test_an_array_task_tells_again_after_an_outage(slurm, monkeypatch):
     assert wait_until(lambda: opt.best).value == 2
 
 
-def test_ngspice_with_no_wrapper():
+def test_ngspice_with_no_wrapper(quick_command):
     require(shutil.which("ngspice"), "ngspice")
     subprocess.run([EXAMPLES / "ngspice.sh"], check=True, capture_output=True)
     best = ALTOptimizer.load("filter.db").best
@@ -149,7 +150,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_guide_to_the_bench():
+def test_the_guide_to_the_bench(quick_command):
     first, *rest = blocks("docs/bench.md", "sh")
     with serving(*first.split("asktell serve")[1].split()) as address:
         assert "A new campaign" in Page(address).text
@@ -160,7 +161,7 @@ def test_the_guide_to_the_bench():
     assert Path("report.html").exists()
 
 
-def test_the_guide_to_a_simulator():
+def test_the_guide_to_a_simulator(quick_command):
     subprocess.run(["bash", "-euc", "\n".join(blocks("docs/running.md", "sh"))], check=True)
     assert ALTOptimizer.load("beam.db").best.value == pytest.approx(3.822, rel=0.03)
     exec(blocks("docs/running.md", "python")[0], namespace := {})
@@ -178,7 +179,7 @@ def test_the_example_of_variables():
     assert namespace["x"].items() >= {"temperature": 50.0, "pressure": 10.0}.items()
 
 
-def test_the_readmes_shell():
+def test_the_readmes_shell(quick_command):
     Path("simulate").write_text('#!/bin/sh\necho "stress = 100"; echo "objective = $1"')
     Path("simulate").chmod(0o755)
     subprocess.run(["bash", "-euc", blocks("README.md", "sh")[-1]], check=True)

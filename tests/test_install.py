@@ -9,8 +9,6 @@ import sys
 from pathlib import Path
 from urllib.parse import urljoin
 
-import pytest
-
 from tests.support import ROOT
 from tests.web.support import Page, serving
 
@@ -19,8 +17,7 @@ def call(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_example_the_demo_and_the_page_run_from_an_installation(source, tmp_path):
+def test_an_example_the_demo_and_the_page_run_from_an_installation(tmp_path):
     copy, target, work = tmp_path / "copy", tmp_path / "site 100%", tmp_path / "work"
     for name in ("asktell", "storage", "migrations"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -30,14 +27,12 @@ def test_an_example_the_demo_and_the_page_run_from_an_installation(source, tmp_p
         [sys.executable, "-m", "pip"],
         ["--no-deps", "--no-build-isolation", "--no-index"],
     )
-    if source == "wheel":
-        call(*pip, "wheel", *offline, copy)
-        (package,) = Path().glob("*.whl")
-    else:
-        git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org"]
-        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Copy"]):
-            call(*git, *step)
-        package = f"git+{copy.as_uri()}"
+    # By way of git, so that a file which is ignored goes missing too.
+    git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Copy"]):
+        call(*git, *step)
+    call(*pip, "wheel", *offline, f"git+{copy.as_uri()}")
+    (package,) = Path().glob("*.whl")
     call(*pip, "install", *offline, "--target", target, package)
     sources = {str(path.relative_to(copy)) for path in copy.glob("[asm]*/**/*.py")}
     for name in [*sources, "py.typed"]:

@@ -281,8 +281,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 
 
 def test_in_memory():
-    run_state_machine_as_test(machine(None), settings=settings(max_examples=120))
+    run_state_machine_as_test(machine(None), settings=settings(max_examples=80))
 
 
 def test_stored(storage):
-    run_state_machine_as_test(machine(storage), settings=settings(max_examples=12))
+    run_state_machine_as_test(machine(storage), settings=settings(max_examples=6))

@@ -114,7 +114,7 @@ def test_bad_choices_are_refused(values):
 
 
 def test_a_campaign_gains_a_variable_and_turns_to_it(storage):
-    opt = ALTOptimizer((0, 1), x_label="v", x_unit="K", storage=storage)
+    opt = ALTOptimizer((0, 1), x_label="v", x_unit="K", method="alt-plus", storage=storage)
     drive(opt, lambda x: abs(x - 0.3)).enqueue(0.5)
     at, new = opt.best.x, {"v": (0, 1), "metal": Choice(["Pd"])}
     with pytest.raises(InvalidArgumentError, match="'metal' is new"):

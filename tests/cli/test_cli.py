@@ -1,4 +1,4 @@
-"""The installed command, end to end."""
+"""The command, end to end."""
 
 import math
 import os
@@ -10,17 +10,17 @@ import pytest
 
 from asktell import ALTOptimizer
 from asktell._cli.base import cli
-from tests.support import asktell, asktell_json
+from tests.support import asktell, asktell_json, installed
 
 
 def test_demo_solves_problem_6_and_ask_then_exits_3():
-    demo = asktell("demo")
+    demo = installed("demo")
     assert "converged" in demo.stdout and "trial 9: x = " in demo.stderr
     long = re.compile(r"[1-9](\.?\d){6}")
     assert not long.search(demo.stdout + demo.stderr.split("The campaign is in")[0])
     assert long.search(asktell("best", "demo.db").stdout)
     assert asktell_json("best", "demo.db")["x"] == pytest.approx(1.2 * math.pi, abs=5e-4)
-    assert asktell("ask", "demo.db", status=3).stdout == ""
+    assert installed("ask", "demo.db", status=3).stdout == ""
     status = asktell_json("status", "demo.db")
     assert status["evaluations"] == sum(s["index"] * s["trials"] for s in status["stages"])
     assert (len(status["feasible"]), status["promising"]) == (2, [])
@@ -121,7 +121,7 @@ def test_every_command_has_an_example():
 
 def test_ask_imports_no_heavy_library():
     def loaded(*words):
-        log = asktell(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+        log = installed(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
         return set(re.findall(r"\| +(\w+)", log))
 
     ALTOptimizer((0, 1), storage="c.db").close()

@@ -13,29 +13,30 @@ from asktell import ALTOptimizer, AskTellWarning
 from tests.run.test_run import HANGS, all_gone, start, started, states
 from tests.support import wait_until
 
+PLACES = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
 
 @pytest.fixture(params=[3, 0], ids=["dask reschedules", "dask gives up"])
 def cluster(request):
-    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": request.param}),
-        LocalCluster(n_workers=2, threads_per_worker=1, **places) as running,
+        LocalCluster(n_workers=2, threads_per_worker=1, **PLACES) as running,
     ):
         yield running
 
 
-@pytest.mark.parametrize("cluster", [3], indirect=True)
-def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(cluster, monkeypatch):
+def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
     monkeypatch.setattr("asktell._run.cluster.LOOK_SECONDS", 0.0)
-    cluster.scale(0)
-    with cluster.get_client() as client:
-        wait_until(lambda: not client.nthreads())
-        with pytest.raises(AskTellWarning, match="no workers"):
-            asktell.run(ALTOptimizer((0, 1)), abs, executor=client.get_executor())
+    with (
+        LocalCluster(n_workers=0, **PLACES) as cluster,
+        cluster.get_client() as client,
+        pytest.raises(AskTellWarning, match="no workers"),
+    ):
+        asktell.run(ALTOptimizer((0, 1)), abs, executor=client.get_executor())
 
 
 def test_a_lost_worker_is_not_a_failed_point(cluster):
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     runner = start(HANGS, "--dask", cluster.scheduler_address, "--give-up-after", 0)
     pids = started(2)
     psutil.Process(pids[0]).parent().kill()
@@ -48,7 +49,7 @@ def test_a_lost_worker_is_not_a_failed_point(cluster):
 
 @pytest.mark.parametrize("cluster", [3], indirect=True)
 def test_ctrl_c_ends_the_commands_on_the_workers(cluster):
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     runner = start(HANGS, "--dask", cluster.scheduler_address)
     pids = started(2)
     runner.send_signal(signal.SIGINT)
@@ -59,8 +60,8 @@ def test_ctrl_c_ends_the_commands_on_the_workers(cluster):
 
 @pytest.mark.parametrize("cluster", [3], indirect=True)
 def test_a_scheduler_that_goes_away_fails_no_point(cluster, monkeypatch):
-    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "5s")
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "2s")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     runner = start(HANGS, "--dask", cluster.scheduler_address, "--give-up-after", 0)
     started(2)
     cluster.close()

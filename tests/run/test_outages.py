@@ -27,17 +27,30 @@ from tests.run.test_run import HANGS, VEE, all_gone, shell, start, started, stat
 from tests.support import asktell as command
 from tests.support import wait_until
 
-LICENSED = f"[ $1 -ge 4 ] && touch expired; [ -e expired -a ! -e renewed ] && exit 9; {VEE}"
+LICENSED = f"[ $1 -ge 4 ] && touch expired; [ -e expired -a ! -e renewed ] && exit 7; {VEE}"
+# The command, with short waits for a lock and between checks of the simulator.
+IMPATIENT = """
+from asktell._cli import main
+from asktell._run import doubts, driver
+driver._LOCK_SECONDS, driver._POLL_SECONDS, doubts._PAUSES = 0.3, 0.1, (0.1, 300.0)
+main()
+"""
+
+
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    monkeypatch.setattr("asktell._run.driver._POLL_SECONDS", 0.1)
+    monkeypatch.setattr("asktell._run.doubts._PAUSES", (0.1, 300.0))
 
 
 def runner(*arguments):
-    words = ["asktell", "run", *map(str, arguments)]
+    words = [sys.executable, "-c", IMPATIENT, "run", *map(str, arguments)]
     return subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
 @pytest.mark.parametrize(("workers", "budget"), [(1, None), (3, None), (1, 4)])
 def test_an_expired_licence_fails_no_point(workers, budget):
-    opt = ALTOptimizer((0, 1), max_trials=budget, storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=budget, storage="c.db")
     arguments = ["run", "c.db", "--workers", workers, "--", *shell(LICENSED)]
     assert "has stopped working" in command(*arguments, status=1).stderr
     assert set(states(opt)) == {"complete", "discarded"} and len(opt.trials) < 16 and not opt.done
@@ -62,7 +75,7 @@ def test_an_outage_of_the_last_stage_is_not_hidden_by_violations():
 
 
 def test_it_waits_for_the_simulator_if_asked():
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     with runner("c.db", "--wait", "5m", "--", *shell(LICENSED)) as run:
         assert any("Waiting for it" in line for line in run.stderr)
         Path("renewed").touch()
@@ -79,7 +92,7 @@ def test_a_failing_region_is_no_outage():
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_failures_just_before_an_interruption_do_not_stand(number):
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     first = start(f"[ $1 = 6 ] && {{ {HANGS}; }}; {LICENSED}")
     started(1)
     first.send_signal(number)
@@ -110,27 +123,27 @@ def test_a_full_log_disk_costs_no_result():
 
 @pytest.mark.parametrize("whole_job", [True, False])
 def test_time_spent_suspended_is_not_time_spent(whole_job):
-    opt = ALTOptimizer((0, 1), max_trials=1, storage="c.db")
-    run = start(HANGS, "--timeout", 3, "--give-up-after", 0)
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1, storage="c.db")
+    run = start(HANGS, "--timeout", 2, "--give-up-after", 0)
     pids = [started(1)[0], *[run.pid] * whole_job]
     for number in (signal.SIGSTOP, signal.SIGCONT):
         for pid in pids:
             os.kill(pid, number)
-        time.sleep(3.5 * (number == signal.SIGSTOP))
+        time.sleep(2.3 * (number == signal.SIGSTOP))
     Path("go").touch()
     assert run.wait(60) == 0 and states(opt) == ["complete"]
 
 
 def test_no_trial_starts_that_would_end_too_late():
-    opt = ALTOptimizer((0, 1), storage="c.db")
-    done = command("run", "c.db", "--stop-after", "3s", "--", *shell(f"sleep 2; {VEE}"))
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
+    done = command("run", "c.db", "--stop-after", "1s", "--", *shell(f"sleep 0.6; {VEE}"))
     assert states(opt) == ["complete"] and "time is up" in done.stderr
-    asktell.run(opt, shell(VEE), stop_after=timedelta(seconds=1.5))
+    asktell.run(opt, shell(VEE), stop_after=timedelta(seconds=0.5))
     assert len(opt.trials) == 1
 
 
 def test_a_signal_is_heard_while_the_database_is_locked_and_the_result_is_kept(storage):
-    opt = ALTOptimizer((0, 1), max_trials=1, storage=storage)
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1, storage=storage)
     is_sqlite = "://" not in storage
     with runner(storage, "--", *shell(HANGS)) as run:
         started(1)
@@ -145,11 +158,11 @@ def test_a_signal_is_heard_while_the_database_is_locked_and_the_result_is_kept(s
 
 
 def test_a_deleted_database_is_written_out_whole():
-    ALTOptimizer((0, 1), storage="c.db")
+    ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     with runner("c.db", "--", *shell(f"[ $1 = 4 ] && rm c.db; {VEE}")) as run:
         said = next(line for line in run.stderr if "deleted" in line)
         run.kill()
-    opt = ALTOptimizer((0, 1), storage="new.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="new.db")
     command("import", "new.db", re.search(r"written out in (\S+\.csv)", said)[1])
     assert [t.value for t in opt.trials] == pytest.approx([abs(t.x - 0.3) for t in opt.trials])
     assert len(opt.trials) == 4
@@ -168,7 +181,7 @@ asktell.run(asktell.ALTOptimizer.load("c.db"), simulate)
 
 @pytest.mark.parametrize("twice", [False, True])
 def test_ctrl_c_keeps_a_functions_result_unless_it_comes_twice(twice):
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     with subprocess.Popen([sys.executable, "-c", FUNCTION], stderr=subprocess.PIPE) as run:
         wait_until(Path("began").exists)
         run.send_signal(signal.SIGINT)
@@ -188,7 +201,7 @@ def deadly(x):
 
 
 def test_a_point_that_ends_its_worker_is_named_and_then_failed():
-    opt, errors = ALTOptimizer((0, 1)), []
+    opt, errors = ALTOptimizer((0, 1), method="alt-plus"), []
     opt.enqueue(0.9)
     opt.enqueue(0.8)
     opt.enqueue(0.7)
@@ -217,13 +230,13 @@ def elsewhere(opt, owner):
 
 
 def test_a_runner_whose_clock_is_behind_is_alive_until_it_falls_silent(monkeypatch):
-    monkeypatch.setattr(owners, "WATCHED_SECONDS", 1.5)
+    monkeypatch.setattr(owners, "WATCHED_SECONDS", 1.0)
     opt, ran = ALTOptimizer((0, 1), max_trials=1, storage="c.db"), []
     beat = elsewhere(ALTOptimizer.load("c.db"), "elsewhere:1 1 0 abc")
     (
         thread := threading.Thread(target=asktell.run, args=(opt, lambda x: ran.append(x) or 1))
     ).start()
-    for _ in range(40):
+    for _ in range(16):
         beat()
         time.sleep(0.1)
     assert not ran

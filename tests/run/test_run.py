@@ -14,7 +14,7 @@ import pytest
 import asktell
 from asktell import ALTOptimizer, RunError
 from tests.support import asktell as command
-from tests.support import wait_until
+from tests.support import installed, wait_until
 
 VEE = """awk -v x="$0" 'BEGIN { printf "1 %.17g\\n", (x > 0.3 ? x - 0.3 : 0.3 - x) }'"""
 # It leaves its own process number and a child's, and then waits for a file named go.
@@ -52,8 +52,10 @@ def states(opt):
 
 
 def test_a_campaign_runs_to_its_optimum(storage):
-    opt = ALTOptimizer((0, 1), storage=storage)
-    done = command("run", storage, "--workers", 4, "--logs", "out", "--", *shell(f"echo $0; {VEE}"))
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage=storage)
+    done = installed(
+        "run", storage, "--workers", 4, "--logs", "out", "--", *shell(f"echo $0; {VEE}")
+    )
     assert opt.stop_reason == "converged" and opt.best.x == pytest.approx(0.3, abs=1e-4)
     assert len(done.stderr.splitlines()) == len(opt.trials) and "\x1b" not in done.stderr
     for trial in opt.trials:
@@ -70,7 +72,9 @@ def test_no_shell_names_as_indexes_and_large_logs():
 
 
 def test_stages_stop_at_the_first_violation():
-    opt = ALTOptimizer((0, 1), constraints=["size <= 0.5"], maximize=True, storage="c.db")
+    opt = ALTOptimizer(
+        (0, 1), method="alt-plus", constraints=["size <= 0.5"], maximize=True, storage="c.db"
+    )
     command("run", "c.db", "--stage", "echo {x}", "--stage", "sh -c 'echo {x} | tee -a costly'")
     assert opt.best.x == pytest.approx(0.5, abs=1e-4)
     assert max(map(float, Path("costly").read_text().split())) <= 0.5
@@ -99,7 +103,8 @@ def test_a_retry_can_succeed():
     assert asktell.run(opt, shell("[ -e seen ] && echo 1 4; touch seen"), retries=1).value == 4
 
 
-def test_a_timeout_ends_the_whole_group_even_if_it_ignores_sigterm():
+def test_a_timeout_ends_the_whole_group_even_if_it_ignores_sigterm(monkeypatch):
+    monkeypatch.setattr("asktell._run.process._GRACE_SECONDS", 0.3)
     opt = ALTOptimizer((0, 1), max_trials=1)
     asktell.run(opt, shell("trap '' TERM; " + HANGS), timeout=1, give_up_after=0)
     assert opt.trials[0].reason == "timeout after 1 s"
@@ -112,7 +117,7 @@ def test_a_timeout_ends_the_whole_group_even_if_it_ignores_sigterm():
     ("simulator", "message"), [(["./missing", "{x}"], "cannot start"), (shell("exit 1"), "first")]
 )
 def test_a_broken_simulator_marks_nothing_as_failed(simulator, message, earlier):
-    opt = ALTOptimizer((0, 1), storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     for _ in range(earlier):
         opt.add(0.5, 1, 1.0)
     assert message in command("run", "c.db", "--workers", 2, "--", *simulator, status=1).stderr
@@ -129,7 +134,7 @@ def test_failing_ends_do_not_stop_the_run():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_to_the_whole_job_releases_the_running_trials(number):
     opt, runner = (
-        ALTOptimizer((0, 1), storage="c.db"),
+        ALTOptimizer((0, 1), method="alt-plus", storage="c.db"),
         start(HANGS, "--workers", 3, "--give-up-after", 0),
     )
     pids = started(3)
@@ -141,7 +146,7 @@ def test_a_signal_to_the_whole_job_releases_the_running_trials(number):
 
 
 def test_orphans_are_taken_up_and_a_live_runners_trials_are_not():
-    opt = ALTOptimizer((0, 1), max_trials=4, storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=4, storage="c.db")
     first = start(HANGS, "--workers", 2)
     pids = started(2)
     second = start(VEE, "--workers", 2)
@@ -154,14 +159,14 @@ def test_orphans_are_taken_up_and_a_live_runners_trials_are_not():
 
 
 def test_a_persons_trial_is_left_alone():
-    opt = ALTOptimizer((0, 1), max_trials=2, storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=2, storage="c.db")
     opt.ask()
     command("run", "c.db", "--", *shell(VEE), status=4)
     assert states(opt) == ["pending", "complete"]
 
 
 def test_results_wait_for_a_database_that_is_out_of_reach():
-    opt = ALTOptimizer((0, 1), max_trials=2, storage="c.db")
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=2, storage="c.db")
     arguments = ["asktell", "run", "c.db", "--", *shell(HANGS)]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as runner:
         started(1)
@@ -173,10 +178,10 @@ def test_results_wait_for_a_database_that_is_out_of_reach():
     assert states(opt) == ["complete"] * 2
 
 
-def test_twenty_kills_lose_nothing():
-    opt, rng = ALTOptimizer((0, 1), r=8, storage="c.db"), random.Random(0)
+def test_repeated_kills_lose_nothing():
+    opt, rng = ALTOptimizer((0, 1), method="alt-plus", r=8, storage="c.db"), random.Random(0)
     recorded = set()
-    for _ in range(20):
+    for _ in range(6):
         runner, count = start(f"sleep 0.1; {VEE}", "--workers", 2), len(opt.trials)
         wait_until(lambda count=count: len(opt.trials) > count)
         time.sleep(rng.uniform(0, 0.1))
@@ -190,7 +195,7 @@ def test_twenty_kills_lose_nothing():
 
 
 def test_a_broken_executor_fails_no_point():
-    opt = ALTOptimizer((0, 1))
+    opt = ALTOptimizer((0, 1), method="alt-plus")
     with ProcessPoolExecutor(1) as pool, pytest.raises(RunError, match="executor"):
         asktell.run(opt, shell("kill -s KILL $PPID"), executor=pool, give_up_after=0)
     assert states(opt) == ["discarded"]

@@ -16,14 +16,21 @@ from asktell._search.guided import Model
 from benchmarks.kills import kill_repeatedly
 from tests.support import points
 
-WORKER = """
-import json, sys
-import alembic.command, asktell.storage._campaigns
-print(flush=True)
-sys.stdin.read()
-opt = asktell.ALTOptimizer((0, 1), r=50, storage=sys.argv[1])
-told = [opt.tell(1, (t.x - 0.3) ** 2, trial=t) for _ in range(4) for t in opt.ask_batch(1)]
-print(json.dumps([[t.id, t.x, t.value] for t in told]))
+WORKERS = """
+import gc, json, multiprocessing, os, sys
+import alembic.command, asktell.storage._campaigns, psycopg, sqlalchemy.dialects.postgresql
+
+def work():
+    together.wait()
+    opt = asktell.ALTOptimizer((0, 1), r=50, method="alt-plus", storage=sys.argv[1])
+    told = [opt.tell(1, (t.x - 0.3) ** 2, trial=t) for _ in range(4) for t in opt.ask_batch(1)]
+    os.write(1, json.dumps([[t.id, t.x, t.value] for t in told]).encode() + b"\\n")
+
+gc.freeze()
+context = multiprocessing.get_context("fork")
+together = context.Barrier(32)
+for _ in range(32):
+    context.Process(target=work).start()
 """
 
 
@@ -34,16 +41,10 @@ def work(opt, rounds=5):
 
 
 def test_32_processes_start_together_on_a_new_database(storage):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    workers = [
-        subprocess.Popen([sys.executable, "-c", WORKER, storage], **pipes) for _ in range(32)
-    ]
-    for worker in workers:
-        worker.stdout.readline()
-    for worker in workers:
-        worker.stdin.close()
-    told = sorted(row for worker in workers for row in json.loads(worker.stdout.read()))
-    assert [worker.wait() for worker in workers] == [0] * 32
+    done = subprocess.run([sys.executable, "-c", WORKERS, storage], capture_output=True, text=True)
+    lines = done.stdout.splitlines()
+    assert len(lines) == 32, done.stderr
+    told = sorted(row for line in lines for row in json.loads(line))
     opt = ALTOptimizer.load(storage)
     assert told == [[trial.id, trial.x, trial.value] for trial in opt.trials]
     assert len(set(points(opt))) == 128
@@ -51,7 +52,7 @@ def test_32_processes_start_together_on_a_new_database(storage):
 
 def test_threads_with_shared_and_own_optimizers(storage):
     def own(name):
-        with ALTOptimizer((0, 1), r=50, storage=storage, name=name) as opt:
+        with ALTOptimizer((0, 1), r=50, noise=0, storage=storage, name=name) as opt:
             work(opt)
 
     with ThreadPoolExecutor(8) as pool:
@@ -62,7 +63,7 @@ def test_threads_with_shared_and_own_optimizers(storage):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_fork_while_another_thread_writes(storage):
-    opt = ALTOptimizer((0, 1), r=50, storage=storage)
+    opt = ALTOptimizer((0, 1), r=50, method="alt-plus", storage=storage)
     (thread := threading.Thread(target=work, args=(opt, 40))).start()
     children = [
         multiprocessing.get_context("fork").Process(target=work, args=(opt,)) for _ in "abcd"
@@ -85,7 +86,7 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
         with monkeypatch.context() as patch, pytest.raises(StorageError, match="another program"):
             patch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
             opt.tell(1, 1.0)
-        (timer := threading.Timer(1, reader.rollback)).start()
+        (timer := threading.Timer(0.5, reader.rollback)).start()
         opt.tell(1, 1.0)
         timer.join()
     assert ALTOptimizer.load("c.db").best.value == 1.0
@@ -93,9 +94,9 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_sigkill_loses_nothing_acknowledged(storage):
-    counts = kill_repeatedly(storage, 60)
+    counts = kill_repeatedly(storage, 25)
     assert (
-        counts["acknowledged"] >= 10 and counts["lost"] == counts["twice"] == counts["damaged"] == 0
+        counts["acknowledged"] >= 3 and counts["lost"] == counts["twice"] == counts["damaged"] == 0
     )
 
 

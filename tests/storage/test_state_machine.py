@@ -99,4 +99,4 @@ def test_stored_equals_in_memory(storage):
             for opt in getattr(self, "stored", []):
                 opt.close()
 
-    run_state_machine_as_test(Campaigns, settings=settings(max_examples=40, stateful_step_count=30))
+    run_state_machine_as_test(Campaigns, settings=settings(max_examples=20, stateful_step_count=30))

@@ -23,7 +23,8 @@ from tests.support import facts, sql
     ids=["guided", "alt-plus", "alt", "ibba"],
 )
 def test_reopening_after_every_call_changes_nothing(storage, settings):
-    settings = settings | {"max_trials": 80}
+    # Whether a search goes the same way to its end does not depend on the database.
+    settings = settings | {"max_trials": 8 if "://" in storage else 80}
     unbroken = finish(optimizer_for(PROBLEM_6, **settings), PROBLEM_6)
     for _ in unbroken.trials:
         with optimizer_for(PROBLEM_6, storage=storage, **settings) as opt:
@@ -116,7 +117,7 @@ def test_home_folder_url_and_chdir(tmp_path, monkeypatch):
 
 
 def test_a_copy_of_the_one_file_is_a_whole_backup():
-    opt = finish(optimizer_for(PROBLEM_6, storage="c.db"), PROBLEM_6)
+    opt = finish(optimizer_for(PROBLEM_6, method="alt-plus", storage="c.db"), PROBLEM_6)
     shutil.copy("c.db", "copy.db")
     assert ALTOptimizer.load("copy.db").trials == opt.trials
     assert sql("c.db", "PRAGMA journal_mode") == [("delete",)]
@@ -149,7 +150,7 @@ def test_someone_elses_database_is_refused(storage):
 
 @pytest.mark.parametrize("keep", [1, 50, 4096, 10_000, -4096, -1])
 def test_a_truncated_file_stays_untouched(keep):
-    finish(optimizer_for(PROBLEM_6, storage="c.db"), PROBLEM_6).close()
+    finish(optimizer_for(PROBLEM_6, method="alt-plus", storage="c.db"), PROBLEM_6).close()
     Path("c.db").write_bytes(cut := Path("c.db").read_bytes()[:keep])
     with pytest.raises(StorageError, match="damaged"):
         optimizer_for(PROBLEM_6, storage="c.db")

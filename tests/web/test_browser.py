@@ -15,6 +15,10 @@ from tests.sheets.support import lab
 from tests.support import wait_until
 from tests.web.support import serving
 
+# The pictures show a campaign that is well under way. The test needs only each kind of trial.
+SCREENSHOTS = os.environ.get("ASKTELL_SCREENSHOTS")
+TRIALS = 14 if SCREENSHOTS else 4
+
 
 class Browser(webdriver.Chrome):
     def one(self, selector):
@@ -49,11 +53,11 @@ class Browser(webdriver.Chrome):
             size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
             self.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
             assert self.execute_script("return document.documentElement.scrollWidth") <= width
-            if folder := os.environ.get("ASKTELL_SCREENSHOTS"):
-                self.save_screenshot(f"{folder}/{name}-{width}.png")
+            if SCREENSHOTS:
+                self.save_screenshot(f"{SCREENSHOTS}/{name}-{width}.png")
                 size["height"] = self.execute_script("return document.body.scrollHeight")
                 self.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-                self.save_screenshot(f"{folder}/{name}-{width}-whole.png")
+                self.save_screenshot(f"{SCREENSHOTS}/{name}-{width}-whole.png")
 
 
 @pytest.fixture
@@ -83,14 +87,17 @@ def test_a_whole_campaign(browser):
         browser.fill(unit_0="°C", constraints="pressure <= 5 bar\npurity >= 95%")
         browser.press("Add a setting")
         browser.fill(name_1="time", low_1="5", high_1="60", step_1="1", unit_1="min")
-        browser.fill(objective_label="yield", objective_unit="%", max_trials="14")
+        browser.fill(objective_label="yield", objective_unit="%", max_trials=str(TRIALS))
         browser.check_widths("create")
         browser.press("Create")
-        for number in range(1, 15):
+        told = []
+        for number in range(1, TRIALS + 1):
             browser.sees(f"Trial {number}: set")
             shown = browser.find_elements("css selector", ".point dd")
             heat, time = (float(each.text.split()[0]) for each in shown)
-            pressure, purity = heat / 12.5, 99.5 - time / 14
+            pressure = heat / 12.5 if SCREENSHOTS else 6 if number == 3 else 3
+            purity, gain = 99.5 - time / 14, 82 - (heat - 57) ** 2 / 40 - (time - 36) ** 2 / 50
+            told.append((heat, time, round(pressure if round(pressure, 1) > 5 else gain, 1)))
             browser.type(f"{pressure:.1f}".replace(".", ","))
             if round(pressure, 1) > 5:
                 browser.sees("The rest can be skipped")
@@ -100,15 +107,14 @@ def test_a_whole_campaign(browser):
                     lambda: browser.switch_to.active_element.get_attribute("id") == "stage-2"
                 )
                 browser.type(f"{purity:.1f} %")
-                if number == 12:
+                if number == TRIALS - 2:
                     wait_until(lambda: browser.one("#picture").get_property("naturalWidth"))
                     browser.check_widths("bench")
-                browser.type(Keys.TAB, f"{82 - (heat - 57) ** 2 / 40 - (time - 36) ** 2 / 50:.1f}")
+                browser.type(Keys.TAB, f"{gain:.1f}")
             browser.type(Keys.ENTER)
         browser.sees("the budget is spent")
         opt = ALTOptimizer.load("rig.db", "Coating")
-        assert [str(trial.state) for trial in opt.trials] == ["complete"] * 14
-        assert opt.best.value > 79
+        assert [(*trial.x.values(), trial.value) for trial in opt.trials] == told
 
         browser.one("#correct-1").click()
         browser.fill(note="first of the day")
@@ -119,7 +125,7 @@ def test_a_whole_campaign(browser):
         browser.fill(max_trials="30", high_0="90")
         browser.check_widths("settings")
         browser.press("Change")
-        browser.sees("Trial 15: set")
+        browser.sees(f"Trial {TRIALS + 1}: set")
         Path("more.csv").write_text("Temp;Time;Pressure;Purity;Yield\n85;30;6,8;;\n40;;;;\n")
         browser.one("#file").send_keys(str(Path("more.csv").absolute()))
         browser.press("Preview")

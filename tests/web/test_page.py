@@ -12,7 +12,7 @@ import pytest
 
 from asktell import ALTOptimizer, Choice
 from tests.sheets.support import HEADER, call, lab
-from tests.support import asktell, facts
+from tests.support import facts, installed
 from tests.web.support import Page, serving
 
 GOOD = {"value:pressure": "2,7 bar", "value:purity": "97.5", "value:objective": "61 %"}
@@ -258,9 +258,9 @@ def test_a_database_that_is_away_for_a_while():
 
 def test_what_stops_it_from_starting(monkeypatch):
     Path("text.db").write_text("no database" * 100)
-    assert "Error" in asktell("serve", "text.db", status=1).stderr
+    assert "Error" in installed("serve", "text.db", status=1).stderr
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        assert "cannot listen" in asktell("serve", "c.db", "--port", port, status=1).stderr
+        assert "cannot listen" in installed("serve", "c.db", "--port", port, status=1).stderr
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert 'pip install ".[web]"' in call("serve", "c.db", status=1)

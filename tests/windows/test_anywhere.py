@@ -91,8 +91,9 @@ def test_a_path_that_starts_with_two_slashes(tmp_path):
 
 def test_a_timeout_ends_the_commands_children():
     opt = ALTOptimizer((0, 1), max_trials=1)
-    asktell.run(opt, [sys.executable, "-c", HANGS, "{x}"], timeout=4, give_up_after=0)
-    assert opt.trials[0].reason == "timeout after 4 s"
+    seconds = 4 if sys.platform == "win32" else 1
+    asktell.run(opt, [sys.executable, "-c", HANGS, "{x}"], timeout=seconds, give_up_after=0)
+    assert opt.trials[0].reason == f"timeout after {seconds} s"
     assert eventually(lambda: all(map(is_gone, hung())))
 
 
