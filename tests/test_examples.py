@@ -73,7 +73,8 @@ def test_the_rankine_cycle():
     assert opt.best.x["fluid"] == "R1234ze(E)" and opt.best.value > 303 and len(opt.trials) < 200
 
 
-def test_dask_jobqueue_outlasts_its_jobs(slurm):
+def test_dask_jobqueue_outlasts_its_jobs(slurm, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "1s")
     loopback = socket.if_indextoname(1)
     command = [sys.executable, EXAMPLES / "jobqueue.py", loopback]
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)

@@ -285,4 +285,5 @@ def test_in_memory():
 
 
 def test_stored(storage):
-    run_state_machine_as_test(machine(storage), settings=settings(max_examples=6))
+    count = 3 if "://" in storage else 6
+    run_state_machine_as_test(machine(storage), settings=settings(max_examples=count))

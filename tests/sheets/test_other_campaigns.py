@@ -1,5 +1,6 @@
 """An export, imported into a campaign that has other limits or other stages."""
 
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,8 @@ OLD = "id,x,{},state,reason,asked_at,finished_at\n"
 TAIL = ",complete,,2026-01-01T10:00:00+00:00,2026-01-01T11:00:00+00:00\n"
 
 
-def exported(options="", *, by_name=True):
+@cache
+def _exported(options, by_name):
     source = lab("source.db", constraints=LIMITS)
     source.add(30, "yield", 70)
     source.add(35, "pressure", 5.5)
@@ -25,7 +27,12 @@ def exported(options="", *, by_name=True):
         )
     name = "out.xlsx" if "xlsx" in options else "out.csv"
     call("export", "source.db", "-o", name, *options.split())
-    return source, Path(name).read_bytes()
+    return source.copy(), Path(name).read_bytes()
+
+
+def exported(options="", *, by_name=True):
+    source, data = _exported(options, by_name)
+    return source.copy(), data
 
 
 def standings(opt):

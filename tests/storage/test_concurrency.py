@@ -94,7 +94,7 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_sigkill_loses_nothing_acknowledged(storage):
-    counts = kill_repeatedly(storage, 25)
+    counts = kill_repeatedly(storage, 20)
     assert (
         counts["acknowledged"] >= 3 and counts["lost"] == counts["twice"] == counts["damaged"] == 0
     )

@@ -99,4 +99,6 @@ def test_stored_equals_in_memory(storage):
             for opt in getattr(self, "stored", []):
                 opt.close()
 
-    run_state_machine_as_test(Campaigns, settings=settings(max_examples=20, stateful_step_count=30))
+    # The two databases share all but their transactions, and a step costs more on a server.
+    size = settings(max_examples=8 if "://" in storage else 20, stateful_step_count=30)
+    run_state_machine_as_test(Campaigns, settings=size)

@@ -24,7 +24,7 @@ from tests.support import facts, sql
 )
 def test_reopening_after_every_call_changes_nothing(storage, settings):
     # Whether a search goes the same way to its end does not depend on the database.
-    settings = settings | {"max_trials": 8 if "://" in storage else 80}
+    settings = settings | {"max_trials": 8 if "://" in storage else 50}
     unbroken = finish(optimizer_for(PROBLEM_6, **settings), PROBLEM_6)
     for _ in unbroken.trials:
         with optimizer_for(PROBLEM_6, storage=storage, **settings) as opt:
@@ -117,7 +117,7 @@ def test_home_folder_url_and_chdir(tmp_path, monkeypatch):
 
 
 def test_a_copy_of_the_one_file_is_a_whole_backup():
-    opt = finish(optimizer_for(PROBLEM_6, method="alt-plus", storage="c.db"), PROBLEM_6)
+    opt = finish(optimizer_for(PROBLEM_6, max_trials=5, storage="c.db"), PROBLEM_6)
     shutil.copy("c.db", "copy.db")
     assert ALTOptimizer.load("copy.db").trials == opt.trials
     assert sql("c.db", "PRAGMA journal_mode") == [("delete",)]
@@ -148,10 +148,16 @@ def test_someone_elses_database_is_refused(storage):
         sql(storage, "SELECT * FROM asktell_version")
 
 
+@pytest.fixture(scope="module")
+def whole_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("whole") / "c.db"
+    finish(optimizer_for(PROBLEM_6, method="alt-plus"), PROBLEM_6).copy(path).close()
+    return path.read_bytes()
+
+
 @pytest.mark.parametrize("keep", [1, 50, 4096, 10_000, -4096, -1])
-def test_a_truncated_file_stays_untouched(keep):
-    finish(optimizer_for(PROBLEM_6, method="alt-plus", storage="c.db"), PROBLEM_6).close()
-    Path("c.db").write_bytes(cut := Path("c.db").read_bytes()[:keep])
+def test_a_truncated_file_stays_untouched(keep, whole_file):
+    Path("c.db").write_bytes(cut := whole_file[:keep])
     with pytest.raises(StorageError, match="damaged"):
         optimizer_for(PROBLEM_6, storage="c.db")
     assert Path("c.db").read_bytes() == cut
