@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ProcessPoolExecutor
 from statistics import mean, median
 from typing import Any
 
 from benchmarks import lab
-from benchmarks.tables import arguments, markdown, publish
+from benchmarks.tables import arguments, in_parallel, markdown, publish
 
 _PLACES = (0.1234, 0.37, 0.5, 0.6543, 0.8123)
 _SUITES = {
@@ -29,16 +28,14 @@ _NOISY: list[tuple[str, int, str, dict[str, Any]]] = [
 ]
 
 
-def _solve(job: tuple[str, int, int, dict[str, Any]]) -> lab.LabRun:
-    name, position, seed, settings = job
+def _solve(name: str, position: int, seed: int, settings: dict[str, Any]) -> lab.LabRun:
     return lab.solve(_SUITES[name]()[position], seed, look_at=(12, 25), **settings)
 
 
 def _runs(name: str, seeds: int = 1, **settings: Any) -> list[lab.LabRun]:
     positions = range(len(_SUITES[name]()))
     jobs = [(name, position, seed, settings) for seed in range(seeds) for position in positions]
-    with ProcessPoolExecutor() as pool:
-        return list(pool.map(_solve, jobs))
+    return in_parallel(_solve, jobs)
 
 
 def main() -> None:

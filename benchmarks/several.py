@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from statistics import mean, median
 from typing import Any
 
@@ -13,7 +12,7 @@ from benchmarks.field_peers import cobyqa, optuna_gp
 from benchmarks.fields import BUDGET, FieldProblem, FieldRun, solve
 from benchmarks.lab import RIGHT
 from benchmarks.mixed import mixed
-from benchmarks.tables import arguments, markdown, publish
+from benchmarks.tables import Table, in_parallel, make_tables
 
 # Tuning used the seeds 1 and 2.
 _HELD_OUT = 100
@@ -30,18 +29,15 @@ _SUITES: dict[str, Callable[[], Sequence[FieldProblem]]] = {
     "published": lambda: CLASSICS,
     "every fifth": lambda: fields.from_file("several.json")[::5],
 }
-Table = tuple[list[str], list[list[Any]]]
-_POOL = ProcessPoolExecutor()
 
 
-def _one(job: tuple[Callable[..., FieldRun], str, int, dict[str, Any]]) -> FieldRun:
-    solver, suite, position, settings = job
+def _one(solver: Callable[..., FieldRun], suite: str, position: int, settings: Any) -> FieldRun:
     return solver(_SUITES[suite]()[position], **settings)
 
 
 def _runs(suite: str, solver: Callable[..., FieldRun] = solve, **settings: Any) -> list[FieldRun]:
     positions = range(len(_SUITES[suite]()))
-    return list(_POOL.map(_one, [(solver, suite, each, settings) for each in positions]))
+    return in_parallel(_one, [(solver, suite, each, settings) for each in positions])
 
 
 def _to_hit(run: FieldRun) -> float:
@@ -61,9 +57,10 @@ def exact() -> Table:
         stop = [
             f"{mean(r.gap <= RIGHT for r in runs):.0%}",
             f"{mean(r.trials / r.size for r in runs):.1f}",
+            f"{mean(r.stop_reason == 'stalled' for r in runs):.0%}",
         ]
         rows.append(
-            [suite, "guided", *_scores(runs), *(["", ""] if suite == "ten variables" else stop)]
+            [suite, "guided", *_scores(runs), *([""] * 3 if suite == "ten variables" else stop)]
         )
         others = {"COBYQA": _runs(suite, cobyqa, until_hit=True)}
         if suite == "mixed":
@@ -71,8 +68,9 @@ def exact() -> Table:
         elif suite != "ten variables":
             by_index = _runs(suite, until_hit=BUDGET, by_name=False)
             others = {"guided, told only index and value": by_index} | others
-        rows += [[suite, name, *_scores(each), "", ""] for name, each in others.items()]
-    return ["Suite", "Method", "Solved", "Median to hit", "Right at the stop", "Mean to stop"], rows
+        rows += [[suite, name, *_scores(each), "", "", ""] for name, each in others.items()]
+    at_the_stop = ["Right at the stop", "Mean to stop", "Stalled"]
+    return ["Suite", "Method", "Solved", "Median to hit", *at_the_stop], rows
 
 
 def noisy() -> Table:
@@ -126,17 +124,5 @@ def processor() -> Table:
     ]
 
 
-def main() -> None:
-    tables = {
-        each.__name__: each for each in (exact, noisy, simulators, published, workers, processor)
-    }
-    parser = arguments(__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(tables), help="the tables to make")
-    options = parser.parse_args()
-    with _POOL:
-        for name in options.only or tables:
-            publish(f"several {name}", markdown(*tables[name]()), write=options.write)
-
-
 if __name__ == "__main__":
-    main()
+    make_tables(__doc__, "several", exact, noisy, simulators, published, workers, processor)

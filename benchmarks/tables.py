@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import re
 from argparse import ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean, median
+from typing import Any
 
 from benchmarks.problem import TRIAL_CAP, Run
 
 DOCS = Path(__file__).parent.parent / "docs"
 SCORES = ["Solved", "Median trials to hit", "Mean trials to stop", "Mean evaluations"]
+Table = tuple[list[str], list[list[Any]]]
+
+
+def in_parallel(function: Callable[..., Any], jobs: Sequence[Sequence[Any]]) -> list[Any]:
+    """The function's result for each job's arguments, using every core."""
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(function, *zip(*jobs, strict=True)))
 
 
 def arguments(about: str | None) -> ArgumentParser:
@@ -51,3 +60,13 @@ def publish(name: str, table: str, *, write: bool) -> None:
         if count != 1:
             raise SystemExit(f"{page} needs one line <!-- {name} -->")
         page.write_text(text, "utf-8")
+
+
+def make_tables(about: str | None, prefix: str, *makers: Callable[[], Table]) -> None:
+    """Publish each table under its maker's name, or those that `--only` names."""
+    tables: Mapping[str, Callable[[], Table]] = {each.__name__: each for each in makers}
+    parser = arguments(about)
+    parser.add_argument("--only", nargs="+", choices=list(tables), help="the tables to make")
+    options = parser.parse_args()
+    for name in options.only or tables:
+        publish(f"{prefix} {name}", markdown(*tables[name]()), write=options.write)

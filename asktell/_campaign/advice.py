@@ -9,7 +9,7 @@ from attrs import frozen
 
 from asktell._campaign.limits import OBJECTIVE
 from asktell._campaign.named import Named
-from asktell._campaign.records import X
+from asktell._campaign.records import AnyTrial, X
 from asktell._campaign.results import objective_key
 from asktell._campaign.space import plain
 from asktell._campaign.state import Campaign
@@ -56,18 +56,21 @@ class _ByStage(Named[Prediction]):
             raise KeyError(name)
         return next(reversed(self.values()))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ByStage, (dict(self),)
+
 
 @frozen
 class Noise:
-    """A stage's noise, and the point and value of any reading that was left out as wild."""
+    """A stage's noise, and the trials whose readings of it are left out as slips."""
 
     stage: int
     sd: float
-    wild: tuple[Any, float] | None
+    slips: list[AnyTrial]
 
 
 def recommendation(campaign: Campaign) -> Recommendation[Any] | None:
-    if not campaign.feasible or (advice := campaign.search.advice) is None:
+    if not campaign.feasible or (advice := campaign.search.model.advice) is None:
         return None
     low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
     return Recommendation(
@@ -82,7 +85,8 @@ def recommendation(campaign: Campaign) -> Recommendation[Any] | None:
 
 def curve(campaign: Campaign, index: int, places: Any) -> Any:
     """Rows of a stage's expected value, and the lower and upper end of its band, at some places."""
-    rows = campaign.search.forecast(index - 1, np.asarray(places, dtype=float))
+    points = np.asarray(places, dtype=float).reshape(-1, len(campaign.frame.ranges))
+    rows = campaign.search.model.forecast(index - 1, points)
     is_turned = campaign.settings.maximize and index > campaign.settings.n_constraints
     return -rows[[0, 2, 1]] if is_turned else rows
 
@@ -95,7 +99,7 @@ def importance(campaign: Campaign) -> dict[str, float]:
     names = campaign.space.free
     if not campaign.has_several or len(campaign.feasible) <= 2 * len(names):
         return {}
-    if (shares := campaign.wide_search.effects(campaign.settings.n_constraints)) is None:
+    if (shares := campaign.search.model.effects(campaign.settings.n_constraints)) is None:
         return {}
     return dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))
 
@@ -111,8 +115,7 @@ def noise_found(campaign: Campaign) -> list[Noise]:
     """For each stage that is taken to be noisy, and has values."""
     if not campaign.counted:
         return []
-    found = []
-    for stage, sd, wild in campaign.search.noise():
-        sign = campaign.sign if stage == campaign.settings.n_constraints else 1
-        found.append(Noise(stage + 1, sd, wild and (campaign.frame.point(wild[0]), sign * wild[1])))
-    return found
+    return [
+        Noise(stage + 1, sd, [campaign.trials[each - 1] for each in slips])
+        for stage, sd, slips in campaign.search.model.noise()
+    ]

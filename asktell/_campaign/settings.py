@@ -127,7 +127,7 @@ def frame_of(settings: Settings, space: Space) -> Line | Field:
     if not (free := space.free):
         raise InvalidArgumentError("every variable is fixed, so there is nothing to search.")
     if len(free) == 1:
-        return Line(space)
+        return Line(space, settings.eps)
     if settings.method != "guided":
         raise InvalidArgumentError(
             f"method {settings.method!r} searches one variable, not {len(free)} "
@@ -141,7 +141,7 @@ def check_together(settings: Settings) -> Settings:
     """The settings, if they make sense as a whole."""
     frame, stages = frame_of(settings, Space(settings)), settings.n_constraints + 1
     if isinstance(frame, Field):
-        if frame.box.is_empty:
+        if frame.search_space.is_empty:
             raise InvalidArgumentError("no point within the variables' ranges meets require.")
     elif settings.method == "ibba" and isinstance(frame.domain, Choice):
         raise InvalidArgumentError("method 'ibba' needs a range: a Choice has no slopes to bound.")

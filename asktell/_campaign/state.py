@@ -21,7 +21,7 @@ from asktell._campaign.records import (
 )
 from asktell._campaign.settings import frame_of
 from asktell._campaign.space import Space
-from asktell._search import AnySearch, Search, WideSearch
+from asktell._search import Search
 
 
 @define
@@ -34,7 +34,7 @@ class Campaign:
     queue: tuple[Any, ...]
     last_event: AnyEvent
     _geometry: tuple[Space, Line | Field] | None = field(default=None, kw_only=True)
-    _search: AnySearch | None = field(default=None, kw_only=True)
+    _search: Search | None = field(default=None, kw_only=True)
 
     @staticmethod
     def of(whole: Changes) -> Campaign:
@@ -69,7 +69,7 @@ class Campaign:
         return self._placed()[1]
 
     @property
-    def search(self) -> AnySearch:
+    def search(self) -> Search:
         """The search method's view of the trials."""
         if self._search is None:
             self._search = self.frame.search(self.settings, self.trials, self.budget_left)
@@ -86,20 +86,6 @@ class Campaign:
         frame = self.frame
         assert isinstance(frame, Line)
         return frame
-
-    @property
-    def line_search(self) -> Search:
-        """The search, where it is of one variable."""
-        search = self.search
-        assert isinstance(search, Search)
-        return search
-
-    @property
-    def wide_search(self) -> WideSearch:
-        """The search, where it is of several."""
-        search = self.search
-        assert isinstance(search, WideSearch)
-        return search
 
     def in_state(self, state: TrialState) -> list[AnyTrial]:
         """The trials in one state, in the order asked."""
@@ -162,7 +148,7 @@ class Campaign:
         if self.sign * (best.value or 0.0) > self.sign * target:
             return False
         # One lucky reading does not reach it.
-        advice = self.search.advice if self.settings.method == "guided" else None
+        advice = self.search.model.advice if self.settings.method == "guided" else None
         return advice is None or advice.value <= self.sign * target
 
     @property
@@ -172,7 +158,9 @@ class Campaign:
         if self.on_target:
             return StopReason.TARGET
         if not self.queue and not self.search.propose(1):
-            return StopReason.NO_FEASIBLE_POINT if self.best is None else StopReason.CONVERGED
+            if self.best is None:
+                return StopReason.NO_FEASIBLE_POINT
+            return StopReason.STALLED if self.search.has_stalled else StopReason.CONVERGED
         return None if self.budget_left else StopReason.BUDGET
 
     @property

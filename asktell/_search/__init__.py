@@ -1,42 +1,42 @@
-"""The search methods. They see numbers only, and no I/O happens in this package."""
+"""The search methods. They see numbers only, and no I/O happens in this package.
 
-from typing import TypeAlias
+problem, search     what a search is given, and the one class that a campaign talks to
+space/              what may be asked
+model/              what the trials say of each outcome
+acquisition/        what a trial at each point is worth
+policy/             what to ask for next, and when to stop
+recommend           the setting to use, and what to expect there
+guided, constants   those parts put together, and the numbers that tune them
+lipschitz/, line    alt, ibba and alt-plus, and what they share with guided along one variable
+"""
 
-from asktell._search.axis import grid_point
-from asktell._search.box import Box
-from asktell._search.rounding import as_rounded
-from asktell._search.search import Search
-from asktell._search.task import (
-    Advice,
-    Evidence,
+from asktell._search.problem import (
     Inequality,
+    Observations,
     Origin,
     Place,
-    Proposal,
+    Problem,
     Range,
     Stage,
-    Task,
     Word,
 )
-from asktell._search.wide import WideSearch
-
-AnySearch: TypeAlias = Search | WideSearch
+from asktell._search.search import Search
+from asktell._search.space.axis import grid_point
+from asktell._search.space.rounding import as_rounded
+from asktell._search.space.search_space import SearchSpace, interpolate
 
 __all__ = [
-    "Advice",
-    "AnySearch",
-    "Box",
-    "Evidence",
     "Inequality",
+    "Observations",
     "Origin",
     "Place",
-    "Proposal",
+    "Problem",
     "Range",
     "Search",
+    "SearchSpace",
     "Stage",
-    "Task",
-    "WideSearch",
     "Word",
     "as_rounded",
     "grid_point",
+    "interpolate",
 ]

@@ -9,7 +9,7 @@ from attrs import asdict
 
 from asktell._campaign.advice import Recommendation, importance, noise_found, recommendation
 from asktell._campaign.records import Origin, StopReason, TrialState
-from asktell._campaign.results import stage_name, stage_unit
+from asktell._campaign.results import stage_name, stage_unit, stage_value
 from asktell._campaign.state import Campaign
 from asktell._campaign.text import brief, exact, plural, some, with_unit
 
@@ -37,7 +37,7 @@ def ends_of_ranges(campaign: Campaign, advice: Recommendation[Any]) -> dict[str,
     """The searched variables that the recommendation has at their "lower" or "upper" end."""
     frame, found = campaign.frame, {}
     for name, span, place in zip(
-        campaign.space.free, frame.ranges, frame.coordinates(advice.x), strict=True
+        campaign.space.free, frame.ranges, frame.place(advice.x), strict=True
     ):
         is_last = place + (span.step or 0.0) * (1 - 1e-6) >= span.high
         if span.ordered and (place == span.low or is_last):
@@ -83,7 +83,7 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
 
 
 def noise_words(campaign: Campaign) -> list[str]:
-    """What is known of the noise, and of wild readings."""
+    """What is known of the noise, and of slips."""
     settings, found = campaign.settings, noise_found(campaign)
     if not found:
         if settings.noise:
@@ -96,10 +96,13 @@ def noise_words(campaign: Campaign) -> list[str]:
     if settings.method != "guided":
         lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
     for each in found:
-        if each.wild:
-            x, value = each.wild
+        for trial in each.slips:
+            value = stage_value(settings, trial.measured, each.stage) or 0.0
             reading = f"{stage_name(settings, each.stage)} = {brief(value)}"
-            lines.append(f"The reading {reading} at {campaign.space.words(x)} is left out as wild.")
+            lines.append(
+                f"Trial {trial.id} looks like a slip: {reading} at {campaign.space.words(trial.x)} "
+                "is left out as wild."
+            )
     return lines
 
 
@@ -140,8 +143,23 @@ def _converged(campaign: Campaign) -> str:
         return f"no trial is likely to gain anything, as {rounded}"
     if campaign.has_several:
         gain = f"more than {gain}" if settings.tolerance else "anything worth having"
-        return f"no trial is likely to gain {gain}, near the best point or elsewhere"
+        return (
+            f"no trial near the best point is likely to gain {gain}. None found better elsewhere, "
+            "though a narrow valley can be missed: a larger r looks longer"
+        )
     return f"the best point is found to within {within}, and no gap is likely to hide a better one"
+
+
+def _stalled(campaign: Campaign) -> str:
+    if noise_found(campaign):
+        return (
+            "the recommendation is still uncertain, and improves too slowly to go on unasked. "
+            "To go on, raise r, or set the tolerance to the smallest gain that matters"
+        )
+    return (
+        "the latest trials gained nothing, but the best point is not shown to be an optimum. "
+        "Narrow the ranges round it, declare noise if values scatter, or raise r to go on"
+    )
 
 
 def _purpose(campaign: Campaign) -> str:
@@ -158,7 +176,7 @@ def state_name(campaign: Campaign) -> str:
     """Where the campaign stands, in a word or two."""
     if (reason := campaign.stop_reason) is None:
         return "running" if campaign.trials else "not started"
-    return "converged" if reason is StopReason.CONVERGED else "stopped"
+    return str(reason) if reason in (StopReason.CONVERGED, StopReason.STALLED) else "stopped"
 
 
 def state_words(campaign: Campaign) -> str:
@@ -170,6 +188,8 @@ def state_words(campaign: Campaign) -> str:
             why = _purpose(campaign)
         case StopReason.CONVERGED:
             why = _converged(campaign)
+        case StopReason.STALLED:
+            why = _stalled(campaign)
         case StopReason.BUDGET:
             why = "the budget is spent. Reconfigure max_trials to go on"
         case StopReason.TARGET:

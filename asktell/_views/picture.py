@@ -58,7 +58,7 @@ def _model(axes: Axes, campaign: Campaign, index: int) -> None:
     value, low, high = curve(campaign, index, places).clip(-LARGEST, LARGEST)
     bottom, top = axes.get_ylim()
     # Between two trials that never got to this stage, its curve would be a guess about nothing.
-    sites = campaign.line_search.sites
+    sites = campaign.search.sites
     value, low, high = np.where(
         np.interp(places, sites.x, sites.index >= index), [value, low, high], np.nan
     )
@@ -74,19 +74,19 @@ def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
     settings, colour = campaign.settings, colour_of(campaign, index)
     told = ((trial, stage_value(settings, trial.measured, index)) for trial in campaign.counted)
     shown = [(trial, value) for trial, value in told if value is not None and math.isfinite(value)]
-    for wild in (each.wild for each in noise_found(campaign) if each.stage == index and each.wild):
-        # It would squash the rest, so it is only marked at the top.
-        shown = [(trial, value) for trial, value in shown if (trial.x, value) != wild]
-        at = (_places(campaign, [wild[0]])[0], 0.97)
+    slips = {t.id for each in noise_found(campaign) if each.stage == index for t in each.slips}
+    # A slip would squash the rest, so it is only marked at the top.
+    for trial, value in (each for each in shown if each[0].id in slips):
         axes.annotate(
-            f"wild: {brief(wild[1])}",
-            at,
+            f"slip: {brief(value)}",
+            (_places(campaign, [trial.x])[0], 0.97),
             xycoords=("data", "axes fraction"),
             ha="center",
             va="top",
             size=8,
             c=FAILED,
         )
+    shown = [each for each in shown if each[0].id not in slips]
     values = np.array([value for _, value in shown], dtype=float).clip(-LARGEST, LARGEST)
     size = 4.5 if len(campaign.trials) < 500 else 1.5
     axes.plot(_places(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)

@@ -40,10 +40,10 @@ class Sections:
         self._centre = np.array(field.place(x) if x else field.middle)
 
     def _is_few(self, k: int) -> bool:
-        return bool(self._field.box.counts[k] <= _FEW or not self._field.ranges[k].ordered)
+        return bool(self._field.search_space.counts[k] <= _FEW or not self._field.ranges[k].ordered)
 
     def _places(self, k: int, count: int) -> Any:
-        span, box = self._field.ranges[k], self._field.box
+        span, box = self._field.ranges[k], self._field.search_space
         if self._is_few(k):
             return span.low + np.arange(box.counts[k]) * (span.step or 0.0)
         spaced = np.geomspace if span.log else np.linspace
@@ -57,10 +57,10 @@ class Sections:
         return points
 
     def _is_ruled_out(self, points: Any) -> Any:
-        chance = self._campaign.wide_search.feasibility(points)
+        chance = self._campaign.search.model.feasibility(points)
         # On a noisy limit the recommendation itself has even odds, and must not look ruled out.
         bar = min(0.5, self._advice.feasibility / 2) if self._advice else 0.5
-        return (chance < bar) | ~self._field.box.holds(points)
+        return (chance < bar) | ~self._field.search_space.contains(points)
 
     def _label(self, axes: Axes, side: str, k: int, *, named: bool = True) -> None:
         """Set up the x or the y axis for a variable."""

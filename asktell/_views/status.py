@@ -91,7 +91,7 @@ def trial_table(settings: Settings, trials: Sequence[AnyTrial]) -> list[list[str
 
 def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
     """Each run of feasible trials with nothing else between them, as places on the line."""
-    sites, found = campaign.line_search.sites, []
+    sites, found = campaign.search.sites, []
     points = zip(sites.x.tolist(), sites.index > campaign.settings.n_constraints, strict=True)
     for feasible, run in groupby(points, key=lambda point: point[1]):
         xs = [x for x, _ in run]
@@ -103,12 +103,12 @@ def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
 
 
 def _as_values(campaign: Campaign, stretches: Sequence[tuple[float, float]]) -> list[Any]:
-    return [tuple(map(campaign.line.value, ends)) for ends in stretches]
+    return [tuple(campaign.line.value(0, end) for end in ends) for ends in stretches]
 
 
 def _promising(campaign: Campaign) -> list[Any]:
     if campaign.line.range.ordered:
-        return _as_values(campaign, campaign.line_search.promising())
+        return _as_values(campaign, campaign.search.promising())
     tried = {trial.x[campaign.line.name] for trial in campaign.counted}
     tried |= {trial.x[campaign.line.name] for trial in campaign.in_state(TrialState.FAILED)}
     return [(each, each) for each in campaign.line.levels if each not in tried]

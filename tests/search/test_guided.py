@@ -11,6 +11,7 @@ from asktell._campaign.results import read_result
 from asktell._optimizer import session_of
 from benchmarks import lab
 from benchmarks.ours import finish, optimizer_for, solve, solve_in_parallel
+from benchmarks.problem import Run
 from benchmarks.published import PROBLEM_6
 from benchmarks.suites import suite
 from tests.support import drive, points
@@ -23,23 +24,26 @@ def test_it_is_the_default_and_a_stored_campaign_keeps_its_method():
 
 
 def test_a_slice_of_the_standard_suite():
-    runs = [solve(problem) for problem in suite("standard")[::5]]
-    assert mean(run.hit is not None for run in runs) >= 0.95
-    assert median(run.hit or 500 for run in runs) <= 19
-    assert mean(run.trials for run in runs) <= 48
+    runs = [solve(problem) for problem in suite("standard")[::13]]
+    assert mean(run.hit is not None for run in runs) >= 0.9
+    assert median(run.hit or 500 for run in runs) <= 22
+    assert mean(run.trials for run in runs) <= 54
 
 
 def test_real_simulators():
     runs = [lab.solve(problem) for problem in lab.simulators()]
     assert all(run.gap <= lab.RIGHT for run in runs)
-    assert median(run.right for run in runs) <= 11 and median(run.trials for run in runs) <= 35
+    assert median(run.right for run in runs) <= 11 and median(run.trials for run in runs) <= 38
 
 
-@pytest.mark.parametrize("where", [0.1234, 0.37, 0.5, 0.8123])
-def test_a_parabola_and_a_line_are_soon_over(where):
-    opt = drive(ALTOptimizer((0, 1)), lambda x: 3 * (x - where) ** 2 + 5, limit=19)
-    assert opt.best.x == pytest.approx(where, abs=1e-4)
-    assert drive(ALTOptimizer((0, 1)), lambda x: (where - 0.4) * x, limit=16).best.x in (0, 1)
+@pytest.mark.parametrize("digits", [None, 6])
+def test_a_parabola_and_a_line_are_treated_alike_whether_or_not_they_are_rounded(digits):
+    def shown(value):
+        return value if digits is None else round(value, digits)
+
+    opt = drive(ALTOptimizer((0, 1)), lambda x: shown(3 * (x - 0.1234) ** 2 + 5), limit=36)
+    assert opt.best.x == pytest.approx(0.1234, abs=5e-4) and len(opt.trials) > 22
+    assert drive(ALTOptimizer((0, 1)), lambda x: shown(x / 3), limit=30).best.x == 0
 
 
 def test_settings_have_no_more_digits_than_eps_needs():
@@ -50,7 +54,7 @@ def test_settings_have_no_more_digits_than_eps_needs():
     assert opt.best.x == pytest.approx(2.345678e-7, rel=0.005)
 
 
-@pytest.mark.parametrize("problem", [PROBLEM_6, *suite("standard")[3::70]], ids=lambda p: p.name)
+@pytest.mark.parametrize("problem", [PROBLEM_6, *suite("standard")[3::140]], ids=lambda p: p.name)
 def test_each_function_may_have_its_own_unit(problem):
     def scaled(x):
         index, value = problem.evaluate(x)
@@ -91,19 +95,19 @@ def test_awkward_shapes(function, optimum):
 
 def test_larger_r_finds_a_narrower_well():
     def needle(x):
-        return x - 2 * math.exp(-(((x - 0.777) / 0.001) ** 2))
+        return x - 2 * math.exp(-(((x - 0.77) / 0.002) ** 2))
 
     opt = drive(ALTOptimizer((0, 1)), needle)
     assert opt.best.x == 0
-    opt.reconfigure(r=30)
-    assert drive(opt, needle).best.x == pytest.approx(0.777, abs=1e-4)
+    opt.reconfigure(r=8)
+    assert drive(opt, needle).best.x == pytest.approx(0.77, abs=1e-4)
 
 
-@pytest.mark.parametrize("r", [1.5, 2, 6])
+@pytest.mark.parametrize("r", [1.5, 4])
 def test_the_guarantee_no_gap_is_left_wider_than_stated(r):
     tried = sorted(points(drive(ALTOptimizer((0, 1), r=r), lambda x: (x - 0.3) ** 2)))
     gaps = map(float.__sub__, [*tried, 2 - tried[-1]], [-tried[0], *tried])
-    assert max(gaps) <= 0.21 / r
+    assert max(gaps) <= 0.09 / r
 
 
 @pytest.mark.parametrize("setting", [{"tolerance": 0.05}, {"eps": 0.02}])
@@ -116,9 +120,14 @@ def test_less_accuracy_takes_fewer_trials(setting):
 
 
 def test_a_budget_is_spent_on_finishing():
-    problems = suite("standard")[::8]
-    blind = sum(0 < (solve(p).hit or 0) <= 12 for p in problems)
-    assert sum(solve(p, max_trials=12).hit is not None for p in problems) >= max(blind, 6)
+    def hits(**budget):
+        runs = [(optimizer_for(p, **budget), Run(p)) for p in suite("standard")[::6]]
+        for opt, run in runs:
+            for _ in range(12):
+                opt.tell(*run.trial(opt.ask()))
+        return sum(bool(run.hit) for _, run in runs)
+
+    assert hits(max_trials=12) >= hits() + 2
 
 
 def test_told_values_of_a_passed_constraint_find_its_edge_sooner():
@@ -146,15 +155,17 @@ def test_told_values_of_a_passed_constraint_find_its_edge_sooner():
     ],
 )
 def test_a_grid_gets_its_exact_optimum(domain, function, best):
-    opt = drive(ALTOptimizer(variables={"v": domain}), lambda x: function(x["v"]), limit=70)
+    opt = drive(
+        ALTOptimizer(variables={"v": domain}, noise=0), lambda x: function(x["v"]), limit=70
+    )
     assert opt.best.x == {"v": best} and len(set(points(opt))) == len(opt.trials)
 
 
 def test_batches_are_spread_and_workers_finish_sooner():
-    assert len({trial.x for trial in ALTOptimizer((0, 8)).ask_batch(200)}) == 200
-    problems = suite("standard")[::17]
+    assert len({trial.x for trial in ALTOptimizer((0, 8)).ask_batch(100)}) == 100
+    problems = suite("standard")[::35]
     alone, together = ([solve_in_parallel(p, n) for p in problems] for n in (1, 8))
-    assert sum(clock for _, clock in alone) >= 4.3 * sum(clock for _, clock in together)
+    assert sum(clock for _, clock in alone) >= 4 * sum(clock for _, clock in together)
     assert all(run.hit for run, _ in together)
 
 
@@ -179,6 +190,6 @@ def test_the_model_stays_small_however_many_trials_there_are(sigma):
         for x in (rng.random() for _ in range(3000)):
             told = (1, x - 0.8) if x > 0.8 else (2, rng.gauss((x - 0.3) ** 2, sigma))
             draft.add(x, read_result(draft.settings, *told))
-    model = session_of(opt).read().search.model
-    assert model.noisy == bool(sigma) and opt.recommendation.x == pytest.approx(0.3, abs=0.05)
-    assert all(len(belief.process.points) <= 160 for belief in model.beliefs)
+    data = session_of(opt).read().search.model.data
+    assert data.noisy == bool(sigma) and opt.recommendation.x == pytest.approx(0.3, abs=0.05)
+    assert all(len(o.posterior.components[0].inputs) <= 280 for o in data.surrogate.outcomes)

@@ -12,7 +12,7 @@ from contextlib import closing
 import pytest
 
 from asktell import ALTOptimizer, StorageError
-from asktell._search.guided import Model
+from asktell._search.guided import Guided
 from benchmarks.kills import kill_repeatedly
 from tests.support import points
 
@@ -103,12 +103,12 @@ def test_sigkill_loses_nothing_acknowledged(storage):
 def test_others_can_write_while_a_model_is_fitted(monkeypatch):
     opt, other = ALTOptimizer((0, 1), storage="c.db"), ALTOptimizer.load("c.db")
     monkeypatch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
-    fit = Model.__init__
+    fit = Guided.__init__
 
     def interrupted(*arguments):
         if not other.trials:
             other.add(0.5, 1.0)
         fit(*arguments)
 
-    monkeypatch.setattr(Model, "__init__", interrupted)
+    monkeypatch.setattr(Guided, "__init__", interrupted)
     assert opt.ask() != 0.5 and len(opt.trials) == 2

@@ -1,0 +1,66 @@
+"""The knowledge gradient (Frazier, Powell and Dayanik, 2009), under ordered constraints."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from asktell._search.model.outcome import Outcome
+from asktell._search.model.surrogate import Surrogate
+from asktell._search.problem import Floats
+
+# A quadrature over the reading that a trial might give, in standard deviations.
+_NODES = np.linspace(-3.5, 3.5, 11)
+_WEIGHTS = softmax(-0.5 * _NODES**2)
+
+
+def _probability_after(outcome: Outcome, means: Floats, sd: Floats, shift: Floats) -> Floats:
+    """Return the lenient probability that a limit holds, once a reading has moved the means."""
+    left = np.sqrt(np.maximum(sd**2 - shift**2, 1e-6 * sd**2))
+    below = ndtr((outcome.high + outcome.noise_sd - means) / left)
+    if np.isinf(outcome.low):
+        return np.asarray(below)
+    return np.asarray(below - ndtr((outcome.low - outcome.noise_sd - means) / left))
+
+
+def knowledge_gradient(
+    surrogate: Surrogate, choices: Floats, candidates: Floats, baseline: float
+) -> Floats:
+    """Return how much better the best choice is expected to be, after a trial at each candidate.
+
+    A choice is worth how far its objective is below the baseline, times its probability of being
+    feasible. Each stage's reading is weighed on its own, by the chance that the trial gets to it.
+    Arrays here run over the quadrature's nodes, then choices, then candidates.
+    """
+    assert surrogate.objective
+    outcomes, count = [*surrogate.constraints, surrogate.objective], len(choices)
+    both = np.concatenate([choices, candidates])
+    seen, has_value = (
+        [each.predict(both) for each in outcomes],
+        surrogate.probability_of_value(both),
+    )
+    pairs = zip(outcomes[:-1], seen, strict=False)
+    factors = [np.exp(each.log_probability(*at, each.noise_sd)) for each, at in pairs]
+    factors.append(baseline - seen[-1][0])
+    # A candidate that turns out not to fail becomes a sure choice itself.
+    worth, reached = np.prod(factors, axis=0), has_value[count:]
+    gain = reached * np.maximum(worth[count:] - (worth * has_value).max(), 0.0)
+    for k, (outcome, (mean, sd)) in enumerate(zip(outcomes, seen, strict=True)):
+        reading_sd = np.hypot(sd[count:], outcome.noise_sd)
+        shift = outcome.covariance(choices, candidates) / reading_sd
+        means = mean[:count, None] + _NODES[:, None, None] * shift
+        if outcome is surrogate.objective:
+            factor = baseline - means
+        else:
+            factor = _probability_after(outcome, means, sd[:count, None], shift)
+        others = np.prod([has_value, *factors[:k], *factors[k + 1 :]], axis=0)
+        weighted = _WEIGHTS[:, None, None] * others[:count, None] * factor
+        # Where a pass comes with no value, all the readings that pass look the same.
+        reading = mean[count:] + _NODES[:, None] * reading_sd
+        unseen = bool(len(outcome.censored)) & (outcome.low <= reading) & (reading <= outcome.high)
+        after = (weighted.max(axis=1) * ~unseen).sum(axis=0)
+        after += (weighted * unseen[:, None]).sum(axis=0).max(axis=0)
+        gain += reached * (after - weighted.sum(axis=0).max(axis=0))
+        if outcome is not surrogate.objective:
+            reached = reached * np.exp(outcome.log_probability(mean[count:], reading_sd))
+    return np.asarray(gain)

@@ -1,0 +1,199 @@
+"""The numbers that tune the guided method, each with its meaning and its source.
+
+Distances are root-mean-square shares of the ranges. Transformed values are of about unit size. The
+*spread* is the way from the best value to a typical one, and d is the number of variables.
+"Tuned" means on the problems that docs/benchmarks.md lists as in view. "Ablated" means that
+`python -m benchmarks.ablation` shows what the rule buys.
+"""
+
+import math
+from typing import NamedTuple
+
+# The space
+
+# Two words are as far apart as two halves of a range.
+WORD_DISTANCE = 0.5
+# A point this far from another is somewhere else: about a quarter of the length expected below.
+ELSEWHERE = 0.05
+# Closer than this, exact values say more of a kink than of the whole range. Tuned.
+CLOSE_ON_A_LINE = 0.004
+CLOSE = 0.02
+# A trial this many ranges away would leave a kernel no resolution inside the range.
+FARTHEST_OUTSIDE = 100
+# To have fewer digits, a point may move by this share of its distance from the nearest trial,
+DIGIT_SLACK = 0.02
+# and under noise, which hides finer differences, by this distance.
+NOISY_DIGIT_SLACK = 1e-3
+
+# The model
+
+
+class Priors(NamedTuple):
+    """The mean and standard deviation of each hyperparameter, in logarithms but for the skew.
+
+    They are wide, so that a few readings overrule them. The means are tuned.
+    """
+
+    # Of the noise over the kernel's amplitude. For exact values that is only a nugget.
+    noise: tuple[float, float] = (math.log(1e-4), 2.0)
+    amplitude: tuple[float, float] = (0.0, 1.5)
+    # The odds of Matérn 3/2 against the rational quadratic.
+    roughness: tuple[float, float] = (-0.5, 2.5)
+    skew: tuple[float, float] = (0.0, 2.0)
+    # The variances of the trend's parts, over the kernel's.
+    linear: tuple[float, float] = (-1.0, 3.0)
+    quadratic: tuple[float, float] = (-3.0, 3.0)
+    bowl: tuple[float, float] = (-2.0, 3.0)
+    # Factors on the expected geometry: overall, of a choice, of a variable, and of a pair.
+    inverse_length: tuple[float, float] = (0.0, 0.7)
+    choice: tuple[float, float] = (0.0, 1.5)
+    stretch: tuple[float, float] = (0.0, 0.5)
+    shear: tuple[float, float] = (0.0, 0.3)
+    # Values further from the centre than this many medians are compressed.
+    knee: float = 9.0
+    is_noisy: bool = False
+
+
+EXACT_PRIORS = Priors()
+NOISY_PRIORS = Priors(noise=(math.log(0.1), 1.3), skew=(0.0, 1.5), knee=3.0, is_noisy=True)
+# Near one point a function is mostly its Taylor series, which a transform would only spoil.
+LOCAL_PRIORS = Priors(
+    linear=(2.0, 3.0), quadratic=(-2.0, 3.0), bowl=(-1.0, 3.0), skew=(0.0, 1.0), knee=100.0
+)
+# The distance over which a response is expected to change, times the root of d as in Hvarfner et
+# al., arXiv:2402.02229. Noise hides fine detail. Tuned.
+EXACT_LENGTH = 0.22
+NOISY_LENGTH = 0.3
+# What another word adds to the kernel's squared distance: a correlation of about 0.8.
+WORD_WEIGHT = 0.4
+# Another number of a choice adds a little too, lest 0.01 and 0.1 be one beside 100.
+NUMBER_WEIGHT = 0.05
+# On the grid of one variable: the length of exact values and the noise expected, each give or take
+# a factor of e, and the variance of the slope across the range. Tuned.
+GRID_LENGTH = 0.15
+GRID_NOISE = 0.06
+GRID_SLOPE_VARIANCE = 8.0
+# The edge of a failing region bends this many times more slowly than a response. Tuned.
+EDGE_LENGTH = 3.0
+# A pass or a failure says little about points further away than this. Tuned.
+VOTE_RADIUS = 0.15
+# Values this many times further from all the others than those are wide are a penalty. Ablated.
+PENALTY_RATIO = 1e4
+# Differences under this share of the values' size are a solver's last digits.
+SOLVER_PRECISION = 1e-6
+# A kink turns once and a jump twice, so three turns within this width are noise.
+ZIGZAG_WIDTH = 0.02
+# Beside a cusp like a square root, a trial n times nearer is only the root of n times steeper.
+# A best value that is steeper than that, against trials this many times further, is in doubt.
+SPIKE_DISTANCE_RATIO = 64
+# The chances that some sound reading of a campaign is suspected, and that it is called a slip.
+SUSPECT_RISK = 0.05
+OUTLIER_RISK = 0.001
+# The local model behind an interval has this share of the readings, and at least so many. Ablated.
+NEAR_BEST_SHARE = 0.2
+NEAR_BEST_FEWEST = 12
+
+# The cost of a trial. A fit's time grows with the cube of the first three.
+
+MOST_FITTED = 100
+MOST_CENSORED = 80
+MOST_INDUCING = 200
+# How many processes stand for a grid's posterior, and for a Laplace approximation.
+GRID_COMPONENTS = 8
+LAPLACE_COMPONENTS = 4
+# There are fewer where components times readings would pass this.
+MOST_WORK = 8000
+# Evaluations of a fit, and rounds of the cross-entropy method. More gained nothing when tuning.
+FIT_EVALUATIONS = 20
+GLOBAL_ROUNDS = 3
+LOCAL_ROUNDS = 10
+# With more trials than this under way, a model can say little of the next.
+MOST_PENDING = 48
+
+# The policies for any number of variables
+
+# The first trials lie this far from the middle: halfway to the ends.
+RING = 0.25
+# The last trials of a budget, a variable, go to the best point. Ablated.
+LAST_TRIALS = 2
+# Before a stop, holes are filled as by an even grid of this many times r d points.
+HOLE_POINTS = 5
+# With several variables that would take too long, so it ends after this many times r d. Ablated.
+MOST_PROBES = 2
+# A chance of being feasible that is worth a trial.
+FAINT_HOPE = 0.01
+# "No feasible point" is claimed after at least, and at most, these times r (d + 1) trials.
+FEWEST_SEEKING = 8
+MOST_SEEKING = 20
+
+# Exact values of several variables
+
+# The trust region reaches this share of the way to the (3 d + 1)th nearest trial, so that it
+# shrinks when steps to its edge fail, and never further than the widest radius. Tuned.
+RADIUS_SHARE = 0.7
+WIDEST_RADIUS = 0.3
+# The local model expects change over this many times the width of its trials. Tuned.
+LOCAL_LENGTH = 1.5
+# How many wider regions are tried when a small one promises nothing. Ablated.
+WIDER_REGIONS = 2
+# A descent that expects this share of the spread goes on. Otherwise a step elsewhere goes first
+# if it expects so many times more. Each trial under way shifts both towards that step. Tuned.
+URGENT_GAIN = 0.02
+DISTRACTION = 10.0
+# A step elsewhere must beat the best by this share of the spread, or it would only polish it.
+MARGIN = 0.01
+# Before a stop, this many times r d steps elsewhere have found nothing. Ablated.
+FEWEST_LOOKS = 3
+# So many times r d steps with no gain, near the best point or elsewhere, and the search stalls.
+LOCAL_PATIENCE = 3
+GLOBAL_PATIENCE = 5
+
+# Noisy readings
+
+# A setting is judged this many standard deviations worse than its mean. Ablated.
+CAUTION = 0.5
+# Where a response is nearly flat, the spread is taken as this much of the readings' own.
+LEAST_SPREAD = 0.2
+# The choices that a reading could tip lie within about this of the best. Tuned.
+NEAR_BEST = 0.12
+# What this many trials might gain together is weighed against the tolerance.
+HORIZON = 20
+# That tolerance, unless it is given, is these shares of the spread and of the noise. Tuned.
+TOLERANCE_OF_SPREAD = 0.0015
+TOLERANCE_OF_NOISE = 0.01
+# A gain under this share of the spread lets the safeguard go first. Tuned.
+SLIGHT_NOISY_GAIN = 0.001
+# With no tolerance given, the search stalls after this many times r d trials.
+NOISY_PATIENCE = 25
+
+# One exact variable. Gaps are shares of the range, times r.
+
+# The initial design cuts the range into so many parts. It has this many trials at least, and goes
+# on while one is expected to gain so much. Tuned.
+SWEEP_PARTS = 12
+FEWEST_SWEPT = 5
+SWEEP_GAIN = 0.08
+# The widest gap that may stay, by the model's margin there. At the default r, the last two are just
+# over a quarter and a half of the sweep's spacing. Tuned.
+MARGINS = (0.3, 1, 3, 6)
+GAPS = (0.01, 0.02, 0.044, 0.088)
+# Feasible slivers lie where the first violated constraint changes, so a gap there is narrower.
+AT_A_CHANGE = 0.7
+# Between values that tie there may be no margin at all, and no sign of anything either.
+PLATEAU_GAP = 0.03
+# Until a trial is feasible, gaps are as narrow as alt-plus makes them.
+INFEASIBLE_GAP = 1 / 55
+# A trial that the model missed by more than this many medians (two standard deviations) may show
+# the trace of a narrow well, and the margins beside it count for less. Ablated.
+SURPRISE = 3.0
+# An expected gain elsewhere that puts off the finish, and one too slight to say where to look.
+FINISH_LATER = 0.1
+NEGLIGIBLE_GAIN = 1e-3
+# A finish takes about this many trials, so the last of a budget go to it. Ablated.
+FINISH_TRIALS = 5
+# A descent may steepen by this share of what alt-plus allows, as the model guards the gaps too.
+STEEPENING = 0.6
+# The model's step aims this many standard deviations under its mean, so that it also learns.
+BOLDNESS = 0.5
+# Two estimates of a bend or a slope are alike if they differ by less than this share.
+ALIKE = 0.5

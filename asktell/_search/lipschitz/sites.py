@@ -1,0 +1,96 @@
+"""What is known along the axis, as arrays: the only view of the trials that a method has."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+
+from asktell._search.problem import Flags, Floats, Ints, Observations, Origin, Proposal
+from asktell._search.space.axis import Axis
+
+NO_VALUE = 0
+UNTRIED = 2**62
+
+
+class Method(Protocol):
+    """A search method. It is a pure function of the sites, which is what makes resuming exact."""
+
+    def propose(self, busy: Floats) -> Proposal | None:
+        """The next point, given the sorted settings being evaluated; None if there is no need."""
+
+    def promising(self) -> Flags:
+        """For each interval between sites, whether it could still hold a better point."""
+
+
+@frozen(eq=False)
+class Sites:
+    """The tried points from left to right, with both ends of the range among them.
+
+    `index` is the paper's nu, or NO_VALUE. `value` is g(x), positive for a violated constraint
+    and to be minimized for the objective. `order` is the id of the first trial there, or UNTRIED.
+    """
+
+    x: Floats
+    u: Floats
+    index: Ints
+    value: Floats
+    order: Ints
+    is_global: Flags
+
+    def __getitem__(self, keep: Flags | Ints) -> Sites:
+        columns = (self.x, self.u, self.index, self.value, self.order, self.is_global)
+        return Sites(*(column[keep] for column in columns))  # type: ignore[arg-type]
+
+    @property
+    def has_value(self) -> Flags:
+        return np.asarray(self.index != NO_VALUE)
+
+
+def widths(u: Floats) -> Floats:
+    """The intervals' lengths, kept large enough to divide by."""
+    return np.maximum(u[1:] - u[:-1], 1e-18)
+
+
+def exponent(values: Floats) -> int:
+    """The power of two that brings the values within (-1, 1). Dividing by it rounds nothing."""
+    return int(np.frexp(np.abs(values).max(initial=0.0))[1])
+
+
+def gather(axis: Axis, trials: Observations, blanks: Collection[float]) -> Sites:
+    """Sites from answered trials, plus `blanks`: settings that count as tried, with no value.
+
+    Repeats at one x become one site, with the highest index reached and the mean of its values.
+    """
+    extra = np.array([axis.first, axis.last, *blanks])
+    x = np.concatenate([trials.points[:, 0], extra])
+    index = np.concatenate([trials.ended, np.full(len(extra), NO_VALUE)])
+    value = np.concatenate([trials.value, np.zeros(len(extra))])
+    order = np.concatenate([trials.ids, np.full(len(extra), UNTRIED)])
+    is_global = np.concatenate([trials.has_origin(Origin.GLOBAL), np.zeros(len(extra), dtype=bool)])
+    for stage in set(index[np.isinf(value)].tolist()):
+        # An infinite violation has no slope to give, so it stands as the worst finite one.
+        finite = value[(index == stage) & np.isfinite(value)]
+        value[(index == stage) & np.isinf(value)] = finite.max(initial=0.0) or 1.0
+
+    largest = np.finfo(float).max
+    u = axis.position(x)
+    rows = Sites(x, u, index, value, order, is_global)[np.lexsort((order, -index, u))]
+    is_first = np.concatenate([[True], rows.u[1:] > rows.u[:-1]])
+    sites, group = rows[is_first], is_first.cumsum() - 1
+    counted = rows.index == sites.index[group]
+    group = group[counted]
+    means = np.bincount(group, rows.value[counted] / np.bincount(group)[group])
+    sites.value[:] = means.clip(-largest, largest)
+    return sites
+
+
+def with_busy(sites: Sites, axis: Axis, busy: Floats) -> tuple[Floats, Floats, Ints]:
+    """Split the intervals at the busy points: x, u, and the interval that each piece is part of."""
+    if not len(busy):
+        return sites.x, sites.u, np.arange(len(sites.u) - 1)
+    u, first = np.unique(np.concatenate([sites.u, axis.position(busy)]), return_index=True)
+    x = np.concatenate([sites.x, busy])[first]
+    return x, u, np.searchsorted(sites.u, u[:-1], side="right") - 1

@@ -1,0 +1,13 @@
+"""What the trials say of each outcome.
+
+    kernels, gp         the prior and the posterior of a Gaussian process
+    transforms          an outcome's values in units of their own
+    fitting, grid       the hyperparameters, by their posterior mode or on a grid
+    censoring           readings known only to lie between two ends
+    outcome             all of those together, for one constraint or objective
+    classifier          where trials fail, or a check does not hold
+    noise, outliers     whether readings are noisy, and which are slips
+    surrogate           every outcome of a problem
+
+Formulas cited as R&W are from Rasmussen and Williams, Gaussian Processes for Machine Learning.
+"""

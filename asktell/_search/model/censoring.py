@@ -1,0 +1,89 @@
+"""Take in censored readings: those known only to lie between two ends."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+from scipy.special import log_ndtr
+
+from asktell._search.model.gp import GaussianProcess, inverse_cholesky
+from asktell._search.problem import Floats
+
+# Sites that are updated all at once overshoot, so each goes only part of the way in a round.
+_ROUNDS, _DAMPING = 5, 0.7
+# A reading that takes away less than this share of the variance is left out, to save time.
+_NEGLIGIBLE = 1e-3
+
+
+def log_probability_between(low: Floats, high: Floats) -> Floats:
+    """Return the log of the probability that a standard normal lies between two ends."""
+    flip = low > -high
+    near, far = log_ndtr(np.where(flip, -low, high)), log_ndtr(np.where(flip, -high, low))
+    return np.asarray(near + np.log1p(-np.exp(np.minimum(far - near, -1e-15))))
+
+
+def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the log mass, the mean, and one less the variance of a truncated standard normal."""
+    # Beyond 30 standard deviations the density underflows.
+    b = np.minimum(np.maximum(high, -29), 30)
+    a = np.minimum(np.maximum(low, -30), np.minimum(b - 1e-6, 29))
+    log_mass = log_probability_between(a, b)
+    at_a, at_b = (np.exp(-0.5 * end**2 - log_mass) / math.sqrt(2 * math.pi) for end in (a, b))
+    mean = at_a - at_b
+    return log_mass, mean, np.minimum(np.maximum(mean**2 + b * at_b - a * at_a, 1e-8), 1 - 1e-3)
+
+
+class Sites(NamedTuple):
+    """Normal readings with much the same effect as the censored ones, and those ones' evidence."""
+
+    x: Floats
+    y: Floats
+    errors: Floats
+    log_evidence: float
+
+
+def expectation_propagation(
+    gp: GaussianProcess, x: Floats, low: Floats | float, high: Floats | float
+) -> Sites:
+    """Return the site approximations of readings between two ends: R&W, section 3.6.
+
+    All sites are updated at once, with damping. Values are measured from the process's mean.
+    """
+    level, _, prior = gp.joint(x, x)
+    # A trace of noise keeps a bound that contradicts the other readings finite.
+    noise, least = max(gp.noise, 1e-7 * gp.kernel.variance), 1e-12 * gp.kernel.variance
+    (precision, shift, mean), identity = np.zeros((3, len(x))), np.eye(len(x))
+    variance, whiten = np.maximum(prior.diagonal(), least), identity
+    for rounds_left in range(_ROUNDS, -1, -1):
+        cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-9 / variance)
+        cavity_mean = cavity_variance * (mean / variance - shift)
+        sd, centre = np.sqrt(cavity_variance + noise), level + cavity_mean
+        log_mass, move, shrink = truncated_moments((low - centre) / sd, (high - centre) / sd)
+        if not rounds_left:
+            break
+        matched = 1 / (sd**2 / shrink - cavity_variance)
+        precision = precision + _DAMPING * (matched - precision)
+        shift = shift + _DAMPING * (matched * (cavity_mean + sd * move / shrink) - shift)
+        root = np.sqrt(precision)
+        whiten = inverse_cholesky(identity + root[:, None] * prior * root)
+        explained = whiten @ (root[:, None] * prior)
+        variance = np.maximum(prior.diagonal() - (explained**2).sum(axis=0), least)
+        mean = prior @ shift - explained.T @ (explained @ shift)
+    # R&W, equation 3.65, in the sites' natural parameters.
+    terms = np.log1p(precision * cavity_variance) + shift * mean
+    terms += cavity_mean**2 / cavity_variance - mean**2 / variance
+    log_evidence = (log_mass + np.log(whiten.diagonal()) + terms / 2).sum()
+    kept = precision * variance > _NEGLIGIBLE
+    return Sites(x[kept], (level + shift / precision)[kept], 1 / precision[kept], log_evidence)
+
+
+def condition_on_bounds(
+    gp: GaussianProcess, x: Floats, low: Floats | float, high: Floats | float
+) -> GaussianProcess:
+    """Return the posterior, given that readings at some inputs lay between two ends."""
+    sites = expectation_propagation(gp, x, low, high)
+    after = gp.condition(sites.x, sites.y, sites.errors + gp.noise * 1e-3)
+    return evolve(after, log_evidence=gp.log_evidence + sites.log_evidence)

@@ -1,0 +1,77 @@
+"""With one variable, average over a grid of kernels. A grid has no local optima to be caught in."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import evolve
+from scipy.special import softmax
+
+from asktell._search import constants
+from asktell._search.model.fitting import Data
+from asktell._search.model.gp import GaussianProcess, Mixture
+from asktell._search.model.kernels import (
+    LEVEL_VARIANCE,
+    Geometry,
+    Kernel,
+    Trend,
+    matern32,
+    matern52,
+    squared_exponential,
+)
+from asktell._search.problem import Floats
+
+_PROFILES = (squared_exponential, matern52, matern32)
+# The grids span all that the priors allow, in steps finer than the data can tell apart.
+_LENGTHS = np.geomspace(0.016, 2.5, 11)
+_NOISE_RATIOS, _AMPLITUDES = np.geomspace(1e-4, 10, 61), np.geomspace(0.05, 50, 13)
+# Exact values get noise of this share of the amplitude, without which rounding would rule.
+_JITTER = 1e-5
+
+
+def _kernel(base: Geometry, number: int, variance: float) -> Kernel:
+    profile, length = _PROFILES[number // len(_LENGTHS)], _LENGTHS[number % len(_LENGTHS)]
+    trend = Trend(linear=constants.GRID_SLOPE_VARIANCE * length**2)
+    return Kernel(evolve(base, metric=base.metric / length), ((1.0, profile),), trend, variance)
+
+
+def _matrices(base: Geometry, x: Floats) -> Floats:
+    """Return the matrix of every `_kernel` at unit variance."""
+    products = base.products(x, x)
+    squared = products.squared_distances / _LENGTHS[:, None, None] ** 2
+    trend = LEVEL_VARIANCE + constants.GRID_SLOPE_VARIANCE * products.gram
+    return np.asarray(np.concatenate([profile(squared)[0] for profile in _PROFILES]) + trend)
+
+
+def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) -> Mixture:
+    """Return up to `count` priors, taken at even steps through the grid's posterior.
+
+    Where the noise is unknown, the known errors are the least that it can be. Arrays here run over
+    kernels, then ratios of the noise to the amplitude, then readings.
+    """
+    is_known = noisy and not data.unknown.any()
+    floor, size = max(float(data.errors.max()), 1e-200), len(data.y) + 1
+    weights = np.sqrt(floor / np.maximum(data.errors, 1e-6 * floor)) if is_known else 1 + 0 * data.y
+    # One eigendecomposition serves every level of noise.
+    spectrum, basis = np.linalg.eigh(_matrices(base, data.x) * weights * weights[:, None])
+    ratios = floor / _AMPLITUDES**2 if is_known else _NOISE_RATIOS**2 if noisy else np.zeros(1)
+    ratios = np.maximum(ratios, _JITTER**2)
+    spectrum = np.maximum(spectrum, 0.0)[:, None] + ratios[:, None]
+    along = ((weights * data.y) @ basis)[:, None]
+    # The belief that the function is of unit size counts as one more reading.
+    misfit = 1 + (along**2 / spectrum).sum(axis=2)
+    variance = np.broadcast_to(_AMPLITUDES**2, misfit.shape) if is_known else misfit / (size - 1)
+    cost = np.log(spectrum).sum(axis=2) + size * np.log(variance) + misfit / variance
+    if noisy and not is_known:
+        cost += (np.log(ratios * variance) / 2 - np.log(constants.GRID_NOISE)) ** 2
+        cost += size * np.maximum(floor / (ratios * variance) - 1, 0.0)
+    usual = constants.NOISY_LENGTH if noisy else constants.GRID_LENGTH
+    cost += np.log(np.tile(_LENGTHS, len(_PROFILES)) / usual)[:, None] ** 2
+
+    total = softmax(-cost.ravel() / 2).cumsum()
+    picks = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+    picks, times = np.unique(picks, return_counts=True)
+    priors = []
+    for number, level in zip(*np.divmod(picks, len(ratios)), strict=True):
+        noise = 0.0 if is_known else max(ratios[level] * variance[number, level] - floor, 0.0)
+        priors.append(GaussianProcess.prior(_kernel(base, number, variance[number, level]), noise))
+    return Mixture(priors, times / count)

@@ -1,0 +1,73 @@
+"""Find the slips among noisy readings: those that the others cannot account for.
+
+Slips inflate the noise that is fitted, and so hide one another. Suspects are therefore picked by
+a robust scale, and then judged by a model that has seen none of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from asktell._search import constants
+from asktell._search.model.outcome import Outcome
+from asktell._search.problem import Flags, Floats
+
+# Each round uncovers the slips that larger ones hid.
+_ROUNDS = 4
+# Nothing is judged until there are this many more readings than variables.
+_FEWEST_SPARE = 5
+
+
+def _residuals(outcome: Outcome, u: Floats, values: Floats) -> Floats:
+    """Return how many standard deviations each reading lies from what is predicted of it."""
+    mean, sd = outcome.predict(u)
+    return np.asarray((outcome.transform(values) - mean) / np.hypot(sd, outcome.noise_sd))
+
+
+def _suspects(outcome: Outcome, u: Floats, values: Floats) -> Flags:
+    """Return which of the readings that a model has seen stand out from the rest."""
+    if len(u) > constants.MOST_INDUCING:
+        # Among so many, leaving one out changes little.
+        residuals = _residuals(outcome, u, values)
+    else:
+        each = [gp.leave_one_out()[: len(u)] for gp in outcome.posterior.components]
+        residuals = outcome.posterior.weights @ each
+    size = np.abs(residuals - np.median(residuals))
+    scale = min(np.median(size) / ndtri(0.75), 1.0)
+    return np.asarray(size > scale * ndtri(1 - constants.SUSPECT_RISK / 2 / len(u)))
+
+
+def _confirmed(u: Floats, residuals: Floats, is_far: Flags) -> Flags:
+    """Return which far readings are most of several at their setting, and err the same way."""
+    confirmed = np.zeros(len(u), dtype=bool)
+    for k in np.flatnonzero(is_far):
+        here = (u == u[k]).all(axis=1)
+        alike = (here & (residuals / residuals[k] > 0.5)).sum()
+        confirmed[k] = alike > 1 and 2 * alike > here.sum()
+    return confirmed
+
+
+def find_outliers(
+    fit: Callable[[Flags], Outcome], u: Floats, values: Floats
+) -> tuple[Outcome, Flags]:
+    """Return the model of all readings but the slips, and which those are.
+
+    `fit` gives the model of the readings that a mask marks.
+    """
+    slips = np.zeros(len(u), dtype=bool)
+    outcome = fit(~slips)
+    for _ in range(_ROUNDS if len(u) >= u.shape[1] + _FEWEST_SPARE else 0):
+        suspects = slips.copy()
+        suspects[~slips] = _suspects(outcome, u[~slips], values[~slips])
+        if (suspects == slips).all() or 2 * suspects.sum() >= len(u):
+            break
+        residuals = _residuals(fit(~suspects), u, values)
+        bar = stdtrit(len(u) - suspects.sum() - 1, 1 - constants.OUTLIER_RISK / 2 / len(u))
+        is_far = suspects & (np.abs(residuals) > bar)
+        if ((found := is_far & ~_confirmed(u, residuals, is_far)) == slips).all():
+            break
+        slips, outcome = found, fit(~found)
+    return outcome, slips

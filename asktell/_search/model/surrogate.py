@@ -1,0 +1,207 @@
+"""The model of a whole problem: every outcome, and where trials fail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from asktell._search import constants
+from asktell._search.model.classifier import FeasibilityClassifier, isolated
+from asktell._search.model.kernels import Geometry
+from asktell._search.model.noise import noisy_stages
+from asktell._search.model.outcome import Outcome, Readings, fit_outcome
+from asktell._search.model.outliers import find_outliers
+from asktell._search.problem import Flags, Floats, Ints, Observations, Problem
+from asktell._search.space.distances import distance_to_nearest, thin
+from asktell._search.space.search_space import SearchSpace
+
+
+@frozen(eq=False)
+class Surrogate:
+    """Each stage's outcome, or None if no value has been told, and a classifier if a trial failed."""
+
+    outcomes: list[Outcome | None]
+    classifier: FeasibilityClassifier | None
+
+    @property
+    def objective(self) -> Outcome | None:
+        return self.outcomes[-1]
+
+    @property
+    def constraints(self) -> list[Outcome]:
+        return [each for each in self.outcomes[:-1] if each]
+
+    def probability_of_value(self, u: Floats) -> Floats:
+        """Return the probability that a trial at each position neither fails nor breaks a check."""
+        return self.classifier.probability(u) if self.classifier else np.ones(len(u))
+
+    def with_pending(self, u: Floats) -> Surrogate:
+        """Return the model as if the trials under way had come back as expected."""
+        if not len(u):
+            return self
+        return Surrogate([each and each.with_pending(u) for each in self.outcomes], self.classifier)
+
+
+class Dataset:
+    """The answered trials at their positions `u`, and the models that are fitted to them.
+
+    `feasible` lists the rows that could be recommended, the best first. `valueless` marks those
+    that ended with nothing to fit: a failure, a broken check, an infinite violation or a penalty.
+    """
+
+    def __init__(self, problem: Problem, space: SearchSpace, trials: Observations) -> None:
+        with np.errstate(all="ignore"):
+            u = space.positions(trials.points)
+        is_near = (np.abs(u[:, space.ordered] - 0.5) < constants.FARTHEST_OUTSIDE).all(axis=1)
+        self.problem, self.space, self.trials, self.u = problem, space, trials[is_near], u[is_near]
+        trials, ended = self.trials, self.trials.ended
+        self.noisy_stages = noisy_stages(problem, self.u, trials)
+        self.noisy = any(self.noisy_stages)
+        self.close = constants.CLOSE if space.size > 1 else constants.CLOSE_ON_A_LINE
+        reached = np.flatnonzero(ended == len(problem.stages))
+        reached = reached[np.argsort(trials.value[reached], kind="stable")]
+        self.feasible = reached[~trials.is_outside[reached]]
+        self._told = np.isfinite(trials.readings) & [not each.is_check for each in problem.stages]
+        self._told[reached[len(reached) - _penalties(trials.value[reached]) :], -1] = False
+        self.valueless: Flags = (ended == 0) | ~self._told[np.arange(len(ended)), ended - 1]
+
+    def _rows(self, stage: int) -> tuple[Ints, Ints]:
+        """Return the rows that told a stage's value, and those that passed it with none."""
+        told = self._told[:, stage]
+        return np.flatnonzero(told), np.flatnonzero((self.trials.ended > stage + 1) & ~told)
+
+    def geometry(self, centre: Floats, metric: Floats) -> Geometry:
+        """Return the geometry to expect, given a point and a metric of the ordered positions."""
+        space = self.space
+        weights = np.where(space.ordered, constants.NUMBER_WEIGHT, constants.WORD_WEIGHT)
+        centre = space.encode(centre[None])[0, space.ordered]
+        return Geometry(space.ordered, space.listed, centre, metric, weights[space.listed])
+
+    def _global_geometry(self, length: float) -> Geometry:
+        """Lengths are shares of the range, widened to hold any trials that lie outside it."""
+        low, high = self.u.min(axis=0, initial=0.0), self.u.max(axis=0, initial=1.0)
+        return self.geometry(
+            (low + high) / 2, np.diag(1 / (length * (high - low))[self.space.ordered])
+        )
+
+    @property
+    def _length(self) -> float:
+        return (constants.NOISY_LENGTH if self.noisy else constants.EXACT_LENGTH) * math.sqrt(
+            self.space.size
+        )
+
+    def _fit(
+        self, stage: int, told: Ints, censored: Ints, base: Geometry, priors: constants.Priors
+    ) -> Outcome:
+        readings = Readings(self.u[told], self.trials.readings[told, stage], self.u[censored])
+        about = self.problem.stages[stage]
+        return fit_outcome(self.space, about, readings, base, priors)
+
+    def _thinned(self, rows: Ints, rank: Floats | Ints, most: int) -> Ints:
+        return rows[thin(self.space, self.u[rows], rank, self.close, most)]
+
+    def _global_outcome(self, stage: int) -> tuple[Outcome | None, Ints]:
+        (told, censored), space = self._rows(stage), self.space
+        if not len(told):
+            return None, told
+        base = self._global_geometry(self._length if space.size > 1 or space.listed[0] else 1.0)
+        values, noisy = self.trials.readings[told, stage], self.noisy_stages[stage]
+        if len(censored) > constants.MOST_CENSORED * noisy:
+            censored = self._thinned(censored, -censored, constants.MOST_CENSORED)
+        if noisy:
+            outcome, slips = find_outliers(
+                lambda kept: self._fit(stage, told[kept], censored, base, constants.NOISY_PRIORS),
+                self.u[told],
+                values,
+            )
+            return outcome, told[slips]
+        # Of exact values that crowd together, the best is kept, or else the nearest to a limit.
+        if limits := self.problem.stages[stage].limits:
+            values = np.min([np.abs(values / 2 - limit / 2) for limit in limits], axis=0)
+        kept = self._thinned(told, values, constants.MOST_FITTED)
+        return self._fit(stage, kept, censored, base, constants.EXACT_PRIORS), told[:0]
+
+    @cached_property
+    def _global_outcomes(self) -> list[tuple[Outcome | None, Ints]]:
+        return list(map(self._global_outcome, range(len(self.problem.stages))))
+
+    @property
+    def slips(self) -> list[Ints]:
+        """For each stage, the rows whose readings are left out of its model."""
+        return [rows for _, rows in self._global_outcomes]
+
+    def classifier(self, passed: Flags, failed: Flags) -> FeasibilityClassifier | None:
+        """Return a classifier of the whole space, unless nothing failed but by chance."""
+        if not failed.any():
+            return None
+        # Each side is thinned on its own, or the edge would be lost. The latest trials lie nearest.
+        most, u = constants.MOST_CENSORED, self.u
+        passes, failures = (
+            rows if len(rows) <= most else self._thinned(rows, -rows, most)
+            for rows in map(np.flatnonzero, (passed, failed))
+        )
+        if self.noisy:
+            failures = failures[~isolated(self.space, u[passes], u[failures])]
+        base = self._global_geometry(self._length)
+        return (
+            FeasibilityClassifier(self.space, u[passes], u[failures], base)
+            if len(failures)
+            else None
+        )
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """The model of the whole space."""
+        outcomes = [outcome for outcome, _ in self._global_outcomes]
+        return Surrogate(outcomes, self.classifier(~self.valueless, self.valueless))
+
+    def objective_near(self, centre: Floats) -> tuple[Outcome | None, float]:
+        """Return a model of the noisy objective's readings nearest to a position, and their reach."""
+        rows = np.setdiff1d(self._rows(-1)[0], self.slips[-1])
+        count = min(
+            max(int(constants.NEAR_BEST_SHARE * len(rows)), constants.NEAR_BEST_FEWEST),
+            constants.MOST_INDUCING,
+        )
+        if count >= len(rows):
+            return None, 0.0
+        apart = distance_to_nearest(self.space, self.u[rows], centre[None])
+        nearest = np.sort(np.argsort(apart, kind="stable")[:count])
+        radius = max(float(apart[nearest].max()), self.close)
+        base = self.geometry(centre, np.eye(self.space.ordered.sum()) / (2 * radius * self._length))
+        return self._fit(-1, rows[nearest], rows[:0], base, constants.NOISY_PRIORS), radius
+
+    def local_surrogate(
+        self, nearest: Callable[[Ints], Ints], geometry: Callable[[Ints], Geometry]
+    ) -> Surrogate:
+        """Return a model of only the `nearest` of each kind of row, in their own `geometry`."""
+        outcomes, classifier = list[Outcome | None](), None
+        for stage in range(len(self.problem.stages)):
+            told, censored = map(nearest, self._rows(stage))
+            outcomes.append(
+                self._fit(stage, told, censored, geometry(told), constants.LOCAL_PRIORS)
+                if len(told)
+                else None
+            )
+        if self.valueless.any():
+            passes, failures = (
+                nearest(np.flatnonzero(m)) for m in (~self.valueless, self.valueless)
+            )
+            base = geometry(nearest(np.arange(len(self.u))))
+            classifier = FeasibilityClassifier(self.space, self.u[passes], self.u[failures], base)
+        return Surrogate(outcomes, classifier)
+
+
+def _penalties(ascending: Floats) -> int:
+    """Return how many of the worst values are a penalty, such as 1e30, and no values to fit.
+
+    Those lie together, far above all the rest, which differ by more than their own rounding.
+    """
+    half = ascending / 2
+    below, above = half[:-1] - half[:1], half[-1:] - half[1:]
+    is_apart = np.diff(half) / constants.PENALTY_RATIO > np.maximum(below, above)
+    splits = np.flatnonzero(is_apart & (below > constants.SOLVER_PRECISION * np.abs(half[:-1])))
+    return len(half) - 1 - int(splits[-1]) if len(splits) else 0

@@ -1,0 +1,94 @@
+"""Several variables with exact values: descend from the best point, look elsewhere, and stop."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.log_ei import log_expected_improvement
+from asktell._search.acquisition.maximize import Ranking
+from asktell._search.model.surrogate import Dataset
+from asktell._search.policy.exploration import global_step, safeguard, seek_feasible
+from asktell._search.policy.initial_design import initial_point
+from asktell._search.policy.repeats import check_for_noise
+from asktell._search.policy.request import Request
+from asktell._search.policy.stopping import Progress
+from asktell._search.policy.trust_region import Step, TrustRegion
+from asktell._search.problem import Origin, Proposal, Verdict
+
+
+class ExactPolicy:
+    """Gains here are halves of differences in the objective, since a whole one could overflow."""
+
+    def __init__(self, data: Dataset) -> None:
+        self._data = data
+        self._region = cache(lambda row, spacing: TrustRegion(data, row, spacing))
+        self._progress = Progress(data) if len(data.feasible) else None
+
+    def _seek(self, request: Request) -> Proposal | None:
+        """Of the trials that got furthest, the one that missed by least may be nearly feasible."""
+        trials = self._data.trials
+        if not trials.ended.any():
+            return None
+        nearest_miss = int(np.lexsort((trials.value, -trials.ended))[0])
+        return seek_feasible(request, self._region(nearest_miss, 0.0).step(request).candidate)
+
+    def _descend(self, request: Request, progress: Progress) -> Step:
+        """Trials that crowd on a ridge or an edge shrink the region, so wider ones are tried too."""
+        best = int(self._data.feasible[0])
+        steps = [(region := self._region(best, 0.0)).step(request)]
+        for wider in range(constants.WIDER_REGIONS):
+            if region.radius > 1.5 * constants.CLOSE or steps[-1].gain > 10 * progress.tolerance:
+                break
+            region = self._region(best, max(region.radius, wider * constants.CLOSE / 2))
+            steps.append(region.step(request))
+        return max(steps, key=lambda step: step.gain)
+
+    def _neighbour(self, request: Request, progress: Progress) -> Proposal | None:
+        """Return a point one step or one word from the best, if anything is expected of it."""
+        objective, space = request.surrogate.objective, request.space
+        assert objective
+        near, best = space.neighbours(self._data.u[self._data.feasible[0]]), progress.best
+        values = log_expected_improvement(
+            request.surrogate, near, y := float(objective.transform(best))
+        )
+        proposal, value = request.first(Ranking.of(near, values), Origin.LOCAL)
+        return proposal if objective.half_gain(y, value) > progress.tolerance else None
+
+    def propose(self, request: Request) -> Proposal | Verdict:
+        data, progress, size = self._data, self._progress, request.space.size
+        if first := initial_point(request, size + 1):
+            return first
+        if progress is None:
+            return self._seek(request) or Verdict.CONVERGED
+        # Noise would show as a best value that stands for long.
+        if len(data.u) - data.feasible[0] > size + 2 and (check := check_for_noise(request)):
+            return check
+        step, crowd = self._descend(request, progress), 1 + len(request.pending)
+        is_open = step.gain > progress.tolerance
+        local = step.candidate.proposal if is_open and not progress.is_stuck else None
+        if local and (
+            step.gain > constants.URGENT_GAIN * progress.spread * crowd or request.is_late
+        ):
+            return local
+
+        objective, best = request.surrogate.objective, data.u[data.feasible[0]]
+        assert objective
+        to_beat = float(np.maximum(objective.transform(progress.best - 2 * progress.margin), -1e6))
+        incumbent = request.incumbent(request.surrogate, to_beat)
+        look, log_gain = global_step(request, incumbent, best)
+        gain = objective.half_gain(incumbent, log_gain)
+        if local:
+            return look if look and gain * crowd > constants.DISTRACTION * step.gain else local
+        is_hopeful = progress.is_worth_a_look(gain)
+        if look and is_hopeful and not progress.has_looked_too_long:
+            return look
+        return (
+            self._neighbour(request, progress)
+            or safeguard(request, best)
+            or (look if progress.looks_owed > len(request.pending) else None)
+            or check_for_noise(request)
+            or (Verdict.STALLED if is_open or is_hopeful else Verdict.CONVERGED)
+        )

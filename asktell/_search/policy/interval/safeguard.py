@@ -1,0 +1,59 @@
+"""How wide a gap between exact trials may stay, given how firmly the model rules out a gain in it.
+
+Every allowance shrinks to nothing as r grows. docs/method.md builds the guarantee on that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.lipschitz.alt_plus.survey import Survey
+from asktell._search.model.outcome import Outcome
+from asktell._search.model.surrogate import Surrogate
+from asktell._search.policy.interval.gaps import untried_ends
+from asktell._search.problem import Flags, Floats
+
+
+def _surprise(outcome: Outcome, u: Floats) -> Floats:
+    """Return the squared excess of the leave-one-out residuals near each position, at least 1."""
+    gp = outcome.posterior.components[int(outcome.posterior.weights.argmax())]
+    order, misses = np.argsort(gp.inputs[:, 0]), np.abs(gp.leave_one_out())
+    usual = np.median(misses) * constants.SURPRISE + 1e-9
+    return (
+        np.maximum(
+            np.interp(outcome.encode(u)[:, 0], gp.inputs[order, 0], misses[order]) / usual, 1.0
+        )
+        ** 2
+    )
+
+
+def margins(surrogate: Surrogate, u: Floats, incumbent: float | None) -> Floats:
+    """Return by how many standard deviations the surest stage rules out a gain at each position."""
+    # Odds of ten to one on a failure count as one standard deviation.
+    margin = (1 / (surrogate.probability_of_value(u) + 1e-300) - 1) / 10
+    for outcome in surrogate.constraints:
+        mean, sd = outcome.predict(u)
+        margin = np.maximum(margin, np.maximum(mean - outcome.high, outcome.low - mean) / sd)
+    if surrogate.objective and incumbent is not None:
+        mean, sd = surrogate.objective.predict(u)
+        margin = np.maximum(margin, (mean - incumbent) / sd / _surprise(surrogate.objective, u))
+    return margin
+
+
+def gap_for_margin(margin: Floats, same_stage: Flags) -> Floats:
+    """Return the widest gap, times r. `same_stage` marks those whose ends have one index."""
+    gap = np.interp(np.log(np.maximum(margin, 1e-9)), np.log(constants.MARGINS), constants.GAPS)
+    return np.where(same_stage, gap, gap * constants.AT_A_CHANGE)
+
+
+def allowed_gaps(shape: Survey, margin: Floats, r: float) -> Floats:
+    """Return how wide each interval may stay, given the least margin inside it."""
+    untried = untried_ends(shape.sites)
+    # Beside an untried end, a trial on only one side could show the trace of a well.
+    is_outer = untried[:-1] | untried[1:]
+    gap = gap_for_margin(margin, shape.same | is_outer)
+    gap[shape.slope == 0] = np.maximum(gap[shape.slope == 0], constants.PLATEAU_GAP)
+    if shape.best is None:
+        gap = np.minimum(gap, constants.INFEASIBLE_GAP)
+    return np.asarray(gap / r / (1 + is_outer))

@@ -1,0 +1,68 @@
+"""Noisy readings: take the trial that is expected to improve the recommendation most."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.knowledge_gradient import knowledge_gradient
+from asktell._search.acquisition.log_ei import log_expected_improvement
+from asktell._search.acquisition.maximize import Ranking
+from asktell._search.model.surrogate import Dataset
+from asktell._search.policy.exploration import global_step, safeguard, seek_feasible
+from asktell._search.policy.initial_design import initial_point
+from asktell._search.policy.repeats import repeat_of_slip
+from asktell._search.policy.request import Candidate, Request
+from asktell._search.policy.stopping import least_noisy_gain
+from asktell._search.problem import Origin, Proposal, Verdict
+from asktell._search.recommend import Estimate
+
+# The knowledge gradient weighs so many rivals from elsewhere, and twice as many near the best.
+_RIVALS = 30
+
+
+class NoisyPolicy:
+    """It asks for a point again whenever that is the best use of a trial."""
+
+    def __init__(self, data: Dataset, best: Estimate | None) -> None:
+        self._data, self._best = data, best
+
+    def _local_step(self, request: Request, best: Estimate) -> Candidate:
+        """Return the candidate of greatest knowledge gradient."""
+        space, rng = request.space, request.rng
+        near = space.sample_near(best.u, constants.NEAR_BEST, 2 * _RIVALS, rng)
+        # A slope is learnt best from some way off.
+        further = space.sample_near(best.u, 2 * constants.NEAR_BEST, _RIVALS, rng)
+        others = np.concatenate([request.sample, space.neighbours(best.u)])
+        hopes = log_expected_improvement(request.surrogate, others, best.mean)
+        rivals = Ranking.of(others, hopes).u[:_RIVALS]
+        choices = np.concatenate([best.u[None], near, rivals])
+        candidates = np.concatenate([best.u[None], near[::4], further, rivals[::2]])
+        gains = knowledge_gradient(request.surrogate, choices, candidates, best.mean + best.spread)
+        return request.first(Ranking.of(candidates, gains), Origin.LOCAL, may_repeat=True)
+
+    def propose(self, request: Request) -> Proposal | Verdict:
+        best, problem, size = self._best, request.problem, request.space.size
+        if first := initial_point(
+            request, max(2 * size + 1, constants.FEWEST_SWEPT)
+        ) or repeat_of_slip(request):
+            return first
+        if best is None:
+            return seek_feasible(request) or Verdict.CONVERGED
+        proposal, gain = self._local_step(request, best)
+        # The knowledge gradient looks one reading ahead, so it undervalues other valleys.
+        incumbent = request.incumbent(request.surrogate, best.mean)
+        look, log_gain = global_step(request, incumbent, best.u, constants.NEAR_BEST)
+        if look and math.exp(log_gain) > gain:
+            proposal, gain = look, math.exp(log_gain)
+        is_open = gain > least_noisy_gain(self._data, best.spread)
+        spent = self._data.trials.is_own.sum() + len(request.pending)
+        is_patient = (
+            problem.tolerance or spent < constants.NOISY_PATIENCE * problem.reliability * size
+        )
+        if proposal and is_open and is_patient:
+            is_slight = gain < constants.SLIGHT_NOISY_GAIN * best.spread and not request.is_late
+            return (safeguard(request, best.u) if is_slight else None) or proposal
+        return safeguard(request, best.u) or (Verdict.STALLED if is_open else Verdict.CONVERGED)

@@ -1,0 +1,215 @@
+"""What a search is given, and what it gives back. It knows nothing else of a campaign."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any, TypeAlias
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+# A number for each variable that is searched.
+Place: TypeAlias = tuple[float, ...]
+
+
+class Word(str, Enum):
+    """An enum whose members equal, and print as, plain strings."""
+
+    __str__ = str.__str__
+    __repr__ = str.__repr__
+
+
+class Origin(Word):
+    """Which rule chose a trial's point."""
+
+    START = "start"
+    GLOBAL = "global"
+    LOCAL = "local"
+    PROBE = "probe"
+    ADDED = "added"
+    QUEUED = "queued"
+
+
+_ORIGINS = list(Origin)
+
+
+@frozen
+class Range:
+    """One variable's settings. If they are not `ordered`, none says anything of its neighbours.
+
+    Choices stand at 0, 1, ... Where they are numbers, `values` has those.
+    """
+
+    low: float
+    high: float
+    step: float | None = None
+    log: bool = False
+    ordered: bool = True
+    values: tuple[float, ...] = ()
+
+
+@frozen
+class Inequality:
+    """The variables times their weights, plus the `fixed` terms, sum to at most 0, or to less."""
+
+    weights: tuple[float, ...]
+    fixed: tuple[float, ...]
+    strict: bool
+
+
+@frozen
+class Stage:
+    """A quantity that must lie between two ends, or a check. The objective has no ends.
+
+    `noise` is the standard deviation of its readings: infinite if they are noisy by an unknown
+    amount, and None if nobody has said.
+    """
+
+    name: str
+    low: float = -math.inf
+    high: float = math.inf
+    is_check: bool = False
+    noise: float | None = None
+
+    @property
+    def limits(self) -> list[float]:
+        """The ends that are finite."""
+        return [end for end in (self.low, self.high) if math.isfinite(end)]
+
+    @property
+    def known_noise(self) -> float:
+        """The standard deviation that was given, or 0."""
+        return self.noise if self.noise and math.isfinite(self.noise) else 0.0
+
+
+@frozen
+class Problem:
+    """Minimize the last of `stages` over some ranges, where each of the others holds.
+
+    `budget` is how many trials it allows beyond those answered.
+    """
+
+    ranges: tuple[Range, ...]
+    stages: tuple[Stage, ...]
+    method: str
+    r: float | None
+    eps: float
+    xi: float | None
+    lipschitz: tuple[float, ...] | None
+    tolerance: float | None
+    budget: int
+    seed: int
+
+    @property
+    def reliability(self) -> float:
+        """The paper's r, capped where every gap is too wide already, lest its square overflow."""
+        return min(self.r or 2.0, 1e50)
+
+    @property
+    def n_constraints(self) -> int:
+        return len(self.stages) - 1
+
+
+@frozen(eq=False)
+class Observations:
+    """Trials as a table of numbers, with a row for each and `width` variables.
+
+    The objective is turned, in `value` and in `readings`, so that less is better.
+    """
+
+    table: Floats
+    width: int
+
+    @staticmethod
+    def row(
+        id_: int,
+        x: Sequence[float],
+        ended: int,
+        value: float,
+        origin: Origin,
+        asked: Sequence[float],
+        readings: Sequence[float],
+        *,
+        is_outside: bool = False,
+    ) -> list[float]:
+        return [id_, ended, value, _ORIGINS.index(origin), is_outside, *x, *asked, *readings]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: NDArray[Any]) -> Observations:
+        return Observations(self.table[rows], self.width)
+
+    @property
+    def ids(self) -> Ints:
+        return self.table[:, 0].astype(np.int64)
+
+    @property
+    def ended(self) -> Ints:
+        """The index of the stage at which each trial ended, or 0 for a failure."""
+        return self.table[:, 1].astype(np.int64)
+
+    @property
+    def value(self) -> Floats:
+        """How far that constraint is violated, which may be infinite, or else the objective."""
+        return self.table[:, 2]
+
+    def has_origin(self, origin: Origin) -> Flags:
+        return np.asarray(self.table[:, 3] == _ORIGINS.index(origin))
+
+    @property
+    def is_own(self) -> Flags:
+        """Whether the search chose the point. Earlier data must not use up its patience."""
+        return np.asarray(self.table[:, 3] < _ORIGINS.index(Origin.ADDED))
+
+    @property
+    def is_outside(self) -> Flags:
+        """Whether the point may no longer be tried. It informs the model, but cannot be best."""
+        return np.asarray(self.table[:, 4] > 0)
+
+    @property
+    def points(self) -> Floats:
+        return self.table[:, 5 : 5 + self.width]
+
+    @property
+    def asked_points(self) -> Floats:
+        """The settings that were asked for where others were used, and elsewhere NaN."""
+        return self.table[:, 5 + self.width : 5 + 2 * self.width]
+
+    @property
+    def readings(self) -> Floats:
+        """Each stage's value as it was told, or NaN."""
+        return self.table[:, 5 + 2 * self.width :]
+
+
+@frozen
+class Proposal:
+    """A point to evaluate, and the rule that chose it."""
+
+    x: Place
+    origin: Origin
+
+
+class Verdict(Enum):
+    """Why a policy proposes nothing: no gain worth a trial is left, or it has given up on one."""
+
+    CONVERGED = "converged"
+    STALLED = "stalled"
+
+
+@frozen
+class Advice:
+    """The setting to use, the objective expected there with its 90% interval, and its support."""
+
+    x: Place
+    value: float
+    low: float
+    high: float
+    feasibility: float
+    repeats: int

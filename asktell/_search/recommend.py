@@ -1,0 +1,132 @@
+"""The setting to recommend, what each stage is expected to give, and which variables matter."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from attrs import frozen
+from scipy.special import ndtri
+
+from asktell._search import constants
+from asktell._search.acquisition.feasibility import log_feasibility
+from asktell._search.acquisition.maximize import maximize
+from asktell._search.model.surrogate import Dataset
+from asktell._search.problem import Advice, Floats
+from asktell._search.space.distances import distance_to_nearest
+
+_SAMPLE = 512
+
+
+@frozen(eq=False)
+class Estimate:
+    """The best position under noise, its mean, and the way from that to a typical value."""
+
+    u: Floats
+    mean: float
+    spread: float
+
+
+def estimate_best(data: Dataset) -> Estimate | None:
+    """Return the position of best expected worth, among those more likely feasible than not.
+
+    Being infeasible is taken to be as bad as being typical. There is none until a trial is feasible.
+    """
+    surrogate, space, rng = data.surrogate, data.space, np.random.default_rng(0)
+    if not len(data.feasible) or (objective := surrogate.objective) is None:
+        return None
+    tried = space.project(data.u[data.feasible[: constants.MOST_INDUCING]])
+    others = space.sample(_SAMPLE // 2, rng) if space.everything is None else space.everything
+    candidates = np.concatenate([tried, others])
+    mean, log_chance = objective.predict(candidates)[0], log_feasibility(surrogate, candidates)
+    bar = min(math.log(0.5), log_chance.max())
+    least = mean[log_chance >= bar].min()
+    spread = max(float(np.median(mean[log_chance >= bar]) - least), constants.LEAST_SPREAD)
+
+    def worth(u: Floats) -> Floats:
+        mean, sd = objective.predict(u)
+        gain = least + spread - mean - constants.CAUTION * sd
+        gain *= np.exp(log_feasibility(surrogate, u, lenient=True))
+        return np.where(log_feasibility(surrogate, u) >= bar, gain, -np.inf)
+
+    u = maximize(space, worth, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS + 1, rng).u
+    return Estimate(u[0], float(objective.predict(u[:1])[0][0]), spread)
+
+
+def _averaged_with_local(
+    data: Dataset, best: Estimate, u: Floats, mean: Floats, sd: Floats
+) -> tuple[Floats, Floats]:
+    """Average the objective's predictions near the best point with those of a local model.
+
+    An optimum is often sharper or flatter than the rest of its function, which one stationary
+    model cannot express. The local one counts for half there, and for nothing beyond its readings.
+    """
+    whole, (local, radius) = data.surrogate.objective, data.objective_near(best.u)
+    if whole is None or local is None:
+        return mean, sd
+    centre, spread = local.predict(u)
+    low, high = whole.transform(local.transform.inverse(centre + np.outer([-1, 1], spread))).clip(
+        -1e6, 1e6
+    )
+    apart = distance_to_nearest(data.space, u, best.u[None]) / radius
+    weight, offset = np.maximum(1 - apart**2, 0.0) / 2, (low + high) / 2 - mean
+    variance = (1 - weight) * (sd**2 + weight * offset**2) + weight * ((high - low) / 2) ** 2
+    return mean + weight * offset, np.sqrt(variance)
+
+
+def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Floats:
+    """Return rows of the expected value and the ends of its 90% interval, in the stage's own units.
+
+    With no value to go by they are NaN and infinite. A check's value is its chance of holding.
+    """
+    trials = data.trials
+    if data.problem.stages[stage].is_check:
+        classifier = data.classifier(trials.ended > stage + 1, trials.ended == stage + 1)
+        chance = classifier.probability(u) if classifier else np.ones(len(u))
+        return np.array([chance, np.zeros(len(u)), np.ones(len(u))])
+    if (outcome := data.surrogate.outcomes[stage]) is None:
+        return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
+    mean, sd = outcome.predict(u)
+    if best and outcome is data.surrogate.objective and data.noisy_stages[-1]:
+        mean, sd = _averaged_with_local(data, best, u, mean, sd)
+    rows = outcome.transform.inverse(mean + ndtri([[0.5], [0.05], [0.95]]) * sd)
+    if not data.noisy_stages[stage]:
+        readings = zip(map(bytes, data.u), trials.readings[:, stage].tolist(), strict=True)
+        told = {at: value for at, value in readings if math.isfinite(value)}
+        exact = np.array([told.get(bytes(each), math.nan) for each in u])
+        rows = np.where(np.isnan(exact), rows, exact)
+    return rows
+
+
+def advise(data: Dataset, best: Estimate | None) -> Advice | None:
+    """Return the estimated best under noise, and otherwise the best trial, if one is feasible."""
+    trials, space = data.trials, data.space
+    if not len(data.feasible):
+        return None
+    low = high = value = float(trials.value[data.feasible[0]])
+    # Of the trials that tie, the most central is furthest from whatever ends the plateau.
+    ties = data.feasible[trials.value[data.feasible] == value]
+    central = np.abs(data.u[ties] - np.median(data.u[ties], axis=0)).sum(axis=1).argmin()
+    x, chance = tuple(trials.points[ties[central]].tolist()), 1.0
+    if best:
+        x = space.decode(best.u, max(space.eps, constants.NOISY_DIGIT_SLACK)) or x
+        u = space.positions(np.array([x]))
+        value, low, high = forecast(data, best, -1, u)[:, 0].tolist()
+        chance = math.exp(log_feasibility(data.surrogate, u)[0])
+    return Advice(x, value, low, high, chance, int((trials.points == x).all(axis=1).sum()))
+
+
+def total_effects(data: Dataset, stage: int) -> Floats | None:
+    """Return each variable's share in how a stage varies over the space, by the model.
+
+    These are total effects (Jansen, 1999), so what two variables do together counts for both.
+    """
+    if (outcome := data.surrogate.outcomes[stage]) is None:
+        return None
+    u = data.space.sample(_SAMPLE, np.random.default_rng(0))
+    before, found = outcome.predict(u)[0], []
+    for k in range(data.space.size):
+        changed = u.copy()
+        changed[:, k] = np.roll(u[:, k], 1)
+        found.append(float(((outcome.predict(changed)[0] - before) ** 2).sum()))
+    return np.array(found) / sum(found) if sum(found) > 1e-12 * len(u) else None

@@ -1,0 +1,81 @@
+"""Map settings x to positions u in [0, 1], where every method works, and back."""
+
+from __future__ import annotations
+
+from decimal import Decimal, localcontext
+from typing import Any
+
+import numpy as np
+
+from asktell._search.problem import Flags, Floats, Range
+
+# Positions near 1 are about 1e-16 apart, so a smaller eps can mean no more than this.
+_FINEST_EPS = 1e-14
+# A setting within this share of a step from a grid point stands on it.
+_ON_GRID = 1e-3
+_SINGLE = float(np.finfo(np.float32).eps)
+
+
+def grid_point(low: float, step: float, k: int) -> float:
+    """low + k * step, in decimal, so that three steps of 0.1 are 0.3."""
+    with localcontext() as context:
+        context.prec = 60
+        return float(Decimal(repr(low)) + k * Decimal(repr(step)))
+
+
+class Axis:
+    """The range of settings, with its scale and its grid. Methods take floats or arrays."""
+
+    def __init__(self, span: Range, eps: float) -> None:
+        self.first, self.last = self._a, self._b = span.low, span.high
+        self.step, self.log, self.ordered = span.step, span.log, span.ordered
+        self.eps = max(eps, _FINEST_EPS)
+        # The length of the range in x, or in ln x: what a slope per unit of u is divided by.
+        self.length = float(np.log(self._b / self._a)) if self.log else self._b - self._a
+        if self.step:
+            count = int(self._steps(self._b) + _ON_GRID)
+            # A step or an end that has been in single precision still reaches the upper end.
+            if self._grid_point(count) > self._b + _SINGLE * (abs(self._b) + abs(self._a)):
+                count -= count > 1
+            self.last = min(self._grid_point(count), self._b)
+
+    def position(self, x: Any) -> Any:
+        """u for x."""
+        return (np.log(x / self._a) if self.log else x - self._a) / self.length
+
+    def setting(self, u: Any) -> Any:
+        """x for u, on the grid or not."""
+        u = np.minimum(np.maximum(u, 0.0), 1.0)
+        return self._a * np.exp(u * self.length) if self.log else self._a + u * self.length
+
+    def _steps(self, x: Any) -> Any:
+        return (x - self._a) / self.step if self.step else x
+
+    def _grid_point(self, k: int) -> float:
+        return grid_point(self._a, self.step or 0.0, k)
+
+    def _steps_within(self, left: Any, right: Any) -> tuple[Any, Any]:
+        return np.floor(self._steps(left) + _ON_GRID) + 1, np.ceil(
+            self._steps(right) - _ON_GRID
+        ) - 1
+
+    def has_room(self, x: Floats, u: Floats) -> Flags:
+        """For each interval between sorted settings, whether another setting exists inside."""
+        if self.step:
+            low, high = self._steps_within(x[:-1], x[1:])
+            return np.asarray(low <= high)
+        middle = self.position(self.setting((u[:-1] + u[1:]) / 2))
+        return np.asarray((u[:-1] < middle) & (middle < u[1:]))
+
+    def between(self, left: float, right: float, u: float) -> float | None:
+        """The setting nearest to position u that lies strictly between two others, if any does."""
+        if self.step:
+            low, high = self._steps_within(left, right)
+            nearest = min(max(np.round(self._steps(self.setting(u))), low), high)
+            return self._grid_point(int(nearest)) if low <= high else None
+        low, high = self.position(left), self.position(right)
+        for wanted in (u, (low + high) / 2):
+            x = float(self.setting(wanted))
+            if left < x < right and low < self.position(x) < high:
+                return x
+        return None

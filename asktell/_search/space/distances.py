@@ -1,0 +1,56 @@
+"""Distances between positions, and thinning those that crowd together.
+
+A distance is the root mean square over the variables, so it means the same for any number of them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.problem import Floats, Ints
+from asktell._search.space.search_space import SearchSpace
+
+# Positions nearer than this are one: `squared_distances` can tell no finer.
+SAME = 1e-7
+# The most points that `thin` compares pair by pair.
+_COMPARED = 400
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """Return the squared Euclidean distance between each row of `a` and each of `b`."""
+    total = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+    return np.asarray(np.maximum(total, 0.0))
+
+
+def distances(space: SearchSpace, a: Floats, b: Floats) -> Floats:
+    """Return the distance between each position of `a` and each of `b`."""
+    total = squared_distances(a[:, space.ordered], b[:, space.ordered])
+    for k in np.flatnonzero(~space.ordered):
+        total += constants.WORD_DISTANCE**2 * (a[:, k, None] != b[:, k])
+    return np.sqrt(total / space.size)
+
+
+def distance_to_nearest(space: SearchSpace, u: Floats, others: Floats) -> Floats:
+    """Return the distance from each position to the nearest of some others."""
+    return np.asarray(distances(space, u, others).min(axis=1, initial=np.inf))
+
+
+def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, most: int) -> Ints:
+    """Return which positions to keep: of those closer than `spacing`, the one of lowest rank.
+
+    The spacing grows until no more than `most` are left.
+    """
+    order = np.argsort(rank, kind="stable")
+    if len(order) > _COMPARED:
+        # All of the first, and ever fewer of the rest.
+        order = order[np.unique(np.geomspace(1, len(order), _COMPARED).astype(int) - 1)]
+    apart = distances(space, u[order], u[order])
+    while True:
+        close, kept = apart < spacing, np.ones(len(order), dtype=bool)
+        for k in np.flatnonzero(close.sum(axis=1) > 1):
+            kept[k] = not (close[k, :k] & kept[:k]).any()
+        # Where many are equally far apart, as words are, a wider spacing would drop them all.
+        if kept.sum() <= most or spacing > 0.1:
+            return np.sort(order[kept][:most])
+        spacing = 1.5 * spacing + 0.2 / most

@@ -1,0 +1,41 @@
+"""Notice a setting that is always rounded before it is used, and take that rounding for its step.
+
+Otherwise the search would go on asking for points between those that can be set.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from attrs import evolve
+
+from asktell._search.problem import Flags, Floats, Observations, Range
+from asktell._search.space.axis import grid_point
+
+# So many trials must have been moved onto a setting that had been used already.
+_COLLISIONS = 2
+
+
+def _as_rounded(span: Range, used: Floats, asked: Floats, is_own: Flags) -> Range:
+    moved = ~np.isnan(asked) & (asked != used)
+    if span.step or moved.sum() < _COLLISIONS:
+        return span
+    is_repeat = np.ones(len(used), dtype=bool)
+    is_repeat[np.unique(used, return_index=True)[1]] = False
+    if (moved & is_repeat).sum() < _COLLISIONS:
+        return span
+    # The finest decimal step that accounts for every move.
+    power = math.ceil(math.log10(np.abs(asked[moved] - used[moved]).max()))
+    if not -300 < power < 300 or any(round(x, -power) != x for x in used[is_own].tolist()):
+        return span
+    step = float(f"1e{power}")
+    low = grid_point(0.0, step, math.ceil(span.low / step - 1e-9))
+    is_sound = span.low <= low <= used.min() and low + step <= span.high
+    return evolve(span, low=low, step=step) if is_sound else span
+
+
+def as_rounded(ranges: tuple[Range, ...], trials: Observations) -> tuple[Range, ...]:
+    """The ranges, each with the step that its trials show, if they show one."""
+    columns = zip(ranges, trials.points.T, trials.asked_points.T, strict=True)
+    return tuple(_as_rounded(span, used, asked, trials.is_own) for span, used, asked in columns)

@@ -1,0 +1,89 @@
+"""Problems that other people wrote: NIST's fits, COCO and measured screens. And the intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from benchmarks import coco as suites
+from benchmarks import fits, screens
+from benchmarks.field_peers import cobyqa
+from benchmarks.fields import BUDGET, FieldRun, solve
+from benchmarks.intervals import intervals
+from benchmarks.lab import RIGHT
+from benchmarks.tables import Table, in_parallel, make_tables
+
+_MARKS, _LEAST_GAP = (5, 10, BUDGET), 1e-4
+# Tuning used the seeds under 4.
+_SEEDS, _RANDOM_SEEDS = range(10, 22), range(2000)
+
+
+def _fit(position: int, is_ours: bool) -> FieldRun:
+    problem = fits.fits()[position]
+    if is_ours:
+        return solve(problem, max_trials=fits.BUDGET * problem.size)
+    return cobyqa(problem, until_hit=True, budget=fits.BUDGET)
+
+
+def nist() -> Table:
+    rows = []
+    for name in ("guided", "COBYQA"):
+        runs = in_parallel(_fit, [(k, name == "guided") for k in range(len(fits.fits()))])
+        trials = median(run.hit / run.size if run.hit else 2 * fits.BUDGET for run in runs)
+        missed = (p.name for p, run in zip(fits.fits(), runs, strict=True) if not run.hit)
+        wrong = sum(run.stop_reason == "converged" and not run.hit for run in runs)
+        solved = sum(bool(run.hit) for run in runs)
+        rows.append(
+            [name, solved, f"{trials:.1f}", wrong if name == "guided" else "", ", ".join(missed)]
+        )
+    return ["Method", "Solved, of 12", "Median to hit", '"Converged" with no hit', "Missed"], rows
+
+
+def _coco_gaps(suite: str, position: int, is_ours: bool) -> Any:
+    """A run ends early once its gap is the least that counts."""
+    problem = suites.coco(suite)[position]
+    least, scale = problem.yardstick
+    strict = replace(problem, scale=scale * _LEAST_GAP / RIGHT)
+    run = solve(strict, until_hit=BUDGET) if is_ours else cobyqa(strict, until_hit=True)
+    values = np.array([run.leasts[: mark * problem.size][-1] for mark in _MARKS])
+    return ((values - least) / scale).clip(_LEAST_GAP, 1)
+
+
+def coco() -> Table:
+    rows = []
+    for suite in suites.SUITES:
+        positions, cells = range(len(suites.coco(suite))), []
+        for is_ours in (True, False):
+            gaps = in_parallel(_coco_gaps, [(suite, k, is_ours) for k in positions])
+            cells.append(", ".join(f"{gap:.4f}" for gap in np.exp(np.log(gaps).mean(axis=0))))
+        rows.append([suite, *cells])
+    return ["Suite", "guided", "COBYQA"], rows
+
+
+def _screen_gaps(method: Callable[..., Any], position: int, seed: int, settings: Any) -> Any:
+    return method(screens.screens()[position], seed, **settings)
+
+
+def screen() -> Table:
+    names, columns = [each.name for each in screens.screens()], []
+    for method, seeds, settings in (
+        (screens.at_random, _RANDOM_SEEDS, {}),
+        (screens.guided, _SEEDS, {}),
+        (screens.guided, _SEEDS, {"noise": True}),
+    ):
+        jobs = list(product([method], range(len(names)), seeds, [settings]))
+        gaps = np.reshape(in_parallel(_screen_gaps, jobs), (len(names), len(seeds), -1)).mean(
+            axis=1
+        )
+        columns.append([", ".join(f"{g:.2f}" for g in row) for row in (*gaps, gaps.mean(axis=0))])
+    rows = zip([*(f"`{name}`" for name in names), "Mean"], *columns, strict=True)
+    return ["Table", "Random", "guided", "guided, `noise=True`"], list(map(list, rows))
+
+
+if __name__ == "__main__":
+    make_tables(__doc__, "outside", nist, coco, screen, intervals)

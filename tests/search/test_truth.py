@@ -1,0 +1,224 @@
+"""What a campaign claims is so: its stop, its estimates, and which readings it believes."""
+
+import copy
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from asktell import ALTOptimizer, Choice, SearchFinished, Variable
+from asktell._campaign.results import read_result
+from asktell._optimizer import session_of
+from asktell._views.status import status_lines
+from benchmarks import fields, fits, intervals, screens
+from tests.support import drive, points
+
+SQUARE = {"a": (0, 1), "b": (0, 1)}
+
+
+def hill(x):
+    return 70 - 100 * ((x["a"] - 0.55) ** 2 + (x["b"] - 0.35) ** 2)
+
+
+def scattered(count, sd, seed=0, variables=SQUARE, function=hill, **settings):
+    """A noisy campaign with readings at random points."""
+    opt = ALTOptimizer(variables=variables, **{"maximize": True, "noise": True} | settings)
+    rng = np.random.default_rng(seed)
+    with session_of(opt).write() as draft:
+        for row in rng.random((count, len(variables))).tolist():
+            x = dict(zip(variables, row, strict=True))
+            draft.add(x, read_result(draft.settings, rng.normal(function(x), sd)))
+    return opt
+
+
+def status(opt):
+    return dict(status_lines(session_of(opt).read()))
+
+
+@pytest.mark.parametrize("offset", [0, 1000])
+def test_steep_walls_are_no_reason_to_stop(offset):
+    times = np.linspace(0, 8, 9)
+
+    def misfit(x):
+        errors = x["size"] * np.exp(x["rate"] * times) - 3 * np.exp(0.45 * times)
+        return offset + float(errors @ errors)
+
+    opt = drive(ALTOptimizer(variables={"size": (0.1, 10), "rate": (0, 2)}), misfit, 250)
+    assert opt.best.x == pytest.approx({"size": 3, "rate": 0.45}, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["Misra1a", "Kirby2"])
+def test_a_narrow_curved_valley_is_followed(name):
+    (problem,) = (each for each in fits.fits() if each.name == name)
+    assert fields.solve(problem, until_hit=fits.BUDGET).hit
+
+
+def test_a_descent_that_is_stuck_has_stalled_and_says_what_to_do():
+    def rough(x):
+        return -hill(x) + hash((x["a"], x["b"])) % 1000 / 100
+
+    opt = drive(ALTOptimizer(variables=SQUARE, noise=0), rough, 200)
+    assert opt.stop_reason == "stalled" and "declare noise" in status(opt)["State"]
+    with pytest.raises(SearchFinished, match="stalled"):
+        opt.ask()
+    opt.reconfigure(r=6)
+    assert not opt.done
+    smooth = drive(ALTOptimizer(variables=SQUARE, maximize=True), hill, 60)
+    assert status(smooth)["State"].startswith("converged: no trial near the best point")
+
+
+def test_noise_that_outlasts_the_patience_has_stalled(monkeypatch):
+    monkeypatch.setattr("asktell._search.constants.NOISY_PATIENCE", 2)
+    rng, opt = np.random.default_rng(0), ALTOptimizer(variables=SQUARE, maximize=True, noise=True)
+    drive(opt, lambda x: rng.normal(hill(x), 15), 30)
+    assert opt.stop_reason == "stalled" and "set the tolerance" in status(opt)["State"]
+    opt.reconfigure(tolerance=0.01)
+    assert not opt.done
+
+
+def test_more_noisy_rows_make_the_estimate_better_and_not_luckier():
+    few, many = (scattered(count, 5.0).recommendation for count in (60, 3000))
+    assert many.high - many.low < (few.high - few.low) / 2
+    assert many.value == pytest.approx(hill(many.x), abs=0.8) and hill(many.x) > 69.8
+
+
+def test_a_target_is_reached_only_by_the_estimate():
+    opt = scattered(400, 5.0, target=73)
+    assert opt.best.value > 73 and opt.stop_reason != "target"
+    opt.reconfigure(target=67)
+    assert opt.stop_reason == "target"
+
+
+def test_the_intervals_hold_about_nine_times_in_ten():
+    cases = itertools.product((1, 3), (15, 120, 400), range(4))
+    at_best, elsewhere = np.mean([intervals.held(*case) for case in cases], axis=0)
+    assert at_best >= 0.7 and 0.8 <= elsewhere <= 0.97
+
+
+@pytest.mark.parametrize("variables", [SQUARE, {"a": (0, 1)}], ids=["two", "one"])
+def test_trials_outside_a_narrowed_range_inform_the_model_but_are_never_best(variables):
+    def function(x):
+        return hill({"b": 0.8} | x)
+
+    opt = scattered(70, 0.5, variables=variables, function=function)
+    opt.reconfigure(variables=dict.fromkeys(variables, (0.8, 0.83)))
+    found = opt.predict(x := dict.fromkeys(variables, 0.81))["objective"]
+    assert found.value == pytest.approx(function(x), abs=0.6) and found.high - found.low < 2
+    drive(opt.reconfigure(max_trials=74) and opt, function)
+    assert all(0.8 <= value <= 0.83 for value in opt.recommendation.x.values())
+
+
+def test_a_dropped_level_still_informs_the_model():
+    opt = ALTOptimizer(variables={"n": Choice([1, 2, 3, 4, 6]), "w": Choice(["p", "q", "r"])})
+    for n, w in itertools.product((1, 2, 4, 6), "pq"):
+        opt.add({"n": n, "w": w}, 10.0 * n)
+    opt.reconfigure(variables={"n": Choice([3, 4]), "w": Choice(["q", "r"])})
+    assert opt.predict({"n": 3, "w": "q"})["objective"].value == pytest.approx(30, abs=1)
+    assert opt.recommendation.x == {"n": 4, "w": "q"}
+
+
+@pytest.mark.parametrize(("centre", "floor"), [((0.4, 0.5), 0), ((0.6, 0.6), -0.02)])
+def test_values_that_differ_only_by_rounding_do_not_make_the_rest_a_penalty(centre, floor):
+    def bowl(a, b):
+        return (a - centre[0]) ** 2 + (b - centre[1]) ** 2 + floor
+
+    opt = ALTOptimizer(variables=SQUARE)
+    for a, b in itertools.product((0.1, 0.3, 0.5, 0.7, 0.9), repeat=2):
+        opt.add({"a": a, "b": b}, bowl(a, b))
+    found = opt.predict({"a": 0.2, "b": 0.8})["objective"]
+    assert found.value == pytest.approx(bowl(0.2, 0.8), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rows", "slips"),
+    [(30, [700, 650]), (40, [95, 1e6, -300, 7000, 5]), (600, [680] * 20), (30, [])],
+)
+def test_every_slip_is_named_by_its_trial_and_left_out(rows, slips):
+    opt, rng = scattered(rows, 1.5), np.random.default_rng(1)
+    ids = [opt.add({"a": rng.random(), "b": rng.random()}, value).id for value in slips]
+    advice, lines = opt.recommendation, status(opt)["Noise"].splitlines()
+    assert advice.value == pytest.approx(70, abs=2) and hill(advice.x) > 69
+    assert [int(line.split()[1]) for line in lines[1:]] == ids
+
+
+def slipped(at, **settings):
+    opt, rng = ALTOptimizer((0, 1), noise=True, **settings), np.random.default_rng(0)
+    for x in np.linspace(0, 1, 21).round(2):
+        opt.add(x, rng.normal((x - 0.3) ** 2, 0.003))
+    opt.add(at, -5.0)
+    return opt, lambda x: rng.normal((x - 0.3) ** 2, 0.003)
+
+
+def test_a_slip_is_asked_again_and_stands_if_the_repeat_agrees():
+    opt, _ = slipped(0.72)
+    assert opt.recommendation.x == pytest.approx(0.3, abs=0.03) and opt.ask() == 0.72
+    opt.tell(-5.001)
+    assert opt.recommendation.x == pytest.approx(0.72, abs=0.01)
+
+
+@pytest.mark.parametrize(("step", "repeats"), [(None, 2), (0.05, 0)])
+def test_a_repeat_that_keeps_failing_is_given_up_and_none_is_off_the_steps(step, repeats):
+    opt, reading = slipped(0.72, step=step)
+    drive(opt, lambda x: None if x == 0.72 else reading(x), 40)
+    assert points(opt).count(0.72) == 1 + repeats
+    assert opt.recommendation.x == pytest.approx(0.3, abs=0.03)
+
+
+@pytest.mark.parametrize("variables", [SQUARE, {"a": (0, 1)}], ids=["two", "one"])
+def test_one_chance_failure_does_not_move_the_recommendation(variables):
+    opt = scattered(40, 1.0, variables=variables, function=lambda x: hill({"b": 0} | x))
+    before = opt.recommendation.x
+    opt.enqueue(before), opt.ask(), opt.fail(reason="dropped")
+    assert opt.recommendation.x == pytest.approx(before, abs=0.005)
+
+
+@pytest.mark.parametrize("names", ["ab", "a"])
+def test_undeclared_noise_is_noticed_where_every_variable_has_steps(names):
+    rng, variables = np.random.default_rng(0), dict.fromkeys(names, Variable(0, 1, step=0.05))
+    opt = ALTOptimizer(variables=variables, maximize=True, max_trials=35)
+    advice = drive(opt, lambda x: rng.normal(hill({"b": 0.35} | x), 3)).recommendation
+    assert "noticed" in status(opt)["Noise"] and advice.value < opt.best.value
+    assert all(v == round(v * 20) / 20 for x in (*points(opt), advice.x) for v in x.values())
+
+
+def test_exact_steps_cost_one_repeat_and_none_if_they_are_declared_exact():
+    for noise, repeats in ((None, 1), (0, 0)):
+        steps = dict.fromkeys("ab", Variable(0, 1, step=0.05))
+        opt = drive(ALTOptimizer(variables=steps, maximize=True, noise=noise), hill)
+        assert len(opt.trials) - len({tuple(x.values()) for x in points(opt)}) == repeats
+        assert opt.stop_reason == "converged" and opt.recommendation.low == 70
+
+
+@pytest.mark.parametrize("more", [{}, {"b": (0, 1)}], ids=["one", "two"])
+def test_numeric_choices_are_modelled_by_their_values(more):
+    opt = ALTOptimizer(variables={"n": Choice([1, 2, 3, 4, 50, 97, 100])} | more)
+    for k, n in enumerate((1, 2, 3, 50, 97, 100) * (1 + len(more))):
+        opt.add({"n": n} | dict.fromkeys(more, k / 12), 2.0 * n)
+    found = opt.predict({"n": 4} | dict.fromkeys(more, 0.5))["objective"]
+    assert found.value == pytest.approx(8, abs=3)
+
+
+def test_a_measured_screen_beats_chance():
+    screen = screens.screens()[0]
+    by_chance = np.mean([screens.at_random(screen, seed)[-1] for seed in range(200)])
+    assert np.mean([screens.guided(screen, seed)[-1] for seed in range(2)]) < by_chance / 2
+
+
+@pytest.mark.parametrize("noise", [None, True])
+@pytest.mark.parametrize("variables", [SQUARE, {"a": (0, 1)}], ids=["two", "one"])
+def test_a_seed_gives_another_run_that_repeats(variables, noise):
+    def run(**seed):
+        opt = ALTOptimizer(variables=variables, noise=noise, max_trials=8, **seed)
+        return points(drive(opt, lambda x: math.sin(9 * sum(x.values()))))
+
+    assert run() == run(seed=0) != run(seed=1) == run(seed=1) != run(seed=2)
+
+
+def test_a_copied_prediction_still_answers_to_objective():
+    opt = ALTOptimizer((0, 1), objective_label="yield")
+    opt.add(0.2, 1.0), opt.add(0.8, 2.0)
+    found = opt.predict(0.5)
+    for other in (copy.deepcopy(found), pickle.loads(pickle.dumps(found))):
+        assert other["objective"] == found["yield"]
