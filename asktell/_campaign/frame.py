@@ -65,7 +65,7 @@ def range_of(domain: Domain, levels: Sequence[Level]) -> Range:
 
 
 class Frame:
-    """The variables that are searched, by `names`. A search knows a point by its *place* in them."""
+    """The variables that are searched, by `names`. A search knows a point by its *place*."""
 
     def __init__(
         self,
@@ -158,7 +158,7 @@ class Frame:
         return Observations(table, len(origin))
 
     def search(self, settings: Settings, trials: Sequence[AnyTrial], left: int) -> Search:
-        """The search, knowing the trials that can be judged, and how many more the budget allows."""
+        """The search, given the trials that can be judged and how many more the budget allows."""
         rows, ranges, space = self._observations(settings, trials), self.ranges, self.search_space
         busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]
         if settings.method == "guided":

@@ -60,5 +60,5 @@ class Line(Frame):
         return Range(low, high, step and float(step), variable.log)
 
     def place(self, x: Any) -> Place:
-        """Where a point of the space lies. Rounding may leave it just beyond an edge of `require`."""
+        """Where a point of the space lies. Rounding may leave it just outside `require`."""
         return (min(max(super().place(x)[0], self.range.low), self.range.high),)

@@ -114,8 +114,6 @@ MOST_PENDING = 48
 
 # The first trials lie this far from the middle: halfway to the ends.
 RING = 0.25
-# The last trials of a budget, a variable, go to the best point. Ablated.
-LAST_TRIALS = 2
 # Before a stop, holes are filled as by an even grid of this many times r d points.
 HOLE_POINTS = 5
 # With several variables that would take too long, so it ends after this many times r d. Ablated.
@@ -136,10 +134,6 @@ WIDEST_RADIUS = 0.3
 LOCAL_LENGTH = 1.5
 # How many wider regions are tried when a small one promises nothing. Ablated.
 WIDER_REGIONS = 2
-# A descent that expects this share of the spread goes on. Otherwise a step elsewhere goes first
-# if it expects so many times more. Each trial under way shifts both towards that step. Tuned.
-URGENT_GAIN = 0.02
-DISTRACTION = 10.0
 # A step elsewhere must beat the best by this share of the spread, or it would only polish it.
 MARGIN = 0.01
 # Before a stop, this many times r d steps elsewhere have found nothing. Ablated.
@@ -168,17 +162,12 @@ NOISY_PATIENCE = 25
 
 # One exact variable. Gaps are shares of the range, times r.
 
-# The initial design cuts the range into so many parts. It has this many trials at least, and goes
-# on while one is expected to gain so much. Tuned.
-SWEEP_PARTS = 12
-FEWEST_SWEPT = 5
-SWEEP_GAIN = 0.08
+# The initial design: the middle, and then the sixths from the outside in.
+LINE_DESIGN = (3 / 6, 1 / 6, 5 / 6, 2 / 6, 4 / 6)
 # The widest gap that may stay, by the model's margin there. At the default r, the last two are just
-# over a quarter and a half of the sweep's spacing. Tuned.
+# over an eighth and a quarter of the design's spacing, so that halving reaches them. Tuned.
 MARGINS = (0.3, 1, 3, 6)
 GAPS = (0.01, 0.02, 0.044, 0.088)
-# Feasible slivers lie where the first violated constraint changes, so a gap there is narrower.
-AT_A_CHANGE = 0.7
 # Between values that tie there may be no margin at all, and no sign of anything either.
 PLATEAU_GAP = 0.03
 # Until a trial is feasible, gaps are as narrow as alt-plus makes them.
@@ -193,7 +182,5 @@ NEGLIGIBLE_GAIN = 1e-3
 FINISH_TRIALS = 5
 # A descent may steepen by this share of what alt-plus allows, as the model guards the gaps too.
 STEEPENING = 0.6
-# The model's step aims this many standard deviations under its mean, so that it also learns.
-BOLDNESS = 0.5
-# Two estimates of a bend or a slope are alike if they differ by less than this share.
-ALIKE = 0.5
+# A constraint is interpolated if its slope changes by less than this share across its trials.
+STRAIGHT = 0.5

@@ -85,7 +85,7 @@ class Guided:
         return forecast(self.data, self._best, stage, self._space.positions(x))
 
     def feasibility(self, x: Floats) -> Floats:
-        """Return the chance that a trial at each setting meets every constraint and does not fail."""
+        """Return the chance that a trial at each setting is feasible and does not fail."""
         return np.exp(log_feasibility(self.data.surrogate, self._space.positions(x)))
 
     def effects(self, stage: int) -> Floats | None:

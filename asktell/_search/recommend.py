@@ -12,16 +12,17 @@ from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.maximize import maximize
 from asktell._search.model.surrogate import Dataset
-from asktell._search.problem import Advice, Floats
+from asktell._search.problem import Advice, Floats, Place
 from asktell._search.space.distances import distance_to_nearest
 
-_SAMPLE = 512
+_SAMPLE, _ROUNDED = 512, 24
 
 
 @frozen(eq=False)
 class Estimate:
-    """The best position under noise, its mean, and the way from that to a typical value."""
+    """The best point under noise, its mean, and the way from that to a typical value."""
 
+    x: Place
     u: Floats
     mean: float
     spread: float
@@ -30,7 +31,7 @@ class Estimate:
 def estimate_best(data: Dataset) -> Estimate | None:
     """Return the position of best expected worth, among those more likely feasible than not.
 
-    Being infeasible is taken to be as bad as being typical. There is none until a trial is feasible.
+    Being infeasible is taken to be as bad as being typical. Until a trial is feasible, give None.
     """
     surrogate, space, rng = data.surrogate, data.space, np.random.default_rng(0)
     if not len(data.feasible) or (objective := surrogate.objective) is None:
@@ -50,7 +51,13 @@ def estimate_best(data: Dataset) -> Estimate | None:
         return np.where(log_feasibility(surrogate, u) >= bar, gain, -np.inf)
 
     u = maximize(space, worth, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS + 1, rng).u
-    return Estimate(u[0], float(objective.predict(u[:1])[0][0]), spread)
+    # Rounding can carry a setting across a limit, so the best few are judged again.
+    slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
+    rounded = filter(None, (space.decode(each, slack) for each in u[:_ROUNDED]))
+    x = np.array([*rounded, data.trials.points[data.feasible[0]]])
+    u = space.positions(x)
+    k = int(worth(u).argmax())
+    return Estimate(tuple(x[k].tolist()), u[k], float(objective.predict(u)[0][k]), spread)
 
 
 def _averaged_with_local(
@@ -104,13 +111,13 @@ def advise(data: Dataset, best: Estimate | None) -> Advice | None:
     if not len(data.feasible):
         return None
     low = high = value = float(trials.value[data.feasible[0]])
-    # Of the trials that tie, the most central is furthest from whatever ends the plateau.
+    # Of the trials that tie, take the one furthest from whatever ends the plateau.
     ties = data.feasible[trials.value[data.feasible] == value]
-    central = np.abs(data.u[ties] - np.median(data.u[ties], axis=0)).sum(axis=1).argmin()
+    others, ties = np.delete(data.u, ties, axis=0), ties[:_SAMPLE]
+    central = distance_to_nearest(space, data.u[ties], others).argmax()
     x, chance = tuple(trials.points[ties[central]].tolist()), 1.0
     if best:
-        x = space.decode(best.u, max(space.eps, constants.NOISY_DIGIT_SLACK)) or x
-        u = space.positions(np.array([x]))
+        x, u = best.x, best.u[None]
         value, low, high = forecast(data, best, -1, u)[:, 0].tolist()
         chance = math.exp(log_feasibility(data.surrogate, u)[0])
     return Advice(x, value, low, high, chance, int((trials.points == x).all(axis=1).sum()))

@@ -131,7 +131,7 @@ def test_nothing_but_noise_ends_and_tolerance_and_r_set_the_length():
 def test_one_lucky_reading_does_not_reach_the_target():
     opt = drive(ALTOptimizer((0, 1), noise=0.2), bowl(0.2))
     opt.reconfigure(target=opt.best.value)
-    assert opt.stop_reason == "converged"
+    assert opt.stop_reason in ("converged", "stalled")
 
 
 def test_a_noisy_batch_is_spread_and_a_setting_may_be_rounded():

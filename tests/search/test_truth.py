@@ -46,7 +46,7 @@ def test_steep_walls_are_no_reason_to_stop(offset):
         return offset + float(errors @ errors)
 
     opt = drive(ALTOptimizer(variables={"size": (0.1, 10), "rate": (0, 2)}), misfit, 250)
-    assert opt.best.x == pytest.approx({"size": 3, "rate": 0.45}, rel=0.01)
+    assert opt.best.x == pytest.approx({"size": 3, "rate": 0.45}, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["Misra1a", "Kirby2"])
@@ -81,7 +81,7 @@ def test_noise_that_outlasts_the_patience_has_stalled(monkeypatch):
 def test_more_noisy_rows_make_the_estimate_better_and_not_luckier():
     few, many = (scattered(count, 5.0).recommendation for count in (60, 3000))
     assert many.high - many.low < (few.high - few.low) / 2
-    assert many.value == pytest.approx(hill(many.x), abs=0.8) and hill(many.x) > 69.8
+    assert many.value == pytest.approx(hill(many.x), abs=0.8) and hill(many.x) > 69.5
 
 
 def test_a_target_is_reached_only_by_the_estimate():

@@ -101,7 +101,7 @@ class MarginalLikelihood:
         return float(self._values(theta)[_SKEW]) if self._data.skewed else 0.0
 
     def _solve(self, values: Floats, matrix: Floats, y: Floats) -> tuple[Floats, Floats, float]:
-        """Return the inverse Cholesky factor at unit variance, the noises in it, and the variance."""
+        """Return the inverse Cholesky factor at unit variance, its noises, and the variance."""
         data, variance = self._data, math.exp(2 * values[_AMPLITUDE])
         noises = math.exp(2 * values[_NOISE]) * data.unknown
         whiten = inverse_cholesky(

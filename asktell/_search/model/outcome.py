@@ -73,7 +73,7 @@ class Outcome:
 
 
 def _sample(count: int, most: int) -> Ints:
-    """Return at most so many rows, chosen without regard to their values, as luck must not count."""
+    """Return at most so many rows, chosen at random so that a lucky value has no advantage."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
@@ -84,7 +84,7 @@ def _rounding_variance(y: Floats) -> float:
 
 
 class _Fitter:
-    """Fits one outcome. Hyperparameters come from a sample, and the posterior from every reading."""
+    """Fits hyperparameters to a sample of the readings, and the posterior to all of them."""
 
     def __init__(self, stage: Stage, readings: Readings, base: Geometry, priors: Priors) -> None:
         self._stage, self._base, self._priors, self._noisy = stage, base, priors, priors.is_noisy

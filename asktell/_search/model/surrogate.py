@@ -22,7 +22,7 @@ from asktell._search.space.search_space import SearchSpace
 
 @frozen(eq=False)
 class Surrogate:
-    """Each stage's outcome, or None if no value has been told, and a classifier if a trial failed."""
+    """Each stage's outcome, if it has had a value, and a classifier if a trial failed."""
 
     outcomes: list[Outcome | None]
     classifier: FeasibilityClassifier | None
@@ -50,7 +50,8 @@ class Dataset:
     """The answered trials at their positions `u`, and the models that are fitted to them.
 
     `feasible` lists the rows that could be recommended, the best first. `valueless` marks those
-    that ended with nothing to fit: a failure, a broken check, an infinite violation or a penalty.
+    that ended with nothing to fit: a failure, a broken check, a penalty, or a violation that is
+    infinite or always the same.
     """
 
     def __init__(self, problem: Problem, space: SearchSpace, trials: Observations) -> None:
@@ -67,6 +68,10 @@ class Dataset:
         self.feasible = reached[~trials.is_outside[reached]]
         self._told = np.isfinite(trials.readings) & [not each.is_check for each in problem.stages]
         self._told[reached[len(reached) - _penalties(trials.value[reached]) :], -1] = False
+        for stage in range(problem.n_constraints):
+            broken = self._told[:, stage] & (ended == stage + 1)
+            if broken.sum() > 1 and not np.ptp(trials.value[broken]):
+                self._told[broken, stage] = False
         self.valueless: Flags = (ended == 0) | ~self._told[np.arange(len(ended)), ended - 1]
 
     def _rows(self, stage: int) -> tuple[Ints, Ints]:
@@ -160,7 +165,7 @@ class Dataset:
         return Surrogate(outcomes, self.classifier(~self.valueless, self.valueless))
 
     def objective_near(self, centre: Floats) -> tuple[Outcome | None, float]:
-        """Return a model of the noisy objective's readings nearest to a position, and their reach."""
+        """Return a model of the noisy objective's readings near a position, and their reach."""
         rows = np.setdiff1d(self._rows(-1)[0], self.slips[-1])
         count = min(
             max(int(constants.NEAR_BEST_SHARE * len(rows)), constants.NEAR_BEST_FEWEST),

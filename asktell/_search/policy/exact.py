@@ -36,7 +36,7 @@ class ExactPolicy:
         return seek_feasible(request, self._region(nearest_miss, 0.0).step(request).candidate)
 
     def _descend(self, request: Request, progress: Progress) -> Step:
-        """Trials that crowd on a ridge or an edge shrink the region, so wider ones are tried too."""
+        """Trials that crowd on a ridge or an edge shrink the region, so try wider ones too."""
         best = int(self._data.feasible[0])
         steps = [(region := self._region(best, 0.0)).step(request)]
         for wider in range(constants.WIDER_REGIONS):
@@ -66,12 +66,10 @@ class ExactPolicy:
         # Noise would show as a best value that stands for long.
         if len(data.u) - data.feasible[0] > size + 2 and (check := check_for_noise(request)):
             return check
-        step, crowd = self._descend(request, progress), 1 + len(request.pending)
+        step = self._descend(request, progress)
         is_open = step.gain > progress.tolerance
         local = step.candidate.proposal if is_open and not progress.is_stuck else None
-        if local and (
-            step.gain > constants.URGENT_GAIN * progress.spread * crowd or request.is_late
-        ):
+        if local and not len(request.pending):
             return local
 
         objective, best = request.surrogate.objective, data.u[data.feasible[0]]
@@ -81,7 +79,7 @@ class ExactPolicy:
         look, log_gain = global_step(request, incumbent, best)
         gain = objective.half_gain(incumbent, log_gain)
         if local:
-            return look if look and gain * crowd > constants.DISTRACTION * step.gain else local
+            return look if look and gain > step.gain else local
         is_hopeful = progress.is_worth_a_look(gain)
         if look and is_hopeful and not progress.has_looked_too_long:
             return look

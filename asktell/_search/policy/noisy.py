@@ -45,9 +45,8 @@ class NoisyPolicy:
 
     def propose(self, request: Request) -> Proposal | Verdict:
         best, problem, size = self._best, request.problem, request.space.size
-        if first := initial_point(
-            request, max(2 * size + 1, constants.FEWEST_SWEPT)
-        ) or repeat_of_slip(request):
+        count = max(2 * size + 1, len(constants.LINE_DESIGN))
+        if first := initial_point(request, count) or repeat_of_slip(request):
             return first
         if best is None:
             return seek_feasible(request) or Verdict.CONVERGED
@@ -63,6 +62,6 @@ class NoisyPolicy:
             problem.tolerance or spent < constants.NOISY_PATIENCE * problem.reliability * size
         )
         if proposal and is_open and is_patient:
-            is_slight = gain < constants.SLIGHT_NOISY_GAIN * best.spread and not request.is_late
+            is_slight = gain < constants.SLIGHT_NOISY_GAIN * best.spread
             return (safeguard(request, best.u) if is_slight else None) or proposal
         return safeguard(request, best.u) or (Verdict.STALLED if is_open else Verdict.CONVERGED)

@@ -61,12 +61,13 @@ def check_for_noise(request: Request) -> Proposal | None:
     explain, or if every variable has steps, is the very same point asked again.
     """
     data, space = request.data, request.space
-    if request.problem.stages[-1].noise is not None or len(data.feasible) < 2:
+    feasible = data.feasible[~data.valueless[data.feasible]]
+    if request.problem.stages[-1].noise is not None or len(feasible) < 2:
         return None
-    best, others = int(data.feasible[0]), data.feasible[1:]
+    best, others = int(feasible[0]), feasible[1:]
     if space.stepped.all():
-        points = data.trials.points[data.feasible]
-        rows = data.feasible[space.is_on_steps(points)][:1]
+        points = data.trials.points[feasible]
+        rows = feasible[space.is_on_steps(points)][:1]
         is_shown = len(np.unique(points, axis=0)) < len(points)
         return None if is_shown or not len(rows) else _repeat(request, int(rows[0]), 2)
     lengths = np.linalg.norm(data.u[others] - data.u[best], axis=1)

@@ -59,11 +59,6 @@ class Request:
         return space.sample(5 * samples_per_round(space), self.rng)
 
     @property
-    def is_late(self) -> bool:
-        """Whether so little of the budget is left that it should go to the best point."""
-        return self.problem.budget - len(self.pending) <= constants.LAST_TRIALS * self.space.size
-
-    @property
     def seeking_effort(self) -> float:
         """The trials that the search has chosen, over r (d + 1)."""
         spent = int(self.data.trials.is_own.sum()) + len(self.pending)

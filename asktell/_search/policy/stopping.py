@@ -70,5 +70,5 @@ class Progress:
         self.looks_owed = constants.FEWEST_LOOKS * effort - looks
 
     def is_worth_a_look(self, gain: float) -> bool:
-        """Return whether a gain expected elsewhere is. The bar is low, as fits are overconfident."""
+        """Judge a gain expected elsewhere. The bar is low, as fits are overconfident."""
         return bool(gain > constants.MARGIN**self._r * self.spread)

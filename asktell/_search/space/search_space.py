@@ -101,7 +101,7 @@ class SearchSpace:
         return np.asarray(met.all(axis=1))
 
     def _projected(self, x: Floats, movable: Flags) -> Floats:
-        """Return the points, moved the short way to meet the conditions. Some may still break one."""
+        """Return the points, moved the short way to meet the conditions. Some may still not."""
         low, high = self._values(self._ends)
         weights = self._weights * (high - low)
         scales = np.maximum(np.abs(weights).max(axis=1), 1e-300)
@@ -179,7 +179,7 @@ class SearchSpace:
         return self.project(u)
 
     def sample_near(self, u: Floats, radius: float, count: int, rng: np.random.Generator) -> Floats:
-        """Return up to `count` positions round one, at distances from a twentieth of `radius` to it."""
+        """Return up to `count` positions round one, from a twentieth of `radius` to all of it."""
         moves = rng.normal(size=(count, self.size)) * np.exp(-3 * rng.random((count, 1)))
         return self.project(u + radius * moves * self.ordered)
 

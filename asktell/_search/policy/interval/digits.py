@@ -26,6 +26,8 @@ def readable(
     if not 0 < u < 1 and low < x < high:
         return x
     scale = axis.length * (x if axis.log else 1.0)
+    # Halfway points round one way, whatever the unit has done to their last bit.
+    x += 1e-12 * scale
     finest = math.floor(math.log10(max(axis.eps * scale, 1e-307)) + 1e-9)
 
     def fits(short: float) -> bool:

@@ -1,4 +1,4 @@
-"""One exact variable: sweep, finish the best point, and check the gaps that are too wide."""
+"""One exact variable: start evenly, finish the best point, and check the gaps that are too wide."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from asktell._search.policy.interval.digits import readable
 from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.interval.gaps import Gaps, can_split, too_wide, untried_ends
 from asktell._search.policy.interval.safeguard import allowed_gaps, gap_for_margin, margins
-from asktell._search.policy.interval.sweep import sweep
 from asktell._search.problem import Flags, Floats, Origin, Proposal
 
 # Where in an interval a trial may go. The model's margin is taken over the middle ones.
@@ -37,7 +36,7 @@ class IntervalPolicy:
         if self._shape.best is not None and objective:
             to_beat = float(sites.value[self._shape.best]) - (problem.tolerance or 0.0)
             self._incumbent = float(np.maximum(objective.transform(to_beat), -1e6))
-        wide = room & (self._shape.width > constants.GAPS[0] * constants.AT_A_CHANGE / 2 / self._r)
+        wide = room & (self._shape.width > constants.GAPS[0] / 2 / self._r)
         self._hopes, margin = self._judge(data.surrogate, sites.u, wide, self._finish.falls)
         self._allowed = allowed_gaps(self._shape, margin, self._r)
 
@@ -62,6 +61,17 @@ class IntervalPolicy:
     def promising(self) -> Flags:
         return np.asarray(too_wide(self._axis, self._sites, self._allowed) | self._finish.falls)
 
+    def _initial(self, taken: Floats) -> Proposal | None:
+        """Return the next point of the initial design that is not yet near a trial."""
+        seed, design = self._data.problem.seed, np.array(constants.LINE_DESIGN)
+        spacing = design.min()
+        shift = np.random.default_rng(seed).uniform(-spacing, spacing) if seed else 0.0
+        for u in (design + shift).tolist() if len(taken) < len(design) else ():
+            x = readable(self._axis, u, constants.DIGIT_SLACK / 2 * spacing)
+            if x is not None and (np.abs(taken - self._axis.position(x)) > spacing / 2).all():
+                return Proposal((x,), Origin.START)
+        return None
+
     def _take(self, site: int, step: Step) -> Proposal | None:
         sites, interval = self._sites, site - (step.side < 0)
         # A descent towards an end of the range most likely lasts all the way.
@@ -80,7 +90,7 @@ class IntervalPolicy:
         step = finish.step(best, free)
         if step is None or step.gain <= finish.tolerance / 4:
             return None
-        return self._take(best, finish.by_model(best, free, self._incumbent) or step)
+        return self._take(best, step)
 
     def _last_digits(self) -> Proposal | None:
         best, step = self._shape.best, self._finish.polish()
@@ -89,22 +99,21 @@ class IntervalPolicy:
     def propose(self, busy: Floats) -> Proposal | None:
         data, shape, axis, r = self._data, self._shape, self._axis, self._r
         gaps, widest = Gaps(axis, self._sites, self._allowed, busy), constants.GAPS[-1] / r
-        surrogate = data.surrogate.with_pending(axis.position(busy)[-constants.MOST_FITTED :, None])
-        left = data.problem.budget - len(busy)
-        is_late = shape.best is not None and left <= min(constants.FINISH_TRIALS, len(data.u))
-        if not is_late and (first := sweep(data, surrogate, gaps.taken, self._incumbent)):
+        if first := self._initial(gaps.taken):
             return first
 
         hopes, falling = self._hopes, (self._finish.falls & gaps.free)[gaps.parent]
         if len(busy):
+            pending = axis.position(busy)[-constants.MOST_FITTED :, None]
+            surrogate = data.surrogate.with_pending(pending)
             hopes, margin = self._judge(surrogate, gaps.u, gaps.wide, falling)
-            allowed = gap_for_margin(margin, shape.same[gaps.parent]) / r
-            gaps.wide &= gaps.free[gaps.parent] | (gaps.width > allowed)
+            gaps.wide &= gaps.free[gaps.parent] | (gaps.width > gap_for_margin(margin) / r)
         if not (gaps.wide | falling).any():
             return gaps.end_of_grid() or (None if len(busy) else self._last_digits())
         hopes = np.where((gaps.wide | falling)[:, None], hopes, -np.inf)
 
         elsewhere = hopes[shape.anchor[gaps.parent] != shape.best].max(initial=-np.inf)
+        is_late = data.problem.budget - len(busy) <= constants.FINISH_TRIALS
         is_its_turn = is_late or elsewhere < math.log(constants.FINISH_LATER)
         if is_its_turn and (near := self._finishing(gaps.free)):
             return near

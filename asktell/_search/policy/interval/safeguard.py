@@ -12,7 +12,7 @@ from asktell._search.lipschitz.alt_plus.survey import Survey
 from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Surrogate
 from asktell._search.policy.interval.gaps import untried_ends
-from asktell._search.problem import Flags, Floats
+from asktell._search.problem import Floats
 
 
 def _surprise(outcome: Outcome, u: Floats) -> Floats:
@@ -20,12 +20,8 @@ def _surprise(outcome: Outcome, u: Floats) -> Floats:
     gp = outcome.posterior.components[int(outcome.posterior.weights.argmax())]
     order, misses = np.argsort(gp.inputs[:, 0]), np.abs(gp.leave_one_out())
     usual = np.median(misses) * constants.SURPRISE + 1e-9
-    return (
-        np.maximum(
-            np.interp(outcome.encode(u)[:, 0], gp.inputs[order, 0], misses[order]) / usual, 1.0
-        )
-        ** 2
-    )
+    near = np.interp(outcome.encode(u)[:, 0], gp.inputs[order, 0], misses[order])
+    return np.asarray(min(usual, 1.0) * np.maximum(near / usual, 1.0) ** 2)
 
 
 def margins(surrogate: Surrogate, u: Floats, incumbent: float | None) -> Floats:
@@ -41,10 +37,9 @@ def margins(surrogate: Surrogate, u: Floats, incumbent: float | None) -> Floats:
     return margin
 
 
-def gap_for_margin(margin: Floats, same_stage: Flags) -> Floats:
-    """Return the widest gap, times r. `same_stage` marks those whose ends have one index."""
-    gap = np.interp(np.log(np.maximum(margin, 1e-9)), np.log(constants.MARGINS), constants.GAPS)
-    return np.where(same_stage, gap, gap * constants.AT_A_CHANGE)
+def gap_for_margin(margin: Floats) -> Floats:
+    """Return the widest gap that each margin allows, times r."""
+    return np.interp(np.log(np.maximum(margin, 1e-9)), np.log(constants.MARGINS), constants.GAPS)
 
 
 def allowed_gaps(shape: Survey, margin: Floats, r: float) -> Floats:
@@ -52,7 +47,7 @@ def allowed_gaps(shape: Survey, margin: Floats, r: float) -> Floats:
     untried = untried_ends(shape.sites)
     # Beside an untried end, a trial on only one side could show the trace of a well.
     is_outer = untried[:-1] | untried[1:]
-    gap = gap_for_margin(margin, shape.same | is_outer)
+    gap = gap_for_margin(margin)
     gap[shape.slope == 0] = np.maximum(gap[shape.slope == 0], constants.PLATEAU_GAP)
     if shape.best is None:
         gap = np.minimum(gap, constants.INFEASIBLE_GAP)
