@@ -5,9 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from asktell._search import constants
+from asktell._search.model.surrogate import Dataset
 from asktell._search.policy.exploration import fill_hole
 from asktell._search.policy.request import Request
-from asktell._search.problem import Origin, Proposal
+from asktell._search.problem import Floats, Origin, Proposal
+
+
+def initial_on_line(data: Dataset, taken: Floats) -> Proposal | None:
+    """Return the next even point of one variable that is not near a position taken already."""
+    space, seed, design = data.space, data.problem.seed, np.array(constants.LINE_DESIGN)
+    spacing = design.min()
+    shift = np.random.default_rng(seed).uniform(-spacing, spacing) if seed else 0.0
+    for u in design[:, None] + shift if len(taken) < len(design) else ():
+        x = space.decode(u, constants.DIGIT_SLACK * spacing)
+        if x and (np.abs(taken - space.positions(np.array([x]))) > spacing / 2).all():
+            return Proposal(x, Origin.START)
+    return None
 
 
 def initial_point(request: Request, count: int) -> Proposal | None:
@@ -16,6 +29,9 @@ def initial_point(request: Request, count: int) -> Proposal | None:
     After that, fill holes for as long as a model could say nothing of the next point.
     """
     space, trials, pending = request.space, request.data.trials, len(request.pending)
+    is_line = space.ordered.tolist() == [True]
+    if is_line and (proposal := initial_on_line(request.data, request.taken)):
+        return proposal
     if len(request.taken) < count:
         moves = request.rng.normal(size=request.sample.shape)
         moves *= constants.RING / np.sqrt((moves**2).mean(axis=1))[:, None]

@@ -45,8 +45,7 @@ class NoisyPolicy:
 
     def propose(self, request: Request) -> Proposal | Verdict:
         best, problem, size = self._best, request.problem, request.space.size
-        count = max(2 * size + 1, len(constants.LINE_DESIGN))
-        if first := initial_point(request, count) or repeat_of_slip(request):
+        if first := initial_point(request, 2 * size + 1) or repeat_of_slip(request):
             return first
         if best is None:
             return seek_feasible(request) or Verdict.CONVERGED

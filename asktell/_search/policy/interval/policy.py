@@ -12,6 +12,7 @@ from asktell._search.lipschitz.alt_plus.refine import Step
 from asktell._search.lipschitz.alt_plus.survey import survey
 from asktell._search.lipschitz.sites import NO_VALUE, Sites
 from asktell._search.model.surrogate import Dataset, Surrogate
+from asktell._search.policy.initial_design import initial_on_line
 from asktell._search.policy.interval.digits import readable
 from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.interval.gaps import Gaps, can_split, too_wide, untried_ends
@@ -61,17 +62,6 @@ class IntervalPolicy:
     def promising(self) -> Flags:
         return np.asarray(too_wide(self._axis, self._sites, self._allowed) | self._finish.falls)
 
-    def _initial(self, taken: Floats) -> Proposal | None:
-        """Return the next point of the initial design that is not yet near a trial."""
-        seed, design = self._data.problem.seed, np.array(constants.LINE_DESIGN)
-        spacing = design.min()
-        shift = np.random.default_rng(seed).uniform(-spacing, spacing) if seed else 0.0
-        for u in (design + shift).tolist() if len(taken) < len(design) else ():
-            x = readable(self._axis, u, constants.DIGIT_SLACK / 2 * spacing)
-            if x is not None and (np.abs(taken - self._axis.position(x)) > spacing / 2).all():
-                return Proposal((x,), Origin.START)
-        return None
-
     def _take(self, site: int, step: Step) -> Proposal | None:
         sites, interval = self._sites, site - (step.side < 0)
         # A descent towards an end of the range most likely lasts all the way.
@@ -99,7 +89,7 @@ class IntervalPolicy:
     def propose(self, busy: Floats) -> Proposal | None:
         data, shape, axis, r = self._data, self._shape, self._axis, self._r
         gaps, widest = Gaps(axis, self._sites, self._allowed, busy), constants.GAPS[-1] / r
-        if first := self._initial(gaps.taken):
+        if first := initial_on_line(data, gaps.taken):
             return first
 
         hopes, falling = self._hopes, (self._finish.falls & gaps.free)[gaps.parent]
