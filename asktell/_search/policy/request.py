@@ -89,7 +89,8 @@ class Request:
         finest = max(space.eps, constants.NOISY_DIGIT_SLACK * self.data.noisy)
         for start in range(0, len(u), _BLOCK):
             for k, gap in enumerate(self.gaps(u[start : start + _BLOCK]).tolist(), start):
-                slack = max(constants.DIGIT_SLACK * gap, finest)
+                # Rounding a local step could carry it across the limit that it aims at.
+                slack = max(constants.DIGIT_SLACK * gap * (origin is not Origin.LOCAL), finest)
                 x = space.decode(u[k], slack) if may_repeat or gap > SAME else None
                 if x and not self.was_passed_over(x) and (may_repeat or not self.times_asked(x)):
                     return Candidate(Proposal(x, origin), float(values[k]))
