@@ -114,10 +114,8 @@ MOST_PENDING = 48
 
 # The first trials lie this far from the middle: halfway to the ends.
 RING = 0.25
-# Before a stop, holes are filled as by an even grid of this many times r d points.
+# Before a stop, one noisy variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5
-# With several variables that would take too long, so it ends after this many times r d. Ablated.
-MOST_PROBES = 2
 # A chance of being feasible that is worth a trial.
 FAINT_HOPE = 0.01
 # "No feasible point" is claimed after at least, and at most, these times r (d + 1) trials.
@@ -134,13 +132,20 @@ WIDEST_RADIUS = 0.3
 LOCAL_LENGTH = 1.5
 # How many wider regions are tried when a small one promises nothing. Ablated.
 WIDER_REGIONS = 2
+# A model's nugget leaves it about this many digits of the spread.
+MODEL_DIGITS = 4
+# For each further digit down to the tolerance, up to so many, r d steps round the best point must
+# find nothing before a stop. Ablated.
+CHECKS = 4
+# They keep these distances from other trials in turn: from ten times eps to a tenth of a range.
+CHECK_SPACINGS = (0.03, 0.001, 0.1, 0.005)
 # A step elsewhere must beat the best by this share of the spread, or it would only polish it.
 MARGIN = 0.01
 # Before a stop, this many times r d steps elsewhere have found nothing. Ablated.
-FEWEST_LOOKS = 3
+FEWEST_LOOKS = 4
 # So many times r d steps with no gain, near the best point or elsewhere, and the search stalls.
 LOCAL_PATIENCE = 3
-GLOBAL_PATIENCE = 5
+GLOBAL_PATIENCE = 6
 
 # Noisy readings
 

@@ -57,6 +57,14 @@ class ExactPolicy:
         proposal, value = request.first(Ranking.of(near, values), Origin.LOCAL)
         return proposal if objective.half_gain(y, value) > progress.tolerance else None
 
+    def _check(self, request: Request, progress: Progress) -> Proposal | None:
+        """Return the best step at the next of several scales, though nothing is expected of it."""
+        if (done := progress.checks + len(request.pending)) >= progress.checks_wanted:
+            return None
+        spacing = constants.CHECK_SPACINGS[done % len(constants.CHECK_SPACINGS)]
+        found = self._region(int(self._data.feasible[0]), spacing).step(request).candidate.proposal
+        return found and Proposal(found.x, Origin.PROBE)
+
     def propose(self, request: Request) -> Proposal | Verdict:
         data, progress, size = self._data, self._progress, request.space.size
         if first := initial_point(request, size + 1):
@@ -87,6 +95,7 @@ class ExactPolicy:
             self._neighbour(request, progress)
             or safeguard(request, best)
             or (look if progress.looks_owed > len(request.pending) else None)
+            or self._check(request, progress)
             or check_for_noise(request)
             or (Verdict.STALLED if is_open or is_hopeful else Verdict.CONVERGED)
         )

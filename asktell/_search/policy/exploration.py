@@ -70,22 +70,19 @@ def fill_hole(request: Request, origin: Origin, wider_than: float = -1.0) -> Pro
 def safeguard(request: Request, best: Floats) -> Proposal | None:
     """Return what must be tried before a stop, whatever the model says.
 
-    That is every level of each choice, and then the widest holes.
+    That is every level of each choice, and the wide gaps of one variable. With several variables,
+    holes shrink too slowly for filling them to find anything.
     """
-    space, effort = request.space, request.problem.reliability * request.space.size
+    space = request.space
     for k in np.flatnonzero(space.listed).tolist():
         untried = np.setdiff1d(space.levels(k), request.taken[:, k])
         others = np.tile(best, (len(untried), 1))
         others[:, k] = untried
         if proposal := request.best_of(others, -untried, Origin.PROBE):
             return proposal
-    # With several variables, holes shrink too slowly for all of them to be filled.
-    if (
-        space.size > 1
-        and request.data.trials.has_origin(Origin.PROBE).sum() >= constants.MOST_PROBES * effort
-    ):
+    if space.size > 1:
         return None
-    widest = 0.5 / (constants.HOLE_POINTS * effort) ** (1 / space.size)
+    widest = 0.5 / (constants.HOLE_POINTS * request.problem.reliability)
     return fill_hole(request, Origin.PROBE, max(widest, space.eps))
 
 

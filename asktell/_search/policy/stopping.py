@@ -66,6 +66,9 @@ class Progress:
         self.is_stuck = (
             steps_since_gain(Origin.LOCAL, self.tolerance) >= constants.LOCAL_PATIENCE * effort
         )
+        self.checks = steps_since_gain(Origin.PROBE, self.tolerance)
+        decades = np.log10(self.spread) - np.log10(self.tolerance + 1e-320)
+        self.checks_wanted = effort * np.clip(decades - constants.MODEL_DIGITS, 0, constants.CHECKS)
         self.has_looked_too_long = looks >= constants.GLOBAL_PATIENCE * effort
         self.looks_owed = constants.FEWEST_LOOKS * effort - looks
 
