@@ -1,11 +1,12 @@
-"""Take each rule of the guided method out in turn, on problems that no other table uses."""
+"""Take each rule of the guided method out in turn, on problems and seeds that no table uses."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from multiprocessing import get_context
 from statistics import geometric_mean, mean
 from typing import Any
@@ -13,14 +14,16 @@ from unittest.mock import patch
 
 import numpy as np
 
+from asktell import ALTOptimizer
 from asktell._search import constants
 from asktell._search.model.outcome import _Fitter
+from asktell._search.model.surrogate import Dataset
 from asktell._search.policy import noisy, trust_region
+from asktell._search.policy.interval import safeguard
 from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.request import Candidate
-from benchmarks import fields, ours
+from benchmarks import coco, fields, fits, intervals, lab, ours
 from benchmarks.families import FAMILIES, generate
-from benchmarks.lab import RIGHT
 from benchmarks.problem import Run
 from benchmarks.tables import Table, make_tables
 
@@ -46,36 +49,62 @@ def _exact(problem: fields.FieldProblem, **settings: Any) -> Score:
 
 def _noisy(problem: fields.FieldProblem) -> Score:
     run = fields.solve(problem, noise=True, look_at=[24])
-    return run.covers, 100 * max((run.gap + run.gaps[24]) / 2, RIGHT / 10), run.trials
+    return run.covers, 100 * max((run.gap + run.gaps[24]) / 2, lab.RIGHT / 10), run.trials
+
+
+def _noisy_line(problem: lab.LabProblem) -> Score:
+    run = lab.solve(problem, noise=True, look_at=[12])
+    return run.covers, 100 * max((run.gap + run.gaps[12]) / 2, lab.RIGHT / 10), run.trials
+
+
+def _early_gap(problem: fields.FieldProblem) -> Score:
+    run = fields.solve(problem, max_trials=5 * problem.size)
+    return bool(run.hit), max(run.gap, 1e-4), run.trials
+
+
+def _honest(seed: int) -> Score:
+    """On NIST's MGH09, a run is right unless it says "converged" without a hit."""
+    (problem,) = (each for each in fits.fits() if each.name == "MGH09")
+    run, budget = fields.FieldRun(problem.size), fits.BUDGET * problem.size
+    optimizer = ALTOptimizer(variables=problem.variables, max_trials=budget, seed=seed)
+    while not (optimizer.done or run.hit):
+        run.count(problem, row := problem.row(optimizer.ask()))
+        optimizer.tell(problem.stages[0](row))
+    return optimizer.stop_reason != "converged", run.hit or 2 * budget, run.trials
 
 
 def _with_penalty(problem: fields.FieldProblem) -> fields.FieldProblem:
     """The objective alone, which is 1e30 wherever a constraint is violated."""
     *limits, objective = problem.stages
     stage = [lambda x: objective(x) if all(limit(x) <= 0 for limit in limits) else 1e30]
-    return replace(problem, stages=stage, known=problem.yardstick[0], scale=problem.yardstick[1])
+    least, scale = problem.yardstick
+    return replace(problem, stages=stage, sigmas=(), known=least, scale=scale)
 
 
 @cache
-def _suite(name: str) -> tuple[Callable[[Any], Score], Sequence[Any]]:
-    if name.startswith("one variable"):
-        lines = [each for family in FAMILIES for each in generate(family, "ablation", 8)]
-        return (lambda p: _on_line(p, max_trials=15 if "budget" in name else 500)), lines
-    if name == "narrow wells":
-        return _on_line, generate(name, "ablation", 80)
+def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
+    def lines(count: int) -> list[Any]:
+        return [each for family in FAMILIES for each in generate(family, "ablation", count)]
+
     problems = fields.generated(_SEED, (2, 3))
-    if name == "noisy":
-        problems = [p for noise in (0.05, 0.15) for p in fields.generated(_SEED, (2, 2), noise)]
     # The optima are found once, before the workers are forked.
     limited = [each for each in problems if each.yardstick and len(each.stages) > 1]
+    with_noise = [p for noise in (0.05, 0.15) for p in fields.generated(_SEED, (2, 2), noise)]
+    rows = product((1, 2, 3), (120, 400), range(_SEED, _SEED + 16))
     return {
+        "one variable": (_on_line, lines(8)),
+        "a budget of 12": (partial(_on_line, max_trials=12), lines(24)),
+        "narrow wells": (_on_line, generate("narrow wells", "ablation", 80)),
         "several": (_exact, problems),
-        "several, a budget": (lambda p: _exact(p, max_trials=7 * p.size), problems),
-        "several, 8 workers": (lambda p: _exact(p, workers=8, until_hit=50), problems),
-        "several, index only": (lambda p: _exact(p, by_name=False, until_hit=25), limited),
-        "penalties": (lambda p: _exact(p, until_hit=25), list(map(_with_penalty, limited[:12]))),
-        "noisy": (_noisy, problems),
-    }[name]
+        "8 workers": (partial(_exact, workers=8, until_hit=50), problems),
+        "index only": (partial(_exact, by_name=False, until_hit=25), limited),
+        "penalties": (partial(_exact, until_hit=25), list(map(_with_penalty, limited[:12]))),
+        "COCO, constrained": (_early_gap, coco.coco(list(coco.SUITES)[-1], instance=4)),
+        "MGH09": (_honest, range(_SEED, _SEED + 12)),
+        "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
+        "noisy, one variable": (_noisy_line, lab.generated("ablation", 36)),
+        "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
+    }
 
 
 def _set(**values: Any) -> Any:
@@ -95,46 +124,41 @@ _NEVER = (-30.0, 1e-3)
 # For each suite, the rules that it can show, and a patch that takes each out.
 _RULES = {
     "one variable": {
-        "The sweep beyond five trials": _set(SWEEP_GAIN=math.inf),
-        "Finishing by the model": _stub(Finish, "by_model", None),
         "Interpolating a told constraint": _stub(Finish, "_to_told_edge", None),
-        "Closing a smooth valley early": _stub(Finish, "_is_settled", False),
-        "Narrower gaps where the index changes": _set(AT_A_CHANGE=1.0),
+        "Putting off the finish": _set(FINISH_LATER=math.inf),
     },
-    "one variable, a budget": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
-    "narrow wells": {"Narrower gaps beside a surprise": _set(SURPRISE=1e100)},
+    "a budget of 12": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
+    "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
     "several": {
-        "The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER),
         "The skew": _priors(skew=(0.0, 1e-6)),
         "Wider trust regions": _set(WIDER_REGIONS=0),
-        "Steps elsewhere during a descent": _set(DISTRACTION=math.inf),
         "Steps elsewhere before a stop": _set(FEWEST_LOOKS=0),
-        "Filling holes before a stop": _set(MOST_PROBES=0),
     },
-    "several, a budget": {"Descending at the end of a budget": _set(LAST_TRIALS=0)},
-    "several, 8 workers": {
-        "Keeping local steps apart": _stub(trust_region, "log_penalty_near_pending", 0.0)
-    },
-    "several, index only": {
+    "8 workers": {"Keeping local steps apart": _stub(trust_region, "log_penalty_near_pending", 0)},
+    "index only": {
         "Fitting again with the bounds": patch.object(_Fitter, "_refit", lambda _, __, *same: same)
     },
     "penalties": {"Taking a penalty for a failure": _set(PENALTY_RATIO=math.inf)},
+    "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
+    "MGH09": {"Checks at several scales": _set(CHECKS=0)},
     "noisy": {
         "Caution in the recommendation": _set(CAUTION=0.0),
         "Expected improvement elsewhere": _stub(noisy, "global_step", Candidate(None, -math.inf)),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),
     },
+    "noisy, one variable": {"Filling gaps while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)},
+    "intervals": {"The local model near the best": _stub(Dataset, "objective_near", (None, 0.0))},
 }
 
 
 def _one(job: tuple[str, int]) -> Score:
-    solve, problems = _suite(job[0])
+    solve, problems = _suites()[job[0]]
     return solve(problems[job[1]])
 
 
 def _scores(suite: str) -> Any:
     """The workers are forked, so that they have the patch in force."""
-    jobs = [(suite, k) for k in range(len(_suite(suite)[1]))]
+    jobs = [(suite, k) for k in range(len(_suites()[suite][1]))]
     with get_context("fork").Pool() as pool:
         right, cost, trials = zip(*pool.map(_one, jobs, 1), strict=True)
     return np.array([mean(right), geometric_mean(cost), mean(trials)])
@@ -150,7 +174,13 @@ def rules() -> Table:
             changes = [f"{each:+.0%}" for each in without[1:] / whole[1:] - 1]
             rows.append([rule, suite, f"{100 * (without[0] - whole[0]):+.0f}", *changes])
             print(*rows[-1], sep="; ", flush=True)
-    return ["Without", "Suite", "Right, in points", "Trials to be right", "Trials in all"], rows
+    return [
+        "Without",
+        "Suite",
+        "Right, in points",
+        "Trials to be right, or gap",
+        "Trials in all",
+    ], rows
 
 
 if __name__ == "__main__":

@@ -16,7 +16,11 @@ from asktell._search.problem import Floats
 
 
 def _surprise(outcome: Outcome, u: Floats) -> Floats:
-    """Return the squared excess of the leave-one-out residuals near each position, at least 1."""
+    """Return a factor on the model's doubt at each position, from its leave-one-out residuals.
+
+    It is large beside a trial that was missed by far more than usual. It is small everywhere if a
+    wall has inflated the fitted variance, so that most trials are missed by far less.
+    """
     gp = outcome.posterior.components[int(outcome.posterior.weights.argmax())]
     order, misses = np.argsort(gp.inputs[:, 0]), np.abs(gp.leave_one_out())
     usual = np.median(misses) * constants.SURPRISE + 1e-9
