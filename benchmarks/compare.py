@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 from benchmarks.families import FAMILIES
 from benchmarks.ours import solve_suite
 from benchmarks.peers import NOT_INSTALLED, PEERS
-from benchmarks.problem import TRIAL_CAP, Run
+from benchmarks.problem import Run
 from benchmarks.suites import REPORTED, suite
 from benchmarks.tables import DOCS, SCORES, arguments, markdown, publish, scores, solved
 
@@ -38,63 +39,42 @@ def _peer(peer: str, name: str, python: str, cache: Path | None) -> tuple[str, l
     return result["version"], [Run(p, trials, spent, hit) for p, (hit, trials, spent) in pairs]
 
 
-def _chart(results: dict[str, dict[str, list[Run]]], path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
-    budgets = range(1, TRIAL_CAP + 1)
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, name in zip(panels, ("standard", "held-out"), strict=True):
-        for label, runs in results[name].items():
-            shown = budgets[: max(run.trials for run in runs)]
-            share = [100 * sum(0 < (run.hit or 0) <= n for run in runs) / len(runs) for n in shown]
-            style = {"color": "black", "lw": 2.8} if label == "guided" else {"lw": 1.4}
-            axes.plot(shown, share, label=label, **style)
-        axes.set(xscale="log", xlim=(4, TRIAL_CAP), ylim=(0, 101), xlabel="trials")
-        axes.set_xticks([5, 10, 20, 50, 100, 200, 500], [5, 10, 20, 50, 100, 200, 500])
-        axes.set_title(f"{name}: {len(suite(name))} problems")
-        axes.grid(alpha=0.3)
-    panels[0].set_ylabel("problems solved (%)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=110)
-
-
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--iopt-python", default=sys.executable, help="a Python with iOpt")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the peers' results")
+    parser.add_argument("--no-peers", action="store_true", help="keep the peers' rows as they are")
     options = parser.parse_args()
+    show = partial(publish, write=options.write, keep_others=True)
     results: dict[str, dict[str, list[Run]]] = {}
     for name in REPORTED:
         results[name] = {label: solve_suite(name, **how)[0] for label, how in OURS.items()}
         rows = [[label, "", *scores(runs)] for label, runs in results[name].items()]
-        for peer in PEERS:
+        for peer in () if options.no_peers else PEERS:
             python = options.iopt_python if peer.startswith("iOpt") else sys.executable
             if found := _peer(peer, name, python, options.cache):
                 results[name][peer] = found[1]
                 rows.append([peer, found[0], *scores(found[1])])
-        publish(name, markdown(["Method", "Version", *SCORES], rows), write=options.write)
+        show(name, markdown(["Method", "Version", *SCORES], rows))
 
     by_family = [
         [label, *(solved([r for r in runs if r.problem.name.startswith(f)]) for f in FAMILIES)]
         for label, runs in results["held-out"].items()
     ]
-    publish("families", markdown(["Method", *FAMILIES], by_family), write=options.write)
+    show("families", markdown(["Method", *FAMILIES], by_family))
     within = [
         [f"{name}: {label}", *(solved(results[name][label], budget) for budget in BUDGETS)]
         for name in REPORTED[:2]
         for label in ("guided", "alt-plus", "Optuna GP")
         if label in results[name]
     ]
-    publish("budgets", markdown(["Solved within", *map(str, BUDGETS)], within), write=options.write)
+    show("budgets", markdown(["Solved within", *map(str, BUDGETS)], within))
     by_r = []
     for r in (1.5, 2, 3):
         pair = (results[n]["guided"] if r == 2 else solve_suite(n, r=r)[0] for n in REPORTED[:2])
         by_r.append([r, *(cell for runs in pair for cell in scores(runs)[:3])])
     header = ["r", "Standard: solved", "to hit", "to stop", "Held-out: solved", "to hit", "to stop"]
-    publish("reliability", markdown(header, by_r), write=options.write)
-    if options.write:
-        _chart(results, DOCS / "solved.png")
+    show("reliability", markdown(header, by_r))
 
 
 if __name__ == "__main__":

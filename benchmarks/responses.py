@@ -1,4 +1,4 @@
-"""Noisy readings, real simulators and plain shapes: the gaps and trial counts."""
+"""Noisy readings and real simulators: the gaps and trial counts."""
 
 from __future__ import annotations
 
@@ -8,15 +8,10 @@ from typing import Any
 from benchmarks import lab
 from benchmarks.tables import arguments, in_parallel, markdown, publish
 
-_PLACES = (0.1234, 0.37, 0.5, 0.6543, 0.8123)
 _SUITES = {
     "noisy.json": lab.noisy,
     "held-out": lambda: lab.generated("held-out", 108),
     "simulators": lab.simulators,
-    "parabola": lambda: [
-        lab.LabProblem(f"{at}", [lambda u, at=at: (u - at) ** 2], [0.0]) for at in _PLACES
-    ],
-    "line": lambda: [lab.LabProblem(f"{k}", [lambda u, k=k: k * u], [0.0]) for k in (1, -1)],
 }
 # A suite, its seeds, what to call the row, and the settings.
 _NOISY: list[tuple[str, int, str, dict[str, Any]]] = [
@@ -68,9 +63,8 @@ def main() -> None:
         runs = _runs("simulators", **settings)
         right = sum(run.gap <= lab.RIGHT for run in runs)
         counts = median(run.right or 500 for run in runs), median(run.trials for run in runs)
-        plain = (max(run.trials for run in _runs(n, **settings)) for n in ("parabola", "line"))
-        rows.append([label, right, *counts, *plain])
-    header = ["Method", "Right, of 11", "Median trials to be right", "To stop", "Parabola", "Line"]
+        rows.append([label, right, *counts])
+    header = ["Method", "Right, of 11", "Median trials to be right", "To stop"]
     publish("simulators", markdown(header, rows), write=write)
 
 

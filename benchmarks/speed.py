@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from random import Random
 from statistics import median
 from typing import Any
 from urllib.request import ProxyHandler, build_opener
@@ -22,6 +23,8 @@ import optuna
 from asktell import ALTOptimizer
 from asktell._campaign.results import read_result
 from asktell._optimizer import session_of
+from benchmarks import fields
+from benchmarks.lab import read_in_order
 from benchmarks.ours import optimizer_for
 from benchmarks.published import PROBLEM_6
 from benchmarks.tables import arguments, markdown, publish
@@ -157,6 +160,41 @@ def _resident(path: Path) -> float:
     return int(subprocess.check_output([sys.executable, "-c", code, path])) / 2**20
 
 
+def _scattered(folder: Path, count: int, noise: float) -> Path:
+    """A campaign of five variables and a constraint, with readings at random points."""
+    problem, rng = fields.from_file("several.json")[36], Random(0)
+    path, sigmas = folder / f"{count}.{noise}.db", [noise] * len(problem.stages)
+    settings = {"n_constraints": len(sigmas) - 1, "noise": bool(noise) or None, "r": 100}
+    optimizer = ALTOptimizer(
+        variables=problem.variables, storage=path, max_trials=2 * count, **settings
+    )
+    with session_of(optimizer).write() as draft:
+        for _ in range(count):
+            x = {name: rng.random() for name in problem.variables}
+            readings = read_in_order(problem.stages, sigmas, problem.row(x), rng)
+            draft.add(x, read_result(draft.settings, readings))
+    return path
+
+
+def _modelling(*paths: Path) -> tuple[float, float]:
+    problem, rng = fields.from_file("several.json")[36], Random(1)
+
+    def turn(optimizer: ALTOptimizer) -> None:
+        sigmas = [0.1 * bool(optimizer.settings.noise)] * len(problem.stages)
+        optimizer.tell(read_in_order(problem.stages, sigmas, problem.row(optimizer.ask()), rng))
+
+    return _race(*(partial(turn, ALTOptimizer.load(path)) for path in paths), 9)
+
+
+def _peak(path: Path) -> float:
+    """The megabytes of a process that asks for a point, from Linux's own record."""
+    code = (
+        "import asktell, sys; opt = asktell.ALTOptimizer.load(sys.argv[1]); opt.ask();"
+        "opt.recommendation; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", code, path])) / 2**10
+
+
 def main() -> None:
     write, rows = arguments(__doc__).parse_args().write, []
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -173,12 +211,16 @@ def main() -> None:
         optimizer_for(PROBLEM_6, storage=folder / "guided.db").close()
         row("The same, guided", "the same", _whole_process(folder, "guided.db"), "ms", "")
         if find_spec("torch"):
-            row("Choosing a point at 60 trials", "Optuna, GPSampler", _choosing(), "ms", 0.33)
-            row("The same, with noise", "the same", _choosing(noise=True), "ms", 0.33)
+            row("Choosing a point at 60 trials", "Optuna, GPSampler", _choosing(), "ms", 0.5)
+            row("The same, with noise", "the same", _choosing(noise=True), "ms", 0.5)
         large, small = _filled(folder, 10_000), _filled(folder, 1_000)
         times = _race(partial(_open, large), partial(_open, small), 15)
         asks = _race(*(partial(_our_turn, _going_on(path)) for path in (large, small)), 21)
         row("ask + tell at 10,000 trials", "1,000 trials", asks, "ms", 2)
+        for what, noise in (("The same, five variables", 0.0), ("The same, with noise", 0.1)):
+            paths = [_scattered(folder, count, noise) for count in (10_000, 1_000)]
+            row(what, "1,000 trials", _modelling(*paths), "ms", 3)
+        row("That process at its peak", "the limit", (_peak(paths[0]), 500), "MB", 1)
         row("`asktell trials` on 10,000", "`asktell status`", _listing(large), "ms", 2)
         row("The page's first screen at 10,000", "1,000 trials", _page(large, small), "ms", 2)
         row("Opening 10,000 trials: time", "1,000 trials", times, "ms", 12)

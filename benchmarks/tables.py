@@ -49,14 +49,22 @@ def scores(runs: Sequence[Run]) -> list[str]:
     ]
 
 
-def publish(name: str, table: str, *, write: bool) -> None:
-    """Print a table, and with `write` replace the one of that name in docs/benchmarks.md."""
+def publish(name: str, table: str, *, write: bool, keep_others: bool = False) -> None:
+    """Print a table, and with `write` replace the one of that name in docs/benchmarks.md.
+
+    With `keep_others`, rows stay if no new row has the same first cell.
+    """
     print(f"{name}\n\n{table}\n", flush=True)
+
+    def replaced(found: re.Match[str]) -> str:
+        rows = table.splitlines()
+        if keep_others:
+            rows = list({r.split("|")[1]: r for r in (*found[2].splitlines(), *rows)}.values())
+        return found[1] + "".join(f"{row}\n" for row in rows)
+
     if write:
         page, mark = DOCS / "benchmarks.md", re.escape(f"<!-- {name} -->")
-        text, count = re.subn(
-            rf"({mark}\n)(\|.*\n)*", lambda found: f"{found[1]}{table}\n", page.read_text("utf-8")
-        )
+        text, count = re.subn(rf"({mark}\n)((?:\|.*\n)*)", replaced, page.read_text("utf-8"))
         if count != 1:
             raise SystemExit(f"{page} needs one line <!-- {name} -->")
         page.write_text(text, "utf-8")

@@ -15,7 +15,7 @@ def test_queued_points_come_first_and_outlast_a_lost_job(storage):
     opt.enqueue(0.9)
     opt = ALTOptimizer.load(storage)
     opt.release(opt.ask_batch(1)[0])
-    assert [trial.x for trial in opt.ask_batch(3)] == [0.3, 0.9, 0.6]
+    assert [trial.x for trial in opt.ask_batch(3)] == [0.3, 0.9, 0.5]
     opt.discard(2)
     assert opt.queued == [] and opt.trials[2].origin == "queued"
     for x, message in [(0.35, "nearest setting is 0.3"), (2, "outside")]:

@@ -37,9 +37,10 @@ def test_a_campaign_changes_its_mind():
     )
     assert re.search(r"stress = 240, sealed = True.*minutes = -4 +new batch", do("trials c.db"))
     do("retry c.db 2")
+    again = asktell_json("trials", "c.db")[1]["x"]
     do("enqueue c.db 2.5")
-    assert re.search(r"Queued +x = 2 *\n +x = 2.5", do("status c.db"))
-    assert do("ask c.db") == "2\n"
+    assert re.search(rf"Queued +x = {again:g} *\n +x = 2.5", do("status c.db"))
+    assert do("ask c.db") == f"{again:g}\n"
     do("correct c.db 2 stress=1 sealed=true objective=70")
     do("note c.db 2 '-5 °C outside'")
     do("reconfigure c.db --no-constraints --minimize --target 55 --step 0.5 --method alt")

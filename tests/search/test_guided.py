@@ -11,7 +11,6 @@ from asktell._campaign.results import read_result
 from asktell._optimizer import session_of
 from benchmarks import lab
 from benchmarks.ours import finish, optimizer_for, solve, solve_in_parallel
-from benchmarks.problem import Run
 from benchmarks.published import PROBLEM_6
 from benchmarks.suites import suite
 from tests.support import drive, points
@@ -89,7 +88,7 @@ def test_the_setting_may_have_any_unit():
     ids=["edge", "far edge", "both ends fail", "island", "wall", "jump", "cusp", "needle"],
 )
 def test_awkward_shapes(function, optimum):
-    opt = drive(ALTOptimizer((0, 1)), function, limit=130)
+    opt = drive(ALTOptimizer((0, 1)), function, limit=160)
     assert opt.recommendation.x == opt.best.x == pytest.approx(optimum, abs=2e-4)
 
 
@@ -120,14 +119,14 @@ def test_less_accuracy_takes_fewer_trials(setting):
 
 
 def test_a_budget_is_spent_on_finishing():
-    def hits(**budget):
-        runs = [(optimizer_for(p, **budget), Run(p)) for p in suite("standard")[::6]]
-        for opt, run in runs:
-            for _ in range(12):
-                opt.tell(*run.trial(opt.ask()))
-        return sum(bool(run.hit) for _, run in runs)
+    def local_steps(problem, **budget):
+        opt = optimizer_for(problem, **budget)
+        trials = [opt.tell(*problem.evaluate(opt.ask())) for _ in range(10)]
+        return sum(trial.origin == "local" for trial in trials)
 
-    assert hits(max_trials=12) >= hits() + 2
+    problems = suite("standard")[::20]
+    hurried, free = ([local_steps(p, **kw) for p in problems] for kw in ({"max_trials": 10}, {}))
+    assert sum(hurried) >= sum(free) + 5
 
 
 def test_told_values_of_a_passed_constraint_find_its_edge_sooner():

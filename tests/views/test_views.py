@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 from attrs import asdict
 from matplotlib import pyplot
@@ -89,9 +90,8 @@ def test_every_view_leads_with_the_recommendation_and_shows_the_model():
     assert 0.1 < asktell_json("status", "c.db")["noise"]["objective"] < 0.6
     figure = asktell.plot(opt, "a.png")
     assert f"use T = {advice.x:g} K" in figure.get_suptitle()
-    assert figure.axes[0].lines[-1].get_xydata()[:, 1].max() == pytest.approx(
-        advice.value, abs=0.01
-    )
+    curve = figure.axes[0].lines[-1].get_xydata()[:, 1]
+    assert np.nanmax(curve) == pytest.approx(advice.value, abs=0.01)
     assert "Recommended" in opt._repr_html_() and "data:image/png" in opt._repr_html_()
 
 

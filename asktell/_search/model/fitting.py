@@ -76,7 +76,7 @@ class MarginalLikelihood:
         self.size = len(normals)
 
     def _values(self, theta: Floats) -> Floats:
-        return self._mean + self._sd * theta
+        return np.asarray(self._mean + self._sd * theta)
 
     def _log_metric(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the eigenvalues and eigenvectors of the symmetric matrix."""

@@ -131,7 +131,8 @@ class _Fitter:
         gp = self._condition(likelihood.prior(mode))
         x, y, errors, _ = expectation_propagation(gp, self._censored, *self.limits)
         both = zip(data[:4], (x, y, errors, 0 * errors), strict=True)
-        likelihood = MarginalLikelihood(Data(*map(np.concatenate, both)), self._base, self._priors)
+        x, y, errors, unknown = map(np.concatenate, both)
+        likelihood = MarginalLikelihood(Data(x, y, errors, unknown), self._base, self._priors)
         return likelihood, likelihood.mode(mode)
 
     def posterior(self) -> Mixture:

@@ -57,7 +57,7 @@ class Dataset:
     def __init__(self, problem: Problem, space: SearchSpace, trials: Observations) -> None:
         with np.errstate(all="ignore"):
             u = space.positions(trials.points)
-        is_near = (np.abs(u[:, space.ordered] - 0.5) < constants.FARTHEST_OUTSIDE).all(axis=1)
+        is_near = np.abs(u[:, space.ordered] - 0.5).max(1, initial=0) < constants.FARTHEST_OUTSIDE
         self.problem, self.space, self.trials, self.u = problem, space, trials[is_near], u[is_near]
         trials, ended = self.trials, self.trials.ended
         self.noisy_stages = noisy_stages(problem, self.u, trials)
