@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 from attrs import frozen
-from scipy.special import ndtri
 
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
@@ -72,9 +71,8 @@ def _averaged_with_local(
     if whole is None or local is None:
         return mean, sd
     centre, spread = local.predict(u)
-    low, high = whole.transform(local.transform.inverse(centre + np.outer([-1, 1], spread))).clip(
-        -1e6, 1e6
-    )
+    ends = centre + np.outer([-1, 1], spread * local.interval_factor / whole.interval_factor)
+    low, high = whole.transform(local.transform.inverse(ends)).clip(-1e6, 1e6)
     apart = distance_to_nearest(data.space, u, best.u[None]) / radius
     weight, offset = np.maximum(1 - apart**2, 0.0) / 2, (low + high) / 2 - mean
     variance = (1 - weight) * (sd**2 + weight * offset**2) + weight * ((high - low) / 2) ** 2
@@ -96,7 +94,7 @@ def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Flo
     mean, sd = outcome.predict(u)
     if best and outcome is data.surrogate.objective and data.noisy_stages[-1]:
         mean, sd = _averaged_with_local(data, best, u, mean, sd)
-    rows = outcome.transform.inverse(mean + ndtri([[0.5], [0.05], [0.95]]) * sd)
+    rows = outcome.transform.inverse(mean + np.outer([0, -1, 1], outcome.interval_factor * sd))
     if not data.noisy_stages[stage]:
         readings = zip(map(bytes, data.u), trials.readings[:, stage].tolist(), strict=True)
         told = {at: value for at, value in readings if math.isfinite(value)}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
+from scipy.special import stdtrit
 
 from asktell._search import constants
 from asktell._search.constants import Priors
@@ -37,7 +38,8 @@ class Readings(NamedTuple):
 class Outcome:
     """A posterior, and the ends of the values allowed. Both are in the transform's units.
 
-    `censored` has the positions at which those ends held with no value told.
+    `censored` has the positions at which those ends held with no value told. The degrees of freedom
+    are the readings beyond those that fix a plane.
     """
 
     posterior: Mixture
@@ -46,6 +48,7 @@ class Outcome:
     high: float
     censored: Floats
     encode: Callable[[Floats], Floats]
+    degrees_of_freedom: int
 
     @property
     def noise_sd(self) -> float:
@@ -54,6 +57,11 @@ class Outcome:
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation at some positions."""
         return self.posterior.predict(self.encode(u))
+
+    @property
+    def interval_factor(self) -> float:
+        """Half of a 90% interval in standard deviations: Student's t, as the variance is fitted."""
+        return float(stdtrit(self.degrees_of_freedom, 0.95))
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
         return self.posterior.covariance(self.encode(a), self.encode(b))
@@ -172,4 +180,6 @@ def fit_outcome(
         _fits[key] = fit
         if len(_fits) > _MOST_KEPT:
             del _fits[next(iter(_fits))]
-    return Outcome(*fit, readings.censored, space.encode)
+    # With fewer than 3, Student's t has no variance.
+    spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
+    return Outcome(*fit, readings.censored, space.encode, spare)
