@@ -90,16 +90,18 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
     # The optima are found once, before the workers are forked.
     limited = [each for each in problems if each.yardstick and len(each.stages) > 1]
     with_noise = [p for noise in (0.05, 0.15) for p in fields.generated(_SEED, (2, 2), noise)]
+    _, five, constrained = coco.SUITES
     rows = product((1, 2, 3), (120, 400), range(_SEED, _SEED + 16))
     return {
         "one variable": (_on_line, lines(8)),
         "a budget of 12": (partial(_on_line, max_trials=12), lines(24)),
-        "narrow wells": (_on_line, generate("narrow wells", "ablation", 80)),
+        "narrow wells": (_on_line, generate("narrow wells", "ablation", 160)),
         "several": (_exact, problems),
         "8 workers": (partial(_exact, workers=8, until_hit=50), problems),
         "index only": (partial(_exact, by_name=False, until_hit=25), limited),
         "penalties": (partial(_exact, until_hit=25), list(map(_with_penalty, limited[:12]))),
-        "COCO, constrained": (_early_gap, coco.coco(list(coco.SUITES)[-1], instance=4)),
+        "COCO, constrained": (_early_gap, coco.coco(constrained, instance=4)),
+        "COCO, 5 variables": (_early_gap, [p for k in (4, 5, 6) for p in coco.coco(five, k)]),
         "MGH09": (_honest, range(_SEED, _SEED + 12)),
         "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
         "noisy, one variable": (_noisy_line, lab.generated("ablation", 36)),
@@ -130,8 +132,6 @@ _RULES = {
     "a budget of 12": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
     "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
     "several": {
-        "The skew": _priors(skew=(0.0, 1e-6)),
-        "Wider trust regions": _set(WIDER_REGIONS=0),
         "Steps elsewhere before a stop": _set(FEWEST_LOOKS=0),
     },
     "8 workers": {"Keeping local steps apart": _stub(trust_region, "log_penalty_near_pending", 0)},
@@ -140,9 +140,9 @@ _RULES = {
     },
     "penalties": {"Taking a penalty for a failure": _set(PENALTY_RATIO=math.inf)},
     "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
+    "COCO, 5 variables": {"The skew": _priors(skew=(0.0, 1e-6))},
     "MGH09": {"Checks at several scales": _set(CHECKS=0)},
     "noisy": {
-        "Caution in the recommendation": _set(CAUTION=0.0),
         "Expected improvement elsewhere": _stub(noisy, "global_step", Candidate(None, -math.inf)),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),
     },

@@ -130,8 +130,6 @@ RADIUS_SHARE = 0.7
 WIDEST_RADIUS = 0.3
 # The local model expects change over this many times the width of its trials. Tuned.
 LOCAL_LENGTH = 1.5
-# How many wider regions are tried when a small one promises nothing. Ablated.
-WIDER_REGIONS = 2
 # A model's nugget leaves it about this many digits of the spread.
 MODEL_DIGITS = 4
 # For each further digit down to the tolerance, up to so many, r d steps round the best point must
@@ -149,8 +147,6 @@ GLOBAL_PATIENCE = 6
 
 # Noisy readings
 
-# A setting is judged this many standard deviations worse than its mean. Ablated.
-CAUTION = 0.5
 # Where a response is nearly flat, the spread is taken as this much of the readings' own.
 LEAST_SPREAD = 0.2
 # The choices that a reading could tip lie within about this of the best. Tuned.
@@ -160,7 +156,7 @@ HORIZON = 20
 # That tolerance, unless it is given, is these shares of the spread and of the noise. Tuned.
 TOLERANCE_OF_SPREAD = 0.0015
 TOLERANCE_OF_NOISE = 0.01
-# A gain under this share of the spread lets the safeguard go first. Tuned.
+# A gain under this share of the spread lets the safeguard go first. Ablated.
 SLIGHT_NOISY_GAIN = 0.001
 # With no tolerance given, the search stalls after this many times r d trials.
 NOISY_PATIENCE = 25
@@ -180,8 +176,9 @@ INFEASIBLE_GAP = 1 / 55
 # A trial that the model missed by more than this many medians (two standard deviations) may show
 # the trace of a narrow well, and the margins beside it count for less. Ablated.
 SURPRISE = 3.0
-# An expected gain elsewhere that puts off the finish, and one too slight to say where to look.
+# An expected gain elsewhere that puts off the finish. Ablated.
 FINISH_LATER = 0.1
+# A gain too slight to say where to look, so that the widest gap goes first. Tuned.
 NEGLIGIBLE_GAIN = 1e-3
 # A finish takes about this many trials, so the last of a budget go to it. Ablated.
 FINISH_TRIALS = 5

@@ -15,7 +15,7 @@ from asktell._search.policy.initial_design import initial_point
 from asktell._search.policy.repeats import check_for_noise
 from asktell._search.policy.request import Request
 from asktell._search.policy.stopping import Progress
-from asktell._search.policy.trust_region import Step, TrustRegion
+from asktell._search.policy.trust_region import TrustRegion
 from asktell._search.problem import Origin, Proposal, Verdict
 
 
@@ -34,17 +34,6 @@ class ExactPolicy:
             return None
         nearest_miss = int(np.lexsort((trials.value, -trials.ended))[0])
         return seek_feasible(request, self._region(nearest_miss, 0.0).step(request).candidate)
-
-    def _descend(self, request: Request, progress: Progress) -> Step:
-        """Trials that crowd on a ridge or an edge shrink the region, so try wider ones too."""
-        best = int(self._data.feasible[0])
-        steps = [(region := self._region(best, 0.0)).step(request)]
-        for wider in range(constants.WIDER_REGIONS):
-            if region.radius > 1.5 * constants.CLOSE or steps[-1].gain > 10 * progress.tolerance:
-                break
-            region = self._region(best, max(region.radius, wider * constants.CLOSE / 2))
-            steps.append(region.step(request))
-        return max(steps, key=lambda step: step.gain)
 
     def _neighbour(self, request: Request, progress: Progress) -> Proposal | None:
         """Return a point one step or one word from the best, if anything is expected of it."""
@@ -74,7 +63,7 @@ class ExactPolicy:
         # Noise would show as a best value that stands for long.
         if len(data.u) - data.feasible[0] > size + 2 and (check := check_for_noise(request)):
             return check
-        step = self._descend(request, progress)
+        step = self._region(int(data.feasible[0]), 0.0).step(request)
         is_open = step.gain > progress.tolerance
         local = step.candidate.proposal if is_open and not progress.is_stuck else None
         if local and not len(request.pending):
