@@ -114,7 +114,7 @@ def _set(**values: Any) -> Any:
 
 
 def _priors(**values: Any) -> Any:
-    names = ("EXACT_PRIORS", "LOCAL_PRIORS")
+    names = ("EXACT_PRIORS", "LOCAL_PRIORS", "LOCAL_CONSTRAINT_PRIORS")
     return _set(**{name: getattr(constants, name)._replace(**values) for name in names})
 
 

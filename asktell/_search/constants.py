@@ -58,7 +58,11 @@ EXACT_PRIORS = Priors()
 NOISY_PRIORS = Priors(noise=(math.log(0.1), 1.3), skew=(0.0, 1.5), knee=3.0, is_noisy=True)
 # Near one point a function is mostly its Taylor series, which a transform would only spoil.
 LOCAL_PRIORS = Priors(
-    linear=(4.0, 3.0), quadratic=(-1.0, 3.0), bowl=(1.0, 3.0), skew=(0.0, 1.0), knee=100.0
+    linear=(2.0, 3.0), quadratic=(-2.0, 3.0), bowl=(-1.0, 3.0), skew=(0.0, 1.0), knee=100.0
+)
+# The objective levels off near its optimum, but a constraint keeps its slope there. Tuned.
+LOCAL_CONSTRAINT_PRIORS = LOCAL_PRIORS._replace(
+    linear=(4.0, 3.0), quadratic=(-1.0, 3.0), bowl=(1.0, 3.0)
 )
 # The distance over which a response is expected to change, times the root of d as in Hvarfner et
 # al., arXiv:2402.02229. Noise hides fine detail. Tuned.

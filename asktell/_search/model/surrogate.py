@@ -184,13 +184,11 @@ class Dataset:
     ) -> Surrogate:
         """Return a model of only the `nearest` of each kind of row, in their own `geometry`."""
         outcomes, classifier = list[Outcome | None](), None
-        for stage in range(len(self.problem.stages)):
+        priors = [constants.LOCAL_CONSTRAINT_PRIORS] * self.problem.n_constraints
+        for stage, prior in enumerate([*priors, constants.LOCAL_PRIORS]):
             told, censored = map(nearest, self._rows(stage))
-            outcomes.append(
-                self._fit(stage, told, censored, geometry(told), constants.LOCAL_PRIORS)
-                if len(told)
-                else None
-            )
+            outcome = self._fit(stage, told, censored, geometry(told), prior) if len(told) else None
+            outcomes.append(outcome)
         if self.valueless.any():
             passes, failures = (
                 nearest(np.flatnonzero(m)) for m in (~self.valueless, self.valueless)
