@@ -51,8 +51,8 @@ def estimate_best(data: Dataset) -> Estimate | None:
     u = maximize(space, worth, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS + 1, rng).u
     # Rounding can carry a setting across a limit, so the best few are judged again.
     slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
-    rounded = filter(None, (space.decode(each, slack) for each in u[:_ROUNDED]))
-    x = np.array([*rounded, data.trials.points[data.feasible[0]]])
+    rounded = list(filter(None, (space.decode(each, slack) for each in u[:_ROUNDED])))
+    x = np.array(rounded) if rounded else data.trials.points[data.feasible[:1]]
     u = space.positions(x)
     k = int(worth(u).argmax())
     return Estimate(tuple(x[k].tolist()), u[k], float(objective.predict(u)[0][k]), spread)

@@ -77,6 +77,14 @@ def test_a_descent_that_is_stuck_has_stalled_and_says_what_to_do():
     assert status(smooth)["State"].startswith("converged: no trial near the best point")
 
 
+def test_a_search_repeats_its_best_point_before_it_stalls(monkeypatch):
+    monkeypatch.setattr("asktell._search.policy.repeats._is_spike", lambda *_: False)
+    rng, opt = np.random.default_rng(0), ALTOptimizer(variables=SQUARE, maximize=True)
+    while not opt.done and len({tuple(x.values()) for x in points(opt)}) == len(opt.trials):
+        opt.tell(rng.normal(hill(opt.ask()), 3))
+    assert "noticed" in status(opt)["Noise"]
+
+
 def test_noise_that_outlasts_the_patience_has_stalled(monkeypatch):
     monkeypatch.setattr("asktell._search.constants.NOISY_PATIENCE", 2)
     rng, opt = np.random.default_rng(0), ALTOptimizer(variables=SQUARE, maximize=True, noise=True)

@@ -89,6 +89,6 @@ class ExactPolicy:
             or safeguard(request, best)
             or (look if is_owed else None)
             or self._check(request, progress)
-            or check_for_noise(request)
+            or check_for_noise(request, is_stalled=is_open or is_hopeful)
             or (Verdict.STALLED if is_open or is_hopeful else Verdict.CONVERGED)
         )

@@ -54,11 +54,12 @@ def _is_spike(lengths: Floats, rises: Floats) -> bool:
     return bool(rises[near].min() / constants.SPIKE_DISTANCE_RATIO**0.5 > steepest)
 
 
-def check_for_noise(request: Request) -> Proposal | None:
+def check_for_noise(request: Request, *, is_stalled: bool = False) -> Proposal | None:
     """Return a trial that shows whether the best value is exact, if that is in doubt.
 
     The first is eps away from the best point. Only if the two differ by more than any slope could
-    explain, or if every variable has steps, is the very same point asked again.
+    explain, if every variable has steps, or if the search would otherwise stall, is the very same
+    point asked again.
     """
     data, space = request.data, request.space
     feasible = data.feasible[~data.valueless[data.feasible]]
@@ -73,7 +74,8 @@ def check_for_noise(request: Request) -> Proposal | None:
     lengths = np.linalg.norm(data.u[others] - data.u[best], axis=1)
     if not lengths.all():
         return None
-    if _is_spike(lengths, data.trials.value[others] / 2 - data.trials.value[best] / 2):
+    rises = data.trials.value[others] / 2 - data.trials.value[best] / 2
+    if is_stalled or _is_spike(lengths, rises):
         return _repeat(request, best, 2)
     latest = request.taken[-constants.MOST_FITTED :]
     apart = np.linalg.norm(latest[:, None] - np.concatenate([latest, data.u[[best]]]), axis=2)
