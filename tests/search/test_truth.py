@@ -79,10 +79,10 @@ def test_a_descent_that_is_stuck_has_stalled_and_says_what_to_do():
 
 def test_a_search_repeats_its_best_point_before_it_stalls(monkeypatch):
     monkeypatch.setattr("asktell._search.policy.repeats._is_spike", lambda *_: False)
-    rng, opt = np.random.default_rng(0), ALTOptimizer(variables=SQUARE, maximize=True)
-    while not opt.done and len({tuple(x.values()) for x in points(opt)}) == len(opt.trials):
-        opt.tell(rng.normal(hill(opt.ask()), 3))
-    assert "noticed" in status(opt)["Noise"]
+    monkeypatch.setattr("asktell._search.constants.LOCAL_PATIENCE", 0)
+    monkeypatch.setattr("asktell._search.constants.CHECKS", 0)
+    opt = drive(ALTOptimizer(variables=SQUARE), lambda x: abs(x["a"] - 0.31) + abs(x["b"] - 0.62))
+    assert opt.stop_reason == "stalled" and points(opt).count(opt.best.x) == 2
 
 
 def test_noise_that_outlasts_the_patience_has_stalled(monkeypatch):
