@@ -9,7 +9,7 @@ from pkgutil import extend_path
 # Python started in the checkout finds this copy first, and needs the installed one for those two.
 __path__ = extend_path(__path__, __name__)
 
-from asktell._campaign.advice import Prediction, Recommendation
+from asktell._campaign.bridge.advice import Prediction, Recommendation
 from asktell._campaign.errors import (
     AskTellError,
     AskTellWarning,
@@ -21,10 +21,11 @@ from asktell._campaign.errors import (
     SettingsMismatchError,
     StorageError,
 )
-from asktell._campaign.limits import Constraint
-from asktell._campaign.reconfiguring import Reconfigured
-from asktell._campaign.records import Event, Settings, StopReason, Trial, TrialState
-from asktell._campaign.variables import Choice, Variable
+from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.variables import Choice, Variable
+from asktell._campaign.state.reconfiguring import Reconfigured
+from asktell._campaign.state.records import Event, StopReason, Trial, TrialState
 from asktell._optimizer import ALTOptimizer
 from asktell._run import run
 from asktell._views import plot

@@ -17,29 +17,22 @@ from typing import (
     overload,
 )
 
-from asktell._campaign import advice, checks
-from asktell._campaign.advice import Prediction, Recommendation
+from asktell._campaign import checks
+from asktell._campaign.bridge import advice
+from asktell._campaign.bridge.advice import Prediction, Recommendation
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.limits import Constraint
-from asktell._campaign.reconfiguring import Reconfigured
-from asktell._campaign.records import (
-    AnyTrial,
-    Archive,
-    Event,
-    Point,
-    Settings,
-    StopReason,
-    Trial,
-    X,
-)
-from asktell._campaign.results import read_result
-from asktell._campaign.session import Session, one_unless_pending
-from asktell._campaign.settings import check_each, show
-from asktell._campaign.space import plain
-from asktell._campaign.state import Campaign
-from asktell._campaign.store import MemoryStore, Store
-from asktell._campaign.table import data_frame
-from asktell._campaign.variables import Choice, Variable
+from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import plain
+from asktell._campaign.problem.validation import check_each, show
+from asktell._campaign.problem.variables import Choice, Variable
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.reconfiguring import Reconfigured
+from asktell._campaign.state.records import AnyTrial, Archive, Event, Point, StopReason, Trial, X
+from asktell._campaign.state.results import read_result
+from asktell._campaign.state.session import Session, one_unless_pending
+from asktell._campaign.state.store import MemoryStore, Store
+from asktell._campaign.state.table import data_frame
 
 if TYPE_CHECKING:
     from pandas import DataFrame

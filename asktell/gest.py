@@ -12,12 +12,12 @@ import numpy as np
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs_extra
-from asktell._campaign.limits import OBJECTIVE, Constraint
-from asktell._campaign.results import Result, measure_in_order, measurements
-from asktell._campaign.rules import Draft
-from asktell._campaign.variables import Choice, Variable
+from asktell._campaign.problem.limits import OBJECTIVE, Constraint
+from asktell._campaign.problem.variables import Choice, Variable
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.results import Result, measure_in_order, measurements
 from asktell._optimizer import ALTOptimizer, session_of
-from asktell._run.owners import Lookout, is_elsewhere, new_owner
+from asktell._run.owners import HeartbeatMonitor, is_elsewhere, new_owner
 
 with needs_extra("gest", "The gest-api generator"):
     from gest_api import vocs as fields
@@ -123,7 +123,9 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         with session_of(self.optimizer).write_with_transaction() as (draft, transaction):
             # A generator has no heartbeat, so one on another host is taken to be the one resumed.
             beats, owners = transaction.heartbeats(), {t.owner for t in draft.pending} - {""}
-            gone = Lookout().dead(owners, beats) | set(filter(is_elsewhere, owners - beats.keys()))
+            gone = HeartbeatMonitor().dead(owners, beats) | set(
+                filter(is_elsewhere, owners - beats.keys())
+            )
             for trial in draft.pending:
                 if trial.owner in gone:
                     draft.release(trial)

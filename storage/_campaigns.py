@@ -10,7 +10,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError
-from asktell._campaign.records import AnyEvent, Archive, Changes, Settings
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.state.records import AnyEvent, Archive, Changes
 from asktell.storage import _rows as rows
 from asktell.storage._database import Database
 from asktell.storage._prepared import Prepared

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from asktell._campaign.errors import StorageError
-from asktell._campaign.store import PATIENCE
+from asktell._campaign.state.store import PATIENCE
 
 # How long to wait for another process. A healthy one holds its lock for milliseconds.
 PATIENCE_SECONDS = 600

@@ -8,10 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from asktell._campaign.limits import OBJECTIVE, Constraint, constraint_data
 from asktell._campaign.named import NOTHING, Named
-from asktell._campaign.records import AnyEvent, AnyTrial, Event, Origin, Settings, Trial, TrialState
-from asktell._campaign.variables import Choice, Domain, Variable
+from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_data
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.variables import Choice, Domain, Variable
+from asktell._campaign.state.records import AnyEvent, AnyTrial, Event, Origin, Trial, TrialState
 
 Row = dict[str, Any]
 _PLAIN_SETTINGS = (

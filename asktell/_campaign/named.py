@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NoReturn, TypeVar
 
-from asktell._campaign.text import folded
+from asktell._campaign.text.formatting import folded
 
 V = TypeVar("V")
 

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import click
 
 from asktell._campaign.errors import AskTellError, AskTellWarning
-from asktell._campaign.text import is_url, parse_duration, parse_number, printable
+from asktell._campaign.text.formatting import is_url, parse_duration, parse_number, printable
 from asktell._cli.operands import with_units
 from asktell._optimizer import ALTOptimizer
 from asktell._views.status import for_json

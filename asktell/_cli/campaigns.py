@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import click
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text import brief, exact, plural
-from asktell._campaign.words import trial_words
+from asktell._campaign.state.words import trial_words
+from asktell._campaign.text.formatting import brief, exact, plural
 from asktell._cli import demo_problem
 from asktell._cli.base import as_json, cli, command, print_json, say
 from asktell._cli.looking import print_status, print_table

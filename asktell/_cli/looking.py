@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 import click
 from attrs import asdict
 
-from asktell._campaign.advice import recommendation
-from asktell._campaign.text import exact, printable
-from asktell._campaign.words import trial_words, values_words
+from asktell._campaign.bridge.advice import recommendation
+from asktell._campaign.state.words import trial_words, values_words
+from asktell._campaign.text.formatting import exact, printable
 from asktell._cli.base import as_json, command, print_json, say
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views

@@ -9,21 +9,15 @@ from typing import Any
 
 import click
 
-from asktell._campaign import undoing
 from asktell._campaign.errors import InvalidArgumentError, StorageError
-from asktell._campaign.quantities import stage_quantity
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import (
-    Result,
-    by_stage_name,
-    judge,
-    measurements,
-    read_result,
-    spoken_names,
-)
-from asktell._campaign.rules import Draft
-from asktell._campaign.text import exact, with_unit
-from asktell._campaign.words import trial_words, values_words
+from asktell._campaign.problem.settings import spoken_names
+from asktell._campaign.state import undo
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.quantities import stage_quantity
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.results import Result, by_stage_name, judge, measurements, read_result
+from asktell._campaign.state.words import trial_words, values_words
+from asktell._campaign.text.formatting import exact, with_unit
 from asktell._cli.base import command, say
 from asktell._cli.looking import print_status
 from asktell._cli.operands import point_words, read_point, read_told
@@ -105,7 +99,7 @@ class _Sitting:
             value = quantity.finite(text.strip())
         except InvalidArgumentError as error:
             raise InvalidArgumentError(f"{error} For the commands, type help.") from None
-        if (doubt := quantity.doubt(value)) and not self._prompts.confirm(f"{doubt}. Save it?"):
+        if (doubt := quantity.why_wild(value)) and not self._prompts.confirm(f"{doubt}. Save it?"):
             return
         values = self._so_far() | {campaign.settings.stage_names[stage - 1]: value}
 
@@ -185,23 +179,23 @@ class _Sitting:
     def _undo(self, _: str) -> None:
         with self._session.transaction(write=False) as transaction:
             campaign, journal = self._session.campaign, transaction.events()
-        if not (done := undoing.actions(campaign, journal)):
+        if not (done := undo.actions(campaign, journal)):
             raise InvalidArgumentError("There is nothing to undo.")
-        last, words = done[-1], undoing.action_words(campaign, done[-1])
+        last, words = done[-1], undo.action_words(campaign, done[-1])
         when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
         question = f"That reaches back to an earlier sitting, on {when}. Take back {words}?"
         if last.number not in self._own and not self._prompts.confirm(question):
             return
         with self._session.write_with_transaction() as (draft, transaction):
             journal = transaction.events()
-            if undoing.actions(draft, journal)[-1:] != [last]:
+            if undo.actions(draft, journal)[-1:] != [last]:
                 raise InvalidArgumentError("Someone else has just made a change. Look again.")
             # The point that was chosen because of that result is withdrawn.
             chosen = [each for each in draft.pending if each.id == self._trial]
-            for trial in chosen * (last.action in undoing.ANSWERS):
+            for trial in chosen * (last.action in undo.ANSWERS):
                 if trial.asked_at >= last.time and not (trial.measured or trial.note):
                     draft.release(trial)
-            back = undoing.undo(draft, journal)
+            back = undo.undo(draft, journal)
         say(f"  Took back {words}")
         self._trial = back.id if back.state is TrialState.PENDING else self._trial
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import click
 
-from asktell._campaign import quantities
 from asktell._campaign.named import spelling
-from asktell._campaign.quantities import Quantity, measured_quantity, stage_quantity
-from asktell._campaign.results import check_index, parse_index
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import parse_measurement
-from asktell._campaign.units import is_unit
-from asktell._campaign.variables import Domain
+from asktell._campaign.problem.settings import check_index
+from asktell._campaign.problem.variables import Domain
+from asktell._campaign.state import quantities
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.quantities import Quantity, measured_quantity, stage_quantity
+from asktell._campaign.state.results import parse_index
+from asktell._campaign.text.formatting import parse_measurement
+from asktell._campaign.text.units import is_unit
 
 
 def _is_unit(word: str) -> bool:

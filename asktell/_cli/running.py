@@ -101,7 +101,7 @@ def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, 
     involved. The output may have lines such as "drag = 1.2", a JSON object, or as its last line a
     number or "INDEX VALUE". The same command resumes after any interruption.
     """
-    from asktell._run.doubts import unvouched
+    from asktell._run.failures import unconfirmed_failures
 
     with ExitStack() as stack:
         available = 1
@@ -112,7 +112,7 @@ def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, 
         run(optimizer, workers=available if workers is None else workers, progress=True, **how)
     print_status(optimizer)
     campaign = session_of(optimizer).campaign
-    failed = unvouched(campaign, {trial.owner for trial in campaign.trials} - {""})
+    failed = unconfirmed_failures(campaign, {trial.owner for trial in campaign.trials} - {""})
     if len(failed) >= _SUSPICIOUS and campaign.counted:
         say(
             f"The last {len(failed)} trials failed. If that was the simulator's fault and not "

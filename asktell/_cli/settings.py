@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from asktell._campaign.named import look_up
-from asktell._campaign.settings import DEFAULT_R
-from asktell._campaign.text import parse_number
-from asktell._campaign.variables import Domain, parse_variable
+from asktell._campaign.problem.validation import DEFAULT_R
+from asktell._campaign.problem.variables import Domain, parse_variable
+from asktell._campaign.text.formatting import parse_number
 from asktell._cli.base import NUMBER, Function, command, say
 from asktell._cli.campaigns import stored_at
 from asktell._cli.operands import pairs, read_level

@@ -10,11 +10,11 @@ import click
 
 from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.errors import warn
-from asktell._campaign.quantities import measured_quantity
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.session import one_unless_pending
-from asktell._campaign.text import exact, plural
-from asktell._campaign.words import trial_words, values_words
+from asktell._campaign.state.quantities import measured_quantity
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.session import one_unless_pending
+from asktell._campaign.state.words import trial_words, values_words
+from asktell._campaign.text.formatting import exact, plural
 from asktell._cli.base import (
     DURATION,
     EXIT_FINISHED,
@@ -119,7 +119,7 @@ def tell(
     told, used = read_told(campaign, result), read_point(campaign, x) if x else None
     _confirm(optimizer, trial := optimizer.tell(*told, trial=trial_option, x=used, note=note))
     for name, value in trial.measured.items():
-        if doubt := measured_quantity(campaign, name).doubt(value):
+        if doubt := measured_quantity(campaign, name).why_wild(value):
             warn(f"{doubt}. If that is a slip, use: asktell correct DB {trial.id} ...")
 
 

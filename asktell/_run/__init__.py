@@ -9,7 +9,7 @@ from datetime import timedelta
 from typing import Any, TypeAlias
 
 from asktell._campaign import checks
-from asktell._campaign.records import Trial, X
+from asktell._campaign.state.records import Trial, X
 from asktell._optimizer import ALTOptimizer, session_of
 
 Command: TypeAlias = Sequence["str | os.PathLike[str]"]
@@ -65,13 +65,13 @@ def run(
         wait: For how many seconds to wait for a simulator that has stopped working.
     """
     # Imported here so that `import asktell` pays for neither Rich nor psutil.
-    from asktell._run.driver import Driver, Terms
+    from asktell._run.driver import Driver, RunOptions
     from asktell._run.owners import new_owner
     from asktell._run.planning import plan
     from asktell._run.progress import Progress
     from asktell._run.threads import DaemonThreads
 
-    terms = Terms(
+    options = RunOptions(
         owner=new_owner(),
         workers=checks.whole(workers, "workers", 1, checks.MAX_BATCH),
         give_up_after=checks.whole(give_up_after, "give_up_after", 0, checks.MAX_TRIALS),
@@ -87,7 +87,7 @@ def run(
     given |= {"logs": logs, "workdir": workdir, "template": template}
     given |= {"result": result, "patterns": patterns}
     session = session_of(optimizer)
-    job = plan(session, terms.workers, terms.owner.split()[-1], given)
+    job = plan(session, options.workers, options.owner.split()[-1], given)
     with Progress(optimizer, enabled=progress) as shown:
-        Driver(session, job, executor or DaemonThreads(), terms, shown).run()
+        Driver(session, job, executor or DaemonThreads(), options, shown).run()
     return optimizer.best

@@ -7,26 +7,25 @@ import re
 from contextlib import suppress
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.named import Named, look_up
-from asktell._campaign.numbers import parse_quantity
-from asktell._campaign.records import Settings
-from asktell._campaign.results import (
+from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
+from asktell._campaign.problem.settings import Settings, stage_name
+from asktell._campaign.state.results import (
     Result,
     measurements,
     parse_index,
     read_result,
     read_under,
-    stage_name,
     with_earlier,
 )
-from asktell._campaign.text import (
+from asktell._campaign.text.formatting import (
     folded,
     parse_measurement,
     parse_number,
     printable,
 )
-from asktell._campaign.units import is_unit, same_unit
+from asktell._campaign.text.numbers import parse_quantity
+from asktell._campaign.text.units import is_unit, same_unit
 from asktell._run.output import Output, Said
 
 _SHOWN = 10

@@ -10,24 +10,24 @@ from concurrent.futures import BrokenExecutor, Executor
 from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
-from asktell._campaign.records import AnyTrial, TrialState, now
-from asktell._campaign.results import Result, judge
-from asktell._campaign.rules import Draft
-from asktell._campaign.session import Session
-from asktell._campaign.store import Transaction, impatient
-from asktell._campaign.text import plural
-from asktell._run import killers
-from asktell._run.clashes import Clashes
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyTrial, TrialState, now
+from asktell._campaign.state.results import Result, judge
+from asktell._campaign.state.session import Session
+from asktell._campaign.state.store import Transaction, impatient
+from asktell._campaign.text.formatting import plural
+from asktell._run import lost_workers
 from asktell._run.cluster import Idleness, is_disconnected
-from asktell._run.doubts import Doubts, furthest, unvouched
+from asktell._run.deadline import Deadline
+from asktell._run.failures import FailureMonitor, furthest, unconfirmed_failures
 from asktell._run.job import Job
-from asktell._run.ledger import Entry, Ledger, where
 from asktell._run.outcomes import Broken, Failure, Report
-from asktell._run.owners import HEARTBEAT_SECONDS, Lookout
-from asktell._run.pace import Pace
+from asktell._run.owners import HEARTBEAT_SECONDS, HeartbeatMonitor
 from asktell._run.progress import Progress
+from asktell._run.saving import Finished, UnsavedResults, where
+from asktell._run.shared_files import SharedFiles
 from asktell._run.signals import noting_signals
-from asktell._run.workers import Errand, Workers
+from asktell._run.workers import Task, Workers
 
 _POLL_SECONDS = 1.0
 # A lock is waited for in spells this short, so that signals and results are seen meanwhile.
@@ -38,7 +38,7 @@ OUTAGE_SECONDS = 900.0
 
 
 @frozen(kw_only=True)
-class Terms:
+class RunOptions:
     """How a run is conducted. See `asktell.run`."""
 
     owner: str
@@ -52,16 +52,26 @@ class Driver:
     """One run. Only this object, on the calling thread, touches the database."""
 
     def __init__(
-        self, session: Session, job: Job, executor: Executor, terms: Terms, progress: Progress
+        self,
+        session: Session,
+        job: Job,
+        executor: Executor,
+        options: RunOptions,
+        progress: Progress,
     ) -> None:
-        self._session, self._job, self._terms, self._progress = session, job, terms, progress
+        self._session, self._job, self._options, self._progress = session, job, options, progress
         start, longest = session.campaign, job.timeout and job.timeout * (job.retries + 1)
         self._workers, self._idleness = Workers(executor), Idleness(executor)
-        self._ledger, self._lookout = Ledger(session, job.logs, job.token), Lookout()
-        self._doubts = Doubts(start, terms.give_up_after, terms.workers, terms.wait)
-        self._pace = Pace(terms.stop_after, longest, start)
-        is_shared = terms.workers > 1 and not job.workdir
-        self._clashes = Clashes(job.folder, (session.where, str(job.logs))) if is_shared else None
+        self._results, self._heartbeats = (
+            UnsavedResults(session, job.logs, job.token),
+            HeartbeatMonitor(),
+        )
+        self._failures = FailureMonitor(start, options.give_up_after, options.workers, options.wait)
+        self._deadline = Deadline(options.stop_after, longest, start)
+        is_shared = options.workers > 1 and not job.workdir
+        self._shared_files = (
+            SharedFiles(job.folder, (session.where, str(job.logs))) if is_shared else None
+        )
         self._has_run_before = any(trial.owner for trial in start.counted)
         self._submissions, self._said = Counter[int](), set[str]()
         self._suspects: list[object] | None = None
@@ -79,7 +89,7 @@ class Driver:
     @property
     def _is_first(self) -> bool:
         """Whether no simulator's output has ever been read, so that its form is in doubt."""
-        return not (self._doubts.proven or self._has_run_before)
+        return not (self._failures.proven or self._has_run_before)
 
     def _submit(self, trial: AnyTrial, *, is_check: bool = False) -> None:
         self._submissions[trial.id] += not is_check
@@ -100,17 +110,17 @@ class Driver:
         index = max((trial.index or 0 for trial in campaign.counted), default=0)
         return judge(campaign.settings, result).stage >= index
 
-    def _lose(self, errand: Errand, cause: BaseException) -> None:
-        trial, campaign = errand.trial, self._session.campaign
-        is_final = isinstance(cause, BrokenExecutor) or errand.is_check
+    def _lose(self, task: Task, cause: BaseException) -> None:
+        trial, campaign = task.trial, self._session.campaign
+        is_final = isinstance(cause, BrokenExecutor) or task.is_check
         if not is_final and self._submissions[trial.id] < _MOST_SUBMISSIONS:
             self._progress.note(f"trial {trial.id} lost its worker, and starts again")
             self._submit(trial)
-        elif errand.is_check:
+        elif task.is_check:
             self._broken = f"the executor could not run a check of the simulator: {cause}"
         elif trial.x in (self._suspects or ()) and self._has_run_before:
             failure = Failure(f"it ends the worker that runs it ({cause})")
-            self._ledger.unsaved.append(Entry(trial, errand.used, failure))
+            self._results.unsaved.append(Finished(trial, task.used, failure))
             if is_final:
                 self._broken = (
                     f"trial {trial.id} ({campaign.space.words(trial.x)}) ended the executor's "
@@ -118,67 +128,67 @@ class Driver:
                 )
         else:
             self._lost.append(trial)
-            self._broken = killers.way_out(campaign, self._lost, cause)
+            self._broken = lost_workers.error_words(campaign, self._lost, cause)
 
-    def _checked(self, errand: Errand, outcome: Result | Failure) -> None:
-        doubts = self._doubts
+    def _checked(self, task: Task, outcome: Result | Failure) -> None:
+        failures = self._failures
         if isinstance(outcome, Result):
-            if doubts.outage_began is not None:
+            if failures.outage_began is not None:
                 self._progress.note("the simulator works again")
-            self._ledger.unsaved += doubts.check_passed(errand.began)
-        elif doubts.check_failed(outcome.reason):
-            self._outage(f"trial {errand.trial.id}, which had a value, now fails too")
+            self._results.unsaved += failures.check_passed(task.began)
+        elif failures.check_failed(outcome.reason):
+            self._outage(f"trial {task.trial.id}, which had a value, now fails too")
 
     def _outage(self, evidence: str) -> None:
-        doubts, is_new = self._doubts, self._doubts.outage_began is None
-        first = f"it failed on all its first {plural(len(doubts.held), 'trial')}, and "
-        first *= bool(doubts.held)
-        self._ledger.void += (void := doubts.declare_outage())
+        failures, is_new = self._failures, self._failures.outage_began is None
+        first = f"it failed on all its first {plural(len(failures.held), 'trial')}, and "
+        first *= bool(failures.held)
+        self._results.to_release += (to_release := failures.declare_outage())
         words = (
-            f"the simulator has stopped working: {first}{evidence} ({doubts.last_failure}). "
-            f"No point is to blame, so {plural(len(void), 'failed trial')} will be asked again. "
+            f"the simulator has stopped working: {first}{evidence} ({failures.last_failure}). "
+            f"No point is to blame, so {plural(len(to_release), 'failed trial')} will be asked again. "
         )
-        if not (doubts.has_patience and self._pace.has_time):
+        if not (failures.has_patience and self._deadline.has_time):
             self._broken = self._broken or (
-                f"{words if is_new else f'the simulator still fails ({doubts.last_failure}). '}"
+                f"{words if is_new else f'the simulator still fails ({failures.last_failure}). '}"
                 f"Any output is in {self._job.logs}. Mend it and run again; --wait waits for that."
             )
         elif is_new:
             self._progress.note(f"{words}Waiting for it.")
 
-    def _take(self, errand: Errand, report: Report, *, stopping: bool) -> None:
-        outcome, doubts, trial = report.outcome, self._doubts, errand.trial
-        self._pace.took(report.seconds)
-        if isinstance(outcome, Result) and not errand.is_check:
+    def _take(self, task: Task, report: Report, *, stopping: bool) -> None:
+        outcome, failures, trial = report.outcome, self._failures, task.trial
+        self._deadline.took(report.seconds)
+        if isinstance(outcome, Result) and not task.is_check:
             is_furthest = self._gets_furthest(outcome)
-            self._ledger.unsaved.append(Entry(trial, errand.used, outcome))
-            self._ledger.unsaved += doubts.succeeded(errand.began, is_furthest=is_furthest)
+            self._results.unsaved.append(Finished(trial, task.used, outcome))
+            self._results.unsaved += failures.succeeded(task.began, is_furthest=is_furthest)
         elif stopping or self._signals:
             return
         elif isinstance(outcome, Broken):
             self._broken = f"{outcome.reason}. No trial was marked as failed for that."
-        elif errand.is_check or isinstance(outcome, Result):
-            self._checked(errand, outcome)
+        elif task.is_check or isinstance(outcome, Result):
+            self._checked(task, outcome)
         elif outcome.unread and self._is_first:
             raise RunError(
                 f"trial {trial.id} gave {outcome.reason}.\n{outcome.unread}\nNo trial was marked "
                 f"as failed. If that is how this point fails, say so: asktell fail DB {trial.id}"
             )
-        elif doubts.is_void(errand.began):
-            self._ledger.void.append(trial.id)
+        elif failures.fell_in_outage(task.began):
+            self._results.to_release.append(trial.id)
         else:
-            self._ledger.unsaved += doubts.failed(Entry(trial, errand.used, outcome))
+            self._results.unsaved += failures.failed(Finished(trial, task.used, outcome))
 
     def _collect(self, *, stopping: bool) -> None:
         """Take in the simulations that have ended. When stopping, only values count."""
-        running = {errand.trial.id for errand in self._workers.errands}
-        remarks = [self._clashes.look(running)] if self._clashes else []
-        for errand, report in self._workers.finished():
+        running = {task.trial.id for task in self._workers.tasks}
+        remarks = [self._shared_files.look(running)] if self._shared_files else []
+        for task, report in self._workers.finished():
             if isinstance(report, Report):
-                self._take(errand, report, stopping=stopping)
+                self._take(task, report, stopping=stopping)
                 remarks += report.remarks
             elif not (stopping or self._signals):
-                self._lose(errand, report)
+                self._lose(task, report)
         for remark in remarks:
             self._warn(remark)
 
@@ -196,36 +206,36 @@ class Driver:
         campaign = self._session.campaign
         if not (good := furthest(campaign)):
             return False
-        if self._doubts.may_check and not any(each.is_check for each in self._workers.errands):
-            trial = self._doubts.check_point(good, campaign.best)
+        if self._failures.may_check and not any(each.is_check for each in self._workers.tasks):
+            trial = self._failures.check_point(good, campaign.best)
             self._progress.note(f"running trial {trial.id} again, to see that the simulator works")
             self._submit(trial, is_check=True)
         return True
 
     def _free(self) -> int:
         """How many trials may start."""
-        campaign, errands = self._session.campaign, self._workers.errands
-        if self._broken or not self._pace.has_time:
+        campaign, tasks = self._session.campaign, self._workers.tasks
+        if self._broken or not self._deadline.has_time:
             return 0
-        if self._doubts.is_grave(can_check=bool(campaign.counted)):
+        if self._failures.must_check(can_check=bool(campaign.counted)):
             self._check()
             return 0
-        points = [*campaign.queue, *(errand.trial.x for errand in errands)]
+        points = [*campaign.queue, *(task.trial.x for task in tasks)]
         is_alone = self._suspects is None or any(x in self._suspects for x in points)
-        return max((1 if is_alone else self._terms.workers) - len(errands), 0)
+        return max((1 if is_alone else self._options.workers) - len(tasks), 0)
 
-    def _inherit(self, draft: Draft, transaction: Transaction, free: int) -> list[AnyTrial]:
+    def _take_over(self, draft: Draft, transaction: Transaction, free: int) -> list[AnyTrial]:
         """Take over from runners that have died: the results that they kept, and their trials."""
-        owner, beats = self._terms.owner, transaction.heartbeats()
+        owner, beats = self._options.owner, transaction.heartbeats()
         others = {*beats, *(trial.owner for trial in draft.pending)} - {owner, ""}
-        if not (dead := self._lookout.dead(others, beats)):
+        if not (dead := self._heartbeats.dead(others, beats)):
             return []
-        for trial in unvouched(draft, dead & beats.keys()):
+        for trial in unconfirmed_failures(draft, dead & beats.keys()):
             draft.give_back(trial, "its runner died before it could check the simulator")
         left = [trial for trial in draft.pending if trial.owner in dead]
         for gone in dead - {trial.owner for trial in left}:
             transaction.set_heartbeat(gone, None)
-        answered = self._ledger.take_up() if left else set()
+        answered = self._results.take_up() if left else set()
         for trial in left:
             if trial.outside and trial.id not in answered:
                 draft.release(trial)
@@ -235,18 +245,18 @@ class Driver:
     def _begin(self) -> None:
         with self._session.transaction(write=False) as transaction:
             journal = transaction.events() if self._session.campaign.queue else []
-            self._suspects = killers.suspects(self._session.campaign, journal)
-        self._ledger.take_up()
+            self._suspects = lost_workers.suspects(self._session.campaign, journal)
+        self._results.take_up()
 
     def _refill(self) -> None:
-        free, owner = self._free(), self._terms.owner
+        free, owner = self._free(), self._options.owner
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
             return
         with self._session.write_with_transaction(asks=lambda _: free) as (draft, transaction):
             if beat:
                 transaction.set_heartbeat(owner, now())
-            trials = self._inherit(draft, transaction, free)
+            trials = self._take_over(draft, transaction, free)
             # A commit whose answer was lost on the way leaves trials of ours that never started.
             trials += [
                 trial
@@ -262,25 +272,27 @@ class Driver:
 
     def _is_over(self) -> bool:
         """With nothing running and nothing handed out: whether waiting could bring more."""
-        doubts = self._doubts
+        failures = self._failures
         if self._broken:
             raise RunError(self._broken)
-        if not self._pace.has_time and self._session.campaign.stop_reason is None:
-            self._progress.note(self._pace.words())
+        if not self._deadline.has_time and self._session.campaign.stop_reason is None:
+            self._progress.note(self._deadline.words())
             return True
-        if self._ledger.unsaved or (doubts.is_doubtful and self._pace.has_time and self._check()):
+        if self._results.unsaved or (
+            failures.has_unconfirmed and self._deadline.has_time and self._check()
+        ):
             return False
-        if doubts.surprises:
-            first = doubts.held[0]
+        if failures.unexpected:
+            first = failures.held[0]
             assert isinstance(first.outcome, Failure)
             raise RunError(
-                f"the simulator failed on all its first {plural(len(doubts.held), 'trial')}, so "
+                f"the simulator failed on all its first {plural(len(failures.held), 'trial')}, so "
                 f"they were released and not marked as failed. At x = {where(first.trial)}: "
                 f"{first.outcome.reason}. Any output is in {self._job.logs}. If these points "
                 "really have no value, raise --give-up-after, or set it to 0."
             )
-        if doubts.held:
-            self._ledger.unsaved += doubts.believe()
+        if failures.held:
+            self._results.unsaved += failures.accept()
             return False
         with self._session.transaction(write=False) as transaction:
             runners, campaign = transaction.heartbeats(), self._session.campaign
@@ -292,11 +304,11 @@ class Driver:
         """Store and hand out what there is, and say whether the run is over."""
         if self._suspects is None:
             self._begin()
-        self._ledger.save(self._saved)
+        self._results.save(self._saved)
         if not self._signals:
             self._refill()
-        self._ledger.recovered()
-        return not (self._signals or self._workers.errands) and self._is_over()
+        self._results.recovered()
+        return not (self._signals or self._workers.tasks) and self._is_over()
 
     def _loop(self) -> None:
         outage_began = None
@@ -310,58 +322,60 @@ class Driver:
                     return
                 outage_began = None
             except StorageError as error:
-                self._lookout.forget()
-                kept = self._ledger.keep()
+                self._heartbeats.forget()
+                kept = self._results.keep()
                 if outage_began is None:
                     outage_began, minutes = time.monotonic(), OUTAGE_SECONDS / 60
                     self._progress.alert(f"{error} {kept} Trying again for {minutes:g} minutes.")
-                if time.monotonic() - outage_began > OUTAGE_SECONDS or self._pace.left < 0:
+                if time.monotonic() - outage_began > OUTAGE_SECONDS or self._deadline.left < 0:
                     raise
-            self._progress.running([errand.trial for errand in self._workers.errands])
+            self._progress.running([task.trial for task in self._workers.tasks])
             self._workers.wait(_POLL_SECONDS)
 
     def _await_functions(self) -> None:
         """A Python function cannot be ended, so its result may as well be kept."""
         self._workers.cancel_unstarted()
         self._collect(stopping=True)
-        if count := len(self._workers.errands):
+        if count := len(self._workers.tasks):
             waited = plural(count, "running trial")
             self._progress.alert(f"waiting for {waited}. Interrupt again to give up on that.")
-        while self._workers.errands and len(self._signals) == 1:
+        while self._workers.tasks and len(self._signals) == 1:
             self._workers.wait(_POLL_SECONDS)
             self._collect(stopping=True)
             try:
-                self._ledger.save(self._saved)
+                self._results.save(self._saved)
                 with self._session.transaction(write=True) as transaction:
-                    transaction.set_heartbeat(self._terms.owner, now())
+                    transaction.set_heartbeat(self._options.owner, now())
             except StorageError:
-                self._ledger.keep()
+                self._results.keep()
 
     def _wind_up(self) -> None:
         """Record every value that is in, and release the rest, with the failures still in doubt."""
-        owner, ledger = self._terms.owner, self._ledger
+        owner, results = self._options.owner, self._results
         if self._signals and callable(self._job.simulator):
             self._await_functions()
         self._workers.stop(self._job)
         self._collect(stopping=True)
-        doubted = list(self._doubts.streak) if self._session.campaign.counted else []
-        ledger.void += doubted
+        unconfirmed = list(self._failures.unconfirmed) if self._session.campaign.counted else []
+        results.to_release += unconfirmed
         try:
-            ledger.save(self._saved)
+            results.save(self._saved)
             with self._session.write_with_transaction() as (draft, transaction):
                 for trial in self._lost:
-                    draft.give_back(trial, killers.LOST, again=True)
+                    draft.give_back(trial, lost_workers.LOST, again=True)
                 mine = [draft.release(trial) for trial in draft.pending if trial.owner == owner]
                 transaction.set_heartbeat(owner, None)
         except StorageError as error:
-            lines = [f"{error} {ledger.keep()}", *map(str, ledger.unsaved)]
+            lines = [f"{error} {results.keep()}", *map(str, results.unsaved)]
             raise StorageError("\n  ".join(lines)) from None
-        ledger.recovered()
-        if mine or doubted:
-            why = f", of which {len(doubted)} failed with no sign that the simulator still works"
-            released = plural(len(mine) + len(doubted), "trial")
-            self._progress.note(f"released {released}{why * bool(doubted)}")
-        self._warn(self._clashes.last_word() if self._clashes else "")
+        results.recovered()
+        if mine or unconfirmed:
+            why = (
+                f", of which {len(unconfirmed)} failed with no sign that the simulator still works"
+            )
+            released = plural(len(mine) + len(unconfirmed), "trial")
+            self._progress.note(f"released {released}{why * bool(unconfirmed)}")
+        self._warn(self._shared_files.final_warning() if self._shared_files else "")
 
     def run(self) -> None:
         """Run until the campaign has no more for this runner, or a signal comes."""

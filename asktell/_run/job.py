@@ -16,8 +16,10 @@ from attrs import evolve, frozen
 from asktell._campaign.checks import is_mapping
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up
-from asktell._campaign.records import Settings, TrialState
-from asktell._campaign.results import (
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import Space, plain
+from asktell._campaign.state.records import TrialState
+from asktell._campaign.state.results import (
     Result,
     failure_words,
     judge,
@@ -25,11 +27,10 @@ from asktell._campaign.results import (
     measurements,
     read_under,
 )
-from asktell._campaign.space import Space, plain
 from asktell._run.answers import stage_values, wanted_names, what_is_accepted, whole_result
-from asktell._run.filling import Mark, Marks
 from asktell._run.outcomes import Broken, Ended, Failure, Outcome, Report
 from asktell._run.output import Output
+from asktell._run.placeholders import Placeholder, Placeholders
 from asktell._run.process import Stopwatch, execute
 from asktell._run.template import Template, empty_folder
 
@@ -47,14 +48,14 @@ class Job:
     """How to evaluate a point: by one command, one for each stage, or a function.
 
     The simulator was made for `first_settings`, and `settings` are the campaign's at present.
-    `marks` are all that its commands and template hold. See `asktell.run` for the rest.
+    `placeholders` are all that its commands and template hold. See `asktell.run` for the rest.
     """
 
     first_settings: Settings
     settings: Settings
     simulator: Sequence[Sequence[str]] | Callable[[Any], Any]
     staged: bool
-    marks: frozenset[Mark]
+    placeholders: frozenset[Placeholder]
     workdir: bool
     template: Template | None
     result: str | None
@@ -88,7 +89,9 @@ class Job:
         """Why the simulator cannot serve the campaign as it now is, if it cannot."""
         then, now = self.first_settings, self.settings
         is_freed = len(Space(now).free) > 1 and {*Space(now).free} - {*Space(then).free}
-        if set(then.variables or ()) != set(now.variables or ()) or (is_freed and self.marks):
+        if set(then.variables or ()) != set(now.variables or ()) or (
+            is_freed and self.placeholders
+        ):
             return "the campaign's variables have changed. Run it again with a simulator for them"
         commands = dict.fromkeys(then.stage_names, True)
         missing = [name for name in now.stage_names if self.staged and not look_up(name, commands)]
@@ -98,7 +101,11 @@ class Job:
 
     def as_written(self, x: Any) -> Any:
         """The point that the simulator will really get."""
-        return Marks(Space(self.settings)).as_written(x, self.marks) if self.marks else x
+        return (
+            Placeholders(Space(self.settings)).as_written(x, self.placeholders)
+            if self.placeholders
+            else x
+        )
 
 
 class _Attempt:
@@ -106,7 +113,7 @@ class _Attempt:
 
     def __init__(self, job: Job, trial: int, x: Any, name: str) -> None:
         self._job, self._trial, self._x, self._name = job, trial, x, name
-        self._marks, self._watch = Marks(Space(job.settings)), Stopwatch(job.timeout)
+        self._placeholders, self._watch = Placeholders(Space(job.settings)), Stopwatch(job.timeout)
         self._folder = job.logs / name if job.workdir else job.folder
         self.remarks: list[str] = []
 
@@ -114,14 +121,18 @@ class _Attempt:
         try:
             empty_folder(self._folder)
             if template := self._job.template:
-                marks, trial, x = self._marks, self._trial, self._x
-                template.copy(self._folder, marks, lambda mark: marks.value(mark, trial, x))
+                placeholders, trial, x = self._placeholders, self._trial, self._x
+                template.copy(
+                    self._folder,
+                    placeholders,
+                    lambda placeholder: placeholders.value(placeholder, trial, x),
+                )
         except (OSError, ValueError) as error:
             raise Ended(Broken(f"cannot set up {self._folder}: {error}")) from None
 
     def _arguments(self, command: Sequence[str]) -> list[str]:
         """A program or script that a trial's folder lacks is taken from where the run began."""
-        arguments = [self._marks.fill(part, self._trial, self._x) for part in command]
+        arguments = [self._placeholders.fill(part, self._trial, self._x) for part in command]
         for k, word in enumerate(arguments[:2] if self._job.workdir else ()):
             is_named = word.lower().endswith(_SCRIPTS) or (not k and Path(word).name != word)
             places = (folder / word for folder in (self._folder, self._job.folder))
@@ -139,14 +150,16 @@ class _Attempt:
         job, output = self._job, Output(wanted_names(self._job.settings), patterns)
         if job.is_stopped():
             raise Ended(Broken("the run was stopped"))
-        file = job.result and self._folder / self._marks.fill(job.result, self._trial, self._x)
+        file = job.result and self._folder / self._placeholders.fill(
+            job.result, self._trial, self._x
+        )
         try:
             if file and file.is_file():
                 os.utime(file, ns=(_LONG_AGO, _LONG_AGO))
             status, complaint, trouble = execute(
                 self._arguments(command),
                 self._folder if self._folder.is_dir() else None,
-                os.environ | dict(self._marks.environment(self._trial, self._x)),
+                os.environ | dict(self._placeholders.environment(self._trial, self._x)),
                 job.logs / f"{self._name}.log",
                 Output() if file else output,
                 self._watch,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from attrs import frozen
 
-from asktell._campaign.results import NO_RESULT, Result
+from asktell._campaign.state.results import NO_RESULT, Result
 
 
 @frozen

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from asktell._campaign.text import folded
+from asktell._campaign.text.formatting import folded
 
 # Of a longer line only the end is read, and a longer JSON object is not read at all.
 _LONGEST_LINE = _LONGEST_JSON = 2**20

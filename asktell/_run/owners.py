@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from asktell._campaign.records import now
+from asktell._campaign.state.records import now
 
 HEARTBEAT_SECONDS = 10.0
 # A runner on another machine is taken for dead after this much silence. Clocks differ, and a
@@ -31,7 +31,7 @@ def _machine() -> str:
     return ":".join(parts)
 
 
-def _birth(pid: int) -> float | None:
+def _start_time(pid: int) -> float | None:
     """When a process began, whatever is done to the clock; None if it has ended."""
     try:
         if sys.platform == "linux":
@@ -46,7 +46,7 @@ def _birth(pid: int) -> float | None:
 def new_owner() -> str:
     """A name for one run of this process."""
     pid = os.getpid()
-    return f"{_machine()} {pid} {_birth(pid) or 0:.2f} {uuid.uuid4().hex[:12]}"
+    return f"{_machine()} {pid} {_start_time(pid) or 0:.2f} {uuid.uuid4().hex[:12]}"
 
 
 def is_elsewhere(owner: str) -> bool:
@@ -54,19 +54,19 @@ def is_elsewhere(owner: str) -> bool:
 
 
 def _has_ended(owner: str) -> bool:
-    _, pid, birth, _ = owner.rsplit(" ", 3)
+    _, pid, started, _ = owner.rsplit(" ", 3)
     try:
-        found = _birth(int(pid))
+        found = _start_time(int(pid))
         if found is None and sys.platform != "win32":
             # Another user's processes may be hidden, and then this is refused.
             with suppress(ProcessLookupError):
                 os.kill(int(pid), 0)
     except (PermissionError, psutil.AccessDenied):
         return False
-    return found is None or abs(found - float(birth)) > 0.02
+    return found is None or abs(found - float(started)) > 0.02
 
 
-class Lookout:
+class HeartbeatMonitor:
     """Watches other runners' heartbeats, by its own clock."""
 
     def __init__(self) -> None:

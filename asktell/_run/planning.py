@@ -12,12 +12,11 @@ from typing import Any
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.records import Settings
-from asktell._campaign.results import check_index
-from asktell._campaign.session import Session
-from asktell._campaign.space import Space
-from asktell._run.filling import Mark, Marks
+from asktell._campaign.problem.settings import Settings, check_index
+from asktell._campaign.problem.space import Space
+from asktell._campaign.state.session import Session
 from asktell._run.job import Job
+from asktell._run.placeholders import Placeholder, Placeholders
 from asktell._run.template import ENVIRONMENT, Template, mentions_environment
 
 
@@ -73,19 +72,19 @@ def _reads_environment(words: Sequence[str], template: Template | None) -> bool:
 
 
 def _require_point(
-    space: Space, words: Sequence[str], marks: set[Mark], template: Template | None
+    space: Space, words: Sequence[str], placeholders: set[Placeholder], template: Template | None
 ) -> None:
     """A simulator that is not given a variable would give wrong results, and say nothing.
 
     With {id} it can look the point up, but then it names no variable: one left out is a slip.
     """
-    free, named = space.free, Marks(space).named(marks)
+    free, named = space.free, Placeholders(space).named(placeholders)
     if len(free) > 1 and "x" not in space.domains and any("{x}" in word for word in words):
         raise InvalidArgumentError(
             f"the command has {{x}}, but there are several variables: {', '.join(free)}."
         )
     missing = ", ".join(f"{{{name}}}" for name in free if name not in named)
-    is_by_id = any(name == "id" for name, _ in marks) and (len(free) == 1 or not named)
+    is_by_id = any(name == "id" for name, _ in placeholders) and (len(free) == 1 or not named)
     if missing and not is_by_id and not _reads_environment(words, template):
         where = "the command and the template have" if template else "the command has"
         raise InvalidArgumentError(
@@ -116,7 +115,7 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
     logs = (
         default_logs(session) if given["logs"] is None else _path(given["logs"], "logs")
     ).absolute()
-    marks, found, template = Marks(space), set[Mark](), None
+    placeholders, found, template = Placeholders(space), set[Placeholder](), None
     workdir = checks.flag(given["workdir"], "workdir") or given["template"] is not None
     if callable(simulator):
         if timeout is not None:
@@ -128,31 +127,31 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
     else:
         simulator = _commands(settings, simulator, stages)
         if given["template"] is not None:
-            template = Template(_path(given["template"], "template"), marks)
+            template = Template(_path(given["template"], "template"), placeholders)
             if logs.resolve().is_relative_to(template.folder):
                 raise InvalidArgumentError(
                     f"the template holds the logs, {logs}, so it would be copied into itself. "
                     "Give it a folder of its own."
                 )
         words = [word for command in simulator for word in command]
-        found = marks.found(words) | (template.marks if template else set())
+        found = placeholders.found(words) | (template.placeholders if template else set())
         _require_point(space, words, found, template)
     if result is not None:
         result = str(_path(result, "result"))
         is_shared = Path(result).is_absolute() or not workdir or ".." in Path(result).parts
-        if is_shared and workers > 1 and not marks.found([result]):
+        if is_shared and workers > 1 and not placeholders.found([result]):
             raise InvalidArgumentError(
                 f"trials that run at once would all write {result}. "
                 "Give each a folder with --workdir or --template, or put {id} in the name."
             )
-        found |= marks.found([result])
-    marks.check(found)
+        found |= placeholders.found([result])
+    placeholders.check(found)
     return Job(
         first_settings=settings,
         settings=settings,
         simulator=simulator,
         staged=stages is not None,
-        marks=frozenset(found),
+        placeholders=frozenset(found),
         workdir=workdir,
         template=template,
         result=result,

@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from asktell._run.children import End, Process, child_process, is_suspended
 from asktell._run.output import Output
-from asktell._run.tether import End, Process, is_suspended, tethered
 
 _GRACE_SECONDS = 3.0
 _BLOCK = 2**16
@@ -37,7 +37,7 @@ class Stopwatch:
         return self._limit is not None and self._spent > self._limit
 
 
-class _Pump(threading.Thread):
+class _PipeReader(threading.Thread):
     """The output is read as it comes, so a log that cannot be written costs no result."""
 
     def __init__(self, pipe: IO[bytes] | None, reader: Output, log: Path) -> None:
@@ -112,23 +112,23 @@ def execute(
     trouble with the logs. Raises OSError if it cannot start.
     """
     errors = Output()
-    with tethered(arguments, folder, environment) as (process, end):
+    with child_process(arguments, folder, environment) as (process, end):
         try:
-            pumps = [
-                _Pump(process.stdout, output, log),
-                _Pump(process.stderr, errors, log.with_suffix(".err")),
+            readers = [
+                _PipeReader(process.stdout, output, log),
+                _PipeReader(process.stderr, errors, log.with_suffix(".err")),
             ]
-            for pump in pumps:
-                pump.start()
+            for reader in readers:
+                reader.start()
             status = process.returncode if _supervise(process, end, watch, stop) else None
         finally:
             end(True)
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_GRACE_SECONDS)
-    for pump in pumps:
-        pump.finish()
+    for reader in readers:
+        reader.finish()
     if status and abs(status) % 128 in (signal.SIGTERM, signal.SIGINT, 9):
         # A batch system signals every process of a job. Let the runner or worker get its signal
         # too, or the end of the job would pass for a failure of the point.
         time.sleep(1.0)
-    return status, errors.last_line, pumps[0].trouble or pumps[1].trouble
+    return status, errors.last_line, readers[0].trouble or readers[1].trouble

@@ -11,9 +11,9 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.text import brief, duration, printable
-from asktell._campaign.words import trial_words
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.words import trial_words
+from asktell._campaign.text.formatting import brief, duration, printable
 from asktell._optimizer import AnyOptimizer, session_of
 
 _MOST_SHOWN = 8

@@ -13,8 +13,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._run.filling import LONGEST, Mark, Marks
-from asktell._run.tether import starting
+from asktell._run.children import starting
+from asktell._run.placeholders import LONGEST, Placeholder, Placeholders
 
 _BLOCK = 2**20
 _MOST_FILES = 100_000
@@ -36,19 +36,19 @@ def _encoding(path: Path) -> str:
 
 
 def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str]]:
-    """A file's text and marks, in bounded memory. Raises UnicodeError if it is binary."""
+    """A file's text and placeholders, in bounded memory. Raises UnicodeError if it is binary."""
     with _opened(path, "r", _encoding(path)) as file:
-        # The character before `start` is kept, since a mark depends on it.
+        # The character before `start` is kept, since a placeholder depends on it.
         text, start = "", 0
         while True:
             text += (block := file.read(_BLOCK))
             if "\0" in block:
                 raise UnicodeError
             end = max(len(text) - LONGEST, start) if block else len(text)
-            for mark in pattern.finditer(text, start):
-                if mark.start() < end:
-                    yield from (text[start : mark.start()], mark)
-                    start = mark.end()
+            for placeholder in pattern.finditer(text, start):
+                if placeholder.start() < end:
+                    yield from (text[start : placeholder.start()], placeholder)
+                    start = placeholder.end()
             yield text[start:end]
             if not block:
                 return
@@ -71,17 +71,21 @@ def mentions_environment(path: Path) -> bool:
 
 
 class Template:
-    """A folder, the text files in it that are `filled`, and the `marks` that those hold."""
+    """A folder, the text files in it that are `filled`, and the `placeholders` that those hold."""
 
-    def __init__(self, folder: Path, marks: Marks) -> None:
+    def __init__(self, folder: Path, placeholders: Placeholders) -> None:
         if not folder.is_dir():
             raise InvalidArgumentError(f"the template {folder} is not a folder.")
-        self.folder, self.marks, self.filled = folder.resolve(), set[Mark](), set[Path]()
+        self.folder, self.placeholders, self.filled = (
+            folder.resolve(),
+            set[Placeholder](),
+            set[Path](),
+        )
         self.reads_environment = False
         try:
             for path in self._paths():
                 if path.is_file() and not self._is_linked(path):
-                    self._look_into(path, marks)
+                    self._look_into(path, placeholders)
         except OSError as error:
             raise InvalidArgumentError(f"the template cannot be read: {error}.") from None
 
@@ -95,29 +99,31 @@ class Template:
         """Whether it is a link to another part of the template, which is filled there."""
         return path.is_symlink() and path.resolve().is_relative_to(self.folder)
 
-    def _look_into(self, path: Path, marks: Marks) -> None:
-        found, reads = set[Mark](), False
+    def _look_into(self, path: Path, placeholders: Placeholders) -> None:
+        found, reads = set[Placeholder](), False
         try:
-            for piece in _pieces(path, marks.in_files):
+            for piece in _pieces(path, placeholders.in_files):
                 if isinstance(piece, str):
                     reads = reads or ENVIRONMENT in piece
                 else:
                     found.add((piece[1], piece[2] or ""))
         except UnicodeError:
             return
-        self.marks |= found
+        self.placeholders |= found
         self.reads_environment |= reads
         if found:
             self.filled.add(path)
 
-    def copy(self, target: Path, marks: Marks, value: Callable[[re.Match[str]], str]) -> None:
+    def copy(
+        self, target: Path, placeholders: Placeholders, value: Callable[[re.Match[str]], str]
+    ) -> None:
         """Into an empty folder. A link stays a link, so a large mesh need not be copied."""
         for path in self._paths():
             new = target / path.relative_to(self.folder)
             if path in self.filled:
                 with _copying(path):
                     with _opened(new, "w", _encoding(path)) as file:
-                        for piece in _pieces(path, marks.in_files):
+                        for piece in _pieces(path, placeholders.in_files):
                             file.write(piece if isinstance(piece, str) else value(piece))
                     shutil.copymode(path, new)
             elif path.is_symlink():

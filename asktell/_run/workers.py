@@ -12,7 +12,7 @@ from typing import Any
 
 from attrs import frozen
 
-from asktell._campaign.records import AnyTrial
+from asktell._campaign.state.records import AnyTrial
 from asktell._run.cluster import call_everywhere, is_dask
 from asktell._run.job import Job, evaluate
 from asktell._run.outcomes import Report
@@ -21,7 +21,7 @@ _STOP_SECONDS = 8.0
 
 
 @frozen
-class Errand:
+class Task:
     """A trial that is being run at the point `used`; or if it `is_check`, run once more."""
 
     trial: AnyTrial
@@ -33,21 +33,21 @@ class Errand:
 class Workers:
     def __init__(self, executor: Executor) -> None:
         self.executor, self._count = executor, itertools.count()
-        self._running: dict[Future[Report], Errand] = {}
+        self._running: dict[Future[Report], Task] = {}
         self._news: SimpleQueue[object] = SimpleQueue()
 
     @property
-    def errands(self) -> list[Errand]:
+    def tasks(self) -> list[Task]:
         return list(self._running.values())
 
     def start(self, job: Job, trial: AnyTrial, used: Any, *, is_check: bool) -> None:
         name = f"{'check' if is_check else 'trial'}-{trial.id}"
-        errand = Errand(trial, used, is_check, time.monotonic())
+        task = Task(trial, used, is_check, time.monotonic())
         future = self.executor.submit(evaluate, job, trial.id, used, name, next(self._count))
-        self._running[future] = errand
+        self._running[future] = task
         future.add_done_callback(self._news.put)
 
-    def finished(self) -> Iterator[tuple[Errand, Report | BaseException]]:
+    def finished(self) -> Iterator[tuple[Task, Report | BaseException]]:
         """Each one that has ended, with its report, or else the reason that there is none."""
         for future in [future for future in self._running if future.done()]:
             lost = (

@@ -10,12 +10,11 @@ from functools import cache
 from typing import NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.limits import CHECK, Constraint
-from asktell._campaign.records import Settings
-from asktell._campaign.results import stage_name, stage_unit
-from asktell._campaign.space import Space
-from asktell._campaign.text import folded
-from asktell._campaign.units import is_unit, same_unit
+from asktell._campaign.problem.limits import CHECK, Constraint
+from asktell._campaign.problem.settings import Settings, stage_name, stage_unit
+from asktell._campaign.problem.space import Space
+from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.units import is_unit, same_unit
 from asktell._sheets.cells import is_blank
 
 

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from asktell._campaign.errors import needs_extra
-from asktell._campaign.limits import implies
 from asktell._campaign.named import look_up
-from asktell._campaign.records import AnyTrial, Settings
-from asktell._campaign.results import stage_value
-from asktell._campaign.space import Space
-from asktell._campaign.table import extra_names
-from asktell._campaign.text import exact, printable
+from asktell._campaign.problem.limits import implies
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import Space
+from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.state.table import extra_names
+from asktell._campaign.text.formatting import exact, printable
 from asktell._sheets.columns import ORIGIN, Columns
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, trial_data

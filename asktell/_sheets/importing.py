@@ -9,12 +9,13 @@ from itertools import groupby
 from attrs import field, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.records import AnyEvent, Settings, TrialState
-from asktell._campaign.results import by_label, judge, stage_name
-from asktell._campaign.rules import Draft
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import exact, folded, plural, printable, sentence, some
-from asktell._campaign.units import is_percent
+from asktell._campaign.problem.settings import Settings, stage_name
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyEvent, TrialState
+from asktell._campaign.state.results import by_label, judge
+from asktell._campaign.text.formatting import exact, folded, plural, printable, sentence, some
+from asktell._campaign.text.units import is_percent
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns
 from asktell._sheets.layout import Layout

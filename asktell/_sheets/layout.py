@@ -11,12 +11,12 @@ from attrs import evolve, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.limits import OBJECTIVE
 from asktell._campaign.named import spelling
-from asktell._campaign.numbers import NumberReader
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import folded, printable
-from asktell._campaign.variables import is_numeric
+from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.variables import is_numeric
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.text.formatting import folded, printable
+from asktell._campaign.text.numbers import NumberReader
 from asktell._sheets.cells import is_blank, is_ditto, is_failure
 from asktell._sheets.columns import (
     IGNORED,

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from asktell._campaign.named import look_up
-from asktell._campaign.numbers import Written
-from asktell._campaign.records import AnyEvent, AnyTrial, TrialState
-from asktell._campaign.results import Result, by_stage_name, judge
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import folded
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import AnyEvent, AnyTrial, TrialState
+from asktell._campaign.state.results import Result, by_stage_name, judge
+from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.numbers import Written
 from asktell._sheets.rows import Row, bare
 
 # A value written to this many digits is the stored one rounded; with fewer it is another result.

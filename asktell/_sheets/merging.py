@@ -9,14 +9,14 @@ from attrs import evolve
 
 from asktell._campaign.errors import warn
 from asktell._campaign.named import Named, look_up
-from asktell._campaign.numbers import Written
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import Result, by_label, judge
-from asktell._campaign.rules import Draft
-from asktell._campaign.space import level
-from asktell._campaign.text import exact, folded
-from asktell._campaign.variables import Variable
-from asktell._campaign.words import describe, trial_words, values_words
+from asktell._campaign.problem.space import level
+from asktell._campaign.problem.variables import Variable
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.results import Result, by_label, judge
+from asktell._campaign.state.words import describe, trial_words, values_words
+from asktell._campaign.text.formatting import exact, folded
+from asktell._campaign.text.numbers import Written
 from asktell._sheets.columns import Setting
 from asktell._sheets.matching import History, agrees, compared, key, keys
 from asktell._sheets.rows import Row, RowError, bare

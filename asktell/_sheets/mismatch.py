@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from itertools import chain
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.units import same_unit
+from asktell._campaign.text.units import same_unit
 from asktell._sheets.columns import Columns, Role, Setting, plain, splits, unit_in
 from asktell._views.status import heading
 

@@ -10,12 +10,18 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.limits import OBJECTIVE, Constraint, check_constraints, constraint_data
 from asktell._campaign.named import look_up, spelling
-from asktell._campaign.records import AnyTrial, Settings
-from asktell._campaign.space import Space
-from asktell._campaign.text import folded
-from asktell._campaign.units import is_percent, same_unit
+from asktell._campaign.problem.limits import (
+    OBJECTIVE,
+    Constraint,
+    check_constraints,
+    constraint_data,
+)
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import Space
+from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.units import is_percent, same_unit
 from asktell._sheets.columns import ORIGIN, Columns, plain
 from asktell._sheets.reading import Table
 

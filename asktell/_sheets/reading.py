@@ -9,7 +9,7 @@ from attrs import define, field, frozen
 
 from asktell._campaign.checks import MAX_TRIALS
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.space import Space
+from asktell._campaign.problem.space import Space
 from asktell._sheets import text_files, workbooks
 from asktell._sheets.cells import MAX_BYTES, MAX_COLUMNS, MAX_LINES, MAX_TITLE_ROWS, Sheet, clean
 from asktell._sheets.columns import Columns, with_units

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from asktell._campaign.errors import warn
-from asktell._campaign.records import TrialState
-from asktell._campaign.text import folded, parse_verdict
-from asktell._campaign.variables import Choice, Domain
+from asktell._campaign.problem.variables import Choice, Domain
+from asktell._campaign.state.records import TrialState
+from asktell._campaign.text.formatting import folded, parse_verdict
 from asktell._sheets.cells import FAILED, is_blank, is_failure
 from asktell._sheets.columns import Setting
 from asktell._sheets.layout import Layout

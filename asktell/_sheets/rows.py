@@ -12,15 +12,16 @@ from attrs import evolve, field, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.named import Named
-from asktell._campaign.numbers import Written
-from asktell._campaign.quantities import Quantity, measured_quantity, set_quantity
-from asktell._campaign.records import TrialState
-from asktell._campaign.results import Result, check_index, judge, last_stage, measurements
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import folded, parse_verdict
-from asktell._campaign.variables import Level
+from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
+from asktell._campaign.problem.settings import check_index
+from asktell._campaign.problem.variables import Level
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.quantities import Quantity, measured_quantity, set_quantity
+from asktell._campaign.state.records import TrialState
+from asktell._campaign.state.results import Result, judge, last_stage, measurements
+from asktell._campaign.text.formatting import folded, parse_verdict
+from asktell._campaign.text.numbers import Written
 from asktell._sheets import remarks
 from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import Setting

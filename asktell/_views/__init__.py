@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, needs_extra
 from asktell._campaign.named import spelling
-from asktell._campaign.state import Campaign
+from asktell._campaign.state.campaign import Campaign
 from asktell._optimizer import AnyOptimizer, session_of, show_in_notebooks
 
 if TYPE_CHECKING:

@@ -7,11 +7,12 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice import Recommendation, importance, noise_found, recommendation
-from asktell._campaign.records import Origin, StopReason, TrialState
-from asktell._campaign.results import stage_name, stage_unit, stage_value
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import brief, exact, plural, some, with_unit
+from asktell._campaign.bridge.advice import Recommendation, importance, noise_found, recommendation
+from asktell._campaign.problem.settings import stage_name, stage_unit
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import Origin, StopReason, TrialState
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.formatting import brief, exact, plural, some, with_unit
 
 _PURPOSES = {
     Origin.START: "taking a first look across the range",
@@ -29,15 +30,15 @@ def advice_data(campaign: Campaign) -> dict[str, Any] | None:
     if (advice := recommendation(campaign)) is None:
         return None
     ends = ends_of_ranges(campaign, advice)
-    at_end = None if campaign.has_several else ends.get(campaign.line.name)
+    at_end = None if campaign.has_several else ends.get(campaign.only_variable.name)
     return asdict(advice) | {"at_end": at_end, "at_ends": ends}
 
 
 def ends_of_ranges(campaign: Campaign, advice: Recommendation[Any]) -> dict[str, str]:
     """The searched variables that the recommendation has at their "lower" or "upper" end."""
-    frame, found = campaign.frame, {}
+    encoding, found = campaign.encoding, {}
     for name, span, place in zip(
-        campaign.space.free, frame.ranges, frame.place(advice.x), strict=True
+        campaign.space.free, encoding.ranges, encoding.place(advice.x), strict=True
     ):
         is_last = place + (span.step or 0.0) * (1 - 1e-6) >= span.high
         if span.ordered and (place == span.low or is_last):
@@ -120,7 +121,7 @@ def mostly_failed(campaign: Campaign) -> str:
 
 def roundings(campaign: Campaign) -> str:
     """The steps that the search has taken from how the settings were really made."""
-    spans = zip(campaign.space.free, campaign.frame.ranges, campaign.search.ranges, strict=True)
+    spans = zip(campaign.space.free, campaign.encoding.ranges, campaign.search.ranges, strict=True)
     return " and ".join(
         f"{name} is always rounded to steps of {exact(seen.step)}"
         for name, span, seen in spans

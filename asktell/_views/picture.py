@@ -13,12 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from asktell._campaign.advice import curve, noise_found, recommendation
-from asktell._campaign.limits import CHECK, ends
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import spoken_names, stage_value
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import brief, exact
+from asktell._campaign.bridge.advice import curve, noise_found, recommendation
+from asktell._campaign.problem.limits import CHECK, ends
+from asktell._campaign.problem.settings import spoken_names
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.formatting import brief, exact
 from asktell._views.drawing import (
     BLUE,
     FAILED,
@@ -39,7 +40,7 @@ _MOST_PANELS = 5
 
 def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
     """Where points lie along the axis. A choice that has been dropped lies nowhere."""
-    line = campaign.line
+    line = campaign.only_variable
     values = [campaign.space.levels(x)[line.name] for x in points]
     if line.levels:
         return [line.levels.index(each) if each in line.levels else np.nan for each in values]
@@ -48,11 +49,11 @@ def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
 
 def _model(axes: Axes, campaign: Campaign, index: int) -> None:
     """The curve and its band. Far from the data the band is vast, so the points set the view."""
-    span, colour = campaign.line.range, colour_of(campaign, index)
+    span, colour = campaign.only_variable.range, colour_of(campaign, index)
     spaced = np.geomspace if span.log else np.linspace
     places = (
-        np.arange(len(campaign.line.levels))
-        if campaign.line.levels
+        np.arange(len(campaign.only_variable.levels))
+        if campaign.only_variable.levels
         else spaced(span.low, span.high, 400)
     )
     value, low, high = curve(campaign, index, places).clip(-LARGEST, LARGEST)
@@ -132,7 +133,7 @@ def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[AnyTri
     labels = [f"{literal(name, 16)} ({len(trials)})" for name, trials, *_ in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
     axes.set_ylim(len(rows) - 0.4, -0.6)
-    line = campaign.line
+    line = campaign.only_variable
     axes.set_xlabel(literal(heading(line.name, line.domain.unit), 80))
     if line.levels:
         places = range(0, len(line.levels), math.ceil(len(line.levels) / MOST_TICKS))
@@ -155,7 +156,7 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
     figure.set_layout_engine("constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     *along_x, progress = (figure.add_subplot(grid[row]) for row in range(len(heights)))
-    span, stretches = campaign.line.range, feasible_stretches(campaign)
+    span, stretches = campaign.only_variable.range, feasible_stretches(campaign)
     shown = np.clip(
         [span.low, span.high, *_places(campaign, [t.x for t in _outside(campaign)])],
         -LARGEST,

@@ -8,8 +8,8 @@ from contextlib import suppress
 from html import escape
 
 from asktell._campaign.errors import MissingExtraError
-from asktell._campaign.records import now
-from asktell._campaign.state import Campaign
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import now
 from asktell._views import picture_bytes
 from asktell._views.status import settings_lines, stage_table, status_lines, trial_table
 

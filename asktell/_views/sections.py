@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from asktell._campaign.advice import Recommendation, curve
-from asktell._campaign.field import Field
-from asktell._campaign.limits import CHECK, ends
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import stage_name
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import exact
-from asktell._campaign.variables import Choice
+from asktell._campaign.bridge.advice import Recommendation, curve
+from asktell._campaign.bridge.several_variables import SeveralVariables
+from asktell._campaign.problem.limits import CHECK, ends
+from asktell._campaign.problem.settings import stage_name
+from asktell._campaign.problem.variables import Choice
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.text.formatting import exact
 from asktell._views.drawing import FAILED, LARGEST, PENDING, STAR, colour_of, literal
 from asktell._views.status import heading
 
@@ -33,17 +33,19 @@ class Sections:
     """The variables that a cut leaves out stay at the recommendation."""
 
     def __init__(self, campaign: Campaign, advice: Recommendation[Any] | None) -> None:
-        field = campaign.frame
-        assert isinstance(field, Field)
-        self._campaign, self._field, self._advice = campaign, field, advice
+        encoding = campaign.encoding
+        assert isinstance(encoding, SeveralVariables)
+        self._campaign, self._encoding, self._advice = campaign, encoding, advice
         x = advice.x if advice else miss.x if (miss := campaign.nearest_miss) else None
-        self._centre = np.array(field.place(x) if x else field.middle)
+        self._centre = np.array(encoding.place(x) if x else encoding.middle)
 
     def _is_few(self, k: int) -> bool:
-        return bool(self._field.search_space.counts[k] <= _FEW or not self._field.ranges[k].ordered)
+        return bool(
+            self._encoding.search_space.counts[k] <= _FEW or not self._encoding.ranges[k].ordered
+        )
 
     def _places(self, k: int, count: int) -> Any:
-        span, box = self._field.ranges[k], self._field.search_space
+        span, box = self._encoding.ranges[k], self._encoding.search_space
         if self._is_few(k):
             return span.low + np.arange(box.counts[k]) * (span.step or 0.0)
         spaced = np.geomspace if span.log else np.linspace
@@ -60,11 +62,11 @@ class Sections:
         chance = self._campaign.search.model.feasibility(points)
         # On a noisy limit the recommendation itself has even odds, and must not look ruled out.
         bar = min(0.5, self._advice.feasibility / 2) if self._advice else 0.5
-        return (chance < bar) | ~self._field.search_space.contains(points)
+        return (chance < bar) | ~self._encoding.search_space.contains(points)
 
     def _label(self, axes: Axes, side: str, k: int, *, named: bool = True) -> None:
         """Set up the x or the y axis for a variable."""
-        span, domain = self._field.ranges[k], self._field.domains[k]
+        span, domain = self._encoding.ranges[k], self._encoding.domains[k]
         axis, half = getattr(axes, f"{side}axis"), (span.step or 0.0) / 2 * self._is_few(k)
         is_log = span.log and not half
         limits = np.clip([span.low - half, span.high + half], -LARGEST, LARGEST)
@@ -83,12 +85,12 @@ class Sections:
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
         if named:
-            axis.set_label_text(literal(heading(self._field.names[k], domain.unit), 26), size=9)
+            axis.set_label_text(literal(heading(self._encoding.names[k], domain.unit), 26), size=9)
         axes.tick_params(labelsize=8)
 
     def _cells(self, k: int, places: Any) -> Any:
         """The edges of a cell round each place."""
-        half = (self._field.ranges[k].step or 0.0) / 2 * self._is_few(k)
+        half = (self._encoding.ranges[k].step or 0.0) / 2 * self._is_few(k)
         middles = places[:-1] / 2 + places[1:] / 2
         return np.concatenate([[places[0] - half], middles, [places[-1] + half]])
 
@@ -97,14 +99,14 @@ class Sections:
         axes.pcolormesh(x, y, grey, cmap=ListedColormap([RULED_OUT]), rasterized=True, **how)
 
     def _marks(self, axes: Axes, pair: list[int], trials: list[AnyTrial], **how: Any) -> None:
-        places = [self._field.place(trial.x) for trial in trials if not trial.outside]
+        places = [self._encoding.place(trial.x) for trial in trials if not trial.outside]
         size = 5 if len(self._campaign.trials) < 500 else 1.5
         axes.plot(*np.reshape(places, (-1, len(self._centre))).T[pair], ls="", ms=size, **how)
 
     def map(self, axes: Axes, names: Sequence[str]) -> None:
         """The objective and the feasible region over two variables, and every trial's shadow."""
         campaign, settings = self._campaign, self._campaign.settings
-        pair = [self._field.names.index(name) for name in names]
+        pair = [self._encoding.names.index(name) for name in names]
         places = [self._places(k, _ACROSS) for k in pair]
         grids, edges = np.meshgrid(*places), list(map(self._cells, pair, places))
         points = self._cut(dict(zip(pair, grids, strict=True)))
@@ -157,7 +159,7 @@ class Sections:
         is_check = constraint is not None and constraint.relation == CHECK
         limits = [end for end, _ in ends(constraint)] if constraint and not is_check else []
         limits = np.clip(list(filter(math.isfinite, limits)), -LARGEST, LARGEST).tolist()
-        for axes, k in zip(panels, map(self._field.names.index, names), strict=True):
+        for axes, k in zip(panels, map(self._encoding.names.index, names), strict=True):
             seen += self._slice(axes, k, index, is_check=is_check).tolist()
             for limit in limits:
                 axes.axhline(limit, color=colour_of(self._campaign, index), lw=1, ls="--")

@@ -10,15 +10,15 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice import importance, noise_found, recommendation
-from asktell._campaign.limits import constraint_data
-from asktell._campaign.records import AnyEvent, AnyTrial, Settings, TrialState
-from asktell._campaign.results import spoken_names
-from asktell._campaign.space import Space
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import duration, exact, plural, printable, some, with_unit
-from asktell._campaign.variables import Choice, Domain
-from asktell._campaign.words import trial_words, values_words
+from asktell._campaign.bridge.advice import importance, noise_found, recommendation
+from asktell._campaign.problem.limits import constraint_data
+from asktell._campaign.problem.settings import Settings, spoken_names
+from asktell._campaign.problem.space import Space
+from asktell._campaign.problem.variables import Choice, Domain
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import AnyEvent, AnyTrial, TrialState
+from asktell._campaign.state.words import trial_words, values_words
+from asktell._campaign.text.formatting import duration, exact, plural, printable, some, with_unit
 from asktell._views.advice import (
     advice_data,
     advice_words,
@@ -95,7 +95,7 @@ def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
     points = zip(sites.x.tolist(), sites.index > campaign.settings.n_constraints, strict=True)
     for feasible, run in groupby(points, key=lambda point: point[1]):
         xs = [x for x, _ in run]
-        if feasible and campaign.line.range.ordered:
+        if feasible and campaign.only_variable.range.ordered:
             found.append((xs[0], xs[-1]))
         elif feasible:
             found += [(x, x) for x in xs]
@@ -103,15 +103,17 @@ def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
 
 
 def _as_values(campaign: Campaign, stretches: Sequence[tuple[float, float]]) -> list[Any]:
-    return [tuple(campaign.line.value(0, end) for end in ends) for ends in stretches]
+    return [tuple(campaign.only_variable.value(0, end) for end in ends) for ends in stretches]
 
 
 def _promising(campaign: Campaign) -> list[Any]:
-    if campaign.line.range.ordered:
+    if campaign.only_variable.range.ordered:
         return _as_values(campaign, campaign.search.promising())
-    tried = {trial.x[campaign.line.name] for trial in campaign.counted}
-    tried |= {trial.x[campaign.line.name] for trial in campaign.in_state(TrialState.FAILED)}
-    return [(each, each) for each in campaign.line.levels if each not in tried]
+    tried = {trial.x[campaign.only_variable.name] for trial in campaign.counted}
+    tried |= {
+        trial.x[campaign.only_variable.name] for trial in campaign.in_state(TrialState.FAILED)
+    }
+    return [(each, each) for each in campaign.only_variable.levels if each not in tried]
 
 
 def stage_counts(campaign: Campaign) -> list[dict[str, Any]]:
@@ -182,7 +184,7 @@ def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
 
 
 def _along_the_line(campaign: Campaign) -> list[tuple[str, str]]:
-    unit = campaign.line.domain.unit
+    unit = campaign.only_variable.domain.unit
     promising = _stretches(_promising(campaign), unit)
     if failures := mostly_failed(campaign):
         promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))

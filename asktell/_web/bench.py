@@ -18,12 +18,12 @@ from asktell._campaign.errors import (
     InvalidArgumentError,
     StorageError,
 )
-from asktell._campaign.records import AnyTrial, TrialState
-from asktell._campaign.results import measurements
-from asktell._campaign.rules import Draft
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import exact, plural, sentence
-from asktell._campaign.words import trial_words, values_words
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.results import measurements
+from asktell._campaign.state.words import trial_words, values_words
+from asktell._campaign.text.formatting import exact, plural, sentence
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.advice import state_words
 from asktell._web.readings import Readings, read_form, typed

@@ -10,8 +10,8 @@ from flask import Blueprint, Response, g, render_template, request, send_file
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import printable, sentence
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.text.formatting import printable, sentence
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.exporting import exported
 from asktell._sheets.importing import Options, import_data

@@ -9,13 +9,14 @@ from typing import Any
 from attrs import define, field
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.limits import CHECK, Constraint
-from asktell._campaign.quantities import read_level, stage_quantity
-from asktell._campaign.records import AnyTrial, as_asked
-from asktell._campaign.results import stage_name, stage_unit, stage_value
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import exact
-from asktell._campaign.variables import Choice
+from asktell._campaign.problem.limits import CHECK, Constraint
+from asktell._campaign.problem.settings import stage_name, stage_unit
+from asktell._campaign.problem.variables import Choice
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.quantities import read_level, stage_quantity
+from asktell._campaign.state.records import AnyTrial, as_asked
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.formatting import exact
 from asktell._web.site import stamp
 
 _WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
@@ -109,7 +110,7 @@ def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Fiel
         box.state, box.message = "broken", "The limit is broken. The rest can be skipped."
     elif limit:
         box.state, box.message = "held", "Within the limit."
-    if doubt := quantity.doubt(value):
+    if doubt := quantity.why_wild(value):
         box.state, box.message = "doubtful", f"Check this: {doubt}. {box.message}".strip()
     return value
 

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from typing import Generic, TypeVar
 
 from asktell._campaign.errors import CampaignNotFoundError, StorageError
-from asktell._campaign.state import Campaign
-from asktell._campaign.store import impatient
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.store import impatient
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.status import status_lines
 

@@ -10,9 +10,9 @@ from attrs import frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.records import AnyTrial, Origin, TrialState, as_asked
-from asktell._campaign.rules import Draft
-from asktell._campaign.state import Campaign
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyTrial, Origin, TrialState, as_asked
 from asktell._web.site import stamp
 
 

@@ -10,12 +10,12 @@ from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
 from asktell._campaign.named import spelling
-from asktell._campaign.records import AnyTrial, TrialState, as_asked
-from asktell._campaign.results import by_stage_name, measurements
-from asktell._campaign.rules import Draft
-from asktell._campaign.state import Campaign
-from asktell._campaign.text import sentence
-from asktell._campaign.words import trial_words
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyTrial, TrialState, as_asked
+from asktell._campaign.state.results import by_stage_name, measurements
+from asktell._campaign.state.words import trial_words
+from asktell._campaign.text.formatting import sentence
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import trial_table
 from asktell._web.readings import Readings, read_form, typed

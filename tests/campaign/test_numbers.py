@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asktell import ALTOptimizer, InvalidArgumentError
-from asktell._campaign.numbers import NumberReader, TwoReadingsError
-from asktell._campaign.quantities import Quantity
-from asktell._campaign.units import same_unit
+from asktell._campaign.state.quantities import Quantity
+from asktell._campaign.text.numbers import NumberReader, TwoReadingsError
+from asktell._campaign.text.units import same_unit
 
 UNITS = st.sampled_from(["", "%", "bar", "°C", "m/s", "m²", "1/s", "eV", "d", "µm", "dB", "€"])
 GAPS = st.sampled_from([" ", "\u00a0", "\u202f"])
@@ -81,4 +81,4 @@ def test_units(one, other, is_same):
     ],
 )
 def test_wild_values(unit, earlier, value, is_wild):
-    assert bool(Quantity("q", unit, earlier=earlier).doubt(value)) == is_wild
+    assert bool(Quantity("q", unit, earlier=earlier).why_wild(value)) == is_wild

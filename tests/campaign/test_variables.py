@@ -3,7 +3,7 @@
 import pytest
 
 from asktell import ALTOptimizer, Choice, InvalidArgumentError, Variable
-from asktell._campaign.variables import parse_variable
+from asktell._campaign.problem.variables import parse_variable
 from tests.support import drive, points, sql
 
 

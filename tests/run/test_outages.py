@@ -20,7 +20,7 @@ import pytest
 
 import asktell
 from asktell import ALTOptimizer, AskTellWarning, RunError
-from asktell._campaign.records import now
+from asktell._campaign.state.records import now
 from asktell._optimizer import session_of
 from asktell._run import owners
 from tests.run.test_run import HANGS, VEE, all_gone, shell, start, started, states
@@ -40,7 +40,7 @@ main()
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
     monkeypatch.setattr("asktell._run.driver._POLL_SECONDS", 0.1)
-    monkeypatch.setattr("asktell._run.doubts._PAUSES", (0.1, 300.0))
+    monkeypatch.setattr("asktell._run.failures._PAUSES", (0.1, 300.0))
 
 
 def runner(*arguments):
@@ -246,7 +246,7 @@ def test_a_runner_whose_clock_is_behind_is_alive_until_it_falls_silent(monkeypat
 
 def test_silence_during_an_outage_does_not_count(monkeypatch):
     monkeypatch.setattr(owners, "WATCHED_SECONDS", 0.0)
-    lookout, beats = owners.Lookout(), {"far 1 0 a": now() - timedelta(hours=1)}
+    lookout, beats = owners.HeartbeatMonitor(), {"far 1 0 a": now() - timedelta(hours=1)}
     assert not lookout.dead({*beats}, beats)
     lookout.forget()
     assert not lookout.dead({*beats}, beats) and lookout.dead({*beats}, beats)
@@ -258,7 +258,7 @@ def test_an_owner_is_known_by_its_boot_and_its_birth_and_not_by_the_clock(monkey
     monkeypatch.setattr(psutil, "boot_time", lambda: 1.0)
     reused, namesake = f"{machine} {pid} 1.00 {token}", f"{machine[:-1]}? 999999 1.00 {token}"
     living = f"{machine} {pid} {birth} {token}"
-    assert owners.Lookout().dead({living, reused, namesake}, {}) == {reused}
+    assert owners.HeartbeatMonitor().dead({living, reused, namesake}, {}) == {reused}
 
 
 RACE = """
@@ -270,7 +270,7 @@ def killed_at_once(arguments, **options):
         print(process.pid, flush=True)
         os.kill(os.getpid(), 9)
     return process
-import asktell._run.tether
+import asktell._run.children
 subprocess.Popen = killed_at_once
 asktell.run(asktell.ALTOptimizer((0, 1)), ["sleep", "300{id}"])
 """

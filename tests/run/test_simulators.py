@@ -17,11 +17,11 @@ from hypothesis import strategies as st
 
 import asktell
 from asktell import ALTOptimizer, AskTellWarning, Choice, InvalidArgumentError, RunError
-from asktell._campaign.space import Space
+from asktell._campaign.problem.space import Space
 from asktell._run import template as templates
 from asktell._run.answers import wanted_names, whole_result
-from asktell._run.filling import Marks
 from asktell._run.output import Output
+from asktell._run.placeholders import Placeholders
 from tests.run.test_run import shell, states
 from tests.support import asktell as command
 
@@ -125,7 +125,7 @@ def test_a_template_changes_in_its_marks_and_nowhere_else(text, encoding, block)
         patch.setattr(templates, "_BLOCK", block)
         patch.setattr(templates, "LONGEST", 10)
         Path(source, "f").write_bytes(text.encode(encoding))
-        marks = Marks(Space(PLAIN))
+        marks = Placeholders(Space(PLAIN))
         template = templates.Template(Path(source), marks)
         template.copy(Path(target), marks, lambda mark: marks.value(mark, 7, 0.125))
         assert Path(target, "f").read_bytes() == expected.replace("\0", "${").encode(encoding)

@@ -1,0 +1,181 @@
+"""Put a campaign to a search: its stages as a problem, and its trials as rows of numbers."""
+
+from __future__ import annotations
+
+import math
+import sys
+import zlib
+from collections.abc import Mapping, Sequence
+from itertools import chain, compress, count, repeat
+from operator import is_not
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+from numpy.typing import NDArray
+
+from asktell._campaign.named import look_up
+from asktell._campaign.problem.limits import CHECK, ends
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import Space, level
+from asktell._campaign.problem.variables import Choice, Domain, Level
+from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.results import stage_value
+from asktell._search import (
+    Inequality,
+    Observations,
+    Origin,
+    Place,
+    Problem,
+    Range,
+    Search,
+    SearchSpace,
+    Stage,
+    as_rounded,
+    interpolate,
+)
+
+_BUSY, _ASIDE = -1, -2
+
+
+def _stages(settings: Settings) -> tuple[Stage, ...]:
+    stages = []
+    for name, constraint in zip(settings.stage_names, (*settings.constraints, None), strict=True):
+        noise = settings.noise
+        if isinstance(noise, Mapping):
+            noise = look_up(name, noise)
+        elif constraint and noise is not True and noise:
+            noise = None
+        stage = Stage(name, noise=math.inf if noise is True else noise)
+        if constraint and constraint.relation == CHECK:
+            stage = Stage(name, is_check=True)
+        elif constraint:
+            (low, _), (high, _) = ends(constraint)
+            stage = evolve(stage, low=low, high=high)
+        stages.append(stage)
+    return tuple(stages)
+
+
+def range_of(domain: Domain, levels: Sequence[Level]) -> Range:
+    """A variable as the search sees it. A choice's levels stand at 0, 1, ..."""
+    if isinstance(domain, Choice):
+        values = tuple(map(float, levels)) if domain.ordered else ()
+        return Range(0.0, len(levels) - 1.0, 1.0, ordered=domain.ordered, values=values)
+    step = domain.step and float(domain.step)
+    return Range(float(domain.low), float(domain.high), step, domain.log)
+
+
+class Encoding:
+    """The variables that are searched, by `names`. A search knows a point by its *place*."""
+
+    def __init__(
+        self,
+        space: Space,
+        levels: Sequence[Sequence[Level]],
+        ranges: Sequence[Range],
+        inequalities: Sequence[Inequality],
+        eps: float,
+    ) -> None:
+        self._space, self._levels, self._inequalities = space, levels, inequalities
+        self.names, self.ranges = space.free, tuple(ranges)
+        self.domains = [space.domains[name] for name in self.names]
+        self.search_space = SearchSpace(ranges, inequalities, eps)
+        self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
+        # An encoding lasts as long as its settings, so only the trials that change need translating.
+        self._seen: tuple[Sequence[AnyTrial], NDArray[np.float64] | None] = (), None
+
+    def _coordinate(self, k: int, value: Level) -> float:
+        places, values = self._places[k], np.array(self.ranges[k].values)
+        if not places:
+            return float(value)
+        if value in places:
+            return places[value]
+        # A level that has been dropped still tells the model something.
+        if len(values):
+            return float(
+                interpolate(np.array([value]), values, np.arange(len(values), dtype=float))[0]
+            )
+        return -1.0 - zlib.crc32(str(value).encode("utf-8", "surrogatepass"))
+
+    def place(self, x: Any) -> Place:
+        """Where a point lies, which may be outside the space."""
+        levels = self._space.levels(x)
+        return tuple(self._coordinate(k, levels[name]) for k, name in enumerate(self.names))
+
+    def value(self, variable: int, place: float) -> Level:
+        """A variable's value at a place along it."""
+        if levels := self._levels[variable]:
+            return levels[round(place)]
+        return level(self.names[variable], self.domains[variable], place)
+
+    def point(self, place: Sequence[float]) -> Any:
+        """The point at a place."""
+        levels = {self.names[k]: self.value(k, each) for k, each in enumerate(place)}
+        return self._space.point(self._space.fixed | levels)
+
+    def _is_comparable(self, x: Any) -> bool:
+        """Whether a point outside the space differs from those inside only in what is searched."""
+        levels, space = self._space.levels(x), self._space
+        kinds = zip(self.names, self.ranges, strict=True)
+        return all(levels[name] == value for name, value in space.fixed.items()) and not any(
+            isinstance(levels[name], str) == span.ordered for name, span in kinds
+        )
+
+    def _row(self, settings: Settings, trial: AnyTrial) -> list[float]:
+        """A trial as numbers. One that is no answer ends at a stage that says why."""
+        index, value, sign = trial.index or 0, trial.value or 0.0, -1 if settings.maximize else 1
+        stages, nowhere = range(1, settings.n_constraints + 2), [math.nan] * len(self.names)
+        told = [stage_value(settings, trial.measured, stage) for stage in stages]
+        readings = [math.nan if each is None else float(each) for each in told]
+        readings[-1] *= sign
+        is_pending = trial.state is TrialState.PENDING
+        is_useless = trial.outside and (is_pending or not self._is_comparable(trial.x))
+        if is_useless or trial.state in (TrialState.DISCARDED, TrialState.UNKNOWN):
+            return Observations.row(trial.id, nowhere, _ASIDE, 0.0, trial.origin, nowhere, readings)
+        if is_pending:
+            index = _BUSY
+        elif 0 < index <= settings.n_constraints:
+            excess = settings.constraints[index - 1].excess(value)
+            value = excess if math.isinf(value) else min(excess, sys.float_info.max)
+        else:
+            value *= sign
+        moved = trial.asked_x not in (None, trial.x) and not self._space.breach(trial.asked_x)
+        asked = self.place(trial.asked_x) if moved else nowhere
+        used = Encoding.place(self, trial.x) if trial.outside else self.place(trial.x)
+        row = trial.id, used, index, value, trial.origin, asked, readings
+        return Observations.row(*row, is_outside=trial.outside)
+
+    def _observations(self, settings: Settings, trials: Sequence[AnyTrial]) -> Observations:
+        (seen, known), origin = self._seen, [0.0] * len(self.names)
+        readings = [0.0] * len(settings.stage_names)
+        blank = Observations.row(0, origin, 0, 0.0, Origin.START, origin, readings)
+        table = np.empty((len(trials), len(blank)))
+        if known is not None:
+            table[: len(seen)] = known[: len(trials)]
+        changed = compress(count(), map(is_not, trials, chain(seen, repeat(None))))
+        for k in changed:
+            table[k] = self._row(settings, trials[k])
+        self._seen = list(trials), table
+        return Observations(table, len(origin))
+
+    def search(self, settings: Settings, trials: Sequence[AnyTrial], left: int) -> Search:
+        """The search, given the trials that can be judged and how many more the budget allows."""
+        rows, ranges, space = self._observations(settings, trials), self.ranges, self.search_space
+        busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]
+        if settings.method == "guided":
+            ranges = as_rounded(ranges, answered[~answered.is_outside])
+        if ranges != self.ranges:
+            space = SearchSpace(ranges, self._inequalities, settings.eps)
+        problem = Problem(
+            ranges,
+            _stages(settings),
+            settings.method,
+            settings.r,
+            settings.eps,
+            settings.xi,
+            settings.lipschitz,
+            settings.tolerance,
+            left + len(busy),
+            settings.seed,
+        )
+        return Search(problem, space, answered, busy.points)

@@ -1,0 +1,64 @@
+"""The encoding of one variable, whose conditions only narrow its range."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from asktell._campaign.bridge.encoding import Encoding, range_of
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.space import Space
+from asktell._campaign.problem.variables import Choice, Level, Variable
+from asktell._search import Place, Range, grid_point
+
+
+class OneVariable(Encoding):
+    """The one variable that is not fixed, as far as `require` allows."""
+
+    def __init__(self, space: Space, eps: float) -> None:
+        self._space = space
+        (self.name,) = space.free
+        self.domain = space.domains[self.name]
+        self.levels: list[Level] = []
+        if isinstance(self.domain, Choice):
+            self.levels = [each for each in self.domain.values if self._allows(each)]
+            self.range = range_of(self.domain, self.levels)
+        else:
+            self.range = self._allowed_range(self.domain)
+        if not self.range.low < self.range.high:
+            raise InvalidArgumentError(f"require leaves fewer than two settings of {self.name}.")
+        super().__init__(space, [self.levels], [self.range], (), eps)
+
+    def _allows(self, value: Level) -> bool:
+        levels = self._space.fixed | {self.name: value}
+        return all(condition.holds(levels) for _, condition in self._space.conditions)
+
+    def _allowed_range(self, variable: Variable) -> Range:
+        low, high, step = float(variable.low), float(variable.high), variable.step
+        for _, condition in self._space.conditions:
+            weights = dict(condition.weights)
+            if weight := weights.pop(self.name, 0.0):
+                rest = sum(w * float(self._space.fixed[name]) for name, w in weights.items())
+                edge = float(f"{(condition.limit - rest) / weight:.15g}")
+                low, high = (low, min(high, edge)) if weight > 0 else (max(low, edge), high)
+        if not self._space.conditions:
+            return Range(low, high, step and float(step), variable.log)
+        # Rounding, or a strict condition, may leave an end just outside. The next setting is in.
+        if step and low <= high:
+            first = round((low - variable.low) / step)
+            last = round((high - variable.low) / step)
+            lows = [grid_point(variable.low, step, first + k) for k in (0, 1)]
+            highs = [grid_point(variable.low, step, last - k) for k in (0, 1)]
+        else:
+            nudge = 1e-12 * max(abs(low), abs(high))
+            lows, highs = [low, low + nudge], [high, high - nudge]
+        allowed = [
+            [end for end in near if variable.low <= end <= variable.high and self._allows(end)]
+            for near in (lows, highs)
+        ]
+        low, high = (near[0] if near else math.nan for near in allowed)
+        return Range(low, high, step and float(step), variable.log)
+
+    def place(self, x: Any) -> Place:
+        """Where a point of the space lies. Rounding may leave it just outside `require`."""
+        return (min(max(super().place(x)[0], self.range.low), self.range.high),)

@@ -1,0 +1,1 @@
+"""What a campaign is about: its variables, limits, conditions and other settings."""

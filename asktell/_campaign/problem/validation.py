@@ -1,0 +1,231 @@
+"""Check the settings that a caller gives, and reconcile them with the stored ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from attrs import evolve
+
+from asktell._campaign import checks
+from asktell._campaign.bridge.one_variable import OneVariable
+from asktell._campaign.bridge.several_variables import SeveralVariables
+from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
+from asktell._campaign.named import Named
+from asktell._campaign.problem.limits import Constraint, check_constraints
+from asktell._campaign.problem.settings import Settings, check_index
+from asktell._campaign.problem.space import Space
+from asktell._campaign.problem.variables import Choice, check_bounds, check_variables
+
+DEFAULT_METHOD = "guided"
+DEFAULT_R = {"guided": 2.0, "alt-plus": 2.0, "alt": 2.0, "ibba": None}
+# These say what the stored trials mean, so only reconfigure changes them.
+_MEANING = (
+    *("bounds", "variables", "require", "step", "log"),
+    *("n_constraints", "constraints", "maximize", "method"),
+)
+ONE_RANGE = ("bounds", "step", "log", "x_label", "x_unit")
+
+
+def _method(value: object) -> str:
+    if not isinstance(value, str) or value not in DEFAULT_R:
+        raise InvalidArgumentError(f"method must be one of {', '.join(DEFAULT_R)}, not {value!r}.")
+    return value
+
+
+def _eps(value: object) -> float:
+    eps = checks.finite(value, "eps", above=0)
+    if eps >= 1:
+        raise InvalidArgumentError(f"eps is a share of b - a, so it must be below 1, not {eps!r}.")
+    return eps
+
+
+def _lipschitz(value: object) -> tuple[float, ...]:
+    constants = checks.items(value, "lipschitz")
+    return tuple(checks.finite(item, "a Lipschitz constant", above=0) for item in constants)
+
+
+def _require(value: object) -> tuple[str, ...]:
+    given = checks.items(value, "require")
+    checks.whole(len(given), "the number of requirements", 0, checks.MAX_CONSTRAINTS)
+    return tuple(" ".join(checks.label(each, "a requirement").split()) for each in given)
+
+
+def _level_of_noise(value: object) -> float:
+    if isinstance(plain := checks.scalar(value), bool):
+        return plain or 0.0
+    if (size := checks.finite(value, "noise")) < 0:
+        raise InvalidArgumentError(f"noise is a standard deviation, so it cannot be {size!r}.")
+    return size
+
+
+def _noise(value: object) -> float | Named[float]:
+    if not checks.is_mapping(value):
+        return _level_of_noise(value)
+    given = checks.by_name(value, "noise", checks.MAX_CONSTRAINTS + 1)
+    return Named({name: _level_of_noise(each) for name, each in given.items() if each is not None})
+
+
+_CHECKS: dict[str, Callable[[object], object]] = {
+    "bounds": check_bounds,
+    "variables": check_variables,
+    "require": _require,
+    "n_constraints": partial(
+        checks.whole, what="n_constraints", low=0, high=checks.MAX_CONSTRAINTS
+    ),
+    "constraints": check_constraints,
+    "method": _method,
+    "r": partial(checks.finite, what="r", above=1),
+    "eps": _eps,
+    "xi": partial(checks.finite, what="xi", above=0),
+    "lipschitz": _lipschitz,
+    "maximize": partial(checks.flag, what="maximize"),
+    "max_trials": partial(checks.whole, what="max_trials", low=1, high=checks.MAX_TRIALS),
+    "target": partial(checks.as_typed, what="target"),
+    "tolerance": partial(checks.finite, what="tolerance", above=0),
+    "noise": _noise,
+    "seed": partial(checks.whole, what="seed", low=0, high=checks.MAX_SEED),
+    "step": partial(checks.as_typed, what="step", above=0),
+    "log": partial(checks.flag, what="log"),
+    "x_label": partial(checks.label, what="x_label"),
+    "x_unit": partial(checks.label, what="x_unit", may_be_empty=True),
+    "objective_label": partial(checks.label, what="objective_label"),
+    "objective_unit": partial(checks.label, what="objective_unit", may_be_empty=True),
+}
+
+
+def check_each(**arguments: object) -> dict[str, Any]:
+    """The settings that were given, each checked on its own. None means left out."""
+    given: dict[str, Any] = {
+        key: _CHECKS[key](value) for key, value in arguments.items() if value is not None
+    }
+    if "constraints" in given and given.get("n_constraints") not in (
+        None,
+        len(given["constraints"]),
+    ):
+        raise InvalidArgumentError(
+            f"n_constraints is {given['n_constraints']}, but {len(given['constraints'])} "
+            "constraints are named. Give one or the other."
+        )
+    if "variables" in given:
+        _refuse_one_range(given)
+    return given
+
+
+def _refuse_one_range(given: Mapping[str, Any]) -> None:
+    if extra := [key for key in ONE_RANGE if given.get(key)]:
+        raise InvalidArgumentError(
+            f"{extra[0]} does not go with variables, where each has a name and a range of its "
+            "own: Variable(low, high, step=, log=, unit=)."
+        )
+
+
+def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariables:
+    """The variables that are searched, if the method can search them."""
+    if not (free := space.free):
+        raise InvalidArgumentError("every variable is fixed, so there is nothing to search.")
+    if len(free) == 1:
+        return OneVariable(space, settings.eps)
+    if settings.method != "guided":
+        raise InvalidArgumentError(
+            f"method {settings.method!r} searches one variable, not {len(free)} "
+            f"({', '.join(free)}). Use method='guided', or fix the others at one value each, as "
+            "in Variable(5, 5) or Choice(['Pd'])."
+        )
+    return SeveralVariables(space, settings.eps)
+
+
+def check_together(settings: Settings) -> Settings:
+    """The settings, if they make sense as a whole."""
+    encoding, stages = encoding_of(settings, Space(settings)), settings.n_constraints + 1
+    if isinstance(encoding, SeveralVariables):
+        if encoding.search_space.is_empty:
+            raise InvalidArgumentError("no point within the variables' ranges meets require.")
+    elif settings.method == "ibba" and isinstance(encoding.domain, Choice):
+        raise InvalidArgumentError("method 'ibba' needs a range: a Choice has no slopes to bound.")
+    if settings.method == "ibba" and len(settings.lipschitz or ()) != stages:
+        raise InvalidArgumentError(
+            f"method 'ibba' needs lipschitz with {stages} constant(s): one for each constraint, "
+            f"then the objective's. It got {len(settings.lipschitz or ())}."
+        )
+    if settings.method != "ibba" and settings.lipschitz is not None:
+        raise InvalidArgumentError(
+            f"lipschitz is for method 'ibba', not {settings.method!r}. Leave it out, or use that."
+        )
+    return evolve(settings, noise=_noise_by_stage(settings))
+
+
+def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
+    """A dict of noise under the stages' own names."""
+    if not isinstance(settings.noise, Mapping):
+        return settings.noise
+    found = {}
+    for name, size in settings.noise.items():
+        try:
+            found[settings.stage_names[check_index(settings, name) - 1]] = size
+        except InvalidArgumentError:
+            raise InvalidArgumentError(
+                f"noise names {name!r}, which is no stage. "
+                f"The stages are: {', '.join(settings.stage_names)}."
+            ) from None
+    return Named(found)
+
+
+def new_settings(given: Mapping[str, Any]) -> Settings:
+    """The settings of a new campaign, with defaults for what was left out."""
+    values = dict(given)
+    if not values.keys() & {"bounds", "variables"}:
+        raise InvalidArgumentError("a new campaign needs bounds=(a, b), or variables.")
+    count = values.pop("n_constraints", 0)
+    values.setdefault("constraints", tuple(Constraint(f"g{j + 1}") for j in range(count)))
+    values.setdefault("method", DEFAULT_METHOD)
+    settings = Settings(**values)
+    # The default is stored, so that a later release cannot change a campaign under way.
+    return check_together(evolve(settings, r=settings.r or DEFAULT_R[settings.method]))
+
+
+def show(value: object) -> str:
+    """A setting's value, as a message has it."""
+    if isinstance(value, Mapping):
+        return f"[{'; '.join(f'{name} {each}' for name, each in value.items())}]"
+    return f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else repr(value)
+
+
+def _is_same(stored: Any, given: Any) -> bool:
+    """Format 0002 kept float32 settings widened, and read "6 < pH <= 8" as a name and a limit."""
+    if isinstance(stored, tuple) and isinstance(given, tuple):
+        return len(stored) == len(given) and all(map(_is_same, stored, given))
+    if isinstance(stored, Constraint):
+        return "".join(str(stored).split()) == "".join(str(given).split())
+    if isinstance(stored, float) and stored != given:
+        return checks.is_narrowed(stored, given) and len(repr(stored)) > len(repr(given))
+    return bool(stored == given)
+
+
+def differs(old: object, new: object) -> bool:
+    """noise=True is not noise=1, though Python holds them equal."""
+    if isinstance(old, Mapping) and isinstance(new, Mapping) and old == new:
+        return any(differs(old[key], new[key]) for key in old)
+    return old != new or (old is True) != (new is True)
+
+
+def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given settings that replace stored ones. The rest must describe the same problem."""
+    differences = [
+        f"{key} = {show(getattr(stored, key))}, not {show(given[key])}"
+        for key in _MEANING
+        if key in given and not _is_same(getattr(stored, key), given[key])
+    ]
+    if differences:
+        raise SettingsMismatchError(
+            f"the stored campaign has {'; '.join(differences)}. Leave out what differs to "
+            "resume it, use reconfigure to change it and keep its trials, or use another name or "
+            "file for a new campaign."
+        )
+    changes = {
+        k: v for k, v in given.items() if k not in _MEANING and differs(getattr(stored, k), v)
+    }
+    if stored.variables:
+        _refuse_one_range(changes)
+    return changes

@@ -1,0 +1,211 @@
+"""What can be set: a range of numbers, or a list of choices."""
+
+from __future__ import annotations
+
+import math
+import re
+import reprlib
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, SupportsFloat, TypeAlias
+
+from attrs import frozen
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.named import Named
+from asktell._campaign.text.formatting import exact, folded, parse_number, some, with_unit
+
+Level: TypeAlias = float | str
+_FINEST_STEP = 1e-12
+# Floats count by ones only up to here.
+_LARGEST_WHOLE = 2**53
+
+
+def _is_whole(value: object) -> bool:
+    plain = checks.scalar(value)
+    is_index = hasattr(plain, "__index__") and not hasattr(plain, "__float__")
+    return isinstance(plain, Integral) or is_index
+
+
+@frozen(init=False)
+class Variable:
+    """A setting that ranges from `low` to `high`. With the two equal, it is fixed.
+
+    Args:
+        step: Only the values low + k * step exist. With `int` ends and step, they are `int`.
+        log: Search on a logarithmic scale.
+        unit: A word for tables and plots.
+    """
+
+    low: float
+    high: float
+    step: float | None
+    log: bool
+    unit: str
+
+    def __init__(
+        self,
+        low: SupportsFloat,
+        high: SupportsFloat,
+        *,
+        step: SupportsFloat | None = None,
+        log: bool = False,
+        unit: str = "",
+    ) -> None:
+        a, b = checks.as_typed(low, "the lower bound"), checks.as_typed(high, "the upper bound")
+        size = None if step is None else checks.as_typed(step, "step", above=0)
+        log = checks.flag(log, "log")
+        _check_range(a, b, size, log)
+        if size and all(map(_is_whole, (low, high, step))) and max(-a, b) <= _LARGEST_WHOLE:
+            a, b, size = int(a), int(b), int(size)
+        unit = checks.label(unit, "a unit", may_be_empty=True)
+        self.__attrs_init__(a, b, size, log, unit)
+
+    def __str__(self) -> str:
+        span = exact(self.low) + f"..{exact(self.high)}" * (self.high > self.low)
+        step = f" step {exact(self.step)}" * (self.step is not None)
+        return with_unit(span, self.unit) + step + " log" * self.log
+
+
+def _check_range(a: float, b: float, step: float | None, log: bool) -> None:
+    span = f"({a!r}, {b!r})"
+    if a > b:
+        raise InvalidArgumentError(f"bounds must have a < b, not {span}.")
+    if math.isinf(b - a):
+        raise InvalidArgumentError(f"bounds {span} are too far apart. Use a larger unit.")
+    if log and (a <= 0 or math.isinf(b / a)):
+        raise InvalidArgumentError(
+            f"log=True needs a lower bound above 0 and a finite b / a, not {span}."
+        )
+    if step is not None and a < b and step > (b - a) * (1 + 1e-9):
+        raise InvalidArgumentError(f"step {step!r} is wider than the bounds {span}.")
+    if step is not None and step < _FINEST_STEP * max(abs(a), abs(b)):
+        raise InvalidArgumentError(
+            f"step {step!r} is too fine for floats this large. Leave it out."
+        )
+
+
+@frozen(init=False)
+class Choice:
+    """A setting that takes one of some values: numbers, which are ordered, or strings."""
+
+    values: tuple[Level, ...]
+    unit: str
+
+    def __init__(self, values: Sequence[SupportsFloat] | Sequence[str], *, unit: str = "") -> None:
+        if isinstance(values, range):
+            values = list(values[: checks.MAX_CHOICES + 1])
+        given = checks.items(values, "a Choice's values")
+        checks.whole(len(given), "the number of choices", 1, checks.MAX_CHOICES)
+        levels: list[Any]
+        if all(isinstance(each, str) for each in given):
+            levels = [checks.label(each, "a choice").strip() for each in given]
+        elif any(isinstance(each, str) for each in given):
+            raise InvalidArgumentError(
+                f"a Choice takes only numbers or only strings, not {reprlib.repr(given)}."
+            )
+        else:
+            kind = int if all(map(_is_whole, given)) else float
+            levels = sorted(kind(checks.as_typed(each, "a choice")) for each in given)
+        if len({folded(exact(each)) for each in levels}) < len(levels):
+            raise InvalidArgumentError(f"a choice stands twice in {some(levels)}.")
+        self.__attrs_init__(tuple(levels), checks.label(unit, "a unit", may_be_empty=True))
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the values are numbers."""
+        return not isinstance(self.values[0], str)
+
+    def __str__(self) -> str:
+        return with_unit(",".join(map(exact, self.values)), self.unit)
+
+
+Domain: TypeAlias = Variable | Choice
+
+
+def only_value(domain: Domain) -> Level | None:
+    """The value of a variable that is fixed."""
+    if isinstance(domain, Choice):
+        return domain.values[0] if len(domain.values) == 1 else None
+    return domain.low if domain.low == domain.high else None
+
+
+def is_numeric(domain: Domain) -> bool:
+    return isinstance(domain, Variable) or domain.ordered
+
+
+def check_bounds(value: object) -> tuple[float, float]:
+    """The pair (a, b) of a campaign that has one plain setting."""
+    ends = checks.items(value, "bounds")
+    if len(ends) != 2:
+        raise InvalidArgumentError(f"bounds must be two numbers (a, b), not {len(ends)}.")
+    a, b = checks.as_typed(ends[0], "the lower bound"), checks.as_typed(ends[1], "the upper bound")
+    if a >= b:
+        raise InvalidArgumentError(f"bounds must have a < b, not ({a!r}, {b!r}).")
+    return a, b
+
+
+def _domain(name: str, value: object) -> Domain:
+    if isinstance(value, Variable | Choice):
+        return value
+    try:
+        low, high = checks.items(value, name)
+        return Variable(checks.as_typed(low, "an end"), checks.as_typed(high, "an end"))
+    except ValueError as error:
+        why = f" ({str(error).rstrip('.')})" * isinstance(error, InvalidArgumentError)
+        raise InvalidArgumentError(
+            f"the variable {name!r} must be a pair (low, high), a Variable or a Choice, "
+            f"not {reprlib.repr(value)}{why}."
+        ) from None
+
+
+def check_variables(value: object) -> Named[Domain]:
+    """Variables by name, with each pair made a `Variable`."""
+    given = checks.by_name(value, "variables", checks.MAX_VARIABLES)
+    if not given:
+        raise InvalidArgumentError('variables needs at least one: {"temperature": (20, 80)}.')
+    for name in given:
+        if "=" in name:
+            raise InvalidArgumentError(f"a variable's name cannot hold an =, as {name!r} does.")
+    return Named({name: _domain(name, each) for name, each in given.items()})
+
+
+def _typed(text: str) -> float:
+    return int(text) if re.fullmatch(r"[-+]?\d{1,16}", text) else parse_number(text)
+
+
+def _name_and_words(text: str) -> tuple[str, list[str]]:
+    """The name ends at a colon, or else before the first word with dots or commas in it."""
+    name, colon, rest = re.sub(r"\s*(\.\.|,)\s*", r"\1", text).partition(": ")
+    if colon:
+        return name, rest.split()
+    words = name.split()
+    at = [bool(re.search(r"\.\.|,", word)) for word in words].index(True, 1)
+    return " ".join(words[:at]), words[at:]
+
+
+def parse_variable(text: str) -> tuple[str, Domain]:
+    """Read "pressure 1..100 bar log", "passes 1..8 step 1" or "catalyst Pd,Pt,Ni"."""
+    try:
+        name, (span, *rest) = _name_and_words(checks.label(text, "a variable"))
+        if ".." not in span:
+            levels = span.removesuffix(",").split(",")
+            try:
+                numbers = [_typed(each) for each in levels]
+            except ValueError:
+                return name, Choice(" ".join([span, *rest]).removesuffix(",").split(","))
+            return name, Choice(numbers, unit=" ".join(rest))
+        step = _typed(rest.pop(rest.index("step") + 1)) if "step" in rest else None
+        unit = " ".join(word for word in rest if word not in ("step", "log"))
+        low, high = map(_typed, span.split(".."))
+        if "..." in span or re.fullmatch(r"[-+\d.,]+", unit.partition(" ")[0]):
+            raise ValueError(text)
+        return name, Variable(low, high, step=step, log="log" in rest, unit=unit)
+    except InvalidArgumentError as error:
+        raise InvalidArgumentError(f"in the variable {text!r}: {error}") from None
+    except (ValueError, IndexError):
+        raise InvalidArgumentError(
+            f'the variable {text!r} must be written as "temperature 20..80 °C", '
+            '"pressure 1..100 bar log", "passes 1..8 step 1" or "catalyst Pd,Pt,Ni".'
+        ) from None

@@ -1,0 +1,1 @@
+"""A campaign as it stands, and the rules by which it changes."""

@@ -1,0 +1,199 @@
+"""A campaign as it stands: its settings and trials, and what follows from them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from attrs import define, field
+
+from asktell._campaign import checks
+from asktell._campaign.bridge.one_variable import OneVariable
+from asktell._campaign.bridge.several_variables import SeveralVariables
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import Space
+from asktell._campaign.problem.validation import encoding_of
+from asktell._campaign.state.records import (
+    AnyEvent,
+    AnyTrial,
+    Changes,
+    StopReason,
+    Trial,
+    TrialState,
+)
+from asktell._search import Search
+
+
+@define
+class Campaign:
+    """It is only read. Changes are made to a `Draft`, which takes its place once it is stored."""
+
+    name: str
+    settings: Settings
+    trials: list[AnyTrial]
+    queue: tuple[Any, ...]
+    last_event: AnyEvent
+    _spaces: tuple[Space, OneVariable | SeveralVariables] | None = field(default=None, kw_only=True)
+    _search: Search | None = field(default=None, kw_only=True)
+
+    @staticmethod
+    def of(whole: Changes) -> Campaign:
+        assert whole.name is not None and whole.settings is not None
+        trials, queue = whole.trials.copy(), whole.queue or ()
+        return Campaign(whole.name, whole.settings, trials, queue, whole.last_event)
+
+    def after(self, changes: Changes | None) -> Campaign:
+        """This campaign with what others have stored since."""
+        if changes is None:
+            return self
+        trials = self.trials.copy()
+        for trial in changes.trials:
+            trials[trial.id - 1 : trial.id] = [trial]
+        queue = self.queue if changes.queue is None else changes.queue
+        settings = changes.settings or self.settings
+        state = changes.name or self.name, settings, trials, queue, changes.last_event
+        return Campaign(*state, spaces=None if changes.settings else self._spaces)
+
+    def _both_spaces(self) -> tuple[Space, OneVariable | SeveralVariables]:
+        if self._spaces is None:
+            space = Space(self.settings)
+            self._spaces = space, encoding_of(self.settings, space)
+        return self._spaces
+
+    @property
+    def space(self) -> Space:
+        return self._both_spaces()[0]
+
+    @property
+    def encoding(self) -> OneVariable | SeveralVariables:
+        return self._both_spaces()[1]
+
+    @property
+    def search(self) -> Search:
+        """The search method's view of the trials."""
+        if self._search is None:
+            self._search = self.encoding.search(self.settings, self.trials, self.budget_left)
+        return self._search
+
+    @property
+    def has_several(self) -> bool:
+        """Whether more than one variable is searched."""
+        return isinstance(self.encoding, SeveralVariables)
+
+    @property
+    def only_variable(self) -> OneVariable:
+        """The encoding, where one variable is searched."""
+        encoding = self.encoding
+        assert isinstance(encoding, OneVariable)
+        return encoding
+
+    def in_state(self, state: TrialState) -> list[AnyTrial]:
+        """The trials in one state, in the order asked."""
+        return [trial for trial in self.trials if trial.state is state]
+
+    @property
+    def pending(self) -> list[AnyTrial]:
+        return self.in_state(TrialState.PENDING)
+
+    @property
+    def by_hand(self) -> list[AnyTrial]:
+        """The pending trials that no runner has."""
+        return [trial for trial in self.pending if not trial.owner]
+
+    def stale(self, seconds: float) -> list[AnyTrial]:
+        """The trials pending for at least so long."""
+        return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]
+
+    @property
+    def counted(self) -> list[AnyTrial]:
+        """The complete trials that lie within the range."""
+        return [trial for trial in self.in_state(TrialState.COMPLETE) if not trial.outside]
+
+    @property
+    def feasible(self) -> list[AnyTrial]:
+        """The counted trials that meet every constraint."""
+        objective = self.settings.n_constraints + 1
+        return [trial for trial in self.counted if trial.index == objective]
+
+    @property
+    def sign(self) -> int:
+        """Times this, less is better."""
+        return -1 if self.settings.maximize else 1
+
+    @property
+    def best(self) -> AnyTrial | None:
+        sign = self.sign
+        return min(self.feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)
+
+    @property
+    def nearest_miss(self) -> AnyTrial | None:
+        """With no feasible trial: of those that got furthest, the one that missed by least."""
+        if self.best or not (complete := self.counted):
+            return None
+        furthest = max(trial.index or 0 for trial in complete)
+        return min(
+            (trial for trial in complete if trial.index == furthest),
+            key=lambda trial: self.settings.constraints[furthest - 1].excess(trial.value or 0.0),
+        )
+
+    @property
+    def bound(self) -> float | None:
+        """IBBA's bound on the optimum."""
+        return None if (least := self.search.bound()) is None else self.sign * least
+
+    @property
+    def on_target(self) -> bool:
+        if (target := self.settings.target) is None or (best := self.best) is None:
+            return False
+        if self.sign * (best.value or 0.0) > self.sign * target:
+            return False
+        # One lucky reading does not reach it.
+        advice = self.search.model.advice if self.settings.method == "guided" else None
+        return advice is None or advice.value <= self.sign * target
+
+    @property
+    def stop_reason(self) -> StopReason | None:
+        if self.pending or (self.queue and self.budget_left):
+            return None
+        if self.on_target:
+            return StopReason.TARGET
+        if not self.queue and not self.search.propose(1):
+            if self.best is None:
+                return StopReason.NO_FEASIBLE_POINT
+            return StopReason.STALLED if self.search.has_stalled else StopReason.CONVERGED
+        return None if self.budget_left else StopReason.BUDGET
+
+    @property
+    def budget_left(self) -> int:
+        left = checks.MAX_TRIALS - len(self.trials)
+        if self.settings.max_trials is not None:
+            spent = len(self.trials) - len(self.in_state(TrialState.DISCARDED))
+            left = min(left, self.settings.max_trials - spent)
+        return max(left, 0)
+
+    def find(self, trial: object) -> AnyTrial:
+        """The trial with an id; for None, the one outstanding trial."""
+        if trial is None:
+            pending = self.pending
+            if len(pending) == 1:
+                return pending[0]
+            if not pending:
+                raise InvalidArgumentError(
+                    "no trial is outstanding. Ask for one first, or use add for a result that "
+                    "was never asked for."
+                )
+            ids = ", ".join(str(each.id) for each in pending[:10])
+            raise InvalidArgumentError(
+                f"{len(pending)} trials are outstanding ({ids}{', ...' * (len(pending) > 10)}). "
+                "Say which trial this is, by its id."
+            )
+        given = trial.id if isinstance(trial, Trial) else trial
+        number = checks.whole(given, "a trial's id", 1, checks.MAX_TRIALS)
+        if number > len(self.trials):
+            raise InvalidArgumentError(
+                f"there is no trial {number}: the campaign has {len(self.trials)}."
+            )
+        found = self.trials[number - 1]
+        if isinstance(trial, Trial) and trial.asked_at != found.asked_at:
+            raise InvalidArgumentError(f"this trial {number} belongs to another campaign.")
+        return found

@@ -1,0 +1,396 @@
+"""The rules by which a campaign changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from attrs import evolve
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError, SearchFinished
+from asktell._campaign.named import NOTHING, look_up, spelling
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.reconfiguring import Reconfigured, Revision, awaits_answer
+from asktell._campaign.state.records import (
+    RELEASED,
+    RETRIED,
+    AnyEvent,
+    AnyTrial,
+    Changes,
+    Event,
+    StopReason,
+    Trial,
+    TrialState,
+    now,
+)
+from asktell._campaign.state.results import (
+    NO_RESULT,
+    Result,
+    by_label,
+    by_stage_name,
+    judged,
+    read_result,
+    read_under,
+    with_earlier,
+)
+from asktell._campaign.state.words import describe, values_words
+from asktell._search import Origin
+
+
+class Draft(Campaign):
+    """A copy of a campaign to change. `new_events` says how it did, and `warnings` what to say."""
+
+    def __init__(self, base: Campaign) -> None:
+        state = base.name, base.settings, base.trials.copy(), base.queue, base.last_event
+        super().__init__(*state, spaces=base._spaces, search=base._search)
+        self._began_with = base.name, base.settings, base.queue
+        self._trials_before = len(base.trials)
+        self._touched: set[int] = set()
+        self.new_events: list[AnyEvent] = []
+        self.warnings: list[str] = []
+
+    def changes(self) -> Changes:
+        """What this draft has changed."""
+        name, settings, queue = self._began_with
+        return Changes(
+            self.last_event,
+            [self.trials[number - 1] for number in sorted(self._touched)],
+            None if self.name == name else self.name,
+            None if self.settings is settings else self.settings,
+            None if self.queue is queue else self.queue,
+            self._trials_before,
+        )
+
+    def _log(self, action: str, **details: Any) -> None:
+        number = self.last_event.number + 1
+        self.last_event = Event(number=number, time=now(), action=action, **details)
+        self.new_events.append(self.last_event)
+        self._search = None
+
+    def _put(self, action: str, trial: AnyTrial, note: object = None, remark: str = "") -> AnyTrial:
+        words = [trial.reason] * (action != "note") + [remark]
+        if note is not None:
+            trial = evolve(trial, note=checks.note(note))
+            words.append(trial.note)
+        self.trials[trial.id - 1 : trial.id] = [trial]
+        self._touched.add(trial.id)
+        self._log(
+            action,
+            trial=trial.id,
+            x=trial.x,
+            index=trial.index,
+            value=trial.value,
+            measured=by_stage_name(self.settings, trial.measured),
+            note="; ".join(filter(None, words)),
+        )
+        return trial
+
+    def _new_trial(self, x: Any, origin: Origin, owner: str = "") -> AnyTrial:
+        return Trial(
+            id=len(self.trials) + 1,
+            x=x,
+            state=TrialState.PENDING,
+            origin=origin,
+            asked_x=None if origin is Origin.ADDED else x,
+            owner=owner,
+            asked_at=now(),
+        )
+
+    def _check_room(self) -> None:
+        if len(self.trials) >= checks.MAX_TRIALS:
+            raise InvalidArgumentError(
+                f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
+            )
+
+    def _check_inside(self, trial: AnyTrial) -> None:
+        if trial.outside:
+            why = self.space.breach(trial.x)
+            raise InvalidArgumentError(f"{why}, so it cannot be asked again.")
+
+    def _moved(self, trial: AnyTrial, x: object) -> AnyTrial:
+        if x is None:
+            return trial
+        used = self.space.check(x, asked=trial.x, outside=trial.outside)
+        return evolve(trial, x=used, outside=bool(self.space.breach(used)))
+
+    def _answered(self, trial: AnyTrial, result: Result) -> AnyTrial:
+        measured = by_label(self.settings, result.measured)
+        trial = evolve(trial, measured=measured, held=result.held, finished_at=now())
+        told = judged(self.settings, trial, result.failure)
+        if told.state is TrialState.FAILED:
+            self.warnings.append(f"trial {trial.id} is recorded as failed: {told.reason}.")
+        elif told.state is TrialState.UNKNOWN:
+            self.warnings.append(
+                f"trial {trial.id} is recorded, but cannot be judged under the present limits: "
+                f"{told.reason}. If you know more, correct it with the measurements by name."
+            )
+        return told
+
+    def read(self, told: Sequence[Any], trial: object, *, knows_limits: bool = False) -> Result:
+        """What an answer to a trial means, if the constraints have changed since it was asked.
+
+        Whoever ran it checked the old ones, unless they made the change and so know the new.
+        """
+        old = self.find(trial)
+        if awaits_answer(old) and old.measured and len(told) == 1 and checks.is_mapping(told[0]):
+            given = checks.by_name(told[0], "the measurements", checks.MAX_MEASUREMENTS)
+            told = [{n: v for n, v in old.measured.items() if not spelling(n, given)} | given]
+        if (under := old.asked_under) is None:
+            return read_result(self.settings, *told)
+        return read_under(self.settings, under, told, prefer_old=not knows_limits)
+
+    def ask_batch(self, n: object, owner: str = "", *, pad: bool = False) -> list[AnyTrial]:
+        """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
+        wanted = min(checks.batch_size(n), self.budget_left)
+        trials = [
+            self._put("ask", self._new_trial(x, Origin.QUEUED, owner)) for x in self.queue[:wanted]
+        ]
+        if trials:
+            self.queue = self.queue[len(trials) :]
+        if len(trials) < wanted and (pad or not self.on_target):
+            choose = self.search.padded if pad else self.search.propose
+            trials += [
+                self._put("ask", self._new_trial(self.encoding.point(each.x), each.origin, owner))
+                for each in choose(wanted - len(trials))
+            ]
+        return trials
+
+    def ask_at(self, x: Any, origin: Origin) -> AnyTrial:
+        """Reserve a point that was shown as the next, whatever has changed since."""
+        self._check_room()
+        if self.queue[:1] == (x,):
+            self.queue = self.queue[1:]
+        trial = evolve(self._new_trial(x, origin), outside=bool(self.space.breach(x)))
+        return self._put("ask", trial)
+
+    def ask_again(self, trial: AnyTrial) -> AnyTrial:
+        """Hand out an outstanding trial once more, so that it is run under the present limits."""
+        if trial.outside:
+            self.warnings.append(
+                f"trial {trial.id} is outstanding, but {self.space.breach(trial.x)}. "
+                "Tell it if it has been run, or else release it."
+            )
+        if trial.asked_under is None:
+            return trial
+        return self._put("repeat", evolve(trial, asked_under=None))
+
+    def next_trial(self) -> AnyTrial | None:
+        """The oldest outstanding trial, or else a new one, if there is to be one."""
+        if pending := self.pending:
+            return self.ask_again(pending[0])
+        return next(iter(self.ask_batch(1)), None)
+
+    def ask(self) -> AnyTrial:
+        if trial := self.next_trial():
+            return trial
+        reason = self.stop_reason
+        if reason is StopReason.STALLED:
+            raise SearchFinished(
+                f"the campaign is finished ({reason}). Its status says what to do."
+            )
+        change = "a larger max_trials or r, or a smaller eps"
+        raise SearchFinished(
+            f"the campaign is finished ({reason}). To carry on, reconfigure it with "
+            f"{'another target, or none' if reason is StopReason.TARGET else change}."
+        )
+
+    def tell(
+        self, result: Result, trial: object = None, x: object = None, note: object = None
+    ) -> AnyTrial:
+        """Answer a trial. Repeating an answer changes nothing."""
+        old = self.find(trial)
+        if awaits_answer(old):
+            result = with_earlier(result, old.measured)
+            return self._put("tell", self._answered(self._moved(old, x), result), note)
+        new = self._answered(self._moved(old, x), result)
+        both_failed = new.state is TrialState.FAILED and old.index is None
+        is_repeat = all(
+            look_up(name, old.measured) == value or (both_failed and value != value)
+            for name, value in new.measured.items()
+        )
+        if is_repeat and old.x == new.x:
+            return old if note is None else self.note(old, note)
+        raise InvalidArgumentError(
+            f"trial {old.id} {describe(old)} already. To replace that with "
+            f"{values_words(new.measured)}, use correct."
+        )
+
+    def measure(self, trial: object, so_far: Result, x: object = None) -> AnyTrial:
+        """Keep what is known of a trial that is still under way."""
+        if (old := self.find(trial)).state is not TrialState.PENDING:
+            raise InvalidArgumentError(f"trial {old.id} {describe(old)} already.")
+        measured = by_label(self.settings, so_far.measured)
+        return self._put("measure", evolve(self._moved(old, x), measured=measured))
+
+    def repeat(self, trial: object) -> AnyTrial:
+        """Hand out a trial's setting once more, as a new trial."""
+        old = self.find(trial)
+        self._check_inside(old)
+        self._check_room()
+        return self._put("again", self._new_trial(old.x, Origin.QUEUED))
+
+    def fail(
+        self,
+        trial: object = None,
+        reason: object = "",
+        x: object = None,
+        so_far: Result = NO_RESULT,
+    ) -> AnyTrial:
+        """Record that a trial's point has no value, with whatever was measured before it failed."""
+        old = self.find(trial)
+        if awaits_answer(old):
+            failed = evolve(
+                self._moved(old, x),
+                state=TrialState.FAILED,
+                reason=checks.reason(reason),
+                measured=by_label(self.settings, so_far.measured or old.measured),
+                held=so_far.held,
+                finished_at=now(),
+            )
+            return self._put("fail", failed)
+        if old.state in (TrialState.COMPLETE, TrialState.UNKNOWN):
+            raise InvalidArgumentError(
+                f"trial {old.id} {describe(old)} already. Use discard to withdraw that, "
+                "or correct it to nan to make it a failure."
+            )
+        return old
+
+    def release(self, trial: object, *, requeue: bool = True) -> AnyTrial:
+        """Give up on an outstanding trial, and free its point. A queued one goes back in line."""
+        old = self.find(trial)
+        if old.state is TrialState.PENDING:
+            if requeue and old.origin is Origin.QUEUED and not old.outside:
+                self.queue = (old.x, *self.queue)
+            released = evolve(old, state=TrialState.DISCARDED, reason=RELEASED, finished_at=now())
+            return self._put("release", released)
+        if old.state is not TrialState.DISCARDED:
+            raise InvalidArgumentError(
+                f"trial {old.id} {describe(old)}, so there is nothing to release. "
+                "Use discard to withdraw it."
+            )
+        return old
+
+    def give_back(self, trial: object, why: str, *, again: bool = False) -> None:
+        """Release a trial that is outstanding or has failed, through no fault of its point.
+
+        With `again`, its point is queued, as one that came from the queue always is.
+        """
+        if (old := self.find(trial)).state not in (TrialState.PENDING, TrialState.FAILED):
+            return
+        if (again or old.origin is Origin.QUEUED) and not old.outside:
+            self.queue = (old.x, *self.queue)
+        blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
+        self._put("release", evolve(blank, state=TrialState.DISCARDED), remark=why)
+
+    def put_back(self, trial: AnyTrial) -> AnyTrial:
+        """Have a trial as it was before its last change. See `undo`."""
+        return self._put("undo", evolve(trial, outside=bool(self.space.breach(trial.x))))
+
+    def adopt(self, trial: AnyTrial, owner: str) -> AnyTrial:
+        """Give an outstanding trial to another runner."""
+        return self._put("adopt", evolve(trial, owner=owner, asked_under=None))
+
+    def add(
+        self, x: object, result: Result, note: object = None, *, outside: bool = False
+    ) -> AnyTrial:
+        """Record a result that was never asked for."""
+        self._check_room()
+        hint = "To keep it as earlier data all the same, pass outside=True or --outside."
+        point = self.space.check(x, outside=outside, hint=hint)
+        trial = self._new_trial(point, Origin.ADDED)
+        if outside and self.space.breach(point):
+            trial = evolve(trial, outside=True)
+        return self._put("add", self._answered(trial, result), note)
+
+    def correct(
+        self, trial: object, result: Result, x: object = None, note: object = None
+    ) -> AnyTrial:
+        """Replace a trial's result."""
+        old = self.find(trial)
+        if old.state is TrialState.PENDING:
+            raise InvalidArgumentError(f"trial {old.id} has no result to correct yet. Use tell.")
+        new = self._answered(self._moved(old, x), result)
+        if (new.state, new.x, new.measured, new.held) != (old.state, old.x, old.measured, old.held):
+            return self._put("correct", new, note)
+        return old if note is None else self.note(old, note)
+
+    def note(self, trial: object, text: object) -> AnyTrial:
+        """Set a trial's note."""
+        old = self.find(trial)
+        return old if checks.note(text) == old.note else self._put("note", old, text)
+
+    def discard(self, trial: object) -> AnyTrial:
+        """Withdraw a trial from the search."""
+        old = self.find(trial)
+        if old.state is TrialState.PENDING:
+            return self.release(old, requeue=False)
+        if old.state is TrialState.DISCARDED:
+            return old
+        # A failure's reason is in the journal, and here it could pass for a release.
+        return self._put("discard", evolve(old, state=TrialState.DISCARDED, reason=""))
+
+    def _queue_up(self, x: Any) -> None:
+        if len(self.queue) >= checks.MAX_BATCH:
+            raise InvalidArgumentError(
+                f"at most {checks.MAX_BATCH:,} points can wait in the queue."
+            )
+        self.queue = (*self.queue, x)
+        if len(self.queue) > self.budget_left:
+            self.warnings.append(
+                "the point is queued, but the budget does not reach it. Reconfigure max_trials."
+            )
+
+    def enqueue(self, x: object) -> None:
+        """Have a point asked for before any that the search would choose."""
+        self._queue_up(self.space.on_grid(self.space.check(x)))
+        self._log("enqueue", x=self.queue[-1])
+
+    def retry(self, trial: object) -> AnyTrial:
+        """Queue a trial's point again. A failure is withdrawn; values stay, and may count again."""
+        old = self.find(trial)
+        if old.state is TrialState.DISCARDED and old.reason == RETRIED:
+            return old
+        if old.state not in (TrialState.FAILED, TrialState.UNKNOWN):
+            raise InvalidArgumentError(
+                f"trial {old.id} {describe(old)}, and only a failed or unknown one is retried. "
+                "To try its point once more, use enqueue."
+            )
+        self._check_inside(old)
+        if old.state is TrialState.FAILED:
+            old = evolve(old, state=TrialState.DISCARDED, reason=RETRIED)
+        elif old.x in self.queue:
+            return old
+        new = self._put("retry", old)
+        self._queue_up(old.x)
+        return new
+
+    def imported(self, source: str) -> None:
+        """Put on record that all this draft's changes came from one file."""
+        if self.new_events:
+            self._log("import", note=f"{len(self.new_events)} from {checks.reason(source)}")
+
+    def rename(self, name: str) -> None:
+        if name != self.name:
+            self._log("rename", note=f"{self.name!r} -> {name!r}")
+            self.name = name
+
+    def reconfigure(self, given: Mapping[str, Any], fill: object = None) -> Reconfigured[Any]:
+        """Apply checked settings, and judge every trial anew."""
+        before, waiting = self.trials, len(self.queue)
+        revision = Revision(self.settings, given, fill, before)
+        if revision.lines():
+            self.settings, self._spaces = revision.settings, None
+            self.trials, self.queue = list(map(revision.trial, before)), revision.queue(self.queue)
+            pairs = zip(before, self.trials, strict=True)
+            self._touched.update(new.id for old, new in pairs if not _is_stored_as(old, new))
+        outcome = revision.outcome(self.trials, self.best, waiting - len(self.queue))
+        if self.trials is not before:
+            moved = [f"standing changed: {len(outcome.changed)}"] * bool(outcome.changed)
+            self._log("reconfigure", note="; ".join([*outcome.changes, *moved]))
+        return outcome
+
+
+def _is_stored_as(old: AnyTrial, new: AnyTrial) -> bool:
+    """Equal points may still differ: in their variables' order, or as 2 does from 2.0."""
+    return old == new and repr((old.x, old.asked_x)) == repr((new.x, new.asked_x))

@@ -1,0 +1,279 @@
+"""A change of settings: what the new ones are, and what they make of the trials."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic
+
+from attrs import evolve, field, fields, frozen
+
+from asktell._campaign import checks
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.named import Named, look_up, spelling
+from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
+from asktell._campaign.problem.settings import Settings, objective_key
+from asktell._campaign.problem.space import Space, level
+from asktell._campaign.problem.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
+from asktell._campaign.problem.variables import Choice, Domain, Variable, is_numeric
+from asktell._campaign.state.records import RELEASED, AnyTrial, Trial, TrialState, X
+from asktell._campaign.state.results import judge, judged
+from asktell._campaign.state.words import trial_words
+from asktell._campaign.text.formatting import folded, plural, some
+
+
+@frozen(kw_only=True, repr=False)
+class Reconfigured(Generic[X]):
+    """What `reconfigure` did. Printed, it says so in words.
+
+    Attributes:
+        changes: A line for each setting that changed.
+        changed: The ids of the trials whose standing changed.
+        unknown: Of those, the ones that can no longer be judged.
+        outside: Of those, the ones that now lie outside the range.
+        best: The best trial now.
+    """
+
+    changes: tuple[str, ...]
+    changed: tuple[int, ...]
+    unknown: tuple[int, ...]
+    outside: tuple[int, ...]
+    best: Trial[X] | None
+    _lines: Sequence[str] = field(eq=False)
+
+    def __repr__(self) -> str:
+        return "\n".join([*(self.changes or ["No setting changed."]), *self._lines])
+
+
+def _unit(name: str, old: str, new: str, has_values: bool) -> str:
+    if has_values and old and new and old != new:
+        raise InvalidArgumentError(
+            f"{name} has been told in {old}, so it cannot now be in {new}: nothing is converted. "
+            f"Write it in {old}."
+        )
+    return new or old
+
+
+def _constraints(old: Settings, new: Sequence[Constraint], has_values: bool) -> dict[str, Any]:
+    """A limit written without a unit keeps the one that its quantity has."""
+    units = {**old.extra_units, **{each.name: each.unit for each in old.constraints if each.unit}}
+    constraints = []
+    for each in new:
+        known = units.pop(spelling(each.name, units) or "", "")
+        if folded(each.name) == folded(old.objective_label):
+            known = known or old.objective_unit
+        if each.relation != CHECK:
+            each = evolve(each, unit=_unit(each.name, known, each.unit, has_values))
+        constraints.append(each)
+    return {"constraints": tuple(constraints), "extra_units": Named(units)}
+
+
+def _one_range(domains: Mapping[str, Domain], given: Mapping[str, Any]) -> Named[Domain]:
+    """bounds, step and log, applied to the one range of a campaign with variables."""
+    ranges = {n: d for n, d in domains.items() if isinstance(d, Variable) and d.low < d.high}
+    if len(ranges) != 1:
+        raise InvalidArgumentError("this campaign has no single range to change. Give variables.")
+    ((name, old),) = ranges.items()
+    numbers = [*given.get("bounds", (old.low, old.high)), given.get("step", old.step)]
+    if isinstance(old.step, int) and all(each is not None and each % 1 == 0 for each in numbers):
+        numbers = [int(each) for each in numbers]
+    log = given.get("log", old.log)
+    new = Variable(numbers[0], numbers[1], step=numbers[2], log=log, unit=old.unit)
+    return Named({**domains, name: new})
+
+
+def _lipschitz(old: Settings, new: Settings) -> tuple[float, ...] | None:
+    """Each stage keeps its constant, wherever it now stands, while the scale stays the same."""
+    scales = [[getattr(d, "log", False) for d in Space(s).domains.values()] for s in (old, new)]
+    if new.method != "ibba" or old.lipschitz is None or any(scales[0]) != any(scales[1]):
+        return None
+    constants = dict(zip(old.stage_names, old.lipschitz, strict=True))
+    return tuple(filter(None, (look_up(name, constants) for name in new.stage_names)))
+
+
+class Revision:
+    """The step from a campaign's settings to new ones."""
+
+    def __init__(
+        self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[AnyTrial]
+    ) -> None:
+        self._old, self._old_space, self._trials = old, Space(old), trials
+        self._fill = {} if fill is None else checks.by_name(fill, "fill", checks.MAX_VARIABLES)
+        # For each variable, its name so far, unless it is new.
+        self._sources = {name: name for name in self._old_space.domains}
+        changes = dict(given)
+        if "variables" in given:
+            blank = Settings()
+            changes |= {key: getattr(blank, key) for key in ONE_RANGE}
+            changes["variables"] = self._variables(given["variables"])
+        elif self._fill:
+            raise InvalidArgumentError("fill goes with variables, for those that are new.")
+        elif old.variables and given.keys() & ONE_RANGE:
+            changes = {key: value for key, value in given.items() if key not in ONE_RANGE}
+            changes["variables"] = _one_range(old.variables, given)
+        if "constraints" in given:
+            changes |= _constraints(old, given["constraints"], bool(trials))
+            if isinstance(old.noise, Mapping) and "noise" not in given:
+                stages = dict.fromkeys([OBJECTIVE, *(each.name for each in given["constraints"])])
+                changes["noise"] = {n: v for n, v in old.noise.items() if spelling(n, stages)}
+        new = evolve(old, **changes)
+        if new.maximize != old.maximize and old.target is not None and "target" not in given:
+            raise InvalidArgumentError(
+                f"the target {old.target!r} was set for the other direction. "
+                "Give a new target too, or lift it."
+            )
+        constants = given.get("lipschitz") or _lipschitz(old, new)
+        self.settings = check_together(
+            evolve(new, r=new.r or DEFAULT_R[new.method], lipschitz=constants)
+        )
+        self.space = Space(self.settings)
+        if self.space.is_bare:
+            self._sources = {new.x_label: old.x_label}
+
+    def _variables(self, new: Mapping[str, Domain]) -> Named[Domain]:
+        old = self._old_space.domains
+        sources = {name: source for name in new if (source := spelling(name, old))}
+        unfilled = [n for n in new if n not in sources and spelling(n, self._fill) is None]
+        if self._old_space.is_bare and not sources and len(unfilled) == 1:
+            sources[unfilled.pop()] = self._old.x_label
+        self._sources = sources
+        for name in self._fill:
+            if spelling(name, new) in (None, *sources):
+                raise InvalidArgumentError(f"fill names {name!r}, which is not a new variable.")
+        if not self._trials:
+            return Named(new)
+        if dropped := [name for name in old if name not in sources.values()]:
+            raise InvalidArgumentError(
+                f"the trials were made at values of {dropped[0]!r}, so it cannot be dropped or "
+                "renamed. Keep it, fixed at one value if need be: Variable(5, 5)."
+            )
+        if unfilled:
+            raise InvalidArgumentError(
+                f"{unfilled[0]!r} is new. Say what value it has had so far: "
+                f"fill={{{unfilled[0]!r}: ...}}."
+            )
+        return Named(
+            {n: self._domain(n, d, old.get(sources.get(n, ""), d)) for n, d in new.items()}
+        )
+
+    def _domain(self, name: str, new: Domain, old: Domain) -> Domain:
+        if is_numeric(new) != is_numeric(old):
+            raise InvalidArgumentError(f"{name!r} cannot change between numbers and words.")
+        unit = _unit(name, old.unit, new.unit, True)
+        if isinstance(new, Choice):
+            return evolve(new, unit=unit)
+        return Variable(new.low, new.high, step=new.step, log=new.log, unit=unit)
+
+    def lines(self) -> tuple[str, ...]:
+        """A line for each setting that changes."""
+        keys = (each.name for each in fields(Settings) if each.name != "extra_units")
+        pairs = ((key, getattr(self._old, key), getattr(self.settings, key)) for key in keys)
+        return tuple(
+            f"{key}: {show(old)} -> {show(new)}" for key, old, new in pairs if differs(old, new)
+        )
+
+    def point(self, x: Any) -> Any:
+        """A point of the old space, in the new one's terms."""
+        if x is None or self.space.is_bare:
+            return x
+        old, levels = self._old_space.levels(x), {}
+        for name, domain in self.space.domains.items():
+            value = old[self._sources[name]] if name in self._sources else look_up(name, self._fill)
+            levels[name] = level(name, domain, value)
+        return self.space.point(levels)
+
+    def queue(self, old: Sequence[Any]) -> tuple[Any, ...]:
+        """The queued points that can still be asked for."""
+        if not self._trials and self._sources.keys() != self.space.domains.keys():
+            return ()
+        return tuple(x for x in map(self.point, old) if not self.space.breach(x))
+
+    def _measured(self, measured: Mapping[str, float]) -> Mapping[str, float]:
+        """The objective's value follows its label."""
+        old, new = self._old, self.settings
+        if old.objective_label == new.objective_label:
+            return measured
+        was = OBJECTIVE if OBJECTIVE in measured else spelling(old.objective_label, measured)
+        name = objective_key(new)
+        if spelling(name, measured) not in (None, was):
+            raise InvalidArgumentError(
+                f"the objective cannot be labelled {name!r}: an extra output has that name."
+            )
+        if was is None:
+            return measured
+        is_shared = was != OBJECTIVE and objective_key(old) == OBJECTIVE
+        kept = {key: each for key, each in measured.items() if key != was or is_shared}
+        return Named(kept | {name: measured[was]})
+
+    def trial(self, trial: AnyTrial) -> AnyTrial:
+        """A trial, judged anew."""
+        x, measured = self.point(trial.x), self._measured(trial.measured)
+        new = evolve(
+            trial,
+            x=x,
+            asked_x=self.point(trial.asked_x),
+            outside=bool(self.space.breach(x)),
+            measured=measured,
+        )
+        if self._old.constraints == self.settings.constraints:
+            return new
+        if awaits_answer(trial):
+            under = self._old.constraints if trial.asked_under is None else trial.asked_under
+            return evolve(new, asked_under=None if under == self.settings.constraints else under)
+        failure = trial.reason if trial.state is TrialState.FAILED else ""
+        verdict = judged(self.settings, new, failure)
+        if trial.state is TrialState.DISCARDED:
+            return evolve(verdict, state=trial.state, reason=trial.reason)
+        # A failure that names no stage stands, whatever the limits.
+        if trial.state is TrialState.FAILED and judge(self._old, trial).state is not trial.state:
+            return new
+        return verdict
+
+    def outcome(
+        self, trials: Sequence[AnyTrial], best: AnyTrial | None, unqueued: int
+    ) -> Reconfigured[Any]:
+        """The account of it, given the trials as they now are."""
+        changed = [
+            new
+            for old, new in zip(self._trials, trials, strict=True)
+            if _standing(self._old, old) != _standing(self.settings, new)
+        ]
+        unknown = tuple(each.id for each in changed if each.state is TrialState.UNKNOWN)
+        outside = tuple(each.id for each in changed if each.outside)
+        pending = [each for each in trials if each.state is TrialState.PENDING]
+        groups = {
+            "Can no longer be judged, and may be asked again": unknown,
+            "Outside the range, and kept": outside,
+            "Pending outside the range, to tell or release": [t.id for t in pending if t.outside],
+            "Pending under the old limits, best told by name": [
+                each.id for each in pending if each.asked_under is not None
+            ],
+        }
+        return Reconfigured(
+            changes=self.lines(),
+            changed=tuple(each.id for each in changed),
+            unknown=unknown,
+            outside=outside,
+            best=best,
+            lines=[
+                f"{plural(len(changed), 'trial')} changed standing.",
+                *(f"{what}: {some(ids)}." for what, ids in groups.items() if ids),
+                *[f"{plural(unqueued, 'queued point')} left the range."] * bool(unqueued),
+                f"The best is {trial_words(self.settings, best)}."
+                if best
+                else "No trial is known to be feasible.",
+            ],
+        )
+
+
+def _standing(settings: Settings, trial: AnyTrial) -> object:
+    """What counts as a change. A constraint's new place in the order does not."""
+    if trial.state in (TrialState.PENDING, TrialState.DISCARDED):
+        return None
+    return trial.state, trial.outside, trial.index and folded(settings.stage_names[trial.index - 1])
+
+
+def awaits_answer(trial: AnyTrial) -> bool:
+    """A released trial still does: its job may turn out not to be lost."""
+    return trial.state is TrialState.PENDING or (
+        trial.state is TrialState.DISCARDED and trial.reason == RELEASED
+    )

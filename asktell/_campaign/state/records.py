@@ -1,0 +1,154 @@
+"""The frozen records that every layer shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta, timezone
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias
+
+from attrs import field, frozen
+
+from asktell._campaign.named import NOTHING
+from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.settings import Settings
+from asktell._search import Origin as Origin
+from asktell._search import Word
+
+# A point is a float unless the campaign has named variables. Only type checkers need that default.
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    X = TypeVar("X", default=float)
+else:
+    from typing import TypeVar
+
+    X = TypeVar("X")
+
+Point: TypeAlias = dict[str, Any]
+RELEASED, RETRIED = "released", "retried"
+
+
+def now() -> datetime:
+    """The time, in UTC."""
+    return datetime.now(timezone.utc)
+
+
+class TrialState(Word):
+    """Where a trial stands. A released trial is discarded, with the reason "released".
+
+    An unknown one has a result, but too little was told to judge it under the present limits.
+    """
+
+    PENDING = "pending"
+    COMPLETE = "complete"
+    FAILED = "failed"
+    DISCARDED = "discarded"
+    UNKNOWN = "unknown"
+
+
+class StopReason(Word):
+    """Why a campaign is done.
+
+    A stalled search gave up without establishing that the best point is an optimum. The campaign's
+    status says what to do.
+    """
+
+    CONVERGED = "converged"
+    BUDGET = "budget"
+    NO_FEASIBLE_POINT = "no_feasible_point"
+    TARGET = "target"
+    STALLED = "stalled"
+
+
+@frozen(kw_only=True)
+class Trial(Generic[X]):
+    """One evaluation: a point, and what was `measured` there.
+
+    `state`, `index`, `value` and `outside` follow from that and the settings in force. `held` has
+    the constraints that were told to hold, with no value. `asked_under` has the constraints that
+    the trial was handed out with, if they changed before it was answered.
+    """
+
+    id: int
+    x: X
+    state: TrialState
+    index: int | None = None
+    value: float | None = None
+    reason: str = ""
+    measured: Mapping[str, float] = NOTHING
+    note: str = ""
+    outside: bool = field(default=False, repr=False)
+    held: tuple[Constraint, ...] = field(default=(), repr=False)
+    asked_under: tuple[Constraint, ...] | None = field(default=None, repr=False)
+    origin: Origin = field(repr=False)
+    asked_x: X | None = field(default=None, repr=False)
+    owner: str = field(default="", repr=False)
+    asked_at: datetime = field(repr=False)
+    finished_at: datetime | None = field(default=None, repr=False)
+
+    @property
+    def age(self) -> timedelta:
+        """The time since the trial was handed out or added."""
+        return now() - self.asked_at
+
+
+@frozen(kw_only=True)
+class Event(Generic[X]):
+    """One line of a campaign's journal: a change, and the trial as that change left it.
+
+    In `measured` the objective is named "objective", as its label may change.
+    """
+
+    number: int
+    time: datetime
+    action: str
+    trial: int | None = None
+    x: X | None = None
+    index: int | None = None
+    value: float | None = None
+    note: str = ""
+    measured: Mapping[str, float] = NOTHING
+
+
+AnyTrial: TypeAlias = Trial[Any]
+AnyEvent: TypeAlias = Event[Any]
+
+
+def as_asked(trial: AnyTrial) -> Any:
+    """The point that was handed out, or for an added trial its own."""
+    return trial.x if trial.asked_x is None else trial.asked_x
+
+
+@frozen
+class Changes:
+    """What some events did to a campaign: the trials that changed, and what else did, or None.
+
+    To a store, the trials beyond the first `trials_before` are new.
+    """
+
+    last_event: AnyEvent
+    trials: list[AnyTrial]
+    name: str | None = None
+    settings: Settings | None = None
+    queue: tuple[Any, ...] | None = None
+    trials_before: int = 0
+
+
+@frozen
+class Archive:
+    """All that there is of a campaign."""
+
+    name: str
+    settings: Settings
+    trials: list[AnyTrial]
+    queue: tuple[Any, ...]
+    events: list[AnyEvent]
+    heartbeats: dict[str, datetime]
+
+    @classmethod
+    def new(cls, name: str, settings: Settings) -> Archive:
+        return cls(name, settings, [], (), [Event(number=1, time=now(), action="create")], {})
+
+    def whole(self) -> Changes:
+        """The changes that make this campaign out of nothing."""
+        return Changes(self.events[-1], self.trials, self.name, self.settings, self.queue)

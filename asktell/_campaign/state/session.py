@@ -1,0 +1,197 @@
+"""The one path by which a campaign changes: catch up, validate, commit, then update memory."""
+
+from __future__ import annotations
+
+import os
+import threading
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from attrs import evolve
+
+from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError, warn
+from asktell._campaign.problem.validation import new_settings, resumed
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import Archive
+from asktell._campaign.state.store import Store, Transaction
+
+Asks = Callable[[Campaign], int]
+# After this many, a busy campaign's points are chosen under the lock, so that every writer gets on.
+_FRESH_STARTS = 2
+
+_sessions: weakref.WeakSet[Session] = weakref.WeakSet()
+_sessions_lock = threading.RLock()
+_held_over_fork: list[Session] = []
+
+
+def one_unless_pending(campaign: Campaign) -> int:
+    """What a plain ask wants."""
+    return 0 if campaign.pending else 1
+
+
+def _before_fork() -> None:
+    # A child forked during a transaction would inherit locks that nobody in it can release.
+    _sessions_lock.acquire()
+    for session in list(_sessions):
+        session.lock.acquire()
+        _held_over_fork.append(session)
+
+
+def _after_fork() -> None:
+    while _held_over_fork:
+        _held_over_fork.pop().lock.release()
+    _sessions_lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
+    )
+
+
+class Session:
+    """A campaign in memory, kept equal to its store. This is the interface that clients use.
+
+    `campaign` is as last seen, `read` brings it up to date, and `write` changes it.
+    """
+
+    campaign: Campaign
+
+    def __init__(self, store: Store) -> None:
+        self.lock = threading.RLock()
+        self.address, self.where = store.address, store.label
+        self._store, self._closed = store, False
+        with _sessions_lock:
+            _sessions.add(self)
+
+    @contextmanager
+    def _opening(self) -> Iterator[None]:
+        try:
+            with self.lock:
+                yield
+        except BaseException:
+            self.close()
+            raise
+
+    def open(self, name: str, given: Mapping[str, Any] | None) -> Session:
+        """Resume the campaign. With `given` settings, create it if need be."""
+        with self._opening():
+            # What is given may be too little for a new campaign and yet enough to resume one.
+            new, objection = None, None
+            try:
+                new = None if given is None else Archive.new(name, new_settings(given))
+            except InvalidArgumentError as error:
+                if self.address is None:
+                    raise
+                objection = error
+            try:
+                self.campaign = Campaign.of(self._store.open(name, new))
+            except CampaignNotFoundError as error:
+                raise objection or error from None
+            if given and resumed(self.campaign.settings, given):
+                with self.write() as draft:
+                    draft.reconfigure(resumed(draft.settings, given))
+        return self
+
+    def restore(self, archive: Archive, name: str) -> Session:
+        """Make a new campaign out of all that there was of another."""
+        with self._opening():
+            whole = self._store.open(name, evolve(archive, name=name), must_create=True)
+            self.campaign = Campaign.of(whole)
+        return self
+
+    def archive(self) -> Archive:
+        """The whole campaign, as of one moment."""
+        with self.transaction(write=False) as transaction:
+            now, journal = self.campaign, transaction.events()
+            beats = transaction.heartbeats()
+        return Archive(now.name, now.settings, now.trials, now.queue, journal, beats)
+
+    def delete(self) -> None:
+        """Remove the campaign from its store, and close."""
+        with self.transaction(write=True) as transaction:
+            transaction.delete()
+        self.close()
+
+    @contextmanager
+    def transaction(self, *, write: bool) -> Iterator[Transaction]:
+        """A transaction, with memory brought up to date inside it."""
+        with self.lock:
+            if self._closed and (write or self.address):
+                raise StorageError("this optimizer is closed. Open the campaign again.")
+            with self._store.transaction(write=write) as transaction:
+                changes = transaction.changes_since(self.campaign.last_event)
+                self.campaign = self.campaign.after(changes)
+                yield transaction
+
+    def read(self) -> Campaign:
+        """The campaign as it is stored now, or as last seen if the store is out of reach."""
+        if not self._closed:
+            try:
+                with self.transaction(write=False):
+                    pass
+            except StorageError as error:
+                # Memory may hold the only copy of the results, so it must stay readable.
+                warn(f"showing the campaign as last seen: {error}")
+        return self.campaign
+
+    @contextmanager
+    def write(self, unsaved: str = "", *, asks: Asks | None = None) -> Iterator[Draft]:
+        """A draft that is stored whole, or not at all. An error repeats the `unsaved` result.
+
+        `asks` says how many new points the block will want, so that they are chosen beforehand.
+        """
+        with self.write_with_transaction(unsaved, asks=asks) as (draft, _):
+            yield draft
+
+    @contextmanager
+    def _ready_to_write(self, asks: Asks | None) -> Iterator[Transaction]:
+        """A model is fitted before the lock is taken, and again if others wrote in the meantime."""
+        is_slow = asks and self.campaign.settings.method == "guided"
+        for _ in range(_FRESH_STARTS if is_slow else 0):
+            with self.transaction(write=False):
+                pass
+            seen = self.campaign
+            if asks and (count := min(asks(seen), seen.budget_left)) and not seen.queue:
+                seen.search.propose(count)
+            with self.transaction(write=True) as transaction:
+                if self.campaign is seen:
+                    yield transaction
+                    return
+        with self.transaction(write=True) as transaction:
+            yield transaction
+
+    @contextmanager
+    def write_with_transaction(
+        self, unsaved: str = "", *, asks: Asks | None = None
+    ) -> Iterator[tuple[Draft, Transaction]]:
+        """As `write`, for decisions that also rest on the journal or the heartbeats."""
+        with self.lock:
+            try:
+                with self._ready_to_write(asks) as transaction:
+                    draft = Draft(self.campaign)
+                    yield draft, transaction
+                    if draft.new_events:
+                        transaction.save(draft.changes(), draft.new_events)
+            except StorageError as error:
+                if not unsaved:
+                    raise
+                raise type(error)(
+                    f"{error} NOT SAVED: {unsaved}. Repeat the call once that is mended."
+                ) from None
+            self.campaign = draft
+            draft.warnings += self._store.caveats()
+        actions = {event.action for event in draft.new_events}
+        if draft.settings.lipschitz and actions & {"tell", "add", "correct", "reconfigure"}:
+            draft.warnings += draft.search.contradictions()
+        for message in draft.warnings:
+            warn(message)
+
+    def close(self) -> None:
+        """Release the connection. The campaign stays readable as last seen."""
+        with self.lock:
+            self._closed = True
+            self._store.close()

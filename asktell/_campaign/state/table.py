@@ -1,0 +1,65 @@
+"""A campaign's measurements as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from asktell._campaign.errors import needs_extra
+from asktell._campaign.named import look_up
+from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.settings import Settings, objective_key
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.formatting import folded
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_ABOUT_A_TRIAL = ("state", "index", "value", "outside", "reason", "note", "asked_at", "finished_at")
+
+
+def extra_names(settings: Settings, trials: Sequence[AnyTrial]) -> list[str]:
+    """The names measured that are no stage's, as first spelled."""
+    names = {folded(name): name for trial in reversed(trials) for name in trial.measured}
+    order = dict.fromkeys(folded(name) for trial in trials for name in trial.measured)
+    stages = {folded(name) for name in (*settings.stage_names, settings.objective_label)}
+    return [names[key] for key in order if key not in stages]
+
+
+def _columns(campaign: Campaign) -> dict[str, list[Any]]:
+    """A column for the id, each variable, each measurement, and then the trial's standing."""
+    settings, trials, space = campaign.settings, campaign.trials, campaign.space
+    own = {name: [getattr(trial, name) for trial in trials] for name in ("id", *_ABOUT_A_TRIAL)}
+    own["state"] = list(map(str, own["state"]))
+    table = {"id": own.pop("id")}
+
+    def put(name: str, kind: str, values: list[Any]) -> None:
+        while name in table or name in own:
+            name = f"{name} ({kind})"
+        table[name] = values
+
+    for name in space.domains:
+        put(name, "set", [space.levels(trial.x)[name] for trial in trials])
+    for index, name in enumerate(settings.stage_names, 1):
+        title = objective_key(settings) if name == OBJECTIVE else name
+        put(title, "measured", [stage_value(settings, trial.measured, index) for trial in trials])
+    for name in extra_names(settings, trials):
+        put(name, "measured", [look_up(name, trial.measured) for trial in trials])
+    return table | own
+
+
+def data_frame(campaign: Campaign) -> DataFrame:
+    """The columns, each of a type that keeps its gaps without turning to objects."""
+    with needs_extra("pandas", "to_dataframe"):
+        import pandas
+
+    frame = pandas.DataFrame(table := _columns(campaign))
+    for name, values in table.items():
+        if None in values and (kinds := set(map(type, values)) - {type(None)}) <= {bool}:
+            frame[name] = pandas.Series(values, dtype="boolean" if kinds else "float64")
+    for name in ("asked_at", "finished_at"):
+        frame[name] = pandas.to_datetime(table[name], utc=True)
+    frame["index"] = pandas.Series(table["index"], dtype="Int64")
+    return frame

@@ -1,0 +1,36 @@
+"""Find the point that takes its worker down with it.
+
+A lost worker is usually no fault of a point, and a pool loses all its trials at once. So those are
+only suspected, and queued. The next run tries each alone, and fails one that is lost again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import AnyEvent, AnyTrial
+
+LOST = "it lost its worker"
+
+
+def suspects(campaign: Campaign, journal: Sequence[AnyEvent]) -> list[Any]:
+    """The points that lost their workers, and have had no answer since."""
+    points: list[Any] = []
+    for event in journal:
+        trial = campaign.trials[event.trial - 1] if event.trial else None
+        if trial and event.action == "release" and event.note.endswith(LOST):
+            points.append(trial.x)
+        elif trial and points and event.action in ("tell", "fail"):
+            points = [x for x in points if x not in (trial.x, trial.asked_x)]
+    return points
+
+
+def error_words(campaign: Campaign, trials: Sequence[AnyTrial], cause: object) -> str:
+    """The error for a run that has lost these trials."""
+    which = "; ".join(f"trial {t.id} ({campaign.space.words(t.x)})" for t in trials[:8])
+    return (
+        f"the executor lost its worker while running {which}: {str(cause).rstrip('.')}. Run again: "
+        "each of these is then tried alone, and marked as failed if it ends its worker once more."
+    )

@@ -1,0 +1,170 @@
+"""Get a run's results into the database, and keep them in files for as long as that fails."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from attrs import frozen
+
+from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.named import Named
+from asktell._campaign.problem.limits import Constraint, constraint_data
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.results import Result
+from asktell._campaign.state.session import Session
+from asktell._campaign.state.words import values_words
+from asktell._campaign.text.formatting import exact
+from asktell._run.outcomes import Failure
+from asktell._sheets.exporting import table, to_csv
+
+_UNSAVED = "asktell-unsaved-"
+
+
+def where(trial: AnyTrial) -> str:
+    return str(trial.x) if isinstance(trial.x, dict) else exact(trial.x)
+
+
+@frozen(eq=False)
+class Finished:
+    """A trial's outcome, and the point that was really `used`."""
+
+    trial: AnyTrial
+    used: Any
+    outcome: Result | Failure
+
+    def __str__(self) -> str:
+        """In enough words to tell it by hand."""
+        outcome = self.outcome
+        failed = f"failed ({outcome.reason}) " if isinstance(outcome, Failure) else ""
+        values = values_words(
+            (outcome.so_far if isinstance(outcome, Failure) else outcome).measured
+        )
+        return f"trial={self.trial.id}, x={where(self.trial)}: {failed}{values}".strip()
+
+    def apply(self, draft: Draft) -> AnyTrial:
+        x = None if self.used == self.trial.x else self.used
+        if x is not None and draft.space.breach(x) and not draft.find(self.trial).outside:
+            x = None
+        if isinstance(self.outcome, Failure):
+            return draft.fail(self.trial, self.outcome.reason, x, self.outcome.so_far)
+        return draft.tell(self.outcome, self.trial, x)
+
+
+class UnsavedResults:
+    """`unsaved` has the outcomes that are yet to be stored, and `to_release` the trials to give back."""
+
+    def __init__(self, session: Session, logs: Path, token: str) -> None:
+        self._session, self._token = session, token
+        # The logs may lie on the very disk that is full.
+        self._folders = logs, Path.cwd(), Path(tempfile.gettempdir())
+        self.unsaved: list[Finished] = []
+        self.to_release: list[int] = []
+        self._files: dict[Finished, Path] = {}
+        self._rescued: tuple[Path, int] | None = None
+
+    def save(self, saved: Callable[[AnyTrial], object]) -> None:
+        """Raises StorageError, and can then be called again."""
+        while self.unsaved:
+            entry = self.unsaved[0]
+            try:
+                with self._session.write(str(entry)) as draft:
+                    trial = entry.apply(draft)
+                saved(trial)
+            except InvalidArgumentError as error:
+                warn(f"someone else answered first, so {entry} is not recorded: {error}")
+            del self.unsaved[0]
+            if file := self._files.pop(entry, None):
+                _remove(file)
+        if self.to_release:
+            with self._session.write() as draft:
+                for number in self.to_release:
+                    draft.give_back(number, "the simulator may not have been working")
+            self.to_release = []
+
+    def _write(self, name: str, text: str) -> Path | None:
+        for folder in self._folders:
+            part = folder / f".{name}.part"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                with part.open("x", encoding="utf-8", newline="") as file:
+                    file.write(text)
+                    file.flush()
+                    os.fsync(file.fileno())
+                return part.replace(folder / name)
+            except OSError:
+                _remove(part)
+        return None
+
+    def keep(self) -> str:
+        """The database has failed. Write each unsaved result, and every trial, and say where."""
+        for entry in self.unsaved:
+            if entry not in self._files and isinstance(result := entry.outcome, Result):
+                data = {
+                    "trial": entry.trial.id,
+                    "asked_at": entry.trial.asked_at.isoformat(),
+                    "x": entry.used,
+                    "measured": result.measured,
+                    "held": list(map(constraint_data, result.held)),
+                }
+                name = f"{_UNSAVED}{entry.trial.id}-{self._token}.json"
+                if file := self._write(name, json.dumps(data)):
+                    self._files[entry] = file
+        if not self._rescued or self._rescued[1] != len(self.unsaved):
+            draft = Draft(self._session.campaign)
+            for entry in self.unsaved:
+                with suppress(InvalidArgumentError):
+                    entry.apply(draft)
+            text = to_csv(table(draft.settings, draft.trials, by_stage=False))
+            if file := self._write(f"asktell-rescued-{self._token}.csv", text):
+                self._rescued = file, len(self.unsaved)
+        words = [f"Every trial is written out in {self._rescued[0]}."] if self._rescued else []
+        if self._files:
+            folder = next(iter(self._files.values())).parent
+            words.append(f"The next run takes up the unsaved results from {folder}.")
+        return " ".join(words)
+
+    def recovered(self) -> None:
+        """The database has all of it again."""
+        if self._rescued and not self.unsaved:
+            _remove(self._rescued[0])
+            self._rescued = None
+
+    def _left_behind(self) -> Iterator[tuple[Finished, Path]]:
+        trials = self._session.campaign.trials
+        for folder in dict.fromkeys(self._folders):
+            for file in sorted(folder.glob(f"{_UNSAVED}*.json")):
+                # Other campaigns' files may lie here too, and in a shared folder other users'.
+                with suppress(OSError, ValueError, LookupError, TypeError):
+                    if (
+                        folder == self._folders[-1]
+                        and file.stat().st_uid != Path.home().stat().st_uid
+                    ):
+                        continue
+                    data = json.loads(file.read_text("utf-8"))
+                    if (trial := trials[data["trial"] - 1]).asked_at.isoformat() == data[
+                        "asked_at"
+                    ]:
+                        held = tuple(Constraint(**each) for each in data["held"])
+                        yield (
+                            Finished(trial, data["x"], Result(Named(data["measured"]), held)),
+                            file,
+                        )
+
+    def take_up(self) -> set[int]:
+        """Line up the results that other runs could not store, and say which trials they answer."""
+        found = {e: file for e, file in self._left_behind() if file not in self._files.values()}
+        self._files |= found
+        self.unsaved += found
+        return {entry.trial.id for entry in found}
+
+
+def _remove(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
