@@ -24,8 +24,9 @@ from asktell._campaign.errors import (
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Variable
+from asktell._campaign.state.public import Event, Trial
 from asktell._campaign.state.reconfiguring import Reconfigured
-from asktell._campaign.state.records import Event, StopReason, Trial, TrialState
+from asktell._campaign.state.records import StopReason, TrialState
 from asktell._optimizer import ALTOptimizer
 from asktell._run import run
 from asktell._views import plot

@@ -17,22 +17,25 @@ from typing import (
     overload,
 )
 
+from attrs import evolve
+
 from asktell._campaign import checks
 from asktell._campaign.bridge import advice
 from asktell._campaign.bridge.advice import Prediction, Recommendation
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.points import as_given
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.problem.space import plain
 from asktell._campaign.problem.validation import check_each, show
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.public import Event, PublicTrials, Trial, public_event
 from asktell._campaign.state.reconfiguring import Reconfigured
-from asktell._campaign.state.records import AnyTrial, Archive, Event, Point, StopReason, Trial, X
-from asktell._campaign.state.results import read_result
+from asktell._campaign.state.records import Archive, StopReason, TrialFields, X
 from asktell._campaign.state.session import Session, one_unless_pending
 from asktell._campaign.state.store import MemoryStore, Store
 from asktell._campaign.state.table import data_frame
+from asktell._campaign.state.told import read_result, with_told_sd
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -41,11 +44,12 @@ if TYPE_CHECKING:
 
 Location: TypeAlias = "str | os.PathLike[str] | URL"
 Number: TypeAlias = SupportsFloat | SupportsIndex
-Told: TypeAlias = Number | str | Mapping[str, Number | None]
+Told: TypeAlias = Number | str | Mapping[str, Number | str | Sequence[Number | str] | None]
+Deviation: TypeAlias = Number | Mapping[str, Number | None]
 Setting: TypeAlias = Number | Mapping[str, Any]
 Variables: TypeAlias = Mapping[str, Sequence[Number] | Variable | Choice]
 Noise: TypeAlias = float | Mapping[str, float | None]
-TrialId: TypeAlias = AnyTrial | SupportsIndex
+TrialId: TypeAlias = TrialFields[Any] | SupportsIndex
 
 
 class _Options(TypedDict, total=False):
@@ -130,7 +134,7 @@ class ALTOptimizer(Generic[X]):
 
     @overload
     def __init__(
-        self: ALTOptimizer[Point],
+        self: ALTOptimizer[dict[str, Any]],
         bounds: None = None,
         *,
         variables: Variables,
@@ -199,7 +203,7 @@ class ALTOptimizer(Generic[X]):
             _warn_if_unguided(self._session.campaign.settings)
 
     def _attach(self, session: Session) -> None:
-        self._session = session
+        self._session, self._public = session, PublicTrials()
         # The constraints that this object last set, and which its caller therefore knows of.
         self._own_limits: tuple[Constraint, ...] | None = None
 
@@ -221,22 +225,23 @@ class ALTOptimizer(Generic[X]):
         Raises `SearchFinished` when `done`. Parallel workers use `ask_batch` instead.
         """
         with self._session.write(asks=one_unless_pending) as draft:
-            x: X = plain(draft.ask().x)
+            x: X = as_given(draft.ask().x)
         return x
 
     def ask_batch(self, n: SupportsIndex) -> list[Trial[X]]:
         """Reserve up to n new trials: fewer, or none, where the budget or search allows no more."""
         count = checks.batch_size(n)
         with self._session.write(asks=lambda _: count) as draft:
-            return draft.ask_batch(count)
+            return self._public.each(draft.ask_batch(count))
 
     def tell(
         self,
         index: Told | EllipsisType = ...,
-        value: Number | EllipsisType = ...,
+        value: Number | str | EllipsisType = ...,
         *,
         trial: TrialId | None = None,
         x: Setting | None = None,
+        sd: Deviation | None = None,
         note: str | None = None,
     ) -> Trial[X]:
         """Answer the one outstanding trial, or the one given. It is durable on return.
@@ -247,17 +252,23 @@ class ALTOptimizer(Generic[X]):
             still be judged when a limit changes.
         tell(value): the objective, where there are no constraints.
 
-        `x` is the setting really used, where it differed.
+        `x` is the setting really used, where it differed. `sd` is the reading's own standard
+        deviation, or a dict of those by name. A value may be a bound, as "<5" or ">99", and by
+        name it may be a list of replicates.
         """
         told = _given(index, value)
-        with self._session.write(self._unsaved(trial, x, **_named(told), note=note)) as draft:
+        with self._session.write(
+            self._unsaved(trial, x, **_named(told), sd=sd, note=note)
+        ) as draft:
             knows_limits = self._own_limits == draft.settings.constraints
-            return draft.tell(draft.read(told, trial, knows_limits=knows_limits), trial, x, note)
+            result = draft.read(told, trial, knows_limits=knows_limits)
+            result = with_told_sd(draft.settings, result, sd)
+            return self._public.one(draft.tell(result, trial, x, note))
 
     def fail(self, trial: TrialId | None = None, reason: str = "") -> Trial[X]:
         """Record that there is no value at a trial's point. The search goes round it."""
         with self._session.write(self._unsaved(trial, None, failed=reason)) as draft:
-            return draft.fail(trial, reason)
+            return self._public.one(draft.fail(trial, reason))
 
     def release(self, trial: TrialId) -> Trial[X]:
         """Give up on a lost job, so that its point may be handed out again.
@@ -265,14 +276,15 @@ class ALTOptimizer(Generic[X]):
         The trial leaves the budget. If its result arrives after all, `tell` still takes it.
         """
         with self._session.write() as draft:
-            return draft.release(trial)
+            return self._public.one(draft.release(trial))
 
     def add(
         self,
         x: Setting,
         index: Told | EllipsisType = ...,
-        value: Number | EllipsisType = ...,
+        value: Number | str | EllipsisType = ...,
         *,
+        sd: Deviation | None = None,
         note: str | None = None,
         outside: bool = False,
     ) -> Trial[X]:
@@ -281,32 +293,37 @@ class ALTOptimizer(Generic[X]):
         With `outside`, x may lie outside the range. The trial then counts once the range holds it.
         """
         told, outside = _given(index, value), checks.flag(outside, "outside")
-        with self._session.write(_pairs(x=x, **_named(told), note=note)) as draft:
-            return draft.add(x, read_result(draft.settings, *told), note, outside=outside)
+        with self._session.write(_pairs(x=x, **_named(told), sd=sd, note=note)) as draft:
+            result = with_told_sd(draft.settings, read_result(draft.settings, *told), sd)
+            return self._public.one(draft.add(x, result, note, outside=outside))
 
     def correct(
         self,
         trial: TrialId,
         index: Told | EllipsisType = ...,
-        value: Number | EllipsisType = ...,
+        value: Number | str | EllipsisType = ...,
         *,
         x: Setting | None = None,
+        sd: Deviation | None = None,
         note: str | None = None,
     ) -> Trial[X]:
         """Replace a trial's whole result. The old one stays in `history`, and nowhere else."""
         told = _given(index, value)
-        with self._session.write(self._unsaved(trial, x, **_named(told), note=note)) as draft:
-            return draft.correct(trial, read_result(draft.settings, *told), x, note)
+        with self._session.write(
+            self._unsaved(trial, x, **_named(told), sd=sd, note=note)
+        ) as draft:
+            result = with_told_sd(draft.settings, read_result(draft.settings, *told), sd)
+            return self._public.one(draft.correct(trial, result, x, note))
 
     def note(self, trial: TrialId, text: str) -> Trial[X]:
         """Set a trial's note. The one before stays in `history`."""
         with self._session.write(self._unsaved(trial, None, note=text)) as draft:
-            return draft.note(trial, text)
+            return self._public.one(draft.note(trial, text))
 
     def discard(self, trial: TrialId) -> Trial[X]:
         """Withdraw a result or a failure from the search. It stays in `trials`."""
         with self._session.write() as draft:
-            return draft.discard(trial)
+            return self._public.one(draft.discard(trial))
 
     def enqueue(self, x: Setting) -> None:
         """Have this point asked next: after any pending or queued one, before the search's own."""
@@ -316,7 +333,7 @@ class ALTOptimizer(Generic[X]):
     def retry(self, trial: TrialId) -> Trial[X]:
         """Withdraw a failure and queue its point. An unknown trial's point is queued too."""
         with self._session.write() as draft:
-            return draft.retry(trial)
+            return self._public.one(draft.retry(trial))
 
     def reconfigure(
         self,
@@ -408,12 +425,14 @@ class ALTOptimizer(Generic[X]):
     @property
     def best(self) -> Trial[X] | None:
         """The best trial that is within the range and known to be feasible, if there is one."""
-        return self._session.read().best
+        best = self._session.read().best
+        return best and self._public.one(best)
 
     @property
     def recommendation(self) -> Recommendation[X] | None:
         """The setting to use, and what to expect there. None until a trial has been feasible."""
-        return advice.recommendation(self._session.read())
+        found: Recommendation[Any] | None = advice.recommendation(self._session.read())
+        return found and evolve(found, x=as_given(found.x))
 
     def predict(self, x: Setting) -> Mapping[str, Prediction]:
         """What each stage is expected to give at a point in the range, by the stage's name."""
@@ -422,23 +441,24 @@ class ALTOptimizer(Generic[X]):
     @property
     def trials(self) -> list[Trial[X]]:
         """Every trial, in the order asked or added."""
-        return self._session.read().trials.copy()
+        return self._public.each(self._session.read().trials)
 
     @property
     def pending(self) -> list[Trial[X]]:
         """The unanswered trials, oldest first."""
-        return self._session.read().pending
+        return self._public.each(self._session.read().pending)
 
     @property
     def queued(self) -> list[X]:
         """The points that `enqueue` and `retry` have lined up, and that are yet to be asked."""
-        return list(map(plain, self._session.read().queue))
+        return list(map(as_given, self._session.read().queue))
 
     def stale(self, older_than: timedelta | Number) -> list[Trial[X]]:
         """The unanswered trials handed out longer ago than this: seconds, or a timedelta."""
         if isinstance(older_than, timedelta):
             older_than = older_than.total_seconds()
-        return self._session.read().stale(checks.finite(older_than, "older_than"))
+        seconds = checks.finite(older_than, "older_than")
+        return self._public.each(self._session.read().stale(seconds))
 
     @property
     def lower_bound(self) -> float | None:
@@ -452,7 +472,7 @@ class ALTOptimizer(Generic[X]):
     def history(self) -> list[Event[X]]:
         """Every change ever made to the campaign, replaced results included."""
         with self._session.transaction(write=False) as transaction:
-            return transaction.events()
+            return list(map(public_event, transaction.events()))
 
     @property
     def settings(self) -> Settings:
@@ -480,7 +500,9 @@ class ALTOptimizer(Generic[X]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A stored campaign is opened again, and so shared. One in memory is copied whole."""
-        state = {key: value for key, value in vars(self).items() if key != "_session"}
+        state = {
+            key: value for key, value in vars(self).items() if key not in ("_session", "_public")
+        }
         if self._session.address is None:
             return _restore, (type(self), self._session.archive()), state
         return type(self).load, (self._session.address, self._session.campaign.name), state
@@ -502,7 +524,7 @@ class ALTOptimizer(Generic[X]):
             known = self._session.campaign.find(trial)
         except InvalidArgumentError:
             return _pairs(trial=trial, x=x, **result)
-        return _pairs(trial=known.id, x=known.x if x is None else x, **result)
+        return _pairs(trial=known.id, x=as_given(known.x) if x is None else x, **result)
 
 
 AnyOptimizer: TypeAlias = ALTOptimizer[Any]

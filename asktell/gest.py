@@ -13,11 +13,13 @@ import numpy as np
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs_extra
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
+from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.results import Result, measure_in_order, measurements
+from asktell._campaign.state.results import Result
+from asktell._campaign.state.told import measure_in_order, measurements
 from asktell._optimizer import ALTOptimizer, session_of
-from asktell._run.owners import HeartbeatMonitor, is_elsewhere, new_owner
+from asktell._owners import HeartbeatMonitor, is_elsewhere, new_owner
 
 with needs_extra("gest", "The gest-api generator"):
     from gest_api import vocs as fields
@@ -171,8 +173,9 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [{**self._named(trial.x), **constants, "_id": trial.id} for trial in trials]
 
-    def _named(self, x: Any) -> dict[str, Any]:
-        levels = x if isinstance(x, dict) else dict.fromkeys(self.vocs.variables, x)
+    def _named(self, x: Point) -> dict[str, Any]:
+        """With one range, the campaign's label for it may differ from the VOCS's name."""
+        levels = dict.fromkeys(self.vocs.variables, as_shown(x)) if isinstance(x, BarePoint) else x
         return {name: int(each) if name in self._whole else each for name, each in levels.items()}
 
     def _point(self, draft: Draft, levels: Mapping[str, Any]) -> Any:

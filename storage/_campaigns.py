@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.state.records import AnyEvent, Archive, Changes
+from asktell._campaign.state.records import Archive, Changes, EventRecord
 from asktell.storage import _rows as rows
 from asktell.storage._database import Database
 from asktell.storage._prepared import Prepared
@@ -101,8 +101,8 @@ class SQLTransaction:
     def _update_campaign(self, **values: Any) -> None:
         self._run(campaigns.update().where(campaigns.c.id == _CAMPAIGN), **values)
 
-    def _queue(self) -> tuple[Any, ...]:
-        return tuple(rows.point(row.x, row.point) for row in self._run(_select(queue)))
+    def _queue(self, settings: Settings) -> tuple[Any, ...]:
+        return tuple(rows.point(row.x, row.point, settings) for row in self._run(_select(queue)))
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -117,15 +117,15 @@ class SQLTransaction:
         """The whole campaign."""
         newest = _select(events).order_by(None).order_by(events.c.number.desc()).limit(1)
         with self._reading():
-            stored = [rows.trial(row) for row in self._run(_select(trials))]
-            if stored and stored[-1].id != len(stored):
-                raise ValueError("rows are missing from trials")
             own = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).one()
             parts = [self._run(_select(table)).all() for table in (variables, stages)]
             settings, last = rows.settings(own, *parts), rows.event(self._run(newest).one())
-            return Changes(last, stored, own.name, settings, self._queue())
+            stored = [rows.trial(row, settings) for row in self._run(_select(trials))]
+            if stored and stored[-1].id != len(stored):
+                raise ValueError("rows are missing from trials")
+            return Changes(last, stored, own.name, settings, self._queue(settings))
 
-    def changes_since(self, known: AnyEvent) -> Changes | None:
+    def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
         values = {"campaign": self._id, "first": known.number, "time": known.time}
         tail = _JOURNAL_TAIL.run(self._connection, values)
         if tail and tail[0][0] != FORMATS[-1]:
@@ -143,8 +143,9 @@ class SQLTransaction:
             new = [rows.event(row) for row in self._run(_EVENTS_AFTER, first=known.number)]
             if any(event.action in _SWEEPING for event in new):
                 return self.everything()
-            changed = [rows.trial(row) for row in self._run(_CHANGED_TRIALS, first=known.number)]
-            return Changes(new[-1], changed, queue=self._queue())
+            found = self._run(_CHANGED_TRIALS, first=known.number)
+            changed = [rows.trial(row, settings) for row in found]
+            return Changes(new[-1], changed, queue=self._queue(settings))
 
     def _save_settings(self, settings: Settings) -> None:
         self._update_campaign(**rows.campaign_row(settings))
@@ -157,7 +158,7 @@ class SQLTransaction:
             raise _taken(self._database, name)
         self._update_campaign(name=name)
 
-    def save(self, changes: Changes, new_events: Sequence[AnyEvent], /) -> None:
+    def save(self, changes: Changes, new_events: Sequence[EventRecord], /) -> None:
         if changes.name is not None:
             self._save_name(changes.name)
         if changes.settings is not None:
@@ -172,7 +173,7 @@ class SQLTransaction:
                 _UPDATE_TRIAL.run(self._connection, row | {"campaign": self._id, "trial": trial.id})
         self._insert(events, map(rows.event_row, new_events))
 
-    def events(self) -> list[AnyEvent]:
+    def events(self) -> list[EventRecord]:
         with self._reading():
             return [rows.event(row) for row in self._run(_select(events))]
 

@@ -10,9 +10,18 @@ from typing import Any
 
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_data
+from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Domain, Variable
-from asktell._campaign.state.records import AnyEvent, AnyTrial, Event, Origin, Trial, TrialState
+from asktell._campaign.state.records import (
+    Cause,
+    EventRecord,
+    Origin,
+    Status,
+    TrialRecord,
+    TrialState,
+)
+from asktell._campaign.text.readings import Reading, Replicate, reading_of
 
 Row = dict[str, Any]
 _PLAIN_SETTINGS = (
@@ -27,9 +36,9 @@ _from_json = json.JSONDecoder().raw_decode
 
 def _values_text(values: Mapping[str, Any]) -> str | None:
     def text(value: object) -> str:
-        return (
-            _NOT_FINITE.get(shown := repr(value), shown) if type(value) is float else _json(value)
-        )
+        if isinstance(value, float):
+            return _NOT_FINITE.get(shown := repr(float(value)), shown)
+        return _json(value)
 
     pairs = ", ".join(f"{_json(name)}: {text(value)}" for name, value in values.items())
     return f"{{{pairs}}}" if values else None
@@ -44,6 +53,24 @@ def _values(text: str | None) -> Named[Any]:
     return Named(values)
 
 
+def _measured_cells(measured: Mapping[str, float]) -> Row:
+    """`measured` has plain numbers, for queries. `readings` has what they leave out."""
+    readings = {
+        name: [{k: v for k, v in part._asdict().items() if v not in (None, "")} for part in parts]
+        for name, each in measured.items()
+        if isinstance(each, Reading) and (parts := each.replicates)
+    }
+    return {"measured": _values_text(measured), "readings": _json(readings) if readings else None}
+
+
+def _measured(text: str | None, readings: str | None) -> Named[float]:
+    if readings is None:
+        return _values(text)
+    told = json.loads(readings).items()
+    more = {name: reading_of(Replicate(**part) for part in parts) for name, parts in told}
+    return Named({**_values(text), **more})
+
+
 @lru_cache(maxsize=256)
 def _limits_text(constraints: tuple[Constraint, ...]) -> str:
     return _json([constraint_data(each) for each in constraints])
@@ -54,19 +81,34 @@ def _limits(text: str) -> tuple[Constraint, ...]:
     return tuple(Constraint(**each) for each in json.loads(text))
 
 
+@lru_cache(maxsize=256)
+def _status_text(status: Status) -> str:
+    held = list(map(constraint_data, status.held))
+    data = {"state": status.state, "reason": status.reason, "held": held, "note": status.note}
+    return _json({key: each for key, each in data.items() if each})
+
+
+@lru_cache(maxsize=256)
+def _status(text: str) -> Status:
+    data = json.loads(text)
+    held = tuple(Constraint(**each) for each in data.pop("held", ()))
+    return Status(TrialState(data.pop("state")), held=held, **data)
+
+
 def _point_cells(x: Any) -> tuple[float | None, str | None]:
     """A point of one number is in the column x, even if it also has a name."""
+    x = as_shown(x)
     if not isinstance(x, dict):
         return x, None
     (first, *others) = x.values()
     return None if others or isinstance(first, str) else float(first), _values_text(x)
 
 
-def point(x: float | None, text: str | None) -> Any:
-    return x if text is None else _values(text)
+def point(x: float | None, text: str | None, settings: Settings) -> Point:
+    return BarePoint({settings.x_label: x}) if text is None else Point(_from_json(text)[0])
 
 
-def trial_row(trial: AnyTrial) -> Row:
+def trial_row(trial: TrialRecord) -> Row:
     (x, named), (asked_x, asked_named) = _point_cells(trial.x), _point_cells(trial.asked_x)
     return {
         "id": trial.id,
@@ -82,7 +124,7 @@ def trial_row(trial: AnyTrial) -> Row:
         "finished_at": trial.finished_at,
         "point": named,
         "asked_point": asked_named,
-        "measured": _values_text(trial.measured),
+        **_measured_cells(trial.measured),
         "held": _limits_text(trial.held) if trial.held else None,
         "asked_under": None if trial.asked_under is None else _limits_text(trial.asked_under),
         "note": trial.note,
@@ -90,22 +132,25 @@ def trial_row(trial: AnyTrial) -> Row:
     }
 
 
-def trial(row: Sequence[Any]) -> AnyTrial:
+def trial(row: Sequence[Any], settings: Settings) -> TrialRecord:
     id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
-    named, asked_named, measured, held, asked_under, note, outside = row[11:]
-    return Trial(
+    named, asked_named, measured, held, asked_under, note, outside, readings = row[11:]
+    used = asked = point(x, named, settings)
+    if (repr(asked_x), asked_named) != (repr(x), named):
+        asked = point(asked_x, asked_named, settings)
+    return TrialRecord(
         id=id_,
-        x=point(x, named),
+        x=used,
         state=TrialState(state),
         index=index,
         value=value,
         reason=reason,
         origin=Origin(origin),
-        asked_x=point(asked_x, asked_named),
+        asked_x=None if asked_x is None and asked_named is None else asked,
         owner=owner,
         asked_at=asked_at,
         finished_at=finished_at,
-        measured=_values(measured),
+        measured=_measured(measured, readings),
         held=_limits(held) if held else (),
         asked_under=None if asked_under is None else _limits(asked_under),
         note=note,
@@ -113,25 +158,30 @@ def trial(row: Sequence[Any]) -> AnyTrial:
     )
 
 
-def event_row(event: AnyEvent) -> Row:
+def event_row(event: EventRecord) -> Row:
     x, named = _point_cells(event.x)
     keys = ("number", "time", "action", "trial", "index", "value", "note")
     plain = {key: getattr(event, key) for key in keys}
-    return plain | {"x": x, "point": named, "measured": _values_text(event.measured)}
+    plain |= {"status": event.status and _status_text(event.status)}
+    plain |= {"cause": event.cause and event.cause.name.lower()}
+    return plain | {"x": x, "point": named} | _measured_cells(event.measured)
 
 
-def event(row: Sequence[Any]) -> AnyEvent:
-    number, time, action, trial_id, x, index, value, note, named, measured = row
-    return Event(
+def event(row: Sequence[Any]) -> EventRecord:
+    number, time, action, trial_id, x, index, value, note, named, measured = row[:10]
+    readings, status, cause = row[10:]
+    return EventRecord(
         number=number,
         time=time,
         action=action,
         trial=trial_id,
-        x=point(x, named),
+        x=x if named is None else _values(named),
         index=index,
         value=value,
         note=note,
-        measured=_values(measured),
+        measured=_measured(measured, readings),
+        status=status and _status(status),
+        cause=cause and Cause[cause.upper()],
     )
 
 

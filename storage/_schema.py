@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import threading
+from datetime import datetime
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, StorageError
 from asktell.storage._database import Database
-from asktell.storage._tables import FORMATS, VERSION_TABLE, version
+from asktell.storage._tables import FORMATS, VERSION_TABLE, heartbeats, trials, version
 
 # Alembic keeps the migration under way in module globals.
 _alembic_lock = threading.Lock()
@@ -53,6 +54,27 @@ def migrate(connection: sa.Connection, revision: str) -> None:
         command.upgrade(config, revision)
 
 
+def _refuse_under_a_runner(database: Database, connection: sa.Connection, found: str) -> None:
+    """A runner of an older release could not store its results in the new format."""
+    from asktell._owners import LEASE_SECONDS, is_running
+
+    beats = sa.select(heartbeats.c.owner, heartbeats.c.seen_at)
+    pending = sa.select(trials.c.owner).where(trials.c.state == "pending", trials.c.owner != "")
+    owners: dict[str, datetime | None] = dict.fromkeys(connection.scalars(pending))
+    if heartbeats.name in database.tables(connection):
+        owners |= dict(connection.execute(beats).tuples().all())
+    for owner, beat in owners.items():
+        if owner.count(" ") >= 3 and is_running(owner, beat):
+            machine, pid, _, _ = owner.rsplit(" ", 3)
+            raise StorageError(
+                f"{database.label} has format {found} and must be migrated, but a runner of an "
+                f"older asktell is using it: process {pid} on {machine.partition(':')[0]}. It was "
+                "left untouched. Let that run finish, or stop it with Ctrl-C or SIGTERM, and try "
+                "again; until then, use the older asktell. A runner that was killed on another "
+                f"host counts as alive for {LEASE_SECONDS / 60:g} minutes."
+            )
+
+
 def make_current(database: Database, *, create: bool) -> str | None:
     """Bring a database to the current format. Says where the backup is, if one was needed."""
     database.prepare(create=create)
@@ -69,6 +91,8 @@ def make_current(database: Database, *, create: bool) -> str | None:
         found = _stored_format(database, connection)
         if found == FORMATS[-1]:
             return None
+        if found is not None:
+            _refuse_under_a_runner(database, connection, found)
         backup = None if found is None else database.back_up(connection, found)
         migrate(connection, FORMATS[-1])
     return backup

@@ -124,6 +124,7 @@ trials = sa.Table(
     sa.Column("asked_under", sa.Text),
     sa.Column("note", sa.Text, nullable=False),
     sa.Column("outside", sa.Boolean, nullable=False),
+    sa.Column("readings", sa.Text),
 )
 
 events = sa.Table(
@@ -140,6 +141,9 @@ events = sa.Table(
     sa.Column("note", sa.Text, nullable=False),
     sa.Column("point", sa.Text),
     sa.Column("measured", sa.Text),
+    sa.Column("readings", sa.Text),
+    sa.Column("status", sa.Text),
+    sa.Column("cause", sa.Text),
 )
 
 queue = sa.Table(

@@ -10,10 +10,11 @@ CLIENTS = {"_run", "_sheets", "_views", "_web", "_cli", "gest"}
 MAY_IMPORT = {
     "_search": set(),
     "_campaign": {"_search"},
-    "storage": {"_campaign", "migrations"},
+    "_owners": {"_campaign"},
+    "storage": {"_campaign", "_owners", "migrations"},
     "migrations": {"storage"},
     "_optimizer": {"_campaign", "storage"},
-    **dict.fromkeys(CLIENTS, {"_optimizer", "_campaign"} | CLIENTS - {"_cli"}),
+    **dict.fromkeys(CLIENTS, {"_optimizer", "_campaign", "_owners"} | CLIENTS - {"_cli"}),
     "_cli": {"_optimizer", "_campaign", "storage"} | CLIENTS,
 }
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.points import as_shown
 from asktell._campaign.state.words import trial_words
 from asktell._campaign.text.formatting import brief, exact, plural
 from asktell._cli import demo_problem
@@ -56,7 +57,11 @@ def list_campaigns(storage: str, as_json: bool) -> None:
     for name, campaign in campaigns.items():
         best = ["", ""]
         if trial := campaign.best:
-            x = exact(trial.x) if campaign.space.is_bare else campaign.space.words(trial.x)
+            x = (
+                exact(as_shown(trial.x))
+                if campaign.space.is_bare
+                else campaign.space.words(trial.x)
+            )
             best = [x, exact(trial.value)]
         rows.append([name, str(len(campaign.trials)), state_name(campaign), *best])
     print_table(rows)
@@ -123,7 +128,8 @@ def demo(storage: str, name: str) -> None:
     ) as optimizer:
         while not optimizer.done:
             trial = optimizer.tell(*demo_problem.simulate(optimizer.ask()))
-            say(_briefly(trial_words(optimizer.settings, trial)))
+            campaign = session_of(optimizer).campaign
+            say(_briefly(trial_words(campaign.settings, campaign.find(trial))))
         print_status(optimizer, _briefly)
         where = session_of(optimizer).where
     say(f"The exact minimizer is {brief(demo_problem.MINIMIZER)}. The campaign is in {where}.")

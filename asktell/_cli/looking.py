@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Sequence
 
 import click
-from attrs import asdict
 
 from asktell._campaign.bridge.advice import recommendation
 from asktell._campaign.state.words import trial_words, values_words
@@ -75,7 +74,7 @@ def status(optimizer: AnyOptimizer, as_json: bool) -> None:
 @as_json
 def best(optimizer: AnyOptimizer, as_json: bool) -> None:
     """Print the best feasible trial. With none, the exit status is 1."""
-    trial = optimizer.best
+    trial = session_of(optimizer).read().best
     if as_json:
         print_json(trial and views.trial_data(trial))
     elif trial:
@@ -116,11 +115,13 @@ def trials(optimizer: AnyOptimizer, pending: bool, as_json: bool) -> None:
 @as_json
 def history(optimizer: AnyOptimizer, as_json: bool) -> None:
     """List every change, replaced results included."""
+    with session_of(optimizer).transaction(write=False) as transaction:
+        journal = transaction.events()
     if as_json:
-        print_json([asdict(event) for event in optimizer.history])
+        print_json(list(map(views.event_data, journal)))
         return
     rows = [["time (UTC)", "action", "trial", "x", "index", "value", "note"]]
-    for event in optimizer.history:
+    for event in journal:
         x = values_words(event.x) if isinstance(event.x, dict) else event.x
         numbers = map(exact, (event.trial, x, event.index, event.value))
         measured = values_words(event.measured) * views.has_more_than_a_value([event])

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable
-from typing import Any
 
 import click
 
 from asktell._campaign.errors import InvalidArgumentError, StorageError
-from asktell._campaign.problem.settings import spoken_names
+from asktell._campaign.named import spelling
+from asktell._campaign.problem.settings import spoken_names, stage_index
 from asktell._campaign.state import undo
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.quantities import stage_quantity
-from asktell._campaign.state.records import AnyTrial, TrialState
-from asktell._campaign.state.results import Result, by_stage_name, judge, measurements, read_result
+from asktell._campaign.state.records import TrialRecord, TrialState
+from asktell._campaign.state.results import Result, by_stage_name, judge
+from asktell._campaign.state.told import amended, read_result
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, with_unit
 from asktell._cli.base import command, say
@@ -25,7 +25,8 @@ from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import stage_labels
 
-_HELP = """Type each value as you measure it: 4.2 or 4,2 bar or 73 %. It is saved at once. Or type:
+_HELP = """Type each value as you measure it: 4.2 or 4,2 bar or 73 %. It is saved at once.
+With its error: 61.5 +/- 0.8. Replicates: 44; 46; 45. Beyond the instrument: <5. Or type:
   fail [REASON]     there is no value at this setting
   x SETTING         the setting really used, where it differed; with variables, NAME=VALUE
   note [#ID] TEXT   a note on this trial, or on another; or after a value, # TEXT
@@ -54,12 +55,12 @@ class _Sitting:
         }
 
     @property
-    def _current(self) -> AnyTrial:
+    def _current(self) -> TrialRecord:
         if self._trial is None:
             raise InvalidArgumentError("No trial is under way.")
         return self._session.campaign.find(self._trial)
 
-    def _save(self, words: str, change: Callable[[Draft], AnyTrial]) -> AnyTrial:
+    def _save(self, words: str, change: Callable[[Draft], TrialRecord]) -> TrialRecord:
         while True:
             try:
                 with self._session.write(words) as draft:
@@ -79,14 +80,11 @@ class _Sitting:
                 self._own.update(event.number for event in draft.new_events)
                 return trial
 
-    def _so_far(self) -> dict[str, float]:
-        return dict(by_stage_name(self._session.campaign.settings, self._current.measured))
-
     def _stage(self) -> int:
         """The one to ask for. The limits may have changed so that the values so far end a trial."""
         return judge(self._session.campaign.settings, self._current).stage
 
-    def _saved(self, trial: AnyTrial) -> None:
+    def _saved(self, trial: TrialRecord) -> None:
         campaign = self._session.campaign
         mark = "  (best so far)" * (trial == campaign.best)
         say(f"  Saved {trial_words(campaign.settings, trial)}{mark}")
@@ -99,12 +97,12 @@ class _Sitting:
             value = quantity.finite(text.strip())
         except InvalidArgumentError as error:
             raise InvalidArgumentError(f"{error} For the commands, type help.") from None
-        if (doubt := quantity.why_wild(value)) and not self._prompts.confirm(f"{doubt}. Save it?"):
+        if (why := quantity.why_wild(value)) and not self._prompts.confirm(f"{why}. Save it?"):
             return
-        values = self._so_far() | {campaign.settings.stage_names[stage - 1]: value}
+        values = {campaign.settings.stage_names[stage - 1]: value}
 
-        def record(draft: Draft) -> AnyTrial:
-            result, told = measurements(draft.settings, values), draft.find(trial)
+        def record(draft: Draft) -> TrialRecord:
+            result = amended(draft.settings, told := draft.find(trial), values)
             if note.strip():
                 told = draft.note(trial, f"{told.note}\n{note.strip()}".strip())
             if judge(draft.settings, result).state is TrialState.UNKNOWN:
@@ -126,11 +124,13 @@ class _Sitting:
     def _used(self, text: str) -> None:
         campaign, trial = self._session.campaign, self._current
         x = read_point(campaign, point_words(campaign, text.lstrip("= ")))
-        so_far = measurements(campaign.settings, self._so_far())
-        moved = self._save(f"trial {trial.id}: x = {x}", lambda d: d.measure(trial, so_far, x))
+        so_far = amended(campaign.settings, trial, {})
+        moved = self._save(
+            f"trial {trial.id}: {values_words(x)}", lambda d: d.measure(trial, so_far, x)
+        )
         say(f"  Trial {trial.id} is at {campaign.space.words(moved.x)}")
 
-    def _last(self) -> AnyTrial:
+    def _last(self) -> TrialRecord:
         """The trial under way if it has been begun, and otherwise the one finished last."""
         trials = self._session.campaign.trials
         done = [t for t in trials if t.finished_at and t.state is not TrialState.DISCARDED]
@@ -143,7 +143,7 @@ class _Sitting:
             raise InvalidArgumentError("Type note and then its words.")
         number = int(match[1]) if match[1] else self._trial or self._last().id
 
-        def record(draft: Draft) -> AnyTrial:
+        def record(draft: Draft) -> TrialRecord:
             return draft.note(number, f"{draft.find(number).note}\n{match[2]}".strip())
 
         say(f"  Noted on trial {self._save(f'trial {number}: {text}', record).id}")
@@ -161,45 +161,39 @@ class _Sitting:
             raise InvalidArgumentError("Type the trial's id and its result: correct 3 NAME=VALUE.")
         old, told = campaign.find(int(number.lstrip("#"))), read_told(campaign, words)
 
-        def record(draft: Draft) -> AnyTrial:
+        def record(draft: Draft) -> TrialRecord:
             settings = draft.settings
             if not isinstance(told[0], dict):
                 return draft.correct(old, read_result(settings, *told))
-            # Values that are not named stay as they were.
-            kept = by_stage_name(settings, old.measured).items()
-            new = measurements(settings, told[0]).measured
-            values: dict[str, Any] = {n: v for n, v in kept if not math.isnan(v)} | dict(new)
-            if new.keys() - {*settings.stage_names, *old.measured}:
+            if not all(stage_index(settings, n) or spelling(n, old.measured) for n in told[0]):
                 raise InvalidArgumentError(f"Name one of: {', '.join(spoken_names(settings))}.")
-            held = tuple(each for each in old.held if each.name not in new)
-            return draft.correct(old, measurements(settings, values, held))
+            return draft.correct(old, amended(settings, draft.find(old), told[0]))
 
         self._saved(self._save(f"trial {old.id}: {text}", record))
 
     def _undo(self, _: str) -> None:
         with self._session.transaction(write=False) as transaction:
             campaign, journal = self._session.campaign, transaction.events()
-        if not (done := undo.actions(campaign, journal)):
+        if (action := undo.last_action(campaign, journal)) is None:
             raise InvalidArgumentError("There is nothing to undo.")
-        last, words = done[-1], undo.action_words(campaign, done[-1])
+        last, words = action.event, undo.action_words(campaign, action.event)
         when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
         question = f"That reaches back to an earlier sitting, on {when}. Take back {words}?"
         if last.number not in self._own and not self._prompts.confirm(question):
             return
         with self._session.write_with_transaction() as (draft, transaction):
-            journal = transaction.events()
-            if undo.actions(draft, journal)[-1:] != [last]:
+            if undo.last_action(draft, transaction.events()) != action:
                 raise InvalidArgumentError("Someone else has just made a change. Look again.")
             # The point that was chosen because of that result is withdrawn.
             chosen = [each for each in draft.pending if each.id == self._trial]
             for trial in chosen * (last.action in undo.ANSWERS):
                 if trial.asked_at >= last.time and not (trial.measured or trial.note):
                     draft.release(trial)
-            back = undo.undo(draft, journal)
+            back = undo.undo(draft, action)
         say(f"  Took back {words}")
         self._trial = back.id if back.state is TrialState.PENDING else self._trial
 
-    def _choose(self) -> AnyTrial | None:
+    def _choose(self) -> TrialRecord | None:
         """One that is begun, or a repeat, or the oldest that no runner has, or else a new one."""
         with self._session.write(asks=lambda now: not now.by_hand) as draft:
             waiting = draft.by_hand
@@ -211,11 +205,11 @@ class _Sitting:
                     draft.tell(so_far, trial)
         return draft.find(trials[0]) if trials else None
 
-    def _introduce(self, trial: AnyTrial) -> None:
+    def _introduce(self, trial: TrialRecord) -> None:
         space = self._session.campaign.space
         settings = (
             f"{name} to {with_unit(exact(value), space.domains[name].unit)}"
-            for name, value in space.levels(trial.x).items()
+            for name, value in trial.x.items()
         )
         so_far = f" (so far {values_words(trial.measured)})" * bool(trial.measured)
         say(f"\nTrial {trial.id}: set {', '.join(settings)}{so_far}")

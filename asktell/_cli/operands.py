@@ -8,15 +8,18 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
+from attrs import evolve
 
-from asktell._campaign.named import spelling
+from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.settings import check_index
 from asktell._campaign.problem.variables import Domain
 from asktell._campaign.state import quantities
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.quantities import Quantity, measured_quantity, stage_quantity
-from asktell._campaign.state.results import parse_index
-from asktell._campaign.text.formatting import parse_measurement
+from asktell._campaign.state.quantities import measured_quantity, stage_quantity
+from asktell._campaign.state.told import parse_index
+from asktell._campaign.text.formatting import parse_verdict
+from asktell._campaign.text.numbers import PLUS_MINUS
+from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_unit
 
 
@@ -25,10 +28,13 @@ def _is_unit(word: str) -> bool:
 
 
 def with_units(words: Sequence[str], own: Collection[str] = ()) -> list[str]:
-    """With each unit that the shell has split from its number put back. `own` are units too."""
+    """Put back together each value that the shell has split at a space. `own` are units too."""
     joined: list[str] = []
     for word in words:
-        if joined and joined[-1][-1:].isdigit() and (word in own or _is_unit(word)):
+        last = joined[-1] if joined else ""
+        is_unit_ = last[-1:].isdigit() and (word in own or _is_unit(word))
+        goes_on = re.search(rf"({PLUS_MINUS}|(^|=)[<>]=?)$", last) or re.match(PLUS_MINUS, word)
+        if last and (is_unit_ or goes_on or (last[-1] == ";" and "=" not in word)):
             word = f"{joined.pop()} {word}"
         joined.append(word)
     return joined
@@ -43,10 +49,11 @@ def _number(what: str) -> Iterator[None]:
 
 
 def _measurement(quantity: Quantity, text: str) -> float:
+    """Whether a yes or a number is the right kind of value is for the campaign to say."""
     with suppress(ValueError):
-        return parse_measurement(text)
+        return parse_verdict(text)
     with _number(quantity.name):
-        return quantity.read(text)
+        return evolve(quantity, is_check=False).read(text)
 
 
 def read_level(name: str, domain: Domain | None, text: str) -> float | str:
@@ -59,6 +66,8 @@ def pairs(words: Sequence[str], *, last: bool = False) -> dict[str, str]:
     found = {}
     for word in words:
         name, equals, value = word.rpartition("=") if last else word.partition("=")
+        if last and name.endswith(("=<", "=>")):
+            name, value = name[:-2], f"{name[-1]}={value}"
         if not (equals and name.strip()):
             raise click.UsageError(f"expected NAME=VALUE, with no spaces around =, not {word!r}.")
         if name in found:
@@ -78,7 +87,7 @@ def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
     settings = campaign.settings
     is_index = len(words) == 2 and words[1].casefold() in ("n", "nan")
     words = words if is_index else with_units(words, set(_units(campaign)) - {""})
-    if words and "=" in words[-1]:
+    if words and "=" in words[-1].lstrip("<>="):
         given = pairs(words, last=True).items()
         return [{n: _measurement(measured_quantity(campaign, n), text) for n, text in given}]
     if len(words) == 2:
@@ -102,25 +111,20 @@ def point_words(campaign: Campaign, text: str) -> list[str]:
     return [first, *named] if first or not named else named
 
 
-def read_point(campaign: Campaign, words: Sequence[str]) -> Any:
-    """A point, from NAME=VALUE words, or from a bare value if there is one variable."""
-    domains, is_bare = campaign.space.domains, campaign.space.is_bare
-    words = with_units(words)
+def read_point(campaign: Campaign, words: Sequence[str]) -> dict[str, Any]:
+    """Values by name, from NAME=VALUE words, or from a bare value if there is one variable."""
+    domains, is_bare, words = campaign.space.domains, campaign.space.is_bare, with_units(words)
+    first = next(iter(domains))
     if len(domains) == 1 and (is_bare or len(words) == 1) and "=" not in words[-1]:
-        ((name, domain),) = domains.items()
         if len(set(words)) > 1:
             raise click.UsageError(f"give one setting, not {len(words)}.")
-        value = read_level("X", domain, words[-1])
-        return value if is_bare else {name: value}
+        return {first: read_level("X", domains[first], words[-1])}
     given = pairs(words)
-    if not is_bare:
-        return {
-            n: read_level(n, domains.get(spelling(n, domains) or ""), t) for n, t in given.items()
-        }
-    ((name, domain),) = domains.items()
-    if len(given) > 1 or not (known := spelling(name, given) or spelling("x", given)):
-        raise click.UsageError(f"the setting is a number, or {name}=NUMBER.")
-    return read_level(name, domain, given[known])
+    if is_bare:
+        if len(given) > 1 or not (known := spelling(first, given) or spelling("x", given)):
+            raise click.UsageError(f"the setting is a number, or {first}=NUMBER.")
+        given = {first: given[known]}
+    return {name: read_level(name, look_up(name, domains), text) for name, text in given.items()}
 
 
 def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[str]]:

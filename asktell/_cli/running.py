@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import shlex
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import click
 
+from asktell._campaign.state.records import TrialRecord
+from asktell._campaign.state.words import trial_words
 from asktell._cli.base import DURATION, EXIT_WAITING, command, say
 from asktell._cli.looking import print_status
 from asktell._cli.operands import pairs
+from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run import run
 from asktell._run.cluster import dask_client
@@ -54,10 +57,23 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
         raise click.BadParameter(str(error)) from None
 
 
+def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
+    from asktell._run.checking import check
+
+    def should_save(trial: TrialRecord) -> bool:
+        say(trial_words(optimizer.settings, trial))
+        with suppress(EOFError):
+            return Prompts().ask("Save it? (yes or no)").casefold() in ("y", "yes")
+        return False
+
+    check(optimizer, how, should_save)
+
+
 @command(
     "run",
     cls=_WithSimulator,
     example="run campaign.db --workers 4 -- ./simulate {x}\n"
+    "run campaign.db --check -- ./simulate {x}\n"
     "run campaign.db --workers 4 --template case --stop-after 8h -- ngspice -b filter.cir\n"
     'run campaign.db --stage "./mesh {x}" --stage "./solve {x} {id}"',
 )
@@ -94,7 +110,10 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
 )
 @click.option("--logs", metavar="FOLDER", help="Where output goes. [DB.logs/NAME]")
 @click.option("--dask", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, **how: Any) -> None:
+@click.option("--check", is_flag=True, help="Run one trial, show what is read, and ask to save it.")
+def run_command(
+    optimizer: AnyOptimizer, workers: int | None, dask: str | None, check: bool, **how: Any
+) -> None:
     """Keep simulations going until the campaign is done.
 
     {x}, {id}, each variable's {name} and formats such as {x:.3f} are filled in, and no shell is
@@ -109,6 +128,9 @@ def run_command(optimizer: AnyOptimizer, workers: int | None, dask: str | None, 
             client = stack.enter_context(dask_client(dask))
             how["executor"] = client.get_executor(pure=False)
             available = sum(client.nthreads().values()) or 1
+        if check:
+            _check(optimizer, how)
+            return
         run(optimizer, workers=available if workers is None else workers, progress=True, **how)
     print_status(optimizer)
     campaign = session_of(optimizer).campaign

@@ -5,13 +5,16 @@ from __future__ import annotations
 import shlex
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
 from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.errors import warn
+from asktell._campaign.problem.points import BarePoint, as_shown
+from asktell._campaign.state.public import Trial
 from asktell._campaign.state.quantities import measured_quantity
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.session import one_unless_pending
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, plural
@@ -38,10 +41,12 @@ _used = click.option(
 _note = click.option("--note", metavar="TEXT", help="Your words on this trial.")
 
 
-def _confirm(optimizer: AnyOptimizer, trial: AnyTrial) -> None:
-    settings = session_of(optimizer).campaign.settings
+def _confirm(optimizer: AnyOptimizer, told: Trial[Any]) -> TrialRecord:
+    campaign = session_of(optimizer).campaign
+    settings, trial = campaign.settings, campaign.find(told)
     values = f" ({values_words(trial.measured)})" * (len(trial.measured) > 1)
     say(f"Recorded {trial_words(settings, trial)}{values}")
+    return trial
 
 
 def _one_id(operand: int | None, option: int | None) -> int | None:
@@ -50,9 +55,9 @@ def _one_id(operand: int | None, option: int | None) -> int | None:
     return option if operand is None else operand
 
 
-def _asked(trial: AnyTrial, with_id: bool) -> str:
-    if not isinstance(trial.x, dict):
-        return f"{trial.id} " * with_id + exact(trial.x)
+def _asked(trial: TrialRecord, with_id: bool) -> str:
+    if isinstance(trial.x, BarePoint):
+        return f"{trial.id} " * with_id + exact(as_shown(trial.x))
     pairs = [f"{name}={exact(value)}" for name, value in trial.x.items()]
     return shlex.join([str(trial.id), *pairs]) if with_id else "\n".join(pairs)
 
@@ -113,14 +118,15 @@ def tell(
                     A check is yes or no.
     VALUE           The objective, where there are no constraints.
 
-    A value may have a decimal comma, and its unit: 4,2 or 4.2 bar or 73 %.
+    A value may have a decimal comma, and its unit: 4,2 or 4.2 bar or 73 %. It may have a
+    standard deviation (61.5+/-0.8), be replicates ("44; 46; 45") or be a bound ("<5").
     """
     campaign = session_of(optimizer).campaign
     told, used = read_told(campaign, result), read_point(campaign, x) if x else None
-    _confirm(optimizer, trial := optimizer.tell(*told, trial=trial_option, x=used, note=note))
+    trial = _confirm(optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note))
     for name, value in trial.measured.items():
-        if doubt := measured_quantity(campaign, name).why_wild(value):
-            warn(f"{doubt}. If that is a slip, use: asktell correct DB {trial.id} ...")
+        if why := measured_quantity(campaign, name).why_wild(value):
+            warn(f"{why}. If that is a slip, use: asktell correct DB {trial.id} ...")
 
 
 @command("fail", "[TRIAL]", example='fail campaign.db 7 --reason "the mesh diverged"')
@@ -201,8 +207,9 @@ def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) 
     """Withdraw a failure, and ask its point again."""
     if (chosen := _one_id(trial, trial_option)) is None:
         raise click.UsageError("say which trial to retry.")
-    x = optimizer.retry(chosen).x
-    say(f"Trial {chosen} will be tried again: {session_of(optimizer).campaign.space.words(x)}.")
+    optimizer.retry(chosen)
+    campaign = session_of(optimizer).campaign
+    say(f"Trial {chosen} will be tried again: {campaign.space.words(campaign.find(chosen).x)}.")
 
 
 @command("discard", "[TRIAL]", example="discard campaign.db 7")

@@ -9,7 +9,8 @@ from datetime import timedelta
 from typing import Any, TypeAlias
 
 from asktell._campaign import checks
-from asktell._campaign.state.records import Trial, X
+from asktell._campaign.state.public import Trial
+from asktell._campaign.state.records import X
 from asktell._optimizer import ALTOptimizer, session_of
 
 Command: TypeAlias = Sequence["str | os.PathLike[str]"]
@@ -65,8 +66,8 @@ def run(
         wait: For how many seconds to wait for a simulator that has stopped working.
     """
     # Imported here so that `import asktell` pays for neither Rich nor psutil.
+    from asktell._owners import new_owner
     from asktell._run.driver import Driver, RunOptions
-    from asktell._run.owners import new_owner
     from asktell._run.planning import plan
     from asktell._run.progress import Progress
     from asktell._run.threads import DaemonThreads

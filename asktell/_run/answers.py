@@ -4,141 +4,250 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up
-from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
-from asktell._campaign.problem.settings import Settings, stage_name
-from asktell._campaign.state.results import (
-    Result,
+from asktell._campaign.problem.limits import Constraint, verdict
+from asktell._campaign.problem.settings import Settings, stage_index, stage_name, stage_unit
+from asktell._campaign.state.quantities import declared_quantity
+from asktell._campaign.state.results import NO_RESULT, Result, with_earlier
+from asktell._campaign.state.told import (
     measurements,
     parse_index,
     read_result,
     read_under,
-    with_earlier,
+    sd_as_extra,
 )
-from asktell._campaign.text.formatting import (
-    folded,
-    parse_measurement,
-    parse_number,
-    printable,
-)
-from asktell._campaign.text.numbers import parse_quantity
-from asktell._campaign.text.units import is_unit, same_unit
-from asktell._run.output import Output, Said
+from asktell._campaign.text.formatting import folded, printable
+from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.units import same_unit
+from asktell._run.output import Output
+from asktell._run.pairs import Clarity, Said
+from asktell._run.printed import BARE, Printed, read_printed
 
 _SHOWN = 10
+_LAST_LINE = re.compile(rf"(?:(.*?[^:=\s]) )??({BARE}|[A-Za-z]+)")
 
 
-def wanted_names(settings: Settings) -> list[str]:
-    """All that the stages may be called."""
-    return [*settings.stage_names, settings.objective_label]
+class Source(NamedTuple):
+    """A value that was read, the unit that it was printed with, and its line."""
+
+    name: str
+    value: float
+    unit: str
+    line: str
 
 
-def _value(said: Said, unit: str) -> float:
-    """Words after a number are a remark, unless they are a unit. Raises ValueError."""
-    first, _, rest = " ".join(said.text.split()).partition(" ")
-    after = rest.partition(" ")[0].strip("()[],;.")
-    try:
-        value, written = parse_measurement(first.rstrip(",;")), after * is_unit(after)
-    except ValueError:
-        value, written = parse_quantity(first.rstrip(",;"))
-        # SPICE's 1.2k or 3m could be a factor as well as a unit, and a program's 1,5 a list.
-        if not (written and (unit or written == "%")) or "," in first.rstrip(","):
-            raise
-    if re.match(r"[x*\u00d7] ?10|\d{3}\b", rest):
-        raise ValueError(said.text)
-    for each in filter(None, (written, said.unit * is_unit(said.unit))):
-        if unit and not (same_unit(each, unit) or same_unit(rest, unit)):
-            raise InvalidArgumentError(f"{said.name} is in {each}, but the campaign has {unit}")
-    return value
+def wanted_names(settings: Settings) -> dict[str, str]:
+    """Return all that the stages may be called, each with its unit."""
+    names = [*settings.stage_names, settings.objective_label]
+    return {name: stage_unit(settings, stage_index(settings, name)) for name in names}
 
 
-def _unit(settings: Settings, name: str) -> str | None:
-    """A stage's unit, or None for any other name."""
-    units = dict.fromkeys((OBJECTIVE, settings.objective_label), settings.objective_unit)
-    return look_up(name, units | {each.name: each.unit for each in settings.constraints})
+def _quoted(line: str) -> str:
+    return repr(" ".join(line.split())[-200:])
 
 
-def named_values(settings: Settings, output: Output) -> tuple[dict[str, float], dict[str, str]]:
-    """The values by name, and for each stage's that cannot be read, why."""
-    values, problems = {}, {}
-    for said in output.said.values():
-        unit = _unit(settings, said.name)
-        try:
-            values[said.name] = _value(said, unit or "")
-        except ValueError as error:
-            if unit is not None and said.text:
-                why = f"{said.name} is {said.text[:60]!r}, which is no number"
-                problems[said.name] = str(error) if isinstance(error, InvalidArgumentError) else why
-    return values, problems
-
-
-def extras(settings: Settings, values: dict[str, float]) -> dict[str, float]:
-    return {n: v for n, v in values.items() if _unit(settings, n) is None and not math.isnan(v)}
-
-
-def _with_named(settings: Settings, result: Result, values: dict[str, float]) -> Result:
-    """An index decides. A value printed on the way is kept where it agrees with that."""
-    measured = {**extras(settings, values), **with_earlier(result, values).measured}
-    return Result(Named(measured), result.held, result.failure)
-
-
-def whole_result(settings: Settings, first: tuple[Constraint, ...], output: Output) -> Result:
-    """From one command for all the stages. Raises ValueError, saying what is amiss.
+class Answers:
+    """Reads the outputs of one attempt. Its methods raise ValueError, saying what is amiss.
 
     An index comes from the limits written into the simulator, which were `first`.
     """
-    (values, problems), line = named_values(settings, output), output.last_line
-    why = f"the last line is {line[-200:]!r}" if line else "there is none"
-    index, _, last = " ".join(line.split()).rpartition(" ")
-    if index and not index.endswith((":", "=")) and not output.has_patterns:
+
+    def __init__(self, settings: Settings, first: tuple[Constraint, ...]) -> None:
+        self._settings, self._first = settings, first
+        self.sources: dict[str, Source] = {}
+        self.warnings: list[str] = []
+
+    def _printed(self, said: Said) -> Printed:
+        return read_printed(said.text, said.unit, declared_quantity(self._settings, said.name))
+
+    def _is_value(self, said: Said, value: float) -> bool:
         with suppress(ValueError):
-            told = [parse_index(index), parse_measurement(last)]
+            return self._printed(said).value == value
+        return False
+
+    def _take(self, said: Said) -> float:
+        """Return a value that is beyond doubt, and note where it came from."""
+        advice = "Print it plainly, last, or pick it with --pattern"
+        if said.clarity is Clarity.UNCLEAR:
+            raise ValueError(f"{_quoted(said.line)} may or may not give {said.name}. {advice}")
+        value, unit, warning = self._printed(said)
+        if said.rival and not self._is_value(said.rival, value):
+            both = f"{_quoted(said.line)} or in {_quoted(said.rival.line)}"
+            raise ValueError(f"{said.name} may be the value in {both}. {advice}")
+        index = stage_index(self._settings, said.name)
+        name = stage_name(self._settings, index) if index else said.name
+        self.warnings += [warning] * bool(warning and index)
+        self.sources[folded(name)] = Source(name, value, unit, said.line)
+        return value
+
+    def _named(self, output: Output) -> tuple[dict[str, float], dict[int, str]]:
+        """Return the values by name, and for each stage whose value cannot be read, why."""
+        values, problems = {}, {}
+        for said in output.said.values():
             try:
-                result = read_under(settings, first, told, prefer_old=True)
-                return _with_named(settings, result, values)
-            except InvalidArgumentError as error:
-                is_meant = not isinstance(told[0], str) or _unit(settings, index) is not None
-                why += f", but {str(error).rstrip('.')}" * is_meant
-    label = next((n for n in values if folded(n) == folded(settings.objective_label)), OBJECTIVE)
-    if not index and not output.has_patterns:
+                values[said.name] = self._take(said)
+            except ValueError as error:
+                if (index := stage_index(self._settings, said.name)) and said.text:
+                    problems[index] = str(error).rstrip(".")
+                elif isinstance(error, InvalidArgumentError):
+                    self.warnings.append(f"{str(error).rstrip('.')}. It is left out.")
+        values = {n: v for n, v in values.items() if stage_index(self._settings, n) not in problems}
+        return values, problems
+
+    def _extras(self, values: dict[str, float]) -> dict[str, float]:
+        others = (name for name in values if not stage_index(self._settings, name))
+        return {name: values[name] for name in others if not math.isnan(values[name])}
+
+    def _bare(self, output: Output, index: int, text: str) -> float | None:
+        """Return a last line's value as a stage's, unless anything else is said of that."""
+        name = stage_name(self._settings, index)
+        others = [
+            said
+            for said in output.said.values()
+            if stage_index(self._settings, said.name) == index
+            if said.rival or not said.is_heading
+        ]
         with suppress(ValueError):
-            bare = parse_number(last)
-            if (named := look_up(label, values)) is None:
-                values[label] = bare
-            elif named != bare and bare == bare:
-                problems[label] = f"{label} is {named!r}, but the last line is {last}"
-                values = {n: v for n, v in values.items() if folded(n) != folded(label)}
-    try:
-        return read_result(settings, values)
-    except InvalidArgumentError as error:
-        if problems:
-            why = "; ".join(problems.values())
-        elif len(extras(settings, values)) < len(values):
-            why = str(error).removesuffix(" If it has no value, use fail.").rstrip(".")
-    raise ValueError(why)
+            value = self._printed(bare := Said(name, text, output.last_line)).value
+            if all(s.clarity is Clarity.UNCLEAR and self._is_value(s, value) for s in others):
+                return self._take(bare)
+        return None
+
+    def _could_have_held(self, index: str, text: str) -> bool:
+        with suppress(ValueError, IndexError):
+            value = read_printed(text, "", Quantity("")).value
+            return int(index) > 0 and bool(verdict(self._first[int(index) - 1], value))
+        return False
+
+    def _is_table(self, output: Output) -> bool:
+        """Return whether the last line is one row of several. Stages that held may precede it."""
+        lines = [line.lstrip("# ").split() for line in output.tail.split("\n") if line.strip()]
+        rows = []
+        for cells in reversed(lines[:-1]):
+            if len(cells) != 2 or not all(re.fullmatch(BARE, cell) for cell in cells):
+                is_header = len(cells) == 2 and all(
+                    re.fullmatch(r"[^:=]*[\w)\]]", c) for c in cells
+                )
+                if rows and (is_header or set("".join(cells)) <= {"-", "="}):
+                    return True
+                break
+            rows.append(cells)
+        return not all(self._could_have_held(*cells) for cells in rows)
+
+    def _by_index(self, output: Output, index: str, text: str, values: dict[str, float]) -> Result:
+        """A value printed on the way is kept where it agrees with the index."""
+        settings, given = self._settings, parse_index(index)
+        if not isinstance(given, str) and self._is_table(output):
+            raise InvalidArgumentError("that is the last row of a table")
+        value = read_printed(text, "", Quantity(index, is_check=True)).value
+        value, *sd = sd_as_extra(settings, {settings.objective_label: value}).values()
+        result = read_under(settings, self._first, [given, value], prefer_old=True)
+        (name,) = result.measured
+        if (stage := stage_index(settings, name)) and not isinstance(given, str):
+            if self._bare(output, stage, text) is None and look_up(name, values) != value:
+                raise InvalidArgumentError(f"another line names {stage_name(settings, stage)}")
+            name = stage_name(settings, stage)
+        extras = self._extras(values) | {f"{name} sd": each for each in sd}
+        return Result(
+            Named({**extras, **with_earlier(result, values).measured}), result.held, result.failure
+        )
+
+    def whole(self, output: Output) -> Result:
+        """Return the result from one command for all the stages."""
+        settings, line = self._settings, output.last_line
+        index, text = _last_line(output)
+        if is_named := bool(stage_index(settings, index)):
+            output.say(Said(index, text, line))
+        values, problems = self._named(output)
+        objective = settings.n_constraints + 1
+        if text and not index and (bare := self._bare(output, objective, text)) is not None:
+            values[settings.objective_label] = bare
+            problems.pop(objective, None)
+        why = f"the last line is {line[-200:]!r}" if line else "there is none"
+        told = sd_as_extra(settings, values)
+        try:
+            result = read_result(settings, told)
+        except InvalidArgumentError as error:
+            if len(self._extras(values)) < len(values) or "meant for it" in str(error):
+                why = str(error).removesuffix(" If it has no value, use fail.").rstrip(".")
+        else:
+            self.warnings += [f"{each}. It is left out." for each in problems.values()]
+            return result
+        if is_named or not isinstance(parse_index(index), str):
+            try:
+                return self._by_index(output, index, text, values)
+            except ValueError as error:
+                why = f"the last line is {line[-200:]!r}, but {str(error).rstrip('.')}"
+        if not problems:
+            with suppress(InvalidArgumentError):
+                return read_under(settings, self._first, [told], prefer_old=True)
+        raise ValueError("; ".join(problems.values()) or why)
+
+    def stage(self, index: int, output: Output) -> float:
+        """Return the value from one stage's command. Its other outputs join `so_far`."""
+        settings, known = self._settings, self.sources
+        self.sources = {}
+        values, problems = self._named(output)
+        name, (before, text) = stage_name(settings, index), _last_line(output)
+        value = next((v for n, v in values.items() if stage_index(settings, n) == index), None)
+        if value is None and text and not before:
+            value = self._bare(output, index, text)
+        new = {k: s for k, s in self.sources.items() if stage_index(settings, s.name) in (0, index)}
+        room = len(known) < 150
+        self.sources = known | {k: s for k, s in new.items() if k == folded(name) or room}
+        self.sources |= known
+        if value is None:
+            raise ValueError(problems.get(index, f"the last line is {output.last_line[-200:]!r}"))
+        told = sd_as_extra(settings, {name: value})
+        measurements(settings, told)
+        return told[name]
+
+    def so_far(self) -> Result:
+        """Return all that has been read, whether or not that makes a result."""
+        values = {each.name: each.value for each in self.sources.values()}
+        with suppress(InvalidArgumentError):
+            return measurements(self._settings, sd_as_extra(self._settings, values))
+        return NO_RESULT
 
 
-def stage_values(settings: Settings, index: int, output: Output) -> dict[str, float]:
-    """From one stage's command: its value, last, and any other outputs. Raises ValueError."""
-    (values, problems), name = named_values(settings, output), settings.stage_names[index - 1]
-    names = dict.fromkeys([name, stage_name(settings, index)])
-    value = next((v for n in names if (v := look_up(n, values)) is not None), None)
-    is_check = index <= settings.n_constraints and settings.constraints[index - 1].relation == CHECK
-    if not output.has_patterns:
-        with suppress(ValueError):
-            value = (parse_measurement if is_check else parse_number)(output.last_line)
-    if value is None:
-        why = next(filter(None, (look_up(n, problems) for n in names)), None)
-        raise ValueError(why or f"the last line is {output.last_line[-200:]!r}")
-    measurements(settings, {name: value})
-    return extras(settings, values) | {name: value}
+class PrintedUnits:
+    """Notices a stage with no unit of its own whose printed unit changes from trial to trial."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._first = {
+            folded(name): "" for name, unit in wanted_names(settings).items() if not unit
+        }
+
+    def changes(self, sources: Iterable[Source]) -> Iterator[str]:
+        """Yield a warning for each such change."""
+        for name, _, unit, _ in sources:
+            if unit and (key := folded(name)) in self._first:
+                first = self._first[key] = self._first[key] or unit
+                if not same_unit(unit, first):
+                    yield (
+                        f"{name} is printed now in {first} and now in {unit}, and nothing is "
+                        "converted. Give it a unit, so that any other is refused."
+                    )
+
+
+def _last_line(output: Output) -> tuple[str, str]:
+    """Return the index, if any, and the value that a last line may be."""
+    line = " ".join(output.last_line[:2000].split())
+    if output.has_patterns or not (match := _LAST_LINE.fullmatch(line)):
+        return "", ""
+    with suppress(ValueError):
+        read_printed(match[2], "", Quantity("", is_check=True))
+        return match[1] or "", match[2]
+    return "", ""
 
 
 def what_is_accepted(settings: Settings, output: Output, *, staged: bool) -> str:
-    """The end of some output, and the forms that could have been read."""
+    """Return the end of some output, and the forms that could have been read."""
     lines = [printable(line)[:200] for line in output.tail.split("\n") if line.strip()][-_SHOWN:]
     names = [stage_name(settings, k) for k in range(1, settings.n_constraints + 2)]
     members = ", ".join(f'"{name}": 1.5' for name in names[:3])

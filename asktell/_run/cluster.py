@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from asktell._campaign.errors import RunError, needs_extra
 
 LOOK_SECONDS = 15.0
+T = TypeVar("T")
 
 
 @contextmanager
@@ -55,6 +57,22 @@ class Idleness:
             "the Dask cluster has no workers, so the trials are waiting. Its jobs may be queued, "
             "or may have reached their wall time: cluster.adapt() replaces those."
         )
+
+
+def announced(topic: str, number: int, function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function on a Dask worker, after telling the scheduler that it starts."""
+    from distributed import get_worker
+
+    get_worker().log_event(topic, number)
+    return function(*arguments)
+
+
+def starts(executor: Executor, topic: str) -> Counter[int]:
+    """Return how often each task was `announced`. Dask restarts a lost one without a word."""
+    with suppress(Exception):
+        if (client := _client_of(executor)) is not None and client.status == "running":
+            return Counter(number for _, number in client.get_events(topic))
+    return Counter()
 
 
 def is_disconnected(executor: Executor) -> bool:

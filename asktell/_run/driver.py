@@ -10,19 +10,21 @@ from concurrent.futures import BrokenExecutor, Executor
 from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
+from asktell._campaign.problem.points import Point
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyTrial, TrialState, now
+from asktell._campaign.state.records import Cause, TrialRecord, TrialState, now
 from asktell._campaign.state.results import Result, judge
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import Transaction, impatient
 from asktell._campaign.text.formatting import plural
+from asktell._owners import HEARTBEAT_SECONDS, HeartbeatMonitor
 from asktell._run import lost_workers
+from asktell._run.answers import PrintedUnits
 from asktell._run.cluster import Idleness, is_disconnected
 from asktell._run.deadline import Deadline
 from asktell._run.failures import FailureMonitor, furthest, unconfirmed_failures
 from asktell._run.job import Job
 from asktell._run.outcomes import Broken, Failure, Report
-from asktell._run.owners import HEARTBEAT_SECONDS, HeartbeatMonitor
 from asktell._run.progress import Progress
 from asktell._run.saving import Finished, UnsavedResults, where
 from asktell._run.shared_files import SharedFiles
@@ -32,7 +34,8 @@ from asktell._run.workers import Task, Workers
 _POLL_SECONDS = 1.0
 # A lock is waited for in spells this short, so that signals and results are seen meanwhile.
 _LOCK_SECONDS = 3.0
-_MOST_SUBMISSIONS = 5
+# So often may a trial start, if it keeps losing its worker or being told to stop.
+_MOST_STARTS = 5
 # Simulations go on while the database is out of reach, and their results wait this long for it.
 OUTAGE_SECONDS = 900.0
 
@@ -61,11 +64,9 @@ class Driver:
     ) -> None:
         self._session, self._job, self._options, self._progress = session, job, options, progress
         start, longest = session.campaign, job.timeout and job.timeout * (job.retries + 1)
-        self._workers, self._idleness = Workers(executor), Idleness(executor)
-        self._results, self._heartbeats = (
-            UnsavedResults(session, job.logs, job.token),
-            HeartbeatMonitor(),
-        )
+        self._workers, self._idleness = Workers(executor, job.token), Idleness(executor)
+        self._results = UnsavedResults(session, job.logs, job.token)
+        self._heartbeats, self._units = HeartbeatMonitor(), PrintedUnits(start.settings)
         self._failures = FailureMonitor(start, options.give_up_after, options.workers, options.wait)
         self._deadline = Deadline(options.stop_after, longest, start)
         is_shared = options.workers > 1 and not job.workdir
@@ -74,8 +75,9 @@ class Driver:
         )
         self._has_run_before = any(trial.owner for trial in start.counted)
         self._submissions, self._said = Counter[int](), set[str]()
-        self._suspects: list[object] | None = None
-        self._lost: list[AnyTrial] = []
+        self._suspects: list[Point] | None = None
+        self._stops: list[Point] = []
+        self._lost: list[TrialRecord] = []
         # Once set, nothing new starts, and the run ends when the simulations under way have.
         self._broken = ""
         self._last_beat = -math.inf
@@ -91,7 +93,7 @@ class Driver:
         """Whether no simulator's output has ever been read, so that its form is in doubt."""
         return not (self._failures.proven or self._has_run_before)
 
-    def _submit(self, trial: AnyTrial, *, is_check: bool = False) -> None:
+    def _submit(self, trial: TrialRecord, *, is_check: bool = False) -> None:
         self._submissions[trial.id] += not is_check
         job = evolve(self._job, settings=self._session.campaign.settings)
         if obstacle := job.obstacle():
@@ -113,7 +115,7 @@ class Driver:
     def _lose(self, task: Task, cause: BaseException) -> None:
         trial, campaign = task.trial, self._session.campaign
         is_final = isinstance(cause, BrokenExecutor) or task.is_check
-        if not is_final and self._submissions[trial.id] < _MOST_SUBMISSIONS:
+        if not is_final and self._submissions[trial.id] < _MOST_STARTS:
             self._progress.note(f"trial {trial.id} lost its worker, and starts again")
             self._submit(trial)
         elif task.is_check:
@@ -145,8 +147,8 @@ class Driver:
         first *= bool(failures.held)
         self._results.to_release += (to_release := failures.declare_outage())
         words = (
-            f"the simulator has stopped working: {first}{evidence} ({failures.last_failure}). "
-            f"No point is to blame, so {plural(len(to_release), 'failed trial')} will be asked again. "
+            f"the simulator has stopped working: {first}{evidence} ({failures.last_failure}). No "
+            f"point is to blame, so {plural(len(to_release), 'failed trial')} will be asked again. "
         )
         if not (failures.has_patience and self._deadline.has_time):
             self._broken = self._broken or (
@@ -158,8 +160,11 @@ class Driver:
 
     def _take(self, task: Task, report: Report, *, stopping: bool) -> None:
         outcome, failures, trial = report.outcome, self._failures, task.trial
-        self._deadline.took(report.seconds)
+        is_stopped = isinstance(outcome, Failure) and outcome.was_told_to_stop
+        if not is_stopped:
+            self._deadline.took(report.seconds)
         if isinstance(outcome, Result) and not task.is_check:
+            self._progress.first_sources(trial, report.sources)
             is_furthest = self._gets_furthest(outcome)
             self._results.unsaved.append(Finished(trial, task.used, outcome))
             self._results.unsaved += failures.succeeded(task.began, is_furthest=is_furthest)
@@ -169,6 +174,10 @@ class Driver:
             self._broken = f"{outcome.reason}. No trial was marked as failed for that."
         elif task.is_check or isinstance(outcome, Result):
             self._checked(task, outcome)
+        elif is_stopped and self._stops.count(trial.x) + 1 < _MOST_STARTS:
+            self._stops.append(trial.x)
+            self._results.stopped.append(trial.id)
+            self._progress.note(f"trial {trial.id} was told to stop, so it is released")
         elif outcome.unread and self._is_first:
             raise RunError(
                 f"trial {trial.id} gave {outcome.reason}.\n{outcome.unread}\nNo trial was marked "
@@ -186,15 +195,25 @@ class Driver:
         for task, report in self._workers.finished():
             if isinstance(report, Report):
                 self._take(task, report, stopping=stopping)
-                remarks += report.remarks
+                remarks += [*report.remarks, *self._units.changes(report.sources)]
             elif not (stopping or self._signals):
                 self._lose(task, report)
+        for task, count in () if stopping else self._workers.restarted():
+            remarks.append(lost_workers.restart_words(task.trial))
+            if count > _MOST_STARTS:
+                self._workers.abandon(task)
+                failure = Failure(f"it outlasted {_MOST_STARTS} of the cluster's workers")
+                self._take(task, Report(failure, 0.0), stopping=False)
         for remark in remarks:
             self._warn(remark)
 
-    def _saved(self, trial: AnyTrial) -> None:
+    def _saved(self, trial: TrialRecord) -> None:
         self._progress.finished(trial)
-        if trial.state is TrialState.UNKNOWN and trial.asked_under is None:
+        if trial.state is not TrialState.UNKNOWN or trial.asked_under is not None:
+            return
+        if self._session.campaign.settings.constraints == self._job.first_settings.constraints:
+            self._progress.note(f"trial {trial.id} is kept, but cannot be judged")
+        else:
             self._broken = (
                 f"the constraints have changed, and the simulator's answer to trial {trial.id} is "
                 f"kept but cannot be judged under them: {trial.reason}. Bring the simulator's own "
@@ -224,7 +243,7 @@ class Driver:
         is_alone = self._suspects is None or any(x in self._suspects for x in points)
         return max((1 if is_alone else self._options.workers) - len(tasks), 0)
 
-    def _take_over(self, draft: Draft, transaction: Transaction, free: int) -> list[AnyTrial]:
+    def _take_over(self, draft: Draft, transaction: Transaction, free: int) -> list[TrialRecord]:
         """Take over from runners that have died: the results that they kept, and their trials."""
         owner, beats = self._options.owner, transaction.heartbeats()
         others = {*beats, *(trial.owner for trial in draft.pending)} - {owner, ""}
@@ -362,7 +381,7 @@ class Driver:
             results.save(self._saved)
             with self._session.write_with_transaction() as (draft, transaction):
                 for trial in self._lost:
-                    draft.give_back(trial, lost_workers.LOST, again=True)
+                    draft.give_back(trial, Cause.LOST, again=True)
                 mine = [draft.release(trial) for trial in draft.pending if trial.owner == owner]
                 transaction.set_heartbeat(owner, None)
         except StorageError as error:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._run.outcomes import Failure
 from asktell._run.saving import Finished
 
@@ -21,13 +21,13 @@ _IN_A_ROW, _CHECKS = 5, 2
 _PAUSES = 1.0, 300.0
 
 
-def furthest(campaign: Campaign) -> list[AnyTrial]:
+def furthest(campaign: Campaign) -> list[TrialRecord]:
     """The trials that got as far as any has."""
     index = max((trial.index or 0 for trial in campaign.counted), default=0)
     return [trial for trial in campaign.counted if trial.index == index]
 
 
-def unconfirmed_failures(campaign: Campaign, owners: set[str]) -> list[AnyTrial]:
+def unconfirmed_failures(campaign: Campaign, owners: set[str]) -> list[TrialRecord]:
     """The failures of some runners that no later trial has vouched for."""
     since = max((trial.asked_at for trial in furthest(campaign) if trial.owner), default=None)
     failed = (trial for trial in campaign.in_state(TrialState.FAILED) if trial.owner in owners)
@@ -38,7 +38,7 @@ class FailureMonitor:
     """Times are by `time.monotonic`.
 
     Until the simulator is `proven`, its failures are `held`, and not stored. After that they are
-    stored at once, so that the search learns, and form the `unconfirmed` until they are vouched for.
+    stored at once, so that the search learns, but are `unconfirmed` until they are vouched for.
     """
 
     def __init__(self, start: Campaign, give_up_after: int, workers: int, wait: float) -> None:
@@ -84,7 +84,7 @@ class FailureMonitor:
         start = self._start
         if not self.held:
             return 0
-        place: Callable[[object], Any] = start.encoding.place
+        place: Callable[[Any], Any] = start.encoding.place
         failed = [place(t.x) for t in start.in_state(TrialState.FAILED) if not t.outside]
         # Where the range has moved since, nothing is known of a point's neighbours.
         inside = [place(e.trial.x) for e in self.held if not start.space.breach(e.trial.x)]
@@ -107,7 +107,7 @@ class FailureMonitor:
     def may_check(self) -> bool:
         return time.monotonic() >= self._next_check
 
-    def check_point(self, good: list[AnyTrial], best: AnyTrial | None) -> AnyTrial:
+    def check_point(self, good: list[TrialRecord], best: TrialRecord | None) -> TrialRecord:
         """A recent one. Running it again may overwrite its files, so the best is spared."""
         others = [trial for trial in good if trial is not best] or good
         return others[-1 - self._failed_checks % min(_CHECKS, len(others))]
@@ -125,7 +125,7 @@ class FailureMonitor:
         return self._failed_checks >= _CHECKS
 
     def declare_outage(self) -> list[int]:
-        """Give the trials whose failures are to_release, and put off the next check."""
+        """Give the trials whose failures are withdrawn, and put off the next check."""
         now, to_release = time.monotonic(), list(self.unconfirmed)
         self.outage_began = self.outage_began or now
         self.unconfirmed, self.held = {}, []

@@ -8,6 +8,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,29 +17,24 @@ from attrs import evolve, frozen
 from asktell._campaign.checks import is_mapping
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up
+from asktell._campaign.problem.points import Point, as_given
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.problem.space import Space, plain
+from asktell._campaign.problem.space import Space
 from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import (
-    Result,
-    failure_words,
-    judge,
-    measure_in_order,
-    measurements,
-    read_under,
-)
-from asktell._run.answers import stage_values, wanted_names, what_is_accepted, whole_result
+from asktell._campaign.state.results import Result, failure_words, judge
+from asktell._campaign.state.told import measure_in_order, read_under
+from asktell._campaign.text.units import same_unit
+from asktell._run.answers import Answers, wanted_names, what_is_accepted
 from asktell._run.outcomes import Broken, Ended, Failure, Outcome, Report
 from asktell._run.output import Output
 from asktell._run.placeholders import Placeholder, Placeholders
-from asktell._run.process import Stopwatch, execute
+from asktell._run.process import Stopwatch, execute, is_request_to_stop
+from asktell._run.result_file import ResultFile
 from asktell._run.template import Template, empty_folder
 
 _SCRIPTS = (".py", ".sh", ".bash", ".jl", ".r", ".pl", ".rb", ".js", ".ps1")
 # With less room than this in its folder, a command's failure is the disk's.
 _FULL = 2**16
-# A result file is given this time beforehand, in nanoseconds, so that a stale one shows.
-_LONG_AGO = 10**18
 # The runs of this process that have been told to stop.
 _stopped: set[str] = set()
 
@@ -85,48 +81,66 @@ class Job:
         with suppress(OSError):
             self._stop_file.unlink()
 
+    def _unknown_to_it(self) -> list[str]:
+        """Return the variables that have changed in a way that the simulator would not learn."""
+        then, now = Space(self.first_settings), Space(self.settings)
+        if then.is_bare != now.is_bare or (not now.is_bare and {*then.domains} != {*now.domains}):
+            return sorted({*then.domains} ^ {*now.domains}) or ["x"]
+        pairs = zip(now.domains.items(), then.domains.values(), strict=True)
+        units = {name: look_up(name, then.domains) or old for (name, _), old in pairs}
+        changed = [
+            name
+            for name, old in units.items()
+            if old.unit and not same_unit(old.unit, now.domains[name].unit or old.unit)
+        ]
+        if now.is_bare or callable(self.simulator):
+            return changed
+        own = {name for name, _ in self.placeholders}
+        # {x} stands for the one variable that is searched, so that must stay the same.
+        if "x" in own - {*now.domains} and then.free != now.free:
+            return [*then.free]
+        moved = (name for name, value in then.fixed.items() if now.fixed.get(name) != value)
+        return changed + [name for name in moved if name not in own]
+
     def obstacle(self) -> str:
-        """Why the simulator cannot serve the campaign as it now is, if it cannot."""
+        """Return why the simulator cannot serve the campaign as it now is, if it cannot."""
         then, now = self.first_settings, self.settings
-        is_freed = len(Space(now).free) > 1 and {*Space(now).free} - {*Space(then).free}
-        if set(then.variables or ()) != set(now.variables or ()) or (
-            is_freed and self.placeholders
-        ):
-            return "the campaign's variables have changed. Run it again with a simulator for them"
+        if changed := self._unknown_to_it():
+            return (
+                f"the campaign's variables have changed ({', '.join(changed)}). Run it again with "
+                "a simulator for them"
+            )
         commands = dict.fromkeys(then.stage_names, True)
         missing = [name for name in now.stage_names if self.staged and not look_up(name, commands)]
         if missing:
             return f"the campaign now has the stage {missing[0]}. Run again with a command for it"
         return ""
 
-    def as_written(self, x: Any) -> Any:
-        """The point that the simulator will really get."""
-        return (
-            Placeholders(Space(self.settings)).as_written(x, self.placeholders)
-            if self.placeholders
-            else x
-        )
+    def as_written(self, x: Point) -> Point:
+        """Return the point that the simulator will really get."""
+        if not self.placeholders:
+            return x
+        return Placeholders(Space(self.settings)).as_written(x, self.placeholders)
 
 
 class _Attempt:
     """One try at a point. Its logs and its folder go by `name`."""
 
-    def __init__(self, job: Job, trial: int, x: Any, name: str) -> None:
+    def __init__(self, job: Job, trial: int, x: Point, name: str) -> None:
         self._job, self._trial, self._x, self._name = job, trial, x, name
         self._placeholders, self._watch = Placeholders(Space(job.settings)), Stopwatch(job.timeout)
         self._folder = job.logs / name if job.workdir else job.folder
+        self.answers = Answers(job.settings, job.first_settings.constraints)
         self.remarks: list[str] = []
 
     def _prepare(self) -> None:
         try:
             empty_folder(self._folder)
             if template := self._job.template:
-                placeholders, trial, x = self._placeholders, self._trial, self._x
-                template.copy(
-                    self._folder,
-                    placeholders,
-                    lambda placeholder: placeholders.value(placeholder, trial, x),
+                value = partial(
+                    self._placeholders.value, trial=self._trial, x=self._x, in_file=True
                 )
+                template.copy(self._folder, self._placeholders, value)
         except (OSError, ValueError) as error:
             raise Ended(Broken(f"cannot set up {self._folder}: {error}")) from None
 
@@ -150,12 +164,9 @@ class _Attempt:
         job, output = self._job, Output(wanted_names(self._job.settings), patterns)
         if job.is_stopped():
             raise Ended(Broken("the run was stopped"))
-        file = job.result and self._folder / self._placeholders.fill(
-            job.result, self._trial, self._x
-        )
+        name = job.result and self._placeholders.fill(job.result, self._trial, self._x)
         try:
-            if file and file.is_file():
-                os.utime(file, ns=(_LONG_AGO, _LONG_AGO))
+            file = ResultFile(self._folder / name) if name else None
             status, complaint, trouble = execute(
                 self._arguments(command),
                 self._folder if self._folder.is_dir() else None,
@@ -173,28 +184,21 @@ class _Attempt:
             raise Ended(late if self._watch.is_late else Broken("the run was stopped"))
         if status:
             how = f"exit status {status}" if status > 0 else f"killed by signal {-status}"
-            raise self._failed(Failure(how + f": {complaint[-300:]}" * bool(complaint)))
-        if file:
-            self._read(file, output)
-        return output
-
-    def _read(self, file: Path, output: Output) -> None:
+            why = how + f": {complaint[-300:]}" * bool(complaint)
+            raise self._failed(Failure(why, was_told_to_stop=is_request_to_stop(status)))
         try:
-            if file.stat().st_mtime_ns == _LONG_AGO:
-                raise self._unreadable(f"{file} is left from before, and was not written", output)
-            with file.open("rb") as stream:
-                while block := stream.read(2**16):
-                    output.feed(block)
-        except OSError as error:
-            raise self._unreadable(f"{file} cannot be read: {error.strerror}", output) from None
-        output.feed(b"")
+            if file:
+                file.read(output)
+        except ValueError as error:
+            raise self._unreadable(error, output) from None
+        return output
 
     def _unreadable(self, why: object, output: Output) -> Ended:
         seen = what_is_accepted(self._job.settings, output, staged=self._job.staged)
         return self._failed(Failure(f"unreadable output: {str(why).rstrip('.')}", unread=seen))
 
     def _stages(self, commands: Sequence[Sequence[str]]) -> Result:
-        job, values = self._job, dict[str, float]()
+        job = self._job
         by_name = dict(zip(job.first_settings.stage_names, commands, strict=True))
 
         def stage(index: int) -> float:
@@ -202,23 +206,15 @@ class _Attempt:
             pattern = look_up(name, job.patterns)
             output = self._run(look_up(name, by_name) or (), {name: pattern} if pattern else {})
             try:
-                found = stage_values(job.settings, index, output)
+                return self.answers.stage(index, output)
             except ValueError as error:
                 raise self._unreadable(error, output) from None
-            room = len(values) < 150
-            values.update({n: v for n, v in found.items() if room and look_up(n, values) is None})
-            return values.setdefault(name, found[name])
 
-        try:
-            needed = measure_in_order(job.settings, stage)
-        except Ended as ended:
-            if isinstance(ended.outcome, Failure):
-                ended.outcome = evolve(ended.outcome, so_far=measurements(job.settings, values))
-            raise
-        return Result(Named({**needed.measured, **measurements(job.settings, values).measured}))
+        needed = measure_in_order(job.settings, stage)
+        return Result(Named({**needed.measured, **self.answers.so_far().measured}))
 
     def _call(self, function: Callable[[Any], Any]) -> Result:
-        answer, job = function(plain(self._x)), self._job
+        answer, job = function(as_given(self._x)), self._job
         is_pair = isinstance(answer, Iterable) and getattr(answer, "shape", (2,)) == (2,)
         told = list(answer) if is_pair and not is_mapping(answer) else [answer]
         try:
@@ -238,7 +234,7 @@ class _Attempt:
             return self._stages(job.simulator)
         output = self._run(job.simulator[0], job.patterns)
         try:
-            return whole_result(job.settings, job.first_settings.constraints, output)
+            return self.answers.whole(output)
         except ValueError as error:
             raise self._unreadable(error, output) from None
 
@@ -246,6 +242,8 @@ class _Attempt:
         try:
             result = self._measure()
         except Ended as ended:
+            if isinstance(ended.outcome, Failure):
+                return evolve(ended.outcome, so_far=self.answers.so_far())
             return ended.outcome
         except (Exception, SystemExit) as error:
             # The user's function may raise anything, and that is this point's failure.
@@ -255,13 +253,14 @@ class _Attempt:
         return result
 
 
-def evaluate(job: Job, trial: int, x: Any, name: str, submission: int) -> Report:
+def evaluate(job: Job, trial: int, x: Point, name: str, submission: int) -> Report:
     """Evaluate a point, with retries. `submission` defeats executors that cache equal calls."""
     began, remarks = time.monotonic(), list[str]()
     for _ in range(job.retries + 1):
         attempt = _Attempt(job, trial, x, name)
         outcome = attempt.outcome()
-        remarks += attempt.remarks
-        if not isinstance(outcome, Failure):
+        remarks += attempt.remarks + attempt.answers.warnings
+        if not isinstance(outcome, Failure) or outcome.was_told_to_stop:
             break
-    return Report(outcome, time.monotonic() - began, tuple(remarks))
+    sources = tuple(attempt.answers.sources.values())
+    return Report(outcome, time.monotonic() - began, tuple(remarks), sources)

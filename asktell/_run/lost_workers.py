@@ -7,27 +7,33 @@ only suspected, and queued. The next run tries each alone, and fails one that is
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
+from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyEvent, AnyTrial
-
-LOST = "it lost its worker"
+from asktell._campaign.state.records import Cause, EventRecord, TrialRecord
 
 
-def suspects(campaign: Campaign, journal: Sequence[AnyEvent]) -> list[Any]:
+def suspects(campaign: Campaign, journal: Sequence[EventRecord]) -> list[Point]:
     """The points that lost their workers, and have had no answer since."""
-    points: list[Any] = []
+    points: list[Point] = []
     for event in journal:
         trial = campaign.trials[event.trial - 1] if event.trial else None
-        if trial and event.action == "release" and event.note.endswith(LOST):
+        if trial and event.cause is Cause.LOST:
             points.append(trial.x)
         elif trial and points and event.action in ("tell", "fail"):
             points = [x for x in points if x not in (trial.x, trial.asked_x)]
     return points
 
 
-def error_words(campaign: Campaign, trials: Sequence[AnyTrial], cause: object) -> str:
+def restart_words(trial: TrialRecord) -> str:
+    """Return the warning for a trial that Dask has started again."""
+    return (
+        f"trial {trial.id} lost its Dask worker, and has started again. If it takes longer than a "
+        "worker's lifetime or wall time, it can never end: give the workers more time."
+    )
+
+
+def error_words(campaign: Campaign, trials: Sequence[TrialRecord], cause: object) -> str:
     """The error for a run that has lost these trials."""
     which = "; ".join(f"trial {t.id} ({campaign.space.words(t.x)})" for t in trials[:8])
     return (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from attrs import frozen
 
 from asktell._campaign.state.results import NO_RESULT, Result
+from asktell._run.answers import Source
 
 
 @frozen
@@ -17,6 +18,7 @@ class Failure:
     reason: str
     so_far: Result = NO_RESULT
     unread: str = ""
+    was_told_to_stop: bool = False
 
 
 @frozen
@@ -31,11 +33,12 @@ Outcome = Result | Failure | Broken
 
 @frozen
 class Report:
-    """What comes back from a worker: the outcome, how long it took, and any warnings."""
+    """What comes back from a worker: the outcome, how long it took, warnings, and what was read."""
 
     outcome: Outcome
     seconds: float
-    remarks: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
 
 
 class Ended(Exception):

@@ -5,48 +5,38 @@ from __future__ import annotations
 import codecs
 import json
 import re
-from collections.abc import Collection, Mapping
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.units import same_unit
+from asktell._run.pairs import NAME, STARTS_A_NUMBER, Clarity, PairReader, Said, clarity_under
 
 # Of a longer line only the end is read, and a longer JSON object is not read at all.
 _LONGEST_LINE = _LONGEST_JSON = 2**20
 _MOST_EXTRAS, _TAIL, _DEEPEST = 250, 2000, 4
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
-_NAME = r"[^\W\d][\w./%'-]{0,60}(?: [^\W\d][\w./%'-]{0,60}){0,6}"
-_UNIT = r"(?: ?[(\[]([^()\[\]\n]{1,30})[)\]])?"
-# What follows a value, when it is another pair on the same line.
-_NEXT = re.compile(r"(?:[,;]? +|[,;]|\t)(?=[^\W\d][\w.]{0,60} ?=)|[,;] +(?=[^\W\d][\w.]{0,60}: )")
-_NUMERIC = re.compile(r"[-+\u2212]?(\.?\d|inf\b|nan\b)", re.IGNORECASE)
-
-
-class Said(NamedTuple):
-    """The text that stands for a value, and any unit beside its name."""
-
-    name: str
-    text: str
-    unit: str = ""
+_OPENS_JSON = re.compile(r'\{\s*(?:"|$)')
+_DECODER = json.JSONDecoder(parse_int=str)
 
 
 class Output:
-    """`said` has the last word on each name. `wanted` names are kept even if they are no number.
+    """`said` has the last word on each name. `wanted` names, given with their units, are kept even
+    if they have no number.
 
     `patterns` find a value by name, in their first group, and then nothing else is read for it.
     """
 
     def __init__(
-        self, wanted: Collection[str] = (), patterns: Mapping[str, re.Pattern[str]] | None = None
+        self,
+        wanted: Mapping[str, str] | None = None,
+        patterns: Mapping[str, re.Pattern[str]] | None = None,
     ) -> None:
-        self._wanted, self._patterns = set(map(folded, wanted)), patterns or {}
-        self.has_patterns = bool(patterns)
+        self._pairs, self._patterns = PairReader(wanted or {}), patterns or {}
+        self._is_read, self.has_patterns = wanted is not None, bool(patterns)
         self._taken = set(map(folded, self._patterns))
-        own = "".join(f"{re.escape(name)}|" for name in sorted(wanted, key=len, reverse=True))
-        self._pair = re.compile(rf"[ \t]*({own}{_NAME}){_UNIT}[ \t]*[=:](?!=)(.*)", re.IGNORECASE)
         self._decoder: codecs.IncrementalDecoder | None = None
         self._start, self._rest, self._json, self._depth = b"", "", list[str](), 0
-        self._json_size = 0
+        self._json_size, self._before_json = 0, ""
         self.said: dict[str, Said] = {}
         self.tail = self.last_line = ""
 
@@ -66,57 +56,86 @@ class Output:
         if whole := _COLOUR.sub("", whole).rstrip():
             self.tail = f"{self.tail}\n{whole[-_TAIL:]}"[-_TAIL:]
             self.last_line = whole.rpartition("\n")[2].strip()
-            self._read(whole)
+            if self._is_read and (self._json or self._patterns or re.search("[=:{]", whole)):
+                for line in whole.split("\n"):
+                    self._read(line)
 
-    def _read(self, text: str) -> None:
-        if not (self._json or self._patterns or any(sign in text for sign in "=:{")):
+    def _read(self, line: str) -> None:
+        for name, pattern in self._patterns.items():
+            for match in pattern.finditer(line):
+                text = match[bool(pattern.groups)] or ""
+                self.said[folded(name)] = Said(name, text.strip(), line.strip()[:_TAIL])
+        if self._json or "{" in line:
+            line = self._gather_json(line)
+        if "=" in line or ":" in line:
+            for said in self._pairs.read(line):
+                self.say(said)
+
+    def say(self, said: Said) -> None:
+        """Take a later word on a name."""
+        old = self.said.get(key := folded(said.name))
+        is_extra = (old or len(self.said) < _MOST_EXTRAS) and STARTS_A_NUMBER.match(said.text)
+        if key in self._taken or not (key in self._pairs.units or is_extra):
             return
-        for line in text.split("\n"):
-            for name, pattern in self._patterns.items():
-                for match in pattern.finditer(line):
-                    self.said[folded(name)] = Said(name, match[bool(pattern.groups)] or "")
-            if self._json or line.lstrip().startswith("{"):
-                self._gather_json(line)
-            if "=" in line or ":" in line:
-                self._read_pairs(line[:_TAIL])
+        if old and not old.is_heading:
+            differs = old.unit and said.unit and not same_unit(old.unit, said.unit)
+            is_own = differs and same_unit(said.unit, self._pairs.units.get(key, ""))
+            if said.clarity < old.clarity or said.is_heading or (differs and not is_own):
+                said = old._replace(rival=said)
+        self.said[key] = said
 
-    def _say(self, said: Said) -> None:
-        key = folded(said.name)
-        is_extra = key in self.said or len(self.said) < _MOST_EXTRAS
-        if key not in self._taken and (
-            key in self._wanted or (is_extra and _NUMERIC.match(said.text))
-        ):
-            self.said[key] = said
+    def _gather_json(self, line: str) -> str:
+        """Return what is left of a line to be read for pairs.
 
-    def _read_pairs(self, line: str) -> None:
-        while match := self._pair.match(line):
-            text, *others = _NEXT.split(match[3].strip(), maxsplit=1)
-            self._say(Said(match[1], text.strip(), match[2] or ""))
-            line = "".join(others)
-
-    def _gather_json(self, line: str) -> None:
-        """An object may span lines. One that starts in the first column ends any that is open."""
-        if line.startswith("{"):
+        An object may span lines. One that starts in the first column ends any that is open.
+        """
+        part = line
+        if line.startswith("{") or not self._json:
             self._json, self._depth, self._json_size = [], 0, 0
-        self._json.append(line)
-        self._json_size += len(line) + 1
-        bare = re.sub(r'"(?:[^"\\]|\\.)*"?', "", line) if '"' in line else line
+            if not (match := _OPENS_JSON.search(line)):
+                return line
+            self._before_json, part = line[: match.start()], line[match.start() :]
+        self._json.append(part)
+        self._json_size += len(part) + 1
+        bare = re.sub(r'"(?:[^"\\]|\\.)*"?', "", part) if '"' in part else part
         self._depth += bare.count("{") - bare.count("}")
-        if self._depth <= 0:
-            with suppress(ValueError, RecursionError):
-                self._read_json(json.loads("\n".join(self._json), parse_int=str), "", 0)
+        lines = self._json
         if self._depth <= 0 or self._json_size > _LONGEST_JSON:
             self._json, self._depth, self._json_size = [], 0, 0
+        if self._json:
+            return "" if line.lstrip().startswith(('"', '{"')) else line
+        try:
+            data, end = _DECODER.raw_decode(text := "\n".join(lines))
+        except (ValueError, RecursionError):
+            return line
+        for said in self._pairs.read(self._before_json) if len(lines) == 1 else ():
+            self.say(said)
+        if (clarity := clarity_under(self._before_json)) is not None:
+            self._read_json(data, clarity)
+        return text[end:]
 
-    def _read_json(self, data: Mapping[str, object], prefix: str, depth: int) -> None:
-        """A member's name is its path, unless its own is wanted. The outermost counts."""
-        for name, value in sorted(data.items(), key=lambda item: not isinstance(item[1], dict)):
-            is_wanted = folded(name[:300]) in self._wanted
-            if is_wanted and isinstance(value, dict) and "value" in value:
-                self._say(Said(name, str(value["value"])[:_TAIL], str(value.get("unit", ""))[:30]))
-            elif is_wanted:
-                self._say(Said(name, "" if value is None else str(value)[:_TAIL]))
-            elif isinstance(value, dict) and depth < _DEEPEST:
-                self._read_json(value, f"{prefix}{name}.", depth + 1)
-            elif isinstance(value, str | float) and re.fullmatch(_NAME, prefix + name):
-                self._say(Said(prefix + name, str(value)[:_TAIL]))
+    def _members(self, data: object, path: tuple[str, ...]) -> Iterator[tuple[int, Said]]:
+        """A member's name is its path, unless its own is wanted."""
+        for key, value in data.items() if isinstance(data, dict) else ():
+            name, clarity = ".".join((*path, key[:300])), clarity_under(" ".join(path))
+            title = next(iter(self._pairs.titles(key[:300])), None)
+            is_wanted = title and not title.start and folded(title.name) in self._pairs.units
+            if title and is_wanted and clarity is not None:
+                told = value if isinstance(value, dict) and "value" in value else {"value": value}
+                text = "" if told["value"] is None else str(told["value"])[:_TAIL]
+                line, unit = f'"{name}": {text or "null"}', str(told.get("unit", title.unit))[:30]
+                yield len(path), Said(title.name, text, line, unit, min(clarity, title.clarity))
+            elif isinstance(value, dict) and len(path) < _DEEPEST:
+                yield from self._members(value, (*path, key[:300]))
+            elif isinstance(value, str | float) and re.fullmatch(NAME, name):
+                yield 0, Said(name, text := str(value)[:_TAIL], f'"{name}": {text}')
+
+    def _read_json(self, data: object, at_most: Clarity) -> None:
+        """The outermost member of a name counts. Another at its depth is its rival."""
+        found: dict[str, tuple[int, Said]] = {}
+        for depth, said in sorted(self._members(data, ()), key=lambda each: each[0]):
+            least, first = found.setdefault(key := folded(said.name), (depth, said))
+            if least == depth and said.text != first.text:
+                found[key] = depth, first._replace(rival=said)
+        for _, said in found.values():
+            self.say(said._replace(clarity=min(said.clarity, at_most)))

@@ -7,11 +7,11 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from itertools import islice, product
-from typing import Any
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.space import Space, level
-from asktell._campaign.problem.variables import is_numeric
+from asktell._campaign.problem.variables import Choice, Domain, is_numeric
 from asktell._campaign.text.formatting import exact
 
 # A format must end in its type, so that YAML's {x: 1} is none.
@@ -23,6 +23,26 @@ _ROUNDINGS = 64
 Placeholder = tuple[str, str]
 
 
+def _with_point(value: float) -> str:
+    """Without a point, Fortran's F10.3 reads 50 as 0.05, and YAML takes 1e-05 for a word."""
+    return re.sub(r"^(-?\d+)(e|$)", r"\1.0\2", repr(float(value)))
+
+
+def _is_real(domain: Domain, *, in_file: bool, is_bare: bool) -> bool:
+    """Return whether a variable is not one of whole numbers.
+
+    One that has only whole values, but as floats, may be either. In an argument "8" serves as both.
+    """
+    if isinstance(domain, Choice):
+        numbers = [each for each in domain.values if not isinstance(each, str)]
+    elif domain.step or domain.low == domain.high:
+        numbers = [domain.step or domain.low, domain.low]
+    else:
+        return True
+    is_typed_real = in_file and not is_bare and any(isinstance(n, float) for n in numbers[:1])
+    return is_typed_real or any(each != int(each) for each in numbers)
+
+
 def _written(value: float | str, form: str) -> str:
     if not form or (form[-1] == "s" and not isinstance(value, str)):
         return format(exact(value), form)
@@ -30,7 +50,7 @@ def _written(value: float | str, form: str) -> str:
 
 
 class Placeholders:
-    """The placeholders that a campaign's commands and templates may hold. All other braces are text."""
+    """Those that a campaign's commands and templates may hold. All other braces are text."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -39,13 +59,12 @@ class Placeholders:
         self._variables |= {} if space.is_bare else {name: name for name in space.domains}
         self._variables.pop("id", None)
         either = "|".join(map(re.escape, [*self._variables, "id"]))
-        self._in_commands = re.compile(rf"\{{({either}){_FORMAT}\}}")
-        # In a file, ${x} is a shell's or OpenFOAM's own.
-        self.in_files = re.compile(rf"(?<!\$){self._in_commands.pattern}")
+        # ${x} is a shell's or OpenFOAM's own.
+        self.pattern = re.compile(rf"(?<!\$)\{{({either}){_FORMAT}\}}")
 
     def found(self, texts: Iterable[str]) -> set[Placeholder]:
         """The name and format of each placeholder in some arguments."""
-        return {placeholder for text in texts for placeholder in self._in_commands.findall(text)}
+        return {placeholder for text in texts for placeholder in self.pattern.findall(text)}
 
     def named(self, placeholders: Iterable[Placeholder]) -> set[str]:
         """The variables that some placeholders stand for."""
@@ -61,16 +80,21 @@ class Placeholders:
             except ValueError as error:
                 raise InvalidArgumentError(f"{{{name}:{form}}} is no format: {error}.") from None
 
-    def value(self, placeholder: re.Match[str], trial: int, x: Any) -> str:
-        """What takes a placeholder's place."""
-        name, form = placeholder[1], placeholder[2] or ""
-        return _written(
-            trial if name == "id" else self._space.levels(x)[self._variables[name]], form
-        )
+    def _text(self, name: str, x: Point, form: str = "", *, in_file: bool = False) -> str:
+        value, space = x[name], self._space
+        is_real = _is_real(space.domains[name], in_file=in_file, is_bare=space.is_bare)
+        return _written(_with_point(value) if is_real and form[-1:] in "s" else value, form)
 
-    def fill(self, text: str, trial: int, x: Any) -> str:
+    def value(self, found: re.Match[str], trial: int, x: Point, *, in_file: bool = False) -> str:
+        """Return what takes a placeholder's place."""
+        name, form = found[1], found[2] or ""
+        if name == "id":
+            return _written(trial, form)
+        return self._text(self._variables[name], x, form, in_file=in_file)
+
+    def fill(self, text: str, trial: int, x: Point) -> str:
         """An argument, filled in."""
-        return self._in_commands.sub(lambda placeholder: self.value(placeholder, trial, x), text)
+        return self.pattern.sub(lambda found: self.value(found, trial, x), text)
 
     def _roundings(self, name: str, value: float, forms: list[str]) -> Iterator[float]:
         """The two nearest values that every format writes exactly."""
@@ -85,10 +109,10 @@ class Placeholders:
             other = near + Decimal(1).scaleb(coarsest[0]) * (1 if near < Decimal(value) else -1)
             yield float(other)
 
-    def as_written(self, x: Any, placeholders: Collection[Placeholder]) -> Any:
+    def as_written(self, x: Point, placeholders: Collection[Placeholder]) -> Point:
         """The point that the formats leave of one. It rounds inwards at the end of a range."""
         space, choices = self._space, {}
-        for name, value in space.levels(x).items():
+        for name, value in x.items():
             forms = [
                 form
                 for placeholder, form in placeholders
@@ -100,7 +124,7 @@ class Placeholders:
                     level(name, domain, v) for v in self._roundings(name, value, forms)
                 ]
         for values in islice(product(*choices.values()), _ROUNDINGS):
-            point = space.point({**space.levels(x), **dict(zip(choices, values, strict=True))})
+            point = space.point({**x, **dict(zip(choices, values, strict=True))})
             if not space.breach(point):
                 return point
         raise InvalidArgumentError(
@@ -108,15 +132,12 @@ class Placeholders:
             "Give them more digits"
         )
 
-    def environment(self, trial: int, x: Any) -> Mapping[str, str]:
+    def environment(self, trial: int, x: Point) -> Mapping[str, str]:
         """The point as variables of the environment: ASKTELL_X, or ASKTELL_ and a name."""
-        levels = self._space.levels(x)
         found = {
-            "ASKTELL_" + re.sub("[^A-Z0-9]+", "_", placeholder.upper()).strip("_"): exact(
-                levels[name]
-            )
-            for placeholder, name in self._variables.items()
+            "ASKTELL_" + re.sub("[^A-Z0-9]+", "_", word.upper()).strip("_"): self._text(name, x)
+            for word, name in self._variables.items()
         }
         # That one names the database, for any asktell command that the simulator calls.
         found.pop("ASKTELL_STORAGE", None)
-        return found | {"ASKTELL_ID": str(trial), "ASKTELL_POINT": json.dumps(x)}
+        return found | {"ASKTELL_ID": str(trial), "ASKTELL_POINT": json.dumps(as_shown(x))}

@@ -79,7 +79,8 @@ def _require_point(
     With {id} it can look the point up, but then it names no variable: one left out is a slip.
     """
     free, named = space.free, Placeholders(space).named(placeholders)
-    if len(free) > 1 and "x" not in space.domains and any("{x}" in word for word in words):
+    has_x = any(re.search(r"(?<!\$)\{x\}", word) for word in words)
+    if len(free) > 1 and "x" not in space.domains and has_x:
         raise InvalidArgumentError(
             f"the command has {{x}}, but there are several variables: {', '.join(free)}."
         )

@@ -20,6 +20,15 @@ _BLOCK = 2**16
 # A tick that takes longer than the second means that this process was not running.
 _TICK, _LONGEST_TICK = 0.05, 0.5
 
+# An ended command's output is held back for this share of its time, within these seconds.
+_HOLD_SHARE, _SHORTEST_HOLD, _LONGEST_HOLD = 0.01, 0.02, 1.0
+_SIGHUP = 1
+
+
+def is_request_to_stop(status: int) -> bool:
+    """Return whether a command, or one that it waited for, was ended by such a signal."""
+    return (-status if status < 0 else status - 128) in (signal.SIGTERM, signal.SIGINT, _SIGHUP)
+
 
 class Stopwatch:
     """Counts the time for which an attempt has been running: not suspended, and not asleep."""
@@ -111,7 +120,7 @@ def execute(
     Returns the exit status (None if it had to be ended), the last line of its errors, and any
     trouble with the logs. Raises OSError if it cannot start.
     """
-    errors = Output()
+    errors, began = Output(), time.monotonic()
     with child_process(arguments, folder, environment) as (process, end):
         try:
             readers = [
@@ -127,8 +136,10 @@ def execute(
                 process.wait(_GRACE_SECONDS)
     for reader in readers:
         reader.finish()
-    if status and abs(status) % 128 in (signal.SIGTERM, signal.SIGINT, 9):
-        # A batch system signals every process of a job. Let the runner or worker get its signal
-        # too, or the end of the job would pass for a failure of the point.
-        time.sleep(1.0)
+    # A batch system signals every process of a job. Let the runner or worker get its signal too,
+    # or the end of the job would pass for a failure, or a solver's last words for a result.
+    if status is not None:
+        is_signalled = is_request_to_stop(status) or abs(status) % 128 == 9
+        share = _SHORTEST_HOLD + _HOLD_SHARE * (time.monotonic() - began)
+        time.sleep(_LONGEST_HOLD if is_signalled else min(share, _LONGEST_HOLD))
     return status, errors.last_line, readers[0].trouble or readers[1].trouble

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,10 +12,12 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.problem.settings import stage_index
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.words import trial_words
-from asktell._campaign.text.formatting import brief, duration, printable
+from asktell._campaign.text.formatting import brief, duration, exact, plural, printable, with_unit
 from asktell._optimizer import AnyOptimizer, session_of
+from asktell._run.answers import Source
 
 _MOST_SHOWN = 8
 
@@ -25,7 +28,7 @@ class Progress:
     def __init__(self, optimizer: AnyOptimizer, *, enabled: bool) -> None:
         self._session, self._enabled = session_of(optimizer), enabled
         self._spinner = Spinner("dots")
-        self._live = None
+        self._live, self._is_first = None, True
         if enabled and sys.stderr.isatty():
             self._live = Live(console=Console(stderr=True), transient=True, refresh_per_second=4)
 
@@ -52,12 +55,32 @@ class Progress:
             else:
                 print(printable(text), file=sys.stderr, flush=True)
 
-    def finished(self, trial: AnyTrial) -> None:
+    def sources(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
+        """Show each value with the line that it came from, the stages' first."""
+        settings = self._session.campaign.settings
+        ordered = sorted(sources, key=lambda each: stage_index(settings, each.name) or math.inf)
+        told = [f"{each.name} = {with_unit(exact(each.value), each.unit)}" for each in ordered]
+        width = max(map(len, told), default=0)
+        if sources:
+            self.note(f"read from the output of trial {trial.id}:")
+        for words, source in zip(told, ordered, strict=True):
+            self.note(f"  {words:{min(width, 40)}}  from  {source.line[:200]}")
+
+    def first_sources(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
+        """The same once in a run, with only a few of the extra outputs."""
+        settings, is_first, self._is_first = self._session.campaign.settings, self._is_first, False
+        extras = [each for each in sources if not stage_index(settings, each.name)][_MOST_SHOWN:]
+        if is_first:
+            self.sources(trial, [each for each in sources if each not in extras])
+        if is_first and extras:
+            self.note(f"  and {plural(len(extras), 'more extra output')}")
+
+    def finished(self, trial: TrialRecord) -> None:
         if self._enabled:
             campaign = self._session.campaign
             self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
 
-    def running(self, trials: Sequence[AnyTrial]) -> None:
+    def running(self, trials: Sequence[TrialRecord]) -> None:
         if not self._live:
             return
         campaign = self._session.campaign

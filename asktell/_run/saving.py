@@ -15,28 +15,31 @@ from attrs import frozen
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import Constraint, constraint_data
+from asktell._campaign.problem.points import Point, as_shown
+from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.records import Cause, TrialRecord
 from asktell._campaign.state.results import Result
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.words import values_words
 from asktell._campaign.text.formatting import exact
+from asktell._campaign.text.readings import Reading, Replicate, reading_of
 from asktell._run.outcomes import Failure
 from asktell._sheets.exporting import table, to_csv
 
 _UNSAVED = "asktell-unsaved-"
 
 
-def where(trial: AnyTrial) -> str:
-    return str(trial.x) if isinstance(trial.x, dict) else exact(trial.x)
+def where(trial: TrialRecord) -> str:
+    return str(x) if isinstance(x := as_shown(trial.x), dict) else exact(x)
 
 
 @frozen(eq=False)
 class Finished:
     """A trial's outcome, and the point that was really `used`."""
 
-    trial: AnyTrial
-    used: Any
+    trial: TrialRecord
+    used: Point
     outcome: Result | Failure
 
     def __str__(self) -> str:
@@ -48,17 +51,21 @@ class Finished:
         )
         return f"trial={self.trial.id}, x={where(self.trial)}: {failed}{values}".strip()
 
-    def apply(self, draft: Draft) -> AnyTrial:
-        x = None if self.used == self.trial.x else self.used
-        if x is not None and draft.space.breach(x) and not draft.find(self.trial).outside:
-            x = None
+    def apply(self, draft: Draft) -> TrialRecord:
+        """The variables may have changed since the trial began."""
+        now = draft.find(self.trial).x
+        x = None if self.used == self.trial.x else draft.space.recalled(as_shown(self.used), now)
         if isinstance(self.outcome, Failure):
             return draft.fail(self.trial, self.outcome.reason, x, self.outcome.so_far)
         return draft.tell(self.outcome, self.trial, x)
 
+    def preview(self, campaign: Campaign) -> TrialRecord:
+        """Return the trial as it would be stored."""
+        return self.apply(Draft(campaign))
+
 
 class UnsavedResults:
-    """`unsaved` has the outcomes that are yet to be stored, and `to_release` the trials to give back."""
+    """`unsaved` has the outcomes yet to be stored, and `to_release` the trials to give back."""
 
     def __init__(self, session: Session, logs: Path, token: str) -> None:
         self._session, self._token = session, token
@@ -66,10 +73,12 @@ class UnsavedResults:
         self._folders = logs, Path.cwd(), Path(tempfile.gettempdir())
         self.unsaved: list[Finished] = []
         self.to_release: list[int] = []
+        # Those that were told to stop, and are to be asked again.
+        self.stopped: list[int] = []
         self._files: dict[Finished, Path] = {}
         self._rescued: tuple[Path, int] | None = None
 
-    def save(self, saved: Callable[[AnyTrial], object]) -> None:
+    def save(self, saved: Callable[[TrialRecord], object]) -> None:
         """Raises StorageError, and can then be called again."""
         while self.unsaved:
             entry = self.unsaved[0]
@@ -82,11 +91,13 @@ class UnsavedResults:
             del self.unsaved[0]
             if file := self._files.pop(entry, None):
                 _remove(file)
-        if self.to_release:
+        if self.to_release or self.stopped:
             with self._session.write() as draft:
                 for number in self.to_release:
                     draft.give_back(number, "the simulator may not have been working")
-            self.to_release = []
+                for number in self.stopped:
+                    draft.give_back(number, Cause.STOPPED, again=True)
+            self.to_release, self.stopped = [], []
 
     def _write(self, name: str, text: str) -> Path | None:
         for folder in self._folders:
@@ -109,8 +120,13 @@ class UnsavedResults:
                 data = {
                     "trial": entry.trial.id,
                     "asked_at": entry.trial.asked_at.isoformat(),
-                    "x": entry.used,
+                    "x": as_shown(entry.used),
                     "measured": result.measured,
+                    "readings": {
+                        name: each.replicates
+                        for name, each in result.measured.items()
+                        if isinstance(each, Reading)
+                    },
                     "held": list(map(constraint_data, result.held)),
                 }
                 name = f"{_UNSAVED}{entry.trial.id}-{self._token}.json"
@@ -136,26 +152,27 @@ class UnsavedResults:
             _remove(self._rescued[0])
             self._rescued = None
 
+    def _loaded(self, data: Any) -> Finished | None:
+        campaign = self._session.campaign
+        if (trial := campaign.trials[data["trial"] - 1]).asked_at.isoformat() != data["asked_at"]:
+            return None
+        measured = data["measured"] | {
+            name: reading_of(Replicate(*part) for part in parts)
+            for name, parts in data.get("readings", {}).items()
+        }
+        result = Result(Named(measured), tuple(Constraint(**each) for each in data["held"]))
+        return Finished(trial, campaign.space.recalled(data["x"], trial.x), result)
+
     def _left_behind(self) -> Iterator[tuple[Finished, Path]]:
-        trials = self._session.campaign.trials
         for folder in dict.fromkeys(self._folders):
             for file in sorted(folder.glob(f"{_UNSAVED}*.json")):
                 # Other campaigns' files may lie here too, and in a shared folder other users'.
                 with suppress(OSError, ValueError, LookupError, TypeError):
-                    if (
-                        folder == self._folders[-1]
-                        and file.stat().st_uid != Path.home().stat().st_uid
-                    ):
+                    is_shared = folder == self._folders[-1]
+                    if is_shared and file.stat().st_uid != Path.home().stat().st_uid:
                         continue
-                    data = json.loads(file.read_text("utf-8"))
-                    if (trial := trials[data["trial"] - 1]).asked_at.isoformat() == data[
-                        "asked_at"
-                    ]:
-                        held = tuple(Constraint(**each) for each in data["held"])
-                        yield (
-                            Finished(trial, data["x"], Result(Named(data["measured"]), held)),
-                            file,
-                        )
+                    if entry := self._loaded(json.loads(file.read_text("utf-8"))):
+                        yield entry, file
 
     def take_up(self) -> set[int]:
         """Line up the results that other runs could not store, and say which trials they answer."""

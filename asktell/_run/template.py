@@ -102,7 +102,7 @@ class Template:
     def _look_into(self, path: Path, placeholders: Placeholders) -> None:
         found, reads = set[Placeholder](), False
         try:
-            for piece in _pieces(path, placeholders.in_files):
+            for piece in _pieces(path, placeholders.pattern):
                 if isinstance(piece, str):
                     reads = reads or ENVIRONMENT in piece
                 else:
@@ -123,7 +123,7 @@ class Template:
             if path in self.filled:
                 with _copying(path):
                     with _opened(new, "w", _encoding(path)) as file:
-                        for piece in _pieces(path, placeholders.in_files):
+                        for piece in _pieces(path, placeholders.pattern):
                             file.write(piece if isinstance(piece, str) else value(piece))
                     shutil.copymode(path, new)
             elif path.is_symlink():

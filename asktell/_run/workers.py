@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
@@ -12,51 +13,78 @@ from typing import Any
 
 from attrs import frozen
 
-from asktell._campaign.state.records import AnyTrial
-from asktell._run.cluster import call_everywhere, is_dask
+from asktell._campaign.problem.points import Point
+from asktell._campaign.state.records import TrialRecord
+from asktell._run.cluster import announced, call_everywhere, is_dask, starts
 from asktell._run.job import Job, evaluate
 from asktell._run.outcomes import Report
 
-_STOP_SECONDS = 8.0
+_STOP_SECONDS, _LOOK_SECONDS = 8.0, 1.0
 
 
 @frozen
 class Task:
     """A trial that is being run at the point `used`; or if it `is_check`, run once more."""
 
-    trial: AnyTrial
-    used: Any
+    trial: TrialRecord
+    used: Point
     is_check: bool
     began: float
+    number: int
+    is_command: bool
 
 
 class Workers:
-    def __init__(self, executor: Executor) -> None:
-        self.executor, self._count = executor, itertools.count()
+    def __init__(self, executor: Executor, token: str) -> None:
+        self.executor, self._count, self._topic = executor, itertools.count(), f"asktell-{token}"
         self._running: dict[Future[Report], Task] = {}
+        self._ended: dict[Future[Report], float] = {}
         self._news: SimpleQueue[object] = SimpleQueue()
+        self._last_look, self._first_signal = time.monotonic(), math.inf
 
     @property
     def tasks(self) -> list[Task]:
         return list(self._running.values())
 
-    def start(self, job: Job, trial: AnyTrial, used: Any, *, is_check: bool) -> None:
-        name = f"{'check' if is_check else 'trial'}-{trial.id}"
-        task = Task(trial, used, is_check, time.monotonic())
-        future = self.executor.submit(evaluate, job, trial.id, used, name, next(self._count))
-        self._running[future] = task
-        future.add_done_callback(self._news.put)
+    def start(self, job: Job, trial: TrialRecord, used: Point, *, is_check: bool) -> None:
+        name, number = f"{'check' if is_check else 'trial'}-{trial.id}", next(self._count)
+        call: list[Any] = [evaluate, job, trial.id, used, name, number]
+        if is_dask(self.executor):
+            call = [announced, self._topic, number, *call]
+        task = Task(trial, used, is_check, time.monotonic(), number, not callable(job.simulator))
+        self._running[future := self.executor.submit(*call)] = task
+        future.add_done_callback(self._note_end)
+
+    def _note_end(self, future: Future[Report]) -> None:
+        self._ended[future] = time.monotonic()
+        self._news.put(future)
 
     def finished(self) -> Iterator[tuple[Task, Report | BaseException]]:
-        """Each one that has ended, with its report, or else the reason that there is none."""
+        """Yield each one that has ended, with its report, or else the reason that there is none.
+
+        A command that was running when a signal came may have got that too, so has no report.
+        """
         for future in [future for future in self._running if future.done()]:
-            lost = (
-                InterruptedError("it was cancelled") if future.cancelled() else future.exception()
-            )
-            yield self._running.pop(future), future.result() if lost is None else lost
+            task, ended = self._running.pop(future), self._ended.pop(future, time.monotonic())
+            if future.cancelled() or (task.is_command and ended > self._first_signal):
+                yield task, InterruptedError("it was cancelled")
+            else:
+                yield task, future.exception() or future.result()
+
+    def restarted(self) -> Iterator[tuple[Task, int]]:
+        """Yield each one that the executor has started again by itself, and how often it began."""
+        if time.monotonic() > self._last_look + _LOOK_SECONDS:
+            counts, self._last_look = starts(self.executor, self._topic), time.monotonic()
+            yield from ((t, counts[t.number]) for t in self.tasks if counts[t.number] > 1)
+
+    def abandon(self, task: Task) -> None:
+        for future in [future for future, each in self._running.items() if each is task]:
+            future.cancel()
+            del self._running[future]
 
     def wake(self) -> None:
-        """End a `wait`. A signal's handler may call this."""
+        """End a `wait`, because a signal has come. Its handler may call this."""
+        self._first_signal = min(self._first_signal, time.monotonic())
         self._news.put(None)
 
     def wait(self, seconds: float) -> None:

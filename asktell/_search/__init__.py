@@ -11,6 +11,8 @@ lipschitz/, line    alt, ibba and alt-plus, and what they share with guided alon
 """
 
 from asktell._search.problem import (
+    Detail,
+    Details,
     Inequality,
     Observations,
     Origin,
@@ -26,6 +28,8 @@ from asktell._search.space.rounding import as_rounded
 from asktell._search.space.search_space import SearchSpace, interpolate
 
 __all__ = [
+    "Detail",
+    "Details",
     "Inequality",
     "Observations",
     "Origin",

@@ -144,10 +144,13 @@ CHECK_SPACINGS = (0.03, 0.001, 0.1, 0.005)
 # A step elsewhere must beat the best by this share of the spread, or it would only polish it.
 MARGIN = 0.01
 # Before a stop, this many times r d steps elsewhere have found nothing. Ablated.
-FEWEST_LOOKS = 5
+FEWEST_LOOKS = 7
+# For those steps the model's standard deviations count this many times, as it has too few trials
+# to know of small pockets of feasibility. Ablated.
+INFLATION = 3.0
 # So many times r d steps with no gain, near the best point or elsewhere, and the search stalls.
 LOCAL_PATIENCE = 3
-GLOBAL_PATIENCE = 6
+GLOBAL_PATIENCE = 8
 
 # Noisy readings
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -116,15 +116,43 @@ class Problem:
         return len(self.stages) - 1
 
 
+class Detail(NamedTuple):
+    """One replicate of a reading, and its standard deviation or NaN.
+
+    For a bound, `side` is -1 if the truth lies below the value, and 1 if above. Otherwise it is 0.
+    """
+
+    value: float
+    sd: float
+    side: int
+
+
+# By a trial's id and then a stage, the readings that are more than a number.
+Details: TypeAlias = Mapping[int, Mapping[int, Sequence[Detail]]]
+
+
+class Replicates(NamedTuple):
+    """One stage's readings, with an entry for each `Detail` and the row of its trial."""
+
+    rows: Ints
+    values: Floats
+    sd: Floats
+    sides: Floats
+
+    def where(self, chosen: Flags) -> Replicates:
+        return Replicates(self.rows[chosen], *(each[chosen] for each in self[1:]))
+
+
 @frozen(eq=False)
 class Observations:
     """Trials as a table of numbers, with a row for each and `width` variables.
 
-    The objective is turned, in `value` and in `readings`, so that less is better.
+    The objective is turned, in `value`, `readings` and `details`, so that less is better.
     """
 
     table: Floats
     width: int
+    details: Details = field(factory=dict)
 
     @staticmethod
     def row(
@@ -144,7 +172,7 @@ class Observations:
         return len(self.table)
 
     def __getitem__(self, rows: NDArray[Any]) -> Observations:
-        return Observations(self.table[rows], self.width)
+        return evolve(self, table=self.table[rows])
 
     @property
     def ids(self) -> Ints:
@@ -184,8 +212,34 @@ class Observations:
 
     @property
     def readings(self) -> Floats:
-        """Each stage's value as it was told, or NaN."""
+        """Each stage's value as it was told, or NaN. Of replicates, that is their mean."""
         return self.table[:, 5 + 2 * self.width :]
+
+    def replicates(self, stage: int, rows: Ints) -> Replicates:
+        """Return all that some rows, which have a value there, have told of a stage."""
+        values, stage = self.readings[rows, stage], stage % self.readings.shape[1]
+        if not self.details:
+            return Replicates(rows, values, np.full(len(rows), np.nan), np.zeros(len(rows)))
+        found = [
+            (row, *each)
+            for row, id_, value in zip(rows, self.ids[rows].tolist(), values, strict=True)
+            for each in self.details.get(id_, {}).get(stage) or [Detail(value, math.nan, 0)]
+        ]
+        table = np.array(found).reshape(-1, 4).T
+        return Replicates(table[0].astype(np.int64), *table[1:])
+
+    def with_bounds_behind(self) -> Observations:
+        """Return these with no objective best that is only a bound, and so may be any worse."""
+        stage = self.readings.shape[1] - 1
+        reached = np.flatnonzero((self.ended == stage + 1) & ~self.is_outside)
+        told = self.replicates(stage, reached)
+        bounds = np.unique(told.rows[told.sides > 0])
+        if not 0 < len(bounds) < len(reached):
+            return self
+        behind = evolve(self, table=self.table.copy())
+        least = np.nextafter(self.value[np.setdiff1d(reached, bounds)].min(), np.inf)
+        behind.value[bounds] = np.maximum(self.value[bounds], least)
+        return behind
 
 
 @frozen

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
-from asktell._search.acquisition.maximize import maximize
+from asktell._search.acquisition.maximize import maximize, samples_per_round
 from asktell._search.model.surrogate import Dataset
 from asktell._search.problem import Advice, Floats, Place
 from asktell._search.space.distances import distance_to_nearest
@@ -36,7 +36,9 @@ def estimate_best(data: Dataset) -> Estimate | None:
     if not len(data.feasible) or (objective := surrogate.objective) is None:
         return None
     tried = space.project(data.u[data.feasible[: constants.MOST_INDUCING]])
-    others = space.sample(_SAMPLE // 2, rng) if space.everything is None else space.everything
+    others = space.everything
+    if others is None:
+        others = space.sample(3 * samples_per_round(space), rng)
     candidates = np.concatenate([tried, others])
     mean, log_chance = objective.predict(candidates)[0], log_feasibility(surrogate, candidates)
     bar = min(math.log(0.5), log_chance.max())
@@ -95,8 +97,9 @@ def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Flo
         mean, sd = _averaged_with_local(data, best, u, mean, sd)
     rows = outcome.transform.inverse(mean + np.outer([0, -1, 1], outcome.interval_factor * sd))
     if not data.noisy_stages[stage]:
-        readings = zip(map(bytes, data.u), trials.readings[:, stage].tolist(), strict=True)
-        told = {at: value for at, value in readings if math.isfinite(value)}
+        every = trials.replicates(stage, np.flatnonzero(np.isfinite(trials.readings[:, stage])))
+        plain = every.rows[every.sides == 0]
+        told = dict(zip(map(bytes, data.u[plain]), trials.readings[plain, stage], strict=True))
         exact = np.array([told.get(bytes(each), math.nan) for each in u])
         rows = np.where(np.isnan(exact), rows, exact)
     return rows
@@ -113,6 +116,8 @@ def advise(data: Dataset, best: Estimate | None) -> Advice | None:
     others, ties = np.delete(data.u, ties, axis=0), ties[:_SAMPLE]
     central = distance_to_nearest(space, data.u[ties], others).argmax()
     x, chance = tuple(trials.points[ties[central]].tolist()), 1.0
+    sides = trials.replicates(-1, ties[[central]]).sides
+    low, high = -math.inf if sides.min() < 0 else low, math.inf if sides.max() > 0 else high
     if best:
         x, u = best.x, best.u[None]
         value, low, high = forecast(data, best, -1, u)[:, 0].tolist()

@@ -34,7 +34,8 @@ class Search:
     def __init__(
         self, problem: Problem, space: SearchSpace, answered: Observations, pending: Floats
     ) -> None:
-        self._problem, self._space, self._answered = problem, space, answered
+        self._problem, self._space = problem, space
+        self._answered = answered.with_bounds_behind() if answered.details else answered
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None

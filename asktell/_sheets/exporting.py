@@ -14,7 +14,7 @@ from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.state.results import stage_value
 from asktell._campaign.state.table import extra_names
 from asktell._campaign.text.formatting import exact, printable
@@ -31,7 +31,7 @@ def _cell(value: Cell) -> Cell:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stage_cells(settings: Settings, trial: AnyTrial) -> list[Cell]:
+def _stage_cells(settings: Settings, trial: TrialRecord) -> list[Cell]:
     """Each stage's value, or "ok" where all that is known is that it held."""
     cells: list[Cell] = []
     for index, constraint in enumerate((*settings.constraints, None), 1):
@@ -41,7 +41,7 @@ def _stage_cells(settings: Settings, trial: AnyTrial) -> list[Cell]:
     return cells
 
 
-def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> list[list[Cell]]:
+def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) -> list[list[Cell]]:
     """A header and the rows. A result is an index and a value, or `by_stage` one cell a stage.
 
     Measurements that these leave out, and notes, get further columns where there are any.
@@ -59,7 +59,7 @@ def table(settings: Settings, trials: Sequence[AnyTrial], *, by_stage: bool) -> 
     ]
     rows = [header + [columns.usual_title("note")] * has_notes]
     for trial in trials:
-        levels, values = space.levels(trial.x), _stage_cells(settings, trial)
+        levels, values = trial.x, _stage_cells(settings, trial)
         row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
         row += values if by_stage else [trial.index, _cell(trial.value)]
         row += [str(trial.state), printable(trial.reason)]
@@ -105,7 +105,7 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
 
 
 def exported(
-    settings: Settings, trials: Sequence[AnyTrial], kind: str, *, by_stage: bool, is_file: bool
+    settings: Settings, trials: Sequence[TrialRecord], kind: str, *, by_stage: bool, is_file: bool
 ) -> bytes:
     """As "json", "xlsx", or else CSV."""
     if kind == "json":

@@ -12,7 +12,7 @@ from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.problem.settings import Settings, stage_name
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyEvent, TrialState
+from asktell._campaign.state.records import EventRecord, TrialState
 from asktell._campaign.state.results import by_label, judge
 from asktell._campaign.text.formatting import exact, folded, plural, printable, sentence, some
 from asktell._campaign.text.units import is_percent
@@ -85,7 +85,7 @@ class Imported:
         has_sheets = len({row.reader.layout.table.sheet.name for row in self.outcomes}) > 1
         table = [["row", "trial", *variables, *titles.values(), "standing", "note", "outcome"]]
         for row, (word, x, trial) in self.outcomes.items():
-            point = dict.fromkeys(variables) if x is None else space.levels(x)
+            point = dict.fromkeys(variables) if x is None else x
             values: dict[str, float | str] = {folded(n): v for n, v in told[row].items()}
             held = {folded(each.name): "ok" for each in (row.result.held if row.result else ())}
             cells = [*point.values(), *map((held | values).get, titles)]
@@ -109,7 +109,7 @@ def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None
     for row, outcome in outcomes.items():
         name = row.reader.layout.table.sheet.name
         if name and outcome.x is not None:
-            other = first.setdefault(keys(campaign.space.levels(outcome.x)), name)
+            other = first.setdefault(keys(outcome.x), name)
             if other != name:
                 raise InvalidArgumentError(
                     f"several sheets hold results at {campaign.space.words(outcome.x)}: {other}, "
@@ -190,7 +190,7 @@ def _read(data: bytes, campaign: Campaign, options: Options) -> _Read:
 
 def _apply(
     draft: Draft,
-    journal: Sequence[AnyEvent],
+    journal: Sequence[EventRecord],
     read: _Read,
     name: str,
     options: Options,

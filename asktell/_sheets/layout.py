@@ -175,7 +175,7 @@ class Layout:
         with suppress(ValueError):
             trial = self._campaign.find(self.numbers.read(self.text(cells, "id")).value)
             for x in (trial.x, trial.asked_x) if trial.asked_x is not None else ():
-                levels = self._campaign.space.levels(x).items()
+                levels = x.items()
                 pairs = ((self.text(cells, Setting(name)), value) for name, value in levels)
                 if all(is_blank(cell) or self._may_be(cell, value) for cell, value in pairs):
                     return trial.finished_at is None, True

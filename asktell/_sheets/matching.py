@@ -9,7 +9,7 @@ from typing import Any
 
 from asktell._campaign.named import look_up
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyEvent, AnyTrial, TrialState
+from asktell._campaign.state.records import EventRecord, TrialRecord, TrialState
 from asktell._campaign.state.results import Result, by_stage_name, judge
 from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.numbers import Written
@@ -55,9 +55,9 @@ class History:
     Each trial is `matched` with one row at most, so that true repeats are kept.
     """
 
-    def __init__(self, campaign: Campaign, journal: Sequence[AnyEvent]) -> None:
+    def __init__(self, campaign: Campaign, journal: Sequence[EventRecord]) -> None:
         self._campaign, self._space = campaign, campaign.space
-        self.told: dict[int, list[AnyEvent]] = defaultdict(list)
+        self.told: dict[int, list[EventRecord]] = defaultdict(list)
         self.matched: set[int] = set()
         # The file that each trial last came in, if any.
         self.sources: dict[int, str] = defaultdict(str)
@@ -79,7 +79,7 @@ class History:
                     self._holders[(*where, value)].append(number)
             trial = campaign.trials[number - 1]
             if trial.state not in (TrialState.DISCARDED, TrialState.PENDING):
-                self._at[keys(self._space.levels(trial.x))].append(number)
+                self._at[keys(trial.x)].append(number)
                 self._with[key(trial.value),].append(number)
 
     def levels(self, trial: int, x: Any) -> dict[str, Any]:
@@ -87,10 +87,10 @@ class History:
         space = self._space
         if not isinstance(x, dict):
             x = {space.free[0]: x} if len(space.free) == 1 else {}
-        now = space.levels(self._campaign.trials[trial - 1].x)
+        now = self._campaign.trials[trial - 1].x
         return {n: now[n] if (value := look_up(n, x)) is None else value for n in now}
 
-    def measured(self, trial: AnyTrial) -> Mapping[str, float]:
+    def measured(self, trial: TrialRecord) -> Mapping[str, float]:
         return by_stage_name(self._campaign.settings, trial.measured)
 
     def has_had(self, row: Row, result: Result, number: int) -> bool:
@@ -120,19 +120,19 @@ class History:
 
     def holder(self, row: Row, result: Result, x: Any) -> int | None:
         """A trial that has had this result at this point."""
-        where = keys(self._space.levels(x))
+        where = keys(x)
         for value in reversed([*result.measured.values()]):
             for number in self._unmatched(self._holders[(*where, key(value))]):
                 if self.has_had(row, result, number):
                     return number
         return None
 
-    def at(self, x: Any) -> list[AnyTrial]:
+    def at(self, x: Any) -> list[TrialRecord]:
         """The trials at a point that no row has matched, oldest first."""
-        numbers = sorted(self._unmatched(self._at[keys(self._space.levels(x))]))
+        numbers = sorted(self._unmatched(self._at[keys(x)]))
         return [self._campaign.trials[number - 1] for number in numbers]
 
-    def moved(self, row: Row, result: Result) -> Iterator[AnyTrial]:
+    def moved(self, row: Row, result: Result) -> Iterator[TrialRecord]:
         """The trials that no row has matched, and that have just these values at any point."""
         value = judge(self._campaign.settings, result).value
         for number in self._unmatched(self._with[key(value),]) if key(value) else ():
@@ -146,7 +146,7 @@ class History:
         Those are the ones that it has `known` trials of, and one of its name if it has all the
         settings that that had.
         """
-        places = {keys(self._space.levels(x)) for x in points}
+        places = {keys(x) for x in points}
         trials = (self._campaign.trials[n - 1] for n, each in self.sources.items() if each == name)
-        is_whole = name != "-" and all(keys(self._space.levels(t.x)) in places for t in trials)
+        is_whole = name != "-" and all(keys(t.x) in places for t in trials)
         return {*(self.sources[number] for number in known), *[name] * is_whole}

@@ -12,7 +12,7 @@ from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Variable
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.results import Result, by_label, judge
 from asktell._campaign.state.words import describe, trial_words, values_words
 from asktell._campaign.text.formatting import exact, folded
@@ -50,7 +50,7 @@ class Merge:
     ) -> None:
         self._draft, self._history, self._before = draft, history, draft.trials.copy()
         self._outside, self._replace = outside, replace
-        self._pending = {keys(draft.space.levels(trial.x)): trial for trial in draft.pending}
+        self._pending = {keys(trial.x): trial for trial in draft.pending}
         self.outcomes: dict[Row, Outcome] = {}
         self.problems: dict[Row, str] = {}
         # The rows that lie where an earlier trial does, and that trial.
@@ -61,7 +61,7 @@ class Merge:
         x = levels[space.free[0]] if space.is_bare else levels
         return space.check(x, asked=asked, outside=outside)
 
-    def _named_trial(self, row: Row) -> AnyTrial | None:
+    def _named_trial(self, row: Row) -> TrialRecord | None:
         """The trial that a row's id names, or None if the row is no answer to this campaign."""
         if row.id is None:
             return None
@@ -83,7 +83,7 @@ class Merge:
             name = "x" if self._draft.space.is_bare else differing[0]
             raise ValueError(
                 f"trial {trial.id} is at {name} = "
-                f"{exact(self._draft.space.levels(trial.x)[differing[0]])}, not there. Check the "
+                f"{exact(trial.x[differing[0]])}, not there. Check the "
                 f"id; a setting that really differed goes in a column {name}_used. If the ids are "
                 'the sheet\'s own, add --column "id="'
             )
@@ -106,7 +106,7 @@ class Merge:
                 levels[name] = level(name, domain, row.used.get(name, levels[name]))
         return self._check(levels, outside=True)
 
-    def _used(self, row: Row, trial: AnyTrial) -> Any:
+    def _used(self, row: Row, trial: TrialRecord) -> Any:
         if not row.used:
             return None
         with row.reader.place(row.number, Setting(next(iter(row.used)), used=True)):
@@ -140,7 +140,7 @@ class Merge:
             draft.note(number, row.note)
         return Outcome(ANSWERED if new and is_open else KNOWN, trial.x, number)
 
-    def _changed(self, row: Row, result: Result, trial: AnyTrial, x: Any = None) -> Outcome:
+    def _changed(self, row: Row, result: Result, trial: TrialRecord, x: Any = None) -> Outcome:
         self._history.matched.add(trial.id)
         if self._replace:
             with row.reader.place(row.number, row.reader.value_role(row)):
@@ -157,7 +157,7 @@ class Merge:
         )
         return Outcome(CHANGED, x, trial.id)
 
-    def _answer(self, row: Row, result: Result, trial: AnyTrial) -> Outcome:
+    def _answer(self, row: Row, result: Result, trial: TrialRecord) -> Outcome:
         history, used = self._history, self._used(row, trial)
         is_twice = trial.id in history.matched
         if history.told[trial.id] and history.has_had(row, result, trial.id):
@@ -180,7 +180,7 @@ class Merge:
                 told = self._draft.tell(result, trial.id, used, row.note or None)
         return Outcome(ANSWERED if len(self._draft.new_events) > count else KNOWN, told.x, told.id)
 
-    def _as_asked(self, row: Row, result: Result, trial: AnyTrial) -> Result:
+    def _as_asked(self, row: Row, result: Result, trial: TrialRecord) -> Result:
         """An index or an "ok" may stand for the limits that the trial was handed out with."""
         if trial.asked_under is None:
             return result
@@ -200,16 +200,16 @@ class Merge:
         space, x = self._draft.space, self._setting(row)
         if number := self._history.holder(row, result, x):
             return self._known(row, result, number)
-        asked = {**space.levels(x), **{name: bare(cell) for name, cell in row.x.items()}}
+        asked = {**x, **{name: bare(cell) for name, cell in row.x.items()}}
         if (pending := self._pending.get(keys(asked))) and pending.id not in self._history.matched:
             return self._answer(row, result, pending)
         return Outcome(ADDED, x)
 
-    def _original(self, row: Row, result: Result, x: Any, versions: set[str]) -> AnyTrial | None:
+    def _original(self, row: Row, result: Result, x: Any, versions: set[str]) -> TrialRecord | None:
         """The trial that a row is a changed version of, as far as can be told."""
         history = self._history
 
-        def differing(trial: AnyTrial) -> int:
+        def differing(trial: TrialRecord) -> int:
             return compared(row, history.measured(trial)).count(False)
 
         for trial in sorted(history.at(x), key=differing):

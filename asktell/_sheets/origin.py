@@ -19,7 +19,7 @@ from asktell._campaign.problem.limits import (
 )
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.units import is_percent, same_unit
 from asktell._sheets.columns import ORIGIN, Columns, plain
@@ -32,12 +32,12 @@ def _units(settings: Settings) -> dict[str, str]:
     return {**settings.extra_units, **{each.name: each.unit for each in settings.constraints}}
 
 
-def _birthmark(trials: Sequence[AnyTrial]) -> str:
+def _birthmark(trials: Sequence[TrialRecord]) -> str:
     """Two campaigns may well begin at the same points, but not at the same moment."""
     return "".join(trial.asked_at.isoformat() for trial in trials[:1])
 
 
-def describe_campaign(settings: Settings, trials: Sequence[AnyTrial]) -> str:
+def describe_campaign(settings: Settings, trials: Sequence[TrialRecord]) -> str:
     """One cell's worth of JSON."""
     about = {
         "asktell": 1,
@@ -103,7 +103,7 @@ def _parsed(about: Any, settings: Settings) -> tuple[Settings, dict[str, str]]:
 
 
 def source_of(
-    table: Table, columns: Columns, trials: Sequence[AnyTrial]
+    table: Table, columns: Columns, trials: Sequence[TrialRecord]
 ) -> tuple[Settings, bool] | None:
     """If an export says where it is from: the campaign's settings with the stages that it had, and
     whether it is from another campaign than that of these trials."""

@@ -17,11 +17,13 @@ from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.problem.settings import check_index
 from asktell._campaign.problem.variables import Level
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.quantities import Quantity, measured_quantity, set_quantity
+from asktell._campaign.state.quantities import measured_quantity, set_quantity
 from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import Result, judge, last_stage, measurements
+from asktell._campaign.state.results import Result, judge
+from asktell._campaign.state.told import last_stage, measurements
 from asktell._campaign.text.formatting import folded, parse_verdict
 from asktell._campaign.text.numbers import Written
+from asktell._campaign.text.quantities import Quantity
 from asktell._sheets import remarks
 from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import Setting

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from asktell._campaign.errors import warn
-from asktell._campaign.state.quantities import Quantity
 from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.numbers import NumberReader, TwoReadingsError, Written
+from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit
 from asktell._sheets.cells import Uncalculated
 

@@ -13,6 +13,7 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import Origin, StopReason, TrialState
 from asktell._campaign.state.results import stage_value
 from asktell._campaign.text.formatting import brief, exact, plural, some, with_unit
+from asktell._campaign.text.readings import Reading, replicates_of
 
 _PURPOSES = {
     Origin.START: "taking a first look across the range",
@@ -31,7 +32,7 @@ def advice_data(campaign: Campaign) -> dict[str, Any] | None:
         return None
     ends = ends_of_ranges(campaign, advice)
     at_end = None if campaign.has_several else ends.get(campaign.only_variable.name)
-    return asdict(advice) | {"at_end": at_end, "at_ends": ends}
+    return asdict(advice, recurse=False) | {"at_end": at_end, "at_ends": ends}
 
 
 def ends_of_ranges(campaign: Campaign, advice: Recommendation[Any]) -> dict[str, str]:
@@ -59,7 +60,11 @@ def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     settings, (value, low, high) = campaign.settings, to_the_doubt(advice)
     expected = f"{settings.objective_label} = {with_unit(value, settings.objective_unit)}"
     lines = [f"{campaign.space.words(advice.x)}, {expected}"]
-    if advice.low < advice.high:
+    if math.isinf(advice.high - advice.low):
+        lines.append(
+            f"That is only a bound: the true value lies {'above' if advice.high > advice.value else 'below'} it."
+        )
+    elif advice.low < advice.high:
         tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
         lines.append(
             f"That is an estimate: 90% sure to be {low} to {high}, with {tried} just there."
@@ -99,10 +104,11 @@ def noise_words(campaign: Campaign) -> list[str]:
     for each in found:
         for trial in each.slips:
             value = stage_value(settings, trial.measured, each.stage) or 0.0
-            reading = f"{stage_name(settings, each.stage)} = {brief(value)}"
+            reading = f"{stage_name(settings, each.stage)} = {exact(value) if isinstance(value, Reading) else brief(value)}"
             lines.append(
                 f"Trial {trial.id} looks like a slip: {reading} at {campaign.space.words(trial.x)} "
-                "is left out as wild."
+                + ("has a replicate that " * (len(replicates_of(value)) > 1))
+                + "is left out as wild."
             )
     return lines
 

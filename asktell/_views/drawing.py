@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from asktell._campaign.bridge.advice import recommendation
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.text.formatting import brief, plural, sentence
 from asktell._views.advice import caveats, noise_words, state_words, to_the_doubt
 
@@ -30,7 +30,7 @@ def literal(text: str, width: int = 44) -> str:
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 
-def values_of(trials: Sequence[AnyTrial]) -> Any:
+def values_of(trials: Sequence[TrialRecord]) -> Any:
     return np.array([trial.value for trial in trials], dtype=float).clip(-LARGEST, LARGEST)
 
 

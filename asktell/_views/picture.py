@@ -17,7 +17,7 @@ from asktell._campaign.bridge.advice import curve, noise_found, recommendation
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.settings import spoken_names
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.results import stage_value
 from asktell._campaign.text.formatting import brief, exact
 from asktell._views.drawing import (
@@ -41,7 +41,7 @@ _MOST_PANELS = 5
 def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
     """Where points lie along the axis. A choice that has been dropped lies nowhere."""
     line = campaign.only_variable
-    values = [campaign.space.levels(x)[line.name] for x in points]
+    values = [x[line.name] for x in points]
     if line.levels:
         return [line.levels.index(each) if each in line.levels else np.nan for each in values]
     return [each if each > 0 or not line.range.log else np.nan for each in values]
@@ -111,11 +111,11 @@ def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
         axes.text(0.5, 0.7, "no value was told", ha="center", c="0.4", transform=axes.transAxes)
 
 
-def _outside(campaign: Campaign) -> list[AnyTrial]:
+def _outside(campaign: Campaign) -> list[TrialRecord]:
     return [t for t in campaign.trials if t.outside and t.state is not TrialState.DISCARDED]
 
 
-def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[AnyTrial]]) -> None:
+def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[TrialRecord]]) -> None:
     names = list(spoken_names(campaign.settings))
     rows = [(names[j - 1], trials, "|", colour_of(campaign, j)) for j, trials in by_index.items()]
     for state, marker, colour in (

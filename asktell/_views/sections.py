@@ -17,7 +17,7 @@ from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.settings import stage_name
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.text.formatting import exact
 from asktell._views.drawing import FAILED, LARGEST, PENDING, STAR, colour_of, literal
 from asktell._views.status import heading
@@ -98,7 +98,7 @@ class Sections:
         grey = np.ma.masked_array(np.zeros(ruled_out.shape), ~ruled_out)
         axes.pcolormesh(x, y, grey, cmap=ListedColormap([RULED_OUT]), rasterized=True, **how)
 
-    def _marks(self, axes: Axes, pair: list[int], trials: list[AnyTrial], **how: Any) -> None:
+    def _marks(self, axes: Axes, pair: list[int], trials: list[TrialRecord], **how: Any) -> None:
         places = [self._encoding.place(trial.x) for trial in trials if not trial.outside]
         size = 5 if len(self._campaign.trials) < 500 else 1.5
         axes.plot(*np.reshape(places, (-1, len(self._centre))).T[pair], ls="", ms=size, **how)

@@ -8,17 +8,21 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from attrs import asdict
+from attrs import asdict, fields
 
 from asktell._campaign.bridge.advice import importance, noise_found, recommendation
 from asktell._campaign.problem.limits import constraint_data
+from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import Settings, spoken_names
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyEvent, AnyTrial, TrialState
+from asktell._campaign.state.public import details
+from asktell._campaign.state.records import EventFields, EventRecord, TrialRecord, TrialState
+from asktell._campaign.state.results import told_value
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import duration, exact, plural, printable, some, with_unit
+from asktell._campaign.text.readings import Reading
 from asktell._views.advice import (
     advice_data,
     advice_words,
@@ -46,6 +50,7 @@ def stage_labels(settings: Settings) -> list[str]:
 
 def for_json(data: Any) -> Any:
     """JSON has no times and no infinity, so those become text."""
+    data = as_shown(data)
     if isinstance(data, dict):
         return {key: for_json(each) for key, each in data.items()}
     if isinstance(data, list | tuple):
@@ -55,35 +60,42 @@ def for_json(data: Any) -> Any:
     return data.isoformat() if hasattr(data, "isoformat") else data
 
 
-def trial_data(trial: AnyTrial) -> dict[str, Any]:
+def trial_data(trial: TrialRecord) -> dict[str, Any]:
     """A trial as JSON has it."""
-    return {key: getattr(trial, key) for key in _IN_JSON}
+    return {key: getattr(trial, key) for key in _IN_JSON} | details(trial.measured)
 
 
-def has_more_than_a_value(trials: Sequence[AnyTrial | AnyEvent]) -> bool:
+def event_data(event: EventRecord) -> dict[str, Any]:
+    """An event as JSON has it."""
+    data = {each.name: getattr(event, each.name) for each in fields(EventFields)}
+    return data | details(event.measured)
+
+
+def has_more_than_a_value(trials: Sequence[TrialRecord | EventRecord]) -> bool:
     """Whether index and value leave out something that was measured."""
     return any(
         sum(not math.isnan(each) for each in trial.measured.values()) > (trial.value is not None)
+        or any(isinstance(each, Reading) for each in trial.measured.values())
         for trial in trials
     )
 
 
-def _remarks(trial: AnyTrial) -> str:
+def _remarks(trial: TrialRecord) -> str:
     why = f"for {duration(trial.age)}" if trial.state is TrialState.PENDING else trial.reason
     return printable(
         "; ".join(filter(None, ["outside the range" * trial.outside, why, trial.note]))
     )
 
 
-def trial_table(settings: Settings, trials: Sequence[AnyTrial]) -> list[list[str]]:
+def trial_table(settings: Settings, trials: Sequence[TrialRecord]) -> list[list[str]]:
     """A header and a row for each trial."""
     names, space = ["", *spoken_names(settings)], Space(settings)
     more = has_more_than_a_value(trials)
     variables = [heading(name, domain.unit) for name, domain in space.domains.items()]
     rows = [["id", *variables, "state", "stage", "value", *["measured"] * more, "note"]]
     for trial in trials:
-        point = map(exact, space.levels(trial.x).values())
-        standing = [str(trial.state), names[trial.index or 0], exact(trial.value)]
+        point = map(exact, trial.x.values())
+        standing = [str(trial.state), names[trial.index or 0], exact(told_value(settings, trial))]
         measured = [values_words(trial.measured)] if more else []
         rows.append([str(trial.id), *point, *standing, *measured, _remarks(trial)])
     return rows

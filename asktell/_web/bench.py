@@ -20,8 +20,8 @@ from asktell._campaign.errors import (
 )
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyTrial, TrialState
-from asktell._campaign.state.results import measurements
+from asktell._campaign.state.records import TrialRecord, TrialState
+from asktell._campaign.state.told import measurements
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, plural, sentence
 from asktell._optimizer import AnyOptimizer, session_of
@@ -54,7 +54,7 @@ def _bench(
     campaign: Campaign, slot: Slot | None, readings: Readings | None = None
 ) -> dict[str, Any]:
     space, trial = campaign.space, slot and slot.trial(campaign)
-    levels = space.levels(slot.x).items() if slot else ()
+    levels = slot.x.items() if slot else ()
     return {
         "slot": slot,
         "point": [(name, exact(value), space.domains[name].unit) for name, value in levels],
@@ -134,7 +134,7 @@ def check(optimizer: AnyOptimizer) -> ResponseReturnValue:
     return {"fields": [asdict(each) for each in (*readings.stages, *readings.settings)]}
 
 
-def _record(draft: Draft, slot: Slot, readings: Readings, action: str) -> AnyTrial:
+def _record(draft: Draft, slot: Slot, readings: Readings, action: str) -> TrialRecord:
     if (trial := slot.take(draft)) is None:
         raise _Stale(slot.why_stale(draft))
     is_open = trial.finished_at is None or trial.state is TrialState.DISCARDED

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.variables import Choice, Domain, Variable
-from asktell._campaign.state.quantities import Quantity
 from asktell._campaign.text.formatting import exact
+from asktell._campaign.text.quantities import Quantity
 
 
 class Row(NamedTuple):

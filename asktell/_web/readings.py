@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from attrs import define, field
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.problem.limits import CHECK, Constraint
+from asktell._campaign.problem.limits import CHECK, Constraint, verdict
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import stage_name, stage_unit
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import read_level, stage_quantity
-from asktell._campaign.state.records import AnyTrial, as_asked
-from asktell._campaign.state.results import stage_value
+from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
+from asktell._campaign.state.results import Result, judge, stage_value
 from asktell._campaign.text.formatting import exact
 from asktell._web.site import stamp
 
@@ -52,7 +54,7 @@ def _key(kind: str, name: str) -> str:
     return f"{kind}:{name}"
 
 
-def typed(campaign: Campaign, trial: AnyTrial) -> dict[str, str]:
+def typed(campaign: Campaign, trial: TrialRecord) -> dict[str, str]:
     """What a trial has, as a form would send it."""
     settings, form = campaign.settings, {"note": trial.note}
     for index, name in enumerate(settings.stage_names, 1):
@@ -60,8 +62,8 @@ def typed(campaign: Campaign, trial: AnyTrial) -> dict[str, str]:
         if value is not None and not math.isnan(value):
             is_word = isinstance(value, bool)
             form[_key("value", name)] = ("no", "yes")[int(value)] if is_word else exact(value)
-    asked = campaign.space.levels(as_asked(trial))
-    for name, level in campaign.space.levels(trial.x).items():
+    asked = as_asked(trial)
+    for name, level in trial.x.items():
         form[_key("used", name)] = exact(level) * (level != asked[name])
     return form
 
@@ -92,11 +94,9 @@ class Readings:
         for each in self.missing[:1]:
             each.state, each.message = "wrong", "This is needed, as no limit before it is broken."
 
-    def point(self, campaign: Campaign, asked: Any, *, outside: bool = False) -> Any:
+    def point(self, campaign: Campaign, asked: Point, *, outside: bool = False) -> Point:
         """Where the trial was really made."""
-        space = campaign.space
-        levels = {**space.levels(asked), **self.used}
-        return space.check(levels[space.free[0]] if space.is_bare else levels, outside=outside)
+        return campaign.space.check(self.used, asked=asked, outside=outside)
 
 
 def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Field) -> float | None:
@@ -106,12 +106,14 @@ def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Fiel
     except InvalidArgumentError as error:
         box.state, box.message = "wrong", str(error)
         return None
-    if limit and not limit.holds(value):
+    if limit and (holds := verdict(limit, value)) is None:
+        box.state, box.message = "", "That may lie on either side of the limit."
+    elif limit and not holds:
         box.state, box.message = "broken", "The limit is broken. The rest can be skipped."
     elif limit:
         box.state, box.message = "held", "Within the limit."
-    if doubt := quantity.why_wild(value):
-        box.state, box.message = "doubtful", f"Check this: {doubt}. {box.message}".strip()
+    if why := quantity.why_wild(value):
+        box.state, box.message = "doubtful", f"Check this: {why}. {box.message}".strip()
     return value
 
 
@@ -119,7 +121,7 @@ def read_form(
     campaign: Campaign, form: Mapping[str, str], held: tuple[Constraint, ...] = ()
 ) -> Readings:
     """A constraint that is known to have `held` needs no value."""
-    settings, is_over = campaign.settings, False
+    settings = campaign.settings
     found = Readings(note=form.get("note", "").replace("\r\n", "\n").strip())
     for index, limit in enumerate((*settings.constraints, None), 1):
         name, is_check = settings.stage_names[index - 1], bool(limit and limit.relation == CHECK)
@@ -134,8 +136,10 @@ def read_form(
         found.stages.append(box)
         if box.text and (value := _measure(campaign, index, limit, box)) is not None:
             found.values[name] = value
-            is_over |= bool(limit and not limit.holds(value))
-        elif not box.text and is_over:
+    standing = judge(settings, Result(found.values, held))
+    last = standing.stage if standing.state is TrialState.COMPLETE else len(found.stages)
+    for index, (box, limit) in enumerate(zip_longest(found.stages, settings.constraints), 1):
+        if not box.text and index > last:
             box.state, box.message = "spare", "Can be skipped."
         elif not box.text and limit in held:
             box.state, box.message = "held", "It held, but no value was told."

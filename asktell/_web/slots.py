@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from typing import Any
 
 from attrs import frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyTrial, Origin, TrialState, as_asked
+from asktell._campaign.state.records import Origin, TrialRecord, TrialState, as_asked
 from asktell._web.site import stamp
 
 
@@ -24,12 +24,12 @@ class Slot:
     """
 
     id: int
-    x: Any
+    x: Point
     asked: str = ""
     origin: Origin = Origin.QUEUED
 
     @staticmethod
-    def of(trial: AnyTrial) -> Slot:
+    def of(trial: TrialRecord) -> Slot:
         x = as_asked(trial)
         return Slot(trial.id, x, trial.asked_at.isoformat(), trial.origin)
 
@@ -50,14 +50,14 @@ class Slot:
 
     @property
     def text(self) -> str:
-        return json.dumps([self.id, self.x, self.asked, self.origin])
+        return json.dumps([self.id, as_shown(self.x), self.asked, self.origin])
 
     @property
     def key(self) -> str:
         """The same before and after the trial is reserved."""
         return stamp(self.id, self.x)
 
-    def trial(self, campaign: Campaign) -> AnyTrial | None:
+    def trial(self, campaign: Campaign) -> TrialRecord | None:
         """The trial that this is, or has become."""
         if self.id > len(campaign.trials):
             return None
@@ -80,7 +80,7 @@ class Slot:
         how = "withdrawn" if trial.state is TrialState.DISCARDED else "answered"
         return f"Trial {trial.id} has been {how} elsewhere."
 
-    def take(self, draft: Draft) -> AnyTrial | None:
+    def take(self, draft: Draft) -> TrialRecord | None:
         """Its trial, reserved now if need be. The search may have moved on, but the rig has not."""
         return draft.ask_at(self.x, self.origin) if self.is_free(draft) else self.trial(draft)
 

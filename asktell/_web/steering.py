@@ -13,8 +13,9 @@ from asktell._campaign.errors import AskTellError, InvalidArgumentError
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Variable
-from asktell._campaign.state.quantities import Quantity, read_level
+from asktell._campaign.state.quantities import read_level
 from asktell._campaign.text.formatting import exact, sentence
+from asktell._campaign.text.quantities import Quantity
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.status import settings_lines
 from asktell._web.ranges import Row, domains, sent_rows

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
-from asktell._campaign.named import spelling
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import AnyTrial, TrialState, as_asked
-from asktell._campaign.state.results import by_stage_name, measurements
+from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
+from asktell._campaign.state.told import amended
 from asktell._campaign.state.words import trial_words
 from asktell._campaign.text.formatting import sentence
 from asktell._optimizer import AnyOptimizer, session_of
@@ -26,7 +24,7 @@ routes = Blueprint("trials", __name__)
 _PAGE = 50
 
 
-def _as_seen(trial: AnyTrial) -> str:
+def _as_seen(trial: TrialRecord) -> str:
     return stamp(trial, trial.asked_at)
 
 
@@ -46,7 +44,7 @@ def older(optimizer: AnyOptimizer) -> ResponseReturnValue:
     return render_template("older.html", **listing(session_of(optimizer).campaign, last))
 
 
-def _form(campaign: Campaign, trial: AnyTrial, readings: Readings, **more: Any) -> str:
+def _form(campaign: Campaign, trial: TrialRecord, readings: Readings, **more: Any) -> str:
     words = sentence(trial_words(campaign.settings, trial))
     return render_template(
         "trial.html", trial=trial, words=words, seen=_as_seen(trial), readings=readings, **more
@@ -61,7 +59,7 @@ def show(optimizer: AnyOptimizer, number: int) -> ResponseReturnValue:
     return _form(campaign, trial, read_form(campaign, typed(campaign, trial), trial.held))
 
 
-def _refuse_if_stale(draft: Draft, trial: AnyTrial) -> None:
+def _refuse_if_stale(draft: Draft, trial: TrialRecord) -> None:
     """A form that changes nothing, as a second click does, is never stale."""
     if draft.new_events and request.form.get("seen") != _as_seen(trial):
         raise InvalidArgumentError(
@@ -70,15 +68,11 @@ def _refuse_if_stale(draft: Draft, trial: AnyTrial) -> None:
         )
 
 
-def _correct(draft: Draft, trial: AnyTrial, readings: Readings) -> AnyTrial:
-    settings, stages = draft.settings, dict.fromkeys(draft.settings.stage_names)
+def _correct(draft: Draft, trial: TrialRecord, readings: Readings) -> TrialRecord:
+    """A field that was cleared takes its value away."""
     x = readings.point(draft, as_asked(trial), outside=trial.outside)
-    told = by_stage_name(settings, trial.measured)
-    kept = {n: v for n, v in told.items() if not (spelling(n, stages) or math.isnan(v))}
-    held = tuple(each for each in trial.held if not spelling(each.name, readings.values))
-    return draft.correct(
-        trial, measurements(settings, readings.values | kept, held), x, readings.note
-    )
+    values = dict.fromkeys(draft.settings.stage_names) | readings.values
+    return draft.correct(trial, amended(draft.settings, trial, values), x, readings.note)
 
 
 @routes.post("/trials/<int:number>")

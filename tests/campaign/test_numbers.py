@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asktell import ALTOptimizer, InvalidArgumentError
-from asktell._campaign.state.quantities import Quantity
 from asktell._campaign.text.numbers import NumberReader, TwoReadingsError
+from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import same_unit
 
 UNITS = st.sampled_from(["", "%", "bar", "°C", "m/s", "m²", "1/s", "eV", "d", "µm", "dB", "€"])

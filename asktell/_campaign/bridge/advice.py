@@ -9,10 +9,10 @@ from attrs import frozen
 
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import objective_key
-from asktell._campaign.problem.space import plain
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyTrial, X
+from asktell._campaign.state.records import TrialRecord, X
 
 
 @frozen(kw_only=True)
@@ -66,15 +66,15 @@ class Noise:
 
     stage: int
     sd: float
-    slips: list[AnyTrial]
+    slips: list[TrialRecord]
 
 
-def recommendation(campaign: Campaign) -> Recommendation[Any] | None:
+def recommendation(campaign: Campaign) -> Recommendation[Point] | None:
     if not campaign.feasible or (advice := campaign.search.model.advice) is None:
         return None
     low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
     return Recommendation(
-        x=plain(campaign.encoding.point(advice.x)),
+        x=campaign.encoding.point(advice.x),
         value=campaign.sign * advice.value,
         low=low,
         high=high,

@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Mapping, Sequence
 from itertools import chain, compress, count, repeat
 from operator import is_not
-from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -16,12 +15,16 @@ from numpy.typing import NDArray
 
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, ends
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, Level
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
 from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.readings import Reading
 from asktell._search import (
+    Detail,
+    Details,
     Inequality,
     Observations,
     Origin,
@@ -36,6 +39,7 @@ from asktell._search import (
 )
 
 _BUSY, _ASIDE = -1, -2
+_SIDES = {"<": -1, "": 0, ">": 1}
 
 
 def _stages(settings: Settings) -> tuple[Stage, ...]:
@@ -54,6 +58,19 @@ def _stages(settings: Settings) -> tuple[Stage, ...]:
             stage = evolve(stage, low=low, high=high)
         stages.append(stage)
     return tuple(stages)
+
+
+def _details(settings: Settings, trial: TrialRecord) -> dict[int, list[Detail]]:
+    """Return the replicates of each stage whose reading is more than a number, counted from 0."""
+    found = {}
+    for stage in range(settings.n_constraints + 1):
+        sign = -1 if settings.maximize and stage == settings.n_constraints else 1
+        if isinstance(told := stage_value(settings, trial.measured, stage + 1), Reading):
+            found[stage] = [
+                Detail(sign * value, math.nan if sd is None else sd, sign * _SIDES[relation[:1]])
+                for value, sd, relation in told.replicates
+            ]
+    return found
 
 
 def range_of(domain: Domain, levels: Sequence[Level]) -> Range:
@@ -81,8 +98,9 @@ class Encoding:
         self.domains = [space.domains[name] for name in self.names]
         self.search_space = SearchSpace(ranges, inequalities, eps)
         self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
-        # An encoding lasts as long as its settings, so only the trials that change need translating.
-        self._seen: tuple[Sequence[AnyTrial], NDArray[np.float64] | None] = (), None
+        # This lasts as long as its settings, so only the trials that change need translating.
+        self._seen: tuple[Sequence[TrialRecord], NDArray[np.float64] | None] = (), None
+        self._details: Details = {}
 
     def _coordinate(self, k: int, value: Level) -> float:
         places, values = self._places[k], np.array(self.ranges[k].values)
@@ -97,10 +115,9 @@ class Encoding:
             )
         return -1.0 - zlib.crc32(str(value).encode("utf-8", "surrogatepass"))
 
-    def place(self, x: Any) -> Place:
+    def place(self, x: Point) -> Place:
         """Where a point lies, which may be outside the space."""
-        levels = self._space.levels(x)
-        return tuple(self._coordinate(k, levels[name]) for k, name in enumerate(self.names))
+        return tuple(self._coordinate(k, x[name]) for k, name in enumerate(self.names))
 
     def value(self, variable: int, place: float) -> Level:
         """A variable's value at a place along it."""
@@ -108,20 +125,19 @@ class Encoding:
             return levels[round(place)]
         return level(self.names[variable], self.domains[variable], place)
 
-    def point(self, place: Sequence[float]) -> Any:
+    def point(self, place: Sequence[float]) -> Point:
         """The point at a place."""
         levels = {self.names[k]: self.value(k, each) for k, each in enumerate(place)}
         return self._space.point(self._space.fixed | levels)
 
-    def _is_comparable(self, x: Any) -> bool:
+    def _is_comparable(self, x: Point) -> bool:
         """Whether a point outside the space differs from those inside only in what is searched."""
-        levels, space = self._space.levels(x), self._space
         kinds = zip(self.names, self.ranges, strict=True)
-        return all(levels[name] == value for name, value in space.fixed.items()) and not any(
-            isinstance(levels[name], str) == span.ordered for name, span in kinds
+        return all(x[name] == value for name, value in self._space.fixed.items()) and not any(
+            isinstance(x[name], str) == span.ordered for name, span in kinds
         )
 
-    def _row(self, settings: Settings, trial: AnyTrial) -> list[float]:
+    def _row(self, settings: Settings, trial: TrialRecord) -> list[float]:
         """A trial as numbers. One that is no answer ends at a stage that says why."""
         index, value, sign = trial.index or 0, trial.value or 0.0, -1 if settings.maximize else 1
         stages, nowhere = range(1, settings.n_constraints + 2), [math.nan] * len(self.names)
@@ -139,13 +155,13 @@ class Encoding:
             value = excess if math.isinf(value) else min(excess, sys.float_info.max)
         else:
             value *= sign
-        moved = trial.asked_x not in (None, trial.x) and not self._space.breach(trial.asked_x)
-        asked = self.place(trial.asked_x) if moved else nowhere
+        moved = (first := as_asked(trial)) != trial.x and not self._space.breach(first)
+        asked = self.place(first) if moved else nowhere
         used = Encoding.place(self, trial.x) if trial.outside else self.place(trial.x)
         row = trial.id, used, index, value, trial.origin, asked, readings
         return Observations.row(*row, is_outside=trial.outside)
 
-    def _observations(self, settings: Settings, trials: Sequence[AnyTrial]) -> Observations:
+    def _observations(self, settings: Settings, trials: Sequence[TrialRecord]) -> Observations:
         (seen, known), origin = self._seen, [0.0] * len(self.names)
         readings = [0.0] * len(settings.stage_names)
         blank = Observations.row(0, origin, 0, 0.0, Origin.START, origin, readings)
@@ -153,12 +169,16 @@ class Encoding:
         if known is not None:
             table[: len(seen)] = known[: len(trials)]
         changed = compress(count(), map(is_not, trials, chain(seen, repeat(None))))
+        details = {id_: each for id_, each in self._details.items() if id_ <= len(trials)}
         for k in changed:
             table[k] = self._row(settings, trials[k])
-        self._seen = list(trials), table
-        return Observations(table, len(origin))
+            details.pop(trials[k].id, None)
+            if any(isinstance(each, Reading) for each in trials[k].measured.values()):
+                details[trials[k].id] = _details(settings, trials[k])
+        self._seen, self._details = (list(trials), table), details
+        return Observations(table, len(origin), details)
 
-    def search(self, settings: Settings, trials: Sequence[AnyTrial], left: int) -> Search:
+    def search(self, settings: Settings, trials: Sequence[TrialRecord], left: int) -> Search:
         """The search, given the trials that can be judged and how many more the budget allows."""
         rows, ranges, space = self._observations(settings, trials), self.ranges, self.search_space
         busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]

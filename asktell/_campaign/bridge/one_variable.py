@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from asktell._campaign.bridge.encoding import Encoding, range_of
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Level, Variable
 from asktell._search import Place, Range, grid_point
@@ -59,6 +59,6 @@ class OneVariable(Encoding):
         low, high = (near[0] if near else math.nan for near in allowed)
         return Range(low, high, step and float(step), variable.log)
 
-    def place(self, x: Any) -> Place:
+    def place(self, x: Point) -> Place:
         """Where a point of the space lies. Rounding may leave it just outside `require`."""
         return (min(max(super().place(x)[0], self.range.low), self.range.high),)

@@ -12,6 +12,7 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.text.formatting import exact, folded, with_unit
 from asktell._campaign.text.numbers import parse_quantity
+from asktell._campaign.text.readings import relation_of
 
 OBJECTIVE = "objective"
 CHECK = "holds"
@@ -76,6 +77,18 @@ def ends(constraint: Constraint) -> tuple[_End, _End]:
         return end, (math.inf, False)
     low = -math.inf if constraint.low is None else constraint.low
     return (low, "=" not in constraint.low_relation), end
+
+
+def verdict(constraint: Constraint, value: float) -> bool | None:
+    """Return whether a value satisfies a constraint, or None for a bound that leaves that open."""
+    if not (relation := relation_of(value)):
+        return constraint.holds(float(value))
+    (low, _), (high, _) = ends(constraint)
+    far = math.inf if relation[0] == ">" else -math.inf
+    near = float(value) if "=" in relation else math.nextafter(value, far)
+    if constraint.holds(near):
+        return far in (low, high) or None
+    return None if (near >= high if far < 0 else near <= low) else False
 
 
 def implies(held: Constraint, other: Constraint) -> bool:

@@ -77,15 +77,21 @@ def stage_unit(settings: Settings, index: int) -> str:
     return (*(each.unit for each in settings.constraints), settings.objective_unit)[index - 1]
 
 
+def stage_index(settings: Settings, name: str) -> int:
+    """Return the index of the stage that has a name or a label, or 0 if none has."""
+    known = [folded(each) for each in (*settings.stage_names, settings.objective_label)]
+    wanted = folded(name[:1000])
+    return min(known.index(wanted), settings.n_constraints) + 1 if wanted in known else 0
+
+
 def check_index(settings: Settings, index: object) -> int:
-    """An index from 1, given as a number or as a stage's name."""
+    """Return an index from 1, given as a number or as a stage's name."""
     names = settings.stage_names
     if not isinstance(index := checks.scalar(index), str):
         what = f"index (the first violated constraint, or {len(names)} for the objective)"
         return checks.whole(index, what, 1, len(names))
-    known = [folded(name) for name in (*names, settings.objective_label)]
-    if (wanted := folded(index[:1000])) in known:
-        return min(known.index(wanted) + 1, len(names))
+    if found := stage_index(settings, index):
+        return found
     raise InvalidArgumentError(
         f"index {index[:80]!r} names no stage. The stages are: {', '.join(names)}."
     )

@@ -8,8 +8,9 @@ from typing import Any
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.named import Named, spelling
+from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.conditions import parse_conditions
+from asktell._campaign.problem.points import BarePoint, Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import (
     Choice,
@@ -63,13 +64,8 @@ def _breach(name: str, domain: Domain, value: Any) -> str:
     return f"{name} = {value!r} is outside the bounds ({domain.low!r}, {domain.high!r})"
 
 
-def plain(x: Any) -> Any:
-    """A point for a caller to keep, and to change."""
-    return dict(x) if isinstance(x, dict) else x
-
-
 class Space:
-    """A campaign's variables and conditions. With `bounds`, a point is one bare float."""
+    """A campaign's variables and conditions. With `bounds` it `is_bare`, and has one variable."""
 
     def __init__(self, settings: Settings) -> None:
         self.is_bare = settings.variables is None
@@ -86,38 +82,42 @@ class Space:
             (text, each) for text in settings.require for each in parse_conditions(text, numeric)
         ]
 
-    def levels(self, x: Any) -> Mapping[str, Any]:
-        """A point's values by name, whichever kind it is."""
-        return dict.fromkeys(self.domains, x) if self.is_bare else x
-
-    def point(self, levels: Mapping[str, Any]) -> Any:
-        """The point that has these values."""
+    def point(self, levels: Mapping[str, Any]) -> Point:
+        """Return the point that has these values."""
         if self.is_bare:
-            return float(*levels.values())
-        return Named({name: levels[name] for name in self.domains})
+            return BarePoint({name: float(levels[name]) for name in self.domains})
+        return Point({name: levels[name] for name in self.domains})
 
-    def words(self, x: Any, write: Callable[[Any], str] = exact) -> str:
-        """A point with its names and units."""
+    def recalled(self, x: object, now: Point) -> Point:
+        """Return a point as it was once shown, which may be older than the present variables.
+
+        What it lacks is taken from its trial's point `now`.
+        """
+        if not isinstance(x, Mapping):
+            x = {self.free[0]: x} if len(self.free) == 1 else {}
+        return self.point({n: now[n] if (old := look_up(n, x)) is None else old for n in now})
+
+    def words(self, x: Point, write: Callable[[Any], str] = exact) -> str:
+        """Return a point with its names and units."""
         return ", ".join(
             f"{name} = {with_unit(write(value), self.domains[name].unit)}"
-            for name, value in self.levels(x).items()
+            for name, value in x.items()
         )
 
-    def outside(self, x: Any) -> list[str]:
-        """The variables that a point has outside their ranges or choices."""
-        return [n for n, value in self.levels(x).items() if _breach(n, self.domains[n], value)]
+    def outside(self, x: Point) -> list[str]:
+        """Return the variables that a point has outside their ranges or choices."""
+        return [name for name, value in x.items() if _breach(name, self.domains[name], value)]
 
-    def breach(self, x: Any) -> str:
-        """Why a point is outside this space, or nothing."""
-        levels = self.levels(x)
+    def breach(self, x: Point) -> str:
+        """Return why a point is outside this space, or nothing."""
         for name, domain in self.domains.items():
-            if why := _breach("x" if self.is_bare else name, domain, levels[name]):
+            if why := _breach("x" if self.is_bare else name, domain, x[name]):
                 return why
-        broken = (text for text, condition in self.conditions if not condition.holds(levels))
+        broken = (text for text, condition in self.conditions if not condition.holds(x))
         return next((f"{self.words(x)} breaks the requirement {text}" for text in broken), "")
 
-    def _given(self, x: object, asked: Any) -> dict[str, Any]:
-        if self.is_bare:
+    def _given(self, x: object, asked: Point | None) -> dict[str, Any]:
+        if self.is_bare and not checks.is_mapping(x):
             return {name: checks.finite(x, "x") for name in self.domains}
         names = ", ".join(self.domains)
         if not checks.is_mapping(x):
@@ -133,17 +133,19 @@ class Space:
             raise InvalidArgumentError(f"the point has no value for {', '.join(missing)}.")
         return levels
 
-    def check(self, x: object, *, asked: Any = None, outside: bool = False, hint: str = "") -> Any:
-        """A point that a caller gives. Variables left out keep their value in `asked`."""
+    def check(
+        self, x: object, *, asked: Point | None = None, outside: bool = False, hint: str = ""
+    ) -> Point:
+        """Return the point that a caller gives. Variables left out keep their value in `asked`."""
         given = self._given(x, asked)
         point = self.point({n: level(n, domain, given[n]) for n, domain in self.domains.items()})
         if not outside and (why := self.breach(point)):
             raise InvalidArgumentError(f"{why}. {hint}".strip())
         return point
 
-    def on_grid(self, x: Any) -> Any:
-        """A checked point, which must also lie on each variable's steps."""
-        levels = dict(self.levels(x))
+    def on_grid(self, x: Point) -> Point:
+        """Return a checked point, which must also lie on each variable's steps."""
+        levels = dict(x)
         for name, domain in self.domains.items():
             if isinstance(domain, Variable) and domain.step:
                 steps = round((levels[name] - domain.low) / domain.step)

@@ -14,7 +14,7 @@ from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import Constraint, check_constraints
-from asktell._campaign.problem.settings import Settings, check_index
+from asktell._campaign.problem.settings import Settings, stage_index
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, check_bounds, check_variables
 
@@ -162,13 +162,12 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
         return settings.noise
     found = {}
     for name, size in settings.noise.items():
-        try:
-            found[settings.stage_names[check_index(settings, name) - 1]] = size
-        except InvalidArgumentError:
+        if not (index := stage_index(settings, name)):
             raise InvalidArgumentError(
                 f"noise names {name!r}, which is no stage. "
                 f"The stages are: {', '.join(settings.stage_names)}."
-            ) from None
+            )
+        found[settings.stage_names[index - 1]] = size
     return Named(found)
 
 

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from attrs import define, field
 
 from asktell._campaign import checks
 from asktell._campaign.bridge.one_variable import OneVariable
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.validation import encoding_of
 from asktell._campaign.state.records import (
-    AnyEvent,
-    AnyTrial,
     Changes,
+    EventRecord,
     StopReason,
-    Trial,
+    TrialFields,
+    TrialRecord,
     TrialState,
 )
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.readings import relation_of
 from asktell._search import Search
 
 
@@ -30,9 +31,9 @@ class Campaign:
 
     name: str
     settings: Settings
-    trials: list[AnyTrial]
-    queue: tuple[Any, ...]
-    last_event: AnyEvent
+    trials: list[TrialRecord]
+    queue: tuple[Point, ...]
+    last_event: EventRecord
     _spaces: tuple[Space, OneVariable | SeveralVariables] | None = field(default=None, kw_only=True)
     _search: Search | None = field(default=None, kw_only=True)
 
@@ -87,30 +88,30 @@ class Campaign:
         assert isinstance(encoding, OneVariable)
         return encoding
 
-    def in_state(self, state: TrialState) -> list[AnyTrial]:
+    def in_state(self, state: TrialState) -> list[TrialRecord]:
         """The trials in one state, in the order asked."""
         return [trial for trial in self.trials if trial.state is state]
 
     @property
-    def pending(self) -> list[AnyTrial]:
+    def pending(self) -> list[TrialRecord]:
         return self.in_state(TrialState.PENDING)
 
     @property
-    def by_hand(self) -> list[AnyTrial]:
+    def by_hand(self) -> list[TrialRecord]:
         """The pending trials that no runner has."""
         return [trial for trial in self.pending if not trial.owner]
 
-    def stale(self, seconds: float) -> list[AnyTrial]:
+    def stale(self, seconds: float) -> list[TrialRecord]:
         """The trials pending for at least so long."""
         return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]
 
     @property
-    def counted(self) -> list[AnyTrial]:
+    def counted(self) -> list[TrialRecord]:
         """The complete trials that lie within the range."""
         return [trial for trial in self.in_state(TrialState.COMPLETE) if not trial.outside]
 
     @property
-    def feasible(self) -> list[AnyTrial]:
+    def feasible(self) -> list[TrialRecord]:
         """The counted trials that meet every constraint."""
         objective = self.settings.n_constraints + 1
         return [trial for trial in self.counted if trial.index == objective]
@@ -120,13 +121,21 @@ class Campaign:
         """Times this, less is better."""
         return -1 if self.settings.maximize else 1
 
-    @property
-    def best(self) -> AnyTrial | None:
-        sign = self.sign
-        return min(self.feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)
+    def _may_be_worse(self, trial: TrialRecord) -> bool:
+        """Whether the objective is only a bound, with the truth on its bad side."""
+        told = stage_value(self.settings, trial.measured, self.settings.n_constraints + 1)
+        return relation_of(told).startswith("<" if self.settings.maximize else ">")
 
     @property
-    def nearest_miss(self) -> AnyTrial | None:
+    def best(self) -> TrialRecord | None:
+        sign, feasible = self.sign, self.feasible
+        best = min(feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)
+        if best and self._may_be_worse(best):
+            return min(feasible, key=lambda t: (self._may_be_worse(t), sign * (t.value or 0.0)))
+        return best
+
+    @property
+    def nearest_miss(self) -> TrialRecord | None:
         """With no feasible trial: of those that got furthest, the one that missed by least."""
         if self.best or not (complete := self.counted):
             return None
@@ -145,7 +154,7 @@ class Campaign:
     def on_target(self) -> bool:
         if (target := self.settings.target) is None or (best := self.best) is None:
             return False
-        if self.sign * (best.value or 0.0) > self.sign * target:
+        if self.sign * (best.value or 0.0) > self.sign * target or self._may_be_worse(best):
             return False
         # One lucky reading does not reach it.
         advice = self.search.model.advice if self.settings.method == "guided" else None
@@ -171,7 +180,7 @@ class Campaign:
             left = min(left, self.settings.max_trials - spent)
         return max(left, 0)
 
-    def find(self, trial: object) -> AnyTrial:
+    def find(self, trial: object) -> TrialRecord:
         """The trial with an id; for None, the one outstanding trial."""
         if trial is None:
             pending = self.pending
@@ -187,13 +196,13 @@ class Campaign:
                 f"{len(pending)} trials are outstanding ({ids}{', ...' * (len(pending) > 10)}). "
                 "Say which trial this is, by its id."
             )
-        given = trial.id if isinstance(trial, Trial) else trial
+        given = trial.id if isinstance(trial, TrialFields) else trial
         number = checks.whole(given, "a trial's id", 1, checks.MAX_TRIALS)
         if number > len(self.trials):
             raise InvalidArgumentError(
                 f"there is no trial {number}: the campaign has {len(self.trials)}."
             )
         found = self.trials[number - 1]
-        if isinstance(trial, Trial) and trial.asked_at != found.asked_at:
+        if isinstance(trial, TrialFields) and trial.asked_at != found.asked_at:
             raise InvalidArgumentError(f"this trial {number} belongs to another campaign.")
         return found

@@ -9,18 +9,19 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished
-from asktell._campaign.named import NOTHING, look_up, spelling
+from asktell._campaign.named import NOTHING, look_up
+from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.reconfiguring import Reconfigured, Revision, awaits_answer
 from asktell._campaign.state.records import (
     RELEASED,
     RETRIED,
-    AnyEvent,
-    AnyTrial,
+    Cause,
     Changes,
-    Event,
+    EventRecord,
+    Status,
     StopReason,
-    Trial,
+    TrialRecord,
     TrialState,
     now,
 )
@@ -30,10 +31,9 @@ from asktell._campaign.state.results import (
     by_label,
     by_stage_name,
     judged,
-    read_result,
-    read_under,
     with_earlier,
 )
+from asktell._campaign.state.told import amended, read_result, read_under
 from asktell._campaign.state.words import describe, values_words
 from asktell._search import Origin
 
@@ -47,7 +47,7 @@ class Draft(Campaign):
         self._began_with = base.name, base.settings, base.queue
         self._trials_before = len(base.trials)
         self._touched: set[int] = set()
-        self.new_events: list[AnyEvent] = []
+        self.new_events: list[EventRecord] = []
         self.warnings: list[str] = []
 
     def changes(self) -> Changes:
@@ -64,11 +64,13 @@ class Draft(Campaign):
 
     def _log(self, action: str, **details: Any) -> None:
         number = self.last_event.number + 1
-        self.last_event = Event(number=number, time=now(), action=action, **details)
+        self.last_event = EventRecord(number=number, time=now(), action=action, **details)
         self.new_events.append(self.last_event)
         self._search = None
 
-    def _put(self, action: str, trial: AnyTrial, note: object = None, remark: str = "") -> AnyTrial:
+    def _put(
+        self, action: str, trial: TrialRecord, note: object = None, remark: str = ""
+    ) -> TrialRecord:
         words = [trial.reason] * (action != "note") + [remark]
         if note is not None:
             trial = evolve(trial, note=checks.note(note))
@@ -78,16 +80,18 @@ class Draft(Campaign):
         self._log(
             action,
             trial=trial.id,
-            x=trial.x,
+            x=as_shown(trial.x),
             index=trial.index,
             value=trial.value,
             measured=by_stage_name(self.settings, trial.measured),
             note="; ".join(filter(None, words)),
+            status=Status(trial.state, trial.reason, trial.held, trial.note),
+            cause=remark if isinstance(remark, Cause) else None,
         )
         return trial
 
-    def _new_trial(self, x: Any, origin: Origin, owner: str = "") -> AnyTrial:
-        return Trial(
+    def _new_trial(self, x: Point, origin: Origin, owner: str = "") -> TrialRecord:
+        return TrialRecord(
             id=len(self.trials) + 1,
             x=x,
             state=TrialState.PENDING,
@@ -103,18 +107,20 @@ class Draft(Campaign):
                 f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
             )
 
-    def _check_inside(self, trial: AnyTrial) -> None:
+    def _check_inside(self, trial: TrialRecord) -> None:
         if trial.outside:
             why = self.space.breach(trial.x)
             raise InvalidArgumentError(f"{why}, so it cannot be asked again.")
 
-    def _moved(self, trial: AnyTrial, x: object) -> AnyTrial:
+    def _moved(self, trial: TrialRecord, x: object) -> TrialRecord:
+        """What a runner has used is a fact, even if the range has changed since it began."""
         if x is None:
             return trial
-        used = self.space.check(x, asked=trial.x, outside=trial.outside)
+        is_fact = trial.outside or (bool(trial.owner) and isinstance(x, Point))
+        used = self.space.check(x, asked=trial.x, outside=is_fact)
         return evolve(trial, x=used, outside=bool(self.space.breach(used)))
 
-    def _answered(self, trial: AnyTrial, result: Result) -> AnyTrial:
+    def _answered(self, trial: TrialRecord, result: Result) -> TrialRecord:
         measured = by_label(self.settings, result.measured)
         trial = evolve(trial, measured=measured, held=result.held, finished_at=now())
         told = judged(self.settings, trial, result.failure)
@@ -135,12 +141,12 @@ class Draft(Campaign):
         old = self.find(trial)
         if awaits_answer(old) and old.measured and len(told) == 1 and checks.is_mapping(told[0]):
             given = checks.by_name(told[0], "the measurements", checks.MAX_MEASUREMENTS)
-            told = [{n: v for n, v in old.measured.items() if not spelling(n, given)} | given]
+            told = [amended(self.settings, old, given).measured]
         if (under := old.asked_under) is None:
             return read_result(self.settings, *told)
         return read_under(self.settings, under, told, prefer_old=not knows_limits)
 
-    def ask_batch(self, n: object, owner: str = "", *, pad: bool = False) -> list[AnyTrial]:
+    def ask_batch(self, n: object, owner: str = "", *, pad: bool = False) -> list[TrialRecord]:
         """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
         wanted = min(checks.batch_size(n), self.budget_left)
         trials = [
@@ -156,7 +162,7 @@ class Draft(Campaign):
             ]
         return trials
 
-    def ask_at(self, x: Any, origin: Origin) -> AnyTrial:
+    def ask_at(self, x: Point, origin: Origin) -> TrialRecord:
         """Reserve a point that was shown as the next, whatever has changed since."""
         self._check_room()
         if self.queue[:1] == (x,):
@@ -164,7 +170,7 @@ class Draft(Campaign):
         trial = evolve(self._new_trial(x, origin), outside=bool(self.space.breach(x)))
         return self._put("ask", trial)
 
-    def ask_again(self, trial: AnyTrial) -> AnyTrial:
+    def ask_again(self, trial: TrialRecord) -> TrialRecord:
         """Hand out an outstanding trial once more, so that it is run under the present limits."""
         if trial.outside:
             self.warnings.append(
@@ -175,13 +181,13 @@ class Draft(Campaign):
             return trial
         return self._put("repeat", evolve(trial, asked_under=None))
 
-    def next_trial(self) -> AnyTrial | None:
+    def next_trial(self) -> TrialRecord | None:
         """The oldest outstanding trial, or else a new one, if there is to be one."""
         if pending := self.pending:
             return self.ask_again(pending[0])
         return next(iter(self.ask_batch(1)), None)
 
-    def ask(self) -> AnyTrial:
+    def ask(self) -> TrialRecord:
         if trial := self.next_trial():
             return trial
         reason = self.stop_reason
@@ -197,7 +203,7 @@ class Draft(Campaign):
 
     def tell(
         self, result: Result, trial: object = None, x: object = None, note: object = None
-    ) -> AnyTrial:
+    ) -> TrialRecord:
         """Answer a trial. Repeating an answer changes nothing."""
         old = self.find(trial)
         if awaits_answer(old):
@@ -216,14 +222,14 @@ class Draft(Campaign):
             f"{values_words(new.measured)}, use correct."
         )
 
-    def measure(self, trial: object, so_far: Result, x: object = None) -> AnyTrial:
+    def measure(self, trial: object, so_far: Result, x: object = None) -> TrialRecord:
         """Keep what is known of a trial that is still under way."""
         if (old := self.find(trial)).state is not TrialState.PENDING:
             raise InvalidArgumentError(f"trial {old.id} {describe(old)} already.")
         measured = by_label(self.settings, so_far.measured)
         return self._put("measure", evolve(self._moved(old, x), measured=measured))
 
-    def repeat(self, trial: object) -> AnyTrial:
+    def repeat(self, trial: object) -> TrialRecord:
         """Hand out a trial's setting once more, as a new trial."""
         old = self.find(trial)
         self._check_inside(old)
@@ -236,7 +242,7 @@ class Draft(Campaign):
         reason: object = "",
         x: object = None,
         so_far: Result = NO_RESULT,
-    ) -> AnyTrial:
+    ) -> TrialRecord:
         """Record that a trial's point has no value, with whatever was measured before it failed."""
         old = self.find(trial)
         if awaits_answer(old):
@@ -256,7 +262,7 @@ class Draft(Campaign):
             )
         return old
 
-    def release(self, trial: object, *, requeue: bool = True) -> AnyTrial:
+    def release(self, trial: object, *, requeue: bool = True) -> TrialRecord:
         """Give up on an outstanding trial, and free its point. A queued one goes back in line."""
         old = self.find(trial)
         if old.state is TrialState.PENDING:
@@ -283,17 +289,17 @@ class Draft(Campaign):
         blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
         self._put("release", evolve(blank, state=TrialState.DISCARDED), remark=why)
 
-    def put_back(self, trial: AnyTrial) -> AnyTrial:
+    def put_back(self, trial: TrialRecord) -> TrialRecord:
         """Have a trial as it was before its last change. See `undo`."""
         return self._put("undo", evolve(trial, outside=bool(self.space.breach(trial.x))))
 
-    def adopt(self, trial: AnyTrial, owner: str) -> AnyTrial:
+    def adopt(self, trial: TrialRecord, owner: str) -> TrialRecord:
         """Give an outstanding trial to another runner."""
         return self._put("adopt", evolve(trial, owner=owner, asked_under=None))
 
     def add(
         self, x: object, result: Result, note: object = None, *, outside: bool = False
-    ) -> AnyTrial:
+    ) -> TrialRecord:
         """Record a result that was never asked for."""
         self._check_room()
         hint = "To keep it as earlier data all the same, pass outside=True or --outside."
@@ -305,7 +311,7 @@ class Draft(Campaign):
 
     def correct(
         self, trial: object, result: Result, x: object = None, note: object = None
-    ) -> AnyTrial:
+    ) -> TrialRecord:
         """Replace a trial's result."""
         old = self.find(trial)
         if old.state is TrialState.PENDING:
@@ -315,12 +321,12 @@ class Draft(Campaign):
             return self._put("correct", new, note)
         return old if note is None else self.note(old, note)
 
-    def note(self, trial: object, text: object) -> AnyTrial:
+    def note(self, trial: object, text: object) -> TrialRecord:
         """Set a trial's note."""
         old = self.find(trial)
         return old if checks.note(text) == old.note else self._put("note", old, text)
 
-    def discard(self, trial: object) -> AnyTrial:
+    def discard(self, trial: object) -> TrialRecord:
         """Withdraw a trial from the search."""
         old = self.find(trial)
         if old.state is TrialState.PENDING:
@@ -330,7 +336,7 @@ class Draft(Campaign):
         # A failure's reason is in the journal, and here it could pass for a release.
         return self._put("discard", evolve(old, state=TrialState.DISCARDED, reason=""))
 
-    def _queue_up(self, x: Any) -> None:
+    def _queue_up(self, x: Point) -> None:
         if len(self.queue) >= checks.MAX_BATCH:
             raise InvalidArgumentError(
                 f"at most {checks.MAX_BATCH:,} points can wait in the queue."
@@ -344,9 +350,9 @@ class Draft(Campaign):
     def enqueue(self, x: object) -> None:
         """Have a point asked for before any that the search would choose."""
         self._queue_up(self.space.on_grid(self.space.check(x)))
-        self._log("enqueue", x=self.queue[-1])
+        self._log("enqueue", x=as_shown(self.queue[-1]))
 
-    def retry(self, trial: object) -> AnyTrial:
+    def retry(self, trial: object) -> TrialRecord:
         """Queue a trial's point again. A failure is withdrawn; values stay, and may count again."""
         old = self.find(trial)
         if old.state is TrialState.DISCARDED and old.reason == RETRIED:
@@ -391,6 +397,6 @@ class Draft(Campaign):
         return outcome
 
 
-def _is_stored_as(old: AnyTrial, new: AnyTrial) -> bool:
+def _is_stored_as(old: TrialRecord, new: TrialRecord) -> bool:
     """Equal points may still differ: in their variables' order, or as 2 does from 2.0."""
     return old == new and repr((old.x, old.asked_x)) == repr((new.x, new.asked_x))

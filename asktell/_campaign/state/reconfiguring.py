@@ -11,11 +11,13 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up, spelling
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings, objective_key
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
 from asktell._campaign.problem.variables import Choice, Domain, Variable, is_numeric
-from asktell._campaign.state.records import RELEASED, AnyTrial, Trial, TrialState, X
+from asktell._campaign.state.public import Trial, public_trial
+from asktell._campaign.state.records import RELEASED, TrialRecord, TrialState, X
 from asktell._campaign.state.results import judge, judged
 from asktell._campaign.state.words import trial_words
 from asktell._campaign.text.formatting import folded, plural, some
@@ -94,7 +96,7 @@ class Revision:
     """The step from a campaign's settings to new ones."""
 
     def __init__(
-        self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[AnyTrial]
+        self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[TrialRecord]
     ) -> None:
         self._old, self._old_space, self._trials = old, Space(old), trials
         self._fill = {} if fill is None else checks.by_name(fill, "fill", checks.MAX_VARIABLES)
@@ -171,17 +173,15 @@ class Revision:
             f"{key}: {show(old)} -> {show(new)}" for key, old, new in pairs if differs(old, new)
         )
 
-    def point(self, x: Any) -> Any:
-        """A point of the old space, in the new one's terms."""
-        if x is None or self.space.is_bare:
-            return x
-        old, levels = self._old_space.levels(x), {}
+    def point(self, x: Point) -> Point:
+        """Return a point of the old space in the new one's terms."""
+        levels = {}
         for name, domain in self.space.domains.items():
-            value = old[self._sources[name]] if name in self._sources else look_up(name, self._fill)
-            levels[name] = level(name, domain, value)
+            value = x[self._sources[name]] if name in self._sources else look_up(name, self._fill)
+            levels[name] = value if self.space.is_bare else level(name, domain, value)
         return self.space.point(levels)
 
-    def queue(self, old: Sequence[Any]) -> tuple[Any, ...]:
+    def queue(self, old: Sequence[Point]) -> tuple[Point, ...]:
         """The queued points that can still be asked for."""
         if not self._trials and self._sources.keys() != self.space.domains.keys():
             return ()
@@ -204,13 +204,13 @@ class Revision:
         kept = {key: each for key, each in measured.items() if key != was or is_shared}
         return Named(kept | {name: measured[was]})
 
-    def trial(self, trial: AnyTrial) -> AnyTrial:
+    def trial(self, trial: TrialRecord) -> TrialRecord:
         """A trial, judged anew."""
         x, measured = self.point(trial.x), self._measured(trial.measured)
         new = evolve(
             trial,
             x=x,
-            asked_x=self.point(trial.asked_x),
+            asked_x=trial.asked_x and self.point(trial.asked_x),
             outside=bool(self.space.breach(x)),
             measured=measured,
         )
@@ -229,7 +229,7 @@ class Revision:
         return verdict
 
     def outcome(
-        self, trials: Sequence[AnyTrial], best: AnyTrial | None, unqueued: int
+        self, trials: Sequence[TrialRecord], best: TrialRecord | None, unqueued: int
     ) -> Reconfigured[Any]:
         """The account of it, given the trials as they now are."""
         changed = [
@@ -253,7 +253,7 @@ class Revision:
             changed=tuple(each.id for each in changed),
             unknown=unknown,
             outside=outside,
-            best=best,
+            best=best and public_trial(best),
             lines=[
                 f"{plural(len(changed), 'trial')} changed standing.",
                 *(f"{what}: {some(ids)}." for what, ids in groups.items() if ids),
@@ -265,14 +265,14 @@ class Revision:
         )
 
 
-def _standing(settings: Settings, trial: AnyTrial) -> object:
+def _standing(settings: Settings, trial: TrialRecord) -> object:
     """What counts as a change. A constraint's new place in the order does not."""
     if trial.state in (TrialState.PENDING, TrialState.DISCARDED):
         return None
     return trial.state, trial.outside, trial.index and folded(settings.stage_names[trial.index - 1])
 
 
-def awaits_answer(trial: AnyTrial) -> bool:
+def awaits_answer(trial: TrialRecord) -> bool:
     """A released trial still does: its job may turn out not to be lost."""
     return trial.state is TrialState.PENDING or (
         trial.state is TrialState.DISCARDED and trial.reason == RELEASED

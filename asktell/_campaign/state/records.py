@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta, timezone
-from typing import TYPE_CHECKING, Any, Generic, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic
 
 from attrs import field, frozen
 
 from asktell._campaign.named import NOTHING
 from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._search import Origin as Origin
 from asktell._search import Word
@@ -24,7 +25,6 @@ else:
 
     X = TypeVar("X")
 
-Point: TypeAlias = dict[str, Any]
 RELEASED, RETRIED = "released", "retried"
 
 
@@ -61,13 +61,8 @@ class StopReason(Word):
 
 
 @frozen(kw_only=True)
-class Trial(Generic[X]):
-    """One evaluation: a point, and what was `measured` there.
-
-    `state`, `index`, `value` and `outside` follow from that and the settings in force. `held` has
-    the constraints that were told to hold, with no value. `asked_under` has the constraints that
-    the trial was handed out with, if they changed before it was answered.
-    """
+class TrialFields(Generic[X]):
+    """What a trial has, inside the package and for its users. See `asktell.Trial`."""
 
     id: int
     x: X
@@ -93,11 +88,30 @@ class Trial(Generic[X]):
 
 
 @frozen(kw_only=True)
-class Event(Generic[X]):
-    """One line of a campaign's journal: a change, and the trial as that change left it.
+class TrialRecord(TrialFields[Point]):
+    """A trial inside the package. A value in `measured` may be a `Reading`."""
 
-    In `measured` the objective is named "objective", as its label may change.
-    """
+
+@frozen
+class Status:
+    """What an event records of a trial, beside its point and its measurements."""
+
+    state: TrialState
+    reason: str = ""
+    held: tuple[Constraint, ...] = ()
+    note: str = ""
+
+
+class Cause(Word):
+    """Why a runner released a trial, where that is counted."""
+
+    LOST = "it lost its worker"
+    STOPPED = "it was told to stop"
+
+
+@frozen(kw_only=True)
+class EventFields(Generic[X]):
+    """What an event has, inside the package and for its users. See `asktell.Event`."""
 
     number: int
     time: datetime
@@ -110,11 +124,18 @@ class Event(Generic[X]):
     measured: Mapping[str, float] = NOTHING
 
 
-AnyTrial: TypeAlias = Trial[Any]
-AnyEvent: TypeAlias = Event[Any]
+@frozen(kw_only=True)
+class EventRecord(EventFields[Any]):
+    """An event inside the package. Its `x` is as the user knew it that day: see `Space.recalled`.
+
+    An event about a trial has a `status`, unless an earlier release made it and left that unclear.
+    """
+
+    status: Status | None = None
+    cause: Cause | None = None
 
 
-def as_asked(trial: AnyTrial) -> Any:
+def as_asked(trial: TrialRecord) -> Point:
     """The point that was handed out, or for an added trial its own."""
     return trial.x if trial.asked_x is None else trial.asked_x
 
@@ -126,11 +147,11 @@ class Changes:
     To a store, the trials beyond the first `trials_before` are new.
     """
 
-    last_event: AnyEvent
-    trials: list[AnyTrial]
+    last_event: EventRecord
+    trials: list[TrialRecord]
     name: str | None = None
     settings: Settings | None = None
-    queue: tuple[Any, ...] | None = None
+    queue: tuple[Point, ...] | None = None
     trials_before: int = 0
 
 
@@ -140,14 +161,14 @@ class Archive:
 
     name: str
     settings: Settings
-    trials: list[AnyTrial]
-    queue: tuple[Any, ...]
-    events: list[AnyEvent]
+    trials: list[TrialRecord]
+    queue: tuple[Point, ...]
+    events: list[EventRecord]
     heartbeats: dict[str, datetime]
 
     @classmethod
     def new(cls, name: str, settings: Settings) -> Archive:
-        return cls(name, settings, [], (), [Event(number=1, time=now(), action="create")], {})
+        return cls(name, settings, [], (), [EventRecord(number=1, time=now(), action="create")], {})
 
     def whole(self) -> Changes:
         """The changes that make this campaign out of nothing."""

@@ -123,7 +123,9 @@ class Session:
             if self._closed and (write or self.address):
                 raise StorageError("this optimizer is closed. Open the campaign again.")
             with self._store.transaction(write=write) as transaction:
-                changes = transaction.changes_since(self.campaign.last_event)
+                changes = transaction.changes_since(
+                    self.campaign.last_event, self.campaign.settings
+                )
                 self.campaign = self.campaign.after(changes)
                 yield transaction
 

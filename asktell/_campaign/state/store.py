@@ -10,7 +10,8 @@ from datetime import datetime
 from typing import Protocol
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.state.records import AnyEvent, Archive, Changes
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.state.records import Archive, Changes, EventRecord
 
 # For how many seconds this thread waits for a lock, where that is less than the store would.
 PATIENCE: ContextVar[float] = ContextVar("patience", default=math.inf)
@@ -29,13 +30,13 @@ def impatient(seconds: float) -> Iterator[None]:
 class Transaction(Protocol):
     """One consistent view of a campaign, committed when its block ends."""
 
-    def changes_since(self, known: AnyEvent) -> Changes | None:
-        """What was stored after `known`, if anything."""
+    def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
+        """What was stored after `known`, if anything. `settings` are those in force then."""
 
-    def save(self, changes: Changes, events: Sequence[AnyEvent], /) -> None:
+    def save(self, changes: Changes, events: Sequence[EventRecord], /) -> None:
         """Store changes with the events that made them."""
 
-    def events(self) -> list[AnyEvent]:
+    def events(self) -> list[EventRecord]:
         """The whole journal."""
 
     def heartbeats(self) -> dict[str, datetime]:
@@ -74,7 +75,7 @@ class MemoryStore:
     address: str | None = None
 
     def __init__(self) -> None:
-        self._events: list[AnyEvent] = []
+        self._events: list[EventRecord] = []
         self._heartbeats: dict[str, datetime] = {}
 
     def open(self, name: str, new: Archive | None, *, must_create: bool = False) -> Changes:
@@ -93,13 +94,13 @@ class MemoryStore:
     def close(self) -> None:
         """There is no connection."""
 
-    def changes_since(self, known: AnyEvent) -> Changes | None:
+    def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
         return None
 
-    def save(self, changes: Changes, events: Sequence[AnyEvent]) -> None:
+    def save(self, changes: Changes, events: Sequence[EventRecord]) -> None:
         self._events.extend(events)
 
-    def events(self) -> list[AnyEvent]:
+    def events(self) -> list[EventRecord]:
         return self._events.copy()
 
     def heartbeats(self) -> dict[str, datetime]:

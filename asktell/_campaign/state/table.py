@@ -10,7 +10,8 @@ from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.settings import Settings, objective_key
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import AnyTrial
+from asktell._campaign.state.public import DETAILS, details
+from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.state.results import stage_value
 from asktell._campaign.text.formatting import folded
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _ABOUT_A_TRIAL = ("state", "index", "value", "outside", "reason", "note", "asked_at", "finished_at")
 
 
-def extra_names(settings: Settings, trials: Sequence[AnyTrial]) -> list[str]:
+def extra_names(settings: Settings, trials: Sequence[TrialRecord]) -> list[str]:
     """The names measured that are no stage's, as first spelled."""
     names = {folded(name): name for trial in reversed(trials) for name in trial.measured}
     order = dict.fromkeys(folded(name) for trial in trials for name in trial.measured)
@@ -40,13 +41,24 @@ def _columns(campaign: Campaign) -> dict[str, list[Any]]:
             name = f"{name} ({kind})"
         table[name] = values
 
+    def put_measured(name: str, told: list[float | None]) -> None:
+        more = [details({name: each}) if each is not None else {} for each in told]
+        plain = (
+            each if not some else some["measured"][name]
+            for each, some in zip(told, more, strict=True)
+        )
+        put(name, "measured", list(plain))
+        for key in DETAILS:
+            if any(key in each for each in more):
+                put(f"{name} {key}", "told", [each.get(key, {}).get(name) for each in more])
+
     for name in space.domains:
-        put(name, "set", [space.levels(trial.x)[name] for trial in trials])
+        put(name, "set", [trial.x[name] for trial in trials])
     for index, name in enumerate(settings.stage_names, 1):
         title = objective_key(settings) if name == OBJECTIVE else name
-        put(title, "measured", [stage_value(settings, trial.measured, index) for trial in trials])
+        put_measured(title, [stage_value(settings, trial.measured, index) for trial in trials])
     for name in extra_names(settings, trials):
-        put(name, "measured", [look_up(name, trial.measured) for trial in trials])
+        put_measured(name, [look_up(name, trial.measured) for trial in trials])
     return table | own
 
 

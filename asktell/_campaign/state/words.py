@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from asktell._campaign.problem.limits import CHECK
+from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import AnyTrial, TrialState
+from asktell._campaign.state.records import TrialRecord, TrialState
+from asktell._campaign.state.results import told_value
 from asktell._campaign.text.formatting import exact, printable, with_unit
 
 
-def describe(trial: AnyTrial) -> str:
+def describe(trial: TrialRecord) -> str:
     """What is on record for a trial, to follow the words "trial 7"."""
     if trial.state is TrialState.COMPLETE:
-        return f"has index {trial.index} and value {trial.value!r} at x = {trial.x!r}"
+        return f"has index {trial.index} and value {trial.value!r} at x = {as_shown(trial.x)!r}"
     if trial.state is TrialState.UNKNOWN:
         return f"has {values_words(trial.measured)}"
     return "has failed" if trial.state is TrialState.FAILED else f"is {trial.state}"
@@ -24,16 +26,18 @@ def values_words(values: Mapping[str, float | str]) -> str:
     return ", ".join(f"{name} = {exact(value)}" for name, value in values.items())
 
 
-def trial_words(settings: Settings, trial: AnyTrial) -> str:
+def trial_words(settings: Settings, trial: TrialRecord) -> str:
     """A trial in one line."""
     where = f"trial {trial.id}: {Space(settings).words(trial.x)}"
     where += " (outside the range)" * trial.outside
     if trial.state is not TrialState.COMPLETE or trial.index is None:
         return printable(f"{where}, {trial.state}" + f" ({trial.reason})" * bool(trial.reason))
     if trial.index > settings.n_constraints:
-        value = with_unit(exact(trial.value), settings.objective_unit)
+        value = with_unit(exact(told_value(settings, trial)), settings.objective_unit)
         return f"{where}, {settings.objective_label} = {value}"
     constraint = settings.constraints[trial.index - 1]
     if constraint.relation == CHECK:
         return f"{where}, {constraint.name} did not hold"
-    return f"{where}, {constraint.name} = {exact(trial.value)} violates {constraint}"
+    return (
+        f"{where}, {constraint.name} = {exact(told_value(settings, trial))} violates {constraint}"
+    )

@@ -16,14 +16,15 @@ _VERDICTS = {
 _MOST_LISTED = 8
 
 
-def parse_number(text: str) -> float:
-    """Read a number as people and Fortran write it. Raises ValueError."""
+def parse_number(text: str, *, is_printed: bool = False) -> float:
+    """Read a number as people write it, or as a program has printed it. Raises ValueError."""
     plain = re.sub("[\u2212\u2013]", "-", text.strip())
     if "_" in plain:
         raise ValueError(text)
     # Fortran writes D for a double's exponent, and drops the letter where it has three digits.
+    # From a person, 1.5-100 is a range.
     plain = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", plain)
-    return float(re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain))
+    return float(re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain) if is_printed else plain)
 
 
 def parse_verdict(text: str) -> bool:
@@ -31,14 +32,6 @@ def parse_verdict(text: str) -> bool:
     if (verdict := _VERDICTS.get(text.strip().casefold())) is None:
         raise ValueError(text)
     return verdict
-
-
-def parse_measurement(text: str) -> float | bool:
-    """A number, or a check's verdict. Raises ValueError."""
-    try:
-        return parse_number(text)
-    except ValueError:
-        return parse_verdict(text)
 
 
 def with_unit(value: str, unit: str) -> str:

@@ -1,7 +1,6 @@
 """Numbers with their units, as people and spreadsheets write them.
 
-This one reader serves sheets, prompts and limits. It takes either decimal mark and any grouping,
-and never guesses between two readings.
+It takes either decimal mark and any grouping, and never guesses between two readings.
 """
 
 from __future__ import annotations
@@ -16,6 +15,7 @@ from decimal import Decimal
 from attrs import evolve, frozen
 
 from asktell._campaign.text.formatting import parse_number
+from asktell._campaign.text.readings import Replicate, reading_of, replicates_of
 
 # Most numbers need none of what follows.
 _PLAIN = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?")
@@ -30,6 +30,7 @@ _MONEY = re.compile(rf"([-+]?)([$€£¥]) ?({_DIGITS})")
 _NOT_A_UNIT = re.compile(r"[eE]$|\s*([-+*^.,_:;\u00b1\u00b7\u00d7]|[xX/]\s*\d|'\d)")
 _SIGNS = {**dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"), "\u2019": "'"}
 _LONGEST = 300
+PLUS_MINUS = r"±|\+/?[-\u2212]"
 
 
 class Exact(str):
@@ -57,7 +58,12 @@ class Written:
 
     def as_fraction(self) -> Written:
         """From a percentage: 57.8 gives just the 0.578 that could have been typed."""
-        value = float(Decimal(repr(self.value)).scaleb(-2))
+
+        def share(percent: float) -> float:
+            return float(Decimal(repr(percent)).scaleb(-2))
+
+        parts = replicates_of(self.value)
+        value = reading_of(Replicate(share(v), sd and share(sd), sign) for v, sd, sign in parts)
         return evolve(self, value=value, half_unit=self.half_unit / 100, unit="")
 
 
@@ -94,17 +100,22 @@ def _written(digits: str, unit: str) -> Written:
 
 @frozen
 class NumberReader:
-    """`decimal` is the mark that the user has named, and `likely` the one to assume otherwise."""
+    """`decimal` is the mark that the user has named, and `likely` the one to assume otherwise.
+
+    What a program has printed has a decimal point and no grouping: its 1,5 could be a list.
+    """
 
     decimal: str | None = None
     likely: str | None = "."
     in_cell: bool = False
+    is_printed: bool = False
 
     @staticmethod
     def of_file(cells: Iterable[str], delimiter: str, decimal: str | None) -> NumberReader:
         """One that goes by the mark that a file's unambiguous numbers use."""
         marks = set()
-        for cell in {each for each in cells if not isinstance(each, Exact)}:
+        typed = {each for each in cells if not isinstance(each, Exact)}
+        for cell in {part for each in typed for part in re.split(f"[;<>]|{PLUS_MINUS}", each)}:
             text = _parts(cell[:_LONGEST], in_cell=True)[0]
             match = re.fullmatch(r"[-+]?[\d.,' ]*([.,])\d+([eEdD][-+]?\d+)?", text)
             if match and text.count(match[1]) == 1 and not _TWO_READINGS.fullmatch(text):
@@ -125,6 +136,10 @@ class NumberReader:
         digits, unit = _parts(text, in_cell=self.in_cell)
         if isinstance(text, Exact):
             return _written(digits, unit)
+        if self.is_printed:
+            with suppress(ValueError):
+                return Written(parse_number(digits, is_printed=True), unit=unit)
+            raise ValueError(f"{text!r} is not a number")
         if doubtful := _TWO_READINGS.fullmatch(digits):
             if self.decimal is None and doubtful[1] != self.likely:
                 raise TwoReadingsError(f"{text!r} may be a decimal or thousands")

@@ -1,4 +1,8 @@
-"""Tell whether two units are the same, however they are written. Nothing is ever converted."""
+"""Tell whether two units are the same, however they are written. Nothing is ever converted.
+
+A library such as Pint would not do: it takes words like "at", "point" and "count" for units, and
+knows no "wt%", "Prozent" or "MPA". No list is complete, so callers never pass over an unknown word.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +26,20 @@ _SPELLINGS = {
     "L": "l litre litres liter liters",
     "mL": "ml",
     "μL": "ul μl",
+    "Ha": "hartree hartrees eh ht",
+    "Ry": "rydberg rydbergs ryd",
+    "a.u": "au a.u",
+    "bohr": "bohr bohrs a0",
+    "debye": "debye",
+    "eV": "electronvolt electronvolts",
+    "Å": "angstrom angstroms ang",
+    "Torr": "torr",
+    "BTU": "btu",
+    "rad": "radian radians",
+    "yr": "year years",
+    "t": "tonne tonnes",
+    "ms": "msec millisecond milliseconds",
+    "cal": "calorie calories",
     "μm": "um micron microns",
     "μs": "us",
     "μg": "ug",
@@ -50,11 +68,21 @@ _SPELLINGS = {
     "fraction": "frac",
 }
 _MEANT = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_SCALED = "m|g|s|A|K|mol|Hz|N|Pa|J|W|Wh|V|F|Ω|S|T|H|L|l|M|bar|eV|Nm|cal|rad|P|St|B"
-_OTHERS = "%|‰|°[CF]?|min|h|d|t|psi[ag]?|bar[ag]|atm|[Tt]orr|mmHg|pp[mb]|rpm|dB|in|ft|lb|ksi|hp|Å"
-_OTHERS += r"|oz|gal|sccm|cc|eq|equiv|fraction|[$€£¥]|%\(?[wvm]/[wvm]\)?"
-_ONE = rf"(?:[GMkhdcmμunp]?(?:{_SCALED})|{_OTHERS}|(?:wt|vol|mol|at)\.?%)(?:-?\d)?"
-_KNOWN = re.compile(rf"(?:{_ONE}|1(?=/))(?:/\(?{_ONE}(?:{_ONE})?\)?)*")
+_SCALED = "m|g|s|A|K|mol|Hz|N|Pa|J|W|Wh|Ah|V|VA|F|Ω|S|T|H|L|M|bar|eV|Nm|cal|rad|P|St|B|Da|Gy|Sv|Bq"
+_SCALED += "|Ha|Ry|Torr|Wb|lm|Ci|pcm"
+_OTHERS = "%|‰|°[CFR]?|min|h|d|yr|t|psi[ag]?|bar[ag]|atm|mmHg|inHg|pp[mbt]|rpm|dB[mAi]?|in|ft|lb"
+_OTHERS += "|lbf|ksi|kip|hp|Å|oz|gal|gpm|cfm|sccm|slm|cc|eq|equiv|fraction|a\\.u|bohr|debye|amu"
+_OTHERS += "|erg|dyn|BTU|kt|mph|mi|lx|cd|sr|kB|kT|barn|Oe|[$€£¥]|%\\(?[wvm]/[wvm]\\)?"
+_ONE = rf"(?:[TGMkhdcmμnpf]?(?:{_SCALED})|{_OTHERS}|(?:wt|vol|mol|at)\.?%)(?:-?\d)?"
+# Whatever a unit is divided by, it is still a unit: eV/atom.
+_KNOWN = re.compile(rf"(?:{_ONE}|1(?=/))(?:/\(?(?:{_ONE}(?:{_ONE})?|[a-z]{{4,12}})\)?)*")
+
+
+def _symbol(text: str) -> str:
+    """Return one unit's usual symbol. Its case counts if it is a symbol as it stands: ML, mL."""
+    symbol = re.sub(r"^([TGMkhdcmμunpf]?)l$", r"\1L", text)
+    symbol = re.sub(rf"^u(?=(?:{_SCALED})\d?$)", "μ", symbol)
+    return symbol if _KNOWN.fullmatch(symbol) else _MEANT.get(text.lower(), text)
 
 
 @lru_cache(maxsize=1024)
@@ -63,8 +91,8 @@ def _plain(unit: str) -> str:
     # mL min-1 is mL/min.
     text = re.sub(r"[ *·⋅.]([^\W\d]+)\^?-(?:1|(\d))", r"/\1\2", text)
     text = re.sub(r"[\s^*·⋅]|\.$", "", re.sub(r"(?i)[ _]per[ _]", "/", text).replace("_", ""))
-    whole = _MEANT.get(text.lower())
-    return whole or "/".join(_MEANT.get(part.lower(), part) for part in text.split("/"))
+    whole = _MEANT.get(text.lower()) if "/" in text else None
+    return whole or "/".join(map(_symbol, text.split("/")))
 
 
 def is_unit(text: str, *, any_case: bool = False) -> bool:

@@ -57,7 +57,7 @@ def knowledge_gradient(
         weighted = _WEIGHTS[:, None, None] * others[:count, None] * factor
         # Where a pass comes with no value, all the readings that pass look the same.
         reading = mean[count:] + _NODES[:, None] * reading_sd
-        unseen = bool(len(outcome.censored)) & (outcome.low <= reading) & (reading <= outcome.high)
+        unseen = outcome.hides_passes & (outcome.low <= reading) & (reading <= outcome.high)
         after = (weighted.max(axis=1) * ~unseen).sum(axis=0)
         after += (weighted * unseen[:, None]).sum(axis=0).max(axis=0)
         gain += reached * (after - weighted.sum(axis=0).max(axis=0))

@@ -17,7 +17,7 @@ _KEPT, _LEARNT = 0.15, 0.6
 
 
 def samples_per_round(space: SearchSpace) -> int:
-    return 60 + 10 * space.size
+    return min(30 * space.size**2, 60 + 10 * space.size)
 
 
 class Ranking(NamedTuple):
@@ -48,8 +48,9 @@ def maximize(
     if not len(candidates) or space.everything is not None:
         return best
     count, elite = samples_per_round(space), 4 + space.size
-    spread = radius * np.diag(space.ordered)
-    for _ in range(rounds):
+    spread = (radius if space.size > 1 else 1 / len(candidates)) * np.diag(space.ordered)
+    # Along one variable there is no direction to learn.
+    for _ in range(rounds if space.size > 1 else 1):
         draws = rng.normal(size=(count, space.size)) * rng.lognormal(0, 0.5, (count, 1))
         samples = space.project(best.u[0] + draws @ spread)
         seen.append(found := Ranking.of(samples, acquisition(samples)))

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import softmax
 
@@ -129,6 +129,8 @@ class Mixture:
 
     components: Sequence[GaussianProcess]
     weights: Floats
+    # Acquisition functions ask several things of the same inputs in a row.
+    _latest: dict[bytes, tuple[Floats, Floats]] = field(factory=dict, init=False)
 
     @property
     def noise_sd(self) -> float:
@@ -136,9 +138,13 @@ class Mixture:
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of the function at each input."""
-        means, variances = np.array([each.predict(x) for each in self.components]).swapaxes(0, 1)
-        mean = self.weights @ means
-        return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
+        if (found := self._latest.get(key := x.tobytes())) is None:
+            means, variances = np.array([gp.predict(x) for gp in self.components]).swapaxes(0, 1)
+            mean = self.weights @ means
+            found = mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
+            self._latest.clear()
+            self._latest[key] = found
+        return found
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
         """Return the covariance of the function between each input of `a` and each of `b`."""

@@ -24,13 +24,20 @@ def _scatter(u: Floats, values: Floats, *, along_line: bool) -> bool:
 
 
 def noisy_stages(problem: Problem, u: Floats, trials: Observations) -> list[bool]:
-    """Return whether each stage is noisy. Once one is, so are all that are not declared exact."""
-    found = any(stage.noise for stage in problem.stages)
+    """Return whether each stage is noisy. Once one is, so are all that are not declared exact.
+
+    A standard deviation that is told with a reading overrules that declaration.
+    """
+    reached = (np.flatnonzero(np.isfinite(each)) for each in trials.readings.T)
+    replicates = [trials.replicates(k, rows) for k, rows in enumerate(reached)]
+    has_sd = [bool((each.sd > 0).any()) for each in replicates]
+    found = any(has_sd) or any(stage.noise for stage in problem.stages)
     along_line = len(problem.ranges) == 1 and problem.ranges[0].ordered
     for k, stage in enumerate(problem.stages):
         if stage.noise is None and not (found or stage.is_check):
-            values, reached = trials.readings[:, k], trials.ended > k
-            told, passes = np.isfinite(values), (trials.ended[reached] > k + 1).astype(float)
-            found = _scatter(u[told], values[told], along_line=along_line)
-            found = found or _scatter(u[reached], passes, along_line=along_line)
-    return [found and stage.noise != 0 and not stage.is_check for stage in problem.stages]
+            told, there = replicates[k].where(replicates[k].sides == 0), trials.ended > k
+            passes = (trials.ended[there] > k + 1).astype(float)
+            found = _scatter(u[told.rows], told.values, along_line=along_line)
+            found = found or _scatter(u[there], passes, along_line=along_line)
+    pairs = zip(problem.stages, has_sd, strict=True)
+    return [told or (found and stage.noise != 0 and not stage.is_check) for stage, told in pairs]

@@ -27,18 +27,23 @@ from asktell._search.space.search_space import SearchSpace
 
 
 class Readings(NamedTuple):
-    """Values at the positions `u`, and the positions at which a limit held with no value told."""
+    """Values at the positions `u`, each with the standard deviation told of it or NaN.
+
+    At the `censored` positions, a reading is known only to lie between the two `ends` of its row.
+    """
 
     u: Floats
     values: Floats
+    sd: Floats
     censored: Floats
+    ends: Floats
 
 
 @frozen(eq=False)
 class Outcome:
     """A posterior, and the ends of the values allowed. Both are in the transform's units.
 
-    `censored` has the positions at which those ends held with no value told. The degrees of freedom
+    It `hides_passes` if those ends have been told to hold, with no value. The degrees of freedom
     are the readings beyond those that fix a plane.
     """
 
@@ -46,17 +51,19 @@ class Outcome:
     transform: Transform
     low: float
     high: float
-    censored: Floats
+    hides_passes: bool
     encode: Callable[[Floats], Floats]
     degrees_of_freedom: int
+    inflation: float = 1.0
 
     @property
     def noise_sd(self) -> float:
         return self.posterior.noise_sd
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the standard deviation at some positions."""
-        return self.posterior.predict(self.encode(u))
+        """Return the mean and the standard deviation, times any `inflation`, at some positions."""
+        mean, sd = self.posterior.predict(self.encode(u))
+        return mean, self.inflation * sd
 
     @property
     def interval_factor(self) -> float:
@@ -96,38 +103,59 @@ class _Fitter:
 
     def __init__(self, stage: Stage, readings: Readings, base: Geometry, priors: Priors) -> None:
         self._stage, self._base, self._priors, self._noisy = stage, base, priors, priors.is_noisy
-        self._x, self._values, self._censored = readings
+        self._x, self._values, sd, self._censored, self._ends = readings
+        self._has_sd, declared = np.isfinite(sd) & self._noisy, stage.known_noise
         self._rows = _sample(len(self._x), constants.MOST_FITTED)
         self._on_grid = len(base.ordered) == 1 and not base.listed.any()
+        # Whether each reading has a noise that is to be fitted. For exact values that is a nugget.
+        self._unknown = ~self._has_sd & (not (self._noisy and stage.known_noise))
+        if self._on_grid and 0 < self._unknown.sum() < len(sd):
+            # The grid serves a noise that is known throughout, or else the same throughout.
+            self._on_grid = False
+            self._base = evolve(base, metric=base.metric / constants.NOISY_LENGTH)
         # On the grid no skew is fitted, so the knee has to do all the compressing.
         knee = constants.NOISY_PRIORS.knee if self._on_grid else priors.knee
-        self.transform = Transform.of(self._values, stage, knee)
+        if self._has_sd.any() and not self._unknown.any():
+            typical = float(np.median(np.where(self._has_sd, sd, stage.known_noise)))
+            self._stage = stage = evolve(stage, noise=typical)
+        # The ends of bounds are values too, as far as the scale goes.
+        ends = np.setdiff1d(self._ends[np.isfinite(self._ends)], stage.limits)
+        self.transform = Transform.of(np.append(self._values, ends), stage, knee)
         known = self.transform.stretch(stage.known_noise) ** 2
         self._known = (known or _rounding_variance(self.transform(self._values))) * self._noisy
+        self._errors = np.full(len(sd), self.transform.stretch(declared) ** 2 or self._known)
+        self._errors *= self._noisy
+        self._errors[self._has_sd] = [self.transform.stretch(s) ** 2 for s in sd[self._has_sd]]
 
     @property
     def limits(self) -> tuple[float, float]:
         return float(self.transform(self._stage.low)), float(self.transform(self._stage.high))
 
     def _condition(self, prior: GaussianProcess) -> GaussianProcess:
+        errors = self._errors + prior.noise * ~self._has_sd
         prior = evolve(prior, noise=prior.noise + self._known)
         x, y = self._x, self.transform(self._values)
         if len(x) <= constants.MOST_INDUCING:
-            return prior.condition(x, y, prior.noise)
+            return prior.condition(x, y, errors)
         distinct = np.unique(x, axis=0)
         inducing = distinct[_sample(len(distinct), constants.MOST_INDUCING)]
-        errors = np.full(len(y), prior.noise + 1e-8 * prior.kernel.variance)
-        return prior.sparse(inducing, x, y, errors)
+        return prior.sparse(inducing, x, y, errors + 1e-8 * prior.kernel.variance)
 
     def _priors_by_mode(self, data: Data, count: int) -> Mixture:
         # A skew would distort a known noise, and values from one side of a limit say little of it.
         is_whole = len(self._rows) == len(self._x) and not len(self._censored)
-        may_skew = is_whole and not self._stage.known_noise and len(np.unique(data.y)) > 2
+        may_skew = (
+            is_whole
+            and self._unknown.all()
+            and not self._stage.known_noise
+            and len(np.unique(data.y)) > 2
+        )
         data = data._replace(
             skewed=self.transform.family(self._values, self._stage) if may_skew else None
         )
         mode = (likelihood := MarginalLikelihood(data, self._base, self._priors)).mode()
-        self.transform = self.transform.skewed(likelihood.skew(mode), self._values, self._stage)
+        if may_skew:
+            self.transform = self.transform.skewed(likelihood.skew(mode), self._values, self._stage)
         if len(self._censored):
             likelihood, mode = self._refit(data, likelihood, mode)
         return likelihood.laplace(mode, min(count, constants.LAPLACE_COMPONENTS) // 2 * self._noisy)
@@ -137,7 +165,7 @@ class _Fitter:
     ) -> tuple[MarginalLikelihood, Floats]:
         """Fit again, with the censored readings standing in as their normal approximations."""
         gp = self._condition(likelihood.prior(mode))
-        x, y, errors, _ = expectation_propagation(gp, self._censored, *self.limits)
+        x, y, errors, _ = expectation_propagation(gp, self._censored, *self.transform(self._ends).T)
         both = zip(data[:4], (x, y, errors, 0 * errors), strict=True)
         x, y, errors, unknown = map(np.concatenate, both)
         likelihood = MarginalLikelihood(Data(x, y, errors, unknown), self._base, self._priors)
@@ -145,8 +173,8 @@ class _Fitter:
 
     def posterior(self) -> Mixture:
         y = self.transform(self._values[self._rows])
-        unknown = np.full(len(y), not (self._noisy and self._stage.known_noise), dtype=float)
-        data = Data(self._x[self._rows], y, np.full(len(y), self._known), unknown)
+        unknown = self._unknown[self._rows].astype(float)
+        data = Data(self._x[self._rows], y, self._errors[self._rows], unknown)
         count = min(constants.GRID_COMPONENTS, 1 + constants.MOST_WORK // len(self._x))
         if self._on_grid:
             priors = average_over_grid(data, self._base, noisy=self._noisy, count=count)
@@ -155,8 +183,8 @@ class _Fitter:
         is_sampled = len(self._rows) < len(self._x)
         posterior = (priors.update if is_sampled else priors.each)(self._condition)
         if len(self._censored):
-            limits = self.limits
-            return posterior.update(lambda gp: condition_on_bounds(gp, self._censored, *limits))
+            ends = self.transform(self._ends).T
+            return posterior.update(lambda gp: condition_on_bounds(gp, self._censored, *ends))
         return posterior
 
 
@@ -169,7 +197,7 @@ def fit_outcome(
     space: SearchSpace, stage: Stage, readings: Readings, base: Geometry, priors: Priors
 ) -> Outcome:
     """Return the model of some readings. `base` is the geometry expected before they are seen."""
-    inputs = Readings(space.encode(readings.u), readings.values, space.encode(readings.censored))
+    inputs = readings._replace(u=space.encode(readings.u), censored=space.encode(readings.censored))
     arrays = (*inputs, base.ordered, base.listed, base.centre, base.metric, base.weights)
     key = (stage, priors, *(each.tobytes() for each in arrays))
     if (fit := _fits.get(key)) is None:
@@ -182,4 +210,5 @@ def fit_outcome(
             del _fits[next(iter(_fits))]
     # With fewer than 3, Student's t has no variance.
     spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
-    return Outcome(*fit, readings.censored, space.encode, spare)
+    hides_passes = bool((readings.ends == [stage.low, stage.high]).all(axis=1).any())
+    return Outcome(*fit, hides_passes, space.encode, spare)

@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from asktell._search import constants
 from asktell._search.model.outcome import Outcome
-from asktell._search.problem import Flags, Floats
+from asktell._search.problem import Flags, Floats, Replicates
 
 # Each round uncovers the slips that larger ones hid.
 _ROUNDS = 4
@@ -21,17 +21,20 @@ _ROUNDS = 4
 _FEWEST_SPARE = 5
 
 
-def _residuals(outcome: Outcome, u: Floats, values: Floats) -> Floats:
+def _residuals(outcome: Outcome, u: Floats, told: Replicates) -> Floats:
     """Return how many standard deviations each reading lies from what is predicted of it."""
-    mean, sd = outcome.predict(u)
-    return np.asarray((outcome.transform(values) - mean) / np.hypot(sd, outcome.noise_sd))
+    (mean, sd), noise = outcome.predict(u), np.full(len(u), outcome.noise_sd)
+    noise[np.isfinite(told.sd)] = list(
+        map(outcome.transform.stretch, told.sd[np.isfinite(told.sd)])
+    )
+    return np.asarray((outcome.transform(told.values) - mean) / np.hypot(sd, noise))
 
 
-def _suspects(outcome: Outcome, u: Floats, values: Floats) -> Flags:
+def _suspects(outcome: Outcome, u: Floats, told: Replicates) -> Flags:
     """Return which of the readings that a model has seen stand out from the rest."""
     if len(u) > constants.MOST_INDUCING:
         # Among so many, leaving one out changes little.
-        residuals = _residuals(outcome, u, values)
+        residuals = _residuals(outcome, u, told)
     else:
         each = [gp.leave_one_out()[: len(u)] for gp in outcome.posterior.components]
         residuals = outcome.posterior.weights @ each
@@ -51,7 +54,7 @@ def _confirmed(u: Floats, residuals: Floats, is_far: Flags) -> Flags:
 
 
 def find_outliers(
-    fit: Callable[[Flags], Outcome], u: Floats, values: Floats
+    fit: Callable[[Flags], Outcome], u: Floats, told: Replicates
 ) -> tuple[Outcome, Flags]:
     """Return the model of all readings but the slips, and which those are.
 
@@ -61,10 +64,10 @@ def find_outliers(
     outcome = fit(~slips)
     for _ in range(_ROUNDS if len(u) >= u.shape[1] + _FEWEST_SPARE else 0):
         suspects = slips.copy()
-        suspects[~slips] = _suspects(outcome, u[~slips], values[~slips])
+        suspects[~slips] = _suspects(outcome, u[~slips], told.where(~slips))
         if (suspects == slips).all() or 2 * suspects.sum() >= len(u):
             break
-        residuals = _residuals(fit(~suspects), u, values)
+        residuals = _residuals(fit(~suspects), u, told)
         bar = stdtrit(len(u) - suspects.sum() - 1, 1 - constants.OUTLIER_RISK / 2 / len(u))
         is_far = suspects & (np.abs(residuals) > bar)
         if ((found := is_far & ~_confirmed(u, residuals, is_far)) == slips).all():

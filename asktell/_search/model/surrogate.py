@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asktell._search import constants
 from asktell._search.model.classifier import FeasibilityClassifier, isolated
@@ -15,7 +15,7 @@ from asktell._search.model.kernels import Geometry
 from asktell._search.model.noise import noisy_stages
 from asktell._search.model.outcome import Outcome, Readings, fit_outcome
 from asktell._search.model.outliers import find_outliers
-from asktell._search.problem import Flags, Floats, Ints, Observations, Problem
+from asktell._search.problem import Flags, Floats, Ints, Observations, Problem, Replicates
 from asktell._search.space.distances import distance_to_nearest, thin
 from asktell._search.space.search_space import SearchSpace
 
@@ -38,6 +38,11 @@ class Surrogate:
     def probability_of_value(self, u: Floats) -> Floats:
         """Return the probability that a trial at each position neither fails nor breaks a check."""
         return self.classifier.probability(u) if self.classifier else np.ones(len(u))
+
+    def inflated(self, factor: float) -> Surrogate:
+        """Return the model with its standard deviations multiplied by a factor."""
+        outcomes = [each and evolve(each, inflation=factor) for each in self.outcomes]
+        return Surrogate(outcomes, self.classifier)
 
     def with_pending(self, u: Floats) -> Surrogate:
         """Return the model as if the trials under way had come back as expected."""
@@ -70,7 +75,8 @@ class Dataset:
         self._told[reached[len(reached) - _penalties(trials.value[reached]) :], -1] = False
         for stage in range(problem.n_constraints):
             broken = self._told[:, stage] & (ended == stage + 1)
-            if broken.sum() > 1 and not np.ptp(trials.value[broken]):
+            is_bound = trials.replicates(stage, np.flatnonzero(broken)).sides.any()
+            if broken.sum() > 1 and not (np.ptp(trials.value[broken]) or is_bound):
                 self._told[broken, stage] = False
         self.valueless: Flags = (ended == 0) | ~self._told[np.arange(len(ended)), ended - 1]
 
@@ -99,11 +105,32 @@ class Dataset:
             self.space.size
         )
 
+    def _replicates(self, stage: int, rows: Ints) -> tuple[Replicates, Replicates]:
+        """Return the values that some rows have told of a stage, and apart from them the bounds.
+
+        Bounds count as values until there is one, since a model needs a value to start from.
+        """
+        told = self.trials.replicates(stage, rows)
+        is_bound = (told.sides != 0) & (not told.sides.all())
+        return told.where(~is_bound), told.where(is_bound)
+
     def _fit(
-        self, stage: int, told: Ints, censored: Ints, base: Geometry, priors: constants.Priors
+        self,
+        stage: int,
+        told: tuple[Replicates, Replicates],
+        passes: Ints,
+        base: Geometry,
+        priors: constants.Priors,
     ) -> Outcome:
-        readings = Readings(self.u[told], self.trials.readings[told, stage], self.u[censored])
-        about = self.problem.stages[stage]
+        """`told` has values and bounds. `passes` are rows where the limit held with no value."""
+        about, (plain, bounds) = self.problem.stages[stage], told
+        if len(bounds.rows) > (most := constants.MOST_CENSORED):
+            kept = thin(self.space, self.u[bounds.rows], -bounds.rows, self.close, most)
+            bounds = bounds.where(np.isin(np.arange(len(bounds.rows)), kept))
+        beyond = np.sort([bounds.values, np.copysign(np.inf, bounds.sides)], axis=0).T
+        ends = np.concatenate([np.tile([about.low, about.high], (len(passes), 1)), beyond])
+        censored = self.u[np.concatenate([passes, bounds.rows])]
+        readings = Readings(self.u[plain.rows], plain.values, plain.sd, censored, ends)
         return fit_outcome(self.space, about, readings, base, priors)
 
     def _thinned(self, rows: Ints, rank: Floats | Ints, most: int) -> Ints:
@@ -118,16 +145,17 @@ class Dataset:
         if len(censored) > constants.MOST_CENSORED * noisy:
             censored = self._thinned(censored, -censored, constants.MOST_CENSORED)
         if noisy:
+            (plain, bounds), priors = self._replicates(stage, told), constants.NOISY_PRIORS
             outcome, slips = find_outliers(
-                lambda kept: self._fit(stage, told[kept], censored, base, constants.NOISY_PRIORS),
-                self.u[told],
-                values,
+                lambda kept: self._fit(stage, (plain.where(kept), bounds), censored, base, priors),
+                self.u[plain.rows],
+                plain,
             )
-            return outcome, told[slips]
+            return outcome, np.unique(plain.rows[slips])
         # Of exact values that crowd together, the best is kept, or else the nearest to a limit.
         if limits := self.problem.stages[stage].limits:
             values = np.min([np.abs(values / 2 - limit / 2) for limit in limits], axis=0)
-        kept = self._thinned(told, values, constants.MOST_FITTED)
+        kept = self._replicates(stage, self._thinned(told, values, constants.MOST_FITTED))
         return self._fit(stage, kept, censored, base, constants.EXACT_PRIORS), told[:0]
 
     @cached_property
@@ -177,7 +205,8 @@ class Dataset:
         nearest = np.sort(np.argsort(apart, kind="stable")[:count])
         radius = max(float(apart[nearest].max()), self.close)
         base = self.geometry(centre, np.eye(self.space.ordered.sum()) / (2 * radius * self._length))
-        return self._fit(-1, rows[nearest], rows[:0], base, constants.NOISY_PRIORS), radius
+        told = self._replicates(-1, rows[nearest])
+        return self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
 
     def local_surrogate(
         self, nearest: Callable[[Ints], Ints], geometry: Callable[[Ints], Geometry]
@@ -187,8 +216,10 @@ class Dataset:
         priors = [constants.LOCAL_CONSTRAINT_PRIORS] * self.problem.n_constraints
         for stage, prior in enumerate([*priors, constants.LOCAL_PRIORS]):
             told, censored = map(nearest, self._rows(stage))
-            outcome = self._fit(stage, told, censored, geometry(told), prior) if len(told) else None
-            outcomes.append(outcome)
+            both = self._replicates(stage, told)
+            outcomes.append(
+                self._fit(stage, both, censored, geometry(told), prior) if len(told) else None
+            )
         if self.valueless.any():
             passes, failures = (
                 nearest(np.flatnonzero(m)) for m in (~self.valueless, self.valueless)

@@ -10,7 +10,7 @@ from asktell._search import constants
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.acquisition.maximize import Ranking
 from asktell._search.model.surrogate import Dataset
-from asktell._search.policy.exploration import fill_hole, global_step, safeguard, seek_feasible
+from asktell._search.policy.exploration import global_step, safeguard, seek_feasible
 from asktell._search.policy.initial_design import initial_point
 from asktell._search.policy.repeats import check_for_noise
 from asktell._search.policy.request import Request
@@ -80,14 +80,14 @@ class ExactPolicy:
         is_hopeful = progress.is_worth_a_look(gain)
         if look and is_hopeful and not progress.has_looked_too_long:
             return look
-        is_owed = progress.looks_owed > len(request.pending)
-        if is_owed and len(request.taken) % 2:
-            # The model has been sure and wrong before, so every other look ignores it.
-            look = fill_hole(request, Origin.GLOBAL)
+        look = None
+        if progress.looks_owed > len(request.pending):
+            away = constants.NEAR_BEST
+            look = global_step(request, incumbent, best, away, constants.INFLATION).proposal
         return (
             self._neighbour(request, progress)
             or safeguard(request, best)
-            or (look if is_owed else None)
+            or look
             or self._check(request, progress)
             or check_for_noise(request, is_stalled=is_open or is_hopeful)
             or (Verdict.STALLED if is_open or is_hopeful else Verdict.CONVERGED)

@@ -32,16 +32,21 @@ def log_penalty_near_pending(request: Request, u: Floats, radius: float) -> Floa
 
 
 def global_step(
-    request: Request, incumbent: float | None, best: Floats | None = None, radius: float = 0.0
+    request: Request,
+    incumbent: float | None,
+    best: Floats | None = None,
+    radius: float = 0.0,
+    inflation: float = 1.0,
 ) -> Candidate:
     """Return the point of greatest log expected improvement, beyond `radius` from the best.
 
     It keeps clear of tried points, as the model may have left out those that crowd together.
     """
     space, candidates = request.space, request.sample
+    surrogate = request.surrogate.inflated(inflation)
 
     def acquisition(u: Floats) -> Floats:
-        values = log_expected_improvement(request.surrogate, u, incumbent)
+        values = log_expected_improvement(surrogate, u, incumbent)
         values += log_penalty_near_pending(request, u, constants.ELSEWHERE)
         if best is not None and radius:
             values += EXCLUDED * (distance_to_nearest(space, u, best[None]) < radius)

@@ -53,6 +53,22 @@ def is_elsewhere(owner: str) -> bool:
     return owner.rsplit(" ", 3)[0] != _machine()
 
 
+def is_running(owner: str, heartbeat: datetime | None) -> bool:
+    """Return whether a runner of any release may still be at work, judging at one look."""
+    machine, pid, started, _ = owner.rsplit(" ", 3)
+    if machine == _machine():
+        return not _has_ended(owner)
+    # Format 0002 left the boot out of a machine's name, and gave a start in seconds since then.
+    if machine == _machine().rpartition(":")[0]:
+        try:
+            process = psutil.Process(int(pid))
+            is_same = abs(process.create_time() - psutil.boot_time() - float(started)) < 2
+            return is_same and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.Error:
+            return False
+    return heartbeat is not None and (now() - heartbeat).total_seconds() < LEASE_SECONDS
+
+
 def _has_ended(owner: str) -> bool:
     _, pid, started, _ = owner.rsplit(" ", 3)
     try:

@@ -1,0 +1,163 @@
+"""Read the typed value of something that is set or measured.
+
+This one reader serves Python, the command, the prompts, the page, sheets and the runner.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from statistics import median
+
+from attrs import evolve, frozen
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.text.formatting import brief, exact, parse_verdict, with_unit
+from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader, TwoReadingsError, Written
+from asktell._campaign.text.readings import MAX_REPLICATES, Reading, Replicate, reading_of
+from asktell._campaign.text.units import is_percent, is_unit, same_unit
+
+# A limit or a value above this is no fraction. One up to 1 is, beside percentages that are so many
+# times larger. Otherwise it may be either: "impurity <= 0.5" beside 0.3%.
+_NO_FRACTION, _PLAINLY = 2.0, 20.0
+# A slipped decimal mark is a factor of ten. Half of that, beyond all earlier values, is suspicious.
+_SLIP = 5.0
+_RELATIONS = {"≤": "<=", "≥": ">=", "\uff1c": "<", "\uff1e": ">"}
+_RELATION = re.compile(r"\s*([<>]=?|[≤≥\uff1c\uff1e]|)\s*(.*?)\s*", re.DOTALL)
+_IS_MORE = re.compile(rf"[;<>≤≥\uff1c\uff1e]|{PLUS_MINUS}")
+_UNDETECTED = re.compile(r"(?i)n\.?[dq]\.?|traces?|tr\.?|bdl|bql|not detected|(< ?|below )?lo[dq]")
+
+
+@frozen
+class Quantity:
+    """`marks` are the ends of its limit or range, or its target, and `earlier` its values."""
+
+    name: str
+    unit: str = ""
+    marks: Sequence[float] = ()
+    earlier: Sequence[float] = ()
+    is_check: bool = False
+    is_set: bool = False
+
+    @property
+    def is_percent(self) -> bool:
+        is_named = re.search(r"(?i)%|(\b|_)(pct|percent)", self.name)
+        return is_percent(self.unit) if self.unit else bool(is_named)
+
+    @property
+    def size(self) -> float:
+        """How large its values are meant to be, or 0 if there is no telling."""
+        return max(map(abs, self.marks), default=0.0) or max(map(abs, self.earlier), default=0.0)
+
+    def check_unit(self, unit: str) -> None:
+        if unit and self.unit and not same_unit(unit, self.unit):
+            raise InvalidArgumentError(
+                f"{self.name} is in {unit} here, but in {self.unit} in the campaign, and nothing "
+                "is converted."
+            )
+
+    def _number(self, text: str, reader: NumberReader) -> Written:
+        written = reader.read(text)
+        if (unit := written.unit) and not (self.unit and same_unit(unit, self.unit)):
+            # "6l" is a slip for 61 more often than it is six litres.
+            is_slip = len(unit) == 1 and unit.isalpha() and not text.rstrip()[-2].isspace()
+            if not is_unit(unit) or (is_slip and not self.unit):
+                hint = f" in {self.unit}" * bool(self.unit)
+                raise ValueError(f"{text!r} is not a number{hint}")
+            self.check_unit(unit)
+        return written
+
+    def _replicate(self, text: str, reader: NumberReader) -> tuple[Replicate, list[str]]:
+        """Return "<5" or "61.5 ± 0.8 %" as numbers, and the units written."""
+        text = re.sub(rf"^\s*\((.*(?:{PLUS_MINUS}).*)\)(\s*[^\d(].*|)$", r"\1\2", text)
+        match = _RELATION.fullmatch(text)
+        assert match
+        texts = re.split(PLUS_MINUS, match[2], maxsplit=1)
+        value, *more = (self._number(each.strip(), reader) for each in texts)
+        if more and is_percent(more[0].unit) and not (value.unit or self.is_percent):
+            raise ValueError(
+                f"in {text.strip()!r}, the % may be a share of the value. Write the standard "
+                "deviation in the value's own unit"
+            )
+        relation, sd = _RELATIONS.get(match[1], match[1]), more[0].value if more else None
+        return Replicate(value.value, sd, relation), [each.unit for each in (value, *more)]
+
+    def written(self, text: str, reader: NumberReader) -> Written:
+        """Return the number or reading in a text, in a unit that may be this one's.
+
+        Raises ValueError, with words that can follow the text's place in a message.
+        """
+        if not self.is_set and _UNDETECTED.fullmatch(text.strip()):
+            raise ValueError(
+                f"{text!r} is not a number. Write the limit of detection as a bound, such as <0.5; "
+                "or 0 if there really was none; or fail if the trial gave no value"
+            )
+        if self.is_set or not _IS_MORE.search(text):
+            return self._number(text, reader)
+        pieces = text.removeprefix("'" * reader.in_cell).split(";", MAX_REPLICATES)
+        if len(pieces) > MAX_REPLICATES:
+            raise ValueError(f"a reading has at most {MAX_REPLICATES} replicates")
+        parts, units = zip(*(self._replicate(each, reader) for each in pieces), strict=True)
+        unit, *others = [each for some in units for each in some if each] or [""]
+        if not all(same_unit(each, unit) for each in others):
+            raise ValueError(f"{text!r} has more than one unit, and nothing is converted")
+        return Written(reading_of(parts), unit=unit)
+
+    def is_fraction(self, percentages: Sequence[float]) -> bool | None:
+        """Whether the campaign has 0.578 where these have 57.8%, or None if that is unclear."""
+        if self.is_percent or self.size > _NO_FRACTION:
+            return False
+        typical = median(map(abs, percentages))
+        is_plain = 0 < self.size <= 1 and typical > self.size * (1 if self.is_set else _PLAINLY)
+        return is_plain or None
+
+    def read(self, text: str) -> float:
+        """Return what a person has typed: "4,2", "4.2 bar", "<5", or for a check yes or no."""
+        try:
+            if self.is_check:
+                return parse_verdict(text)
+            written = self.written(text.strip(), NumberReader())
+        except TwoReadingsError as error:
+            raise InvalidArgumentError(f"{error}. Write it with a point, or no mark.") from None
+        except ValueError as error:
+            why = f"{text!r} is neither yes nor no" if self.is_check else str(error).rstrip(".")
+            raise InvalidArgumentError(f"{why}.") from None
+        if not (is_percent(written.unit) and self.size and written.value):
+            return written.value
+        if (is_fraction := self.is_fraction([written.value])) is None:
+            raise InvalidArgumentError(
+                f"{self.name} has no unit, so {text!r} may mean {exact(written.value)} or "
+                f"{exact(written.as_fraction().value)}. Type the one that is meant."
+            )
+        return written.as_fraction().value if is_fraction else written.value
+
+    def finite(self, text: str) -> float:
+        """As `read`, where a failure has its own way to be told."""
+        if not math.isfinite(value := self.read(text)):
+            raise InvalidArgumentError(f"{text!r} is not a number.")
+        return value
+
+    def why_wild(self, value: float) -> str:
+        """Return why a value looks like a slip of the hand, if it does. A bound never does."""
+        if isinstance(value, Reading):
+            numbers = [part.value for part in value.replicates if not part.relation]
+            others = (numbers[:k] + numbers[k + 1 :] for k in range(len(numbers)))
+            known = (evolve(self, earlier=[*self.earlier, *each]) for each in others)
+            return next(filter(None, map(Quantity.why_wild, known, numbers)), "")
+        if self.is_check or not math.isfinite(value):
+            return ""
+        said = f"{self.name} = {with_unit(exact(value), self.unit)}"
+        known = [*self.earlier, *self.marks]
+        if self.is_percent and value > 100 >= max(known, default=0.0):
+            return f"{said} is over 100%"
+        if not self.earlier:
+            return ""
+        low, high = min(map(abs, known)), max(map(abs, known))
+        # Values that differ much among themselves may well differ more.
+        is_steady = 0 < high < _SLIP * low and min(known) * max(known) > 0
+        is_large = abs(value) > high * (_SLIP if is_steady else _SLIP**2) > 0
+        if is_large or (is_steady and 0 < abs(value) < low / _SLIP):
+            span = dict.fromkeys(map(brief, (min(self.earlier), max(self.earlier))))
+            return f"{said} is far from the {with_unit(' to '.join(span), self.unit)} seen so far"
+        return ""

@@ -1,0 +1,72 @@
+"""Run one trial, to show how its output is read before anything is saved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from asktell._campaign.errors import RunError, warn
+from asktell._campaign.state.records import TrialRecord
+from asktell._optimizer import AnyOptimizer, session_of
+from asktell._owners import new_owner
+from asktell._run.job import Job
+from asktell._run.outcomes import Broken, Failure, Report
+from asktell._run.planning import plan
+from asktell._run.progress import Progress
+from asktell._run.saving import Finished, UnsavedResults
+from asktell._run.signals import noting_signals
+from asktell._run.threads import DaemonThreads
+from asktell._run.workers import Task, Workers
+
+
+def _evaluate(job: Job, trial: TrialRecord, executor: Executor) -> tuple[Task, Report]:
+    workers = Workers(executor, job.token)
+    with noting_signals(workers.wake) as signals:
+        try:
+            workers.start(job, trial, job.as_written(trial.x), is_check=False)
+            while not (signals or (ended := list(workers.finished()))):
+                workers.wait(1.0)
+        finally:
+            workers.stop(job)
+    ((task, report),) = ended
+    if not isinstance(report, Report):
+        raise RunError(f"the executor could not run the trial: {report}")
+    return task, report
+
+
+def check(
+    optimizer: AnyOptimizer, given: Mapping[str, Any], should_save: Callable[[TrialRecord], bool]
+) -> None:
+    """`given` has `run`'s keywords. The trial is released unless its result is to be saved."""
+    session, owner = session_of(optimizer), new_owner()
+    job, progress = plan(session, 1, owner.split()[-1], given), Progress(optimizer, enabled=True)
+    executor = given.get("executor") or DaemonThreads()
+    with session.write() as draft:
+        trials = draft.ask_batch(1, owner, pad=True)
+    if not trials:
+        raise RunError("the budget leaves no trial to run. Reconfigure max_trials.")
+    try:
+        progress.note(f"running trial {trials[0].id}: {session.campaign.space.words(trials[0].x)}")
+        task, report = _evaluate(job, trials[0], executor)
+        progress.sources(task.trial, report.sources)
+        for remark in dict.fromkeys(report.remarks):
+            warn(remark)
+        if isinstance(outcome := report.outcome, Broken | Failure):
+            seen = f"\n{outcome.unread}" if isinstance(outcome, Failure) and outcome.unread else ""
+            raise RunError(
+                f"trial {task.trial.id} gave no result: {outcome.reason}.{seen}\n"
+                f"Nothing was saved. Any output is in {job.logs}."
+            )
+        finished = Finished(task.trial, task.used, outcome)
+        if should_save(finished.preview(session.read())):
+            results = UnsavedResults(session, job.logs, job.token)
+            results.unsaved.append(finished)
+            results.save(lambda trial: progress.note(f"saved as trial {trial.id}"))
+        else:
+            progress.note(f"nothing was saved. The output is in {job.logs}")
+    finally:
+        with session.write() as draft:
+            for trial in draft.pending:
+                if trial.owner == owner:
+                    draft.release(trial)

@@ -1,0 +1,188 @@
+"""Find each "name = value" and "name: value" on a line of a simulator's output."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.names import Split, beside, is_not_the_value, unit_in
+
+NAME = r"[^\W\d][\w./%'-]{0,60}(?: [^\W\d][\w./%'-]{0,60}){0,6}"
+STARTS_A_NUMBER = re.compile(r"(?i)(?:\(|[<>≤≥]=? ?)?[-+\u2212]?(?:\.?\d|inf\b|infinity\b|nan\b)")
+_BRACKETS = r"(?: ?[(\[]([^()\[\]]{1,30})[)\]])?"
+_TITLE = re.compile(rf"(?<![\w./%'-])({NAME}){_BRACKETS}$")
+_CLOCK = r"(?:(?<!\w)|(?<=\dT))\d{1,4}(?::\d\d)+"
+_SIGN = r":=|(?<![<>=!])=(?:>|(?!=))|(?<!:):(?![:/\\])"
+_VALUE = re.compile(
+    rf"(?i)\s*(?:{STARTS_A_NUMBER.pattern}|\*\*|(?:true|false|yes|no|ok|pass\w*|fail\w*)(?=\W.*\w))"
+    r"[^\s,;|]*(?: ?(?:±|\+/?-) ?[^\s,;|]+)?"
+)
+_WORD_AS_VALUE = re.compile(r"\s*[^\s,;|]+(?=[\s,;|]+\w)")
+# A name and all that bears on it lie within so many characters before its sign.
+_REACH = 200
+
+_LEVEL = r"(?-i:TRACE|DEBUG|INFO|NOTE|NOTICE|WARN(?:ING)?|RESULTS?|OUTPUT)"
+_COUNTER = r"(?:time ?)?step|iter(?:ation)?|it|epoch|cycle|loop|sweep|gen(?:eration)?|time|t"
+# What ends a prefix for certain: punctuation, a time, a log level, a count or a conjunction.
+_PREFIX = re.compile(
+    r"(?i)(?:^[\W\dTZ]*\d[\WZ]*|^\W*|[,;|\t>(\[]\s*|[.!)\]] +|\d\w{0,7} - +"
+    rf"|\b(?:{_LEVEL}|(?:{_COUNTER})\.? *#?\d[\d./eE+-]*|with|so|where|gives)[\s-]+)$"
+)
+# What may end a prefix, or be part of a longer name: a gap, a dash or a number.
+_MAYBE_PREFIX = re.compile(r"(?:  | - | [\d.]+ )\s*$")
+# Before a name or in its brackets, these may well mean a later value of the same thing.
+_LATER = re.compile(
+    r"(?i)(?:the )?(?:the|final|converged|last|latest|new|current|updated|corrected|result\w*"
+    r"|computed|calculated|best|error)"
+)
+
+
+class Clarity(IntEnum):
+    """How surely a value is the one named. One that is less sure never replaces a surer one.
+
+    An aside counts if it is the only one. An unclear one never counts.
+    """
+
+    UNCLEAR, ASIDE, PLAIN = range(3)
+
+
+class Said(NamedTuple):
+    """The text that stands for a value, any `unit` beside its name, and its `line`.
+
+    A heading is a name with a colon and no value. A `rival` came later, and may be meant instead.
+    """
+
+    name: str
+    text: str
+    line: str
+    unit: str = ""
+    clarity: Clarity = Clarity.PLAIN
+    is_heading: bool = False
+    rival: Said | None = None
+
+
+class Title(NamedTuple):
+    """A name that some text ends with, and the place in that text where the value before ends."""
+
+    name: str
+    start: int
+    unit: str = ""
+    clarity: Clarity = Clarity.PLAIN
+
+
+def clarity_under(prefix: str) -> Clarity | None:
+    """Return how surely the values behind a prefix are results. Behind "Target:" they are not."""
+    words = re.findall(r"[^\W\d_]+", prefix)
+    if not is_not_the_value(" ".join(words)):
+        return Clarity.PLAIN
+    return None if len(words) == 1 and not _LATER.fullmatch(words[0]) else Clarity.UNCLEAR
+
+
+def _clarity_after(before: str, *, follows_value: bool) -> Clarity | None:
+    """Return how surely a name begins after some text, or None if that text is part of it."""
+    words = before.strip()
+    if follows_value and (
+        words == "and"
+        or before.endswith("  ")
+        or (unit_in(words.strip("()[]")) and not is_not_the_value(words))
+    ):
+        return Clarity.PLAIN
+    if _PREFIX.search(before):
+        return Clarity.PLAIN if follows_value else clarity_under(words)
+    last = "".join(words.split()[-1:])
+    if _LATER.fullmatch(last):
+        return Clarity.UNCLEAR
+    if is_not_the_value(last) and not (follows_value and unit_in(last)):
+        return None
+    return Clarity.UNCLEAR if follows_value or _MAYBE_PREFIX.search(before) else None
+
+
+class PairReader:
+    """`wanted` has the names that matter, each with its unit."""
+
+    def __init__(self, wanted: Mapping[str, str]) -> None:
+        self.units = {folded(name): unit for name, unit in wanted.items()}
+        own = [re.escape(name) for name in sorted(wanted, key=len, reverse=True)]
+        self._wanted = re.compile(
+            rf"(?i)(?<![\w./%-])(?<!\w-)({'|'.join(own) or '(?!)'}){_BRACKETS}(['\"]?)$"
+        )
+        with_signs = "".join(f"{name}|" for name in own if re.search("[=:]", name))
+        self._signs = re.compile(rf"(?i){with_signs}{_CLOCK}|({_SIGN})")
+        self.titles = lru_cache(maxsize=1024)(self._titles)
+
+    def _other_title(self, text: str, *, follows_value: bool) -> Title | None:
+        if not (match := _TITLE.search(text)):
+            return None
+        name, start = match[1], match.start()
+        first, _, rest = name.partition(" ")
+        is_unit = follows_value and not text[:start].strip() and unit_in(first)
+        if rest and (is_unit or re.fullmatch(f"{_LEVEL}|and", first)):
+            name, start = rest, start + len(first)
+        if match[2] and not unit_in(match[2]):
+            return Title(text[start:].strip(), start)
+        return Title(name, start, match[2] or "")
+
+    def _titles(self, text: str, *, follows_value: bool = False) -> list[Title]:
+        """Return each way to read the name that a text ends with, a wanted one first."""
+        other = self._other_title(text, follows_value=follows_value)
+        others = [other] if other and folded(other.name) not in self.units else []
+        if not (match := self._wanted.search(text)):
+            return others
+        name, own = match[1], self.units.get(folded(match[1]), "")
+        unit, words = beside(Split(name, match[2] or "", True), own) or ("", "")
+        clarity = _clarity_after(text[: match.start()], follows_value=follows_value)
+        if clarity is None or (words and not _LATER.fullmatch(words)):
+            return others
+        if words or match[3] or clarity is Clarity.UNCLEAR:
+            return [Title(name, match.start(), unit, Clarity.UNCLEAR), *others]
+        # These are units, but as often an argument or a statistic: u(t), v(in), drag (min).
+        if unit != own and (re.fullmatch("[a-z]|in", unit) or is_not_the_value(unit)):
+            clarity = Clarity.ASIDE
+        return [Title(name, match.start(), unit, clarity)]
+
+    def _divide(self, text: str, sign: str) -> tuple[int, list[Title]]:
+        """Return where the value ends in the text between two signs, and the next name."""
+        value = sign and (_VALUE.match(text) or (sign != ":" and _WORD_AS_VALUE.match(text)))
+        start = max(value.end() if value else 0, len(text) - _REACH)
+        titles = self.titles(text[start:].rstrip(" \t."), follows_value=bool(value))
+        if not titles or not value:
+            return 0 if titles else len(text), titles
+        return start + titles[0].start, titles
+
+    def _is_conversion(self, title: Title, text: str) -> bool:
+        """Return whether a name is rather the first unit of "1.2 kN = 1200 N"."""
+        other = "".join(text.split()[1:2])
+        is_unit = folded(title.name) not in self.units and unit_in(title.name) and unit_in(other)
+        return bool(is_unit) and (len(title.name) > 1 or other.endswith(title.name))
+
+    def read(self, line: str) -> Iterator[Said]:
+        """Yield a line's pairs, from left to right."""
+        signs = [each for each in self._signs.finditer(line) if each[1]]
+        starts, ends = [0, *(s.end() for s in signs)], [*(s.start() for s in signs), len(line)]
+        texts = [line[start:end] for start, end in zip(starts, ends, strict=True)]
+        titles, at_most, depth = self._divide(texts[0], "")[1], Clarity.PLAIN, 0
+        is_listed = bool(titles) and texts[0][: titles[0].start].rstrip().endswith(",")
+        for k, (sign, text) in enumerate(zip(signs, texts[1:], strict=True), 1):
+            end, following = self._divide(text, sign[1]) if k < len(signs) else (len(text), [])
+            if end and following and self._is_conversion(following[0], texts[k + 1]):
+                end, following = len(text), []
+            value = (text[:end] or text).strip()
+            shown = line[max(sign.start() - _REACH, 0) : sign.end() + _REACH].strip()
+            is_heading = sign[1] == ":" and not _VALUE.match(f"{value} .x")
+            clarity = min(at_most, Clarity.ASIDE) if depth > 0 else at_most
+            # In "lift, drag = 0.5 1.2", the first number is not the drag.
+            if is_listed and k == 1 and re.match(r"\S+[\s,]+[-+.]?\d", value):
+                clarity = Clarity.UNCLEAR
+            for name, _, unit, own in titles:
+                yield Said(name, value, shown, unit, min(own, clarity), is_heading)
+            if end:
+                depth += sum(map(text.count, "([")) - sum(map(text.count, ")]"))
+            elif (under := clarity_under(titles[-1].name if titles else "")) is None:
+                return
+            else:
+                at_most = min(at_most, under)
+            titles = following
