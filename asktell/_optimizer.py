@@ -426,7 +426,7 @@ class ALTOptimizer(Generic[X]):
     def best(self) -> Trial[X] | None:
         """The best trial that is within the range and known to be feasible, if there is one."""
         best = self._session.read().best
-        return best and self._public.one(best)
+        return self._public.one(best) if best else None
 
     @property
     def recommendation(self) -> Recommendation[X] | None:

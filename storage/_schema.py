@@ -62,7 +62,7 @@ def _refuse_under_a_runner(database: Database, connection: sa.Connection, found:
     pending = sa.select(trials.c.owner).where(trials.c.state == "pending", trials.c.owner != "")
     owners: dict[str, datetime | None] = dict.fromkeys(connection.scalars(pending))
     if heartbeats.name in database.tables(connection):
-        owners |= dict(connection.execute(beats).tuples().all())
+        owners |= {row.owner: row.seen_at for row in connection.execute(beats)}
     for owner, beat in owners.items():
         if owner.count(" ") >= 3 and is_running(owner, beat):
             machine, pid, _, _ = owner.rsplit(" ", 3)

@@ -82,6 +82,11 @@ def export(
     type=click.Choice(["shown", "fraction"]),
     help="Read 57.8% as 57.8 or as 0.578, where the campaign gives no unit.",
 )
+@click.option(
+    "--brackets",
+    type=click.Choice(["negative", "plain"]),
+    help="Read (38) as -38 or as 38. [negative; asks in a percentage]",
+)
 @click.option("--encoding", help="The text's encoding, such as cp1251. [detected]")
 @click.option("--outside", is_flag=True, help="Keep earlier data from outside the range.")
 def import_(
@@ -91,6 +96,7 @@ def import_(
     columns: tuple[str, ...],
     decimal: str | None,
     percent: str | None,
+    brackets: str | None,
     **others: Any,
 ) -> None:
     """Read results from a CSV, .xlsx, .xls or .ods file, all or none.
@@ -105,6 +111,7 @@ def import_(
         columns=pairs(columns, last=True),
         decimal={"point": ".", "comma": ",", None: None}[decimal],
         as_fractions=percent == "fraction" if percent else None,
+        brackets_negate=brackets == "negative" if brackets else None,
         **others,
     )
     with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:

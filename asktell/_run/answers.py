@@ -13,7 +13,7 @@ from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.limits import Constraint, verdict
 from asktell._campaign.problem.settings import Settings, stage_index, stage_name, stage_unit
 from asktell._campaign.state.quantities import declared_quantity
-from asktell._campaign.state.results import NO_RESULT, Result, with_earlier
+from asktell._campaign.state.results import NO_RESULT, Result, judge, with_earlier
 from asktell._campaign.state.told import (
     measurements,
     parse_index,
@@ -127,7 +127,7 @@ class Answers:
     def _is_table(self, output: Output) -> bool:
         """Return whether the last line is one row of several. Stages that held may precede it."""
         lines = [line.lstrip("# ").split() for line in output.tail.split("\n") if line.strip()]
-        rows = []
+        rows: list[list[str]] = []
         for cells in reversed(lines[:-1]):
             if len(cells) != 2 or not all(re.fullmatch(BARE, cell) for cell in cells):
                 is_header = len(cells) == 2 and all(
@@ -177,6 +177,12 @@ class Answers:
                 why = str(error).removesuffix(" If it has no value, use fail.").rstrip(".")
         else:
             self.warnings += [f"{each}. It is left out." for each in problems.values()]
+            ended_at = judge(settings, result).stage
+            if index.isdecimal() and ended_at < int(index) <= objective:
+                self.warnings.append(
+                    f"the last line looks like index {index} and a value, but the named values end "
+                    f"the trial at {stage_name(settings, ended_at)}, and they count."
+                )
             return result
         if is_named or not isinstance(parse_index(index), str):
             try:
@@ -189,7 +195,7 @@ class Answers:
         raise ValueError("; ".join(problems.values()) or why)
 
     def stage(self, index: int, output: Output) -> float:
-        """Return the value from one stage's command. Its other outputs join `so_far`."""
+        """Return the value from one stage's command. Its other outputs are kept for `so_far`."""
         settings, known = self._settings, self.sources
         self.sources = {}
         values, problems = self._named(output)

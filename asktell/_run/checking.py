@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from asktell._campaign.errors import RunError, warn
+from asktell._campaign.errors import RunError, StorageError, warn
 from asktell._campaign.state.records import TrialRecord
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._owners import new_owner
@@ -62,7 +62,11 @@ def check(
         if should_save(finished.preview(session.read())):
             results = UnsavedResults(session, job.logs, job.token)
             results.unsaved.append(finished)
-            results.save(lambda trial: progress.note(f"saved as trial {trial.id}"))
+            try:
+                results.save(lambda trial: progress.note(f"saved as trial {trial.id}"))
+            except StorageError as error:
+                progress.alert(f"{error} {results.keep()}")
+                raise
         else:
             progress.note(f"nothing was saved. The output is in {job.logs}")
     finally:

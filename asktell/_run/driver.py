@@ -164,7 +164,7 @@ class Driver:
         if not is_stopped:
             self._deadline.took(report.seconds)
         if isinstance(outcome, Result) and not task.is_check:
-            self._progress.first_sources(trial, report.sources)
+            self._progress.read(trial, report.sources)
             is_furthest = self._gets_furthest(outcome)
             self._results.unsaved.append(Finished(trial, task.used, outcome))
             self._results.unsaved += failures.succeeded(task.began, is_furthest=is_furthest)

@@ -12,7 +12,7 @@ from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.names import Split, beside, is_not_the_value, unit_in
 
 NAME = r"[^\W\d][\w./%'-]{0,60}(?: [^\W\d][\w./%'-]{0,60}){0,6}"
-STARTS_A_NUMBER = re.compile(r"(?i)(?:\(|[<>≤≥]=? ?)?[-+\u2212]?(?:\.?\d|inf\b|infinity\b|nan\b)")
+STARTS_A_NUMBER = re.compile(r"(?:\(|[<>≤≥]=? ?)?[-+\u2212]?(?:\.?\d|(?i:inf|infinity|nan)\b)")
 _BRACKETS = r"(?: ?[(\[]([^()\[\]]{1,30})[)\]])?"
 _TITLE = re.compile(rf"(?<![\w./%'-])({NAME}){_BRACKETS}$")
 _CLOCK = r"(?:(?<!\w)|(?<=\dT))\d{1,4}(?::\d\d)+"

@@ -28,7 +28,8 @@ class Progress:
     def __init__(self, optimizer: AnyOptimizer, *, enabled: bool) -> None:
         self._session, self._enabled = session_of(optimizer), enabled
         self._spinner = Spinner("dots")
-        self._live, self._is_first = None, True
+        self._live = None
+        self._first: dict[int, Sequence[Source]] | None = None
         if enabled and sys.stderr.isatty():
             self._live = Live(console=Console(stderr=True), transient=True, refresh_per_second=4)
 
@@ -66,19 +67,21 @@ class Progress:
         for words, source in zip(told, ordered, strict=True):
             self.note(f"  {words:{min(width, 40)}}  from  {source.line[:200]}")
 
-    def first_sources(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
-        """The same once in a run, with only a few of the extra outputs."""
-        settings, is_first, self._is_first = self._session.campaign.settings, self._is_first, False
-        extras = [each for each in sources if not stage_index(settings, each.name)][_MOST_SHOWN:]
-        if is_first:
-            self.sources(trial, [each for each in sources if each not in extras])
-        if is_first and extras:
-            self.note(f"  and {plural(len(extras), 'more extra output')}")
+    def read(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
+        """Keep the first trial's sources, to be shown once it is saved."""
+        if self._first is None:
+            self._first = {trial.id: sources}
 
     def finished(self, trial: TrialRecord) -> None:
-        if self._enabled:
-            campaign = self._session.campaign
-            self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
+        if not self._enabled:
+            return
+        campaign = self._session.campaign
+        self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
+        sources = (self._first or {}).pop(trial.id, ())
+        extras = [each for each in sources if not stage_index(campaign.settings, each.name)]
+        self.sources(trial, [each for each in sources if each not in extras[_MOST_SHOWN:]])
+        if len(extras) > _MOST_SHOWN:
+            self.note(f"  and {plural(len(extras) - _MOST_SHOWN, 'more extra output')}")
 
     def running(self, trials: Sequence[TrialRecord]) -> None:
         if not self._live:

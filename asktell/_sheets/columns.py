@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
 
+from attrs import frozen
+
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.settings import Settings, stage_name, stage_unit
 from asktell._campaign.problem.space import Space
-from asktell._campaign.text.formatting import folded
-from asktell._campaign.text.units import is_unit, same_unit
+from asktell._campaign.text.names import Split, Statistic, beside, is_not_the_value, plain, splits
+from asktell._campaign.text.units import same_unit
 from asktell._sheets.cells import is_blank
 
 
@@ -25,8 +26,15 @@ class Setting(NamedTuple):
     used: bool = False
 
 
-# A column's role is one of these words, the index of the stage whose values it holds, or a setting.
-Role = str | int | Setting
+@frozen
+class Spread:
+    """The standard deviations of a stage's values."""
+
+    of: int | str
+
+
+# A column's role is one of these words, the index of the stage whose values it holds, or the above.
+Role = str | int | Setting | Spread
 IGNORED, ORIGIN = "ignored", "campaign"
 _WORDS = {
     **{word: word for word in ("id", "index", "value", "state", "reason")},
@@ -38,34 +46,26 @@ _USUAL = {
     **dict.fromkeys(("note", "notes", "comment", "comments", "remark", "remarks"), "note"),
     **{"observations": "note", "status": "state", f"asktell {ORIGIN}": ORIGIN},
 }
-_BRACKETS = re.compile(r" ?[(\[{]([^(\[{]*)[)\]}]$")
 _SHORTEST = 3
 
 
 class Fit(IntEnum):
     """How well a title fits its role. Of two that have the same role, the lower is taken."""
 
-    MAPPED, EXACT, REMARK, SHORT, OTHER_UNIT = range(5)
+    MAPPED, EXACT, MEAN, REMARK, SHORT, OTHER_UNIT = range(6)
 
 
 class Title(NamedTuple):
-    """What a title means. A `remark` stands in its brackets, and is no unit that is known."""
+    """What a title means. A `remark` stands in its brackets, and is no unit that is known.
+
+    A column of replicates has their `number`.
+    """
 
     role: Role
     fit: Fit
     unit: str = ""
     remark: str = ""
-
-
-def _spaced(title: str) -> str:
-    return " ".join(
-        unicodedata.normalize("NFKC", title.replace("º", "°")).lstrip("#' ").rstrip(":*").split()
-    )
-
-
-def plain(title: str) -> str:
-    """A title as it is compared."""
-    return folded(folded(title).lstrip("#'").rstrip(":*").replace("_", " "))
+    number: int | None = None
 
 
 def _set(variable: str) -> str:
@@ -77,18 +77,6 @@ def _full(constraint: Constraint) -> str:
     return f"{constraint} holds" if constraint.relation == CHECK else str(constraint)
 
 
-def unit_in(text: str, own: str = "", *, whole: bool = True) -> str:
-    """The unit that some words are, or unless `whole` begin or end with. It may be `own`."""
-    text = re.sub(r"(?i)^in[ _](?=.)", "", text.strip())
-    words = re.split(r"[,;]? +|[,;]", text)
-    # Beside other words, these are no units.
-    parts = [each for each in (words[0], words[-1]) if not whole and each not in ("in", "A")]
-    for each in filter(None, (text, re.sub("[ _]", "/", text), *parts)):
-        if (own and same_unit(each, own)) or is_unit(each, any_case=len(each) > 1):
-            return each
-    return ""
-
-
 def with_units(titles: Sequence[str], cells: Sequence[str]) -> list[str]:
     """Titles, each with the unit that the row below it gives. One merged down into that is none."""
     found = list(titles)
@@ -96,21 +84,6 @@ def with_units(titles: Sequence[str], cells: Sequence[str]) -> list[str]:
         if title and cell != title and not is_blank(cell) and plain(cell) not in ("unit", "units"):
             found[k] = f"{title} ({cell.strip('()[] ')})"
     return found
-
-
-def splits(title: str) -> Iterator[tuple[str, str, bool]]:
-    """Each way to see a name and something more in a title, and whether that is in brackets."""
-    name = title = _spaced(title)
-    yield title, "", False
-    inside: list[str] = []
-    while len(inside) < 3 and (match := _BRACKETS.search(name)) and match.start():
-        name, inside = name[: match.start()], [match[1], *inside]
-        yield name, ", ".join(inside), True
-    for match in reversed(list(re.finditer(r"[ _/,.:-]+|(?=[%°])", name))[:8]):
-        if match.start() > 0 and match.end() < len(name):
-            yield name[: match.start()], name[match.end() :], False
-    if match := re.match(r"(?i)(% ?|(?:pct|percent)[ _])(.+)", name):
-        yield match[2], "%", False
 
 
 class Columns:
@@ -153,64 +126,95 @@ class Columns:
         self._mapped = {plain(title): self._meant(word) for title, word in self.mapped.items()}
         self.title = cache(self._title)
 
-    def _meant(self, word: str) -> Role:
-        own = {plain(self.name(role)): role for role in self._wanted}
-        if word and plain(word) not in own | self._roles:
-            names = ", ".join(map(self.name, self._wanted))
-            raise InvalidArgumentError(
-                f"a column cannot be mapped to {word!r}. There are: {names}, id, state and note."
-            )
-        return (self._roles | own)[plain(word)] if word else IGNORED
+    def _meant(self, word: str) -> Title:
+        roles = self._roles | {plain(self.name(role)): role for role in self._wanted}
+        for way in splits(word):
+            role = roles.get(plain(way.name)) if word else IGNORED
+            if role and not way.more and (found := self._read(role, Fit.MAPPED, way)):
+                return found
+        names = ", ".join(map(self.name, self._wanted))
+        raise InvalidArgumentError(
+            f"a column cannot be mapped to {word!r}. There are: {names}, id, state and note."
+        )
 
     def name(self, role: Role) -> str:
         """What a person calls it."""
         if isinstance(role, Setting):
             return role.name + " used" * role.used
+        if isinstance(role, Spread):
+            return f"{self.name(role.of)} SD"
         return stage_name(self.settings, role) if isinstance(role, int) else role
 
     def unit(self, role: Role) -> str:
+        role = role.of if isinstance(role, Spread) else role
         if isinstance(role, int):
             return stage_unit(self.settings, role)
         return self._domains[role.name].unit if isinstance(role, Setting) else ""
 
-    def _read(self, role: Role, fit: Fit, more: str, in_brackets: bool) -> Title | None:
-        if not more or (in_brackets and isinstance(role, str) and role != "value"):
-            return Title(role, fit)
-        own = self.unit(role)
-        if not (unit := unit_in(more, own, whole=not in_brackets)):
-            return Title(role, max(fit, Fit.REMARK), remark=more) if in_brackets else None
-        if isinstance(role, str) and role != "value":
-            return None
-        return Title(role, Fit.OTHER_UNIT if own and not same_unit(unit, own) else fit, unit)
+    def _is_reading(self, role: Role) -> bool:
+        """Whether it is a measured number, and so may have a mean, a spread and replicates."""
+        limits = self.settings.constraints[role - 1 : role] if isinstance(role, int) else None
+        return role == "value" if limits is None else all(c.relation != CHECK for c in limits)
 
-    def _shortened(self, name: str, more: str, in_brackets: bool) -> Title | None:
+    def _read(self, role: Role, fit: Fit, way: Split) -> Title | None:
+        """What a title means if its name is this role's."""
+        if way.statistic is not Statistic.VALUE and not self._is_reading(role):
+            return None
+        if isinstance(role, str) and role != "value":
+            return Title(role, fit) if way.in_brackets or not way.more else None
+        more = beside(way, own := self.unit(role))
+        if more is None or is_not_the_value(more.other, is_set=isinstance(role, Setting)):
+            return None
+        if own and more.unit and not same_unit(more.unit, own):
+            fit = Fit.OTHER_UNIT
+        elif more.other:
+            fit = max(fit, Fit.REMARK)
+        elif way.statistic is Statistic.MEAN:
+            fit = max(fit, Fit.MEAN)
+        if way.statistic is Statistic.SD and isinstance(role, int | str):
+            role = Spread(role)
+        number = way.number if way.statistic is Statistic.REPLICATE else None
+        return Title(role, fit, more.unit, more.other, number)
+
+    def _shortened(self, way: Split) -> Title | None:
         """A title that begins just one name. An initial will do only beside the right unit."""
-        start = plain(name).rstrip(".")
+        start = plain(way.name).rstrip(".")
         roles = [role for role in self._wanted if plain(self.name(role)).startswith(start)]
-        found = [each for r in roles if (each := self._read(r, Fit.SHORT, more, in_brackets))]
+        found = [each for role in roles if (each := self._read(role, Fit.SHORT, way))]
         if len(start) < _SHORTEST:
             found = [t for t in found if t.unit and self.unit(t.role) and t.fit is Fit.SHORT]
         return found[0] if start and len(found) == 1 else None
 
+    def _as_mapped(self, title: str) -> Iterator[tuple[str, Title]]:
+        """Each mapped name that a title is, with or without its unit, and what it then means."""
+        ways = list(splits(title))
+        for way in ways:
+            if (meant := self._mapped.get(name := plain(way.name))) is None:
+                continue
+            own = self.unit(meant.role)
+            if way.statistic is not Statistic.VALUE:
+                if (found := self._read(meant.role, Fit.MAPPED, way)) and not found.remark:
+                    yield name, found
+            elif (more := beside(way, own)) and not more.other:
+                literal = (beside(each, own) for each in ways if each.statistic is way.statistic)
+                units = (each.unit for each in literal if each and each.unit)
+                yield name, meant._replace(unit=next(units, ""))
+
     def _title(self, title: str) -> Title | None:
-        ways = list(splits(title[:500]))
-        for name, _, _ in ways:
-            if (role := self._mapped.get(plain(name))) is not None:
-                with_unit = (self._read(role, Fit.MAPPED, *way[1:]) for way in ways[1:])
-                found = next((each for each in with_unit if each and each.unit), None)
-                return Title(role, Fit.MAPPED, found.unit if found else "")
+        for _, found in self._as_mapped(title):
+            return found
         if self.described:
             return Title(role, Fit.EXACT) if (role := self._roles.get(plain(title))) else None
-        for name, more, in_brackets in ways:
-            role = self._roles.get(plain(name))
-            if role and (found := self._read(role, Fit.EXACT, more, in_brackets)):
-                return found
-        return next(filter(None, (self._shortened(*way) for way in ways)), None)
+        ways = list(splits(title))
+        named = ((self._roles.get(plain(way.name)), way) for way in ways)
+        whole = [self._read(role, Fit.EXACT, way) for role, way in named if role]
+        meanings = filter(None, whole if any(whole) else map(self._shortened, ways))
+        return min(meanings, key=lambda each: (each.fit, bool(each.remark)), default=None)
 
     def unused(self, titles: Sequence[str]) -> list[str]:
         """The mapped titles that none of these is."""
-        names = {plain(name) for title in titles for name, _, _ in splits(title[:500])}
-        return [title for title in self.mapped if plain(title) not in names]
+        used = {name for title in titles for name, _ in self._as_mapped(title)}
+        return [title for title in self.mapped if plain(title) not in used]
 
     def role(self, title: str) -> Role | None:
         """What a title means, if anything."""

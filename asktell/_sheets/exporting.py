@@ -13,11 +13,11 @@ from asktell._campaign.errors import needs_extra
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.problem.space import Space
 from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.state.results import stage_value
+from asktell._campaign.state.results import stage_value, told_value
 from asktell._campaign.state.table import extra_names
 from asktell._campaign.text.formatting import exact, printable
+from asktell._campaign.text.readings import Reading
 from asktell._sheets.columns import ORIGIN, Columns
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, trial_data
@@ -28,6 +28,8 @@ Cell = str | int | float | None
 def _cell(value: Cell) -> Cell:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, Reading):
+        return repr(value)
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -47,7 +49,7 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     Measurements that these leave out, and notes, get further columns where there are any.
     Beside finished trials, the last column says in its first cell what the stages are.
     """
-    columns, space = Columns(settings), Space(settings)
+    columns = Columns(settings)
     variables, stages = columns.variable_titles(), columns.stage_titles()
     more_stages = not by_stage and has_more_than_a_value(trials)
     extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
@@ -61,7 +63,7 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     for trial in trials:
         levels, values = trial.x, _stage_cells(settings, trial)
         row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
-        row += values if by_stage else [trial.index, _cell(trial.value)]
+        row += values if by_stage else [trial.index, _cell(told_value(settings, trial))]
         row += [str(trial.state), printable(trial.reason)]
         times = (trial.asked_at, trial.finished_at)
         row += [time.isoformat(timespec="seconds") if time else None for time in times]

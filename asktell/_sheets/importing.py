@@ -39,6 +39,7 @@ class Options:
     sheets: Sequence[str] = ()
     columns: Mapping[str, str] = field(factory=dict)
     as_fractions: bool | None = None
+    brackets_negate: bool | None = None
     replace: bool | None = None
 
 
@@ -100,7 +101,9 @@ def _reader(table: Table, columns: Columns, campaign: Campaign, options: Options
     if source:
         columns = Columns(source, options.columns, described=True)
     layout = Layout(table, columns, campaign, options.decimal)
-    return RowReader(layout, campaign, options.as_fractions, is_foreign=is_foreign)
+    return RowReader(
+        layout, campaign, options.as_fractions, options.brackets_negate, is_foreign=is_foreign
+    )
 
 
 def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
@@ -117,7 +120,7 @@ def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None
                 )
 
 
-def _warn_of_doubts(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
+def _warn_of_the_unlikely(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
     settings, unsure, unknown, high = campaign.settings, False, [], []
     in_percent = [each.name for each in settings.constraints if is_percent(each.unit)]
     in_percent += settings.stage_names[-1:] * is_percent(settings.objective_unit)
@@ -156,6 +159,8 @@ def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
         for title, whys in reader.unread.items():
             first = next(iter(whys.values())).rstrip(".")
             yield f"skipped {table.at(_spans(list(whys)))} of column {title}: {first}"
+    for row, words in merge.overwritten.items():
+        yield f"{row.place} is recorded as written, and not as asked: {words}"
     if repeats := [f"{row.place} (trial {number})" for row, number in merge.repeats.items()]:
         yield (
             f"added as repeats of earlier trials: {some(repeats)}. If one was a correction, "
@@ -209,7 +214,7 @@ def _apply(
         raise InvalidArgumentError("\n  ".join(lines))
     if not options.sheets:
         _refuse_overlap(merge.outcomes, draft)
-    _warn_of_doubts(merge.outcomes, draft)
+    _warn_of_the_unlikely(merge.outcomes, draft)
     # A failure in a file is meant as one, unlike a NaN from a simulation.
     draft.warnings.clear()
     draft.imported(name)

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from statistics import fmean
 
 from attrs import evolve, frozen
 
@@ -16,7 +17,18 @@ from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.variables import is_numeric
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.text.formatting import folded, printable
+from asktell._campaign.text.names import (
+    Statistic,
+    could_be_the_value,
+    is_bare_statistic,
+    plain,
+    unit_in,
+)
 from asktell._campaign.text.numbers import NumberReader
+from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.readings import Reading
+from asktell._campaign.text.units import same_unit
+from asktell._sheets.assigning import Column, choose
 from asktell._sheets.cells import is_blank, is_ditto, is_failure
 from asktell._sheets.columns import (
     IGNORED,
@@ -24,9 +36,7 @@ from asktell._sheets.columns import (
     Fit,
     Role,
     Setting,
-    Title,
-    plain,
-    unit_in,
+    Spread,
     with_units,
 )
 from asktell._sheets.mismatch import mismatch
@@ -37,6 +47,7 @@ _COUNTER = re.compile(
     r"(|run|sample|exp(eriment)?\.?|test|trial|row|batch|lot)\s?(|#|id|no\.?|nr\.?|number)"
     r"|n°|date|day|unnamed: \d+"
 )
+_SUMS_UP = "it sums up the replicates"
 
 
 @frozen
@@ -52,7 +63,8 @@ Place = Role | Extra
 class Layout:
     """`where` has each role's column, `notes` those of words, and `remarks` what is left out.
 
-    `rows` are the table's below any units, with each ditto mark replaced.
+    `replicates` has all the columns of a role that has several. `rows` are the table's
+    below any units, with each ditto mark replaced.
     """
 
     def __init__(
@@ -62,15 +74,18 @@ class Layout:
         self.header, self.rows = table.header, table.rows
         self.remarks: list[str] = []
         self.where: dict[Place, int] = {}
+        self.replicates: dict[Place, list[int]] = {}
         self.units: dict[Place, str] = {}
         self.notes: list[int] = []
         self._skipped: dict[int, str] = {}
+        self._spreads = defaultdict[Role, list[Column]](list)
         if self.rows and columns.is_units_row(self.header, self.rows[0][1]):
             self.header, self.rows = with_units(self.header, self.rows[0][1]), self.rows[1:]
         self._repeat_dittos()
         self._assign()
         self.is_export = {"state", "asked_at", "finished_at"} <= self.where.keys()
         self._settle_index()
+        self._settle_spreads()
         cells = (cell for role in self.where if self.is_numeric(role) for cell in self.column(role))
         self.numbers = NumberReader.of_file(cells, table.sheet.delimiter, decimal)
         self._settle_id()
@@ -93,9 +108,17 @@ class Layout:
         position = self.where.get(role, len(cells))
         return cells[position] if position < len(cells) else ""
 
+    def _positions(self, role: Place) -> list[int]:
+        return self.replicates.get(role) or ([self.where[role]] if role in self.where else [])
+
+    def entries(self, cells: Sequence[str], role: Place) -> list[str]:
+        """Its cells in one row that are not blank."""
+        found = (cells[position] for position in self._positions(role) if position < len(cells))
+        return [cell for cell in found if not is_blank(cell)]
+
     def column(self, role: Place) -> Iterator[str]:
         """Its cells that are not blank."""
-        return self._filled(self.where[role]) if role in self.where else iter(())
+        return (cell for position in self._positions(role) for cell in self._filled(position))
 
     def _filled(self, position: int) -> Iterator[str]:
         cells = (row[position] for _, row in self.rows if position < len(row))
@@ -106,37 +129,79 @@ class Layout:
         return self.table.at(f"column {title[:80]!r}" if title else f"column {position + 1}")
 
     def _assign(self) -> None:
-        rivals = defaultdict[Role, list[tuple[Title, int]]](list)
-        for position, title in enumerate(self.header):
-            if title and (found := self.columns.title(title)):
-                rivals[found.role].append((found, position))
-        self.notes = [position for _, position in rivals.pop("note", ())]
-        self._skipped = {position: "" for _, position in rivals.pop(IGNORED, ())}
-        for role, found_all in rivals.items():
-            # A lab's Status or Trial may stand beside an export's own state or id.
-            ranked = sorted(
-                ((t.fit, isinstance(role, str) and plain(self.header[k]) != role), k, t)
-                for t, k in found_all
-            )
-            (rank, position, best), *others = ranked
-            if others and others[0][0] == rank and best.fit is not Fit.OTHER_UNIT:
-                other = self.header[others[0][1]]
-                both = self.table.at(f"columns {position + 1} and {others[0][1] + 1} ({other!r})")
-                raise InvalidArgumentError(
-                    f'{both} mean the same thing. Rename one, or ignore it: --column "{other}=".'
-                )
-            self.where[role], self.units[role] = position, best.unit
-            self._announce(position, best)
+        rivals = defaultdict[Role, list[Column]](list)
+        for position, text in enumerate(self.header):
+            if text and (title := self.columns.title(text)):
+                role = title.role
+                found = self._spreads[role.of] if isinstance(role, Spread) else rivals[role]
+                found.append(Column(position, text, title))
+        self.notes = [each.position for each in rivals.pop("note", ())]
+        self._skipped = {each.position: "" for each in rivals.pop(IGNORED, ())}
+        for role, columns in rivals.items():
+            read, summaries = choose(columns, self._is_mean, self.table.at)
+            if read and not (read[0].title.remark and self._has_rival(role)):
+                self._take(role, read)
+                self._skipped |= {each.position: _SUMS_UP for each in summaries}
 
-    def _announce(self, position: int, title: Title) -> None:
-        name, unit = self.columns.name(title.role), self.columns.unit(title.role)
-        if title.fit is Fit.SHORT:
-            self.remarks.append(f"{self._named(position)} is read as {name}")
-        if title.remark and unit:
+    def _is_mean(self, mean: Column, series: Sequence[Column]) -> bool:
+        """Whether one column has the means of others, in the rows where all can be read."""
+        numbers = NumberReader.of_file(
+            self._filled(mean.position), self.table.sheet.delimiter, None
+        )
+        for _, cells in self.rows:
+            with suppress(ValueError, IndexError):
+                given, *parts = (numbers.read(cells[each.position]) for each in (mean, *series))
+                slack = given.half_unit + max(each.half_unit for each in parts)
+                if not evolve(given, half_unit=slack).rounds(fmean(each.value for each in parts)):
+                    return False
+        return True
+
+    def _has_rival(self, role: Role) -> bool:
+        """Whether a column that is not understood may as well be the one with this role."""
+        name = self.columns.name(role)
+        spare = (title for title in self.header if title and not self.columns.role(title))
+        return any(
+            f" {plain(name)} " in f" {plain(title)} " or is_bare_statistic(title, Statistic.MEAN)
+            for title in could_be_the_value(spare, name)
+            if any(re.match(r"\W?\d", cell) for cell in self._filled(self.header.index(title)))
+        )
+
+    def _take(self, role: Role, read: Sequence[Column]) -> None:
+        name, unit, first = self.columns.name(role), self.columns.unit(role), read[0]
+        shown, *others = [each.title.unit for each in read if each.title.unit] or [""]
+        self.where[role], self.units[role] = first.position, shown
+        if len(read) > 1:
+            self.replicates[role] = [each.position for each in read]
+            named = self.table.at(f"columns {', '.join(repr(each.text) for each in read)}")
+            if not all(same_unit(each, shown) for each in others):
+                raise InvalidArgumentError(f"{named} differ in unit, and nothing is converted.")
+            self.remarks.append(f"{named} are read as replicates of {name}")
+        elif Fit.EXACT < first.title.fit < Fit.OTHER_UNIT or first.title.number is not None:
+            self.remarks.append(f"{self._named(first.position)} is read as {name}")
+        if first.title.remark and not shown:
             warn(
-                f"{self._named(position)} is read as {name} in {unit}. Make sure that "
-                f"{title.remark!r} is no other unit."
+                f"{self._named(first.position)} is read as {name}{f' in {unit}' * bool(unit)}. "
+                f"Make sure that {first.title.remark!r} is no other unit or quantity."
             )
+
+    def _settle_spreads(self) -> None:
+        """Standard deviations that the method cannot use, or unclear ones, are extra outputs."""
+        for role, found in self._spreads.items():
+            if not (found and role in self.where and isinstance(role, int | str)):
+                continue
+            if self.replicates.get(role):
+                self._skipped |= {each.position: _SUMS_UP for each in found}
+                continue
+            best, *others = sorted(found, key=lambda each: each.title.fit)
+            unit, own = best.title.unit, self.units[role] or self.columns.unit(role)
+            is_clear = not best.title.remark and (not unit or bool(own and same_unit(unit, own)))
+            is_alone = all(each.title.fit > best.title.fit for each in others)
+            if is_clear and is_alone and self.columns.settings.method == "guided":
+                self.where[Spread(role)] = best.position
+                self.remarks.append(
+                    f"{self._named(best.position)} is read as the standard deviation of "
+                    f"{self.columns.name(role)}"
+                )
 
     def _drop(self, role: Role, why: str) -> None:
         position = self.where.pop(role)
@@ -148,6 +213,8 @@ class Layout:
 
     def _rename(self, old: Role, new: Role) -> None:
         self.where[new], self.units[new] = self.where.pop(old), self.units.pop(old)
+        self.replicates[new] = self.replicates.pop(old, [])
+        self._spreads[new] = self._spreads.pop(old, []) or self._spreads[new]
 
     def _settle_index(self) -> None:
         where, objective = self.where, self.columns.settings.n_constraints + 1
@@ -168,7 +235,7 @@ class Layout:
             self._rename(objective, "value")
         if not (1 in where or {"index", "value"} <= where.keys() or self.is_export):
             why = "the header needs a column index, or else a column for each stage"
-            raise mismatch(self.columns, self.header, self.table.at(why))
+            raise mismatch(self.columns, self.header, self.table.at(why), self.where)
 
     def _names_trial(self, cells: Sequence[str]) -> tuple[bool, bool]:
         """Whether a row's id is that of a trial still pending, and of one asked at its setting."""
@@ -203,12 +270,14 @@ class Layout:
                 del self.where["id"]
         if not (has_point or "id" in self.where):
             why = "the header needs a column for each setting, or the ids of this campaign's trials"
-            raise mismatch(self.columns, self.header, self.table.at(why))
+            raise mismatch(self.columns, self.header, self.table.at(why), self.where)
 
     def _is_number(self, cell: str) -> bool:
         with suppress(ValueError):
             unit = evolve(self.numbers, decimal=".").read(cell).unit
             return not unit or bool(unit_in(unit))
+        with suppress(ValueError):
+            return isinstance(Quantity("").written(cell, self.numbers).value, Reading)
         return cell.casefold() in ("true", "false", *("yes", "no") * self.is_export)
 
     def _extra_name(self, title: str) -> str:
@@ -222,7 +291,7 @@ class Layout:
         return "" if spelling(name, dict.fromkeys(taken)) else name
 
     def _keep_the_rest(self) -> None:
-        taken = {*self.where.values(), *self.notes}
+        taken = {*self.notes, *(k for role in self.where for k in self._positions(role))}
         room = checks.MAX_MEASUREMENTS - len(self.columns.settings.stage_names)
         for position in range(max((len(cells) for _, cells in self.rows), default=0)):
             if position in taken or not (cells := list(self._filled(position))):
@@ -249,3 +318,15 @@ class Layout:
         extras = [each.name for each in self.where if isinstance(each, Extra)]
         if extras and not self.is_export:
             self.remarks.append(self.table.at(f"kept as extra outputs: {', '.join(extras)}"))
+            self._offer_spread(extras)
+
+    def _offer_spread(self, extras: Sequence[str]) -> None:
+        settings = self.columns.settings
+        objective = Spread(settings.n_constraints + 1)
+        is_free = objective not in self.where and not self.replicates.get(objective.of)
+        for name in extras if is_free and settings.method == "guided" else ():
+            if is_bare_statistic(name, Statistic.SD) or self.columns.role(name) == objective:
+                self.remarks.append(
+                    f"if {name!r} is the standard deviation of {settings.objective_label}, and in "
+                    f'its unit, say so: --column "{name}={self.columns.name(objective)}"'
+                )

@@ -8,11 +8,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from asktell._campaign.named import look_up
+from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import EventRecord, TrialRecord, TrialState
 from asktell._campaign.state.results import Result, by_stage_name, judge
 from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.numbers import Written
+from asktell._campaign.text.readings import replicates_of
 from asktell._sheets.rows import Row, bare
 
 # A value written to this many digits is the stored one rounded; with fewer it is another result.
@@ -32,6 +34,16 @@ def key(value: Any) -> str:
 
 def keys(levels: Mapping[str, Any]) -> Key:
     return tuple(map(key, levels.values()))
+
+
+def same_details(one: float, other: float | None) -> bool:
+    """Whether two readings have the same standard deviations, replicates and bounds."""
+
+    def details(value: float) -> list[Key]:
+        parts = replicates_of(value)
+        return [(key(v) * (len(parts) > 1), key(sd), relation) for v, sd, relation in parts]
+
+    return other is not None and details(one) == details(other)
 
 
 def agrees(cell: Written | str, stored: Any) -> bool:
@@ -82,13 +94,9 @@ class History:
                 self._at[keys(trial.x)].append(number)
                 self._with[key(trial.value),].append(number)
 
-    def levels(self, trial: int, x: Any) -> dict[str, Any]:
-        """A point that a trial has had. An event is as old as the variables that it names."""
-        space = self._space
-        if not isinstance(x, dict):
-            x = {space.free[0]: x} if len(space.free) == 1 else {}
-        now = self._campaign.trials[trial - 1].x
-        return {n: now[n] if (value := look_up(n, x)) is None else value for n in now}
+    def levels(self, trial: int, x: object) -> Point:
+        """A point that a trial has had."""
+        return self._space.recalled(x, self._campaign.trials[trial - 1].x)
 
     def measured(self, trial: TrialRecord) -> Mapping[str, float]:
         return by_stage_name(self._campaign.settings, trial.measured)

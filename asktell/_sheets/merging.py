@@ -10,7 +10,7 @@ from attrs import evolve
 from asktell._campaign.errors import warn
 from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.space import level
-from asktell._campaign.problem.variables import Variable
+from asktell._campaign.problem.variables import Level, Variable
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.results import Result, by_label, judge
@@ -18,7 +18,7 @@ from asktell._campaign.state.words import describe, trial_words, values_words
 from asktell._campaign.text.formatting import exact, folded
 from asktell._campaign.text.numbers import Written
 from asktell._sheets.columns import Setting
-from asktell._sheets.matching import History, agrees, compared, key, keys
+from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, bare
 
 ANSWERED, ADDED, KNOWN, BLANK = "answered", "added", "already there", "without a result"
@@ -55,11 +55,23 @@ class Merge:
         self.problems: dict[Row, str] = {}
         # The rows that lie where an earlier trial does, and that trial.
         self.repeats: dict[Row, int] = {}
+        # The rows with a setting written over the one asked for, and words on each.
+        self.overwritten: dict[Row, str] = {}
 
     def _check(self, levels: Mapping[str, Any], asked: Any = None, *, outside: bool) -> Any:
         space = self._draft.space
         x = levels[space.free[0]] if space.is_bare else levels
         return space.check(x, asked=asked, outside=outside)
+
+    def _is_written_over(self, row: Row, trial: TrialRecord, differing: Sequence[str]) -> bool:
+        """Whether a row is a pending trial's, though some settings differ, and has no wrong id."""
+        is_ours = row.asked_at == trial.asked_at.isoformat(timespec="seconds")
+        others = (each for each in self._pending.values() if each.id != trial.id)
+        return (
+            trial.state is TrialState.PENDING
+            and (is_ours or (not row.asked_at and 2 * len(differing) < len(row.x)))
+            and all(len(_misses(row, each.x)) >= len(differing) for each in others)
+        )
 
     def _named_trial(self, row: Row) -> TrialRecord | None:
         """The trial that a row's id names, or None if the row is no answer to this campaign."""
@@ -72,7 +84,7 @@ class Merge:
             points = [trial.x, trial.asked_x, *(event.x for event in self._history.told[trial.id])]
             levels = (self._history.levels(trial.id, x) for x in points if x is not None)
             differing, *others = (_misses(row, each) for each in levels)
-            if not all([differing, *others]):
+            if not all([differing, *others]) or self._is_written_over(row, trial, differing):
                 return trial
         if row.x and is_finished:
             # A finished trial that another campaign exported is earlier data here.
@@ -107,10 +119,19 @@ class Merge:
         return self._check(levels, outside=True)
 
     def _used(self, row: Row, trial: TrialRecord) -> Any:
-        if not row.used:
+        """The point that was really used, if it is not the one asked for."""
+        over: dict[str, Level] = {}
+        for name, cell in row.x.items() if trial.state is TrialState.PENDING else ():
+            is_rounded = name in row.shown_rounded and name not in _misses(row, trial.x)
+            if not (is_rounded or name in row.used or agrees(cell, trial.x[name])):
+                over[name] = bare(cell)
+        if not (used := row.used | over):
             return None
-        with row.reader.place(row.number, Setting(next(iter(row.used)), used=True)):
-            return self._check(row.used, trial.x, outside=trial.outside)
+        with row.reader.place(row.number, Setting(next(iter(used)), used=bool(row.used))):
+            x = self._check(used, trial.x, outside=trial.outside)
+        if changes := [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in over]:
+            self.overwritten[row] = f"trial {trial.id} at {' and '.join(changes)}"
+        return x
 
     def _known(self, row: Row, result: Result, number: int) -> Outcome:
         """Give a trial the values and the note that it has never had, if the row agrees with it."""
@@ -128,7 +149,12 @@ class Merge:
         extras = {n: v for n, v in values.items() if n not in row.written and n not in new}
         fuller = Result(Named({**new, **told}), trial.held, trial.reason)
         is_open = trial.state is TrialState.UNKNOWN
-        if any(key(look_up(n, told)) not in ("", key(v)) for n, v in extras.items()) or (
+        is_revised = not all(
+            n in new or any(same_details(v, look_up(n, e.measured)) for e in events)
+            for n, v in values.items()
+        )
+        is_revised |= any(key(look_up(n, told)) not in ("", key(v)) for n, v in extras.items())
+        if is_revised or (
             not is_open
             and judge(draft.settings, fuller) != judge(draft.settings, trial)
             and trial.state is not TrialState.FAILED
@@ -197,7 +223,7 @@ class Merge:
         """Deal with a row that is some trial's. Any other is to be added."""
         if trial := self._named_trial(row):
             return self._answer(row, result, trial)
-        space, x = self._draft.space, self._setting(row)
+        x = self._setting(row)
         if number := self._history.holder(row, result, x):
             return self._known(row, result, number)
         asked = {**x, **{name: bare(cell) for name, cell in row.x.items()}}

@@ -21,8 +21,9 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.names import plain
 from asktell._campaign.text.units import is_percent, same_unit
-from asktell._sheets.columns import ORIGIN, Columns, plain
+from asktell._sheets.columns import ORIGIN, Columns
 from asktell._sheets.reading import Table
 
 _WAY_OUT = f'If the two really are the same, add --column "{ORIGIN}=" to ignore what the file says.'

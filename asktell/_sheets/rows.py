@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from attrs import evolve, field, frozen
@@ -19,14 +19,14 @@ from asktell._campaign.problem.variables import Level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, set_quantity
 from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import Result, judge
+from asktell._campaign.state.results import Result, judge, walk
 from asktell._campaign.state.told import last_stage, measurements
 from asktell._campaign.text.formatting import folded, parse_verdict
-from asktell._campaign.text.numbers import Written
+from asktell._campaign.text.numbers import Exact, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets import remarks
-from asktell._sheets.cells import is_blank, is_failure
-from asktell._sheets.columns import Setting
+from asktell._sheets.cells import is_failure
+from asktell._sheets.columns import Setting, Spread
 from asktell._sheets.layout import Extra, Layout, Place
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.values import Values, refuse_uncalculated
@@ -44,12 +44,20 @@ class _Unfinished(Exception):
     """Why a row has no result yet."""
 
 
+def _has_fixed_places(cells: Iterable[str]) -> bool:
+    """Whether a number format seems to have rounded a column: all has as many decimals."""
+    places = (re.search(r"[.,](\d+)", c) if not isinstance(c, Exact) else None for c in cells)
+    counts = {len(each[1]) if each else 0 for each in places}
+    return len(counts) == 1 and 0 not in counts
+
+
 @frozen(eq=False)
 class Row:
     """One row's meaning. With no `result` it is `skipped`, and that says why.
 
     `written` has its stages' values as the file wrote them, by name. `x` has the variables that
-    are filled in, and `used` those that were really set otherwise.
+    are filled in, and `used` those that were really set otherwise. Those that are
+    `shown_rounded` may have lost digits to the sheet's display.
     """
 
     reader: RowReader
@@ -63,6 +71,8 @@ class Row:
     written: dict[str, Written] = field(factory=dict)
     has_index: bool = False
     note: str = ""
+    shown_rounded: frozenset[str] = frozenset()
+    asked_at: str = ""
 
     @property
     def place(self) -> str:
@@ -76,9 +86,15 @@ class RowReader:
     """
 
     def __init__(
-        self, layout: Layout, campaign: Campaign, as_fractions: bool | None, *, is_foreign: bool
+        self,
+        layout: Layout,
+        campaign: Campaign,
+        as_fractions: bool | None,
+        brackets_negate: bool | None,
+        *,
+        is_foreign: bool,
     ) -> None:
-        self._is_foreign = is_foreign
+        self._is_foreign, self._brackets_negate = is_foreign, brackets_negate
         self.layout, self._settings = layout, layout.columns.settings
         self._objective, self._domains = self._settings.n_constraints + 1, campaign.space.domains
         self._extras = [role for role in layout.where if isinstance(role, Extra)]
@@ -88,6 +104,7 @@ class RowReader:
         self.unread: dict[str, dict[int, str]] = defaultdict(dict)
         self._values: dict[tuple[Place, int], Values] = {}
         self._campaign, self._as_fractions = campaign, as_fractions
+        self._formatted = {n for n in self._domains if _has_fixed_places(layout.column(Setting(n)))}
         problems = []
         for role in (each for each in layout.where if isinstance(each, int | Setting)):
             try:
@@ -117,6 +134,7 @@ class RowReader:
                 layout.column(role),
                 layout.numbers,
                 bool(self._as_fractions) if is_free else self._as_fractions,
+                self._brackets_negate,
             )
         return self._values[key]
 
@@ -126,7 +144,7 @@ class RowReader:
         return role.name if isinstance(role, Extra) else self.layout.columns.name(role)
 
     def _cell(self, cells: Sequence[str], role: Place) -> str:
-        return "" if is_blank(text := self.layout.text(cells, role)) else text
+        return next(iter(self.layout.entries(cells, role)), "")
 
     @contextmanager
     def place(self, number: int, role: Place) -> Iterator[None]:
@@ -149,8 +167,23 @@ class RowReader:
             refuse_uncalculated(text := self.layout.text(cells, role))
         return remarks.unescaped(text) or None
 
-    def _value(self, number: int, text: str, role: Place, stage: int) -> Written:
-        constraints = self._settings.constraints
+    def _reading(self, number: int, cells: Sequence[str], role: int | str, stage: int) -> Written:
+        """A replicate that failed, or a standard deviation that cannot be read, is left out."""
+        entries, reader = self.layout.entries(cells, role), self._reader(role, stage)
+        if not (good := [each for each in entries if not is_failure(each)]):
+            return _NO_VALUE
+        if len(good) < len(entries):
+            self.unread[self._title(role)][number] = "a replicate that failed. The others count"
+        written = reader.read(*good)
+        if math.isfinite(written.value) and (sd := self._cell(cells, Spread(role))):
+            try:
+                return reader.read(*good, sd=sd)
+            except ValueError as error:
+                self.unread[self._title(Spread(role))][number] = str(error)
+        return written
+
+    def _value(self, number: int, cells: Sequence[str], role: int | str, stage: int) -> Written:
+        constraints, text = self._settings.constraints, self._cell(cells, role)
         with self.place(number, role):
             refuse_uncalculated(text)
             if stage < self._objective and constraints[stage - 1].relation == CHECK:
@@ -158,7 +191,7 @@ class RowReader:
                     return Written(parse_verdict(text))
                 if role != "value" and text.casefold() != "nan":
                     raise ValueError(f"{text!r} is neither yes nor no")
-            return _NO_VALUE if is_failure(text) else self._reader(role, stage).read(text)
+            return self._reading(number, cells, role, stage)
 
     def _by_index(self, number: int, cells: Sequence[str]) -> _Read:
         text, value = self._cell(cells, "index"), self._cell(cells, "value")
@@ -172,7 +205,7 @@ class RowReader:
             index = check_index(self._settings, given)
         if not value:
             raise _Unfinished(f"{self._title('value')} is blank")
-        written = self._value(number, value, "value", index)
+        written = self._value(number, cells, "value", index)
         with self.place(number, "index"):
             if not text and self._settings.constraints and math.isfinite(written.value):
                 raise ValueError("it is blank, but the row has a value")
@@ -184,28 +217,37 @@ class RowReader:
         """Every value that can be read. If `whole`, none that is needed may be missing."""
         written: dict[str, Written] = {}
         held: list[Constraint] = []
+        unreadable: dict[int, RowError] = {}
+        names = self._settings.stage_names
         for index, constraint in enumerate((*self._settings.constraints, None), 1):
-            text, name = self._cell(cells, index), self._settings.stage_names[index - 1]
+            text = self._cell(cells, index)
             if constraint and constraint.relation != CHECK and text.casefold() == "ok":
                 held.append(constraint)
             elif text:
                 with self.place(number, index):
                     refuse_uncalculated(text)
                 try:
-                    value = written.setdefault(name, self._value(number, text, index, index)).value
+                    written[names[index - 1]] = self._value(number, cells, index, index)
                 except RowError as error:
-                    if whole:
-                        raise
-                    self.unread[self._title(index)][number] = str(error.__context__)
-                    continue
-                whole &= math.isfinite(value) and bool(constraint and constraint.holds(value))
-            elif whole and index in self._stages:
+                    unreadable[index] = error
+
+        def needed(index: int) -> float | None:
+            if index in unreadable:
+                raise unreadable[index]
+            if self._cell(cells, index):
+                return written[name].value if (name := names[index - 1]) in written else None
+            if index in self._stages:
                 raise _Unfinished(f"{self._title(index)} is blank")
-            elif whole:
-                why = f"row {number} needs a column {self._title(index)}"
-                raise mismatch(self.layout.columns, self.layout.header, self.layout.table.at(why))
-        values = {name: each.value for name, each in written.items()}
-        return measurements(self._settings, values, tuple(held)), written
+            layout, why = self.layout, f"row {number} needs a column {self._title(index)}"
+            raise mismatch(layout.columns, layout.header, layout.table.at(why), layout.where)
+
+        if whole:
+            walk(self._settings, needed, tuple(held))
+        for index, problem in unreadable.items():
+            self.unread[self._title(index)][number] = str(problem.__context__)
+        with self.place(number, next(iter(self._stages[::-1]), "value")):
+            values = {name: each.value for name, each in written.items()}
+            return measurements(self._settings, values, tuple(held)), written
 
     def _result(self, number: int, cells: Sequence[str], state: str) -> _Read:
         has_index = bool(self._cell(cells, "index") or self._cell(cells, "value"))
@@ -294,7 +336,14 @@ class RowReader:
             note = checks.note(note)
         levels = {name: bare(each) for name, each in used.items()}
         has_index = bool(self._cell(cells, "index"))
-        return Row(self, number, "", trial, x, levels, state, result, written, has_index, note)
+        row = Row(self, number, "", trial, x, levels, state, result, written, has_index, note)
+        # No display is set to leave a single figure. That is a person's rounding.
+        fine = {name for name, cell in x.items() if isinstance(cell, Written) and cell.digits > 1}
+        return evolve(
+            row,
+            shown_rounded=frozenset(fine & self._formatted),
+            asked_at=self._cell(cells, "asked_at"),
+        )
 
 
 def bare(cell: Written | str) -> Level:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from asktell._campaign.errors import warn
@@ -11,6 +12,8 @@ from asktell._campaign.text.numbers import NumberReader, TwoReadingsError, Writt
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit
 from asktell._sheets.cells import Uncalculated
+
+_BRACKETED = re.compile(r"\((\d[\d.,' ]*%?)\)")
 
 
 def refuse_uncalculated(cell: str) -> None:
@@ -22,7 +25,7 @@ def refuse_uncalculated(cell: str) -> None:
 
 
 class Values:
-    """`unit` is the title's. `as_fractions` is the user's word on percentages, if there is one."""
+    """`unit` is the title's. The rest is the user's word, if any, on percentages and on (38)."""
 
     def __init__(
         self,
@@ -31,13 +34,19 @@ class Values:
         cells: Iterable[str],
         numbers: NumberReader,
         as_fractions: bool | None,
+        brackets_negate: bool | None,
     ) -> None:
         quantity.check_unit(unit)
         self._quantity, self._unit, self._numbers = quantity, unit, numbers
+        self._brackets_negate = brackets_negate
         read: list[Written] = []
+        self._has_minus = any(each < 0 for each in (*quantity.marks, *quantity.earlier))
+        self._bracketed = 0
         for cell in cells:
             with suppress(ValueError):
-                read.append(self._written(cell))
+                read.append(self._written([cell]))
+                self._bracketed += (is_bracketed := bool(_BRACKETED.fullmatch(cell)))
+                self._has_minus |= read[-1].value < 0 and not is_bracketed
         marked = [each.value for each in read if is_percent(each.unit)]
         bare = [each.value for each in read if not each.unit]
         shown = marked + bare * is_percent(unit)
@@ -52,17 +61,34 @@ class Values:
         if is_meant and bare and 0 < max(bare) <= 1 and size > 20 and not quantity.is_set:
             warn(f"{quantity.name} is in %, and its {exact(max(bare))} is read as just that.")
 
-    def _written(self, cell: str) -> Written:
-        written = self._quantity.number(cell, self._numbers)
+    def _written(self, cells: Sequence[str], sd: str = "") -> Written:
+        if self._brackets_negate is False:
+            cells = [m[1] if (m := _BRACKETED.fullmatch(cell)) else cell for cell in cells]
+        written = self._quantity.written(cells, self._numbers, sd)
         if written.unit and self._unit and not same_unit(written.unit, self._unit):
             raise ValueError(f"it is in {written.unit}, but its title has {self._unit}")
         return written
 
-    def read(self, cell: str) -> Written:
+    def _check_brackets(self, cell: str) -> None:
+        """Accountants write a negative number in brackets, and chemists a doubtful one."""
+        match = _BRACKETED.fullmatch(cell)
+        if not match or self._has_minus or self._brackets_negate is not None:
+            return
+        if self._quantity.is_percent or is_percent(self._unit) or "%" in cell:
+            raise ValueError(
+                f"{cell} may mean -{match[1]} or {match[1]}. Say which: --brackets negative, or "
+                "--brackets plain"
+            )
+        if self._bracketed == 1:
+            warn(f"{cell} is read as -{match[1]}, the only negative {self._quantity.name}.")
+
+    def read(self, *cells: str, sd: str = "") -> Written:
         """Raises ValueError, with words that follow the cell's place in a message."""
-        refuse_uncalculated(cell)
+        for cell in (sd, *cells):
+            refuse_uncalculated(cell)
+            self._check_brackets(cell)
         try:
-            written = self._written(cell)
+            written = self._written(cells, sd)
         except TwoReadingsError as error:
             raise ValueError(
                 f"{error}. Name the decimal mark: --decimal point, or --decimal comma"

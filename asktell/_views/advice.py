@@ -62,7 +62,8 @@ def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     lines = [f"{campaign.space.words(advice.x)}, {expected}"]
     if math.isinf(advice.high - advice.low):
         lines.append(
-            f"That is only a bound: the true value lies {'above' if advice.high > advice.value else 'below'} it."
+            "That is only a bound: the true value lies "
+            f"{'above' if advice.high > advice.value else 'below'} it."
         )
     elif advice.low < advice.high:
         tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
@@ -104,7 +105,8 @@ def noise_words(campaign: Campaign) -> list[str]:
     for each in found:
         for trial in each.slips:
             value = stage_value(settings, trial.measured, each.stage) or 0.0
-            reading = f"{stage_name(settings, each.stage)} = {exact(value) if isinstance(value, Reading) else brief(value)}"
+            write = exact if isinstance(value, Reading) else brief
+            reading = f"{stage_name(settings, each.stage)} = {write(value)}"
             lines.append(
                 f"Trial {trial.id} looks like a slip: {reading} at {campaign.space.words(trial.x)} "
                 + ("has a replicate that " * (len(replicates_of(value)) > 1))

@@ -22,7 +22,7 @@ from asktell._web.site import stamp, version
 
 routes = Blueprint("files", __name__)
 _MOST_SHOWN = 500
-_OPTIONS = ("columns", "sheets", "decimal", "percent", "changed", "encoding", "outside")
+_OPTIONS = ("columns", "sheets", "decimal", "percent", "brackets", "changed", "encoding", "outside")
 
 
 def _detached() -> Campaign:
@@ -75,6 +75,7 @@ def _options(form: Mapping[str, str]) -> Options:
         sheets=[line.strip() for line in form["sheets"].splitlines() if line.strip()],
         decimal={"point": ".", "comma": ","}.get(form["decimal"]),
         as_fractions={"shown": False, "fraction": True}.get(form["percent"]),
+        brackets_negate={"negative": True, "plain": False}.get(form["brackets"]),
         replace={"replace": True, "repeat": False}.get(form["changed"]),
         encoding=form["encoding"].strip() or None,
         outside=bool(form["outside"]),

@@ -31,8 +31,8 @@ LICENSED = f"[ $1 -ge 4 ] && touch expired; [ -e expired -a ! -e renewed ] && ex
 # The command, with short waits for a lock and between checks of the simulator.
 IMPATIENT = """
 from asktell._cli import main
-from asktell._run import doubts, driver
-driver._LOCK_SECONDS, driver._POLL_SECONDS, doubts._PAUSES = 0.3, 0.1, (0.1, 300.0)
+from asktell._run import driver, failures
+driver._LOCK_SECONDS, driver._POLL_SECONDS, failures._PAUSES = 0.3, 0.1, (0.1, 300.0)
 main()
 """
 

@@ -57,7 +57,8 @@ def test_a_campaign_runs_to_its_optimum(storage):
         "run", storage, "--workers", 4, "--logs", "out", "--", *shell(f"echo $0; {VEE}")
     )
     assert opt.stop_reason == "converged" and opt.best.x == pytest.approx(0.3, abs=1e-4)
-    assert len(done.stderr.splitlines()) == len(opt.trials) and "\x1b" not in done.stderr
+    assert done.stderr.count("read from the output") == 1
+    assert len(done.stderr.splitlines()) == len(opt.trials) + 2 and "\x1b" not in done.stderr
     for trial in opt.trials:
         assert float(Path(f"out/trial-{trial.id}.log").read_text().split()[0]) == trial.x
 

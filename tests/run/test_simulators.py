@@ -19,7 +19,7 @@ import asktell
 from asktell import ALTOptimizer, AskTellWarning, Choice, InvalidArgumentError, RunError
 from asktell._campaign.problem.space import Space
 from asktell._run import template as templates
-from asktell._run.answers import wanted_names, whole_result
+from asktell._run.answers import Answers, wanted_names
 from asktell._run.output import Output
 from asktell._run.placeholders import Placeholders
 from tests.run.test_run import shell, states
@@ -37,7 +37,7 @@ def read(text, problem=WING, size=2**16):
     data, output = text if isinstance(text, bytes) else text.encode(), Output(wanted_names(problem))
     for start in [*range(0, len(data), size), len(data)]:
         output.feed(data[start : start + size])
-    return dict(whole_result(problem, problem.constraints, output).measured)
+    return dict(Answers(problem, problem.constraints).whole(output).measured)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,9 @@ def read(text, problem=WING, size=2**16):
         ('log\n{"stress": 200, "sealed": true, "drag": 1.2, "mesh": "a"}\ndone', WHOLE),
         (json.dumps({"r": WHOLE | {"n": 3}, "note": "}"}, indent=2), WHOLE | {"r.n": 3}),
         ('{"stress": {"value": 263, "unit": "MPa"}, "drag": null}', {"stress": 263}),
-        ("stress = 300\ntime = 4\n3 1.2", {"objective": 1.2, "time": 4}),
+        ("time = 4\n3 1.2", {"objective": 1.2, "time": 4}),
+        ("stress = 300\n3 1.2", {"stress": 300}),
+        (f"{GOOD}drag = 1.2\n35.5", WHOLE),
         ("stress = 200\nobjective 1.2", {"stress": 200, "objective": 1.2}),
     ],
 )
@@ -67,8 +69,7 @@ def test_what_is_read(text, measured):
         (f"{GOOD}drag = 1.2k", "no number"),
         (f"{GOOD}drag = 1 200", "no number"),
         (f"{GOOD}drag = 1.2 x 10^3", "no number"),
-        (f"{GOOD}drag = 1.2\n35.5", "but the last line is 35.5"),
-        ("stress = 263 kPa", "in kPa, but the campaign has MPa"),
+        ("stress = 263 kPa", "in kPa here, but in MPa"),
         ("stress (psi) = 263", "in psi"),
         ("stress = 200\nsealed = 1\ndrag = 1", "is a check"),
         (f"{GOOD}drg = 1.2", "Is 'drg' meant"),
@@ -99,13 +100,13 @@ def test_junk_is_read_or_refused_and_never_hides_a_last_word(junk, value, size):
 
 
 def test_what_is_kept_of_endless_output_is_bounded():
-    output = Output(["objective"])
+    output = Output({"objective": ""})
     for block in range(60):
         output.feed("".join(f"n{block}_{k} = 1\n" for k in range(50)).encode())
     for block in (b"{\n", *[b"x" * 2**16 + b"\n"] * 50, *[b"y" * 2**16] * 50, b"\n1 5", b""):
         output.feed(block)
         assert len(repr(vars(output))) < 2.2 * 2**20
-    assert whole_result(PLAIN, (), output).measured["objective"] == 5
+    assert Answers(PLAIN, ()).whole(output).measured["objective"] == 5
 
 
 TEXT = st.lists(st.sampled_from([*"{}$:x \r\né", "{x}", "{id:03d}", "{x:.2f}", "{y}", "{x: 1}"]))
@@ -127,7 +128,11 @@ def test_a_template_changes_in_its_marks_and_nowhere_else(text, encoding, block)
         Path(source, "f").write_bytes(text.encode(encoding))
         marks = Placeholders(Space(PLAIN))
         template = templates.Template(Path(source), marks)
-        template.copy(Path(target), marks, lambda mark: marks.value(mark, 7, 0.125))
+        template.copy(
+            Path(target),
+            marks,
+            lambda mark: marks.value(mark, 7, Space(PLAIN).check(0.125), in_file=True),
+        )
         assert Path(target, "f").read_bytes() == expected.replace("\0", "${").encode(encoding)
 
 

@@ -76,7 +76,7 @@ def test_titles_in_any_style(opt, header):
         (f"{HEADER}\n45,2 bar,97,50\n46,2 psi,97,50", "in psi, but an earlier row is in bar"),
         (f"{HEADER}\n45,2,97,50 or so", "'50 or so' is not a number"),
         (f"{HEADER},Who\n,2,97,50,Max", "write ditto"),
-        (f"{HEADER}\n45,<2,97,50", "'<2' is not a number"),
+        (f"{HEADER}\n<45,2,97,50", "'<45' is not a number"),
         (f"{HEADER},Yield %\n45,2,97,50,51", '--column "Yield %="'),
         ("temperature,pressure,Reinheit,yield\n45,2,97,50", '--column "Reinheit=purity"'),
         ("ID,Oven,pressure,purity,yield\n1,45,2,97,50", '--column "Oven=temperature"'),

@@ -90,8 +90,9 @@ def test_every_view_leads_with_the_recommendation_and_shows_the_model():
     assert 0.1 < asktell_json("status", "c.db")["noise"]["objective"] < 0.6
     figure = asktell.plot(opt, "a.png")
     assert f"use T = {advice.x:g} K" in figure.get_suptitle()
-    curve = figure.axes[0].lines[-1].get_xydata()[:, 1]
-    assert np.nanmax(curve) == pytest.approx(advice.value, abs=0.01)
+    curve = figure.axes[0].lines[-1].get_xydata().T
+    assert np.nanmax(curve[1]) == pytest.approx(advice.value, abs=0.05)
+    assert np.interp(advice.x, *curve) == pytest.approx(advice.value, abs=0.01)
     assert "Recommended" in opt._repr_html_() and "data:image/png" in opt._repr_html_()
 
 

@@ -253,7 +253,7 @@ class Revision:
             changed=tuple(each.id for each in changed),
             unknown=unknown,
             outside=outside,
-            best=best and public_trial(best),
+            best=public_trial(best) if best else None,
             lines=[
                 f"{plural(len(changed), 'trial')} changed standing.",
                 *(f"{what}: {some(ids)}." for what, ids in groups.items() if ids),

@@ -109,6 +109,13 @@ def splits(title: str) -> Iterator[Split]:
             yield way._replace(statistic=Statistic.REPLICATE, number=int(match[1]))
 
 
+def is_bare_statistic(title: str, statistic: Statistic) -> bool:
+    """Return whether a title says only "Mean" or "SD (%)", and not of what."""
+    return any(
+        _STATISTICS[statistic].fullmatch(way.name) for way in _splits(title[:500]) if beside(way)
+    )
+
+
 def unit_in(text: str, own: str = "") -> str:
     """Return the unit that some words are, if they are one. It may be the quantity's `own`."""
     text = re.sub(r"(?i)^in[ _](?=.)", "", text.strip())
@@ -119,7 +126,7 @@ def unit_in(text: str, own: str = "") -> str:
 
 
 def beside(split: Split, own: str = "") -> Beside | None:
-    """Return what follows a name whose unit is `own`. Words with no brackets leave no name whole."""
+    """Return what follows a name whose unit is `own`. Only a unit needs no brackets."""
     if (unit := unit_in(split.more, own)) or not split.more:
         return Beside(unit)
     if not split.in_brackets:

@@ -29,6 +29,12 @@ _IS_MORE = re.compile(rf"[;<>≤≥\uff1c\uff1e]|{PLUS_MINUS}")
 _UNDETECTED = re.compile(r"(?i)n\.?[dq]\.?|traces?|tr\.?|bdl|bql|not detected|(< ?|below )?lo[dq]")
 
 
+def _pieces(text: str, reader: NumberReader) -> list[str]:
+    if not _IS_MORE.search(text):
+        return [text]
+    return [e.strip() for e in text.removeprefix("'" * reader.in_cell).split(";", MAX_REPLICATES)]
+
+
 @frozen
 class Quantity:
     """`marks` are the ends of its limit or range, or its target, and `earlier` its values."""
@@ -68,40 +74,49 @@ class Quantity:
             self.check_unit(unit)
         return written
 
-    def _replicate(self, text: str, reader: NumberReader) -> tuple[Replicate, list[str]]:
+    def _replicate(self, text: str, sd: str, reader: NumberReader) -> tuple[Replicate, list[str]]:
         """Return "<5" or "61.5 ± 0.8 %" as numbers, and the units written."""
-        text = re.sub(rf"^\s*\((.*(?:{PLUS_MINUS}).*)\)(\s*[^\d(].*|)$", r"\1\2", text)
-        match = _RELATION.fullmatch(text)
-        assert match
-        texts = re.split(PLUS_MINUS, match[2], maxsplit=1)
-        value, *more = (self._number(each.strip(), reader) for each in texts)
+        relation, texts = "", [text]
+        if _IS_MORE.search(text):
+            text = re.sub(rf"^\s*\((.*(?:{PLUS_MINUS}).*)\)(\s*[^\d(].*|)$", r"\1\2", text)
+            match = _RELATION.fullmatch(text)
+            assert match
+            relation = _RELATIONS.get(match[1], match[1])
+            texts = [each.strip() for each in re.split(PLUS_MINUS, match[2], maxsplit=1)]
+        if sd and len(texts) > 1:
+            raise ValueError(f"{text.strip()!r} has a standard deviation of its own")
+        value, *more = (self._number(each, reader) for each in texts + [sd] * bool(sd))
         if more and is_percent(more[0].unit) and not (value.unit or self.is_percent):
             raise ValueError(
-                f"in {text.strip()!r}, the % may be a share of the value. Write the standard "
-                "deviation in the value's own unit"
+                f"in {' ± '.join([text.strip(), *[sd] * bool(sd)])!r}, the % may be a share of the "
+                "value. Write the standard deviation in the value's own unit"
             )
-        relation, sd = _RELATIONS.get(match[1], match[1]), more[0].value if more else None
-        return Replicate(value.value, sd, relation), [each.unit for each in (value, *more)]
+        units = [each.unit for each in (value, *more)]
+        return Replicate(value.value, more[0].value if more else None, relation), units
 
-    def written(self, text: str, reader: NumberReader) -> Written:
-        """Return the number or reading in a text, in a unit that may be this one's.
+    def written(self, texts: str | Sequence[str], reader: NumberReader, sd: str = "") -> Written:
+        """Return the number or reading in a text, or in one for each replicate.
 
-        Raises ValueError, with words that can follow the text's place in a message.
+        Its unit may be this one's, and its `sd` may stand apart. Raises ValueError, with words that
+        can follow the text's place in a message.
         """
-        if not self.is_set and _UNDETECTED.fullmatch(text.strip()):
+        texts = [texts] if isinstance(texts, str) else texts
+        for text in (each for each in texts if not self.is_set and _UNDETECTED.fullmatch(each)):
             raise ValueError(
                 f"{text!r} is not a number. Write the limit of detection as a bound, such as <0.5; "
                 "or 0 if there really was none; or fail if the trial gave no value"
             )
-        if self.is_set or not _IS_MORE.search(text):
-            return self._number(text, reader)
-        pieces = text.removeprefix("'" * reader.in_cell).split(";", MAX_REPLICATES)
+        if self.is_set or not (sd or len(texts) > 1 or _IS_MORE.search(texts[0])):
+            return self._number(texts[0], reader)
+        pieces = [piece for text in texts for piece in _pieces(text, reader)]
         if len(pieces) > MAX_REPLICATES:
             raise ValueError(f"a reading has at most {MAX_REPLICATES} replicates")
-        parts, units = zip(*(self._replicate(each, reader) for each in pieces), strict=True)
+        parts, units = zip(*(self._replicate(each, sd, reader) for each in pieces), strict=True)
         unit, *others = [each for some in units for each in some if each] or [""]
         if not all(same_unit(each, unit) for each in others):
-            raise ValueError(f"{text!r} has more than one unit, and nothing is converted")
+            raise ValueError(
+                f"{'; '.join(texts)!r} has more than one unit, and nothing is converted"
+            )
         return Written(reading_of(parts), unit=unit)
 
     def is_fraction(self, percentages: Sequence[float]) -> bool | None:
@@ -143,8 +158,8 @@ class Quantity:
         if isinstance(value, Reading):
             numbers = [part.value for part in value.replicates if not part.relation]
             others = (numbers[:k] + numbers[k + 1 :] for k in range(len(numbers)))
-            known = (evolve(self, earlier=[*self.earlier, *each]) for each in others)
-            return next(filter(None, map(Quantity.why_wild, known, numbers)), "")
+            beside = (evolve(self, earlier=[*self.earlier, *each]) for each in others)
+            return next(filter(None, map(Quantity.why_wild, beside, numbers)), "")
         if self.is_check or not math.isfinite(value):
             return ""
         said = f"{self.name} = {with_unit(exact(value), self.unit)}"
