@@ -133,6 +133,7 @@ _RULES = {
     "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
     "several": {
         "Steps elsewhere before a stop": _set(FEWEST_LOOKS=0),
+        "Inflating the model's doubt for those": _set(INFLATION=1.0),
     },
     "8 workers": {"Keeping local steps apart": _stub(trust_region, "log_penalty_near_pending", 0)},
     "index only": {

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks import coco as suites
 from benchmarks import fits, screens
+from benchmarks.error_bars import told_sd
 from benchmarks.field_peers import cobyqa
 from benchmarks.fields import BUDGET, FieldRun, solve
 from benchmarks.intervals import intervals
@@ -86,4 +87,4 @@ def screen() -> Table:
 
 
 if __name__ == "__main__":
-    make_tables(__doc__, "outside", nist, coco, screen, intervals)
+    make_tables(__doc__, "outside", nist, coco, screen, intervals, told_sd)

@@ -167,7 +167,8 @@ class Columns:
             return None
         if own and more.unit and not same_unit(more.unit, own):
             fit = Fit.OTHER_UNIT
-        elif more.other:
+        elif more.other or (not own and is_not_the_value(more.unit)):
+            # With no unit to go by, "(min)" may be the least as well as minutes.
             fit = max(fit, Fit.REMARK)
         elif way.statistic is Statistic.MEAN:
             fit = max(fit, Fit.MEAN)

@@ -1,6 +1,8 @@
 """The one reader of numbers and units."""
 
 import math
+import re
+from decimal import Decimal
 
 import pytest
 from hypothesis import given
@@ -46,7 +48,11 @@ def test_any_text_is_read_or_refused_and_no_digit_is_dropped(text):
             assert isinstance(error, TwoReadingsError) or "number" in str(error)
         else:
             assert not read.unit[:1].isdigit() or read.unit.startswith("1/")
-            assert math.isnan(read.value) or read.rounds(read.value) or math.isinf(read.value)
+            if math.isfinite(read.value) and not re.search("[eEdD]", text) and not read.unit:
+                typed = "".join(str(int(each)) for each in text if each.isdecimal())
+                assert "".join(map(str, Decimal(repr(read.value)).as_tuple().digits)).strip(
+                    "0"
+                ) == typed.strip("0")
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from asktell.storage._tables import FORMATS, metadata
 from benchmarks.ours import finish
 from benchmarks.published import PROBLEM_6
 from tests.support import ROOT, points, sql
+from tests.support import asktell as command
 
 DATA = ROOT / "tests" / "data"
 
@@ -76,10 +77,22 @@ def test_a_sample_of_each_format_opens_whole(version, storage):
         assert (263.5,) in sql(where, f"SELECT value FROM {prefix}trials")
 
 
-def test_format_0004_holds_a_seed(storage):
+def test_format_0004_holds_a_seed_and_readings(storage):
     restore("format-0004.db", storage)
     opt = ALTOptimizer.load(storage, name="seeded")
     assert (opt.settings.method, opt.settings.seed, opt.best.x) == ("guided", 2**31 - 1, 0.25)
+    one, two, three = opt.trials
+    told = one.sd, two.replicates, three.bounds
+    assert [each["objective"] for each in told] == [0.25, (2, 3, 4), ">"]
+
+
+@pytest.mark.parametrize("version", FORMATS[1:3])
+def test_what_an_earlier_release_did_can_be_undone(version):
+    restore(f"format-{version}.db", "c.db")
+    opt = ALTOptimizer.load("c.db", name="oven")
+    assert opt.trials[5].state == "discarded"
+    command("loop", "c.db", "--name", "oven", input="undo\nyes\nquit\n")
+    assert (opt.trials[5].state, opt.trials[5].index, opt.trials[5].value) == ("complete", 2, 1.5)
 
 
 @pytest.mark.parametrize("version", FORMATS[2:])

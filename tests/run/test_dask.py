@@ -10,7 +10,7 @@ from distributed import LocalCluster
 
 import asktell
 from asktell import ALTOptimizer, AskTellWarning
-from tests.run.test_run import HANGS, all_gone, start, started, states
+from tests.run.test_run import HANGS, all_gone, shell, start, started, states
 from tests.support import wait_until
 
 PLACES = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -33,6 +33,20 @@ def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
         pytest.raises(AskTellWarning, match="no workers"),
     ):
         asktell.run(ALTOptimizer((0, 1)), abs, executor=client.get_executor())
+
+
+def test_a_trial_that_outlives_its_workers_again_and_again_is_reported_and_ends(monkeypatch):
+    monkeypatch.setattr("asktell._run.driver._MOST_STARTS", 2)
+    opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1)
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 100}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **PLACES) as cluster,
+        cluster.get_client() as client,
+        pytest.warns(AskTellWarning, match="trial 1"),
+    ):
+        script = shell("sleep 1; kill -9 $PPID")
+        asktell.run(opt, script, executor=client.get_executor(), give_up_after=0)
+    assert states(opt) == ["failed"] and "outlasted 2" in opt.trials[0].reason
 
 
 def test_a_lost_worker_is_not_a_failed_point(cluster):
