@@ -21,12 +21,14 @@ from asktell._campaign.errors import (
     SettingsMismatchError,
     StorageError,
 )
+from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.public import Event, Trial
 from asktell._campaign.state.reconfiguring import Reconfigured
 from asktell._campaign.state.records import StopReason, TrialState
+from asktell._campaign.text.curves import Curve
 from asktell._optimizer import ALTOptimizer
 from asktell._run import run
 from asktell._views import plot
@@ -38,9 +40,12 @@ __all__ = [
     "CampaignNotFoundError",
     "Choice",
     "Constraint",
+    "Curve",
     "Event",
     "InvalidArgumentError",
+    "Match",
     "MissingExtraError",
+    "Objective",
     "Prediction",
     "Recommendation",
     "Reconfigured",

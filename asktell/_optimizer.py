@@ -23,6 +23,7 @@ from asktell._campaign import checks
 from asktell._campaign.bridge import advice
 from asktell._campaign.bridge.advice import Prediction, Recommendation
 from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.points import as_given
 from asktell._campaign.problem.settings import Settings
@@ -44,10 +45,11 @@ if TYPE_CHECKING:
 
 Location: TypeAlias = "str | os.PathLike[str] | URL"
 Number: TypeAlias = SupportsFloat | SupportsIndex
-Told: TypeAlias = Number | str | Mapping[str, Number | str | Sequence[Number | str] | None]
+Told: TypeAlias = Number | str | Sequence[Any] | Mapping[str, Any]
 Deviation: TypeAlias = Number | Mapping[str, Number | None]
 Setting: TypeAlias = Number | Mapping[str, Any]
 Variables: TypeAlias = Mapping[str, Sequence[Number] | Variable | Choice]
+Objectives: TypeAlias = Mapping[str, str | Objective]
 Noise: TypeAlias = float | Mapping[str, float | None]
 TrialId: TypeAlias = TrialFields[Any] | SupportsIndex
 
@@ -77,6 +79,8 @@ class _Options(TypedDict, total=False):
     x_unit: str | None
     objective_label: str | None
     objective_unit: str | None
+    objectives: Objectives | None
+    match: Mapping[str, Any] | None
 
 
 class ALTOptimizer(Generic[X]):
@@ -102,6 +106,9 @@ class ALTOptimizer(Generic[X]):
         require: Linear conditions on the variables: ["ethanol + 2 * water <= 1"].
         n_constraints: How many ordered constraints g(x) <= 0 there are. Default 0.
         constraints: In place of the count, their names and limits: ["stress <= 250 MPa"].
+        objectives: In place of one objective, two to four: {"yield": "max", "cost": "min"}.
+        match: In place of an objective, measured data to reproduce: by each output's name a
+            number, a sequence or a `Match`.
         storage: A path or a SQLAlchemy URL. None keeps the campaign in memory.
         name: Which campaign in that database.
         method: "guided" (the default, by a model), "alt-plus" (exact values, no model), "alt" (the
@@ -168,6 +175,8 @@ class ALTOptimizer(Generic[X]):
         x_unit: str | None = None,
         objective_label: str | None = None,
         objective_unit: str | None = None,
+        objectives: Objectives | None = None,
+        match: Mapping[str, Any] | None = None,
     ) -> None:
         given = check_each(
             bounds=bounds,
@@ -192,6 +201,8 @@ class ALTOptimizer(Generic[X]):
             x_unit=x_unit,
             objective_label=objective_label,
             objective_unit=objective_unit,
+            objectives=objectives,
+            match=match,
         )
         name = checks.label(name, "name")
         self._attach(Session(_store_at(storage)).open(name, given))
@@ -355,12 +366,15 @@ class ALTOptimizer(Generic[X]):
         max_trials: int | EllipsisType | None = ...,
         lipschitz: Sequence[float] | None = None,
         seed: int | None = None,
+        objectives: Objectives | None = None,
+        match: Mapping[str, Any] | None = None,
     ) -> Reconfigured[X]:
         """Carry on with other settings. Every trial is kept, and judged anew from its measurements.
 
         `constraints`, `variables` and `require` are each the whole new list. `fill` gives the value
         that each new variable has had so far. None lifts `step`, `tolerance`, `target` or
-        `max_trials`, and has `noise` watched for.
+        `max_trials`, and has `noise` watched for. `objectives` or `match` sets new aims, which
+        stored outputs may serve; one name in `objectives` goes back to one objective.
         """
         liftable: dict[str, object] = {"step": step, "target": target, "max_trials": max_trials}
         liftable |= {"noise": noise, "tolerance": tolerance}
@@ -376,6 +390,8 @@ class ALTOptimizer(Generic[X]):
             eps=eps,
             lipschitz=lipschitz,
             seed=seed,
+            objectives=objectives,
+            match=match,
             **{key: value for key, value in liftable.items() if value is not ...},
         )
         given |= {key: None for key, value in liftable.items() if value is None}
@@ -431,8 +447,23 @@ class ALTOptimizer(Generic[X]):
     @property
     def recommendation(self) -> Recommendation[X] | None:
         """The setting to use, and what to expect there. None until a trial has been feasible."""
-        found: Recommendation[Any] | None = advice.recommendation(self._session.read())
+        return self.recommend()
+
+    def recommend(self, *, weights: Mapping[str, Number] | None = None) -> Recommendation[X] | None:
+        """The recommendation. With several objectives, `weights` says how much each one matters.
+
+        One that is left out weighs 1, which gives the balanced point of the front.
+        """
+        found: Recommendation[Any] | None = advice.recommendation(self._session.read(), weights)
         return found and evolve(found, x=as_given(found.x))
+
+    @property
+    def front(self) -> list[Trial[X]]:
+        """The feasible trials that no other beats in every objective, the best in the first first.
+
+        Under noise they are compared by the model, and not by their readings.
+        """
+        return self._public.each(self._session.read().front)
 
     def predict(self, x: Setting) -> Mapping[str, Prediction]:
         """What each stage is expected to give at a point in the range, by the stage's name."""

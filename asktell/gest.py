@@ -12,8 +12,10 @@ import numpy as np
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs_extra
+from asktell._campaign.problem.aims import MAX_OBJECTIVES
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
+from asktell._campaign.problem.settings import output_names
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.results import Result
@@ -86,7 +88,7 @@ def _limits(name: str, constraint: Any) -> list[Constraint]:
 
 
 class ALTGenerator(Generator):  # type: ignore[misc]
-    """Optimizes a VOCS of one objective. Its constraints are checked in order.
+    """Optimizes a VOCS of one to four objectives. Its constraints are checked in order.
 
     Args:
         vocs: The problem.
@@ -108,13 +110,18 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         self.vocs = vocs
         self._batch_size = checks.whole(batch_size, "batch_size", 1, checks.MAX_BATCH)
         self._keep_going = keep_going
-        ((objective, goal),) = vocs.objectives.items()
+        goals = {
+            n: "max" if isinstance(g, fields.MaximizeObjective) else "min"
+            for n, g in vocs.objectives.items()
+        }
+        objective, *others = goals
         stages = [(n, limit) for n, each in vocs.constraints.items() for limit in _limits(n, each)]
         self._outputs = {limit.name: name for name, limit in stages} | {OBJECTIVE: objective}
+        aims = {"objectives": goals} if others else {"maximize": goals[objective] == "max"}
         self._whole = {name for name, each in vocs.variables.items() if _is_integer(each)}
         problem = _space(vocs, settings) | {
             "constraints": [limit for _, limit in stages],
-            "maximize": isinstance(goal, fields.MaximizeObjective),
+            **aims,
         }
         if twice := sorted(problem.keys() & settings.keys()):
             raise InvalidArgumentError(f"the VOCS sets {', '.join(twice)} already.")
@@ -135,14 +142,14 @@ class ALTGenerator(Generator):  # type: ignore[misc]
     def _validate_vocs(self, vocs: fields.VOCS) -> None:
         if not isinstance(vocs, fields.VOCS):
             raise InvalidArgumentError(f"vocs must be a gest_api VOCS, not {type(vocs).__name__}.")
-        if not vocs.variables or len(vocs.objectives) != 1:
+        if not vocs.variables or not 0 < len(vocs.objectives) <= MAX_OBJECTIVES:
             raise InvalidArgumentError(
-                "asktell needs a variable and exactly one objective, "
+                "asktell needs a variable and one to four objectives, "
                 f"not {len(vocs.variables)} and {len(vocs.objectives)}."
             )
-        (goal,) = vocs.objectives.values()
-        if not isinstance(goal, fields.MinimizeObjective | fields.MaximizeObjective):
-            raise InvalidArgumentError("the objective must be MINIMIZE or MAXIMIZE.")
+        known = fields.MinimizeObjective | fields.MaximizeObjective
+        if not all(isinstance(goal, known) for goal in vocs.objectives.values()):
+            raise InvalidArgumentError("an objective must be MINIMIZE or MAXIMIZE.")
         for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
             kinds = "iuf" + "UO" * isinstance(field, fields.DiscreteVariable)
             if field.dtype is not None and np.dtype(field.dtype).kind not in kinds:
@@ -183,11 +190,11 @@ class ALTGenerator(Generator):  # type: ignore[misc]
 
     def _result(self, draft: Draft, point: Mapping[str, Any]) -> Result:
         def measure(index: int) -> Any:
-            value = point.get(outputs[draft.settings.stage_names[index - 1]])
+            value = point.get(outputs[output_names(draft.settings)[index - 1]])
             return math.nan if value is None else checks.scalar(value)
 
         # A constraint that the campaign has gained since may name any output.
-        outputs = {name: self._outputs.get(name, name) for name in draft.settings.stage_names}
+        outputs = {name: self._outputs.get(name, name) for name in output_names(draft.settings)}
         needed = measure_in_order(draft.settings, measure).measured
         others = {name: name for name in self.vocs.observables} | self._outputs | outputs
         values = {name: checks.scalar(point.get(output)) for name, output in others.items()}

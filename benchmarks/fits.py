@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,19 +16,34 @@ from benchmarks.lab import RIGHT
 
 BUDGET = 50
 # A trial hits at this many times the certified sum of squares.
-_HIT = 1.5
+HIT = 1.5
+
+
+def curve_of(fit: dict[str, Any]) -> Callable[[Any], Any]:
+    """The model's curve, as a function of a row of parameters."""
+    model, x = compile(fit["model"], fit["name"], "eval"), np.array(fit["x"])
+
+    def curve(row: Any) -> Any:
+        names = {f"b{k}": value for k, value in enumerate(row, 1)}
+        with np.errstate(all="ignore"):
+            return eval(model, names | {"x": x, "exp": np.exp, "sin": np.sin})
+
+    return curve
 
 
 def _sum_of_squares(fit: dict[str, Any]) -> Function:
-    model, x, y = compile(fit["model"], fit["name"], "eval"), np.array(fit["x"]), np.array(fit["y"])
+    curve, y = curve_of(fit), np.array(fit["y"])
 
     def misfit(row: Any) -> float:
-        names = {f"b{k}": value for k, value in enumerate(row, 1)} | {"x": x, "exp": np.exp}
         with np.errstate(all="ignore"):
-            total = float(((eval(model, names) - y) ** 2).sum())
+            total = float(((curve(row) - y) ** 2).sum())
         return total if np.isfinite(total) else np.nan
 
     return misfit
+
+
+def datasets() -> list[dict[str, Any]]:
+    return json.loads(Path(__file__).with_name("fits.json").read_text("utf-8"))
 
 
 @cache
@@ -39,7 +55,7 @@ def fits() -> list[FieldProblem]:
             {f"b{k}": Variable(*ends) for k, ends in enumerate(fit["ranges"], 1)},
             [_sum_of_squares(fit)],
             known=fit["rss"],
-            scale=(_HIT - 1) * fit["rss"] / RIGHT,
+            scale=(HIT - 1) * fit["rss"] / RIGHT,
         )
-        for fit in json.loads(Path(__file__).with_name("fits.json").read_text("utf-8"))
+        for fit in datasets()
     ]

@@ -37,6 +37,8 @@ class Screen:
 def screens() -> list[Screen]:
     found = []
     for about in json.loads((_FOLDER / "index.json").read_text("utf-8")):
+        if len(about["objectives"]) > 1:
+            continue
         levels = {name: each["values"] for name, each in about["variables"].items()}
         (objective,), replicates = about["objectives"], defaultdict(list)
         with (_FOLDER / f"{about['name']}.csv").open(encoding="utf-8") as file:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from typing import Any
 
@@ -11,13 +12,15 @@ import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.state.records import Archive, Changes, EventRecord
+from asktell._campaign.state.records import Archive, Changes, EventRecord, arrays_of
+from asktell._campaign.text.curves import Array
 from asktell.storage import _rows as rows
 from asktell.storage._database import Database
 from asktell.storage._prepared import Prepared
 from asktell.storage._schema import make_current, newer_format
 from asktell.storage._tables import (
     FORMATS,
+    arrays,
     campaigns,
     events,
     heartbeats,
@@ -61,6 +64,8 @@ _UPDATE_TRIAL = Prepared(
     .where(trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial"))
     .values({key: sa.bindparam(key) for key in trials.c.keys()[2:]})
 )
+_THE_ARRAY = arrays.c.campaign_id == _CAMPAIGN, arrays.c.digest == sa.bindparam("digest")
+_HAS_ARRAY, _ARRAY = (sa.select(each).where(*_THE_ARRAY) for each in list(arrays.c)[1:])
 _INSERT = {table: Prepared(table.insert()) for table in metadata.tables.values()}
 # These may change any trial, or the campaign's own row, without an event for each.
 _SWEEPING = ("reconfigure", "rename")
@@ -84,8 +89,11 @@ def _taken(database: Database, name: str) -> InvalidArgumentError:
 class SQLTransaction:
     """One campaign, seen from inside a transaction."""
 
-    def __init__(self, database: Database, connection: sa.Connection, campaign: int) -> None:
+    def __init__(
+        self, database: Database, connection: sa.Connection, campaign: int, fetch: rows.Fetch
+    ) -> None:
         self._database, self._connection, self._id = database, connection, campaign
+        self._fetch = fetch
 
     def _run(self, statement: sa.Executable, **parameters: Any) -> sa.Result[Any]:
         return self._connection.execute(statement, {"campaign": self._id, **parameters})
@@ -119,8 +127,11 @@ class SQLTransaction:
         with self._reading():
             own = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).one()
             parts = [self._run(_select(table)).all() for table in (variables, stages)]
-            settings, last = rows.settings(own, *parts), rows.event(self._run(newest).one())
-            stored = [rows.trial(row, settings) for row in self._run(_select(trials))]
+            settings, last = (
+                rows.settings(own, parts[0], parts[1], self._fetch),
+                rows.event(self._run(newest).one(), self._fetch),
+            )
+            stored = [rows.trial(row, settings, self._fetch) for row in self._run(_select(trials))]
             if stored and stored[-1].id != len(stored):
                 raise ValueError("rows are missing from trials")
             return Changes(last, stored, own.name, settings, self._queue(settings))
@@ -140,17 +151,25 @@ class SQLTransaction:
         if len(tail) == 1:
             return None
         with self._reading():
-            new = [rows.event(row) for row in self._run(_EVENTS_AFTER, first=known.number)]
+            new = [
+                rows.event(row, self._fetch) for row in self._run(_EVENTS_AFTER, first=known.number)
+            ]
             if any(event.action in _SWEEPING for event in new):
                 return self.everything()
             found = self._run(_CHANGED_TRIALS, first=known.number)
-            changed = [rows.trial(row, settings) for row in found]
+            changed = [rows.trial(row, settings, self._fetch) for row in found]
             return Changes(new[-1], changed, queue=self._queue(settings))
 
     def _save_settings(self, settings: Settings) -> None:
         self._update_campaign(**rows.campaign_row(settings))
         self._replace(variables, rows.variable_rows(settings))
         self._replace(stages, rows.stage_rows(settings))
+
+    def _save_arrays(self, wanted: Sequence[Array]) -> None:
+        for each in dict.fromkeys(wanted):
+            if not self._run(_HAS_ARRAY, digest=each.digest).first():
+                row = {"campaign_id": self._id, "digest": each.digest, "data": each.load()}
+                self._connection.execute(arrays.insert(), row)
 
     def _save_name(self, name: str) -> None:
         self._database.lock(self._connection, 0)
@@ -165,6 +184,7 @@ class SQLTransaction:
             self._save_settings(changes.settings)
         if changes.queue is not None:
             self._replace(queue, rows.queue_rows(changes.queue))
+        self._save_arrays(arrays_of(changes.settings, [*changes.trials, *new_events]))
         for trial in changes.trials:
             row = rows.trial_row(trial)
             if trial.id > changes.trials_before:
@@ -175,7 +195,7 @@ class SQLTransaction:
 
     def events(self) -> list[EventRecord]:
         with self._reading():
-            return [rows.event(row) for row in self._run(_select(events))]
+            return [rows.event(row, self._fetch) for row in self._run(_select(events))]
 
     def heartbeats(self) -> dict[str, datetime]:
         return {row.owner: row.seen_at for row in self._run(_select(heartbeats))}
@@ -200,12 +220,28 @@ class SQLStore:
         self._database, self._id = database, 0
         self.label = database.label
         self.address: str | None = database.address
+        self._lock, self._is_closed = threading.RLock(), False
+        self._connection: sa.Connection | None = None
+
+    def _on(self, connection: sa.Connection, campaign: int) -> SQLTransaction:
+        return SQLTransaction(self._database, connection, campaign, self._fetch)
+
+    def _fetch(self, digest: str) -> bytes:
+        """Read an array when it is first needed: in the transaction under way, or in a new one."""
+        with self._lock, nullcontext() if self._connection else self.transaction(write=False):
+            assert self._connection
+            found = self._connection.scalar(_ARRAY, {"campaign": self._id, "digest": digest})
+        if self._is_closed:
+            self.close()
+        if found is None:
+            raise StorageError(f"{self.label} lacks a curve that was stored in it.")
+        return bytes(found)
 
     def _create(self, connection: sa.Connection, new: Archive) -> None:
         connection.execute(
             campaigns.insert(), {"name": new.name, **rows.campaign_row(new.settings)}
         )
-        transaction = SQLTransaction(self._database, connection, _find(connection, new.name))
+        transaction = self._on(connection, _find(connection, new.name))
         transaction.save(new.whole(), new.events)
         for owner, time in new.heartbeats.items():
             transaction.set_heartbeat(owner, time)
@@ -215,7 +251,7 @@ class SQLStore:
         with self._database.transaction(write=False) as connection:
             if not must_create and (campaign := _find(connection, name)):
                 self._id = campaign
-                return SQLTransaction(self._database, connection, campaign).everything()
+                return self._on(connection, campaign).everything()
             if new is None:
                 names = ", ".join(map(repr, campaign_names(connection))) or "none"
                 raise CampaignNotFoundError(
@@ -231,14 +267,20 @@ class SQLStore:
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[SQLTransaction]:
-        with self._database.transaction(write=write) as connection:
+        with self._lock, self._database.transaction(write=write) as connection:
             if write:
                 self._database.lock(connection, self._id)
-            yield SQLTransaction(self._database, connection, self._id)
+            self._connection = connection
+            try:
+                yield self._on(connection, self._id)
+            finally:
+                self._connection = None
 
     def caveats(self) -> list[str]:
         caveat, self._database.caveat = self._database.caveat, ""
         return [caveat] * bool(caveat)
 
     def close(self) -> None:
-        self._database.close()
+        with self._lock:
+            self._is_closed = True
+            self._database.close()

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from attrs import asdict
+
 from asktell._campaign.named import NOTHING, Named
+from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_data
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.settings import Settings
@@ -21,9 +24,12 @@ from asktell._campaign.state.records import (
     TrialRecord,
     TrialState,
 )
+from asktell._campaign.text.curves import Array, CurveReading
 from asktell._campaign.text.readings import Reading, Replicate, reading_of
 
 Row = dict[str, Any]
+# Gets an array's bytes by its digest.
+Fetch = Callable[[str], bytes]
 _PLAIN_SETTINGS = (
     *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "tolerance", "step", "log"),
     *("x_label", "x_unit", "objective_label", "objective_unit", "seed"),
@@ -53,6 +59,35 @@ def _values(text: str | None) -> Named[Any]:
     return Named(values)
 
 
+def _arrays_data(arrays: Mapping[str, Array | None]) -> dict[str, Any]:
+    return {key: {"digest": a.digest, "size": a.size} for key, a in arrays.items() if a}
+
+
+def _arrays(data: Mapping[str, Any], fetch: Fetch) -> dict[str, Array]:
+    return {key: Array(each["digest"], each["size"], fetch) for key, each in data.items()}
+
+
+def _aims_text(settings: Settings) -> str | None:
+    if settings.match:
+        matches = {
+            name: {"unit": m.unit, "is_curve": m.is_curve, "arrays": _arrays_data(m.arrays)}
+            for name, m in settings.match.items()
+        }
+        return _json({"match": matches})
+    goals = {name: asdict(each) for name, each in (settings.objectives or {}).items()}
+    return _json({"objectives": goals}) if goals else None
+
+
+def _aims(text: str | None, fetch: Fetch) -> dict[str, Any]:
+    data = json.loads(text or "{}")
+    goals = {name: Objective(**each) for name, each in data.get("objectives", {}).items()}
+    matches = {
+        name: Match.stored(each["unit"], each["is_curve"], _arrays(each["arrays"], fetch))
+        for name, each in data.get("match", {}).items()
+    }
+    return {"objectives": Named(goals) or None, "match": Named(matches) or None}
+
+
 def _measured_cells(measured: Mapping[str, float]) -> Row:
     """`measured` has plain numbers, for queries. `readings` has what they leave out."""
     readings = {
@@ -60,14 +95,26 @@ def _measured_cells(measured: Mapping[str, float]) -> Row:
         for name, each in measured.items()
         if isinstance(each, Reading) and (parts := each.replicates)
     }
-    return {"measured": _values_text(measured), "readings": _json(readings) if readings else None}
+    curves = {
+        name: _arrays_data({"values": each.values, "at": each.at})
+        for name, each in measured.items()
+        if isinstance(each, CurveReading)
+    }
+    numbers = {name: each for name, each in measured.items() if name not in curves}
+    more = _json(readings | curves) if readings or curves else None
+    return {"measured": _values_text(numbers), "readings": more}
 
 
-def _measured(text: str | None, readings: str | None) -> Named[float]:
+def _measured(text: str | None, readings: str | None, fetch: Fetch) -> Named[float]:
     if readings is None:
         return _values(text)
     told = json.loads(readings).items()
-    more = {name: reading_of(Replicate(**part) for part in parts) for name, parts in told}
+    more = {
+        name: CurveReading(**_arrays(each, fetch))
+        if isinstance(each, dict)
+        else reading_of(Replicate(**part) for part in each)
+        for name, each in told
+    }
     return Named({**_values(text), **more})
 
 
@@ -132,7 +179,7 @@ def trial_row(trial: TrialRecord) -> Row:
     }
 
 
-def trial(row: Sequence[Any], settings: Settings) -> TrialRecord:
+def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
     named, asked_named, measured, held, asked_under, note, outside, readings = row[11:]
     used = asked = point(x, named, settings)
@@ -150,7 +197,7 @@ def trial(row: Sequence[Any], settings: Settings) -> TrialRecord:
         owner=owner,
         asked_at=asked_at,
         finished_at=finished_at,
-        measured=_measured(measured, readings),
+        measured=_measured(measured, readings, fetch),
         held=_limits(held) if held else (),
         asked_under=None if asked_under is None else _limits(asked_under),
         note=note,
@@ -167,7 +214,7 @@ def event_row(event: EventRecord) -> Row:
     return plain | {"x": x, "point": named} | _measured_cells(event.measured)
 
 
-def event(row: Sequence[Any]) -> EventRecord:
+def event(row: Sequence[Any], fetch: Fetch) -> EventRecord:
     number, time, action, trial_id, x, index, value, note, named, measured = row[:10]
     readings, status, cause = row[10:]
     return EventRecord(
@@ -179,7 +226,7 @@ def event(row: Sequence[Any]) -> EventRecord:
         index=index,
         value=value,
         note=note,
-        measured=_measured(measured, readings),
+        measured=_measured(measured, readings, fetch),
         status=status and _status(status),
         cause=cause and Cause[cause.upper()],
     )
@@ -198,6 +245,7 @@ def campaign_row(settings: Settings) -> Row:
         "require": _json(settings.require) if settings.require else None,
         "noise": None if settings.noise is None else _json(settings.noise),
         "extra_units": _values_text(settings.extra_units),
+        "aims": _aims_text(settings),
     }
 
 
@@ -247,7 +295,9 @@ def _constraint(row: Any) -> Constraint:
     )
 
 
-def settings(campaign: Any, variables: Sequence[Any], stages: Sequence[Any]) -> Settings:
+def settings(
+    campaign: Any, variables: Sequence[Any], stages: Sequence[Any], fetch: Fetch
+) -> Settings:
     return Settings(
         bounds=None if variables else (campaign.lower_bound, campaign.upper_bound),
         variables=Named({row.name: _domain(row) for row in variables}) or None,
@@ -256,5 +306,6 @@ def settings(campaign: Any, variables: Sequence[Any], stages: Sequence[Any]) -> 
         lipschitz=tuple(row.lipschitz for row in stages) if stages[-1].lipschitz else None,
         noise=json.loads(campaign.noise or "null", object_hook=Named),
         extra_units=_values(campaign.extra_units),
+        **_aims(campaign.aims, fetch),
         **{key: getattr(campaign, key) for key in _PLAIN_SETTINGS},
     )

@@ -70,6 +70,15 @@ campaigns = sa.Table(
     sa.Column("require", sa.Text),
     sa.Column("extra_units", sa.Text),
     sa.Column("seed", sa.Integer, nullable=False),
+    sa.Column("aims", sa.Text),
+)
+
+arrays = sa.Table(
+    "arrays",
+    metadata,
+    _campaign_id(),
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
 variables = sa.Table(

@@ -99,7 +99,7 @@ def test_whole_numbers(variable):
         {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
         {"objectives": {}},
         {"objectives": {"f": "EXPLORE"}},
-        {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
+        {"objectives": dict.fromkeys("fghij", "MINIMIZE")},
     ],
 )
 def test_a_vocs_that_cannot_be_served_is_refused(change):

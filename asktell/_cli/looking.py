@@ -7,10 +7,13 @@ from collections.abc import Callable, Sequence
 
 import click
 
-from asktell._campaign.bridge.advice import recommendation
+from asktell._campaign.bridge.advice import front_values, recommendation
+from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, printable
+from asktell._campaign.text.quantities import Quantity
 from asktell._cli.base import as_json, command, print_json, say
+from asktell._cli.operands import pairs
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
 from asktell._views.advice import advice_data, advice_words
@@ -85,17 +88,40 @@ def best(optimizer: AnyOptimizer, as_json: bool) -> None:
 
 
 @command("recommend", example="recommend campaign.db --json")
+@click.option(
+    "--weight", multiple=True, metavar="NAME=SIZE", help="How much an objective matters. [1]"
+)
 @as_json
-def recommend(optimizer: AnyOptimizer, as_json: bool) -> None:
+def recommend(optimizer: AnyOptimizer, weight: tuple[str, ...], as_json: bool) -> None:
     """Print the setting to use, and what to expect there. With none, the exit status is 1."""
     campaign = session_of(optimizer).read()
+    weights = {
+        name: Quantity(name).finite(text) for name, text in pairs(weight, last=True).items()
+    } or None
     if as_json:
-        print_json(advice_data(campaign))
-    if (advice := recommendation(campaign)) is None:
+        print_json(advice_data(campaign, weights))
+    if (advice := recommendation(campaign, weights)) is None:
         say("No trial is feasible so far.")
         sys.exit(1)
     if not as_json:
         click.echo("\n".join(advice_words(campaign, advice)))
+
+
+@command("front", example="front campaign.db --json")
+@as_json
+def front(optimizer: AnyOptimizer, as_json: bool) -> None:
+    """List the feasible trials that no other beats in every objective."""
+    campaign = session_of(optimizer).read()
+    if not campaign.settings.objectives:
+        raise InvalidArgumentError("a front needs several objectives. Use best, or reconfigure.")
+    if as_json:
+        both = zip(campaign.front, front_values(campaign), strict=True)
+        print_json([views.trial_data(trial) | {"objectives": values} for trial, values in both])
+    elif campaign.front:
+        print_table(views.front_table(campaign))
+    if not campaign.front:
+        say("No trial is feasible so far.")
+        sys.exit(1)
 
 
 @command("trials", example="trials campaign.db --pending")

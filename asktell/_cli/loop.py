@@ -9,18 +9,18 @@ import click
 
 from asktell._campaign.errors import InvalidArgumentError, StorageError
 from asktell._campaign.named import spelling
-from asktell._campaign.problem.settings import spoken_names, stage_index
+from asktell._campaign.problem.settings import output_names, spoken_names, stage_index
 from asktell._campaign.state import undo
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.quantities import stage_quantity
 from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import Result, by_stage_name, judge
+from asktell._campaign.state.results import Result, by_stage_name, judge, why_unfit
 from asktell._campaign.state.told import amended, read_result
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, with_unit
 from asktell._cli.base import command, say
 from asktell._cli.looking import print_status
-from asktell._cli.operands import point_words, read_point, read_told
+from asktell._cli.operands import curve_or_number, point_words, read_point, read_told
 from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import stage_labels
@@ -94,12 +94,14 @@ class _Sitting:
         campaign, trial, stage = self._session.campaign, self._current, self._stage()
         quantity = stage_quantity(campaign, stage)
         try:
-            value = quantity.finite(text.strip())
+            value = curve_or_number(quantity, text.strip())
         except InvalidArgumentError as error:
             raise InvalidArgumentError(f"{error} For the commands, type help.") from None
         if (why := quantity.why_wild(value)) and not self._prompts.confirm(f"{why}. Save it?"):
             return
-        values = {campaign.settings.stage_names[stage - 1]: value}
+        if why := why_unfit(campaign.settings, quantity.name, value):
+            raise InvalidArgumentError(f"{why}.")
+        values = {output_names(campaign.settings)[stage - 1]: value}
 
         def record(draft: Draft) -> TrialRecord:
             result = amended(draft.settings, told := draft.find(trial), values)

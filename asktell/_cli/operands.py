@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,15 +12,17 @@ import click
 from attrs import evolve
 
 from asktell._campaign.named import look_up, spelling
-from asktell._campaign.problem.settings import check_index
+from asktell._campaign.problem.aims import Match
+from asktell._campaign.problem.settings import aims_of, check_index, told_indexes
 from asktell._campaign.problem.variables import Domain
 from asktell._campaign.state import quantities
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, stage_quantity
 from asktell._campaign.state.told import parse_index
 from asktell._campaign.text.formatting import parse_verdict
-from asktell._campaign.text.numbers import PLUS_MINUS
+from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.readings import replicates_of
 from asktell._campaign.text.units import is_unit
 
 
@@ -48,10 +51,44 @@ def _number(what: str) -> Iterator[None]:
         raise click.UsageError(f"{what} must be a number, such as -1.5e-3: {error}") from None
 
 
+def _is_file(text: str) -> bool:
+    """FILE or FILE:COLUMN. A number is a number, whatever files there are."""
+    is_number = re.fullmatch(r"[-+<>\d.,:; eE]*", text)
+    return not is_number and any(map(os.path.isfile, (text, text.rpartition(":")[0])))
+
+
+def curve_or_number(quantity: Quantity, text: str) -> float:
+    """A finite value as it is typed, or a curve from the file that is named."""
+    if quantity.is_curve is False or not _is_file(text):
+        return quantity.finite(text)
+    from asktell._sheets.curves import curve_from
+
+    return curve_from(text, quantity)
+
+
+def read_match(name: str, text: str) -> Match:
+    """Data to match: a file, a number with any sd and unit, or several with semicolons between."""
+    if _is_file(text):
+        from asktell._sheets.curves import match_from
+
+        return match_from(text, name)
+    try:
+        written = Quantity(name).written(text, NumberReader())
+    except ValueError as error:
+        raise click.BadParameter(f"there is no file {text!r}, and {error}.") from None
+    values, sd, relations = zip(*replicates_of(written.value), strict=True)
+    if any(relations) or 0 < sd.count(None) < len(sd):
+        raise click.BadParameter("data to match cannot be a bound, and have an sd for all or none.")
+    first = slice(None) if len(values) > 1 else 0
+    return Match(values[first], sd=None if None in sd else sd[first], unit=written.unit)
+
+
 def _measurement(quantity: Quantity, text: str) -> float:
     """Whether a yes or a number is the right kind of value is for the campaign to say."""
     with suppress(ValueError):
         return parse_verdict(text)
+    if quantity.is_curve is not False and _is_file(text):
+        return curve_or_number(quantity, text)
     with _number(quantity.name):
         return evolve(quantity, is_check=False).read(text)
 
@@ -78,7 +115,7 @@ def pairs(words: Sequence[str], *, last: bool = False) -> dict[str, str]:
 
 def _units(campaign: Campaign) -> list[str]:
     settings = campaign.settings
-    things = [*settings.constraints, *campaign.space.domains.values()]
+    things = [*settings.constraints, *campaign.space.domains.values(), *aims_of(settings).values()]
     return [settings.objective_unit, *(each.unit for each in things)]
 
 
@@ -96,7 +133,7 @@ def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
             quantity = stage_quantity(campaign, check_index(settings, parse_index(words[0])))
         return [parse_index(words[0]), _measurement(quantity, words[1])]
     if len(words) == 1 and not settings.constraints:
-        return [_measurement(stage_quantity(campaign, 1), words[0])]
+        return [_measurement(stage_quantity(campaign, told_indexes(settings)[0]), words[0])]
     raise click.UsageError(
         "expected a result, as in DB INDEX VALUE or DB NAME=VALUE ..., with no spaces around =. "
         "VALUE alone will do only where there are no constraints."

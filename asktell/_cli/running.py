@@ -46,7 +46,7 @@ def _words(text: str) -> list[str]:
     return list(lexer)
 
 
-def _patterns(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, str]:
+def _by_name(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, str]:
     return pairs(texts)
 
 
@@ -94,8 +94,16 @@ def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
     "patterns",
     multiple=True,
     metavar="STAGE=REGEX",
-    callback=_patterns,
+    callback=_by_name,
     help="Find a stage's value by a pattern with one group. Repeat it for each.",
+)
+@click.option(
+    "--curve",
+    "curves",
+    multiple=True,
+    metavar="NAME=FILE",
+    callback=_by_name,
+    help="Read a curve from a table that the command writes. FILE:COLUMN picks a column.",
 )
 @click.option("--stop-after", type=DURATION, help="Start no trial that would end after this: 8h.")
 @click.option("--wait", type=DURATION, help="Wait this long for a simulator that stops working.")

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from asktell._campaign.named import look_up
+from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.validation import DEFAULT_R
 from asktell._campaign.problem.variables import Domain, parse_variable
 from asktell._campaign.text.formatting import parse_number
 from asktell._cli.base import NUMBER, Function, command, say
 from asktell._cli.campaigns import stored_at
-from asktell._cli.operands import pairs, read_level
+from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.status import settings_lines
 
@@ -41,6 +43,22 @@ def _variables(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str
     if len(variables) < len(texts):
         raise click.BadParameter("two variables have the same name.")
     return variables or None
+
+
+def _objectives(
+    _ctx: object, _param: object, texts: tuple[str, ...]
+) -> dict[str, Objective] | None:
+    found = [
+        re.fullmatch(r"(?i)(.+?):? ((?:min|max)(?:imi[sz]e)?)(?: (.*))?", t.strip()) for t in texts
+    ]
+    objectives = {each[1].strip(): Objective(each[2], unit=each[3] or "") for each in found if each}
+    if len(objectives) < len(texts):
+        raise click.BadParameter('each has its own name, min or max, and any unit: "cost min EUR".')
+    return objectives or None
+
+
+def _match(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, Match] | None:
+    return {name: read_match(name, text) for name, text in pairs(texts).items()} or None
 
 
 def _size_of_noise(text: str) -> float:
@@ -73,6 +91,21 @@ _SHARED = [
         multiple=True,
         help='"stress <= 250 MPa", "6 <= pH <= 8", or a bare name for a yes/no check. '
         "Repeat it for each, in the order checked.",
+    ),
+    click.option(
+        "--objective",
+        "objectives",
+        multiple=True,
+        callback=_objectives,
+        help='"yield max %" or "cost min EUR". Repeat it for a trade-off between up to four.',
+    ),
+    click.option(
+        "--match",
+        multiple=True,
+        callback=_match,
+        metavar="NAME=DATA",
+        help="In place of an objective, data to reproduce: a number such as 3.2+/-0.1, or a file "
+        "whose columns are the values; or abscissas, values and perhaps sd. Repeat it for each.",
     ),
     click.option("--maximize/--minimize", default=None, help="Which objective is best."),
     click.option("--step", type=NUMBER, help="Only the settings A + k * step exist."),
@@ -162,7 +195,7 @@ def reconfigure(
 ) -> None:
     """Carry on with other settings. Every trial is kept, and judged anew.
 
-    --constraint, --variable and --require each give the whole new list.
+    --constraint, --variable, --require, --objective and --match each give the whole new list.
     """
     lifted = {key: blank for key, blank in _LIFTED.items() if options.pop(f"no_{key}")}
     given = _given(options)

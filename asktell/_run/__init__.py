@@ -37,6 +37,7 @@ def run(
     template: str | os.PathLike[str] | None = None,
     result: str | os.PathLike[str] | None = None,
     patterns: Mapping[str, str] | None = None,
+    curves: Mapping[str, str | os.PathLike[str]] | None = None,
     stop_after: float | timedelta | None = None,
     wait: float | timedelta | None = None,
 ) -> Trial[X] | None:
@@ -62,6 +63,7 @@ def run(
         template: A folder to copy into that, with {x}, {name} and {x:.3f} filled in its text files.
         result: The file that the command writes, to read in place of its output.
         patterns: For some stages by name, a regular expression whose group is the value.
+        curves: For each curve by name, the table that the command writes: FILE or FILE:COLUMN.
         stop_after: Start no trial that would likely end later than so many seconds from now.
         wait: For how many seconds to wait for a simulator that has stopped working.
     """
@@ -86,7 +88,7 @@ def run(
         "retries": retries,
     }
     given |= {"logs": logs, "workdir": workdir, "template": template}
-    given |= {"result": result, "patterns": patterns}
+    given |= {"result": result, "patterns": patterns, "curves": curves}
     session = session_of(optimizer)
     job = plan(session, options.workers, options.owner.split()[-1], given)
     with Progress(optimizer, enabled=progress) as shown:

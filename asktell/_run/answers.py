@@ -11,7 +11,16 @@ from typing import NamedTuple
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.limits import Constraint, verdict
-from asktell._campaign.problem.settings import Settings, stage_index, stage_name, stage_unit
+from asktell._campaign.problem.settings import (
+    Settings,
+    has_aims,
+    is_curve,
+    output_names,
+    stage_index,
+    stage_name,
+    stage_unit,
+    told_indexes,
+)
 from asktell._campaign.state.quantities import declared_quantity
 from asktell._campaign.state.results import NO_RESULT, Result, judge, with_earlier
 from asktell._campaign.state.told import (
@@ -27,6 +36,9 @@ from asktell._campaign.text.units import same_unit
 from asktell._run.output import Output
 from asktell._run.pairs import Clarity, Said
 from asktell._run.printed import BARE, Printed, read_printed
+from asktell._run.result_file import ResultFile
+from asktell._sheets.cells import MAX_BYTES
+from asktell._sheets.curves import curve_in
 
 _SHOWN = 10
 _LAST_LINE = re.compile(rf"(?:(.*?[^:=\s]) )??({BARE}|[A-Za-z]+)")
@@ -43,7 +55,10 @@ class Source(NamedTuple):
 
 def wanted_names(settings: Settings) -> dict[str, str]:
     """Return all that the stages may be called, each with its unit."""
-    names = [*settings.stage_names, settings.objective_label]
+    told = [output_names(settings)[k - 1] for k in told_indexes(settings)]
+    names = [n for n in told if not is_curve(settings, n)] + [settings.objective_label] * (
+        not settings.match
+    )
     return {name: stage_unit(settings, stage_index(settings, name)) for name in names}
 
 
@@ -61,6 +76,23 @@ class Answers:
         self._settings, self._first = settings, first
         self.sources: dict[str, Source] = {}
         self.warnings: list[str] = []
+        self._curves: dict[str, Source] = {}
+        self._unread: dict[int, str] = {}
+
+    def take_curve(self, name: str, file: ResultFile, column: str) -> None:
+        """One that cannot be read matters only if the trial gets as far as needing it."""
+        quantity, data = declared_quantity(self._settings, name), bytearray()
+        try:
+            file.read(lambda block: data.extend(block * (len(data) <= MAX_BYTES)))
+            curve = curve_in(bytes(data), quantity, column, is_printed=True)
+        except ValueError as error:
+            why = f"the curve {name} cannot be read from {file.path.name}: {str(error).rstrip('.')}"
+            self._unread[index := stage_index(self._settings, name)] = why
+            self.warnings += [f"the extra curve {name} cannot be read from every trial."] * (
+                not index
+            )
+        else:
+            self._curves[folded(name)] = Source(quantity.name, curve, "", file.path.name)
 
     def _printed(self, said: Said) -> Printed:
         return read_printed(said.text, said.unit, declared_quantity(self._settings, said.name))
@@ -89,6 +121,8 @@ class Answers:
         """Return the values by name, and for each stage whose value cannot be read, why."""
         values, problems = {}, {}
         for said in output.said.values():
+            if folded(said.name) in self._curves or is_curve(self._settings, said.name):
+                continue
             try:
                 values[said.name] = self._take(said)
             except ValueError as error:
@@ -97,7 +131,8 @@ class Answers:
                 elif isinstance(error, InvalidArgumentError):
                     self.warnings.append(f"{str(error).rstrip('.')}. It is left out.")
         values = {n: v for n, v in values.items() if stage_index(self._settings, n) not in problems}
-        return values, problems
+        self.sources |= self._curves
+        return values | {each.name: each.value for each in self._curves.values()}, problems
 
     def _extras(self, values: dict[str, float]) -> dict[str, float]:
         others = (name for name in values if not stage_index(self._settings, name))
@@ -105,6 +140,8 @@ class Answers:
 
     def _bare(self, output: Output, index: int, text: str) -> float | None:
         """Return a last line's value as a stage's, unless anything else is said of that."""
+        if has_aims(self._settings) and index > self._settings.n_constraints:
+            return None
         name = stage_name(self._settings, index)
         others = [
             said
@@ -173,7 +210,11 @@ class Answers:
         try:
             result = read_result(settings, told)
         except InvalidArgumentError as error:
-            if len(self._extras(values)) < len(values) or "meant for it" in str(error):
+            if (
+                len(self._extras(values)) < len(values)
+                or "meant for it" in str(error)
+                or settings.match
+            ):
                 why = str(error).removesuffix(" If it has no value, use fail.").rstrip(".")
         else:
             self.warnings += [f"{each}. It is left out." for each in problems.values()]
@@ -184,6 +225,7 @@ class Answers:
                     f"the trial at {stage_name(settings, ended_at)}, and they count."
                 )
             return result
+        problems |= {k: each for k, each in self._unread.items() if k}
         if is_named or not isinstance(parse_index(index), str):
             try:
                 return self._by_index(output, index, text, values)
@@ -208,7 +250,11 @@ class Answers:
         self.sources = known | {k: s for k, s in new.items() if k == folded(name) or room}
         self.sources |= known
         if value is None:
-            raise ValueError(problems.get(index, f"the last line is {output.last_line[-200:]!r}"))
+            raise ValueError(
+                (problems | self._unread).get(
+                    index, f"the last line is {output.last_line[-200:]!r}"
+                )
+            )
         told = sd_as_extra(settings, {name: value})
         measurements(settings, told)
         return told[name]
@@ -255,14 +301,17 @@ def _last_line(output: Output) -> tuple[str, str]:
 def what_is_accepted(settings: Settings, output: Output, *, staged: bool) -> str:
     """Return the end of some output, and the forms that could have been read."""
     lines = [printable(line)[:200] for line in output.tail.split("\n") if line.strip()][-_SHOWN:]
-    names = [stage_name(settings, k) for k in range(1, settings.n_constraints + 2)]
+    names = [stage_name(settings, k) for k in told_indexes(settings)]
     members = ", ".join(f'"{name}": 1.5' for name in names[:3])
     forms = [
         f'lines such as "{names[-1]} = 1.5" or "{names[-1]}: 1.5", for {", ".join(names)}',
         f"a JSON object: {{{members}}}",
-        *[f'INDEX VALUE as the last line: "{len(names)} 1.5"'] * (not staged),
-        *["a number alone as the last line"] * (staged or len(names) == 1),
+        *[f'INDEX VALUE as the last line: "{len(names)} 1.5"']
+        * (not (staged or has_aims(settings))),
+        *["a number alone as the last line"]
+        * ((staged or len(names) == 1) and not has_aims(settings)),
         "any of these in a file, with --result FILE",
+        *["a curve as a table in a file, with --curve NAME=FILE"] * bool(settings.match),
         f'a value found by a pattern: --pattern "{names[-1]}=Result +(\\S+)"',
     ]
     seen = ["The output ended with:", *lines] if lines else ["There was no output."]

@@ -11,6 +11,8 @@ from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
 from asktell._campaign.problem.points import Point
+from asktell._campaign.problem.settings import aims_of
+from asktell._campaign.state.aims import has_other_aims
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import Cause, TrialRecord, TrialState, now
 from asktell._campaign.state.results import Result, judge
@@ -96,7 +98,11 @@ class Driver:
     def _submit(self, trial: TrialRecord, *, is_check: bool = False) -> None:
         self._submissions[trial.id] += not is_check
         job = evolve(self._job, settings=self._session.campaign.settings)
-        if obstacle := job.obstacle():
+        obstacle, trials = job.obstacle(), self._session.campaign.trials
+        if has_other_aims(job.first_settings, job.settings, trials):
+            aims = ", ".join(aims_of(job.settings))
+            obstacle = f"the campaign now aims at {aims}. Run it again with a simulator for that"
+        if obstacle:
             self._broken = f"{obstacle}."
             return
         try:
@@ -166,7 +172,9 @@ class Driver:
         if isinstance(outcome, Result) and not task.is_check:
             self._progress.read(trial, report.sources)
             is_furthest = self._gets_furthest(outcome)
-            self._results.unsaved.append(Finished(trial, task.used, outcome))
+            self._results.unsaved.append(
+                Finished(trial, task.used, outcome, self._job.first_settings)
+            )
             self._results.unsaved += failures.succeeded(task.began, is_furthest=is_furthest)
         elif stopping or self._signals:
             return

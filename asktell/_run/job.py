@@ -8,7 +8,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,11 @@ from asktell._campaign.checks import is_mapping
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.points import Point, as_given
-from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.settings import Settings, output_names
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.records import TrialState
 from asktell._campaign.state.results import Result, failure_words, judge
-from asktell._campaign.state.told import measure_in_order, read_under
+from asktell._campaign.state.told import measure_in_order, read_under, require_complete
 from asktell._campaign.text.units import same_unit
 from asktell._run.answers import Answers, wanted_names, what_is_accepted
 from asktell._run.outcomes import Broken, Ended, Failure, Outcome, Report
@@ -55,6 +55,7 @@ class Job:
     workdir: bool
     template: Template | None
     result: str | None
+    curves: Mapping[str, tuple[str, str]]
     patterns: Mapping[str, re.Pattern[str]]
     timeout: float | None
     retries: int
@@ -160,13 +161,19 @@ class _Attempt:
                 return Ended(Broken(f"the disk of {self._folder} is full ({failure.reason})"))
         return Ended(failure)
 
-    def _run(self, command: Sequence[str], patterns: Mapping[str, re.Pattern[str]]) -> Output:
+    def _run(
+        self,
+        command: Sequence[str],
+        patterns: Mapping[str, re.Pattern[str]],
+        *,
+        has_curves: bool = True,
+    ) -> Output:
         job, output = self._job, Output(wanted_names(self._job.settings), patterns)
         if job.is_stopped():
             raise Ended(Broken("the run was stopped"))
-        name = job.result and self._placeholders.fill(job.result, self._trial, self._x)
         try:
-            file = ResultFile(self._folder / name) if name else None
+            file = self._file(job.result) if job.result else None
+            tables = {n: self._file(path) for n, (path, _) in job.curves.items() if has_curves}
             status, complaint, trouble = execute(
                 self._arguments(command),
                 self._folder if self._folder.is_dir() else None,
@@ -188,10 +195,15 @@ class _Attempt:
             raise self._failed(Failure(why, was_told_to_stop=is_request_to_stop(status)))
         try:
             if file:
-                file.read(output)
+                file.read(output.feed)
         except ValueError as error:
             raise self._unreadable(error, output) from None
+        for name, table in tables.items():
+            self.answers.take_curve(name, table, job.curves[name][1])
         return output
+
+    def _file(self, name: str) -> ResultFile:
+        return ResultFile(self._folder / self._placeholders.fill(name, self._trial, self._x))
 
     def _unreadable(self, why: object, output: Output) -> Ended:
         seen = what_is_accepted(self._job.settings, output, staged=self._job.staged)
@@ -201,21 +213,32 @@ class _Attempt:
         job = self._job
         by_name = dict(zip(job.first_settings.stage_names, commands, strict=True))
 
+        names, last = output_names(job.settings), job.settings.n_constraints + 1
+
+        @cache
+        def output_of(index: int) -> Output:
+            own = names[index - 1 : index if index < last else None]
+            patterns = {name: each for name in own if (each := look_up(name, job.patterns))}
+            return self._run(look_up(own[0], by_name) or (), patterns, has_curves=index == last)
+
         def stage(index: int) -> float:
-            name = job.settings.stage_names[index - 1]
-            pattern = look_up(name, job.patterns)
-            output = self._run(look_up(name, by_name) or (), {name: pattern} if pattern else {})
+            output = output_of(min(index, last))
             try:
                 return self.answers.stage(index, output)
             except ValueError as error:
                 raise self._unreadable(error, output) from None
 
         needed = measure_in_order(job.settings, stage)
-        return Result(Named({**needed.measured, **self.answers.so_far().measured}))
+        result = Result(Named({**needed.measured, **self.answers.so_far().measured}))
+        try:
+            return require_complete(job.settings, result)
+        except InvalidArgumentError as error:
+            raise self._unreadable(error, output_of(last)) from None
 
     def _call(self, function: Callable[[Any], Any]) -> Result:
         answer, job = function(as_given(self._x)), self._job
         is_pair = isinstance(answer, Iterable) and getattr(answer, "shape", (2,)) == (2,)
+        is_pair = is_pair and not (job.settings.match and not job.settings.constraints)
         told = list(answer) if is_pair and not is_mapping(answer) else [answer]
         try:
             return read_under(job.settings, job.first_settings.constraints, told, prefer_old=True)

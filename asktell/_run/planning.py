@@ -12,12 +12,15 @@ from typing import Any
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.problem.settings import Settings, check_index
+from asktell._campaign.named import spelling
+from asktell._campaign.problem.aims import MAX_MATCHED
+from asktell._campaign.problem.settings import Settings, is_curve, output_names, stage_index
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.session import Session
 from asktell._run.job import Job
 from asktell._run.placeholders import Placeholder, Placeholders
 from asktell._run.template import ENVIRONMENT, Template, mentions_environment
+from asktell._sheets.curves import file_and_column
 
 
 def _command(command: object) -> list[str]:
@@ -44,10 +47,7 @@ def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
     """By a stage's own name. Any other name is an extra output's."""
     found = {}
     for name, text in checks.by_name(given, "patterns", checks.MAX_CONSTRAINTS + 1).items():
-        try:
-            key = settings.stage_names[check_index(settings, name) - 1]
-        except InvalidArgumentError:
-            key = name
+        key = output_names(settings)[index - 1] if (index := stage_index(settings, name)) else name
         try:
             found[key] = pattern = re.compile(text)  # type: ignore[call-overload]
         except (re.error, TypeError) as error:
@@ -107,6 +107,23 @@ def _path(value: object, what: str) -> Path:
     return Path(value)
 
 
+def _curves(settings: Settings, given: object) -> dict[str, tuple[str, str]]:
+    """Each curve's file and column. Any name that is not matched is an extra output's."""
+    named = checks.by_name(given, "curves", MAX_MATCHED).items()
+    found = {name: file_and_column(str(_path(each, name))) for name, each in named}
+    for name in (
+        each for each in found if stage_index(settings, each) and not is_curve(settings, each)
+    ):
+        raise InvalidArgumentError(f"{name} is one number in this campaign, and no curve.")
+    for name in (
+        n for n in settings.match or () if is_curve(settings, n) and not spelling(n, found)
+    ):
+        raise InvalidArgumentError(
+            f"say which file has the curve: --curve {name}=FILE, or curves=."
+        )
+    return found
+
+
 def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -> Job:
     """The job for `run`'s keywords."""
     settings, simulator, stages = session.read().settings, given["simulator"], given["stages"]
@@ -123,7 +140,9 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
             raise InvalidArgumentError(
                 "timeout needs a command: a Python function cannot be ended."
             )
-        if needs := [key for key in ("workdir", "template", "result", "patterns") if given[key]]:
+        if needs := [
+            key for key in ("workdir", "template", "result", "patterns", "curves") if given[key]
+        ]:
             raise InvalidArgumentError(f"{needs[0]} needs a command, and not a Python function.")
     else:
         simulator = _commands(settings, simulator, stages)
@@ -137,15 +156,16 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
         words = [word for command in simulator for word in command]
         found = placeholders.found(words) | (template.placeholders if template else set())
         _require_point(space, words, found, template)
-    if result is not None:
-        result = str(_path(result, "result"))
-        is_shared = Path(result).is_absolute() or not workdir or ".." in Path(result).parts
-        if is_shared and workers > 1 and not placeholders.found([result]):
+    result = None if result is None else str(_path(result, "result"))
+    curves = {} if callable(simulator) else _curves(settings, given["curves"] or {})
+    for file in filter(None, [result, *(file for file, _ in curves.values())]):
+        is_shared = Path(file).is_absolute() or not workdir or ".." in Path(file).parts
+        if is_shared and workers > 1 and not placeholders.found([file]):
             raise InvalidArgumentError(
-                f"trials that run at once would all write {result}. "
+                f"trials that run at once would all write {file}. "
                 "Give each a folder with --workdir or --template, or put {id} in the name."
             )
-        found |= placeholders.found([result])
+        found |= placeholders.found([file])
     placeholders.check(found)
     return Job(
         first_settings=settings,
@@ -156,6 +176,7 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
         workdir=workdir,
         template=template,
         result=result,
+        curves=curves,
         patterns=_patterns(settings, given["patterns"] or {}),
         timeout=None if timeout is None else checks.finite(timeout, "timeout", above=0),
         retries=checks.whole(given["retries"], "retries", 0, 1_000),

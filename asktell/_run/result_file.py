@@ -6,10 +6,9 @@ import codecs
 import hashlib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
-
-from asktell._run.output import Output
 
 _BLOCK = 2**16
 # The file is given this time beforehand, in nanoseconds, so that a stale one shows.
@@ -46,8 +45,8 @@ class ResultFile:
             )
         return self._size
 
-    def read(self, output: Output) -> None:
-        """Raises ValueError, saying why it cannot be read."""
+    def read(self, feed: Callable[[bytes], object]) -> None:
+        """Feed it in blocks, and then an empty one. Raises ValueError, saying why it cannot be."""
         try:
             if (status := self.path.stat()).st_mtime_ns == _LONG_AGO:
                 raise ValueError(f"{self.path} is left from before, and was not written")
@@ -55,10 +54,10 @@ class ResultFile:
                 start = self._new_part_begins(stream, status.st_size)
                 stream.seek(0)
                 if start and (mark := stream.read(2)) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-                    output.feed(mark)
+                    feed(mark)
                 stream.seek(start)
                 while block := stream.read(_BLOCK):
-                    output.feed(block)
+                    feed(block)
         except OSError as error:
             raise ValueError(f"{self.path} cannot be read: {error.strerror}") from None
-        output.feed(b"")
+        feed(b"")

@@ -10,19 +10,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import Constraint, constraint_data
 from asktell._campaign.problem.points import Point, as_shown
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.state.aims import as_an_extra, carried_over, has_other_aims
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import Cause, TrialRecord
 from asktell._campaign.state.results import Result
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.words import values_words
+from asktell._campaign.text.curves import CurveReading, typed_curve
 from asktell._campaign.text.formatting import exact
+from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.readings import Reading, Replicate, reading_of
 from asktell._run.outcomes import Failure
 from asktell._sheets.exporting import table, to_csv
@@ -36,11 +40,12 @@ def where(trial: TrialRecord) -> str:
 
 @frozen(eq=False)
 class Finished:
-    """A trial's outcome, and the point that was really `used`."""
+    """A trial's outcome, and the point that was really `used`. It was read under `settings`."""
 
     trial: TrialRecord
     used: Point
     outcome: Result | Failure
+    settings: Settings | None = None
 
     def __str__(self) -> str:
         """In enough words to tell it by hand."""
@@ -57,7 +62,10 @@ class Finished:
         x = None if self.used == self.trial.x else draft.space.recalled(as_shown(self.used), now)
         if isinstance(self.outcome, Failure):
             return draft.fail(self.trial, self.outcome.reason, x, self.outcome.so_far)
-        return draft.tell(self.outcome, self.trial, x)
+        result, old, new = self.outcome, self.settings or draft.settings, draft.settings
+        if has_other_aims(old, new, draft.trials):
+            result = evolve(result, measured=carried_over(old, result.measured, as_an_extra(old)))
+        return draft.tell(result, self.trial, x)
 
     def preview(self, campaign: Campaign) -> TrialRecord:
         """Return the trial as it would be stored."""
@@ -127,6 +135,11 @@ class UnsavedResults:
                         for name, each in result.measured.items()
                         if isinstance(each, Reading)
                     },
+                    "curves": {
+                        name: each.text
+                        for name, each in result.measured.items()
+                        if isinstance(each, CurveReading)
+                    },
                     "held": list(map(constraint_data, result.held)),
                 }
                 name = f"{_UNSAVED}{entry.trial.id}-{self._token}.json"
@@ -160,6 +173,8 @@ class UnsavedResults:
             name: reading_of(Replicate(*part) for part in parts)
             for name, parts in data.get("readings", {}).items()
         }
+        for name, text in data.get("curves", {}).items():
+            measured[name] = typed_curve(text, NumberReader(is_printed=True), name)
         result = Result(Named(measured), tuple(Constraint(**each) for each in data["held"]))
         return Finished(trial, campaign.space.recalled(data["x"], trial.x), result)
 

@@ -7,12 +7,13 @@ acquisition/        what a trial at each point is worth
 policy/             what to ask for next, and when to stop
 recommend           the setting to use, and what to expect there
 guided, constants   those parts put together, and the numbers that tune them
+trade_off, calibration  the same for several objectives, and for matching data
 lipschitz/, line    alt, ibba and alt-plus, and what they share with guided along one variable
 """
 
 from asktell._search.problem import (
+    DataToMatch,
     Detail,
-    Details,
     Inequality,
     Observations,
     Origin,
@@ -28,8 +29,8 @@ from asktell._search.space.rounding import as_rounded
 from asktell._search.space.search_space import SearchSpace, interpolate
 
 __all__ = [
+    "DataToMatch",
     "Detail",
-    "Details",
     "Inequality",
     "Observations",
     "Origin",

@@ -193,3 +193,50 @@ FINISH_TRIALS = 5
 STEEPENING = 0.6
 # A constraint is interpolated if its slope changes by less than this share across its trials.
 STRAIGHT = 0.5
+
+# Several objectives
+
+# The hypervolume is measured from this share of the front's span beyond its worst values.
+BEYOND_THE_FRONT = 0.2
+# A trial must be expected to add this share of the box round the front. Two objectives then get
+# about 25 points, which lack about 2% of the whole front's hypervolume.
+LEAST_VOLUME = 3e-4
+# The weight of the sum beside the worst shortfall, as in ParEGO (Knowles, 2006).
+AUGMENTATION = 0.05
+# With no noise declared, one setting is repeated after this many times d + 1 trials, to see.
+REPEAT_AFTER = 10
+
+# Matching data. Tuned, unless there is a reason given.
+
+# Outputs are smoother than their sum of squares: mostly a slope, over a length beyond the range.
+OUTPUT_PRIORS = LOCAL_PRIORS._replace(
+    linear=(3.0, 3.0), quadratic=(0.0, 3.0), bowl=(-3.0, 3.0), roughness=(-3.0, 2.5)
+)
+NOISY_OUTPUT_PRIORS = OUTPUT_PRIORS._replace(noise=NOISY_PRIORS.noise, is_noisy=True)
+OUTPUT_LENGTH = 0.5
+# The local model expects change over this many times the width of its trials, and at most this.
+LOCAL_OUTPUT_LENGTH, LONGEST_OUTPUT_LENGTH = 8.0, 1.5
+# The kernel is fitted to so many principal components.
+LEADING = 3
+# For exact outputs, a nugget e times larger must lower -2 log(likelihood) by this.
+NUGGET_COST = 0.5
+# Residuals are compressed beyond these multiples of a typical trial's and of the best one's.
+KNEE, KNEE_OF_BEST = 3.0, 30.0
+# The first trials lie this far from the middle, as in DFO-LS (Cartis et al., arXiv:1804.00154).
+FIRST_STEP = 0.1
+# The trust region reaches this many times as far as the (d + 1)th nearest trial, and at most this.
+MATCH_REACH, MATCH_WIDEST = 4.0, 0.5
+# A gain in chi-squared under this moves no variable by more than a tenth of its standard error.
+WORTHWHILE_CHI_SQUARED = 0.01
+# Under noise, a gain must also be this share of one reading's variance.
+NOISY_GAIN = 0.02
+# Before a stop, r d steps elsewhere have failed to take this share off the misfit, or so many times
+# that if the misfit is more than the data's sd explains.
+OTHER_VALLEY, MATCH_LOOKS = 0.1, 3
+# The chance that a sound model is said to miss the data.
+MISFIT_RISK = 0.01
+# Slopes are measured over this share of the ranges: far above rounding, and nearly straight.
+SLOPE_SPAN = 0.01
+# The data leave a variable open if its error is this share of its range, or if the others inflate
+# its variance so many times. Those with a correlation above the last are named together.
+OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9

@@ -13,13 +13,24 @@ from asktell._search.lipschitz.alt import ALT
 from asktell._search.lipschitz.alt_plus import ALTPlus
 from asktell._search.lipschitz.ibba import IBBA
 from asktell._search.lipschitz.sites import Method, Sites
-from asktell._search.problem import Floats, Observations, Place, Problem, Proposal, Verdict
+from asktell._search.problem import (
+    Advice,
+    DataToMatch,
+    Floats,
+    Observations,
+    Place,
+    Problem,
+    Proposal,
+    Verdict,
+)
 from asktell._search.space.axis import Axis
 from asktell._search.space.distances import distances
 from asktell._search.space.search_space import SearchSpace
 
 if TYPE_CHECKING:
+    from asktell._search.calibration import Calibration
     from asktell._search.guided import Guided
+    from asktell._search.trade_off import TradeOff
 
 _LIPSCHITZ: dict[str, Callable[[Problem, Axis, Sites], Method]] = {
     "alt-plus": ALTPlus,
@@ -29,17 +40,26 @@ _LIPSCHITZ: dict[str, Callable[[Problem, Axis, Sites], Method]] = {
 
 
 class Search:
-    """Decides where to go next, from the settings and trials alone."""
+    """Decides where to go next, from the settings and trials alone.
+
+    `further` has the problem and the trials once more for each objective after the first.
+    """
 
     def __init__(
-        self, problem: Problem, space: SearchSpace, answered: Observations, pending: Floats
+        self,
+        problem: Problem,
+        space: SearchSpace,
+        answered: Observations,
+        pending: Floats,
+        further: Sequence[tuple[Problem, Observations]] = (),
+        target: DataToMatch | None = None,
     ) -> None:
         self._problem, self._space = problem, space
         self._answered = answered.with_bounds_behind() if answered.details else answered
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None
-        self.ranges = problem.ranges
+        self.ranges, self._further, self._target = problem.ranges, further, target
 
     @cached_property
     def model(self) -> Guided:
@@ -47,6 +67,32 @@ class Search:
         from asktell._search.guided import Guided
 
         return Guided(self._problem, self._space, self._answered)
+
+    @cached_property
+    def trade_off(self) -> TradeOff:
+        from asktell._search.guided import Guided
+        from asktell._search.trade_off import TradeOff
+
+        others = (
+            Guided(each, self._space, rows.with_bounds_behind()) for each, rows in self._further
+        )
+        return TradeOff([self.model, *others])
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        from asktell._search.calibration import Calibration
+
+        assert self._target
+        return Calibration(self.model, self._target)
+
+    @property
+    def advice(self) -> Advice | None:
+        """The setting to use, for the first objective alone."""
+        return (self.calibration if self._target else self.model).advice
+
+    @property
+    def _chooser(self) -> Guided | TradeOff | Calibration:
+        return self.trade_off if self._further else self.calibration if self._target else self.model
 
     @cached_property
     def _line(self) -> LineSearch:
@@ -64,7 +110,8 @@ class Search:
     @property
     def _splits_intervals(self) -> bool:
         is_guided = self._problem.method == "guided"
-        return not is_guided or (self._space.size == 1 and not self.model.data.noisy)
+        is_plain = self._space.size == 1 and not (self._further or self._target)
+        return not is_guided or (is_plain and not self.model.data.noisy)
 
     def _taken(self, found: list[Proposal]) -> list[Place]:
         return self._pending + [each.x for each in found]
@@ -77,7 +124,7 @@ class Search:
                 found += filter(None, [self.model.check_for_noise()])
             self._verdict = Verdict.CONVERGED if len(found) < count else None
         while len(found) < count and not self._verdict:
-            if isinstance(answer := self.model.propose(self._taken(found)), Verdict):
+            if isinstance(answer := self._chooser.propose(self._taken(found)), Verdict):
                 self._verdict = answer
             else:
                 found.append(answer)

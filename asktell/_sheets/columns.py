@@ -12,7 +12,15 @@ from attrs import frozen
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.limits import CHECK, Constraint
-from asktell._campaign.problem.settings import Settings, stage_name, stage_unit
+from asktell._campaign.problem.settings import (
+    Settings,
+    has_aims,
+    is_curve,
+    output_names,
+    stage_name,
+    stage_unit,
+    told_indexes,
+)
 from asktell._campaign.problem.space import Space
 from asktell._campaign.text.names import Split, Statistic, beside, is_not_the_value, plain, splits
 from asktell._campaign.text.units import same_unit
@@ -115,13 +123,18 @@ class Columns:
             *((f"{name} used", Setting(name, True)) for name in self._domains),
             *((name, Setting(name)) for name in self._domains),
             *((_set(name), Setting(name)) for name in self._domains),
-            *((name, index) for index, name in enumerate(settings.stage_names, 1)),
+            *((name, index) for index, name in enumerate(output_names(settings), 1)),
+            *(
+                (f"{name} (measured)", k)
+                for k, name in enumerate(output_names(settings), 1)
+                if k > objective
+            ),
             *_WORDS.items(),
             *x * (len(space.free) == 1),
             *((_full(each), index) for index, each in enumerate(settings.constraints, 1)),
         ]
         self._roles = {plain(title): role for title, role in titles}
-        self._wanted: list[Role] = [*map(Setting, self._domains), *range(1, objective + 1)]
+        self._wanted: list[Role] = [*map(Setting, self._domains), *told_indexes(settings)]
         self.mapped = dict(mapped or {})
         self._mapped = {plain(title): self._meant(word) for title, word in self.mapped.items()}
         self.title = cache(self._title)
@@ -153,6 +166,8 @@ class Columns:
 
     def _is_reading(self, role: Role) -> bool:
         """Whether it is a measured number, and so may have a mean, a spread and replicates."""
+        if isinstance(role, int) and is_curve(self.settings, self.name(role)):
+            return False
         limits = self.settings.constraints[role - 1 : role] if isinstance(role, int) else None
         return role == "value" if limits is None else all(c.relation != CHECK for c in limits)
 
@@ -237,7 +252,22 @@ class Columns:
         """A title for each stage that reads back as that stage."""
         constraints = enumerate(self.settings.constraints, 1)
         titles = [c.name if self.role(c.name) == index else _full(c) for index, c in constraints]
-        return [*titles, "objective"]
+        settings, first = self.settings, len(titles) + 1
+        if not has_aims(settings):
+            return [*titles, "objective"]
+        label = (
+            settings.objective_label
+            if self.role(settings.objective_label) == first
+            else "objective"
+        )
+        return [
+            *titles,
+            label,
+            *(
+                n if self.role(n) == k else f"{n} (measured)"
+                for k, n in enumerate(output_names(settings)[first:], first + 1)
+            ),
+        ]
 
     def roles(self, cells: Sequence[str]) -> set[Role]:
         return {role for cell in cells if cell and (role := self.role(cell))}

@@ -9,13 +9,14 @@ import math
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from asktell._campaign.errors import needs_extra
+from asktell._campaign.errors import InvalidArgumentError, needs_extra
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
-from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.settings import Settings, has_aims, output_names
 from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.state.results import stage_value, told_value
 from asktell._campaign.state.table import extra_names
+from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.formatting import exact, printable
 from asktell._campaign.text.readings import Reading
 from asktell._sheets.columns import ORIGIN, Columns
@@ -23,11 +24,14 @@ from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, trial_data
 
 Cell = str | int | float | None
+_LONGEST_CELL = 32_767
 
 
 def _cell(value: Cell) -> Cell:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, CurveReading):
+        return value.text
     if isinstance(value, Reading):
         return repr(value)
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
@@ -36,7 +40,9 @@ def _cell(value: Cell) -> Cell:
 def _stage_cells(settings: Settings, trial: TrialRecord) -> list[Cell]:
     """Each stage's value, or "ok" where all that is known is that it held."""
     cells: list[Cell] = []
-    for index, constraint in enumerate((*settings.constraints, None), 1):
+    for index, (_, constraint) in enumerate(
+        zip_longest(output_names(settings), settings.constraints), 1
+    ):
         value = stage_value(settings, trial.measured, index)
         held = constraint is not None and any(implies(each, constraint) for each in trial.held)
         cells.append("ok" if value is None and held else _cell(value))
@@ -51,7 +57,7 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     """
     columns = Columns(settings)
     variables, stages = columns.variable_titles(), columns.stage_titles()
-    more_stages = not by_stage and has_more_than_a_value(trials)
+    more_stages = not by_stage and (has_aims(settings) or has_more_than_a_value(trials))
     extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
     header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
@@ -98,6 +104,10 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
     sheet = book.worksheets[0]
     for number, row in enumerate(rows, 1):
         for column, value in enumerate(row, 1):
+            if isinstance(value, str) and len(value) > _LONGEST_CELL:
+                raise InvalidArgumentError(
+                    "a curve is too long for a workbook's cell. Export CSV or JSON."
+                )
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type = "s"

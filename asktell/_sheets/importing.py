@@ -9,7 +9,7 @@ from itertools import groupby
 from attrs import field, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.problem.settings import Settings, stage_name
+from asktell._campaign.problem.settings import Settings, aims_of, stage_name
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import EventRecord, TrialState
@@ -78,7 +78,7 @@ class Imported:
         """A header, and each row as it was understood."""
         settings, space = self.campaign.settings, self.campaign.space
         units = {each.name: each.unit for each in settings.constraints}
-        units.setdefault(settings.objective_label, settings.objective_unit)
+        units = units | {n: each.unit for n, each in aims_of(settings).items() if n not in units}
         titles = {folded(name): heading(name, unit) for name, unit in units.items()}
         told = {r: by_label(settings, r.result.measured) if r.result else {} for r in self.outcomes}
         titles |= {folded(n): n for each in told.values() for n in each if folded(n) not in titles}

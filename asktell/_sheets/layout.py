@@ -14,8 +14,10 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.settings import output_names, told_indexes
 from asktell._campaign.problem.variables import is_numeric
 from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.formatting import folded, printable
 from asktell._campaign.text.names import (
     Statistic,
@@ -233,7 +235,11 @@ class Layout:
             where.pop("value", None)
         elif "value" not in where and objective in where and (objective == 1 or 1 not in where):
             self._rename(objective, "value")
-        if not (1 in where or {"index", "value"} <= where.keys() or self.is_export):
+        if not (
+            told_indexes(self.columns.settings)[0] in where
+            or {"index", "value"} <= where.keys()
+            or self.is_export
+        ):
             why = "the header needs a column index, or else a column for each stage"
             raise mismatch(self.columns, self.header, self.table.at(why), self.where)
 
@@ -277,7 +283,10 @@ class Layout:
             unit = evolve(self.numbers, decimal=".").read(cell).unit
             return not unit or bool(unit_in(unit))
         with suppress(ValueError):
-            return isinstance(Quantity("").written(cell, self.numbers).value, Reading)
+            return isinstance(
+                Quantity("", is_curve=None).written(cell, self.numbers).value,
+                Reading | CurveReading,
+            )
         return cell.casefold() in ("true", "false", *("yes", "no") * self.is_export)
 
     def _extra_name(self, title: str) -> str:
@@ -286,7 +295,7 @@ class Layout:
         if self.is_export:
             name = re.sub(r"^measured |^'(?=[=+@-])", "", name)
         settings = self.columns.settings
-        taken = [*settings.stage_names, settings.objective_label, OBJECTIVE]
+        taken = [*output_names(settings), settings.objective_label, OBJECTIVE]
         taken += [each.name for each in self.where if isinstance(each, Extra)]
         return "" if spelling(name, dict.fromkeys(taken)) else name
 

@@ -9,9 +9,11 @@ from typing import Any
 
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.points import Point
+from asktell._campaign.problem.settings import output_names
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import EventRecord, TrialRecord, TrialState
 from asktell._campaign.state.results import Result, by_stage_name, judge
+from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.numbers import Written
 from asktell._campaign.text.readings import replicates_of
@@ -29,6 +31,8 @@ def key(value: Any) -> str:
     """Equal for values that differ only by a spreadsheet's 15 digits. A failure has none."""
     if value is None or isinstance(value, str):
         return folded(value or "")
+    if isinstance(value, CurveReading):
+        return value.values.digest
     return "" if math.isnan(value) else f"{value + 0.0:.12g}"
 
 
@@ -105,7 +109,7 @@ class History:
         """Whether a trial has had this result: the value that decides it, and no other values."""
         settings, trial = self._campaign.settings, self._campaign.trials[number - 1]
         standing = judge(settings, result)
-        deciding = settings.stage_names[standing.stage - 1]
+        deciding = output_names(settings)[standing.stage - 1]
         if trial.state is TrialState.UNKNOWN and all(compared(row, self.measured(trial))):
             return True
         for event in self.told[number]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.settings import told_indexes
 from asktell._campaign.text.names import could_be_the_value, plain, splits, unit_in
 from asktell._campaign.text.units import same_unit
 from asktell._sheets.columns import Columns, Role, Setting
@@ -37,7 +38,7 @@ def mismatch(
     titles = [title[:80] for title in titles if title]
     wanted: list[Role] = [
         *map(Setting, columns.free),
-        *range(1, columns.settings.n_constraints + 2),
+        *told_indexes(columns.settings),
     ]
     has_value = {"index", "value"} <= have
     missing = [r for r in wanted if r not in have and not (has_value and isinstance(r, int))]

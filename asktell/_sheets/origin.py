@@ -17,7 +17,7 @@ from asktell._campaign.problem.limits import (
     check_constraints,
     constraint_data,
 )
-from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.settings import Settings, aims_of
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.text.formatting import folded
@@ -29,8 +29,14 @@ from asktell._sheets.reading import Table
 _WAY_OUT = f'If the two really are the same, add --column "{ORIGIN}=" to ignore what the file says.'
 
 
+def _other_units(settings: Settings) -> dict[str, str]:
+    aims = aims_of(settings).items()
+    further = {name: each.unit for name, each in aims if name != settings.objective_label}
+    return {**settings.extra_units, **further}
+
+
 def _units(settings: Settings) -> dict[str, str]:
-    return {**settings.extra_units, **{each.name: each.unit for each in settings.constraints}}
+    return _other_units(settings) | {each.name: each.unit for each in settings.constraints}
 
 
 def _birthmark(trials: Sequence[TrialRecord]) -> str:
@@ -45,7 +51,7 @@ def describe_campaign(settings: Settings, trials: Sequence[TrialRecord]) -> str:
         "variables": {name: each.unit for name, each in Space(settings).domains.items()},
         "constraints": list(map(constraint_data, settings.constraints)),
         "objective": [settings.objective_label, settings.objective_unit],
-        "units": settings.extra_units,
+        "units": _other_units(settings),
         "began": _birthmark(trials),
     }
     return json.dumps(about, ensure_ascii=False, separators=(",", ":"))
@@ -79,7 +85,7 @@ def _check_stages(source: Settings, settings: Settings) -> None:
     if folded(there) != folded(here) and (is_stage or OBJECTIVE not in (there, here)):
         raise _differs("the objective", there, here)
     ours = _units(settings) | {there: settings.objective_unit}
-    _check_units(_units(source) | {there: source.objective_unit}, ours)
+    _check_units(_units(source) | dict(source.extra_units) | {there: source.objective_unit}, ours)
     for old in source.constraints:
         for new in (each for each in settings.constraints if folded(each.name) == folded(old.name)):
             small, large = sorted((old, new), key=lambda each: abs(each.limit))

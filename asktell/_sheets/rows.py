@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import zip_longest
 
 from attrs import evolve, field, frozen
 
@@ -14,12 +15,12 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
-from asktell._campaign.problem.settings import check_index
+from asktell._campaign.problem.settings import check_index, output_names
 from asktell._campaign.problem.variables import Level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, set_quantity
 from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import Result, judge, walk
+from asktell._campaign.state.results import Result, judge, walk, why_unfit
 from asktell._campaign.state.told import last_stage, measurements
 from asktell._campaign.text.formatting import folded, parse_verdict
 from asktell._campaign.text.numbers import Exact, Written
@@ -32,7 +33,6 @@ from asktell._sheets.mismatch import mismatch
 from asktell._sheets.values import Values, refuse_uncalculated
 
 _NO_VALUE = Written(math.nan)
-_FAILURE = Result(Named({OBJECTIVE: math.nan}))
 _Read = tuple[Result, dict[str, Written]]
 
 
@@ -97,6 +97,7 @@ class RowReader:
         self._is_foreign, self._brackets_negate = is_foreign, brackets_negate
         self.layout, self._settings = layout, layout.columns.settings
         self._objective, self._domains = self._settings.n_constraints + 1, campaign.space.domains
+        self._last = OBJECTIVE if not self._settings.match else next(iter(self._settings.match))
         self._extras = [role for role in layout.where if isinstance(role, Extra)]
         self._stages = [role for role in layout.where if isinstance(role, int)]
         self._summaries = remarks.summary_rows(layout, self._domains)
@@ -120,7 +121,7 @@ class RowReader:
         if isinstance(role, Extra):
             return measured_quantity(self._campaign, role.name)
         stage = role if isinstance(role, int) else stage
-        name = self._settings.stage_names[stage - 1] if stage else ""
+        name = output_names(self._settings)[stage - 1] if stage else ""
         return measured_quantity(self._campaign, name) if stage else Quantity(str(role))
 
     def _reader(self, role: Place, stage: int = 0) -> Values:
@@ -196,7 +197,7 @@ class RowReader:
     def _by_index(self, number: int, cells: Sequence[str]) -> _Read:
         text, value = self._cell(cells, "index"), self._cell(cells, "value")
         if is_failure(text) and folded(text) not in map(folded, self._settings.stage_names):
-            return _FAILURE, {}
+            return Result(Named({self._last: math.nan})), {}
         with self.place(number, "index"):
             refuse_uncalculated(text)
             given: object = text.removeprefix("'") or self._objective
@@ -218,8 +219,8 @@ class RowReader:
         written: dict[str, Written] = {}
         held: list[Constraint] = []
         unreadable: dict[int, RowError] = {}
-        names = self._settings.stage_names
-        for index, constraint in enumerate((*self._settings.constraints, None), 1):
+        names = output_names(self._settings)
+        for index, (_, constraint) in enumerate(zip_longest(names, self._settings.constraints), 1):
             text = self._cell(cells, index)
             if constraint and constraint.relation != CHECK and text.casefold() == "ok":
                 held.append(constraint)
@@ -235,7 +236,15 @@ class RowReader:
             if index in unreadable:
                 raise unreadable[index]
             if self._cell(cells, index):
-                return written[name].value if (name := names[index - 1]) in written else None
+                value = written[name].value if (name := names[index - 1]) in written else None
+                with self.place(number, index):
+                    if (
+                        value is not None
+                        and math.isfinite(value)
+                        and (why := why_unfit(self._settings, name, value))
+                    ):
+                        raise ValueError(why)
+                return value
             if index in self._stages:
                 raise _Unfinished(f"{self._title(index)} is blank")
             layout, why = self.layout, f"row {number} needs a column {self._title(index)}"
@@ -264,7 +273,7 @@ class RowReader:
             # A trial that broke a limit is often marked as failed, and is a result all the same.
             standing = judge(self._settings, result)
             if standing.state is TrialState.UNKNOWN or standing.stage == self._objective:
-                result = evolve(result, measured=Named({**result.measured, OBJECTIVE: math.nan}))
+                result = evolve(result, measured=Named({**result.measured, self._last: math.nan}))
             return result, written
         if not has_index:
             return result, written
@@ -274,7 +283,7 @@ class RowReader:
                 with self.place(number, "value"):
                     raise ValueError(f"it differs from the column {name}. Mend or clear one")
         # Where an export has the stages too, those say which held, and the index says no more.
-        has_all = len(self._stages) == self._objective and last_written.keys() <= written.keys()
+        has_all = len(self._stages) >= self._objective and last_written.keys() <= written.keys()
         held = result.held if state and has_all else last.held
         measured = Named({**last.measured, **result.measured})
         return Result(measured, held, last.failure), written | last_written

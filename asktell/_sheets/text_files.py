@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._sheets.cells import Sheet
+from asktell._sheets.cells import MAX_BYTES, Sheet
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -75,6 +75,8 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
         # NumPy's savetxt writes "# x index value".
         lines = (re.sub(r"\s+", " ", line.strip()).replace("# ", "#") for line in lines)
+    # A cell may hold a whole curve.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
     try:
         yield from csv.reader(
             _with_dittos(lines, delimiter), delimiter=delimiter, skipinitialspace=True

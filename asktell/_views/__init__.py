@@ -68,13 +68,17 @@ def _drawn(campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool) -
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        from asktell._views import overview, picture
+        from asktell._views import aims, overview, picture
 
     if in_pyplot:
         from matplotlib import pyplot
 
     figure = pyplot.figure() if in_pyplot else Figure()
     with rc_context({"text.usetex": False, "text.parse_math": True}):
+        if campaign.settings.match:
+            return aims.draw_match(figure, campaign)
+        if campaign.settings.objectives and not names:
+            return aims.draw_trade_off(figure, campaign)
         if campaign.has_several:
             return overview.draw(figure, campaign, names)
         return picture.draw(figure, campaign)

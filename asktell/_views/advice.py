@@ -7,8 +7,15 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.bridge.advice import Recommendation, importance, noise_found, recommendation
-from asktell._campaign.problem.settings import stage_name, stage_unit
+from asktell._campaign.bridge.advice import (
+    Prediction,
+    Recommendation,
+    importance,
+    noise_found,
+    recommendation,
+)
+from asktell._campaign.bridge.fit import ends_of_ranges
+from asktell._campaign.problem.settings import has_aims, stage_name, stage_unit
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import Origin, StopReason, TrialState
 from asktell._campaign.state.results import stage_value
@@ -26,28 +33,16 @@ _PURPOSES = {
 _SURE = 0.9
 
 
-def advice_data(campaign: Campaign) -> dict[str, Any] | None:
+def advice_data(campaign: Campaign, weights: object = None) -> dict[str, Any] | None:
     """The recommendation as JSON has it."""
-    if (advice := recommendation(campaign)) is None:
+    if (advice := recommendation(campaign, weights)) is None:
         return None
-    ends = ends_of_ranges(campaign, advice)
+    ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
     at_end = None if campaign.has_several else ends.get(campaign.only_variable.name)
     return asdict(advice, recurse=False) | {"at_end": at_end, "at_ends": ends}
 
 
-def ends_of_ranges(campaign: Campaign, advice: Recommendation[Any]) -> dict[str, str]:
-    """The searched variables that the recommendation has at their "lower" or "upper" end."""
-    encoding, found = campaign.encoding, {}
-    for name, span, place in zip(
-        campaign.space.free, encoding.ranges, encoding.place(advice.x), strict=True
-    ):
-        is_last = place + (span.step or 0.0) * (1 - 1e-6) >= span.high
-        if span.ordered and (place == span.low or is_last):
-            found[name] = "lower" if place == span.low else "upper"
-    return found
-
-
-def to_the_doubt(advice: Recommendation[Any]) -> list[str]:
+def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
     """The value and the ends of its interval, to the digits that the interval's width warrants."""
     numbers, width = (advice.value, advice.low, advice.high), advice.high - advice.low
     if not 0 < width < math.inf:
@@ -55,9 +50,37 @@ def to_the_doubt(advice: Recommendation[Any]) -> list[str]:
     return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
 
 
+def _with_error(value: float | str, error: float) -> str:
+    """To the error's second digit, unless a perfect fit leaves none to speak of."""
+    if isinstance(value, str) or not 0 < error < math.inf:
+        return exact(value)
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{value:.{min(max(digits, 2), 12)}g} ± {error:.2g}"
+
+
+def _aims_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
+    settings, domains = campaign.settings, campaign.space.domains
+    if settings.match:
+        shown = {name: _with_error(x, advice.errors.get(name, 0.0)) for name, x in advice.x.items()}
+        fitted = ", ".join(f"{n} = {with_unit(text, domains[n].unit)}" for n, text in shown.items())
+        why = "The ± are standard errors."
+        if any(map(math.isnan, advice.errors.values())):
+            why = "There are no standard errors: that needs more trials, more data or their sd."
+        return [f"{fitted}, misfit = {advice.value:.4g}", why]
+    expected = []
+    for name, goal in (settings.objectives or {}).items():
+        value, low, high = to_the_doubt(advice.objectives[name])
+        expected.append(
+            f"{name} = {with_unit(value, goal.unit)}" + f" ({low} to {high})" * (low != high)
+        )
+    return [", ".join([campaign.space.words(advice.x), *expected])]
+
+
 def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     """The setting and its value, and then a line for each thing to know about it."""
     settings, (value, low, high) = campaign.settings, to_the_doubt(advice)
+    if has_aims(settings):
+        return _aims_words(campaign, advice) + caveats(campaign, advice)
     expected = f"{settings.objective_label} = {with_unit(value, settings.objective_unit)}"
     lines = [f"{campaign.space.words(advice.x)}, {expected}"]
     if math.isinf(advice.high - advice.low):
@@ -80,7 +103,9 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
         chance = f"{100 * advice.feasibility:.0f}% likely to be feasible"
         near = ": it lies close to a limit or to failures" * (advice.feasibility < _SURE)
         lines.append(f"It is {chance}{near}.")
-    if ends := ends_of_ranges(campaign, advice):
+    lines += advice.caveats
+    ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
+    if ends and not campaign.settings.match:
         several = campaign.has_several
         where = (
             f"the {end} end of {name if several else 'the range'}" for name, end in ends.items()
@@ -141,6 +166,10 @@ def _converged(campaign: Campaign) -> str:
     settings = campaign.settings
     if failures := mostly_failed(campaign):
         return f"no more is worth trying, but {failures}, so much of the range is unknown"
+    if settings.objectives:
+        return "no trial is likely to add much to the front. A larger r fills it in more finely"
+    if settings.match:
+        return "no trial near the best fit is likely to improve it, and none found better elsewhere"
     if settings.method != "guided":
         return f"the search has reached eps = {settings.eps:g}"
     gain = f"the tolerance of {exact(settings.tolerance)}"
@@ -160,6 +189,8 @@ def _converged(campaign: Campaign) -> str:
 
 
 def _stalled(campaign: Campaign) -> str:
+    if campaign.settings.objectives:
+        return "the front still improves, but too slowly to go on unasked. To go on, raise r"
     if noise_found(campaign):
         return (
             "the recommendation is still uncertain, and improves too slowly to go on unasked. "
@@ -176,6 +207,10 @@ def _purpose(campaign: Campaign) -> str:
         origin = pending[-1].origin
     else:
         origin = Origin.QUEUED if campaign.queue else campaign.search.propose(1)[0].origin
+    if campaign.feasible and campaign.settings.objectives and origin is Origin.LOCAL:
+        return "widening the front and filling it in"
+    if campaign.feasible and campaign.settings.match and origin is Origin.PROBE:
+        return "checking the best fit and its errors before it stops"
     if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:
         return "looking for a feasible point"
     return _PURPOSES.get(origin, "waiting for a result")

@@ -11,7 +11,13 @@ from asktell._campaign.errors import MissingExtraError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import now
 from asktell._views import picture_bytes
-from asktell._views.status import settings_lines, stage_table, status_lines, trial_table
+from asktell._views.status import (
+    front_table,
+    settings_lines,
+    stage_table,
+    status_lines,
+    trial_table,
+)
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
@@ -64,6 +70,9 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     """One page with the status, picture, settings and trials. It loads nothing."""
     picture, best = _picture(campaign, pair), campaign.best
     trials = _grid(trial_table(campaign.settings, campaign.trials), best.id if best else 0)
+    front = (
+        f"<h2>Front</h2>\n{_grid(front_table(campaign))}\n" if campaign.settings.objectives else ""
+    )
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -79,7 +88,7 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
 {_pairs(status_lines(campaign))}
 <h2>Search</h2>
 {picture}
-<h2>Stages</h2>
+{front}<h2>Stages</h2>
 {_grid(stage_table(campaign))}
 <h2>Settings</h2>
 {_pairs(settings_lines(campaign.settings))}

@@ -9,11 +9,27 @@ from itertools import groupby
 from typing import Any
 
 from attrs import asdict, fields
+from attrs.filters import exclude
 
-from asktell._campaign.bridge.advice import importance, noise_found, recommendation
+from asktell._campaign.bridge.advice import (
+    Prediction,
+    front_values,
+    importance,
+    noise_found,
+    recommendation,
+)
+from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import constraint_data
 from asktell._campaign.problem.points import as_shown
-from asktell._campaign.problem.settings import Settings, spoken_names
+from asktell._campaign.problem.settings import (
+    Settings,
+    aims_of,
+    has_aims,
+    output_names,
+    spoken_names,
+    stage_name,
+    stage_unit,
+)
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain
 from asktell._campaign.state.campaign import Campaign
@@ -21,7 +37,16 @@ from asktell._campaign.state.public import details
 from asktell._campaign.state.records import EventFields, EventRecord, TrialRecord, TrialState
 from asktell._campaign.state.results import told_value
 from asktell._campaign.state.words import trial_words, values_words
-from asktell._campaign.text.formatting import duration, exact, plural, printable, some, with_unit
+from asktell._campaign.text.curves import Curve
+from asktell._campaign.text.formatting import (
+    brief,
+    duration,
+    exact,
+    plural,
+    printable,
+    some,
+    with_unit,
+)
 from asktell._campaign.text.readings import Reading
 from asktell._views.advice import (
     advice_data,
@@ -44,13 +69,20 @@ def heading(label: str, unit: str) -> str:
 
 def stage_labels(settings: Settings) -> list[str]:
     """What to call each index, from 1, in front of a person."""
-    objective = heading(settings.objective_label, settings.objective_unit)
-    return [*map(str, settings.constraints), objective]
+    rest = range(settings.n_constraints + 1, len(spoken_names(settings)) + 1)
+    outputs = (heading(stage_name(settings, k), stage_unit(settings, k)) for k in rest)
+    return [*map(str, settings.constraints), *outputs]
 
 
 def for_json(data: Any) -> Any:
     """JSON has no times and no infinity, so those become text."""
     data = as_shown(data)
+    if isinstance(data, Curve):
+        data = list(data) if data.at is None else [data.at.tolist(), list(data)]
+    if isinstance(data, Prediction | Objective):
+        data = asdict(data)
+    if isinstance(data, Match):
+        data = {"unit": data.unit, "points": len(data.values), "has_sd": data.sd is not None}
     if isinstance(data, dict):
         return {key: for_json(each) for key, each in data.items()}
     if isinstance(data, list | tuple):
@@ -144,7 +176,7 @@ def stage_counts(campaign: Campaign) -> list[dict[str, Any]]:
 
 def stage_table(campaign: Campaign) -> list[list[str]]:
     """`stage_counts` with a header."""
-    rows = zip(stage_labels(campaign.settings), stage_counts(campaign), strict=True)
+    rows = zip(stage_labels(campaign.settings), stage_counts(campaign), strict=False)
     return [["index", "stage", "trials ended here", "evaluations"]] + [
         [str(row["index"]), label, str(row["trials"]), str(row["evaluations"])]
         for label, row in rows
@@ -154,14 +186,17 @@ def stage_table(campaign: Campaign) -> list[list[str]]:
 def status_data(campaign: Campaign) -> dict[str, Any]:
     """The status as JSON has it."""
     best, miss, settings = campaign.best, campaign.nearest_miss, campaign.settings
-    stages, several = stage_counts(campaign), campaign.has_several
+    stages, several = stage_counts(campaign), campaign.has_several or has_aims(settings)
+    aims = {"objectives": settings.objectives, "match": settings.match}
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
     return {
         "name": campaign.name,
         "done": campaign.stop_reason is not None,
         "stop_reason": campaign.stop_reason,
         "recommendation": advice_data(campaign),
-        "noise": {settings.stage_names[each.stage - 1]: each.sd for each in noise_found(campaign)},
+        "noise": {
+            output_names(settings)[each.stage - 1]: each.sd for each in noise_found(campaign)
+        },
         "best": best and trial_data(best),
         "lower_bound": campaign.bound,
         "trials": len(campaign.trials),
@@ -180,9 +215,10 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
         "blocked_by": miss and settings.stage_names[(miss.index or 0) - 1],
         "nearest_miss": miss and trial_data(miss),
         "warnings": campaign.search.contradictions(),
-        "settings": asdict(settings)
-        | {"constraints": list(map(constraint_data, settings.constraints))},
-    }
+        "settings": asdict(settings, filter=exclude("objectives", "match"))
+        | {"constraints": list(map(constraint_data, settings.constraints))}
+        | {key: each for key, each in aims.items() if each},
+    } | ({"front": [trial.id for trial in campaign.front]} if settings.objectives else {})
 
 
 def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
@@ -216,6 +252,28 @@ def _across_the_box(campaign: Campaign) -> list[tuple[str, str]]:
     return [(title, text) for title, text in lines if text]
 
 
+def _match_words(matches: Mapping[str, Match]) -> str:
+    def scale(each: Match) -> str:
+        if "sd" in each.arrays:
+            return "over its sd"
+        return "unscaled" if len(matches) == 1 else "scaled by the size of its data"
+
+    listed = some([f"{name} ({each}), {scale(each)}" for name, each in matches.items()], "; ")
+    return f"{listed}. The misfit is the sum of the squared residuals"
+
+
+def front_table(campaign: Campaign) -> list[list[str]]:
+    """A header, and a row for each trial of the front. Under noise its values are the model's."""
+    goals, space, best = campaign.settings.objectives or {}, campaign.space, campaign.best
+    titles = [heading(name, each.unit) for name, each in (*space.domains.items(), *goals.items())]
+    rows = [["id", *titles, ""]]
+    write = brief if noise_found(campaign) else exact
+    for trial, values in zip(campaign.front, front_values(campaign), strict=True):
+        cells = [*map(exact, trial.x.values()), *map(write, values.values())]
+        rows.append([str(trial.id), *cells, "balanced" * (trial == best)])
+    return rows
+
+
 def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     """The status as questions and answers."""
     settings, best, search = campaign.settings, campaign.best, campaign.search
@@ -230,6 +288,13 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("Best", trial_words(settings, best) if best else "no feasible point yet"),
         *([("Noise", "\n".join(noise_words(campaign)))] if campaign.counted else []),
     ]
+    if settings.match:
+        lines.append(("Matching", _match_words(settings.match)))
+    if settings.objectives and best:
+        ids = [trial.id for trial in campaign.front]
+        lines.append(
+            ("Front", f"{plural(len(ids), 'trial')}: {some(ids)}. The best is the balanced one")
+        )
     if (miss := campaign.nearest_miss) is not None:
         lines.append(("Blocked by", stage_labels(settings)[(miss.index or 0) - 1]))
         lines.append(("Nearest miss", trial_words(settings, miss)))
@@ -250,7 +315,9 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("Trials", f"{spent} ({evaluations}){budget}"),
         ("Pending", some(waiting, "\n") or "none"),
         *((title, some(each, "\n")) for title, each in aside.items() if each),
-        *(_across_the_box if campaign.has_several else _along_the_line)(campaign),
+        *(_across_the_box if campaign.has_several or has_aims(settings) else _along_the_line)(
+            campaign
+        ),
         *(("Warning", text) for text in search.contradictions()),
     ]
 
@@ -274,7 +341,8 @@ def _noise_setting(noise: float | Mapping[str, float] | None) -> str:
 
 def settings_lines(settings: Settings) -> list[tuple[str, str]]:
     """The settings that apply, in words."""
-    goal = "maximize" if settings.maximize else "minimize"
+    labels = ((heading(n, each.unit), each) for n, each in aims_of(settings).items())
+    goals = (f"match {n}: {e}" if isinstance(e, Match) else f"{e.goal}imize {n}" for n, e in labels)
     optional = {
         key: getattr(settings, key)
         for key in ("r", "eps", "xi", "step", "max_trials", "tolerance", "target")
@@ -286,7 +354,7 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
         lines.append(("setting", _domain_words(name, domain) + steps))
     lines += [
         ("require", ", ".join(settings.require)),
-        ("goal", f"{goal} {stage_labels(settings)[-1]}"),
+        ("goal", ", ".join(goals)),
         ("constraints", ", ".join(map(str, settings.constraints)) or "none"),
         ("method", settings.method),
         ("noise", _noise_setting(settings.noise)),

@@ -10,14 +10,22 @@ from typing import Any
 from attrs import define, field
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import CHECK, Constraint, verdict
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import stage_name, stage_unit
+from asktell._campaign.problem.settings import (
+    aims_of,
+    output_names,
+    stage_name,
+    stage_unit,
+    told_indexes,
+)
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import read_level, stage_quantity
 from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
-from asktell._campaign.state.results import Result, judge, stage_value
+from asktell._campaign.state.results import Result, judge, stage_value, why_unfit
+from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.formatting import exact
 from asktell._web.site import stamp
 
@@ -49,6 +57,12 @@ def _wanted(limit: Constraint) -> str:
     return f"must be {low}{_WORDS[limit.relation]} {exact(limit.limit)}"
 
 
+def _aimed_at(aim: Objective | Match) -> str:
+    if isinstance(aim, Match):
+        return f"to match {aim}" + ", with semicolons between" * aim.is_curve
+    return f"{'higher' if aim.goal == 'max' else 'lower'} is better"
+
+
 def _key(kind: str, name: str) -> str:
     """By name, so that a form made before a change of order still means the same."""
     return f"{kind}:{name}"
@@ -57,11 +71,12 @@ def _key(kind: str, name: str) -> str:
 def typed(campaign: Campaign, trial: TrialRecord) -> dict[str, str]:
     """What a trial has, as a form would send it."""
     settings, form = campaign.settings, {"note": trial.note}
-    for index, name in enumerate(settings.stage_names, 1):
+    for index, name in enumerate(output_names(settings), 1):
         value = stage_value(settings, trial.measured, index)
         if value is not None and not math.isnan(value):
             is_word = isinstance(value, bool)
-            form[_key("value", name)] = ("no", "yes")[int(value)] if is_word else exact(value)
+            text = value.text if isinstance(value, CurveReading) else exact(value)
+            form[_key("value", name)] = ("no", "yes")[int(value)] if is_word else text
     asked = as_asked(trial)
     for name, level in trial.x.items():
         form[_key("used", name)] = exact(level) * (level != asked[name])
@@ -103,6 +118,8 @@ def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Fiel
     quantity = stage_quantity(campaign, index)
     try:
         value = quantity.finite(box.text)
+        if why := why_unfit(campaign.settings, quantity.name, value):
+            raise InvalidArgumentError(f"{why}.")
     except InvalidArgumentError as error:
         box.state, box.message = "wrong", str(error)
         return None
@@ -123,13 +140,13 @@ def read_form(
     """A constraint that is known to have `held` needs no value."""
     settings = campaign.settings
     found = Readings(note=form.get("note", "").replace("\r\n", "\n").strip())
-    for index, limit in enumerate((*settings.constraints, None), 1):
-        name, is_check = settings.stage_names[index - 1], bool(limit and limit.relation == CHECK)
+    for index, limit in zip_longest(told_indexes(settings), settings.constraints):
+        name, is_check = output_names(settings)[index - 1], bool(limit and limit.relation == CHECK)
         box = Field(
             key := _key("value", name),
             stage_name(settings, index),
             stage_unit(settings, index),
-            _wanted(limit) if limit else f"{'higher' if settings.maximize else 'lower'} is better",
+            _wanted(limit) if limit else _aimed_at(aims_of(settings)[stage_name(settings, index)]),
             ("yes", "no") * is_check,
             form.get(key, "").strip(),
         )
@@ -137,7 +154,8 @@ def read_form(
         if box.text and (value := _measure(campaign, index, limit, box)) is not None:
             found.values[name] = value
     standing = judge(settings, Result(found.values, held))
-    last = standing.stage if standing.state is TrialState.COMPLETE else len(found.stages)
+    is_broken = standing.state is TrialState.COMPLETE and standing.stage <= settings.n_constraints
+    last = standing.stage if is_broken else len(found.stages)
     for index, (box, limit) in enumerate(zip_longest(found.stages, settings.constraints), 1):
         if not box.text and index > last:
             box.state, box.message = "spare", "Can be skipped."

@@ -8,6 +8,7 @@ from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
+from asktell._campaign.problem.settings import output_names
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
@@ -71,7 +72,7 @@ def _refuse_if_stale(draft: Draft, trial: TrialRecord) -> None:
 def _correct(draft: Draft, trial: TrialRecord, readings: Readings) -> TrialRecord:
     """A field that was cleared takes its value away."""
     x = readings.point(draft, as_asked(trial), outside=trial.outside)
-    values = dict.fromkeys(draft.settings.stage_names) | readings.values
+    values = dict.fromkeys(output_names(draft.settings)) | readings.values
     return draft.correct(trial, amended(draft.settings, trial, values), x, readings.note)
 
 

@@ -1,4 +1,4 @@
-"""The search's seed, readings that are more than a number, and each event's record of its trial.
+"""The seed, aims, curves, readings that are more than a number, and events' records of trials.
 
 Earlier events said some of that record only in their notes. It is read out of them here, once.
 """
@@ -69,6 +69,13 @@ def _fill_statuses(campaign: int) -> None:
 
 def upgrade() -> None:
     op.add_column("campaigns", sa.Column("seed", sa.Integer, nullable=False, server_default="0"))
+    op.add_column("campaigns", sa.Column("aims", sa.Text))
+    op.create_table(
+        "arrays",
+        sa.Column("campaign_id", sa.Integer, sa.ForeignKey("campaigns.id"), primary_key=True),
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("data", sa.LargeBinary, nullable=False),
+    )
     op.add_column("trials", sa.Column("readings", sa.Text))
     for name in ("readings", "status", "cause"):
         op.add_column("events", sa.Column(name, sa.Text))

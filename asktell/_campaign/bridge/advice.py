@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Generic
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
-from asktell._campaign.named import Named
+from asktell._campaign import checks
+from asktell._campaign.bridge.fit import fit_caveats, standard_errors
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.named import NOTHING, Named, spelling
+from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import objective_key
+from asktell._campaign.problem.settings import objective_key, stage_index
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import TrialRecord, X
 
@@ -33,6 +38,21 @@ class Recommendation(Generic[X]):
     feasibility: float
     repeats: int
 
+    @property
+    def errors(self) -> Mapping[str, float]:
+        """With `match`, each numeric variable's standard error. NaN if it cannot be told yet."""
+        return NOTHING
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """With `match`, what speaks against the fit, in words."""
+        return ()
+
+    @property
+    def objectives(self) -> Mapping[str, Prediction]:
+        """With several objectives, what to expect of each."""
+        return NOTHING
+
 
 @frozen
 class Prediction:
@@ -44,6 +64,21 @@ class Prediction:
     value: float
     low: float
     high: float
+
+
+@frozen(kw_only=True)
+class Compromise(Recommendation[X]):
+    """A point of the front."""
+
+    objectives: Mapping[str, Prediction] = field()
+
+
+@frozen(kw_only=True)
+class Fit(Recommendation[X]):
+    """The best match to the data."""
+
+    errors: Mapping[str, float] = field()
+    caveats: tuple[str, ...] = field()
 
 
 class _ByStage(Named[Prediction]):
@@ -69,18 +104,56 @@ class Noise:
     slips: list[TrialRecord]
 
 
-def recommendation(campaign: Campaign) -> Recommendation[Point] | None:
-    if not campaign.feasible or (advice := campaign.search.model.advice) is None:
+def _turned(objective: Objective, value: float, low: float, high: float) -> Prediction:
+    numbers = (-value, -high, -low) if objective.goal == "max" else (value, low, high)
+    return Prediction(*map(float, numbers))
+
+
+def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
+    weights = dict.fromkeys(objectives, 1.0)
+    for name, each in checks.by_name({} if given is None else given, "weights", 100).items():
+        if not (key := spelling(name, objectives)):
+            raise InvalidArgumentError(
+                f"weights names {name!r}, but the objectives are {', '.join(objectives)}."
+            )
+        weights[key] = checks.finite(each, f"the weight of {name}")
+    if min(weights.values()) < 0 or not any(weights.values()):
+        raise InvalidArgumentError("no weight can be negative, and one must be above 0.")
+    return list(weights.values())
+
+
+def recommendation(campaign: Campaign, weights: object = None) -> Recommendation[Point] | None:
+    settings, search = campaign.settings, campaign.search
+    if weights is not None and not settings.objectives:
+        raise InvalidArgumentError("weights are for a campaign with several objectives.")
+    shares = _weights(settings.objectives, weights) if settings.objectives else []
+    if not campaign.feasible:
+        return None
+    every = search.trade_off.advice(shares) if shares else []
+    if (advice := every[0] if every else search.advice) is None:
         return None
     low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
-    return Recommendation(
-        x=campaign.encoding.point(advice.x),
-        value=campaign.sign * advice.value,
-        low=low,
-        high=high,
-        feasibility=advice.feasibility,
-        repeats=advice.repeats,
-    )
+    found: dict[str, Any] = {"x": campaign.encoding.point(advice.x), "low": low, "high": high}
+    found |= {"value": campaign.sign * advice.value}
+    found |= {"feasibility": advice.feasibility, "repeats": advice.repeats}
+    if settings.objectives:
+        pairs = zip(settings.objectives.items(), every, strict=True)
+        expected = {name: _turned(goal, a.value, a.low, a.high) for (name, goal), a in pairs}
+        return Compromise(**found, objectives=Named(expected))
+    if settings.match:
+        return Fit(
+            **found, errors=standard_errors(campaign), caveats=fit_caveats(campaign, advice.x)
+        )
+    return Recommendation(**found)
+
+
+def front_values(campaign: Campaign) -> list[dict[str, float]]:
+    """Each objective at each trial of the front: as told, or under noise as the model expects."""
+    if not ((goals := campaign.settings.objectives) and campaign.feasible):
+        return []
+    signs = [-1 if each.goal == "max" else 1 for each in goals.values()]
+    rows = (campaign.search.trade_off.front_values * signs + 0.0).tolist()
+    return [dict(zip(goals, row, strict=True)) for row in rows]
 
 
 def curve(campaign: Campaign, index: int, places: Any) -> Any:
@@ -108,14 +181,26 @@ def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
     settings, place = campaign.settings, campaign.encoding.place(campaign.space.check(x))
     names = (*settings.stage_names[:-1], objective_key(settings))
     rows = (curve(campaign, index, [place])[:, 0].tolist() for index in range(1, len(names) + 1))
-    return _ByStage({name: Prediction(*row) for name, row in zip(names, rows, strict=True)})
+    found = {name: Prediction(*row) for name, row in zip(names, rows, strict=True)}
+    if not settings.objectives:
+        return _ByStage(found)
+    points, models = np.array([place]), campaign.search.trade_off.models
+    for (name, each), model in zip(settings.objectives.items(), models, strict=True):
+        found[spelling(name, found) or name] = _turned(each, *model.forecast(-1, points)[:, 0])
+    return Named(found)
 
 
 def noise_found(campaign: Campaign) -> list[Noise]:
     """For each stage that is taken to be noisy, and has values."""
     if not campaign.counted:
         return []
+    settings, search = campaign.settings, campaign.search
+    found = {stage + 1: (sd, slips) for stage, sd, slips in search.model.noise()}
+    for k, name in enumerate(settings.objectives or ()):
+        for stage, sd, slips in search.trade_off.models[k].noise():
+            if k and stage == settings.n_constraints:
+                found.setdefault(stage_index(settings, name), (sd, slips))
     return [
-        Noise(stage + 1, sd, [campaign.trials[each - 1] for each in slips])
-        for stage, sd, slips in campaign.search.model.noise()
+        Noise(index, sd, [campaign.trials[each - 1] for each in slips])
+        for index, (sd, slips) in found.items()
     ]

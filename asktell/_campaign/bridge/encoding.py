@@ -6,25 +6,28 @@ import math
 import sys
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import chain, compress, count, repeat
 from operator import is_not
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 from numpy.typing import NDArray
 
 from asktell._campaign.named import look_up
+from asktell._campaign.problem.aims import residuals, scaled_data
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.settings import Settings, output_names, stage_index
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, Level
 from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
 from asktell._campaign.state.results import stage_value
 from asktell._campaign.text.readings import Reading
 from asktell._search import (
+    DataToMatch,
     Detail,
-    Details,
     Inequality,
     Observations,
     Origin,
@@ -42,10 +45,31 @@ _BUSY, _ASIDE = -1, -2
 _SIDES = {"<": -1, "": 0, ">": 1}
 
 
-def _stages(settings: Settings) -> tuple[Stage, ...]:
+class _Aim(NamedTuple):
+    """The index of the output that stands as the objective, and the sign that turns it."""
+
+    output: int
+    sign: int
+
+
+def _aims(settings: Settings) -> list[_Aim]:
+    first = _Aim(settings.n_constraints + 1, -1 if settings.maximize else 1)
+    others = list((settings.objectives or {}).items())[1:]
+    return [
+        first,
+        *(_Aim(stage_index(settings, n), -1 if o.goal == "max" else 1) for n, o in others),
+    ]
+
+
+def _stages(settings: Settings, aim: _Aim) -> tuple[Stage, ...]:
+    names = (*settings.stage_names[:-1], output_names(settings)[aim.output - 1])
     stages = []
-    for name, constraint in zip(settings.stage_names, (*settings.constraints, None), strict=True):
+    for name, constraint in zip(names, (*settings.constraints, None), strict=True):
         noise = settings.noise
+        if settings.match and not constraint:
+            # An output's noise says that the misfit is noisy, but not by how much.
+            sizes = noise.values() if isinstance(noise, Mapping) else [noise]
+            noise = any(sizes) or (0.0 if noise == 0 else None)
         if isinstance(noise, Mapping):
             noise = look_up(name, noise)
         elif constraint and noise is not True and noise:
@@ -60,17 +84,32 @@ def _stages(settings: Settings) -> tuple[Stage, ...]:
     return tuple(stages)
 
 
-def _details(settings: Settings, trial: TrialRecord) -> dict[int, list[Detail]]:
+def _details(settings: Settings, trial: TrialRecord, aim: _Aim) -> dict[int, list[Detail]]:
     """Return the replicates of each stage whose reading is more than a number, counted from 0."""
     found = {}
     for stage in range(settings.n_constraints + 1):
-        sign = -1 if settings.maximize and stage == settings.n_constraints else 1
-        if isinstance(told := stage_value(settings, trial.measured, stage + 1), Reading):
+        index, sign = aim if stage == settings.n_constraints else (stage + 1, 1)
+        if isinstance(told := stage_value(settings, trial.measured, index), Reading):
             found[stage] = [
                 Detail(sign * value, math.nan if sd is None else sd, sign * _SIDES[relation[:1]])
                 for value, sd, relation in told.replicates
             ]
     return found
+
+
+def _data(settings: Settings, trials: Sequence[TrialRecord]) -> DataToMatch | None:
+    if not (matches := settings.match):
+        return None
+    records = list(trials)
+
+    def of_trial(id_: int) -> NDArray[np.float64]:
+        told = records[id_ - 1].measured
+        return np.concatenate([residuals(matches, n, look_up(n, told) or 0.0) for n in matches])
+
+    values = np.concatenate([scaled_data(matches, name) for name in matches])
+    return DataToMatch(
+        cache(of_trial), values, all("sd" in each.arrays for each in matches.values())
+    )
 
 
 def range_of(domain: Domain, levels: Sequence[Level]) -> Range:
@@ -99,8 +138,7 @@ class Encoding:
         self.search_space = SearchSpace(ranges, inequalities, eps)
         self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
         # This lasts as long as its settings, so only the trials that change need translating.
-        self._seen: tuple[Sequence[TrialRecord], NDArray[np.float64] | None] = (), None
-        self._details: Details = {}
+        self._seen: dict[_Aim, tuple[Sequence[TrialRecord], Observations]] = {}
 
     def _coordinate(self, k: int, value: Level) -> float:
         places, values = self._places[k], np.array(self.ranges[k].values)
@@ -137,10 +175,11 @@ class Encoding:
             isinstance(x[name], str) == span.ordered for name, span in kinds
         )
 
-    def _row(self, settings: Settings, trial: TrialRecord) -> list[float]:
+    def _row(self, settings: Settings, trial: TrialRecord, aim: _Aim) -> list[float]:
         """A trial as numbers. One that is no answer ends at a stage that says why."""
-        index, value, sign = trial.index or 0, trial.value or 0.0, -1 if settings.maximize else 1
-        stages, nowhere = range(1, settings.n_constraints + 2), [math.nan] * len(self.names)
+        index, value, sign = trial.index or 0, trial.value or 0.0, aim.sign
+        stages = [*range(1, settings.n_constraints + 1), aim.output]
+        nowhere = [math.nan] * len(self.names)
         told = [stage_value(settings, trial.measured, stage) for stage in stages]
         readings = [math.nan if each is None else float(each) for each in told]
         readings[-1] *= sign
@@ -153,34 +192,39 @@ class Encoding:
         elif 0 < index <= settings.n_constraints:
             excess = settings.constraints[index - 1].excess(value)
             value = excess if math.isinf(value) else min(excess, sys.float_info.max)
-        else:
-            value *= sign
+        elif index:
+            value = readings[-1]
         moved = (first := as_asked(trial)) != trial.x and not self._space.breach(first)
         asked = self.place(first) if moved else nowhere
         used = Encoding.place(self, trial.x) if trial.outside else self.place(trial.x)
         row = trial.id, used, index, value, trial.origin, asked, readings
         return Observations.row(*row, is_outside=trial.outside)
 
-    def _observations(self, settings: Settings, trials: Sequence[TrialRecord]) -> Observations:
-        (seen, known), origin = self._seen, [0.0] * len(self.names)
+    def _observations(
+        self, settings: Settings, trials: Sequence[TrialRecord], aim: _Aim
+    ) -> Observations:
+        (seen, known), origin = self._seen.get(aim, ((), None)), [0.0] * len(self.names)
         readings = [0.0] * len(settings.stage_names)
         blank = Observations.row(0, origin, 0, 0.0, Origin.START, origin, readings)
         table = np.empty((len(trials), len(blank)))
         if known is not None:
-            table[: len(seen)] = known[: len(trials)]
+            table[: len(seen)] = known.table[: len(trials)]
         changed = compress(count(), map(is_not, trials, chain(seen, repeat(None))))
-        details = {id_: each for id_, each in self._details.items() if id_ <= len(trials)}
+        details = (
+            {n: each for n, each in known.details.items() if n <= len(trials)} if known else {}
+        )
         for k in changed:
-            table[k] = self._row(settings, trials[k])
+            table[k] = self._row(settings, trials[k], aim)
             details.pop(trials[k].id, None)
             if any(isinstance(each, Reading) for each in trials[k].measured.values()):
-                details[trials[k].id] = _details(settings, trials[k])
-        self._seen, self._details = (list(trials), table), details
-        return Observations(table, len(origin), details)
+                details[trials[k].id] = _details(settings, trials[k], aim)
+        self._seen[aim] = list(trials), (rows := Observations(table, len(origin), details))
+        return rows
 
     def search(self, settings: Settings, trials: Sequence[TrialRecord], left: int) -> Search:
         """The search, given the trials that can be judged and how many more the budget allows."""
-        rows, ranges, space = self._observations(settings, trials), self.ranges, self.search_space
+        (aim, *others), ranges, space = _aims(settings), self.ranges, self.search_space
+        rows = self._observations(settings, trials, aim)
         busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]
         if settings.method == "guided":
             ranges = as_rounded(ranges, answered[~answered.is_outside])
@@ -188,7 +232,7 @@ class Encoding:
             space = SearchSpace(ranges, self._inequalities, settings.eps)
         problem = Problem(
             ranges,
-            _stages(settings),
+            _stages(settings, aim),
             settings.method,
             settings.r,
             settings.eps,
@@ -198,4 +242,11 @@ class Encoding:
             left + len(busy),
             settings.seed,
         )
-        return Search(problem, space, answered, busy.points)
+        further = [
+            (
+                evolve(problem, stages=_stages(settings, each)),
+                self._observations(settings, trials, each)[rows.ended >= 0],
+            )
+            for each in others
+        ]
+        return Search(problem, space, answered, busy.points, further, _data(settings, trials))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 from attrs import evolve
@@ -12,9 +13,17 @@ from asktell._campaign import checks
 from asktell._campaign.bridge.one_variable import OneVariable
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
-from asktell._campaign.named import Named
-from asktell._campaign.problem.limits import Constraint, check_constraints
-from asktell._campaign.problem.settings import Settings, stage_index
+from asktell._campaign.named import Named, spelling
+from asktell._campaign.problem.aims import MISFIT, Match, Objective, check_match, check_objectives
+from asktell._campaign.problem.limits import CHECK, Constraint, check_constraints
+from asktell._campaign.problem.settings import (
+    Settings,
+    aims_of,
+    has_aims,
+    is_curve,
+    output_names,
+    stage_index,
+)
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, check_bounds, check_variables
 
@@ -23,7 +32,7 @@ DEFAULT_R = {"guided": 2.0, "alt-plus": 2.0, "alt": 2.0, "ibba": None}
 # These say what the stored trials mean, so only reconfigure changes them.
 _MEANING = (
     *("bounds", "variables", "require", "step", "log"),
-    *("n_constraints", "constraints", "maximize", "method"),
+    *("n_constraints", "constraints", "maximize", "method", "objectives", "match"),
 )
 ONE_RANGE = ("bounds", "step", "log", "x_label", "x_unit")
 
@@ -75,6 +84,8 @@ _CHECKS: dict[str, Callable[[object], object]] = {
         checks.whole, what="n_constraints", low=0, high=checks.MAX_CONSTRAINTS
     ),
     "constraints": check_constraints,
+    "objectives": check_objectives,
+    "match": check_match,
     "method": _method,
     "r": partial(checks.finite, what="r", above=1),
     "eps": _eps,
@@ -110,7 +121,44 @@ def check_each(**arguments: object) -> dict[str, Any]:
         )
     if "variables" in given:
         _refuse_one_range(given)
-    return given
+    return given | _aims(given)
+
+
+def _aims(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that `objectives` or `match` stands for. The first needs two or more."""
+    if not (keys := [key for key in ("objectives", "match") if key in given]):
+        return {}
+    implied: dict[str, Any] = {"objective_label": MISFIT, "objective_unit": "", "maximize": False}
+    if goals := given.get("objectives"):
+        label, first = next(iter(goals.items()))
+        implied = {"objective_label": label, "objective_unit": first.unit}
+        implied["maximize"] = first.goal == "max"
+    if twice := keys[1:] + [key for key in implied if given.get(key, implied[key]) != implied[key]]:
+        raise InvalidArgumentError(f"{twice[0]} does not go with {keys[0]}, which sets the aim.")
+    several = goals if goals and len(goals) > 1 else None
+    return implied | {"objectives": several, "match": given.get("match")}
+
+
+def _check_aims(settings: Settings) -> None:
+    kind = "match" if settings.match else "objectives"
+    if settings.method != "guided":
+        raise InvalidArgumentError(f"{kind} needs method='guided', not {settings.method!r}.")
+    for each in settings.constraints:
+        is_aim = spelling(each.name, aims_of(settings))
+        if (is_aim and each.relation == CHECK) or is_curve(settings, each.name):
+            raise InvalidArgumentError(f"{each.name!r} cannot be both this constraint and an aim.")
+        if settings.match and spelling(each.name, {MISFIT: None}):
+            raise InvalidArgumentError(f"with match, no constraint can be named {MISFIT!r}.")
+    if settings.objectives and (settings.target is not None or settings.tolerance):
+        raise InvalidArgumentError(
+            "a target or a tolerance is for one objective. Lift it; to rule out a part of the "
+            'front, add a constraint such as "yield >= 50".'
+        )
+    if settings.objectives and type(settings.noise) is float and settings.noise:
+        raise InvalidArgumentError(
+            "with several objectives, noise must say whose it is: "
+            f"noise={{{settings.objective_label!r}: {settings.noise!r}}}, or noise=True."
+        )
 
 
 def _refuse_one_range(given: Mapping[str, Any]) -> None:
@@ -139,6 +187,8 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
 def check_together(settings: Settings) -> Settings:
     """The settings, if they make sense as a whole."""
     encoding, stages = encoding_of(settings, Space(settings)), settings.n_constraints + 1
+    if has_aims(settings):
+        _check_aims(settings)
     if isinstance(encoding, SeveralVariables):
         if encoding.search_space.is_empty:
             raise InvalidArgumentError("no point within the variables' ranges meets require.")
@@ -167,7 +217,7 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
                 f"noise names {name!r}, which is no stage. "
                 f"The stages are: {', '.join(settings.stage_names)}."
             )
-        found[settings.stage_names[index - 1]] = size
+        found[output_names(settings)[index - 1]] = size
     return Named(found)
 
 
@@ -191,10 +241,20 @@ def show(value: object) -> str:
     return f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else repr(value)
 
 
+def _is_same_aim(stored: object, given: object) -> bool:
+    if isinstance(stored, Match) and isinstance(given, Match):
+        return stored.arrays == given.arrays and given.unit in ("", stored.unit)
+    return isinstance(stored, Objective) and given in (stored, Objective(stored.goal))
+
+
 def _is_same(stored: Any, given: Any) -> bool:
     """Format 0002 kept float32 settings widened, and read "6 < pH <= 8" as a name and a limit."""
     if isinstance(stored, tuple) and isinstance(given, tuple):
         return len(stored) == len(given) and all(map(_is_same, stored, given))
+    if isinstance(stored, Mapping) and isinstance(given, Mapping) and stored != given:
+        # An aim's unit may be left out.
+        pairs = zip(stored.values(), given.values(), strict=False)
+        return [*stored] == [*given] and all(starmap(_is_same_aim, pairs))
     if isinstance(stored, Constraint):
         return "".join(str(stored).split()) == "".join(str(given).split())
     if isinstance(stored, float) and stored != given:
@@ -225,6 +285,13 @@ def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     changes = {
         k: v for k, v in given.items() if k not in _MEANING and differs(getattr(stored, k), v)
     }
+    if "objectives" in given and (label := changes.get("objective_label")):
+        raise SettingsMismatchError(
+            f"the stored campaign's objective is {stored.objective_label!r}, not {label!r}. Use "
+            "reconfigure to change it and keep its trials."
+        )
+    if "objectives" in given and not changes.get("objective_unit"):
+        changes.pop("objective_unit", None)
     if stored.variables:
         _refuse_one_range(changes)
     return changes

@@ -127,7 +127,16 @@ class Campaign:
         return relation_of(told).startswith("<" if self.settings.maximize else ">")
 
     @property
+    def front(self) -> list[TrialRecord]:
+        """The feasible trials that no other beats in every objective."""
+        if not (self.settings.objectives and self.feasible):
+            return list(filter(None, [self.best]))
+        return [self.trials[each - 1] for each in self.search.trade_off.front_ids]
+
+    @property
     def best(self) -> TrialRecord | None:
+        if self.settings.objectives and self.feasible:
+            return self.front[self.search.trade_off.preferred()]
         sign, feasible = self.sign, self.feasible
         best = min(feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)
         if best and self._may_be_worse(best):
@@ -157,7 +166,7 @@ class Campaign:
         if self.sign * (best.value or 0.0) > self.sign * target or self._may_be_worse(best):
             return False
         # One lucky reading does not reach it.
-        advice = self.search.model.advice if self.settings.method == "guided" else None
+        advice = self.search.advice if self.settings.method == "guided" else None
         return advice is None or advice.value <= self.sign * target
 
     @property

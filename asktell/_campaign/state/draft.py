@@ -393,7 +393,8 @@ class Draft(Campaign):
         outcome = revision.outcome(self.trials, self.best, waiting - len(self.queue))
         if self.trials is not before:
             moved = [f"standing changed: {len(outcome.changed)}"] * bool(outcome.changed)
-            self._log("reconfigure", note="; ".join([*outcome.changes, *moved]))
+            cause = Cause.AIMS if revision.has_new_objective else None
+            self._log("reconfigure", note="; ".join([*outcome.changes, *moved]), cause=cause)
         return outcome
 
 

@@ -10,6 +10,7 @@ from attrs import field, fields, frozen
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.state.records import EventFields, EventRecord, TrialFields, TrialRecord, X
+from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.readings import Reading, relation_of, sd_of
 
 DETAILS = ("sd", "replicates", "bounds")
@@ -28,7 +29,8 @@ class Trial(TrialFields[X]):
 
     `state`, `index`, `value` and `outside` follow from that and the settings in force. `held` has
     the constraints that were told to hold, with no value. `asked_under` has the constraints that
-    the trial was handed out with, if they changed before it was answered.
+    the trial was handed out with, if they changed before it was answered. A curve in
+    `measured` is a `Curve`.
 
     Attributes:
         sd: The standard deviations told, by the same names as `measured`.
@@ -60,11 +62,14 @@ class Event(EventFields[X]):
 
 def details(measured: Mapping[str, float]) -> dict[str, Mapping[str, Any]]:
     """Return those of the `DETAILS` that some measurements have, with the plain values too."""
-    if not (readings := {n: each for n, each in measured.items() if isinstance(each, Reading)}):
+    readings = {n: each for n, each in measured.items() if isinstance(each, Reading)}
+    curves = {n: each.curve for n, each in measured.items() if isinstance(each, CurveReading)}
+    if not (readings or curves):
         return {}
     numbers = {n: tuple(part.value for part in each.replicates) for n, each in readings.items()}
     found: dict[str, dict[str, Any]] = {
-        "measured": {n: float(each) if n in readings else each for n, each in measured.items()},
+        "measured": {n: float(each) if n in readings else each for n, each in measured.items()}
+        | curves,
         "sd": {n: sd for n, each in readings.items() if (sd := sd_of(each)) is not None},
         "replicates": {n: each for n, each in numbers.items() if len(each) > 1},
         "bounds": {n: sign for n, each in readings.items() if (sign := relation_of(each))},

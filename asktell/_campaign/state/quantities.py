@@ -8,7 +8,14 @@ from attrs import evolve
 
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, ends
-from asktell._campaign.problem.settings import Settings, stage_index, stage_name
+from asktell._campaign.problem.settings import (
+    Settings,
+    is_curve,
+    output_names,
+    stage_index,
+    stage_name,
+    stage_unit,
+)
 from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeric
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import TrialState
@@ -19,7 +26,10 @@ from asktell._campaign.text.quantities import Quantity
 def declared_quantity(settings: Settings, name: str) -> Quantity:
     """Return what the settings alone say of a stage, or else of an extra output."""
     if not (index := stage_index(settings, name)):
-        return Quantity(name, look_up(name, settings.extra_units) or "")
+        return Quantity(name, look_up(name, settings.extra_units) or "", is_curve=None)
+    if index > settings.n_constraints + 1:
+        curve = is_curve(settings, name)
+        return Quantity(stage_name(settings, index), stage_unit(settings, index), is_curve=curve)
     if index > settings.n_constraints:
         marks = [] if settings.target is None else [settings.target]
         return Quantity(stage_name(settings, index), settings.objective_unit, marks)
@@ -34,7 +44,7 @@ def stage_quantity(campaign: Campaign, index: int) -> Quantity:
     told = (t for t in campaign.trials if t.state not in (TrialState.DISCARDED, TrialState.PENDING))
     values = (stage_value(settings, trial.measured, index) for trial in told)
     earlier = [each for each in values if each is not None and math.isfinite(each)]
-    return evolve(declared_quantity(settings, settings.stage_names[index - 1]), earlier=earlier)
+    return evolve(declared_quantity(settings, output_names(settings)[index - 1]), earlier=earlier)
 
 
 def measured_quantity(campaign: Campaign, name: str) -> Quantity:

@@ -12,15 +12,24 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up, spelling
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import Settings, objective_key
+from asktell._campaign.problem.settings import (
+    Settings,
+    aims_of,
+    has_aims,
+    objective_key,
+    output_names,
+)
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
 from asktell._campaign.problem.variables import Choice, Domain, Variable, is_numeric
+from asktell._campaign.state.aims import carried_over, kept_unit, name_for_old_objective, with_units
 from asktell._campaign.state.public import Trial, public_trial
 from asktell._campaign.state.records import RELEASED, TrialRecord, TrialState, X
-from asktell._campaign.state.results import judge, judged
+from asktell._campaign.state.results import by_label, judge, judged
 from asktell._campaign.state.words import trial_words
 from asktell._campaign.text.formatting import folded, plural, some
+
+_OF_THE_AIM = ("maximize", "objective_label", "objective_unit")
 
 
 @frozen(kw_only=True, repr=False)
@@ -46,15 +55,6 @@ class Reconfigured(Generic[X]):
         return "\n".join([*(self.changes or ["No setting changed."]), *self._lines])
 
 
-def _unit(name: str, old: str, new: str, has_values: bool) -> str:
-    if has_values and old and new and old != new:
-        raise InvalidArgumentError(
-            f"{name} has been told in {old}, so it cannot now be in {new}: nothing is converted. "
-            f"Write it in {old}."
-        )
-    return new or old
-
-
 def _constraints(old: Settings, new: Sequence[Constraint], has_values: bool) -> dict[str, Any]:
     """A limit written without a unit keeps the one that its quantity has."""
     units = {**old.extra_units, **{each.name: each.unit for each in old.constraints if each.unit}}
@@ -64,7 +64,7 @@ def _constraints(old: Settings, new: Sequence[Constraint], has_values: bool) -> 
         if folded(each.name) == folded(old.objective_label):
             known = known or old.objective_unit
         if each.relation != CHECK:
-            each = evolve(each, unit=_unit(each.name, known, each.unit, has_values))
+            each = evolve(each, unit=kept_unit(each.name, known, each.unit, has_values))
         constraints.append(each)
     return {"constraints": tuple(constraints), "extra_units": Named(units)}
 
@@ -114,11 +114,23 @@ class Revision:
             changes["variables"] = _one_range(old.variables, given)
         if "constraints" in given:
             changes |= _constraints(old, given["constraints"], bool(trials))
-            if isinstance(old.noise, Mapping) and "noise" not in given:
-                stages = dict.fromkeys([OBJECTIVE, *(each.name for each in given["constraints"])])
-                changes["noise"] = {n: v for n, v in old.noise.items() if spelling(n, stages)}
         new = evolve(old, **changes)
-        if new.maximize != old.maximize and old.target is not None and "target" not in given:
+        self._is_new_aim = "objectives" in given
+        if self._is_new_aim:
+            new = with_units(old, new, bool(trials))
+        elif has_aims(old) and any(getattr(old, key) != getattr(new, key) for key in _OF_THE_AIM):
+            raise InvalidArgumentError(
+                f"this campaign has {'match' if old.match else 'objectives'}, so give objectives "
+                "to change a direction, a label or a unit."
+            )
+        self._old_objective = name_for_old_objective(old, new, trials)
+        is_other = bool(old.match) or folded(self._old_objective) != folded(new.objective_label)
+        self.has_new_objective = self._is_new_aim and is_other and not (old.match and new.match)
+        if "noise" not in given:
+            new = evolve(new, noise=self._noise(new))
+        if self.has_new_objective:
+            new = evolve(new, target=given.get("target"), tolerance=given.get("tolerance"))
+        if new.maximize != old.maximize and new.target is not None and "target" not in given:
             raise InvalidArgumentError(
                 f"the target {old.target!r} was set for the other direction. "
                 "Give a new target too, or lift it."
@@ -130,6 +142,18 @@ class Revision:
         self.space = Space(self.settings)
         if self.space.is_bare:
             self._sources = {new.x_label: old.x_label}
+
+    def _noise(self, new: Settings) -> float | Mapping[str, float] | None:
+        """Each output that stays keeps its noise."""
+        noise, is_size = self._old.noise, type(self._old.noise) is float and bool(self._old.noise)
+        if self._is_new_aim and is_size and isinstance(noise, float) and not self._old.match:
+            noise = {OBJECTIVE: noise} if new.objectives or self.has_new_objective else noise
+        if not isinstance(noise, Mapping):
+            return noise
+        name = self._old_objective if self.has_new_objective else OBJECTIVE
+        sizes = {name if each == OBJECTIVE else each: size for each, size in noise.items()}
+        outputs = dict.fromkeys([*output_names(new), *aims_of(new)])
+        return {each: size for each, size in sizes.items() if spelling(each, outputs)}
 
     def _variables(self, new: Mapping[str, Domain]) -> Named[Domain]:
         old = self._old_space.domains
@@ -160,7 +184,7 @@ class Revision:
     def _domain(self, name: str, new: Domain, old: Domain) -> Domain:
         if is_numeric(new) != is_numeric(old):
             raise InvalidArgumentError(f"{name!r} cannot change between numbers and words.")
-        unit = _unit(name, old.unit, new.unit, True)
+        unit = kept_unit(name, old.unit, new.unit, True)
         if isinstance(new, Choice):
             return evolve(new, unit=unit)
         return Variable(new.low, new.high, step=new.step, log=new.log, unit=unit)
@@ -190,6 +214,8 @@ class Revision:
     def _measured(self, measured: Mapping[str, float]) -> Mapping[str, float]:
         """The objective's value follows its label."""
         old, new = self._old, self.settings
+        if self._is_new_aim:
+            return by_label(new, carried_over(old, measured, self._old_objective))
         if old.objective_label == new.objective_label:
             return measured
         was = OBJECTIVE if OBJECTIVE in measured else spelling(old.objective_label, measured)
@@ -214,7 +240,7 @@ class Revision:
             outside=bool(self.space.breach(x)),
             measured=measured,
         )
-        if self._old.constraints == self.settings.constraints:
+        if self._old.constraints == self.settings.constraints and not self._is_new_aim:
             return new
         if awaits_answer(trial):
             under = self._old.constraints if trial.asked_under is None else trial.asked_under

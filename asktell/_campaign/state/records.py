@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -12,6 +12,7 @@ from asktell._campaign.named import NOTHING
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
+from asktell._campaign.text.curves import Array, arrays_in
 from asktell._search import Origin as Origin
 from asktell._search import Word
 
@@ -103,10 +104,11 @@ class Status:
 
 
 class Cause(Word):
-    """Why a runner released a trial, where that is counted."""
+    """What an event is counted as: why a runner released a trial, or a change of aims."""
 
     LOST = "it lost its worker"
     STOPPED = "it was told to stop"
+    AIMS = "the objective is another"
 
 
 @frozen(kw_only=True)
@@ -138,6 +140,15 @@ class EventRecord(EventFields[Any]):
 def as_asked(trial: TrialRecord) -> Point:
     """The point that was handed out, or for an added trial its own."""
     return trial.x if trial.asked_x is None else trial.asked_x
+
+
+def arrays_of(
+    settings: Settings | None, records: Sequence[TrialRecord | EventRecord]
+) -> list[Array]:
+    """Return the arrays of the data to match, and of the curves in some records."""
+    matches = settings.match.values() if settings and settings.match else ()
+    curves = arrays_in(each for record in records for each in record.measured.values())
+    return [*curves, *(each for match in matches for each in match.arrays.values())]
 
 
 @frozen

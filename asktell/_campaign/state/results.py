@@ -6,12 +6,25 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
+import numpy as np
 from attrs import evolve, frozen
 
+from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING, Named, look_up, spelling
+from asktell._campaign.problem.aims import MISFIT, at_the_data, residuals
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint, implies, verdict
-from asktell._campaign.problem.settings import Settings, objective_key, stage_name
+from asktell._campaign.problem.settings import (
+    Settings,
+    aims_of,
+    has_aims,
+    is_curve,
+    objective_key,
+    output_names,
+    stage_index,
+    stage_name,
+)
 from asktell._campaign.state.records import TrialRecord, TrialState
+from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.formatting import exact, folded
 from asktell._campaign.text.readings import Reading, relation_of
 
@@ -33,7 +46,7 @@ NO_RESULT = Result()
 
 @frozen
 class Standing:
-    """What a result means. `stage` is where the trial ended, or the first stage left in doubt."""
+    """What a result means. `stage` is where the trial ended, or the first output left in doubt."""
 
     state: TrialState
     stage: int
@@ -44,6 +57,8 @@ def stage_value(settings: Settings, measured: Mapping[str, float], index: int) -
     """Return what was measured at a stage. A constraint named as the objective gives that too."""
     if index <= settings.n_constraints:
         return look_up(settings.constraints[index - 1].name, measured)
+    if index > settings.n_constraints + 1:
+        return look_up(stage_name(settings, index), measured)
     return measured.get(OBJECTIVE, look_up(settings.objective_label, measured))
 
 
@@ -60,6 +75,24 @@ def by_label(settings: Settings, measured: Mapping[str, float]) -> Mapping[str, 
     if OBJECTIVE not in measured or spelling(label, measured):
         return measured
     return Named({label if name == OBJECTIVE else name: each for name, each in measured.items()})
+
+
+def why_unfit(settings: Settings, name: str, told: float) -> str:
+    """Return why an output cannot be compared with its data, if it is matched and cannot."""
+    try:
+        if settings.match and name in settings.match:
+            at_the_data(name, settings.match[name], told)
+    except InvalidArgumentError as error:
+        return str(error).rstrip(".")
+    return ""
+
+
+def _misfit(settings: Settings, name: str, told: float) -> float | None:
+    try:
+        with np.errstate(all="ignore"):
+            return float((residuals(settings.match or {}, name, told) ** 2).sum())
+    except InvalidArgumentError:
+        return None
 
 
 def walk(
@@ -81,12 +114,21 @@ def walk(
                 return Standing(TrialState.FAILED, index, value)
         if not (holds or constraint in held or any(implies(each, constraint) for each in held)):
             in_doubt = in_doubt or index
-    value = value_at(index := settings.n_constraints + 1)
-    if value is not None and not math.isfinite(value):
-        return Standing(TrialState.FAILED, index, value)
-    if in_doubt or value is None or isinstance(value, bool):
-        return Standing(TrialState.UNKNOWN, in_doubt or index)
-    return Standing(TrialState.COMPLETE, index, float(value))
+    last, values = settings.n_constraints + 1, []
+    for name in aims_of(settings) if has_aims(settings) else [""]:
+        index = stage_index(settings, name) if name not in ("", settings.objective_label) else last
+        value = value_at(index)
+        if settings.match and value is not None and math.isfinite(value):
+            value = _misfit(settings, name, value)
+        if value is not None and not math.isfinite(value):
+            return Standing(TrialState.FAILED, index, value)
+        if value is None or isinstance(value, bool | CurveReading):
+            in_doubt = in_doubt or index
+        values.append(0.0 if value is None else float(value))
+    if in_doubt:
+        return Standing(TrialState.UNKNOWN, in_doubt)
+    value = sum(values) if settings.match else values[0]
+    return Standing(TrialState.COMPLETE if math.isfinite(value) else TrialState.FAILED, last, value)
 
 
 def judge(settings: Settings, result: Result | TrialRecord) -> Standing:
@@ -94,11 +136,16 @@ def judge(settings: Settings, result: Result | TrialRecord) -> Standing:
 
 
 def failure_words(settings: Settings, standing: Standing) -> str:
-    return f"{settings.stage_names[standing.stage - 1]} was {standing.value}"
+    name = output_names(settings)[standing.stage - 1]
+    if is_curve(settings, name):
+        return f"{name} has a point that is NaN, infinite or vast"
+    return f"{name} was {standing.value}"
 
 
 def _why_unknown(settings: Settings, trial: TrialRecord, index: int) -> str:
     name, value = stage_name(settings, index), stage_value(settings, trial.measured, index)
+    if value is not None and (why := why_unfit(settings, name, value)):
+        return why
     if relation_of(value):
         return f"{name} is {exact(value)}, which may lie on either side of its limit"
     old = next((each for each in trial.held if folded(each.name) == folded(name)), None)
@@ -108,6 +155,14 @@ def _why_unknown(settings: Settings, trial: TrialRecord, index: int) -> str:
 def judged(settings: Settings, trial: TrialRecord, failure: str = "") -> TrialRecord:
     """Return an answered trial with the state, index, value and reason that the settings give."""
     standing = judge(settings, trial)
+    if settings.match:
+        told = {n: each for n, each in trial.measured.items() if n not in (OBJECTIVE, MISFIT)}
+        has_misfit = (
+            standing.state is TrialState.COMPLETE and standing.stage > settings.n_constraints
+        )
+        trial = evolve(
+            trial, measured=Named(told | ({MISFIT: standing.value or 0.0} if has_misfit else {}))
+        )
     if standing.state is TrialState.COMPLETE:
         return evolve(
             trial, state=standing.state, index=standing.stage, value=standing.value, reason=""

@@ -15,7 +15,7 @@ from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError
 from asktell._campaign.problem.validation import new_settings, resumed
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import Archive
+from asktell._campaign.state.records import Archive, arrays_of
 from asktell._campaign.state.store import Store, Transaction
 
 Asks = Callable[[Campaign], int]
@@ -108,6 +108,8 @@ class Session:
         with self.transaction(write=False) as transaction:
             now, journal = self.campaign, transaction.events()
             beats = transaction.heartbeats()
+            for array in arrays_of(now.settings, [*now.trials, *journal]):
+                array.load()
         return Archive(now.name, now.settings, now.trials, now.queue, journal, beats)
 
     def delete(self) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from asktell._campaign.errors import needs_extra
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.problem.settings import Settings, objective_key
+from asktell._campaign.problem.settings import Settings, objective_key, output_names
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import DETAILS, details
 from asktell._campaign.state.records import TrialRecord
@@ -25,7 +25,7 @@ def extra_names(settings: Settings, trials: Sequence[TrialRecord]) -> list[str]:
     """The names measured that are no stage's, as first spelled."""
     names = {folded(name): name for trial in reversed(trials) for name in trial.measured}
     order = dict.fromkeys(folded(name) for trial in trials for name in trial.measured)
-    stages = {folded(name) for name in (*settings.stage_names, settings.objective_label)}
+    stages = {folded(name) for name in (*output_names(settings), settings.objective_label)}
     return [names[key] for key in order if key not in stages]
 
 
@@ -54,7 +54,7 @@ def _columns(campaign: Campaign) -> dict[str, list[Any]]:
 
     for name in space.domains:
         put(name, "set", [trial.x[name] for trial in trials])
-    for index, name in enumerate(settings.stage_names, 1):
+    for index, name in enumerate(output_names(settings), 1):
         title = objective_key(settings) if name == OBJECTIVE else name
         put_measured(title, [stage_value(settings, trial.measured, index) for trial in trials])
     for name in extra_names(settings, trials):

@@ -16,13 +16,24 @@ from asktell._campaign.problem.limits import CHECK, Constraint, verdict
 from asktell._campaign.problem.settings import (
     Settings,
     check_index,
-    spoken_names,
+    has_aims,
+    is_curve,
+    output_names,
     stage_index,
     stage_name,
     stage_unit,
+    told_indexes,
 )
 from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import Result, by_stage_name, judge, stage_value, walk
+from asktell._campaign.state.results import (
+    Result,
+    by_stage_name,
+    judge,
+    stage_value,
+    walk,
+    why_unfit,
+)
+from asktell._campaign.text.curves import CurveReading, curve_of, is_sequence
 from asktell._campaign.text.formatting import nearest, parse_number
 from asktell._campaign.text.names import could_be_the_value
 from asktell._campaign.text.quantities import Quantity
@@ -85,6 +96,19 @@ def last_stage(settings: Settings, index: object, value: object) -> Result:
     return Result(Named({name: False if is_check else told}), held)
 
 
+def _is_a_curve(settings: Settings, name: str, value: Any) -> bool:
+    """An extra output's short list is taken for replicates, and is kept whole all the same."""
+    if is_curve(settings, name):
+        return not (isinstance(value, float) and math.isnan(value))
+    if stage_index(settings, name):
+        if isinstance(value, CurveReading):
+            raise InvalidArgumentError(f"{name} must be one real number, not {value}.")
+        return False
+    if isinstance(value, list | tuple):
+        return len(value) > MAX_REPLICATES or any(is_sequence(checks.scalar(v)) for v in value)
+    return isinstance(value, CurveReading) or is_sequence(checks.scalar(value))
+
+
 def _measurement(settings: Settings, name: str, value: object) -> float:
     plain, index = checks.scalar(value), stage_index(settings, name)
     is_check = any(each.relation == CHECK for each in settings.constraints[index - 1 : index])
@@ -95,6 +119,8 @@ def _measurement(settings: Settings, name: str, value: object) -> float:
             f"{name} is a check, so it is told as True (it held) or False, "
             f"not {reprlib.repr(value)}."
         )
+    if _is_a_curve(settings, name, value):
+        return curve_of(value, name)
     if isinstance(value, list | tuple):
         checks.whole(len(value), f"the number of replicates of {name}", 1, MAX_REPLICATES)
         numbers = (_number(settings, name, each, f"a replicate of {name}") for each in value)
@@ -111,7 +137,7 @@ def _measurement(settings: Settings, name: str, value: object) -> float:
 
 def _key(settings: Settings, name: str) -> str:
     """Return the name that a measurement has in a result."""
-    return settings.stage_names[index - 1] if (index := stage_index(settings, name)) else name
+    return output_names(settings)[index - 1] if (index := stage_index(settings, name)) else name
 
 
 def _is_blank(value: object) -> bool:
@@ -136,7 +162,7 @@ def _result(
 ) -> Result:
     """A NaN says that a stage failed only where the trial needed it. Elsewhere it is a blank."""
     standing = judge(settings, Result(values, held))
-    kept = settings.stage_names[standing.stage - 1] * (standing.state is TrialState.FAILED)
+    kept = output_names(settings)[standing.stage - 1] * (standing.state is TrialState.FAILED)
     return Result(named({n: v for n, v in values.items() if n == kept or v == v}), held)
 
 
@@ -176,8 +202,8 @@ def with_told_sd(settings: Settings, result: Result, sd: object) -> Result:
         # A stage that the trial did not reach, or failed at, has no reading to qualify.
         if key is None or math.isnan(number) or not math.isfinite(values[key]):
             continue
-        if isinstance(values[key], bool):
-            raise InvalidArgumentError(f"{name} is a yes or a no, so it cannot have an sd.")
+        if isinstance(values[key], bool | CurveReading):
+            raise InvalidArgumentError(f"{name} is not a number, so it cannot have an sd.")
         if sd_of(values[key]) not in (None, number):
             raise InvalidArgumentError(f"the sd of {name} is told twice. Give it once.")
         values[key] = _served(settings, name, with_sd(values[key], number))
@@ -189,11 +215,16 @@ def require_complete(settings: Settings, result: Result) -> Result:
 
     def needed(index: int) -> float | None:
         if (value := stage_value(settings, result.measured, index)) is not None:
+            if math.isfinite(value) and (
+                why := why_unfit(settings, stage_name(settings, index), value)
+            ):
+                raise InvalidArgumentError(f"{why}.")
             return value
         name = stage_name(settings, index)
         extras = [each for each in result.measured if not stage_index(settings, each)]
         close = nearest(name, could_be_the_value(extras, name))
-        why = "no constraint before it is violated" if index > 1 else "it is the first stage"
+        is_first = index == 1 or not settings.constraints
+        why = "it is the first stage" if is_first else "no constraint before it is violated"
         raise InvalidArgumentError(
             f"the measurements have no {name!r}, which is needed, as {why}. "
             + (f"Is {close!r} meant for it?" if close else "If it has no value, use fail.")
@@ -203,15 +234,26 @@ def require_complete(settings: Settings, result: Result) -> Result:
     return result
 
 
+def _is_last(settings: Settings, index: object) -> bool:
+    named_one = stage_index(settings, index) if isinstance(index, str) else 0
+    return (named_one or check_index(settings, index)) > settings.n_constraints
+
+
 def read_result(settings: Settings, *told: Any) -> Result:
     """The result in any of the three forms: (index, value), (mapping,) or (objective,)."""
-    if len(told) == 2 and not checks.is_mapping(told[0]):
+    needed = [stage_name(settings, index) for index in told_indexes(settings)]
+    if len(told) == 1 and settings.match and len(needed) == 1 and not checks.is_mapping(told[0]):
+        told = ({needed[0]: told[0]},)
+    is_pair = len(told) == 2 and not checks.is_mapping(told[0])
+    if is_pair and not (has_aims(settings) and _is_last(settings, told[0])):
         return last_stage(settings, *told)
     if len(told) == 1 and checks.is_mapping(told[0]):
         return require_complete(settings, measurements(settings, told[0]))
+    names = ", ".join(f"{name!r}: ..." for name in needed)
+    if has_aims(settings):
+        raise InvalidArgumentError(f"a trial that broke no limit is told by name: {{{names}}}.")
     if len(told) == 1 and not settings.constraints:
         return last_stage(settings, 1, told[0])
-    names = ", ".join(f"{n!r}: ..." for n in spoken_names(settings))
     raise InvalidArgumentError(
         f"a result is an index and a value, or the measurements by name: {{{names}}}. "
         "A value alone will do only where there are no constraints."
@@ -242,8 +284,9 @@ def measure_in_order(settings: Settings, measure: Callable[[int], float]) -> Res
     values: dict[str, float] = {}
 
     def value_at(index: int) -> float:
-        name = settings.stage_names[index - 1]
-        return values.setdefault(name, _measurement(settings, name, measure(index)))
+        if (name := output_names(settings)[index - 1]) not in values:
+            values[name] = _measurement(settings, name, measure(index))
+        return values[name]
 
     walk(settings, value_at)
     return measurements(settings, values)

@@ -14,11 +14,19 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import RELEASED, EventRecord, TrialRecord, TrialState, now
+from asktell._campaign.state.records import (
+    RELEASED,
+    Cause,
+    EventRecord,
+    TrialRecord,
+    TrialState,
+    now,
+)
 from asktell._campaign.state.results import by_label, judged
 from asktell._campaign.state.words import trial_words, values_words
 
 ANSWERS = ("tell", "fail")
+_MAKING = ("ask", "add", "again")
 _WORDS = {
     "correct": "the correction of",
     "discard": "the discarding of",
@@ -49,7 +57,14 @@ def last_action(campaign: Campaign, journal: Sequence[EventRecord]) -> Action | 
     """Return the latest change that stands. An answer counts as one, with the entries before it."""
     by_trial: dict[int | None, list[Action]] = {}
     latest: dict[int | None, EventRecord] = {}
+    is_cut = False
     for event in journal:
+        if event.cause is Cause.AIMS:
+            # Earlier events mean something else by "objective".
+            by_trial, latest, is_cut = {}, {}, True
+        if is_cut and event.trial not in latest and event.action not in _MAKING:
+            latest[event.trial] = event
+            continue
         done = by_trial.setdefault(event.trial, [])
         if event.action in ANSWERS:
             done[:] = [each for each in done if each.event.action != "measure"]

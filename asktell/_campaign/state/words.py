@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import Settings
@@ -26,6 +27,16 @@ def values_words(values: Mapping[str, float | str]) -> str:
     return ", ".join(f"{name} = {exact(value)}" for name, value in values.items())
 
 
+def objectives_words(settings: Settings, trial: TrialRecord) -> str:
+    """A feasible trial's objective, or each of several."""
+    first = with_unit(exact(told_value(settings, trial)), settings.objective_unit)
+    others = (
+        f"{name} = {with_unit(exact(look_up(name, trial.measured)), each.unit)}"
+        for name, each in list((settings.objectives or {}).items())[1:]
+    )
+    return ", ".join([f"{settings.objective_label} = {first}", *others])
+
+
 def trial_words(settings: Settings, trial: TrialRecord) -> str:
     """A trial in one line."""
     where = f"trial {trial.id}: {Space(settings).words(trial.x)}"
@@ -33,8 +44,7 @@ def trial_words(settings: Settings, trial: TrialRecord) -> str:
     if trial.state is not TrialState.COMPLETE or trial.index is None:
         return printable(f"{where}, {trial.state}" + f" ({trial.reason})" * bool(trial.reason))
     if trial.index > settings.n_constraints:
-        value = with_unit(exact(told_value(settings, trial)), settings.objective_unit)
-        return f"{where}, {settings.objective_label} = {value}"
+        return f"{where}, {objectives_words(settings, trial)}"
     constraint = settings.constraints[trial.index - 1]
     if constraint.relation == CHECK:
         return f"{where}, {constraint.name} did not hold"

@@ -13,6 +13,7 @@ from statistics import median
 from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.text.curves import CurveReading, typed_curve
 from asktell._campaign.text.formatting import brief, exact, parse_verdict, with_unit
 from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader, TwoReadingsError, Written
 from asktell._campaign.text.readings import MAX_REPLICATES, Reading, Replicate, reading_of
@@ -37,7 +38,10 @@ def _pieces(text: str, reader: NumberReader) -> list[str]:
 
 @frozen
 class Quantity:
-    """`marks` are the ends of its limit or range, or its target, and `earlier` its values."""
+    """`marks` are the ends of its limit or range, or its target, and `earlier` its values.
+
+    Where `is_curve` is None, a text is a curve if it cannot be replicates.
+    """
 
     name: str
     unit: str = ""
@@ -45,6 +49,7 @@ class Quantity:
     earlier: Sequence[float] = ()
     is_check: bool = False
     is_set: bool = False
+    is_curve: bool | None = False
 
     @property
     def is_percent(self) -> bool:
@@ -101,6 +106,9 @@ class Quantity:
         can follow the text's place in a message.
         """
         texts = [texts] if isinstance(texts, str) else texts
+        is_long = texts[0].count(";") >= (1 if ": " in texts[0] else MAX_REPLICATES)
+        if self.is_curve or (self.is_curve is None and is_long):
+            return Written(typed_curve(texts[0], reader, self.name))
         for text in (each for each in texts if not self.is_set and _UNDETECTED.fullmatch(each)):
             raise ValueError(
                 f"{text!r} is not a number. Write the limit of detection as a bound, such as <0.5; "
@@ -160,7 +168,7 @@ class Quantity:
             others = (numbers[:k] + numbers[k + 1 :] for k in range(len(numbers)))
             beside = (evolve(self, earlier=[*self.earlier, *each]) for each in others)
             return next(filter(None, map(Quantity.why_wild, beside, numbers)), "")
-        if self.is_check or not math.isfinite(value):
+        if self.is_check or isinstance(value, CurveReading) or not math.isfinite(value):
             return ""
         said = f"{self.name} = {with_unit(exact(value), self.unit)}"
         known = [*self.earlier, *self.marks]

@@ -46,7 +46,7 @@ def knowledge_gradient(
     worth, reached = np.prod(factors, axis=0), has_value[count:]
     gain = reached * np.maximum(worth[count:] - (worth * has_value).max(), 0.0)
     for k, (outcome, (mean, sd)) in enumerate(zip(outcomes, seen, strict=True)):
-        reading_sd = np.hypot(sd[count:], outcome.noise_sd)
+        reading_sd = np.hypot(sd[count:], outcome.noise_at(candidates))
         shift = outcome.covariance(choices, candidates) / reading_sd
         means = mean[:count, None] + _NODES[:, None, None] * shift
         if outcome is surrogate.objective:

@@ -54,6 +54,19 @@ class Data(NamedTuple):
     skewed: Callable[[float], tuple[Floats, float]] | None = None
 
 
+def descend(cost: Callable[[Floats], tuple[float, Floats]], start: Floats) -> Floats:
+    """Return where a short descent of a cost with its gradient ends."""
+    found = minimize(
+        cost,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-_FARTHEST, _FARTHEST)] * len(start),
+        options={"maxfun": constants.FIT_EVALUATIONS, "gtol": _LEVEL_ENOUGH},
+    )
+    return np.asarray(found.x)
+
+
 class MarginalLikelihood:
     """The posterior of the hyperparameters `theta`, each in standard deviations of its prior.
 
@@ -166,15 +179,7 @@ class MarginalLikelihood:
 
     def mode(self, start: Floats | None = None) -> Floats:
         """Return the most probable hyperparameters that a short descent reaches."""
-        found = minimize(
-            self.cost,
-            np.zeros(self.size) if start is None else start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-_FARTHEST, _FARTHEST)] * self.size,
-            options={"maxfun": constants.FIT_EVALUATIONS, "gtol": _LEVEL_ENOUGH},
-        )
-        return np.asarray(found.x)
+        return descend(self.cost, np.zeros(self.size) if start is None else start)
 
     def prior(self, theta: Floats) -> GaussianProcess:
         """Return the process that these hyperparameters describe, before any reading."""

@@ -23,6 +23,7 @@ from asktell._search.model.grid import average_over_grid
 from asktell._search.model.kernels import Geometry
 from asktell._search.model.transforms import Transform
 from asktell._search.problem import Floats, Ints, Stage
+from asktell._search.space.distances import squared_distances
 from asktell._search.space.search_space import SearchSpace
 
 
@@ -55,10 +56,20 @@ class Outcome:
     encode: Callable[[Floats], Floats]
     degrees_of_freedom: int
     inflation: float = 1.0
+    # The inputs of the readings that came with a standard deviation, and those deviations.
+    told_sd: tuple[Floats, Floats] | None = None
 
     @property
     def noise_sd(self) -> float:
         return self.posterior.noise_sd
+
+    def noise_at(self, u: Floats) -> Floats | float:
+        """Return a new reading's noise. Told deviations are interpolated by inverse distance."""
+        if self.told_sd is None:
+            return self.noise_sd
+        inputs, sd = self.told_sd
+        weights = 1 / (squared_distances(self.encode(u), inputs) + 1e-6) ** 2
+        return np.asarray(np.exp(weights @ np.log(sd) / weights.sum(axis=1)))
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation, times any `inflation`, at some positions."""
@@ -211,4 +222,7 @@ def fit_outcome(
     # With fewer than 3, Student's t has no variance.
     spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
     hides_passes = bool((readings.ends == [stage.low, stage.high]).all(axis=1).any())
-    return Outcome(*fit, hides_passes, space.encode, spare)
+    told = np.flatnonzero(readings.sd > 0)[-constants.MOST_INDUCING :]
+    sd = np.array([max(fit[1].stretch(each), 1e-100) for each in readings.sd[told]])
+    told_sd = (inputs.u[told], sd) if len(told) else None
+    return Outcome(*fit, hides_passes, space.encode, spare, told_sd=told_sd)

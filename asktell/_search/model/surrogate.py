@@ -92,7 +92,7 @@ class Dataset:
         centre = space.encode(centre[None])[0, space.ordered]
         return Geometry(space.ordered, space.listed, centre, metric, weights[space.listed])
 
-    def _global_geometry(self, length: float) -> Geometry:
+    def global_geometry(self, length: float) -> Geometry:
         """Lengths are shares of the range, widened to hold any trials that lie outside it."""
         low, high = self.u.min(axis=0, initial=0.0), self.u.max(axis=0, initial=1.0)
         return self.geometry(
@@ -140,7 +140,7 @@ class Dataset:
         (told, censored), space = self._rows(stage), self.space
         if not len(told):
             return None, told
-        base = self._global_geometry(self._length if space.size > 1 or space.listed[0] else 1.0)
+        base = self.global_geometry(self._length if space.size > 1 or space.listed[0] else 1.0)
         values, noisy = self.trials.readings[told, stage], self.noisy_stages[stage]
         if len(censored) > constants.MOST_CENSORED * noisy:
             censored = self._thinned(censored, -censored, constants.MOST_CENSORED)
@@ -179,7 +179,7 @@ class Dataset:
         )
         if self.noisy:
             failures = failures[~isolated(self.space, u[passes], u[failures])]
-        base = self._global_geometry(self._length)
+        base = self.global_geometry(self._length)
         return (
             FeasibilityClassifier(self.space, u[passes], u[failures], base)
             if len(failures)
@@ -191,6 +191,12 @@ class Dataset:
         """The model of the whole space."""
         outcomes = [outcome for outcome, _ in self._global_outcomes]
         return Surrogate(outcomes, self.classifier(~self.valueless, self.valueless))
+
+    @property
+    def limits(self) -> Surrogate:
+        """The same with no objective."""
+        outcomes = [self._global_outcome(k)[0] for k in range(self.problem.n_constraints)]
+        return Surrogate([*outcomes, None], self.classifier(~self.valueless, self.valueless))
 
     def objective_near(self, centre: Floats) -> tuple[Outcome | None, float]:
         """Return a model of the noisy objective's readings near a position, and their reach."""
@@ -209,13 +215,18 @@ class Dataset:
         return self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
 
     def local_surrogate(
-        self, nearest: Callable[[Ints], Ints], geometry: Callable[[Ints], Geometry]
+        self,
+        nearest: Callable[[Ints], Ints],
+        geometry: Callable[[Ints], Geometry],
+        *,
+        has_objective: bool = True,
     ) -> Surrogate:
         """Return a model of only the `nearest` of each kind of row, in their own `geometry`."""
         outcomes, classifier = list[Outcome | None](), None
         priors = [constants.LOCAL_CONSTRAINT_PRIORS] * self.problem.n_constraints
         for stage, prior in enumerate([*priors, constants.LOCAL_PRIORS]):
             told, censored = map(nearest, self._rows(stage))
+            told = told[: len(told) * (has_objective or stage < len(priors))]
             both = self._replicates(stage, told)
             outcomes.append(
                 self._fit(stage, both, censored, geometry(told), prior) if len(told) else None

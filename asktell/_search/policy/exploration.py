@@ -72,7 +72,7 @@ def fill_hole(request: Request, origin: Origin, wider_than: float = -1.0) -> Pro
     return request.best_of(candidates, -(after**2).sum(axis=1), origin)
 
 
-def safeguard(request: Request, best: Floats) -> Proposal | None:
+def safeguard(request: Request, best: Floats, *, has_gaps: bool = True) -> Proposal | None:
     """Return what must be tried before a stop, whatever the model says.
 
     That is every level of each choice, and the wide gaps of one variable. With several variables,
@@ -85,7 +85,7 @@ def safeguard(request: Request, best: Floats) -> Proposal | None:
         others[:, k] = untried
         if proposal := request.best_of(others, -untried, Origin.PROBE):
             return proposal
-    if space.size > 1:
+    if space.size > 1 or not has_gaps:
         return None
     widest = 0.5 / (constants.HOLE_POINTS * request.problem.reliability)
     return fill_hole(request, Origin.PROBE, max(widest, space.eps))

@@ -23,7 +23,7 @@ def initial_on_line(data: Dataset, taken: Floats) -> Proposal | None:
     return None
 
 
-def initial_point(request: Request, count: int) -> Proposal | None:
+def initial_point(request: Request, count: int, radius: float = constants.RING) -> Proposal | None:
     """Return the middle, and then points far apart on a sphere round it, up to `count` trials.
 
     After that, fill holes for as long as a model could say nothing of the next point.
@@ -34,7 +34,7 @@ def initial_point(request: Request, count: int) -> Proposal | None:
         return proposal
     if len(request.taken) < count:
         moves = request.rng.normal(size=request.sample.shape)
-        moves *= constants.RING / np.sqrt((moves**2).mean(axis=1))[:, None]
+        moves *= radius / np.sqrt((moves**2).mean(axis=1))[:, None]
         ring = space.project(
             np.where(space.ordered, 0.5 + moves * bool(len(request.taken)), request.sample)
         )

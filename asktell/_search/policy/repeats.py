@@ -24,6 +24,12 @@ def _repeat(request: Request, row: int, most: int) -> Proposal | None:
     return None
 
 
+def repeat_for_noise(request: Request, row: int) -> Proposal | None:
+    """Return a trial's setting, unless some setting has been repeated already."""
+    is_shown = len(np.unique(request.taken, axis=0)) < len(request.taken)
+    return None if is_shown else _repeat(request, row, 2)
+
+
 def repeat_of_slip(request: Request) -> Proposal | None:
     """Return the setting of a slip that no other reading has confirmed or refuted.
 

@@ -83,10 +83,15 @@ class Request:
         """Return whether a setting was asked for, and another was used. It is not asked again."""
         return bool(_count(self.data.trials.asked_points, x))
 
-    def first(self, ranking: Ranking, origin: Origin, *, may_repeat: bool = False) -> Candidate:
-        """Return the best position that can be asked, as settings with few digits."""
+    def first(
+        self, ranking: Ranking, origin: Origin, *, may_repeat: bool = False, finest: float = 0.0
+    ) -> Candidate:
+        """Return the best position that can be asked, as settings with few digits.
+
+        By default those move it by no less than eps, or else by no less than `finest`.
+        """
         (u, values), space = ranking, self.space
-        finest = max(space.eps, constants.NOISY_DIGIT_SLACK * self.data.noisy)
+        finest = finest or max(space.eps, constants.NOISY_DIGIT_SLACK * self.data.noisy)
         for start in range(0, len(u), _BLOCK):
             for k, gap in enumerate(self.gaps(u[start : start + _BLOCK]).tolist(), start):
                 # Rounding a local step could carry it across the limit that it aims at.

@@ -85,6 +85,14 @@ class SearchSpace:
                 inputs[:, k] = interpolate(u[:, k], self.levels(k), shares)
         return inputs
 
+    def rates(self, u: Floats) -> Floats:
+        """Return how fast each variable's value changes with its position, at one position."""
+        ends = np.array([u - 1e-6, u + 1e-6]).clip(0, 1)
+        return np.asarray(
+            np.diff(self._values(self._unstepped(ends)), axis=0)[0]
+            / np.diff(ends, axis=0)[0].clip(1e-6)
+        )
+
     def is_on_steps(self, x: Floats) -> Flags:
         """Return whether each point has all its variables on their steps."""
         return np.asarray((np.abs(x - self._on_steps(x)) <= _HAIR * self._steps).all(axis=1))

@@ -1,0 +1,201 @@
+"""The trials of a campaign that matches data, and the models of their residuals."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from asktell._search import constants
+from asktell._search.acquisition.misfit import slopes
+from asktell._search.model.outputs import Outputs
+from asktell._search.model.surrogate import Dataset, Surrogate
+from asktell._search.problem import DataToMatch, Floats, Ints
+from asktell._search.space.distances import SAME, distance_to_nearest, thin
+
+
+class Neighbourhood(NamedTuple):
+    """A trust region, its models, and the `misfit` at its centre in the units of those outputs."""
+
+    centre: Floats
+    radius: float
+    outputs: Outputs
+    limits: Surrogate
+    misfit: float
+
+
+class Residuals:
+    """At least one trial is feasible."""
+
+    def __init__(self, data: Dataset, target: DataToMatch) -> None:
+        self.data, self.target, self._space = data, target, data.space
+        self._rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
+        self.count = len(self._of(data.feasible[:1])[0])
+        self.freedom = self.count - int(data.space.ordered.sum())
+
+    def _of(self, rows: Ints) -> Floats:
+        return np.array(
+            [self.target.residuals(each) for each in self.data.trials.ids[rows].tolist()]
+        )
+
+    def _bend(self, rows: Ints, values: Floats) -> float:
+        """Return the share of their variation that a plane leaves unexplained."""
+        plane = np.column_stack([np.ones(len(rows)), self.data.u[rows]])
+        left = values - plane @ np.linalg.lstsq(plane, values, rcond=None)[0]
+        return float(np.linalg.norm(left) / (np.linalg.norm(values - values.mean(axis=0)) + 1e-300))
+
+    def _in_logarithms(self, values: Floats) -> Floats:
+        """Return residuals that are linear in the logarithm of each output that keeps its sign.
+
+        The two agree, with their slopes, at the best fit that the first rows promise.
+        """
+        count, outputs = min(self._space.size, len(values) - 1), values + self.target.values
+        ways = np.linalg.svd(values[: 2 * count + 2] - values[0], full_matrices=False)[2][:count]
+        left = values[0] - ways @ values[0] @ ways
+        promised = self.target.values + left
+        signs = np.sign(np.vstack([outputs, self.target.values])) * np.sign(promised)
+        with np.errstate(all="ignore"):
+            logs = left + promised * (np.log(np.abs(outputs)) - np.log(np.abs(promised)))
+        return np.asarray(np.where((signs > 0).all(axis=0), logs, values))
+
+    def _transformed(self, rows: Ints) -> Floats:
+        """Return some rows' residuals as a model should see them. The first row is the best.
+
+        Outputs are often products of the variables' effects, so logarithms are taken unless the
+        trials show that to bend them more. Residuals that dwarf the rest are compressed.
+        """
+        values = self._of(rows)
+        if not self.data.noisy:
+            logs, is_few = self._in_logarithms(values), len(rows) <= self._space.size + 1
+            values = logs if is_few or self._bend(rows, logs) < self._bend(rows, values) else values
+        sizes = np.abs(values).max(axis=1)
+        knee = max(constants.KNEE * float(np.median(sizes)), constants.KNEE_OF_BEST * sizes[0]) or 1
+        return np.asarray(knee * np.arcsinh(values / knee))
+
+    @cached_property
+    def limits(self) -> Surrogate:
+        """The constraints and the failures, over the whole space."""
+        return self.data.limits
+
+    @cached_property
+    def everywhere(self) -> Outputs:
+        data, rows = self.data, self._rows
+        spacing = 0.0 if data.noisy else data.close
+        rows = rows[
+            thin(self._space, data.u[rows], data.trials.value[rows], spacing, constants.MOST_FITTED)
+        ]
+        rows = rows[np.argsort(data.trials.value[rows], kind="stable")]
+        priors = constants.NOISY_PRIORS if data.noisy else constants.EXACT_PRIORS
+        base = data.global_geometry(constants.OUTPUT_LENGTH * math.sqrt(self._space.size))
+        return Outputs(self._space, data.u[rows], self._transformed(rows), base, priors)
+
+    def around(self, row: int) -> Neighbourhood:
+        data, space, size = self.data, self._space, self._space.size
+        centre = data.u[row]
+        apart = distance_to_nearest(space, data.u, centre[None])
+        # That is a few more than would fix a quadratic, for up to seven variables.
+        count = min(4 + 5 * size if not data.noisy else len(apart), constants.MOST_FITTED)
+        apart[row] = -1.0
+
+        def nearest(rows: Ints) -> Ints:
+            near = rows[np.argsort(apart[rows], kind="stable")[: 4 * count]]
+            spacing = 0.0 if data.noisy else SAME
+            return near[thin(space, data.u[near], apart[near], spacing, len(near))][:count]
+
+        rows = nearest(self._rows)
+        reach = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
+        least = constants.NEAR_BEST if data.noisy else space.eps / 100
+        radius, length = (
+            min(max(reach, least), constants.MATCH_WIDEST),
+            constants.LONGEST_OUTPUT_LENGTH,
+        )
+        if len(rows) > size:
+            length = min(max(constants.LOCAL_OUTPUT_LENGTH * apart[rows].max(), SAME), length)
+        length = constants.OUTPUT_LENGTH if data.noisy else length
+        base = data.geometry(centre, np.eye(space.ordered.sum()) / (length * math.sqrt(size)))
+        priors = constants.NOISY_OUTPUT_PRIORS if data.noisy else constants.OUTPUT_PRIORS
+        outputs = Outputs(space, data.u[rows], self._transformed(rows), base, priors)
+        limits = (
+            self.limits
+            if data.noisy
+            else data.local_surrogate(nearest, lambda _: base, has_objective=False)
+        )
+        return Neighbourhood(
+            centre, radius, outputs, limits, float(outputs.misfit(centre[None])[0])
+        )
+
+    @cached_property
+    def near_best(self) -> Neighbourhood:
+        """Under noise, the best trial is the best by the model of those round the best reading."""
+        near, rows = (
+            self.around(int(self.data.feasible[0])),
+            self.data.feasible[: constants.MOST_FITTED],
+        )
+        if not self.data.noisy:
+            return near
+        misfits = near.outputs.misfit(self.data.u[rows])
+        return near._replace(
+            centre=self.data.u[rows[misfits.argmin()]], misfit=float(misfits.min())
+        )
+
+    @property
+    def least(self) -> float:
+        """The best misfit, in its own units."""
+        near = self.near_best
+        if self.data.noisy:
+            return near.misfit * near.outputs.scale**2
+        return float(self.data.trials.value[self.data.feasible[0]])
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """Of the residuals by the ordered positions, at the best point, up to a rotation."""
+        near = self.near_best
+        step = max(near.radius / 100, 10 * SAME)
+        return slopes(near.outputs, self._space, near.centre, step) * near.outputs.scale
+
+    @cached_property
+    def _resolution(self) -> float:
+        """The misfit that a move of a hundredth of eps would bring, or else that of the noise."""
+        outputs = self.near_best.outputs
+        noise = outputs.noise * outputs.scale**2 / self.count * self.data.noisy
+        return float(((self._space.eps / 100 * self.jacobian) ** 2).sum()) + noise + 1e-300
+
+    @property
+    def tolerance(self) -> float:
+        """The least gain that is worth a trial, as a share of the best misfit."""
+        usual = constants.WORTHWHILE_CHI_SQUARED * max(
+            self.least / max(self.freedom, 1), self.target.has_sd
+        )
+        usual = max(usual, self._resolution * (constants.NOISY_GAIN if self.data.noisy else 1))
+        return min((self.data.problem.tolerance or usual) / max(self.least, 1e-300), 1.0)
+
+    @property
+    def chance_of_misfit(self) -> float:
+        """The chance of so large a misfit, were the data's own sd all there is to it."""
+        return float(chdtrc(max(self.freedom, 1), self.least)) if self.target.has_sd else math.nan
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether no other valley could be much better: the fit is perfect, or within the sd."""
+        return (
+            self.chance_of_misfit > constants.MISFIT_RISK
+            or self.least < 1e4 * self._resolution * (not self.data.noisy)
+        )
+
+    def uncovered(self, centre: Floats, taken: Floats) -> Floats | None:
+        """Return a move along which too little is known of the slope at a position, if any."""
+        space = self._space
+        free = space.ordered & (space.counts > 1 / constants.SLOPE_SPAN)
+        span = constants.SLOPE_SPAN * (10 if self.data.noisy else 1)
+        moves = taken - centre
+        moves = moves[(np.linalg.norm(moves, axis=1) <= 3 * span)][:, free] / span
+        if not free.any() or len(moves) > 4 * (space.size + 1) + 20:
+            return None
+        strengths, ways = np.linalg.eigh(moves.T @ moves)
+        if strengths[0] > 0.01:
+            return None
+        (way := np.zeros(space.size))[free] = span * ways[:, 0]
+        return way

@@ -1,0 +1,148 @@
+"""Match data: descend by a local model of the outputs, measure its slopes, and look elsewhere."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.feasibility import log_feasibility
+from asktell._search.acquisition.maximize import Ranking, maximize
+from asktell._search.acquisition.misfit import least_misfit, log_improvement
+from asktell._search.model.residuals import Neighbourhood, Residuals
+from asktell._search.policy.exploration import EXCLUDED, log_penalty_near_pending, safeguard
+from asktell._search.policy.initial_design import initial_point
+from asktell._search.policy.repeats import repeat_for_noise
+from asktell._search.policy.request import Candidate, Request
+from asktell._search.problem import Floats, Origin, Proposal, Verdict
+from asktell._search.space.distances import distance_to_nearest
+
+
+class MatchPolicy:
+    """Gains here are shares of the best misfit."""
+
+    def __init__(self, residuals: Residuals) -> None:
+        self._residuals, self._data = residuals, residuals.data
+
+    def _rounded(
+        self, request: Request, near: Neighbourhood, ranking: Ranking, origin: Origin
+    ) -> Candidate:
+        """Return the first position that can be asked, with as many digits as its misfit needs."""
+        space, u = request.space, ranking.u[:1]
+        slack, (aim,) = space.eps, near.outputs.misfit(u)
+        while slack > 1e-12 and not self._data.noisy and (x := space.decode(u[0], slack)):
+            if (
+                near.outputs.misfit(space.positions(np.array([x])))[0] < 1.01 * aim
+                or space.stepped.all()
+            ):
+                break
+            slack /= 10
+        return request.first(ranking, origin, may_repeat=self._data.noisy, finest=slack)
+
+    def _descend(self, request: Request, near: Neighbourhood, origin: Origin) -> Candidate:
+        space, rng, outputs = request.space, request.rng, near.outputs
+        limits, incumbent = near.limits.with_pending(request.pending), near.misfit
+        is_near = distance_to_nearest(space, request.pending, near.centre[None]) < 2 * near.radius
+        incumbent = float(outputs.misfit(request.pending[is_near]).min(initial=incumbent))
+
+        def acquisition(u: Floats) -> Floats:
+            values = log_improvement(outputs, u, incumbent) + log_feasibility(limits, u)
+            values += log_penalty_near_pending(request, u, near.radius / 5)
+            beyond = distance_to_nearest(space, u, near.centre[None]) / near.radius - 1
+            return np.asarray(values - 100 * np.maximum(beyond, 0.0))
+
+        aims = [
+            least_misfit(outputs, limits, space, near.centre, near.radius, caution)
+            for caution in (0.0, 1.0)
+        ]
+        others = space.sample_near(near.centre, near.radius, 100, rng)
+        candidates = np.concatenate([space.project(np.array(aims)), others])
+        ranking = maximize(
+            space, acquisition, candidates, near.radius / 10, constants.GLOBAL_ROUNDS, rng
+        )
+        if not len(ranking.u):
+            return Candidate(None, -math.inf)
+        return self._rounded(request, near, ranking, origin)
+
+    def _measure_slope(self, request: Request, near: Neighbourhood) -> Proposal | None:
+        """Return a point beside the best, in the direction that the trials there cover least."""
+        way = self._residuals.uncovered(near.centre, request.taken)
+        if way is None:
+            return None
+        u = request.space.project(near.centre + np.outer([1, -1], way))
+        lengths = np.linalg.norm(u - near.centre, axis=1) / np.linalg.norm(way)
+        values = log_feasibility(near.limits, u) + 10 * np.log(lengths + 1e-9)
+        found = request.best_of(u[lengths > 0.5], values[lengths > 0.5], Origin.PROBE)
+        return found
+
+    def _look(self, request: Request, near: Neighbourhood, inflation: float) -> Candidate:
+        """Return the best step away from the best point, by the model of the whole space."""
+        space, outputs, limits = request.space, self._residuals.everywhere, self._residuals.limits
+        limits, (incumbent,) = (
+            limits.with_pending(request.pending),
+            outputs.misfit(near.centre[None]),
+        )
+
+        def acquisition(u: Floats) -> Floats:
+            values = log_improvement(outputs, u, incumbent, inflation) + log_feasibility(limits, u)
+            values += log_penalty_near_pending(request, u, constants.ELSEWHERE)
+            return np.asarray(values + EXCLUDED * (request.gaps(u) < constants.ELSEWHERE))
+
+        candidates = np.concatenate([request.sample, space.neighbours(near.centre)])
+        starts = Ranking.of(candidates, acquisition(candidates)).u[:2]
+        aims = [least_misfit(outputs, limits, space, each, constants.RING, 0.0) for each in starts]
+        candidates = np.concatenate([candidates, space.project(np.reshape(aims, (-1, space.size)))])
+        ranking = maximize(
+            space,
+            acquisition,
+            candidates,
+            constants.ELSEWHERE,
+            constants.GLOBAL_ROUNDS,
+            request.rng,
+        )
+        return request.first(ranking, Origin.GLOBAL)
+
+    def _steps_since_gain(self, origin: Origin, share: float) -> int:
+        trials, rows = self._data.trials, self._data.feasible
+        first = rows[trials.value[rows] * (1 - share) <= trials.value[rows[0]]].min()
+        return int(trials.has_origin(origin)[first + 1 :].sum())
+
+    def _neighbour(self, request: Request, near: Neighbourhood, enough: float) -> Proposal | None:
+        """Return a point one step or one word from the best, if anything is expected of it."""
+        if not len(u := request.space.neighbours(near.centre)):
+            return None
+        values = log_improvement(near.outputs, u, near.misfit) + log_feasibility(near.limits, u)
+        proposal, value = request.first(Ranking.of(u, values), Origin.LOCAL)
+        return proposal if value > enough else None
+
+    def propose(self, request: Request) -> Proposal | Verdict:
+        data, residuals, size = self._data, self._residuals, request.space.size
+        count, radius = (2 * size, constants.RING) if data.noisy else (size, constants.FIRST_STEP)
+        if first := initial_point(request, count + 1, radius):
+            return first
+        near, effort = residuals.near_best, request.problem.reliability * size
+        tolerance, step = residuals.tolerance, self._descend(request, near, Origin.LOCAL)
+        is_open = step.value > (enough := math.log(tolerance))
+        idle = self._steps_since_gain(Origin.LOCAL, tolerance)
+        if data.noisy:
+            is_stuck = data.trials.is_own.sum() >= constants.NOISY_PATIENCE * effort
+        else:
+            is_stuck = idle >= constants.LOCAL_PATIENCE * effort
+        if step.proposal and is_open and not is_stuck:
+            return step.proposal
+        looks = self._steps_since_gain(Origin.GLOBAL, constants.OTHER_VALLEY) + len(request.pending)
+        owed = effort * (1 if residuals.is_explained else constants.MATCH_LOOKS)
+        is_watched = not data.noisy and request.problem.stages[-1].noise is None
+        repeat = repeat_for_noise(request, int(data.feasible[0])) if is_watched else None
+        found = (
+            (repeat if is_stuck else None)
+            or self._measure_slope(request, near)
+            or self._neighbour(request, near, enough)
+            or safeguard(request, near.centre, has_gaps=False)
+        )
+        if not found and looks < constants.GLOBAL_PATIENCE * effort:
+            look = self._look(request, near, constants.INFLATION if looks < owed else 1.0)
+            is_hopeful = look.value > math.log(constants.FAINT_HOPE) and not residuals.is_explained
+            found = look.proposal if looks < owed or is_hopeful else None
+        return found or repeat or (Verdict.STALLED if is_open else Verdict.CONVERGED)

@@ -1,0 +1,85 @@
+"""Several objectives: a model of each, the front that they give, and a point to choose from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.feasibility import log_feasibility
+from asktell._search.acquisition.hypervolume import non_dominated
+from asktell._search.guided import Guided
+from asktell._search.policy.front import FrontPolicy
+from asktell._search.policy.request import Request
+from asktell._search.problem import Advice, Floats, Ints, Place, Proposal, Verdict
+
+
+class TradeOff:
+    """The `models` have the same trials and constraints, and each its own objective."""
+
+    def __init__(self, models: Sequence[Guided]) -> None:
+        self.models, self._data = models, [each.data for each in models]
+        self._noisy = any(each.noisy for each in self._data)
+
+    @cached_property
+    def _front(self) -> tuple[Ints, Floats]:
+        """The rows of the front, and their objectives: as told, or under noise by the models."""
+        first = self._data[0]
+        rows = np.sort(first.feasible)
+        if self._noisy and len(rows):
+            rows = rows[np.sort(np.unique(first.u[rows], axis=0, return_index=True)[1])]
+            chances = log_feasibility(first.surrogate, first.u[rows])
+            rows = rows[chances >= min(math.log(0.5), chances.max())]
+        values = np.array([each.trials.value[rows] for each in self._data]).T
+        for k, each in enumerate(self._data):
+            if each.noisy_stages[-1] and len(rows) and (outcome := each.surrogate.objective):
+                values[:, k] = outcome.transform.inverse(outcome.predict(first.u[rows])[0])
+        kept = non_dominated(values)
+        return rows[kept], values[kept]
+
+    @property
+    def front_ids(self) -> list[int]:
+        ids: list[int] = self._data[0].trials.ids[self._front[0]].tolist()
+        return ids
+
+    @property
+    def front_values(self) -> Floats:
+        return self._front[1]
+
+    def preferred(self, weights: Sequence[float] = (1.0,)) -> int:
+        """Return the place in the front of the point whose worst weighted shortfall is least.
+
+        That is the augmented Chebyshev distance, with each objective scaled by its span there.
+        """
+        halves = self._front[1] / 2
+        spans = np.ptp(halves, axis=0)
+        short = (halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1) * weights
+        return int((short.max(axis=1) + constants.AUGMENTATION * short.sum(axis=1)).argmin())
+
+    def advice(self, weights: Sequence[float]) -> list[Advice]:
+        """Return what to expect of each objective at the preferred point."""
+        first, place = self._data[0], self.preferred(weights)
+        row, values = self._front[0][place], self._front[1][place]
+        x, u, found = first.trials.points[[row]], first.u[[row]], []
+        chance = math.exp(log_feasibility(first.surrogate, u)[0]) if self._noisy else 1.0
+        repeats = int((first.trials.points == x).all(axis=1).sum())
+        for each, value in zip(self._data, values.tolist(), strict=True):
+            low = high = value
+            if each.noisy_stages[-1] and (outcome := each.surrogate.objective):
+                mean, sd = outcome.predict(u)
+                ends = mean + np.array([-1, 1]) * outcome.interval_factor * sd
+                low, high = outcome.transform.inverse(ends).tolist()
+            found.append(Advice(tuple(x[0].tolist()), value, low, high, chance, repeats))
+        return found
+
+    @cached_property
+    def _policy(self) -> FrontPolicy:
+        return FrontPolicy(self._data, *self._front)
+
+    def propose(self, pending: list[Place]) -> Proposal | Verdict:
+        if not len(self._data[0].feasible):
+            return self.models[0].propose(pending)
+        return self._policy.propose(Request(self._data[0], pending))

@@ -1,0 +1,41 @@
+"""Generated curve fits, in the form of NIST's, with the answer anywhere in wide ranges."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from benchmarks.fits import curve_of
+
+# A model, its parameters, and the span of its abscissas.
+_MODELS = {
+    "saturation": ("b1*x/(b2+x)", (200, 3), (0.2, 20)),
+    "two decays": ("b1*exp(-b2*x)+b3*exp(-b4*x)", (2, 3, 1, 0.5), (0, 6)),
+    "growth": ("b1/(1+exp(b2-b3*x))**(1/b4)", (700, 5, 0.75, 1.3), (1, 15)),
+    "peak": ("b1/(1+((x-b2)/b3)**2)+b4", (5, 10, 2, 1), (0, 20)),
+    "ringing": ("b1*exp(-b2*x)*sin(b3*x+b4)", (2, 0.3, 2, 1), (0, 8)),
+    "diode": ("b1*(exp(x/b2)-1)+x/b3", (1e-3, 0.12, 30), (0.05, 0.7)),
+    "power": ("b1*(b2+x)**(-1/b3)", (2500, 45, 0.95), (7, 120)),
+}
+
+
+def generated(seed: int) -> list[dict[str, Any]]:
+    """Tuning used the seeds under 100."""
+    rng, found = np.random.default_rng(seed), []
+    for name, (model, true, span) in _MODELS.items():
+        fit = {"name": name, "model": model, "x": np.linspace(*span, 40)}
+        curve = curve_of(fit)
+        y = curve(true) + rng.normal(0, 0.005 * curve(true).std(), 40)
+        best = least_squares(lambda b, curve=curve, y=y: curve(b) - y, true, x_scale="jac")
+        spread = np.linalg.inv(best.jac.T @ best.jac).diagonal() * 2 * best.cost / (40 - len(true))
+        ends = best.x[:, None] * np.exp(rng.uniform(0.1, 0.7, (len(true), 2)) * [-1, 1])
+        fit |= {
+            "y": y,
+            "rss": 2 * best.cost,
+            "deviations": np.sqrt(spread),
+            "ranges": ends.tolist(),
+        }
+        found.append(fit)
+    return found
