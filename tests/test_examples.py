@@ -147,6 +147,18 @@ def test_ngspice_with_no_wrapper(quick_command):
     assert best.measured["ripple"] <= 1 and best.value < -27 and "peak" in best.measured
 
 
+def test_a_diode_is_fitted_through_ngspice(quick_command):
+    require(shutil.which("ngspice"), "ngspice")
+    subprocess.run([EXAMPLES / "diode.sh"], check=True, capture_output=True)
+    opt, true = (
+        ALTOptimizer.load("diode.db"),
+        {"saturation": 2.5e-9, "ideality": 1.75, "resistance": 0.6},
+    )
+    fit = opt.recommendation
+    assert opt.stop_reason == "converged" and len(opt.trials) < 35 and not fit.caveats
+    assert all(abs(fit.x[n] - x) < 3 * fit.errors[n] < 0.15 * x for n, x in true.items())
+
+
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 

@@ -103,7 +103,7 @@ def test_whole_numbers(variable):
     ],
 )
 def test_a_vocs_that_cannot_be_served_is_refused(change):
-    with pytest.raises(ValueError, match=r"must be|exactly one"):
+    with pytest.raises(ValueError, match=r"must be|one to four"):
         ALTGenerator(VOCS(**PLAIN | change))
 
 
@@ -144,3 +144,12 @@ def test_a_campaign_resumed_on_another_host_finishes_and_a_nan_id_is_no_id(monke
     while batch := generator.suggest():
         generator.ingest([p | {"f": p["x"], "_id": float(p["_id"])} for p in batch])
     assert generator.optimizer.stop_reason == "converged"
+
+
+def test_several_objectives():
+    goals = {"f": "MAXIMIZE", "g": "MINIMIZE"}
+    generator = ALTGenerator(VOCS(**PLAIN | {"objectives": goals}), max_trials=8)
+    while points := generator.suggest():
+        generator.ingest([each | {"f": each["x"], "g": abs(each["x"] - 4)} for each in points])
+    front = [trial.x for trial in generator.optimizer.front]
+    assert len(front) > 4 and front[0] > 8 and front[-1] > 3

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from alembic.script import ScriptDirectory
 
 import asktell.migrations
-from asktell import ALTOptimizer, Choice, Constraint, Variable
+from asktell import ALTOptimizer, Choice, Constraint, Match, Objective, Variable
 from asktell.storage._location import database_at
 from asktell.storage._schema import migrate
 from asktell.storage._tables import FORMATS, metadata
@@ -77,13 +77,20 @@ def test_a_sample_of_each_format_opens_whole(version, storage):
         assert (263.5,) in sql(where, f"SELECT value FROM {prefix}trials")
 
 
-def test_format_0004_holds_a_seed_and_readings(storage):
+def test_format_0004_holds_a_seed_readings_and_aims(storage):
     restore("format-0004.db", storage)
     opt = ALTOptimizer.load(storage, name="seeded")
     assert (opt.settings.method, opt.settings.seed, opt.best.x) == ("guided", 2**31 - 1, 0.25)
     one, two, three = opt.trials
     told = one.sd, two.replicates, three.bounds
     assert [each["objective"] for each in told] == [0.25, (2, 3, 4), ">"]
+    fit, both = (ALTOptimizer.load(storage, name=name) for name in ("fit", "both"))
+    assert fit.settings.match == {"c": Match([1, 2], sd=0.5, at=[0, 1], unit="A")}
+    assert (fit.best.value, fit.best.measured["c"]) == (4, [1, 5])
+    assert both.settings.objectives == {
+        "yield": Objective("max", unit="%"),
+        "cost": Objective("min"),
+    }
 
 
 @pytest.mark.parametrize("version", FORMATS[1:3])

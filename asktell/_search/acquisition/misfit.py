@@ -18,6 +18,7 @@ _DRAWS, _STEP, _ITERATIONS = 64, 1e-4, 25
 @cache
 def _normals(count: int) -> Floats:
     half = np.random.default_rng(0).normal(size=(count, _DRAWS // 2))
+    half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
     return np.hstack([half, -half])
 
 
