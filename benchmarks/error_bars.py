@@ -10,7 +10,7 @@ from asktell import ALTOptimizer
 from benchmarks.fields import cube, random_sum
 from benchmarks.tables import Table, in_parallel
 
-SIZES, _KINDS, _TRIALS_EACH = (1, 2), ("wave", "wells", "kinks", "bowl"), 20
+SIZES, _KINDS, _TRIALS_EACH = (1, 2), ("wave", "wells", "kinks", "bowl"), 25
 
 
 def solve(size: int, number: int, *, is_told: bool) -> tuple[float, bool, float]:
@@ -19,11 +19,13 @@ def solve(size: int, number: int, *, is_told: bool) -> tuple[float, bool, float]
     function, variables = random_sum(_KINDS[number % 4], size, rng), cube(size)
     values, others = function(rng.random((40_000, size))), rng.random((20, size))
     least, scale = values.min(), np.median(values) - values.min()
-    # With r = 10 it does not stop early, so both ways spend the whole budget.
-    opt = ALTOptimizer(variables=variables, noise=True, r=10, max_trials=_TRIALS_EACH * size)
+    # With so small a tolerance it does not stop early, so both ways spend the whole budget.
+    opt = ALTOptimizer(
+        variables=variables, noise=True, tolerance=1e-9 * scale, max_trials=_TRIALS_EACH * size
+    )
     while not opt.done:
         u = np.array([*opt.ask().values()])
-        sd = 0.04 * scale * 10 ** (u[0] if number % 8 < 4 else 1 - u[0])
+        sd = 0.03 * scale * 10 ** (u[0] if number % 8 < 4 else 1 - u[0])
         opt.tell(rng.normal(function(u), sd), sd=sd if is_told else None)
     best = opt.recommendation
     true = float(function(np.array([*best.x.values()])))
@@ -36,10 +38,21 @@ def _both(size: int, number: int) -> list[tuple[float, bool, float]]:
     return [solve(size, number, is_told=each) for each in (True, False)]
 
 
-def told_sd(numbers: range = range(100, 148)) -> Table:
+def told_sd(numbers: range = range(200, 248)) -> Table:
     found = np.array(in_parallel(_both, list(product(SIZES, numbers))))
     rows = [
-        [title, f"{gaps.mean():.3f}", f"{np.median(gaps):.4f}", *(f"{e.mean():.0%}" for e in held)]
+        [
+            title,
+            f"{gaps.mean():.3f}",
+            f"{np.exp(np.log(gaps.clip(1e-3)).mean()):.4f}",
+            *(f"{e.mean():.0%}" for e in held),
+        ]
         for title, (gaps, *held) in zip(("Told", "Left out"), found.transpose(1, 2, 0), strict=True)
     ]
-    return ["`sd`", "Mean gap", "Median", "The recommendation's interval holds", "Elsewhere"], rows
+    return [
+        "`sd`",
+        "Mean gap",
+        "Geometric mean",
+        "The recommendation's interval holds",
+        "Elsewhere",
+    ], rows

@@ -192,6 +192,13 @@ def test_the_example_of_variables():
     assert namespace["x"].items() >= {"temperature": 50.0, "pressure": 10.0}.items()
 
 
+def test_the_guides_to_matching_and_to_trade_offs():
+    exec(blocks("docs/calibration.md", "python")[0], fit := {})
+    assert fit["opt"].recommendation.x == pytest.approx({"k": 0.2, "c0": 2}, rel=0.02)
+    exec(blocks("docs/trade-offs.md", "python")[0], traded := {})
+    assert len(traded["opt"].front) > 8
+
+
 def test_the_readmes_shell(quick_command):
     Path("simulate").write_text('#!/bin/sh\necho "stress = 100"; echo "objective = $1"')
     Path("simulate").chmod(0o755)

@@ -85,11 +85,7 @@ class Calibration:
             variance += (
                 near.outputs.noise * near.outputs.scale**2 / residuals.count / len(data.feasible)
             )
-        sizes = np.linalg.norm(residuals.jacobian, axis=0)
-        sizes = np.maximum(sizes, 1e-9 * sizes.max() + 1e-150)
-        unit = residuals.jacobian / sizes
-        strengths, ways = np.linalg.eigh(unit.T @ unit)
-        covariance = (ways / strengths.clip(1e-14)) @ ways.T
+        sizes, covariance = residuals.sensitivity
         inflations = covariance.diagonal()
         spreads = np.sqrt(variance * inflations) / sizes
         errors[free] = spreads * space.rates(near.centre)[free]

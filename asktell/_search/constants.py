@@ -221,7 +221,7 @@ LEADING = 3
 # For exact outputs, a nugget e times larger must lower -2 log(likelihood) by this.
 NUGGET_COST = 0.5
 # Residuals are compressed beyond these multiples of a typical trial's and of the best one's.
-KNEE, KNEE_OF_BEST = 3.0, 30.0
+KNEE, KNEE_OF_BEST = 10.0, 30.0
 # The first trials lie this far from the middle, as in DFO-LS (Cartis et al., arXiv:1804.00154).
 FIRST_STEP = 0.1
 # The trust region reaches this many times as far as the (d + 1)th nearest trial, and at most this.
@@ -231,12 +231,17 @@ WORTHWHILE_CHI_SQUARED = 0.01
 # Under noise, a gain must also be this share of one reading's variance.
 NOISY_GAIN = 0.02
 # Before a stop, r d steps elsewhere have failed to take this share off the misfit, or so many times
-# that if the misfit is more than the data's sd explains.
-OTHER_VALLEY, MATCH_LOOKS = 0.1, 3
+# that if more than noise is left, and twice as many on a plateau.
+OTHER_VALLEY, MATCH_LOOKS = 0.1, 5
+# A descent into another valley takes at most this many times d steps.
+LONGEST_DESCENT = 5
+# For noise, the squared steps between residuals sum to twice their squares. Under this ratio, a
+# fifth of the misfit is smooth. It says little with fewer degrees of freedom than this.
+WHITE, FEWEST_FOR_WHITE = 1.6, 10
 # The chance that a sound model is said to miss the data.
 MISFIT_RISK = 0.01
 # Slopes are measured over this share of the ranges: far above rounding, and nearly straight.
-SLOPE_SPAN = 0.01
+SLOPE_SPAN = 0.003
 # The data leave a variable open if its error is this share of its range, or if the others inflate
 # its variance so many times. Those with a correlation above the last are named together.
 OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9

@@ -84,6 +84,11 @@ def test_it_says_what_speaks_against_a_fit(simulate, settings, words):
     assert words in " ".join(fitted(simulate, **settings).recommendation.caveats)
 
 
+def test_a_plateau_that_leaves_the_data_unexplained_is_not_called_converged():
+    opt = fitted(lambda x: {"y": 0 * T}, max_trials=None)
+    assert opt.stop_reason == "stalled"
+
+
 def test_constraints_and_failures():
     def simulate(x):
         return x["k"] < 2 and {"load": x["a"]} | ({"y": decay(T, **x)} if x["a"] <= 1.8 else {})

@@ -33,4 +33,9 @@ def log_expected_improvement(surrogate: Surrogate, u: Floats, incumbent: float |
     if surrogate.objective and incumbent is not None:
         mean, sd = surrogate.objective.predict(u)
         total += np.log(sd) + log_h((incumbent - mean) / sd)
+        if surrogate.objective.told_sd:
+            # A reading shows only part of that where the noise is large (Huang et al., 2006).
+            noise = surrogate.objective.noise_at(u)
+            reading_sd = np.hypot(sd, noise)
+            total += np.log(sd**2 / (reading_sd * (reading_sd + noise)) + 1e-300)
     return total

@@ -50,11 +50,13 @@ class Residuals:
     def _in_logarithms(self, values: Floats) -> Floats:
         """Return residuals that are linear in the logarithm of each output that keeps its sign.
 
-        The two agree, with their slopes, at the best fit that the first rows promise.
+        The two agree, with their slopes, at the best fit that the first rows promise. Once that
+        is near, they agree at the best trial, so that the last steps are exact.
         """
         count, outputs = min(self._space.size, len(values) - 1), values + self.target.values
         ways = np.linalg.svd(values[: 2 * count + 2] - values[0], full_matrices=False)[2][:count]
         left = values[0] - ways @ values[0] @ ways
+        left = values[0] if 2 * left @ left > values[0] @ values[0] else left
         promised = self.target.values + left
         signs = np.sign(np.vstack([outputs, self.target.values])) * np.sign(promised)
         with np.errstate(all="ignore"):
@@ -158,10 +160,12 @@ class Residuals:
 
     @cached_property
     def _resolution(self) -> float:
-        """The misfit that a move of a hundredth of eps would bring, or else that of the noise."""
+        """The least misfit that a move of a hundredth of eps would bring, and that of the noise."""
         outputs = self.near_best.outputs
         noise = outputs.noise * outputs.scale**2 / self.count * self.data.noisy
-        return float(((self._space.eps / 100 * self.jacobian) ** 2).sum()) + noise + 1e-300
+        sizes = np.linalg.svd(self.jacobian, compute_uv=False)
+        weakest = max(sizes.min(initial=np.inf), 1e-6 * sizes.max(initial=0)) if len(sizes) else 0.0
+        return float(self._space.eps / 100 * weakest) ** 2 + noise + 1e-300
 
     @property
     def tolerance(self) -> float:
@@ -178,12 +182,40 @@ class Residuals:
         return float(chdtrc(max(self.freedom, 1), self.least)) if self.target.has_sd else math.nan
 
     @property
+    def is_perfect(self) -> bool:
+        """Whether no more is left than a simulator's last digits."""
+        digits = 10 * constants.SOLVER_PRECISION * np.linalg.norm(self.target.values)
+        return bool(self.least < max(digits**2, 100 * self._resolution)) and not self.data.noisy
+
+    @property
+    def _is_white(self) -> bool:
+        """Whether the fit beats a constant, and what is left is as rough as noise (von Neumann)."""
+        left, values = self._of(self.data.feasible[:1])[0], self.target.values
+        is_small = self.least / (1 - constants.OTHER_VALLEY) < ((values - values.mean()) ** 2).sum()
+        is_rough = (np.diff(left) ** 2).sum() > constants.WHITE * (left**2).sum()
+        return bool(is_small and is_rough and self.freedom >= constants.FEWEST_FOR_WHITE)
+
+    @property
     def is_explained(self) -> bool:
-        """Whether no other valley could be much better: the fit is perfect, or within the sd."""
-        return (
-            self.chance_of_misfit > constants.MISFIT_RISK
-            or self.least < 1e4 * self._resolution * (not self.data.noisy)
-        )
+        """Whether no other valley could be much better: the fit is perfect, or only noise is left."""
+        if self.chance_of_misfit > constants.MISFIT_RISK:
+            return True
+        return self.is_perfect or (self._is_white and not self.data.noisy)
+
+    @cached_property
+    def sensitivity(self) -> tuple[Floats, Floats]:
+        """The length of each column of the Jacobian J, and inv(J'J) were those lengths all 1."""
+        sizes = np.linalg.norm(self.jacobian, axis=0)
+        sizes = np.maximum(sizes, 1e-9 * sizes.max(initial=0) + 1e-150)
+        strengths, ways = np.linalg.eigh((self.jacobian / sizes).T @ (self.jacobian / sizes))
+        return sizes, (ways / strengths.clip(1e-14)) @ ways.T
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether, to first order, a move across the ranges could leave the misfit as it is."""
+        sizes, inverse = self.sensitivity
+        is_plateau = (inverse.diagonal() * self.least * constants.OTHER_VALLEY**2 > sizes**2).any()
+        return bool(is_plateau or (inverse.diagonal() > constants.SINGULAR).any())
 
     def uncovered(self, centre: Floats, taken: Floats) -> Floats | None:
         """Return a move along which too little is known of the slope at a position, if any."""

@@ -31,9 +31,11 @@ class MatchPolicy:
         """Return the first position that can be asked, with as many digits as its misfit needs."""
         space, u = request.space, ranking.u[:1]
         slack, (aim,) = space.eps, near.outputs.misfit(u)
+        # Rounding may cost a tenth of the gain, or a hundredth of the misfit.
+        most = aim + min(abs(near.misfit - aim) / 10, aim / 100)
         while slack > 1e-12 and not self._data.noisy and (x := space.decode(u[0], slack)):
             if (
-                near.outputs.misfit(space.positions(np.array([x])))[0] < 1.01 * aim
+                near.outputs.misfit(space.positions(np.array([x])))[0] <= most
                 or space.stepped.all()
             ):
                 break
@@ -73,10 +75,9 @@ class MatchPolicy:
         u = request.space.project(near.centre + np.outer([1, -1], way))
         lengths = np.linalg.norm(u - near.centre, axis=1) / np.linalg.norm(way)
         values = log_feasibility(near.limits, u) + 10 * np.log(lengths + 1e-9)
-        found = request.best_of(u[lengths > 0.5], values[lengths > 0.5], Origin.PROBE)
-        return found
+        return request.best_of(u[lengths > 0.5], values[lengths > 0.5], Origin.PROBE)
 
-    def _look(self, request: Request, near: Neighbourhood, inflation: float) -> Candidate:
+    def _look(self, request: Request, near: Neighbourhood) -> Candidate:
         """Return the best step away from the best point, by the model of the whole space."""
         space, outputs, limits = request.space, self._residuals.everywhere, self._residuals.limits
         limits, (incumbent,) = (
@@ -85,7 +86,9 @@ class MatchPolicy:
         )
 
         def acquisition(u: Floats) -> Floats:
-            values = log_improvement(outputs, u, incumbent, inflation) + log_feasibility(limits, u)
+            values = log_improvement(outputs, u, incumbent, constants.INFLATION) + log_feasibility(
+                limits, u
+            )
             values += log_penalty_near_pending(request, u, constants.ELSEWHERE)
             return np.asarray(values + EXCLUDED * (request.gaps(u) < constants.ELSEWHERE))
 
@@ -116,6 +119,35 @@ class MatchPolicy:
         proposal, value = request.first(Ranking.of(u, values), Origin.LOCAL)
         return proposal if value > enough else None
 
+    def _follow(self, request: Request, near: Neighbourhood) -> Proposal | None:
+        """Descend from the latest step elsewhere, while that gains much and is another valley."""
+        data, trials, size = self._data, self._data.trials, request.space.size
+        start = int(np.flatnonzero(trials.has_origin(Origin.GLOBAL)).max(initial=-1))
+        rows, length = data.feasible[data.feasible >= start], len(request.taken) - start
+        if start <= data.feasible[0] or not len(rows) or length > constants.LONGEST_DESCENT * size:
+            return None
+        away = distance_to_nearest(request.space, data.u[rows[:1]], near.centre[None])
+        is_idle = len(request.taken) - rows[0] > size + 1
+        if is_idle or data.noisy or away[0] < constants.ELSEWHERE or len(request.pending):
+            return None
+        step = self._descend(request, self._residuals.around(int(rows[0])), Origin.PROBE)
+        return step.proposal if step.value > math.log(constants.OTHER_VALLEY) else None
+
+    def _elsewhere(self, request: Request, near: Neighbourhood) -> Proposal | None:
+        """Return a step in search of a better valley. A fit that leaves only noise needs few."""
+        residuals, effort = self._residuals, request.problem.reliability * request.space.size
+        spent = len(request.pending) + sum(
+            self._steps_since_gain(each, constants.OTHER_VALLEY)
+            for each in (Origin.GLOBAL, Origin.PROBE)
+        )
+        if residuals.is_explained:
+            owed = effort + request.space.size
+        else:
+            owed = effort * constants.MATCH_LOOKS * (1 + residuals.is_flat)
+            if spent < 2 * owed and (step := self._follow(request, near)):
+                return step
+        return self._look(request, near).proposal if spent < owed else None
+
     def propose(self, request: Request) -> Proposal | Verdict:
         data, residuals, size = self._data, self._residuals, request.space.size
         count, radius = (2 * size, constants.RING) if data.noisy else (size, constants.FIRST_STEP)
@@ -131,8 +163,6 @@ class MatchPolicy:
             is_stuck = idle >= constants.LOCAL_PATIENCE * effort
         if step.proposal and is_open and not is_stuck:
             return step.proposal
-        looks = self._steps_since_gain(Origin.GLOBAL, constants.OTHER_VALLEY) + len(request.pending)
-        owed = effort * (1 if residuals.is_explained else constants.MATCH_LOOKS)
         is_watched = not data.noisy and request.problem.stages[-1].noise is None
         repeat = repeat_for_noise(request, int(data.feasible[0])) if is_watched else None
         found = (
@@ -141,8 +171,12 @@ class MatchPolicy:
             or self._neighbour(request, near, enough)
             or safeguard(request, near.centre, has_gaps=False)
         )
-        if not found and looks < constants.GLOBAL_PATIENCE * effort:
-            look = self._look(request, near, constants.INFLATION if looks < owed else 1.0)
-            is_hopeful = look.value > math.log(constants.FAINT_HOPE) and not residuals.is_explained
-            found = look.proposal if looks < owed or is_hopeful else None
-        return found or repeat or (Verdict.STALLED if is_open else Verdict.CONVERGED)
+        is_doubtful = (is_open and not residuals.is_perfect) or (
+            residuals.is_flat and not residuals.is_explained
+        )
+        return (
+            found
+            or self._elsewhere(request, near)
+            or repeat
+            or (Verdict.STALLED if is_doubtful else Verdict.CONVERGED)
+        )
