@@ -141,6 +141,8 @@ MODEL_DIGITS = 4
 CHECKS = 4
 # They keep these distances from other trials in turn: from ten times eps to a tenth of a range.
 CHECK_SPACINGS = (0.03, 0.001, 0.1, 0.005)
+# Within the least of those, a rise by this share of the spread is a hundred times the usual slope.
+ROUGH = 0.1
 # A step elsewhere must beat the best by this share of the spread, or it would only polish it.
 MARGIN = 0.01
 # Before a stop, this many times r d steps elsewhere have found nothing. Ablated.

@@ -47,7 +47,7 @@ def test_most_of_a_suite_is_solved_in_few_trials(by_name):
 
 def test_a_bowl_ends_soon_on_readable_settings():
     opt = solved(bowl)
-    assert opt.stop_reason == "converged" and len(opt.trials) <= 40 and distinct(opt)
+    assert opt.stop_reason == "converged" and len(opt.trials) <= 45 and distinct(opt)
     assert opt.recommendation.x == pytest.approx({"a": 0.3, "b": 0.6}, abs=0.005)
     assert all(value == round(value, 4) for x in points(opt) for value in x.values())
     far = opt.predict({"a": 0.5, "b": 0.4})["objective"]

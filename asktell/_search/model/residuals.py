@@ -197,7 +197,7 @@ class Residuals:
 
     @property
     def is_explained(self) -> bool:
-        """Whether no other valley could be much better: the fit is perfect, or only noise is left."""
+        """Whether no other valley could be much better: nothing is left, or only noise."""
         if self.chance_of_misfit > constants.MISFIT_RISK:
             return True
         return self.is_perfect or (self._is_white and not self.data.noisy)

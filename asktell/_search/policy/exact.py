@@ -90,5 +90,7 @@ class ExactPolicy:
             or look
             or self._check(request, progress)
             or check_for_noise(request, is_stalled=is_open or is_hopeful)
-            or (Verdict.STALLED if is_open or is_hopeful else Verdict.CONVERGED)
+            or (
+                Verdict.STALLED if is_open or is_hopeful or progress.is_rough else Verdict.CONVERGED
+            )
         )

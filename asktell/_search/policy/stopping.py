@@ -58,6 +58,11 @@ class Progress:
         self.tolerance = min(half_tolerance(data), 1e300)
         self.margin = max(constants.MARGIN * self.spread, self.tolerance)
 
+        apart = distance_to_nearest(space, data.u[rows[1:]], data.u[rows[:1]])
+        rises = heights[1:][apart < min(constants.CHECK_SPACINGS)]
+        # A cliff has a low side. Where all sides stand high so near, nothing vouches for the best.
+        self.is_rough = len(rises) > 2 and np.quantile(rises, 0.25) > constants.ROUGH * self.spread
+
         def steps_since_gain(origin: Origin, gain: float) -> int:
             return int(trials.has_origin(origin)[rows[heights <= gain].min() + 1 :].sum())
 
