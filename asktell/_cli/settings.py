@@ -17,7 +17,7 @@ from asktell._cli.base import NUMBER, Function, command, say
 from asktell._cli.campaigns import stored_at
 from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
-from asktell._views.status import settings_lines
+from asktell._views.settings import settings_lines
 
 _WATCH = "watch"
 # What --no-SETTING leaves in its place.

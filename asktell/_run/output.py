@@ -16,6 +16,7 @@ _LONGEST_LINE = _LONGEST_JSON = 2**20
 _MOST_EXTRAS, _TAIL, _DEEPEST = 250, 2000, 4
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
 _OPENS_JSON = re.compile(r'\{\s*(?:"|$)')
+_NUMBERS = re.compile(r"(?<=[=:]) *-?\d[\d.]*(?:[eE][-+]?\d+)?|(?<= )\d+$", re.MULTILINE)
 _DECODER = json.JSONDecoder(parse_int=str)
 
 
@@ -57,8 +58,20 @@ class Output:
             self.tail = f"{self.tail}\n{whole[-_TAIL:]}"[-_TAIL:]
             self.last_line = whole.rpartition("\n")[2].strip()
             if self._is_read and (self._json or self._patterns or re.search("[=:{]", whole)):
-                for line in whole.split("\n"):
+                for line in self._lines_that_count(whole):
                     self._read(line)
+
+    def _lines_that_count(self, text: str) -> list[str]:
+        """Of lines that differ only in their numbers, the first and the last say all.
+
+        A solver's log is mostly such lines, and reading each would hold the solver up.
+        """
+        lines = text.split("\n")
+        if self._json or self._patterns or "{" in text:
+            return lines
+        shapes = _NUMBERS.sub("0", text).split("\n")
+        places = [*zip(shapes, range(len(shapes)), strict=True)]
+        return [lines[k] for k in sorted({*dict(places).values(), *dict(places[::-1]).values()})]
 
     def _read(self, line: str) -> None:
         for name, pattern in self._patterns.items():

@@ -118,6 +118,8 @@ MOST_PENDING = 48
 
 # The first trials lie this far from the middle: halfway to the ends.
 RING = 0.25
+# A balanced design treats a range as so many levels, and tries up to so many exchanges.
+STRATA, EXCHANGES = 4, 10_000
 # Before a stop, one noisy variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5
 # A chance of being feasible that is worth a trial.

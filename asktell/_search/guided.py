@@ -16,6 +16,7 @@ from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.lipschitz.sites import Method, Sites
 from asktell._search.model.surrogate import Dataset
+from asktell._search.policy.balanced_design import balanced_design
 from asktell._search.policy.exact import ExactPolicy
 from asktell._search.policy.exploration import fill_hole
 from asktell._search.policy.interval.policy import IntervalPolicy
@@ -56,6 +57,10 @@ class Guided:
 
     def propose(self, pending: list[Place]) -> Proposal | Verdict:
         return self._policy.propose(Request(self.data, pending))
+
+    def first_plate(self, count: int) -> list[Proposal]:
+        data = self.data
+        return balanced_design(self._space, count, data.problem.seed, may_repeat=data.noisy)
 
     def check_for_noise(self) -> Proposal | None:
         return check_for_noise(Request(self.data, []))

@@ -59,6 +59,7 @@ class Search:
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None
+        self._plate = 0
         self.ranges, self._further, self._target = problem.ranges, further, target
 
     @cached_property
@@ -129,8 +130,16 @@ class Search:
             else:
                 found.append(answer)
 
+    def _is_first_plate(self, count: int) -> bool:
+        """Return whether a batch is the first, has choices, and exceeds any initial design."""
+        space, is_first = self._space, not (len(self._answered) or self._pending)
+        return is_first and 1 < space.size < (count - 1) / 2 and bool(space.listed.any())
+
     def propose(self, count: int) -> list[Proposal]:
         """Return up to `count` new points. None at all, with none pending, ends the search."""
+        if (plate := count * self._is_first_plate(count)) != self._plate:
+            self._plate, self._verdict = plate, None
+            self._proposed = self.model.first_plate(plate) if plate else []
         if count > len(self._proposed) and not self._verdict:
             self._extend(count)
         return self._proposed[:count]

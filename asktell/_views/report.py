@@ -11,9 +11,9 @@ from asktell._campaign.errors import MissingExtraError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import now
 from asktell._views import picture_bytes
+from asktell._views.settings import settings_lines
 from asktell._views.status import (
     front_table,
-    settings_lines,
     stage_table,
     status_lines,
     trial_table,

@@ -23,7 +23,6 @@ from asktell._campaign.problem.limits import constraint_data
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import (
     Settings,
-    aims_of,
     has_aims,
     output_names,
     spoken_names,
@@ -31,7 +30,6 @@ from asktell._campaign.problem.settings import (
     stage_unit,
 )
 from asktell._campaign.problem.space import Space
-from asktell._campaign.problem.variables import Choice, Domain
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import details
 from asktell._campaign.state.records import EventFields, EventRecord, TrialRecord, TrialState
@@ -320,46 +318,3 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ),
         *(("Warning", text) for text in search.contradictions()),
     ]
-
-
-def _domain_words(name: str, domain: Domain) -> str:
-    if isinstance(domain, Choice):
-        return f"{name} is {'one of ' * (len(domain.values) > 1)}" + with_unit(
-            some(list(map(exact, domain.values))), domain.unit
-        )
-    if domain.low == domain.high:
-        return f"{name} is {with_unit(exact(domain.low), domain.unit)}"
-    span = with_unit(f"{exact(domain.low)} to {exact(domain.high)}", domain.unit)
-    return f"{name} from {span}" + ", on a log scale" * domain.log
-
-
-def _noise_setting(noise: float | Mapping[str, float] | None) -> str:
-    if isinstance(noise, Mapping):
-        return ", ".join(f"{name}: {_noise_setting(size)}" for name, size in noise.items())
-    return "of unknown size" if noise is True else exact(noise)
-
-
-def settings_lines(settings: Settings) -> list[tuple[str, str]]:
-    """The settings that apply, in words."""
-    labels = ((heading(n, each.unit), each) for n, each in aims_of(settings).items())
-    goals = (f"match {n}: {e}" if isinstance(e, Match) else f"{e.goal}imize {n}" for n, e in labels)
-    optional = {
-        key: getattr(settings, key)
-        for key in ("r", "eps", "xi", "step", "max_trials", "tolerance", "target")
-    }
-    lines = []
-    for name, domain in Space(settings).domains.items():
-        step = None if settings.step or isinstance(domain, Choice) else domain.step
-        steps = f", in steps of {exact(step)}" * bool(step)
-        lines.append(("setting", _domain_words(name, domain) + steps))
-    lines += [
-        ("require", ", ".join(settings.require)),
-        ("goal", ", ".join(goals)),
-        ("constraints", ", ".join(map(str, settings.constraints)) or "none"),
-        ("method", settings.method),
-        ("noise", _noise_setting(settings.noise)),
-        ("lipschitz", ", ".join(map(exact, settings.lipschitz or ()))),
-        *((key, exact(value)) for key, value in optional.items()),
-        ("seed", exact(settings.seed or None)),
-    ]
-    return [(key, text) for key, text in lines if text]

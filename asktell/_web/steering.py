@@ -17,7 +17,7 @@ from asktell._campaign.state.quantities import read_level
 from asktell._campaign.text.formatting import exact, sentence
 from asktell._campaign.text.quantities import Quantity
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
-from asktell._views.status import settings_lines
+from asktell._views.settings import settings_lines
 from asktell._web.ranges import Row, domains, sent_rows
 from asktell._web.showing import campaign_name, done, site, with_campaign
 from asktell._web.site import stamp

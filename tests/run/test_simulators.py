@@ -51,6 +51,7 @@ def read(text, problem=WING, size=2**16):
         ('log\n{"stress": 200, "sealed": true, "drag": 1.2, "mesh": "a"}\ndone', WHOLE),
         (json.dumps({"r": WHOLE | {"n": 3}, "note": "}"}, indent=2), WHOLE | {"r.n": 3}),
         ('{"stress": {"value": 263, "unit": "MPa"}, "drag": null}', {"stress": 263}),
+        (GOOD + "".join(f"n: {k}, drag = {k}\n" for k in (9, 5, 7, 1.2)), WHOLE | {"n": 1.2}),
         ("time = 4\n3 1.2", {"objective": 1.2, "time": 4}),
         ("stress = 300\n3 1.2", {"stress": 300}),
         (f"{GOOD}drag = 1.2\n35.5", WHOLE),

@@ -1,6 +1,8 @@
 """The guided method on several variables. Counts are bounds, since floating point differs."""
 
 import math
+from collections import Counter
+from itertools import combinations, product
 from random import Random
 from statistics import mean, median
 
@@ -232,3 +234,20 @@ def test_any_results_give_points_that_can_be_set(domains, results, noise):
                 opt.tell(1 if is_violated and value > 0 else 2, value)
     assert noise or distinct(opt, repeats=1) or session_of(opt).read().search.model.data.noisy
     assert (opt.recommendation is None) == (opt.best is None)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "wells"), [((12, 8, 4), 96), ((4, 4, 4), 48), ((5, 3, 2, 2), 24)]
+)
+def test_a_first_plate_is_balanced(sizes, wells):
+    choices = {f"f{k}": Choice([f"w{i}" for i in range(n)]) for k, n in enumerate(sizes)}
+    opt = ALTOptimizer(variables=choices | ({"t": (0, 1)} if wells == 24 else {}))
+    assert not opt.done
+    plate = [trial.x for trial in opt.ask_batch(wells)]
+    assert len({tuple(x.values()) for x in plate}) == wells
+    for names in (*combinations(choices, 1), *combinations(choices, 2)):
+        seen = Counter(tuple(x[name] for name in names) for x in plate)
+        counts = [seen[each] for each in product(*(choices[name].values for name in names))]
+        assert max(counts) - min(counts) <= 1
+    if wells == 24:
+        assert np.diff(sorted(x["t"] for x in plate)).max() < 0.06

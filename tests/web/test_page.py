@@ -6,7 +6,7 @@ import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode, urljoin, urlsplit
 
 import pytest
 
@@ -40,6 +40,23 @@ def home(site, opt):
 
 def states(opt):
     return [(str(trial.state), trial.value) for trial in opt.trials]
+
+
+@pytest.mark.parametrize(
+    ("aims", "typed", "value"),
+    [
+        ({"objectives": {"yield": "max", "cost": "min"}}, {"objective": "61", "cost": "3"}, 61),
+        ({"match": {"c": [1, 2], "p": 2}}, {"c": "1; 2", "p": "3"}, 0.25),
+    ],
+)
+def test_each_aim_has_a_field(site, aims, typed, value):
+    opt = ALTOptimizer((0, 1), storage=site[0], name=f"c{next(NAMES)}", **aims)
+    page, form = Page(f"{site[1]}?campaign={opt.name}"), {f"value:{n}": v for n, v in typed.items()}
+    assert page.press("Save", dict([*form.items()][:1])).status == 422 and not opt.best
+    page = page.press("Save", form)
+    assert opt.best.value == value
+    for address in page.tree.xpath("//@href[not(starts-with(., 'data:'))] | //@src"):
+        assert Page(urljoin(page.address, address)).status == 200
 
 
 def test_looking_changes_nothing(opt, home):

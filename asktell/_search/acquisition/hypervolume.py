@@ -73,5 +73,6 @@ class HypervolumeImprovement:
             assert each.objective
             below = np.pad(_expected_below(each.objective, u, self._edges[k][1:]), ((0, 0), (1, 0)))
             below[:, 0] = below[:, 1] * self._floors[k]
-            volumes *= (below[:, self._high[k]] - below[:, self._low[k]]) / self._widths[k]
+            below = below.clip(max=1e50 * self._widths[k]) / self._widths[k]
+            volumes *= below[:, self._high[k]] - below[:, self._low[k]]
         return np.asarray(np.log(volumes.sum(axis=1) + 1e-300) + log_feasibility(surrogates[0], u))
