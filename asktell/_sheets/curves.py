@@ -26,28 +26,43 @@ from asktell._campaign.text.names import (
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets import text_files, workbooks
-from asktell._sheets.cells import MAX_BYTES, Sheet, clean, is_blank
+from asktell._sheets.cells import MAX_BYTES, MAX_COLUMNS, Sheet, clean, is_blank
 from asktell._sheets.columns import with_units
 from asktell._sheets.values import Values
 
 _NUMBER = re.compile(r"(?i)['=\"(]*[-+\u2212]?(?:[.,]?\d|nan$|inf(?:inity)?$)")
+_ROW_NUMBER = re.compile(r"(?i)|index|id|row|point|n[or]\.?|unnamed: 0")
+# A spreadsheet's #DIV/0! is no comment.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _RULE = re.compile(r"[-=_+ ]*")
 
 
 class _Table(NamedTuple):
-    """Any titles, and the rows of numbers with their places in the file."""
+    """Any titles, and the rows of numbers with their places in the file.
+
+    It `is_unclear` if the row above those has both numbers and words.
+    """
 
     titles: list[str]
     rows: list[tuple[int, list[str]]]
     delimiter: str
+    is_unclear: bool = False
 
     @property
     def width(self) -> int:
         return max(len(cells) for _, cells in self.rows)
 
 
+def _is_data(cells: Sequence[str]) -> bool:
+    """A row such as "Temperature, 25" is a remark above the table."""
+    kinds = [bool(_NUMBER.match(cell)) for cell in cells if not is_blank(cell)]
+    return (
+        bool(kinds) and not _COMMENT.match(cells[0]) and (kinds[0] or 2 * sum(kinds) > len(kinds))
+    )
+
+
 def _table(sheet: Sheet) -> _Table | None:
-    """The numbers begin at the first row that has nothing else. Its titles stand just above."""
+    """The titles, if there are any, stand just above the first row of numbers."""
     above: list[list[str]] = []
     rows: list[tuple[int, list[str]]] = []
     for number, line in enumerate(sheet.lines, 1):
@@ -59,10 +74,8 @@ def _table(sheet: Sheet) -> _Table | None:
             rows += [(number, [""])] * (len(rows[0][1]) == 1)
         elif all(map(_RULE.fullmatch, cells)) or cells in above or number in sheet.summaries:
             continue
-        elif rows or (
-            _NUMBER.match(cells[0]) and all(_NUMBER.match(c) or is_blank(c) for c in cells)
-        ):
-            rows += [(number, cells)] * (cells[0][:1] != "#")
+        elif rows or _is_data(cells):
+            rows += [(number, cells)] * (not _COMMENT.match(cells[0]))
         else:
             above = [*above[-1:], cells]
         if len(rows) > MAX_POINTS:
@@ -72,14 +85,15 @@ def _table(sheet: Sheet) -> _Table | None:
     if not rows:
         return None
     table = _Table([], rows, sheet.delimiter)
-    fitting = [each for each in above if len(each) == table.width and each == above[-1]]
-    if fitting and _NUMBER.match(fitting[0][0]):
-        raise InvalidArgumentError(
-            f"the row before row {rows[0][0]} is neither titles nor numbers."
-        )
-    if fitting and len(above[0]) == table.width and len(above) > 1 and all(map(_is_unit, above[1])):
-        fitting = [with_units(*above)]
-    return table._replace(titles=[each.lstrip("#% ") for each in fitting[0]] if fitting else [])
+    # Titles with spaces in them cannot be told apart where spaces divide the columns.
+    most = table.width if sheet.delimiter == " " else MAX_COLUMNS
+    if not (above and table.width <= len(titles := above[-1]) <= most):
+        return table
+    if any(map(_NUMBER.match, titles)) and not _COMMENT.match(titles[0]):
+        return table._replace(is_unclear=True)
+    if len(above) > 1 and len(above[0]) == len(titles) and all(map(_is_unit, titles)):
+        titles = with_units(*above)
+    return table._replace(titles=[each.lstrip("#% ") for each in titles[: table.width]])
 
 
 def _is_unit(cell: str) -> bool:
@@ -92,8 +106,8 @@ def _of_text(text: str) -> list[_Table]:
     def score(table: _Table) -> tuple[bool, int]:
         reader, cells = NumberReader(".", in_cell=True), table.rows[0][1]
         with suppress(ValueError):
-            units = [reader.read(cell).unit for cell in cells if not is_blank(cell)]
-            return all(map(_is_unit, units)), len(cells)
+            units = [reader.read(cell).unit for cell in cells if _NUMBER.match(cell)]
+            return all(map(_is_unit, units)), len(units)
         return False, 0
 
     found = [each for each in map(_table, text_files.readings(text)) if each]
@@ -122,6 +136,9 @@ def _only_table(data: bytes, name: str) -> _Table:
         tables = _of_text(text_files.decode(data, None, [name]))
     if len(tables) != 1:
         raise InvalidArgumentError(f"it must hold one table of numbers, and has {len(tables)}.")
+    if tables[0].is_unclear:
+        first = tables[0].rows[0][0]
+        raise InvalidArgumentError(f"the row before row {first} is neither titles nor numbers.")
     return tables[0]
 
 
@@ -134,14 +151,19 @@ def _is_named(title: str, name: str, statistic: Statistic) -> bool:
 
 def _places(table: _Table, name: str, column: str) -> dict[str, int]:
     """Return the columns of the values, and of any abscissas and standard deviations."""
-    titles, others = table.titles, list(range(table.width))
+    titles = table.titles
+    others = sorted(
+        {k for _, row in table.rows[:100] for k, c in enumerate(row) if _NUMBER.match(c)}
+    )
     sd = [
         k
         for k, title in enumerate(titles)
         if is_bare_statistic(title, Statistic.SD) or _is_named(title, column or name, Statistic.SD)
     ]
-    sd = [2] if table.width == 3 and not (titles or column) else sd
+    sd = others[2:] if len(others) == 3 and not (titles or column) else sd
     others = [k for k in others if k not in sd]
+    if len(others) > 2 and titles and _ROW_NUMBER.fullmatch(titles[others[0]]):
+        del others[0]
     named = [
         k for k, title in enumerate(titles) if _is_named(title, column or name, Statistic.VALUE)
     ]

@@ -201,6 +201,9 @@ def test_the_command_the_prompts_and_sheets_carry_several_objectives():
         ),
         ("c (mA),c SD\n1.5,0.1\n2.5,0.2\n", [1.5, 2.5], None, [0.1, 0.2]),
         ("t\tother\tc\ns\tV\tmA\n0\t9\t1.5\n1\t9\t2.5\nend of data\n", [1.5, 2.5], [0, 1], None),
+        ("Index  t  c\n-------\n0  5  1.5\n1  6  2.5\n", [1.5, 2.5], [5, 6], None),
+        (",t,y\n0,5,1.5\n1,6,2.5\n", [1.5, 2.5], [5, 6], None),
+        ("Oven,25\nt,y,remark\n5,1.5,fine\n6,2.5,\n", [1.5, 2.5], [5, 6], None),
         ("0,1.5,0.1\n1,2.5,0.1\n", [1.5, 2.5], [0, 1], [0.1, 0.1]),
     ],
 )
@@ -217,7 +220,9 @@ def test_data_to_match_are_read_as_people_save_them(text, values, at, sd):
         ("t,a,b\n0,1,2\n1,2,3\n", "which column is c"),
         ("3,5\n2,5\n", "one number or two"),
         ("0,1.5\n1,oops\n2,3.5\n", "row 2, column 2"),
-        ("0,oops\n1,2.5\n2,3.5\n", "neither titles nor numbers"),
+        ("t,c\n,1.5\n1,2.5\n", "at must be finite"),
+        ("about 0,1.5\n1,2.5\n2,3.5\n", "neither titles nor numbers"),
+        ("0,1.5\n#REF!,2.5\n2,3.5\n", "row 2, column 1"),
         ("nothing", "one table of numbers"),
     ],
 )

@@ -110,7 +110,9 @@ class Match:
 
     def __str__(self) -> str:
         if self.is_curve:
-            return plural(self.arrays["values"].size, "point") + " with sd" * ("sd" in self.arrays)
+            points, at = plural(self.arrays["values"].size, "point"), self.at
+            span = "" if at is None else f" from {brief(np.nanmin(at))} to {brief(np.nanmax(at))}"
+            return points + span + " with sd" * ("sd" in self.arrays)
         sd = "" if self.sd is None else f" ± {exact(float(self.sd[0]))}"
         return with_unit(exact(float(self.values[0])) + sd, self.unit)
 

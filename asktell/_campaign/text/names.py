@@ -112,7 +112,9 @@ def splits(title: str) -> Iterator[Split]:
 def is_bare_statistic(title: str, statistic: Statistic) -> bool:
     """Return whether a title says only "Mean" or "SD (%)", and not of what."""
     return any(
-        _STATISTICS[statistic].fullmatch(way.name) for way in _splits(title[:500]) if beside(way)
+        _STATISTICS[statistic].fullmatch(way.name)
+        for way in _splits(unicodedata.normalize("NFKC", title[:500]))
+        if beside(way)
     )
 
 
