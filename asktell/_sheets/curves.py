@@ -85,14 +85,14 @@ def _table(sheet: Sheet) -> _Table | None:
     if not rows:
         return None
     table = _Table([], rows, sheet.delimiter)
+    if len(above) > 1 and len(above[0]) >= table.width and all(map(_is_unit, above[1])):
+        above = [with_units(*above)]
     # Titles with spaces in them cannot be told apart where spaces divide the columns.
     most = table.width if sheet.delimiter == " " else MAX_COLUMNS
     if not (above and table.width <= len(titles := above[-1]) <= most):
         return table
     if any(map(_NUMBER.match, titles)) and not _COMMENT.match(titles[0]):
         return table._replace(is_unclear=True)
-    if len(above) > 1 and len(above[0]) == len(titles) and all(map(_is_unit, titles)):
-        titles = with_units(*above)
     return table._replace(titles=[each.lstrip("#% ") for each in titles[: table.width]])
 
 

@@ -106,6 +106,8 @@ def test_an_extra_output_becomes_an_objective_and_back(storage):
     opt.reconfigure(objectives={"cost": "min", "yield": "max"})
     assert [t.value for t in opt.trials] == [1, 5, 4, None]
     assert "nothing to undo" in command("loop", storage, input="undo\nquit\n").stderr
+    opt.correct(1, {"yield": 12, "cost": 1})
+    assert "cannot be put back" in command("loop", storage, input="undo\nyes\nquit\n").stderr
     opt.reconfigure(objectives={"yield": "max"})
     assert (
         opt.best.value == 40
@@ -204,6 +206,8 @@ def test_the_command_the_prompts_and_sheets_carry_several_objectives():
         ("Index  t  c\n-------\n0  5  1.5\n1  6  2.5\n", [1.5, 2.5], [5, 6], None),
         (",t,y\n0,5,1.5\n1,6,2.5\n", [1.5, 2.5], [5, 6], None),
         ("Oven,25\nt,y,remark\n5,1.5,fine\n6,2.5,\n", [1.5, 2.5], [5, 6], None),
+        ("t,c,other\ns,,\n5,1.5,9\n6,2.5,9\n", [1.5, 2.5], [5, 6], None),
+        ("Run 7,by Ann\nt,y\n5,1.5\n6,2.5\n", [1.5, 2.5], [5, 6], None),
         ("0,1.5,0.1\n1,2.5,0.1\n", [1.5, 2.5], [0, 1], [0.1, 0.1]),
     ],
 )

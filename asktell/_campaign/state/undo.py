@@ -26,7 +26,6 @@ from asktell._campaign.state.results import by_label, judged
 from asktell._campaign.state.words import trial_words, values_words
 
 ANSWERS = ("tell", "fail")
-_MAKING = ("ask", "add", "again")
 _WORDS = {
     "correct": "the correction of",
     "discard": "the discarding of",
@@ -57,14 +56,11 @@ def last_action(campaign: Campaign, journal: Sequence[EventRecord]) -> Action | 
     """Return the latest change that stands. An answer counts as one, with the entries before it."""
     by_trial: dict[int | None, list[Action]] = {}
     latest: dict[int | None, EventRecord] = {}
-    is_cut = False
     for event in journal:
         if event.cause is Cause.AIMS:
             # Earlier events mean something else by "objective".
-            by_trial, latest, is_cut = {}, {}, True
-        if is_cut and event.trial not in latest and event.action not in _MAKING:
-            latest[event.trial] = event
-            continue
+            by_trial = {}
+            latest = {k: evolve(e, status=None) if e.measured else e for k, e in latest.items()}
         done = by_trial.setdefault(event.trial, [])
         if event.action in ANSWERS:
             done[:] = [each for each in done if each.event.action != "measure"]
@@ -96,7 +92,8 @@ def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:
         return evolve(trial, state=TrialState.DISCARDED, reason=reason, finished_at=now())
     if (status := before.status) is None:
         raise InvalidArgumentError(
-            f"an earlier release did not record all of trial {trial.id} as it was. Use correct."
+            f"trial {trial.id} cannot be put back as it was under an earlier release or objective. "
+            "Use correct."
         )
     if event.action == "note":
         return evolve(trial, note=status.note)
