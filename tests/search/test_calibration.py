@@ -9,6 +9,8 @@ from asktell._search import Range, SearchSpace, constants
 from asktell._search.acquisition.misfit import log_improvement
 from asktell._search.model.kernels import Geometry
 from asktell._search.model.outputs import Outputs
+from asktell._search.policy.least_squares import MatchPolicy
+from asktell._search.policy.request import Candidate
 
 T = np.linspace(0, 5, 30)
 RANGES = {"a": (0.5, 5), "k": Variable(0.05, 5, log=True)}
@@ -87,6 +89,13 @@ def test_it_says_what_speaks_against_a_fit(simulate, settings, words):
 def test_a_plateau_that_leaves_the_data_unexplained_is_not_called_converged():
     opt = fitted(lambda x: {"y": 0 * T}, max_trials=None)
     assert opt.stop_reason == "stalled"
+
+
+def test_a_valley_too_narrow_to_follow_is_not_called_converged(monkeypatch):
+    """No step is found that gains, though the slopes show the way."""
+    monkeypatch.setattr(MatchPolicy, "_descend", lambda *_: Candidate(None, -np.inf))
+    monkeypatch.setattr(MatchPolicy, "_elsewhere", lambda *_: None)
+    assert fitted().stop_reason == "stalled"
 
 
 def test_constraints_and_failures():

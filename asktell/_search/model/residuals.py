@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
 from scipy.special import chdtrc
 
 from asktell._search import constants
+from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.misfit import slopes
 from asktell._search.model.outputs import Outputs
 from asktell._search.model.surrogate import Dataset, Surrogate
@@ -216,6 +218,27 @@ class Residuals:
         sizes, inverse = self.sensitivity
         is_plateau = (inverse.diagonal() * self.least * constants.OTHER_VALLEY**2 > sizes**2).any()
         return bool(is_plateau or (inverse.diagonal() > constants.SINGULAR).any())
+
+    @property
+    def still_slopes(self) -> bool:
+        """Whether the slopes at the best point promise much, at a point that could be tried.
+
+        This is the relative offset of Bates and Watts, 1981. It sees down a valley that is too
+        narrow and curved for any one step to gain.
+        """
+        near, space = self.near_best, self._space
+        free = space.ordered & ~space.stepped
+        if not free.any():
+            return False
+        left, start = near.outputs.predict(near.centre[None])[0][0], near.centre[free].clip(0, 1)
+        matrix = self.jacobian[:, free[space.ordered]] / near.outputs.scale
+        size = math.sqrt(near.misfit) or 1.0
+        found = lsq_linear(matrix / size, -left / size, (-start, 1 - start), "bvls")
+        (aim := near.centre.copy())[free] = start + found.x
+        moved = space.project(aim[None])
+        is_allowed = len(moved) and np.allclose(moved[0], aim)
+        is_allowed = is_allowed and log_feasibility(self.limits, moved)[0] > math.log(0.5)
+        return bool(is_allowed and left @ left / size**2 - 2 * found.cost > constants.OTHER_VALLEY)
 
     def uncovered(self, centre: Floats, taken: Floats) -> Floats | None:
         """Return a move along which too little is known of the slope at a position, if any."""

@@ -171,12 +171,8 @@ class MatchPolicy:
             or self._neighbour(request, near, enough)
             or safeguard(request, near.centre, has_gaps=False)
         )
-        is_doubtful = (is_open and not residuals.is_perfect) or (
-            residuals.is_flat and not residuals.is_explained
-        )
-        return (
-            found
-            or self._elsewhere(request, near)
-            or repeat
-            or (Verdict.STALLED if is_doubtful else Verdict.CONVERGED)
-        )
+        if found := found or self._elsewhere(request, near) or repeat:
+            return found
+        is_doubtful = not residuals.is_explained and (residuals.is_flat or residuals.still_slopes)
+        is_doubtful = is_doubtful or (is_open and not residuals.is_perfect)
+        return Verdict.STALLED if is_doubtful else Verdict.CONVERGED
