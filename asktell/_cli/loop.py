@@ -14,7 +14,7 @@ from asktell._campaign.state import undo
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.quantities import stage_quantity
 from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import Result, by_stage_name, judge, why_unfit
+from asktell._campaign.state.results import Result, by_stage_name, judge, require_fit
 from asktell._campaign.state.told import amended, read_result
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, with_unit
@@ -99,8 +99,7 @@ class _Sitting:
             raise InvalidArgumentError(f"{error} For the commands, type help.") from None
         if (why := quantity.why_wild(value)) and not self._prompts.confirm(f"{why}. Save it?"):
             return
-        if why := why_unfit(campaign.settings, quantity.name, value):
-            raise InvalidArgumentError(f"{why}.")
+        require_fit(campaign.settings, quantity.name, value)
         values = {output_names(campaign.settings)[stage - 1]: value}
 
         def record(draft: Draft) -> TrialRecord:

@@ -230,6 +230,8 @@ class Observations:
 
     def with_bounds_behind(self) -> Observations:
         """Return these with no objective best that is only a bound, and so may be any worse."""
+        if not self.details:
+            return self
         stage = self.readings.shape[1] - 1
         reached = np.flatnonzero((self.ended == stage + 1) & ~self.is_outside)
         told = self.replicates(stage, reached)

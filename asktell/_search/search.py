@@ -55,7 +55,7 @@ class Search:
         target: DataToMatch | None = None,
     ) -> None:
         self._problem, self._space = problem, space
-        self._answered = answered.with_bounds_behind() if answered.details else answered
+        self._answered = answered.with_bounds_behind()
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None

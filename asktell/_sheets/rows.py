@@ -20,7 +20,7 @@ from asktell._campaign.problem.variables import Level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, set_quantity
 from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import Result, judge, walk, why_unfit
+from asktell._campaign.state.results import Result, judge, require_fit, walk
 from asktell._campaign.state.told import last_stage, measurements
 from asktell._campaign.text.formatting import folded, parse_verdict
 from asktell._campaign.text.numbers import Exact, Written
@@ -238,12 +238,8 @@ class RowReader:
             if self._cell(cells, index):
                 value = written[name].value if (name := names[index - 1]) in written else None
                 with self.place(number, index):
-                    if (
-                        value is not None
-                        and math.isfinite(value)
-                        and (why := why_unfit(self._settings, name, value))
-                    ):
-                        raise ValueError(why)
+                    if value is not None and math.isfinite(value):
+                        require_fit(self._settings, name, value)
                 return value
             if index in self._stages:
                 raise _Unfinished(f"{self._title(index)} is blank")

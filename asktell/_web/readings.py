@@ -24,7 +24,7 @@ from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import read_level, stage_quantity
 from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
-from asktell._campaign.state.results import Result, judge, stage_value, why_unfit
+from asktell._campaign.state.results import Result, judge, require_fit, stage_value
 from asktell._campaign.text.curves import CurveReading
 from asktell._campaign.text.formatting import exact
 from asktell._web.site import stamp
@@ -118,8 +118,7 @@ def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Fiel
     quantity = stage_quantity(campaign, index)
     try:
         value = quantity.finite(box.text)
-        if why := why_unfit(campaign.settings, quantity.name, value):
-            raise InvalidArgumentError(f"{why}.")
+        require_fit(campaign.settings, quantity.name, value)
     except InvalidArgumentError as error:
         box.state, box.message = "wrong", str(error)
         return None

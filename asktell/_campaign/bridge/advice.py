@@ -123,14 +123,14 @@ def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
 
 
 def recommendation(campaign: Campaign, weights: object = None) -> Recommendation[Point] | None:
-    settings, search = campaign.settings, campaign.search
+    settings = campaign.settings
     if weights is not None and not settings.objectives:
         raise InvalidArgumentError("weights are for a campaign with several objectives.")
     shares = _weights(settings.objectives, weights) if settings.objectives else []
     if not campaign.feasible:
         return None
-    every = search.trade_off.advice(shares) if shares else []
-    if (advice := every[0] if every else search.advice) is None:
+    every = campaign.search.trade_off.advice(shares) if shares else []
+    if (advice := every[0] if every else campaign.search.advice) is None:
         return None
     low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
     found: dict[str, Any] = {"x": campaign.encoding.point(advice.x), "low": low, "high": high}
@@ -196,9 +196,9 @@ def noise_found(campaign: Campaign) -> list[Noise]:
         return []
     settings, search = campaign.settings, campaign.search
     found = {stage + 1: (sd, slips) for stage, sd, slips in search.model.noise()}
-    for k, name in enumerate(settings.objectives or ()):
+    for k, name in enumerate(list(settings.objectives or ())[1:], 1):
         for stage, sd, slips in search.trade_off.models[k].noise():
-            if k and stage == settings.n_constraints:
+            if stage == settings.n_constraints:
                 found.setdefault(stage_index(settings, name), (sd, slips))
     return [
         Noise(index, sd, [campaign.trials[each - 1] for each in slips])

@@ -77,14 +77,10 @@ def by_label(settings: Settings, measured: Mapping[str, float]) -> Mapping[str, 
     return Named({label if name == OBJECTIVE else name: each for name, each in measured.items()})
 
 
-def why_unfit(settings: Settings, name: str, told: float) -> str:
-    """Return why an output cannot be compared with its data, if it is matched and cannot."""
-    try:
-        if settings.match and name in settings.match:
-            at_the_data(name, settings.match[name], told)
-    except InvalidArgumentError as error:
-        return str(error).rstrip(".")
-    return ""
+def require_fit(settings: Settings, name: str, told: float) -> None:
+    """Refuse an output that is matched, and cannot be compared with its data."""
+    if settings.match and name in settings.match:
+        at_the_data(name, settings.match[name], told)
 
 
 def _misfit(settings: Settings, name: str, told: float) -> float | None:
@@ -144,8 +140,11 @@ def failure_words(settings: Settings, standing: Standing) -> str:
 
 def _why_unknown(settings: Settings, trial: TrialRecord, index: int) -> str:
     name, value = stage_name(settings, index), stage_value(settings, trial.measured, index)
-    if value is not None and (why := why_unfit(settings, name, value)):
-        return why
+    try:
+        if value is not None:
+            require_fit(settings, name, value)
+    except InvalidArgumentError as error:
+        return str(error).rstrip(".")
     if relation_of(value):
         return f"{name} is {exact(value)}, which may lie on either side of its limit"
     old = next((each for each in trial.held if folded(each.name) == folded(name)), None)

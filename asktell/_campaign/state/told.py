@@ -29,9 +29,9 @@ from asktell._campaign.state.results import (
     Result,
     by_stage_name,
     judge,
+    require_fit,
     stage_value,
     walk,
-    why_unfit,
 )
 from asktell._campaign.text.curves import CurveReading, curve_of, is_sequence
 from asktell._campaign.text.formatting import nearest, parse_number
@@ -215,10 +215,8 @@ def require_complete(settings: Settings, result: Result) -> Result:
 
     def needed(index: int) -> float | None:
         if (value := stage_value(settings, result.measured, index)) is not None:
-            if math.isfinite(value) and (
-                why := why_unfit(settings, stage_name(settings, index), value)
-            ):
-                raise InvalidArgumentError(f"{why}.")
+            if math.isfinite(value):
+                require_fit(settings, stage_name(settings, index), value)
             return value
         name = stage_name(settings, index)
         extras = [each for each in result.measured if not stage_index(settings, each)]

@@ -16,7 +16,7 @@ from asktell._search.acquisition.misfit import slopes
 from asktell._search.model.outputs import Outputs
 from asktell._search.model.surrogate import Dataset, Surrogate
 from asktell._search.problem import DataToMatch, Floats, Ints
-from asktell._search.space.distances import SAME, distance_to_nearest, thin
+from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows, thin
 
 
 class Neighbourhood(NamedTuple):
@@ -35,7 +35,7 @@ class Residuals:
     def __init__(self, data: Dataset, target: DataToMatch) -> None:
         self.data, self.target, self._space = data, target, data.space
         self._rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
-        self.count = len(self._of(data.feasible[:1])[0])
+        self.count = len(target.values)
         self.freedom = self.count - int(data.space.ordered.sum())
 
     def _of(self, rows: Ints) -> Floats:
@@ -80,11 +80,6 @@ class Residuals:
         return np.asarray(knee * np.arcsinh(values / knee))
 
     @cached_property
-    def limits(self) -> Surrogate:
-        """The constraints and the failures, over the whole space."""
-        return self.data.limits
-
-    @cached_property
     def everywhere(self) -> Outputs:
         data, rows = self.data, self._rows
         spacing = 0.0 if data.noisy else data.close
@@ -105,9 +100,7 @@ class Residuals:
         apart[row] = -1.0
 
         def nearest(rows: Ints) -> Ints:
-            near = rows[np.argsort(apart[rows], kind="stable")[: 4 * count]]
-            spacing = 0.0 if data.noisy else SAME
-            return near[thin(space, data.u[near], apart[near], spacing, len(near))][:count]
+            return nearest_rows(space, data.u, apart, rows, 0.0 if data.noisy else SAME, count)
 
         rows = nearest(self._rows)
         reach = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
@@ -123,7 +116,7 @@ class Residuals:
         priors = constants.NOISY_OUTPUT_PRIORS if data.noisy else constants.OUTPUT_PRIORS
         outputs = Outputs(space, data.u[rows], self._transformed(rows), base, priors)
         limits = (
-            self.limits
+            data.limits
             if data.noisy
             else data.local_surrogate(nearest, lambda _: base, has_objective=False)
         )
@@ -148,9 +141,8 @@ class Residuals:
     @property
     def least(self) -> float:
         """The best misfit, in its own units."""
-        near = self.near_best
         if self.data.noisy:
-            return near.misfit * near.outputs.scale**2
+            return self.near_best.misfit * self.near_best.outputs.scale**2
         return float(self.data.trials.value[self.data.feasible[0]])
 
     @cached_property
@@ -237,7 +229,7 @@ class Residuals:
         (aim := near.centre.copy())[free] = start + found.x
         moved = space.project(aim[None])
         is_allowed = len(moved) and np.allclose(moved[0], aim)
-        is_allowed = is_allowed and log_feasibility(self.limits, moved)[0] > math.log(0.5)
+        is_allowed = is_allowed and log_feasibility(self.data.limits, moved)[0] > math.log(0.5)
         return bool(is_allowed and left @ left / size**2 - 2 * found.cost > constants.OTHER_VALLEY)
 
     def uncovered(self, centre: Floats, taken: Floats) -> Floats | None:

@@ -192,7 +192,7 @@ class Dataset:
         outcomes = [outcome for outcome, _ in self._global_outcomes]
         return Surrogate(outcomes, self.classifier(~self.valueless, self.valueless))
 
-    @property
+    @cached_property
     def limits(self) -> Surrogate:
         """The same with no objective."""
         outcomes = [self._global_outcome(k)[0] for k in range(self.problem.n_constraints)]

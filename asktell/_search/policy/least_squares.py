@@ -79,7 +79,7 @@ class MatchPolicy:
 
     def _look(self, request: Request, near: Neighbourhood) -> Candidate:
         """Return the best step away from the best point, by the model of the whole space."""
-        space, outputs, limits = request.space, self._residuals.everywhere, self._residuals.limits
+        space, outputs, limits = request.space, self._residuals.everywhere, self._data.limits
         limits, (incumbent,) = (
             limits.with_pending(request.pending),
             outputs.misfit(near.centre[None]),

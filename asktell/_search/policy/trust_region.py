@@ -19,7 +19,7 @@ from asktell._search.model.surrogate import Dataset
 from asktell._search.policy.exploration import EXCLUDED, log_penalty_near_pending
 from asktell._search.policy.request import Candidate, Request
 from asktell._search.problem import Floats, Ints, Origin
-from asktell._search.space.distances import SAME, distance_to_nearest, thin
+from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows
 
 
 class Step(NamedTuple):
@@ -50,11 +50,8 @@ class TrustRegion:
 
     def _nearest(self, rows: Ints) -> Ints:
         """Return those of some rows that the local model is fitted to."""
-        near = rows[np.argsort(self._distances[rows], kind="stable")[: 4 * self._count]]
-        u, spacing = self._data.u[near], max(self._spacing, SAME)
-        return np.sort(
-            near[thin(self._space, u, self._distances[near], spacing, len(u))][: self._count]
-        )
+        u, spacing = self._data.u, max(self._spacing, SAME)
+        return np.sort(nearest_rows(self._space, u, self._distances, rows, spacing, self._count))
 
     def _geometry(self, rows: Ints) -> Geometry:
         """Return the geometry of a function that changes over about the width of some trials."""

@@ -54,3 +54,11 @@ def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, mos
         if kept.sum() <= most or spacing > 0.1:
             return np.sort(order[kept][:most])
         spacing = 1.5 * spacing + 0.2 / most
+
+
+def nearest_rows(
+    space: SearchSpace, u: Floats, apart: Floats, rows: Ints, spacing: float, count: int
+) -> Ints:
+    """Return up to `count` of some rows, the least `apart` first, and none within `spacing`."""
+    near = rows[np.argsort(apart[rows], kind="stable")[: 4 * count]]
+    return near[thin(space, u[near], apart[near], spacing, len(near))][:count]
