@@ -29,7 +29,7 @@ from asktell._campaign.problem.points import as_given
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.validation import check_each, show
 from asktell._campaign.problem.variables import Choice, Variable
-from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.public import Event, PublicTrials, Trial, public_event
 from asktell._campaign.state.reconfiguring import Reconfigured
 from asktell._campaign.state.records import Archive, StopReason, TrialFields, X
@@ -49,6 +49,7 @@ Told: TypeAlias = Number | str | Sequence[Any] | Mapping[str, Any]
 Deviation: TypeAlias = Number | Mapping[str, Number | None]
 Setting: TypeAlias = Number | Mapping[str, Any]
 Variables: TypeAlias = Mapping[str, Sequence[Number] | Variable | Choice]
+Candidates: TypeAlias = "Sequence[Mapping[str, Any]] | DataFrame"
 Objectives: TypeAlias = Mapping[str, str | Objective]
 Noise: TypeAlias = float | Mapping[str, float | None]
 TrialId: TypeAlias = TrialFields[Any] | SupportsIndex
@@ -103,7 +104,10 @@ class ALTOptimizer(Generic[X]):
         bounds: The range (a, b) of the setting. A point is then a float.
         variables: In place of bounds, a range, `Variable` or `Choice` by name. A point is then a
             dict by name.
-        require: Linear conditions on the variables: ["ethanol + 2 * water <= 1"].
+        require: Conditions on the variables: ["a + b + c == 100", "count(a, b, c) <= 2",
+            "not (solvent == 'water' and a / b > 3)"].
+        candidates: Dicts, or a DataFrame: only these points are asked for. The variables follow
+            from them, unless they are given too.
         n_constraints: How many ordered constraints g(x) <= 0 there are. Default 0.
         constraints: In place of the count, their names and limits: ["stress <= 250 MPa"].
         objectives: In place of one objective, two to four: {"yield": "max", "cost": "min"}.
@@ -136,6 +140,7 @@ class ALTOptimizer(Generic[X]):
         bounds: Sequence[Number] | None = None,
         *,
         variables: None = None,
+        candidates: None = None,
         **options: Unpack[_Options],
     ) -> None: ...
 
@@ -145,6 +150,17 @@ class ALTOptimizer(Generic[X]):
         bounds: None = None,
         *,
         variables: Variables,
+        candidates: Candidates | None = None,
+        **options: Unpack[_Options],
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: ALTOptimizer[dict[str, Any]],
+        bounds: None = None,
+        *,
+        variables: None = None,
+        candidates: Candidates,
         **options: Unpack[_Options],
     ) -> None: ...
 
@@ -154,6 +170,7 @@ class ALTOptimizer(Generic[X]):
         *,
         variables: Variables | None = None,
         require: Sequence[str] | None = None,
+        candidates: Candidates | None = None,
         n_constraints: int | None = None,
         constraints: Sequence[str | Constraint] | None = None,
         storage: Location | None = None,
@@ -182,6 +199,7 @@ class ALTOptimizer(Generic[X]):
             bounds=bounds,
             variables=variables,
             require=require,
+            candidates=candidates,
             n_constraints=n_constraints,
             constraints=constraints,
             method=method,
@@ -212,6 +230,8 @@ class ALTOptimizer(Generic[X]):
             _warn_if_seed_is_idle(self._session.campaign.settings)
         if noise or tolerance:
             _warn_if_unguided(self._session.campaign.settings)
+        if candidates is not None and variables is not None:
+            _warn_of_candidates_left_out(self._session.campaign)
 
     def _attach(self, session: Session) -> None:
         self._session, self._public = session, PublicTrials()
@@ -230,20 +250,30 @@ class ALTOptimizer(Generic[X]):
         name = checks.label(name, "name")
         return cls._on(Session(_store_at(storage)).open(name, None))
 
-    def ask(self) -> X:
+    def ask(self, *, fixed: Mapping[str, Any] | None = None) -> X:
         """The point to evaluate: the oldest unanswered one, or else a new one.
 
+        `fixed` has values that the point must have. Each given variable needs one.
         Raises `SearchFinished` when `done`. Parallel workers use `ask_batch` instead.
         """
-        with self._session.write(asks=one_unless_pending) as draft:
-            x: X = as_given(draft.ask().x)
+        with self._session.write(asks=one_unless_pending, hold=Hold(fixed)) as draft:
+            x: X = as_given(draft.ask(Hold(fixed)).x)
         return x
 
-    def ask_batch(self, n: SupportsIndex) -> list[Trial[X]]:
-        """Reserve up to n new trials: fewer, or none, where the budget or search allows no more."""
-        count = checks.batch_size(n)
-        with self._session.write(asks=lambda _: count) as draft:
-            return self._public.each(draft.ask_batch(count))
+    def ask_batch(
+        self,
+        n: SupportsIndex,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        same: Sequence[str] | None = None,
+    ) -> list[Trial[X]]:
+        """Reserve up to n new trials: fewer, or none, where the budget or search allows no more.
+
+        `fixed` is as for `ask`. The variables in `same` are chosen once for the whole batch.
+        """
+        count, hold = checks.batch_size(n), Hold(fixed, same)
+        with self._session.write(asks=lambda _: count, hold=hold) as draft:
+            return self._public.each(draft.ask_batch(count, hold=hold))
 
     def tell(
         self,
@@ -353,6 +383,7 @@ class ALTOptimizer(Generic[X]):
         variables: Variables | None = None,
         fill: Mapping[str, Any] | None = None,
         require: Sequence[str] | None = None,
+        candidates: Candidates | EllipsisType | None = ...,
         constraints: Sequence[str | Constraint] | None = None,
         step: float | EllipsisType | None = ...,
         log: bool | None = None,
@@ -371,13 +402,13 @@ class ALTOptimizer(Generic[X]):
     ) -> Reconfigured[X]:
         """Carry on with other settings. Every trial is kept, and judged anew from its measurements.
 
-        `constraints`, `variables` and `require` are each the whole new list. `fill` gives the value
-        that each new variable has had so far. None lifts `step`, `tolerance`, `target` or
-        `max_trials`, and has `noise` watched for. `objectives` or `match` sets new aims, which
-        stored outputs may serve; one name in `objectives` goes back to one objective.
+        `constraints`, `variables`, `require` and `candidates` are each the whole new list. `fill`
+        gives the value that each new variable has had so far. None lifts `candidates`, `step`,
+        `tolerance`, `target` or `max_trials`, and has `noise` watched for. `objectives` or `match`
+        sets new aims, which stored outputs may serve; one name in `objectives` goes back to one.
         """
         liftable: dict[str, object] = {"step": step, "target": target, "max_trials": max_trials}
-        liftable |= {"noise": noise, "tolerance": tolerance}
+        liftable |= {"noise": noise, "tolerance": tolerance, "candidates": candidates}
         given = check_each(
             bounds=bounds,
             variables=variables,
@@ -401,6 +432,8 @@ class ALTOptimizer(Generic[X]):
             _warn_if_seed_is_idle(draft.settings)
         if given.get("noise") or given.get("tolerance"):
             _warn_if_unguided(draft.settings)
+        if given.get("candidates"):
+            _warn_of_candidates_left_out(draft)
         if constraints is not None:
             self._own_limits = draft.settings.constraints
         return outcome
@@ -449,12 +482,18 @@ class ALTOptimizer(Generic[X]):
         """The setting to use, and what to expect there. None until a trial has been feasible."""
         return self.recommend()
 
-    def recommend(self, *, weights: Mapping[str, Number] | None = None) -> Recommendation[X] | None:
+    def recommend(
+        self, *, weights: Mapping[str, Number] | None = None, fixed: Mapping[str, Any] | None = None
+    ) -> Recommendation[X] | None:
         """The recommendation. With several objectives, `weights` says how much each one matters.
 
-        One that is left out weighs 1, which gives the balanced point of the front.
+        One that is left out weighs 1, which gives the balanced point of the front. `fixed` has
+        values that the setting must have. A given variable that it leaves out is as in the latest
+        trial.
         """
-        found: Recommendation[Any] | None = advice.recommendation(self._session.read(), weights)
+        found: Recommendation[Any] | None = advice.recommendation(
+            self._session.read(), weights, fixed
+        )
         return found and evolve(found, x=as_given(found.x))
 
     @property
@@ -577,6 +616,15 @@ def _warn_if_unguided(settings: Settings) -> None:
         warn(
             f"method {settings.method!r} searches without regard to noise and tolerance, though "
             "the recommendation allows for the noise. Reconfigure with method='guided' to use them."
+        )
+
+
+def _warn_of_candidates_left_out(campaign: Campaign) -> None:
+    listed, space = campaign.settings.candidates, campaign.encoding.search_space
+    if listed and space.candidates_outside:
+        warn(
+            f"{space.candidates_outside:,} of the {len(listed):,} candidates lie outside the "
+            "variables' ranges, choices or steps, and will not be asked for."
         )
 
 

@@ -66,18 +66,19 @@ def coco() -> Table:
     return ["Suite", "guided", "COBYQA"], rows
 
 
-def _screen_gaps(method: Callable[..., Any], position: int, seed: int, settings: Any) -> Any:
-    return method(screens.screens()[position], seed, **settings)
+def _screen_gaps(method: Callable[..., Any], name: str, seed: int, settings: Any) -> Any:
+    table = screens.screens()[name]
+    return table.gaps(method(table, seed, **settings))
 
 
 def screen() -> Table:
-    names, columns = [each.name for each in screens.screens()], []
+    names, columns = [name for name, each in screens.screens().items() if each.is_grid], []
     for method, seeds, settings in (
         (screens.at_random, _RANDOM_SEEDS, {}),
         (screens.guided, _SEEDS, {}),
         (screens.guided, _SEEDS, {"noise": True}),
     ):
-        jobs = list(product([method], range(len(names)), seeds, [settings]))
+        jobs = list(product([method], names, seeds, [settings]))
         gaps = np.reshape(in_parallel(_screen_gaps, jobs), (len(names), len(seeds), -1)).mean(
             axis=1
         )

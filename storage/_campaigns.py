@@ -234,7 +234,7 @@ class SQLStore:
         if self._is_closed:
             self.close()
         if found is None:
-            raise StorageError(f"{self.label} lacks a curve that was stored in it.")
+            raise StorageError(f"{self.label} lacks a table of numbers that was stored in it.")
         return bytes(found)
 
     def _create(self, connection: sa.Connection, new: Archive) -> None:

@@ -12,10 +12,12 @@ from attrs import asdict
 
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.aims import Match, Objective
+from asktell._campaign.problem.candidates import Candidates, Column
+from asktell._campaign.problem.descriptors import Descriptors
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_data
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.problem.variables import Choice, Domain, Variable
+from asktell._campaign.problem.variables import Choice, Domain, Variable, altered
 from asktell._campaign.state.records import (
     Cause,
     EventRecord,
@@ -88,6 +90,41 @@ def _aims(text: str | None, fetch: Fetch) -> dict[str, Any]:
     return {"objectives": Named(goals) or None, "match": Named(matches) or None}
 
 
+def _candidates_text(listed: Candidates | None) -> str | None:
+    columns = {
+        name: {
+            "words": each.words,
+            "is_whole": each.is_whole,
+            "arrays": _arrays_data({"array": each.array}),
+        }
+        for name, each in (listed.columns.items() if listed else ())
+    }
+    return _json({"columns": columns, "implied": listed.implied}) if listed else None
+
+
+def _candidates(text: str | None, fetch: Fetch) -> Candidates | None:
+    if not (data := json.loads(text or "{}")):
+        return None
+    columns = {
+        name: Column(
+            _arrays(each["arrays"], fetch)["array"], tuple(each["words"]), each["is_whole"]
+        )
+        for name, each in data["columns"].items()
+    }
+    return Candidates(Named(columns), tuple(data["implied"]))
+
+
+def _descriptors_text(described: Descriptors | None) -> str | None:
+    if described is None:
+        return None
+    return _json({"names": described.names, "arrays": _arrays_data({"array": described.array})})
+
+
+def _descriptors(text: str | None, fetch: Fetch) -> Descriptors | None:
+    data = json.loads(text or "{}")
+    return Descriptors(tuple(data["names"]), **_arrays(data["arrays"], fetch)) if data else None
+
+
 def _measured_cells(measured: Mapping[str, float]) -> Row:
     """`measured` has plain numbers, for queries. `readings` has what they leave out."""
     readings = {
@@ -148,7 +185,7 @@ def _point_cells(x: Any) -> tuple[float | None, str | None]:
     if not isinstance(x, dict):
         return x, None
     (first, *others) = x.values()
-    return None if others or isinstance(first, str) else float(first), _values_text(x)
+    return None if others or isinstance(first, str | bool | None) else float(first), _values_text(x)
 
 
 def point(x: float | None, text: str | None, settings: Settings) -> Point:
@@ -222,7 +259,7 @@ def event(row: Sequence[Any], fetch: Fetch) -> EventRecord:
         time=time,
         action=action,
         trial=trial_id,
-        x=x if named is None else _values(named),
+        x=x if named is None else Named(_from_json(named)[0]),
         index=index,
         value=value,
         note=note,
@@ -246,6 +283,7 @@ def campaign_row(settings: Settings) -> Row:
         "noise": None if settings.noise is None else _json(settings.noise),
         "extra_units": _values_text(settings.extra_units),
         "aims": _aims_text(settings),
+        "candidates": _candidates_text(settings.candidates),
     }
 
 
@@ -253,8 +291,12 @@ def variable_rows(settings: Settings) -> Iterator[Row]:
     for number, (name, domain) in enumerate((settings.variables or {}).items(), 1):
         row: Row = {"number": number, "name": name, "unit": domain.unit}
         row |= {"low": None, "high": None, "step": None, "log": False, "whole": False}
+        row |= {"exists_when": domain.when or None, "given": domain.given, "descriptors": None}
         if isinstance(domain, Choice):
-            yield row | {"choices": _json(domain.values)}
+            yield row | {
+                "choices": _json(domain.values),
+                "descriptors": _descriptors_text(domain.descriptors),
+            }
         else:
             yield row | {
                 "low": float(domain.low),
@@ -277,11 +319,13 @@ def stage_rows(settings: Settings) -> Iterator[Row]:
         yield row
 
 
-def _domain(row: Any) -> Domain:
+def _domain(row: Any, fetch: Fetch) -> Domain:
+    shared = {"unit": row.unit, "when": row.exists_when, "given": row.given}
     if row.choices is not None:
-        return Choice(json.loads(row.choices), unit=row.unit)
+        values, described = json.loads(row.choices), _descriptors(row.descriptors, fetch)
+        return altered(Choice(values[:1], **shared), values=tuple(values), descriptors=described)
     low, high, step = (int(each) if row.whole else each for each in (row.low, row.high, row.step))
-    return Variable(low, high, step=step, log=row.log, unit=row.unit)
+    return Variable(low, high, step=step, log=row.log, **shared)
 
 
 def _constraint(row: Any) -> Constraint:
@@ -300,11 +344,12 @@ def settings(
 ) -> Settings:
     return Settings(
         bounds=None if variables else (campaign.lower_bound, campaign.upper_bound),
-        variables=Named({row.name: _domain(row) for row in variables}) or None,
+        variables=Named({row.name: _domain(row, fetch) for row in variables}) or None,
         require=tuple(json.loads(campaign.require or "[]")),
         constraints=tuple(map(_constraint, stages[:-1])),
         lipschitz=tuple(row.lipschitz for row in stages) if stages[-1].lipschitz else None,
         noise=json.loads(campaign.noise or "null", object_hook=Named),
+        candidates=_candidates(campaign.candidates, fetch),
         extra_units=_values(campaign.extra_units),
         **_aims(campaign.aims, fetch),
         **{key: getattr(campaign, key) for key in _PLAIN_SETTINGS},

@@ -71,6 +71,7 @@ campaigns = sa.Table(
     sa.Column("extra_units", sa.Text),
     sa.Column("seed", sa.Integer, nullable=False),
     sa.Column("aims", sa.Text),
+    sa.Column("candidates", sa.Text),
 )
 
 arrays = sa.Table(
@@ -94,6 +95,9 @@ variables = sa.Table(
     sa.Column("log", sa.Boolean, nullable=False),
     sa.Column("whole", sa.Boolean, nullable=False),
     sa.Column("choices", sa.Text),
+    sa.Column("exists_when", sa.Text),
+    sa.Column("given", sa.Boolean, nullable=False),
+    sa.Column("descriptors", sa.Text),
 )
 
 stages = sa.Table(

@@ -10,16 +10,19 @@ from typing import Any, SupportsFloat, SupportsIndex, cast
 import numpy as np
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.formatting import cased, folded
 
 MAX_BATCH = 1_000
 MAX_CONSTRAINTS = 100
 MAX_VARIABLES = 20
 MAX_CHOICES = 1_000
+MAX_CANDIDATES = 100_000
+MAX_DESCRIPTORS = 2_000
 MAX_MEASUREMENTS = 400
 MAX_TRIALS = 100_000
 MAX_SEED = 2**31 - 1
 MAX_NAME_LENGTH = 200
+MAX_CONDITION_LENGTH = 2_000
 MAX_REASON_LENGTH = 2_000
 MAX_NOTE_LENGTH = 10_000
 
@@ -109,20 +112,27 @@ def flag(value: object, what: str) -> bool:
     return plain
 
 
-def label(value: object, what: str, *, may_be_empty: bool = False) -> str:
+def label(
+    value: object, what: str, *, may_be_empty: bool = False, most: int = MAX_NAME_LENGTH
+) -> str:
     """One short line of text."""
     if (
         not isinstance(value, str)
-        or len(value) > MAX_NAME_LENGTH
+        or len(value) > most
         or not "".join(value.split()).isprintable()
         or any(character < " " for character in value)
         or not (may_be_empty or value.strip())
     ):
         raise InvalidArgumentError(
-            f"{what} must be one line of printable text, up to {MAX_NAME_LENGTH} characters, "
+            f"{what} must be one line of printable text, up to {most:,} characters, "
             f"not {reprlib.repr(value)}."
         )
     return str(value)
+
+
+def condition(value: object, what: str) -> str:
+    """The text of a condition, on one line."""
+    return " ".join(label(value, what, most=MAX_CONDITION_LENGTH).split())
 
 
 def _storable(text: str) -> str:
@@ -151,13 +161,19 @@ def items(value: object, what: str) -> list[object]:
     raise InvalidArgumentError(f"{what} must be a list, not {reprlib.repr(value)}.")
 
 
+def is_blank(value: object) -> bool:
+    """Whether it is None, or what a data frame has for an empty cell."""
+    is_nan = isinstance(value, float) and math.isnan(value)
+    return value is None or is_nan or type(value).__name__ == "NAType"
+
+
 def is_mapping(value: object) -> bool:
     """Whether it has values by name, as a dict or a row of a data frame does."""
     return hasattr(value, "keys") and hasattr(value, "items")
 
 
-def by_name(value: object, what: str, most: int) -> dict[str, object]:
-    """The members of a mapping, whose names differ by more than case or spacing."""
+def by_name(value: object, what: str, most: int, *, has_case: bool = False) -> dict[str, object]:
+    """The members of a mapping, whose names differ by more than spacing, and by default case."""
     mapping = cast(Any, value)
     if not is_mapping(value):
         raise InvalidArgumentError(f"{what} must be a dict by name, not {reprlib.repr(value)}.")
@@ -166,7 +182,7 @@ def by_name(value: object, what: str, most: int) -> dict[str, object]:
     found: dict[str, tuple[str, object]] = {}
     for key, member in mapping.items():
         name = label(key, f"a name in {what}").strip()
-        if folded(name) in found:
+        if (same := cased(name) if has_case else folded(name)) in found:
             raise InvalidArgumentError(f"{name!r} stands twice in {what}. Give it once.")
-        found[folded(name)] = name, member
+        found[same] = name, member
     return dict(found.values())

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NoReturn, TypeVar
 
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.text.formatting import cased, folded
 
 V = TypeVar("V")
 
@@ -37,12 +38,24 @@ def named(values: Mapping[str, Any]) -> Named[Any]:
     return Named({name: math.nan if each != each else each for name, each in values.items()})
 
 
-def spelling(name: str, values: Mapping[str, object]) -> str | None:
-    """The key that is this name, whatever its case and spacing."""
+def spelling(name: str, values: Collection[str]) -> str | None:
+    """The key that is this name: exactly, or else whatever its case and spacing."""
     if name in values:
         return name
     wanted = folded(name)
-    return next((key for key in values if folded(key) == wanted), None)
+    found = [key for key in values if folded(key) == wanted]
+    if len(found) > 1 and len(found := [k for k in found if cased(k) == cased(name)] or found) > 1:
+        raise InvalidArgumentError(
+            f"{name!r} may mean {found[0]!r} or {found[1]!r}. Write it just as one of those."
+        )
+    return found[0] if found else None
+
+
+def spellings(names: Collection[str], keys: Collection[str]) -> dict[str, str]:
+    """The key that each name is, if any. One that is some name exactly is no other's."""
+    spare = [key for key in keys if key not in names]
+    found = {name: name if name in keys else spelling(name, spare) for name in names}
+    return {name: key for name, key in found.items() if key is not None}
 
 
 def look_up(name: str, values: Mapping[str, V]) -> V | None:

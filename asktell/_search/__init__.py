@@ -14,29 +14,31 @@ lipschitz/, line    alt, ibba and alt-plus, and what they share with guided alon
 from asktell._search.problem import (
     DataToMatch,
     Detail,
-    Inequality,
     Observations,
     Origin,
     Place,
     Problem,
+    Proposal,
     Range,
     Stage,
     Word,
 )
 from asktell._search.search import Search
 from asktell._search.space.axis import grid_point
+from asktell._search.space.box import interpolate
 from asktell._search.space.rounding import as_rounded
-from asktell._search.space.search_space import SearchSpace, interpolate
+from asktell._search.space.search_space import Rules, SearchSpace
 
 __all__ = [
     "DataToMatch",
     "Detail",
-    "Inequality",
     "Observations",
     "Origin",
     "Place",
     "Problem",
+    "Proposal",
     "Range",
+    "Rules",
     "Search",
     "SearchSpace",
     "Stage",

@@ -71,8 +71,13 @@ class Calibration:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """By the linearized model, as in any nonlinear regression: the variance times inv(J'J)."""
-        residuals, space, data = self._residuals, self._data.space, self._data
-        errors, free = np.full(space.size, np.nan), np.flatnonzero(space.ordered)
+        space, data = self._data.space, self._data
+        errors = np.full(space.size, np.nan)
+        if not len(data.feasible):
+            return Uncertainty(errors, [], 0.0, is_settled=False)
+        residuals = self._residuals
+        free = np.flatnonzero(np.abs(residuals.ways).sum(axis=1) > 1e-9)
+        ways = residuals.ways[free]
         is_excess = residuals.chance_of_misfit < constants.MISFIT_RISK
         variance = residuals.least / residuals.freedom if residuals.freedom > 0 else math.nan
         excess = math.sqrt(residuals.least / max(residuals.freedom, 1)) * is_excess
@@ -85,13 +90,14 @@ class Calibration:
             variance += (
                 near.outputs.noise * near.outputs.scale**2 / residuals.count / len(data.feasible)
             )
-        sizes, covariance = residuals.sensitivity
-        inflations = covariance.diagonal()
-        spreads = np.sqrt(variance * inflations) / sizes
+        sizes, inverse = residuals.sensitivity
+        covariance = (ways / sizes) @ inverse @ (ways / sizes).T
+        inflations, sizes = ways**2 @ inverse.diagonal(), ways**2 @ sizes
+        spreads = np.sqrt(variance) * (units := np.sqrt(covariance.diagonal()))
         errors[free] = spreads * space.rates(near.centre)[free]
         is_open = (spreads > constants.OPEN_SHARE) | (inflations > constants.SINGULAR)
         is_open |= sizes < 1e-6 * sizes.max()
-        is_tied = np.abs(covariance) > constants.TIED * np.sqrt(np.outer(inflations, inflations))
+        is_tied = np.abs(covariance) > constants.TIED * np.outer(units, units)
         labels = connected_components(is_tied)[1]
         groups = [free[labels == each].tolist() for each in np.unique(labels[is_open])]
         is_settled = residuals.uncovered(near.centre, data.u) is None

@@ -70,6 +70,10 @@ EXACT_LENGTH = 0.22
 NOISY_LENGTH = 0.3
 # What another word adds to the kernel's squared distance: a correlation of about 0.8.
 WORD_WEIGHT = 0.4
+# With descriptors, what they add between two words on average, and what is left to the word itself.
+DESCRIPTOR_WEIGHT, DESCRIBED_WORD_WEIGHT = 0.4, 0.1
+# The model weighs up to this many groups of a choice's descriptors, each on its own.
+DESCRIPTOR_GROUPS = 6
 # Another number of a choice adds a little too, lest 0.01 and 0.1 be one beside 100.
 NUMBER_WEIGHT = 0.05
 # On the grid of one variable: the length of exact values and the noise expected, each give or take
@@ -120,6 +124,8 @@ MOST_PENDING = 48
 RING = 0.25
 # A balanced design treats a range as so many levels, and tries up to so many exchanges.
 STRATA, EXCHANGES = 4, 10_000
+# One that is chosen from a list has each of its rows chosen anew up to so many times.
+SWEEPS = 8
 # Before a stop, one noisy variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5
 # A chance of being feasible that is worth a trial.

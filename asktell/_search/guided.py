@@ -46,11 +46,11 @@ class Guided:
 
     @cached_property
     def _best(self) -> Estimate | None:
-        return estimate_best(self.data) if self.data.noisy else None
+        return estimate_best(self.data) if self.data.noisy or self.data.is_inferred else None
 
     @cached_property
     def _policy(self) -> ExactPolicy | NoisyPolicy:
-        return NoisyPolicy(self.data, self._best) if self.data.noisy else ExactPolicy(self.data)
+        return (NoisyPolicy if self.data.noisy else ExactPolicy)(self.data, self._best)
 
     def interval_policy(self, sites: Sites) -> Method:
         return IntervalPolicy(self.data, sites)

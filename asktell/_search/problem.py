@@ -43,7 +43,8 @@ _ORIGINS = list(Origin)
 class Range:
     """One variable's settings. If they are not `ordered`, none says anything of its neighbours.
 
-    Choices stand at 0, 1, ... Where they are numbers, `values` has those.
+    Choices stand at 0, 1, ... Where they are numbers, `values` has those, and where they are words
+    with `descriptors`, those have a row for each. A label only names a candidate.
     """
 
     low: float
@@ -52,15 +53,8 @@ class Range:
     log: bool = False
     ordered: bool = True
     values: tuple[float, ...] = ()
-
-
-@frozen
-class Inequality:
-    """The variables times their weights, plus the `fixed` terms, sum to at most 0, or to less."""
-
-    weights: tuple[float, ...]
-    fixed: tuple[float, ...]
-    strict: bool
+    descriptors: Floats | None = field(default=None, eq=False)
+    is_label: bool = False
 
 
 @frozen
@@ -227,6 +221,12 @@ class Observations:
         ]
         table = np.array(found).reshape(-1, 4).T
         return Replicates(table[0].astype(np.int64), *table[1:])
+
+    def as_earlier_data(self, rows: Flags) -> Observations:
+        """Return these with some rows outside the space, as if the search had not asked them."""
+        table = self.table.copy()
+        table[rows, 3:5] = _ORIGINS.index(Origin.ADDED), True
+        return evolve(self, table=table)
 
     def with_bounds_behind(self) -> Observations:
         """Return these with no objective best that is only a bound, and so may be any worse."""

@@ -19,7 +19,7 @@ _SAMPLE, _ROUNDED = 512, 24
 
 @frozen(eq=False)
 class Estimate:
-    """The best point under noise, its mean, and the way from that to a typical value."""
+    """The best point by the model, its mean, and the way from that to a typical value."""
 
     x: Place
     u: Floats
@@ -33,13 +33,10 @@ def estimate_best(data: Dataset) -> Estimate | None:
     Being infeasible is taken to be as bad as being typical. Until a trial is feasible, give None.
     """
     surrogate, space, rng = data.surrogate, data.space, np.random.default_rng(0)
-    if not len(data.feasible) or (objective := surrogate.objective) is None:
+    if not len(data.leads) or (objective := surrogate.objective) is None:
         return None
-    tried = space.project(data.u[data.feasible[: constants.MOST_INDUCING]])
-    others = space.everything
-    if others is None:
-        others = space.sample(3 * samples_per_round(space), rng)
-    candidates = np.concatenate([tried, others])
+    tried = space.project(data.u[data.leads[: constants.MOST_INDUCING]])
+    candidates = np.concatenate([tried, space.overview(3 * samples_per_round(space), rng)])
     mean, log_chance = objective.predict(candidates)[0], log_feasibility(surrogate, candidates)
     bar = min(math.log(0.5), log_chance.max())
     least = mean[log_chance >= bar].min()
@@ -54,7 +51,8 @@ def estimate_best(data: Dataset) -> Estimate | None:
     # Rounding can carry a setting across a limit, so the best few are judged again.
     slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
     rounded = list(filter(None, (space.decode(each, slack) for each in u[:_ROUNDED])))
-    x = np.array(rounded) if rounded else data.trials.points[data.feasible[:1]]
+    if not len(x := np.array(rounded) if rounded else data.trials.points[data.feasible[:1]]):
+        return None
     u = space.positions(x)
     k = int(worth(u).argmax())
     return Estimate(tuple(x[k].tolist()), u[k], float(objective.predict(u)[0][k]), spread)
@@ -105,24 +103,34 @@ def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Flo
     return rows
 
 
-def advise(data: Dataset, best: Estimate | None) -> Advice | None:
-    """Return the estimated best under noise, and otherwise the best trial, if one is feasible."""
-    trials, space = data.trials, data.space
-    if not len(data.feasible):
-        return None
+def _best_trial(data: Dataset) -> Advice:
+    trials = data.trials
     low = high = value = float(trials.value[data.feasible[0]])
     # Of the trials that tie, take the one furthest from whatever ends the plateau.
     ties = data.feasible[trials.value[data.feasible] == value]
     others, ties = np.delete(data.u, ties, axis=0), ties[:_SAMPLE]
-    central = distance_to_nearest(space, data.u[ties], others).argmax()
-    x, chance = tuple(trials.points[ties[central]].tolist()), 1.0
-    sides = trials.replicates(-1, ties[[central]]).sides
+    central = distance_to_nearest(data.space, data.u[ties], others).argmax()
+    x, sides = (
+        tuple(trials.points[ties[central]].tolist()),
+        trials.replicates(-1, ties[[central]]).sides,
+    )
     low, high = -math.inf if sides.min() < 0 else low, math.inf if sides.max() > 0 else high
-    if best:
-        x, u = best.x, best.u[None]
-        value, low, high = forecast(data, best, -1, u)[:, 0].tolist()
-        chance = math.exp(log_feasibility(data.surrogate, u)[0])
-    return Advice(x, value, low, high, chance, int((trials.points == x).all(axis=1).sum()))
+    return Advice(x, value, low, high, 1.0, int((trials.points == x).all(axis=1).sum()))
+
+
+def advise(data: Dataset, best: Estimate | None) -> Advice | None:
+    """Return the model's best point, if there is one. An exact trial as good as that goes first."""
+    tried = _best_trial(data) if len(data.feasible) else None
+    if best is None or (objective := data.surrogate.objective) is None:
+        return tried
+    bar = best.mean + constants.MARGIN * best.spread
+    if tried and not data.noisy and objective.transform(tried.value) <= bar:
+        return tried
+    value, low, high = forecast(data, best, -1, best.u[None])[:, 0].tolist()
+    chance = math.exp(log_feasibility(data.surrogate, best.u[None])[0])
+    return Advice(
+        best.x, value, low, high, chance, int((data.trials.points == best.x).all(axis=1).sum())
+    )
 
 
 def total_effects(data: Dataset, stage: int) -> Floats | None:
@@ -132,10 +140,10 @@ def total_effects(data: Dataset, stage: int) -> Floats | None:
     """
     if (outcome := data.surrogate.outcomes[stage]) is None:
         return None
-    u = data.space.sample(_SAMPLE, np.random.default_rng(0))
-    before, found = outcome.predict(u)[0], []
+    u = data.space.sample(_SAMPLE, rng := np.random.default_rng(0))
+    before, found, others = outcome.predict(u)[0], [], rng.permutation(u)
     for k in range(data.space.size):
         changed = u.copy()
-        changed[:, k] = np.roll(u[:, k], 1)
+        changed[:, k] = others[:, k]
         found.append(float(((outcome.predict(changed)[0] - before) ** 2).sum()))
     return np.array(found) / sum(found) if sum(found) > 1e-12 * len(u) else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -37,6 +37,7 @@ _LIPSCHITZ: dict[str, Callable[[Problem, Axis, Sites], Method]] = {
     "alt": ALT,
     "ibba": IBBA,
 }
+_MOST_SLICES = 4
 
 
 class Search:
@@ -60,7 +61,47 @@ class Search:
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None
         self._plate = 0
+        self.held = space.rules.held
+        self._slices: dict[bytes, Search] = {}
         self.ranges, self._further, self._target = problem.ranges, further, target
+
+    def holding(self, held: Mapping[int, float]) -> Search:
+        """Return the search among the points with these settings. Other trials inform its model."""
+        if not held:
+            return self
+        if (key := np.array(sorted(held.items())).tobytes()) not in self._slices:
+            space, pending = (
+                self._space.holding(held),
+                np.reshape(self._pending, (-1, self._space.size)),
+            )
+            elsewhere = ~space.is_in_slice(self._answered.points)
+            further = [(each, rows.as_earlier_data(elsewhere)) for each, rows in self._further]
+            answered = self._answered.as_earlier_data(elsewhere)
+            self._slices = dict(list(self._slices.items())[-_MOST_SLICES:])
+            self._slices[key] = Search(
+                self._problem, space, answered, pending, further, self._target
+            )
+        return self._slices[key]
+
+    @property
+    def is_empty(self) -> bool:
+        return self._space.is_empty
+
+    @property
+    def candidates_left(self) -> int | None:
+        """How many candidates may be asked for, and have not been. None if there is no list."""
+        if (candidates := self._space.candidates) is None:
+            return None
+        taken = np.concatenate(
+            [self._answered.points, np.reshape(self._pending, (-1, self._space.size))]
+        )
+        with np.errstate(all="ignore"):
+            return len(candidates.untried(self._space.positions(taken)))
+
+    @property
+    def is_used_up(self) -> bool:
+        """Whether every point is a candidate that has been tried."""
+        return self._space.is_used_up_by_trials and not self.candidates_left
 
     @cached_property
     def model(self) -> Guided:
@@ -111,7 +152,8 @@ class Search:
     @property
     def _splits_intervals(self) -> bool:
         is_guided = self._problem.method == "guided"
-        is_plain = self._space.size == 1 and not (self._further or self._target)
+        is_line = self._space.size == 1 and self._space.is_box and not self._space.groups
+        is_plain = is_line and not (self._further or self._target)
         return not is_guided or (is_plain and not self.model.data.noisy)
 
     def _taken(self, found: list[Proposal]) -> list[Place]:
@@ -133,7 +175,13 @@ class Search:
     def _is_first_plate(self, count: int) -> bool:
         """Return whether a batch is the first, has choices, and exceeds any initial design."""
         space, is_first = self._space, not (len(self._answered) or self._pending)
-        return is_first and 1 < space.size < (count - 1) / 2 and bool(space.listed.any())
+        size = space.size - space.held.sum()
+        return bool(
+            is_first
+            and space.size > 1
+            and count > 2 * size + 1
+            and (space.listed & ~space.held).any()
+        )
 
     def propose(self, count: int) -> list[Proposal]:
         """Return up to `count` new points. None at all, with none pending, ends the search."""
@@ -147,7 +195,8 @@ class Search:
     @property
     def has_stalled(self) -> bool:
         """Whether it proposes nothing, though it has not ruled out a gain worth a trial."""
-        return not self.propose(1) and self._verdict is Verdict.STALLED
+        is_open = not self.propose(1) and self._verdict is Verdict.STALLED
+        return is_open and (self.model.data.noisy or not self.is_used_up)
 
     def padded(self, count: int) -> list[Proposal]:
         """Return what `propose` does, and then the widest holes, for a fixed batch size."""
@@ -166,7 +215,7 @@ class Search:
         """Return how many places have one of the marked trials for a neighbour."""
         if not (marked and places):
             return 0
-        if (space := self._space).size == 1:
+        if (space := self._space).size == 1 and space.is_box:
             xs = self.sites.x
             right = np.searchsorted(xs, np.ravel(places)).clip(1, len(xs) - 1)
             return int(np.isin([xs[right - 1], xs[right]], marked).any(axis=0).sum())

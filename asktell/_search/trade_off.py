@@ -16,6 +16,20 @@ from asktell._search.policy.front import FrontPolicy
 from asktell._search.policy.request import Request
 from asktell._search.problem import Advice, Floats, Ints, Place, Proposal, Verdict
 
+# The front of a slice is sought among so many points.
+_SAMPLE = 1000
+
+
+def _preferred(front: Floats, weights: Sequence[float]) -> int:
+    """Return the place in a front of the point whose worst weighted shortfall is least.
+
+    That is the augmented Chebyshev distance, with each objective scaled by its span there.
+    """
+    halves = front / 2
+    spans = np.ptp(halves, axis=0)
+    short = (halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1) * weights
+    return int((short.max(axis=1) + constants.AUGMENTATION * short.sum(axis=1)).argmin())
+
 
 class TradeOff:
     """The `models` have the same trials and constraints, and each its own objective."""
@@ -23,6 +37,17 @@ class TradeOff:
     def __init__(self, models: Sequence[Guided]) -> None:
         self.models, self._data = models, [each.data for each in models]
         self._noisy = any(each.noisy for each in self._data)
+
+    def _expected(self, u: Floats) -> tuple[Ints, Floats]:
+        """Return which positions are likely feasible and not beaten, and their objectives."""
+        chances = log_feasibility(self._data[0].surrogate, u)
+        likely = np.flatnonzero(chances >= min(math.log(0.5), chances.max()))
+        outcomes = filter(None, (each.surrogate.objective for each in self._data))
+        values = np.array(
+            [each.transform.inverse(each.predict(u[likely])[0]) for each in outcomes]
+        ).T
+        kept = non_dominated(values)
+        return likely[kept], values[kept]
 
     @cached_property
     def _front(self) -> tuple[Ints, Floats]:
@@ -40,6 +65,14 @@ class TradeOff:
         kept = non_dominated(values)
         return rows[kept], values[kept]
 
+    def _inferred_front(self, samples: int) -> tuple[Floats, Floats]:
+        """Return the front of a slice by the models, among all trials moved there and a sample."""
+        first, space = self._data[0], self._data[0].space
+        tried = space.project(first.u[first.leads[-constants.MOST_INDUCING :]])
+        u = np.concatenate([tried, space.sample(samples, np.random.default_rng(0))])
+        kept, values = self._expected(u)
+        return u[kept], values
+
     @property
     def front_ids(self) -> list[int]:
         ids: list[int] = self._data[0].trials.ids[self._front[0]].tolist()
@@ -50,25 +83,30 @@ class TradeOff:
         return self._front[1]
 
     def preferred(self, weights: Sequence[float] = (1.0,)) -> int:
-        """Return the place in the front of the point whose worst weighted shortfall is least.
-
-        That is the augmented Chebyshev distance, with each objective scaled by its span there.
-        """
-        halves = self._front[1] / 2
-        spans = np.ptp(halves, axis=0)
-        short = (halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1) * weights
-        return int((short.max(axis=1) + constants.AUGMENTATION * short.sum(axis=1)).argmin())
+        """Return the place in the front of the trial that suits some weights best."""
+        return _preferred(self._front[1], weights)
 
     def advice(self, weights: Sequence[float]) -> list[Advice]:
         """Return what to expect of each objective at the preferred point."""
-        first, place = self._data[0], self.preferred(weights)
-        row, values = self._front[0][place], self._front[1][place]
-        x, u, found = first.trials.points[[row]], first.u[[row]], []
-        chance = math.exp(log_feasibility(first.surrogate, u)[0]) if self._noisy else 1.0
-        repeats = int((first.trials.points == x).all(axis=1).sum())
-        for each, value in zip(self._data, values.tolist(), strict=True):
+        first, space = self._data[0], self._data[0].space
+        rows, front = self._front
+        x = first.trials.points[rows]
+        if first.is_inferred:
+            rounded = (
+                space.decode(u, constants.NOISY_DIGIT_SLACK)
+                for u in self._inferred_front(_SAMPLE)[0]
+            )
+            x = np.array([*x, *filter(None, rounded)])
+            kept, front = self._expected(space.positions(x))
+            x = x[kept]
+        place = _preferred(front, weights)
+        x, found = x[[place]], []
+        u, repeats = space.positions(x), int((first.trials.points == x).all(axis=1).sum())
+        is_known = bool(repeats) and not self._noisy
+        chance = 1.0 if is_known else math.exp(log_feasibility(first.surrogate, u)[0])
+        for each, value in zip(self._data, front[place].tolist(), strict=True):
             low = high = value
-            if each.noisy_stages[-1] and (outcome := each.surrogate.objective):
+            if (each.noisy_stages[-1] or not repeats) and (outcome := each.surrogate.objective):
                 mean, sd = outcome.predict(u)
                 ends = mean + np.array([-1, 1]) * outcome.interval_factor * sd
                 low, high = outcome.transform.inverse(ends).tolist()
@@ -77,9 +115,15 @@ class TradeOff:
 
     @cached_property
     def _policy(self) -> FrontPolicy:
-        return FrontPolicy(self._data, *self._front)
+        rows, values = self._front
+        u, values = (
+            (self._data[0].u[rows], values)
+            if len(rows)
+            else self._inferred_front(self._data[0].space.size)
+        )
+        return FrontPolicy(self._data, u, values)
 
     def propose(self, pending: list[Place]) -> Proposal | Verdict:
-        if not len(self._data[0].feasible):
+        if not len(self._data[0].leads):
             return self.models[0].propose(pending)
         return self._policy.propose(Request(self._data[0], pending))

@@ -1,4 +1,4 @@
-"""The seed, aims, curves, readings that are more than a number, and events' records of trials.
+"""The seed, aims, spaces, curves, readings beyond a number, and events' records of trials.
 
 Earlier events said some of that record only in their notes. It is read out of them here, once.
 """
@@ -70,6 +70,12 @@ def _fill_statuses(campaign: int) -> None:
 def upgrade() -> None:
     op.add_column("campaigns", sa.Column("seed", sa.Integer, nullable=False, server_default="0"))
     op.add_column("campaigns", sa.Column("aims", sa.Text))
+    op.add_column("campaigns", sa.Column("candidates", sa.Text))
+    op.add_column("variables", sa.Column("exists_when", sa.Text))
+    op.add_column(
+        "variables", sa.Column("given", sa.Boolean, nullable=False, server_default=sa.false())
+    )
+    op.add_column("variables", sa.Column("descriptors", sa.Text))
     op.create_table(
         "arrays",
         sa.Column("campaign_id", sa.Integer, sa.ForeignKey("campaigns.id"), primary_key=True),

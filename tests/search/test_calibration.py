@@ -33,7 +33,7 @@ def fitted(simulate=lambda x: {"y": decay(T, **x)}, batch=1, **settings):
 
 
 def test_the_model_interpolates_and_its_improvement_is_that_of_monte_carlo():
-    rng, space = np.random.default_rng(0), SearchSpace([Range(0, 1)] * 2, [], 1e-4)
+    rng, space = np.random.default_rng(0), SearchSpace([Range(0, 1)] * 2, 1e-4)
     u, new = rng.random((8, 2)), rng.random((40, 2))
     residuals = np.sin(3 * u[:, :1] + T * u[:, 1:]) - np.sin(1 + 0.4 * T)
     base = Geometry(space.ordered, space.listed, u[0], np.eye(2), np.zeros(0))

@@ -261,7 +261,7 @@ def test_the_knowledge_gradient_against_conditioning_on_each_reading(constrained
 
 
 def test_maximize_follows_a_narrow_ridge():
-    space, rng = SearchSpace([Range(0, 1)] * 3, (), 1e-4), np.random.default_rng(0)
+    space, rng = SearchSpace([Range(0, 1)] * 3, 1e-4), np.random.default_rng(0)
 
     def ridge(u):
         return -1e3 * (np.diff(u) ** 2).sum(axis=1) - (u[:, 0] - 0.7) ** 2

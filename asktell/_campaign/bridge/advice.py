@@ -122,15 +122,18 @@ def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
     return list(weights.values())
 
 
-def recommendation(campaign: Campaign, weights: object = None) -> Recommendation[Point] | None:
-    settings = campaign.settings
+def recommendation(
+    campaign: Campaign, weights: object = None, fixed: object = None
+) -> Recommendation[Point] | None:
+    settings, held = campaign.settings, campaign.space.held(fixed)
+    search = campaign.search_at(campaign.context | held) if held else campaign.present
     if weights is not None and not settings.objectives:
         raise InvalidArgumentError("weights are for a campaign with several objectives.")
     shares = _weights(settings.objectives, weights) if settings.objectives else []
     if not campaign.feasible:
         return None
-    every = campaign.search.trade_off.advice(shares) if shares else []
-    if (advice := every[0] if every else campaign.search.advice) is None:
+    every = search.trade_off.advice(shares) if shares else []
+    if (advice := every[0] if every else search.advice) is None:
         return None
     low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
     found: dict[str, Any] = {"x": campaign.encoding.point(advice.x), "low": low, "high": high}
@@ -142,7 +145,9 @@ def recommendation(campaign: Campaign, weights: object = None) -> Recommendation
         return Compromise(**found, objectives=Named(expected))
     if settings.match:
         return Fit(
-            **found, errors=standard_errors(campaign), caveats=fit_caveats(campaign, advice.x)
+            **found,
+            errors=standard_errors(campaign, search, advice.x),
+            caveats=fit_caveats(campaign, search, advice.x),
         )
     return Recommendation(**found)
 
@@ -170,7 +175,7 @@ def importance(campaign: Campaign) -> dict[str, float]:
     It is empty with one variable, or with too few values to say.
     """
     names = campaign.space.free
-    if not campaign.has_several or len(campaign.feasible) <= 2 * len(names):
+    if len(names) < 2 or len(campaign.feasible) <= 2 * len(names):
         return {}
     if (shares := campaign.search.model.effects(campaign.settings.n_constraints)) is None:
         return {}

@@ -28,12 +28,12 @@ from asktell._campaign.text.readings import Reading
 from asktell._search import (
     DataToMatch,
     Detail,
-    Inequality,
     Observations,
     Origin,
     Place,
     Problem,
     Range,
+    Rules,
     Search,
     SearchSpace,
     Stage,
@@ -116,7 +116,8 @@ def range_of(domain: Domain, levels: Sequence[Level]) -> Range:
     """A variable as the search sees it. A choice's levels stand at 0, 1, ..."""
     if isinstance(domain, Choice):
         values = tuple(map(float, levels)) if domain.ordered else ()
-        return Range(0.0, len(levels) - 1.0, 1.0, ordered=domain.ordered, values=values)
+        table = domain.descriptors.table if domain.descriptors else None
+        return Range(0.0, len(levels) - 1.0, 1.0, False, domain.ordered, values, table)
     step = domain.step and float(domain.step)
     return Range(float(domain.low), float(domain.high), step, domain.log)
 
@@ -129,18 +130,20 @@ class Encoding:
         space: Space,
         levels: Sequence[Sequence[Level]],
         ranges: Sequence[Range],
-        inequalities: Sequence[Inequality],
+        rules: Rules,
         eps: float,
     ) -> None:
-        self._space, self._levels, self._inequalities = space, levels, inequalities
+        self._space, self._levels = space, levels
         self.names, self.ranges = space.free, tuple(ranges)
         self.domains = [space.domains[name] for name in self.names]
-        self.search_space = SearchSpace(ranges, inequalities, eps)
+        self.search_space = SearchSpace(ranges, eps, rules)
         self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
         # This lasts as long as its settings, so only the trials that change need translating.
         self._seen: dict[_Aim, tuple[Sequence[TrialRecord], Observations]] = {}
 
-    def _coordinate(self, k: int, value: Level) -> float:
+    def _coordinate(self, k: int, value: Level | None) -> float:
+        if value is None:
+            return float(self.search_space.blanks[k])
         places, values = self._places[k], np.array(self.ranges[k].values)
         if not places:
             return float(value)
@@ -157,22 +160,36 @@ class Encoding:
         """Where a point lies, which may be outside the space."""
         return tuple(self._coordinate(k, x[name]) for k, name in enumerate(self.names))
 
+    def held(self, levels: Mapping[str, Level | None]) -> dict[int, float]:
+        """Some variables' values as a search holds them, with NaN for one that is absent."""
+        places = ((self.names.index(name), value) for name, value in levels.items())
+        return {k: math.nan if value is None else self._coordinate(k, value) for k, value in places}
+
     def value(self, variable: int, place: float) -> Level:
         """A variable's value at a place along it."""
         if levels := self._levels[variable]:
             return levels[round(place)]
-        return level(self.names[variable], self.domains[variable], place)
+        value: Level = level(self.names[variable], self.domains[variable], place)
+        return value
 
     def point(self, place: Sequence[float]) -> Point:
         """The point at a place."""
         levels = {self.names[k]: self.value(k, each) for k, each in enumerate(place)}
-        return self._space.point(self._space.fixed | levels)
+        levels = self._space.fixed | levels
+        return self._space.point(levels | dict.fromkeys(self._space.absent(levels)))
 
     def _is_comparable(self, x: Point) -> bool:
         """Whether a point outside the space differs from those inside only in what is searched."""
-        kinds = zip(self.names, self.ranges, strict=True)
-        return all(x[name] == value for name, value in self._space.fixed.items()) and not any(
-            isinstance(x[name], str) == span.ordered for name, span in kinds
+        space, absent = self._space, self._space.absent(x)
+        if any(x[name] != value for name, value in space.fixed.items() if name not in absent):
+            return False
+        kinds = (
+            (x[n], span.ordered)
+            for n, span in zip(self.names, self.ranges, strict=True)
+            if n not in absent
+        )
+        return not any(
+            v is None or isinstance(v, str | bool) == is_number for v, is_number in kinds
         )
 
     def _row(self, settings: Settings, trial: TrialRecord, aim: _Aim) -> list[float]:
@@ -227,9 +244,9 @@ class Encoding:
         rows = self._observations(settings, trials, aim)
         busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]
         if settings.method == "guided":
-            ranges = as_rounded(ranges, answered[~answered.is_outside])
+            ranges = as_rounded(space, answered[~answered.is_outside])
         if ranges != self.ranges:
-            space = SearchSpace(ranges, self._inequalities, settings.eps)
+            space = SearchSpace(ranges, settings.eps, space.rules)
         problem = Problem(
             ranges,
             _stages(settings, aim),

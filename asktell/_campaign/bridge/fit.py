@@ -6,28 +6,39 @@ from collections.abc import Mapping
 
 from asktell._campaign.named import Named
 from asktell._campaign.state.campaign import Campaign
-from asktell._search import Place
+from asktell._search import Place, Search
+from asktell._search.space.expressions import is_equality
 
 
 def ends_of_ranges(campaign: Campaign, place: Place) -> dict[str, str]:
     """The searched variables that a place has at their "lower" or "upper" end."""
-    found = {}
-    for name, span, each in zip(campaign.space.free, campaign.encoding.ranges, place, strict=True):
+    space, found, x = campaign.space, {}, campaign.encoding.point(place)
+    listed = space.candidates.columns if space.candidates else ()
+    # No wider range could help where the value is given or listed, or is all or none of a mixture.
+    mixed = {k for _, c in space.requirements.conditions if is_equality(c) for k in c.columns}
+    for k, (name, span, each) in enumerate(
+        zip(space.free, campaign.encoding.ranges, place, strict=True)
+    ):
+        if name in space.given or name in listed or x[name] is None or (k in mixed and not x[name]):
+            continue
         is_last = each + (span.step or 0.0) * (1 - 1e-6) >= span.high
         if span.ordered and (each == span.low or is_last):
             found[name] = "lower" if each == span.low else "upper"
     return found
 
 
-def standard_errors(campaign: Campaign) -> Mapping[str, float]:
-    errors, encoding = campaign.search.calibration.uncertainty.errors.tolist(), campaign.encoding
-    named = zip(encoding.names, errors, encoding.ranges, strict=True)
-    return Named({name: error for name, error, span in named if span.ordered})
+def standard_errors(campaign: Campaign, search: Search, place: Place) -> Mapping[str, float]:
+    x, held = campaign.encoding.point(place), search.held
+    errors, encoding = search.calibration.uncertainty.errors.tolist(), campaign.encoding
+    named = enumerate(zip(encoding.names, errors, encoding.ranges, strict=True))
+    return Named(
+        {n: e for k, (n, e, span) in named if span.ordered and x[n] is not None and k not in held}
+    )
 
 
-def fit_caveats(campaign: Campaign, place: Place) -> tuple[str, ...]:
+def fit_caveats(campaign: Campaign, search: Search, place: Place) -> tuple[str, ...]:
     """Return a sentence for each thing that speaks against the best fit."""
-    found, names = campaign.search.calibration.uncertainty, campaign.encoding.names
+    found, names = search.calibration.uncertainty, campaign.encoding.names
     lines = []
     if found.excess:
         is_final = campaign.stop_reason in ("converged", "stalled")

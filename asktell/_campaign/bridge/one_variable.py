@@ -9,7 +9,32 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Level, Variable
-from asktell._search import Place, Range, grid_point
+from asktell._search import Place, Range, Rules, grid_point
+from asktell._search.space.expressions import Comparison, Linear
+
+
+def _sums(space: Space) -> list[Linear] | None:
+    """Return the weights of each condition, if all of them are linear inequalities."""
+    found = []
+    for _, each in space.requirements.conditions:
+        if not (isinstance(each, Comparison) and each.relation in ("<", "<=") and each.linear):
+            return None
+        found.append(each.linear)
+    return found
+
+
+def beyond_a_line(space: Space) -> str:
+    """Return what, if anything, keeps one free variable from being a plain range or list."""
+    domain = space.domains[space.free[0]]
+    has = {
+        "candidates": space.candidates,
+        "when": space.requirements.exists,
+        "given": space.given,
+        "descriptors": isinstance(domain, Choice) and domain.descriptors,
+        "a require that is not a linear inequality": isinstance(domain, Variable)
+        and _sums(space) is None,
+    }
+    return next((name for name, each in has.items() if each), "")
 
 
 class OneVariable(Encoding):
@@ -27,21 +52,21 @@ class OneVariable(Encoding):
             self.range = self._allowed_range(self.domain)
         if not self.range.low < self.range.high:
             raise InvalidArgumentError(f"require leaves fewer than two settings of {self.name}.")
-        super().__init__(space, [self.levels], [self.range], (), eps)
+        super().__init__(space, [self.levels], [self.range], Rules(), eps)
 
     def _allows(self, value: Level) -> bool:
-        levels = self._space.fixed | {self.name: value}
-        return all(condition.holds(levels) for _, condition in self._space.conditions)
+        values = self._space.numbers(self._space.fixed | {self.name: value})
+        return not self._space.requirements.breach(values, is_told=False)
 
     def _allowed_range(self, variable: Variable) -> Range:
         low, high, step = float(variable.low), float(variable.high), variable.step
-        for _, condition in self._space.conditions:
-            weights = dict(condition.weights)
-            if weight := weights.pop(self.name, 0.0):
-                rest = sum(w * float(self._space.fixed[name]) for name, w in weights.items())
-                edge = float(f"{(condition.limit - rest) / weight:.15g}")
+        fixed, sums = self._space.numbers(self._space.fixed), _sums(self._space) or []
+        for weights in sums:
+            if weight := weights.get(0):
+                rest = sum(w * float(fixed[k]) for k, w in weights.items() if k)
+                edge = float(f"{(-weights.get(None, 0.0) - rest) / weight:.15g}")
                 low, high = (low, min(high, edge)) if weight > 0 else (max(low, edge), high)
-        if not self._space.conditions:
+        if not sums:
             return Range(low, high, step and float(step), variable.log)
         # Rounding, or a strict condition, may leave an end just outside. The next setting is in.
         if step and low <= high:

@@ -11,6 +11,7 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING, look_up
 from asktell._campaign.problem.aims import Match, Objective
+from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.text.formatting import folded
@@ -50,6 +51,7 @@ class Settings:
     seed: int = 0
     objectives: Mapping[str, Objective] | None = None
     match: Mapping[str, Match] | None = None
+    candidates: Candidates | None = None
 
     @property
     def n_constraints(self) -> int:

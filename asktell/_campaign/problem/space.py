@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.named import look_up, spelling
-from asktell._campaign.problem.conditions import parse_conditions
+from asktell._campaign.named import spelling, spellings
 from asktell._campaign.problem.points import BarePoint, Point
+from asktell._campaign.problem.requirements import Requirements, requirements
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import (
     Choice,
     Domain,
     Level,
     Variable,
-    is_numeric,
+    is_switch,
     only_value,
 )
-from asktell._campaign.text.formatting import exact, folded, nearest, some, with_unit
+from asktell._campaign.text.formatting import exact, nearest, parse_switch, some, with_unit
 from asktell._search import grid_point
 
 # Arithmetic leaves 3 * 0.1 beside 0.3. This share of a number's size is taken for such rounding,
@@ -43,22 +48,38 @@ def _in_range(variable: Variable, value: float) -> float:
     return int(value) if isinstance(variable.step, int) and value == int(value) else float(value)
 
 
-def level(name: str, domain: Domain, given: object) -> Level:
+def _word(name: str, domain: Choice, given: object) -> Level:
+    if not is_switch(domain):
+        word = checks.label(checks.scalar(given), name)
+        return (
+            word if word in domain.values else spelling(word, list(map(str, domain.values))) or word
+        )
+    if isinstance(plain := checks.scalar(given), bool | int | float | str):
+        with suppress(ValueError):
+            return parse_switch(exact(plain))
+    raise InvalidArgumentError(f"{name} must be True or False, not {reprlib.repr(given)}.")
+
+
+def level(name: str, domain: Domain, given: object) -> Any:
     """One variable's value, freed of rounding. It may lie outside the domain."""
+    if domain.when and checks.is_blank(given):
+        return None
     if isinstance(domain, Variable):
         return _in_range(domain, checks.finite(given, name))
     if not domain.ordered:
-        word = checks.label(checks.scalar(given), name)
-        return next((each for each in domain.values if folded(str(each)) == folded(word)), word)
+        return _word(name, domain, given)
     value = checks.finite(given, name)
     meant = min(domain.values, key=lambda each: abs(float(each) - value))
     return meant if _is_rounding(value, float(meant), abs(value), abs(value)) else value
 
 
 def _breach(name: str, domain: Domain, value: Any) -> str:
+    if value is None:
+        return "" if domain.when else f"{name} has no value"
     if isinstance(domain, Choice):
-        choices = some(list(map(exact, domain.values)))
-        return "" if value in domain.values else f"{name} = {value!r} is not one of {choices}"
+        if value in domain.values:
+            return ""
+        return f"{name} = {value!r} is not one of {some(list(map(exact, domain.values)))}"
     if domain.low <= value <= domain.high:
         return ""
     return f"{name} = {value!r} is outside the bounds ({domain.low!r}, {domain.high!r})"
@@ -77,10 +98,32 @@ class Space:
         values = {name: only_value(domain) for name, domain in self.domains.items()}
         self.fixed = {name: value for name, value in values.items() if value is not None}
         self.free = tuple(name for name in values if name not in self.fixed)
-        numeric = tuple(name for name, domain in self.domains.items() if is_numeric(domain))
-        self.conditions = [
-            (text, each) for text in settings.require for each in parse_conditions(text, numeric)
-        ]
+        self.given = tuple(name for name in self.free if self.domains[name].given)
+        self.candidates, self._require = settings.candidates, settings.require
+
+    @cached_property
+    def requirements(self) -> Requirements:
+        """The conditions, whose columns are the free variables and then the fixed ones."""
+        order = (*self.free, *self.fixed)
+        return requirements(self._require, tuple((name, self.domains[name]) for name in order))
+
+    def numbers(self, levels: Mapping[str, Any]) -> NDArray[np.float64]:
+        """Return a point as its conditions see it."""
+
+        def number(name: str) -> float:
+            domain, value = self.domains[name], levels.get(name)
+            if isinstance(domain, Choice) and not domain.ordered:
+                return domain.values.index(value) if value in domain.values else -1
+            return 0.0 if value is None else float(value)
+
+        return np.array([number(name) for name in (*self.free, *self.fixed)])
+
+    def absent(self, levels: Mapping[str, Any]) -> list[str]:
+        """Return the variables that do not exist at a point."""
+        if not (exists := self.requirements.exists):
+            return []
+        values = self.numbers(levels)
+        return [name for name, condition in exists.items() if not condition.holds(values)]
 
     def point(self, levels: Mapping[str, Any]) -> Point:
         """Return the point that has these values."""
@@ -95,40 +138,64 @@ class Space:
         """
         if not isinstance(x, Mapping):
             x = {self.free[0]: x} if len(self.free) == 1 else {}
-        return self.point({n: now[n] if (old := look_up(n, x)) is None else old for n in now})
+        names = spellings(now, x)
+        return self.point({n: x[names[n]] if n in names else now[n] for n in now})
 
-    def words(self, x: Point, write: Callable[[Any], str] = exact) -> str:
+    def words(self, x: Mapping[str, Any], write: Callable[[Any], str] = exact) -> str:
         """Return a point with its names and units."""
         return ", ".join(
             f"{name} = {with_unit(write(value), self.domains[name].unit)}"
             for name, value in x.items()
+            if value is not None
         )
 
     def outside(self, x: Point) -> list[str]:
         """Return the variables that a point has outside their ranges or choices."""
         return [name for name, value in x.items() if _breach(name, self.domains[name], value)]
 
-    def breach(self, x: Point) -> str:
-        """Return why a point is outside this space, or nothing."""
+    def breach(self, x: Point, *, is_told: bool = True) -> str:
+        """Return why a point is outside this space, or nothing. One that `is_told` has slack."""
+        absent = self.absent(x)
         for name, domain in self.domains.items():
+            if domain.when and (x[name] is None) != (name in absent):
+                verb = "has no value unless" if name in absent else "needs a value when"
+                return f"{name} {verb} {domain.when}"
             if why := _breach("x" if self.is_bare else name, domain, x[name]):
                 return why
-        broken = (text for text, condition in self.conditions if not condition.holds(x))
-        return next((f"{self.words(x)} breaks the requirement {text}" for text in broken), "")
+        why = self.requirements.breach(self.numbers(x), is_told=is_told) if self._require else ""
+        return f"{self.words(x)} {why}" if why else ""
+
+    def name(self, given: object) -> str:
+        """Return the variable that a caller names."""
+        if (known := spelling(name := checks.label(given, "a variable"), self.domains)) is None:
+            close = nearest(name, self.domains)
+            hint = f"Did you mean {close!r}?" if close else f"They are: {', '.join(self.domains)}."
+            raise InvalidArgumentError(f"{name!r} is not a variable. {hint}")
+        return known
+
+    def levels(self, given: object, what: str) -> dict[str, Any]:
+        """Return the values that a caller gives for some variables."""
+        found = {}
+        for key, value in checks.by_name(
+            given, what, checks.MAX_MEASUREMENTS, has_case=True
+        ).items():
+            if (name := self.name(key)) in found:
+                raise InvalidArgumentError(f"{name!r} stands twice in {what}. Give it once.")
+            found[name] = level(name, self.domains[name], value)
+        return found
 
     def _given(self, x: object, asked: Point | None) -> dict[str, Any]:
         if self.is_bare and not checks.is_mapping(x):
-            return {name: checks.finite(x, "x") for name in self.domains}
-        names = ", ".join(self.domains)
+            return {
+                n: level(n, domain, checks.finite(x, "x")) for n, domain in self.domains.items()
+            }
         if not checks.is_mapping(x):
+            names = ", ".join(self.domains)
             raise InvalidArgumentError(f"a point must be a dict of {names}, not {reprlib.repr(x)}.")
-        levels = dict(asked or {})
-        for name, value in checks.by_name(x, "a point", checks.MAX_MEASUREMENTS).items():
-            if (known := spelling(name, self.domains)) is None:
-                close = nearest(name, self.domains)
-                hint = f"Did you mean {close!r}?" if close else f"They are: {names}."
-                raise InvalidArgumentError(f"{name!r} is not a variable. {hint}")
-            levels[known] = value
+        given = self.levels(x, "a point")
+        absent = self.absent(levels := {**(asked or {}), **given})
+        # A sheet has a 0 for the speed of a stirrer that is off.
+        levels |= {name: None for name in absent if not given.get(name)}
         if missing := [name for name in self.domains if name not in levels]:
             raise InvalidArgumentError(f"the point has no value for {', '.join(missing)}.")
         return levels
@@ -137,17 +204,31 @@ class Space:
         self, x: object, *, asked: Point | None = None, outside: bool = False, hint: str = ""
     ) -> Point:
         """Return the point that a caller gives. Variables left out keep their value in `asked`."""
-        given = self._given(x, asked)
-        point = self.point({n: level(n, domain, given[n]) for n, domain in self.domains.items()})
+        point = self.point(self._given(x, asked))
         if not outside and (why := self.breach(point)):
             raise InvalidArgumentError(f"{why}. {hint}".strip())
         return point
 
-    def on_grid(self, x: Point) -> Point:
-        """Return a checked point, which must also lie on each variable's steps."""
+    def askable(self, x: object) -> Point:
+        """Return a point that a caller wants asked for. It has no slack, and is on the steps."""
+        point = self.point(self.on_grid(self.check(x)))
+        if why := self.breach(point, is_told=False):
+            raise InvalidArgumentError(f"{why}.")
+        return point
+
+    def held(self, fixed: object) -> dict[str, Any]:
+        """Return the settings that a caller holds for one call."""
+        levels = {} if fixed is None else self.levels(fixed, "fixed")
+        for name, value in levels.items():
+            if why := _breach(name, self.domains[name], value):
+                raise InvalidArgumentError(f"{why}. Reconfigure the variable to allow it.")
+        return {name: value for name, value in self.on_grid(levels).items() if name in self.free}
+
+    def on_grid(self, x: Mapping[str, Any]) -> dict[str, Any]:
+        """Return checked values, which must also lie on each variable's steps."""
         levels = dict(x)
         for name, domain in self.domains.items():
-            if isinstance(domain, Variable) and domain.step:
+            if isinstance(domain, Variable) and domain.step and levels.get(name) is not None:
                 steps = round((levels[name] - domain.low) / domain.step)
                 meant = min(grid_point(domain.low, domain.step, steps), domain.high)
                 size = max(abs(domain.low), abs(domain.high))
@@ -157,4 +238,4 @@ class Space:
                         f"from {exact(domain.low)}. The nearest setting is {exact(meant)}."
                     )
                 levels[name] = _in_range(domain, meant)
-        return self.point(levels)
+        return levels

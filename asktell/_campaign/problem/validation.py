@@ -10,11 +10,12 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.bridge.one_variable import OneVariable
+from asktell._campaign.bridge.one_variable import OneVariable, beyond_a_line
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
-from asktell._campaign.named import Named, spelling
+from asktell._campaign.named import Named, spelling, spellings
 from asktell._campaign.problem.aims import MISFIT, Match, Objective, check_match, check_objectives
+from asktell._campaign.problem.candidates import Candidates, with_variables
 from asktell._campaign.problem.limits import CHECK, Constraint, check_constraints
 from asktell._campaign.problem.settings import (
     Settings,
@@ -26,12 +27,13 @@ from asktell._campaign.problem.settings import (
 )
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, check_bounds, check_variables
+from asktell._campaign.text.formatting import some
 
 DEFAULT_METHOD = "guided"
 DEFAULT_R = {"guided": 2.0, "alt-plus": 2.0, "alt": 2.0, "ibba": None}
 # These say what the stored trials mean, so only reconfigure changes them.
 _MEANING = (
-    *("bounds", "variables", "require", "step", "log"),
+    *("bounds", "variables", "require", "candidates", "step", "log"),
     *("n_constraints", "constraints", "maximize", "method", "objectives", "match"),
 )
 ONE_RANGE = ("bounds", "step", "log", "x_label", "x_unit")
@@ -58,7 +60,7 @@ def _lipschitz(value: object) -> tuple[float, ...]:
 def _require(value: object) -> tuple[str, ...]:
     given = checks.items(value, "require")
     checks.whole(len(given), "the number of requirements", 0, checks.MAX_CONSTRAINTS)
-    return tuple(" ".join(checks.label(each, "a requirement").split()) for each in given)
+    return tuple(checks.condition(each, "a requirement") for each in given)
 
 
 def _level_of_noise(value: object) -> float:
@@ -80,6 +82,7 @@ _CHECKS: dict[str, Callable[[object], object]] = {
     "bounds": check_bounds,
     "variables": check_variables,
     "require": _require,
+    "candidates": Candidates.of,
     "n_constraints": partial(
         checks.whole, what="n_constraints", low=0, high=checks.MAX_CONSTRAINTS
     ),
@@ -119,7 +122,7 @@ def check_each(**arguments: object) -> dict[str, Any]:
             f"n_constraints is {given['n_constraints']}, but {len(given['constraints'])} "
             "constraints are named. Give one or the other."
         )
-    if "variables" in given:
+    if given.keys() & {"variables", "candidates"}:
         _refuse_one_range(given)
     return given | _aims(given)
 
@@ -164,8 +167,8 @@ def _check_aims(settings: Settings) -> None:
 def _refuse_one_range(given: Mapping[str, Any]) -> None:
     if extra := [key for key in ONE_RANGE if given.get(key)]:
         raise InvalidArgumentError(
-            f"{extra[0]} does not go with variables, where each has a name and a range of its "
-            "own: Variable(low, high, step=, log=, unit=)."
+            f"{extra[0]} does not go with variables or candidates, where each has a name and a "
+            "range of its own: Variable(low, high, step=, log=, unit=)."
         )
 
 
@@ -173,8 +176,16 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
     """The variables that are searched, if the method can search them."""
     if not (free := space.free):
         raise InvalidArgumentError("every variable is fixed, so there is nothing to search.")
-    if len(free) == 1:
+    if space.given == free:
+        raise InvalidArgumentError(
+            "every variable is fixed or given, so there is nothing to search."
+        )
+    if not (feature := beyond_a_line(space)) and len(free) == 1:
         return OneVariable(space, settings.eps)
+    if settings.method != "guided" and (
+        len(free) == 1 or feature in ("candidates", "when", "given")
+    ):
+        raise InvalidArgumentError(f"{feature} needs method='guided', not {settings.method!r}.")
     if settings.method != "guided":
         raise InvalidArgumentError(
             f"method {settings.method!r} searches one variable, not {len(free)} "
@@ -184,6 +195,24 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
     return SeveralVariables(space, settings.eps)
 
 
+def _nothing_allowed(settings: Settings) -> InvalidArgumentError:
+    """Name a line of `require` that nothing meets on its own, if the lines are few."""
+    what = "candidate" if settings.candidates else "point"
+    for text in settings.require[: 8 * (len(settings.require) > 1)]:
+        alone = evolve(settings, require=(text,))
+        if SeveralVariables(Space(alone), settings.eps).search_space.is_empty:
+            return InvalidArgumentError(
+                f"no {what} within the variables' ranges meets require: {text}."
+            )
+    if not settings.require:
+        return InvalidArgumentError(
+            "no candidate lies within the variables' ranges and on their steps."
+        )
+    return InvalidArgumentError(
+        f"no {what} within the variables' ranges meets require: {some(settings.require, '; ')}."
+    )
+
+
 def check_together(settings: Settings) -> Settings:
     """The settings, if they make sense as a whole."""
     encoding, stages = encoding_of(settings, Space(settings)), settings.n_constraints + 1
@@ -191,7 +220,7 @@ def check_together(settings: Settings) -> Settings:
         _check_aims(settings)
     if isinstance(encoding, SeveralVariables):
         if encoding.search_space.is_empty:
-            raise InvalidArgumentError("no point within the variables' ranges meets require.")
+            raise _nothing_allowed(settings)
     elif settings.method == "ibba" and isinstance(encoding.domain, Choice):
         raise InvalidArgumentError("method 'ibba' needs a range: a Choice has no slopes to bound.")
     if settings.method == "ibba" and len(settings.lipschitz or ()) != stages:
@@ -224,8 +253,12 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
 def new_settings(given: Mapping[str, Any]) -> Settings:
     """The settings of a new campaign, with defaults for what was left out."""
     values = dict(given)
-    if not values.keys() & {"bounds", "variables"}:
-        raise InvalidArgumentError("a new campaign needs bounds=(a, b), or variables.")
+    if not values.keys() & {"bounds", "variables", "candidates"}:
+        raise InvalidArgumentError(
+            "a new campaign needs bounds=(a, b), or variables or candidates."
+        )
+    if "candidates" in values:
+        values |= with_variables(values["candidates"], values.get("variables", {}), {})
     count = values.pop("n_constraints", 0)
     values.setdefault("constraints", tuple(Constraint(f"g{j + 1}") for j in range(count)))
     values.setdefault("method", DEFAULT_METHOD)
@@ -271,6 +304,15 @@ def differs(old: object, new: object) -> bool:
 
 def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given settings that replace stored ones. The rest must describe the same problem."""
+    if (listed := stored.candidates) and stored.variables:
+        given = dict(given)
+        if "variables" in given:
+            implied = {name: stored.variables[name] for name in listed.implied}
+            given["variables"] = implied | given["variables"]
+        if "candidates" in given:
+            columns = given["candidates"].columns
+            names = spellings(columns, listed.columns)
+            given["candidates"] = Candidates({names.get(n, n): each for n, each in columns.items()})
     differences = [
         f"{key} = {show(getattr(stored, key))}, not {show(given[key])}"
         for key in _MEANING

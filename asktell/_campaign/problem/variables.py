@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 import re
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from numbers import Integral
-from typing import Any, SupportsFloat, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
-from attrs import frozen
+from attrs import fields, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named
-from asktell._campaign.text.formatting import exact, folded, parse_number, some, with_unit
+from asktell._campaign.problem.descriptors import Descriptors
+from asktell._campaign.text.formatting import cased, exact, parse_number, some, with_unit
 
 Level: TypeAlias = float | str
+RARE_FIELDS = ("when", "given", "descriptors")
 _FINEST_STEP = 1e-12
 # Floats count by ones only up to here.
 _LARGEST_WHOLE = 2**53
@@ -28,7 +31,22 @@ def _is_whole(value: object) -> bool:
     return isinstance(plain, Integral) or is_index
 
 
-@frozen(init=False)
+def _printed(domain: Domain) -> str:
+    """What few variables have is shown only where they do."""
+    names = (each.name for each in fields(type(domain)))
+    shown = (name for name in names if name not in RARE_FIELDS or getattr(domain, name))
+    return f"{type(domain).__name__}({', '.join(f'{n}={getattr(domain, n)!r}' for n in shown)})"
+
+
+def _role(when: object, given: object) -> tuple[str, bool]:
+    return "" if when in (None, "") else checks.condition(when, "when"), checks.flag(given, "given")
+
+
+def _role_words(domain: Domain) -> str:
+    return " given" * domain.given + f" when {domain.when}" * bool(domain.when)
+
+
+@frozen(init=False, repr=False)
 class Variable:
     """A setting that ranges from `low` to `high`. With the two equal, it is fixed.
 
@@ -36,6 +54,9 @@ class Variable:
         step: Only the values low + k * step exist. With `int` ends and step, they are `int`.
         log: Search on a logarithmic scale.
         unit: A word for tables and plots.
+        when: A condition, as in `require`. The setting exists only where it holds, and is None
+            elsewhere.
+        given: The search never chooses it. Each `ask` gives its value, in `fixed`.
     """
 
     low: float
@@ -43,6 +64,10 @@ class Variable:
     step: float | None
     log: bool
     unit: str
+    when: str
+    given: bool
+
+    __repr__ = _printed
 
     def __init__(
         self,
@@ -52,6 +77,8 @@ class Variable:
         step: SupportsFloat | None = None,
         log: bool = False,
         unit: str = "",
+        when: str | None = None,
+        given: bool = False,
     ) -> None:
         a, b = checks.as_typed(low, "the lower bound"), checks.as_typed(high, "the upper bound")
         size = None if step is None else checks.as_typed(step, "step", above=0)
@@ -60,12 +87,12 @@ class Variable:
         if size and all(map(_is_whole, (low, high, step))) and max(-a, b) <= _LARGEST_WHOLE:
             a, b, size = int(a), int(b), int(size)
         unit = checks.label(unit, "a unit", may_be_empty=True)
-        self.__attrs_init__(a, b, size, log, unit)
+        self.__attrs_init__(a, b, size, log, unit, *_role(when, given))
 
     def __str__(self) -> str:
         span = exact(self.low) + f"..{exact(self.high)}" * (self.high > self.low)
         step = f" step {exact(self.step)}" * (self.step is not None)
-        return with_unit(span, self.unit) + step + " log" * self.log
+        return with_unit(span, self.unit) + step + " log" * self.log + _role_words(self)
 
 
 def _check_range(a: float, b: float, step: float | None, log: bool) -> None:
@@ -86,42 +113,94 @@ def _check_range(a: float, b: float, step: float | None, log: bool) -> None:
         )
 
 
-@frozen(init=False)
+def _levels(given: list[Any]) -> list[Any]:
+    levels: list[Any]
+    if all(isinstance(each, str) for each in given):
+        levels = [checks.label(each, "a choice").strip() for each in given]
+    elif all(isinstance(checks.scalar(each), bool) for each in given):
+        levels = list(map(bool, given))
+    elif any(isinstance(checks.scalar(each), str | bool) for each in given):
+        raise InvalidArgumentError(
+            "a Choice takes only numbers or only strings, or else True and False, "
+            f"not {reprlib.repr(given)}."
+        )
+    else:
+        kind = int if all(map(_is_whole, given)) else float
+        levels = sorted(kind(checks.as_typed(each, "a choice")) for each in given)
+    if len({cased(exact(each)) for each in levels}) < len(levels):
+        raise InvalidArgumentError(f"a choice stands twice in {some(levels)}.")
+    return levels
+
+
+@frozen(init=False, repr=False)
 class Choice:
-    """A setting that takes one of some values: numbers, which are ordered, or strings."""
+    """A setting that takes one of some values: numbers (in order), words, or True and False.
+
+    Args:
+        values: A list. Or a dict that describes each word by numbers, so that the model learns
+            across words that are alike: {"THF": {"polarity": 4.0, "boils": 66}, ...}. A list of
+            numbers for each word will do too, and so will a DataFrame with the words as its index.
+        unit, when, given: As for a `Variable`.
+    """
 
     values: tuple[Level, ...]
     unit: str
+    when: str
+    given: bool
+    descriptors: Descriptors | None
 
-    def __init__(self, values: Sequence[SupportsFloat] | Sequence[str], *, unit: str = "") -> None:
-        if isinstance(values, range):
-            values = list(values[: checks.MAX_CHOICES + 1])
-        given = checks.items(values, "a Choice's values")
-        checks.whole(len(given), "the number of choices", 1, checks.MAX_CHOICES)
-        levels: list[Any]
-        if all(isinstance(each, str) for each in given):
-            levels = [checks.label(each, "a choice").strip() for each in given]
-        elif any(isinstance(each, str) for each in given):
-            raise InvalidArgumentError(
-                f"a Choice takes only numbers or only strings, not {reprlib.repr(given)}."
-            )
-        else:
-            kind = int if all(map(_is_whole, given)) else float
-            levels = sorted(kind(checks.as_typed(each, "a choice")) for each in given)
-        if len({folded(exact(each)) for each in levels}) < len(levels):
-            raise InvalidArgumentError(f"a choice stands twice in {some(levels)}.")
-        self.__attrs_init__(tuple(levels), checks.label(unit, "a unit", may_be_empty=True))
+    __repr__ = _printed
+
+    def __init__(
+        self,
+        values: Sequence[SupportsFloat] | Sequence[str] | Mapping[str, Any],
+        *,
+        unit: str = "",
+        when: str | None = None,
+        given: bool = False,
+        descriptors: Descriptors | None = None,
+    ) -> None:
+        listed: Any = (
+            list(values[: checks.MAX_CHOICES + 1]) if isinstance(values, range) else values
+        )
+        if checks.is_mapping(values) and getattr(values, "ndim", 2) == 2:
+            listed, descriptors = Descriptors.of(values)
+        listed = checks.items(listed, "a Choice's values")
+        checks.whole(len(listed), "the number of choices", 1, checks.MAX_CHOICES)
+        if descriptors and (len(listed) != descriptors.words or not isinstance(listed[0], str)):
+            raise InvalidArgumentError("descriptors need a row for each word of the choice.")
+        unit = checks.label(unit, "a unit", may_be_empty=True)
+        self.__attrs_init__(tuple(_levels(listed)), unit, *_role(when, given), descriptors)
 
     @property
     def ordered(self) -> bool:
         """Whether the values are numbers."""
-        return not isinstance(self.values[0], str)
+        return not isinstance(self.values[0], str | bool)
 
     def __str__(self) -> str:
-        return with_unit(",".join(map(exact, self.values)), self.unit)
+        listed = (
+            "yes/no"
+            if is_switch(self) and len(self.values) > 1
+            else ",".join(map(exact, self.values[: checks.MAX_CHOICES]))
+        )
+        described = f" ({self.descriptors})" * bool(self.descriptors)
+        return with_unit(listed, self.unit) + described + _role_words(self)
 
 
 Domain: TypeAlias = Variable | Choice
+AnyDomain = TypeVar("AnyDomain", bound=Domain)
+
+
+def altered(domain: AnyDomain, **changes: Any) -> AnyDomain:
+    """Return a copy with fields that are sound already. So a list's words may be any number."""
+    new = copy(domain)
+    for name, value in changes.items():
+        object.__setattr__(new, name, value)
+    return new
+
+
+def is_switch(domain: Domain) -> bool:
+    return isinstance(domain, Choice) and isinstance(domain.values[0], bool)
 
 
 def only_value(domain: Domain) -> Level | None:
@@ -162,7 +241,7 @@ def _domain(name: str, value: object) -> Domain:
 
 def check_variables(value: object) -> Named[Domain]:
     """Variables by name, with each pair made a `Variable`."""
-    given = checks.by_name(value, "variables", checks.MAX_VARIABLES)
+    given = checks.by_name(value, "variables", checks.MAX_VARIABLES, has_case=True)
     if not given:
         raise InvalidArgumentError('variables needs at least one: {"temperature": (20, 80)}.')
     for name in given:
@@ -186,9 +265,25 @@ def _name_and_words(text: str) -> tuple[str, list[str]]:
 
 
 def parse_variable(text: str) -> tuple[str, Domain]:
-    """Read "pressure 1..100 bar log", "passes 1..8 step 1" or "catalyst Pd,Pt,Ni"."""
+    """Read "pressure 1..100 bar log", "catalyst Pd,Pt,Ni", "stirred yes/no" and the like.
+
+    At the end may stand "given", and then "when" and a condition.
+    """
+    text = checks.label(text, "a variable", most=checks.MAX_CONDITION_LENGTH)
+    has_values = r"(.*?(?:\.\.|,|(?i: yes/no| true/false)).*?)"
+    found = re.fullmatch(
+        rf"{has_values}((?<![,\s]) +given)?(?:(?<![,\s]) +when +(.+))?", text.strip()
+    )
+    name, domain = _plain_variable(found[1] if found else text)
+    when, given = _role(found and found[3], bool(found and found[2]))
+    return name, altered(domain, when=when, given=given)
+
+
+def _plain_variable(text: str) -> tuple[str, Domain]:
+    if switch := re.fullmatch(r"(?i)([^,]+?):? +(?:yes/no|true/false)", text):
+        return switch[1], Choice([True, False])
     try:
-        name, (span, *rest) = _name_and_words(checks.label(text, "a variable"))
+        name, (span, *rest) = _name_and_words(text)
         if ".." not in span:
             levels = span.removesuffix(",").split(",")
             try:
@@ -207,5 +302,6 @@ def parse_variable(text: str) -> tuple[str, Domain]:
     except (ValueError, IndexError):
         raise InvalidArgumentError(
             f'the variable {text!r} must be written as "temperature 20..80 °C", '
-            '"pressure 1..100 bar log", "passes 1..8 step 1" or "catalyst Pd,Pt,Ni".'
+            '"pressure 1..100 bar log", "passes 1..8 step 1", "catalyst Pd,Pt,Ni" or '
+            '"stirred yes/no".'
         ) from None

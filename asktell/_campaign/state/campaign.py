@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
 from attrs import define, field
 
 from asktell._campaign import checks
@@ -21,8 +24,19 @@ from asktell._campaign.state.records import (
     TrialState,
 )
 from asktell._campaign.state.results import stage_value
+from asktell._campaign.state.words import values_words
 from asktell._campaign.text.readings import relation_of
-from asktell._search import Search
+from asktell._search import Proposal, Search
+
+
+class Hold(NamedTuple):
+    """What a caller has given as `fixed` and `same`, for one ask."""
+
+    fixed: object = None
+    same: object = None
+
+
+NO_HOLD = Hold()
 
 
 @define
@@ -76,9 +90,66 @@ class Campaign:
             self._search = self.encoding.search(self.settings, self.trials, self.budget_left)
         return self._search
 
+    def search_at(self, held: Mapping[str, Any]) -> Search:
+        """The search among the points that have these settings."""
+        if held and self.settings.method != "guided":
+            raise InvalidArgumentError(
+                f"fixed needs method='guided', not {self.settings.method!r}."
+            )
+        search = self.search.holding(self.encoding.held(held))
+        if held and search.is_empty:
+            raise InvalidArgumentError(
+                f"no point that may be asked for has {values_words(held)}. Give other values, or "
+                "reconfigure the campaign."
+            )
+        return search
+
+    @property
+    def context(self) -> dict[str, Any]:
+        """The given variables as in the latest trial. Stops and advice are for those values."""
+        trials = (
+            t
+            for t in reversed(self.trials)
+            if not t.outside and t.state is not TrialState.DISCARDED
+        )
+        latest = next(trials, None) if self.space.given else None
+        return {name: latest.x[name] for name in self.space.given} if latest else {}
+
+    @property
+    def present(self) -> Search:
+        """The search in the present `context`."""
+        return self.search.holding(self.encoding.held(self.context))
+
+    def held(self, hold: Hold) -> tuple[dict[str, Any], list[str]]:
+        """The settings that a caller fixes, and the variables that are to be the same throughout."""
+        space, fixed = self.space, self.space.held(hold.fixed)
+        same = [hold.same] if isinstance(hold.same, str) else checks.items(hold.same or [], "same")
+        if same and self.settings.method != "guided":
+            raise InvalidArgumentError(f"same needs method='guided', not {self.settings.method!r}.")
+        if missing := [name for name in space.given if name not in fixed]:
+            raise InvalidArgumentError(
+                f"{missing[0]} is given, so the search does not choose it. Say its value: "
+                f"fixed={{{missing[0]!r}: ...}}, or --fixed {missing[0]}=VALUE."
+            )
+        return fixed, [n for n in map(space.name, same) if n in space.free and n not in fixed]
+
+    def proposals(
+        self, count: int, fixed: Mapping[str, Any], same: Sequence[str], *, pad: bool = False
+    ) -> list[Proposal]:
+        """Up to `count` new points. The first that the search would choose sets what is the `same`.
+
+        Whoever fixes a setting wants a point there, so then the widest holes follow any others.
+        """
+        search = self.search_at(fixed)
+        pad = pad or fixed != self.context
+        if same and (first := (search.padded if pad else search.propose)(1)):
+            x = self.encoding.point(first[0].x)
+            search, pad = self.search_at({**fixed, **{name: x[name] for name in same}}), True
+        return search.padded(count) if pad else search.propose(count)
+
     @property
     def has_several(self) -> bool:
-        """Whether more than one variable is searched."""
+        """Whether what is searched is more than one plain range or list."""
         return isinstance(self.encoding, SeveralVariables)
 
     @property
@@ -175,10 +246,10 @@ class Campaign:
             return None
         if self.on_target:
             return StopReason.TARGET
-        if not self.queue and not self.search.propose(1):
+        if not self.queue and not self.present.propose(1):
             if self.best is None:
                 return StopReason.NO_FEASIBLE_POINT
-            return StopReason.STALLED if self.search.has_stalled else StopReason.CONVERGED
+            return StopReason.STALLED if self.present.has_stalled else StopReason.CONVERGED
         return None if self.budget_left else StopReason.BUDGET
 
     @property

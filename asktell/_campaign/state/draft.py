@@ -11,7 +11,7 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished
 from asktell._campaign.named import NOTHING, look_up
 from asktell._campaign.problem.points import Point, as_shown
-from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.reconfiguring import Reconfigured, Revision, awaits_answer
 from asktell._campaign.state.records import (
     RELEASED,
@@ -146,19 +146,27 @@ class Draft(Campaign):
             return read_result(self.settings, *told)
         return read_under(self.settings, under, told, prefer_old=not knows_limits)
 
-    def ask_batch(self, n: object, owner: str = "", *, pad: bool = False) -> list[TrialRecord]:
+    def _dequeued(self, fixed: Mapping[str, Any]) -> Point | None:
+        """Take the first queued point that has these settings."""
+        k = next((k for k, x in enumerate(self.queue) if fixed.items() <= x.items()), None)
+        if k is None:
+            return None
+        x, self.queue = self.queue[k], self.queue[:k] + self.queue[k + 1 :]
+        return x
+
+    def ask_batch(
+        self, n: object, owner: str = "", *, pad: bool = False, hold: Hold = NO_HOLD
+    ) -> list[TrialRecord]:
         """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
-        wanted = min(checks.batch_size(n), self.budget_left)
-        trials = [
-            self._put("ask", self._new_trial(x, Origin.QUEUED, owner)) for x in self.queue[:wanted]
-        ]
-        if trials:
-            self.queue = self.queue[len(trials) :]
+        wanted, trials = min(checks.batch_size(n), self.budget_left), list[TrialRecord]()
+        fixed, same = self.held(hold) if wanted else ({}, [])
+        while len(trials) < wanted and (x := self._dequeued(fixed)):
+            trials.append(self._put("ask", self._new_trial(x, Origin.QUEUED, owner)))
+            fixed, same = fixed | {name: x[name] for name in same}, []
         if len(trials) < wanted and (pad or not self.on_target):
-            choose = self.search.padded if pad else self.search.propose
             trials += [
                 self._put("ask", self._new_trial(self.encoding.point(each.x), each.origin, owner))
-                for each in choose(wanted - len(trials))
+                for each in self.proposals(wanted - len(trials), fixed, same, pad=pad)
             ]
         return trials
 
@@ -181,16 +189,21 @@ class Draft(Campaign):
             return trial
         return self._put("repeat", evolve(trial, asked_under=None))
 
-    def next_trial(self) -> TrialRecord | None:
-        """The oldest outstanding trial, or else a new one, if there is to be one."""
-        if pending := self.pending:
+    def next_trial(self, hold: Hold = NO_HOLD) -> TrialRecord | None:
+        """The oldest outstanding trial with any fixed settings, or else a new one if possible."""
+        fixed = self.space.held(hold.fixed)
+        if pending := [trial for trial in self.pending if fixed.items() <= trial.x.items()]:
             return self.ask_again(pending[0])
-        return next(iter(self.ask_batch(1)), None)
+        return next(iter(self.ask_batch(1, hold=hold)), None)
 
-    def ask(self) -> TrialRecord:
-        if trial := self.next_trial():
+    def ask(self, hold: Hold = NO_HOLD) -> TrialRecord:
+        if trial := self.next_trial(hold):
             return trial
-        reason = self.stop_reason
+        if (reason := self.stop_reason) is None:
+            why = "every point there has been tried" if self.budget_left else "the budget is spent"
+            raise SearchFinished(f"nothing is left to ask with those settings fixed: {why}.")
+        if self.present.is_used_up and reason is not StopReason.TARGET:
+            raise SearchFinished("the candidates are used up. To carry on, reconfigure with more.")
         if reason is StopReason.STALLED:
             raise SearchFinished(
                 f"the campaign is finished ({reason}). Its status says what to do."
@@ -349,7 +362,7 @@ class Draft(Campaign):
 
     def enqueue(self, x: object) -> None:
         """Have a point asked for before any that the search would choose."""
-        self._queue_up(self.space.on_grid(self.space.check(x)))
+        self._queue_up(self.space.askable(x))
         self._log("enqueue", x=as_shown(self.queue[-1]))
 
     def retry(self, trial: object) -> TrialRecord:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Generic
 
@@ -9,7 +10,8 @@ from attrs import evolve, field, fields, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.named import Named, look_up, spelling
+from asktell._campaign.named import Named, look_up, spelling, spellings
+from asktell._campaign.problem.candidates import with_variables
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import (
@@ -21,7 +23,14 @@ from asktell._campaign.problem.settings import (
 )
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
-from asktell._campaign.problem.variables import Choice, Domain, Variable, is_numeric
+from asktell._campaign.problem.variables import (
+    Choice,
+    Domain,
+    Variable,
+    altered,
+    is_numeric,
+    is_switch,
+)
 from asktell._campaign.state.aims import carried_over, kept_unit, name_for_old_objective, with_units
 from asktell._campaign.state.public import Trial, public_trial
 from asktell._campaign.state.records import RELEASED, TrialRecord, TrialState, X
@@ -79,8 +88,21 @@ def _one_range(domains: Mapping[str, Domain], given: Mapping[str, Any]) -> Named
     if isinstance(old.step, int) and all(each is not None and each % 1 == 0 for each in numbers):
         numbers = [int(each) for each in numbers]
     log = given.get("log", old.log)
-    new = Variable(numbers[0], numbers[1], step=numbers[2], log=log, unit=old.unit)
+    new = evolve(old, low=numbers[0], high=numbers[1], step=numbers[2], log=log)
     return Named({**domains, name: new})
+
+
+def _with_candidates(old: Settings, given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The variables that follow from the candidates grow to hold a new list, and never shrink."""
+    listed, domains = given.get("candidates", old.candidates), old.variables or {}
+    if listed is None or not given.keys() & {"candidates", "variables"}:
+        return given
+    implied = {name: domains[name] for name in (old.candidates.implied if old.candidates else ())}
+    own = given.get("variables", {n: each for n, each in domains.items() if n not in implied})
+    found = with_variables(listed, own, implied)
+    # A column that the new list lacks stays a variable, and is then free.
+    names = found["variables"] if "variables" in given else {**domains, **found["variables"]}
+    return {**given, **found, "variables": Named(names)}
 
 
 def _lipschitz(old: Settings, new: Settings) -> tuple[float, ...] | None:
@@ -92,6 +114,22 @@ def _lipschitz(old: Settings, new: Settings) -> tuple[float, ...] | None:
     return tuple(filter(None, (look_up(name, constants) for name in new.stage_names)))
 
 
+def _unfilled(name: str) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"{name!r} is new. Say what value it has had so far: fill={{{name!r}: ...}}."
+    )
+
+
+def _twins(space: Space) -> set[str]:
+    """The words that differ from another only in case. Neither is ever taken for the other."""
+    choices = (each.values for each in space.domains.values() if isinstance(each, Choice))
+    words = [{each for each in values if isinstance(each, str)} for values in choices]
+    counts = [Counter(map(folded, each)) for each in words]
+    return {
+        w for some, count in zip(words, counts, strict=True) for w in some if count[folded(w)] > 1
+    }
+
+
 class Revision:
     """The step from a campaign's settings to new ones."""
 
@@ -99,9 +137,15 @@ class Revision:
         self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[TrialRecord]
     ) -> None:
         self._old, self._old_space, self._trials = old, Space(old), trials
-        self._fill = {} if fill is None else checks.by_name(fill, "fill", checks.MAX_VARIABLES)
+        self._twins = _twins(self._old_space)
+        self._fill = (
+            {}
+            if fill is None
+            else checks.by_name(fill, "fill", checks.MAX_VARIABLES, has_case=True)
+        )
         # For each variable, its name so far, unless it is new.
         self._sources = {name: name for name in self._old_space.domains}
+        given = _with_candidates(old, given)
         changes = dict(given)
         if "variables" in given:
             blank = Settings()
@@ -112,6 +156,7 @@ class Revision:
         elif old.variables and given.keys() & ONE_RANGE:
             changes = {key: value for key, value in given.items() if key not in ONE_RANGE}
             changes["variables"] = _one_range(old.variables, given)
+            changes["candidates"] = old.candidates and evolve(old.candidates, implied=())
         if "constraints" in given:
             changes |= _constraints(old, given["constraints"], bool(trials))
         new = evolve(old, **changes)
@@ -157,8 +202,8 @@ class Revision:
 
     def _variables(self, new: Mapping[str, Domain]) -> Named[Domain]:
         old = self._old_space.domains
-        sources = {name: source for name in new if (source := spelling(name, old))}
-        unfilled = [n for n in new if n not in sources and spelling(n, self._fill) is None]
+        sources, filled = spellings(new, old), spellings(new, self._fill)
+        unfilled = [n for n in new if n not in sources and n not in filled and not new[n].when]
         if self._old_space.is_bare and not sources and len(unfilled) == 1:
             sources[unfilled.pop()] = self._old.x_label
         self._sources = sources
@@ -173,21 +218,15 @@ class Revision:
                 "renamed. Keep it, fixed at one value if need be: Variable(5, 5)."
             )
         if unfilled:
-            raise InvalidArgumentError(
-                f"{unfilled[0]!r} is new. Say what value it has had so far: "
-                f"fill={{{unfilled[0]!r}: ...}}."
-            )
+            raise _unfilled(unfilled[0])
         return Named(
             {n: self._domain(n, d, old.get(sources.get(n, ""), d)) for n, d in new.items()}
         )
 
     def _domain(self, name: str, new: Domain, old: Domain) -> Domain:
-        if is_numeric(new) != is_numeric(old):
+        if (is_numeric(new), is_switch(new)) != (is_numeric(old), is_switch(old)):
             raise InvalidArgumentError(f"{name!r} cannot change between numbers and words.")
-        unit = kept_unit(name, old.unit, new.unit, True)
-        if isinstance(new, Choice):
-            return evolve(new, unit=unit)
-        return Variable(new.low, new.high, step=new.step, log=new.log, unit=unit)
+        return altered(new, unit=kept_unit(name, old.unit, new.unit, True))
 
     def lines(self) -> tuple[str, ...]:
         """A line for each setting that changes."""
@@ -202,7 +241,17 @@ class Revision:
         levels = {}
         for name, domain in self.space.domains.items():
             value = x[self._sources[name]] if name in self._sources else look_up(name, self._fill)
-            levels[name] = value if self.space.is_bare else level(name, domain, value)
+            is_kept = (
+                self.space.is_bare
+                or (isinstance(value, str) and value in self._twins)
+                or (value is None and name in self._sources)
+            )
+            levels[name] = value if is_kept else level(name, domain, value)
+        absent = self.space.absent(levels)
+        for name in (name for name in levels if name not in self._sources):
+            if levels[name] is None and name not in absent and self._trials:
+                raise _unfilled(name)
+            levels[name] = None if name in absent else levels[name]
         return self.space.point(levels)
 
     def queue(self, old: Sequence[Point]) -> tuple[Point, ...]:

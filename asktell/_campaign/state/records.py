@@ -12,6 +12,7 @@ from asktell._campaign.named import NOTHING
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.variables import Choice
 from asktell._campaign.text.curves import Array, arrays_in
 from asktell._search import Origin as Origin
 from asktell._search import Word
@@ -145,10 +146,14 @@ def as_asked(trial: TrialRecord) -> Point:
 def arrays_of(
     settings: Settings | None, records: Sequence[TrialRecord | EventRecord]
 ) -> list[Array]:
-    """Return the arrays of the data to match, and of the curves in some records."""
+    """Return the arrays of some settings, and of the curves in some records."""
     matches = settings.match.values() if settings and settings.match else ()
     curves = arrays_in(each for record in records for each in record.measured.values())
-    return [*curves, *(each for match in matches for each in match.arrays.values())]
+    columns = settings.candidates.columns.values() if settings and settings.candidates else ()
+    domains = settings.variables.values() if settings and settings.variables else ()
+    described = (each.descriptors for each in domains if isinstance(each, Choice))
+    tables = [each.array for each in (*columns, *described) if each]
+    return [*curves, *tables, *(each for match in matches for each in match.arrays.values())]
 
 
 @frozen

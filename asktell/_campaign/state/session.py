@@ -13,7 +13,7 @@ from attrs import evolve
 
 from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError, warn
 from asktell._campaign.problem.validation import new_settings, resumed
-from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import Archive, arrays_of
 from asktell._campaign.state.store import Store, Transaction
@@ -143,16 +143,19 @@ class Session:
         return self.campaign
 
     @contextmanager
-    def write(self, unsaved: str = "", *, asks: Asks | None = None) -> Iterator[Draft]:
+    def write(
+        self, unsaved: str = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
+    ) -> Iterator[Draft]:
         """A draft that is stored whole, or not at all. An error repeats the `unsaved` result.
 
-        `asks` says how many new points the block will want, so that they are chosen beforehand.
+        `asks` says how many new points the block will want, and `hold` under what settings, so that
+        they are chosen beforehand.
         """
-        with self.write_with_transaction(unsaved, asks=asks) as (draft, _):
+        with self.write_with_transaction(unsaved, asks=asks, hold=hold) as (draft, _):
             yield draft
 
     @contextmanager
-    def _ready_to_write(self, asks: Asks | None) -> Iterator[Transaction]:
+    def _ready_to_write(self, asks: Asks | None, hold: Hold) -> Iterator[Transaction]:
         """A model is fitted before the lock is taken, and again if others wrote in the meantime."""
         is_slow = asks and self.campaign.settings.method == "guided"
         for _ in range(_FRESH_STARTS if is_slow else 0):
@@ -160,7 +163,7 @@ class Session:
                 pass
             seen = self.campaign
             if asks and (count := min(asks(seen), seen.budget_left)) and not seen.queue:
-                seen.search.propose(count)
+                seen.proposals(count, *seen.held(hold))
             with self.transaction(write=True) as transaction:
                 if self.campaign is seen:
                     yield transaction
@@ -170,12 +173,12 @@ class Session:
 
     @contextmanager
     def write_with_transaction(
-        self, unsaved: str = "", *, asks: Asks | None = None
+        self, unsaved: str = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
     ) -> Iterator[tuple[Draft, Transaction]]:
         """As `write`, for decisions that also rest on the journal or the heartbeats."""
         with self.lock:
             try:
-                with self._ready_to_write(asks) as transaction:
+                with self._ready_to_write(asks, hold) as transaction:
                     draft = Draft(self.campaign)
                     yield draft, transaction
                     if draft.new_events:

@@ -23,8 +23,8 @@ def describe(trial: TrialRecord) -> str:
     return "has failed" if trial.state is TrialState.FAILED else f"is {trial.state}"
 
 
-def values_words(values: Mapping[str, float | str]) -> str:
-    return ", ".join(f"{name} = {exact(value)}" for name, value in values.items())
+def values_words(values: Mapping[str, float | str | None]) -> str:
+    return ", ".join(f"{name} = {exact(value) or None}" for name, value in values.items())
 
 
 def objectives_words(settings: Settings, trial: TrialRecord) -> str:

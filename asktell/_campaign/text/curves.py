@@ -47,8 +47,13 @@ class Array:
             raise InvalidArgumentError(
                 f"{what} may have 1 to {MAX_POINTS:,} points, not {len(numbers):,}."
             )
+        return Array.holding(numbers)
+
+    @staticmethod
+    def holding(numbers: NDArray[np.float64]) -> Array:
+        """A table is kept row by row."""
         data = np.where(np.isnan(numbers), np.nan, numbers).astype("<f8").tobytes()
-        return Array(hashlib.sha256(data).hexdigest()[:32], len(numbers), data)
+        return Array(hashlib.sha256(data).hexdigest()[:32], numbers.size, data)
 
     def load(self) -> bytes:
         """Return the numbers as little-endian doubles, which stay in memory from then on."""

@@ -7,11 +7,16 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from functools import lru_cache
+from itertools import islice
 
 _SECONDS = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 _VERDICTS = {
     **dict.fromkeys(("true", "yes", "y", "pass", "passed", "ok"), True),
     **dict.fromkeys(("false", "no", "n", "fail", "failed"), False),
+}
+_SWITCHES = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "n", "off", "0"), False),
 }
 _MOST_LISTED = 8
 
@@ -34,6 +39,13 @@ def parse_verdict(text: str) -> bool:
     return verdict
 
 
+def parse_switch(text: str) -> bool:
+    """Whether a switch is on, from true, no, on, 0 and the like. Raises ValueError."""
+    if (state := _SWITCHES.get(text.strip().casefold())) is None:
+        raise ValueError(text)
+    return state
+
+
 def with_unit(value: str, unit: str) -> str:
     return f"{value} {unit}".strip()
 
@@ -45,9 +57,9 @@ def exact(value: float | str | None) -> str:
     return "" if value is None else repr(value).removesuffix(".0")
 
 
-def brief(value: float | str) -> str:
+def brief(value: float | str | None) -> str:
     """A value to six digits, for a glance."""
-    return value if isinstance(value, str) else f"{value:.6g}"
+    return exact(value) if isinstance(value, str | bool | None) else f"{value:.6g}"
 
 
 def parse_duration(text: str) -> float:
@@ -87,9 +99,14 @@ def nearest(name: str, names: Iterable[str]) -> str | None:
     """The one of `names` that may be another spelling of `name`."""
     from difflib import get_close_matches
 
-    spellings = {folded(each): each for each in names}
+    spellings = {folded(each): each for each in islice(names, 2000)}
     close = get_close_matches(folded(name), spellings, 1, 0.5)
     return spellings[close[0]] if close else None
+
+
+def cased(name: str) -> str:
+    """A name without regard to spacing, or to how an accent is encoded."""
+    return " ".join(unicodedata.normalize("NFKC", name).split())
 
 
 @lru_cache(maxsize=4096)

@@ -42,9 +42,9 @@ def log_improvement(
     return np.asarray(np.log(np.maximum(gains, 0.0).mean(axis=1) + tail))
 
 
-def slopes(outputs: Outputs, space: SearchSpace, u: Floats, step: float) -> Floats:
-    """Return the Jacobian of the components by the ordered positions."""
-    moves = step * np.eye(space.size)[space.ordered]
+def slopes(outputs: Outputs, ways: Floats, u: Floats, step: float) -> Floats:
+    """Return the Jacobian of the components along each column of `ways`."""
+    moves = step * ways.T
     return np.asarray(
         (outputs.predict(u + moves)[0] - outputs.predict(u - moves)[0]).T / (2 * step)
     )
@@ -62,7 +62,7 @@ def least_misfit(
 
     `caution` weighs the model's own variance in. A limit that is missed adds a steep penalty.
     """
-    free, size = space.ordered, float(np.sqrt(outputs.misfit(start[None])[0])) or 1.0
+    free, size = space.ordered & ~space.held, float(np.sqrt(outputs.misfit(start[None])[0])) or 1.0
     if not free.any():
         return start
 

@@ -75,8 +75,8 @@ class MarginalLikelihood:
 
     def __init__(self, data: Data, base: Geometry, priors: constants.Priors) -> None:
         self._data, self._base, self._features = data, base, base.features(data.x)
-        listed = data.x[:, base.listed].T
-        self._same = (listed[:, :, None] == listed[:, None]).astype(float)
+        listed = list(base.likenesses(data.x, data.x))
+        self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x), len(data.x))
         self._upper = np.triu_indices(len(base.metric))
         self._is_diagonal = self._upper[0] == self._upper[1]
         self._weights = slice(_TREND.stop, _TREND.stop + len(listed))

@@ -6,8 +6,8 @@ kernel depends on two inputs only through the inner products of their features.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
 from attrs import frozen
@@ -47,7 +47,8 @@ class Geometry:
     """How inputs become features.
 
     `metric` acts on the `ordered` inputs. Each `listed` input adds its entry of `weights` to the
-    squared distance between two points that differ in it. A numeric choice is both.
+    squared distance between two points that differ in it. A numeric choice is both. The further
+    weights are for the `groups`: stretches of the inputs that hold a word's descriptors.
     """
 
     ordered: Flags
@@ -55,16 +56,36 @@ class Geometry:
     centre: Floats
     metric: Floats
     weights: Floats
+    groups: tuple[tuple[int, int], ...] = ()
+
+    def likenesses(self, a: Floats, b: Floats) -> Iterator[Floats]:
+        """Yield the inner products that each weight scales."""
+        for k in self.listed.nonzero()[0]:
+            yield a[:, k, None] == b[:, k]
+        for start, stop in self.groups:
+            yield a[:, start:stop] @ b[:, start:stop].T
+
+    def _of_choices(self, x: Floats) -> Floats | float:
+        """Return what the choices add to the squared length of the features."""
+        first = len(self.weights) - len(self.groups)
+        total = self.weights[:first].sum() / 2
+        for (start, stop), weight in zip(self.groups, self.weights[first:], strict=True):
+            total = total + weight / 2 * (x[:, start:stop] ** 2).sum(axis=1)
+        return cast("Floats | float", total)
+
+    def lengths(self, x: Floats) -> Floats:
+        return np.asarray((self.features(x) ** 2).sum(axis=1) + self._of_choices(x))
 
     def features(self, x: Floats) -> Floats:
         return np.asarray((x[:, self.ordered] - self.centre) @ self.metric)
 
     def products(self, a: Floats, b: Floats) -> Products:
         one, other = self.features(a), self.features(b)
-        gram, words = one @ other.T, self.weights.sum() / 2
-        for k, weight in zip(self.listed.nonzero()[0], self.weights, strict=True):
-            gram += weight / 2 * (a[:, k, None] == b[:, k])
-        return Products(gram, (one * one).sum(1)[:, None] + words, (other * other).sum(1) + words)
+        gram = one @ other.T
+        for weight, likeness in zip(self.weights, self.likenesses(a, b), strict=True):
+            gram += weight / 2 * likeness
+        left = (one * one).sum(axis=1) + self._of_choices(a)
+        return Products(gram, left[:, None], (other * other).sum(axis=1) + self._of_choices(b))
 
 
 class Products(NamedTuple):
@@ -117,7 +138,6 @@ class Kernel:
 
     def diagonal(self, x: Floats) -> Floats:
         """Return the variance at each input."""
-        trend, geometry = self.trend, self.geometry
-        lengths = (geometry.features(x) ** 2).sum(axis=1) + geometry.weights.sum() / 2
+        trend, lengths = self.trend, self.geometry.lengths(x)
         total = (trend.linear + (trend.quadratic + trend.bowl) * lengths) * lengths
         return np.asarray(self.variance * (total + 1 + LEVEL_VARIANCE))

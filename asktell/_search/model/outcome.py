@@ -210,7 +210,7 @@ def fit_outcome(
     """Return the model of some readings. `base` is the geometry expected before they are seen."""
     inputs = readings._replace(u=space.encode(readings.u), censored=space.encode(readings.censored))
     arrays = (*inputs, base.ordered, base.listed, base.centre, base.metric, base.weights)
-    key = (stage, priors, *(each.tobytes() for each in arrays))
+    key = (stage, priors, base.groups, *(each.tobytes() for each in arrays))
     if (fit := _fits.get(key)) is None:
         fitter = _Fitter(stage, inputs, base, priors)
         fit = fitter.posterior(), fitter.transform, *fitter.limits

@@ -36,7 +36,9 @@ class Residuals:
         self.data, self.target, self._space = data, target, data.space
         self._rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
         self.count = len(target.values)
-        self.freedom = self.count - int(data.space.ordered.sum())
+        # The directions in which the fit may move.
+        self.ways = data.space.directions(data.u[data.feasible[0]], data.space.ordered)
+        self.freedom = self.count - self.ways.shape[1]
 
     def _of(self, rows: Ints) -> Floats:
         return np.array(
@@ -145,12 +147,14 @@ class Residuals:
             return self.near_best.misfit * self.near_best.outputs.scale**2
         return float(self.data.trials.value[self.data.feasible[0]])
 
+    def _slopes(self, ways: Floats) -> Floats:
+        near = self.near_best
+        return slopes(near.outputs, ways, near.centre, max(near.radius / 100, 10 * SAME))
+
     @cached_property
     def jacobian(self) -> Floats:
-        """Of the residuals by the ordered positions, at the best point, up to a rotation."""
-        near = self.near_best
-        step = max(near.radius / 100, 10 * SAME)
-        return slopes(near.outputs, self._space, near.centre, step) * near.outputs.scale
+        """Of the residuals along the `ways`, at the best point, up to a rotation."""
+        return self._slopes(self.ways) * self.near_best.outputs.scale
 
     @cached_property
     def _resolution(self) -> float:
@@ -219,14 +223,14 @@ class Residuals:
         narrow and curved for any one step to gain.
         """
         near, space = self.near_best, self._space
-        free = space.ordered & ~space.stepped
-        if not free.any():
+        if not (ways := space.directions(near.centre, space.continuous)).size:
             return False
-        left, start = near.outputs.predict(near.centre[None])[0][0], near.centre[free].clip(0, 1)
-        matrix = self.jacobian[:, free[space.ordered]] / near.outputs.scale
-        size = math.sqrt(near.misfit) or 1.0
-        found = lsq_linear(matrix / size, -left / size, (-start, 1 - start), "bvls")
-        (aim := near.centre.copy())[free] = start + found.x
+        left, size = near.outputs.predict(near.centre[None])[0][0], math.sqrt(near.misfit) or 1.0
+        # How far each direction can go is exact where it is that of one variable.
+        ends = ways * (np.array([0, 1])[:, None, None] - near.centre.clip(0, 1)[:, None])
+        box = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)
+        found = lsq_linear(self._slopes(ways) / size, -left / size, box, "bvls")
+        aim = near.centre + ways @ found.x
         moved = space.project(aim[None])
         is_allowed = len(moved) and np.allclose(moved[0], aim)
         is_allowed = is_allowed and log_feasibility(self.data.limits, moved)[0] > math.log(0.5)
@@ -235,14 +239,11 @@ class Residuals:
     def uncovered(self, centre: Floats, taken: Floats) -> Floats | None:
         """Return a move along which too little is known of the slope at a position, if any."""
         space = self._space
-        free = space.ordered & (space.counts > 1 / constants.SLOPE_SPAN)
+        free = space.directions(centre, space.movable & (space.counts > 1 / constants.SLOPE_SPAN))
         span = constants.SLOPE_SPAN * (10 if self.data.noisy else 1)
         moves = taken - centre
-        moves = moves[(np.linalg.norm(moves, axis=1) <= 3 * span)][:, free] / span
-        if not free.any() or len(moves) > 4 * (space.size + 1) + 20:
+        moves = moves[(np.linalg.norm(moves, axis=1) <= 3 * span)] @ free / span
+        if not free.size or len(moves) > 4 * (space.size + 1) + 20:
             return None
         strengths, ways = np.linalg.eigh(moves.T @ moves)
-        if strengths[0] > 0.01:
-            return None
-        (way := np.zeros(space.size))[free] = span * ways[:, 0]
-        return way
+        return None if strengths[0] > 0.01 else np.asarray(span * free @ ways[:, 0])

@@ -56,7 +56,8 @@ class Dataset:
 
     `feasible` lists the rows that could be recommended, the best first. `valueless` marks those
     that ended with nothing to fit: a failure, a broken check, a penalty, or a violation that is
-    infinite or always the same.
+    infinite or always the same. Where settings are held, the `leads` are also the rows that were
+    feasible under others, and if there are such rows the best point `is_inferred` by the model.
     """
 
     def __init__(self, problem: Problem, space: SearchSpace, trials: Observations) -> None:
@@ -71,6 +72,8 @@ class Dataset:
         reached = np.flatnonzero(ended == len(problem.stages))
         reached = reached[np.argsort(trials.value[reached], kind="stable")]
         self.feasible = reached[~trials.is_outside[reached]]
+        self.leads = reached if space.held.any() else self.feasible
+        self.is_inferred = len(self.leads) > len(self.feasible)
         self._told = np.isfinite(trials.readings) & [not each.is_check for each in problem.stages]
         self._told[reached[len(reached) - _penalties(trials.value[reached]) :], -1] = False
         for stage in range(problem.n_constraints):
@@ -89,8 +92,13 @@ class Dataset:
         """Return the geometry to expect, given a point and a metric of the ordered positions."""
         space = self.space
         weights = np.where(space.ordered, constants.NUMBER_WEIGHT, constants.WORD_WEIGHT)
-        centre = space.encode(centre[None])[0, space.ordered]
-        return Geometry(space.ordered, space.listed, centre, metric, weights[space.listed])
+        weights = np.where(space.described, constants.DESCRIBED_WORD_WEIGHT, weights)[space.listed]
+        weights = np.append(weights, [constants.DESCRIPTOR_WEIGHT] * len(space.groups))
+        (inputs,) = space.encode(centre[None])
+        ordered, listed = (
+            np.pad(m, (0, len(inputs) - len(m))) for m in (space.ordered, space.listed)
+        )
+        return Geometry(ordered, listed, inputs[ordered], metric, weights, space.groups)
 
     def global_geometry(self, length: float) -> Geometry:
         """Lengths are shares of the range, widened to hold any trials that lie outside it."""

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import combinations
+
 import numpy as np
 
 from asktell._search import constants
-from asktell._search.problem import Floats, Ints, Origin, Proposal
+from asktell._search.problem import Flags, Floats, Ints, Origin, Place, Proposal
 from asktell._search.space.search_space import SearchSpace
+
+Banned = Callable[[Ints], Flags]
 
 
 def _copies(ordered: Ints, codes: Ints) -> Ints:
@@ -29,7 +34,17 @@ def _costs(design: Ints, pairs: dict[int, Ints], codes: Ints, row: int, k: int, 
     return np.asarray(np.where(others == own, 1, cost))
 
 
-def _balanced(sizes: list[int], count: int, rng: np.random.Generator) -> Ints:
+def _bans(design: Ints, row: int, k: int, is_banned: Banned) -> Ints:
+    """Return how many more rows are banned if a row's level k is exchanged with each other's."""
+    mine, theirs = np.tile(design[row], (len(design), 1)), design.copy()
+    mine[:, k], theirs[:, k] = design[:, k], design[row, k]
+    before = is_banned(design)
+    return np.asarray(1 * is_banned(mine) + is_banned(theirs) - before - before[row])
+
+
+def _balanced(
+    sizes: list[int], count: int, rng: np.random.Generator, is_banned: Banned | None
+) -> Ints:
     """Return a level of each factor for each row. Exchanges within a column keep its balance."""
     design = np.array([rng.permutation(rng.permutation(n)[np.arange(count) % n]) for n in sizes]).T
     # A row's code is the sum of its levels' keys, so equal rows have equal codes.
@@ -42,12 +57,15 @@ def _balanced(sizes: list[int], count: int, rng: np.random.Generator) -> Ints:
             for j, counts in pairs.items():
                 np.add.at(counts, (design[:, k], design[:, j]), 1)
             is_distinct = len(set(codes.tolist())) >= min(count, np.prod(sizes, dtype=float))
-            if is_distinct and all(np.ptp(counts) <= 1 for counts in pairs.values()):
+            is_allowed = not (is_banned and is_banned(design).any())
+            if is_distinct and is_allowed and all(np.ptp(counts) <= 1 for counts in pairs.values()):
                 continue
             is_even = False
             for row in rng.permutation(count)[: 4 * constants.EXCHANGES // len(sizes) ** 2]:
                 # Ties are broken at random, and an even exchange is made: it may open a better one.
                 costs = _costs(design, pairs, codes, row, k, keys[k]) + rng.random(count)
+                if is_banned:
+                    costs += 10 * design.size * _bans(design, row, k, is_banned)
                 if costs.min() < 1:
                     both = np.array([row, costs.argmin()])
                     old, new = design[both, k], design[both[::-1], k]
@@ -68,18 +86,56 @@ def _spread(strata: Ints, rng: np.random.Generator) -> Floats:
     return (ranks + 0.5) / len(strata)
 
 
+def _by_exchanges(
+    space: SearchSpace, count: int, has_levels: Flags, rng: np.random.Generator
+) -> Floats:
+    sizes = np.where(space.held, 1, np.where(has_levels, space.counts, constants.STRATA)).astype(
+        int
+    )
+    first, steps = np.array([(each.first, each.step or 0.0) for each in space.axes]).T
+
+    def is_banned(design: Ints) -> Flags:
+        return ~space.may_be_mended(first + design * steps, ~has_levels)
+
+    design = _balanced(sizes.tolist(), count, rng, None if space.is_box else is_banned)
+    spread = np.array([_spread(levels, rng) for levels in design.T]).T
+    return space.project(np.where(has_levels, space.positions(first + design * steps), spread))
+
+
+def _by_selection(pool: Floats, count: int, has_levels: Flags, rng: np.random.Generator) -> Floats:
+    """Choose among allowed positions, each in turn the one that shares least with the others."""
+    strata = (pool * constants.STRATA).astype(int).clip(max=constants.STRATA - 1)
+    levels = [
+        np.unique(each, return_inverse=True)[1] for each in np.where(has_levels, pool, strata).T
+    ]
+    pairs = [
+        np.unique(a * len(pool) + b, return_inverse=True)[1] for a, b in combinations(levels, 2)
+    ]
+    # A row that is there already counts most, then the levels of choices, then all the rest.
+    codes = np.array([np.arange(len(pool)), *levels, *pairs])
+    codes += len(pool) * np.arange(len(codes))[:, None]
+    weights = np.array([1e3 * count, *np.where(has_levels, 2 * len(levels), 1), *[1] * len(pairs)])
+    used, chosen = np.zeros(codes.size), np.full(count, -1)
+    for turn in range(min(count * constants.SWEEPS, max(count, constants.EXCHANGES // len(codes)))):
+        if (old := chosen[turn % count]) >= 0:
+            used[codes[:, old]] -= weights
+        costs = used[codes].sum(axis=0) + rng.random(len(pool))
+        new = chosen[turn % count] = costs.argmin()
+        used[codes[:, new]] += weights
+    return np.asarray(pool[chosen])
+
+
 def balanced_design(
     space: SearchSpace, count: int, seed: int, *, may_repeat: bool
 ) -> list[Proposal]:
-    """Return up to `count` points. Conditions move or drop some, and may spoil the balance."""
+    """Return up to `count` points. Where conditions tie levels together, they are less even."""
     rng, has_levels = np.random.default_rng(seed), space.listed | (space.counts <= count)
-    sizes = np.where(has_levels, space.counts, constants.STRATA).astype(int).tolist()
-    design, columns = _balanced(sizes, count, rng), []
-    for k, (axis, levels) in enumerate(zip(space.axes, design.T, strict=True)):
-        on_steps = axis.position(axis.first + levels * (axis.step or 0.0))
-        columns.append(on_steps if has_levels[k] else _spread(levels, rng))
-    slack = max(space.eps, 0.5 / count)
-    points = list(
-        filter(None, (space.decode(u, slack) for u in space.project(np.array(columns).T)))
-    )
-    return [Proposal(x, Origin.START) for x in (points if may_repeat else dict.fromkeys(points))]
+
+    def points(u: Floats) -> list[Place]:
+        found = list(filter(None, (space.decode(each, max(space.eps, 0.5 / count)) for each in u)))
+        return found if may_repeat else list(dict.fromkeys(found))
+
+    found = [] if space.candidates else points(_by_exchanges(space, count, has_levels, rng))
+    if len(found) < count and not space.is_box:
+        found = points(_by_selection(space.overview(10 * count, rng), count, has_levels, rng))
+    return [Proposal(x, Origin.START) for x in found]

@@ -17,13 +17,14 @@ from asktell._search.policy.request import Request
 from asktell._search.policy.stopping import Progress
 from asktell._search.policy.trust_region import TrustRegion
 from asktell._search.problem import Origin, Proposal, Verdict
+from asktell._search.recommend import Estimate
 
 
 class ExactPolicy:
     """Gains here are halves of differences in the objective, since a whole one could overflow."""
 
-    def __init__(self, data: Dataset) -> None:
-        self._data = data
+    def __init__(self, data: Dataset, inferred: Estimate | None) -> None:
+        self._data, self._inferred = data, inferred
         self._region = cache(lambda row, spacing: TrustRegion(data, row, spacing))
         self._progress = Progress(data) if len(data.feasible) else None
 
@@ -58,6 +59,9 @@ class ExactPolicy:
         data, progress, size = self._data, self._progress, request.space.size
         if first := initial_point(request, size + 1):
             return first
+        if progress is None and (inferred := self._inferred):
+            incumbent = request.incumbent(request.surrogate, inferred.mean)
+            return global_step(request, incumbent, inferred.u).proposal or Verdict.CONVERGED
         if progress is None:
             return self._seek(request) or Verdict.CONVERGED
         # Noise would show as a best value that stands for long.

@@ -75,16 +75,13 @@ def fill_hole(request: Request, origin: Origin, wider_than: float = -1.0) -> Pro
 def safeguard(request: Request, best: Floats, *, has_gaps: bool = True) -> Proposal | None:
     """Return what must be tried before a stop, whatever the model says.
 
-    That is every level of each choice, and the wide gaps of one variable. With several variables,
-    holes shrink too slowly for filling them to find anything.
+    That is what the space calls unvisited, and the wide gaps of one variable. With several
+    variables, holes shrink too slowly for filling them to find anything.
     """
     space = request.space
-    for k in np.flatnonzero(space.listed).tolist():
-        untried = np.setdiff1d(space.levels(k), request.taken[:, k])
-        others = np.tile(best, (len(untried), 1))
-        others[:, k] = untried
-        if proposal := request.best_of(others, -untried, Origin.PROBE):
-            return proposal
+    unvisited = space.unvisited(request.taken, best, request.sample)
+    if proposal := request.best_of(unvisited, np.zeros(len(unvisited)), Origin.PROBE):
+        return proposal
     if space.size > 1 or not has_gaps:
         return None
     widest = 0.5 / (constants.HOLE_POINTS * request.problem.reliability)

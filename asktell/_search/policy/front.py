@@ -16,19 +16,19 @@ from asktell._search.policy.exploration import EXCLUDED, log_penalty_near_pendin
 from asktell._search.policy.initial_design import initial_point
 from asktell._search.policy.repeats import repeat_for_noise, repeat_of_slip
 from asktell._search.policy.request import Candidate, Request
-from asktell._search.problem import Floats, Ints, Origin, Proposal, Verdict
+from asktell._search.problem import Floats, Origin, Proposal, Verdict
 
 
 class FrontPolicy:
-    """`rows` and `values` are the front's."""
+    """The positions `u` and the `values` are the front's."""
 
-    def __init__(self, data: Sequence[Dataset], rows: Ints, values: Floats) -> None:
-        self._data, self._rows, self._noisy = data, rows, any(each.noisy for each in data)
+    def __init__(self, data: Sequence[Dataset], u: Floats, values: Floats) -> None:
+        self._data, self._u, self._noisy = data, u, any(each.noisy for each in data)
         self._values = values.clip(-1e150, 1e150)
-        told = np.array([each.trials.value[data[0].feasible] for each in data]).clip(-1e150, 1e150)
+        told = np.array([each.trials.value[data[0].leads] for each in data]).clip(-1e150, 1e150)
         best, worst = self._values.min(axis=0), self._values.max(axis=0)
         # A front of few points is likely to grow, as far as the other trials lie from it.
-        spans = np.maximum(worst - best, (np.median(told, axis=1) - best) / len(rows))
+        spans = np.maximum(worst - best, (np.median(told, axis=1) - best) / len(u))
         spans = np.where(spans > 1e-9 * np.abs(best), spans, np.abs(best) + (best == 0))
         self._least_reference = worst + constants.BEYOND_THE_FRONT * spans
         # A best value that several trials share is a bound, such as a cost of 0 or a yield of 100%.
@@ -40,9 +40,9 @@ class FrontPolicy:
 
         The first alone would never let a front grow out of a corner.
         """
-        space, rng, first = request.space, request.rng, self._data[0]
+        space, rng = request.space, request.rng
         moves = rng.normal(size=request.sample.shape) * (rng.random(request.sample.shape) < 0.3)
-        near = first.u[rng.choice(self._rows, len(moves))] + moves * space.ordered
+        near = rng.choice(self._u, len(moves)) + moves * space.ordered
         u = np.concatenate([request.sample, space.project(near)])
         both = np.concatenate([front, self._expected(u)])
         both = both[non_dominated(both)]
@@ -68,13 +68,13 @@ class FrontPolicy:
         def acquisition(u: Floats) -> Floats:
             values = gain.log_expected(surrogates, u)
             values += log_penalty_near_pending(request, u, constants.CLOSE)
-            if len(self._rows) < constants.MOST_FITTED or self._noisy:
+            if len(self._u) < constants.MOST_FITTED or self._noisy:
                 return values
             # The models and the boxes may have left out trials that crowd together.
             return np.asarray(values + EXCLUDED * (request.gaps(u) < first.close))
 
         # New points of a front lie between or beside those that it has.
-        one, other = first.u[rng.choice(self._rows, (2, len(request.sample)))]
+        one, other = rng.choice(self._u, (2, len(request.sample)))
         mixed = one + rng.uniform(-0.5, 1, (len(one), 1)) * (other - one) * space.ordered
         moves = rng.normal(size=one.shape) * np.exp(-4 * rng.random((len(one), 1)))
         moves *= (rng.random(one.shape) < 0.5) * constants.RING * space.ordered
@@ -95,7 +95,7 @@ class FrontPolicy:
                 return found
         spent = int(first.trials.is_own.sum()) + len(request.pending)
         is_watched = not self._noisy and any(d.problem.stages[-1].noise is None for d in self._data)
-        repeat = repeat_for_noise(request, int(self._rows[0])) if is_watched else None
+        repeat = repeat_for_noise(request) if is_watched else None
         if repeat and spent >= constants.REPEAT_AFTER * (size + 1):
             return repeat
         enough = math.log(constants.LEAST_VOLUME * (2 / r) ** 2)
@@ -106,5 +106,5 @@ class FrontPolicy:
         is_patient = spent < constants.NOISY_PATIENCE * r * max(size, len(self._data))
         if step.proposal and is_open and is_patient:
             return step.proposal
-        last = safeguard(request, first.u[self._rows[len(self._rows) // 2]]) or repeat
+        last = safeguard(request, self._u[len(self._u) // 2]) or repeat
         return last or (Verdict.STALLED if is_open else Verdict.CONVERGED)

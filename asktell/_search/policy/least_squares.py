@@ -36,7 +36,7 @@ class MatchPolicy:
         while slack > 1e-12 and not self._data.noisy and (x := space.decode(u[0], slack)):
             if (
                 near.outputs.misfit(space.positions(np.array([x])))[0] <= most
-                or space.stepped.all()
+                or not space.continuous.any()
             ):
                 break
             slack /= 10
@@ -164,7 +164,7 @@ class MatchPolicy:
         if step.proposal and is_open and not is_stuck:
             return step.proposal
         is_watched = not data.noisy and request.problem.stages[-1].noise is None
-        repeat = repeat_for_noise(request, int(data.feasible[0])) if is_watched else None
+        repeat = repeat_for_noise(request) if is_watched else None
         found = (
             (repeat if is_stuck else None)
             or self._measure_slope(request, near)

@@ -16,7 +16,7 @@ def _repeat(request: Request, row: int, most: int) -> Proposal | None:
     """Return a trial's setting, if it may be asked for and has had fewer than `most` trials."""
     trials = request.data.trials
     x = tuple(trials.points[row].tolist())
-    is_allowed = not trials.is_outside[row] and request.space.is_on_steps(trials.points[[row]])[0]
+    is_allowed = not trials.is_outside[row] and request.space.contains(trials.points[[row]])[0]
     if is_allowed and request.times_asked(x) < most and not request.was_passed_over(x):
         return (
             None if x in map(tuple, request.pending_points.tolist()) else Proposal(x, Origin.PROBE)
@@ -24,10 +24,15 @@ def _repeat(request: Request, row: int, most: int) -> Proposal | None:
     return None
 
 
-def repeat_for_noise(request: Request, row: int) -> Proposal | None:
-    """Return a trial's setting, unless some setting has been repeated already."""
-    is_shown = len(np.unique(request.taken, axis=0)) < len(request.taken)
-    return None if is_shown else _repeat(request, row, 2)
+def repeat_for_noise(request: Request) -> Proposal | None:
+    """Return the best setting that may be asked for, unless one has been repeated already."""
+    data, space = request.data, request.space
+    rows = data.feasible[~data.valueless[data.feasible]]
+    points = np.concatenate([data.trials.points[rows], request.pending_points])
+    if space.is_used_up_by_trials or len(np.unique(points, axis=0)) < len(points):
+        return None
+    allowed = rows[space.contains(data.trials.points[rows])]
+    return _repeat(request, int(allowed[0]), 2) if len(allowed) else None
 
 
 def repeat_of_slip(request: Request) -> Proposal | None:
@@ -72,11 +77,8 @@ def check_for_noise(request: Request, *, is_stalled: bool = False) -> Proposal |
     if request.problem.stages[-1].noise is not None or len(feasible) < 2:
         return None
     best, others = int(feasible[0]), feasible[1:]
-    if space.stepped.all():
-        points = data.trials.points[feasible]
-        rows = feasible[space.is_on_steps(points)][:1]
-        is_shown = len(np.unique(points, axis=0)) < len(points)
-        return None if is_shown or not len(rows) else _repeat(request, int(rows[0]), 2)
+    if not space.continuous.any():
+        return repeat_for_noise(request)
     lengths = np.linalg.norm(data.u[others] - data.u[best], axis=1)
     if not lengths.all():
         return None
@@ -87,6 +89,6 @@ def check_for_noise(request: Request, *, is_stalled: bool = False) -> Proposal |
     apart = np.linalg.norm(latest[:, None] - np.concatenate([latest, data.u[[best]]]), axis=2)
     if space.size == 1 or ((apart > 0) & (apart < _ROUNDED * space.eps)).any():
         return None
-    moves = np.eye(space.size)[~space.stepped] * space.eps
+    moves = np.eye(space.size)[space.continuous] * space.eps
     u = space.project(data.u[best] + np.concatenate([moves, -moves]))
     return request.best_of(u, np.zeros(len(u)), Origin.PROBE)

@@ -53,10 +53,7 @@ class Request:
     @cached_property
     def sample(self) -> Floats:
         """Positions from all over the space, or all of them if they are few."""
-        space = self.space
-        if space.everything is not None:
-            return space.everything
-        return space.sample(5 * samples_per_round(space), self.rng)
+        return self.space.overview(5 * samples_per_round(self.space), self.rng)
 
     @property
     def seeking_effort(self) -> float:

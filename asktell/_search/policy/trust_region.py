@@ -84,5 +84,5 @@ class TrustRegion:
         if objective is None or incumbent is None or found.proposal is None:
             return Step(found, 0.0)
         is_within_eps = np.abs(ranking.u[0] - self._centre).max() < space.eps
-        is_fine_enough = is_within_eps and not space.stepped.all()
+        is_fine_enough = is_within_eps and space.continuous.any()
         return Step(found, 0.0 if is_fine_enough else objective.half_gain(incumbent, found.value))

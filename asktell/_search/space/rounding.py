@@ -12,6 +12,7 @@ from attrs import evolve
 
 from asktell._search.problem import Flags, Floats, Observations, Range
 from asktell._search.space.axis import grid_point
+from asktell._search.space.search_space import SearchSpace
 
 # So many trials must have been moved onto a setting that had been used already.
 _COLLISIONS = 2
@@ -35,7 +36,12 @@ def _as_rounded(span: Range, used: Floats, asked: Floats, is_own: Flags) -> Rang
     return evolve(span, low=low, step=step) if is_sound else span
 
 
-def as_rounded(ranges: tuple[Range, ...], trials: Observations) -> tuple[Range, ...]:
+def as_rounded(space: SearchSpace, trials: Observations) -> tuple[Range, ...]:
     """The ranges, each with the step that its trials show, if they show one."""
-    columns = zip(ranges, trials.points.T, trials.asked_points.T, strict=True)
-    return tuple(_as_rounded(span, used, asked, trials.is_own) for span, used, asked in columns)
+    columns = enumerate(zip(space.ranges, trials.points.T, trials.asked_points.T, strict=True))
+    return tuple(
+        _as_rounded(span, used, asked, trials.is_own)
+        if space.continuous[k] and k not in space.rules.exists
+        else span
+        for k, (span, used, asked) in columns
+    )

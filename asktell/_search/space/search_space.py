@@ -1,235 +1,353 @@
-"""The points that may be tried: their steps, choices and conditions.
-
-Settings x and positions u are arrays with a row for each point. Positions lie in the unit cube.
-"""
+"""The points that may be asked for: those of a box that meet its rules."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
+from attrs import evolve, field, frozen
 
-from asktell._search.problem import Flags, Floats, Inequality, Place, Range
-from asktell._search.space.axis import Axis, grid_point
+from asktell._search.problem import Flags, Floats, Place, Range
+from asktell._search.space import projection
+from asktell._search.space.box import Box
+from asktell._search.space.candidates import CandidateList
+from asktell._search.space.expressions import Comparison, Condition, is_equality
 
-# A finite space up to this size is listed whole.
-_LISTED = 3000
-# Just inside what the campaign takes for rounding, so that it accepts every point given.
-_ROUNDING = 0.5e-14
-# Rounds of projecting onto each broken condition in turn. One condition needs a round a variable.
-_ROUNDS = 100
-# A projection lands this far inside a strict condition, and this near is good enough to judge.
-_HAIR = 1e-9
-_ROUNDINGS = 64
-
-
-def interpolate(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
-    """Interpolate linearly, and carry the first and the last piece on beyond the ends."""
-    piece = np.searchsorted(known_x, x).clip(1, len(known_x) - 1) - 1
-    share = (x - known_x[piece]) / np.diff(known_x)[piece]
-    return np.asarray(known_y[piece] * (1 - share) + known_y[piece + 1] * share)
+# A finite space up to this size is listed whole. One up to the next is sifted by its conditions.
+_LISTED, _SIFTED = 3000, 200_000
+# Where projections find too little, so many blocks of random points are tried. They miss a region
+# of one part in 100,000 about once in 500 million times.
+_BLOCKS, _BLOCK = 40, 50_000
+_ENOUGH = 64
 
 
-class SearchSpace:
-    """The set of points that may be asked for.
+@frozen(eq=False)
+class Rules:
+    """What narrows a box.
 
-    `ordered`, `stepped` and `listed` mark the variables that are numbers, that have steps, and that
-    are a choice among words or numbers. A word has a position too, but only as a name.
+    A condition's columns are the variables, and then the `constants`. `exists` has the condition of
+    each variable that exists only sometimes. `candidates` has settings for the `candidate_columns`,
+    with NaN for a blank. `held` has the settings that are not to be chosen, with NaN for "absent".
     """
 
-    def __init__(
-        self, ranges: Sequence[Range], inequalities: Sequence[Inequality], eps: float
-    ) -> None:
-        self.axes = [Axis(each, eps) for each in ranges]
-        self.size, self.eps = len(ranges), self.axes[0].eps
-        self.ordered = np.array([each.ordered for each in ranges])
-        self.stepped = np.array([bool(each.step) for each in ranges])
-        self.listed = np.array([bool(each.values) or not each.ordered for each in ranges])
-        self._ranges, self._inequalities = ranges, inequalities
-        self._ends = np.array([[a.first for a in self.axes], [a.last for a in self.axes]])
-        self._steps = np.array([each.step or 1.0 for each in ranges])
-        self._weights = np.array([each.weights for each in inequalities]).reshape(-1, self.size)
-        self._fixed = np.array([sum(each.fixed) for each in inequalities])
-        self._strict = np.array([each.strict for each in inequalities], dtype=bool)
+    conditions: tuple[Condition, ...] = ()
+    constants: tuple[float, ...] = ()
+    exists: Mapping[int, Condition] = field(factory=dict)
+    candidates: Floats | None = None
+    candidate_columns: tuple[int, ...] = ()
+    held: Mapping[int, float] = field(factory=dict)
 
-    def positions(self, x: Floats) -> Floats:
-        """Return the positions of some settings."""
-        return np.array([a.position(c) for a, c in zip(self.axes, x.T, strict=True)]).T
 
-    def _unstepped(self, u: Floats) -> Floats:
-        return np.array([a.setting(c) for a, c in zip(self.axes, u.T, strict=True)]).T
+class SearchSpace(Box):
+    """`movable` marks the numbers that a step may change, and `continuous` those with no steps."""
 
-    def _on_steps(self, x: Floats) -> Floats:
-        first, last = self._ends
-        nearest = first + np.round((x - first) / self._steps) * self._steps
-        return np.asarray(np.where(self.stepped, nearest, x).clip(first, last))
+    def __init__(self, ranges: Sequence[Range], eps: float, rules: Rules | None = None) -> None:
+        super().__init__(ranges, eps)
+        self.rules = rules = rules or Rules()
+        every = np.arange(self.size)
+        self.held = np.isin(every, list(rules.held))
+        self._held_at = np.array([rules.held.get(k, 0.0) for k in every.tolist()])
+        self._presence = [
+            each.opposite if math.isnan(rules.held[k]) else each
+            for k, each in rules.exists.items()
+            if k in rules.held
+        ]
+        self._held_at = np.where(np.isnan(self._held_at), self.blanks, self._held_at)
+        self._conditions = [*rules.conditions, *self._presence]
+        self._is_set = self.held | np.isin(every, rules.candidate_columns)
+        self.movable = self.ordered & ~self._is_set
+        self.continuous = self.movable & ~self.stepped
+        self.candidates_outside = 0
+        self.candidates = None if rules.candidates is None else self._allowed(rules.candidates)
+        self.is_box = not (self._conditions or rules.exists or self._is_set.any())
 
-    def _values(self, x: Floats, *, back: bool = False) -> Floats:
-        """Return the points with each numeric choice as its value, or `back` as its place."""
-        x = x.copy()
-        for k, each in enumerate(self._ranges):
-            if each.values:
-                pair = np.arange(len(each.values), dtype=float), np.array(each.values)
-                x[:, k] = interpolate(x[:, k], pair[back], pair[not back])
-        return x
+    @property
+    def is_used_up_by_trials(self) -> bool:
+        """Whether all points are candidates. One is then asked again only if readings are noisy."""
+        return bool(self.candidates and self._is_set.all())
 
-    def encode(self, u: Floats) -> Floats:
-        """Return the model's inputs: the positions, with numeric choices spaced by their values."""
-        inputs = u.copy()
-        for k, each in enumerate(self._ranges):
-            if each.values:
-                halves = np.array(each.values) / 2
-                shares = (halves - halves[0]) / (halves[-1] - halves[0])
-                inputs[:, k] = interpolate(u[:, k], self.levels(k), shares)
-        return inputs
+    def _allowed(self, x: Floats) -> CandidateList:
+        """Return the candidates that may be asked. The conditions that they settle are dropped."""
+        columns = np.isin(np.arange(self.size), self.rules.candidate_columns)
+        is_blank, x = np.isnan(x) & columns, np.where(np.isnan(x), self.blanks, x)
+        x = np.where(self.held & ~columns, self._held_at, x)
+        absent = self._absent(x)
+        is_kept = ((self.is_inside(x) & ~is_blank) | absent | ~columns).all(axis=1)
+        self.candidates_outside = int((~is_kept).sum())
+        is_kept &= ((x == self._held_at) | absent | ~self.held).all(axis=1)
+        open_columns = set(np.flatnonzero(~self._is_set).tolist())
+        for each in (each for each in self._conditions if not each.columns & open_columns):
+            is_kept &= each.holds(self._with_constants(x), is_told=True)
+        self._conditions = [each for each in self._conditions if each.columns & open_columns]
+        is_settled = [
+            not (c := self.rules.exists.get(k)) or not c.columns & open_columns
+            for k in range(self.size)
+        ]
+        return CandidateList(self, columns, np.where(absent & is_settled, self.blanks, x)[is_kept])
 
-    def rates(self, u: Floats) -> Floats:
-        """Return how fast each variable's value changes with its position, at one position."""
-        ends = np.array([u - 1e-6, u + 1e-6]).clip(0, 1)
-        return np.asarray(
-            np.diff(self._values(self._unstepped(ends)), axis=0)[0]
-            / np.diff(ends, axis=0)[0].clip(1e-6)
+    def holding(self, held: Mapping[int, float]) -> SearchSpace:
+        """Return the slice of this space that has these settings too."""
+        return SearchSpace(
+            self.ranges, self.eps, evolve(self.rules, held={**self.rules.held, **held})
         )
 
-    def is_on_steps(self, x: Floats) -> Flags:
-        """Return whether each point has all its variables on their steps."""
-        return np.asarray((np.abs(x - self._on_steps(x)) <= _HAIR * self._steps).all(axis=1))
+    def _with_constants(self, x: Floats) -> Floats:
+        constants = np.broadcast_to(self.rules.constants, (len(x), len(self.rules.constants)))
+        return np.hstack([self._values(x), constants])
 
-    def contains(self, x: Floats, slack: float = _ROUNDING) -> Flags:
-        """Return whether each point meets the conditions."""
-        if not self._inequalities:
-            return np.ones(len(x), dtype=bool)
-        terms = self._values(x)[:, None] * self._weights
-        fixed = np.array([max(map(abs, each.fixed)) for each in self._inequalities])
-        size = np.maximum(np.abs(terms).max(axis=2), fixed)
-        excess = terms.sum(axis=2) + self._fixed
-        met = np.where(self._strict, excess < -4 * _ROUNDING * size, excess <= slack * size)
-        return np.asarray(met.all(axis=1))
+    def _absent(self, x: Floats) -> Flags:
+        absent = np.zeros(x.shape, dtype=bool)
+        values = self._with_constants(x) if self.rules.exists else x
+        for k, each in self.rules.exists.items():
+            absent[:, k] = ~each.holds(values)
+        return absent
+
+    def meets(self, x: Floats, conditions: Sequence[Condition] | None = None) -> Flags:
+        """Return whether each point meets the conditions, or some of them."""
+        conditions = self._conditions if conditions is None else conditions
+        values = self._with_constants(x) if conditions else x
+        return np.asarray(
+            np.all([np.ones(len(x), bool), *(c.holds(values) for c in conditions)], 0)
+        )
+
+    def is_in_slice(self, x: Floats) -> Flags:
+        """Return whether each point has the settings that are held."""
+        return np.asarray(
+            (x == self._held_at)[:, self.held].all(axis=1) & self.meets(x, self._presence)
+        )
+
+    def contains(self, x: Floats) -> Flags:
+        """Return whether each point may be asked for."""
+        found = (self.is_inside(x) | self._absent(x)).all(axis=1) & self.meets(x)
+        return np.asarray(
+            found & self.is_in_slice(x) & (self.candidates.has(x) if self.candidates else True)
+        )
+
+    def may_be_mended(self, x: Floats, free: Flags) -> Flags:
+        """Return whether each point meets the conditions that no `free` variable has a part in."""
+        x, columns = (
+            np.where(self.held, self._held_at, x),
+            set(np.flatnonzero(free & ~self.held).tolist()),
+        )
+        return self.meets(x, [each for each in self._conditions if not each.columns & columns])
+
+    def _settings(self, u: Floats) -> Floats:
+        """Return the settings at some positions, with the nearest candidate's and the held ones."""
+        x = self._unstepped(u)
+        if self.candidates:
+            x = np.where(self.candidates.columns, self.candidates.x[self.candidates.nearest(u)], x)
+        return np.where(self.held, self._held_at, np.where(self.ordered, x, x.round()))
+
+    def _stepped(self, x: Floats) -> Floats:
+        return np.where(self._is_set, x, self._on_steps(x))
+
+    def _blanked(self, x: Floats) -> Floats:
+        return np.where(self._absent(x), self.blanks, x) if self.rules.exists else x
 
     def _projected(self, x: Floats, movable: Flags) -> Floats:
         """Return the points, moved the short way to meet the conditions. Some may still not."""
-        low, high = self._values(self._ends)
-        weights = self._weights * (high - low)
-        scales = np.maximum(np.abs(weights).max(axis=1), 1e-300)
-        limits = -(self._fixed + self._weights @ low) / scales - _HAIR * self._strict
-        shares = (self._values(x) - low) / (high - low)
-        moved = np.zeros(len(x), dtype=bool)
-        for _ in range(_ROUNDS):
-            is_done = True
-            for row, limit in zip(weights / scales[:, None], limits, strict=True):
-                excess = shares @ row - limit
-                way = row * movable * np.where(row > 0, shares > 0, shares < 1)
-                if (broken := (excess > 1e-15) & way.any(axis=1)).any():
-                    way = way[broken] * (excess[broken] / (way[broken] @ row))[:, None]
-                    shares[broken] = (shares[broken] - way).clip(0, 1)
-                    moved, is_done = moved | broken, False
-            if is_done:
-                break
-        new = self._values(low + shares * (high - low), back=True)
-        return np.where(moved[:, None] & movable, new, x)
+        if not (self._conditions and len(x)):
+            return x
+        before = self._with_constants(x)
+        after = projection.project(self._conditions, before, self._value_ends, movable)
+        is_moved = (after != before)[:, : self.size]
+        return np.where(is_moved, self._values(after[:, : self.size], back=True), x)
+
+    def _projected_on_steps(self, x: Floats) -> Floats:
+        """Where rounding breaks a condition, round one variable at a time and move the others."""
+        x = self._projected(x, self.movable)
+        found, rest = self._stepped(x), self.movable.copy()
+        x = x[is_broken := ~self.meets(found)]
+        columns = np.flatnonzero(self.movable & self.stepped)
+        for k in columns[np.lexsort((-self._steps[columns], ~self.listed[columns]))]:
+            x[:, k], rest[k] = self._on_steps(x)[:, k], False
+            x = self._projected(x, rest)
+        found[is_broken] = x
+        return found[self.meets(found)]
 
     def project(self, u: Floats) -> Floats:
         """Return allowed positions near these, leaving out those that have none nearby."""
-        if not (self._inequalities or self.stepped.any()):
+        if self.is_box and not self.stepped.any():
             return u.clip(0, 1)
-        x = self._unstepped(u)
-        if not self._inequalities:
-            return self.positions(self._on_steps(x))
-        x = self._on_steps(self._projected(x, self.ordered))
-        if self.stepped.any():
-            x = self._projected(x, ~self.stepped)
-        return self.positions(x[self.contains(x, _HAIR)])
+        x = self._settings(u)
+        x = self._projected_on_steps(x) if self._conditions else self._stepped(x)
+        return self.positions(self._blanked(x))
 
-    @cached_property
-    def counts(self) -> Floats:
-        """How many settings each variable has."""
-        counts = np.round((self._ends[1] - self._ends[0]) / self._steps) + 1
-        return np.where(self.stepped, counts, np.inf)
-
-    def levels(self, k: int) -> Floats:
-        """Return the positions of a choice's values."""
-        return np.asarray(self.axes[k].position(np.arange(self.counts[k])))
-
-    def neighbours(self, u: Floats) -> Floats:
-        """Return the positions that differ from one by a step of one variable, or by one word."""
-        x, found = self._on_steps(self._unstepped(u[None])), [np.zeros((0, self.size))]
-        for k in np.flatnonzero(self.stepped):
+    def _steps_away(self, x: Floats) -> list[Floats]:
+        found, every = [x[:0]], np.arange(self.size)
+        for k in np.flatnonzero(self.stepped & ~self._is_set):
             steps = x[0, k] + self._steps[k] * np.array([-1, 1])
             values = steps if self.ordered[k] else np.arange(self.counts[k])
-            found.append(np.where(np.arange(self.size) == k, values[:, None], x))
-        return self.project(self.positions(np.concatenate(found).clip(*self._ends)))
+            found.append(np.where(every == k, values[:, None], x))
+        # In a mixture, what one ingredient gains another loses: a step of it, or all.
+        shared = {k for each in self._conditions if is_equality(each) for k in each.columns}
+        for j, k in permutations([k for k in every[self.movable] if k in shared], 2):
+            amounts = [x[0, k] - self._ends[0, k], *[self._steps[k]] * int(self.stepped[k])]
+            if amounts[0] > 0:
+                found.append(x + np.outer(amounts, 1.0 * (every == j) - (every == k)))
+        return found
+
+    def _nearest_candidates(self, u: Floats, count: int) -> Floats:
+        if not (candidates := self.candidates):
+            return u[None][:0]
+        return np.where(candidates.columns, candidates.u[candidates.nearest(u[None], count)], u)
+
+    def neighbours(self, u: Floats) -> Floats:
+        """Return the positions that differ from one by a step, a word or a near candidate."""
+        x = np.concatenate(self._steps_away(self._stepped(self._settings(u[None]))))
+        near = self._nearest_candidates(u, 1 + 4 * self.size)
+        return self.project(np.concatenate([self.positions(x.clip(*self._ends)), near]))
 
     @cached_property
     def everything(self) -> Floats | None:
         """All the positions that may be tried, if they are few."""
-        if math.prod(self.counts.tolist()) > _LISTED:
+        rows = self._held_at[None] if self.candidates is None else self.candidates.x
+        counts = np.where(self._is_set, 1, self.counts).tolist()
+        most = _SIFTED if self._conditions or self.rules.exists else _LISTED
+        if len(rows) and len(rows) * math.prod(counts) > most:
             return None
-        steps = np.indices(self.counts.astype(int).tolist()).reshape(self.size, -1).T
-        x = self._on_steps(self._ends[0] + steps * self._steps)
-        return self.positions(x[self.contains(x)])
+        if not len(rows):
+            return rows
+        row, *steps = np.indices([len(rows), *map(int, counts)]).reshape(self.size + 1, -1)
+        x = self._on_steps(self._ends[0] + np.transpose(steps) * self._steps)
+        x = np.where(self._is_set, rows[row], x)
+        x = self._blanked(x[self.meets(x)])
+        x = np.unique(x, axis=0) if self.rules.exists else x
+        return self.positions(x) if len(x) <= _LISTED else None
+
+    def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
+        u = super()._uniform(count, rng)
+        if candidates := self.candidates:
+            rows = rng.choice(len(candidates), count, replace=count > len(candidates))
+            u = np.where(candidates.columns, candidates.u[rows], u)
+        return u
+
+    def _drawn(self, count: int, rng: np.random.Generator) -> Floats:
+        u = self._uniform(count, rng)
+        if self._conditions:
+            # Those that have to be moved would all land on the boundary, so they go on inwards.
+            inside = self._projected(x := self._settings(u), self.movable)
+            if (is_met := self.meets(inside)).any():
+                centre, depth = (
+                    inside[is_met].mean(axis=0),
+                    rng.random((count, 1)) ** (1 / self.size),
+                )
+                is_moved = (x != inside).any(axis=1)[:, None] & self.movable
+                u = self.positions(np.where(is_moved, centre + depth * (inside - centre), x))
+        return self.project(u)
+
+    @cached_property
+    def _rare(self) -> Floats:
+        """Some allowed positions, found by sheer numbers. No random point meets an equality."""
+        rng, found = np.random.default_rng(0), list[Floats]()
+        others = [each for each in self._conditions if not is_equality(each)]
+        for _ in range(_BLOCKS):
+            u = self._uniform(_BLOCK, rng)
+            x = np.where(self.held, self._held_at, self._on_steps(self._unstepped(u)))
+            found.append(self.project(u[self.meets(x, others)][: 4 * _ENOUGH]))
+            if sum(map(len, found)) >= _ENOUGH:
+                break
+        return np.concatenate(found)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """Return up to `count` random positions from all over the space."""
-        # The first and last setting of a stepped variable get as large a share as the others.
-        margin = 0.5 / (self.counts - 1) * [not axis.log for axis in self.axes]
-        u = rng.uniform(-margin, 1 + margin, (count, self.size)).clip(0, 1)
-        if self._inequalities:
-            # Those that have to be moved would all land on the boundary, so they go on inwards.
-            x = self._unstepped(u)
-            inside = self._projected(x, self.ordered)
-            depth = rng.random((count, 1)) ** (1 / self.size)
-            drawn = inside.mean(axis=0) + depth * (inside - inside.mean(axis=0))
-            u = self.positions(
-                np.where((x != inside).any(axis=1)[:, None] & self.ordered, drawn, x)
-            )
-        return self.project(u)
+        """Return about `count` random positions from all over the space, or fewer."""
+        found = self._drawn(count, rng)
+        if 10 * len(found) >= count:
+            return found
+        if not len(known := self._rare if self.everything is None else self.everything):
+            return found
+        u = known[rng.integers(len(known), size=count)]
+        moves = rng.normal(size=u.shape) * np.exp(-7 * rng.random((count, 1))) * self.ordered
+        is_redrawn = rng.random(u.shape) < 0.5 / self.size
+        moved = self.project(np.where(is_redrawn, self._uniform(count, rng), u + moves))
+        return np.unique(np.concatenate([found, u[:_ENOUGH], moved]), axis=0)
+
+    def overview(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return all the positions if they are few, and otherwise a sample. Candidates get many."""
+        if self.everything is not None:
+            return self.everything
+        return self.sample(max(count, _LISTED * bool(self.candidates)), rng)
 
     def sample_near(self, u: Floats, radius: float, count: int, rng: np.random.Generator) -> Floats:
         """Return up to `count` positions round one, from a twentieth of `radius` to all of it."""
         moves = rng.normal(size=(count, self.size)) * np.exp(-3 * rng.random((count, 1)))
-        return self.project(u + radius * moves * self.ordered)
+        centres = (
+            np.resize(self._nearest_candidates(u, count), moves.shape) if self.candidates else u
+        )
+        return self.project(centres + radius * moves * self.movable)
+
+    def unvisited(self, taken: Floats, best: Floats, sample: Floats) -> Floats:
+        """Return positions to try before a stop, as no other trial can speak for them.
+
+        Those have a level of a choice that was never tried, and otherwise the best settings if that
+        is allowed. The last candidates are tried too, once they are fewer than the trials so far.
+        """
+        if candidates := self.candidates:
+            rest = candidates.untried(taken)
+            if 0 < len(rest) <= len(taken):
+                return self.project(np.where(candidates.columns, candidates.u[rest], best))
+        found = [sample[:0]]
+        for k in np.flatnonzero(self.listed & ~self.described & ~self.held).tolist():
+            untried = np.setdiff1d(
+                self.levels(k), taken[~self._absent(self._unstepped(taken))[:, k], k]
+            )
+            others = np.tile(best, (len(untried), 1))
+            others[:, k] = untried
+            others = np.concatenate([self.project(others), sample])
+            found.append(others[np.isin(others[:, k], untried)])
+        return np.concatenate(found)
+
+    def directions(self, u: Floats, among: Flags) -> Floats:
+        """Return orthonormal columns for the moves of some numbers that keep the equalities."""
+        x = self._settings(u[None])
+        is_free = among & ~self.held & ~self._absent(x)[0]
+        sums = (
+            c.linear for c in self.rules.conditions if isinstance(c, Comparison) and is_equality(c)
+        )
+        normals = [[each.get(k, 0.0) for k in range(self.size)] for each in sums if each]
+        ways = np.eye(self.size)[:, is_free]
+        if not normals or not is_free.any():
+            return ways
+        _, sizes, basis = np.linalg.svd((normals * self.rates(u)) @ ways)
+        return np.asarray(ways @ basis[(sizes > 1e-9 * sizes[0]).sum() :].T)
 
     @cached_property
     def is_empty(self) -> bool:
-        """Whether the conditions leave no point, as far as can be found."""
-        if not self._inequalities:
+        """Whether the rules leave no point, as far as can be found."""
+        if self.candidates is not None and not len(self.candidates):
+            return True
+        if not self._conditions:
             return False
-        if (found := self.everything) is None:
-            found = self.sample(2 * _LISTED, np.random.default_rng(0))
-        return all(self.decode(u, self.eps) is None for u in found[:_ROUNDINGS])
+        found = self.sample(8 * _ENOUGH, np.random.default_rng(0))
+        return all(self.decode(u, self.eps) is None for u in found[:_ENOUGH])
 
-    def _rounded(self, k: int, x: float, slack: float, side: float) -> float:
-        """Round a setting to a digit worth about `slack`: down if `side` is -0.5, up if 0.5."""
-        axis = self.axes[k]
-        if axis.step:
-            steps = round((x - axis.first) / axis.step)
-            return min(grid_point(axis.first, axis.step, steps), axis.last)
-        if not slack:
-            return x
-        unit = min(max(slack * axis.length * (x if axis.log else 1.0), 1e-307), 1e307)
-        power = math.floor(math.log10(unit) + 1e-9)
-        if end := [each for each in (axis.first, axis.last) if abs(x - each) < 10.0**power / 2]:
-            return end[0]
-        return min(max(round(x + side * 10.0**power, -power) + 0.0, axis.first), axis.last)
+    def _rounded_in_turn(self, x: Floats, slack: float) -> Floats:
+        """Round one variable at a time, and have the others make up for it.
+
+        Those at an end go first, and those with the finest digits last, so a sum comes out exact.
+        """
+        rest, is_at_end = self.continuous.copy(), (x == self._ends).any(axis=0) | (x[0] == 0)
+        columns = np.flatnonzero(rest).tolist()
+        for k in sorted(columns, key=lambda k: (not is_at_end[k], -self._digit(k, x[0, k], slack))):
+            ways = [(slack / 10**finer, side) for finer in range(4) for side in (0.0, -0.5, 0.5)]
+            options, rest[k] = np.repeat(x, len(ways), axis=0), False
+            options[:, k] = [self._rounded(k, float(x[0, k]), *way) for way in ways]
+            options = self._projected(options, rest)
+            is_near = np.abs(self.positions(options) - self.positions(x)).max(axis=1) < 10 * slack
+            x = np.concatenate([options[self.meets(options) & is_near], x])[:1]
+        return x
 
     def decode(self, u: Floats, slack: float) -> Place | None:
         """Return the settings at a position, each moved by up to `slack` to have few digits.
 
         They meet the conditions, which may take more digits. If no rounding does, there are none.
         """
-        x = self._on_steps(self._unstepped(u[None]))
-        sides, slacks = np.zeros((1, self.size)), [slack]
-        if self._inequalities:
-            x = self._projected(x, ~self.stepped)
-            others = np.random.default_rng(0).integers(-1, 2, (_ROUNDINGS, self.size)) / 2
-            sides = np.concatenate([sides, others[np.argsort(np.abs(others).sum(axis=1))]])
-            slacks += [slacks[0] / 10, slacks[0] / 100, 0.0]
-        for each in slacks:
-            for side in sides.tolist():
-                pairs = enumerate(zip(x[0].tolist(), side, strict=True))
-                found = tuple(self._rounded(k, value, each, way) for k, (value, way) in pairs)
-                if self.contains(np.array([found]))[0]:
-                    return found
-        return None
+        x = self._projected(self._stepped(self._settings(u[None])), self.continuous)
+        pairs = enumerate(x[0].tolist())
+        found = np.array([[v if self._is_set[k] else self._rounded(k, v, slack) for k, v in pairs]])
+        if not self.meets(found)[0]:
+            found = self._rounded_in_turn(np.where(self.continuous, x, found), slack)
+        return tuple(self._blanked(found)[0].tolist()) if self.meets(found)[0] else None
