@@ -57,6 +57,12 @@ _OPERANDS: dict[str, Callable[[str], Any]] = {
 # The last operand may be one of these, which take all the words that are left.
 _LISTS = {"RESULT...": 2, "POINT...": 1, "POINT RESULT...": 3}
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+fixed_option = click.option(
+    "--fixed",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="A value to hold. A given variable needs one.",
+)
 
 
 class _Asktell(click.Group):

@@ -12,8 +12,8 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, printable
 from asktell._campaign.text.quantities import Quantity
-from asktell._cli.base import as_json, command, print_json, say
-from asktell._cli.operands import pairs
+from asktell._cli.base import as_json, command, fixed_option, print_json, say
+from asktell._cli.operands import pairs, read_fixed
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
 from asktell._views.advice import advice_data, advice_words
@@ -91,16 +91,20 @@ def best(optimizer: AnyOptimizer, as_json: bool) -> None:
 @click.option(
     "--weight", multiple=True, metavar="NAME=SIZE", help="How much an objective matters. [1]"
 )
+@fixed_option
 @as_json
-def recommend(optimizer: AnyOptimizer, weight: tuple[str, ...], as_json: bool) -> None:
+def recommend(
+    optimizer: AnyOptimizer, weight: tuple[str, ...], fixed: Sequence[str], as_json: bool
+) -> None:
     """Print the setting to use, and what to expect there. With none, the exit status is 1."""
     campaign = session_of(optimizer).read()
     weights = {
         name: Quantity(name).finite(text) for name, text in pairs(weight, last=True).items()
     } or None
+    held = read_fixed(campaign, fixed)
     if as_json:
-        print_json(advice_data(campaign, weights))
-    if (advice := recommendation(campaign, weights)) is None:
+        print_json(advice_data(campaign, weights, held))
+    if (advice := recommendation(campaign, weights, held)) is None:
         say("No trial is feasible so far.")
         sys.exit(1)
     if not as_json:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import click
 
@@ -11,6 +12,7 @@ from asktell._campaign.errors import InvalidArgumentError, StorageError
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.settings import output_names, spoken_names, stage_index
 from asktell._campaign.state import undo
+from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.quantities import stage_quantity
 from asktell._campaign.state.records import TrialRecord, TrialState
@@ -18,12 +20,19 @@ from asktell._campaign.state.results import Result, by_stage_name, judge, requir
 from asktell._campaign.state.told import amended, read_result
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import exact, with_unit
-from asktell._cli.base import command, say
+from asktell._cli.base import command, fixed_option, say
 from asktell._cli.looking import print_status
-from asktell._cli.operands import curve_or_number, point_words, read_point, read_told
+from asktell._cli.operands import (
+    curve_or_number,
+    point_words,
+    read_fixed,
+    read_level,
+    read_point,
+    read_told,
+)
 from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._views.status import stage_labels
+from asktell._views.status import heading, stage_labels
 
 _HELP = """Type each value as you measure it: 4.2 or 4,2 bar or 73 %. It is saved at once.
 With its error: 61.5 +/- 0.8. Replicates: 44; 46; 45. Beyond the instrument: <5. Or type:
@@ -39,8 +48,9 @@ With its error: 61.5 +/- 0.8. Replicates: 44; 46; 45. Beyond the instrument: <5.
 class _Sitting:
     """One run of the command. `_trial` is the one being asked about, if there is one left."""
 
-    def __init__(self, optimizer: AnyOptimizer) -> None:
+    def __init__(self, optimizer: AnyOptimizer, fixed: Mapping[str, Any]) -> None:
         self._session, self._prompts = session_of(optimizer), Prompts()
+        self._fixed = self._session.campaign.space.held(fixed)
         # The numbers of the events that this sitting has made.
         self._own: set[int] = set()
         self._trial: int | None = None
@@ -194,12 +204,32 @@ class _Sitting:
         say(f"  Took back {words}")
         self._trial = back.id if back.state is TrialState.PENDING else self._trial
 
+    def _given(self, name: str) -> Any:
+        """Ask for a given variable's value. It stays as it was, unless another is typed."""
+        campaign = self._session.campaign
+        domain, last = campaign.space.domains[name], campaign.context.get(name)
+        while True:
+            line = self._prompts.ask(
+                heading(name, domain.unit) + f" [{exact(last)}]" * (last is not None)
+            )
+            if line.lower() in ("quit", "q", "exit"):
+                raise EOFError
+            try:
+                value = last if last is not None and not line else read_level(name, domain, line)
+                return campaign.space.held({name: value})[name]
+            except (InvalidArgumentError, click.UsageError) as error:
+                say(f"  {error}")
+
     def _choose(self) -> TrialRecord | None:
         """One that is begun, or a repeat, or the oldest that no runner has, or else a new one."""
-        with self._session.write(asks=lambda now: not now.by_hand) as draft:
+        before = self._session.read()
+        unknown = [name for name in before.space.given if name not in self._fixed]
+        is_due = unknown and before.budget_left and not before.by_hand
+        hold = Hold(self._fixed | {name: self._given(name) for name in unknown if is_due})
+        with self._session.write(asks=lambda now: not now.by_hand, hold=hold) as draft:
             waiting = draft.by_hand
             waiting.sort(key=lambda t: (not t.measured, t.origin != "queued", t.id != self._trial))
-            trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1)
+            trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1, hold=hold)
             for trial in trials:
                 so_far = Result(by_stage_name(draft.settings, trial.measured))
                 if judge(draft.settings, so_far).state is not TrialState.UNKNOWN:
@@ -211,6 +241,7 @@ class _Sitting:
         settings = (
             f"{name} to {with_unit(exact(value), space.domains[name].unit)}"
             for name, value in trial.x.items()
+            if value is not None
         )
         so_far = f" (so far {values_words(trial.measured)})" * bool(trial.measured)
         say(f"\nTrial {trial.id}: set {', '.join(settings)}{so_far}")
@@ -250,11 +281,12 @@ class _Sitting:
 
 
 @command("loop", example="loop campaign.db")
-def loop(optimizer: AnyOptimizer) -> None:
+@fixed_option
+def loop(optimizer: AnyOptimizer, fixed: Sequence[str]) -> None:
     """Prompt for each measurement, trial after trial."""
     say(_HELP)
     try:
-        _Sitting(optimizer).hold()
+        _Sitting(optimizer, read_fixed(session_of(optimizer).campaign, fixed) or {}).hold()
     except EOFError:
         say("Stopped. Run the same command to carry on.")
     else:

@@ -11,7 +11,7 @@ from typing import Any
 import click
 from attrs import evolve
 
-from asktell._campaign.named import look_up, spelling
+from asktell._campaign.named import look_up, spelling, spellings
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.settings import aims_of, check_index, told_indexes
 from asktell._campaign.problem.variables import Domain
@@ -93,7 +93,7 @@ def _measurement(quantity: Quantity, text: str) -> float:
         return evolve(quantity, is_check=False).read(text)
 
 
-def read_level(name: str, domain: Domain | None, text: str) -> float | str:
+def read_level(name: str, domain: Domain | None, text: str) -> float | str | None:
     with _number(name):
         return quantities.read_level(name, domain, text)
 
@@ -164,6 +164,12 @@ def read_point(campaign: Campaign, words: Sequence[str]) -> dict[str, Any]:
     return {name: read_level(name, look_up(name, domains), text) for name, text in given.items()}
 
 
+def read_fixed(campaign: Campaign, words: Sequence[str]) -> dict[str, Any] | None:
+    """The values of --fixed, if there are any."""
+    domains = campaign.space.domains
+    return {n: read_level(n, look_up(n, domains), text) for n, text in pairs(words).items()} or None
+
+
 def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[str]]:
     """A point, and the words that are not part of it. A variable's name counts the first time."""
     # A stage may be named as a unit is: T, or g.
@@ -173,11 +179,13 @@ def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[
     point, rest, unseen = [], list(words), dict(campaign.space.domains)
     if "=" not in words[0]:
         return read_point(campaign, words[:1]), rest[1:]
-    for word in words:
-        if "=" in word and (name := spelling(word.partition("=")[0], unseen)):
-            del unseen[name]
-            point.append(word)
-            rest.remove(word)
-    if unseen:
-        raise click.UsageError(f"the point has no value for {', '.join(unseen)}.")
+    names = spellings(
+        unseen, dict.fromkeys(word.partition("=")[0] for word in words if "=" in word)
+    )
+    for name, typed in names.items():
+        del unseen[name]
+        point.append(word := next(each for each in rest if each.startswith(f"{typed}=")))
+        rest.remove(word)
+    if missing := [name for name, domain in unseen.items() if not domain.when]:
+        raise click.UsageError(f"the point has no value for {', '.join(missing)}.")
     return read_point(campaign, point), rest

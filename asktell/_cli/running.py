@@ -11,9 +11,9 @@ import click
 
 from asktell._campaign.state.records import TrialRecord
 from asktell._campaign.state.words import trial_words
-from asktell._cli.base import DURATION, EXIT_WAITING, command, say
+from asktell._cli.base import DURATION, EXIT_WAITING, command, fixed_option, say
 from asktell._cli.looking import print_status
-from asktell._cli.operands import pairs
+from asktell._cli.operands import pairs, read_fixed
 from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run import run
@@ -86,6 +86,7 @@ def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
     callback=_stages,
     help="A command that prints one stage's value. Repeat it for each, in order.",
 )
+@fixed_option
 @click.option("--workdir", is_flag=True, help="Run each trial in an empty folder of its own.")
 @click.option("--template", metavar="FOLDER", help="Copy this into that folder, filled in.")
 @click.option("--result", metavar="FILE", help="Read this file in place of the output.")
@@ -130,6 +131,7 @@ def run_command(
     """
     from asktell._run.failures import unconfirmed_failures
 
+    how["fixed"] = read_fixed(session_of(optimizer).campaign, how["fixed"])
     with ExitStack() as stack:
         available = 1
         if dask:
@@ -150,6 +152,6 @@ def run_command(
         )
     if how["stop_after"] and not (campaign.stop_reason or campaign.pending):
         say("The time is up. Run the same command to carry on.")
-    elif not campaign.stop_reason:
+    elif not campaign.stop_reason and campaign.pending:
         say("The pending trials were asked for elsewhere. Tell or release them, then run again.")
         sys.exit(EXIT_WAITING)

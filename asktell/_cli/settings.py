@@ -8,10 +8,11 @@ from typing import Any
 
 import click
 
-from asktell._campaign.named import look_up
+from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.aims import Match, Objective
+from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.validation import DEFAULT_R
-from asktell._campaign.problem.variables import Domain, parse_variable
+from asktell._campaign.problem.variables import Choice, Domain, altered, parse_variable
 from asktell._campaign.text.formatting import parse_number
 from asktell._cli.base import NUMBER, Function, command, say
 from asktell._cli.campaigns import stored_at
@@ -24,6 +25,7 @@ _WATCH = "watch"
 _LIFTED: Mapping[str, Any] = {
     "constraints": (),
     "require": (),
+    "candidates": None,
     "step": None,
     "tolerance": None,
     "target": None,
@@ -61,6 +63,36 @@ def _match(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, Ma
     return {name: read_match(name, text) for name, text in pairs(texts).items()} or None
 
 
+def _candidates(_ctx: object, _param: object, path: str | None) -> Candidates | None:
+    if path is None:
+        return None
+    from asktell._sheets.lists import candidates_from, read_file
+
+    return candidates_from(read_file(path), path)
+
+
+def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> dict[str, Any]:
+    """A variable that is given again keeps its stored descriptors, if its words stay the same."""
+    files, variables = pairs(given.pop("descriptors", ())), dict(given.get("variables", {}))
+    for name, new in variables.items():
+        old = look_up(name, stored)
+        if isinstance(old, Choice) and isinstance(new, Choice) and old.descriptors:
+            if old.values != new.values and not spelling(name, files):
+                raise click.UsageError(f"{name} has new words, so give --descriptors {name}=FILE.")
+            variables[name] = altered(new, descriptors=old.descriptors)
+    if files:
+        from asktell._sheets.lists import described, read_file
+
+        listed = given["candidates"].columns if "candidates" in given else {}
+        known = {**stored, **{name: each.domain() for name, each in listed.items()}, **variables}
+        variables = variables or {n: each for n, each in stored.items() if n not in listed}
+        for word, path in files.items():
+            if (name := spelling(word, known) or "") not in known:
+                raise click.UsageError(f"--descriptors names {word!r}, which is no variable.")
+            variables[name] = described(name, known[name], read_file(path), path)
+    return given | ({"variables": variables} if variables else {})
+
+
 def _size_of_noise(text: str) -> float:
     try:
         return text.lower() in ("auto", "true", "yes") or parse_number(text)
@@ -82,9 +114,26 @@ _SHARED = [
         multiple=True,
         callback=_variables,
         help='In place of --bounds: "temperature 20..80 °C", "pressure 1..100 bar log", '
-        '"passes 1..8 step 1" or "catalyst Pd,Pt,Ni". Repeat it for each.',
+        '"passes 1..8 step 1", "catalyst Pd,Pt,Ni", "stirred yes/no", '
+        '"rpm 100..900 when stirred" or "humidity 20..90 % given". Repeat it for each.',
     ),
-    click.option("--require", multiple=True, help='A linear condition: "a + 2 * b <= 1".'),
+    click.option(
+        "--require",
+        multiple=True,
+        help='A condition on the variables: "a + b + c == 100", "count(a, b, c) <= 2".',
+    ),
+    click.option(
+        "--candidates",
+        metavar="FILE",
+        callback=_candidates,
+        help="A sheet of the only points to ask for, with a column for each variable.",
+    ),
+    click.option(
+        "--descriptors",
+        multiple=True,
+        metavar="NAME=FILE",
+        help="A sheet of numbers that describe a choice's words, with a row for each word.",
+    ),
     click.option(
         "--constraint",
         "constraints",
@@ -174,10 +223,10 @@ def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
 @click.option("--objective-unit", help="Its unit.")
 def init(storage: str, **options: Any) -> None:
     """Create a campaign. Repeating this keeps its trials."""
-    if not (options["bounds"] or options["variables"]):
-        raise click.UsageError("give the range: --bounds A B, or a --variable.")
+    if not (options["bounds"] or options["variables"] or options["candidates"]):
+        raise click.UsageError("give the range: --bounds A B, or a --variable, or --candidates.")
     stored_at(storage).close()
-    with ALTOptimizer(storage=storage, **_given(options)) as optimizer:
+    with ALTOptimizer(storage=storage, **_with_descriptors(_given(options), {})) as optimizer:
         _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
 
 
@@ -195,10 +244,11 @@ def reconfigure(
 ) -> None:
     """Carry on with other settings. Every trial is kept, and judged anew.
 
-    --constraint, --variable, --require, --objective and --match each give the whole new list.
+    --constraint, --variable, --require, --candidates, --objective and --match each give the whole
+    new list.
     """
     lifted = {key: blank for key, blank in _LIFTED.items() if options.pop(f"no_{key}")}
-    given = _given(options)
+    given = _with_descriptors(_given(options), optimizer.settings.variables or {})
     for key in given.keys() & lifted.keys():
         name = key.replace("_", "-")
         raise click.UsageError(f"give --{name.replace('ints', 'int')} or --no-{name}, not both.")

@@ -12,6 +12,7 @@ import click
 from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.errors import warn
 from asktell._campaign.problem.points import BarePoint, as_shown
+from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.public import Trial
 from asktell._campaign.state.quantities import measured_quantity
 from asktell._campaign.state.records import TrialRecord, TrialState
@@ -24,10 +25,11 @@ from asktell._cli.base import (
     EXIT_WAITING,
     as_json,
     command,
+    fixed_option,
     print_json,
     say,
 )
-from asktell._cli.operands import point_and_rest, read_point, read_told
+from asktell._cli.operands import point_and_rest, read_fixed, read_point, read_told
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.advice import state_words
 
@@ -62,22 +64,41 @@ def _asked(trial: TrialRecord, with_id: bool) -> str:
     return shlex.join([str(trial.id), *pairs]) if with_id else "\n".join(pairs)
 
 
-@command("ask", example="ask campaign.db\nask campaign.db --batch 4 --json")
+@command(
+    "ask",
+    example="ask campaign.db\nask campaign.db --batch 4 --json\n"
+    "ask rig.db --batch 24 --fixed humidity=41 --same solvent",
+)
 @click.option(
     "--batch", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Reserve N new trials."
 )
+@fixed_option
+@click.option("--same", multiple=True, metavar="NAME", help="Choose this once for the whole batch.")
 @click.option("--ids", is_flag=True, help="Print each trial as ID X, for a shell's read.")
 @as_json
-def ask(optimizer: AnyOptimizer, batch: int | None, ids: bool, as_json: bool) -> None:
+def ask(
+    optimizer: AnyOptimizer,
+    batch: int | None,
+    fixed: Sequence[str],
+    same: Sequence[str],
+    ids: bool,
+    as_json: bool,
+) -> None:
     """Print the next setting to try. With variables: one NAME=VALUE a line.
 
     Until it is answered, asking again prints the same one. Parallel jobs use --batch, which never
     hands out a trial twice and may give fewer than N.
     """
-    with session_of(optimizer).write(
-        asks=(lambda _: batch) if batch else one_unless_pending
-    ) as draft:
-        trials = draft.ask_batch(batch) if batch else list(filter(None, [draft.next_trial()]))
+    if same and not batch:
+        raise click.UsageError("--same goes with --batch.")
+    session = session_of(optimizer)
+    hold = Hold(read_fixed(session.campaign, fixed), same)
+    with session.write(asks=(lambda _: batch) if batch else one_unless_pending, hold=hold) as draft:
+        trials = (
+            draft.ask_batch(batch, hold=hold)
+            if batch
+            else list(filter(None, [draft.next_trial(hold)]))
+        )
     if as_json:
         print_json([{"id": trial.id, "x": trial.x} for trial in trials])
     elif trials:
@@ -89,7 +110,12 @@ def ask(optimizer: AnyOptimizer, batch: int | None, ids: bool, as_json: bool) ->
         say(f"Nothing to hand out while waiting for {plural(len(draft.pending), 'pending trial')}.")
         sys.exit(EXIT_WAITING)
     if not trials:
-        say(f"The campaign is finished ({state_words(draft)}).")
+        is_done = draft.stop_reason is not None
+        say(
+            f"The campaign is finished ({state_words(draft)})."
+            if is_done
+            else "Every point with those settings has been tried."
+        )
         sys.exit(EXIT_FINISHED)
 
 

@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any, TypeAlias
 
 from asktell._campaign import checks
+from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.public import Trial
 from asktell._campaign.state.records import X
 from asktell._optimizer import ALTOptimizer, session_of
@@ -40,6 +41,7 @@ def run(
     curves: Mapping[str, str | os.PathLike[str]] | None = None,
     stop_after: float | timedelta | None = None,
     wait: float | timedelta | None = None,
+    fixed: Mapping[str, Any] | None = None,
 ) -> Trial[X] | None:
     """Keep `workers` simulations going until the campaign is done, and return the best trial.
 
@@ -66,6 +68,7 @@ def run(
         curves: For each curve by name, the table that the command writes: FILE or FILE:COLUMN.
         stop_after: Start no trial that would likely end later than so many seconds from now.
         wait: For how many seconds to wait for a simulator that has stopped working.
+        fixed: Values that every trial of this run has. Each given variable needs one.
     """
     # Imported here so that `import asktell` pays for neither Rich nor psutil.
     from asktell._owners import new_owner
@@ -79,6 +82,7 @@ def run(
         workers=checks.whole(workers, "workers", 1, checks.MAX_BATCH),
         give_up_after=checks.whole(give_up_after, "give_up_after", 0, checks.MAX_TRIALS),
         wait=_seconds(wait, "wait") or 0.0,
+        hold=Hold(fixed),
         stop_after=_seconds(stop_after, "stop_after"),
     )
     given: dict[str, object] = {
@@ -90,6 +94,7 @@ def run(
     given |= {"logs": logs, "workdir": workdir, "template": template}
     given |= {"result": result, "patterns": patterns, "curves": curves}
     session = session_of(optimizer)
+    session.read().held(options.hold)
     job = plan(session, options.workers, options.owner.split()[-1], given)
     with Progress(optimizer, enabled=progress) as shown:
         Driver(session, job, executor or DaemonThreads(), options, shown).run()

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from asktell._campaign.errors import RunError, StorageError, warn
+from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.records import TrialRecord
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._owners import new_owner
@@ -43,7 +44,7 @@ def check(
     job, progress = plan(session, 1, owner.split()[-1], given), Progress(optimizer, enabled=True)
     executor = given.get("executor") or DaemonThreads()
     with session.write() as draft:
-        trials = draft.ask_batch(1, owner, pad=True)
+        trials = draft.ask_batch(1, owner, pad=True, hold=Hold(given.get("fixed")))
     if not trials:
         raise RunError("the budget leaves no trial to run. Reconfigure max_trials.")
     try:

@@ -13,6 +13,7 @@ from asktell._campaign.errors import InvalidArgumentError, RunError, StorageErro
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import aims_of
 from asktell._campaign.state.aims import has_other_aims
+from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import Cause, TrialRecord, TrialState, now
 from asktell._campaign.state.results import Result, judge
@@ -51,6 +52,7 @@ class RunOptions:
     give_up_after: int
     wait: float
     stop_after: float | None
+    hold: Hold
 
 
 class Driver:
@@ -280,7 +282,11 @@ class Driver:
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
             return
-        with self._session.write_with_transaction(asks=lambda _: free) as (draft, transaction):
+        hold = self._options.hold
+        with self._session.write_with_transaction(asks=lambda _: free, hold=hold) as (
+            draft,
+            transaction,
+        ):
             if beat:
                 transaction.set_heartbeat(owner, now())
             trials = self._take_over(draft, transaction, free)
@@ -291,7 +297,7 @@ class Driver:
                 if trial.owner == owner and trial.id not in self._submissions
                 if trial not in trials
             ]
-            trials += draft.ask_batch(max(free - len(trials), 0), owner)
+            trials += draft.ask_batch(max(free - len(trials), 0), owner, hold=hold)
         if beat:
             self._last_beat = time.monotonic()
         for trial in trials:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from itertools import islice, product
@@ -11,7 +12,7 @@ from itertools import islice, product
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.space import Space, level
-from asktell._campaign.problem.variables import Choice, Domain, is_numeric
+from asktell._campaign.problem.variables import Choice, Domain, is_numeric, is_switch
 from asktell._campaign.text.formatting import exact
 
 # A format must end in its type, so that YAML's {x: 1} is none.
@@ -33,6 +34,8 @@ def _is_real(domain: Domain, *, in_file: bool, is_bare: bool) -> bool:
 
     One that has only whole values, but as floats, may be either. In an argument "8" serves as both.
     """
+    if not is_numeric(domain):
+        return False
     if isinstance(domain, Choice):
         numbers = [each for each in domain.values if not isinstance(each, str)]
     elif domain.step or domain.low == domain.high:
@@ -73,6 +76,8 @@ class Placeholders:
     def check(self, placeholders: Iterable[Placeholder]) -> None:
         for name, form in placeholders:
             domain = self._space.domains.get(self._variables.get(name, ""))
+            if domain and is_switch(domain) and form == "d":
+                continue
             if domain and not is_numeric(domain) and form and (form[-1] != "s" or "." in form):
                 raise InvalidArgumentError(f"{{{name}:{form}}} is no format for a word.")
             try:
@@ -81,7 +86,9 @@ class Placeholders:
                 raise InvalidArgumentError(f"{{{name}:{form}}} is no format: {error}.") from None
 
     def _text(self, name: str, x: Point, form: str = "", *, in_file: bool = False) -> str:
-        value, space = x[name], self._space
+        if (value := x[name]) is None:
+            return ""
+        space = self._space
         is_real = _is_real(space.domains[name], in_file=in_file, is_bare=space.is_bare)
         return _written(_with_point(value) if is_real and form[-1:] in "s" else value, form)
 
@@ -118,14 +125,15 @@ class Placeholders:
                 for placeholder, form in placeholders
                 if form and self._variables.get(placeholder) == name
             ]
-            if forms and not isinstance(value, str):
+            if forms and not isinstance(value, str | bool | None):
                 domain = space.domains[name]
                 choices[name] = [
                     level(name, domain, v) for v in self._roundings(name, value, forms)
                 ]
-        for values in islice(product(*choices.values()), _ROUNDINGS):
-            point = space.point({**x, **dict(zip(choices, values, strict=True))})
-            if not space.breach(point):
+        roundings = islice(product(*choices.values()), _ROUNDINGS)
+        points = [space.point({**x, **dict(zip(choices, each, strict=True))}) for each in roundings]
+        for is_told, point in product((False, True), points):
+            if not space.breach(point, is_told=is_told):
                 return point
         raise InvalidArgumentError(
             f"the formats leave no setting near {space.words(x)} that is allowed. "
@@ -134,9 +142,12 @@ class Placeholders:
 
     def environment(self, trial: int, x: Point) -> Mapping[str, str]:
         """The point as variables of the environment: ASKTELL_X, or ASKTELL_ and a name."""
+        # Of T and t, each keeps its case.
+        upper = Counter(word.upper() for word in self._space.domains)
+        words = {w if upper[w.upper()] > 1 else w.upper(): n for w, n in self._variables.items()}
         found = {
-            "ASKTELL_" + re.sub("[^A-Z0-9]+", "_", word.upper()).strip("_"): self._text(name, x)
-            for word, name in self._variables.items()
+            "ASKTELL_" + re.sub("[^A-Za-z0-9]+", "_", word).strip("_"): self._text(name, x)
+            for word, name in words.items()
         }
         # That one names the database, for any asktell command that the simulator calls.
         found.pop("ASKTELL_STORAGE", None)

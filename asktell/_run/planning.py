@@ -84,7 +84,7 @@ def _require_point(
         raise InvalidArgumentError(
             f"the command has {{x}}, but there are several variables: {', '.join(free)}."
         )
-    missing = ", ".join(f"{{{name}}}" for name in free if name not in named)
+    missing = ", ".join(f"{{{name}}}" for name in free if name not in (*named, *space.given))
     is_by_id = any(name == "id" for name, _ in placeholders) and (len(free) == 1 or not named)
     if missing and not is_by_id and not _reads_environment(words, template):
         where = "the command and the template have" if template else "the command has"

@@ -124,7 +124,7 @@ MOST_PENDING = 48
 RING = 0.25
 # A balanced design treats a range as so many levels, and tries up to so many exchanges.
 STRATA, EXCHANGES = 4, 10_000
-# One that is chosen from a list has each of its rows chosen anew up to so many times.
+# Under conditions, or from a list, it goes over its rows up to so many times.
 SWEEPS = 8
 # Before a stop, one noisy variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cache
@@ -17,11 +18,13 @@ from asktell._campaign.problem.settings import (
     has_aims,
     is_curve,
     output_names,
+    spoken_names,
     stage_name,
     stage_unit,
     told_indexes,
 )
 from asktell._campaign.problem.space import Space
+from asktell._campaign.text.formatting import cased
 from asktell._campaign.text.names import Split, Statistic, beside, is_not_the_value, plain, splits
 from asktell._campaign.text.units import same_unit
 from asktell._sheets.cells import is_blank
@@ -112,6 +115,7 @@ class Columns:
         self.settings, objective = settings, settings.n_constraints + 1
         space = Space(settings)
         self._domains, self.free = space.domains, space.free
+        self.needed = [name for name in space.free if not space.domains[name].when]
         # Where one variable is searched, it also goes by x.
         x = [("x", Setting(n)) for n in space.free] + [
             ("x used", Setting(n, True)) for n in space.free
@@ -133,16 +137,24 @@ class Columns:
             *x * (len(space.free) == 1),
             *((_full(each), index) for index, each in enumerate(settings.constraints, 1)),
         ]
-        self._roles = {plain(title): role for title, role in titles}
+        names = Counter(map(plain, {*self._domains, *spoken_names(settings)}))
+        self._twins = {name for name in map(plain, self._domains) if names[name] > 1}
+        self._roles = {self._key(title): role for title, role in titles}
         self._wanted: list[Role] = [*map(Setting, self._domains), *told_indexes(settings)]
         self.mapped = dict(mapped or {})
-        self._mapped = {plain(title): self._meant(word) for title, word in self.mapped.items()}
+        self._mapped = {self._key(title): self._meant(word) for title, word in self.mapped.items()}
         self.title = cache(self._title)
 
+    def _key(self, title: str) -> str:
+        """A title as it is compared. Of T and t, each keeps its case."""
+        found, as_written = plain(title), cased(title.replace("_", " ")).lstrip("#' ")
+        name = re.sub(r" (used|\(set\))$", "", found)
+        return as_written[: len(name)] + found[len(name) :] if name in self._twins else found
+
     def _meant(self, word: str) -> Title:
-        roles = self._roles | {plain(self.name(role)): role for role in self._wanted}
+        roles = self._roles | {self._key(self.name(role)): role for role in self._wanted}
         for way in splits(word):
-            role = roles.get(plain(way.name)) if word else IGNORED
+            role = roles.get(self._key(way.name)) if word else IGNORED
             if role and not way.more and (found := self._read(role, Fit.MAPPED, way)):
                 return found
         names = ", ".join(map(self.name, self._wanted))
@@ -205,7 +217,7 @@ class Columns:
         """Each mapped name that a title is, with or without its unit, and what it then means."""
         ways = list(splits(title))
         for way in ways:
-            if (meant := self._mapped.get(name := plain(way.name))) is None:
+            if (meant := self._mapped.get(name := self._key(way.name))) is None:
                 continue
             own = self.unit(meant.role)
             if way.statistic is not Statistic.VALUE:
@@ -220,9 +232,9 @@ class Columns:
         for _, found in self._as_mapped(title):
             return found
         if self.described:
-            return Title(role, Fit.EXACT) if (role := self._roles.get(plain(title))) else None
+            return Title(role, Fit.EXACT) if (role := self._roles.get(self._key(title))) else None
         ways = list(splits(title))
-        named = ((self._roles.get(plain(way.name)), way) for way in ways)
+        named = ((self._roles.get(self._key(way.name)), way) for way in ways)
         whole = [self._read(role, Fit.EXACT, way) for role, way in named if role]
         meanings = filter(None, whole if any(whole) else map(self._shortened, ways))
         return min(meanings, key=lambda each: (each.fit, bool(each.remark)), default=None)
@@ -230,7 +242,7 @@ class Columns:
     def unused(self, titles: Sequence[str]) -> list[str]:
         """The mapped titles that none of these is."""
         used = {name for title in titles for name, _ in self._as_mapped(title)}
-        return [title for title in self.mapped if plain(title) not in used]
+        return [title for title in self.mapped if self._key(title) not in used]
 
     def role(self, title: str) -> Role | None:
         """What a title means, if anything."""

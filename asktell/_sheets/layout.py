@@ -18,7 +18,7 @@ from asktell._campaign.problem.settings import output_names, told_indexes
 from asktell._campaign.problem.variables import is_numeric
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import folded, printable
+from asktell._campaign.text.formatting import folded, parse_switch, printable
 from asktell._campaign.text.names import (
     Statistic,
     could_be_the_value,
@@ -255,7 +255,12 @@ class Layout:
             return trial.finished_at is None, False
         return False, False
 
-    def _may_be(self, cell: str, value: float | str) -> bool:
+    def _may_be(self, cell: str, value: float | str | None) -> bool:
+        if value is None:
+            return cell == "0"
+        if isinstance(value, bool):
+            with suppress(ValueError):
+                return parse_switch(cell) is value
         if isinstance(value, str):
             return folded(cell.removeprefix("'")) == folded(value)
         with suppress(ValueError):
@@ -265,7 +270,7 @@ class Layout:
 
     def _settle_id(self) -> None:
         """An id is this campaign's if most rows fit their trials, or all name pending ones."""
-        has_point = all(Setting(name) in self.where for name in self.columns.free)
+        has_point = all(Setting(name) in self.where for name in self.columns.needed)
         if "id" in self.where and not (self.is_export or self._is_mapped("id")):
             rows = [cells for _, cells in self.rows if re.search(r"\d", self.text(cells, "id"))]
             fits = list(map(self._names_trial, rows))

@@ -14,7 +14,7 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import EventRecord, TrialRecord, TrialState
 from asktell._campaign.state.results import Result, by_stage_name, judge
 from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.numbers import Written
 from asktell._campaign.text.readings import replicates_of
 from asktell._sheets.rows import Row, bare
@@ -30,14 +30,14 @@ Key = tuple[str, ...]
 def key(value: Any) -> str:
     """Equal for values that differ only by a spreadsheet's 15 digits. A failure has none."""
     if value is None or isinstance(value, str):
-        return folded(value or "")
+        return value or ""
     if isinstance(value, CurveReading):
         return value.values.digest
     return "" if math.isnan(value) else f"{value + 0.0:.12g}"
 
 
 def keys(levels: Mapping[str, Any]) -> Key:
-    return tuple(map(key, levels.values()))
+    return tuple(exact(each) if isinstance(each, bool) else key(each) for each in levels.values())
 
 
 def same_details(one: float, other: float | None) -> bool:
@@ -51,8 +51,10 @@ def same_details(one: float, other: float | None) -> bool:
 
 
 def agrees(cell: Written | str, stored: Any) -> bool:
+    if stored is None:
+        return not bare(cell)
     if isinstance(cell, str) or isinstance(stored, str):
-        return key(bare(cell)) == key(stored)
+        return exact(bare(cell)) == exact(stored)
     return key(cell.value) == key(stored) or (
         cell.digits >= _ROUNDED_DIGITS and cell.rounds(stored)
     )

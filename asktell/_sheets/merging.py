@@ -37,7 +37,9 @@ def _misses(row: Row, levels: Mapping[str, Any]) -> list[str]:
     """The variables whose cells are not these values, even rounded."""
 
     def is_same(cell: Written | str, value: Any) -> bool:
-        return cell.rounds(value) if isinstance(cell, Written) else agrees(cell, value)
+        if isinstance(cell, Written) and value is not None:
+            return cell.rounds(value)
+        return agrees(cell, value)
 
     return [name for name, cell in row.x.items() if not is_same(cell, levels[name])]
 
@@ -102,10 +104,12 @@ class Merge:
 
     def _setting(self, row: Row) -> Any:
         space = self._draft.space
-        levels = dict(space.fixed)
+        levels = {
+            name: value for name, value in space.fixed.items() if not space.domains[name].when
+        }
         for name, domain in space.domains.items():
             with row.reader.place(row.number, Setting(name)):
-                if (cell := row.x.get(name)) is None and name in space.free:
+                if (cell := row.x.get(name)) is None and name in row.reader.layout.columns.needed:
                     raise ValueError(
                         "it is blank, and the row has no id. If it is as above, write ditto"
                     )
@@ -115,7 +119,7 @@ class Merge:
                     levels[name] = inside if agrees(cell, inside) else cell.value
                 elif cell is not None:
                     levels[name] = bare(cell)
-                levels[name] = level(name, domain, row.used.get(name, levels[name]))
+                levels[name] = level(name, domain, row.used.get(name, levels.get(name)))
         return self._check(levels, outside=True)
 
     def _used(self, row: Row, trial: TrialRecord) -> Any:

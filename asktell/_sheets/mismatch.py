@@ -37,7 +37,7 @@ def mismatch(
     have = columns.roles(titles) if taken is None else set(taken)
     titles = [title[:80] for title in titles if title]
     wanted: list[Role] = [
-        *map(Setting, columns.free),
+        *map(Setting, columns.needed),
         *told_indexes(columns.settings),
     ]
     has_value = {"index", "value"} <= have

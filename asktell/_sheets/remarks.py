@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from asktell._campaign.errors import warn
-from asktell._campaign.problem.variables import Choice, Domain
+from asktell._campaign.problem.variables import Choice, Domain, is_switch
 from asktell._campaign.state.records import TrialState
-from asktell._campaign.text.formatting import folded, parse_verdict
+from asktell._campaign.text.formatting import folded, parse_switch, parse_verdict
 from asktell._sheets.cells import FAILED, is_blank, is_failure
 from asktell._sheets.columns import Setting
 from asktell._sheets.layout import Layout
@@ -57,6 +57,11 @@ def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[s
 
 def _is_setting(layout: Layout, cells: Sequence[str], name: str, domain: Domain) -> bool:
     text = layout.text(cells, Setting(name))
+    if is_switch(domain):
+        try:
+            return parse_switch(text) in (True, False)
+        except ValueError:
+            return False
     if isinstance(domain, Choice) and not domain.ordered:
         return folded(unescaped(text)) in map(folded, map(str, domain.values))
     return bool(re.match(r"\W{0,3}\d", text))

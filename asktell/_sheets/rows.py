@@ -13,20 +13,21 @@ from attrs import evolve, field, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.named import Named
+from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.problem.settings import check_index, output_names
-from asktell._campaign.problem.variables import Level
+from asktell._campaign.problem.space import level
+from asktell._campaign.problem.variables import Choice, Level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, set_quantity
 from asktell._campaign.state.records import TrialState
 from asktell._campaign.state.results import Result, judge, require_fit, walk
 from asktell._campaign.state.told import last_stage, measurements
-from asktell._campaign.text.formatting import folded, parse_verdict
+from asktell._campaign.text.formatting import exact, folded, parse_verdict
 from asktell._campaign.text.numbers import Exact, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets import remarks
-from asktell._sheets.cells import is_failure
+from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import Setting, Spread
 from asktell._sheets.layout import Extra, Layout, Place
 from asktell._sheets.mismatch import mismatch
@@ -166,7 +167,18 @@ class RowReader:
             if self.layout.is_numeric(role):
                 return self._reader(role).read(text) if (text := self._cell(cells, role)) else None
             refuse_uncalculated(text := self.layout.text(cells, role))
-        return remarks.unescaped(text) or None
+            if not (isinstance(role, Setting) and (word := remarks.unescaped(text))):
+                return None
+            domain = self._domains[role.name]
+            if (
+                domain.when
+                and is_blank(word)
+                and not (
+                    isinstance(domain, Choice) and spelling(word, list(map(str, domain.values)))
+                )
+            ):
+                return None
+            return exact(level(role.name, domain, word))
 
     def _reading(self, number: int, cells: Sequence[str], role: int | str, stage: int) -> Written:
         """A replicate that failed, or a standard deviation that cannot be read, is left out."""

@@ -33,9 +33,11 @@ _PURPOSES = {
 _SURE = 0.9
 
 
-def advice_data(campaign: Campaign, weights: object = None) -> dict[str, Any] | None:
+def advice_data(
+    campaign: Campaign, weights: object = None, fixed: object = None
+) -> dict[str, Any] | None:
     """The recommendation as JSON has it."""
-    if (advice := recommendation(campaign, weights)) is None:
+    if (advice := recommendation(campaign, weights, fixed)) is None:
         return None
     ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
     at_end = None if campaign.has_several else ends.get(campaign.only_variable.name)
@@ -61,7 +63,11 @@ def _with_error(value: float | str, error: float) -> str:
 def _aims_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     settings, domains = campaign.settings, campaign.space.domains
     if settings.match:
-        shown = {name: _with_error(x, advice.errors.get(name, 0.0)) for name, x in advice.x.items()}
+        shown = {
+            name: _with_error(x, advice.errors.get(name, 0.0))
+            for name, x in advice.x.items()
+            if x is not None
+        }
         fitted = ", ".join(f"{n} = {with_unit(text, domains[n].unit)}" for n, text in shown.items())
         why = "The ± are standard errors."
         if any(map(math.isnan, advice.errors.values())):
@@ -164,6 +170,8 @@ def roundings(campaign: Campaign) -> str:
 
 def _converged(campaign: Campaign) -> str:
     settings = campaign.settings
+    if campaign.present.is_used_up:
+        return "every candidate has been tried"
     if failures := mostly_failed(campaign):
         return f"no more is worth trying, but {failures}, so much of the range is unknown"
     if settings.objectives:
@@ -206,7 +214,7 @@ def _purpose(campaign: Campaign) -> str:
     if pending := campaign.pending:
         origin = pending[-1].origin
     else:
-        origin = Origin.QUEUED if campaign.queue else campaign.search.propose(1)[0].origin
+        origin = Origin.QUEUED if campaign.queue else campaign.present.propose(1)[0].origin
     if campaign.feasible and campaign.settings.objectives and origin is Origin.LOCAL:
         return "widening the front and filling it in"
     if campaign.feasible and campaign.settings.match and origin is Origin.PROBE:
@@ -242,4 +250,12 @@ def state_words(campaign: Campaign) -> str:
             why = ", and ".join(
                 filter(None, ["no feasible point was found", mostly_failed(campaign)])
             )
-    return f"{state_name(campaign)}: {why}"
+    is_partial = campaign.context and campaign.stop_reason in (
+        StopReason.CONVERGED,
+        StopReason.STALLED,
+    )
+    return (
+        state_name(campaign)
+        + f" at {campaign.space.words(campaign.context)}" * bool(is_partial)
+        + f": {why}"
+    )

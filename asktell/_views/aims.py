@@ -16,7 +16,7 @@ from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import Match, at_the_data, residuals
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.text.formatting import plural
+from asktell._campaign.text.formatting import exact, plural
 from asktell._views.advice import advice_words, state_words
 from asktell._views.drawing import BLUE, FAILED, LARGEST, STAR, literal, progress_panel
 from asktell._views.status import heading
@@ -53,13 +53,14 @@ def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str)
         levels: list[Any] = [trial.x[name] for trial in front]
         if isinstance(domain, Choice) and not domain.ordered:
             used = list(dict.fromkeys(levels))
-            axes.set_yticks(range(len(used)), [literal(each, 14) for each in used])
+            axes.set_yticks(range(len(used)), [literal(exact(each), 14) for each in used])
             levels = list(map(used.index, levels))
         elif not isinstance(domain, Choice):
             axes.set_yscale("log" if domain.log else "linear")
             axes.plot(
                 [first[0]] * 2, np.clip([domain.low, domain.high], -LARGEST, LARGEST), alpha=0
             )
+        levels = [math.nan if each is None else each for each in levels]
         axes.plot(first, levels, "o", ms=4, color=BLUE)
         if best:
             axes.plot(first[front.index(best)], levels[front.index(best)], **STAR)

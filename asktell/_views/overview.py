@@ -72,7 +72,11 @@ def _legend(figure: Figure, campaign: Campaign) -> None:
     handles = [
         Line2D([], [], label="recommended", **STAR),
         Patch(color=BLUE, alpha=0.18, label="90% band"),
-        Patch(color=RULED_OUT, label="looks infeasible"),
+        Patch(
+            color=RULED_OUT,
+            label="looks infeasible"
+            + " or not allowed" * (not campaign.encoding.search_space.is_box),
+        ),
         *[Line2D([], [], color="0.4", lw=1, ls="--", label="limit")] * has_limits,
         *[Line2D([], [], color=PENDING, marker="|", ls="", label="broke a limit")] * has_limits,
         Line2D([], [], color=FAILED, marker="x", ls="", label="failed"),
@@ -106,7 +110,8 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     _progress(progress, campaign)
     _what_matters(bars, shares)
     sections = Sections(campaign, advice)
-    sections.map(right.subplots(), pair or sorted(list(shares or names)[:2], key=names.index))
+    if len(names) > 1:
+        sections.map(right.subplots(), pair or sorted(list(shares or names)[:2], key=names.index))
     through = "the recommendation" if advice else "the middle or the nearest miss"
     rows[0].suptitle(f"slices through {through}", x=0.01, ha="left", fontsize=10)
     for block, row in enumerate(rows):

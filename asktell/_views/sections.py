@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from asktell._campaign.bridge.advice import Recommendation, curve
 from asktell._campaign.bridge.several_variables import SeveralVariables
+from asktell._campaign.checks import MAX_CHOICES
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.settings import stage_name
 from asktell._campaign.problem.variables import Choice
@@ -40,29 +41,26 @@ class Sections:
         self._centre = np.array(encoding.place(x) if x else encoding.middle)
 
     def _is_few(self, k: int) -> bool:
-        return bool(
-            self._encoding.search_space.counts[k] <= _FEW or not self._encoding.ranges[k].ordered
-        )
+        space = self._encoding.search_space
+        return bool(space.counts[k] <= _FEW or not space.ordered[k])
 
     def _places(self, k: int, count: int) -> Any:
         span, box = self._encoding.ranges[k], self._encoding.search_space
         if self._is_few(k):
-            return span.low + np.arange(box.counts[k]) * (span.step or 0.0)
+            return span.low + np.arange(min(box.counts[k], MAX_CHOICES)) * (span.step or 0.0)
         spaced = np.geomspace if span.log else np.linspace
         return spaced(span.low, span.high, count)
 
     def _cut(self, places: dict[int, Any]) -> Any:
-        """The points that have these places of some variables."""
-        points = np.tile(self._centre, (next(iter(places.values())).size, 1))
-        for k, each in places.items():
-            points[:, k] = each.ravel()
-        return points
+        """The points that have these places of some variables, and which may be asked for."""
+        return self._encoding.search_space.cut(
+            self._centre, {k: p.ravel() for k, p in places.items()}
+        )
 
-    def _is_ruled_out(self, points: Any) -> Any:
+    def _is_infeasible(self, points: Any) -> Any:
         chance = self._campaign.search.model.feasibility(points)
         # On a noisy limit the recommendation itself has even odds, and must not look ruled out.
-        bar = min(0.5, self._advice.feasibility / 2) if self._advice else 0.5
-        return (chance < bar) | ~self._encoding.search_space.contains(points)
+        return chance < (min(0.5, self._advice.feasibility / 2) if self._advice else 0.5)
 
     def _label(self, axes: Axes, side: str, k: int, *, named: bool = True) -> None:
         """Set up the x or the y axis for a variable."""
@@ -99,7 +97,11 @@ class Sections:
         axes.pcolormesh(x, y, grey, cmap=ListedColormap([RULED_OUT]), rasterized=True, **how)
 
     def _marks(self, axes: Axes, pair: list[int], trials: list[TrialRecord], **how: Any) -> None:
-        places = [self._encoding.place(trial.x) for trial in trials if not trial.outside]
+        places = [
+            self._encoding.place(trial.x)
+            for trial in trials
+            if not trial.outside and None not in [trial.x[self._encoding.names[k]] for k in pair]
+        ]
         size = 5 if len(self._campaign.trials) < 500 else 1.5
         axes.plot(*np.reshape(places, (-1, len(self._centre))).T[pair], ls="", ms=size, **how)
 
@@ -109,8 +111,8 @@ class Sections:
         pair = [self._encoding.names.index(name) for name in names]
         places = [self._places(k, _ACROSS) for k in pair]
         grids, edges = np.meshgrid(*places), list(map(self._cells, pair, places))
-        points = self._cut(dict(zip(pair, grids, strict=True)))
-        ruled_out = self._is_ruled_out(points).reshape(grids[0].shape)
+        points, is_allowed = self._cut(dict(zip(pair, grids, strict=True)))
+        ruled_out = (self._is_infeasible(points) | ~is_allowed).reshape(grids[0].shape)
         values = curve(campaign, settings.n_constraints + 1, points)[0].clip(-LARGEST, LARGEST)
         shown = np.ma.masked_invalid(np.where(ruled_out, np.nan, values.reshape(ruled_out.shape)))
         if shown.count():
@@ -137,10 +139,14 @@ class Sections:
     def _slice(self, axes: Axes, k: int, index: int, *, is_check: bool) -> Any:
         """Draw a stage along a variable, and give the values expected."""
         places, colour = self._places(k, _ALONG), colour_of(self._campaign, index)
-        points = self._cut({k: places})
-        value, low, high = curve(self._campaign, index, points).clip(-LARGEST, LARGEST)
+        points, is_allowed = self._cut({k: places})
+        rows = curve(self._campaign, index, points).clip(-LARGEST, LARGEST)
+        value, low, high = np.where(is_allowed, rows, np.nan)
         low, high = (value, value) if is_check else (low, high)
-        ruled_out, place = self._is_ruled_out(points)[None], axes.get_xaxis_transform()
+        ruled_out, place = (
+            (self._is_infeasible(points) | ~is_allowed)[None],
+            axes.get_xaxis_transform(),
+        )
         self._shade(axes, self._cells(k, places), [0, 1], ruled_out, transform=place, zorder=0)
         if self._is_few(k):
             axes.vlines(places, low, high, color=colour, alpha=0.25, lw=min(8, 60 / len(places)))

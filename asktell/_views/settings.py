@@ -48,9 +48,13 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
     for name, domain in Space(settings).domains.items():
         step = None if settings.step or isinstance(domain, Choice) else domain.step
         steps = f", in steps of {exact(step)}" * bool(step)
-        lines.append(("setting", _domain_words(name, domain) + steps))
+        described = isinstance(domain, Choice) and domain.descriptors
+        role = f", with {described}" * bool(described) + ", given" * domain.given
+        role += f", when {domain.when}" * bool(domain.when)
+        lines.append(("setting", _domain_words(name, domain) + steps + role))
     lines += [
-        ("require", ", ".join(settings.require)),
+        ("candidates", f"{len(settings.candidates):,}" if settings.candidates else ""),
+        ("require", "; ".join(settings.require)),
         ("goal", ", ".join(goals)),
         ("constraints", ", ".join(map(str, settings.constraints)) or "none"),
         ("method", settings.method),

@@ -8,8 +8,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from attrs import asdict, fields
-from attrs.filters import exclude
+from attrs import Attribute, asdict, fields
 
 from asktell._campaign.bridge.advice import (
     Prediction,
@@ -30,6 +29,7 @@ from asktell._campaign.problem.settings import (
     stage_unit,
 )
 from asktell._campaign.problem.space import Space
+from asktell._campaign.problem.variables import RARE_FIELDS
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import details
 from asktell._campaign.state.records import EventFields, EventRecord, TrialRecord, TrialState
@@ -181,42 +181,55 @@ def stage_table(campaign: Campaign) -> list[list[str]]:
     ]
 
 
+def _is_shown(field: Attribute[Any], value: object) -> bool:
+    is_unused = field.name in RARE_FIELDS and not value
+    return not is_unused and field.name not in ("objectives", "match", "candidates", "array")
+
+
 def status_data(campaign: Campaign) -> dict[str, Any]:
     """The status as JSON has it."""
     best, miss, settings = campaign.best, campaign.nearest_miss, campaign.settings
     stages, several = stage_counts(campaign), campaign.has_several or has_aims(settings)
     aims = {"objectives": settings.objectives, "match": settings.match}
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
-    return {
-        "name": campaign.name,
-        "done": campaign.stop_reason is not None,
-        "stop_reason": campaign.stop_reason,
-        "recommendation": advice_data(campaign),
-        "noise": {
-            output_names(settings)[each.stage - 1]: each.sd for each in noise_found(campaign)
-        },
-        "best": best and trial_data(best),
-        "lower_bound": campaign.bound,
-        "trials": len(campaign.trials),
-        "states": {state: n for state, n in states.items() if n or state != TrialState.UNKNOWN},
-        "evaluations": sum(stage["evaluations"] for stage in stages),
-        "stages": stages,
-        "pending": [
-            trial_data(trial) | {"age_seconds": trial.age.total_seconds()}
-            for trial in campaign.pending
-        ],
-        "queued": campaign.queue,
-        "outside": sum(trial.outside for trial in campaign.trials),
-        "feasible": None if several else _as_values(campaign, feasible_stretches(campaign)),
-        "promising": None if several else _promising(campaign),
-        "importance": importance(campaign),
-        "blocked_by": miss and settings.stage_names[(miss.index or 0) - 1],
-        "nearest_miss": miss and trial_data(miss),
-        "warnings": campaign.search.contradictions(),
-        "settings": asdict(settings, filter=exclude("objectives", "match"))
-        | {"constraints": list(map(constraint_data, settings.constraints))}
-        | {key: each for key, each in aims.items() if each},
-    } | ({"front": [trial.id for trial in campaign.front]} if settings.objectives else {})
+    return (
+        {
+            "name": campaign.name,
+            "done": campaign.stop_reason is not None,
+            "stop_reason": campaign.stop_reason,
+            "recommendation": advice_data(campaign),
+            "noise": {
+                output_names(settings)[each.stage - 1]: each.sd for each in noise_found(campaign)
+            },
+            "best": best and trial_data(best),
+            "lower_bound": campaign.bound,
+            "trials": len(campaign.trials),
+            "states": {state: n for state, n in states.items() if n or state != TrialState.UNKNOWN},
+            "evaluations": sum(stage["evaluations"] for stage in stages),
+            "stages": stages,
+            "pending": [
+                trial_data(trial) | {"age_seconds": trial.age.total_seconds()}
+                for trial in campaign.pending
+            ],
+            "queued": campaign.queue,
+            "outside": sum(trial.outside for trial in campaign.trials),
+            "feasible": None if several else _as_values(campaign, feasible_stretches(campaign)),
+            "promising": None if several else _promising(campaign),
+            "importance": importance(campaign),
+            "blocked_by": miss and settings.stage_names[(miss.index or 0) - 1],
+            "nearest_miss": miss and trial_data(miss),
+            "warnings": campaign.search.contradictions(),
+            "settings": asdict(settings, filter=_is_shown)
+            | {"constraints": list(map(constraint_data, settings.constraints))}
+            | {key: each for key, each in aims.items() if each},
+        }
+        | (
+            {"candidates": len(listed), "candidates_left": campaign.search.candidates_left}
+            if (listed := settings.candidates)
+            else {}
+        )
+        | ({"front": [trial.id for trial in campaign.front]} if settings.objectives else {})
+    )
 
 
 def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
@@ -311,6 +324,11 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     return [
         *lines,
         ("Trials", f"{spent} ({evaluations}){budget}"),
+        *(
+            [("Candidates", f"{left:,} left to try")]
+            if (left := search.candidates_left) is not None
+            else []
+        ),
         ("Pending", some(waiting, "\n") or "none"),
         *((title, some(each, "\n")) for title, each in aside.items() if each),
         *(_across_the_box if campaign.has_several or has_aims(settings) else _along_the_line)(

@@ -95,11 +95,7 @@ def test_a_requirement_holds_for_what_callers_give():
         ({"step": 0.1}, "does not go with variables"),
         ({"require": ["aa <= 1"]}, "Did you mean 'a'"),
         ({"require": ["a >= 2"]}, "fewer than two"),
-        *(({"require": [text]}, "must compare") for text in ("a * a <= 1", "a == 1", "a / 0 < 1")),
-        *(
-            ({"require": [text]}, "must compare")
-            for text in ("a", "1 < 2", "exit() < a", "2 a < 1")
-        ),
+        ({"require": ["a * a <= 0.5"]}, "not a linear inequality needs method='guided'"),
     ],
     ids=lambda each: str(each)[:30],
 )

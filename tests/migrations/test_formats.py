@@ -77,7 +77,7 @@ def test_a_sample_of_each_format_opens_whole(version, storage):
         assert (263.5,) in sql(where, f"SELECT value FROM {prefix}trials")
 
 
-def test_format_0004_holds_a_seed_readings_and_aims(storage):
+def test_format_0004_holds_a_seed_readings_aims_and_spaces(storage):
     restore("format-0004.db", storage)
     opt = ALTOptimizer.load(storage, name="seeded")
     assert (opt.settings.method, opt.settings.seed, opt.best.x) == ("guided", 2**31 - 1, 0.25)
@@ -91,6 +91,15 @@ def test_format_0004_holds_a_seed_readings_and_aims(storage):
         "yield": Objective("max", unit="%"),
         "cost": Objective("min"),
     }
+    space = ALTOptimizer.load(storage, name="space")
+    assert list(space.settings.candidates) == [{"salt": "A", "n": 1}, {"salt": "B", "n": 3}]
+    assert space.settings.variables == {
+        "salt": Choice({"A": {"size": 1.5}, "B": {"size": 2}}),
+        "on": Choice([True, False], given=True),
+        "rpm": Variable(1, 9, when="on"),
+        "n": Variable(1, 3, step=1),
+    }
+    assert space.best.x == {"salt": "A", "on": False, "rpm": None, "n": 1}
 
 
 @pytest.mark.parametrize("version", FORMATS[1:3])

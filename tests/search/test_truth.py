@@ -217,9 +217,9 @@ def test_numeric_choices_are_modelled_by_their_values(more):
 
 
 def test_a_measured_screen_beats_chance():
-    screen = screens.screens()[0]
-    by_chance = np.mean([screens.at_random(screen, seed)[-1] for seed in range(200)])
-    assert np.mean([screens.guided(screen, seed)[-1] for seed in range(5)]) < by_chance
+    screen = screens.screens()["arylation"]
+    by_chance = np.mean([screen.gaps(screens.at_random(screen, seed))[-1] for seed in range(200)])
+    assert np.mean([screen.gaps(screens.guided(screen, seed))[-1] for seed in range(5)]) < by_chance
 
 
 @pytest.mark.parametrize("noise", [None, True])

@@ -17,6 +17,7 @@ from asktell._campaign.named import Named, spellings
 from asktell._campaign.problem.variables import Choice, Domain, Level, Variable, altered, is_numeric
 from asktell._campaign.text.curves import Array
 from asktell._campaign.text.formatting import cased, plural
+from asktell._campaign.text.units import same_unit
 
 # Positive numbers that span this ratio are taken on a logarithmic scale, if that centres them.
 _DECADES = 100
@@ -29,6 +30,7 @@ class Column:
     array: Array
     words: tuple[Level, ...] = ()
     is_whole: bool = False
+    unit: str = field(default="", eq=False)
 
     def value(self, number: float) -> Level | None:
         if math.isnan(number):
@@ -46,8 +48,8 @@ class Column:
             is_log and abs(math.log(middle / low, high / low) - 0.5) < 0.5 - (middle - low) / high
         )
         if self.is_whole:
-            return Variable(int(low), int(high), step=1, log=is_log)
-        return Variable(low, high, log=is_log)
+            return Variable(int(low), int(high), step=1, log=is_log, unit=self.unit)
+        return Variable(low, high, log=is_log, unit=self.unit)
 
 
 def _column(name: str, given: Any) -> Column:
@@ -89,7 +91,6 @@ def _by_column(given: Any) -> Mapping[Any, Any]:
     if hasattr(given, "columns") and checks.is_mapping(given):
         if len(set(given.columns)) < len(given.columns):
             raise InvalidArgumentError("two columns of the candidates have the same name.")
-        checks.whole(len(given), "the number of candidates", 1, checks.MAX_CANDIDATES)
         return dict(given.items())
     if isinstance(given, str | bytes) or checks.is_mapping(given) or not hasattr(given, "__len__"):
         raise InvalidArgumentError(
@@ -113,9 +114,15 @@ class Candidates(Sequence[dict[str, Any]]):
 
     @staticmethod
     def of(given: object) -> Candidates:
-        if isinstance(given, Candidates):
-            return given
-        named = checks.by_name(_by_column(given), "candidates", checks.MAX_VARIABLES, has_case=True)
+        return given if isinstance(given, Candidates) else Candidates.of_columns(_by_column(given))
+
+    @staticmethod
+    def of_columns(given: Mapping[Any, Any]) -> Candidates:
+        named = checks.by_name(given, "candidates", checks.MAX_VARIABLES, has_case=True)
+        checks.whole(len(named), "the number of the candidates' variables", 1, checks.MAX_VARIABLES)
+        checks.whole(
+            max(map(len, given.values())), "the number of candidates", 1, checks.MAX_CANDIDATES
+        )
         return Candidates(Named({name: _column(name, each) for name, each in named.items()}))
 
     def __len__(self) -> int:
@@ -151,7 +158,9 @@ def _widened(name: str, old: Domain, new: Domain) -> Domain:
     assert isinstance(old, Variable) and isinstance(new, Variable)
     low, high = min(old.low, new.low), max(old.high, new.high)
     is_log = low > 0 and (old.log or new.log)
-    return evolve(old, low=low, high=high, step=old.step and new.step, log=is_log)
+    return evolve(
+        old, low=low, high=high, step=old.step and new.step, log=is_log, unit=old.unit or new.unit
+    )
 
 
 def with_variables(
@@ -174,6 +183,11 @@ def with_variables(
             raise InvalidArgumentError(
                 f"candidate {is_blank.argmax() + 1} has no value for {name}. Fill it in, or give "
                 "the variable with a `when`."
+            )
+        if column.unit and not same_unit(column.unit, unit := variables[name].unit or column.unit):
+            raise InvalidArgumentError(
+                f"{name} is in {unit}, but the candidates have it in {column.unit}, and nothing "
+                "is converted."
             )
         if is_numeric(variables[name]) and column.words:
             raise InvalidArgumentError(f"{name} is a number, but the candidates have words for it.")

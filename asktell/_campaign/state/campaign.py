@@ -121,7 +121,7 @@ class Campaign:
         return self.search.holding(self.encoding.held(self.context))
 
     def held(self, hold: Hold) -> tuple[dict[str, Any], list[str]]:
-        """The settings that a caller fixes, and the variables that are to be the same throughout."""
+        """The settings that a caller fixes, and the variables to be the same throughout."""
         space, fixed = self.space, self.space.held(hold.fixed)
         same = [hold.same] if isinstance(hold.same, str) else checks.items(hold.same or [], "same")
         if same and self.settings.method != "guided":
@@ -136,7 +136,7 @@ class Campaign:
     def proposals(
         self, count: int, fixed: Mapping[str, Any], same: Sequence[str], *, pad: bool = False
     ) -> list[Proposal]:
-        """Up to `count` new points. The first that the search would choose sets what is the `same`.
+        """Up to `count` new points. The search's first choice sets what is the `same`.
 
         Whoever fixes a setting wants a point there, so then the widest holes follow any others.
         """

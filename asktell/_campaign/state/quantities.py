@@ -55,10 +55,12 @@ def measured_quantity(campaign: Campaign, name: str) -> Quantity:
 
 def set_quantity(name: str, domain: Domain) -> Quantity:
     values = domain.values if isinstance(domain, Choice) else (domain.low, domain.high)
-    marks = [each for each in values if not isinstance(each, str)]
+    marks = [each for each in values if not isinstance(each, str | bool)]
     return Quantity(name, domain.unit, marks, is_set=True)
 
 
-def read_level(name: str, domain: Domain | None, text: str) -> Level:
+def read_level(name: str, domain: Domain | None, text: str) -> Level | None:
     """A variable's typed value. A name that is no variable's is left for the campaign to refuse."""
+    if domain and domain.when and not text.strip():
+        return None
     return set_quantity(name, domain).read(text) if domain and is_numeric(domain) else text

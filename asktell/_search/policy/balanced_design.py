@@ -38,8 +38,8 @@ def _bans(design: Ints, row: int, k: int, is_banned: Banned) -> Ints:
     """Return how many more rows are banned if a row's level k is exchanged with each other's."""
     mine, theirs = np.tile(design[row], (len(design), 1)), design.copy()
     mine[:, k], theirs[:, k] = design[:, k], design[row, k]
-    before = is_banned(design)
-    return np.asarray(1 * is_banned(mine) + is_banned(theirs) - before - before[row])
+    own, others, before = 1 * is_banned(np.concatenate([mine, theirs, design])).reshape(3, -1)
+    return np.asarray(own + others - before - before[row])
 
 
 def _balanced(
@@ -49,9 +49,11 @@ def _balanced(
     design = np.array([rng.permutation(rng.permutation(n)[np.arange(count) % n]) for n in sizes]).T
     # A row's code is the sum of its levels' keys, so equal rows have equal codes.
     keys = [rng.integers(2**56, size=n) for n in sizes]
-    for _ in range(max(constants.EXCHANGES // design.size, 1)):
+    # Conditions are slow to judge, and seldom leave a design that is quite even.
+    sweeps = max(constants.EXCHANGES // design.size, 1)
+    for _ in range(min(sweeps, constants.SWEEPS) if is_banned else sweeps):
         is_even = True
-        for k, size in enumerate(sizes):
+        for k, size in ((k, size) for k, size in enumerate(sizes) if size > 1):
             codes = np.sum([each[design[:, j]] for j, each in enumerate(keys)], axis=0)
             pairs = {j: np.zeros((size, n), dtype=np.int64) for j, n in enumerate(sizes) if j != k}
             for j, counts in pairs.items():

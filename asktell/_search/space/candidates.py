@@ -28,8 +28,8 @@ class CandidateList:
         self.columns, self.x = columns, x[np.sort(first)]
         self.u = box.positions(self.x)
         # Another word is further away than any other number, and a label is no distance at all.
-        weights = np.where(box.ordered, 1.0, (box.counts - 1) * box.listed)
-        self._weights = weights[columns]
+        weights = np.where(box.ordered, 1.0, np.where(box.listed, box.counts - 1, 0.0))
+        self._weights, self._ordered = weights[columns], box.ordered
 
     def __len__(self) -> int:
         return len(self.x)
@@ -48,6 +48,16 @@ class CandidateList:
     def has(self, x: Floats) -> Flags:
         keys = row_keys(x[:, self.columns])
         return np.asarray(self._keys[np.searchsorted(self._keys, keys) % len(self)] == keys)
+
+    def is_among(self, u: Floats, columns: Flags) -> Flags:
+        """Return whether each position lies, in some variables, as near to a row as rows do."""
+        from scipy.spatial import KDTree
+
+        weights = np.where(self._ordered, 1.0, 1e6)[columns]
+        tree = KDTree(np.unique(self.u[:, columns], axis=0) * weights)
+        gaps = np.asarray(tree.query(tree.data[:: 1 + tree.n // 1000], 2)[0])[:, 1]
+        usual = np.quantile(gaps[gaps <= 2], 0.9) if (gaps <= 2).any() else 0.0
+        return np.asarray(tree.query(u[:, columns] * weights)[0] <= max(usual, 0.02))
 
     def untried(self, taken: Floats) -> Ints:
         """Return the rows that lie at none of some positions."""

@@ -74,7 +74,10 @@ class Sum:
         return _columns(term for _, term in self.terms)
 
     def each_at(self, values: Floats) -> Floats:
-        return np.array([sign * term.at(values) for sign, term in self.terms])
+        found = np.empty((len(self.terms), *values.shape[:-1]))
+        for k, (sign, term) in enumerate(self.terms):
+            found[k] = sign * (term.value if isinstance(term, Number) else term.at(values))
+        return found
 
     def at(self, values: Floats) -> Floats:
         return np.asarray(self.each_at(values).sum(axis=0))
@@ -156,7 +159,7 @@ class Comparison:
     def holds(self, values: Floats, *, is_told: bool = False) -> Flags:
         with np.errstate(all="ignore"):
             terms = self.excess.each_at(values)
-            excess, size = terms.sum(axis=0), np.abs(terms).max(axis=0).clip(max=1e308)
+            excess, size = terms.sum(axis=0), np.minimum(abs(terms).max(axis=0), 1e308)
             margin = (_ROUNDING + self.slack * is_told) * size
         if self.relation in ("<=", "<"):
             return np.asarray(excess <= margin if self.relation == "<=" else excess < -margin)

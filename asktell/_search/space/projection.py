@@ -142,8 +142,11 @@ class _Points:
 
 def project(conditions: Sequence[Condition], values: Floats, ends: Ends, movable: Flags) -> Floats:
     """Return the values, with those that are `movable` changed. Some points may still fail."""
-    values, size, rows = values.copy(), len(movable), np.arange(len(values))
-    movable, equalities = np.tile(movable, (len(values), 1)), list(map(is_equality, conditions))
+    values, size, rows = values.copy(), len(ends.low), np.arange(len(values))
+    movable, equalities = (
+        movable & np.ones((len(values), 1), dtype=bool),
+        list(map(is_equality, conditions)),
+    )
     was_broken = np.zeros((len(values), len(conditions)), dtype=bool)
     for _ in range(_ROUNDS if conditions and movable.any() else 0):
         broken = ~np.array([each.holds(values[rows]) for each in conditions]).T

@@ -69,6 +69,12 @@ class SearchSpace(Box):
         """Whether all points are candidates. One is then asked again only if readings are noisy."""
         return bool(self.candidates and self._is_set.all())
 
+    @cached_property
+    def _equalities(self) -> list[Condition]:
+        """Those that a move of numbers can mend, as a mixture's."""
+        movable = set(np.flatnonzero(self.movable).tolist())
+        return [each for each in self._conditions if is_equality(each) and each.columns & movable]
+
     def _allowed(self, x: Floats) -> CandidateList:
         """Return the candidates that may be asked. The conditions that they settle are dropped."""
         columns = np.isin(np.arange(self.size), self.rules.candidate_columns)
@@ -147,23 +153,28 @@ class SearchSpace(Box):
     def _blanked(self, x: Floats) -> Floats:
         return np.where(self._absent(x), self.blanks, x) if self.rules.exists else x
 
-    def _projected(self, x: Floats, movable: Flags) -> Floats:
+    def _projected(
+        self, x: Floats, movable: Flags, conditions: Sequence[Condition] | None = None
+    ) -> Floats:
         """Return the points, moved the short way to meet the conditions. Some may still not."""
-        if not (self._conditions and len(x)):
+        conditions = self._conditions if conditions is None else conditions
+        if not (conditions and len(x)):
             return x
         before = self._with_constants(x)
-        after = projection.project(self._conditions, before, self._value_ends, movable)
+        after = projection.project(conditions, before, self._value_ends, movable)
         is_moved = (after != before)[:, : self.size]
         return np.where(is_moved, self._values(after[:, : self.size], back=True), x)
 
     def _projected_on_steps(self, x: Floats) -> Floats:
         """Where rounding breaks a condition, round one variable at a time and move the others."""
         x = self._projected(x, self.movable)
-        found, rest = self._stepped(x), self.movable.copy()
+        found = self._stepped(x)
         x = x[is_broken := ~self.meets(found)]
+        # What is left out of a recipe stays out.
+        rest = self.movable & (x != 0)
         columns = np.flatnonzero(self.movable & self.stepped)
         for k in columns[np.lexsort((-self._steps[columns], ~self.listed[columns]))]:
-            x[:, k], rest[k] = self._on_steps(x)[:, k], False
+            x[:, k], rest[:, k] = self._on_steps(x)[:, k], False
             x = self._projected(x, rest)
         found[is_broken] = x
         return found[self.meets(found)]
@@ -183,7 +194,7 @@ class SearchSpace(Box):
             values = steps if self.ordered[k] else np.arange(self.counts[k])
             found.append(np.where(every == k, values[:, None], x))
         # In a mixture, what one ingredient gains another loses: a step of it, or all.
-        shared = {k for each in self._conditions if is_equality(each) for k in each.columns}
+        shared = {k for each in self._equalities for k in each.columns}
         for j, k in permutations([k for k in every[self.movable] if k in shared], 2):
             amounts = [x[0, k] - self._ends[0, k], *[self._steps[k]] * int(self.stepped[k])]
             if amounts[0] > 0:
@@ -243,7 +254,7 @@ class SearchSpace(Box):
     def _rare(self) -> Floats:
         """Some allowed positions, found by sheer numbers. No random point meets an equality."""
         rng, found = np.random.default_rng(0), list[Floats]()
-        others = [each for each in self._conditions if not is_equality(each)]
+        others = [each for each in self._conditions if each not in self._equalities]
         for _ in range(_BLOCKS):
             u = self._uniform(_BLOCK, rng)
             x = np.where(self.held, self._held_at, self._on_steps(self._unstepped(u)))
@@ -299,6 +310,23 @@ class SearchSpace(Box):
             others = np.concatenate([self.project(others), sample])
             found.append(others[np.isin(others[:, k], untried)])
         return np.concatenate(found)
+
+    def cut(self, centre: Floats, places: Mapping[int, Floats]) -> tuple[Floats, Flags]:
+        """Return a point with other places of some variables, and which of those may be asked for.
+
+        The rest stay as they are, but that a mixture's other ingredients make up its total.
+        Steps are left aside, and so is the list as long as a candidate is near in those variables.
+        """
+        x, columns = np.tile(centre, (len(next(iter(places.values()))), 1)), list(places)
+        x[:, columns] = np.transpose(list(places.values()))
+        is_cut = np.isin(np.arange(self.size), columns)
+        rest = self.movable & ~is_cut
+        for movable in (rest & (centre != 0), rest):
+            x = self._projected(x, movable, self._equalities)
+        is_allowed = self.meets(x) & ~self._absent(x)[:, is_cut].any(axis=1)
+        if self.candidates and (listed := self.candidates.columns & is_cut).any():
+            is_allowed &= self.candidates.is_among(self.positions(x), listed)
+        return self._blanked(x), is_allowed
 
     def directions(self, u: Floats, among: Flags) -> Floats:
         """Return orthonormal columns for the moves of some numbers that keep the equalities."""
