@@ -88,7 +88,7 @@ def test_a_requirement_holds_for_what_callers_give():
         ({"variables": {}}, "at least one"),
         ({"variables": {"a": [1, 2, 3]}}, "a pair .* or a Choice"),
         ({"variables": {"a": (2, 1)}}, "a < b"),
-        ({"variables": {"a": (0, 1), "A": (1, 1)}}, "twice"),
+        ({"variables": {"a": (0, 1), "a ": (1, 1)}}, "twice|space"),
         ({"variables": {"a=b": (0, 1)}}, "cannot hold an ="),
         ({"variables": {f"v{k}": (1, 1) for k in range(21)}}, "up to 20"),
         ({"bounds": (0, 1)}, "does not go with variables"),
@@ -104,7 +104,7 @@ def test_bad_variables_are_refused(settings, message):
         ALTOptimizer(**{"variables": {"a": (0, 1)}, "method": "alt-plus"} | settings)
 
 
-@pytest.mark.parametrize("values", [[], "ab", [1, "a"], [1, 1.0], ["a", "A"], [True], range(10**9)])
+@pytest.mark.parametrize("values", [[], "ab", [1, "a"], [1, 1.0], ["a", "a"], [True, 2], range(10**9)])
 def test_bad_choices_are_refused(values):
     with pytest.raises(InvalidArgumentError):
         Choice(values)
