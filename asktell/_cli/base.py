@@ -7,17 +7,27 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
 
-from asktell._campaign.errors import AskTellError, AskTellWarning
+from asktell._campaign.errors import (
+    AskTellError,
+    AskTellWarning,
+    CampaignNotFoundError,
+    InvalidArgumentError,
+)
 from asktell._campaign.text.formatting import is_url, parse_duration, parse_number, printable
 from asktell._cli.operands import with_units
-from asktell._optimizer import ALTOptimizer
+from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json
 
+if TYPE_CHECKING:
+    from asktell.storage._database import Database
+
+DEFAULT_NAME = "default"
 STORAGE_VARIABLE = "ASKTELL_STORAGE"
 EXIT_FINISHED, EXIT_WAITING, EXIT_INTERRUPTED = 3, 4, 130
 Function: TypeAlias = Callable[..., None]
@@ -154,6 +164,41 @@ def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any
     return words[0], values
 
 
+def stored_at(storage: str) -> Database:
+    from asktell.storage._location import database_at
+
+    if (database := database_at(storage)) is None:
+        raise InvalidArgumentError("a database in memory would end with this command. Name a file.")
+    return database
+
+
+def names_at(storage: str) -> list[str]:
+    from asktell.storage._campaigns import campaign_names
+    from asktell.storage._schema import make_current
+
+    with closing(stored_at(storage)) as database:
+        make_current(database, create=False)
+        with database.transaction(write=False) as connection:
+            return campaign_names(connection)
+
+
+def name_at(storage: str, given: str | None) -> str:
+    """The campaign that a command is for. With none given, a database's only one will do."""
+    if given is not None:
+        return given
+    with suppress(CampaignNotFoundError, InvalidArgumentError):
+        if len(names := names_at(storage)) == 1:
+            return names[0]
+    return DEFAULT_NAME
+
+
+def opened(storage: str, name: str | None) -> AnyOptimizer:
+    try:
+        return ALTOptimizer.load(storage, DEFAULT_NAME if name is None else name)
+    except CampaignNotFoundError:
+        return ALTOptimizer.load(storage, name_at(storage, name))
+
+
 def command(
     title: str,
     *operands: str,
@@ -174,7 +219,10 @@ def command(
             if not opens:
                 function(storage, *values, **options)
                 return
-            with ALTOptimizer.load(storage, name=options.pop("name")) as optimizer:
+            name = options.pop("name")
+            # A campaign that nobody has named is not deleted without a question.
+            is_unasked = name is None and options.get("yes")
+            with opened(storage, DEFAULT_NAME if is_unasked else name) as optimizer:
                 function(optimizer, *values, **options)
 
         built = click.command(
@@ -191,8 +239,8 @@ def command(
             0, click.Argument(["words"], nargs=-1, metavar=" ".join(["DB", *operands]))
         )
         if named:
-            about = "Which campaign in the database."
-            built.params.append(click.Option(["--name"], default="default", help=about))
+            about = "Which campaign in the database, if it has several."
+            built.params.append(click.Option(["--name"], help=about))
         cli.add_command(built)
         return function
 

@@ -5,41 +5,18 @@ from __future__ import annotations
 import re
 import sys
 from contextlib import closing
-from typing import TYPE_CHECKING
 
 import click
 
-from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.state.words import trial_words
 from asktell._campaign.text.formatting import brief, exact, plural
 from asktell._cli import demo_problem
-from asktell._cli.base import as_json, cli, command, print_json, say
+from asktell._cli.base import as_json, cli, command, names_at, print_json, say, stored_at
 from asktell._cli.looking import print_status, print_table
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.advice import state_name
 from asktell._views.status import status_data
-
-if TYPE_CHECKING:
-    from asktell.storage._database import Database
-
-
-def stored_at(storage: str) -> Database:
-    from asktell.storage._location import database_at
-
-    if (database := database_at(storage)) is None:
-        raise InvalidArgumentError("a database in memory would end with this command. Name a file.")
-    return database
-
-
-def names_at(storage: str) -> list[str]:
-    from asktell.storage._campaigns import campaign_names
-    from asktell.storage._schema import make_current
-
-    with closing(stored_at(storage)) as database:
-        make_current(database, create=False)
-        with database.transaction(write=False) as connection:
-            return campaign_names(connection)
 
 
 @command("list", opens=False, named=False, example="list campaign.db")

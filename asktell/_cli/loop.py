@@ -195,12 +195,7 @@ class _Sitting:
         with self._session.write_with_transaction() as (draft, transaction):
             if undo.last_action(draft, transaction.events()) != action:
                 raise InvalidArgumentError("Someone else has just made a change. Look again.")
-            # The point that was chosen because of that result is withdrawn.
-            chosen = [each for each in draft.pending if each.id == self._trial]
-            for trial in chosen * (last.action in undo.ANSWERS):
-                if trial.asked_at >= last.time and not (trial.measured or trial.note):
-                    draft.release(trial)
-            back = undo.undo(draft, action)
+            back = undo.undo(draft, action, [t for t in draft.pending if t.id == self._trial])
         say(f"  Took back {words}")
         self._trial = back.id if back.state is TrialState.PENDING else self._trial
 

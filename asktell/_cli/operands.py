@@ -11,6 +11,7 @@ from typing import Any
 import click
 from attrs import evolve
 
+from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import look_up, spelling, spellings
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.settings import aims_of, check_index, told_indexes
@@ -20,9 +21,8 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, stage_quantity
 from asktell._campaign.state.told import parse_index
 from asktell._campaign.text.formatting import parse_verdict
-from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader
+from asktell._campaign.text.numbers import PLUS_MINUS
 from asktell._campaign.text.quantities import Quantity
-from asktell._campaign.text.readings import replicates_of
 from asktell._campaign.text.units import is_unit
 
 
@@ -73,14 +73,11 @@ def read_match(name: str, text: str) -> Match:
 
         return match_from(text, name)
     try:
-        written = Quantity(name).written(text, NumberReader())
+        return quantities.typed_match(Quantity(name), text)
+    except InvalidArgumentError as error:
+        raise click.BadParameter(str(error)) from None
     except ValueError as error:
         raise click.BadParameter(f"there is no file {text!r}, and {error}.") from None
-    values, sd, relations = zip(*replicates_of(written.value), strict=True)
-    if any(relations) or 0 < sd.count(None) < len(sd):
-        raise click.BadParameter("data to match cannot be a bound, and have an sd for all or none.")
-    first = slice(None) if len(values) > 1 else 0
-    return Match(values[first], sd=None if None in sd else sd[first], unit=written.unit)
 
 
 def _measurement(quantity: Quantity, text: str) -> float:

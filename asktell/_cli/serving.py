@@ -7,12 +7,11 @@ from functools import partial
 import click
 
 from asktell._campaign.errors import needs_extra
-from asktell._cli.base import command, say
-from asktell._cli.campaigns import names_at, stored_at
+from asktell._cli.base import command, name_at, names_at, say, stored_at
 
 
 @command("serve", opens=False, example="serve rig.db\nserve rig.db --read-only --port 8080")
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="[any that is free]")
+@click.option("--port", type=click.IntRange(0, 65535), help="[a free one, the same at each start]")
 @click.option(
     "--host",
     default="127.0.0.1",
@@ -20,7 +19,7 @@ from asktell._cli.campaigns import names_at, stored_at
     help="Listen here in place of loopback. 0.0.0.0 lets other machines in, unencrypted.",
 )
 @click.option("--read-only", is_flag=True, help="For onlookers: nothing can be changed.")
-def serve(storage: str, name: str, port: int, host: str, read_only: bool) -> None:
+def serve(storage: str, name: str | None, port: int | None, host: str, read_only: bool) -> None:
     """Serve a page for running campaigns from a browser, and print its address.
 
     Whoever has the whole address can use the page. If DB does not exist, the page creates it with
@@ -28,14 +27,15 @@ def serve(storage: str, name: str, port: int, host: str, read_only: bool) -> Non
     """
     with needs_extra("web", "The page"):
         import matplotlib  # noqa: F401
+        import plotly  # noqa: F401
 
         from asktell._web import server
         from asktell._web.site import Site
 
     if not host.strip():
         raise click.UsageError("--host needs an address.")
-    stored_at(storage).close()
-    site = Site(storage, name, partial(names_at, storage))
+    (database := stored_at(storage)).close()
+    site = Site(storage, database.label, name_at(storage, name), partial(names_at, storage))
 
     def ready(address: str) -> None:
         click.echo(address)

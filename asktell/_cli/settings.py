@@ -14,8 +14,7 @@ from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.validation import DEFAULT_R
 from asktell._campaign.problem.variables import Choice, Domain, altered, parse_variable
 from asktell._campaign.text.formatting import parse_number
-from asktell._cli.base import NUMBER, Function, command, say
-from asktell._cli.campaigns import stored_at
+from asktell._cli.base import DEFAULT_NAME, NUMBER, Function, command, say, stored_at
 from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.settings import settings_lines
@@ -226,6 +225,7 @@ def init(storage: str, **options: Any) -> None:
     if not (options["bounds"] or options["variables"] or options["candidates"]):
         raise click.UsageError("give the range: --bounds A B, or a --variable, or --candidates.")
     stored_at(storage).close()
+    options["name"] = DEFAULT_NAME if options["name"] is None else options["name"]
     with ALTOptimizer(storage=storage, **_with_descriptors(_given(options), {})) as optimizer:
         _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
 

@@ -265,10 +265,12 @@ def curve_from(text: str, quantity: Quantity) -> CurveReading:
         return curve_in(data, quantity, column, is_printed=False)
 
 
+def match_in(data: bytes, quantity: Quantity, column: str) -> Match:
+    found, unit = _columns(data, quantity, column, ("at", "values", "sd"), is_printed=False)
+    return Match(found["values"], sd=found.get("sd"), at=found.get("at"), unit=unit)
+
+
 def match_from(text: str, name: str) -> Match:
     """Read data to match from FILE or FILE:COLUMN."""
     with _opened(text) as (data, column):
-        found, unit = _columns(
-            data, Quantity(name), column, ("at", "values", "sd"), is_printed=False
-        )
-        return Match(found["values"], sd=found.get("sd"), at=found.get("at"), unit=unit)
+        return match_in(data, Quantity(name), column)

@@ -11,17 +11,18 @@ from itertools import zip_longest
 
 from asktell._campaign.errors import InvalidArgumentError, needs_extra
 from asktell._campaign.named import look_up
-from asktell._campaign.problem.limits import implies
-from asktell._campaign.problem.settings import Settings, has_aims, output_names
-from asktell._campaign.state.records import TrialRecord
+from asktell._campaign.problem.limits import OBJECTIVE, implies
+from asktell._campaign.problem.settings import Settings, has_aims, objective_key, output_names
+from asktell._campaign.problem.space import Space
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.results import stage_value, told_value
 from asktell._campaign.state.table import extra_names
 from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import exact, printable
+from asktell._campaign.text.formatting import exact, folded, printable
 from asktell._campaign.text.readings import Reading
-from asktell._sheets.columns import ORIGIN, Columns
+from asktell._sheets.columns import ORIGIN, Columns, Role, Setting
 from asktell._sheets.origin import describe_campaign
-from asktell._views.status import for_json, has_more_than_a_value, trial_data
+from asktell._views.status import for_json, has_more_than_a_value, heading, trial_data
 
 Cell = str | int | float | None
 _LONGEST_CELL = 32_767
@@ -49,6 +50,14 @@ def _stage_cells(settings: Settings, trial: TrialRecord) -> list[Cell]:
     return cells
 
 
+def _extra_title(columns: Columns, name: str) -> str:
+    return f"measured {name}" if columns.role(name) or name.startswith("measured ") else name
+
+
+def _note(text: str) -> str:
+    return "\n".join(map(printable, text.strip().splitlines()))
+
+
 def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) -> list[list[Cell]]:
     """A header and the rows. A result is an index and a value, or `by_stage` one cell a stage.
 
@@ -61,10 +70,7 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
     header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
-    header += [
-        f"measured {name}" if columns.role(name) or name.startswith("measured ") else name
-        for name in extras
-    ]
+    header += [_extra_title(columns, name) for name in extras]
     rows = [header + [columns.usual_title("note")] * has_notes]
     for trial in trials:
         levels, values = trial.x, _stage_cells(settings, trial)
@@ -74,10 +80,52 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
         times = (trial.asked_at, trial.finished_at)
         row += [time.isoformat(timespec="seconds") if time else None for time in times]
         row += values * more_stages + [_cell(look_up(name, trial.measured)) for name in extras]
-        rows.append(row + ["\n".join(map(printable, trial.note.strip().splitlines()))] * has_notes)
+        rows.append(row + [_note(trial.note)] * has_notes)
     if any(trial.finished_at for trial in trials):
         about: list[Cell] = [columns.usual_title(ORIGIN), describe_campaign(settings, trials)]
         rows = [[*row, cell] for row, cell in zip_longest(rows, about)]
+    return rows
+
+
+def shown_outputs(settings: Settings) -> list[int]:
+    """Return the outputs' indexes, less the objective's where a constraint has its name."""
+    is_shared = objective_key(settings) == OBJECTIVE != folded(settings.objective_label)
+    indexes = range(1, len(output_names(settings)) + 1)
+    return [k for k in indexes if not (is_shared and k == settings.n_constraints + 1)]
+
+
+def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
+    """Return the page's header: the user's names and units, wherever those read back."""
+    columns = Columns(settings)
+
+    def title(role: Role, safe: str, name: str = "") -> str:
+        own = name or heading(columns.name(role), columns.unit(role))
+        return own if columns.role(own) == role else safe
+
+    variables, stages = columns.variable_titles(), columns.stage_titles()
+    return [
+        "Trial",
+        *(title(Setting(name), variables[name]) for name in Space(settings).domains),
+        *(title(index, stages[index - 1]) for index in shown_outputs(settings)),
+        *(_extra_title(columns, name) for name in extras),
+        title("state", "State", "Status"),
+        title("note", columns.usual_title("note"), "Note"),
+    ]
+
+
+def bench_table(
+    settings: Settings, trials: Sequence[TrialRecord], extras: Sequence[str]
+) -> list[list[Cell]]:
+    """Return the page's header, and a row for each trial."""
+    rows: list[list[Cell]] = [list(bench_titles(settings, extras))]
+    indexes = shown_outputs(settings)
+    for trial in trials:
+        cells = _stage_cells(settings, trial)
+        values = [cells[index - 1] for index in indexes]
+        values += [_cell(look_up(name, trial.measured)) for name in extras]
+        note = trial.note or trial.reason * (trial.state is TrialState.FAILED)
+        state = None if trial.state is TrialState.PENDING else str(trial.state)
+        rows.append([trial.id, *map(_cell, trial.x.values()), *values, state, _note(note)])
     return rows
 
 
@@ -111,7 +159,10 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type = "s"
-    sheet.freeze_panes, sheet.column_dimensions["B"].width = "A2", 20
+    sheet.freeze_panes = "A2"
+    for column, title in enumerate(rows[0], 1):
+        width = min(max(len(str(title)) + 3, 10), 40)
+        sheet.column_dimensions[openpyxl.utils.get_column_letter(column)].width = width
     book.save(data)
     return data.getvalue()
 
@@ -122,7 +173,11 @@ def exported(
     """As "json", "xlsx", or else CSV."""
     if kind == "json":
         return json.dumps(for_json(list(map(trial_data, trials))), indent=1).encode() + b"\n"
-    rows = table(settings, trials, by_stage=by_stage)
+    return written(table(settings, trials, by_stage=by_stage), kind, is_file=is_file)
+
+
+def written(rows: Sequence[Sequence[Cell]], kind: str, *, is_file: bool) -> bytes:
+    """As "xlsx", or else CSV."""
     if kind == "xlsx":
         return _to_xlsx(rows)
     # Excel takes a file for UTF-8 only if it starts with the mark.

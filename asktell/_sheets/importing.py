@@ -54,7 +54,7 @@ def _spans(numbers: Sequence[int]) -> str:
 class Imported:
     """What became of each row, in the campaign as that leaves it."""
 
-    campaign: Campaign
+    campaign: Draft
     outcomes: Mapping[Row, Outcome]
     remarks: Sequence[str]
 

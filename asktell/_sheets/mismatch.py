@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.named import NOTHING
 from asktell._campaign.problem.settings import told_indexes
 from asktell._campaign.text.names import could_be_the_value, plain, splits, unit_in
 from asktell._campaign.text.units import same_unit
@@ -14,6 +15,13 @@ from asktell._views.status import heading
 
 _MOST_SHOWN = 30
 _quoted = '"{}"'.format
+
+
+class MismatchError(InvalidArgumentError):
+    """`missing` names what has no column, and `guesses` has a name for some of the titles."""
+
+    missing: Sequence[str] = ()
+    guesses: Mapping[str, str] = NOTHING
 
 
 def _likeliest(columns: Columns, role: Role, titles: Sequence[str]) -> str | None:
@@ -32,7 +40,7 @@ def _likeliest(columns: Columns, role: Role, titles: Sequence[str]) -> str | Non
 
 def mismatch(
     columns: Columns, titles: Sequence[str], why: str, taken: Collection[object] | None = None
-) -> InvalidArgumentError:
+) -> MismatchError:
     """The error for a header that lacks something. `taken` are the roles that have a column."""
     have = columns.roles(titles) if taken is None else set(taken)
     titles = [title[:80] for title in titles if title]
@@ -67,4 +75,7 @@ def mismatch(
         *[f"If that is what they mean, add: {' '.join(options)}"] * bool(missing),
         *(f"{name} could be: {', '.join(map(_quoted, some))}" for name, some in unsure if some),
     ]
-    return InvalidArgumentError("\n  ".join(lines))
+    error = MismatchError("\n  ".join(lines))
+    error.missing = list(map(columns.name, missing))
+    error.guesses = {title: columns.name(role) for role, title in guesses.items()}
+    return error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import dropwhile
 
 from attrs import define, field, frozen
 
@@ -45,6 +46,7 @@ class _Search:
     likeliest: list[str] = field(factory=list)
     is_wide: bool = False
     above: list[int] = field(factory=list)
+    untitled: list[tuple[int, list[str]]] = field(factory=list)
 
     def score(self, cells: Sequence[str]) -> tuple[int, int]:
         words = {cell for cell in cells if cell and not _NUMERIC.match(cell)}
@@ -78,7 +80,7 @@ class _Search:
             elif not self.tables and self._completes(before, cells):
                 self.tables.append(Table(before, self.sheet, above, [(number, cells)]))
             elif not self.tables:
-                before = cells
+                self.untitled.append((number, before := cells))
                 self.likeliest = max(self.likeliest or cells, cells, key=self.score)
                 above += [number] * (sum(bool(_NUMERIC.match(cell)) for cell in cells) > 1)
             elif not (cells[0].startswith("#") and (delimiter == " " or not any(cells[1:]))):
@@ -90,6 +92,11 @@ class _Search:
             if count <= MAX_TRIALS:
                 return self
         raise InvalidArgumentError(f"the file has more than {MAX_TRIALS:,} rows.")
+
+    def best_guess(self) -> list[Table]:
+        """Its tables, or else the likeliest header with the first rows below it."""
+        rows = list(dropwhile(lambda row: row[1] is not self.likeliest, self.untitled))
+        return self.tables or [Table(self.likeliest, self.sheet, rows=rows[1:])]
 
     def problem(self) -> InvalidArgumentError:
         why = f"no header was found in the first {MAX_TITLE_ROWS} rows"
@@ -123,19 +130,32 @@ def _of_workbook(sheets: Iterable[Sheet], columns: Columns, chosen: Sequence[str
     return searches
 
 
-def read_tables(
+def _searches(
     data: bytes, columns: Columns, encoding: str | None, sheets: Sequence[str]
-) -> list[Table]:
-    """Every table in a text file, or in a workbook's `sheets`: by default all of them."""
+) -> list[_Search]:
     if len(data) > MAX_BYTES:
         raise InvalidArgumentError(f"the file is larger than the limit of {MAX_BYTES >> 20} MB.")
     if not data.strip():
         raise InvalidArgumentError("the file is empty.")
     if workbooks.is_workbook(data):
         with workbooks.opened(data) as found:
-            searches = _of_workbook(found, columns, sheets)
-    else:
-        searches = _of_text(data, columns, encoding)
+            return _of_workbook(found, columns, sheets)
+    return _of_text(data, columns, encoding)
+
+
+def likely_tables(data: bytes, columns: Columns, encoding: str | None) -> list[Table]:
+    """What may be the tables of a file, for a person to say what their columns hold."""
+    searches = _searches(data, columns, encoding, ())
+    if searches and not workbooks.is_workbook(data):
+        searches = [max(searches, key=lambda each: each.score(each.likeliest))]
+    return [table for search in searches for table in search.best_guess() if table.header]
+
+
+def read_tables(
+    data: bytes, columns: Columns, encoding: str | None, sheets: Sequence[str]
+) -> list[Table]:
+    """Every table in a text file, or in a workbook's `sheets`: by default all of them."""
+    searches = _searches(data, columns, encoding, sheets)
     if not (tables := [table for search in searches for table in search.tables]):
         searches = searches or [_Search(Sheet([]), columns)]
         raise max(searches, key=lambda each: (each.is_wide, each.score(each.likeliest))).problem()

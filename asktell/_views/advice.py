@@ -52,7 +52,7 @@ def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
     return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
 
 
-def _with_error(value: float | str, error: float) -> str:
+def with_error(value: float | str, error: float) -> str:
     """To the error's second digit, unless a perfect fit leaves none to speak of."""
     if isinstance(value, str) or not 0 < error < math.inf:
         return exact(value)
@@ -64,7 +64,7 @@ def _aims_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     settings, domains = campaign.settings, campaign.space.domains
     if settings.match:
         shown = {
-            name: _with_error(x, advice.errors.get(name, 0.0))
+            name: with_error(x, advice.errors.get(name, 0.0))
             for name, x in advice.x.items()
             if x is not None
         }

@@ -131,13 +131,7 @@ def _curve(part: SubFigure, name: str, match: Match, told: float | None) -> None
         curve = at_the_data(name, match, told)
         upper.plot(at[order], curve[order], color=BLUE, zorder=3, label="best trial")
         lower.plot(at, (curve - values) / (1 if sd is None else sd), "o", ms=size, color=FAILED)
-    # Data with a relative sd, over decades, are only seen whole on a logarithmic scale.
-    if (
-        sd is not None
-        and values.min() > 0
-        and values.max() > 1000 * values.min()
-        and sd.max() > 100 * sd.min()
-    ):
+    if match.spans_decades:
         upper.set_yscale("log")
     upper.set_ylabel(literal(heading(name, match.unit), 30))
     upper.legend(frameon=False, fontsize=9)

@@ -1,11 +1,14 @@
 """The page for the bench: a client of ask and tell, on Flask and Waitress.
 
-    server, guard        listening, and who may come in
-    site, showing        the open campaigns, and what every page shares
-    readings, slots      a form's measurements, and which trial it is for
-    bench, trials        the trial to be set next; mending an earlier one
-    ranges, steering     creating a campaign, and changing its settings
-    files                uploads, downloads and the picture
+    server, guard            listening, and who may come in
+    site, showing, wording   the open campaigns, what every page shares, and its words
+    screen, overview, table  the first screen: the recommendation and the table of trials
+    readings, slots, entries a trial's fields, which trial they are for, and saving them
+    bench, trials, history   results and batches; mending a trial; the journal and undo
+    plots                    the numbers that the browser draws
+    steering, setup          creating a campaign, and changing it
+    ranges, aims             the rows of that form
+    uploads, files           sheets in and out
 
 Only a POST changes anything. Each says what it was made for, so sending it twice is harmless.
 """

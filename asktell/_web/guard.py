@@ -10,15 +10,20 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from flask import Response, request
 
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' "
+    # Plotly adds its rules to an empty style element, and this is the hash of nothing.
+    "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
     "img-src 'self' data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; "
     "base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
     # The address holds the token. With no-referrer, a browser would hide its own forms' origin.
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Cache-Control": "no-store",
 }
+_OLD_ADDRESS = (
+    "Open the whole address that asktell serve printed. It changes at each start, and what you had "
+    "typed will be there."
+)
 
 
 def _address(host: str) -> IPv4Address | IPv6Address | None:
@@ -55,7 +60,7 @@ class Guard:
         if not self._is_ours(host):
             return "This page is not served under that host name."
         if not hmac.compare_digest(given.encode(errors="replace"), self.token.encode()):
-            return "Open the whole address that asktell serve printed. It changes at each start."
+            return _OLD_ADDRESS
         if request.method in ("GET", "HEAD"):
             return ""
         is_own = request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
@@ -69,4 +74,6 @@ class Guard:
 
     def add_headers(self, response: Response) -> Response:
         response.headers.update(_HEADERS)
+        if not response.cache_control.max_age:
+            response.headers["Cache-Control"] = "no-store"
         return response

@@ -7,11 +7,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.problem.variables import Choice, Domain, Variable
+from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, is_switch
 from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.quantities import Quantity
+from asktell._sheets.lists import described
+
+File = tuple[str, bytes]
 
 
 class Row(NamedTuple):
@@ -22,16 +24,22 @@ class Row(NamedTuple):
     high: str = ""
     step: str = ""
     unit: str = ""
-    log: str = ""
     choices: str = ""
+    log: str = ""
+    given: str = ""
+    when: str = ""
     fill: str = ""
 
     @staticmethod
     def of(name: str, domain: Domain) -> Row:
+        row = Row(name, unit=domain.unit, given="on" * domain.given, when=domain.when)
         if isinstance(domain, Choice):
-            return Row(name, unit=domain.unit, choices="; ".join(map(exact, domain.values)))
-        numbers = exact(domain.low), exact(domain.high), exact(domain.step)
-        return Row(name, *numbers, domain.unit, "on" * domain.log)
+            is_both = is_switch(domain) and len(domain.values) > 1
+            return row._replace(
+                choices="yes/no" if is_both else "; ".join(map(exact, domain.values))
+            )
+        low, high, step = exact(domain.low), exact(domain.high), exact(domain.step)
+        return row._replace(low=low, high=high, step=step, log="on" * domain.log)
 
     def _number(self, text: str) -> float:
         value = Quantity(self.name, self.unit).finite(text)
@@ -40,6 +48,8 @@ class Row(NamedTuple):
     def _choice(self) -> Choice:
         if self.low or self.high or self.step:
             raise InvalidArgumentError("give either a range or choices, not both.")
+        if re.fullmatch(r"(?i)yes */ *no", self.choices):
+            return Choice([True, False])
         if re.search(r"\d,\d", self.choices) and not re.search(";|, ", self.choices):
             raise InvalidArgumentError("put a semicolon between the choices.")
         between = ";" if ";" in self.choices else ", " if ", " in self.choices else ","
@@ -49,37 +59,55 @@ class Row(NamedTuple):
                 return Choice(list(map(self._number, words)), unit=self.unit)
         return Choice(words, unit=self.unit)
 
-    def domain(self) -> Domain:
+    def _values(self, known: Domain | None, listed: Domain | None) -> Domain:
+        """Values that are as they were shown stay, whatever text would make of them."""
+        plain = self._replace(given="", when="")
+        if known and plain == Row.of(self.name, altered(known, given=False, when="")):
+            return known
+        if self.choices:
+            return self._choice()
+        if listed and not (self.low or self.high):
+            return listed
+        if not (self.low and self.high):
+            raise InvalidArgumentError("give both ends of its range, or its choices.")
+        step = self._number(self.step) if self.step else None
+        low, high = self._number(self.low), self._number(self.high)
+        return Variable(low, high, step=step, log=bool(self.log), unit=self.unit)
+
+    def domain(
+        self, known: Domain | None, listed: Domain | None, descriptors: File | None
+    ) -> Domain:
+        """`known` is the variable so far, and `listed` what the candidates' column makes of it."""
         if not self.name:
             raise InvalidArgumentError("each setting needs a name.")
         try:
-            if self.choices:
-                return self._choice()
-            if not (self.low and self.high):
-                raise InvalidArgumentError("give both ends of its range, or its choices.")
-            step = self._number(self.step) if self.step else None
-            low, high = self._number(self.low), self._number(self.high)
-            return Variable(low, high, step=step, log=bool(self.log), unit=self.unit)
+            role = Variable(0, 1, when=self.when, given=bool(self.given))
+            domain = altered(self._values(known, listed), when=role.when, given=role.given)
+            if descriptors:
+                return described(self.name, domain, descriptors[1], descriptors[0])
+            if isinstance(known, Choice) and known.descriptors and isinstance(domain, Choice):
+                if known.values != domain.values:
+                    raise InvalidArgumentError("it has other choices, so choose their sheet anew.")
+                return altered(domain, descriptors=known.descriptors)
         except InvalidArgumentError as error:
             raise InvalidArgumentError(f"in the setting {self.name}: {error}") from None
+        return domain
 
 
-def sent_rows(form: Mapping[str, str]) -> list[Row]:
-    """Those that have anything in them."""
-    count = checks.MAX_VARIABLES + 1
-    rows = (
-        Row(*(form.get(f"{key}-{k}", "").strip() for key in Row.__annotations__))
-        for k in range(count)
-    )
-    return [row for row in rows if any(row)]
-
-
-def domains(rows: list[Row], known: Mapping[str, Domain]) -> dict[str, Domain]:
-    """A row that is as it was shown keeps its variable, whatever text would make of that."""
-    shown = {Row.of(*each): each[1] for each in known.items()}
-    found = {row.name: shown.get(row) or row.domain() for row in rows}
+def domains(
+    rows: Mapping[int, Row],
+    known: Mapping[str, Domain],
+    listed: Mapping[str, Domain],
+    files: Mapping[str, File],
+) -> dict[str, Domain]:
+    found = {
+        row.name: row.domain(
+            known.get(row.name), listed.get(row.name), files.get(f"descriptors-{k}")
+        )
+        for k, row in rows.items()
+    }
     if len(found) < len(rows):
         raise InvalidArgumentError("two settings have the same name.")
-    if not found:
+    if not (found or listed):
         raise InvalidArgumentError("give at least one setting, with its range.")
     return found

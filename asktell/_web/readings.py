@@ -1,9 +1,10 @@
-"""A form's measurements: the fields, and what is made of the text in them."""
+"""A trial's measurements in a form: the fields, and what is made of the text in them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache, partial
 from itertools import zip_longest
 from typing import Any
 
@@ -15,51 +16,57 @@ from asktell._campaign.problem.limits import CHECK, Constraint, verdict
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import (
     aims_of,
+    is_curve,
     output_names,
     stage_name,
     stage_unit,
     told_indexes,
 )
-from asktell._campaign.problem.variables import Choice
+from asktell._campaign.problem.space import level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import read_level, stage_quantity
-from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
+from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.results import Result, judge, require_fit, stage_value
+from asktell._campaign.state.told import amended
 from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import exact
+from asktell._sheets.exporting import shown_outputs
+from asktell._web.overview import level_words
 from asktell._web.site import stamp
+from asktell._web.wording import in_plain_words
 
 _WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
 
 
 @define
 class Field:
-    """`state` is "held", "broken", "wrong", "doubtful", "spare" or nothing. `message` says why."""
+    """`state` is "held", "broken", "wrong", "doubtful", "changed", "spare" or nothing.
+
+    `message` says why.
+    """
 
     key: str
     label: str
     unit: str = ""
     hint: str = ""
-    options: tuple[str, ...] = ()
     text: str = ""
     state: str = ""
     message: str = ""
+    is_check: bool = False
+    is_curve: bool = False
 
 
-def _wanted(limit: Constraint) -> str:
+def wanted(limit: Constraint) -> str:
     if limit.relation == CHECK:
-        return "did it hold?"
-    low = (
-        ""
-        if limit.low is None
-        else f"{_WORDS[limit.low_relation.replace('<', '>')]} {exact(limit.low)} and "
-    )
-    return f"must be {low}{_WORDS[limit.relation]} {exact(limit.limit)}"
+        return "yes or no"
+    high = f"{_WORDS[limit.relation]} {level_words(limit.limit)}"
+    if limit.low is None:
+        return high
+    return f"{_WORDS[limit.low_relation.replace('<', '>')]} {level_words(limit.low)}, {high}"
 
 
-def _aimed_at(aim: Objective | Match) -> str:
+def aimed_at(aim: Objective | Match) -> str:
     if isinstance(aim, Match):
-        return f"to match {aim}" + ", with semicolons between" * aim.is_curve
+        return f"to match {aim}"
     return f"{'higher' if aim.goal == 'max' else 'lower'} is better"
 
 
@@ -68,29 +75,20 @@ def _key(kind: str, name: str) -> str:
     return f"{kind}:{name}"
 
 
-def typed(campaign: Campaign, trial: TrialRecord) -> dict[str, str]:
-    """What a trial has, as a form would send it."""
-    settings, form = campaign.settings, {"note": trial.note}
-    for index, name in enumerate(output_names(settings), 1):
-        value = stage_value(settings, trial.measured, index)
-        if value is not None and not math.isnan(value):
-            is_word = isinstance(value, bool)
-            text = value.text if isinstance(value, CurveReading) else exact(value)
-            form[_key("value", name)] = ("no", "yes")[int(value)] if is_word else text
-    asked = as_asked(trial)
-    for name, level in trial.x.items():
-        form[_key("used", name)] = exact(level) * (level != asked[name])
-    return form
+def _text(value: float | None) -> str:
+    if isinstance(value, CurveReading):
+        return value.text
+    return "" if value is None or math.isnan(value) else level_words(value)
 
 
 @define
 class Readings:
-    """`values` are by stage name, and `used` has the variables that were set otherwise."""
+    """`values` are by stage name, and `x` is where the trial was really made."""
 
+    x: Point
     stages: list[Field] = field(factory=list)
     settings: list[Field] = field(factory=list)
     values: dict[str, float] = field(factory=dict)
-    used: dict[str, Any] = field(factory=dict)
     note: str = ""
     # The stages that are needed, and blank.
     missing: list[Field] = field(factory=list)
@@ -100,76 +98,123 @@ class Readings:
         return any(each.state == "wrong" for each in (*self.stages, *self.settings))
 
     @property
-    def doubts(self) -> str:
-        """A stamp of the values that look wild, if any do."""
-        wild = [(each.key, each.text) for each in self.stages if each.state == "doubtful"]
-        return stamp(wild) if wild else ""
+    def stamp(self) -> str:
+        """Changes with the text."""
+        filled = (each for each in (*self.stages, *self.settings) if each.text)
+        return stamp(sorted((each.key, each.text) for each in filled), self.note)
 
     def require_all(self) -> None:
         for each in self.missing[:1]:
             each.state, each.message = "wrong", "This is needed, as no limit before it is broken."
 
-    def point(self, campaign: Campaign, asked: Point, *, outside: bool = False) -> Point:
-        """Where the trial was really made."""
-        return campaign.space.check(self.used, asked=asked, outside=outside)
+    def result(self, campaign: Campaign, trial: TrialRecord) -> Result:
+        """A field that was cleared takes its value away. Other outputs stay."""
+        values = dict.fromkeys(output_names(campaign.settings)) | self.values
+        return amended(campaign.settings, trial, values)
 
 
-def _measure(campaign: Campaign, index: int, limit: Constraint | None, box: Field) -> float | None:
-    quantity = stage_quantity(campaign, index)
-    try:
-        value = quantity.finite(box.text)
-        require_fit(campaign.settings, quantity.name, value)
-    except InvalidArgumentError as error:
-        box.state, box.message = "wrong", str(error)
-        return None
-    if limit and (holds := verdict(limit, value)) is None:
-        box.state, box.message = "", "That may lie on either side of the limit."
-    elif limit and not holds:
-        box.state, box.message = "broken", "The limit is broken. The rest can be skipped."
-    elif limit:
-        box.state, box.message = "held", "Within the limit."
-    if why := quantity.why_wild(value):
-        box.state, box.message = "doubtful", f"Check this: {why}. {box.message}".strip()
-    return value
+def doubts(readings: Iterable[Readings]) -> str:
+    """A stamp of the values that look wild, if any do."""
+    wild = [(f.key, f.text) for each in readings for f in each.stages if f.state == "doubtful"]
+    return stamp(wild) if wild else ""
 
 
-def read_form(
-    campaign: Campaign, form: Mapping[str, str], held: tuple[Constraint, ...] = ()
-) -> Readings:
-    """A constraint that is known to have `held` needs no value."""
-    settings = campaign.settings
-    found = Readings(note=form.get("note", "").replace("\r\n", "\n").strip())
-    for index, limit in zip_longest(told_indexes(settings), settings.constraints):
-        name, is_check = output_names(settings)[index - 1], bool(limit and limit.relation == CHECK)
-        box = Field(
-            key := _key("value", name),
-            stage_name(settings, index),
-            stage_unit(settings, index),
-            _wanted(limit) if limit else _aimed_at(aims_of(settings)[stage_name(settings, index)]),
-            ("yes", "no") * is_check,
-            form.get(key, "").strip(),
-        )
-        found.stages.append(box)
-        if box.text and (value := _measure(campaign, index, limit, box)) is not None:
-            found.values[name] = value
-    standing = judge(settings, Result(found.values, held))
-    is_broken = standing.state is TrialState.COMPLETE and standing.stage <= settings.n_constraints
-    last = standing.stage if is_broken else len(found.stages)
-    for index, (box, limit) in enumerate(zip_longest(found.stages, settings.constraints), 1):
-        if not box.text and index > last:
-            box.state, box.message = "spare", "Can be skipped."
-        elif not box.text and limit in held:
-            box.state, box.message = "held", "It held, but no value was told."
-        elif not box.text:
-            found.missing.append(box)
-    for name, domain in campaign.space.domains.items():
-        words = tuple(map(exact, domain.values)) if isinstance(domain, Choice) else ()
-        key = _key("used", name)
-        found.settings.append(
-            box := Field(key, name, domain.unit, "", words, form.get(key, "").strip())
-        )
+class FormReader:
+    """Reads the fields of any number of trials of one campaign."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign, self._settings = campaign, campaign.settings
+        self._quantity = cache(partial(stage_quantity, campaign))
+        shown = shown_outputs(campaign.settings)
+        self._indexes = [each for each in told_indexes(campaign.settings) if each in shown]
+
+    def _measure(self, index: int, box: Field, stored: float | None) -> float | None:
+        """What is on record is not questioned again, even an infinity."""
+        if box.text == _text(stored):
+            return stored
         try:
-            found.used |= {name: read_level(name, domain, box.text)} if box.text else {}
+            value = (quantity := self._quantity(index)).finite(box.text)
+            require_fit(self._settings, quantity.name, value)
         except InvalidArgumentError as error:
-            box.state, box.message = "wrong", str(error)
-    return found
+            box.state, box.message = "wrong", in_plain_words(error)
+            return None
+        if why := quantity.why_wild(value):
+            box.state, box.message = "doubtful", f"Check this: {why}."
+        return value
+
+    def _stages(
+        self, found: Readings, form: Mapping[str, str] | None, trial: TrialRecord | None
+    ) -> None:
+        settings = self._settings
+        for index, limit in zip_longest(self._indexes, settings.constraints):
+            name, label = output_names(settings)[index - 1], stage_name(settings, index)
+            stored, key = (
+                stage_value(settings, trial.measured, index) if trial else None,
+                _key("value", name),
+            )
+            box = Field(
+                key,
+                label,
+                stage_unit(settings, index),
+                wanted(limit) if limit else aimed_at(aims_of(settings)[label]),
+                _text(stored) if form is None else form.get(key, "").strip(),
+                is_check=bool(limit and limit.relation == CHECK),
+                is_curve=is_curve(settings, name),
+            )
+            found.stages.append(box)
+            if not box.text or (value := self._measure(index, box, stored)) is None:
+                continue
+            found.values[name] = value
+            if limit:
+                state, message = {
+                    None: ("", "That may lie on either side of the limit."),
+                    False: ("broken", "The limit is broken. The rest can be skipped."),
+                    True: ("held", "Within the limit."),
+                }[verdict(limit, value)]
+                box.state, box.message = box.state or state, f"{box.message} {message}".strip()
+
+    def _blanks(self, found: Readings, held: tuple[Constraint, ...]) -> None:
+        """A constraint that is known to have `held` needs no value."""
+        settings = self._settings
+        standing = judge(settings, Result(found.values, held))
+        is_broken = (
+            standing.state is TrialState.COMPLETE and standing.stage <= settings.n_constraints
+        )
+        last = standing.stage if is_broken else len(found.stages)
+        for index, (box, limit) in enumerate(zip_longest(found.stages, settings.constraints), 1):
+            if not box.text and index > last:
+                box.state, box.message = "spare", "Can be skipped."
+            elif not box.text and limit in held:
+                box.state, box.message = "held", "It held, but no value was told."
+            elif not box.text:
+                found.missing.append(box)
+
+    def _point(self, found: Readings, form: Mapping[str, str], *, outside: bool) -> None:
+        space, used, shown = self._campaign.space, dict[str, Any](), found.x
+        for name, domain in space.domains.items():
+            text, key = level_words(shown[name]), _key("used", name)
+            box = Field(key, name, domain.unit, text=form.get(key, "").strip() or text)
+            found.settings.append(box)
+            try:
+                if box.text != text:
+                    used[name] = level(name, domain, read_level(name, domain, box.text))
+                if used.get(name, shown[name]) != shown[name]:
+                    box.state, box.message = "changed", f"In place of {text or 'none'}."
+            except InvalidArgumentError as error:
+                box.state, box.message = "wrong", in_plain_words(error)
+        try:
+            found.x = space.check(used, asked=shown, outside=outside) if used else shown
+        except InvalidArgumentError as error:
+            for box in (each for each in found.settings if each.state == "changed"):
+                box.state, box.message = "wrong", in_plain_words(error)
+
+    def read(
+        self, x: Point, trial: TrialRecord | None, form: Mapping[str, str] | None = None
+    ) -> Readings:
+        """Return the fields of a trial at `x` as a form has sent them, or else as on record."""
+        note = form.get("note", "") if form is not None else trial.note if trial else ""
+        found = Readings(x, note=note.replace("\r\n", "\n").strip())
+        self._stages(found, form, trial)
+        self._blanks(found, trial.held if trial else ())
+        self._point(found, form or {}, outside=bool(self._campaign.space.breach(x)))
+        return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import secrets
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from flask import Blueprint, Flask, render_template
 from flask.typing import ResponseReturnValue
@@ -14,12 +14,18 @@ from werkzeug.exceptions import HTTPException
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError, warn
 from asktell._sheets.cells import MAX_BYTES
-from asktell._web import bench, files, steering, trials
+from asktell._web import bench, files, history, plots, screen, steering, trials, uploads
 from asktell._web.guard import Guard, is_loopback
+from asktell._web.overview import level_words
 from asktell._web.showing import link
-from asktell._web.site import Site
+from asktell._web.site import Site, stamp
+from asktell._web.slots import point_text
+from asktell._web.wording import as_a_sentence
 
 _TOO_LARGE = f"That is larger than the limit of {MAX_BYTES >> 20} MB."
+# A browser keeps what was typed under the port's number, so a database has the same at each start.
+# These lie below the ports that systems hand out.
+_PORTS = range(20_000, 30_000)
 
 
 def _problem(error: Exception) -> ResponseReturnValue:
@@ -37,13 +43,15 @@ def make_app(site: Site, guard: Guard) -> Flask:
     """Every address begins with the token, so a link or a form needs nothing more."""
     app = Flask(__name__, static_url_path=f"/{guard.token}/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_BYTES + 2**16
+    app.config["MAX_FORM_MEMORY_SIZE"], app.config["MAX_FORM_PARTS"] = MAX_BYTES, 5000
     app.extensions["site"] = site
-    app.jinja_env.globals.update(link=link, read_only=guard.read_only)
+    app.jinja_env.globals.update(link=link, read_only=guard.read_only, site=site)
+    app.jinja_env.filters.update(plain=as_a_sentence, level=level_words, point=point_text)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.before_request(guard.check)
     app.after_request(guard.add_headers)
     pages = Blueprint("pages", __name__, url_prefix=f"/{guard.token}")
-    for part in (bench, trials, steering, files):
+    for part in (screen, bench, trials, history, plots, steering, uploads, files):
         pages.register_blueprint(part.routes)
     app.register_blueprint(pages)
     for kind in (AskTellError, HTTPException):
@@ -51,17 +59,25 @@ def make_app(site: Site, guard: Guard) -> Flask:
     return app
 
 
+def _listener(host: str, ports: Sequence[int]) -> socket.socket:
+    """Listen on the first of some ports that is free."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, ports[0]), family=family)
+    except OSError as error:
+        if ports[1:]:
+            return _listener(host, ports[1:])
+        raise InvalidArgumentError(f"cannot listen on {host}, port {ports[0]}: {error}.") from None
+
+
 def serve(
-    site: Site, host: str, port: int, *, read_only: bool, ready: Callable[[str], None]
+    site: Site, host: str, port: int | None, *, read_only: bool, ready: Callable[[str], None]
 ) -> None:
     """Until Ctrl-C. `ready` gets the page's address."""
     guard = Guard(secrets.token_urlsafe(24), host, read_only=read_only)
     app = make_app(site, guard)
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host, port), family=family)
-    except OSError as error:
-        raise InvalidArgumentError(f"cannot listen on {host}, port {port}: {error}.") from None
+    usual = _PORTS[int(stamp(site.identity, read_only), 16) % len(_PORTS)]
+    listener = _listener(host, [usual, 0] if port is None else [port])
     if not is_loopback(host):
         warn("other machines can reach this page, and its address and data are not encrypted.")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)

@@ -9,7 +9,8 @@ from typing import Any
 from flask import current_app, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from asktell._campaign.errors import collected_warnings
+from asktell._campaign.errors import InvalidArgumentError, collected_warnings
+from asktell._campaign.text.formatting import printable
 from asktell._optimizer import session_of
 from asktell._web.site import Site
 
@@ -45,7 +46,17 @@ def with_campaign(view: View) -> View:
     return wrapped
 
 
+def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
+    """Return the key, the name and the contents of a form's file. It is kept over a preview."""
+    key = request.form.get(f"kept-{field}", "")
+    if (file := request.files.get(field)) and file.filename:
+        key = site().uploads.put((printable(file.filename)[:200], file.read()))
+    if (kept := site().uploads.get(key)) is None and key:
+        raise InvalidArgumentError("a file that you chose is no longer here. Choose it again.")
+    return key, kept
+
+
 def done(words: Sequence[str], **values: Any) -> ResponseReturnValue:
     """On to the first screen, so that a reload sends nothing again."""
     said = site().messages.put([*words, *(f"Warning: {each}" for each in g.get("warnings", ()))])
-    return redirect(link("bench.home", said=said, **values), 303)
+    return redirect(link("screen.home", said=said, **values), 303)

@@ -5,15 +5,18 @@ from __future__ import annotations
 import hashlib
 import secrets
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Generic, TypeVar
 
 from asktell._campaign.errors import CampaignNotFoundError, StorageError
 from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import impatient
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
-from asktell._views.status import status_lines
+from asktell._web.overview import Overview, Save, overview
 
 V = TypeVar("V")
 # A person should hear of a locked database long before a browser gives up.
@@ -46,16 +49,21 @@ class Recent(Generic[V]):
 
 
 class Site:
-    """`names` lists the database's campaigns. One thread at a time works on them."""
+    """`names` lists the database's campaigns. One thread at a time works on them.
 
-    def __init__(self, storage: str, name: str, names: Callable[[], list[str]]) -> None:
+    `identity` stands for the database, and is the same at each start.
+    """
+
+    def __init__(self, storage: str, label: str, name: str, names: Callable[[], list[str]]) -> None:
         self.storage, self.default_name, self._names = storage, name, names
+        self.identity = stamp(label)
         self._open: dict[str, AnyOptimizer] = {}
-        self._lock, self.drawing = threading.RLock(), threading.Lock()
-        self.statuses = Recent[list[tuple[str, str]]](8)
-        self.pictures = Recent[bytes](8)
+        self._lock, self._drawing = threading.RLock(), threading.Lock()
+        self._detached = Recent[Campaign](2)
+        self.overviews = Recent[Overview](8)
+        self.saves = deque[Save](maxlen=100)
         self.messages = Recent[list[str]](100)
-        self.uploads = Recent[tuple[str, bytes]](4)
+        self.uploads = Recent[tuple[str, bytes]](16)
 
     def names(self) -> list[str]:
         try:
@@ -78,12 +86,30 @@ class Site:
             self._open[name] = self._current(name)
             yield self._open[name]
 
-    def status(self, campaign: Campaign, *, anew: bool = False) -> list[tuple[str, str]]:
-        if anew or (lines := self.statuses.get(version(campaign))) is None:
-            self.statuses.put(lines := status_lines(campaign), version(campaign))
-        return lines
+    @contextmanager
+    def detached(self, name: str) -> Iterator[Campaign]:
+        """A campaign with a model of its own, so that drawing it holds up no result."""
+        with self.opened(name) as optimizer:
+            now = session_of(optimizer).campaign
+        with self._drawing:
+            if (campaign := self._detached.get(version(now))) is None:
+                campaign = Campaign(now.name, now.settings, now.trials, now.queue, now.last_event)
+                self._detached.put(campaign, version(now))
+            yield campaign
+
+    def saved(self, draft: Draft) -> None:
+        """Remember which changes were made together, so that they can be taken back together."""
+        if events := draft.new_events:
+            self.saves.append(Save(draft.name, events[0].time, events[-1].time))
+
+    def overview(self, session: Session) -> Overview:
+        if (found := self.overviews.get(version(session.campaign))) is None:
+            with session.transaction(write=False) as transaction:
+                campaign, journal = session.campaign, transaction.events()
+            self.overviews.put(found := overview(campaign, journal, self.saves), version(campaign))
+        return found
 
     def warm_up(self) -> None:
         """Open the campaign before anyone waits for it. A database that is no good fails here."""
         with suppress(CampaignNotFoundError), self.opened(self.default_name) as optimizer:
-            self.status(session_of(optimizer).campaign)
+            self.overview(session_of(optimizer))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from attrs import frozen
 
@@ -14,6 +14,8 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.records import Origin, TrialRecord, TrialState, as_asked
 from asktell._web.site import stamp
+
+_DAMAGED = "the form is damaged. Load the page again."
 
 
 @frozen
@@ -39,7 +41,7 @@ class Slot:
             number, x, asked, origin = json.loads(form["slot"])
             slot = Slot(checks.whole(number, "id", 1, checks.MAX_TRIALS), x, asked, Origin(origin))
         except (ValueError, TypeError, KeyError, RecursionError):
-            raise InvalidArgumentError("the form is damaged. Load the page again.") from None
+            raise InvalidArgumentError(_DAMAGED) from None
         # A trial's point follows a change of the variables. One that is no trial yet cannot.
         trial = slot.trial(campaign) if asked else None
         return (
@@ -85,12 +87,27 @@ class Slot:
         return draft.ask_at(self.x, self.origin) if self.is_free(draft) else self.trial(draft)
 
 
-def next_slot(campaign: Campaign, wanted: int | None) -> Slot | None:
-    """None if the campaign is finished, or is being run by others."""
-    if waiting := campaign.by_hand:
-        return Slot.of(next((each for each in waiting if each.id == wanted), waiting[0]))
-    if campaign.pending or campaign.stop_reason:
-        return None
+def waiting_slots(campaign: Campaign, shown: Sequence[Slot] = ()) -> list[Slot]:
+    """The trials to do by hand, or else the one that would be next, unless one is `shown` already.
+
+    There is none if the campaign is finished, is being run by others, or waits for given values.
+    """
+    free = [slot for slot in shown if slot.is_free(campaign)]
+    if (waiting := campaign.by_hand) or free:
+        return [*map(Slot.of, waiting), *free]
+    if campaign.pending or campaign.space.given or campaign.stop_reason:
+        return []
     # The campaign has just worked out its next point, and keeps it for as long as nothing changes.
-    asked = Draft(campaign).ask_batch(1)
-    return Slot(asked[0].id, asked[0].x, "", asked[0].origin) if asked else None
+    return [Slot(each.id, each.x, "", each.origin) for each in Draft(campaign).ask_batch(1)]
+
+
+def point_text(x: Point) -> str:
+    return json.dumps(as_shown(x))
+
+
+def sent_point(campaign: Campaign, text: str) -> Point:
+    try:
+        x = json.loads(text)
+    except (ValueError, RecursionError):
+        raise InvalidArgumentError(_DAMAGED) from None
+    return campaign.space.check(x)

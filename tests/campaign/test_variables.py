@@ -104,7 +104,9 @@ def test_bad_variables_are_refused(settings, message):
         ALTOptimizer(**{"variables": {"a": (0, 1)}, "method": "alt-plus"} | settings)
 
 
-@pytest.mark.parametrize("values", [[], "ab", [1, "a"], [1, 1.0], ["a", "a"], [True, 2], range(10**9)])
+@pytest.mark.parametrize(
+    "values", [[], "ab", [1, "a"], [1, 1.0], ["a", "a"], [True, 2], range(10**9)]
+)
 def test_bad_choices_are_refused(values):
     with pytest.raises(InvalidArgumentError):
         Choice(values)

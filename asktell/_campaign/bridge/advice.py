@@ -182,17 +182,21 @@ def importance(campaign: Campaign) -> dict[str, float]:
     return dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))
 
 
-def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
-    settings, place = campaign.settings, campaign.encoding.place(campaign.space.check(x))
+def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
+    """The `curve` of each stage, and of each further objective, by name."""
+    settings = campaign.settings
     names = (*settings.stage_names[:-1], objective_key(settings))
-    rows = (curve(campaign, index, [place])[:, 0].tolist() for index in range(1, len(names) + 1))
-    found = {name: Prediction(*row) for name, row in zip(names, rows, strict=True)}
-    if not settings.objectives:
-        return _ByStage(found)
-    points, models = np.array([place]), campaign.search.trade_off.models
-    for (name, each), model in zip(settings.objectives.items(), models, strict=True):
-        found[spelling(name, found) or name] = _turned(each, *model.forecast(-1, points)[:, 0])
-    return Named(found)
+    found = {name: curve(campaign, index, places) for index, name in enumerate(names, 1)}
+    for k, (name, each) in enumerate((settings.objectives or {}).items()):
+        rows = campaign.search.trade_off.models[k].forecast(-1, np.asarray(places))
+        found[spelling(name, found) or name] = -rows[[0, 2, 1]] if each.goal == "max" else rows
+    return found
+
+
+def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
+    rows = curves(campaign, [campaign.encoding.place(campaign.space.check(x))])
+    found = {name: Prediction(*each[:, 0].tolist()) for name, each in rows.items()}
+    return Named(found) if campaign.settings.objectives else _ByStage(found)
 
 
 def noise_found(campaign: Campaign) -> list[Noise]:

@@ -108,6 +108,14 @@ class Match:
     def at(self) -> NDArray[np.float64] | None:
         return at.numbers if (at := self.arrays.get("at")) else None
 
+    @property
+    def spans_decades(self) -> bool:
+        """Whether the data have a relative sd over decades, and are best seen on a log scale."""
+        if (sd := self.sd) is None:
+            return False
+        values, sd = (each[~np.isnan(self.values)] for each in (self.values, sd))
+        return bool(values.max() > 1000 * values.min() > 0 and sd.max() > 100 * sd.min())
+
     def __str__(self) -> str:
         if self.is_curve:
             points, at = plural(self.arrays["values"].size, "point"), self.at

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from attrs import field, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.text.formatting import exact, folded, with_unit
+from asktell._campaign.text.limits_in_words import has_a_number, in_symbols
 from asktell._campaign.text.numbers import parse_quantity
 from asktell._campaign.text.readings import relation_of
 
@@ -154,7 +155,13 @@ def _checked(given: Constraint) -> Constraint:
     )
 
 
+def looks_like_a_limit(text: str) -> bool:
+    """Whether a text is read as a yes/no check, though it has a number in it."""
+    return not re.search("[<>=≤≥≠]", text) and bool(has_a_number(text) or in_symbols(text))
+
+
 def _constraint(value: object) -> Constraint:
+    text = ""
     if not isinstance(value, Constraint):
         text = checks.label(value, "a constraint")
         try:
@@ -171,6 +178,9 @@ def _constraint(value: object) -> Constraint:
         )
     if constraint.low is not None and constraint.low >= constraint.limit:
         raise InvalidArgumentError(f"in '{constraint}', the lower limit must be below the upper.")
+    if looks_like_a_limit(text):
+        meant = in_symbols(text) or "pressure <= 5 bar"
+        warn(f'{text!r} is taken as a yes/no check. If it is a limit, write it as in "{meant}".')
     return constraint
 
 

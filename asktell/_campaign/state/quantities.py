@@ -6,7 +6,9 @@ import math
 
 from attrs import evolve
 
+from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import look_up
+from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.settings import (
     Settings,
@@ -20,7 +22,9 @@ from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeri
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import TrialState
 from asktell._campaign.state.results import stage_value
+from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.readings import replicates_of
 
 
 def declared_quantity(settings: Settings, name: str) -> Quantity:
@@ -64,3 +68,19 @@ def read_level(name: str, domain: Domain | None, text: str) -> Level | None:
     if domain and domain.when and not text.strip():
         return None
     return set_quantity(name, domain).read(text) if domain and is_numeric(domain) else text
+
+
+def typed_match(quantity: Quantity, text: str) -> Match:
+    """Return a number with any sd and unit, or several with semicolons between, as data to match.
+
+    Raises ValueError.
+    """
+    written = quantity.written(text, NumberReader())
+    values, sd, relations = zip(*replicates_of(written.value), strict=True)
+    if any(relations) or 0 < sd.count(None) < len(sd):
+        raise InvalidArgumentError(
+            "data to match cannot be a bound, and have an sd for all or none."
+        )
+    first = slice(None) if len(values) > 1 else 0
+    unit = quantity.unit or written.unit
+    return Match(values[first], sd=None if None in sd else sd[first], unit=unit)

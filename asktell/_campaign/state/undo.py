@@ -52,8 +52,8 @@ def _stands(campaign: Campaign, event: EventRecord) -> bool:
     return event.action not in ("measure", "again", *ANSWERS * bool(trial.owner))
 
 
-def last_action(campaign: Campaign, journal: Sequence[EventRecord]) -> Action | None:
-    """Return the latest change that stands. An answer counts as one, with the entries before it."""
+def actions(campaign: Campaign, journal: Sequence[EventRecord]) -> list[Action]:
+    """Return the changes that stand, latest first. An answer includes the entries before it."""
     by_trial: dict[int | None, list[Action]] = {}
     latest: dict[int | None, EventRecord] = {}
     for event in journal:
@@ -74,7 +74,11 @@ def last_action(campaign: Campaign, journal: Sequence[EventRecord]) -> Action | 
     standing = (
         each for done in by_trial.values() for each in done if _stands(campaign, each.event)
     )
-    return max(standing, key=lambda action: action.event.number, default=None)
+    return sorted(standing, key=lambda action: -action.event.number)
+
+
+def last_action(campaign: Campaign, journal: Sequence[EventRecord]) -> Action | None:
+    return next(iter(actions(campaign, journal)), None)
 
 
 def action_words(campaign: Campaign, event: EventRecord) -> str:
@@ -112,6 +116,12 @@ def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:
     return evolve(old, state=status.state, reason=status.reason) if is_set else old
 
 
-def undo(draft: Draft, action: Action) -> TrialRecord:
-    """Take back the `last_action`. The result that comes back is judged by the present limits."""
+def undo(draft: Draft, action: Action, following: Sequence[TrialRecord] = ()) -> TrialRecord:
+    """Take back the `last_action`. The result that comes back is judged by the present limits.
+
+    A `following` trial that was chosen because of that result, and is not begun, is withdrawn.
+    """
+    for trial in following if action.event.action in ANSWERS else ():
+        if trial.asked_at >= action.event.time and not (trial.measured or trial.note):
+            draft.release(trial)
     return draft.put_back(_restored(draft, draft.find(action.event.trial), action))

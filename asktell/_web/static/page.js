@@ -1,107 +1,57 @@
-// Every form works without this. It adds the checks as you type, keeps what is typed, and follows
-// other people's work. All that it puts on the page was escaped by the server, or is set as text.
-"use strict";
+// Every form works without the scripts. They add the checks as you type, pasting and the plots, keep
+// what is typed, and follow other people's work.
+import { isNeeded, onKey, onPaste } from "./grid.js";
+import { drawPlots } from "./plots.js";
+import { alertWith, all, byId, findRow, get } from "./shared.js";
+import { boxes, check, forgetSent, isTyped, keep, leftOver, noteSent, restore } from "./typing.js";
+
 const POLL_MS = 2000;
-const byId = (id) => document.getElementById(id);
-const typable = (form) =>
-  [...form.elements].filter((e) => e.name && !["hidden", "submit", "file"].includes(e.type));
-const valueOf = (e) => (e.type === "checkbox" ? e.checked : e.value);
 
-async function get(address, values) {
-  const url = new URL(address, location.href);
-  for (const [name, value] of values) url.searchParams.append(name, value);
-  const response = await fetch(url, { signal: AbortSignal.timeout(60000) });
-  if (!response.ok) throw new Error(response.statusText);
-  return response.json();
+function tellLeftOver() {
+  const left = leftOver();
+  const words = left.map(([, { about, values }]) => {
+    const typed = values.filter(([name, text]) => text && name !== "action");
+    const listed = typed.map(([name, text]) => `${name.replace(/^\w+:/, "")} = ${text}`);
+    return `You had typed for ${about}, and not saved: ${listed.join(", ")}.`;
+  });
+  const clear = () => {
+    for (const [key] of left) localStorage.removeItem(key);
+    alertWith("");
+  };
+  if (left.length) alertWith(words.join(" "), clear);
 }
 
-// What is typed outlasts a reload and a visit to another page, for as long as the form is for the same thing.
-const keyOf = (form) => `${location.pathname.split("/")[1]} ${document.title} ${form.dataset.keep}`;
-
-function keep(form) {
-  form.dataset.typed = "";
-  const values = typable(form).map((e) => [e.name, valueOf(e)]);
-  sessionStorage.setItem(keyOf(form), JSON.stringify(values));
-}
-
-function restore(form) {
-  const kept = new Map(JSON.parse(sessionStorage.getItem(keyOf(form))));
-  if ("typed" in form.dataset || !kept.size) return;
-  form.dataset.typed = "";
-  for (const e of typable(form).filter((e) => kept.has(e.name))) {
-    e[e.type === "checkbox" ? "checked" : "value"] = kept.get(e.name);
-    if (e.value && e.closest("details")) e.closest("details").open = true;
-  }
-  check(form);
-}
-
-async function check(form) {
-  if (!form.dataset.check) return;
-  const typed = () => typable(form).filter((e) => e.closest(".reading")).map((e) => [e.name, e.value]);
-  const sent = typed();
-  const answer = await get(form.dataset.check, sent).catch(() => null);
-  if (!answer || String(sent) !== String(typed())) return;
-  for (const field of answer.fields) {
-    const box = form.elements.namedItem(field.key)?.closest(".reading");
-    if (!box) continue;
-    box.className = `reading ${field.state}`;
-    box.querySelector(".says").textContent = field.message;
-  }
-}
-
-document.addEventListener("input", ({ target: { form } }) => {
-  if (!form?.dataset.keep) return;
-  keep(form);
-  check(form);
-});
-
-// Enter goes on to the next measurement that is needed, and saves after the last.
-document.addEventListener("keydown", async (event) => {
-  const { target } = event;
-  if (event.key !== "Enter" || !target.closest(".stages")) return;
-  event.preventDefault();
-  await check(target.form);
-  const fields = [...target.form.querySelectorAll(".stages .reading:not(.spare, .held) :is(input, select)")];
-  const next = fields.find((e) => !e.value || e.closest(".wrong"));
-  if (next) next.focus();
-  else target.form.querySelector(".main").click();
-});
-
+// A form or a row that has something typed in it stays, even if its trial has gone.
 function replace(id, html) {
   const part = byId(id);
-  if (part.shown === html) return;
+  const typed = all("[data-keep]", part).filter(isTyped);
+  if (part.shown === html || (id === "card" && typed.length)) return;
   const focused = part.contains(document.activeElement) && document.activeElement.id;
-  const scrolled = part.querySelector(".scroll")?.scrollLeft;
+  const found = part.querySelector(".found")?.id;
+  const { scrollLeft, scrollTop } = part.querySelector(".scroll") ?? {};
+  const save = byId("save")?.parentElement;
   part.innerHTML = part.shown = html;
-  if (scrolled) part.querySelector(".scroll").scrollLeft = scrolled;
+  all("[data-keep]", part).forEach(restore);
+  for (const row of typed) {
+    const fresh = all("[data-keep]", part).find((each) => each.dataset.keep === row.dataset.keep);
+    if (!fresh) byId("entries").prepend(row);
+    else if (fresh.cells.length === row.cells.length) fresh.replaceWith(row);
+    if (!byId("save")) part.append(save);
+  }
+  part.querySelector(".scroll")?.scrollTo(scrollLeft, scrollTop);
+  if (found) byId(found)?.classList.add("found");
   if (focused) byId(focused)?.focus({ preventScroll: true });
 }
 
-function draw(version) {
-  const url = new URL(byId("picture").src);
-  if (version) url.searchParams.set("version", version);
-  url.searchParams.delete("pair");
-  for (const e of document.querySelectorAll("#pair select")) if (e.value) url.searchParams.append("pair", e.value);
-  if (url.href !== byId("picture").src) byId("picture").src = url;
-}
-
 async function follow(live) {
-  const form = () => byId("bench").querySelector("form");
-  const asked = [["live", live.dataset.live]];
-  if (form()) asked.push(["slot", form().elements.slot.value], ["limits", form().dataset.limits]);
-  const news = await get(live.dataset.source, asked);
+  const { source, version, slot } = live.dataset;
+  const news = await get(source, Object.entries({ version, slot }));
   if (!news.parts) return;
-  live.dataset.live = news.live;
-  const isTyped = form() && "typed" in form().dataset;
-  for (const [id, html] of Object.entries(news.parts)) if (id !== "bench" || !isTyped) replace(id, html);
-  if (news.stale) {
-    const rest = isTyped ? "What you have typed is still here." : "This form is new.";
-    byId("stale").querySelector("span").textContent = `${news.stale} ${rest}`;
-    byId("stale").querySelector("a").hidden = !isTyped;
-    byId("stale").hidden = false;
-  }
-  if (byId("picture").complete) draw(news.version);
-  else live.dataset.live = "";
+  const wasTyped = all("[data-keep]").some(isTyped);
+  for (const [id, html] of Object.entries(news.parts)) replace(id, html);
+  Object.assign(live.dataset, { version: news.version, slot: news.slot });
+  if (news.stale) alertWith(`${news.stale} ${wasTyped ? "What you have typed is still here." : "What is to do has changed."}`);
+  await drawPlots();
 }
 
 async function poll(live) {
@@ -109,9 +59,10 @@ async function poll(live) {
   setTimeout(poll, POLL_MS, live);
 }
 
-function offerRows(button) {
-  const isBlank = (row) => [...row.querySelectorAll("input")].every((e) => !valueOf(e));
-  const spare = [...document.querySelectorAll("[data-spare]")].filter(isBlank);
+function offerRows(rows) {
+  const button = rows.querySelector(":scope > button");
+  const isBlank = (row) => boxes(row).every((e) => e.options || !(e.type === "checkbox" ? e.checked : e.value));
+  const spare = all("[data-spare]", rows).filter(isBlank);
   for (const row of spare) row.hidden = true;
   button.hidden = !spare.length;
   button.addEventListener("click", () => {
@@ -122,15 +73,45 @@ function offerRows(button) {
   });
 }
 
+function focusFirstNeeded() {
+  const shown = all(".reading input").filter((e) => e.offsetParent);
+  const marked = shown.find((e) => e.closest("[data-state=wrong], [data-state=doubtful]"));
+  const readings = shown.filter((e) => e.closest(".stages"));
+  (marked ?? readings.find(isNeeded) ?? readings[0])?.focus({ preventScroll: !marked });
+}
+
 const here = new URL(location.href);
 if (here.searchParams.has("said")) {
   // The form that led here has been taken.
-  sessionStorage.removeItem(sessionStorage.getItem("sent"));
+  forgetSent();
   here.searchParams.delete("said");
   history.replaceState(null, "", here);
 }
-document.addEventListener("submit", ({ target }) => sessionStorage.setItem("sent", keyOf(target)));
-document.querySelectorAll("form[data-keep]").forEach(restore);
-byId("pair")?.addEventListener("change", () => draw());
-if (byId("another")) offerRows(byId("another"));
-if (byId("live")) poll(byId("live"));
+document.addEventListener("submit", ({ target }) => noteSent(target));
+document.addEventListener("keydown", onKey);
+document.addEventListener("paste", onPaste);
+document.addEventListener("input", ({ target }) => {
+  const unit = target.closest("[data-keep]");
+  if (!unit) return;
+  check(unit);
+  keep(unit);
+});
+document.addEventListener("click", (event) => {
+  if (!event.target.dataset?.find) return;
+  event.preventDefault();
+  findRow(event.target.dataset.find);
+});
+all("[data-keep]").forEach(restore);
+all("[data-rows]").forEach(offerRows);
+if (byId(`trial-${here.searchParams.get("find")}`)) findRow(here.searchParams.get("find"));
+else if (!here.hash) focusFirstNeeded();
+if (byId("live")) {
+  // After an error, the rows that come back stand for those that were sent.
+  if (document.querySelector("[data-typed]")) {
+    forgetSent();
+    all("[data-typed]").forEach(keep);
+  }
+  tellLeftOver();
+  poll(byId("live"));
+  if (byId("live").dataset.version) drawPlots();
+}

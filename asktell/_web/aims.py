@@ -1,0 +1,94 @@
+"""What is wanted of the measurements, as a form has it: limits, objectives, and data to match."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.aims import Match, Objective
+from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint, looks_like_a_limit
+from asktell._campaign.state.quantities import typed_match
+from asktell._campaign.text.limits_in_words import in_symbols
+from asktell._campaign.text.quantities import Quantity
+from asktell._sheets.curves import match_in
+from asktell._web.ranges import File
+
+_YES_OR_NO = " (yes/no)"
+
+
+class Aim(NamedTuple):
+    """`goal` is "max", "min" or "match". `data` are typed, or else a file's `column` has them."""
+
+    label: str = ""
+    measure: str = ""
+    goal: str = "max"
+    data: str = ""
+    column: str = ""
+
+    @staticmethod
+    def of(name: str, aim: Objective | Match) -> Aim:
+        return Aim(name, aim.unit, "match" if isinstance(aim, Match) else aim.goal)
+
+    def match(self, known: Objective | Match | None, file: File | None) -> Match:
+        quantity = Quantity(self.label, self.measure)
+        try:
+            if file and self.data:
+                raise ValueError("give either a value or a file, not both")
+            if file:
+                return match_in(file[1], quantity, self.column)
+            if self.data:
+                return typed_match(quantity, self.data)
+            if not isinstance(known, Match):
+                raise ValueError("give the value, or choose a file of data")
+        except ValueError as error:
+            raise InvalidArgumentError(
+                f"to match {self.label}: {str(error).rstrip('.')}."
+            ) from None
+        return Match.stored(self.measure, known.is_curve, known.arrays)
+
+
+def aims(
+    rows: Mapping[int, Aim], known: Mapping[str, Objective | Match], files: Mapping[str, File]
+) -> dict[str, Any]:
+    """Return the setting `objectives` or `match`."""
+    names = [row.label for row in rows.values()]
+    if len(names) == 1 and next(iter(rows.values())).goal != "match":
+        names = [names[0] or OBJECTIVE]
+    if not all(names) or len(set(names)) < len(names):
+        raise InvalidArgumentError("each result needs a name of its own.")
+    if (goals := {row.goal == "match" for row in rows.values()}) == {True}:
+        return {
+            "match": {
+                r.label: r.match(known.get(r.label), files.get(f"file-{k}"))
+                for k, r in rows.items()
+            }
+        }
+    if True in goals:
+        raise InvalidArgumentError("either every result is matched to data, or none is.")
+    found = (Objective(row.goal, unit=row.measure) for row in rows.values())
+    return {"objectives": dict(zip(names, found, strict=True))}
+
+
+def limit_line(limit: Constraint) -> str:
+    return str(limit) + _YES_OR_NO * (limit.relation == CHECK and looks_like_a_limit(limit.name))
+
+
+def limits(lines: Sequence[str]) -> tuple[list[str | Constraint], list[str]]:
+    """Return the constraints, and a sentence on each in words. What is unclear is asked."""
+    found, remarks = list[str | Constraint](), []
+    for line in lines:
+        if check := re.fullmatch(r"(?i)(.+?) *\(yes */ *no\)", line):
+            found.append(Constraint(check[1], CHECK))
+        elif not looks_like_a_limit(line):
+            found.append(line)
+        elif meant := in_symbols(line):
+            found.append(meant)
+            remarks.append(f"“{line}” is read as {meant}.")
+        else:
+            raise InvalidArgumentError(
+                f"is “{line}” a limit on a number? Then say which way, as in “pressure at most 5 "
+                f"bar” or “pH 6 to 8”. If it is a yes/no check, write “{line}{_YES_OR_NO}”."
+            )
+    return found, remarks

@@ -1,0 +1,97 @@
+"""Every change ever made, and taking the last one back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from flask import Blueprint, render_template, request
+from flask.typing import ResponseReturnValue
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.state import undo
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import EventRecord, Origin, TrialState
+from asktell._campaign.text.formatting import printable, some
+from asktell._optimizer import AnyOptimizer, session_of
+from asktell._web.overview import event_mark, to_undo, undo_words
+from asktell._web.showing import done, site, with_campaign
+from asktell._web.table import cell_text
+from asktell._web.wording import in_plain_words
+
+routes = Blueprint("history", __name__)
+_PAGE = 200
+_ACTIONS = {
+    "create": "Campaign created",
+    "reconfigure": "Set-up changed",
+    "rename": "Renamed",
+    "import": "Rows imported",
+    "enqueue": "Queued",
+    "ask": "Planned",
+    "again": "Planned again",
+    "repeat": "Handed out again",
+    "adopt": "Taken over",
+    "measure": "Partly measured",
+    "tell": "Result saved",
+    "add": "Result added",
+    "fail": "Failed",
+    "correct": "Corrected",
+    "note": "Note",
+    "release": "Not run",
+    "discard": "Discarded",
+    "retry": "To be tried again",
+    "undo": "Taken back",
+}
+
+
+def _cells(campaign: Campaign, event: EventRecord) -> list[str]:
+    settings = campaign.settings
+    x = event.x if isinstance(event.x, Mapping) else {settings.x_label: event.x}
+    told = {settings.objective_label if n == OBJECTIVE else n: v for n, v in event.measured.items()}
+    values = (
+        ", ".join(f"{name} = {text}" for name, value in each.items() if (text := cell_text(value)))
+        for each in (x, told)
+    )
+    note = in_plain_words(event.note) if event.action == "reconfigure" else printable(event.note)
+    what = _ACTIONS.get(event.action, event.action)
+    return [
+        f"{event.time.astimezone():%Y-%m-%d %H:%M}",
+        what,
+        cell_text(event.trial),
+        *values,
+        note,
+    ]
+
+
+@routes.get("/history")
+@with_campaign
+def history(optimizer: AnyOptimizer) -> ResponseReturnValue:
+    session, number = session_of(optimizer), request.args.get("trial", type=int)
+    with session.transaction(write=False) as transaction:
+        events = [each for each in transaction.events() if number in (None, each.trial)]
+    end = max(min(request.args.get("last", len(events), type=int), len(events)), 0)
+    start = max(end - _PAGE, 0)
+    rows = [_cells(session.campaign, event) for event in reversed(events[start:end])]
+    overview = site().overview(session)
+    return render_template("history.html", rows=rows, older=start, number=number, overview=overview)
+
+
+@routes.post("/undo")
+@with_campaign
+def take_back(optimizer: AnyOptimizer) -> ResponseReturnValue:
+    """The form names the change that it offered, so a second click takes back no other."""
+    with session_of(optimizer).write_with_transaction() as (draft, transaction):
+        actions = to_undo(draft, transaction.events(), site().saves)
+        if not actions or event_mark(actions) != request.form.get("event"):
+            return done(["That has been taken back, or another change has come since. Look again."])
+        words, waiting = undo_words(draft, actions), draft.by_hand
+        # The page reserves one trial after a result. A batch, or a queued run, was a person's wish.
+        following = [t for t in waiting if len(waiting) == 1 and t.origin is not Origin.QUEUED]
+        try:
+            for k, action in enumerate(actions):
+                undo.undo(draft, action, following * (k == 0))
+        except InvalidArgumentError as error:
+            raise InvalidArgumentError(f"nothing was taken back: {error}") from None
+    withdrawn = [t.id for t in following if draft.find(t).state is not TrialState.PENDING]
+    more = [f"Trial {some(withdrawn)} was chosen because of that, and is withdrawn."]
+    return done([f"Took back {words}.", *more * bool(withdrawn)])

@@ -1,0 +1,199 @@
+"""The numbers behind the plots. The browser draws them, with Plotly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from flask import Blueprint, Response, request
+from flask.typing import ResponseReturnValue
+from plotly.offline import get_plotlyjs
+
+from asktell._campaign.bridge.advice import Prediction, front_values
+from asktell._campaign.bridge.profile import Slice, profile
+from asktell._campaign.named import look_up
+from asktell._campaign.problem.aims import at_the_data
+from asktell._campaign.problem.limits import CHECK, Constraint, ends
+from asktell._campaign.problem.settings import stage_index
+from asktell._campaign.problem.variables import Variable
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import TrialRecord, TrialState
+from asktell._campaign.state.results import stage_value
+from asktell._views.status import heading
+from asktell._web.overview import expected, level_words, outputs
+from asktell._web.readings import wanted
+from asktell._web.showing import campaign_name, site
+from asktell._web.slots import point_text
+from asktell._web.table import cell_text, status
+
+routes = Blueprint("plots", __name__)
+# A browser draws so many points of one plot in about a fifth of a second.
+_MOST_POINTS = 2000
+_DAY = 86_400
+_library = cache(get_plotlyjs)
+
+
+@routes.get("/plotly.js")
+def library() -> ResponseReturnValue:
+    response = Response(_library(), mimetype="text/javascript")
+    response.cache_control.max_age = _DAY
+    return response
+
+
+def _numbers(values: Iterable[float | None]) -> list[float | None]:
+    """JSON has no infinity, and a plot has no room for what is near it."""
+    return [float(v) if v is not None and abs(v) < 1e300 else None for v in values]
+
+
+def _limits(limit: Constraint | None) -> list[float]:
+    is_numeric = limit and limit.relation != CHECK
+    return [end for end, _ in ends(limit) if math.isfinite(end)] if limit and is_numeric else []
+
+
+def _is_log(campaign: Campaign, name: str) -> bool:
+    return isinstance(domain := campaign.space.domains[name], Variable) and domain.log
+
+
+def _settings_of(campaign: Campaign, trial: TrialRecord) -> list[str]:
+    return [campaign.space.words({n: v}, cell_text) for n, v in trial.x.items() if v is not None]
+
+
+def _setting(campaign: Campaign, name: str, trials: Sequence[TrialRecord]) -> dict[str, Any]:
+    levels = [trial.x[name] for trial in trials]
+    if is_word := any(isinstance(each, str | bool) for each in levels):
+        levels = [None if each is None else level_words(each) for each in levels]
+    title = heading(name, campaign.space.domains[name].unit)
+    return {"title": title, "values": levels, "log": _is_log(campaign, name), "words": is_word}
+
+
+def _measured(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterator[dict[str, Any]]:
+    """Times its `sign`, less of an output is better. It is 0 but for a single objective."""
+    settings = campaign.settings
+    for name, title, limit in outputs(settings):
+        index, is_aim = stage_index(settings, name), name == settings.objective_label
+        values = _numbers(stage_value(settings, trial.measured, index) for trial in trials)
+        if told := [each for each in values if each is not None]:
+            yield {
+                "title": title,
+                "values": values,
+                "limits": _limits(limit),
+                "log": bool(settings.match and is_aim and min(told) > 0),
+                "sign": campaign.sign * (is_aim and not settings.objectives),
+            }
+
+
+def _trials(campaign: Campaign) -> dict[str, Any] | None:
+    """Each setting and output of the latest trials, and of the front or the best one."""
+    if len(campaign.counted) < 2:
+        return None
+    states, best = (TrialState.COMPLETE, TrialState.FAILED), campaign.best
+    ended = [trial for trial in campaign.trials if trial.state in states and not trial.outside]
+    chosen = {trial.id: trial for trial in (*campaign.front, *ended[-_MOST_POINTS:])}
+    trials = [chosen[number] for number in sorted(chosen)]
+    standings = [(trial, *status(campaign.settings, None, trial)) for trial in trials]
+    found = {
+        "ids": [trial.id for trial in trials],
+        "marks": ["best" if trial is best else mark for trial, _, mark in standings],
+        "about": [[_settings_of(campaign, trial), words] for trial, words, _ in standings],
+        "settings": [_setting(campaign, name, trials) for name in campaign.space.free],
+        "outputs": list(_measured(campaign, trials)),
+        "left_out": len(ended) - len(trials),
+    }
+    return found if found["outputs"] else None
+
+
+def _front(campaign: Campaign) -> dict[str, Any] | None:
+    goals, domains = campaign.settings.objectives, campaign.space.domains
+    if not goals or len(campaign.feasible) < 2:
+        return None
+    titles = [heading(name, each.unit) for name, each in goals.items()]
+    points = []
+    for trial, values in zip(campaign.front, front_values(campaign), strict=True):
+        lines = [
+            (heading(n, domains[n].unit), level_words(v))
+            for n, v in trial.x.items()
+            if v is not None
+        ]
+        lines += zip(titles, map(cell_text, values.values()), strict=True)
+        numbers = _numbers(values.values())
+        points.append({"id": trial.id, "values": numbers, "lines": lines, "x": point_text(trial.x)})
+    best = campaign.best
+    return {"titles": titles, "points": points, "balanced": best and best.id}
+
+
+def _matches(campaign: Campaign) -> list[dict[str, Any]]:
+    found, best = [], campaign.best
+    for name, match in (campaign.settings.match or {}).items() if best else ():
+        assert best
+        has_value = ~np.isnan(match.values)
+        at = (np.arange(1, len(has_value) + 1) if match.at is None else match.at)[has_value]
+        kept = np.argsort(at, kind="stable")[:: math.ceil(len(at) / _MOST_POINTS)]
+        rows = {"at": at, "data": match.values[has_value]}
+        rows["best"] = at_the_data(name, match, look_up(name, best.measured) or 0.0)
+        rows |= {} if match.sd is None else {"sd": match.sd[has_value]}
+        about = {"title": heading(name, match.unit), "id": best.id, "is_curve": match.is_curve}
+        about["log"] = match.spans_decades
+        found.append(about | {key: _numbers(each[kept].tolist()) for key, each in rows.items()})
+    return found
+
+
+def _has_profile(campaign: Campaign) -> bool:
+    """With fewer trials than would fix a plane, the model has only its prior to show."""
+    return len(campaign.counted) > len(campaign.space.free) + 1
+
+
+@routes.get("/plots")
+def plots() -> ResponseReturnValue:
+    with site().detached(campaign_name()) as campaign:
+        return {
+            "trials": _trials(campaign),
+            "front": _front(campaign),
+            "matches": _matches(campaign),
+            "has_profile": _has_profile(campaign),
+        }
+
+
+def _slice(campaign: Campaign, along: Slice, names: list[str], own: float) -> dict[str, Any]:
+    k, encoding = along.variable, campaign.encoding
+    name, levels = encoding.names[k], [encoding.value(k, place) for place in along.places]
+    is_listed = not isinstance(encoding.domains[k], Variable)
+    return {
+        "variable": k,
+        "name": name,
+        "title": heading(name, encoding.domains[k].unit),
+        "places": along.places,
+        "labels": list(map(cell_text, levels)),
+        "own": own,
+        "is_listed": is_listed,
+        "log": _is_log(campaign, name),
+        "curves": [[_numbers(row) for row in along.outputs[each].tolist()] for each in names],
+    }
+
+
+@routes.get("/profile")
+def profiler() -> ResponseReturnValue:
+    """The model along each variable through the place `at`, of which one may just have `moved`."""
+    with site().detached(campaign_name()) as campaign:
+        if not _has_profile(campaign):
+            return {}
+        found = profile(
+            campaign, request.args.getlist("at", float), request.args.get("moved", type=int)
+        )
+        shown, names = [], []
+        for name, title, limit in outputs(campaign.settings):
+            key = name if name in found.outputs else campaign.settings.stage_names[-1]
+            if math.isnan((here := Prediction(*found.outputs[key].tolist())).value):
+                continue
+            is_check = bool(limit and limit.relation == CHECK)
+            holds = not limit or limit.holds(here.value > 0.5 if is_check else here.value)
+            about = {"limits": _limits(limit), "wanted": limit and wanted(limit), "holds": holds}
+            shown.append(expected(title, limit, here)._asdict() | about | {"is_check": is_check})
+            names.append(key)
+        slices = [_slice(campaign, s, names, found.place[s.variable]) for s in found.slices]
+        for each in slices:
+            each["value"] = cell_text(found.x[each["name"]])
+        is_allowed = not campaign.space.breach(found.x)
+        return {"at": found.place, "outputs": shown, "slices": slices, "is_allowed": is_allowed}

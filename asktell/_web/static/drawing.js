@@ -1,0 +1,49 @@
+// What every plot shares.
+import { byId, make } from "./shared.js";
+
+export const [BLUE, RED, GREY, GOLD] = ["#0b5cad", "#b3261e", "#8c959f", "#e0a800"];
+export const STAR = { symbol: "star", size: 17, color: GOLD, line: { color: "#1b1f24", width: 1 } };
+export const LIMIT = { color: RED, width: 1.5, dash: "dash" };
+
+// Plotly reads tags and entities in all text, so users' text is escaped.
+export const text = (words) => String(words).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const short = (words, most) => text(words.length > most ? `${words.slice(0, most - 1)}…` : words);
+
+export const axis = (title, more = {}) => ({
+  title: { text: short(title, 40), standoff: 6 }, automargin: true, zeroline: false, gridcolor: "#e6e9ed", ...more,
+});
+
+let loading;
+export function library() {
+  loading ??= new Promise((onload, onerror) => {
+    document.head.append(make("script", { src: byId("plots").dataset.library, onload, onerror }));
+  });
+  return loading;
+}
+
+// `onPick` gets the customdata of the point that is clicked. A finger scrolls, and never zooms.
+export async function draw(element, traces, layout, onPick) {
+  const isTouch = matchMedia("(pointer: coarse)").matches;
+  const usual = {
+    margin: { l: 10, r: 10, t: 10, b: 10 }, font: { family: "system-ui, sans-serif", size: 13 }, hovermode: "closest",
+    dragmode: isTouch ? false : "zoom", legend: { orientation: "h", y: 1, yanchor: "bottom" }, hoverlabel: { align: "left" },
+  };
+  await Plotly.react(element, traces, { ...usual, ...layout }, { responsive: true, displayModeBar: false });
+  element.removeAllListeners("plotly_click");
+  element.on("plotly_click", ({ points: [point] }) => point.customdata && onPick?.(point.customdata));
+}
+
+// Fill a paragraph with labelled lists, once for as long as their options stay. Return what is chosen.
+export function choosers(place, lists, onchange) {
+  const made = JSON.stringify(lists);
+  if (place.made !== made) {
+    place.made = made;
+    place.replaceChildren(...lists.flatMap(([id, label, options, first = 0]) => {
+      const list = make("select", { id }, ...options.map((words) => make("option", {}, words)));
+      list.selectedIndex = first;
+      return [make("label", { htmlFor: id }, label), list];
+    }));
+  }
+  place.onchange = onchange;
+  return lists.map(([id]) => byId(id).selectedIndex);
+}

@@ -1,0 +1,118 @@
+// The plots of trials, of trade-offs and of matched data.
+import { BLUE, GREY, LIMIT, RED, STAR, axis, choosers, draw, library, short } from "./drawing.js";
+import { showProfile } from "./profiler.js";
+import { byId, findRow, get, make } from "./shared.js";
+
+const KINDS = [
+  ["", "within the limits", { color: BLUE, size: 8 }],
+  ["broken", "broke a limit", { color: RED, size: 9, symbol: "circle-open" }],
+  ["failed", "failed", { color: GREY, size: 9, symbol: "x" }],
+  ["best", "best", STAR],
+];
+
+function about(trials, k) {
+  const [settings, status] = trials.about[k];
+  const values = trials.outputs.filter((o) => o.values[k] !== null).map((o) => `${o.title}: ${+o.values[k].toPrecision(6)}`);
+  return [`Trial ${trials.ids[k]}, ${status}`, ...settings, ...values].map((line) => short(line, 44)).join("<br>");
+}
+
+function markers(trials, rows, x, y, more) {
+  return {
+    x: rows.map(x), y: rows.map(y), customdata: rows.map((k) => trials.ids[k]),
+    hovertext: rows.map((k) => about(trials, k)), hoverinfo: "text", mode: "markers", cliponaxis: false, ...more,
+  };
+}
+
+function bestSoFar(trials, output) {
+  let best = null;
+  const y = output.values.map((value, k) => {
+    const counts = value !== null && ["", "best"].includes(trials.marks[k]);
+    return (best = counts && (best === null || output.sign * (value - best) < 0) ? value : best);
+  });
+  return { x: trials.ids, y, name: "best so far", mode: "lines", hoverinfo: "skip", line: { shape: "hv", color: BLUE, width: 1 } };
+}
+
+function drawTrials(trials) {
+  const section = byId("progress");
+  const alongs = [{ title: "Trial", values: trials.ids }, ...trials.settings];
+  const titles = (list) => list.map((each) => each.title);
+  const lists = [["shown", "Show", titles(trials.outputs)], ["along", "against", titles(alongs)]];
+  const [j, i] = choosers(section.querySelector(".axes"), lists, () => drawTrials(trials));
+  const [output, along] = [trials.outputs[j], alongs[i]];
+  const x = (k) => (along.words ? short(along.values[k], 200) : along.values[k]);
+  const traces = KINDS.flatMap(([mark, name, marker]) => {
+    const rows = [...trials.ids.keys()].filter((k) => trials.marks[k] === mark && along.values[k] !== null);
+    const [told, blank] = [true, false].map((has) => rows.filter((k) => (output.values[k] !== null) === has));
+    // Those with no value stand in a strip below the rest.
+    return [
+      markers(trials, told, x, (k) => output.values[k], { name, marker }),
+      markers(trials, blank, x, () => 0, { name, marker, yaxis: "y2", showlegend: !told.length }),
+    ].filter((trace) => trace.x.length);
+  });
+  const hasStrip = traces.some((trace) => trace.yaxis);
+  if (!i && output.sign && !trials.left_out) traces.unshift(bestSoFar(trials, output));
+  for (const y of output.limits) traces.push({ x: [0, 1], y: [y, y], xaxis: "x2", name: "limit", mode: "lines", line: LIMIT, hoverinfo: "skip" });
+  const type = along.words ? "category" : along.log ? "log" : "linear";
+  section.querySelector("p.hint").textContent =
+    `Click a point to find its row.${trials.left_out ? ` The earliest ${trials.left_out} trials are left out.` : ""}`;
+  return draw(section.querySelector(".plot"), traces, {
+    showlegend: true,
+    xaxis: axis(along.title, { type, anchor: hasStrip ? "y2" : "y", dtick: !i && trials.ids.at(-1) < 9 ? 1 : undefined }),
+    xaxis2: { overlaying: "x", visible: false, range: [0, 1], fixedrange: true },
+    yaxis: axis(output.title, { type: output.log ? "log" : "linear", domain: [hasStrip ? 0.12 : 0, 1], exponentformat: "power" }),
+    yaxis2: { domain: [0, 0.08], tickvals: [0], ticktext: ["no value"], zeroline: false, fixedrange: true, automargin: true, visible: hasStrip },
+  }, findRow);
+}
+
+function drawFront(front, trials, id = Number(byId("picked").value)) {
+  const section = byId("front");
+  const picked = front.points.find((p) => p.id === id) ?? front.points.find((p) => p.id === front.balanced);
+  const again = (other) => drawFront(front, trials, other);
+  const lists = [["upward", "Show", front.titles, 1], ["across", "against", front.titles]];
+  const [j, i] = choosers(section.querySelector(".axes"), lists, () => again());
+  section.querySelector(".axes").hidden = front.titles.length < 3;
+  const label = (p) => `${p.id}${p.id === front.balanced ? " (balanced)" : ""}`;
+  byId("picked").replaceChildren(...front.points.map((p) => make("option", { value: p.id, selected: p === picked }, label(p))));
+  byId("picked").onchange = () => again();
+  byId("picked-row").dataset.find = picked.id;
+  const row = ([title, value]) => make("tr", {}, make("th", { scope: "row" }, title), make("td", {}, value));
+  section.querySelector("table").replaceChildren(...picked.lines.map(row));
+  section.querySelector("[name=x]")?.setAttribute("value", picked.x);
+  const isOnFront = (number) => front.points.some((p) => p.id === number);
+  const told = (k) => trials.outputs.find((o) => o.title === front.titles[k]).values;
+  const beaten = [...trials.ids.keys()].filter((k) => !trials.marks[k] && !isOnFront(trials.ids[k]));
+  const own = (points, more) => ({
+    ...markers(trials, points.map((p) => trials.ids.indexOf(p.id)), () => 0, () => 0, more),
+    x: points.map((p) => p.values[i]), y: points.map((p) => p.values[j]),
+  });
+  return draw(section.querySelector(".plot"), [
+    markers(trials, beaten, (k) => told(i)[k], (k) => told(j)[k], { name: "beaten", marker: { color: GREY, size: 6 } }),
+    own(front.points, { name: "on the front", marker: { color: BLUE, size: 11 } }),
+    own([picked], { name: "picked", marker: STAR }),
+  ], { xaxis: axis(front.titles[i]), yaxis: axis(front.titles[j]) }, (n) => (isOnFront(n) ? again(n) : findRow(n)));
+}
+
+function drawMatches(matches) {
+  const panels = byId("matches").querySelector(".panels");
+  if (panels.children.length !== matches.length) panels.replaceChildren(...matches.map(() => make("div", { className: "plot" })));
+  return Promise.all(matches.map((match, k) => draw(panels.children[k], [
+    { x: match.at, y: match.data, name: "data", mode: "markers", marker: { color: "#57606a", size: match.at.length > 200 ? 3 : 7 },
+      error_y: { array: match.sd, visible: Boolean(match.sd), thickness: 1, width: 0 } },
+    { x: match.at, y: match.best, name: `trial ${match.id}`, customdata: match.at.map(() => match.id),
+      mode: match.is_curve ? "lines" : "markers", line: { color: BLUE }, marker: STAR },
+  ], {
+    xaxis: axis("", { visible: match.is_curve }),
+    yaxis: axis(match.title, { type: match.log ? "log" : "linear", exponentformat: "power" }),
+  }, findRow)));
+}
+
+export async function drawPlots() {
+  const { trials, front, matches, has_profile } = await get(byId("plots").dataset.source);
+  const shown = { progress: trials, front: trials && front, matches: matches.length, profile: has_profile };
+  if (Object.values(shown).some(Boolean)) await library();
+  for (const [id, hasData] of Object.entries(shown)) byId(id).hidden = !hasData;
+  if (shown.front) await drawFront(front, trials);
+  if (shown.matches) await drawMatches(matches);
+  if (shown.progress) await drawTrials(trials);
+  if (shown.profile) await showProfile();
+}

@@ -1,0 +1,38 @@
+// All that the scripts put on the page was escaped by the server, or is set as text.
+export const byId = (id) => document.getElementById(id);
+export const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+
+export async function get(address, values = []) {
+  const url = new URL(address, location.href);
+  for (const [name, value] of values) url.searchParams.append(name, value);
+  const response = await fetch(url, { signal: AbortSignal.timeout(120000) });
+  if (!response.ok) throw new Error(response.statusText);
+  return response.json();
+}
+
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+// With `clear`, the message has a button that calls it.
+export function alertWith(words, clear) {
+  byId("alert").querySelector("span").textContent = words;
+  byId("alert").hidden = !words;
+  byId("forget").hidden = !clear;
+  byId("forget").onclick = clear;
+}
+
+export function findRow(id) {
+  const row = byId(`trial-${id}`);
+  if (!row) {
+    const url = new URL(byId("live").dataset.home, location.href);
+    url.searchParams.set("find", id);
+    return location.assign(url);
+  }
+  for (const other of all(".found")) other.classList.remove("found");
+  row.classList.add("found");
+  row.scrollIntoView({ block: "center" });
+  row.querySelector("a").focus({ preventScroll: true });
+}

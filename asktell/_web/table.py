@@ -1,0 +1,172 @@
+"""The table of trials: its columns, its order, and what each row is marked with."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from asktell._campaign.named import look_up
+from asktell._campaign.problem.limits import implies
+from asktell._campaign.problem.settings import Settings, aims_of, output_names, spoken_names
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.records import RELEASED, TrialRecord, TrialState
+from asktell._campaign.state.results import stage_value
+from asktell._campaign.state.table import extra_names
+from asktell._campaign.text.curves import CurveReading
+from asktell._campaign.text.formatting import brief, plural, printable
+from asktell._sheets.exporting import bench_titles, shown_outputs
+from asktell._web.entries import Entry
+from asktell._web.overview import Overview, level_words
+from asktell._web.readings import aimed_at, wanted
+
+_PAGE = 100
+_STATES = {
+    TrialState.PENDING: "being run",
+    TrialState.FAILED: "failed",
+    TrialState.UNKNOWN: "cannot be judged",
+    TrialState.DISCARDED: "discarded",
+}
+
+
+class Column(NamedTuple):
+    """`field` is the key of what is typed under it, and `output` the index of what it shows."""
+
+    title: str
+    value: Callable[[TrialRecord], Any]
+    hint: str = ""
+    field: str = ""
+    output: int = 0
+
+
+class Cell(NamedTuple):
+    text: str
+    mark: str = ""
+
+
+class Row(NamedTuple):
+    id: int
+    marks: str
+    cells: list[Cell]
+
+
+def status(settings: Settings, overview: Overview | None, trial: TrialRecord) -> tuple[str, str]:
+    """Return where a trial stands in words, and the marks of its row."""
+    found = []
+    if trial.state is not TrialState.COMPLETE:
+        is_released = trial.state is TrialState.DISCARDED and trial.reason == RELEASED
+        found.append(("not run" if is_released else _STATES[trial.state], str(trial.state)))
+    elif (index := trial.index or 0) <= settings.n_constraints:
+        found.append((f"broke the limit on {settings.constraints[index - 1].name}", "broken"))
+    elif overview and trial.id == overview.best:
+        found.append(("★ balanced" if overview.front else "★ best", "best"))
+    elif overview and trial.id in overview.front:
+        found.append(("on the front", "front"))
+    if overview and trial.id in overview.slips:
+        found.append(("a slip?", "slip"))
+    if trial.outside:
+        found.append(("outside the range", "outside"))
+    return ", ".join(words for words, _ in found) or "done", " ".join(mark for _, mark in found)
+
+
+def _note(trial: TrialRecord) -> str:
+    why = trial.reason * (trial.state in (TrialState.FAILED, TrialState.UNKNOWN))
+    return printable("; ".join(filter(None, dict.fromkeys([why, trial.note]))))
+
+
+def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]) -> list[Column]:
+    settings, titles = campaign.settings, iter(bench_titles(campaign.settings, extras))
+
+    def level(name: str, trial: TrialRecord) -> Any:
+        return trial.x[name]
+
+    def output(index: int, trial: TrialRecord) -> Any:
+        return stage_value(settings, trial.measured, index)
+
+    def extra(name: str, trial: TrialRecord) -> Any:
+        return look_up(name, trial.measured)
+
+    found = [Column(next(titles), lambda trial: trial.id)]
+    found += [
+        Column(next(titles), partial(level, n), "", f"used:{n}") for n in campaign.space.domains
+    ]
+    for index in shown_outputs(settings):
+        hints = list(map(wanted, settings.constraints[index - 1 : index]))
+        aim = look_up(spoken_names(settings)[index - 1], aims_of(settings))
+        hints += [aimed_at(aim)] if aim else []
+        key = f"value:{output_names(settings)[index - 1]}"
+        found.append(Column(next(titles), partial(output, index), ", ".join(hints), key, index))
+    found += [Column(next(titles), partial(extra, name)) for name in extras]
+    found.append(Column(next(titles), lambda trial: status(settings, overview, trial)[0]))
+    return [*found, Column(next(titles), _note)]
+
+
+def cell_text(value: Any) -> str:
+    """What a person has typed is shown whole, and what a program worked out to six digits."""
+    if isinstance(value, CurveReading):
+        return plural(value.values.size, "point")
+    if type(value) is float and len(repr(value)) > 12:
+        return brief(value)
+    return "" if isinstance(value, float) and math.isnan(value) else level_words(value)
+
+
+def _row(
+    settings: Settings, overview: Overview | None, shown: Sequence[Column], trial: TrialRecord
+) -> Row:
+    slips, cells = overview.slips.get(trial.id, ()) if overview else (), []
+    for column in shown:
+        text, index = cell_text(column.value(trial)), column.output
+        limits = settings.constraints[index - 1 : index] if index else ()
+        if not text and any(implies(each, limit) for limit in limits for each in trial.held):
+            text = "ok"
+        is_broken = bool(limits) and trial.state is TrialState.COMPLETE and trial.index == index
+        cells.append(Cell(text, "broken" if is_broken else "slip" * (index in slips)))
+    return Row(trial.id, status(settings, overview, trial)[1], cells)
+
+
+def _sorted(trials: list[TrialRecord], column: Column, *, is_rising: bool) -> list[TrialRecord]:
+    """Blanks come last either way, as in a spreadsheet."""
+    pairs = [(column.value(trial), trial) for trial in trials]
+    blank = [trial for value, trial in pairs if value in (None, "") or value != value]
+    keyed = (
+        ((1, 0.0, value.casefold()) if isinstance(value, str) else (0, float(value), ""), trial)
+        for value, trial in pairs
+        if value not in (None, "") and value == value
+    )
+    return [t for _, t in sorted(keyed, key=lambda pair: pair[0], reverse=not is_rising)] + blank
+
+
+def _whole(text: str) -> int:
+    return int(text) if text.isdecimal() and len(text) < 10 else 0
+
+
+def listing(
+    campaign: Campaign, overview: Overview | None, entries: Sequence[Entry], view: Mapping[str, str]
+) -> dict[str, Any]:
+    """Return a page of the trials that are not being typed, by default the newest first.
+
+    `view` may name the column to `sort` by, an `order`, and a `page` or a trial to `find`.
+    """
+    trials, title = campaign.trials[::-1], view.get("sort", "")
+    for entry in entries:
+        if (trial := entry.slot.trial(campaign)) and trial.state is TrialState.PENDING:
+            del trials[len(campaign.trials) - trial.id]
+    if title:
+        every = columns(campaign, overview, extra_names(campaign.settings, campaign.trials))
+        for column in [each for each in every if each.title == title][:1]:
+            trials = _sorted(trials, column, is_rising=view.get("order") == "up")
+    page, pages = _whole(view.get("page", "")), max(math.ceil(len(trials) / _PAGE), 1)
+    if sought := _whole(view.get("find", "")):
+        page = next((k // _PAGE + 1 for k, trial in enumerate(trials) if trial.id == sought), 1)
+    page = min(max(page, 1), pages)
+    trials = trials[(page - 1) * _PAGE : page * _PAGE]
+    extras = extra_names(campaign.settings, sorted(trials, key=lambda trial: trial.id))
+    shown = columns(campaign, overview, extras)
+    return {
+        "columns": shown,
+        "rows": [_row(campaign.settings, overview, shown, trial) for trial in trials],
+        "view": {key: view[key] for key in ("sort", "order") if key in view},
+        "page": page,
+        "pages": pages,
+    }

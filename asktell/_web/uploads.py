@@ -1,0 +1,123 @@
+"""Upload a sheet, say what its columns hold, look at the preview, and import it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from flask import Blueprint, g, render_template, request
+from flask.typing import ResponseReturnValue
+
+from asktell._campaign.errors import AskTellError, InvalidArgumentError, collected_warnings
+from asktell._campaign.problem.limits import CHECK
+from asktell._campaign.problem.settings import Settings, is_curve, told_indexes
+from asktell._campaign.problem.space import Space
+from asktell._campaign.text.formatting import printable
+from asktell._optimizer import AnyOptimizer
+from asktell._sheets.columns import Columns, Role, Setting, Spread
+from asktell._sheets.importing import Options, import_data
+from asktell._sheets.mismatch import MismatchError
+from asktell._sheets.reading import Table, likely_tables
+from asktell._views.status import heading
+from asktell._web.showing import done, kept_file, site, with_campaign
+from asktell._web.site import stamp
+
+routes = Blueprint("uploads", __name__)
+_MOST_SHOWN, _FIRST_ROWS, _SAMPLES = 500, 10, 3
+# No name can be this, as names are stripped.
+_IGNORE = " ignore"
+_WORDS: dict[Role, str] = {"id": "Trial", "state": "Status", "note": "Note"}
+
+
+class Mapped(NamedTuple):
+    """A column of the file: its first cells, what it is read as unasked, and what is `chosen`."""
+
+    title: str
+    cells: list[str]
+    found: str
+    chosen: str
+
+
+def _label(columns: Columns, role: Role) -> str:
+    return _WORDS.get(role) or heading(columns.name(role), columns.unit(role))
+
+
+def _choices(settings: Settings) -> list[tuple[str, str]]:
+    columns, told = Columns(settings), told_indexes(settings)
+    checks = [k for k, each in enumerate(settings.constraints, 1) if each.relation == CHECK]
+    numbers = [k for k in told if k not in checks and not is_curve(settings, columns.name(k))]
+    roles: list[Role] = [
+        *map(Setting, Space(settings).domains),
+        *told,
+        *map(Spread, numbers),
+        *_WORDS,
+    ]
+    return [*((columns.name(role), _label(columns, role)) for role in roles), (_IGNORE, "Ignore")]
+
+
+def _chosen() -> dict[str, str]:
+    pairs = zip(request.form.getlist("title"), request.form.getlist("holds"), strict=False)
+    return {title: word for title, word in pairs if word}
+
+
+def _mapping(columns: Columns, tables: Sequence[Table], chosen: Mapping[str, str]) -> list[Mapped]:
+    found: dict[str, Mapped] = {}
+    for table in tables:
+        for k, title in filter(lambda each: each[1], enumerate(table.header)):
+            cells = [printable(row[k])[:40] for _, row in table.rows[:_SAMPLES] if k < len(row)]
+            meaning = _label(columns, role) if (role := columns.role(title)) else ""
+            found.setdefault(title, Mapped(title, cells, meaning, chosen.get(title, "")))
+    return list(found.values())
+
+
+def _options(form: Mapping[str, str], mapping: Sequence[Mapped], sheets: Sequence[str]) -> Options:
+    return Options(
+        columns={each.title: each.chosen.replace(_IGNORE, "") for each in mapping if each.chosen},
+        sheets=sheets,
+        decimal={"point": ".", "comma": ","}.get(form.get("decimal", "")),
+        as_fractions={"shown": False, "fraction": True}.get(form.get("percent", "")),
+        brackets_negate={"negative": True, "plain": False}.get(form.get("brackets", "")),
+        replace={"replace": True, "repeat": False}.get(form.get("changed", "")),
+        encoding=form.get("encoding") or None,
+        outside=bool(form.get("outside")),
+    )
+
+
+@routes.post("/upload")
+@with_campaign
+def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
+    """Only what has been previewed is imported. A guess at a column waits for a person's word."""
+    form, (key, kept) = request.form, kept_file("file")
+    if kept is None:
+        raise InvalidArgumentError("Choose the file, and upload it again.")
+    (name, data), columns, tables = kept, Columns(optimizer.settings), []
+    with suppress(AskTellError), collected_warnings():
+        tables = likely_tables(data, columns, form.get("encoding") or None)
+    sheets, ticked = list(dict.fromkeys(t.sheet.name for t in tables)), form.getlist("sheet")
+    tables = [each for each in tables if each.sheet.name in (ticked or sheets)]
+    options = _options(form, mapping := _mapping(columns, tables, _chosen()), ticked)
+    is_preview = form.get("action") != "import" or form.get("previewed") != stamp(options)
+    shown: dict[str, Any] = {"key": key, "name": name, "form": form, "mapping": mapping}
+    shown |= {"choices": _choices(columns.settings), "sheets": sheets, "ticked": ticked}
+    for table in tables[:1]:
+        shown["first_rows"] = [table.header, *(cells for _, cells in table.rows[:_FIRST_ROWS])]
+    try:
+        imported = import_data(optimizer, data, name, options, dry_run=is_preview)
+    except MismatchError as error:
+        shown["mapping"] = _mapping(columns, tables, {**error.guesses, **_chosen()})
+        needed = ", ".join(error.missing) or "the settings and the results"
+        guessed = " Any that is filled in is only a guess." * bool(error.guesses)
+        problem = f"Say which columns hold {needed}, and preview again.{guessed}"
+        return render_template("upload.html", **shown, problem=problem), 422
+    except AskTellError as error:
+        return render_template("upload.html", **shown, problem=error), 422
+    if not is_preview:
+        site().saved(imported.campaign)
+        return done([f"Imported {name}. {imported.summary}", *imported.remarks])
+    header, *rows = imported.preview()
+    words = [f"Nothing is imported yet. {imported.summary}", *imported.remarks]
+    words += [f"Warning: {each}" for each in g.warnings]
+    words += [f"The first {_MOST_SHOWN} rows are shown."] * (len(rows) > _MOST_SHOWN)
+    shown |= {"header": header, "rows": rows[:_MOST_SHOWN], "previewed": stamp(options)}
+    return render_template("upload.html", **shown, messages=words)
