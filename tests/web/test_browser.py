@@ -1,82 +1,24 @@
-"""A whole campaign in a real browser. ASKTELL_SCREENSHOTS names a folder for pictures of it."""
+"""The whole way through the page, in a real browser."""
 
-import os
-import shutil
 from pathlib import Path
 
-import pytest
-from selenium import webdriver
-from selenium.common.exceptions import WebDriverException
+import numpy as np
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
 
-from asktell import ALTOptimizer
-from tests.postgres import require
+from asktell import ALTOptimizer, Choice, Match, Variable
 from tests.sheets.support import lab
 from tests.support import wait_until
+from tests.web.conftest import PHONE
 from tests.web.support import serving
 
-# The pictures show a campaign that is well under way. The test needs only each kind of trial.
-SCREENSHOTS = os.environ.get("ASKTELL_SCREENSHOTS")
-TRIALS = 14 if SCREENSHOTS else 4
+MARKUP = "<b>x</b><a href='/'>y</a>"
 
 
-class Browser(webdriver.Chrome):
-    def one(self, selector):
-        return self.find_element("css selector", selector)
-
-    def sees(self, words):
-        def is_there():
-            try:
-                is_ready = self.execute_script("return document.readyState") == "complete"
-                return is_ready and words in self.one("body").text
-            except WebDriverException:
-                return False
-
-        return wait_until(is_there)
-
-    def type(self, *keys):
-        """Wherever the focus is."""
-        wait_until(lambda: self.switch_to.active_element.tag_name != "body")
-        ActionChains(self).send_keys(*keys).perform()
-
-    def fill(self, **values):
-        for name, text in values.items():
-            box = self.one(f"#{name.replace('_0', '-0').replace('_1', '-1')}")
-            box.clear()
-            box.send_keys(text)
-
-    def press(self, words):
-        self.find_element("xpath", f"//*[self::button or self::a][text()='{words}']").click()
-
-    def check_widths(self, name):
-        for width, height in ((360, 740), (1100, 720)):
-            size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-            self.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-            assert self.execute_script("return document.documentElement.scrollWidth") <= width
-            if SCREENSHOTS:
-                self.save_screenshot(f"{SCREENSHOTS}/{name}-{width}.png")
-                size["height"] = self.execute_script("return document.body.scrollHeight")
-                self.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-                self.save_screenshot(f"{SCREENSHOTS}/{name}-{width}-whole.png")
-
-
-@pytest.fixture
-def browser(tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = require(shutil.which("chromium"), "chromium")
-    driver = require(shutil.which("chromedriver"), "chromedriver")
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync"]
-    flags += ["disable-background-networking", "disable-component-update", "disable-dev-shm-usage"]
-    flags += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path)})
-    with Browser(options, webdriver.ChromeService(driver)) as running:
-        yield running
-        faults = [
-            each["message"] for each in running.get_log("browser") if each["source"] != "network"
-        ]
-        assert not faults
+def coating(x):
+    heat, time = x["temperature"], x["time"]
+    gain = 82 - (heat - 57) ** 2 / 60 - (time - 36) ** 2 / 50 - 9 * (x["metal"] == "Ni")
+    return {"pressure": round(heat / 13, 1), "yield": round(gain, 1)}
 
 
 def test_a_whole_campaign(browser):
@@ -84,83 +26,170 @@ def test_a_whole_campaign(browser):
         browser.get(address)
         assert not Path("rig.db").exists()
         browser.fill(name="Coating", name_0="temperature", low_0="20", high_0="80", step_0="0,5")
-        browser.fill(unit_0="°C", constraints="pressure <= 5 bar\npurity >= 95%")
+        browser.fill(unit_0="°C", constraints="pressure max 5 bar")
         browser.press("Add a setting")
-        browser.fill(name_1="time", low_1="5", high_1="60", step_1="1", unit_1="min")
-        browser.fill(objective_label="yield", objective_unit="%", max_trials=str(TRIALS))
+        browser.type("time", Keys.TAB, "5", Keys.TAB, "60", Keys.TAB, "1", Keys.TAB, "min")
+        browser.press("Add a setting")
+        browser.fill(name_2="metal", choices_2="Pd; Pt; Ni", label_0="yield", measure_0="%")
         browser.check_widths("create")
         browser.press("Create")
-        told = []
-        for number in range(1, TRIALS + 1):
-            browser.sees(f"Trial {number}: set")
-            shown = browser.find_elements("css selector", ".point dd")
-            heat, time = (float(each.text.split()[0]) for each in shown)
-            pressure = heat / 12.5 if SCREENSHOTS else 6 if number == 3 else 3
-            purity, gain = 99.5 - time / 14, 82 - (heat - 57) ** 2 / 40 - (time - 36) ** 2 / 50
-            told.append((heat, time, round(pressure if round(pressure, 1) > 5 else gain, 1)))
-            browser.type(f"{pressure:.1f}".replace(".", ","))
-            if round(pressure, 1) > 5:
-                browser.sees("The rest can be skipped")
-            else:
-                browser.type(Keys.ENTER)
-                wait_until(
-                    lambda: browser.switch_to.active_element.get_attribute("id") == "stage-2"
-                )
-                browser.type(f"{purity:.1f} %")
-                if number == TRIALS - 2:
-                    wait_until(lambda: browser.one("#picture").get_property("naturalWidth"))
-                    browser.check_widths("bench")
-                browser.type(Keys.TAB, f"{gain:.1f}")
-            browser.type(Keys.ENTER)
-        browser.sees("the budget is spent")
-        opt = ALTOptimizer.load("rig.db", "Coating")
-        assert [(*trial.x.values(), trial.value) for trial in opt.trials] == told
+        browser.sees("is read as pressure <= 5 bar")
+        assert not browser.every(".js-plotly-plot")
+        browser.fill(size="9")
+        browser.type(Keys.ENTER)
+        browser.sees("9 trials to do")
 
-        browser.one("#correct-1").click()
-        browser.fill(note="first of the day")
+        opt = ALTOptimizer.load("rig.db", "Coating")
+        results = [coating(trial.x) for trial in opt.pending]
+        browser.is_at("cell-1-4")
+        browser.type("6,5", Keys.ENTER)
+        browser.is_at("cell-2-4")
+        browser.sees("The limit is broken")
+        browser.type("2 bar", Keys.ENTER)
+        browser.is_at("cell-2-5")
+        browser.type("44; 46", Keys.ARROW_DOWN, "51 ± 2")
+        browser.fill(cell_3_4="3")
+        browser.one("#cell-4-4").click()
+        block = "".join(f"{each['pressure']}\t{each['yield']}\r\n" for each in results[3:8])
+        browser.paste(block * 2)
+        browser.sees("Nothing was pasted. It has 10 rows, but only 6 wait")
+        browser.paste(block)
+        Select(browser.one("#action-9")).select_by_visible_text("failed")
+        browser.refresh()
+        browser.sees("The limit is broken")
+        browser.check_widths("typing")
+        browser.press("Save results")
+        browser.sees("Saved trials 1, 2, 3")
+        assert [trial.value for trial in opt.trials[:3]] == [6.5, 45, 51]
+        assert [trial.measured for trial in opt.trials[3:8]] == results[3:8]
+        assert browser.one("tr.best").get_attribute("id") == f"trial-{opt.best.id}"
+        assert browser.every("#trial-1 td.broken") and browser.every("#trial-9.failed")
+
+        browser.one("#open-9").click()
+        browser.type("1", Keys.TAB, "40")
         browser.check_widths("correct")
-        browser.press("Save")
-        browser.sees("Saved trial 1")
-        browser.press("Ranges and limits")
+        browser.type(Keys.ENTER)
+        browser.sees("Saved trial 9")
+        browser.one("#take-back").send_keys(Keys.ENTER)
+        browser.sees("Took back")
+        assert opt.trials[8].state == "failed"
+        browser.press("History")
+        browser.sees("Taken back")
+        browser.check_widths("history")
+
+        browser.press("Set-up")
         browser.fill(max_trials="30", high_0="90")
         browser.check_widths("settings")
         browser.press("Change")
-        browser.sees(f"Trial {TRIALS + 1}: set")
-        Path("more.csv").write_text("Temp;Time;Pressure;Purity;Yield\n85;30;6,8;;\n40;;;;\n")
+        browser.sees("Most trials")
+        Path("more.csv").write_text("Oven;Time;Metal;Pressure;Yield\n85;30;Pt;6,8;\n")
         browser.one("#file").send_keys(str(Path("more.csv").absolute()))
         browser.press("Preview")
-        browser.sees("violates pressure")
+        browser.sees("Say which columns hold temperature")
+        Select(browser.one("#holds-1")).select_by_visible_text("temperature (°C)")
+        browser.press("Preview again")
+        browser.sees("Nothing is imported yet")
         browser.check_widths("upload")
         browser.press("Import these rows")
         browser.sees("1 added")
-        browser.press("the report")
+        assert opt.trials[-1].value == 6.8
+        browser.press("a report")
         wait_until(Path("Coating-report.html").exists)
-        assert (opt.trials[0].note, opt.trials[-1].value) == ("first of the day", 6.8)
 
 
-def test_it_follows_others_and_keeps_what_is_typed(browser):
+def test_the_plots_answer_questions(browser):
+    variables = {
+        "temperature": Variable(20, 80, step=0.5, unit="°C"),
+        "time": Variable(5, 60, step=1, unit="min"),
+        "metal": Choice(["Pd", "Pt", "Ni"]),
+    }
+    aim = {"objective_label": "yield", "objective_unit": "%", "maximize": True, "noise": True}
+    opt = ALTOptimizer(
+        variables=variables, constraints=["pressure <= 5 bar"], storage="c.db", name="Coating", **aim
+    )
+    for trial in opt.ask_batch(12):
+        opt.tell(coating(trial.x), trial=trial)
+    opt.ask_batch(3)
+    with serving("c.db") as address:
+        browser.get(address)
+        browser.until("document.querySelectorAll('#profile .js-plotly-plot').length == 3")
+        browser.check_widths("page")
+        browser.one("#move-0").send_keys(Keys.END)
+        browser.sees("beyond its limit", "#profile")
+        assert browser.one("#profile output").text == "80"
+
+        star = browser.point_at("#progress .scatterlayer .trace:nth-child(3) .point")
+        star.perform()
+        browser.until("document.querySelector('#progress .hovertext')")
+        named = browser.one("#progress .hovertext").get_attribute("textContent")
+        ActionChains(browser).click().perform()
+        browser.until("document.querySelector('tr.found')")
+        assert named.startswith(f"Trial {browser.one('tr.found th').text},")
+
+        browser.press("yield (%)")
+        browser.until("document.querySelector('[aria-sort]').dataset.title == 'yield (%)'")
+        shown = [each.text for each in browser.every("tr:not(.to-do) > td:nth-child(6)")]
+        assert shown == sorted(shown, key=float, reverse=True) and len(shown) == 12
+        browser.one("#confirm").click()
+        browser.sees("is waiting in the table")
+        assert opt.queued == [opt.recommend().x]
+
+
+def test_trade_offs_and_curves_and_users_text_in_them(browser):
+    variables = {"heat": (0, 1), "<i>k</i>": Choice([MARKUP, "b"])}
+    goals = {"yield": "max", "<u>cost</u>": "min"}
+    opt = ALTOptimizer(variables=variables, objectives=goals, storage="c.db", name="front")
+    for k, heat in enumerate(np.linspace(0.1, 0.9, 9).round(1).tolist()):
+        x = {"heat": heat, "<i>k</i>": [MARKUP, "b"][k % 2]}
+        opt.add(x, {"yield": 90 * heat, "<u>cost</u>": 30 * heat**2 + 9 * (k % 2)})
+    at = np.linspace(0, 5, 30)
+    match = {MARKUP: Match(np.exp(-at), at=at)}
+    fit = ALTOptimizer(variables={"rate": (0.1, 3)}, match=match, storage="c.db", name="fit")
+    for rate in (0.3, 1.2, 2.5):
+        fit.add({"rate": rate}, {MARKUP: np.exp(-rate * at)})
+    marked_up = ".plot a, .plot [style*=bold], .plot [style*=italic], main :is(b, i, u)"
+    with serving("c.db") as address:
+        browser.get(f"{address}?campaign=front")
+        browser.point_at("#front .scatterlayer .trace:nth-child(2) .point").click().perform()
+        browser.until("document.querySelector('#picked').value == 1")
+        browser.sees(MARKUP, "#front table")
+        browser.until("document.querySelectorAll('#profile .js-plotly-plot').length == 2")
+        assert not browser.every(marked_up)
+        browser.check_widths("front")
+        browser.press("Queue a run of it")
+        browser.sees("is waiting in the table")
+        assert opt.queued == [opt.trials[0].x]
+
+        browser.get(f"{address}?campaign=fit")
+        browser.until("document.querySelectorAll('#matches .scatterlayer .point').length == 30")
+        browser.sees("trial 2", "#matches")
+        browser.sees(MARKUP, "#matches")
+        assert not browser.every(marked_up)
+        browser.check_widths("match")
+
+
+def test_a_phone_follows_others_and_keeps_what_is_typed(browser):
     opt = lab()
     opt.ask()
+    browser.resize(*PHONE)
     with serving("c.db") as address:
         browser.get(address)
         browser.type("2,")
         opt.add(45, "yield", 57.8, note="<img src=x onerror=alert(1)>")
         browser.sees("<img src=x onerror=alert(1)>")
         browser.type("7")
-        browser.one("#discard-2").click()
-        browser.sees("Trial 2 is discarded")
-        browser.refresh()
+    browser.sees("cannot be reached")
+    with serving("c.db") as address:
+        browser.get(address)
         browser.sees("Within the limit")
         opt.tell("pressure", 9)
         browser.sees("Trial 1 has been answered elsewhere. What you have typed is still here")
         assert browser.one("#stage-1").get_property("value") == "2,7"
-        browser.check_widths("stale")
-        browser.press("Show what is next")
+        browser.refresh()
+        browser.sees("You had typed for trial 1, and not saved: pressure = 2,7")
+        browser.press("Clear it")
         browser.sees("Trial 3: set")
-        opt.fail(opt.ask_batch(1)[0])
-        browser.sees("Trial 4: set")
         browser.one("#stage-1").send_keys("6")
         ActionChains(browser).double_click(browser.one(".main")).perform()
-        browser.sees("Trial 5: set")
-        assert [trial.value for trial in opt.trials] == [9, 57.8, None, 6, None]
-    browser.sees("cannot be reached")
+        browser.sees("Trial 4: set")
+        assert [trial.value for trial in opt.trials] == [9, 57.8, 6, None]
