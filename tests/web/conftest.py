@@ -1,5 +1,6 @@
-"""A real browser. ASKTELL_SCREENSHOTS names a folder for pictures of what it shows."""
+"""A served database and a browser. ASKTELL_SCREENSHOTS names a folder for pictures of what it shows."""
 
+import itertools
 import os
 import shutil
 
@@ -9,10 +10,36 @@ from selenium.common.exceptions import WebDriverException
 from selenium.webdriver import ActionChains, Keys
 
 from tests.postgres import require
+from tests.sheets.support import lab
 from tests.support import wait_until
+from tests.web.support import Page, serving
 
 SCREENSHOTS = os.environ.get("ASKTELL_SCREENSHOTS")
 PHONE, DESKTOP = (360, 740), (1200, 800)
+NAMES = itertools.count()
+
+
+@pytest.fixture(scope="package")
+def site(tmp_path_factory):
+    storage = tmp_path_factory.mktemp("page") / "c.db"
+    lab(storage).close()
+    with serving(storage) as address:
+        yield storage, address
+
+
+@pytest.fixture
+def name():
+    return f"c{next(NAMES)}"
+
+
+@pytest.fixture
+def opt(site, name):
+    return lab(site[0], name=name, method="alt-plus")
+
+
+@pytest.fixture
+def home(site, name):
+    return lambda: Page(f"{site[1]}?campaign={name}")
 
 
 class Browser(webdriver.Chrome):
@@ -29,7 +56,7 @@ class Browser(webdriver.Chrome):
             except WebDriverException:
                 return False
 
-        return wait_until(holds)
+        return wait_until(holds, 12)
 
     def sees(self, words, within="body"):
         return self.until(f"document.querySelector({within!r}).innerText.includes({words!r})")

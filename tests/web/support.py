@@ -1,6 +1,7 @@
 """The real server, and a client that sends forms as a browser would."""
 
 import http.client
+import json
 import signal
 import subprocess
 import sys
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from urllib.parse import urlencode, urljoin, urlsplit
 
 import lxml.html
+
+GOOD = {"value:pressure": "2,7 bar", "value:purity": "97.5", "value:objective": "61 %"}
 
 
 @contextmanager
@@ -21,6 +24,10 @@ def serving(*arguments, command=(sys.executable, "-m", "asktell"), **options):
             server.send_signal(signal.SIGTERM)
             complaints = server.communicate(timeout=60)[1]
     assert "Traceback" not in complaints, complaints
+
+
+def states(opt):
+    return [(str(trial.state), trial.value) for trial in opt.trials]
 
 
 class Page:
@@ -52,16 +59,35 @@ class Page:
         return Page(urljoin(self.address, link.get("href")))
 
     def press(self, words, typed=(), headers=()):
-        """A button, by its id or its words, with some fields typed over."""
+        """A button, by its id or its words. `typed` is by name or id, and bytes are a file."""
         (button,) = self.tree.xpath("//button[@id=$words or text()=$words]", words=words)
         form = next(button.iterancestors("form"))
-        values = dict(form.form_values()) | dict(typed)
-        values |= {button.get("name"): button.get("value")} if button.get("name") else {}
-        target = button.get("formaction") or form.get("action") or self.address
-        return Page(urljoin(self.address, target), urlencode(values), headers)
-
-    def upload(self, name, data):
-        head = f'--cut\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n\r\n'
-        body = head.encode() + data + b"\r\n--cut--\r\n"
+        typed, files = dict(typed), {}
+        for key, value in [*typed.items()]:
+            if isinstance(value, bytes):
+                files[key] = typed.pop(key)
+            elif boxes := form.xpath(".//*[@id=$key and @name!=$key]", key=key):
+                boxes[0].value = typed.pop(key)
+        values = [pair for pair in form.form_values() if pair[0] not in typed] + [*typed.items()]
+        values += [(button.get("name"), button.get("value"))] if button.get("name") else []
+        target = urljoin(self.address, button.get("formaction") or form.get("action"))
+        if not files:
+            return Page(target, urlencode(values), headers)
+        parts = [(f'"{name}"', text.encode()) for name, text in values]
+        parts += [(f'"{name}"; filename="{name}"', data) for name, data in files.items()]
+        head = "--cut\r\nContent-Disposition: form-data; name={}\r\n\r\n"
+        body = b"".join(head.format(name).encode() + data + b"\r\n" for name, data in parts)
         kind = {"Content-Type": "multipart/form-data; boundary=cut"}
-        return Page(urljoin(self.address, "upload"), body, kind)
+        return Page(target, body + b"--cut--\r\n", kind)
+
+    def upload(self, data):
+        return self.press("Preview", {"file": data})
+
+    def get(self, address):
+        return Page(urljoin(self.address, address))
+
+    def json(self, address):
+        return json.loads(self.get(address).data)
+
+    def cells(self, path):
+        return [" ".join(each.text_content().split()) for each in self.tree.xpath(path)]

@@ -105,7 +105,11 @@ def test_the_plots_answer_questions(browser):
     }
     aim = {"objective_label": "yield", "objective_unit": "%", "maximize": True, "noise": True}
     opt = ALTOptimizer(
-        variables=variables, constraints=["pressure <= 5 bar"], storage="c.db", name="Coating", **aim
+        variables=variables,
+        constraints=["pressure <= 5 bar"],
+        storage="c.db",
+        name="Coating",
+        **aim,
     )
     for trial in opt.ask_batch(12):
         opt.tell(coating(trial.x), trial=trial)

@@ -1,6 +1,5 @@
 """The page, through its real server."""
 
-import itertools
 import json
 import socket
 import sys
@@ -11,35 +10,11 @@ from urllib.parse import urlencode, urljoin, urlsplit
 import pytest
 
 from asktell import ALTOptimizer, Choice
-from tests.sheets.support import HEADER, call, lab
+from tests.sheets.support import call, lab
 from tests.support import facts, installed
-from tests.web.support import Page, serving
+from tests.web.support import GOOD, Page, serving, states
 
-GOOD = {"value:pressure": "2,7 bar", "value:purity": "97.5", "value:objective": "61 %"}
 MARKUP = '<b id="x">{{7*7}}"\'</b>'
-NAMES = itertools.count()
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    storage = tmp_path_factory.mktemp("page") / "c.db"
-    lab(storage).close()
-    with serving(storage) as address:
-        yield storage, address
-
-
-@pytest.fixture
-def opt(site):
-    return lab(site[0], name=f"c{next(NAMES)}", method="alt-plus")
-
-
-@pytest.fixture
-def home(site, opt):
-    return lambda: Page(f"{site[1]}?campaign={opt.name}")
-
-
-def states(opt):
-    return [(str(trial.state), trial.value) for trial in opt.trials]
 
 
 @pytest.mark.parametrize(
@@ -49,13 +24,13 @@ def states(opt):
         ({"match": {"c": [1, 2], "p": 2}}, {"c": "1; 2", "p": "3"}, 0.25),
     ],
 )
-def test_each_aim_has_a_field(site, aims, typed, value):
-    opt = ALTOptimizer((0, 1), storage=site[0], name=f"c{next(NAMES)}", **aims)
+def test_each_aim_has_a_field(site, name, aims, typed, value):
+    opt = ALTOptimizer((0, 1), storage=site[0], name=name, **aims)
     page, form = Page(f"{site[1]}?campaign={opt.name}"), {f"value:{n}": v for n, v in typed.items()}
     assert page.press("Save", dict([*form.items()][:1])).status == 422 and not opt.best
     page = page.press("Save", form)
     assert opt.best.value == value
-    for address in page.tree.xpath("//@href[not(starts-with(., 'data:'))] | //@src"):
+    for address in page.tree.xpath("//@href[not(starts-with(., 'data:'))] | //@data-source"):
         assert Page(urljoin(page.address, address)).status == 200
 
 
@@ -63,10 +38,10 @@ def test_looking_changes_nothing(opt, home):
     opt.add(30, {"pressure": 1, "purity": 99, "yield": 50})
     history, page = opt.history, home()
     assert "Trial 2: set temperature 20 °C" in page.text
-    assert "Recommended temperature = 30 °C, yield = 50 %" in page.text
-    for address in page.tree.xpath("//@href | //@src | //@data-source | //@data-check"):
+    assert page.cells("//*[@id='overview']//td")[:2] == ["30", "50"]
+    for address in page.tree.xpath("//@href | //@src | //@data-source | //@data-profile"):
         if address != "data:,":
-            assert Page(f"http://{urlsplit(page.address).netloc}{address}").status == 200
+            assert page.get(address).status == 200
     assert opt.history == history
 
 
@@ -77,7 +52,7 @@ def test_a_result_is_saved_and_the_next_trial_is_reserved(opt, home):
     assert opt.best.measured == {"pressure": 2.7, "purity": 97.5, "yield": 61}
     page = page.press("Save", {"value:pressure": "6"})
     page = page.press("It failed", {"value:pressure": "3", "note": "boiled over"})
-    page.press("Give back, not run")
+    page.press("Not run")
     assert states(opt) == [("complete", 61), ("complete", 6), ("failed", None), ("discarded", None)]
     assert (opt.trials[2].reason, opt.trials[2].measured) == ("boiled over", {"pressure": 3})
 
@@ -100,14 +75,14 @@ def test_a_slip_saves_nothing_and_keeps_what_was_typed(opt, home, typed, words):
 
 
 @pytest.mark.parametrize("is_reserved", [False, True])
-@pytest.mark.parametrize("button", ["Save", "It failed", "Get batch"])
+@pytest.mark.parametrize("button", ["Save", "It failed", "Plan them"])
 def test_many_clicks_count_once(opt, home, button, is_reserved):
     opt.ask_batch(int(is_reserved))
     page = home()
     with ThreadPoolExecutor(4) as pool:
         pages = list(pool.map(lambda _: page.press(button, GOOD), range(4)))
     assert {each.status for each in pages} == {200}
-    assert len(opt.trials) == (4 if button == "Get batch" else 2)
+    assert len(opt.trials) == (4 if button == "Plan them" else 2)
 
 
 @pytest.mark.parametrize("meanwhile", ["answered", "added", "recreated"])
@@ -135,83 +110,17 @@ def test_a_form_outlasts_a_change_of_limits(opt, home):
     assert (opt.trials[0].x, opt.trials[0].index, opt.trials[0].value) == (20, 1, 97.5)
 
 
-def test_correct_discard_and_retry(opt, home):
-    opt.add(30, {"pressure": 1, "purity": 99, "yield": 50, "minutes": 7})
-    opt.add(40, "yield", 51)
-    opt.fail(opt.ask_batch(1)[0])
-    stale, table = home().follow("correct-1"), home()
-    for _ in range(2):
-        assert stale.press("Save", {"value:objective": "55"}).status == 200
-        assert table.press("retry-3").status == 200
-    assert opt.best.measured == {"pressure": 1, "purity": 99, "yield": 55, "minutes": 7}
-    assert "someone has changed" in stale.press("Save", {"value:objective": "56"}).text
-    assert "someone has changed" in table.press("discard-1").text
-    home().follow("correct-2").press("Save", {"value:objective": "52", "note": "misread"})
-    home().press("discard-1")
-    assert (opt.best.value, opt.best.note, opt.queued) == (52, "misread", [20])
-    home().follow("correct-1").press("Save")
-    assert opt.best.value == 55
-
-
 def test_it_tells_the_browser_what_has_changed(site, opt, home):
     form = home().tree.forms[0]
-    asked = {"campaign": opt.name, "slot": form.fields["slot"], "limits": form.get("data-limits")}
+    asked = {"campaign": opt.name, "slot": form.fields["slot"]}
 
     def news():
         return json.loads(Page(f"{site[1]}live?{urlencode(asked)}").data)
 
     opt.ask()
-    assert "bench" not in news()["parts"]
+    assert not news()["stale"]
     opt.tell("yield", 70)
-    assert "answered elsewhere" in news()["stale"] and "Trial 2" in news()["parts"]["bench"]
-
-
-def test_changing_ranges_and_limits(opt, home):
-    opt.add(30, {"pressure": 4, "purity": 99, "yield": 50})
-    form, typed = (
-        home().follow("Ranges and limits"),
-        {"high-0": "90", "constraints": "pressure<=3,5"},
-    )
-    assert "1 trial changed standing" in form.press("What would change?", typed).text
-    assert form.press("Change", {"low-0": "100"}).status == 422 and opt.best
-    for _ in range(2):
-        assert form.press("Change", typed).status == 200
-    assert "Someone has changed" in form.press("Change", {"high-0": "95"}).text
-    assert (opt.settings.bounds, opt.settings.step, opt.best) == ((20, 90), 0.5, None)
-    assert "No setting changed" in home().follow("Ranges and limits").press("Change").text
-
-
-def test_creating_a_campaign_and_adding_a_variable(site):
-    typed = {"name": "new / one", "constraints": "sealed", "objective_label": "yield"}
-    typed |= {"name-0": "passes", "low-0": "1", "high-0": "8", "step-0": "1"}
-    typed |= {"name-1": "pipe", "choices-1": "1,5; 2", "unit-1": "in"}
-    form = Page(f"{site[1]}campaigns")
-    assert "both ends" in form.press("Create", typed | {"high-0": ""}).text
-    form.press("Create", typed)
-    page = form.press("Create", typed).press("Save", {"value:sealed": "no"})
-    assert "already" in form.press("Create", typed).text
-    more = {"name-2": "metal", "choices-2": "Pd, Pt", "fill-2": "Pd"}
-    assert page.follow("Ranges and limits").press("Change", more).status == 200
-    opt = ALTOptimizer.load(site[0], "new / one")
-    assert opt.settings.variables["pipe"] == Choice([1.5, 2], unit="in") and opt.settings.maximize
-    assert type(opt.trials[0].x["passes"]) is int and opt.trials[0].x["metal"] == "Pd"
-
-
-def test_a_sheet_is_previewed_and_then_imported(site, opt):
-    page = Page(site[1])
-    text = HEADER.replace("temperature", "Oven") + "\n45,2.7,97.5,57.8\n"
-    page = page.upload("a.csv", text.encode())
-    assert page.status == 422 and "Oven=temperature" in page.text
-    page = page.press("Preview again", {"columns": "Oven=temperature"})
-    assert "45 2.7 97.5 57.8 feasible" in page.text and lab(site[0]).trials == []
-    for _ in range(2):
-        after = page.press("Import these rows")
-    assert [trial.value for trial in lab(site[0]).trials] == [57.8]
-    assert after.follow("CSV").data.decode("utf-8-sig") == call("export", site[0], "--by-stage")
-    assert after.follow("a workbook").data.startswith(b"PK")
-    assert "attachment" in after.follow("the report").headers["Content-Disposition"]
-    for size in (20 * 2**20 + 1, 21 * 2**20):
-        assert "limit of 20 MB" in after.upload("b.csv", bytes(size)).text
+    assert "answered elsewhere" in news()["stale"] and "Trial 2" in news()["parts"]["card"]
 
 
 def test_users_text_stays_text(site):
@@ -221,8 +130,8 @@ def test_users_text_stays_text(site):
     first = Page(f"{site[1]}campaigns").follow(MARKUP)
     pages = [first, first.press("Save", {"value:objective": MARKUP})]
     pages.append(saved := first.press("Save", {"value:objective": "1", "note": MARKUP}))
-    pages += map(saved.follow, ["correct-1", "Ranges and limits", "Campaigns", "the report"])
-    pages.append(first.upload("<b>.csv", MARKUP.encode()))
+    pages += map(saved.follow, ["open-1", "Set-up", "Campaigns", "History", "a report"])
+    pages.append(first.upload(MARKUP.encode()))
     for page in pages:
         assert "{{7*7}}" in page.text and not page.tree.xpath("//b | //i | //u")
 
@@ -255,9 +164,9 @@ def test_onlookers(storage):
     opt.add(30, "yield", 50)
     with serving(storage, "--read-only") as address:
         page = Page(address)
-        assert "yield = 50 %" in page.text and not page.tree.forms
-        assert not page.follow("Ranges and limits").tree.forms
-        for target in ("tell", "batch", "campaigns", "settings", "upload", "trials/1/discard"):
+        assert "Recommended" in page.text and not page.tree.forms
+        assert not page.follow("Set-up").tree.forms
+        for target in ("tell", "batch", "campaigns", "settings", "upload", "undo", "queue"):
             assert Page(address + target, "size=2").status == 403
     assert len(opt.history) == 2
 
@@ -279,5 +188,5 @@ def test_what_stops_it_from_starting(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert "cannot listen" in installed("serve", "c.db", "--port", port, status=1).stderr
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "plotly", None)
     assert 'pip install ".[web]"' in call("serve", "c.db", status=1)

@@ -1,0 +1,154 @@
+"""Creating each kind of campaign on the page, and changing it."""
+
+import pytest
+
+from asktell import ALTOptimizer, AskTellWarning, Choice, Variable
+from tests.sheets.support import call, lab
+from tests.web.support import Page
+
+HEAT = {"name-0": "heat", "low-0": "20", "high-0": "80"}
+
+
+@pytest.fixture
+def create(site, name):
+    return lambda typed: Page(f"{site[1]}campaigns").press("Create", {"name": name} | typed)
+
+
+def test_changing_ranges_and_limits(opt, home):
+    opt.add(30, {"pressure": 4, "purity": 99, "yield": 50})
+    form, typed = (
+        home().follow("Set-up"),
+        {"high-0": "90", "constraints": "pressure<=3,5"},
+    )
+    assert "1 trial changed standing" in form.press("What would change?", typed).text
+    assert form.press("Change", {"low-0": "100"}).status == 422 and opt.best
+    for _ in range(2):
+        assert form.press("Change", typed).status == 200
+    assert "Someone has changed" in form.press("Change", {"high-0": "95"}).text
+    assert (opt.settings.bounds, opt.settings.step, opt.best) == ((20, 90), 0.5, None)
+    assert "No setting changed" in home().follow("Set-up").press("Change").text
+
+
+def test_creating_a_campaign_and_adding_a_variable(site):
+    typed = {"name": "new / one", "constraints": "sealed", "label-0": "yield"}
+    typed |= {"name-0": "passes", "low-0": "1", "high-0": "8", "step-0": "1"}
+    typed |= {"name-1": "pipe", "choices-1": "1,5; 2", "unit-1": "in"}
+    form = Page(f"{site[1]}campaigns")
+    assert "both ends" in form.press("Create", typed | {"high-0": ""}).text
+    form.press("Create", typed)
+    page = form.press("Create", typed).press("Save", {"value:sealed": "no"})
+    assert "already" in form.press("Create", typed).text
+    more = {"name-2": "metal", "choices-2": "Pd, Pt", "fill-2": "Pd"}
+    assert page.follow("Set-up").press("Change", more).status == 200
+    opt = ALTOptimizer.load(site[0], "new / one")
+    assert opt.settings.variables["pipe"] == Choice([1.5, 2], unit="in") and opt.settings.maximize
+    assert type(opt.trials[0].x["passes"]) is int and opt.trials[0].x["metal"] == "Pd"
+
+
+def ranges(*names, **more):
+    row = {"low": "0", "high": "100"} | more
+    rows = [row | {"name": name} for name in names]
+    return {f"{key}-{k}": text for k, row in enumerate(rows) for key, text in row.items()}
+
+
+KINDS = {
+    "trade-offs": (
+        HEAT | {"label-0": "yield", "label-1": "cost", "measure-1": "EUR", "goal-1": "min"},
+        lambda s: (
+            [(n, o.goal, o.unit) for n, o in s.objectives.items()]
+            == [("yield", "max", ""), ("cost", "min", "EUR")]
+        ),
+    ),
+    "data to match": (
+        HEAT
+        | {"label-0": "current", "goal-0": "match", "file-0": b"t,current\n0,1.5\n1,2.5\n"}
+        | {"label-1": "peak", "goal-1": "match", "data-1": "3.2 ± 0.1"},
+        lambda s: [*s.match["current"].values, *s.match["peak"].sd] == [1.5, 2.5, 0.1],
+    ),
+    "a mixture": (
+        ranges("a", "b", "c") | {"require": "a + b + c == 100\r\ncount(a, b, c) <= 2"},
+        lambda s: len(s.require) == 2,
+    ),
+    "a setting that exists sometimes": (
+        HEAT | {"when-0": "stirred", "name-1": "stirred", "choices-1": "yes/no"},
+        lambda s: s.variables["heat"] == Variable(20, 80, when="stirred"),
+    ),
+    "descriptors": (
+        HEAT | {"name-1": "base", "choices-1": "A; B", "descriptors-1": b"base,pKa\nA,4\nB,9\n"},
+        lambda s: s.variables["base"] == Choice({"A": {"pKa": 4}, "B": {"pKa": 9}}),
+    ),
+    "candidates": (
+        {"candidates": b"metal,load\nPd,1\nPt,2\nNi,5\n"},
+        lambda s: len(s.candidates) == 3,
+    ),
+    "a given setting": (
+        HEAT | {"name-1": "humidity", "low-1": "0", "high-1": "99", "given-1": "on"},
+        lambda s: s.variables["humidity"].given,
+    ),
+    "rarer options": (
+        HEAT | {"log-0": "on", "noise": "exact", "target": "5", "seed": "3", "r": "3"},
+        lambda s: (s.variables["heat"].log, s.noise, s.target, s.seed, s.r) == (True, 0, 5, 3, 3),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_created_and_outlasts_a_change(site, name, create, kind):
+    typed, is_right = KINDS[kind]
+    page = create(typed)
+    assert page.status == 200, page.text
+    assert "No setting changed" in page.follow("Set-up").press("Change").text
+    assert "Most trials" in page.follow("Set-up").press("Change", {"max_trials": "33"}).text
+    settings = ALTOptimizer.load(site[0], name).settings
+    assert is_right(settings) and settings.max_trials == 33
+
+
+def test_a_batch_holds_what_is_given_and_what_is_shared(site, name, create):
+    page = create(ranges("heat", "time", "humidity") | {"given-2": "on"})
+    assert "humidity" in page.press("Plan them").cells("//*[@role='alert']")[0]
+    page.press("Plan them", {"size": "3", "fixed:humidity": "41", "same": "heat"})
+    points = [trial.x for trial in ALTOptimizer.load(site[0], name).pending]
+    assert [len({x[name] for x in points}) for name in points[0]] == [1, 3, 1]
+    assert points[0]["humidity"] == 41
+
+
+def test_a_file_is_kept_over_a_mistake(site, name, create):
+    page = create({"candidates": b"load\n1\n2\n", "max_trials": "many"})
+    assert page.status == 422 and page.press("Create", {"max_trials": ""}).status == 200
+    assert len(ALTOptimizer.load(site[0], name).settings.candidates) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "meant"),
+    [
+        ("Pressure max 5 bar", "Pressure <= 5 bar"),
+        ("pH 6-8", "6 <= pH <= 8"),
+        ("purity at least 95%", "purity >= 95 %"),
+        ("torque between 1,5 and 3 Nm", "1.5 <= torque <= 3 Nm"),
+        ("leak rate below 0.1", "leak rate < 0.1"),
+        ("Pressure 5 bar", None),
+        ("pH about 7", None),
+    ],
+)
+def test_a_limit_in_words_is_understood_or_asked_about(site, name, create, words, meant):
+    page = create(HEAT | {"constraints": words})
+    if meant is None:
+        assert page.status == 422 and "Then say which way" in page.text
+        page.press("Create", {"constraints": f"{words} (yes/no)"})
+    (limit,) = ALTOptimizer.load(site[0], name).settings.constraints
+    assert limit == lab(None, constraints=[meant]).settings.constraints[0] if meant else limit.name
+    with pytest.warns(AskTellWarning, match="yes/no"):
+        ALTOptimizer((0, 1), constraints=[words])
+
+
+@pytest.mark.parametrize("check", ["sealed", "stage 2 converged", "CO2 detected"])
+def test_a_check_is_not_asked_about(create, check):
+    assert create(HEAT | {"constraints": check}).status == 200
+    assert ALTOptimizer((0, 1), constraints=[check]).settings.constraints[0].name == check
+
+
+def test_the_only_campaign_is_found_whatever_its_name():
+    lab(name="Coating").add(30, "yield", 50)
+    assert "50" in call("status", "c.db") and call("ask", "c.db")
+    lab(name="Other")
+    assert "Coating" in call("status", "c.db", status=1)
