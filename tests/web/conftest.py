@@ -1,4 +1,4 @@
-"""A served database and a browser. ASKTELL_SCREENSHOTS names a folder for pictures of what it shows."""
+"""A served database and a browser. ASKTELL_SCREENSHOTS names a folder for screenshots."""
 
 import itertools
 import os

@@ -5,6 +5,7 @@ import json
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from urllib.parse import urlencode, urljoin, urlsplit
 
@@ -16,13 +17,17 @@ GOOD = {"value:pressure": "2,7 bar", "value:purity": "97.5", "value:objective": 
 @contextmanager
 def serving(*arguments, command=(sys.executable, "-m", "asktell"), **options):
     command = [*command, "serve", *map(str, arguments)]
-    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, text=True, **pipes, **options) as server:
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(command, text=True, stdout=subprocess.PIPE, stderr=log, **options) as server,
+    ):
         try:
             yield server.stdout.readline().strip()
         finally:
             server.send_signal(signal.SIGTERM)
-            complaints = server.communicate(timeout=60)[1]
+            server.communicate(timeout=60)
+        log.seek(0)
+        complaints = log.read()
     assert "Traceback" not in complaints, complaints
 
 
