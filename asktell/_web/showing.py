@@ -26,7 +26,7 @@ def campaign_name() -> str:
     return request.args.get("campaign", site().default_name)
 
 
-def link(page: str, **values: Any) -> str:
+def link(page: str, /, **values: Any) -> str:
     """To a page of the same campaign, unless another is given."""
     name = values.pop("campaign", campaign_name())
     return url_for(
