@@ -179,11 +179,13 @@ class Merge:
         # A row that differs only in an extra output is this trial's, and cannot be a repeat.
         may_repeat = row.id is None and x is not None
         settings, x = self._draft.settings, trial.x if x is None else x
+        advice = "Add --replace to correct that trial"
+        if may_repeat:
+            advice = "Add --replace to correct that trial, or --repeat to keep both"
         warn(
             f"{row.place} has changed, and is left out. It now has {self._draft.space.words(x)}, "
             f"{values_words(by_label(settings, result.measured))}. On record is "
-            f"{trial_words(settings, trial)}. Add --replace to correct that trial"
-            + (", or --repeat to keep both." if may_repeat else ".")
+            f"{trial_words(settings, trial)}. {advice}."
         )
         return Outcome(CHANGED, x, trial.id)
 

@@ -22,6 +22,7 @@ from asktell._sheets.reading import Table, likely_tables
 from asktell._views.status import heading
 from asktell._web.showing import done, kept_file, site, with_campaign
 from asktell._web.site import stamp
+from asktell._web.wording import in_plain_words
 
 routes = Blueprint("uploads", __name__)
 _MOST_SHOWN, _FIRST_ROWS, _SAMPLES = 500, 10, 3
@@ -116,6 +117,8 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
         site().saved(imported.campaign)
         return done([f"Imported {name}. {imported.summary}", *imported.remarks])
     header, *rows = imported.preview()
+    header[-3:] = "Status", "Note", "On import"
+    rows = [[*row[:-3], in_plain_words(row[-3]), *row[-2:]] for row in rows]
     words = [f"Nothing is imported yet. {imported.summary}", *imported.remarks]
     words += [f"Warning: {each}" for each in g.warnings]
     words += [f"The first {_MOST_SHOWN} rows are shown."] * (len(rows) > _MOST_SHOWN)

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 
 import pytest
@@ -56,7 +57,7 @@ class Browser(webdriver.Chrome):
             except WebDriverException:
                 return False
 
-        return wait_until(holds, 12)
+        return wait_until(holds)
 
     def sees(self, words, within="body"):
         return self.until(f"document.querySelector({within!r}).innerText.includes({words!r})")
@@ -126,4 +127,5 @@ def browser(tmp_path):
         faults = [
             each["message"] for each in running.get_log("browser") if each["source"] != "network"
         ]
-        assert not faults
+        # Plotly brings a style sheet for maps, which the page has no use for and does not allow.
+        assert not [each for each in faults if not re.search(r"plotly\.js.* inline style", each)]

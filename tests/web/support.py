@@ -19,7 +19,9 @@ def serving(*arguments, command=(sys.executable, "-m", "asktell"), **options):
     command = [*command, "serve", *map(str, arguments)]
     with (
         tempfile.TemporaryFile("w+") as log,
-        subprocess.Popen(command, text=True, stdout=subprocess.PIPE, stderr=log, **options) as server,
+        subprocess.Popen(
+            command, text=True, stdout=subprocess.PIPE, stderr=log, **options
+        ) as server,
     ):
         try:
             yield server.stdout.readline().strip()

@@ -154,15 +154,17 @@ def test_trade_offs_and_curves_and_users_text_in_them(browser):
     marked_up = ".plot a, .plot [style*=bold], .plot [style*=italic], main :is(b, i, u)"
     with serving("c.db") as address:
         browser.get(f"{address}?campaign=front")
-        browser.point_at("#front .scatterlayer .trace:nth-child(2) .point").click().perform()
-        browser.until("document.querySelector('#picked').value == 1")
-        browser.sees(MARKUP, "#front table")
         browser.until("document.querySelectorAll('#profile .js-plotly-plot').length == 2")
+        browser.point_at("#front .scatterlayer .trace:nth-child(2) .point").perform()
+        browser.until("document.querySelector('#front .hovertext')")
+        ActionChains(browser).click().perform()
+        browser.until("document.querySelector('#picked').value == 9")
+        browser.sees(MARKUP, "#front table")
         assert not browser.every(marked_up)
         browser.check_widths("front")
         browser.press("Queue a run of it")
         browser.sees("is waiting in the table")
-        assert opt.queued == [opt.trials[0].x]
+        assert opt.queued == [opt.trials[8].x]
 
         browser.get(f"{address}?campaign=fit")
         browser.until("document.querySelectorAll('#matches .scatterlayer .point').length == 30")

@@ -105,7 +105,7 @@ def test_each_kind_is_created_and_outlasts_a_change(site, name, create, kind):
 
 def test_a_batch_holds_what_is_given_and_what_is_shared(site, name, create):
     page = create(ranges("heat", "time", "humidity") | {"given-2": "on"})
-    assert "humidity" in page.press("Plan them").cells("//*[@role='alert']")[0]
+    assert "Humidity is given" in page.press("Plan them").cells("//*[@role='alert']")[0]
     page.press("Plan them", {"size": "3", "fixed:humidity": "41", "same": "heat"})
     points = [trial.x for trial in ALTOptimizer.load(site[0], name).pending]
     assert [len({x[name] for x in points}) for name in points[0]] == [1, 3, 1]
@@ -141,7 +141,7 @@ def test_a_limit_in_words_is_understood_or_asked_about(site, name, create, words
         ALTOptimizer((0, 1), constraints=[words])
 
 
-@pytest.mark.parametrize("check", ["sealed", "stage 2 converged", "CO2 detected"])
+@pytest.mark.parametrize("check", ["sealed", "2nd stage converged", "CO2 detected"])
 def test_a_check_is_not_asked_about(create, check):
     assert create(HEAT | {"constraints": check}).status == 200
     assert ALTOptimizer((0, 1), constraints=[check]).settings.constraints[0].name == check

@@ -48,6 +48,7 @@ def test_a_long_table_has_pages_and_finds_a_row(opt, home):
 
 
 def test_rows_are_saved_together_and_taken_back_together(opt, home):
+    opt.reconfigure(method="guided")
     page = home().press("Plan them", {"size": "5"})
     typed = {"cell-1-2": "1", "cell-1-3": "99", "cell-1-4": "44; 46", "cell-2-2": "7"}
     typed |= {"cell-3-2": "2", "action-4": "fail", "note-4": "spilt"}
@@ -73,7 +74,7 @@ def test_a_failure_pressed_by_mistake_is_taken_back_or_corrected(opt, home):
 
 
 def test_a_stored_infinity_is_corrected(opt, home):
-    opt.add(30, "pressure", math.inf)
+    opt.add(30, {"pressure": math.inf})
     assert home().follow("open-1").press("Save", {"note": "gauge"}).status == 200
     home().follow("open-1").press("Save", GOOD)
     assert (opt.best.value, opt.best.note) == (61, "gauge")
@@ -167,5 +168,7 @@ def messages(path):
 def test_no_message_names_a_flag():
     root = Path(asktell.__file__).parent
     paths = [path for part in ("_sheets", "_campaign") for path in (root / part).rglob("*.py")]
+    # The page asks about columns that do not match in words of its own.
+    paths.remove(root / "_sheets" / "mismatch.py")
     flagged = [text for path in paths for text in messages(path) if re.search(r"--\w", text)]
     assert flagged and not [text for text in map(in_plain_words, flagged) if "--" in text]

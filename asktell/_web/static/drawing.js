@@ -10,7 +10,8 @@ export const text = (words) => String(words).replaceAll("&", "&amp;").replaceAll
 export const short = (words, most) => text(words.length > most ? `${words.slice(0, most - 1)}…` : words);
 
 export const axis = (title, more = {}) => ({
-  title: { text: short(title, 40), standoff: 6 }, automargin: true, zeroline: false, gridcolor: "#e6e9ed", ...more,
+  title: { text: short(title, 40), standoff: 6 }, automargin: true, zeroline: false, gridcolor: "#e6e9ed",
+  ...(more.type === "log" && { nticks: 7, minorloglabels: "complete" }), ...more,
 });
 
 let loading;
@@ -26,7 +27,8 @@ export async function draw(element, traces, layout, onPick) {
   const isTouch = matchMedia("(pointer: coarse)").matches;
   const usual = {
     margin: { l: 10, r: 10, t: 10, b: 10 }, font: { family: "system-ui, sans-serif", size: 13 }, hovermode: "closest",
-    dragmode: isTouch ? false : "zoom", legend: { orientation: "h", y: 1, yanchor: "bottom" }, hoverlabel: { align: "left" },
+    dragmode: isTouch ? false : "zoom", hoverlabel: { align: "left" },
+    legend: { orientation: "h", yref: "container", y: 1, yanchor: "top" },
   };
   await Plotly.react(element, traces, { ...usual, ...layout }, { responsive: true, displayModeBar: false });
   element.removeAllListeners("plotly_click");

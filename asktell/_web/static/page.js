@@ -73,6 +73,13 @@ function offerRows(rows) {
   });
 }
 
+function onEdit({ target }) {
+  const unit = target.closest("[data-keep]");
+  if (!unit) return;
+  check(unit);
+  keep(unit);
+}
+
 function focusFirstNeeded() {
   const shown = all(".reading input").filter((e) => e.offsetParent);
   const marked = shown.find((e) => e.closest("[data-state=wrong], [data-state=doubtful]"));
@@ -90,12 +97,8 @@ if (here.searchParams.has("said")) {
 document.addEventListener("submit", ({ target }) => noteSent(target));
 document.addEventListener("keydown", onKey);
 document.addEventListener("paste", onPaste);
-document.addEventListener("input", ({ target }) => {
-  const unit = target.closest("[data-keep]");
-  if (!unit) return;
-  check(unit);
-  keep(unit);
-});
+document.addEventListener("input", onEdit);
+document.addEventListener("change", (event) => event.target.options && onEdit(event));
 document.addEventListener("click", (event) => {
   if (!event.target.dataset?.find) return;
   event.preventDefault();

@@ -4,7 +4,7 @@ import { showProfile } from "./profiler.js";
 import { byId, findRow, get, make } from "./shared.js";
 
 const KINDS = [
-  ["", "within the limits", { color: BLUE, size: 8 }],
+  ["", "done", { color: BLUE, size: 8 }],
   ["broken", "broke a limit", { color: RED, size: 9, symbol: "circle-open" }],
   ["failed", "failed", { color: GREY, size: 9, symbol: "x" }],
   ["best", "best", STAR],
