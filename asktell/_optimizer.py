@@ -250,11 +250,11 @@ class ALTOptimizer(Generic[X]):
         name = checks.label(name, "name")
         return cls._on(Session(_store_at(storage)).open(name, None))
 
-    # The first form lets a type checker pass the method wherever a `Callable[[], X]` will do.
     @overload
-    def ask(self) -> X: ...
+    def ask(self, *, fixed: Mapping[str, Any] | None = None) -> X: ...
+    # With this form, mypy still knows a list of `ask` and of bare lambdas to be callable.
     @overload
-    def ask(self, *, fixed: Mapping[str, Any] | None) -> X: ...
+    def ask(self) -> Any: ...  # type: ignore[overload-cannot-match]
     def ask(self, *, fixed: Mapping[str, Any] | None = None) -> X:
         """The point to evaluate: the oldest unanswered one, or else a new one.
 

@@ -19,10 +19,11 @@ from asktell._search import constants
 from asktell._search.model.outcome import _Fitter
 from asktell._search.model.surrogate import Dataset
 from asktell._search.policy import noisy, trust_region
+from asktell._search.policy.exact import ExactPolicy
 from asktell._search.policy.interval import safeguard
 from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.request import Candidate
-from benchmarks import coco, fields, fits, intervals, lab, ours
+from benchmarks import coco, fields, fits, intervals, lab, ours, screens
 from benchmarks.families import FAMILIES, generate
 from benchmarks.problem import Run
 from benchmarks.tables import Table, make_tables
@@ -73,6 +74,12 @@ def _honest(seed: int) -> Score:
     return optimizer.stop_reason != "converged", run.hit or 2 * budget, run.trials
 
 
+def _described(seed: int) -> Score:
+    table = screens.screens()["arylation"]
+    gaps = table.gaps(tried := screens.guided(table, seed, screens.as_described))
+    return gaps[-1] <= lab.RIGHT, max(mean(gaps), lab.RIGHT), len(tried)
+
+
 def _with_penalty(problem: fields.FieldProblem) -> fields.FieldProblem:
     """The objective alone, which is 1e30 wherever a constraint is violated."""
     *limits, objective = problem.stages
@@ -103,6 +110,7 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
         "COCO, constrained": (_early_gap, coco.coco(constrained, instance=4)),
         "COCO, 5 variables": (_early_gap, [p for k in (4, 5, 6) for p in coco.coco(five, k)]),
         "MGH09": (_honest, range(_SEED, _SEED + 12)),
+        "descriptors": (_described, range(_SEED, _SEED + 100)),
         "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
         "noisy, one variable": (_noisy_line, lab.generated("ablation", 36)),
         "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
@@ -143,6 +151,7 @@ _RULES = {
     "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
     "COCO, 5 variables": {"The skew": _priors(skew=(0.0, 1e-6))},
     "MGH09": {"Checks at several scales": _set(CHECKS=0)},
+    "descriptors": {"Those steps first, among words": _stub(ExactPolicy, "_among_words", None)},
     "noisy": {
         "Expected improvement elsewhere": _stub(noisy, "global_step", Candidate(None, -math.inf)),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),

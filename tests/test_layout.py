@@ -41,4 +41,7 @@ def test_imports_point_one_way(part):
 def test_clients_use_named_interfaces(part):
     attributes = (node for node in sources(part) if isinstance(node, ast.Attribute))
     private = (each for each in attributes if each.attr[0] == "_" and each.attr[1] != "_")
-    assert {ast.unparse(each.value) for each in private if each.attr != "_replace"} <= {"self"}
+    named_tuples = ("_replace", "_asdict", "_fields")
+    assert {ast.unparse(each.value) for each in private if each.attr not in named_tuples} <= {
+        "self"
+    }

@@ -72,7 +72,7 @@ NOISY_LENGTH = 0.3
 WORD_WEIGHT = 0.4
 # With descriptors, what they add between two words on average, and what is left to the word itself.
 DESCRIPTOR_WEIGHT, DESCRIBED_WORD_WEIGHT = 0.4, 0.1
-# The model weighs up to this many groups of a choice's descriptors, each on its own.
+# Up to this many descriptors of a choice are each weighed on their own, and more together. Tuned.
 DESCRIPTOR_GROUPS = 6
 # Another number of a choice adds a little too, lest 0.01 and 0.1 be one beside 100.
 NUMBER_WEIGHT = 0.05

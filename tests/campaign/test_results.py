@@ -38,7 +38,7 @@ GOOD = {"stress": 240, "pH": 7, "sealed": True, "yield": 61.5}
         ("250 MPa >= stress", Constraint("stress", "<=", 250, unit="MPa")),
         ("2nd stress <= 1", Constraint("2nd stress", "<=", 1)),
         ("P(T>300) <= 0.1", Constraint("P(T>300)", "<=", 0.1)),
-        ("leak test 2", Constraint("leak test 2", "holds")),
+        ("leak test #2", Constraint("leak test #2", "holds")),
     ],
 )
 def test_limits_as_people_write_them(text, meant):

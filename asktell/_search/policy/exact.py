@@ -55,6 +55,20 @@ class ExactPolicy:
         found = self._region(int(self._data.feasible[0]), spacing).step(request).candidate.proposal
         return found and Proposal(found.x, Origin.PROBE)
 
+    def _among_words(self, request: Request, progress: Progress) -> Proposal | None:
+        """Where most variables are words and the rest have steps, there is no valley to descend.
+
+        The steps elsewhere that must come before a stop then come first. Ablated.
+        """
+        space, best = request.space, self._data.u[self._data.feasible[0]]
+        has_slopes = space.continuous.any() or 2 * space.ordered.sum() >= space.size
+        if has_slopes or progress.looks_owed <= len(request.pending):
+            return None
+        assert request.surrogate.objective
+        to_beat = float(request.surrogate.objective.transform(progress.best))
+        incumbent = request.incumbent(request.surrogate, to_beat)
+        return global_step(request, incumbent, best, inflation=constants.INFLATION).proposal
+
     def propose(self, request: Request) -> Proposal | Verdict:
         data, progress, size = self._data, self._progress, request.space.size
         if first := initial_point(request, size + 1):
@@ -67,6 +81,8 @@ class ExactPolicy:
         # Noise would show as a best value that stands for long.
         if len(data.u) - data.feasible[0] > size + 2 and (check := check_for_noise(request)):
             return check
+        if look := self._among_words(request, progress):
+            return look
         step = self._region(int(data.feasible[0]), 0.0).step(request)
         is_open = step.gain > progress.tolerance
         local = step.candidate.proposal if is_open and not progress.is_stuck else None

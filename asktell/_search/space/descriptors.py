@@ -12,7 +12,7 @@ def feature_groups(descriptors: Floats) -> list[Floats]:
     """Return arrays with a row for each word, whose variances add up to 1.
 
     Neither a descriptor's unit nor a copy of it changes them much. A few descriptors are each a
-    group. Of more, the leading principal components are, and the remaining ones form the last.
+    group. More form one, of their principal components: few trials cannot say which of many matter.
     """
     varying = descriptors[:, descriptors.max(axis=0) > descriptors.min(axis=0)]
     if not varying.size:
@@ -22,7 +22,7 @@ def feature_groups(descriptors: Floats) -> list[Floats]:
     # Each counts the less, the more others say the same.
     scores /= np.sqrt(((scores.T @ scores / len(scores)) ** 4).sum(axis=0))
     scores /= np.sqrt(scores.var(axis=0).sum())
-    if scores.shape[1] > constants.DESCRIPTOR_GROUPS:
-        left, sizes, _ = np.linalg.svd(scores, full_matrices=False)
-        scores = (left * sizes)[:, sizes > 1e-9 * sizes[0]][:, : constants.MOST_FITTED]
-    return np.split(scores, range(1, min(scores.shape[1], constants.DESCRIPTOR_GROUPS)), axis=1)
+    if scores.shape[1] <= constants.DESCRIPTOR_GROUPS:
+        return np.split(scores, scores.shape[1], axis=1)
+    left, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+    return [(left * sizes)[:, sizes > 1e-9 * sizes[0]][:, : constants.MOST_FITTED]]

@@ -1,0 +1,103 @@
+"""Lists of candidates, descriptors and mixtures, on measured screens. Needs BoTorch."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from asktell import ALTOptimizer
+from benchmarks import screens
+from benchmarks.tables import Table, in_parallel, make_tables
+
+# Tuning used the seeds from 100. BoTorch is run on fewer, as it is slow.
+_SEEDS, _PEER_SEEDS, _RANDOM_SEEDS = range(30), range(10), range(2000)
+_YIELD_MARKS, _VARIABLES, _BATCHES = (10, 20, 30, 50), 6, 8
+
+
+def _cell(gaps: Any) -> str:
+    return ", ".join(f"{gap:.3f}" for gap in gaps)
+
+
+def _run(method: Callable[..., screens.Tried], name: str, seed: int) -> list[float]:
+    """The gaps, the processor's seconds, and how many points were not in the table."""
+    table, start = screens.screens()[name], time.process_time()
+    tried = method(table, seed)
+    seconds = time.process_time() - start
+    return [*table.gaps(tried), seconds, sum(each not in table.table for each in tried)]
+
+
+def lists() -> Table:
+    names, columns = [name for name, each in screens.screens().items() if not each.is_grid], []
+    for method, seeds in (
+        (screens.at_random, _RANDOM_SEEDS),
+        (screens.guided, _SEEDS),
+        (screens.botorch, _PEER_SEEDS),
+    ):
+        runs = in_parallel(_run, list(product([method], names, seeds)))
+        each = np.reshape(runs, (len(names), len(seeds), -1)).mean(axis=1)
+        gaps, seconds = each[:, :3], f"{each[:, 3].mean():.1f} s" * (seeds != _RANDOM_SEEDS)
+        columns.append([*map(_cell, gaps), _cell(gaps.mean(axis=0)), seconds])
+    titles = [*(f"`{name}`" for name in names), "Mean", "Processor time a run"]
+    return ["Table", "Random", "guided", "BoTorch"], [
+        *map(list, zip(titles, *columns, strict=True))
+    ]
+
+
+def _yields(posed: screens.Posing, seed: int) -> list[float]:
+    table = screens.screens()["arylation"]
+    tried = screens.guided(table, seed, posed)
+    return [table.best(tried[:mark]) for mark in _YIELD_MARKS]
+
+
+def descriptors() -> Table:
+    rows = []
+    for name, posed in (("with", screens.as_described), ("without", screens.as_listed)):
+        means = np.mean(in_parallel(_yields, list(product([posed], _SEEDS))), axis=0)
+        rows.append([f"guided, {name} descriptors", *(f"{each:.1f}" for each in means)])
+    return ["Mean best yield after", *map(str, _YIELD_MARKS)], rows
+
+
+def mixture() -> Table:
+    rows = []
+    for name, posed in (("A mixture", screens.as_mixture), ("A list", screens.as_listed)):
+        jobs = product([partial(screens.guided, posed=posed)], ["oer_plate_3496"], _SEEDS)
+        runs = np.array(in_parallel(_run, list(jobs)))
+        rows.append([name, _cell(runs[:, :3].mean(axis=0)), int(runs[:, 4].sum())])
+    return ["Posed as", "Mean gaps", "Points not in the table"], rows
+
+
+def _batches(count: int) -> tuple[float, float]:
+    """The median seconds for a batch and the process's peak megabytes, from Linux's own record."""
+    rows = np.random.default_rng(0).random((count, _VARIABLES)).round(4).tolist()
+    optimizer = ALTOptimizer(candidates=[dict(zip("abcdef", row, strict=True)) for row in rows])
+    times = []
+    for _ in range(_BATCHES):
+        start = time.process_time()
+        batch = optimizer.ask_batch(screens.BATCH)
+        times.append(time.process_time() - start)
+        for trial in batch:
+            optimizer.tell(sum(np.cos(7 * x) + x for x in trial.x.values()), trial=trial)
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return median(times), int(peak) / 2**10
+
+
+def size() -> Table:
+    counts = (10_000, 100_000)
+    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        found = pool.map(_batches, counts, chunksize=1)
+    return ["Candidates", "A batch of 5", "Ratio", "Peak memory"], [
+        [f"{count:,}", f"{1000 * seconds:.0f} ms", f"{seconds / found[0][0]:.1f}", f"{peak:.0f} MB"]
+        for count, (seconds, peak) in zip(counts, found, strict=True)
+    ]
+
+
+if __name__ == "__main__":
+    make_tables(__doc__, "spaces", lists, descriptors, mixture, size)
