@@ -1,4 +1,7 @@
-"""Ask/tell global optimization of one setting under ordered constraints.
+"""Find the best settings of a costly experiment or simulation in few trials, by ask and tell.
+
+`ALTOptimizer` hands out points and takes back what was measured: one objective, a trade-off or a
+curve to match, under limits that are checked in order. `run` drives a simulator with it.
 
 The names in `__all__`, and those of `asktell.gest`, are the public interface.
 """

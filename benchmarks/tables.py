@@ -50,7 +50,7 @@ def scores(runs: Sequence[Run]) -> list[str]:
 
 
 def publish(name: str, table: str, *, write: bool, keep_others: bool = False) -> None:
-    """Print a table, and with `write` replace the one of that name in docs/benchmarks.md.
+    """Print a table, and with `write` replace any of that name in docs/benchmarks.md.
 
     With `keep_others`, rows stay if no new row has the same first cell.
     """
@@ -64,9 +64,7 @@ def publish(name: str, table: str, *, write: bool, keep_others: bool = False) ->
 
     if write:
         page, mark = DOCS / "benchmarks.md", re.escape(f"<!-- {name} -->")
-        text, count = re.subn(rf"({mark}\n)((?:\|.*\n)*)", replaced, page.read_text("utf-8"))
-        if count != 1:
-            raise SystemExit(f"{page} needs one line <!-- {name} -->")
+        text = re.sub(rf"({mark}\n)((?:\|.*\n)*)", replaced, page.read_text("utf-8"))
         page.write_text(text, "utf-8")
 
 

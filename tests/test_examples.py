@@ -163,15 +163,16 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_guide_to_the_bench(quick_command):
-    first, *rest = blocks("docs/bench.md", "sh")
-    with serving(*first.split("asktell serve")[1].split()) as address:
+def test_the_guide_to_the_bench():
+    (commands,) = blocks("docs/bench.md", "sh")
+    with serving(*commands.split("asktell serve")[1].split()) as address:
         assert "A new campaign" in Page(address).text
-    script = "\n".join(rest)
-    subprocess.run(["bash", "-euc", script], check=True, stdin=subprocess.DEVNULL)
+
+
+def test_the_guide_to_the_command(quick_command):
+    subprocess.run(["bash", "-euc", blocks("docs/command.md", "sh")[0]], check=True)
     opt = ALTOptimizer.load("oven.db")
-    assert (opt.best.x, opt.best.value) == (212.5, 84.1)
-    assert Path("report.html").exists()
+    assert (opt.best.x, opt.best.value) == (212.5, 84.1) and Path("search.png").exists()
 
 
 def test_the_guide_to_a_simulator(quick_command):
@@ -187,9 +188,9 @@ def test_the_guide_to_a_cluster(slurm):
     assert wait_until(lambda: opt.done) and opt.best.value < 0.5
 
 
-def test_the_example_of_variables():
-    exec(blocks("docs/python.md", "python")[0], namespace := {})
-    assert namespace["x"].items() >= {"temperature": 50.0, "pressure": 10.0}.items()
+def test_the_example_of_a_space():
+    exec(blocks("docs/spaces.md", "python")[0], namespace := {})
+    assert [t.x["a"] + t.x["b"] + t.x["c"] for t in namespace["plate"]] == pytest.approx([100] * 24)
 
 
 def test_the_guides_to_matching_and_to_trade_offs():
@@ -197,13 +198,6 @@ def test_the_guides_to_matching_and_to_trade_offs():
     assert fit["opt"].recommendation.x == pytest.approx({"k": 0.2, "c0": 2}, rel=0.02)
     exec(blocks("docs/trade-offs.md", "python")[0], traded := {})
     assert len(traded["opt"].front) > 8
-
-
-def test_the_readmes_shell(quick_command):
-    Path("simulate").write_text('#!/bin/sh\necho "stress = 100"; echo "objective = $1"')
-    Path("simulate").chmod(0o755)
-    subprocess.run(["bash", "-euc", blocks("README.md", "sh")[-1]], check=True)
-    assert ALTOptimizer.load("rig.db").best.x == 0 and Path("search.png").exists()
 
 
 def test_every_link_in_the_docs_leads_somewhere():
