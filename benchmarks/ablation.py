@@ -74,9 +74,9 @@ def _honest(seed: int) -> Score:
     return optimizer.stop_reason != "converged", run.hit or 2 * budget, run.trials
 
 
-def _described(seed: int) -> Score:
-    table = screens.screens()["arylation"]
-    gaps = table.gaps(tried := screens.guided(table, seed, screens.as_described))
+def _screened(posed: screens.Posing, case: tuple[str, int]) -> Score:
+    table = screens.screens()[case[0]]
+    gaps = table.gaps(tried := screens.guided(table, case[1], posed))
     return gaps[-1] <= lab.RIGHT, max(mean(gaps), lab.RIGHT), len(tried)
 
 
@@ -110,7 +110,14 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
         "COCO, constrained": (_early_gap, coco.coco(constrained, instance=4)),
         "COCO, 5 variables": (_early_gap, [p for k in (4, 5, 6) for p in coco.coco(five, k)]),
         "MGH09": (_honest, range(_SEED, _SEED + 12)),
-        "descriptors": (_described, range(_SEED, _SEED + 100)),
+        "descriptors": (
+            partial(_screened, screens.as_described),
+            list(product(["arylation"], range(_SEED, _SEED + 100))),
+        ),
+        "screens": (
+            partial(_screened, screens.as_listed),
+            list(product(screens.screens(), range(_SEED, _SEED + 24))),
+        ),
         "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
         "noisy, one variable": (_noisy_line, lab.generated("ablation", 36)),
         "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
@@ -151,7 +158,8 @@ _RULES = {
     "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
     "COCO, 5 variables": {"The skew": _priors(skew=(0.0, 1e-6))},
     "MGH09": {"Checks at several scales": _set(CHECKS=0)},
-    "descriptors": {"Those steps first, among words": _stub(ExactPolicy, "_among_words", None)},
+    "descriptors": {"Looking elsewhere first, among words": _stub(ExactPolicy, "_among_words", None)},
+    "screens": {"Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS)},
     "noisy": {
         "Expected improvement elsewhere": _stub(noisy, "global_step", Candidate(None, -math.inf)),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),

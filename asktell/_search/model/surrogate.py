@@ -164,7 +164,8 @@ class Dataset:
         if limits := self.problem.stages[stage].limits:
             values = np.min([np.abs(values / 2 - limit / 2) for limit in limits], axis=0)
         kept = self._replicates(stage, self._thinned(told, values, constants.MOST_FITTED))
-        return self._fit(stage, kept, censored, base, constants.EXACT_PRIORS), told[:0]
+        priors = constants.LISTED_PRIORS if self.space.is_listed else constants.EXACT_PRIORS
+        return self._fit(stage, kept, censored, base, priors), told[:0]
 
     @cached_property
     def _global_outcomes(self) -> list[tuple[Outcome | None, Ints]]:

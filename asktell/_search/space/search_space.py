@@ -65,6 +65,11 @@ class SearchSpace(Box):
         self.is_box = not (self._conditions or rules.exists or self._is_set.any())
 
     @property
+    def is_listed(self) -> bool:
+        """Whether each variable that may change is a choice, or a column of the candidates."""
+        return bool((self.listed | self._is_set).all())
+
+    @property
     def is_used_up_by_trials(self) -> bool:
         """Whether all points are candidates. One is then asked again only if readings are noisy."""
         return bool(self.candidates and self._is_set.all())
