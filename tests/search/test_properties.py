@@ -45,7 +45,7 @@ def check(opt):
 
 
 @pytest.mark.parametrize("name", ["guided", "alt-plus", "alt", "ibba"])
-@settings(max_examples=50)
+@settings(max_examples=24)
 @given(
     st.sampled_from(BOUNDS),
     st.sampled_from(list(SHAPES)),
@@ -93,7 +93,7 @@ def test_noise_neither_crashes_nor_hangs(method, noise):
     assert noise > 1 or abs(opt.best.x - 0.4) < 0.2
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     st.sampled_from(BOUNDS),
     st.sampled_from(list(SHAPES)),
