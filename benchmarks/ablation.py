@@ -158,7 +158,9 @@ _RULES = {
     "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
     "COCO, 5 variables": {"The skew": _priors(skew=(0.0, 1e-6))},
     "MGH09": {"Checks at several scales": _set(CHECKS=0)},
-    "descriptors": {"Looking elsewhere first, among words": _stub(ExactPolicy, "_among_words", None)},
+    "descriptors": {
+        "Looking elsewhere first, among words": _stub(ExactPolicy, "_among_words", None)
+    },
     "screens": {"Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS)},
     "noisy": {
         "Expected improvement elsewhere": _stub(noisy, "global_step", Candidate(None, -math.inf)),

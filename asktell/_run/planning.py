@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from asktell._campaign.named import spelling
 from asktell._campaign.problem.aims import MAX_MATCHED
 from asktell._campaign.problem.settings import Settings, is_curve, output_names, stage_index
 from asktell._campaign.problem.space import Space
+from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
 from asktell._run.job import Job
 from asktell._run.placeholders import Placeholder, Placeholders
@@ -71,20 +72,34 @@ def _reads_environment(words: Sequence[str], template: Template | None) -> bool:
     )
 
 
+def _not_needed(campaign: Campaign, named: Collection[str]) -> set[str]:
+    """A candidate's label says all that its other columns do, and they all that it does."""
+    space = campaign.space
+    if space.candidates is None:
+        return set(space.given)
+    labels = {n for n, r in zip(space.free, campaign.encoding.ranges, strict=True) if r.is_label}
+    return {*space.given, *(labels if labels.isdisjoint(named) else space.candidates.columns)}
+
+
 def _require_point(
-    space: Space, words: Sequence[str], placeholders: set[Placeholder], template: Template | None
+    campaign: Campaign,
+    words: Sequence[str],
+    placeholders: set[Placeholder],
+    template: Template | None,
 ) -> None:
     """A simulator that is not given a variable would give wrong results, and say nothing.
 
     With {id} it can look the point up, but then it names no variable: one left out is a slip.
     """
+    space = campaign.space
     free, named = space.free, Placeholders(space).named(placeholders)
     has_x = any(re.search(r"(?<!\$)\{x\}", word) for word in words)
     if len(free) > 1 and "x" not in space.domains and has_x:
         raise InvalidArgumentError(
             f"the command has {{x}}, but there are several variables: {', '.join(free)}."
         )
-    missing = ", ".join(f"{{{name}}}" for name in free if name not in (*named, *space.given))
+    known = {*named, *_not_needed(campaign, named)}
+    missing = ", ".join(f"{{{name}}}" for name in free if name not in known)
     is_by_id = any(name == "id" for name, _ in placeholders) and (len(free) == 1 or not named)
     if missing and not is_by_id and not _reads_environment(words, template):
         where = "the command and the template have" if template else "the command has"
@@ -155,7 +170,7 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
                 )
         words = [word for command in simulator for word in command]
         found = placeholders.found(words) | (template.placeholders if template else set())
-        _require_point(space, words, found, template)
+        _require_point(session.campaign, words, found, template)
     result = None if result is None else str(_path(result, "result"))
     curves = {} if callable(simulator) else _curves(settings, given["curves"] or {})
     for file in filter(None, [result, *(file for file, _ in curves.values())]):

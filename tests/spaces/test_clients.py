@@ -143,6 +143,16 @@ def test_the_runner_passes_switches_and_blanks():
     assert {t.x["stirred"] for t in opt.trials} == {True, False}
 
 
+@pytest.mark.parametrize(
+    ("words", "trials"), [(["{alloy}"], 2), (["{Ni}", "{Cr}"], 2), (["{Ni}"], 0)]
+)
+def test_a_simulator_gets_a_candidates_label_or_its_other_columns(words, trials):
+    rows = [{"alloy": "A", "Ni": 8, "Cr": 18}, {"alloy": "B", "Ni": 9, "Cr": 17}]
+    opt = ALTOptimizer(candidates=rows, storage="c.db")
+    asktell("run", "c.db", "--", "sh", "-c", "echo 1", *words, status=int(not trials))
+    assert len(opt.trials) == trials
+
+
 ALLOYS = """Our stock
 
 alloy;Ni (%);coated;additive
