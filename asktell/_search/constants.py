@@ -55,10 +55,10 @@ class Priors(NamedTuple):
 
 
 EXACT_PRIORS = Priors()
-# Where every setting is picked from a list, values are rough from one to the next, and seldom form
+# Where every variable has few settings or a list, values are rough from one to the next, and seldom form
 # a bowl. Tuned, and ablated.
 LISTED_PRIORS = Priors(
-    noise=(-2.5, 1.5), linear=(-5.0, 2.0), quadratic=(-6.0, 2.0), bowl=(-6.0, 2.0)
+    noise=(-2.5, 1.5), linear=(-3.0, 3.0), quadratic=(-6.0, 2.0), bowl=(-6.0, 2.0)
 )
 NOISY_PRIORS = Priors(noise=(math.log(0.1), 1.3), skew=(0.0, 1.5), knee=3.0, is_noisy=True)
 # Near one point a function is mostly its Taylor series, which a transform would only spoil.

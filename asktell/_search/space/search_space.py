@@ -10,6 +10,7 @@ from itertools import permutations
 import numpy as np
 from attrs import evolve, field, frozen
 
+from asktell._search import constants
 from asktell._search.problem import Flags, Floats, Place, Range
 from asktell._search.space import projection
 from asktell._search.space.box import Box
@@ -66,8 +67,8 @@ class SearchSpace(Box):
 
     @property
     def is_listed(self) -> bool:
-        """Whether each variable that may change is a choice, or a column of the candidates."""
-        return bool((self.listed | self._is_set).all())
+        """Whether each variable is set, a choice, or so coarse that a step leads elsewhere."""
+        return bool((self.listed | self._is_set | (self.counts < 1 / constants.ELSEWHERE)).all())
 
     @property
     def is_used_up_by_trials(self) -> bool:
