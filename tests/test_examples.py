@@ -61,11 +61,13 @@ def test_problem_6_killed_halfway_ends_as_if_never_interrupted():
     assert facts(ALTOptimizer.load("killed.db")) == facts(ALTOptimizer.load("unbroken.db"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", ["reactor.py", "process_pool.py", "ensemble.py"])
 def test_the_reactor(script):
     assert "327.0 K, yield 0.8396" in python(script)
 
 
+@pytest.mark.slow
 def test_the_rankine_cycle():
     # A sweep of every fluid, each degree and the greatest flow allowed gives 305.3 kW.
     python("rankine.py")
@@ -73,6 +75,7 @@ def test_the_rankine_cycle():
     assert opt.best.x["fluid"] == "R1234ze(E)" and opt.best.value > 303 and len(opt.trials) < 200
 
 
+@pytest.mark.slow
 def test_dask_jobqueue_outlasts_its_jobs(slurm, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "1s")
     loopback = socket.if_indextoname(1)

@@ -119,6 +119,7 @@ def test_every_output_is_kept_and_a_deep_copy_goes_its_own_way():
     assert (generator.optimizer.best, len(generator.optimizer.trials)) == (None, 1)
 
 
+@pytest.mark.slow
 def test_several_variables_of_each_kind():
     variables = {"a": [0, 1], "n": {1, 2, 3}, "size": {1, 2, 4.5}, "word": {"red", "green"}}
     generator = ALTGenerator(VOCS(**PLAIN | {"variables": variables}), batch_size=4)
@@ -129,6 +130,7 @@ def test_several_variables_of_each_kind():
     assert repr(generator.optimizer.best.x) == "{'a': 0.0, 'n': 3, 'size': 1.0, 'word': 'red'}"
 
 
+@pytest.mark.slow
 def test_several_variables_under_libensemble():
     Path("run.py").write_text(ENSEMBLE)
     subprocess.run([sys.executable, "run.py"], check=True, timeout=200)

@@ -53,6 +53,6 @@ def test_an_example_the_demo_and_the_page_run_from_an_installation(tmp_path):
     assert "converged" in call(*command, "demo", cwd=work, env=environment)
     with serving("demo.db", command=command, cwd=work, env=environment) as address:
         page = Page(address)
-        assert re.search(r"Recommended x = 3\.(769|77)", page.text)
+        assert re.search(r"3\.(769|77)", page.cells("//*[@id='overview']//td[@class='value']")[0])
         assets = page.tree.xpath("//@src | //link[@rel='stylesheet']/@href")
-        assert [Page(urljoin(address, each)).status for each in assets] == [200] * 3
+        assert [Page(urljoin(address, each)).status for each in assets] == [200] * 2

@@ -55,8 +55,8 @@ class Priors(NamedTuple):
 
 
 EXACT_PRIORS = Priors()
-# Where every variable has few settings or a list, values are rough from one to the next, and seldom form
-# a bowl. Tuned, and ablated.
+# Where every variable has few settings or a list, values are rough from one to the next, and
+# seldom form a bowl. Tuned, and ablated.
 LISTED_PRIORS = Priors(
     noise=(-2.5, 1.5), linear=(-3.0, 3.0), quadratic=(-6.0, 2.0), bowl=(-6.0, 2.0)
 )

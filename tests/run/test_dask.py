@@ -35,6 +35,7 @@ def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
         asktell.run(ALTOptimizer((0, 1)), abs, executor=client.get_executor())
 
 
+@pytest.mark.slow
 def test_a_trial_that_outlives_its_workers_again_and_again_is_reported_and_ends(monkeypatch):
     monkeypatch.setattr("asktell._run.driver._MOST_STARTS", 2)
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1)
@@ -49,6 +50,7 @@ def test_a_trial_that_outlives_its_workers_again_and_again_is_reported_and_ends(
     assert states(opt) == ["failed"] and "outlasted 2" in opt.trials[0].reason
 
 
+@pytest.mark.slow
 def test_a_lost_worker_is_not_a_failed_point(cluster):
     opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     runner = start(HANGS, "--dask", cluster.scheduler_address, "--give-up-after", 0)
@@ -72,6 +74,7 @@ def test_ctrl_c_ends_the_commands_on_the_workers(cluster):
     assert wait_until(lambda: all_gone(pids))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cluster", [3], indirect=True)
 def test_a_scheduler_that_goes_away_fails_no_point(cluster, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "2s")

@@ -121,6 +121,7 @@ def test_a_full_log_disk_costs_no_result():
     assert states(opt) == ["complete"] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_job", [True, False])
 def test_time_spent_suspended_is_not_time_spent(whole_job):
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1, storage="c.db")

@@ -186,6 +186,7 @@ def test_no_process_starts_while_a_script_is_open_for_writing(word, monkeypatch)
     assert states(opt) == ["complete"] * 3 and not delays and not inherited
 
 
+@pytest.mark.slow
 def test_a_coarse_format_does_not_keep_the_search_going():
     opt = ALTOptimizer((0, 1))
     asktell.run(opt, [sys.executable, "-S", "-c", "print(abs({x:.1f} - 0.33))"])

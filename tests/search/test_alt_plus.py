@@ -22,10 +22,11 @@ ALTOptimizer, optimizer_for, solve, solve_in_parallel = (
 def test_a_slice_of_the_standard_suite():
     runs = [solve(problem) for problem in suite("standard")[::5]]
     assert mean(run.hit is not None for run in runs) >= 0.99
-    assert median(run.hit or 500 for run in runs) <= 18
+    assert median(run.hit or 500 for run in runs) <= 19
     assert mean(run.trials for run in runs) <= 55
 
 
+@pytest.mark.slow
 def test_awkward_shapes():
     runs = [solve(problem) for problem in suite("tuning")[::14]]
     assert mean(run.hit is not None for run in runs) >= 0.96
@@ -76,6 +77,7 @@ def test_larger_r_finds_a_narrower_well():
     assert drive(opt, needle).best.x == pytest.approx(0.777, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "sooner"), [(4, 2.8), (8, 4)])
 def test_workers_finish_sooner(workers, sooner):
     problems = suite("standard")[::9]

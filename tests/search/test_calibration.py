@@ -65,6 +65,7 @@ def test_numbers_are_matched_exactly_and_each_is_scaled_by_its_size():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "settings", "words"),
     [
@@ -129,6 +130,7 @@ def test_another_valley_is_found():
     assert opt.best.x == pytest.approx(6.1, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [True, None])
 def test_a_noisy_simulator_is_averaged(noise):
     rng = np.random.default_rng(1)

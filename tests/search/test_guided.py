@@ -22,13 +22,15 @@ def test_it_is_the_default_and_a_stored_campaign_keeps_its_method():
     assert ALTOptimizer((0, 1), storage="c.db").settings.method == "alt-plus"
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_standard_suite():
-    runs = [solve(problem) for problem in suite("standard")[::26]]
-    assert mean(run.hit is not None for run in runs) >= 0.85
+    runs = [solve(problem) for problem in suite("standard")[::13]]
+    assert mean(run.hit is not None for run in runs) >= 0.9
     assert median(run.hit or 500 for run in runs) <= 22
     assert mean(run.trials for run in runs) <= 54
 
 
+@pytest.mark.slow
 def test_real_simulators():
     runs = [lab.solve(problem) for problem in lab.simulators()]
     assert all(run.gap <= lab.RIGHT for run in runs)
@@ -53,6 +55,7 @@ def test_settings_have_no_more_digits_than_eps_needs():
     assert opt.best.x == pytest.approx(2.345678e-7, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [PROBLEM_6, *suite("standard")[3::140]], ids=lambda p: p.name)
 def test_each_function_may_have_its_own_unit(problem):
     def scaled(x):
@@ -118,6 +121,7 @@ def test_less_accuracy_takes_fewer_trials(setting):
     assert len(rough.trials) < len(full.trials) and rough.best.value < full.best.value + 0.05
 
 
+@pytest.mark.slow
 def test_a_budget_is_spent_on_finishing():
     def local_steps(problem, **budget):
         opt = optimizer_for(problem, **budget)
@@ -160,9 +164,10 @@ def test_a_grid_gets_its_exact_optimum(domain, function, best):
     assert opt.best.x == {"v": best} and len(set(points(opt))) == len(opt.trials)
 
 
+@pytest.mark.slow
 def test_batches_are_spread_and_workers_finish_sooner():
-    assert len({trial.x for trial in ALTOptimizer((0, 8)).ask_batch(70)}) == 70
-    problems = suite("standard")[::70]
+    assert len({trial.x for trial in ALTOptimizer((0, 8)).ask_batch(100)}) == 100
+    problems = suite("standard")[::35]
     alone, together = ([solve_in_parallel(p, n) for p in problems] for n in (1, 8))
     assert sum(clock for _, clock in alone) >= 4 * sum(clock for _, clock in together)
     assert all(run.hit for run, _ in together)
@@ -177,6 +182,7 @@ def test_the_setting_really_used_may_differ():
     assert opt.best.x == 0.3 and len({t.asked_x for t in opt.trials}) == len(opt.trials)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0.0, -3.0, 1e308])
 def test_a_constant_function_ends(value):
     assert drive(ALTOptimizer((0, 1)), lambda x: value, limit=150).stop_reason == "converged"

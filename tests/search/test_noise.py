@@ -22,9 +22,10 @@ def noise_of(opt):
     return " ".join(noise_words(session_of(opt).read()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "most"), [(True, 40), (None, 55)])
 def test_a_slice_of_the_noisy_suite(noise, most):
-    runs = [lab.solve(problem, noise=noise) for problem in lab.noisy()[::7]]
+    runs = [lab.solve(problem, noise=noise) for problem in lab.noisy()[::5]]
     assert mean(run.trials for run in runs) <= most
     assert sorted(run.gap for run in runs)[-2] <= 0.035
     assert mean(run.covers for run in runs) >= 0.6
@@ -40,6 +41,7 @@ def test_the_recommendation_is_not_the_luckiest_reading(noise):
     assert ("noticed" in noise_of(opt)) == (noise is None) and "about 0.0" in noise_of(opt)
 
 
+@pytest.mark.slow
 def test_exact_values_are_not_taken_for_noise():
     for function in (lambda x: math.sin(150 * x) + x, lambda x: (5 * x) % 1 + x, lambda x: 1):
         opt = drive(ALTOptimizer((0, 1)), function)
@@ -67,6 +69,7 @@ def test_reopening_after_every_call_changes_nothing(storage):
     assert runs[0] == runs[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_name", [True, False])
 def test_a_noisy_constraint_is_approached_from_its_good_side(by_name):
     rng, opt = Random(2), ALTOptimizer((0, 1), constraints=["0.1 <= q <= 0.6"], noise=True)
@@ -119,6 +122,7 @@ def test_repeats_decide_among_choices_and_steps():
     assert opt.recommendation.x == 0.375 and all(x * 8 % 1 == 0 for x in points(opt))
 
 
+@pytest.mark.slow
 def test_nothing_but_noise_ends_and_tolerance_and_r_set_the_length():
     def length(**more):
         return len(drive(ALTOptimizer((0, 1), noise=True, **more), bowl(0.2), limit=300).trials)

@@ -44,8 +44,9 @@ def check(opt):
     assert opt.stop_reason == ("converged" if opt.best else "no_feasible_point")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["guided", "alt-plus", "alt", "ibba"])
-@settings(max_examples=24)
+@settings(max_examples=40)
 @given(
     st.sampled_from(BOUNDS),
     st.sampled_from(list(SHAPES)),
@@ -93,7 +94,8 @@ def test_noise_neither_crashes_nor_hangs(method, noise):
     assert noise > 1 or abs(opt.best.x - 0.4) < 0.2
 
 
-@settings(max_examples=20)
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(
     st.sampled_from(BOUNDS),
     st.sampled_from(list(SHAPES)),

@@ -40,6 +40,7 @@ def test_each_published_optimum(problem):
     assert problem.feasible_values(sample).min() >= problem.known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_name", [True, False])
 def test_most_of_a_suite_is_solved_in_few_trials(by_name):
     problems = fields.from_file("several.json")[1:32:5]
@@ -56,6 +57,7 @@ def test_a_bowl_ends_soon_on_readable_settings():
     assert far.low < far.value < far.high and far.value == pytest.approx(0.08, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outside", "options"),
     [
@@ -105,6 +107,7 @@ def test_a_finite_space_is_used_up_and_no_more():
     assert opt.stop_reason == "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("require", "best"),
     [("a + 2 * b + c <= 1", 1 / 54), ("1 <= a + b + c <= 1", 1 / 27), ("a + b + c < 1", 1 / 27)],
@@ -163,6 +166,7 @@ def test_a_setting_that_was_passed_over_is_not_asked_again():
     assert asked not in [trial.x for trial in opt.ask_batch(20)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [True, 0.01, None])
 def test_noise_declared_or_not_with_a_wild_reading(noise):
     rng, count = Random(0), iter(range(999))
@@ -177,6 +181,7 @@ def test_pure_noise_ends():
     assert len(solved(lambda x: rng.gauss(0, 1), noise=True, r=1.2).trials) < 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "function",
     [lambda x: bowl(x) ** 0.25, lambda x: bowl(x) + (x["a"] < 0.5), lambda x: 1.0],
@@ -187,6 +192,7 @@ def test_rough_exact_values_are_not_taken_for_noise(function):
     assert advice.low == advice.high == opt.best.value and distinct(opt, repeats=2)
 
 
+@pytest.mark.slow
 def test_reconfiguring_keeps_every_trial():
     opt = drive(ALTOptimizer((0, 1), x_label="a", max_trials=4), lambda a: bowl({"a": a, "b": 0}))
     words = {"c": Choice(["p", "q"])}

@@ -55,6 +55,7 @@ def test_a_narrow_curved_valley_is_followed(name):
     assert fields.solve(problem, until_hit=fits.BUDGET).hit
 
 
+@pytest.mark.slow
 def test_steep_walls_call_for_more_checks_round_the_best_point():
     def checks(floor):
         opt = drive(ALTOptimizer(variables=SQUARE, noise=0), lambda x: 70 + floor - hill(x), 80)
@@ -107,6 +108,7 @@ def test_a_target_is_reached_only_by_the_estimate():
     assert opt.stop_reason == "target"
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_about_nine_times_in_ten():
     cases = itertools.product((1, 3), (15, 120, 400), range(4))
     at_best, elsewhere = np.mean([intervals.held(*case) for case in cases], axis=0)

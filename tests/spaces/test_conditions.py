@@ -204,6 +204,7 @@ def off_the_recipe(x):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["count(a, b, c, d) <= 3"]])
 def test_recipes_sum_exactly_in_few_digits_and_the_best_is_found(more):
     opt = drive(ALTOptimizer(variables=PARTS, require=[SUM, *more], max_trials=35), off_the_recipe)

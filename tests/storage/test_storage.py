@@ -12,6 +12,7 @@ from benchmarks.published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
 from tests.support import facts, sql
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

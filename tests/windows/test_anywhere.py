@@ -56,6 +56,7 @@ def hung():
     return list(map(int, Path("pids").read_text().split()))
 
 
+@pytest.mark.slow
 def test_the_demo_and_a_sheet():
     assert "converged" in command("demo", "déjà #1 %41.db")
     command("export", "déjà #1 %41.db", "-o", "all.csv")

@@ -116,5 +116,6 @@ if (byId("live")) {
   }
   tellLeftOver();
   poll(byId("live"));
-  if (byId("live").dataset.version) drawPlots();
+  // If that fails, the next poll brings everything anew.
+  if (byId("live").dataset.version) drawPlots().catch(() => (byId("live").dataset.version = ""));
 }
