@@ -79,6 +79,12 @@ def test_descriptors_find_the_best_of_200_words_in_few_trials():
     assert drive(opt, lambda x: truth[x["solvent"]]).best.value == min(truth.values())
 
 
+def test_among_words_the_search_looks_widely_before_it_descends():
+    opt = ALTOptimizer(variables=dict.fromkeys("abc", Choice(list("pqrst"))), max_trials=14)
+    drive(opt, lambda x: sum("pqrst".index(word) ** 2 for word in x.values()))
+    assert {trial.origin for trial in opt.trials} == {"start", "global"}
+
+
 def test_descriptors_come_as_dicts_lists_or_a_frame_and_are_stored(storage):
     by_name = {"water": {"polarity": 10.2, "boils": 100}, "THF": {"boils": 66, "polarity": 4.0}}
     assert Choice(by_name) == Choice(pd.DataFrame.from_dict(by_name, orient="index"))
