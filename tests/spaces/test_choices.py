@@ -82,7 +82,8 @@ def test_descriptors_find_the_best_of_200_words_in_few_trials():
 def test_among_words_the_search_looks_widely_before_it_descends():
     opt = ALTOptimizer(variables=dict.fromkeys("abc", Choice(list("pqrst"))), max_trials=14)
     drive(opt, lambda x: sum("pqrst".index(word) ** 2 for word in x.values()))
-    assert {trial.origin for trial in opt.trials} == {"start", "global"}
+    origins = Counter(trial.origin for trial in opt.trials)
+    assert origins["global"] >= 8 and not origins["local"]
 
 
 def test_descriptors_come_as_dicts_lists_or_a_frame_and_are_stored(storage):
