@@ -48,6 +48,7 @@ def test_no_example_is_left_out():
     assert all(f'"{name}"' in Path(__file__).read_text() for name in names)
 
 
+@pytest.mark.slow
 def test_problem_6_killed_halfway_ends_as_if_never_interrupted():
     command = [sys.executable, EXAMPLES / "problem6.py", "killed.db", "0.1"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
@@ -104,6 +105,7 @@ def reactor(storage, budget):
     )
 
 
+@pytest.mark.slow
 def test_the_chain_of_jobs(slurm):
     opt = reactor("c.db", 4)
     simulator = ["sh", "-c", '[ "$4" != 380 ] && "$@"', "sh", *REACTOR]
@@ -112,6 +114,7 @@ def test_the_chain_of_jobs(slurm):
     assert [trial.state for trial in opt.trials] == ["complete", "failed", "complete", "complete"]
 
 
+@pytest.mark.slow
 def test_the_job_array(slurm, server, monkeypatch):
     monkeypatch.setenv("ASKTELL_STORAGE", url := server.new_database())
     opt = reactor(url, 8)
@@ -143,6 +146,7 @@ def test_an_array_task_tells_again_after_an_outage(slurm, monkeypatch):
     assert wait_until(lambda: opt.best).value == 2
 
 
+@pytest.mark.slow
 def test_ngspice_with_no_wrapper(quick_command):
     require(shutil.which("ngspice"), "ngspice")
     subprocess.run([EXAMPLES / "ngspice.sh"], check=True, capture_output=True)

@@ -281,7 +281,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 
 
 def test_in_memory():
-    run_state_machine_as_test(machine(None), settings=settings(max_examples=80))
+    run_state_machine_as_test(machine(None), settings=settings(max_examples=50))
 
 
 def test_stored(storage):

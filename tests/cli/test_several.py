@@ -89,6 +89,7 @@ def test_run_fills_in_each_name_and_misses_none(rig):
         package.run(ALTOptimizer(variables={"a": (0, 1), "b": (0, 1)}), ["echo", "{x}"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("result", [None, (1, 1.0), ("ok", False), 1e300, "none yet"])
 def test_a_picture_can_be_drawn_whatever_happened(result):
     variables = {"$a$": (0, 1), "b": Choice(["$", "\\"])} | {f"c{k}": (1, 2) for k in range(5)}

@@ -51,6 +51,7 @@ def test_a_solver_that_exits_well_when_the_job_is_ended_gives_no_result():
     assert states(opt) == ["discarded"]
 
 
+@pytest.mark.slow
 def test_a_trial_that_is_told_to_stop_is_released_a_bounded_number_of_times():
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=2)
     asktell.run(opt, shell("[ $1 = 1 ] || kill $$; echo 1 5"))

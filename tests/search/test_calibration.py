@@ -99,6 +99,7 @@ def test_a_valley_too_narrow_to_follow_is_not_called_converged(monkeypatch):
     assert fitted().stop_reason == "stalled"
 
 
+@pytest.mark.slow
 def test_constraints_and_failures():
     def simulate(x):
         return x["k"] < 2 and {"load": x["a"]} | ({"y": decay(T, **x)} if x["a"] <= 1.8 else {})
@@ -108,6 +109,7 @@ def test_constraints_and_failures():
     assert opt.best.x == pytest.approx({"a": 1.8, "k": k}, rel=0.01) and len(opt.trials) < 60
 
 
+@pytest.mark.slow
 def test_steps_and_choices():
     shapes = {
         "line": lambda k: 1 - k * T / 5,

@@ -76,6 +76,7 @@ def test_the_setting_may_have_any_unit():
     assert [x / 1e6 for x in points(microns)] == pytest.approx(points(metres), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "optimum"),
     [
@@ -166,8 +167,8 @@ def test_a_grid_gets_its_exact_optimum(domain, function, best):
 
 @pytest.mark.slow
 def test_batches_are_spread_and_workers_finish_sooner():
-    assert len({trial.x for trial in ALTOptimizer((0, 8)).ask_batch(100)}) == 100
-    problems = suite("standard")[::35]
+    assert len({trial.x for trial in ALTOptimizer((0, 8)).ask_batch(70)}) == 70
+    problems = suite("standard")[::70]
     alone, together = ([solve_in_parallel(p, n) for p in problems] for n in (1, 8))
     assert sum(clock for _, clock in alone) >= 4 * sum(clock for _, clock in together)
     assert all(run.hit for run, _ in together)

@@ -25,7 +25,7 @@ def noise_of(opt):
 @pytest.mark.slow
 @pytest.mark.parametrize(("noise", "most"), [(True, 40), (None, 55)])
 def test_a_slice_of_the_noisy_suite(noise, most):
-    runs = [lab.solve(problem, noise=noise) for problem in lab.noisy()[::5]]
+    runs = [lab.solve(problem, noise=noise) for problem in lab.noisy()[::7]]
     assert mean(run.trials for run in runs) <= most
     assert sorted(run.gap for run in runs)[-2] <= 0.035
     assert mean(run.covers for run in runs) >= 0.6

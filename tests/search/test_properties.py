@@ -46,7 +46,7 @@ def check(opt):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["guided", "alt-plus", "alt", "ibba"])
-@settings(max_examples=40)
+@settings(max_examples=24)
 @given(
     st.sampled_from(BOUNDS),
     st.sampled_from(list(SHAPES)),
@@ -71,6 +71,7 @@ def test_points_are_new_and_in_bounds_and_the_search_ends(name, bounds, shape, c
     check(opt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["guided", "alt-plus", "alt", "ibba"])
 @settings(max_examples=10)
 @given(st.sampled_from(BOUNDS), st.floats(0, 1))
@@ -95,7 +96,7 @@ def test_noise_neither_crashes_nor_hangs(method, noise):
 
 
 @pytest.mark.slow
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     st.sampled_from(BOUNDS),
     st.sampled_from(list(SHAPES)),

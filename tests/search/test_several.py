@@ -79,6 +79,7 @@ def test_with_no_feasible_point_it_ends_and_says_so(result):
     assert opt.stop_reason == "no_feasible_point" and 30 <= len(opt.trials) <= 100
 
 
+@pytest.mark.slow
 def test_every_kind_of_variable():
     variables = {
         "pressure": Variable(1, 1000, log=True),
@@ -222,6 +223,7 @@ DOMAINS = [
 VALUES = st.none() | st.sampled_from([0.0, 1.0]) | st.floats(allow_nan=False, allow_infinity=False)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     st.lists(st.sampled_from(DOMAINS), min_size=2, max_size=3),

@@ -64,6 +64,7 @@ def test_steep_walls_call_for_more_checks_round_the_best_point():
     assert checks(1e-6) >= checks(100) + 8
 
 
+@pytest.mark.slow
 def test_a_descent_that_is_stuck_has_stalled_and_says_what_to_do():
     def rough(x):
         return -hill(x) + hash((x["a"], x["b"])) % 1000 / 100
@@ -218,6 +219,7 @@ def test_numeric_choices_are_modelled_by_their_values(more):
     assert found.value == pytest.approx(8, abs=3)
 
 
+@pytest.mark.slow
 def test_a_measured_screen_beats_chance():
     screen = screens.screens()["arylation"]
     by_chance = np.mean([screen.gaps(screens.at_random(screen, seed))[-1] for seed in range(200)])

@@ -80,10 +80,11 @@ def test_descriptors_find_the_best_of_200_words_in_few_trials():
 
 
 def test_among_words_the_search_looks_widely_before_it_descends():
-    opt = ALTOptimizer(variables=dict.fromkeys("abc", Choice(list("pqrst"))), max_trials=14)
-    drive(opt, lambda x: sum("pqrst".index(word) ** 2 for word in x.values()))
+    words = dict.fromkeys("abc", Choice(list("pqrst")))
+    opt = ALTOptimizer(variables=words | {"n": Variable(0, 30, step=1)}, max_trials=14)
+    drive(opt, lambda x: sum("pqrst".index(x[name]) ** 2 for name in words) + abs(x["n"] - 7))
     origins = Counter(trial.origin for trial in opt.trials)
-    assert origins["global"] >= 8 and not origins["local"]
+    assert origins["global"] >= 7 and not origins["local"]
 
 
 def test_descriptors_come_as_dicts_lists_or_a_frame_and_are_stored(storage):

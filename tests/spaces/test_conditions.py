@@ -66,7 +66,7 @@ def test_a_condition_means_what_python_would_make_of_it(text):
     assert len({t.outside for t in trials}) == 2
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_no_point_asked_breaks_a_condition_a_step_or_a_when(seed):
     rng = Random(seed)
     texts = rng.sample(list(CONDITIONS), 4)

@@ -40,6 +40,7 @@ def work(opt, rounds=5):
         opt.tell(1, trial.x, trial=trial.id)
 
 
+@pytest.mark.slow
 def test_32_processes_start_together_on_a_new_database(storage):
     done = subprocess.run([sys.executable, "-c", WORKERS, storage], capture_output=True, text=True)
     lines = done.stdout.splitlines()

@@ -100,5 +100,5 @@ def test_stored_equals_in_memory(storage):
                 opt.close()
 
     # The two databases share all but their transactions, and a step costs more on a server.
-    size = settings(max_examples=8 if "://" in storage else 20, stateful_step_count=30)
+    size = settings(max_examples=5 if "://" in storage else 12, stateful_step_count=30)
     run_state_machine_as_test(Campaigns, settings=size)

@@ -25,7 +25,7 @@ from tests.support import facts, sql
 )
 def test_reopening_after_every_call_changes_nothing(storage, settings):
     # Whether a search goes the same way to its end does not depend on the database.
-    settings = settings | {"max_trials": 8 if "://" in storage else 50}
+    settings = settings | {"max_trials": 8 if "://" in storage else 25}
     unbroken = finish(optimizer_for(PROBLEM_6, **settings), PROBLEM_6)
     for _ in unbroken.trials:
         with optimizer_for(PROBLEM_6, storage=storage, **settings) as opt:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 
@@ -174,6 +175,7 @@ def test_trade_offs_and_curves_and_users_text_in_them(browser):
         browser.check_widths("match")
 
 
+@pytest.mark.slow
 def test_a_phone_follows_others_and_keeps_what_is_typed(browser):
     opt = lab()
     opt.ask()
