@@ -64,7 +64,11 @@ def publish(name: str, table: str, *, write: bool, keep_others: bool = False) ->
 
     if write:
         page, mark = DOCS / "benchmarks.md", re.escape(f"<!-- {name} -->")
-        text = re.sub(rf"({mark}\n)((?:\|.*\n)*)", replaced, page.read_text("utf-8"))
+        text, count = re.subn(rf"({mark}\n)((?:\|.*\n)*)", replaced, page.read_text("utf-8"))
+        if count > 1:
+            raise SystemExit(f"{page} has more than one line <!-- {name} -->")
+        if not count:
+            print(f"Not written: {page} has no line <!-- {name} -->\n")
         page.write_text(text, "utf-8")
 
 

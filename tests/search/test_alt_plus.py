@@ -19,10 +19,11 @@ ALTOptimizer, optimizer_for, solve, solve_in_parallel = (
 )
 
 
-def test_a_slice_of_the_standard_suite():
-    runs = [solve(problem) for problem in suite("standard")[::5]]
+@pytest.mark.slow
+def test_targets_on_the_standard_suite():
+    runs = [solve(problem) for problem in suite("standard")]
     assert mean(run.hit is not None for run in runs) >= 0.99
-    assert median(run.hit or 500 for run in runs) <= 19
+    assert median(run.hit or 500 for run in runs) <= 18
     assert mean(run.trials for run in runs) <= 55
 
 

@@ -55,7 +55,7 @@ def test_a_whole_campaign(browser):
         browser.paste(block * 2)
         browser.sees("Nothing was pasted. It has 10 rows, but only 6 wait")
         browser.paste(block)
-        Select(browser.one("#action-9")).select_by_visible_text("failed")
+        browser.one("#action-9").send_keys("failed")
         browser.refresh()
         browser.sees("The limit is broken")
         browser.check_widths("typing")

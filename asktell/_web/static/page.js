@@ -98,7 +98,6 @@ document.addEventListener("submit", ({ target }) => noteSent(target));
 document.addEventListener("keydown", onKey);
 document.addEventListener("paste", onPaste);
 document.addEventListener("input", onEdit);
-document.addEventListener("change", (event) => event.target.options && onEdit(event));
 document.addEventListener("click", (event) => {
   if (!event.target.dataset?.find) return;
   event.preventDefault();
