@@ -60,7 +60,8 @@ EXACT_PRIORS = Priors()
 LISTED_PRIORS = Priors(
     noise=(-2.5, 1.5), linear=(-3.0, 3.0), quadratic=(-6.0, 2.0), bowl=(-6.0, 2.0)
 )
-NOISY_PRIORS = Priors(noise=(math.log(0.1), 1.3), skew=(0.0, 1.5), knee=3.0, is_noisy=True)
+# Few readings cannot tell noise from detail. To expect little of it would be to trust lucky ones.
+NOISY_PRIORS = Priors(noise=(math.log(0.3), 1.3), skew=(0.0, 1.5), knee=3.0, is_noisy=True)
 # Near one point a function is mostly its Taylor series, which a transform would only spoil.
 LOCAL_PRIORS = Priors(
     linear=(2.0, 3.0), quadratic=(-2.0, 3.0), bowl=(-1.0, 3.0), skew=(0.0, 1.0), knee=100.0
@@ -171,6 +172,9 @@ GLOBAL_PATIENCE = 8
 
 # Where a response is nearly flat, the spread is taken as this much of the readings' own.
 LEAST_SPREAD = 0.2
+# The recommendation counts each setting as this many standard deviations worse than expected, so
+# that a guess far from the trials does not win. Ablated.
+RISK_AVERSION = 0.5
 # The choices that a reading could tip lie within about this of the best. Tuned.
 NEAR_BEST = 0.12
 # What this many trials might gain together is weighed against the tolerance.
@@ -227,7 +231,7 @@ REPEAT_AFTER = 10
 OUTPUT_PRIORS = LOCAL_PRIORS._replace(
     linear=(3.0, 3.0), quadratic=(0.0, 3.0), bowl=(-3.0, 3.0), roughness=(-3.0, 2.5)
 )
-NOISY_OUTPUT_PRIORS = OUTPUT_PRIORS._replace(noise=NOISY_PRIORS.noise, is_noisy=True)
+NOISY_OUTPUT_PRIORS = OUTPUT_PRIORS._replace(noise=(math.log(0.1), 1.3), is_noisy=True)
 OUTPUT_LENGTH = 0.5
 # The local model expects change over this many times the width of its trials, and at most this.
 LOCAL_OUTPUT_LENGTH, LONGEST_OUTPUT_LENGTH = 8.0, 1.5

@@ -43,7 +43,8 @@ def estimate_best(data: Dataset) -> Estimate | None:
     spread = max(float(np.median(mean[log_chance >= bar]) - least), constants.LEAST_SPREAD)
 
     def worth(u: Floats) -> Floats:
-        gain = least + spread - objective.predict(u)[0]
+        mean, sd = objective.predict(u)
+        gain = least + spread - mean - constants.RISK_AVERSION * sd
         gain *= np.exp(log_feasibility(surrogate, u, lenient=True))
         return np.where(log_feasibility(surrogate, u) >= bar, gain, -np.inf)
 

@@ -66,9 +66,7 @@ def outcome(gp, low=-math.inf, high=math.inf):
 @pytest.mark.parametrize(("profile", "nu"), [(kernels.matern32, 1.5), (kernels.matern52, 2.5)])
 def test_the_matern_kernels_are_the_bessel_form(profile, nu):
     scaled = math.sqrt(2 * nu) * (r := np.linspace(0.01, 4, 30))
-    assert profile(r**2)[0] == pytest.approx(
-        2 ** (1 - nu) / gamma(nu) * scaled**nu * kv(nu, scaled)
-    )
+    assert profile(r**2) == pytest.approx(2 ** (1 - nu) / gamma(nu) * scaled**nu * kv(nu, scaled))
 
 
 def test_the_kernel_is_that_of_explicit_features():

@@ -76,7 +76,7 @@ class MarginalLikelihood:
     def __init__(self, data: Data, base: Geometry, priors: constants.Priors) -> None:
         self._data, self._base, self._features = data, base, base.features(data.x)
         listed = list(base.likenesses(data.x, data.x))
-        self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x), len(data.x))
+        self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x) ** 2)
         self._upper = np.triu_indices(len(base.metric))
         self._is_diagonal = self._upper[0] == self._upper[1]
         self._weights = slice(_TREND.stop, _TREND.stop + len(listed))
@@ -131,10 +131,7 @@ class MarginalLikelihood:
         kernel = self._kernel(values, *(eigen := self._log_metric(values)))
         products = kernel.geometry.products(data.x, data.x)
         squared, terms, trend = products.squared_distances, Trend.terms(products), kernel.trend
-        (smooth, smooth_slope), (rough, rough_slope) = (
-            rational_quadratic(squared),
-            matern32(squared),
-        )
+        smooth, rough = rational_quadratic(squared), matern32(squared)
         share = kernel.profiles[1][0]
         matrix = LEVEL_VARIANCE + smooth + share * (rough - smooth)
         for weight, term in zip(trend, terms, strict=True):
@@ -162,11 +159,13 @@ class MarginalLikelihood:
             _TIES, [np.vdot(by_matrix, t) for t in terms]
         )
 
+        # The derivatives of the two profiles by the squared distance.
+        smooth_slope, rough_slope = -0.5 * smooth**2, -1.5 * rough / (1 + np.sqrt(3 * squared))
         by_squared = by_matrix * (smooth_slope + share * (rough_slope - smooth_slope))
         by_gram = by_matrix * (trend.linear + 2 * trend.quadratic * products.gram) - 2 * by_squared
         by_lengths = 2 * (by_squared.sum(axis=1) + trend.bowl * by_matrix @ products.right)
         by_gram[np.diag_indices(len(y))] += by_lengths
-        gradient[self._weights] = kernel.geometry.weights / 2 * np.tensordot(self._same, by_gram)
+        gradient[self._weights] = kernel.geometry.weights / 2 * (self._same @ by_gram.ravel())
         gradient[_INVERSE_LENGTH], gradient[self._weights.stop :] = self._by_metric(by_gram, *eigen)
         return float(cost), gradient * self._sd + theta
 

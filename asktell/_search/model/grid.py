@@ -39,7 +39,7 @@ def _matrices(base: Geometry, x: Floats) -> Floats:
     products = base.products(x, x)
     squared = products.squared_distances / _LENGTHS[:, None, None] ** 2
     trend = LEVEL_VARIANCE + constants.GRID_SLOPE_VARIANCE * products.gram
-    return np.asarray(np.concatenate([profile(squared)[0] for profile in _PROFILES]) + trend)
+    return np.asarray(np.concatenate([profile(squared) for profile in _PROFILES]) + trend)
 
 
 def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) -> Mixture:

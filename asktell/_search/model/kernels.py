@@ -7,7 +7,7 @@ kernel depends on two inputs only through the inner products of their features.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -16,30 +16,26 @@ from asktell._search.problem import Flags, Floats
 
 # The function's level is as uncertain as its turns are large.
 LEVEL_VARIANCE = 1.0
-# Takes squared distances, and returns the correlations and their derivatives by those distances.
-Profile = Callable[[Floats], tuple[Floats, Floats]]
+# Takes squared distances, and returns the correlations.
+Profile = Callable[[Floats], Floats]
 
 
-def squared_exponential(squared: Floats) -> tuple[Floats, Floats]:
-    values = np.exp(-0.5 * np.minimum(squared, 200.0))
-    return values, -0.5 * values
+def squared_exponential(squared: Floats) -> Floats:
+    return np.exp(-0.5 * np.minimum(squared, 200.0))
 
 
-def rational_quadratic(squared: Floats) -> tuple[Floats, Floats]:
-    values = 1 / (1 + squared / 2)
-    return values, -0.5 * values**2
+def rational_quadratic(squared: Floats) -> Floats:
+    return 2 / (2 + squared)
 
 
-def matern52(squared: Floats) -> tuple[Floats, Floats]:
+def matern52(squared: Floats) -> Floats:
     scaled = np.sqrt(5 * squared)
-    decay = np.exp(-scaled)
-    return (1 + scaled + 5 / 3 * squared) * decay, -5 / 6 * (1 + scaled) * decay
+    return np.asarray((1 + scaled + 5 / 3 * squared) * np.exp(-scaled))
 
 
-def matern32(squared: Floats) -> tuple[Floats, Floats]:
+def matern32(squared: Floats) -> Floats:
     scaled = np.sqrt(3 * squared)
-    decay = np.exp(-scaled)
-    return (1 + scaled) * decay, -1.5 * decay
+    return np.asarray((1 + scaled) * np.exp(-scaled))
 
 
 @frozen(eq=False)
@@ -65,27 +61,26 @@ class Geometry:
         for start, stop in self.groups:
             yield a[:, start:stop] @ b[:, start:stop].T
 
-    def _of_choices(self, x: Floats) -> Floats | float:
-        """Return what the choices add to the squared length of the features."""
+    def features(self, x: Floats) -> Floats:
+        return np.asarray((x.compress(self.ordered, axis=1) - self.centre).dot(self.metric))
+
+    def _lengths(self, x: Floats, features: Floats) -> Floats:
+        total = np.einsum("ij,ij->i", features, features)
         first = len(self.weights) - len(self.groups)
-        total = self.weights[:first].sum() / 2
         for (start, stop), weight in zip(self.groups, self.weights[first:], strict=True):
-            total = total + weight / 2 * (x[:, start:stop] ** 2).sum(axis=1)
-        return cast("Floats | float", total)
+            total += weight / 2 * (x[:, start:stop] ** 2).sum(axis=1)
+        return np.asarray(total + self.weights[:first].sum() / 2 if first else total)
 
     def lengths(self, x: Floats) -> Floats:
-        return np.asarray((self.features(x) ** 2).sum(axis=1) + self._of_choices(x))
-
-    def features(self, x: Floats) -> Floats:
-        return np.asarray((x[:, self.ordered] - self.centre) @ self.metric)
+        """Return the squared length of each input's features."""
+        return self._lengths(x, self.features(x))
 
     def products(self, a: Floats, b: Floats) -> Products:
         one, other = self.features(a), self.features(b)
-        gram = one @ other.T
+        gram = one.dot(other.T)
         for weight, likeness in zip(self.weights, self.likenesses(a, b), strict=True):
             gram += weight / 2 * likeness
-        left = (one * one).sum(axis=1) + self._of_choices(a)
-        return Products(gram, left[:, None], (other * other).sum(axis=1) + self._of_choices(b))
+        return Products(gram, self._lengths(a, one)[:, None], self._lengths(b, other))
 
 
 class Products(NamedTuple):
@@ -127,10 +122,12 @@ class Kernel:
 
     def _of(self, products: Products) -> Floats:
         squared, (gram, left, right), trend = products.squared_distances, products, self.trend
-        total = (trend.linear + trend.quadratic * gram) * gram + trend.bowl * left * right
+        total = trend.linear * gram + LEVEL_VARIANCE
+        if trend.quadratic or trend.bowl:
+            total += trend.quadratic * gram * gram + trend.bowl * left * right
         for share, profile in self.profiles:
-            total += share * profile(squared)[0]
-        return np.asarray(self.variance * (total + LEVEL_VARIANCE))
+            total += share * profile(squared)
+        return np.asarray(self.variance * total)
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """Return the covariance between each input of `a` and each of `b`."""

@@ -18,6 +18,7 @@ from asktell._search.policy.request import Candidate, Request
 from asktell._search.policy.stopping import least_noisy_gain
 from asktell._search.problem import Origin, Proposal, Verdict
 from asktell._search.recommend import Estimate
+from asktell._search.space.distances import distance_to_nearest
 
 # The knowledge gradient weighs so many rivals from elsewhere, and twice as many near the best.
 _RIVALS = 30
@@ -43,6 +44,21 @@ class NoisyPolicy:
         gains = knowledge_gradient(request.surrogate, choices, candidates, best.mean + best.spread)
         return request.first(Ranking.of(candidates, gains), Origin.LOCAL, may_repeat=True)
 
+    def _look(self, request: Request, best: Estimate, inflation: float = 1.0) -> Candidate:
+        """Return the point of greatest expected improvement, away from the best."""
+        incumbent = request.incumbent(request.surrogate, best.mean)
+        return global_step(request, incumbent, best.u, constants.NEAR_BEST, inflation)
+
+    def _safeguard(self, request: Request, best: Estimate) -> Proposal | None:
+        """Return what must be tried before a stop. Several variables need trials elsewhere."""
+        space, near = request.space, constants.NEAR_BEST
+        if (found := safeguard(request, best.u)) or space.size == 1:
+            return found
+        looks = (distance_to_nearest(space, request.taken, best.u[None]) > near).sum()
+        if looks >= constants.FEWEST_LOOKS * request.problem.reliability * space.size:
+            return None
+        return self._look(request, best, constants.INFLATION).proposal
+
     def propose(self, request: Request) -> Proposal | Verdict:
         best, problem, size = self._best, request.problem, request.space.size
         if first := initial_point(request, 2 * size + 1) or repeat_of_slip(request):
@@ -50,11 +66,12 @@ class NoisyPolicy:
         if best is None:
             return seek_feasible(request) or Verdict.CONVERGED
         proposal, gain = self._local_step(request, best)
-        # The knowledge gradient looks one reading ahead, so it undervalues other valleys.
-        incumbent = request.incumbent(request.surrogate, best.mean)
-        look, log_gain = global_step(request, incumbent, best.u, constants.NEAR_BEST)
-        if look and math.exp(log_gain) > gain:
-            proposal, gain = look, math.exp(log_gain)
+        # The knowledge gradient weighs few rivals, which cannot stand for a space of several
+        # variables, and looks one reading ahead. So it undervalues other valleys there.
+        if size > 1:
+            look, log_gain = self._look(request, best)
+            if look and math.exp(log_gain) > gain:
+                proposal, gain = look, math.exp(log_gain)
         is_open = gain > least_noisy_gain(self._data, best.spread)
         spent = self._data.trials.is_own.sum() + len(request.pending)
         is_patient = (
@@ -62,5 +79,6 @@ class NoisyPolicy:
         )
         if proposal and is_open and is_patient:
             is_slight = gain < constants.SLIGHT_NOISY_GAIN * best.spread
-            return (safeguard(request, best.u) if is_slight else None) or proposal
-        return safeguard(request, best.u) or (Verdict.STALLED if is_open else Verdict.CONVERGED)
+            return (self._safeguard(request, best) if is_slight else None) or proposal
+        verdict = Verdict.STALLED if is_open else Verdict.CONVERGED
+        return self._safeguard(request, best) or verdict
