@@ -59,7 +59,7 @@ def textbook(x, y, errors, new, kernel=KERNEL):
 def outcome(gp, low=-math.inf, high=math.inf):
     transform = Transform(0, 0.0, 1.0)
     return Outcome(
-        Mixture([gp], np.ones(1)), transform, low, high, False, lambda u: u, degrees_of_freedom=3
+        Mixture([gp], np.ones(1)), transform, low, high, X[:0], lambda u: u, degrees_of_freedom=3
     )
 
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr, softmax
 
+from asktell._search import constants
 from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Floats
+from asktell._search.space.distances import squared_distances
 
 # A quadrature over the reading that a trial might give, in standard deviations.
 _NODES = np.linspace(-3.5, 3.5, 11)
@@ -21,6 +23,11 @@ def _probability_after(outcome: Outcome, means: Floats, sd: Floats, shift: Float
     if np.isinf(outcome.low):
         return np.asarray(below)
     return np.asarray(below - ndtr((outcome.low - outcome.noise_sd - means) / left))
+
+
+def _discount(outcome: Outcome, u: Floats) -> Floats:
+    is_near = squared_distances(u, outcome.passes) < constants.CLOSE**2 * u.shape[1]
+    return np.asarray((1.0 + is_near.sum(axis=1)) ** 2)
 
 
 def knowledge_gradient(
@@ -57,10 +64,14 @@ def knowledge_gradient(
         weighted = _WEIGHTS[:, None, None] * others[:count, None] * factor
         # Where a pass comes with no value, all the readings that pass look the same.
         reading = mean[count:] + _NODES[:, None] * reading_sd
-        unseen = outcome.hides_passes & (outcome.low <= reading) & (reading <= outcome.high)
+        unseen = bool(len(outcome.passes)) & (outcome.low <= reading) & (reading <= outcome.high)
         after = (weighted.max(axis=1) * ~unseen).sum(axis=0)
         after += (weighted * unseen[:, None]).sum(axis=0).max(axis=0)
-        gain += reached * (after - weighted.sum(axis=0).max(axis=0))
+        # A normal posterior keeps a tail beyond the limit that passes have ruled out. After n of
+        # them, both the chance of a violation and its news are less by about 1 + n. Ablated.
+        gain += (
+            reached * (after - weighted.sum(axis=0).max(axis=0)) / _discount(outcome, candidates)
+        )
         if outcome is not surrogate.objective:
             reached = reached * np.exp(outcome.log_probability(mean[count:], reading_sd))
     return np.asarray(gain)

@@ -44,15 +44,15 @@ class Readings(NamedTuple):
 class Outcome:
     """A posterior, and the ends of the values allowed. Both are in the transform's units.
 
-    It `hides_passes` if those ends have been told to hold, with no value. The degrees of freedom
-    are the readings beyond those that fix a plane.
+    At the `passes`, those ends have been told to hold, with no value. The degrees of freedom are
+    the readings beyond those that fix a plane.
     """
 
     posterior: Mixture
     transform: Transform
     low: float
     high: float
-    hides_passes: bool
+    passes: Floats
     encode: Callable[[Floats], Floats]
     degrees_of_freedom: int
     inflation: float = 1.0
@@ -221,8 +221,8 @@ def fit_outcome(
             del _fits[next(iter(_fits))]
     # With fewer than 3, Student's t has no variance.
     spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
-    hides_passes = bool((readings.ends == [stage.low, stage.high]).all(axis=1).any())
+    passes = readings.censored[(readings.ends == [stage.low, stage.high]).all(axis=1)]
     told = np.flatnonzero(readings.sd > 0)[-constants.MOST_INDUCING :]
     sd = np.array([max(fit[1].stretch(each), 1e-100) for each in readings.sd[told]])
     told_sd = (inputs.u[told], sd) if len(told) else None
-    return Outcome(*fit, hides_passes, space.encode, spare, told_sd=told_sd)
+    return Outcome(*fit, passes, space.encode, spare, told_sd=told_sd)
