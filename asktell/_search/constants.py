@@ -61,7 +61,10 @@ LISTED_PRIORS = Priors(
     noise=(-2.5, 1.5), linear=(-3.0, 3.0), quadratic=(-6.0, 2.0), bowl=(-6.0, 2.0)
 )
 # Few readings cannot tell noise from detail. To expect little of it would be to trust lucky ones.
-NOISY_PRIORS = Priors(noise=(math.log(0.3), 1.3), skew=(0.0, 1.5), knee=3.0, is_noisy=True)
+# Noise also rounds off kinks, so a smooth kernel is expected. Tuned.
+NOISY_PRIORS = Priors(
+    noise=(math.log(0.3), 1.3), roughness=(-3.0, 2.5), skew=(0.0, 1.5), knee=3.0, is_noisy=True
+)
 # Near one point a function is mostly its Taylor series, which a transform would only spoil.
 LOCAL_PRIORS = Priors(
     linear=(2.0, 3.0), quadratic=(-2.0, 3.0), bowl=(-1.0, 3.0), skew=(0.0, 1.0), knee=100.0
@@ -172,9 +175,6 @@ GLOBAL_PATIENCE = 8
 
 # Where a response is nearly flat, the spread is taken as this much of the readings' own.
 LEAST_SPREAD = 0.2
-# The recommendation counts each setting as this many standard deviations worse than expected, so
-# that a guess far from the trials does not win. Ablated.
-RISK_AVERSION = 0.5
 # The choices that a reading could tip lie within about this of the best. Tuned.
 NEAR_BEST = 0.12
 # What this many trials might gain together is weighed against the tolerance.

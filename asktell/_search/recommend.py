@@ -43,8 +43,7 @@ def estimate_best(data: Dataset) -> Estimate | None:
     spread = max(float(np.median(mean[log_chance >= bar]) - least), constants.LEAST_SPREAD)
 
     def worth(u: Floats) -> Floats:
-        mean, sd = objective.predict(u)
-        gain = least + spread - mean - constants.RISK_AVERSION * sd
+        gain = least + spread - objective.predict(u)[0]
         gain *= np.exp(log_feasibility(surrogate, u, lenient=True))
         return np.where(log_feasibility(surrogate, u) >= bar, gain, -np.inf)
 
