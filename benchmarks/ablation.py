@@ -16,10 +16,12 @@ import numpy as np
 
 from asktell import ALTOptimizer
 from asktell._search import constants
+from asktell._search.acquisition import knowledge_gradient
 from asktell._search.model.outcome import _Fitter
 from asktell._search.model.surrogate import Dataset
 from asktell._search.policy import noisy, trust_region
 from asktell._search.policy.exact import ExactPolicy
+from asktell._search.policy.exploration import global_step
 from asktell._search.policy.interval import safeguard
 from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.request import Candidate
@@ -53,8 +55,8 @@ def _noisy(problem: fields.FieldProblem) -> Score:
     return run.covers, 100 * max((run.gap + run.gaps[24]) / 2, lab.RIGHT / 10), run.trials
 
 
-def _noisy_line(problem: lab.LabProblem) -> Score:
-    run = lab.solve(problem, noise=True, look_at=[12])
+def _noisy_line(problem: lab.LabProblem, **settings: Any) -> Score:
+    run = lab.solve(problem, noise=True, look_at=[12], **settings)
     return run.covers, 100 * max((run.gap + run.gaps[12]) / 2, lab.RIGHT / 10), run.trials
 
 
@@ -119,7 +121,11 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
             list(product(screens.screens(), range(_SEED, _SEED + 24))),
         ),
         "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
-        "noisy, one variable": (_noisy_line, lab.generated("ablation", 36)),
+        "noisy, one variable": (_noisy_line, on_bench := lab.generated("ablation", 36)),
+        "noisy, index only": (
+            partial(_noisy_line, by_name=False),
+            [each for each in on_bench if len(each.stages) > 1],
+        ),
         "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
     }
 
@@ -135,6 +141,11 @@ def _priors(**values: Any) -> Any:
 
 def _stub(owner: Any, name: str, result: Any) -> Any:
     return patch.object(owner, name, lambda *_: result)
+
+
+def _only_before_a_stop(*arguments: Any) -> Candidate:
+    """Stands in for `global_step`, whose last argument is the inflation."""
+    return global_step(*arguments) if arguments[-1] > 1 else Candidate(None, -math.inf)
 
 
 _NEVER = (-30.0, 1e-3)
@@ -163,10 +174,12 @@ _RULES = {
     },
     "screens": {"Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS)},
     "noisy": {
-        "Expected improvement elsewhere": _stub(noisy, "global_step", Candidate(None, -math.inf)),
+        "Expected improvement elsewhere": patch.object(noisy, "global_step", _only_before_a_stop),
+        "Steps elsewhere before a noisy stop": _set(FEWEST_LOOKS=0),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),
     },
     "noisy, one variable": {"Filling gaps while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)},
+    "noisy, index only": {"Discounting passes": _stub(knowledge_gradient, "_discount", 1.0)},
     "intervals": {"The local model near the best": _stub(Dataset, "objective_near", (None, 0.0))},
 }
 

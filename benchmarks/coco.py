@@ -43,7 +43,7 @@ def _posed(problem: Any) -> FieldProblem:
 
 @cache
 def coco(name: str, instance: int = 1) -> list[FieldProblem]:
-    """One of SUITES. The figures are of instance 1."""
+    """The problems of one of SUITES."""
     import cocoex
 
     kind, sizes = SUITES[name]

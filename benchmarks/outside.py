@@ -20,8 +20,8 @@ from benchmarks.lab import RIGHT
 from benchmarks.tables import Table, in_parallel, make_tables
 
 _MARKS, _LEAST_GAP = (5, 10, BUDGET), 1e-4
-# Tuning used the seeds under 4.
-_SEEDS, _RANDOM_SEEDS = range(10, 22), range(2000)
+# Tuning used the seeds under 4 and from 100, and the instances under 8.
+_SEEDS, _RANDOM_SEEDS, _FRESH_INSTANCES = range(10, 100), range(2000), range(11, 16)
 
 
 def _fit(position: int, is_ours: bool) -> FieldRun:
@@ -45,9 +45,9 @@ def nist() -> Table:
     return ["Method", "Solved, of 12", "Median to hit", '"Converged" with no hit', "Missed"], rows
 
 
-def _coco_gaps(suite: str, position: int, is_ours: bool) -> Any:
+def _coco_gaps(suite: str, instance: int, position: int, is_ours: bool) -> Any:
     """A run ends early once its gap is the least that counts."""
-    problem = suites.coco(suite)[position]
+    problem = suites.coco(suite, instance)[position]
     least, scale = problem.yardstick
     strict = replace(problem, scale=scale * _LEAST_GAP / RIGHT)
     run = solve(strict, until_hit=BUDGET) if is_ours else cobyqa(strict, until_hit=True)
@@ -59,11 +59,11 @@ def coco() -> Table:
     rows = []
     for suite in suites.SUITES:
         positions, cells = range(len(suites.coco(suite))), []
-        for is_ours in (True, False):
-            gaps = in_parallel(_coco_gaps, [(suite, k, is_ours) for k in positions])
+        for instances, is_ours in product(([1], _FRESH_INSTANCES), (True, False)):
+            gaps = in_parallel(_coco_gaps, list(product([suite], instances, positions, [is_ours])))
             cells.append(", ".join(f"{gap:.4f}" for gap in np.exp(np.log(gaps).mean(axis=0))))
         rows.append([suite, *cells])
-    return ["Suite", "guided", "COBYQA"], rows
+    return ["Suite", "Instance 1: guided", "COBYQA", "11 to 15: guided", "COBYQA"], rows
 
 
 def _screen_gaps(method: Callable[..., Any], name: str, seed: int, settings: Any) -> Any:
