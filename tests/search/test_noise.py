@@ -81,6 +81,15 @@ def test_a_noisy_constraint_is_approached_from_its_good_side(by_name):
     assert len(opt.trials) < 80
 
 
+def test_passes_with_no_value_are_not_asked_for_again_and_again():
+    def trial(x):
+        q = rng.gauss(math.sin(9 * x) - 0.5, 0.01)
+        return (1, q) if q > 0 else (2, rng.gauss((x - 0.45) ** 2, 0.003))
+
+    rng, opt = Random(0), ALTOptimizer((0, 1), n_constraints=1, noise=True)
+    assert len(drive(opt, trial).trials) <= 45 and opt.recommendation.x == pytest.approx(0.45, 0.1)
+
+
 def test_a_noisy_optimum_beside_failures():
     rng = Random(3)
     opt = drive(

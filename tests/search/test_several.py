@@ -177,6 +177,12 @@ def test_noise_declared_or_not_with_a_wild_reading(noise):
     assert len(opt.trials) < 150
 
 
+def test_a_noisy_search_looks_elsewhere_before_it_stops():
+    rng = Random(0)
+    opt = solved(lambda x: rng.gauss(bowl(x), 0.002), noise=True)
+    assert opt.stop_reason == "converged" and sum(bowl(x) > 0.02 for x in points(opt)) >= 28
+
+
 def test_pure_noise_ends():
     rng = Random(0)
     assert len(solved(lambda x: rng.gauss(0, 1), noise=True, r=1.2).trials) < 80

@@ -74,7 +74,7 @@ def test_no_point_asked_breaks_a_condition_a_step_or_a_when(seed):
     opt = ALTOptimizer(variables=BOX, require=texts, seed=seed, **aims)
     for count in (rng.choice([6, 24]), 3, 1):
         batch = opt.ask_batch(count)
-        assert len(batch) == count or len(opt.trials) > 24
+        assert len(batch) == count
         for trial in batch:
             x = trial.x
             assert [text for text in texts if not CONDITIONS[text](x)] == []
