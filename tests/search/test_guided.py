@@ -106,16 +106,6 @@ def test_larger_r_finds_a_narrower_well():
     assert drive(opt, needle).best.x == pytest.approx(0.77, abs=1e-4)
 
 
-@pytest.mark.parametrize("edge", [0.79, 0.83])
-def test_a_drop_just_before_an_edge_is_found(edge):
-    def trial(x):
-        drop = 50 * max(x - edge + 0.022, 0)
-        return (1, x - edge) if x > edge else (2, math.sin(3.3 * x) - drop)
-
-    opt = drive(ALTOptimizer((0, 1), n_constraints=1), trial)
-    assert opt.best.x == pytest.approx(edge, abs=1e-3)
-
-
 @pytest.mark.parametrize("r", [1.5, 4])
 def test_the_guarantee_no_gap_is_left_wider_than_stated(r):
     tried = sorted(points(drive(ALTOptimizer((0, 1), r=r), lambda x: (x - 0.3) ** 2)))

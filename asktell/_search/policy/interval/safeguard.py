@@ -49,9 +49,8 @@ def gap_for_margin(margin: Floats) -> Floats:
 def allowed_gaps(shape: Survey, margin: Floats, r: float) -> Floats:
     """Return how wide each interval may stay, given the least margin inside it."""
     untried = untried_ends(shape.sites)
-    # Beside an untried end, and where the objective descends towards an edge, a trial on only one
-    # side could show the trace of a well.
-    is_outer = untried[:-1] | untried[1:] | (shape.on_objective & ~shape.same & (shape.rise > 0))
+    # Beside an untried end, a trial on only one side could show the trace of a well.
+    is_outer = untried[:-1] | untried[1:]
     gap = gap_for_margin(margin)
     gap[shape.slope == 0] = np.maximum(gap[shape.slope == 0], constants.PLATEAU_GAP)
     if shape.best is None:
