@@ -162,7 +162,8 @@ CHECK_SPACINGS = (0.03, 0.001, 0.1, 0.005)
 ROUGH = 0.1
 # A step elsewhere must beat the best by this share of the spread, or it would only polish it.
 MARGIN = 0.01
-# Before a stop, this many times r d steps elsewhere have found nothing. Ablated.
+# Before a stop, this many times r d steps elsewhere have found nothing. Under noise, so many
+# trials lie away from the best. Ablated.
 FEWEST_LOOKS = 7
 # For those steps the model's standard deviations count this many times, as it has too few trials
 # to know of small pockets of feasibility. Ablated.
