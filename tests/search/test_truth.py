@@ -89,6 +89,7 @@ def test_a_search_repeats_its_best_point_before_it_stalls(monkeypatch):
 
 def test_noise_that_outlasts_the_patience_has_stalled(monkeypatch):
     monkeypatch.setattr("asktell._search.constants.NOISY_PATIENCE", 2)
+    monkeypatch.setattr("asktell._search.constants.FEWEST_LOOKS", 0)
     rng, opt = np.random.default_rng(0), ALTOptimizer(variables=SQUARE, maximize=True, noise=True)
     drive(opt, lambda x: rng.normal(hill(x), 15), 30)
     assert opt.stop_reason == "stalled" and "set the tolerance" in status(opt)["State"]
