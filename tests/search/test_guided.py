@@ -198,4 +198,4 @@ def test_the_model_stays_small_however_many_trials_there_are(sigma):
             draft.add(x, read_result(draft.settings, *told))
     data = session_of(opt).read().search.model.data
     assert data.noisy == bool(sigma) and opt.recommendation.x == pytest.approx(0.3, abs=0.05)
-    assert all(len(o.posterior.components[0].inputs) <= 280 for o in data.surrogate.outcomes)
+    assert all(len(o.posterior.inputs) <= 280 for o in data.surrogate.outcomes)

@@ -16,7 +16,7 @@ from asktell._search.acquisition.maximize import maximize
 from asktell._search.model import kernels
 from asktell._search.model.censoring import condition_on_bounds, truncated_moments
 from asktell._search.model.fitting import Data, MarginalLikelihood
-from asktell._search.model.gp import GaussianProcess, Mixture
+from asktell._search.model.gp import GaussianProcess
 from asktell._search.model.grid import average_over_grid
 from asktell._search.model.kernels import Geometry, Kernel, Trend
 from asktell._search.model.outcome import Outcome
@@ -45,7 +45,7 @@ def inputs(count, seed):
 
 X, NEW = inputs(12, 0), inputs(5, 1)
 Y = np.sin(5 * X).sum(axis=1)
-PRIOR = GaussianProcess.prior(KERNEL, NOISE)
+PRIOR = GaussianProcess.prior([(KERNEL, NOISE)])
 POSTERIOR = PRIOR.condition(X, Y, NOISE)
 
 
@@ -58,9 +58,7 @@ def textbook(x, y, errors, new, kernel=KERNEL):
 
 def outcome(gp, low=-math.inf, high=math.inf):
     transform = Transform(0, 0.0, 1.0)
-    return Outcome(
-        Mixture([gp], np.ones(1)), transform, low, high, X[:0], lambda u: u, degrees_of_freedom=3
-    )
+    return Outcome(gp, transform, low, high, X[:0], lambda u: u, degrees_of_freedom=3)
 
 
 @pytest.mark.parametrize(("profile", "nu"), [(kernels.matern32, 1.5), (kernels.matern52, 2.5)])
@@ -87,9 +85,11 @@ def test_the_posterior_and_its_evidence_in_one_step_or_two():
     density = stats.multivariate_normal(cov=KERNEL(X, X) + np.diag(errors)).logpdf(Y)
     twice = PRIOR.condition(X[:7], Y[:7], errors[:7]).condition(X[7:], Y[7:], errors[7:])
     for gp in (PRIOR.condition(X, Y, errors), twice):
-        assert np.array(gp.predict(NEW)) == pytest.approx(np.array([mean, covariance.diagonal()]))
-        assert gp.joint(NEW[:2], NEW)[2] == pytest.approx(covariance[:2])
-        assert gp.log_evidence - len(X) / 2 * math.log(2 * math.pi) == pytest.approx(density)
+        assert np.array(gp.predict(NEW)) == pytest.approx(
+            np.array([mean, covariance.diagonal() ** 0.5])
+        )
+        assert gp.joint(NEW, 2)[2] == pytest.approx(covariance[:2, 2:])
+        assert gp.log_evidence[0] - len(X) / 2 * math.log(2 * math.pi) == pytest.approx(density)
 
 
 def test_leave_one_out():
@@ -97,7 +97,7 @@ def test_leave_one_out():
         mean, variance = textbook(np.delete(X, k, 0), np.delete(Y, k), NOISE, X[[k]])
         return (Y[k] - mean[0]) / math.sqrt(variance[0, 0] + NOISE)
 
-    assert POSTERIOR.leave_one_out() == pytest.approx(list(map(residual, range(len(X)))))
+    assert POSTERIOR.leave_one_out()[0] == pytest.approx(list(map(residual, range(len(X)))))
 
 
 def test_the_sparse_posterior_is_exact_under_the_fitc_prior():
@@ -111,24 +111,54 @@ def test_the_sparse_posterior_is_exact_under_the_fitc_prior():
     mean, covariance = textbook(x, y, errors + lost, NEW, through_inducing)
     variance = (covariance + KERNEL(NEW, NEW) - through_inducing(NEW, NEW)).diagonal()
     gp = PRIOR.sparse(X, x, y, errors)
-    assert np.array(gp.predict(NEW)) == pytest.approx(np.array([mean, variance]), rel=1e-5)
+    assert np.array(gp.predict(NEW)) == pytest.approx(np.array([mean, variance**0.5]), rel=1e-5)
     matrix = through_inducing(x, x) + np.diag(errors + lost)
     cost = np.linalg.slogdet(matrix)[1] + y @ np.linalg.solve(matrix, y)
-    assert gp.log_evidence == pytest.approx(-cost / 2, rel=1e-5)
+    assert gp.log_evidence[0] == pytest.approx(-cost / 2, rel=1e-5)
 
 
-def test_a_mixture_has_the_moments_of_its_draws():
-    other = GaussianProcess.prior(evolve(KERNEL, variance=0.2), 1.0).condition(X, Y, 1.0)
-    mixture, rng = Mixture([POSTERIOR, other], np.array([0.75, 0.25])), np.random.default_rng(0)
+OTHER = Kernel(
+    evolve(GEOMETRY, metric=2 * np.eye(2), weights=np.array([0.2])),
+    ((0.4, kernels.matern52), (0.6, kernels.squared_exponential)),
+    Trend(0.1, 0.0, 0.3),
+    0.2,
+)
+COMPONENTS = [(KERNEL, NOISE), (OTHER, 1.0)]
+
+
+@pytest.mark.parametrize(
+    "observe",
+    [
+        lambda gp: gp.condition(X, Y, gp.noise),
+        lambda gp: gp.sparse(X[:5], X, Y, gp.noise + 0 * Y),
+        lambda gp: condition_on_bounds(gp, X, Y - 0.5, Y + 0.1),
+    ],
+)
+def test_components_learn_together_what_each_would_alone(observe):
+    prior = GaussianProcess.prior(COMPONENTS)
+    alone = [observe(GaussianProcess.prior([each])) for each in COMPONENTS]
+    for k, gp in enumerate(alone):
+        for found, expected in zip(
+            observe(prior).components_at(NEW), gp.components_at(NEW), strict=True
+        ):
+            assert found[k] == pytest.approx(expected[0])
+    evidence = np.exp([gp.log_evidence[0] for gp in alone])
+    weights = evolve(observe(prior), weights=prior.weights).reweighted(prior).weights
+    assert weights == pytest.approx(evidence / evidence.sum())
+
+
+def test_an_average_has_the_moments_of_its_draws():
+    prior, rng = GaussianProcess.prior(COMPONENTS, np.array([0.75, 0.25])), np.random.default_rng(0)
+    mixture = prior.condition(X, Y, prior.noise)
     draws = np.concatenate(
         [
-            rng.multivariate_normal(*gp.joint(NEW, NEW)[1:], count)
-            for gp, count in ((POSTERIOR, 150_000), (other, 50_000))
+            rng.multivariate_normal(*textbook(X, Y, noise, NEW, kernel), count)
+            for (kernel, noise), count in zip(COMPONENTS, (150_000, 50_000), strict=True)
         ]
     )
     moments = np.array([draws.mean(axis=0), draws.std(axis=0)])
     assert np.array(mixture.predict(NEW)) == pytest.approx(moments, abs=0.01)
-    assert mixture.covariance(NEW, NEW) == pytest.approx(np.cov(draws.T), abs=0.01)
+    assert mixture.joint(NEW, 2)[2] == pytest.approx(np.cov(draws.T)[:2, 2:], abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["exact", "noise unknown", "noise known"])
@@ -142,7 +172,7 @@ def test_the_marginal_likelihood_and_its_gradient(kind):
     numeric = approx_fprime(thetas[0], lambda theta: likelihood.cost(theta)[0], 1e-7)
     assert likelihood.cost(thetas[0])[1] == pytest.approx(numeric, rel=1e-3, abs=1e-3)
     if kind == "noise known":
-        matrices = (likelihood.prior(theta).kernel(X, X) + np.diag(known) for theta in thetas)
+        matrices = (likelihood.component(theta)[0](X, X) + np.diag(known) for theta in thetas)
         costs = [-stats.multivariate_normal(cov=each).logpdf(Y) for each in matrices]
         change = np.diff(costs + (thetas**2).sum(axis=1) / 2)
         assert np.diff([likelihood.cost(theta)[0] for theta in thetas]) == pytest.approx(change)
@@ -155,10 +185,10 @@ def test_both_fits_recover_the_noise_and_the_mode_finds_a_slanting_valley():
     data, base = Data(x, y, 0 * y, 1 + 0 * y), evolve(GEOMETRY, metric=2 * np.eye(2))
     likelihood = MarginalLikelihood(data, base, constants.NOISY_PRIORS)
     mixture = likelihood.laplace(mode := likelihood.mode(), 4)
-    across, along = np.array([[1, 1], [1, -1]]) @ likelihood.prior(mode).kernel.geometry.metric
+    across, along = np.array([[1, 1], [1, -1]]) @ likelihood.component(mode)[0].geometry.metric
     assert np.linalg.norm(across) > 4 * np.linalg.norm(along)
     # The logarithm of a standard deviation from n readings is uncertain by 1 / sqrt(2 n).
-    assert 0.5 < np.log([gp.noise for gp in mixture.components]).std() / 2 * 200**0.5 < 2
+    assert 0.5 < np.log(mixture.noise).std() / 2 * 200**0.5 < 2
     on_line = average_over_grid(
         data._replace(x=x[:, :2] @ [[0.5], [0.5]]), LINE, noisy=True, count=8
     )
@@ -175,16 +205,16 @@ def test_truncated_moments(ends):
 
 @pytest.mark.parametrize("count", [1, 4])
 def test_censored_readings_against_rejection_sampling(count):
-    rng, (_, mean, covariance) = np.random.default_rng(0), POSTERIOR.joint(NEW, NEW)
+    rng, (mean, covariance) = np.random.default_rng(0), textbook(X, Y, NOISE, NEW)
     draws = rng.multivariate_normal(mean, covariance, 400_000)
     readings = draws[:, :count] + rng.normal(0, NOISE**0.5, (len(draws), count))
     low, high = mean[:count] - 1.0, mean[:count] - 0.05
     kept = draws[((low < readings) & (readings < high)).all(axis=1)]
     gp = condition_on_bounds(POSTERIOR, NEW[:count], low, high)
-    found, variance = gp.predict(NEW)
+    found, sd = gp.predict(NEW)
     assert found == pytest.approx(kept.mean(axis=0), abs=0.02)
-    assert np.sqrt(variance) == pytest.approx(kept.std(axis=0), rel=0.06)
-    chance = math.exp(gp.log_evidence - POSTERIOR.log_evidence)
+    assert sd == pytest.approx(kept.std(axis=0), rel=0.06)
+    chance = math.exp(gp.log_evidence[0] - POSTERIOR.log_evidence[0])
     assert chance == pytest.approx(len(kept) / len(draws), rel=0.05)
 
 
@@ -223,8 +253,8 @@ LIMITED = PRIOR.condition(X, np.cos(4 * X).sum(axis=1) / 3, NOISE)
 def test_constrained_expected_improvement_against_monte_carlo():
     rng = np.random.default_rng(0)
     f, g = (
-        rng.normal(mean, np.sqrt(variance), (400_000, len(NEW)))
-        for mean, variance in (POSTERIOR.predict(NEW), LIMITED.predict(NEW))
+        rng.normal(mean, sd, (400_000, len(NEW)))
+        for mean, sd in (POSTERIOR.predict(NEW), LIMITED.predict(NEW))
     )
     surrogate = Surrogate([outcome(LIMITED, -0.5, 0.3), outcome(POSTERIOR)], None)
     expected = (np.maximum(0.5 - f, 0) * ((g > -0.5) & (g < 0.3))).mean(axis=0)
@@ -238,13 +268,12 @@ def test_the_knowledge_gradient_against_conditioning_on_each_reading(constrained
     choices, baseline, high = inputs(30, 4), 3.0, 0.1 if constrained else math.inf
 
     def best_worth(objective, limited):
-        mean, variance = limited.predict(choices)
-        chance = stats.norm.cdf(high + NOISE**0.5, mean, np.sqrt(variance))
+        chance = stats.norm.cdf(high + NOISE**0.5, *limited.predict(choices))
         return (chance * (baseline - objective.predict(choices)[0])).max()
 
     def after_reading(gp, x):
-        mean, variance = gp.predict(x)
-        readings = stats.norm.ppf((np.arange(300) + 0.5) / 300, mean, np.sqrt(variance + NOISE))
+        mean, sd = gp.predict(x)
+        readings = stats.norm.ppf((np.arange(300) + 0.5) / 300, mean, np.sqrt(sd**2 + NOISE))
         return [gp.condition(x, np.array([y]), NOISE) for y in readings], np.mean(readings < high)
 
     expected, now = [], best_worth(POSTERIOR, LIMITED)

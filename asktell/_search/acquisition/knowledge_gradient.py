@@ -42,19 +42,17 @@ def knowledge_gradient(
     assert surrogate.objective
     outcomes, count = [*surrogate.constraints, surrogate.objective], len(choices)
     both = np.concatenate([choices, candidates])
-    seen, has_value = (
-        [each.predict(both) for each in outcomes],
-        surrogate.probability_of_value(both),
-    )
+    seen = [each.posterior.joint(each.encode(both), count) for each in outcomes]
+    has_value = surrogate.probability_of_value(both)
     pairs = zip(outcomes[:-1], seen, strict=False)
-    factors = [np.exp(each.log_probability(*at, each.noise_sd)) for each, at in pairs]
+    factors = [np.exp(each.log_probability(*at[:2], each.noise_sd)) for each, at in pairs]
     factors.append(baseline - seen[-1][0])
     # A candidate that turns out not to fail becomes a sure choice itself.
     worth, reached = np.prod(factors, axis=0), has_value[count:]
     gain = reached * np.maximum(worth[count:] - (worth * has_value).max(), 0.0)
-    for k, (outcome, (mean, sd)) in enumerate(zip(outcomes, seen, strict=True)):
+    for k, (outcome, (mean, sd, covariance)) in enumerate(zip(outcomes, seen, strict=True)):
         reading_sd = np.hypot(sd[count:], outcome.noise_at(candidates))
-        shift = outcome.covariance(choices, candidates) / reading_sd
+        shift = covariance / reading_sd
         means = mean[:count, None] + _NODES[:, None, None] * shift
         if outcome is surrogate.objective:
             factor = baseline - means

@@ -9,7 +9,14 @@ import numpy as np
 from attrs import evolve
 from scipy.special import log_ndtr
 
-from asktell._search.model.gp import GaussianProcess, inverse_cholesky
+from asktell._search.model.gp import (
+    GaussianProcess,
+    diagonals,
+    inverse_cholesky,
+    squared_norms,
+    times,
+    transposed,
+)
 from asktell._search.problem import Floats
 
 # Sites that are updated all at once overshoot, so each goes only part of the way in a round.
@@ -37,12 +44,12 @@ def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats
 
 
 class Sites(NamedTuple):
-    """Normal readings with much the same effect as the censored ones, and those ones' evidence."""
+    """For each component: normal readings that act as the censored ones do, and their evidence."""
 
     x: Floats
     y: Floats
     errors: Floats
-    log_evidence: float
+    log_evidence: Floats
 
 
 def expectation_propagation(
@@ -52,11 +59,11 @@ def expectation_propagation(
 
     All sites are updated at once, with damping. Values are measured from the process's mean.
     """
-    level, _, prior = gp.joint(x, x)
+    level, prior = gp.components_at(x)
     # A trace of noise keeps a bound that contradicts the other readings finite.
-    noise, least = max(gp.noise, 1e-7 * gp.kernel.variance), 1e-12 * gp.kernel.variance
-    (precision, shift, mean), identity = np.zeros((3, len(x))), np.eye(len(x))
-    variance, whiten = np.maximum(prior.diagonal(), least), identity
+    noise, least = np.maximum(gp.noise, 1e-7 * gp.amplitude), 1e-12 * gp.amplitude
+    (precision, shift, mean), identity = np.zeros((3, *level.shape)), np.eye(len(x))
+    variance, whiten = np.maximum(diagonals(prior), least), identity
     for rounds_left in range(_ROUNDS, -1, -1):
         cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-9 / variance)
         cavity_mean = cavity_variance * (mean / variance - shift)
@@ -67,17 +74,17 @@ def expectation_propagation(
         matched = 1 / (sd**2 / shrink - cavity_variance)
         precision = precision + _DAMPING * (matched - precision)
         shift = shift + _DAMPING * (matched * (cavity_mean + sd * move / shrink) - shift)
-        root = np.sqrt(precision)
-        whiten = inverse_cholesky(identity + root[:, None] * prior * root)
-        explained = whiten @ (root[:, None] * prior)
-        variance = np.maximum(prior.diagonal() - (explained**2).sum(axis=0), least)
-        mean = prior @ shift - explained.T @ (explained @ shift)
+        scaled = (root := np.sqrt(precision))[..., None] * prior
+        whiten = inverse_cholesky(identity + scaled * root[:, None])
+        explained = whiten @ scaled
+        variance = np.maximum(diagonals(prior) - squared_norms(explained), least)
+        mean = times(shift, prior) - times(times(shift, transposed(explained)), explained)
     # R&W, equation 3.65, in the sites' natural parameters.
     terms = np.log1p(precision * cavity_variance) + shift * mean
     terms += cavity_mean**2 / cavity_variance - mean**2 / variance
-    log_evidence = (log_mass + np.log(whiten.diagonal()) + terms / 2).sum()
-    kept = precision * variance > _NEGLIGIBLE
-    return Sites(x[kept], (level + shift / precision)[kept], 1 / precision[kept], log_evidence)
+    log_evidence = (log_mass + np.log(diagonals(whiten)) + terms / 2).sum(axis=1)
+    kept, y = (precision * variance > _NEGLIGIBLE).any(axis=0), level + shift / precision
+    return Sites(x[kept], y[:, kept], 1 / precision[:, kept], log_evidence)
 
 
 def condition_on_bounds(
@@ -86,4 +93,4 @@ def condition_on_bounds(
     """Return the posterior, given that readings at some inputs lay between two ends."""
     sites = expectation_propagation(gp, x, low, high)
     after = gp.condition(sites.x, sites.y, sites.errors + gp.noise * 1e-3)
-    return evolve(after, log_evidence=gp.log_evidence + sites.log_evidence)
+    return evolve(after, log_evidence=gp.log_evidence + sites.log_evidence).reweighted(gp)

@@ -29,15 +29,15 @@ class FeasibilityClassifier:
         is_failed = np.arange(len(passed) + len(failed)) >= len(passed)
         ends = np.where(is_failed, 0.0, -np.inf), np.where(is_failed, np.inf, 0.0)
         inputs = space.encode(np.concatenate([passed, failed]))
-        self._latent = condition_on_bounds(GaussianProcess.prior(kernel, 1e-6), inputs, *ends)
+        self._latent = condition_on_bounds(GaussianProcess.prior([(kernel, 1e-6)]), inputs, *ends)
 
     def probability(self, u: Floats) -> Floats:
         """Return the probability that a trial at each position passes."""
         to_pass, to_failure = (distance_to_nearest(self._space, u, each) for each in self._sides)
         yes, no = ((constants.VOTE_RADIUS / (each + 1e-18)) ** 4 for each in (to_pass, to_failure))
-        mean, variance = self._latent.predict(self._space.encode(u))
+        mean, sd = self._latent.predict(self._space.encode(u))
         vote = (yes + 0.5) / (yes + no + 1)
-        chance = ndtr(-mean / np.sqrt(variance)) * np.minimum(2 * vote, 1.0)
+        chance = ndtr(-mean / sd) * np.minimum(2 * vote, 1.0)
         return np.where((to_pass < SAME) & (to_failure > SAME), 1.0, chance)
 
 

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from asktell._search import constants
-from asktell._search.model.gp import GaussianProcess, Mixture, inverse_cholesky
+from asktell._search.model.gp import GaussianProcess, inverse_cholesky
 from asktell._search.model.kernels import (
     LEVEL_VARIANCE,
     Geometry,
@@ -163,7 +163,7 @@ class MarginalLikelihood:
         smooth_slope, rough_slope = -0.5 * smooth**2, -1.5 * rough / (1 + np.sqrt(3 * squared))
         by_squared = by_matrix * (smooth_slope + share * (rough_slope - smooth_slope))
         by_gram = by_matrix * (trend.linear + 2 * trend.quadratic * products.gram) - 2 * by_squared
-        by_lengths = 2 * (by_squared.sum(axis=1) + trend.bowl * by_matrix @ products.right)
+        by_lengths = 2 * (by_squared.sum(axis=1) + trend.bowl * by_matrix @ products.right[0])
         by_gram[np.diag_indices(len(y))] += by_lengths
         gradient[self._weights] = kernel.geometry.weights / 2 * (self._same @ by_gram.ravel())
         gradient[_INVERSE_LENGTH], gradient[self._weights.stop :] = self._by_metric(by_gram, *eigen)
@@ -180,14 +180,14 @@ class MarginalLikelihood:
         """Return the most probable hyperparameters that a short descent reaches."""
         return descend(self.cost, np.zeros(self.size) if start is None else start)
 
-    def prior(self, theta: Floats) -> GaussianProcess:
-        """Return the process that these hyperparameters describe, before any reading."""
+    def component(self, theta: Floats) -> tuple[Kernel, float]:
+        """Return the kernel and the variance of the noise that these hyperparameters describe."""
         data, values = self._data, self._values(theta)
         kernel = self._kernel(values, *self._log_metric(values))
         y = data.skewed(values[_SKEW])[0] if data.skewed else data.y
         variance = self._solve(values, kernel(data.x, data.x), y)[2]
         noise = variance * math.exp(2 * values[_NOISE]) * bool(data.unknown.any())
-        return GaussianProcess.prior(evolve(kernel, variance=variance), noise)
+        return evolve(kernel, variance=variance), noise
 
     def _covariance(self, theta: Floats) -> Floats:
         data, values = self._data, self._values(theta)
@@ -195,13 +195,13 @@ class MarginalLikelihood:
         matrix += np.diag(math.exp(2 * values[_NOISE]) * data.unknown)
         return np.asarray(matrix * math.exp(2 * values[_AMPLITUDE]))
 
-    def laplace(self, mode: Floats, pairs: int) -> Mixture:
-        """Return processes for opposite pairs of draws from a normal about the mode.
+    def laplace(self, mode: Floats, pairs: int = 0) -> GaussianProcess:
+        """Return the prior at the mode, or with opposite pairs of draws from a normal about it.
 
-        Its precision is the prior's plus the Fisher information (Mardia and Marshall, 1984).
+        The precision is the prior's plus the Fisher information (Mardia and Marshall, 1984).
         """
         if not pairs:
-            return Mixture([self.prior(mode)], np.ones(1))
+            return GaussianProcess.prior([self.component(mode)])
         at_mode = self._covariance(mode)
         whiten = inverse_cholesky(at_mode + np.diag(self._data.errors), at_mode.diagonal())
         changes = (self._covariance(mode + step) - at_mode for step in _STEP * np.eye(self.size))
@@ -210,5 +210,4 @@ class MarginalLikelihood:
         # The transform stays as it is at the mode.
         spread[:, _SKEW] = 0.0
         moves = np.random.default_rng(0).choice([-1.0, 1.0], (pairs, self.size)) @ spread
-        draws = [self.prior(mode + move) for move in (*moves, *-moves)]
-        return Mixture(draws, np.full(len(draws), 1 / len(draws)))
+        return GaussianProcess.prior([self.component(mode + move) for move in (*moves, *-moves)])

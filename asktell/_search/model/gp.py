@@ -1,19 +1,20 @@
-"""The posterior of a Gaussian process, and an average over several. See R&W, chapters 2 and 8.
+"""The posterior of a Gaussian process, averaged over hyperparameters. See R&W, chapters 2 and 8.
 
-Inputs x have shape (n, d). Values y are of about unit size, and `errors` are their variances.
+Inputs x have shape (n, d). Values y are of about unit size, and `errors` are their variances. Both
+have shape (n,), or (components, n) where they differ between the components of the average.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from attrs import evolve, field, frozen
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import softmax
 
-from asktell._search.model.kernels import Kernel
+from asktell._search.model.kernels import Kernel, stack
 from asktell._search.problem import Floats
 
 # Variances under this share of the prior's are lost to rounding.
@@ -22,71 +23,136 @@ ROUNDING = 1e-13
 _BLOCK = 1000
 
 
+def transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def diagonals(matrices: Floats) -> Floats:
+    """Return the diagonal of each matrix, as a view that can be written to."""
+    return np.asarray(np.einsum("...ii->...i", matrices))
+
+
+def times(vectors: Floats, matrices: Floats) -> Floats:
+    """Return each row vector times its matrix."""
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
+def squared_norms(matrices: Floats) -> Floats:
+    """Return the squared length of each column of each matrix."""
+    return np.asarray(np.einsum("...ij,...ij->...j", matrices, matrices))
+
+
 def inverse_cholesky(matrix: Floats, scale: Floats | float = 1.0) -> Floats:
-    """Return the inverse of the lower Cholesky factor, adding jitter of this scale as needed."""
-    jitter, diagonal = ROUNDING * scale, np.diag_indices(len(matrix))
-    for _ in range(10):
-        (padded := matrix.copy())[diagonal] += jitter
-        factor, failed = dpotrf(padded, lower=1, overwrite_a=1)
-        if not failed:
-            return np.asarray(dtrtri(factor, lower=1, overwrite_c=1)[0])
-        jitter = jitter * 100
-    raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
+    """Return the inverse of each lower Cholesky factor, adding jitter of this scale as needed."""
+    found, jitter = matrix.copy(), ROUNDING * scale + 0 * diagonals(matrix)
+    diagonals(found)[:] += jitter
+    for k in np.ndindex(matrix.shape[:-2]):
+        for growth in range(1, 11):
+            factor, failed = dpotrf(found[k], lower=1)
+            if not failed:
+                break
+            found[k] = matrix[k] + np.diag(jitter[k] * 100.0**growth)
+        else:
+            raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
+        found[k] = dtrtri(factor, lower=1, overwrite_c=1)[0]
+    return found
 
 
 @frozen(eq=False)
 class GaussianProcess:
-    """A posterior, and the variance of the `noise` on a new reading.
+    """A weighted average of posteriors, with one component for each kernel of a stack.
 
-    With E(x) = whiten @ kernel(inputs, x), the mean is E(x).T @ whitened, and the covariance is
+    `noise` is a column with each one's variance of a new reading. With E(x) = whiten @
+    kernel(inputs, x), a component's mean is whitened @ E(x), and its covariance is
     kernel(a, b) - E(a).T @ E(b). For an exact posterior, `whiten` is R&W's inverse of L.
-    `log_evidence` is the log marginal likelihood of all that it has seen, up to a constant.
+    `log_evidence` is the log marginal likelihood of all that each has seen, up to a constant.
     """
 
     kernel: Kernel
-    noise: float
+    noise: Floats
+    weights: Floats
     inputs: Floats
     whiten: Floats
     whitened: Floats
-    log_evidence: float = 0.0
+    log_evidence: Floats
+    # Acquisition functions ask several things of the same inputs in a row.
+    _latest: dict[bytes, tuple[Floats, Floats]] = field(factory=dict, init=False)
 
     @classmethod
-    def prior(cls, kernel: Kernel, noise: float) -> GaussianProcess:
-        inputs = np.zeros((0, len(kernel.geometry.ordered)))
-        return cls(kernel, noise, inputs, np.zeros((0, 0)), np.zeros(0))
+    def prior(
+        cls, components: Sequence[tuple[Kernel, float]], weights: Floats | None = None
+    ) -> GaussianProcess:
+        """Return the process before any reading, given each component's kernel and noise."""
+        (kernels, noises), count = zip(*components, strict=True), len(components)
+        return cls(
+            stack(kernels),
+            np.array(noises, dtype=float)[:, None],
+            np.full(count, 1 / count) if weights is None else weights,
+            inputs=np.zeros((0, len(kernels[0].geometry.ordered))),
+            whiten=np.zeros((count, 0, 0)),
+            whitened=np.zeros((count, 0)),
+            log_evidence=np.zeros(count),
+        )
+
+    @property
+    def noise_sd(self) -> float:
+        return math.sqrt(self.weights @ self.noise[:, 0])
+
+    @property
+    def amplitude(self) -> Floats:
+        """Each kernel's variance, as a column."""
+        return np.reshape(self.kernel.variance, (-1, 1))
 
     def _explained(self, x: Floats) -> Floats:
-        return self.whiten @ self.kernel(self.inputs, x) if len(self.inputs) else x.T[:0]
+        return self.whiten @ self.kernel(self.inputs, x)
+
+    def _moments(self, x: Floats, explained: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the average's mean and standard deviation, and each component's offset from it."""
+        means, prior = times(self.whitened, explained), self.kernel.diagonal(x)
+        variances = np.maximum(prior - squared_norms(explained), ROUNDING * prior)
+        offsets = means - (mean := self.weights @ means)
+        return mean, np.sqrt(self.weights @ (variances + offsets**2)), offsets
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the variance of the function at each input."""
-        explained, prior = self._explained(x), self.kernel.diagonal(x)
-        variance = prior - np.einsum("ij,ij->j", explained, explained)
-        return self.whitened @ explained, np.maximum(variance, ROUNDING * prior)
+        """Return the mean and the standard deviation of the function at each input."""
+        if (found := self._latest.get(key := x.tobytes())) is None:
+            found = self._moments(x, self._explained(x))[:2]
+            self._latest.clear()
+            self._latest[key] = found
+        return found
 
-    def joint(self, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the means at `a` and at `b`, and the covariance between the two."""
-        left = self._explained(a)
-        right = left if b is a else self._explained(b)
-        return self.whitened @ left, self.whitened @ right, self.kernel(a, b) - left.T @ right
+    def joint(self, x: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+        """Return what `predict` does, and the covariance of the first inputs with the rest."""
+        mean, sd, offsets = self._moments(x, explained := self._explained(x))
+        within = self.kernel(x[:count], x[count:])
+        within -= transposed(explained[..., :count]) @ explained[..., count:]
+        between = (offsets[:, :count].T * self.weights) @ offsets[:, count:]
+        return mean, sd, np.tensordot(self.weights, within, 1) + between
+
+    def components_at(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return each component's mean and covariance at some inputs."""
+        explained = self._explained(x)
+        covariance = self.kernel(x, x) - transposed(explained) @ explained
+        return times(self.whitened, explained), covariance
 
     def condition(self, x: Floats, y: Floats, errors: Floats | float) -> GaussianProcess:
         """Return the posterior after more readings, by a block update of the Cholesky factor."""
         if not len(x):
             return self
-        explained, prior, seen = self._explained(x), self.kernel(x, x), len(self.whitened)
-        covariance = prior - explained.T @ explained + errors * np.eye(len(x))
-        block = inverse_cholesky(covariance, prior.diagonal())
-        whiten = np.zeros((seen + len(x),) * 2)
-        whiten[:seen, :seen], whiten[seen:, seen:] = self.whiten, block
-        whiten[seen:, :seen] = -block @ (explained.T @ self.whiten)
-        news = block @ (y - self.whitened @ explained)
+        explained, prior, seen = self._explained(x), self.kernel(x, x), len(self.inputs)
+        covariance = prior - transposed(explained) @ explained
+        diagonals(covariance)[:] += errors
+        block = inverse_cholesky(covariance, diagonals(prior))
+        whiten = np.zeros((len(block), seen + len(x), seen + len(x)))
+        whiten[:, :seen, :seen], whiten[:, seen:, seen:] = self.whiten, block
+        whiten[:, seen:, :seen] = -block @ (transposed(explained) @ self.whiten)
+        news = times(y - times(self.whitened, explained), transposed(block))
         return evolve(
             self,
             inputs=np.concatenate([self.inputs, x]),
             whiten=whiten,
-            whitened=np.concatenate([self.whitened, news]),
-            log_evidence=self.log_evidence + np.log(block.diagonal()).sum() - news @ news / 2,
+            whitened=np.hstack([self.whitened, news]),
+            log_evidence=self.log_evidence + (np.log(diagonals(block)) - news**2 / 2).sum(axis=1),
         )
 
     def sparse(self, inducing: Floats, x: Floats, y: Floats, errors: Floats) -> GaussianProcess:
@@ -96,74 +162,37 @@ class GaussianProcess:
         Ghahramani, 2006. The cost is linear in the number of readings.
         """
         prior = self.kernel(inducing, inducing)
-        root = inverse_cholesky(prior, 1e3 * prior.diagonal())
-        information, pull, cost = np.zeros(prior.shape), np.zeros(len(prior)), 0.0
+        root = inverse_cholesky(prior, 1e3 * diagonals(prior))
+        information, pull, cost = np.zeros(prior.shape), np.zeros(prior.shape[:2]), 0.0
         for start in range(0, len(x), _BLOCK):
             some = slice(start, start + _BLOCK)
             features = root @ self.kernel(inducing, x[some])
-            unexplained = self.kernel.diagonal(x[some]) - (features**2).sum(axis=0)
-            sd = np.sqrt(errors[some] + np.maximum(unexplained, 0.0))
-            features /= sd
-            information += features @ features.T
-            pull += features @ (y[some] / sd)
-            cost += ((y[some] / sd) ** 2).sum() / 2 + np.log(sd).sum()
+            unexplained = self.kernel.diagonal(x[some]) - squared_norms(features)
+            sd = np.sqrt(errors[..., some] + np.maximum(unexplained, 0.0))
+            features /= sd[:, None]
+            information += features @ transposed(features)
+            pull += times(y[some] / sd, transposed(features))
+            cost += ((y[some] / sd) ** 2 / 2 + np.log(sd)).sum(axis=1)
         strengths, basis = np.linalg.eigh(information)
-        strengths, pull = np.maximum(strengths, 1e-300), pull @ basis
+        strengths, pull = np.maximum(strengths, 1e-300), times(pull, basis)
         shrink = np.sqrt(strengths / (1 + strengths))
         return evolve(
             self,
             inputs=inducing,
-            whiten=shrink[:, None] * (basis.T @ root),
+            whiten=shrink[..., None] * (transposed(basis) @ root),
             whitened=pull / (1 + strengths) / shrink,
-            log_evidence=(pull**2 / (1 + strengths) - np.log1p(strengths)).sum() / 2 - cost,
+            log_evidence=(pull**2 / (1 + strengths) - np.log1p(strengths)).sum(axis=1) / 2 - cost,
         )
 
+    def reweighted(self, before: GaussianProcess) -> GaussianProcess:
+        """Return this, weighted by how well each component foresaw what it has seen since."""
+        gains = self.log_evidence - before.log_evidence
+        return evolve(self, weights=softmax(np.log(self.weights + 1e-300) + gains))
+
+    def with_pending(self, x: Floats) -> GaussianProcess:
+        """Return this as if readings at `x` had come back as expected: kriging believer."""
+        return self.condition(x, self.predict(x)[0], self.noise)
+
     def leave_one_out(self) -> Floats:
-        """Return each reading's standardized residual, given the others: R&W, equation 5.12."""
-        return np.asarray(self.whitened @ self.whiten / np.linalg.norm(self.whiten, axis=0))
-
-
-@frozen(eq=False)
-class Mixture:
-    """A weighted average over processes with different hyperparameters, matched by its moments."""
-
-    components: Sequence[GaussianProcess]
-    weights: Floats
-    # Acquisition functions ask several things of the same inputs in a row.
-    _latest: dict[bytes, tuple[Floats, Floats]] = field(factory=dict, init=False)
-
-    @property
-    def noise_sd(self) -> float:
-        return math.sqrt(self.weights @ [each.noise for each in self.components])
-
-    def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the standard deviation of the function at each input."""
-        if (found := self._latest.get(key := x.tobytes())) is None:
-            means, variances = np.array([gp.predict(x) for gp in self.components]).swapaxes(0, 1)
-            mean = self.weights @ means
-            found = mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
-            self._latest.clear()
-            self._latest[key] = found
-        return found
-
-    def covariance(self, a: Floats, b: Floats) -> Floats:
-        """Return the covariance of the function between each input of `a` and each of `b`."""
-        parts = (each.joint(a, b) for each in self.components)
-        left, right, within = map(np.array, zip(*parts, strict=True))
-        left, right = left - self.weights @ left, right - self.weights @ right
-        return np.asarray(np.tensordot(self.weights, within, 1) + (left.T * self.weights) @ right)
-
-    def each(self, change: Callable[[GaussianProcess], GaussianProcess]) -> Mixture:
-        """Return the mixture with every component changed, and the same weights."""
-        return Mixture(list(map(change, self.components)), self.weights)
-
-    def update(self, observe: Callable[[GaussianProcess], GaussianProcess]) -> Mixture:
-        """Return the mixture after new data, reweighted by how well each component foresaw them."""
-        pairs = [(old, observe(old)) for old in self.components]
-        gains = [new.log_evidence - old.log_evidence for old, new in pairs]
-        return Mixture([new for _, new in pairs], softmax(np.log(self.weights + 1e-300) + gains))
-
-    def with_pending(self, x: Floats) -> Mixture:
-        """Return the mixture as if readings at `x` had come back as expected: kriging believer."""
-        expected = self.predict(x)[0]
-        return self.each(lambda gp: gp.condition(x, expected, gp.noise))
+        """Return each reading's standardized residual in each component: R&W, equation 5.12."""
+        return np.asarray(times(self.whitened, self.whiten) / np.sqrt(squared_norms(self.whiten)))

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from asktell._search import constants
 from asktell._search.model.fitting import Data
-from asktell._search.model.gp import GaussianProcess, Mixture
+from asktell._search.model.gp import GaussianProcess
 from asktell._search.model.kernels import (
     LEVEL_VARIANCE,
     Geometry,
@@ -42,8 +42,8 @@ def _matrices(base: Geometry, x: Floats) -> Floats:
     return np.asarray(np.concatenate([profile(squared) for profile in _PROFILES]) + trend)
 
 
-def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) -> Mixture:
-    """Return up to `count` priors, taken at even steps through the grid's posterior.
+def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) -> GaussianProcess:
+    """Return a prior of up to `count` components, taken at even steps through the grid's posterior.
 
     Where the noise is unknown, the known errors are the least that it can be. Arrays here run over
     kernels, then ratios of the noise to the amplitude, then readings.
@@ -73,5 +73,5 @@ def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) ->
     priors = []
     for number, level in zip(*np.divmod(picks, len(ratios)), strict=True):
         noise = 0.0 if is_known else max(ratios[level] * variance[number, level] - floor, 0.0)
-        priors.append(GaussianProcess.prior(_kernel(base, number, variance[number, level]), noise))
-    return Mixture(priors, times / count)
+        priors.append((_kernel(base, number, variance[number, level]), noise))
+    return GaussianProcess.prior(priors, times / count)

@@ -2,15 +2,19 @@
 
 An input x has the features z = (x - centre) @ metric, and a one-hot code for each choice. The
 kernel depends on two inputs only through the inner products of their features.
+
+Kernels can be stacked, to be evaluated together. Each number then has the shape (kernels, 1, 1),
+and each result a first axis that runs over the kernels.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asktell._search.problem import Flags, Floats
 
@@ -18,6 +22,7 @@ from asktell._search.problem import Flags, Floats
 LEVEL_VARIANCE = 1.0
 # Takes squared distances, and returns the correlations.
 Profile = Callable[[Floats], Floats]
+Number = float | Floats
 
 
 def squared_exponential(squared: Floats) -> Floats:
@@ -62,25 +67,25 @@ class Geometry:
             yield a[:, start:stop] @ b[:, start:stop].T
 
     def features(self, x: Floats) -> Floats:
-        return np.asarray((x.compress(self.ordered, axis=1) - self.centre).dot(self.metric))
+        return np.asarray((x.compress(self.ordered, axis=1) - self.centre) @ self.metric)
 
     def _lengths(self, x: Floats, features: Floats) -> Floats:
-        total = np.einsum("ij,ij->i", features, features)
+        total = np.einsum("...j,...j", features, features)[..., None]
         first = len(self.weights) - len(self.groups)
         for (start, stop), weight in zip(self.groups, self.weights[first:], strict=True):
-            total += weight / 2 * (x[:, start:stop] ** 2).sum(axis=1)
-        return np.asarray(total + self.weights[:first].sum() / 2 if first else total)
+            total += weight / 2 * (x[:, start:stop] ** 2).sum(axis=1, keepdims=True)
+        return np.asarray(total + self.weights[:first].sum(axis=0) / 2 if first else total)
 
     def lengths(self, x: Floats) -> Floats:
-        """Return the squared length of each input's features."""
+        """Return the squared length of each input's features, as a column."""
         return self._lengths(x, self.features(x))
 
     def products(self, a: Floats, b: Floats) -> Products:
         one, other = self.features(a), self.features(b)
-        gram = one.dot(other.T)
+        gram = one @ other.swapaxes(-1, -2)
         for weight, likeness in zip(self.weights, self.likenesses(a, b), strict=True):
             gram += weight / 2 * likeness
-        return Products(gram, self._lengths(a, one)[:, None], self._lengths(b, other))
+        return Products(gram, self._lengths(a, one), self._lengths(b, other).swapaxes(-1, -2))
 
 
 class Products(NamedTuple):
@@ -92,7 +97,10 @@ class Products(NamedTuple):
 
     @property
     def squared_distances(self) -> Floats:
-        return np.asarray(np.maximum(self.left + self.right - 2 * self.gram, 0.0))
+        total = -2 * self.gram
+        total += self.left
+        total += self.right
+        return np.maximum(total, 0.0, out=total)
 
 
 class Trend(NamedTuple):
@@ -101,9 +109,9 @@ class Trend(NamedTuple):
     `quadratic` is for any second-order term, and `bowl` for the squared length of the features.
     """
 
-    linear: float = 0.0
-    quadratic: float = 0.0
-    bowl: float = 0.0
+    linear: Number = 0.0
+    quadratic: Number = 0.0
+    bowl: Number = 0.0
 
     @staticmethod
     def terms(products: Products) -> tuple[Floats, Floats, Floats]:
@@ -116,25 +124,54 @@ class Kernel:
     """`variance` times the sum of an unknown level, a trend, and a mixture of `profiles`."""
 
     geometry: Geometry
-    profiles: tuple[tuple[float, Profile], ...]
+    profiles: tuple[tuple[Number, Profile], ...]
     trend: Trend
-    variance: float = 1.0
-
-    def _of(self, products: Products) -> Floats:
-        squared, (gram, left, right), trend = products.squared_distances, products, self.trend
-        total = trend.linear * gram + LEVEL_VARIANCE
-        if trend.quadratic or trend.bowl:
-            total += trend.quadratic * gram * gram + trend.bowl * left * right
-        for share, profile in self.profiles:
-            total += share * profile(squared)
-        return np.asarray(self.variance * total)
+    variance: Number = 1.0
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """Return the covariance between each input of `a` and each of `b`."""
-        return self._of(self.geometry.products(a, b))
+        gram, left, right = products = self.geometry.products(a, b)
+        squared, trend = products.squared_distances, self.trend
+        # The arrays are large, so the sum is built in place.
+        if np.any(trend.quadratic + trend.bowl):
+            total = trend.bowl * left * right
+            total += (trend.linear + trend.quadratic * gram) * gram
+        else:
+            total = np.multiply(gram, trend.linear, out=gram)
+        for share, profile in self.profiles:
+            total += share * profile(squared)
+        total += LEVEL_VARIANCE
+        total *= self.variance
+        return total
 
     def diagonal(self, x: Floats) -> Floats:
         """Return the variance at each input."""
         trend, lengths = self.trend, self.geometry.lengths(x)
         total = (trend.linear + (trend.quadratic + trend.bowl) * lengths) * lengths
-        return np.asarray(self.variance * (total + 1 + LEVEL_VARIANCE))
+        return np.asarray(self.variance * (total + 1 + LEVEL_VARIANCE))[..., 0]
+
+
+def _one_each(profiles: Sequence[Profile], squared: Floats) -> Floats:
+    found = np.empty_like(squared)
+    for k, profile in enumerate(profiles):
+        found[k] = profile(squared[k])
+    return found
+
+
+def stack(kernels: Sequence[Kernel]) -> Kernel:
+    """Return kernels of the same inputs, and with as many profiles each, as one."""
+
+    def numbers(each: Sequence[Any]) -> Floats:
+        return np.array(each, dtype=float).T[..., None, None]
+
+    geometry = evolve(
+        kernels[0].geometry,
+        metric=np.array([each.geometry.metric for each in kernels]),
+        weights=numbers([each.geometry.weights for each in kernels]),
+    )
+    profiles = tuple(
+        (numbers([share for share, _ in pairs]), partial(_one_each, [each for _, each in pairs]))
+        for pairs in zip(*(each.profiles for each in kernels), strict=True)
+    )
+    trend = Trend(*numbers([each.trend for each in kernels]))
+    return Kernel(geometry, profiles, trend, numbers([each.variance for each in kernels]))

@@ -18,7 +18,7 @@ from asktell._search.model.censoring import (
     log_probability_between,
 )
 from asktell._search.model.fitting import Data, MarginalLikelihood
-from asktell._search.model.gp import GaussianProcess, Mixture
+from asktell._search.model.gp import GaussianProcess
 from asktell._search.model.grid import average_over_grid
 from asktell._search.model.kernels import Geometry
 from asktell._search.model.transforms import Transform
@@ -48,7 +48,7 @@ class Outcome:
     the readings beyond those that fix a plane.
     """
 
-    posterior: Mixture
+    posterior: GaussianProcess
     transform: Transform
     low: float
     high: float
@@ -80,9 +80,6 @@ class Outcome:
     def interval_factor(self) -> float:
         """Half of a 90% interval in standard deviations: Student's t, as the variance is fitted."""
         return float(stdtrit(self.degrees_of_freedom, 0.95))
-
-    def covariance(self, a: Floats, b: Floats) -> Floats:
-        return self.posterior.covariance(self.encode(a), self.encode(b))
 
     def log_probability(self, mean: Floats, sd: Floats, slack: float = 0.0) -> Floats:
         """Return the log probability that the limits hold, or are missed by at most `slack`."""
@@ -150,9 +147,9 @@ class _Fitter:
             return prior.condition(x, y, errors)
         distinct = np.unique(x, axis=0)
         inducing = distinct[_sample(len(distinct), constants.MOST_INDUCING)]
-        return prior.sparse(inducing, x, y, errors + 1e-8 * prior.kernel.variance)
+        return prior.sparse(inducing, x, y, errors + 1e-8 * prior.amplitude)
 
-    def _priors_by_mode(self, data: Data, count: int) -> Mixture:
+    def _priors_by_mode(self, data: Data, count: int) -> GaussianProcess:
         # A skew would distort a known noise, and values from one side of a limit say little of it.
         is_whole = len(self._rows) == len(self._x) and not len(self._censored)
         may_skew = (
@@ -175,14 +172,14 @@ class _Fitter:
         self, data: Data, likelihood: MarginalLikelihood, mode: Floats
     ) -> tuple[MarginalLikelihood, Floats]:
         """Fit again, with the censored readings standing in as their normal approximations."""
-        gp = self._condition(likelihood.prior(mode))
+        gp = self._condition(likelihood.laplace(mode))
         x, y, errors, _ = expectation_propagation(gp, self._censored, *self.transform(self._ends).T)
-        both = zip(data[:4], (x, y, errors, 0 * errors), strict=True)
+        both = zip(data[:4], (x, y[0], errors[0], 0 * y[0]), strict=True)
         x, y, errors, unknown = map(np.concatenate, both)
         likelihood = MarginalLikelihood(Data(x, y, errors, unknown), self._base, self._priors)
         return likelihood, likelihood.mode(mode)
 
-    def posterior(self) -> Mixture:
+    def posterior(self) -> GaussianProcess:
         y = self.transform(self._values[self._rows])
         unknown = self._unknown[self._rows].astype(float)
         data = Data(self._x[self._rows], y, self._errors[self._rows], unknown)
@@ -191,16 +188,16 @@ class _Fitter:
             priors = average_over_grid(data, self._base, noisy=self._noisy, count=count)
         else:
             priors = self._priors_by_mode(data, count)
-        is_sampled = len(self._rows) < len(self._x)
-        posterior = (priors.update if is_sampled else priors.each)(self._condition)
+        posterior = self._condition(priors)
+        if len(self._rows) < len(self._x):
+            posterior = posterior.reweighted(priors)
         if len(self._censored):
-            ends = self.transform(self._ends).T
-            return posterior.update(lambda gp: condition_on_bounds(gp, self._censored, *ends))
+            return condition_on_bounds(posterior, self._censored, *self.transform(self._ends).T)
         return posterior
 
 
 # Most trials leave most outcomes' readings as they were, so the latest fits are kept.
-_fits: dict[object, tuple[Mixture, Transform, float, float]] = {}
+_fits: dict[object, tuple[GaussianProcess, Transform, float, float]] = {}
 _MOST_KEPT, _lock = 32, threading.Lock()
 
 

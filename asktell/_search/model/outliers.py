@@ -36,8 +36,7 @@ def _suspects(outcome: Outcome, u: Floats, told: Replicates) -> Flags:
         # Among so many, leaving one out changes little.
         residuals = _residuals(outcome, u, told)
     else:
-        each = [gp.leave_one_out()[: len(u)] for gp in outcome.posterior.components]
-        residuals = outcome.posterior.weights @ each
+        residuals = outcome.posterior.weights @ outcome.posterior.leave_one_out()[:, : len(u)]
     size = np.abs(residuals - np.median(residuals))
     scale = min(np.median(size) / ndtri(0.75), 1.0)
     return np.asarray(size > scale * ndtri(1 - constants.SUSPECT_RISK / 2 / len(u)))

@@ -38,9 +38,8 @@ def _kernel(
         excess = (count - 1) * theta
         return float(sum(values) - excess @ theta / 2), np.sum(slopes, axis=0) - excess
 
-    prior = parts[0].prior(descend(cost, np.zeros(parts[0].size)))
-    kernel = prior.kernel
-    return Kernel(kernel.geometry, kernel.profiles, kernel.trend), prior.noise / kernel.variance
+    kernel, noise = parts[0].component(descend(cost, np.zeros(parts[0].size)))
+    return Kernel(kernel.geometry, kernel.profiles, kernel.trend), float(noise / kernel.variance)
 
 
 class Outputs:

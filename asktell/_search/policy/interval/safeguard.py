@@ -21,8 +21,8 @@ def _surprise(outcome: Outcome, u: Floats) -> Floats:
     It is large beside a trial that was missed by far more than usual. It is small everywhere if a
     wall has inflated the fitted variance, so that most trials are missed by far less.
     """
-    gp = outcome.posterior.components[int(outcome.posterior.weights.argmax())]
-    order, misses = np.argsort(gp.inputs[:, 0]), np.abs(gp.leave_one_out())
+    gp = outcome.posterior
+    order, misses = np.argsort(gp.inputs[:, 0]), np.abs(gp.leave_one_out()[gp.weights.argmax()])
     usual = np.median(misses) * constants.SURPRISE + 1e-9
     near = np.interp(outcome.encode(u)[:, 0], gp.inputs[order, 0], misses[order])
     return np.asarray(min(usual, 1.0) * np.maximum(near / usual, 1.0) ** 2)
