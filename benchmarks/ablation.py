@@ -180,7 +180,7 @@ _RULES = {
     },
     "noisy, one variable": {"Filling gaps while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)},
     "noisy, index only": {"Discounting passes": _stub(knowledge_gradient, "_discount", 1.0)},
-    "intervals": {"The local model near the best": _stub(Dataset, "objective_near", (None, 0.0))},
+    "intervals": {"The local models near the best": _stub(Dataset, "objectives_near", ())},
 }
 
 

@@ -106,9 +106,11 @@ SPIKE_DISTANCE_RATIO = 64
 # The chances that some sound reading of a campaign is suspected, and that it is called a slip.
 SUSPECT_RISK = 0.05
 OUTLIER_RISK = 0.001
-# The local model behind an interval has this share of the readings, and at least so many. Ablated.
-NEAR_BEST_SHARE = 0.2
-NEAR_BEST_FEWEST = 12
+# Each local model behind an interval has this share of the last one's readings, down to so many.
+# One within this radius is the last, since fewer readings would then only be noisier. Ablated.
+NEAR_BEST_SHARE = 0.25
+NEAR_BEST_FEWEST = 8
+NEAR_BEST_RADIUS = 0.2
 
 # The cost of a trial. A fit's time grows with the cube of the first three.
 

@@ -10,6 +10,7 @@ from attrs import frozen
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.maximize import maximize, samples_per_round
+from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Dataset
 from asktell._search.problem import Advice, Floats, Place
 from asktell._search.space.distances import distance_to_nearest
@@ -59,23 +60,25 @@ def estimate_best(data: Dataset) -> Estimate | None:
 
 
 def _averaged_with_local(
-    data: Dataset, best: Estimate, u: Floats, mean: Floats, sd: Floats
+    data: Dataset, whole: Outcome, centre: Floats, u: Floats
 ) -> tuple[Floats, Floats]:
-    """Average the objective's predictions near the best point with those of a local model.
+    """Return the moments of the objective by the whole model and those near a centre together.
 
     An optimum is often sharper or flatter than the rest of its function, which one stationary
-    model cannot express. The local one counts for half there, and for nothing beyond its readings.
+    model cannot express. All count alike at the centre, and none beyond its own readings.
     """
-    whole, (local, radius) = data.surrogate.objective, data.objective_near(best.u)
-    if whole is None or local is None:
-        return mean, sd
-    centre, spread = local.predict(u)
-    ends = centre + np.outer([-1, 1], spread * local.interval_factor / whole.interval_factor)
-    low, high = whole.transform(local.transform.inverse(ends)).clip(-1e6, 1e6)
-    apart = distance_to_nearest(data.space, u, best.u[None]) / radius
-    weight, offset = np.maximum(1 - apart**2, 0.0) / 2, (low + high) / 2 - mean
-    variance = (1 - weight) * (sd**2 + weight * offset**2) + weight * ((high - low) / 2) ** 2
-    return mean + weight * offset, np.sqrt(variance)
+    apart = distance_to_nearest(data.space, u, centre[None])
+    found = [(np.ones(len(u)), *whole.predict(u))]
+    for local, radius in data.objectives_near(centre):
+        mean, sd = local.predict(u)
+        ends = mean + np.outer([-1, 1], sd * local.interval_factor / whole.interval_factor)
+        low, high = whole.transform(local.transform.inverse(ends)).clip(-1e6, 1e6)
+        found.append(
+            (np.maximum(1 - (apart / radius) ** 2, 0.0), (low + high) / 2, (high - low) / 2)
+        )
+    weights, means, sds = np.array(found).swapaxes(0, 1)
+    mean = np.average(means, 0, weights)
+    return mean, np.sqrt(np.average(sds**2 + (means - mean) ** 2, 0, weights))
 
 
 def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Floats:
@@ -92,7 +95,7 @@ def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Flo
         return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
     mean, sd = outcome.predict(u)
     if best and outcome is data.surrogate.objective and data.noisy_stages[-1]:
-        mean, sd = _averaged_with_local(data, best, u, mean, sd)
+        mean, sd = _averaged_with_local(data, outcome, best.u, u)
     rows = outcome.transform.inverse(mean + np.outer([0, -1, 1], outcome.interval_factor * sd))
     if not data.noisy_stages[stage]:
         every = trials.replicates(stage, np.flatnonzero(np.isfinite(trials.readings[:, stage])))

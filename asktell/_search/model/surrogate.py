@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -207,21 +207,22 @@ class Dataset:
         outcomes = [self._global_outcome(k)[0] for k in range(self.problem.n_constraints)]
         return Surrogate([*outcomes, None], self.classifier(~self.valueless, self.valueless))
 
-    def objective_near(self, centre: Floats) -> tuple[Outcome | None, float]:
-        """Return a model of the noisy objective's readings near a position, and their reach."""
+    def objectives_near(self, centre: Floats) -> Iterator[tuple[Outcome, float]]:
+        """Yield models of ever fewer of the noisy readings round a position, and their reach."""
         rows = np.setdiff1d(self._rows(-1)[0], self.slips[-1])
-        count = min(
-            max(int(constants.NEAR_BEST_SHARE * len(rows)), constants.NEAR_BEST_FEWEST),
-            constants.MOST_INDUCING,
-        )
-        if count >= len(rows):
-            return None, 0.0
-        apart = distance_to_nearest(self.space, self.u[rows], centre[None])
-        nearest = np.sort(np.argsort(apart, kind="stable")[:count])
-        radius = max(float(apart[nearest].max()), self.close)
-        base = self.geometry(centre, np.eye(self.space.ordered.sum()) / (2 * radius * self._length))
-        told = self._replicates(-1, rows[nearest])
-        return self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
+        apart, count = distance_to_nearest(self.space, self.u[rows], centre[None]), len(rows)
+        radius = math.inf
+        while (
+            count > (fewest := constants.NEAR_BEST_FEWEST) and radius > constants.NEAR_BEST_RADIUS
+        ):
+            count = min(
+                max(int(constants.NEAR_BEST_SHARE * count), fewest), constants.MOST_INDUCING
+            )
+            nearest = np.sort(np.argsort(apart, kind="stable")[:count])
+            radius = max(float(apart[nearest].max()), self.close)
+            metric = np.eye(self.space.ordered.sum()) / (2 * radius * self._length)
+            told, base = self._replicates(-1, rows[nearest]), self.geometry(centre, metric)
+            yield self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
 
     def local_surrogate(
         self,
