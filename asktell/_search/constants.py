@@ -98,8 +98,9 @@ VOTE_RADIUS = 0.15
 PENALTY_RATIO = 1e4
 # Differences under this share of the values' size are a solver's last digits.
 SOLVER_PRECISION = 1e-6
-# A kink turns once and a jump twice, so three turns within this width are noise.
-ZIGZAG_WIDTH = 0.02
+# A kink turns once and a jump twice, so three turns within this width are taken for noise. They may
+# be a valley beside a jump, so twice as many are needed once a repeat has given the same value.
+ZIGZAG_TURNS, ZIGZAG_WIDTH = 3, 0.02
 # Beside a cusp like a square root, a trial n times nearer is only the root of n times steeper.
 # A best value that is steeper than that, against trials this many times further, is in doubt.
 SPIKE_DISTANCE_RATIO = 64

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import takewhile
@@ -138,8 +137,7 @@ def to_undo(
 def undo_words(campaign: Campaign, actions: Sequence[undo.Action]) -> str:
     if len(ids := sorted({each.event.trial or 0 for each in actions})) > 1:
         return f"what was saved for trials {some(ids)}"
-    whole = "".join(undo.action_words(campaign, each.event) for each in actions[-1:])
-    return re.sub(r"(?<== )-?\d+\.\d{10,}(?:e[-+]\d+)?", lambda long: brief(float(long[0])), whole)
+    return "".join(undo.action_words(campaign, each.event, briefly=True) for each in actions[-1:])
 
 
 def event_mark(actions: Sequence[undo.Action]) -> str:

@@ -32,6 +32,7 @@ GEOMETRY = Geometry(
     metric=np.array([[3.0, 1.0], [-0.5, 2.0]]),
     weights=np.array([0.7]),
 )
+SPACE = SearchSpace([Range(0, 1), Range(0, 1), Range(0, 2, step=1, ordered=False)], 1e-4)
 LINE = Geometry(np.array([True]), np.array([False]), np.array([0.5]), np.eye(1), np.zeros(0))
 KERNEL = Kernel(
     GEOMETRY, ((0.7, kernels.rational_quadratic), (0.3, kernels.matern32)), Trend(0.5, 0.1), 1.7
@@ -58,7 +59,7 @@ def textbook(x, y, errors, new, kernel=KERNEL):
 
 def outcome(gp, low=-math.inf, high=math.inf):
     transform = Transform(0, 0.0, 1.0)
-    return Outcome(gp, transform, low, high, X[:0], lambda u: u, degrees_of_freedom=3)
+    return Outcome(gp, transform, low, high, X[:0], SPACE, degrees_of_freedom=3)
 
 
 @pytest.mark.parametrize(("profile", "nu"), [(kernels.matern32, 1.5), (kernels.matern52, 2.5)])
@@ -285,6 +286,18 @@ def test_the_knowledge_gradient_against_conditioning_on_each_reading(constrained
     outcomes = [outcome(LIMITED, high=high)] * constrained + [outcome(POSTERIOR)]
     found = knowledge_gradient(Surrogate(outcomes, None), choices, NEW, baseline)
     assert max(expected) > 0.01 and found == pytest.approx(expected, abs=0.12 * max(expected))
+
+
+def test_a_pass_or_a_told_sd_says_no_more_of_the_next_word_than_of_any_other():
+    told, asked = np.array([[0.5, 0.5, 0.0], [0.5, 0.5, 1.0]]), np.array([[0.5, 0.5, 0.01]])
+    limited = evolve(outcome(LIMITED, high=0.1), told_sd=(told, np.array([0.1, 0.4])))
+    assert limited.noise_at(asked) == pytest.approx([0.2])
+
+    def gain(word):
+        passed = evolve(limited, passes=np.array([[0.5, 0.5, word]]))
+        return knowledge_gradient(Surrogate([passed, outcome(POSTERIOR)], None), X, asked, 3.0)
+
+    assert gain(0.01) < gain(0.0) == gain(1.0)
 
 
 def test_maximize_follows_a_narrow_ridge():

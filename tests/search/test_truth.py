@@ -203,6 +203,15 @@ def test_undeclared_noise_is_noticed_where_every_variable_has_steps(names):
     assert all(v == round(v * 20) / 20 for x in (*points(opt), advice.x) for v in x.values())
 
 
+def test_a_valley_beside_a_jump_is_no_noise_once_a_repeat_agrees():
+    opt = ALTOptimizer((0, 1))
+    for x in (0.1, 0.3, 0.495, 0.5, 0.503, 0.504, 0.51, 0.7, 0.9):
+        opt.add(x, 100 * (x - 0.5) ** 2 - (x > 0.5035))
+    assert "noticed" in status(opt)["Noise"]
+    opt.add(0.504, opt.best.value)
+    assert "none seen" in status(opt)["Noise"] and opt.recommendation.low == opt.best.value
+
+
 def test_exact_steps_cost_one_repeat_and_none_if_they_are_declared_exact():
     for noise, repeats in ((None, 1), (0, 0)):
         steps = dict.fromkeys("ab", Variable(0, 1, step=0.05))

@@ -81,12 +81,12 @@ def last_action(campaign: Campaign, journal: Sequence[EventRecord]) -> Action | 
     return next(iter(actions(campaign, journal)), None)
 
 
-def action_words(campaign: Campaign, event: EventRecord) -> str:
+def action_words(campaign: Campaign, event: EventRecord, *, briefly: bool = False) -> str:
     trial = campaign.find(event.trial)
     if event.action == "measure":
         values = values_words(trial.measured) or campaign.space.words(trial.x)
         return f"the last entry for trial {trial.id} ({values})"
-    return f"{_WORDS[event.action]} {trial_words(campaign.settings, trial)}"
+    return f"{_WORDS[event.action]} {trial_words(campaign.settings, trial, briefly=briefly)}"
 
 
 def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:

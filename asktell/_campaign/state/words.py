@@ -11,7 +11,7 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.results import told_value
-from asktell._campaign.text.formatting import exact, printable, with_unit
+from asktell._campaign.text.formatting import brief, exact, printable, with_unit
 
 
 def describe(trial: TrialRecord) -> str:
@@ -27,27 +27,27 @@ def values_words(values: Mapping[str, float | str | None]) -> str:
     return ", ".join(f"{name} = {exact(value) or None}" for name, value in values.items())
 
 
-def objectives_words(settings: Settings, trial: TrialRecord) -> str:
+def objectives_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
     """A feasible trial's objective, or each of several."""
-    first = with_unit(exact(told_value(settings, trial)), settings.objective_unit)
+    shown = brief if briefly else exact
+    first = with_unit(shown(told_value(settings, trial)), settings.objective_unit)
     others = (
-        f"{name} = {with_unit(exact(look_up(name, trial.measured)), each.unit)}"
+        f"{name} = {with_unit(shown(look_up(name, trial.measured)), each.unit)}"
         for name, each in list((settings.objectives or {}).items())[1:]
     )
     return ", ".join([f"{settings.objective_label} = {first}", *others])
 
 
-def trial_words(settings: Settings, trial: TrialRecord) -> str:
-    """A trial in one line."""
+def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
+    """A trial in one line, with its values as they were told, or `briefly`."""
     where = f"trial {trial.id}: {Space(settings).words(trial.x)}"
     where += " (outside the range)" * trial.outside
     if trial.state is not TrialState.COMPLETE or trial.index is None:
         return printable(f"{where}, {trial.state}" + f" ({trial.reason})" * bool(trial.reason))
     if trial.index > settings.n_constraints:
-        return f"{where}, {objectives_words(settings, trial)}"
+        return f"{where}, {objectives_words(settings, trial, briefly=briefly)}"
     constraint = settings.constraints[trial.index - 1]
     if constraint.relation == CHECK:
         return f"{where}, {constraint.name} did not hold"
-    return (
-        f"{where}, {constraint.name} = {exact(told_value(settings, trial))} violates {constraint}"
-    )
+    value = (brief if briefly else exact)(told_value(settings, trial))
+    return f"{where}, {constraint.name} = {value} violates {constraint}"

@@ -9,7 +9,7 @@ from asktell._search import constants
 from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Floats
-from asktell._search.space.distances import squared_distances
+from asktell._search.space.distances import distances
 
 # A quadrature over the reading that a trial might give, in standard deviations.
 _NODES = np.linspace(-3.5, 3.5, 11)
@@ -26,7 +26,7 @@ def _probability_after(outcome: Outcome, means: Floats, sd: Floats, shift: Float
 
 
 def _discount(outcome: Outcome, u: Floats) -> Floats:
-    is_near = squared_distances(u, outcome.passes) < constants.CLOSE**2 * u.shape[1]
+    is_near = distances(outcome.space, u, outcome.passes) < constants.CLOSE
     return np.asarray((1.0 + is_near.sum(axis=1)) ** 2)
 
 
@@ -42,7 +42,7 @@ def knowledge_gradient(
     assert surrogate.objective
     outcomes, count = [*surrogate.constraints, surrogate.objective], len(choices)
     both = np.concatenate([choices, candidates])
-    seen = [each.posterior.joint(each.encode(both), count) for each in outcomes]
+    seen = [each.posterior.joint(each.space.encode(both), count) for each in outcomes]
     has_value = surrogate.probability_of_value(both)
     pairs = zip(outcomes[:-1], seen, strict=False)
     factors = [np.exp(each.log_probability(*at[:2], each.noise_sd)) for each, at in pairs]

@@ -8,8 +8,8 @@ from asktell._search import constants
 from asktell._search.problem import Floats, Observations, Problem
 
 
-def _scatter(u: Floats, values: Floats, *, along_line: bool) -> bool:
-    """Return whether repeats disagree, or along one variable, whether close neighbours zigzag."""
+def _scatter(u: Floats, values: Floats, least_turns: int) -> bool:
+    """Return whether repeats disagree, or close neighbours turn so often, if that is not 0."""
     if len(u) < 2 or values.min() == values.max():
         return False
     order = np.lexsort(u.T[::-1])
@@ -18,9 +18,11 @@ def _scatter(u: Floats, values: Floats, *, along_line: bool) -> bool:
     moves = np.flatnonzero(np.abs(rise) > constants.SOLVER_PRECISION * np.ptp(half))
     if (u[moves] == u[moves + 1]).all(axis=1).any():
         return True
-    turns = np.flatnonzero(np.diff(rise[moves] > 0))
-    first, last = moves[turns[:-2]], moves[turns[2:] + 1] + 1
-    return along_line and bool((u[last, 0] - u[first, 0] < constants.ZIGZAG_WIDTH).any())
+    if not least_turns:
+        return False
+    turns, further = np.flatnonzero(np.diff(rise[moves] > 0)), least_turns - 1
+    first, last = moves[turns[:-further]], moves[turns[further:] + 1] + 1
+    return bool((u[last, 0] - u[first, 0] < constants.ZIGZAG_WIDTH).any())
 
 
 def noisy_stages(problem: Problem, u: Floats, trials: Observations) -> list[bool]:
@@ -32,12 +34,13 @@ def noisy_stages(problem: Problem, u: Floats, trials: Observations) -> list[bool
     replicates = [trials.replicates(k, rows) for k, rows in enumerate(reached)]
     has_sd = [bool((each.sd > 0).any()) for each in replicates]
     found = any(has_sd) or any(stage.noise for stage in problem.stages)
-    along_line = len(problem.ranges) == 1 and problem.ranges[0].ordered
+    turns = constants.ZIGZAG_TURNS * (len(problem.ranges) == 1 and problem.ranges[0].ordered)
     for k, stage in enumerate(problem.stages):
         if stage.noise is None and not (found or stage.is_check):
             told, there = replicates[k].where(replicates[k].sides == 0), trials.ended > k
             passes = (trials.ended[there] > k + 1).astype(float)
-            found = _scatter(u[told.rows], told.values, along_line=along_line)
-            found = found or _scatter(u[there], passes, along_line=along_line)
+            has_repeat = len(np.unique(u[told.rows, 0])) < len(told.rows)
+            found = _scatter(u[told.rows], told.values, turns * (1 + has_repeat))
+            found = found or _scatter(u[there], passes, turns)
     pairs = zip(problem.stages, has_sd, strict=True)
     return [told or (found and stage.noise != 0 and not stage.is_check) for stage, told in pairs]

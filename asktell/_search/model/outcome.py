@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from asktell._search.model.grid import average_over_grid
 from asktell._search.model.kernels import Geometry
 from asktell._search.model.transforms import Transform
 from asktell._search.problem import Floats, Ints, Stage
-from asktell._search.space.distances import squared_distances
+from asktell._search.space.distances import distances
 from asktell._search.space.search_space import SearchSpace
 
 
@@ -53,10 +52,10 @@ class Outcome:
     low: float
     high: float
     passes: Floats
-    encode: Callable[[Floats], Floats]
+    space: SearchSpace
     degrees_of_freedom: int
     inflation: float = 1.0
-    # The inputs of the readings that came with a standard deviation, and those deviations.
+    # The positions of the readings that came with a standard deviation, and those deviations.
     told_sd: tuple[Floats, Floats] | None = None
 
     @property
@@ -67,13 +66,13 @@ class Outcome:
         """Return a new reading's noise. Told deviations are interpolated by inverse distance."""
         if self.told_sd is None:
             return self.noise_sd
-        inputs, sd = self.told_sd
-        weights = 1 / (squared_distances(self.encode(u), inputs) + 1e-6) ** 2
+        told, sd = self.told_sd
+        weights = 1 / (distances(self.space, u, told) ** 2 + 1e-6) ** 2
         return np.asarray(np.exp(weights @ np.log(sd) / weights.sum(axis=1)))
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation, times any `inflation`, at some positions."""
-        mean, sd = self.posterior.predict(self.encode(u))
+        mean, sd = self.posterior.predict(self.space.encode(u))
         return mean, self.inflation * sd
 
     @property
@@ -92,7 +91,7 @@ class Outcome:
         return float(before) / 2 - float(after) / 2
 
     def with_pending(self, u: Floats) -> Outcome:
-        return evolve(self, posterior=self.posterior.with_pending(self.encode(u)))
+        return evolve(self, posterior=self.posterior.with_pending(self.space.encode(u)))
 
 
 def _sample(count: int, most: int) -> Ints:
@@ -221,5 +220,5 @@ def fit_outcome(
     passes = readings.censored[(readings.ends == [stage.low, stage.high]).all(axis=1)]
     told = np.flatnonzero(readings.sd > 0)[-constants.MOST_INDUCING :]
     sd = np.array([max(fit[1].stretch(each), 1e-100) for each in readings.sd[told]])
-    told_sd = (inputs.u[told], sd) if len(told) else None
-    return Outcome(*fit, passes, space.encode, spare, told_sd=told_sd)
+    told_sd = (readings.u[told], sd) if len(told) else None
+    return Outcome(*fit, passes, space, spare, told_sd=told_sd)
