@@ -132,8 +132,9 @@ MOST_PENDING = 48
 
 # The policies for any number of variables
 
-# The first trials lie this far from the middle: halfway to the ends.
-RING = 0.25
+# The first trials lie this far from the middle. Exact ones measure its slope, as in DFO-LS (Cartis
+# et al., arXiv:1804.00154). Noisy or listed ones need a longer base, and go halfway to the ends.
+FIRST_STEP, RING = 0.1, 0.25
 # A balanced design treats a range as so many levels, and tries up to so many exchanges.
 STRATA, EXCHANGES = 4, 10_000
 # Under conditions, or from a list, it goes over its rows up to so many times.
@@ -151,7 +152,7 @@ MOST_SEEKING = 20
 # The trust region reaches this share of the way to the (3 d + 1)th nearest trial, so that it
 # shrinks when steps to its edge fail, and never further than the widest radius. Tuned.
 RADIUS_SHARE = 0.7
-WIDEST_RADIUS = 0.3
+WIDEST_RADIUS = 0.2
 # The local model expects change over this many times the width of its trials. Tuned.
 LOCAL_LENGTH = 1.5
 # A model's nugget leaves it about this many digits of the spread.
@@ -245,8 +246,6 @@ LEADING = 3
 NUGGET_COST = 0.5
 # Residuals are compressed beyond these multiples of a typical trial's and of the best one's.
 KNEE, KNEE_OF_BEST = 10.0, 30.0
-# The first trials lie this far from the middle, as in DFO-LS (Cartis et al., arXiv:1804.00154).
-FIRST_STEP = 0.1
 # The trust region reaches this many times as far as the (d + 1)th nearest trial, and at most this.
 MATCH_REACH, MATCH_WIDEST = 4.0, 0.5
 # A gain in chi-squared under this moves no variable by more than a tenth of its standard error.

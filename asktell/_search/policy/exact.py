@@ -71,7 +71,8 @@ class ExactPolicy:
 
     def propose(self, request: Request) -> Proposal | Verdict:
         data, progress, size = self._data, self._progress, request.space.size
-        if first := initial_point(request, size + 1):
+        radius = constants.RING if request.space.is_listed else constants.FIRST_STEP
+        if first := initial_point(request, size + 1, radius):
             return first
         if progress is None and (inferred := self._inferred):
             incumbent = request.incumbent(request.surrogate, inferred.mean)
