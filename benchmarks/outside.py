@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from statistics import median
 from typing import Any
@@ -66,23 +66,14 @@ def coco() -> Table:
     return ["Suite", "Instance 1: guided", "COBYQA", "11 to 15: guided", "COBYQA"], rows
 
 
-def _screen_gaps(method: Callable[..., Any], name: str, seed: int, settings: Any) -> Any:
-    table = screens.screens()[name]
-    return table.gaps(method(table, seed, **settings))
-
-
 def screen() -> Table:
     names, columns = [name for name, each in screens.screens().items() if each.is_grid], []
-    for method, seeds, settings in (
-        (screens.at_random, _RANDOM_SEEDS, {}),
-        (screens.guided, _SEEDS, {}),
-        (screens.guided, _SEEDS, {"noise": True}),
+    for method, seeds in (
+        (screens.at_random, _RANDOM_SEEDS),
+        (screens.guided, _SEEDS),
+        (partial(screens.guided, noise=True), _SEEDS),
     ):
-        jobs = list(product([method], names, seeds, [settings]))
-        gaps = np.reshape(in_parallel(_screen_gaps, jobs), (len(names), len(seeds), -1)).mean(
-            axis=1
-        )
-        columns.append([", ".join(f"{g:.2f}" for g in row) for row in (*gaps, gaps.mean(axis=0))])
+        columns.append(screens.gap_cells(screens.scores(method, names, seeds), 2))
     rows = zip([*(f"`{name}`" for name in names), "Mean"], *columns, strict=True)
     return ["Table", "Random", "guided", "guided, `noise=True`"], list(map(list, rows))
 

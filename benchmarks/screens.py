@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import csv
 import json
+import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from pathlib import Path
 from random import Random
 from statistics import mean, median
 from typing import Any
 
+import numpy as np
+
 from asktell import ALTOptimizer, Choice, Variable
+from benchmarks.tables import in_parallel
 
 MARKS, BATCH = (15, 30, 50), 5
 _FOLDER = Path(__file__).with_name("screens")
@@ -122,3 +127,22 @@ def botorch(screen: Screen, seed: int) -> Tried:
         )
         chosen += torch.cdist(batch, x).argmin(1).tolist()
     return [rows[k] for k in chosen]
+
+
+def _scored(method: Callable[..., Tried], name: str, seed: int) -> list[float]:
+    table, start = screens()[name], time.process_time()
+    tried = method(table, seed)
+    seconds = time.process_time() - start
+    return [*table.gaps(tried), seconds, sum(each not in table.table for each in tried)]
+
+
+def scores(method: Callable[..., Tried], names: Sequence[str], seeds: range) -> Any:
+    """By table and seed: the gaps, the processor's seconds, and the points not in the table."""
+    runs = in_parallel(_scored, list(product([method], names, seeds)))
+    return np.reshape(runs, (len(names), len(seeds), -1))
+
+
+def gap_cells(runs: Any, digits: int) -> list[str]:
+    """The mean gaps of `scores` for each table, and then for all together."""
+    gaps = runs[..., : len(MARKS)].mean(axis=1)
+    return [", ".join(f"{g:.{digits}f}" for g in row) for row in (*gaps, gaps.mean(axis=0))]

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 
@@ -22,18 +20,6 @@ _SEEDS, _PEER_SEEDS, _RANDOM_SEEDS = range(30), range(10), range(2000)
 _YIELD_MARKS, _VARIABLES, _BATCHES = (10, 20, 30, 50), 6, 8
 
 
-def _cell(gaps: Any) -> str:
-    return ", ".join(f"{gap:.3f}" for gap in gaps)
-
-
-def _run(method: Callable[..., screens.Tried], name: str, seed: int) -> list[float]:
-    """The gaps, the processor's seconds, and how many points were not in the table."""
-    table, start = screens.screens()[name], time.process_time()
-    tried = method(table, seed)
-    seconds = time.process_time() - start
-    return [*table.gaps(tried), seconds, sum(each not in table.table for each in tried)]
-
-
 def lists() -> Table:
     names, columns = [name for name, each in screens.screens().items() if not each.is_grid], []
     for method, seeds in (
@@ -41,10 +27,9 @@ def lists() -> Table:
         (screens.guided, _SEEDS),
         (screens.botorch, _PEER_SEEDS),
     ):
-        runs = in_parallel(_run, list(product([method], names, seeds)))
-        each = np.reshape(runs, (len(names), len(seeds), -1)).mean(axis=1)
-        gaps, seconds = each[:, :3], f"{each[:, 3].mean():.1f} s" * (seeds != _RANDOM_SEEDS)
-        columns.append([*map(_cell, gaps), _cell(gaps.mean(axis=0)), seconds])
+        runs = screens.scores(method, names, seeds)
+        seconds = f"{runs[..., 3].mean():.1f} s" * (seeds != _RANDOM_SEEDS)
+        columns.append([*screens.gap_cells(runs, 3), seconds])
     titles = [*(f"`{name}`" for name in names), "Mean", "Processor time a run"]
     return ["Table", "Random", "guided", "BoTorch"], [
         *map(list, zip(titles, *columns, strict=True))
@@ -68,9 +53,8 @@ def descriptors() -> Table:
 def mixture() -> Table:
     rows = []
     for name, posed in (("A mixture", screens.as_mixture), ("A list", screens.as_listed)):
-        jobs = product([partial(screens.guided, posed=posed)], ["oer_plate_3496"], _SEEDS)
-        runs = np.array(in_parallel(_run, list(jobs)))
-        rows.append([name, _cell(runs[:, :3].mean(axis=0)), int(runs[:, 4].sum())])
+        runs = screens.scores(partial(screens.guided, posed=posed), ["oer_plate_3496"], _SEEDS)
+        rows.append([name, screens.gap_cells(runs, 3)[0], int(runs[..., 4].sum())])
     return ["Posed as", "Mean gaps", "Points not in the table"], rows
 
 

@@ -117,6 +117,16 @@ def test_the_intervals_hold_about_nine_times_in_ten():
     assert at_best >= 0.7 and 0.8 <= elsewhere <= 0.97
 
 
+def test_nearer_readings_bring_the_interval_closer_to_a_sharp_tip():
+    def cone(x):
+        return 70 - 60 * math.dist(x.values(), (0.4, 0.4, 0.4))
+
+    cube = dict.fromkeys("abc", (0, 1))
+    found = (scattered(300, 2, seed, cube, cone).recommendation for seed in range(4))
+    # In widths of the interval, the whole model alone errs by 1.8, and with one local model by 1.
+    assert np.mean([abs(cone(a.x) - a.value) / (a.high - a.low) for a in found]) < 0.85
+
+
 @pytest.mark.parametrize("variables", [SQUARE, {"a": (0, 1)}], ids=["two", "one"])
 def test_trials_outside_a_narrowed_range_inform_the_model_but_are_never_best(variables):
     def function(x):
