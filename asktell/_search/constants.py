@@ -135,6 +135,8 @@ MOST_PENDING = 48
 # The first trials lie this far from the middle. Exact ones measure its slope, as in DFO-LS (Cartis
 # et al., arXiv:1804.00154). Noisy or listed ones need a longer base, and go halfway to the ends.
 FIRST_STEP, RING = 0.1, 0.25
+# So do exact ones of more variables than this, where a short step leads to a poorer valley. Tuned.
+FEW_VARIABLES = 5
 # A balanced design treats a range as so many levels, and tries up to so many exchanges.
 STRATA, EXCHANGES = 4, 10_000
 # Under conditions, or from a list, it goes over its rows up to so many times.

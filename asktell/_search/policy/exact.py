@@ -71,7 +71,8 @@ class ExactPolicy:
 
     def propose(self, request: Request) -> Proposal | Verdict:
         data, progress, size = self._data, self._progress, request.space.size
-        radius = constants.RING if request.space.is_listed else constants.FIRST_STEP
+        starts_wide = request.space.is_listed or size > constants.FEW_VARIABLES
+        radius = constants.RING if starts_wide else constants.FIRST_STEP
         if first := initial_point(request, size + 1, radius):
             return first
         if progress is None and (inferred := self._inferred):
