@@ -210,18 +210,18 @@ class Dataset:
     def objectives_near(self, centre: Floats) -> Iterator[tuple[Outcome, float]]:
         """Yield models of ever fewer of the noisy readings round a position, and their reach."""
         rows = np.setdiff1d(self._rows(-1)[0], self.slips[-1])
-        apart, count = distance_to_nearest(self.space, self.u[rows], centre[None]), len(rows)
-        radius = math.inf
-        while (
-            count > (fewest := constants.NEAR_BEST_FEWEST) and radius > constants.NEAR_BEST_RADIUS
-        ):
-            count = min(
-                max(int(constants.NEAR_BEST_SHARE * count), fewest), constants.MOST_INDUCING
-            )
-            nearest = np.sort(np.argsort(apart, kind="stable")[:count])
-            radius = max(float(apart[nearest].max()), self.close)
+        plain, bounds = self._replicates(-1, rows)
+        apart = distance_to_nearest(self.space, self.u, centre[None])
+        ranks = apart[plain.rows].argsort(kind="stable").argsort()
+        count, radius, fewest = len(ranks), math.inf, constants.NEAR_BEST_FEWEST
+        while count > fewest and radius > constants.NEAR_BEST_RADIUS:
+            count = max(int(constants.NEAR_BEST_SHARE * count), fewest)
+            count = min(count, constants.MOST_INDUCING)
+            near = plain.where(ranks < count)
+            radius = max(float(apart[near.rows].max()), self.close)
             metric = np.eye(self.space.ordered.sum()) / (2 * radius * self._length)
-            told, base = self._replicates(-1, rows[nearest]), self.geometry(centre, metric)
+            told = near, bounds.where(apart[bounds.rows] <= radius)
+            base = self.geometry(centre, metric)
             yield self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
 
     def local_surrogate(
