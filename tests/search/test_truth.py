@@ -117,6 +117,14 @@ def test_the_intervals_hold_about_nine_times_in_ten():
     assert at_best >= 0.7 and 0.8 <= elsewhere <= 0.97
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrowed_range_keeps_the_precision_of_the_readings_outside_it(seed):
+    opt = scattered(80, 0.5, seed)
+    opt.reconfigure(variables={"a": (0.1, 0.2), "b": (0.7, 0.8)})
+    found = opt.predict({"a": 0.15, "b": 0.75})["objective"]
+    assert found.high - found.low < 2
+
+
 def test_nearer_readings_bring_the_interval_closer_to_a_sharp_tip():
     def cone(x):
         return 70 - 60 * math.dist(x.values(), (0.4, 0.4, 0.4))

@@ -210,7 +210,8 @@ class Dataset:
     def objectives_near(self, centre: Floats) -> Iterator[tuple[Outcome, float]]:
         """Yield models of ever fewer of the noisy readings round a position, and their reach."""
         rows = np.setdiff1d(self._rows(-1)[0], self.slips[-1])
-        plain, bounds = self._replicates(-1, rows)
+        # Readings outside the space inform the whole model, but a local one would extrapolate.
+        plain, bounds = self._replicates(-1, rows[~self.trials.is_outside[rows]])
         apart = distance_to_nearest(self.space, self.u, centre[None])
         ranks = apart[plain.rows].argsort(kind="stable").argsort()
         count, radius, fewest = len(ranks), math.inf, constants.NEAR_BEST_FEWEST
