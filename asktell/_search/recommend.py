@@ -93,9 +93,10 @@ def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Flo
         return np.array([chance, np.zeros(len(u)), np.ones(len(u))])
     if (outcome := data.surrogate.outcomes[stage]) is None:
         return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
-    mean, sd = outcome.predict(u)
     if best and outcome is data.surrogate.objective and data.noisy_stages[-1]:
         mean, sd = _averaged_with_local(data, outcome, best.u, u)
+    else:
+        mean, sd = outcome.predict(u)
     rows = outcome.transform.inverse(mean + np.outer([0, -1, 1], outcome.interval_factor * sd))
     if not data.noisy_stages[stage]:
         every = trials.replicates(stage, np.flatnonzero(np.isfinite(trials.readings[:, stage])))

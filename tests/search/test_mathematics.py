@@ -89,7 +89,7 @@ def test_the_posterior_and_its_evidence_in_one_step_or_two():
         assert np.array(gp.predict(NEW)) == pytest.approx(
             np.array([mean, covariance.diagonal() ** 0.5])
         )
-        assert gp.joint(NEW, 2)[2] == pytest.approx(covariance[:2, 2:])
+        assert gp.cross_covariance(NEW, 2)[2] == pytest.approx(covariance[:2, 2:])
         assert gp.log_evidence[0] - len(X) / 2 * math.log(2 * math.pi) == pytest.approx(density)
 
 
@@ -139,9 +139,7 @@ def test_components_learn_together_what_each_would_alone(observe):
     prior = GaussianProcess.prior(COMPONENTS)
     alone = [observe(GaussianProcess.prior([each])) for each in COMPONENTS]
     for k, gp in enumerate(alone):
-        for found, expected in zip(
-            observe(prior).components_at(NEW), gp.components_at(NEW), strict=True
-        ):
+        for found, expected in zip(observe(prior).at(NEW)[1:], gp.at(NEW)[1:], strict=True):
             assert found[k] == pytest.approx(expected[0])
     evidence = np.exp([gp.log_evidence[0] for gp in alone])
     weights = evolve(observe(prior), weights=prior.weights).reweighted(prior).weights
@@ -159,7 +157,7 @@ def test_an_average_has_the_moments_of_its_draws():
     )
     moments = np.array([draws.mean(axis=0), draws.std(axis=0)])
     assert np.array(mixture.predict(NEW)) == pytest.approx(moments, abs=0.01)
-    assert mixture.joint(NEW, 2)[2] == pytest.approx(np.cov(draws.T)[:2, 2:], abs=0.01)
+    assert mixture.cross_covariance(NEW, 2)[2] == pytest.approx(np.cov(draws.T)[:2, 2:], abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["exact", "noise unknown", "noise known"])

@@ -42,7 +42,7 @@ def knowledge_gradient(
     assert surrogate.objective
     outcomes, count = [*surrogate.constraints, surrogate.objective], len(choices)
     both = np.concatenate([choices, candidates])
-    seen = [each.posterior.joint(each.space.encode(both), count) for each in outcomes]
+    seen = [each.posterior.cross_covariance(each.space.encode(both), count) for each in outcomes]
     has_value = surrogate.probability_of_value(both)
     pairs = zip(outcomes[:-1], seen, strict=False)
     factors = [np.exp(each.log_probability(*at[:2], each.noise_sd)) for each, at in pairs]
@@ -59,17 +59,15 @@ def knowledge_gradient(
         else:
             factor = _probability_after(outcome, means, sd[:count, None], shift)
         others = np.prod([has_value, *factors[:k], *factors[k + 1 :]], axis=0)
-        weighted = _WEIGHTS[:, None, None] * others[:count, None] * factor
+        factor *= _WEIGHTS[:, None, None] * others[:count, None]
         # Where a pass comes with no value, all the readings that pass look the same.
         reading = mean[count:] + _NODES[:, None] * reading_sd
         unseen = bool(len(outcome.passes)) & (outcome.low <= reading) & (reading <= outcome.high)
-        after = (weighted.max(axis=1) * ~unseen).sum(axis=0)
-        after += (weighted * unseen[:, None]).sum(axis=0).max(axis=0)
+        after = (factor.max(axis=1) * ~unseen).sum(axis=0)
+        after += np.einsum("ijk,ik->jk", factor, unseen * 1.0).max(axis=0)
         # A normal posterior keeps a tail beyond the limit that passes have ruled out. After n of
         # them, both the chance of a violation and its news are less by about 1 + n. Ablated.
-        gain += (
-            reached * (after - weighted.sum(axis=0).max(axis=0)) / _discount(outcome, candidates)
-        )
+        gain += reached * (after - factor.sum(axis=0).max(axis=0)) / _discount(outcome, candidates)
         if outcome is not surrogate.objective:
             reached = reached * np.exp(outcome.log_probability(mean[count:], reading_sd))
     return np.asarray(gain)

@@ -1,6 +1,7 @@
 """What the trials say of each outcome.
 
     kernels, gp         the prior and the posterior of a Gaussian process
+    linalg              the linear algebra of their stacked components
     transforms          an outcome's values in units of their own
     fitting, grid       the hyperparameters, by their posterior mode or on a grid
     censoring           readings known only to lie between two ends

@@ -9,8 +9,8 @@ import numpy as np
 from attrs import evolve
 from scipy.special import log_ndtr
 
-from asktell._search.model.gp import (
-    GaussianProcess,
+from asktell._search.model.gp import GaussianProcess, Joint
+from asktell._search.model.linalg import (
     diagonals,
     inverse_cholesky,
     squared_norms,
@@ -46,7 +46,7 @@ def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats
 class Sites(NamedTuple):
     """For each component: normal readings that act as the censored ones do, and their evidence."""
 
-    x: Floats
+    joint: Joint
     y: Floats
     errors: Floats
     log_evidence: Floats
@@ -59,11 +59,11 @@ def expectation_propagation(
 
     All sites are updated at once, with damping. Values are measured from the process's mean.
     """
-    level, prior = gp.components_at(x)
+    _, level, prior, *_ = joint = gp.at(x)
     # A trace of noise keeps a bound that contradicts the other readings finite.
     noise, least = np.maximum(gp.noise, 1e-7 * gp.amplitude), 1e-12 * gp.amplitude
-    (precision, shift, mean), identity = np.zeros((3, *level.shape)), np.eye(len(x))
-    variance, whiten = np.maximum(diagonals(prior), least), identity
+    precision, shift, mean = np.zeros((3, *level.shape))
+    variance, whiten = np.maximum(diagonals(prior), least), np.eye(len(x))
     for rounds_left in range(_ROUNDS, -1, -1):
         cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-9 / variance)
         cavity_mean = cavity_variance * (mean / variance - shift)
@@ -75,7 +75,7 @@ def expectation_propagation(
         precision = precision + _DAMPING * (matched - precision)
         shift = shift + _DAMPING * (matched * (cavity_mean + sd * move / shrink) - shift)
         scaled = (root := np.sqrt(precision))[..., None] * prior
-        whiten = inverse_cholesky(identity + scaled * root[:, None])
+        whiten = inverse_cholesky(scaled * root[:, None], plus=1.0)
         explained = whiten @ scaled
         variance = np.maximum(diagonals(prior) - squared_norms(explained), least)
         mean = times(shift, prior) - times(times(shift, transposed(explained)), explained)
@@ -84,7 +84,7 @@ def expectation_propagation(
     terms += cavity_mean**2 / cavity_variance - mean**2 / variance
     log_evidence = (log_mass + np.log(diagonals(whiten)) + terms / 2).sum(axis=1)
     kept, y = (precision * variance > _NEGLIGIBLE).any(axis=0), level + shift / precision
-    return Sites(x[kept], y[:, kept], 1 / precision[:, kept], log_evidence)
+    return Sites(joint.where(kept), y[:, kept], 1 / precision[:, kept], log_evidence)
 
 
 def condition_on_bounds(
@@ -92,5 +92,5 @@ def condition_on_bounds(
 ) -> GaussianProcess:
     """Return the posterior, given that readings at some inputs lay between two ends."""
     sites = expectation_propagation(gp, x, low, high)
-    after = gp.condition(sites.x, sites.y, sites.errors + gp.noise * 1e-3)
+    after = gp.update(sites.joint, sites.y, sites.errors + gp.noise * 1e-3)
     return evolve(after, log_evidence=gp.log_evidence + sites.log_evidence).reweighted(gp)

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from asktell._search import constants
-from asktell._search.model.gp import GaussianProcess, inverse_cholesky
+from asktell._search.model.gp import GaussianProcess
 from asktell._search.model.kernels import (
     LEVEL_VARIANCE,
     Geometry,
@@ -25,6 +25,7 @@ from asktell._search.model.kernels import (
     matern32,
     rational_quadratic,
 )
+from asktell._search.model.linalg import inverse_cholesky
 from asktell._search.problem import Floats
 
 # The places of the hyperparameters. The choices' weights and the matrix's entries follow these.
@@ -117,9 +118,7 @@ class MarginalLikelihood:
         """Return the inverse Cholesky factor at unit variance, its noises, and the variance."""
         data, variance = self._data, math.exp(2 * values[_AMPLITUDE])
         noises = math.exp(2 * values[_NOISE]) * data.unknown
-        whiten = inverse_cholesky(
-            matrix + np.diag(noises + data.errors / variance), matrix.diagonal()
-        )
+        whiten = inverse_cholesky(matrix, matrix.diagonal(), noises + data.errors / variance)
         if not data.errors.any():
             # The belief that the function is of unit size counts as one more reading.
             variance = (((whiten @ y) ** 2).sum() + 1) / (len(y) + 1)
@@ -203,10 +202,10 @@ class MarginalLikelihood:
         if not pairs:
             return GaussianProcess.prior([self.component(mode)])
         at_mode = self._covariance(mode)
-        whiten = inverse_cholesky(at_mode + np.diag(self._data.errors), at_mode.diagonal())
+        whiten = inverse_cholesky(at_mode, at_mode.diagonal(), self._data.errors)
         changes = (self._covariance(mode + step) - at_mode for step in _STEP * np.eye(self.size))
         scores = np.array([(whiten @ change @ whiten.T).ravel() / _STEP for change in changes])
-        spread = inverse_cholesky(np.eye(self.size) + scores @ scores.T / 2)
+        spread = inverse_cholesky(scores @ scores.T / 2, plus=1.0)
         # The transform stays as it is at the mode.
         spread[:, _SKEW] = 0.0
         moves = np.random.default_rng(0).choice([-1.0, 1.0], (pairs, self.size)) @ spread

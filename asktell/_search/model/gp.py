@@ -8,54 +8,41 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, field, frozen
-from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import softmax
 
 from asktell._search.model.kernels import Kernel, stack
-from asktell._search.problem import Floats
+from asktell._search.model.linalg import (
+    ROUNDING,
+    diagonals,
+    inverse_cholesky,
+    squared_norms,
+    times,
+    transposed,
+)
+from asktell._search.problem import Flags, Floats
 
-# Variances under this share of the prior's are lost to rounding.
-ROUNDING = 1e-13
 # The sparse posterior takes its readings in blocks of this many, which bounds its memory.
 _BLOCK = 1000
 
 
-def transposed(matrices: Floats) -> Floats:
-    return matrices.swapaxes(-1, -2)
+class Joint(NamedTuple):
+    """Each component's normal distribution at the inputs `x`, with E(x) and the prior variances."""
 
+    x: Floats
+    mean: Floats
+    covariance: Floats
+    explained: Floats
+    scale: Floats
 
-def diagonals(matrices: Floats) -> Floats:
-    """Return the diagonal of each matrix, as a view that can be written to."""
-    return np.asarray(np.einsum("...ii->...i", matrices))
-
-
-def times(vectors: Floats, matrices: Floats) -> Floats:
-    """Return each row vector times its matrix."""
-    return (vectors[..., None, :] @ matrices)[..., 0, :]
-
-
-def squared_norms(matrices: Floats) -> Floats:
-    """Return the squared length of each column of each matrix."""
-    return np.asarray(np.einsum("...ij,...ij->...j", matrices, matrices))
-
-
-def inverse_cholesky(matrix: Floats, scale: Floats | float = 1.0) -> Floats:
-    """Return the inverse of each lower Cholesky factor, adding jitter of this scale as needed."""
-    found, jitter = matrix.copy(), ROUNDING * scale + 0 * diagonals(matrix)
-    diagonals(found)[:] += jitter
-    for k in np.ndindex(matrix.shape[:-2]):
-        for growth in range(1, 11):
-            factor, failed = dpotrf(found[k], lower=1)
-            if not failed:
-                break
-            found[k] = matrix[k] + np.diag(jitter[k] * 100.0**growth)
-        else:
-            raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
-        found[k] = dtrtri(factor, lower=1, overwrite_c=1)[0]
-    return found
+    def where(self, chosen: Flags) -> Joint:
+        covariance, explained = self.covariance[:, chosen][..., chosen], self.explained[..., chosen]
+        return Joint(
+            self.x[chosen], self.mean[:, chosen], covariance, explained, self.scale[:, chosen]
+        )
 
 
 @frozen(eq=False)
@@ -104,6 +91,8 @@ class GaussianProcess:
         return np.reshape(self.kernel.variance, (-1, 1))
 
     def _explained(self, x: Floats) -> Floats:
+        if not len(self.inputs):
+            return np.zeros((len(self.weights), 0, len(x)))
         return self.whiten @ self.kernel(self.inputs, x)
 
     def _moments(self, x: Floats, explained: Floats) -> tuple[Floats, Floats, Floats]:
@@ -121,7 +110,7 @@ class GaussianProcess:
             self._latest[key] = found
         return found
 
-    def joint(self, x: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    def cross_covariance(self, x: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         """Return what `predict` does, and the covariance of the first inputs with the rest."""
         mean, sd, offsets = self._moments(x, explained := self._explained(x))
         within = self.kernel(x[:count], x[count:])
@@ -129,24 +118,25 @@ class GaussianProcess:
         between = (offsets[:, :count].T * self.weights) @ offsets[:, count:]
         return mean, sd, np.tensordot(self.weights, within, 1) + between
 
-    def components_at(self, x: Floats) -> tuple[Floats, Floats]:
-        """Return each component's mean and covariance at some inputs."""
-        explained = self._explained(x)
-        covariance = self.kernel(x, x) - transposed(explained) @ explained
-        return times(self.whitened, explained), covariance
+    def at(self, x: Floats) -> Joint:
+        explained, prior = self._explained(x), self.kernel(x, x)
+        covariance = prior - transposed(explained) @ explained
+        return Joint(x, times(self.whitened, explained), covariance, explained, diagonals(prior))
 
     def condition(self, x: Floats, y: Floats, errors: Floats | float) -> GaussianProcess:
-        """Return the posterior after more readings, by a block update of the Cholesky factor."""
+        """Return the posterior after more readings."""
+        return self.update(self.at(x), y, errors)
+
+    def update(self, joint: Joint, y: Floats, errors: Floats | float) -> GaussianProcess:
+        """Take in readings at the inputs of `joint`, by a block update of the Cholesky factor."""
+        x, seen, explained = joint.x, len(self.inputs), joint.explained
         if not len(x):
             return self
-        explained, prior, seen = self._explained(x), self.kernel(x, x), len(self.inputs)
-        covariance = prior - transposed(explained) @ explained
-        diagonals(covariance)[:] += errors
-        block = inverse_cholesky(covariance, diagonals(prior))
+        block = inverse_cholesky(joint.covariance, joint.scale, errors)
         whiten = np.zeros((len(block), seen + len(x), seen + len(x)))
         whiten[:, :seen, :seen], whiten[:, seen:, seen:] = self.whiten, block
         whiten[:, seen:, :seen] = -block @ (transposed(explained) @ self.whiten)
-        news = times(y - times(self.whitened, explained), transposed(block))
+        news = times(y - joint.mean, transposed(block))
         return evolve(
             self,
             inputs=np.concatenate([self.inputs, x]),

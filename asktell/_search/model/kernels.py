@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
+from asktell._search.model.linalg import inner_products, transposed
 from asktell._search.problem import Flags, Floats
 
 # The function's level is as uncertain as its turns are large.
@@ -82,10 +83,10 @@ class Geometry:
 
     def products(self, a: Floats, b: Floats) -> Products:
         one, other = self.features(a), self.features(b)
-        gram = one @ other.swapaxes(-1, -2)
+        gram = inner_products(one, other)
         for weight, likeness in zip(self.weights, self.likenesses(a, b), strict=True):
             gram += weight / 2 * likeness
-        return Products(gram, self._lengths(a, one), self._lengths(b, other).swapaxes(-1, -2))
+        return Products(gram, self._lengths(a, one), transposed(self._lengths(b, other)))
 
 
 class Products(NamedTuple):
@@ -139,7 +140,7 @@ class Kernel:
         else:
             total = np.multiply(gram, trend.linear, out=gram)
         for share, profile in self.profiles:
-            total += share * profile(squared)
+            total += np.multiply(correlation := profile(squared), share, out=correlation)
         total += LEVEL_VARIANCE
         total *= self.variance
         return total

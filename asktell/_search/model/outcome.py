@@ -172,8 +172,10 @@ class _Fitter:
     ) -> tuple[MarginalLikelihood, Floats]:
         """Fit again, with the censored readings standing in as their normal approximations."""
         gp = self._condition(likelihood.laplace(mode))
-        x, y, errors, _ = expectation_propagation(gp, self._censored, *self.transform(self._ends).T)
-        both = zip(data[:4], (x, y[0], errors[0], 0 * y[0]), strict=True)
+        at, y, errors, _ = expectation_propagation(
+            gp, self._censored, *self.transform(self._ends).T
+        )
+        both = zip(data[:4], (at.x, y[0], errors[0], 0 * y[0]), strict=True)
         x, y, errors, unknown = map(np.concatenate, both)
         likelihood = MarginalLikelihood(Data(x, y, errors, unknown), self._base, self._priors)
         return likelihood, likelihood.mode(mode)

@@ -12,8 +12,8 @@ import numpy as np
 
 from asktell._search import constants
 from asktell._search.model.fitting import Data, MarginalLikelihood, descend
-from asktell._search.model.gp import ROUNDING
 from asktell._search.model.kernels import Geometry, Kernel
+from asktell._search.model.linalg import ROUNDING
 from asktell._search.problem import Floats
 from asktell._search.space.search_space import SearchSpace
 
