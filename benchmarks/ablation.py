@@ -172,7 +172,10 @@ _RULES = {
     "descriptors": {
         "Looking elsewhere first, among words": _stub(ExactPolicy, "_among_words", None)
     },
-    "screens": {"Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS)},
+    "screens": {
+        "Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS),
+        "Trying the best point's neighbours": _set(NEIGHBOUR_GAIN=math.inf),
+    },
     "noisy": {
         "Expected improvement elsewhere": patch.object(noisy, "global_step", _only_before_a_stop),
         "Steps elsewhere before a noisy stop": _set(FEWEST_LOOKS=0),

@@ -141,6 +141,8 @@ FEW_VARIABLES = 5
 STRATA, EXCHANGES = 4, 10_000
 # Under conditions, or from a list, it goes over its rows up to so many times.
 SWEEPS = 8
+# On a list, a neighbour of the best point goes first if it is expected to gain this. Ablated.
+NEIGHBOUR_GAIN = 0.05
 # Before a stop, one noisy variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5
 # A chance of being feasible that is worth a trial.

@@ -86,8 +86,12 @@ def test_passes_with_no_value_are_not_asked_for_again_and_again():
         q = rng.gauss(math.sin(9 * x) - 0.5, 0.01)
         return (1, q) if q > 0 else (2, rng.gauss((x - 0.45) ** 2, 0.003))
 
-    rng, opt = Random(0), ALTOptimizer((0, 1), n_constraints=1, noise=True)
-    assert len(drive(opt, trial).trials) <= 45 and opt.recommendation.x == pytest.approx(0.45, 0.1)
+    counts = []
+    for seed in range(4):
+        rng, opt = Random(seed), ALTOptimizer((0, 1), n_constraints=1, noise=True)
+        counts.append(len(drive(opt, trial).trials))
+        assert opt.recommendation.x == pytest.approx(0.45, 0.1)
+    assert sum(counts) / len(counts) <= 45
 
 
 def test_a_noisy_optimum_beside_failures():

@@ -248,10 +248,13 @@ def test_numeric_choices_are_modelled_by_their_values(more):
 
 
 @pytest.mark.slow
-def test_a_measured_screen_beats_chance():
-    screen = screens.screens()["arylation"]
-    by_chance = np.mean([screen.gaps(screens.at_random(screen, seed))[-1] for seed in range(200)])
-    assert np.mean([screen.gaps(screens.guided(screen, seed))[-1] for seed in range(5)]) < by_chance
+@pytest.mark.parametrize("name", ["arylation", "alkox"])
+def test_a_measured_screen_leaves_under_half_the_gap_of_chance(name):
+    """The best of alkox is a spike, which only a change of one variable leads to."""
+    screen = screens.screens()[name]
+    by_chance = np.mean([screen.gaps(screens.at_random(screen, seed))[1:] for seed in range(200)])
+    found = np.mean([screen.gaps(screens.guided(screen, seed))[1:] for seed in range(300, 312)])
+    assert found < by_chance / 2
 
 
 @pytest.mark.parametrize("noise", [None, True])

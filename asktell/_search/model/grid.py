@@ -18,6 +18,7 @@ from asktell._search.model.kernels import (
     matern52,
     squared_exponential,
 )
+from asktell._search.model.linalg import transposed
 from asktell._search.problem import Floats
 
 _PROFILES = (squared_exponential, matern52, matern32)
@@ -58,7 +59,7 @@ def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) ->
     spectrum = np.maximum(spectrum, 0.0)[:, None] + ratios[:, None]
     along = ((weights * data.y) @ basis)[:, None]
     # The belief that the function is of unit size counts as one more reading.
-    misfit = 1 + (along**2 / spectrum).sum(axis=2)
+    misfit = 1 + (1 / spectrum @ transposed(along**2))[..., 0]
     variance = np.broadcast_to(_AMPLITUDES**2, misfit.shape) if is_known else misfit / (size - 1)
     cost = np.log(spectrum).sum(axis=2) + size * np.log(variance) + misfit / variance
     if noisy and not is_known:

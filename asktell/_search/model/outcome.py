@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from attrs import evolve, frozen
@@ -94,6 +96,27 @@ class Outcome:
         return evolve(self, posterior=self.posterior.with_pending(self.space.encode(u)))
 
 
+# Most trials leave most outcomes' readings as they were, so the latest fits are kept.
+_fits: dict[object, Any] = {}
+_MOST_KEPT, _lock = 48, threading.Lock()
+_Fit = TypeVar("_Fit")
+
+
+def _remembered(
+    fit: Callable[[], _Fit], base: Geometry, arrays: Iterable[Floats], *rest: object
+) -> _Fit:
+    """Return a fit that depends on the other arguments alone."""
+    every = (*arrays, base.ordered, base.listed, base.centre, base.metric, base.weights)
+    key = (*rest, base.groups, *(each.tobytes() for each in every))
+    found: _Fit = _fits.get(key) or fit()
+    with _lock:
+        _fits.pop(key, None)
+        _fits[key] = found
+        if len(_fits) > _MOST_KEPT:
+            del _fits[next(iter(_fits))]
+    return found
+
+
 def _sample(count: int, most: int) -> Ints:
     """Return at most so many rows, chosen at random so that a lucky value has no advantage."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
@@ -133,10 +156,6 @@ class _Fitter:
         self._errors = np.full(len(sd), self.transform.stretch(declared) ** 2 or self._known)
         self._errors *= self._noisy
         self._errors[self._has_sd] = [self.transform.stretch(s) ** 2 for s in sd[self._has_sd]]
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        return float(self.transform(self._stage.low)), float(self.transform(self._stage.high))
 
     def _condition(self, prior: GaussianProcess) -> GaussianProcess:
         errors = self._errors + prior.noise * ~self._has_sd
@@ -180,26 +199,27 @@ class _Fitter:
         likelihood = MarginalLikelihood(Data(x, y, errors, unknown), self._base, self._priors)
         return likelihood, likelihood.mode(mode)
 
-    def posterior(self) -> GaussianProcess:
+    def fit(self) -> tuple[GaussianProcess, Transform, float, float]:
+        """Return the posterior, its transform, and the stage's limits in those units."""
         y = self.transform(self._values[self._rows])
         unknown = self._unknown[self._rows].astype(float)
         data = Data(self._x[self._rows], y, self._errors[self._rows], unknown)
         count = min(constants.GRID_COMPONENTS, 1 + constants.MOST_WORK // len(self._x))
         if self._on_grid:
-            priors = average_over_grid(data, self._base, noisy=self._noisy, count=count)
+            # The grid sees no censored reading, so a pass leaves it as it was.
+            average = partial(average_over_grid, data, self._base, noisy=self._noisy, count=count)
+            priors = _remembered(average, self._base, data[:4], self._noisy, count)
         else:
             priors = self._priors_by_mode(data, count)
         posterior = self._condition(priors)
         if len(self._rows) < len(self._x):
             posterior = posterior.reweighted(priors)
         if len(self._censored):
-            return condition_on_bounds(posterior, self._censored, *self.transform(self._ends).T)
-        return posterior
-
-
-# Most trials leave most outcomes' readings as they were, so the latest fits are kept.
-_fits: dict[object, tuple[GaussianProcess, Transform, float, float]] = {}
-_MOST_KEPT, _lock = 32, threading.Lock()
+            posterior = condition_on_bounds(
+                posterior, self._censored, *self.transform(self._ends).T
+            )
+        low, high = self.transform(np.array([self._stage.low, self._stage.high])).tolist()
+        return posterior, self.transform, low, high
 
 
 def fit_outcome(
@@ -207,16 +227,9 @@ def fit_outcome(
 ) -> Outcome:
     """Return the model of some readings. `base` is the geometry expected before they are seen."""
     inputs = readings._replace(u=space.encode(readings.u), censored=space.encode(readings.censored))
-    arrays = (*inputs, base.ordered, base.listed, base.centre, base.metric, base.weights)
-    key = (stage, priors, base.groups, *(each.tobytes() for each in arrays))
-    if (fit := _fits.get(key)) is None:
-        fitter = _Fitter(stage, inputs, base, priors)
-        fit = fitter.posterior(), fitter.transform, *fitter.limits
-    with _lock:
-        _fits.pop(key, None)
-        _fits[key] = fit
-        if len(_fits) > _MOST_KEPT:
-            del _fits[next(iter(_fits))]
+    fit = _remembered(
+        lambda: _Fitter(stage, inputs, base, priors).fit(), base, inputs, stage, priors
+    )
     # With fewer than 3, Student's t has no variance.
     spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
     passes = readings.censored[(readings.ends == [stage.low, stage.high]).all(axis=1)]

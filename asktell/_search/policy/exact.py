@@ -7,10 +7,15 @@ from functools import cache
 import numpy as np
 
 from asktell._search import constants
-from asktell._search.acquisition.log_ei import log_expected_improvement
-from asktell._search.acquisition.maximize import Ranking
+from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Dataset
-from asktell._search.policy.exploration import global_step, safeguard, seek_feasible
+from asktell._search.policy.exploration import (
+    best_neighbour,
+    global_step,
+    local_search,
+    safeguard,
+    seek_feasible,
+)
 from asktell._search.policy.initial_design import initial_point
 from asktell._search.policy.repeats import check_for_noise
 from asktell._search.policy.request import Request
@@ -36,16 +41,19 @@ class ExactPolicy:
         nearest_miss = int(np.lexsort((trials.value, -trials.ended))[0])
         return seek_feasible(request, self._region(nearest_miss, 0.0).step(request).candidate)
 
+    @property
+    def _objective(self) -> Outcome:
+        """The model of the whole space, which is fitted only once a local step will not do."""
+        assert self._data.surrogate.objective
+        return self._data.surrogate.objective
+
+    def _transformed(self, value: float) -> float:
+        return float(np.maximum(self._objective.transform(value), -1e6))
+
     def _neighbour(self, request: Request, progress: Progress) -> Proposal | None:
-        """Return a point one step or one word from the best, if anything is expected of it."""
-        objective, space = request.surrogate.objective, request.space
-        assert objective
-        near, best = space.neighbours(self._data.u[self._data.feasible[0]]), progress.best
-        values = log_expected_improvement(
-            request.surrogate, near, y := float(objective.transform(best))
-        )
-        proposal, value = request.first(Ranking.of(near, values), Origin.LOCAL)
-        return proposal if objective.half_gain(y, value) > progress.tolerance else None
+        """Return a neighbour of the best point, if a gain that counts is expected of it."""
+        proposal, value = best_neighbour(request, progress.u, y := self._transformed(progress.best))
+        return proposal if self._objective.half_gain(y, value) > progress.tolerance else None
 
     def _check(self, request: Request, progress: Progress) -> Proposal | None:
         """Return the best step at the next of several scales, though nothing is expected of it."""
@@ -60,14 +68,12 @@ class ExactPolicy:
 
         The steps elsewhere that must come before a stop then come first. Ablated.
         """
-        space, best = request.space, self._data.u[self._data.feasible[0]]
+        space = request.space
         has_slopes = space.continuous.any() or 2 * space.ordered.sum() >= space.size
         if has_slopes or progress.looks_owed <= len(request.pending):
             return None
-        assert request.surrogate.objective
-        to_beat = float(request.surrogate.objective.transform(progress.best))
-        incumbent = request.incumbent(request.surrogate, to_beat)
-        return global_step(request, incumbent, best, inflation=constants.INFLATION).proposal
+        incumbent = request.incumbent(request.surrogate, self._transformed(progress.best))
+        return global_step(request, incumbent, progress.u, inflation=constants.INFLATION).proposal
 
     def propose(self, request: Request) -> Proposal | Verdict:
         data, progress, size = self._data, self._progress, request.space.size
@@ -83,6 +89,10 @@ class ExactPolicy:
         # Noise would show as a best value that stands for long.
         if len(data.u) - data.feasible[0] > size + 2 and (check := check_for_noise(request)):
             return check
+        if request.space.is_listed and (
+            near := local_search(request, progress.u, self._transformed(progress.best))
+        ):
+            return near
         if look := self._among_words(request, progress):
             return look
         step = self._region(int(data.feasible[0]), 0.0).step(request)
@@ -91,12 +101,10 @@ class ExactPolicy:
         if local and not len(request.pending):
             return local
 
-        objective, best = request.surrogate.objective, data.u[data.feasible[0]]
-        assert objective
-        to_beat = float(np.maximum(objective.transform(progress.best - 2 * progress.margin), -1e6))
+        best, to_beat = progress.u, self._transformed(progress.best - 2 * progress.margin)
         incumbent = request.incumbent(request.surrogate, to_beat)
         look, log_gain = global_step(request, incumbent, best)
-        gain = objective.half_gain(incumbent, log_gain)
+        gain = self._objective.half_gain(incumbent, log_gain)
         if local:
             return look if look and gain > step.gain else local
         is_hopeful = progress.is_worth_a_look(gain)

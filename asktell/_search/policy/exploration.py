@@ -1,4 +1,4 @@
-"""Steps away from the best point: where much is expected, where it may be feasible, or a hole."""
+"""Steps by the whole model: where much is expected, where it may be feasible, or a hole."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell._search import constants
 from asktell._search.acquisition.log_ei import log_expected_improvement
-from asktell._search.acquisition.maximize import maximize
+from asktell._search.acquisition.maximize import Ranking, maximize
 from asktell._search.policy.request import Candidate, Request
 from asktell._search.problem import Floats, Origin, Proposal
 from asktell._search.space.distances import distance_to_nearest, distances
@@ -58,6 +58,27 @@ def global_step(
         space, acquisition, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS, request.rng
     )
     return request.first(ranking, Origin.GLOBAL)
+
+
+def best_neighbour(
+    request: Request, best: Floats, incumbent: float, inflation: float = 1.0
+) -> Candidate:
+    """Return the neighbour of the best point that has the greatest log expected improvement."""
+    near = request.space.neighbours(best)
+    values = log_expected_improvement(request.surrogate.inflated(inflation), near, incumbent)
+    return request.first(Ranking.of(near, values), Origin.LOCAL)
+
+
+def local_search(request: Request, best: Floats, incumbent: float) -> Proposal | None:
+    """On a list, return a neighbour of a best point that has stood for d trials, if it has a hope.
+
+    Levels interact more than a few trials can show, so the model undervalues a change of one
+    variable. Compare the trust region of Wan et al., arXiv:2102.07188.
+    """
+    if len(request.data.u) - request.data.leads[0] <= request.space.size:
+        return None
+    proposal, log_gain = best_neighbour(request, best, incumbent, constants.INFLATION)
+    return proposal if log_gain > math.log(constants.NEIGHBOUR_GAIN) else None
 
 
 def fill_hole(request: Request, origin: Origin, wider_than: float = -1.0) -> Proposal | None:

@@ -11,7 +11,7 @@ from asktell._search.acquisition.knowledge_gradient import knowledge_gradient
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.acquisition.maximize import Ranking
 from asktell._search.model.surrogate import Dataset
-from asktell._search.policy.exploration import global_step, safeguard, seek_feasible
+from asktell._search.policy.exploration import global_step, local_search, safeguard, seek_feasible
 from asktell._search.policy.initial_design import initial_point
 from asktell._search.policy.repeats import repeat_of_slip
 from asktell._search.policy.request import Candidate, Request
@@ -21,7 +21,8 @@ from asktell._search.recommend import Estimate
 from asktell._search.space.distances import distance_to_nearest
 
 # The knowledge gradient weighs so many rivals from elsewhere, and twice as many near the best.
-_RIVALS = 30
+# Fewer cover one variable.
+_RIVALS, _RIVALS_ON_A_LINE = 30, 20
 
 
 class NoisyPolicy:
@@ -33,12 +34,13 @@ class NoisyPolicy:
     def _local_step(self, request: Request, best: Estimate) -> Candidate:
         """Return the candidate of greatest knowledge gradient."""
         space, rng = request.space, request.rng
-        near = space.sample_near(best.u, constants.NEAR_BEST, 2 * _RIVALS, rng)
+        count = _RIVALS if space.size > 1 else _RIVALS_ON_A_LINE
+        near = space.sample_near(best.u, constants.NEAR_BEST, 2 * count, rng)
         # A slope is learnt best from some way off.
-        further = space.sample_near(best.u, 2 * constants.NEAR_BEST, _RIVALS, rng)
+        further = space.sample_near(best.u, 2 * constants.NEAR_BEST, count, rng)
         others = np.concatenate([request.sample, space.neighbours(best.u)])
         hopes = log_expected_improvement(request.surrogate, others, best.mean)
-        rivals = Ranking.of(others, hopes).u[:_RIVALS]
+        rivals = Ranking.of(others, hopes).u[:count]
         choices = np.concatenate([best.u[None], near, rivals])
         candidates = np.concatenate([best.u[None], near[::4], further, rivals[::2]])
         gains = knowledge_gradient(request.surrogate, choices, candidates, best.mean + best.spread)
@@ -65,6 +67,8 @@ class NoisyPolicy:
             return first
         if best is None:
             return seek_feasible(request) or Verdict.CONVERGED
+        if request.space.is_listed and (near := local_search(request, best.u, best.mean)):
+            return near
         proposal, gain = self._local_step(request, best)
         # The knowledge gradient weighs few rivals, which cannot stand for a space of several
         # variables, and looks one reading ahead. So it undervalues other valleys there.

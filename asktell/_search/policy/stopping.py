@@ -42,14 +42,14 @@ def half_tolerance(data: Dataset) -> float:
 class Progress:
     """The scales of an exact objective, as halves, and the steps taken since each kind of gain.
 
-    `spread` is the way from the `best` value to a typical one. A gain near the best point counts if
+    `spread` is the way from the `best` value, at `u`, to a typical one. A gain near there counts if
     it exceeds the `tolerance`, and one elsewhere if it exceeds the `margin`.
     """
 
     def __init__(self, data: Dataset) -> None:
         space, trials, rows = data.space, data.trials, data.feasible
         rows = rows[~data.valueless[rows] | (rows == rows[0])]
-        self.best = float(trials.value[rows[0]])
+        self.u, self.best = data.u[rows[0]], float(trials.value[rows[0]])
         heights = trials.value[rows] / 2 - self.best / 2
         # Trials gather at the best point, and must not pull the typical value down to there.
         typical = heights[thin(space, data.u[rows], heights, 3 * constants.ELSEWHERE, len(rows))]

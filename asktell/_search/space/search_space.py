@@ -66,9 +66,14 @@ class SearchSpace(Box):
         self.is_box = not (self._conditions or rules.exists or self._is_set.any())
 
     @property
+    def _is_coarse(self) -> Flags:
+        """Whether each variable has so few settings that any step leads elsewhere."""
+        return self.counts < 1 / constants.ELSEWHERE
+
+    @property
     def is_listed(self) -> bool:
-        """Whether each variable is set, a choice, or so coarse that a step leads elsewhere."""
-        return bool((self.listed | self._is_set | (self.counts < 1 / constants.ELSEWHERE)).all())
+        """Whether each variable is set, a choice, or coarse."""
+        return bool((self.listed | self._is_set | self._is_coarse).all())
 
     @property
     def is_used_up_by_trials(self) -> bool:
@@ -196,8 +201,10 @@ class SearchSpace(Box):
     def _steps_away(self, x: Floats) -> list[Floats]:
         found, every = [x[:0]], np.arange(self.size)
         for k in np.flatnonzero(self.stepped & ~self._is_set):
-            steps = x[0, k] + self._steps[k] * np.array([-1, 1])
-            values = steps if self.ordered[k] else np.arange(self.counts[k])
+            if self.ordered[k] and not self._is_coarse[k]:
+                values = x[0, k] + self._steps[k] * np.array([-1, 1])
+            else:
+                values = self._ends[0, k] + self._steps[k] * np.arange(self.counts[k])
             found.append(np.where(every == k, values[:, None], x))
         # In a mixture, what one ingredient gains another loses: a step of it, or all.
         shared = {k for each in self._equalities for k in each.columns}
@@ -213,7 +220,10 @@ class SearchSpace(Box):
         return np.where(candidates.columns, candidates.u[candidates.nearest(u[None], count)], u)
 
     def neighbours(self, u: Floats) -> Floats:
-        """Return the positions that differ from one by a step, a word or a near candidate."""
+        """Return the positions that differ from one in one stepped variable, and near candidates.
+
+        A word or a coarse variable may take any other setting, and a fine one moves by a step.
+        """
         x = np.concatenate(self._steps_away(self._stepped(self._settings(u[None]))))
         near = self._nearest_candidates(u, 1 + 4 * self.size)
         return self.project(np.concatenate([self.positions(x.clip(*self._ends)), near]))
