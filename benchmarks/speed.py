@@ -14,7 +14,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from random import Random
-from statistics import median
+from statistics import mean, median
 from typing import Any
 from urllib.request import ProxyHandler, build_opener
 
@@ -74,11 +74,16 @@ def _ask_and_tell(folder: Path, *, bare: bool = False) -> tuple[float, float]:
 
 
 def _choosing(**settings: Any) -> tuple[float, float]:
-    ours = optimizer_for(PROBLEM_6, r=20, **settings)
-    theirs = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0))
-    turns = partial(_our_turn, ours), partial(_their_turn, theirs)
-    _race(*turns, 55)
-    return _race(*turns, 11)
+    """The mean over six seeds, since the time depends on where the trials have gone."""
+    times = []
+    for seed in range(6):
+        ours = optimizer_for(PROBLEM_6, r=20, seed=seed, **settings)
+        theirs = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed))
+        turns = partial(_our_turn, ours), partial(_their_turn, theirs)
+        _race(*turns, 55)
+        times.append(_race(*turns, 11))
+    one, other = map(mean, zip(*times, strict=True))
+    return one, other
 
 
 def _whole_process(folder: Path, name: str = "ours.db") -> tuple[float, float]:

@@ -87,6 +87,18 @@ def test_among_words_the_search_looks_widely_before_it_descends():
     assert origins["global"] >= 7 and not origins["local"]
 
 
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_on_a_list_a_best_point_that_has_stood_is_changed_in_one_variable(noise):
+    rng, levels = np.random.default_rng(0), dict.fromkeys("abcd", Choice([1, 2, 3, 4, 5]))
+    opt = ALTOptimizer(variables=levels, noise=noise)
+    opt.add(best := dict.fromkeys(levels, 3), -3.0)
+    for row in rng.integers(1, 6, (12, 4)).tolist():
+        opt.add(dict(zip(levels, row, strict=True)), rng.normal())
+    moves = [[trial.x[name] - best[name] for name in levels] for trial in opt.ask_batch(12)]
+    assert np.count_nonzero(moves, axis=1).tolist() == [1] * 12
+    assert np.abs(moves).max() == 2
+
+
 def test_descriptors_come_as_dicts_lists_or_a_frame_and_are_stored(storage):
     by_name = {"water": {"polarity": 10.2, "boils": 100}, "THF": {"boils": 66, "polarity": 4.0}}
     assert Choice(by_name) == Choice(pd.DataFrame.from_dict(by_name, orient="index"))
