@@ -103,6 +103,7 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
     rows = product((1, 2, 3), (120, 400), range(_SEED, _SEED + 16))
     return {
         "one variable": (_on_line, lines(8)),
+        "edges": (_on_line, [each for each in lines(32) if each.constraints]),
         "a budget of 12": (partial(_on_line, max_trials=12), lines(24)),
         "narrow wells": (_on_line, generate("narrow wells", "ablation", 160)),
         "several": (_exact, problems),
@@ -155,6 +156,7 @@ _RULES = {
         "Interpolating a told constraint": _stub(Finish, "_to_told_edge", None),
         "Putting off the finish": _set(FINISH_LATER=math.inf),
     },
+    "edges": {"Narrower gaps across an edge": _set(ONE_SIDED=1.0)},
     "a budget of 12": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
     "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
     "several": {

@@ -200,10 +200,14 @@ NOISY_PATIENCE = 25
 
 # The initial design: the middle, and then the sixths from the outside in.
 LINE_DESIGN = (3 / 6, 1 / 6, 5 / 6, 2 / 6, 4 / 6)
-# The widest gap that may stay, by the model's margin there. At the default r, the last two are just
-# over an eighth and a quarter of the design's spacing, so that halving reaches them. Tuned.
-MARGINS = (0.3, 1, 3, 6)
-GAPS = (0.01, 0.02, 0.044, 0.088)
+# The widest gap that may stay, by the model's margin there. At the default r, the third and fourth
+# are just over an eighth and a quarter of the design's spacing, so that halving reaches them. The
+# last is alt-plus's widest. Tuned.
+MARGINS = (0.3, 1, 3, 6, 20)
+GAPS = (0.01, 0.02, 0.044, 0.088, 0.1)
+# Across a constraint's edge, or towards an untried end, a stage has values on one side only. The
+# model extrapolates there, so its margin counts this many times less. Ablated.
+ONE_SIDED = 3.0
 # Between values that tie there may be no margin at all, and no sign of anything either.
 PLATEAU_GAP = 0.03
 # Until a trial is feasible, gaps are as narrow as alt-plus makes them.

@@ -109,8 +109,20 @@ def test_larger_r_finds_a_narrower_well():
 @pytest.mark.parametrize("r", [1.5, 4])
 def test_the_guarantee_no_gap_is_left_wider_than_stated(r):
     tried = sorted(points(drive(ALTOptimizer((0, 1), r=r), lambda x: (x - 0.3) ** 2)))
-    gaps = map(float.__sub__, [*tried, 2 - tried[-1]], [-tried[0], *tried])
-    assert max(gaps) <= 0.09 / r
+    assert max(map(float.__sub__, [*tried, 1.0], [0.0, *tried])) <= 0.1 / r + 1e-12
+
+
+@pytest.mark.slow
+def test_a_fall_that_steepens_into_an_edge_is_followed_though_another_valley_leads():
+    def finds(edge):
+        opt = ALTOptimizer((0, 1), n_constraints=1)
+        while not opt.done:
+            x = opt.ask()
+            value = -math.exp(-(((x - 0.2) / 0.15) ** 2)) - 1.1 * math.exp((x - edge) / 0.02)
+            opt.tell(*((1, x - edge) if x > edge else (2, value)))
+        return opt.best.x == pytest.approx(edge, abs=2e-4)
+
+    assert sum(finds(0.61 + 0.3 * k / 7) for k in range(8)) >= 6
 
 
 @pytest.mark.parametrize("setting", [{"tolerance": 0.05}, {"eps": 0.02}])

@@ -37,7 +37,7 @@ class IntervalPolicy:
         if self._shape.best is not None and objective:
             to_beat = float(sites.value[self._shape.best]) - (problem.tolerance or 0.0)
             self._incumbent = float(np.maximum(objective.transform(to_beat), -1e6))
-        wide = room & (self._shape.width > constants.GAPS[0] / 2 / self._r)
+        wide = room & (self._shape.width > constants.GAPS[0] / self._r)
         self._hopes, margin = self._judge(data.surrogate, sites.u, wide, self._finish.falls)
         self._allowed = allowed_gaps(self._shape, margin, self._r)
 

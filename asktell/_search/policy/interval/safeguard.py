@@ -11,7 +11,6 @@ from asktell._search import constants
 from asktell._search.lipschitz.alt_plus.survey import Survey
 from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Surrogate
-from asktell._search.policy.interval.gaps import untried_ends
 from asktell._search.problem import Floats
 
 
@@ -48,11 +47,8 @@ def gap_for_margin(margin: Floats) -> Floats:
 
 def allowed_gaps(shape: Survey, margin: Floats, r: float) -> Floats:
     """Return how wide each interval may stay, given the least margin inside it."""
-    untried = untried_ends(shape.sites)
-    # Beside an untried end, a trial on only one side could show the trace of a well.
-    is_outer = untried[:-1] | untried[1:]
-    gap = gap_for_margin(margin)
+    gap = gap_for_margin(np.where(shape.same, margin, margin / constants.ONE_SIDED))
     gap[shape.slope == 0] = np.maximum(gap[shape.slope == 0], constants.PLATEAU_GAP)
     if shape.best is None:
         gap = np.minimum(gap, constants.INFEASIBLE_GAP)
-    return np.asarray(gap / r / (1 + is_outer))
+    return np.asarray(gap / r)
