@@ -87,6 +87,10 @@ class Outcome:
         low, high = self.low - slack, self.high + slack
         return log_probability_between((low - mean) / sd, (high - mean) / sd)
 
+    def to_beat(self, value: float) -> float:
+        """Return a value to beat in the transform's units, kept finite however low it lies."""
+        return float(np.maximum(self.transform(value), -1e6))
+
     def half_gain(self, incumbent: float, log_improvement: float) -> float:
         """Return half of an improvement in the outcome's own units. The whole could overflow."""
         before, after = self.transform.inverse(incumbent - np.array([0, np.exp(log_improvement)]))

@@ -47,12 +47,10 @@ class ExactPolicy:
         assert self._data.surrogate.objective
         return self._data.surrogate.objective
 
-    def _transformed(self, value: float) -> float:
-        return float(np.maximum(self._objective.transform(value), -1e6))
-
     def _neighbour(self, request: Request, progress: Progress) -> Proposal | None:
         """Return a neighbour of the best point, if a gain that counts is expected of it."""
-        proposal, value = best_neighbour(request, progress.u, y := self._transformed(progress.best))
+        y = self._objective.to_beat(progress.best)
+        proposal, value = best_neighbour(request, progress.u, y)
         return proposal if self._objective.half_gain(y, value) > progress.tolerance else None
 
     def _check(self, request: Request, progress: Progress) -> Proposal | None:
@@ -72,7 +70,7 @@ class ExactPolicy:
         has_slopes = space.continuous.any() or 2 * space.ordered.sum() >= space.size
         if has_slopes or progress.looks_owed <= len(request.pending):
             return None
-        incumbent = request.incumbent(request.surrogate, self._transformed(progress.best))
+        incumbent = request.incumbent(request.surrogate, self._objective.to_beat(progress.best))
         return global_step(request, incumbent, progress.u, inflation=constants.INFLATION).proposal
 
     def propose(self, request: Request) -> Proposal | Verdict:
@@ -90,7 +88,7 @@ class ExactPolicy:
         if len(data.u) - data.feasible[0] > size + 2 and (check := check_for_noise(request)):
             return check
         if request.space.is_listed and (
-            near := local_search(request, progress.u, self._transformed(progress.best))
+            near := local_search(request, progress.u, self._objective.to_beat(progress.best))
         ):
             return near
         if look := self._among_words(request, progress):
@@ -101,7 +99,7 @@ class ExactPolicy:
         if local and not len(request.pending):
             return local
 
-        best, to_beat = progress.u, self._transformed(progress.best - 2 * progress.margin)
+        best, to_beat = progress.u, self._objective.to_beat(progress.best - 2 * progress.margin)
         incumbent = request.incumbent(request.surrogate, to_beat)
         look, log_gain = global_step(request, incumbent, best)
         gain = self._objective.half_gain(incumbent, log_gain)

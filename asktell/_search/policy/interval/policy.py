@@ -35,8 +35,8 @@ class IntervalPolicy:
         room = can_split(self._axis, sites.x, sites.u) & (self._shape.stage != NO_VALUE)
         self._finish, self._incumbent = Finish(data, self._shape, room), None
         if self._shape.best is not None and objective:
-            to_beat = float(sites.value[self._shape.best]) - (problem.tolerance or 0.0)
-            self._incumbent = float(np.maximum(objective.transform(to_beat), -1e6))
+            best = float(sites.value[self._shape.best])
+            self._incumbent = objective.to_beat(best - (problem.tolerance or 0.0))
         wide = room & (self._shape.width > constants.GAPS[0] / self._r)
         self._hopes, margin = self._judge(data.surrogate, sites.u, wide, self._finish.falls)
         self._allowed = allowed_gaps(self._shape, margin, self._r)
