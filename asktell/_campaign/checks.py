@@ -14,7 +14,7 @@ from asktell._campaign.text.formatting import cased, folded
 
 MAX_BATCH = 1_000
 MAX_CONSTRAINTS = 100
-MAX_VARIABLES = 20
+MAX_VARIABLES = 100
 MAX_CHOICES = 1_000
 MAX_CANDIDATES = 100_000
 MAX_DESCRIPTORS = 2_000

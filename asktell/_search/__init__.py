@@ -12,6 +12,7 @@ lipschitz/, line    alt, ibba and alt-plus, and what they share with guided alon
 """
 
 from asktell._search.problem import (
+    Activity,
     DataToMatch,
     Detail,
     Observations,
@@ -30,6 +31,7 @@ from asktell._search.space.rounding import as_rounded
 from asktell._search.space.search_space import Rules, SearchSpace
 
 __all__ = [
+    "Activity",
     "DataToMatch",
     "Detail",
     "Observations",

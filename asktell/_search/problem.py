@@ -86,7 +86,8 @@ class Stage:
 class Problem:
     """Minimize the last of `stages` over some ranges, where each of the others holds.
 
-    `budget` is how many trials it allows beyond those answered.
+    `budget` is how many trials it allows beyond those answered. `start` is the user's starting
+    point. A problem that `is_local` is solved by the first local optimum.
     """
 
     ranges: tuple[Range, ...]
@@ -99,6 +100,8 @@ class Problem:
     tolerance: float | None
     budget: int
     seed: int
+    start: Place | None = None
+    is_local: bool = False
 
     @property
     def reliability(self) -> float:
@@ -257,10 +260,11 @@ class DataToMatch(NamedTuple):
 
 @frozen
 class Proposal:
-    """A point to evaluate, and the rule that chose it."""
+    """A point to evaluate, the kind of step that it is, and the name of the rule that chose it."""
 
     x: Place
     origin: Origin
+    rule: str = ""
 
 
 class Verdict(Enum):
@@ -280,3 +284,15 @@ class Advice:
     high: float
     feasibility: float
     repeats: int
+
+
+@frozen
+class Activity:
+    """Whether a constraint holds the recommended point back, and by how much.
+
+    `sensitivity` is the Lagrange multiplier: how far the objective would fall for each unit by
+    which the limit were relaxed. It is 0 for an inactive constraint, and None if it is unknown.
+    """
+
+    is_active: bool
+    sensitivity: float | None

@@ -14,6 +14,7 @@ from asktell._search.lipschitz.alt_plus import ALTPlus
 from asktell._search.lipschitz.ibba import IBBA
 from asktell._search.lipschitz.sites import Method, Sites
 from asktell._search.problem import (
+    Activity,
     Advice,
     DataToMatch,
     Floats,
@@ -131,6 +132,15 @@ class Search:
     def advice(self) -> Advice | None:
         """The setting to use, for the first objective alone."""
         return (self.calibration if self._target else self.model).advice
+
+    @property
+    def locally_optimal_since(self) -> int | None:
+        """The id of the trial that ended the descent, or None if a nearby gain is worth a trial."""
+        return None
+
+    def activities(self, x: Place) -> list[Activity]:
+        """Return the part that each constraint plays at a recommended point."""
+        return [Activity(is_active=False, sensitivity=None)] * self._problem.n_constraints
 
     @property
     def _chooser(self) -> Guided | TradeOff | Calibration:
