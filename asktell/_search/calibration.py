@@ -1,4 +1,4 @@
-"""Matching data: the policy, the best fit, and how well the data fix each variable."""
+"""How well the data to match fix each variable."""
 
 from __future__ import annotations
 
@@ -10,13 +10,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from asktell._search import constants
-from asktell._search.acquisition.feasibility import log_feasibility
-from asktell._search.acquisition.misfit import drawn_misfits, least_misfit
-from asktell._search.guided import Guided
+from asktell._search.model.models import Models
 from asktell._search.model.residuals import Residuals
-from asktell._search.policy.least_squares import MatchPolicy
-from asktell._search.policy.request import Request
-from asktell._search.problem import Advice, DataToMatch, Floats, Place, Proposal, Verdict
+from asktell._search.policy.geometry import slope_steps
+from asktell._search.problem import Floats
+from asktell._search.request import Request
 
 
 class Uncertainty(NamedTuple):
@@ -33,55 +31,27 @@ class Uncertainty(NamedTuple):
 
 
 class Calibration:
-    def __init__(self, model: Guided, target: DataToMatch) -> None:
-        self._model, self._data, self._target = model, model.data, target
+    """There are no `residuals` until a trial is feasible."""
 
-    @cached_property
-    def _residuals(self) -> Residuals:
-        return Residuals(self._data, self._target)
-
-    def propose(self, pending: list[Place]) -> Proposal | Verdict:
-        if not len(self._data.feasible):
-            return self._model.propose(pending)
-        return MatchPolicy(self._residuals).propose(Request(self._data, pending))
-
-    @cached_property
-    def advice(self) -> Advice | None:
-        """The best trial, or under noise the model's best point."""
-        data, space = self._data, self._data.space
-        if not (data.noisy and len(data.feasible)):
-            return self._model.advice
-        near = self._residuals.near_best
-        aim = least_misfit(near.outputs, near.limits, space, near.centre, near.radius, 1.0)
-        rounded = (space.decode(u, space.eps) for u in (*space.project(aim[None]), near.centre))
-        x = np.array([*filter(None, rounded)] or data.trials.points[data.feasible[:1]])
-        u = space.positions(x)
-        chances = np.exp(log_feasibility(near.limits, u))
-        k = int(
-            np.where(chances >= min(0.5, chances.max()), near.outputs.misfit(u), np.inf).argmin()
-        )
-        value, draws = near.outputs.misfit(u)[k], drawn_misfits(near.outputs, u)[k]
-        numbers = np.array([value, *np.quantile(draws - draws.mean() + value, [0.05, 0.95])]).clip(
-            0
-        )
-        value, low, high = (numbers * near.outputs.scale**2).tolist()
-        repeats = int((data.trials.points == x[k]).all(axis=1).sum())
-        return Advice(tuple(x[k].tolist()), value, low, high, float(chances[k]), repeats)
+    def __init__(self, models: Models, residuals: Residuals | None) -> None:
+        self._models = models
+        self._data = models.data
+        self._residuals = residuals
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """By the linearized model, as in any nonlinear regression: the variance times inv(J'J)."""
         space, data = self._data.space, self._data
         errors = np.full(space.size, np.nan)
-        if not len(data.feasible):
-            return Uncertainty(errors, [], 0.0, is_settled=False)
         residuals = self._residuals
+        if residuals is None:
+            return Uncertainty(errors, [], 0.0, is_settled=False)
         free = np.flatnonzero(np.abs(residuals.ways).sum(axis=1) > 1e-9)
         ways = residuals.ways[free]
         is_excess = residuals.chance_of_misfit < constants.MISFIT_RISK
         variance = residuals.least / residuals.freedom if residuals.freedom > 0 else math.nan
         excess = math.sqrt(residuals.least / max(residuals.freedom, 1)) * is_excess
-        variance = max(excess, 1.0) ** 2 if self._target.has_sd else variance
+        variance = max(excess, 1.0) ** 2 if residuals.target.has_sd else variance
         if len(np.unique(data.u[data.feasible], axis=0)) <= len(free) or not len(free):
             return Uncertainty(errors, [], excess, not len(free))
         near = residuals.near_best
@@ -100,5 +70,7 @@ class Calibration:
         is_tied = np.abs(covariance) > constants.TIED * np.outer(units, units)
         labels = connected_components(is_tied)[1]
         groups = [free[labels == each].tolist() for each in np.unique(labels[is_open])]
-        is_settled = residuals.uncovered(near.centre, data.u) is None
+        span = residuals.slope_span
+        missing = slope_steps(Request(self._models, []), near.centre, span, space.finer_than(span))
+        is_settled = not len(missing)
         return Uncertainty(errors, groups, excess, is_settled)

@@ -146,7 +146,7 @@ NEIGHBOUR_GAIN = 0.05
 # Before a stop, one noisy variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5
 # A chance of being feasible that is worth a trial.
-FAINT_HOPE = 0.01
+LEAST_CHANCE = 0.01
 # "No feasible point" is claimed after at least, and at most, these times r (d + 1) trials.
 FEWEST_SEEKING = 8
 MOST_SEEKING = 20
@@ -172,7 +172,7 @@ ROUGH = 0.1
 MARGIN = 0.01
 # Before a stop, this many times r d steps elsewhere have found nothing. Under noise, so many
 # trials lie away from the best. Ablated.
-FEWEST_LOOKS = 7
+FEWEST_GLOBAL_STEPS = 7
 # For those steps the model's standard deviations count this many times, as it has too few trials
 # to know of small pockets of feasibility. Ablated.
 INFLATION = 3.0
@@ -262,9 +262,9 @@ WORTHWHILE_CHI_SQUARED = 0.01
 NOISY_GAIN = 0.02
 # Before a stop, r d steps elsewhere have failed to take this share off the misfit, or so many times
 # that if more than noise is left, and twice as many on a plateau.
-OTHER_VALLEY, MATCH_LOOKS = 0.1, 5
+OTHER_VALLEY, MATCH_GLOBAL_STEPS = 0.1, 5
 # A descent into another valley takes at most this many times d steps.
-LONGEST_DESCENT = 5
+LONGEST_RESTART = 5
 # For noise, the squared steps between residuals sum to twice their squares. Under this ratio, a
 # fifth of the misfit is smooth. It says little with fewer degrees of freedom than this.
 WHITE, FEWEST_FOR_WHITE = 1.6, 10
@@ -275,3 +275,35 @@ SLOPE_SPAN = 0.003
 # The data leave a variable open if its error is this share of its range, or if the others inflate
 # its variance so many times. Those with a correlation above the last are named together.
 OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9
+
+FITTED_PER_VARIABLE = 4
+MOST_LOCAL = 80
+PAIRS = 1
+OTHER_OPTIMUM = 0.12
+PROMISING = 0.01
+TYPICAL_SPACING = 0.15
+ENOUGH_REMOVED = 0.9
+LEAST_REMOVED = 0.05
+FRONT_PATIENCE = 25
+FEWEST_FOR_FRONT = 2
+BELIEVE = True
+ROUNDING_MARGIN = 0.7
+SHRINK = 0.5
+GROWTH = 2.0
+GOOD_RATIO = 0.7
+POOR_RATIO = 0.1
+OVERSHOOT_WEIGHT = 3.0
+FLOOR_COUNT = 1
+LEAST_RADIUS_SHARE = 0.4
+FIXED_RADIUS = 0.24
+FIRST_RADIUS = 0.1
+WIDEST_RADIUS = 0.4
+CAUTIONS = (0.5, 2.0)
+SLOPE_REACH = 0.02
+START_STEP = 0.05
+NOISY_START_STEP = 0.2
+MOST_HALVINGS = 8
+PARALLEL_LENGTHS = (1.0, 2.0, 0.5)
+IMPROVING_SHARE = 0.25
+SHARE=True
+ONE=False

@@ -1,4 +1,4 @@
-"""The guided method: the model of the trials, the policy that suits them, and what it advises.
+"""The guided method: the models of the trials, the goal that suits them, and what it advises.
 
 This module loads SciPy, so it is imported only when needed.
 """
@@ -6,7 +6,7 @@ This module loads SciPy, so it is imported only when needed.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,17 +14,24 @@ import numpy as np
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.log_ei import log_expected_improvement
+from asktell._search.calibration import Calibration
+from asktell._search.goals.exact import ExactObjective, InferredObjective
+from asktell._search.goals.feasibility import Feasibility
+from asktell._search.goals.goal import Goal
+from asktell._search.goals.least_squares import LeastSquares
+from asktell._search.goals.noisy import NoisyObjective
+from asktell._search.goals.pareto import ParetoFront
 from asktell._search.lipschitz.sites import Method, Sites
-from asktell._search.model.surrogate import Dataset
+from asktell._search.model.dataset import Dataset
+from asktell._search.model.models import Models
+from asktell._search.model.residuals import Residuals
+from asktell._search.policy import exploration, initial_design, repeats, rules
 from asktell._search.policy.balanced_design import balanced_design
-from asktell._search.policy.exact import ExactPolicy
-from asktell._search.policy.exploration import fill_hole
+from asktell._search.policy.descent import Descent
 from asktell._search.policy.interval.policy import IntervalPolicy
-from asktell._search.policy.noisy import NoisyPolicy
-from asktell._search.policy.repeats import check_for_noise
-from asktell._search.policy.request import Request
 from asktell._search.problem import (
-    Advice,
+    Activity,
+    DataToMatch,
     Flags,
     Floats,
     Observations,
@@ -34,73 +41,136 @@ from asktell._search.problem import (
     Proposal,
     Verdict,
 )
-from asktell._search.recommend import Estimate, advise, estimate_best, forecast, total_effects
+from asktell._search.recommend import estimate_best, forecast, total_effects
+from asktell._search.request import Request
+from asktell._search.sensitivity import activities
 from asktell._search.space.search_space import SearchSpace
+from asktell._search.trade_off import TradeOff
+
+
+def _named(x: Place | None, origin: Origin, rule: str) -> Proposal | None:
+    return None if x is None else Proposal(x, origin, rule)
 
 
 class Guided:
-    """Every method has this model of its trials. Only the guided one acts on it."""
+    """Every method has these models of its trials. Only the guided one acts on them.
 
-    def __init__(self, problem: Problem, space: SearchSpace, trials: Observations) -> None:
-        self.data, self._space = Dataset(problem, space, trials), space
+    `further` has the problem and the trials once more for each objective after the first.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: SearchSpace,
+        trials: Observations,
+        further: Sequence[tuple[Problem, Observations]] = (),
+        target: DataToMatch | None = None,
+    ) -> None:
+        self.data = Dataset(problem, space, trials)
+        self.models = Models(self.data)
+        self._space = space
+        self._further = further
+        self._target = target
 
     @cached_property
-    def _best(self) -> Estimate | None:
-        return estimate_best(self.data) if self.data.noisy or self.data.is_inferred else None
+    def each_objective(self) -> list[Guided]:
+        """This, and the same for each further objective."""
+        others = [
+            Guided(problem, self._space, trials.with_bounds_behind())
+            for problem, trials in self._further
+        ]
+        return [self, *others]
 
     @cached_property
-    def _policy(self) -> ExactPolicy | NoisyPolicy:
-        return (NoisyPolicy if self.data.noisy else ExactPolicy)(self.data, self._best)
+    def trade_off(self) -> TradeOff:
+        return TradeOff([each.models for each in self.each_objective])
 
-    def interval_policy(self, sites: Sites) -> Method:
-        return IntervalPolicy(self.data, sites)
+    @cached_property
+    def _residuals(self) -> Residuals | None:
+        if self._target and len(self.data.feasible):
+            return Residuals(self.models, self._target)
+        return None
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return Calibration(self.models, self._residuals)
+
+    @cached_property
+    def goal(self) -> Goal:
+        """What the search is after now. This is the one place that tells the goals apart."""
+        data = self.data
+        if self._further and len(data.best_trials):
+            return ParetoFront(self.trade_off)
+        if self._residuals:
+            return LeastSquares(self._residuals)
+        if len(data.feasible) and not data.noisy:
+            return ExactObjective(self.models)
+        best = estimate_best(self.models)
+        if best is None:
+            return Feasibility(self.models)
+        return (NoisyObjective if data.noisy else InferredObjective)(self.models, best)
+
+    def _goal_before(self, row: int) -> Goal:
+        earlier = self.data.trials[np.arange(row)]
+        return Guided(self.data.problem, self._space, earlier, target=self._target).goal
+
+    @cached_property
+    def descent(self) -> Descent:
+        return Descent(self.goal, self._goal_before)
 
     def propose(self, pending: list[Place]) -> Proposal | Verdict:
-        return self._policy.propose(Request(self.data, pending))
+        return rules.propose(self.descent, pending)
+
+    def interval_policy(self, sites: Sites) -> Method:
+        return IntervalPolicy(self.models, sites)
 
     def first_plate(self, count: int) -> list[Proposal]:
         data = self.data
         return balanced_design(self._space, count, data.problem.seed, may_repeat=data.noisy)
 
+    def start(self, pending: list[Place]) -> Proposal | None:
+        x = initial_design.start_point(Request(self.models, pending))
+        return _named(x, Origin.START, "start")
+
     def check_for_noise(self) -> Proposal | None:
-        return check_for_noise(Request(self.data, []))
+        x = repeats.check_for_noise(Request(self.models, []))
+        return _named(x, Origin.PROBE, "noise_check")
 
     def fill_hole(self, pending: list[Place]) -> Proposal | None:
-        return fill_hole(Request(self.data, pending), Origin.PROBE)
+        x = exploration.fill_hole(Request(self.models, pending))
+        return _named(x, Origin.PROBE, "space_filling")
 
     def promising(self, sites: Sites) -> Flags:
         """Return which intervals of one noisy variable could still hold a better point."""
-        if self._best is None:
+        best = estimate_best(self.models)
+        if best is None:
             return np.ones(len(sites.u) - 1, dtype=bool)
         inside = np.linspace(sites.u[:-1], sites.u[1:], 5)
-        hopes = log_expected_improvement(
-            self.data.surrogate, inside.reshape(-1, 1), self._best.mean
-        )
-        enough = math.log(constants.MARGIN / 2 * self._best.spread)
+        gains = log_expected_improvement(self.models.surrogate, inside.reshape(-1, 1), best.mean)
+        enough = math.log(constants.MARGIN / 2 * best.spread)
         is_wide = np.diff(sites.u) > 1 / (constants.HOLE_POINTS * self.data.problem.reliability)
-        return np.asarray((hopes.reshape(inside.shape) > enough).any(axis=0) | is_wide)
+        return np.asarray((gains.reshape(inside.shape) > enough).any(axis=0) | is_wide)
 
-    @cached_property
-    def advice(self) -> Advice | None:
-        """The setting to use."""
-        return advise(self.data, self._best)
+    def activities(self, x: Place) -> list[Activity]:
+        """Return the part that each constraint plays at a recommended point."""
+        return activities(self.goal, self._space.positions(np.array([x]))[0])
 
     def forecast(self, stage: int, x: Floats) -> Floats:
-        """Return rows of a stage's expected value and its 90% interval, at some settings."""
-        return forecast(self.data, self._best, stage, self._space.positions(x))
+        """Return rows of a stage's expected value and its 90% interval, at some points."""
+        return forecast(self.models, stage, self._space.positions(x))
 
     def feasibility(self, x: Floats) -> Floats:
-        """Return the chance that a trial at each setting is feasible and does not fail."""
-        return np.exp(log_feasibility(self.data.surrogate, self._space.positions(x)))
+        """Return the chance that a trial at each point is feasible and does not fail."""
+        return np.exp(log_feasibility(self.models.limits, self._space.positions(x)))
 
     def effects(self, stage: int) -> Floats | None:
         """Return each variable's share in how a stage varies, if the model can say."""
-        return total_effects(self.data, stage)
+        return total_effects(self.models, stage)
 
     def noise(self) -> Iterator[tuple[int, float, list[int]]]:
-        """Yield each noisy stage, its standard deviation, and the ids of its slips."""
-        data = self.data
-        for k, outcome in enumerate(data.surrogate.outcomes if data.noisy else ()):
-            if outcome and data.noisy_stages[k]:
+        """Yield each noisy stage, its standard deviation, and the ids of its outliers."""
+        for stage in np.flatnonzero(self.data.noisy_stages).tolist():
+            outcome = self.models.outcome(stage)
+            if outcome:
                 sd = outcome.transform.unstretch(outcome.noise_sd)
-                yield k, sd, data.trials.ids[data.slips[k]].tolist()
+                yield stage, sd, self.data.trials.ids[self.models.outliers(stage)].tolist()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+from attrs import evolve
 
 from asktell._search.lipschitz.sites import UNTRIED, Method, Sites, gather, widths, with_busy
 from asktell._search.problem import Flags, Floats, Ints, Observations, Origin, Problem, Proposal
@@ -15,6 +16,13 @@ from asktell._search.space.axis import Axis
 # A gap between two failures is probed until it is under 1 / (this * r) of the range. The second
 # figure applies while no trial at all has given a value.
 _PROBES, _PROBES_WITH_NO_VALUE = 10, 32
+# Along one variable, each kind of step comes from one rule.
+_RULES = {
+    Origin.START: "initial_design",
+    Origin.GLOBAL: "interval_split",
+    Origin.LOCAL: "local_refinement",
+    Origin.PROBE: "wide_gap",
+}
 
 
 class LineSearch:
@@ -82,7 +90,7 @@ class LineSearch:
 
     def _middle(self, x: Floats, u: Floats, t: int) -> Proposal | None:
         middle = self._axis.between(x[t], x[t + 1], (u[t] + u[t + 1]) / 2)
-        return None if middle is None else Proposal((middle,), Origin.PROBE)
+        return None if middle is None else Proposal((middle,), Origin.PROBE, _RULES[Origin.PROBE])
 
     def propose(self, count: int, busy: Sequence[float]) -> list[Proposal]:
         """Return up to `count` new points, given the settings under way."""
@@ -95,13 +103,21 @@ class LineSearch:
                 sites = gather(self._axis, self._answered, blanks := blanks | {x})
                 method = self._method_on(sites)
             else:
-                found.append(proposal)
+                found.append(evolve(proposal, rule=_RULES[proposal.origin]))
         return found
 
     def fill_widest_gap(self, busy: Sequence[float]) -> Proposal | None:
         taken = np.array([*busy, *self._passed_over], dtype=float)
         x, u, _ = with_busy(self.sites, self._axis, taken)
         return self._middle(x, u, int((widths(u) * self._axis.has_room(x, u)).argmax()))
+
+    @property
+    def finished_at(self) -> int | None:
+        """The id of the trial that settled the best point, if no gain is left on either side.
+
+        That is judged by the guided method's finish, which needs no model.
+        """
+        return None
 
     def promising(self) -> Flags:
         """Return which intervals could still hold a better point, by the method's estimates."""

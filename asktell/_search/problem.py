@@ -37,6 +37,8 @@ class Origin(Word):
 
 
 _ORIGINS = list(Origin)
+# The columns of `Observations.table`. The points, the points asked for and the readings come last.
+_ID, _ENDED, _VALUE, _ORIGIN, _IS_OUTSIDE, _POINTS = range(6)
 
 
 @frozen
@@ -87,7 +89,7 @@ class Problem:
     """Minimize the last of `stages` over some ranges, where each of the others holds.
 
     `budget` is how many trials it allows beyond those answered. `start` is the user's starting
-    point. A problem that `is_local` is solved by the first local optimum.
+    point, and `queued` the first trial if the user queued that and it is still under way. A problem that `is_local` is solved by the first local optimum.
     """
 
     ranges: tuple[Range, ...]
@@ -102,6 +104,7 @@ class Problem:
     seed: int
     start: Place | None = None
     is_local: bool = False
+    queued: Place | None = None
 
     @property
     def reliability(self) -> float:
@@ -173,44 +176,44 @@ class Observations:
 
     @property
     def ids(self) -> Ints:
-        return self.table[:, 0].astype(np.int64)
+        return self.table[:, _ID].astype(np.int64)
 
     @property
     def ended(self) -> Ints:
         """The index of the stage at which each trial ended, or 0 for a failure."""
-        return self.table[:, 1].astype(np.int64)
+        return self.table[:, _ENDED].astype(np.int64)
 
     @property
     def value(self) -> Floats:
         """How far that constraint is violated, which may be infinite, or else the objective."""
-        return self.table[:, 2]
+        return self.table[:, _VALUE]
 
     def has_origin(self, origin: Origin) -> Flags:
-        return np.asarray(self.table[:, 3] == _ORIGINS.index(origin))
+        return np.asarray(self.table[:, _ORIGIN] == _ORIGINS.index(origin))
 
     @property
     def is_own(self) -> Flags:
         """Whether the search chose the point. Earlier data must not use up its patience."""
-        return np.asarray(self.table[:, 3] < _ORIGINS.index(Origin.ADDED))
+        return np.asarray(self.table[:, _ORIGIN] < _ORIGINS.index(Origin.ADDED))
 
     @property
     def is_outside(self) -> Flags:
         """Whether the point may no longer be tried. It informs the model, but cannot be best."""
-        return np.asarray(self.table[:, 4] > 0)
+        return np.asarray(self.table[:, _IS_OUTSIDE] > 0)
 
     @property
     def points(self) -> Floats:
-        return self.table[:, 5 : 5 + self.width]
+        return self.table[:, _POINTS : _POINTS + self.width]
 
     @property
     def asked_points(self) -> Floats:
         """The settings that were asked for where others were used, and elsewhere NaN."""
-        return self.table[:, 5 + self.width : 5 + 2 * self.width]
+        return self.table[:, _POINTS + self.width : _POINTS + 2 * self.width]
 
     @property
     def readings(self) -> Floats:
         """Each stage's value as it was told, or NaN. Of replicates, that is their mean."""
-        return self.table[:, 5 + 2 * self.width :]
+        return self.table[:, _POINTS + 2 * self.width :]
 
     def replicates(self, stage: int, rows: Ints) -> Replicates:
         """Return all that some rows, which have a value there, have told of a stage."""
@@ -228,7 +231,8 @@ class Observations:
     def as_earlier_data(self, rows: Flags) -> Observations:
         """Return these with some rows outside the space, as if the search had not asked them."""
         table = self.table.copy()
-        table[rows, 3:5] = _ORIGINS.index(Origin.ADDED), True
+        table[rows, _ORIGIN] = _ORIGINS.index(Origin.ADDED)
+        table[rows, _IS_OUTSIDE] = True
         return evolve(self, table=table)
 
     def with_bounds_behind(self) -> Observations:
@@ -268,10 +272,18 @@ class Proposal:
 
 
 class Verdict(Enum):
-    """Why a policy proposes nothing: no gain worth a trial is left, or it has given up on one."""
+    """Why the search proposes nothing."""
 
-    CONVERGED = "converged"
-    STALLED = "stalled"
+    CONVERGED = "no gain that is worth a trial is expected anywhere"
+    LOCAL_OPTIMUM = "no gain that is worth a trial is expected nearby"
+    DESCENT_STALLED = "the local model promises a gain that its steps do not bring"
+    EXPLORATION_STALLED = "the global model promises a gain that its steps do not bring"
+    IN_DOUBT = "the trials round the best point contradict its being an optimum"
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the search gave up without ruling out a gain."""
+        return self not in (Verdict.CONVERGED, Verdict.LOCAL_OPTIMUM)
 
 
 @frozen

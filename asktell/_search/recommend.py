@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import frozen
@@ -11,7 +12,8 @@ from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.maximize import maximize, samples_per_round
 from asktell._search.model.outcome import Outcome
-from asktell._search.model.surrogate import Dataset
+from asktell._search.model.dataset import Dataset
+from asktell._search.model.models import Models
 from asktell._search.problem import Advice, Floats, Place
 from asktell._search.space.distances import distance_to_nearest
 
@@ -28,15 +30,27 @@ class Estimate:
     spread: float
 
 
-def estimate_best(data: Dataset) -> Estimate | None:
+_estimates: WeakKeyDictionary[Models, Estimate | None] = WeakKeyDictionary()
+
+
+def estimate_best(models: Models) -> Estimate | None:
+    """Return the model's best point, where the best trial will not do: under noise, or if inferred."""
+    if models not in _estimates:
+        is_needed = models.data.noisy or models.data.is_inferred
+        _estimates[models] = _estimate_best(models) if is_needed else None
+    return _estimates[models]
+
+
+def _estimate_best(models: Models) -> Estimate | None:
     """Return the position of best expected worth, among those more likely feasible than not.
 
     Being infeasible is taken to be as bad as being typical. Until a trial is feasible, give None.
     """
-    surrogate, space, rng = data.surrogate, data.space, np.random.default_rng(0)
-    if not len(data.leads) or (objective := surrogate.objective) is None:
+    data = models.data
+    surrogate, space, rng = models.surrogate, data.space, np.random.default_rng(0)
+    if not len(data.best_trials) or (objective := surrogate.objective) is None:
         return None
-    tried = space.project(data.u[data.leads[: constants.MOST_INDUCING]])
+    tried = space.project(data.u[data.best_trials[: constants.MOST_INDUCING]])
     candidates = np.concatenate([tried, space.overview(3 * samples_per_round(space), rng)])
     mean, log_chance = objective.predict(candidates)[0], log_feasibility(surrogate, candidates)
     bar = min(math.log(0.5), log_chance.max())
@@ -60,16 +74,16 @@ def estimate_best(data: Dataset) -> Estimate | None:
 
 
 def _averaged_with_local(
-    data: Dataset, whole: Outcome, centre: Floats, u: Floats
+    models: Models, whole: Outcome, centre: Floats, u: Floats
 ) -> tuple[Floats, Floats]:
     """Return the moments of the objective by the whole model and those near a centre together.
 
     An optimum is often sharper or flatter than the rest of its function, which one stationary
     model cannot express. All count alike at the centre, and none beyond its own readings.
     """
-    apart = distance_to_nearest(data.space, u, centre[None])
+    apart = distance_to_nearest(models.data.space, u, centre[None])
     found = [(np.ones(len(u)), *whole.predict(u))]
-    for local, radius in data.objectives_near(centre):
+    for local, radius in models.objectives_near(centre):
         mean, sd = local.predict(u)
         ends = mean + np.outer([-1, 1], sd * local.interval_factor / whole.interval_factor)
         low, high = whole.transform(local.transform.inverse(ends)).clip(-1e6, 1e6)
@@ -81,20 +95,23 @@ def _averaged_with_local(
     return mean, np.sqrt(np.average(sds**2 + (means - mean) ** 2, 0, weights))
 
 
-def forecast(data: Dataset, best: Estimate | None, stage: int, u: Floats) -> Floats:
+def forecast(models: Models, stage: int, u: Floats) -> Floats:
     """Return rows of the expected value and the ends of its 90% interval, in the stage's own units.
 
     With no value to go by they are NaN and infinite. A check's value is its chance of holding.
     """
+    data = models.data
     trials = data.trials
     if data.problem.stages[stage].is_check:
-        classifier = data.classifier(trials.ended > stage + 1, trials.ended == stage + 1)
+        classifier = models.classifier(trials.ended > stage + 1, trials.ended == stage + 1)
         chance = classifier.probability(u) if classifier else np.ones(len(u))
         return np.array([chance, np.zeros(len(u)), np.ones(len(u))])
-    if (outcome := data.surrogate.outcomes[stage]) is None:
+    if (outcome := models.outcome(stage)) is None:
         return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
-    if best and outcome is data.surrogate.objective and data.noisy_stages[-1]:
-        mean, sd = _averaged_with_local(data, outcome, best.u, u)
+    is_noisy_objective = data.noisy_stages[-1] and stage in (-1, data.problem.n_constraints)
+    best = estimate_best(models) if is_noisy_objective else None
+    if best:
+        mean, sd = _averaged_with_local(models, outcome, best.u, u)
     else:
         mean, sd = outcome.predict(u)
     rows = outcome.transform.inverse(mean + np.outer([0, -1, 1], outcome.interval_factor * sd))
@@ -122,31 +139,33 @@ def _best_trial(data: Dataset) -> Advice:
     return Advice(x, value, low, high, 1.0, int((trials.points == x).all(axis=1).sum()))
 
 
-def advise(data: Dataset, best: Estimate | None) -> Advice | None:
+def advise(models: Models) -> Advice | None:
     """Return the model's best point, if there is one. An exact trial as good as that goes first."""
+    data = models.data
+    best = estimate_best(models)
     tried = _best_trial(data) if len(data.feasible) else None
-    if best is None or (objective := data.surrogate.objective) is None:
+    if best is None or (objective := models.surrogate.objective) is None:
         return tried
     bar = best.mean + constants.MARGIN * best.spread
     if tried and not data.noisy and objective.transform(tried.value) <= bar:
         return tried
-    value, low, high = forecast(data, best, -1, best.u[None])[:, 0].tolist()
-    chance = math.exp(log_feasibility(data.surrogate, best.u[None])[0])
+    value, low, high = forecast(models, -1, best.u[None])[:, 0].tolist()
+    chance = math.exp(log_feasibility(models.surrogate, best.u[None])[0])
     return Advice(
         best.x, value, low, high, chance, int((data.trials.points == best.x).all(axis=1).sum())
     )
 
 
-def total_effects(data: Dataset, stage: int) -> Floats | None:
+def total_effects(models: Models, stage: int) -> Floats | None:
     """Return each variable's share in how a stage varies over the space, by the model.
 
     These are total effects (Jansen, 1999), so what two variables do together counts for both.
     """
-    if (outcome := data.surrogate.outcomes[stage]) is None:
+    if (outcome := models.outcome(stage)) is None:
         return None
-    u = data.space.sample(_SAMPLE, rng := np.random.default_rng(0))
+    u = models.data.space.sample(_SAMPLE, rng := np.random.default_rng(0))
     before, found, others = outcome.predict(u)[0], [], rng.permutation(u)
-    for k in range(data.space.size):
+    for k in range(u.shape[1]):
         changed = u.copy()
         changed[:, k] = others[:, k]
         found.append(float(((outcome.predict(changed)[0] - before) ** 2).sum()))

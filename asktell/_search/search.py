@@ -109,42 +109,31 @@ class Search:
         """What the trials suggest of each stage."""
         from asktell._search.guided import Guided
 
-        return Guided(self._problem, self._space, self._answered)
-
-    @cached_property
-    def trade_off(self) -> TradeOff:
-        from asktell._search.guided import Guided
-        from asktell._search.trade_off import TradeOff
-
-        others = (
-            Guided(each, self._space, rows.with_bounds_behind()) for each, rows in self._further
-        )
-        return TradeOff([self.model, *others])
-
-    @cached_property
-    def calibration(self) -> Calibration:
-        from asktell._search.calibration import Calibration
-
-        assert self._target
-        return Calibration(self.model, self._target)
+        return Guided(self._problem, self._space, self._answered, self._further, self._target)
 
     @property
+    def trade_off(self) -> TradeOff:
+        return self.model.trade_off
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.model.calibration
+
+    @cached_property
     def advice(self) -> Advice | None:
-        """The setting to use, for the first objective alone."""
-        return (self.calibration if self._target else self.model).advice
+        """The point to use. Of several objectives, the values are those of the first."""
+        return self.model.goal.recommendation
 
     @property
     def locally_optimal_since(self) -> int | None:
         """The id of the trial that ended the descent, or None if a nearby gain is worth a trial."""
-        return None
+        if not self._splits_intervals:
+            return self.model.descent.ended_at
+        return self._line.finished_at
 
     def activities(self, x: Place) -> list[Activity]:
         """Return the part that each constraint plays at a recommended point."""
-        return [Activity(is_active=False, sensitivity=None)] * self._problem.n_constraints
-
-    @property
-    def _chooser(self) -> Guided | TradeOff | Calibration:
-        return self.trade_off if self._further else self.calibration if self._target else self.model
+        return self.model.activities(x)
 
     @cached_property
     def _line(self) -> LineSearch:
@@ -163,7 +152,7 @@ class Search:
     def _splits_intervals(self) -> bool:
         is_guided = self._problem.method == "guided"
         is_line = self._space.size == 1 and self._space.is_box and not self._space.groups
-        is_plain = is_line and not (self._further or self._target)
+        is_plain = is_line and not (self._further or self._target or self._problem.is_local)
         return not is_guided or (is_plain and not self.model.data.noisy)
 
     def _taken(self, found: list[Proposal]) -> list[Place]:
@@ -172,12 +161,14 @@ class Search:
     def _extend(self, count: int) -> None:
         found = self._proposed
         if self._splits_intervals:
+            if self._problem.start is not None:
+                found += filter(None, [self.model.start(self._taken(found))])
             found += self._line.propose(count - len(found), [x for (x,) in self._taken(found)])
             if self._problem.method == "guided" and not self._taken(found):
                 found += filter(None, [self.model.check_for_noise()])
             self._verdict = Verdict.CONVERGED if len(found) < count else None
         while len(found) < count and not self._verdict:
-            if isinstance(answer := self._chooser.propose(self._taken(found)), Verdict):
+            if isinstance(answer := self.model.propose(self._taken(found)), Verdict):
                 self._verdict = answer
             else:
                 found.append(answer)
@@ -188,16 +179,24 @@ class Search:
         size = space.size - space.held.sum()
         return bool(
             is_first
+            and not self._problem.is_local
             and space.size > 1
             and count > 2 * size + 1
             and (space.listed & ~space.held).any()
         )
 
+    def _first_plate(self, count: int) -> list[Proposal]:
+        """The start, if there is one, takes the first place."""
+        start = self.model.start([])
+        if start is None:
+            return self.model.first_plate(count)
+        return [start, *(each for each in self.model.first_plate(count - 1) if each.x != start.x)]
+
     def propose(self, count: int) -> list[Proposal]:
         """Return up to `count` new points. None at all, with none pending, ends the search."""
         if (plate := count * self._is_first_plate(count)) != self._plate:
             self._plate, self._verdict = plate, None
-            self._proposed = self.model.first_plate(plate) if plate else []
+            self._proposed = self._first_plate(plate) if plate else []
         if count > len(self._proposed) and not self._verdict:
             self._extend(count)
         return self._proposed[:count]
@@ -205,7 +204,7 @@ class Search:
     @property
     def has_stalled(self) -> bool:
         """Whether it proposes nothing, though it has not ruled out a gain worth a trial."""
-        is_open = not self.propose(1) and self._verdict is Verdict.STALLED
+        is_open = not self.propose(1) and bool(self._verdict and self._verdict.has_stalled)
         return is_open and (self.model.data.noisy or not self.is_used_up)
 
     def padded(self, count: int) -> list[Proposal]:

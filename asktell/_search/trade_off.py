@@ -11,10 +11,8 @@ import numpy as np
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.hypervolume import non_dominated
-from asktell._search.guided import Guided
-from asktell._search.policy.front import FrontPolicy
-from asktell._search.policy.request import Request
-from asktell._search.problem import Advice, Floats, Ints, Place, Proposal, Verdict
+from asktell._search.model.models import Models
+from asktell._search.problem import Advice, Floats, Ints
 
 # The front of a slice is sought among so many points.
 _SAMPLE = 1000
@@ -34,18 +32,21 @@ def _preferred(front: Floats, weights: Sequence[float]) -> int:
 class TradeOff:
     """The `models` have the same trials and constraints, and each its own objective."""
 
-    def __init__(self, models: Sequence[Guided]) -> None:
-        self.models, self._data = models, [each.data for each in models]
-        self._noisy = any(each.noisy for each in self._data)
+    def __init__(self, models: Sequence[Models]) -> None:
+        self.models = models
+        self._data = [each.data for each in models]
+        self.is_noisy = any(each.noisy for each in self._data)
+
+    def expected(self, u: Floats) -> Floats:
+        """Return the objectives that the models expect, with a row for each position."""
+        outcomes = filter(None, (each.outcome(-1) for each in self.models))
+        return np.array([each.transform.inverse(each.predict(u)[0]) for each in outcomes]).T
 
     def _expected(self, u: Floats) -> tuple[Ints, Floats]:
         """Return which positions are likely feasible and not beaten, and their objectives."""
-        chances = log_feasibility(self._data[0].surrogate, u)
+        chances = log_feasibility(self.models[0].limits, u)
         likely = np.flatnonzero(chances >= min(math.log(0.5), chances.max()))
-        outcomes = filter(None, (each.surrogate.objective for each in self._data))
-        values = np.array(
-            [each.transform.inverse(each.predict(u[likely])[0]) for each in outcomes]
-        ).T
+        values = self.expected(u[likely])
         kept = non_dominated(values)
         return likely[kept], values[kept]
 
@@ -54,13 +55,13 @@ class TradeOff:
         """The rows of the front, and their objectives: as told, or under noise by the models."""
         first = self._data[0]
         rows = np.sort(first.feasible)
-        if self._noisy and len(rows):
+        if self.is_noisy and len(rows):
             rows = rows[np.sort(np.unique(first.u[rows], axis=0, return_index=True)[1])]
-            chances = log_feasibility(first.surrogate, first.u[rows])
+            chances = log_feasibility(self.models[0].limits, first.u[rows])
             rows = rows[chances >= min(math.log(0.5), chances.max())]
         values = np.array([each.trials.value[rows] for each in self._data]).T
-        for k, each in enumerate(self._data):
-            if each.noisy_stages[-1] and len(rows) and (outcome := each.surrogate.objective):
+        for k, each in enumerate(self.models):
+            if each.data.noisy_stages[-1] and len(rows) and (outcome := each.outcome(-1)):
                 values[:, k] = outcome.transform.inverse(outcome.predict(first.u[rows])[0])
         kept = non_dominated(values)
         return rows[kept], values[kept]
@@ -68,7 +69,7 @@ class TradeOff:
     def _inferred_front(self, samples: int) -> tuple[Floats, Floats]:
         """Return the front of a slice by the models, among all trials moved there and a sample."""
         first, space = self._data[0], self._data[0].space
-        tried = space.project(first.u[first.leads[-constants.MOST_INDUCING :]])
+        tried = space.project(first.u[first.best_trials[-constants.MOST_INDUCING :]])
         u = np.concatenate([tried, space.sample(samples, np.random.default_rng(0))])
         kept, values = self._expected(u)
         return u[kept], values
@@ -102,11 +103,11 @@ class TradeOff:
         place = _preferred(front, weights)
         x, found = x[[place]], []
         u, repeats = space.positions(x), int((first.trials.points == x).all(axis=1).sum())
-        is_known = bool(repeats) and not self._noisy
-        chance = 1.0 if is_known else math.exp(log_feasibility(first.surrogate, u)[0])
-        for each, value in zip(self._data, front[place].tolist(), strict=True):
+        is_known = bool(repeats) and not self.is_noisy
+        chance = 1.0 if is_known else math.exp(log_feasibility(self.models[0].limits, u)[0])
+        for each, value in zip(self.models, front[place].tolist(), strict=True):
             low = high = value
-            if (each.noisy_stages[-1] or not repeats) and (outcome := each.surrogate.objective):
+            if (each.data.noisy_stages[-1] or not repeats) and (outcome := each.outcome(-1)):
                 mean, sd = outcome.predict(u)
                 ends = mean + np.array([-1, 1]) * outcome.interval_factor * sd
                 low, high = outcome.transform.inverse(ends).tolist()
@@ -114,16 +115,9 @@ class TradeOff:
         return found
 
     @cached_property
-    def _policy(self) -> FrontPolicy:
+    def known_front(self) -> tuple[Floats, Floats]:
+        """The positions of the front and their objectives. With no trial on it, it is inferred."""
         rows, values = self._front
-        u, values = (
-            (self._data[0].u[rows], values)
-            if len(rows)
-            else self._inferred_front(self._data[0].space.size)
-        )
-        return FrontPolicy(self._data, u, values)
-
-    def propose(self, pending: list[Place]) -> Proposal | Verdict:
-        if not len(self._data[0].leads):
-            return self.models[0].propose(pending)
-        return self._policy.propose(Request(self._data[0], pending))
+        if len(rows):
+            return self._data[0].u[rows], values
+        return self._inferred_front(self._data[0].space.size)

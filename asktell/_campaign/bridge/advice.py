@@ -188,7 +188,7 @@ def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
     names = (*settings.stage_names[:-1], objective_key(settings))
     found = {name: curve(campaign, index, places) for index, name in enumerate(names, 1)}
     for k, (name, each) in enumerate((settings.objectives or {}).items()):
-        rows = campaign.search.trade_off.models[k].forecast(-1, np.asarray(places))
+        rows = campaign.search.model.each_objective[k].forecast(-1, np.asarray(places))
         found[spelling(name, found) or name] = -rows[[0, 2, 1]] if each.goal == "max" else rows
     return found
 
@@ -206,7 +206,7 @@ def noise_found(campaign: Campaign) -> list[Noise]:
     settings, search = campaign.settings, campaign.search
     found = {stage + 1: (sd, slips) for stage, sd, slips in search.model.noise()}
     for k, name in enumerate(list(settings.objectives or ())[1:], 1):
-        for stage, sd, slips in search.trade_off.models[k].noise():
+        for stage, sd, slips in search.model.each_objective[k].noise():
             if stage == settings.n_constraints:
                 found.setdefault(stage_index(settings, name), (sd, slips))
     return [

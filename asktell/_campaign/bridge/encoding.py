@@ -259,6 +259,8 @@ class Encoding:
             left + len(busy),
             settings.seed,
         )
+        if len(rows) and rows.ended[0] == _BUSY and rows.has_origin(Origin.QUEUED)[0]:
+            problem = evolve(problem, queued=tuple(rows.points[0].tolist()))
         further = [
             (
                 evolve(problem, stages=_stages(settings, each)),

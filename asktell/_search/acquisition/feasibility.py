@@ -14,6 +14,6 @@ def log_feasibility(surrogate: Surrogate, u: Floats, *, lenient: bool = False) -
     If `lenient`, a miss by less than the noise's standard deviation counts as a pass.
     """
     total = np.log(surrogate.probability_of_value(u) + 1e-300)
-    for outcome in surrogate.constraints:
+    for outcome in surrogate.constraints.values():
         total += outcome.log_probability(*outcome.predict(u), lenient * outcome.noise_sd)
     return np.asarray(total)

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.model.outcome import Outcome
 from asktell._search.model.surrogate import Surrogate
-from asktell._search.problem import Flags, Floats, Ints
+from asktell._search.problem import Floats, Ints
 
 
 def non_dominated(values: Floats) -> Ints:
@@ -52,13 +52,10 @@ def _expected_below(outcome: Outcome, u: Floats, edges: Floats) -> Floats:
 
 
 class HypervolumeImprovement:
-    """In shares of the box from the best values to the `reference`.
+    """In shares of the box from the best values to the `reference`."""
 
-    The objectives that `floors` marks cannot fall below their best.
-    """
-
-    def __init__(self, front: Floats, reference: Floats, floors: Flags) -> None:
-        corners, self._floors = open_boxes(front, reference), floors
+    def __init__(self, front: Floats, reference: Floats) -> None:
+        corners = open_boxes(front, reference)
         self._widths = reference - front.min(axis=0)
         self._edges = [np.unique(column) for column in np.concatenate(corners).T]
         self._low, self._high = (
@@ -72,7 +69,6 @@ class HypervolumeImprovement:
         for k, each in enumerate(surrogates):
             assert each.objective
             below = np.pad(_expected_below(each.objective, u, self._edges[k][1:]), ((0, 0), (1, 0)))
-            below[:, 0] = below[:, 1] * self._floors[k]
             below = below.clip(max=1e50 * self._widths[k]) / self._widths[k]
             volumes *= below[:, self._high[k]] - below[:, self._low[k]]
         return np.asarray(np.log(volumes.sum(axis=1) + 1e-300) + log_feasibility(surrogates[0], u))

@@ -40,7 +40,7 @@ def knowledge_gradient(
     Arrays here run over the quadrature's nodes, then choices, then candidates.
     """
     assert surrogate.objective
-    outcomes, count = [*surrogate.constraints, surrogate.objective], len(choices)
+    outcomes, count = [*surrogate.separate_constraints, surrogate.objective], len(choices)
     both = np.concatenate([choices, candidates])
     seen = [each.posterior.cross_covariance(each.space.encode(both), count) for each in outcomes]
     has_value = surrogate.probability_of_value(both)

@@ -45,7 +45,7 @@ def maximize(
     The first samples lie about `radius` away. Later ones take the covariance of the best moves.
     """
     seen = [best := Ranking.of(candidates, acquisition(candidates))]
-    if not len(candidates) or space.everything is not None:
+    if not (len(candidates) and rounds) or space.everything is not None:
         return best
     count, elite = samples_per_round(space), 4 + space.size
     spread = (radius if space.size > 1 else 1 / len(candidates)) * np.diag(space.ordered)

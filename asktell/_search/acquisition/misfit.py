@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 
 import numpy as np
-from scipy.optimize import least_squares
 
+from asktell._search.acquisition.subproblem import slopes
 from asktell._search.model.outputs import Outputs
-from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Floats
 from asktell._search.space.search_space import SearchSpace
 
-_DRAWS, _STEP, _ITERATIONS = 64, 1e-4, 25
+_DRAWS = 64
+# The step of the central differences, as a share of the radius.
+_STEP = 1e-4
+# The steps end after so many, or once one takes less than this share off the misfit.
+_ITERATIONS, _SETTLED = 15, 1e-4
+# Each is tried at these shares of its length,
+_SHARES = 0.5 ** np.arange(8)
+# with the least of these dampings, over the largest of J'J, that keeps it within the radius.
+_DAMPINGS = np.geomspace(1e-18, 1e6, 241)
 
 
 @cache
@@ -42,57 +50,66 @@ def log_improvement(
     return np.asarray(np.log(np.maximum(gains, 0.0).mean(axis=1) + tail))
 
 
-def slopes(outputs: Outputs, ways: Floats, u: Floats, step: float) -> Floats:
+def slopes_along(outputs: Outputs, ways: Floats, u: Floats, step: float) -> Floats:
     """Return the Jacobian of the components along each column of `ways`."""
     moves = step * ways.T
-    return np.asarray(
-        (outputs.predict(u + moves)[0] - outputs.predict(u - moves)[0]).T / (2 * step)
-    )
+    rises = outputs.predict(u + moves)[0] - outputs.predict(u - moves)[0]
+    return np.asarray(rises.T / (2 * step))
 
 
 def least_misfit(
-    outputs: Outputs,
-    limits: Surrogate,
-    space: SearchSpace,
-    start: Floats,
-    reach: float,
-    caution: float,
+    outputs: Outputs, space: SearchSpace, start: Floats, radius: float, caution: float
 ) -> Floats:
-    """Return where the model's misfit is least within `reach` of a start, by Gauss-Newton.
+    """Return where the model's misfit is least within a radius, by Levenberg-Marquardt steps.
 
-    `caution` weighs the model's own variance in. A limit that is missed adds a steep penalty.
+    `caution` weighs the model's own variance in. Only the bounds are kept, and no other limit.
     """
-    free, size = space.ordered & ~space.held, float(np.sqrt(outputs.misfit(start[None])[0])) or 1.0
+    free = space.movable
     if not free.any():
         return start
+    reach = radius * math.sqrt(space.size)
 
-    def rows(points: Floats) -> Floats:
-        (u := np.tile(start, (len(points), 1)))[:, free] = points
+    def residuals(u: Floats) -> Floats:
         mean, sd = outputs.predict(u)
-        parts = [mean / size, caution * np.linalg.norm(sd, axis=1, keepdims=True) / size]
-        for each in limits.constraints:
-            value, doubt = each.predict(u)
-            excess = np.maximum(value - each.high, each.low - value) + doubt
-            parts.append(100 * np.maximum(excess, 0.0)[:, None])
-        return np.hstack(parts)
+        return np.vstack([mean.T, caution * np.linalg.norm(sd, axis=1)])
 
-    def at(point: Floats) -> Floats:
-        return np.asarray(rows(point[None])[0])
-
-    def jacobian(point: Floats) -> Floats:
-        moves = _STEP * reach * np.eye(len(point))
-        ahead, behind = np.split(rows(point + np.concatenate([moves, -moves])), 2)
-        return np.asarray((ahead - behind).T / (2 * _STEP * reach))
-
-    first = start[free].clip(0, 1)
-    box = np.maximum(first - reach, 0.0), np.minimum(first + reach, 1.0)
-    found = least_squares(
-        at,
-        first,
-        jacobian,
-        box,
-        x_scale=reach,
-        max_nfev=_ITERATIONS,
-    )
-    (best := start.copy())[free] = found.x
+    best = start
+    left = residuals(best[None])[:, 0]
+    for _ in range(_ITERATIONS):
+        jacobian = slopes(residuals, best, free, _STEP * reach)
+        at_start = left + jacobian @ (start - best)[free]
+        aim = start.copy()
+        aim[free] += _bounded_step(jacobian, at_start, start[free].clip(0, 1), reach)
+        tried = best + _SHARES[:, None] * (aim - best)
+        found = residuals(tried)
+        sums = (found**2).sum(axis=0)
+        k = sums.argmin()
+        fall = left @ left - sums[k]
+        if fall > 0:
+            best, left = tried[k], found[:, k]
+        if fall <= _SETTLED * sums[k]:
+            break
     return best
+
+
+def _bounded_step(jacobian: Floats, residuals: Floats, u: Floats, reach: float) -> Floats:
+    """Return the step s of least |residuals + jacobian s|, within `reach` and the unit cube.
+
+    A variable that would leave the cube is put on its bound, and the rest are solved for again.
+    """
+    step = np.zeros(len(u))
+    free = np.ones(len(u), dtype=bool)
+    while free.any():
+        left, sizes, right = np.linalg.svd(jacobian[:, free], full_matrices=False)
+        pull = -sizes * ((residuals + jacobian[:, ~free] @ step[~free]) @ left)
+        steps = pull / (sizes**2 + _DAMPINGS[:, None] * sizes[0] ** 2 + 1e-300)
+        room = max(reach**2 - step[~free] @ step[~free], 0.0)
+        fits = np.append((steps[:-1] ** 2).sum(axis=1) <= room, True)
+        step[free] = steps[fits.argmax()] @ right
+        inside = (u + step).clip(0, 1) - u
+        is_out = free & (np.abs(inside - step) > 1e-15)
+        step = inside
+        if not is_out.any():
+            break
+        free &= ~is_out
+    return step

@@ -31,6 +31,10 @@ class FeasibilityClassifier:
         inputs = space.encode(np.concatenate([passed, failed]))
         self._latent = condition_on_bounds(GaussianProcess.prior([(kernel, 1e-6)]), inputs, *ends)
 
+    def latent(self, u: Floats) -> Floats:
+        """Return the latent function's mean, which is smooth, and above 0 where trials fail."""
+        return self._latent.predict(self._space.encode(u))[0]
+
     def probability(self, u: Floats) -> Floats:
         """Return the probability that a trial at each position passes."""
         to_pass, to_failure = (distance_to_nearest(self._space, u, each) for each in self._sides)

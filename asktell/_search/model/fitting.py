@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 from scipy.special import expit
 
 from asktell._search import constants
@@ -46,6 +46,7 @@ class Data(NamedTuple):
 
     Each value also has its multiple, `unknown`, of a noise that is to be fitted. `skewed` gives
     the values and their log Jacobian under another skew of their transform, if that may be fitted.
+    With no known errors, `y` may have a row for each of several outputs that share the kernel.
     """
 
     x: Floats
@@ -55,17 +56,9 @@ class Data(NamedTuple):
     skewed: Callable[[float], tuple[Floats, float]] | None = None
 
 
-def descend(cost: Callable[[Floats], tuple[float, Floats]], start: Floats) -> Floats:
-    """Return where a short descent of a cost with its gradient ends."""
-    found = minimize(
-        cost,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-_FARTHEST, _FARTHEST)] * len(start),
-        options={"maxfun": constants.FIT_EVALUATIONS, "gtol": _LEVEL_ENOUGH},
-    )
-    return np.asarray(found.x)
+def most_fitted(size: int) -> int:
+    """Return how many readings a fit takes at most, given the number of variables."""
+    return max(constants.MOST_FITTED, constants.FITTED_PER_VARIABLE * size)
 
 
 class MarginalLikelihood:
@@ -78,7 +71,10 @@ class MarginalLikelihood:
         self._data, self._base, self._features = data, base, base.features(data.x)
         listed = list(base.likenesses(data.x, data.x))
         self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x) ** 2)
-        self._upper = np.triu_indices(len(base.metric))
+        size = len(base.metric)
+        # Too few readings cannot show how pairs of variables interact.
+        has_pairs = constants.PAIRS * math.comb(size, 2) < len(data.x)
+        self._upper = np.triu_indices(size) if has_pairs else np.diag_indices(size)
         self._is_diagonal = self._upper[0] == self._upper[1]
         self._weights = slice(_TREND.stop, _TREND.stop + len(listed))
         normals = [
@@ -114,15 +110,17 @@ class MarginalLikelihood:
     def skew(self, theta: Floats) -> float:
         return float(self._values(theta)[_SKEW]) if self._data.skewed else 0.0
 
-    def _solve(self, values: Floats, matrix: Floats, y: Floats) -> tuple[Floats, Floats, float]:
-        """Return the inverse Cholesky factor at unit variance, its noises, and the variance."""
-        data, variance = self._data, math.exp(2 * values[_AMPLITUDE])
+    def _solve(self, values: Floats, matrix: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the inverse Cholesky factor at unit variance, its noises, and the variances."""
+        data = self._data
+        variance = math.exp(2 * values[_AMPLITUDE])
         noises = math.exp(2 * values[_NOISE]) * data.unknown
         whiten = inverse_cholesky(matrix, matrix.diagonal(), noises + data.errors / variance)
-        if not data.errors.any():
-            # The belief that the function is of unit size counts as one more reading.
-            variance = (((whiten @ y) ** 2).sum() + 1) / (len(y) + 1)
-        return whiten, noises, variance
+        if data.errors.any():
+            return whiten, noises, np.array([variance])
+        # The belief that the function is of unit size counts as one more reading.
+        squares = ((np.atleast_2d(y) @ whiten.T) ** 2).sum(axis=1)
+        return whiten, noises, (squares + 1) / (len(matrix) + 1)
 
     def cost(self, theta: Floats) -> tuple[float, Floats]:
         """Return minus the log of the posterior density, and its gradient."""
@@ -136,14 +134,16 @@ class MarginalLikelihood:
         for weight, term in zip(trend, terms, strict=True):
             matrix += weight * term
         y, log_jacobian = data.skewed(values[_SKEW]) if data.skewed else (data.y, 0.0)
-        whiten, noises, variance = self._solve(values, matrix, y)
+        whiten, noises, variances = self._solve(values, matrix, y)
 
         inverse = whiten.T @ whiten
-        alpha, count = inverse @ y / variance, len(y) + (not data.errors.any())
-        cost = (count * math.log(variance) + theta @ theta) / 2
-        cost -= np.log(whiten.diagonal()).sum() + log_jacobian
+        alphas = np.atleast_2d(y) @ inverse / variances[:, None]
+        count = len(matrix) + (not data.errors.any())
+        cost = (count * np.log(variances).sum() + theta @ theta) / 2
+        cost -= len(alphas) * np.log(whiten.diagonal()).sum() + log_jacobian
         # The derivative of the cost by each entry of the matrix: R&W, equation 5.9.
-        by_matrix = (inverse - variance * alpha[:, None] * alpha) / 2
+        by_matrix = (len(alphas) * inverse - (alphas.T * variances) @ alphas) / 2
+        alpha, variance = alphas[0], variances[0]
         gradient[_NOISE] = 2 * by_matrix.diagonal() @ noises
         if data.errors.any():
             cost += alpha @ y / 2
@@ -163,7 +163,7 @@ class MarginalLikelihood:
         by_squared = by_matrix * (smooth_slope + share * (rough_slope - smooth_slope))
         by_gram = by_matrix * (trend.linear + 2 * trend.quadratic * products.gram) - 2 * by_squared
         by_lengths = 2 * (by_squared.sum(axis=1) + trend.bowl * by_matrix @ products.right[0])
-        by_gram[np.diag_indices(len(y))] += by_lengths
+        by_gram[np.diag_indices(len(matrix))] += by_lengths
         gradient[self._weights] = kernel.geometry.weights / 2 * (self._same @ by_gram.ravel())
         gradient[_INVERSE_LENGTH], gradient[self._weights.stop :] = self._by_metric(by_gram, *eigen)
         return float(cost), gradient * self._sd + theta
@@ -177,16 +177,33 @@ class MarginalLikelihood:
 
     def mode(self, start: Floats | None = None) -> Floats:
         """Return the most probable hyperparameters that a short descent reaches."""
-        return descend(self.cost, np.zeros(self.size) if start is None else start)
+        found = minimize(
+            self.cost,
+            np.zeros(self.size) if start is None else start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(-_FARTHEST, _FARTHEST),
+            options={"maxfun": constants.FIT_EVALUATIONS, "gtol": _LEVEL_ENOUGH},
+        )
+        return np.asarray(found.x)
 
     def component(self, theta: Floats) -> tuple[Kernel, float]:
         """Return the kernel and the variance of the noise that these hyperparameters describe."""
         data, values = self._data, self._values(theta)
         kernel = self._kernel(values, *self._log_metric(values))
         y = data.skewed(values[_SKEW])[0] if data.skewed else data.y
-        variance = self._solve(values, kernel(data.x, data.x), y)[2]
+        variance = float(self._solve(values, kernel(data.x, data.x), y)[2][0])
         noise = variance * math.exp(2 * values[_NOISE]) * bool(data.unknown.any())
         return evolve(kernel, variance=variance), noise
+
+    def unit_component(self, theta: Floats) -> tuple[Kernel, float]:
+        """Return the kernel at unit variance, and the variance of the noise beside that."""
+        values = self._values(theta)
+        return self._kernel(values, *self._log_metric(values)), math.exp(2 * values[_NOISE])
+
+    def shared_kernel(self) -> tuple[Kernel, float]:
+        """Return the `unit_component` at the mode, for outputs that each have their own size."""
+        return self.unit_component(self.mode())
 
     def _covariance(self, theta: Floats) -> Floats:
         data, values = self._data, self._values(theta)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterable
+import math
+from decimal import Decimal
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
@@ -18,10 +18,11 @@ from asktell._search.model.censoring import (
     expectation_propagation,
     log_probability_between,
 )
-from asktell._search.model.fitting import Data, MarginalLikelihood
+from asktell._search.model.fitting import Data, MarginalLikelihood, most_fitted
 from asktell._search.model.gp import GaussianProcess
 from asktell._search.model.grid import average_over_grid
 from asktell._search.model.kernels import Geometry
+from asktell._search.model.memo import remembered
 from asktell._search.model.transforms import Transform
 from asktell._search.problem import Floats, Ints, Stage
 from asktell._search.space.distances import distances
@@ -91,34 +92,8 @@ class Outcome:
         """Return a value to beat in the transform's units, kept finite however low it lies."""
         return float(np.maximum(self.transform(value), -1e6))
 
-    def half_gain(self, incumbent: float, log_improvement: float) -> float:
-        """Return half of an improvement in the outcome's own units. The whole could overflow."""
-        before, after = self.transform.inverse(incumbent - np.array([0, np.exp(log_improvement)]))
-        return float(before) / 2 - float(after) / 2
-
     def with_pending(self, u: Floats) -> Outcome:
         return evolve(self, posterior=self.posterior.with_pending(self.space.encode(u)))
-
-
-# Most trials leave most outcomes' readings as they were, so the latest fits are kept.
-_fits: dict[object, Any] = {}
-_MOST_KEPT, _lock = 48, threading.Lock()
-_Fit = TypeVar("_Fit")
-
-
-def _remembered(
-    fit: Callable[[], _Fit], base: Geometry, arrays: Iterable[Floats], *rest: object
-) -> _Fit:
-    """Return a fit that depends on the other arguments alone."""
-    every = (*arrays, base.ordered, base.listed, base.centre, base.metric, base.weights)
-    key = (*rest, base.groups, *(each.tobytes() for each in every))
-    found: _Fit = _fits.get(key) or fit()
-    with _lock:
-        _fits.pop(key, None)
-        _fits[key] = found
-        if len(_fits) > _MOST_KEPT:
-            del _fits[next(iter(_fits))]
-    return found
 
 
 def _sample(count: int, most: int) -> Ints:
@@ -126,10 +101,17 @@ def _sample(count: int, most: int) -> Ints:
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
-def _rounding_variance(y: Floats) -> float:
-    """Where readings tie they were rounded, and the least difference between them is the step."""
-    levels = np.unique(y)
-    return float(np.diff(levels).min()) ** 2 / 12 if 1 < len(levels) < len(y) else 0.0
+def _rounding_sd(values: Floats) -> float:
+    """Return the error that rounding gives readings that tie, or 0 if none tie.
+
+    The step is the last decimal place that any reading uses. The gaps between readings say nothing
+    of it, since values also tie at a floor such as a yield of 0.
+    """
+    levels = np.unique(values)
+    if not 1 < len(levels) < len(values):
+        return 0.0
+    last_places = (Decimal(repr(each)).normalize().as_tuple().exponent for each in levels.tolist() if each)
+    return float(f"1e{min(last_places)}") / math.sqrt(12)
 
 
 class _Fitter:
@@ -139,7 +121,7 @@ class _Fitter:
         self._stage, self._base, self._priors, self._noisy = stage, base, priors, priors.is_noisy
         self._x, self._values, sd, self._censored, self._ends = readings
         self._has_sd, declared = np.isfinite(sd) & self._noisy, stage.known_noise
-        self._rows = _sample(len(self._x), constants.MOST_FITTED)
+        self._rows = _sample(len(self._x), most_fitted(len(base.metric)))
         self._on_grid = len(base.ordered) == 1 and not base.listed.any()
         # Whether each reading has a noise that is to be fitted. For exact values that is a nugget.
         self._unknown = ~self._has_sd & (not (self._noisy and stage.known_noise))
@@ -155,31 +137,28 @@ class _Fitter:
         # The ends of bounds are values too, as far as the scale goes.
         ends = np.setdiff1d(self._ends[np.isfinite(self._ends)], stage.limits)
         self.transform = Transform.of(np.append(self._values, ends), stage, knee)
-        known = self.transform.stretch(stage.known_noise) ** 2
-        self._known = (known or _rounding_variance(self.transform(self._values))) * self._noisy
-        self._errors = np.full(len(sd), self.transform.stretch(declared) ** 2 or self._known)
-        self._errors *= self._noisy
-        self._errors[self._has_sd] = [self.transform.stretch(s) ** 2 for s in sd[self._has_sd]]
+        self._known, self._errors = 0.0, np.zeros(len(sd))
+        if self._noisy:
+            usual = declared or stage.known_noise or _rounding_sd(self._values)
+            self._known = self.transform.stretch(stage.known_noise or usual) ** 2
+            each_sd = np.where(self._has_sd, sd, usual)
+            self._errors = self.transform.stretch_at(self._values, each_sd) ** 2
 
     def _condition(self, prior: GaussianProcess) -> GaussianProcess:
         errors = self._errors + prior.noise * ~self._has_sd
         prior = evolve(prior, noise=prior.noise + self._known)
         x, y = self._x, self.transform(self._values)
-        if len(x) <= constants.MOST_INDUCING:
+        if len(x) <= max(constants.MOST_INDUCING, len(self._rows)):
             return prior.condition(x, y, errors)
         distinct = np.unique(x, axis=0)
         inducing = distinct[_sample(len(distinct), constants.MOST_INDUCING)]
         return prior.sparse(inducing, x, y, errors + 1e-8 * prior.amplitude)
 
     def _priors_by_mode(self, data: Data, count: int) -> GaussianProcess:
-        # A skew would distort a known noise, and values from one side of a limit say little of it.
+        # A skew would make constant noise uneven, and values from one side of a limit say little
+        # of it.
         is_whole = len(self._rows) == len(self._x) and not len(self._censored)
-        may_skew = (
-            is_whole
-            and self._unknown.all()
-            and not self._stage.known_noise
-            and len(np.unique(data.y)) > 2
-        )
+        may_skew = is_whole and not self._noisy and len(np.unique(data.y)) > 2
         data = data._replace(
             skewed=self.transform.family(self._values, self._stage) if may_skew else None
         )
@@ -212,7 +191,7 @@ class _Fitter:
         if self._on_grid:
             # The grid sees no censored reading, so a pass leaves it as it was.
             average = partial(average_over_grid, data, self._base, noisy=self._noisy, count=count)
-            priors = _remembered(average, self._base, data[:4], self._noisy, count)
+            priors = remembered(average, self._base, data[:4], self._noisy, count)
         else:
             priors = self._priors_by_mode(data, count)
         posterior = self._condition(priors)
@@ -231,13 +210,13 @@ def fit_outcome(
 ) -> Outcome:
     """Return the model of some readings. `base` is the geometry expected before they are seen."""
     inputs = readings._replace(u=space.encode(readings.u), censored=space.encode(readings.censored))
-    fit = _remembered(
+    fit = remembered(
         lambda: _Fitter(stage, inputs, base, priors).fit(), base, inputs, stage, priors
     )
     # With fewer than 3, Student's t has no variance.
     spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
     passes = readings.censored[(readings.ends == [stage.low, stage.high]).all(axis=1)]
     told = np.flatnonzero(readings.sd > 0)[-constants.MOST_INDUCING :]
-    sd = np.array([max(fit[1].stretch(each), 1e-100) for each in readings.sd[told]])
+    sd = np.maximum(fit[1].stretch_at(readings.values[told], readings.sd[told]), 1e-100)
     told_sd = (readings.u[told], sd) if len(told) else None
     return Outcome(*fit, passes, space, spare, told_sd=told_sd)

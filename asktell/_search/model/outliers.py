@@ -24,10 +24,10 @@ _FEWEST_SPARE = 5
 def _residuals(outcome: Outcome, u: Floats, told: Replicates) -> Floats:
     """Return how many standard deviations each reading lies from what is predicted of it."""
     (mean, sd), noise = outcome.predict(u), np.full(len(u), outcome.noise_sd)
-    noise[np.isfinite(told.sd)] = list(
-        map(outcome.transform.stretch, told.sd[np.isfinite(told.sd)])
-    )
-    return np.asarray((outcome.transform(told.values) - mean) / np.hypot(sd, noise))
+    has_sd = np.isfinite(told.sd)
+    noise[has_sd] = outcome.transform.stretch_at(told.values[has_sd], told.sd[has_sd])
+    misses = outcome.transform(told.values).clip(-1e100, 1e100) - mean
+    return np.asarray(misses / np.hypot(sd, noise))
 
 
 def _suspects(outcome: Outcome, u: Floats, told: Replicates) -> Flags:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from asktell._search import constants
-from asktell._search.model.fitting import Data, MarginalLikelihood, descend
+from asktell._search.model.fitting import Data, MarginalLikelihood
 from asktell._search.model.kernels import Geometry, Kernel
 from asktell._search.model.linalg import ROUNDING
+from asktell._search.model.memo import remembered
 from asktell._search.problem import Floats
 from asktell._search.space.search_space import SearchSpace
 
@@ -27,19 +28,9 @@ def _kernel(
     """Return the kernel, of unit variance, and the noise that suit the leading components."""
     left, sizes, _ = np.linalg.svd(scores, full_matrices=False)
     count = max(int((sizes[: constants.LEADING] > 1e-3 * sizes[0]).sum()), 1)
-    parts = [
-        MarginalLikelihood(Data(x, y * len(y) ** 0.5, 0 * y, 1 + 0 * y), base, priors)
-        for y in left.T[:count]
-    ]
-
-    def cost(theta: Floats) -> tuple[float, Floats]:
-        values, slopes = zip(*(each.cost(theta) for each in parts), strict=True)
-        # Each part has counted the prior.
-        excess = (count - 1) * theta
-        return float(sum(values) - excess @ theta / 2), np.sum(slopes, axis=0) - excess
-
-    kernel, noise = parts[0].component(descend(cost, np.zeros(parts[0].size)))
-    return Kernel(kernel.geometry, kernel.profiles, kernel.trend), float(noise / kernel.variance)
+    leading = left.T[:count] * len(x) ** 0.5
+    data = Data(x, leading, np.zeros(len(x)), np.ones(len(x)))
+    return remembered(MarginalLikelihood(data, base, priors).shared_kernel, base, data[:2], priors)
 
 
 class Outputs:

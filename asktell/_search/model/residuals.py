@@ -12,9 +12,11 @@ from scipy.special import chdtrc
 
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
-from asktell._search.acquisition.misfit import slopes
+from asktell._search.acquisition.misfit import slopes_along
+from asktell._search.model.fitting import most_fitted
+from asktell._search.model.models import Models
 from asktell._search.model.outputs import Outputs
-from asktell._search.model.surrogate import Dataset, Surrogate
+from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import DataToMatch, Floats, Ints
 from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows, thin
 
@@ -30,10 +32,13 @@ class Neighbourhood(NamedTuple):
 
 
 class Residuals:
-    """At least one trial is feasible."""
+    """Surrogate models of the residual vector, and fit diagnostics. Requires a feasible trial."""
 
-    def __init__(self, data: Dataset, target: DataToMatch) -> None:
-        self.data, self.target, self._space = data, target, data.space
+    def __init__(self, models: Models, target: DataToMatch) -> None:
+        self.models = models
+        self.data = data = models.data
+        self.target = target
+        self._space = data.space
         self._rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
         self.count = len(target.values)
         # The directions in which the fit may move.
@@ -85,60 +90,49 @@ class Residuals:
     def everywhere(self) -> Outputs:
         data, rows = self.data, self._rows
         spacing = 0.0 if data.noisy else data.close
-        rows = rows[
-            thin(self._space, data.u[rows], data.trials.value[rows], spacing, constants.MOST_FITTED)
-        ]
+        most = most_fitted(self._space.size)
+        rows = rows[thin(self._space, data.u[rows], data.trials.value[rows], spacing, most)]
         rows = rows[np.argsort(data.trials.value[rows], kind="stable")]
         priors = constants.NOISY_PRIORS if data.noisy else constants.EXACT_PRIORS
-        base = data.global_geometry(constants.OUTPUT_LENGTH * math.sqrt(self._space.size))
+        base = self.models.global_geometry(constants.OUTPUT_LENGTH * math.sqrt(self._space.size))
         return Outputs(self._space, data.u[rows], self._transformed(rows), base, priors)
 
-    def around(self, row: int) -> Neighbourhood:
+    def around(self, centre: Floats) -> Neighbourhood:
+        """Return the models of the trials nearest to a position."""
         data, space, size = self.data, self._space, self._space.size
-        centre = data.u[row]
         apart = distance_to_nearest(space, data.u, centre[None])
-        # That is a few more than would fix a quadratic, for up to seven variables.
-        count = min(4 + 5 * size if not data.noisy else len(apart), constants.MOST_FITTED)
-        apart[row] = -1.0
-
-        def nearest(rows: Ints) -> Ints:
-            return nearest_rows(space, data.u, apart, rows, 0.0 if data.noisy else SAME, count)
-
-        rows = nearest(self._rows)
-        reach = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
-        least = constants.NEAR_BEST if data.noisy else space.eps / 100
-        radius, length = (
-            min(max(reach, least), constants.MATCH_WIDEST),
-            constants.LONGEST_OUTPUT_LENGTH,
-        )
-        if len(rows) > size:
-            length = min(max(constants.LOCAL_OUTPUT_LENGTH * apart[rows].max(), SAME), length)
-        length = constants.OUTPUT_LENGTH if data.noisy else length
-        base = data.geometry(centre, np.eye(space.ordered.sum()) / (length * math.sqrt(size)))
-        priors = constants.NOISY_OUTPUT_PRIORS if data.noisy else constants.OUTPUT_PRIORS
+        apart[(data.u == centre).all(axis=1)] = -1.0
+        radius = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
+        if data.noisy:
+            rows = nearest_rows(space, data.u, apart, self._rows, 0.0, most_fitted(size))
+            radius = max(radius, constants.NEAR_BEST)
+            length = constants.OUTPUT_LENGTH
+            priors = constants.NOISY_OUTPUT_PRIORS
+            limits = self.models.limits
+        else:
+            # That is a few more than would fix a quadratic, for up to seven variables.
+            count = min(4 + 5 * size, most_fitted(size))
+            rows = nearest_rows(space, data.u, apart, self._rows, SAME, count)
+            radius = max(radius, space.eps / 100)
+            length = constants.LONGEST_OUTPUT_LENGTH
+            if len(rows) > size:
+                length = min(max(constants.LOCAL_OUTPUT_LENGTH * apart[rows].max(), SAME), length)
+            priors = constants.OUTPUT_PRIORS
+            limits = self.models.local_surrogate(centre, has_objective=False)
+        base = self.models.local_geometry(centre, length)
         outputs = Outputs(space, data.u[rows], self._transformed(rows), base, priors)
-        limits = (
-            data.limits
-            if data.noisy
-            else data.local_surrogate(nearest, lambda _: base, has_objective=False)
-        )
-        return Neighbourhood(
-            centre, radius, outputs, limits, float(outputs.misfit(centre[None])[0])
-        )
+        misfit = float(outputs.misfit(centre[None])[0])
+        return Neighbourhood(centre, min(radius, constants.WIDEST_RADIUS), outputs, limits, misfit)
 
     @cached_property
     def near_best(self) -> Neighbourhood:
         """Under noise, the best trial is the best by the model of those round the best reading."""
-        near, rows = (
-            self.around(int(self.data.feasible[0])),
-            self.data.feasible[: constants.MOST_FITTED],
-        )
+        u = self.data.u[self.data.feasible[: most_fitted(self._space.size)]]
+        near = self.around(u[0])
         if not self.data.noisy:
             return near
-        misfits = near.outputs.misfit(self.data.u[rows])
-        return near._replace(
-            centre=self.data.u[rows[misfits.argmin()]], misfit=float(misfits.min())
-        )
+        misfits = near.outputs.misfit(u)
+        return near._replace(centre=u[misfits.argmin()], misfit=float(misfits.min()))
 
     @property
     def least(self) -> float:
@@ -149,7 +143,7 @@ class Residuals:
 
     def _slopes(self, ways: Floats) -> Floats:
         near = self.near_best
-        return slopes(near.outputs, ways, near.centre, max(near.radius / 100, 10 * SAME))
+        return slopes_along(near.outputs, ways, near.centre, max(near.radius / 100, 10 * SAME))
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -233,17 +227,10 @@ class Residuals:
         aim = near.centre + ways @ found.x
         moved = space.project(aim[None])
         is_allowed = len(moved) and np.allclose(moved[0], aim)
-        is_allowed = is_allowed and log_feasibility(self.data.limits, moved)[0] > math.log(0.5)
+        is_allowed = is_allowed and log_feasibility(self.models.limits, moved)[0] > math.log(0.5)
         return bool(is_allowed and left @ left / size**2 - 2 * found.cost > constants.OTHER_VALLEY)
 
-    def uncovered(self, centre: Floats, taken: Floats) -> Floats | None:
-        """Return a move along which too little is known of the slope at a position, if any."""
-        space = self._space
-        free = space.directions(centre, space.movable & (space.counts > 1 / constants.SLOPE_SPAN))
-        span = constants.SLOPE_SPAN * (10 if self.data.noisy else 1)
-        moves = taken - centre
-        moves = moves[(np.linalg.norm(moves, axis=1) <= 3 * span)] @ free / span
-        if not free.size or len(moves) > 4 * (space.size + 1) + 20:
-            return None
-        strengths, ways = np.linalg.eigh(moves.T @ moves)
-        return None if strengths[0] > 0.01 else np.asarray(span * free @ ways[:, 0])
+    @property
+    def slope_span(self) -> float:
+        """How near to the best point the slopes are measured. Noise needs a longer base."""
+        return constants.SLOPE_SPAN * (10 if self.data.noisy else 1)

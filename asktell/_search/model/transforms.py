@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
@@ -11,15 +12,18 @@ from attrs import evolve, frozen
 from asktell._search.problem import Floats, Stage
 
 
-@frozen
+@frozen(slots=False)
 class Transform:
     """A rising map in three steps. Multiplying the values by a power of two changes nothing.
 
     1. arcsinh((value - centre) / knee), which is linear near the centre and tames vast values.
     2. That as a share t of the way from the least to the greatest, and then the Box-Cox-like curve
-       log(1 + (e^skew - 1) t) / skew, carried on straight beyond both ends. A positive skew
-       flattens a steep bowl, and a negative one widens a narrow well.
+       log(1 + (e^skew - 1) t) / skew. A positive skew flattens a steep bowl, and a negative one
+       widens a narrow well.
     3. A shift and a scale, to a mean of 0 (or a limit at 0) and a mean square of 1.
+
+    Beyond the least and the greatest value the map is straight, and at least as steep as its chord.
+    Otherwise its inverse would turn a slight overshoot of a model into a vast prediction.
     """
 
     exponent: int
@@ -44,8 +48,9 @@ class Transform:
         heights = np.unique(np.abs(scaled - centre))
         usual = float(np.median(heights[heights > 0])) if heights.any() else 1.0
         usual = max(usual, 1e-14 * heights.max(), math.ldexp(noise, 1 - exponent), 1e-100)
-        tamed = (plain := cls(exponent, centre, knee * usual))(every)
-        width = max(float(np.ptp(tamed)), plain.stretch(noise)) or 1.0
+        plain = cls(exponent, centre, knee * usual)
+        tamed = plain._share(plain._in_knees(every))
+        width = max(float(np.ptp(tamed)), math.ldexp(noise, -exponent) / plain.knee) or 1.0
         return evolve(plain, least=float(tamed.min()), width=width).skewed(0.0, values, stage)
 
     def skewed(self, skew: float, values: Floats, stage: Stage) -> Transform:
@@ -56,38 +61,58 @@ class Transform:
         scale = max(math.sqrt(((curved - offset) ** 2).mean()), plain.stretch(stage.known_noise))
         return evolve(plain, offset=offset, scale=scale if scale > 1e-12 else 1.0)
 
-    def _share(self, value: Floats | float) -> Floats:
+    def _in_knees(self, value: Floats | float) -> Floats:
+        """Return how many knees each value lies above the centre."""
         with np.errstate(over="ignore"):
-            ratio = (np.ldexp(value, -self.exponent) - self.centre) / self.knee
-        return np.asarray((np.arcsinh(ratio) - self.least) / self.width)
+            return np.asarray((np.ldexp(value, -self.exponent) - self.centre) / self.knee)
 
-    def _curve_slope(self, share: Floats) -> Floats:
+    def _share(self, knees: Floats) -> Floats:
+        return np.asarray((np.arcsinh(knees) - self.least) / self.width)
+
+    def _tangent(self, knees: Floats) -> Floats:
+        """Return the slope of the first two steps, at values between the ends."""
         grown = math.expm1(self.skew)
-        return np.asarray((grown / self.skew if self.skew else 1.0) / (1 + grown * share))
+        at_least = grown / self.skew if self.skew else 1.0
+        of_curve = at_least / (1 + grown * self._share(knees))
+        return np.asarray(of_curve / np.hypot(1, knees) / self.width)
+
+    @cached_property
+    def _ends(self) -> Floats:
+        """The least and the greatest value, in knees."""
+        return np.sinh(self.least + np.array([0.0, self.width]))
+
+    @cached_property
+    def _outer_slopes(self) -> Floats:
+        """The slopes of the first two steps below the least value, and above the greatest."""
+        chord = 1 / np.ptp(self._ends)
+        return np.asarray(np.maximum(self._tangent(self._ends), chord))
 
     def __call__(self, value: Floats | float) -> Floats:
-        curved = share = self._share(value)
+        knees = self._in_knees(value)
+        inside = knees.clip(*self._ends)
+        curved = self._share(inside)
         if self.skew:
-            inside = share.clip(0, 1)
-            curved = np.log1p(math.expm1(self.skew) * inside) / self.skew
-            curved = curved + self._curve_slope(inside) * (share - inside)
-        return np.asarray((curved - self.offset) / self.scale)
+            curved = np.log1p(math.expm1(self.skew) * curved) / self.skew
+        with np.errstate(over="ignore"):
+            beyond = (knees - inside) * np.where(knees < inside, *self._outer_slopes)
+            return np.asarray((curved + beyond - self.offset) / self.scale)
 
     def inverse(self, y: Floats | float) -> Floats:
-        share = curved = np.asarray(y * self.scale + self.offset)
+        curved = np.asarray(y * self.scale + self.offset)
+        share = inside = curved.clip(0, 1)
         if self.skew:
-            inside = np.expm1(self.skew * curved.clip(0, 1)) / math.expm1(self.skew)
-            share = inside + (curved - curved.clip(0, 1)) / self._curve_slope(inside)
+            share = np.expm1(self.skew * inside) / math.expm1(self.skew)
         with np.errstate(over="ignore"):
-            value = self.centre + self.knee * np.sinh(self.least + self.width * share)
-            return np.asarray(np.ldexp(value, self.exponent))
+            beyond = (curved - inside) / np.where(curved < inside, *self._outer_slopes)
+            knees = np.sinh(self.least + self.width * share) + beyond
+            return np.asarray(np.ldexp(self.centre + self.knee * knees, self.exponent))
 
     def family(self, values: Floats, stage: Stage) -> Callable[[float], tuple[Floats, float]]:
         """Return a quick function from a skew to the `skewed` values and their log Jacobian.
 
         The Jacobian leaves out the terms that no skew changes.
         """
-        count, shares = len(values), self._share(np.append(values, stage.limits)).clip(0, 1)
+        count, shares = len(values), self._share(self._in_knees(np.append(values, stage.limits))).clip(0, 1)
 
         def at(skew: float) -> tuple[Floats, float]:
             grown = math.expm1(skew or 1e-12)
@@ -99,17 +124,26 @@ class Transform:
 
         return at
 
-    @property
-    def _slope(self) -> float:
-        share = np.clip(-self.least / self.width, 0, 1)
-        return float(self._curve_slope(share)) / (self.knee * self.width * self.scale)
+    def _slope(self, at: Floats | float | None) -> Floats:
+        """Return the slope at some values, or else at the centre, for each unit of 2^exponent."""
+        knees = np.zeros(()) if at is None else self._in_knees(at)
+        return np.asarray(self._tangent(knees.clip(*self._ends)) / (self.knee * self.scale))
+
+    def log_slope(self, at: float) -> float:
+        """Return the logarithm of the slope at a value. The slope itself could overflow."""
+        return math.log(self._slope(at)) - self.exponent * math.log(2)
+
+    def stretch_at(self, values: Floats | None, differences: Floats | float) -> Floats:
+        """Return what a small difference becomes near each of some values."""
+        with np.errstate(over="ignore"):
+            stretched = np.ldexp(differences, -self.exponent) * self._slope(values)
+        return np.asarray(np.minimum(stretched, 1e9))
 
     def stretch(self, difference: float) -> float:
         """Return what a small difference of values near the centre becomes."""
-        with np.errstate(over="ignore"):
-            return float(min(np.ldexp(difference, -self.exponent) * self._slope, 1e9))
+        return float(self.stretch_at(None, difference))
 
     def unstretch(self, difference: float) -> float:
         """Return the small difference of values near the centre that becomes this one."""
         with np.errstate(over="ignore"):
-            return float(np.ldexp(difference / self._slope, self.exponent))
+            return float(np.ldexp(difference / self._slope(None), self.exponent))

@@ -1,10 +1,13 @@
-"""What to ask for next, and when to stop.
+"""What to ask for next, and when to stop. None of it knows which goal it serves.
 
-request             one request for a point, and how a position becomes settings to ask for
+rules               the named rules in their order, the loop over them, and the stopping rule
 initial_design      the first trials
-trust_region        a step of the local descent
-exploration         a step elsewhere or to a neighbour, seeking a feasible point, and filling holes
-repeats             asking again, to notice noise or to settle a slip
-exact, noisy        which of those to take, with their stopping rules
-interval/           the same for one exact variable, with a safeguard on the gaps
+balanced_design     a large first batch among categories
+trust_region        a step of the descent
+radius              the size of the trust region
+geometry            steps that measure slopes
+exploration         a global step, a step to a neighbour, and filling holes
+choosing            from ranked positions to a point that can be asked
+repeats             asking again, to notice noise or to settle an outlier
+interval/           the policy for one exact variable, with a safeguard on the gaps
 """

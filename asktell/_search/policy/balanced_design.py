@@ -140,4 +140,4 @@ def balanced_design(
     found = [] if space.candidates else points(_by_exchanges(space, count, has_levels, rng))
     if len(found) < count and not space.is_box:
         found = points(_by_selection(space.overview(10 * count, rng), count, has_levels, rng))
-    return [Proposal(x, Origin.START) for x in found]
+    return [Proposal(x, Origin.START, "balanced_design") for x in found]

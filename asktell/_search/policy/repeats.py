@@ -1,31 +1,34 @@
-"""Ask for a setting again: to learn whether readings are noisy, or whether one was a slip."""
+"""Ask for a point again: to learn whether readings are noisy, or whether one was an outlier."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from asktell._search import constants
-from asktell._search.policy.request import Request
-from asktell._search.problem import Floats, Origin, Proposal
+from asktell._search.model.models import Models
+from asktell._search.problem import Floats, Place
+from asktell._search.request import Request
 
 # Rounding to the last digit can leave a point that was meant to be eps away this many eps away.
 _ROUNDED = 2.5
+# A pair of trials that close is looked for among so many of the latest.
+_LATEST = 500
 
 
-def _repeat(request: Request, row: int, most: int) -> Proposal | None:
-    """Return a trial's setting, if it may be asked for and has had fewer than `most` trials."""
+def _repeat(request: Request, row: int, most: int) -> Place | None:
+    """Return a trial's point, if it may be asked for and has had fewer than `most` trials."""
     trials = request.data.trials
     x = tuple(trials.points[row].tolist())
     is_allowed = not trials.is_outside[row] and request.space.contains(trials.points[[row]])[0]
-    if is_allowed and request.times_asked(x) < most and not request.was_passed_over(x):
-        return (
-            None if x in map(tuple, request.pending_points.tolist()) else Proposal(x, Origin.PROBE)
-        )
-    return None
+    is_under_way = x in map(tuple, request.pending_points.tolist())
+    if not is_allowed or is_under_way or request.was_passed_over(x):
+        return None
+    return x if request.times_asked(x) < most else None
 
 
-def repeat_for_noise(request: Request) -> Proposal | None:
-    """Return the best setting that may be asked for, unless one has been repeated already."""
+def repeat_for_noise(request: Request) -> Place | None:
+    """Return the best point that may be asked for, unless one has been repeated already."""
     data, space = request.data, request.space
     rows = data.feasible[~data.valueless[data.feasible]]
     points = np.concatenate([data.trials.points[rows], request.pending_points])
@@ -35,37 +38,38 @@ def repeat_for_noise(request: Request) -> Proposal | None:
     return _repeat(request, int(allowed[0]), 2) if len(allowed) else None
 
 
-def repeat_of_slip(request: Request) -> Proposal | None:
-    """Return the setting of a slip that no other reading has confirmed or refuted.
+def repeat_of_outlier(models: Models, request: Request) -> Place | None:
+    """Return the point of an outlier that no other reading has confirmed or refuted.
 
-    If the repeat fails, there is one more. Of earlier data, only a slip that would be the best
+    If the repeat fails, there is one more. Of earlier data, only an outlier that would be the best
     result is worth that.
     """
-    data, trials = request.data, request.data.trials
-    for stage, rows in enumerate(data.slips):
+    data = models.data
+    trials = data.trials
+    for stage in range(len(data.problem.stages)):
+        rows = models.outliers(stage)
         told = trials.points[np.isfinite(trials.readings[:, stage])]
         for row in rows.tolist():
             is_worthwhile = trials.is_own[row] or row in data.feasible[: len(rows)]
             is_alone = (told == trials.points[row]).all(axis=1).sum() == 1
-            if is_worthwhile and is_alone and (proposal := _repeat(request, row, 3)):
-                return proposal
+            x = _repeat(request, row, 3) if is_worthwhile and is_alone else None
+            if x:
+                return x
     return None
 
 
 def _is_spike(lengths: Floats, rises: Floats) -> bool:
     """Return whether the nearest trials lie far more steeply above the best than those beyond."""
-    near, far = (
-        lengths <= 2 * lengths.min(),
-        lengths > constants.SPIKE_DISTANCE_RATIO * lengths.min(),
-    )
+    near = lengths <= 2 * lengths.min()
+    far = lengths > constants.SPIKE_DISTANCE_RATIO * lengths.min()
     if not far.any() or rises[near].min() <= constants.SOLVER_PRECISION * np.median(rises):
         return False
-    # The steepest of those beyond may be a slip itself.
+    # The steepest of those beyond may be an outlier itself.
     steepest = np.sort(rises[far] * (lengths.min() / lengths[far]))[-2:][0]
     return bool(rises[near].min() / constants.SPIKE_DISTANCE_RATIO**0.5 > steepest)
 
 
-def check_for_noise(request: Request, *, is_stalled: bool = False) -> Proposal | None:
+def check_for_noise(request: Request, *, is_stalled: bool = False) -> Place | None:
     """Return a trial that shows whether the best value is exact, if that is in doubt.
 
     The first is eps away from the best point. Only if the two differ by more than any slope could
@@ -85,10 +89,9 @@ def check_for_noise(request: Request, *, is_stalled: bool = False) -> Proposal |
     rises = data.trials.value[others] / 2 - data.trials.value[best] / 2
     if is_stalled or _is_spike(lengths, rises):
         return _repeat(request, best, 2)
-    latest = request.taken[-constants.MOST_FITTED :]
-    apart = np.linalg.norm(latest[:, None] - np.concatenate([latest, data.u[[best]]]), axis=2)
+    latest = np.concatenate([request.taken[-_LATEST:], data.u[[best]]])
+    apart = pdist(latest)
     if space.size == 1 or ((apart > 0) & (apart < _ROUNDED * space.eps)).any():
         return None
     moves = np.eye(space.size)[space.continuous] * space.eps
-    u = space.project(data.u[best] + np.concatenate([moves, -moves]))
-    return request.best_of(u, np.zeros(len(u)), Origin.PROBE)
+    return request.best_of(space.project(data.u[best] + np.concatenate([moves, -moves])))

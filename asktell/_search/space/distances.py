@@ -42,9 +42,10 @@ def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, mos
     The spacing grows until no more than `most` are left.
     """
     order = np.argsort(rank, kind="stable")
-    if len(order) > _COMPARED:
+    if len(order) > max(_COMPARED, most):
         # All of the first, and ever fewer of the rest.
-        order = order[np.unique(np.geomspace(1, len(order), _COMPARED).astype(int) - 1)]
+        count = max(_COMPARED, 2 * most)
+        order = order[np.unique(np.geomspace(1, len(order), count).astype(int) - 1)]
     apart = distances(space, u[order], u[order])
     while True:
         close, kept = apart < spacing, np.ones(len(order), dtype=bool)
@@ -60,5 +61,5 @@ def nearest_rows(
     space: SearchSpace, u: Floats, apart: Floats, rows: Ints, spacing: float, count: int
 ) -> Ints:
     """Return up to `count` of some rows, the least `apart` first, and none within `spacing`."""
-    near = rows[np.argsort(apart[rows], kind="stable")[: 4 * count]]
+    near = rows[np.argsort(apart[rows], kind="stable")[: 2 * count]]
     return near[thin(space, u[near], apart[near], spacing, len(near))][:count]

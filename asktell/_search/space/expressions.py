@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -192,6 +192,24 @@ Condition: TypeAlias = Comparison | Junction
 
 def is_equality(condition: Condition) -> bool:
     return isinstance(condition, Comparison) and condition.relation == "=="
+
+
+def binding_near(condition: Condition, values: Floats) -> Iterator[Comparison]:
+    """Yield smooth comparisons that keep a condition true near one point, at which it holds.
+
+    Of an `or`, the first part that holds is kept. Each part of a count stays as it is.
+    """
+    if isinstance(condition, Junction):
+        holding = [each for each in condition.parts if each.holds(values)]
+        for part in condition.parts if condition.needs_all else holding[:1]:
+            yield from binding_near(part, values)
+        return
+    counts = [term for _, term in condition.excess.terms if isinstance(term, Count)]
+    for count in counts:
+        for part in count.parts:
+            yield from binding_near(part if part.holds(values) else part.opposite, values)
+    if not counts and condition.relation != "!=":
+        yield condition
 
 
 def _scaled(weights: Linear, factor: float) -> Linear:

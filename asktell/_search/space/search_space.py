@@ -15,7 +15,7 @@ from asktell._search.problem import Flags, Floats, Place, Range
 from asktell._search.space import projection
 from asktell._search.space.box import Box
 from asktell._search.space.candidates import CandidateList
-from asktell._search.space.expressions import Comparison, Condition, is_equality
+from asktell._search.space.expressions import Comparison, Condition, binding_near, is_equality
 
 # A finite space up to this size is listed whole. One up to the next is sifted by its conditions.
 _LISTED, _SIFTED = 3000, 200_000
@@ -344,10 +344,35 @@ class SearchSpace(Box):
             is_allowed &= self.candidates.is_among(self.positions(x), listed)
         return self._blanked(x), is_allowed
 
+    def finer_than(self, length: float) -> Flags:
+        """Return the variables that a step of some length can move."""
+        return self.movable & (self.counts > 1 / length)
+
+    def present(self, u: Floats) -> Flags:
+        """Return which variables exist at a position."""
+        return ~self._absent(self._settings(u[None]))[0]
+
+    def comparisons_near(self, u: Floats) -> list[Comparison]:
+        """Return the conditions near a position, as smooth comparisons that a solver can use."""
+        (values,) = self._with_constants(self._settings(u[None]))
+        return [each for condition in self._conditions for each in binding_near(condition, values)]
+
+    def excesses(self, comparisons: Sequence[Comparison], u: Floats) -> Floats:
+        """Return the excess of each comparison at some positions, in a row. Steps are ignored."""
+        if not comparisons:
+            return np.zeros((0, len(u)))
+        values = self._with_constants(self._settings(u))
+        with np.errstate(all="ignore"):
+            return np.array([each.excess.at(values) for each in comparisons])
+
+    def least_moves(self, u: Floats) -> Floats:
+        """Return how far one step takes each variable from a position, or 0 if it has none."""
+        x = self._settings(u[None])
+        return np.asarray(self.positions(x + self._steps * self.stepped) - self.positions(x))[0]
+
     def directions(self, u: Floats, among: Flags) -> Floats:
         """Return orthonormal columns for the moves of some numbers that keep the equalities."""
-        x = self._settings(u[None])
-        is_free = among & ~self.held & ~self._absent(x)[0]
+        is_free = among & ~self.held & self.present(u)
         sums = (
             c.linear for c in self.rules.conditions if isinstance(c, Comparison) and is_equality(c)
         )

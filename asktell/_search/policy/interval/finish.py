@@ -12,8 +12,8 @@ from asktell._search.lipschitz.alt_plus.refine import Step, local_step, polish
 from asktell._search.lipschitz.alt_plus.safeguard import TOLERANCE, may_keep_falling
 from asktell._search.lipschitz.alt_plus.survey import Survey
 from asktell._search.lipschitz.sites import exponent
-from asktell._search.model.surrogate import Dataset
-from asktell._search.policy.stopping import half_tolerance
+from asktell._search.model.dataset import Dataset
+from asktell._search.goals.exact import half_tolerance
 from asktell._search.problem import Flags
 
 

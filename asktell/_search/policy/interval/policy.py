@@ -11,7 +11,8 @@ from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.lipschitz.alt_plus.refine import Step
 from asktell._search.lipschitz.alt_plus.survey import survey
 from asktell._search.lipschitz.sites import NO_VALUE, Sites
-from asktell._search.model.surrogate import Dataset, Surrogate
+from asktell._search.model.models import Models
+from asktell._search.model.surrogate import Surrogate
 from asktell._search.policy.initial_design import initial_on_line
 from asktell._search.policy.interval.digits import readable
 from asktell._search.policy.interval.finish import Finish
@@ -28,9 +29,11 @@ _MOST_JUDGED = 200
 class IntervalPolicy:
     """It never asks twice for a point."""
 
-    def __init__(self, data: Dataset, sites: Sites) -> None:
+    def __init__(self, models: Models, sites: Sites) -> None:
+        self._models = models
+        data = models.data
         self._data, self._sites, self._axis = data, sites, data.space.axes[0]
-        problem, objective = data.problem, data.surrogate.objective
+        problem, objective = data.problem, models.surrogate.objective
         self._r, self._shape = problem.reliability, survey(sites, len(problem.stages))
         room = can_split(self._axis, sites.x, sites.u) & (self._shape.stage != NO_VALUE)
         self._finish, self._incumbent = Finish(data, self._shape, room), None
@@ -38,7 +41,7 @@ class IntervalPolicy:
             best = float(sites.value[self._shape.best])
             self._incumbent = objective.to_beat(best - (problem.tolerance or 0.0))
         wide = room & (self._shape.width > constants.GAPS[0] / self._r)
-        self._hopes, margin = self._judge(data.surrogate, sites.u, wide, self._finish.falls)
+        self._hopes, margin = self._judge(models.surrogate, sites.u, wide, self._finish.falls)
         self._allowed = allowed_gaps(self._shape, margin, self._r)
 
     def _judge(
@@ -89,13 +92,14 @@ class IntervalPolicy:
     def propose(self, busy: Floats) -> Proposal | None:
         data, shape, axis, r = self._data, self._shape, self._axis, self._r
         gaps, widest = Gaps(axis, self._sites, self._allowed, busy), constants.GAPS[-1] / r
-        if first := initial_on_line(data, gaps.taken):
-            return first
+        first = initial_on_line(data, gaps.taken)
+        if first:
+            return Proposal(first, Origin.START)
 
         hopes, falling = self._hopes, (self._finish.falls & gaps.free)[gaps.parent]
         if len(busy):
             pending = axis.position(busy)[-constants.MOST_FITTED :, None]
-            surrogate = data.surrogate.with_pending(pending)
+            surrogate = self._models.surrogate.with_pending(pending)
             hopes, margin = self._judge(surrogate, gaps.u, gaps.wide, falling)
             gaps.wide &= gaps.free[gaps.parent] | (gaps.width > gap_for_margin(margin) / r)
         if not (gaps.wide | falling).any():

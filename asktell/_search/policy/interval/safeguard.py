@@ -31,7 +31,7 @@ def margins(surrogate: Surrogate, u: Floats, incumbent: float | None) -> Floats:
     """Return by how many standard deviations the surest stage rules out a gain at each position."""
     # Odds of ten to one on a failure count as one standard deviation.
     margin = (1 / (surrogate.probability_of_value(u) + 1e-300) - 1) / 10
-    for outcome in surrogate.constraints:
+    for outcome in surrogate.separate_constraints:
         mean, sd = outcome.predict(u)
         margin = np.maximum(margin, np.maximum(mean - outcome.high, outcome.low - mean) / sd)
     if surrogate.objective and incumbent is not None:

@@ -1,0 +1,168 @@
+"""One objective whose values are exact: expected improvement on the best trial."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.log_ei import log_expected_improvement
+from asktell._search.goals.goal import Acquisition, Goal, LocalModel, ratio_of_gains
+from asktell._search.model.dataset import Dataset
+from asktell._search.model.models import Models
+from asktell._search.model.surrogate import Surrogate
+from asktell._search.problem import Floats
+from asktell._search.recommend import Estimate
+from asktell._search.request import Request
+from asktell._search.space.distances import distance_to_nearest, thin
+
+# At the default eps, three digits of the objective are to be settled.
+_DIGITS_PER_EPS = 10
+
+
+def half_tolerance(data: Dataset) -> float:
+    """Return half of the least gain on the best value that is worth a trial.
+
+    Steep walls say nothing of the gains that matter on a valley's floor. The least that the
+    objective is seen to rise away from the best point does, and so does the best value's own size.
+    Values are halved because the difference of two whole ones could overflow.
+    """
+    if data.problem.tolerance is not None:
+        return data.problem.tolerance / 2
+    u = data.u[data.feasible]
+    halves = data.trials.value[data.feasible] / 2
+    rises = halves - halves[0]
+    is_away = distance_to_nearest(data.space, u, u[:1]) > constants.ELSEWHERE
+    scales = np.append(rises[is_away], [abs(halves[0]), rises[-1]])
+    return _DIGITS_PER_EPS * data.space.eps * float(scales[scales > 0].min(initial=np.inf))
+
+
+def expected_improvement(
+    request: Request, surrogate: Surrogate, to_beat: float, candidates: Floats, log_unit: float
+) -> Acquisition:
+    """Return the improvement on a transformed value, or on what trials under way should reach."""
+    incumbent = request.incumbent(surrogate, to_beat)
+    return Acquisition(
+        lambda u: log_expected_improvement(surrogate, u, incumbent),
+        candidates,
+        log_unit,
+        spacing=request.data.close,
+    )
+
+
+class _NearBest(LocalModel):
+    """The merit is the objective's mean, in its transform's units."""
+
+    def __init__(self, centre: Floats, surrogate: Surrogate, best: float, log_spread: float) -> None:
+        super().__init__(centre, surrogate)
+        assert surrogate.objective
+        self._objective = surrogate.objective
+        self._best = best
+        self._log_spread = log_spread
+
+    def merit(self, u: Floats) -> Floats:
+        return self._objective.predict(u)[0]
+
+    @property
+    def log_merit_unit(self) -> float:
+        return -self._objective.transform.log_slope(self._best)
+
+    def acquisition(self, request: Request) -> Acquisition:
+        surrogate = self.limits.with_pending(request.pending)
+        to_beat = self._objective.to_beat(self._best)
+        log_unit = self.log_merit_unit - self._log_spread
+        return expected_improvement(request, surrogate, to_beat, request.nowhere, log_unit)
+
+    def gain_ratio(self, later: Dataset, row: int) -> float:
+        if not later.told[row, -1]:
+            return 1.0
+        before = self._objective.to_beat(self._best)
+        actual = self._objective.to_beat(later.trials.readings[row, -1])
+        return ratio_of_gains(before, float(self.merit(later.u[[row]])[0]), actual)
+
+
+class ExactObjective(Goal):
+    """Gains are shares of the *spread*: the way from the best value to a typical one."""
+
+    def __init__(self, models: Models) -> None:
+        super().__init__(models)
+        data = self.data
+        is_ranked = ~data.valueless[data.feasible]
+        is_ranked[0] = True
+        self._rows = data.feasible[is_ranked]
+        self._best = float(data.trials.value[self._rows[0]])
+        self._half_rises = data.trials.value[self._rows] / 2 - self._best / 2
+        self._half_spread = self._typical_half_rise() or abs(self._best) / 2 or 1.0
+        self._log_spread = math.log(self._half_spread) + math.log(2)
+        self.tolerance = min(half_tolerance(data) / self._half_spread, 1e300)
+        if math.isinf(half_tolerance(data)):
+            self.tolerance = _DIGITS_PER_EPS * self.space.eps
+        self.margin = max(constants.MARGIN, self.tolerance)
+        # The bar is low, as fits are overconfident.
+        self.least_global_gain = constants.PROMISING**data.problem.reliability
+
+    def _typical_half_rise(self) -> float:
+        """Trials gather at the best point, and must not pull the typical value down to there."""
+        u, rises = self.data.u[self._rows], self._half_rises
+        typical = rises[thin(self.space, u, rises, constants.TYPICAL_SPACING, len(u))]
+        return float(np.median(typical[1:]) if len(typical) > 1 else rises[-1])
+
+    @cached_property
+    def merits(self) -> Floats:
+        merits = np.full(len(self.data.u), np.inf)
+        with np.errstate(over="ignore"):
+            merits[self._rows] = self._half_rises / self._half_spread
+        return merits
+
+    def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
+        objective = request.surrogate.objective
+        assert objective
+        to_beat = objective.to_beat(self._best - 2 * (margin * self._half_spread))
+        log_unit = -objective.transform.log_slope(self._best) - self._log_spread
+        surrogate = request.surrogate.inflated(inflation)
+        candidates = request.sample_and_neighbours(self.centre)
+        return expected_improvement(request, surrogate, to_beat, candidates, log_unit)
+
+    def local_model(self, centre: Floats) -> LocalModel:
+        return _NearBest(centre, self.models.local_surrogate(centre), self._best, self._log_spread)
+
+    @property
+    def slope_span(self) -> float:
+        """Over this span, a bowl that rises by the spread across a range rises by about 1% of the
+        tolerance. So curvature does not hide a slope that is worth following.
+        """
+        span = 0.1 * math.sqrt(self.tolerance)
+        return min(max(span, 2 * self.space.eps), max(constants.SLOPE_SPAN, 2 * self.space.eps))
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """A discontinuity leaves some close neighbours low. If all are high, the best may be noise."""
+        apart = distance_to_nearest(self.space, self.data.u[self._rows[1:]], self.centre[None])
+        rises = self.merits[self._rows[1:]][apart < constants.SLOPE_SPAN]
+        return bool(len(rises) > 2 and np.quantile(rises.clip(max=1), 0.25) > constants.ROUGH)
+
+
+class InferredObjective(Goal):
+    """No trial has the values that are held, so the model alone names the best point there."""
+
+    least_global_gain = 0.0
+    has_exact_merits = False
+    has_local_optima = False
+
+    def __init__(self, models: Models, best: Estimate) -> None:
+        super().__init__(models)
+        self._best = best
+
+    @property
+    def centre(self) -> Floats:
+        return self._best.u
+
+    def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
+        surrogate = request.surrogate.inflated(inflation)
+        candidates = request.sample_and_neighbours(self.centre)
+        return expected_improvement(request, surrogate, self._best.mean, candidates, 0.0)
+
+    def is_exploration_stuck(self, request: Request) -> bool:
+        return False

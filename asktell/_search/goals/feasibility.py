@@ -1,0 +1,112 @@
+"""No trial is feasible yet: reduce the violation, or go where the constraints are likely to hold."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.coverage import log_coverage
+from asktell._search.acquisition.feasibility import log_feasibility
+from asktell._search.acquisition.log_ei import log_h
+from asktell._search.goals.goal import Acquisition, Goal, LocalModel, ratio_of_gains
+from asktell._search.model.dataset import Dataset
+from asktell._search.model.surrogate import Surrogate
+from asktell._search.problem import Floats
+from asktell._search.request import Request
+
+
+class _NearLeastViolation(LocalModel):
+    """The subproblem removes the violation first, and with any freedom left lowers the objective."""
+
+    def __init__(self, centre: Floats, limits: Surrogate) -> None:
+        super().__init__(centre, limits)
+        self._violation = max(self._predicted_violation(centre), 1e-300)
+
+    def _predicted_violation(self, u: Floats) -> float:
+        return float(self.limits.excesses(u[None])[0].clip(0).sum())
+
+    def merit(self, u: Floats) -> Floats:
+        objective = self.limits.objective
+        return objective.predict(u)[0] if objective else np.zeros(len(u))
+
+    def acquisition(self, request: Request) -> Acquisition:
+        """Return the share of the violation that a trial is expected to remove."""
+        limits = self.limits.with_pending(request.pending)
+
+        def log_gain(u: Floats) -> Floats:
+            excess, sd = limits.excesses(u)
+            left = (sd * np.exp(log_h(excess / sd))).sum(axis=0) / self._violation
+            # Beyond this share all tie, and a tie goes to the subproblem's solution.
+            share = np.clip(1 - left, 1e-12 / (1 + left), constants.ENOUGH_REMOVED)
+            share = np.maximum(share, np.exp(log_feasibility(limits, u)).clip(max=constants.ENOUGH_REMOVED))
+            return np.asarray(np.log(share * limits.probability_of_value(u) + 1e-300))
+
+        return Acquisition(log_gain, request.nowhere)
+
+    def gain_ratio(self, later: Dataset, row: int) -> float:
+        actual = 0.0
+        for limit in self.limits.limits:
+            if later.told[row, limit.stage]:
+                value = limit.transform(later.trials.readings[row, limit.stage])
+                actual += max(limit.sign * (float(value) - limit.end), 0.0)
+        return ratio_of_gains(self._violation, self._predicted_violation(later.u[row]), actual)
+
+
+class Feasibility(Goal):
+    """A local gain is a share of the least violation, and a global one a chance of being feasible."""
+
+    tolerance = constants.LEAST_REMOVED
+    least_global_gain = constants.LEAST_CHANCE
+    has_local_optima = False
+
+    @cached_property
+    def merits(self) -> Floats:
+        """Of the trials that got furthest, the total violation over the least, less 1."""
+        data = self.data
+        depths = data.depths
+        total = np.zeros(len(depths))
+        for k, stage in enumerate(data.problem.stages[:-1]):
+            told = data.told[:, k]
+            halves = data.trials.readings[told, k] / 2
+            excess = np.maximum(halves - stage.high / 2, stage.low / 2 - halves)
+            if (excess > 0).any():
+                scale = np.median(np.abs(excess[excess != 0]))
+                with np.errstate(over="ignore"):
+                    total[told] += np.arcsinh(np.minimum(excess.clip(0) / scale, 1e300))
+        is_ranked = (depths == depths.max(initial=1)) & (total > 0) & ~data.trials.is_outside
+        total = np.where(is_ranked, total, np.inf)
+        return np.asarray(total / total.min(initial=1e300) - 1)
+
+    @property
+    def centre(self) -> Floats:
+        if np.isfinite(self.merits).any():
+            return super().centre
+        return np.full(self.space.size, 0.5)
+
+    def local_model(self, centre: Floats) -> LocalModel | None:
+        if not np.isfinite(self.merits).any():
+            return None
+        limits = self.models.limits if self.data.noisy else self.models.local_surrogate(centre)
+        return _NearLeastViolation(centre, limits)
+
+    def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
+        """Return the chance of being feasible. While that is slight, holes are filled in turn."""
+        if inflation > 1 and len(request.taken) % 2 == 0:
+            return Acquisition(log_coverage(request), request.sample, is_costly=True)
+        limits = self.models.limits.with_pending(request.pending)
+        return Acquisition(
+            lambda u: log_feasibility(limits, u), request.sample, spacing=self.data.close
+        )
+
+    def is_exploration_stuck(self, request: Request) -> bool:
+        return request.effort_spent >= constants.MOST_SEEKING
+
+    def exploration_bar(self, request: Request) -> float:
+        return 0.0 if request.effort_spent < constants.FEWEST_SEEKING else math.inf
+
+    @property
+    def exploration_distance(self) -> float:
+        return 0.0

@@ -1,0 +1,177 @@
+"""Match data: the expected improvement of a sum of squares, by models of the residuals."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.acquisition.feasibility import log_feasibility
+from asktell._search.acquisition.maximize import Ranking
+from asktell._search.acquisition.misfit import drawn_misfits, least_misfit, log_improvement
+from asktell._search.goals.goal import Acquisition, Goal, LocalModel, ratio_of_gains
+from asktell._search.model.dataset import Dataset
+from asktell._search.model.residuals import Neighbourhood, Residuals
+from asktell._search.problem import Advice, Floats
+from asktell._search.request import Request
+from asktell._search.space.distances import distance_to_nearest
+from asktell._search.space.search_space import SearchSpace
+
+# Settings may have any digits that a double holds, since a fit can hang on the last of them.
+_FINEST_DIGIT = 1e-12
+
+
+class _NearFit(LocalModel):
+    """The merit is the sum of squares of the expected residuals, in the units of their model."""
+
+    def __init__(self, near: Neighbourhood, space: SearchSpace, *, is_noisy: bool) -> None:
+        super().__init__(near.centre, near.limits)
+        self._near = near
+        self._space = space
+        self._is_noisy = is_noisy
+
+    def merit(self, u: Floats) -> Floats:
+        return self._near.outputs.misfit(u)
+
+    @property
+    def log_merit_unit(self) -> float:
+        return 2 * math.log(self._near.outputs.scale)
+
+    def first_guess(self, radius: float, caution: float) -> Floats:
+        """Gauss-Newton copes with the ill conditioning of a fit, which a general solver does not."""
+        return least_misfit(self._near.outputs, self._space, self.centre, radius, caution)
+
+    def acquisition(self, request: Request) -> Acquisition:
+        outputs = self._near.outputs
+        limits = self.limits.with_pending(request.pending)
+        apart = distance_to_nearest(self._space, request.pending, self.centre[None])
+        expected = outputs.misfit(request.pending[apart < 2 * self._near.radius])
+        incumbent = float(expected.min(initial=self._near.misfit))
+
+        def log_gain(u: Floats) -> Floats:
+            return log_improvement(outputs, u, incumbent) + log_feasibility(limits, u)
+
+        return Acquisition(log_gain, request.nowhere, may_repeat=self._is_noisy)
+
+    def gain_ratio(self, later: Dataset, row: int) -> float:
+        if not later.told[row, -1]:
+            return 1.0
+        actual = (math.sqrt(later.trials.readings[row, -1]) / self._near.outputs.scale) ** 2
+        return ratio_of_gains(self._near.misfit, float(self.merit(later.u[[row]])[0]), actual)
+
+
+class LeastSquares(Goal):
+    """Gains are shares of the least misfit. Requires a feasible trial."""
+
+    margin = constants.OTHER_VALLEY
+    has_one_output = False
+
+    def __init__(self, residuals: Residuals) -> None:
+        super().__init__(residuals.models)
+        self._residuals = residuals
+        self.has_exact_merits = not self.data.noisy
+
+    @cached_property
+    def tolerance(self) -> float:  # type: ignore[override]
+        return self._residuals.tolerance
+
+    @cached_property
+    def merits(self) -> Floats:
+        values = self.data.trials.value[self.data.feasible]
+        merits = np.full(len(self.data.u), np.inf)
+        merits[self.data.feasible] = (values - values[0]) / np.maximum(values, 1e-300)
+        return merits
+
+    @property
+    def centre(self) -> Floats:
+        return self._residuals.near_best.centre if self.data.noisy else super().centre
+
+    @cached_property
+    def near_best(self) -> LocalModel:
+        return _NearFit(self._residuals.near_best, self.space, is_noisy=self.data.noisy)
+
+    def local_model(self, centre: Floats) -> LocalModel:
+        return _NearFit(self._residuals.around(centre), self.space, is_noisy=self.data.noisy)
+
+    def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
+        outputs = self._residuals.everywhere
+        limits = self.models.limits.with_pending(request.pending)
+        (incumbent,) = outputs.misfit(self.centre[None])
+
+        def log_gain(u: Floats) -> Floats:
+            return log_improvement(outputs, u, incumbent, inflation) + log_feasibility(limits, u)
+
+        # A sample seldom hits the floor of a narrow valley, so the best of it is moved there.
+        sample = request.sample_and_neighbours(self.centre)
+        starts = Ranking.of(sample, log_gain(sample)).u[:2]
+        floors = [least_misfit(outputs, self.space, each, constants.RING, 0.0) for each in starts]
+        floor = self.space.project(np.reshape(floors, (-1, self.space.size)))
+        return Acquisition(log_gain, np.concatenate([sample, floor]), spacing=constants.ELSEWHERE)
+
+    @property
+    def recommendation(self) -> Advice | None:
+        """The best trial, or under noise the model's best point."""
+        data, space = self.data, self.space
+        if not data.noisy:
+            return super().recommendation
+        near = self._residuals.near_best
+        x = self._rounded_optima()
+        u = space.positions(x)
+        chances = np.exp(log_feasibility(near.limits, u))
+        misfits = near.outputs.misfit(u)
+        is_likely = chances >= min(0.5, chances.max())
+        k = int(np.where(is_likely, misfits, np.inf).argmin())
+        draws = drawn_misfits(near.outputs, u)[k]
+        ends = np.quantile(draws - draws.mean() + misfits[k], [0.05, 0.95]).clip(0)
+        value, low, high = (np.append(misfits[k], ends) * near.outputs.scale**2).tolist()
+        repeats = int((data.trials.points == x[k]).all(axis=1).sum())
+        return Advice(tuple(x[k].tolist()), value, low, high, float(chances[k]), repeats)
+
+    def _rounded_optima(self) -> Floats:
+        """Return the model's optimum and the best trial, as points that may be asked for."""
+        space, near = self.space, self._residuals.near_best
+        optimum = self.near_best.minimize(space, near.radius, caution=1.0)
+        rounded = (space.decode(u, space.eps) for u in (*optimum, near.centre))
+        return np.array([*filter(None, rounded)] or self.data.trials.points[self.data.feasible[:1]])
+
+    @property
+    def finest_digit(self) -> float:
+        return self.space.eps if self.data.noisy else _FINEST_DIGIT
+
+    @property
+    def slope_span(self) -> float:
+        return self._residuals.slope_span
+
+    @property
+    def is_descent_stuck(self) -> bool:
+        if self.data.noisy:
+            return bool(self.data.trials.is_own.sum() >= constants.NOISY_PATIENCE * self.effort)
+        # Nothing is left to gain beyond a simulator's last digits.
+        return super().is_descent_stuck
+
+    @property
+    def _steps_owed(self) -> float:
+        """A fit that leaves only noise needs few global steps, and one on a plateau many."""
+        if self._residuals.is_explained:
+            return self.effort
+        owed = constants.MATCH_GLOBAL_STEPS * self.effort
+        return 2 * owed if self._residuals.is_flat else owed
+
+    def exploration_bar(self, request: Request) -> float:
+        return 0.0 if self.explored(request) < self._steps_owed else math.inf
+
+    @property
+    def exploration_distance(self) -> float:
+        return 0.0
+
+    def wants_restart(self, request: Request) -> bool:
+        if self.data.noisy or self._residuals.is_explained:
+            return False
+        return self.explored(request) < 2 * self._steps_owed
+
+    @property
+    def is_in_doubt(self) -> bool:
+        residuals = self._residuals
+        return not residuals.is_explained and (residuals.is_flat or residuals.still_slopes)

@@ -1,0 +1,283 @@
+"""Choose the trials and the priors for each model of a dataset: global ones, and local ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.constants import Priors
+from asktell._search.model.classifier import FeasibilityClassifier, isolated
+from asktell._search.model.dataset import Dataset
+from asktell._search.model.fitting import most_fitted
+from asktell._search.model.kernels import Geometry
+from asktell._search.model.outcome import Outcome, Readings, fit_outcome
+from asktell._search.model.outliers import find_outliers
+from asktell._search.model.shared import SharedOutcomes, fit_shared
+from asktell._search.model.surrogate import Surrogate
+from asktell._search.problem import Flags, Floats, Ints, Replicates
+from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows, thin
+
+
+class Models:
+    """The models of one dataset. Each is fitted when it is first needed."""
+
+    def __init__(self, data: Dataset) -> None:
+        self.data = data
+        self._space = data.space
+        self._outcomes: dict[int, tuple[Outcome | None, Ints]] = {}
+
+    def geometry(self, centre: Floats, metric: Floats) -> Geometry:
+        """Return the geometry to expect, given a point and a metric of the ordered positions."""
+        space = self._space
+        weights = np.where(space.ordered, constants.NUMBER_WEIGHT, constants.WORD_WEIGHT)
+        weights = np.where(space.described, constants.DESCRIBED_WORD_WEIGHT, weights)[space.listed]
+        weights = np.append(weights, [constants.DESCRIPTOR_WEIGHT] * len(space.groups))
+        (inputs,) = space.encode(centre[None])
+        descriptors = (0, len(inputs) - space.size)
+        ordered = np.pad(space.ordered, descriptors)
+        listed = np.pad(space.listed, descriptors)
+        return Geometry(ordered, listed, inputs[ordered], metric, weights, space.groups)
+
+    def global_geometry(self, length: float) -> Geometry:
+        """Lengths are shares of the range, widened to hold any trials that lie outside it."""
+        low = self.data.u.min(axis=0, initial=0.0)
+        high = self.data.u.max(axis=0, initial=1.0)
+        lengths = length * (high - low)[self._space.ordered]
+        return self.geometry((low + high) / 2, np.diag(1 / lengths))
+
+    def local_geometry(self, centre: Floats, length: float) -> Geometry:
+        """Return the geometry of a function that changes over a root-mean-square distance."""
+        space = self._space
+        return self.geometry(centre, np.eye(space.ordered.sum()) / (length * math.sqrt(space.size)))
+
+    @property
+    def _length(self) -> float:
+        usual = constants.NOISY_LENGTH if self.data.noisy else constants.EXACT_LENGTH
+        return usual * math.sqrt(self._space.size)
+
+    @cached_property
+    def _outcome_geometry(self) -> Geometry:
+        # The model of one numeric variable has a grid of lengths of its own.
+        is_line = self._space.size == 1 and not self._space.listed[0]
+        return self.global_geometry(1.0 if is_line else self._length)
+
+    @property
+    def _exact_priors(self) -> Priors:
+        return constants.LISTED_PRIORS if self._space.is_listed else constants.EXACT_PRIORS
+
+    def _replicates(self, stage: int, rows: Ints) -> tuple[Replicates, Replicates]:
+        """Return the values that some rows have told of a stage, and apart from them the bounds.
+
+        Bounds count as values until there is one, since a model needs a value to start from.
+        """
+        told = self.data.trials.replicates(stage, rows)
+        is_bound = (told.sides != 0) & (not told.sides.all())
+        return told.where(~is_bound), told.where(is_bound)
+
+    def _fit(
+        self,
+        stage: int,
+        told: tuple[Replicates, Replicates],
+        passes: Ints,
+        base: Geometry,
+        priors: Priors,
+    ) -> Outcome:
+        """`told` has values and bounds. `passes` are rows where the limit held with no value."""
+        u, about = self.data.u, self.data.problem.stages[stage]
+        plain, bounds = told
+        if len(bounds.rows) > constants.MOST_CENSORED:
+            latest_first = -bounds.rows
+            spacing = self.data.close
+            kept = thin(self._space, u[bounds.rows], latest_first, spacing, constants.MOST_CENSORED)
+            bounds = bounds.where(np.isin(np.arange(len(bounds.rows)), kept))
+        beyond = np.sort([bounds.values, np.copysign(np.inf, bounds.sides)], axis=0).T
+        ends = np.concatenate([np.tile([about.low, about.high], (len(passes), 1)), beyond])
+        censored = u[np.concatenate([passes, bounds.rows])]
+        readings = Readings(u[plain.rows], plain.values, plain.sd, censored, ends)
+        return fit_outcome(self._space, about, readings, base, priors)
+
+    def _fit_shared(
+        self, stages: tuple[int, ...], rows: Ints, base: Geometry, priors: Priors
+    ) -> SharedOutcomes:
+        data = self.data
+        about = [data.problem.stages[k] for k in stages]
+        values = data.trials.readings[rows][:, stages].T
+        return fit_shared(self._space, about, data.u[rows], values, base, priors)
+
+    def _thinned(self, rows: Ints, rank: Floats | Ints, most: int) -> Ints:
+        return rows[thin(self._space, self.data.u[rows], rank, self.data.close, most)]
+
+    @cached_property
+    def _constraint_groups(self) -> list[tuple[int, ...]]:
+        """The constraints that have had a value. Those with plain values at the same rows go together.
+
+        Noisy readings need a model each, for their own noise and outliers. So does one variable,
+        whose models average over a grid.
+        """
+        data = self.data
+        groups: dict[bytes | int, list[int]] = {}
+        for stage in range(data.problem.n_constraints):
+            told, passes = data.rows(stage)
+            if not len(told):
+                continue
+            is_plain = not (len(passes) or data.trials.replicates(stage, told).sides.any())
+            may_share = constants.SHARE and is_plain and not data.noisy and self._space.size > 1
+            groups.setdefault(told.tobytes() if may_share else stage, []).append(stage)
+        return [tuple(each) for each in groups.values()]
+
+    def _is_plain(self, stage):
+        told, passes = self.data.rows(stage)
+        return not (len(passes) or self.data.trials.replicates(stage, told).sides.any())
+
+    def _fit_globally(self, stage: int) -> tuple[Outcome | None, Ints]:
+        """Return a stage's global model, and the rows that it leaves out as outliers."""
+        data, base = self.data, self._outcome_geometry
+        told, passes = data.rows(stage)
+        if not len(told):
+            return None, told
+        is_noisy = data.noisy_stages[stage]
+        if not is_noisy or len(passes) > constants.MOST_CENSORED:
+            passes = self._thinned(passes, -passes, constants.MOST_CENSORED)
+        if is_noisy:
+            plain, bounds = self._replicates(stage, told)
+
+            def fit(kept: Flags) -> Outcome:
+                readings = plain.where(kept), bounds
+                return self._fit(stage, readings, passes, base, constants.NOISY_PRIORS)
+
+            outcome, is_outlier = find_outliers(fit, data.u[plain.rows], plain)
+            return outcome, np.unique(plain.rows[is_outlier])
+        # Of exact values that crowd together, the best is kept, or else the nearest to a limit.
+        rank = data.trials.readings[told, stage]
+        limits = data.problem.stages[stage].limits
+        if limits:
+            rank = np.min([np.abs(rank / 2 - limit / 2) for limit in limits], axis=0)
+        kept = self._thinned(told, rank, most_fitted(self._space.size))
+        outcome = self._fit(stage, self._replicates(stage, kept), passes, base, self._exact_priors)
+        return outcome, told[:0]
+
+    def _global(self, stage: int) -> tuple[Outcome | None, Ints]:
+        stage %= len(self.data.problem.stages)
+        if stage not in self._outcomes:
+            self._outcomes[stage] = self._fit_globally(stage)
+        return self._outcomes[stage]
+
+    def outcome(self, stage: int) -> Outcome | None:
+        """Return the global model of one stage alone, if it has had a value."""
+        return self._global(stage)[0]
+
+    def outliers(self, stage: int) -> Ints:
+        """Return the rows whose readings are left out of a stage's model."""
+        if not self.data.noisy_stages[stage]:
+            return np.zeros(0, dtype=np.int64)
+        return self._global(stage)[1]
+
+    def classifier(self, passed: Flags, failed: Flags) -> FeasibilityClassifier | None:
+        """Return a classifier of the whole space, unless nothing failed but by chance."""
+        if not failed.any():
+            return None
+
+        def latest(rows: Ints) -> Floats:
+            """Each side is thinned on its own, or the edge would be lost."""
+            if len(rows) > constants.MOST_CENSORED:
+                rows = self._thinned(rows, -rows, constants.MOST_CENSORED)
+            return self.data.u[rows]
+
+        passes = latest(np.flatnonzero(passed))
+        failures = latest(np.flatnonzero(failed))
+        if self.data.noisy:
+            failures = failures[~isolated(self._space, passes, failures)]
+        if not len(failures):
+            return None
+        base = self.global_geometry(self._length)
+        return FeasibilityClassifier(self._space, passes, failures, base)
+
+    @cached_property
+    def limits(self) -> Surrogate:
+        """The global model of the constraints and the failures, with no objective."""
+        data = self.data
+        constraints: dict[tuple[int, ...], Outcome | SharedOutcomes] = {}
+        for stages in self._constraint_groups:
+            if len(stages) > 1:
+                told, _ = data.rows(stages[0])
+                rows = self._thinned(told, -told, most_fitted(self._space.size))
+                base = self._outcome_geometry
+                constraints[stages] = self._fit_shared(stages, rows, base, self._exact_priors)
+            else:
+                outcome = self.outcome(stages[0])
+                assert outcome
+                constraints[stages] = outcome
+        return Surrogate(constraints, None, self.classifier(~data.valueless, data.valueless))
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """The global model of every stage."""
+        return Surrogate(self.limits.constraints, self.outcome(-1), self.limits.classifier)
+
+    def objectives_near(self, centre: Floats) -> Iterator[tuple[Outcome, float]]:
+        """Yield models of ever fewer of the noisy readings round a position, and their reach."""
+        data = self.data
+        rows = np.setdiff1d(data.rows(-1)[0], self.outliers(-1))
+        # Readings outside the space inform the global model, but a local one would extrapolate.
+        plain, bounds = self._replicates(-1, rows[~data.trials.is_outside[rows]])
+        apart = distance_to_nearest(self._space, data.u, centre[None])
+        ranks = apart[plain.rows].argsort(kind="stable").argsort()
+        count = len(ranks)
+        radius = math.inf
+        while count > constants.NEAR_BEST_FEWEST and radius > constants.NEAR_BEST_RADIUS:
+            count = max(int(constants.NEAR_BEST_SHARE * count), constants.NEAR_BEST_FEWEST)
+            count = min(count, constants.MOST_INDUCING)
+            near = plain.where(ranks < count)
+            radius = max(float(apart[near.rows].max()), data.close)
+            base = self.local_geometry(centre, 2 * radius * constants.NOISY_LENGTH)
+            told = near, bounds.where(apart[bounds.rows] <= radius)
+            yield self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
+
+    def _nearest_to(self, centre: Floats) -> tuple[Callable[[Ints], Ints], int]:
+        """Return a function that picks a local model's rows from some, and how many it takes."""
+        space, u = self._space, self.data.u
+        apart = distance_to_nearest(space, u, centre[None])
+        # This is a few more than would fix a quadratic.
+        count = 4 + 3 * space.size + space.size**2 // 2
+        count = min(count, max(constants.MOST_LOCAL, constants.FITTED_PER_VARIABLE * space.size))
+        return lambda rows: np.sort(nearest_rows(space, u, apart, rows, SAME, count)), count
+
+    def local_surrogate(self, centre: Floats, *, has_objective: bool = True) -> Surrogate:
+        """Return a model of only the exact trials nearest to a position."""
+        data, space = self.data, self._space
+        nearest, count = self._nearest_to(centre)
+
+        def geometry(rows: Ints) -> Geometry:
+            """Once there are enough trials, expect change over about their width."""
+            length = constants.EXACT_LENGTH
+            if len(rows) >= count:
+                width = math.sqrt(data.u[rows][:, space.ordered].var(axis=0).sum() / space.size)
+                length = min(max(constants.LOCAL_LENGTH * width, SAME), length)
+            return self.local_geometry(centre, length)
+
+        def fit_alone(stage: int, priors: Priors) -> Outcome:
+            told, passes = map(nearest, data.rows(stage))
+            return self._fit(stage, self._replicates(stage, told), passes, geometry(told), priors)
+
+        priors = constants.LOCAL_CONSTRAINT_PRIORS
+        constraints: dict[tuple[int, ...], Outcome | SharedOutcomes] = {}
+        for stages in self._constraint_groups:
+            if len(stages) > 1 or (constants.ONE and self._is_plain(stages[0])):
+                rows = nearest(data.rows(stages[0])[0])
+                constraints[stages] = self._fit_shared(stages, rows, geometry(rows), priors)
+            else:
+                constraints[stages] = fit_alone(stages[0], priors)
+        objective = None
+        if has_objective and data.told[:, -1].any():
+            objective = fit_alone(-1, constants.LOCAL_PRIORS)
+        classifier = None
+        if data.valueless.any():
+            passes = data.u[nearest(np.flatnonzero(~data.valueless))]
+            failures = data.u[nearest(np.flatnonzero(data.valueless))]
+            base = geometry(nearest(np.arange(len(data.u))))
+            classifier = FeasibilityClassifier(space, passes, failures, base)
+        return Surrogate(constraints, objective, classifier)

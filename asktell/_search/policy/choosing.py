@@ -1,0 +1,65 @@
+"""Find the best position of an acquisition function, and round it to a point that can be asked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell._search.acquisition.maximize import Ranking
+from asktell._search.goals.goal import Acquisition
+from asktell._search.problem import Floats, Place
+from asktell._search.request import Request
+
+# Rounding may cost this share of the expected gain.
+_ROUNDING_LOSS = 0.02
+
+
+class Step(NamedTuple):
+    """A point that can be asked, if there is one, and its expected gain in the goal's units."""
+
+    x: Place | None
+    gain: float
+
+
+NO_STEP = Step(None, 0.0)
+
+
+def choose(
+    request: Request,
+    acquisition: Acquisition,
+    ranking: Ranking,
+    log_gain: Callable[[Floats], Floats],
+    finest: float,
+    *,
+    is_coarse: bool,
+) -> Step:
+    """Return the first point of a ranking by `log_gain` that can be asked.
+
+    It has the fewest digits that keep its gain, and none finer than `finest`.
+    """
+    space, may_repeat = request.space, acquisition.may_repeat
+    digit = max(space.eps, finest)
+    found = request.first(ranking.u, digit, may_repeat=may_repeat, is_coarse=is_coarse)
+    if found is None:
+        return NO_STEP
+    row, x = found
+    value = float(ranking.values[row])
+    if finest < digit:
+        # The best position may have been passed over only because it rounds to a tried point.
+        row = 0
+
+    def keeps_gain(point: Place) -> bool:
+        (rounded,) = log_gain(space.positions(np.array([point])))
+        return bool(rounded > ranking.values[row] - _ROUNDING_LOSS)
+
+    may_refine = space.continuous.any() and not acquisition.is_costly
+    while may_refine and digit >= finest and not keeps_gain(x):
+        finer = space.decode(ranking.u[row], digit)
+        if finer and request.may_ask(finer, may_repeat=may_repeat):
+            x = finer
+            value = float(ranking.values[row])
+        digit /= 10
+    return Step(x, math.exp(min(value + acquisition.log_unit, 700.0)))

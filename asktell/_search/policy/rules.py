@@ -1,0 +1,211 @@
+"""The one policy: named rules, of which the first that has a point decides, and the stopping rule."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell._search import constants
+from asktell._search.goals.goal import Goal
+from asktell._search.policy import exploration, initial_design, repeats
+from asktell._search.policy.choosing import NO_STEP, Step
+from asktell._search.policy.descent import Descent
+from asktell._search.policy.radius import History
+from asktell._search.policy.trust_region import TrustRegion
+from asktell._search.problem import Origin, Place, Proposal, Verdict
+from asktell._search.request import Request
+from asktell._search.space.distances import distance_to_nearest
+
+
+class Turn:
+    """The choice of one point. Its methods are the rules, and share the steps that they weigh."""
+
+    def __init__(self, descent: Descent, pending: list[Place]) -> None:
+        self._descent = descent
+        self._goal = goal = descent.goal
+        self._data = goal.data
+        self._space = goal.space
+        self._request = Request(goal.models, pending)
+        self.is_local = goal.data.problem.is_local and goal.has_local_optima
+
+    @cached_property
+    def _global_step(self) -> Step:
+        """The best global step, if it is expected to gain enough."""
+        goal = self._goal
+        if self.is_local or math.isinf(goal.least_global_gain):
+            return NO_STEP
+        step = exploration.global_step(goal, self._request)
+        return step if step.gain >= goal.least_global_gain else NO_STEP
+
+    @property
+    def _best_has_stood(self) -> bool:
+        """Whether more than d trials since the initial design have failed to beat the best."""
+        data = self._data
+        if not len(data.best_trials):
+            return False
+        since = ~data.trials.has_origin(Origin.START)[data.best_trials[0] + 1 :]
+        return bool(since.sum() >= self._space.size)
+
+    def start(self) -> Place | None:
+        return initial_design.start_point(self._request)
+
+    def initial_design(self) -> Place | None:
+        return initial_design.initial_point(self._goal, self._request)
+
+    def space_filling(self) -> Place | None:
+        return initial_design.point_without_model(self._request)
+
+    def outlier_repeat(self) -> Place | None:
+        found = (repeats.repeat_of_outlier(each, self._request) for each in self._goal.output_models)
+        return next(filter(None, found), None)
+
+    def _noise_check(self, *, is_stalled: bool) -> Place | None:
+        every = [each.data for each in self._goal.output_models]
+        if any(each.noisy for each in every):
+            return None
+        if self._goal.has_one_output:
+            return repeats.check_for_noise(self._request, is_stalled=is_stalled)
+        is_watched = any(each.problem.stages[-1].noise is None for each in every)
+        return repeats.repeat_for_noise(self._request) if is_watched else None
+
+    def noise_check(self) -> Place | None:
+        """Noise would show as a best value that stands for long."""
+        return self._noise_check(is_stalled=False) if self._best_has_stood else None
+
+    def last_noise_check(self) -> Place | None:
+        return self._noise_check(is_stalled=self.verdict().has_stalled)
+
+    def promising_neighbour(self) -> Place | None:
+        """In discrete spaces, once the best has stood, one-variable changes of it go first.
+
+        Levels interact more than a few trials can show, so the model undervalues such a change.
+        Compare the trust region of Wan et al., arXiv:2102.07188.
+        """
+        if not (self._space.is_listed and self._best_has_stood):
+            return None
+        step, gain = exploration.best_neighbour(self._goal, self._request, constants.INFLATION)
+        return step.x if gain > constants.NEIGHBOUR_GAIN else None
+
+    def categorical_exploration(self) -> Place | None:
+        """Where most variables are categorical and none is continuous, there is no slope to descend.
+
+        The global steps that must come before a stop then come first.
+        """
+        space, goal = self._space, self._goal
+        has_slopes = space.continuous.any() or 2 * space.ordered.sum() >= space.size
+        if has_slopes or not (goal.descends_first and goal.has_local_optima):
+            return None
+        return self._inflated_step(away=0.0)
+
+    def trust_region(self) -> Place | None:
+        step = self._descent.step(self._request)
+        if not step.is_worthwhile or self._goal.is_descent_stuck:
+            return None
+        if self._goal.descends_first or step.gain >= self._global_step.gain:
+            return step.x
+        return None
+
+    def model_improvement(self) -> Place | None:
+        return self._descent.improve_model(self._request)
+
+    def slope_measurement(self) -> Place | None:
+        return self._descent.measure_slope(self._request)
+
+    def neighbour(self) -> Place | None:
+        return self._descent.neighbour(self._request)
+
+    def restart(self) -> Place | None:
+        """Descend from the latest global step, for as long as that gains much."""
+        goal, data, request = self._goal, self._data, self._request
+        if len(request.pending) or not goal.wants_restart(request):
+            return None
+        start = int(np.flatnonzero(data.trials.has_origin(Origin.GLOBAL)).max(initial=-1))
+        if start <= goal.merits.argmin() or not np.isfinite(goal.merits[start:]).any():
+            return None
+        best = start + int(np.lexsort((data.trials.value[start:], goal.merits[start:]))[0])
+        size = self._space.size
+        is_long = len(data.u) - start > constants.LONGEST_RESTART * size
+        is_idle = len(data.u) - best > size + 1
+        (apart,) = distance_to_nearest(self._space, data.u[[best]], goal.centre[None])
+        if is_long or is_idle or apart < constants.ELSEWHERE:
+            return None
+        model = goal.local_model(data.u[best])
+        assert model
+        step = TrustRegion(goal, model, constants.WIDEST_RADIUS).step(request)
+        return step.x if step.gain > goal.margin else None
+
+    def global_step(self) -> Place | None:
+        return None if self._goal.is_exploration_stuck(self._request) else self._global_step.x
+
+    def untried_category(self) -> Place | None:
+        return exploration.untried_category(self._goal, self._request)
+
+    def wide_gap(self) -> Place | None:
+        return exploration.wide_gap(self._request)
+
+    def _inflated_step(self, away: float) -> Place | None:
+        bar = self._goal.exploration_bar(self._request)
+        if math.isinf(bar):
+            return None
+        step = exploration.global_step(self._goal, self._request, constants.INFLATION, away)
+        return step.x if step.gain >= bar else None
+
+    def exploration(self) -> Place | None:
+        """Seek other optima before a stop, as if the model were less sure than it is."""
+        return self._inflated_step(self._goal.exploration_distance)
+
+    def verdict(self) -> Verdict:
+        """Return why the search stops, given that no rule has a point."""
+        if self._descent.step(self._request).is_worthwhile:
+            return Verdict.DESCENT_STALLED
+        if self._global_step.x:
+            return Verdict.EXPLORATION_STALLED
+        if self._goal.is_in_doubt:
+            return Verdict.IN_DOUBT
+        return Verdict.LOCAL_OPTIMUM if self.is_local else Verdict.CONVERGED
+
+
+class Rule(NamedTuple):
+    """A way to choose a point. One that `is_global` is left out under `scope="local"`."""
+
+    name: str
+    origin: Origin
+    choose: Callable[[Turn], Place | None]
+    is_global: bool = False
+
+
+RULES = (
+    Rule("start", Origin.START, Turn.start),
+    Rule("initial_design", Origin.START, Turn.initial_design),
+    Rule("space_filling", Origin.START, Turn.space_filling),
+    Rule("outlier_repeat", Origin.PROBE, Turn.outlier_repeat),
+    Rule("noise_check", Origin.PROBE, Turn.noise_check),
+    Rule("promising_neighbour", Origin.LOCAL, Turn.promising_neighbour),
+    Rule("categorical_exploration", Origin.GLOBAL, Turn.categorical_exploration, is_global=True),
+    Rule("trust_region", Origin.LOCAL, Turn.trust_region),
+    Rule("model_improvement", Origin.PROBE, Turn.model_improvement),
+    Rule("neighbour", Origin.LOCAL, Turn.neighbour),
+    Rule("slope_measurement", Origin.PROBE, Turn.slope_measurement),
+    Rule("restart", Origin.PROBE, Turn.restart, is_global=True),
+    Rule("global_step", Origin.GLOBAL, Turn.global_step, is_global=True),
+    Rule("untried_category", Origin.PROBE, Turn.untried_category),
+    Rule("wide_gap", Origin.PROBE, Turn.wide_gap, is_global=True),
+    Rule("exploration", Origin.GLOBAL, Turn.exploration, is_global=True),
+    Rule("last_noise_check", Origin.PROBE, Turn.last_noise_check),
+)
+
+
+def propose(descent: Descent, pending: list[Place]) -> Proposal | Verdict:
+    """Return the next point, given those under way, or else why there is none."""
+    turn = Turn(descent, pending)
+    for rule in RULES:
+        if rule.is_global and turn.is_local:
+            continue
+        x = rule.choose(turn)
+        if x is not None:
+            return Proposal(x, rule.origin, rule.name)
+    return turn.verdict()
