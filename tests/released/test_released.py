@@ -19,6 +19,8 @@ USERS = [
     ("script.sh", "sqlite"),
     ("program_0003.py", "sqlite"),
     ("script_0003.sh", "sqlite"),
+    ("program_0004.py", "sqlite"),
+    ("script_0004.sh", "sqlite"),
 ]
 
 
