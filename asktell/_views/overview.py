@@ -30,6 +30,8 @@ from asktell._views.sections import RULED_OUT, Sections
 
 # Slices stand so many in a row, and for so many constraints, those that end the most trials.
 _COLUMNS, _MOST_LIMITS, _MOST_BARS = 5, 3, 10
+# More slices than this make a picture too tall to read, and slow to lay out.
+_MOST_SLICED = 20
 
 
 def _progress(axes: Axes, campaign: Campaign) -> None:
@@ -90,8 +92,10 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     ended = [trial.index for trial in campaign.counted]
     busiest = sorted(range(1, settings.n_constraints + 1), key=lambda index: -ended.count(index))
     stages = [settings.n_constraints + 1, *sorted(busiest[:_MOST_LIMITS])]
-    blocks = math.ceil(len(names) / _COLUMNS)
-    columns, heights = math.ceil(len(names) / blocks), [1.6] + [0.85] * (len(stages) - 1)
+    sliced = sorted(list(shares or names)[:_MOST_SLICED], key=names.index)
+    blocks = math.ceil(len(sliced) / _COLUMNS)
+    columns = math.ceil(len(sliced) / blocks)
+    heights = [1.6] + [0.85] * (len(stages) - 1)
 
     title, notes = headline(campaign)
     if advice := recommendation(campaign):
@@ -113,12 +117,15 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     if len(names) > 1:
         sections.map(right.subplots(), pair or sorted(list(shares or names)[:2], key=names.index))
     through = "the recommendation" if advice else "the middle or the nearest miss"
+    if len(sliced) < len(names):
+        which = "most important" if shares else "first"
+        through += f", for the {len(sliced)} {which} of {len(names)} variables"
     rows[0].suptitle(f"slices through {through}", x=0.01, ha="left", fontsize=10)
     for block, row in enumerate(rows):
         grid = row.subplots(
             len(stages), columns, sharex="col", sharey="row", squeeze=False, height_ratios=heights
         )
-        some = names[block * columns : (block + 1) * columns]
+        some = sliced[block * columns : (block + 1) * columns]
         for index, panels in zip(stages, grid, strict=True):
             sections.slices(panels[: len(some)], some, index, is_last=index == stages[-1])
             for unused in panels[len(some) :]:

@@ -90,7 +90,7 @@ def test_a_requirement_holds_for_what_callers_give():
         ({"variables": {"a": (2, 1)}}, "a < b"),
         ({"variables": {"a": (0, 1), "a ": (1, 1)}}, "twice|space"),
         ({"variables": {"a=b": (0, 1)}}, "cannot hold an ="),
-        ({"variables": {f"v{k}": (1, 1) for k in range(21)}}, "up to 20"),
+        ({"variables": {f"v{k}": (1, 1) for k in range(101)}}, "up to 100"),
         ({"bounds": (0, 1)}, "does not go with variables"),
         ({"step": 0.1}, "does not go with variables"),
         ({"require": ["aa <= 1"]}, "Did you mean 'a'"),

@@ -106,7 +106,7 @@ def test_no_point_asked_breaks_a_condition_a_step_or_a_when(seed):
         ("a.real < 1", "operator is missing"),
         pytest.param("(" * 31 + "a < 1" + ")" * 31, "more than 30 deep", id="brackets"),
         pytest.param("-" * 900 + "a < 1", "more than 30 deep", id="signs"),
-        pytest.param("a + " * 600 + "a < 1", "2,000 characters", id="long"),
+        pytest.param("a + " * 1100 + "a < 1", "4,000 characters", id="long"),
         ("a * a + b * b < -1", "no point .* meets require"),
         ("solvent == 'DMF' and solvent == wash", "no point .* meets require"),
     ],
