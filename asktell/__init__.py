@@ -13,6 +13,7 @@ from pkgutil import extend_path
 __path__ = extend_path(__path__, __name__)
 
 from asktell._campaign.bridge.advice import Prediction, Recommendation
+from asktell._campaign.bridge.assessment import ConstraintStatus
 from asktell._campaign.errors import (
     AskTellError,
     AskTellWarning,
@@ -43,6 +44,7 @@ __all__ = [
     "CampaignNotFoundError",
     "Choice",
     "Constraint",
+    "ConstraintStatus",
     "Curve",
     "Event",
     "InvalidArgumentError",

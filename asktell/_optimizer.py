@@ -17,8 +17,6 @@ from typing import (
     overload,
 )
 
-from attrs import evolve
-
 from asktell._campaign import checks
 from asktell._campaign.bridge import advice
 from asktell._campaign.bridge.advice import Prediction, Recommendation
@@ -82,6 +80,8 @@ class _Options(TypedDict, total=False):
     objective_unit: str | None
     objectives: Objectives | None
     match: Mapping[str, Any] | None
+    start: Setting | None
+    scope: str | None
 
 
 class ALTOptimizer(Generic[X]):
@@ -113,6 +113,10 @@ class ALTOptimizer(Generic[X]):
         objectives: In place of one objective, two to four: {"yield": "max", "cost": "min"}.
         match: In place of an objective, measured data to reproduce: by each output's name a
             number, a sequence or a `Match`.
+        start: The present design or best guess: a number with `bounds`, or else values by name.
+            It is the first trial, and the search begins round it. Variables left out start in the
+            middle. It may violate constraints.
+        scope: "global" (the default), or "local" to stop at the first local optimum.
         storage: A path or a SQLAlchemy URL. None keeps the campaign in memory.
         name: Which campaign in that database.
         method: "guided" (the default, by a model), "alt-plus" (exact values, no model), "alt" (the
@@ -194,6 +198,8 @@ class ALTOptimizer(Generic[X]):
         objective_unit: str | None = None,
         objectives: Objectives | None = None,
         match: Mapping[str, Any] | None = None,
+        start: Setting | None = None,
+        scope: str | None = None,
     ) -> None:
         given = check_each(
             bounds=bounds,
@@ -221,6 +227,8 @@ class ALTOptimizer(Generic[X]):
             objective_unit=objective_unit,
             objectives=objectives,
             match=match,
+            start=start,
+            scope=scope,
         )
         name = checks.label(name, "name")
         self._attach(Session(_store_at(storage)).open(name, given))
@@ -404,16 +412,20 @@ class ALTOptimizer(Generic[X]):
         seed: int | None = None,
         objectives: Objectives | None = None,
         match: Mapping[str, Any] | None = None,
+        start: Setting | EllipsisType | None = ...,
+        scope: str | None = None,
     ) -> Reconfigured[X]:
         """Carry on with other settings. Every trial is kept, and judged anew from its measurements.
 
         `constraints`, `variables`, `require` and `candidates` are each the whole new list. `fill`
         gives the value that each new variable has had so far. None lifts `candidates`, `step`,
-        `tolerance`, `target` or `max_trials`, and has `noise` watched for. `objectives` or `match`
-        sets new aims, which stored outputs may serve; one name in `objectives` goes back to one.
+        `tolerance`, `target`, `start` or `max_trials`, and has `noise` watched for. `objectives` or
+        `match` sets new aims, which stored outputs may serve; one name in `objectives` goes back to
+        one. A stored start that may no longer be asked is trimmed or removed, as `changes` says.
         """
         liftable: dict[str, object] = {"step": step, "target": target, "max_trials": max_trials}
         liftable |= {"noise": noise, "tolerance": tolerance, "candidates": candidates}
+        liftable["start"] = start
         given = check_each(
             bounds=bounds,
             variables=variables,
@@ -428,6 +440,7 @@ class ALTOptimizer(Generic[X]):
             seed=seed,
             objectives=objectives,
             match=match,
+            scope=scope,
             **{key: value for key, value in liftable.items() if value is not ...},
         )
         given |= {key: None for key, value in liftable.items() if value is None}
@@ -496,10 +509,8 @@ class ALTOptimizer(Generic[X]):
         values that the setting must have. A given variable that it leaves out is as in the latest
         trial.
         """
-        found: Recommendation[Any] | None = advice.recommendation(
-            self._session.read(), weights, fixed
-        )
-        return found and evolve(found, x=as_given(found.x))
+        found = advice.recommendation(self._session.read(), weights, fixed)
+        return None if found is None else advice.public_recommendation(found)
 
     @property
     def front(self) -> list[Trial[X]]:

@@ -34,7 +34,7 @@ Row = dict[str, Any]
 Fetch = Callable[[str], bytes]
 _PLAIN_SETTINGS = (
     *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "tolerance", "step", "log"),
-    *("x_label", "x_unit", "objective_label", "objective_unit", "seed"),
+    *("x_label", "x_unit", "objective_label", "objective_unit", "seed", "scope"),
 )
 # JSON has no word for these. 1e999 is a valid number that reads back as infinity.
 _NOT_FINITE = {"nan": "null", "inf": "1e999", "-inf": "-1e999"}
@@ -213,12 +213,13 @@ def trial_row(trial: TrialRecord) -> Row:
         "asked_under": None if trial.asked_under is None else _limits_text(trial.asked_under),
         "note": trial.note,
         "outside": trial.outside,
+        "rule": trial.rule,
     }
 
 
 def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
-    named, asked_named, measured, held, asked_under, note, outside, readings = row[11:]
+    named, asked_named, measured, held, asked_under, note, outside, readings, rule = row[11:]
     used = asked = point(x, named, settings)
     if (repr(asked_x), asked_named) != (repr(x), named):
         asked = point(asked_x, asked_named, settings)
@@ -230,6 +231,7 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
         value=value,
         reason=reason,
         origin=Origin(origin),
+        rule=rule,
         asked_x=None if asked_x is None and asked_named is None else asked,
         owner=owner,
         asked_at=asked_at,
@@ -284,6 +286,7 @@ def campaign_row(settings: Settings) -> Row:
         "extra_units": _values_text(settings.extra_units),
         "aims": _aims_text(settings),
         "candidates": _candidates_text(settings.candidates),
+        "start": None if settings.start is None else _json(settings.start),
     }
 
 
@@ -350,6 +353,7 @@ def settings(
         lipschitz=tuple(row.lipschitz for row in stages) if stages[-1].lipschitz else None,
         noise=json.loads(campaign.noise or "null", object_hook=Named),
         candidates=_candidates(campaign.candidates, fetch),
+        start=json.loads(campaign.start or "null", object_hook=Named),
         extra_units=_values(campaign.extra_units),
         **_aims(campaign.aims, fetch),
         **{key: getattr(campaign, key) for key in _PLAIN_SETTINGS},

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.types import TypeDecorator, UserDefinedType
 
 # Every revision, oldest first. Listed here so that opening a database need not import Alembic.
-FORMATS = ("0001", "0002", "0003", "0004")
+FORMATS = ("0001", "0002", "0003", "0004", "0005")
 VERSION_TABLE = "asktell_version"
 
 
@@ -72,6 +72,8 @@ campaigns = sa.Table(
     sa.Column("seed", sa.Integer, nullable=False),
     sa.Column("aims", sa.Text),
     sa.Column("candidates", sa.Text),
+    sa.Column("start", sa.Text),
+    sa.Column("scope", sa.Text, nullable=False),
 )
 
 arrays = sa.Table(
@@ -138,6 +140,7 @@ trials = sa.Table(
     sa.Column("note", sa.Text, nullable=False),
     sa.Column("outside", sa.Boolean, nullable=False),
     sa.Column("readings", sa.Text),
+    sa.Column("rule", sa.Text, nullable=False),
 )
 
 events = sa.Table(

@@ -155,3 +155,8 @@ def test_several_objectives():
         generator.ingest([each | {"f": each["x"], "g": abs(each["x"] - 4)} for each in points])
     front = [trial.x for trial in generator.optimizer.front]
     assert len(front) > 4 and front[0] > 8 and front[-1] > 3
+
+
+def test_a_start_goes_by_the_name_of_the_variable():
+    generator = ALTGenerator(VOCS(**PLAIN), start={"x": 3}, scope="local")
+    assert generator.optimizer.settings.start == 3

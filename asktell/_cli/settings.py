@@ -11,8 +11,10 @@ import click
 from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates
+from asktell._campaign.problem.settings import SCOPES, Settings
+from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.validation import DEFAULT_R
-from asktell._campaign.problem.variables import Choice, Domain, altered, parse_variable
+from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, parse_variable
 from asktell._campaign.text.formatting import parse_number
 from asktell._cli.base import DEFAULT_NAME, NUMBER, Function, command, say, stored_at
 from asktell._cli.operands import pairs, read_level, read_match
@@ -29,6 +31,7 @@ _LIFTED: Mapping[str, Any] = {
     "tolerance": None,
     "target": None,
     "max_trials": None,
+    "start": None,
 }
 
 
@@ -90,6 +93,35 @@ def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> di
                 raise click.UsageError(f"--descriptors names {word!r}, which is no variable.")
             variables[name] = described(name, known[name], read_file(path), path)
     return given | ({"variables": variables} if variables else {})
+
+
+def _domains(given: Mapping[str, Any], stored: Settings | None) -> dict[str, Domain]:
+    """Return the variables that the campaign is about to have, by which its start is read."""
+    domains = dict(Space(stored).domains) if stored else {}
+    if "candidates" in given:
+        columns = given["candidates"].columns
+        domains = {name: column.domain() for name, column in columns.items()} | domains
+    return domains | dict(given.get("variables", {}))
+
+
+def _with_start(given: dict[str, Any], stored: Settings | None) -> dict[str, Any]:
+    """Return the settings with the words of --start read as a number, or as values by name."""
+    if "start" not in given:
+        return given
+    words = given["start"]
+    has_names = given.keys() & {"variables", "candidates"} or (stored and stored.variables)
+    if has_names:
+        domains = _domains(given, stored)
+    else:
+        # Only the unit matters for reading the number. The campaign checks the name and range.
+        number = Variable(0, 1, unit=stored.x_unit if stored else given.get("x_unit", ""))
+        if len(words) == 1 and "=" not in words[0]:
+            return given | {"start": read_level("--start", number, words[0])}
+        domains = dict.fromkeys(pairs(words), number)
+    start = {}
+    for name, text in pairs(words).items():
+        start[name] = read_level(name, look_up(name, domains), text)
+    return given | {"start": start}
 
 
 def _size_of_noise(text: str) -> float:
@@ -154,6 +186,18 @@ _SHARED = [
         metavar="NAME=DATA",
         help="In place of an objective, data to reproduce: a number such as 3.2+/-0.1, or a file "
         "whose columns are the values; or abscissas, values and perhaps sd. Repeat it for each.",
+    ),
+    click.option(
+        "--start",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="The present design or best guess, which is tried first. Repeat it for each variable; "
+        "those left out start in the middle. With --bounds, the VALUE alone.",
+    ),
+    click.option(
+        "--scope",
+        type=click.Choice(SCOPES),
+        help="local stops at the first local optimum. [global]",
     ),
     click.option("--maximize/--minimize", default=None, help="Which objective is best."),
     click.option("--step", type=NUMBER, help="Only the settings A + k * step exist."),
@@ -226,7 +270,8 @@ def init(storage: str, **options: Any) -> None:
         raise click.UsageError("give the range: --bounds A B, or a --variable, or --candidates.")
     stored_at(storage).close()
     options["name"] = DEFAULT_NAME if options["name"] is None else options["name"]
-    with ALTOptimizer(storage=storage, **_with_descriptors(_given(options), {})) as optimizer:
+    given = _with_start(_with_descriptors(_given(options), {}), None)
+    with ALTOptimizer(storage=storage, **given) as optimizer:
         _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
 
 
@@ -249,6 +294,7 @@ def reconfigure(
     """
     lifted = {key: blank for key, blank in _LIFTED.items() if options.pop(f"no_{key}")}
     given = _with_descriptors(_given(options), optimizer.settings.variables or {})
+    given = _with_start(given, optimizer.settings)
     for key in given.keys() & lifted.keys():
         name = key.replace("_", "-")
         raise click.UsageError(f"give --{name.replace('ints', 'int')} or --no-{name}, not both.")

@@ -15,7 +15,7 @@ from asktell._campaign.bridge.advice import (
     recommendation,
 )
 from asktell._campaign.bridge.fit import ends_of_ranges
-from asktell._campaign.problem.settings import has_aims, stage_name, stage_unit
+from asktell._campaign.problem.settings import LOCAL, has_aims, stage_name, stage_unit
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import Origin, StopReason, TrialState
 from asktell._campaign.state.results import stage_value
@@ -41,7 +41,12 @@ def advice_data(
         return None
     ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
     at_end = None if campaign.has_several else ends.get(campaign.only_variable.name)
-    return asdict(advice, recurse=False) | {"at_end": at_end, "at_ends": ends}
+    return asdict(advice, recurse=False) | {
+        "at_end": at_end,
+        "at_ends": ends,
+        "locally_optimal": advice.locally_optimal,
+        "constraints": {name: asdict(each) for name, each in advice.constraints.items()},
+    }
 
 
 def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
@@ -172,6 +177,11 @@ def _converged(campaign: Campaign) -> str:
     settings = campaign.settings
     if campaign.present.is_used_up:
         return "every candidate has been tried"
+    if settings.scope == LOCAL:
+        return (
+            "the recommendation is a local optimum. To look for a better one elsewhere, "
+            "reconfigure with scope global"
+        )
     if failures := mostly_failed(campaign):
         return f"no more is worth trying, but {failures}, so much of the range is unknown"
     if settings.objectives:
@@ -215,6 +225,8 @@ def _purpose(campaign: Campaign) -> str:
         origin = pending[-1].origin
     else:
         origin = Origin.QUEUED if campaign.queue else campaign.present.propose(1)[0].origin
+    if campaign.settings.start is not None and origin is Origin.START:
+        return "trying the start and the points round it"
     if campaign.feasible and campaign.settings.objectives and origin is Origin.LOCAL:
         return "widening the front and filling it in"
     if campaign.feasible and campaign.settings.match and origin is Origin.PROBE:
@@ -222,6 +234,24 @@ def _purpose(campaign: Campaign) -> str:
     if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:
         return "looking for a feasible point"
     return _PURPOSES.get(origin, "waiting for a result")
+
+
+def local_optimum_trial(campaign: Campaign) -> int | None:
+    """Return the id of the trial since which the recommendation is locally optimal, if it is."""
+    return campaign.present.locally_optimal_since if campaign.feasible else None
+
+
+def local_optimum_words(campaign: Campaign) -> str:
+    """Return since when the recommendation is locally optimal, and what further trials are for."""
+    since = local_optimum_trial(campaign)
+    if since is None:
+        return ""
+    if campaign.settings.scope == LOCAL or campaign.stop_reason not in (None, StopReason.BUDGET):
+        return f"since trial {since}"
+    text = f"since trial {since}. Further trials only look for another optimum"
+    if campaign.settings.method == "guided" and not campaign.settings.objectives:
+        text += "; with scope local the search would stop here"
+    return text
 
 
 def state_name(campaign: Campaign) -> str:

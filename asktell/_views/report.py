@@ -7,10 +7,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from html import escape
 
+from asktell._campaign.bridge.advice import recommendation
 from asktell._campaign.errors import MissingExtraError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import now
 from asktell._views import picture_bytes
+from asktell._views.constraints import constraint_table
 from asktell._views.settings import settings_lines
 from asktell._views.status import (
     front_table,
@@ -66,6 +68,14 @@ def summary_html(campaign: Campaign) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{picture}</div>'
 
 
+def _limits(campaign: Campaign) -> str:
+    advice = recommendation(campaign)
+    if advice is None or not campaign.settings.constraints:
+        return ""
+    table = _grid(constraint_table(campaign.settings, advice))
+    return f"<h2>Limits at the recommendation</h2>\n{table}\n"
+
+
 def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     """One page with the status, picture, settings and trials. It loads nothing."""
     picture, best = _picture(campaign, pair), campaign.best
@@ -73,6 +83,8 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     front = (
         f"<h2>Front</h2>\n{_grid(front_table(campaign))}\n" if campaign.settings.objectives else ""
     )
+    # The limits have a table of their own.
+    status = [(title, text) for title, text in status_lines(campaign) if title != "Limits"]
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -85,8 +97,8 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
 <h1>Campaign {escape(campaign.name)}</h1>
 <p>Written by asktell on {now():%Y-%m-%d at %H:%M} UTC.</p>
 <h2>Status</h2>
-{_pairs(status_lines(campaign))}
-<h2>Search</h2>
+{_pairs(status)}
+{_limits(campaign)}<h2>Search</h2>
 {picture}
 {front}<h2>Stages</h2>
 {_grid(stage_table(campaign))}

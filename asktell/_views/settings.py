@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.settings import (
+    LOCAL,
     Settings,
     aims_of,
 )
@@ -36,6 +37,14 @@ def _noise_setting(noise: float | Mapping[str, float] | None) -> str:
     return "of unknown size" if noise is True else exact(noise)
 
 
+def _start_words(settings: Settings) -> str:
+    start = settings.start
+    if start is None:
+        return ""
+    values = start if isinstance(start, Mapping) else {settings.x_label: start}
+    return Space(settings).words(values)
+
+
 def settings_lines(settings: Settings) -> list[tuple[str, str]]:
     """The settings that apply, in words."""
     labels = ((heading(n, each.unit), each) for n, each in aims_of(settings).items())
@@ -57,6 +66,8 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
         ("require", "; ".join(settings.require)),
         ("goal", ", ".join(goals)),
         ("constraints", ", ".join(map(str, settings.constraints)) or "none"),
+        ("start", _start_words(settings)),
+        ("scope", LOCAL if settings.scope == LOCAL else ""),
         ("method", settings.method),
         ("noise", _noise_setting(settings.noise)),
         ("lipschitz", ", ".join(map(exact, settings.lipschitz or ()))),

@@ -21,6 +21,7 @@ from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import constraint_data
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import (
+    LOCAL,
     Settings,
     has_aims,
     output_names,
@@ -50,14 +51,17 @@ from asktell._views.advice import (
     advice_data,
     advice_words,
     importance_words,
+    local_optimum_trial,
+    local_optimum_words,
     mostly_failed,
     noise_words,
     state_words,
 )
+from asktell._views.constraints import constraint_words
 
 _IN_JSON = (
     *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
-    *("asked_at", "finished_at", "measured", "note", "outside"),
+    *("asked_at", "finished_at", "measured", "note", "outside", "rule"),
 )
 
 
@@ -198,6 +202,7 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
             "done": campaign.stop_reason is not None,
             "stop_reason": campaign.stop_reason,
             "recommendation": advice_data(campaign),
+            "locally_optimal_since": local_optimum_trial(campaign),
             "noise": {
                 output_names(settings)[each.stage - 1]: each.sd for each in noise_found(campaign)
             },
@@ -247,6 +252,8 @@ def _along_the_line(campaign: Campaign) -> list[tuple[str, str]]:
     promising = _stretches(_promising(campaign), unit)
     if failures := mostly_failed(campaign):
         promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))
+    if campaign.settings.scope == LOCAL:
+        promising = "anywhere away from the recommendation, as the scope is local"
     feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
     return [
         ("Looks feasible", feasible or "nowhere yet"),
@@ -293,9 +300,16 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     spent = ", ".join(counts) or "none"
     budget = f"; the budget is {settings.max_trials}" * (settings.max_trials is not None)
     evaluations = plural(sum(row["evaluations"] for row in stage_counts(campaign)), "evaluation")
-    lines = [
-        *([("Recommended", "\n".join(advice_words(campaign, advice)))] if advice else []),
-        ("State", state_words(campaign)),
+    lines = []
+    if advice:
+        lines.append(("Recommended", "\n".join(advice_words(campaign, advice))))
+    if advice and settings.constraints:
+        lines.append(("Limits", constraint_words(settings, advice)))
+    lines.append(("State", state_words(campaign)))
+    local_optimum = local_optimum_words(campaign)
+    if local_optimum:
+        lines.append(("Locally optimal", local_optimum))
+    lines += [
         ("Best", trial_words(settings, best) if best else "no feasible point yet"),
         *([("Noise", "\n".join(noise_words(campaign)))] if campaign.counted else []),
     ]

@@ -13,7 +13,7 @@ from asktell._campaign import checks
 from asktell._campaign.errors import AskTellError, InvalidArgumentError, StorageError
 from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.quantities import read_level
-from asktell._campaign.state.records import Origin, TrialRecord, TrialState
+from asktell._campaign.state.records import QUEUED, Origin, TrialRecord, TrialState
 from asktell._campaign.state.words import trial_words, values_words
 from asktell._campaign.text.formatting import plural, some
 from asktell._optimizer import AnyOptimizer, session_of
@@ -139,5 +139,5 @@ def queue(optimizer: AnyOptimizer) -> ResponseReturnValue:
             with suppress(InvalidArgumentError):
                 draft.enqueue(x)
         if not (is_waiting or draft.new_events):
-            draft.ask_at(x, Origin.QUEUED)
+            draft.ask_at(x, Origin.QUEUED, QUEUED)
     return done([f"A run at {draft.space.words(x)} is waiting in the table."])

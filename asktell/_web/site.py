@@ -93,7 +93,7 @@ class Site:
             now = session_of(optimizer).campaign
         with self._drawing:
             if (campaign := self._detached.get(version(now))) is None:
-                campaign = Campaign(now.name, now.settings, now.trials, now.queue, now.last_event)
+                campaign = now.without_models()
                 self._detached.put(campaign, version(now))
             yield campaign
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import Origin, TrialRecord, TrialState, as_asked
+from asktell._campaign.state.records import QUEUED, Origin, TrialRecord, TrialState, as_asked
 from asktell._web.site import stamp
 
 _DAMAGED = "the form is damaged. Load the page again."
@@ -29,30 +29,32 @@ class Slot:
     x: Point
     asked: str = ""
     origin: Origin = Origin.QUEUED
+    rule: str = QUEUED
 
     @staticmethod
     def of(trial: TrialRecord) -> Slot:
         x = as_asked(trial)
-        return Slot(trial.id, x, trial.asked_at.isoformat(), trial.origin)
+        return Slot(trial.id, x, trial.asked_at.isoformat(), trial.origin, trial.rule)
 
     @staticmethod
     def sent(campaign: Campaign, form: Mapping[str, str]) -> Slot:
         try:
-            number, x, asked, origin = json.loads(form["slot"])
-            slot = Slot(checks.whole(number, "id", 1, checks.MAX_TRIALS), x, asked, Origin(origin))
+            # A page that was loaded before an upgrade sends no rule.
+            number, x, asked, origin, *rest = json.loads(form["slot"])
+            rule = checks.label(rest[0], "the rule", may_be_empty=True) if rest else ""
+            number = checks.whole(number, "id", 1, checks.MAX_TRIALS)
+            slot = Slot(number, x, asked, Origin(origin), rule)
         except (ValueError, TypeError, KeyError, RecursionError):
             raise InvalidArgumentError(_DAMAGED) from None
         # A trial's point follows a change of the variables. One that is no trial yet cannot.
         trial = slot.trial(campaign) if asked else None
-        return (
-            Slot.of(trial)
-            if trial
-            else Slot(slot.id, campaign.space.check(x, outside=True), asked, slot.origin)
-        )
+        if trial:
+            return Slot.of(trial)
+        return evolve(slot, x=campaign.space.check(x, outside=True))
 
     @property
     def text(self) -> str:
-        return json.dumps([self.id, as_shown(self.x), self.asked, self.origin])
+        return json.dumps([self.id, as_shown(self.x), self.asked, self.origin, self.rule])
 
     @property
     def key(self) -> str:
@@ -84,7 +86,9 @@ class Slot:
 
     def take(self, draft: Draft) -> TrialRecord | None:
         """Its trial, reserved now if need be. The search may have moved on, but the rig has not."""
-        return draft.ask_at(self.x, self.origin) if self.is_free(draft) else self.trial(draft)
+        if self.is_free(draft):
+            return draft.ask_at(self.x, self.origin, self.rule)
+        return self.trial(draft)
 
 
 def waiting_slots(campaign: Campaign, shown: Sequence[Slot] = ()) -> list[Slot]:
@@ -98,7 +102,8 @@ def waiting_slots(campaign: Campaign, shown: Sequence[Slot] = ()) -> list[Slot]:
     if campaign.pending or campaign.space.given or campaign.stop_reason:
         return []
     # The campaign has just worked out its next point, and keeps it for as long as nothing changes.
-    return [Slot(each.id, each.x, "", each.origin) for each in Draft(campaign).ask_batch(1)]
+    upcoming = Draft(campaign).ask_batch(1)
+    return [Slot(each.id, each.x, "", each.origin, each.rule) for each in upcoming]
 
 
 def point_text(x: Point) -> str:

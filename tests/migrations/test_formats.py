@@ -77,8 +77,26 @@ def test_a_sample_of_each_format_opens_whole(version, storage):
         assert (263.5,) in sql(where, f"SELECT value FROM {prefix}trials")
 
 
-def test_format_0004_holds_a_seed_readings_aims_and_spaces(storage):
+def test_format_0005_holds_a_start_a_scope_and_rules(storage):
+    restore("format-0005.db", storage)
+    opt = ALTOptimizer.load(storage, name="design")
+    assert repr(opt.settings.start) == "{'width': 0.30000000000000004, 'ribs': 3, 'metal': 'Al'}"
+    assert opt.settings.scope == "local"
+    assert [trial.rule for trial in opt.trials] == ["added", "queued"]
+    assert ALTOptimizer.load(storage, name="guess").settings.start == 2.5
+
+
+def test_a_campaign_from_before_0005_is_global_with_no_start_and_no_rules(storage):
     restore("format-0004.db", storage)
+    opt = ALTOptimizer.load(storage, name="seeded")
+    assert opt.settings.start is None
+    assert opt.settings.scope == "global"
+    assert {trial.rule for trial in opt.trials} == {""}
+
+
+@pytest.mark.parametrize("version", FORMATS[3:])
+def test_formats_from_0004_hold_a_seed_readings_aims_and_spaces(version, storage):
+    restore(f"format-{version}.db", storage)
     opt = ALTOptimizer.load(storage, name="seeded")
     assert (opt.settings.method, opt.settings.seed, opt.best.x) == ("guided", 2**31 - 1, 0.25)
     one, two, three = opt.trials

@@ -86,7 +86,9 @@ def test_every_view_leads_with_the_recommendation_and_shows_the_model():
     )
     assert next(iter(status)) == "Recommended" and "noticed" in status["Noise"]
     assert command("recommend", "c.db").stdout == status["Recommended"] + "\n"
-    assert asktell_json("recommend", "c.db") == asdict(advice) | {"at_end": None, "at_ends": {}}
+    more = {"at_end": None, "at_ends": {}, "locally_optimal": advice.locally_optimal}
+    more["constraints"] = {name: asdict(each) for name, each in advice.constraints.items()}
+    assert asktell_json("recommend", "c.db") == asdict(advice) | more
     assert 0.1 < asktell_json("status", "c.db")["noise"]["objective"] < 0.6
     figure = asktell.plot(opt, "a.png")
     assert f"use T = {advice.x:g} K" in figure.get_suptitle()
@@ -111,3 +113,10 @@ def test_it_never_claims_that_nothing_can_hide_when_most_trials_failed(method):
     opt = drive(asktell.ALTOptimizer((0, 1), method=method), lambda x: x if x < 0.1 else None)
     status = words(opt)
     assert "among the failures" in status["Better could hide"] and "unknown" in status["State"]
+
+
+def test_of_a_hundred_variables_twenty_are_sliced():
+    opt = asktell.ALTOptimizer(variables={f"v{k}": (0, 1) for k in range(100)}, start={"v0": 0})
+    opt.add(opt.settings.start, 1.0)
+    labels = {axes.get_xlabel() for axes in asktell.plot(opt).axes}
+    assert labels & opt.settings.variables.keys() == {f"v{k}" for k in range(20)}

@@ -152,3 +152,22 @@ def test_the_only_campaign_is_found_whatever_its_name():
     assert "50" in call("status", "c.db") and call("ask", "c.db")
     lab(name="Other")
     assert "Coating" in call("status", "c.db", status=1)
+
+
+def test_saving_the_set_up_keeps_the_start_and_the_scope_of_a_hundred_variables(site, name, home):
+    variables = {f"v{k}": (0, 10) for k in range(100)}
+    opt = ALTOptimizer(
+        variables=variables, start={"v99": 1}, scope="local", storage=site[0], name=name
+    )
+    start = opt.settings.start
+    assert home().follow("Set-up").press("Change", {"high-99": "20"}).status == 200
+    assert opt.settings.variables["v99"] == Variable(0, 20)
+    assert opt.settings.start == start
+    assert opt.settings.scope == "local"
+
+
+def test_a_trial_saved_on_the_page_has_the_rule_that_chose_it(site, name, home):
+    opt = ALTOptimizer((0, 10), storage=site[0], name=name)
+    rule = opt.copy().ask_batch(1)[0].rule
+    home().press("Save", {"value:objective": "1"})
+    assert opt.trials[0].rule == rule

@@ -6,22 +6,33 @@ from collections.abc import Mapping
 from typing import Any, Generic
 
 import numpy as np
-from attrs import field, frozen
+from attrs import asdict, field, frozen
 
 from asktell._campaign import checks
+from asktell._campaign.bridge.assessment import Assessment, ConstraintStatus, LazyAssessment
 from asktell._campaign.bridge.fit import fit_caveats, standard_errors
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING, Named, spelling
 from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.problem.points import Point
+from asktell._campaign.problem.points import Point, as_given
 from asktell._campaign.problem.settings import objective_key, stage_index
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.records import TrialRecord, X
 
 
+class _Assessed:
+    """Holds an assessment outside the fields, so that comparing or printing fits no model."""
+
+    __slots__ = ("_assessment",)
+
+    @property
+    def _findings(self) -> Assessment | LazyAssessment:
+        return getattr(self, "_assessment", Assessment())
+
+
 @frozen(kw_only=True)
-class Recommendation(Generic[X]):
+class Recommendation(_Assessed, Generic[X]):
     """The setting to use. Under noise it rests on all the readings, and need not have been tried.
 
     Attributes:
@@ -39,6 +50,16 @@ class Recommendation(Generic[X]):
     repeats: int
 
     @property
+    def locally_optimal(self) -> bool:
+        """Whether no gain near this point is worth a trial."""
+        return self._findings.locally_optimal
+
+    @property
+    def constraints(self) -> Mapping[str, ConstraintStatus]:
+        """Each constraint's value, margin and sensitivity at this point, by name."""
+        return self._findings.constraints
+
+    @property
     def errors(self) -> Mapping[str, float]:
         """With `match`, each numeric variable's standard error. NaN if it cannot be told yet."""
         return NOTHING
@@ -52,6 +73,27 @@ class Recommendation(Generic[X]):
     def objectives(self) -> Mapping[str, Prediction]:
         """With several objectives, what to expect of each."""
         return NOTHING
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        assessment = Assessment(self.locally_optimal, self.constraints)
+        return _assessed, (type(self), asdict(self, recurse=False), assessment)
+
+
+def _assessed(
+    kind: type[Recommendation[Any]],
+    values: Mapping[str, Any],
+    assessment: Assessment | LazyAssessment,
+) -> Recommendation[Any]:
+    """Return a recommendation with these fields and this assessment."""
+    made = kind(**values)
+    object.__setattr__(made, "_assessment", assessment)
+    return made
+
+
+def public_recommendation(found: Recommendation[Point]) -> Recommendation[Any]:
+    """Return a recommendation with its point as users get it: a float, or a dict."""
+    values = asdict(found, recurse=False) | {"x": as_given(found.x)}
+    return _assessed(type(found), values, found._findings)
 
 
 @frozen
@@ -126,7 +168,7 @@ def recommendation(
     campaign: Campaign, weights: object = None, fixed: object = None
 ) -> Recommendation[Point] | None:
     settings, held = campaign.settings, campaign.space.held(fixed)
-    search = campaign.search_at(campaign.context | held) if held else campaign.present
+    search = campaign.present_at(held)
     if weights is not None and not settings.objectives:
         raise InvalidArgumentError("weights are for a campaign with several objectives.")
     shares = _weights(settings.objectives, weights) if settings.objectives else []
@@ -139,17 +181,17 @@ def recommendation(
     found: dict[str, Any] = {"x": campaign.encoding.point(advice.x), "low": low, "high": high}
     found |= {"value": campaign.sign * advice.value}
     found |= {"feasibility": advice.feasibility, "repeats": advice.repeats}
+    assessment = LazyAssessment(campaign, held, advice.x)
     if settings.objectives:
         pairs = zip(settings.objectives.items(), every, strict=True)
         expected = {name: _turned(goal, a.value, a.low, a.high) for (name, goal), a in pairs}
-        return Compromise(**found, objectives=Named(expected))
+        found["objectives"] = Named(expected)
+        return _assessed(Compromise, found, assessment)
     if settings.match:
-        return Fit(
-            **found,
-            errors=standard_errors(campaign, search, advice.x),
-            caveats=fit_caveats(campaign, search, advice.x),
-        )
-    return Recommendation(**found)
+        found["errors"] = standard_errors(campaign, search, advice.x)
+        found["caveats"] = fit_caveats(campaign, search, advice.x)
+        return _assessed(Fit, found, assessment)
+    return _assessed(Recommendation, found, assessment)
 
 
 def front_values(campaign: Campaign) -> list[dict[str, float]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain, compress, count, repeat
 from operator import is_not
@@ -19,7 +19,7 @@ from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import residuals, scaled_data
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import Settings, output_names, stage_index
+from asktell._campaign.problem.settings import LOCAL, Settings, Start, output_names, stage_index
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, Level
 from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
@@ -43,6 +43,10 @@ from asktell._search import (
 
 _BUSY, _ASIDE = -1, -2
 _SIDES = {"<": -1, "": 0, ">": 1}
+# A value chosen for the start is rounded to a digit worth this share of its range.
+_START_DIGIT = 1e-4
+# Where the middle breaks a condition that no projection repairs, so many points are compared.
+_START_SAMPLE = 512
 
 
 class _Aim(NamedTuple):
@@ -140,6 +144,7 @@ class Encoding:
         self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
         # This lasts as long as its settings, so only the trials that change need translating.
         self._seen: dict[_Aim, tuple[Sequence[TrialRecord], Observations]] = {}
+        self._start_places: dict[Start, Place | None] = {}
 
     def _coordinate(self, k: int, value: Level | None) -> float:
         if value is None:
@@ -177,6 +182,55 @@ class Encoding:
         levels = {self.names[k]: self.value(k, each) for k, each in enumerate(place)}
         levels = self._space.fixed | levels
         return self._space.point(levels | dict.fromkeys(self._space.absent(levels)))
+
+    @property
+    def middle(self) -> Place:
+        """The place halfway along each variable."""
+        pairs = ((axis.setting(0.5), axis.ordered) for axis in self.search_space.axes)
+        return tuple(float(x if ordered else round(x)) for x, ordered in pairs)
+
+    def contains(self, x: Point) -> bool:
+        """Return whether the search may ask for a point."""
+        return bool(self.search_space.contains(np.array([self.place(x)]))[0])
+
+    def _near_the_middle(self, space: SearchSpace) -> Iterator[NDArray[np.float64]]:
+        """Yield the middle's position, and then allowed ones by their distance from it."""
+        middle = space.positions(np.array([self.middle]))
+        yield middle[0]
+        yield from space.project(middle)
+        sample = space.overview(_START_SAMPLE, np.random.default_rng(0))
+        distances = np.linalg.norm(sample - middle, axis=1)
+        yield from sample[np.argsort(distances, kind="stable")]
+
+    def completed(self, levels: Mapping[str, Level | None]) -> Point | None:
+        """Return an allowed point with these values, and the others in or near their middles."""
+        searched = {name: value for name, value in levels.items() if name in self.names}
+        space = self.search_space
+        if searched:
+            space = space.holding(self.held(searched))
+        if space.is_empty:
+            return None
+        for position in self._near_the_middle(space):
+            place = space.decode(position, _START_DIGIT)
+            if place is None:
+                continue
+            point = self.point(place)
+            if levels.items() <= point.items() and not self._space.breach(point, is_told=False):
+                return point
+        return None
+
+    def _start_place(self, start: Start | None) -> Place | None:
+        """Return where the start lies. Context variables, which it lacks, are near the middle."""
+        if start is None:
+            return None
+        if not isinstance(start, Mapping):
+            return self.place(self._space.point(dict.fromkeys(self.names, start)))
+        if not self._space.given:
+            return self.place(self._space.point(start))
+        if start not in self._start_places:
+            point = self.completed(start)
+            self._start_places[start] = None if point is None else self.place(point)
+        return self._start_places[start]
 
     def _is_comparable(self, x: Point) -> bool:
         """Whether a point outside the space differs from those inside only in what is searched."""
@@ -258,6 +312,8 @@ class Encoding:
             settings.tolerance,
             left + len(busy),
             settings.seed,
+            start=self._start_place(settings.start),
+            is_local=settings.scope == LOCAL,
         )
         further = [
             (

@@ -10,7 +10,7 @@ from asktell._campaign.bridge.encoding import Encoding, range_of
 from asktell._campaign.problem.candidates import Column
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, Variable
-from asktell._search import Place, Rules
+from asktell._search import Rules
 
 
 def _places(name: str, column: Column, domain: Domain) -> NDArray[np.float64]:
@@ -79,9 +79,3 @@ class SeveralVariables(Encoding):
             listed,
         )
         super().__init__(space, levels, ranges, rules, eps)
-
-    @property
-    def middle(self) -> Place:
-        """The place halfway along each variable."""
-        pairs = ((axis.setting(0.5), axis.ordered) for axis in self.search_space.axes)
-        return tuple(float(x if ordered else round(x)) for x, ordered in pairs)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from attrs import frozen
 
@@ -16,6 +16,11 @@ from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.text.formatting import folded
 
+Start: TypeAlias = float | Mapping[str, Any]
+GLOBAL = "global"
+LOCAL = "local"
+SCOPES = (GLOBAL, LOCAL)
+
 
 @frozen(kw_only=True)
 class Settings:
@@ -24,7 +29,8 @@ class Settings:
     It has `bounds` or `variables`, and the other is None. `extra_units` remembers the unit of each
     constraint that was dropped, since its values are kept. A new campaign's `method` is "guided".
     With `objectives`, the label, the unit and `maximize` are the first one's. With `match`, the
-    objective is the "misfit".
+    objective is the "misfit". `start` has a value for every variable that is not given, also for
+    those that the caller left out.
     """
 
     bounds: tuple[float, float] | Any = None
@@ -52,6 +58,8 @@ class Settings:
     objectives: Mapping[str, Objective] | None = None
     match: Mapping[str, Match] | None = None
     candidates: Candidates | None = None
+    start: Start | None = None
+    scope: str = GLOBAL
 
     @property
     def n_constraints(self) -> int:

@@ -216,13 +216,18 @@ class Space:
             raise InvalidArgumentError(f"{why}.")
         return point
 
-    def held(self, fixed: object) -> dict[str, Any]:
-        """Return the settings that a caller holds for one call."""
-        levels = {} if fixed is None else self.levels(fixed, "fixed")
+    def in_domains(self, given: object, what: str) -> dict[str, Any]:
+        """Return a caller's values for some variables, each in its range and on its steps."""
+        levels = self.levels(given, what)
         for name, value in levels.items():
             if why := _breach(name, self.domains[name], value):
                 raise InvalidArgumentError(f"{why}. Reconfigure the variable to allow it.")
-        return {name: value for name, value in self.on_grid(levels).items() if name in self.free}
+        return self.on_grid(levels)
+
+    def held(self, fixed: object) -> dict[str, Any]:
+        """Return the settings that a caller holds for one call."""
+        levels = {} if fixed is None else self.in_domains(fixed, "fixed")
+        return {name: value for name, value in levels.items() if name in self.free}
 
     def on_grid(self, x: Mapping[str, Any]) -> dict[str, Any]:
         """Return checked values, which must also lie on each variable's steps."""

@@ -12,12 +12,15 @@ from attrs import evolve
 from asktell._campaign import checks
 from asktell._campaign.bridge.one_variable import OneVariable, beyond_a_line
 from asktell._campaign.bridge.several_variables import SeveralVariables
+from asktell._campaign.bridge.start import check_start, complete_start
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
 from asktell._campaign.named import Named, spelling, spellings
 from asktell._campaign.problem.aims import MISFIT, Match, Objective, check_match, check_objectives
 from asktell._campaign.problem.candidates import Candidates, with_variables
 from asktell._campaign.problem.limits import CHECK, Constraint, check_constraints
 from asktell._campaign.problem.settings import (
+    LOCAL,
+    SCOPES,
     Settings,
     aims_of,
     has_aims,
@@ -42,6 +45,12 @@ ONE_RANGE = ("bounds", "step", "log", "x_label", "x_unit")
 def _method(value: object) -> str:
     if not isinstance(value, str) or value not in DEFAULT_R:
         raise InvalidArgumentError(f"method must be one of {', '.join(DEFAULT_R)}, not {value!r}.")
+    return value
+
+
+def _scope(value: object) -> str:
+    if not isinstance(value, str) or value not in SCOPES:
+        raise InvalidArgumentError(f"scope must be 'global' or 'local', not {value!r}.")
     return value
 
 
@@ -90,6 +99,8 @@ _CHECKS: dict[str, Callable[[object], object]] = {
     "objectives": check_objectives,
     "match": check_match,
     "method": _method,
+    "start": check_start,
+    "scope": _scope,
     "r": partial(checks.finite, what="r", above=1),
     "eps": _eps,
     "xi": partial(checks.finite, what="xi", above=0),
@@ -164,6 +175,24 @@ def _check_aims(settings: Settings) -> None:
         )
 
 
+def _check_start_and_scope(settings: Settings) -> None:
+    if settings.method != "guided" and settings.start is not None:
+        raise InvalidArgumentError(
+            f"start needs method 'guided': {settings.method!r} chooses its own first points. "
+            "Remove the start, and enqueue that point to have it tried first."
+        )
+    if settings.method != "guided" and settings.scope == LOCAL:
+        raise InvalidArgumentError(
+            f"scope 'local' needs method 'guided': {settings.method!r} always searches the whole "
+            "range. Use scope 'global', or narrow the range."
+        )
+    if settings.objectives and settings.scope == LOCAL:
+        raise InvalidArgumentError(
+            "scope 'local' needs a single objective: several have a Pareto front, and no one "
+            "local optimum to stop at. Use scope 'global', or turn the others into constraints."
+        )
+
+
 def _refuse_one_range(given: Mapping[str, Any]) -> None:
     if extra := [key for key in ONE_RANGE if given.get(key)]:
         raise InvalidArgumentError(
@@ -215,7 +244,10 @@ def _nothing_allowed(settings: Settings) -> InvalidArgumentError:
 
 def check_together(settings: Settings) -> Settings:
     """The settings, if they make sense as a whole."""
-    encoding, stages = encoding_of(settings, Space(settings)), settings.n_constraints + 1
+    space = Space(settings)
+    encoding = encoding_of(settings, space)
+    stages = settings.n_constraints + 1
+    _check_start_and_scope(settings)
     if has_aims(settings):
         _check_aims(settings)
     if isinstance(encoding, SeveralVariables):
@@ -232,6 +264,8 @@ def check_together(settings: Settings) -> Settings:
         raise InvalidArgumentError(
             f"lipschitz is for method 'ibba', not {settings.method!r}. Leave it out, or use that."
         )
+    if settings.start is not None:
+        settings = evolve(settings, start=complete_start(space, encoding, settings.start))
     return evolve(settings, noise=_noise_by_stage(settings))
 
 
@@ -302,6 +336,14 @@ def differs(old: object, new: object) -> bool:
     return old != new or (old is True) != (new is True)
 
 
+def _is_part_of(given: object, stored: object) -> bool:
+    """Return whether a start repeats the stored one, which also has the variables left out."""
+    if not (isinstance(given, Mapping) and isinstance(stored, Mapping)):
+        return False
+    is_plain = all(isinstance(each, float | int | str | None) for each in given.values())
+    return is_plain and given.items() <= stored.items()
+
+
 def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given settings that replace stored ones. The rest must describe the same problem."""
     if (listed := stored.candidates) and stored.variables:
@@ -327,6 +369,8 @@ def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     changes = {
         k: v for k, v in given.items() if k not in _MEANING and differs(getattr(stored, k), v)
     }
+    if _is_part_of(changes.get("start"), stored.start):
+        del changes["start"]
     if "objectives" in given and (label := changes.get("objective_label")):
         raise SettingsMismatchError(
             f"the stored campaign's objective is {stored.objective_label!r}, not {label!r}. Use "

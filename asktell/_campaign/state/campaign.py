@@ -69,6 +69,10 @@ class Campaign:
         state = changes.name or self.name, settings, trials, queue, changes.last_event
         return Campaign(*state, spaces=None if changes.settings else self._spaces)
 
+    def without_models(self) -> Campaign:
+        """Return the same campaign with none of the models that have been fitted to it."""
+        return Campaign(self.name, self.settings, self.trials, self.queue, self.last_event)
+
     def _both_spaces(self) -> tuple[Space, OneVariable | SeveralVariables]:
         if self._spaces is None:
             space = Space(self.settings)
@@ -119,6 +123,10 @@ class Campaign:
     def present(self) -> Search:
         """The search in the present `context`."""
         return self.search.holding(self.encoding.held(self.context))
+
+    def present_at(self, held: Mapping[str, Any]) -> Search:
+        """The search in the present `context`, among the points that have these values."""
+        return self.search_at(self.context | dict(held)) if held else self.present
 
     def held(self, hold: Hold) -> tuple[dict[str, Any], list[str]]:
         """The settings that a caller fixes, and the variables to be the same throughout."""

@@ -11,9 +11,12 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished
 from asktell._campaign.named import NOTHING, look_up
 from asktell._campaign.problem.points import Point, as_shown
+from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.reconfiguring import Reconfigured, Revision, awaits_answer
 from asktell._campaign.state.records import (
+    ADDED,
+    QUEUED,
     RELEASED,
     RETRIED,
     Cause,
@@ -90,12 +93,13 @@ class Draft(Campaign):
         )
         return trial
 
-    def _new_trial(self, x: Point, origin: Origin, owner: str = "") -> TrialRecord:
+    def _new_trial(self, x: Point, origin: Origin, rule: str, owner: str = "") -> TrialRecord:
         return TrialRecord(
             id=len(self.trials) + 1,
             x=x,
             state=TrialState.PENDING,
             origin=origin,
+            rule=rule,
             asked_x=None if origin is Origin.ADDED else x,
             owner=owner,
             asked_at=now(),
@@ -161,21 +165,21 @@ class Draft(Campaign):
         wanted, trials = min(checks.batch_size(n), self.budget_left), list[TrialRecord]()
         fixed, same = self.held(hold) if wanted else ({}, [])
         while len(trials) < wanted and (x := self._dequeued(fixed)):
-            trials.append(self._put("ask", self._new_trial(x, Origin.QUEUED, owner)))
+            trials.append(self._put("ask", self._new_trial(x, Origin.QUEUED, QUEUED, owner)))
             fixed, same = fixed | {name: x[name] for name in same}, []
         if len(trials) < wanted and (pad or not self.on_target):
-            trials += [
-                self._put("ask", self._new_trial(self.encoding.point(each.x), each.origin, owner))
-                for each in self.proposals(wanted - len(trials), fixed, same, pad=pad)
-            ]
+            for proposal in self.proposals(wanted - len(trials), fixed, same, pad=pad):
+                x = self.encoding.point(proposal.x)
+                trial = self._new_trial(x, proposal.origin, proposal.rule, owner)
+                trials.append(self._put("ask", trial))
         return trials
 
-    def ask_at(self, x: Point, origin: Origin) -> TrialRecord:
+    def ask_at(self, x: Point, origin: Origin, rule: str) -> TrialRecord:
         """Reserve a point that was shown as the next, whatever has changed since."""
         self._check_room()
         if self.queue[:1] == (x,):
             self.queue = self.queue[1:]
-        trial = evolve(self._new_trial(x, origin), outside=bool(self.space.breach(x)))
+        trial = evolve(self._new_trial(x, origin, rule), outside=bool(self.space.breach(x)))
         return self._put("ask", trial)
 
     def ask_again(self, trial: TrialRecord) -> TrialRecord:
@@ -207,6 +211,11 @@ class Draft(Campaign):
         if reason is StopReason.STALLED:
             raise SearchFinished(
                 f"the campaign is finished ({reason}). Its status says what to do."
+            )
+        if reason is StopReason.CONVERGED and self.settings.scope == LOCAL:
+            raise SearchFinished(
+                f"the campaign is finished ({reason}) at a local optimum. To look for a better one "
+                "elsewhere, reconfigure it with scope='global'."
             )
         change = "a larger max_trials or r, or a smaller eps"
         raise SearchFinished(
@@ -247,7 +256,7 @@ class Draft(Campaign):
         old = self.find(trial)
         self._check_inside(old)
         self._check_room()
-        return self._put("again", self._new_trial(old.x, Origin.QUEUED))
+        return self._put("again", self._new_trial(old.x, Origin.QUEUED, QUEUED))
 
     def fail(
         self,
@@ -317,7 +326,7 @@ class Draft(Campaign):
         self._check_room()
         hint = "To keep it as earlier data all the same, pass outside=True or --outside."
         point = self.space.check(x, outside=outside, hint=hint)
-        trial = self._new_trial(point, Origin.ADDED)
+        trial = self._new_trial(point, Origin.ADDED, ADDED)
         if outside and self.space.breach(point):
             trial = evolve(trial, outside=True)
         return self._put("add", self._answered(trial, result), note)

@@ -33,6 +33,8 @@ class Trial(TrialFields[X]):
     `measured` is a `Curve`.
 
     Attributes:
+        rule: The name of the rule that chose the point, or "queued" or "added". It is empty for a
+            trial stored in a format before 0005.
         sd: The standard deviations told, by the same names as `measured`.
         replicates: The readings that a measurement is the mean of, where there are several.
         bounds: "<", "<=", ">" or ">=" for each measurement that is only a bound.

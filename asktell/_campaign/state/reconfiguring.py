@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Generic
 
 from attrs import evolve, field, fields, frozen
 
 from asktell._campaign import checks
+from asktell._campaign.bridge.start import values_in_domains
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up, spelling, spellings
 from asktell._campaign.problem.candidates import with_variables
@@ -39,6 +41,7 @@ from asktell._campaign.state.words import trial_words
 from asktell._campaign.text.formatting import folded, plural, some
 
 _OF_THE_AIM = ("maximize", "objective_label", "objective_unit")
+_OF_THE_SPACE = ("bounds", "step", "log", "variables", "require", "candidates")
 
 
 @frozen(kw_only=True, repr=False)
@@ -181,12 +184,52 @@ class Revision:
                 "Give a new target too, or lift it."
             )
         constants = given.get("lipschitz") or _lipschitz(old, new)
-        self.settings = check_together(
-            evolve(new, r=new.r or DEFAULT_R[new.method], lipschitz=constants)
-        )
+        new = evolve(new, r=new.r or DEFAULT_R[new.method], lipschitz=constants)
+        # The old start must not block a change of the space, so it is carried over afterwards.
+        is_new_space = any(getattr(old, key) != getattr(new, key) for key in _OF_THE_SPACE)
+        carries_start = is_new_space and "start" not in given and old.start is not None
+        if carries_start and new.method == "guided":
+            new = evolve(new, start=None)
+        self.settings = check_together(new)
         self.space = Space(self.settings)
         if self.space.is_bare:
             self._sources = {new.x_label: old.x_label}
+        self._start_remark = ""
+        if carries_start:
+            self._carry_start_over()
+
+    def _old_start_values(self) -> dict[str, Any]:
+        """Return the old start under the new names. A new variable has its `fill`."""
+        start = self._old.start
+        old = start if isinstance(start, Mapping) else {self._old.x_label: start}
+        values = {}
+        for name in self.space.domains:
+            if name in self.space.given:
+                continue
+            if self._sources.get(name) in old:
+                value = old[self._sources[name]]
+            else:
+                value = look_up(name, self._fill)
+            # Whether a conditional variable exists follows from the others.
+            if value is not None:
+                values[name] = value
+        return values
+
+    def _carry_start_over(self) -> None:
+        """Keep the start if it may still be asked. Otherwise trim it, or remove it.
+
+        It is trimmed only before the first trial: later, the best trial is the better start.
+        """
+        values = self._old_start_values()
+        kept = values_in_domains(self.space, values)
+        lost = [name for name in values if name not in kept]
+        if kept and not (lost and self._trials):
+            with suppress(InvalidArgumentError):
+                self.settings = check_together(evolve(self.settings, start=Named(kept)))
+        if self.settings.start is None:
+            self._start_remark = "it is no longer a point that may be asked"
+        elif lost:
+            self._start_remark = f"{some(lost)} can no longer start there"
 
     def _noise(self, new: Settings) -> float | Mapping[str, float] | None:
         """Each output that stays keeps its noise."""
@@ -232,9 +275,14 @@ class Revision:
         """A line for each setting that changes."""
         keys = (each.name for each in fields(Settings) if each.name != "extra_units")
         pairs = ((key, getattr(self._old, key), getattr(self.settings, key)) for key in keys)
-        return tuple(
-            f"{key}: {show(old)} -> {show(new)}" for key, old, new in pairs if differs(old, new)
-        )
+        lines = {
+            key: f"{key}: {show(old)} -> {show(new)}"
+            for key, old, new in pairs
+            if differs(old, new)
+        }
+        if self._start_remark and "start" in lines:
+            lines["start"] += f" ({self._start_remark})"
+        return tuple(lines.values())
 
     def point(self, x: Point) -> Point:
         """Return a point of the old space in the new one's terms."""

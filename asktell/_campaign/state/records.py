@@ -28,6 +28,9 @@ else:
     X = TypeVar("X")
 
 RELEASED, RETRIED = "released", "retried"
+# The rules of the trials that the search did not choose.
+QUEUED = "queued"
+ADDED = "added"
 
 
 def now() -> datetime:
@@ -78,6 +81,7 @@ class TrialFields(Generic[X]):
     held: tuple[Constraint, ...] = field(default=(), repr=False)
     asked_under: tuple[Constraint, ...] | None = field(default=None, repr=False)
     origin: Origin = field(repr=False)
+    rule: str = field(default="", repr=False)
     asked_x: X | None = field(default=None, repr=False)
     owner: str = field(default="", repr=False)
     asked_at: datetime = field(repr=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import threading
 import weakref
@@ -21,7 +22,9 @@ from asktell._campaign.state.store import Store, Transaction
 Asks = Callable[[Campaign], int]
 # After this many, a busy campaign's points are chosen under the lock, so that every writer gets on.
 _FRESH_STARTS = 2
+_HANDING_OUT = ("ask", "again", "repeat", "adopt")
 
+_logger = logging.getLogger("asktell")
 _sessions: weakref.WeakSet[Session] = weakref.WeakSet()
 _sessions_lock = threading.RLock()
 _held_over_fork: list[Session] = []
@@ -30,6 +33,13 @@ _held_over_fork: list[Session] = []
 def one_unless_pending(campaign: Campaign) -> int:
     """What a plain ask wants."""
     return 0 if campaign.pending else 1
+
+
+def _log_trials_handed_out(draft: Draft) -> None:
+    for event in draft.new_events:
+        if event.action in _HANDING_OUT:
+            trial = draft.find(event.trial)
+            _logger.debug("trial %d of %r: chosen by the rule %r", trial.id, draft.name, trial.rule)
 
 
 def _before_fork() -> None:
@@ -191,6 +201,7 @@ class Session:
                 ) from None
             self.campaign = draft
             draft.warnings += self._store.caveats()
+        _log_trials_handed_out(draft)
         actions = {event.action for event in draft.new_events}
         if draft.settings.lipschitz and actions & {"tell", "add", "correct", "reconfigure"}:
             draft.warnings += draft.search.contradictions()

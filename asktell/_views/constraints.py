@@ -1,0 +1,69 @@
+"""The constraints at the recommendation: values, margins, and what relaxing them would gain."""
+
+from __future__ import annotations
+
+from asktell._campaign.bridge.advice import Recommendation
+from asktell._campaign.bridge.assessment import ConstraintStatus
+from asktell._campaign.problem.limits import CHECK, Constraint
+from asktell._campaign.problem.points import Point
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.text.formatting import brief, some, with_unit
+
+
+def _value(constraint: Constraint, status: ConstraintStatus) -> str:
+    if status.value is None:
+        return "no value was told"
+    if constraint.relation == CHECK:
+        return f"{status.value:.0%} likely to hold" if status.estimated else "holds"
+    text = with_unit(status.bound + brief(status.value), constraint.unit)
+    return f"about {text}" if status.estimated else text
+
+
+def _margin(constraint: Constraint, status: ConstraintStatus) -> str:
+    if status.margin is None:
+        return ""
+    text = with_unit(f"{status.margin:.3g}", constraint.unit)
+    return f"at least {text}" if status.bound else text
+
+
+def _gain(settings: Settings, constraint: Constraint, status: ConstraintStatus) -> str:
+    if not status.active or status.sensitivity is None:
+        return ""
+    gain = with_unit(f"{status.sensitivity:.3g}", settings.objective_unit)
+    return f"{gain} in {settings.objective_label} per {constraint.unit or 'unit'}"
+
+
+def constraint_words(settings: Settings, advice: Recommendation[Point]) -> str:
+    """Return a line for each active constraint, and then for the first few of the others."""
+    active = []
+    inactive = []
+    for constraint in settings.constraints:
+        status = advice.constraints[constraint.name]
+        line = f"{constraint}: {_value(constraint, status)}"
+        if status.margin is not None:
+            line += f", margin {_margin(constraint, status)}"
+        if not status.active:
+            inactive.append(line)
+        elif status.sensitivity is None:
+            active.append(f"{line}. Active")
+        else:
+            gain = _gain(settings, constraint, status)
+            active.append(f"{line}. Active: relaxing it gains {gain}")
+    return "\n".join([*active, some(inactive, "\n")]).strip()
+
+
+def constraint_table(settings: Settings, advice: Recommendation[Point]) -> list[list[str]]:
+    """Return a header, and a row for each constraint."""
+    rows = [["limit", "value", "margin", "active", "relaxing it gains"]]
+    for constraint in settings.constraints:
+        status = advice.constraints[constraint.name]
+        rows.append(
+            [
+                str(constraint),
+                _value(constraint, status),
+                _margin(constraint, status),
+                "yes" if status.active else "no",
+                _gain(settings, constraint, status),
+            ]
+        )
+    return rows
