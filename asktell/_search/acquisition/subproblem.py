@@ -69,7 +69,7 @@ class Subproblem:
         rows.append(self._space.excesses(self._comparisons, u))
         return np.concatenate(rows)
 
-    def solve(self, start: Floats, free: Flags, radius: float, digit: float) -> Floats:
+    def solve(self, start: Floats, free: Flags, radius: float) -> Floats:
         """Return the solution nearest to a start, moving only the `free` variables.
 
         `radius` is a root-mean-square distance. The solution still meets the limits once it is
@@ -97,7 +97,7 @@ class Subproblem:
         offsets = np.zeros(len(scales))
         offsets[0] = -at_origin[0] / scales[0]
         # Rounding moves a point across a limit by digit / sqrt(12), give or take.
-        offsets[1:first_condition] = constants.ROUNDING_MARGIN * digit / reach
+        offsets[1:first_condition] = constants.ROUNDING_MARGIN * self._space.eps / reach
         is_inequality = is_used & ~is_equality
         is_equality &= is_used
         at_origin = at_origin / scales + offsets

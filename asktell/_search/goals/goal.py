@@ -82,7 +82,7 @@ class LocalModel(ABC):
             stages.append(space.continuous & present)
         for free in stages:
             if free.any() and len(found):
-                found = space.project(subproblem.solve(found[0], free, radius, space.eps)[None])
+                found = space.project(subproblem.solve(found[0], free, radius)[None])
         return found
 
     @property
@@ -168,7 +168,9 @@ class Goal(ABC):
     @property
     def finest_digit(self) -> float:
         """The least share of a range that a point's last digit may stand for."""
-        return max(self.space.eps, constants.NOISY_DIGIT_SLACK * self.data.noisy)
+        if self.data.noisy:
+            return max(self.space.eps, constants.NOISY_DIGIT_SLACK)
+        return self.space.eps * constants.FINEST_DIGIT
 
     @property
     def slope_span(self) -> float:

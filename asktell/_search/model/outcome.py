@@ -158,7 +158,7 @@ class _Fitter:
         # A skew would make constant noise uneven, and values from one side of a limit say little
         # of it.
         is_whole = len(self._rows) == len(self._x) and not len(self._censored)
-        may_skew = is_whole and not self._noisy and len(np.unique(data.y)) > 2
+        may_skew = is_whole and not self._noisy and len(np.unique(data.y)) > 2 and len(data.y) > len(self._base.metric) + constants.SKEW_SPARE2
         data = data._replace(
             skewed=self.transform.family(self._values, self._stage) if may_skew else None
         )

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
+from asktell._search import constants
 from asktell._search.constants import Priors
 from asktell._search.model.censoring import log_probability_between
 from asktell._search.model.fitting import Data, MarginalLikelihood
@@ -122,20 +123,27 @@ class _Skewed(NamedTuple):
 
     y: Floats
     costs: Floats
+    levels: Floats
+    spreads: Floats
 
     @classmethod
     def of(
-        cls, plain: Sequence[Transform], stages: Sequence[Stage], values: Floats, skews: Floats
+        cls, plain: Sequence[Transform], stages: Sequence[Stage], values: Floats, skews: Floats, may_skew
     ) -> _Skewed:
         y = np.empty((len(values), len(skews), values.shape[1]))
         costs = np.empty(y.shape[:2])
         for k, (transform, stage, row) in enumerate(zip(plain, stages, values, strict=True)):
             y[k] = transform(row)
             costs[k] = np.where(skews, np.inf, 0.0)
-            if len(np.unique(y[k, 0])) > 2:
+            if may_skew and len(np.unique(y[k, 0])) > 2:
                 y[k], log_jacobians = zip(*map(transform.family(row, stage), skews), strict=True)
                 costs[k] = _SKEWS**2 - 2 * np.array(log_jacobians)
-        return cls(y, costs)
+        # A limit far from every value must not make their variation look like a small detail.
+        spreads = y.std(axis=2)
+        spreads[spreads < 1e-12] = 1.0
+        costs += 2 * values.shape[1] * np.log(spreads)
+        levels = y.mean(axis=2)
+        return cls((y - levels[..., None]) / spreads[..., None], costs, levels, spreads)
 
 
 def _curved(factors: _Factors, y: Floats) -> Flags:
@@ -155,7 +163,7 @@ def _fit(
 ) -> SharedOutcomes:
     plain = [Transform.of(*each, priors.knee) for each in zip(values, stages, strict=True)]
     skews = priors.skew[1] * _SKEWS
-    skewed = _Skewed.of(plain, stages, values, skews)
+    skewed = _Skewed.of(plain, stages, values, skews, len(x) > space.size + constants.SKEW_SPARE)
     weights = np.expm1(priors.linear[1] * _LOG_PLANE_WEIGHTS)
     outputs = np.arange(len(stages))
 
@@ -165,7 +173,7 @@ def _fit(
         costs += skewed.costs[..., None] + _LOG_PLANE_WEIGHTS**2
         skew, weight = np.divmod(costs.reshape(len(stages), -1).argmin(axis=1), len(weights))
         y = skewed.y[outputs, skew]
-        return skews[skew], y, amplitudes[outputs, skew, weight], weights[weight]
+        return skew, y, amplitudes[outputs, skew, weight], weights[weight]
 
     # The skews are first chosen under the prior's kernel, so that the fit sees tame values.
     data = Data(x, skewed.y[:, 0], np.zeros(len(x)), np.ones(len(x)))
@@ -177,7 +185,10 @@ def _fit(
         factors = _Factors.of(*MarginalLikelihood(data, base, priors).shared_kernel(), x)
     chosen, y, amplitudes, plane_weights = choose(factors)
 
-    transforms = tuple(map(Transform.skewed, plain, chosen.tolist(), values, stages))
+    transforms = tuple(
+        plain[k].skewed(skews[j], values[k], stages[k]).shifted(skewed.levels[k, j], skewed.spreads[k, j])
+        for k, j in enumerate(chosen)
+    )
     pairs = zip(transforms, stages, strict=True)
     low, high = np.array([each(np.array([stage.low, stage.high])) for each, stage in pairs]).T
     return SharedOutcomes(

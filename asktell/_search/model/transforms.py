@@ -61,6 +61,10 @@ class Transform:
         scale = max(math.sqrt(((curved - offset) ** 2).mean()), plain.stretch(stage.known_noise))
         return evolve(plain, offset=offset, scale=scale if scale > 1e-12 else 1.0)
 
+    def shifted(self, level: float, spread: float) -> Transform:
+        """Return the map that gives (y - level) / spread, where this one gives y."""
+        return evolve(self, offset=self.offset + level * self.scale, scale=self.scale * spread)
+
     def _in_knees(self, value: Floats | float) -> Floats:
         """Return how many knees each value lies above the centre."""
         with np.errstate(over="ignore"):

@@ -68,7 +68,7 @@ class TrustRegion:
         candidates = [self._solutions(), acquisition.candidates]
         rounds = 0
         if not acquisition.is_costly:
-            candidates.append(space.sample_near(centre, radius, _SAMPLES, request.rng))
+            candidates.append(space.sample_near(centre, radius, constants.SAMPLES, request.rng))
             rounds = constants.LOCAL_ROUNDS
         ranking = maximize(space, log_gain, np.concatenate(candidates), radius / 3, rounds, request.rng)
         finest = self._goal.finest_digit
@@ -80,7 +80,7 @@ class TrustRegion:
     def _is_worthwhile(self, u: Floats, gain: float, may_repeat: bool) -> bool:
         """Judge a step by its gain. If the radius has cut it short, judge it by its slope."""
         model, space = self._model, self._space
-        is_resolved = np.abs(u - model.centre).max() < min(space.eps, 100 * self._goal.finest_digit)
+        is_resolved = np.abs(u - model.centre).max() < min(space.eps / 2, 500 * self._goal.finest_digit)
         if is_resolved and space.continuous.any() and not may_repeat:
             return False
         before, after = model.merit(np.concatenate([model.centre[None], u]))
