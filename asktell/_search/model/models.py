@@ -16,7 +16,7 @@ from asktell._search.model.fitting import most_fitted
 from asktell._search.model.kernels import Geometry
 from asktell._search.model.outcome import Outcome, Readings, fit_outcome
 from asktell._search.model.outliers import find_outliers
-from asktell._search.model.shared import SharedOutcomes, fit_shared
+from asktell._search.model.shared import SharedOutcomes, fit_shared, kernel_groups
 from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Flags, Floats, Ints, Replicates
 from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows, thin
@@ -100,38 +100,44 @@ class Models:
         readings = Readings(u[plain.rows], plain.values, plain.sd, censored, ends)
         return fit_outcome(self._space, about, readings, base, priors)
 
-    def _fit_shared(
-        self, stages: tuple[int, ...], rows: Ints, base: Geometry, priors: Priors
-    ) -> SharedOutcomes:
-        data = self.data
+    def _fit_together(
+        self, stages: tuple[int, ...], rows: Ints, centre: Floats, base: Geometry, priors: Priors
+    ) -> dict[tuple[int, ...], SharedOutcomes]:
+        """Return the models of plain constraints that have the same rows, for use near a centre."""
+        data, space = self.data, self._space
+        u = data.u[rows]
         about = [data.problem.stages[k] for k in stages]
         values = data.trials.readings[rows][:, stages].T
-        return fit_shared(self._space, about, data.u[rows], values, base, priors)
+        nearest = int(distance_to_nearest(space, u, centre[None]).argmin())
+        found = {}
+        for group in kernel_groups(about, u[:, space.ordered], values, nearest):
+            model = fit_shared(space, [about[k] for k in group], u, values[group], base, priors)
+            found[tuple(stages[k] for k in group)] = model
+        return found
 
     def _thinned(self, rows: Ints, rank: Floats | Ints, most: int) -> Ints:
         return rows[thin(self._space, self.data.u[rows], rank, self.data.close, most)]
 
     @cached_property
-    def _constraint_groups(self) -> list[tuple[int, ...]]:
-        """The constraints that have had a value. Those with plain values at the same rows go together.
+    def _constraints(self) -> tuple[list[tuple[int, ...]], list[int]]:
+        """The constraints that have had a value: groups with the same rows, and the others.
 
-        Noisy readings need a model each, for their own noise and outliers. So does one variable,
-        whose models average over a grid.
+        Only plain, exact values are grouped. Noisy readings need a model each, for their own noise
+        and outliers. So do censored ones, and one variable, whose models average over a grid.
         """
         data = self.data
-        groups: dict[bytes | int, list[int]] = {}
+        groups: dict[bytes, list[int]] = {}
+        others = []
         for stage in range(data.problem.n_constraints):
             told, passes = data.rows(stage)
             if not len(told):
                 continue
-            is_plain = not (len(passes) or data.trials.replicates(stage, told).sides.any())
-            may_share = constants.SHARE and is_plain and not data.noisy and self._space.size > 1
-            groups.setdefault(told.tobytes() if may_share else stage, []).append(stage)
-        return [tuple(each) for each in groups.values()]
-
-    def _is_plain(self, stage):
-        told, passes = self.data.rows(stage)
-        return not (len(passes) or self.data.trials.replicates(stage, told).sides.any())
+            is_censored = len(passes) or data.trials.replicates(stage, told).sides.any()
+            if is_censored or data.noisy or self._space.size == 1:
+                others.append(stage)
+            else:
+                groups.setdefault(told.tobytes(), []).append(stage)
+        return [tuple(each) for each in groups.values()], others
 
     def _fit_globally(self, stage: int) -> tuple[Outcome | None, Ints]:
         """Return a stage's global model, and the rows that it leaves out as outliers."""
@@ -201,16 +207,20 @@ class Models:
         """The global model of the constraints and the failures, with no objective."""
         data = self.data
         constraints: dict[tuple[int, ...], Outcome | SharedOutcomes] = {}
-        for stages in self._constraint_groups:
-            if len(stages) > 1:
-                told, _ = data.rows(stages[0])
-                rows = self._thinned(told, -told, most_fitted(self._space.size))
-                base = self._outcome_geometry
-                constraints[stages] = self._fit_shared(stages, rows, base, self._exact_priors)
-            else:
-                outcome = self.outcome(stages[0])
-                assert outcome
-                constraints[stages] = outcome
+        groups, others = self._constraints
+        for stages in groups:
+            if len(stages) == 1:
+                others = [*others, *stages]
+                continue
+            told, _ = data.rows(stages[0])
+            rows = self._thinned(told, -told, most_fitted(self._space.size))
+            best = data.u[data.feasible[0] if len(data.feasible) else -1]
+            base = self._outcome_geometry
+            constraints |= self._fit_together(stages, rows, best, base, self._exact_priors)
+        for stage in others:
+            outcome = self.outcome(stage)
+            assert outcome
+            constraints[stage,] = outcome
         return Surrogate(constraints, None, self.classifier(~data.valueless, data.valueless))
 
     @cached_property
@@ -265,12 +275,12 @@ class Models:
 
         priors = constants.LOCAL_CONSTRAINT_PRIORS
         constraints: dict[tuple[int, ...], Outcome | SharedOutcomes] = {}
-        for stages in self._constraint_groups:
-            if len(stages) > 1 or (constants.ONE and self._is_plain(stages[0])):
-                rows = nearest(data.rows(stages[0])[0])
-                constraints[stages] = self._fit_shared(stages, rows, geometry(rows), priors)
-            else:
-                constraints[stages] = fit_alone(stages[0], priors)
+        groups, others = self._constraints
+        for stages in groups:
+            rows = nearest(data.rows(stages[0])[0])
+            constraints |= self._fit_together(stages, rows, centre, geometry(rows), priors)
+        for stage in others:
+            constraints[stage,] = fit_alone(stage, priors)
         objective = None
         if has_objective and data.told[:, -1].any():
             objective = fit_alone(-1, constants.LOCAL_PRIORS)

@@ -30,6 +30,8 @@ from asktell._search.space.search_space import SearchSpace
 _SKEWS = np.array([0.0, -0.5, 0.5, -1.0, 1.0, -2.0, 2.0, -4.0, 4.0])
 # The same for log(1 + b). At the largest, only rounding is left beside the plane.
 _LOG_PLANE_WEIGHTS = np.linspace(0.0, 10.0, 21)
+# A plane that misses by less than this share of the variation fits.
+_STRAIGHT = 1e-6
 
 
 def _plane_terms(kernel: Kernel, x: Floats) -> Floats:
@@ -146,11 +148,31 @@ class _Skewed(NamedTuple):
         return cls((y - levels[..., None]) / spreads[..., None], costs, levels, spreads)
 
 
-def _curved(factors: _Factors, y: Floats) -> Flags:
-    """Return which outputs no plane fits. The others say nothing of the kernel."""
-    terms = _plane_terms(factors.kernel, factors.inputs)
-    misses = y.T - terms @ np.linalg.lstsq(terms, y.T, rcond=None)[0]
-    return np.asarray(np.abs(misses).max(axis=0) > 1e-4)
+def _is_curved(u: Floats, values: Floats) -> Flags:
+    """Return which rows of values no plane fits, of those that vary at all."""
+    shares = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
+    shares = (shares - shares.mean(axis=1, keepdims=True)).T
+    terms = u - u.mean(axis=0)
+    misses = shares - terms @ np.linalg.lstsq(terms, shares, rcond=None)[0]
+    return np.asarray(np.abs(misses).max(axis=0) > _STRAIGHT * shares.std(axis=0) + 1e-14)
+
+
+def kernel_groups(stages: Sequence[Stage], u: Floats, values: Floats, row: int) -> list[list[int]]:
+    """Return which outputs share each kernel, given a row of values for each at positions `u`.
+
+    The curved constraints that are nearest to their limits at one `row` decide the next step, so a
+    few of those each get a kernel of their own. All others share one.
+    """
+    sizes = np.abs(values).max(axis=1).clip(1e-300)
+    low, high = np.array([(each.low, each.high) for each in stages]).T
+    with np.errstate(over="ignore"):
+        excess = np.maximum(values[:, row] / sizes - high / sizes, low / sizes - values[:, row] / sizes)
+        nearness = excess / (np.std(values / sizes[:, None], axis=1) + 1e-300)
+    order = np.argsort(-nearness, kind="stable")
+    own = order[_is_curved(u, values)[order]][: constants.OWN_KERNELS].tolist()
+    rest = [k for k in range(len(stages)) if k not in own]
+    groups = [[k] for k in sorted(own)]
+    return [*groups, rest] if rest else groups
 
 
 def _fit(
@@ -179,7 +201,7 @@ def _fit(
     data = Data(x, skewed.y[:, 0], np.zeros(len(x)), np.ones(len(x)))
     likelihood = MarginalLikelihood(data, base, priors)
     factors = _Factors.of(*likelihood.unit_component(np.zeros(likelihood.size)), x)
-    is_curved = _curved(factors, data.y)
+    is_curved = _is_curved(x[:, base.ordered], values)
     if is_curved.any():
         data = data._replace(y=choose(factors)[1][is_curved])
         factors = _Factors.of(*MarginalLikelihood(data, base, priors).shared_kernel(), x)

@@ -11,14 +11,22 @@ from asktell._search.policy.exploration import fill_hole
 from asktell._search.policy.geometry import measure_slope
 from asktell._search.problem import Floats, Origin, Place
 from asktell._search.request import Request
+from asktell._search.space.distances import SAME, distance_to_nearest
 
 
 def start_point(request: Request) -> Place | None:
-    """Return the user's start, unless it has been run or cannot be asked for now."""
-    start = request.problem.start
-    if start is None or not request.space.contains(np.array([start]))[0]:
+    """Return the user's start, with any values that are held, unless it has been run."""
+    space, start = request.space, request.problem.start
+    if start is None:
         return None
-    return start if request.may_ask(start) else None
+    if space.held.any():
+        # The start is run once, and not again for each value of a context variable.
+        asked = np.concatenate([request.data.trials.points, request.pending_points])
+        if (asked == start)[:, ~space.held].all(axis=1).any():
+            return None
+        start = space.with_held(start)
+    is_allowed = space.contains(np.array([start]))[0]
+    return start if is_allowed and request.may_ask(start) else None
 
 
 def initial_on_line(data: Dataset, taken: Floats) -> Place | None:
@@ -37,21 +45,21 @@ def initial_on_line(data: Dataset, taken: Floats) -> Place | None:
     return None
 
 
-def _anchor(goal: Goal, request: Request) -> Floats | None:
+def _given_start(request: Request) -> Floats | None:
     """Return the position of the user's start, or of what serves as one.
 
     That is the best of the trials that the user gave before the search had chosen any.
     """
-    data, space = request.data, request.space
-    if request.problem.start is not None:
-        return next(iter(space.project(space.positions(np.array([request.problem.start])))), None)
-    given = int(np.append(data.trials.is_own, True).argmax())
-    rows = np.flatnonzero(~data.trials.is_outside[:given] & (data.trials.ended[:given] > 0))
+    data, space, problem = request.data, request.space, request.problem
+    if problem.start is not None:
+        return next(iter(space.project(space.positions(np.array([problem.start])))), None)
+    trials = data.trials
+    given = int(np.append(trials.is_own, True).argmax())
+    rows = np.flatnonzero(~trials.is_outside[:given])
     if len(rows):
-        ranks = np.lexsort((data.trials.value[rows], -data.trials.ended[rows]))
-        return np.asarray(data.u[rows[ranks[0]]])
-    if request.problem.queued is not None and not given:
-        return np.asarray(space.positions(np.array([request.problem.queued]))[0])
+        return np.asarray(data.u[rows[np.lexsort((trials.value[rows], -trials.ended[rows]))[0]]])
+    if problem.queued is not None:
+        return np.asarray(space.positions(np.array([problem.queued]))[0])
     return None
 
 
@@ -66,21 +74,41 @@ def _on_sphere(request: Request, centre: Floats, radius: float) -> Place | None:
     return request.best_of(sphere, request.gaps(sphere))
 
 
-def _round_start(goal: Goal, request: Request, anchor: Floats) -> Place | None:
+def _past_failure(request: Request, start: Floats) -> Place | None:
+    """The start has failed, but it is still the best guess: try ever wider spheres round it."""
+    turns = len(request.taken) / (request.space.size + 1)
+    radius = constants.START_STEP * 2**turns
+    return _on_sphere(request, start, radius) if radius < constants.RING else None
+
+
+def _wide_design(goal: Goal, request: Request, start: Floats) -> Place | None:
+    """Return a point on a sphere round the start. While trials fail there, the sphere shrinks."""
+    data = request.data
+    has_failed = data.valueless[data.trials.has_origin(Origin.START)]
+    failures = int(has_failed.sum())
+    halvings = min(failures, max(2 * failures - len(has_failed) + 1, 0))
+    is_complete = len(request.taken) - data.valueless.sum() >= _design_size(goal)
+    if is_complete or halvings > constants.MOST_HALVINGS:
+        return None
+    return _on_sphere(request, start, constants.NOISY_START_STEP * 0.5**halvings)
+
+
+def _round_start(goal: Goal, request: Request, start: Floats) -> Place | None:
     """Exact values show each slope in one short step. Noisy or listed ones need a longer base."""
     data, space = request.data, request.space
+    at_start = distance_to_nearest(space, data.u, start[None]) < SAME
+    if at_start.any() and data.valueless[at_start].all():
+        working = np.flatnonzero(~data.valueless & ~data.trials.is_outside)
+        if not len(working):
+            return _past_failure(request, start)
+        start = data.u[working[0]]
     if data.noisy or space.is_listed or not goal.has_exact_merits:
-        own = data.trials.has_origin(Origin.START)
-        surplus = int(data.valueless[own].sum()) - int((~data.valueless[own]).sum())
-        if len(request.taken) - data.valueless.sum() >= _design_size(goal) or surplus > constants.MOST_HALVINGS:
-            return None
-        radius = constants.NOISY_START_STEP * 0.5 ** min(data.valueless[own].sum(), max(surplus + 1, 0))
-        return _on_sphere(request, anchor, radius)
+        return _wide_design(goal, request, start)
     has_descended = data.trials.has_origin(Origin.LOCAL).any()
     has_enough = request.problem.start is None and (~data.trials.is_own).sum() > space.size
     if has_descended or has_enough:
         return None
-    return measure_slope(request, anchor, constants.START_STEP, space.movable)
+    return measure_slope(request, start, constants.START_STEP, space.movable)
 
 
 def _design_size(goal: Goal) -> int:
@@ -104,8 +132,8 @@ def _round_middle(goal: Goal, request: Request) -> Place | None:
 
 def initial_point(goal: Goal, request: Request) -> Place | None:
     """Return the next point of a design round the start, or with no start round the middle."""
-    anchor = _anchor(goal, request)
-    return _round_middle(goal, request) if anchor is None else _round_start(goal, request, anchor)
+    start = _given_start(request)
+    return _round_middle(goal, request) if start is None else _round_start(goal, request, start)
 
 
 def point_without_model(request: Request) -> Place | None:

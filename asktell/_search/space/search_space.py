@@ -344,6 +344,10 @@ class SearchSpace(Box):
             is_allowed &= self.candidates.is_among(self.positions(x), listed)
         return self._blanked(x), is_allowed
 
+    def with_held(self, x: Place) -> Place:
+        """Return a point with the values that are held in place of its own."""
+        return tuple(self._blanked(np.where(self.held, self._held_at, [x]))[0].tolist())
+
     def finer_than(self, length: float) -> Flags:
         """Return the variables that a step of some length can move."""
         return self.movable & (self.counts > 1 / length)
