@@ -67,6 +67,10 @@ class Guided:
         target: DataToMatch | None = None,
     ) -> None:
         self.data = Dataset(problem, space, trials)
+        if self.data.noisy and space.size > 1 and space.with_wide_ranges_warped is not space:
+            # Exact values show a variable's scale by themselves. Noisy ones take too long.
+            space = space.with_wide_ranges_warped
+            self.data = Dataset(problem, space, trials)
         self.models = Models(self.data)
         self._space = space
         self._further = further

@@ -47,6 +47,7 @@ class Range:
 
     Choices stand at 0, 1, ... Where they are numbers, `values` has those, and where they are words
     with `descriptors`, those have a row for each. A label only names a candidate.
+    With `log`, the scale is the logarithm of the value plus `shift`.
     """
 
     low: float
@@ -57,6 +58,7 @@ class Range:
     values: tuple[float, ...] = ()
     descriptors: Floats | None = field(default=None, eq=False)
     is_label: bool = False
+    shift: float = 0.0
 
 
 @frozen

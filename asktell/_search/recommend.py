@@ -10,12 +10,13 @@ from attrs import frozen
 
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
-from asktell._search.acquisition.maximize import maximize, samples_per_round
+from asktell._search.acquisition.maximize import maximize, recombine, samples_per_round
 from asktell._search.model.outcome import Outcome
+from asktell._search.acquisition.subproblem import Subproblem
 from asktell._search.model.dataset import Dataset
 from asktell._search.model.models import Models
 from asktell._search.problem import Advice, Floats, Place
-from asktell._search.space.distances import distance_to_nearest
+from asktell._search.space.distances import distance_to_nearest, squared_distances
 
 _SAMPLE, _ROUNDED = 512, 24
 
@@ -57,12 +58,23 @@ def _estimate_best(models: Models) -> Estimate | None:
     least = mean[log_chance >= bar].min()
     spread = max(float(np.median(mean[log_chance >= bar]) - least), constants.LEAST_SPREAD)
 
+    def cautious_mean(u: Floats) -> Floats:
+        mean, sd = objective.predict(u)
+        return mean + constants.WARINESS * (1 - 1 / space.size) * sd
+
     def worth(u: Floats) -> Floats:
-        gain = least + spread - objective.predict(u)[0]
+        gain = least + spread - cautious_mean(u)
         gain *= np.exp(log_feasibility(surrogate, u, lenient=True))
         return np.where(log_feasibility(surrogate, u) >= bar, gain, -np.inf)
 
-    u = maximize(space, worth, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS + 1, rng).u
+    if space.continuous.any() and space.size > 1 and len(tried):
+        # In several variables the model is trusted only near a trial.
+        start = tried[worth(tried).argmax()]
+        others = space.project(np.where(space.continuous, start, candidates[len(tried) :]))
+        starts = np.concatenate([start[None], others])
+        u = recombine(space, worth, starts[worth(starts).argmax()], constants.SUPPORTED, rng).u
+    else:
+        u = maximize(space, worth, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS + 1, rng).u
     # Rounding can carry a setting across a limit, so the best few are judged again.
     slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
     rounded = list(filter(None, (space.decode(each, slack) for each in u[:_ROUNDED])))

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell._search.problem import Floats
+from asktell._search.space.distances import distances
 from asktell._search.space.search_space import SearchSpace
 
 Acquisition = Callable[[Floats], Floats]
 # The next covariance is these shares of the last, and of that of the best moves. Their sum is under
 # 1, so that the samples close in.
 _KEPT, _LEARNT = 0.15, 0.6
+# The evolution strategy has so many rounds, samples in each, and best samples that are averaged.
+_RECOMBINED_ROUNDS, _OFFSPRING, _PARENTS = 4, 100, 8
 
 
 def samples_per_round(space: SearchSpace) -> int:
@@ -58,3 +61,27 @@ def maximize(
         spread = np.linalg.qr(np.concatenate([np.sqrt(_KEPT) * spread, moves]), mode="r")
         best = found if len(samples) and found.values[0] > best.values[0] else best
     return Ranking.of(*map(np.concatenate, zip(*seen, strict=True)))
+
+
+def recombine(
+    space: SearchSpace,
+    acquisition: Acquisition,
+    centre: Floats,
+    radius: float,
+    rng: np.random.Generator,
+) -> Ranking:
+    """Return good positions within a radius of a centre, by a few rounds of an evolution strategy.
+
+    Each round samples about the mean of the last one's best. So a variable moves only as far as it
+    matters, and none is driven to a bound by a slope that may be noise.
+    """
+    mean = centre[None]
+    for turn in range(1, _RECOMBINED_ROUNDS + 1):
+        u = space.on_spheres(mean[0], radius / turn * rng.random((_OFFSPRING, 1)), rng)
+        apart = distances(space, u, centre[None])
+        u = centre + (u - centre) * radius / np.maximum(apart, radius)
+        u = space.project(np.concatenate([centre[None], mean, u]))
+        ranking = Ranking.of(u, acquisition(u))
+        if len(u):
+            mean = np.where(space.ordered, ranking.u[:_PARENTS].mean(axis=0), centre)[None]
+    return ranking

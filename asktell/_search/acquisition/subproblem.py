@@ -69,7 +69,24 @@ class Subproblem:
         rows.append(self._space.excesses(self._comparisons, u))
         return np.concatenate(rows)
 
-    def solve(self, start: Floats, free: Flags, radius: float) -> Floats:
+    def solve(self, start: Floats, radius: float) -> Floats:
+        """Return the solution as a row, or no row if the space has no point there.
+
+        Stepped variables are solved for as if continuous. Once they are rounded, the others are
+        solved for again.
+        """
+        space = self._space
+        present = space.present(self._centre)
+        stages = [space.movable & present]
+        if (space.continuous != space.movable).any():
+            stages.append(space.continuous & present)
+        found = start[None]
+        for free in stages:
+            if free.any() and len(found):
+                found = space.project(self._solve(found[0], free, radius)[None])
+        return found
+
+    def _solve(self, start: Floats, free: Flags, radius: float) -> Floats:
         """Return the solution nearest to a start, moving only the `free` variables.
 
         `radius` is a root-mean-square distance. The solution still meets the limits once it is

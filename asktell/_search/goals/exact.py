@@ -69,7 +69,7 @@ class _NearBest(LocalModel):
     def log_merit_unit(self) -> float:
         return -self._objective.transform.log_slope(self._best)
 
-    def acquisition(self, request: Request) -> Acquisition:
+    def acquisition(self, request: Request, radius: float) -> Acquisition:
         surrogate = self.limits.with_pending(request.pending)
         to_beat = self._objective.to_beat(self._best)
         log_unit = self.log_merit_unit - self._log_spread

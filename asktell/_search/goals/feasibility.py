@@ -32,7 +32,7 @@ class _NearLeastViolation(LocalModel):
         objective = self.limits.objective
         return objective.predict(u)[0] if objective else np.zeros(len(u))
 
-    def acquisition(self, request: Request) -> Acquisition:
+    def acquisition(self, request: Request, radius: float) -> Acquisition:
         """Return the share of the violation that a trial is expected to remove."""
         limits = self.limits.with_pending(request.pending)
 

@@ -57,7 +57,7 @@ class LocalModel(ABC):
         """Return the smooth function that the subproblem minimizes, at some positions."""
 
     @abstractmethod
-    def acquisition(self, request: Request) -> Acquisition:
+    def acquisition(self, request: Request, radius: float) -> Acquisition:
         """Return what chooses among the subproblem's solutions and the points round them."""
 
     def gain_ratio(self, later: Dataset, row: int) -> float:
@@ -69,21 +69,9 @@ class LocalModel(ABC):
         return self.centre
 
     def minimize(self, space: SearchSpace, radius: float, caution: float) -> Floats:
-        """Return the subproblem's solution as a row, or no row if the space has no point there.
-
-        Stepped variables are solved for as if continuous. Once they are rounded, the others are
-        solved for again.
-        """
-        present = space.present(self.centre)
+        """Return the subproblem's solution as a row, or no row if the space has no point there."""
         subproblem = Subproblem(space, self.merit, self.limits, self.centre, caution)
-        found = self.first_guess(radius, caution)[None]
-        stages = [space.movable & present]
-        if (space.continuous != space.movable).any():
-            stages.append(space.continuous & present)
-        for free in stages:
-            if free.any() and len(found):
-                found = space.project(subproblem.solve(found[0], free, radius)[None])
-        return found
+        return subproblem.solve(self.first_guess(radius, caution), radius)
 
     @property
     def log_merit_unit(self) -> float | None:
@@ -108,7 +96,7 @@ class Goal(ABC):
         tolerance: The least gain that is worth a local step.
         margin: The least gain that counts as another optimum, and not as polishing this one.
         least_global_gain: The least expected gain that is worth a global step.
-        descends_first: Whether local steps go first while they gain, or else compete with global.
+        descent_length: After so many local steps in a row, a global step may compete with the next.
         has_exact_merits: Whether a single trial shows how good its point is. Only then can the
             radius follow the model's accuracy, and short steps measure slopes.
         has_local_optima: Whether `scope="local"` may stop at the end of the descent.
@@ -118,7 +106,7 @@ class Goal(ABC):
     tolerance = 0.0
     margin = 0.0
     least_global_gain = math.inf
-    descends_first = True
+    descent_length = math.inf
     has_exact_merits = True
     has_local_optima = True
     has_one_output = True
@@ -159,6 +147,16 @@ class Goal(ABC):
     @cached_property
     def near_best(self) -> LocalModel | None:
         return self.local_model(self.centre)
+
+    @property
+    def descends_first(self) -> bool:
+        """Whether global steps wait for as long as local ones gain."""
+        return math.isinf(self.descent_length)
+
+    @property
+    def radius(self) -> float:
+        """The trust region's radius, where it cannot follow the ratio of gains."""
+        return constants.FIXED_RADIUS
 
     @property
     def output_models(self) -> list[Models]:

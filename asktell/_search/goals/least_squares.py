@@ -43,11 +43,11 @@ class _NearFit(LocalModel):
         """Gauss-Newton copes with the ill conditioning of a fit, which a general solver does not."""
         return least_misfit(self._near.outputs, self._space, self.centre, radius, caution)
 
-    def acquisition(self, request: Request) -> Acquisition:
+    def acquisition(self, request: Request, radius: float) -> Acquisition:
         outputs = self._near.outputs
         limits = self.limits.with_pending(request.pending)
         apart = distance_to_nearest(self._space, request.pending, self.centre[None])
-        expected = outputs.misfit(request.pending[apart < 2 * self._near.radius])
+        expected = outputs.misfit(request.pending[apart < 2 * radius])
         incumbent = float(expected.min(initial=self._near.misfit))
 
         def log_gain(u: Floats) -> Floats:

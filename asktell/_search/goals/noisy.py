@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from asktell._search import constants
 from asktell._search.acquisition.knowledge_gradient import knowledge_gradient
 from asktell._search.acquisition.log_ei import log_expected_improvement
-from asktell._search.acquisition.maximize import Ranking
+from asktell._search.acquisition.maximize import Ranking, recombine
 from asktell._search.goals.exact import expected_improvement
 from asktell._search.goals.goal import Acquisition, Goal, LocalModel
 from asktell._search.model.models import Models
@@ -57,19 +58,35 @@ class _NearBest(LocalModel):
         transform = self._objective.transform
         return -transform.log_slope(float(transform.inverse(self._best.mean)))
 
-    def acquisition(self, request: Request) -> Acquisition:
+    def _optimistic(self, request: Request, radius: float) -> Floats:
+        space, centre = request.space, self.centre
+        surrogate = request.surrogate.inflated(constants.NOISY_INFLATION)
+        def log_gain(u: Floats) -> Floats:
+            if constants.LCB:
+                from asktell._search.acquisition.feasibility import log_feasibility
+                mean, sd = request.surrogate.objective.predict(u)
+                return (self._best.mean + self._best.spread - mean + constants.LCB * sd) * np.exp(log_feasibility(request.surrogate, u, lenient=True))
+            return log_expected_improvement(surrogate, u, self._best.mean)
+
+        return recombine(space, log_gain, centre, radius, request.rng).u[:1]
+
+    def acquisition(self, request: Request, radius: float) -> Acquisition:
         space, rng, count = request.space, request.rng, _count_rivals(request)
-        near = space.sample_near(self.centre, constants.NEAR_BEST, 2 * count, rng)
-        # A slope is learnt best from some way off.
-        further = space.sample_near(self.centre, 2 * constants.NEAR_BEST, count, rng)
-        candidates = np.concatenate([self.centre[None], near[::4], further])
-        return _knowledge_gradient(request, self._best, near, candidates)
+        near = space.sample_near(self.centre, radius, 2 * count, rng)
+        candidates = self._optimistic(request, radius)
+        # A reading moves the optimum mostly along the line to it.
+        along = self.centre + np.array([[-1], [-0.5], [-0.25], [0.25], [0.5], [1]])[:, None] * (candidates - self.centre)
+        rivals = np.concatenate([near, space.project(along.reshape(-1, space.size))])
+        if space.size <= constants.NOISY_ALL:
+            # A slope is learnt best from some way off.
+            further = space.sample_near(self.centre, 2 * radius, count, rng)
+            candidates = np.concatenate([self.centre[None], near[::4], further, candidates])
+        return _knowledge_gradient(request, self._best, rivals, candidates)
 
 
 class NoisyObjective(Goal):
     """Gains are in the units of the objective's transform. Any point may be asked for again."""
 
-    descends_first = False
     has_exact_merits = False
 
     def __init__(self, models: Models, best: Estimate) -> None:
@@ -81,7 +98,7 @@ class NoisyObjective(Goal):
         tolerance += constants.TOLERANCE_OF_NOISE * objective.noise_sd
         if problem.tolerance is not None:
             tolerance = objective.transform.stretch(problem.tolerance)
-        for_one_trial = tolerance / constants.HORIZON * (2 / problem.reliability) ** 2
+        for_one_trial = tolerance / (constants.HORIZON * max(self.space.size**2 / 4, 1)) * (2 / problem.reliability) ** 2
         # Below this floor, an expected gain is rounding error.
         self.tolerance = max(for_one_trial, 1e-12)
         self.least_global_gain = self.tolerance
@@ -89,6 +106,24 @@ class NoisyObjective(Goal):
     @property
     def centre(self) -> Floats:
         return self._best.u
+
+    @property
+    def descent_length(self) -> float:
+        return self.space.size**2 - 4
+
+    @cached_property
+    def radius(self) -> float:
+        if not constants.NOISY_RISE:
+            return constants.NOISY_WIDEST
+        objective = self.models.surrogate.objective
+        radii = np.geomspace(constants.NOISY_LEAST_RADIUS, constants.NOISY_WIDEST, 8)
+        moves = np.random.default_rng(0).normal(size=(16, self.space.size))
+        moves *= self.space.movable / np.sqrt((moves**2).mean(axis=1, keepdims=True))
+        u = self.centre + radii[:, None, None] * np.concatenate([moves, -moves])
+        means = objective.predict(u.reshape(-1, self.space.size))[0].reshape(len(radii), -1)
+        rises = means.mean(axis=1) - self._best.mean
+        noise = float(np.mean(objective.noise_at(self.centre[None])))
+        return float(radii[rises < constants.NOISY_RISE * noise].max(initial=radii[0]))
 
     def local_model(self, centre: Floats) -> LocalModel:
         return _NearBest(self.models, self._best)

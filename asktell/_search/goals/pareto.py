@@ -35,14 +35,14 @@ class _NearFrontPoint(LocalModel):
     def merit(self, u: Floats) -> Floats:
         return np.asarray(self._goal.expected(u) @ self._weights)
 
-    def acquisition(self, request: Request) -> Acquisition:
+    def acquisition(self, request: Request, radius: float) -> Acquisition:
         return self._goal.hypervolume_gain(request, 1.0, request.nowhere)
 
 
 class ParetoFront(Goal):
     """Gains are shares of the box round the front."""
 
-    descends_first = False
+    descent_length = 0.0
     has_exact_merits = False
     has_local_optima = False
     has_one_output = False

@@ -73,7 +73,7 @@ class MarginalLikelihood:
         self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x) ** 2)
         size = len(base.metric)
         # Too few readings cannot show how pairs of variables interact.
-        has_pairs = constants.PAIRS * math.comb(size, 2) < len(data.x)
+        has_pairs = (constants.NOISY_PAIRS if priors.is_noisy else constants.PAIRS) * math.comb(size, 2) < len(data.x)
         self._upper = np.triu_indices(size) if has_pairs else np.diag_indices(size)
         self._is_diagonal = self._upper[0] == self._upper[1]
         self._weights = slice(_TREND.stop, _TREND.stop + len(listed))

@@ -66,11 +66,9 @@ def _given_start(request: Request) -> Floats | None:
 def _on_sphere(request: Request, centre: Floats, radius: float) -> Place | None:
     """Return the centre, or else the point of a sphere round it that is furthest from any trial."""
     space = request.space
-    moves = request.rng.normal(size=request.sample.shape)
-    moves *= radius / np.sqrt((moves**2).mean(axis=1, keepdims=True))
-    if not len(request.taken):
-        moves[:] = 0.0
-    sphere = space.project(np.where(space.ordered, centre + moves, request.sample))
+    radii = np.full((len(request.sample), 1), radius if len(request.taken) else 0.0)
+    moved = space.on_spheres(centre, radii, request.rng)
+    sphere = space.project(np.where(space.ordered, moved, request.sample))
     return request.best_of(sphere, request.gaps(sphere))
 
 

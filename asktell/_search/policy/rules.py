@@ -105,7 +105,9 @@ class Turn:
         step = self._descent.step(self._request)
         if not step.is_worthwhile or self._goal.is_descent_stuck:
             return None
-        if self._goal.descends_first or step.gain >= self._global_step.gain:
+        latest = np.flatnonzero(self._data.trials.has_origin(Origin.GLOBAL)).max(initial=-1)
+        in_a_row = self._data.trials.has_origin(Origin.LOCAL)[latest + 1 :].sum()
+        if in_a_row < self._goal.descent_length or step.gain >= self._global_step.gain:
             return step.x
         return None
 

@@ -55,7 +55,7 @@ class TrustRegion:
     def step(self, request: Request) -> LocalStep:
         """Return the point of the region that has the greatest acquisition value."""
         space, radius, centre = self._space, self.radius, self._model.centre
-        acquisition = self._model.acquisition(request)
+        acquisition = self._model.acquisition(request, radius)
 
         def log_gain(u: Floats) -> Floats:
             values = acquisition.log_gain(u)
@@ -65,7 +65,7 @@ class TrustRegion:
             beyond = np.maximum(self._from_centre(u) / radius - 1.001, 0.0)
             return values + request.log_penalty_near_pending(u, radius / 5) - 100 * beyond
 
-        candidates = [self._solutions(), acquisition.candidates]
+        candidates = [self._solutions() if constants.NOISY_SOLVE or not acquisition.is_costly else request.nowhere, acquisition.candidates]
         rounds = 0
         if not acquisition.is_costly:
             candidates.append(space.sample_near(centre, radius, constants.SAMPLES, request.rng))
@@ -84,6 +84,6 @@ class TrustRegion:
         if is_resolved and space.continuous.any() and not may_repeat:
             return False
         before, after = model.merit(np.concatenate([model.centre[None], u]))
-        if after < before and self._from_centre(u)[0] > _AT_EDGE * self.radius:
+        if self._goal.has_exact_merits and after < before and self._from_centre(u)[0] > _AT_EDGE * self.radius:
             gain *= max(constants.SLOPE_REACH / self.radius, 1.0)
         return gain > self._goal.tolerance

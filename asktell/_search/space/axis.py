@@ -31,7 +31,10 @@ class Axis:
         self.step, self.log, self.ordered = span.step, span.log, span.ordered
         self.eps = max(eps, _FINEST_EPS)
         # The length of the range in x, or in ln x: what a slope per unit of u is divided by.
-        self.length = float(np.log(self._b / self._a)) if self.log else self._b - self._a
+        self.length = self._b - self._a
+        self.shift = span.shift
+        if self.log:
+            self.length = float(np.log((self._b + self.shift) / (self._a + self.shift)))
         if self.step:
             count = int(self._steps(self._b) + _ON_GRID)
             # A step or an end that has been in single precision still reaches the upper end.
@@ -41,12 +44,16 @@ class Axis:
 
     def position(self, x: Any) -> Any:
         """u for x."""
-        return (np.log(x / self._a) if self.log else x - self._a) / self.length
+        if self.log:
+            return np.log((x + self.shift) / (self._a + self.shift)) / self.length
+        return (x - self._a) / self.length
 
     def setting(self, u: Any) -> Any:
         """x for u, on the grid or not."""
         u = np.minimum(np.maximum(u, 0.0), 1.0)
-        return self._a * np.exp(u * self.length) if self.log else self._a + u * self.length
+        if self.log:
+            return (self._a + self.shift) * np.exp(u * self.length) - self.shift
+        return self._a + u * self.length
 
     def _steps(self, x: Any) -> Any:
         return (x - self._a) / self.step if self.step else x

@@ -123,7 +123,7 @@ class Box:
     def _digit(self, k: int, x: float, slack: float) -> int:
         """Return the power of ten of a digit that is worth about `slack` of a range."""
         axis = self.axes[k]
-        unit = min(max(slack * axis.length * (x if axis.log else 1.0), 1e-307), 1e307)
+        unit = min(max(slack * axis.length * (x + axis.shift if axis.log else 1.0), 1e-307), 1e307)
         return math.floor(math.log10(unit) + 1e-9)
 
     def _rounded(self, k: int, x: float, slack: float, side: float = 0.0) -> float:

@@ -111,6 +111,20 @@ class SearchSpace(Box):
             self.ranges, self.eps, evolve(self.rules, held={**self.rules.held, **held})
         )
 
+    @cached_property
+    def with_wide_ranges_warped(self) -> SearchSpace:
+        """This space, with each positive range of many decades on a nearly logarithmic scale.
+
+        Such a range suggests that ratios matter, as BADS also assumes (Acerbi and Ma,
+        arXiv:1705.04405). The shift keeps the top of the range in view, in case they do not.
+        """
+        ranges = list(self.ranges)
+        for k in np.flatnonzero(self.continuous).tolist():
+            span = ranges[k]
+            if not span.log and 0 < span.low < span.high / constants.WIDE_RANGE:
+                ranges[k] = evolve(span, log=True, shift=constants.WARP_SHIFT * span.high)
+        return self if tuple(ranges) == self.ranges else SearchSpace(ranges, self.eps, self.rules)
+
     def _with_constants(self, x: Floats) -> Floats:
         constants = np.broadcast_to(self.rules.constants, (len(x), len(self.rules.constants)))
         return np.hstack([self._values(x), constants])
@@ -305,6 +319,19 @@ class SearchSpace(Box):
             np.resize(self._nearest_candidates(u, count), moves.shape) if self.candidates else u
         )
         return self.project(centres + radius * moves * self.movable)
+
+    def on_spheres(self, u: Floats, radii: Floats, rng: np.random.Generator) -> Floats:
+        """Return a random position at each of a column of distances from one.
+
+        They are reflected at the bounds. Clipping would pile them up on the faces of the box, where
+        a simulator is the least typical.
+        """
+        moves = rng.normal(size=(len(radii), self.size))
+        moves *= radii / np.sqrt((moves**2).mean(axis=1, keepdims=True))
+        reflected = 1 - np.abs(1 - np.abs(u + moves))
+        # Nor is rounding to put them there.
+        inside = reflected.clip(constants.NOISY_DIGIT_SLACK, 1 - constants.NOISY_DIGIT_SLACK)
+        return np.where(self.ordered, inside, u)
 
     def unvisited(self, taken: Floats, best: Floats, sample: Floats) -> Floats:
         """Return positions to try before a stop, as no other trial can speak for them.
