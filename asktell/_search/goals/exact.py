@@ -128,6 +128,12 @@ class ExactObjective(Goal):
     def local_model(self, centre: Floats) -> LocalModel:
         return _NearBest(centre, self.models.local_surrogate(centre), self._best, self._log_spread)
 
+    def close_model(self, reach: float) -> LocalModel | None:
+        surrogate = self.models.local_surrogate(self.centre, reach=reach)
+        if surrogate.objective is None:
+            return None
+        return _NearBest(self.centre, surrogate, self._best, self._log_spread)
+
     @property
     def slope_span(self) -> float:
         """Over this span, a bowl that rises by the spread across a range rises by about 1% of the

@@ -144,6 +144,10 @@ class Goal(ABC):
         """Return the model for a descent from a position, or None if there is no descent."""
         return None
 
+    def close_model(self, reach: float) -> LocalModel | None:
+        """Return a model of only the trials within some distance of the best, if that can differ."""
+        return None
+
     @cached_property
     def near_best(self) -> LocalModel | None:
         return self.local_model(self.centre)

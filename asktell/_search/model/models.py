@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -247,27 +247,30 @@ class Models:
             told = near, bounds.where(apart[bounds.rows] <= radius)
             yield self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
 
-    def _nearest_to(self, centre: Floats) -> tuple[Callable[[Ints], Ints], int]:
-        """Return a function that picks a local model's rows from some, and how many it takes."""
-        space, u = self._space, self.data.u
-        apart = distance_to_nearest(space, u, centre[None])
+    def local_surrogate(
+        self, centre: Floats, *, reach: float = math.inf, has_objective: bool = True
+    ) -> Surrogate:
+        """Return a model of only the exact trials nearest to a position, and within its reach."""
+        data, space = self.data, self._space
+        apart = distance_to_nearest(space, data.u, centre[None])
         # This is a few more than would fix a quadratic.
         count = 4 + 3 * space.size + space.size**2 // 2
         count = min(count, max(constants.MOST_LOCAL, constants.FITTED_PER_VARIABLE * space.size))
-        return lambda rows: np.sort(nearest_rows(space, u, apart, rows, SAME, count)), count
 
-    def local_surrogate(self, centre: Floats, *, has_objective: bool = True) -> Surrogate:
-        """Return a model of only the exact trials nearest to a position."""
-        data, space = self.data, self._space
-        nearest, count = self._nearest_to(centre)
+        def nearest(rows: Ints) -> Ints:
+            within = rows[apart[rows] <= reach]
+            return np.sort(nearest_rows(space, data.u, apart, within, SAME, count))
 
         def geometry(rows: Ints) -> Geometry:
             """Once there are enough trials, expect change over about their width."""
-            length = constants.EXACT_LENGTH
+            length = min(constants.EXACT_LENGTH, constants.LOCAL_LENGTH * reach)
             if len(rows) >= count:
                 width = math.sqrt(data.u[rows][:, space.ordered].var(axis=0).sum() / space.size)
                 length = min(max(constants.LOCAL_LENGTH * width, SAME), length)
             return self.local_geometry(centre, length)
+
+        def is_told(stage: int) -> bool:
+            return bool((data.told[:, stage] & (apart <= reach)).any())
 
         def fit_alone(stage: int, priors: Priors) -> Outcome:
             told, passes = map(nearest, data.rows(stage))
@@ -278,14 +281,15 @@ class Models:
         groups, others = self._constraints
         for stages in groups:
             rows = nearest(data.rows(stages[0])[0])
-            constraints |= self._fit_together(stages, rows, centre, geometry(rows), priors)
-        for stage in others:
+            if len(rows):
+                constraints |= self._fit_together(stages, rows, centre, geometry(rows), priors)
+        for stage in filter(is_told, others):
             constraints[stage,] = fit_alone(stage, priors)
         objective = None
-        if has_objective and data.told[:, -1].any():
+        if has_objective and is_told(-1):
             objective = fit_alone(-1, constants.LOCAL_PRIORS)
         classifier = None
-        if data.valueless.any():
+        if (data.valueless & (apart <= reach)).any():
             passes = data.u[nearest(np.flatnonzero(~data.valueless))]
             failures = data.u[nearest(np.flatnonzero(data.valueless))]
             base = geometry(nearest(np.arange(len(data.u))))

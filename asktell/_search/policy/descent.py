@@ -78,6 +78,22 @@ class Descent:
             return None
         return self._slope_step(request, span)
 
+    @cached_property
+    def close_step(self) -> Place | None:
+        """A worthwhile step by a model of only the trials that have measured the slopes.
+
+        Vast values further off can blur a local model, so that it sees no gain where there is one.
+        """
+        goal = self.goal
+        radius = constants.CLOSE_SPANS * goal.slope_span / math.sqrt(self._space.size)
+        if not radius or not self._space.continuous.any() or goal.is_descent_stuck:
+            return None
+        model = goal.close_model(1.2 * radius)
+        if model is None:
+            return None
+        step = TrustRegion(goal, model, radius).step(Request(goal.models, []))
+        return step.x if step.is_worthwhile else None
+
     def neighbour(self, request: Request) -> Place | None:
         """Return a change of one discrete variable, if that is expected to gain."""
         if not self.goal.has_local_optima or self.goal.is_descent_stuck:
@@ -100,7 +116,7 @@ class Descent:
             return None
         if self.step(request).is_worthwhile or goal.is_in_doubt:
             return None
-        if self.measure_slope(request) or self.neighbour(request):
+        if self.measure_slope(request) or self.neighbour(request) or self.close_step:
             return None
         apart = np.linalg.norm(data.u - goal.centre, axis=1)
         is_part = data.trials.has_origin(Origin.LOCAL) | (apart <= 3 * goal.slope_span)

@@ -31,7 +31,8 @@ def _overshoot(model: LocalModel, data: Dataset, row: int) -> float:
     limits = model.limits
     if not limits.constraints:
         return 0.0
-    predicted = limits.excesses(u[None])[0][:, 0]
+    # A violation is excused only as far as the centre had it, and the model foresaw it.
+    predicted = limits.excesses(np.array([u, model.centre]))[0].min(axis=1)
     jacobian = slopes(lambda v: limits.excesses(v)[0], model.centre, data.space.ordered, 0.1 * length)
     worst = 0.0
     for limit, expected, gradient in zip(limits.limits, predicted, jacobian, strict=True):
@@ -48,12 +49,14 @@ def _factor(goal: Goal, history: History, row: int) -> float:
     model = history(row).near_best
     if model is None or data.valueless[row]:
         return constants.SHRINK
-    ratio = min(model.gain_ratio(data, row), 1.0)
-    ratio -= constants.OVERSHOOT_WEIGHT * _overshoot(model, data, row)
-    if ratio > constants.GOOD_RATIO:
-        has_gained = goal.merits[row] <= goal.merits[:row].min()
-        return constants.GROWTH if has_gained else 1.0
-    return 1.0 if ratio > constants.POOR_RATIO else constants.SHRINK
+    ratio = model.gain_ratio(data, row)
+    overshoot = constants.OVERSHOOT_WEIGHT * _overshoot(model, data, row)
+    if goal.merits[row] < goal.merits[:row].min():
+        # The relative error of a model grows about in proportion to the step.
+        error = (1 - ratio if ratio < 1 else (1 - 1 / ratio) * constants.UNDER) + overshoot
+        return min(max(constants.TARGET_ERROR / max(error, 1e-9), constants.KEEP), constants.GROWTH)
+    is_ranked = np.isfinite(goal.merits[row])
+    return constants.SHRINK if is_ranked or min(ratio, 1) - overshoot < constants.POOR_RATIO else constants.NEAR_MISS
 
 
 def _descent(goal: Goal) -> tuple[Ints, Floats]:

@@ -42,13 +42,12 @@ class Turn:
         return step if step.gain >= goal.least_global_gain else NO_STEP
 
     @property
-    def _best_has_stood(self) -> bool:
-        """Whether more than d trials since the initial design have failed to beat the best."""
+    def _trials_since_best(self) -> int:
+        """How many trials beyond the initial design have failed to beat the best."""
         data = self._data
         if not len(data.best_trials):
-            return False
-        since = ~data.trials.has_origin(Origin.START)[data.best_trials[0] + 1 :]
-        return bool(since.sum() >= self._space.size)
+            return 0
+        return int((~data.trials.has_origin(Origin.START))[data.best_trials[0] + 1 :].sum())
 
     def start(self) -> Place | None:
         return initial_design.start_point(self._request)
@@ -74,7 +73,9 @@ class Turn:
 
     def noise_check(self) -> Place | None:
         """Noise would show as a best value that stands for long."""
-        return self._noise_check(is_stalled=False) if self._best_has_stood else None
+        if self._trials_since_best < self._space.size + constants.NOISE_CHECK_AFTER:
+            return None
+        return self._noise_check(is_stalled=False)
 
     def last_noise_check(self) -> Place | None:
         return self._noise_check(is_stalled=self.verdict().has_stalled)
@@ -85,7 +86,7 @@ class Turn:
         Levels interact more than a few trials can show, so the model undervalues such a change.
         Compare the trust region of Wan et al., arXiv:2102.07188.
         """
-        if not (self._space.is_listed and self._best_has_stood):
+        if not self._space.is_listed or self._trials_since_best < self._space.size:
             return None
         step, gain = exploration.best_neighbour(self._goal, self._request, constants.INFLATION)
         return step.x if gain > constants.NEIGHBOUR_GAIN else None
@@ -116,6 +117,9 @@ class Turn:
 
     def slope_measurement(self) -> Place | None:
         return self._descent.measure_slope(self._request)
+
+    def close_step(self) -> Place | None:
+        return None if len(self._request.pending) else self._descent.close_step
 
     def neighbour(self) -> Place | None:
         return self._descent.neighbour(self._request)
@@ -192,6 +196,7 @@ RULES = (
     Rule("model_improvement", Origin.PROBE, Turn.model_improvement),
     Rule("neighbour", Origin.LOCAL, Turn.neighbour),
     Rule("slope_measurement", Origin.PROBE, Turn.slope_measurement),
+    Rule("close_step", Origin.LOCAL, Turn.close_step),
     Rule("restart", Origin.PROBE, Turn.restart, is_global=True),
     Rule("global_step", Origin.GLOBAL, Turn.global_step, is_global=True),
     Rule("untried_category", Origin.PROBE, Turn.untried_category),
