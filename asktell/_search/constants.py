@@ -11,13 +11,17 @@ from typing import NamedTuple
 
 # The space
 
-# Two words are as far apart as two halves of a range.
+# The distance between two different categories, in unit-cube coordinates.
 WORD_DISTANCE = 0.5
 # A point this far from another is somewhere else: about a quarter of the length expected below.
 ELSEWHERE = 0.05
-# Closer than this, exact values say more of a kink than of the whole range. Tuned.
+# Closer than this, exact values say more of a kink than of the whole range. For several variables
+# the distance is Euclidean. Tuned.
 CLOSE_ON_A_LINE = 0.004
-CLOSE = 0.02
+CLOSE = 0.028
+# Under noise, a positive range whose ends differ by more than this factor is searched on the scale
+# log(x + shift). The shift is this share of the upper end, which leaves its upper half a fifth.
+WIDE_RANGE, WARP_SHIFT = 100, 0.03
 # A trial this many ranges away would leave a kernel no resolution inside the range.
 FARTHEST_OUTSIDE = 100
 # To have fewer digits, a point may move by this share of its distance from the nearest trial,
@@ -62,9 +66,7 @@ LISTED_PRIORS = Priors(
 )
 # Few readings cannot tell noise from detail. To expect little of it would be to trust lucky ones.
 # Noise also rounds off kinks, so a smooth kernel is expected. Tuned.
-NOISY_PRIORS = Priors(
-    noise=(math.log(0.3), 1.3), roughness=(-3.0, 2.5), skew=(0.0, 1.5), knee=3.0, is_noisy=True
-)
+NOISY_PRIORS = Priors(noise=(math.log(0.3), 1.3), roughness=(-3.0, 2.5), knee=3.0, is_noisy=True)
 # Near one point a function is mostly its Taylor series, which a transform would only spoil.
 LOCAL_PRIORS = Priors(
     linear=(2.0, 3.0), quadratic=(-2.0, 3.0), bowl=(-1.0, 3.0), skew=(0.0, 1.0), knee=100.0
@@ -104,7 +106,7 @@ ZIGZAG_TURNS, ZIGZAG_WIDTH = 3, 0.02
 # Beside a cusp like a square root, a trial n times nearer is only the root of n times steeper.
 # A best value that is steeper than that, against trials this many times further, is in doubt.
 SPIKE_DISTANCE_RATIO = 64
-# The chances that some sound reading of a campaign is suspected, and that it is called a slip.
+# The chances that some sound reading of a campaign is suspected, and that it is called an outlier.
 SUSPECT_RISK = 0.05
 OUTLIER_RISK = 0.001
 # Each local model behind an interval has this share of the last one's readings, down to so many.
@@ -112,12 +114,21 @@ OUTLIER_RISK = 0.001
 NEAR_BEST_SHARE = 0.25
 NEAR_BEST_FEWEST = 8
 NEAR_BEST_RADIUS = 0.2
+# The local model expects change over this many times the width of its trials. Tuned.
+LOCAL_LENGTH = 1.5
+# How pairs of variables interact is fitted once there are this many readings for each pair.
+PAIRS, NOISY_PAIRS = 1, 3
 
-# The cost of a trial. A fit's time grows with the cube of the first three.
+# The cost of a trial. A fit's time grows with the cube of its readings.
 
-MOST_FITTED = 100
+# A global and a local fit take at most so many, or so many for each variable if that is more.
+MOST_FITTED, MOST_LOCAL = 100, 80
+FITTED_PER_VARIABLE = 4
 MOST_CENSORED = 80
 MOST_INDUCING = 200
+# Of constraints told at the same points, so many have a kernel of their own, and the rest share
+# one. With the objective that makes six fits, three times as many as with one constraint.
+OWN_KERNELS = 4
 # How many processes stand for a grid's posterior, and for a Laplace approximation.
 GRID_COMPONENTS = 8
 LAPLACE_COMPONENTS = 4
@@ -130,69 +141,115 @@ LOCAL_ROUNDS = 10
 # With more trials than this under way, a model can say little of the next.
 MOST_PENDING = 48
 
-# The policies for any number of variables
+# The initial design
 
-# The first trials lie this far from the middle. Exact ones measure its slope, as in DFO-LS (Cartis
-# et al., arXiv:1804.00154). Noisy or listed ones need a longer base, and go halfway to the ends.
+# Round a start, each variable moves by this share of its range. Much shorter steps would give a
+# model little to extrapolate from. Tuned.
+START_STEP = 0.05
+# Noisy or listed trials need a longer base, and lie this far from the start. Tuned.
+WIDE_START_STEP = 0.2
+# While they fail, that distance is halved, up to so many times.
+MOST_HALVINGS = 8
+# With no start, the first trials lie this far from the middle. Exact ones measure its slope, as in
+# DFO-LS (Cartis et al., arXiv:1804.00154). Noisy or listed ones go halfway to the ends.
 FIRST_STEP, RING = 0.1, 0.25
-# So do exact ones of more variables than this, where a short step leads to a poorer valley. Tuned.
+# Above this dimension, noise-free problems with no start also use the wide design. Tuned.
 FEW_VARIABLES = 5
 # A balanced design treats a range as so many levels, and tries up to so many exchanges.
 STRATA, EXCHANGES = 4, 10_000
 # Under conditions, or from a list, it goes over its rows up to so many times.
 SWEEPS = 8
+
+# The trust region
+
+FIRST_RADIUS, WIDEST_RADIUS = 0.1, 0.4
+# After a gain, the radius is the length at which the model's relative error would have been this,
+# between once and so many times the step. Tuned.
+TARGET_ERROR, GROWTH = 0.5, 4.0
+# After a step that gains nothing it is halved, as is usual.
+SHRINK = 0.5
+# A step across a limit shrinks it less, if its ratio of actual to predicted gain is at least this
+# after paying so many times the share of the step that lay beyond the limit. Tuned.
+NEAR_MISS, POOR_RATIO, OVERSHOOT_WEIGHT = 0.8, 0.1, 3.0
+# The radius is at least this share of the distance to the (d + 1)th nearest trial. Tuned.
+LEAST_RADIUS_SHARE = 0.4
+# Where one trial cannot show how good a step was, the radius is fixed: for a noisy objective, and
+# for the other goals. Tuned.
+NOISY_RADIUS, FIXED_RADIUS = 0.15, 0.24
+# The subproblem is solved with each limit tightened by each of so many standard deviations.
+CAUTIONS = (0.5, 2.0)
+# Beside steps under way, further ones take these multiples of the radius in turn.
+PARALLEL_LENGTHS = (1.0, 2.0, 0.5)
+# A worker that has no such step measures a slope over this share of the radius.
+IMPROVING_SHARE = 0.25
 # On a list, a neighbour of the best point goes first if it is expected to gain this. Ablated.
 NEIGHBOUR_GAIN = 0.05
-# Before a stop, one noisy variable has no gap wider than 1 / (this times r).
+
+# The end of a descent
+
+# A step that the radius has cut short is judged by what its slope would gain over this distance.
+SLOPE_REACH = 0.02
+# Slopes are measured over this share of a range: far above rounding, and nearly straight.
+SLOPE_SPAN = 0.003
+# The model of only the closest trials takes a step of up to so many of those spans.
+CLOSE_SPANS = 5
+# Within a span, a rise by this share of the spread is thirty times the usual slope.
+ROUGH = 0.1
+# Undeclared noise is checked for once the best has stood for d and so many more trials.
+NOISE_CHECK_AFTER = 2
+# After so many times r d steps with no gain, a descent has stalled.
+LOCAL_PATIENCE = 3
+
+# The global search
+
+# The typical value is the median of trials that lie at least this far apart.
+TYPICAL_SPACING = 0.15
+# A global step must beat the best by this share of the spread, or it would only polish it.
+OTHER_OPTIMUM_GAIN = 0.01
+# It is taken on its merits if it is expected to gain this, to the power r, of the spread.
+PROMISING = 0.01
+# After so many times r d of those with no gain, the search has stalled.
+GLOBAL_PATIENCE = 8
+# Before a stop, this many times r d global steps have found nothing. Ablated.
+FEWEST_GLOBAL_STEPS = 7
+# Those that only that rule asks for keep this far from the best point. Tuned.
+OTHER_OPTIMUM_DISTANCE = 0.12
+# For them the model's standard deviations count this many times, as it has too few trials to know
+# of small pockets of feasibility. Ablated.
+INFLATION = 3.0
+# Before a stop, one variable has no gap wider than 1 / (this times r).
 HOLE_POINTS = 5
-# A chance of being feasible that is worth a trial.
+
+# The search for a feasible point
+
+# A local step must be expected to remove this share of the violation. To remove the second share
+# is as good as to remove it all.
+LEAST_REMOVED, ENOUGH_REMOVED = 0.05, 0.9
+# A chance of being feasible that is worth a global step.
 LEAST_CHANCE = 0.01
 # "No feasible point" is claimed after at least, and at most, these times r (d + 1) trials.
 FEWEST_SEEKING = 8
 MOST_SEEKING = 20
 
-# Exact values of several variables
-
-# The trust region reaches this share of the way to the (3 d + 1)th nearest trial, so that it
-# shrinks when steps to its edge fail, and never further than the widest radius. Tuned.
-RADIUS_SHARE = 0.7
-WIDEST_RADIUS = 0.2
-# The local model expects change over this many times the width of its trials. Tuned.
-LOCAL_LENGTH = 1.5
-# A model's nugget leaves it about this many digits of the spread.
-MODEL_DIGITS = 4
-# For each further digit down to the tolerance, up to so many, r d steps round the best point must
-# find nothing before a stop. Ablated.
-CHECKS = 4
-# They keep these distances from other trials in turn: from ten times eps to a tenth of a range.
-CHECK_SPACINGS = (0.03, 0.001, 0.1, 0.005)
-# Within the least of those, a rise by this share of the spread is a hundred times the usual slope.
-ROUGH = 0.1
-# A step elsewhere must beat the best by this share of the spread, or it would only polish it.
-MARGIN = 0.01
-# Before a stop, this many times r d steps elsewhere have found nothing. Under noise, so many
-# trials lie away from the best. Ablated.
-FEWEST_GLOBAL_STEPS = 7
-# For those steps the model's standard deviations count this many times, as it has too few trials
-# to know of small pockets of feasibility. Ablated.
-INFLATION = 3.0
-# So many times r d steps with no gain, near the best point or elsewhere, and the search stalls.
-LOCAL_PATIENCE = 3
-GLOBAL_PATIENCE = 8
-
 # Noisy readings
 
 # Where a response is nearly flat, the spread is taken as this much of the readings' own.
 LEAST_SPREAD = 0.2
-# The choices that a reading could tip lie within about this of the best. Tuned.
-NEAR_BEST = 0.12
-# What this many trials might gain together is weighed against the tolerance.
-HORIZON = 20
+# A local step minimizes the mean less so many standard deviations. Tuned.
+OPTIMISM = 2.0
+# The recommendation minimizes the mean plus up to so many, within this distance of a trial.
+CAUTION_OF_ADVICE, REACH_OF_ADVICE = 1.0, 0.15
+# An untried point is recommended over an exact trial if it is better by this share of the spread.
+MODEL_ADVANTAGE = 0.01
+# A stretch of one variable is shown as promising if this share of the spread is expected there.
+SHOWN_AS_PROMISING = 0.005
+# A pass with no value says about the same as others within this distance.
+NEAR_A_PASS = 0.02
+# What this many times d squared trials might gain together is weighed against the tolerance.
+HORIZON = 5
 # That tolerance, unless it is given, is these shares of the spread and of the noise. Tuned.
 TOLERANCE_OF_SPREAD = 0.0015
 TOLERANCE_OF_NOISE = 0.01
-# A gain under this share of the spread lets the safeguard go first. Ablated.
-SLIGHT_NOISY_GAIN = 0.001
 # With no tolerance given, the search stalls after this many times r d trials.
 NOISY_PATIENCE = 25
 
@@ -235,8 +292,10 @@ BEYOND_THE_FRONT = 0.2
 LEAST_VOLUME = 3e-4
 # The weight of the sum beside the worst shortfall, as in ParEGO (Knowles, 2006).
 AUGMENTATION = 0.05
-# With no noise declared, one setting is repeated after this many times d + 1 trials, to see.
-REPEAT_AFTER = 10
+# New points are sought up to this far from the front, and this far from trials under way.
+BESIDE_THE_FRONT, FRONT_CROWDING = 0.25, 0.02
+# The search takes at least so many times r (d + 1) trials, and stalls after so many times r d.
+FEWEST_FOR_FRONT, FRONT_PATIENCE = 2, 25
 
 # Matching data. Tuned, unless there is a reason given.
 
@@ -254,15 +313,17 @@ LEADING = 3
 NUGGET_COST = 0.5
 # Residuals are compressed beyond these multiples of a typical trial's and of the best one's.
 KNEE, KNEE_OF_BEST = 10.0, 30.0
-# The trust region reaches this many times as far as the (d + 1)th nearest trial, and at most this.
-MATCH_REACH, MATCH_WIDEST = 4.0, 0.5
+# The model is taken to hold this many times as far as the (d + 1)th nearest trial.
+MATCH_REACH = 4.0
 # A gain in chi-squared under this moves no variable by more than a tenth of its standard error.
 WORTHWHILE_CHI_SQUARED = 0.01
 # Under noise, a gain must also be this share of one reading's variance.
 NOISY_GAIN = 0.02
-# Before a stop, r d steps elsewhere have failed to take this share off the misfit, or so many times
+# Before a stop, r d global steps have failed to take this share off the misfit, or so many times
 # that if more than noise is left, and twice as many on a plateau.
 OTHER_VALLEY, MATCH_GLOBAL_STEPS = 0.1, 5
+# The diagnostics of a fit take this share of the misfit as a substantial change.
+SUBSTANTIAL = 0.1
 # A descent into another valley takes at most this many times d steps.
 LONGEST_RESTART = 5
 # For noise, the squared steps between residuals sum to twice their squares. Under this ratio, a
@@ -270,75 +331,9 @@ LONGEST_RESTART = 5
 WHITE, FEWEST_FOR_WHITE = 1.6, 10
 # The chance that a sound model is said to miss the data.
 MISFIT_RISK = 0.01
-# Slopes are measured over this share of the ranges: far above rounding, and nearly straight.
-SLOPE_SPAN = 0.003
 # The data leave a variable open if its error is this share of its range, or if the others inflate
 # its variance so many times. Those with a correlation above the last are named together.
 OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9
-
-FITTED_PER_VARIABLE = 4
-MOST_LOCAL = 80
-PAIRS = 1
-OTHER_OPTIMUM = 0.12
-PROMISING = 0.01
-TYPICAL_SPACING = 0.15
-ENOUGH_REMOVED = 0.9
-LEAST_REMOVED = 0.05
-FRONT_PATIENCE = 25
-FEWEST_FOR_FRONT = 2
 BELIEVE = True
-ROUNDING_MARGIN = 0.7
-SHRINK = 0.5
-GROWTH = 2.0
-GOOD_RATIO = 0.7
-POOR_RATIO = 0.1
-OVERSHOOT_WEIGHT = 3.0
-FLOOR_COUNT = 1
-LEAST_RADIUS_SHARE = 0.4
-FIXED_RADIUS = 0.24
-FIRST_RADIUS = 0.1
-WIDEST_RADIUS = 0.4
-CAUTIONS = (0.5, 2.0)
-SLOPE_REACH = 0.02
-START_STEP = 0.05
-NOISY_START_STEP = 0.2
-MOST_HALVINGS = 8
-PARALLEL_LENGTHS = (1.0, 2.0, 0.5)
-IMPROVING_SHARE = 0.25
-SHARE=True
-ONE=False
-ONE=True
-FINEST_DIGIT=1e-3
-ROUNDING_MARGIN=0.07
-ROUNDING_LOSS=0.1
-SAMPLES=200
-SKEW_SPARE=1
-SKEW_SPARE2=1
-GROWTH=3.0
-OWN_KERNELS=4
-WARINESS=1.0
-NOISY_PAIRS=3
-SHORTEST=0.5
-NOISY_LEAST_RADIUS=0.03
-NOISY_WIDEST=0.2
-NOISY_RISE=1.5
-WIDE_RANGE=100
-WARP_SHIFT=0.03
-NOISY_ALL=0
-NOISY_INFLATION=3.0
-NOISY_RISE=0
-NOISY_WIDEST=0.15
-NOISY_SOLVE=False
-SUPPORTED=0.15
-SUPPORT=3
-EST_SOLVE=True
-NOISY_ALL=4
-LCB=2
-DL=4
-UNDER=1
-TARGET_ERROR=0.5
-KEEP=1.0
-GROWTH=4.0
-NEAR_MISS=0.8
-CLOSE_SPANS=5
-NOISE_CHECK_AFTER=2
+NOISY_SOLVE = False
+LIST_COMPETE = True

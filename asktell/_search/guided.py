@@ -28,6 +28,7 @@ from asktell._search.model.residuals import Residuals
 from asktell._search.policy import exploration, initial_design, repeats, rules
 from asktell._search.policy.balanced_design import balanced_design
 from asktell._search.policy.descent import Descent
+from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.interval.policy import IntervalPolicy
 from asktell._search.problem import (
     Activity,
@@ -128,6 +129,10 @@ class Guided:
     def interval_policy(self, sites: Sites) -> Method:
         return IntervalPolicy(self.models, sites)
 
+    def finished_at(self, sites: Sites) -> int | None:
+        """Return the id of the trial that settled the best point of one exact variable, if any."""
+        return Finish(self.data, sites).finished_at
+
     def first_plate(self, count: int) -> list[Proposal]:
         data = self.data
         return balanced_design(self._space, count, data.problem.seed, may_repeat=data.noisy)
@@ -151,7 +156,7 @@ class Guided:
             return np.ones(len(sites.u) - 1, dtype=bool)
         inside = np.linspace(sites.u[:-1], sites.u[1:], 5)
         gains = log_expected_improvement(self.models.surrogate, inside.reshape(-1, 1), best.mean)
-        enough = math.log(constants.MARGIN / 2 * best.spread)
+        enough = math.log(constants.SHOWN_AS_PROMISING * best.spread)
         is_wide = np.diff(sites.u) > 1 / (constants.HOLE_POINTS * self.data.problem.reliability)
         return np.asarray((gains.reshape(inside.shape) > enough).any(axis=0) | is_wide)
 

@@ -111,14 +111,6 @@ class LineSearch:
         x, u, _ = with_busy(self.sites, self._axis, taken)
         return self._middle(x, u, int((widths(u) * self._axis.has_room(x, u)).argmax()))
 
-    @property
-    def finished_at(self) -> int | None:
-        """The id of the trial that settled the best point, if no gain is left on either side.
-
-        That is judged by the guided method's finish, which needs no model.
-        """
-        return None
-
     def promising(self) -> Flags:
         """Return which intervals could still hold a better point, by the method's estimates."""
         sites = self.sites

@@ -91,7 +91,8 @@ class Problem:
     """Minimize the last of `stages` over some ranges, where each of the others holds.
 
     `budget` is how many trials it allows beyond those answered. `start` is the user's starting
-    point, and `queued` the first trial if the user queued that and it is still under way. A problem that `is_local` is solved by the first local optimum.
+    point. `queued` is the first trial, if the user queued it and it is still under way. A problem
+    that `is_local` is solved by the first local optimum.
     """
 
     ranges: tuple[Range, ...]

@@ -11,14 +11,17 @@ from attrs import frozen
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.maximize import maximize, recombine, samples_per_round
-from asktell._search.model.outcome import Outcome
-from asktell._search.acquisition.subproblem import Subproblem
+from asktell._search.acquisition.optimism import worth
 from asktell._search.model.dataset import Dataset
 from asktell._search.model.models import Models
+from asktell._search.model.outcome import Outcome
 from asktell._search.problem import Advice, Floats, Place
-from asktell._search.space.distances import distance_to_nearest, squared_distances
+from asktell._search.space.distances import distance_to_nearest
 
-_SAMPLE, _ROUNDED = 512, 24
+# So many positions stand for the space, or for the trials that tie.
+_SAMPLE = 512
+# The search for the best point has so many rounds, and so many of its best positions are rounded.
+_ROUNDS, _ROUNDED = 4, 24
 
 
 @frozen(eq=False)
@@ -31,57 +34,60 @@ class Estimate:
     spread: float
 
 
+# The goal, the advice and each forecast all need the same estimate.
 _estimates: WeakKeyDictionary[Models, Estimate | None] = WeakKeyDictionary()
 
 
 def estimate_best(models: Models) -> Estimate | None:
-    """Return the model's best point, where the best trial will not do: under noise, or if inferred."""
+    """Return the model's best point, where the best trial will not do: under noise, or if inferred.
+
+    Until a trial is feasible, there is none.
+    """
     if models not in _estimates:
-        is_needed = models.data.noisy or models.data.is_inferred
+        data = models.data
+        is_needed = (data.noisy or data.is_inferred) and len(data.best_trials)
         _estimates[models] = _estimate_best(models) if is_needed else None
     return _estimates[models]
 
 
 def _estimate_best(models: Models) -> Estimate | None:
-    """Return the position of best expected worth, among those more likely feasible than not.
-
-    Being infeasible is taken to be as bad as being typical. Until a trial is feasible, give None.
-    """
-    data = models.data
-    surrogate, space, rng = models.surrogate, data.space, np.random.default_rng(0)
-    if not len(data.best_trials) or (objective := surrogate.objective) is None:
+    """Return the position of greatest worth, among those more likely feasible than not."""
+    data, surrogate = models.data, models.surrogate
+    space, objective = data.space, surrogate.objective
+    if objective is None:
         return None
+    rng = np.random.default_rng(0)
     tried = space.project(data.u[data.best_trials[: constants.MOST_INDUCING]])
-    candidates = np.concatenate([tried, space.overview(3 * samples_per_round(space), rng)])
-    mean, log_chance = objective.predict(candidates)[0], log_feasibility(surrogate, candidates)
+    overview = space.overview(3 * samples_per_round(space), rng)
+    candidates = np.concatenate([tried, overview])
+    log_chance = log_feasibility(surrogate, candidates)
     bar = min(math.log(0.5), log_chance.max())
-    least = mean[log_chance >= bar].min()
-    spread = max(float(np.median(mean[log_chance >= bar]) - least), constants.LEAST_SPREAD)
+    means = objective.predict(candidates)[0][log_chance >= bar]
+    spread = max(float(np.median(means) - means.min()), constants.LEAST_SPREAD)
+    # The least of a fitted function errs low, and the more so the more variables it has.
+    caution = constants.CAUTION_OF_ADVICE * (1 - 1 / space.size)
 
-    def cautious_mean(u: Floats) -> Floats:
-        mean, sd = objective.predict(u)
-        return mean + constants.WARINESS * (1 - 1 / space.size) * sd
+    def cautious_worth(u: Floats) -> Floats:
+        values = worth(surrogate, u, means.min() + spread, -caution)
+        return np.where(log_feasibility(surrogate, u) >= bar, values, -np.inf)
 
-    def worth(u: Floats) -> Floats:
-        gain = least + spread - cautious_mean(u)
-        gain *= np.exp(log_feasibility(surrogate, u, lenient=True))
-        return np.where(log_feasibility(surrogate, u) >= bar, gain, -np.inf)
-
-    if space.continuous.any() and space.size > 1 and len(tried):
+    if space.size > 1 and space.continuous.any() and len(tried):
         # In several variables the model is trusted only near a trial.
-        start = tried[worth(tried).argmax()]
-        others = space.project(np.where(space.continuous, start, candidates[len(tried) :]))
+        start = tried[cautious_worth(tried).argmax()]
+        others = space.project(np.where(space.continuous, start, overview))
         starts = np.concatenate([start[None], others])
-        u = recombine(space, worth, starts[worth(starts).argmax()], constants.SUPPORTED, rng).u
+        start = starts[cautious_worth(starts).argmax()]
+        ranking = recombine(space, cautious_worth, start, constants.REACH_OF_ADVICE, rng)
     else:
-        u = maximize(space, worth, candidates, constants.ELSEWHERE, constants.GLOBAL_ROUNDS + 1, rng).u
-    # Rounding can carry a setting across a limit, so the best few are judged again.
+        ranking = maximize(space, cautious_worth, candidates, constants.ELSEWHERE, _ROUNDS, rng)
+    # Rounding can carry a point across a limit, so the best few are judged again.
     slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
-    rounded = list(filter(None, (space.decode(each, slack) for each in u[:_ROUNDED])))
-    if not len(x := np.array(rounded) if rounded else data.trials.points[data.feasible[:1]]):
+    rounded = list(filter(None, (space.decode(each, slack) for each in ranking.u[:_ROUNDED])))
+    x = np.array(rounded) if rounded else data.trials.points[data.feasible[:1]]
+    if not len(x):
         return None
     u = space.positions(x)
-    k = int(worth(u).argmax())
+    k = int(cautious_worth(u).argmax())
     return Estimate(tuple(x[k].tolist()), u[k], float(objective.predict(u)[0][k]), spread)
 
 
@@ -158,7 +164,7 @@ def advise(models: Models) -> Advice | None:
     tried = _best_trial(data) if len(data.feasible) else None
     if best is None or (objective := models.surrogate.objective) is None:
         return tried
-    bar = best.mean + constants.MARGIN * best.spread
+    bar = best.mean + constants.MODEL_ADVANTAGE * best.spread
     if tried and not data.noisy and objective.transform(tried.value) <= bar:
         return tried
     value, low, high = forecast(models, -1, best.u[None])[:, 0].tolist()

@@ -124,12 +124,12 @@ class Search:
         """The point to use. Of several objectives, the values are those of the first."""
         return self.model.goal.recommendation
 
-    @property
+    @cached_property
     def locally_optimal_since(self) -> int | None:
         """The id of the trial that ended the descent, or None if a nearby gain is worth a trial."""
-        if not self._splits_intervals:
-            return self.model.descent.ended_at
-        return self._line.finished_at
+        if self._splits_intervals and self._space.ordered[0] and not self.model.data.noisy:
+            return self.model.finished_at(self.sites)
+        return self.model.descent.ended_at
 
     def activities(self, x: Place) -> list[Activity]:
         """Return the part that each constraint plays at a recommended point."""

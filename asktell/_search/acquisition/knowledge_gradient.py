@@ -26,7 +26,7 @@ def _probability_after(outcome: Outcome, means: Floats, sd: Floats, shift: Float
 
 
 def _discount(outcome: Outcome, u: Floats) -> Floats:
-    is_near = distances(outcome.space, u, outcome.passes) < constants.CLOSE
+    is_near = distances(outcome.space, u, outcome.passes) < constants.NEAR_A_PASS
     return np.asarray((1.0 + is_near.sum(axis=1)) ** 2)
 
 

@@ -13,11 +13,12 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from asktell._search import constants
 from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Flags, Floats
 from asktell._search.space.search_space import SearchSpace
@@ -29,6 +30,8 @@ Functions = Callable[[Floats], Floats]
 _STEP = 1e-3
 # The price of missing a limit by a distance, beside the merit's fall over that distance.
 _PRICE = 100.0
+# The solution keeps this many eps inside each limit, so that one more digit than eps needs is safe.
+_ROUNDING_MARGIN = 0.07
 _ITERATIONS = 30
 # SLSQP stops at this change, as a share of the merit's fall across the region.
 _ACCURACY = 1e-6
@@ -44,7 +47,10 @@ def slopes(functions: Functions, u: Floats, free: Flags, step: float) -> Floats:
 
 
 class Subproblem:
-    """The functions are the merit, then the limits, the edge of failures, and the conditions."""
+    """The subproblem round a centre.
+
+    Its `functions` are the merit, then the limits, the edge of failures, and the conditions.
+    """
 
     def __init__(
         self,
@@ -54,28 +60,28 @@ class Subproblem:
         centre: Floats,
         caution: float,
     ) -> None:
-        self._space = space
+        self.space = space
+        self.comparisons = space.comparisons_near(centre)
         self._merit = merit
         self._limits = limits
         self._centre = centre
         self._caution = caution
-        self._comparisons = space.comparisons_near(centre)
 
-    def _functions(self, u: Floats) -> Floats:
+    def functions(self, u: Floats) -> Floats:
         excess, sd = self._limits.excesses(u)
         rows = [self._merit(u)[None], excess + self._caution * sd]
         if self._limits.classifier:
             rows.append(self._limits.classifier.latent(u)[None])
-        rows.append(self._space.excesses(self._comparisons, u))
+        rows.append(self.space.excesses(self.comparisons, u))
         return np.concatenate(rows)
 
     def solve(self, start: Floats, radius: float) -> Floats:
         """Return the solution as a row, or no row if the space has no point there.
 
-        Stepped variables are solved for as if continuous. Once they are rounded, the others are
-        solved for again.
+        `radius` is a root-mean-square distance. Stepped variables are solved for as if continuous.
+        Once they are rounded, the others are solved for again.
         """
-        space = self._space
+        space = self.space
         present = space.present(self._centre)
         stages = [space.movable & present]
         if (space.continuous != space.movable).any():
@@ -83,88 +89,117 @@ class Subproblem:
         found = start[None]
         for free in stages:
             if free.any() and len(found):
-                found = space.project(self._solve(found[0], free, radius)[None])
+                origin = np.where(free, self._centre, found[0])
+                scaled = _Scaled(self, origin, free, radius * math.sqrt(space.size), found[0])
+                found = space.project(scaled.solve()[None])
         return found
 
-    def _solve(self, start: Floats, free: Flags, radius: float) -> Floats:
-        """Return the solution nearest to a start, moving only the `free` variables.
 
-        `radius` is a root-mean-square distance. The solution still meets the limits once it is
-        rounded to a `digit`. The solver's variables are the move over the radius, and the misses.
-        """
-        size = int(free.sum())
-        reach = radius * math.sqrt(self._space.size)
-        origin = np.where(free, self._centre, start)
+class _Scaled:
+    """The subproblem as SLSQP sees it.
 
-        def position(z: Floats) -> Floats:
-            u = origin.copy()
-            u[free] += reach * z[:size]
-            return u
+    Its variables z are the move of the `free` variables over the Euclidean `reach`, and then the
+    miss of each elastic limit. Each function is divided by its change across the region.
+    """
 
-        at_origin = self._functions(origin[None])[:, 0]
-        scales = reach * np.linalg.norm(slopes(self._functions, origin, free, _STEP * reach), axis=1)
-        first_condition = len(scales) - len(self._comparisons)
-        is_equality = np.zeros(len(scales), dtype=bool)
-        is_equality[first_condition:] = [each.relation == "==" for each in self._comparisons]
-        is_used = (scales > 0) & np.isfinite(at_origin)
-        is_used[0] = False
+    def __init__(
+        self, problem: Subproblem, origin: Floats, free: Flags, reach: float, start: Floats
+    ) -> None:
+        self._functions = problem.functions
+        self._origin = origin
+        self._free = free
+        self._reach = reach
+        self._size = int(free.sum())
+        self._start = start
+        # SLSQP asks for the merit and the constraints of each point in separate calls.
+        self._values_at = lru_cache(maxsize=1)(self._evaluate)
+        self._slopes_at = lru_cache(maxsize=1)(self._differentiate)
+
+        at_origin, at_start = self._functions(np.array([origin, start])).T
+        scales = np.linalg.norm(self._slopes_at((0.0,) * self._size), axis=1)
+        is_constraint = (scales > 0) & np.isfinite(at_origin)
+        is_constraint[0] = False
         # At a stationary point the slope says nothing of the merit's size.
-        scales[0] = max(scales[0], abs(self._merit(start[None])[0] - at_origin[0]))
-        scales[scales == 0] = 1.0
-        offsets = np.zeros(len(scales))
-        offsets[0] = -at_origin[0] / scales[0]
-        # Rounding moves a point across a limit by digit / sqrt(12), give or take.
-        offsets[1:first_condition] = constants.ROUNDING_MARGIN * self._space.eps / reach
-        is_inequality = is_used & ~is_equality
-        is_equality &= is_used
-        at_origin = at_origin / scales + offsets
-        is_elastic = is_inequality & (at_origin > 0)
-        is_elastic[first_condition:] = False
-        by_misses = -np.eye(len(scales))[:, is_elastic]
-        by_misses[0] = _PRICE
+        scales[0] = max(scales[0], abs(at_start[0] - at_origin[0]))
+        self._scales = np.where(scales > 0, scales, 1.0)
 
-        latest: dict[str, tuple[bytes, Floats]] = {}
+        is_limit = np.zeros(len(scales), dtype=bool)
+        is_limit[1 : len(scales) - len(problem.comparisons)] = True
+        is_equality = np.zeros(len(scales), dtype=bool)
+        is_equality[len(scales) - len(problem.comparisons) :] = [
+            each.relation == "==" for each in problem.comparisons
+        ]
+        self._is_equality = is_constraint & is_equality
+        self._is_inequality = is_constraint & ~is_equality
+        self._offsets = np.where(is_limit, _ROUNDING_MARGIN * problem.space.eps / reach, 0.0)
+        self._offsets[0] = -at_origin[0] / self._scales[0]
+        excesses = at_origin / self._scales + self._offsets
+        is_elastic = is_limit & is_constraint & (excesses > 0)
+        self._first_misses = excesses[is_elastic]
+        self._by_misses = -np.eye(len(scales))[:, is_elastic]
+        self._by_misses[0] = _PRICE
 
-        def cached(name: str, z: Floats, compute: Callable[[], Floats]) -> Floats:
-            if name not in latest or latest[name][0] != z.tobytes():
-                latest[name] = z.tobytes(), compute()
-            return latest[name][1]
+    def _position(self, move: Floats | tuple[float, ...]) -> Floats:
+        u = self._origin.copy()
+        u[self._free] += self._reach * np.asarray(move)
+        return u
 
-        def values(z: Floats) -> Floats:
-            found = cached("values", z, lambda: self._functions(position(z)[None])[:, 0])
-            return np.asarray(np.nan_to_num(found / scales, nan=1e6) + offsets + by_misses @ z[size:])
+    def _evaluate(self, move: tuple[float, ...]) -> Floats:
+        return np.asarray(self._functions(self._position(move)[None])[:, 0])
 
-        def jacobian(z: Floats) -> Floats:
-            found = cached("slopes", z, lambda: slopes(self._functions, position(z), free, _STEP * reach))
-            return np.hstack([found * reach / scales[:, None], by_misses])
+    def _differentiate(self, move: tuple[float, ...]) -> Floats:
+        step = _STEP * self._reach
+        return self._reach * slopes(self._functions, self._position(move), self._free, step)
 
-        def slack(z: Floats) -> Floats:
-            return np.append(-values(z)[is_inequality], 1 - z[:size] @ z[:size])
+    def _values(self, z: Floats) -> Floats:
+        move, misses = np.split(z, [self._size])
+        # A condition with no value, such as the root of a negative number, is badly broken.
+        scaled = np.nan_to_num(self._values_at(tuple(move)) / self._scales, nan=1e6)
+        return np.asarray(scaled + self._offsets + self._by_misses @ misses)
 
-        def slack_jacobian(z: Floats) -> Floats:
-            of_region = np.append(2 * z[:size], np.zeros(len(z) - size))
-            return -np.vstack([jacobian(z)[is_inequality], of_region])
+    def _jacobian(self, z: Floats) -> Floats:
+        by_move = self._slopes_at(tuple(z[: self._size])) / self._scales[:, None]
+        return np.hstack([by_move, self._by_misses])
 
-        constraints = [{"type": "ineq", "fun": slack, "jac": slack_jacobian}]
-        if is_equality.any():
-            constraints.append({"type": "eq", "fun": lambda z: values(z)[is_equality], "jac": lambda z: jacobian(z)[is_equality]})
-        misses = at_origin[is_elastic]
-        low = np.append(-origin[free].clip(0) / reach, np.zeros(len(misses)))
-        high = np.append((1 - origin[free]).clip(0) / reach, np.full(len(misses), np.inf))
-        first = np.append((start - origin)[free] / reach, misses).clip(low, high)
+    def _slacks(self, z: Floats) -> Floats:
+        """Return what must not be negative: each inequality's slack, and then the region's."""
+        move = z[: self._size]
+        return np.append(-self._values(z)[self._is_inequality], 1 - move @ move)
+
+    def _slack_jacobian(self, z: Floats) -> Floats:
+        of_region = np.append(2 * z[: self._size], np.zeros(len(self._first_misses)))
+        return -np.vstack([self._jacobian(z)[self._is_inequality], of_region])
+
+    def solve(self) -> Floats:
+        """Return the position at which SLSQP ends."""
+        constraints: list[Any] = [
+            {"type": "ineq", "fun": self._slacks, "jac": self._slack_jacobian}
+        ]
+        if self._is_equality.any():
+            equalities = {
+                "type": "eq",
+                "fun": lambda z: self._values(z)[self._is_equality],
+                "jac": lambda z: self._jacobian(z)[self._is_equality],
+            }
+            constraints.append(equalities)
+        origin, misses = self._origin[self._free], self._first_misses
+        low = np.append(-origin.clip(0) / self._reach, np.zeros(len(misses)))
+        high = np.append((1 - origin).clip(0) / self._reach, np.full(len(misses), np.inf))
+        first = np.append((self._start[self._free] - origin) / self._reach, misses)
         with warnings.catch_warnings():
             # SLSQP reports steps that it has clipped to the bounds.
             warnings.simplefilter("ignore", RuntimeWarning)
             found = minimize(
-                lambda z: values(z)[0],
-                first,
-                jac=lambda z: jacobian(z)[0].copy(),
+                lambda z: float(self._values(z)[0]),
+                first.clip(low, high),
+                jac=lambda z: self._jacobian(z)[0].copy(),
                 method="SLSQP",
                 bounds=Bounds(low, high),
                 constraints=constraints,
                 options={"maxiter": _ITERATIONS, "ftol": _ACCURACY},
             )
-        if not np.isfinite(found.x).all():
-            return start
+        move = found.x[: self._size]
+        if not np.isfinite(move).all():
+            return self._start
         # A solver that has run out of iterations may stand outside the region.
-        return position(found.x / max(np.linalg.norm(found.x[:size]), 1.0))
+        return self._position(move / max(float(np.linalg.norm(move)), 1.0))

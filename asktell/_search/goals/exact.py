@@ -55,7 +55,9 @@ def expected_improvement(
 class _NearBest(LocalModel):
     """The merit is the objective's mean, in its transform's units."""
 
-    def __init__(self, centre: Floats, surrogate: Surrogate, best: float, log_spread: float) -> None:
+    def __init__(
+        self, centre: Floats, surrogate: Surrogate, best: float, log_spread: float
+    ) -> None:
         super().__init__(centre, surrogate)
         assert surrogate.objective
         self._objective = surrogate.objective
@@ -96,10 +98,13 @@ class ExactObjective(Goal):
         self._half_rises = data.trials.value[self._rows] / 2 - self._best / 2
         self._half_spread = self._typical_half_rise() or abs(self._best) / 2 or 1.0
         self._log_spread = math.log(self._half_spread) + math.log(2)
-        self.tolerance = min(half_tolerance(data) / self._half_spread, 1e300)
-        if math.isinf(half_tolerance(data)):
+        half = half_tolerance(data)
+        if math.isfinite(half):
+            self.tolerance = min(half / self._half_spread, 1e300)
+        else:
+            # Every value so far is 0, and gives no scale.
             self.tolerance = _DIGITS_PER_EPS * self.space.eps
-        self.margin = max(constants.MARGIN, self.tolerance)
+        self.margin = max(constants.OTHER_OPTIMUM_GAIN, self.tolerance)
         # The bar is low, as fits are overconfident.
         self.least_global_gain = constants.PROMISING**data.problem.reliability
 
@@ -136,15 +141,16 @@ class ExactObjective(Goal):
 
     @property
     def slope_span(self) -> float:
-        """Over this span, a bowl that rises by the spread across a range rises by about 1% of the
-        tolerance. So curvature does not hide a slope that is worth following.
+        """A span so short that curvature does not hide a slope that is worth following.
+
+        A bowl that rises by the spread across a range rises by 1% of the tolerance over it.
         """
-        span = 0.1 * math.sqrt(self.tolerance)
-        return min(max(span, 2 * self.space.eps), max(constants.SLOPE_SPAN, 2 * self.space.eps))
+        span = min(0.1 * math.sqrt(self.tolerance), constants.SLOPE_SPAN)
+        return max(span, 2 * self.space.eps)
 
     @property
     def is_in_doubt(self) -> bool:
-        """A discontinuity leaves some close neighbours low. If all are high, the best may be noise."""
+        """A discontinuity leaves some neighbours low. If all are high, the best may be noise."""
         apart = distance_to_nearest(self.space, self.data.u[self._rows[1:]], self.centre[None])
         rises = self.merits[self._rows[1:]][apart < constants.SLOPE_SPAN]
         return bool(len(rises) > 2 and np.quantile(rises.clip(max=1), 0.25) > constants.ROUGH)

@@ -1,4 +1,4 @@
-"""No trial is feasible yet: reduce the violation, or go where the constraints are likely to hold."""
+"""No trial is feasible yet: reduce the violation, or go where the limits are likely to hold."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from asktell._search.request import Request
 
 
 class _NearLeastViolation(LocalModel):
-    """The subproblem removes the violation first, and with any freedom left lowers the objective."""
+    """The subproblem removes the violation first, and then lowers the objective."""
 
     def __init__(self, centre: Floats, limits: Surrogate) -> None:
         super().__init__(centre, limits)
@@ -39,10 +39,13 @@ class _NearLeastViolation(LocalModel):
         def log_gain(u: Floats) -> Floats:
             excess, sd = limits.excesses(u)
             left = (sd * np.exp(log_h(excess / sd))).sum(axis=0) / self._violation
+            # Where nothing is expected, a tail far below any real gain still points the way.
+            removed = np.maximum(1 - left, 1e-12 / (1 + left))
+            # A feasible trial would remove it all, so the chance of one is a lower bound.
+            removed = np.maximum(removed, np.exp(log_feasibility(limits, u)))
             # Beyond this share all tie, and a tie goes to the subproblem's solution.
-            share = np.clip(1 - left, 1e-12 / (1 + left), constants.ENOUGH_REMOVED)
-            share = np.maximum(share, np.exp(log_feasibility(limits, u)).clip(max=constants.ENOUGH_REMOVED))
-            return np.asarray(np.log(share * limits.probability_of_value(u) + 1e-300))
+            removed = np.minimum(removed, constants.ENOUGH_REMOVED)
+            return np.asarray(np.log(removed * limits.probability_of_value(u) + 1e-300))
 
         return Acquisition(log_gain, request.nowhere)
 
@@ -56,7 +59,7 @@ class _NearLeastViolation(LocalModel):
 
 
 class Feasibility(Goal):
-    """A local gain is a share of the least violation, and a global one a chance of being feasible."""
+    """A local gain is a share of the violation, and a global one a chance of being feasible."""
 
     tolerance = constants.LEAST_REMOVED
     least_global_gain = constants.LEAST_CHANCE

@@ -21,6 +21,9 @@ from asktell._search.request import Request
 from asktell._search.space.distances import distance_to_nearest
 from asktell._search.space.search_space import SearchSpace
 
+# A step may need this much finer a digit than eps, to stay within a limit or a narrow valley.
+_FINEST_DIGIT = 1e-3
+
 
 @frozen(eq=False)
 class Acquisition:
@@ -101,6 +104,7 @@ class Goal(ABC):
             radius follow the model's accuracy, and short steps measure slopes.
         has_local_optima: Whether `scope="local"` may stop at the end of the descent.
         has_one_output: Whether noise in any output would show in the objective's values.
+        radius: That of the trust region, where the merits are not exact.
     """
 
     tolerance = 0.0
@@ -110,6 +114,7 @@ class Goal(ABC):
     has_exact_merits = True
     has_local_optima = True
     has_one_output = True
+    radius = constants.FIXED_RADIUS
 
     def __init__(self, models: Models) -> None:
         self.models = models
@@ -145,7 +150,7 @@ class Goal(ABC):
         return None
 
     def close_model(self, reach: float) -> LocalModel | None:
-        """Return a model of only the trials within some distance of the best, if that can differ."""
+        """Return a model of only the trials within a distance of the best, or None."""
         return None
 
     @cached_property
@@ -158,11 +163,6 @@ class Goal(ABC):
         return math.isinf(self.descent_length)
 
     @property
-    def radius(self) -> float:
-        """The trust region's radius, where it cannot follow the ratio of gains."""
-        return constants.FIXED_RADIUS
-
-    @property
     def output_models(self) -> list[Models]:
         """The models of each output whose noise is to be watched."""
         return [self.models]
@@ -172,7 +172,7 @@ class Goal(ABC):
         """The least share of a range that a point's last digit may stand for."""
         if self.data.noisy:
             return max(self.space.eps, constants.NOISY_DIGIT_SLACK)
-        return self.space.eps * constants.FINEST_DIGIT
+        return self.space.eps * _FINEST_DIGIT
 
     @property
     def slope_span(self) -> float:
@@ -200,7 +200,9 @@ class Goal(ABC):
 
     def explored(self, request: Request) -> int:
         """Return how many trials have sought another optimum since the last one was found."""
-        is_away = distance_to_nearest(self.space, self.data.u, self.centre[None]) > constants.ELSEWHERE
+        is_away = (
+            distance_to_nearest(self.space, self.data.u, self.centre[None]) > constants.ELSEWHERE
+        )
         is_restart = self.data.trials.has_origin(Origin.PROBE) & is_away
         restarts = int(is_restart[self.last_gain(self.margin) + 1 :].sum())
         return self.idle_steps(Origin.GLOBAL, self.margin) + restarts + len(request.pending)
@@ -216,7 +218,7 @@ class Goal(ABC):
     @property
     def exploration_distance(self) -> float:
         """How far those steps keep from the best point."""
-        return constants.OTHER_OPTIMUM
+        return constants.OTHER_OPTIMUM_DISTANCE
 
     def wants_restart(self, request: Request) -> bool:
         """Return whether a global step that is not the best deserves a descent of its own."""

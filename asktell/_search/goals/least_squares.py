@@ -40,7 +40,7 @@ class _NearFit(LocalModel):
         return 2 * math.log(self._near.outputs.scale)
 
     def first_guess(self, radius: float, caution: float) -> Floats:
-        """Gauss-Newton copes with the ill conditioning of a fit, which a general solver does not."""
+        """Gauss-Newton copes with the ill conditioning of a fit, unlike a general solver."""
         return least_misfit(self._near.outputs, self._space, self.centre, radius, caution)
 
     def acquisition(self, request: Request, radius: float) -> Acquisition:
@@ -106,7 +106,9 @@ class LeastSquares(Goal):
         # A sample seldom hits the floor of a narrow valley, so the best of it is moved there.
         sample = request.sample_and_neighbours(self.centre)
         starts = Ranking.of(sample, log_gain(sample)).u[:2]
-        floors = [least_misfit(outputs, self.space, each, constants.RING, 0.0) for each in starts]
+        floors = [
+            least_misfit(outputs, self.space, each, constants.WIDEST_RADIUS, 0.0) for each in starts
+        ]
         floor = self.space.project(np.reshape(floors, (-1, self.space.size)))
         return Acquisition(log_gain, np.concatenate([sample, floor]), spacing=constants.ELSEWHERE)
 
@@ -148,7 +150,6 @@ class LeastSquares(Goal):
     def is_descent_stuck(self) -> bool:
         if self.data.noisy:
             return bool(self.data.trials.is_own.sum() >= constants.NOISY_PATIENCE * self.effort)
-        # Nothing is left to gain beyond a simulator's last digits.
         return super().is_descent_stuck
 
     @property

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from asktell._search import constants
 from asktell._search.acquisition.knowledge_gradient import knowledge_gradient
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.acquisition.maximize import Ranking, recombine
+from asktell._search.acquisition.optimism import worth
 from asktell._search.goals.exact import expected_improvement
 from asktell._search.goals.goal import Acquisition, Goal, LocalModel
 from asktell._search.model.models import Models
@@ -22,6 +22,10 @@ from asktell._search.space.distances import distance_to_nearest
 # The knowledge gradient weighs so many rivals from elsewhere, and twice as many near the best.
 # Fewer cover one variable.
 _RIVALS, _RIVALS_ON_A_LINE = 30, 20
+# Those near the best include these multiples of the step.
+_ALONG = np.array([[-1.0], [-0.5], [-0.25], [0.25], [0.5], [1.0]])
+# Up to this many variables, a few dozen random candidates cover a region.
+_MOST_SAMPLED = 4
 
 
 def _count_rivals(request: Request) -> int:
@@ -58,36 +62,34 @@ class _NearBest(LocalModel):
         transform = self._objective.transform
         return -transform.log_slope(float(transform.inverse(self._best.mean)))
 
-    def _optimistic(self, request: Request, radius: float) -> Floats:
-        space, centre = request.space, self.centre
-        surrogate = request.surrogate.inflated(constants.NOISY_INFLATION)
-        def log_gain(u: Floats) -> Floats:
-            if constants.LCB:
-                from asktell._search.acquisition.feasibility import log_feasibility
-                mean, sd = request.surrogate.objective.predict(u)
-                return (self._best.mean + self._best.spread - mean + constants.LCB * sd) * np.exp(log_feasibility(request.surrogate, u, lenient=True))
-            return log_expected_improvement(surrogate, u, self._best.mean)
-
-        return recombine(space, log_gain, centre, radius, request.rng).u[:1]
-
     def acquisition(self, request: Request, radius: float) -> Acquisition:
-        space, rng, count = request.space, request.rng, _count_rivals(request)
-        near = space.sample_near(self.centre, radius, 2 * count, rng)
-        candidates = self._optimistic(request, radius)
+        """Return the knowledge gradient of the most optimistic step, and in few variables of more.
+
+        A reading at that step tests the slope that is believed, and measures those that are not.
+        """
+        space, rng, centre = request.space, request.rng, self.centre
+        count = _count_rivals(request)
+        baseline = self._best.mean + self._best.spread
+
+        def optimistic(u: Floats) -> Floats:
+            return worth(request.surrogate, u, baseline, constants.OPTIMISM)
+
+        candidates = recombine(space, optimistic, centre, radius, rng).u[:1]
         # A reading moves the optimum mostly along the line to it.
-        along = self.centre + np.array([[-1], [-0.5], [-0.25], [0.25], [0.5], [1]])[:, None] * (candidates - self.centre)
-        rivals = np.concatenate([near, space.project(along.reshape(-1, space.size))])
-        if space.size <= constants.NOISY_ALL:
+        along = space.project(centre + np.kron(_ALONG, candidates - centre))
+        near = space.sample_near(centre, radius, 2 * count, rng)
+        if space.size <= _MOST_SAMPLED:
             # A slope is learnt best from some way off.
-            further = space.sample_near(self.centre, 2 * radius, count, rng)
-            candidates = np.concatenate([self.centre[None], near[::4], further, candidates])
-        return _knowledge_gradient(request, self._best, rivals, candidates)
+            further = space.sample_near(centre, 2 * radius, count, rng)
+            candidates = np.concatenate([centre[None], near[::4], further, candidates])
+        return _knowledge_gradient(request, self._best, np.concatenate([near, along]), candidates)
 
 
 class NoisyObjective(Goal):
     """Gains are in the units of the objective's transform. Any point may be asked for again."""
 
     has_exact_merits = False
+    radius = constants.NOISY_RADIUS
 
     def __init__(self, models: Models, best: Estimate) -> None:
         super().__init__(models)
@@ -98,7 +100,10 @@ class NoisyObjective(Goal):
         tolerance += constants.TOLERANCE_OF_NOISE * objective.noise_sd
         if problem.tolerance is not None:
             tolerance = objective.transform.stretch(problem.tolerance)
-        for_one_trial = tolerance / (constants.HORIZON * max(self.space.size**2 / 4, 1)) * (2 / problem.reliability) ** 2
+        # The readings that a local model needs grow as d squared, like the terms of a quadratic.
+        terms = max(self.space.size, 2) ** 2
+        self.descent_length = terms - 2**2
+        for_one_trial = tolerance / (constants.HORIZON * terms) * (2 / problem.reliability) ** 2
         # Below this floor, an expected gain is rounding error.
         self.tolerance = max(for_one_trial, 1e-12)
         self.least_global_gain = self.tolerance
@@ -106,24 +111,6 @@ class NoisyObjective(Goal):
     @property
     def centre(self) -> Floats:
         return self._best.u
-
-    @property
-    def descent_length(self) -> float:
-        return self.space.size**2 - 4
-
-    @cached_property
-    def radius(self) -> float:
-        if not constants.NOISY_RISE:
-            return constants.NOISY_WIDEST
-        objective = self.models.surrogate.objective
-        radii = np.geomspace(constants.NOISY_LEAST_RADIUS, constants.NOISY_WIDEST, 8)
-        moves = np.random.default_rng(0).normal(size=(16, self.space.size))
-        moves *= self.space.movable / np.sqrt((moves**2).mean(axis=1, keepdims=True))
-        u = self.centre + radii[:, None, None] * np.concatenate([moves, -moves])
-        means = objective.predict(u.reshape(-1, self.space.size))[0].reshape(len(radii), -1)
-        rises = means.mean(axis=1) - self._best.mean
-        noise = float(np.mean(objective.noise_at(self.centre[None])))
-        return float(radii[rises < constants.NOISY_RISE * noise].max(initial=radii[0]))
 
     def local_model(self, centre: Floats) -> LocalModel:
         return _NearBest(self.models, self._best)

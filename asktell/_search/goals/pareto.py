@@ -118,7 +118,9 @@ class ParetoFront(Goal):
             self._gains[turn] = HypervolumeImprovement(front[some], self._reference(request, front))
         return self._gains[turn]
 
-    def hypervolume_gain(self, request: Request, inflation: float, candidates: Floats) -> Acquisition:
+    def hypervolume_gain(
+        self, request: Request, inflation: float, candidates: Floats
+    ) -> Acquisition:
         improvement = self._improvement(request)
         surrogates = [
             each.surrogate.with_pending(request.pending).inflated(inflation)
@@ -132,7 +134,7 @@ class ParetoFront(Goal):
             candidates,
             may_repeat=is_noisy,
             spacing=self.data.close if is_thinned else 0.0,
-            crowding=constants.CLOSE,
+            crowding=constants.FRONT_CROWDING,
         )
 
     def _along_front(self, request: Request) -> Floats:
@@ -140,7 +142,7 @@ class ParetoFront(Goal):
         space, rng = self.space, request.rng
         one, other = rng.choice(self._u, (2, len(request.sample)))
         between = rng.uniform(-0.5, 1, (len(one), 1)) * (other - one)
-        lengths = constants.RING * np.exp(-4 * rng.random((len(one), 1)))
+        lengths = constants.BESIDE_THE_FRONT * np.exp(-4 * rng.random((len(one), 1)))
         beside = lengths * rng.normal(size=one.shape) * (rng.random(one.shape) < 0.5)
         moved = space.project(one + (between + beside) * space.ordered)
         return np.concatenate([moved, *map(space.neighbours, one[:_WITH_NEIGHBOURS])])

@@ -1,4 +1,4 @@
-"""The answered trials as the models see them: at positions, ranked, and with penalties set aside."""
+"""The answered trials as the models see them: at positions, ranked, and without penalties."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Dataset:
         self.noisy = any(self.noisy_stages)
         self.close = constants.CLOSE_ON_A_LINE
         if space.size > 1:
-            self.close = constants.CLOSE * math.sqrt(2 / space.size)
+            self.close = constants.CLOSE / math.sqrt(space.size)
 
         reached = np.flatnonzero(trials.ended == len(problem.stages))
         reached = reached[np.argsort(trials.value[reached], kind="stable")]

@@ -65,15 +65,20 @@ class MarginalLikelihood:
     """The posterior of the hyperparameters `theta`, each in standard deviations of its prior.
 
     Where no error is known, the kernel's amplitude has a closed form and is not searched for.
+    `readings` is their number, where censored ones are still to be added to the data.
     """
 
-    def __init__(self, data: Data, base: Geometry, priors: constants.Priors) -> None:
+    def __init__(
+        self, data: Data, base: Geometry, priors: constants.Priors, readings: int = 0
+    ) -> None:
         self._data, self._base, self._features = data, base, base.features(data.x)
         listed = list(base.likenesses(data.x, data.x))
         self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x) ** 2)
         size = len(base.metric)
         # Too few readings cannot show how pairs of variables interact.
-        has_pairs = (constants.NOISY_PAIRS if priors.is_noisy else constants.PAIRS) * math.comb(size, 2) < len(data.x)
+        has_pairs = (constants.NOISY_PAIRS if priors.is_noisy else constants.PAIRS) * math.comb(
+            size, 2
+        ) < (readings or len(data.x))
         self._upper = np.triu_indices(size) if has_pairs else np.diag_indices(size)
         self._is_diagonal = self._upper[0] == self._upper[1]
         self._weights = slice(_TREND.stop, _TREND.stop + len(listed))

@@ -110,8 +110,9 @@ def _rounding_sd(values: Floats) -> float:
     levels = np.unique(values)
     if not 1 < len(levels) < len(values):
         return 0.0
-    last_places = (Decimal(repr(each)).normalize().as_tuple().exponent for each in levels.tolist() if each)
-    return float(f"1e{min(last_places)}") / math.sqrt(12)
+    decimals = [Decimal(repr(each)).normalize() for each in levels.tolist() if each]
+    last_place = min(each.as_tuple().exponent for each in decimals)
+    return float(f"1e{last_place}") / math.sqrt(12)
 
 
 class _Fitter:
@@ -154,15 +155,21 @@ class _Fitter:
         inducing = distinct[_sample(len(distinct), constants.MOST_INDUCING)]
         return prior.sparse(inducing, x, y, errors + 1e-8 * prior.amplitude)
 
+    def _likelihood(self, data: Data) -> MarginalLikelihood:
+        readings = len(self._rows) + len(self._censored)
+        return MarginalLikelihood(data, self._base, self._priors, readings)
+
     def _priors_by_mode(self, data: Data, count: int) -> GaussianProcess:
-        # A skew would make constant noise uneven, and values from one side of a limit say little
-        # of it.
+        # A skew would make constant noise uneven. Values from one side of a limit say little of
+        # it, and so do d + 1 values, which a plane fits under any skew.
         is_whole = len(self._rows) == len(self._x) and not len(self._censored)
-        may_skew = is_whole and not self._noisy and len(np.unique(data.y)) > 2 and len(data.y) > len(self._base.metric) + constants.SKEW_SPARE2
+        is_curved = len(np.unique(data.y)) > 2 and len(data.y) > len(self._base.metric) + 1
+        may_skew = is_whole and is_curved and not self._noisy
         data = data._replace(
             skewed=self.transform.family(self._values, self._stage) if may_skew else None
         )
-        mode = (likelihood := MarginalLikelihood(data, self._base, self._priors)).mode()
+        likelihood = self._likelihood(data)
+        mode = likelihood.mode()
         if may_skew:
             self.transform = self.transform.skewed(likelihood.skew(mode), self._values, self._stage)
         if len(self._censored):
@@ -179,7 +186,7 @@ class _Fitter:
         )
         both = zip(data[:4], (at.x, y[0], errors[0], 0 * y[0]), strict=True)
         x, y, errors, unknown = map(np.concatenate, both)
-        likelihood = MarginalLikelihood(Data(x, y, errors, unknown), self._base, self._priors)
+        likelihood = self._likelihood(Data(x, y, errors, unknown))
         return likelihood, likelihood.mode(mode)
 
     def fit(self) -> tuple[GaussianProcess, Transform, float, float]:

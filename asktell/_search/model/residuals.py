@@ -105,7 +105,7 @@ class Residuals:
         radius = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
         if data.noisy:
             rows = nearest_rows(space, data.u, apart, self._rows, 0.0, most_fitted(size))
-            radius = max(radius, constants.NEAR_BEST)
+            radius = max(radius, constants.NOISY_RADIUS)
             length = constants.OUTPUT_LENGTH
             priors = constants.NOISY_OUTPUT_PRIORS
             limits = self.models.limits
@@ -183,7 +183,7 @@ class Residuals:
     def _is_white(self) -> bool:
         """Whether the fit beats a constant, and what is left is as rough as noise (von Neumann)."""
         left, values = self._of(self.data.feasible[:1])[0], self.target.values
-        is_small = self.least / (1 - constants.OTHER_VALLEY) < ((values - values.mean()) ** 2).sum()
+        is_small = self.least / (1 - constants.SUBSTANTIAL) < ((values - values.mean()) ** 2).sum()
         is_rough = (np.diff(left) ** 2).sum() > constants.WHITE * (left**2).sum()
         return bool(is_small and is_rough and self.freedom >= constants.FEWEST_FOR_WHITE)
 
@@ -206,7 +206,7 @@ class Residuals:
     def is_flat(self) -> bool:
         """Whether, to first order, a move across the ranges could leave the misfit as it is."""
         sizes, inverse = self.sensitivity
-        is_plateau = (inverse.diagonal() * self.least * constants.OTHER_VALLEY**2 > sizes**2).any()
+        is_plateau = (inverse.diagonal() * self.least * constants.SUBSTANTIAL**2 > sizes**2).any()
         return bool(is_plateau or (inverse.diagonal() > constants.SINGULAR).any())
 
     @property
@@ -228,7 +228,7 @@ class Residuals:
         moved = space.project(aim[None])
         is_allowed = len(moved) and np.allclose(moved[0], aim)
         is_allowed = is_allowed and log_feasibility(self.models.limits, moved)[0] > math.log(0.5)
-        return bool(is_allowed and left @ left / size**2 - 2 * found.cost > constants.OTHER_VALLEY)
+        return bool(is_allowed and left @ left / size**2 - 2 * found.cost > constants.SUBSTANTIAL)
 
     @property
     def slope_span(self) -> float:

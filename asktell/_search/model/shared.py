@@ -23,7 +23,7 @@ from asktell._search.model.kernels import Geometry, Kernel
 from asktell._search.model.linalg import ROUNDING, inverse_cholesky, squared_norms
 from asktell._search.model.memo import remembered
 from asktell._search.model.transforms import Transform
-from asktell._search.problem import Flags, Floats, Stage
+from asktell._search.problem import Flags, Floats, Ints, Stage
 from asktell._search.space.search_space import SearchSpace
 
 # The skews that each output chooses from, in standard deviations of their prior.
@@ -111,7 +111,9 @@ class SharedOutcomes:
     def log_probability(self, mean: Floats, sd: Floats, slack: float = 0.0) -> Floats:
         """Return the log probability that all limits hold, or are missed by at most `slack`."""
         low, high = self.low - slack, self.high + slack
-        return np.asarray(log_probability_between((low - mean) / sd, (high - mean) / sd).sum(axis=0))
+        return np.asarray(
+            log_probability_between((low - mean) / sd, (high - mean) / sd).sum(axis=0)
+        )
 
     def with_pending(self, u: Floats) -> SharedOutcomes:
         """Return this as if readings at some positions had come back as expected."""
@@ -121,7 +123,10 @@ class SharedOutcomes:
 
 
 class _Skewed(NamedTuple):
-    """Each output's `y` under each skew, and -2 log of the skew's prior times its Jacobian."""
+    """Each output's `y` under each skew, and -2 log of the skew's prior times its Jacobian.
+
+    `y` has been standardized by the `levels` and `spreads`.
+    """
 
     y: Floats
     costs: Floats
@@ -130,7 +135,13 @@ class _Skewed(NamedTuple):
 
     @classmethod
     def of(
-        cls, plain: Sequence[Transform], stages: Sequence[Stage], values: Floats, skews: Floats, may_skew
+        cls,
+        plain: Sequence[Transform],
+        stages: Sequence[Stage],
+        values: Floats,
+        skews: Floats,
+        *,
+        may_skew: bool,
     ) -> _Skewed:
         y = np.empty((len(values), len(skews), values.shape[1]))
         costs = np.empty(y.shape[:2])
@@ -165,9 +176,10 @@ def kernel_groups(stages: Sequence[Stage], u: Floats, values: Floats, row: int) 
     """
     sizes = np.abs(values).max(axis=1).clip(1e-300)
     low, high = np.array([(each.low, each.high) for each in stages]).T
+    shares = values / sizes[:, None]
     with np.errstate(over="ignore"):
-        excess = np.maximum(values[:, row] / sizes - high / sizes, low / sizes - values[:, row] / sizes)
-        nearness = excess / (np.std(values / sizes[:, None], axis=1) + 1e-300)
+        excess = np.maximum(shares[:, row] - high / sizes, low / sizes - shares[:, row])
+        nearness = excess / (shares.std(axis=1) + 1e-300)
     order = np.argsort(-nearness, kind="stable")
     own = order[_is_curved(u, values)[order]][: constants.OWN_KERNELS].tolist()
     rest = [k for k in range(len(stages)) if k not in own]
@@ -185,11 +197,12 @@ def _fit(
 ) -> SharedOutcomes:
     plain = [Transform.of(*each, priors.knee) for each in zip(values, stages, strict=True)]
     skews = priors.skew[1] * _SKEWS
-    skewed = _Skewed.of(plain, stages, values, skews, len(x) > space.size + constants.SKEW_SPARE)
+    # A plane fits d + 1 values under any skew, so they cannot choose one.
+    skewed = _Skewed.of(plain, stages, values, skews, may_skew=len(x) > space.size + 1)
     weights = np.expm1(priors.linear[1] * _LOG_PLANE_WEIGHTS)
     outputs = np.arange(len(stages))
 
-    def choose(factors: _Factors) -> tuple[Floats, Floats, Floats, Floats]:
+    def choose(factors: _Factors) -> tuple[Ints, Floats, Floats, Floats]:
         """Return each output's likeliest skew, its values so skewed, its amplitude and weight."""
         costs, amplitudes = factors.evidence(skewed.y, weights)
         costs += skewed.costs[..., None] + _LOG_PLANE_WEIGHTS**2
@@ -207,15 +220,15 @@ def _fit(
         factors = _Factors.of(*MarginalLikelihood(data, base, priors).shared_kernel(), x)
     chosen, y, amplitudes, plane_weights = choose(factors)
 
-    transforms = tuple(
-        plain[k].skewed(skews[j], values[k], stages[k]).shifted(skewed.levels[k, j], skewed.spreads[k, j])
-        for k, j in enumerate(chosen)
-    )
+    transforms = []
+    for k, j in enumerate(chosen):
+        transform = plain[k].skewed(float(skews[j]), values[k], stages[k])
+        transforms.append(transform.shifted(skewed.levels[k, j], skewed.spreads[k, j]))
     pairs = zip(transforms, stages, strict=True)
     low, high = np.array([each(np.array([stage.low, stage.high])) for each, stage in pairs]).T
     return SharedOutcomes(
         space,
-        transforms,
+        tuple(transforms),
         low[:, None],
         high[:, None],
         factors,

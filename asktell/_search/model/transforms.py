@@ -114,9 +114,12 @@ class Transform:
     def family(self, values: Floats, stage: Stage) -> Callable[[float], tuple[Floats, float]]:
         """Return a quick function from a skew to the `skewed` values and their log Jacobian.
 
-        The Jacobian leaves out the terms that no skew changes.
+        The Jacobian leaves out the terms that no skew changes. It is averaged over the distinct
+        values: many ties at a floor such as 0 would otherwise reward an ever steeper curve there.
         """
-        count, shares = len(values), self._share(self._in_knees(np.append(values, stage.limits))).clip(0, 1)
+        count = len(values)
+        shares = self._share(self._in_knees(np.append(values, stage.limits))).clip(0, 1)
+        distinct = np.unique(shares[:count], return_index=True)[1]
 
         def at(skew: float) -> tuple[Floats, float]:
             grown = math.expm1(skew or 1e-12)
@@ -124,7 +127,8 @@ class Transform:
             anchors = logs[count:] if stage.limits else logs
             y = (logs[:count] - anchors.sum() / len(anchors)) / grown
             scale = math.sqrt(y @ y / count)
-            return y / scale, -float(logs[:count].sum()) - count * math.log(scale)
+            mean_log_slope = -float(logs[distinct].sum()) / len(distinct) - math.log(scale)
+            return y / scale, count * mean_log_slope
 
         return at
 

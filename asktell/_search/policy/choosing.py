@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell._search import constants
 from asktell._search.acquisition.maximize import Ranking
 from asktell._search.goals.goal import Acquisition
 from asktell._search.problem import Floats, Place
 from asktell._search.request import Request
 
 # Rounding may cost this share of the expected gain.
-_ROUNDING_LOSS = 0.02
+_ROUNDING_LOSS = 0.1
 
 
 class Step(NamedTuple):
@@ -54,7 +53,7 @@ def choose(
 
     def keeps_gain(point: Place) -> bool:
         (rounded,) = log_gain(space.positions(np.array([point])))
-        return bool(rounded > ranking.values[row] - constants.ROUNDING_LOSS)
+        return bool(rounded > ranking.values[row] - _ROUNDING_LOSS)
 
     may_refine = space.continuous.any() and not acquisition.is_costly
     while may_refine and digit >= finest and not keeps_gain(x):

@@ -40,7 +40,9 @@ class Descent:
         if not (self.goal.has_exact_merits and (apart < 2 * self.radius).any()):
             return self.radius
         lengths = constants.PARALLEL_LENGTHS
-        return min(self.radius * lengths[len(request.taken) % len(lengths)], constants.WIDEST_RADIUS)
+        return min(
+            self.radius * lengths[len(request.taken) % len(lengths)], constants.WIDEST_RADIUS
+        )
 
     def step(self, request: Request) -> LocalStep:
         """Return the next step of the trust region."""
@@ -49,7 +51,9 @@ class Descent:
             return _NO_STEP
         key = request.pending.tobytes()
         if key not in self._steps:
-            self._steps[key] = TrustRegion(self.goal, model, self._radius_for(request)).step(request)
+            self._steps[key] = TrustRegion(self.goal, model, self._radius_for(request)).step(
+                request
+            )
         return self._steps[key]
 
     @cached_property

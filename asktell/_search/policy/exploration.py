@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from asktell._search import constants
 from asktell._search.acquisition.coverage import log_coverage
 from asktell._search.acquisition.maximize import Ranking, maximize

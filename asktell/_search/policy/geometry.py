@@ -75,7 +75,7 @@ def _unexplored(request: Request, centre: Floats, length: float, among: Flags) -
 
 
 def slope_steps(request: Request, centre: Floats, length: float, among: Flags) -> Floats:
-    """Return where a trial would measure an unknown slope of some variables. `length` is Euclidean."""
+    """Return where a trial would measure an unknown slope. `length` is a share of each range."""
     for _ in range(_LENGTHS):
         found = _unexplored(request, centre, length, among)
         if found is not None:

@@ -88,7 +88,7 @@ def _wide_design(goal: Goal, request: Request, start: Floats) -> Place | None:
     is_complete = len(request.taken) - data.valueless.sum() >= _design_size(goal)
     if is_complete or halvings > constants.MOST_HALVINGS:
         return None
-    return _on_sphere(request, start, constants.NOISY_START_STEP * 0.5**halvings)
+    return _on_sphere(request, start, constants.WIDE_START_STEP * 0.5**halvings)
 
 
 def _round_start(goal: Goal, request: Request, start: Floats) -> Place | None:

@@ -33,7 +33,9 @@ def _overshoot(model: LocalModel, data: Dataset, row: int) -> float:
         return 0.0
     # A violation is excused only as far as the centre had it, and the model foresaw it.
     predicted = limits.excesses(np.array([u, model.centre]))[0].min(axis=1)
-    jacobian = slopes(lambda v: limits.excesses(v)[0], model.centre, data.space.ordered, 0.1 * length)
+    jacobian = slopes(
+        lambda v: limits.excesses(v)[0], model.centre, data.space.ordered, 0.1 * length
+    )
     worst = 0.0
     for limit, expected, gradient in zip(limits.limits, predicted, jacobian, strict=True):
         if data.told[row, limit.stage]:
@@ -45,18 +47,21 @@ def _overshoot(model: LocalModel, data: Dataset, row: int) -> float:
 
 def _factor(goal: Goal, history: History, row: int) -> float:
     """Return what the length of a step is multiplied by."""
-    data = goal.data
-    model = history(row).near_best
-    if model is None or data.valueless[row]:
+    data, merits = goal.data, goal.merits
+    has_gained = merits[row] < merits[:row].min()
+    is_unranked = np.isinf(merits[row]) and not data.valueless[row]
+    model = history(row).near_best if has_gained or is_unranked else None
+    if model is None:
         return constants.SHRINK
     ratio = model.gain_ratio(data, row)
     overshoot = constants.OVERSHOOT_WEIGHT * _overshoot(model, data, row)
-    if goal.merits[row] < goal.merits[:row].min():
-        # The relative error of a model grows about in proportion to the step.
-        error = (1 - ratio if ratio < 1 else (1 - 1 / ratio) * constants.UNDER) + overshoot
-        return min(max(constants.TARGET_ERROR / max(error, 1e-9), constants.KEEP), constants.GROWTH)
-    is_ranked = np.isfinite(goal.merits[row])
-    return constants.SHRINK if is_ranked or min(ratio, 1) - overshoot < constants.POOR_RATIO else constants.NEAR_MISS
+    if is_unranked:
+        # A step just across a limit has been useful, and the next can correct it.
+        is_near_miss = min(ratio, 1) - overshoot >= constants.POOR_RATIO
+        return constants.NEAR_MISS if is_near_miss else constants.SHRINK
+    # The relative error of a model grows about in proportion to the step.
+    error = 1 - min(ratio, 1 / max(ratio, 1)) + overshoot
+    return min(max(constants.TARGET_ERROR / max(error, 1e-9), 1.0), constants.GROWTH)
 
 
 def _descent(goal: Goal) -> tuple[Ints, Floats]:
@@ -84,13 +89,13 @@ def _least_radius(goal: Goal) -> float:
     """
     space = goal.space
     apart = np.sort(distance_to_nearest(space, goal.data.u, goal.centre[None]))
-    nearest = apart[apart > SAME][: constants.FLOOR_COUNT * space.size + 1]
+    nearest = apart[apart > SAME][: space.size + 1]
     return max(constants.LEAST_RADIUS_SHARE * float(nearest.max(initial=0.0)), space.eps)
 
 
 def replay_radius(goal: Goal, history: History) -> float:
     """Return the radius round the best point, as a root-mean-square share of the ranges."""
-    if not goal.has_exact_merits or goal.data.noisy:
+    if not goal.has_exact_merits or goal.data.noisy or goal.space.is_listed:
         return goal.radius
     rows, lengths = _descent(goal)
     radius = max(_least_radius(goal), constants.FIRST_RADIUS * constants.SHRINK ** len(rows))

@@ -1,4 +1,4 @@
-"""The one policy: named rules, of which the first that has a point decides, and the stopping rule."""
+"""The one policy: named rules, of which the first with a point decides, and the stopping rule."""
 
 from __future__ import annotations
 
@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell._search import constants
-from asktell._search.goals.goal import Goal
 from asktell._search.policy import exploration, initial_design, repeats
 from asktell._search.policy.choosing import NO_STEP, Step
 from asktell._search.policy.descent import Descent
-from asktell._search.policy.radius import History
 from asktell._search.policy.trust_region import TrustRegion
 from asktell._search.problem import Origin, Place, Proposal, Verdict
 from asktell._search.request import Request
@@ -59,7 +57,9 @@ class Turn:
         return initial_design.point_without_model(self._request)
 
     def outlier_repeat(self) -> Place | None:
-        found = (repeats.repeat_of_outlier(each, self._request) for each in self._goal.output_models)
+        found = (
+            repeats.repeat_of_outlier(each, self._request) for each in self._goal.output_models
+        )
         return next(filter(None, found), None)
 
     def _noise_check(self, *, is_stalled: bool) -> Place | None:
@@ -92,7 +92,7 @@ class Turn:
         return step.x if gain > constants.NEIGHBOUR_GAIN else None
 
     def categorical_exploration(self) -> Place | None:
-        """Where most variables are categorical and none is continuous, there is no slope to descend.
+        """Where most variables are categorical and none is continuous, there is no descent.
 
         The global steps that must come before a stop then come first.
         """
@@ -108,7 +108,12 @@ class Turn:
             return None
         latest = np.flatnonzero(self._data.trials.has_origin(Origin.GLOBAL)).max(initial=-1)
         in_a_row = self._data.trials.has_origin(Origin.LOCAL)[latest + 1 :].sum()
-        if in_a_row < self._goal.descent_length or step.gain >= self._global_step.gain:
+        must_compete = (
+            constants.LIST_COMPETE and self._space.is_listed and len(self._request.pending)
+        )
+        if (
+            in_a_row < self._goal.descent_length and not must_compete
+        ) or step.gain >= self._global_step.gain:
             return step.x
         return None
 

@@ -65,12 +65,19 @@ class TrustRegion:
             beyond = np.maximum(self._from_centre(u) / radius - 1.001, 0.0)
             return values + request.log_penalty_near_pending(u, radius / 5) - 100 * beyond
 
-        candidates = [self._solutions() if constants.NOISY_SOLVE or not acquisition.is_costly else request.nowhere, acquisition.candidates]
+        candidates = [
+            self._solutions()
+            if constants.NOISY_SOLVE or not acquisition.is_costly
+            else request.nowhere,
+            acquisition.candidates,
+        ]
         rounds = 0
         if not acquisition.is_costly:
-            candidates.append(space.sample_near(centre, radius, constants.SAMPLES, request.rng))
+            candidates.append(space.sample_near(centre, radius, _SAMPLES, request.rng))
             rounds = constants.LOCAL_ROUNDS
-        ranking = maximize(space, log_gain, np.concatenate(candidates), radius / 3, rounds, request.rng)
+        ranking = maximize(
+            space, log_gain, np.concatenate(candidates), radius / 3, rounds, request.rng
+        )
         finest = self._goal.finest_digit
         x, gain = choose(request, acquisition, ranking, log_gain, finest, is_coarse=False)
         if x is None:
@@ -80,10 +87,16 @@ class TrustRegion:
     def _is_worthwhile(self, u: Floats, gain: float, may_repeat: bool) -> bool:
         """Judge a step by its gain. If the radius has cut it short, judge it by its slope."""
         model, space = self._model, self._space
-        is_resolved = np.abs(u - model.centre).max() < min(space.eps / 2, 500 * self._goal.finest_digit)
+        is_resolved = np.abs(u - model.centre).max() < min(
+            space.eps / 2, 500 * self._goal.finest_digit
+        )
         if is_resolved and space.continuous.any() and not may_repeat:
             return False
         before, after = model.merit(np.concatenate([model.centre[None], u]))
-        if self._goal.has_exact_merits and after < before and self._from_centre(u)[0] > _AT_EDGE * self.radius:
+        if (
+            self._goal.has_exact_merits
+            and after < before
+            and self._from_centre(u)[0] > _AT_EDGE * self.radius
+        ):
             gain *= max(constants.SLOPE_REACH / self.radius, 1.0)
         return gain > self._goal.tolerance

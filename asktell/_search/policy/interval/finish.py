@@ -8,23 +8,29 @@ from __future__ import annotations
 import numpy as np
 
 from asktell._search import constants
+from asktell._search.goals.exact import half_tolerance
 from asktell._search.lipschitz.alt_plus.refine import Step, local_step, polish
 from asktell._search.lipschitz.alt_plus.safeguard import TOLERANCE, may_keep_falling
-from asktell._search.lipschitz.alt_plus.survey import Survey
-from asktell._search.lipschitz.sites import exponent
+from asktell._search.lipschitz.alt_plus.survey import survey
+from asktell._search.lipschitz.sites import NO_VALUE, UNTRIED, Sites, exponent
 from asktell._search.model.dataset import Dataset
-from asktell._search.goals.exact import half_tolerance
+from asktell._search.policy.interval.gaps import can_split
 from asktell._search.problem import Flags
 
 
 class Finish:
-    """`falls` marks the intervals into which a descent may go on by more than the tolerance."""
+    """The steps from the best point to the optimum beside it.
 
-    def __init__(self, data: Dataset, shape: Survey, room: Flags) -> None:
+    `room` marks the intervals that can be split, and `falls` those of them into which a descent
+    may go on by more than the tolerance.
+    """
+
+    def __init__(self, data: Dataset, sites: Sites) -> None:
         problem, axis, r = data.problem, data.space.axes[0], data.problem.reliability
-        self._problem, self._axis, self._shape, self._room, self._r = problem, axis, shape, room, r
+        self._problem, self._axis, self._r = problem, axis, r
         self._data = data
-        sites = shape.sites
+        self.shape = shape = survey(sites, len(problem.stages))
+        self.room = room = can_split(axis, sites.x, sites.u) & (shape.stage != NO_VALUE)
         self._on_objective = sites.index == len(problem.stages)
         # On a grid the optimum itself can be had, so nothing less will do.
         self.tolerance = 0.0 if axis.step else TOLERANCE * axis.eps * shape.spread
@@ -37,9 +43,18 @@ class Finish:
             may_keep_falling(shape, 1 + constants.STEEPENING * (r - 1), self.tolerance) & room
         )
 
+    @property
+    def finished_at(self) -> int | None:
+        """The id of the last trial at or beside the best point, if it can fall on neither side."""
+        best = self.shape.best
+        if best is None or self.falls[max(best - 1, 0) : best + 1].any():
+            return None
+        ids = self.shape.sites.order[max(best - 1, 0) : best + 2]
+        return int(ids[ids != UNTRIED].max())
+
     def _to_told_edge(self, site: int, side: int) -> float | None:
         """Return how far off an edge is, if the constraint's values are told on both sides."""
-        sites, eps = self._shape.sites, self._axis.eps
+        sites, eps = self.shape.sites, self._axis.eps
         if not 0 < (index := int(sites.index[site + side])) < sites.index[site]:
             return None
         stage, told = self._problem.stages[index - 1], self._data.trials.readings[:, index - 1]
@@ -65,11 +80,11 @@ class Finish:
 
     def step(self, site: int, free: Flags) -> Step | None:
         """Return the next move from a site, by the values around it."""
-        open_ = self.falls & free & (self._shape.anchor == site)
+        open_ = self.falls & free & (self.shape.anchor == site)
         if not open_.any():
             return None
         tolerance = self.tolerance * bool(self._on_objective[site])
-        step = local_step(self._shape, site, open_, self._axis.eps, tolerance, self._r)
+        step = local_step(self.shape, site, open_, self._axis.eps, tolerance, self._r)
         edge = self._to_told_edge(site, step.side)
         is_to_edge = edge is not None and not step.distance < edge / 2
         return Step(step.side, edge or 0.0, step.gain) if is_to_edge else step
@@ -79,5 +94,5 @@ class Finish:
         return (
             None
             if self._problem.tolerance
-            else polish(self._shape, self._axis.eps, self.tolerance, self._room)
+            else polish(self.shape, self._axis.eps, self.tolerance, self.room)
         )

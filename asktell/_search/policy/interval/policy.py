@@ -9,14 +9,13 @@ import numpy as np
 from asktell._search import constants
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.lipschitz.alt_plus.refine import Step
-from asktell._search.lipschitz.alt_plus.survey import survey
-from asktell._search.lipschitz.sites import NO_VALUE, Sites
+from asktell._search.lipschitz.sites import Sites
 from asktell._search.model.models import Models
 from asktell._search.model.surrogate import Surrogate
 from asktell._search.policy.initial_design import initial_on_line
 from asktell._search.policy.interval.digits import readable
 from asktell._search.policy.interval.finish import Finish
-from asktell._search.policy.interval.gaps import Gaps, can_split, too_wide, untried_ends
+from asktell._search.policy.interval.gaps import Gaps, too_wide, untried_ends
 from asktell._search.policy.interval.safeguard import allowed_gaps, gap_for_margin, margins
 from asktell._search.problem import Flags, Floats, Origin, Proposal
 
@@ -34,13 +33,14 @@ class IntervalPolicy:
         data = models.data
         self._data, self._sites, self._axis = data, sites, data.space.axes[0]
         problem, objective = data.problem, models.surrogate.objective
-        self._r, self._shape = problem.reliability, survey(sites, len(problem.stages))
-        room = can_split(self._axis, sites.x, sites.u) & (self._shape.stage != NO_VALUE)
-        self._finish, self._incumbent = Finish(data, self._shape, room), None
+        self._r = problem.reliability
+        self._finish = Finish(data, sites)
+        self._shape = self._finish.shape
+        self._incumbent = None
         if self._shape.best is not None and objective:
             best = float(sites.value[self._shape.best])
             self._incumbent = objective.to_beat(best - (problem.tolerance or 0.0))
-        wide = room & (self._shape.width > constants.GAPS[0] / self._r)
+        wide = self._finish.room & (self._shape.width > constants.GAPS[0] / self._r)
         self._hopes, margin = self._judge(models.surrogate, sites.u, wide, self._finish.falls)
         self._allowed = allowed_gaps(self._shape, margin, self._r)
 
