@@ -17,14 +17,12 @@ import numpy as np
 from asktell import ALTOptimizer
 from asktell._search import constants
 from asktell._search.acquisition import knowledge_gradient
+from asktell._search.model.models import Models
 from asktell._search.model.outcome import _Fitter
-from asktell._search.model.surrogate import Dataset
-from asktell._search.policy import noisy, trust_region
-from asktell._search.policy.exact import ExactPolicy
-from asktell._search.policy.exploration import global_step
+from asktell._search.policy import rules as policy
 from asktell._search.policy.interval import safeguard
 from asktell._search.policy.interval.finish import Finish
-from asktell._search.policy.request import Candidate
+from asktell._search.request import Request
 from benchmarks import coco, fields, fits, intervals, lab, ours, screens
 from benchmarks.families import FAMILIES, generate
 from benchmarks.problem import Run
@@ -122,10 +120,9 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
             list(product(screens.screens(), range(_SEED, _SEED + 24))),
         ),
         "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
-        "noisy, one variable": (_noisy_line, on_bench := lab.generated("ablation", 36)),
         "noisy, index only": (
             partial(_noisy_line, by_name=False),
-            [each for each in on_bench if len(each.stages) > 1],
+            [each for each in lab.generated("ablation", 36) if len(each.stages) > 1],
         ),
         "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
     }
@@ -144,9 +141,8 @@ def _stub(owner: Any, name: str, result: Any) -> Any:
     return patch.object(owner, name, lambda *_: result)
 
 
-def _only_before_a_stop(*arguments: Any) -> Candidate:
-    """Stands in for `global_step`, whose last argument is the inflation."""
-    return global_step(*arguments) if arguments[-1] > 1 else Candidate(None, -math.inf)
+def _without(name: str) -> Any:
+    return patch.object(policy, "RULES", [each for each in policy.RULES if each.name != name])
 
 
 _NEVER = (-30.0, 1e-3)
@@ -160,32 +156,28 @@ _RULES = {
     "a budget of 12": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
     "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
     "several": {
-        "Steps elsewhere before a stop": _set(FEWEST_LOOKS=0),
-        "Inflating the model's doubt for those": _set(INFLATION=1.0),
+        "Global steps before a stop": _without("exploration"),
+        "Inflating the standard deviations for those": _set(INFLATION=1.0),
     },
-    "8 workers": {"Keeping local steps apart": _stub(trust_region, "log_penalty_near_pending", 0)},
+    "8 workers": {"Keeping local steps apart": _stub(Request, "log_penalty_near_pending", 0)},
     "index only": {
         "Fitting again with the bounds": patch.object(_Fitter, "_refit", lambda _, __, *same: same)
     },
     "penalties": {"Taking a penalty for a failure": _set(PENALTY_RATIO=math.inf)},
     "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
     "COCO, 5 variables": {"The skew": _priors(skew=(0.0, 1e-6))},
-    "MGH09": {"Checks at several scales": _set(CHECKS=0)},
-    "descriptors": {
-        "Looking elsewhere first, among words": _stub(ExactPolicy, "_among_words", None)
-    },
+    "MGH09": {"The step by the closest trials": _without("close_step")},
+    "descriptors": {"Exploring first among categories": _without("categorical_exploration")},
     "screens": {
         "Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS),
-        "Trying the best point's neighbours": _set(NEIGHBOUR_GAIN=math.inf),
+        "Trying the best point's neighbours": _without("promising_neighbour"),
     },
     "noisy": {
-        "Expected improvement elsewhere": patch.object(noisy, "global_step", _only_before_a_stop),
-        "Steps elsewhere before a noisy stop": _set(FEWEST_LOOKS=0),
+        "Global steps before a noisy stop": _without("exploration"),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),
     },
-    "noisy, one variable": {"Filling gaps while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)},
     "noisy, index only": {"Discounting passes": _stub(knowledge_gradient, "_discount", 1.0)},
-    "intervals": {"The local models near the best": _stub(Dataset, "objectives_near", ())},
+    "intervals": {"The local models near the best": _stub(Models, "objectives_near", ())},
 }
 
 

@@ -4,10 +4,13 @@ problem, search     what a search is given, and the one class that a campaign ta
 space/              what may be asked
 model/              what the trials say of each outcome
 acquisition/        what a trial at each point is worth
+goals/              for each kind of objective, its acquisition function and its recommendation
+request             one request for a point, given the trials under way
 policy/             what to ask for next, and when to stop
-recommend           the setting to use, and what to expect there
+recommend           the point to use, and what to expect there
+sensitivity         which constraints are active there, and their multipliers
 guided, constants   those parts put together, and the numbers that tune them
-trade_off, calibration  the same for several objectives, and for matching data
+trade_off, calibration  the front of several objectives, and the errors of a fit
 lipschitz/, line    alt, ibba and alt-plus, and what they share with guided along one variable
 """
 

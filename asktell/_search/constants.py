@@ -56,6 +56,8 @@ class Priors(NamedTuple):
     # Values further from the centre than this many medians are compressed.
     knee: float = 9.0
     is_noisy: bool = False
+    # Whether the function is mostly a plane, so that d + 1 readings say nothing of its kernel.
+    is_planar: bool = False
 
 
 EXACT_PRIORS = Priors()
@@ -69,7 +71,13 @@ LISTED_PRIORS = Priors(
 NOISY_PRIORS = Priors(noise=(math.log(0.3), 1.3), roughness=(-3.0, 2.5), knee=3.0, is_noisy=True)
 # Near one point a function is mostly its Taylor series, which a transform would only spoil.
 LOCAL_PRIORS = Priors(
-    linear=(2.0, 3.0), quadratic=(-2.0, 3.0), bowl=(-1.0, 3.0), skew=(0.0, 1.0), knee=100.0
+    linear=(2.0, 3.0),
+    quadratic=(-2.0, 3.0),
+    bowl=(-1.0, 3.0),
+    skew=(0.0, 1.0),
+    knee=100.0,
+    roughness=(-2.5, 2.5),
+    is_planar=True,
 )
 # The objective levels off near its optimum, but a constraint keeps its slope there. Tuned.
 LOCAL_CONSTRAINT_PRIORS = LOCAL_PRIORS._replace(
@@ -165,7 +173,7 @@ SWEEPS = 8
 FIRST_RADIUS, WIDEST_RADIUS = 0.1, 0.4
 # After a gain, the radius is the length at which the model's relative error would have been this,
 # between once and so many times the step. Tuned.
-TARGET_ERROR, GROWTH = 0.5, 4.0
+TARGET_ERROR, GROWTH = 0.7, 4.0
 # After a step that gains nothing it is halved, as is usual.
 SHRINK = 0.5
 # A step across a limit shrinks it less, if its ratio of actual to predicted gain is at least this
@@ -177,7 +185,7 @@ LEAST_RADIUS_SHARE = 0.4
 # for the other goals. Tuned.
 NOISY_RADIUS, FIXED_RADIUS = 0.15, 0.24
 # The subproblem is solved with each limit tightened by each of so many standard deviations.
-CAUTIONS = (0.5, 2.0)
+CAUTIONS = (0.3, 1.5)
 # Beside steps under way, further ones take these multiples of the radius in turn.
 PARALLEL_LENGTHS = (1.0, 2.0, 0.5)
 # A worker that has no such step measures a slope over this share of the radius.
@@ -187,6 +195,9 @@ NEIGHBOUR_GAIN = 0.05
 
 # The end of a descent
 
+# The next step takes about this share of the gain that is left, so the default tolerance, which is
+# meant for all that is left, counts this much for one step.
+SHARE_OF_NEXT_STEP = 0.3
 # A step that the radius has cut short is judged by what its slope would gain over this distance.
 SLOPE_REACH = 0.02
 # Slopes are measured over this share of a range: far above rounding, and nearly straight.
@@ -303,7 +314,9 @@ FEWEST_FOR_FRONT, FRONT_PATIENCE = 2, 25
 OUTPUT_PRIORS = LOCAL_PRIORS._replace(
     linear=(3.0, 3.0), quadratic=(0.0, 3.0), bowl=(-3.0, 3.0), roughness=(-3.0, 2.5)
 )
-NOISY_OUTPUT_PRIORS = OUTPUT_PRIORS._replace(noise=(math.log(0.1), 1.3), is_noisy=True)
+NOISY_OUTPUT_PRIORS = OUTPUT_PRIORS._replace(
+    noise=(math.log(0.1), 1.3), is_noisy=True, is_planar=False
+)
 OUTPUT_LENGTH = 0.5
 # The local model expects change over this many times the width of its trials, and at most this.
 LOCAL_OUTPUT_LENGTH, LONGEST_OUTPUT_LENGTH = 8.0, 1.5
@@ -337,3 +350,7 @@ OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9
 BELIEVE = True
 NOISY_SOLVE = False
 LIST_COMPETE = True
+BELIEVE = 1.1
+ADJUST = 1
+TEMPER = lambda d: d + 1
+TEMPER = 0.25

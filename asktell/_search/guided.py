@@ -129,9 +129,9 @@ class Guided:
     def interval_policy(self, sites: Sites) -> Method:
         return IntervalPolicy(self.models, sites)
 
-    def finished_at(self, sites: Sites) -> int | None:
+    def finished_at(self, sites: Sites, is_open: Flags) -> int | None:
         """Return the id of the trial that settled the best point of one exact variable, if any."""
-        return Finish(self.data, sites).finished_at
+        return Finish(self.data, sites).finished_at(is_open)
 
     def first_plate(self, count: int) -> list[Proposal]:
         data = self.data

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from asktell._search import constants
-from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.maximize import Ranking, samples_per_round
 from asktell._search.model.models import Models
 from asktell._search.model.surrogate import Surrogate
@@ -80,12 +78,10 @@ class Request:
         apart = distance_to_nearest(self.space, u, self.pending) / radius
         return np.log(-np.expm1(-(apart**2)) + 1e-300)
 
-    def incumbent(self, surrogate: Surrogate, best: float) -> float:
-        """Return the value to beat: the best, or what a trial under way is expected to reach."""
-        if not (len(self.pending) and surrogate.objective) or not constants.BELIEVE:
-            return best
-        is_likely = log_feasibility(surrogate, self.pending) > math.log(0.5)
-        return float(surrogate.objective.predict(self.pending)[0][is_likely].min(initial=best))
+    def pending_within(self, centre: Floats, radius: float) -> Floats:
+        """Return the positions under way in a region, or on its edge."""
+        apart = distance_to_nearest(self.space, self.pending, centre[None])
+        return np.asarray(self.pending[apart < constants.BELIEVE * radius])
 
     def times_asked(self, x: Place) -> int:
         """Return how many trials were made at a point, or are under way there."""

@@ -128,7 +128,7 @@ class Search:
     def locally_optimal_since(self) -> int | None:
         """The id of the trial that ended the descent, or None if a nearby gain is worth a trial."""
         if self._splits_intervals and self._space.ordered[0] and not self.model.data.noisy:
-            return self.model.finished_at(self.sites)
+            return self.model.finished_at(self.sites, self._line.promising())
         return self.model.descent.ended_at
 
     def activities(self, x: Place) -> list[Activity]:

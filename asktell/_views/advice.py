@@ -227,7 +227,11 @@ def _purpose(campaign: Campaign) -> str:
         origin = Origin.QUEUED if campaign.queue else campaign.present.propose(1)[0].origin
     if campaign.settings.start is not None and origin is Origin.START:
         return "trying the start and the points round it"
-    if campaign.feasible and campaign.settings.objectives and origin is Origin.LOCAL:
+    if (
+        campaign.feasible
+        and campaign.settings.objectives
+        and origin in (Origin.LOCAL, Origin.GLOBAL)
+    ):
         return "widening the front and filling it in"
     if campaign.feasible and campaign.settings.match and origin is Origin.PROBE:
         return "checking the best fit and its errors before it stops"

@@ -9,8 +9,8 @@ from asktell._search import Range, SearchSpace, constants
 from asktell._search.acquisition.misfit import log_improvement
 from asktell._search.model.kernels import Geometry
 from asktell._search.model.outputs import Outputs
-from asktell._search.policy.least_squares import MatchPolicy
-from asktell._search.policy.request import Candidate
+from asktell._search.policy import rules
+from asktell._search.policy.trust_region import LocalStep, TrustRegion
 
 T = np.linspace(0, 5, 30)
 RANGES = {"a": (0.5, 5), "k": Variable(0.05, 5, log=True)}
@@ -94,8 +94,8 @@ def test_a_plateau_that_leaves_the_data_unexplained_is_not_called_converged():
 
 def test_a_valley_too_narrow_to_follow_is_not_called_converged(monkeypatch):
     """No step is found that gains, though the slopes show the way."""
-    monkeypatch.setattr(MatchPolicy, "_descend", lambda *_: Candidate(None, -np.inf))
-    monkeypatch.setattr(MatchPolicy, "_elsewhere", lambda *_: None)
+    monkeypatch.setattr(TrustRegion, "step", lambda *_: LocalStep(None, 0.0, False))
+    monkeypatch.setattr(rules, "RULES", [rule for rule in rules.RULES if not rule.is_global])
     assert fitted().stop_reason == "stalled"
 
 

@@ -208,6 +208,6 @@ def test_the_model_stays_small_however_many_trials_there_are(sigma):
         for x in (rng.random() for _ in range(3000)):
             told = (1, x - 0.8) if x > 0.8 else (2, rng.gauss((x - 0.3) ** 2, sigma))
             draft.add(x, read_result(draft.settings, *told))
-    data = session_of(opt).read().search.model.data
-    assert data.noisy == bool(sigma) and opt.recommendation.x == pytest.approx(0.3, abs=0.05)
-    assert all(len(o.posterior.inputs) <= 280 for o in data.surrogate.outcomes)
+    models = session_of(opt).read().search.model.models
+    assert models.data.noisy == bool(sigma) and opt.recommendation.x == pytest.approx(0.3, abs=0.05)
+    assert all(len(models.outcome(stage).posterior.inputs) <= 280 for stage in (0, 1))

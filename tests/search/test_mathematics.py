@@ -230,8 +230,11 @@ def test_a_transform_its_inverse_its_slope_and_its_jacobian(stage, skew):
     )
 
     def log_slopes(each):
-        return np.log(each(values * (1 + 1e-7)) - each(values)).sum()
+        # The map has a kink at either end of the values, so the differences point inwards.
+        steps = np.where(values == values.max(), -1e-7, 1e-7) * values
+        return np.log((each(values + steps) - each(values)) / steps).sum()
 
+    assert np.log(transform.stretch_at(values, 1.0)).sum() == pytest.approx(log_slopes(transform))
     (y, jacobian), (_, unskewed) = map(plain.family(values, stage), (skew, 0.0))
     assert y == pytest.approx(transform(values))
     assert jacobian - unskewed == pytest.approx(log_slopes(transform) - log_slopes(plain), abs=1e-4)
@@ -255,7 +258,7 @@ def test_constrained_expected_improvement_against_monte_carlo():
         rng.normal(mean, sd, (400_000, len(NEW)))
         for mean, sd in (POSTERIOR.predict(NEW), LIMITED.predict(NEW))
     )
-    surrogate = Surrogate([outcome(LIMITED, -0.5, 0.3), outcome(POSTERIOR)], None)
+    surrogate = Surrogate({(0,): outcome(LIMITED, -0.5, 0.3)}, outcome(POSTERIOR), None)
     expected = (np.maximum(0.5 - f, 0) * ((g > -0.5) & (g < 0.3))).mean(axis=0)
     assert np.exp(log_expected_improvement(surrogate, NEW, 0.5)) == pytest.approx(
         expected, abs=3e-3
@@ -281,8 +284,8 @@ def test_the_knowledge_gradient_against_conditioning_on_each_reading(constrained
         by_objective = np.mean([best_worth(each, LIMITED) for each in objectives]) - now
         by_limit = np.mean([best_worth(POSTERIOR, each) for each in limits]) - now
         expected.append(by_limit + reached * by_objective)
-    outcomes = [outcome(LIMITED, high=high)] * constrained + [outcome(POSTERIOR)]
-    found = knowledge_gradient(Surrogate(outcomes, None), choices, NEW, baseline)
+    limits = {(0,): outcome(LIMITED, high=high)} if constrained else {}
+    found = knowledge_gradient(Surrogate(limits, outcome(POSTERIOR), None), choices, NEW, baseline)
     assert max(expected) > 0.01 and found == pytest.approx(expected, abs=0.12 * max(expected))
 
 
@@ -293,7 +296,8 @@ def test_a_pass_or_a_told_sd_says_no_more_of_the_next_word_than_of_any_other():
 
     def gain(word):
         passed = evolve(limited, passes=np.array([[0.5, 0.5, word]]))
-        return knowledge_gradient(Surrogate([passed, outcome(POSTERIOR)], None), X, asked, 3.0)
+        surrogate = Surrogate({(0,): passed}, outcome(POSTERIOR), None)
+        return knowledge_gradient(surrogate, X, asked, 3.0)
 
     assert gain(0.01) < gain(0.0) == gain(1.0)
 

@@ -40,7 +40,7 @@ def test_the_boxes_fill_just_what_no_point_dominates(size):
 def test_the_expected_improvement_is_that_of_monte_carlo():
     search = session_of(traded(max_trials=5)).campaign.search
     surrogates, front = (
-        [each.data.surrogate for each in search.trade_off.models],
+        [each.surrogate for each in search.trade_off.models],
         search.trade_off.front_values,
     )
     rng, reference = np.random.default_rng(0), front.max(axis=0) + 0.2
@@ -52,7 +52,7 @@ def test_the_expected_improvement_is_that_of_monte_carlo():
     gains = (
         (high - np.maximum(low, draws[:, :, None])).clip(0).prod(axis=3).sum(axis=2).mean(axis=0)
     )
-    found = HypervolumeImprovement(front, reference, np.zeros(2, bool)).log_expected(surrogates, u)
+    found = HypervolumeImprovement(front, reference).log_expected(surrogates, u)
     assert np.exp(found) == pytest.approx(
         gains / (reference - front.min(axis=0)).prod(), rel=0.25, abs=0.005
     )

@@ -55,13 +55,13 @@ def test_a_narrow_curved_valley_is_followed(name):
     assert fields.solve(problem, until_hit=fits.BUDGET).hit
 
 
-@pytest.mark.slow
-def test_steep_walls_call_for_more_checks_round_the_best_point():
-    def checks(floor):
-        opt = drive(ALTOptimizer(variables=SQUARE, noise=0), lambda x: 70 + floor - hill(x), 80)
-        return sum(trial.origin == "probe" for trial in opt.trials)
+def test_steep_walls_have_the_slopes_measured_closer_to_the_best_point():
+    def second_nearest(floor):
+        opt = ALTOptimizer(variables=SQUARE, noise=0, scope="local")
+        drive(opt, lambda x: 70 + floor - hill(x), 80)
+        return sorted(math.dist(x.values(), opt.best.x.values()) for x in points(opt))[2]
 
-    assert checks(1e-6) >= checks(100) + 8
+    assert second_nearest(1e-6) < 0.001 < second_nearest(100)
 
 
 @pytest.mark.slow
@@ -82,14 +82,13 @@ def test_a_descent_that_is_stuck_has_stalled_and_says_what_to_do():
 def test_a_search_repeats_its_best_point_before_it_stalls(monkeypatch):
     monkeypatch.setattr("asktell._search.policy.repeats._is_spike", lambda *_: False)
     monkeypatch.setattr("asktell._search.constants.LOCAL_PATIENCE", 0)
-    monkeypatch.setattr("asktell._search.constants.CHECKS", 0)
     opt = drive(ALTOptimizer(variables=SQUARE), lambda x: abs(x["a"] - 0.31) + abs(x["b"] - 0.62))
     assert opt.stop_reason == "stalled" and points(opt).count(opt.best.x) == 2
 
 
 def test_noise_that_outlasts_the_patience_has_stalled(monkeypatch):
     monkeypatch.setattr("asktell._search.constants.NOISY_PATIENCE", 2)
-    monkeypatch.setattr("asktell._search.constants.FEWEST_LOOKS", 0)
+    monkeypatch.setattr("asktell._search.constants.FEWEST_GLOBAL_STEPS", 0)
     rng, opt = np.random.default_rng(0), ALTOptimizer(variables=SQUARE, maximize=True, noise=True)
     drive(opt, lambda x: rng.normal(hill(x), 15), 30)
     assert opt.stop_reason == "stalled" and "set the tolerance" in status(opt)["State"]

@@ -6,6 +6,7 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from asktell._search.acquisition.subproblem import slopes
 from asktell._search.model.outputs import Outputs
@@ -95,21 +96,17 @@ def least_misfit(
 def _bounded_step(jacobian: Floats, residuals: Floats, u: Floats, reach: float) -> Floats:
     """Return the step s of least |residuals + jacobian s|, within `reach` and the unit cube.
 
-    A variable that would leave the cube is put on its bound, and the rest are solved for again.
+    The damping is the least that keeps the step within reach, apart from blocked variables.
     """
-    step = np.zeros(len(u))
-    free = np.ones(len(u), dtype=bool)
-    while free.any():
-        left, sizes, right = np.linalg.svd(jacobian[:, free], full_matrices=False)
-        pull = -sizes * ((residuals + jacobian[:, ~free] @ step[~free]) @ left)
-        steps = pull / (sizes**2 + _DAMPINGS[:, None] * sizes[0] ** 2 + 1e-300)
-        room = max(reach**2 - step[~free] @ step[~free], 0.0)
-        fits = np.append((steps[:-1] ** 2).sum(axis=1) <= room, True)
-        step[free] = steps[fits.argmax()] @ right
-        inside = (u + step).clip(0, 1) - u
-        is_out = free & (np.abs(inside - step) > 1e-15)
-        step = inside
-        if not is_out.any():
-            break
-        free &= ~is_out
-    return step
+    gradient = residuals @ jacobian
+    is_blocked = np.where(gradient > 0, u <= 0, u >= 1)
+    left, sizes, _ = np.linalg.svd(jacobian * ~is_blocked, full_matrices=False)
+    if not sizes[0]:
+        return np.zeros(len(u))
+    shares = sizes / sizes[0]
+    lengths = np.linalg.norm(shares * (residuals @ left) / (shares**2 + _DAMPINGS[:, None]), axis=1)
+    damping = _DAMPINGS[np.append(lengths[:-1] <= reach * sizes[0], True).argmax()]
+    damped = np.vstack([jacobian / sizes[0], math.sqrt(damping) * np.eye(len(u))])
+    wanted = np.append(-residuals / sizes[0], np.zeros(len(u)))
+    step = lsq_linear(damped, wanted, (-u, 1 - u), method="bvls").x
+    return np.asarray(step * reach / max(float(np.linalg.norm(step)), reach))

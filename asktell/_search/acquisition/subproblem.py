@@ -43,7 +43,7 @@ def slopes(functions: Functions, u: Floats, free: Flags, step: float) -> Floats:
     ahead = np.minimum(u + moves, np.maximum(u, 1.0))
     behind = np.maximum(u - moves, np.minimum(u, 0.0))
     at_ahead, at_behind = np.hsplit(functions(np.concatenate([ahead, behind])), 2)
-    return np.nan_to_num((at_ahead - at_behind) / (ahead - behind).sum(axis=1))
+    return np.asarray(np.nan_to_num((at_ahead - at_behind) / (ahead - behind).sum(axis=1)))
 
 
 class Subproblem:
@@ -161,6 +161,12 @@ class _Scaled:
         by_move = self._slopes_at(tuple(z[: self._size])) / self._scales[:, None]
         return np.hstack([by_move, self._by_misses])
 
+    def _merit(self, z: Floats) -> float:
+        return float(self._values(z)[0])
+
+    def _merit_gradient(self, z: Floats) -> Floats:
+        return np.array(self._jacobian(z)[0])
+
     def _slacks(self, z: Floats) -> Floats:
         """Return what must not be negative: each inequality's slack, and then the region's."""
         move = z[: self._size]
@@ -190,9 +196,9 @@ class _Scaled:
             # SLSQP reports steps that it has clipped to the bounds.
             warnings.simplefilter("ignore", RuntimeWarning)
             found = minimize(
-                lambda z: float(self._values(z)[0]),
+                self._merit,
                 first.clip(low, high),
-                jac=lambda z: self._jacobian(z)[0].copy(),
+                jac=self._merit_gradient,
                 method="SLSQP",
                 bounds=Bounds(low, high),
                 constraints=constraints,

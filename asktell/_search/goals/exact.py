@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from asktell._search import constants
+from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.goals.goal import Acquisition, Goal, LocalModel, ratio_of_gains
 from asktell._search.model.dataset import Dataset
@@ -40,16 +42,22 @@ def half_tolerance(data: Dataset) -> float:
 
 
 def expected_improvement(
-    request: Request, surrogate: Surrogate, to_beat: float, candidates: Floats, log_unit: float
+    surrogate: Surrogate, to_beat: float, rivals: Floats
+) -> Callable[[Floats], Floats]:
+    """Return the log improvement on a transformed value, or on what trials under way promise."""
+    if len(rivals) and surrogate.objective:
+        is_likely = log_feasibility(surrogate, rivals) > math.log(0.5)
+        to_beat = float(surrogate.objective.predict(rivals)[0][is_likely].min(initial=to_beat))
+    return lambda u: log_expected_improvement(surrogate, u, to_beat)
+
+
+def global_improvement(
+    request: Request, best: Floats, to_beat: float, inflation: float, log_unit: float = 0.0
 ) -> Acquisition:
-    """Return the improvement on a transformed value, or on what trials under way should reach."""
-    incumbent = request.incumbent(surrogate, to_beat)
-    return Acquisition(
-        lambda u: log_expected_improvement(surrogate, u, incumbent),
-        candidates,
-        log_unit,
-        spacing=request.data.close,
-    )
+    """Return the `expected_improvement` by the global model."""
+    log_gain = expected_improvement(request.surrogate.inflated(inflation), to_beat, request.pending)
+    candidates = request.sample_and_neighbours(best)
+    return Acquisition(log_gain, candidates, log_unit, spacing=request.data.close)
 
 
 class _NearBest(LocalModel):
@@ -74,8 +82,10 @@ class _NearBest(LocalModel):
     def acquisition(self, request: Request, radius: float) -> Acquisition:
         surrogate = self.limits.with_pending(request.pending)
         to_beat = self._objective.to_beat(self._best)
-        log_unit = self.log_merit_unit - self._log_spread
-        return expected_improvement(request, surrogate, to_beat, request.nowhere, log_unit)
+        # A longer step under way may well fail, so a shorter one need not beat it.
+        rivals = request.pending_within(self.centre, radius)
+        log_gain = expected_improvement(surrogate, to_beat, rivals)
+        return Acquisition(log_gain, request.nowhere, self.log_merit_unit - self._log_spread)
 
     def gain_ratio(self, later: Dataset, row: int) -> float:
         if not later.told[row, -1]:
@@ -104,6 +114,8 @@ class ExactObjective(Goal):
         else:
             # Every value so far is 0, and gives no scale.
             self.tolerance = _DIGITS_PER_EPS * self.space.eps
+        if data.problem.tolerance is None:
+            self.tolerance *= constants.SHARE_OF_NEXT_STEP
         self.margin = max(constants.OTHER_OPTIMUM_GAIN, self.tolerance)
         # The bar is low, as fits are overconfident.
         self.least_global_gain = constants.PROMISING**data.problem.reliability
@@ -126,9 +138,7 @@ class ExactObjective(Goal):
         assert objective
         to_beat = objective.to_beat(self._best - 2 * (margin * self._half_spread))
         log_unit = -objective.transform.log_slope(self._best) - self._log_spread
-        surrogate = request.surrogate.inflated(inflation)
-        candidates = request.sample_and_neighbours(self.centre)
-        return expected_improvement(request, surrogate, to_beat, candidates, log_unit)
+        return global_improvement(request, self.centre, to_beat, inflation, log_unit)
 
     def local_model(self, centre: Floats) -> LocalModel:
         return _NearBest(centre, self.models.local_surrogate(centre), self._best, self._log_spread)
@@ -172,9 +182,7 @@ class InferredObjective(Goal):
         return self._best.u
 
     def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
-        surrogate = request.surrogate.inflated(inflation)
-        candidates = request.sample_and_neighbours(self.centre)
-        return expected_improvement(request, surrogate, self._best.mean, candidates, 0.0)
+        return global_improvement(request, self.centre, self._best.mean, inflation)
 
     def is_exploration_stuck(self, request: Request) -> bool:
         return False

@@ -16,7 +16,6 @@ from asktell._search.model.dataset import Dataset
 from asktell._search.model.residuals import Neighbourhood, Residuals
 from asktell._search.problem import Advice, Floats
 from asktell._search.request import Request
-from asktell._search.space.distances import distance_to_nearest
 from asktell._search.space.search_space import SearchSpace
 
 # Settings may have any digits that a double holds, since a fit can hang on the last of them.
@@ -46,8 +45,7 @@ class _NearFit(LocalModel):
     def acquisition(self, request: Request, radius: float) -> Acquisition:
         outputs = self._near.outputs
         limits = self.limits.with_pending(request.pending)
-        apart = distance_to_nearest(self._space, request.pending, self.centre[None])
-        expected = outputs.misfit(request.pending[apart < 2 * radius])
+        expected = outputs.misfit(request.pending_within(self.centre, radius))
         incumbent = float(expected.min(initial=self._near.misfit))
 
         def log_gain(u: Floats) -> Floats:

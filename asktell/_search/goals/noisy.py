@@ -11,7 +11,7 @@ from asktell._search.acquisition.knowledge_gradient import knowledge_gradient
 from asktell._search.acquisition.log_ei import log_expected_improvement
 from asktell._search.acquisition.maximize import Ranking, recombine
 from asktell._search.acquisition.optimism import worth
-from asktell._search.goals.exact import expected_improvement
+from asktell._search.goals.exact import global_improvement
 from asktell._search.goals.goal import Acquisition, Goal, LocalModel
 from asktell._search.model.models import Models
 from asktell._search.problem import Floats
@@ -122,10 +122,9 @@ class NoisyObjective(Goal):
         those use expected improvement.
         """
         best = self._best
-        others = request.sample_and_neighbours(best.u)
         if inflation > 1:
-            surrogate = request.surrogate.inflated(inflation)
-            return expected_improvement(request, surrogate, best.mean, others, 0.0)
+            return global_improvement(request, best.u, best.mean, inflation)
+        others = request.sample_and_neighbours(best.u)
         improvements = log_expected_improvement(request.surrogate, others, best.mean)
         rivals = Ranking.of(others, improvements).u[: _count_rivals(request)]
         return _knowledge_gradient(request, best, rivals, rivals[::2])

@@ -6,9 +6,13 @@
     fitting, grid       the hyperparameters, by their posterior mode or on a grid
     censoring           readings known only to lie between two ends
     outcome             all of those together, for one constraint or objective
+    shared, outputs     many constraints, or the points of a curve, with one kernel
+    residuals           the models of a fit, and its diagnostics
     classifier          where trials fail, or a check does not hold
-    noise, outliers     whether readings are noisy, and which are slips
+    noise, outliers     whether readings are noisy, and which are outliers
     surrogate           every outcome of a problem
+    dataset, models     the trials, and which of them each model is fitted to
+    memo                the latest fits
 
 Formulas cited as R&W are from Rasmussen and Williams, Gaussian Processes for Machine Learning.
 """

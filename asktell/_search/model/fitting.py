@@ -89,6 +89,12 @@ class MarginalLikelihood:
         ]
         self._mean, self._sd = np.array(normals).T
         self.size = len(normals)
+        # Near one point the first d + 1 readings only fix a plane. A fit would rather explain them
+        # by a short kernel than by d slopes, so the likelihood counts by the share of the others.
+        self._weight = 1.0
+        if priors.is_planar:
+            spare = max((readings or len(data.x)) - size - 1, 0)
+            self._weight = spare / (spare + constants.TEMPER * size + 1e-9)
 
     def _values(self, theta: Floats) -> Floats:
         return np.asarray(self._mean + self._sd * theta)
@@ -144,7 +150,7 @@ class MarginalLikelihood:
         inverse = whiten.T @ whiten
         alphas = np.atleast_2d(y) @ inverse / variances[:, None]
         count = len(matrix) + (not data.errors.any())
-        cost = (count * np.log(variances).sum() + theta @ theta) / 2
+        cost = count * np.log(variances).sum() / 2
         cost -= len(alphas) * np.log(whiten.diagonal()).sum() + log_jacobian
         # The derivative of the cost by each entry of the matrix: R&W, equation 5.9.
         by_matrix = (len(alphas) * inverse - (alphas.T * variances) @ alphas) / 2
@@ -171,7 +177,9 @@ class MarginalLikelihood:
         by_gram[np.diag_indices(len(matrix))] += by_lengths
         gradient[self._weights] = kernel.geometry.weights / 2 * (self._same @ by_gram.ravel())
         gradient[_INVERSE_LENGTH], gradient[self._weights.stop :] = self._by_metric(by_gram, *eigen)
-        return float(cost), gradient * self._sd + theta
+        return float(
+            self._weight * cost + theta @ theta / 2
+        ), self._weight * gradient * self._sd + theta
 
     def _by_metric(self, by_gram: Floats, logs: Floats, basis: Floats) -> tuple[float, Floats]:
         """Carry a derivative through the matrix exponential, by Daleckii and Krein's formula."""

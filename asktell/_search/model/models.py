@@ -191,7 +191,7 @@ class Models:
             """Each side is thinned on its own, or the edge would be lost."""
             if len(rows) > constants.MOST_CENSORED:
                 rows = self._thinned(rows, -rows, constants.MOST_CENSORED)
-            return self.data.u[rows]
+            return np.asarray(self.data.u[rows])
 
         passes = latest(np.flatnonzero(passed))
         failures = latest(np.flatnonzero(failed))

@@ -1,8 +1,8 @@
 """One model of several exact constraints that were all told at the same points.
 
 They share a fitted kernel K, and so one factorization. Output k has the covariance
-a_k (K + b_k L), where L is the kernel of a plane. Its amplitude a_k, its weight b_k and the skew of
-its transform are its own. So a linear constraint is reproduced exactly, beside curved ones.
+a_k (K + b_k L), where L is the kernel of a plane. Its amplitude a_k, its weight b_k and its
+transform are its own. So a linear constraint is reproduced exactly, beside curved ones.
 
 The plane enters as explicit basis functions: R&W, section 2.7. Arrays run over the outputs first.
 """
@@ -23,11 +23,13 @@ from asktell._search.model.kernels import Geometry, Kernel
 from asktell._search.model.linalg import ROUNDING, inverse_cholesky, squared_norms
 from asktell._search.model.memo import remembered
 from asktell._search.model.transforms import Transform
-from asktell._search.problem import Flags, Floats, Ints, Stage
+from asktell._search.problem import Flags, Floats, Stage
 from asktell._search.space.search_space import SearchSpace
 
-# The skews that each output chooses from, in standard deviations of their prior.
-_SKEWS = np.array([0.0, -0.5, 0.5, -1.0, 1.0, -2.0, 2.0, -4.0, 4.0])
+# With a knee this far off, a transform is straight.
+_NO_KNEE = 1e20
+# The skews that each output chooses from beside none, in standard deviations of their prior.
+_SKEWS = np.array([-0.5, 0.5, -1.0, 1.0, -2.0, 2.0, -4.0, 4.0])
 # The same for log(1 + b). At the largest, only rounding is left beside the plane.
 _LOG_PLANE_WEIGHTS = np.linspace(0.0, 10.0, 21)
 # A plane that misses by less than this share of the variation fits.
@@ -122,41 +124,68 @@ class SharedOutcomes:
         return evolve(self, factors=factors, y=np.hstack([self.y, self.predict(u)[0]]))
 
 
-class _Skewed(NamedTuple):
-    """Each output's `y` under each skew, and -2 log of the skew's prior times its Jacobian.
+class _Choices(NamedTuple):
+    """The transforms that one output chooses from, each a `plain` one and a skew.
 
-    `y` has been standardized by the `levels` and `spreads`.
+    `y` has the values under each, standardized by the `levels` and `spreads`. `costs` are -2 log of
+    each one's prior times its Jacobian.
     """
 
+    plain: list[Transform]
+    skews: Floats
     y: Floats
-    costs: Floats
     levels: Floats
     spreads: Floats
+    costs: Floats
 
     @classmethod
-    def of(
-        cls,
-        plain: Sequence[Transform],
-        stages: Sequence[Stage],
-        values: Floats,
-        skews: Floats,
-        *,
-        may_skew: bool,
-    ) -> _Skewed:
-        y = np.empty((len(values), len(skews), values.shape[1]))
-        costs = np.empty(y.shape[:2])
-        for k, (transform, stage, row) in enumerate(zip(plain, stages, values, strict=True)):
-            y[k] = transform(row)
-            costs[k] = np.where(skews, np.inf, 0.0)
-            if may_skew and len(np.unique(y[k, 0])) > 2:
-                y[k], log_jacobians = zip(*map(transform.family(row, stage), skews), strict=True)
-                costs[k] = _SKEWS**2 - 2 * np.array(log_jacobians)
+    def of(cls, stage: Stage, values: Floats, priors: Priors, *, may_skew: bool) -> _Choices:
+        distinct = np.unique(values)
+        plain, sds, rows, log_jacobians = [], [], [], []
+        # Where trials gather on a limit the knee comes close, and would bend even a plane.
+        for knee in (_NO_KNEE, priors.knee):
+            transform = Transform.of(values, stage, knee)
+            unskewed = transform(values)
+            log_slopes = transform.log_slopes(distinct).mean() * len(values)
+            found = [(0.0, unskewed, log_slopes)]
+            if may_skew and len(np.unique(unskewed)) > 2:
+                family = transform.family(values, stage)
+                offset = log_slopes - family(0.0)[1]
+                for sd in _SKEWS:
+                    y, log_jacobian = family(priors.skew[1] * sd)
+                    found.append((sd, y, log_jacobian + offset))
+            for sd, y, log_jacobian in found:
+                plain.append(transform)
+                sds.append(sd)
+                rows.append(y)
+                log_jacobians.append(log_jacobian)
         # A limit far from every value must not make their variation look like a small detail.
-        spreads = y.std(axis=2)
+        levels = np.mean(rows, axis=1)
+        spreads = np.std(rows, axis=1)
         spreads[spreads < 1e-12] = 1.0
-        costs += 2 * values.shape[1] * np.log(spreads)
-        levels = y.mean(axis=2)
-        return cls((y - levels[..., None]) / spreads[..., None], costs, levels, spreads)
+        y = (np.array(rows) - levels[:, None]) / spreads[:, None]
+        costs = np.square(sds) - 2 * (np.array(log_jacobians) - len(values) * np.log(spreads))
+        return cls(plain, priors.skew[1] * np.array(sds), y, levels, spreads, costs)
+
+    def transform(self, k: int, stage: Stage, values: Floats) -> Transform:
+        skewed = self.plain[k].skewed(float(self.skews[k]), values, stage)
+        return skewed.shifted(self.levels[k], self.spreads[k])
+
+
+class _Fitted(NamedTuple):
+    """Which of an output's `_Choices` is likeliest, its values then, and its a and b."""
+
+    choice: int
+    y: Floats
+    amplitude: float
+    plane_weight: float
+
+    @classmethod
+    def of(cls, choices: _Choices, factors: _Factors, weights: Floats) -> _Fitted:
+        costs, amplitudes = factors.evidence(choices.y, weights)
+        costs += choices.costs[:, None] + _LOG_PLANE_WEIGHTS**2
+        k, j = divmod(int(costs.argmin()), len(weights))
+        return cls(k, choices.y[k], amplitudes[k, j], weights[j])
 
 
 def _is_curved(u: Floats, values: Floats) -> Flags:
@@ -195,46 +224,40 @@ def _fit(
     base: Geometry,
     priors: Priors,
 ) -> SharedOutcomes:
-    plain = [Transform.of(*each, priors.knee) for each in zip(values, stages, strict=True)]
-    skews = priors.skew[1] * _SKEWS
-    # A plane fits d + 1 values under any skew, so they cannot choose one.
-    skewed = _Skewed.of(plain, stages, values, skews, may_skew=len(x) > space.size + 1)
+    # A plane fits d + 1 values under any transform, so they cannot choose one.
+    may_skew = len(x) > space.size + 1
+    choices = [
+        _Choices.of(stage, row, priors, may_skew=may_skew)
+        for stage, row in zip(stages, values, strict=True)
+    ]
     weights = np.expm1(priors.linear[1] * _LOG_PLANE_WEIGHTS)
-    outputs = np.arange(len(stages))
 
-    def choose(factors: _Factors) -> tuple[Ints, Floats, Floats, Floats]:
-        """Return each output's likeliest skew, its values so skewed, its amplitude and weight."""
-        costs, amplitudes = factors.evidence(skewed.y, weights)
-        costs += skewed.costs[..., None] + _LOG_PLANE_WEIGHTS**2
-        skew, weight = np.divmod(costs.reshape(len(stages), -1).argmin(axis=1), len(weights))
-        y = skewed.y[outputs, skew]
-        return skew, y, amplitudes[outputs, skew, weight], weights[weight]
-
-    # The skews are first chosen under the prior's kernel, so that the fit sees tame values.
-    data = Data(x, skewed.y[:, 0], np.zeros(len(x)), np.ones(len(x)))
+    # The transforms are first chosen under the prior's kernel, so that the fit sees tame values.
+    data = Data(x, values, np.zeros(len(x)), np.ones(len(x)))
     likelihood = MarginalLikelihood(data, base, priors)
     factors = _Factors.of(*likelihood.unit_component(np.zeros(likelihood.size)), x)
-    is_curved = _is_curved(x[:, base.ordered], values)
-    if is_curved.any():
-        data = data._replace(y=choose(factors)[1][is_curved])
+    curved = np.flatnonzero(_is_curved(x[:, base.ordered], values))
+    if len(curved):
+        data = data._replace(
+            y=np.array([_Fitted.of(choices[k], factors, weights).y for k in curved])
+        )
         factors = _Factors.of(*MarginalLikelihood(data, base, priors).shared_kernel(), x)
-    chosen, y, amplitudes, plane_weights = choose(factors)
+    fitted = [_Fitted.of(each, factors, weights) for each in choices]
 
-    transforms = []
-    for k, j in enumerate(chosen):
-        transform = plain[k].skewed(float(skews[j]), values[k], stages[k])
-        transforms.append(transform.shifted(skewed.levels[k, j], skewed.spreads[k, j]))
+    transforms = tuple(
+        choices[k].transform(each.choice, stages[k], values[k]) for k, each in enumerate(fitted)
+    )
     pairs = zip(transforms, stages, strict=True)
     low, high = np.array([each(np.array([stage.low, stage.high])) for each, stage in pairs]).T
     return SharedOutcomes(
         space,
-        tuple(transforms),
+        transforms,
         low[:, None],
         high[:, None],
         factors,
-        y,
-        amplitudes[:, None],
-        plane_weights[:, None],
+        np.array([each.y for each in fitted]),
+        np.array([[each.amplitude] for each in fitted]),
+        np.array([[each.plane_weight] for each in fitted]),
     )
 
 

@@ -83,7 +83,7 @@ class Transform:
     @cached_property
     def _ends(self) -> Floats:
         """The least and the greatest value, in knees."""
-        return np.sinh(self.least + np.array([0.0, self.width]))
+        return np.asarray(np.sinh(self.least + np.array([0.0, self.width])))
 
     @cached_property
     def _outer_slopes(self) -> Floats:
@@ -137,9 +137,12 @@ class Transform:
         knees = np.zeros(()) if at is None else self._in_knees(at)
         return np.asarray(self._tangent(knees.clip(*self._ends)) / (self.knee * self.scale))
 
-    def log_slope(self, at: float) -> float:
-        """Return the logarithm of the slope at a value. The slope itself could overflow."""
-        return math.log(self._slope(at)) - self.exponent * math.log(2)
+    def log_slopes(self, values: Floats) -> Floats:
+        """Return the logarithm of the slope at some values. The slope itself could overflow."""
+        return np.asarray(np.log(self._slope(values)) - self.exponent * math.log(2))
+
+    def log_slope(self, value: float) -> float:
+        return float(self.log_slopes(np.array(value)))
 
     def stretch_at(self, values: Floats | None, differences: Floats | float) -> Floats:
         """Return what a small difference becomes near each of some values."""

@@ -3,7 +3,8 @@
 rules               the named rules in their order, the loop over them, and the stopping rule
 initial_design      the first trials
 balanced_design     a large first batch among categories
-trust_region        a step of the descent
+descent             the descent from the best point, and when it has ended
+trust_region        one step of it
 radius              the size of the trust region
 geometry            steps that measure slopes
 exploration         a global step, a step to a neighbour, and filling holes

@@ -34,15 +34,17 @@ class Descent:
     def radius(self) -> float:
         return replay_radius(self.goal, self._history)
 
-    def _radius_for(self, request: Request) -> float:
-        """Beside steps that are under way, try longer and shorter ones in turn."""
-        apart = distance_to_nearest(self._space, request.pending, self.goal.centre[None])
-        if not (self.goal.has_exact_merits and (apart < 2 * self.radius).any()):
-            return self.radius
-        lengths = constants.PARALLEL_LENGTHS
-        return min(
-            self.radius * lengths[len(request.taken) % len(lengths)], constants.WIDEST_RADIUS
-        )
+    def _radii(self, request: Request) -> list[float]:
+        """Beside steps that are under way, longer and shorter ones are tried, each first in turn."""
+        is_busy = len(request.pending_within(self.goal.centre, 2 * self.radius))
+        if (
+            not (is_busy and self.goal.has_exact_merits)
+            or self._space.is_listed
+            or not self._is_gaining
+        ):
+            return [self.radius]
+        lengths = np.roll(constants.PARALLEL_LENGTHS, -len(request.taken))
+        return [min(self.radius * each, constants.WIDEST_RADIUS) for each in lengths.tolist()]
 
     def step(self, request: Request) -> LocalStep:
         """Return the next step of the trust region."""
@@ -51,9 +53,10 @@ class Descent:
             return _NO_STEP
         key = request.pending.tobytes()
         if key not in self._steps:
-            self._steps[key] = TrustRegion(self.goal, model, self._radius_for(request)).step(
-                request
-            )
+            for radius in self._radii(request):
+                self._steps[key] = TrustRegion(self.goal, model, radius).step(request)
+                if self._steps[key].is_worthwhile:
+                    break
         return self._steps[key]
 
     @cached_property

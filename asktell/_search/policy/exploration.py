@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from asktell._search import constants
 from asktell._search.acquisition.coverage import log_coverage
 from asktell._search.acquisition.maximize import Ranking, maximize
@@ -45,7 +47,8 @@ def best_neighbour(goal: Goal, request: Request, inflation: float = 1.0) -> tupl
         return NO_STEP, 0.0
     acquisition = goal.acquisition(request, inflation, 0.0)
     ranking = Ranking.of(near, acquisition.log_gain(near))
-    found = request.first(ranking.u, max(goal.finest_digit, request.space.eps), is_coarse=False)
+    # Rounding the best point's other values could carry them across a limit.
+    found = request.first(ranking.u, goal.finest_digit, is_coarse=False)
     if found is None:
         return NO_STEP, 0.0
     row, x = found
@@ -62,7 +65,11 @@ def fill_hole(request: Request, wider_than: float = -1.0) -> Place | None:
 
 def untried_category(goal: Goal, request: Request) -> Place | None:
     """Return a point with a category that no trial has had, or one of the last candidates."""
-    return request.best_of(request.space.unvisited(request.taken, goal.centre, request.sample))
+    unvisited = request.space.unvisited(request.taken, goal.centre, request.sample)
+    # Where they are the best point's, the other values keep their digits.
+    is_as_best = (np.abs(unvisited - goal.centre) < 1e-12)[:, request.space.continuous].all(axis=1)
+    found = request.first(unvisited[is_as_best], goal.finest_digit, is_coarse=False)
+    return found[1] if found else request.best_of(unvisited)
 
 
 def wide_gap(request: Request) -> Place | None:

@@ -63,7 +63,8 @@ class TrustRegion:
                 return values
             # A steep slope beyond the edge leads the samples back in.
             beyond = np.maximum(self._from_centre(u) / radius - 1.001, 0.0)
-            return values + request.log_penalty_near_pending(u, radius / 5) - 100 * beyond
+            penalty = request.log_penalty_near_pending(u, radius / 5) - 100 * beyond
+            return np.asarray(values + penalty)
 
         candidates = [
             self._solutions()

@@ -377,11 +377,11 @@ class SearchSpace(Box):
 
     def finer_than(self, length: float) -> Flags:
         """Return the variables that a step of some length can move."""
-        return self.movable & (self.counts > 1 / length)
+        return np.asarray(self.movable & (self.counts > 1 / length))
 
     def present(self, u: Floats) -> Flags:
         """Return which variables exist at a position."""
-        return ~self._absent(self._settings(u[None]))[0]
+        return np.asarray(~self._absent(self._settings(u[None]))[0])
 
     def comparisons_near(self, u: Floats) -> list[Comparison]:
         """Return the conditions near a position, as smooth comparisons that a solver can use."""
@@ -399,7 +399,7 @@ class SearchSpace(Box):
     def least_moves(self, u: Floats) -> Floats:
         """Return how far one step takes each variable from a position, or 0 if it has none."""
         x = self._settings(u[None])
-        return np.asarray(self.positions(x + self._steps * self.stepped) - self.positions(x))[0]
+        return np.ravel(self.positions(x + self._steps * self.stepped) - self.positions(x))
 
     def directions(self, u: Floats, among: Flags) -> Floats:
         """Return orthonormal columns for the moves of some numbers that keep the equalities."""

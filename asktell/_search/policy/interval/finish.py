@@ -43,11 +43,13 @@ class Finish:
             may_keep_falling(shape, 1 + constants.STEEPENING * (r - 1), self.tolerance) & room
         )
 
-    @property
-    def finished_at(self) -> int | None:
-        """The id of the last trial at or beside the best point, if it can fall on neither side."""
+    def finished_at(self, is_open: Flags) -> int | None:
+        """Return the id of the last trial at or beside the best point, if neither side can gain.
+
+        Only the intervals that the method holds open count.
+        """
         best = self.shape.best
-        if best is None or self.falls[max(best - 1, 0) : best + 1].any():
+        if best is None or (self.falls & is_open)[max(best - 1, 0) : best + 1].any():
             return None
         ids = self.shape.sites.order[max(best - 1, 0) : best + 2]
         return int(ids[ids != UNTRIED].max())
