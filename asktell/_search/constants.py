@@ -124,6 +124,8 @@ NEAR_BEST_FEWEST = 8
 NEAR_BEST_RADIUS = 0.2
 # The local model expects change over this many times the width of its trials. Tuned.
 LOCAL_LENGTH = 1.5
+# A local fit's likelihood counts half with this many readings a variable beyond d + 1. Tuned.
+HALF_WEIGHT = 0.25
 # How pairs of variables interact is fitted once there are this many readings for each pair.
 PAIRS, NOISY_PAIRS = 1, 3
 
@@ -347,10 +349,4 @@ MISFIT_RISK = 0.01
 # The data leave a variable open if its error is this share of its range, or if the others inflate
 # its variance so many times. Those with a correlation above the last are named together.
 OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9
-BELIEVE = True
 NOISY_SOLVE = False
-LIST_COMPETE = True
-BELIEVE = 1.1
-ADJUST = 1
-TEMPER = lambda d: d + 1
-TEMPER = 0.25

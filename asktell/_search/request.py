@@ -17,6 +17,8 @@ from asktell._search.space.distances import SAME, distance_to_nearest
 _MOST_COMPARED = 500
 # Positions are tried in blocks of this many, until one can be asked.
 _BLOCK = 64
+# A step to the edge of a region lies within this many radii, even once it is rounded.
+_AT_EDGE = 1.1
 
 
 def _count(points: Floats, x: Place) -> int:
@@ -81,7 +83,7 @@ class Request:
     def pending_within(self, centre: Floats, radius: float) -> Floats:
         """Return the positions under way in a region, or on its edge."""
         apart = distance_to_nearest(self.space, self.pending, centre[None])
-        return np.asarray(self.pending[apart < constants.BELIEVE * radius])
+        return np.asarray(self.pending[apart < _AT_EDGE * radius])
 
     def times_asked(self, x: Place) -> int:
         """Return how many trials were made at a point, or are under way there."""

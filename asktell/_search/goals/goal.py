@@ -18,7 +18,6 @@ from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Advice, Floats, Origin
 from asktell._search.recommend import advise
 from asktell._search.request import Request
-from asktell._search.space.distances import distance_to_nearest
 from asktell._search.space.search_space import SearchSpace
 
 # A step may need this much finer a digit than eps, to stay within a limit or a narrow valley.
@@ -104,6 +103,7 @@ class Goal(ABC):
             radius follow the model's accuracy, and short steps measure slopes.
         has_local_optima: Whether `scope="local"` may stop at the end of the descent.
         has_one_output: Whether noise in any output would show in the objective's values.
+        bounds_gaps: Whether one variable may have no wide gap at a stop.
         radius: That of the trust region, where the merits are not exact.
     """
 
@@ -114,6 +114,7 @@ class Goal(ABC):
     has_exact_merits = True
     has_local_optima = True
     has_one_output = True
+    bounds_gaps = True
     radius = constants.FIXED_RADIUS
 
     def __init__(self, models: Models) -> None:
@@ -200,12 +201,7 @@ class Goal(ABC):
 
     def explored(self, request: Request) -> int:
         """Return how many trials have sought another optimum since the last one was found."""
-        is_away = (
-            distance_to_nearest(self.space, self.data.u, self.centre[None]) > constants.ELSEWHERE
-        )
-        is_restart = self.data.trials.has_origin(Origin.PROBE) & is_away
-        restarts = int(is_restart[self.last_gain(self.margin) + 1 :].sum())
-        return self.idle_steps(Origin.GLOBAL, self.margin) + restarts + len(request.pending)
+        return self.idle_steps(Origin.GLOBAL, self.margin) + len(request.pending)
 
     def exploration_bar(self, request: Request) -> float:
         """Return the gain that an inflated global step must promise to go before a stop.
@@ -222,6 +218,11 @@ class Goal(ABC):
 
     def wants_restart(self, request: Request) -> bool:
         """Return whether a global step that is not the best deserves a descent of its own."""
+        return False
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether the best point is known to be as good as any can be."""
         return False
 
     @property

@@ -14,7 +14,7 @@ from asktell._search.acquisition.misfit import drawn_misfits, least_misfit, log_
 from asktell._search.goals.goal import Acquisition, Goal, LocalModel, ratio_of_gains
 from asktell._search.model.dataset import Dataset
 from asktell._search.model.residuals import Neighbourhood, Residuals
-from asktell._search.problem import Advice, Floats
+from asktell._search.problem import Advice, Floats, Origin
 from asktell._search.request import Request
 from asktell._search.space.search_space import SearchSpace
 
@@ -65,6 +65,7 @@ class LeastSquares(Goal):
 
     margin = constants.OTHER_VALLEY
     has_one_output = False
+    bounds_gaps = False
 
     def __init__(self, residuals: Residuals) -> None:
         super().__init__(residuals.models)
@@ -154,9 +155,14 @@ class LeastSquares(Goal):
     def _steps_owed(self) -> float:
         """A fit that leaves only noise needs few global steps, and one on a plateau many."""
         if self._residuals.is_explained:
-            return self.effort
+            # The d steps that measure the slopes count too.
+            return self.effort + self.space.size
         owed = constants.MATCH_GLOBAL_STEPS * self.effort
         return 2 * owed if self._residuals.is_flat else owed
+
+    def explored(self, request: Request) -> int:
+        """The steps of restarts count as well."""
+        return super().explored(request) + self.idle_steps(Origin.PROBE, self.margin)
 
     def exploration_bar(self, request: Request) -> float:
         return 0.0 if self.explored(request) < self._steps_owed else math.inf
@@ -169,6 +175,10 @@ class LeastSquares(Goal):
         if self.data.noisy or self._residuals.is_explained:
             return False
         return self.explored(request) < 2 * self._steps_owed
+
+    @property
+    def is_solved(self) -> bool:
+        return self._residuals.is_perfect
 
     @property
     def is_in_doubt(self) -> bool:

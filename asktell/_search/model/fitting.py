@@ -90,11 +90,11 @@ class MarginalLikelihood:
         self._mean, self._sd = np.array(normals).T
         self.size = len(normals)
         # Near one point the first d + 1 readings only fix a plane. A fit would rather explain them
-        # by a short kernel than by d slopes, so the likelihood counts by the share of the others.
+        # by a short kernel than by d slopes, so the likelihood counts only as further ones come.
         self._weight = 1.0
         if priors.is_planar:
             spare = max((readings or len(data.x)) - size - 1, 0)
-            self._weight = spare / (spare + constants.TEMPER * size + 1e-9)
+            self._weight = spare / (spare + constants.HALF_WEIGHT * max(size, 1))
 
     def _values(self, theta: Floats) -> Floats:
         return np.asarray(self._mean + self._sd * theta)

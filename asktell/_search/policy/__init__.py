@@ -5,6 +5,7 @@ initial_design      the first trials
 balanced_design     a large first batch among categories
 descent             the descent from the best point, and when it has ended
 trust_region        one step of it
+restart             a descent from another point
 radius              the size of the trust region
 geometry            steps that measure slopes
 exploration         a global step, a step to a neighbour, and filling holes

@@ -16,7 +16,6 @@ from asktell._search.policy.radius import History, replay_radius
 from asktell._search.policy.trust_region import LocalStep, TrustRegion
 from asktell._search.problem import Origin, Place
 from asktell._search.request import Request
-from asktell._search.space.distances import distance_to_nearest
 
 _NO_STEP = LocalStep(None, 0.0, is_worthwhile=False)
 
@@ -35,13 +34,10 @@ class Descent:
         return replay_radius(self.goal, self._history)
 
     def _radii(self, request: Request) -> list[float]:
-        """Beside steps that are under way, longer and shorter ones are tried, each first in turn."""
+        """Beside steps under way, longer and shorter ones are tried, each first in turn."""
         is_busy = len(request.pending_within(self.goal.centre, 2 * self.radius))
-        if (
-            not (is_busy and self.goal.has_exact_merits)
-            or self._space.is_listed
-            or not self._is_gaining
-        ):
+        has_lengths = self.goal.has_exact_merits and not self._space.is_listed
+        if not (is_busy and has_lengths and self._is_gaining):
             return [self.radius]
         lengths = np.roll(constants.PARALLEL_LENGTHS, -len(request.taken))
         return [min(self.radius * each, constants.WIDEST_RADIUS) for each in lengths.tolist()]

@@ -100,7 +100,7 @@ def _round_start(goal: Goal, request: Request, start: Floats) -> Place | None:
         if not len(working):
             return _past_failure(request, start)
         start = data.u[working[0]]
-    if data.noisy or space.is_listed or not goal.has_exact_merits:
+    if _is_noisy(goal) or space.is_listed or data.is_inferred:
         return _wide_design(goal, request, start)
     has_descended = data.trials.has_origin(Origin.LOCAL).any()
     has_enough = request.problem.start is None and (~data.trials.is_own).sum() > space.size
@@ -109,9 +109,12 @@ def _round_start(goal: Goal, request: Request, start: Floats) -> Place | None:
     return measure_slope(request, start, constants.START_STEP, space.movable)
 
 
+def _is_noisy(goal: Goal) -> bool:
+    return any(each.data.noisy for each in goal.output_models)
+
+
 def _design_size(goal: Goal) -> int:
-    is_noisy = any(each.data.noisy for each in goal.output_models)
-    return (2 if is_noisy else 1) * goal.space.size + 1
+    return (2 if _is_noisy(goal) else 1) * goal.space.size + 1
 
 
 def _round_middle(goal: Goal, request: Request) -> Place | None:
@@ -122,9 +125,9 @@ def _round_middle(goal: Goal, request: Request) -> Place | None:
             return x
     if len(request.taken) >= _design_size(goal):
         return None
-    is_wide = request.data.noisy or space.is_listed or not goal.descends_first
-    is_wide = is_wide or space.size > constants.FEW_VARIABLES
-    radius = constants.RING if is_wide else constants.FIRST_STEP
+    has_slopes = goal.descends_first and not (request.data.noisy or space.is_listed)
+    is_close = has_slopes and space.size <= constants.FEW_VARIABLES
+    radius = constants.FIRST_STEP if is_close else constants.RING
     return _on_sphere(request, np.full(space.size, 0.5), radius)
 
 

@@ -13,10 +13,9 @@ from asktell._search import constants
 from asktell._search.policy import exploration, initial_design, repeats
 from asktell._search.policy.choosing import NO_STEP, Step
 from asktell._search.policy.descent import Descent
-from asktell._search.policy.trust_region import TrustRegion
+from asktell._search.policy.restart import restart_step
 from asktell._search.problem import Origin, Place, Proposal, Verdict
 from asktell._search.request import Request
-from asktell._search.space.distances import distance_to_nearest
 
 
 class Turn:
@@ -102,20 +101,24 @@ class Turn:
             return None
         return self._inflated_step(away=0.0)
 
+    @property
+    def _is_global_steps_turn(self) -> bool:
+        """Whether a global step may go before a local one that is expected to gain less."""
+        # A discrete region has too few points to keep several workers busy.
+        if self._space.is_listed and len(self._request.pending):
+            return True
+        trials = self._data.trials
+        latest = np.flatnonzero(trials.has_origin(Origin.GLOBAL)).max(initial=-1)
+        in_a_row = trials.has_origin(Origin.LOCAL)[latest + 1 :].sum()
+        return bool(in_a_row >= self._goal.descent_length)
+
     def trust_region(self) -> Place | None:
         step = self._descent.step(self._request)
         if not step.is_worthwhile or self._goal.is_descent_stuck:
             return None
-        latest = np.flatnonzero(self._data.trials.has_origin(Origin.GLOBAL)).max(initial=-1)
-        in_a_row = self._data.trials.has_origin(Origin.LOCAL)[latest + 1 :].sum()
-        must_compete = (
-            constants.LIST_COMPETE and self._space.is_listed and len(self._request.pending)
-        )
-        if (
-            in_a_row < self._goal.descent_length and not must_compete
-        ) or step.gain >= self._global_step.gain:
-            return step.x
-        return None
+        if self._is_global_steps_turn and self._global_step.gain > step.gain:
+            return None
+        return step.x
 
     def model_improvement(self) -> Place | None:
         return self._descent.improve_model(self._request)
@@ -130,24 +133,7 @@ class Turn:
         return self._descent.neighbour(self._request)
 
     def restart(self) -> Place | None:
-        """Descend from the latest global step, for as long as that gains much."""
-        goal, data, request = self._goal, self._data, self._request
-        if len(request.pending) or not goal.wants_restart(request):
-            return None
-        start = int(np.flatnonzero(data.trials.has_origin(Origin.GLOBAL)).max(initial=-1))
-        if start <= goal.merits.argmin() or not np.isfinite(goal.merits[start:]).any():
-            return None
-        best = start + int(np.lexsort((data.trials.value[start:], goal.merits[start:]))[0])
-        size = self._space.size
-        is_long = len(data.u) - start > constants.LONGEST_RESTART * size
-        is_idle = len(data.u) - best > size + 1
-        (apart,) = distance_to_nearest(self._space, data.u[[best]], goal.centre[None])
-        if is_long or is_idle or apart < constants.ELSEWHERE:
-            return None
-        model = goal.local_model(data.u[best])
-        assert model
-        step = TrustRegion(goal, model, constants.WIDEST_RADIUS).step(request)
-        return step.x if step.gain > goal.margin else None
+        return restart_step(self._goal, self._request)
 
     def global_step(self) -> Place | None:
         return None if self._goal.is_exploration_stuck(self._request) else self._global_step.x
@@ -156,7 +142,7 @@ class Turn:
         return exploration.untried_category(self._goal, self._request)
 
     def wide_gap(self) -> Place | None:
-        return exploration.wide_gap(self._request)
+        return exploration.wide_gap(self._request) if self._goal.bounds_gaps else None
 
     def _inflated_step(self, away: float) -> Place | None:
         bar = self._goal.exploration_bar(self._request)
@@ -171,7 +157,7 @@ class Turn:
 
     def verdict(self) -> Verdict:
         """Return why the search stops, given that no rule has a point."""
-        if self._descent.step(self._request).is_worthwhile:
+        if self._descent.step(self._request).is_worthwhile and not self._goal.is_solved:
             return Verdict.DESCENT_STALLED
         if self._global_step.x:
             return Verdict.EXPLORATION_STALLED
@@ -199,11 +185,11 @@ RULES = (
     Rule("categorical_exploration", Origin.GLOBAL, Turn.categorical_exploration, is_global=True),
     Rule("trust_region", Origin.LOCAL, Turn.trust_region),
     Rule("model_improvement", Origin.PROBE, Turn.model_improvement),
-    Rule("neighbour", Origin.LOCAL, Turn.neighbour),
     Rule("slope_measurement", Origin.PROBE, Turn.slope_measurement),
     Rule("close_step", Origin.LOCAL, Turn.close_step),
     Rule("restart", Origin.PROBE, Turn.restart, is_global=True),
     Rule("global_step", Origin.GLOBAL, Turn.global_step, is_global=True),
+    Rule("neighbour", Origin.LOCAL, Turn.neighbour),
     Rule("untried_category", Origin.PROBE, Turn.untried_category),
     Rule("wide_gap", Origin.PROBE, Turn.wide_gap, is_global=True),
     Rule("exploration", Origin.GLOBAL, Turn.exploration, is_global=True),
