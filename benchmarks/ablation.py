@@ -97,6 +97,7 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
     # The optima are found once, before the workers are forked.
     limited = [each for each in problems if each.yardstick and len(each.stages) > 1]
     with_noise = [p for noise in (0.05, 0.15) for p in fields.generated(_SEED, (2, 2), noise)]
+    on_bench = lab.generated("ablation", 36)
     _, five, constrained = coco.SUITES
     rows = product((1, 2, 3), (120, 400), range(_SEED, _SEED + 16))
     return {
@@ -120,9 +121,10 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
             list(product(screens.screens(), range(_SEED, _SEED + 24))),
         ),
         "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
+        "noisy, one variable": (_noisy_line, on_bench),
         "noisy, index only": (
             partial(_noisy_line, by_name=False),
-            [each for each in lab.generated("ablation", 36) if len(each.stages) > 1],
+            [each for each in on_bench if len(each.stages) > 1],
         ),
         "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
     }
@@ -176,6 +178,7 @@ _RULES = {
         "Global steps before a noisy stop": _without("exploration"),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),
     },
+    "noisy, one variable": {"Filling gaps while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)},
     "noisy, index only": {"Discounting passes": _stub(knowledge_gradient, "_discount", 1.0)},
     "intervals": {"The local models near the best": _stub(Models, "objectives_near", ())},
 }

@@ -183,9 +183,8 @@ SHRINK = 0.5
 NEAR_MISS, POOR_RATIO, OVERSHOOT_WEIGHT = 0.8, 0.1, 3.0
 # The radius is at least this share of the distance to the (d + 1)th nearest trial. Tuned.
 LEAST_RADIUS_SHARE = 0.4
-# Where one trial cannot show how good a step was, the radius is fixed: for a noisy objective, and
-# for the other goals. Tuned.
-NOISY_RADIUS, FIXED_RADIUS = 0.15, 0.24
+# Where one trial cannot show how good a step was, or steps cannot shrink, it is fixed. Tuned.
+FIXED_RADIUS = 0.15
 # The subproblem is solved with each limit tightened by each of so many standard deviations.
 CAUTIONS = (0.3, 1.5)
 # Beside steps under way, further ones take these multiples of the radius in turn.
@@ -263,6 +262,8 @@ HORIZON = 5
 # That tolerance, unless it is given, is these shares of the spread and of the noise. Tuned.
 TOLERANCE_OF_SPREAD = 0.0015
 TOLERANCE_OF_NOISE = 0.01
+# In two variables, a gain under this share of the spread lets the safeguards go first. Ablated.
+SLIGHT_NOISY_GAIN = 0.001
 # With no tolerance given, the search stalls after this many times r d trials.
 NOISY_PATIENCE = 25
 

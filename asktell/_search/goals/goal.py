@@ -98,24 +98,24 @@ class Goal(ABC):
         tolerance: The least gain that is worth a local step.
         margin: The least gain that counts as another optimum, and not as polishing this one.
         least_global_gain: The least expected gain that is worth a global step.
+        slight_gain: Below this, a step waits for those that must come before a stop anyway.
         descent_length: After so many local steps in a row, a global step may compete with the next.
         has_exact_merits: Whether a single trial shows how good its point is. Only then can the
             radius follow the model's accuracy, and short steps measure slopes.
         has_local_optima: Whether `scope="local"` may stop at the end of the descent.
         has_one_output: Whether noise in any output would show in the objective's values.
         bounds_gaps: Whether one variable may have no wide gap at a stop.
-        radius: That of the trust region, where the merits are not exact.
     """
 
     tolerance = 0.0
     margin = 0.0
     least_global_gain = math.inf
+    slight_gain = 0.0
     descent_length = math.inf
     has_exact_merits = True
     has_local_optima = True
     has_one_output = True
     bounds_gaps = True
-    radius = constants.FIXED_RADIUS
 
     def __init__(self, models: Models) -> None:
         self.models = models

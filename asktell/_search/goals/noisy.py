@@ -63,7 +63,7 @@ class _NearBest(LocalModel):
         return -transform.log_slope(float(transform.inverse(self._best.mean)))
 
     def acquisition(self, request: Request, radius: float) -> Acquisition:
-        """Return the knowledge gradient of the most optimistic step, and in few variables of more.
+        """Return the knowledge gradient of random steps, or in many variables of an optimistic one.
 
         A reading at that step tests the slope that is believed, and measures those that are not.
         """
@@ -74,22 +74,23 @@ class _NearBest(LocalModel):
         def optimistic(u: Floats) -> Floats:
             return worth(request.surrogate, u, baseline, constants.OPTIMISM)
 
-        candidates = recombine(space, optimistic, centre, radius, rng).u[:1]
-        # A reading moves the optimum mostly along the line to it.
-        along = space.project(centre + np.kron(_ALONG, candidates - centre))
-        near = space.sample_near(centre, radius, 2 * count, rng)
+        rivals = space.sample_near(centre, radius, 2 * count, rng)
         if space.size <= _MOST_SAMPLED:
             # A slope is learnt best from some way off.
             further = space.sample_near(centre, 2 * radius, count, rng)
-            candidates = np.concatenate([centre[None], near[::4], further, candidates])
-        return _knowledge_gradient(request, self._best, np.concatenate([near, along]), candidates)
+            candidates = np.concatenate([centre[None], rivals[::4], further])
+        else:
+            candidates = recombine(space, optimistic, centre, radius, rng).u[:1]
+            # A reading moves the optimum mostly along the line to it.
+            along = space.project(centre + np.kron(_ALONG, candidates - centre))
+            rivals = np.concatenate([rivals, along])
+        return _knowledge_gradient(request, self._best, rivals, candidates)
 
 
 class NoisyObjective(Goal):
     """Gains are in the units of the objective's transform. Any point may be asked for again."""
 
     has_exact_merits = False
-    radius = constants.NOISY_RADIUS
 
     def __init__(self, models: Models, best: Estimate) -> None:
         super().__init__(models)
@@ -107,6 +108,7 @@ class NoisyObjective(Goal):
         # Below this floor, an expected gain is rounding error.
         self.tolerance = max(for_one_trial, 1e-12)
         self.least_global_gain = self.tolerance
+        self.slight_gain = constants.SLIGHT_NOISY_GAIN * best.spread * 2**2 / terms
 
     @property
     def centre(self) -> Floats:

@@ -105,7 +105,7 @@ class Residuals:
         radius = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
         if data.noisy:
             rows = nearest_rows(space, data.u, apart, self._rows, 0.0, most_fitted(size))
-            radius = max(radius, constants.NOISY_RADIUS)
+            radius = max(radius, constants.FIXED_RADIUS)
             length = constants.OUTPUT_LENGTH
             priors = constants.NOISY_OUTPUT_PRIORS
             limits = self.models.limits

@@ -96,7 +96,7 @@ def _least_radius(goal: Goal) -> float:
 def replay_radius(goal: Goal, history: History) -> float:
     """Return the radius round the best point, as a root-mean-square share of the ranges."""
     if not goal.has_exact_merits or goal.data.noisy or goal.space.is_listed:
-        return goal.radius
+        return constants.FIXED_RADIUS
     rows, lengths = _descent(goal)
     radius = max(_least_radius(goal), constants.FIRST_RADIUS * constants.SHRINK ** len(rows))
     for age, (row, length) in enumerate(zip(rows.tolist(), lengths.tolist(), strict=True)):

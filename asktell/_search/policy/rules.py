@@ -14,7 +14,7 @@ from asktell._search.policy import exploration, initial_design, repeats
 from asktell._search.policy.choosing import NO_STEP, Step
 from asktell._search.policy.descent import Descent
 from asktell._search.policy.restart import restart_step
-from asktell._search.problem import Origin, Place, Proposal, Verdict
+from asktell._search.problem import Flags, Origin, Place, Proposal, Verdict
 from asktell._search.request import Request
 
 
@@ -39,12 +39,11 @@ class Turn:
         return step if step.gain >= goal.least_global_gain else NO_STEP
 
     @property
-    def _trials_since_best(self) -> int:
-        """How many trials beyond the initial design have failed to beat the best."""
+    def _is_after_best(self) -> Flags:
+        """Whether each trial came after the best."""
         data = self._data
-        if not len(data.best_trials):
-            return 0
-        return int((~data.trials.has_origin(Origin.START))[data.best_trials[0] + 1 :].sum())
+        best = data.best_trials[0] if len(data.best_trials) else len(data.u)
+        return np.asarray(np.arange(len(data.u)) > best)
 
     def start(self) -> Place | None:
         return initial_design.start_point(self._request)
@@ -72,7 +71,8 @@ class Turn:
 
     def noise_check(self) -> Place | None:
         """Noise would show as a best value that stands for long."""
-        if self._trials_since_best < self._space.size + constants.NOISE_CHECK_AFTER:
+        tries = self._is_after_best & ~self._data.trials.has_origin(Origin.START)
+        if tries.sum() < self._space.size + constants.NOISE_CHECK_AFTER:
             return None
         return self._noise_check(is_stalled=False)
 
@@ -85,7 +85,7 @@ class Turn:
         Levels interact more than a few trials can show, so the model undervalues such a change.
         Compare the trust region of Wan et al., arXiv:2102.07188.
         """
-        if not self._space.is_listed or self._trials_since_best < self._space.size:
+        if not self._space.is_listed or self._is_after_best.sum() < self._space.size:
             return None
         step, gain = exploration.best_neighbour(self._goal, self._request, constants.INFLATION)
         return step.x if gain > constants.NEIGHBOUR_GAIN else None
@@ -104,6 +104,8 @@ class Turn:
     @property
     def _is_global_steps_turn(self) -> bool:
         """Whether a global step may go before a local one that is expected to gain less."""
+        if self.is_local:
+            return False
         # A discrete region has too few points to keep several workers busy.
         if self._space.is_listed and len(self._request.pending):
             return True
@@ -116,9 +118,10 @@ class Turn:
         step = self._descent.step(self._request)
         if not step.is_worthwhile or self._goal.is_descent_stuck:
             return None
-        if self._is_global_steps_turn and self._global_step.gain > step.gain:
-            return None
-        return step.x
+        if not self._is_global_steps_turn:
+            return step.x
+        is_beaten = step.gain < max(self._global_step.gain, self._goal.slight_gain)
+        return None if is_beaten else step.x
 
     def model_improvement(self) -> Place | None:
         return self._descent.improve_model(self._request)
@@ -136,7 +139,9 @@ class Turn:
         return restart_step(self._goal, self._request)
 
     def global_step(self) -> Place | None:
-        return None if self._goal.is_exploration_stuck(self._request) else self._global_step.x
+        if self._goal.is_exploration_stuck(self._request):
+            return None
+        return self._global_step.x if self._global_step.gain >= self._goal.slight_gain else None
 
     def untried_category(self) -> Place | None:
         return exploration.untried_category(self._goal, self._request)
@@ -154,6 +159,15 @@ class Turn:
     def exploration(self) -> Place | None:
         """Seek other optima before a stop, as if the model were less sure than it is."""
         return self._inflated_step(self._goal.exploration_distance)
+
+    def refinement(self) -> Place | None:
+        """Take the step whose gain was so slight that the other rules went first."""
+        if self._goal.is_descent_stuck:
+            return None
+        step = self._descent.step(self._request)
+        if step.is_worthwhile and step.gain >= self._global_step.gain:
+            return step.x
+        return self._global_step.x if self._goal.slight_gain else None
 
     def verdict(self) -> Verdict:
         """Return why the search stops, given that no rule has a point."""
@@ -193,6 +207,7 @@ RULES = (
     Rule("untried_category", Origin.PROBE, Turn.untried_category),
     Rule("wide_gap", Origin.PROBE, Turn.wide_gap, is_global=True),
     Rule("exploration", Origin.GLOBAL, Turn.exploration, is_global=True),
+    Rule("refinement", Origin.LOCAL, Turn.refinement, is_global=True),
     Rule("last_noise_check", Origin.PROBE, Turn.last_noise_check),
 )
 
