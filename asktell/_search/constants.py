@@ -350,4 +350,3 @@ MISFIT_RISK = 0.01
 # The data leave a variable open if its error is this share of its range, or if the others inflate
 # its variance so many times. Those with a correlation above the last are named together.
 OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9
-NOISY_SOLVE = False

@@ -66,15 +66,11 @@ class TrustRegion:
             penalty = request.log_penalty_near_pending(u, radius / 5) - 100 * beyond
             return np.asarray(values + penalty)
 
-        candidates = [
-            self._solutions()
-            if constants.NOISY_SOLVE or not acquisition.is_costly
-            else request.nowhere,
-            acquisition.candidates,
-        ]
-        rounds = 0
+        # A costly acquisition function is evaluated only at the candidates that it brings.
+        candidates, rounds = [acquisition.candidates], 0
         if not acquisition.is_costly:
-            candidates.append(space.sample_near(centre, radius, _SAMPLES, request.rng))
+            samples = space.sample_near(centre, radius, _SAMPLES, request.rng)
+            candidates = [self._solutions(), acquisition.candidates, samples]
             rounds = constants.LOCAL_ROUNDS
         ranking = maximize(
             space, log_gain, np.concatenate(candidates), radius / 3, rounds, request.rng
