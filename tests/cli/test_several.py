@@ -33,7 +33,7 @@ def test_the_commands(rig):
     assert advice["x"] == pytest.approx({"bath temp": 62.5, "x": 1, "catalyst": "Pd"}, abs=0.1)
     assert advice["at_ends"] == {"x": "lower"}
     status = asktell("status", "rig.db").stdout
-    assert "lower end of x" in status and "What matters  bath temp" in status
+    assert "lower end of x" in status and "What matters bath temp" in " ".join(status.split())
     assert sum(asktell_json("status", "rig.db")["importance"].values()) == pytest.approx(1)
     assert "catalyst = Pd" in asktell("list", "rig.db").stdout
     asktell("report", "rig.db", "--pair", "catalyst", "Bath Temp")

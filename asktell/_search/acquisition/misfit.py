@@ -101,7 +101,8 @@ def _bounded_step(jacobian: Floats, residuals: Floats, u: Floats, reach: float) 
     gradient = residuals @ jacobian
     is_blocked = np.where(gradient > 0, u <= 0, u >= 1)
     left, sizes, _ = np.linalg.svd(jacobian * ~is_blocked, full_matrices=False)
-    if not sizes[0]:
+    # On a plateau, no step would change the residuals by as much as their rounding.
+    if sizes[0] <= np.finfo(float).eps * np.abs(residuals).max():
         return np.zeros(len(u))
     shares = sizes / sizes[0]
     lengths = np.linalg.norm(shares * (residuals @ left) / (shares**2 + _DAMPINGS[:, None]), axis=1)

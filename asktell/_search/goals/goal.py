@@ -182,7 +182,8 @@ class Goal(ABC):
 
     def last_gain(self, gain: float) -> int:
         """Return the first row that came within a gain of the best."""
-        return int(np.argmax(self.merits <= gain))
+        rows = np.flatnonzero(self.merits <= gain)
+        return int(rows[0]) if len(rows) else 0
 
     def idle_steps(self, origin: Origin, gain: float) -> int:
         """Return how many steps of one kind have been taken since the last such gain."""

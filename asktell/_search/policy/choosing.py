@@ -15,6 +15,8 @@ from asktell._search.request import Request
 
 # Rounding may cost this share of the expected gain.
 _ROUNDING_LOSS = 0.1
+# Far in a tail, the gain's log is steep and next to nothing is at stake. It may fall by this share.
+_ROUNDING_LOSS_IN_TAIL = 0.01
 
 
 class Step(NamedTuple):
@@ -53,7 +55,8 @@ def choose(
 
     def keeps_gain(point: Place) -> bool:
         (rounded,) = log_gain(space.positions(np.array([point])))
-        return bool(rounded > ranking.values[row] - _ROUNDING_LOSS)
+        unrounded = ranking.values[row]
+        return bool(rounded > unrounded - max(_ROUNDING_LOSS, -_ROUNDING_LOSS_IN_TAIL * unrounded))
 
     may_refine = space.continuous.any() and not acquisition.is_costly
     while may_refine and digit >= finest and not keeps_gain(x):

@@ -91,7 +91,8 @@ class Descent:
         radius = constants.CLOSE_SPANS * goal.slope_span / math.sqrt(self._space.size)
         if not radius or not self._space.continuous.any() or goal.is_descent_stuck:
             return None
-        model = goal.close_model(1.2 * radius)
+        # The span moves with the tolerance, and a step that has failed must stay in the model.
+        model = goal.close_model(2 * radius)
         if model is None:
             return None
         step = TrustRegion(goal, model, radius).step(Request(goal.models, []))

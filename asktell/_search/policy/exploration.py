@@ -28,6 +28,10 @@ def global_step(goal: Goal, request: Request, inflation: float = 1.0, away: floa
         values = acquisition.log_gain(u)
         if not acquisition.is_costly:
             values = values + request.log_penalty_near_pending(u, acquisition.crowding)
+        return values
+
+    def log_gain_if_apart(u: Floats) -> Floats:
+        values = log_gain(u)
         if away:
             values = values + _EXCLUDED * (distance_to_nearest(space, u, goal.centre[None]) < away)
         if acquisition.spacing:
@@ -36,7 +40,10 @@ def global_step(goal: Goal, request: Request, inflation: float = 1.0, away: floa
 
     rounds = 0 if acquisition.is_costly else constants.GLOBAL_ROUNDS
     candidates = acquisition.candidates
-    ranking = maximize(space, log_gain, candidates, constants.ELSEWHERE, rounds, request.rng)
+    ranking = maximize(
+        space, log_gain_if_apart, candidates, constants.ELSEWHERE, rounds, request.rng
+    )
+    # Those distances are rough, so rounding need not keep to them.
     return choose(request, acquisition, ranking, log_gain, goal.finest_digit, is_coarse=True)
 
 
