@@ -81,7 +81,8 @@ class Feasibility(Goal):
                     total[told] += np.arcsinh(np.minimum(excess.clip(0) / scale, 1e300))
         is_ranked = (depths == depths.max(initial=1)) & (total > 0) & ~data.trials.is_outside
         total = np.where(is_ranked, total, np.inf)
-        return np.asarray(total / total.min(initial=1e300) - 1)
+        with np.errstate(over="ignore"):
+            return np.asarray(total / total.min(initial=1e300) - 1)
 
     @property
     def centre(self) -> Floats:
