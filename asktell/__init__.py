@@ -12,8 +12,9 @@ from pkgutil import extend_path
 # Python started in the checkout finds this copy first, and needs the installed one for those two.
 __path__ = extend_path(__path__, __name__)
 
-from asktell._campaign.bridge.advice import Prediction, Recommendation
-from asktell._campaign.bridge.assessment import ConstraintStatus
+from asktell._campaign.advice.assessment import ConstraintStatus
+from asktell._campaign.advice.recommendation import Prediction, Recommendation
+from asktell._campaign.curves import Curve
 from asktell._campaign.errors import (
     AskTellError,
     AskTellWarning,
@@ -31,8 +32,7 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.public import Event, Trial
 from asktell._campaign.state.reconfiguring import Reconfigured
-from asktell._campaign.state.records import StopReason, TrialState
-from asktell._campaign.text.curves import Curve
+from asktell._campaign.trials.records import StopReason, TrialState
 from asktell._optimizer import ALTOptimizer
 from asktell._run import run
 from asktell._views import plot

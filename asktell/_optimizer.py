@@ -18,23 +18,28 @@ from typing import (
 )
 
 from asktell._campaign import checks
-from asktell._campaign.bridge import advice
-from asktell._campaign.bridge.advice import Prediction, Recommendation
+from asktell._campaign.advice.recommendation import (
+    Prediction,
+    Recommendation,
+    predict,
+    public_recommendation,
+    recommendation,
+)
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.points import as_given
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.problem.validation import check_each, show
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.public import Event, PublicTrials, Trial, public_event
 from asktell._campaign.state.reconfiguring import Reconfigured
-from asktell._campaign.state.records import Archive, StopReason, TrialFields, X
 from asktell._campaign.state.session import Session, one_unless_pending
 from asktell._campaign.state.store import MemoryStore, Store
 from asktell._campaign.state.table import data_frame
-from asktell._campaign.state.told import read_result, with_told_sd
+from asktell._campaign.state.validation import check_each, show
+from asktell._campaign.trials.records import Archive, StopReason, TrialFields, X
+from asktell._campaign.trials.told import read_result, with_told_sd
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -509,8 +514,8 @@ class ALTOptimizer(Generic[X]):
         values that the setting must have. A given variable that it leaves out is as in the latest
         trial.
         """
-        found = advice.recommendation(self._session.read(), weights, fixed)
-        return None if found is None else advice.public_recommendation(found)
+        found = recommendation(self._session.read(), weights, fixed)
+        return None if found is None else public_recommendation(found)
 
     @property
     def front(self) -> list[Trial[X]]:
@@ -522,7 +527,7 @@ class ALTOptimizer(Generic[X]):
 
     def predict(self, x: Setting) -> Mapping[str, Prediction]:
         """What each stage is expected to give at a point in the range, by the stage's name."""
-        return advice.predict(self._session.read(), x)
+        return predict(self._session.read(), x)
 
     @property
     def trials(self) -> list[Trial[X]]:

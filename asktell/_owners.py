@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from asktell._campaign.state.records import now
+from asktell._campaign.trials.records import now
 
 HEARTBEAT_SECONDS = 10.0
 # A runner on another machine is taken for dead after this much silence. Clocks differ, and a

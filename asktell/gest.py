@@ -18,8 +18,8 @@ from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.settings import output_names
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.results import Result
-from asktell._campaign.state.told import measure_in_order, measurements
+from asktell._campaign.trials.results import Result
+from asktell._campaign.trials.told import measure_in_order, measurements
 from asktell._optimizer import ALTOptimizer, session_of
 from asktell._owners import HeartbeatMonitor, is_elsewhere, new_owner
 

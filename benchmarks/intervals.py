@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asktell import ALTOptimizer
-from asktell._campaign.state.told import read_result
+from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from benchmarks.fields import cube, random_sum
 from benchmarks.tables import Table, in_parallel

@@ -21,7 +21,7 @@ from urllib.request import ProxyHandler, build_opener
 import optuna
 
 from asktell import ALTOptimizer
-from asktell._campaign.state.told import read_result
+from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from benchmarks import fields
 from benchmarks.lab import read_in_order

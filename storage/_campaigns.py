@@ -10,13 +10,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from asktell._campaign.curves import Array
 from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.state.records import Archive, Changes, EventRecord, arrays_of
-from asktell._campaign.text.curves import Array
+from asktell._campaign.trials.records import Archive, Changes, EventRecord, arrays_of
 from asktell.storage import _rows as rows
 from asktell.storage._database import Database
-from asktell.storage._prepared import Prepared
 from asktell.storage._schema import make_current, newer_format
 from asktell.storage._tables import (
     FORMATS,
@@ -51,7 +50,7 @@ _CHANGED_TRIALS = _select(trials).where(
     )
 )
 # The format, and for each event from the last one known, whether it has that one's time.
-_JOURNAL_TAIL = Prepared(
+_JOURNAL_TAIL = (
     sa.select(
         sa.select(version).scalar_subquery(),
         events.c.time == sa.bindparam("time"),
@@ -59,14 +58,12 @@ _JOURNAL_TAIL = Prepared(
     .where(events.c.campaign_id == _CAMPAIGN, events.c.number >= sa.bindparam("first"))
     .order_by(events.c.number)
 )
-_UPDATE_TRIAL = Prepared(
-    trials.update()
-    .where(trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial"))
-    .values({key: sa.bindparam(key) for key in trials.c.keys()[2:]})
+_UPDATE_TRIAL = trials.update().where(
+    trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial")
 )
 _THE_ARRAY = arrays.c.campaign_id == _CAMPAIGN, arrays.c.digest == sa.bindparam("digest")
 _HAS_ARRAY, _ARRAY = (sa.select(each).where(*_THE_ARRAY) for each in list(arrays.c)[1:])
-_INSERT = {table: Prepared(table.insert()) for table in metadata.tables.values()}
+_INSERT = {table: table.insert() for table in metadata.tables.values()}
 # These may change any trial, or the campaign's own row, without an event for each.
 _SWEEPING = ("reconfigure", "rename")
 
@@ -99,8 +96,9 @@ class SQLTransaction:
         return self._connection.execute(statement, {"campaign": self._id, **parameters})
 
     def _insert(self, table: sa.Table, new: Iterable[dict[str, Any]]) -> None:
-        for row in new:
-            _INSERT[table].run(self._connection, row | {"campaign_id": self._id})
+        owned = [row | {"campaign_id": self._id} for row in new]
+        if owned:
+            self._connection.execute(_INSERT[table], owned)
 
     def _replace(self, table: sa.Table, new: Iterable[dict[str, Any]]) -> None:
         self._run(table.delete().where(table.c.campaign_id == _CAMPAIGN))
@@ -137,8 +135,7 @@ class SQLTransaction:
             return Changes(last, stored, own.name, settings, self._queue(settings))
 
     def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
-        values = {"campaign": self._id, "first": known.number, "time": known.time}
-        tail = _JOURNAL_TAIL.run(self._connection, values)
+        tail: Sequence[Any] = self._run(_JOURNAL_TAIL, first=known.number, time=known.time).all()
         if tail and tail[0][0] != FORMATS[-1]:
             raise newer_format(self._database, tail[0][0])
         # An event's time, to the microsecond, tells this history from any other.
@@ -190,7 +187,7 @@ class SQLTransaction:
             if trial.id > changes.trials_before:
                 self._insert(trials, [row])
             else:
-                _UPDATE_TRIAL.run(self._connection, row | {"campaign": self._id, "trial": trial.id})
+                self._run(_UPDATE_TRIAL, trial=row.pop("id"), **row)
         self._insert(events, map(rows.event_row, new_events))
 
     def events(self) -> list[EventRecord]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import is_url
+from asktell._campaign.formatting import is_url
 from asktell.storage._conninfo import invalid_url
 from asktell.storage._database import Database
 from asktell.storage._postgres import PostgresDatabase

@@ -10,6 +10,7 @@ from typing import Any
 
 from attrs import asdict
 
+from asktell._campaign.curves import Array, CurveReading
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates, Column
@@ -18,7 +19,7 @@ from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_d
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered
-from asktell._campaign.state.records import (
+from asktell._campaign.trials.records import (
     Cause,
     EventRecord,
     Origin,
@@ -26,8 +27,7 @@ from asktell._campaign.state.records import (
     TrialRecord,
     TrialState,
 )
-from asktell._campaign.text.curves import Array, CurveReading
-from asktell._campaign.text.readings import Reading, Replicate, reading_of
+from asktell._campaign.values import Reading, Replicate, reading_of
 
 Row = dict[str, Any]
 # Gets an array's bytes by its digest.

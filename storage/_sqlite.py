@@ -17,11 +17,30 @@ import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, StorageError
 from asktell.storage._database import Database, patience
-from asktell.storage._journal import JournalKeeper
 
 
-def _driver(connection: sa.Connection) -> JournalKeeper:
-    return cast(JournalKeeper, connection.connection.driver_connection)
+def _driver(connection: sa.Connection) -> sqlite3.Connection:
+    return cast(sqlite3.Connection, connection.connection.driver_connection)
+
+
+def _is_in_wal(driver: sqlite3.Connection) -> bool:
+    """Return whether another tool has switched the file to WAL, which lasts until switched back."""
+    return driver.execute("PRAGMA journal_mode").fetchall() == [("wal",)]
+
+
+def _leave_wal(driver: sqlite3.Connection) -> bool:
+    """Go back to a rollback journal, and return whether the one file now holds everything."""
+    # This needs the file to itself. While it cannot have that, a checkpoint does the copying.
+    with suppress(sqlite3.OperationalError):
+        if driver.execute("PRAGMA journal_mode = DELETE").fetchall() == [("delete",)]:
+            return True
+    ((_, logged, copied),) = driver.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
+    return bool(logged == copied)
+
+
+def _remove_with_journal(path: Path) -> None:
+    path.unlink(missing_ok=True)
+    Path(f"{path}-journal").unlink(missing_ok=True)
 
 
 class SQLiteDatabase(Database):
@@ -45,9 +64,7 @@ class SQLiteDatabase(Database):
         # Python sees no Ctrl-C while SQLite waits, so it waits briefly and _patiently repeats.
         # With every slash quoted, no part of a UNC path can be taken for a host.
         uri = f"file:{quote(os.fsencode(self.path), safe='')}?mode={mode}"
-        return sqlite3.connect(
-            uri, uri=True, timeout=0.25, check_same_thread=False, factory=JournalKeeper
-        )
+        return sqlite3.connect(uri, uri=True, timeout=0.25, check_same_thread=False)
 
     def prepare(self, *, create: bool) -> None:
         try:
@@ -124,17 +141,14 @@ class SQLiteDatabase(Database):
         self._patiently(connection, "COMMIT")
         self._left_as = self._look_at_file(write)
         if write:
-            # Only speed is at stake, and the commit is done.
-            with suppress(sqlite3.Error, OSError):
-                _driver(connection).keep_journal(self.path)
             self.claim()
 
     def claim(self) -> None:
         assert self._kept is not None
         driver = _driver(self._kept)
         with suppress(sqlite3.Error, OSError):
-            if driver.in_wal():
-                is_whole = driver.leave_wal()
+            if _is_in_wal(driver):
+                is_whole = _leave_wal(driver)
                 # An open connection of ours would keep others from leaving WAL.
                 self.close()
                 if not is_whole:
@@ -159,12 +173,18 @@ class SQLiteDatabase(Database):
     def back_up(self, connection: sa.Connection, old_format: str) -> str:
         names = (f"{self.path.name}.{old_format}{f'-{n}' * (n > 0)}.bak" for n in itertools.count())
         target = next(path for path in map(self.path.with_name, names) if not path.exists())
-        target.touch(self.path.stat().st_mode & 0o777 | 0o200)
+        # The copy gets its name only once it is whole. The caller's lock keeps others off this one.
+        partial = self.path.with_name(f"{self.path.name}.partial-backup")
         try:
+            _remove_with_journal(partial)
+            partial.touch(self.path.stat().st_mode & 0o777 | 0o200)
             # SQLite cannot back up from a connection that is in a write transaction.
-            with closing(self._open()) as source, closing(sqlite3.connect(target)) as copy:
+            with closing(self._open()) as source, closing(sqlite3.connect(partial)) as copy:
                 source.backup(copy)
-        except sqlite3.Error as error:
-            target.unlink(missing_ok=True)
+            partial.replace(target)
+        except (sqlite3.Error, OSError) as error:
             raise StorageError(f"cannot back up {self.label} to upgrade it: {error}.") from None
+        finally:
+            with suppress(OSError):
+                _remove_with_journal(partial)
         return str(target)

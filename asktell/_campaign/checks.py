@@ -10,7 +10,7 @@ from typing import Any, SupportsFloat, SupportsIndex, cast
 import numpy as np
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import cased, folded
+from asktell._campaign.formatting import cased, folded
 
 MAX_BATCH = 1_000
 MAX_CONSTRAINTS = 100

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NoReturn, TypeVar
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import cased, folded
+from asktell._campaign.formatting import cased, folded
 
 V = TypeVar("V")
 

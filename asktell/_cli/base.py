@@ -19,7 +19,7 @@ from asktell._campaign.errors import (
     CampaignNotFoundError,
     InvalidArgumentError,
 )
-from asktell._campaign.text.formatting import is_url, parse_duration, parse_number, printable
+from asktell._campaign.formatting import is_url, parse_duration, parse_number, printable
 from asktell._cli.operands import with_units
 from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json

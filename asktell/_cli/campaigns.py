@@ -8,9 +8,9 @@ from contextlib import closing
 
 import click
 
+from asktell._campaign.formatting import brief, exact, plural
 from asktell._campaign.problem.points import as_shown
-from asktell._campaign.state.words import trial_words
-from asktell._campaign.text.formatting import brief, exact, plural
+from asktell._campaign.trials.words import trial_words
 from asktell._cli import demo_problem
 from asktell._cli.base import as_json, cli, command, names_at, print_json, say, stored_at
 from asktell._cli.looking import print_status, print_table

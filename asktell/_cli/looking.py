@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 
 import click
 
-from asktell._campaign.bridge.advice import front_values, recommendation
+from asktell._campaign.advice.recommendation import front_values, recommendation
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.state.words import trial_words, values_words
-from asktell._campaign.text.formatting import exact, printable
+from asktell._campaign.formatting import exact, printable
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.trials.words import trial_words, values_words
 from asktell._cli.base import as_json, command, fixed_option, print_json, say
 from asktell._cli.operands import pairs, read_fixed
 from asktell._optimizer import AnyOptimizer, session_of

@@ -9,17 +9,17 @@ from typing import Any
 import click
 
 from asktell._campaign.errors import InvalidArgumentError, StorageError
+from asktell._campaign.formatting import exact, with_unit
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.settings import output_names, spoken_names, stage_index
 from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.quantities import stage_quantity
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import Result, by_stage_name, judge, require_fit
-from asktell._campaign.state.told import amended, read_result
-from asktell._campaign.state.words import trial_words, values_words
-from asktell._campaign.text.formatting import exact, with_unit
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import Result, by_stage_name, judge, require_fit
+from asktell._campaign.trials.told import amended, read_result
+from asktell._campaign.trials.words import trial_words, values_words
 from asktell._cli.base import command, fixed_option, say
 from asktell._cli.looking import print_status
 from asktell._cli.operands import (

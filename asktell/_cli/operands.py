@@ -12,6 +12,7 @@ import click
 from attrs import evolve
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import parse_verdict
 from asktell._campaign.named import look_up, spelling, spellings
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.settings import aims_of, check_index, told_indexes
@@ -19,11 +20,10 @@ from asktell._campaign.problem.variables import Domain
 from asktell._campaign.state import quantities
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, stage_quantity
-from asktell._campaign.state.told import parse_index
-from asktell._campaign.text.formatting import parse_verdict
 from asktell._campaign.text.numbers import PLUS_MINUS
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_unit
+from asktell._campaign.trials.told import parse_index
 
 
 def _is_unit(word: str) -> bool:

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.state.words import trial_words
+from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.trials.words import trial_words
 from asktell._cli.base import DURATION, EXIT_WAITING, command, fixed_option, say
 from asktell._cli.looking import print_status
 from asktell._cli.operands import pairs, read_fixed

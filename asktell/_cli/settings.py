@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
+from asktell._campaign.formatting import parse_number
 from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.settings import SCOPES, Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.problem.validation import DEFAULT_R
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, parse_variable
-from asktell._campaign.text.formatting import parse_number
+from asktell._campaign.state.validation import DEFAULT_R
 from asktell._cli.base import DEFAULT_NAME, NUMBER, Function, command, say, stored_at
 from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of

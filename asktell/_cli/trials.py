@@ -11,14 +11,14 @@ import click
 
 from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.errors import warn
+from asktell._campaign.formatting import exact, plural
 from asktell._campaign.problem.points import BarePoint, as_shown
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.public import Trial
 from asktell._campaign.state.quantities import measured_quantity
-from asktell._campaign.state.records import TrialRecord, TrialState
 from asktell._campaign.state.session import one_unless_pending
-from asktell._campaign.state.words import trial_words, values_words
-from asktell._campaign.text.formatting import exact, plural
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.words import trial_words, values_words
 from asktell._cli.base import (
     DURATION,
     EXIT_FINISHED,

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from asktell._campaign import checks
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.public import Trial
-from asktell._campaign.state.records import X
+from asktell._campaign.trials.records import X
 from asktell._optimizer import ALTOptimizer, session_of
 
 Command: TypeAlias = Sequence["str | os.PathLike[str]"]

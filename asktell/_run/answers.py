@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import folded, printable
 from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.limits import Constraint, verdict
 from asktell._campaign.problem.settings import (
@@ -22,17 +23,16 @@ from asktell._campaign.problem.settings import (
     told_indexes,
 )
 from asktell._campaign.state.quantities import declared_quantity
-from asktell._campaign.state.results import NO_RESULT, Result, judge, with_earlier
-from asktell._campaign.state.told import (
+from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.units import same_unit
+from asktell._campaign.trials.results import NO_RESULT, Result, judge, with_earlier
+from asktell._campaign.trials.told import (
     measurements,
     parse_index,
     read_result,
     read_under,
     sd_as_extra,
 )
-from asktell._campaign.text.formatting import folded, printable
-from asktell._campaign.text.quantities import Quantity
-from asktell._campaign.text.units import same_unit
 from asktell._run.output import Output
 from asktell._run.pairs import Clarity, Said
 from asktell._run.printed import BARE, Printed, read_printed

@@ -8,7 +8,7 @@ from typing import Any
 
 from asktell._campaign.errors import RunError, StorageError, warn
 from asktell._campaign.state.campaign import Hold
-from asktell._campaign.state.records import TrialRecord
+from asktell._campaign.trials.records import TrialRecord
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._owners import new_owner
 from asktell._run.job import Job

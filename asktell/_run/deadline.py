@@ -7,8 +7,8 @@ import time
 from datetime import timedelta
 from statistics import median
 
+from asktell._campaign.formatting import duration
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.text.formatting import duration
 
 # The next trial may take this many times the longest of so many recent ones.
 _MARGIN, _RECENT = 1.1, 20

@@ -10,16 +10,16 @@ from concurrent.futures import BrokenExecutor, Executor
 from attrs import evolve, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
+from asktell._campaign.formatting import plural
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import aims_of
 from asktell._campaign.state.aims import has_other_aims
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import Cause, TrialRecord, TrialState, now
-from asktell._campaign.state.results import Result, judge
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import Transaction, impatient
-from asktell._campaign.text.formatting import plural
+from asktell._campaign.trials.records import Cause, TrialRecord, TrialState, now
+from asktell._campaign.trials.results import Result, judge
 from asktell._owners import HEARTBEAT_SECONDS, HeartbeatMonitor
 from asktell._run import lost_workers
 from asktell._run.answers import PrintedUnits

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord, TrialState
+from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._run.outcomes import Failure
 from asktell._run.saving import Finished
 

@@ -20,10 +20,10 @@ from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.points import Point, as_given
 from asktell._campaign.problem.settings import Settings, output_names
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import Result, failure_words, judge
-from asktell._campaign.state.told import measure_in_order, read_under, require_complete
 from asktell._campaign.text.units import same_unit
+from asktell._campaign.trials.records import TrialState
+from asktell._campaign.trials.results import Result, failure_words, judge
+from asktell._campaign.trials.told import measure_in_order, read_under, require_complete
 from asktell._run.answers import Answers, wanted_names, what_is_accepted
 from asktell._run.outcomes import Broken, Ended, Failure, Outcome, Report
 from asktell._run.output import Output

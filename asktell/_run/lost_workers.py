@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import Cause, EventRecord, TrialRecord
+from asktell._campaign.trials.records import Cause, EventRecord, TrialRecord
 
 
 def suspects(campaign: Campaign, journal: Sequence[EventRecord]) -> list[Point]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from attrs import frozen
 
-from asktell._campaign.state.results import NO_RESULT, Result
+from asktell._campaign.trials.results import NO_RESULT, Result
 from asktell._run.answers import Source
 
 

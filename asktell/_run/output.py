@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.formatting import folded
 from asktell._campaign.text.units import same_unit
 from asktell._run.pairs import NAME, STARTS_A_NUMBER, Clarity, PairReader, Said, clarity_under
 

@@ -8,7 +8,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.formatting import folded
 from asktell._campaign.text.names import Split, beside, is_not_the_value, unit_in
 
 NAME = r"[^\W\d][\w./%'-]{0,60}(?: [^\W\d][\w./%'-]{0,60}){0,6}"

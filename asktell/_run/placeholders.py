@@ -10,10 +10,10 @@ from decimal import Decimal
 from itertools import islice, product
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, is_numeric, is_switch
-from asktell._campaign.text.formatting import exact
 
 # A format must end in its type, so that YAML's {x: 1} is none.
 _FORMAT = r"(?::([<>^]?\+?#?0?\d{0,2}(?:\.\d{1,2})?[deEfFgGs]))?"

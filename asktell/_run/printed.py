@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import parse_verdict
+from asktell._campaign.formatting import parse_verdict
 from asktell._campaign.text.names import unit_in
 from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader
 from asktell._campaign.text.quantities import Quantity

@@ -12,10 +12,10 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
+from asktell._campaign.formatting import brief, duration, exact, plural, printable, with_unit
 from asktell._campaign.problem.settings import stage_index
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.words import trial_words
-from asktell._campaign.text.formatting import brief, duration, exact, plural, printable, with_unit
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.words import trial_words
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run.answers import Source
 

@@ -12,7 +12,9 @@ from typing import Any
 
 from attrs import evolve, frozen
 
+from asktell._campaign.curves import CurveReading, typed_curve
 from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.formatting import exact
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import Constraint, constraint_data
 from asktell._campaign.problem.points import Point, as_shown
@@ -20,14 +22,12 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.aims import as_an_extra, carried_over, has_other_aims
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import Cause, TrialRecord
-from asktell._campaign.state.results import Result
 from asktell._campaign.state.session import Session
-from asktell._campaign.state.words import values_words
-from asktell._campaign.text.curves import CurveReading, typed_curve
-from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.numbers import NumberReader
-from asktell._campaign.text.readings import Reading, Replicate, reading_of
+from asktell._campaign.trials.records import Cause, TrialRecord
+from asktell._campaign.trials.results import Result
+from asktell._campaign.trials.words import values_words
+from asktell._campaign.values import Reading, Replicate, reading_of
 from asktell._run.outcomes import Failure
 from asktell._sheets.exporting import table, to_csv
 

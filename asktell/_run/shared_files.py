@@ -12,7 +12,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from asktell._campaign.text.formatting import some
+from asktell._campaign.formatting import some
 
 # This much of the folder is looked at, nearest first, about once a second.
 _MOST_ENTRIES, _DEEPEST = 3000, 3

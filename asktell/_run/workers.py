@@ -14,7 +14,7 @@ from typing import Any
 from attrs import frozen
 
 from asktell._campaign.problem.points import Point
-from asktell._campaign.state.records import TrialRecord
+from asktell._campaign.trials.records import TrialRecord
 from asktell._run.cluster import announced, call_everywhere, is_dask, starts
 from asktell._run.job import Job, evaluate
 from asktell._run.outcomes import Report

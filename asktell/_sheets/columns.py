@@ -12,6 +12,7 @@ from typing import NamedTuple
 from attrs import frozen
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import cased
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.settings import (
     Settings,
@@ -24,7 +25,6 @@ from asktell._campaign.problem.settings import (
     told_indexes,
 )
 from asktell._campaign.problem.space import Space
-from asktell._campaign.text.formatting import cased
 from asktell._campaign.text.names import Split, Statistic, beside, is_not_the_value, plain, splits
 from asktell._campaign.text.units import same_unit
 from asktell._sheets.cells import is_blank

@@ -11,9 +11,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from asktell._campaign.curves import MAX_POINTS, CurveReading, curve_of
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.aims import Match
-from asktell._campaign.text.curves import MAX_POINTS, CurveReading, curve_of
 from asktell._campaign.text.names import (
     Statistic,
     beside,

@@ -9,17 +9,17 @@ import math
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from asktell._campaign.curves import CurveReading
 from asktell._campaign.errors import InvalidArgumentError, needs_extra
+from asktell._campaign.formatting import exact, folded, printable
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import OBJECTIVE, implies
 from asktell._campaign.problem.settings import Settings, has_aims, objective_key, output_names
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import stage_value, told_value
 from asktell._campaign.state.table import extra_names
-from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import exact, folded, printable
-from asktell._campaign.text.readings import Reading
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import stage_value, told_value
+from asktell._campaign.values import Reading
 from asktell._sheets.columns import ORIGIN, Columns, Role, Setting
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, heading, trial_data

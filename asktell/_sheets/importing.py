@@ -9,13 +9,13 @@ from itertools import groupby
 from attrs import field, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.formatting import exact, folded, plural, printable, sentence, some
 from asktell._campaign.problem.settings import Settings, aims_of, stage_name
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import EventRecord, TrialState
-from asktell._campaign.state.results import by_label, judge
-from asktell._campaign.text.formatting import exact, folded, plural, printable, sentence, some
 from asktell._campaign.text.units import is_percent
+from asktell._campaign.trials.records import EventRecord, TrialState
+from asktell._campaign.trials.results import by_label, judge
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns
 from asktell._sheets.layout import Layout

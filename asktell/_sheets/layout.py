@@ -11,14 +11,14 @@ from statistics import fmean
 from attrs import evolve, frozen
 
 from asktell._campaign import checks
+from asktell._campaign.curves import CurveReading
 from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.formatting import folded, parse_switch, printable
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.settings import output_names, told_indexes
 from asktell._campaign.problem.variables import is_numeric
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import folded, parse_switch, printable
 from asktell._campaign.text.names import (
     Statistic,
     could_be_the_value,
@@ -28,8 +28,8 @@ from asktell._campaign.text.names import (
 )
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
-from asktell._campaign.text.readings import Reading
 from asktell._campaign.text.units import same_unit
+from asktell._campaign.values import Reading
 from asktell._sheets.assigning import Column, choose
 from asktell._sheets.cells import is_blank, is_ditto, is_failure
 from asktell._sheets.columns import (

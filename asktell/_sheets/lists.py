@@ -13,10 +13,10 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import some
 from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.variables import Choice, Domain
-from asktell._campaign.text.formatting import some
 from asktell._campaign.text.names import splits, unit_in
 from asktell._campaign.text.numbers import NumberReader, TwoReadingsError
 from asktell._campaign.text.units import same_unit

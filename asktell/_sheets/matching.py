@@ -7,16 +7,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from asktell._campaign.curves import CurveReading
+from asktell._campaign.formatting import exact
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import output_names
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import EventRecord, TrialRecord, TrialState
-from asktell._campaign.state.results import Result, by_stage_name, judge
-from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.numbers import Written
-from asktell._campaign.text.readings import replicates_of
+from asktell._campaign.trials.records import EventRecord, TrialRecord, TrialState
+from asktell._campaign.trials.results import Result, by_stage_name, judge
+from asktell._campaign.values import replicates_of
 from asktell._sheets.rows import Row, bare
 
 # A value written to this many digits is the stored one rounded; with fewer it is another result.

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 from attrs import evolve
 
 from asktell._campaign.errors import warn
+from asktell._campaign.formatting import exact, folded
 from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Level, Variable
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import Result, by_label, judge
-from asktell._campaign.state.words import describe, trial_words, values_words
-from asktell._campaign.text.formatting import exact, folded
 from asktell._campaign.text.numbers import Written
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import Result, by_label, judge
+from asktell._campaign.trials.words import describe, trial_words, values_words
 from asktell._sheets.columns import Setting
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, bare

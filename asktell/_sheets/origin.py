@@ -10,6 +10,7 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import folded
 from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.limits import (
     OBJECTIVE,
@@ -19,10 +20,9 @@ from asktell._campaign.problem.limits import (
 )
 from asktell._campaign.problem.settings import Settings, aims_of
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.names import plain
 from asktell._campaign.text.units import is_percent, same_unit
+from asktell._campaign.trials.records import TrialRecord
 from asktell._sheets.columns import ORIGIN, Columns
 from asktell._sheets.reading import Table
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from asktell._campaign.errors import warn
+from asktell._campaign.formatting import folded, parse_switch, parse_verdict
 from asktell._campaign.problem.variables import Choice, Domain, is_switch
-from asktell._campaign.state.records import TrialState
-from asktell._campaign.text.formatting import folded, parse_switch, parse_verdict
+from asktell._campaign.trials.records import TrialState
 from asktell._sheets.cells import FAILED, is_blank, is_failure
 from asktell._sheets.columns import Setting
 from asktell._sheets.layout import Layout

@@ -13,6 +13,7 @@ from attrs import evolve, field, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.formatting import exact, folded, parse_verdict
 from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.problem.settings import check_index, output_names
@@ -20,12 +21,11 @@ from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Choice, Level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import measured_quantity, set_quantity
-from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import Result, judge, require_fit, walk
-from asktell._campaign.state.told import last_stage, measurements
-from asktell._campaign.text.formatting import exact, folded, parse_verdict
 from asktell._campaign.text.numbers import Exact, Written
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.trials.records import TrialState
+from asktell._campaign.trials.results import Result, judge, require_fit, walk
+from asktell._campaign.trials.told import last_stage, measurements
 from asktell._sheets import remarks
 from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import Setting, Spread

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from asktell._campaign.errors import warn
-from asktell._campaign.text.formatting import exact
+from asktell._campaign.formatting import exact
 from asktell._campaign.text.numbers import NumberReader, TwoReadingsError, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit

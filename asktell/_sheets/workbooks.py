@@ -17,7 +17,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError, needs_extra, warn
-from asktell._campaign.text.formatting import exact, some
+from asktell._campaign.formatting import exact, some
 from asktell._campaign.text.numbers import Exact
 from asktell._campaign.text.units import is_unit
 from asktell._sheets.cells import MAX_COLUMNS, MAX_LINES, MAX_UNPACKED_BYTES, Sheet, Uncalculated

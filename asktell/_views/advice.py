@@ -7,20 +7,20 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.bridge.advice import (
+from asktell._campaign.advice.fit import ends_of_ranges
+from asktell._campaign.advice.recommendation import (
     Prediction,
     Recommendation,
     importance,
     noise_found,
     recommendation,
 )
-from asktell._campaign.bridge.fit import ends_of_ranges
+from asktell._campaign.formatting import brief, exact, plural, some, with_unit
 from asktell._campaign.problem.settings import LOCAL, has_aims, stage_name, stage_unit
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import Origin, StopReason, TrialState
-from asktell._campaign.state.results import stage_value
-from asktell._campaign.text.formatting import brief, exact, plural, some, with_unit
-from asktell._campaign.text.readings import Reading, replicates_of
+from asktell._campaign.trials.records import Origin, StopReason, TrialState
+from asktell._campaign.trials.results import stage_value
+from asktell._campaign.values import Reading, replicates_of
 
 _PURPOSES = {
     Origin.START: "taking a first look across the range",

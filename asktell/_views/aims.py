@@ -11,12 +11,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from asktell._campaign.bridge.advice import front_values, recommendation
+from asktell._campaign.advice.recommendation import front_values, recommendation
+from asktell._campaign.formatting import exact, plural
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import Match, at_the_data, residuals
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.text.formatting import exact, plural
 from asktell._views.advice import advice_words, state_words
 from asktell._views.drawing import BLUE, FAILED, LARGEST, STAR, literal, progress_panel
 from asktell._views.status import heading

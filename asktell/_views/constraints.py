@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from asktell._campaign.bridge.advice import Recommendation
-from asktell._campaign.bridge.assessment import ConstraintStatus
+from asktell._campaign.advice.assessment import ConstraintStatus
+from asktell._campaign.advice.recommendation import Recommendation
+from asktell._campaign.formatting import brief, some, with_unit
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.text.formatting import brief, some, with_unit
 
 
 def _value(constraint: Constraint, status: ConstraintStatus) -> str:

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from asktell._campaign.bridge.advice import recommendation
+from asktell._campaign.advice.recommendation import recommendation
+from asktell._campaign.formatting import brief, plural, sentence
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.text.formatting import brief, plural, sentence
+from asktell._campaign.trials.records import TrialRecord
 from asktell._views.advice import caveats, noise_words, state_words, to_the_doubt
 
 # From Okabe and Ito's palette, which people with any colour vision can tell apart.

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from asktell._campaign.bridge.advice import importance, recommendation
+from asktell._campaign.advice.recommendation import importance, recommendation
+from asktell._campaign.formatting import brief
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialState
-from asktell._campaign.text.formatting import brief
+from asktell._campaign.trials.records import TrialState
 from asktell._views.drawing import (
     BLUE,
     FAILED,

@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from asktell._campaign.bridge.advice import curve, noise_found, recommendation
+from asktell._campaign.advice.recommendation import curve, noise_found, recommendation
+from asktell._campaign.formatting import brief, exact
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.settings import spoken_names
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import stage_value
-from asktell._campaign.text.formatting import brief, exact
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import stage_value
 from asktell._views.drawing import (
     BLUE,
     FAILED,

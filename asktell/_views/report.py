@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from html import escape
 
-from asktell._campaign.bridge.advice import recommendation
+from asktell._campaign.advice.recommendation import recommendation
 from asktell._campaign.errors import MissingExtraError
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import now
+from asktell._campaign.trials.records import now
 from asktell._views import picture_bytes
 from asktell._views.constraints import constraint_table
 from asktell._views.settings import settings_lines

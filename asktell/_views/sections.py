@@ -11,15 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from asktell._campaign.bridge.advice import Recommendation, curve
+from asktell._campaign.advice.recommendation import Recommendation, curve
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.checks import MAX_CHOICES
+from asktell._campaign.formatting import exact
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.problem.settings import stage_name
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.text.formatting import exact
+from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._views.drawing import FAILED, LARGEST, PENDING, STAR, colour_of, literal
 from asktell._views.status import heading
 

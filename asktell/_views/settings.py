@@ -4,6 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from asktell._campaign.formatting import (
+    exact,
+    some,
+    with_unit,
+)
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.settings import (
     LOCAL,
@@ -12,11 +17,6 @@ from asktell._campaign.problem.settings import (
 )
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain
-from asktell._campaign.text.formatting import (
-    exact,
-    some,
-    with_unit,
-)
 from asktell._views.status import heading
 
 

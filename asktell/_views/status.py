@@ -10,12 +10,22 @@ from typing import Any
 
 from attrs import Attribute, asdict, fields
 
-from asktell._campaign.bridge.advice import (
+from asktell._campaign.advice.recommendation import (
     Prediction,
     front_values,
     importance,
     noise_found,
     recommendation,
+)
+from asktell._campaign.curves import Curve
+from asktell._campaign.formatting import (
+    brief,
+    duration,
+    exact,
+    plural,
+    printable,
+    some,
+    with_unit,
 )
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import constraint_data
@@ -33,20 +43,10 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import RARE_FIELDS
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import details
-from asktell._campaign.state.records import EventFields, EventRecord, TrialRecord, TrialState
-from asktell._campaign.state.results import told_value
-from asktell._campaign.state.words import trial_words, values_words
-from asktell._campaign.text.curves import Curve
-from asktell._campaign.text.formatting import (
-    brief,
-    duration,
-    exact,
-    plural,
-    printable,
-    some,
-    with_unit,
-)
-from asktell._campaign.text.readings import Reading
+from asktell._campaign.trials.records import EventFields, EventRecord, TrialRecord, TrialState
+from asktell._campaign.trials.results import told_value
+from asktell._campaign.trials.words import trial_words, values_words
+from asktell._campaign.values import Reading
 from asktell._views.advice import (
     advice_data,
     advice_words,

@@ -11,11 +11,11 @@ from flask.typing import ResponseReturnValue
 
 from asktell._campaign import checks
 from asktell._campaign.errors import AskTellError, InvalidArgumentError, StorageError
+from asktell._campaign.formatting import plural, some
 from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.quantities import read_level
-from asktell._campaign.state.records import QUEUED, Origin, TrialRecord, TrialState
-from asktell._campaign.state.words import trial_words, values_words
-from asktell._campaign.text.formatting import plural, some
+from asktell._campaign.trials.records import QUEUED, Origin, TrialRecord, TrialState
+from asktell._campaign.trials.words import trial_words, values_words
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._web.entries import Entry, StaleError, record, sent_entries
 from asktell._web.readings import doubts

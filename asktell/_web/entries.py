@@ -10,8 +10,8 @@ from werkzeug.datastructures import MultiDict
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.words import trial_words
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.words import trial_words
 from asktell._web.readings import FormReader, Readings
 from asktell._web.slots import Slot
 

@@ -7,9 +7,9 @@ import io
 from flask import Blueprint, Response, send_file
 from flask.typing import ResponseReturnValue
 
+from asktell._campaign.formatting import printable
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.table import extra_names
-from asktell._campaign.text.formatting import printable
 from asktell._sheets.exporting import bench_table, written
 from asktell._views.report import report_html
 from asktell._web.showing import campaign_name, site

@@ -8,11 +8,11 @@ from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import printable, some
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import EventRecord, Origin, TrialState
-from asktell._campaign.text.formatting import printable, some
+from asktell._campaign.trials.records import EventRecord, Origin, TrialState
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._web.overview import event_mark, to_undo, undo_words
 from asktell._web.showing import done, site, with_campaign

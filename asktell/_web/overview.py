@@ -8,22 +8,22 @@ from datetime import datetime
 from itertools import takewhile
 from typing import NamedTuple
 
-from asktell._campaign.bridge.advice import (
+from asktell._campaign.advice.recommendation import (
     Prediction,
     Recommendation,
     noise_found,
     predict,
     recommendation,
 )
+from asktell._campaign.formatting import brief, exact, plural, some
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings, aims_of
 from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import EventRecord
-from asktell._campaign.state.words import trial_words
-from asktell._campaign.text.formatting import brief, exact, plural, some
+from asktell._campaign.trials.records import EventRecord
+from asktell._campaign.trials.words import trial_words
 from asktell._views import advice as words
 from asktell._views.status import heading
 

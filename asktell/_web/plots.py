@@ -12,16 +12,16 @@ from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 from plotly.offline import get_plotlyjs
 
-from asktell._campaign.bridge.advice import Prediction, front_values
-from asktell._campaign.bridge.profile import Slice, profile
+from asktell._campaign.advice.profile import Slice, profile
+from asktell._campaign.advice.recommendation import Prediction, front_values
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import at_the_data
 from asktell._campaign.problem.limits import CHECK, Constraint, ends
 from asktell._campaign.problem.settings import stage_index
 from asktell._campaign.problem.variables import Variable
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import stage_value
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import stage_value
 from asktell._views.status import heading
 from asktell._web.overview import expected, level_words, outputs
 from asktell._web.readings import wanted

@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, is_switch
-from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import described
 

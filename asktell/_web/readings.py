@@ -10,6 +10,7 @@ from typing import Any
 
 from attrs import define, field
 
+from asktell._campaign.curves import CurveReading
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import CHECK, Constraint, verdict
@@ -25,10 +26,9 @@ from asktell._campaign.problem.settings import (
 from asktell._campaign.problem.space import level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import read_level, stage_quantity
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import Result, judge, require_fit, stage_value
-from asktell._campaign.state.told import amended
-from asktell._campaign.text.curves import CurveReading
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import Result, judge, require_fit, stage_value
+from asktell._campaign.trials.told import amended
 from asktell._sheets.exporting import shown_outputs
 from asktell._web.overview import level_words
 from asktell._web.site import stamp

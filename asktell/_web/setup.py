@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact
 from asktell._campaign.problem.aims import MAX_MATCHED
 from asktell._campaign.problem.settings import Settings, aims_of
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Domain, Variable
 from asktell._campaign.state.quantities import read_level
-from asktell._campaign.text.formatting import exact
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import candidates_from
 from asktell._web.aims import Aim, aims, limit_line, limits

@@ -10,7 +10,7 @@ from flask import current_app, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import InvalidArgumentError, collected_warnings
-from asktell._campaign.text.formatting import printable
+from asktell._campaign.formatting import printable
 from asktell._optimizer import session_of
 from asktell._web.site import Site
 

@@ -12,7 +12,7 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import QUEUED, Origin, TrialRecord, TrialState, as_asked
+from asktell._campaign.trials.records import QUEUED, Origin, TrialRecord, TrialState, as_asked
 from asktell._web.site import stamp
 
 _DAMAGED = "the form is damaged. Load the page again."

@@ -7,15 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from asktell._campaign.curves import CurveReading
+from asktell._campaign.formatting import brief, plural, printable
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
 from asktell._campaign.problem.settings import Settings, aims_of, output_names, spoken_names
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import RELEASED, TrialRecord, TrialState
-from asktell._campaign.state.results import stage_value
 from asktell._campaign.state.table import extra_names
-from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import brief, plural, printable
+from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState
+from asktell._campaign.trials.results import stage_value
 from asktell._sheets.exporting import bench_titles, shown_outputs
 from asktell._web.entries import Entry
 from asktell._web.overview import Overview, level_words

@@ -10,8 +10,8 @@ from flask.typing import ResponseReturnValue
 from asktell._campaign.errors import AskTellError, InvalidArgumentError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.words import trial_words
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.words import trial_words
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._web.readings import FormReader, Readings, doubts
 from asktell._web.showing import done, with_campaign

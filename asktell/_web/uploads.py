@@ -10,10 +10,10 @@ from flask import Blueprint, g, render_template, request
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError, collected_warnings
+from asktell._campaign.formatting import printable
 from asktell._campaign.problem.limits import CHECK
 from asktell._campaign.problem.settings import Settings, is_curve, told_indexes
 from asktell._campaign.problem.space import Space
-from asktell._campaign.text.formatting import printable
 from asktell._optimizer import AnyOptimizer
 from asktell._sheets.columns import Columns, Role, Setting, Spread
 from asktell._sheets.importing import Options, import_data

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from asktell._campaign.text.formatting import sentence
+from asktell._campaign.formatting import sentence
 
 # What the set-up page calls each setting.
 LABELS = {

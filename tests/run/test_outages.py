@@ -21,7 +21,7 @@ import pytest
 import asktell
 from asktell import ALTOptimizer, AskTellWarning, RunError
 from asktell import _owners as owners
-from asktell._campaign.state.records import now
+from asktell._campaign.trials.records import now
 from asktell._optimizer import session_of
 from tests.run.test_run import HANGS, VEE, all_gone, shell, start, started, states
 from tests.support import asktell as command

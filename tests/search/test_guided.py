@@ -7,7 +7,7 @@ from statistics import mean, median
 import pytest
 
 from asktell import ALTOptimizer, Choice, Variable
-from asktell._campaign.state.told import read_result
+from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from benchmarks import lab
 from benchmarks.ours import finish, optimizer_for, solve, solve_in_parallel

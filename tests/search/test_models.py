@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import lsq_linear, minimize
 
 from asktell import ALTOptimizer
-from asktell._campaign.bridge.advice import noise_found
+from asktell._campaign.advice.recommendation import noise_found
 from asktell._optimizer import session_of
 from asktell._search import Range, SearchSpace, Stage, constants
 from asktell._search.acquisition.misfit import _bounded_step

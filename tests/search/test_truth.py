@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from asktell import ALTOptimizer, Choice, SearchFinished, Variable
-from asktell._campaign.state.told import read_result
+from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from asktell._views.status import status_lines
 from benchmarks import fields, fits, intervals, screens

@@ -11,7 +11,7 @@ from attrs import asdict
 from matplotlib import pyplot
 
 import asktell
-from asktell._campaign.state.told import read_result
+from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from asktell._views.status import status_lines
 from benchmarks.ours import optimizer_for

@@ -1,1 +1,1 @@
-"""The bridge to the search: trials go there as numbers, and advice comes back."""
+"""The bridge to the search: variables and trials go there as numbers."""

@@ -22,9 +22,9 @@ from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import LOCAL, Settings, Start, output_names, stage_index
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, Level
-from asktell._campaign.state.records import TrialRecord, TrialState, as_asked
-from asktell._campaign.state.results import stage_value
-from asktell._campaign.text.readings import Reading
+from asktell._campaign.trials.records import TrialRecord, TrialState, as_asked
+from asktell._campaign.trials.results import stage_value
+from asktell._campaign.values import Reading
 from asktell._search import (
     DataToMatch,
     Detail,

@@ -10,11 +10,11 @@ from typing import Any
 from asktell._campaign import checks
 from asktell._campaign.bridge.encoding import Encoding
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact, some
 from asktell._campaign.named import Named
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import Start
 from asktell._campaign.problem.space import Space
-from asktell._campaign.text.formatting import exact, some
 
 
 def check_start(value: object) -> Start:

@@ -12,12 +12,12 @@ from attrs import field, frozen
 from numpy.typing import NDArray
 
 from asktell._campaign import checks
+from asktell._campaign.curves import Array, CurveReading, curve_of, is_sequence
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import brief, exact, folded, plural, with_unit
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.text.curves import Array, CurveReading, curve_of, is_sequence
-from asktell._campaign.text.formatting import brief, exact, folded, plural, with_unit
-from asktell._campaign.text.readings import relation_of
+from asktell._campaign.values import relation_of
 
 MISFIT, MAX_OBJECTIVES, MAX_MATCHED = "misfit", 4, 100
 _GOALS = {goal + ending: goal for goal in ("min", "max") for ending in ("", "imize", "imise")}

@@ -12,11 +12,11 @@ from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 from asktell._campaign import checks
+from asktell._campaign.curves import Array
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import cased, plural
 from asktell._campaign.named import Named, spellings
 from asktell._campaign.problem.variables import Choice, Domain, Level, Variable, altered, is_numeric
-from asktell._campaign.text.curves import Array
-from asktell._campaign.text.formatting import cased, plural
 from asktell._campaign.text.units import same_unit
 
 # Positive numbers that span this ratio are taken on a logarithmic scale, if that centres them.

@@ -15,9 +15,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact, nearest, parse_switch, some
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeric, is_switch
-from asktell._campaign.text.formatting import exact, nearest, parse_switch, some
 from asktell._search.space.expressions import (
     Call,
     Column,

@@ -9,9 +9,9 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from asktell._campaign import checks
+from asktell._campaign.curves import Array
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.curves import Array
-from asktell._campaign.text.formatting import plural
+from asktell._campaign.formatting import plural
 
 
 def _by_name(word: str, given: Any) -> dict[str, object]:

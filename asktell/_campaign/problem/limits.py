@@ -10,10 +10,10 @@ from attrs import field, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.text.formatting import exact, folded, with_unit
+from asktell._campaign.formatting import exact, folded, with_unit
 from asktell._campaign.text.limits_in_words import has_a_number, in_symbols
 from asktell._campaign.text.numbers import parse_quantity
-from asktell._campaign.text.readings import relation_of
+from asktell._campaign.values import relation_of
 
 OBJECTIVE = "objective"
 CHECK = "holds"

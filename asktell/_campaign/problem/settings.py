@@ -9,12 +9,12 @@ from attrs import frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import folded
 from asktell._campaign.named import NOTHING, look_up
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.variables import Choice, Variable
-from asktell._campaign.text.formatting import folded
 
 Start: TypeAlias = float | Mapping[str, Any]
 GLOBAL = "global"

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact, nearest, parse_switch, some, with_unit
 from asktell._campaign.named import spelling, spellings
 from asktell._campaign.problem.points import BarePoint, Point
 from asktell._campaign.problem.requirements import Requirements, requirements
@@ -25,7 +26,6 @@ from asktell._campaign.problem.variables import (
     is_switch,
     only_value,
 )
-from asktell._campaign.text.formatting import exact, nearest, parse_switch, some, with_unit
 from asktell._search import grid_point
 
 # Arithmetic leaves 3 * 0.1 beside 0.3. This share of a number's size is taken for such rounding,

@@ -14,9 +14,9 @@ from attrs import fields, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import cased, exact, parse_number, some, with_unit
 from asktell._campaign.named import Named
 from asktell._campaign.problem.descriptors import Descriptors
-from asktell._campaign.text.formatting import cased, exact, parse_number, some, with_unit
 
 Level: TypeAlias = float | str
 RARE_FIELDS = ("when", "given", "descriptors")

@@ -8,13 +8,13 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import folded
 from asktell._campaign.named import Named, look_up, spelling
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.settings import Settings, aims_of, has_aims, objective_key
-from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.text.formatting import folded
 from asktell._campaign.text.units import same_unit
+from asktell._campaign.trials.records import TrialRecord
 
 # What an objective with no label is called, once it is an extra output.
 _EARLIER = "earlier objective"

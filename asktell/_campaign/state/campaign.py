@@ -14,8 +14,8 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.problem.validation import encoding_of
-from asktell._campaign.state.records import (
+from asktell._campaign.state.validation import encoding_of
+from asktell._campaign.trials.records import (
     Changes,
     EventRecord,
     StopReason,
@@ -23,9 +23,9 @@ from asktell._campaign.state.records import (
     TrialRecord,
     TrialState,
 )
-from asktell._campaign.state.results import stage_value
-from asktell._campaign.state.words import values_words
-from asktell._campaign.text.readings import relation_of
+from asktell._campaign.trials.results import stage_value
+from asktell._campaign.trials.words import values_words
+from asktell._campaign.values import relation_of
 from asktell._search import Proposal, Search
 
 

@@ -14,7 +14,7 @@ from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.reconfiguring import Reconfigured, Revision, awaits_answer
-from asktell._campaign.state.records import (
+from asktell._campaign.trials.records import (
     ADDED,
     QUEUED,
     RELEASED,
@@ -28,7 +28,7 @@ from asktell._campaign.state.records import (
     TrialState,
     now,
 )
-from asktell._campaign.state.results import (
+from asktell._campaign.trials.results import (
     NO_RESULT,
     Result,
     by_label,
@@ -36,8 +36,8 @@ from asktell._campaign.state.results import (
     judged,
     with_earlier,
 )
-from asktell._campaign.state.told import amended, read_result, read_under
-from asktell._campaign.state.words import describe, values_words
+from asktell._campaign.trials.told import amended, read_result, read_under
+from asktell._campaign.trials.words import describe, values_words
 from asktell._search import Origin
 
 

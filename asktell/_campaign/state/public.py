@@ -7,11 +7,11 @@ from typing import Any
 
 from attrs import field, fields, frozen
 
+from asktell._campaign.curves import CurveReading
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.points import as_shown
-from asktell._campaign.state.records import EventFields, EventRecord, TrialFields, TrialRecord, X
-from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.readings import Reading, relation_of, sd_of
+from asktell._campaign.trials.records import EventFields, EventRecord, TrialFields, TrialRecord, X
+from asktell._campaign.values import Reading, relation_of, sd_of
 
 DETAILS = ("sd", "replicates", "bounds")
 

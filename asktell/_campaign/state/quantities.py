@@ -20,11 +20,11 @@ from asktell._campaign.problem.settings import (
 )
 from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeric
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialState
-from asktell._campaign.state.results import stage_value
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
-from asktell._campaign.text.readings import replicates_of
+from asktell._campaign.trials.records import TrialState
+from asktell._campaign.trials.results import stage_value
+from asktell._campaign.values import replicates_of
 
 
 def declared_quantity(settings: Settings, name: str) -> Quantity:

@@ -12,6 +12,7 @@ from attrs import evolve, field, fields, frozen
 from asktell._campaign import checks
 from asktell._campaign.bridge.start import values_in_domains
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import folded, plural, some
 from asktell._campaign.named import Named, look_up, spelling, spellings
 from asktell._campaign.problem.candidates import with_variables
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
@@ -24,7 +25,6 @@ from asktell._campaign.problem.settings import (
     output_names,
 )
 from asktell._campaign.problem.space import Space, level
-from asktell._campaign.problem.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
 from asktell._campaign.problem.variables import (
     Choice,
     Domain,
@@ -35,10 +35,10 @@ from asktell._campaign.problem.variables import (
 )
 from asktell._campaign.state.aims import carried_over, kept_unit, name_for_old_objective, with_units
 from asktell._campaign.state.public import Trial, public_trial
-from asktell._campaign.state.records import RELEASED, TrialRecord, TrialState, X
-from asktell._campaign.state.results import by_label, judge, judged
-from asktell._campaign.state.words import trial_words
-from asktell._campaign.text.formatting import folded, plural, some
+from asktell._campaign.state.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
+from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState, X
+from asktell._campaign.trials.results import by_label, judge, judged
+from asktell._campaign.trials.words import trial_words
 
 _OF_THE_AIM = ("maximize", "objective_label", "objective_unit")
 _OF_THE_SPACE = ("bounds", "step", "log", "variables", "require", "candidates")

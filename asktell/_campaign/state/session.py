@@ -13,11 +13,11 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError, warn
-from asktell._campaign.problem.validation import new_settings, resumed
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import Archive, arrays_of
 from asktell._campaign.state.store import Store, Transaction
+from asktell._campaign.state.validation import new_settings, resumed
+from asktell._campaign.trials.records import Archive, arrays_of
 
 Asks = Callable[[Campaign], int]
 # After this many, a busy campaign's points are chosen under the lock, so that every writer gets on.

@@ -11,7 +11,7 @@ from typing import Protocol
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.state.records import Archive, Changes, EventRecord
+from asktell._campaign.trials.records import Archive, Changes, EventRecord
 
 # For how many seconds this thread waits for a lock, where that is less than the store would.
 PATIENCE: ContextVar[float] = ContextVar("patience", default=math.inf)

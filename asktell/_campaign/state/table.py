@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from asktell._campaign.errors import needs_extra
+from asktell._campaign.formatting import folded
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.settings import Settings, objective_key, output_names
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import DETAILS, details
-from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.state.results import stage_value
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.trials.results import stage_value
 
 if TYPE_CHECKING:
     from pandas import DataFrame

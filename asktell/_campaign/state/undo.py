@@ -14,7 +14,7 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.records import (
+from asktell._campaign.trials.records import (
     RELEASED,
     Cause,
     EventRecord,
@@ -22,8 +22,8 @@ from asktell._campaign.state.records import (
     TrialState,
     now,
 )
-from asktell._campaign.state.results import by_label, judged
-from asktell._campaign.state.words import trial_words, values_words
+from asktell._campaign.trials.results import by_label, judged
+from asktell._campaign.trials.words import trial_words, values_words
 
 ANSWERS = ("tell", "fail")
 _WORDS = {

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from asktell._campaign.text.formatting import folded
+from asktell._campaign.formatting import folded
 from asktell._campaign.text.units import is_unit, same_unit
 
 

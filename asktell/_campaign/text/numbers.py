@@ -14,8 +14,8 @@ from decimal import Decimal
 
 from attrs import evolve, frozen
 
-from asktell._campaign.text.formatting import parse_number
-from asktell._campaign.text.readings import Replicate, reading_of, replicates_of
+from asktell._campaign.formatting import parse_number
+from asktell._campaign.values import Replicate, reading_of, replicates_of
 
 # Most numbers need none of what follows.
 _PLAIN = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?")

@@ -12,12 +12,12 @@ from statistics import median
 
 from attrs import evolve, frozen
 
+from asktell._campaign.curves import CurveReading, typed_curve
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.curves import CurveReading, typed_curve
-from asktell._campaign.text.formatting import brief, exact, parse_verdict, with_unit
+from asktell._campaign.formatting import brief, exact, parse_verdict, with_unit
 from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader, TwoReadingsError, Written
-from asktell._campaign.text.readings import MAX_REPLICATES, Reading, Replicate, reading_of
 from asktell._campaign.text.units import is_percent, is_unit, same_unit
+from asktell._campaign.values import MAX_REPLICATES, Reading, Replicate, reading_of
 
 # A limit or a value above this is no fraction. One up to 1 is, beside percentages that are so many
 # times larger. Otherwise it may be either: "impurity <= 0.5" beside 0.3%.

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from asktell._campaign.formatting import brief, exact, printable, with_unit
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import told_value
-from asktell._campaign.text.formatting import brief, exact, printable, with_unit
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import told_value
 
 
 def describe(trial: TrialRecord) -> str:

@@ -13,9 +13,9 @@ from attrs import field, frozen
 from numpy.typing import NDArray
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import exact, plural
+from asktell._campaign.formatting import exact, plural
 from asktell._campaign.text.numbers import NumberReader
-from asktell._campaign.text.readings import replicates_of
+from asktell._campaign.values import replicates_of
 
 MAX_POINTS = 100_000
 

@@ -10,7 +10,9 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
+from asktell._campaign.curves import CurveReading, curve_of, is_sequence
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import nearest, parse_number
 from asktell._campaign.named import Named, named, spelling
 from asktell._campaign.problem.limits import CHECK, Constraint, verdict
 from asktell._campaign.problem.settings import (
@@ -24,8 +26,10 @@ from asktell._campaign.problem.settings import (
     stage_unit,
     told_indexes,
 )
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.state.results import (
+from asktell._campaign.text.names import could_be_the_value
+from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import (
     Result,
     by_stage_name,
     judge,
@@ -33,11 +37,7 @@ from asktell._campaign.state.results import (
     stage_value,
     walk,
 )
-from asktell._campaign.text.curves import CurveReading, curve_of, is_sequence
-from asktell._campaign.text.formatting import nearest, parse_number
-from asktell._campaign.text.names import could_be_the_value
-from asktell._campaign.text.quantities import Quantity
-from asktell._campaign.text.readings import (
+from asktell._campaign.values import (
     MAX_REPLICATES,
     Reading,
     reading_of,

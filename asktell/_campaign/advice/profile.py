@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell._campaign.bridge.advice import curves, recommendation
+from asktell._campaign.advice.recommendation import curves, recommendation
 from asktell._campaign.checks import MAX_CHOICES
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign

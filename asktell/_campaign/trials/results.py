@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 from attrs import evolve, frozen
 
+from asktell._campaign.curves import CurveReading
 from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.formatting import exact, folded
 from asktell._campaign.named import NOTHING, Named, look_up, spelling
 from asktell._campaign.problem.aims import MISFIT, at_the_data, residuals
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint, implies, verdict
@@ -23,10 +25,8 @@ from asktell._campaign.problem.settings import (
     stage_index,
     stage_name,
 )
-from asktell._campaign.state.records import TrialRecord, TrialState
-from asktell._campaign.text.curves import CurveReading
-from asktell._campaign.text.formatting import exact, folded
-from asktell._campaign.text.readings import Reading, relation_of
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.values import Reading, relation_of
 
 
 @frozen

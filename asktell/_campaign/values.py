@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.text.formatting import exact
+from asktell._campaign.formatting import exact
 
 MAX_REPLICATES = 100
 

@@ -14,6 +14,7 @@ from asktell._campaign.bridge.one_variable import OneVariable, beyond_a_line
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.bridge.start import check_start, complete_start
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
+from asktell._campaign.formatting import some
 from asktell._campaign.named import Named, spelling, spellings
 from asktell._campaign.problem.aims import MISFIT, Match, Objective, check_match, check_objectives
 from asktell._campaign.problem.candidates import Candidates, with_variables
@@ -30,7 +31,6 @@ from asktell._campaign.problem.settings import (
 )
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, check_bounds, check_variables
-from asktell._campaign.text.formatting import some
 
 DEFAULT_METHOD = "guided"
 DEFAULT_R = {"guided": 2.0, "alt-plus": 2.0, "alt": 2.0, "ibba": None}

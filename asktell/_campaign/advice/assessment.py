@@ -14,9 +14,9 @@ from attrs import frozen
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.limits import CHECK, ends
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord
-from asktell._campaign.state.results import stage_value
-from asktell._campaign.text.readings import relation_of
+from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.trials.results import stage_value
+from asktell._campaign.values import relation_of
 from asktell._search import Place, Search
 
 

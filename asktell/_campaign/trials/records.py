@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Generic
 
 from attrs import field, frozen
 
+from asktell._campaign.curves import Array, arrays_in
 from asktell._campaign.named import NOTHING
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice
-from asktell._campaign.text.curves import Array, arrays_in
 from asktell._search import Origin as Origin
 from asktell._search import Word
 

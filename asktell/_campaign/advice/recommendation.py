@@ -9,8 +9,8 @@ import numpy as np
 from attrs import asdict, field, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.bridge.assessment import Assessment, ConstraintStatus, LazyAssessment
-from asktell._campaign.bridge.fit import fit_caveats, standard_errors
+from asktell._campaign.advice.assessment import Assessment, ConstraintStatus, LazyAssessment
+from asktell._campaign.advice.fit import fit_caveats, standard_errors
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING, Named, spelling
 from asktell._campaign.problem.aims import Objective
@@ -18,7 +18,7 @@ from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.points import Point, as_given
 from asktell._campaign.problem.settings import objective_key, stage_index
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.records import TrialRecord, X
+from asktell._campaign.trials.records import TrialRecord, X
 
 
 class _Assessed:
