@@ -14,8 +14,8 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs_extra
 from asktell._campaign.problem.aims import MAX_OBJECTIVES
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
-from asktell._campaign.problem.settings import output_names
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.trials.results import Result
@@ -189,12 +189,14 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         return next(iter(levels.values()), None) if draft.space.is_bare else levels
 
     def _result(self, draft: Draft, point: Mapping[str, Any]) -> Result:
-        def measure(index: int) -> Any:
-            value = point.get(outputs[output_names(draft.settings)[index - 1]])
+        def measure(output: Output) -> Any:
+            value = point.get(outputs[output.key])
             return math.nan if value is None else checks.scalar(value)
 
         # A constraint that the campaign has gained since may name any output.
-        outputs = {name: self._outputs.get(name, name) for name in output_names(draft.settings)}
+        outputs = {
+            each.key: self._outputs.get(each.key, each.key) for each in draft.settings.outputs
+        }
         needed = measure_in_order(draft.settings, measure).measured
         others = {name: name for name in self.vocs.observables} | self._outputs | outputs
         values = {name: checks.scalar(point.get(output)) for name, output in others.items()}

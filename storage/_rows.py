@@ -10,9 +10,9 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.curves import Array, CurveReading
+from asktell._campaign.curves import Array, CurveValue
 from asktell._campaign.named import NOTHING, Named
-from asktell._campaign.problem.aims import Match, Objective
+from asktell._campaign.problem.aims import MISFIT, Match, Objective
 from asktell._campaign.problem.candidates import Candidates, Column
 from asktell._campaign.problem.descriptors import Descriptors
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_data
@@ -27,7 +27,17 @@ from asktell._campaign.trials.records import (
     TrialRecord,
     TrialState,
 )
-from asktell._campaign.values import Reading, Replicate, reading_of
+from asktell._campaign.values import (
+    Bound,
+    Check,
+    Numeric,
+    Replicate,
+    Replicates,
+    Value,
+    numeric_of,
+    public_value,
+    replicates_of,
+)
 
 Row = dict[str, Any]
 # Gets an array's bytes by its digest.
@@ -70,13 +80,13 @@ def _arrays(data: Mapping[str, Any], fetch: Fetch) -> dict[str, Array]:
 
 
 def _aims_text(settings: Settings) -> str | None:
-    if settings.match:
+    if settings.criterion.data:
         matches = {
             name: {"unit": m.unit, "is_curve": m.is_curve, "arrays": _arrays_data(m.arrays)}
-            for name, m in settings.match.items()
+            for name, m in settings.criterion.data.items()
         }
         return _json({"match": matches})
-    goals = {name: asdict(each) for name, each in (settings.objectives or {}).items()}
+    goals = {name: asdict(each) for name, each in settings.criterion.traded.items()}
     return _json({"objectives": goals}) if goals else None
 
 
@@ -125,34 +135,49 @@ def _descriptors(text: str | None, fetch: Fetch) -> Descriptors | None:
     return Descriptors(tuple(data["names"]), **_arrays(data["arrays"], fetch)) if data else None
 
 
-def _measured_cells(measured: Mapping[str, float]) -> Row:
-    """`measured` has plain numbers, for queries. `readings` has what they leave out."""
-    readings = {
-        name: [{k: v for k, v in part._asdict().items() if v not in (None, "")} for part in parts]
-        for name, each in measured.items()
-        if isinstance(each, Reading) and (parts := each.replicates)
-    }
-    curves = {
-        name: _arrays_data({"values": each.values, "at": each.at})
-        for name, each in measured.items()
-        if isinstance(each, CurveReading)
-    }
-    numbers = {name: each for name, each in measured.items() if name not in curves}
-    more = _json(readings | curves) if readings or curves else None
-    return {"measured": _values_text(numbers), "readings": more}
+def _replicates_data(value: Numeric) -> list[dict[str, Any]]:
+    parts = (part._asdict() for part in replicates_of(value))
+    return [{key: each for key, each in part.items() if each not in (None, "")} for part in parts]
 
 
-def _measured(text: str | None, readings: str | None, fetch: Fetch) -> Named[float]:
-    if readings is None:
-        return _values(text)
-    told = json.loads(readings).items()
-    more = {
-        name: CurveReading(**_arrays(each, fetch))
-        if isinstance(each, dict)
-        else reading_of(Replicate(**part) for part in each)
-        for name, each in told
-    }
-    return Named({**_values(text), **more})
+def _measured_cells(measured: Mapping[str, Value], misfit: float | None = None) -> Row:
+    """`measured` has plain numbers, for queries. `readings` has what they leave out.
+
+    A misfit stands among the numbers too. So a measurement of just its name and value is also put
+    among the readings, which shows that it was told.
+    """
+    numbers: dict[str, object] = {}
+    readings: dict[str, object] = {}
+    for name, value in measured.items():
+        if isinstance(value, CurveValue):
+            arrays = {"values": value.values, "at": value.at, "data_at": value.data_at}
+            readings[name] = _arrays_data(arrays)
+            continue
+        numbers[name] = public_value(value)
+        if isinstance(value, Check):
+            continue
+        if isinstance(value, Replicates | Bound) or (name, value) == (MISFIT, misfit):
+            readings[name] = _replicates_data(value)
+    if misfit is not None and MISFIT not in measured:
+        numbers[MISFIT] = misfit
+    return {"measured": _values_text(numbers), "readings": _json(readings) if readings else None}
+
+
+def _measured(
+    text: str | None, readings: str | None, fetch: Fetch, misfit: float | None = None
+) -> Named[Value]:
+    values: dict[str, Value] = {}
+    for name, number in _values(text).items():
+        if isinstance(number, bool):
+            values[name] = Check(number)
+        elif (name, number) != (MISFIT, misfit):
+            values[name] = float(number) if number == number else math.nan
+    for name, each in json.loads(readings).items() if readings else ():
+        if isinstance(each, dict):
+            values[name] = CurveValue(**_arrays(each, fetch))
+        else:
+            values[name] = numeric_of(Replicate(**part) for part in each)
+    return Named(values) if values else NOTHING
 
 
 @lru_cache(maxsize=256)
@@ -208,7 +233,7 @@ def trial_row(trial: TrialRecord) -> Row:
         "finished_at": trial.finished_at,
         "point": named,
         "asked_point": asked_named,
-        **_measured_cells(trial.measured),
+        **_measured_cells(trial.measured, trial.misfit),
         "held": _limits_text(trial.held) if trial.held else None,
         "asked_under": None if trial.asked_under is None else _limits_text(trial.asked_under),
         "note": trial.note,
@@ -223,6 +248,8 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     used = asked = point(x, named, settings)
     if (repr(asked_x), asked_named) != (repr(x), named):
         asked = point(asked_x, asked_named, settings)
+    has_misfit = settings.criterion.is_derived and index == settings.outputs.objective.index
+    misfit = value if has_misfit else None
     return TrialRecord(
         id=id_,
         x=used,
@@ -236,7 +263,8 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
         owner=owner,
         asked_at=asked_at,
         finished_at=finished_at,
-        measured=_measured(measured, readings, fetch),
+        measured=_measured(measured, readings, fetch, misfit),
+        misfit=misfit,
         held=_limits(held) if held else (),
         asked_under=None if asked_under is None else _limits(asked_under),
         note=note,
@@ -313,11 +341,11 @@ def variable_rows(settings: Settings) -> Iterator[Row]:
 
 def stage_rows(settings: Settings) -> Iterator[Row]:
     constants = settings.lipschitz or [None] * len(settings.stage_names)
-    for stage, constant in enumerate(constants, 1):
+    for output, constant in zip(settings.outputs.stages, constants, strict=True):
         row: Row = dict.fromkeys(("relation", "threshold", "unit", "low", "low_relation"))
-        row |= {"stage": stage, "name": OBJECTIVE, "lipschitz": constant}
-        if stage <= settings.n_constraints:
-            row |= constraint_data(settings.constraints[stage - 1])
+        row |= {"stage": output.index, "name": OBJECTIVE, "lipschitz": constant}
+        if output.limit:
+            row |= constraint_data(output.limit)
             row["threshold"] = row.pop("limit")
         yield row
 

@@ -3,21 +3,44 @@
 from __future__ import annotations
 
 import hashlib
-import re
+import math
 import reprlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, overload
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import exact, plural
-from asktell._campaign.text.numbers import NumberReader
-from asktell._campaign.values import replicates_of
 
 MAX_POINTS = 100_000
+# Lists in lists are followed this deep. A list may even hold itself.
+_DEEPEST = 3
+
+
+def _count(given: Any, depth: int = 0) -> int:
+    """Return how many numbers a list holds, without copying it. Raises TypeError if it is no list.
+
+    A row or a column of a table will do as a list, so its members may be lists again.
+    """
+    if isinstance(given, str | bytes) or depth > _DEEPEST:
+        raise TypeError
+    if isinstance(given, range):
+        # len() cannot count beyond a machine word.
+        return max(-((given.start - given.stop) // given.step), 0)
+    count = len(given)
+    if hasattr(given, "shape"):
+        return int(math.prod(given.shape))
+    if count > MAX_POINTS:
+        return count
+    for member in given:
+        if isinstance(member, list | tuple | range) or bool(getattr(member, "ndim", False)):
+            count += _count(member, depth + 1) - 1
+        if count > MAX_POINTS:
+            break
+    return count
 
 
 class Array:
@@ -34,19 +57,25 @@ class Array:
         if isinstance(given, Array):
             return given
         try:
-            is_flat = not isinstance(given, str | bytes) and hasattr(given, "__len__")
-            plain = np.ma.asanyarray(given) if is_flat else np.array("")
-            if plain.dtype.kind not in "iufO" or plain.size != max(plain.shape, default=-1):
+            count = _count(given)
+            if not 0 < count <= MAX_POINTS:
+                raise InvalidArgumentError(
+                    f"{what} may have 1 to {MAX_POINTS:,} points, not {count:,}."
+                )
+            plain: Any = np.ma.asanyarray(given)
+            if plain.dtype.kind not in "iufO" or plain.size != max(plain.shape):
                 raise ValueError
-            numbers = np.ma.filled(plain.astype("<f8"), np.nan).ravel()
+            if plain.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in plain.flat):
+                raise ValueError
+            # A long double beyond a float's range becomes infinity.
+            with np.errstate(over="ignore"):
+                numbers = np.ma.filled(plain.astype("<f8"), np.nan).ravel()
+        except InvalidArgumentError:
+            raise
         except (ValueError, TypeError, OverflowError):
             raise InvalidArgumentError(
                 f"{what} must be a list of real numbers, not {reprlib.repr(given)}."
             ) from None
-        if not 0 < len(numbers) <= MAX_POINTS:
-            raise InvalidArgumentError(
-                f"{what} may have 1 to {MAX_POINTS:,} points, not {len(numbers):,}."
-            )
         return Array.holding(numbers)
 
     @staticmethod
@@ -120,23 +149,21 @@ class Curve(Sequence[float]):
         return f"<curve of {plural(len(self), 'point')}>"
 
 
-class CurveReading(float):
-    """A curve among a trial's measurements, which are floats. As a number it is its length.
+@frozen(repr=False)
+class CurveValue:
+    """A curve among a trial's measurements. Users get its `public` form.
 
-    Users never get one: they see its `curve`.
+    Attributes:
+        at: The abscissas that were told with it, if any.
+        data_at: If none were, the abscissas that the matched data had then, on which it lies.
     """
 
-    __slots__ = ("at", "values")
     values: Array
-    at: Array | None
-
-    def __new__(cls, values: Array, at: Array | None = None) -> CurveReading:
-        reading = super().__new__(cls, values.size)
-        reading.values, reading.at = values, at
-        return reading
+    at: Array | None = None
+    data_at: Array | None = field(default=None, eq=False)
 
     @property
-    def curve(self) -> Curve:
+    def public(self) -> Curve:
         return Curve(self.values, self.at)
 
     @property
@@ -145,56 +172,55 @@ class CurveReading(float):
         columns = (map(exact, each.numbers.tolist()) for each in (self.at, self.values) if each)
         return "; ".join(map(": ".join, zip(*columns, strict=True)))
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, CurveReading) and self.curve == other.curve
+    def beside(self, data_at: Array | None) -> CurveValue:
+        """Return this curve as it is kept while the matched data have these abscissas, or none.
 
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __hash__(self) -> int:
-        return hash(self.curve)
+        A curve that lies on other ones takes those as its own, so that it never moves.
+        """
+        if self.at or self.data_at == data_at:
+            return self
+        if self.data_at:
+            return CurveValue(self.values, self.data_at)
+        if data_at and data_at.size == self.values.size:
+            return evolve(self, data_at=data_at)
+        return self
 
     def __repr__(self) -> str:
         return f"a curve of {plural(self.values.size, 'point')}"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CurveReading, (self.values, self.at)
 
 
 def is_sequence(value: object) -> bool:
     return isinstance(value, list | tuple | range | Curve) or bool(getattr(value, "ndim", 0))
 
 
-def curve_of(given: Any, name: str) -> CurveReading:
+def _is_pair(given: Any) -> bool:
+    """Return whether something is (at, values). A column of two numbers is not."""
+    if isinstance(given, range) or not is_sequence(given) or len(given) != 2:
+        return False
+    if not all(map(is_sequence, given)):
+        return False
+    first = next(iter(given))
+    return isinstance(first, range) or len(first) != 1
+
+
+def curve_of(given: Any, name: str) -> CurveValue:
     """Return a curve from its values, or from a pair (at, values)."""
-    if isinstance(given, CurveReading):
+    if isinstance(given, CurveValue):
         return given
     if isinstance(given, Curve):
-        given = given.values if given.at is None else (given.at, given.values)
-    if isinstance(given, float):
-        # A short list that was told before it was matched was taken for replicates.
-        given = [part.value for part in replicates_of(given)]
-    is_pair = is_sequence(given) and len(given) == 2 and all(map(is_sequence, given))
-    if not is_pair or np.shape(given[0]) == (1,):
-        return CurveReading(Array.of(given, name))
-    at, values = Array.of(given[0], f"the abscissas of {name}"), Array.of(given[1], name)
+        return CurveValue(given._values, given._at)
+    if not _is_pair(given):
+        return CurveValue(Array.of(given, name))
+    given_at, given_values = given
+    at = Array.of(given_at, f"the abscissas of {name}")
+    values = Array.of(given_values, name)
     if at.size != values.size:
         raise InvalidArgumentError(f"{name} has {at.size:,} abscissas, but {values.size:,} values.")
-    return CurveReading(values, at)
+    return CurveValue(values, at)
 
 
-def typed_curve(text: str, reader: NumberReader, name: str) -> CurveReading:
-    """Read "1.5; 2.5", or with abscissas "0: 1.5; 10: 2.5". Raises ValueError."""
-    pieces = re.split(r"[;\n]", text.strip().removeprefix("'").rstrip(";"), maxsplit=MAX_POINTS)
-    rows = [[reader.read(each.strip()) for each in re.split("[:\t]", piece)] for piece in pieces]
-    if {*map(len, rows)} not in ({1}, {2}) or any(each.unit for row in rows for each in row):
-        raise ValueError("a curve is bare numbers, as 1.5; 2.5, or with abscissas 0: 1.5; 10: 2.5")
-    columns = [[each.value for each in column] for column in zip(*rows, strict=True)]
-    return CurveReading(*(Array.of(each, name) for each in reversed(columns)))
-
-
-def arrays_in(values: Any) -> Iterator[Array]:
+def arrays_in(values: Iterable[object]) -> Iterator[Array]:
     """Yield the arrays of the curves among some measurements."""
     for each in values:
-        if isinstance(each, CurveReading):
-            yield from filter(None, (each.values, each.at))
+        if isinstance(each, CurveValue):
+            yield from filter(None, (each.values, each.at, each.data_at))

@@ -50,7 +50,7 @@ def with_unit(value: str, unit: str) -> str:
     return f"{value} {unit}".strip()
 
 
-def exact(value: float | str | None) -> str:
+def exact(value: object) -> str:
     """The shortest text that reads back as the same value, with 37 for 37.0."""
     if isinstance(value, str):
         return value

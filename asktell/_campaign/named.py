@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import chain, count
 from typing import Any, NoReturn, TypeVar
 
 from asktell._campaign.errors import InvalidArgumentError
@@ -56,6 +57,12 @@ def spellings(names: Collection[str], keys: Collection[str]) -> dict[str, str]:
     spare = [key for key in keys if key not in names]
     found = {name: name if name in keys else spelling(name, spare) for name in names}
     return {name: key for name, key in found.items() if key is not None}
+
+
+def unused_name(name: str, taken: Collection[str]) -> str:
+    """Return a name, with a number after it if it is taken already."""
+    numbered = (f"{name} {number}" for number in count(2))
+    return next(each for each in chain([name], numbered) if not spelling(each, taken))
 
 
 def look_up(name: str, values: Mapping[str, V]) -> V | None:

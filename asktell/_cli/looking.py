@@ -99,7 +99,7 @@ def recommend(
     """Print the setting to use, and what to expect there. With none, the exit status is 1."""
     campaign = session_of(optimizer).read()
     weights = {
-        name: Quantity(name).finite(text) for name, text in pairs(weight, last=True).items()
+        name: Quantity(name).number(text) for name, text in pairs(weight, last=True).items()
     } or None
     held = read_fixed(campaign, fixed)
     if as_json:
@@ -116,7 +116,7 @@ def recommend(
 def front(optimizer: AnyOptimizer, as_json: bool) -> None:
     """List the feasible trials that no other beats in every objective."""
     campaign = session_of(optimizer).read()
-    if not campaign.settings.objectives:
+    if not campaign.settings.criterion.traded:
         raise InvalidArgumentError("a front needs several objectives. Use best, or reconfigure.")
     if as_json:
         both = zip(campaign.front, front_values(campaign), strict=True)

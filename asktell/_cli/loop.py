@@ -11,13 +11,13 @@ import click
 from asktell._campaign.errors import InvalidArgumentError, StorageError
 from asktell._campaign.formatting import exact, with_unit
 from asktell._campaign.named import spelling
-from asktell._campaign.problem.settings import output_names, spoken_names, stage_index
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.quantities import stage_quantity
+from asktell._campaign.state.quantities import output_quantity
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import Result, by_stage_name, judge, require_fit
+from asktell._campaign.trials.results import Result, by_stage_name, judge
 from asktell._campaign.trials.told import amended, read_result
 from asktell._campaign.trials.words import trial_words, values_words
 from asktell._cli.base import command, fixed_option, say
@@ -32,7 +32,7 @@ from asktell._cli.operands import (
 )
 from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._views.status import heading, stage_labels
+from asktell._views.status import heading, output_label
 
 _HELP = """Type each value as you measure it: 4.2 or 4,2 bar or 73 %. It is saved at once.
 With its error: 61.5 +/- 0.8. Replicates: 44; 46; 45. Beyond the instrument: <5. Or type:
@@ -90,9 +90,9 @@ class _Sitting:
                 self._own.update(event.number for event in draft.new_events)
                 return trial
 
-    def _stage(self) -> int:
+    def _stage(self) -> Output:
         """The one to ask for. The limits may have changed so that the values so far end a trial."""
-        return judge(self._session.campaign.settings, self._current).stage
+        return judge(self._session.campaign.settings, self._current).output
 
     def _saved(self, trial: TrialRecord) -> None:
         campaign = self._session.campaign
@@ -102,15 +102,15 @@ class _Sitting:
     def _value(self, line: str) -> None:
         text, _, note = line.partition("#")
         campaign, trial, stage = self._session.campaign, self._current, self._stage()
-        quantity = stage_quantity(campaign, stage)
+        quantity = output_quantity(campaign, stage)
         try:
             value = curve_or_number(quantity, text.strip())
         except InvalidArgumentError as error:
             raise InvalidArgumentError(f"{error} For the commands, type help.") from None
         if (why := quantity.why_wild(value)) and not self._prompts.confirm(f"{why}. Save it?"):
             return
-        require_fit(campaign.settings, quantity.name, value)
-        values = {output_names(campaign.settings)[stage - 1]: value}
+        campaign.settings.criterion.require_fit(stage.name, value)
+        values = {stage.key: value}
 
         def record(draft: Draft) -> TrialRecord:
             result = amended(draft.settings, told := draft.find(trial), values)
@@ -126,7 +126,7 @@ class _Sitting:
 
     def _fail(self, reason: str) -> None:
         trial = self._current
-        if not reason and stage_quantity(self._session.campaign, self._stage()).is_check:
+        if not reason and self._stage().kind is Kind.CHECK:
             raise InvalidArgumentError("Type no if the check failed, or else fail REASON.")
         self._saved(
             self._save(f"trial {trial.id}: failed", lambda draft: draft.fail(trial, reason))
@@ -176,8 +176,9 @@ class _Sitting:
             settings = draft.settings
             if not isinstance(told[0], dict):
                 return draft.correct(old, read_result(settings, *told))
-            if not all(stage_index(settings, n) or spelling(n, old.measured) for n in told[0]):
-                raise InvalidArgumentError(f"Name one of: {', '.join(spoken_names(settings))}.")
+            if not all(settings.outputs.find_told(n) or spelling(n, old.measured) for n in told[0]):
+                names = ", ".join(each.name for each in settings.outputs.told)
+                raise InvalidArgumentError(f"Name one of: {names}.")
             return draft.correct(old, amended(settings, draft.find(old), told[0]))
 
         self._saved(self._save(f"trial {old.id}: {text}", record))
@@ -244,9 +245,8 @@ class _Sitting:
     def _question(self) -> str:
         if self._trial is None:
             return "No more trials. Enter ends, or undo"
-        campaign, stage = self._session.campaign, self._stage()
-        is_check = stage_quantity(campaign, stage).is_check
-        return stage_labels(campaign.settings)[stage - 1] + " (yes or no)" * is_check
+        stage = self._stage()
+        return output_label(stage) + (" (yes or no)" if stage.kind is Kind.CHECK else "")
 
     def hold(self) -> None:
         """Until the campaign is finished. Raises EOFError if the person stops before that."""

@@ -15,15 +15,15 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import parse_verdict
 from asktell._campaign.named import look_up, spelling, spellings
 from asktell._campaign.problem.aims import Match
-from asktell._campaign.problem.settings import aims_of, check_index, told_indexes
 from asktell._campaign.problem.variables import Domain
 from asktell._campaign.state import quantities
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.quantities import measured_quantity, stage_quantity
+from asktell._campaign.state.quantities import measured_quantity, output_quantity
 from asktell._campaign.text.numbers import PLUS_MINUS
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_unit
 from asktell._campaign.trials.told import parse_index
+from asktell._campaign.values import Check, Value
 
 
 def _is_unit(word: str) -> bool:
@@ -57,7 +57,7 @@ def _is_file(text: str) -> bool:
     return not is_number and any(map(os.path.isfile, (text, text.rpartition(":")[0])))
 
 
-def curve_or_number(quantity: Quantity, text: str) -> float:
+def curve_or_number(quantity: Quantity, text: str) -> Value:
     """A finite value as it is typed, or a curve from the file that is named."""
     if quantity.is_curve is False or not _is_file(text):
         return quantity.finite(text)
@@ -80,10 +80,10 @@ def read_match(name: str, text: str) -> Match:
         raise click.BadParameter(f"there is no file {text!r}, and {error}.") from None
 
 
-def _measurement(quantity: Quantity, text: str) -> float:
+def _measurement(quantity: Quantity, text: str) -> Value:
     """Whether a yes or a number is the right kind of value is for the campaign to say."""
     with suppress(ValueError):
-        return parse_verdict(text)
+        return Check(parse_verdict(text))
     if quantity.is_curve is not False and _is_file(text):
         return curve_or_number(quantity, text)
     with _number(quantity.name):
@@ -111,9 +111,8 @@ def pairs(words: Sequence[str], *, last: bool = False) -> dict[str, str]:
 
 
 def _units(campaign: Campaign) -> list[str]:
-    settings = campaign.settings
-    things = [*settings.constraints, *campaign.space.domains.values(), *aims_of(settings).values()]
-    return [settings.objective_unit, *(each.unit for each in things)]
+    outputs = (each.unit for each in campaign.settings.outputs)
+    return [*outputs, *(each.unit for each in campaign.space.domains.values())]
 
 
 def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
@@ -127,10 +126,10 @@ def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
     if len(words) == 2:
         quantity = Quantity("VALUE")
         with suppress(ValueError):
-            quantity = stage_quantity(campaign, check_index(settings, parse_index(words[0])))
+            quantity = output_quantity(campaign, settings.outputs.stage(parse_index(words[0])))
         return [parse_index(words[0]), _measurement(quantity, words[1])]
     if len(words) == 1 and not settings.constraints:
-        return [_measurement(stage_quantity(campaign, told_indexes(settings)[0]), words[0])]
+        return [_measurement(output_quantity(campaign, settings.outputs.told[0]), words[0])]
     raise click.UsageError(
         "expected a result, as in DB INDEX VALUE or DB NAME=VALUE ..., with no spaces around =. "
         "VALUE alone will do only where there are no constraints."

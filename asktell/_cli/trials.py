@@ -46,7 +46,7 @@ _note = click.option("--note", metavar="TEXT", help="Your words on this trial.")
 def _confirm(optimizer: AnyOptimizer, told: Trial[Any]) -> TrialRecord:
     campaign = session_of(optimizer).campaign
     settings, trial = campaign.settings, campaign.find(told)
-    values = f" ({values_words(trial.measured)})" * (len(trial.measured) > 1)
+    values = f" ({values_words(trial.shown)})" * (len(trial.shown) > 1)
     say(f"Recorded {trial_words(settings, trial)}{values}")
     return trial
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -10,30 +9,24 @@ from typing import NamedTuple
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import folded, printable
-from asktell._campaign.named import Named, look_up
+from asktell._campaign.named import Named, look_up, unused_name
 from asktell._campaign.problem.limits import Constraint, verdict
-from asktell._campaign.problem.settings import (
-    Settings,
-    has_aims,
-    is_curve,
-    output_names,
-    stage_index,
-    stage_name,
-    stage_unit,
-    told_indexes,
-)
+from asktell._campaign.problem.outputs import Kind, Output
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.quantities import declared_quantity
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.trials.results import NO_RESULT, Result, judge, with_earlier
 from asktell._campaign.trials.told import (
+    MissingOutputError,
     measurements,
     parse_index,
     read_result,
     read_under,
     sd_as_extra,
 )
-from asktell._run.output import Output
+from asktell._campaign.values import Value, is_nan
+from asktell._run.output import Printout
 from asktell._run.pairs import Clarity, Said
 from asktell._run.printed import BARE, Printed, read_printed
 from asktell._run.result_file import ResultFile
@@ -48,18 +41,16 @@ class Source(NamedTuple):
     """A value that was read, the unit that it was printed with, and its line."""
 
     name: str
-    value: float
+    value: Value
     unit: str
     line: str
 
 
 def wanted_names(settings: Settings) -> dict[str, str]:
     """Return all that the stages may be called, each with its unit."""
-    told = [output_names(settings)[k - 1] for k in told_indexes(settings)]
-    names = [n for n in told if not is_curve(settings, n)] + [settings.objective_label] * (
-        not settings.match
-    )
-    return {name: stage_unit(settings, stage_index(settings, name)) for name in names}
+    outputs = [each for each in settings.outputs.told if each.kind is not Kind.CURVE]
+    names = [*(each.key for each in outputs), *(each.name for each in outputs)]
+    return {name: declared_quantity(settings, name).unit for name in names}
 
 
 def _quoted(line: str) -> str:
@@ -74,10 +65,11 @@ class Answers:
 
     def __init__(self, settings: Settings, first: tuple[Constraint, ...]) -> None:
         self._settings, self._first = settings, first
+        self._output_named = settings.outputs.find_told
         self.sources: dict[str, Source] = {}
         self.warnings: list[str] = []
         self._curves: dict[str, Source] = {}
-        self._unread: dict[int, str] = {}
+        self._unread: dict[Output, str] = {}
 
     def take_curve(self, name: str, file: ResultFile, column: str) -> None:
         """One that cannot be read matters only if the trial gets as far as needing it."""
@@ -87,22 +79,22 @@ class Answers:
             curve = curve_in(bytes(data), quantity, column, is_printed=True)
         except ValueError as error:
             why = f"the curve {name} cannot be read from {file.path.name}: {str(error).rstrip('.')}"
-            self._unread[index := stage_index(self._settings, name)] = why
-            self.warnings += [f"the extra curve {name} cannot be read from every trial."] * (
-                not index
-            )
+            if output := self._output_named(name):
+                self._unread[output] = why
+            else:
+                self.warnings.append(f"the extra curve {name} cannot be read from every trial.")
         else:
             self._curves[folded(name)] = Source(quantity.name, curve, "", file.path.name)
 
     def _printed(self, said: Said) -> Printed:
         return read_printed(said.text, said.unit, declared_quantity(self._settings, said.name))
 
-    def _is_value(self, said: Said, value: float) -> bool:
+    def _is_value(self, said: Said, value: Value) -> bool:
         with suppress(ValueError):
             return self._printed(said).value == value
         return False
 
-    def _take(self, said: Said) -> float:
+    def _take(self, said: Said) -> Value:
         """Return a value that is beyond doubt, and note where it came from."""
         advice = "Print it plainly, last, or pick it with --pattern"
         if said.clarity is Clarity.UNCLEAR:
@@ -111,46 +103,46 @@ class Answers:
         if said.rival and not self._is_value(said.rival, value):
             both = f"{_quoted(said.line)} or in {_quoted(said.rival.line)}"
             raise ValueError(f"{said.name} may be the value in {both}. {advice}")
-        index = stage_index(self._settings, said.name)
-        name = stage_name(self._settings, index) if index else said.name
-        self.warnings += [warning] * bool(warning and index)
+        output = self._output_named(said.name)
+        name = output.name if output else said.name
+        if warning and output:
+            self.warnings.append(warning)
         self.sources[folded(name)] = Source(name, value, unit, said.line)
         return value
 
-    def _named(self, output: Output) -> tuple[dict[str, float], dict[int, str]]:
+    def _named(self, printout: Printout) -> tuple[dict[str, Value], dict[Output, str]]:
         """Return the values by name, and for each stage whose value cannot be read, why."""
         values, problems = {}, {}
-        for said in output.said.values():
-            if folded(said.name) in self._curves or is_curve(self._settings, said.name):
+        for said in printout.said.values():
+            if folded(said.name) in self._curves or self._settings.outputs.is_curve(said.name):
                 continue
             try:
                 values[said.name] = self._take(said)
             except ValueError as error:
-                if (index := stage_index(self._settings, said.name)) and said.text:
-                    problems[index] = str(error).rstrip(".")
+                if (output := self._output_named(said.name)) and said.text:
+                    problems[output] = str(error).rstrip(".")
                 elif isinstance(error, InvalidArgumentError):
                     self.warnings.append(f"{str(error).rstrip('.')}. It is left out.")
-        values = {n: v for n, v in values.items() if stage_index(self._settings, n) not in problems}
+        values = {n: v for n, v in values.items() if self._output_named(n) not in problems}
         self.sources |= self._curves
         return values | {each.name: each.value for each in self._curves.values()}, problems
 
-    def _extras(self, values: dict[str, float]) -> dict[str, float]:
-        others = (name for name in values if not stage_index(self._settings, name))
-        return {name: values[name] for name in others if not math.isnan(values[name])}
+    def _extras(self, values: dict[str, Value]) -> dict[str, Value]:
+        others = (name for name in values if not self._output_named(name))
+        return {name: values[name] for name in others if not is_nan(values[name])}
 
-    def _bare(self, output: Output, index: int, text: str) -> float | None:
+    def _bare(self, printout: Printout, stage: Output, text: str) -> Value | None:
         """Return a last line's value as a stage's, unless anything else is said of that."""
-        if has_aims(self._settings) and index > self._settings.n_constraints:
+        if not (stage.limit or self._settings.criterion.is_one_output):
             return None
-        name = stage_name(self._settings, index)
         others = [
             said
-            for said in output.said.values()
-            if stage_index(self._settings, said.name) == index
+            for said in printout.said.values()
+            if self._output_named(said.name) is stage
             if said.rival or not said.is_heading
         ]
         with suppress(ValueError):
-            value = self._printed(bare := Said(name, text, output.last_line)).value
+            value = self._printed(bare := Said(stage.name, text, printout.last_line)).value
             if all(s.clarity is Clarity.UNCLEAR and self._is_value(s, value) for s in others):
                 return self._take(bare)
         return None
@@ -161,9 +153,9 @@ class Answers:
             return int(index) > 0 and bool(verdict(self._first[int(index) - 1], value))
         return False
 
-    def _is_table(self, output: Output) -> bool:
+    def _is_table(self, printout: Printout) -> bool:
         """Return whether the last line is one row of several. Stages that held may precede it."""
-        lines = [line.lstrip("# ").split() for line in output.tail.split("\n") if line.strip()]
+        lines = [line.lstrip("# ").split() for line in printout.tail.split("\n") if line.strip()]
         rows: list[list[str]] = []
         for cells in reversed(lines[:-1]):
             if len(cells) != 2 or not all(re.fullmatch(BARE, cell) for cell in cells):
@@ -176,33 +168,37 @@ class Answers:
             rows.append(cells)
         return not all(self._could_have_held(*cells) for cells in rows)
 
-    def _by_index(self, output: Output, index: str, text: str, values: dict[str, float]) -> Result:
+    def _by_index(
+        self, printout: Printout, index: str, text: str, values: dict[str, Value]
+    ) -> Result:
         """A value printed on the way is kept where it agrees with the index."""
         settings, given = self._settings, parse_index(index)
-        if not isinstance(given, str) and self._is_table(output):
+        if not isinstance(given, str) and self._is_table(printout):
             raise InvalidArgumentError("that is the last row of a table")
         value = read_printed(text, "", Quantity(index, is_check=True)).value
         value, *sd = sd_as_extra(settings, {settings.objective_label: value}).values()
         result = read_under(settings, self._first, [given, value], prefer_old=True)
         (name,) = result.measured
-        if (stage := stage_index(settings, name)) and not isinstance(given, str):
-            if self._bare(output, stage, text) is None and look_up(name, values) != value:
-                raise InvalidArgumentError(f"another line names {stage_name(settings, stage)}")
-            name = stage_name(settings, stage)
-        extras = self._extras(values) | {f"{name} sd": each for each in sd}
+        if (stage := self._output_named(name)) and not isinstance(given, str):
+            if self._bare(printout, stage, text) is None and look_up(name, values) != value:
+                raise InvalidArgumentError(f"another line names {stage.name}")
+            name = stage.name
+        extras = self._extras(values)
+        for each in sd:
+            extras[unused_name(f"{name} sd", extras)] = each
         return Result(
             Named({**extras, **with_earlier(result, values).measured}), result.held, result.failure
         )
 
-    def whole(self, output: Output) -> Result:
+    def whole(self, printout: Printout) -> Result:
         """Return the result from one command for all the stages."""
-        settings, line = self._settings, output.last_line
-        index, text = _last_line(output)
-        if is_named := bool(stage_index(settings, index)):
-            output.say(Said(index, text, line))
-        values, problems = self._named(output)
-        objective = settings.n_constraints + 1
-        if text and not index and (bare := self._bare(output, objective, text)) is not None:
+        settings, line = self._settings, printout.last_line
+        index, text = _last_line(printout)
+        if is_named := bool(self._output_named(index)):
+            printout.say(Said(index, text, line))
+        values, problems = self._named(printout)
+        objective = settings.outputs.objective
+        if text and not index and (bare := self._bare(printout, objective, text)) is not None:
             values[settings.objective_label] = bare
             problems.pop(objective, None)
         why = f"the last line is {line[-200:]!r}" if line else "there is none"
@@ -210,25 +206,23 @@ class Answers:
         try:
             result = read_result(settings, told)
         except InvalidArgumentError as error:
-            if (
-                len(self._extras(values)) < len(values)
-                or "meant for it" in str(error)
-                or settings.match
-            ):
+            is_misnamed = isinstance(error, MissingOutputError) and error.similar
+            has_outputs = len(self._extras(values)) < len(values)
+            if has_outputs or is_misnamed or settings.criterion.is_derived:
                 why = str(error).removesuffix(" If it has no value, use fail.").rstrip(".")
         else:
             self.warnings += [f"{each}. It is left out." for each in problems.values()]
-            ended_at = judge(settings, result).stage
-            if index.isdecimal() and ended_at < int(index) <= objective:
+            ended_at = judge(settings, result).output
+            if index.isdecimal() and ended_at.index < int(index) <= objective.index:
                 self.warnings.append(
                     f"the last line looks like index {index} and a value, but the named values end "
-                    f"the trial at {stage_name(settings, ended_at)}, and they count."
+                    f"the trial at {ended_at.name}, and they count."
                 )
             return result
-        problems |= {k: each for k, each in self._unread.items() if k}
+        problems |= self._unread
         if is_named or not isinstance(parse_index(index), str):
             try:
-                return self._by_index(output, index, text, values)
+                return self._by_index(printout, index, text, values)
             except ValueError as error:
                 why = f"the last line is {line[-200:]!r}, but {str(error).rstrip('.')}"
         if not problems:
@@ -236,23 +230,25 @@ class Answers:
                 return read_under(settings, self._first, [told], prefer_old=True)
         raise ValueError("; ".join(problems.values()) or why)
 
-    def stage(self, index: int, output: Output) -> float:
+    def stage(self, output: Output, printout: Printout) -> Value:
         """Return the value from one stage's command. Its other outputs are kept for `so_far`."""
         settings, known = self._settings, self.sources
         self.sources = {}
-        values, problems = self._named(output)
-        name, (before, text) = stage_name(settings, index), _last_line(output)
-        value = next((v for n, v in values.items() if stage_index(settings, n) == index), None)
+        values, problems = self._named(printout)
+        name, (before, text) = output.name, _last_line(printout)
+        value = next((v for n, v in values.items() if self._output_named(n) is output), None)
         if value is None and text and not before:
-            value = self._bare(output, index, text)
-        new = {k: s for k, s in self.sources.items() if stage_index(settings, s.name) in (0, index)}
+            value = self._bare(printout, output, text)
+        new = {
+            k: s for k, s in self.sources.items() if self._output_named(s.name) in (None, output)
+        }
         room = len(known) < 150
         self.sources = known | {k: s for k, s in new.items() if k == folded(name) or room}
         self.sources |= known
         if value is None:
             raise ValueError(
                 (problems | self._unread).get(
-                    index, f"the last line is {output.last_line[-200:]!r}"
+                    output, f"the last line is {printout.last_line[-200:]!r}"
                 )
             )
         told = sd_as_extra(settings, {name: value})
@@ -287,10 +283,10 @@ class PrintedUnits:
                     )
 
 
-def _last_line(output: Output) -> tuple[str, str]:
+def _last_line(printout: Printout) -> tuple[str, str]:
     """Return the index, if any, and the value that a last line may be."""
-    line = " ".join(output.last_line[:2000].split())
-    if output.has_patterns or not (match := _LAST_LINE.fullmatch(line)):
+    line = " ".join(printout.last_line[:2000].split())
+    if printout.has_patterns or not (match := _LAST_LINE.fullmatch(line)):
         return "", ""
     with suppress(ValueError):
         read_printed(match[2], "", Quantity("", is_check=True))
@@ -298,21 +294,23 @@ def _last_line(output: Output) -> tuple[str, str]:
     return "", ""
 
 
-def what_is_accepted(settings: Settings, output: Output, *, staged: bool) -> str:
+def what_is_accepted(settings: Settings, printout: Printout, *, staged: bool) -> str:
     """Return the end of some output, and the forms that could have been read."""
-    lines = [printable(line)[:200] for line in output.tail.split("\n") if line.strip()][-_SHOWN:]
-    names = [stage_name(settings, k) for k in told_indexes(settings)]
+    lines = [printable(line)[:200] for line in printout.tail.split("\n") if line.strip()][-_SHOWN:]
+    names = [each.name for each in settings.outputs.told]
+    is_one_output = settings.criterion.is_one_output
     members = ", ".join(f'"{name}": 1.5' for name in names[:3])
     forms = [
         f'lines such as "{names[-1]} = 1.5" or "{names[-1]}: 1.5", for {", ".join(names)}',
         f"a JSON object: {{{members}}}",
-        *[f'INDEX VALUE as the last line: "{len(names)} 1.5"']
-        * (not (staged or has_aims(settings))),
-        *["a number alone as the last line"]
-        * ((staged or len(names) == 1) and not has_aims(settings)),
-        "any of these in a file, with --result FILE",
-        *["a curve as a table in a file, with --curve NAME=FILE"] * bool(settings.match),
-        f'a value found by a pattern: --pattern "{names[-1]}=Result +(\\S+)"',
     ]
+    if is_one_output and not staged:
+        forms.append(f'INDEX VALUE as the last line: "{len(names)} 1.5"')
+    if is_one_output and (staged or len(names) == 1):
+        forms.append("a number alone as the last line")
+    forms.append("any of these in a file, with --result FILE")
+    if settings.criterion.data:
+        forms.append("a curve as a table in a file, with --curve NAME=FILE")
+    forms.append(f'a value found by a pattern: --pattern "{names[-1]}=Result +(\\S+)"')
     seen = ["The output ended with:", *lines] if lines else ["There was no output."]
     return "\n".join(["\n  ".join(seen), "\n  ".join(["What can be read is:", *forms])])

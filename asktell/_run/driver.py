@@ -12,10 +12,9 @@ from attrs import evolve, frozen
 from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
 from asktell._campaign.formatting import plural
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import aims_of
-from asktell._campaign.state.aims import has_other_aims
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.objective_change import has_other_aims
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import Transaction, impatient
 from asktell._campaign.trials.records import Cause, TrialRecord, TrialState, now
@@ -102,7 +101,7 @@ class Driver:
         job = evolve(self._job, settings=self._session.campaign.settings)
         obstacle, trials = job.obstacle(), self._session.campaign.trials
         if has_other_aims(job.first_settings, job.settings, trials):
-            aims = ", ".join(aims_of(job.settings))
+            aims = ", ".join(job.settings.criterion.terms)
             obstacle = f"the campaign now aims at {aims}. Run it again with a simulator for that"
         if obstacle:
             self._broken = f"{obstacle}."
@@ -118,7 +117,7 @@ class Driver:
     def _gets_furthest(self, result: Result) -> bool:
         campaign = self._session.campaign
         index = max((trial.index or 0 for trial in campaign.counted), default=0)
-        return judge(campaign.settings, result).stage >= index
+        return judge(campaign.settings, result).output.index >= index
 
     def _lose(self, task: Task, cause: BaseException) -> None:
         trial, campaign = task.trial, self._session.campaign

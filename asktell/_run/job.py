@@ -17,16 +17,18 @@ from attrs import evolve, frozen
 from asktell._campaign.checks import is_mapping
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import Named, look_up
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import Point, as_given
-from asktell._campaign.problem.settings import Settings, output_names
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.trials.records import TrialState
 from asktell._campaign.trials.results import Result, failure_words, judge
 from asktell._campaign.trials.told import measure_in_order, read_under, require_complete
+from asktell._campaign.values import Value
 from asktell._run.answers import Answers, wanted_names, what_is_accepted
 from asktell._run.outcomes import Broken, Ended, Failure, Outcome, Report
-from asktell._run.output import Output
+from asktell._run.output import Printout
 from asktell._run.placeholders import Placeholder, Placeholders
 from asktell._run.process import Stopwatch, execute, is_request_to_stop
 from asktell._run.result_file import ResultFile
@@ -167,8 +169,8 @@ class _Attempt:
         patterns: Mapping[str, re.Pattern[str]],
         *,
         has_curves: bool = True,
-    ) -> Output:
-        job, output = self._job, Output(wanted_names(self._job.settings), patterns)
+    ) -> Printout:
+        job, output = self._job, Printout(wanted_names(self._job.settings), patterns)
         if job.is_stopped():
             raise Ended(Broken("the run was stopped"))
         try:
@@ -179,7 +181,7 @@ class _Attempt:
                 self._folder if self._folder.is_dir() else None,
                 os.environ | dict(self._placeholders.environment(self._trial, self._x)),
                 job.logs / f"{self._name}.log",
-                Output() if file else output,
+                Printout() if file else output,
                 self._watch,
                 job.is_stopped,
             )
@@ -205,7 +207,7 @@ class _Attempt:
     def _file(self, name: str) -> ResultFile:
         return ResultFile(self._folder / self._placeholders.fill(name, self._trial, self._x))
 
-    def _unreadable(self, why: object, output: Output) -> Ended:
+    def _unreadable(self, why: object, output: Printout) -> Ended:
         seen = what_is_accepted(self._job.settings, output, staged=self._job.staged)
         return self._failed(Failure(f"unreadable output: {str(why).rstrip('.')}", unread=seen))
 
@@ -213,18 +215,20 @@ class _Attempt:
         job = self._job
         by_name = dict(zip(job.first_settings.stage_names, commands, strict=True))
 
-        names, last = output_names(job.settings), job.settings.n_constraints + 1
+        outputs = job.settings.outputs
 
         @cache
-        def output_of(index: int) -> Output:
-            own = names[index - 1 : index if index < last else None]
-            patterns = {name: each for name in own if (each := look_up(name, job.patterns))}
-            return self._run(look_up(own[0], by_name) or (), patterns, has_curves=index == last)
+        def output_of(stage: Output) -> Printout:
+            """The last stage's command gives every output that is no constraint."""
+            own = [stage] if stage.limit else [each for each in outputs if not each.limit]
+            patterns = {o.key: each for o in own if (each := look_up(o.key, job.patterns))}
+            command = look_up(stage.key, by_name) or ()
+            return self._run(command, patterns, has_curves=stage is outputs.objective)
 
-        def stage(index: int) -> float:
-            output = output_of(min(index, last))
+        def stage(wanted: Output) -> Value:
+            output = output_of(wanted if wanted.limit else outputs.objective)
             try:
-                return self.answers.stage(index, output)
+                return self.answers.stage(wanted, output)
             except ValueError as error:
                 raise self._unreadable(error, output) from None
 
@@ -233,12 +237,12 @@ class _Attempt:
         try:
             return require_complete(job.settings, result)
         except InvalidArgumentError as error:
-            raise self._unreadable(error, output_of(last)) from None
+            raise self._unreadable(error, output_of(outputs.objective)) from None
 
     def _call(self, function: Callable[[Any], Any]) -> Result:
         answer, job = function(as_given(self._x)), self._job
         is_pair = isinstance(answer, Iterable) and getattr(answer, "shape", (2,)) == (2,)
-        is_pair = is_pair and not (job.settings.match and not job.settings.constraints)
+        is_pair = is_pair and not (job.settings.criterion.data and not job.settings.constraints)
         told = list(answer) if is_pair and not is_mapping(answer) else [answer]
         try:
             return read_under(job.settings, job.first_settings.constraints, told, prefer_old=True)
@@ -272,7 +276,7 @@ class _Attempt:
             # The user's function may raise anything, and that is this point's failure.
             return Failure(f"{type(error).__name__}: {error}")
         if (standing := judge(self._job.settings, result)).state is TrialState.FAILED:
-            return Failure(result.failure or failure_words(self._job.settings, standing), result)
+            return Failure(result.failure or failure_words(standing), result)
         return result
 
 

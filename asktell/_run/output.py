@@ -20,7 +20,7 @@ _NUMBERS = re.compile(r"(?<=[=:]) *-?\d[\d.]*(?:[eE][-+]?\d+)?|(?<= )\d+$", re.M
 _DECODER = json.JSONDecoder(parse_int=str)
 
 
-class Output:
+class Printout:
     """`said` has the last word on each name. `wanted` names, given with their units, are kept even
     if they have no number.
 

@@ -14,7 +14,8 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.aims import MAX_MATCHED
-from asktell._campaign.problem.settings import Settings, is_curve, output_names, stage_index
+from asktell._campaign.problem.outputs import Kind
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
@@ -48,7 +49,7 @@ def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
     """By a stage's own name. Any other name is an extra output's."""
     found = {}
     for name, text in checks.by_name(given, "patterns", checks.MAX_CONSTRAINTS + 1).items():
-        key = output_names(settings)[index - 1] if (index := stage_index(settings, name)) else name
+        key = settings.outputs.key_of(name)
         try:
             found[key] = pattern = re.compile(text)  # type: ignore[call-overload]
         except (re.error, TypeError) as error:
@@ -126,16 +127,14 @@ def _curves(settings: Settings, given: object) -> dict[str, tuple[str, str]]:
     """Each curve's file and column. Any name that is not matched is an extra output's."""
     named = checks.by_name(given, "curves", MAX_MATCHED).items()
     found = {name: file_and_column(str(_path(each, name))) for name, each in named}
-    for name in (
-        each for each in found if stage_index(settings, each) and not is_curve(settings, each)
-    ):
-        raise InvalidArgumentError(f"{name} is one number in this campaign, and no curve.")
-    for name in (
-        n for n in settings.match or () if is_curve(settings, n) and not spelling(n, found)
-    ):
-        raise InvalidArgumentError(
-            f"say which file has the curve: --curve {name}=FILE, or curves=."
-        )
+    for name in found:
+        if settings.outputs.find_told(name) and not settings.outputs.is_curve(name):
+            raise InvalidArgumentError(f"{name} is one number in this campaign, and no curve.")
+    for output in settings.outputs:
+        if output.kind is Kind.CURVE and not spelling(output.name, found):
+            raise InvalidArgumentError(
+                f"say which file has the curve: --curve {output.name}=FILE, or curves=."
+            )
     return found
 
 

@@ -12,6 +12,7 @@ from asktell._campaign.text.names import unit_in
 from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit
+from asktell._campaign.values import Check, Value, plotted
 
 _DIGITS = r"(?:\d*\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?)"
 _NUMBER = rf"(?i:[-+\u2212\u2013]?(?:{_DIGITS}|inf(?:inity)?|nan))"
@@ -34,7 +35,7 @@ _READER = NumberReader(is_printed=True)
 class Printed(NamedTuple):
     """A value, the unit that it was printed with, and any `warning` that it calls for."""
 
-    value: float
+    value: Value
     unit: str = ""
     warning: str = ""
 
@@ -75,7 +76,7 @@ def _unit_and_warning(quantity: Quantity, rest: str) -> tuple[str, str]:
 def _read(text: str, quantity: Quantity) -> Printed:
     if quantity.is_check:
         with suppress(ValueError):
-            return Printed(parse_verdict(re.split(r"[\s,;.)]", text)[0]))
+            return Printed(Check(parse_verdict(re.split(r"[\s,;.)]", text)[0])))
     match = _REPLICATES.fullmatch(text)
     if match and match[4] and not same_unit(match[4].strip(), quantity.unit or "%"):
         match = None
@@ -108,6 +109,6 @@ def read_printed(text: str, title_unit: str, quantity: Quantity) -> Printed:
     except ValueError:
         raise ValueError(f"{quantity.name} is {text[:60]!r}, which is no number") from None
     unit = unit or title_unit
-    if is_percent(unit) and quantity.size and quantity.is_fraction([value]) is not False:
+    if is_percent(unit) and quantity.size and quantity.is_fraction([plotted(value)]) is not False:
         warning = f"{quantity.name} has no unit, so a printed 50% is read as 50 and not as 0.5."
     return Printed(value, unit, warning)

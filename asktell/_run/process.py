@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from asktell._run.children import End, Process, child_process, is_suspended
-from asktell._run.output import Output
+from asktell._run.output import Printout
 
 _GRACE_SECONDS = 3.0
 _BLOCK = 2**16
@@ -49,7 +49,7 @@ class Stopwatch:
 class _PipeReader(threading.Thread):
     """The output is read as it comes, so a log that cannot be written costs no result."""
 
-    def __init__(self, pipe: IO[bytes] | None, reader: Output, log: Path) -> None:
+    def __init__(self, pipe: IO[bytes] | None, reader: Printout, log: Path) -> None:
         super().__init__(daemon=True)
         assert pipe is not None
         self._pipe, self._reader, self._path = pipe, reader, log
@@ -111,7 +111,7 @@ def execute(
     folder: Path | None,
     environment: Mapping[str, str],
     log: Path,
-    output: Output,
+    output: Printout,
     watch: Stopwatch,
     stop: Callable[[], bool],
 ) -> tuple[int | None, str, str]:
@@ -120,7 +120,7 @@ def execute(
     Returns the exit status (None if it had to be ended), the last line of its errors, and any
     trouble with the logs. Raises OSError if it cannot start.
     """
-    errors, began = Output(), time.monotonic()
+    errors, began = Printout(), time.monotonic()
     with child_process(arguments, folder, environment) as (process, end):
         try:
             readers = [

@@ -13,7 +13,6 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from asktell._campaign.formatting import brief, duration, exact, plural, printable, with_unit
-from asktell._campaign.problem.settings import stage_index
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.words import trial_words
 from asktell._optimizer import AnyOptimizer, session_of
@@ -58,8 +57,13 @@ class Progress:
 
     def sources(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
         """Show each value with the line that it came from, the stages' first."""
-        settings = self._session.campaign.settings
-        ordered = sorted(sources, key=lambda each: stage_index(settings, each.name) or math.inf)
+        outputs = self._session.campaign.settings.outputs
+
+        def place(source: Source) -> float:
+            output = outputs.find_told(source.name)
+            return output.index if output else math.inf
+
+        ordered = sorted(sources, key=place)
         told = [f"{each.name} = {with_unit(exact(each.value), each.unit)}" for each in ordered]
         width = max(map(len, told), default=0)
         if sources:
@@ -78,7 +82,7 @@ class Progress:
         campaign = self._session.campaign
         self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
         sources = (self._first or {}).pop(trial.id, ())
-        extras = [each for each in sources if not stage_index(campaign.settings, each.name)]
+        extras = [each for each in sources if not campaign.settings.outputs.find_told(each.name)]
         self.sources(trial, [each for each in sources if each not in extras[_MOST_SHOWN:]])
         if len(extras) > _MOST_SHOWN:
             self.note(f"  and {plural(len(extras) - _MOST_SHOWN, 'more extra output')}")

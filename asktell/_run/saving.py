@@ -5,29 +5,38 @@ from __future__ import annotations
 import json
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from attrs import evolve, frozen
 
-from asktell._campaign.curves import CurveReading, typed_curve
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.formatting import exact
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import Constraint, constraint_data
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.state.aims import as_an_extra, carried_over, has_other_aims
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.objective_change import as_an_extra, carried_over, has_other_aims
 from asktell._campaign.state.session import Session
 from asktell._campaign.text.numbers import NumberReader
+from asktell._campaign.text.quantities import typed_curve
 from asktell._campaign.trials.records import Cause, TrialRecord
-from asktell._campaign.trials.results import Result
+from asktell._campaign.trials.results import Result, with_abscissas
 from asktell._campaign.trials.words import values_words
-from asktell._campaign.values import Reading, Replicate, reading_of
+from asktell._campaign.values import (
+    Bound,
+    Check,
+    Replicate,
+    Replicates,
+    Value,
+    numeric_of,
+    public_value,
+)
 from asktell._run.outcomes import Failure
 from asktell._sheets.exporting import table, to_csv
 
@@ -63,13 +72,41 @@ class Finished:
         if isinstance(self.outcome, Failure):
             return draft.fail(self.trial, self.outcome.reason, x, self.outcome.so_far)
         result, old, new = self.outcome, self.settings or draft.settings, draft.settings
+        # The data's abscissas may have changed since the simulator was set up for them.
+        result = evolve(result, measured=with_abscissas(old, result.measured))
         if has_other_aims(old, new, draft.trials):
-            result = evolve(result, measured=carried_over(old, result.measured, as_an_extra(old)))
+            result = evolve(
+                result, measured=carried_over(old, result.measured, as_an_extra(old, draft.trials))
+            )
         return draft.tell(result, self.trial, x)
 
     def preview(self, campaign: Campaign) -> TrialRecord:
         """Return the trial as it would be stored."""
         return self.apply(Draft(campaign))
+
+
+def _measured_data(measured: Mapping[str, Value]) -> dict[str, Any]:
+    """Return some measurements as JSON can hold them."""
+    data: dict[str, dict[str, object]] = {"measured": {}, "readings": {}, "curves": {}}
+    for name, value in measured.items():
+        if isinstance(value, CurveValue):
+            data["curves"][name] = value.text
+        elif isinstance(value, Replicates | Bound):
+            data["readings"][name] = value.parts
+        else:
+            data["measured"][name] = public_value(value)
+    return data
+
+
+def _measured(data: Any) -> Named[Value]:
+    measured: dict[str, Value] = {}
+    for name, number in data["measured"].items():
+        measured[name] = Check(number) if isinstance(number, bool) else float(number)
+    for name, parts in data.get("readings", {}).items():
+        measured[name] = numeric_of(Replicate(*part) for part in parts)
+    for name, text in data.get("curves", {}).items():
+        measured[name] = typed_curve(text, NumberReader(is_printed=True), name)
+    return Named(measured)
 
 
 class UnsavedResults:
@@ -129,17 +166,7 @@ class UnsavedResults:
                     "trial": entry.trial.id,
                     "asked_at": entry.trial.asked_at.isoformat(),
                     "x": as_shown(entry.used),
-                    "measured": result.measured,
-                    "readings": {
-                        name: each.replicates
-                        for name, each in result.measured.items()
-                        if isinstance(each, Reading)
-                    },
-                    "curves": {
-                        name: each.text
-                        for name, each in result.measured.items()
-                        if isinstance(each, CurveReading)
-                    },
+                    **_measured_data(result.measured),
                     "held": list(map(constraint_data, result.held)),
                 }
                 name = f"{_UNSAVED}{entry.trial.id}-{self._token}.json"
@@ -169,13 +196,7 @@ class UnsavedResults:
         campaign = self._session.campaign
         if (trial := campaign.trials[data["trial"] - 1]).asked_at.isoformat() != data["asked_at"]:
             return None
-        measured = data["measured"] | {
-            name: reading_of(Replicate(*part) for part in parts)
-            for name, parts in data.get("readings", {}).items()
-        }
-        for name, text in data.get("curves", {}).items():
-            measured[name] = typed_curve(text, NumberReader(is_printed=True), name)
-        result = Result(Named(measured), tuple(Constraint(**each) for each in data["held"]))
+        result = Result(_measured(data), tuple(Constraint(**each) for each in data["held"]))
         return Finished(trial, campaign.space.recalled(data["x"], trial.x), result)
 
     def _left_behind(self) -> Iterator[tuple[Finished, Path]]:

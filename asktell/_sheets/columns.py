@@ -14,16 +14,8 @@ from attrs import frozen
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import cased
 from asktell._campaign.problem.limits import CHECK, Constraint
-from asktell._campaign.problem.settings import (
-    Settings,
-    has_aims,
-    is_curve,
-    output_names,
-    spoken_names,
-    stage_name,
-    stage_unit,
-    told_indexes,
-)
+from asktell._campaign.problem.outputs import Kind, Output
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.text.names import Split, Statistic, beside, is_not_the_value, plain, splits
 from asktell._campaign.text.units import same_unit
@@ -41,11 +33,11 @@ class Setting(NamedTuple):
 class Spread:
     """The standard deviations of a stage's values."""
 
-    of: int | str
+    of: Output | str
 
 
-# A column's role is one of these words, the index of the stage whose values it holds, or the above.
-Role = str | int | Setting | Spread
+# A column's role is one of these words, the output whose values it holds, or one of the above.
+Role = str | Output | Setting | Spread
 IGNORED, ORIGIN = "ignored", "campaign"
 _WORDS = {
     **{word: word for word in ("id", "index", "value", "state", "reason")},
@@ -112,7 +104,8 @@ class Columns:
         described: bool = False,
     ) -> None:
         self.described = described
-        self.settings, objective = settings, settings.n_constraints + 1
+        self.settings = settings
+        outputs = settings.outputs
         space = Space(settings)
         self._domains, self.free = space.domains, space.free
         self.needed = [name for name in space.free if not space.domains[name].when]
@@ -123,24 +116,20 @@ class Columns:
         # Later entries win: a label never takes a constraint's name, nor a name a fixed word.
         titles: list[tuple[str, Role]] = [
             *_USUAL.items(),
-            (settings.objective_label, objective),
+            (outputs.objective.name, outputs.objective),
             *((f"{name} used", Setting(name, True)) for name in self._domains),
             *((name, Setting(name)) for name in self._domains),
             *((_set(name), Setting(name)) for name in self._domains),
-            *((name, index) for index, name in enumerate(output_names(settings), 1)),
-            *(
-                (f"{name} (measured)", k)
-                for k, name in enumerate(output_names(settings), 1)
-                if k > objective
-            ),
+            *((each.key, each) for each in outputs),
+            *((f"{each.key} (measured)", each) for each in outputs if each not in outputs.stages),
             *_WORDS.items(),
             *x * (len(space.free) == 1),
-            *((_full(each), index) for index, each in enumerate(settings.constraints, 1)),
+            *((_full(each.limit), each) for each in outputs if each.limit),
         ]
-        names = Counter(map(plain, {*self._domains, *spoken_names(settings)}))
+        names = Counter(map(plain, {*self._domains, *(each.name for each in outputs)}))
         self._twins = {name for name in map(plain, self._domains) if names[name] > 1}
         self._roles = {self._key(title): role for title, role in titles}
-        self._wanted: list[Role] = [*map(Setting, self._domains), *told_indexes(settings)]
+        self._wanted: list[Role] = [*map(Setting, self._domains), *outputs.told]
         self.mapped = dict(mapped or {})
         self._mapped = {self._key(title): self._meant(word) for title, word in self.mapped.items()}
         self.title = cache(self._title)
@@ -168,20 +157,17 @@ class Columns:
             return role.name + " used" * role.used
         if isinstance(role, Spread):
             return f"{self.name(role.of)} SD"
-        return stage_name(self.settings, role) if isinstance(role, int) else role
+        return role.name if isinstance(role, Output) else role
 
     def unit(self, role: Role) -> str:
         role = role.of if isinstance(role, Spread) else role
-        if isinstance(role, int):
-            return stage_unit(self.settings, role)
+        if isinstance(role, Output):
+            return role.unit
         return self._domains[role.name].unit if isinstance(role, Setting) else ""
 
     def _is_reading(self, role: Role) -> bool:
         """Whether it is a measured number, and so may have a mean, a spread and replicates."""
-        if isinstance(role, int) and is_curve(self.settings, self.name(role)):
-            return False
-        limits = self.settings.constraints[role - 1 : role] if isinstance(role, int) else None
-        return role == "value" if limits is None else all(c.relation != CHECK for c in limits)
+        return role.kind is Kind.NUMBER if isinstance(role, Output) else role == "value"
 
     def _read(self, role: Role, fit: Fit, way: Split) -> Title | None:
         """What a title means if its name is this role's."""
@@ -199,7 +185,7 @@ class Columns:
             fit = max(fit, Fit.REMARK)
         elif way.statistic is Statistic.MEAN:
             fit = max(fit, Fit.MEAN)
-        if way.statistic is Statistic.SD and isinstance(role, int | str):
+        if way.statistic is Statistic.SD and isinstance(role, Output | str):
             role = Spread(role)
         number = way.number if way.statistic is Statistic.REPLICATE else None
         return Title(role, fit, more.unit, more.other, number)
@@ -260,26 +246,16 @@ class Columns:
         """The first title for a note or the origin that the campaign has no other use for."""
         return next((title for title in _USUAL if self.role(title) == role), role)
 
-    def stage_titles(self) -> list[str]:
-        """A title for each stage that reads back as that stage."""
-        constraints = enumerate(self.settings.constraints, 1)
-        titles = [c.name if self.role(c.name) == index else _full(c) for index, c in constraints]
-        settings, first = self.settings, len(titles) + 1
-        if not has_aims(settings):
-            return [*titles, "objective"]
-        label = (
-            settings.objective_label
-            if self.role(settings.objective_label) == first
-            else "objective"
-        )
-        return [
-            *titles,
-            label,
-            *(
-                n if self.role(n) == k else f"{n} (measured)"
-                for k, n in enumerate(output_names(settings)[first:], first + 1)
-            ),
-        ]
+    def output_title(self, output: Output) -> str:
+        """A title that reads back as that output."""
+        is_objective = output is self.settings.outputs.objective
+        if is_objective and self.settings.criterion.is_one_output:
+            return output.key
+        if self.role(output.name) is output:
+            return output.name
+        if output.limit:
+            return _full(output.limit)
+        return output.key if is_objective else f"{output.key} (measured)"
 
     def roles(self, cells: Sequence[str]) -> set[Role]:
         return {role for cell in cells if cell and (role := self.role(cell))}
@@ -294,5 +270,5 @@ class Columns:
     def is_header(self, cells: Sequence[str]) -> bool:
         """Whether a row names both which trial, and its result."""
         roles = self.roles(cells)
-        has_result = "value" in roles or any(isinstance(role, int) for role in roles)
+        has_result = "value" in roles or any(isinstance(role, Output) for role in roles)
         return has_result and bool(roles & {"id", *map(Setting, self.free)})

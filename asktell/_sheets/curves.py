@@ -11,7 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from asktell._campaign.curves import MAX_POINTS, CurveReading, curve_of
+from asktell._campaign.curves import MAX_POINTS, CurveValue, curve_of
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.text.names import (
@@ -199,7 +199,7 @@ def _column(table: _Table, position: int, quantity: Quantity, reader: NumberRead
         try:
             if table.delimiter == " " and len(row) != table.width:
                 raise ValueError(f"the row has {len(row)} columns, and others have {table.width}")
-            found.append(math.nan if is_blank(cell) else values.read(cell).value)
+            found.append(math.nan if is_blank(cell) else values.number(cell).value)
         except ValueError as error:
             why = str(error).split(". Name the decimal mark")[0].rstrip(".")
             raise InvalidArgumentError(f"row {number}, column {position + 1}: {why}.") from None
@@ -241,7 +241,7 @@ def file_and_column(text: str) -> tuple[str, str]:
     return (path, column) if len(path) > 1 and not re.search(r"^[/\\]", column) else (text, "")
 
 
-def curve_in(data: bytes, quantity: Quantity, column: str, *, is_printed: bool) -> CurveReading:
+def curve_in(data: bytes, quantity: Quantity, column: str, *, is_printed: bool) -> CurveValue:
     found, _ = _columns(data, quantity, column, ("at", "values"), is_printed=is_printed)
     return curve_of(
         (found["at"], found["values"]) if "at" in found else found["values"], quantity.name
@@ -259,7 +259,7 @@ def _opened(text: str) -> Iterator[tuple[bytes, str]]:
         raise InvalidArgumentError(f"{path}: {error}") from None
 
 
-def curve_from(text: str, quantity: Quantity) -> CurveReading:
+def curve_from(text: str, quantity: Quantity) -> CurveValue:
     """Read a result from FILE or FILE:COLUMN."""
     with _opened(text) as (data, column):
         return curve_in(data, quantity, column, is_printed=False)

@@ -9,17 +9,18 @@ import math
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from asktell._campaign.curves import CurveReading
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError, needs_extra
-from asktell._campaign.formatting import exact, folded, printable
+from asktell._campaign.formatting import exact, printable
 from asktell._campaign.named import look_up
-from asktell._campaign.problem.limits import OBJECTIVE, implies
-from asktell._campaign.problem.settings import Settings, has_aims, objective_key, output_names
+from asktell._campaign.problem.limits import implies
+from asktell._campaign.problem.outputs import Output
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.table import extra_names
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import stage_value, told_value
-from asktell._campaign.values import Reading
+from asktell._campaign.trials.results import told_value, value_of
+from asktell._campaign.values import Bound, Check, Replicates, Value
 from asktell._sheets.columns import ORIGIN, Columns, Role, Setting
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, heading, trial_data
@@ -28,26 +29,22 @@ Cell = str | int | float | None
 _LONGEST_CELL = 32_767
 
 
-def _cell(value: Cell) -> Cell:
-    if isinstance(value, bool):
+def _cell(value: Value | str | None) -> Cell:
+    if isinstance(value, bool | Check):
         return "yes" if value else "no"
-    if isinstance(value, CurveReading):
+    if isinstance(value, CurveValue):
         return value.text
-    if isinstance(value, Reading):
+    if isinstance(value, Replicates | Bound):
         return repr(value)
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stage_cells(settings: Settings, trial: TrialRecord) -> list[Cell]:
-    """Each stage's value, or "ok" where all that is known is that it held."""
-    cells: list[Cell] = []
-    for index, (_, constraint) in enumerate(
-        zip_longest(output_names(settings), settings.constraints), 1
-    ):
-        value = stage_value(settings, trial.measured, index)
-        held = constraint is not None and any(implies(each, constraint) for each in trial.held)
-        cells.append("ok" if value is None and held else _cell(value))
-    return cells
+def _output_cell(trial: TrialRecord, output: Output) -> Cell:
+    """An output's value, or "ok" where all that is known is that it held."""
+    value, limit = value_of(trial, output), output.limit
+    if value is None and limit and any(implies(each, limit) for each in trial.held):
+        return "ok"
+    return _cell(value)
 
 
 def _extra_title(columns: Columns, name: str) -> str:
@@ -65,15 +62,16 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     Beside finished trials, the last column says in its first cell what the stages are.
     """
     columns = Columns(settings)
-    variables, stages = columns.variable_titles(), columns.stage_titles()
-    more_stages = not by_stage and (has_aims(settings) or has_more_than_a_value(trials))
+    variables, stages = columns.variable_titles(), list(map(columns.output_title, settings.outputs))
+    needs_stages = not settings.criterion.is_one_output or has_more_than_a_value(trials)
+    more_stages = needs_stages and not by_stage
     extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
     header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
     header += [_extra_title(columns, name) for name in extras]
     rows = [header + [columns.usual_title("note")] * has_notes]
     for trial in trials:
-        levels, values = trial.x, _stage_cells(settings, trial)
+        levels, values = trial.x, [_output_cell(trial, each) for each in settings.outputs]
         row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
         row += values if by_stage else [trial.index, _cell(told_value(settings, trial))]
         row += [str(trial.state), printable(trial.reason)]
@@ -87,13 +85,6 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     return rows
 
 
-def shown_outputs(settings: Settings) -> list[int]:
-    """Return the outputs' indexes, less the objective's where a constraint has its name."""
-    is_shared = objective_key(settings) == OBJECTIVE != folded(settings.objective_label)
-    indexes = range(1, len(output_names(settings)) + 1)
-    return [k for k in indexes if not (is_shared and k == settings.n_constraints + 1)]
-
-
 def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
     """Return the page's header: the user's names and units, wherever those read back."""
     columns = Columns(settings)
@@ -102,11 +93,11 @@ def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
         own = name or heading(columns.name(role), columns.unit(role))
         return own if columns.role(own) == role else safe
 
-    variables, stages = columns.variable_titles(), columns.stage_titles()
+    variables = columns.variable_titles()
     return [
         "Trial",
         *(title(Setting(name), variables[name]) for name in Space(settings).domains),
-        *(title(index, stages[index - 1]) for index in shown_outputs(settings)),
+        *(title(each, columns.output_title(each)) for each in settings.outputs.distinct),
         *(_extra_title(columns, name) for name in extras),
         title("state", "State", "Status"),
         title("note", columns.usual_title("note"), "Note"),
@@ -118,10 +109,8 @@ def bench_table(
 ) -> list[list[Cell]]:
     """Return the page's header, and a row for each trial."""
     rows: list[list[Cell]] = [list(bench_titles(settings, extras))]
-    indexes = shown_outputs(settings)
     for trial in trials:
-        cells = _stage_cells(settings, trial)
-        values = [cells[index - 1] for index in indexes]
+        values = [_output_cell(trial, each) for each in settings.outputs.distinct]
         values += [_cell(look_up(name, trial.measured)) for name in extras]
         note = trial.note or trial.reason * (trial.state is TrialState.FAILED)
         state = None if trial.state is TrialState.PENDING else str(trial.state)

@@ -10,12 +10,13 @@ from attrs import field, frozen
 
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, plural, printable, sentence, some
-from asktell._campaign.problem.settings import Settings, aims_of, stage_name
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.text.units import is_percent
 from asktell._campaign.trials.records import EventRecord, TrialState
 from asktell._campaign.trials.results import by_label, judge
+from asktell._campaign.values import Value, plotted
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns
 from asktell._sheets.layout import Layout
@@ -71,15 +72,13 @@ class Imported:
         standing = judge(settings, row.result)
         if standing.state is not TrialState.COMPLETE:
             return str(standing.state)
-        is_feasible = standing.stage > settings.n_constraints
-        return "feasible" if is_feasible else f"violates {stage_name(settings, standing.stage)}"
+        return "feasible" if standing.is_feasible else f"violates {standing.output.name}"
 
     def preview(self) -> list[list[str]]:
         """A header, and each row as it was understood."""
         settings, space = self.campaign.settings, self.campaign.space
-        units = {each.name: each.unit for each in settings.constraints}
-        units = units | {n: each.unit for n, each in aims_of(settings).items() if n not in units}
-        titles = {folded(name): heading(name, unit) for name, unit in units.items()}
+        outputs = (each for each in settings.outputs.distinct if each in settings.outputs.told)
+        titles = {folded(each.name): heading(each.name, each.unit) for each in outputs}
         told = {r: by_label(settings, r.result.measured) if r.result else {} for r in self.outcomes}
         titles |= {folded(n): n for each in told.values() for n in each if folded(n) not in titles}
         variables = [heading(name, each.unit) for name, each in space.domains.items()]
@@ -87,7 +86,7 @@ class Imported:
         table = [["row", "trial", *variables, *titles.values(), "standing", "note", "outcome"]]
         for row, (word, x, trial) in self.outcomes.items():
             point = dict.fromkeys(variables) if x is None else x
-            values: dict[str, float | str] = {folded(n): v for n, v in told[row].items()}
+            values: dict[str, Value | str] = {folded(n): v for n, v in told[row].items()}
             held = {folded(each.name): "ok" for each in (row.result.held if row.result else ())}
             cells = [*point.values(), *map((held | values).get, titles)]
             where = f"{row.reader.layout.table.sheet.name} " * has_sheets + str(row.number)
@@ -131,7 +130,9 @@ def _warn_of_the_unlikely(outcomes: Mapping[Row, Outcome], campaign: Campaign) -
         is_bare = layout.is_export and not layout.columns.described and outcome.word == ADDED
         unsure |= is_bare and bool(row.has_index or row.result.held)
         unknown += [outcome.trial] * (campaign.find(outcome.trial).state is TrialState.UNKNOWN)
-        high += [row.place] * any(row.result.measured.get(name, 0) > 100 for name in in_percent)
+        high += [row.place] * any(
+            plotted(row.result.measured.get(name)) > 100 for name in in_percent
+        )
     if unsure:
         stages = ", ".join([*map(str, settings.constraints), settings.objective_label])
         warn(

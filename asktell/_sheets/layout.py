@@ -11,12 +11,11 @@ from statistics import fmean
 from attrs import evolve, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.curves import CurveReading
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.formatting import folded, parse_switch, printable
 from asktell._campaign.named import spelling
-from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.problem.settings import output_names, told_indexes
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.variables import is_numeric
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.text.names import (
@@ -29,7 +28,7 @@ from asktell._campaign.text.names import (
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import same_unit
-from asktell._campaign.values import Reading
+from asktell._campaign.values import Bound, Replicates
 from asktell._sheets.assigning import Column, choose
 from asktell._sheets.cells import is_blank, is_ditto, is_failure
 from asktell._sheets.columns import (
@@ -189,7 +188,7 @@ class Layout:
     def _settle_spreads(self) -> None:
         """Standard deviations that the method cannot use, or unclear ones, are extra outputs."""
         for role, found in self._spreads.items():
-            if not (found and role in self.where and isinstance(role, int | str)):
+            if not (found and role in self.where and isinstance(role, Output | str)):
                 continue
             if self.replicates.get(role):
                 self._skipped |= {each.position: _SUMS_UP for each in found}
@@ -219,27 +218,27 @@ class Layout:
         self._spreads[new] = self._spreads.pop(old, []) or self._spreads[new]
 
     def _settle_index(self) -> None:
-        where, objective = self.where, self.columns.settings.n_constraints + 1
+        where, outputs = self.where, self.columns.settings.outputs
+        objective, is_constrained = outputs.objective, bool(outputs.constraints)
+        has_first_stage = outputs.stages[0] in where
         if "index" in where and not (self.is_export or self._is_mapped("index")):
             given = [int(cell) for cell in self.column("index") if re.fullmatch(r"\d{1,9}", cell)]
             counts = len(given) > 2 and given == list(range(given[0], given[0] + len(given)))
             if "value" in where:
-                is_own = objective == 1 and counts
+                is_own = counts and not is_constrained
             else:
-                is_own = 1 in where and (objective > 1 or bool(set(given) - {1}))
+                is_own = has_first_stage and (is_constrained or bool(set(given) - {1}))
             if is_own:
                 self._drop("index", "it is taken for the sheet's own numbering")
         if "index" not in where and "value" in where and objective not in where:
             self._rename("value", objective)
         elif "index" not in where:
             where.pop("value", None)
-        elif "value" not in where and objective in where and (objective == 1 or 1 not in where):
-            self._rename(objective, "value")
-        if not (
-            told_indexes(self.columns.settings)[0] in where
-            or {"index", "value"} <= where.keys()
-            or self.is_export
+        elif (
+            "value" not in where and objective in where and not (is_constrained and has_first_stage)
         ):
+            self._rename(objective, "value")
+        if not (outputs.told[0] in where or {"index", "value"} <= where.keys() or self.is_export):
             why = "the header needs a column index, or else a column for each stage"
             raise mismatch(self.columns, self.header, self.table.at(why), self.where)
 
@@ -290,7 +289,7 @@ class Layout:
         with suppress(ValueError):
             return isinstance(
                 Quantity("", is_curve=None).written(cell, self.numbers).value,
-                Reading | CurveReading,
+                Replicates | Bound | CurveValue,
             )
         return cell.casefold() in ("true", "false", *("yes", "no") * self.is_export)
 
@@ -299,10 +298,9 @@ class Layout:
         name = " ".join(printable(title).split())[: checks.MAX_NAME_LENGTH]
         if self.is_export:
             name = re.sub(r"^measured |^'(?=[=+@-])", "", name)
-        settings = self.columns.settings
-        taken = [*output_names(settings), settings.objective_label, OBJECTIVE]
-        taken += [each.name for each in self.where if isinstance(each, Extra)]
-        return "" if spelling(name, dict.fromkeys(taken)) else name
+        extras = [each.name for each in self.where if isinstance(each, Extra)]
+        is_taken = self.columns.settings.outputs.find_told(name) or spelling(name, extras)
+        return "" if is_taken else name
 
     def _keep_the_rest(self) -> None:
         taken = {*self.notes, *(k for role in self.where for k in self._positions(role))}
@@ -336,7 +334,7 @@ class Layout:
 
     def _offer_spread(self, extras: Sequence[str]) -> None:
         settings = self.columns.settings
-        objective = Spread(settings.n_constraints + 1)
+        objective = Spread(settings.outputs.objective)
         is_free = objective not in self.where and not self.replicates.get(objective.of)
         for name in extras if is_free and settings.method == "guided" else ():
             if is_bare_statistic(name, Statistic.SD) or self.columns.role(name) == objective:

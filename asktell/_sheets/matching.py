@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from asktell._campaign.curves import CurveReading
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.formatting import exact
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import output_names
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.text.numbers import Written
 from asktell._campaign.trials.records import EventRecord, TrialRecord, TrialState
 from asktell._campaign.trials.results import Result, by_stage_name, judge
-from asktell._campaign.values import replicates_of
-from asktell._sheets.rows import Row, bare
+from asktell._campaign.values import Value, as_numeric, is_finite, is_nan, plotted, replicates_of
+from asktell._sheets.rows import Row
 
 # A value written to this many digits is the stored one rounded; with fewer it is another result.
 _ROUNDED_DIGITS = 6
@@ -27,40 +25,41 @@ _MOST_COMPARED = 200
 Key = tuple[str, ...]
 
 
-def key(value: Any) -> str:
+def key(value: Value | str | None) -> str:
     """Equal for values that differ only by a spreadsheet's 15 digits. A failure has none."""
     if value is None or isinstance(value, str):
         return value or ""
-    if isinstance(value, CurveReading):
+    if isinstance(value, CurveValue):
         return value.values.digest
-    return "" if math.isnan(value) else f"{value + 0.0:.12g}"
+    return "" if is_nan(value) else f"{plotted(value) + 0.0:.12g}"
 
 
 def keys(levels: Mapping[str, Any]) -> Key:
     return tuple(exact(each) if isinstance(each, bool) else key(each) for each in levels.values())
 
 
-def same_details(one: float, other: float | None) -> bool:
+def same_details(one: Value, other: Value | None) -> bool:
     """Whether two readings have the same standard deviations, replicates and bounds."""
 
-    def details(value: float) -> list[Key]:
-        parts = replicates_of(value)
+    def details(value: Value) -> list[Key]:
+        number = as_numeric(value)
+        parts = replicates_of(0.0 if number is None else number)
         return [(key(v) * (len(parts) > 1), key(sd), relation) for v, sd, relation in parts]
 
     return other is not None and details(one) == details(other)
 
 
-def agrees(cell: Written | str, stored: Any) -> bool:
+def agrees(cell: Written[Value] | str, stored: Value | str | None) -> bool:
+    value = cell if isinstance(cell, str) else cell.value
     if stored is None:
-        return not bare(cell)
+        return not value
     if isinstance(cell, str) or isinstance(stored, str):
-        return exact(bare(cell)) == exact(stored)
-    return key(cell.value) == key(stored) or (
-        cell.digits >= _ROUNDED_DIGITS and cell.rounds(stored)
-    )
+        return exact(value) == exact(stored)
+    is_rounded = cell.digits >= _ROUNDED_DIGITS and cell.rounds(plotted(stored))
+    return key(value) == key(stored) or is_rounded
 
 
-def compared(row: Row, told: Mapping[str, float]) -> list[bool]:
+def compared(row: Row, told: Mapping[str, Value]) -> list[bool]:
     """For each stage that both have a value for, whether it is the same."""
     pairs = ((cell, look_up(name, told)) for name, cell in row.written.items())
     return [agrees(cell, value) for cell, value in pairs if value is not None]
@@ -104,19 +103,19 @@ class History:
         """A point that a trial has had."""
         return self._space.recalled(x, self._campaign.trials[trial - 1].x)
 
-    def measured(self, trial: TrialRecord) -> Mapping[str, float]:
+    def measured(self, trial: TrialRecord) -> Mapping[str, Value]:
         return by_stage_name(self._campaign.settings, trial.measured)
 
     def has_had(self, row: Row, result: Result, number: int) -> bool:
         """Whether a trial has had this result: the value that decides it, and no other values."""
         settings, trial = self._campaign.settings, self._campaign.trials[number - 1]
         standing = judge(settings, result)
-        deciding = output_names(settings)[standing.stage - 1]
+        deciding = standing.output.key
         if trial.state is TrialState.UNKNOWN and all(compared(row, self.measured(trial))):
             return True
         for event in self.told[number]:
             if standing.state is TrialState.FAILED:
-                has_nan = not all(map(math.isfinite, event.measured.values()))
+                has_nan = not all(map(is_finite, event.measured.values()))
                 is_same = event.action == "fail" or has_nan or not event.measured
                 is_same = is_same and event.value is None
             elif standing.state is TrialState.UNKNOWN:

@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 def _misses(row: Row, levels: Mapping[str, Any]) -> list[str]:
     """The variables whose cells are not these values, even rounded."""
 
-    def is_same(cell: Written | str, value: Any) -> bool:
+    def is_same(cell: Written[float] | str, value: Any) -> bool:
         if isinstance(cell, Written) and value is not None:
             return cell.rounds(value)
         return agrees(cell, value)

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING
-from asktell._campaign.problem.settings import told_indexes
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.text.names import could_be_the_value, plain, splits, unit_in
 from asktell._campaign.text.units import same_unit
 from asktell._sheets.columns import Columns, Role, Setting
@@ -46,10 +46,10 @@ def mismatch(
     titles = [title[:80] for title in titles if title]
     wanted: list[Role] = [
         *map(Setting, columns.needed),
-        *told_indexes(columns.settings),
+        *columns.settings.outputs.told,
     ]
     has_value = {"index", "value"} <= have
-    missing = [r for r in wanted if r not in have and not (has_value and isinstance(r, int))]
+    missing = [r for r in wanted if r not in have and not (has_value and isinstance(r, Output))]
     spare = [t for t in titles[:_MOST_SHOWN] if columns.role(t) in (None, *missing)]
     spare = [title for title in spare if not title[0].isdigit()]
 

@@ -18,7 +18,7 @@ from asktell._campaign.problem.limits import (
     check_constraints,
     constraint_data,
 )
-from asktell._campaign.problem.settings import Settings, aims_of
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.text.names import plain
 from asktell._campaign.text.units import is_percent, same_unit
@@ -30,7 +30,7 @@ _WAY_OUT = f'If the two really are the same, add --column "{ORIGIN}=" to ignore 
 
 
 def _other_units(settings: Settings) -> dict[str, str]:
-    aims = aims_of(settings).items()
+    aims = settings.criterion.terms.items()
     further = {name: each.unit for name, each in aims if name != settings.objective_label}
     return {**settings.extra_units, **further}
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from asktell._campaign.errors import warn
 from asktell._campaign.formatting import folded, parse_switch, parse_verdict
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.variables import Choice, Domain, is_switch
 from asktell._campaign.trials.records import TrialState
 from asktell._sheets.cells import FAILED, is_blank, is_failure
@@ -71,7 +72,9 @@ def is_only_words(layout: Layout, cells: Sequence[str], domains: Mapping[str, Do
     """Whether a row is a heading or a signature: it names no trial, and has no value."""
     if any(_is_setting(layout, cells, *each) for each in domains.items()):
         return False
-    for role in (each for each in layout.where if each in ("id", "value") or isinstance(each, int)):
+    for role in (
+        each for each in layout.where if each in ("id", "value") or isinstance(each, Output)
+    ):
         text = layout.text(cells, role)
         try:
             parse_verdict(text)

@@ -7,7 +7,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import zip_longest
 
 from attrs import evolve, field, frozen
 
@@ -15,8 +14,8 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, parse_verdict
 from asktell._campaign.named import Named, spelling
-from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
-from asktell._campaign.problem.settings import check_index, output_names
+from asktell._campaign.problem.limits import OBJECTIVE, Constraint
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Choice, Level
 from asktell._campaign.state.campaign import Campaign
@@ -24,8 +23,9 @@ from asktell._campaign.state.quantities import measured_quantity, set_quantity
 from asktell._campaign.text.numbers import Exact, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.trials.records import TrialState
-from asktell._campaign.trials.results import Result, judge, require_fit, walk
+from asktell._campaign.trials.results import Result, judge, walk
 from asktell._campaign.trials.told import last_stage, measurements
+from asktell._campaign.values import Check, Value, is_finite, is_nan
 from asktell._sheets import remarks
 from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import Setting, Spread
@@ -34,7 +34,7 @@ from asktell._sheets.mismatch import mismatch
 from asktell._sheets.values import Values, refuse_uncalculated
 
 _NO_VALUE = Written(math.nan)
-_Read = tuple[Result, dict[str, Written]]
+_Read = tuple[Result, dict[str, Written[Value]]]
 
 
 class RowError(Exception):
@@ -65,11 +65,11 @@ class Row:
     number: int
     skipped: str = ""
     id: int | None = None
-    x: dict[str, Written | str] = field(factory=dict)
+    x: dict[str, Written[float] | str] = field(factory=dict)
     used: dict[str, Level] = field(factory=dict)
     state: str = ""
     result: Result | None = None
-    written: dict[str, Written] = field(factory=dict)
+    written: dict[str, Written[Value]] = field(factory=dict)
     has_index: bool = False
     note: str = ""
     shown_rounded: frozenset[str] = frozenset()
@@ -97,18 +97,20 @@ class RowReader:
     ) -> None:
         self._is_foreign, self._brackets_negate = is_foreign, brackets_negate
         self.layout, self._settings = layout, layout.columns.settings
-        self._objective, self._domains = self._settings.n_constraints + 1, campaign.space.domains
-        self._last = OBJECTIVE if not self._settings.match else next(iter(self._settings.match))
+        self._outputs, self._domains = self._settings.outputs, campaign.space.domains
+        self._objective = self._outputs.objective
+        # A failure that names no output is put down to this one.
+        self._last = next(iter(self._outputs.terms.values())).key
         self._extras = [role for role in layout.where if isinstance(role, Extra)]
-        self._stages = [role for role in layout.where if isinstance(role, int)]
+        self._stages = [role for role in layout.where if isinstance(role, Output)]
         self._summaries = remarks.summary_rows(layout, self._domains)
         # By column: the rows whose cells were left out, and why.
         self.unread: dict[str, dict[int, str]] = defaultdict(dict)
-        self._values: dict[tuple[Place, int], Values] = {}
+        self._values: dict[tuple[Place, Output | None], Values] = {}
         self._campaign, self._as_fractions = campaign, as_fractions
         self._formatted = {n for n in self._domains if _has_fixed_places(layout.column(Setting(n)))}
         problems = []
-        for role in (each for each in layout.where if isinstance(each, int | Setting)):
+        for role in (each for each in layout.where if isinstance(each, Output | Setting)):
             try:
                 self._reader(role)
             except InvalidArgumentError as error:
@@ -116,23 +118,22 @@ class RowReader:
         if problems:
             raise InvalidArgumentError("\n  ".join(["nothing was imported.", *problems]))
 
-    def _quantity(self, role: Place, stage: int) -> Quantity:
+    def _quantity(self, role: Place, stage: Output | None) -> Quantity:
         if isinstance(role, Setting):
             return set_quantity(role.name, self._domains[role.name])
         if isinstance(role, Extra):
             return measured_quantity(self._campaign, role.name)
-        stage = role if isinstance(role, int) else stage
-        name = output_names(self._settings)[stage - 1] if stage else ""
-        return measured_quantity(self._campaign, name) if stage else Quantity(str(role))
+        output = role if isinstance(role, Output) else stage
+        return measured_quantity(self._campaign, output.key) if output else Quantity(str(role))
 
-    def _reader(self, role: Place, stage: int = 0) -> Values:
+    def _reader(self, role: Place, stage: Output | None = None) -> Values:
         """The column value holds each stage's in turn."""
-        if (key := (role, stage * (role == "value"))) not in self._values:
+        if (key := (role, stage if role == "value" else None)) not in self._values:
             layout, quantity = self.layout, self._quantity(role, stage)
             is_free = isinstance(role, Extra) and not quantity.size
             self._values[key] = Values(
                 quantity,
-                layout.units.get(role, "") * (role != "value" or stage == self._objective),
+                layout.units.get(role, "") * (role != "value" or stage is self._objective),
                 layout.column(role),
                 layout.numbers,
                 bool(self._as_fractions) if is_free else self._as_fractions,
@@ -159,13 +160,14 @@ class RowReader:
 
     def value_role(self, row: Row) -> Place:
         """The column that a row's value came from."""
-        stage = judge(self._settings, row.result).stage if row.result else 0
-        return stage if stage in self.layout.where else "value"
+        output = judge(self._settings, row.result).output if row.result else None
+        return output if output and output in self.layout.where else "value"
 
-    def _level(self, number: int, cells: Sequence[str], role: Place) -> Written | str | None:
+    def _level(self, number: int, cells: Sequence[str], role: Place) -> Written[float] | str | None:
         with self.place(number, role):
             if self.layout.is_numeric(role):
-                return self._reader(role).read(text) if (text := self._cell(cells, role)) else None
+                text = self._cell(cells, role)
+                return self._reader(role).number(text) if text else None
             refuse_uncalculated(text := self.layout.text(cells, role))
             if not (isinstance(role, Setting) and (word := remarks.unescaped(text))):
                 return None
@@ -180,7 +182,9 @@ class RowReader:
                 return None
             return exact(level(role.name, domain, word))
 
-    def _reading(self, number: int, cells: Sequence[str], role: int | str, stage: int) -> Written:
+    def _reading(
+        self, number: int, cells: Sequence[str], role: Output | str, stage: Output
+    ) -> Written[Value]:
         """A replicate that failed, or a standard deviation that cannot be read, is left out."""
         entries, reader = self.layout.entries(cells, role), self._reader(role, stage)
         if not (good := [each for each in entries if not is_failure(each)]):
@@ -188,23 +192,28 @@ class RowReader:
         if len(good) < len(entries):
             self.unread[self._title(role)][number] = "a replicate that failed. The others count"
         written = reader.read(*good)
-        if math.isfinite(written.value) and (sd := self._cell(cells, Spread(role))):
+        if is_finite(written.value) and (sd := self._cell(cells, Spread(role))):
             try:
                 return reader.read(*good, sd=sd)
             except ValueError as error:
                 self.unread[self._title(Spread(role))][number] = str(error)
         return written
 
-    def _value(self, number: int, cells: Sequence[str], role: int | str, stage: int) -> Written:
-        constraints, text = self._settings.constraints, self._cell(cells, role)
+    def _value(
+        self, number: int, cells: Sequence[str], role: Output | str, stage: Output
+    ) -> Written[Value]:
+        text = self._cell(cells, role)
         with self.place(number, role):
             refuse_uncalculated(text)
-            if stage < self._objective and constraints[stage - 1].relation == CHECK:
+            if stage.kind is Kind.CHECK:
                 with suppress(ValueError):
-                    return Written(parse_verdict(text))
+                    return Written(Check(parse_verdict(text)))
                 if role != "value" and text.casefold() != "nan":
                     raise ValueError(f"{text!r} is neither yes nor no")
-            return self._reading(number, cells, role, stage)
+            written = self._reading(number, cells, role, stage)
+            # Beside an index, 0 says that a check did not hold.
+            is_broken = stage.kind is Kind.CHECK and written.value == 0
+            return Written(Check.BROKEN) if is_broken else written
 
     def _by_index(self, number: int, cells: Sequence[str]) -> _Read:
         text, value = self._cell(cells, "index"), self._cell(cells, "value")
@@ -212,56 +221,58 @@ class RowReader:
             return Result(Named({self._last: math.nan})), {}
         with self.place(number, "index"):
             refuse_uncalculated(text)
-            given: object = text.removeprefix("'") or self._objective
+            given: object = text.removeprefix("'") or self._objective.index
             with suppress(ValueError):
                 given = given if (read := self.layout.numbers.read(text)).unit else read.value
-            index = check_index(self._settings, given)
+            stage = self._outputs.stage(given)
         if not value:
             raise _Unfinished(f"{self._title('value')} is blank")
-        written = self._value(number, cells, "value", index)
+        written = self._value(number, cells, "value", stage)
         with self.place(number, "index"):
-            if not text and self._settings.constraints and math.isfinite(written.value):
+            if not text and self._settings.constraints and is_finite(written.value):
                 raise ValueError("it is blank, but the row has a value")
         with self.place(number, "value"):
-            result = last_stage(self._settings, index, written.value)
-        return result, {self._settings.stage_names[index - 1]: written}
+            result = last_stage(self._settings, stage.index, written.value)
+        if stage not in self._outputs.told and is_finite(written.value):
+            # The misfit is worked out here, from this campaign's data.
+            return Result(held=result.held), {}
+        return result, {stage.key: written}
 
     def _by_stage(self, number: int, cells: Sequence[str], *, whole: bool) -> _Read:
         """Every value that can be read. If `whole`, none that is needed may be missing."""
-        written: dict[str, Written] = {}
+        written: dict[str, Written[Value]] = {}
         held: list[Constraint] = []
-        unreadable: dict[int, RowError] = {}
-        names = output_names(self._settings)
-        for index, (_, constraint) in enumerate(zip_longest(names, self._settings.constraints), 1):
-            text = self._cell(cells, index)
-            if constraint and constraint.relation != CHECK and text.casefold() == "ok":
-                held.append(constraint)
+        unreadable: dict[Output, RowError] = {}
+        for output in self._outputs.told:
+            text = self._cell(cells, output)
+            if output.limit and output.kind is Kind.NUMBER and text.casefold() == "ok":
+                held.append(output.limit)
             elif text:
-                with self.place(number, index):
+                with self.place(number, output):
                     refuse_uncalculated(text)
                 try:
-                    written[names[index - 1]] = self._value(number, cells, index, index)
+                    written[output.key] = self._value(number, cells, output, output)
                 except RowError as error:
-                    unreadable[index] = error
+                    unreadable[output] = error
 
-        def needed(index: int) -> float | None:
-            if index in unreadable:
-                raise unreadable[index]
-            if self._cell(cells, index):
-                value = written[name].value if (name := names[index - 1]) in written else None
-                with self.place(number, index):
-                    if value is not None and math.isfinite(value):
-                        require_fit(self._settings, name, value)
-                return value
-            if index in self._stages:
-                raise _Unfinished(f"{self._title(index)} is blank")
-            layout, why = self.layout, f"row {number} needs a column {self._title(index)}"
+        def needed(output: Output) -> Value | None:
+            if output in unreadable:
+                raise unreadable[output]
+            if output.key in written:
+                with self.place(number, output):
+                    self._settings.criterion.require_fit(output.name, written[output.key].value)
+                return written[output.key].value
+            if output.limit in held:
+                return None
+            if output in self._stages:
+                raise _Unfinished(f"{self._title(output)} is blank")
+            layout, why = self.layout, f"row {number} needs a column {self._title(output)}"
             raise mismatch(layout.columns, layout.header, layout.table.at(why), layout.where)
 
         if whole:
             walk(self._settings, needed, tuple(held))
-        for index, problem in unreadable.items():
-            self.unread[self._title(index)][number] = str(problem.__context__)
+        for output, problem in unreadable.items():
+            self.unread[self._title(output)][number] = str(problem.__context__)
         with self.place(number, next(iter(self._stages[::-1]), "value")):
             values = {name: each.value for name, each in written.items()}
             return measurements(self._settings, values, tuple(held)), written
@@ -280,7 +291,7 @@ class RowReader:
             written.pop(OBJECTIVE, None)
             # A trial that broke a limit is often marked as failed, and is a result all the same.
             standing = judge(self._settings, result)
-            if standing.state is TrialState.UNKNOWN or standing.stage == self._objective:
+            if standing.state is TrialState.UNKNOWN or standing.output is self._objective:
                 result = evolve(result, measured=Named({**result.measured, self._last: math.nan}))
             return result, written
         if not has_index:
@@ -291,22 +302,26 @@ class RowReader:
                 with self.place(number, "value"):
                     raise ValueError(f"it differs from the column {name}. Mend or clear one")
         # Where an export has the stages too, those say which held, and the index says no more.
-        has_all = len(self._stages) >= self._objective and last_written.keys() <= written.keys()
+        has_all = (
+            len(self._stages) >= len(self._outputs.stages) and last_written.keys() <= written.keys()
+        )
         held = result.held if state and has_all else last.held
         measured = Named({**last.measured, **result.measured})
         return Result(measured, held, last.failure), written | last_written
 
-    def _extra_values(self, number: int, cells: Sequence[str]) -> dict[str, float]:
-        values: dict[str, float] = {}
+    def _extra_values(self, number: int, cells: Sequence[str]) -> dict[str, Value]:
+        values: dict[str, Value] = {}
         for role in (each for each in self._extras if self._cell(cells, each)):
             text = self._cell(cells, role)
             try:
                 is_word = text.casefold() in ("yes", "no", "true", "false")
-                value = parse_verdict(text) if is_word else self._reader(role).read(text).value
+                value = (
+                    Check(parse_verdict(text)) if is_word else self._reader(role).read(text).value
+                )
             except ValueError as error:
                 self.unread[self._title(role)][number] = str(error)
                 continue
-            values |= {} if math.isnan(value) else {role.name: value}
+            values |= {} if is_nan(value) else {role.name: value}
         return values
 
     def _check_commas(self, number: int, cells: Sequence[str]) -> None:
@@ -363,6 +378,6 @@ class RowReader:
         )
 
 
-def bare(cell: Written | str) -> Level:
+def bare(cell: Written[float] | str) -> Level:
     """A variable's value."""
     return cell if isinstance(cell, str) else cell.value

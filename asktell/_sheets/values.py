@@ -11,6 +11,7 @@ from asktell._campaign.formatting import exact
 from asktell._campaign.text.numbers import NumberReader, TwoReadingsError, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit
+from asktell._campaign.values import Value, as_numeric, nominal
 from asktell._sheets.cells import Uncalculated
 
 _BRACKETED = re.compile(r"\((\d[\d.,' ]*%?)\)")
@@ -39,12 +40,16 @@ class Values:
         quantity.check_unit(unit)
         self._quantity, self._unit, self._numbers = quantity, unit, numbers
         self._brackets_negate = brackets_negate
-        read: list[Written] = []
+        read: list[Written[float]] = []
         self._has_minus = any(each < 0 for each in (*quantity.marks, *quantity.earlier))
         self._bracketed = 0
         for cell in cells:
             with suppress(ValueError):
-                read.append(self._written([cell]))
+                written = self._written([cell])
+                number = as_numeric(written.value)
+                if number is None:
+                    continue
+                read.append(Written(nominal(number), unit=written.unit))
                 self._bracketed += (is_bracketed := bool(_BRACKETED.fullmatch(cell)))
                 self._has_minus |= read[-1].value < 0 and not is_bracketed
         marked = [each.value for each in read if is_percent(each.unit)]
@@ -61,7 +66,7 @@ class Values:
         if is_meant and bare and 0 < max(bare) <= 1 and size > 20 and not quantity.is_set:
             warn(f"{quantity.name} is in %, and its {exact(max(bare))} is read as just that.")
 
-    def _written(self, cells: Sequence[str], sd: str = "") -> Written:
+    def _written(self, cells: Sequence[str], sd: str = "") -> Written[Value]:
         if self._brackets_negate is False:
             cells = [m[1] if (m := _BRACKETED.fullmatch(cell)) else cell for cell in cells]
         written = self._quantity.written(cells, self._numbers, sd)
@@ -82,7 +87,14 @@ class Values:
         if self._bracketed == 1:
             warn(f"{cell} is read as -{match[1]}, the only negative {self._quantity.name}.")
 
-    def read(self, *cells: str, sd: str = "") -> Written:
+    def number(self, cell: str) -> Written[float]:
+        """As `read`, in a column of plain numbers."""
+        written = self.read(cell)
+        if not isinstance(written.value, float):
+            raise ValueError(f"{cell!r} is not one plain number")
+        return Written(written.value, written.half_unit, written.digits, written.unit)
+
+    def read(self, *cells: str, sd: str = "") -> Written[Value]:
         """Raises ValueError, with words that follow the cell's place in a message."""
         for cell in (sd, *cells):
             refuse_uncalculated(cell)

@@ -75,9 +75,9 @@ def _drawn(campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool) -
 
     figure = pyplot.figure() if in_pyplot else Figure()
     with rc_context({"text.usetex": False, "text.parse_math": True}):
-        if campaign.settings.match:
+        if campaign.settings.criterion.data:
             return aims.draw_match(figure, campaign)
-        if campaign.settings.objectives and not names:
+        if campaign.settings.criterion.traded and not names:
             return aims.draw_trade_off(figure, campaign)
         if campaign.has_several:
             return overview.draw(figure, campaign, names)

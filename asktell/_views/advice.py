@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from attrs import asdict
 
 from asktell._campaign.advice.fit import ends_of_ranges
 from asktell._campaign.advice.recommendation import (
-    Prediction,
     Recommendation,
     importance,
     noise_found,
     recommendation,
 )
-from asktell._campaign.formatting import brief, exact, plural, some, with_unit
-from asktell._campaign.problem.settings import LOCAL, has_aims, stage_name, stage_unit
+from asktell._campaign.formatting import exact, plural, some, with_unit
+from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Origin, StopReason, TrialState
-from asktell._campaign.trials.results import stage_value
-from asktell._campaign.values import Reading, replicates_of
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Bound, Replicates, brief_value
+from asktell._views.criteria import words_for
 
 _PURPOSES = {
     Origin.START: "taking a first look across the range",
@@ -49,62 +48,9 @@ def advice_data(
     }
 
 
-def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
-    """The value and the ends of its interval, to the digits that the interval's width warrants."""
-    numbers, width = (advice.value, advice.low, advice.high), advice.high - advice.low
-    if not 0 < width < math.inf:
-        return list(map(exact, numbers))
-    return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
-
-
-def with_error(value: float | str, error: float) -> str:
-    """To the error's second digit, unless a perfect fit leaves none to speak of."""
-    if isinstance(value, str) or not 0 < error < math.inf:
-        return exact(value)
-    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
-    return f"{value:.{min(max(digits, 2), 12)}g} ± {error:.2g}"
-
-
-def _aims_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
-    settings, domains = campaign.settings, campaign.space.domains
-    if settings.match:
-        shown = {
-            name: with_error(x, advice.errors.get(name, 0.0))
-            for name, x in advice.x.items()
-            if x is not None
-        }
-        fitted = ", ".join(f"{n} = {with_unit(text, domains[n].unit)}" for n, text in shown.items())
-        why = "The ± are standard errors."
-        if any(map(math.isnan, advice.errors.values())):
-            why = "There are no standard errors: that needs more trials, more data or their sd."
-        return [f"{fitted}, misfit = {advice.value:.4g}", why]
-    expected = []
-    for name, goal in (settings.objectives or {}).items():
-        value, low, high = to_the_doubt(advice.objectives[name])
-        expected.append(
-            f"{name} = {with_unit(value, goal.unit)}" + f" ({low} to {high})" * (low != high)
-        )
-    return [", ".join([campaign.space.words(advice.x), *expected])]
-
-
 def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     """The setting and its value, and then a line for each thing to know about it."""
-    settings, (value, low, high) = campaign.settings, to_the_doubt(advice)
-    if has_aims(settings):
-        return _aims_words(campaign, advice) + caveats(campaign, advice)
-    expected = f"{settings.objective_label} = {with_unit(value, settings.objective_unit)}"
-    lines = [f"{campaign.space.words(advice.x)}, {expected}"]
-    if math.isinf(advice.high - advice.low):
-        lines.append(
-            "That is only a bound: the true value lies "
-            f"{'above' if advice.high > advice.value else 'below'} it."
-        )
-    elif advice.low < advice.high:
-        tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
-        lines.append(
-            f"That is an estimate: 90% sure to be {low} to {high}, with {tried} just there."
-        )
-    return lines + caveats(campaign, advice)
+    return words_for(campaign).recommendation(advice) + caveats(campaign, advice)
 
 
 def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
@@ -116,7 +62,7 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
         lines.append(f"It is {chance}{near}.")
     lines += advice.caveats
     ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
-    if ends and not campaign.settings.match:
+    if ends and not words_for(campaign).has_own_caveats:
         several = campaign.has_several
         where = (
             f"the {end} end of {name if several else 'the range'}" for name, end in ends.items()
@@ -132,20 +78,21 @@ def noise_words(campaign: Campaign) -> list[str]:
         if settings.noise:
             return ["declared, and yet to be measured"]
         return ["none seen, so values are taken as exact" if settings.noise is None else "none"]
-    amounts = (with_unit(f"{each.sd:.2g}", stage_unit(settings, each.stage)) for each in found)
-    names = (stage_name(settings, each.stage) for each in found)
+    amounts = (with_unit(f"{each.sd:.2g}", each.output.unit) for each in found)
+    names = (each.output.name for each in found)
     sizes = ", ".join(f"{amount} in {name}" for amount, name in zip(amounts, names, strict=True))
     lines = [f"{'noticed: ' * (not settings.noise)}a standard deviation of about {sizes}"]
     if settings.method != "guided":
         lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
     for each in found:
         for trial in each.slips:
-            value = stage_value(settings, trial.measured, each.stage) or 0.0
-            write = exact if isinstance(value, Reading) else brief
-            reading = f"{stage_name(settings, each.stage)} = {write(value)}"
+            value = value_of(trial, each.output)
+            write = exact if isinstance(value, Replicates | Bound) else brief_value
+            reading = f"{each.output.name} = {write(value)}"
+            has_several = isinstance(value, Replicates | Bound) and len(value.parts) > 1
             lines.append(
                 f"Trial {trial.id} looks like a slip: {reading} at {campaign.space.words(trial.x)} "
-                + ("has a replicate that " * (len(replicates_of(value)) > 1))
+                + ("has a replicate that " if has_several else "")
                 + "is left out as wild."
             )
     return lines
@@ -184,10 +131,8 @@ def _converged(campaign: Campaign) -> str:
         )
     if failures := mostly_failed(campaign):
         return f"no more is worth trying, but {failures}, so much of the range is unknown"
-    if settings.objectives:
-        return "no trial is likely to add much to the front. A larger r fills it in more finely"
-    if settings.match:
-        return "no trial near the best fit is likely to improve it, and none found better elsewhere"
+    if why := words_for(campaign).converged():
+        return why
     if settings.method != "guided":
         return f"the search has reached eps = {settings.eps:g}"
     gain = f"the tolerance of {exact(settings.tolerance)}"
@@ -207,8 +152,8 @@ def _converged(campaign: Campaign) -> str:
 
 
 def _stalled(campaign: Campaign) -> str:
-    if campaign.settings.objectives:
-        return "the front still improves, but too slowly to go on unasked. To go on, raise r"
+    if why := words_for(campaign).stalled():
+        return why
     if noise_found(campaign):
         return (
             "the recommendation is still uncertain, and improves too slowly to go on unasked. "
@@ -227,14 +172,8 @@ def _purpose(campaign: Campaign) -> str:
         origin = Origin.QUEUED if campaign.queue else campaign.present.propose(1)[0].origin
     if campaign.settings.start is not None and origin is Origin.START:
         return "trying the start and the points round it"
-    if (
-        campaign.feasible
-        and campaign.settings.objectives
-        and origin in (Origin.LOCAL, Origin.GLOBAL)
-    ):
-        return "widening the front and filling it in"
-    if campaign.feasible and campaign.settings.match and origin is Origin.PROBE:
-        return "checking the best fit and its errors before it stops"
+    if campaign.feasible and (purpose := words_for(campaign).purposes.get(origin)):
+        return purpose
     if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:
         return "looking for a feasible point"
     return _PURPOSES.get(origin, "waiting for a result")
@@ -253,7 +192,7 @@ def local_optimum_words(campaign: Campaign) -> str:
     if campaign.settings.scope == LOCAL or campaign.stop_reason not in (None, StopReason.BUDGET):
         return f"since trial {since}"
     text = f"since trial {since}. Further trials only look for another optimum"
-    if campaign.settings.method == "guided" and not campaign.settings.objectives:
+    if campaign.settings.method == "guided" and not campaign.settings.criterion.traded:
         text += "; with scope local the search would stop here"
     return text
 

@@ -17,6 +17,8 @@ from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import Match, at_the_data, residuals
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Value, plotted
 from asktell._views.advice import advice_words, state_words
 from asktell._views.drawing import BLUE, FAILED, LARGEST, STAR, literal, progress_panel
 from asktell._views.status import heading
@@ -69,7 +71,7 @@ def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str)
 
 def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
     """Each pair of objectives, and then each setting along the front."""
-    goals = campaign.settings.objectives or {}
+    goals = campaign.settings.criterion.traded
     pairs = list(combinations(range(len(goals)), 2))
     heights = [
         3.4 * math.ceil(len(pairs) / _COLUMNS),
@@ -79,13 +81,10 @@ def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
     if not (best := campaign.best):
         top.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4")
         return figure
-    signs = [-1 if each.goal == "max" else 1 for each in goals.values()]
+    outputs = campaign.settings.outputs.objectives
+    signs = [each.sign for each in outputs]
     front = np.array([[*each.values()] for each in front_values(campaign)]).clip(-LARGEST, LARGEST)
-    others = list(goals)[1:]
-    told = np.array(
-        [[t.value, *(look_up(n, t.measured) for n in others)] for t in campaign.feasible],
-        dtype=float,
-    )
+    told = np.array([[plotted(value_of(t, each)) for each in outputs] for t in campaign.feasible])
     titles = [literal(heading(name, each.unit), 30) for name, each in goals.items()]
     for axes, pair in zip(_panels(top, len(pairs)), map(list, pairs), strict=True):
         axes.plot(
@@ -111,7 +110,7 @@ def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
     return figure
 
 
-def _curve(part: SubFigure, name: str, match: Match, told: float | None) -> None:
+def _curve(part: SubFigure, name: str, match: Match, told: Value | None) -> None:
     upper, lower = part.subplots(2, sharex=True, height_ratios=[2.2, 1])
     has_value = ~np.isnan(match.values)
     at = (np.arange(1, len(has_value) + 1) if match.at is None else match.at)[has_value]
@@ -143,7 +142,7 @@ def _curve(part: SubFigure, name: str, match: Match, told: float | None) -> None
 
 
 def _numbers(axes: Axes, campaign: Campaign, names: list[str]) -> None:
-    matches, best = campaign.settings.match or {}, campaign.best
+    matches, best = campaign.settings.criterion.data, campaign.best
     for k, name in enumerate(names if best else ()):
         assert best
         told = look_up(name, best.measured) or 0.0
@@ -156,7 +155,7 @@ def _numbers(axes: Axes, campaign: Campaign, names: list[str]) -> None:
 
 def draw_match(figure: Figure, campaign: Campaign) -> Figure:
     """The data, the best trial's outputs, their residuals, and the progress."""
-    matches, best = campaign.settings.match or {}, campaign.best
+    matches, best = campaign.settings.criterion.data, campaign.best
     curves = [name for name, each in matches.items() if each.is_curve][:_MOST_CURVES]
     numbers = [name for name, each in matches.items() if not each.is_curve]
     heights = [4.2] * len(curves) + [0.9 + 0.2 * len(numbers)] * bool(numbers)

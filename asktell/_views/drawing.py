@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
@@ -12,9 +13,11 @@ from matplotlib.ticker import MaxNLocator
 
 from asktell._campaign.advice.recommendation import recommendation
 from asktell._campaign.formatting import brief, plural, sentence
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord
-from asktell._views.advice import caveats, noise_words, state_words, to_the_doubt
+from asktell._views.advice import caveats, noise_words, state_words
+from asktell._views.criteria import to_the_doubt
 
 # From Okabe and Ito's palette, which people with any colour vision can tell apart.
 _CONSTRAINTS = ("#E69F00", "#CC79A7", "#56B4E9", "#8C6D31")
@@ -34,9 +37,15 @@ def values_of(trials: Sequence[TrialRecord]) -> Any:
     return np.array([trial.value for trial in trials], dtype=float).clip(-LARGEST, LARGEST)
 
 
-def colour_of(campaign: Campaign, index: int) -> str:
-    is_objective = index > campaign.settings.n_constraints
-    return BLUE if is_objective else _CONSTRAINTS[(index - 1) % len(_CONSTRAINTS)]
+def colour_of(stage: Output) -> str:
+    return _CONSTRAINTS[(stage.index - 1) % len(_CONSTRAINTS)] if stage.limit else BLUE
+
+
+def busiest_constraints(campaign: Campaign, most: int) -> list[Output]:
+    """Return the constraints that have ended the most trials, in their own order."""
+    counts = Counter(trial.index for trial in campaign.counted)
+    ranked = sorted(campaign.settings.outputs.constraints, key=lambda each: -counts[each.index])
+    return sorted(ranked[:most], key=lambda each: each.index)
 
 
 def progress_panel(axes: Axes, campaign: Campaign) -> None:

@@ -21,6 +21,7 @@ from asktell._views.drawing import (
     FAILED,
     PENDING,
     STAR,
+    busiest_constraints,
     headline,
     literal,
     progress_panel,
@@ -47,9 +48,8 @@ def _progress(axes: Axes, campaign: Campaign) -> None:
             axes.set_ylim(*sorted([best - 0.3 * (usual - best), far]))
         low, high = axes.get_ylim()
         axes.set_ylim(low - 0.07 * (high - low), high)
-    broke = [t for t in campaign.counted if (t.index or 0) <= campaign.settings.n_constraints]
     for trials, marker, colour in (
-        (broke, "|", PENDING),
+        (campaign.infeasible, "|", PENDING),
         (campaign.in_state(TrialState.FAILED), "x", FAILED),
     ):
         ids, place = [t.id for t in trials], axes.get_xaxis_transform()
@@ -89,9 +89,7 @@ def _legend(figure: Figure, campaign: Campaign) -> None:
 def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figure:
     """The map and the slices go through the recommendation, or else the trial that got furthest."""
     settings, names, shares = campaign.settings, campaign.space.free, importance(campaign)
-    ended = [trial.index for trial in campaign.counted]
-    busiest = sorted(range(1, settings.n_constraints + 1), key=lambda index: -ended.count(index))
-    stages = [settings.n_constraints + 1, *sorted(busiest[:_MOST_LIMITS])]
+    stages = [settings.outputs.objective, *busiest_constraints(campaign, _MOST_LIMITS)]
     sliced = sorted(list(shares or names)[:_MOST_SLICED], key=names.index)
     blocks = math.ceil(len(sliced) / _COLUMNS)
     columns = math.ceil(len(sliced) / blocks)
@@ -126,8 +124,8 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
             len(stages), columns, sharex="col", sharey="row", squeeze=False, height_ratios=heights
         )
         some = sliced[block * columns : (block + 1) * columns]
-        for index, panels in zip(stages, grid, strict=True):
-            sections.slices(panels[: len(some)], some, index, is_last=index == stages[-1])
+        for stage, panels in zip(stages, grid, strict=True):
+            sections.slices(panels[: len(some)], some, stage, is_last=stage is stages[-1])
             for unused in panels[len(some) :]:
                 unused.set_axis_off()
     _legend(figure, campaign)

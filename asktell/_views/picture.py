@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,11 +14,12 @@ from matplotlib.patches import Patch
 
 from asktell._campaign.advice.recommendation import curve, noise_found, recommendation
 from asktell._campaign.formatting import brief, exact
-from asktell._campaign.problem.limits import CHECK, ends
-from asktell._campaign.problem.settings import spoken_names
+from asktell._campaign.problem.limits import ends
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import stage_value
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import plotted
 from asktell._views.drawing import (
     BLUE,
     FAILED,
@@ -28,12 +28,13 @@ from asktell._views.drawing import (
     MOST_TICKS,
     PENDING,
     STAR,
+    busiest_constraints,
     colour_of,
     headline,
     literal,
     progress_panel,
 )
-from asktell._views.status import feasible_stretches, heading, stage_labels
+from asktell._views.status import feasible_stretches, heading, output_label
 
 _MOST_PANELS = 5
 
@@ -47,21 +48,21 @@ def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
     return [each if each > 0 or not line.range.log else np.nan for each in values]
 
 
-def _model(axes: Axes, campaign: Campaign, index: int) -> None:
+def _model(axes: Axes, campaign: Campaign, stage: Output) -> None:
     """The curve and its band. Far from the data the band is vast, so the points set the view."""
-    span, colour = campaign.only_variable.range, colour_of(campaign, index)
+    span, colour = campaign.only_variable.range, colour_of(stage)
     spaced = np.geomspace if span.log else np.linspace
     places = (
         np.arange(len(campaign.only_variable.levels))
         if campaign.only_variable.levels
         else spaced(span.low, span.high, 400)
     )
-    value, low, high = curve(campaign, index, places).clip(-LARGEST, LARGEST)
+    value, low, high = curve(campaign, stage, places).clip(-LARGEST, LARGEST)
     bottom, top = axes.get_ylim()
     # Between two trials that never got to this stage, its curve would be a guess about nothing.
     sites = campaign.search.sites
     value, low, high = np.where(
-        np.interp(places, sites.x, sites.index >= index), [value, low, high], np.nan
+        np.interp(places, sites.x, sites.index >= stage.index), [value, low, high], np.nan
     )
     if span.ordered:
         axes.fill_between(places, low, high, color=colour, alpha=0.18, lw=0)
@@ -71,11 +72,11 @@ def _model(axes: Axes, campaign: Campaign, index: int) -> None:
     axes.set_ylim(bottom - 0.1 * (top - bottom), top + 0.1 * (top - bottom))
 
 
-def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
-    settings, colour = campaign.settings, colour_of(campaign, index)
-    told = ((trial, stage_value(settings, trial.measured, index)) for trial in campaign.counted)
-    shown = [(trial, value) for trial, value in told if value is not None and math.isfinite(value)]
-    slips = {t.id for each in noise_found(campaign) if each.stage == index for t in each.slips}
+def _stage_panel(axes: Axes, campaign: Campaign, stage: Output) -> None:
+    colour = colour_of(stage)
+    told = ((trial, plotted(value_of(trial, stage))) for trial in campaign.counted)
+    shown = [(trial, value) for trial, value in told if math.isfinite(value)]
+    slips = {t.id for each in noise_found(campaign) if each.output is stage for t in each.slips}
     # A slip would squash the rest, so it is only marked at the top.
     for trial, value in (each for each in shown if each[0].id in slips):
         axes.annotate(
@@ -91,9 +92,9 @@ def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
     values = np.array([value for _, value in shown], dtype=float).clip(-LARGEST, LARGEST)
     size = 4.5 if len(campaign.trials) < 500 else 1.5
     axes.plot(_places(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)
-    axes.set_title(literal(stage_labels(settings)[index - 1], 80), loc="left", fontsize=10, pad=3)
-    constraint = settings.constraints[index - 1] if index <= settings.n_constraints else None
-    if constraint and constraint.relation == CHECK:
+    axes.set_title(literal(output_label(stage), 80), loc="left", fontsize=10, pad=3)
+    constraint = stage.limit
+    if stage.kind is Kind.CHECK:
         axes.set(ylim=(-0.4, 1.4), yticks=[0, 1], yticklabels=["no", "yes"])
         return
     if constraint:
@@ -105,7 +106,7 @@ def _stage_panel(axes: Axes, campaign: Campaign, index: int) -> None:
         axes.plot(place, [value], clip_on=False, zorder=4, **STAR)
         axes.plot(place * 2, interval, "_-", color="black", lw=1, zorder=3)
     if shown:
-        _model(axes, campaign, index)
+        _model(axes, campaign, stage)
     else:
         axes.set_yticks([])
         axes.text(0.5, 0.7, "no value was told", ha="center", c="0.4", transform=axes.transAxes)
@@ -115,9 +116,8 @@ def _outside(campaign: Campaign) -> list[TrialRecord]:
     return [t for t in campaign.trials if t.outside and t.state is not TrialState.DISCARDED]
 
 
-def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[TrialRecord]]) -> None:
-    names = list(spoken_names(campaign.settings))
-    rows = [(names[j - 1], trials, "|", colour_of(campaign, j)) for j, trials in by_index.items()]
+def _marks_panel(axes: Axes, campaign: Campaign, ended: dict[Output, list[TrialRecord]]) -> None:
+    rows = [(stage.name, trials, "|", colour_of(stage)) for stage, trials in ended.items()]
     for state, marker, colour in (
         (TrialState.FAILED, "x", FAILED),
         (TrialState.UNKNOWN, "o", PENDING),
@@ -143,12 +143,9 @@ def _marks_panel(axes: Axes, campaign: Campaign, by_index: dict[int, list[TrialR
 def draw(figure: Figure, campaign: Campaign) -> Figure:
     """A panel for each stage's values, a row of marks for each index, and the progress."""
     settings, complete = campaign.settings, campaign.counted
-    objective = settings.n_constraints + 1
-    counts = Counter(trial.index for trial in complete)
-    busiest = sorted(range(1, objective), key=lambda index: -counts[index])[:_MOST_PANELS]
-    panels = [*sorted(busiest), objective]
-    marked = [index for index in range(1, objective + 1) if counts[index] or index in panels]
-    by_index = {index: [trial for trial in complete if trial.index == index] for index in marked}
+    panels = [*busiest_constraints(campaign, _MOST_PANELS), settings.outputs.objective]
+    ended = {s: [t for t in complete if t.index == s.index] for s in settings.outputs.stages}
+    marked = {stage: trials for stage, trials in ended.items() if trials or stage in panels}
 
     heights = [1.0] * (len(panels) - 1) + [1.9, 0.45 + 0.17 * len(marked), 1.2]
     figure.set_size_inches(9, sum(heights) + 0.35 * len(heights) + 1.9)
@@ -174,9 +171,9 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
         beyond = [(low, high - low) for low, high in ((a, span.low), (span.high, b)) if low < high]
         if beyond:
             axes.broken_barh(beyond, (0, 1), color="0.93", zorder=0, transform=place)
-    for axes, index in zip(along_x, panels, strict=False):
-        _stage_panel(axes, campaign, index)
-    _marks_panel(along_x[-1], campaign, by_index)
+    for axes, stage in zip(along_x, panels, strict=False):
+        _stage_panel(axes, campaign, stage)
+    _marks_panel(along_x[-1], campaign, marked)
     progress_panel(progress, campaign)
 
     title, notes = headline(campaign)

@@ -81,7 +81,9 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     picture, best = _picture(campaign, pair), campaign.best
     trials = _grid(trial_table(campaign.settings, campaign.trials), best.id if best else 0)
     front = (
-        f"<h2>Front</h2>\n{_grid(front_table(campaign))}\n" if campaign.settings.objectives else ""
+        f"<h2>Front</h2>\n{_grid(front_table(campaign))}\n"
+        if campaign.settings.criterion.traded
+        else ""
     )
     # The limits have a table of their own.
     status = [(title, text) for title, text in status_lines(campaign) if title != "Limits"]

@@ -15,8 +15,8 @@ from asktell._campaign.advice.recommendation import Recommendation, curve
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.checks import MAX_CHOICES
 from asktell._campaign.formatting import exact
-from asktell._campaign.problem.limits import CHECK, ends
-from asktell._campaign.problem.settings import stage_name
+from asktell._campaign.problem.limits import ends
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
@@ -113,7 +113,7 @@ class Sections:
         grids, edges = np.meshgrid(*places), list(map(self._cells, pair, places))
         points, is_allowed = self._cut(dict(zip(pair, grids, strict=True)))
         ruled_out = (self._is_infeasible(points) | ~is_allowed).reshape(grids[0].shape)
-        values = curve(campaign, settings.n_constraints + 1, points)[0].clip(-LARGEST, LARGEST)
+        values = curve(campaign, settings.outputs.objective, points)[0].clip(-LARGEST, LARGEST)
         shown = np.ma.masked_invalid(np.where(ruled_out, np.nan, values.reshape(ruled_out.shape)))
         if shown.count():
             # The worst tenth shares one colour, so that the rest can be told apart.
@@ -125,9 +125,8 @@ class Sections:
             bar = axes.figure.colorbar(mesh, extend="min" if settings.maximize else "max")
             bar.set_label(literal(heading(settings.objective_label, settings.objective_unit)))
         self._shade(axes, edges[0], edges[1], ruled_out)
-        broke = [t for t in campaign.counted if (t.index or 0) <= settings.n_constraints]
         self._marks(axes, pair, campaign.feasible, marker="o", mfc="white", mec="black", mew=0.6)
-        self._marks(axes, pair, broke, marker="|", color=PENDING)
+        self._marks(axes, pair, campaign.infeasible, marker="|", color=PENDING)
         self._marks(axes, pair, campaign.in_state(TrialState.FAILED), marker="x", color=FAILED)
         if self._advice:
             axes.plot(*self._centre[pair], clip_on=False, zorder=4, **STAR)
@@ -136,13 +135,13 @@ class Sections:
         rest = ", the rest held; trials from all over" * (len(self._centre) > 2)
         axes.set_title(f"the model{rest}", loc="left", fontsize=10, pad=3)
 
-    def _slice(self, axes: Axes, k: int, index: int, *, is_check: bool) -> Any:
+    def _slice(self, axes: Axes, k: int, stage: Output) -> Any:
         """Draw a stage along a variable, and give the values expected."""
-        places, colour = self._places(k, _ALONG), colour_of(self._campaign, index)
+        places, colour = self._places(k, _ALONG), colour_of(stage)
         points, is_allowed = self._cut({k: places})
-        rows = curve(self._campaign, index, points).clip(-LARGEST, LARGEST)
+        rows = curve(self._campaign, stage, points).clip(-LARGEST, LARGEST)
         value, low, high = np.where(is_allowed, rows, np.nan)
-        low, high = (value, value) if is_check else (low, high)
+        low, high = (value, value) if stage.kind is Kind.CHECK else (low, high)
         ruled_out, place = (
             (self._is_infeasible(points) | ~is_allowed)[None],
             axes.get_xaxis_transform(),
@@ -157,18 +156,17 @@ class Sections:
         return value
 
     def slices(
-        self, panels: Sequence[Axes], names: Sequence[str], index: int, *, is_last: bool
+        self, panels: Sequence[Axes], names: Sequence[str], stage: Output, *, is_last: bool
     ) -> None:
         """A stage along each of some variables, all to one scale."""
-        settings, seen = self._campaign.settings, []
-        constraint = settings.constraints[index - 1] if index <= settings.n_constraints else None
-        is_check = constraint is not None and constraint.relation == CHECK
+        seen = []
+        constraint, is_check = stage.limit, stage.kind is Kind.CHECK
         limits = [end for end, _ in ends(constraint)] if constraint and not is_check else []
         limits = np.clip(list(filter(math.isfinite, limits)), -LARGEST, LARGEST).tolist()
         for axes, k in zip(panels, map(self._encoding.names.index, names), strict=True):
-            seen += self._slice(axes, k, index, is_check=is_check).tolist()
+            seen += self._slice(axes, k, stage).tolist()
             for limit in limits:
-                axes.axhline(limit, color=colour_of(self._campaign, index), lw=1, ls="--")
+                axes.axhline(limit, color=colour_of(stage), lw=1, ls="--")
             if self._advice and constraint:
                 axes.axvline(self._centre[k], color="0.5", lw=0.6)
             elif self._advice:
@@ -176,8 +174,8 @@ class Sections:
                 axes.plot(self._centre[k], value, clip_on=False, zorder=4, **_SMALL_STAR)
                 seen.append(value)
             self._label(axes, "x", k, named=is_last)
-        unit = constraint.unit if constraint else settings.objective_unit
-        title = literal(stage_name(settings, index), 14) + f"\n({literal(unit, 12)})" * bool(unit)
+        unit = stage.unit
+        title = literal(stage.name, 14) + f"\n({literal(unit, 12)})" * bool(unit)
         panels[0].set_ylabel(title + "\n(chance)" * is_check, size=9)
         # Far from the data the band is vast, so the curves set the view.
         if known := [0.0, 1.0] if is_check else [*filter(math.isfinite, seen), *limits]:

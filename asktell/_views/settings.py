@@ -10,11 +10,7 @@ from asktell._campaign.formatting import (
     with_unit,
 )
 from asktell._campaign.problem.aims import Match
-from asktell._campaign.problem.settings import (
-    LOCAL,
-    Settings,
-    aims_of,
-)
+from asktell._campaign.problem.settings import LOCAL, Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain
 from asktell._views.status import heading
@@ -47,7 +43,7 @@ def _start_words(settings: Settings) -> str:
 
 def settings_lines(settings: Settings) -> list[tuple[str, str]]:
     """The settings that apply, in words."""
-    labels = ((heading(n, each.unit), each) for n, each in aims_of(settings).items())
+    labels = ((heading(n, each.unit), each) for n, each in settings.criterion.terms.items())
     goals = (f"match {n}: {e}" if isinstance(e, Match) else f"{e.goal}imize {n}" for n, e in labels)
     optional = {
         key: getattr(settings, key)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
@@ -29,16 +29,9 @@ from asktell._campaign.formatting import (
 )
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import constraint_data
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import as_shown
-from asktell._campaign.problem.settings import (
-    LOCAL,
-    Settings,
-    has_aims,
-    output_names,
-    spoken_names,
-    stage_name,
-    stage_unit,
-)
+from asktell._campaign.problem.settings import LOCAL, Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import RARE_FIELDS
 from asktell._campaign.state.campaign import Campaign
@@ -46,7 +39,7 @@ from asktell._campaign.state.public import details
 from asktell._campaign.trials.records import EventFields, EventRecord, TrialRecord, TrialState
 from asktell._campaign.trials.results import told_value
 from asktell._campaign.trials.words import trial_words, values_words
-from asktell._campaign.values import Reading
+from asktell._campaign.values import Bound, Replicates, is_nan
 from asktell._views.advice import (
     advice_data,
     advice_words,
@@ -58,6 +51,7 @@ from asktell._views.advice import (
     state_words,
 )
 from asktell._views.constraints import constraint_words
+from asktell._views.criteria import words_for
 
 _IN_JSON = (
     *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
@@ -69,11 +63,9 @@ def heading(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def stage_labels(settings: Settings) -> list[str]:
-    """What to call each index, from 1, in front of a person."""
-    rest = range(settings.n_constraints + 1, len(spoken_names(settings)) + 1)
-    outputs = (heading(stage_name(settings, k), stage_unit(settings, k)) for k in rest)
-    return [*map(str, settings.constraints), *outputs]
+def output_label(output: Output) -> str:
+    """What to call an output in front of a person: its limit, or else its name and unit."""
+    return str(output.limit) if output.limit else heading(output.name, output.unit)
 
 
 def for_json(data: Any) -> Any:
@@ -96,7 +88,7 @@ def for_json(data: Any) -> Any:
 
 def trial_data(trial: TrialRecord) -> dict[str, Any]:
     """A trial as JSON has it."""
-    return {key: getattr(trial, key) for key in _IN_JSON} | details(trial.measured)
+    return {key: getattr(trial, key) for key in _IN_JSON} | details(trial.shown)
 
 
 def event_data(event: EventRecord) -> dict[str, Any]:
@@ -107,11 +99,14 @@ def event_data(event: EventRecord) -> dict[str, Any]:
 
 def has_more_than_a_value(trials: Sequence[TrialRecord | EventRecord]) -> bool:
     """Whether index and value leave out something that was measured."""
-    return any(
-        sum(not math.isnan(each) for each in trial.measured.values()) > (trial.value is not None)
-        or any(isinstance(each, Reading) for each in trial.measured.values())
-        for trial in trials
-    )
+    for trial in trials:
+        measured = trial.shown if isinstance(trial, TrialRecord) else trial.measured
+        count = sum(not is_nan(each) for each in measured.values())
+        if count > (trial.value is not None):
+            return True
+        if any(isinstance(each, Replicates | Bound) for each in measured.values()):
+            return True
+    return False
 
 
 def _remarks(trial: TrialRecord) -> str:
@@ -123,14 +118,14 @@ def _remarks(trial: TrialRecord) -> str:
 
 def trial_table(settings: Settings, trials: Sequence[TrialRecord]) -> list[list[str]]:
     """A header and a row for each trial."""
-    names, space = ["", *spoken_names(settings)], Space(settings)
+    names, space = ["", *(each.name for each in settings.outputs)], Space(settings)
     more = has_more_than_a_value(trials)
     variables = [heading(name, domain.unit) for name, domain in space.domains.items()]
     rows = [["id", *variables, "state", "stage", "value", *["measured"] * more, "note"]]
     for trial in trials:
         point = map(exact, trial.x.values())
         standing = [str(trial.state), names[trial.index or 0], exact(told_value(settings, trial))]
-        measured = [values_words(trial.measured)] if more else []
+        measured = [values_words(trial.shown)] if more else []
         rows.append([str(trial.id), *point, *standing, *measured, _remarks(trial)])
     return rows
 
@@ -138,7 +133,8 @@ def trial_table(settings: Settings, trials: Sequence[TrialRecord]) -> list[list[
 def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
     """Each run of feasible trials with nothing else between them, as places on the line."""
     sites, found = campaign.search.sites, []
-    points = zip(sites.x.tolist(), sites.index > campaign.settings.n_constraints, strict=True)
+    is_feasible = sites.index >= campaign.settings.outputs.objective.index
+    points = zip(sites.x.tolist(), is_feasible, strict=True)
     for feasible, run in groupby(points, key=lambda point: point[1]):
         xs = [x for x, _ in run]
         if feasible and campaign.only_variable.range.ordered:
@@ -178,10 +174,10 @@ def stage_counts(campaign: Campaign) -> list[dict[str, Any]]:
 
 def stage_table(campaign: Campaign) -> list[list[str]]:
     """`stage_counts` with a header."""
-    rows = zip(stage_labels(campaign.settings), stage_counts(campaign), strict=False)
+    rows = zip(campaign.settings.outputs.stages, stage_counts(campaign), strict=True)
     return [["index", "stage", "trials ended here", "evaluations"]] + [
-        [str(row["index"]), label, str(row["trials"]), str(row["evaluations"])]
-        for label, row in rows
+        [str(row["index"]), output_label(stage), str(row["trials"]), str(row["evaluations"])]
+        for stage, row in rows
     ]
 
 
@@ -193,7 +189,7 @@ def _is_shown(field: Attribute[Any], value: object) -> bool:
 def status_data(campaign: Campaign) -> dict[str, Any]:
     """The status as JSON has it."""
     best, miss, settings = campaign.best, campaign.nearest_miss, campaign.settings
-    stages, several = stage_counts(campaign), campaign.has_several or has_aims(settings)
+    stages, several = stage_counts(campaign), not campaign.is_one_line
     aims = {"objectives": settings.objectives, "match": settings.match}
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
     return (
@@ -203,9 +199,7 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
             "stop_reason": campaign.stop_reason,
             "recommendation": advice_data(campaign),
             "locally_optimal_since": local_optimum_trial(campaign),
-            "noise": {
-                output_names(settings)[each.stage - 1]: each.sd for each in noise_found(campaign)
-            },
+            "noise": {each.output.key: each.sd for each in noise_found(campaign)},
             "best": best and trial_data(best),
             "lower_bound": campaign.bound,
             "trials": len(campaign.trials),
@@ -221,7 +215,7 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
             "feasible": None if several else _as_values(campaign, feasible_stretches(campaign)),
             "promising": None if several else _promising(campaign),
             "importance": importance(campaign),
-            "blocked_by": miss and settings.stage_names[(miss.index or 0) - 1],
+            "blocked_by": miss and settings.outputs.at(miss.index or 0).key,
             "nearest_miss": miss and trial_data(miss),
             "warnings": campaign.search.contradictions(),
             "settings": asdict(settings, filter=_is_shown)
@@ -233,7 +227,7 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
             if (listed := settings.candidates)
             else {}
         )
-        | ({"front": [trial.id for trial in campaign.front]} if settings.objectives else {})
+        | ({"front": [trial.id for trial in campaign.front]} if settings.criterion.traded else {})
     )
 
 
@@ -270,19 +264,9 @@ def _across_the_box(campaign: Campaign) -> list[tuple[str, str]]:
     return [(title, text) for title, text in lines if text]
 
 
-def _match_words(matches: Mapping[str, Match]) -> str:
-    def scale(each: Match) -> str:
-        if "sd" in each.arrays:
-            return "over its sd"
-        return "unscaled" if len(matches) == 1 else "scaled by the size of its data"
-
-    listed = some([f"{name} ({each}), {scale(each)}" for name, each in matches.items()], "; ")
-    return f"{listed}. The misfit is the sum of the squared residuals"
-
-
 def front_table(campaign: Campaign) -> list[list[str]]:
     """A header, and a row for each trial of the front. Under noise its values are the model's."""
-    goals, space, best = campaign.settings.objectives or {}, campaign.space, campaign.best
+    goals, space, best = campaign.settings.criterion.traded, campaign.space, campaign.best
     titles = [heading(name, each.unit) for name, each in (*space.domains.items(), *goals.items())]
     rows = [["id", *titles, ""]]
     write = brief if noise_found(campaign) else exact
@@ -313,15 +297,9 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("Best", trial_words(settings, best) if best else "no feasible point yet"),
         *([("Noise", "\n".join(noise_words(campaign)))] if campaign.counted else []),
     ]
-    if settings.match:
-        lines.append(("Matching", _match_words(settings.match)))
-    if settings.objectives and best:
-        ids = [trial.id for trial in campaign.front]
-        lines.append(
-            ("Front", f"{plural(len(ids), 'trial')}: {some(ids)}. The best is the balanced one")
-        )
+    lines += words_for(campaign).status_lines()
     if (miss := campaign.nearest_miss) is not None:
-        lines.append(("Blocked by", stage_labels(settings)[(miss.index or 0) - 1]))
+        lines.append(("Blocked by", output_label(settings.outputs.at(miss.index or 0))))
         lines.append(("Nearest miss", trial_words(settings, miss)))
     if (bound := campaign.bound) is not None:
         lines.append(("Nothing beats", with_unit(f"{bound:.9g}", settings.objective_unit)))
@@ -345,8 +323,6 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ),
         ("Pending", some(waiting, "\n") or "none"),
         *((title, some(each, "\n")) for title, each in aside.items() if each),
-        *(_across_the_box if campaign.has_several or has_aims(settings) else _along_the_line)(
-            campaign
-        ),
+        *(_along_the_line if campaign.is_one_line else _across_the_box)(campaign),
         *(("Warning", text) for text in search.contradictions()),
     ]

@@ -46,7 +46,7 @@ def _saved_words(campaign: Campaign, trials: Sequence[TrialRecord]) -> list[str]
         lines.append(f"Saved {trial_words(campaign.settings, ended[0])}.")
     elif ended:
         lines.append(f"Saved trials {some([trial.id for trial in ended])}.")
-    if (best := campaign.best) and best in ended and not campaign.settings.objectives:
+    if (best := campaign.best) and best in ended and not campaign.settings.criterion.traded:
         lines.append(f"Trial {best.id} has the best reading so far.")
     if unfinished:
         lines.append(f"Kept, and still waiting for further values: trial {some(unfinished)}.")

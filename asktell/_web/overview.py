@@ -19,12 +19,14 @@ from asktell._campaign.formatting import brief, exact, plural, some
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import Settings, aims_of
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import EventRecord
 from asktell._campaign.trials.words import trial_words
+from asktell._campaign.values import Check, Value
 from asktell._views import advice as words
+from asktell._views.criteria import to_the_doubt, with_error
 from asktell._views.status import heading
 
 
@@ -59,15 +61,16 @@ class Overview(NamedTuple):
     undo_event: str
 
 
-def level_words(value: float | str | None) -> str:
-    return ("no", "yes")[value] if isinstance(value, bool) else exact(value)
+def level_words(value: Value | str | None) -> str:
+    if isinstance(value, bool | Check):
+        return "yes" if value else "no"
+    return exact(value)
 
 
 def outputs(settings: Settings) -> list[tuple[str, str, Constraint | None]]:
     """Return the name, the title and any limit of each output that has a model, the aims first."""
     limits = {each.name: each for each in settings.constraints}
-    aims = {settings.objective_label: ""} if settings.match else {}
-    aims = aims or {name: each.unit for name, each in aims_of(settings).items()}
+    aims = {name: each.unit for name, each in settings.criterion.objectives.items()}
     found = [(name, heading(name, unit), look_up(name, limits)) for name, unit in aims.items()]
     rest = (each for each in limits.values() if each not in [limit for *_, limit in found])
     return found + [(each.name, heading(each.name, each.unit), each) for each in rest]
@@ -78,7 +81,7 @@ def expected(title: str, limit: Constraint | None, prediction: Prediction) -> Li
         return Line(title, "not known")
     if limit and limit.relation == CHECK:
         return Line(title, f"{prediction.value:.0%} likely")
-    value, low, high = words.to_the_doubt(prediction)
+    value, low, high = to_the_doubt(prediction)
     if math.isinf(prediction.high - prediction.low):
         return Line(title, f"{'over' if prediction.high > prediction.value else 'under'} {value}")
     return Line(
@@ -89,8 +92,8 @@ def expected(title: str, limit: Constraint | None, prediction: Prediction) -> Li
 def _settings(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
     for name, level in advice.x.items():
         title = heading(name, campaign.space.domains[name].unit)
-        if level is not None and campaign.settings.match:
-            value, _, error = words.with_error(level, advice.errors.get(name, 0.0)).partition(" ± ")
+        if level is not None and campaign.settings.criterion.data:
+            value, _, error = with_error(level, advice.errors.get(name, 0.0)).partition(" ± ")
             yield Line(title, value, error and f"± {error}")
         elif level is not None:
             yield Line(title, level_words(level))
@@ -149,7 +152,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable
     slips: dict[int, set[int]] = {}
     for noise in noise_found(campaign):
         for trial in noise.slips:
-            slips.setdefault(trial.id, set()).add(noise.stage)
+            slips.setdefault(trial.id, set()).add(noise.output.index)
     actions = to_undo(campaign, journal, saves)
     return Overview(
         advice.x if advice else None,
@@ -158,7 +161,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable
         words.caveats(campaign, advice) if advice else [],
         [f"{each.rstrip('.')}." for each in _facts(campaign)],
         best.id if best else None,
-        frozenset(trial.id for trial in campaign.front if campaign.settings.objectives),
+        frozenset(trial.id for trial in campaign.front if campaign.settings.criterion.traded),
         slips,
         undo_words(campaign, actions),
         event_mark(actions),

@@ -17,11 +17,11 @@ from asktell._campaign.advice.recommendation import Prediction, front_values
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import at_the_data
 from asktell._campaign.problem.limits import CHECK, Constraint, ends
-from asktell._campaign.problem.settings import stage_index
 from asktell._campaign.problem.variables import Variable
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import stage_value
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import plotted
 from asktell._views.status import heading
 from asktell._web.overview import expected, level_words, outputs
 from asktell._web.readings import wanted
@@ -73,15 +73,16 @@ def _measured(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterator[dic
     """Times its `sign`, less of an output is better. It is 0 but for a single objective."""
     settings = campaign.settings
     for name, title, limit in outputs(settings):
-        index, is_aim = stage_index(settings, name), name == settings.objective_label
-        values = _numbers(stage_value(settings, trial.measured, index) for trial in trials)
+        output, is_aim = settings.outputs.find(name), name == settings.objective_label
+        assert output
+        values = _numbers(plotted(value_of(trial, output)) for trial in trials)
         if told := [each for each in values if each is not None]:
             yield {
                 "title": title,
                 "values": values,
                 "limits": _limits(limit),
-                "log": bool(settings.match and is_aim and min(told) > 0),
-                "sign": campaign.sign * (is_aim and not settings.objectives),
+                "log": bool(settings.criterion.is_derived and is_aim and min(told) > 0),
+                "sign": campaign.sign * (is_aim and not settings.criterion.traded),
             }
 
 
@@ -106,7 +107,7 @@ def _trials(campaign: Campaign) -> dict[str, Any] | None:
 
 
 def _front(campaign: Campaign) -> dict[str, Any] | None:
-    goals, domains = campaign.settings.objectives, campaign.space.domains
+    goals, domains = campaign.settings.criterion.traded, campaign.space.domains
     if not goals or len(campaign.feasible) < 2:
         return None
     titles = [heading(name, each.unit) for name, each in goals.items()]
@@ -126,7 +127,7 @@ def _front(campaign: Campaign) -> dict[str, Any] | None:
 
 def _matches(campaign: Campaign) -> list[dict[str, Any]]:
     found, best = [], campaign.best
-    for name, match in (campaign.settings.match or {}).items() if best else ():
+    for name, match in campaign.settings.criterion.data.items() if best else ():
         assert best
         has_value = ~np.isnan(match.values)
         at = (np.arange(1, len(has_value) + 1) if match.at is None else match.at)[has_value]

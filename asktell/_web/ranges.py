@@ -42,7 +42,7 @@ class Row(NamedTuple):
         return row._replace(low=low, high=high, step=step, log="on" * domain.log)
 
     def _number(self, text: str) -> float:
-        value = Quantity(self.name, self.unit).finite(text)
+        value = Quantity(self.name, self.unit).number(text)
         return int(text) if re.fullmatch(r"[-+]?[0-9]{1,15}", text) else value
 
     def _choice(self) -> Choice:

@@ -2,34 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from functools import cache, partial
-from itertools import zip_longest
 from typing import Any
 
 from attrs import define, field
 
-from asktell._campaign.curves import CurveReading
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import CHECK, Constraint, verdict
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import (
-    aims_of,
-    is_curve,
-    output_names,
-    stage_name,
-    stage_unit,
-    told_indexes,
-)
 from asktell._campaign.problem.space import level
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.quantities import read_level, stage_quantity
-from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import Result, judge, require_fit, stage_value
+from asktell._campaign.state.quantities import output_quantity, read_level
+from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.trials.results import Result, judge, value_of
 from asktell._campaign.trials.told import amended
-from asktell._sheets.exporting import shown_outputs
+from asktell._campaign.values import Value, is_nan
 from asktell._web.overview import level_words
 from asktell._web.site import stamp
 from asktell._web.wording import in_plain_words
@@ -70,15 +61,21 @@ def aimed_at(aim: Objective | Match) -> str:
     return f"{'higher' if aim.goal == 'max' else 'lower'} is better"
 
 
+def _hint(output: Output) -> str:
+    if output.limit:
+        return wanted(output.limit)
+    return aimed_at(output.wanted) if output.wanted else ""
+
+
 def _key(kind: str, name: str) -> str:
     """By name, so that a form made before a change of order still means the same."""
     return f"{kind}:{name}"
 
 
-def _text(value: float | None) -> str:
-    if isinstance(value, CurveReading):
+def _text(value: Value | None) -> str:
+    if isinstance(value, CurveValue):
         return value.text
-    return "" if value is None or math.isnan(value) else level_words(value)
+    return "" if is_nan(value) else level_words(value)
 
 
 @define
@@ -88,7 +85,7 @@ class Readings:
     x: Point
     stages: list[Field] = field(factory=list)
     settings: list[Field] = field(factory=list)
-    values: dict[str, float] = field(factory=dict)
+    values: dict[str, Value] = field(factory=dict)
     note: str = ""
     # The stages that are needed, and blank.
     missing: list[Field] = field(factory=list)
@@ -109,7 +106,7 @@ class Readings:
 
     def result(self, campaign: Campaign, trial: TrialRecord) -> Result:
         """A field that was cleared takes its value away. Other outputs stay."""
-        values = dict.fromkeys(output_names(campaign.settings)) | self.values
+        values = dict.fromkeys(each.key for each in campaign.settings.outputs.told) | self.values
         return amended(campaign.settings, trial, values)
 
 
@@ -124,17 +121,17 @@ class FormReader:
 
     def __init__(self, campaign: Campaign) -> None:
         self._campaign, self._settings = campaign, campaign.settings
-        self._quantity = cache(partial(stage_quantity, campaign))
-        shown = shown_outputs(campaign.settings)
-        self._indexes = [each for each in told_indexes(campaign.settings) if each in shown]
+        self._quantity = cache(partial(output_quantity, campaign))
+        outputs = campaign.settings.outputs
+        self._outputs = [each for each in outputs.distinct if each in outputs.told]
 
-    def _measure(self, index: int, box: Field, stored: float | None) -> float | None:
+    def _measure(self, output: Output, box: Field, stored: Value | None) -> Value | None:
         """What is on record is not questioned again, even an infinity."""
         if box.text == _text(stored):
             return stored
         try:
-            value = (quantity := self._quantity(index)).finite(box.text)
-            require_fit(self._settings, quantity.name, value)
+            value = (quantity := self._quantity(output)).finite(box.text)
+            self._settings.criterion.require_fit(output.name, value)
         except InvalidArgumentError as error:
             box.state, box.message = "wrong", in_plain_words(error)
             return None
@@ -145,26 +142,22 @@ class FormReader:
     def _stages(
         self, found: Readings, form: Mapping[str, str] | None, trial: TrialRecord | None
     ) -> None:
-        settings = self._settings
-        for index, limit in zip_longest(self._indexes, settings.constraints):
-            name, label = output_names(settings)[index - 1], stage_name(settings, index)
-            stored, key = (
-                stage_value(settings, trial.measured, index) if trial else None,
-                _key("value", name),
-            )
+        for output in self._outputs:
+            limit, key = output.limit, _key("value", output.key)
+            stored = value_of(trial, output) if trial else None
             box = Field(
                 key,
-                label,
-                stage_unit(settings, index),
-                wanted(limit) if limit else aimed_at(aims_of(settings)[label]),
+                output.name,
+                output.unit,
+                _hint(output),
                 _text(stored) if form is None else form.get(key, "").strip(),
-                is_check=bool(limit and limit.relation == CHECK),
-                is_curve=is_curve(settings, name),
+                is_check=output.kind is Kind.CHECK,
+                is_curve=output.kind is Kind.CURVE,
             )
             found.stages.append(box)
-            if not box.text or (value := self._measure(index, box, stored)) is None:
+            if not box.text or (value := self._measure(output, box, stored)) is None:
                 continue
-            found.values[name] = value
+            found.values[output.key] = value
             if limit:
                 state, message = {
                     None: ("", "That may lie on either side of the limit."),
@@ -175,16 +168,11 @@ class FormReader:
 
     def _blanks(self, found: Readings, held: tuple[Constraint, ...]) -> None:
         """A constraint that is known to have `held` needs no value."""
-        settings = self._settings
-        standing = judge(settings, Result(found.values, held))
-        is_broken = (
-            standing.state is TrialState.COMPLETE and standing.stage <= settings.n_constraints
-        )
-        last = standing.stage if is_broken else len(found.stages)
-        for index, (box, limit) in enumerate(zip_longest(found.stages, settings.constraints), 1):
-            if not box.text and index > last:
+        standing = judge(self._settings, Result(found.values, held))
+        for box, output in zip(found.stages, self._outputs, strict=True):
+            if not box.text and standing.is_infeasible and output.index > standing.output.index:
                 box.state, box.message = "spare", "Can be skipped."
-            elif not box.text and limit in held:
+            elif not box.text and output.limit in held:
                 box.state, box.message = "held", "It held, but no value was told."
             elif not box.text:
                 found.missing.append(box)

@@ -9,7 +9,7 @@ from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import exact
 from asktell._campaign.problem.aims import MAX_MATCHED
-from asktell._campaign.problem.settings import Settings, aims_of
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Domain, Variable
 from asktell._campaign.state.quantities import read_level
@@ -40,7 +40,7 @@ def as_form(settings: Settings) -> dict[str, str]:
     noise = (key for key, each in _NOISE.items() if repr(each) == repr(settings.noise))
     return {
         **_fields([Row.of(*each) for each in _own_domains(settings).items()]),
-        **_fields([Aim.of(*each) for each in aims_of(settings).items()]),
+        **_fields([Aim.of(*each) for each in settings.criterion.terms.items()]),
         **{key: exact(getattr(settings, key)) for key in _NUMBERS},
         "constraints": "\n".join(map(limit_line, settings.constraints)),
         "require": "\n".join(settings.require),
@@ -104,7 +104,7 @@ class Setup:
         return given | {"variables": found or None}
 
     def _aims(self) -> dict[str, Any]:
-        known = aims_of(self._now) if self._now else {}
+        known = self._now.criterion.terms if self._now else {}
         given = aims(self.aims, known, self._files)
         return {} if [*next(iter(given.values())).items()] == [*known.items()] else given
 
@@ -120,7 +120,7 @@ class Setup:
         shown = as_form(self._now) if self._now else {}
         for key in (key for key in _NUMBERS if form.get(key, "").strip() != shown.get(key, "")):
             quantity = Quantity(LABELS[key], unit * (key in ("target", "tolerance")))
-            given[key] = quantity.finite(text) if (text := form.get(key, "").strip()) else None
+            given[key] = quantity.number(text) if (text := form.get(key, "").strip()) else None
         if form.get("noise") in _NOISE and form["noise"] != shown.get("noise"):
             given["noise"] = _NOISE[form["noise"]]
         return given | {"require": self._lines("require"), "method": form.get("method")}

@@ -7,16 +7,18 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from asktell._campaign.curves import CurveReading
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.formatting import brief, plural, printable
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
-from asktell._campaign.problem.settings import Settings, aims_of, output_names, spoken_names
+from asktell._campaign.problem.outputs import Output
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.table import extra_names
 from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState
-from asktell._campaign.trials.results import stage_value
-from asktell._sheets.exporting import bench_titles, shown_outputs
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Value, plotted
+from asktell._sheets.exporting import bench_titles
 from asktell._web.entries import Entry
 from asktell._web.overview import Overview, level_words
 from asktell._web.readings import aimed_at, wanted
@@ -31,13 +33,13 @@ _STATES = {
 
 
 class Column(NamedTuple):
-    """`field` is the key of what is typed under it, and `output` the index of what it shows."""
+    """`field` is the key of what is typed under it, and `output` is what it shows."""
 
     title: str
-    value: Callable[[TrialRecord], Any]
+    value: Callable[[TrialRecord], Value | str | None]
     hint: str = ""
     field: str = ""
-    output: int = 0
+    output: Output | None = None
 
 
 class Cell(NamedTuple):
@@ -57,8 +59,8 @@ def status(settings: Settings, overview: Overview | None, trial: TrialRecord) ->
     if trial.state is not TrialState.COMPLETE:
         is_released = trial.state is TrialState.DISCARDED and trial.reason == RELEASED
         found.append(("not run" if is_released else _STATES[trial.state], str(trial.state)))
-    elif (index := trial.index or 0) <= settings.n_constraints:
-        found.append((f"broke the limit on {settings.constraints[index - 1].name}", "broken"))
+    elif limit := settings.outputs.at(trial.index or 0).limit:
+        found.append((f"broke the limit on {limit.name}", "broken"))
     elif overview and trial.id == overview.best:
         found.append(("★ balanced" if overview.front else "★ best", "best"))
     elif overview and trial.id in overview.front:
@@ -81,9 +83,6 @@ def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]
     def level(name: str, trial: TrialRecord) -> Any:
         return trial.x[name]
 
-    def output(index: int, trial: TrialRecord) -> Any:
-        return stage_value(settings, trial.measured, index)
-
     def extra(name: str, trial: TrialRecord) -> Any:
         return look_up(name, trial.measured)
 
@@ -91,20 +90,20 @@ def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]
     found += [
         Column(next(titles), partial(level, n), "", f"used:{n}") for n in campaign.space.domains
     ]
-    for index in shown_outputs(settings):
-        hints = list(map(wanted, settings.constraints[index - 1 : index]))
-        aim = look_up(spoken_names(settings)[index - 1], aims_of(settings))
-        hints += [aimed_at(aim)] if aim else []
-        key = f"value:{output_names(settings)[index - 1]}"
-        found.append(Column(next(titles), partial(output, index), ", ".join(hints), key, index))
+    for output in settings.outputs.distinct:
+        hints = [wanted(output.limit)] if output.limit else []
+        if output.wanted and output in settings.outputs.told:
+            hints.append(aimed_at(output.wanted))
+        value, key = partial(value_of, output=output), f"value:{output.key}"
+        found.append(Column(next(titles), value, ", ".join(hints), key, output))
     found += [Column(next(titles), partial(extra, name)) for name in extras]
     found.append(Column(next(titles), lambda trial: status(settings, overview, trial)[0]))
     return [*found, Column(next(titles), _note)]
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: Value | str | None) -> str:
     """What a person has typed is shown whole, and what a program worked out to six digits."""
-    if isinstance(value, CurveReading):
+    if isinstance(value, CurveValue):
         return plural(value.values.size, "point")
     if type(value) is float and len(repr(value)) > 12:
         return brief(value)
@@ -116,24 +115,26 @@ def _row(
 ) -> Row:
     slips, cells = overview.slips.get(trial.id, ()) if overview else (), []
     for column in shown:
-        text, index = cell_text(column.value(trial)), column.output
-        limits = settings.constraints[index - 1 : index] if index else ()
-        if not text and any(implies(each, limit) for limit in limits for each in trial.held):
+        text = cell_text(column.value(trial))
+        index, limit = (column.output.index, column.output.limit) if column.output else (0, None)
+        if not text and limit and any(implies(each, limit) for each in trial.held):
             text = "ok"
-        is_broken = bool(limits) and trial.state is TrialState.COMPLETE and trial.index == index
+        is_broken = bool(limit) and trial.state is TrialState.COMPLETE and trial.index == index
         cells.append(Cell(text, "broken" if is_broken else "slip" * (index in slips)))
     return Row(trial.id, status(settings, overview, trial)[1], cells)
 
 
 def _sorted(trials: list[TrialRecord], column: Column, *, is_rising: bool) -> list[TrialRecord]:
     """Blanks come last either way, as in a spreadsheet."""
-    pairs = [(column.value(trial), trial) for trial in trials]
-    blank = [trial for value, trial in pairs if value in (None, "") or value != value]
-    keyed = (
-        ((1, 0.0, value.casefold()) if isinstance(value, str) else (0, float(value), ""), trial)
-        for value, trial in pairs
-        if value not in (None, "") and value == value
-    )
+    keyed, blank = [], []
+    for trial in trials:
+        value = column.value(trial)
+        if isinstance(value, str) and value:
+            keyed.append(((1, 0.0, value.casefold()), trial))
+        elif isinstance(value, str) or math.isnan(plotted(value)):
+            blank.append(trial)
+        else:
+            keyed.append(((0, plotted(value), ""), trial))
     return [t for _, t in sorted(keyed, key=lambda pair: pair[0], reverse=not is_rising)] + blank
 
 

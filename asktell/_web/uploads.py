@@ -11,8 +11,8 @@ from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, InvalidArgumentError, collected_warnings
 from asktell._campaign.formatting import printable
-from asktell._campaign.problem.limits import CHECK
-from asktell._campaign.problem.settings import Settings, is_curve, told_indexes
+from asktell._campaign.problem.outputs import Kind
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._optimizer import AnyOptimizer
 from asktell._sheets.columns import Columns, Role, Setting, Spread
@@ -45,9 +45,8 @@ def _label(columns: Columns, role: Role) -> str:
 
 
 def _choices(settings: Settings) -> list[tuple[str, str]]:
-    columns, told = Columns(settings), told_indexes(settings)
-    checks = [k for k, each in enumerate(settings.constraints, 1) if each.relation == CHECK]
-    numbers = [k for k in told if k not in checks and not is_curve(settings, columns.name(k))]
+    columns, told = Columns(settings), settings.outputs.told
+    numbers = [each for each in told if each.kind is Kind.NUMBER]
     roles: list[Role] = [
         *map(Setting, Space(settings).domains),
         *told,

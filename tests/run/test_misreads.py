@@ -4,13 +4,13 @@ import pytest
 
 from asktell import ALTOptimizer
 from asktell._run.answers import Answers, wanted_names
-from asktell._run.output import Output
+from asktell._run.output import Printout
 
 
 def read(text, name, unit):
     """The objective as it would be stored, or None, and whether anything was said of it."""
     settings = ALTOptimizer((0, 1), objective_label=name, objective_unit=unit).settings
-    output, answers = Output(wanted_names(settings)), Answers(settings, ())
+    output, answers = Printout(wanted_names(settings)), Answers(settings, ())
     for data in (text.encode(), b""):
         output.feed(data)
     try:

@@ -18,9 +18,10 @@ from hypothesis import strategies as st
 import asktell
 from asktell import ALTOptimizer, AskTellWarning, Choice, InvalidArgumentError, RunError
 from asktell._campaign.problem.space import Space
+from asktell._campaign.values import Check
 from asktell._run import template as templates
 from asktell._run.answers import Answers, wanted_names
-from asktell._run.output import Output
+from asktell._run.output import Printout
 from asktell._run.placeholders import Placeholders
 from tests.run.test_run import shell, states
 from tests.support import asktell as command
@@ -34,10 +35,14 @@ WHOLE = {"stress": 200, "sealed": True, "objective": 1.2}
 
 
 def read(text, problem=WING, size=2**16):
-    data, output = text if isinstance(text, bytes) else text.encode(), Output(wanted_names(problem))
+    data, output = (
+        text if isinstance(text, bytes) else text.encode(),
+        Printout(wanted_names(problem)),
+    )
     for start in [*range(0, len(data), size), len(data)]:
         output.feed(data[start : start + size])
-    return dict(Answers(problem, problem.constraints).whole(output).measured)
+    measured = Answers(problem, problem.constraints).whole(output).measured
+    return {name: bool(v) if isinstance(v, Check) else v for name, v in measured.items()}
 
 
 @pytest.mark.parametrize(
@@ -101,7 +106,7 @@ def test_junk_is_read_or_refused_and_never_hides_a_last_word(junk, value, size):
 
 
 def test_what_is_kept_of_endless_output_is_bounded():
-    output = Output({"objective": ""})
+    output = Printout({"objective": ""})
     for block in range(60):
         output.feed("".join(f"n{block}_{k} = 1\n" for k in range(50)).encode())
     for block in (b"{\n", *[b"x" * 2**16 + b"\n"] * 50, *[b"y" * 2**16] * 50, b"\n1 5", b""):

@@ -13,10 +13,11 @@ from attrs import frozen
 
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.limits import CHECK, ends
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord
-from asktell._campaign.trials.results import stage_value
-from asktell._campaign.values import relation_of
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Bound, Numeric, as_numeric, is_finite, nominal
 from asktell._search import Place, Search
 
 
@@ -52,13 +53,13 @@ class Assessment(NamedTuple):
     constraints: Mapping[str, ConstraintStatus] = NOTHING
 
 
-def _measurement(campaign: Campaign, trials: Sequence[TrialRecord], index: int) -> float | None:
+def _measurement(trials: Sequence[TrialRecord], output: Output) -> Numeric | None:
     """Return the latest finite value that some feasible trials have for a constraint."""
-    if trials and campaign.settings.constraints[index - 1].relation == CHECK:
+    if trials and output.kind is Kind.CHECK:
         return 1.0
     for trial in reversed(trials):
-        told = stage_value(campaign.settings, trial.measured, index)
-        if told is not None and math.isfinite(told):
+        told = as_numeric(value_of(trial, output))
+        if told is not None and is_finite(told):
             return told
     return None
 
@@ -74,11 +75,11 @@ def _statuses(campaign: Campaign, search: Search, place: Place) -> Named[Constra
     statuses = {}
     for stage, constraint in enumerate(constraints):
         exact_trials = [] if stage in noisy_stages else trials_there
-        told = _measurement(campaign, exact_trials, stage + 1)
+        told = _measurement(exact_trials, campaign.settings.outputs.constraints[stage])
         if told is None:
             value = float(search.model.forecast(stage, np.array([place]))[0, 0])
         else:
-            value = float(told)
+            value = nominal(told)
         is_known = math.isfinite(value)
         margin = None
         if is_known and constraint.relation != CHECK:
@@ -93,7 +94,7 @@ def _statuses(campaign: Campaign, search: Search, place: Place) -> Named[Constra
             active=bool(activities[stage].is_active),
             sensitivity=activities[stage].sensitivity,
             estimated=is_known and told is None,
-            bound=relation_of(told),
+            bound=told.relation if isinstance(told, Bound) else "",
         )
     return Named(statuses)
 

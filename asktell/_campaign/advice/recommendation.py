@@ -15,10 +15,13 @@ from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING, Named, spelling
 from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import Point, as_given
-from asktell._campaign.problem.settings import objective_key, stage_index
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, X
+
+# A search counts its stages from 0, and its objective is the last.
+_LAST_STAGE = -1
 
 
 class _Assessed:
@@ -139,9 +142,9 @@ class _ByStage(Named[Prediction]):
 
 @frozen
 class Noise:
-    """A stage's noise, and the trials whose readings of it are left out as slips."""
+    """An output's noise, and the trials whose readings of it are left out as outliers."""
 
-    stage: int
+    output: Output
     sd: float
     slips: list[TrialRecord]
 
@@ -167,11 +170,11 @@ def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
 def recommendation(
     campaign: Campaign, weights: object = None, fixed: object = None
 ) -> Recommendation[Point] | None:
-    settings, held = campaign.settings, campaign.space.held(fixed)
+    criterion, held = campaign.settings.criterion, campaign.space.held(fixed)
     search = campaign.present_at(held)
-    if weights is not None and not settings.objectives:
+    if weights is not None and not criterion.traded:
         raise InvalidArgumentError("weights are for a campaign with several objectives.")
-    shares = _weights(settings.objectives, weights) if settings.objectives else []
+    shares = _weights(criterion.traded, weights) if criterion.traded else []
     if not campaign.feasible:
         return None
     every = search.trade_off.advice(shares) if shares else []
@@ -182,12 +185,12 @@ def recommendation(
     found |= {"value": campaign.sign * advice.value}
     found |= {"feasibility": advice.feasibility, "repeats": advice.repeats}
     assessment = LazyAssessment(campaign, held, advice.x)
-    if settings.objectives:
-        pairs = zip(settings.objectives.items(), every, strict=True)
+    if criterion.traded:
+        pairs = zip(criterion.traded.items(), every, strict=True)
         expected = {name: _turned(goal, a.value, a.low, a.high) for (name, goal), a in pairs}
         found["objectives"] = Named(expected)
         return _assessed(Compromise, found, assessment)
-    if settings.match:
+    if criterion.data:
         found["errors"] = standard_errors(campaign, search, advice.x)
         found["caveats"] = fit_caveats(campaign, search, advice.x)
         return _assessed(Fit, found, assessment)
@@ -196,18 +199,19 @@ def recommendation(
 
 def front_values(campaign: Campaign) -> list[dict[str, float]]:
     """Each objective at each trial of the front: as told, or under noise as the model expects."""
-    if not ((goals := campaign.settings.objectives) and campaign.feasible):
+    goals = campaign.settings.criterion.traded
+    if not (goals and campaign.feasible):
         return []
-    signs = [-1 if each.goal == "max" else 1 for each in goals.values()]
+    signs = [output.sign for output in campaign.settings.outputs.objectives]
     rows = (campaign.search.trade_off.front_values * signs + 0.0).tolist()
     return [dict(zip(goals, row, strict=True)) for row in rows]
 
 
-def curve(campaign: Campaign, index: int, places: Any) -> Any:
+def curve(campaign: Campaign, stage: Output, places: Any) -> Any:
     """Rows of a stage's expected value, and the lower and upper end of its band, at some places."""
     points = np.asarray(places, dtype=float).reshape(-1, len(campaign.encoding.ranges))
-    rows = campaign.search.model.forecast(index - 1, points)
-    is_turned = campaign.settings.maximize and index > campaign.settings.n_constraints
+    rows = campaign.search.model.forecast(stage.index - 1, points)
+    is_turned = stage.limit is None and stage.sign < 0
     return -rows[[0, 2, 1]] if is_turned else rows
 
 
@@ -219,18 +223,18 @@ def importance(campaign: Campaign) -> dict[str, float]:
     names = campaign.space.free
     if len(names) < 2 or len(campaign.feasible) <= 2 * len(names):
         return {}
-    if (shares := campaign.search.model.effects(campaign.settings.n_constraints)) is None:
+    if (shares := campaign.search.model.effects(_LAST_STAGE)) is None:
         return {}
     return dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))
 
 
 def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
     """The `curve` of each stage, and of each further objective, by name."""
-    settings = campaign.settings
-    names = (*settings.stage_names[:-1], objective_key(settings))
-    found = {name: curve(campaign, index, places) for index, name in enumerate(names, 1)}
-    for k, (name, each) in enumerate((settings.objectives or {}).items()):
-        rows = campaign.search.model.each_objective[k].forecast(-1, np.asarray(places))
+    outputs = campaign.settings.outputs
+    found = {each.name: curve(campaign, each, places) for each in outputs.constraints}
+    found[outputs.objective_title] = curve(campaign, outputs.objective, places)
+    for k, (name, each) in enumerate(campaign.settings.criterion.traded.items()):
+        rows = campaign.search.model.each_objective[k].forecast(_LAST_STAGE, np.asarray(places))
         found[spelling(name, found) or name] = -rows[[0, 2, 1]] if each.goal == "max" else rows
     return found
 
@@ -238,20 +242,20 @@ def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
 def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
     rows = curves(campaign, [campaign.encoding.place(campaign.space.check(x))])
     found = {name: Prediction(*each[:, 0].tolist()) for name, each in rows.items()}
-    return Named(found) if campaign.settings.objectives else _ByStage(found)
+    return Named(found) if campaign.settings.criterion.traded else _ByStage(found)
 
 
 def noise_found(campaign: Campaign) -> list[Noise]:
     """For each stage that is taken to be noisy, and has values."""
     if not campaign.counted:
         return []
-    settings, search = campaign.settings, campaign.search
-    found = {stage + 1: (sd, slips) for stage, sd, slips in search.model.noise()}
-    for k, name in enumerate(list(settings.objectives or ())[1:], 1):
-        for stage, sd, slips in search.model.each_objective[k].noise():
-            if stage == settings.n_constraints:
-                found.setdefault(stage_index(settings, name), (sd, slips))
+    outputs, model = campaign.settings.outputs, campaign.search.model
+    found = {outputs.stages[stage]: (sd, outliers) for stage, sd, outliers in model.noise()}
+    for k, output in enumerate(outputs.objectives[1:], 1):
+        for stage, sd, outliers in model.each_objective[k].noise():
+            if outputs.stages[stage] is outputs.objective:
+                found.setdefault(output, (sd, outliers))
     return [
-        Noise(index, sd, [campaign.trials[each - 1] for each in slips])
-        for index, (sd, slips) in found.items()
+        Noise(output, sd, [campaign.trials[each - 1] for each in outliers])
+        for output, (sd, outliers) in found.items()
     ]

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain, compress, count, repeat
 from operator import is_not
-from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
@@ -17,14 +16,15 @@ from numpy.typing import NDArray
 
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import residuals, scaled_data
-from asktell._campaign.problem.limits import CHECK, ends
+from asktell._campaign.problem.limits import ends
+from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import LOCAL, Settings, Start, output_names, stage_index
+from asktell._campaign.problem.settings import LOCAL, Settings, Start
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import Choice, Domain, Level
 from asktell._campaign.trials.records import TrialRecord, TrialState, as_asked
-from asktell._campaign.trials.results import stage_value
-from asktell._campaign.values import Reading
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Bound, Replicates, Value, plotted
 from asktell._search import (
     DataToMatch,
     Detail,
@@ -49,60 +49,48 @@ _START_DIGIT = 1e-4
 _START_SAMPLE = 512
 
 
-class _Aim(NamedTuple):
-    """The index of the output that stands as the objective, and the sign that turns it."""
-
-    output: int
-    sign: int
-
-
-def _aims(settings: Settings) -> list[_Aim]:
-    first = _Aim(settings.n_constraints + 1, -1 if settings.maximize else 1)
-    others = list((settings.objectives or {}).items())[1:]
-    return [
-        first,
-        *(_Aim(stage_index(settings, n), -1 if o.goal == "max" else 1) for n, o in others),
-    ]
+def _stage(output: Output) -> Stage:
+    if output.kind is Kind.CHECK:
+        return Stage(output.key, is_check=True)
+    stage = Stage(output.key, noise=output.noise)
+    if output.limit is None:
+        return stage
+    (low, _), (high, _) = ends(output.limit)
+    return evolve(stage, low=low, high=high)
 
 
-def _stages(settings: Settings, aim: _Aim) -> tuple[Stage, ...]:
-    names = (*settings.stage_names[:-1], output_names(settings)[aim.output - 1])
-    stages = []
-    for name, constraint in zip(names, (*settings.constraints, None), strict=True):
-        noise = settings.noise
-        if settings.match and not constraint:
-            # An output's noise says that the misfit is noisy, but not by how much.
-            sizes = noise.values() if isinstance(noise, Mapping) else [noise]
-            noise = any(sizes) or (0.0 if noise == 0 else None)
-        if isinstance(noise, Mapping):
-            noise = look_up(name, noise)
-        elif constraint and noise is not True and noise:
-            noise = None
-        stage = Stage(name, noise=math.inf if noise is True else noise)
-        if constraint and constraint.relation == CHECK:
-            stage = Stage(name, is_check=True)
-        elif constraint:
-            (low, _), (high, _) = ends(constraint)
-            stage = evolve(stage, low=low, high=high)
-        stages.append(stage)
-    return tuple(stages)
+def _stages(settings: Settings, objective: Output) -> tuple[Stage, ...]:
+    """Return the stages of a search for one objective, which may also be a constraint."""
+    last = Stage(objective.key, noise=objective.noise)
+    return (*map(_stage, settings.outputs.constraints), last)
 
 
-def _details(settings: Settings, trial: TrialRecord, aim: _Aim) -> dict[int, list[Detail]]:
+def _signed(settings: Settings, objective: Output) -> list[tuple[Output, int]]:
+    """Return the output of each of those stages, and the sign that the search sees it with."""
+    return [*((each, 1) for each in settings.outputs.constraints), (objective, objective.sign)]
+
+
+def _reading(output: Output, value: Value | None) -> float:
+    """Return a value as the search has it. One of the wrong kind is as good as none."""
+    return math.nan if value is None or Kind.of(value) is not output.kind else plotted(value)
+
+
+def _details(settings: Settings, trial: TrialRecord, objective: Output) -> dict[int, list[Detail]]:
     """Return the replicates of each stage whose reading is more than a number, counted from 0."""
     found = {}
-    for stage in range(settings.n_constraints + 1):
-        index, sign = aim if stage == settings.n_constraints else (stage + 1, 1)
-        if isinstance(told := stage_value(settings, trial.measured, index), Reading):
+    for stage, (output, sign) in enumerate(_signed(settings, objective)):
+        told = value_of(trial, output)
+        if isinstance(told, Replicates | Bound) and output.kind is Kind.NUMBER:
             found[stage] = [
                 Detail(sign * value, math.nan if sd is None else sd, sign * _SIDES[relation[:1]])
-                for value, sd, relation in told.replicates
+                for value, sd, relation in told.parts
             ]
     return found
 
 
 def _data(settings: Settings, trials: Sequence[TrialRecord]) -> DataToMatch | None:
-    if not (matches := settings.match):
+    matches = settings.criterion.data
+    if not matches:
         return None
     records = list(trials)
 
@@ -143,7 +131,7 @@ class Encoding:
         self.search_space = SearchSpace(ranges, eps, rules)
         self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
         # This lasts as long as its settings, so only the trials that change need translating.
-        self._seen: dict[_Aim, tuple[Sequence[TrialRecord], Observations]] = {}
+        self._seen: dict[int, tuple[Sequence[TrialRecord], Observations]] = {}
         self._start_places: dict[Start, Place | None] = {}
 
     def _coordinate(self, k: int, value: Level | None) -> float:
@@ -246,22 +234,22 @@ class Encoding:
             v is None or isinstance(v, str | bool) == is_number for v, is_number in kinds
         )
 
-    def _row(self, settings: Settings, trial: TrialRecord, aim: _Aim) -> list[float]:
+    def _row(self, settings: Settings, trial: TrialRecord, objective: Output) -> list[float]:
         """A trial as numbers. One that is no answer ends at a stage that says why."""
-        index, value, sign = trial.index or 0, trial.value or 0.0, aim.sign
-        stages = [*range(1, settings.n_constraints + 1), aim.output]
+        index, value = trial.index or 0, trial.value or 0.0
         nowhere = [math.nan] * len(self.names)
-        told = [stage_value(settings, trial.measured, stage) for stage in stages]
-        readings = [math.nan if each is None else float(each) for each in told]
-        readings[-1] *= sign
+        readings = [
+            sign * _reading(output, value_of(trial, output))
+            for output, sign in _signed(settings, objective)
+        ]
         is_pending = trial.state is TrialState.PENDING
         is_useless = trial.outside and (is_pending or not self._is_comparable(trial.x))
         if is_useless or trial.state in (TrialState.DISCARDED, TrialState.UNKNOWN):
             return Observations.row(trial.id, nowhere, _ASIDE, 0.0, trial.origin, nowhere, readings)
         if is_pending:
             index = _BUSY
-        elif 0 < index <= settings.n_constraints:
-            excess = settings.constraints[index - 1].excess(value)
+        elif index and (limit := settings.outputs.at(index).limit):
+            excess = limit.excess(value)
             value = excess if math.isinf(value) else min(excess, sys.float_info.max)
         elif index:
             value = readings[-1]
@@ -272,9 +260,9 @@ class Encoding:
         return Observations.row(*row, is_outside=trial.outside)
 
     def _observations(
-        self, settings: Settings, trials: Sequence[TrialRecord], aim: _Aim
+        self, settings: Settings, trials: Sequence[TrialRecord], objective: Output
     ) -> Observations:
-        (seen, known), origin = self._seen.get(aim, ((), None)), [0.0] * len(self.names)
+        (seen, known), origin = self._seen.get(objective.index, ((), None)), [0.0] * len(self.names)
         readings = [0.0] * len(settings.stage_names)
         blank = Observations.row(0, origin, 0, 0.0, Origin.START, origin, readings)
         table = np.empty((len(trials), len(blank)))
@@ -285,17 +273,21 @@ class Encoding:
             {n: each for n, each in known.details.items() if n <= len(trials)} if known else {}
         )
         for k in changed:
-            table[k] = self._row(settings, trials[k], aim)
+            table[k] = self._row(settings, trials[k], objective)
             details.pop(trials[k].id, None)
-            if any(isinstance(each, Reading) for each in trials[k].measured.values()):
-                details[trials[k].id] = _details(settings, trials[k], aim)
-        self._seen[aim] = list(trials), (rows := Observations(table, len(origin), details))
+            if any(isinstance(each, Replicates | Bound) for each in trials[k].measured.values()):
+                details[trials[k].id] = _details(settings, trials[k], objective)
+        self._seen[objective.index] = (
+            list(trials),
+            (rows := Observations(table, len(origin), details)),
+        )
         return rows
 
     def search(self, settings: Settings, trials: Sequence[TrialRecord], left: int) -> Search:
         """The search, given the trials that can be judged and how many more the budget allows."""
-        (aim, *others), ranges, space = _aims(settings), self.ranges, self.search_space
-        rows = self._observations(settings, trials, aim)
+        objective, *others = settings.outputs.objectives
+        ranges, space = self.ranges, self.search_space
+        rows = self._observations(settings, trials, objective)
         busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]
         if settings.method == "guided":
             ranges = as_rounded(space, answered[~answered.is_outside])
@@ -303,7 +295,7 @@ class Encoding:
             space = SearchSpace(ranges, settings.eps, space.rules)
         problem = Problem(
             ranges,
-            _stages(settings, aim),
+            _stages(settings, objective),
             settings.method,
             settings.r,
             settings.eps,

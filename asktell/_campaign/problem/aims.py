@@ -12,12 +12,12 @@ from attrs import field, frozen
 from numpy.typing import NDArray
 
 from asktell._campaign import checks
-from asktell._campaign.curves import Array, CurveReading, curve_of, is_sequence
+from asktell._campaign.curves import Array, CurveValue, is_sequence
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import brief, exact, folded, plural, with_unit
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.values import relation_of
+from asktell._campaign.values import Bound, Check, Value, nominal, replicates_of
 
 MISFIT, MAX_OBJECTIVES, MAX_MATCHED = "misfit", 4, 100
 _GOALS = {goal + ending: goal for goal in ("min", "max") for ending in ("", "imize", "imise")}
@@ -114,7 +114,7 @@ class Match:
         if (sd := self.sd) is None:
             return False
         values, sd = (each[~np.isnan(self.values)] for each in (self.values, sd))
-        return bool(values.max() > 1000 * values.min() > 0 and sd.max() > 100 * sd.min())
+        return bool(values.max() / 1000 > values.min() > 0 and sd.max() / 100 > sd.min())
 
     def __str__(self) -> str:
         if self.is_curve:
@@ -148,39 +148,45 @@ def check_match(value: object) -> Named[Match]:
     return Named({n: each if isinstance(each, Match) else Match(each) for n, each in given.items()})
 
 
-def _interpolated(name: str, curve: CurveReading, at: NDArray[np.float64]) -> NDArray[np.float64]:
+def _interpolated(name: str, curve: CurveValue, at: NDArray[np.float64]) -> NDArray[np.float64]:
     assert curve.at
     way = -1 if curve.at.numbers[0] > curve.at.numbers[-1] else 1
     own, values = curve.at.numbers[::way], curve.values.numbers[::way]
-    if not (np.isfinite(own).all() and (np.diff(own) >= 0).all()):
+    if not (np.isfinite(own).all() and (own[1:] >= own[:-1]).all()):
         raise InvalidArgumentError(f"the abscissas of {name} must rise or fall throughout.")
-    slack = _SHORT * (np.ptp(at) or abs(at[0]))
-    if own[0] > at.min() + slack or own[-1] < at.max() - slack:
+    # Python's floats overflow without a warning.
+    first, last = float(at.min()), float(at.max())
+    slack = (_SHORT * last - _SHORT * first) or _SHORT * abs(first)
+    if own[0] > first + slack or own[-1] < last - slack:
         raise InvalidArgumentError(
             f"{name} runs from {brief(own[0])} to {brief(own[-1])}, but the data from "
-            f"{brief(at.min())} to {brief(at.max())}, and nothing is extrapolated."
+            f"{brief(first)} to {brief(last)}, and nothing is extrapolated."
         )
-    return np.interp(at, own, values)
+    with np.errstate(all="ignore"):
+        return np.interp(at, own, values)
 
 
-def at_the_data(name: str, match: Match, told: float) -> NDArray[np.float64]:
+def at_the_data(name: str, match: Match, told: Value) -> NDArray[np.float64]:
     """Return an output at each point of its data, less the gaps, or say why it does not fit."""
     has_value, at = ~np.isnan(match.values), match.at
-    if relation_of(told):
+    if isinstance(told, Bound):
         raise InvalidArgumentError(f"{name} is only a bound, {told}, so it cannot be matched.")
-    if isinstance(told, bool) or (isinstance(told, CurveReading) and not match.is_curve):
-        raise InvalidArgumentError(f"{name} is matched to one number, but is {told!r}.")
-    if not match.is_curve:
-        return np.array([told])
-    curve = curve_of(told, name)
-    if at is not None and curve.at not in (None, match.arrays["at"]):
-        return _interpolated(name, curve, at[has_value])
-    if curve.values.size != len(has_value):
+    if isinstance(told, Check) or (isinstance(told, CurveValue) and not match.is_curve):
+        data = "a curve" if match.is_curve else "one number"
+        raise InvalidArgumentError(f"{name} is matched to {data}, but is {told!r}.")
+    if not isinstance(told, CurveValue):
+        if not match.is_curve:
+            return np.array([nominal(told)])
+        # A short list that was told before it was matched was taken for replicates.
+        told = CurveValue(Array.of([part.value for part in replicates_of(told)], name))
+    if at is not None and told.at not in (None, match.arrays["at"]):
+        return _interpolated(name, told, at[has_value])
+    if told.values.size != len(has_value):
         raise InvalidArgumentError(
-            f"{name} has {plural(curve.values.size, 'point')}, but its data have "
+            f"{name} has {plural(told.values.size, 'point')}, but its data have "
             f"{len(has_value):,}. To interpolate, give both their abscissas."
         )
-    return np.asarray(curve.values.numbers[has_value])
+    return np.asarray(told.values.numbers[has_value])
 
 
 def scale_of(match: Match, *, is_alone: bool) -> NDArray[np.float64] | float:
@@ -195,12 +201,12 @@ def scale_of(match: Match, *, is_alone: bool) -> NDArray[np.float64] | float:
 
 def scaled_data(matches: Mapping[str, Match], name: str) -> NDArray[np.float64]:
     values = matches[name].values
-    return np.asarray(
-        values[~np.isnan(values)] / scale_of(matches[name], is_alone=len(matches) == 1)
-    )
+    scale = scale_of(matches[name], is_alone=len(matches) == 1)
+    with np.errstate(over="ignore"):
+        return np.asarray(values[~np.isnan(values)] / scale)
 
 
-def residuals(matches: Mapping[str, Match], name: str, told: float) -> NDArray[np.float64]:
+def residuals(matches: Mapping[str, Match], name: str, told: Value) -> NDArray[np.float64]:
     """Return an output less its data, scaled."""
     match = matches[name]
     with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from asktell._campaign.errors import InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, with_unit
 from asktell._campaign.text.limits_in_words import has_a_number, in_symbols
 from asktell._campaign.text.numbers import parse_quantity
-from asktell._campaign.values import relation_of
+from asktell._campaign.values import Bound, Check, Value, as_numeric, nominal
 
 OBJECTIVE = "objective"
 CHECK = "holds"
@@ -80,13 +80,21 @@ def ends(constraint: Constraint) -> tuple[_End, _End]:
     return (low, "=" not in constraint.low_relation), end
 
 
-def verdict(constraint: Constraint, value: float) -> bool | None:
-    """Return whether a value satisfies a constraint, or None for a bound that leaves that open."""
-    if not (relation := relation_of(value)):
-        return constraint.holds(float(value))
+def verdict(constraint: Constraint, value: Value) -> bool | None:
+    """Return whether a value satisfies a constraint.
+
+    None means that it does not say: it is of another kind, or a bound that leaves both open.
+    """
+    if constraint.relation == CHECK:
+        return bool(value) if isinstance(value, Check) else None
+    number = as_numeric(value)
+    if number is None:
+        return None
+    if not isinstance(number, Bound):
+        return constraint.holds(nominal(number))
     (low, _), (high, _) = ends(constraint)
-    far = math.inf if relation[0] == ">" else -math.inf
-    near = float(value) if "=" in relation else math.nextafter(value, far)
+    far = -math.inf if number.is_upper else math.inf
+    near = nominal(number) if "=" in number.relation else math.nextafter(nominal(number), far)
     if constraint.holds(near):
         return far in (low, high) or None
     return None if (near >= high if far < 0 else near <= low) else False

@@ -10,6 +10,7 @@ from attrs import define, field
 from asktell._campaign import checks
 from asktell._campaign.bridge.one_variable import OneVariable
 from asktell._campaign.bridge.several_variables import SeveralVariables
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
@@ -23,9 +24,9 @@ from asktell._campaign.trials.records import (
     TrialRecord,
     TrialState,
 )
-from asktell._campaign.trials.results import stage_value
+from asktell._campaign.trials.results import judged, value_of
 from asktell._campaign.trials.words import values_words
-from asktell._campaign.values import relation_of
+from asktell._campaign.values import Bound
 from asktell._search import Proposal, Search
 
 
@@ -37,6 +38,15 @@ class Hold(NamedTuple):
 
 
 NO_HOLD = Hold()
+
+
+def _without_misjudged_curve(settings: Settings, trial: TrialRecord) -> TrialRecord:
+    """Format 0004 may hold a verdict on a curve's length, where a constraint has its name."""
+    curves = [name for name, each in trial.measured.items() if isinstance(each, CurveValue)]
+    is_constrained = any((output := settings.outputs.find(n)) and output.limit for n in curves)
+    if is_constrained and trial.state is TrialState.COMPLETE:
+        return judged(settings, trial)
+    return trial
 
 
 @define
@@ -54,7 +64,8 @@ class Campaign:
     @staticmethod
     def of(whole: Changes) -> Campaign:
         assert whole.name is not None and whole.settings is not None
-        trials, queue = whole.trials.copy(), whole.queue or ()
+        trials, queue = whole.trials, whole.queue or ()
+        trials = [_without_misjudged_curve(whole.settings, trial) for trial in trials]
         return Campaign(whole.name, whole.settings, trials, queue, whole.last_event)
 
     def after(self, changes: Changes | None) -> Campaign:
@@ -161,6 +172,11 @@ class Campaign:
         return isinstance(self.encoding, SeveralVariables)
 
     @property
+    def is_one_line(self) -> bool:
+        """Whether one objective is searched along one plain range or list."""
+        return self.settings.criterion.is_one_output and not self.has_several
+
+    @property
     def only_variable(self) -> OneVariable:
         """The encoding, where one variable is searched."""
         encoding = self.encoding
@@ -192,29 +208,35 @@ class Campaign:
     @property
     def feasible(self) -> list[TrialRecord]:
         """The counted trials that meet every constraint."""
-        objective = self.settings.n_constraints + 1
-        return [trial for trial in self.counted if trial.index == objective]
+        objective = self.settings.outputs.objective
+        return [trial for trial in self.counted if trial.index == objective.index]
+
+    @property
+    def infeasible(self) -> list[TrialRecord]:
+        """The counted trials that violate a constraint."""
+        objective = self.settings.outputs.objective
+        return [trial for trial in self.counted if trial.index != objective.index]
 
     @property
     def sign(self) -> int:
         """Times this, less is better."""
-        return -1 if self.settings.maximize else 1
+        return self.settings.outputs.objective.sign
 
     def _may_be_worse(self, trial: TrialRecord) -> bool:
         """Whether the objective is only a bound, with the truth on its bad side."""
-        told = stage_value(self.settings, trial.measured, self.settings.n_constraints + 1)
-        return relation_of(told).startswith("<" if self.settings.maximize else ">")
+        told = value_of(trial, self.settings.outputs.objective)
+        return isinstance(told, Bound) and told.is_upper == self.settings.maximize
 
     @property
     def front(self) -> list[TrialRecord]:
         """The feasible trials that no other beats in every objective."""
-        if not (self.settings.objectives and self.feasible):
+        if not (self.settings.criterion.traded and self.feasible):
             return list(filter(None, [self.best]))
         return [self.trials[each - 1] for each in self.search.trade_off.front_ids]
 
     @property
     def best(self) -> TrialRecord | None:
-        if self.settings.objectives and self.feasible:
+        if self.settings.criterion.traded and self.feasible:
             return self.front[self.search.trade_off.preferred()]
         sign, feasible = self.sign, self.feasible
         best = min(feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)

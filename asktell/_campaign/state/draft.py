@@ -9,7 +9,8 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.errors import InvalidArgumentError, SearchFinished
-from asktell._campaign.named import NOTHING, look_up
+from asktell._campaign.named import NOTHING, Named, look_up, spelling
+from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
@@ -34,10 +35,14 @@ from asktell._campaign.trials.results import (
     by_label,
     by_stage_name,
     judged,
+    unjudged,
+    with_abscissas,
     with_earlier,
+    without_misfit,
 )
 from asktell._campaign.trials.told import amended, read_result, read_under
 from asktell._campaign.trials.words import describe, values_words
+from asktell._campaign.values import Value, is_nan
 from asktell._search import Origin
 
 
@@ -86,12 +91,19 @@ class Draft(Campaign):
             x=as_shown(trial.x),
             index=trial.index,
             value=trial.value,
-            measured=by_stage_name(self.settings, trial.measured),
+            measured=by_stage_name(self.settings, self._for_the_journal(trial)),
             note="; ".join(filter(None, words)),
             status=Status(trial.state, trial.reason, trial.held, trial.note),
             cause=remark if isinstance(remark, Cause) else None,
         )
         return trial
+
+    @staticmethod
+    def _for_the_journal(trial: TrialRecord) -> Mapping[str, Value]:
+        """An event has a misfit as "objective", unless a measurement has that name."""
+        if trial.misfit is None or spelling(OBJECTIVE, trial.measured):
+            return trial.measured
+        return Named({**trial.measured, OBJECTIVE: trial.misfit})
 
     def _new_trial(self, x: Point, origin: Origin, rule: str, owner: str = "") -> TrialRecord:
         return TrialRecord(
@@ -124,10 +136,16 @@ class Draft(Campaign):
         used = self.space.check(x, asked=trial.x, outside=is_fact)
         return evolve(trial, x=used, outside=bool(self.space.breach(used)))
 
+    def _as_kept(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
+        return with_abscissas(self.settings, by_label(self.settings, measured))
+
     def _answered(self, trial: TrialRecord, result: Result) -> TrialRecord:
-        measured = by_label(self.settings, result.measured)
+        measured = self._as_kept(without_misfit(self.settings, result.measured, trial.misfit))
         trial = evolve(trial, measured=measured, held=result.held, finished_at=now())
-        told = judged(self.settings, trial, result.failure)
+        if result.has_failed:
+            told = unjudged(trial, TrialState.FAILED, result.failure)
+        else:
+            told = judged(self.settings, trial, result.failure)
         if told.state is TrialState.FAILED:
             self.warnings.append(f"trial {trial.id} is recorded as failed: {told.reason}.")
         elif told.state is TrialState.UNKNOWN:
@@ -234,7 +252,7 @@ class Draft(Campaign):
         new = self._answered(self._moved(old, x), result)
         both_failed = new.state is TrialState.FAILED and old.index is None
         is_repeat = all(
-            look_up(name, old.measured) == value or (both_failed and value != value)
+            look_up(name, old.measured) == value or (both_failed and is_nan(value))
             for name, value in new.measured.items()
         )
         if is_repeat and old.x == new.x:
@@ -248,7 +266,7 @@ class Draft(Campaign):
         """Keep what is known of a trial that is still under way."""
         if (old := self.find(trial)).state is not TrialState.PENDING:
             raise InvalidArgumentError(f"trial {old.id} {describe(old)} already.")
-        measured = by_label(self.settings, so_far.measured)
+        measured = self._as_kept(so_far.measured)
         return self._put("measure", evolve(self._moved(old, x), measured=measured))
 
     def repeat(self, trial: object) -> TrialRecord:
@@ -272,7 +290,7 @@ class Draft(Campaign):
                 self._moved(old, x),
                 state=TrialState.FAILED,
                 reason=checks.reason(reason),
-                measured=by_label(self.settings, so_far.measured or old.measured),
+                measured=self._as_kept(so_far.measured or old.measured),
                 held=so_far.held,
                 finished_at=now(),
             )

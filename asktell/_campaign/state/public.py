@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import field, fields, frozen
 
-from asktell._campaign.curves import CurveReading
 from asktell._campaign.named import NOTHING, Named
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.trials.records import EventFields, EventRecord, TrialFields, TrialRecord, X
-from asktell._campaign.values import Reading, relation_of, sd_of
+from asktell._campaign.values import Bound, Replicates, Value, public_value, sd_of
 
 DETAILS = ("sd", "replicates", "bounds")
 
@@ -40,6 +39,8 @@ class Trial(TrialFields[X]):
         bounds: "<", "<=", ">" or ">=" for each measurement that is only a bound.
     """
 
+    if TYPE_CHECKING:
+        measured: Mapping[str, float] = NOTHING
     sd: Mapping[str, float] = field(default=NOTHING)
     replicates: Mapping[str, tuple[float, ...]] = field(default=NOTHING)
     bounds: Mapping[str, str] = field(default=NOTHING)
@@ -55,6 +56,8 @@ class Event(EventFields[X]):
     attributes are as a `Trial`'s.
     """
 
+    if TYPE_CHECKING:
+        measured: Mapping[str, float] = NOTHING
     sd: Mapping[str, float] = field(default=NOTHING)
     replicates: Mapping[str, tuple[float, ...]] = field(default=NOTHING)
     bounds: Mapping[str, str] = field(default=NOTHING)
@@ -62,35 +65,32 @@ class Event(EventFields[X]):
     __repr__ = _printed
 
 
-def details(measured: Mapping[str, float]) -> dict[str, Mapping[str, Any]]:
-    """Return those of the `DETAILS` that some measurements have, with the plain values too."""
-    readings = {n: each for n, each in measured.items() if isinstance(each, Reading)}
-    curves = {n: each.curve for n, each in measured.items() if isinstance(each, CurveReading)}
-    if not (readings or curves):
-        return {}
-    numbers = {n: tuple(part.value for part in each.replicates) for n, each in readings.items()}
+def details(measured: Mapping[str, Value]) -> dict[str, Any]:
+    """Return some measurements as users get them, and those of the `DETAILS` that they have."""
+    if all(isinstance(each, float) for each in measured.values()):
+        return {"measured": measured}
+    readings = {n: each for n, each in measured.items() if isinstance(each, Replicates | Bound)}
+    numbers = {n: tuple(part.value for part in each.parts) for n, each in readings.items()}
     found: dict[str, dict[str, Any]] = {
-        "measured": {n: float(each) if n in readings else each for n, each in measured.items()}
-        | curves,
+        "measured": {name: public_value(each) for name, each in measured.items()},
         "sd": {n: sd for n, each in readings.items() if (sd := sd_of(each)) is not None},
         "replicates": {n: each for n, each in numbers.items() if len(each) > 1},
-        "bounds": {n: sign for n, each in readings.items() if (sign := relation_of(each))},
+        "bounds": {n: each.relation for n, each in readings.items() if isinstance(each, Bound)},
     }
     return {key: Named(each) for key, each in found.items() if each}
 
 
 def _fields(record: TrialRecord | EventRecord, kind: type[Any]) -> dict[str, Any]:
-    values = {each.name: getattr(record, each.name) for each in fields(kind)}
-    return values | details(record.measured)
+    return {each.name: getattr(record, each.name) for each in fields(kind)}
 
 
 def public_trial(trial: TrialRecord) -> Trial[Any]:
     points = {"x": as_shown(trial.x), "asked_x": as_shown(trial.asked_x)}
-    return Trial(**_fields(trial, TrialFields) | points)
+    return Trial(**_fields(trial, TrialFields) | details(trial.shown) | points)
 
 
 def public_event(event: EventRecord) -> Event[Any]:
-    return Event(**_fields(event, EventFields))
+    return Event(**_fields(event, EventFields) | details(event.measured))
 
 
 class PublicTrials:

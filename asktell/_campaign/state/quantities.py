@@ -9,52 +9,50 @@ from attrs import evolve
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import Match
-from asktell._campaign.problem.limits import CHECK, ends
-from asktell._campaign.problem.settings import (
-    Settings,
-    is_curve,
-    output_names,
-    stage_index,
-    stage_name,
-    stage_unit,
-)
+from asktell._campaign.problem.limits import ends
+from asktell._campaign.problem.outputs import Kind, Output
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeric
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.trials.records import TrialState
-from asktell._campaign.trials.results import stage_value
-from asktell._campaign.values import replicates_of
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import as_numeric, is_finite, nominal, replicates_of
+
+
+def _declared(settings: Settings, output: Output) -> Quantity:
+    marks = []
+    if output.limit:
+        marks = [end for end, _ in ends(output.limit) if math.isfinite(end)]
+    elif output is settings.outputs.objective and settings.target is not None:
+        marks = [settings.target]
+    is_check, is_curve = output.kind is Kind.CHECK, output.kind is Kind.CURVE
+    return Quantity(output.name, output.unit, marks, is_check=is_check, is_curve=is_curve)
 
 
 def declared_quantity(settings: Settings, name: str) -> Quantity:
-    """Return what the settings alone say of a stage, or else of an extra output."""
-    if not (index := stage_index(settings, name)):
-        return Quantity(name, look_up(name, settings.extra_units) or "", is_curve=None)
-    if index > settings.n_constraints + 1:
-        curve = is_curve(settings, name)
-        return Quantity(stage_name(settings, index), stage_unit(settings, index), is_curve=curve)
-    if index > settings.n_constraints:
-        marks = [] if settings.target is None else [settings.target]
-        return Quantity(stage_name(settings, index), settings.objective_unit, marks)
-    limit = settings.constraints[index - 1]
-    marks = [end for end, _ in ends(limit) if math.isfinite(end)]
-    return Quantity(limit.name, limit.unit, marks, is_check=limit.relation == CHECK)
+    """Return what the settings alone say of an output, or else of an extra one."""
+    output = settings.outputs.find_told(name)
+    if output:
+        return _declared(settings, output)
+    return Quantity(name, look_up(name, settings.extra_units) or "", is_curve=None)
 
 
-def stage_quantity(campaign: Campaign, index: int) -> Quantity:
-    """Return the same with a stage's values so far."""
-    settings = campaign.settings
+def output_quantity(campaign: Campaign, output: Output) -> Quantity:
+    """Return the same with an output's values so far."""
     told = (t for t in campaign.trials if t.state not in (TrialState.DISCARDED, TrialState.PENDING))
-    values = (stage_value(settings, trial.measured, index) for trial in told)
-    earlier = [each for each in values if each is not None and math.isfinite(each)]
-    return evolve(declared_quantity(settings, output_names(settings)[index - 1]), earlier=earlier)
+    numbers = (as_numeric(value_of(trial, output)) for trial in told)
+    earlier = [nominal(each) for each in numbers if each is not None and is_finite(each)]
+    return evolve(_declared(campaign.settings, output), earlier=earlier)
 
 
 def measured_quantity(campaign: Campaign, name: str) -> Quantity:
-    """Return a stage's quantity, or else an extra output's."""
-    index = stage_index(campaign.settings, name)
-    return stage_quantity(campaign, index) if index else declared_quantity(campaign.settings, name)
+    """Return an output's quantity, or else an extra one's."""
+    output = campaign.settings.outputs.find_told(name)
+    if output:
+        return output_quantity(campaign, output)
+    return declared_quantity(campaign.settings, name)
 
 
 def set_quantity(name: str, domain: Domain) -> Quantity:
@@ -67,7 +65,7 @@ def read_level(name: str, domain: Domain | None, text: str) -> Level | None:
     """A variable's typed value. A name that is no variable's is left for the campaign to refuse."""
     if domain and domain.when and not text.strip():
         return None
-    return set_quantity(name, domain).read(text) if domain and is_numeric(domain) else text
+    return set_quantity(name, domain).number(text) if domain and is_numeric(domain) else text
 
 
 def typed_match(quantity: Quantity, text: str) -> Match:
@@ -75,7 +73,7 @@ def typed_match(quantity: Quantity, text: str) -> Match:
 
     Raises ValueError.
     """
-    written = quantity.written(text, NumberReader())
+    written = quantity.numeric(text, NumberReader())
     values, sd, relations = zip(*replicates_of(written.value), strict=True)
     if any(relations) or 0 < sd.count(None) < len(sd):
         raise InvalidArgumentError(

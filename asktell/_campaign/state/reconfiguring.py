@@ -12,18 +12,12 @@ from attrs import evolve, field, fields, frozen
 from asktell._campaign import checks
 from asktell._campaign.bridge.start import values_in_domains
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.formatting import folded, plural, some
+from asktell._campaign.formatting import exact, folded, plural, some
 from asktell._campaign.named import Named, look_up, spelling, spellings
 from asktell._campaign.problem.candidates import with_variables
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
 from asktell._campaign.problem.points import Point
-from asktell._campaign.problem.settings import (
-    Settings,
-    aims_of,
-    has_aims,
-    objective_key,
-    output_names,
-)
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space, level
 from asktell._campaign.problem.variables import (
     Choice,
@@ -33,12 +27,18 @@ from asktell._campaign.problem.variables import (
     is_numeric,
     is_switch,
 )
-from asktell._campaign.state.aims import carried_over, kept_unit, name_for_old_objective, with_units
+from asktell._campaign.state.objective_change import (
+    carried_over,
+    kept_unit,
+    name_for_old_objective,
+    with_units,
+)
 from asktell._campaign.state.public import Trial, public_trial
 from asktell._campaign.state.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
 from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState, X
-from asktell._campaign.trials.results import by_label, judge, judged
+from asktell._campaign.trials.results import by_label, judge, judged, with_abscissas
 from asktell._campaign.trials.words import trial_words
+from asktell._campaign.values import Value
 
 _OF_THE_AIM = ("maximize", "objective_label", "objective_unit")
 _OF_THE_SPACE = ("bounds", "step", "log", "variables", "require", "candidates")
@@ -166,14 +166,19 @@ class Revision:
         self._is_new_aim = "objectives" in given
         if self._is_new_aim:
             new = with_units(old, new, bool(trials))
-        elif has_aims(old) and any(getattr(old, key) != getattr(new, key) for key in _OF_THE_AIM):
+        elif old.criterion.setting and any(
+            getattr(old, key) != getattr(new, key) for key in _OF_THE_AIM
+        ):
             raise InvalidArgumentError(
-                f"this campaign has {'match' if old.match else 'objectives'}, so give objectives "
+                f"this campaign has {old.criterion.setting}, so give objectives "
                 "to change a direction, a label or a unit."
             )
         self._old_objective = name_for_old_objective(old, new, trials)
-        is_other = bool(old.match) or folded(self._old_objective) != folded(new.objective_label)
-        self.has_new_objective = self._is_new_aim and is_other and not (old.match and new.match)
+        if old.criterion.is_derived or new.criterion.is_derived:
+            is_other = old.criterion.is_derived != new.criterion.is_derived
+        else:
+            is_other = folded(self._old_objective) != folded(new.objective_label)
+        self.has_new_objective = self._is_new_aim and is_other
         if "noise" not in given:
             new = evolve(new, noise=self._noise(new))
         if self.has_new_objective:
@@ -194,9 +199,25 @@ class Revision:
         self.space = Space(self.settings)
         if self.space.is_bare:
             self._sources = {new.x_label: old.x_label}
+        self._refuse_unfit_values()
         self._start_remark = ""
         if carries_start:
             self._carry_start_over()
+
+    def _refuse_unfit_values(self) -> None:
+        """Refuse to give an output a role that its values so far cannot serve."""
+        trials = [each for each in self._trials if each.state is not TrialState.DISCARDED]
+        for output in self.settings.outputs.told:
+            before = self._old.outputs.find_told(output.name)
+            if before and (before.kind, before.role) == (output.kind, output.role):
+                continue
+            for trial in trials:
+                value = output.value_in(self._measured(trial.measured))
+                if value is not None and not output.can_take(value):
+                    raise InvalidArgumentError(
+                        f"{output.name} would have to be {output.kind.value}, but trial {trial.id} "
+                        f"has {exact(value)} for it. Use another name, or rename that output first."
+                    )
 
     def _old_start_values(self) -> dict[str, Any]:
         """Return the old start under the new names. A new variable has its `fill`."""
@@ -234,14 +255,18 @@ class Revision:
     def _noise(self, new: Settings) -> float | Mapping[str, float] | None:
         """Each output that stays keeps its noise."""
         noise, is_size = self._old.noise, type(self._old.noise) is float and bool(self._old.noise)
-        if self._is_new_aim and is_size and isinstance(noise, float) and not self._old.match:
-            noise = {OBJECTIVE: noise} if new.objectives or self.has_new_objective else noise
+        if (
+            self._is_new_aim
+            and is_size
+            and isinstance(noise, float)
+            and not self._old.criterion.is_derived
+        ):
+            noise = {OBJECTIVE: noise} if new.criterion.traded or self.has_new_objective else noise
         if not isinstance(noise, Mapping):
             return noise
         name = self._old_objective if self.has_new_objective else OBJECTIVE
         sizes = {name if each == OBJECTIVE else each: size for each, size in noise.items()}
-        outputs = dict.fromkeys([*output_names(new), *aims_of(new)])
-        return {each: size for each, size in sizes.items() if spelling(each, outputs)}
+        return {each: size for each, size in sizes.items() if new.outputs.find(each)}
 
     def _variables(self, new: Mapping[str, Domain]) -> Named[Domain]:
         old = self._old_space.domains
@@ -308,22 +333,24 @@ class Revision:
             return ()
         return tuple(x for x in map(self.point, old) if not self.space.breach(x))
 
-    def _measured(self, measured: Mapping[str, float]) -> Mapping[str, float]:
+    def _measured(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
         """The objective's value follows its label."""
         old, new = self._old, self.settings
         if self._is_new_aim:
-            return by_label(new, carried_over(old, measured, self._old_objective))
+            # Format 0004 did not record the abscissas that a curve was told on.
+            placed = with_abscissas(new, with_abscissas(old, measured))
+            return by_label(new, carried_over(old, placed, self._old_objective))
         if old.objective_label == new.objective_label:
             return measured
         was = OBJECTIVE if OBJECTIVE in measured else spelling(old.objective_label, measured)
-        name = objective_key(new)
+        name = new.outputs.objective_title
         if spelling(name, measured) not in (None, was):
             raise InvalidArgumentError(
                 f"the objective cannot be labelled {name!r}: an extra output has that name."
             )
         if was is None:
             return measured
-        is_shared = was != OBJECTIVE and objective_key(old) == OBJECTIVE
+        is_shared = was != OBJECTIVE and old.outputs.objective_title == OBJECTIVE
         kept = {key: each for key, each in measured.items() if key != was or is_shared}
         return Named(kept | {name: measured[was]})
 
@@ -392,7 +419,7 @@ def _standing(settings: Settings, trial: TrialRecord) -> object:
     """What counts as a change. A constraint's new place in the order does not."""
     if trial.state in (TrialState.PENDING, TrialState.DISCARDED):
         return None
-    return trial.state, trial.outside, trial.index and folded(settings.stage_names[trial.index - 1])
+    return trial.state, trial.outside, trial.index and folded(settings.outputs.at(trial.index).key)
 
 
 def awaits_answer(trial: TrialRecord) -> bool:

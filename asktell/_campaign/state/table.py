@@ -9,11 +9,12 @@ from asktell._campaign.errors import needs_extra
 from asktell._campaign.formatting import folded
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.problem.settings import Settings, objective_key, output_names
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import DETAILS, details
 from asktell._campaign.trials.records import TrialRecord
-from asktell._campaign.trials.results import stage_value
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Value
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -22,11 +23,10 @@ _ABOUT_A_TRIAL = ("state", "index", "value", "outside", "reason", "note", "asked
 
 
 def extra_names(settings: Settings, trials: Sequence[TrialRecord]) -> list[str]:
-    """The names measured that are no stage's, as first spelled."""
+    """The names measured that are no output's, as first spelled."""
     names = {folded(name): name for trial in reversed(trials) for name in trial.measured}
     order = dict.fromkeys(folded(name) for trial in trials for name in trial.measured)
-    stages = {folded(name) for name in (*output_names(settings), settings.objective_label)}
-    return [names[key] for key in order if key not in stages]
+    return [names[key] for key in order if not settings.outputs.find_told(key)]
 
 
 def _columns(campaign: Campaign) -> dict[str, list[Any]]:
@@ -41,22 +41,18 @@ def _columns(campaign: Campaign) -> dict[str, list[Any]]:
             name = f"{name} ({kind})"
         table[name] = values
 
-    def put_measured(name: str, told: list[float | None]) -> None:
+    def put_measured(name: str, told: list[Value | None]) -> None:
         more = [details({name: each}) if each is not None else {} for each in told]
-        plain = (
-            each if not some else some["measured"][name]
-            for each, some in zip(told, more, strict=True)
-        )
-        put(name, "measured", list(plain))
+        put(name, "measured", [each.get("measured", {}).get(name) for each in more])
         for key in DETAILS:
             if any(key in each for each in more):
                 put(f"{name} {key}", "told", [each.get(key, {}).get(name) for each in more])
 
     for name in space.domains:
         put(name, "set", [trial.x[name] for trial in trials])
-    for index, name in enumerate(output_names(settings), 1):
-        title = objective_key(settings) if name == OBJECTIVE else name
-        put_measured(title, [stage_value(settings, trial.measured, index) for trial in trials])
+    for output in settings.outputs:
+        title = settings.outputs.objective_title if output.key == OBJECTIVE else output.name
+        put_measured(title, [value_of(trial, output) for trial in trials])
     for name in extra_names(settings, trials):
         put_measured(name, [look_up(name, trial.measured) for trial in trials])
     return table | own

@@ -22,7 +22,13 @@ from asktell._campaign.trials.records import (
     TrialState,
     now,
 )
-from asktell._campaign.trials.results import by_label, judged
+from asktell._campaign.trials.results import (
+    by_label,
+    judged,
+    unjudged,
+    with_abscissas,
+    without_misfit,
+)
 from asktell._campaign.trials.words import trial_words, values_words
 
 ANSWERS = ("tell", "fail")
@@ -102,8 +108,9 @@ def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:
     if event.action == "note":
         return evolve(trial, note=status.note)
     x = draft.space.recalled(before.x, trial.x)
-    blank = evolve(trial, x=x, note=status.note, index=None, value=None, reason="", held=())
-    measured = by_label(draft.settings, before.measured)
+    blank = unjudged(evolve(trial, x=x, note=status.note, held=()), trial.state)
+    told = without_misfit(draft.settings, before.measured, before.value)
+    measured = with_abscissas(draft.settings, by_label(draft.settings, told))
     if event.action in ("measure", *ANSWERS):
         so_far = measured if event.action == "measure" else NOTHING
         return evolve(

@@ -15,20 +15,12 @@ from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.bridge.start import check_start, complete_start
 from asktell._campaign.errors import InvalidArgumentError, SettingsMismatchError
 from asktell._campaign.formatting import some
-from asktell._campaign.named import Named, spelling, spellings
+from asktell._campaign.named import Named, spellings
 from asktell._campaign.problem.aims import MISFIT, Match, Objective, check_match, check_objectives
 from asktell._campaign.problem.candidates import Candidates, with_variables
-from asktell._campaign.problem.limits import CHECK, Constraint, check_constraints
-from asktell._campaign.problem.settings import (
-    LOCAL,
-    SCOPES,
-    Settings,
-    aims_of,
-    has_aims,
-    is_curve,
-    output_names,
-    stage_index,
-)
+from asktell._campaign.problem.limits import Constraint, check_constraints
+from asktell._campaign.problem.outputs import Kind
+from asktell._campaign.problem.settings import LOCAL, SCOPES, Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, check_bounds, check_variables
 
@@ -153,22 +145,26 @@ def _aims(given: Mapping[str, Any]) -> dict[str, Any]:
     return implied | {"objectives": several, "match": given.get("match")}
 
 
-def _check_aims(settings: Settings) -> None:
-    kind = "match" if settings.match else "objectives"
-    if settings.method != "guided":
-        raise InvalidArgumentError(f"{kind} needs method='guided', not {settings.method!r}.")
-    for each in settings.constraints:
-        is_aim = spelling(each.name, aims_of(settings))
-        if (is_aim and each.relation == CHECK) or is_curve(settings, each.name):
-            raise InvalidArgumentError(f"{each.name!r} cannot be both this constraint and an aim.")
-        if settings.match and spelling(each.name, {MISFIT: None}):
-            raise InvalidArgumentError(f"with match, no constraint can be named {MISFIT!r}.")
-    if settings.objectives and (settings.target is not None or settings.tolerance):
+def _check_criterion(settings: Settings) -> None:
+    criterion = settings.criterion
+    if criterion.setting and settings.method != "guided":
+        raise InvalidArgumentError(
+            f"{criterion.setting} needs method='guided', not {settings.method!r}."
+        )
+    for output in settings.outputs.constraints if criterion.setting else ():
+        is_curve = isinstance(output.wanted, Match) and output.wanted.is_curve
+        if is_curve or (output.wanted and output.kind is Kind.CHECK):
+            raise InvalidArgumentError(
+                f"{output.name!r} cannot be both this constraint and an aim."
+            )
+    if criterion.is_derived and settings.outputs.shares_label:
+        raise InvalidArgumentError(f"with match, no constraint can be named {MISFIT!r}.")
+    if criterion.traded and (settings.target is not None or settings.tolerance):
         raise InvalidArgumentError(
             "a target or a tolerance is for one objective. Lift it; to rule out a part of the "
             'front, add a constraint such as "yield >= 50".'
         )
-    if settings.objectives and type(settings.noise) is float and settings.noise:
+    if criterion.traded and type(settings.noise) is float and settings.noise:
         raise InvalidArgumentError(
             "with several objectives, noise must say whose it is: "
             f"noise={{{settings.objective_label!r}: {settings.noise!r}}}, or noise=True."
@@ -186,7 +182,7 @@ def _check_start_and_scope(settings: Settings) -> None:
             f"scope 'local' needs method 'guided': {settings.method!r} always searches the whole "
             "range. Use scope 'global', or narrow the range."
         )
-    if settings.objectives and settings.scope == LOCAL:
+    if settings.criterion.traded and settings.scope == LOCAL:
         raise InvalidArgumentError(
             "scope 'local' needs a single objective: several have a Pareto front, and no one "
             "local optimum to stop at. Use scope 'global', or turn the others into constraints."
@@ -246,10 +242,9 @@ def check_together(settings: Settings) -> Settings:
     """The settings, if they make sense as a whole."""
     space = Space(settings)
     encoding = encoding_of(settings, space)
-    stages = settings.n_constraints + 1
+    stages = len(settings.outputs.stages)
     _check_start_and_scope(settings)
-    if has_aims(settings):
-        _check_aims(settings)
+    _check_criterion(settings)
     if isinstance(encoding, SeveralVariables):
         if encoding.search_space.is_empty:
             raise _nothing_allowed(settings)
@@ -275,12 +270,12 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
         return settings.noise
     found = {}
     for name, size in settings.noise.items():
-        if not (index := stage_index(settings, name)):
+        if not (output := settings.outputs.find(name)):
             raise InvalidArgumentError(
                 f"noise names {name!r}, which is no stage. "
                 f"The stages are: {', '.join(settings.stage_names)}."
             )
-        found[output_names(settings)[index - 1]] = size
+        found[output.key] = size
     return Named(found)
 
 

@@ -11,11 +11,12 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
+from typing import Generic, TypeVar
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from asktell._campaign.formatting import parse_number
-from asktell._campaign.values import Replicate, reading_of, replicates_of
+from asktell._campaign.values import Replicate, Value, as_numeric, numeric_of, replicates_of
 
 # Most numbers need none of what follows.
 _PLAIN = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?")
@@ -43,28 +44,38 @@ class TwoReadingsError(ValueError):
     """A mark may be decimal or may group thousands."""
 
 
-@frozen
-class Written:
-    """A number, how finely it was written, and what followed it."""
+V_co = TypeVar("V_co", bound=Value, covariant=True)
 
-    value: float
+
+def _share(percent: float) -> float:
+    return float(Decimal(repr(percent)).scaleb(-2))
+
+
+@frozen
+class Written(Generic[V_co]):
+    """A value, how finely it was written if it is one number, and what followed it."""
+
+    value: V_co
     half_unit: float = 0.0
     digits: int = 0
     unit: str = ""
 
     def rounds(self, exact: float) -> bool:
-        """Whether this could be `exact`, rounded."""
+        """Whether this is a number that could be `exact`, rounded."""
+        if not isinstance(self.value, float):
+            return False
         return abs(self.value - exact) <= self.half_unit * (1 + 1e-6) + 1e-14 * abs(exact)
 
-    def as_fraction(self) -> Written:
+    def as_fraction(self) -> Written[Value]:
         """From a percentage: 57.8 gives just the 0.578 that could have been typed."""
-
-        def share(percent: float) -> float:
-            return float(Decimal(repr(percent)).scaleb(-2))
-
-        parts = replicates_of(self.value)
-        value = reading_of(Replicate(share(v), sd and share(sd), sign) for v, sd, sign in parts)
-        return evolve(self, value=value, half_unit=self.half_unit / 100, unit="")
+        number = as_numeric(self.value)
+        if number is None:
+            return self
+        value = numeric_of(
+            Replicate(_share(value), sd and _share(sd), relation)
+            for value, sd, relation in replicates_of(number)
+        )
+        return Written(value, self.half_unit / 100, self.digits)
 
 
 def _character(character: str) -> str:
@@ -90,7 +101,7 @@ def _parts(text: str, *, in_cell: bool) -> tuple[str, str]:
     return (text, "") if is_number else (match[1], unit)
 
 
-def _written(digits: str, unit: str) -> Written:
+def _written(digits: str, unit: str) -> Written[float]:
     if not math.isfinite(value := parse_number(digits)):
         return Written(value, unit=unit)
     plain = re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d{1,3})?", digits)
@@ -125,7 +136,7 @@ class NumberReader:
         likely = None if len(marks) > 1 else marks.pop() if marks else usual
         return NumberReader(decimal, likely, in_cell=True)
 
-    def read(self, text: str) -> Written:
+    def read(self, text: str) -> Written[float]:
         """Raises ValueError, with words that can follow the text's place in a message."""
         if len(text) > _LONGEST:
             raise ValueError("this is too long to be a number")

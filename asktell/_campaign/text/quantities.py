@@ -12,12 +12,24 @@ from statistics import median
 
 from attrs import evolve, frozen
 
-from asktell._campaign.curves import CurveReading, typed_curve
+from asktell._campaign.curves import MAX_POINTS, Array, CurveValue
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import brief, exact, parse_verdict, with_unit
 from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader, TwoReadingsError, Written
 from asktell._campaign.text.units import is_percent, is_unit, same_unit
-from asktell._campaign.values import MAX_REPLICATES, Reading, Replicate, reading_of
+from asktell._campaign.values import (
+    MAX_REPLICATES,
+    Bound,
+    Check,
+    Numeric,
+    Replicate,
+    Replicates,
+    Value,
+    as_numeric,
+    is_finite,
+    nominal,
+    numeric_of,
+)
 
 # A limit or a value above this is no fraction. One up to 1 is, beside percentages that are so many
 # times larger. Otherwise it may be either: "impurity <= 0.5" beside 0.3%.
@@ -34,6 +46,27 @@ def _pieces(text: str, reader: NumberReader) -> list[str]:
     if not _IS_MORE.search(text):
         return [text]
     return [e.strip() for e in text.removeprefix("'" * reader.in_cell).split(";", MAX_REPLICATES)]
+
+
+def typed_curve(text: str, reader: NumberReader, name: str) -> CurveValue:
+    """Read "1.5; 2.5", or with abscissas "0: 1.5; 10: 2.5". Square brackets may stand round it.
+
+    Raises ValueError.
+    """
+    text = text.strip().removeprefix("'")
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    pieces = re.split(r"[;\n]", text.rstrip(";"), maxsplit=MAX_POINTS)
+    rows = [[reader.read(each.strip()) for each in re.split("[:\t]", piece)] for piece in pieces]
+    if {*map(len, rows)} not in ({1}, {2}) or any(each.unit for row in rows for each in row):
+        raise ValueError("a curve is bare numbers, as 1.5; 2.5, or with abscissas 0: 1.5; 10: 2.5")
+    columns = [[each.value for each in column] for column in zip(*rows, strict=True)]
+    return CurveValue(*(Array.of(each, name) for each in reversed(columns)))
+
+
+def _cannot_be_replicates(text: str) -> bool:
+    """A curve shows by its square brackets, its abscissas or its length."""
+    return text.startswith("[") or ": " in text or text.count(";") >= MAX_REPLICATES
 
 
 @frozen
@@ -68,7 +101,7 @@ class Quantity:
                 "is converted."
             )
 
-    def _number(self, text: str, reader: NumberReader) -> Written:
+    def _number(self, text: str, reader: NumberReader) -> Written[float]:
         written = reader.read(text)
         if (unit := written.unit) and not (self.unit and same_unit(unit, self.unit)):
             # "6l" is a slip for 61 more often than it is six litres.
@@ -99,16 +132,24 @@ class Quantity:
         units = [each.unit for each in (value, *more)]
         return Replicate(value.value, more[0].value if more else None, relation), units
 
-    def written(self, texts: str | Sequence[str], reader: NumberReader, sd: str = "") -> Written:
-        """Return the number or reading in a text, or in one for each replicate.
+    def written(
+        self, texts: str | Sequence[str], reader: NumberReader, sd: str = ""
+    ) -> Written[Numeric] | Written[CurveValue]:
+        """Return the curve in a text if this may be one, and otherwise `numeric`."""
+        first = texts if isinstance(texts, str) else texts[0]
+        if self.is_curve or (self.is_curve is None and _cannot_be_replicates(first)):
+            return Written(typed_curve(first, reader, self.name))
+        return self.numeric(texts, reader, sd)
+
+    def numeric(
+        self, texts: str | Sequence[str], reader: NumberReader, sd: str = ""
+    ) -> Written[Numeric]:
+        """Return the number, replicates or bound in a text, or in one for each replicate.
 
         Its unit may be this one's, and its `sd` may stand apart. Raises ValueError, with words that
         can follow the text's place in a message.
         """
         texts = [texts] if isinstance(texts, str) else texts
-        is_long = texts[0].count(";") >= (1 if ": " in texts[0] else MAX_REPLICATES)
-        if self.is_curve or (self.is_curve is None and is_long):
-            return Written(typed_curve(texts[0], reader, self.name))
         for text in (each for each in texts if not self.is_set and _UNDETECTED.fullmatch(each)):
             raise ValueError(
                 f"{text!r} is not a number. Write the limit of detection as a bound, such as <0.5; "
@@ -125,7 +166,7 @@ class Quantity:
             raise ValueError(
                 f"{'; '.join(texts)!r} has more than one unit, and nothing is converted"
             )
-        return Written(reading_of(parts), unit=unit)
+        return Written(numeric_of(parts), unit=unit)
 
     def is_fraction(self, percentages: Sequence[float]) -> bool | None:
         """Whether the campaign has 0.578 where these have 57.8%, or None if that is unclear."""
@@ -135,40 +176,48 @@ class Quantity:
         is_plain = 0 < self.size <= 1 and typical > self.size * (1 if self.is_set else _PLAINLY)
         return is_plain or None
 
-    def read(self, text: str) -> float:
+    def read(self, text: str) -> Value:
         """Return what a person has typed: "4,2", "4.2 bar", "<5", or for a check yes or no."""
         try:
             if self.is_check:
-                return parse_verdict(text)
+                return Check(parse_verdict(text))
             written = self.written(text.strip(), NumberReader())
         except TwoReadingsError as error:
             raise InvalidArgumentError(f"{error}. Write it with a point, or no mark.") from None
         except ValueError as error:
             why = f"{text!r} is neither yes nor no" if self.is_check else str(error).rstrip(".")
             raise InvalidArgumentError(f"{why}.") from None
-        if not (is_percent(written.unit) and self.size and written.value):
+        number = as_numeric(written.value)
+        if number is None or not (is_percent(written.unit) and self.size and nominal(number)):
             return written.value
-        if (is_fraction := self.is_fraction([written.value])) is None:
+        if (is_fraction := self.is_fraction([nominal(number)])) is None:
             raise InvalidArgumentError(
                 f"{self.name} has no unit, so {text!r} may mean {exact(written.value)} or "
                 f"{exact(written.as_fraction().value)}. Type the one that is meant."
             )
         return written.as_fraction().value if is_fraction else written.value
 
-    def finite(self, text: str) -> float:
+    def finite(self, text: str) -> Value:
         """As `read`, where a failure has its own way to be told."""
-        if not math.isfinite(value := self.read(text)):
+        if not is_finite(value := self.read(text)):
             raise InvalidArgumentError(f"{text!r} is not a number.")
         return value
 
-    def why_wild(self, value: float) -> str:
+    def number(self, text: str) -> float:
+        """As `finite`, where only one plain number will do."""
+        value = self.finite(text)
+        if not isinstance(value, float):
+            raise InvalidArgumentError(f"{text!r} is not one plain number.")
+        return value
+
+    def why_wild(self, value: Value) -> str:
         """Return why a value looks like a slip of the hand, if it does. A bound never does."""
-        if isinstance(value, Reading):
-            numbers = [part.value for part in value.replicates if not part.relation]
+        if isinstance(value, Replicates | Bound):
+            numbers = [part.value for part in value.parts if not part.relation]
             others = (numbers[:k] + numbers[k + 1 :] for k in range(len(numbers)))
             beside = (evolve(self, earlier=[*self.earlier, *each]) for each in others)
             return next(filter(None, map(Quantity.why_wild, beside, numbers)), "")
-        if self.is_check or isinstance(value, CurveReading) or not math.isfinite(value):
+        if isinstance(value, Check | CurveValue) or not math.isfinite(value):
             return ""
         said = f"{self.name} = {with_unit(exact(value), self.unit)}"
         known = [*self.earlier, *self.marks]

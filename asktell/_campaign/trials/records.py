@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, Generic
 from attrs import field, frozen
 
 from asktell._campaign.curves import Array, arrays_in
-from asktell._campaign.named import NOTHING
+from asktell._campaign.named import NOTHING, Named, spelling
+from asktell._campaign.problem.aims import MISFIT
 from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice
+from asktell._campaign.values import Value
 from asktell._search import Origin as Origin
 from asktell._search import Word
 
@@ -75,7 +77,7 @@ class TrialFields(Generic[X]):
     index: int | None = None
     value: float | None = None
     reason: str = ""
-    measured: Mapping[str, float] = NOTHING
+    measured: Mapping[str, Any] = NOTHING
     note: str = ""
     outside: bool = field(default=False, repr=False)
     held: tuple[Constraint, ...] = field(default=(), repr=False)
@@ -95,7 +97,18 @@ class TrialFields(Generic[X]):
 
 @frozen(kw_only=True)
 class TrialRecord(TrialFields[Point]):
-    """A trial inside the package. A value in `measured` may be a `Reading`."""
+    """A trial inside the package. `measured` has only what was told, and never the `misfit`."""
+
+    if TYPE_CHECKING:
+        measured: Mapping[str, Value] = NOTHING
+    misfit: float | None = field(default=None, repr=False)
+
+    @property
+    def shown(self) -> Mapping[str, Value]:
+        """The measurements as users see them: with the misfit, unless one of them has its name."""
+        if self.misfit is None or spelling(MISFIT, self.measured):
+            return self.measured
+        return Named({**self.measured, MISFIT: self.misfit})
 
 
 @frozen
@@ -128,7 +141,7 @@ class EventFields(Generic[X]):
     index: int | None = None
     value: float | None = None
     note: str = ""
-    measured: Mapping[str, float] = NOTHING
+    measured: Mapping[str, Any] = NOTHING
 
 
 @frozen(kw_only=True)
@@ -138,6 +151,8 @@ class EventRecord(EventFields[Any]):
     An event about a trial has a `status`, unless an earlier release made it and left that unclear.
     """
 
+    if TYPE_CHECKING:
+        measured: Mapping[str, Value] = NOTHING
     status: Status | None = None
     cause: Cause | None = None
 
@@ -151,7 +166,7 @@ def arrays_of(
     settings: Settings | None, records: Sequence[TrialRecord | EventRecord]
 ) -> list[Array]:
     """Return the arrays of some settings, and of the curves in some records."""
-    matches = settings.match.values() if settings and settings.match else ()
+    matches = settings.criterion.data.values() if settings else ()
     curves = arrays_in(each for record in records for each in record.measured.values())
     columns = settings.candidates.columns.values() if settings and settings.candidates else ()
     domains = settings.variables.values() if settings and settings.variables else ()

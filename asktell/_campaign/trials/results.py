@@ -1,44 +1,35 @@
-"""A trial's result, and the standing that follows from it under some limits."""
+"""A trial's result, and the standing that follows from it under some settings."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 
-import numpy as np
 from attrs import evolve, frozen
 
-from asktell._campaign.curves import CurveReading
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import exact, folded
 from asktell._campaign.named import NOTHING, Named, look_up, spelling
-from asktell._campaign.problem.aims import MISFIT, at_the_data, residuals
-from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint, implies, verdict
-from asktell._campaign.problem.settings import (
-    Settings,
-    aims_of,
-    has_aims,
-    is_curve,
-    objective_key,
-    output_names,
-    stage_index,
-    stage_name,
-)
+from asktell._campaign.problem.limits import OBJECTIVE, Constraint, implies, verdict
+from asktell._campaign.problem.outputs import Kind, Output, Role
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.values import Reading, relation_of
+from asktell._campaign.values import Bound, Replicates, Value, is_finite, is_nan, plotted
 
 
 @frozen
 class Result:
     """The values told, and the constraints told to have held. NaN marks a stage that failed.
 
-    The objective is named "objective" here, so a result outlasts a change of its label.
+    The objective is named "objective" here, so a result outlasts a change of its label. One that
+    `has_failed` is a failure even if no NaN says where.
     """
 
-    measured: Mapping[str, float] = NOTHING
+    measured: Mapping[str, Value] = NOTHING
     held: tuple[Constraint, ...] = ()
     failure: str = ""
+    has_failed: bool = False
 
 
 NO_RESULT = Result()
@@ -46,145 +37,179 @@ NO_RESULT = Result()
 
 @frozen
 class Standing:
-    """What a result means. `stage` is where the trial ended, or the first output left in doubt."""
+    """What a result means. `output` is where the trial ended, or the first that is left open."""
 
     state: TrialState
-    stage: int
+    output: Output
     value: float | None = None
 
+    @property
+    def is_feasible(self) -> bool:
+        return self.state is TrialState.COMPLETE and self.output.limit is None
 
-def stage_value(settings: Settings, measured: Mapping[str, float], index: int) -> float | None:
-    """Return what was measured at a stage. A constraint named as the objective gives that too."""
-    if index <= settings.n_constraints:
-        return look_up(settings.constraints[index - 1].name, measured)
-    if index > settings.n_constraints + 1:
-        return look_up(stage_name(settings, index), measured)
-    return measured.get(OBJECTIVE, look_up(settings.objective_label, measured))
+    @property
+    def is_infeasible(self) -> bool:
+        return self.state is TrialState.COMPLETE and self.output.limit is not None
 
 
-def by_stage_name(settings: Settings, measured: Mapping[str, float]) -> Mapping[str, float]:
+def value_of(trial: TrialRecord, output: Output) -> Value | None:
+    """Return what a trial has for an output, whether that was told or worked out."""
+    return trial.misfit if output.role is Role.MISFIT else output.value_in(trial.measured)
+
+
+def by_stage_name(settings: Settings, measured: Mapping[str, Value]) -> Mapping[str, Value]:
     """Return the same values with the objective as "objective", whatever its label."""
-    if OBJECTIVE in measured or not (key := spelling(objective_key(settings), measured)):
+    if OBJECTIVE in measured or settings.criterion.is_derived:
+        return measured
+    key = spelling(settings.outputs.objective_title, measured)
+    if key is None:
         return measured
     return Named({OBJECTIVE if name == key else name: each for name, each in measured.items()})
 
 
-def by_label(settings: Settings, measured: Mapping[str, float]) -> Mapping[str, float]:
-    """Return the same values as a trial shows them, with the objective under its label."""
-    label = objective_key(settings)
-    if OBJECTIVE not in measured or spelling(label, measured):
+def by_label(settings: Settings, measured: Mapping[str, Value]) -> Mapping[str, Value]:
+    """Return the same values as a trial keeps them, with the objective under its label."""
+    if OBJECTIVE not in measured or settings.criterion.is_derived:
+        return measured
+    label = settings.outputs.objective_title
+    if spelling(label, measured):
         return measured
     return Named({label if name == OBJECTIVE else name: each for name, each in measured.items()})
 
 
-def require_fit(settings: Settings, name: str, told: float) -> None:
-    """Refuse an output that is matched, and cannot be compared with its data."""
-    if settings.match and name in settings.match:
-        at_the_data(name, settings.match[name], told)
+def with_abscissas(settings: Settings, measured: Mapping[str, Value]) -> Mapping[str, Value]:
+    """Return the same values, with each curve knowing the abscissas that it lies on."""
+    placed = {}
+    for name, value in measured.items():
+        if isinstance(value, CurveValue):
+            data = look_up(name, settings.criterion.data)
+            placed[name] = value.beside(data.arrays.get("at") if data else None)
+    return Named({**measured, **placed}) if placed else measured
 
 
-def _misfit(settings: Settings, name: str, told: float) -> float | None:
-    try:
-        with np.errstate(all="ignore"):
-            return float((residuals(settings.match or {}, name, told) ** 2).sum())
-    except InvalidArgumentError:
-        return None
+def without_misfit(
+    settings: Settings, measured: Mapping[str, Value], misfit: float | None
+) -> Mapping[str, Value]:
+    """Return some values less a misfit that we worked out, and that has come back among them."""
+    if misfit is None or not settings.criterion.is_derived:
+        return measured
+    outputs = settings.outputs
+    return Named(
+        {
+            name: value
+            for name, value in measured.items()
+            if not (outputs.find(name) is outputs.objective and value == misfit)
+        }
+    )
 
 
 def walk(
-    settings: Settings, value_at: Callable[[int], float | None], held: tuple[Constraint, ...] = ()
+    settings: Settings,
+    value_at: Callable[[Output], Value | None],
+    held: tuple[Constraint, ...] = (),
 ) -> Standing:
-    """Go through the stages in order, and get the value of each until one ends the trial.
+    """Go through the outputs in order, and get the value of each until one ends the trial.
 
-    A known violation settles it, even after a stage in doubt: no new trial could change that.
+    A known violation settles it, even after a constraint that is left open: no new trial could
+    change that.
     """
-    in_doubt = 0
-    for index, constraint in enumerate(settings.constraints, 1):
-        value, holds = value_at(index), None
-        if value is not None and math.isnan(value):
-            return Standing(TrialState.FAILED, index, value)
-        if value is not None and isinstance(value, bool) == (constraint.relation == CHECK):
-            if (holds := verdict(constraint, value)) is False:
-                return Standing(TrialState.COMPLETE, index, float(value))
-            if math.isinf(value):
-                return Standing(TrialState.FAILED, index, value)
-        if not (holds or constraint in held or any(implies(each, constraint) for each in held)):
-            in_doubt = in_doubt or index
-    last, values = settings.n_constraints + 1, []
-    for name in aims_of(settings) if has_aims(settings) else [""]:
-        index = stage_index(settings, name) if name not in ("", settings.objective_label) else last
-        value = value_at(index)
-        if settings.match and value is not None and math.isfinite(value):
-            value = _misfit(settings, name, value)
-        if value is not None and not math.isfinite(value):
-            return Standing(TrialState.FAILED, index, value)
-        if value is None or isinstance(value, bool | CurveReading):
-            in_doubt = in_doubt or index
-        values.append(0.0 if value is None else float(value))
-    if in_doubt:
-        return Standing(TrialState.UNKNOWN, in_doubt)
-    value = sum(values) if settings.match else values[0]
-    return Standing(TrialState.COMPLETE if math.isfinite(value) else TrialState.FAILED, last, value)
+    outputs, criterion = settings.outputs, settings.criterion
+    left_open: list[Output] = []
+    for output, limit in zip(outputs.constraints, settings.constraints, strict=True):
+        value = value_at(output)
+        if is_nan(value):
+            return Standing(TrialState.FAILED, output, math.nan)
+        holds = None if value is None else verdict(limit, value)
+        if holds is False:
+            return Standing(TrialState.COMPLETE, output, plotted(value))
+        if holds and value is not None and not is_finite(value):
+            return Standing(TrialState.FAILED, output, plotted(value))
+        if not (holds or limit in held or any(implies(each, limit) for each in held)):
+            left_open.append(output)
+
+    terms = []
+    for name, output in outputs.terms.items():
+        value = value_at(output)
+        term = None if value is None else criterion.term(name, value)
+        if term is None:
+            left_open.append(output)
+        elif math.isfinite(term):
+            terms.append(term)
+        else:
+            return Standing(TrialState.FAILED, output, term)
+    if left_open:
+        return Standing(TrialState.UNKNOWN, left_open[0])
+    total = criterion.value(terms)
+    state = TrialState.COMPLETE if math.isfinite(total) else TrialState.FAILED
+    return Standing(state, outputs.objective, total)
 
 
 def judge(settings: Settings, result: Result | TrialRecord) -> Standing:
-    return walk(settings, partial(stage_value, settings, result.measured), result.held)
+    standing = walk(settings, lambda output: output.value_in(result.measured), result.held)
+    if isinstance(result, Result) and result.has_failed:
+        return evolve(standing, state=TrialState.FAILED)
+    return standing
 
 
-def failure_words(settings: Settings, standing: Standing) -> str:
-    name = output_names(settings)[standing.stage - 1]
-    if is_curve(settings, name):
+def failure_words(standing: Standing) -> str:
+    name = standing.output.key
+    if standing.output.kind is Kind.CURVE:
         return f"{name} has a point that is NaN, infinite or vast"
     return f"{name} was {standing.value}"
 
 
-def _why_unknown(settings: Settings, trial: TrialRecord, index: int) -> str:
-    name, value = stage_name(settings, index), stage_value(settings, trial.measured, index)
+def _why_unknown(settings: Settings, trial: TrialRecord, output: Output) -> str:
+    name, value = output.name, output.value_in(trial.measured)
+    if value is None:
+        old = next((each for each in trial.held if folded(each.name) == folded(name)), None)
+        return f"it met {old}, but no value was told" if old else f"{name} was not measured"
     try:
-        if value is not None:
-            require_fit(settings, name, value)
+        settings.criterion.require_fit(name, value)
     except InvalidArgumentError as error:
         return str(error).rstrip(".")
-    if relation_of(value):
+    if isinstance(value, Bound) and output.kind is Kind.NUMBER:
         return f"{name} is {exact(value)}, which may lie on either side of its limit"
-    old = next((each for each in trial.held if folded(each.name) == folded(name)), None)
-    return f"it met {old}, but no value was told" if old else f"{name} was not measured"
+    return f"{name} is {exact(value)}, and must be {output.kind.value}"
 
 
 def judged(settings: Settings, trial: TrialRecord, failure: str = "") -> TrialRecord:
     """Return an answered trial with the state, index, value and reason that the settings give."""
+    trial = evolve(trial, measured=with_abscissas(settings, trial.measured))
     standing = judge(settings, trial)
-    if settings.match:
-        told = {n: each for n, each in trial.measured.items() if n not in (OBJECTIVE, MISFIT)}
-        has_misfit = (
-            standing.state is TrialState.COMPLETE and standing.stage > settings.n_constraints
-        )
-        trial = evolve(
-            trial, measured=Named(told | ({MISFIT: standing.value or 0.0} if has_misfit else {}))
-        )
     if standing.state is TrialState.COMPLETE:
         return evolve(
-            trial, state=standing.state, index=standing.stage, value=standing.value, reason=""
+            trial,
+            state=standing.state,
+            index=standing.output.index,
+            value=standing.value,
+            misfit=standing.value if standing.output.role is Role.MISFIT else None,
+            reason="",
         )
     if standing.state is TrialState.FAILED:
-        reason = failure or failure_words(settings, standing)
+        reason = failure or failure_words(standing)
     else:
-        reason = _why_unknown(settings, trial, standing.stage)
-    return evolve(trial, state=standing.state, index=None, value=None, reason=reason)
+        reason = _why_unknown(settings, trial, standing.output)
+    return unjudged(trial, standing.state, reason)
 
 
-def told_value(settings: Settings, trial: TrialRecord) -> float | None:
+def unjudged(trial: TrialRecord, state: TrialState, reason: str = "") -> TrialRecord:
+    """Return a trial in a state that has no index and no value."""
+    return evolve(trial, state=state, index=None, value=None, misfit=None, reason=reason)
+
+
+def told_value(settings: Settings, trial: TrialRecord) -> Value | None:
     """Return a trial's `value` with any standard deviation, replicates or bound that it has."""
-    told = stage_value(settings, trial.measured, trial.index) if trial.index else None
-    return told if isinstance(told, Reading) else trial.value
+    if trial.index is None:
+        return trial.value
+    told = value_of(trial, settings.outputs.at(trial.index))
+    return told if isinstance(told, Replicates | Bound) else trial.value
 
 
-def with_earlier(result: Result, earlier: Mapping[str, float]) -> Result:
+def with_earlier(result: Result, earlier: Mapping[str, Value]) -> Result:
     """Add the values known already of the constraints that a result says held, if they agree."""
     kept = {}
     for held in result.held:
         value = look_up(held.name, earlier)
-        is_fit = value is not None and isinstance(value, bool) == (held.relation == CHECK)
-        if value is not None and is_fit and math.isfinite(value) and verdict(held, value):
+        if value is not None and is_finite(value) and verdict(held, value):
             kept[held.name] = value
     return evolve(result, measured=Named({**kept, **result.measured})) if kept else result

@@ -10,45 +10,43 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.curves import CurveReading, curve_of, is_sequence
+from asktell._campaign.curves import CurveValue, curve_of, is_sequence
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import nearest, parse_number
-from asktell._campaign.named import Named, named, spelling
-from asktell._campaign.problem.limits import CHECK, Constraint, verdict
-from asktell._campaign.problem.settings import (
-    Settings,
-    check_index,
-    has_aims,
-    is_curve,
-    output_names,
-    stage_index,
-    stage_name,
-    stage_unit,
-    told_indexes,
-)
+from asktell._campaign.named import Named, named, spelling, unused_name
+from asktell._campaign.problem.limits import Constraint, verdict
+from asktell._campaign.problem.outputs import Kind, Output
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.text.names import could_be_the_value
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import (
-    Result,
-    by_stage_name,
-    judge,
-    require_fit,
-    stage_value,
-    walk,
-)
+from asktell._campaign.trials.results import Result, by_stage_name, judge, walk, without_misfit
 from asktell._campaign.values import (
     MAX_REPLICATES,
-    Reading,
-    reading_of,
+    Bound,
+    Check,
+    Numeric,
+    Replicates,
+    Value,
+    as_numeric,
+    is_finite,
+    is_nan,
+    numeric_of,
     replicates_of,
     sd_of,
     with_sd,
 )
 
 
-def _served(settings: Settings, name: str, value: float) -> float:
-    if isinstance(value, Reading) and settings.method != "guided" and stage_index(settings, name):
+class MissingOutputError(InvalidArgumentError):
+    """A result lacks an output that it needs. `similar` is an extra one that may be meant."""
+
+    similar: str | None = None
+
+
+def _served(settings: Settings, name: str, value: Value) -> Value:
+    is_more = isinstance(value, Replicates | Bound)
+    if is_more and settings.method != "guided" and settings.outputs.find_told(name):
         raise InvalidArgumentError(
             f"method {settings.method!r} takes one exact number for {name}, not {value}. For a "
             "standard deviation, replicates or a bound, reconfigure with method='guided'."
@@ -56,114 +54,127 @@ def _served(settings: Settings, name: str, value: float) -> float:
     return value
 
 
-def sd_as_extra(settings: Settings, values: Mapping[str, float]) -> dict[str, float]:
+def sd_as_extra(settings: Settings, values: Mapping[str, Value]) -> dict[str, Value]:
     """Where the method has no use for a standard deviation, keep it as an extra output."""
     found = dict(values)
-    for name, value in values.items() if settings.method != "guided" else ():
-        if (index := stage_index(settings, name)) and (sd := sd_of(value)) is not None:
-            found |= {name: with_sd(value, None), f"{stage_name(settings, index)} sd": sd}
+    if settings.method == "guided":
+        return found
+    for name, value in values.items():
+        output, number = settings.outputs.find_told(name), as_numeric(value)
+        if output and number is not None and (sd := sd_of(number)) is not None:
+            found[name] = with_sd(number, None)
+            found[unused_name(f"{output.name} sd", found)] = sd
     return found
 
 
-def _number(settings: Settings, name: str, value: object, what: str) -> float:
+def _numeric(output: Output | None, name: str, value: object, what: str) -> Numeric:
     """Return a number, or the reading in a text such as "<5". A number as text is a mistake."""
-    if isinstance(plain := checks.scalar(value), str) and any(sign in plain for sign in "<>≤≥±;+"):
-        index = stage_index(settings, name)
-        typed = Quantity(name, stage_unit(settings, index) if index else "").read(plain)
-        value = typed if isinstance(typed, Reading) else value
-    return value if isinstance(value, Reading) else checks.number(value, what)
+    plain = checks.scalar(value)
+    if isinstance(plain, str) and any(sign in plain for sign in "<>≤≥±;+"):
+        typed = Quantity(name, output.unit if output else "").read(plain)
+        if isinstance(typed, Replicates | Bound):
+            return typed
+    return value if isinstance(value, Replicates | Bound) else checks.number(value, what)
+
+
+def _as_check(value: object) -> Check | None:
+    plain = checks.scalar(value)
+    if isinstance(plain, bool):
+        return Check(plain)
+    return plain if isinstance(plain, Check) else None
 
 
 def last_stage(settings: Settings, index: object, value: object) -> Result:
     """Return the result of a trial that ended at a stage, all earlier ones having held."""
-    stage = check_index(settings, index)
-    held, name = settings.constraints[: stage - 1], settings.stage_names[stage - 1]
-    constraint = settings.constraints[stage - 1] if stage <= settings.n_constraints else None
-    is_check = constraint is not None and constraint.relation == CHECK
-    if is_check and isinstance(checks.scalar(value), bool):
-        told: float = bool(value)
-    else:
-        told = _served(settings, name, _number(settings, name, value, "value"))
-    if not math.isfinite(told):
+    output = settings.outputs.stage(index)
+    held, name = settings.constraints[: output.index - 1], output.key
+    is_check = output.kind is Kind.CHECK
+    told: Value | None = _as_check(value) if is_check else None
+    if told is None:
+        told = _served(settings, name, _numeric(output, name, value, "value"))
+    if not is_finite(told):
         return Result(Named({name: math.nan}), held, f"{name} was {told}")
-    if constraint and verdict(constraint, told):
+    shown = repr(told)
+    if is_check and not isinstance(told, Check):
+        # Beside an index, 0 says that a check did not hold.
+        told = Check(told != 0)
+    if output.limit and verdict(output.limit, told):
+        following = settings.outputs.at(output.index + 1)
+        hint = " A check that did not hold is told as False." if is_check else ""
         raise InvalidArgumentError(
-            f"index {stage} means that constraint {stage} ({constraint}) was violated, but "
-            f"its value {told!r} satisfies it. Evaluate {settings.stage_names[stage]} next."
-            + " A check that did not hold is told as False."
-            * is_check
+            f"index {output.index} means that constraint {output.index} ({output.limit}) was "
+            f"violated, but its value {shown} satisfies it. Evaluate {following.key} next.{hint}"
         )
-    return Result(Named({name: False if is_check else told}), held)
+    return Result(Named({name: told}), held)
 
 
-def _is_a_curve(settings: Settings, name: str, value: Any) -> bool:
+def _is_a_curve(output: Output | None, value: object) -> bool:
     """An extra output's short list is taken for replicates, and is kept whole all the same."""
-    if is_curve(settings, name):
-        return not (isinstance(value, float) and math.isnan(value))
-    if stage_index(settings, name):
-        if isinstance(value, CurveReading):
-            raise InvalidArgumentError(f"{name} must be one real number, not {value}.")
-        return False
+    if output:
+        is_failure = isinstance(value, float) and math.isnan(value)
+        return output.kind is Kind.CURVE and not is_failure
     if isinstance(value, list | tuple):
         return len(value) > MAX_REPLICATES or any(is_sequence(checks.scalar(v)) for v in value)
-    return isinstance(value, CurveReading) or is_sequence(checks.scalar(value))
+    return isinstance(value, CurveValue) or is_sequence(checks.scalar(value))
 
 
-def _measurement(settings: Settings, name: str, value: object) -> float:
-    plain, index = checks.scalar(value), stage_index(settings, name)
-    is_check = any(each.relation == CHECK for each in settings.constraints[index - 1 : index])
-    if isinstance(plain, bool) and (is_check or not index):
-        return plain
+def _measurement(settings: Settings, name: str, value: object) -> Value:
+    plain, output = checks.scalar(value), settings.outputs.find_told(name)
+    is_check = output is not None and output.kind is Kind.CHECK
+    check = _as_check(value)
+    if check is not None and (is_check or not output):
+        return check
     if is_check and not (isinstance(plain, float) and math.isnan(plain)):
         raise InvalidArgumentError(
             f"{name} is a check, so it is told as True (it held) or False, "
             f"not {reprlib.repr(value)}."
         )
-    if _is_a_curve(settings, name, value):
+    if _is_a_curve(output, value):
+        if isinstance(value, float | Replicates):
+            # A short list that was told before it was matched was taken for replicates.
+            value = [part.value for part in replicates_of(value)]
         return curve_of(value, name)
     if isinstance(value, list | tuple):
         checks.whole(len(value), f"the number of replicates of {name}", 1, MAX_REPLICATES)
-        numbers = (_number(settings, name, each, f"a replicate of {name}") for each in value)
-        return reading_of(part for each in numbers for part in replicates_of(each))
+        numbers = (_numeric(output, name, each, f"a replicate of {name}") for each in value)
+        return numeric_of(part for each in numbers for part in replicates_of(each))
     try:
-        return _number(settings, name, value, name)
+        return _numeric(output, name, value, name)
     except InvalidArgumentError:
-        if index or not isinstance(plain, str):
+        if output or not isinstance(plain, str):
             raise
         raise InvalidArgumentError(
             f"{name} must be a number, not {reprlib.repr(value)}. Words go in the note."
         ) from None
 
 
-def _key(settings: Settings, name: str) -> str:
-    """Return the name that a measurement has in a result."""
-    return output_names(settings)[index - 1] if (index := stage_index(settings, name)) else name
-
-
 def _is_blank(value: object) -> bool:
     return value is None or type(value).__name__ == "NAType"
 
 
-def _checked(settings: Settings, given: object) -> dict[str, float]:
-    values: dict[str, float] = {}
-    for name, value in checks.by_name(given, "the measurements", checks.MAX_MEASUREMENTS).items():
-        if not _is_blank(value):
-            key = _key(settings, name)
-            number = _served(settings, name, _measurement(settings, key, value))
-            if values.setdefault(key, number) is not number and values[key] != number:
-                raise InvalidArgumentError(
-                    f"the objective is told twice, once as {settings.objective_label}."
-                )
+def _checked(settings: Settings, given: object) -> dict[str, Value]:
+    values: dict[str, Value] = {}
+    for name, told in checks.by_name(given, "the measurements", checks.MAX_MEASUREMENTS).items():
+        if _is_blank(told):
+            continue
+        key = settings.outputs.key_of(name)
+        value = _served(settings, name, _measurement(settings, key, told))
+        if values.setdefault(key, value) is not value and values[key] != value:
+            raise InvalidArgumentError(
+                f"the objective is told twice, once as {settings.objective_label}."
+            )
     return values
 
 
 def _result(
-    settings: Settings, values: Mapping[str, float], held: tuple[Constraint, ...]
+    settings: Settings, values: Mapping[str, Value], held: tuple[Constraint, ...]
 ) -> Result:
     """A NaN says that a stage failed only where the trial needed it. Elsewhere it is a blank."""
     standing = judge(settings, Result(values, held))
-    kept = output_names(settings)[standing.stage - 1] * (standing.state is TrialState.FAILED)
-    return Result(named({n: v for n, v in values.items() if n == kept or v == v}), held)
+    failed = standing.output.key if standing.state is TrialState.FAILED else None
+    kept = {name: each for name, each in values.items() if name == failed or not is_nan(each)}
+    misfit = standing.value if standing.is_feasible else None
+    return Result(without_misfit(settings, named(kept), misfit), held)
 
 
 def measurements(settings: Settings, given: object, held: tuple[Constraint, ...] = ()) -> Result:
@@ -176,9 +187,10 @@ def amended(settings: Settings, trial: TrialRecord, given: Mapping[str, Any]) ->
 
     None takes a value away. An earlier failure does not outlast this.
     """
-    new, named_keys = _checked(settings, given), {_key(settings, name): 0 for name in given}
+    new = _checked(settings, given)
+    replaced = [settings.outputs.key_of(name) for name in given]
     told = by_stage_name(settings, trial.measured).items()
-    kept = {n: v for n, v in told if v == v and not spelling(n, named_keys)}
+    kept = {n: each for n, each in told if not is_nan(each) and not spelling(n, replaced)}
     held = tuple(each for each in trial.held if not spelling(each.name, new))
     return _result(settings, kept | new, held)
 
@@ -195,60 +207,84 @@ def with_told_sd(settings: Settings, result: Result, sd: object) -> Result:
         )
     given = sd if checks.is_mapping(sd) else dict.fromkeys(values, sd)
     for name, size in checks.by_name(given, "sd", checks.MAX_MEASUREMENTS).items():
-        key = spelling(_key(settings, name), values)
-        if key is None and not stage_index(settings, name):
+        key = spelling(settings.outputs.key_of(name), values)
+        if key is None and not settings.outputs.find(name):
             raise InvalidArgumentError(f"sd names {name!r}, which is not among the measurements.")
-        number = math.nan if _is_blank(size) else checks.number(size, f"the sd of {name}")
+        deviation = math.nan if _is_blank(size) else checks.number(size, f"the sd of {name}")
         # A stage that the trial did not reach, or failed at, has no reading to qualify.
-        if key is None or math.isnan(number) or not math.isfinite(values[key]):
+        if key is None or math.isnan(deviation) or not is_finite(values[key]):
             continue
-        if isinstance(values[key], bool | CurveReading):
+        number = as_numeric(values[key])
+        if number is None:
             raise InvalidArgumentError(f"{name} is not a number, so it cannot have an sd.")
-        if sd_of(values[key]) not in (None, number):
+        if sd_of(number) not in (None, deviation):
             raise InvalidArgumentError(f"the sd of {name} is told twice. Give it once.")
-        values[key] = _served(settings, name, with_sd(values[key], number))
+        values[key] = _served(settings, name, with_sd(number, deviation))
     return evolve(result, measured=named(values))
+
+
+def _missing(settings: Settings, result: Result, output: Output) -> MissingOutputError:
+    extras = [name for name in result.measured if not settings.outputs.find_told(name)]
+    similar = nearest(output.name, could_be_the_value(extras, output.name))
+    is_first = output.index == 1 or not settings.constraints
+    why = "it is the first stage" if is_first else "no constraint before it is violated"
+    error = MissingOutputError(
+        f"the measurements have no {output.name!r}, which is needed, as {why}. "
+        + (f"Is {similar!r} meant for it?" if similar else "If it has no value, use fail.")
+    )
+    error.similar = similar
+    return error
 
 
 def require_complete(settings: Settings, result: Result) -> Result:
     """Each stage up to the one where the trial ended must have been told."""
 
-    def needed(index: int) -> float | None:
-        if (value := stage_value(settings, result.measured, index)) is not None:
-            if math.isfinite(value):
-                require_fit(settings, stage_name(settings, index), value)
-            return value
-        name = stage_name(settings, index)
-        extras = [each for each in result.measured if not stage_index(settings, each)]
-        close = nearest(name, could_be_the_value(extras, name))
-        is_first = index == 1 or not settings.constraints
-        why = "it is the first stage" if is_first else "no constraint before it is violated"
-        raise InvalidArgumentError(
-            f"the measurements have no {name!r}, which is needed, as {why}. "
-            + (f"Is {close!r} meant for it?" if close else "If it has no value, use fail.")
-        )
+    def needed(output: Output) -> Value:
+        value = output.value_in(result.measured)
+        if value is None:
+            raise _missing(settings, result, output)
+        settings.criterion.require_fit(output.name, value)
+        return value
 
     walk(settings, needed)
     return result
 
 
-def _is_last(settings: Settings, index: object) -> bool:
-    named_one = stage_index(settings, index) if isinstance(index, str) else 0
-    return (named_one or check_index(settings, index)) > settings.n_constraints
+def with_gaps_as_failures(settings: Settings, result: Result) -> Result:
+    """Return a result with NaN for each output that it needs and lacks.
+
+    The trial has then failed at those outputs, and is judged again once they are not needed.
+    """
+    gaps: dict[str, Value] = {}
+
+    def noting_gaps(output: Output) -> Value | None:
+        value = output.value_in(result.measured)
+        if value is None and output.limit not in result.held:
+            gaps[output.key] = math.nan
+        return value
+
+    walk(settings, noting_gaps, result.held)
+    return evolve(result, measured=named({**result.measured, **gaps}))
+
+
+def _is_a_constraint(settings: Settings, index: object) -> bool:
+    named_one = settings.outputs.find(index) if isinstance(index, str) else None
+    return (named_one or settings.outputs.stage(index)).limit is not None
 
 
 def read_result(settings: Settings, *told: Any) -> Result:
     """The result in any of the three forms: (index, value), (mapping,) or (objective,)."""
-    needed = [stage_name(settings, index) for index in told_indexes(settings)]
-    if len(told) == 1 and settings.match and len(needed) == 1 and not checks.is_mapping(told[0]):
-        told = ({needed[0]: told[0]},)
-    is_pair = len(told) == 2 and not checks.is_mapping(told[0])
-    if is_pair and not (has_aims(settings) and _is_last(settings, told[0])):
-        return last_stage(settings, *told)
+    needed = [output.name for output in settings.outputs.told]
+    is_one_output = settings.criterion.is_one_output
     if len(told) == 1 and checks.is_mapping(told[0]):
         return require_complete(settings, measurements(settings, told[0]))
+    if len(told) == 1 and len(needed) == 1 and not is_one_output:
+        return require_complete(settings, measurements(settings, {needed[0]: told[0]}))
+    is_pair = len(told) == 2 and not checks.is_mapping(told[0])
+    if is_pair and (is_one_output or _is_a_constraint(settings, told[0])):
+        return last_stage(settings, *told)
     names = ", ".join(f"{name!r}: ..." for name in needed)
-    if has_aims(settings):
+    if not is_one_output:
         raise InvalidArgumentError(f"a trial that broke no limit is told by name: {{{names}}}.")
     if len(told) == 1 and not settings.constraints:
         return last_stage(settings, 1, told[0])
@@ -277,14 +313,14 @@ def read_under(
             raise error from None
 
 
-def measure_in_order(settings: Settings, measure: Callable[[int], float]) -> Result:
-    """Measure index 1, 2, ... until one is violated, has no value or is the objective."""
-    values: dict[str, float] = {}
+def measure_in_order(settings: Settings, measure: Callable[[Output], object]) -> Result:
+    """Measure each output in turn, until one is violated or has no value, or all are done."""
+    values: dict[str, Value] = {}
 
-    def value_at(index: int) -> float:
-        if (name := output_names(settings)[index - 1]) not in values:
-            values[name] = _measurement(settings, name, measure(index))
-        return values[name]
+    def value_at(output: Output) -> Value:
+        if output.key not in values:
+            values[output.key] = _measurement(settings, output.key, measure(output))
+        return values[output.key]
 
     walk(settings, value_at)
     return measurements(settings, values)

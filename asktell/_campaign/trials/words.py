@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from asktell._campaign.formatting import brief, exact, printable, with_unit
-from asktell._campaign.named import look_up
-from asktell._campaign.problem.limits import CHECK
+from asktell._campaign.formatting import exact, printable, with_unit
+from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.results import told_value
+from asktell._campaign.trials.results import told_value, value_of
+from asktell._campaign.values import Value, brief_value
 
 
 def describe(trial: TrialRecord) -> str:
@@ -23,19 +23,19 @@ def describe(trial: TrialRecord) -> str:
     return "has failed" if trial.state is TrialState.FAILED else f"is {trial.state}"
 
 
-def values_words(values: Mapping[str, float | str | None]) -> str:
+def values_words(values: Mapping[str, Value | str | None]) -> str:
     return ", ".join(f"{name} = {exact(value) or None}" for name, value in values.items())
 
 
 def objectives_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
     """A feasible trial's objective, or each of several."""
-    shown = brief if briefly else exact
-    first = with_unit(shown(told_value(settings, trial)), settings.objective_unit)
-    others = (
-        f"{name} = {with_unit(shown(look_up(name, trial.measured)), each.unit)}"
-        for name, each in list((settings.objectives or {}).items())[1:]
+    shown = brief_value if briefly else exact
+    return ", ".join(
+        f"{name} = {with_unit(shown(value_of(trial, output)), goal.unit)}"
+        for (name, goal), output in zip(
+            settings.criterion.objectives.items(), settings.outputs.objectives, strict=True
+        )
     )
-    return ", ".join([f"{settings.objective_label} = {first}", *others])
 
 
 def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
@@ -44,10 +44,10 @@ def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False
     where += " (outside the range)" * trial.outside
     if trial.state is not TrialState.COMPLETE or trial.index is None:
         return printable(f"{where}, {trial.state}" + f" ({trial.reason})" * bool(trial.reason))
-    if trial.index > settings.n_constraints:
+    output = settings.outputs.at(trial.index)
+    if output.limit is None:
         return f"{where}, {objectives_words(settings, trial, briefly=briefly)}"
-    constraint = settings.constraints[trial.index - 1]
-    if constraint.relation == CHECK:
-        return f"{where}, {constraint.name} did not hold"
-    value = (brief if briefly else exact)(told_value(settings, trial))
-    return f"{where}, {constraint.name} = {value} violates {constraint}"
+    if output.kind is Kind.CHECK:
+        return f"{where}, {output.name} did not hold"
+    value = (brief_value if briefly else exact)(told_value(settings, trial))
+    return f"{where}, {output.name} = {value} violates {output.limit}"

@@ -1,4 +1,4 @@
-"""Change what a campaign aims at, and keep each measurement under the name that it was made by."""
+"""Change a campaign's objective, and keep each measurement under the name that it was made by."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from attrs import evolve
 
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import folded
-from asktell._campaign.named import Named, look_up, spelling
+from asktell._campaign.named import Named, look_up, spelling, unused_name
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.problem.settings import Settings, aims_of, has_aims, objective_key
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.values import Value
 
 # What an objective with no label is called, once it is an extra output.
 _EARLIER = "earlier objective"
@@ -32,13 +33,13 @@ def kept_unit(name: str, old: str, new: str, has_values: bool) -> str:
 
 def with_units(old: Settings, new: Settings, has_values: bool) -> Settings:
     """Return new settings in which each aim keeps its unit, also one that has been dropped."""
-    had = {name: each.unit for name, each in aims_of(old).items() if each.unit}
+    had = {name: each.unit for name, each in old.criterion.terms.items() if each.unit}
     units = {**new.extra_units, **{c.name: c.unit for c in new.constraints if c.unit}, **had}
 
     def unit(name: str, own: str) -> str:
         return kept_unit(name, look_up(name, units) or "", own, has_values)
 
-    aims = aims_of(new)
+    aims = new.criterion.terms
     extra = {n: u for n, u in {**new.extra_units, **had}.items() if not spelling(n, aims)}
     changes: dict[str, Any] = {"extra_units": Named(extra)}
     if new.match:
@@ -56,35 +57,53 @@ def with_units(old: Settings, new: Settings, has_values: bool) -> Settings:
     return evolve(new, **changes)
 
 
-def as_an_extra(old: Settings) -> str:
+def _measured_names(trials: Sequence[TrialRecord]) -> set[str]:
+    return {folded(name) for trial in trials for name in trial.measured}
+
+
+def as_an_extra(old: Settings, trials: Sequence[TrialRecord]) -> str:
     """Return what an objective is called among the other measurements."""
-    return _EARLIER if old.objective_label == OBJECTIVE else old.objective_label
+    if old.objective_label == OBJECTIVE or old.criterion.is_derived:
+        return unused_name(_EARLIER, _measured_names(trials))
+    return old.objective_label
 
 
 def has_other_aims(old: Settings, new: Settings, trials: Sequence[TrialRecord]) -> bool:
     """Return whether the last stage measures other things now, and has not just another label."""
-    if [*map(folded, aims_of(old))] == [*map(folded, aims_of(new))]:
+    if [*map(folded, old.criterion.terms)] == [*map(folded, new.criterion.terms)]:
         return False
-    is_kept = any(spelling(as_an_extra(old), trial.measured) for trial in trials)
-    return is_kept or has_aims(old) or has_aims(new)
+    if not (old.criterion.is_one_output and new.criterion.is_one_output):
+        return True
+    kept_as = _EARLIER if old.objective_label == OBJECTIVE else old.objective_label
+    return folded(kept_as) in _measured_names(trials)
 
 
 def name_for_old_objective(old: Settings, new: Settings, trials: Sequence[TrialRecord]) -> str:
-    """Return what the values of the objective so far are called under new aims.
+    """Return what the values told as the objective so far are called under a new criterion.
 
     One that had no label is the only objective that has never been measured, if there is just one.
     """
-    if old.objective_label != OBJECTIVE or new.objective_label == OBJECTIVE:
+    if old.objective_label != OBJECTIVE and not old.criterion.is_derived:
         return old.objective_label
-    measured = {folded(name) for trial in trials for name in trial.measured}
-    unmeasured = [name for name in aims_of(new) if folded(name) not in measured]
-    return unmeasured[0] if len(unmeasured) == 1 and not new.match else _EARLIER
+    if new.objective_label == OBJECTIVE or (old.criterion.is_derived and new.criterion.is_derived):
+        return OBJECTIVE
+    measured = _measured_names(trials)
+    unmeasured = [name for name in new.criterion.terms if folded(name) not in measured]
+    if len(unmeasured) == 1 and not (old.criterion.is_derived or new.criterion.is_derived):
+        return unmeasured[0]
+    return as_an_extra(old, trials)
 
 
-def carried_over(old: Settings, measured: Mapping[str, float], name: str) -> Mapping[str, float]:
-    """Return values told under old settings, with that objective under `name`, or no misfit."""
-    key = OBJECTIVE if OBJECTIVE in measured else spelling(objective_key(old), measured)
-    if key is None or (key == name and not old.match):
+def carried_over(old: Settings, measured: Mapping[str, Value], name: str) -> Mapping[str, Value]:
+    """Return values told under old settings, with what was told as the objective under `name`."""
+    key = OBJECTIVE if OBJECTIVE in measured else None
+    if key is None and not old.criterion.is_derived:
+        key = spelling(old.outputs.objective_title, measured)
+    if key is None or key == name:
         return measured
     others = {each: value for each, value in measured.items() if each != key}
-    return Named(others if old.match or spelling(name, others) else others | {name: measured[key]})
+    if look_up(name, others) == measured[key]:
+        return Named(others)
+    # A constraint with the objective's label may have been told another value.
+    free = unused_name(_EARLIER, others) if spelling(name, others) else name
+    return Named(others | {free: measured[key]})

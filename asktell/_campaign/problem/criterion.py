@@ -1,0 +1,106 @@
+"""What a campaign ranks its feasible trials by: one objective, several, or a misfit to data."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.named import NOTHING
+from asktell._campaign.problem.aims import MISFIT, Match, Objective, at_the_data, residuals
+from asktell._campaign.values import Value, as_numeric, is_finite, nominal
+
+
+class Criterion(ABC):
+    """A criterion is made of *terms*: the outputs that a feasible trial must give, by name.
+
+    Attributes:
+        setting: The setting that describes it, unless it is a single objective.
+        is_one_output: Whether one number, told as the objective, is all that it needs.
+        is_derived: Whether a trial's value is worked out, and never told.
+        terms: What is wanted of each term.
+        objectives: What has a model and a recommended value: the terms, or else the misfit.
+        traded: The objectives between which there is a Pareto front, if any.
+        data: The data to match, if any.
+    """
+
+    setting: ClassVar[str] = ""
+    is_one_output: ClassVar[bool] = False
+    is_derived: ClassVar[bool] = False
+    terms: Mapping[str, Objective | Match]
+    objectives: Mapping[str, Objective]
+    traded: Mapping[str, Objective] = NOTHING
+    data: Mapping[str, Match] = NOTHING
+
+    @abstractmethod
+    def term(self, name: str, value: Value) -> float | None:
+        """Return what a term's value counts as, or None if it cannot serve."""
+
+    @abstractmethod
+    def value(self, terms: Sequence[float]) -> float:
+        """Return a feasible trial's value, from what each of its terms counts as."""
+
+    @abstractmethod
+    def require_fit(self, name: str, value: Value) -> None:
+        """Refuse a value of the right kind that still cannot serve as a term."""
+
+
+class _Objectives(Criterion):
+    def __init__(self, objectives: Mapping[str, Objective]) -> None:
+        self.terms = self.objectives = objectives
+
+    def term(self, name: str, value: Value) -> float | None:
+        number = as_numeric(value)
+        return None if number is None else nominal(number)
+
+    def value(self, terms: Sequence[float]) -> float:
+        return terms[0]
+
+    def require_fit(self, name: str, value: Value) -> None:
+        """Any number can be an objective."""
+
+
+class SingleObjective(_Objectives):
+    """One number, to minimize or to maximize."""
+
+    is_one_output = True
+
+
+class SeveralObjectives(_Objectives):
+    """Two to four numbers. A trial's value is the first."""
+
+    setting = "objectives"
+
+    def __init__(self, objectives: Mapping[str, Objective]) -> None:
+        super().__init__(objectives)
+        self.traded = objectives
+
+
+class DataMisfit(Criterion):
+    """The sum of the squared, scaled residuals of some outputs from their data."""
+
+    setting = "match"
+    is_derived = True
+
+    def __init__(self, data: Mapping[str, Match]) -> None:
+        self.terms = self.data = data
+        self.objectives = {MISFIT: Objective("min")}
+
+    def term(self, name: str, value: Value) -> float | None:
+        if isinstance(value, float) and not is_finite(value):
+            return value
+        try:
+            with np.errstate(all="ignore"):
+                return float((residuals(self.data, name, value) ** 2).sum())
+        except InvalidArgumentError:
+            return None
+
+    def value(self, terms: Sequence[float]) -> float:
+        return sum(terms)
+
+    def require_fit(self, name: str, value: Value) -> None:
+        if name in self.data and is_finite(value):
+            at_the_data(name, self.data[name], value)

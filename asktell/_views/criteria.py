@@ -1,0 +1,148 @@
+"""What is said of a campaign in different words for each kind of criterion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from asktell._campaign.advice.recommendation import Prediction, Recommendation
+from asktell._campaign.formatting import exact, plural, some, with_unit
+from asktell._campaign.problem.aims import Match
+from asktell._campaign.problem.criterion import Criterion, DataMisfit, SeveralObjectives
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.trials.records import Origin
+
+
+def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
+    """The value and the ends of its interval, to the digits that the interval's width warrants."""
+    numbers, width = (advice.value, advice.low, advice.high), advice.high - advice.low
+    if not 0 < width < math.inf:
+        return list(map(exact, numbers))
+    return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
+
+
+def with_error(value: float | str, error: float) -> str:
+    """To the error's second digit, unless a perfect fit leaves none to speak of."""
+    if isinstance(value, str) or not 0 < error < math.inf:
+        return exact(value)
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{value:.{min(max(digits, 2), 12)}g} ± {error:.2g}"
+
+
+class CriterionWords:
+    """The words for a single objective. An empty text means that the general one will do.
+
+    Attributes:
+        purposes: What a trial of each origin is for, once one has been feasible.
+        has_own_caveats: Whether the recommendation says itself that it lies at a range's end.
+    """
+
+    purposes: ClassVar[Mapping[Origin, str]] = {}
+    has_own_caveats = False
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+
+    def recommendation(self, advice: Recommendation[Any]) -> list[str]:
+        """Return the point with what to expect there, and then how sure that is."""
+        objective = self._campaign.settings.outputs.objective
+        value, low, high = to_the_doubt(advice)
+        expected = f"{objective.name} = {with_unit(value, objective.unit)}"
+        lines = [f"{self._campaign.space.words(advice.x)}, {expected}"]
+        if math.isinf(advice.high - advice.low):
+            side = "above" if advice.high > advice.value else "below"
+            lines.append(f"That is only a bound: the true value lies {side} it.")
+        elif advice.low < advice.high:
+            tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
+            lines.append(
+                f"That is an estimate: 90% sure to be {low} to {high}, with {tried} just there."
+            )
+        return lines
+
+    def converged(self) -> str:
+        return ""
+
+    def stalled(self) -> str:
+        return ""
+
+    def status_lines(self) -> list[tuple[str, str]]:
+        return []
+
+
+class _FrontWords(CriterionWords):
+    purposes: ClassVar[Mapping[Origin, str]] = dict.fromkeys(
+        (Origin.LOCAL, Origin.GLOBAL), "widening the front and filling it in"
+    )
+
+    def recommendation(self, advice: Recommendation[Any]) -> list[str]:
+        parts = [self._campaign.space.words(advice.x)]
+        for name, goal in self._campaign.settings.criterion.traded.items():
+            expected = advice.objectives[name]
+            value, low, high = to_the_doubt(expected)
+            if math.isinf(expected.high - expected.low):
+                side = ">" if expected.high > expected.value else "<"
+                parts.append(f"{name} {side} {with_unit(value, goal.unit)}")
+            elif low != high:
+                parts.append(f"{name} = {with_unit(value, goal.unit)} ({low} to {high})")
+            else:
+                parts.append(f"{name} = {with_unit(value, goal.unit)}")
+        return [", ".join(parts)]
+
+    def converged(self) -> str:
+        return "no trial is likely to add much to the front. A larger r fills it in more finely"
+
+    def stalled(self) -> str:
+        return "the front still improves, but too slowly to go on unasked. To go on, raise r"
+
+    def status_lines(self) -> list[tuple[str, str]]:
+        ids = [trial.id for trial in self._campaign.front]
+        if not ids:
+            return []
+        return [
+            ("Front", f"{plural(len(ids), 'trial')}: {some(ids)}. The best is the balanced one")
+        ]
+
+
+class _FitWords(CriterionWords):
+    purposes: ClassVar[Mapping[Origin, str]] = {
+        Origin.PROBE: "checking the best fit and its errors before it stops"
+    }
+    has_own_caveats = True
+
+    def recommendation(self, advice: Recommendation[Any]) -> list[str]:
+        domains = self._campaign.space.domains
+        shown = {
+            name: with_error(x, advice.errors.get(name, 0.0))
+            for name, x in advice.x.items()
+            if x is not None
+        }
+        fitted = ", ".join(f"{n} = {with_unit(text, domains[n].unit)}" for n, text in shown.items())
+        why = "The ± are standard errors."
+        if any(map(math.isnan, advice.errors.values())):
+            why = "There are no standard errors: that needs more trials, more data or their sd."
+        return [f"{fitted}, misfit = {advice.value:.4g}", why]
+
+    def converged(self) -> str:
+        return "no trial near the best fit is likely to improve it, and none found better elsewhere"
+
+    def status_lines(self) -> list[tuple[str, str]]:
+        data = self._campaign.settings.criterion.data
+
+        def scale(each: Match) -> str:
+            if "sd" in each.arrays:
+                return "over its sd"
+            return "unscaled" if len(data) == 1 else "scaled by the size of its data"
+
+        listed = some([f"{name} ({each}), {scale(each)}" for name, each in data.items()], "; ")
+        return [("Matching", f"{listed}. The misfit is the sum of the squared residuals")]
+
+
+_WORDS: Mapping[type[Criterion], type[CriterionWords]] = {
+    SeveralObjectives: _FrontWords,
+    DataMisfit: _FitWords,
+}
+
+
+def words_for(campaign: Campaign) -> CriterionWords:
+    return _WORDS.get(type(campaign.settings.criterion), CriterionWords)(campaign)
