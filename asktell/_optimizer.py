@@ -37,9 +37,10 @@ from asktell._campaign.state.reconfiguring import Reconfigured
 from asktell._campaign.state.session import Session, one_unless_pending
 from asktell._campaign.state.store import MemoryStore, Store
 from asktell._campaign.state.table import data_frame
-from asktell._campaign.state.validation import check_each, show
+from asktell._campaign.state.validation import check_changes, check_each, show
 from asktell._campaign.trials.records import Archive, StopReason, TrialFields, X
 from asktell._campaign.trials.told import read_result, with_told_sd
+from asktell._campaign.wording import Phrase, argument, phrase, with_value
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -206,39 +207,11 @@ class ALTOptimizer(Generic[X]):
         start: Setting | None = None,
         scope: str | None = None,
     ) -> None:
-        given = check_each(
-            bounds=bounds,
-            variables=variables,
-            require=require,
-            candidates=candidates,
-            n_constraints=n_constraints,
-            constraints=constraints,
-            method=method,
-            r=r,
-            eps=eps,
-            xi=xi,
-            lipschitz=lipschitz,
-            maximize=maximize,
-            max_trials=max_trials,
-            target=target,
-            tolerance=tolerance,
-            noise=noise,
-            seed=seed,
-            step=step,
-            log=log,
-            x_label=x_label,
-            x_unit=x_unit,
-            objective_label=objective_label,
-            objective_unit=objective_unit,
-            objectives=objectives,
-            match=match,
-            start=start,
-            scope=scope,
-        )
+        given = check_each(locals())
         name = checks.label(name, "name")
         self._attach(Session(_store_at(storage)).open(name, given))
         if xi is not None and self._session.campaign.settings.method != "alt":
-            warn("xi has no effect: only method 'alt' uses it.")
+            warn(f"{argument('xi')} has no effect: only method 'alt' uses it.")
         if seed is not None:
             _warn_if_seed_is_idle(self._session.campaign.settings)
         if noise or tolerance:
@@ -329,13 +302,16 @@ class ALTOptimizer(Generic[X]):
         with self._session.write(self._unsaved(trial, None, failed=reason)) as draft:
             return self._public.one(draft.fail(trial, reason))
 
-    def release(self, trial: TrialId) -> Trial[X]:
+    def release(self, trial: TrialId, *, lost: bool = True) -> Trial[X]:
         """Give up on a lost job, so that its point may be handed out again.
 
         The trial leaves the budget. If its result arrives after all, `tell` still takes it.
+        When a fifth job is lost at one point, the trial fails instead, with a warning, so that the
+        search goes elsewhere. With `lost=False`, as after an outage, the release does not count.
         """
+        is_lost = checks.flag(lost, "lost")
         with self._session.write() as draft:
-            return self._public.one(draft.release(trial))
+            return self._public.one(draft.release(trial, is_lost=is_lost))
 
     def add(
         self,
@@ -428,27 +404,7 @@ class ALTOptimizer(Generic[X]):
         `match` sets new aims, which stored outputs may serve; one name in `objectives` goes back to
         one. A stored start that may no longer be asked is trimmed or removed, as `changes` says.
         """
-        liftable: dict[str, object] = {"step": step, "target": target, "max_trials": max_trials}
-        liftable |= {"noise": noise, "tolerance": tolerance, "candidates": candidates}
-        liftable["start"] = start
-        given = check_each(
-            bounds=bounds,
-            variables=variables,
-            require=require,
-            constraints=constraints,
-            log=log,
-            maximize=maximize,
-            method=method,
-            r=r,
-            eps=eps,
-            lipschitz=lipschitz,
-            seed=seed,
-            objectives=objectives,
-            match=match,
-            scope=scope,
-            **{key: value for key, value in liftable.items() if value is not ...},
-        )
-        given |= {key: None for key, value in liftable.items() if value is None}
+        given = check_changes(locals())
         with self._session.write() as draft:
             outcome = draft.reconfigure(given, fill)
         if seed is not None:
@@ -472,10 +428,27 @@ class ALTOptimizer(Generic[X]):
         copy._own_limits = self._own_limits
         return copy
 
-    def rename(self, name: str) -> None:
-        """Give the campaign another name in its database. Open optimizers follow it."""
+    def rename(
+        self,
+        name: str | None = None,
+        *,
+        variables: Mapping[str, str] | None = None,
+        outputs: Mapping[str, str] | None = None,
+        categories: Mapping[str, Mapping[str, str]] | None = None,
+    ) -> None:
+        """Give the campaign, or parts of it, other names. Every trial is kept.
+
+        Args:
+            name: The campaign's name in its database. Open optimizers follow it.
+            variables: New names by the old ones: {"T": "temperature"}. Conditions follow.
+            outputs: The same for constraints, objectives, matched outputs and extra ones.
+            categories: The same for each variable's categories: {"solvent": {"MeOH": "methanol"}}.
+        """
+        parts = variables, outputs, categories
         with self._session.write() as draft:
-            draft.rename(checks.label(name, "name"))
+            if name is not None or all(each is None for each in parts):
+                draft.rename(checks.label(name, "name"))
+            draft.rename_parts(*parts)
 
     def delete(self) -> None:
         """Remove the campaign from its database for good, and close this optimizer."""
@@ -483,7 +456,10 @@ class ALTOptimizer(Generic[X]):
 
     @property
     def done(self) -> bool:
-        """Whether nothing is outstanding and nothing more would be handed out."""
+        """Whether nothing is outstanding and nothing more would be handed out.
+
+        With given variables, this is for the values that they have in the latest trial.
+        """
         return self.stop_reason is not None
 
     @property
@@ -636,7 +612,8 @@ def _warn_if_unguided(settings: Settings) -> None:
     if settings.method != "guided":
         warn(
             f"method {settings.method!r} searches without regard to noise and tolerance, though "
-            "the recommendation allows for the noise. Reconfigure with method='guided' to use them."
+            "the recommendation allows for the noise. To use them, "
+            f"{phrase(Phrase.RECONFIGURE)} with {with_value('method', 'guided')}."
         )
 
 
@@ -651,7 +628,7 @@ def _warn_of_candidates_left_out(campaign: Campaign) -> None:
 
 def _warn_if_seed_is_idle(settings: Settings) -> None:
     if settings.method != "guided":
-        warn("seed has no effect: only method 'guided' uses it.")
+        warn(f"{argument('seed')} has no effect: only method 'guided' uses it.")
 
 
 def _store_at(storage: object) -> Store:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError, SearchFinished, needs_extra
+from asktell._campaign.errors import Code, InvalidArgumentError, SearchFinished, needs_extra
 from asktell._campaign.problem.aims import MAX_OBJECTIVES
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.outputs import Output
@@ -45,7 +45,11 @@ def _domain(name: str, variable: Any) -> Variable | Choice:
         kind = int if _is_integer(variable) else float
         return Variable(kind(values[0]), kind(values[-1]), step=kind(step))
     if type(variable) is not fields.ContinuousVariable:
-        raise InvalidArgumentError(f"{name!r} must be continuous or discrete, and not contextual.")
+        raise InvalidArgumentError(
+            f"{name!r} must be continuous or discrete, and not contextual.",
+            code=Code.WRONG_KIND,
+            field="vocs",
+        )
     low, high = variable.domain
     if _is_integer(variable):
         return Variable(math.ceil(low), math.floor(high), step=1)
@@ -84,7 +88,11 @@ def _limits(name: str, constraint: Any) -> list[Constraint]:
         return [Constraint(name, "<=", constraint.value)]
     if isinstance(constraint, fields.GreaterThanConstraint):
         return [Constraint(name, ">=", constraint.value)]
-    raise InvalidArgumentError(f"the constraint {name!r} is of a kind that asktell cannot serve.")
+    raise InvalidArgumentError(
+        f"the constraint {name!r} is of a kind that asktell cannot serve.",
+        code=Code.WRONG_KIND,
+        field="vocs",
+    )
 
 
 class ALTGenerator(Generator):  # type: ignore[misc]
@@ -124,7 +132,9 @@ class ALTGenerator(Generator):  # type: ignore[misc]
             **aims,
         }
         if twice := sorted(problem.keys() & settings.keys()):
-            raise InvalidArgumentError(f"the VOCS sets {', '.join(twice)} already.")
+            raise InvalidArgumentError(
+                f"the VOCS sets {', '.join(twice)} already.", code=Code.INCOMPATIBLE, field="vocs"
+            )
         arguments: dict[str, Any] = {"objective_label": objective} | settings | problem
         self.optimizer: ALTOptimizer[Any] = ALTOptimizer(**arguments)
         self._names = set(self.optimizer.settings.variables or ())
@@ -137,23 +147,35 @@ class ALTGenerator(Generator):  # type: ignore[misc]
             )
             for trial in draft.pending:
                 if trial.owner in gone:
-                    draft.release(trial)
+                    draft.release(trial, is_lost=True)
 
     def _validate_vocs(self, vocs: fields.VOCS) -> None:
         if not isinstance(vocs, fields.VOCS):
-            raise InvalidArgumentError(f"vocs must be a gest_api VOCS, not {type(vocs).__name__}.")
+            raise InvalidArgumentError(
+                f"vocs must be a gest_api VOCS, not {type(vocs).__name__}.",
+                code=Code.WRONG_KIND,
+                field="vocs",
+            )
         if not vocs.variables or not 0 < len(vocs.objectives) <= MAX_OBJECTIVES:
             raise InvalidArgumentError(
                 "asktell needs a variable and one to four objectives, "
-                f"not {len(vocs.variables)} and {len(vocs.objectives)}."
+                f"not {len(vocs.variables)} and {len(vocs.objectives)}.",
+                code=Code.MALFORMED,
+                field="vocs",
             )
         known = fields.MinimizeObjective | fields.MaximizeObjective
         if not all(isinstance(goal, known) for goal in vocs.objectives.values()):
-            raise InvalidArgumentError("an objective must be MINIMIZE or MAXIMIZE.")
+            raise InvalidArgumentError(
+                "an objective must be MINIMIZE or MAXIMIZE.", code=Code.WRONG_KIND, field="vocs"
+            )
         for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
             kinds = "iuf" + "UO" * isinstance(field, fields.DiscreteVariable)
             if field.dtype is not None and np.dtype(field.dtype).kind not in kinds:
-                raise InvalidArgumentError(f"{name!r} must be one real number, not {field.dtype}.")
+                raise InvalidArgumentError(
+                    f"{name!r} must be one real number, not {field.dtype}.",
+                    code=Code.WRONG_KIND,
+                    field="vocs",
+                )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points, or a ValueError with none reserved.
@@ -164,18 +186,27 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         count = self._batch_size if num_points is None else checks.batch_size(num_points)
         with session_of(self.optimizer).write(asks=lambda _: count) as draft:
             if set(draft.settings.variables or ()) != self._names:
-                raise InvalidArgumentError("the campaign now has variables that the VOCS lacks.")
+                raise InvalidArgumentError(
+                    "the campaign now has variables that the VOCS lacks.",
+                    code=Code.INCOMPATIBLE,
+                    field="vocs",
+                )
             if num_points is None:
                 trials = draft.ask_batch(self._batch_size, self._owner, pad=self._keep_going)
             elif num_points and not self._keep_going and draft.stop_reason:
                 raise _Finished(
-                    f"the campaign is finished ({draft.stop_reason}). For a driver that cannot "
-                    "stop early, make the generator with keep_going=True."
+                    f"the campaign is finished ({draft.stop_reason}).",
+                    code=Code.FINISHED,
+                    remedy=(
+                        "For a driver that cannot stop early, make the generator with "
+                        "keep_going=True."
+                    ),
                 )
             elif len(trials := draft.ask_batch(num_points, self._owner, pad=True)) < num_points:
                 raise InvalidArgumentError(
                     f"{num_points} points were asked for, but the budget or the grid of settings "
-                    f"leaves only {len(trials)}."
+                    f"leaves only {len(trials)}.",
+                    code=Code.TOO_LARGE,
                 )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [{**self._named(trial.x), **constants, "_id": trial.id} for trial in trials]

@@ -11,7 +11,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from asktell._campaign.curves import Array
-from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError
+from asktell._campaign.errors import CampaignNotFoundError, Code, InvalidArgumentError, StorageError
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.trials.records import Archive, Changes, EventRecord, arrays_of
 from asktell.storage import _rows as rows
@@ -79,7 +79,10 @@ def _find(connection: sa.Connection, name: str) -> int:
 
 def _taken(database: Database, name: str) -> InvalidArgumentError:
     return InvalidArgumentError(
-        f"{database.label} has a campaign named {name!r} already. Choose another name."
+        f"{database.label} has a campaign named {name!r} already.",
+        code=Code.DUPLICATE,
+        field="name",
+        remedy="Choose another name.",
     )
 
 
@@ -116,7 +119,10 @@ class SQLTransaction:
             yield
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise StorageError(
-                f"{self._database.label} was edited or damaged ({error}). Restore a backup."
+                f"{self._database.label} was edited or damaged ({error}).",
+                code=Code.DAMAGED,
+                field="storage",
+                remedy="Restore a backup.",
             ) from None
 
     def everything(self) -> Changes:
@@ -142,8 +148,12 @@ class SQLTransaction:
         if not tail or not tail[0][1]:
             raise StorageError(
                 f"the campaign was deleted, or {self._database.label} was replaced: it lacks "
-                "changes that were stored in it. Put the right database back, or copy out this "
-                "optimizer's trials and reopen."
+                "changes that were stored in it.",
+                code=Code.DAMAGED,
+                field="storage",
+                remedy=(
+                    "Put the right database back, or copy out this optimizer's trials and reopen."
+                ),
             )
         if len(tail) == 1:
             return None
@@ -231,7 +241,11 @@ class SQLStore:
         if self._is_closed:
             self.close()
         if found is None:
-            raise StorageError(f"{self.label} lacks a table of numbers that was stored in it.")
+            raise StorageError(
+                f"{self.label} lacks a table of numbers that was stored in it.",
+                code=Code.DAMAGED,
+                field="storage",
+            )
         return bytes(found)
 
     def _create(self, connection: sa.Connection, new: Archive) -> None:
@@ -252,7 +266,9 @@ class SQLStore:
             if new is None:
                 names = ", ".join(map(repr, campaign_names(connection))) or "none"
                 raise CampaignNotFoundError(
-                    f"{self._database.label} has no campaign named {name!r}. It has: {names}."
+                    f"{self._database.label} has no campaign named {name!r}. It has: {names}.",
+                    code=Code.NOT_FOUND,
+                    field="name",
                 )
         with self._database.transaction(write=True) as connection:
             self._database.lock(connection, 0)

@@ -8,16 +8,20 @@ from urllib.parse import quote, unquote, unquote_plus
 import sqlalchemy as sa
 from attrs import frozen
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 
 _HOST = re.compile(r"(?:\[([0-9a-fA-F:.%\w]+)\]|([^\[\]:?#]*))(?::(\d*))?")
 
 
 def invalid_url() -> InvalidArgumentError:
     return InvalidArgumentError(
-        "storage is not a valid URL (not shown, as it may hold a password). Write "
-        "postgresql://user:password@host:port/database?option=value, with libpq's options, and "
-        "with %40, %2F, %3F and %26 for @, /, ? and & in the password."
+        "storage is not a valid URL (not shown, as it may hold a password).",
+        code=Code.MALFORMED,
+        field="storage",
+        remedy=(
+            "Write postgresql://user:password@host:port/database?option=value, with libpq's "
+            "options, and with %40, %2F, %3F and %26 for @, /, ? and & in the password."
+        ),
     )
 
 

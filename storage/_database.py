@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import sqlalchemy as sa
 
-from asktell._campaign.errors import StorageError
+from asktell._campaign.errors import Code, StorageError
 from asktell._campaign.state.store import PATIENCE
 
 # How long to wait for another process. A healthy one holds its lock for milliseconds.
@@ -48,7 +48,9 @@ class Database(ABC):
         except (sa.exc.SQLAlchemyError, self._engine.dialect.loaded_dbapi.Error, OSError) as error:
             cause = " ".join(str(getattr(error, "orig", None) or error).split()).rstrip(".")
             # No chained exception: a driver's may quote the password.
-            raise StorageError(self._explain(cause, write)) from None
+            raise StorageError(
+                self._explain(cause, write), code=Code.UNAVAILABLE, field="storage"
+            ) from None
 
     def _explain(self, cause: str, write: bool) -> str:
         return f"cannot {'write to' if write else 'read'} {self.label}: {cause}."

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import is_url
 from asktell.storage._conninfo import invalid_url
 from asktell.storage._database import Database
@@ -21,13 +21,17 @@ def _sqlite_path(url: str | sa.URL) -> str:
     try:
         url = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
-        raise InvalidArgumentError("a SQLite URL is sqlite:///PATH.") from None
+        raise InvalidArgumentError(
+            "a SQLite URL is sqlite:///PATH.", code=Code.MALFORMED, field="storage"
+        ) from None
     # SQLAlchemy drops what follows a ? unless it reads as options, and with it part of the name.
     has_options = set(url.query) - {"timeout"} or not re.fullmatch(r"timeout=[\d.]+", query)
     if url.host or url.username or has_options:
         raise InvalidArgumentError(
-            "a SQLite URL is sqlite:///PATH, with no host or options. For a file with a ? in its "
-            "name, give the plain path."
+            "a SQLite URL is sqlite:///PATH, with no host or options.",
+            code=Code.MALFORMED,
+            field="storage",
+            remedy="For a file with a ? in its name, give the plain path.",
         )
     return url.database or ":memory:"
 
@@ -42,12 +46,20 @@ def database_at(storage: object) -> Database | None:
         if scheme[1] in ("postgresql", "postgres"):
             return PostgresDatabase(url)
         if scheme[1] != "sqlite":
-            raise InvalidArgumentError(f"storage must be SQLite or PostgreSQL, not {scheme[1]!r}.")
+            raise InvalidArgumentError(
+                f"storage must be SQLite or PostgreSQL, not {scheme[1]!r}.",
+                code=Code.MALFORMED,
+                field="storage",
+            )
         storage = _sqlite_path(url)
     if storage == ":memory:":
         return None
     text = os.fsdecode(storage) if isinstance(storage, str | os.PathLike) else ""
     if not text.strip() or "\0" in text:
-        raise InvalidArgumentError(f"storage must be a path or a URL, not {storage!r}.")
+        raise InvalidArgumentError(
+            f"storage must be a path or a URL, not {storage!r}.",
+            code=Code.WRONG_KIND,
+            field="storage",
+        )
     # Path.expanduser raises on a name such as ~draft.db. Made absolute, it survives a chdir.
     return SQLiteDatabase(Path(os.path.expanduser(text)).absolute())  # noqa: PTH111

@@ -23,6 +23,8 @@ from asktell._campaign.trials.records import (
     Cause,
     EventRecord,
     Origin,
+    Renaming,
+    SettingChange,
     Status,
     TrialRecord,
     TrialState,
@@ -239,12 +241,14 @@ def trial_row(trial: TrialRecord) -> Row:
         "note": trial.note,
         "outside": trial.outside,
         "rule": trial.rule,
+        "losses": trial.losses,
     }
 
 
 def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
-    named, asked_named, measured, held, asked_under, note, outside, readings, rule = row[11:]
+    named, asked_named, measured, held, asked_under, note, outside, readings = row[11:19]
+    rule, losses = row[19:]
     used = asked = point(x, named, settings)
     if (repr(asked_x), asked_named) != (repr(x), named):
         asked = point(asked_x, asked_named, settings)
@@ -259,6 +263,7 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
         reason=reason,
         origin=Origin(origin),
         rule=rule,
+        losses=losses,
         asked_x=None if asked_x is None and asked_named is None else asked,
         owner=owner,
         asked_at=asked_at,
@@ -272,18 +277,32 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     )
 
 
+def _details_text(event: EventRecord) -> str | None:
+    if event.renaming:
+        return _json({"renaming": asdict(event.renaming)})
+    return _json({"changes": event.changes}) if event.changes else None
+
+
+def _details(text: str | None) -> dict[str, Any]:
+    data = json.loads(text or "{}")
+    if "renaming" in data:
+        return {"renaming": Renaming(**data["renaming"])}
+    return {"changes": tuple(SettingChange(*each) for each in data.get("changes", ()))}
+
+
 def event_row(event: EventRecord) -> Row:
     x, named = _point_cells(event.x)
     keys = ("number", "time", "action", "trial", "index", "value", "note")
     plain = {key: getattr(event, key) for key in keys}
     plain |= {"status": event.status and _status_text(event.status)}
     plain |= {"cause": event.cause and event.cause.name.lower()}
+    plain |= {"details": _details_text(event)}
     return plain | {"x": x, "point": named} | _measured_cells(event.measured)
 
 
 def event(row: Sequence[Any], fetch: Fetch) -> EventRecord:
     number, time, action, trial_id, x, index, value, note, named, measured = row[:10]
-    readings, status, cause = row[10:]
+    readings, status, cause, details = row[10:]
     return EventRecord(
         number=number,
         time=time,
@@ -296,6 +315,7 @@ def event(row: Sequence[Any], fetch: Fetch) -> EventRecord:
         measured=_measured(measured, readings, fetch),
         status=status and _status(status),
         cause=cause and Cause[cause.upper()],
+        **_details(details),
     )
 
 

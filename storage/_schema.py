@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from asktell._campaign.errors import CampaignNotFoundError, StorageError
+from asktell._campaign.errors import CampaignNotFoundError, Code, StorageError
 from asktell.storage._database import Database
 from asktell.storage._tables import FORMATS, VERSION_TABLE, heartbeats, trials, version
 
@@ -20,7 +20,9 @@ def newer_format(database: Database, found: object) -> StorageError:
     """The error for a format that this release does not know."""
     return StorageError(
         f"{database.label} has format {found}, newer than this asktell's {FORMATS[-1]}. "
-        "It was left untouched: upgrade asktell."
+        "It was left untouched: upgrade asktell.",
+        code=Code.NEWER_FORMAT,
+        field="storage",
     )
 
 
@@ -33,7 +35,9 @@ def _stored_format(database: Database, connection: sa.Connection) -> str | None:
     if found is None:
         raise StorageError(
             f"{database.label} is not an asktell database: it has other tables "
-            f"({', '.join(sorted(tables)[:5])}). It was left untouched: use a new or empty one."
+            f"({', '.join(sorted(tables)[:5])}). It was left untouched: use a new or empty one.",
+            code=Code.DAMAGED,
+            field="storage",
         )
     if found not in FORMATS:
         raise newer_format(database, found)
@@ -69,9 +73,14 @@ def _refuse_under_a_runner(database: Database, connection: sa.Connection, found:
             raise StorageError(
                 f"{database.label} has format {found} and must be migrated, but a runner of an "
                 f"older asktell is using it: process {pid} on {machine.partition(':')[0]}. It was "
-                "left untouched. Let that run finish, or stop it with Ctrl-C or SIGTERM, and try "
-                "again; until then, use the older asktell. A runner that was killed on another "
-                f"host counts as alive for {LEASE_SECONDS / 60:g} minutes."
+                "left untouched.",
+                code=Code.UNAVAILABLE,
+                field="storage",
+                remedy=(
+                    "Let that run finish, or stop it with Ctrl-C or SIGTERM, and try again; until "
+                    "then, use the older asktell. A runner that was killed on another host counts "
+                    f"as alive for {LEASE_SECONDS / 60:g} minutes."
+                ),
             )
 
 
@@ -84,7 +93,11 @@ def make_current(database: Database, *, create: bool) -> str | None:
         database.claim()
         return None
     if found is None and not create:
-        raise CampaignNotFoundError(f"{database.label} is empty: it holds no campaign.")
+        raise CampaignNotFoundError(
+            f"{database.label} is empty: it holds no campaign.",
+            code=Code.NOT_FOUND,
+            field="storage",
+        )
     with database.transaction(write=True) as connection:
         database.lock(connection, 0)
         # Another process may have done the work while this one waited.

@@ -15,7 +15,7 @@ from urllib.parse import quote
 
 import sqlalchemy as sa
 
-from asktell._campaign.errors import CampaignNotFoundError, StorageError
+from asktell._campaign.errors import CampaignNotFoundError, Code, StorageError
 from asktell.storage._database import Database, patience
 
 
@@ -71,16 +71,28 @@ class SQLiteDatabase(Database):
             if self.path.is_file():
                 return
             if self.path.exists() and not self.path.is_file():  # It may have been created just now.
-                raise StorageError(f"{self.label} is not a file. Name one, such as campaign.db.")
+                raise StorageError(
+                    f"{self.label} is not a file.",
+                    code=Code.UNAVAILABLE,
+                    field="storage",
+                    remedy="Name one, such as campaign.db.",
+                )
             if not self.path.parent.is_dir():
                 raise CampaignNotFoundError(
-                    f"the folder {self.path.parent} does not exist. Create it, or check the path."
+                    f"the folder {self.path.parent} does not exist.",
+                    code=Code.NOT_FOUND,
+                    field="storage",
+                    remedy="Create it, or check the path.",
                 )
             if not create:
-                raise CampaignNotFoundError(f"there is no database at {self.label}.")
+                raise CampaignNotFoundError(
+                    f"there is no database at {self.label}.", code=Code.NOT_FOUND, field="storage"
+                )
             self._open("rwc").close()
         except (OSError, sqlite3.Error) as error:
-            raise StorageError(f"cannot open {self.label}: {error}.") from None
+            raise StorageError(
+                f"cannot open {self.label}: {error}.", code=Code.UNAVAILABLE, field="storage"
+            ) from None
 
     def _look_at_file(self, write: bool) -> tuple[int, ...]:
         """A replacement stops one write. After that, the journal shows if all is still there."""
@@ -89,11 +101,20 @@ class SQLiteDatabase(Database):
             stat = self.path.stat()
         except FileNotFoundError:
             self._inode = None
-            raise StorageError(f"{self.label} was deleted or moved. Put it back.") from None
+            raise StorageError(
+                f"{self.label} was deleted or moved.",
+                code=Code.UNAVAILABLE,
+                field="storage",
+                remedy="Put it back.",
+            ) from None
         if write or known is None:
             self._inode = stat.st_ino
         if write and known not in (None, stat.st_ino):
-            raise StorageError(f"{self.label} was replaced by another file while in use.")
+            raise StorageError(
+                f"{self.label} was replaced by another file while in use.",
+                code=Code.UNAVAILABLE,
+                field="storage",
+            )
         return os.getpid(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
 
     def _connect(self, write: bool) -> sa.Connection:
@@ -116,8 +137,10 @@ class SQLiteDatabase(Database):
                     raise
             if time.monotonic() > deadline:
                 raise StorageError(
-                    f"another program has held {self.label} for {patience():g} "
-                    "seconds. Close it, or end its transaction."
+                    f"another program has held {self.label} for {patience():g} seconds.",
+                    code=Code.UNAVAILABLE,
+                    field="storage",
+                    remedy="Close it, or end its transaction.",
                 )
             time.sleep(0.001)
 
@@ -135,7 +158,11 @@ class SQLiteDatabase(Database):
             is_new
             and self.path.stat().st_size % self._patiently(connection, "PRAGMA page_size")[0][0]
         ):
-            raise StorageError(self._explain("it is truncated, or not a database", write))
+            raise StorageError(
+                self._explain("it is truncated, or not a database", write),
+                code=Code.DAMAGED,
+                field="storage",
+            )
 
     def _commit(self, connection: sa.Connection, write: bool) -> None:
         self._patiently(connection, "COMMIT")
@@ -183,7 +210,11 @@ class SQLiteDatabase(Database):
                 source.backup(copy)
             partial.replace(target)
         except (sqlite3.Error, OSError) as error:
-            raise StorageError(f"cannot back up {self.label} to upgrade it: {error}.") from None
+            raise StorageError(
+                f"cannot back up {self.label} to upgrade it: {error}.",
+                code=Code.UNAVAILABLE,
+                field="storage",
+            ) from None
         finally:
             with suppress(OSError):
                 _remove_with_journal(partial)

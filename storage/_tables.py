@@ -141,6 +141,7 @@ trials = sa.Table(
     sa.Column("outside", sa.Boolean, nullable=False),
     sa.Column("readings", sa.Text),
     sa.Column("rule", sa.Text, nullable=False),
+    sa.Column("losses", sa.Integer, nullable=False),
 )
 
 events = sa.Table(
@@ -160,6 +161,7 @@ events = sa.Table(
     sa.Column("readings", sa.Text),
     sa.Column("status", sa.Text),
     sa.Column("cause", sa.Text),
+    sa.Column("details", sa.Text),
 )
 
 queue = sa.Table(

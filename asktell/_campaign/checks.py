@@ -9,7 +9,7 @@ from typing import Any, SupportsFloat, SupportsIndex, cast
 
 import numpy as np
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import cased, folded
 
 MAX_BATCH = 1_000
@@ -50,7 +50,9 @@ def _real(plain: object, what: str) -> float | None:
     try:
         return float(plain)
     except OverflowError:
-        raise InvalidArgumentError(f"{what} does not fit in a float.") from None
+        raise InvalidArgumentError(
+            f"{what} does not fit in a float.", code=Code.OUT_OF_RANGE
+        ) from None
     except (TypeError, ValueError, RuntimeError):
         return None
 
@@ -60,7 +62,9 @@ def number(value: object, what: str) -> float:
     if type(value) is float:
         return value
     if (result := _real(scalar(value), what)) is None:
-        raise InvalidArgumentError(f"{what} must be one real number, not {reprlib.repr(value)}.")
+        raise InvalidArgumentError(
+            f"{what} must be one real number, not {reprlib.repr(value)}.", code=Code.WRONG_KIND
+        )
     return result
 
 
@@ -68,9 +72,11 @@ def finite(value: object, what: str, *, above: float = -math.inf) -> float:
     """A finite number, greater than `above`."""
     result = number(value, what)
     if not math.isfinite(result):
-        raise InvalidArgumentError(f"{what} must be finite, not {result}.")
+        raise InvalidArgumentError(f"{what} must be finite, not {result}.", code=Code.OUT_OF_RANGE)
     if result <= above:
-        raise InvalidArgumentError(f"{what} must be greater than {above:g}, not {result!r}.")
+        raise InvalidArgumentError(
+            f"{what} must be greater than {above:g}, not {result!r}.", code=Code.OUT_OF_RANGE
+        )
     return result
 
 
@@ -96,7 +102,8 @@ def whole(value: object, what: str, low: int, high: int) -> int:
     if result is not None and low <= result <= high and result == int(result):
         return int(result)
     raise InvalidArgumentError(
-        f"{what} must be a whole number from {low} to {high:,}, not {reprlib.repr(plain)}."
+        f"{what} must be a whole number from {low} to {high:,}, not {reprlib.repr(plain)}.",
+        code=Code.OUT_OF_RANGE,
     )
 
 
@@ -108,7 +115,9 @@ def flag(value: object, what: str) -> bool:
     """True or False, and nothing that is merely truthy."""
     plain = scalar(value)
     if not isinstance(plain, bool):
-        raise InvalidArgumentError(f"{what} must be True or False, not {reprlib.repr(value)}.")
+        raise InvalidArgumentError(
+            f"{what} must be True or False, not {reprlib.repr(value)}.", code=Code.WRONG_KIND
+        )
     return plain
 
 
@@ -125,7 +134,8 @@ def label(
     ):
         raise InvalidArgumentError(
             f"{what} must be one line of printable text, up to {most:,} characters, "
-            f"not {reprlib.repr(value)}."
+            f"not {reprlib.repr(value)}.",
+            code=Code.WRONG_KIND,
         )
     return str(value)
 
@@ -149,7 +159,9 @@ def note(value: object) -> str:
     if not isinstance(value, str) or len(value) > MAX_NOTE_LENGTH:
         raise InvalidArgumentError(
             f"a note must be text of up to {MAX_NOTE_LENGTH:,} characters, "
-            f"not {reprlib.repr(value)}."
+            f"not {reprlib.repr(value)}.",
+            code=Code.WRONG_KIND,
+            field="note",
         )
     return _storable(value)
 
@@ -158,7 +170,9 @@ def items(value: object, what: str) -> list[object]:
     """The members of a list, tuple, array or tensor."""
     if isinstance(value, list | tuple) or getattr(value, "ndim", None):
         return list(cast(Any, value))
-    raise InvalidArgumentError(f"{what} must be a list, not {reprlib.repr(value)}.")
+    raise InvalidArgumentError(
+        f"{what} must be a list, not {reprlib.repr(value)}.", code=Code.WRONG_KIND
+    )
 
 
 def is_blank(value: object) -> bool:
@@ -176,13 +190,19 @@ def by_name(value: object, what: str, most: int, *, has_case: bool = False) -> d
     """The members of a mapping, whose names differ by more than spacing, and by default case."""
     mapping = cast(Any, value)
     if not is_mapping(value):
-        raise InvalidArgumentError(f"{what} must be a dict by name, not {reprlib.repr(value)}.")
+        raise InvalidArgumentError(
+            f"{what} must be a dict by name, not {reprlib.repr(value)}.", code=Code.WRONG_KIND
+        )
     if len(mapping) > most:
-        raise InvalidArgumentError(f"{what} may have up to {most:,} names, not {len(mapping):,}.")
+        raise InvalidArgumentError(
+            f"{what} may have up to {most:,} names, not {len(mapping):,}.", code=Code.TOO_LARGE
+        )
     found: dict[str, tuple[str, object]] = {}
     for key, member in mapping.items():
         name = label(key, f"a name in {what}").strip()
         if (same := cased(name) if has_case else folded(name)) in found:
-            raise InvalidArgumentError(f"{name!r} stands twice in {what}. Give it once.")
+            raise InvalidArgumentError(
+                f"{name!r} stands twice in {what}.", code=Code.DUPLICATE, remedy="Give it once."
+            )
         found[same] = name, member
     return dict(found.values())

@@ -12,7 +12,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact, plural
 
 MAX_POINTS = 100_000
@@ -60,7 +60,8 @@ class Array:
             count = _count(given)
             if not 0 < count <= MAX_POINTS:
                 raise InvalidArgumentError(
-                    f"{what} may have 1 to {MAX_POINTS:,} points, not {count:,}."
+                    f"{what} may have 1 to {MAX_POINTS:,} points, not {count:,}.",
+                    code=Code.TOO_LARGE,
                 )
             plain: Any = np.ma.asanyarray(given)
             if plain.dtype.kind not in "iufO" or plain.size != max(plain.shape):
@@ -74,7 +75,8 @@ class Array:
             raise
         except (ValueError, TypeError, OverflowError):
             raise InvalidArgumentError(
-                f"{what} must be a list of real numbers, not {reprlib.repr(given)}."
+                f"{what} must be a list of real numbers, not {reprlib.repr(given)}.",
+                code=Code.WRONG_KIND,
             ) from None
         return Array.holding(numbers)
 
@@ -215,7 +217,9 @@ def curve_of(given: Any, name: str) -> CurveValue:
     at = Array.of(given_at, f"the abscissas of {name}")
     values = Array.of(given_values, name)
     if at.size != values.size:
-        raise InvalidArgumentError(f"{name} has {at.size:,} abscissas, but {values.size:,} values.")
+        raise InvalidArgumentError(
+            f"{name} has {at.size:,} abscissas, but {values.size:,} values.", code=Code.MALFORMED
+        )
     return CurveValue(values, at)
 
 

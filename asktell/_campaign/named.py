@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from itertools import chain, count
 from typing import Any, NoReturn, TypeVar
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import cased, folded
 
 V = TypeVar("V")
@@ -47,7 +47,9 @@ def spelling(name: str, values: Collection[str]) -> str | None:
     found = [key for key in values if folded(key) == wanted]
     if len(found) > 1 and len(found := [k for k in found if cased(k) == cased(name)] or found) > 1:
         raise InvalidArgumentError(
-            f"{name!r} may mean {found[0]!r} or {found[1]!r}. Write it just as one of those."
+            f"{name!r} may mean {found[0]!r} or {found[1]!r}.",
+            code=Code.AMBIGUOUS,
+            remedy="Write it just as one of those.",
         )
     return found[0] if found else None
 

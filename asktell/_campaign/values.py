@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 from attrs import frozen
 
 from asktell._campaign.curves import Curve, CurveValue
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import brief, exact
 
 MAX_REPLICATES = 100
@@ -96,18 +96,24 @@ def numeric_of(replicates: Iterable[Replicate]) -> Numeric:
         return parts[0].value
     if not 0 < len(parts) <= MAX_REPLICATES:
         raise InvalidArgumentError(
-            f"a reading has 1 to {MAX_REPLICATES} replicates, not {len(parts):,}."
+            f"a reading has 1 to {MAX_REPLICATES} replicates, not {len(parts):,}.",
+            code=Code.TOO_LARGE,
         )
     for value, sd, _ in parts:
         if not math.isfinite(value):
             raise InvalidArgumentError(
-                f"{value} cannot be a replicate or a bound, or have a standard deviation."
+                f"{value} cannot be a replicate or a bound, or have a standard deviation.",
+                code=Code.OUT_OF_RANGE,
             )
         if sd is not None and not 0 <= sd < math.inf:
-            raise InvalidArgumentError(f"a standard deviation cannot be {exact(sd)}.")
+            raise InvalidArgumentError(
+                f"a standard deviation cannot be {exact(sd)}.", code=Code.OUT_OF_RANGE
+            )
     sides = {part.relation[0] for part in parts if part.relation}
     if len(sides) > 1:
-        raise InvalidArgumentError("replicates cannot lie both below one bound and above another.")
+        raise InvalidArgumentError(
+            "replicates cannot lie both below one bound and above another.", code=Code.MALFORMED
+        )
     return Bound(parts) if sides else Replicates(parts)
 
 

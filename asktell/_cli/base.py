@@ -17,10 +17,13 @@ from asktell._campaign.errors import (
     AskTellError,
     AskTellWarning,
     CampaignNotFoundError,
+    Code,
     InvalidArgumentError,
 )
 from asktell._campaign.formatting import is_url, parse_duration, parse_number, printable
+from asktell._campaign.wording import worded_by
 from asktell._cli.operands import with_units
+from asktell._cli.wording import COMMAND
 from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json
 
@@ -77,7 +80,7 @@ fixed_option = click.option(
 
 class _Asktell(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), worded_by(COMMAND):
             warnings.simplefilter("always", AskTellWarning)
             warnings.showwarning = lambda message, *args, **kwargs: say(f"Warning: {message}")
             try:
@@ -168,7 +171,12 @@ def stored_at(storage: str) -> Database:
     from asktell.storage._location import database_at
 
     if (database := database_at(storage)) is None:
-        raise InvalidArgumentError("a database in memory would end with this command. Name a file.")
+        raise InvalidArgumentError(
+            "a database in memory would end with this command.",
+            code=Code.INCOMPATIBLE,
+            field="storage",
+            remedy="Name a file.",
+        )
     return database
 
 
@@ -206,16 +214,22 @@ def command(
     opens: bool = True,
     named: bool = True,
     cls: type[click.Command] = click.Command,
+    instead: Sequence[str] = (),
 ) -> Callable[[Function], Function]:
     """Register a command on a database.
 
     The function gets the open optimizer (or, unless it `opens`, the location and any name), then
-    its operands, then its options.
+    its operands, then its options. Where any option is given that stands `instead` of the operands,
+    those are None.
     """
 
     def register(function: Function) -> Function:
         def callback(words: Sequence[str], **options: Any) -> None:
-            storage, values = _split(words, operands)
+            if any(options[name] for name in instead):
+                storage, _ = _split(words, ())
+                values = [None] * len(operands)
+            else:
+                storage, values = _split(words, operands)
             if not opens:
                 function(storage, *values, **options)
                 return

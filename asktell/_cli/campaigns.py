@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Sequence
 from contextlib import closing
 
 import click
@@ -14,6 +15,7 @@ from asktell._campaign.trials.words import trial_words
 from asktell._cli import demo_problem
 from asktell._cli.base import as_json, cli, command, names_at, print_json, say, stored_at
 from asktell._cli.looking import print_status, print_table
+from asktell._cli.operands import pairs
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.advice import state_name
 from asktell._views.status import status_data
@@ -54,13 +56,46 @@ def copy(optimizer: AnyOptimizer, storage: str, new_name: str | None) -> None:
         say(f"Copied {trials} to campaign {new.name!r} in {session_of(new).where}.")
 
 
+def _categories(words: Sequence[str]) -> dict[str, dict[str, str]]:
+    """Return the new names of each variable's categories, from VARIABLE=OLD=NEW words."""
+    found: dict[str, list[str]] = {}
+    for word in words:
+        variable, _, pair = word.partition("=")
+        if "=" not in pair:
+            raise click.UsageError(f"expected VARIABLE=OLD=NEW, not {word!r}.")
+        found.setdefault(variable, []).append(pair)
+    return {variable: pairs(each) for variable, each in found.items()}
+
+
 @command(
-    "rename", "NEW_NAME", example="rename rig.db first-try\nrename rig.db final --name what-if"
+    "rename",
+    "NEW_NAME",
+    instead=("variable", "output", "category"),
+    example="rename rig.db first-try\nrename rig.db final --name what-if\n"
+    "rename rig.db --variable T=temperature --category solvent=MeOH=methanol",
 )
-def rename(optimizer: AnyOptimizer, new_name: str) -> None:
-    """Give a campaign another name."""
-    optimizer.rename(new_name)
-    say(f"The campaign is now {optimizer.name!r}.")
+@click.option("--variable", multiple=True, metavar="OLD=NEW", help="Rename a variable.")
+@click.option("--output", multiple=True, metavar="OLD=NEW", help="Rename something measured.")
+@click.option("--category", multiple=True, metavar="VARIABLE=OLD=NEW", help="Rename a category.")
+def rename(
+    optimizer: AnyOptimizer,
+    new_name: str | None,
+    variable: Sequence[str],
+    output: Sequence[str],
+    category: Sequence[str],
+) -> None:
+    """Rename a campaign, or with options its variables, outputs and categories.
+
+    The options stand in place of NEW_NAME, and may be repeated. Every trial is kept.
+    """
+    if new_name is not None:
+        optimizer.rename(new_name)
+        say(f"The campaign is now {optimizer.name!r}.")
+        return
+    optimizer.rename(
+        variables=pairs(variable), outputs=pairs(output), categories=_categories(category)
+    )
+    say(f"Renamed, and kept {plural(len(optimizer.trials), 'trial')}.")
 
 
 @command("delete", example="delete rig.db --name what-if")

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._cli.base import Function, command, is_sqlite, say
 from asktell._cli.looking import print_table
 from asktell._cli.operands import pairs
@@ -29,7 +29,9 @@ def _output(about: str, default: str | None = None) -> Callable[[Function], Func
 
 def _write(path: Path, data: bytes) -> None:
     if is_sqlite(path):
-        raise InvalidArgumentError(f"{path} is a database, and will not be overwritten.")
+        raise InvalidArgumentError(
+            f"{path} is a database, and will not be overwritten.", code=Code.INCOMPATIBLE
+        )
     path.write_bytes(data)
     say(f"Wrote {path}")
 

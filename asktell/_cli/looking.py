@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 import click
 
 from asktell._campaign.advice.recommendation import front_values, recommendation
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact, printable
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.trials.words import trial_words, values_words
+from asktell._campaign.values import nominal
 from asktell._cli.base import as_json, command, fixed_option, print_json, say
 from asktell._cli.operands import pairs, read_fixed
 from asktell._optimizer import AnyOptimizer, session_of
@@ -117,9 +118,14 @@ def front(optimizer: AnyOptimizer, as_json: bool) -> None:
     """List the feasible trials that no other beats in every objective."""
     campaign = session_of(optimizer).read()
     if not campaign.settings.criterion.traded:
-        raise InvalidArgumentError("a front needs several objectives. Use best, or reconfigure.")
+        raise InvalidArgumentError(
+            "a front needs several objectives.",
+            code=Code.INCOMPATIBLE,
+            remedy="Use best, or reconfigure.",
+        )
     if as_json:
-        both = zip(campaign.front, front_values(campaign), strict=True)
+        numbers = ({n: nominal(v) for n, v in each.items()} for each in front_values(campaign))
+        both = zip(campaign.front, numbers, strict=True)
         print_json([views.trial_data(trial) | {"objectives": values} for trial, values in both])
     elif campaign.front:
         print_table(views.front_table(campaign))

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from asktell._campaign.errors import InvalidArgumentError, StorageError
+from asktell._campaign.errors import Code, InvalidArgumentError, StorageError
 from asktell._campaign.formatting import exact, with_unit
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.outputs import Kind, Output
@@ -67,7 +67,7 @@ class _Sitting:
     @property
     def _current(self) -> TrialRecord:
         if self._trial is None:
-            raise InvalidArgumentError("No trial is under way.")
+            raise InvalidArgumentError("No trial is under way.", code=Code.NO_SUCH_TRIAL)
         return self._session.campaign.find(self._trial)
 
     def _save(self, words: str, change: Callable[[Draft], TrialRecord]) -> TrialRecord:
@@ -106,7 +106,9 @@ class _Sitting:
         try:
             value = curve_or_number(quantity, text.strip())
         except InvalidArgumentError as error:
-            raise InvalidArgumentError(f"{error} For the commands, type help.") from None
+            raise InvalidArgumentError(
+                f"{error} For the commands, type help.", code=Code.MALFORMED
+            ) from None
         if (why := quantity.why_wild(value)) and not self._prompts.confirm(f"{why}. Save it?"):
             return
         campaign.settings.criterion.require_fit(stage.name, value)
@@ -127,7 +129,9 @@ class _Sitting:
     def _fail(self, reason: str) -> None:
         trial = self._current
         if not reason and self._stage().kind is Kind.CHECK:
-            raise InvalidArgumentError("Type no if the check failed, or else fail REASON.")
+            raise InvalidArgumentError(
+                "Type no if the check failed, or else fail REASON.", code=Code.MALFORMED
+            )
         self._saved(
             self._save(f"trial {trial.id}: failed", lambda draft: draft.fail(trial, reason))
         )
@@ -151,7 +155,7 @@ class _Sitting:
 
     def _note(self, text: str) -> None:
         if not (match := re.fullmatch(r"(?:#(\d{1,9})\s+)?(.+)", text)):
-            raise InvalidArgumentError("Type note and then its words.")
+            raise InvalidArgumentError("Type note and then its words.", code=Code.MALFORMED)
         number = int(match[1]) if match[1] else self._trial or self._last().id
 
         def record(draft: Draft) -> TrialRecord:
@@ -161,7 +165,9 @@ class _Sitting:
 
     def _repeat(self, text: str) -> None:
         if not re.fullmatch(r"#?\d{0,9}", text):
-            raise InvalidArgumentError("Type repeat alone, or with a trial's id.")
+            raise InvalidArgumentError(
+                "Type repeat alone, or with a trial's id.", code=Code.MALFORMED
+            )
         number = int(text.lstrip("#") or self._last().id)
         again = self._save("", lambda draft: draft.repeat(number))
         say(f"  Trial {again.id} will repeat trial {number}")
@@ -169,7 +175,9 @@ class _Sitting:
     def _correct(self, text: str) -> None:
         campaign, (number, *words) = self._session.campaign, text.split() or [""]
         if not (re.fullmatch(r"#?\d{1,9}", number) and words):
-            raise InvalidArgumentError("Type the trial's id and its result: correct 3 NAME=VALUE.")
+            raise InvalidArgumentError(
+                "Type the trial's id and its result: correct 3 NAME=VALUE.", code=Code.MALFORMED
+            )
         old, told = campaign.find(int(number.lstrip("#"))), read_told(campaign, words)
 
         def record(draft: Draft) -> TrialRecord:
@@ -178,7 +186,7 @@ class _Sitting:
                 return draft.correct(old, read_result(settings, *told))
             if not all(settings.outputs.find_told(n) or spelling(n, old.measured) for n in told[0]):
                 names = ", ".join(each.name for each in settings.outputs.told)
-                raise InvalidArgumentError(f"Name one of: {names}.")
+                raise InvalidArgumentError(f"Name one of: {names}.", code=Code.UNKNOWN_NAME)
             return draft.correct(old, amended(settings, draft.find(old), told[0]))
 
         self._saved(self._save(f"trial {old.id}: {text}", record))
@@ -187,7 +195,7 @@ class _Sitting:
         with self._session.transaction(write=False) as transaction:
             campaign, journal = self._session.campaign, transaction.events()
         if (action := undo.last_action(campaign, journal)) is None:
-            raise InvalidArgumentError("There is nothing to undo.")
+            raise InvalidArgumentError("There is nothing to undo.", code=Code.WRONG_STATE)
         last, words = action.event, undo.action_words(campaign, action.event)
         when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
         question = f"That reaches back to an earlier sitting, on {when}. Take back {words}?"
@@ -195,7 +203,11 @@ class _Sitting:
             return
         with self._session.write_with_transaction() as (draft, transaction):
             if undo.last_action(draft, transaction.events()) != action:
-                raise InvalidArgumentError("Someone else has just made a change. Look again.")
+                raise InvalidArgumentError(
+                    "Someone else has just made a change.",
+                    code=Code.CHANGED_MEANWHILE,
+                    remedy="Look again.",
+                )
             back = undo.undo(draft, action, [t for t in draft.pending if t.id == self._trial])
         say(f"  Took back {words}")
         self._trial = back.id if back.state is TrialState.PENDING else self._trial

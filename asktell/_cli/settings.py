@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
@@ -12,26 +12,21 @@ from asktell._campaign.formatting import parse_number
 from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates
-from asktell._campaign.problem.settings import SCOPES, Settings
+from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, parse_variable
-from asktell._campaign.state.validation import DEFAULT_R
+from asktell._campaign.state.options import OPTIONS, Form, Option
 from asktell._cli.base import DEFAULT_NAME, NUMBER, Function, command, say, stored_at
 from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.settings import settings_lines
 
 _WATCH = "watch"
-# What --no-SETTING leaves in its place.
-_LIFTED: Mapping[str, Any] = {
+# What --no-SETTING leaves in its place. A list is emptied, and noise has a word of its own.
+_REMOVED: Mapping[str, Any] = {
     "constraints": (),
     "require": (),
-    "candidates": None,
-    "step": None,
-    "tolerance": None,
-    "target": None,
-    "max_trials": None,
-    "start": None,
+    **{name: None for name, each in OPTIONS.items() if each.is_removable and name != "noise"},
 }
 
 
@@ -137,104 +132,50 @@ def _noise(_ctx: object, _param: object, texts: tuple[str, ...]) -> object:
     return {name: _size_of_noise(text) for name, text in pairs(texts, last=True).items()} or None
 
 
-_SHARED = [
-    click.option("--bounds", type=NUMBER, nargs=2, metavar="A B", help="The range."),
-    click.option(
-        "--variable",
-        "variables",
-        multiple=True,
-        callback=_variables,
-        help='In place of --bounds: "temperature 20..80 °C", "pressure 1..100 bar log", '
-        '"passes 1..8 step 1", "catalyst Pd,Pt,Ni", "stirred yes/no", '
-        '"rpm 100..900 when stirred" or "humidity 20..90 % given". Repeat it for each.',
-    ),
-    click.option(
-        "--require",
-        multiple=True,
-        help='A condition on the variables: "a + b + c == 100", "count(a, b, c) <= 2".',
-    ),
-    click.option(
-        "--candidates",
-        metavar="FILE",
-        callback=_candidates,
-        help="A sheet of the only points to ask for, with a column for each variable.",
-    ),
-    click.option(
-        "--descriptors",
-        multiple=True,
-        metavar="NAME=FILE",
-        help="A sheet of numbers that describe a choice's words, with a row for each word.",
-    ),
-    click.option(
-        "--constraint",
-        "constraints",
-        multiple=True,
-        help='"stress <= 250 MPa", "6 <= pH <= 8", or a bare name for a yes/no check. '
-        "Repeat it for each, in the order checked.",
-    ),
-    click.option(
-        "--objective",
-        "objectives",
-        multiple=True,
-        callback=_objectives,
-        help='"yield max %" or "cost min EUR". Repeat it for a trade-off between up to four.',
-    ),
-    click.option(
-        "--match",
-        multiple=True,
-        callback=_match,
-        metavar="NAME=DATA",
-        help="In place of an objective, data to reproduce: a number such as 3.2+/-0.1, or a file "
-        "whose columns are the values; or abscissas, values and perhaps sd. Repeat it for each.",
-    ),
-    click.option(
-        "--start",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help="The present design or best guess, which is tried first. Repeat it for each variable; "
-        "those left out start in the middle. With --bounds, the VALUE alone.",
-    ),
-    click.option(
-        "--scope",
-        type=click.Choice(SCOPES),
-        help="local stops at the first local optimum. [global]",
-    ),
-    click.option("--maximize/--minimize", default=None, help="Which objective is best."),
-    click.option("--step", type=NUMBER, help="Only the settings A + k * step exist."),
-    click.option("--log/--no-log", default=None, help="Search on a logarithmic scale."),
-    click.option("--max-trials", type=int, help="The budget of trials."),
-    click.option("--target", type=NUMBER, help="Stop once the objective is this good."),
-    click.option("--method", type=click.Choice(list(DEFAULT_R)), help="[guided]"),
-    click.option(
-        "--noise",
-        multiple=True,
-        callback=_noise,
-        metavar="SIZE",
-        help="auto: noisy, size unknown. A number: the objective's standard deviation, 0 if exact. "
-        "STAGE=SIZE: one stage's; repeat it. watch: look out for noise. [watch]",
-    ),
-    click.option("--tolerance", type=NUMBER, help="Smaller gains are not worth a trial."),
-    click.option("--r", type=NUMBER, help="Reliability, above 1: more trials, fewer misses. [2]"),
-    click.option("--eps", type=NUMBER, help="Accuracy, as a share of the range. [1e-4]"),
-    click.option("--seed", type=int, help="For guided: another, equally reproducible run. [0]"),
-    click.option(
-        "--lipschitz",
-        metavar="K1,K2,...",
-        multiple=True,
-        callback=_constants,
-        help="For ibba: a constant for each constraint, then the objective's.",
-    ),
-]
+_TYPES = {Form.NUMBER: NUMBER, Form.WHOLE: int, Form.TEXT: str}
+# How click reads each setting whose form is special.
+_SPECIAL: Mapping[str, Mapping[str, Any]] = {
+    "bounds": {"type": NUMBER, "nargs": 2, "metavar": "A B"},
+    "variables": {"multiple": True, "callback": _variables},
+    "require": {"multiple": True},
+    "candidates": {"metavar": "FILE", "callback": _candidates},
+    "constraints": {"multiple": True},
+    "objectives": {"multiple": True, "callback": _objectives},
+    "match": {"multiple": True, "callback": _match, "metavar": "NAME=DATA"},
+    "start": {"multiple": True, "metavar": "NAME=VALUE"},
+    "noise": {"multiple": True, "callback": _noise, "metavar": "SIZE"},
+    "lipschitz": {"multiple": True, "callback": _constants, "metavar": "K1,K2,..."},
+}
+_OPPOSITES = {"maximize": "--minimize"}
+_descriptors_option = click.option(
+    "--descriptors",
+    multiple=True,
+    metavar="NAME=FILE",
+    help="A sheet of numbers that describe a choice's words, with a row for each word.",
+)
 
 
-def _shared_options(function: Function) -> Function:
-    for option in reversed(_SHARED):
-        function = option(function)
-    return function
+def _flag(option: Option) -> Callable[[Function], Function]:
+    if option.form is Form.SPECIAL:
+        return click.option(option.flag, option.name, help=option.help, **_SPECIAL[option.name])
+    if option.form is Form.SWITCH:
+        both = f"{option.flag}/{_OPPOSITES.get(option.name, f'--no-{option.name}')}"
+        return click.option(both, option.name, default=None, help=option.help)
+    kind = click.Choice(option.choices) if option.choices else _TYPES[option.form]
+    return click.option(option.flag, option.name, type=kind, help=option.help)
 
 
-def _lifting_options(function: Function) -> Function:
-    for key in reversed(list(_LIFTED)):
+def _flags(options: Iterable[Option]) -> Callable[[Function], Function]:
+    def add(function: Function) -> Function:
+        for option in reversed(list(options)):
+            function = _flag(option)(function)
+        return function
+
+    return add
+
+
+def _removing_options(function: Function) -> Function:
+    for key in reversed(list(_REMOVED)):
         name = key.replace("_", "-")
         function = click.option(f"--no-{name}", is_flag=True, help=f"Have no {name}.")(function)
     return function
@@ -257,13 +198,8 @@ def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
     'init oven.db --bounds 150 250 --step 0.5 --constraint "stress <= 250" --maximize\n'
     'init rig.db --variable "temperature 20..80 °C" --variable "catalyst Pd,Pt,Ni"',
 )
-@_shared_options
-@click.option("--constraints", "n_constraints", type=int, help="How many constraints g(x) <= 0.")
-@click.option("--xi", type=NUMBER, help="For alt: the least slope assumed.")
-@click.option("--x-label", help="What the setting is called.")
-@click.option("--x-unit", help="Its unit.")
-@click.option("--objective-label", help="What the objective is called.")
-@click.option("--objective-unit", help="Its unit.")
+@_flags(OPTIONS.values())
+@_descriptors_option
 def init(storage: str, **options: Any) -> None:
     """Create a campaign. Repeating this keeps its trials."""
     if not (options["bounds"] or options["variables"] or options["candidates"]):
@@ -280,9 +216,10 @@ def init(storage: str, **options: Any) -> None:
     example="reconfigure campaign.db --r 3 --max-trials 120\n"
     'reconfigure oven.db --bounds 150 280 --constraint "stress <= 230" --constraint "flow >= 2"',
 )
-@_shared_options
+@_flags(each for each in OPTIONS.values() if each.is_reconfigurable)
+@_descriptors_option
 @click.option("--fill", multiple=True, metavar="NAME=VALUE", help="A new variable's value so far.")
-@_lifting_options
+@_removing_options
 @click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
 def reconfigure(
     optimizer: AnyOptimizer, fill: tuple[str, ...], dry_run: bool, **options: Any
@@ -292,13 +229,13 @@ def reconfigure(
     --constraint, --variable, --require, --candidates, --objective and --match each give the whole
     new list.
     """
-    lifted = {key: blank for key, blank in _LIFTED.items() if options.pop(f"no_{key}")}
+    removed = {key: blank for key, blank in _REMOVED.items() if options.pop(f"no_{key}")}
     given = _with_descriptors(_given(options), optimizer.settings.variables or {})
     given = _with_start(given, optimizer.settings)
-    for key in given.keys() & lifted.keys():
+    for key in given.keys() & removed.keys():
         name = key.replace("_", "-")
-        raise click.UsageError(f"give --{name.replace('ints', 'int')} or --no-{name}, not both.")
-    if not (given := given | lifted):
+        raise click.UsageError(f"give {OPTIONS[key].flag} or --no-{name}, not both.")
+    if not (given := given | removed):
         raise click.UsageError("give a setting to change, such as --bounds or --max-trials.")
     domains = given.get("variables", {})
     values = {n: read_level(n, look_up(n, domains), text) for n, text in pairs(fill).items()}

@@ -166,18 +166,29 @@ def fail(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, r
 @command("release", "[TRIAL]", example="release campaign.db 7\nrelease campaign.db --older-than 2d")
 @_trial
 @click.option("--older-than", type=DURATION, help="Release every trial pending for this long.")
+@click.option(
+    "--not-lost",
+    is_flag=True,
+    help="The point is not to blame, as after an outage: do not count it.",
+)
 def release(
-    optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, older_than: float | None
+    optimizer: AnyOptimizer,
+    trial: int | None,
+    trial_option: int | None,
+    older_than: float | None,
+    not_lost: bool,
 ) -> None:
-    """Give up on a lost job, and free its point."""
+    """Give up on a lost job, and free its point.
+
+    When a fifth job is lost at one point, the trial fails instead, and the search goes elsewhere.
+    """
     trial = _one_id(trial, trial_option)
     if None not in (trial, older_than):
         raise click.UsageError("give a trial or --older-than, not both.")
     with session_of(optimizer).write() as draft:
-        if older_than is None:
-            released = [draft.release(trial)]
-        else:
-            released = [draft.release(stale) for stale in draft.stale(older_than)]
+        chosen = [draft.find(trial)] if older_than is None else draft.stale(older_than)
+        outcomes = [draft.release(each, is_lost=not not_lost) for each in chosen]
+    released = [each for each in outcomes if each.state is not TrialState.FAILED]
     ids = ", ".join(str(each.id) for each in released)
     say(f"Released {plural(len(released), 'trial')}" + f": {ids}" * bool(ids))
 

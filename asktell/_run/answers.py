@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import folded, printable
 from asktell._campaign.named import Named, look_up, unused_name
 from asktell._campaign.problem.limits import Constraint, verdict
@@ -26,6 +26,7 @@ from asktell._campaign.trials.told import (
     sd_as_extra,
 )
 from asktell._campaign.values import Value, is_nan
+from asktell._campaign.wording import Phrase, argument, phrase
 from asktell._run.output import Printout
 from asktell._run.pairs import Clarity, Said
 from asktell._run.printed import BARE, Printed, read_printed
@@ -96,7 +97,7 @@ class Answers:
 
     def _take(self, said: Said) -> Value:
         """Return a value that is beyond doubt, and note where it came from."""
-        advice = "Print it plainly, last, or pick it with --pattern"
+        advice = f"Print it plainly, last, or pick it with {argument('patterns')}"
         if said.clarity is Clarity.UNCLEAR:
             raise ValueError(f"{_quoted(said.line)} may or may not give {said.name}. {advice}")
         value, unit, warning = self._printed(said)
@@ -174,14 +175,14 @@ class Answers:
         """A value printed on the way is kept where it agrees with the index."""
         settings, given = self._settings, parse_index(index)
         if not isinstance(given, str) and self._is_table(printout):
-            raise InvalidArgumentError("that is the last row of a table")
+            raise InvalidArgumentError("that is the last row of a table", code=Code.MALFORMED)
         value = read_printed(text, "", Quantity(index, is_check=True)).value
         value, *sd = sd_as_extra(settings, {settings.objective_label: value}).values()
         result = read_under(settings, self._first, [given, value], prefer_old=True)
         (name,) = result.measured
         if (stage := self._output_named(name)) and not isinstance(given, str):
             if self._bare(printout, stage, text) is None and look_up(name, values) != value:
-                raise InvalidArgumentError(f"another line names {stage.name}")
+                raise InvalidArgumentError(f"another line names {stage.name}", code=Code.MALFORMED)
             name = stage.name
         extras = self._extras(values)
         for each in sd:
@@ -206,10 +207,12 @@ class Answers:
         try:
             result = read_result(settings, told)
         except InvalidArgumentError as error:
+            is_missing = isinstance(error, MissingOutputError)
             is_misnamed = isinstance(error, MissingOutputError) and error.similar
             has_outputs = len(self._extras(values)) < len(values)
             if has_outputs or is_misnamed or settings.criterion.is_derived:
-                why = str(error).removesuffix(" If it has no value, use fail.").rstrip(".")
+                # To be told to fail the trial would not help here, but a name's spelling may.
+                why = (error.problem if is_missing and not is_misnamed else str(error)).rstrip(".")
         else:
             self.warnings += [f"{each}. It is left out." for each in problems.values()]
             ended_at = judge(settings, result).output
@@ -308,9 +311,11 @@ def what_is_accepted(settings: Settings, printout: Printout, *, staged: bool) ->
         forms.append(f'INDEX VALUE as the last line: "{len(names)} 1.5"')
     if is_one_output and (staged or len(names) == 1):
         forms.append("a number alone as the last line")
-    forms.append("any of these in a file, with --result FILE")
+    forms.append(f"any of these in a file, with {phrase(Phrase.RESULT_FILE)}")
     if settings.criterion.data:
-        forms.append("a curve as a table in a file, with --curve NAME=FILE")
-    forms.append(f'a value found by a pattern: --pattern "{names[-1]}=Result +(\\S+)"')
+        curve_file = phrase(Phrase.CURVE_FILE, name="NAME")
+        forms.append(f"a curve as a table in a file, with {curve_file}")
+    pattern = phrase(Phrase.PATTERN, name=names[-1], pattern=r"Result +(\S+)")
+    forms.append(f"a value found by a pattern: {pattern}")
     seen = ["The output ended with:", *lines] if lines else ["There was no output."]
     return "\n".join(["\n  ".join(seen), "\n  ".join(["What can be read is:", *forms])])

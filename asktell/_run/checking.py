@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from asktell._campaign.errors import RunError, StorageError, warn
+from asktell._campaign.errors import Code, RunError, StorageError, warn
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.wording import raise_the_budget
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._owners import new_owner
 from asktell._run.job import Job
@@ -32,7 +33,11 @@ def _evaluate(job: Job, trial: TrialRecord, executor: Executor) -> tuple[Task, R
             workers.stop(job)
     ((task, report),) = ended
     if not isinstance(report, Report):
-        raise RunError(f"the executor could not run the trial: {report}")
+        raise RunError(
+            f"the executor could not run the trial: {report}",
+            code=Code.EXECUTOR_FAILED,
+            field="executor",
+        )
     return task, report
 
 
@@ -46,7 +51,12 @@ def check(
     with session.write() as draft:
         trials = draft.ask_batch(1, owner, pad=True, hold=Hold(given.get("fixed")))
     if not trials:
-        raise RunError("the budget leaves no trial to run. Reconfigure max_trials.")
+        raise RunError(
+            "the budget leaves no trial to run.",
+            code=Code.FINISHED,
+            field="max_trials",
+            remedy=f"{raise_the_budget()}.",
+        )
     try:
         progress.note(f"running trial {trials[0].id}: {session.campaign.space.words(trials[0].x)}")
         task, report = _evaluate(job, trials[0], executor)
@@ -57,7 +67,9 @@ def check(
             seen = f"\n{outcome.unread}" if isinstance(outcome, Failure) and outcome.unread else ""
             raise RunError(
                 f"trial {task.trial.id} gave no result: {outcome.reason}.{seen}\n"
-                f"Nothing was saved. Any output is in {job.logs}."
+                f"Nothing was saved. Any output is in {job.logs}.",
+                code=Code.SIMULATOR_FAILED,
+                field="simulator",
             )
         finished = Finished(task.trial, task.used, outcome)
         if should_save(finished.preview(session.read())):

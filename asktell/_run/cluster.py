@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from asktell._campaign.errors import RunError, needs_extra
+from asktell._campaign.errors import Code, RunError, needs_extra
 
 LOOK_SECONDS = 15.0
 T = TypeVar("T")
@@ -25,7 +25,11 @@ def dask_client(address: str) -> Iterator[Any]:
     try:
         client = connect(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise RunError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        raise RunError(
+            f"cannot reach a Dask scheduler at {address}: {error}",
+            code=Code.EXECUTOR_FAILED,
+            field="executor",
+        ) from None
     with client:
         yield client
 

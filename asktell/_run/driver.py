@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor, Executor
 
 from attrs import evolve, frozen
 
-from asktell._campaign.errors import InvalidArgumentError, RunError, StorageError, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, RunError, StorageError, warn
 from asktell._campaign.formatting import plural
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Hold
@@ -19,6 +19,7 @@ from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import Transaction, impatient
 from asktell._campaign.trials.records import Cause, TrialRecord, TrialState, now
 from asktell._campaign.trials.results import Result, judge
+from asktell._campaign.wording import Phrase, argument, phrase
 from asktell._owners import HEARTBEAT_SECONDS, HeartbeatMonitor
 from asktell._run import lost_workers
 from asktell._run.answers import PrintedUnits
@@ -28,6 +29,7 @@ from asktell._run.failures import FailureMonitor, furthest, unconfirmed_failures
 from asktell._run.job import Job
 from asktell._run.outcomes import Broken, Failure, Report
 from asktell._run.progress import Progress
+from asktell._run.run_state import Phase, RunState
 from asktell._run.saving import Finished, UnsavedResults, where
 from asktell._run.shared_files import SharedFiles
 from asktell._run.signals import noting_signals
@@ -78,18 +80,20 @@ class Driver:
         )
         self._has_run_before = any(trial.owner for trial in start.counted)
         self._submissions, self._said = Counter[int](), set[str]()
-        self._suspects: list[Point] | None = None
+        self._suspects: list[Point] = []
         self._stops: list[Point] = []
         self._lost: list[TrialRecord] = []
-        # Once set, nothing new starts, and the run ends when the simulations under way have.
-        self._broken = ""
+        self._state = RunState()
         self._last_beat = -math.inf
-        self._signals: list[int] = []
 
     def _warn(self, message: str) -> None:
         if message and message not in self._said:
             self._said.add(message)
             warn(message)
+
+    def _drain(self, code: Code, problem: str, remedy: str = "", **how: bool) -> None:
+        field = "executor" if code is Code.EXECUTOR_FAILED else "simulator"
+        self._state.drain(RunError(problem, code=code, field=field, remedy=remedy), **how)
 
     @property
     def _is_first(self) -> bool:
@@ -104,15 +108,16 @@ class Driver:
             aims = ", ".join(job.settings.criterion.terms)
             obstacle = f"the campaign now aims at {aims}. Run it again with a simulator for that"
         if obstacle:
-            self._broken = f"{obstacle}."
+            self._drain(Code.CHANGED_MEANWHILE, f"{obstacle}.")
             return
         try:
             used = job.as_written(trial.x)
             self._workers.start(job, trial, used, is_check=is_check)
         except InvalidArgumentError as error:
-            self._broken = f"{error}."
+            self._drain(error.code, f"{error}.")
         except Exception as error:
-            self._broken = self._broken or f"the executor takes no work: {error}"
+            problem = f"the executor takes no work: {error}"
+            self._drain(Code.EXECUTOR_FAILED, problem, is_consequence=True)
 
     def _gets_furthest(self, result: Result) -> bool:
         campaign = self._session.campaign
@@ -126,18 +131,21 @@ class Driver:
             self._progress.note(f"trial {trial.id} lost its worker, and starts again")
             self._submit(trial)
         elif task.is_check:
-            self._broken = f"the executor could not run a check of the simulator: {cause}"
-        elif trial.x in (self._suspects or ()) and self._has_run_before:
+            problem = f"the executor could not run a check of the simulator: {cause}"
+            self._drain(Code.EXECUTOR_FAILED, problem)
+        elif trial.x in self._suspects and self._has_run_before:
             failure = Failure(f"it ends the worker that runs it ({cause})")
             self._results.unsaved.append(Finished(trial, task.used, failure))
             if is_final:
-                self._broken = (
+                self._drain(
+                    Code.EXECUTOR_FAILED,
                     f"trial {trial.id} ({campaign.space.words(trial.x)}) ended the executor's "
-                    "worker again, and is marked as failed. Run again to carry on."
+                    "worker again, and is marked as failed.",
+                    "Run again to carry on.",
                 )
         else:
             self._lost.append(trial)
-            self._broken = lost_workers.error_words(campaign, self._lost, cause)
+            self._state.drain(lost_workers.error(campaign, self._lost, cause))
 
     def _checked(self, task: Task, outcome: Result | Failure) -> None:
         failures = self._failures
@@ -158,14 +166,17 @@ class Driver:
             f"point is to blame, so {plural(len(to_release), 'failed trial')} will be asked again. "
         )
         if not (failures.has_patience and self._deadline.has_time):
-            self._broken = self._broken or (
-                f"{words if is_new else f'the simulator still fails ({failures.last_failure}). '}"
-                f"Any output is in {self._job.logs}. Mend it and run again; --wait waits for that."
+            news = words if is_new else f"the simulator still fails ({failures.last_failure}). "
+            self._drain(
+                Code.SIMULATOR_FAILED,
+                f"{news}Any output is in {self._job.logs}.",
+                f"Fix it and run again; {argument('wait')} waits for that.",
+                is_consequence=True,
             )
         elif is_new:
             self._progress.note(f"{words}Waiting for it.")
 
-    def _take(self, task: Task, report: Report, *, stopping: bool) -> None:
+    def _take(self, task: Task, report: Report) -> None:
         outcome, failures, trial = report.outcome, self._failures, task.trial
         is_stopped = isinstance(outcome, Failure) and outcome.was_told_to_stop
         if not is_stopped:
@@ -177,10 +188,11 @@ class Driver:
                 Finished(trial, task.used, outcome, self._job.first_settings)
             )
             self._results.unsaved += failures.succeeded(task.began, is_furthest=is_furthest)
-        elif stopping or self._signals:
+        elif self._state.is_ending:
             return
         elif isinstance(outcome, Broken):
-            self._broken = f"{outcome.reason}. No trial was marked as failed for that."
+            problem = f"{outcome.reason}. No trial was marked as failed for that."
+            self._drain(Code.SIMULATOR_FAILED, problem)
         elif task.is_check or isinstance(outcome, Result):
             self._checked(task, outcome)
         elif is_stopped and self._stops.count(trial.x) + 1 < _MOST_STARTS:
@@ -190,29 +202,35 @@ class Driver:
         elif outcome.unread and self._is_first:
             raise RunError(
                 f"trial {trial.id} gave {outcome.reason}.\n{outcome.unread}\nNo trial was marked "
-                f"as failed. If that is how this point fails, say so: asktell fail DB {trial.id}"
+                "as failed.",
+                code=Code.SIMULATOR_FAILED,
+                field="simulator",
+                remedy=(
+                    "If that is how this point fails, say so: "
+                    f"{phrase(Phrase.FAIL_TRIAL, trial=trial.id)}"
+                ),
             )
         elif failures.fell_in_outage(task.began):
             self._results.to_release.append(trial.id)
         else:
             self._results.unsaved += failures.failed(Finished(trial, task.used, outcome))
 
-    def _collect(self, *, stopping: bool) -> None:
-        """Take in the simulations that have ended. When stopping, only values count."""
+    def _collect(self) -> None:
+        """Take in the simulations that have ended. When the run is ending, only values count."""
         running = {task.trial.id for task in self._workers.tasks}
         remarks = [self._shared_files.look(running)] if self._shared_files else []
         for task, report in self._workers.finished():
             if isinstance(report, Report):
-                self._take(task, report, stopping=stopping)
+                self._take(task, report)
                 remarks += [*report.remarks, *self._units.changes(report.sources)]
-            elif not (stopping or self._signals):
+            elif not self._state.is_ending:
                 self._lose(task, report)
-        for task, count in () if stopping else self._workers.restarted():
+        for task, count in () if self._state.is_ending else self._workers.restarted():
             remarks.append(lost_workers.restart_words(task.trial))
             if count > _MOST_STARTS:
                 self._workers.abandon(task)
                 failure = Failure(f"it outlasted {_MOST_STARTS} of the cluster's workers")
-                self._take(task, Report(failure, 0.0), stopping=False)
+                self._take(task, Report(failure, 0.0))
         for remark in remarks:
             self._warn(remark)
 
@@ -223,10 +241,11 @@ class Driver:
         if self._session.campaign.settings.constraints == self._job.first_settings.constraints:
             self._progress.note(f"trial {trial.id} is kept, but cannot be judged")
         else:
-            self._broken = (
+            self._drain(
+                Code.CHANGED_MEANWHILE,
                 f"the constraints have changed, and the simulator's answer to trial {trial.id} is "
-                f"kept but cannot be judged under them: {trial.reason}. Bring the simulator's own "
-                "limits up to date, and run again."
+                f"kept but cannot be judged under them: {trial.reason}.",
+                "Bring the simulator's own limits up to date, and run again.",
             )
 
     def _check(self) -> bool:
@@ -243,13 +262,13 @@ class Driver:
     def _free(self) -> int:
         """How many trials may start."""
         campaign, tasks = self._session.campaign, self._workers.tasks
-        if self._broken or not self._deadline.has_time:
+        if self._state.phase is Phase.DRAINING or not self._deadline.has_time:
             return 0
         if self._failures.must_check(can_check=bool(campaign.counted)):
             self._check()
             return 0
         points = [*campaign.queue, *(task.trial.x for task in tasks)]
-        is_alone = self._suspects is None or any(x in self._suspects for x in points)
+        is_alone = any(x in self._suspects for x in points)
         return max((1 if is_alone else self._options.workers) - len(tasks), 0)
 
     def _take_over(self, draft: Draft, transaction: Transaction, free: int) -> list[TrialRecord]:
@@ -268,13 +287,15 @@ class Driver:
             if trial.outside and trial.id not in answered:
                 draft.release(trial)
         fit = [trial for trial in left if not trial.outside and trial.id not in answered]
-        return [draft.adopt(trial, owner) for trial in fit[:free]]
+        adopted = (draft.adopt(trial, owner) for trial in fit[:free])
+        return [trial for trial in adopted if trial]
 
     def _begin(self) -> None:
         with self._session.transaction(write=False) as transaction:
             journal = transaction.events() if self._session.campaign.queue else []
             self._suspects = lost_workers.suspects(self._session.campaign, journal)
         self._results.take_up()
+        self._state.start()
 
     def _refill(self) -> None:
         free, owner = self._free(), self._options.owner
@@ -305,8 +326,8 @@ class Driver:
     def _is_over(self) -> bool:
         """With nothing running and nothing handed out: whether waiting could bring more."""
         failures = self._failures
-        if self._broken:
-            raise RunError(self._broken)
+        if self._state.error:
+            raise self._state.error
         if not self._deadline.has_time and self._session.campaign.stop_reason is None:
             self._progress.note(self._deadline.words())
             return True
@@ -320,8 +341,13 @@ class Driver:
             raise RunError(
                 f"the simulator failed on all its first {plural(len(failures.held), 'trial')}, so "
                 f"they were released and not marked as failed. At x = {where(first.trial)}: "
-                f"{first.outcome.reason}. Any output is in {self._job.logs}. If these points "
-                "really have no value, raise --give-up-after, or set it to 0."
+                f"{first.outcome.reason}. Any output is in {self._job.logs}.",
+                code=Code.SIMULATOR_FAILED,
+                field="simulator",
+                remedy=(
+                    f"If these points really have no value, raise {argument('give_up_after')}, or "
+                    "set it to 0."
+                ),
             )
         if failures.held:
             self._results.unsaved += failures.accept()
@@ -330,24 +356,31 @@ class Driver:
             runners, campaign = transaction.heartbeats(), self._session.campaign
         if campaign.pending:
             return not any(trial.owner in runners for trial in campaign.pending)
-        return campaign.stop_reason is not None
+        # The values that this run holds may be done with, while the campaign is not.
+        return campaign.stop_reason is not None or not Draft(campaign).ask_batch(
+            1, hold=self._options.hold
+        )
 
     def _turn(self) -> bool:
         """Store and hand out what there is, and say whether the run is over."""
-        if self._suspects is None:
+        if self._state.phase is Phase.STARTING:
             self._begin()
         self._results.save(self._saved)
-        if not self._signals:
+        if not self._state.signals:
             self._refill()
         self._results.recovered()
-        return not (self._signals or self._workers.tasks) and self._is_over()
+        return not (self._state.signals or self._workers.tasks) and self._is_over()
 
     def _loop(self) -> None:
         outage_began = None
-        while not self._signals:
-            self._collect(stopping=False)
+        while not self._state.signals:
+            self._collect()
             if is_disconnected(self._workers.executor):
-                raise RunError("the connection to the Dask scheduler is lost.")
+                raise RunError(
+                    "the connection to the Dask scheduler is lost.",
+                    code=Code.EXECUTOR_FAILED,
+                    field="executor",
+                )
             self._warn(self._idleness.look())
             try:
                 if self._turn():
@@ -367,13 +400,13 @@ class Driver:
     def _await_functions(self) -> None:
         """A Python function cannot be ended, so its result may as well be kept."""
         self._workers.cancel_unstarted()
-        self._collect(stopping=True)
+        self._collect()
         if count := len(self._workers.tasks):
             waited = plural(count, "running trial")
             self._progress.alert(f"waiting for {waited}. Interrupt again to give up on that.")
-        while self._workers.tasks and len(self._signals) == 1:
+        while self._workers.tasks and len(self._state.signals) == 1:
             self._workers.wait(_POLL_SECONDS)
-            self._collect(stopping=True)
+            self._collect()
             try:
                 self._results.save(self._saved)
                 with self._session.transaction(write=True) as transaction:
@@ -383,11 +416,12 @@ class Driver:
 
     def _wind_up(self) -> None:
         """Record every value that is in, and release the rest, with the failures still in doubt."""
+        self._state.wind_up()
         owner, results = self._options.owner, self._results
-        if self._signals and callable(self._job.simulator):
+        if self._state.signals and callable(self._job.simulator):
             self._await_functions()
         self._workers.stop(self._job)
-        self._collect(stopping=True)
+        self._collect()
         unconfirmed = list(self._failures.unconfirmed) if self._session.campaign.counted else []
         results.to_release += unconfirmed
         try:
@@ -399,7 +433,7 @@ class Driver:
                 transaction.set_heartbeat(owner, None)
         except StorageError as error:
             lines = [f"{error} {results.keep()}", *map(str, results.unsaved)]
-            raise StorageError("\n  ".join(lines)) from None
+            raise StorageError("\n  ".join(lines), code=Code.UNAVAILABLE) from None
         results.recovered()
         if mine or unconfirmed:
             why = (
@@ -411,7 +445,7 @@ class Driver:
 
     def run(self) -> None:
         """Run until the campaign has no more for this runner, or a signal comes."""
-        with noting_signals(self._workers.wake) as self._signals, impatient(_LOCK_SECONDS):
+        with noting_signals(self._workers.wake) as self._state.signals, impatient(_LOCK_SECONDS):
             try:
                 self._loop()
             finally:

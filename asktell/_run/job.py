@@ -23,9 +23,17 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.trials.records import TrialState
-from asktell._campaign.trials.results import Result, failure_words, judge
-from asktell._campaign.trials.told import measure_in_order, read_under, require_complete
+from asktell._campaign.trials.results import NO_RESULT, Result, failure_words, judge
+from asktell._campaign.trials.told import (
+    MissingOutputError,
+    measure_in_order,
+    measurements,
+    read_under,
+    require_complete,
+    with_gaps_as_failures,
+)
 from asktell._campaign.values import Value
+from asktell._campaign.wording import Wording, worded_by
 from asktell._run.answers import Answers, wanted_names, what_is_accepted
 from asktell._run.outcomes import Broken, Ended, Failure, Outcome, Report
 from asktell._run.output import Printout
@@ -64,6 +72,8 @@ class Job:
     folder: Path
     logs: Path
     token: str
+    # A worker words its messages for the client that began the run.
+    wording: Wording
 
     @property
     def _stop_file(self) -> Path:
@@ -249,7 +259,10 @@ class _Attempt:
         except InvalidArgumentError as error:
             seen = f"It returned {repr(answer)[:300]}, and may return any result that tell takes."
             why = f"unreadable result: {str(error).rstrip('.')}"
-            raise Ended(Failure(why, unread=seen * (answer is not None))) from None
+            so_far = NO_RESULT
+            if isinstance(error, MissingOutputError):
+                so_far = measurements(job.settings, told[0])
+            raise Ended(Failure(why, so_far, unread=seen * (answer is not None))) from None
 
     def _measure(self) -> Result:
         job = self._job
@@ -265,12 +278,19 @@ class _Attempt:
         except ValueError as error:
             raise self._unreadable(error, output) from None
 
+    def _with_what_was_read(self, failure: Failure) -> Failure:
+        """A run that ended well, and only lacks some outputs, has failed at just those."""
+        so_far = failure.so_far if failure.so_far.measured else self.answers.so_far()
+        if failure.unread and so_far.measured:
+            so_far = with_gaps_as_failures(self._job.settings, so_far)
+        return evolve(failure, so_far=so_far)
+
     def outcome(self) -> Outcome:
         try:
             result = self._measure()
         except Ended as ended:
             if isinstance(ended.outcome, Failure):
-                return evolve(ended.outcome, so_far=self.answers.so_far())
+                return self._with_what_was_read(ended.outcome)
             return ended.outcome
         except (Exception, SystemExit) as error:
             # The user's function may raise anything, and that is this point's failure.
@@ -285,7 +305,8 @@ def evaluate(job: Job, trial: int, x: Point, name: str, submission: int) -> Repo
     began, remarks = time.monotonic(), list[str]()
     for _ in range(job.retries + 1):
         attempt = _Attempt(job, trial, x, name)
-        outcome = attempt.outcome()
+        with worded_by(job.wording):
+            outcome = attempt.outcome()
         remarks += attempt.remarks + attempt.answers.warnings
         if not isinstance(outcome, Failure) or outcome.was_told_to_stop:
             break

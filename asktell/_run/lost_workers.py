@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from asktell._campaign.errors import Code, RunError
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Cause, EventRecord, TrialRecord
@@ -33,10 +34,15 @@ def restart_words(trial: TrialRecord) -> str:
     )
 
 
-def error_words(campaign: Campaign, trials: Sequence[TrialRecord], cause: object) -> str:
-    """The error for a run that has lost these trials."""
+def error(campaign: Campaign, trials: Sequence[TrialRecord], cause: object) -> RunError:
+    """Return the error for a run that has lost these trials."""
     which = "; ".join(f"trial {t.id} ({campaign.space.words(t.x)})" for t in trials[:8])
-    return (
-        f"the executor lost its worker while running {which}: {str(cause).rstrip('.')}. Run again: "
-        "each of these is then tried alone, and marked as failed if it ends its worker once more."
+    return RunError(
+        f"the executor lost its worker while running {which}: {str(cause).rstrip('.')}.",
+        code=Code.EXECUTOR_FAILED,
+        field="executor",
+        remedy=(
+            "Run again: each of these is then tried alone, and marked as failed if it ends its "
+            "worker once more."
+        ),
     )

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from itertools import islice, product
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.space import Space, level
@@ -79,11 +79,15 @@ class Placeholders:
             if domain and is_switch(domain) and form == "d":
                 continue
             if domain and not is_numeric(domain) and form and (form[-1] != "s" or "." in form):
-                raise InvalidArgumentError(f"{{{name}:{form}}} is no format for a word.")
+                raise InvalidArgumentError(
+                    f"{{{name}:{form}}} is no format for a word.", code=Code.MALFORMED
+                )
             try:
                 _written(1.0 if domain is None or is_numeric(domain) else "", form)
             except ValueError as error:
-                raise InvalidArgumentError(f"{{{name}:{form}}} is no format: {error}.") from None
+                raise InvalidArgumentError(
+                    f"{{{name}:{form}}} is no format: {error}.", code=Code.MALFORMED
+                ) from None
 
     def _text(self, name: str, x: Point, form: str = "", *, in_file: bool = False) -> str:
         if (value := x[name]) is None:
@@ -136,8 +140,9 @@ class Placeholders:
             if not space.breach(point, is_told=is_told):
                 return point
         raise InvalidArgumentError(
-            f"the formats leave no setting near {space.words(x)} that is allowed. "
-            "Give them more digits"
+            f"the formats leave no setting near {space.words(x)} that is allowed.",
+            code=Code.NOTHING_ALLOWED,
+            remedy="Give them more digits",
         )
 
     def environment(self, trial: int, x: Point) -> Mapping[str, str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.aims import MAX_MATCHED
 from asktell._campaign.problem.outputs import Kind
@@ -19,6 +19,7 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
+from asktell._campaign.wording import Phrase, argument, phrase, wording
 from asktell._run.job import Job
 from asktell._run.placeholders import Placeholder, Placeholders
 from asktell._run.template import ENVIRONMENT, Template, mentions_environment
@@ -28,7 +29,11 @@ from asktell._sheets.curves import file_and_column
 def _command(command: object) -> list[str]:
     parts = checks.items(command, "a command (it never goes through a shell)")
     if not parts or not all(isinstance(part, str | os.PathLike) for part in parts):
-        raise InvalidArgumentError('a command must be a list of strings: ["./simulate", "{x}"].')
+        raise InvalidArgumentError(
+            'a command must be a list of strings: ["./simulate", "{x}"].',
+            code=Code.WRONG_KIND,
+            field="simulator",
+        )
     return [os.fspath(part) for part in parts if isinstance(part, str | os.PathLike)]
 
 
@@ -40,7 +45,9 @@ def _commands(settings: Settings, simulator: object, stages: object) -> list[lis
     if stages is not None and len(given) != len(names):
         raise InvalidArgumentError(
             f"the campaign has {len(names)} stages ({', '.join(names)}), so it needs as many "
-            f"stage commands, not {len(given)}."
+            f"stage commands, not {len(given)}.",
+            code=Code.MISSING,
+            field="stages",
         )
     return list(map(_command, given))
 
@@ -53,11 +60,17 @@ def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
         try:
             found[key] = pattern = re.compile(text)  # type: ignore[call-overload]
         except (re.error, TypeError) as error:
-            raise InvalidArgumentError(f"the pattern for {name} is not valid: {error}.") from None
+            raise InvalidArgumentError(
+                f"the pattern for {name} is not valid: {error}.",
+                code=Code.MALFORMED,
+                field="patterns",
+            ) from None
         if pattern.groups > 1 or not isinstance(pattern.pattern, str):
             raise InvalidArgumentError(
-                f"the pattern for {name} must be text with one group, round the value. "
-                "Write any other group as (?:...)."
+                f"the pattern for {name} must be text with one group, round the value.",
+                code=Code.MALFORMED,
+                field="patterns",
+                remedy="Write any other group as (?:...).",
             )
     return found
 
@@ -97,7 +110,9 @@ def _require_point(
     has_x = any(re.search(r"(?<!\$)\{x\}", word) for word in words)
     if len(free) > 1 and "x" not in space.domains and has_x:
         raise InvalidArgumentError(
-            f"the command has {{x}}, but there are several variables: {', '.join(free)}."
+            f"the command has {{x}}, but there are several variables: {', '.join(free)}.",
+            code=Code.MALFORMED,
+            field="simulator",
         )
     known = {*named, *_not_needed(campaign, named)}
     missing = ", ".join(f"{{{name}}}" for name in free if name not in known)
@@ -105,7 +120,9 @@ def _require_point(
     if missing and not is_by_id and not _reads_environment(words, template):
         where = "the command and the template have" if template else "the command has"
         raise InvalidArgumentError(
-            f"{where} no {missing if len(free) > 1 else '{x}'}, so it could not know the setting."
+            f"{where} no {missing if len(free) > 1 else '{x}'}, so it could not know the setting.",
+            code=Code.MISSING,
+            field="simulator",
         )
 
 
@@ -119,7 +136,9 @@ def default_logs(session: Session) -> Path:
 
 def _path(value: object, what: str) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
-        raise InvalidArgumentError(f"{what} must be a path, not {value!r}.")
+        raise InvalidArgumentError(
+            f"{what} must be a path, not {value!r}.", code=Code.WRONG_KIND, field=what
+        )
     return Path(value)
 
 
@@ -129,11 +148,17 @@ def _curves(settings: Settings, given: object) -> dict[str, tuple[str, str]]:
     found = {name: file_and_column(str(_path(each, name))) for name, each in named}
     for name in found:
         if settings.outputs.find_told(name) and not settings.outputs.is_curve(name):
-            raise InvalidArgumentError(f"{name} is one number in this campaign, and no curve.")
+            raise InvalidArgumentError(
+                f"{name} is one number in this campaign, and no curve.",
+                code=Code.WRONG_KIND,
+                field="curves",
+            )
     for output in settings.outputs:
         if output.kind is Kind.CURVE and not spelling(output.name, found):
             raise InvalidArgumentError(
-                f"say which file has the curve: --curve {output.name}=FILE, or curves=."
+                f"say which file has the curve: {phrase(Phrase.CURVE_FILE, name=output.name)}.",
+                code=Code.MISSING,
+                field="curves",
             )
     return found
 
@@ -142,7 +167,11 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
     """The job for `run`'s keywords."""
     settings, simulator, stages = session.read().settings, given["simulator"], given["stages"]
     if (simulator is None) == (stages is None):
-        raise InvalidArgumentError("give either one simulator, or a command for each stage.")
+        raise InvalidArgumentError(
+            "give either one simulator, or a command for each stage.",
+            code=Code.INCOMPATIBLE,
+            field="simulator",
+        )
     space, timeout, result = Space(settings), given["timeout"], given["result"]
     logs = (
         default_logs(session) if given["logs"] is None else _path(given["logs"], "logs")
@@ -152,20 +181,28 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
     if callable(simulator):
         if timeout is not None:
             raise InvalidArgumentError(
-                "timeout needs a command: a Python function cannot be ended."
+                "timeout needs a command: a Python function cannot be ended.",
+                code=Code.INCOMPATIBLE,
+                field="timeout",
             )
         if needs := [
             key for key in ("workdir", "template", "result", "patterns", "curves") if given[key]
         ]:
-            raise InvalidArgumentError(f"{needs[0]} needs a command, and not a Python function.")
+            raise InvalidArgumentError(
+                f"{needs[0]} needs a command, and not a Python function.",
+                code=Code.INCOMPATIBLE,
+                field=needs[0],
+            )
     else:
         simulator = _commands(settings, simulator, stages)
         if given["template"] is not None:
             template = Template(_path(given["template"], "template"), placeholders)
             if logs.resolve().is_relative_to(template.folder):
                 raise InvalidArgumentError(
-                    f"the template holds the logs, {logs}, so it would be copied into itself. "
-                    "Give it a folder of its own."
+                    f"the template holds the logs, {logs}, so it would be copied into itself.",
+                    code=Code.INCOMPATIBLE,
+                    field="template",
+                    remedy="Give it a folder of its own.",
                 )
         words = [word for command in simulator for word in command]
         found = placeholders.found(words) | (template.placeholders if template else set())
@@ -176,8 +213,12 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
         is_shared = Path(file).is_absolute() or not workdir or ".." in Path(file).parts
         if is_shared and workers > 1 and not placeholders.found([file]):
             raise InvalidArgumentError(
-                f"trials that run at once would all write {file}. "
-                "Give each a folder with --workdir or --template, or put {id} in the name."
+                f"trials that run at once would all write {file}.",
+                code=Code.DUPLICATE,
+                remedy=(
+                    f"Give each a folder with {argument('workdir')} or {argument('template')}, or "
+                    "put {id} in the name."
+                ),
             )
         found |= placeholders.found([file])
     placeholders.check(found)
@@ -197,4 +238,5 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
         folder=Path.cwd(),
         logs=logs,
         token=token,
+        wording=wording(),
     )

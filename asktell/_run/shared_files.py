@@ -13,6 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 from asktell._campaign.formatting import some
+from asktell._campaign.wording import argument
 
 # This much of the folder is looked at, nearest first, about once a second.
 _MOST_ENTRIES, _DEEPEST = 3000, 3
@@ -59,8 +60,8 @@ class SharedFiles:
         names = some(sorted(os.path.relpath(path, self._folder) for path in paths))
         return (
             f"trials that overlap all write {names}, so one may have read another's result. Unless "
-            "that is only a log, give each trial a folder with --workdir or --template, and "
-            "discard this run's results."
+            f"that is only a log, give each trial a folder with {argument('workdir')} or "
+            f"{argument('template')}, and discard this run's results."
         )
 
     def look(self, running: set[int]) -> str:

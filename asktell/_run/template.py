@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._run.children import starting
 from asktell._run.placeholders import LONGEST, Placeholder, Placeholders
 
@@ -75,7 +75,9 @@ class Template:
 
     def __init__(self, folder: Path, placeholders: Placeholders) -> None:
         if not folder.is_dir():
-            raise InvalidArgumentError(f"the template {folder} is not a folder.")
+            raise InvalidArgumentError(
+                f"the template {folder} is not a folder.", code=Code.BAD_FILE, field="template"
+            )
         self.folder, self.placeholders, self.filled = (
             folder.resolve(),
             set[Placeholder](),
@@ -87,12 +89,18 @@ class Template:
                 if path.is_file() and not self._is_linked(path):
                     self._look_into(path, placeholders)
         except OSError as error:
-            raise InvalidArgumentError(f"the template cannot be read: {error}.") from None
+            raise InvalidArgumentError(
+                f"the template cannot be read: {error}.", code=Code.BAD_FILE, field="template"
+            ) from None
 
     def _paths(self) -> Iterator[Path]:
         for count, path in enumerate(self.folder.rglob("*")):
             if count == _MOST_FILES:
-                raise InvalidArgumentError(f"a template holds at most {_MOST_FILES:,} files.")
+                raise InvalidArgumentError(
+                    f"a template holds at most {_MOST_FILES:,} files.",
+                    code=Code.TOO_LARGE,
+                    field="template",
+                )
             yield path
 
     def _is_linked(self, path: Path) -> bool:

@@ -12,7 +12,7 @@ from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.hypervolume import non_dominated
 from asktell._search.model.models import Models
-from asktell._search.problem import Advice, Floats, Ints
+from asktell._search.problem import Advice, Flags, Floats, Ints
 
 # The front of a slice is sought among so many points.
 _SAMPLE = 1000
@@ -59,12 +59,29 @@ class TradeOff:
             rows = rows[np.sort(np.unique(first.u[rows], axis=0, return_index=True)[1])]
             chances = log_feasibility(self.models[0].limits, first.u[rows])
             rows = rows[chances >= min(math.log(0.5), chances.max())]
-        values = np.array([each.trials.value[rows] for each in self._data]).T
+        values = np.array([each.trials.readings[rows, -1] for each in self._data]).T
         for k, each in enumerate(self.models):
             if each.data.noisy_stages[-1] and len(rows) and (outcome := each.outcome(-1)):
                 values[:, k] = outcome.transform.inverse(outcome.predict(first.u[rows])[0])
-        kept = non_dominated(values)
+        # A trial that may be worse than its values say can be beaten, but beats no other.
+        is_sure = ~self._may_be_worse(rows)
+        sure = np.flatnonzero(is_sure)[non_dominated(values[is_sure])]
+        kept = np.union1d(sure, non_dominated(values))
+        kept = kept[np.lexsort(values[kept].T[::-1])]
         return rows[kept], values[kept]
+
+    def _sides(self, objective: int, rows: Ints) -> Floats:
+        """Return 1 where an exact objective is only a lower bound, and -1 where it is an upper."""
+        data, sides = self._data[objective], np.zeros(len(self._data[objective].u))
+        if not data.noisy_stages[-1]:
+            told = data.trials.replicates(-1, rows)
+            sides[told.rows[told.sides != 0]] = told.sides[told.sides != 0]
+        return np.asarray(sides[rows])
+
+    def _may_be_worse(self, rows: Ints) -> Flags:
+        return np.asarray(
+            np.any([self._sides(k, rows) > 0 for k in range(len(self._data))], axis=0)
+        )
 
     def _inferred_front(self, samples: int) -> tuple[Floats, Floats]:
         """Return the front of a slice by the models, among all trials moved there and a sample."""
@@ -85,7 +102,11 @@ class TradeOff:
 
     def preferred(self, weights: Sequence[float] = (1.0,)) -> int:
         """Return the place in the front of the trial that suits some weights best."""
-        return _preferred(self._front[1], weights)
+        rows, front = self._front
+        sure = np.flatnonzero(~self._may_be_worse(rows))
+        return (
+            int(sure[_preferred(front[sure], weights)]) if len(sure) else _preferred(front, weights)
+        )
 
     def advice(self, weights: Sequence[float]) -> list[Advice]:
         """Return what to expect of each objective at the preferred point."""
@@ -100,13 +121,16 @@ class TradeOff:
             x = np.array([*x, *filter(None, rounded)])
             kept, front = self._expected(space.positions(x))
             x = x[kept]
-        place = _preferred(front, weights)
+        place = _preferred(front, weights) if first.is_inferred else self.preferred(weights)
         x, found = x[[place]], []
         u, repeats = space.positions(x), int((first.trials.points == x).all(axis=1).sum())
         is_known = bool(repeats) and not self.is_noisy
         chance = 1.0 if is_known else math.exp(log_feasibility(self.models[0].limits, u)[0])
-        for each, value in zip(self.models, front[place].tolist(), strict=True):
-            low = high = value
+        there = np.flatnonzero((first.trials.points == x).all(axis=1))
+        for k, (each, value) in enumerate(zip(self.models, front[place].tolist(), strict=True)):
+            sides = self._sides(k, there if first.is_inferred else rows[[place]])
+            low = -math.inf if (sides < 0).any() else value
+            high = math.inf if (sides > 0).any() else value
             if (each.data.noisy_stages[-1] or not repeats) and (outcome := each.outcome(-1)):
                 mean, sd = outcome.predict(u)
                 ends = mean + np.array([-1, 1]) * outcome.interval_factor * sd

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.text.names import plain
+from asktell._campaign.wording import set_column
 from asktell._sheets.columns import Fit, Title
 
 
@@ -33,7 +34,9 @@ def _best(columns: Sequence[Column], at: Callable[[str], str]) -> list[Column]:
     if len(ranked) > 1 and rank(ranked[0]) == rank(other := ranked[1]) < (Fit.OTHER_UNIT, False):
         both = at(f"columns {ranked[0].position + 1} and {other.position + 1} ({other.text!r})")
         raise InvalidArgumentError(
-            f'{both} mean the same thing. Rename one, or ignore it: --column "{other.text}=".'
+            f"{both} mean the same thing.",
+            code=Code.AMBIGUOUS,
+            remedy=f"Rename one, or ignore it: {set_column(other.text, '')}.",
         )
     return ranked[:1]
 
@@ -59,9 +62,14 @@ def choose(
     if single and len(series) > 1 and is_mean(single[0], series):
         return Chosen(series, single)
     if single and (is_alike or single[0].title.fit is Fit.MEAN):
+        where = at(f"column {single[0].text!r}")
         name, others = single[0].text, ", ".join(repr(each.text) for each in series)
         raise InvalidArgumentError(
-            f"{at(f'column {name!r}')} is not the mean of {others}. If all are replicates, number "
-            f'them all. Otherwise ignore what should not count, as in --column "{name}=".'
+            f"{where} is not the mean of {others}.",
+            code=Code.AMBIGUOUS,
+            remedy=(
+                "If all are replicates, number them all. Otherwise ignore what should not count, "
+                f"as by {set_column(name, '')}."
+            ),
         )
     return Chosen(series, [])

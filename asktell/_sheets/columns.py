@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from attrs import frozen
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import cased
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.outputs import Kind, Output
@@ -38,14 +38,14 @@ class Spread:
 
 # A column's role is one of these words, the output whose values it holds, or one of the above.
 Role = str | Output | Setting | Spread
-IGNORED, ORIGIN = "ignored", "campaign"
+IGNORED, ORIGIN, DETAILS = "ignored", "campaign", "asktell details"
 _WORDS = {
     **{word: word for word in ("id", "index", "value", "state", "reason")},
     **{"trial": "id", "trial id": "id", "stage": "index"},
 }
 # These mean what they seem to unless the campaign has such a name.
 _USUAL = {
-    **{word: word for word in (ORIGIN, "asked_at", "finished_at")},
+    **{word: word for word in (ORIGIN, DETAILS, "asked_at", "finished_at")},
     **dict.fromkeys(("note", "notes", "comment", "comments", "remark", "remarks"), "note"),
     **{"observations": "note", "status": "state", f"asktell {ORIGIN}": ORIGIN},
 }
@@ -148,7 +148,8 @@ class Columns:
                 return found
         names = ", ".join(map(self.name, self._wanted))
         raise InvalidArgumentError(
-            f"a column cannot be mapped to {word!r}. There are: {names}, id, state and note."
+            f"a column cannot be mapped to {word!r}. There are: {names}, id, state and note.",
+            code=Code.UNKNOWN_NAME,
         )
 
     def name(self, role: Role) -> str:

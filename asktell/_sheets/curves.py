@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asktell._campaign.curves import MAX_POINTS, CurveValue, curve_of
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.text.names import (
     Statistic,
@@ -25,6 +25,7 @@ from asktell._campaign.text.names import (
 )
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.wording import Phrase, phrase
 from asktell._sheets import text_files, workbooks
 from asktell._sheets.cells import MAX_BYTES, MAX_COLUMNS, Sheet, clean, is_blank
 from asktell._sheets.columns import with_units
@@ -79,7 +80,9 @@ def _table(sheet: Sheet) -> _Table | None:
         else:
             above = [*above[-1:], cells]
         if len(rows) > MAX_POINTS:
-            raise InvalidArgumentError(f"a curve may have up to {MAX_POINTS:,} points.")
+            raise InvalidArgumentError(
+                f"a curve may have up to {MAX_POINTS:,} points.", code=Code.TOO_LARGE
+            )
     while rows and not any(map(_NUMBER.match, rows[-1][1])):
         rows.pop()
     if not rows:
@@ -121,24 +124,32 @@ def _of_text(text: str) -> list[_Table]:
                 return [single]
             if any(a >= b for a, b in pairwise(firsts)):
                 raise InvalidArgumentError(
-                    f"{pairs[0]} may be one number or two. Give each column a title."
+                    f"{pairs[0]} may be one number or two.",
+                    code=Code.AMBIGUOUS,
+                    remedy="Give each column a title.",
                 )
     return [best] if best else []
 
 
 def _only_table(data: bytes, name: str) -> _Table:
     if len(data) > MAX_BYTES:
-        raise InvalidArgumentError(f"it is larger than the limit of {MAX_BYTES >> 20} MB.")
+        raise InvalidArgumentError(
+            f"it is larger than the limit of {MAX_BYTES >> 20} MB.", code=Code.TOO_LARGE
+        )
     if workbooks.is_workbook(data):
         with workbooks.opened(data) as sheets:
             tables = [each for each in map(_table, sheets) if each]
     else:
         tables = _of_text(text_files.decode(data, None, [name]))
     if len(tables) != 1:
-        raise InvalidArgumentError(f"it must hold one table of numbers, and has {len(tables)}.")
+        raise InvalidArgumentError(
+            f"it must hold one table of numbers, and has {len(tables)}.", code=Code.BAD_FILE
+        )
     if tables[0].is_unclear:
         first = tables[0].rows[0][0]
-        raise InvalidArgumentError(f"the row before row {first} is neither titles nor numbers.")
+        raise InvalidArgumentError(
+            f"the row before row {first} is neither titles nor numbers.", code=Code.BAD_FILE
+        )
     return tables[0]
 
 
@@ -178,11 +189,15 @@ def _places(table: _Table, name: str, column: str) -> dict[str, int]:
     if len(named) != 1 or len(sd) > 1:
         listed = ", ".join(map(repr, titles[:30])) or f"{table.width} columns with no titles"
         raise InvalidArgumentError(
-            f"which column is {name}? It has {listed}. Name one as FILE:TITLE or FILE:NUMBER."
+            f"which column is {name}? It has {listed}.",
+            code=Code.MISSING,
+            remedy=phrase(Phrase.NAME_CURVE_COLUMN),
         )
     at = [k for k in others if k != named[0]][:1]
     if at and at[0] > named[0] and len(others) > 2:
-        raise InvalidArgumentError(f"the abscissas of {name} must be the first column.")
+        raise InvalidArgumentError(
+            f"the abscissas of {name} must be the first column.", code=Code.BAD_FILE
+        )
     return {key: each[0] for key, each in {"values": named, "at": at, "sd": sd}.items() if each}
 
 
@@ -201,8 +216,11 @@ def _column(table: _Table, position: int, quantity: Quantity, reader: NumberRead
                 raise ValueError(f"the row has {len(row)} columns, and others have {table.width}")
             found.append(math.nan if is_blank(cell) else values.number(cell).value)
         except ValueError as error:
-            why = str(error).split(". Name the decimal mark")[0].rstrip(".")
-            raise InvalidArgumentError(f"row {number}, column {position + 1}: {why}.") from None
+            # The remedies of an import do not serve for a curve's file.
+            why = (error.problem if isinstance(error, AskTellError) else str(error)).rstrip(".")
+            raise InvalidArgumentError(
+                f"row {number}, column {position + 1}: {why}.", code=Code.BAD_FILE
+            ) from None
     return found
 
 
@@ -213,7 +231,11 @@ def _columns(
     table = _only_table(data, quantity.name)
     places, cells = _places(table, quantity.name, column), (c for _, r in table.rows for c in r)
     if "sd" in places and "sd" not in keys and not table.titles:
-        raise InvalidArgumentError(f"which of its columns is {quantity.name}? Say FILE:NUMBER.")
+        raise InvalidArgumentError(
+            f"which of its columns is {quantity.name}?",
+            code=Code.MISSING,
+            remedy=phrase(Phrase.NUMBER_CURVE_COLUMN),
+        )
     reader = NumberReader.of_file(cells, table.delimiter, None)
     reader = NumberReader(is_printed=True) if is_printed else reader
     unit = quantity.unit or (_unit_of(table.titles[places["values"]]) if table.titles else "")
@@ -225,7 +247,7 @@ def _columns(
         and _unit_of(table.titles[places["sd"]])
     ):
         raise InvalidArgumentError(
-            f"the sd has a unit, and {quantity.name} has none to check it by."
+            f"the sd has a unit, and {quantity.name} has none to check it by.", code=Code.OTHER_UNIT
         )
     kinds = {"values": Quantity(quantity.name, unit), "sd": Quantity("sd", unit)}
     return {
@@ -256,7 +278,7 @@ def _opened(text: str) -> Iterator[tuple[bytes, str]]:
     try:
         yield data, column
     except InvalidArgumentError as error:
-        raise InvalidArgumentError(f"{path}: {error}") from None
+        raise error.within(path) from None
 
 
 def curve_from(text: str, quantity: Quantity) -> CurveValue:

@@ -5,12 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import json
-import math
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from asktell._campaign.curves import CurveValue
-from asktell._campaign.errors import InvalidArgumentError, needs_extra
+from asktell._campaign.errors import Code, InvalidArgumentError, needs_extra
 from asktell._campaign.formatting import exact, printable
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
@@ -20,39 +18,32 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.state.table import extra_names
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import told_value, value_of
-from asktell._campaign.values import Bound, Check, Replicates, Value
-from asktell._sheets.columns import ORIGIN, Columns, Role, Setting
+from asktell._sheets.columns import DETAILS, ORIGIN, Columns, Role, Setting
+from asktell._sheets.exact import HELD, Cell, Details, cell_of, note_cell
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, heading, trial_data
 
-Cell = str | int | float | None
 _LONGEST_CELL = 32_767
-
-
-def _cell(value: Value | str | None) -> Cell:
-    if isinstance(value, bool | Check):
-        return "yes" if value else "no"
-    if isinstance(value, CurveValue):
-        return value.text
-    if isinstance(value, Replicates | Bound):
-        return repr(value)
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _output_cell(trial: TrialRecord, output: Output) -> Cell:
     """An output's value, or "ok" where all that is known is that it held."""
     value, limit = value_of(trial, output), output.limit
     if value is None and limit and any(implies(each, limit) for each in trial.held):
-        return "ok"
-    return _cell(value)
+        return HELD
+    return cell_of(value)
 
 
 def _extra_title(columns: Columns, name: str) -> str:
     return f"measured {name}" if columns.role(name) or name.startswith("measured ") else name
 
 
-def _note(text: str) -> str:
-    return "\n".join(map(printable, text.strip().splitlines()))
+def _needs_stage_columns(settings: Settings, trials: Sequence[TrialRecord]) -> bool:
+    """Return whether index and value leave out anything that is known of the outputs."""
+    if not settings.criterion.is_one_output or has_more_than_a_value(trials):
+        return True
+    indexless = (each for each in trials if each.state in (TrialState.FAILED, TrialState.UNKNOWN))
+    return any(trial.measured or trial.held for trial in indexless)
 
 
 def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) -> list[list[Cell]]:
@@ -63,8 +54,7 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     """
     columns = Columns(settings)
     variables, stages = columns.variable_titles(), list(map(columns.output_title, settings.outputs))
-    needs_stages = not settings.criterion.is_one_output or has_more_than_a_value(trials)
-    more_stages = needs_stages and not by_stage
+    more_stages = not by_stage and _needs_stage_columns(settings, trials)
     extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
     header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
@@ -73,12 +63,15 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     for trial in trials:
         levels, values = trial.x, [_output_cell(trial, each) for each in settings.outputs]
         row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
-        row += values if by_stage else [trial.index, _cell(told_value(settings, trial))]
+        row += values if by_stage else [trial.index, cell_of(told_value(settings, trial))]
         row += [str(trial.state), printable(trial.reason)]
         times = (trial.asked_at, trial.finished_at)
         row += [time.isoformat(timespec="seconds") if time else None for time in times]
-        row += values * more_stages + [_cell(look_up(name, trial.measured)) for name in extras]
-        rows.append(row + [_note(trial.note)] * has_notes)
+        row += values * more_stages + [cell_of(look_up(name, trial.measured)) for name in extras]
+        rows.append(row + [note_cell(trial.note)] * has_notes)
+    details = [Details.of(settings, trial).cell for trial in trials]
+    if any(details):
+        rows = [[*row, cell] for row, cell in zip(rows, [DETAILS, *details], strict=True)]
     if any(trial.finished_at for trial in trials):
         about: list[Cell] = [columns.usual_title(ORIGIN), describe_campaign(settings, trials)]
         rows = [[*row, cell] for row, cell in zip_longest(rows, about)]
@@ -111,10 +104,10 @@ def bench_table(
     rows: list[list[Cell]] = [list(bench_titles(settings, extras))]
     for trial in trials:
         values = [_output_cell(trial, each) for each in settings.outputs.distinct]
-        values += [_cell(look_up(name, trial.measured)) for name in extras]
+        values += [cell_of(look_up(name, trial.measured)) for name in extras]
         note = trial.note or trial.reason * (trial.state is TrialState.FAILED)
         state = None if trial.state is TrialState.PENDING else str(trial.state)
-        rows.append([trial.id, *map(_cell, trial.x.values()), *values, state, _note(note)])
+        rows.append([trial.id, *map(cell_of, trial.x.values()), *values, state, note_cell(note)])
     return rows
 
 
@@ -143,11 +136,17 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
         for column, value in enumerate(row, 1):
             if isinstance(value, str) and len(value) > _LONGEST_CELL:
                 raise InvalidArgumentError(
-                    "a curve is too long for a workbook's cell. Export CSV or JSON."
+                    "a curve is too long for a workbook's cell.",
+                    code=Code.TOO_LARGE,
+                    remedy="Export CSV or JSON.",
                 )
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type = "s"
+            elif type(value) is float:
+                # openpyxl would write only 16 digits, and a float may need 17.
+                cell.value = repr(value)
+                cell.data_type = "n"
     sheet.freeze_panes = "A2"
     for column, title in enumerate(rows[0], 1):
         width = min(max(len(str(title)) + 3, 10), 40)

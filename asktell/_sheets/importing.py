@@ -8,7 +8,7 @@ from itertools import groupby
 
 from attrs import field, frozen
 
-from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, plural, printable, sentence, some
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.campaign import Campaign
@@ -17,6 +17,7 @@ from asktell._campaign.text.units import is_percent
 from asktell._campaign.trials.records import EventRecord, TrialState
 from asktell._campaign.trials.results import by_label, judge
 from asktell._campaign.values import Value, plotted
+from asktell._campaign.wording import Phrase, phrase
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns
 from asktell._sheets.layout import Layout
@@ -72,7 +73,9 @@ class Imported:
         standing = judge(settings, row.result)
         if standing.state is not TrialState.COMPLETE:
             return str(standing.state)
-        return "feasible" if standing.is_feasible else f"violates {standing.output.name}"
+        if standing.is_feasible:
+            return phrase(Phrase.FEASIBLE)
+        return f"{phrase(Phrase.VIOLATES)} {standing.output.name}"
 
     def preview(self) -> list[list[str]]:
         """A header, and each row as it was understood."""
@@ -115,7 +118,9 @@ def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None
             if other != name:
                 raise InvalidArgumentError(
                     f"several sheets hold results at {campaign.space.words(outcome.x)}: {other}, "
-                    f"{name}. Choose with --sheet. If these are true repeats, give it for each."
+                    f"{name}.",
+                    code=Code.AMBIGUOUS,
+                    remedy=phrase(Phrase.CHOOSE_SHEETS),
                 )
 
 
@@ -165,7 +170,7 @@ def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
     if repeats := [f"{row.place} (trial {number})" for row, number in merge.repeats.items()]:
         yield (
             f"added as repeats of earlier trials: {some(repeats)}. If one was a correction, "
-            "discard the earlier trial; --replace would have corrected it"
+            f"discard the earlier trial. Next time, {phrase(Phrase.REPLACE)}"
         )
 
 
@@ -176,21 +181,24 @@ class _Read:
     settings: Settings
     readers: list[RowReader] = field(factory=list)
     rows: list[Row] = field(factory=list)
-    problems: dict[Row, str] = field(factory=dict)
+    problems: dict[Row, RowError] = field(factory=dict)
 
 
 def _read(data: bytes, campaign: Campaign, options: Options) -> _Read:
     columns, read = Columns(campaign.settings, options.columns), _Read(campaign.settings)
     tables = read_tables(data, columns, options.encoding, options.sheets)
     if unused := columns.unused([title for table in tables for title in table.header]):
-        raise InvalidArgumentError(f"--column names {unused[0]!r}, but no column has that title.")
+        raise InvalidArgumentError(
+            f"{phrase(Phrase.COLUMN_NAMED)} {unused[0]!r}, but no column has that title.",
+            code=Code.UNKNOWN_NAME,
+        )
     for table in tables:
         read.readers.append(reader := _reader(table, columns, campaign, options))
         for number, cells in reader.layout.rows:
             try:
                 read.rows.append(reader.read(number, cells))
             except RowError as error:
-                read.problems[Row(reader, number)] = str(error)
+                read.problems[Row(reader, number)] = error
     return read
 
 
@@ -203,7 +211,11 @@ def _apply(
     keep_alive: Callable[[], object] = lambda: None,
 ) -> Imported:
     if draft.settings != read.settings:
-        raise InvalidArgumentError("the campaign was reconfigured just now. Import the file again.")
+        raise InvalidArgumentError(
+            "the campaign was reconfigured just now.",
+            code=Code.CHANGED_MEANWHILE,
+            remedy="Import the file again.",
+        )
     history, readers = History(Draft(draft), journal), read.readers
     merge = Merge(draft, history, outside=options.outside, replace=options.replace)
     merge.apply(read.rows, name, keep_alive)
@@ -211,8 +223,9 @@ def _apply(
         order = sorted(problems, key=lambda row: (readers.index(row.reader), row.number))
         rest = ["..."] * (len(problems) > _MOST_PROBLEMS)
         first = f"nothing was imported. The file has {plural(len(problems), 'problem')}:"
-        lines = [first, *(problems[row] for row in order[:_MOST_PROBLEMS]), *rest]
-        raise InvalidArgumentError("\n  ".join(lines))
+        lines = [first, *(str(problems[row]) for row in order[:_MOST_PROBLEMS]), *rest]
+        option = next(filter(None, (problems[row].field for row in order)), None)
+        raise InvalidArgumentError("\n  ".join(lines), code=Code.BAD_FILE, field=option)
     if not options.sheets:
         _refuse_overlap(merge.outcomes, draft)
     _warn_of_the_unlikely(merge.outcomes, draft)

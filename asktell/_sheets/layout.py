@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.curves import CurveValue
-from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import folded, parse_switch, printable
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.outputs import Output
@@ -29,6 +29,7 @@ from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.values import Bound, Replicates
+from asktell._campaign.wording import Phrase, phrase, set_column
 from asktell._sheets.assigning import Column, choose
 from asktell._sheets.cells import is_blank, is_ditto, is_failure
 from asktell._sheets.columns import (
@@ -175,7 +176,9 @@ class Layout:
             self.replicates[role] = [each.position for each in read]
             named = self.table.at(f"columns {', '.join(repr(each.text) for each in read)}")
             if not all(same_unit(each, shown) for each in others):
-                raise InvalidArgumentError(f"{named} differ in unit, and nothing is converted.")
+                raise InvalidArgumentError(
+                    f"{named} differ in unit, and nothing is converted.", code=Code.OTHER_UNIT
+                )
             self.remarks.append(f"{named} are read as replicates of {name}")
         elif Fit.EXACT < first.title.fit < Fit.OTHER_UNIT or first.title.number is not None:
             self.remarks.append(f"{self._named(first.position)} is read as {name}")
@@ -206,7 +209,7 @@ class Layout:
 
     def _drop(self, role: Role, why: str) -> None:
         position = self.where.pop(role)
-        self._skipped[position] = f'{why}. To keep it: --column "{self.header[position]}=note"'
+        self._skipped[position] = f"{why}. To keep it: {set_column(self.header[position], 'note')}"
 
     def _is_mapped(self, role: Role) -> bool:
         title = self.columns.title(self.header[self.where[role]])
@@ -309,9 +312,9 @@ class Layout:
             if position in taken or not (cells := list(self._filled(position))):
                 continue
             title = self.header[position] if position < len(self.header) else ""
-            to_keep = f'. To keep it: --column "{title}=note"'
+            to_keep = f". To keep it: {set_column(title, 'note')}"
             if position in self._skipped:
-                why = self._skipped[position] or "--column says so"
+                why = self._skipped[position] or phrase(Phrase.COLUMN_IGNORED)
             elif not title:
                 why = "it has no title"
             elif _COUNTER.fullmatch(plain(title)) and not self.is_export:
@@ -319,7 +322,7 @@ class Layout:
             elif 2 * sum(map(self._is_number, cells)) < len(cells) + (len(cells) > 2):
                 why = f"it is not a column of numbers{to_keep}"
                 if any(map(is_failure, cells)):
-                    advice = f'If those rows failed, add --column "{title}=state".'
+                    advice = f"If those rows failed, say so: {set_column(title, 'state')}."
                     warn(f"{self._named(position)} speaks of failures, and is not read. {advice}")
             elif room and (name := self._extra_name(title)):
                 self.where[Extra(name)], room = position, room - 1
@@ -340,5 +343,5 @@ class Layout:
             if is_bare_statistic(name, Statistic.SD) or self.columns.role(name) == objective:
                 self.remarks.append(
                     f"if {name!r} is the standard deviation of {settings.objective_label}, and in "
-                    f'its unit, say so: --column "{name}={self.columns.name(objective)}"'
+                    f"its unit, say so: {set_column(name, self.columns.name(objective))}"
                 )

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import some
 from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.candidates import Candidates
@@ -68,7 +68,9 @@ def _table(sheet: Sheet, most: int) -> _Table:
 def _only_table(data: bytes) -> _Table:
     most = checks.MAX_CANDIDATES + _LOOKED_AT
     if len(data) > MAX_BYTES:
-        raise InvalidArgumentError(f"it is larger than the limit of {MAX_BYTES >> 20} MB.")
+        raise InvalidArgumentError(
+            f"it is larger than the limit of {MAX_BYTES >> 20} MB.", code=Code.TOO_LARGE
+        )
     if workbooks.is_workbook(data):
         with workbooks.opened(data) as sheets:
             tables = [table for sheet in sheets if (table := _table(sheet, most)).rows]
@@ -87,10 +89,14 @@ def _only_table(data: bytes) -> _Table:
             _table(each, most) for each in text_files.readings(text) if each.delimiter == mark
         ]
     if len(tables) != 1 or _are_numbers((table := tables[0]).titles):
-        raise InvalidArgumentError("it must hold one table, with a row of titles above its rows.")
+        raise InvalidArgumentError(
+            "it must hold one table, with a row of titles above its rows.", code=Code.BAD_FILE
+        )
     for number, cells in table.rows:
         if _width(cells) > len(table.titles):
-            raise InvalidArgumentError(f"row {number} has a cell with no title above it.")
+            raise InvalidArgumentError(
+                f"row {number} has a cell with no title above it.", code=Code.BAD_FILE
+            )
     return table
 
 
@@ -135,7 +141,9 @@ def _about(what: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise InvalidArgumentError(f"in {what}: {str(error).rstrip('.')}.") from None
+        raise InvalidArgumentError(
+            f"in {what}: {str(error).rstrip('.')}.", code=Code.BAD_FILE
+        ) from None
 
 
 def read_file(path: str) -> bytes:
@@ -164,7 +172,9 @@ def described(name: str, domain: Domain, data: bytes, file: str) -> Choice:
     Columns of text are left out.
     """
     if not isinstance(domain, Choice) or not isinstance(domain.values[0], str):
-        raise InvalidArgumentError(f"descriptors are for a choice of words, and {name} is none.")
+        raise InvalidArgumentError(
+            f"descriptors are for a choice of words, and {name} is none.", code=Code.INCOMPATIBLE
+        )
     with _about(file):
         table, words = _only_table(data), list(map(str, domain.values))
         checks.whole(len(table.titles), "the number of columns", 2, checks.MAX_DESCRIPTORS)

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from asktell._campaign.curves import CurveValue
-from asktell._campaign.formatting import exact
+from asktell._campaign.formatting import exact, folded
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.state.renaming import in_present_names
 from asktell._campaign.text.numbers import Written
 from asktell._campaign.trials.records import EventRecord, TrialRecord, TrialState
 from asktell._campaign.trials.results import Result, by_stage_name, judge
@@ -78,7 +79,7 @@ class History:
         self.matched: set[int] = set()
         # The file that each trial last came in, if any.
         self.sources: dict[int, str] = defaultdict(str)
-        for event in journal:
+        for event in in_present_names(journal):
             if event.action == "import":
                 count, _, name = event.note.partition(" from ")
                 changes = journal[event.number - 1 - int(count) : event.number - 1]
@@ -106,6 +107,14 @@ class History:
     def measured(self, trial: TrialRecord) -> Mapping[str, Value]:
         return by_stage_name(self._campaign.settings, trial.measured)
 
+    def still_has(self, row: Row, result: Result, trial: TrialRecord) -> bool:
+        """Return whether a trial stands now just as a row has it, with the very same values."""
+        told = {folded(name): value for name, value in self.measured(trial).items()}
+        values = {folded(name): value for name, value in result.measured.items()}
+        if trial.state != row.state or told.keys() != values.keys():
+            return False
+        return all(key(v) == key(told[n]) and same_details(v, told[n]) for n, v in values.items())
+
     def has_had(self, row: Row, result: Result, number: int) -> bool:
         """Whether a trial has had this result: the value that decides it, and no other values."""
         settings, trial = self._campaign.settings, self._campaign.trials[number - 1]
@@ -116,7 +125,8 @@ class History:
         for event in self.told[number]:
             if standing.state is TrialState.FAILED:
                 has_nan = not all(map(is_finite, event.measured.values()))
-                is_same = event.action == "fail" or has_nan or not event.measured
+                has_failed = event.status is not None and event.status.state is TrialState.FAILED
+                is_same = has_failed or event.action == "fail" or has_nan or not event.measured
                 is_same = is_same and event.value is None
             elif standing.state is TrialState.UNKNOWN:
                 is_same = all(look_up(name, event.measured) is not None for name in row.written)
@@ -134,7 +144,7 @@ class History:
     def holder(self, row: Row, result: Result, x: Any) -> int | None:
         """A trial that has had this result at this point."""
         where = keys(x)
-        for value in reversed([*result.measured.values()]):
+        for value in [*reversed([*result.measured.values()]), None]:
             for number in self._unmatched(self._holders[(*where, key(value))]):
                 if self.has_had(row, result, number):
                     return number

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from attrs import evolve
 
 from asktell._campaign.errors import warn
-from asktell._campaign.formatting import exact, folded
+from asktell._campaign.formatting import exact, folded, sentence
 from asktell._campaign.named import Named, look_up
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Level, Variable
@@ -17,6 +17,7 @@ from asktell._campaign.text.numbers import Written
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import Result, by_label, judge
 from asktell._campaign.trials.words import describe, trial_words, values_words
+from asktell._campaign.wording import Phrase, phrase, set_column
 from asktell._sheets.columns import Setting
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, bare
@@ -54,7 +55,7 @@ class Merge:
         self._outside, self._replace = outside, replace
         self._pending = {keys(trial.x): trial for trial in draft.pending}
         self.outcomes: dict[Row, Outcome] = {}
-        self.problems: dict[Row, str] = {}
+        self.problems: dict[Row, RowError] = {}
         # The rows that lie where an earlier trial does, and that trial.
         self.repeats: dict[Row, int] = {}
         # The rows with a setting written over the one asked for, and words on each.
@@ -99,7 +100,7 @@ class Merge:
                 f"trial {trial.id} is at {name} = "
                 f"{exact(trial.x[differing[0]])}, not there. Check the "
                 f"id; a setting that really differed goes in a column {name}_used. If the ids are "
-                'the sheet\'s own, add --column "id="'
+                f"the sheet's own, ignore them: {set_column('id', '')}"
             )
 
     def _setting(self, row: Row) -> Any:
@@ -144,7 +145,10 @@ class Merge:
         told = self._history.measured(trial)
         if trial.state is TrialState.DISCARDED or not all(compared(row, told)):
             if self._replace:
-                warn(f"{row.place} is as trial {number} once was. To go back to that, use correct.")
+                warn(
+                    f"{row.place} is as trial {number} once was. To go back to that, "
+                    f"{phrase(Phrase.CORRECT)}."
+                )
             return Outcome(KNOWN, trial.x, number)
         values = {name: each for name, each in result.measured.items() if key(each)}
         new = {
@@ -179,9 +183,7 @@ class Merge:
         # A row that differs only in an extra output is this trial's, and cannot be a repeat.
         may_repeat = row.id is None and x is not None
         settings, x = self._draft.settings, trial.x if x is None else x
-        advice = "Add --replace to correct that trial"
-        if may_repeat:
-            advice = "Add --replace to correct that trial, or --repeat to keep both"
+        advice = sentence(phrase(Phrase.REPLACE_OR_REPEAT if may_repeat else Phrase.REPLACE))
         warn(
             f"{row.place} has changed, and is left out. It now has {self._draft.space.words(x)}, "
             f"{values_words(by_label(settings, result.measured))}. On record is "
@@ -192,6 +194,11 @@ class Merge:
     def _answer(self, row: Row, result: Result, trial: TrialRecord) -> Outcome:
         history, used = self._history, self._used(row, trial)
         is_twice = trial.id in history.matched
+        if row.is_exact and history.still_has(row, result, trial):
+            history.matched.add(trial.id)
+            if row.note and (self._replace or not trial.note):
+                self._draft.note(trial.id, row.note)
+            return Outcome(KNOWN, trial.x, trial.id)
         if history.told[trial.id] and history.has_had(row, result, trial.id):
             return self._known(row, result, trial.id)
         if history.told[trial.id] and self._replace and not is_twice:
@@ -201,8 +208,8 @@ class Merge:
         with row.reader.place(row.number, row.reader.value_role(row)):
             if history.told[trial.id]:
                 raise ValueError(
-                    f"trial {trial.id} {describe(trial)} already. To replace that, add --replace "
-                    "or use correct"
+                    f"trial {trial.id} {describe(trial)} already. To replace that, "
+                    f"{phrase(Phrase.REPLACE)}, or {phrase(Phrase.CORRECT)}"
                 )
             if judge(self._draft.settings, result).state is TrialState.FAILED:
                 self._draft.fail(trial.id, result.failure, used, result)
@@ -219,7 +226,7 @@ class Merge:
         if row.has_index:
             raise ValueError(
                 f"the constraints have changed since trial {trial.id} was asked, so an index is "
-                "ambiguous. Give its values in a column for each stage, or use tell"
+                f"ambiguous. Give its values in a column for each stage, or {phrase(Phrase.TELL)}"
             )
         names = {folded(each.name) for each in result.held}
         held = tuple(each for each in trial.asked_under if folded(each.name) in names)
@@ -274,7 +281,7 @@ class Merge:
             try:
                 self.outcomes[row] = step(row, row.result) if row.result else Outcome(BLANK)
             except RowError as error:
-                self.problems[row] = str(error)
+                self.problems[row] = error
 
     def apply(self, rows: Sequence[Row], name: str, keep_alive: Callable[[], object]) -> None:
         """The rows that are known go first: the trials left over may be what the rest once were."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import NOTHING
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.text.names import could_be_the_value, plain, splits, unit_in
 from asktell._campaign.text.units import same_unit
+from asktell._campaign.wording import set_column
 from asktell._sheets.columns import Columns, Role, Setting
 from asktell._views.status import heading
 
@@ -65,7 +66,7 @@ def mismatch(
         in_order = candidates(rest[0])
         guesses |= dict(zip(rest, in_order if len(in_order) == len(rest) else (), strict=False))
     unsure = [(columns.name(r), candidates(r)) for r in missing if r not in guesses]
-    options = (f'--column "{guesses.get(r, "TITLE")}={columns.name(r)}"' for r in missing)
+    options = (set_column(guesses.get(r, "TITLE"), columns.name(r)) for r in missing)
     found = ", ".join([*map(_quoted, titles[:_MOST_SHOWN]), *["..."] * (len(titles) > _MOST_SHOWN)])
     lines = [
         f"{why}.",
@@ -75,7 +76,7 @@ def mismatch(
         *[f"If that is what they mean, add: {' '.join(options)}"] * bool(missing),
         *(f"{name} could be: {', '.join(map(_quoted, some))}" for name, some in unsure if some),
     ]
-    error = MismatchError("\n  ".join(lines))
+    error = MismatchError("\n  ".join(lines), code=Code.MISSING)
     error.missing = list(map(columns.name, missing))
     error.guesses = {title: columns.name(role) for role, title in guesses.items()}
     return error

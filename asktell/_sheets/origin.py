@@ -9,7 +9,7 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import folded
 from asktell._campaign.named import look_up, spelling
 from asktell._campaign.problem.limits import (
@@ -23,10 +23,9 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.text.names import plain
 from asktell._campaign.text.units import is_percent, same_unit
 from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.wording import set_column
 from asktell._sheets.columns import ORIGIN, Columns
 from asktell._sheets.reading import Table
-
-_WAY_OUT = f'If the two really are the same, add --column "{ORIGIN}=" to ignore what the file says.'
 
 
 def _other_units(settings: Settings) -> dict[str, str]:
@@ -44,9 +43,15 @@ def _birthmark(trials: Sequence[TrialRecord]) -> str:
     return "".join(trial.asked_at.isoformat() for trial in trials[:1])
 
 
+def _abscissas(settings: Settings) -> dict[str, str]:
+    """Return a digest of each matched curve's abscissas, which its cells do not repeat."""
+    data = settings.criterion.data.items()
+    return {name: each.arrays["at"].digest for name, each in data if "at" in each.arrays}
+
+
 def describe_campaign(settings: Settings, trials: Sequence[TrialRecord]) -> str:
     """One cell's worth of JSON."""
-    about = {
+    about: dict[str, object] = {
         "asktell": 1,
         "variables": {name: each.unit for name, each in Space(settings).domains.items()},
         "constraints": list(map(constraint_data, settings.constraints)),
@@ -54,12 +59,18 @@ def describe_campaign(settings: Settings, trials: Sequence[TrialRecord]) -> str:
         "units": _other_units(settings),
         "began": _birthmark(trials),
     }
+    if abscissas := _abscissas(settings):
+        about["abscissas"] = abscissas
     return json.dumps(about, ensure_ascii=False, separators=(",", ":"))
 
 
 def _differs(what: str, there: str, here: str) -> InvalidArgumentError:
     return InvalidArgumentError(
-        f"the file is from a campaign with {what} {there}, and this one has {here}. {_WAY_OUT}"
+        f"the file is from a campaign with {what} {there}, and this one has {here}.",
+        code=Code.OTHER_CAMPAIGN,
+        remedy=(
+            f"If the two really are the same, ignore what the file says: {set_column(ORIGIN, '')}."
+        ),
     )
 
 
@@ -119,13 +130,21 @@ def source_of(
     if not (found := [cell for cell in cells if cell.startswith('{"asktell"')]):
         return None
     if len(found) > 1:
-        raise InvalidArgumentError("the rows are from different exports. Import each on its own.")
+        raise InvalidArgumentError(
+            "the rows are from different exports.",
+            code=Code.OTHER_CAMPAIGN,
+            remedy="Import each on its own.",
+        )
     try:
         source, variables = _parsed(about := json.loads(found[0]), columns.settings)
+        abscissas = dict(about.get("abscissas", {}))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InvalidArgumentError(
-            f"the column {ORIGIN} is damaged. Export the file anew."
+            f"the column {ORIGIN} is damaged.", code=Code.BAD_FILE, remedy="Export the file anew."
         ) from None
     _check_variables(variables, columns)
     _check_stages(source, columns.settings)
+    for name, digest in _abscissas(columns.settings).items():
+        if look_up(name, abscissas) not in (None, digest):
+            raise _differs(f"the curve {name} on", "some abscissas", "it on others")
     return source, about.get("began") != _birthmark(trials)

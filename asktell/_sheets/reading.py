@@ -9,8 +9,9 @@ from itertools import dropwhile
 from attrs import define, field, frozen
 
 from asktell._campaign.checks import MAX_TRIALS
-from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.problem.space import Space
+from asktell._campaign.wording import Phrase, phrase
 from asktell._sheets import text_files, workbooks
 from asktell._sheets.cells import MAX_BYTES, MAX_COLUMNS, MAX_LINES, MAX_TITLE_ROWS, Sheet, clean
 from asktell._sheets.columns import Columns, with_units
@@ -91,7 +92,9 @@ class _Search:
         else:
             if count <= MAX_TRIALS:
                 return self
-        raise InvalidArgumentError(f"the file has more than {MAX_TRIALS:,} rows.")
+        raise InvalidArgumentError(
+            f"the file has more than {MAX_TRIALS:,} rows.", code=Code.TOO_LARGE
+        )
 
     def best_guess(self) -> list[Table]:
         """Its tables, or else the likeliest header with the first rows below it."""
@@ -123,10 +126,11 @@ def _of_workbook(sheets: Iterable[Sheet], columns: Columns, chosen: Sequence[str
             searches.append(_Search(sheet, columns).run())
     if missing := [name for name in chosen if name not in names]:
         raise InvalidArgumentError(
-            f"there is no sheet {missing[0]!r}. There are: {', '.join(names)}."
+            f"there is no sheet {missing[0]!r}. There are: {', '.join(names)}.",
+            code=Code.UNKNOWN_NAME,
         )
     if others := [repr(name) for name in names if name not in (chosen or names)]:
-        warn(f"--sheet leaves out {', '.join(others)}.")
+        warn(f"{phrase(Phrase.SHEETS_LEFT_OUT)} {', '.join(others)}.")
     return searches
 
 
@@ -134,9 +138,11 @@ def _searches(
     data: bytes, columns: Columns, encoding: str | None, sheets: Sequence[str]
 ) -> list[_Search]:
     if len(data) > MAX_BYTES:
-        raise InvalidArgumentError(f"the file is larger than the limit of {MAX_BYTES >> 20} MB.")
+        raise InvalidArgumentError(
+            f"the file is larger than the limit of {MAX_BYTES >> 20} MB.", code=Code.TOO_LARGE
+        )
     if not data.strip():
-        raise InvalidArgumentError("the file is empty.")
+        raise InvalidArgumentError("the file is empty.", code=Code.BAD_FILE)
     if workbooks.is_workbook(data):
         with workbooks.opened(data) as found:
             return _of_workbook(found, columns, sheets)
@@ -160,7 +166,9 @@ def read_tables(
         searches = searches or [_Search(Sheet([]), columns)]
         raise max(searches, key=lambda each: (each.is_wide, each.score(each.likeliest))).problem()
     if sum(len(table.rows) for table in tables) > MAX_TRIALS:
-        raise InvalidArgumentError(f"the file has more than {MAX_TRIALS:,} rows.")
+        raise InvalidArgumentError(
+            f"the file has more than {MAX_TRIALS:,} rows.", code=Code.TOO_LARGE
+        )
     for search in searches:
         where = f"the sheet {search.sheet.name!r}" if search.sheet.name else "the file"
         if search.likeliest and not search.tables:

@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 from attrs import evolve, field, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, parse_verdict
-from asktell._campaign.named import Named, spelling
+from asktell._campaign.named import Named, look_up, named, spelling
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.space import level
@@ -27,8 +27,9 @@ from asktell._campaign.trials.results import Result, judge, walk
 from asktell._campaign.trials.told import last_stage, measurements
 from asktell._campaign.values import Check, Value, is_finite, is_nan
 from asktell._sheets import remarks
-from asktell._sheets.cells import is_blank, is_failure
-from asktell._sheets.columns import Setting, Spread
+from asktell._sheets.cells import clean, is_blank, is_failure
+from asktell._sheets.columns import DETAILS, Setting, Spread
+from asktell._sheets.exact import HELD, Details, note_cell, value_in_cell
 from asktell._sheets.layout import Extra, Layout, Place
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.values import Values, refuse_uncalculated
@@ -38,7 +39,12 @@ _Read = tuple[Result, dict[str, Written[Value]]]
 
 
 class RowError(Exception):
-    """What is wrong with one row. The message starts with its place."""
+    """What is wrong with one row. The message starts with its place.
+
+    `field` names the option of the import that would settle it, if one would.
+    """
+
+    field: str | None = None
 
 
 class _Unfinished(Exception):
@@ -58,7 +64,8 @@ class Row:
 
     `written` has its stages' values as the file wrote them, by name. `x` has the variables that
     are filled in, and `used` those that were really set otherwise. Those that are
-    `shown_rounded` may have lost digits to the sheet's display.
+    `shown_rounded` may have lost digits to the sheet's display. A row that `is_exact` is a finished
+    trial just as it was exported.
     """
 
     reader: RowReader
@@ -74,6 +81,7 @@ class Row:
     note: str = ""
     shown_rounded: frozenset[str] = frozenset()
     asked_at: str = ""
+    is_exact: bool = False
 
     @property
     def place(self) -> str:
@@ -116,7 +124,9 @@ class RowReader:
             except InvalidArgumentError as error:
                 problems.append(layout.table.at(f"column {self._title(role)}: {error}"))
         if problems:
-            raise InvalidArgumentError("\n  ".join(["nothing was imported.", *problems]))
+            raise InvalidArgumentError(
+                "\n  ".join(["nothing was imported.", *problems]), code=Code.BAD_FILE
+            )
 
     def _quantity(self, role: Place, stage: Output | None) -> Quantity:
         if isinstance(role, Setting):
@@ -156,7 +166,10 @@ class RowReader:
             yield
         except ValueError as error:
             where = self.layout.table.at(f"row {number}, column {self._title(role)}")
-            raise RowError(f"{where}: {str(error).rstrip('.')}.") from None
+            problem = RowError(f"{where}: {str(error).rstrip('.')}.")
+            if isinstance(error, AskTellError) and error.code is Code.AMBIGUOUS:
+                problem.field = error.field
+            raise problem from None
 
     def value_role(self, row: Row) -> Place:
         """The column that a row's value came from."""
@@ -324,6 +337,67 @@ class RowReader:
             values |= {} if is_nan(value) else {role.name: value}
         return values
 
+    def _exported_values(
+        self, cells: Sequence[str], details: Details
+    ) -> tuple[dict[str, Written[Value]], tuple[Constraint, ...]]:
+        """Return an export's values, and the constraints that held. Raises ValueError."""
+        written, held = {}, []
+        roles: list[Output | Extra] = [*self._outputs.told, *self._extras]
+        for role in roles:
+            text = remarks.unescaped(self.layout.text(cells, role))
+            if text == HELD and isinstance(role, Output) and role.limit:
+                held.append(role.limit)
+            elif text:
+                is_curve = details.is_curve(role.name, self._settings)
+                name = role.key if isinstance(role, Output) else role.name
+                written[name] = value_in_cell(text, self.layout.numbers, is_curve=is_curve)
+        if self._outputs.shares_label and OBJECTIVE in written:
+            # One measurement stands in two columns, unless it was told twice with two values.
+            as_constraint = look_up(self._objective.name, written)
+            if as_constraint and as_constraint.value == written[OBJECTIVE].value:
+                del written[OBJECTIVE]
+        return written, tuple(held)
+
+    def _agrees_with_index(self, cells: Sequence[str], result: Result, state: str) -> bool:
+        """Return whether a row's index and value, if it has any, say what its other cells do."""
+        index, value = self._cell(cells, "index"), self._cell(cells, "value")
+        if not (index or value):
+            return True
+        standing = judge(self._settings, result)
+        if state != TrialState.COMPLETE:
+            return False
+        if self._settings.criterion.is_derived and not standing.is_infeasible:
+            # The misfit depends on the data, which may be others here.
+            return index == str(self._objective.index)
+        own = self._cell(cells, standing.output)
+        is_same = value == own or (value, own) == ("0", "no")
+        return is_same and index == str(standing.output.index)
+
+    def _as_exported(self, cells: Sequence[str], state: str, details: Details) -> _Read | None:
+        """Return a finished trial as an export has it, or None if its row has been edited."""
+        is_finished = state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN)
+        has_only_index = self._cell(cells, "index") and not self._stages
+        if not (self.layout.columns.described and is_finished) or has_only_index:
+            return None
+        if self.layout.replicates or any(isinstance(role, Spread) for role in self.layout.where):
+            return None
+        try:
+            written, held = self._exported_values(cells, details)
+        except ValueError:
+            return None
+        result = Result(named({name: each.value for name, each in written.items()}), held)
+        if details.held:
+            result = evolve(result, held=details.held)
+        if not self._agrees_with_index(cells, result, state):
+            return None
+        if state == TrialState.FAILED:
+            # A failed row may have been filled in since.
+            if judge(self._settings, result).state is TrialState.COMPLETE and not details.failed:
+                return None
+            result = evolve(result, has_failed=True)
+        extras = [role.name for role in self._extras]
+        return result, {name: each for name, each in written.items() if name not in extras}
+
     def _check_commas(self, number: int, cells: Sequence[str]) -> None:
         """In a file with commas between its cells, 57,8 falls apart."""
         header, where = self.layout.header, self.layout.table.at(f"row {number}")
@@ -345,18 +419,28 @@ class RowReader:
         state, note = remarks.state_and_note(self.layout, number, cells)
         if state == TrialState.DISCARDED:
             return Row(self, number, f"it is marked {self._cell(cells, 'state')}")
-        if state != TrialState.FAILED and remarks.is_only_words(self.layout, cells, self._domains):
+        with self.place(number, DETAILS):
+            details = Details.in_cell(self._cell(cells, DETAILS))
+        exported = self._as_exported(cells, state, details)
+        is_words = state != TrialState.FAILED and not exported
+        if is_words and remarks.is_only_words(self.layout, cells, self._domains):
             return Row(self, number, "it holds no numbers")
         if self.layout.table.sheet.delimiter == ",":
             self._check_commas(number, cells)
         try:
-            result, written = self._result(number, cells, state)
+            result, written = exported or self._result(number, cells, state)
         except _Unfinished as why:
             return Row(self, number, str(why))
-        measured = Named({**result.measured, **self._extra_values(number, cells)})
+        if not exported:
+            extras = self._extra_values(number, cells)
+            result = evolve(result, measured=Named({**result.measured, **extras}))
+            if details.held:
+                result = evolve(result, held=details.held)
         reason = remarks.unescaped(self._cell(cells, "reason")) or result.failure
         reason = reason or note * (state == TrialState.FAILED and not self.layout.is_export)
-        result = Result(measured, result.held, checks.reason(reason))
+        result = evolve(result, failure=checks.reason(reason))
+        if details.note and remarks.unescaped(clean(note_cell(details.note))) in (note, "-"):
+            note = details.note
         id_ = None if self._is_foreign else self._level(number, cells, "id")
         x, used = (
             {n: v for n in self._domains if (v := self._level(number, cells, Setting(n, is_used)))}
@@ -375,6 +459,7 @@ class RowReader:
             row,
             shown_rounded=frozenset(fine & self._formatted),
             asked_at=self._cell(cells, "asked_at"),
+            is_exact=bool(exported),
         )
 
 

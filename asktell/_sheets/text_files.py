@@ -8,7 +8,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
+from asktell._campaign.wording import Phrase, phrase
 from asktell._sheets.cells import MAX_BYTES, Sheet
 
 _MARKS = (
@@ -33,7 +34,9 @@ def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
         return data.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
         if encoding:
-            raise InvalidArgumentError(f"the file cannot be read as {encoding}: {error}.") from None
+            raise InvalidArgumentError(
+                f"the file cannot be read as {encoding}: {error}.", code=Code.BAD_FILE
+            ) from None
     text, stray = data.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
     if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * len(stray.findall(text)):
         # Mostly good UTF-8, edited in a code page. A whole file in one is seldom any good as UTF-8.
@@ -47,7 +50,8 @@ def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
 
     page = max(_CODE_PAGES, key=matches)
     if matches(page) == min(map(matches, _CODE_PAGES)):
-        warn(f"the file is not UTF-8, so it is read as {page}. For another, name its --encoding.")
+        remedy = f"For another, {phrase(Phrase.CHOOSE_ENCODING)}."
+        warn(f"the file is not UTF-8, so it is read as {page}. {remedy}")
     return data.decode(page, "replace")
 
 
@@ -82,7 +86,9 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
             _with_dittos(lines, delimiter), delimiter=delimiter, skipinitialspace=True
         )
     except csv.Error as error:
-        raise InvalidArgumentError(f"the file is not a readable CSV file: {error}.") from None
+        raise InvalidArgumentError(
+            f"the file is not a readable CSV file: {error}.", code=Code.BAD_FILE
+        ) from None
 
 
 def readings(text: str) -> Iterator[Sheet]:
@@ -97,9 +103,12 @@ def check_row(number: int, cells: Sequence[str], header: Sequence[str], delimite
     for cell in cells:
         is_row = "\n" in cell and re.search(rf"\n[\d.,+-]+{re.escape(delimiter)}.*\d", cell)
         if is_row and "asked_at" not in header:
-            raise InvalidArgumentError(f"row {number} has a quote that is not closed.")
+            raise InvalidArgumentError(
+                f"row {number} has a quote that is not closed.", code=Code.BAD_FILE
+            )
     if delimiter == " " and len(cells) != len(header):
         raise InvalidArgumentError(
-            f"row {number}: with spaces between columns, a blank cell cannot be placed. "
-            "Separate the columns with commas or tabs."
+            f"row {number}: with spaces between columns, a blank cell cannot be placed.",
+            code=Code.BAD_FILE,
+            remedy="Separate the columns with commas or tabs.",
         )

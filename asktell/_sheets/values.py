@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from asktell._campaign.errors import warn
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import exact
 from asktell._campaign.text.numbers import NumberReader, TwoReadingsError, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit
 from asktell._campaign.values import Value, as_numeric, nominal
+from asktell._campaign.wording import Phrase, phrase
 from asktell._sheets.cells import Uncalculated
 
 _BRACKETED = re.compile(r"\((\d[\d.,' ]*%?)\)")
@@ -80,9 +81,11 @@ class Values:
         if not match or self._has_minus or self._brackets_negate is not None:
             return
         if self._quantity.is_percent or is_percent(self._unit) or "%" in cell:
-            raise ValueError(
-                f"{cell} may mean -{match[1]} or {match[1]}. Say which: --brackets negative, or "
-                "--brackets plain"
+            raise InvalidArgumentError(
+                f"{cell} may mean -{match[1]} or {match[1]}.",
+                code=Code.AMBIGUOUS,
+                field="brackets",
+                remedy=phrase(Phrase.CHOOSE_BRACKETS),
             )
         if self._bracketed == 1:
             warn(f"{cell} is read as -{match[1]}, the only negative {self._quantity.name}.")
@@ -102,8 +105,11 @@ class Values:
         try:
             written = self._written(cells, sd)
         except TwoReadingsError as error:
-            raise ValueError(
-                f"{error}. Name the decimal mark: --decimal point, or --decimal comma"
+            raise InvalidArgumentError(
+                f"{error}.",
+                code=Code.AMBIGUOUS,
+                field="decimal",
+                remedy=phrase(Phrase.CHOOSE_DECIMAL),
             ) from None
         if written.unit and not (self._quantity.unit or same_unit(written.unit, self._first)):
             raise ValueError(
@@ -113,9 +119,11 @@ class Values:
         if not is_percent(written.unit or self._unit):
             return written
         if self._as_fractions is None:
-            raise ValueError(
+            raise InvalidArgumentError(
                 f"{self._quantity.name} has no unit, so {cell} may mean {exact(written.value)} or "
-                f"{exact(written.as_fraction().value)}. Say which: --percent shown, or --percent "
-                "fraction"
+                f"{exact(written.as_fraction().value)}.",
+                code=Code.AMBIGUOUS,
+                field="percent",
+                remedy=phrase(Phrase.CHOOSE_PERCENT),
             )
         return written.as_fraction() if self._as_fractions else written

@@ -16,7 +16,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from asktell._campaign.errors import InvalidArgumentError, needs_extra, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, needs_extra, warn
 from asktell._campaign.formatting import exact, some
 from asktell._campaign.text.numbers import Exact
 from asktell._campaign.text.units import is_unit
@@ -187,7 +187,9 @@ def _ods_sheet(table: Any) -> Sheet:
             column += count
         count = int(row.attributes.get("table:number-rows-repeated", 1))
         if line and top + count > MAX_LINES:
-            raise InvalidArgumentError(f"a sheet has more than {MAX_LINES:,} rows.")
+            raise InvalidArgumentError(
+                f"a sheet has more than {MAX_LINES:,} rows.", code=Code.TOO_LARGE
+            )
         lines += [[]] * gap + [line] * count if line else []
         gap = 0 if line else gap + count
     return Sheet(_unmerged(map(list, lines), merged), table.name or "")
@@ -205,7 +207,9 @@ def _sheets(data: bytes) -> Iterator[Sheet]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             limit = MAX_UNPACKED_BYTES >> 20
-            raise InvalidArgumentError(f"the workbook unpacks to over {limit} MB.")
+            raise InvalidArgumentError(
+                f"the workbook unpacks to over {limit} MB.", code=Code.TOO_LARGE
+            )
         return _ods(data) if "content.xml" in archive.namelist() else _xlsx(data)
 
 
@@ -221,6 +225,7 @@ def opened(data: bytes) -> Iterator[Iterator[Sheet]]:
         except Exception as error:
             # These libraries have no error class for a damaged file: they let any parser's through.
             raise InvalidArgumentError(
-                f"the file is not a readable .xlsx, .xls or .ods workbook ({error}). "
-                "If it has a password, save it without. Otherwise save it anew, or as CSV."
+                f"the file is not a readable .xlsx, .xls or .ods workbook ({error}).",
+                code=Code.BAD_FILE,
+                remedy="If it has a password, save it without. Otherwise save it anew, or as CSV.",
             ) from None

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError, needs_extra
+from asktell._campaign.errors import Code, InvalidArgumentError, needs_extra
 from asktell._campaign.named import spelling
 from asktell._campaign.state.campaign import Campaign
 from asktell._optimizer import AnyOptimizer, session_of, show_in_notebooks
@@ -57,7 +57,9 @@ def _checked_pair(campaign: Campaign, pair: Sequence[str]) -> list[str]:
     names = [spelling(each, dict.fromkeys(free)) or "" for each in given]
     if len(names) != 2 or len({*names} - {""}) != 2:
         raise InvalidArgumentError(
-            f"pair must name two of the variables that are searched: {', '.join(free)}."
+            f"pair must name two of the variables that are searched: {', '.join(free)}.",
+            code=Code.UNKNOWN_NAME,
+            field="pair",
         )
     return names
 

@@ -19,6 +19,7 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Origin, StopReason, TrialState
 from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import Bound, Replicates, brief_value
+from asktell._campaign.wording import Phrase, argument, phrase, raise_the_budget, with_value
 from asktell._views.criteria import words_for
 
 _PURPOSES = {
@@ -57,7 +58,7 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     """What speaks against the recommendation."""
     lines = []
     if advice.feasibility < 0.995:
-        chance = f"{100 * advice.feasibility:.0f}% likely to be feasible"
+        chance = f"{100 * advice.feasibility:.0f}% likely to be {phrase(Phrase.FEASIBLE)}"
         near = ": it lies close to a limit or to failures" * (advice.feasibility < _SURE)
         lines.append(f"It is {chance}{near}.")
     lines += advice.caveats
@@ -71,8 +72,8 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     return lines
 
 
-def noise_words(campaign: Campaign) -> list[str]:
-    """What is known of the noise, and of slips."""
+def noise_words(campaign: Campaign, *, noticed: str = "noticed: ") -> list[str]:
+    """What is known of the noise, and of outliers. Noise that was not declared is `noticed`."""
     settings, found = campaign.settings, noise_found(campaign)
     if not found:
         if settings.noise:
@@ -81,7 +82,7 @@ def noise_words(campaign: Campaign) -> list[str]:
     amounts = (with_unit(f"{each.sd:.2g}", each.output.unit) for each in found)
     names = (each.output.name for each in found)
     sizes = ", ".join(f"{amount} in {name}" for amount, name in zip(amounts, names, strict=True))
-    lines = [f"{'noticed: ' * (not settings.noise)}a standard deviation of about {sizes}"]
+    lines = [f"{'' if settings.noise else noticed}a standard deviation of about {sizes}"]
     if settings.method != "guided":
         lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
     for each in found:
@@ -127,26 +128,26 @@ def _converged(campaign: Campaign) -> str:
     if settings.scope == LOCAL:
         return (
             "the recommendation is a local optimum. To look for a better one elsewhere, "
-            "reconfigure with scope global"
+            f"{phrase(Phrase.RECONFIGURE)} with {with_value('scope', 'global')}"
         )
     if failures := mostly_failed(campaign):
         return f"no more is worth trying, but {failures}, so much of the range is unknown"
     if why := words_for(campaign).converged():
         return why
     if settings.method != "guided":
-        return f"the search has reached eps = {settings.eps:g}"
+        return f"the search has reached {phrase(Phrase.ACCURACY, eps=settings.eps)}"
     gain = f"the tolerance of {exact(settings.tolerance)}"
     if noise_found(campaign):
         gain = gain if settings.tolerance else "a small share of the noise"
         return f"more trials are unlikely to improve the recommendation by {gain}"
-    within = gain if settings.tolerance else f"eps = {settings.eps:g}"
+    within = gain if settings.tolerance else phrase(Phrase.ACCURACY, eps=settings.eps)
     if rounded := roundings(campaign):
         return f"no trial is likely to gain anything, as {rounded}"
     if campaign.has_several:
         gain = f"more than {gain}" if settings.tolerance else "anything worth having"
         return (
             f"no trial near the best point is likely to gain {gain}. None found better elsewhere, "
-            "though a narrow valley can be missed: a larger r looks longer"
+            f"though a narrow valley can be missed: a larger {argument('r')} looks longer"
         )
     return f"the best point is found to within {within}, and no gap is likely to hide a better one"
 
@@ -157,25 +158,29 @@ def _stalled(campaign: Campaign) -> str:
     if noise_found(campaign):
         return (
             "the recommendation is still uncertain, and improves too slowly to go on unasked. "
-            "To go on, raise r, or set the tolerance to the smallest gain that matters"
+            f"To go on, raise {argument('r')}, or set {argument('tolerance')} to the least gain "
+            "that is worth a trial"
         )
     return (
         "the latest trials gained nothing, but the best point is not shown to be an optimum. "
-        "Narrow the ranges round it, declare noise if values scatter, or raise r to go on"
+        "Narrow the ranges round it, declare noise if values scatter, or raise "
+        f"{argument('r')} to go on"
     )
 
 
 def _purpose(campaign: Campaign) -> str:
     if pending := campaign.pending:
         origin = pending[-1].origin
+    elif any(campaign.context.items() <= x.items() for x in campaign.queue):
+        origin = Origin.QUEUED
     else:
-        origin = Origin.QUEUED if campaign.queue else campaign.present.propose(1)[0].origin
+        origin = campaign.present.propose(1)[0].origin
     if campaign.settings.start is not None and origin is Origin.START:
         return "trying the start and the points round it"
     if campaign.feasible and (purpose := words_for(campaign).purposes.get(origin)):
         return purpose
     if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:
-        return "looking for a feasible point"
+        return f"looking for a {phrase(Phrase.FEASIBLE_POINT)}"
     return _PURPOSES.get(origin, "waiting for a result")
 
 
@@ -216,17 +221,13 @@ def state_words(campaign: Campaign) -> str:
         case StopReason.STALLED:
             why = _stalled(campaign)
         case StopReason.BUDGET:
-            why = "the budget is spent. Reconfigure max_trials to go on"
+            why = f"the budget is spent. {raise_the_budget()} to go on"
         case StopReason.TARGET:
             why = f"the target of {exact(campaign.settings.target)} is reached"
         case StopReason.NO_FEASIBLE_POINT:
-            why = ", and ".join(
-                filter(None, ["no feasible point was found", mostly_failed(campaign)])
-            )
-    is_partial = campaign.context and campaign.stop_reason in (
-        StopReason.CONVERGED,
-        StopReason.STALLED,
-    )
+            none = f"no {phrase(Phrase.FEASIBLE_POINT)} was found"
+            why = ", and ".join(filter(None, [none, mostly_failed(campaign)]))
+    is_partial = campaign.context and campaign.stop_reason not in (None, StopReason.BUDGET)
     return (
         state_name(campaign)
         + f" at {campaign.space.words(campaign.context)}" * bool(is_partial)

@@ -18,7 +18,7 @@ from asktell._campaign.problem.aims import Match, at_the_data, residuals
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.results import value_of
-from asktell._campaign.values import Value, plotted
+from asktell._campaign.values import Value, nominal, plotted
 from asktell._views.advice import advice_words, state_words
 from asktell._views.drawing import BLUE, FAILED, LARGEST, STAR, literal, progress_panel
 from asktell._views.status import heading
@@ -83,7 +83,9 @@ def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
         return figure
     outputs = campaign.settings.outputs.objectives
     signs = [each.sign for each in outputs]
-    front = np.array([[*each.values()] for each in front_values(campaign)]).clip(-LARGEST, LARGEST)
+    front = np.array([[*map(nominal, each.values())] for each in front_values(campaign)]).clip(
+        -LARGEST, LARGEST
+    )
     told = np.array([[plotted(value_of(t, each)) for each in outputs] for t in campaign.feasible])
     titles = [literal(heading(name, each.unit), 30) for name, each in goals.items()]
     for axes, pair in zip(_panels(top, len(pairs)), map(list, pairs), strict=True):

@@ -12,6 +12,7 @@ from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.criterion import Criterion, DataMisfit, SeveralObjectives
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Origin
+from asktell._campaign.wording import argument
 
 
 def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
@@ -90,10 +91,16 @@ class _FrontWords(CriterionWords):
         return [", ".join(parts)]
 
     def converged(self) -> str:
-        return "no trial is likely to add much to the front. A larger r fills it in more finely"
+        return (
+            "no trial is likely to add much to the front. "
+            f"A larger {argument('r')} fills it in more finely"
+        )
 
     def stalled(self) -> str:
-        return "the front still improves, but too slowly to go on unasked. To go on, raise r"
+        return (
+            "the front still improves, but too slowly to go on unasked. "
+            f"To go on, raise {argument('r')}"
+        )
 
     def status_lines(self) -> list[tuple[str, str]]:
         ids = [trial.id for trial in self._campaign.front]

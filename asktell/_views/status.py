@@ -19,7 +19,6 @@ from asktell._campaign.advice.recommendation import (
 )
 from asktell._campaign.curves import Curve
 from asktell._campaign.formatting import (
-    brief,
     duration,
     exact,
     plural,
@@ -39,7 +38,7 @@ from asktell._campaign.state.public import details
 from asktell._campaign.trials.records import EventFields, EventRecord, TrialRecord, TrialState
 from asktell._campaign.trials.results import told_value
 from asktell._campaign.trials.words import trial_words, values_words
-from asktell._campaign.values import Bound, Replicates, is_nan
+from asktell._campaign.values import Bound, Replicates, brief_value, is_nan
 from asktell._views.advice import (
     advice_data,
     advice_words,
@@ -269,7 +268,7 @@ def front_table(campaign: Campaign) -> list[list[str]]:
     goals, space, best = campaign.settings.criterion.traded, campaign.space, campaign.best
     titles = [heading(name, each.unit) for name, each in (*space.domains.items(), *goals.items())]
     rows = [["id", *titles, ""]]
-    write = brief if noise_found(campaign) else exact
+    write = brief_value if noise_found(campaign) else exact
     for trial, values in zip(campaign.front, front_values(campaign), strict=True):
         cells = [*map(exact, trial.x.values()), *map(write, values.values())]
         rows.append([str(trial.id), *cells, "balanced" * (trial == best)])

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint, looks_like_a_limit
 from asktell._campaign.state.quantities import typed_match
@@ -44,7 +44,9 @@ class Aim(NamedTuple):
                 raise ValueError("give the value, or choose a file of data")
         except ValueError as error:
             raise InvalidArgumentError(
-                f"to match {self.label}: {str(error).rstrip('.')}."
+                f"to match {self.label}: {str(error).rstrip('.')}.",
+                code=Code.MALFORMED,
+                field=self.label,
             ) from None
         return Match.stored(self.measure, known.is_curve, known.arrays)
 
@@ -57,7 +59,7 @@ def aims(
     if len(names) == 1 and next(iter(rows.values())).goal != "match":
         names = [names[0] or OBJECTIVE]
     if not all(names) or len(set(names)) < len(names):
-        raise InvalidArgumentError("each result needs a name of its own.")
+        raise InvalidArgumentError("each result needs a name of its own.", code=Code.DUPLICATE)
     if (goals := {row.goal == "match" for row in rows.values()}) == {True}:
         return {
             "match": {
@@ -66,7 +68,9 @@ def aims(
             }
         }
     if True in goals:
-        raise InvalidArgumentError("either every result is matched to data, or none is.")
+        raise InvalidArgumentError(
+            "either every result is matched to data, or none is.", code=Code.INCOMPATIBLE
+        )
     found = (Objective(row.goal, unit=row.measure) for row in rows.values())
     return {"objectives": dict(zip(names, found, strict=True))}
 
@@ -88,7 +92,11 @@ def limits(lines: Sequence[str]) -> tuple[list[str | Constraint], list[str]]:
             remarks.append(f"“{line}” is read as {meant}.")
         else:
             raise InvalidArgumentError(
-                f"is “{line}” a limit on a number? Then say which way, as in “pressure at most 5 "
-                f"bar” or “pH 6 to 8”. If it is a yes/no check, write “{line}{_YES_OR_NO}”."
+                f"is “{line}” a limit on a number?",
+                code=Code.AMBIGUOUS,
+                remedy=(
+                    "Then say which way, as in “pressure at most 5 bar” or “pH 6 to 8”. If it is a "
+                    f"yes/no check, write “{line}{_YES_OR_NO}”."
+                ),
             )
     return found, remarks

@@ -70,7 +70,7 @@ def _record(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
     readings = entry.readings
     if entry.action == "release":
         is_open = trial.state is TrialState.PENDING
-        return draft.release(trial, requeue=False) if is_open else trial
+        return draft.release(trial, requeue=False, is_lost=True) if is_open else trial
     result, note = readings.result(draft, trial), readings.note
     if entry.action == "fail":
         return draft.note(draft.fail(trial, note, readings.x, result), note or trial.note)

@@ -17,7 +17,7 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._web.overview import event_mark, to_undo, undo_words
 from asktell._web.showing import done, site, with_campaign
 from asktell._web.table import cell_text
-from asktell._web.wording import in_plain_words
+from asktell._web.wording import PAGE
 
 routes = Blueprint("history", __name__)
 _PAGE = 200
@@ -52,7 +52,7 @@ def _cells(campaign: Campaign, event: EventRecord) -> list[str]:
         ", ".join(f"{name} = {text}" for name, value in each.items() if (text := cell_text(value)))
         for each in (x, told)
     )
-    note = in_plain_words(event.note) if event.action == "reconfigure" else printable(event.note)
+    note = printable("; ".join(each.words(PAGE) for each in event.changes) or event.note)
     what = _ACTIONS.get(event.action, event.action)
     return [
         f"{event.time.astimezone():%Y-%m-%d %H:%M}",
@@ -91,7 +91,7 @@ def take_back(optimizer: AnyOptimizer) -> ResponseReturnValue:
             for k, action in enumerate(actions):
                 undo.undo(draft, action, following * (k == 0))
         except InvalidArgumentError as error:
-            raise InvalidArgumentError(f"nothing was taken back: {error}") from None
+            raise error.within("nothing was taken back") from None
     withdrawn = [t.id for t in following if draft.find(t).state is not TrialState.PENDING]
     more = [f"Trial {some(withdrawn)} was chosen because of that, and is withdrawn."]
     return done([f"Took back {words}.", *more * bool(withdrawn)])

@@ -15,7 +15,7 @@ from asktell._campaign.advice.recommendation import (
     predict,
     recommendation,
 )
-from asktell._campaign.formatting import brief, exact, plural, some
+from asktell._campaign.formatting import brief, plural, some
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
@@ -24,10 +24,11 @@ from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import EventRecord
 from asktell._campaign.trials.words import trial_words
-from asktell._campaign.values import Check, Value
+from asktell._campaign.values import Value
 from asktell._views import advice as words
 from asktell._views.criteria import to_the_doubt, with_error
 from asktell._views.status import heading
+from asktell._web.wording import PAGE
 
 
 class Line(NamedTuple):
@@ -62,9 +63,7 @@ class Overview(NamedTuple):
 
 
 def level_words(value: Value | str | None) -> str:
-    if isinstance(value, bool | Check):
-        return "yes" if value else "no"
-    return exact(value)
+    return PAGE.value(value)
 
 
 def outputs(settings: Settings) -> list[tuple[str, str, Constraint | None]]:
@@ -114,8 +113,8 @@ def _facts(campaign: Campaign) -> Iterator[str]:
     if miss := campaign.nearest_miss:
         yield f"nearest to the limits so far is {trial_words(settings, miss)}"
     if noise_found(campaign):
-        size, *rest = words.noise_words(campaign)
-        yield f"the noise has {size.removeprefix('noticed: ')}"
+        size, *rest = words.noise_words(campaign, noticed="")
+        yield f"the noise has {size}"
         yield from rest
     if shares := words.importance_words(campaign):
         yield f"what matters for {settings.objective_label}: {shares}"

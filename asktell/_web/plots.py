@@ -21,7 +21,7 @@ from asktell._campaign.problem.variables import Variable
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import value_of
-from asktell._campaign.values import plotted
+from asktell._campaign.values import nominal, plotted
 from asktell._views.status import heading
 from asktell._web.overview import expected, level_words, outputs
 from asktell._web.readings import wanted
@@ -119,7 +119,7 @@ def _front(campaign: Campaign) -> dict[str, Any] | None:
             if v is not None
         ]
         lines += zip(titles, map(cell_text, values.values()), strict=True)
-        numbers = _numbers(values.values())
+        numbers = _numbers(map(nominal, values.values()))
         points.append({"id": trial.id, "values": numbers, "lines": lines, "x": point_text(trial.x)})
     best = campaign.best
     return {"titles": titles, "points": points, "balanced": best and best.id}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, is_switch
 from asktell._campaign.text.quantities import Quantity
@@ -47,11 +47,13 @@ class Row(NamedTuple):
 
     def _choice(self) -> Choice:
         if self.low or self.high or self.step:
-            raise InvalidArgumentError("give either a range or choices, not both.")
+            raise InvalidArgumentError(
+                "give either a range or choices, not both.", code=Code.INCOMPATIBLE
+            )
         if re.fullmatch(r"(?i)yes */ *no", self.choices):
             return Choice([True, False])
         if re.search(r"\d,\d", self.choices) and not re.search(";|, ", self.choices):
-            raise InvalidArgumentError("put a semicolon between the choices.")
+            raise InvalidArgumentError("put a semicolon between the choices.", code=Code.MALFORMED)
         between = ";" if ";" in self.choices else ", " if ", " in self.choices else ","
         words = [each.strip() for each in self.choices.split(between) if each.strip()]
         with suppress(InvalidArgumentError):
@@ -69,7 +71,9 @@ class Row(NamedTuple):
         if listed and not (self.low or self.high):
             return listed
         if not (self.low and self.high):
-            raise InvalidArgumentError("give both ends of its range, or its choices.")
+            raise InvalidArgumentError(
+                "give both ends of its range, or its choices.", code=Code.MISSING
+            )
         step = self._number(self.step) if self.step else None
         low, high = self._number(self.low), self._number(self.high)
         return Variable(low, high, step=step, log=bool(self.log), unit=self.unit)
@@ -79,7 +83,7 @@ class Row(NamedTuple):
     ) -> Domain:
         """`known` is the variable so far, and `listed` what the candidates' column makes of it."""
         if not self.name:
-            raise InvalidArgumentError("each setting needs a name.")
+            raise InvalidArgumentError("each setting needs a name.", code=Code.MISSING)
         try:
             role = Variable(0, 1, when=self.when, given=bool(self.given))
             domain = altered(self._values(known, listed), when=role.when, given=role.given)
@@ -87,10 +91,12 @@ class Row(NamedTuple):
                 return described(self.name, domain, descriptors[1], descriptors[0])
             if isinstance(known, Choice) and known.descriptors and isinstance(domain, Choice):
                 if known.values != domain.values:
-                    raise InvalidArgumentError("it has other choices, so choose their sheet anew.")
+                    raise InvalidArgumentError(
+                        "it has other choices, so choose their sheet anew.", code=Code.MALFORMED
+                    )
                 return altered(domain, descriptors=known.descriptors)
         except InvalidArgumentError as error:
-            raise InvalidArgumentError(f"in the setting {self.name}: {error}") from None
+            raise error.within(f"in the setting {self.name}") from None
         return domain
 
 
@@ -107,7 +113,7 @@ def domains(
         for k, row in rows.items()
     }
     if len(found) < len(rows):
-        raise InvalidArgumentError("two settings have the same name.")
+        raise InvalidArgumentError("two settings have the same name.", code=Code.DUPLICATE)
     if not (found or listed):
-        raise InvalidArgumentError("give at least one setting, with its range.")
+        raise InvalidArgumentError("give at least one setting, with its range.", code=Code.MISSING)
     return found

@@ -23,7 +23,6 @@ from asktell._campaign.trials.told import amended
 from asktell._campaign.values import Value, is_nan
 from asktell._web.overview import level_words
 from asktell._web.site import stamp
-from asktell._web.wording import in_plain_words
 
 _WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
 
@@ -133,7 +132,7 @@ class FormReader:
             value = (quantity := self._quantity(output)).finite(box.text)
             self._settings.criterion.require_fit(output.name, value)
         except InvalidArgumentError as error:
-            box.state, box.message = "wrong", in_plain_words(error)
+            box.state, box.message = "wrong", str(error)
             return None
         if why := quantity.why_wild(value):
             box.state, box.message = "doubtful", f"Check this: {why}."
@@ -189,12 +188,12 @@ class FormReader:
                 if used.get(name, shown[name]) != shown[name]:
                     box.state, box.message = "changed", f"In place of {text or 'none'}."
             except InvalidArgumentError as error:
-                box.state, box.message = "wrong", in_plain_words(error)
+                box.state, box.message = "wrong", str(error)
         try:
             found.x = space.check(used, asked=shown, outside=outside) if used else shown
         except InvalidArgumentError as error:
             for box in (each for each in found.settings if each.state == "changed"):
-                box.state, box.message = "wrong", in_plain_words(error)
+                box.state, box.message = "wrong", str(error)
 
     def read(
         self, x: Point, trial: TrialRecord | None, form: Mapping[str, str] | None = None

@@ -5,14 +5,16 @@ from __future__ import annotations
 import logging
 import secrets
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from flask import Blueprint, Flask, render_template
 from flask.typing import ResponseReturnValue
 from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
-from asktell._campaign.errors import AskTellError, InvalidArgumentError, warn
+from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError, warn
+from asktell._campaign.wording import worded_by
 from asktell._sheets.cells import MAX_BYTES
 from asktell._web import bench, files, history, plots, screen, steering, trials, uploads
 from asktell._web.guard import Guard, is_loopback
@@ -20,7 +22,10 @@ from asktell._web.overview import level_words
 from asktell._web.showing import link
 from asktell._web.site import Site, stamp
 from asktell._web.slots import point_text
-from asktell._web.wording import as_a_sentence
+from asktell._web.wording import PAGE, as_a_sentence
+
+if TYPE_CHECKING:
+    from _typeshed.wsgi import StartResponse, WSGIEnvironment
 
 _TOO_LARGE = f"That is larger than the limit of {MAX_BYTES >> 20} MB."
 # A browser keeps what was typed under the port's number, so a database has the same at each start.
@@ -39,9 +44,15 @@ def _problem(error: Exception) -> ResponseReturnValue:
     return render_template("problem.html", problem=words), status
 
 
+class _Page(Flask):
+    def wsgi_app(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        with worded_by(PAGE):
+            return super().wsgi_app(environ, start_response)
+
+
 def make_app(site: Site, guard: Guard) -> Flask:
     """Every address begins with the token, so a link or a form needs nothing more."""
-    app = Flask(__name__, static_url_path=f"/{guard.token}/static")
+    app = _Page(__name__, static_url_path=f"/{guard.token}/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_BYTES + 2**16
     app.config["MAX_FORM_MEMORY_SIZE"], app.config["MAX_FORM_PARTS"] = MAX_BYTES, 5000
     app.extensions["site"] = site
@@ -67,7 +78,11 @@ def _listener(host: str, ports: Sequence[int]) -> socket.socket:
     except OSError as error:
         if ports[1:]:
             return _listener(host, ports[1:])
-        raise InvalidArgumentError(f"cannot listen on {host}, port {ports[0]}: {error}.") from None
+        raise InvalidArgumentError(
+            f"cannot listen on {host}, port {ports[0]}: {error}.",
+            code=Code.UNAVAILABLE,
+            field="port",
+        ) from None
 
 
 def serve(
@@ -82,7 +97,8 @@ def serve(
         warn("other machines can reach this page, and its address and data are not encrypted.")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     server = create_server(app, sockets=[listener], max_request_body_size=4 * MAX_BYTES, threads=6)
-    site.warm_up()
+    with worded_by(PAGE):
+        site.warm_up()
     shown = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     )

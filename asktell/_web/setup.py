@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact
 from asktell._campaign.problem.aims import MAX_MATCHED
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Domain, Variable
+from asktell._campaign.state.options import OPTIONS, Form
 from asktell._campaign.state.quantities import read_level
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import candidates_from
@@ -22,7 +23,14 @@ from asktell._web.wording import LABELS
 R = TypeVar("R", Row, Aim)
 NEW = {"noise": "noisy", "method": "guided", "goal-0": "max"}
 _NOISE = {"noisy": True, "exact": 0.0, "watch": None}
-_NUMBERS = ("max_trials", "target", "tolerance", "r", "eps", "seed")
+# The settings that are typed as one number. A range's step is in its own row.
+_NUMBERS = [
+    name
+    for name, option in OPTIONS.items()
+    if option.form in (Form.NUMBER, Form.WHOLE)
+    and option.is_reconfigurable
+    and not option.is_of_one_range
+]
 _SPARE_AIMS = 4
 
 
@@ -94,7 +102,7 @@ class Setup:
         found = domains(self.rows, known, columns, self._files)
         if now and now.variables is None:
             if file or not isinstance(span := found.get(now.x_label), Variable):
-                raise InvalidArgumentError(f"give the range of {now.x_label}.")
+                raise InvalidArgumentError(f"give the range of {now.x_label}.", code=Code.MISSING)
             return {"bounds": (span.low, span.high), "step": span.step, "log": span.log}
         if listed and self._form.get("unlisted") and not file:
             given["candidates"], found = None, columns | found

@@ -9,7 +9,7 @@ from typing import Any
 from flask import current_app, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from asktell._campaign.errors import InvalidArgumentError, collected_warnings
+from asktell._campaign.errors import Code, InvalidArgumentError, collected_warnings
 from asktell._campaign.formatting import printable
 from asktell._optimizer import session_of
 from asktell._web.site import Site
@@ -52,7 +52,9 @@ def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
     if (file := request.files.get(field)) and file.filename:
         key = site().uploads.put((printable(file.filename)[:200], file.read()))
     if (kept := site().uploads.get(key)) is None and key:
-        raise InvalidArgumentError("a file that you chose is no longer here. Choose it again.")
+        raise InvalidArgumentError(
+            "a file that you chose is no longer here.", code=Code.MISSING, remedy="Choose it again."
+        )
     return key, kept
 
 

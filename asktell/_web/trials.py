@@ -7,7 +7,7 @@ from typing import Any
 from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
-from asktell._campaign.errors import AskTellError, InvalidArgumentError
+from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.trials.records import TrialRecord, TrialState
@@ -43,8 +43,10 @@ def _refuse_if_stale(draft: Draft, trial: TrialRecord) -> None:
     """A form that changes nothing, as a second click does, is never stale."""
     if draft.new_events and request.form.get("seen") != _as_seen(trial):
         raise InvalidArgumentError(
-            f"nothing was changed, as someone has changed this since you saw it: "
-            f"{trial_words(draft.settings, trial)}. If you still mean it, do it again."
+            "nothing was changed, as someone has changed this since you saw it: "
+            f"{trial_words(draft.settings, trial)}.",
+            code=Code.CHANGED_MEANWHILE,
+            remedy="If you still mean it, do it again.",
         )
 
 
@@ -75,7 +77,9 @@ def correct(optimizer: AnyOptimizer, number: int) -> ResponseReturnValue:
             else:
                 new = draft.correct(trial, readings.result(draft, trial), readings.x, readings.note)
             if new.state is TrialState.FAILED and not is_note:
-                raise InvalidArgumentError("nothing is saved, as a result needs finite values.")
+                raise InvalidArgumentError(
+                    "nothing is saved, as a result needs finite values.", code=Code.OUT_OF_RANGE
+                )
             _refuse_if_stale(draft, trial)
     except AskTellError as error:
         return again(error)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flask import Blueprint, g, render_template, request
 from flask.typing import ResponseReturnValue
 
-from asktell._campaign.errors import AskTellError, InvalidArgumentError, collected_warnings
+from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError, collected_warnings
 from asktell._campaign.formatting import printable
 from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import Settings
@@ -22,7 +22,6 @@ from asktell._sheets.reading import Table, likely_tables
 from asktell._views.status import heading
 from asktell._web.showing import done, kept_file, site, with_campaign
 from asktell._web.site import stamp
-from asktell._web.wording import in_plain_words
 
 routes = Blueprint("uploads", __name__)
 _MOST_SHOWN, _FIRST_ROWS, _SAMPLES = 500, 10, 3
@@ -90,7 +89,7 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     """Only what has been previewed is imported. A guess at a column waits for a person's word."""
     form, (key, kept) = request.form, kept_file("file")
     if kept is None:
-        raise InvalidArgumentError("Choose the file, and upload it again.")
+        raise InvalidArgumentError("Choose the file, and upload it again.", code=Code.MISSING)
     (name, data), columns, tables = kept, Columns(optimizer.settings), []
     with suppress(AskTellError), collected_warnings():
         tables = likely_tables(data, columns, form.get("encoding") or None)
@@ -117,7 +116,6 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
         return done([f"Imported {name}. {imported.summary}", *imported.remarks])
     header, *rows = imported.preview()
     header[-3:] = "Status", "Note", "On import"
-    rows = [[*row[:-3], in_plain_words(row[-3]), *row[-2:]] for row in rows]
     words = [f"Nothing is imported yet. {imported.summary}", *imported.remarks]
     words += [f"Warning: {each}" for each in g.warnings]
     words += [f"The first {_MOST_SHOWN} rows are shown."] * (len(rows) > _MOST_SHOWN)

@@ -1,125 +1,97 @@
-"""The package's messages in the page's own words, which name no flag and no Python argument."""
+"""Advice in the page's words, which name no flag and no Python argument."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
-from asktell._campaign.formatting import sentence
+from asktell._campaign.formatting import exact, sentence
+from asktell._campaign.state.options import OPTIONS
+from asktell._campaign.values import Check
+from asktell._campaign.wording import Phrase, Wording
 
 # What the set-up page calls each setting.
-LABELS = {
-    "max_trials": "Most trials",
-    "target": "Stop at value",
-    "tolerance": "Smallest gain that matters",
-    "r": "Thoroughness",
-    "eps": "Accuracy",
-    "seed": "Run number",
-    "method": "Search method",
-    "noise": "Noise",
-    "maximize": "Highest is best",
-    "bounds": "Range",
-    "step": "Step",
-    "log": "Log scale",
-    "variables": "Settings",
-    "require": "Conditions",
-    "candidates": "List of candidates",
-    "constraints": "Limits",
-    "objectives": "Results",
-    "match": "Data to match",
-    "objective_label": "Result",
-    "objective_unit": "Its unit",
-    "x_label": "Setting",
-    "x_unit": "Its unit",
-    "xi": "Least slope",
-    "lipschitz": "Slope bounds",
-}
-_VALUES = {"None": "none", "True": "yes", "False": "no", "[]": "none"}
-_CHANGE = re.compile(rf"(?m)(^|; )({'|'.join(LABELS)}): (.*?) -> (.*?)(?=$|; [a-z_ ]+: )")
-# They are applied in this order.
-_REWORDINGS = [
-    (re.compile(pattern), words)
-    for pattern, words in (
-        # Sheets
-        (r'add --column "(.*?)="( to ignore what the file says)?', r"set the column \1 to Ignore"),
-        (r'(?::|, as in) --column ".*?="', " in the list of columns"),
-        (r'(?:: |, add )--column "(.*?)=note"', r", set the column \1 to Note"),
-        (r'(?:: |, add )--column "(.*?)=state"', r", set the column \1 to Status"),
-        (r'(?:: |, add )--column "(.*?)=(.*?)"', r", set the column \1 to \2"),
-        (r"--column says so", "it is set to Ignore"),
-        (r"--column names", "a choice was made for the column"),
-        (
-            r"Choose with --sheet\..*",
-            "Tick the sheets to read. If these are true repeats, tick each.",
-        ),
-        (r"--sheet leaves out", "these sheets are not read:"),
-        (r"Add --replace to correct that trial, or --repeat to keep both", "Add --replace"),
-        (r"[Aa]dd --replace( to correct that trial| or use correct)?", "say what a changed row is"),
-        (r"--replace would have corrected it", 'with "corrects its trial" it would have been'),
-        (r": --(brackets|decimal|percent) \w+, or --\w+ \w+", ' under "How numbers are read"'),
-        (r"name its --encoding", "choose its encoding"),
-        (r"pass outside=True or --outside", 'tick "Keep rows from outside the ranges"'),
-        (r", or use tell", ", or type it into the table"),
-        (r"([Uu])se correct", r"open the trial and correct it"),
-        (
-            r"(Name one as|Say) FILE:\w+( or FILE:NUMBER)?",
-            'Type its title or number under "Column"',
-        ),
-        # Settings
-        (r"method='guided'", "the guided search method"),
-        (r", or fix the others at one value each, as in .*", "."),
-        (r": (fill|fixed|sd|noise)=\{.*", "."),
-        (r": Variable\(5, 5\)", ", with From and To the same"),
-        (
-            r"log=True needs a lower bound above 0 and a finite b / a",
-            "a log scale must start above 0",
-        ),
-        (r"bounds must have a < b", "From must be below To"),
-        (r"give the variable with a `when`", 'give that setting a row with an "Only when"'),
-        (r"meets require:", "meets the conditions:"),
-        (r"\bthe requirement\b", "the condition"),
-        (r"`when`", '"Only when"'),
-        (r"\b(the|two) constraint(s?)\b", r"\1 limit\2"),
-        (r"\b(a )?require (?=leaves|that)", "a condition "),
-        (r"\ba Choice\b", "a list of choices"),
-        (r"eps is a share of b - a", "the accuracy is a share of each range"),
-        (r"\beps = ", "an accuracy of "),
-        (r"Reconfigure max_trials", 'Raise "Most trials" in the set-up'),
-        (r"\bmax_trials\b", '"Most trials"'),
-        (r"\b(raise|larger) r\b", r'\1 "Thoroughness"'),
-        (
-            r"set the tolerance to the smallest gain that matters",
-            'set "Smallest gain that matters"',
-        ),
-        (r"[Rr]econfigure with", "change the set-up to"),
-        (r"[Rr]econfigure (the campaign|it)", "change the set-up"),
-        (r"Reconfigure the variable", "Change its range"),
-        # The field's words
-        (r"= True\b", "= yes"),
-        (r"= False\b", "= no"),
-        (r"to be feasible", "to meet the limits"),
-        (r"\b(a|no) feasible (point|trial)", r"\1 setting within the limits"),
-        (r"\bviolates\b", "breaks"),
-        (r"Pending outside the range, to tell or release", "Still to do, but outside the range"),
-        (r"Pending under the old limits, best told by name", "Still to do, under the new limits"),
-    )
-]
+LABELS = {name: option.label for name, option in OPTIONS.items()}
+# The arguments that are no settings.
+_FIELDS = {"fixed": "holding a value", "same": "sharing a value", "fill": "a value so far"}
+_COLUMNS = {"": "Ignore", "note": "Note", "state": "Status"}
+_SETTING_VALUES = {"None": "none", "True": "yes", "False": "no", "[]": "none"}
+_HOW_NUMBERS_ARE_READ = 'under "How numbers are read".'
 
 
-def _change(match: re.Match[str]) -> str:
-    old, new = (_VALUES.get(each, each.removesuffix(".0")) for each in match.group(3, 4))
-    return f"{match[1]}{LABELS[match[2]]}: {old} → {new}"
+class PageWording(Wording):
+    phrases: ClassVar[Mapping[Phrase, str]] = {
+        Phrase.RECONFIGURE: "change the set-up",
+        Phrase.RENAME: "rename it",
+        Phrase.TELL: "type it into the table",
+        Phrase.CORRECT: "open the trial and correct it",
+        Phrase.DISCARD: "open the trial and discard it",
+        Phrase.ENQUEUE: "add a run there",
+        Phrase.RETRY: "open the trial and try it again",
+        Phrase.FAIL: "mark the trial as failed",
+        Phrase.FAIL_TRIAL: "mark trial {trial} as failed",
+        Phrase.DISCARD_OR_FAIL: "To withdraw that, open the trial and discard it.",
+        Phrase.KEEP_OUTSIDE: (
+            'To keep it as earlier data all the same, tick "Keep rows from outside the ranges".'
+        ),
+        Phrase.NOT_LOST: "",
+        Phrase.A_RANGE: "a range",
+        Phrase.ENDS_IN_ORDER: "From must be below To",
+        Phrase.LOG_NEEDS: "a log scale must start above 0",
+        Phrase.FIXED_VARIABLE: "with From and To the same",
+        Phrase.OWN_RANGES: "Give each its own row.",
+        Phrase.GIVE_CONTEXT: "Type its value.",
+        Phrase.GIVE_FILL: "Say what value it has had so far.",
+        Phrase.NAME_THE_START: "Give a value for {name}.",
+        Phrase.SAY_WHOSE_NOISE: 'Choose another under "Noise".',
+        Phrase.TRUTH_VALUES: "yes (it held) or no",
+        Phrase.BROKEN_CHECK: "no",
+        Phrase.NAME_CURVE_COLUMN: 'Type its title or number under "Column".',
+        Phrase.NUMBER_CURVE_COLUMN: 'Type its number under "Column".',
+        Phrase.COLUMN_IGNORED: "it is set to Ignore",
+        Phrase.CHOOSE_SHEETS: "Tick the sheets to read. If these are true repeats, tick each.",
+        Phrase.REPLACE: "say what a changed row is",
+        Phrase.REPLACE_OR_REPEAT: "say what a changed row is",
+        Phrase.CHOOSE_DECIMAL: f"Name the decimal mark {_HOW_NUMBERS_ARE_READ}",
+        Phrase.CHOOSE_BRACKETS: f"Say which {_HOW_NUMBERS_ARE_READ}",
+        Phrase.CHOOSE_PERCENT: f"Say which {_HOW_NUMBERS_ARE_READ}",
+        Phrase.ACCURACY: "an accuracy of {eps:g}",
+        Phrase.CONSTRAINT: "limit",
+        Phrase.VIOLATES: "breaks",
+        Phrase.FEASIBLE: "within the limits",
+        Phrase.FEASIBLE_POINT: "setting within the limits",
+        Phrase.REQUIREMENT: "condition",
+        Phrase.REQUIREMENTS: "the conditions",
+        Phrase.WHEN: '"Only when"',
+        Phrase.A_WHEN: 'an "Only when"',
+        Phrase.PENDING_OUTSIDE: "Still to do, but outside the range",
+        Phrase.PENDING_UNDER_OLD_LIMITS: "Still to do, under the new limits",
+    }
+
+    def argument(self, name: str) -> str:
+        return f'"{LABELS[name]}"' if name in LABELS else _FIELDS.get(name, name)
+
+    def with_value(self, name: str, value: str) -> str:
+        return f"the {value} {LABELS[name].lower()}"
+
+    def by_name(self, names: Sequence[str]) -> str:
+        return ", ".join(names)
+
+    def set_column(self, title: str, meaning: str) -> str:
+        return f"set the column {title} to {_COLUMNS.get(meaning, meaning)}"
+
+    def value(self, value: object) -> str:
+        if isinstance(value, bool | Check):
+            return "yes" if value else "no"
+        return exact(value)
+
+    def change(self, name: str, old: str, new: str) -> str:
+        old, new = (_SETTING_VALUES.get(each, each.removesuffix(".0")) for each in (old, new))
+        return f"{LABELS.get(name, name)}: {old} → {new}"
 
 
-def in_plain_words(message: object) -> str:
-    text = _CHANGE.sub(_change, str(message))
-    text = re.sub(rf"^({'|'.join(LABELS)})(?= must| needs)", lambda key: LABELS[key[1]], text)
-    for pattern, words in _REWORDINGS:
-        before, text = text, pattern.sub(words, text)
-        if text != before:
-            first = re.escape(words.partition("\\")[0])
-            text = re.sub(rf"(?<=\. ){first}", lambda start: sentence(start[0]), text)
-    return text
+PAGE = PageWording()
 
 
 def as_a_sentence(message: object) -> str:
-    return sentence(in_plain_words(message))
+    return sentence(str(message))

@@ -1,4 +1,4 @@
-"""The starting point, the scope, and the rule that chose each trial."""
+"""The start and the scope, each trial's rule and lost jobs, and the details of an event."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,3 +11,5 @@ def upgrade() -> None:
     op.add_column("campaigns", sa.Column("start", sa.Text))
     op.add_column("campaigns", sa.Column("scope", sa.Text, nullable=False, server_default="global"))
     op.add_column("trials", sa.Column("rule", sa.Text, nullable=False, server_default=""))
+    op.add_column("trials", sa.Column("losses", sa.Integer, nullable=False, server_default="0"))
+    op.add_column("events", sa.Column("details", sa.Text))

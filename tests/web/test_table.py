@@ -1,15 +1,10 @@
 """The table of trials: typing into it, mending it, and sheets of it."""
 
-import ast
 import math
-import re
-from pathlib import Path
 
 import pytest
 
-import asktell
 from asktell import ALTOptimizer
-from asktell._web.wording import in_plain_words
 from tests.sheets.support import HEADER, lab
 from tests.web.support import GOOD, states
 
@@ -151,24 +146,3 @@ def test_the_profile_follows_a_setting_and_the_limits(site, name, home):
     assert along["curves"][1][0] == pytest.approx([2 * a for a in along["places"]], abs=1)
     found = home().json(f"profile?campaign={name}&at=9&at=4")
     assert (found["outputs"][1]["limits"], found["outputs"][1]["holds"]) == ([15], False)
-
-
-def messages(path):
-    """Each string of a module but its docstrings, with X for what is put into it."""
-    nodes = [ast.parse(path.read_text("utf-8"))]
-    for node in nodes:
-        if isinstance(node, ast.JoinedStr):
-            yield "".join(v.value if isinstance(v, ast.Constant) else "X" for v in node.values)
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield node.value
-        elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
-            nodes.extend(ast.iter_child_nodes(node))
-
-
-def test_no_message_names_a_flag():
-    root = Path(asktell.__file__).parent
-    paths = [path for part in ("_sheets", "_campaign") for path in (root / part).rglob("*.py")]
-    # The page asks about columns that do not match in words of its own.
-    paths.remove(root / "_sheets" / "mismatch.py")
-    flagged = [text for path in paths for text in messages(path) if re.search(r"--\w", text)]
-    assert flagged and not [text for text in map(in_plain_words, flagged) if "--" in text]

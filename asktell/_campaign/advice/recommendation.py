@@ -11,7 +11,7 @@ from attrs import asdict, field, frozen
 from asktell._campaign import checks
 from asktell._campaign.advice.assessment import Assessment, ConstraintStatus, LazyAssessment
 from asktell._campaign.advice.fit import fit_caveats, standard_errors
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import NOTHING, Named, spelling
 from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import OBJECTIVE
@@ -19,6 +19,9 @@ from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import Point, as_given
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, X
+from asktell._campaign.trials.results import value_of
+from asktell._campaign.values import Bound, Numeric, nominal
+from asktell._campaign.wording import argument
 
 # A search counts its stages from 0, and its objective is the last.
 _LAST_STAGE = -1
@@ -159,11 +162,17 @@ def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
     for name, each in checks.by_name({} if given is None else given, "weights", 100).items():
         if not (key := spelling(name, objectives)):
             raise InvalidArgumentError(
-                f"weights names {name!r}, but the objectives are {', '.join(objectives)}."
+                f"weights names {name!r}, but the objectives are {', '.join(objectives)}.",
+                code=Code.UNKNOWN_NAME,
+                field="weights",
             )
         weights[key] = checks.finite(each, f"the weight of {name}")
     if min(weights.values()) < 0 or not any(weights.values()):
-        raise InvalidArgumentError("no weight can be negative, and one must be above 0.")
+        raise InvalidArgumentError(
+            "no weight can be negative, and one must be above 0.",
+            code=Code.OUT_OF_RANGE,
+            field="weights",
+        )
     return list(weights.values())
 
 
@@ -173,7 +182,11 @@ def recommendation(
     criterion, held = campaign.settings.criterion, campaign.space.held(fixed)
     search = campaign.present_at(held)
     if weights is not None and not criterion.traded:
-        raise InvalidArgumentError("weights are for a campaign with several objectives.")
+        raise InvalidArgumentError(
+            f"{argument('weights')} are for a campaign with several objectives.",
+            code=Code.INCOMPATIBLE,
+            field="weights",
+        )
     shares = _weights(criterion.traded, weights) if criterion.traded else []
     if not campaign.feasible:
         return None
@@ -197,14 +210,23 @@ def recommendation(
     return _assessed(Recommendation, found, assessment)
 
 
-def front_values(campaign: Campaign) -> list[dict[str, float]]:
+def front_values(campaign: Campaign) -> list[dict[str, Numeric]]:
     """Each objective at each trial of the front: as told, or under noise as the model expects."""
     goals = campaign.settings.criterion.traded
     if not (goals and campaign.feasible):
         return []
-    signs = [output.sign for output in campaign.settings.outputs.objectives]
-    rows = (campaign.search.trade_off.front_values * signs + 0.0).tolist()
-    return [dict(zip(goals, row, strict=True)) for row in rows]
+    outputs = campaign.settings.outputs.objectives
+    rows = (campaign.search.trade_off.front_values * [each.sign for each in outputs] + 0.0).tolist()
+    found = []
+    for trial, row in zip(campaign.front, rows, strict=True):
+        told = (value_of(trial, output) for output in outputs)
+        # A bound stays one, unless the model has put its own value in that place.
+        values = [
+            own if isinstance(own, Bound) and nominal(own) == value else value
+            for own, value in zip(told, row, strict=True)
+        ]
+        found.append(dict(zip(goals, values, strict=True)))
+    return found
 
 
 def curve(campaign: Campaign, stage: Output, places: Any) -> Any:

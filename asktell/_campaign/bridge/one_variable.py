@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from asktell._campaign.bridge.encoding import Encoding, range_of
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Level, Variable
+from asktell._campaign.wording import argument
 from asktell._search import Place, Range, Rules, grid_point
 from asktell._search.space.expressions import Comparison, Linear
 
@@ -51,7 +52,11 @@ class OneVariable(Encoding):
         else:
             self.range = self._allowed_range(self.domain)
         if not self.range.low < self.range.high:
-            raise InvalidArgumentError(f"require leaves fewer than two settings of {self.name}.")
+            raise InvalidArgumentError(
+                f"{argument('require')} leaves fewer than two settings of {self.name}.",
+                code=Code.NOTHING_ALLOWED,
+                field="require",
+            )
         super().__init__(space, [self.levels], [self.range], Rules(), eps)
 
     def _allows(self, value: Level) -> bool:

@@ -9,12 +9,13 @@ from typing import Any
 
 from asktell._campaign import checks
 from asktell._campaign.bridge.encoding import Encoding
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.formatting import exact, some
 from asktell._campaign.named import Named
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import Start
 from asktell._campaign.problem.space import Space
+from asktell._campaign.wording import Phrase, phrase
 
 
 def check_start(value: object) -> Start:
@@ -23,12 +24,15 @@ def check_start(value: object) -> Start:
         if isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
             raise InvalidArgumentError(
                 "start must be a dict by name, or one number with bounds, "
-                f"not {reprlib.repr(value)}."
+                f"not {reprlib.repr(value)}.",
+                code=Code.WRONG_KIND,
             )
         return checks.as_typed(value, "start")
     values = checks.by_name(value, "start", checks.MAX_VARIABLES, has_case=True)
     if not values:
-        raise InvalidArgumentError("start has no values. Give at least one, or leave it out.")
+        raise InvalidArgumentError(
+            "start has no values.", code=Code.MISSING, remedy="Give at least one, or leave it out."
+        )
     return Named({name: checks.scalar(each) for name, each in values.items()})
 
 
@@ -37,14 +41,18 @@ def _values(space: Space, start: Start) -> dict[str, Any]:
     if not isinstance(start, Mapping):
         if not space.is_bare:
             raise InvalidArgumentError(
-                f"it must be a dict by name, such as {{{space.free[0]!r}: ...}}, not {start!r}."
+                f"it must give values by name, not {start!r}.",
+                code=Code.WRONG_KIND,
+                remedy=phrase(Phrase.NAME_THE_START, name=space.free[0]),
             )
         start = dict.fromkeys(space.domains, start)
     values = space.in_domains(start, "start")
     for name in space.given:
         if name in values:
             raise InvalidArgumentError(
-                f"{name} is given, so each ask says its value. Leave it out of the start."
+                f"{name} is given, so each ask says its value.",
+                code=Code.INCOMPATIBLE,
+                remedy="Leave it out of the start.",
             )
     return values
 
@@ -58,14 +66,16 @@ def _point(space: Space, encoding: Encoding, values: Mapping[str, Any]) -> Point
         if point is None:
             kind = "candidate" if space.candidates else "point that meets the conditions"
             pairs = [f"{name} = {exact(value) or None}" for name, value in values.items()]
-            raise InvalidArgumentError(f"no {kind} has {some(pairs)}.")
+            raise InvalidArgumentError(f"no {kind} has {some(pairs)}.", code=Code.NOTHING_ALLOWED)
         return point
     for name in space.absent(known):
         if name not in values:
             known[name] = None
     point = space.askable(known)
     if space.candidates and not encoding.contains(point):
-        raise InvalidArgumentError(f"{space.words(point)} is not among the candidates.")
+        raise InvalidArgumentError(
+            f"{space.words(point)} is not among the candidates.", code=Code.NOTHING_ALLOWED
+        )
     return point
 
 
@@ -75,9 +85,10 @@ def complete_start(space: Space, encoding: Encoding, start: Start) -> Start:
     Storing the whole point keeps it in place when a range, and so its middle, changes.
     """
     try:
-        point = _point(space, encoding, _values(space, start))
+        with concerning("start"):
+            point = _point(space, encoding, _values(space, start))
     except InvalidArgumentError as error:
-        raise InvalidArgumentError(f"start cannot be used: {error}") from None
+        raise error.within("start cannot be used") from None
     if space.is_bare:
         return float(as_shown(point))
     return Named({name: value for name, value in point.items() if name not in space.given})

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from asktell._campaign import checks
 from asktell._campaign.curves import Array, CurveValue, is_sequence
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import brief, exact, folded, plural, with_unit
 from asktell._campaign.named import Named
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.values import Bound, Check, Value, nominal, replicates_of
+from asktell._campaign.wording import argument
 
 MISFIT, MAX_OBJECTIVES, MAX_MATCHED = "misfit", 4, 100
 _GOALS = {goal + ending: goal for goal in ("min", "max") for ending in ("", "imize", "imise")}
@@ -27,7 +28,9 @@ _SHORT = 1e-6
 
 def _goal(value: object) -> str:
     if not isinstance(value, str) or value.lower() not in _GOALS:
-        raise InvalidArgumentError(f'an objective is "min" or "max", not {reprlib.repr(value)}.')
+        raise InvalidArgumentError(
+            f'an objective is "min" or "max", not {reprlib.repr(value)}.', code=Code.WRONG_KIND
+        )
     return _GOALS[value.lower()]
 
 
@@ -85,15 +88,22 @@ class Match:
         for key, each in self.arrays.items():
             if each.size not in (len(values), 1 if key == "sd" else 0):
                 raise InvalidArgumentError(
-                    f"the data to match have {len(values):,} values, but {key} has {each.size:,}."
+                    f"the data to match have {len(values):,} values, but {key} has {each.size:,}.",
+                    code=Code.MALFORMED,
                 )
         has_value = ~np.isnan(values)
         if np.isinf(values).any() or not has_value.any():
-            raise InvalidArgumentError("the data to match must be finite, and not all gaps.")
+            raise InvalidArgumentError(
+                "the data to match must be finite, and not all gaps.", code=Code.OUT_OF_RANGE
+            )
         if sd is not None and not ((sd > 0) & np.isfinite(sd))[has_value].all():
-            raise InvalidArgumentError("each sd of the data to match must be above 0, and finite.")
+            raise InvalidArgumentError(
+                "each sd of the data to match must be above 0, and finite.", code=Code.OUT_OF_RANGE
+            )
         if at is not None and not (self.is_curve and np.isfinite(at[has_value]).all()):
-            raise InvalidArgumentError("at must be finite, and goes with a list of values.")
+            raise InvalidArgumentError(
+                "at must be finite, and goes with a list of values.", code=Code.MALFORMED
+            )
 
     @property
     def values(self) -> NDArray[np.float64]:
@@ -132,8 +142,9 @@ def check_objectives(value: object) -> Named[Objective]:
     given = checks.by_name(value, "objectives", MAX_OBJECTIVES)
     if not given or OBJECTIVE in map(folded, list(given)[1:]):
         raise InvalidArgumentError(
-            'objectives needs up to four, of which only the first may be named "objective": '
-            '{"yield": "max", "cost": "min"}.'
+            f"{argument('objectives')} needs up to four, of which only the first may be named "
+            '"objective".',
+            code=Code.MALFORMED,
         )
     return Named({n: g if isinstance(g, Objective) else Objective(g) for n, g in given.items()})
 
@@ -142,8 +153,8 @@ def check_match(value: object) -> Named[Match]:
     given = checks.by_name(value, "match", MAX_MATCHED)
     if not given or {OBJECTIVE, MISFIT} & {*map(folded, given)}:
         raise InvalidArgumentError(
-            f'match needs data under names other than "{OBJECTIVE}" and "{MISFIT}": '
-            '{"curve": measured}.'
+            f'{argument("match")} needs data under names other than "{OBJECTIVE}" and "{MISFIT}".',
+            code=Code.MALFORMED,
         )
     return Named({n: each if isinstance(each, Match) else Match(each) for n, each in given.items()})
 
@@ -153,14 +164,20 @@ def _interpolated(name: str, curve: CurveValue, at: NDArray[np.float64]) -> NDAr
     way = -1 if curve.at.numbers[0] > curve.at.numbers[-1] else 1
     own, values = curve.at.numbers[::way], curve.values.numbers[::way]
     if not (np.isfinite(own).all() and (own[1:] >= own[:-1]).all()):
-        raise InvalidArgumentError(f"the abscissas of {name} must rise or fall throughout.")
+        raise InvalidArgumentError(
+            f"the abscissas of {name} must rise or fall throughout.",
+            code=Code.MALFORMED,
+            field=name,
+        )
     # Python's floats overflow without a warning.
     first, last = float(at.min()), float(at.max())
     slack = (_SHORT * last - _SHORT * first) or _SHORT * abs(first)
     if own[0] > first + slack or own[-1] < last - slack:
         raise InvalidArgumentError(
             f"{name} runs from {brief(own[0])} to {brief(own[-1])}, but the data from "
-            f"{brief(first)} to {brief(last)}, and nothing is extrapolated."
+            f"{brief(first)} to {brief(last)}, and nothing is extrapolated.",
+            code=Code.OUT_OF_RANGE,
+            field=name,
         )
     with np.errstate(all="ignore"):
         return np.interp(at, own, values)
@@ -170,10 +187,16 @@ def at_the_data(name: str, match: Match, told: Value) -> NDArray[np.float64]:
     """Return an output at each point of its data, less the gaps, or say why it does not fit."""
     has_value, at = ~np.isnan(match.values), match.at
     if isinstance(told, Bound):
-        raise InvalidArgumentError(f"{name} is only a bound, {told}, so it cannot be matched.")
+        raise InvalidArgumentError(
+            f"{name} is only a bound, {told}, so it cannot be matched.",
+            code=Code.WRONG_KIND,
+            field=name,
+        )
     if isinstance(told, Check) or (isinstance(told, CurveValue) and not match.is_curve):
         data = "a curve" if match.is_curve else "one number"
-        raise InvalidArgumentError(f"{name} is matched to {data}, but is {told!r}.")
+        raise InvalidArgumentError(
+            f"{name} is matched to {data}, but is {told!r}.", code=Code.WRONG_KIND, field=name
+        )
     if not isinstance(told, CurveValue):
         if not match.is_curve:
             return np.array([nominal(told)])
@@ -184,7 +207,10 @@ def at_the_data(name: str, match: Match, told: Value) -> NDArray[np.float64]:
     if told.values.size != len(has_value):
         raise InvalidArgumentError(
             f"{name} has {plural(told.values.size, 'point')}, but its data have "
-            f"{len(has_value):,}. To interpolate, give both their abscissas."
+            f"{len(has_value):,}.",
+            code=Code.MALFORMED,
+            field=name,
+            remedy="To interpolate, give both their abscissas.",
         )
     return np.asarray(told.values.numbers[has_value])
 

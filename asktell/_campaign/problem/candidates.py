@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from asktell._campaign import checks
 from asktell._campaign.curves import Array
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import cased, plural
 from asktell._campaign.named import Named, spellings
 from asktell._campaign.problem.variables import Choice, Domain, Level, Variable, altered, is_numeric
 from asktell._campaign.text.units import same_unit
+from asktell._campaign.wording import Phrase, phrase
 
 # Positive numbers that span this ratio are taken on a logarithmic scale, if that centres them.
 _DECADES = 100
@@ -63,14 +64,15 @@ def _column(name: str, given: Any) -> Column:
         ]
     rows = [k for k, value in enumerate(values) if not checks.is_blank(value)]
     if not rows:
-        raise InvalidArgumentError(f"no candidate has a value for {name}.")
+        raise InvalidArgumentError(f"no candidate has a value for {name}.", code=Code.MISSING)
     first, numbers = values[rows[0]], np.full(len(values), np.nan)
     kind = str if isinstance(first, str) else bool if isinstance(first, bool) else None
     for k in rows:
         if not (isinstance(values[k], kind) if kind else not isinstance(values[k], str | bool)):
             raise InvalidArgumentError(
                 f"candidate {k + 1} has {name} = {reprlib.repr(values[k])}, but candidate "
-                f"{rows[0] + 1} has {reprlib.repr(first)}. A variable is all numbers or all words."
+                f"{rows[0] + 1} has {reprlib.repr(first)}. A variable is all numbers or all words.",
+                code=Code.WRONG_KIND,
             )
     if kind is None:
         numbers[rows] = [checks.finite(values[k], f"{name} of candidate {k + 1}") for k in rows]
@@ -90,16 +92,21 @@ def _column(name: str, given: Any) -> Column:
 def _by_column(given: Any) -> Mapping[Any, Any]:
     if hasattr(given, "columns") and checks.is_mapping(given):
         if len(set(given.columns)) < len(given.columns):
-            raise InvalidArgumentError("two columns of the candidates have the same name.")
+            raise InvalidArgumentError(
+                "two columns of the candidates have the same name.", code=Code.DUPLICATE
+            )
         return dict(given.items())
     if isinstance(given, str | bytes) or checks.is_mapping(given) or not hasattr(given, "__len__"):
         raise InvalidArgumentError(
-            f"candidates must be a list of dicts, or a DataFrame, not {reprlib.repr(given)}."
+            f"candidates must be a list of dicts, or a DataFrame, not {reprlib.repr(given)}.",
+            code=Code.WRONG_KIND,
         )
     checks.whole(len(given), "the number of candidates", 1, checks.MAX_CANDIDATES)
     for k, row in enumerate(given, 1):
         if not checks.is_mapping(row):
-            raise InvalidArgumentError(f"candidate {k} must be a dict, not {reprlib.repr(row)}.")
+            raise InvalidArgumentError(
+                f"candidate {k} must be a dict, not {reprlib.repr(row)}.", code=Code.WRONG_KIND
+            )
     names = dict.fromkeys(name for row in given for name in row.keys())  # noqa: SIM118
     checks.whole(len(names), "the number of the candidates' variables", 1, checks.MAX_VARIABLES)
     return {name: [row.get(name) for row in given] for name in names}
@@ -152,7 +159,11 @@ class Candidates(Sequence[dict[str, Any]]):
 def _widened(name: str, old: Domain, new: Domain) -> Domain:
     """Return a variable that holds the trials of the old list, and the new list."""
     if is_numeric(old) != is_numeric(new):
-        raise InvalidArgumentError(f"{name!r} cannot change between numbers and words.")
+        raise InvalidArgumentError(
+            f"{name!r} cannot change between numbers and words.",
+            code=Code.WRONG_KIND,
+            field="variables",
+        )
     if isinstance(old, Choice) and isinstance(new, Choice):
         return altered(old, values=tuple(dict.fromkeys([*old.values, *new.values])))
     assert isinstance(old, Variable) and isinstance(new, Variable)
@@ -178,17 +189,29 @@ def with_variables(
     checks.whole(len(variables), "the number of variables", 1, checks.MAX_VARIABLES)
     for name, column in columns.items():
         if "=" in name:
-            raise InvalidArgumentError(f"a variable's name cannot hold an =, as {name!r} does.")
+            raise InvalidArgumentError(
+                f"a variable's name cannot hold an =, as {name!r} does.",
+                code=Code.MALFORMED,
+                field="variables",
+            )
         if not variables[name].when and (is_blank := np.isnan(column.array.numbers)).any():
             raise InvalidArgumentError(
-                f"candidate {is_blank.argmax() + 1} has no value for {name}. Fill it in, or give "
-                "the variable with a `when`."
+                f"candidate {is_blank.argmax() + 1} has no value for {name}.",
+                code=Code.MISSING,
+                field="candidates",
+                remedy=f"Fill it in, or give the variable with {phrase(Phrase.A_WHEN)}.",
             )
         if column.unit and not same_unit(column.unit, unit := variables[name].unit or column.unit):
             raise InvalidArgumentError(
                 f"{name} is in {unit}, but the candidates have it in {column.unit}, and nothing "
-                "is converted."
+                "is converted.",
+                code=Code.OTHER_UNIT,
+                field="candidates",
             )
         if is_numeric(variables[name]) and column.words:
-            raise InvalidArgumentError(f"{name} is a number, but the candidates have words for it.")
+            raise InvalidArgumentError(
+                f"{name} is a number, but the candidates have words for it.",
+                code=Code.WRONG_KIND,
+                field="candidates",
+            )
     return {"variables": variables, "candidates": Candidates(Named(columns), tuple(own))}

@@ -14,10 +14,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact, nearest, parse_switch, some
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeric, is_switch
+from asktell._campaign.wording import Phrase, phrase
 from asktell._search.space.expressions import (
     Call,
     Column,
@@ -46,6 +47,20 @@ class _Words(NamedTuple):
 
     name: str
     values: tuple[Level, ...]
+
+
+class _Quoted(str):
+    """A word in quotes, which knows where in the text it stands."""
+
+    span: tuple[int, int]
+
+
+class _Mention(NamedTuple):
+    """Where a text names a variable, or one of that variable's categories."""
+
+    span: tuple[int, int]
+    variable: str
+    category: str | None = None
 
 
 # A str is a word in quotes, and a bool is True or False.
@@ -79,17 +94,33 @@ class Vocabulary:
         """Return a variable's `when`, and how many terms that has."""
         if name not in self._exists:
             self._exists[name] = None
-            parser = _Parser(self.domains[name].when, self, f"the `when` of {name}")
+            parser = _Parser(self.domains[name].when, self, f"the {phrase(Phrase.WHEN)} of {name}")
             self._exists[name] = parser.whole(), parser.terms
         if (found := self._exists[name]) is None:
-            raise InvalidArgumentError(f"whether {name} exists depends on {name} itself.")
+            raise InvalidArgumentError(
+                f"whether {name} exists depends on {name} itself.", code=Code.MALFORMED
+            )
         return found
 
     def requirement(self, text: str) -> list[Condition]:
         """Return the conditions that one line of `require` joins with `and`."""
-        whole = _Parser(text, self, "the requirement").whole()
+        whole = _Parser(text, self, f"the {phrase(Phrase.REQUIREMENT)}").whole()
         parts = whole.parts if isinstance(whole, Junction) and whole.needs_all else [whole]
         return list(map(self._where_it_applies, parts))
+
+    def reworded(
+        self, text: str, variable: Callable[[str], str], category: Callable[[str, str], str]
+    ) -> str:
+        """Return a condition with the names that these functions give, and the rest as it was."""
+        parser = _Parser(text, self, "the condition")
+        parser.whole()
+        for (start, end), name, old in sorted(parser.mentions, key=lambda each: -each.span[0]):
+            if old is None and variable(name) != name:
+                text = text[:start] + variable(name) + text[end:]
+            elif old is not None and (new := category(name, old)) != old:
+                quote = '"' if "'" in new else "'"
+                text = text[:start] + quote + new + quote + text[end:]
+        return text
 
     def _where_it_applies(self, condition: Condition) -> Condition:
         """A limit on rpm says nothing of a point with no rpm. In a sum, that rpm counts as 0."""
@@ -114,12 +145,15 @@ class _Parser:
     def __init__(self, text: str, vocabulary: Vocabulary, what: str) -> None:
         self._text, self._vocabulary, self._what = text, vocabulary, what
         self._at, self._depth, self.terms = 0, 0, 0
+        self.mentions: set[_Mention] = set()
 
     def _error(self, at: int, why: str) -> InvalidArgumentError:
         text = self._text
         at += len(text[at:]) - len(text[at:].lstrip())
         place = f"at character {at + 1} ({text[at : at + 20]!r})" if text[at:] else "at its end"
-        return InvalidArgumentError(f"in {self._what} {text[:200]!r}, {place}: {why}")
+        return InvalidArgumentError(
+            f"in {self._what} {text[:200]!r}, {place}: {why}", code=Code.MALFORMED
+        )
 
     def _take(self, pattern: str) -> str | None:
         if found := re.compile(rf"\s*({pattern})").match(self._text, self._at):
@@ -213,6 +247,8 @@ class _Parser:
                 return parse_switch(exact(value.value) if isinstance(value, Number) else str(value))
         listed = list(map(exact, words.values))
         if isinstance(value, str | bool) and (found := spelling(str(value), listed)):
+            if isinstance(value, _Quoted):
+                self.mentions.add(_Mention(value.span, words.name, found))
             return found
         close = isinstance(value, str) and nearest(value, listed)
         hint = (
@@ -353,19 +389,24 @@ class _Parser:
         start, names, self.terms = self._at, self._vocabulary.pattern, self.terms + 1
         if self.terms > _MOST_TERMS:
             raise self._error(
-                start, f"with each variable's `when`, it has over {_MOST_TERMS:,} terms."
+                start,
+                f"with each variable's {phrase(Phrase.WHEN)}, it has over {_MOST_TERMS:,} terms.",
             )
         if call := self._take(rf"(?i:{'|'.join(_FUNCTIONS)})\s*\("):
             return self._call(call.rstrip("( ").lower(), start)
         if name := self._take(rf"{names}(?!\.\d)") or self._take(rf"(?i:{names})(?!\.\d)"):
-            return self._variable(spelling(name, self._vocabulary.domains) or name)
+            known = spelling(name, self._vocabulary.domains) or name
+            self.mentions.add(_Mention((self._at - len(name), self._at), known))
+            return self._variable(known)
         if self._take(r"\("):
             with self._nested():
                 inside = self._any()
             self._expect(")")
             return inside
         if word := self._take(_WORD):
-            return word[1:-1]
+            quoted = _Quoted(word[1:-1])
+            quoted.span = self._at - len(word), self._at
+            return quoted
         if truth := self._take(r"(?i:true|false)\b"):
             return truth.lower() == "true"
         if number := self._take(_NUMBER):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from asktell._campaign import checks
 from asktell._campaign.curves import Array
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import plural
 
 
@@ -50,7 +50,8 @@ class Descriptors:
                 has, lacks = (word, first) if odd[0] in row else (first, word)
                 raise InvalidArgumentError(
                     f"{has!r} has the descriptor {odd[0]}, but {lacks!r} does not. Every word "
-                    "needs the same ones."
+                    "needs the same ones.",
+                    code=Code.MISSING,
                 )
         table = np.array([[_number(word, name, row[name]) for name in names] for word, row in rows])
         return [word for word, _ in rows], Descriptors(tuple(names), Array.holding(table))

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from attrs import field, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError, warn
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, with_unit
 from asktell._campaign.text.limits_in_words import has_a_number, in_symbols
 from asktell._campaign.text.numbers import parse_quantity
 from asktell._campaign.values import Bound, Check, Value, as_numeric, nominal
+from asktell._campaign.wording import Phrase, phrase
 
 OBJECTIVE = "objective"
 CHECK = "holds"
@@ -151,7 +152,10 @@ def _checked(given: Constraint) -> Constraint:
         return Constraint(name, CHECK)
     relation = {"≤": "<=", "≥": ">="}.get(given.relation, given.relation)
     if relation not in _MIRROR or (two_sided and {relation, given.low_relation} - {"<", "<="}):
-        raise InvalidArgumentError(f"the constraint {name!r} must be written as {_FORMS}.")
+        raise InvalidArgumentError(
+            f"the {phrase(Phrase.CONSTRAINT)} {name!r} must be written as {_FORMS}.",
+            code=Code.MALFORMED,
+        )
     what = f"the limit of {name!r}"
     return Constraint(
         name,
@@ -176,16 +180,21 @@ def _constraint(value: object) -> Constraint:
             value = _parse(text)
         except ValueError:
             raise InvalidArgumentError(
-                f"the constraint {text!r} must be written as {_FORMS}. Write 1,500 as 1500 or 1.5."
+                f"the {phrase(Phrase.CONSTRAINT)} {text!r} must be written as {_FORMS}.",
+                code=Code.MALFORMED,
+                remedy="Write 1,500 as 1500 or 1.5.",
             ) from None
     constraint = _checked(value)
     if not re.search(r"[^\d\s.+-]", constraint.name) or folded(constraint.name) == OBJECTIVE:
         raise InvalidArgumentError(
-            f"the constraint '{constraint}' needs a name that is neither a number nor "
-            f"{OBJECTIVE!r}."
+            f"the {phrase(Phrase.CONSTRAINT)} '{constraint}' needs a name that is neither a "
+            f"number nor {OBJECTIVE!r}.",
+            code=Code.MALFORMED,
         )
     if constraint.low is not None and constraint.low >= constraint.limit:
-        raise InvalidArgumentError(f"in '{constraint}', the lower limit must be below the upper.")
+        raise InvalidArgumentError(
+            f"in '{constraint}', the lower limit must be below the upper.", code=Code.OUT_OF_RANGE
+        )
     if looks_like_a_limit(text):
         meant = in_symbols(text) or "pressure <= 5 bar"
         warn(f'{text!r} is taken as a yes/no check. If it is a limit, write it as in "{meant}".')
@@ -201,7 +210,8 @@ def check_constraints(value: object) -> tuple[Constraint, ...]:
     for constraint in constraints:
         if names.count(folded(constraint.name)) > 1:
             raise InvalidArgumentError(
-                f"two constraints are named {constraint.name!r}. Give each its own name, "
-                'or write both limits in one: "2 <= flow <= 5".'
+                f"two {phrase(Phrase.CONSTRAINT)}s are named {constraint.name!r}.",
+                code=Code.DUPLICATE,
+                remedy='Give each its own name, or write both limits in one: "2 <= flow <= 5".',
             )
     return constraints

@@ -10,7 +10,7 @@ from attrs import frozen
 
 from asktell._campaign import checks
 from asktell._campaign.curves import CurveValue
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.formatting import folded
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import Match, Objective
@@ -230,9 +230,14 @@ class Outputs:
         index = checks.scalar(index)
         if not isinstance(index, str):
             what = f"index (the first violated constraint, or {count} for the objective)"
-            return self.at(checks.whole(index, what, 1, count))
+            with concerning("index"):
+                return self.at(checks.whole(index, what, 1, count))
         found = self.find(index)
         if found is not None and found in self.stages:
             return found
         names = ", ".join(each.key for each in self.stages)
-        raise InvalidArgumentError(f"index {index[:80]!r} names no stage. The stages are: {names}.")
+        raise InvalidArgumentError(
+            f"index {index[:80]!r} names no stage. The stages are: {names}.",
+            code=Code.UNKNOWN_NAME,
+            field="index",
+        )

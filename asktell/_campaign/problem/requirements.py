@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from asktell._campaign.problem.conditions import Vocabulary
 from asktell._campaign.problem.variables import Domain
+from asktell._campaign.wording import Phrase, phrase
 from asktell._search.space.expressions import Comparison, Condition, with_slack
 
 # A mixture that is told may miss its total by this share. Thirds that are rounded to whole per cent
@@ -30,7 +31,7 @@ class Requirements:
         for text, condition in self.conditions:
             if condition.holds(values, is_told=is_told):
                 continue
-            why = f"breaks the requirement {text}"
+            why = f"breaks the {phrase(Phrase.REQUIREMENT)} {text}"
             if isinstance(condition, Comparison) and condition.slack:
                 terms = condition.excess.each_at(values)
                 why += f": the sum is off by {abs(terms.sum()):.6g}"

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.formatting import exact, nearest, parse_switch, some, with_unit
 from asktell._campaign.named import spelling, spellings
 from asktell._campaign.problem.points import BarePoint, Point
@@ -26,6 +26,7 @@ from asktell._campaign.problem.variables import (
     is_switch,
     only_value,
 )
+from asktell._campaign.wording import Phrase, phrase, wording
 from asktell._search import grid_point
 
 # Arithmetic leaves 3 * 0.1 beside 0.3. This share of a number's size is taken for such rounding,
@@ -57,7 +58,11 @@ def _word(name: str, domain: Choice, given: object) -> Level:
     if isinstance(plain := checks.scalar(given), bool | int | float | str):
         with suppress(ValueError):
             return parse_switch(exact(plain))
-    raise InvalidArgumentError(f"{name} must be True or False, not {reprlib.repr(given)}.")
+    raise InvalidArgumentError(
+        f"{name} must be True or False, not {reprlib.repr(given)}.",
+        code=Code.WRONG_KIND,
+        field=name,
+    )
 
 
 def level(name: str, domain: Domain, given: object) -> Any:
@@ -141,8 +146,9 @@ class Space:
         names = spellings(now, x)
         return self.point({n: x[names[n]] if n in names else now[n] for n in now})
 
-    def words(self, x: Mapping[str, Any], write: Callable[[Any], str] = exact) -> str:
+    def words(self, x: Mapping[str, Any], write: Callable[[Any], str] | None = None) -> str:
         """Return a point with its names and units."""
+        write = write or wording().value
         return ", ".join(
             f"{name} = {with_unit(write(value), self.domains[name].unit)}"
             for name, value in x.items()
@@ -170,7 +176,9 @@ class Space:
         if (known := spelling(name := checks.label(given, "a variable"), self.domains)) is None:
             close = nearest(name, self.domains)
             hint = f"Did you mean {close!r}?" if close else f"They are: {', '.join(self.domains)}."
-            raise InvalidArgumentError(f"{name!r} is not a variable. {hint}")
+            raise InvalidArgumentError(
+                f"{name!r} is not a variable.", code=Code.UNKNOWN_NAME, field=name, remedy=hint
+            )
         return known
 
     def levels(self, given: object, what: str) -> dict[str, Any]:
@@ -180,8 +188,14 @@ class Space:
             given, what, checks.MAX_MEASUREMENTS, has_case=True
         ).items():
             if (name := self.name(key)) in found:
-                raise InvalidArgumentError(f"{name!r} stands twice in {what}. Give it once.")
-            found[name] = level(name, self.domains[name], value)
+                raise InvalidArgumentError(
+                    f"{name!r} stands twice in {what}.",
+                    code=Code.DUPLICATE,
+                    field=name,
+                    remedy="Give it once.",
+                )
+            with concerning(name):
+                found[name] = level(name, self.domains[name], value)
         return found
 
     def _given(self, x: object, asked: Point | None) -> dict[str, Any]:
@@ -191,29 +205,41 @@ class Space:
             }
         if not checks.is_mapping(x):
             names = ", ".join(self.domains)
-            raise InvalidArgumentError(f"a point must be a dict of {names}, not {reprlib.repr(x)}.")
+            raise InvalidArgumentError(
+                f"a point must have a value for each of {names}, by name, not {reprlib.repr(x)}.",
+                code=Code.WRONG_KIND,
+                field="x",
+            )
         given = self.levels(x, "a point")
         absent = self.absent(levels := {**(asked or {}), **given})
         # A sheet has a 0 for the speed of a stirrer that is off.
         levels |= {name: None for name in absent if not given.get(name)}
         if missing := [name for name in self.domains if name not in levels]:
-            raise InvalidArgumentError(f"the point has no value for {', '.join(missing)}.")
+            raise InvalidArgumentError(
+                f"the point has no value for {', '.join(missing)}.", code=Code.MISSING, field="x"
+            )
         return levels
 
     def check(
-        self, x: object, *, asked: Point | None = None, outside: bool = False, hint: str = ""
+        self, x: object, *, asked: Point | None = None, outside: bool = False, remedy: str = ""
     ) -> Point:
         """Return the point that a caller gives. Variables left out keep their value in `asked`."""
-        point = self.point(self._given(x, asked))
+        with concerning("x"):
+            point = self.point(self._given(x, asked))
         if not outside and (why := self.breach(point)):
-            raise InvalidArgumentError(f"{why}. {hint}".strip())
+            raise InvalidArgumentError(
+                f"{why}.",
+                code=Code.OUT_OF_RANGE,
+                field="x" if self.is_bare else next(iter(self.outside(point)), "x"),
+                remedy=remedy,
+            )
         return point
 
     def askable(self, x: object) -> Point:
         """Return a point that a caller wants asked for. It has no slack, and is on the steps."""
         point = self.point(self.on_grid(self.check(x)))
         if why := self.breach(point, is_told=False):
-            raise InvalidArgumentError(f"{why}.")
+            raise InvalidArgumentError(f"{why}.", code=Code.OUT_OF_RANGE, field="x")
         return point
 
     def in_domains(self, given: object, what: str) -> dict[str, Any]:
@@ -221,7 +247,12 @@ class Space:
         levels = self.levels(given, what)
         for name, value in levels.items():
             if why := _breach(name, self.domains[name], value):
-                raise InvalidArgumentError(f"{why}. Reconfigure the variable to allow it.")
+                raise InvalidArgumentError(
+                    f"{why}.",
+                    code=Code.OUT_OF_RANGE,
+                    field=name,
+                    remedy=f"To allow it, {phrase(Phrase.RECONFIGURE)} with a wider range.",
+                )
         return self.on_grid(levels)
 
     def held(self, fixed: object) -> dict[str, Any]:
@@ -240,7 +271,9 @@ class Space:
                 if not _is_rounding(levels[name], meant, size, domain.step):
                     raise InvalidArgumentError(
                         f"{name} = {levels[name]!r} is not on the steps of {exact(domain.step)} "
-                        f"from {exact(domain.low)}. The nearest setting is {exact(meant)}."
+                        f"from {exact(domain.low)}. The nearest setting is {exact(meant)}.",
+                        code=Code.OUT_OF_RANGE,
+                        field=name,
                     )
                 levels[name] = _in_range(domain, meant)
         return levels

@@ -13,10 +13,11 @@ from typing import Any, SupportsFloat, TypeAlias, TypeVar
 from attrs import fields, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import cased, exact, parse_number, some, with_unit
 from asktell._campaign.named import Named
 from asktell._campaign.problem.descriptors import Descriptors
+from asktell._campaign.wording import Phrase, phrase
 
 Level: TypeAlias = float | str
 RARE_FIELDS = ("when", "given", "descriptors")
@@ -98,18 +99,26 @@ class Variable:
 def _check_range(a: float, b: float, step: float | None, log: bool) -> None:
     span = f"({a!r}, {b!r})"
     if a > b:
-        raise InvalidArgumentError(f"bounds must have a < b, not {span}.")
+        raise InvalidArgumentError(
+            f"{phrase(Phrase.ENDS_IN_ORDER)}, not {span}.", code=Code.OUT_OF_RANGE
+        )
     if math.isinf(b - a):
-        raise InvalidArgumentError(f"bounds {span} are too far apart. Use a larger unit.")
+        raise InvalidArgumentError(
+            f"bounds {span} are too far apart.", code=Code.OUT_OF_RANGE, remedy="Use a larger unit."
+        )
     if log and (a <= 0 or math.isinf(b / a)):
         raise InvalidArgumentError(
-            f"log=True needs a lower bound above 0 and a finite b / a, not {span}."
+            f"{phrase(Phrase.LOG_NEEDS)}, not {span}.", code=Code.OUT_OF_RANGE
         )
     if step is not None and a < b and step > (b - a) * (1 + 1e-9):
-        raise InvalidArgumentError(f"step {step!r} is wider than the bounds {span}.")
+        raise InvalidArgumentError(
+            f"step {step!r} is wider than the bounds {span}.", code=Code.OUT_OF_RANGE
+        )
     if step is not None and step < _FINEST_STEP * max(abs(a), abs(b)):
         raise InvalidArgumentError(
-            f"step {step!r} is too fine for floats this large. Leave it out."
+            f"step {step!r} is too fine for floats this large.",
+            code=Code.OUT_OF_RANGE,
+            remedy="Leave it out.",
         )
 
 
@@ -122,13 +131,14 @@ def _levels(given: list[Any]) -> list[Any]:
     elif any(isinstance(checks.scalar(each), str | bool) for each in given):
         raise InvalidArgumentError(
             "a Choice takes only numbers or only strings, or else True and False, "
-            f"not {reprlib.repr(given)}."
+            f"not {reprlib.repr(given)}.",
+            code=Code.WRONG_KIND,
         )
     else:
         kind = int if all(map(_is_whole, given)) else float
         levels = sorted(kind(checks.as_typed(each, "a choice")) for each in given)
     if len({cased(exact(each)) for each in levels}) < len(levels):
-        raise InvalidArgumentError(f"a choice stands twice in {some(levels)}.")
+        raise InvalidArgumentError(f"a choice stands twice in {some(levels)}.", code=Code.DUPLICATE)
     return levels
 
 
@@ -168,7 +178,9 @@ class Choice:
         listed = checks.items(listed, "a Choice's values")
         checks.whole(len(listed), "the number of choices", 1, checks.MAX_CHOICES)
         if descriptors and (len(listed) != descriptors.words or not isinstance(listed[0], str)):
-            raise InvalidArgumentError("descriptors need a row for each word of the choice.")
+            raise InvalidArgumentError(
+                "descriptors need a row for each word of the choice.", code=Code.MISSING
+            )
         unit = checks.label(unit, "a unit", may_be_empty=True)
         self.__attrs_init__(tuple(_levels(listed)), unit, *_role(when, given), descriptors)
 
@@ -218,10 +230,14 @@ def check_bounds(value: object) -> tuple[float, float]:
     """The pair (a, b) of a campaign that has one plain setting."""
     ends = checks.items(value, "bounds")
     if len(ends) != 2:
-        raise InvalidArgumentError(f"bounds must be two numbers (a, b), not {len(ends)}.")
+        raise InvalidArgumentError(
+            f"bounds must be two numbers (a, b), not {len(ends)}.", code=Code.MALFORMED
+        )
     a, b = checks.as_typed(ends[0], "the lower bound"), checks.as_typed(ends[1], "the upper bound")
     if a >= b:
-        raise InvalidArgumentError(f"bounds must have a < b, not ({a!r}, {b!r}).")
+        raise InvalidArgumentError(
+            f"{phrase(Phrase.ENDS_IN_ORDER)}, not ({a!r}, {b!r}).", code=Code.OUT_OF_RANGE
+        )
     return a, b
 
 
@@ -235,7 +251,8 @@ def _domain(name: str, value: object) -> Domain:
         why = f" ({str(error).rstrip('.')})" * isinstance(error, InvalidArgumentError)
         raise InvalidArgumentError(
             f"the variable {name!r} must be a pair (low, high), a Variable or a Choice, "
-            f"not {reprlib.repr(value)}{why}."
+            f"not {reprlib.repr(value)}{why}.",
+            code=Code.WRONG_KIND,
         ) from None
 
 
@@ -243,10 +260,14 @@ def check_variables(value: object) -> Named[Domain]:
     """Variables by name, with each pair made a `Variable`."""
     given = checks.by_name(value, "variables", checks.MAX_VARIABLES, has_case=True)
     if not given:
-        raise InvalidArgumentError('variables needs at least one: {"temperature": (20, 80)}.')
+        raise InvalidArgumentError(
+            'variables needs at least one: {"temperature": (20, 80)}.', code=Code.MISSING
+        )
     for name in given:
         if "=" in name:
-            raise InvalidArgumentError(f"a variable's name cannot hold an =, as {name!r} does.")
+            raise InvalidArgumentError(
+                f"a variable's name cannot hold an =, as {name!r} does.", code=Code.MALFORMED
+            )
     return Named({name: _domain(name, each) for name, each in given.items()})
 
 
@@ -298,10 +319,11 @@ def _plain_variable(text: str) -> tuple[str, Domain]:
             raise ValueError(text)
         return name, Variable(low, high, step=step, log="log" in rest, unit=unit)
     except InvalidArgumentError as error:
-        raise InvalidArgumentError(f"in the variable {text!r}: {error}") from None
+        raise error.within(f"in the variable {text!r}") from None
     except (ValueError, IndexError):
         raise InvalidArgumentError(
             f'the variable {text!r} must be written as "temperature 20..80 °C", '
             '"pressure 1..100 bar log", "passes 1..8 step 1", "catalyst Pd,Pt,Ni" or '
-            '"stirred yes/no".'
+            '"stirred yes/no".',
+            code=Code.MALFORMED,
         ) from None

@@ -11,7 +11,7 @@ from asktell._campaign import checks
 from asktell._campaign.bridge.one_variable import OneVariable
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.curves import CurveValue
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
@@ -27,6 +27,7 @@ from asktell._campaign.trials.records import (
 from asktell._campaign.trials.results import judged, value_of
 from asktell._campaign.trials.words import values_words
 from asktell._campaign.values import Bound
+from asktell._campaign.wording import Phrase, argument, phrase, with_value
 from asktell._search import Proposal, Search
 
 
@@ -109,13 +110,18 @@ class Campaign:
         """The search among the points that have these settings."""
         if held and self.settings.method != "guided":
             raise InvalidArgumentError(
-                f"fixed needs method='guided', not {self.settings.method!r}."
+                f"{argument('fixed')} needs {with_value('method', 'guided')}, not "
+                f"{self.settings.method!r}.",
+                code=Code.INCOMPATIBLE,
+                field="fixed",
             )
         search = self.search.holding(self.encoding.held(held))
         if held and search.is_empty:
             raise InvalidArgumentError(
-                f"no point that may be asked for has {values_words(held)}. Give other values, or "
-                "reconfigure the campaign."
+                f"no point that may be asked for has {values_words(held)}.",
+                code=Code.NOTHING_ALLOWED,
+                field="fixed",
+                remedy=f"Give other values, or {phrase(Phrase.RECONFIGURE)}.",
             )
         return search
 
@@ -144,11 +150,18 @@ class Campaign:
         space, fixed = self.space, self.space.held(hold.fixed)
         same = [hold.same] if isinstance(hold.same, str) else checks.items(hold.same or [], "same")
         if same and self.settings.method != "guided":
-            raise InvalidArgumentError(f"same needs method='guided', not {self.settings.method!r}.")
+            raise InvalidArgumentError(
+                f"{argument('same')} needs {with_value('method', 'guided')}, not "
+                f"{self.settings.method!r}.",
+                code=Code.INCOMPATIBLE,
+                field="same",
+            )
         if missing := [name for name in space.given if name not in fixed]:
             raise InvalidArgumentError(
-                f"{missing[0]} is given, so the search does not choose it. Say its value: "
-                f"fixed={{{missing[0]!r}: ...}}, or --fixed {missing[0]}=VALUE."
+                f"{missing[0]} is given, so the search does not choose it.",
+                code=Code.MISSING,
+                field="fixed",
+                remedy=phrase(Phrase.GIVE_CONTEXT, name=missing[0]),
             )
         return fixed, [n for n in map(space.name, same) if n in space.free and n not in fixed]
 
@@ -260,24 +273,40 @@ class Campaign:
         """IBBA's bound on the optimum."""
         return None if (least := self.search.bound()) is None else self.sign * least
 
-    @property
-    def on_target(self) -> bool:
-        if (target := self.settings.target) is None or (best := self.best) is None:
+    def _feasible_in(self, context: Mapping[str, Any]) -> list[TrialRecord]:
+        return [trial for trial in self.feasible if context.items() <= trial.x.items()]
+
+    def is_on_target(self, fixed: Mapping[str, Any]) -> bool:
+        """Return whether the target is reached where the context variables have these values."""
+        if self.settings.target is None:
             return False
-        if self.sign * (best.value or 0.0) > self.sign * target or self._may_be_worse(best):
+        target = self.sign * self.settings.target
+        context = {name: fixed[name] for name in self.space.given if name in fixed}
+
+        def reaches(trial: TrialRecord) -> bool:
+            return self.sign * (trial.value or 0.0) <= target and not self._may_be_worse(trial)
+
+        if not any(map(reaches, self.feasible)):
             return False
-        # One lucky reading does not reach it.
-        advice = self.search.advice if self.settings.method == "guided" else None
-        return advice is None or advice.value <= self.sign * target
+        if self.settings.method != "guided":
+            return True
+        # One lucky reading does not reach it. Where no trial has, the model must be sure.
+        advice = self.search.holding(self.encoding.held(context)).advice
+        if any(map(reaches, self._feasible_in(context))):
+            return advice is None or advice.value <= target
+        return advice is not None and advice.high <= target
 
     @property
     def stop_reason(self) -> StopReason | None:
-        if self.pending or (self.queue and self.budget_left):
+        """Why nothing more would be handed out in the present `context`, with none outstanding."""
+        context = self.context
+        is_queued = any(context.items() <= x.items() for x in self.queue)
+        if self.pending or (is_queued and self.budget_left):
             return None
-        if self.on_target:
+        if self.is_on_target(context):
             return StopReason.TARGET
-        if not self.queue and not self.present.propose(1):
-            if self.best is None:
+        if not is_queued and not self.present.propose(1):
+            if not self._feasible_in(context):
                 return StopReason.NO_FEASIBLE_POINT
             return StopReason.STALLED if self.present.has_stalled else StopReason.CONVERGED
         return None if self.budget_left else StopReason.BUDGET
@@ -298,21 +327,32 @@ class Campaign:
                 return pending[0]
             if not pending:
                 raise InvalidArgumentError(
-                    "no trial is outstanding. Ask for one first, or use add for a result that "
-                    "was never asked for."
+                    "no trial is outstanding.",
+                    code=Code.NO_SUCH_TRIAL,
+                    field="trial",
+                    remedy="Ask for one first, or use add for a result that was never asked for.",
                 )
             ids = ", ".join(str(each.id) for each in pending[:10])
             raise InvalidArgumentError(
-                f"{len(pending)} trials are outstanding ({ids}{', ...' * (len(pending) > 10)}). "
-                "Say which trial this is, by its id."
+                f"{len(pending)} trials are outstanding ({ids}{', ...' * (len(pending) > 10)}).",
+                code=Code.AMBIGUOUS,
+                field="trial",
+                remedy="Say which trial this is, by its id.",
             )
         given = trial.id if isinstance(trial, TrialFields) else trial
-        number = checks.whole(given, "a trial's id", 1, checks.MAX_TRIALS)
+        with concerning("trial"):
+            number = checks.whole(given, "a trial's id", 1, checks.MAX_TRIALS)
         if number > len(self.trials):
             raise InvalidArgumentError(
-                f"there is no trial {number}: the campaign has {len(self.trials)}."
+                f"there is no trial {number}: the campaign has {len(self.trials)}.",
+                code=Code.NO_SUCH_TRIAL,
+                field="trial",
             )
         found = self.trials[number - 1]
         if isinstance(trial, TrialFields) and trial.asked_at != found.asked_at:
-            raise InvalidArgumentError(f"this trial {number} belongs to another campaign.")
+            raise InvalidArgumentError(
+                f"this trial {number} belongs to another campaign.",
+                code=Code.NO_SUCH_TRIAL,
+                field="trial",
+            )
         return found

@@ -8,25 +8,31 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.errors import InvalidArgumentError, SearchFinished
+from asktell._campaign.errors import Code, InvalidArgumentError, SearchFinished
+from asktell._campaign.formatting import some
 from asktell._campaign.named import NOTHING, Named, look_up, spelling
 from asktell._campaign.problem.limits import OBJECTIVE
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.reconfiguring import Reconfigured, Revision, awaits_answer
+from asktell._campaign.state.renaming import Renamer, check_renaming, renaming_words
 from asktell._campaign.trials.records import (
     ADDED,
+    GIVEN_UP,
+    MOST_LOSSES,
     QUEUED,
     RELEASED,
     RETRIED,
     Cause,
     Changes,
     EventRecord,
+    Renaming,
     Status,
     StopReason,
     TrialRecord,
     TrialState,
+    as_asked,
     now,
 )
 from asktell._campaign.trials.results import (
@@ -43,6 +49,7 @@ from asktell._campaign.trials.results import (
 from asktell._campaign.trials.told import amended, read_result, read_under
 from asktell._campaign.trials.words import describe, values_words
 from asktell._campaign.values import Value, is_nan
+from asktell._campaign.wording import PYTHON, Phrase, argument, phrase, raise_the_budget, with_value
 from asktell._search import Origin
 
 
@@ -120,13 +127,17 @@ class Draft(Campaign):
     def _check_room(self) -> None:
         if len(self.trials) >= checks.MAX_TRIALS:
             raise InvalidArgumentError(
-                f"a campaign holds at most {checks.MAX_TRIALS:,} trials. Start another."
+                f"a campaign holds at most {checks.MAX_TRIALS:,} trials.",
+                code=Code.TOO_LARGE,
+                remedy="Start another.",
             )
 
     def _check_inside(self, trial: TrialRecord) -> None:
         if trial.outside:
             why = self.space.breach(trial.x)
-            raise InvalidArgumentError(f"{why}, so it cannot be asked again.")
+            raise InvalidArgumentError(
+                f"{why}, so it cannot be asked again.", code=Code.OUT_OF_RANGE, field="trial"
+            )
 
     def _moved(self, trial: TrialRecord, x: object) -> TrialRecord:
         """What a runner has used is a fact, even if the range has changed since it began."""
@@ -185,7 +196,7 @@ class Draft(Campaign):
         while len(trials) < wanted and (x := self._dequeued(fixed)):
             trials.append(self._put("ask", self._new_trial(x, Origin.QUEUED, QUEUED, owner)))
             fixed, same = fixed | {name: x[name] for name in same}, []
-        if len(trials) < wanted and (pad or not self.on_target):
+        if len(trials) < wanted and (pad or not self.is_on_target(fixed)):
             for proposal in self.proposals(wanted - len(trials), fixed, same, pad=pad):
                 x = self.encoding.point(proposal.x)
                 trial = self._new_trial(x, proposal.origin, proposal.rule, owner)
@@ -223,22 +234,43 @@ class Draft(Campaign):
             return trial
         if (reason := self.stop_reason) is None:
             why = "every point there has been tried" if self.budget_left else "the budget is spent"
-            raise SearchFinished(f"nothing is left to ask with those settings fixed: {why}.")
+            if self.is_on_target(self.space.held(hold.fixed)):
+                why = "the target is reached"
+            elif self.budget_left and self.pending:
+                why = "no more is worth trying there, while other trials are outstanding"
+            raise SearchFinished(
+                f"nothing is left to ask with those settings fixed: {why}.", code=Code.FINISHED
+            )
         if self.present.is_used_up and reason is not StopReason.TARGET:
-            raise SearchFinished("the candidates are used up. To carry on, reconfigure with more.")
+            raise SearchFinished(
+                "the candidates are used up.",
+                code=Code.FINISHED,
+                remedy=f"To carry on, {phrase(Phrase.RECONFIGURE)} with more.",
+            )
         if reason is StopReason.STALLED:
             raise SearchFinished(
-                f"the campaign is finished ({reason}). Its status says what to do."
+                f"the campaign is finished ({reason}).",
+                code=Code.FINISHED,
+                remedy="Its status says what to do.",
             )
         if reason is StopReason.CONVERGED and self.settings.scope == LOCAL:
             raise SearchFinished(
-                f"the campaign is finished ({reason}) at a local optimum. To look for a better one "
-                "elsewhere, reconfigure it with scope='global'."
+                f"the campaign is finished ({reason}) at a local optimum.",
+                code=Code.FINISHED,
+                remedy=(
+                    f"To look for a better one elsewhere, {phrase(Phrase.RECONFIGURE)} with "
+                    f"{with_value('scope', 'global')}."
+                ),
             )
-        change = "a larger max_trials or r, or a smaller eps"
+        change = (
+            f"a larger {argument('max_trials')} or {argument('r')}, or a smaller {argument('eps')}"
+        )
+        if reason is StopReason.TARGET:
+            change = "another target, or none"
         raise SearchFinished(
-            f"the campaign is finished ({reason}). To carry on, reconfigure it with "
-            f"{'another target, or none' if reason is StopReason.TARGET else change}."
+            f"the campaign is finished ({reason}).",
+            code=Code.FINISHED,
+            remedy=f"To carry on, {phrase(Phrase.RECONFIGURE)} with {change}.",
         )
 
     def tell(
@@ -258,14 +290,18 @@ class Draft(Campaign):
         if is_repeat and old.x == new.x:
             return old if note is None else self.note(old, note)
         raise InvalidArgumentError(
-            f"trial {old.id} {describe(old)} already. To replace that with "
-            f"{values_words(new.measured)}, use correct."
+            f"trial {old.id} {describe(old)} already.",
+            code=Code.WRONG_STATE,
+            field="trial",
+            remedy=f"To replace that with {values_words(new.measured)}, {phrase(Phrase.CORRECT)}.",
         )
 
     def measure(self, trial: object, so_far: Result, x: object = None) -> TrialRecord:
         """Keep what is known of a trial that is still under way."""
         if (old := self.find(trial)).state is not TrialState.PENDING:
-            raise InvalidArgumentError(f"trial {old.id} {describe(old)} already.")
+            raise InvalidArgumentError(
+                f"trial {old.id} {describe(old)} already.", code=Code.WRONG_STATE, field="trial"
+            )
         measured = self._as_kept(so_far.measured)
         return self._put("measure", evolve(self._moved(old, x), measured=measured))
 
@@ -297,14 +333,47 @@ class Draft(Campaign):
             return self._put("fail", failed)
         if old.state in (TrialState.COMPLETE, TrialState.UNKNOWN):
             raise InvalidArgumentError(
-                f"trial {old.id} {describe(old)} already. Use discard to withdraw that, "
-                "or correct it to nan to make it a failure."
+                f"trial {old.id} {describe(old)} already.",
+                code=Code.WRONG_STATE,
+                field="trial",
+                remedy=phrase(Phrase.DISCARD_OR_FAIL),
             )
         return old
 
-    def release(self, trial: object, *, requeue: bool = True) -> TrialRecord:
-        """Give up on an outstanding trial, and free its point. A queued one goes back in line."""
+    def _losses_at(self, trial: TrialRecord) -> int:
+        """Return how many jobs have been lost at a trial's point since it last had an answer."""
+        count, x = trial.losses, as_asked(trial)
+        for other in reversed(self.trials):
+            if other.id == trial.id or as_asked(other) != x:
+                continue
+            if other.state is TrialState.FAILED or not awaits_answer(other):
+                break
+            count += other.losses
+        return count
+
+    def _after_a_loss(self, trial: TrialRecord) -> TrialRecord:
+        """Count a lost job. Where that is one too many, the trial is stored as a failure."""
+        trial = evolve(trial, losses=trial.losses + 1)
+        if self._losses_at(trial) < MOST_LOSSES:
+            return trial
+        self.warnings.append(
+            f"{MOST_LOSSES} jobs have been lost at {self.space.words(trial.x)}, so trial "
+            f"{trial.id} is recorded as failed, and the search goes elsewhere. If the point is not "
+            f"to blame, {phrase(Phrase.RETRY)}. {phrase(Phrase.NOT_LOST)}".strip()
+        )
+        failed = evolve(trial, state=TrialState.FAILED, reason=GIVEN_UP, finished_at=now())
+        return self._put("fail", failed)
+
+    def release(self, trial: object, *, requeue: bool = True, is_lost: bool = False) -> TrialRecord:
+        """Give up on an outstanding trial, and free its point. A queued one goes back in line.
+
+        If its job `is_lost`, that counts against its point.
+        """
         old = self.find(trial)
+        if old.state is TrialState.PENDING and is_lost:
+            old = self._after_a_loss(old)
+        if old.state is TrialState.FAILED and old.reason == GIVEN_UP:
+            return old
         if old.state is TrialState.PENDING:
             if requeue and old.origin is Origin.QUEUED and not old.outside:
                 self.queue = (old.x, *self.queue)
@@ -312,8 +381,10 @@ class Draft(Campaign):
             return self._put("release", released)
         if old.state is not TrialState.DISCARDED:
             raise InvalidArgumentError(
-                f"trial {old.id} {describe(old)}, so there is nothing to release. "
-                "Use discard to withdraw it."
+                f"trial {old.id} {describe(old)}, so there is nothing to release.",
+                code=Code.WRONG_STATE,
+                field="trial",
+                remedy=f"To withdraw it, {phrase(Phrase.DISCARD)}.",
             )
         return old
 
@@ -324,6 +395,8 @@ class Draft(Campaign):
         """
         if (old := self.find(trial)).state not in (TrialState.PENDING, TrialState.FAILED):
             return
+        if why is Cause.LOST and (old := self._after_a_loss(old)).state is TrialState.FAILED:
+            return
         if (again or old.origin is Origin.QUEUED) and not old.outside:
             self.queue = (old.x, *self.queue)
         blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
@@ -333,8 +406,11 @@ class Draft(Campaign):
         """Have a trial as it was before its last change. See `undo`."""
         return self._put("undo", evolve(trial, outside=bool(self.space.breach(trial.x))))
 
-    def adopt(self, trial: TrialRecord, owner: str) -> TrialRecord:
-        """Give an outstanding trial to another runner."""
+    def adopt(self, trial: TrialRecord, owner: str) -> TrialRecord | None:
+        """Give a trial whose runner has died to another, unless its job is lost too often."""
+        trial = self._after_a_loss(trial)
+        if trial.state is TrialState.FAILED:
+            return None
         return self._put("adopt", evolve(trial, owner=owner, asked_under=None))
 
     def add(
@@ -342,8 +418,7 @@ class Draft(Campaign):
     ) -> TrialRecord:
         """Record a result that was never asked for."""
         self._check_room()
-        hint = "To keep it as earlier data all the same, pass outside=True or --outside."
-        point = self.space.check(x, outside=outside, hint=hint)
+        point = self.space.check(x, outside=outside, remedy=phrase(Phrase.KEEP_OUTSIDE))
         trial = self._new_trial(point, Origin.ADDED, ADDED)
         if outside and self.space.breach(point):
             trial = evolve(trial, outside=True)
@@ -355,7 +430,12 @@ class Draft(Campaign):
         """Replace a trial's result."""
         old = self.find(trial)
         if old.state is TrialState.PENDING:
-            raise InvalidArgumentError(f"trial {old.id} has no result to correct yet. Use tell.")
+            raise InvalidArgumentError(
+                f"trial {old.id} has no result to correct yet.",
+                code=Code.WRONG_STATE,
+                field="trial",
+                remedy=f"To give it one, {phrase(Phrase.TELL)}.",
+            )
         new = self._answered(self._moved(old, x), result)
         if (new.state, new.x, new.measured, new.held) != (old.state, old.x, old.measured, old.held):
             return self._put("correct", new, note)
@@ -379,12 +459,12 @@ class Draft(Campaign):
     def _queue_up(self, x: Point) -> None:
         if len(self.queue) >= checks.MAX_BATCH:
             raise InvalidArgumentError(
-                f"at most {checks.MAX_BATCH:,} points can wait in the queue."
+                f"at most {checks.MAX_BATCH:,} points can wait in the queue.", code=Code.TOO_LARGE
             )
         self.queue = (*self.queue, x)
         if len(self.queue) > self.budget_left:
             self.warnings.append(
-                "the point is queued, but the budget does not reach it. Reconfigure max_trials."
+                f"the point is queued, but the budget does not reach it. {raise_the_budget()}."
             )
 
     def enqueue(self, x: object) -> None:
@@ -399,8 +479,10 @@ class Draft(Campaign):
             return old
         if old.state not in (TrialState.FAILED, TrialState.UNKNOWN):
             raise InvalidArgumentError(
-                f"trial {old.id} {describe(old)}, and only a failed or unknown one is retried. "
-                "To try its point once more, use enqueue."
+                f"trial {old.id} {describe(old)}, and only a failed or unknown one is retried.",
+                code=Code.WRONG_STATE,
+                field="trial",
+                remedy=f"To try its point once more, {phrase(Phrase.ENQUEUE)}.",
             )
         self._check_inside(old)
         if old.state is TrialState.FAILED:
@@ -421,11 +503,32 @@ class Draft(Campaign):
             self._log("rename", note=f"{self.name!r} -> {name!r}")
             self.name = name
 
+    def rename_parts(self, variables: object, outputs: object, categories: object) -> None:
+        """Give variables, outputs and categories other names. Every trial is kept."""
+        renaming = check_renaming(self.settings, self.trials, variables, outputs, categories)
+        if renaming == Renaming():
+            return
+        if running := [trial.id for trial in self.pending if trial.owner]:
+            raise InvalidArgumentError(
+                f"a runner has trial {some(running)} under way, and would answer by the old names.",
+                code=Code.WRONG_STATE,
+                remedy="Let it finish or stop it. If it has died, release its trials.",
+            )
+        renamer = Renamer(renaming)
+        self.settings, self._spaces = renamer.settings(self.settings), None
+        self.queue = tuple(map(renamer.point, self.queue))
+        self.trials = list(map(renamer.trial, self.trials))
+        for trial in self.in_state(TrialState.UNKNOWN):
+            # Its reason names an output.
+            self.trials[trial.id - 1] = judged(self.settings, trial)
+        self._touched.update(trial.id for trial in self.trials)
+        self._log("rename", note=renaming_words(renaming), renaming=renaming)
+
     def reconfigure(self, given: Mapping[str, Any], fill: object = None) -> Reconfigured[Any]:
         """Apply checked settings, and judge every trial anew."""
         before, waiting = self.trials, len(self.queue)
         revision = Revision(self.settings, given, fill, before)
-        if revision.lines():
+        if changes := revision.changes():
             self.settings, self._spaces = revision.settings, None
             self.trials, self.queue = list(map(revision.trial, before)), revision.queue(self.queue)
             pairs = zip(before, self.trials, strict=True)
@@ -434,7 +537,8 @@ class Draft(Campaign):
         if self.trials is not before:
             moved = [f"standing changed: {len(outcome.changed)}"] * bool(outcome.changed)
             cause = Cause.AIMS if revision.has_new_objective else None
-            self._log("reconfigure", note="; ".join([*outcome.changes, *moved]), cause=cause)
+            note = "; ".join([*(each.words(PYTHON) for each in changes), *moved])
+            self._log("reconfigure", note=note, cause=cause, changes=changes)
         return outcome
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import evolve
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import folded
 from asktell._campaign.named import Named, look_up, spelling, unused_name
 from asktell._campaign.problem.aims import Match, Objective
@@ -25,8 +25,10 @@ def kept_unit(name: str, old: str, new: str, has_values: bool) -> str:
     """Return a quantity's unit from now on. One that is left out stays."""
     if has_values and old and new and not same_unit(old, new):
         raise InvalidArgumentError(
-            f"{name} has been told in {old}, so it cannot now be in {new}: nothing is converted. "
-            f"Write it in {old}."
+            f"{name} has been told in {old}, so it cannot now be in {new}: nothing is converted.",
+            code=Code.OTHER_UNIT,
+            field=name,
+            remedy=f"Write it in {old}.",
         )
     return new or old
 

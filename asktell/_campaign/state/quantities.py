@@ -6,7 +6,7 @@ import math
 
 from attrs import evolve
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.limits import ends
@@ -77,7 +77,9 @@ def typed_match(quantity: Quantity, text: str) -> Match:
     values, sd, relations = zip(*replicates_of(written.value), strict=True)
     if any(relations) or 0 < sd.count(None) < len(sd):
         raise InvalidArgumentError(
-            "data to match cannot be a bound, and have an sd for all or none."
+            "data to match cannot be a bound, and have an sd for all or none.",
+            code=Code.WRONG_KIND,
+            field="match",
         )
     first = slice(None) if len(values) > 1 else 0
     unit = quantity.unit or written.unit

@@ -11,7 +11,7 @@ from attrs import evolve, field, fields, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.bridge.start import values_in_domains
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact, folded, plural, some
 from asktell._campaign.named import Named, look_up, spelling, spellings
 from asktell._campaign.problem.candidates import with_variables
@@ -33,12 +33,21 @@ from asktell._campaign.state.objective_change import (
     name_for_old_objective,
     with_units,
 )
+from asktell._campaign.state.options import DEFAULT_R, OPTIONS
 from asktell._campaign.state.public import Trial, public_trial
-from asktell._campaign.state.validation import DEFAULT_R, ONE_RANGE, check_together, differs, show
-from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState, X
+from asktell._campaign.state.validation import ONE_RANGE, check_together, differs, show
+from asktell._campaign.trials.records import (
+    GIVEN_UP,
+    RELEASED,
+    SettingChange,
+    TrialRecord,
+    TrialState,
+    X,
+)
 from asktell._campaign.trials.results import by_label, judge, judged, with_abscissas
 from asktell._campaign.trials.words import trial_words
 from asktell._campaign.values import Value
+from asktell._campaign.wording import Phrase, argument, phrase, wording
 
 _OF_THE_AIM = ("maximize", "objective_label", "objective_unit")
 _OF_THE_SPACE = ("bounds", "step", "log", "variables", "require", "candidates")
@@ -85,7 +94,12 @@ def _one_range(domains: Mapping[str, Domain], given: Mapping[str, Any]) -> Named
     """bounds, step and log, applied to the one range of a campaign with variables."""
     ranges = {n: d for n, d in domains.items() if isinstance(d, Variable) and d.low < d.high}
     if len(ranges) != 1:
-        raise InvalidArgumentError("this campaign has no single range to change. Give variables.")
+        raise InvalidArgumentError(
+            "this campaign has no single range to change.",
+            code=Code.INCOMPATIBLE,
+            field="variables",
+            remedy=f"Give {argument('variables')}.",
+        )
     ((name, old),) = ranges.items()
     numbers = [*given.get("bounds", (old.low, old.high)), given.get("step", old.step)]
     if isinstance(old.step, int) and all(each is not None and each % 1 == 0 for each in numbers):
@@ -119,7 +133,10 @@ def _lipschitz(old: Settings, new: Settings) -> tuple[float, ...] | None:
 
 def _unfilled(name: str) -> InvalidArgumentError:
     return InvalidArgumentError(
-        f"{name!r} is new. Say what value it has had so far: fill={{{name!r}: ...}}."
+        f"{name!r} is new.",
+        code=Code.MISSING,
+        field="fill",
+        remedy=phrase(Phrase.GIVE_FILL, name=name),
     )
 
 
@@ -155,7 +172,11 @@ class Revision:
             changes |= {key: getattr(blank, key) for key in ONE_RANGE}
             changes["variables"] = self._variables(given["variables"])
         elif self._fill:
-            raise InvalidArgumentError("fill goes with variables, for those that are new.")
+            raise InvalidArgumentError(
+                f"{argument('fill')} goes with {argument('variables')}, for those that are new.",
+                code=Code.INCOMPATIBLE,
+                field="fill",
+            )
         elif old.variables and given.keys() & ONE_RANGE:
             changes = {key: value for key, value in given.items() if key not in ONE_RANGE}
             changes["variables"] = _one_range(old.variables, given)
@@ -170,8 +191,10 @@ class Revision:
             getattr(old, key) != getattr(new, key) for key in _OF_THE_AIM
         ):
             raise InvalidArgumentError(
-                f"this campaign has {old.criterion.setting}, so give objectives "
-                "to change a direction, a label or a unit."
+                f"this campaign has {argument(old.criterion.setting)}, so give "
+                f"{argument('objectives')} to change a direction, a label or a unit.",
+                code=Code.INCOMPATIBLE,
+                field="objectives",
             )
         self._old_objective = name_for_old_objective(old, new, trials)
         if old.criterion.is_derived or new.criterion.is_derived:
@@ -185,8 +208,10 @@ class Revision:
             new = evolve(new, target=given.get("target"), tolerance=given.get("tolerance"))
         if new.maximize != old.maximize and new.target is not None and "target" not in given:
             raise InvalidArgumentError(
-                f"the target {old.target!r} was set for the other direction. "
-                "Give a new target too, or lift it."
+                f"the target {old.target!r} was set for the other direction.",
+                code=Code.INCOMPATIBLE,
+                field="target",
+                remedy="Give a new target too, or remove it.",
             )
         constants = given.get("lipschitz") or _lipschitz(old, new)
         new = evolve(new, r=new.r or DEFAULT_R[new.method], lipschitz=constants)
@@ -215,8 +240,14 @@ class Revision:
                 value = output.value_in(self._measured(trial.measured))
                 if value is not None and not output.can_take(value):
                     raise InvalidArgumentError(
-                        f"{output.name} would have to be {output.kind.value}, but trial {trial.id} "
-                        f"has {exact(value)} for it. Use another name, or rename that output first."
+                        f"{output.name} would have to be {output.kind.value}, but trial "
+                        f"{trial.id} has {exact(value)} for it.",
+                        code=Code.WRONG_KIND,
+                        field=output.name,
+                        remedy=(
+                            "Choose another name, or first give that output another: "
+                            f"{phrase(Phrase.RENAME)}."
+                        ),
                     )
 
     def _old_start_values(self) -> dict[str, Any]:
@@ -277,13 +308,22 @@ class Revision:
         self._sources = sources
         for name in self._fill:
             if spelling(name, new) in (None, *sources):
-                raise InvalidArgumentError(f"fill names {name!r}, which is not a new variable.")
+                raise InvalidArgumentError(
+                    f"fill names {name!r}, which is not a new variable.",
+                    code=Code.UNKNOWN_NAME,
+                    field="fill",
+                )
         if not self._trials:
             return Named(new)
         if dropped := [name for name in old if name not in sources.values()]:
             raise InvalidArgumentError(
-                f"the trials were made at values of {dropped[0]!r}, so it cannot be dropped or "
-                "renamed. Keep it, fixed at one value if need be: Variable(5, 5)."
+                f"the trials were made at values of {dropped[0]!r}, so it cannot be dropped.",
+                code=Code.INCOMPATIBLE,
+                field="variables",
+                remedy=(
+                    f"Keep it, fixed at one value if need be, {phrase(Phrase.FIXED_VARIABLE)}. To "
+                    f"give it another name, {phrase(Phrase.RENAME)}."
+                ),
             )
         if unfilled:
             raise _unfilled(unfilled[0])
@@ -293,21 +333,22 @@ class Revision:
 
     def _domain(self, name: str, new: Domain, old: Domain) -> Domain:
         if (is_numeric(new), is_switch(new)) != (is_numeric(old), is_switch(old)):
-            raise InvalidArgumentError(f"{name!r} cannot change between numbers and words.")
+            raise InvalidArgumentError(
+                f"{name!r} cannot change between numbers and words.",
+                code=Code.WRONG_KIND,
+                field="variables",
+            )
         return altered(new, unit=kept_unit(name, old.unit, new.unit, True))
 
-    def lines(self) -> tuple[str, ...]:
-        """A line for each setting that changes."""
-        keys = (each.name for each in fields(Settings) if each.name != "extra_units")
-        pairs = ((key, getattr(self._old, key), getattr(self.settings, key)) for key in keys)
-        lines = {
-            key: f"{key}: {show(old)} -> {show(new)}"
-            for key, old, new in pairs
-            if differs(old, new)
-        }
-        if self._start_remark and "start" in lines:
-            lines["start"] += f" ({self._start_remark})"
-        return tuple(lines.values())
+    def changes(self) -> tuple[SettingChange, ...]:
+        """Return each setting that changes."""
+        found = []
+        for name in (each.name for each in fields(Settings) if each.name in OPTIONS):
+            old, new = getattr(self._old, name), getattr(self.settings, name)
+            if differs(old, new):
+                remark = self._start_remark if name == "start" else ""
+                found.append(SettingChange(name, show(old), show(new), remark))
+        return tuple(found)
 
     def point(self, x: Point) -> Point:
         """Return a point of the old space in the new one's terms."""
@@ -346,7 +387,9 @@ class Revision:
         name = new.outputs.objective_title
         if spelling(name, measured) not in (None, was):
             raise InvalidArgumentError(
-                f"the objective cannot be labelled {name!r}: an extra output has that name."
+                f"the objective cannot be labelled {name!r}: an extra output has that name.",
+                code=Code.INCOMPATIBLE,
+                field="objective_label",
             )
         if was is None:
             return measured
@@ -393,13 +436,13 @@ class Revision:
         groups = {
             "Can no longer be judged, and may be asked again": unknown,
             "Outside the range, and kept": outside,
-            "Pending outside the range, to tell or release": [t.id for t in pending if t.outside],
-            "Pending under the old limits, best told by name": [
+            phrase(Phrase.PENDING_OUTSIDE): [t.id for t in pending if t.outside],
+            phrase(Phrase.PENDING_UNDER_OLD_LIMITS): [
                 each.id for each in pending if each.asked_under is not None
             ],
         }
         return Reconfigured(
-            changes=self.lines(),
+            changes=tuple(each.words(wording()) for each in self.changes()),
             changed=tuple(each.id for each in changed),
             unknown=unknown,
             outside=outside,
@@ -410,7 +453,7 @@ class Revision:
                 *[f"{plural(unqueued, 'queued point')} left the range."] * bool(unqueued),
                 f"The best is {trial_words(self.settings, best)}."
                 if best
-                else "No trial is known to be feasible.",
+                else f"No trial is known to be {phrase(Phrase.FEASIBLE)}.",
             ],
         )
 
@@ -423,7 +466,9 @@ def _standing(settings: Settings, trial: TrialRecord) -> object:
 
 
 def awaits_answer(trial: TrialRecord) -> bool:
-    """A released trial still does: its job may turn out not to be lost."""
-    return trial.state is TrialState.PENDING or (
-        trial.state is TrialState.DISCARDED and trial.reason == RELEASED
-    )
+    """A trial that was released or given up still does: its job may turn out not to be lost."""
+    if trial.state is TrialState.FAILED:
+        return trial.reason == GIVEN_UP
+    if trial.state is TrialState.DISCARDED:
+        return trial.reason == RELEASED
+    return trial.state is TrialState.PENDING

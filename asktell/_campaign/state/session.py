@@ -12,7 +12,13 @@ from typing import Any
 
 from attrs import evolve
 
-from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError, StorageError, warn
+from asktell._campaign.errors import (
+    CampaignNotFoundError,
+    Code,
+    InvalidArgumentError,
+    StorageError,
+    warn,
+)
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.store import Store, Transaction
@@ -133,7 +139,11 @@ class Session:
         """A transaction, with memory brought up to date inside it."""
         with self.lock:
             if self._closed and (write or self.address):
-                raise StorageError("this optimizer is closed. Open the campaign again.")
+                raise StorageError(
+                    "this optimizer is closed.",
+                    code=Code.WRONG_STATE,
+                    remedy="Open the campaign again.",
+                )
             with self._store.transaction(write=write) as transaction:
                 changes = transaction.changes_since(
                     self.campaign.last_event, self.campaign.settings
@@ -197,7 +207,10 @@ class Session:
                 if not unsaved:
                     raise
                 raise type(error)(
-                    f"{error} NOT SAVED: {unsaved}. Repeat the call once that is mended."
+                    f"{error} NOT SAVED: {unsaved}.",
+                    code=error.code,
+                    field=error.field,
+                    remedy="Try again once that is fixed.",
                 ) from None
             self.campaign = draft
             draft.warnings += self._store.caveats()

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from datetime import datetime
 from typing import Protocol
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.trials.records import Archive, Changes, EventRecord
 
@@ -80,7 +80,11 @@ class MemoryStore:
 
     def open(self, name: str, new: Archive | None, *, must_create: bool = False) -> Changes:
         if new is None:
-            raise InvalidArgumentError("load needs the path or URL of a stored campaign.")
+            raise InvalidArgumentError(
+                "load needs the path or URL of a stored campaign.",
+                code=Code.MISSING,
+                field="storage",
+            )
         self._events, self._heartbeats = new.events.copy(), new.heartbeats.copy()
         return new.whole()
 

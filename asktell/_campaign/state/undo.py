@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from attrs import evolve
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import NOTHING
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.renaming import in_present_names
 from asktell._campaign.trials.records import (
     RELEASED,
     Cause,
@@ -30,6 +31,7 @@ from asktell._campaign.trials.results import (
     without_misfit,
 )
 from asktell._campaign.trials.words import trial_words, values_words
+from asktell._campaign.wording import Phrase, phrase
 
 ANSWERS = ("tell", "fail")
 _WORDS = {
@@ -62,7 +64,7 @@ def actions(campaign: Campaign, journal: Sequence[EventRecord]) -> list[Action]:
     """Return the changes that stand, latest first. An answer includes the entries before it."""
     by_trial: dict[int | None, list[Action]] = {}
     latest: dict[int | None, EventRecord] = {}
-    for event in journal:
+    for event in in_present_names(journal):
         if event.cause is Cause.AIMS:
             # Earlier events mean something else by "objective".
             by_trial = {}
@@ -102,8 +104,10 @@ def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:
         return evolve(trial, state=TrialState.DISCARDED, reason=reason, finished_at=now())
     if (status := before.status) is None:
         raise InvalidArgumentError(
-            f"trial {trial.id} cannot be put back as it was under an earlier release or objective. "
-            "Use correct."
+            f"trial {trial.id} cannot be put back as it was under an earlier release or objective.",
+            code=Code.WRONG_STATE,
+            field="trial",
+            remedy=f"Instead, {phrase(Phrase.CORRECT)}.",
         )
     if event.action == "note":
         return evolve(trial, note=status.note)

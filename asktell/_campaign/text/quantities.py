@@ -13,7 +13,7 @@ from statistics import median
 from attrs import evolve, frozen
 
 from asktell._campaign.curves import MAX_POINTS, Array, CurveValue
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import brief, exact, parse_verdict, with_unit
 from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader, TwoReadingsError, Written
 from asktell._campaign.text.units import is_percent, is_unit, same_unit
@@ -98,7 +98,9 @@ class Quantity:
         if unit and self.unit and not same_unit(unit, self.unit):
             raise InvalidArgumentError(
                 f"{self.name} is in {unit} here, but in {self.unit} in the campaign, and nothing "
-                "is converted."
+                "is converted.",
+                code=Code.OTHER_UNIT,
+                field=self.name,
             )
 
     def _number(self, text: str, reader: NumberReader) -> Written[float]:
@@ -183,31 +185,38 @@ class Quantity:
                 return Check(parse_verdict(text))
             written = self.written(text.strip(), NumberReader())
         except TwoReadingsError as error:
-            raise InvalidArgumentError(f"{error}. Write it with a point, or no mark.") from None
+            raise InvalidArgumentError(
+                f"{error}.", code=Code.AMBIGUOUS, remedy="Write it with a point, or no mark."
+            ) from None
+        except InvalidArgumentError:
+            raise
         except ValueError as error:
             why = f"{text!r} is neither yes nor no" if self.is_check else str(error).rstrip(".")
-            raise InvalidArgumentError(f"{why}.") from None
+            raise InvalidArgumentError(f"{why}.", code=Code.MALFORMED) from None
         number = as_numeric(written.value)
         if number is None or not (is_percent(written.unit) and self.size and nominal(number)):
             return written.value
         if (is_fraction := self.is_fraction([nominal(number)])) is None:
             raise InvalidArgumentError(
                 f"{self.name} has no unit, so {text!r} may mean {exact(written.value)} or "
-                f"{exact(written.as_fraction().value)}. Type the one that is meant."
+                f"{exact(written.as_fraction().value)}.",
+                code=Code.AMBIGUOUS,
+                field=self.name,
+                remedy="Type the one that is meant.",
             )
         return written.as_fraction().value if is_fraction else written.value
 
     def finite(self, text: str) -> Value:
         """As `read`, where a failure has its own way to be told."""
         if not is_finite(value := self.read(text)):
-            raise InvalidArgumentError(f"{text!r} is not a number.")
+            raise InvalidArgumentError(f"{text!r} is not a number.", code=Code.WRONG_KIND)
         return value
 
     def number(self, text: str) -> float:
         """As `finite`, where only one plain number will do."""
         value = self.finite(text)
         if not isinstance(value, float):
-            raise InvalidArgumentError(f"{text!r} is not one plain number.")
+            raise InvalidArgumentError(f"{text!r} is not one plain number.", code=Code.WRONG_KIND)
         return value
 
     def why_wild(self, value: Value) -> str:

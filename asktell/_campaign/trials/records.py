@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, timezone
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 from attrs import field, frozen
 
@@ -16,6 +16,7 @@ from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.values import Value
+from asktell._campaign.wording import Wording
 from asktell._search import Origin as Origin
 from asktell._search import Word
 
@@ -30,6 +31,9 @@ else:
     X = TypeVar("X")
 
 RELEASED, RETRIED = "released", "retried"
+# A scheduler loses a job now and then, but hardly so many at one point and by chance.
+MOST_LOSSES = 5
+GIVEN_UP = "its job was lost again and again"
 # The rules of the trials that the search did not choose.
 QUEUED = "queued"
 ADDED = "added"
@@ -97,11 +101,16 @@ class TrialFields(Generic[X]):
 
 @frozen(kw_only=True)
 class TrialRecord(TrialFields[Point]):
-    """A trial inside the package. `measured` has only what was told, and never the `misfit`."""
+    """A trial inside the package.
+
+    `measured` has only what was told, and never the `misfit`. `losses` counts how often its job was
+    lost in a way that its point may have caused.
+    """
 
     if TYPE_CHECKING:
         measured: Mapping[str, Value] = NOTHING
     misfit: float | None = field(default=None, repr=False)
+    losses: int = field(default=0, repr=False)
 
     @property
     def shown(self) -> Mapping[str, Value]:
@@ -127,6 +136,28 @@ class Cause(Word):
     LOST = "it lost its worker"
     STOPPED = "it was told to stop"
     AIMS = "the objective is another"
+
+
+class SettingChange(NamedTuple):
+    """A setting's name, its old and its new value as text, and any remark on the change."""
+
+    name: str
+    old: str
+    new: str
+    remark: str = ""
+
+    def words(self, wording: Wording) -> str:
+        line = wording.change(self.name, self.old, self.new)
+        return f"{line} ({self.remark})" if self.remark else line
+
+
+@frozen
+class Renaming:
+    """New names by the old ones. The `categories` are by their variables' old names."""
+
+    variables: Mapping[str, str] = NOTHING
+    outputs: Mapping[str, str] = NOTHING
+    categories: Mapping[str, Mapping[str, str]] = NOTHING
 
 
 @frozen(kw_only=True)
@@ -155,6 +186,8 @@ class EventRecord(EventFields[Any]):
         measured: Mapping[str, Value] = NOTHING
     status: Status | None = None
     cause: Cause | None = None
+    changes: tuple[SettingChange, ...] = ()
+    renaming: Renaming | None = None
 
 
 def as_asked(trial: TrialRecord) -> Point:

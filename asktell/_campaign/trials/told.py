@@ -11,7 +11,7 @@ from attrs import evolve
 
 from asktell._campaign import checks
 from asktell._campaign.curves import CurveValue, curve_of, is_sequence
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.formatting import nearest, parse_number
 from asktell._campaign.named import Named, named, spelling, unused_name
 from asktell._campaign.problem.limits import Constraint, verdict
@@ -36,6 +36,7 @@ from asktell._campaign.values import (
     sd_of,
     with_sd,
 )
+from asktell._campaign.wording import Phrase, phrase, with_value, wording
 
 
 class MissingOutputError(InvalidArgumentError):
@@ -48,8 +49,13 @@ def _served(settings: Settings, name: str, value: Value) -> Value:
     is_more = isinstance(value, Replicates | Bound)
     if is_more and settings.method != "guided" and settings.outputs.find_told(name):
         raise InvalidArgumentError(
-            f"method {settings.method!r} takes one exact number for {name}, not {value}. For a "
-            "standard deviation, replicates or a bound, reconfigure with method='guided'."
+            f"method {settings.method!r} takes one exact number for {name}, not {value}.",
+            code=Code.INCOMPATIBLE,
+            field=name,
+            remedy=(
+                f"For a standard deviation, replicates or a bound, {phrase(Phrase.RECONFIGURE)} "
+                f"with {with_value('method', 'guided')}."
+            ),
         )
     return value
 
@@ -91,7 +97,8 @@ def last_stage(settings: Settings, index: object, value: object) -> Result:
     is_check = output.kind is Kind.CHECK
     told: Value | None = _as_check(value) if is_check else None
     if told is None:
-        told = _served(settings, name, _numeric(output, name, value, "value"))
+        with concerning("value"):
+            told = _served(settings, name, _numeric(output, name, value, "value"))
     if not is_finite(told):
         return Result(Named({name: math.nan}), held, f"{name} was {told}")
     shown = repr(told)
@@ -100,10 +107,17 @@ def last_stage(settings: Settings, index: object, value: object) -> Result:
         told = Check(told != 0)
     if output.limit and verdict(output.limit, told):
         following = settings.outputs.at(output.index + 1)
-        hint = " A check that did not hold is told as False." if is_check else ""
+        hint = (
+            f" A check that did not hold is told as {phrase(Phrase.BROKEN_CHECK)}."
+            if is_check
+            else ""
+        )
         raise InvalidArgumentError(
             f"index {output.index} means that constraint {output.index} ({output.limit}) was "
-            f"violated, but its value {shown} satisfies it. Evaluate {following.key} next.{hint}"
+            f"violated, but its value {shown} satisfies it.",
+            code=Code.CONTRADICTION,
+            field="index",
+            remedy=f"Evaluate {following.key} next.{hint}",
         )
     return Result(Named({name: told}), held)
 
@@ -126,8 +140,10 @@ def _measurement(settings: Settings, name: str, value: object) -> Value:
         return check
     if is_check and not (isinstance(plain, float) and math.isnan(plain)):
         raise InvalidArgumentError(
-            f"{name} is a check, so it is told as True (it held) or False, "
-            f"not {reprlib.repr(value)}."
+            f"{name} is a check, so it is told as {phrase(Phrase.TRUTH_VALUES)}, not "
+            f"{reprlib.repr(value)}.",
+            code=Code.WRONG_KIND,
+            field=name,
         )
     if _is_a_curve(output, value):
         if isinstance(value, float | Replicates):
@@ -144,7 +160,10 @@ def _measurement(settings: Settings, name: str, value: object) -> Value:
         if output or not isinstance(plain, str):
             raise
         raise InvalidArgumentError(
-            f"{name} must be a number, not {reprlib.repr(value)}. Words go in the note."
+            f"{name} must be a number, not {reprlib.repr(value)}.",
+            code=Code.WRONG_KIND,
+            field=name,
+            remedy="Words go in the note.",
         ) from None
 
 
@@ -158,10 +177,12 @@ def _checked(settings: Settings, given: object) -> dict[str, Value]:
         if _is_blank(told):
             continue
         key = settings.outputs.key_of(name)
-        value = _served(settings, name, _measurement(settings, key, told))
+        with concerning(name):
+            value = _served(settings, name, _measurement(settings, key, told))
         if values.setdefault(key, value) is not value and values[key] != value:
             raise InvalidArgumentError(
-                f"the objective is told twice, once as {settings.objective_label}."
+                f"the objective is told twice, once as {settings.objective_label}.",
+                code=Code.DUPLICATE,
             )
     return values
 
@@ -202,23 +223,38 @@ def with_told_sd(settings: Settings, result: Result, sd: object) -> Result:
     values = dict(result.measured)
     if not checks.is_mapping(sd) and len(values) > 1:
         raise InvalidArgumentError(
-            f"several values are told, so sd must say whose it is: "
-            f"sd={{{settings.objective_label!r}: {reprlib.repr(sd)}}}."
+            "several values are told, so sd must say whose it is.",
+            code=Code.AMBIGUOUS,
+            field="sd",
+            remedy=f"Write sd={{{settings.objective_label!r}: {reprlib.repr(sd)}}}.",
         )
     given = sd if checks.is_mapping(sd) else dict.fromkeys(values, sd)
     for name, size in checks.by_name(given, "sd", checks.MAX_MEASUREMENTS).items():
         key = spelling(settings.outputs.key_of(name), values)
         if key is None and not settings.outputs.find(name):
-            raise InvalidArgumentError(f"sd names {name!r}, which is not among the measurements.")
+            raise InvalidArgumentError(
+                f"sd names {name!r}, which is not among the measurements.",
+                code=Code.UNKNOWN_NAME,
+                field="sd",
+            )
         deviation = math.nan if _is_blank(size) else checks.number(size, f"the sd of {name}")
         # A stage that the trial did not reach, or failed at, has no reading to qualify.
         if key is None or math.isnan(deviation) or not is_finite(values[key]):
             continue
         number = as_numeric(values[key])
         if number is None:
-            raise InvalidArgumentError(f"{name} is not a number, so it cannot have an sd.")
+            raise InvalidArgumentError(
+                f"{name} is not a number, so it cannot have an sd.",
+                code=Code.WRONG_KIND,
+                field="sd",
+            )
         if sd_of(number) not in (None, deviation):
-            raise InvalidArgumentError(f"the sd of {name} is told twice. Give it once.")
+            raise InvalidArgumentError(
+                f"the sd of {name} is told twice.",
+                code=Code.DUPLICATE,
+                field="sd",
+                remedy="Give it once.",
+            )
         values[key] = _served(settings, name, with_sd(number, deviation))
     return evolve(result, measured=named(values))
 
@@ -228,9 +264,12 @@ def _missing(settings: Settings, result: Result, output: Output) -> MissingOutpu
     similar = nearest(output.name, could_be_the_value(extras, output.name))
     is_first = output.index == 1 or not settings.constraints
     why = "it is the first stage" if is_first else "no constraint before it is violated"
+    remedy = f"If it has no value, {phrase(Phrase.FAIL)}."
     error = MissingOutputError(
-        f"the measurements have no {output.name!r}, which is needed, as {why}. "
-        + (f"Is {similar!r} meant for it?" if similar else "If it has no value, use fail.")
+        f"the measurements have no {output.name!r}, which is needed, as {why}.",
+        code=Code.MISSING,
+        field=output.name,
+        remedy=f"Is {similar!r} meant for it?" if similar else remedy,
     )
     error.similar = similar
     return error
@@ -283,14 +322,17 @@ def read_result(settings: Settings, *told: Any) -> Result:
     is_pair = len(told) == 2 and not checks.is_mapping(told[0])
     if is_pair and (is_one_output or _is_a_constraint(settings, told[0])):
         return last_stage(settings, *told)
-    names = ", ".join(f"{name!r}: ..." for name in needed)
+    example = wording().by_name(needed)
     if not is_one_output:
-        raise InvalidArgumentError(f"a trial that broke no limit is told by name: {{{names}}}.")
+        raise InvalidArgumentError(
+            f"a trial that broke no limit is told by name: {example}.", code=Code.WRONG_KIND
+        )
     if len(told) == 1 and not settings.constraints:
         return last_stage(settings, 1, told[0])
     raise InvalidArgumentError(
-        f"a result is an index and a value, or the measurements by name: {{{names}}}. "
-        "A value alone will do only where there are no constraints."
+        f"a result is an index and a value, or the measurements by name: {example}. A value alone "
+        "will do only where there are no constraints.",
+        code=Code.WRONG_KIND,
     )
 
 

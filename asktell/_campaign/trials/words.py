@@ -12,6 +12,7 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import told_value, value_of
 from asktell._campaign.values import Value, brief_value
+from asktell._campaign.wording import Phrase, phrase, wording
 
 
 def describe(trial: TrialRecord) -> str:
@@ -24,7 +25,7 @@ def describe(trial: TrialRecord) -> str:
 
 
 def values_words(values: Mapping[str, Value | str | None]) -> str:
-    return ", ".join(f"{name} = {exact(value) or None}" for name, value in values.items())
+    return ", ".join(f"{name} = {wording().value(value) or None}" for name, value in values.items())
 
 
 def objectives_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
@@ -50,4 +51,4 @@ def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False
     if output.kind is Kind.CHECK:
         return f"{where}, {output.name} did not hold"
     value = (brief_value if briefly else exact)(told_value(settings, trial))
-    return f"{where}, {output.name} = {value} violates {output.limit}"
+    return f"{where}, {output.name} = {value} {phrase(Phrase.VIOLATES)} {output.limit}"

@@ -1,0 +1,129 @@
+"""Cells that hold a finished trial exactly, and the reading of them.
+
+A lab's sheet needs guesses, and an export needs none. What its usual cells cannot say of a trial
+stands in one more column, of `Details`, which most exports do not need.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+
+from attrs import frozen
+
+from asktell._campaign import checks
+from asktell._campaign.curves import CurveValue
+from asktell._campaign.formatting import printable
+from asktell._campaign.named import look_up, spelling
+from asktell._campaign.problem.limits import Constraint, check_constraints, constraint_data
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.text.numbers import NumberReader, Written
+from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.results import judge
+from asktell._campaign.values import MAX_REPLICATES, Bound, Check, Replicates, Value
+from asktell._sheets.cells import clean, is_blank, is_ditto
+
+Cell = str | int | float | None
+# The cell of a constraint that is known to have held, with no value.
+HELD = "ok"
+_CHECKS = {"yes": Check.HELD, "no": Check.BROKEN}
+
+
+def cell_of(value: Value | str | None) -> Cell:
+    if isinstance(value, bool | Check):
+        return "yes" if value else "no"
+    if isinstance(value, CurveValue):
+        return value.text
+    if isinstance(value, Replicates | Bound):
+        return repr(value)
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def note_cell(text: str) -> str:
+    """Return a note with nothing in it that a terminal would obey."""
+    return "\n".join(map(printable, text.strip().splitlines()))
+
+
+def value_in_cell(text: str, numbers: NumberReader, *, is_curve: bool | None) -> Written[Value]:
+    """Return what `cell_of` wrote. With `is_curve` None, the text shows it. Raises ValueError."""
+    if text in _CHECKS:
+        return Written(_CHECKS[text])
+    written = Quantity("", is_curve=is_curve and text != "nan").written(text, numbers)
+    if written.unit:
+        raise ValueError(f"an export has no units in its cells, but {text!r} has one")
+    return written
+
+
+def _reads_as_curve(settings: Settings, name: str, value: Value) -> bool:
+    if settings.outputs.is_curve(name):
+        return True
+    return isinstance(value, CurveValue) and bool(value.at or value.values.size > MAX_REPLICATES)
+
+
+@frozen(kw_only=True)
+class Details:
+    """What a row's other cells leave out.
+
+    Attributes:
+        held: The constraints that held with no value told, if any is not one of the present ones.
+        curves: For each value whose cell would be taken for the other kind, whether it is a curve.
+        failed: The trial failed, although its values would make a result.
+        note: The note, if its own cell cannot hold it just as it is.
+    """
+
+    held: tuple[Constraint, ...] | None = None
+    curves: Mapping[str, bool] | None = None
+    failed: bool | None = None
+    note: str | None = None
+
+    @staticmethod
+    def of(settings: Settings, trial: TrialRecord) -> Details:
+        if trial.state in (TrialState.PENDING, TrialState.DISCARDED):
+            return Details()
+        valueless = (each for each in trial.held if not spelling(each.name, trial.measured))
+        has_other_limits = any(each not in settings.constraints for each in valueless)
+        curves = {
+            name: isinstance(value, CurveValue)
+            for name, value in trial.measured.items()
+            if isinstance(cell_of(value), str | float) and cell_of(value) not in ("nan", *_CHECKS)
+            if isinstance(value, CurveValue) != _reads_as_curve(settings, name, value)
+        }
+        has_failed = trial.state is TrialState.FAILED
+        is_misleading = has_failed and judge(settings, trial).state is TrialState.COMPLETE
+        note = trial.note
+        is_plain = note == clean(note_cell(note)) and not (is_blank(note) or is_ditto(note))
+        return Details(
+            held=trial.held if has_other_limits else None,
+            curves=curves or None,
+            failed=is_misleading or None,
+            note=None if not note or (is_plain and not note.startswith("'")) else note,
+        )
+
+    @property
+    def cell(self) -> str | None:
+        held = self.held and list(map(constraint_data, self.held))
+        data = {"held": held, "curves": self.curves, "failed": self.failed, "note": self.note}
+        kept = {key: each for key, each in data.items() if each is not None}
+        return json.dumps(kept, separators=(",", ":")) if kept else None
+
+    @staticmethod
+    def in_cell(text: str) -> Details:
+        """Raises ValueError."""
+        try:
+            data = json.loads(text or "{}")
+            held, note = data.get("held"), data.get("note")
+            return Details(
+                held=held and tuple(check_constraints([Constraint(**c)])[0] for c in held),
+                curves={str(name): bool(each) for name, each in data.get("curves", {}).items()},
+                failed=bool(data.get("failed")),
+                note=note and checks.note(note),
+            )
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            raise ValueError("it is damaged. Export the file anew, or clear this cell") from None
+
+    def is_curve(self, name: str, settings: Settings) -> bool | None:
+        """Return whether a value is a curve, or None if its cell shows that."""
+        known = look_up(name, self.curves or {})
+        return (settings.outputs.is_curve(name) or None) if known is None else known
