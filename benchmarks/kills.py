@@ -71,7 +71,8 @@ def kill_repeatedly(storage: str, kills: int, seed: int = 0) -> Counter[str]:
         os.close(sink)
         with os.fdopen(source) as said:
             first = said.readline()
-            time.sleep(rng.uniform(0, 0.015))
+            # This spans a few asks and tells, also on a busy machine.
+            time.sleep(rng.uniform(0, 0.05))
             os.kill(pid, signal.SIGKILL)
             lines += (first + said.read()).splitlines()
         if not os.WIFSIGNALED(os.waitpid(pid, 0)[1]):

@@ -123,6 +123,14 @@ class Details:
         except (ValueError, TypeError, AttributeError, RecursionError):
             raise ValueError("it is damaged. Export the file anew, or clear this cell") from None
 
+    def whole_note(self, read: str) -> str:
+        """Return the note as it was, unless what has been read of its cell shows an edit."""
+        if self.note is None:
+            return read
+        cell = clean(note_cell(self.note))
+        is_as_written = is_blank(cell) or is_ditto(cell) or read.lstrip("'") == cell.lstrip("'")
+        return self.note if is_as_written else read
+
     def is_curve(self, name: str, settings: Settings) -> bool | None:
         """Return whether a value is a curve, or None if its cell shows that."""
         known = look_up(name, self.curves or {})

@@ -143,12 +143,13 @@ class History:
 
     def holder(self, row: Row, result: Result, x: Any) -> int | None:
         """A trial that has had this result at this point."""
-        where = keys(x)
-        for value in [*reversed([*result.measured.values()]), None]:
-            for number in self._unmatched(self._holders[(*where, key(value))]):
-                if self.has_had(row, result, number):
-                    return number
-        return None
+        where, trials = keys(x), self._campaign.trials
+        values = [*reversed([*result.measured.values()]), None]
+        numbers = [n for v in values for n in self._unmatched(self._holders[(*where, key(v))])]
+        # A trial with just these values goes before one that has these and more.
+        exact = (n for n in numbers if row.is_exact and self.still_has(row, result, trials[n - 1]))
+        similar = (n for n in numbers if self.has_had(row, result, n))
+        return next(exact, None) or next(similar, None)
 
     def at(self, x: Any) -> list[TrialRecord]:
         """The trials at a point that no row has matched, oldest first."""

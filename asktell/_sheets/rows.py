@@ -27,9 +27,9 @@ from asktell._campaign.trials.results import Result, judge, walk
 from asktell._campaign.trials.told import last_stage, measurements
 from asktell._campaign.values import Check, Value, is_finite, is_nan
 from asktell._sheets import remarks
-from asktell._sheets.cells import clean, is_blank, is_failure
+from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import DETAILS, Setting, Spread
-from asktell._sheets.exact import HELD, Details, note_cell, value_in_cell
+from asktell._sheets.exact import HELD, Details, value_in_cell
 from asktell._sheets.layout import Extra, Layout, Place
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.values import Values, refuse_uncalculated
@@ -439,8 +439,7 @@ class RowReader:
         reason = remarks.unescaped(self._cell(cells, "reason")) or result.failure
         reason = reason or note * (state == TrialState.FAILED and not self.layout.is_export)
         result = evolve(result, failure=checks.reason(reason))
-        if details.note and remarks.unescaped(clean(note_cell(details.note))) in (note, "-"):
-            note = details.note
+        note = details.whole_note(note)
         id_ = None if self._is_foreign else self._level(number, cells, "id")
         x, used = (
             {n: v for n in self._domains if (v := self._level(number, cells, Setting(n, is_used)))}

@@ -206,7 +206,7 @@ class Space:
         if not checks.is_mapping(x):
             names = ", ".join(self.domains)
             raise InvalidArgumentError(
-                f"a point must have a value for each of {names}, by name, not {reprlib.repr(x)}.",
+                f"a point must be a dict of {names}, not {reprlib.repr(x)}.",
                 code=Code.WRONG_KIND,
                 field="x",
             )

@@ -173,7 +173,7 @@ class Revision:
             changes["variables"] = self._variables(given["variables"])
         elif self._fill:
             raise InvalidArgumentError(
-                f"{argument('fill')} goes with {argument('variables')}, for those that are new.",
+                f"{argument('fill')} goes with variables, for those that are new.",
                 code=Code.INCOMPATIBLE,
                 field="fill",
             )
