@@ -158,6 +158,7 @@ _RULES = {
     "a budget of 12": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
     "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
     "several": {
+        "Promising global steps before the polish": _without("early_global_step"),
         "Global steps before a stop": _without("exploration"),
         "Inflating the standard deviations for those": _set(INFLATION=1.0),
     },

@@ -218,7 +218,11 @@ LOCAL_PATIENCE = 3
 TYPICAL_SPACING = 0.15
 # A global step must beat the best by this share of the spread, or it would only polish it.
 OTHER_OPTIMUM_GAIN = 0.01
-# It is taken on its merits if it is expected to gain this, to the power r, of the spread.
+# With no start, a local step under this share of the spread is polish, and a global step over it
+# goes first. Tuned, and ablated.
+POLISHING_GAIN = 1e-3
+# A global step is taken on its merits if it is expected to gain this, to the power r, of the
+# spread.
 PROMISING = 0.01
 # After so many times r d of those with no gain, the search has stalled.
 GLOBAL_PATIENCE = 8

@@ -147,7 +147,8 @@ class History:
         values = [*reversed([*result.measured.values()]), None]
         numbers = [n for v in values for n in self._unmatched(self._holders[(*where, key(v))])]
         # A trial with just these values goes before one that has these and more.
-        exact = (n for n in numbers if row.is_exact and self.still_has(row, result, trials[n - 1]))
+        noted = (n for n in numbers if row.is_exact and trials[n - 1].note == row.note)
+        exact = (n for n in noted if self.still_has(row, result, trials[n - 1]))
         similar = (n for n in numbers if self.has_had(row, result, n))
         return next(exact, None) or next(similar, None)
 

@@ -94,6 +94,8 @@ class Problem:
             return None
         points = [self.point() for _ in range(self.random.choice([3, 12]))]
         rows = [{key: x[key] for key in x if key != "rig"} for x in points]
+        if not any(row.get("stirred", True) for row in rows):
+            return None
         return list({repr(row): row for row in rows}.values())
 
     def _level(self, domain):

@@ -382,7 +382,8 @@ class Revision:
             placed = with_abscissas(new, with_abscissas(old, measured))
             return by_label(new, carried_over(old, placed, self._old_objective))
         if old.objective_label == new.objective_label:
-            return measured
+            # A constraint that had the label may be gone.
+            return by_label(new, measured)
         was = OBJECTIVE if OBJECTIVE in measured else spelling(old.objective_label, measured)
         name = new.outputs.objective_title
         if spelling(name, measured) not in (None, was):

@@ -98,6 +98,8 @@ class _NearBest(LocalModel):
 class ExactObjective(Goal):
     """Gains are shares of the *spread*: the way from the best value to a typical one."""
 
+    polishing_gain = constants.POLISHING_GAIN
+
     def __init__(self, models: Models) -> None:
         super().__init__(models)
         data = self.data

@@ -99,6 +99,7 @@ class Goal(ABC):
         margin: The least gain that counts as another optimum, and not as polishing this one.
         least_global_gain: The least expected gain that is worth a global step.
         slight_gain: Below this, a step waits for those that must come before a stop anyway.
+        polishing_gain: A local step that gains less waits for global steps that gain more.
         descent_length: After so many local steps in a row, a global step may compete with the next.
         has_exact_merits: Whether a single trial shows how good its point is. Only then can the
             radius follow the model's accuracy, and short steps measure slopes.
@@ -111,6 +112,7 @@ class Goal(ABC):
     margin = 0.0
     least_global_gain = math.inf
     slight_gain = 0.0
+    polishing_gain = 0.0
     descent_length = math.inf
     has_exact_merits = True
     has_local_optima = True

@@ -45,7 +45,7 @@ def initial_on_line(data: Dataset, taken: Floats) -> Place | None:
     return None
 
 
-def _given_start(request: Request) -> Floats | None:
+def given_start(request: Request) -> Floats | None:
     """Return the position of the user's start, or of what serves as one.
 
     That is the best of the trials that the user gave before the search had chosen any.
@@ -133,7 +133,7 @@ def _round_middle(goal: Goal, request: Request) -> Place | None:
 
 def initial_point(goal: Goal, request: Request) -> Place | None:
     """Return the next point of a design round the start, or with no start round the middle."""
-    start = _given_start(request)
+    start = given_start(request)
     return _round_middle(goal, request) if start is None else _round_start(goal, request, start)
 
 

@@ -114,6 +114,18 @@ class Turn:
         in_a_row = trials.has_origin(Origin.LOCAL)[latest + 1 :].sum()
         return bool(in_a_row >= self._goal.descent_length)
 
+    def early_global_step(self) -> Place | None:
+        """Once the descent only polishes its point, a global step that promises more goes first.
+
+        Whoever gives a start wants that design improved first. With none, the valley is chance's.
+        """
+        polish = self._goal.polishing_gain
+        if not polish or initial_design.given_start(self._request) is not None:
+            return None
+        if self._descent.step(Request(self._goal.models, [])).gain > polish:
+            return None
+        return self.global_step() if self._global_step.gain > polish else None
+
     def trust_region(self) -> Place | None:
         step = self._descent.step(self._request)
         if not step.is_worthwhile or self._goal.is_descent_stuck:
@@ -197,6 +209,7 @@ RULES = (
     Rule("noise_check", Origin.PROBE, Turn.noise_check),
     Rule("promising_neighbour", Origin.LOCAL, Turn.promising_neighbour),
     Rule("categorical_exploration", Origin.GLOBAL, Turn.categorical_exploration, is_global=True),
+    Rule("early_global_step", Origin.GLOBAL, Turn.early_global_step, is_global=True),
     Rule("trust_region", Origin.LOCAL, Turn.trust_region),
     Rule("model_improvement", Origin.PROBE, Turn.model_improvement),
     Rule("slope_measurement", Origin.PROBE, Turn.slope_measurement),
