@@ -328,7 +328,7 @@ class ALTOptimizer(Generic[X]):
         With `outside`, x may lie outside the range. The trial then counts once the range holds it.
         """
         told, outside = _given(index, value), checks.flag(outside, "outside")
-        with self._session.write(_pairs(x=x, **_named(told), sd=sd, note=note)) as draft:
+        with self._session.write(lambda: _pairs(x=x, **_named(told), sd=sd, note=note)) as draft:
             result = with_told_sd(draft.settings, read_result(draft.settings, *told), sd)
             return self._public.one(draft.add(x, result, note, outside=outside))
 
@@ -585,13 +585,13 @@ class ALTOptimizer(Generic[X]):
     def _repr_html_(self) -> str:
         return _views["notebook"](self._session.read())
 
-    def _unsaved(self, trial: object, x: object, **result: object) -> str:
+    def _unsaved(self, trial: object, x: object, **result: object) -> Callable[[], str]:
         """The result in words, for the error that says it could not be stored."""
         try:
             known = self._session.campaign.find(trial)
         except InvalidArgumentError:
-            return _pairs(trial=trial, x=x, **result)
-        return _pairs(trial=known.id, x=as_given(known.x) if x is None else x, **result)
+            return lambda: _pairs(trial=trial, x=x, **result)
+        return lambda: _pairs(trial=known.id, x=as_given(known.x) if x is None else x, **result)
 
 
 AnyOptimizer: TypeAlias = ALTOptimizer[Any]

@@ -252,7 +252,7 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         Values after the first violation may be missing or NaN. One that is needed, and is missing
         or NaN, makes the trial a failure, with a warning.
         """
-        with session_of(self.optimizer).write(repr(results)) as draft:
+        with session_of(self.optimizer).write(lambda: repr(results)) as draft:
             for point in results:
                 self._ingest_one(draft, point)
 

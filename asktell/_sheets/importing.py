@@ -33,7 +33,7 @@ _MOST_PROBLEMS = 50
 
 @frozen(kw_only=True)
 class Options:
-    """How to read a file. See `asktell import --help`."""
+    """How to read a file. The help of `asktell import` explains each."""
 
     outside: bool = False
     decimal: str | None = None

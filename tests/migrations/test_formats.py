@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -186,3 +188,28 @@ def test_settings_that_the_release_misread_still_resume():
     constraints = ["6 < pH <= 8", opt.settings.constraints[1]]
     again = ALTOptimizer(step=0.1, constraints=constraints, storage="c.db", name="oven")
     assert again.settings == opt.settings
+
+
+def test_a_kill_during_the_backup_leaves_nothing_under_its_name():
+    restore("format-0003.db", "c.db")
+    killed_on_the_way = """
+import os, sqlite3, asktell
+
+connect = sqlite3.connect
+
+def connect_and_die(target, **options):
+    connection = connect(target, **options)
+    if "c.db." in str(target):
+        os._exit(9)
+    return connection
+
+sqlite3.connect = connect_and_die
+asktell.ALTOptimizer.load("c.db")
+"""
+    assert subprocess.run([sys.executable, "-c", killed_on_the_way]).returncode == 9
+    assert not list(Path().glob("*.bak"))
+    command("upgrade", "c.db")
+    assert sorted(path.name for path in Path().iterdir()) == ["c.db", "c.db.0003.bak"]
+    assert sql("c.db.0003.bak", "SELECT count(*) FROM trials") == sql(
+        "c.db", "SELECT count(*) FROM trials"
+    )

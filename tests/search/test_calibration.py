@@ -141,3 +141,12 @@ def test_a_noisy_simulator_is_averaged(noise):
     assert (
         found.x == pytest.approx({"a": 2, "k": 0.7}, rel=0.05) and found.value < opt.best.value / 3
     )
+
+
+def test_the_errors_from_few_points_have_n_minus_p_degrees_of_freedom():
+    times, data = T[::8], DATA[::8]
+    opt = fitted(lambda x: {"y": decay(times, **x)}, match={"y": data})
+    _, covariance = curve_fit(decay, times, data, p0=(2, 0.7))
+    errors = list(opt.recommendation.errors.values())
+    # With 4 degrees of freedom in place of 2, they would be 29% smaller.
+    assert errors == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.08)

@@ -10,6 +10,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import gamma, kv
 
 from asktell._search import Range, SearchSpace, Stage, constants
+from asktell._search.acquisition.hypervolume import HypervolumeImprovement
 from asktell._search.acquisition.knowledge_gradient import knowledge_gradient
 from asktell._search.acquisition.log_ei import log_expected_improvement, log_h
 from asktell._search.acquisition.maximize import maximize
@@ -310,3 +311,29 @@ def test_maximize_follows_a_narrow_ridge():
 
     found = maximize(space, ridge, np.full((1, 3), 0.3), 0.05, 25, rng)
     assert found.u[0] == pytest.approx([0.7] * 3, abs=0.01)
+
+
+def test_a_told_sd_discounts_the_expected_improvement_as_huang_does():
+    plain = outcome(POSTERIOR)
+    told = evolve(plain, told_sd=(X, np.full(len(X), 0.5)))
+    with_sd, without = (
+        log_expected_improvement(Surrogate({}, each, None), NEW, 0.5) for each in (told, plain)
+    )
+    _, sd = POSTERIOR.predict(NEW)
+    assert np.exp(with_sd - without) == pytest.approx(1 - 0.5 / np.sqrt(sd**2 + 0.5**2))
+
+
+def test_the_expected_hypervolume_improvement_against_counting_on_a_grid():
+    front, reference = np.array([[-1.0, 0.8], [0.0, 0.1], [0.7, -0.9]]), np.array([1.5, 1.2])
+    outcomes = outcome(POSTERIOR), outcome(LIMITED)
+    surrogates = [Surrogate({}, each, None) for each in outcomes]
+    found = HypervolumeImprovement(front, reference).log_expected(surrogates, NEW)
+    # A cell of the grid is added if no point of the front dominates it, and the new one does.
+    step = 0.01
+    first, second = (np.arange(-9 + step / 2, end, step) for end in reference)
+    is_open = ~np.any([(first[:, None] >= a) & (second >= b) for a, b in front], axis=0)
+    below_first = stats.norm.cdf(outcomes[0].transform(first)[:, None], *POSTERIOR.predict(NEW))
+    below_second = stats.norm.cdf(outcomes[1].transform(second)[:, None], *LIMITED.predict(NEW))
+    volumes = np.einsum("ij,ik,jk->k", is_open * step**2, below_first, below_second, optimize=True)
+    box = (reference - front.min(axis=0)).prod()
+    assert np.exp(found) == pytest.approx(volumes / box, rel=0.03, abs=1e-5)

@@ -24,6 +24,8 @@ MISFIT, MAX_OBJECTIVES, MAX_MATCHED = "misfit", 4, 100
 _GOALS = {goal + ending: goal for goal in ("min", "max") for ending in ("", "imize", "imise")}
 # A simulator's grid may fall short of the data by this share of their span, as printing rounds it.
 _SHORT = 1e-6
+# The sum of a curve's squares is a float as long as no number is larger than this.
+_VAST = 1e150
 
 
 def _goal(value: object) -> str:
@@ -99,6 +101,13 @@ class Match:
         if sd is not None and not ((sd > 0) & np.isfinite(sd))[has_value].all():
             raise InvalidArgumentError(
                 "each sd of the data to match must be above 0, and finite.", code=Code.OUT_OF_RANGE
+            )
+        if (np.abs(values) / _VAST > (1.0 if sd is None else sd))[has_value].any():
+            raise InvalidArgumentError(
+                f"the data to match are over {_VAST:g} times their sd or their unit, so their "
+                "squares would overflow.",
+                code=Code.OUT_OF_RANGE,
+                remedy="Use a larger unit.",
             )
         if at is not None and not (self.is_curve and np.isfinite(at[has_value]).all()):
             raise InvalidArgumentError(

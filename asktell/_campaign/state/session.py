@@ -25,6 +25,8 @@ from asktell._campaign.state.store import Store, Transaction
 from asktell._campaign.state.validation import new_settings, resumed
 from asktell._campaign.trials.records import Archive, arrays_of
 
+# A result in words, or a function that gives them: they may be long, and are seldom needed.
+Unsaved = str | Callable[[], str]
 Asks = Callable[[Campaign], int]
 # After this many, a busy campaign's points are chosen under the lock, so that every writer gets on.
 _FRESH_STARTS = 2
@@ -164,7 +166,7 @@ class Session:
 
     @contextmanager
     def write(
-        self, unsaved: str = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
+        self, unsaved: Unsaved = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
     ) -> Iterator[Draft]:
         """A draft that is stored whole, or not at all. An error repeats the `unsaved` result.
 
@@ -193,7 +195,7 @@ class Session:
 
     @contextmanager
     def write_with_transaction(
-        self, unsaved: str = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
+        self, unsaved: Unsaved = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
     ) -> Iterator[tuple[Draft, Transaction]]:
         """As `write`, for decisions that also rest on the journal or the heartbeats."""
         with self.lock:
@@ -207,7 +209,7 @@ class Session:
                 if not unsaved:
                     raise
                 raise type(error)(
-                    f"{error} NOT SAVED: {unsaved}.",
+                    f"{error} NOT SAVED: {unsaved() if callable(unsaved) else unsaved}.",
                     code=error.code,
                     field=error.field,
                     remedy="Try again once that is fixed.",
