@@ -1,4 +1,4 @@
-"""Dependencies point one way, and nobody reaches into another's private parts."""
+"""Nobody reaches into another's private parts. import-linter holds the order of the layers."""
 
 import ast
 
@@ -7,34 +7,12 @@ import pytest
 from tests.support import ROOT
 
 CLIENTS = {"_run", "_sheets", "_views", "_web", "_cli", "gest"}
-MAY_IMPORT = {
-    "_search": set(),
-    "_campaign": {"_search"},
-    "_owners": {"_campaign"},
-    "storage": {"_campaign", "_owners", "migrations"},
-    "migrations": {"storage"},
-    "_optimizer": {"_campaign", "storage"},
-    **dict.fromkeys(CLIENTS, {"_optimizer", "_campaign", "_owners"} | CLIENTS - {"_cli"}),
-    "_cli": {"_optimizer", "_campaign", "storage"} | CLIENTS,
-}
 
 
 def sources(part):
-    folder = ROOT / part if part in ("storage", "migrations") else ROOT / "asktell" / part
+    folder = ROOT / "asktell" / part
     files = list(folder.rglob("*.py")) or [folder.with_suffix(".py")]
     return [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
-
-
-def test_every_part_is_listed():
-    found = {path.stem for path in (ROOT / "asktell").iterdir() if not path.name.startswith("__")}
-    assert found - {"py"} == MAY_IMPORT.keys() - {"storage", "migrations"}
-
-
-@pytest.mark.parametrize("part", sorted(MAY_IMPORT))
-def test_imports_point_one_way(part):
-    imports = (node for node in sources(part) if isinstance(node, ast.ImportFrom))
-    names = [f"{node.module}.{each.name}".split(".") for node in imports for each in node.names]
-    assert {name[1] for name in names if name[0] == "asktell"} <= MAY_IMPORT[part] | {part}
 
 
 @pytest.mark.parametrize("part", sorted(CLIENTS))

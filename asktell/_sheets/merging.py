@@ -10,6 +10,7 @@ from attrs import evolve
 from asktell._campaign.errors import warn
 from asktell._campaign.formatting import exact, folded, sentence
 from asktell._campaign.named import Named, look_up
+from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Level, Variable
 from asktell._campaign.state.draft import Draft
@@ -103,8 +104,19 @@ class Merge:
                 f"the sheet's own, ignore them: {set_column('id', '')}"
             )
 
+    def _exported_point(self, row: Row) -> Point:
+        """A blank is a variable that did not exist then, whatever its condition is now."""
+        space, levels = self._draft.space, {}
+        for name, domain in space.domains.items():
+            with row.reader.place(row.number, Setting(name)):
+                levels[name] = level(name, domain, bare(row.x[name])) if name in row.x else None
+        return space.point(levels)
+
     def _setting(self, row: Row) -> Any:
         space = self._draft.space
+        has_columns = all(Setting(name) in row.reader.layout.where for name in space.domains)
+        if row.is_exact and has_columns and row.x and not row.used:
+            return self._exported_point(row)
         levels = {
             name: value for name, value in space.fixed.items() if not space.domains[name].when
         }
@@ -266,7 +278,9 @@ class Merge:
             self.repeats[row] = others[-1].id
         space = self._draft.space
         with row.reader.place(row.number, Setting(next(iter(space.outside(x)), space.free[0]))):
-            trial = self._draft.add(x, result, row.note or None, outside=self._outside)
+            if not self._outside and (why := space.breach(x)):
+                raise ValueError(f"{why}. {phrase(Phrase.KEEP_OUTSIDE)}")
+            trial = self._draft.add_at(x, result, row.note or None)
         return Outcome(ADDED, x, trial.id)
 
     def _each(

@@ -110,7 +110,7 @@ class Problem:
         x = {key: self._level(domain) for key, domain in self.domains.items()}
         if "wax" in x:
             x["wax"] = 100 - x["oil"]
-        if x.get("stirred") is False:
+        if x.get("stirred") is False and "when" in self.domains["rpm"]:
             x["rpm"] = None
         if self.excludes_water and x["solvent"] == "water":
             x["u"] = self.domains["u"]["low"]

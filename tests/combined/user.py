@@ -176,6 +176,9 @@ class User:
             return new.options
         if part == "list":
             new.candidates = None if new.candidates else new.some_candidates()
+        elif "rpm" in new.domains and not new.candidates and self.problem.chance(0.5):
+            if not new.domains["rpm"].pop("when", None):
+                new.domains["rpm"]["when"] = "stirred"
         elif "solvent" in new.domains and len(new.domains["solvent"]["values"]) > 2:
             new.domains["solvent"]["values"].pop()
         else:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asktell import ALTOptimizer, run
+from asktell import ALTOptimizer, Choice, Variable, run
 from tests.combined.user import contents
 from tests.support import asktell
 
@@ -98,6 +98,20 @@ def test_a_crash_after_the_last_value_stays_a_failure():
     asktell("export", "a.db", "-o", "e.csv")
     asktell("import", "b.db", "e.csv")
     assert [(trial.state, trial.measured) for trial in twin.trials] == [("failed", {"g": 0})]
+
+
+def test_a_variable_that_did_not_exist_then_stays_blank():
+    variables = {"on": Choice([True, False]), "rpm": Variable(0, 9, when="on")}
+    opt = ALTOptimizer(variables=variables, storage="a.db")
+    opt.add({"on": False}, 1)
+    opt.add({"on": True, "rpm": 0}, 2)
+    opt.reconfigure(variables=variables | {"rpm": Variable(0, 9)})
+    twin = ALTOptimizer(variables=opt.settings.variables, storage="b.db")
+    asktell("export", "a.db", "-o", "e.csv")
+    assert "--outside" in asktell("import", "b.db", "e.csv", status=1).stderr
+    asktell("import", "b.db", "e.csv", "--outside")
+    assert contents(twin.trials) == contents(opt.trials)
+    assert [trial.outside for trial in twin.trials] == [True, False]
 
 
 def test_damaged_details_are_refused():

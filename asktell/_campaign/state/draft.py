@@ -417,11 +417,14 @@ class Draft(Campaign):
         self, x: object, result: Result, note: object = None, *, outside: bool = False
     ) -> TrialRecord:
         """Record a result that was never asked for."""
-        self._check_room()
         point = self.space.check(x, outside=outside, remedy=phrase(Phrase.KEEP_OUTSIDE))
+        return self.add_at(point, result, note)
+
+    def add_at(self, point: Point, result: Result, note: object = None) -> TrialRecord:
+        """As `add`, at a point of this campaign that is known to be as it was made."""
+        self._check_room()
         trial = self._new_trial(point, Origin.ADDED, ADDED)
-        if outside and self.space.breach(point):
-            trial = evolve(trial, outside=True)
+        trial = evolve(trial, outside=bool(self.space.breach(point)))
         return self._put("add", self._answered(trial, result), note)
 
     def correct(
