@@ -225,5 +225,7 @@ def test_the_readmes_python():
 
 
 def test_the_example_of_a_change_prints_what_the_page_shows(capsys):
-    exec(blocks("docs/changing.md", "python")[0], {})
-    assert capsys.readouterr().out == blocks("docs/changing.md", "text")[0]
+    examples = (blocks("docs/changing.md", kind) for kind in ("python", "text"))
+    for code, printed in zip(*examples, strict=True):
+        exec(code, {})
+        assert capsys.readouterr().out == printed

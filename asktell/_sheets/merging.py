@@ -20,6 +20,7 @@ from asktell._campaign.trials.results import Result, by_label, judge
 from asktell._campaign.trials.words import describe, trial_words, values_words
 from asktell._campaign.wording import Phrase, phrase, set_column
 from asktell._sheets.columns import Setting
+from asktell._sheets.exported_rows import is_exported_result
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, bare
 
@@ -115,7 +116,8 @@ class Merge:
     def _setting(self, row: Row) -> Any:
         space = self._draft.space
         has_columns = all(Setting(name) in row.reader.layout.where for name in space.domains)
-        if row.is_exact and has_columns and row.x and not row.used:
+        is_as_made = is_exported_result(row.reader.layout, row.state) and not row.used
+        if is_as_made and has_columns and row.x:
             return self._exported_point(row)
         levels = {
             name: value for name, value in space.fixed.items() if not space.domains[name].when

@@ -13,7 +13,7 @@ from attrs import evolve, field, frozen
 from asktell._campaign import checks
 from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import exact, folded, parse_verdict
-from asktell._campaign.named import Named, look_up, named, spelling
+from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
 from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.space import level
@@ -29,7 +29,8 @@ from asktell._campaign.values import Check, Value, is_finite, is_nan
 from asktell._sheets import remarks
 from asktell._sheets.cells import is_blank, is_failure
 from asktell._sheets.columns import DETAILS, Setting, Spread
-from asktell._sheets.exact import HELD, Details, value_in_cell
+from asktell._sheets.exact import Details
+from asktell._sheets.exported_rows import ExportedRows
 from asktell._sheets.layout import Extra, Layout, Place
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.values import Values, refuse_uncalculated
@@ -111,6 +112,7 @@ class RowReader:
         self._last = next(iter(self._outputs.terms.values())).key
         self._extras = [role for role in layout.where if isinstance(role, Extra)]
         self._stages = [role for role in layout.where if isinstance(role, Output)]
+        self._exported = ExportedRows(layout)
         self._summaries = remarks.summary_rows(layout, self._domains)
         # By column: the rows whose cells were left out, and why.
         self.unread: dict[str, dict[int, str]] = defaultdict(dict)
@@ -337,67 +339,6 @@ class RowReader:
             values |= {} if is_nan(value) else {role.name: value}
         return values
 
-    def _exported_values(
-        self, cells: Sequence[str], details: Details
-    ) -> tuple[dict[str, Written[Value]], tuple[Constraint, ...]]:
-        """Return an export's values, and the constraints that held. Raises ValueError."""
-        written, held = {}, []
-        roles: list[Output | Extra] = [*self._outputs.told, *self._extras]
-        for role in roles:
-            text = remarks.unescaped(self.layout.text(cells, role))
-            if text == HELD and isinstance(role, Output) and role.limit:
-                held.append(role.limit)
-            elif text:
-                is_curve = details.is_curve(role.name, self._settings)
-                name = role.key if isinstance(role, Output) else role.name
-                written[name] = value_in_cell(text, self.layout.numbers, is_curve=is_curve)
-        if self._outputs.shares_label and OBJECTIVE in written:
-            # One measurement stands in two columns, unless it was told twice with two values.
-            as_constraint = look_up(self._objective.name, written)
-            if as_constraint and as_constraint.value == written[OBJECTIVE].value:
-                del written[OBJECTIVE]
-        return written, tuple(held)
-
-    def _agrees_with_index(self, cells: Sequence[str], result: Result, state: str) -> bool:
-        """Return whether a row's index and value, if it has any, say what its other cells do."""
-        index, value = self._cell(cells, "index"), self._cell(cells, "value")
-        if not (index or value):
-            return True
-        standing = judge(self._settings, result)
-        if state != TrialState.COMPLETE:
-            return False
-        if self._settings.criterion.is_derived and not standing.is_infeasible:
-            # The misfit depends on the data, which may be others here.
-            return index == str(self._objective.index)
-        own = self._cell(cells, standing.output)
-        is_same = value == own or (value, own) == ("0", "no")
-        return is_same and index == str(standing.output.index)
-
-    def _as_exported(self, cells: Sequence[str], state: str, details: Details) -> _Read | None:
-        """Return a finished trial as an export has it, or None if its row has been edited."""
-        is_finished = state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN)
-        has_only_index = self._cell(cells, "index") and not self._stages
-        if not (self.layout.columns.described and is_finished) or has_only_index:
-            return None
-        if self.layout.replicates or any(isinstance(role, Spread) for role in self.layout.where):
-            return None
-        try:
-            written, held = self._exported_values(cells, details)
-        except ValueError:
-            return None
-        result = Result(named({name: each.value for name, each in written.items()}), held)
-        if details.held:
-            result = evolve(result, held=details.held)
-        if not self._agrees_with_index(cells, result, state):
-            return None
-        if state == TrialState.FAILED:
-            # A failed row may have been filled in since.
-            if judge(self._settings, result).state is TrialState.COMPLETE and not details.failed:
-                return None
-            result = evolve(result, has_failed=True)
-        extras = [role.name for role in self._extras]
-        return result, {name: each for name, each in written.items() if name not in extras}
-
     def _check_commas(self, number: int, cells: Sequence[str]) -> None:
         """In a file with commas between its cells, 57,8 falls apart."""
         header, where = self.layout.header, self.layout.table.at(f"row {number}")
@@ -421,7 +362,7 @@ class RowReader:
             return Row(self, number, f"it is marked {self._cell(cells, 'state')}")
         with self.place(number, DETAILS):
             details = Details.in_cell(self._cell(cells, DETAILS))
-        exported = self._as_exported(cells, state, details)
+        exported = self._exported.result(cells, state, details)
         is_words = state != TrialState.FAILED and not exported
         if is_words and remarks.is_only_words(self.layout, cells, self._domains):
             return Row(self, number, "it holds no numbers")

@@ -17,6 +17,18 @@ from asktell._web.site import Site
 View = Callable[..., ResponseReturnValue]
 
 
+class Warned(str):
+    """A message that the page marks as a warning."""
+
+    __slots__ = ()
+    is_warning = True
+
+
+def warnings() -> list[str]:
+    """Return the warnings of this request, to stand among its messages."""
+    return [Warned(f"Warning: {each}") for each in g.get("warnings", ())]
+
+
 def site() -> Site:
     found: Site = current_app.extensions["site"]
     return found
@@ -60,5 +72,5 @@ def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
 
 def done(words: Sequence[str], **values: Any) -> ResponseReturnValue:
     """On to the first screen, so that a reload sends nothing again."""
-    said = site().messages.put([*words, *(f"Warning: {each}" for each in g.get("warnings", ()))])
+    said = site().messages.put([*words, *warnings()])
     return redirect(link("screen.home", said=said, **values), 303)

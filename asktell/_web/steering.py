@@ -14,7 +14,7 @@ from asktell._campaign.problem.space import Space
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._web.ranges import File
 from asktell._web.setup import NEW, Setup, as_form
-from asktell._web.showing import campaign_name, done, kept_file, site, with_campaign
+from asktell._web.showing import campaign_name, done, kept_file, site, warnings, with_campaign
 from asktell._web.site import stamp
 from asktell._web.wording import LABELS
 
@@ -85,7 +85,7 @@ def reconfigure(optimizer: AnyOptimizer) -> ResponseReturnValue:
         outcome = optimizer.copy().reconfigure(**changes)
         if is_stale and not outcome.changes:
             return done(["The set-up is changed already."])
-        lines = [*setup.remarks, *str(outcome).split("\n"), *(f"Warning: {w}" for w in g.warnings)]
+        lines = [*setup.remarks, *str(outcome).split("\n"), *warnings()]
         shown["messages"] = ["Nothing is changed yet. It would give:", *lines]
         shown["problem"] = "Someone has changed the set-up since you saw it." * is_stale
     except AskTellError as error:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from flask import Blueprint, g, render_template, request
+from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError, collected_warnings
@@ -20,7 +20,7 @@ from asktell._sheets.importing import Options, import_data
 from asktell._sheets.mismatch import MismatchError
 from asktell._sheets.reading import Table, likely_tables
 from asktell._views.status import heading
-from asktell._web.showing import done, kept_file, site, with_campaign
+from asktell._web.showing import done, kept_file, site, warnings, with_campaign
 from asktell._web.site import stamp
 
 routes = Blueprint("uploads", __name__)
@@ -117,7 +117,7 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     header, *rows = imported.preview()
     header[-3:] = "Status", "Note", "On import"
     words = [f"Nothing is imported yet. {imported.summary}", *imported.remarks]
-    words += [f"Warning: {each}" for each in g.warnings]
+    words += warnings()
     words += [f"The first {_MOST_SHOWN} rows are shown."] * (len(rows) > _MOST_SHOWN)
     shown |= {"header": header, "rows": rows[:_MOST_SHOWN], "previewed": stamp(options)}
     return render_template("upload.html", **shown, messages=words)
