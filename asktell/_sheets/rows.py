@@ -324,10 +324,14 @@ class RowReader:
         measured = Named({**last.measured, **result.measured})
         return Result(measured, held, last.failure), written | last_written
 
-    def _extra_values(self, number: int, cells: Sequence[str]) -> dict[str, Value]:
+    def _extra_values(
+        self, number: int, cells: Sequence[str], details: Details
+    ) -> dict[str, Value]:
         values: dict[str, Value] = {}
         for role in (each for each in self._extras if self._cell(cells, each)):
             text = self._cell(cells, role)
+            if details.is_curve(role.name, self._settings):
+                text = f"[{remarks.unescaped(text).strip('[]')}]"
             try:
                 is_word = text.casefold() in ("yes", "no", "true", "false")
                 value = (
@@ -373,7 +377,7 @@ class RowReader:
         except _Unfinished as why:
             return Row(self, number, str(why))
         if not exported:
-            extras = self._extra_values(number, cells)
+            extras = self._extra_values(number, cells, details)
             result = evolve(result, measured=Named({**result.measured, **extras}))
             if details.held:
                 result = evolve(result, held=details.held)

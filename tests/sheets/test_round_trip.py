@@ -114,6 +114,14 @@ def test_a_variable_that_did_not_exist_then_stays_blank():
     assert [trial.outside for trial in twin.trials] == [True, False]
 
 
+def test_a_short_curve_stays_one_in_a_row_that_was_edited():
+    ALTOptimizer((0, 1), storage="a.db").add(0.1, {"objective": 1, "trace": np.array([-1.0, 2])})
+    twin = ALTOptimizer((0, 1), storage="b.db")
+    Path("e.csv").write_text(asktell("export", "a.db").stdout.replace("complete", "done"))
+    asktell("import", "b.db", "e.csv")
+    assert twin.best.measured["trace"] == [-1, 2]
+
+
 def test_damaged_details_are_refused():
     opt = ALTOptimizer((0, 1), storage="c.db")
     opt.add(0.1, {"objective": 1, "trace": np.ones(2)})
