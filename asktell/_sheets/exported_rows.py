@@ -15,7 +15,7 @@ from asktell._campaign.trials.results import Result, judge
 from asktell._campaign.values import Value
 from asktell._sheets import remarks
 from asktell._sheets.columns import Spread
-from asktell._sheets.exact import HELD, Details, value_in_cell
+from asktell._sheets.exact import HELD, Details, cell_of, value_in_cell
 from asktell._sheets.layout import Extra, Layout, Place
 
 
@@ -56,7 +56,7 @@ class ExportedRows:
         if self._outputs.shares_label and OBJECTIVE in written:
             # One measurement stands in two columns, unless it was told twice with two values.
             as_constraint = look_up(self._objective.name, written)
-            if as_constraint and as_constraint.value == written[OBJECTIVE].value:
+            if as_constraint and cell_of(as_constraint.value) == cell_of(written[OBJECTIVE].value):
                 del written[OBJECTIVE]
         return written, tuple(held)
 
