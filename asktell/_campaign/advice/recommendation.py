@@ -193,7 +193,8 @@ def recommendation(
     every = search.trade_off.advice(shares) if shares else []
     if (advice := every[0] if every else search.advice) is None:
         return None
-    low, high = sorted((campaign.sign * advice.low, campaign.sign * advice.high))
+    # Rounding can leave the value just outside an interval that has no width.
+    low, _, high = sorted(campaign.sign * each for each in (advice.low, advice.value, advice.high))
     found: dict[str, Any] = {"x": campaign.encoding.point(advice.x), "low": low, "high": high}
     found |= {"value": campaign.sign * advice.value}
     found |= {"feasibility": advice.feasibility, "repeats": advice.repeats}
