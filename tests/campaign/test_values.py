@@ -88,6 +88,16 @@ def test_a_curve_that_an_undo_brings_back_lies_where_it_was_told():
     assert opt.trials[0].state == "unknown"
 
 
+@pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
+def test_a_failure_that_an_undo_brings_back_is_judged_by_the_present_limits():
+    opt = ALTOptimizer((0, 1), constraints=["g <= 1"], storage="c.db")
+    opt.add(0.5, {"g": math.nan, "objective": 2})
+    opt.reconfigure(constraints=[])
+    opt.correct(1, 3)
+    asktell("loop", "c.db", input="undo\nyes\nquit\n")
+    assert opt.best.value == 2
+
+
 def test_an_export_is_not_read_on_other_abscissas():
     matching(TIMES, storage="a.db").add(5, {"c": decay(5, TIMES)})
     other = matching(5 * TIMES, storage="b.db")

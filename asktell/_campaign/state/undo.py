@@ -31,6 +31,7 @@ from asktell._campaign.trials.results import (
     without_misfit,
 )
 from asktell._campaign.trials.words import trial_words, values_words
+from asktell._campaign.values import is_finite
 from asktell._campaign.wording import Phrase, phrase
 
 ANSWERS = ("tell", "fail")
@@ -121,10 +122,14 @@ def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:
             blank, state=TrialState.PENDING, measured=so_far, finished_at=None, asked_under=None
         )
     old = evolve(blank, measured=measured, held=status.held)
+    if status.state is TrialState.DISCARDED:
+        return evolve(judged(draft.settings, old), state=status.state, reason=status.reason)
     if status.state is not TrialState.FAILED:
-        old = judged(draft.settings, old)
-    is_set = status.state in (TrialState.FAILED, TrialState.DISCARDED)
-    return evolve(old, state=status.state, reason=status.reason) if is_set else old
+        return judged(draft.settings, old)
+    # A failure that was told as a value may no longer decide the trial. Any other stands.
+    if not all(map(is_finite, measured.values())):
+        return judged(draft.settings, old, status.reason)
+    return evolve(old, state=status.state, reason=status.reason)
 
 
 def undo(draft: Draft, action: Action, following: Sequence[TrialRecord] = ()) -> TrialRecord:
