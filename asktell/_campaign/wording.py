@@ -44,6 +44,7 @@ class Phrase(Enum):
     GIVE_FILL = "Say what value it has had so far: fill={{{name!r}: ...}}."
     NAME_THE_START = "Write a dict by name, such as {{{name!r}: ...}}."
     SAY_WHOSE_NOISE = "Write noise={{{name!r}: {size!r}}}, or noise=True."
+    SET_TOLERANCE = "set the tolerance to the smallest gain that matters"
     TRUTH_VALUES = "True (it held) or False"
     BROKEN_CHECK = "False"
 

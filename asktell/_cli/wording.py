@@ -27,6 +27,7 @@ class CommandWording(Wording):
         Phrase.GIVE_FILL: "Say what value it has had so far: --fill {name}=VALUE.",
         Phrase.NAME_THE_START: "Write --start {name}=VALUE.",
         Phrase.SAY_WHOSE_NOISE: "Write --noise {name}={size}, or --noise auto.",
+        Phrase.SET_TOLERANCE: "set --tolerance to the smallest gain that matters",
         Phrase.TRUTH_VALUES: "yes (it held) or no",
         Phrase.BROKEN_CHECK: "no",
         Phrase.RESULT_FILE: "--result FILE",

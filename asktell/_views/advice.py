@@ -158,8 +158,7 @@ def _stalled(campaign: Campaign) -> str:
     if noise_found(campaign):
         return (
             "the recommendation is still uncertain, and improves too slowly to go on unasked. "
-            f"To go on, raise {argument('r')}, or set {argument('tolerance')} to the least gain "
-            "that is worth a trial"
+            f"To go on, raise {argument('r')}, or {phrase(Phrase.SET_TOLERANCE)}"
         )
     return (
         "the latest trials gained nothing, but the best point is not shown to be an optimum. "

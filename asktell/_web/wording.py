@@ -44,6 +44,7 @@ class PageWording(Wording):
         Phrase.GIVE_FILL: "Say what value it has had so far.",
         Phrase.NAME_THE_START: "Give a value for {name}.",
         Phrase.SAY_WHOSE_NOISE: 'Choose another under "Noise".',
+        Phrase.SET_TOLERANCE: 'set "Smallest gain that matters"',
         Phrase.TRUTH_VALUES: "yes (it held) or no",
         Phrase.BROKEN_CHECK: "no",
         Phrase.NAME_CURVE_COLUMN: 'Type its title or number under "Column".',
