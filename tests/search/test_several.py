@@ -52,9 +52,7 @@ def test_a_bowl_ends_soon_on_readable_settings():
     opt = solved(bowl)
     assert opt.stop_reason == "converged" and len(opt.trials) <= 45 and distinct(opt)
     assert opt.recommendation.x == pytest.approx({"a": 0.3, "b": 0.6}, abs=0.005)
-    digits = {"slope_measurement": 5, "close_step": 5}
-    for trial in opt.trials:
-        assert all(value == round(value, digits.get(trial.rule, 4)) for value in trial.x.values())
+    assert all(value == round(value, 4) for x in points(opt) for value in x.values())
     assert sum(trial.rule == "close_step" for trial in opt.trials) <= 2
     far = opt.predict({"a": 0.5, "b": 0.4})["objective"]
     assert far.low < far.value < far.high and far.value == pytest.approx(0.08, abs=0.02)

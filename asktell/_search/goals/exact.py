@@ -22,6 +22,8 @@ from asktell._search.space.distances import distance_to_nearest, thin
 
 # At the default eps, three digits of the objective are to be settled.
 _DIGITS_PER_EPS = 10
+# Thinning takes time with the square of the trials, and so many give a median closely enough.
+_MOST_FOR_TYPICAL = 500
 
 
 def half_tolerance(data: Dataset) -> float:
@@ -124,7 +126,8 @@ class ExactObjective(Goal):
 
     def _typical_half_rise(self) -> float:
         """Trials gather at the best point, and must not pull the typical value down to there."""
-        u, rises = self.data.u[self._rows], self._half_rises
+        stride = math.ceil(len(self._rows) / _MOST_FOR_TYPICAL)
+        u, rises = self.data.u[self._rows[::stride]], self._half_rises[::stride]
         typical = rises[thin(self.space, u, rises, constants.TYPICAL_SPACING, len(u))]
         return float(np.median(typical[1:]) if len(typical) > 1 else rises[-1])
 

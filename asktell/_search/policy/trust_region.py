@@ -61,10 +61,14 @@ class TrustRegion:
             values = acquisition.log_gain(u)
             if acquisition.is_costly:
                 return values
-            # A steep slope beyond the edge leads the samples back in.
+            return np.asarray(values + request.log_penalty_near_pending(u, radius / 5))
+
+        def log_gain_within(u: Floats) -> Floats:
+            """A steep slope beyond the edge leads the samples back in."""
+            if acquisition.is_costly:
+                return log_gain(u)
             beyond = np.maximum(self._from_centre(u) / radius - 1.001, 0.0)
-            penalty = request.log_penalty_near_pending(u, radius / 5) - 100 * beyond
-            return np.asarray(values + penalty)
+            return np.asarray(log_gain(u) - 100 * beyond)
 
         # A costly acquisition function is evaluated only at the candidates that it brings.
         candidates, rounds = [acquisition.candidates], 0
@@ -73,8 +77,9 @@ class TrustRegion:
             candidates = [self._solutions(), acquisition.candidates, samples]
             rounds = constants.LOCAL_ROUNDS
         ranking = maximize(
-            space, log_gain, np.concatenate(candidates), radius / 3, rounds, request.rng
+            space, log_gain_within, np.concatenate(candidates), radius / 3, rounds, request.rng
         )
+        # Rounding may carry a point just over the edge, which does no harm.
         finest = self._goal.finest_digit
         x, gain = choose(request, acquisition, ranking, log_gain, finest, is_coarse=False)
         if x is None:
