@@ -179,6 +179,7 @@ def test_results_wait_for_a_database_that_is_out_of_reach():
     assert states(opt) == ["complete"] * 2
 
 
+@pytest.mark.slow
 def test_repeated_kills_lose_nothing():
     opt, rng = ALTOptimizer((0, 1), method="alt-plus", r=8, storage="c.db"), random.Random(0)
     recorded = set()

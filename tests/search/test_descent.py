@@ -177,6 +177,7 @@ def test_a_vast_value_nearby_does_not_hide_a_slope():
     assert run(opt, outputs).best.value == pytest.approx(0.2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_workers_serve_the_descent_while_it_gains():
     opt = run(campaign([0.3] * 6, n_constraints=2, max_trials=70), curved, workers=4)
     least = least_of(curved, [0.3] * 6)
@@ -195,11 +196,13 @@ def test_a_batch_has_steps_of_several_lengths_and_then_global_ones():
     assert batch[-1].origin == "global"
 
 
+@pytest.mark.slow
 def test_an_idle_worker_improves_the_model():
     opt = campaign([0.3] * 4, n_constraints=2, max_trials=40)
     assert "model_improvement" in rules_of(run(opt, curved, workers=8))
 
 
+@pytest.mark.slow
 def test_steps_categories_a_mixture_and_a_condition_beside_a_limit():
     variables = {
         **dict.fromkeys("abc", (0, 1)),

@@ -129,6 +129,7 @@ def test_the_line_that_nothing_meets_is_named_and_the_campaign_stays():
     assert opt.settings.require == ()
 
 
+@pytest.mark.slow
 def test_a_ball_of_one_part_in_100000_is_searched():
     ball = "(a - 0.7)**2 + (b - 0.2)**2 + (c - 0.4)**2 <= 0.0133**2"
     opt = ALTOptimizer(variables=dict.fromkeys("abc", (0, 1)), require=[ball], max_trials=20)
@@ -136,6 +137,7 @@ def test_a_ball_of_one_part_in_100000_is_searched():
     assert best.value == pytest.approx(1.3 - 0.0133 * 3**0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_so_is_a_region_that_no_slope_leads_to():
     words = {name: Choice(list("pqrstuvwxy")) for name in "abcde"}
     require = [" and ".join(f"{name} == 'v'" for name in words)]

@@ -98,6 +98,7 @@ def test_a_whole_campaign(browser):
         wait_until(Path("Coating-report.html").exists)
 
 
+@pytest.mark.slow
 def test_the_plots_answer_questions(browser):
     variables = {
         "temperature": Variable(20, 80, step=0.5, unit="°C"),
@@ -140,6 +141,7 @@ def test_the_plots_answer_questions(browser):
         assert opt.queued == [opt.recommend().x]
 
 
+@pytest.mark.slow
 def test_trade_offs_and_curves_and_users_text_in_them(browser):
     variables = {"heat": (0, 1), "<i>k</i>": Choice([MARKUP, "b"])}
     goals = {"yield": "max", "<u>cost</u>": "min"}
