@@ -210,11 +210,9 @@ def off_the_recipe(x):
 @pytest.mark.parametrize("more", [[], ["count(a, b, c, d) <= 3"]])
 def test_recipes_sum_exactly_in_few_digits_and_the_best_is_found(more):
     opt = drive(ALTOptimizer(variables=PARTS, require=[SUM, *more], max_trials=35), off_the_recipe)
-    for trial in opt.trials:
-        x = trial.x
+    for x in points(opt):
         assert sum(Decimal(repr(each)) for each in x.values()) == 100
-        digits = 4 if trial.rule == "close_step" else 2
-        assert all(round(each, digits) == each for each in x.values())
+        assert all(round(each, 2) == each for each in x.values())
         assert not more or 0 in x.values()
     assert opt.best.value < 1
 
