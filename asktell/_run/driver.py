@@ -91,9 +91,12 @@ class Driver:
             self._said.add(message)
             warn(message)
 
-    def _drain(self, code: Code, problem: str, remedy: str = "", **how: bool) -> None:
+    def _drain(
+        self, code: Code, problem: str, remedy: str = "", *, is_consequence: bool = False
+    ) -> None:
         field = "executor" if code is Code.EXECUTOR_FAILED else "simulator"
-        self._state.drain(RunError(problem, code=code, field=field, remedy=remedy), **how)
+        error = RunError(problem, code=code, field=field, remedy=remedy)
+        self._state.drain(error, is_consequence=is_consequence)
 
     @property
     def _is_first(self) -> bool:

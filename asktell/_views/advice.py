@@ -86,7 +86,7 @@ def noise_words(campaign: Campaign, *, noticed: str = "noticed: ") -> list[str]:
     if settings.method != "guided":
         lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
     for each in found:
-        for trial in each.slips:
+        for trial in each.outliers:
             value = value_of(trial, each.output)
             write = exact if isinstance(value, Replicates | Bound) else brief_value
             reading = f"{each.output.name} = {write(value)}"

@@ -76,9 +76,11 @@ def _stage_panel(axes: Axes, campaign: Campaign, stage: Output) -> None:
     colour = colour_of(stage)
     told = ((trial, plotted(value_of(trial, stage))) for trial in campaign.counted)
     shown = [(trial, value) for trial, value in told if math.isfinite(value)]
-    slips = {t.id for each in noise_found(campaign) if each.output is stage for t in each.slips}
+    outliers = {
+        t.id for each in noise_found(campaign) if each.output is stage for t in each.outliers
+    }
     # A slip would squash the rest, so it is only marked at the top.
-    for trial, value in (each for each in shown if each[0].id in slips):
+    for trial, value in (each for each in shown if each[0].id in outliers):
         axes.annotate(
             f"slip: {brief(value)}",
             (_places(campaign, [trial.x])[0], 0.97),
@@ -88,7 +90,7 @@ def _stage_panel(axes: Axes, campaign: Campaign, stage: Output) -> None:
             size=8,
             c=FAILED,
         )
-    shown = [each for each in shown if each[0].id not in slips]
+    shown = [each for each in shown if each[0].id not in outliers]
     values = np.array([value for _, value in shown], dtype=float).clip(-LARGEST, LARGEST)
     size = 4.5 if len(campaign.trials) < 500 else 1.5
     axes.plot(_places(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)

@@ -48,7 +48,7 @@ class Save(NamedTuple):
 
 
 class Overview(NamedTuple):
-    """`slips` has the indexes of suspected values, by trial. `undo` is in words."""
+    """`outliers` has the indexes of suspected values, by trial. `undo` is in words."""
 
     x: Point | None
     settings: list[Line]
@@ -57,7 +57,7 @@ class Overview(NamedTuple):
     facts: list[str]
     best: int | None
     front: frozenset[int]
-    slips: Mapping[int, set[int]]
+    outliers: Mapping[int, set[int]]
     undo: str
     undo_event: str
 
@@ -148,10 +148,10 @@ def event_mark(actions: Sequence[undo.Action]) -> str:
 
 def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable[Save]) -> Overview:
     advice, best = recommendation(campaign), campaign.best
-    slips: dict[int, set[int]] = {}
+    outliers: dict[int, set[int]] = {}
     for noise in noise_found(campaign):
-        for trial in noise.slips:
-            slips.setdefault(trial.id, set()).add(noise.output.index)
+        for trial in noise.outliers:
+            outliers.setdefault(trial.id, set()).add(noise.output.index)
     actions = to_undo(campaign, journal, saves)
     return Overview(
         advice.x if advice else None,
@@ -161,7 +161,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable
         [f"{each.rstrip('.')}." for each in _facts(campaign)],
         best.id if best else None,
         frozenset(trial.id for trial in campaign.front if campaign.settings.criterion.traded),
-        slips,
+        outliers,
         undo_words(campaign, actions),
         event_mark(actions),
     )

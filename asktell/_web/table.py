@@ -65,7 +65,7 @@ def status(settings: Settings, overview: Overview | None, trial: TrialRecord) ->
         found.append(("★ balanced" if overview.front else "★ best", "best"))
     elif overview and trial.id in overview.front:
         found.append(("on the front", "front"))
-    if overview and trial.id in overview.slips:
+    if overview and trial.id in overview.outliers:
         found.append(("a slip?", "slip"))
     if trial.outside:
         found.append(("outside the range", "outside"))
@@ -113,14 +113,14 @@ def cell_text(value: Value | str | None) -> str:
 def _row(
     settings: Settings, overview: Overview | None, shown: Sequence[Column], trial: TrialRecord
 ) -> Row:
-    slips, cells = overview.slips.get(trial.id, ()) if overview else (), []
+    outliers, cells = overview.outliers.get(trial.id, ()) if overview else (), []
     for column in shown:
         text = cell_text(column.value(trial))
         index, limit = (column.output.index, column.output.limit) if column.output else (0, None)
         if not text and limit and any(implies(each, limit) for each in trial.held):
             text = "ok"
         is_broken = bool(limit) and trial.state is TrialState.COMPLETE and trial.index == index
-        cells.append(Cell(text, "broken" if is_broken else "slip" * (index in slips)))
+        cells.append(Cell(text, "broken" if is_broken else "slip" * (index in outliers)))
     return Row(trial.id, status(settings, overview, trial)[1], cells)
 
 

@@ -149,7 +149,7 @@ class Noise:
 
     output: Output
     sd: float
-    slips: list[TrialRecord]
+    outliers: list[TrialRecord]
 
 
 def _turned(objective: Objective, value: float, low: float, high: float) -> Prediction:

@@ -1,4 +1,4 @@
-"""Find the slips among noisy readings: those that the others cannot account for.
+"""Find the outliers among noisy readings: those that the others cannot account for.
 
 Slips inflate the noise that is fitted, and so hide one another. Suspects are therefore picked by
 a robust scale, and then judged by a model that has seen none of them.
@@ -15,7 +15,7 @@ from asktell._search import constants
 from asktell._search.model.outcome import Outcome
 from asktell._search.problem import Flags, Floats, Replicates
 
-# Each round uncovers the slips that larger ones hid.
+# Each round uncovers the outliers that larger ones hid.
 _ROUNDS = 4
 # Nothing is judged until there are this many more readings than variables.
 _FEWEST_SPARE = 5
@@ -55,21 +55,21 @@ def _confirmed(u: Floats, residuals: Floats, is_far: Flags) -> Flags:
 def find_outliers(
     fit: Callable[[Flags], Outcome], u: Floats, told: Replicates
 ) -> tuple[Outcome, Flags]:
-    """Return the model of all readings but the slips, and which those are.
+    """Return the model of all readings but the outliers, and which those are.
 
     `fit` gives the model of the readings that a mask marks.
     """
-    slips = np.zeros(len(u), dtype=bool)
-    outcome = fit(~slips)
+    outliers = np.zeros(len(u), dtype=bool)
+    outcome = fit(~outliers)
     for _ in range(_ROUNDS if len(u) >= u.shape[1] + _FEWEST_SPARE else 0):
-        suspects = slips.copy()
-        suspects[~slips] = _suspects(outcome, u[~slips], told.where(~slips))
-        if (suspects == slips).all() or 2 * suspects.sum() >= len(u):
+        suspects = outliers.copy()
+        suspects[~outliers] = _suspects(outcome, u[~outliers], told.where(~outliers))
+        if (suspects == outliers).all() or 2 * suspects.sum() >= len(u):
             break
         residuals = _residuals(fit(~suspects), u, told)
         bar = stdtrit(len(u) - suspects.sum() - 1, 1 - constants.OUTLIER_RISK / 2 / len(u))
         is_far = suspects & (np.abs(residuals) > bar)
-        if ((found := is_far & ~_confirmed(u, residuals, is_far)) == slips).all():
+        if ((found := is_far & ~_confirmed(u, residuals, is_far)) == outliers).all():
             break
-        slips, outcome = found, fit(~found)
-    return outcome, slips
+        outliers, outcome = found, fit(~found)
+    return outcome, outliers
