@@ -13,7 +13,9 @@ from pkgutil import extend_path
 __path__ = extend_path(__path__, __name__)
 
 from asktell._campaign.advice.assessment import ConstraintStatus
-from asktell._campaign.advice.recommendation import Prediction, Recommendation
+from asktell._campaign.advice.fit import Fit, OutputFit
+from asktell._campaign.advice.prediction import Band, Prediction
+from asktell._campaign.advice.recommendation import Recommendation
 from asktell._campaign.curves import Curve
 from asktell._campaign.errors import (
     AskTellError,
@@ -26,8 +28,9 @@ from asktell._campaign.errors import (
     SettingsMismatchError,
     StorageError,
 )
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.match import Match
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.public import Event, Trial
@@ -41,16 +44,19 @@ __all__ = [
     "ALTOptimizer",
     "AskTellError",
     "AskTellWarning",
+    "Band",
     "CampaignNotFoundError",
     "Choice",
     "Constraint",
     "ConstraintStatus",
     "Curve",
     "Event",
+    "Fit",
     "InvalidArgumentError",
     "Match",
     "MissingExtraError",
     "Objective",
+    "OutputFit",
     "Prediction",
     "Recommendation",
     "Reconfigured",

@@ -18,16 +18,17 @@ from typing import (
 )
 
 from asktell._campaign import checks
+from asktell._campaign.advice.fit import Fit, fit_of
+from asktell._campaign.advice.prediction import Prediction
 from asktell._campaign.advice.recommendation import (
-    Prediction,
     Recommendation,
     predict,
     public_recommendation,
     recommendation,
 )
 from asktell._campaign.errors import InvalidArgumentError, warn
-from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.points import as_given
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Variable
@@ -494,6 +495,14 @@ class ALTOptimizer(Generic[X]):
         return None if found is None else public_recommendation(found)
 
     @property
+    def fit(self) -> Fit[X] | None:
+        """With `match`, the best parameters and their statistics. It costs no further trial.
+
+        It is None until a trial has been compared with the data. Printed, it is a report.
+        """
+        return fit_of(self._session.read())
+
+    @property
     def front(self) -> list[Trial[X]]:
         """The feasible trials that no other beats in every objective, the best in the first first.
 
@@ -502,7 +511,10 @@ class ALTOptimizer(Generic[X]):
         return self._public.each(self._session.read().front)
 
     def predict(self, x: Setting) -> Mapping[str, Prediction]:
-        """What each stage is expected to give at a point in the range, by the stage's name."""
+        """What each stage is expected to give at a point in the range, by the stage's name.
+
+        A matched output can be looked up by its name too. For a curve, the numbers are arrays.
+        """
         return predict(self._session.read(), x)
 
     @property

@@ -12,8 +12,8 @@ import numpy as np
 
 from asktell._campaign import checks
 from asktell._campaign.errors import Code, InvalidArgumentError, SearchFinished, needs_extra
-from asktell._campaign.problem.aims import MAX_OBJECTIVES
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
+from asktell._campaign.problem.objectives import MAX_OBJECTIVES
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.variables import Choice, Variable

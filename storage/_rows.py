@@ -12,10 +12,11 @@ from attrs import asdict
 
 from asktell._campaign.curves import Array, CurveValue
 from asktell._campaign.named import NOTHING, Named
-from asktell._campaign.problem.aims import MISFIT, Match, Objective
 from asktell._campaign.problem.candidates import Candidates, Column
 from asktell._campaign.problem.descriptors import Descriptors
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint, constraint_data
+from asktell._campaign.problem.match import MISFIT, Match
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.points import BarePoint, Point, as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered
@@ -81,12 +82,13 @@ def _arrays(data: Mapping[str, Any], fetch: Fetch) -> dict[str, Array]:
     return {key: Array(each["digest"], each["size"], fetch) for key, each in data.items()}
 
 
+def _match_data(match: Match) -> dict[str, Any]:
+    return asdict(match, recurse=False) | {"arrays": _arrays_data(match.arrays)}
+
+
 def _aims_text(settings: Settings) -> str | None:
     if settings.criterion.data:
-        matches = {
-            name: {"unit": m.unit, "is_curve": m.is_curve, "arrays": _arrays_data(m.arrays)}
-            for name, m in settings.criterion.data.items()
-        }
+        matches = {name: _match_data(each) for name, each in settings.criterion.data.items()}
         return _json({"match": matches})
     goals = {name: asdict(each) for name, each in settings.criterion.traded.items()}
     return _json({"objectives": goals}) if goals else None
@@ -96,7 +98,7 @@ def _aims(text: str | None, fetch: Fetch) -> dict[str, Any]:
     data = json.loads(text or "{}")
     goals = {name: Objective(**each) for name, each in data.get("objectives", {}).items()}
     matches = {
-        name: Match.stored(each["unit"], each["is_curve"], _arrays(each["arrays"], fetch))
+        name: Match.stored(**each | {"arrays": _arrays(each["arrays"], fetch)})
         for name, each in data.get("match", {}).items()
     }
     return {"objectives": Named(goals) or None, "match": Named(matches) or None}
@@ -343,6 +345,7 @@ def variable_rows(settings: Settings) -> Iterator[Row]:
         row: Row = {"number": number, "name": name, "unit": domain.unit}
         row |= {"low": None, "high": None, "step": None, "log": False, "whole": False}
         row |= {"exists_when": domain.when or None, "given": domain.given, "descriptors": None}
+        row["prior"] = None
         if isinstance(domain, Choice):
             yield row | {
                 "choices": _json(domain.values),
@@ -356,6 +359,7 @@ def variable_rows(settings: Settings) -> Iterator[Row]:
                 "log": domain.log,
                 "whole": isinstance(domain.step, int),
                 "choices": None,
+                "prior": domain.prior and _json(domain.prior),
             }
 
 
@@ -376,7 +380,8 @@ def _domain(row: Any, fetch: Fetch) -> Domain:
         values, described = json.loads(row.choices), _descriptors(row.descriptors, fetch)
         return altered(Choice(values[:1], **shared), values=tuple(values), descriptors=described)
     low, high, step = (int(each) if row.whole else each for each in (row.low, row.high, row.step))
-    return Variable(low, high, step=step, log=row.log, **shared)
+    prior = json.loads(row.prior or "null")
+    return Variable(low, high, step=step, log=row.log, prior=prior, **shared)
 
 
 def _constraint(row: Any) -> Constraint:

@@ -100,6 +100,7 @@ variables = sa.Table(
     sa.Column("exists_when", sa.Text),
     sa.Column("given", sa.Boolean, nullable=False),
     sa.Column("descriptors", sa.Text),
+    sa.Column("prior", sa.Text),
 )
 
 stages = sa.Table(

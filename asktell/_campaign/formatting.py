@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -19,6 +20,8 @@ _SWITCHES = {
     **dict.fromkeys(("false", "no", "n", "off", "0"), False),
 }
 _MOST_LISTED = 8
+# However small its error, a value is shown to about twelve digits.
+_FINEST_ERROR = 1e-10
 
 
 def parse_number(text: str, *, is_printed: bool = False) -> float:
@@ -60,6 +63,33 @@ def exact(value: object) -> str:
 def brief(value: float | str | None) -> str:
     """A value to six digits, for a glance."""
     return exact(value) if isinstance(value, str | bool | None) else f"{value:.6g}"
+
+
+def to_precision(value: float, error: float) -> str:
+    """Return a value to the second digit of its error: 45,020 where that is 460."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return brief(value)
+    place = _second_digit(max(error, _FINEST_ERROR * abs(value)))
+    rounded = round(value, -place) + 0.0
+    size = max(abs(rounded), error)
+    if 1e-3 <= size < 1e9:
+        return f"{rounded:,.{max(-place, 0)}f}"
+    if not rounded:
+        return "0"
+    exponent = math.floor(math.log10(abs(rounded)) + 1e-12)
+    return f"{rounded:.{max(exponent - place, 0)}e}"
+
+
+def _second_digit(error: float) -> int:
+    """Return the power of ten of an error's second digit, once it is rounded to two."""
+    return int(f"{error:.1e}".partition("e")[2]) - 1
+
+
+def with_error(value: float | str, error: float) -> str:
+    """Return a value and its error, each to that error's second digit: 45,020 ± 460."""
+    if isinstance(value, str) or not 0 < error < math.inf:
+        return exact(value)
+    return f"{to_precision(value, error)} ± {to_precision(error, error)}"
 
 
 def parse_duration(text: str) -> float:

@@ -44,6 +44,9 @@ class Phrase(Enum):
     GIVE_FILL = "Say what value it has had so far: fill={{{name!r}: ...}}."
     NAME_THE_START = "Write a dict by name, such as {{{name!r}: ...}}."
     SAY_WHOSE_NOISE = "Write noise={{{name!r}: {size!r}}}, or noise=True."
+    GIVE_SD = "Give one: Match(values, sd=...)."
+    ESTIMATE_SD = 'Give one, or have it estimated: Match(values, sd="estimate").'
+    RELATIVE_SD = 'If its scatter is relative, say how large it is: Match(values, sd="2%").'
     SET_TOLERANCE = "set the tolerance to the smallest gain that matters"
     TRUTH_VALUES = "True (it held) or False"
     BROKEN_CHECK = "False"

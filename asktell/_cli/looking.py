@@ -18,6 +18,7 @@ from asktell._cli.operands import pairs, read_fixed
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
 from asktell._views.advice import advice_data, advice_words
+from asktell._views.fit import fit_data
 
 # Rich takes nearly a millisecond a row to fit a table to the terminal.
 _MOST_FITTED = 200
@@ -110,6 +111,26 @@ def recommend(
         sys.exit(1)
     if not as_json:
         click.echo("\n".join(advice_words(campaign, advice)))
+
+
+@command("fit", example="fit campaign.db")
+@as_json
+def fit(optimizer: AnyOptimizer, as_json: bool) -> None:
+    """Report a calibration's parameters and statistics. With no fit yet, the exit status is 1."""
+    if not optimizer.settings.match:
+        raise InvalidArgumentError(
+            "this campaign has no data to match, so it has no fit.",
+            code=Code.INCOMPATIBLE,
+            remedy="Use recommend, or reconfigure with --match.",
+        )
+    found = optimizer.fit
+    if as_json:
+        print_json(found and fit_data(found))
+    elif found:
+        click.echo(found)
+    if found is None:
+        say("No trial has been compared with the data so far.")
+        sys.exit(1)
 
 
 @command("front", example="front campaign.db --json")

@@ -14,7 +14,7 @@ from attrs import evolve
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import parse_verdict
 from asktell._campaign.named import look_up, spelling, spellings
-from asktell._campaign.problem.aims import Match
+from asktell._campaign.problem.match import Match
 from asktell._campaign.problem.variables import Domain
 from asktell._campaign.state import quantities
 from asktell._campaign.state.campaign import Campaign

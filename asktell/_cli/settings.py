@@ -10,12 +10,14 @@ import click
 
 from asktell._campaign.formatting import parse_number
 from asktell._campaign.named import look_up, spelling
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates
+from asktell._campaign.problem.match import Match, with_loss
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, parse_variable
 from asktell._campaign.state.options import OPTIONS, Form, Option
+from asktell._campaign.state.quantities import with_typed_sd
 from asktell._cli.base import DEFAULT_NAME, NUMBER, Function, command, say, stored_at
 from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
@@ -90,6 +92,36 @@ def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> di
     return given | ({"variables": variables} if variables else {})
 
 
+def _with_weights(given: dict[str, Any], stored: Settings | None) -> dict[str, Any]:
+    """Return the settings with --sd, --robust and --no-robust applied to the data to match."""
+    sds = pairs(given.pop("sd", ()), last=True)
+    robust = given.pop("robust", ())
+    plain = given.pop("no_robust", ())
+    if not (sds or robust or plain):
+        return given
+    matches = dict(given.get("match") or (stored and stored.match) or {})
+
+    def matched(word: str, flag: str) -> str:
+        name = spelling(word, matches)
+        if name is None:
+            known = f"These are: {', '.join(matches)}." if matches else "Give --match."
+            raise click.UsageError(f"{flag} names {word!r}, which is not matched to data. {known}")
+        return name
+
+    for word in plain:
+        if spelling(word, robust):
+            raise click.UsageError(f"give --robust or --no-robust for {word}, not both.")
+        name = matched(word, "--no-robust")
+        matches[name] = with_loss(matches[name], robust=False)
+    for word, text in sds.items():
+        name = matched(word, "--sd")
+        matches[name] = with_typed_sd(name, matches[name], text)
+    for word in robust:
+        name = matched(word, "--robust")
+        matches[name] = with_loss(matches[name], robust=True)
+    return given | {"match": matches}
+
+
 def _domains(given: Mapping[str, Any], stored: Settings | None) -> dict[str, Domain]:
     """Return the variables that the campaign is about to have, by which its start is read."""
     domains = dict(Space(stored).domains) if stored else {}
@@ -154,6 +186,16 @@ _descriptors_option = click.option(
     help="A sheet of numbers that describe a choice's words, with a row for each word.",
 )
 
+_sd_option = click.option(
+    "--sd",
+    multiple=True,
+    metavar="NAME=SD",
+    help="The standard deviation of the data to match: a number, a share such as 2%, or estimate.",
+)
+_robust_option = click.option(
+    "--robust", multiple=True, metavar="NAME", help="Discount outliers in these data to match."
+)
+
 
 def _flag(option: Option) -> Callable[[Function], Function]:
     if option.form is Form.SPECIAL:
@@ -200,6 +242,8 @@ def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
 )
 @_flags(OPTIONS.values())
 @_descriptors_option
+@_sd_option
+@_robust_option
 def init(storage: str, **options: Any) -> None:
     """Create a campaign. Repeating this keeps its trials."""
     if not (options["bounds"] or options["variables"] or options["candidates"]):
@@ -207,6 +251,7 @@ def init(storage: str, **options: Any) -> None:
     stored_at(storage).close()
     options["name"] = DEFAULT_NAME if options["name"] is None else options["name"]
     given = _with_start(_with_descriptors(_given(options), {}), None)
+    given = _with_weights(given, None)
     with ALTOptimizer(storage=storage, **given) as optimizer:
         _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
 
@@ -218,7 +263,10 @@ def init(storage: str, **options: Any) -> None:
 )
 @_flags(each for each in OPTIONS.values() if each.is_reconfigurable)
 @_descriptors_option
+@_sd_option
+@_robust_option
 @click.option("--fill", multiple=True, metavar="NAME=VALUE", help="A new variable's value so far.")
+@click.option("--no-robust", multiple=True, metavar="NAME", help="Fit these by least squares.")
 @_removing_options
 @click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
 def reconfigure(
@@ -232,6 +280,7 @@ def reconfigure(
     removed = {key: blank for key, blank in _REMOVED.items() if options.pop(f"no_{key}")}
     given = _with_descriptors(_given(options), optimizer.settings.variables or {})
     given = _with_start(given, optimizer.settings)
+    given = _with_weights(given, optimizer.settings)
     for key in given.keys() & removed.keys():
         name = key.replace("_", "-")
         raise click.UsageError(f"give {OPTIONS[key].flag} or --no-{name}, not both.")

@@ -13,7 +13,7 @@ from typing import Any
 from asktell._campaign import checks
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import spelling
-from asktell._campaign.problem.aims import MAX_MATCHED
+from asktell._campaign.problem.match import MAX_MATCHED
 from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space

@@ -10,13 +10,14 @@ policy/             what to ask for next, and when to stop
 recommend           the point to use, and what to expect there
 sensitivity         which constraints are active there, and their multipliers
 guided, constants   those parts put together, and the numbers that tune them
-trade_off, calibration  the front of several objectives, and the errors of a fit
+trade_off           the Pareto front of several objectives
+calibration/        the misfit to measured data, and the statistics of the best fit
 lipschitz/, line    alt, ibba and alt-plus, and what they share with guided along one variable
 """
 
+from asktell._search.calibration.data import Block, DataToMatch, Scatter
 from asktell._search.problem import (
     Activity,
-    DataToMatch,
     Detail,
     Observations,
     Origin,
@@ -35,6 +36,7 @@ from asktell._search.space.search_space import Rules, SearchSpace
 
 __all__ = [
     "Activity",
+    "Block",
     "DataToMatch",
     "Detail",
     "Observations",
@@ -44,6 +46,7 @@ __all__ = [
     "Proposal",
     "Range",
     "Rules",
+    "Scatter",
     "Search",
     "SearchSpace",
     "Stage",

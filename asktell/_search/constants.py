@@ -337,6 +337,8 @@ KNEE, KNEE_OF_BEST = 10.0, 30.0
 MATCH_REACH = 4.0
 # A gain in chi-squared under this moves no variable by more than a tenth of its standard error.
 WORTHWHILE_CHI_SQUARED = 0.01
+# Printing to five digits changes a value by about this share.
+COARSEST_ROUNDING = 1e-5
 # Under noise, a gain must also be this share of one reading's variance.
 NOISY_GAIN = 0.02
 # Before a stop, r d global steps have failed to take this share off the misfit, or so many times
@@ -346,9 +348,22 @@ OTHER_VALLEY, MATCH_GLOBAL_STEPS = 0.1, 5
 SUBSTANTIAL = 0.1
 # A descent into another valley takes at most this many times d steps.
 LONGEST_RESTART = 5
-# For noise, the squared steps between residuals sum to twice their squares. Under this ratio, a
-# fifth of the misfit is smooth. It says little with fewer degrees of freedom than this.
-WHITE, FEWEST_FOR_WHITE = 1.6, 10
+# Residuals are white while neighbours correlate less than this, which is the share of their sum of
+# squares that is smooth. That says little with fewer degrees of freedom than the second number.
+SMOOTH_SHARE, FEWEST_FOR_WHITE = 0.2, 10
+# The standard errors rest on the slopes that the trials within this distance show, since a pole
+# may lie further off. Those are at least the nearest 3 (d + 1), and otherwise at most so many.
+SLOPE_TRIALS_REACH, MOST_SLOPE_TRIALS = 0.25, 120
+# Errors are called rough if those of the slopes could account for this share of the information.
+SPURIOUS_SHARE = 0.25
+# So many trials' outputs say which points of a curve are neighbours.
+NEIGHBOUR_TRIALS = 8
+# An output's own scatter and pattern are judged only from so many degrees of freedom.
+FEWEST_FOR_CHECKS = 3
+# A residual of so many standard deviations is an outlier (Iglewicz and Hoaglin, 1993).
+GROSS_RESIDUAL = 3.5
+# One sd is a poor description of data whose scatter differs by this factor.
+UNEVEN_SCATTER = 4.0
 # The chance that a sound model is said to miss the data.
 MISFIT_RISK = 0.01
 # The data leave a variable open if its error is this share of its range, or if the others inflate

@@ -14,7 +14,9 @@ import numpy as np
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.log_ei import log_expected_improvement
-from asktell._search.calibration import Calibration
+from asktell._search.calibration.analysis import Analysis
+from asktell._search.calibration.data import DataToMatch
+from asktell._search.calibration.forecast import forecast_misfit, forecast_residuals
 from asktell._search.goals.exact import ExactObjective, InferredObjective
 from asktell._search.goals.feasibility import Feasibility
 from asktell._search.goals.goal import Goal
@@ -32,7 +34,6 @@ from asktell._search.policy.interval.finish import Finish
 from asktell._search.policy.interval.policy import IntervalPolicy
 from asktell._search.problem import (
     Activity,
-    DataToMatch,
     Flags,
     Floats,
     Observations,
@@ -96,9 +97,11 @@ class Guided:
             return Residuals(self.models, self._target)
         return None
 
-    @cached_property
-    def calibration(self) -> Calibration:
-        return Calibration(self.models, self._residuals)
+    def analysis(self, x: Place) -> Analysis | None:
+        """Return the fit at a point, once a trial has been compared with the data."""
+        if self._residuals is None:
+            return None
+        return Analysis(self._residuals, self._space.positions(np.array([x]))[0])
 
     @cached_property
     def goal(self) -> Goal:
@@ -166,7 +169,16 @@ class Guided:
 
     def forecast(self, stage: int, x: Floats) -> Floats:
         """Return rows of a stage's expected value and its 90% interval, at some points."""
-        return forecast(self.models, stage, self._space.positions(x))
+        u = self._space.positions(x)
+        if self._residuals and stage in (-1, self.data.problem.n_constraints):
+            return forecast_misfit(self._residuals, u)
+        return forecast(self.models, stage, u)
+
+    def forecast_residuals(self, x: Place) -> Floats | None:
+        """Return the same rows for the residuals at one point, once any are known."""
+        if self._residuals is None:
+            return None
+        return forecast_residuals(self._residuals, self._space.positions(np.array([x]))[0])
 
     def feasibility(self, x: Floats) -> Floats:
         """Return the chance that a trial at each point is feasible and does not fail."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
@@ -252,17 +252,6 @@ class Observations:
         least = np.nextafter(self.value[np.setdiff1d(reached, bounds)].min(), np.inf)
         behind.value[bounds] = np.maximum(self.value[bounds], least)
         return behind
-
-
-class DataToMatch(NamedTuple):
-    """`residuals` are a trial's, by its id. The objective is the sum of their squares.
-
-    `values` are the data, scaled as the residuals are.
-    """
-
-    residuals: Callable[[int], Floats]
-    values: Floats
-    has_sd: bool
 
 
 @frozen

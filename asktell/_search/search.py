@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asktell._search.calibration.data import DataToMatch
 from asktell._search.line import LineSearch
 from asktell._search.lipschitz.alt import ALT
 from asktell._search.lipschitz.alt_plus import ALTPlus
@@ -16,7 +17,6 @@ from asktell._search.lipschitz.sites import Method, Sites
 from asktell._search.problem import (
     Activity,
     Advice,
-    DataToMatch,
     Floats,
     Observations,
     Place,
@@ -29,7 +29,7 @@ from asktell._search.space.distances import distances
 from asktell._search.space.search_space import SearchSpace
 
 if TYPE_CHECKING:
-    from asktell._search.calibration import Calibration
+    from asktell._search.calibration.analysis import Analysis
     from asktell._search.guided import Guided
     from asktell._search.trade_off import TradeOff
 
@@ -115,9 +115,10 @@ class Search:
     def trade_off(self) -> TradeOff:
         return self.model.trade_off
 
-    @property
-    def calibration(self) -> Calibration:
-        return self.model.calibration
+    @cached_property
+    def analysis(self) -> Analysis | None:
+        """The fit at the recommended point, once a trial has been compared with the data."""
+        return self.model.analysis(self.advice.x) if self.advice else None
 
     @cached_property
     def advice(self) -> Advice | None:

@@ -11,9 +11,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from attrs import evolve
+
 from asktell._campaign.curves import MAX_POINTS, CurveValue, curve_of
 from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError
-from asktell._campaign.problem.aims import Match
+from asktell._campaign.problem.match import Match
 from asktell._campaign.text.names import (
     Statistic,
     beside,
@@ -224,6 +226,24 @@ def _column(table: _Table, position: int, quantity: Quantity, reader: NumberRead
     return found
 
 
+def _is_marked(table: _Table, position: int) -> bool:
+    """Return whether a column's title, or any of its cells, says that it holds percentages."""
+    title = table.titles[position] if table.titles else ""
+    return "%" in title or any("%" in row[position] for _, row in table.rows if row[position:])
+
+
+def _require_all_marked(table: _Table, position: int) -> None:
+    if table.titles and "%" in table.titles[position]:
+        return
+    for number, row in table.rows:
+        if row[position:] and not is_blank(row[position]) and "%" not in row[position]:
+            raise InvalidArgumentError(
+                f"row {number}, column {position + 1}: this sd has no %, and others have.",
+                code=Code.AMBIGUOUS,
+                remedy="Write all of them as percentages, or none.",
+            )
+
+
 def _columns(
     data: bytes, quantity: Quantity, column: str, keys: Sequence[str], *, is_printed: bool
 ) -> tuple[dict[str, list[float]], str]:
@@ -239,17 +259,20 @@ def _columns(
     reader = NumberReader.of_file(cells, table.delimiter, None)
     reader = NumberReader(is_printed=True) if is_printed else reader
     unit = quantity.unit or (_unit_of(table.titles[places["values"]]) if table.titles else "")
-    if (
-        "sd" in keys
-        and "sd" in places
-        and table.titles
-        and not unit
-        and _unit_of(table.titles[places["sd"]])
-    ):
-        raise InvalidArgumentError(
-            f"the sd has a unit, and {quantity.name} has none to check it by.", code=Code.OTHER_UNIT
-        )
     kinds = {"values": Quantity(quantity.name, unit), "sd": Quantity("sd", unit)}
+    if "sd" in keys and "sd" in places:
+        is_in_percent = evolve(quantity, unit=unit).is_percent or _is_marked(
+            table, places["values"]
+        )
+        if _is_marked(table, places["sd"]) and not is_in_percent:
+            _require_all_marked(table, places["sd"])
+            places["percent"] = places.pop("sd")
+            kinds["percent"] = Quantity("sd", "%")
+        elif table.titles and not unit and _unit_of(table.titles[places["sd"]]):
+            raise InvalidArgumentError(
+                f"the sd has a unit, and {quantity.name} has none to check it by.",
+                code=Code.OTHER_UNIT,
+            )
     return {
         key: _column(table, position, kinds.get(key, Quantity(key)), reader)
         for key, position in places.items()
@@ -288,8 +311,13 @@ def curve_from(text: str, quantity: Quantity) -> CurveValue:
 
 
 def match_in(data: bytes, quantity: Quantity, column: str) -> Match:
-    found, unit = _columns(data, quantity, column, ("at", "values", "sd"), is_printed=False)
-    return Match(found["values"], sd=found.get("sd"), at=found.get("at"), unit=unit)
+    found, unit = _columns(
+        data, quantity, column, ("at", "values", "sd", "percent"), is_printed=False
+    )
+    sd: object = found.get("sd")
+    if "percent" in found:
+        sd = [f"{each!r}%" for each in found["percent"]]
+    return Match(found["values"], sd=sd, at=found.get("at"), unit=unit)
 
 
 def match_from(text: str, name: str) -> Match:

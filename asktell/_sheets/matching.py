@@ -98,7 +98,14 @@ class History:
             trial = campaign.trials[number - 1]
             if trial.state not in (TrialState.DISCARDED, TrialState.PENDING):
                 self._at[keys(trial.x)].append(number)
-                self._with[key(trial.value),].append(number)
+                self._with[key(self._told_value(trial)),].append(number)
+
+    def _told_value(self, trial: TrialRecord) -> float | None:
+        """Return the value that a trial's measurements give at any point, so without priors."""
+        settings = self._campaign.settings
+        if trial.misfit is not None and settings.criterion.penalty(trial.x):
+            return judge(settings, trial).value
+        return trial.value
 
     def levels(self, trial: int, x: object) -> Point:
         """A point that a trial has had."""

@@ -44,10 +44,14 @@ def plot(
     return figure
 
 
-def picture_bytes(campaign: Campaign, kind: str, pair: Sequence[str] | None = None) -> bytes:
-    """The picture as the contents of a file."""
+def picture_bytes(
+    campaign: Campaign, kind: str, pair: Sequence[str] | None = None, *, with_tables: bool = True
+) -> bytes:
+    """Return the picture as the contents of a file. A report has a fit's tables apart from it."""
     data = io.BytesIO()
-    _drawn(campaign, pair, in_pyplot=False).savefig(data, format=kind, dpi=130)
+    _drawn(campaign, pair, in_pyplot=False, with_tables=with_tables).savefig(
+        data, format=kind, dpi=130
+    )
     return data.getvalue()
 
 
@@ -64,13 +68,15 @@ def _checked_pair(campaign: Campaign, pair: Sequence[str]) -> list[str]:
     return names
 
 
-def _drawn(campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool) -> Figure:
+def _drawn(
+    campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool, with_tables: bool = True
+) -> Figure:
     names = None if pair is None else _checked_pair(campaign, pair)
     with needs_extra("plot", "Drawing the search"):
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        from asktell._views import aims, overview, picture
+        from asktell._views import fit_picture, front_picture, overview, picture
 
     if in_pyplot:
         from matplotlib import pyplot
@@ -78,9 +84,9 @@ def _drawn(campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool) -
     figure = pyplot.figure() if in_pyplot else Figure()
     with rc_context({"text.usetex": False, "text.parse_math": True}):
         if campaign.settings.criterion.data:
-            return aims.draw_match(figure, campaign)
+            return fit_picture.draw_fit(figure, campaign, with_tables=with_tables)
         if campaign.settings.criterion.traded and not names:
-            return aims.draw_trade_off(figure, campaign)
+            return front_picture.draw_trade_off(figure, campaign)
         if campaign.has_several:
             return overview.draw(figure, campaign, names)
         return picture.draw(figure, campaign)

@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice.fit import ends_of_ranges
+from asktell._campaign.advice.ends import ends_of_ranges
 from asktell._campaign.advice.recommendation import (
     Recommendation,
     importance,
@@ -170,7 +170,7 @@ def _stalled(campaign: Campaign) -> str:
 def _purpose(campaign: Campaign) -> str:
     if pending := campaign.pending:
         origin = pending[-1].origin
-    elif any(campaign.context.items() <= x.items() for x in campaign.queue):
+    elif campaign.has_queued:
         origin = Origin.QUEUED
     else:
         origin = campaign.present.propose(1)[0].origin

@@ -6,10 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from asktell._campaign.advice.recommendation import Prediction, Recommendation
-from asktell._campaign.formatting import exact, plural, some, with_unit
-from asktell._campaign.problem.aims import Match
-from asktell._campaign.problem.criterion import Criterion, DataMisfit, SeveralObjectives
+from asktell._campaign.advice.prediction import Prediction
+from asktell._campaign.advice.recommendation import Recommendation, recommendation
+from asktell._campaign.formatting import exact, plural, some, with_error, with_unit
+from asktell._campaign.problem.criterion import Criterion, SeveralObjectives
+from asktell._campaign.problem.misfit import DataMisfit
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Origin
 from asktell._campaign.wording import argument
@@ -21,14 +22,6 @@ def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
     if not 0 < width < math.inf:
         return list(map(exact, numbers))
     return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
-
-
-def with_error(value: float | str, error: float) -> str:
-    """To the error's second digit, unless a perfect fit leaves none to speak of."""
-    if isinstance(value, str) or not 0 < error < math.inf:
-        return exact(value)
-    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
-    return f"{value:.{min(max(digits, 2), 12)}g} ± {error:.2g}"
 
 
 class CriterionWords:
@@ -131,18 +124,33 @@ class _FitWords(CriterionWords):
         return [f"{fitted}, misfit = {advice.value:.4g}", why]
 
     def converged(self) -> str:
-        return "no trial near the best fit is likely to improve it, and none found better elsewhere"
+        why = "no trial near the best fit is likely to improve it, and none found better elsewhere"
+        advice = recommendation(self._campaign)
+        return f"{why}. But the fit has caveats" if advice and advice.caveats else why
+
+    def stalled(self) -> str:
+        analysis = self._campaign.present.analysis
+        if not (analysis and analysis.goodness.explains_little):
+            return ""
+        return (
+            "the best fit leaves most of the data's variance, and no better one was found. Give a "
+            f"start near the answer, narrow the ranges, or raise {argument('r')} to go on"
+        )
 
     def status_lines(self) -> list[tuple[str, str]]:
-        data = self._campaign.settings.criterion.data
-
-        def scale(each: Match) -> str:
-            if "sd" in each.arrays:
-                return "over its sd"
-            return "unscaled" if len(data) == 1 else "scaled by the size of its data"
-
-        listed = some([f"{name} ({each}), {scale(each)}" for name, each in data.items()], "; ")
-        return [("Matching", f"{listed}. The misfit is the sum of the squared residuals")]
+        criterion = self._campaign.settings.criterion
+        assert isinstance(criterion, DataMisfit)
+        unstated = "unscaled" if len(criterion.data) == 1 else "scaled by the size of its data"
+        listed = []
+        for (name, match), block in zip(criterion.data.items(), criterion.blocks, strict=False):
+            scale = "over its estimated sd" if block.is_reweighted else unstated
+            listed.append(f"{name} ({match}), {'over its sd' if block.has_sd else scale}")
+        misfit = "the sum of the squared residuals"
+        if any(block.is_reweighted for block in criterion.blocks):
+            misfit = "-2 log(likelihood) plus a constant, so only its differences matter"
+        elif criterion.priors:
+            misfit += ", those of the priors included"
+        return [("Matching", f"{some(listed, '; ')}. The misfit is {misfit}")]
 
 
 _WORDS: Mapping[type[Criterion], type[CriterionWords]] = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from asktell._campaign.advice.recommendation import recommendation
@@ -16,7 +18,7 @@ from asktell._campaign.formatting import brief, plural, sentence
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord
-from asktell._views.advice import caveats, noise_words, state_words
+from asktell._views.advice import advice_words, caveats, noise_words, state_words
 from asktell._views.criteria import to_the_doubt
 
 # From Okabe and Ito's palette, which people with any colour vision can tell apart.
@@ -80,3 +82,19 @@ def headline(campaign: Campaign) -> tuple[str, list[str]]:
     )
     notes += [f"Noise: {noise_words(campaign)[0]}"] if campaign.counted else []
     return title, [literal(sentence(each).rstrip(".") + ".", 125) for each in notes]
+
+
+def headed_parts(figure: Figure, campaign: Campaign, heights: list[float]) -> list[SubFigure]:
+    """Write the recommendation at the top, and return a part of each height below it."""
+    advice = recommendation(campaign)
+    words = [*(advice_words(campaign, advice) if advice else ()), f"State: {state_words(campaign)}"]
+    lines = [literal(line, 130) for each in words for line in textwrap.wrap(each, 125)][:14]
+    heights = [0.45 + 0.17 * len(lines), *heights]
+    figure.set_size_inches(10, sum(heights))
+    figure.set_dpi(110)
+    figure.set_layout_engine("constrained")
+    head, *rest = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    title = f"{literal(campaign.name)}, {plural(len(campaign.trials), 'trial')}"
+    head.text(0.5, 1 - 0.08 / heights[0], title, ha="center", va="top", size=12)
+    head.text(0.5, 1 - 0.35 / heights[0], "\n".join(lines), ha="center", va="top", size=9, c="0.3")
+    return rest

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from html import escape
 
+from asktell._campaign.advice.fit import fit_of
+from asktell._campaign.advice.fit_report import report_sections
 from asktell._campaign.advice.recommendation import recommendation
 from asktell._campaign.errors import MissingExtraError
 from asktell._campaign.state.campaign import Campaign
@@ -53,7 +55,7 @@ def _grid(table: Sequence[Sequence[str]], best_row: int = 0) -> str:
 
 
 def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
-    data = base64.b64encode(picture_bytes(campaign, "png", pair)).decode()
+    data = base64.b64encode(picture_bytes(campaign, "png", pair, with_tables=False)).decode()
     about = "The readings and the model at each stage, and the best reading by trial"
     return f'<img alt="{about}" width="900" src="data:image/png;base64,{data}">'
 
@@ -65,7 +67,7 @@ def summary_html(campaign: Campaign) -> str:
     picture = ""
     with suppress(MissingExtraError):
         picture = _picture(campaign) if campaign.counted else ""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{picture}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{_fit(campaign)}{picture}</div>'
 
 
 def _limits(campaign: Campaign) -> str:
@@ -74,6 +76,14 @@ def _limits(campaign: Campaign) -> str:
         return ""
     table = _grid(constraint_table(campaign.settings, advice))
     return f"<h2>Limits at the recommendation</h2>\n{table}\n"
+
+
+def _fit(campaign: Campaign) -> str:
+    fit = fit_of(campaign)
+    if fit is None:
+        return ""
+    sections = report_sections(campaign, fit)
+    return "".join(f"<h2>{escape(title)}</h2>\n{_grid(rows)}\n" for title, rows in sections)
 
 
 def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
@@ -100,7 +110,7 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
 <p>Written by asktell on {now():%Y-%m-%d at %H:%M} UTC.</p>
 <h2>Status</h2>
 {_pairs(status)}
-{_limits(campaign)}<h2>Search</h2>
+{_fit(campaign)}{_limits(campaign)}<h2>Search</h2>
 {picture}
 {front}<h2>Stages</h2>
 {_grid(stage_table(campaign))}

@@ -9,10 +9,10 @@ from asktell._campaign.formatting import (
     some,
     with_unit,
 )
-from asktell._campaign.problem.aims import Match
+from asktell._campaign.problem.match import Match
 from asktell._campaign.problem.settings import LOCAL, Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.problem.variables import Choice, Domain
+from asktell._campaign.problem.variables import Choice, Domain, Variable, prior_text
 from asktell._views.status import heading
 
 
@@ -56,6 +56,8 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
         described = isinstance(domain, Choice) and domain.descriptors
         role = f", with {described}" * bool(described) + ", given" * domain.given
         role += f", when {domain.when}" * bool(domain.when)
+        if isinstance(domain, Variable) and domain.prior:
+            role += f", with the prior {prior_text(domain)}"
         lines.append(("setting", _domain_words(name, domain) + steps + role))
     lines += [
         ("candidates", f"{len(settings.candidates):,}" if settings.candidates else ""),

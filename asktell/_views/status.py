@@ -10,8 +10,8 @@ from typing import Any
 
 from attrs import Attribute, asdict, fields
 
+from asktell._campaign.advice.prediction import Prediction
 from asktell._campaign.advice.recommendation import (
-    Prediction,
     front_values,
     importance,
     noise_found,
@@ -26,8 +26,9 @@ from asktell._campaign.formatting import (
     some,
     with_unit,
 )
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import constraint_data
+from asktell._campaign.problem.match import Match
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.problem.settings import LOCAL, Settings
@@ -75,7 +76,9 @@ def for_json(data: Any) -> Any:
     if isinstance(data, Prediction | Objective):
         data = asdict(data)
     if isinstance(data, Match):
-        data = {"unit": data.unit, "points": len(data.values), "has_sd": data.sd is not None}
+        used = {"estimates_sd": data.estimates_sd, "robust": data.robust}
+        data = {"unit": data.unit, "points": len(data.values), "has_sd": data.has_sd}
+        data |= {key: True for key, is_used in used.items() if is_used}
     if isinstance(data, dict):
         return {key: for_json(each) for key, each in data.items()}
     if isinstance(data, list | tuple):

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from asktell._campaign.errors import Code, InvalidArgumentError
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint, looks_like_a_limit
-from asktell._campaign.state.quantities import typed_match
+from asktell._campaign.problem.match import Match, in_unit, sd_text, with_loss, with_sd
+from asktell._campaign.problem.objectives import Objective
+from asktell._campaign.state.quantities import typed_match, with_typed_sd
 from asktell._campaign.text.limits_in_words import in_symbols
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.curves import match_in
@@ -19,19 +20,37 @@ _YES_OR_NO = " (yes/no)"
 
 
 class Aim(NamedTuple):
-    """`goal` is "max", "min" or "match". `data` are typed, or else a file's `column` has them."""
+    """`goal` is "max", "min" or "match". `data` are typed, or else a file's `column` has them.
+
+    An `sd` replaces any that those have.
+    """
 
     label: str = ""
     measure: str = ""
     goal: str = "max"
     data: str = ""
     column: str = ""
+    sd: str = ""
+    robust: str = ""
 
     @staticmethod
     def of(name: str, aim: Objective | Match) -> Aim:
-        return Aim(name, aim.unit, "match" if isinstance(aim, Match) else aim.goal)
+        if not isinstance(aim, Match):
+            return Aim(name, aim.unit, aim.goal)
+        return Aim(name, aim.unit, "match", sd=sd_text(aim), robust="on" if aim.robust else "")
 
     def match(self, known: Objective | Match | None, file: File | None) -> Match:
+        match = self._data(known, file)
+        shown = sd_text(known) if isinstance(known, Match) else ""
+        is_new = bool(file or self.data)
+        # New data that bring their own sd keep it, unless another has been typed just now.
+        if self.sd and (self.sd != shown or (is_new and not match.has_sd)):
+            match = with_typed_sd(self.label, match, self.sd)
+        elif shown and not (self.sd or is_new):
+            match = with_sd(with_loss(match, robust=False), None)
+        return with_loss(match, robust=bool(self.robust))
+
+    def _data(self, known: Objective | Match | None, file: File | None) -> Match:
         quantity = Quantity(self.label, self.measure)
         try:
             if file and self.data:
@@ -48,7 +67,7 @@ class Aim(NamedTuple):
                 code=Code.MALFORMED,
                 field=self.label,
             ) from None
-        return Match.stored(self.measure, known.is_curve, known.arrays)
+        return in_unit(known, self.measure)
 
 
 def aims(

@@ -8,14 +8,16 @@ from datetime import datetime
 from itertools import takewhile
 from typing import NamedTuple
 
+from asktell._campaign.advice.fit import fit_of
+from asktell._campaign.advice.fit_report import Section, report_sections
+from asktell._campaign.advice.prediction import Prediction
 from asktell._campaign.advice.recommendation import (
-    Prediction,
     Recommendation,
     noise_found,
     predict,
     recommendation,
 )
-from asktell._campaign.formatting import brief, plural, some
+from asktell._campaign.formatting import brief, plural, some, with_error
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
@@ -26,7 +28,7 @@ from asktell._campaign.trials.records import EventRecord
 from asktell._campaign.trials.words import trial_words
 from asktell._campaign.values import Value
 from asktell._views import advice as words
-from asktell._views.criteria import to_the_doubt, with_error
+from asktell._views.criteria import to_the_doubt
 from asktell._views.status import heading
 from asktell._web.wording import PAGE
 
@@ -60,6 +62,7 @@ class Overview(NamedTuple):
     outliers: Mapping[int, set[int]]
     undo: str
     undo_event: str
+    fit: list[Section]
 
 
 def level_words(value: Value | str | None) -> str:
@@ -153,6 +156,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable
         for trial in noise.outliers:
             outliers.setdefault(trial.id, set()).add(noise.output.index)
     actions = to_undo(campaign, journal, saves)
+    fit = fit_of(campaign)
     return Overview(
         advice.x if advice else None,
         list(_settings(campaign, advice)) if advice else [],
@@ -164,4 +168,5 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable
         outliers,
         undo_words(campaign, actions),
         event_mark(actions),
+        report_sections(campaign, fit) if fit else [],
     )

@@ -7,21 +7,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
-import numpy as np
 from flask import Blueprint, Response, request
 from flask.typing import ResponseReturnValue
 from plotly.offline import get_plotlyjs
 
+from asktell._campaign.advice.fit import fit_of
+from asktell._campaign.advice.prediction import Prediction
 from asktell._campaign.advice.profile import Slice, profile
-from asktell._campaign.advice.recommendation import Prediction, front_values
-from asktell._campaign.named import look_up
-from asktell._campaign.problem.aims import at_the_data
+from asktell._campaign.advice.recommendation import front_values
 from asktell._campaign.problem.limits import CHECK, Constraint, ends
 from asktell._campaign.problem.variables import Variable
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import nominal, plotted
+from asktell._views.fit import curve_rows
 from asktell._views.status import heading
 from asktell._web.overview import expected, level_words, outputs
 from asktell._web.readings import wanted
@@ -126,18 +126,19 @@ def _front(campaign: Campaign) -> dict[str, Any] | None:
 
 
 def _matches(campaign: Campaign) -> list[dict[str, Any]]:
-    found, best = [], campaign.best
-    for name, match in campaign.settings.criterion.data.items() if best else ():
-        assert best
-        has_value = ~np.isnan(match.values)
-        at = (np.arange(1, len(has_value) + 1) if match.at is None else match.at)[has_value]
-        kept = np.argsort(at, kind="stable")[:: math.ceil(len(at) / _MOST_POINTS)]
-        rows = {"at": at, "data": match.values[has_value]}
-        rows["best"] = at_the_data(name, match, look_up(name, best.measured) or 0.0)
-        rows |= {} if match.sd is None else {"sd": match.sd[has_value]}
-        about = {"title": heading(name, match.unit), "id": best.id, "is_curve": match.is_curve}
-        about["log"] = match.spans_decades
-        found.append(about | {key: _numbers(each[kept].tolist()) for key, each in rows.items()})
+    fit = fit_of(campaign)
+    if fit is None:
+        return []
+    found = []
+    for name, match in campaign.settings.criterion.data.items():
+        rows = curve_rows(name, match, fit)
+        every = math.ceil(len(rows["at"]) / _MOST_POINTS)
+        about = {
+            "title": heading(name, match.unit),
+            "is_curve": match.is_curve,
+            "log": match.spans_decades,
+        }
+        found.append(about | {key: _numbers(each[::every].tolist()) for key, each in rows.items()})
     return found
 
 

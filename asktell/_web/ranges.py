@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact
-from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, is_switch
+from asktell._campaign.problem.variables import (
+    Choice,
+    Domain,
+    Variable,
+    altered,
+    is_switch,
+    parse_prior,
+    prior_text,
+)
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import described
 
@@ -29,6 +37,7 @@ class Row(NamedTuple):
     given: str = ""
     when: str = ""
     fill: str = ""
+    prior: str = ""
 
     @staticmethod
     def of(name: str, domain: Domain) -> Row:
@@ -39,7 +48,9 @@ class Row(NamedTuple):
                 choices="yes/no" if is_both else "; ".join(map(exact, domain.values))
             )
         low, high, step = exact(domain.low), exact(domain.high), exact(domain.step)
-        return row._replace(low=low, high=high, step=step, log="on" * domain.log)
+        return row._replace(
+            low=low, high=high, step=step, log="on" * domain.log, prior=prior_text(domain)
+        )
 
     def _number(self, text: str) -> float:
         value = Quantity(self.name, self.unit).number(text)
@@ -66,6 +77,8 @@ class Row(NamedTuple):
         plain = self._replace(given="", when="")
         if known and plain == Row.of(self.name, altered(known, given=False, when="")):
             return known
+        if self.prior and not (self.low or self.high):
+            raise InvalidArgumentError("a prior needs a range.", code=Code.INCOMPATIBLE)
         if self.choices:
             return self._choice()
         if listed and not (self.low or self.high):
@@ -76,7 +89,8 @@ class Row(NamedTuple):
             )
         step = self._number(self.step) if self.step else None
         low, high = self._number(self.low), self._number(self.high)
-        return Variable(low, high, step=step, log=bool(self.log), unit=self.unit)
+        prior = parse_prior(self.prior, bool(self.log)) if self.prior else None
+        return Variable(low, high, step=step, log=bool(self.log), unit=self.unit, prior=prior)
 
     def domain(
         self, known: Domain | None, listed: Domain | None, descriptors: File | None

@@ -10,8 +10,9 @@ from attrs import define, field
 
 from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import CHECK, Constraint, verdict
+from asktell._campaign.problem.match import Match
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import level

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from asktell._campaign import checks
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact
-from asktell._campaign.problem.aims import MAX_MATCHED
+from asktell._campaign.problem.match import MAX_MATCHED
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Domain, Variable

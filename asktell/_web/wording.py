@@ -44,6 +44,11 @@ class PageWording(Wording):
         Phrase.GIVE_FILL: "Say what value it has had so far.",
         Phrase.NAME_THE_START: "Give a value for {name}.",
         Phrase.SAY_WHOSE_NOISE: 'Choose another under "Noise".',
+        Phrase.GIVE_SD: 'Give one in the set-up, under "Standard deviation".',
+        Phrase.ESTIMATE_SD: 'In the set-up, give one under "Standard deviation", or type estimate.',
+        Phrase.RELATIVE_SD: (
+            'If its scatter is relative, type a percentage under "Standard deviation".'
+        ),
         Phrase.SET_TOLERANCE: 'set "Smallest gain that matters"',
         Phrase.TRUTH_VALUES: "yes (it held) or no",
         Phrase.BROKEN_CHECK: "no",

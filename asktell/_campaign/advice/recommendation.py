@@ -10,11 +10,13 @@ from attrs import asdict, field, frozen
 
 from asktell._campaign import checks
 from asktell._campaign.advice.assessment import Assessment, ConstraintStatus, LazyAssessment
-from asktell._campaign.advice.fit import fit_caveats, standard_errors
+from asktell._campaign.advice.fit import errors_and_caveats
+from asktell._campaign.advice.prediction import Prediction, shaped_as
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import NOTHING, Named, spelling
-from asktell._campaign.problem.aims import Objective
 from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.misfit import DataMisfit
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.points import Point, as_given
 from asktell._campaign.state.campaign import Campaign
@@ -22,9 +24,12 @@ from asktell._campaign.trials.records import TrialRecord, X
 from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import Bound, Numeric, nominal
 from asktell._campaign.wording import argument
+from asktell._search import Place
 
 # A search counts its stages from 0, and its objective is the last.
 _LAST_STAGE = -1
+# The value and the ends of the interval, with nothing to go by.
+_NOT_KNOWN = np.array([[np.nan], [-np.inf], [np.inf]])
 
 
 class _Assessed:
@@ -102,18 +107,6 @@ def public_recommendation(found: Recommendation[Point]) -> Recommendation[Any]:
     return _assessed(type(found), values, found._findings)
 
 
-@frozen
-class Prediction:
-    """A stage's expected value, free of noise, and its 90% interval.
-
-    For a check the value is the chance that it holds. With no value to go by, it is NaN.
-    """
-
-    value: float
-    low: float
-    high: float
-
-
 @frozen(kw_only=True)
 class Compromise(Recommendation[X]):
     """A point of the front."""
@@ -122,7 +115,7 @@ class Compromise(Recommendation[X]):
 
 
 @frozen(kw_only=True)
-class Fit(Recommendation[X]):
+class BestMatch(Recommendation[X]):
     """The best match to the data."""
 
     errors: Mapping[str, float] = field()
@@ -130,17 +123,29 @@ class Fit(Recommendation[X]):
 
 
 class _ByStage(Named[Prediction]):
-    """The objective comes last, under its label, and also answers to "objective"."""
+    """The objective comes last, under its label, and also answers to "objective".
 
-    __slots__ = ()
+    Matched outputs answer to their names too. They are not listed, so that a loop over the stages
+    meets only numbers.
+    """
+
+    __slots__ = ("_matched",)
+
+    def __init__(self, stages: Mapping[str, Prediction], matched: Mapping[str, Prediction]) -> None:
+        super().__init__(stages)
+        self._matched = matched
 
     def __missing__(self, name: str) -> Prediction:
-        if name != OBJECTIVE:
-            raise KeyError(name)
-        return next(reversed(self.values()))
+        return next(reversed(self.values())) if name == OBJECTIVE else self._matched[name]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self._matched
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(name, self._matched.get(name, default))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _ByStage, (dict(self),)
+        return _ByStage, (dict(self), self._matched)
 
 
 @frozen
@@ -201,13 +206,16 @@ def recommendation(
     assessment = LazyAssessment(campaign, held, advice.x)
     if criterion.traded:
         pairs = zip(criterion.traded.items(), every, strict=True)
-        expected = {name: _turned(goal, a.value, a.low, a.high) for (name, goal), a in pairs}
-        found["objectives"] = Named(expected)
+        found["objectives"] = Named(
+            {n: _turned(goal, a.value, a.low, a.high) for (n, goal), a in pairs}
+        )
         return _assessed(Compromise, found, assessment)
     if criterion.data:
-        found["errors"] = standard_errors(campaign, search, advice.x)
-        found["caveats"] = fit_caveats(campaign, search, advice.x)
-        return _assessed(Fit, found, assessment)
+        if low < high:
+            # The misfit at an untried point follows from the outputs that are expected there.
+            expected = curve(campaign, campaign.settings.outputs.objective, [advice.x])[:, 0]
+            found |= zip(("value", "low", "high"), expected.tolist(), strict=True)
+        return _assessed(BestMatch, found | errors_and_caveats(campaign, search), assessment)
     return _assessed(Recommendation, found, assessment)
 
 
@@ -262,10 +270,28 @@ def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
     return found
 
 
+def _matched_outputs(campaign: Campaign, place: Place) -> dict[str, Prediction]:
+    criterion = campaign.settings.criterion
+    if not isinstance(criterion, DataMisfit):
+        return {}
+    rows = campaign.search.model.forecast_residuals(place)
+    found = {}
+    first = 0
+    for (name, match), block in zip(criterion.data.items(), criterion.blocks, strict=False):
+        residuals = _NOT_KNOWN if rows is None else rows[:, first : first + len(block)]
+        first += len(block)
+        values = block.measured + residuals * block.scale
+        found[name] = Prediction(*(shaped_as(match, each) for each in values))
+    return found
+
+
 def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
-    rows = curves(campaign, [campaign.encoding.place(campaign.space.check(x))])
+    place = campaign.encoding.place(campaign.space.check(x))
+    rows = curves(campaign, [place])
     found = {name: Prediction(*each[:, 0].tolist()) for name, each in rows.items()}
-    return Named(found) if campaign.settings.criterion.traded else _ByStage(found)
+    if campaign.settings.criterion.traded:
+        return Named(found)
+    return _ByStage(found, _matched_outputs(campaign, place))
 
 
 def noise_found(campaign: Campaign) -> list[Noise]:

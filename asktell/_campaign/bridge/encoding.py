@@ -14,9 +14,8 @@ import numpy as np
 from attrs import evolve
 from numpy.typing import NDArray
 
-from asktell._campaign.named import look_up
-from asktell._campaign.problem.aims import residuals, scaled_data
 from asktell._campaign.problem.limits import ends
+from asktell._campaign.problem.misfit import DataMisfit
 from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import LOCAL, Settings, Start
@@ -89,19 +88,16 @@ def _details(settings: Settings, trial: TrialRecord, objective: Output) -> dict[
 
 
 def _data(settings: Settings, trials: Sequence[TrialRecord]) -> DataToMatch | None:
-    matches = settings.criterion.data
-    if not matches:
+    criterion = settings.criterion
+    if not isinstance(criterion, DataMisfit):
         return None
     records = list(trials)
 
     def of_trial(id_: int) -> NDArray[np.float64]:
-        told = records[id_ - 1].measured
-        return np.concatenate([residuals(matches, n, look_up(n, told) or 0.0) for n in matches])
+        trial = records[id_ - 1]
+        return criterion.residuals(trial.x, trial.measured)
 
-    values = np.concatenate([scaled_data(matches, name) for name in matches])
-    return DataToMatch(
-        cache(of_trial), values, all("sd" in each.arrays for each in matches.values())
-    )
+    return DataToMatch(criterion.blocks, cache(of_trial))
 
 
 def range_of(domain: Domain, levels: Sequence[Level]) -> Range:

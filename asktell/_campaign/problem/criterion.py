@@ -6,12 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-import numpy as np
-
-from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.named import NOTHING
-from asktell._campaign.problem.aims import MISFIT, Match, Objective, at_the_data, residuals
-from asktell._campaign.values import Value, as_numeric, is_finite, nominal
+from asktell._campaign.problem.match import Match
+from asktell._campaign.problem.objectives import Objective
+from asktell._campaign.problem.variables import Level, Variable
+from asktell._campaign.values import Value, as_numeric, nominal
 
 
 class Criterion(ABC):
@@ -25,6 +24,7 @@ class Criterion(ABC):
         objectives: What has a model and a recommended value: the terms, or else the misfit.
         traded: The objectives between which there is a Pareto front, if any.
         data: The data to match, if any.
+        priors: The searched variables that have a prior, if there are data to match.
     """
 
     setting: ClassVar[str] = ""
@@ -34,6 +34,7 @@ class Criterion(ABC):
     objectives: Mapping[str, Objective]
     traded: Mapping[str, Objective] = NOTHING
     data: Mapping[str, Match] = NOTHING
+    priors: Mapping[str, Variable] = NOTHING
 
     @abstractmethod
     def term(self, name: str, value: Value) -> float | None:
@@ -46,6 +47,10 @@ class Criterion(ABC):
     @abstractmethod
     def require_fit(self, name: str, value: Value) -> None:
         """Refuse a value of the right kind that still cannot serve as a term."""
+
+    def penalty(self, x: Mapping[str, Level | None]) -> float:
+        """Return what a feasible trial's point adds to its value, whatever was measured."""
+        return 0.0
 
 
 class _Objectives(Criterion):
@@ -77,30 +82,3 @@ class SeveralObjectives(_Objectives):
     def __init__(self, objectives: Mapping[str, Objective]) -> None:
         super().__init__(objectives)
         self.traded = objectives
-
-
-class DataMisfit(Criterion):
-    """The sum of the squared, scaled residuals of some outputs from their data."""
-
-    setting = "match"
-    is_derived = True
-
-    def __init__(self, data: Mapping[str, Match]) -> None:
-        self.terms = self.data = data
-        self.objectives = {MISFIT: Objective("min")}
-
-    def term(self, name: str, value: Value) -> float | None:
-        if isinstance(value, float) and not is_finite(value):
-            return value
-        try:
-            with np.errstate(all="ignore"):
-                return float((residuals(self.data, name, value) ** 2).sum())
-        except InvalidArgumentError:
-            return None
-
-    def value(self, terms: Sequence[float]) -> float:
-        return sum(terms)
-
-    def require_fit(self, name: str, value: Value) -> None:
-        if name in self.data and is_finite(value):
-            at_the_data(name, self.data[name], value)

@@ -13,9 +13,10 @@ from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.formatting import folded
 from asktell._campaign.named import look_up
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.criterion import Criterion
 from asktell._campaign.problem.limits import CHECK, OBJECTIVE, Constraint
+from asktell._campaign.problem.match import Match
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.values import Check, Replicates, Value, is_nan
 
 Noise = float | Mapping[str, float] | None

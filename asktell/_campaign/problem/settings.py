@@ -9,15 +9,16 @@ from typing import Any, TypeAlias
 from attrs import frozen
 
 from asktell._campaign.named import NOTHING
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.criterion import (
     Criterion,
-    DataMisfit,
     SeveralObjectives,
     SingleObjective,
 )
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint
+from asktell._campaign.problem.match import Match
+from asktell._campaign.problem.misfit import DataMisfit
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Outputs
 from asktell._campaign.problem.variables import Choice, Variable
 
@@ -80,7 +81,7 @@ class Settings:
     def criterion(self) -> Criterion:
         """What feasible trials are ranked by. This is for the package's own use."""
         if self.match:
-            return DataMisfit(self.match)
+            return DataMisfit(self.match, self.variables or {})
         if self.objectives:
             return SeveralObjectives(self.objectives)
         goal = Objective("max" if self.maximize else "min", unit=self.objective_unit)

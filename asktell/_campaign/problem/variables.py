@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from itertools import takewhile
 from numbers import Integral
 from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
@@ -17,10 +18,12 @@ from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import cased, exact, parse_number, some, with_unit
 from asktell._campaign.named import Named
 from asktell._campaign.problem.descriptors import Descriptors
+from asktell._campaign.text.numbers import PLUS_MINUS
 from asktell._campaign.wording import Phrase, phrase
 
 Level: TypeAlias = float | str
-RARE_FIELDS = ("when", "given", "descriptors")
+RARE_FIELDS = ("when", "given", "descriptors", "prior")
+_TIMES_OR_DIVIDED = r"[*x\u00d7]/"
 _FINEST_STEP = 1e-12
 # Floats count by ones only up to here.
 _LARGEST_WHOLE = 2**53
@@ -58,6 +61,8 @@ class Variable:
         when: A condition, as in `require`. The setting exists only where it holds, and is None
             elsewhere.
         given: The search never chooses it. Each `ask` gives its value, in `fixed`.
+        prior: For a calibration, the (mean, sd) of a Gaussian prior. With `log` it is on the
+            logarithm, and sd is a factor: (1e-3, 2) is 1e-3 to within a factor of 2.
     """
 
     low: float
@@ -67,6 +72,7 @@ class Variable:
     unit: str
     when: str
     given: bool
+    prior: tuple[float, float] | None
 
     __repr__ = _printed
 
@@ -80,6 +86,7 @@ class Variable:
         unit: str = "",
         when: str | None = None,
         given: bool = False,
+        prior: Sequence[SupportsFloat] | None = None,
     ) -> None:
         a, b = checks.as_typed(low, "the lower bound"), checks.as_typed(high, "the upper bound")
         size = None if step is None else checks.as_typed(step, "step", above=0)
@@ -88,12 +95,57 @@ class Variable:
         if size and all(map(_is_whole, (low, high, step))) and max(-a, b) <= _LARGEST_WHOLE:
             a, b, size = int(a), int(b), int(size)
         unit = checks.label(unit, "a unit", may_be_empty=True)
-        self.__attrs_init__(a, b, size, log, unit, *_role(when, given))
+        self.__attrs_init__(a, b, size, log, unit, *_role(when, given), check_prior(prior, log))
 
     def __str__(self) -> str:
         span = exact(self.low) + f"..{exact(self.high)}" * (self.high > self.low)
         step = f" step {exact(self.step)}" * (self.step is not None)
-        return with_unit(span, self.unit) + step + " log" * self.log + _role_words(self)
+        text = with_unit(span, self.unit) + step + " log" * self.log
+        if self.prior:
+            text += f" prior {prior_text(self)}"
+        return text + _role_words(self)
+
+
+def check_prior(prior: object, log: bool) -> tuple[float, float] | None:
+    if prior is None:
+        return None
+    pair = [] if isinstance(prior, str) or not isinstance(prior, Iterable) else prior
+    numbers = checks.items(pair, "prior")
+    if len(numbers) != 2:
+        raise InvalidArgumentError(
+            f"prior must be a pair (mean, sd), not {reprlib.repr(prior)}.", code=Code.MALFORMED
+        )
+    mean = checks.as_typed(numbers[0], "the prior's mean")
+    sd = checks.as_typed(numbers[1], "the prior's sd", above=0)
+    if log and (mean <= 0 or sd <= 1):
+        raise InvalidArgumentError(
+            "on a log scale, a prior needs a mean above 0, and its sd is a factor above 1, "
+            f"not {exact(mean)} and {exact(sd)}.",
+            code=Code.OUT_OF_RANGE,
+            remedy="For about 20%, the factor is 1.2.",
+        )
+    return mean, sd
+
+
+def prior_text(variable: Variable) -> str:
+    """Return a prior as it is typed: "0.5+/-0.1", or on a log scale "0.001*/2"."""
+    if variable.prior is None:
+        return ""
+    mean, sd = map(exact, variable.prior)
+    return f"{mean}*/{sd}" if variable.log else f"{mean}+/-{sd}"
+
+
+def parse_prior(text: str, log: bool) -> tuple[float, float] | None:
+    """Read what `prior_text` writes."""
+    try:
+        mean, sd = map(parse_number, re.split(_TIMES_OR_DIVIDED if log else PLUS_MINUS, text))
+    except ValueError:
+        form = "MEAN*/FACTOR, as in 0.001*/2" if log else "MEAN+/-SD, as in 0.5+/-0.1"
+        scale = "a log" if log else "a linear"
+        raise InvalidArgumentError(
+            f"on {scale} scale a prior is written {form}, not {text!r}.", code=Code.MALFORMED
+        ) from None
+    return check_prior((mean, sd), log)
 
 
 def _check_range(a: float, b: float, step: float | None, log: bool) -> None:
@@ -288,7 +340,7 @@ def _name_and_words(text: str) -> tuple[str, list[str]]:
 def parse_variable(text: str) -> tuple[str, Domain]:
     """Read "pressure 1..100 bar log", "catalyst Pd,Pt,Ni", "stirred yes/no" and the like.
 
-    At the end may stand "given", and then "when" and a condition.
+    A range may end in "prior 0.5+/-0.1". Last may stand "given", and then "when" and a condition.
     """
     text = checks.label(text, "a variable", most=checks.MAX_CONDITION_LENGTH)
     has_values = r"(.*?(?:\.\.|,|(?i: yes/no| true/false)).*?)"
@@ -312,12 +364,18 @@ def _plain_variable(text: str) -> tuple[str, Domain]:
             except ValueError:
                 return name, Choice(" ".join([span, *rest]).removesuffix(",").split(","))
             return name, Choice(numbers, unit=" ".join(rest))
+        prior = None
+        if "prior" in rest:
+            first = rest.index("prior")
+            stated = list(takewhile(lambda word: word not in ("step", "log"), rest[first + 1 :]))
+            del rest[first : first + 1 + len(stated)]
+            prior = parse_prior(" ".join(stated), "log" in rest)
         step = _typed(rest.pop(rest.index("step") + 1)) if "step" in rest else None
         unit = " ".join(word for word in rest if word not in ("step", "log"))
         low, high = map(_typed, span.split(".."))
         if "..." in span or re.fullmatch(r"[-+\d.,]+", unit.partition(" ")[0]):
             raise ValueError(text)
-        return name, Variable(low, high, step=step, log="log" in rest, unit=unit)
+        return name, Variable(low, high, step=step, log="log" in rest, unit=unit, prior=prior)
     except InvalidArgumentError as error:
         raise error.within(f"in the variable {text!r}") from None
     except (ValueError, IndexError):

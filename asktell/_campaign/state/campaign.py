@@ -12,6 +12,7 @@ from asktell._campaign.bridge.one_variable import OneVariable
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import Code, InvalidArgumentError, concerning
+from asktell._campaign.problem.interpolation import is_plain_grid
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
@@ -41,13 +42,24 @@ class Hold(NamedTuple):
 NO_HOLD = Hold()
 
 
-def _without_misjudged_curve(settings: Settings, trial: TrialRecord) -> TrialRecord:
-    """Format 0004 may hold a verdict on a curve's length, where a constraint has its name."""
-    curves = [name for name, each in trial.measured.items() if isinstance(each, CurveValue)]
-    is_constrained = any((output := settings.outputs.find(n)) and output.limit for n in curves)
-    if is_constrained and trial.state is TrialState.COMPLETE:
-        return judged(settings, trial)
-    return trial
+def _rejudged(settings: Settings, trials: Sequence[TrialRecord]) -> list[TrialRecord]:
+    """Return stored trials without the wrong verdicts on curves that format 0004 may hold.
+
+    It judged a curve by its length where a constraint has its name. It also ignored jumps, and
+    extrapolated at the fine end of a logarithmic sweep. Its trials have no rule.
+    """
+    matches = settings.criterion.data.values()
+    has_old_fits = any(each.misfit is not None and not each.rule for each in trials)
+    doubts_fits = has_old_fits and not all(map(is_plain_grid, matches))
+
+    def is_in_doubt(trial: TrialRecord) -> bool:
+        if doubts_fits and trial.misfit is not None and not trial.rule:
+            return True
+        curves = (name for name, each in trial.measured.items() if isinstance(each, CurveValue))
+        is_constrained = any(each and each.limit for each in map(settings.outputs.find, curves))
+        return is_constrained and trial.state is TrialState.COMPLETE
+
+    return [judged(settings, each) if is_in_doubt(each) else each for each in trials]
 
 
 @define
@@ -65,9 +77,8 @@ class Campaign:
     @staticmethod
     def of(whole: Changes) -> Campaign:
         assert whole.name is not None and whole.settings is not None
-        trials, queue = whole.trials, whole.queue or ()
-        trials = [_without_misjudged_curve(whole.settings, trial) for trial in trials]
-        return Campaign(whole.name, whole.settings, trials, queue, whole.last_event)
+        trials = _rejudged(whole.settings, whole.trials)
+        return Campaign(whole.name, whole.settings, trials, whole.queue or (), whole.last_event)
 
     def after(self, changes: Changes | None) -> Campaign:
         """This campaign with what others have stored since."""
@@ -297,10 +308,16 @@ class Campaign:
         return advice is not None and advice.high <= target
 
     @property
+    def has_queued(self) -> bool:
+        """Whether a point is queued in the present `context`."""
+        context = self.context
+        return any(context.items() <= x.items() for x in self.queue)
+
+    @property
     def stop_reason(self) -> StopReason | None:
         """Why nothing more would be handed out in the present `context`, with none outstanding."""
         context = self.context
-        is_queued = any(context.items() <= x.items() for x in self.queue)
+        is_queued = self.has_queued
         if self.pending or (is_queued and self.budget_left):
             return None
         if self.is_on_target(context):

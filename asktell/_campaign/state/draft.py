@@ -8,10 +8,12 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
+from asktell._campaign.curves import CurveValue
 from asktell._campaign.errors import Code, InvalidArgumentError, SearchFinished
-from asktell._campaign.formatting import some
+from asktell._campaign.formatting import exact, some
 from asktell._campaign.named import NOTHING, Named, look_up, spelling
 from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.match import missing_data_code
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import NO_HOLD, Campaign, Hold
@@ -157,6 +159,8 @@ class Draft(Campaign):
             told = unjudged(trial, TrialState.FAILED, result.failure)
         else:
             told = judged(self.settings, trial, result.failure)
+            told = evolve(told, measured=without_misfit(self.settings, measured, told.misfit))
+            self._warn_of_missing_data(told)
         if told.state is TrialState.FAILED:
             self.warnings.append(f"trial {trial.id} is recorded as failed: {told.reason}.")
         elif told.state is TrialState.UNKNOWN:
@@ -165,6 +169,18 @@ class Draft(Campaign):
                 f"{told.reason}. If you know more, correct it with the measurements by name."
             )
         return told
+
+    def _warn_of_missing_data(self, trial: TrialRecord) -> None:
+        for name in self.settings.criterion.data:
+            curve = look_up(name, trial.measured)
+            if not isinstance(curve, CurveValue):
+                continue
+            code = missing_data_code(curve.values.numbers)
+            if code is not None:
+                self.warnings.append(
+                    f"{name} of trial {trial.id} holds {exact(code)}, which looks like a code for "
+                    "a missing value, and is taken as a result."
+                )
 
     def read(self, told: Sequence[Any], trial: object, *, knows_limits: bool = False) -> Result:
         """What an answer to a trial means, if the constraints have changed since it was asked.

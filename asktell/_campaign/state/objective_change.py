@@ -10,8 +10,9 @@ from attrs import evolve
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import folded
 from asktell._campaign.named import Named, look_up, spelling, unused_name
-from asktell._campaign.problem.aims import Match, Objective
 from asktell._campaign.problem.limits import OBJECTIVE
+from asktell._campaign.problem.match import in_unit
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.trials.records import TrialRecord
@@ -46,9 +47,7 @@ def with_units(old: Settings, new: Settings, has_values: bool) -> Settings:
     changes: dict[str, Any] = {"extra_units": Named(extra)}
     if new.match:
         matches = new.match.items()
-        changes["match"] = Named(
-            {n: Match.stored(unit(n, m.unit), m.is_curve, m.arrays) for n, m in matches}
-        )
+        changes["match"] = Named({n: in_unit(m, unit(n, m.unit)) for n, m in matches})
     else:
         changes["objective_unit"] = unit(new.objective_label, new.objective_unit)
     if new.objectives:

@@ -16,9 +16,10 @@ from asktell._campaign import checks
 from asktell._campaign.bridge.start import check_start
 from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.named import Named
-from asktell._campaign.problem.aims import check_match, check_objectives
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.limits import check_constraints
+from asktell._campaign.problem.match import check_match
+from asktell._campaign.problem.objectives import check_objectives
 from asktell._campaign.problem.settings import SCOPES
 from asktell._campaign.problem.variables import check_bounds, check_variables
 from asktell._campaign.wording import argument

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+import re
 
 from attrs import evolve
 
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.named import look_up
-from asktell._campaign.problem.aims import Match
 from asktell._campaign.problem.limits import ends
+from asktell._campaign.problem.match import ESTIMATE, Match, with_sd
 from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Domain, Level, is_numeric
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.text.numbers import NumberReader
+from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.units import is_percent
 from asktell._campaign.trials.records import TrialState
 from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import as_numeric, is_finite, nominal, replicates_of
@@ -73,6 +75,11 @@ def typed_match(quantity: Quantity, text: str) -> Match:
 
     Raises ValueError.
     """
+    number, *share = re.split(PLUS_MINUS, text)
+    is_one_share = len(share) == 1 and ";" not in text and share[0].strip().endswith("%")
+    # In "61.5 ± 0.8 %", both numbers have that unit.
+    if is_one_share and not (quantity.is_percent or "%" in number or share[0].endswith(" %")):
+        return with_typed_sd(quantity.name, typed_match(quantity, number), share[0])
     written = quantity.numeric(text, NumberReader())
     values, sd, relations = zip(*replicates_of(written.value), strict=True)
     if any(relations) or 0 < sd.count(None) < len(sd):
@@ -84,3 +91,22 @@ def typed_match(quantity: Quantity, text: str) -> Match:
     first = slice(None) if len(values) > 1 else 0
     unit = quantity.unit or written.unit
     return Match(values[first], sd=None if None in sd else sd[first], unit=unit)
+
+
+def with_typed_sd(name: str, match: Match, text: str) -> Match:
+    """Return data to match with the sd that a person has typed: "0.1 mA", "2%" or "estimate"."""
+    text = text.strip()
+    try:
+        if text.lower() == ESTIMATE:
+            return with_sd(match, ESTIMATE)
+        if not text.endswith("%"):
+            return with_sd(match, Quantity("sd", match.unit).number(text))
+        if is_percent(match.unit):
+            raise InvalidArgumentError(
+                f"{name} is in % itself, so {text} may be its unit or a share of each value.",
+                code=Code.AMBIGUOUS,
+                remedy="Give a bare number for the unit, or a column of sd in the file.",
+            )
+        return with_sd(match, f"{Quantity('sd').number(text[:-1].strip())!r}%")
+    except InvalidArgumentError as error:
+        raise error.within(f"in the sd of {name}") from None

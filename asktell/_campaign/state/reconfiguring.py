@@ -408,7 +408,9 @@ class Revision:
             outside=bool(self.space.breach(x)),
             measured=measured,
         )
-        if self._old.constraints == self.settings.constraints and not self._is_new_aim:
+        has_priors = self._old.criterion.priors or self.settings.criterion.priors
+        is_same_criterion = not (self._is_new_aim or has_priors)
+        if self._old.constraints == self.settings.constraints and is_same_criterion:
             return new
         if awaits_answer(trial):
             under = self._old.constraints if trial.asked_under is None else trial.asked_under

@@ -11,10 +11,11 @@ from asktell._campaign import checks
 from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.formatting import cased, folded, nearest, some
 from asktell._campaign.named import Named, look_up, named, spelling
-from asktell._campaign.problem.aims import check_match, check_objectives
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.conditions import Vocabulary
 from asktell._campaign.problem.limits import OBJECTIVE, Constraint, check_constraints
+from asktell._campaign.problem.match import check_match
+from asktell._campaign.problem.objectives import check_objectives
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space

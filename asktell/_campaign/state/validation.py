@@ -15,13 +15,14 @@ from asktell._campaign.bridge.start import complete_start
 from asktell._campaign.errors import Code, InvalidArgumentError, SettingsMismatchError
 from asktell._campaign.formatting import some
 from asktell._campaign.named import Named, spellings
-from asktell._campaign.problem.aims import MISFIT, Match, Objective
 from asktell._campaign.problem.candidates import Candidates, with_variables
 from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.match import MISFIT, Match, in_unit
+from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import LOCAL, Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.problem.variables import Choice
+from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.options import DEFAULT_METHOD, DEFAULT_R, OPTIONS
 from asktell._campaign.wording import Phrase, argument, phrase, with_value
 
@@ -124,6 +125,26 @@ def _check_criterion(settings: Settings) -> None:
                 Phrase.SAY_WHOSE_NOISE, name=settings.objective_label, size=settings.noise
             ),
         )
+
+
+def _check_priors(settings: Settings) -> None:
+    for name, domain in (settings.variables or {}).items():
+        if not (isinstance(domain, Variable) and domain.prior):
+            continue
+        if not settings.criterion.data:
+            raise InvalidArgumentError(
+                f"{name} has a prior, which needs data to weigh against: {argument('match')}.",
+                code=Code.INCOMPATIBLE,
+                field="variables",
+                remedy=f"Remove the prior. A best guess goes in {argument('start')}.",
+            )
+        if domain.given:
+            raise InvalidArgumentError(
+                f"{name} is given and never fitted, so it cannot have a prior.",
+                code=Code.INCOMPATIBLE,
+                field="variables",
+                remedy="Remove the prior.",
+            )
 
 
 def _check_start_and_scope(settings: Settings) -> None:
@@ -234,6 +255,7 @@ def check_together(settings: Settings) -> Settings:
     stages = len(settings.outputs.stages)
     _check_start_and_scope(settings)
     _check_criterion(settings)
+    _check_priors(settings)
     if isinstance(encoding, SeveralVariables):
         if encoding.search_space.is_empty:
             raise _nothing_allowed(settings)
@@ -307,7 +329,7 @@ def show(value: object) -> str:
 
 def _is_same_aim(stored: object, given: object) -> bool:
     if isinstance(stored, Match) and isinstance(given, Match):
-        return stored.arrays == given.arrays and given.unit in ("", stored.unit)
+        return stored == in_unit(given, given.unit or stored.unit)
     return isinstance(stored, Objective) and given in (stored, Objective(stored.goal))
 
 

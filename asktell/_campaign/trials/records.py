@@ -10,8 +10,8 @@ from attrs import field, frozen
 
 from asktell._campaign.curves import Array, arrays_in
 from asktell._campaign.named import NOTHING, Named, spelling
-from asktell._campaign.problem.aims import MISFIT
 from asktell._campaign.problem.limits import Constraint
+from asktell._campaign.problem.match import MISFIT
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice

@@ -176,6 +176,9 @@ def judged(settings: Settings, trial: TrialRecord, failure: str = "") -> TrialRe
     """Return an answered trial with the state, index, value and reason that the settings give."""
     trial = evolve(trial, measured=with_abscissas(settings, trial.measured))
     standing = judge(settings, trial)
+    if standing.is_feasible and standing.output.role is Role.MISFIT:
+        misfit = (standing.value or 0.0) + settings.criterion.penalty(trial.x)
+        standing = evolve(standing, value=misfit)
     if standing.state is TrialState.COMPLETE:
         return evolve(
             trial,

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from asktell._search.acquisition.subproblem import slopes
-from asktell._search.model.outputs import Outputs
+from asktell._search.model.outputs import Outputs, fixed_normals
 from asktell._search.problem import Floats
 from asktell._search.space.search_space import SearchSpace
 
-_DRAWS = 64
 # The step of the central differences, as a share of the radius.
 _STEP = 1e-4
 # The steps end after so many, or once one takes less than this share off the misfit.
@@ -24,17 +22,10 @@ _SHARES = 0.5 ** np.arange(8)
 _DAMPINGS = np.geomspace(1e-18, 1e6, 241)
 
 
-@cache
-def _normals(count: int) -> Floats:
-    half = np.random.default_rng(0).normal(size=(count, _DRAWS // 2))
-    half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
-    return np.hstack([half, -half])
-
-
-def drawn_misfits(outputs: Outputs, u: Floats, inflation: float = 1.0) -> Floats:
+def _drawn_misfits(outputs: Outputs, u: Floats, inflation: float = 1.0) -> Floats:
     """Return draws of the sum of squares, with a row for each position."""
     mean, sd = outputs.predict(u)
-    sd, normals = inflation * sd, _normals(mean.shape[1])
+    sd, normals = inflation * sd, fixed_normals(mean.shape[1])
     fixed = outputs.floor + (mean**2).sum(axis=1, keepdims=True)
     return np.asarray(np.maximum(fixed + 2 * (mean * sd) @ normals + sd**2 @ normals**2, 0.0))
 
@@ -46,7 +37,7 @@ def log_improvement(
 
     Where no draw improves on it, a tail far below any real gain still points the way.
     """
-    gains = 1 - drawn_misfits(outputs, u, inflation) / max(incumbent, 1e-300)
+    gains = 1 - _drawn_misfits(outputs, u, inflation) / max(incumbent, 1e-300)
     tail = 1e-12 / (1 - np.minimum(gains.max(axis=1), 0.0)).clip(max=1e100)
     return np.asarray(np.log(np.maximum(gains, 0.0).mean(axis=1) + tail))
 

@@ -10,13 +10,13 @@ import numpy as np
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.maximize import Ranking
-from asktell._search.acquisition.misfit import drawn_misfits, least_misfit, log_improvement
+from asktell._search.acquisition.misfit import least_misfit, log_improvement
+from asktell._search.calibration.forecast import forecast_misfit
 from asktell._search.goals.goal import Acquisition, Goal, LocalModel, ratio_of_gains
 from asktell._search.model.dataset import Dataset
 from asktell._search.model.residuals import Neighbourhood, Residuals
 from asktell._search.problem import Advice, Floats, Origin
 from asktell._search.request import Request
-from asktell._search.space.search_space import SearchSpace
 
 # Settings may have any digits that a double holds, since a fit can hang on the last of them.
 _FINEST_DIGIT = 1e-12
@@ -25,11 +25,12 @@ _FINEST_DIGIT = 1e-12
 class _NearFit(LocalModel):
     """The merit is the sum of squares of the expected residuals, in the units of their model."""
 
-    def __init__(self, near: Neighbourhood, space: SearchSpace, *, is_noisy: bool) -> None:
+    def __init__(self, near: Neighbourhood, residuals: Residuals) -> None:
         super().__init__(near.centre, near.limits)
         self._near = near
-        self._space = space
-        self._is_noisy = is_noisy
+        self._target = residuals.target
+        self._space = residuals.data.space
+        self._is_noisy = residuals.data.noisy
 
     def merit(self, u: Floats) -> Floats:
         return self._near.outputs.misfit(u)
@@ -56,12 +57,15 @@ class _NearFit(LocalModel):
     def gain_ratio(self, later: Dataset, row: int) -> float:
         if not later.told[row, -1]:
             return 1.0
-        actual = (math.sqrt(later.trials.readings[row, -1]) / self._near.outputs.scale) ** 2
+        outputs = self._near.outputs
+        weighted = self._target.residuals(int(later.trials.ids[row])) * outputs.weights
+        with np.errstate(over="ignore"):
+            actual = float(((weighted / outputs.scale) ** 2).sum())
         return ratio_of_gains(self._near.misfit, float(self.merit(later.u[[row]])[0]), actual)
 
 
 class LeastSquares(Goal):
-    """Gains are shares of the least misfit. Requires a feasible trial."""
+    """Gains are shares of the least weighted sum of squares. Requires a feasible trial."""
 
     margin = constants.OTHER_VALLEY
     has_one_output = False
@@ -80,7 +84,9 @@ class LeastSquares(Goal):
     def merits(self) -> Floats:
         values = self.data.trials.value[self.data.feasible]
         merits = np.full(len(self.data.u), np.inf)
-        merits[self.data.feasible] = (values - values[0]) / np.maximum(values, 1e-300)
+        gaps = values - values[0]
+        least = self._residuals.least if self._residuals.target.is_reweighted else values[0]
+        merits[self.data.feasible] = gaps / np.maximum(gaps + least, 1e-300)
         return merits
 
     @property
@@ -89,10 +95,10 @@ class LeastSquares(Goal):
 
     @cached_property
     def near_best(self) -> LocalModel:
-        return _NearFit(self._residuals.near_best, self.space, is_noisy=self.data.noisy)
+        return _NearFit(self._residuals.near_best, self._residuals)
 
     def local_model(self, centre: Floats) -> LocalModel:
-        return _NearFit(self._residuals.around(centre), self.space, is_noisy=self.data.noisy)
+        return _NearFit(self._residuals.around(centre), self._residuals)
 
     def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
         outputs = self._residuals.everywhere
@@ -124,9 +130,7 @@ class LeastSquares(Goal):
         misfits = near.outputs.misfit(u)
         is_likely = chances >= min(0.5, chances.max())
         k = int(np.where(is_likely, misfits, np.inf).argmin())
-        draws = drawn_misfits(near.outputs, u)[k]
-        ends = np.quantile(draws - draws.mean() + misfits[k], [0.05, 0.95]).clip(0)
-        value, low, high = (np.append(misfits[k], ends) * near.outputs.scale**2).tolist()
+        value, low, high = forecast_misfit(self._residuals, u[[k]])[:, 0].tolist()
         repeats = int((data.trials.points == x[k]).all(axis=1).sum())
         return Advice(tuple(x[k].tolist()), value, low, high, float(chances[k]), repeats)
 
@@ -183,4 +187,6 @@ class LeastSquares(Goal):
     @property
     def is_in_doubt(self) -> bool:
         residuals = self._residuals
+        if residuals.explains_little:
+            return True
         return not residuals.is_explained and (residuals.is_flat or residuals.still_slopes)

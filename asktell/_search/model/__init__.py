@@ -7,7 +7,8 @@
     censoring           readings known only to lie between two ends
     outcome             all of those together, for one constraint or objective
     shared, outputs     many constraints, or the points of a curve, with one kernel
-    residuals           the models of a fit, and its diagnostics
+    residual_model      that model of weighted and transformed residuals
+    residuals           the models of a calibration, and what the search reads from them
     classifier          where trials fail, or a check does not hold
     noise, outliers     whether readings are noisy, and which are outliers
     surrogate           every outcome of a problem

@@ -6,6 +6,7 @@ noise (Higdon et al., 2008). So there is one factorization, however many outputs
 
 from __future__ import annotations
 
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,15 @@ from asktell._search.space.search_space import SearchSpace
 
 # The variances of noise that are tried, over the kernel's.
 _NOISES = np.geomspace(1e-12, 1e4, 33)
+_DRAWS = 64
+
+
+@cache
+def fixed_normals(count: int) -> Floats:
+    """Return standard normal draws with a row for each component, of mean 0 and variance 1."""
+    half = np.random.default_rng(0).normal(size=(count, _DRAWS // 2))
+    half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
+    return np.hstack([half, -half])
 
 
 def _kernel(
@@ -53,13 +63,14 @@ class Outputs:
         residuals = residuals / self.scale
         centre = residuals.mean(axis=0) if priors.is_noisy else residuals[0]
         # The rows span all that matters, so they serve as coordinates. Lengths stay as they are.
-        square: Any = np.linalg.qr(np.vstack([residuals - centre, centre]).T, mode="r")
+        self._spanning = np.vstack([residuals - centre, centre]).T
+        square: Any = np.linalg.qr(self._spanning, mode="r")
         scores, centre = square.T[:-1], square.T[-1]
         self._kernel, noise = _kernel(self._x, scores, base, priors)
         strengths, self._basis = np.linalg.eigh(self._kernel(self._x, self._x))
         strengths, turned = strengths.clip(ROUNDING * strengths[-1]), self._basis.T @ scores
         whitened = turned / np.sqrt(strengths + noise)[:, None]
-        directions = np.linalg.svd(whitened, full_matrices=False)[2]
+        self._directions = directions = np.linalg.svd(whitened, full_matrices=False)[2]
         turned, self._centre = turned @ directions.T, directions @ centre
         self.floor = float(((centre - self._centre @ directions) ** 2).sum())
         inverses = 1 / (strengths + _NOISES[:, None])
@@ -71,6 +82,12 @@ class Outputs:
         self._amplitudes = amplitudes[chosen, np.arange(len(chosen))]
         self._inverses, self._weights = inverses[chosen].T, inverses[chosen].T * turned
         self.noise = float(self._amplitudes @ _NOISES[chosen])
+
+    @cached_property
+    def components(self) -> tuple[Floats, Floats]:
+        """`offset` and `axes`, so that the outputs are offset + components @ axes."""
+        axes = self._directions @ np.linalg.qr(self._spanning)[0].T
+        return self._spanning[:, -1] - self._centre @ axes, axes
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of each component, a row a position."""

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear
-from scipy.special import chdtrc
 
 from asktell._search import constants
 from asktell._search.acquisition.feasibility import log_feasibility
 from asktell._search.acquisition.misfit import slopes_along
+from asktell._search.calibration.data import DataToMatch
+from asktell._search.calibration.goodness import Goodness
+from asktell._search.calibration.regression import WeightedFit
 from asktell._search.model.fitting import most_fitted
+from asktell._search.model.kernels import Geometry
 from asktell._search.model.models import Models
-from asktell._search.model.outputs import Outputs
+from asktell._search.model.residual_model import ResidualModel
 from asktell._search.model.surrogate import Surrogate
-from asktell._search.problem import DataToMatch, Floats, Ints
+from asktell._search.problem import Floats, Ints
 from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows, thin
 
 
@@ -26,9 +29,14 @@ class Neighbourhood(NamedTuple):
 
     centre: Floats
     radius: float
-    outputs: Outputs
+    outputs: ResidualModel
     limits: Surrogate
     misfit: float
+
+    @property
+    def difference_step(self) -> float:
+        """The step of central differences on the model."""
+        return max(self.radius / 100, 10 * SAME)
 
 
 class Residuals:
@@ -39,63 +47,43 @@ class Residuals:
         self.data = data = models.data
         self.target = target
         self._space = data.space
-        self._rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
+        self.rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
         self.count = len(target.values)
         # The directions in which the fit may move.
-        self.ways = data.space.directions(data.u[data.feasible[0]], data.space.ordered)
-        self.freedom = self.count - self.ways.shape[1]
+        self._basis = data.space.directions(data.u[data.feasible[0]], data.space.ordered)
+        self.freedom = self.count - self._basis.shape[1]
 
-    def _of(self, rows: Ints) -> Floats:
-        return np.array(
-            [self.target.residuals(each) for each in self.data.trials.ids[rows].tolist()]
-        )
+    def of(self, rows: Ints) -> Floats:
+        """Return the residuals of some trials, with a row for each."""
+        ids = self.data.trials.ids[rows].tolist()
+        return np.array([self.target.residuals(each) for each in ids]).reshape(-1, self.count)
 
-    def _bend(self, rows: Ints, values: Floats) -> float:
-        """Return the share of their variation that a plane leaves unexplained."""
-        plane = np.column_stack([np.ones(len(rows)), self.data.u[rows]])
-        left = values - plane @ np.linalg.lstsq(plane, values, rcond=None)[0]
-        return float(np.linalg.norm(left) / (np.linalg.norm(values - values.mean(axis=0)) + 1e-300))
+    def told_at(self, u: Floats) -> Floats | None:
+        """Return the residuals at a position, if an exact trial has been made there."""
+        rows = self.rows[(self.data.u[self.rows] == u).all(axis=1)]
+        if self.data.noisy or not len(rows):
+            return None
+        return np.asarray(self.of(rows[[self.data.trials.value[rows].argmin()]])[0])
 
-    def _in_logarithms(self, values: Floats) -> Floats:
-        """Return residuals that are linear in the logarithm of each output that keeps its sign.
+    def _weights(self, residuals: Floats) -> Floats:
+        return self.target.weights(residuals[0])
 
-        The two agree, with their slopes, at the best fit that the first rows promise. Once that
-        is near, they agree at the best trial, so that the last steps are exact.
-        """
-        count, outputs = min(self._space.size, len(values) - 1), values + self.target.values
-        ways = np.linalg.svd(values[: 2 * count + 2] - values[0], full_matrices=False)[2][:count]
-        left = values[0] - ways @ values[0] @ ways
-        left = values[0] if 2 * left @ left > values[0] @ values[0] else left
-        promised = self.target.values + left
-        signs = np.sign(np.vstack([outputs, self.target.values])) * np.sign(promised)
-        with np.errstate(all="ignore"):
-            logs = left + promised * (np.log(np.abs(outputs)) - np.log(np.abs(promised)))
-        return np.asarray(np.where((signs > 0).all(axis=0), logs, values))
-
-    def _transformed(self, rows: Ints) -> Floats:
-        """Return some rows' residuals as a model should see them. The first row is the best.
-
-        Outputs are often products of the variables' effects, so logarithms are taken unless the
-        trials show that to bend them more. Residuals that dwarf the rest are compressed.
-        """
-        values = self._of(rows)
-        if not self.data.noisy:
-            logs, is_few = self._in_logarithms(values), len(rows) <= self._space.size + 1
-            values = logs if is_few or self._bend(rows, logs) < self._bend(rows, values) else values
-        sizes = np.abs(values).max(axis=1)
-        knee = max(constants.KNEE * float(np.median(sizes)), constants.KNEE_OF_BEST * sizes[0]) or 1
-        return np.asarray(knee * np.arcsinh(values / knee))
+    def _model(self, rows: Ints, base: Geometry, priors: constants.Priors) -> ResidualModel:
+        residuals = self.of(rows)
+        weights = self._weights(residuals)
+        u = self.data.u[rows]
+        return ResidualModel(self._space, u, residuals, self.target.values, weights, base, priors)
 
     @cached_property
-    def everywhere(self) -> Outputs:
-        data, rows = self.data, self._rows
+    def everywhere(self) -> ResidualModel:
+        data, rows = self.data, self.rows
         spacing = 0.0 if data.noisy else data.close
         most = most_fitted(self._space.size)
         rows = rows[thin(self._space, data.u[rows], data.trials.value[rows], spacing, most)]
         rows = rows[np.argsort(data.trials.value[rows], kind="stable")]
         priors = constants.NOISY_PRIORS if data.noisy else constants.EXACT_PRIORS
         base = self.models.global_geometry(constants.OUTPUT_LENGTH * math.sqrt(self._space.size))
-        return Outputs(self._space, data.u[rows], self._transformed(rows), base, priors)
+        return self._model(rows, base, priors)
 
     def around(self, centre: Floats) -> Neighbourhood:
         """Return the models of the trials nearest to a position."""
@@ -104,7 +92,7 @@ class Residuals:
         apart[(data.u == centre).all(axis=1)] = -1.0
         radius = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
         if data.noisy:
-            rows = nearest_rows(space, data.u, apart, self._rows, 0.0, most_fitted(size))
+            rows = nearest_rows(space, data.u, apart, self.rows, 0.0, most_fitted(size))
             radius = max(radius, constants.FIXED_RADIUS)
             length = constants.OUTPUT_LENGTH
             priors = constants.NOISY_OUTPUT_PRIORS
@@ -112,7 +100,7 @@ class Residuals:
         else:
             # That is a few more than would fix a quadratic, for up to seven variables.
             count = min(4 + 5 * size, most_fitted(size))
-            rows = nearest_rows(space, data.u, apart, self._rows, SAME, count)
+            rows = nearest_rows(space, data.u, apart, self.rows, SAME, count)
             radius = max(radius, space.eps / 100)
             length = constants.LONGEST_OUTPUT_LENGTH
             if len(rows) > size:
@@ -120,7 +108,7 @@ class Residuals:
             priors = constants.OUTPUT_PRIORS
             limits = self.models.local_surrogate(centre, has_objective=False)
         base = self.models.local_geometry(centre, length)
-        outputs = Outputs(space, data.u[rows], self._transformed(rows), base, priors)
+        outputs = self._model(rows, base, priors)
         misfit = float(outputs.misfit(centre[None])[0])
         return Neighbourhood(centre, min(radius, constants.WIDEST_RADIUS), outputs, limits, misfit)
 
@@ -134,80 +122,102 @@ class Residuals:
         misfits = near.outputs.misfit(u)
         return near._replace(centre=u[misfits.argmin()], misfit=float(misfits.min()))
 
-    @property
+    @cached_property
     def least(self) -> float:
-        """The best misfit, in its own units."""
+        """The weighted sum of squares at the best point. With fixed weights, it is the misfit."""
         if self.data.noisy:
             return self.near_best.misfit * self.near_best.outputs.scale**2
-        return float(self.data.trials.value[self.data.feasible[0]])
-
-    def _slopes(self, ways: Floats) -> Floats:
-        near = self.near_best
-        return slopes_along(near.outputs, ways, near.centre, max(near.radius / 100, 10 * SAME))
+        (best,) = self.of(self.data.feasible[:1])
+        return float(((best * self.target.weights(best)) ** 2).sum())
 
     @cached_property
-    def jacobian(self) -> Floats:
-        """Of the residuals along the `ways`, at the best point, up to a rotation."""
-        return self._slopes(self.ways) * self.near_best.outputs.scale
+    def _jacobian(self) -> Floats:
+        """The slopes of the weighted residuals at the best point."""
+        near = self.near_best
+        slopes = near.outputs.jacobian(near.centre, self._basis, near.difference_step)
+        return slopes * near.outputs.weights[:, None]
+
+    @property
+    def _scatter_variance(self) -> float:
+        """The variance of each weighted residual about its model: by noise, or by rounding."""
+        outputs = self.near_best.outputs
+        return outputs.noise * outputs.scale**2 / self.count
+
+    @property
+    def noise_variance(self) -> float:
+        """The variance that a noisy simulator gives each weighted residual."""
+        return self._scatter_variance if self.data.noisy else 0.0
+
+    @property
+    def _blur(self) -> float:
+        """The standard deviation that rounded outputs give the misfit. It hides a smaller gain."""
+        if self.data.noisy:
+            return 0.0
+        # The model's nugget also takes up curvature, so it counts only as far as rounding could go.
+        weighted = self.target.values * self.near_best.outputs.weights
+        rounding = float(((constants.COARSEST_ROUNDING * weighted) ** 2).mean())
+        return 2 * math.sqrt(self.least) * math.sqrt(min(self._scatter_variance, rounding))
 
     @cached_property
     def _resolution(self) -> float:
         """The least misfit that a move of a hundredth of eps would bring, and that of the noise."""
-        outputs = self.near_best.outputs
-        noise = outputs.noise * outputs.scale**2 / self.count * self.data.noisy
-        sizes = np.linalg.svd(self.jacobian, compute_uv=False)
+        sizes = np.linalg.svd(self._jacobian, compute_uv=False)
         weakest = max(sizes.min(initial=np.inf), 1e-6 * sizes.max(initial=0)) if len(sizes) else 0.0
-        return float(self._space.eps / 100 * weakest) ** 2 + noise + 1e-300
+        return float(self._space.eps / 100 * weakest) ** 2 + self.noise_variance + 1e-300
 
     @property
     def tolerance(self) -> float:
         """The least gain that is worth a trial, as a share of the best misfit."""
-        usual = constants.WORTHWHILE_CHI_SQUARED * max(
-            self.least / max(self.freedom, 1), self.target.has_sd
-        )
+        unit = max(self.least / max(self.freedom, 1), self.target.has_sd)
+        usual = max(constants.WORTHWHILE_CHI_SQUARED * unit, min(self._blur, unit))
         usual = max(usual, self._resolution * (constants.NOISY_GAIN if self.data.noisy else 1))
         return min((self.data.problem.tolerance or usual) / max(self.least, 1e-300), 1.0)
 
-    @property
-    def chance_of_misfit(self) -> float:
-        """The chance of so large a misfit, were the data's own sd all there is to it."""
-        return float(chdtrc(max(self.freedom, 1), self.least)) if self.target.has_sd else math.nan
+    def goodness_of(self, residuals: Floats) -> Goodness:
+        """Return the checks of some residuals near the best point."""
+        feasible = self.data.feasible
+        # A noisy simulator's values would put points in the order of their own noise.
+        count = 0 if self.data.noisy else min(len(feasible), constants.NEIGHBOUR_TRIALS)
+        rows = feasible[np.linspace(0, len(feasible) - 1, count).astype(int)]
+        return Goodness(self.target, residuals, self.of(rows), self._basis.shape[1])
+
+    @cached_property
+    def goodness(self) -> Goodness:
+        """The checks of the best point."""
+        if not self.data.noisy:
+            return self.goodness_of(self.of(self.data.feasible[:1])[0])
+        near = self.near_best
+        return self.goodness_of(near.outputs.expected(near.centre[None])[0])
 
     @property
     def is_perfect(self) -> bool:
         """Whether no more is left than a simulator's last digits."""
+        if self.data.noisy:
+            return False
+        (best,) = self.of(self.data.feasible[:1])
         digits = 10 * constants.SOLVER_PRECISION * np.linalg.norm(self.target.values)
-        return bool(self.least < max(digits**2, 100 * self._resolution)) and not self.data.noisy
+        return bool(best @ best < digits**2 or self.least < 100 * self._resolution)
 
     @property
-    def _is_white(self) -> bool:
-        """Whether the fit beats a constant, and what is left is as rough as noise (von Neumann)."""
-        left, values = self._of(self.data.feasible[:1])[0], self.target.values
-        is_small = self.least / (1 - constants.SUBSTANTIAL) < ((values - values.mean()) ** 2).sum()
-        is_rough = (np.diff(left) ** 2).sum() > constants.WHITE * (left**2).sum()
-        return bool(is_small and is_rough and self.freedom >= constants.FEWEST_FOR_WHITE)
-
-    @property
-    def is_explained(self) -> bool:
-        """Whether no other valley could be much better: nothing is left, or only noise."""
-        if self.chance_of_misfit > constants.MISFIT_RISK:
-            return True
-        return self.is_perfect or (self._is_white and not self.data.noisy)
+    def explains_little(self) -> bool:
+        """Whether most of the data's variance is left, and no known sd accounts for that."""
+        goodness = self.goodness
+        return goodness.explains_little and not goodness.is_within_sd and not self.is_perfect
 
     @cached_property
-    def sensitivity(self) -> tuple[Floats, Floats]:
-        """The length of each column of the Jacobian J, and inv(J'J) were those lengths all 1."""
-        sizes = np.linalg.norm(self.jacobian, axis=0)
-        sizes = np.maximum(sizes, 1e-9 * sizes.max(initial=0) + 1e-150)
-        strengths, ways = np.linalg.eigh((self.jacobian / sizes).T @ (self.jacobian / sizes))
-        return sizes, (ways / strengths.clip(1e-14)) @ ways.T
+    def is_explained(self) -> bool:
+        """Whether no other valley could be much better: nothing is left, or only noise."""
+        goodness = self.goodness
+        if goodness.is_within_sd or self.is_perfect:
+            return True
+        return not self.data.noisy and not goodness.explains_little and goodness.is_white
 
     @property
     def is_flat(self) -> bool:
         """Whether, to first order, a move across the ranges could leave the misfit as it is."""
-        sizes, inverse = self.sensitivity
-        is_plateau = (inverse.diagonal() * self.least * constants.SUBSTANTIAL**2 > sizes**2).any()
-        return bool(is_plateau or (inverse.diagonal() > constants.SINGULAR).any())
+        fit = WeightedFit(self._jacobian, np.ones(self.count))
+        is_plateau = (fit.inflations * self.least * constants.SUBSTANTIAL**2 > fit.sizes**2).any()
+        return bool(is_plateau or (fit.inflations > constants.SINGULAR).any())
 
     @property
     def still_slopes(self) -> bool:
@@ -223,7 +233,8 @@ class Residuals:
         # How far each direction can go is exact where it is that of one variable.
         ends = ways * (np.array([0, 1])[:, None, None] - near.centre.clip(0, 1)[:, None])
         box = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)
-        found = lsq_linear(self._slopes(ways) / size, -left / size, box, "bvls")
+        slopes = slopes_along(near.outputs, ways, near.centre, near.difference_step)
+        found = lsq_linear(slopes / size, -left / size, box, "bvls")
         aim = near.centre + ways @ found.x
         moved = space.project(aim[None])
         is_allowed = len(moved) and np.allclose(moved[0], aim)

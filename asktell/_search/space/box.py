@@ -111,6 +111,15 @@ class Box:
             / np.diff(ends, axis=0)[0].clip(1e-6)
         )
 
+    def offsets(self, u: Floats, centre: Floats) -> Floats:
+        """Return positions less a centre. For a numeric choice, they are linear in its value."""
+        offsets = u - centre
+        spaced = [k for k, each in enumerate(self.ranges) if each.values]
+        if spaced:
+            values = self._values(self._unstepped(np.vstack([centre, u])))
+            offsets[:, spaced] = (values[1:] - values[0])[:, spaced] / self.rates(centre)[spaced]
+        return offsets
+
     def levels(self, k: int) -> Floats:
         """Return the positions of a choice's values."""
         return np.asarray(self.axes[k].position(np.arange(self.counts[k])))

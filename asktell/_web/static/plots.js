@@ -92,18 +92,38 @@ function drawFront(front, trials, id = Number(byId("picked").value)) {
   ], { xaxis: axis(front.titles[i]), yaxis: axis(front.titles[j]) }, (n) => (isOnFront(n) ? again(n) : findRow(n)));
 }
 
+function drawMatch(element, match) {
+  const size = match.at.length > 200 ? 3 : 7;
+  const where = (key, isOutlier) => match[key].map((value, k) => (Boolean(match.is_outlier[k]) === isOutlier ? value : null));
+  const edge = { x: match.at, mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
+  const traces = [
+    { x: match.at, y: match.data, name: "data", mode: "markers", marker: { color: "#57606a", size },
+      error_y: { array: match.sd, visible: Boolean(match.sd), thickness: 1, width: 0 } },
+    { x: match.at, y: match.best, name: "best fit", mode: match.is_curve ? "lines" : "markers", line: { color: BLUE }, marker: STAR },
+  ];
+  if (match.is_curve) traces.push(
+    { ...edge, y: match.low, showlegend: false },
+    { ...edge, y: match.high, name: "90% band", fill: "tonexty", fillcolor: `${BLUE}33` },
+    { x: match.at, y: where("residual", false), yaxis: "y2", name: "residual", showlegend: false, mode: "markers", marker: { color: RED, size: size - 1 } },
+  );
+  if (match.is_outlier.some(Boolean)) {
+    traces.push({ x: match.at, y: where("data", true), name: "outlier", mode: "markers", marker: { color: RED, size: 11, symbol: "x-thin-open" } });
+  }
+  // A vast band must not squash the data.
+  const shown = [...match.data, ...match.best].map((value) => (match.log ? Math.log10(value) : value)).filter(Number.isFinite);
+  const [low, high] = [Math.min(...shown), Math.max(...shown)];
+  const range = match.is_curve && low < high ? [low - (high - low) / 10, high + (high - low) / 10] : undefined;
+  return draw(element, traces, {
+    xaxis: axis("", { visible: match.is_curve, anchor: match.is_curve ? "y2" : "y" }),
+    yaxis: axis(match.title, { type: match.log ? "log" : "linear", exponentformat: "power", range, domain: [match.is_curve ? 0.32 : 0, 1] }),
+    yaxis2: axis(match.sd ? "residual / sd" : "residual", { domain: [0, 0.26], zeroline: true, exponentformat: "power", visible: match.is_curve }),
+  });
+}
+
 function drawMatches(matches) {
   const panels = byId("matches").querySelector(".panels");
   if (panels.children.length !== matches.length) panels.replaceChildren(...matches.map(() => make("div", { className: "plot" })));
-  return Promise.all(matches.map((match, k) => draw(panels.children[k], [
-    { x: match.at, y: match.data, name: "data", mode: "markers", marker: { color: "#57606a", size: match.at.length > 200 ? 3 : 7 },
-      error_y: { array: match.sd, visible: Boolean(match.sd), thickness: 1, width: 0 } },
-    { x: match.at, y: match.best, name: `trial ${match.id}`, customdata: match.at.map(() => match.id),
-      mode: match.is_curve ? "lines" : "markers", line: { color: BLUE }, marker: STAR },
-  ], {
-    xaxis: axis("", { visible: match.is_curve }),
-    yaxis: axis(match.title, { type: match.log ? "log" : "linear", exponentformat: "power" }),
-  }, findRow)));
+  return Promise.all(matches.map((match, k) => drawMatch(panels.children[k], match)));
 }
 
 export async function drawPlots() {

@@ -1,0 +1,185 @@
+"""What speaks against the best fit of a calibration, in sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asktell._campaign.advice.ends import ends_of_ranges
+from asktell._campaign.formatting import brief, plural, some
+from asktell._campaign.problem.match import Match
+from asktell._campaign.state.campaign import Campaign
+from asktell._campaign.trials.records import StopReason
+from asktell._campaign.wording import Phrase, phrase
+from asktell._search import Place, Scatter
+
+if TYPE_CHECKING:
+    from asktell._search.calibration.analysis import Analysis
+    from asktell._search.calibration.goodness import BlockGoodness
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) > 8:
+        return some(names)
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def outlier_indexes(match: Match, checked: BlockGoodness) -> list[int]:
+    """Return where an output's outliers stand among its data, counted from 0 and with gaps."""
+    return [int(each) for each in np.flatnonzero(match.has_value)[checked.outliers]]
+
+
+def _point_words(match: Match, index: int) -> str:
+    if match.at is None:
+        return f"point {index + 1}"
+    return f"point {index + 1} (at {brief(match.at[index])})"
+
+
+class Caveats:
+    """The sentences come in the order of their weight: a poor fit first, and rough errors last."""
+
+    def __init__(self, campaign: Campaign, analysis: Analysis, place: Place) -> None:
+        self._campaign = campaign
+        self._analysis = analysis
+        self._place = place
+        criterion = campaign.settings.criterion
+        blocks = analysis.goodness.blocks
+        self._data = criterion.data
+        self._outputs = dict(zip(criterion.data, blocks, strict=False))
+        self._priors = dict(zip(criterion.priors, blocks[len(criterion.data) :], strict=True))
+        self._is_final = campaign.stop_reason in (StopReason.CONVERGED, StopReason.STALLED)
+        self._best = "Even the best fit" if self._is_final else "The best fit so far"
+
+    def __iter__(self) -> Iterator[str]:
+        yield from self._misses()
+        yield from self._patterns()
+        yield from self._outliers()
+        yield from self._weights()
+        yield from self._parameters()
+
+    def _misses(self) -> Iterator[str]:
+        exceeding = self._analysis.goodness.exceeding_sd
+        blamed = {name: each for name, each in self._outputs.items() if each in exceeding}
+        if blamed:
+            factors = {
+                name: math.sqrt(each.sum_of_squares / max(each.freedom, 1))
+                for name, each in blamed.items()
+            }
+            names = sorted(factors, key=lambda name: -factors[name])
+            misses = [f"{name} by {factors[name]:.3g}" for name in names if factors[name] > 1]
+            misses = misses or [f"{names[0]} by {factors[names[0]]:.3g}"]
+            text = (
+                f"{self._best} misses {_listed(misses)} times the sd, and the errors are widened "
+                "by that."
+            )
+            if self._is_final:
+                text += " The model lacks something, a range is too narrow, or the sd is too small."
+            yield text
+        for name, each in self._priors.items():
+            if each in exceeding:
+                yield (
+                    f"{name} lies {abs(each.residuals[0]):.2g} standard deviations from its prior "
+                    "mean, so the data and the prior disagree."
+                )
+
+    def _patterns(self) -> Iterator[str]:
+        if self._analysis.is_exact:
+            return
+        for name, each in self._outputs.items():
+            if each.explains_little:
+                explained = max(1 - each.sum_of_squares / each.total_squares, 0.0)
+                text = f"{self._best} explains only {explained:.0%} of the variance of {name}."
+                if each.block.has_sd and not each.exceeds_sd:
+                    text += " Its sd accounts for the rest."
+                elif self._is_final:
+                    text += (
+                        " Unless that is noise, the model lacks something, or the optimum has been"
+                        " missed: give a start near it, or narrow the ranges."
+                    )
+                yield text
+        names = [name for name, each in self._outputs.items() if each.has_structure]
+        if names:
+            text = (
+                f"{self._best} leaves structure in the residuals of {_listed(names)}: neighbouring "
+                "points miss to the same side, so the errors may be far too small."
+            )
+            if self._is_final:
+                text += " The model lacks something, or this is only a local optimum."
+            yield text
+
+    def _outliers(self) -> Iterator[str]:
+        for name, each in self._outputs.items():
+            match = self._data[name]
+            indexes = outlier_indexes(match, each)
+            if indexes and match.is_curve:
+                points = some([_point_words(match, index) for index in indexes])
+                count = plural(len(indexes), "outlier")
+                yield f"The robust loss discounts {count} in {name}: {points}."
+            elif indexes:
+                yield f"The robust loss discounts {name} as an outlier."
+
+    def _weights(self) -> Iterator[str]:
+        regression = self._analysis.regression
+        if regression is None:
+            return
+        numbered = list(enumerate(self._outputs.items()))
+        too_short = [
+            name
+            for k, (name, each) in numbered
+            if each.block.scatter is Scatter.ESTIMATED and math.isnan(regression.variances[k])
+        ]
+        if too_short:
+            yield (
+                f"The fit passes through all the points of {_listed(too_short)}, so no sd can be "
+                f"estimated, and there are no errors. {phrase(Phrase.GIVE_SD, name=too_short[0])}"
+            )
+        if self._analysis.is_exact:
+            return
+        unstated = [
+            n for n, each in self._outputs.items() if each.block.scatter is Scatter.UNSTATED
+        ]
+        pooled = [name for k, (name, _) in numbered if regression.is_pooled[k]]
+        has_others = len(self._analysis.goodness.blocks) > 1
+        if pooled and has_others:
+            yield (
+                f"No sd is given for {_listed(pooled)}, nor can one be estimated, so the weights "
+                "are arbitrary, and the fit and its errors depend on them. "
+                + phrase(Phrase.GIVE_SD, name=pooled[0])
+            )
+        elif regression.weights_matter:
+            yield (
+                f"No sd is given for {_listed(unstated)}, so the weights are arbitrary, and here "
+                f"they decide the answer. {phrase(Phrase.ESTIMATE_SD, name=unstated[0])}"
+            )
+        for name, each in self._outputs.items():
+            if each.scatter_grows:
+                yield (
+                    f"The large values of {name} miss by far more than the small ones, which carry "
+                    f"next to no weight in the fit. {phrase(Phrase.RELATIVE_SD, name=name)}"
+                )
+
+    def _parameters(self) -> Iterator[str]:
+        for columns in self._analysis.undetermined:
+            group = [self._campaign.encoding.names[k] for k in columns]
+            if len(group) > 1:
+                yield (
+                    f"The data cannot tell {_listed(group)} apart: other combinations fit as well. "
+                    "Fix one, give one a prior, or match other data too."
+                )
+            else:
+                yield f"The data say little about {group[0]}: much of its range fits as well."
+        for name, end in ends_of_ranges(self._campaign, self._place).items():
+            yield (
+                f"{name} sits at the {end} end of its range, so its interval is only a guide. A "
+                "wider range may fit better."
+            )
+        if not self._analysis.has_measured_slopes:
+            yield "The errors are rough: too few trials lie near the best fit yet."
+        elif self._analysis.has_blurred_slopes and not self._analysis.undetermined:
+            yield (
+                "The errors are rough, and may be too small: the outputs vary too unevenly near "
+                "the best fit to show their slopes. More digits, or a tighter solver, would help."
+            )

@@ -1,0 +1,141 @@
+"""The report of a fit, as tables of text that the terminal, the HTML report and the page share."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from asktell._campaign.formatting import exact, plural, printable, to_precision, with_error
+from asktell._campaign.problem.match import Match, sd_text
+from asktell._campaign.problem.variables import Variable, prior_text
+from asktell._campaign.state.campaign import Campaign
+
+if TYPE_CHECKING:
+    from asktell._campaign.advice.fit import Fit, OutputFit
+
+# A correlation of this size widens an error by 15%. Weaker ones are in `Fit.correlations` only.
+_STRONG = 0.5
+_MOST_CORRELATIONS = 20
+_UNKNOWN = "unknown"
+_WIDTH = 100
+
+
+class Section(NamedTuple):
+    """A table with its title. The first row is the header."""
+
+    title: str
+    rows: list[list[str]]
+
+
+def _digits(number: float, count: int = 3) -> str:
+    return _UNKNOWN if math.isnan(number) else f"{number:.{count}g}"
+
+
+def _without_empty_columns(rows: list[list[str]]) -> list[list[str]]:
+    used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
+    return [[row[k] for k in used] for row in rows]
+
+
+def _parameters(campaign: Campaign, fit: Fit[Any]) -> Section:
+    x = fit.x if isinstance(fit.x, Mapping) else {campaign.settings.x_label: fit.x}
+    rows = [["name", "value ± standard error", "unit", "90% interval", "prior"]]
+    for name, domain in campaign.space.domains.items():
+        if x[name] is None:
+            continue
+        error = fit.errors.get(name, math.nan)
+        interval = "fixed" if name in campaign.space.fixed else ""
+        if name in fit.intervals:
+            low, high = fit.intervals[name]
+            interval = _UNKNOWN
+            if not math.isnan(error):
+                # On a log scale, the lower end may be far smaller than the error.
+                is_log = isinstance(domain, Variable) and domain.log
+                low_text = to_precision(low, min(error, low) if is_log else error)
+                interval = f"{low_text} to {to_precision(high, error)}"
+        prior = prior_text(domain) if isinstance(domain, Variable) else ""
+        rows.append([name, with_error(x[name], error), domain.unit, interval, prior])
+    return Section("Parameters", _without_empty_columns(rows))
+
+
+def strong_correlations(fit: Fit[Any]) -> list[tuple[str, str, float]]:
+    """Return the pairs of variables that are strongly correlated, the strongest first."""
+    pairs = [(a, b, fit.correlations[a][b]) for a, b in combinations(fit.correlations, 2)]
+    strong = [pair for pair in pairs if abs(pair[2]) >= _STRONG]
+    return sorted(strong, key=lambda pair: -abs(pair[2]))
+
+
+def _correlations(fit: Fit[Any]) -> Section:
+    strong = strong_correlations(fit)
+    rows = [["parameters", "correlation"]]
+    rows += [[f"{a}, {b}", f"{value:+.3f}"] for a, b, value in strong[:_MOST_CORRELATIONS]]
+    if len(strong) > _MOST_CORRELATIONS:
+        rows.append([f"and {len(strong) - _MOST_CORRELATIONS:,} more", ""])
+    return Section(f"Correlations of {_STRONG} or more", rows)
+
+
+def _sd_words(match: Match, output: OutputFit) -> str:
+    if match.has_sd:
+        return f"{sd_text(match)}, given" if sd_text(match) else "given for each point"
+    return _UNKNOWN if math.isnan(output.sd) else f"{output.sd:.2g}, estimated"
+
+
+def _outputs(campaign: Campaign, fit: Fit[Any]) -> Section:
+    rows = [["name", "points", "rms residual", "sd", "unit", "share of chi-squared", "outliers"]]
+    for name, output in fit.outputs.items():
+        match = campaign.settings.criterion.data[name]
+        rows.append(
+            [
+                name,
+                f"{match.has_value.sum():,}",
+                _digits(output.rms, 2),
+                _sd_words(match, output),
+                match.unit,
+                _UNKNOWN if math.isnan(output.share) else f"{output.share:.0%}",
+                exact(len(output.outliers)) if match.robust else "",
+            ]
+        )
+    return Section("Outputs", _without_empty_columns(rows))
+
+
+def _statistics(fit: Fit[Any]) -> Section:
+    header = ["chi-squared", "degrees of freedom", "reduced chi-squared"]
+    freedom = f"{fit.degrees_of_freedom:,}"
+    row = [_digits(fit.chi_squared, 4), freedom, _digits(fit.reduced_chi_squared)]
+    return Section("Fit statistics", [header, row])
+
+
+def report_sections(campaign: Campaign, fit: Fit[Any]) -> list[Section]:
+    sections = [
+        _parameters(campaign, fit),
+        _correlations(fit),
+        _statistics(fit),
+        _outputs(campaign, fit),
+    ]
+    return [each for each in sections if len(each.rows) > 1]
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def section_lines(sections: Sequence[Section]) -> list[str]:
+    """Return some tables as lines of text, with a blank line before each."""
+    return [line for title, rows in sections for line in ("", title, *_aligned(rows))]
+
+
+def report_text(campaign: Campaign, fit: Fit[Any]) -> str:
+    state = campaign.stop_reason or "running"
+    lines = [f"The best fit of {plural(len(campaign.counted), 'trial')} ({state})"]
+    lines += section_lines(report_sections(campaign, fit))
+    if fit.caveats:
+        lines += ["", "Caveats"]
+    for caveat in fit.caveats:
+        lines += textwrap.wrap(
+            printable(caveat), _WIDTH, initial_indent="  - ", subsequent_indent="    "
+        )
+    return "\n".join(lines)

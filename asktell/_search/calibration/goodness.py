@@ -1,0 +1,236 @@
+"""What the residuals at the best point say of a fit. No verdict depends on the order of rows."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtrit
+
+from asktell._search import constants
+from asktell._search.calibration.data import Block, DataToMatch, Scatter
+from asktell._search.problem import Flags, Floats
+
+# For Gaussian errors, the median of their sizes is this many standard deviations.
+_MEDIAN_SIZE = float(ndtri(0.75))
+_NOT_GROSS = float(ndtr(constants.GROSS_RESIDUAL))
+
+
+def neighbour_correlation(residuals: Floats, features: Floats) -> tuple[float, int]:
+    """Return the correlation of neighbouring residuals, and how many pairs it rests on.
+
+    Each point is paired with the two that are nearest in the ranks of `features`, which has a
+    column for each. Along one abscissa that is the lag-1 autocorrelation, and in general it is
+    Moran's I. Points with equal features are replicates, and count as one.
+    """
+    ranks = np.column_stack([np.unique(each, return_inverse=True)[1] for each in features.T])
+    places, which = np.unique(ranks, axis=0, return_inverse=True)
+    which = which.ravel()
+    pooled = np.bincount(which, residuals) / np.sqrt(np.bincount(which))
+    if len(places) < 3 or not pooled.any():
+        return 0.0, 0
+    pooled /= np.abs(pooled).max()
+    nearest = np.asarray(KDTree(places).query(places, k=3)[1])
+    pairs = np.concatenate([nearest[:, [0, 1]], nearest[:, [0, 2]]])
+    first, second = np.unique(np.sort(pairs, axis=1), axis=0).T
+    return float((pooled[first] * pooled[second]).mean() / (pooled**2).mean()), len(first)
+
+
+def _without_rounding(values: Floats) -> Floats:
+    """Return rows of values to about nine digits of each row's largest.
+
+    They were worked out from residuals, so their last digits would tell replicates apart.
+    """
+    sizes = np.abs(values).max(axis=1, keepdims=True)
+    return np.asarray((values / np.where(sizes > 0, sizes, 1.0)).round(9))
+
+
+class BlockGoodness:
+    """The checks of one output, or of one prior.
+
+    Args:
+        others: Its residuals in a few trials, with a row for each. Points whose simulated values
+            are alike in all of them are neighbours, even where no abscissa says so.
+        fitted_share: The number of parameters over the number of all residuals.
+        risk: The chance of a false alarm that each check may take.
+    """
+
+    def __init__(
+        self, block: Block, residuals: Floats, others: Floats, fitted_share: float, risk: float
+    ) -> None:
+        self.block = block
+        self.residuals = residuals
+        self._others = others
+        self._fitted_share = min(fitted_share, 1.0)
+        self._risk = risk
+
+    @cached_property
+    def outliers(self) -> Flags:
+        """The points that a robust loss discounts."""
+        sizes = np.abs(self.residuals)
+        if not self.block.is_robust or self.is_exact:
+            return np.zeros(len(sizes), dtype=bool)
+        freedom = len(sizes) * (1 - self._fitted_share)
+        if freedom < constants.FEWEST_FOR_CHECKS:
+            return np.asarray(self.block.has_sd & (sizes > constants.GROSS_RESIDUAL))
+        least = constants.GROSS_RESIDUAL * (1.0 if self.block.has_sd else self._last_digits)
+        # An estimated sd is uncertain, so the bar is the same quantile of Student's t.
+        factor = stdtrit(freedom, _NOT_GROSS) / math.sqrt(1 - self._fitted_share)
+        # The median withstands the outliers, and the mean square of the rest is more precise.
+        rough_bar = max(factor * float(np.median(sizes)) / _MEDIAN_SIZE, least)
+        inliers = sizes[sizes <= rough_bar]
+        return np.asarray(sizes > max(factor * math.sqrt((inliers**2).mean()), least))
+
+    @property
+    def _last_digits(self) -> float:
+        """The size of a residual that a solver's precision accounts for."""
+        values = self.block.measured / self.block.scale
+        return 10 * constants.SOLVER_PRECISION * math.sqrt((values**2).mean())
+
+    @property
+    def is_exact(self) -> bool:
+        return math.sqrt((self.residuals**2).mean()) <= self._last_digits
+
+    @cached_property
+    def sum_of_squares(self) -> float:
+        """Of the residuals that are not outliers."""
+        return float((self.residuals[~self.outliers] ** 2).sum())
+
+    @property
+    def freedom(self) -> float:
+        """Its share of the degrees of freedom, were all points to have the same leverage."""
+        return int((~self.outliers).sum()) * (1 - self._fitted_share)
+
+    @property
+    def exceeds_sd(self) -> bool:
+        """Whether it misses by more than its known standard deviation explains."""
+        chance = chdtrc(max(self.freedom, 1), self.sum_of_squares)
+        return bool(self.block.has_sd and chance < self._risk)
+
+    @cached_property
+    def total_squares(self) -> float:
+        """What the best constant would leave of the sum of squares. 0 if that says nothing."""
+        measured = self.block.measured[~self.outliers]
+        scale = self.block.scale[~self.outliers]
+        if self.freedom < constants.FEWEST_FOR_CHECKS or not np.ptp(measured):
+            return 0.0
+        constant = np.average(measured, weights=(scale.min() / scale) ** 2)
+        return float((((measured - constant) / scale) ** 2).sum())
+
+    @property
+    def explains_little(self) -> bool:
+        """Whether the fit leaves most of the data's variance."""
+        return 0 < self.total_squares < 2 * self.sum_of_squares
+
+    def correlations(self, residuals: Floats, among: Flags) -> list[tuple[float, int]]:
+        """Return the `neighbour_correlation` by the abscissas and by the simulated values."""
+        features = []
+        if self.block.at is not None:
+            features.append(self.block.at[among, None])
+        if len(self._others):
+            simulated = self.block.measured + self._others * self.block.scale
+            features.append(_without_rounding(simulated).T[among])
+        if not among.any():
+            return []
+        return [neighbour_correlation(residuals[among], each) for each in features]
+
+    @cached_property
+    def has_structure(self) -> bool:
+        """Whether neighbouring residuals are more alike than chance allows, and it matters."""
+        if self.is_exact or self.freedom < constants.FEWEST_FOR_CHECKS:
+            return False
+        for correlation, pairs in self.correlations(self.residuals, ~self.outliers):
+            # Fitting takes smooth parts out, so pure noise would leave a negative correlation.
+            excess = correlation + self._fitted_share
+            is_significant = ndtr(-excess * math.sqrt(pairs)) < self._risk
+            # A pattern worth less than 1 in chi-squared moves no parameter by its error.
+            is_negligible = self.block.has_sd and correlation * self.sum_of_squares < 1
+            if is_significant and correlation > constants.SMOOTH_SHARE and not is_negligible:
+                return True
+        return False
+
+    @property
+    def scatter_grows(self) -> bool:
+        """Whether data with no sd span a decade or more, and the large ones scatter far more.
+
+        This is the test of Goldfeld and Quandt, 1965, on the smallest and the largest third.
+        """
+        block = self.block
+        third = int((~self.outliers).sum()) // 3
+        if block.has_sd or self.is_exact or third < constants.FEWEST_FOR_CHECKS:
+            return False
+        residuals = self.residuals[~self.outliers]
+        sizes = np.abs(residuals + (block.measured / block.scale)[~self.outliers])
+        order = np.lexsort((residuals, sizes))
+        small = order[:third]
+        large = order[-third:]
+        if np.median(sizes[large]) < 10 * np.median(sizes[small]):
+            return False
+        ratio = (residuals[large] ** 2).sum() / max((residuals[small] ** 2).sum(), 1e-150)
+        chance = fdtrc(third, third, ratio)
+        return bool(ratio > constants.UNEVEN_SCATTER**2 and chance < self._risk)
+
+
+class Goodness:
+    """The checks of each block, and those of the whole fit."""
+
+    def __init__(
+        self, target: DataToMatch, residuals: Floats, others: Floats, parameters: int
+    ) -> None:
+        self._target = target
+        self._freedom = len(residuals) - parameters
+        share = parameters / len(residuals)
+        risk = constants.MISFIT_RISK / len(target.blocks)
+        self.blocks = [
+            BlockGoodness(block, residuals[part], others[:, part], share, risk)
+            for block, part in zip(target.blocks, target.slices, strict=True)
+        ]
+
+    @cached_property
+    def exceeding_sd(self) -> list[BlockGoodness]:
+        """The blocks that miss by more than their sd. If only their sum does, all the data do."""
+        alone = [each for each in self.blocks if each.exceeds_sd]
+        known = [each for each in self.blocks if each.block.has_sd]
+        freedom = max(sum(each.freedom for each in known), 1)
+        chance = chdtrc(freedom, sum(each.sum_of_squares for each in known))
+        if alone or chance >= constants.MISFIT_RISK:
+            return alone
+        return [each for each in known if each.block.scatter is not Scatter.PRIOR]
+
+    @property
+    def is_within_sd(self) -> bool:
+        """Whether all the data have a known standard deviation, and that explains the misfit."""
+        return self._target.has_sd and not self.exceeding_sd
+
+    @cached_property
+    def explains_little(self) -> bool:
+        """Whether the fit leaves most of the variance of all the curves, weighted as it is."""
+        left = 0.0
+        total = 0.0
+        for each in self.blocks:
+            if each.total_squares:
+                (variance,) = each.block.variance(each.residuals)
+                left += each.sum_of_squares / variance
+                total += each.total_squares / variance
+        return bool(2 * left > total)
+
+    @cached_property
+    def is_white(self) -> bool:
+        """Whether the curves' residuals are as rough as noise, and many enough to tell.
+
+        Outliers count here, since a run of them may be a feature that the fit has missed.
+        """
+        smooth = 0.0
+        pairs = 0
+        for each in self.blocks:
+            weighted = each.residuals * each.block.weights(each.residuals)
+            found = each.correlations(weighted, np.ones(len(weighted), dtype=bool))
+            if found and not each.is_exact:
+                correlation, count = max(found)
+                smooth += correlation * count
+                pairs += count
+        if min(pairs, self._freedom) < constants.FEWEST_FOR_WHITE:
+            return False
+        return smooth / pairs < constants.SMOOTH_SHARE
