@@ -89,7 +89,8 @@ def with_error(value: float | str, error: float) -> str:
     """Return a value and its error, each to that error's second digit: 45,020 ± 460."""
     if isinstance(value, str) or not 0 < error < math.inf:
         return exact(value)
-    return f"{to_precision(value, error)} ± {to_precision(error, error)}"
+    # A value that is smaller than its error still shows two digits, since it is the one to use.
+    return f"{to_precision(value, min(error, abs(value)) or error)} ± {to_precision(error, error)}"
 
 
 def parse_duration(text: str) -> float:

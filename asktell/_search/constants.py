@@ -356,12 +356,16 @@ SMOOTH_SHARE, FEWEST_FOR_WHITE = 0.2, 10
 SLOPE_TRIALS_REACH, MOST_SLOPE_TRIALS = 0.25, 120
 # Errors are called rough if those of the slopes could account for this share of the information.
 SPURIOUS_SHARE = 0.25
-# So many trials' outputs say which points of a curve are neighbours.
-NEIGHBOUR_TRIALS = 8
+# So many trials' outputs say which points of a curve are neighbours, and what patterns it has.
+NEIGHBOUR_TRIALS = 24
+# Residuals are tested against one such pattern for so many points.
+POINTS_A_PATTERN = 3
 # An output's own scatter and pattern are judged only from so many degrees of freedom.
 FEWEST_FOR_CHECKS = 3
 # A residual of so many standard deviations is an outlier (Iglewicz and Hoaglin, 1993).
 GROSS_RESIDUAL = 3.5
+# On a long curve, the bar rises so that sound data have an outlier only with this chance.
+FALSE_OUTLIER = 0.05
 # One sd is a poor description of data whose scatter differs by this factor.
 UNEVEN_SCATTER = 4.0
 # The chance that a sound model is said to miss the data.

@@ -226,9 +226,9 @@ def state_words(campaign: Campaign) -> str:
         case StopReason.NO_FEASIBLE_POINT:
             none = f"no {phrase(Phrase.FEASIBLE_POINT)} was found"
             why = ", and ".join(filter(None, [none, mostly_failed(campaign)]))
-    is_partial = campaign.context and campaign.stop_reason not in (None, StopReason.BUDGET)
-    return (
-        state_name(campaign)
-        + f" at {campaign.space.words(campaign.context)}" * bool(is_partial)
-        + f": {why}"
-    )
+    state = state_name(campaign)
+    if campaign.context and campaign.stop_reason not in (None, StopReason.BUDGET):
+        state += f" at {campaign.space.words(campaign.context)}"
+    if campaign.stop_reason is StopReason.CONVERGED:
+        state += words_for(campaign).reservation()
+    return f"{state}: {why}"

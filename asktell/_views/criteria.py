@@ -57,6 +57,10 @@ class CriterionWords:
     def converged(self) -> str:
         return ""
 
+    def reservation(self) -> str:
+        """Return what must follow the word "converged"."""
+        return ""
+
     def stalled(self) -> str:
         return ""
 
@@ -124,9 +128,11 @@ class _FitWords(CriterionWords):
         return [f"{fitted}, misfit = {advice.value:.4g}", why]
 
     def converged(self) -> str:
-        why = "no trial near the best fit is likely to improve it, and none found better elsewhere"
+        return "no trial near the best fit is likely to improve it, and none found better elsewhere"
+
+    def reservation(self) -> str:
         advice = recommendation(self._campaign)
-        return f"{why}. But the fit has caveats" if advice and advice.caveats else why
+        return ", with caveats" if advice and advice.caveats else ""
 
     def stalled(self) -> str:
         analysis = self._campaign.present.analysis

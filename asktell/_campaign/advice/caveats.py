@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from asktell._campaign.problem.match import Match
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import StopReason
 from asktell._campaign.wording import Phrase, phrase
-from asktell._search import Place, Scatter
+from asktell._search import Place, Scatter, Search
 
 if TYPE_CHECKING:
     from asktell._search.calibration.analysis import Analysis
@@ -41,8 +42,11 @@ def _point_words(match: Match, index: int) -> str:
 class Caveats:
     """The sentences come in the order of their weight: a poor fit first, and rough errors last."""
 
-    def __init__(self, campaign: Campaign, analysis: Analysis, place: Place) -> None:
+    def __init__(
+        self, campaign: Campaign, search: Search, analysis: Analysis, place: Place
+    ) -> None:
         self._campaign = campaign
+        self._search = search
         self._analysis = analysis
         self._place = place
         criterion = campaign.settings.criterion
@@ -50,8 +54,14 @@ class Caveats:
         self._data = criterion.data
         self._outputs = dict(zip(criterion.data, blocks, strict=False))
         self._priors = dict(zip(criterion.priors, blocks[len(criterion.data) :], strict=True))
-        self._is_final = campaign.stop_reason in (StopReason.CONVERGED, StopReason.STALLED)
-        self._best = "Even the best fit" if self._is_final else "The best fit so far"
+
+    @cached_property
+    def _is_final(self) -> bool:
+        return self._campaign.stop_reason in (StopReason.CONVERGED, StopReason.STALLED)
+
+    @property
+    def _best(self) -> str:
+        return "Even the best fit" if self._is_final else "The best fit so far"
 
     def __iter__(self) -> Iterator[str]:
         yield from self._misses()
@@ -103,8 +113,8 @@ class Caveats:
         names = [name for name, each in self._outputs.items() if each.has_structure]
         if names:
             text = (
-                f"{self._best} leaves structure in the residuals of {_listed(names)}: neighbouring "
-                "points miss to the same side, so the errors may be far too small."
+                f"{self._best} leaves structure in the residuals of {_listed(names)}: they do "
+                "not look like noise, so the errors may be far too small."
             )
             if self._is_final:
                 text += " The model lacks something, or this is only a local optimum."
@@ -175,6 +185,14 @@ class Caveats:
             yield (
                 f"{name} sits at the {end} end of its range, so its interval is only a guide. A "
                 "wider range may fit better."
+            )
+        constraints = self._campaign.settings.constraints
+        activities = self._search.activities(self._place) if constraints else []
+        active = [str(c) for c, each in zip(constraints, activities, strict=True) if each.is_active]
+        if active:
+            yield (
+                f"The fit is held back by {_listed(active)}. The intervals take no account of "
+                "that, so they are only a guide."
             )
         if not self._analysis.has_measured_slopes:
             yield "The errors are rough: too few trials lie near the best fit yet."

@@ -121,7 +121,7 @@ def errors_and_caveats(campaign: Campaign, search: Search) -> dict[str, Any]:
     errors = analysis.errors.tolist()
     return {
         "errors": Named({name: errors[k] for name, k in columns.items()}),
-        "caveats": tuple(Caveats(campaign, analysis, advice.x)),
+        "caveats": tuple(Caveats(campaign, search, analysis, advice.x)),
     }
 
 
@@ -194,7 +194,8 @@ def fit_of(campaign: Campaign) -> Fit[Any] | None:
     domains = campaign.space.domains
     terms = _chi_squared_by_block(analysis)
     chi_squared = sum(terms)
-    freedom = max(analysis.freedom, 0)
+    unused_priors = sum(x[name] is None for name in campaign.settings.criterion.priors)
+    freedom = max(analysis.freedom - unused_priors, 0)
     outputs = {
         name: _output(match, analysis, k, terms[k] / chi_squared if chi_squared else 0.0)
         for k, (name, match) in enumerate(data.items())

@@ -129,7 +129,9 @@ def section_lines(sections: Sequence[Section]) -> list[str]:
 
 
 def report_text(campaign: Campaign, fit: Fit[Any]) -> str:
-    state = campaign.stop_reason or "running"
+    state = str(campaign.stop_reason or "running")
+    if fit.caveats:
+        state += ", with caveats"
     lines = [f"The best fit of {plural(len(campaign.counted), 'trial')} ({state})"]
     lines += section_lines(report_sections(campaign, fit))
     if fit.caveats:

@@ -15,7 +15,7 @@ from asktell._search.problem import Flags, Floats
 
 # For Gaussian errors, the median of their sizes is this many standard deviations.
 _MEDIAN_SIZE = float(ndtri(0.75))
-_NOT_GROSS = float(ndtr(constants.GROSS_RESIDUAL))
+_UNCUT_SHARE = 0.75
 
 
 def neighbour_correlation(residuals: Floats, features: Floats) -> tuple[float, int]:
@@ -38,31 +38,55 @@ def neighbour_correlation(residuals: Floats, features: Floats) -> tuple[float, i
     return float((pooled[first] * pooled[second]).mean() / (pooled**2).mean()), len(first)
 
 
+def lack_of_fit(residuals: Floats, changes: Floats) -> tuple[float, float]:
+    """Return the share of the residuals that the rows of `changes` explain, and its chance.
+
+    The share is beyond what they would explain of noise, and the chance is that of the F test.
+    Residuals are first cut to a typical size, so that a few that scatter widely cannot pass for a
+    pattern.
+    """
+    lengths = np.abs(changes).max(axis=1, initial=0)
+    if not (lengths.any() and residuals.any()):
+        return 0.0, 1.0
+    shapes = changes[lengths > 0] / lengths[lengths > 0, None]
+    _, sizes, patterns = np.linalg.svd(shapes, full_matrices=False)
+    patterns = patterns[sizes > constants.SOLVER_PRECISION * sizes[0]]
+    patterns = patterns[: len(residuals) // constants.POINTS_A_PATTERN]
+    if not len(patterns):
+        return 0.0, 1.0
+    typical = float(np.quantile(np.abs(residuals), _UNCUT_SHARE)) or np.abs(residuals).max()
+    residuals = residuals.clip(-typical, typical) / typical
+    explained = float(((patterns @ residuals) ** 2).sum() / (residuals @ residuals))
+    freedom = len(residuals) - len(patterns)
+    ratio = explained / len(patterns) / (max(1 - explained, 1e-15) / freedom)
+    return explained - len(patterns) / len(residuals), float(fdtrc(len(patterns), freedom, ratio))
+
+
 def _without_rounding(values: Floats) -> Floats:
-    """Return rows of values to about nine digits of each row's largest.
+    """Return rows of values to about six digits of each row's largest.
 
     They were worked out from residuals, so their last digits would tell replicates apart.
     """
     sizes = np.abs(values).max(axis=1, keepdims=True)
-    return np.asarray((values / np.where(sizes > 0, sizes, 1.0)).round(9))
+    return np.asarray((values / np.where(sizes > 0, sizes, 1.0)).round(6))
 
 
 class BlockGoodness:
     """The checks of one output, or of one prior.
 
     Args:
-        others: Its residuals in a few trials, with a row for each. Points whose simulated values
-            are alike in all of them are neighbours, even where no abscissa says so.
+        changes: How a few trials' residuals differ from the best one's, with a row for each.
+            Points that change alike in all of them are neighbours, even with no abscissas.
         fitted_share: The number of parameters over the number of all residuals.
         risk: The chance of a false alarm that each check may take.
     """
 
     def __init__(
-        self, block: Block, residuals: Floats, others: Floats, fitted_share: float, risk: float
+        self, block: Block, residuals: Floats, changes: Floats, fitted_share: float, risk: float
     ) -> None:
         self.block = block
         self.residuals = residuals
-        self._others = others
+        self._changes = changes
         self._fitted_share = min(fitted_share, 1.0)
         self._risk = risk
 
@@ -75,9 +99,13 @@ class BlockGoodness:
         freedom = len(sizes) * (1 - self._fitted_share)
         if freedom < constants.FEWEST_FOR_CHECKS:
             return np.asarray(self.block.has_sd & (sizes > constants.GROSS_RESIDUAL))
-        least = constants.GROSS_RESIDUAL * (1.0 if self.block.has_sd else self._last_digits)
+        # Among very many points, some lie further out by chance.
+        gross = max(
+            constants.GROSS_RESIDUAL, -float(ndtri(constants.FALSE_OUTLIER / 2 / len(sizes)))
+        )
+        least = gross * (1.0 if self.block.has_sd else self._last_digits)
         # An estimated sd is uncertain, so the bar is the same quantile of Student's t.
-        factor = stdtrit(freedom, _NOT_GROSS) / math.sqrt(1 - self._fitted_share)
+        factor = stdtrit(freedom, float(ndtr(gross))) / math.sqrt(1 - self._fitted_share)
         # The median withstands the outliers, and the mean square of the rest is more precise.
         rough_bar = max(factor * float(np.median(sizes)) / _MEDIAN_SIZE, least)
         inliers = sizes[sizes <= rough_bar]
@@ -129,27 +157,31 @@ class BlockGoodness:
         features = []
         if self.block.at is not None:
             features.append(self.block.at[among, None])
-        if len(self._others):
-            simulated = self.block.measured + self._others * self.block.scale
-            features.append(_without_rounding(simulated).T[among])
+        if len(self._changes):
+            features.append(_without_rounding(self._changes * self.block.scale).T[among])
         if not among.any():
             return []
         return [neighbour_correlation(residuals[among], each) for each in features]
 
     @cached_property
     def has_structure(self) -> bool:
-        """Whether neighbouring residuals are more alike than chance allows, and it matters."""
+        """Whether the residuals have a pattern that chance does not explain, and that matters.
+
+        Either neighbours are alike, or the ways in which the output has varied explain them.
+        """
         if self.is_exact or self.freedom < constants.FEWEST_FOR_CHECKS:
             return False
-        for correlation, pairs in self.correlations(self.residuals, ~self.outliers):
+        kept = ~self.outliers
+        tests = [lack_of_fit(self.residuals[kept], self._changes[:, kept])]
+        for correlation, pairs in self.correlations(self.residuals, kept):
             # Fitting takes smooth parts out, so pure noise would leave a negative correlation.
-            excess = correlation + self._fitted_share
-            is_significant = ndtr(-excess * math.sqrt(pairs)) < self._risk
+            score = (correlation + self._fitted_share) * math.sqrt(pairs)
+            tests.append((correlation, float(ndtr(-score))))
+        least_share = constants.SMOOTH_SHARE
+        if self.block.has_sd:
             # A pattern worth less than 1 in chi-squared moves no parameter by its error.
-            is_negligible = self.block.has_sd and correlation * self.sum_of_squares < 1
-            if is_significant and correlation > constants.SMOOTH_SHARE and not is_negligible:
-                return True
-        return False
+            least_share = max(least_share, 1 / max(self.sum_of_squares, 1.0))
+        return any(share > least_share and chance < self._risk for share, chance in tests)
 
     @property
     def scatter_grows(self) -> bool:
@@ -177,14 +209,14 @@ class Goodness:
     """The checks of each block, and those of the whole fit."""
 
     def __init__(
-        self, target: DataToMatch, residuals: Floats, others: Floats, parameters: int
+        self, target: DataToMatch, residuals: Floats, changes: Floats, parameters: int
     ) -> None:
         self._target = target
         self._freedom = len(residuals) - parameters
         share = parameters / len(residuals)
         risk = constants.MISFIT_RISK / len(target.blocks)
         self.blocks = [
-            BlockGoodness(block, residuals[part], others[:, part], share, risk)
+            BlockGoodness(block, residuals[part], changes[:, part], share, risk)
             for block, part in zip(target.blocks, target.slices, strict=True)
         ]
 
@@ -233,4 +265,5 @@ class Goodness:
                 pairs += count
         if min(pairs, self._freedom) < constants.FEWEST_FOR_WHITE:
             return False
-        return smooth / pairs < constants.SMOOTH_SHARE
+        has_structure = any(each.has_structure for each in self.blocks)
+        return smooth / pairs < constants.SMOOTH_SHARE and not has_structure

@@ -47,7 +47,7 @@ class WeightedFit:
         count, parameters = jacobian.shape
         weighted = jacobian * weights[:, None]
         sizes = np.linalg.norm(weighted, axis=0)
-        self.sizes = np.maximum(sizes, 1e-9 * sizes.max(initial=0) + 1e-75)
+        self.sizes = np.maximum(sizes, 1e-9 * sizes.max(initial=0) or 1e-75)
         # With fewer data than parameters, rows of zeros bring out the directions left open.
         padding = np.zeros((max(parameters - count, 0), parameters))
         left, values, right = np.linalg.svd(
@@ -69,7 +69,8 @@ class WeightedFit:
     @property
     def unscaled(self) -> Floats:
         """The matrix inv(J' W^2 J)."""
-        return np.asarray(self._inverse @ self._inverse.T)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(self._inverse @ self._inverse.T)
 
     @property
     def left_open(self) -> Floats:
@@ -116,7 +117,7 @@ class Regression:
 
     def _fit_with(self, variances: Floats) -> WeightedFit:
         # An output that is matched exactly must not get an infinite weight.
-        least = 1e-24 * variances.max() + 1e-150
+        least = 1e-24 * variances.max() or 1.0
         return WeightedFit(self._jacobian, np.maximum(variances, least)[self._block_of] ** -0.5)
 
     def _by_block(self, values: Floats) -> Floats:

@@ -179,7 +179,8 @@ class Residuals:
         # A noisy simulator's values would put points in the order of their own noise.
         count = 0 if self.data.noisy else min(len(feasible), constants.NEIGHBOUR_TRIALS)
         rows = feasible[np.linspace(0, len(feasible) - 1, count).astype(int)]
-        return Goodness(self.target, residuals, self.of(rows), self._basis.shape[1])
+        compared = self.of(rows)
+        return Goodness(self.target, residuals, compared[1:] - compared[:1], self._basis.shape[1])
 
     @cached_property
     def goodness(self) -> Goodness:
