@@ -166,6 +166,23 @@ def test_a_diode_is_fitted_through_ngspice(quick_command):
     assert all(abs(fit.x[n] - x) < 3 * fit.errors[n] < 0.15 * x for n, x in true.items())
 
 
+@pytest.mark.slow
+def test_a_transistor_is_calibrated_to_three_experiments(quick_command):
+    require(shutil.which("ngspice"), "ngspice")
+    done = subprocess.run([EXAMPLES / "transistor.sh"], check=True, capture_output=True, text=True)
+    opt = ALTOptimizer.load("transistor.db")
+    fit = opt.fit
+    true = {"IS": 1.4e-14, "BF": 255, "ISE": 4e-14, "NE": 1.48, "VAF": 74, "RE": 0.35}
+    assert opt.stop_reason == "converged"
+    assert len(opt.trials) < 50
+    for name, value in true.items():
+        assert abs(fit.x[name] - value) < 3 * fit.errors[name] < 0.5 * value
+    assert fit.correlations["ISE"]["NE"] > 0.99
+    assert fit.outputs["ib"].outliers == (7,)
+    assert fit.outputs["output"].sd == pytest.approx(5e-6, rel=0.3)
+    assert str(fit) in done.stdout
+
+
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 

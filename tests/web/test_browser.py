@@ -170,8 +170,10 @@ def test_trade_offs_and_curves_and_users_text_in_them(browser):
         assert opt.queued == [opt.trials[8].x]
 
         browser.get(f"{address}?campaign=fit")
-        browser.until("document.querySelectorAll('#matches .scatterlayer .point').length == 30")
-        browser.sees("trial 2", "#matches")
+        browser.until("document.querySelectorAll('#matches .scatterlayer .point').length == 60")
+        browser.sees("90% band", "#matches")
+        browser.sees("Fit statistics", "#fit")
+        browser.sees(MARKUP, "#fit")
         browser.sees(MARKUP, "#matches")
         assert not browser.every(marked_up)
         browser.check_widths("match")

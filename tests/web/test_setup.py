@@ -2,7 +2,7 @@
 
 import pytest
 
-from asktell import ALTOptimizer, AskTellWarning, Choice, Variable
+from asktell import ALTOptimizer, AskTellWarning, Choice, Match, Variable
 from tests.sheets.support import call, lab
 from tests.web.support import Page
 
@@ -171,3 +171,15 @@ def test_a_trial_saved_on_the_page_has_the_rule_that_chose_it(site, name, home):
     rule = opt.copy().ask_batch(1)[0].rule
     home().press("Save", {"value:objective": "1"})
     assert opt.trials[0].rule == rule
+
+
+def test_the_options_of_a_fit_are_set_and_survive_the_form(create, site, name):
+    typed = {"label-0": "y", "goal-0": "match", "data-0": "5; 7", "sd-0": "2%", "robust-0": "on"}
+    home = create(HEAT | typed | {"prior-0": "50 ± 5"})
+    opt = ALTOptimizer.load(site[0], name)
+    assert opt.settings.match["y"] == Match([5, 7], sd="2%", robust=True)
+    assert opt.settings.variables["heat"].prior == (50, 5)
+    assert "No setting changed" in home.follow("Set-up").press("Change").text
+    home.follow("Set-up").press("Change", {"sd-0": "estimate", "robust-0": "", "prior-0": ""})
+    assert opt.settings.match["y"] == Match([5, 7], sd="estimate")
+    assert opt.settings.variables["heat"].prior is None

@@ -165,7 +165,7 @@ class Caveats:
                 f"they decide the answer. {phrase(Phrase.ESTIMATE_SD, name=unstated[0])}"
             )
         for name, each in self._outputs.items():
-            if each.scatter_grows:
+            if each.scatter_grows and self._analysis.has_measured_slopes:
                 yield (
                     f"The large values of {name} miss by far more than the small ones, which carry "
                     f"next to no weight in the fit. {phrase(Phrase.RELATIVE_SD, name=name)}"
