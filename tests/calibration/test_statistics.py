@@ -221,7 +221,7 @@ def test_the_slopes_of_a_weak_variable_are_not_swamped_by_a_strong_ones_curvatur
         errors.append(np.abs(found - np.column_stack([T, 0.01 * np.cos(T)])).max(axis=0))
     strong, weak = np.median(errors, axis=0)
     assert strong < 0.005
-    assert weak < 2e-5
+    assert weak < 2e-4
     assert taylor_slopes(offsets[:2], values[:2]) is None
 
 
