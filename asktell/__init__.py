@@ -12,6 +12,7 @@ from pkgutil import extend_path
 # Python started in the checkout finds this copy first, and needs the installed one for those two.
 __path__ = extend_path(__path__, __name__)
 
+from asktell import _study  # noqa: F401
 from asktell._campaign.advice.assessment import ConstraintStatus
 from asktell._campaign.advice.fit import Fit, OutputFit
 from asktell._campaign.advice.prediction import Band, Prediction
@@ -35,7 +36,7 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Variable
 from asktell._campaign.state.public import Event, Trial
 from asktell._campaign.state.reconfiguring import Reconfigured
-from asktell._campaign.trials.records import StopReason, TrialState
+from asktell._campaign.trials.records import Provenance, StopReason, TrialState
 from asktell._optimizer import ALTOptimizer
 from asktell._run import run
 from asktell._views import plot
@@ -58,6 +59,7 @@ __all__ = [
     "Objective",
     "OutputFit",
     "Prediction",
+    "Provenance",
     "Recommendation",
     "Reconfigured",
     "RunError",

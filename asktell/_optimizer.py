@@ -14,6 +14,7 @@ from typing import (
     SupportsIndex,
     TypeAlias,
     TypedDict,
+    cast,
     overload,
 )
 
@@ -224,6 +225,8 @@ class ALTOptimizer(Generic[X]):
         self._session, self._public = session, PublicTrials()
         # The constraints that this object last set, and which its caller therefore knows of.
         self._own_limits: tuple[Constraint, ...] | None = None
+        # The keywords of `run` that a study file has given.
+        self._simulator: Mapping[str, Any] = {}
 
     @classmethod
     def _on(cls, session: Session) -> Self:
@@ -236,6 +239,14 @@ class ALTOptimizer(Generic[X]):
         """Open a stored campaign with its stored settings. It never creates one."""
         name = checks.label(name, "name")
         return cls._on(Session(_store_at(storage)).open(name, None))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Create or resume the campaign that a study file describes.
+
+        `asktell.run(optimizer)` then runs the file's simulator.
+        """
+        return cast("Self", _study_openers[0](cls, path))
 
     @overload
     def ask(self, *, fixed: Mapping[str, Any] | None = None) -> X: ...
@@ -608,11 +619,26 @@ class ALTOptimizer(Generic[X]):
 
 AnyOptimizer: TypeAlias = ALTOptimizer[Any]
 _views: dict[str, Callable[[Campaign], str]] = {}
+_study_openers: list[Callable[[type[AnyOptimizer], object], AnyOptimizer]] = []
 
 
 def show_in_notebooks(view: Callable[[Campaign], str]) -> None:
     """Have optimizers shown by this view. It is a client, so it cannot be imported here."""
     _views["notebook"] = view
+
+
+def open_studies_with(opener: Callable[[type[AnyOptimizer], object], AnyOptimizer]) -> None:
+    """Have `from_file` use this. The reader of study files is a client too."""
+    _study_openers[:] = [opener]
+
+
+def describe_simulator(optimizer: AnyOptimizer, keywords: Mapping[str, Any]) -> None:
+    optimizer._simulator = keywords
+
+
+def simulator_of(optimizer: AnyOptimizer) -> Mapping[str, Any]:
+    """Return the keywords of `run` from an optimizer's study file, if it has one."""
+    return optimizer._simulator
 
 
 def session_of(optimizer: AnyOptimizer) -> Session:

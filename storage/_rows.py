@@ -24,6 +24,7 @@ from asktell._campaign.trials.records import (
     Cause,
     EventRecord,
     Origin,
+    Provenance,
     Renaming,
     SettingChange,
     Status,
@@ -221,6 +222,12 @@ def point(x: float | None, text: str | None, settings: Settings) -> Point:
     return BarePoint({settings.x_label: x}) if text is None else Point(_from_json(text)[0])
 
 
+@lru_cache(maxsize=256)
+def _provenance(text: str) -> Provenance:
+    data = json.loads(text)
+    return Provenance(**data | {"changes": tuple(data["changes"])})
+
+
 def trial_row(trial: TrialRecord) -> Row:
     (x, named), (asked_x, asked_named) = _point_cells(trial.x), _point_cells(trial.asked_x)
     return {
@@ -244,13 +251,14 @@ def trial_row(trial: TrialRecord) -> Row:
         "outside": trial.outside,
         "rule": trial.rule,
         "losses": trial.losses,
+        "provenance": trial.provenance and json.dumps(asdict(trial.provenance)),
     }
 
 
 def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
     named, asked_named, measured, held, asked_under, note, outside, readings = row[11:19]
-    rule, losses = row[19:]
+    rule, losses, provenance = row[19:]
     used = asked = point(x, named, settings)
     if (repr(asked_x), asked_named) != (repr(x), named):
         asked = point(asked_x, asked_named, settings)
@@ -266,6 +274,7 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
         origin=Origin(origin),
         rule=rule,
         losses=losses,
+        provenance=provenance and _provenance(provenance),
         asked_x=None if asked_x is None and asked_named is None else asked,
         owner=owner,
         asked_at=asked_at,
@@ -280,6 +289,8 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
 
 
 def _details_text(event: EventRecord) -> str | None:
+    if event.simulator:
+        return json.dumps({"simulator": event.simulator})
     if event.renaming:
         return _json({"renaming": asdict(event.renaming)})
     return _json({"changes": event.changes}) if event.changes else None
@@ -287,6 +298,8 @@ def _details_text(event: EventRecord) -> str | None:
 
 def _details(text: str | None) -> dict[str, Any]:
     data = json.loads(text or "{}")
+    if "simulator" in data:
+        return {"simulator": data["simulator"]}
     if "renaming" in data:
         return {"renaming": Renaming(**data["renaming"])}
     return {"changes": tuple(SettingChange(*each) for each in data.get("changes", ()))}

@@ -143,6 +143,7 @@ trials = sa.Table(
     sa.Column("readings", sa.Text),
     sa.Column("rule", sa.Text, nullable=False),
     sa.Column("losses", sa.Integer, nullable=False),
+    sa.Column("provenance", sa.Text),
 )
 
 events = sa.Table(

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import ROOT
 
-CLIENTS = {"_run", "_sheets", "_views", "_web", "_cli", "gest"}
+CLIENTS = {"_run", "_sheets", "_study", "_tables", "_views", "_web", "_cli", "gest"}
 
 
 def sources(part):

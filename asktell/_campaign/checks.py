@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import os
 import reprlib
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, SupportsFloat, SupportsIndex, cast
 
 import numpy as np
 
 from asktell._campaign.errors import Code, InvalidArgumentError
-from asktell._campaign.formatting import cased, folded
+from asktell._campaign.formatting import cased, folded, nearest
 
 MAX_BATCH = 1_000
 MAX_CONSTRAINTS = 100
@@ -20,6 +23,7 @@ MAX_CANDIDATES = 100_000
 MAX_DESCRIPTORS = 2_000
 MAX_MEASUREMENTS = 400
 MAX_TRIALS = 100_000
+MAX_RETRIES = 1_000
 MAX_SEED = 2**31 - 1
 MAX_NAME_LENGTH = 200
 MAX_CONDITION_LENGTH = 4_000
@@ -206,3 +210,33 @@ def by_name(value: object, what: str, most: int, *, has_case: bool = False) -> d
             )
         found[same] = name, member
     return dict(found.values())
+
+
+def path(value: object, what: str) -> Path:
+    text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise InvalidArgumentError(
+            f"{what} must be a path, not {value!r}.", code=Code.WRONG_KIND, field=what
+        )
+    return Path(text)
+
+
+def table(value: object, what: str, keys: Collection[str]) -> dict[str, Any]:
+    """Return a mapping that has only some of these keys. `what` is its own key, if it has one."""
+    if not isinstance(value, Mapping):
+        raise InvalidArgumentError(
+            f"{what} must be a table with some of the keys {', '.join(keys)}, "
+            f"not {reprlib.repr(value)}.",
+            code=Code.WRONG_KIND,
+        )
+    for key in value:
+        if key not in keys:
+            close = nearest(str(key), keys)
+            whole_key = f"{what}.{key}" if what else key
+            raise InvalidArgumentError(
+                f"{whole_key} is not a known key.",
+                code=Code.UNKNOWN_NAME,
+                field=whole_key,
+                remedy=f"Did you mean {close}?" if close else f"The keys are: {', '.join(keys)}.",
+            )
+    return dict(value)

@@ -156,6 +156,24 @@ def printable(text: str) -> str:
     )
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return a table as lines of text, with its columns aligned on the left."""
+    cells = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def without_empty_columns(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Return a table without the columns that have nothing below their header."""
+    used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
+    return [[row[k] for k in used] for row in rows]
+
+
 def is_url(text: str) -> bool:
     """A mistyped URL must not be taken for a path: its password would end up in a message."""
     return bool(re.match(r"(?i)\s*([a-z][\w+]+://|postgres[\w+]*:)|.*\bpassword=", text))
+
+
+def without_passwords(text: str) -> str:
+    """Return a text with stars for the password of each URL in it."""
+    return re.sub(r"(://[^:/\s]*:)(?:\S+|(?!\d+/).+)(?=@)|(password=)[^&\s']+", r"\1\2***", text)

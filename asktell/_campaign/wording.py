@@ -22,6 +22,7 @@ class Phrase(Enum):
 
     # What to do with a campaign or a trial.
     RECONFIGURE = "reconfigure it"
+    APPLY_STUDY = "To change the campaign and keep its trials, run: asktell reconfigure {name}"
     RENAME = "use rename"
     TELL = "use tell"
     CORRECT = "use correct"
@@ -56,6 +57,10 @@ class Phrase(Enum):
     CURVE_FILE = "curves={{{name!r}: FILE}}"
     PATTERN = "patterns={{{name!r}: {pattern!r}}}"
     NAME_CURVE_COLUMN = "Name one as FILE:TITLE or FILE:NUMBER."
+    NAME_ABSCISSAS = "Name it as FILE:COLUMN,at=TITLE or at=NUMBER, or say at=none."
+    NAME_SD = "Name it as FILE:COLUMN,sd=TITLE or sd=NUMBER, or say sd=none."
+    NAME_OTHER_COLUMNS = "To name others, write FILE:COLUMN,at=COLUMN,sd=COLUMN."
+    NAME_TABLE = "Name the column by its title, or the line before the table with after=PATTERN."
     NUMBER_CURVE_COLUMN = "Say FILE:NUMBER."
 
     # How to import a sheet, which only the command and the page do.

@@ -5,7 +5,17 @@ import gc
 import io
 import sys
 
-from asktell._cli import campaigns, files, looking, loop, running, serving, settings, trials  # noqa: F401
+from asktell._cli import (  # noqa: F401
+    campaigns,
+    files,
+    looking,
+    loop,
+    running,
+    serving,
+    settings,
+    studies,
+    trials,
+)
 from asktell._cli.base import cli
 
 

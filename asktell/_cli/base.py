@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
+from attrs import evolve
 
 from asktell._campaign.errors import (
     AskTellError,
@@ -20,7 +21,13 @@ from asktell._campaign.errors import (
     Code,
     InvalidArgumentError,
 )
-from asktell._campaign.formatting import is_url, parse_duration, parse_number, printable
+from asktell._campaign.formatting import (
+    is_url,
+    parse_duration,
+    parse_number,
+    printable,
+    without_passwords,
+)
 from asktell._campaign.wording import worded_by
 from asktell._cli.operands import with_units
 from asktell._cli.wording import COMMAND
@@ -28,6 +35,7 @@ from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json
 
 if TYPE_CHECKING:
+    from asktell._study.reading import Study
     from asktell.storage._database import Database
 
 DEFAULT_NAME = "default"
@@ -36,14 +44,9 @@ EXIT_FINISHED, EXIT_WAITING, EXIT_INTERRUPTED = 3, 4, 130
 Function: TypeAlias = Callable[..., None]
 
 
-def _without_passwords(text: str) -> str:
-    """A URL typed in the wrong place comes back in the complaint about it."""
-    return re.sub(r"(://[^:/\s]*:)(?:\S+|(?!\d+/).+)(?=@)|(password=)[^&\s']+", r"\1\2***", text)
-
-
 def say(message: str) -> None:
     """A message for the person, on standard error."""
-    click.echo("\n".join(map(printable, _without_passwords(message).split("\n"))), err=True)
+    click.echo("\n".join(map(printable, without_passwords(message).split("\n"))), err=True)
 
 
 def print_json(data: object) -> None:
@@ -89,7 +92,7 @@ class _Asktell(click.Group):
                 raise
             except click.UsageError as error:
                 raise click.UsageError(
-                    _without_passwords(error.format_message()), error.ctx
+                    without_passwords(error.format_message()), error.ctx
                 ) from None
             except (AskTellError, OSError) as error:
                 say(f"Error: {error}")
@@ -104,7 +107,7 @@ class _Asktell(click.Group):
 def cli() -> None:
     """Find the best values of one or a few settings, under ordered constraints, in few trials.
 
-    DB is a SQLite file or a PostgreSQL URL. Leave it out to use $ASKTELL_STORAGE.
+    DB is a SQLite file, a PostgreSQL URL or a study file. Leave it out to use $ASKTELL_STORAGE.
 
     \b
     Example:
@@ -129,13 +132,17 @@ def is_sqlite(path: Path) -> bool:
         return False
 
 
+def is_study(word: str) -> bool:
+    return word.lower().endswith(".toml") and not (is_url(word) or is_sqlite(Path(word)))
+
+
 def _names_database(words: Sequence[str], operands: Sequence[str]) -> bool:
     """With the variable set, the first word is the database only if nothing else can use it."""
     needed = [name for name in operands if not name.startswith("[")]
     if not words or not operands or operands[-1] not in _LISTS:
         may_be_id = len(needed) < len(operands) == len(words) and words[0].isdecimal()
         return len(words) > len(needed) and not may_be_id
-    if is_url(words[0]) or is_sqlite(Path(words[0]).absolute()):
+    if is_url(words[0]) or is_study(words[0]) or is_sqlite(Path(words[0]).absolute()):
         return len(words) > len(needed)
     most = len(needed) - 1 + _LISTS[operands[-1]]
     return len(with_units(words)) > most and not any("=" in word for word in words)
@@ -207,6 +214,34 @@ def opened(storage: str, name: str | None) -> AnyOptimizer:
         return ALTOptimizer.load(storage, name_at(storage, name))
 
 
+def study_in(file: str, name: str | None) -> Study:
+    from asktell._study.reading import read_study
+
+    study = read_study(file)
+    return study if name is None else evolve(study, name=name)
+
+
+def opened_study(
+    study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
+) -> AnyOptimizer:
+    """Create or resume a study's campaign. A new one says how its data were read."""
+    from asktell._study.applying import exists, resume_or_create
+
+    notes = study.notes if study.notes and not exists(study) else ()
+    optimizer = resume_or_create(ALTOptimizer, study, rehearse)
+    for note in notes:
+        say(note)
+    return optimizer
+
+
+def located(storage: str, name: str | None) -> tuple[str, str | None]:
+    """Return the database and the name that a word stands for, which may be a study file."""
+    if not is_study(storage):
+        return storage, name
+    study = study_in(storage, name)
+    return study.storage, study.name
+
+
 def command(
     title: str,
     *operands: str,
@@ -215,12 +250,17 @@ def command(
     named: bool = True,
     cls: type[click.Command] = click.Command,
     instead: Sequence[str] = (),
+    rehearse: Callable[..., object] | None = None,
+    resumes: bool = True,
 ) -> Callable[[Function], Function]:
     """Register a command on a database.
 
     The function gets the open optimizer (or, unless it `opens`, the location and any name), then
     its operands, then its options. Where any option is given that stands `instead` of the operands,
     those are None.
+
+    A study file may stand for the database. Its campaign is created or resumed, unless the command
+    never `resumes` one. Before it is created, `rehearse` gets a copy in memory, and the options.
     """
 
     def register(function: Function) -> Function:
@@ -234,6 +274,12 @@ def command(
                 function(storage, *values, **options)
                 return
             name = options.pop("name")
+            if is_study(storage) and resumes:
+                check = partial(rehearse, options=dict(options)) if rehearse else None
+                with opened_study(study_in(storage, name), check) as optimizer:
+                    function(optimizer, *values, **options)
+                return
+            storage, name = located(storage, name)
             # A campaign that nobody has named is not deleted without a question.
             is_unasked = name is None and options.get("yes")
             with opened(storage, DEFAULT_NAME if is_unasked else name) as optimizer:

@@ -13,7 +13,7 @@ from asktell._campaign.formatting import brief, exact, plural
 from asktell._campaign.problem.points import as_shown
 from asktell._campaign.trials.words import trial_words
 from asktell._cli import demo_problem
-from asktell._cli.base import as_json, cli, command, names_at, print_json, say, stored_at
+from asktell._cli.base import as_json, cli, command, located, names_at, print_json, say, stored_at
 from asktell._cli.looking import print_status, print_table
 from asktell._cli.operands import pairs
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
@@ -25,6 +25,7 @@ from asktell._views.status import status_data
 @as_json
 def list_campaigns(storage: str, as_json: bool) -> None:
     """List the campaigns in a database."""
+    storage, _ = located(storage, None)
     campaigns = {}
     for name in names_at(storage):
         with ALTOptimizer.load(storage, name=name) as optimizer:
@@ -50,6 +51,7 @@ def list_campaigns(storage: str, as_json: bool) -> None:
 @click.option("--as", "new_name", metavar="NAME", help="The copy's name. [the same]")
 def copy(optimizer: AnyOptimizer, storage: str, new_name: str | None) -> None:
     """Copy a whole campaign, within its database or to another."""
+    storage, new_name = located(storage, new_name)
     stored_at(storage).close()
     with optimizer.copy(storage, new_name) as new:
         trials = plural(len(new.trials), "trial")
@@ -98,7 +100,7 @@ def rename(
     say(f"Renamed, and kept {plural(len(optimizer.trials), 'trial')}.")
 
 
-@command("delete", example="delete rig.db --name what-if")
+@command("delete", resumes=False, example="delete rig.db --name what-if")
 @click.option("--yes", is_flag=True, help="Do not ask first.")
 def delete(optimizer: AnyOptimizer, yes: bool) -> None:
     """Remove a campaign and all its trials, for good."""
@@ -120,7 +122,7 @@ def upgrade(storage: str) -> None:
     """Back up and migrate a database of an older format."""
     from asktell.storage._schema import make_current
 
-    with closing(stored_at(storage)) as database:
+    with closing(stored_at(located(storage, None)[0])) as database:
         backup = make_current(database, create=False)
     say(f"Upgraded. The old format is kept in {backup}." if backup else "It is up to date.")
 

@@ -14,7 +14,7 @@ from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._cli.base import Function, command, is_sqlite, say
 from asktell._cli.looking import print_table
 from asktell._cli.operands import pairs
-from asktell._optimizer import AnyOptimizer, session_of
+from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 _pair = click.option(
@@ -140,7 +140,11 @@ def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) ->
 @_output("The page.", "report.html")
 @_pair
 def report(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
-    """Write one HTML page with the picture, status and trials."""
+    """Write one HTML page with the design, its limits, the picture, the settings and the trials."""
     from asktell._views.report import report_html
 
-    _write(output, report_html(session_of(optimizer).read(), pair).encode())
+    session = session_of(optimizer)
+    with session.transaction(write=False) as transaction:
+        campaign, journal = session.campaign, transaction.events()
+    study = simulator_of(optimizer).get("study", "")
+    _write(output, report_html(campaign, pair, journal, study).encode())

@@ -17,7 +17,7 @@ from asktell._cli.base import as_json, command, fixed_option, print_json, say
 from asktell._cli.operands import pairs, read_fixed
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
-from asktell._views.advice import advice_data, advice_words
+from asktell._views.advice import advice_data
 from asktell._views.fit import fit_data
 
 # Rich takes nearly a millisecond a row to fit a table to the terminal.
@@ -53,8 +53,14 @@ def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
         table.add_column(Text(title), overflow="fold", style=style)
     for row in rows[header:]:
         table.add_row(*map(Text, row))
+    if sys.stdout.isatty():
+        Console().print(table)
+        return
     # In a file or a pipe, a row stays on one line.
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    console = Console(width=10_000)
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def print_status(optimizer: AnyOptimizer, reword: Callable[[str], str] = str) -> None:
@@ -98,7 +104,10 @@ def best(optimizer: AnyOptimizer, as_json: bool) -> None:
 def recommend(
     optimizer: AnyOptimizer, weight: tuple[str, ...], fixed: Sequence[str], as_json: bool
 ) -> None:
-    """Print the setting to use, and what to expect there. With none, the exit status is 1."""
+    """Print the design to use, its gain and its limits, and whether to go on.
+
+    With no feasible trial, the exit status is 1.
+    """
     campaign = session_of(optimizer).read()
     weights = {
         name: Quantity(name).number(text) for name, text in pairs(weight, last=True).items()
@@ -110,7 +119,9 @@ def recommend(
         say("No trial is feasible so far.")
         sys.exit(1)
     if not as_json:
-        click.echo("\n".join(advice_words(campaign, advice)))
+        (_, recommended), *rest = views.handover_lines(campaign, advice)
+        click.echo(recommended + "\n")
+        print_table(rest, header=False)
 
 
 @command("fit", example="fit campaign.db")

@@ -104,7 +104,7 @@ class _Sitting:
         campaign, trial, stage = self._session.campaign, self._current, self._stage()
         quantity = output_quantity(campaign, stage)
         try:
-            value = curve_or_number(quantity, text.strip())
+            value = curve_or_number(campaign, quantity, text.strip())
         except InvalidArgumentError as error:
             raise InvalidArgumentError(
                 f"{error} For the commands, type help.", code=Code.MALFORMED

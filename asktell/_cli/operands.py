@@ -12,7 +12,7 @@ import click
 from attrs import evolve
 
 from asktell._campaign.errors import InvalidArgumentError
-from asktell._campaign.formatting import parse_verdict
+from asktell._campaign.formatting import parse_verdict, printable
 from asktell._campaign.named import look_up, spelling, spellings
 from asktell._campaign.problem.match import Match
 from asktell._campaign.problem.variables import Domain
@@ -24,6 +24,7 @@ from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_unit
 from asktell._campaign.trials.told import parse_index
 from asktell._campaign.values import Check, Value
+from asktell._campaign.wording import Phrase, phrase
 
 
 def _is_unit(word: str) -> bool:
@@ -54,24 +55,34 @@ def _number(what: str) -> Iterator[None]:
 def _is_file(text: str) -> bool:
     """FILE or FILE:COLUMN. A number is a number, whatever files there are."""
     is_number = re.fullmatch(r"[-+<>\d.,:; eE]*", text)
-    return not is_number and any(map(os.path.isfile, (text, text.rpartition(":")[0])))
+    ends = (found.start() for found in re.finditer(r"[:,]|$", text[:1000]))
+    return not is_number and any(os.path.isfile(text[:end]) for end in ends)  # noqa: PTH113
 
 
-def curve_or_number(quantity: Quantity, text: str) -> Value:
+def _say_columns(words: str) -> None:
+    click.echo(printable(f"{words}. {phrase(Phrase.NAME_OTHER_COLUMNS)}"), err=True)
+
+
+def curve_or_number(campaign: Campaign, quantity: Quantity, text: str) -> Value:
     """A finite value as it is typed, or a curve from the file that is named."""
     if quantity.is_curve is False or not _is_file(text):
         return quantity.finite(text)
-    from asktell._sheets.curves import curve_from
+    from asktell._tables.curves import curve_from
 
-    return curve_from(text, quantity)
+    data = look_up(quantity.name, campaign.settings.criterion.data)
+    curve, words = curve_from(text, quantity, data)
+    _say_columns(words)
+    return curve
 
 
 def read_match(name: str, text: str) -> Match:
     """Data to match: a file, a number with any sd and unit, or several with semicolons between."""
     if _is_file(text):
-        from asktell._sheets.curves import match_from
+        from asktell._tables.curves import match_from
 
-        return match_from(text, name)
+        match, words = match_from(text, name)
+        _say_columns(words)
+        return match
     try:
         return quantities.typed_match(Quantity(name), text)
     except InvalidArgumentError as error:
@@ -80,12 +91,12 @@ def read_match(name: str, text: str) -> Match:
         raise click.BadParameter(f"there is no file {text!r}, and {error}.") from None
 
 
-def _measurement(quantity: Quantity, text: str) -> Value:
+def _measurement(campaign: Campaign, quantity: Quantity, text: str) -> Value:
     """Whether a yes or a number is the right kind of value is for the campaign to say."""
     with suppress(ValueError):
         return Check(parse_verdict(text))
     if quantity.is_curve is not False and _is_file(text):
-        return curve_or_number(quantity, text)
+        return curve_or_number(campaign, quantity, text)
     with _number(quantity.name):
         return evolve(quantity, is_check=False).read(text)
 
@@ -122,14 +133,18 @@ def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
     words = words if is_index else with_units(words, set(_units(campaign)) - {""})
     if words and "=" in words[-1].lstrip("<>="):
         given = pairs(words, last=True).items()
-        return [{n: _measurement(measured_quantity(campaign, n), text) for n, text in given}]
+        return [
+            {n: _measurement(campaign, measured_quantity(campaign, n), text) for n, text in given}
+        ]
     if len(words) == 2:
         quantity = Quantity("VALUE")
         with suppress(ValueError):
             quantity = output_quantity(campaign, settings.outputs.stage(parse_index(words[0])))
-        return [parse_index(words[0]), _measurement(quantity, words[1])]
+        return [parse_index(words[0]), _measurement(campaign, quantity, words[1])]
     if len(words) == 1 and not settings.constraints:
-        return [_measurement(output_quantity(campaign, settings.outputs.told[0]), words[0])]
+        return [
+            _measurement(campaign, output_quantity(campaign, settings.outputs.told[0]), words[0])
+        ]
     raise click.UsageError(
         "expected a result, as in DB INDEX VALUE or DB NAME=VALUE ..., with no spaces around =. "
         "VALUE alone will do only where there are no constraints."

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
-import shlex
+import os
 import sys
 from contextlib import ExitStack, suppress
 from typing import Any
 
 import click
 
+from asktell._campaign.state.campaign import Hold
 from asktell._campaign.trials.records import TrialRecord
 from asktell._campaign.trials.words import trial_words
-from asktell._cli.base import DURATION, EXIT_WAITING, command, fixed_option, say
+from asktell._cli.base import (
+    DURATION,
+    EXIT_WAITING,
+    STORAGE_VARIABLE,
+    command,
+    fixed_option,
+    is_study,
+    say,
+)
 from asktell._cli.looking import print_status
 from asktell._cli.operands import pairs, read_fixed
 from asktell._cli.prompts import Prompts
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._run import run
+from asktell._run import run_with, with_study
 from asktell._run.cluster import dask_client
 
 # So many failures at the end of a campaign are worth a word.
@@ -30,7 +39,9 @@ class _WithSimulator(click.Command):
         cut = args.index("--") if "--" in args else len(args)
         rest = super().parse_args(ctx, args[:cut])
         ctx.params["simulator"] = args[cut + 1 :] or None
-        if bool(ctx.params["simulator"]) == bool(ctx.params["stages"]):
+        words = [*ctx.params["words"], os.environ.get(STORAGE_VARIABLE, "")]
+        count = bool(ctx.params["simulator"]) + bool(ctx.params["stages"])
+        if count > 1 or not (count or is_study(words[0])):
             ctx.fail("give either the simulator after --, or a --stage for each stage.")
         return rest
 
@@ -38,21 +49,15 @@ class _WithSimulator(click.Command):
         return [*super().collect_usage_pieces(ctx), "[-- COMMAND...]"]
 
 
-def _words(text: str) -> list[str]:
-    """Split as a shell would. On Windows a backslash is part of a path."""
-    lexer = shlex.shlex(text, posix=True)
-    lexer.whitespace_split, lexer.commenters = True, ""
-    lexer.escape *= sys.platform != "win32"
-    return list(lexer)
-
-
 def _by_name(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, str]:
     return pairs(texts)
 
 
 def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[str]] | None:
+    from asktell._run.planning import command_words
+
     try:
-        return list(map(_words, texts)) or None
+        return list(map(command_words, texts)) or None
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
 
@@ -66,13 +71,35 @@ def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
             return Prompts().ask("Save it? (yes or no)").casefold() in ("y", "yes")
         return False
 
-    check(optimizer, how, should_save)
+    with ExitStack() as stack:
+        if how.get("dask"):
+            client = stack.enter_context(dask_client(how["dask"]))
+            how["executor"] = client.get_executor(pure=False)
+        check(optimizer, how, should_save)
+
+
+def _keywords(optimizer: AnyOptimizer, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `run`. Flags go before a study file."""
+    options["fixed"] = read_fixed(session_of(optimizer).campaign, options["fixed"])
+    given = {k: v for k, v in options.items() if v is not False and v not in (None, {})}
+    return with_study(optimizer, given)
+
+
+def _rehearse(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
+    from asktell._run.planning import plan
+
+    how = _keywords(optimizer, options)
+    session = session_of(optimizer)
+    session.campaign.held(Hold(how.get("fixed")))
+    plan(session, how.get("workers", 1), "", how)
 
 
 @command(
     "run",
     cls=_WithSimulator,
-    example="run campaign.db --workers 4 -- ./simulate {x}\n"
+    rehearse=_rehearse,
+    example="run study.toml\n"
+    "run campaign.db --workers 4 -- ./simulate {x}\n"
     "run campaign.db --check -- ./simulate {x}\n"
     "run campaign.db --workers 4 --template case --stop-after 8h -- ngspice -b filter.cir\n"
     'run campaign.db --stage "./mesh {x}" --stage "./solve {x} {id}"',
@@ -104,44 +131,37 @@ def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
     multiple=True,
     metavar="NAME=FILE",
     callback=_by_name,
-    help="Read a curve from a table that the command writes. FILE:COLUMN picks a column.",
+    help="Read a curve from a table that it writes. FILE:COLUMN,at=COLUMN names the columns.",
 )
 @click.option("--stop-after", type=DURATION, help="Start no trial that would end after this: 8h.")
 @click.option("--wait", type=DURATION, help="Wait this long for a simulator that stops working.")
 @click.option("--timeout", type=DURATION, help="End an attempt after this long: 90s, 15m, 2h.")
-@click.option("--retries", type=int, default=0, help="More attempts before a trial fails. [0]")
+@click.option("--retries", type=int, help="More attempts before a trial fails. [0]")
 @click.option(
     "--give-up-after",
     type=int,
-    default=5,
     metavar="N",
     help="Stop if N trials fail before any succeeds; 0 never does. [5]",
 )
 @click.option("--logs", metavar="FOLDER", help="Where output goes. [DB.logs/NAME]")
 @click.option("--dask", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--check", is_flag=True, help="Run one trial, show what is read, and ask to save it.")
-def run_command(
-    optimizer: AnyOptimizer, workers: int | None, dask: str | None, check: bool, **how: Any
-) -> None:
+def run_command(optimizer: AnyOptimizer, check: bool, **options: Any) -> None:
     """Keep simulations going until the campaign is done.
 
     {x}, {id}, each variable's {name} and formats such as {x:.3f} are filled in, and no shell is
     involved. The output may have lines such as "drag = 1.2", a JSON object, or as its last line a
     number or "INDEX VALUE". The same command resumes after any interruption.
+
+    A study file may give all of this, and say exactly where each output is.
     """
     from asktell._run.failures import unconfirmed_failures
 
-    how["fixed"] = read_fixed(session_of(optimizer).campaign, how["fixed"])
-    with ExitStack() as stack:
-        available = 1
-        if dask:
-            client = stack.enter_context(dask_client(dask))
-            how["executor"] = client.get_executor(pure=False)
-            available = sum(client.nthreads().values()) or 1
-        if check:
-            _check(optimizer, how)
-            return
-        run(optimizer, workers=available if workers is None else workers, progress=True, **how)
+    how = _keywords(optimizer, options)
+    if check:
+        _check(optimizer, how)
+        return
+    run_with(optimizer, how | {"progress": True})
     print_status(optimizer)
     campaign = session_of(optimizer).campaign
     failed = unconfirmed_failures(campaign, {trial.owner for trial in campaign.trials} - {""})
@@ -150,7 +170,7 @@ def run_command(
             f"The last {len(failed)} trials failed. If that was the simulator's fault and not "
             f"theirs, take them back: asktell discard DB --failed-since {failed[0].id}"
         )
-    if how["stop_after"] and not (campaign.stop_reason or campaign.pending):
+    if how.get("stop_after") and not (campaign.stop_reason or campaign.pending):
         say("The time is up. Run the same command to carry on.")
     elif not campaign.stop_reason and campaign.pending:
         say("The pending trials were asked for elsewhere. Tell or release them, then run again.")

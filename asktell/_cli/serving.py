@@ -7,7 +7,16 @@ from functools import partial
 import click
 
 from asktell._campaign.errors import needs_extra
-from asktell._cli.base import command, name_at, names_at, say, stored_at
+from asktell._cli.base import (
+    command,
+    is_study,
+    name_at,
+    names_at,
+    opened_study,
+    say,
+    stored_at,
+    study_in,
+)
 
 
 @command("serve", opens=False, example="serve rig.db\nserve rig.db --read-only --port 8080")
@@ -34,6 +43,10 @@ def serve(storage: str, name: str | None, port: int | None, host: str, read_only
 
     if not host.strip():
         raise click.UsageError("--host needs an address.")
+    if is_study(storage):
+        study = study_in(storage, name)
+        opened_study(study).close()
+        storage, name = study.storage, study.name
     (database := stored_at(storage)).close()
     site = Site(storage, database.label, name_at(storage, name), partial(names_at, storage))
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,10 +18,25 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Choice, Domain, Variable, altered, parse_variable
 from asktell._campaign.state.options import OPTIONS, Form, Option
 from asktell._campaign.state.quantities import with_typed_sd
-from asktell._cli.base import DEFAULT_NAME, NUMBER, Function, command, say, stored_at
+from asktell._campaign.state.reconfiguring import Reconfigured
+from asktell._cli.base import (
+    DEFAULT_NAME,
+    NUMBER,
+    Function,
+    command,
+    is_study,
+    opened,
+    opened_study,
+    say,
+    stored_at,
+    study_in,
+)
 from asktell._cli.operands import pairs, read_level, read_match
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.settings import settings_lines
+
+if TYPE_CHECKING:
+    from asktell._study.reading import Study
 
 _WATCH = "watch"
 # What --no-SETTING leaves in its place. A list is emptied, and noise has a word of its own.
@@ -233,6 +248,17 @@ def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
     say("\n".join([f"{first} {optimizer.name!r} in {session_of(optimizer).where}", *lines]))
 
 
+def _say_ready(optimizer: AnyOptimizer) -> None:
+    _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
+
+
+def _refuse_flags(file: str, options: Mapping[str, Any]) -> None:
+    for key, value in options.items():
+        if value not in (None, ()) and (value or not key.startswith("no_")):
+            flag = OPTIONS[key].flag if key in OPTIONS else f"--{key.replace('_', '-')}"
+            raise click.UsageError(f"the settings are in {file}, so edit that in place of {flag}.")
+
+
 @command(
     "init",
     opens=False,
@@ -246,6 +272,12 @@ def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
 @_robust_option
 def init(storage: str, **options: Any) -> None:
     """Create a campaign. Repeating this keeps its trials."""
+    if is_study(storage):
+        study = study_in(storage, options.pop("name"))
+        _refuse_flags(storage, options)
+        with opened_study(study) as optimizer:
+            _say_ready(optimizer)
+        return
     if not (options["bounds"] or options["variables"] or options["candidates"]):
         raise click.UsageError("give the range: --bounds A B, or a --variable, or --candidates.")
     stored_at(storage).close()
@@ -253,12 +285,40 @@ def init(storage: str, **options: Any) -> None:
     given = _with_start(_with_descriptors(_given(options), {}), None)
     given = _with_weights(given, None)
     with ALTOptimizer(storage=storage, **given) as optimizer:
-        _say_settings("Kept the trials of" if optimizer.trials else "Ready: campaign", optimizer)
+        _say_ready(optimizer)
+
+
+def _changes(stored: Settings, options: dict[str, Any]) -> dict[str, Any]:
+    removed = {key: blank for key, blank in _REMOVED.items() if options.pop(f"no_{key}")}
+    given = _with_descriptors(_given(options), stored.variables or {})
+    given = _with_weights(_with_start(given, stored), stored)
+    for key in given.keys() & removed.keys():
+        name = key.replace("_", "-")
+        raise click.UsageError(f"give {OPTIONS[key].flag} or --no-{name}, not both.")
+    if not (given or removed):
+        raise click.UsageError("give a setting to change, such as --bounds or --max-trials.")
+    return given | removed
+
+
+def _filled(words: Sequence[str], given: Mapping[str, Any]) -> dict[str, Any]:
+    domains = given.get("variables", {})
+    return {n: read_level(n, look_up(n, domains), text) for n, text in pairs(words).items()}
+
+
+def _apply_study(optimizer: AnyOptimizer, study: Study, fill: Sequence[str]) -> Reconfigured[Any]:
+    from asktell._study.applying import changes_for
+
+    for note in study.notes:
+        say(note)
+    with session_of(optimizer).write() as draft:
+        changes = changes_for(study, draft.settings)
+        return draft.reconfigure(changes, _filled(fill, changes))
 
 
 @command(
     "reconfigure",
-    example="reconfigure campaign.db --r 3 --max-trials 120\n"
+    opens=False,
+    example="reconfigure campaign.db --r 3 --max-trials 120\nreconfigure study.toml\n"
     'reconfigure oven.db --bounds 150 280 --constraint "stress <= 230" --constraint "flow >= 2"',
 )
 @_flags(each for each in OPTIONS.values() if each.is_reconfigurable)
@@ -270,27 +330,26 @@ def init(storage: str, **options: Any) -> None:
 @_removing_options
 @click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
 def reconfigure(
-    optimizer: AnyOptimizer, fill: tuple[str, ...], dry_run: bool, **options: Any
+    storage: str, name: str | None, fill: tuple[str, ...], dry_run: bool, **options: Any
 ) -> None:
     """Carry on with other settings. Every trial is kept, and judged anew.
 
     --constraint, --variable, --require, --candidates, --objective and --match each give the whole
-    new list.
+    new list. A study file gives all the settings, and what it leaves out goes back to its default.
     """
-    removed = {key: blank for key, blank in _REMOVED.items() if options.pop(f"no_{key}")}
-    given = _with_descriptors(_given(options), optimizer.settings.variables or {})
-    given = _with_start(given, optimizer.settings)
-    given = _with_weights(given, optimizer.settings)
-    for key in given.keys() & removed.keys():
-        name = key.replace("_", "-")
-        raise click.UsageError(f"give {OPTIONS[key].flag} or --no-{name}, not both.")
-    if not (given := given | removed):
-        raise click.UsageError("give a setting to change, such as --bounds or --max-trials.")
-    domains = given.get("variables", {})
-    values = {n: read_level(n, look_up(n, domains), text) for n, text in pairs(fill).items()}
-    outcome = (optimizer.copy() if dry_run else optimizer).reconfigure(**given, fill=values)
-    if dry_run:
-        say("Dry run, nothing changed. It would give:")
-    else:
-        _say_settings("Reconfigured", optimizer)
+    study = study_in(storage, name) if is_study(storage) else None
+    if study:
+        _refuse_flags(storage, options)
+        storage, name = study.storage, study.name
+    with opened(storage, name) as optimizer:
+        changed = optimizer.copy() if dry_run else optimizer
+        if study:
+            outcome = _apply_study(changed, study, fill)
+        else:
+            given = _changes(optimizer.settings, options)
+            outcome = changed.reconfigure(**given, fill=_filled(fill, given))
+        if dry_run:
+            say("Dry run, nothing changed. It would give:")
+        else:
+            _say_settings("Reconfigured", optimizer)
     say(str(outcome))

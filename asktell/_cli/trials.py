@@ -5,7 +5,8 @@ from __future__ import annotations
 import shlex
 import sys
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NoReturn
 
 import click
 
@@ -13,11 +14,10 @@ from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.errors import warn
 from asktell._campaign.formatting import exact, plural
 from asktell._campaign.problem.points import BarePoint, as_shown
-from asktell._campaign.state.campaign import Hold
-from asktell._campaign.state.public import Trial
+from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.quantities import measured_quantity
 from asktell._campaign.state.session import one_unless_pending
-from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.records import TrialFields, TrialRecord, TrialState
 from asktell._campaign.trials.words import trial_words, values_words
 from asktell._cli.base import (
     DURATION,
@@ -30,7 +30,8 @@ from asktell._cli.base import (
     say,
 )
 from asktell._cli.operands import point_and_rest, read_fixed, read_point, read_told
-from asktell._optimizer import AnyOptimizer, session_of
+from asktell._cli.scheduling import job_for_folders, keywords_for, new_folders, tell_from
+from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 from asktell._views.advice import state_words
 
 _trial = click.option("--trial", "trial_option", type=int, metavar="ID", help="Which trial.")
@@ -43,7 +44,7 @@ _used = click.option(
 _note = click.option("--note", metavar="TEXT", help="Your words on this trial.")
 
 
-def _confirm(optimizer: AnyOptimizer, told: Trial[Any]) -> TrialRecord:
+def _confirm(optimizer: AnyOptimizer, told: TrialFields[Any]) -> TrialRecord:
     campaign = session_of(optimizer).campaign
     settings, trial = campaign.settings, campaign.find(told)
     values = f" ({values_words(trial.shown)})" * (len(trial.shown) > 1)
@@ -64,13 +65,62 @@ def _asked(trial: TrialRecord, with_id: bool) -> str:
     return shlex.join([str(trial.id), *pairs]) if with_id else "\n".join(pairs)
 
 
+def _rehearse_folders(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
+    if options["folders"]:
+        job_for_folders(optimizer, simulator_of(optimizer))
+
+
+def _print_trials(trials: Sequence[TrialRecord], *, ids: bool, is_batch: bool) -> None:
+    between = "\n" if ids or isinstance(trials[0].x, BarePoint) else "\n\n"
+    click.echo(between.join(_asked(trial, ids) for trial in trials))
+    if is_batch and not ids:
+        say(f"Trial ids, in that order: {' '.join(str(trial.id) for trial in trials)}")
+
+
+def _reserve(
+    optimizer: AnyOptimizer, batch: int | None, fill: int | None, hold: Hold
+) -> list[TrialRecord]:
+    def wanted(campaign: Campaign) -> int:
+        if fill:
+            return max(fill - len(campaign.pending), 0)
+        return batch or one_unless_pending(campaign)
+
+    with session_of(optimizer).write(asks=wanted, hold=hold) as draft:
+        if batch or fill:
+            return draft.ask_batch(wanted(draft), hold=hold)
+        return list(filter(None, [draft.next_trial(hold)]))
+
+
+def _exit_with_nothing(campaign: Campaign) -> NoReturn:
+    if campaign.pending:
+        waiting = plural(len(campaign.pending), "pending trial")
+        say(f"Nothing to hand out while waiting for {waiting}.")
+        sys.exit(EXIT_WAITING)
+    if campaign.stop_reason is None:
+        say("Every point with those settings has been tried.")
+    else:
+        say(f"The campaign is finished ({state_words(campaign)}).")
+    sys.exit(EXIT_FINISHED)
+
+
 @command(
     "ask",
+    rehearse=_rehearse_folders,
     example="ask campaign.db\nask campaign.db --batch 4 --json\n"
+    "ask study.toml --fill 8 --folders runs\n"
     "ask rig.db --batch 24 --fixed humidity=41 --same solvent",
 )
 @click.option(
     "--batch", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Reserve N new trials."
+)
+@click.option(
+    "--fill", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Top pending trials up to N."
+)
+@click.option(
+    "--folders",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="With --fill: write each new trial's template to FOLDER/trial-ID, and print that.",
 )
 @fixed_option
 @click.option("--same", multiple=True, metavar="NAME", help="Choose this once for the whole batch.")
@@ -79,6 +129,8 @@ def _asked(trial: TrialRecord, with_id: bool) -> str:
 def ask(
     optimizer: AnyOptimizer,
     batch: int | None,
+    fill: int | None,
+    folders: Path | None,
     fixed: Sequence[str],
     same: Sequence[str],
     ids: bool,
@@ -87,43 +139,48 @@ def ask(
     """Print the next setting to try. With variables: one NAME=VALUE a line.
 
     Until it is answered, asking again prints the same one. Parallel jobs use --batch, which never
-    hands out a trial twice and may give fewer than N.
+    hands out a trial twice and may give fewer than N. A scheduler uses --fill, which is safe to
+    repeat.
     """
-    if same and not batch:
+    if batch and fill:
+        raise click.UsageError("give --batch or --fill, not both.")
+    if same and not (batch or fill):
         raise click.UsageError("--same goes with --batch.")
+    if folders and not fill:
+        raise click.UsageError("--folders goes with --fill.")
     session = session_of(optimizer)
-    hold = Hold(read_fixed(session.campaign, fixed), same)
-    with session.write(asks=(lambda _: batch) if batch else one_unless_pending, hold=hold) as draft:
-        trials = (
-            draft.ask_batch(batch, hold=hold)
-            if batch
-            else list(filter(None, [draft.next_trial(hold)]))
-        )
+    keywords = keywords_for(optimizer) if folders else simulator_of(optimizer)
+    hold = Hold(read_fixed(session.campaign, fixed) or keywords.get("fixed"), same)
+    if folders and fill:
+        listed = []
+        for trial, folder in new_folders(optimizer, keywords, folders, fill, hold):
+            listed.append({"id": trial.id, "x": trial.x, "folder": str(folder)})
+            if not as_json:
+                click.echo(f"{trial.id} {shlex.quote(str(folder))}" if ids else folder)
+    else:
+        trials = _reserve(optimizer, batch, fill, hold)
+        listed = [{"id": trial.id, "x": trial.x} for trial in trials]
+        if trials and not as_json:
+            _print_trials(trials, ids=ids, is_batch=bool(batch or fill))
     if as_json:
-        print_json([{"id": trial.id, "x": trial.x} for trial in trials])
-    elif trials:
-        between = "\n" if ids or draft.space.is_bare else "\n\n"
-        click.echo(between.join(_asked(trial, ids) for trial in trials))
-        if batch and not ids:
-            say(f"Trial ids, in that order: {' '.join(str(trial.id) for trial in trials)}")
-    if not trials and draft.pending:
-        say(f"Nothing to hand out while waiting for {plural(len(draft.pending), 'pending trial')}.")
-        sys.exit(EXIT_WAITING)
-    if not trials:
-        is_done = draft.stop_reason is not None
-        say(
-            f"The campaign is finished ({state_words(draft)})."
-            if is_done
-            else "Every point with those settings has been tried."
-        )
-        sys.exit(EXIT_FINISHED)
+        print_json(listed)
+    if not listed:
+        _exit_with_nothing(session.campaign)
 
 
 @command(
     "tell",
     "RESULT...",
-    example="tell campaign.db 3 -1.5e-3\ntell campaign.db stress 263 --trial 7\n"
+    instead=("source",),
+    example="tell study.toml --from runs/trial-7\n"
+    "tell campaign.db 3 -1.5e-3\ntell campaign.db stress 263 --trial 7\n"
     'tell campaign.db stress=240 yield=61.5 minutes=42 --note "new batch"',
+)
+@click.option(
+    "--from",
+    "source",
+    metavar="PATH",
+    help="In place of RESULT: read a trial's folder, a log, a JSON file or -, as run would.",
 )
 @_trial
 @_used
@@ -131,6 +188,7 @@ def ask(
 def tell(
     optimizer: AnyOptimizer,
     result: Sequence[str],
+    source: str | None,
     trial_option: int | None,
     x: Sequence[str],
     note: str | None,
@@ -147,6 +205,11 @@ def tell(
     A value may have a decimal comma, and its unit: 4,2 or 4.2 bar or 73 %. It may have a
     standard deviation (61.5+/-0.8), be replicates ("44; 46; 45") or be a bound ("<5").
     """
+    if source:
+        if x:
+            raise click.UsageError("--x does not go with --from. Use correct afterwards.")
+        _confirm(optimizer, tell_from(optimizer, source, trial_option, note))
+        return
     campaign = session_of(optimizer).campaign
     told, used = read_told(campaign, result), read_point(campaign, x) if x else None
     trial = _confirm(optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note))

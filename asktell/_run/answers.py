@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, collected_warnings
 from asktell._campaign.formatting import folded, printable
 from asktell._campaign.named import Named, look_up, unused_name
 from asktell._campaign.problem.limits import Constraint, verdict
@@ -30,9 +30,6 @@ from asktell._campaign.wording import Phrase, argument, phrase
 from asktell._run.output import Printout
 from asktell._run.pairs import Clarity, Said
 from asktell._run.printed import BARE, Printed, read_printed
-from asktell._run.result_file import ResultFile
-from asktell._sheets.cells import MAX_BYTES
-from asktell._sheets.curves import curve_in
 
 _SHOWN = 10
 _LAST_LINE = re.compile(rf"(?:(.*?[^:=\s]) )??({BARE}|[A-Za-z]+)")
@@ -58,6 +55,24 @@ def _quoted(line: str) -> str:
     return repr(" ".join(line.split())[-200:])
 
 
+def _says(said: Said, quantity: Quantity, value: Value) -> bool:
+    with suppress(ValueError):
+        return read_printed(said.text, said.unit, quantity).value == value
+    return False
+
+
+def beyond_doubt(said: Said, quantity: Quantity) -> Printed:
+    """Return what is said of a quantity. Raises ValueError if it may mean something else."""
+    advice = f"Print it plainly, last, or pick it with {argument('patterns')}"
+    if said.clarity is Clarity.UNCLEAR:
+        raise ValueError(f"{_quoted(said.line)} may or may not give {said.name}. {advice}")
+    printed = read_printed(said.text, said.unit, quantity)
+    if said.rival and not _says(said.rival, quantity, printed.value):
+        both = f"{_quoted(said.line)} or in {_quoted(said.rival.line)}"
+        raise ValueError(f"{said.name} may be the value in {both}. {advice}")
+    return printed
+
+
 class Answers:
     """Reads the outputs of one attempt. Its methods raise ValueError, saying what is amiss.
 
@@ -69,41 +84,34 @@ class Answers:
         self._output_named = settings.outputs.find_told
         self.sources: dict[str, Source] = {}
         self.warnings: list[str] = []
-        self._curves: dict[str, Source] = {}
+        self._found: dict[str, Source] = {}
         self._unread: dict[Output, str] = {}
 
-    def take_curve(self, name: str, file: ResultFile, column: str) -> None:
-        """One that cannot be read matters only if the trial gets as far as needing it."""
-        quantity, data = declared_quantity(self._settings, name), bytearray()
+    def take(self, name: str, place: str, read: Callable[[], Source]) -> None:
+        """Read an output from a place of its own.
+
+        One that cannot be read matters only if the trial gets as far as needing it.
+        """
         try:
-            file.read(lambda block: data.extend(block * (len(data) <= MAX_BYTES)))
-            curve = curve_in(bytes(data), quantity, column, is_printed=True)
+            with collected_warnings() as warnings:
+                source = read()
         except ValueError as error:
-            why = f"the curve {name} cannot be read from {file.path.name}: {str(error).rstrip('.')}"
-            if output := self._output_named(name):
+            why = f"{name} cannot be read from {place}: {str(error).rstrip('.')}"
+            output = self._output_named(name)
+            if output:
                 self._unread[output] = why
             else:
-                self.warnings.append(f"the extra curve {name} cannot be read from every trial.")
+                self.warnings.append(f"the extra output {why}.")
         else:
-            self._curves[folded(name)] = Source(quantity.name, curve, "", file.path.name)
+            self.warnings += warnings
+            self._found[folded(source.name)] = source._replace(line=f"{place}: {source.line}")
 
     def _printed(self, said: Said) -> Printed:
         return read_printed(said.text, said.unit, declared_quantity(self._settings, said.name))
 
-    def _is_value(self, said: Said, value: Value) -> bool:
-        with suppress(ValueError):
-            return self._printed(said).value == value
-        return False
-
     def _take(self, said: Said) -> Value:
         """Return a value that is beyond doubt, and note where it came from."""
-        advice = f"Print it plainly, last, or pick it with {argument('patterns')}"
-        if said.clarity is Clarity.UNCLEAR:
-            raise ValueError(f"{_quoted(said.line)} may or may not give {said.name}. {advice}")
-        value, unit, warning = self._printed(said)
-        if said.rival and not self._is_value(said.rival, value):
-            both = f"{_quoted(said.line)} or in {_quoted(said.rival.line)}"
-            raise ValueError(f"{said.name} may be the value in {both}. {advice}")
+        value, unit, warning = beyond_doubt(said, declared_quantity(self._settings, said.name))
         output = self._output_named(said.name)
         name = output.name if output else said.name
         if warning and output:
@@ -115,7 +123,7 @@ class Answers:
         """Return the values by name, and for each stage whose value cannot be read, why."""
         values, problems = {}, {}
         for said in printout.said.values():
-            if folded(said.name) in self._curves or self._settings.outputs.is_curve(said.name):
+            if folded(said.name) in self._found or self._settings.outputs.is_curve(said.name):
                 continue
             try:
                 values[said.name] = self._take(said)
@@ -125,8 +133,8 @@ class Answers:
                 elif isinstance(error, InvalidArgumentError):
                     self.warnings.append(f"{str(error).rstrip('.')}. It is left out.")
         values = {n: v for n, v in values.items() if self._output_named(n) not in problems}
-        self.sources |= self._curves
-        return values | {each.name: each.value for each in self._curves.values()}, problems
+        self.sources |= self._found
+        return values | {each.name: each.value for each in self._found.values()}, problems
 
     def _extras(self, values: dict[str, Value]) -> dict[str, Value]:
         others = (name for name in values if not self._output_named(name))
@@ -144,7 +152,8 @@ class Answers:
         ]
         with suppress(ValueError):
             value = self._printed(bare := Said(stage.name, text, printout.last_line)).value
-            if all(s.clarity is Clarity.UNCLEAR and self._is_value(s, value) for s in others):
+            quantity = declared_quantity(self._settings, stage.name)
+            if all(s.clarity is Clarity.UNCLEAR and _says(s, quantity, value) for s in others):
                 return self._take(bare)
         return None
 
@@ -289,7 +298,7 @@ class PrintedUnits:
 def _last_line(printout: Printout) -> tuple[str, str]:
     """Return the index, if any, and the value that a last line may be."""
     line = " ".join(printout.last_line[:2000].split())
-    if printout.has_patterns or not (match := _LAST_LINE.fullmatch(line)):
+    if not printout.reads_last_line or not (match := _LAST_LINE.fullmatch(line)):
         return "", ""
     with suppress(ValueError):
         read_printed(match[2], "", Quantity("", is_check=True))

@@ -16,6 +16,7 @@ from asktell._run.job import Job
 from asktell._run.outcomes import Broken, Failure, Report
 from asktell._run.planning import plan
 from asktell._run.progress import Progress
+from asktell._run.provenance import Recorder
 from asktell._run.saving import Finished, UnsavedResults
 from asktell._run.signals import noting_signals
 from asktell._run.threads import DaemonThreads
@@ -48,8 +49,9 @@ def check(
     session, owner = session_of(optimizer), new_owner()
     job, progress = plan(session, 1, owner.split()[-1], given), Progress(optimizer, enabled=True)
     executor = given.get("executor") or DaemonThreads()
-    with session.write() as draft:
+    with session.write_with_transaction() as (draft, transaction):
         trials = draft.ask_batch(1, owner, pad=True, hold=Hold(given.get("fixed")))
+        trials = Recorder(job, progress.alert).stamp(draft, transaction, trials)
     if not trials:
         raise RunError(
             "the budget leaves no trial to run.",

@@ -29,6 +29,7 @@ from asktell._run.failures import FailureMonitor, furthest, unconfirmed_failures
 from asktell._run.job import Job
 from asktell._run.outcomes import Broken, Failure, Report
 from asktell._run.progress import Progress
+from asktell._run.provenance import Recorder
 from asktell._run.run_state import Phase, RunState
 from asktell._run.saving import Finished, UnsavedResults, where
 from asktell._run.shared_files import SharedFiles
@@ -84,6 +85,7 @@ class Driver:
         self._stops: list[Point] = []
         self._lost: list[TrialRecord] = []
         self._state = RunState()
+        self._recorder = Recorder(job, progress.alert)
         self._last_beat = -math.inf
 
     def _warn(self, message: str) -> None:
@@ -321,6 +323,9 @@ class Driver:
                 if trial not in trials
             ]
             trials += draft.ask_batch(max(free - len(trials), 0), owner, hold=hold)
+            # A change of the simulator is said at once, even if nothing is left to run.
+            if trials or math.isinf(self._last_beat):
+                trials = self._recorder.stamp(draft, transaction, trials)
         if beat:
             self._last_beat = time.monotonic()
         for trial in trials:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import codecs
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO
 
 from asktell._campaign.formatting import folded
 from asktell._campaign.text.units import same_unit
@@ -24,17 +25,25 @@ class Printout:
     """`said` has the last word on each name. `wanted` names, given with their units, are kept even
     if they have no number.
 
-    `patterns` find a value by name, in their first group, and then nothing else is read for it.
+    `patterns` find a value by name, in their first group, and then nothing else is read for it,
+    under that name or under any that are `taken`. With no `wanted` names, nothing is read at all.
+    Everything is also written to `copy`.
     """
 
     def __init__(
         self,
         wanted: Mapping[str, str] | None = None,
         patterns: Mapping[str, re.Pattern[str]] | None = None,
+        *,
+        taken: Iterable[str] = (),
+        copy: IO[bytes] | None = None,
     ) -> None:
         self._pairs, self._patterns = PairReader(wanted or {}), patterns or {}
-        self._is_read, self.has_patterns = wanted is not None, bool(patterns)
-        self._taken = set(map(folded, self._patterns))
+        self._is_read = wanted is not None
+        self.reads_last_line = self._is_read and not patterns
+        self._taken = set(map(folded, [*self._patterns, *taken]))
+        self._copy = copy
+        self.copy_trouble = ""
         self._decoder: codecs.IncrementalDecoder | None = None
         self._start, self._rest, self._json, self._depth = b"", "", list[str](), 0
         self._json_size, self._before_json = 0, ""
@@ -44,6 +53,12 @@ class Printout:
     def feed(self, data: bytes) -> None:
         """The next bytes, or none at the end."""
         is_last = not data
+        try:
+            if self._copy and not self.copy_trouble:
+                self._copy.write(data)
+                self._copy.flush()
+        except OSError as error:
+            self.copy_trouble = f"the output cannot be kept in a temporary file: {error.strerror}"
         if self._decoder is None:
             data = self._start = self._start + data
             if len(data) < 3 and not is_last:

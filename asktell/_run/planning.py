@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 import re
+import shlex
 import shutil
-from collections.abc import Collection, Mapping, Sequence
+import sys
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from attrs import evolve
+
 from asktell._campaign import checks
-from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, concerning
 from asktell._campaign.named import spelling
 from asktell._campaign.problem.match import MAX_MATCHED
 from asktell._campaign.problem.outputs import Kind
@@ -20,10 +25,50 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
 from asktell._campaign.wording import Phrase, argument, phrase, wording
+from asktell._run.declared import Declared, check_against, check_declarations, check_pattern
 from asktell._run.job import Job
-from asktell._run.placeholders import Placeholder, Placeholders
+from asktell._run.placeholders import Placeholders
 from asktell._run.template import ENVIRONMENT, Template, mentions_environment
-from asktell._sheets.curves import file_and_column
+from asktell._tables.curves import CurveSource, file_and_column, typed_source
+
+_READING = ("result", "patterns", "curves")
+# The keywords of `run` that the journal records, with their defaults.
+_RECORDED: Mapping[str, object] = {
+    **dict.fromkeys(("simulator", "stages", "folder", "template", "logs", "outputs", *_READING)),
+    **dict.fromkeys(("timeout", "stop_after", "wait", "fixed")),
+    **{"workers": 1, "workdir": False, "retries": 0, "give_up_after": 5},
+}
+
+
+def command_words(text: str) -> list[str]:
+    """Split a command as a shell would. On Windows a backslash is part of a path."""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    if sys.platform == "win32":
+        lexer.escape = ""
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise InvalidArgumentError(f"in {text!r}: {error}.", code=Code.MALFORMED) from None
+
+
+def _as_data(value: object) -> object:
+    if isinstance(value, re.Pattern):
+        return value.pattern
+    if checks.is_mapping(value):
+        return dict(value.items())  # type: ignore[attr-defined]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return list(value) if isinstance(value, Iterable) else checks.scalar(value)
+
+
+def as_recorded(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `run` that differ from their defaults, as JSON holds them."""
+    used = {k: v for k, v in given.items() if k in _RECORDED and v not in (None, {}, _RECORDED[k])}
+    used |= {k: Path(used[k]).absolute() for k in ("folder", "template", "logs") if k in used}
+    recorded: dict[str, Any] = json.loads(json.dumps(used, default=_as_data))
+    return recorded
 
 
 def _command(command: object) -> list[str]:
@@ -56,29 +101,14 @@ def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
     """By a stage's own name. Any other name is an extra output's."""
     found = {}
     for name, text in checks.by_name(given, "patterns", checks.MAX_CONSTRAINTS + 1).items():
-        key = settings.outputs.key_of(name)
-        try:
-            found[key] = pattern = re.compile(text)  # type: ignore[call-overload]
-        except (re.error, TypeError) as error:
-            raise InvalidArgumentError(
-                f"the pattern for {name} is not valid: {error}.",
-                code=Code.MALFORMED,
-                field="patterns",
-            ) from None
-        if pattern.groups > 1 or not isinstance(pattern.pattern, str):
-            raise InvalidArgumentError(
-                f"the pattern for {name} must be text with one group, round the value.",
-                code=Code.MALFORMED,
-                field="patterns",
-                remedy="Write any other group as (?:...).",
-            )
+        with concerning("patterns"):
+            found[settings.outputs.key_of(name)] = check_pattern(text, f"the pattern for {name}")
     return found
 
 
-def _reads_environment(words: Sequence[str], template: Template | None) -> bool:
-    files = filter(
-        os.path.isfile, (shutil.which(word) or word for word in words if "\0" not in word)
-    )
+def _reads_environment(words: Sequence[str], template: Template | None, folder: Path) -> bool:
+    places = (shutil.which(word) or folder / word for word in words if "\0" not in word)
+    files = filter(os.path.isfile, places)
     return (
         any(ENVIRONMENT in word for word in words)
         or bool(template and template.reads_environment)
@@ -95,17 +125,15 @@ def _not_needed(campaign: Campaign, named: Collection[str]) -> set[str]:
     return {*space.given, *(labels if labels.isdisjoint(named) else space.candidates.columns)}
 
 
-def _require_point(
-    campaign: Campaign,
-    words: Sequence[str],
-    placeholders: set[Placeholder],
-    template: Template | None,
-) -> None:
+def _require_point(campaign: Campaign, job: Job) -> None:
     """A simulator that is not given a variable would give wrong results, and say nothing.
 
     With {id} it can look the point up, but then it names no variable: one left out is a slip.
     """
-    space = campaign.space
+    assert not callable(job.simulator)
+    words = [word for command in job.simulator for word in command]
+    space, template = campaign.space, job.template
+    placeholders = Placeholders(space).found(words) | (template.placeholders if template else set())
     free, named = space.free, Placeholders(space).named(placeholders)
     has_x = any(re.search(r"(?<!\$)\{x\}", word) for word in words)
     if len(free) > 1 and "x" not in space.domains and has_x:
@@ -117,7 +145,7 @@ def _require_point(
     known = {*named, *_not_needed(campaign, named)}
     missing = ", ".join(f"{{{name}}}" for name in free if name not in known)
     is_by_id = any(name == "id" for name, _ in placeholders) and (len(free) == 1 or not named)
-    if missing and not is_by_id and not _reads_environment(words, template):
+    if missing and not is_by_id and not _reads_environment(words, template, job.folder):
         where = "the command and the template have" if template else "the command has"
         raise InvalidArgumentError(
             f"{where} no {missing if len(free) > 1 else '{x}'}, so it could not know the setting.",
@@ -134,19 +162,14 @@ def default_logs(session: Session) -> Path:
     return Path(f"{where if where.is_absolute() else 'asktell'}.logs", name)
 
 
-def _path(value: object, what: str) -> Path:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
-        raise InvalidArgumentError(
-            f"{what} must be a path, not {value!r}.", code=Code.WRONG_KIND, field=what
-        )
-    return Path(value)
-
-
-def _curves(settings: Settings, given: object) -> dict[str, tuple[str, str]]:
+def _curves(settings: Settings, given: object) -> dict[str, tuple[str, CurveSource]]:
     """Each curve's file and column. Any name that is not matched is an extra output's."""
     named = checks.by_name(given, "curves", MAX_MATCHED).items()
-    found = {name: file_and_column(str(_path(each, name))) for name, each in named}
-    for name in found:
+    found = {}
+    for name, each in named:
+        checks.path(each, name)
+        file, column = file_and_column(os.fspath(each))  # type: ignore[call-overload]
+        found[name] = file, typed_source(column)
         if settings.outputs.find_told(name) and not settings.outputs.is_curve(name):
             raise InvalidArgumentError(
                 f"{name} is one number in this campaign, and no curve.",
@@ -163,55 +186,57 @@ def _curves(settings: Settings, given: object) -> dict[str, tuple[str, str]]:
     return found
 
 
-def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -> Job:
-    """The job for `run`'s keywords."""
-    settings, simulator, stages = session.read().settings, given["simulator"], given["stages"]
-    if (simulator is None) == (stages is None):
+def _outputs(settings: Settings, given: Mapping[str, Any]) -> Mapping[str, Declared] | None:
+    if given.get("outputs") is None:
+        return None
+    for key in _READING:
+        if given.get(key):
+            raise InvalidArgumentError(
+                f"{argument(key)} does not go with declared outputs, since nothing else is read.",
+                code=Code.INCOMPATIBLE,
+                field=key,
+                remedy="Declare that output too.",
+            )
+    declared = check_declarations(given["outputs"])
+    check_against(settings, declared)
+    return declared
+
+
+def _template(given: object, placeholders: Placeholders, logs: Path) -> Template | None:
+    if given is None:
+        return None
+    template = Template(checks.path(given, "template"), placeholders)
+    if logs.resolve().is_relative_to(template.folder):
         raise InvalidArgumentError(
-            "give either one simulator, or a command for each stage.",
+            f"the template holds the logs, {logs}, so it would be copied into itself.",
             code=Code.INCOMPATIBLE,
-            field="simulator",
+            field="template",
+            remedy="Give it a folder of its own.",
         )
-    space, timeout, result = Space(settings), given["timeout"], given["result"]
-    logs = (
-        default_logs(session) if given["logs"] is None else _path(given["logs"], "logs")
-    ).absolute()
-    placeholders, found, template = Placeholders(space), set[Placeholder](), None
-    workdir = checks.flag(given["workdir"], "workdir") or given["template"] is not None
-    if callable(simulator):
-        if timeout is not None:
+    return template
+
+
+def _refuse_options_of_commands(given: Mapping[str, Any]) -> None:
+    if given.get("timeout") is not None:
+        raise InvalidArgumentError(
+            "timeout needs a command: a Python function cannot be ended.",
+            code=Code.INCOMPATIBLE,
+            field="timeout",
+        )
+    for key in ("workdir", "template", "folder", "outputs", *_READING):
+        if given.get(key):
             raise InvalidArgumentError(
-                "timeout needs a command: a Python function cannot be ended.",
+                f"{key} needs a command, and not a Python function.",
                 code=Code.INCOMPATIBLE,
-                field="timeout",
+                field=key,
             )
-        if needs := [
-            key for key in ("workdir", "template", "result", "patterns", "curves") if given[key]
-        ]:
-            raise InvalidArgumentError(
-                f"{needs[0]} needs a command, and not a Python function.",
-                code=Code.INCOMPATIBLE,
-                field=needs[0],
-            )
-    else:
-        simulator = _commands(settings, simulator, stages)
-        if given["template"] is not None:
-            template = Template(_path(given["template"], "template"), placeholders)
-            if logs.resolve().is_relative_to(template.folder):
-                raise InvalidArgumentError(
-                    f"the template holds the logs, {logs}, so it would be copied into itself.",
-                    code=Code.INCOMPATIBLE,
-                    field="template",
-                    remedy="Give it a folder of its own.",
-                )
-        words = [word for command in simulator for word in command]
-        found = placeholders.found(words) | (template.placeholders if template else set())
-        _require_point(session.campaign, words, found, template)
-    result = None if result is None else str(_path(result, "result"))
-    curves = {} if callable(simulator) else _curves(settings, given["curves"] or {})
-    for file in filter(None, [result, *(file for file, _ in curves.values())]):
-        is_shared = Path(file).is_absolute() or not workdir or ".." in Path(file).parts
-        if is_shared and workers > 1 and not placeholders.found([file]):
+
+
+def _refuse_shared_files(job: Job) -> None:
+    """Trials that run at once must each write files of their own."""
+    for file in job.files_read:
+        is_shared = Path(file).is_absolute() or not job.workdir or ".." in Path(file).parts
+        if is_shared and not Placeholders(job.space).found([file]):
             raise InvalidArgumentError(
                 f"trials that run at once would all write {file}.",
                 code=Code.DUPLICATE,
@@ -220,23 +245,97 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
                     "put {id} in the name."
                 ),
             )
-        found |= placeholders.found([file])
-    placeholders.check(found)
-    return Job(
+
+
+def _folder(given: object) -> Path:
+    folder = Path.cwd() if given is None else checks.path(given, "folder").absolute()
+    if not folder.is_dir():
+        raise InvalidArgumentError(
+            f"there is no folder {folder} to run in.", code=Code.NOT_FOUND, field="folder"
+        )
+    return folder
+
+
+def _job(session: Session, token: str, simulator: Any, given: Mapping[str, Any]) -> Job:
+    settings = session.read().settings
+    placeholders = Placeholders(Space(settings))
+    timeout, result, logs = map(given.get, ("timeout", "result", "logs"))
+    logs = (default_logs(session) if logs is None else checks.path(logs, "logs")).absolute()
+    template = _template(given.get("template"), placeholders, logs)
+    outputs = _outputs(settings, given)
+    has_curves = outputs is None and not callable(simulator)
+    job = Job(
         first_settings=settings,
         settings=settings,
         simulator=simulator,
-        staged=stages is not None,
-        placeholders=frozenset(found),
-        workdir=workdir,
+        staged=given.get("stages") is not None,
+        placeholders=frozenset(),
+        workdir=checks.flag(given.get("workdir", False), "workdir") or template is not None,
         template=template,
-        result=result,
-        curves=curves,
-        patterns=_patterns(settings, given["patterns"] or {}),
+        result=None if result is None else str(checks.path(result, "result")),
+        curves=_curves(settings, given.get("curves") or {}) if has_curves else {},
+        patterns=_patterns(settings, given.get("patterns") or {}),
+        outputs=outputs,
+        options={},
+        study=given.get("study", ""),
         timeout=None if timeout is None else checks.finite(timeout, "timeout", above=0),
-        retries=checks.whole(given["retries"], "retries", 0, 1_000),
-        folder=Path.cwd(),
+        retries=checks.whole(given.get("retries", 0), "retries", 0, checks.MAX_RETRIES),
+        folder=_folder(given.get("folder")),
         logs=logs,
         token=token,
         wording=wording(),
     )
+    if callable(simulator):
+        return job
+    for name in job.curves:
+        if spelling(name, job.patterns):
+            raise InvalidArgumentError(
+                f"{name} is read both as a curve and by a pattern.", code=Code.DUPLICATE
+            )
+    found = placeholders.found([*(word for each in simulator for word in each), *job.files_read])
+    found |= template.placeholders if template else set()
+    placeholders.check(found)
+    commands = {"stages": simulator} if job.staged else {"simulator": simulator[0] or None}
+    options = as_recorded({**given, **commands, "folder": job.folder})
+    return evolve(job, placeholders=frozenset(found), options=options)
+
+
+def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -> Job:
+    """Return the job for `run`'s keywords."""
+    simulator, stages = given.get("simulator"), given.get("stages")
+    if (simulator is None) == (stages is None):
+        raise InvalidArgumentError(
+            "give either one simulator, or a command for each stage.",
+            code=Code.INCOMPATIBLE,
+            field="simulator",
+        )
+    if callable(simulator):
+        _refuse_options_of_commands(given)
+        return _job(session, token, simulator, given)
+    job = _job(session, token, _commands(session.read().settings, simulator, stages), given)
+    _require_point(session.campaign, job)
+    if workers > 1:
+        _refuse_shared_files(job)
+    return job
+
+
+def plan_for_scheduler(session: Session, given: Mapping[str, Any], *, fills_folders: bool) -> Job:
+    """Return the job for trials that something else runs, each in a folder. It needs no command.
+
+    Only a job that `fills_folders` needs its template.
+    """
+    if given.get("stages") and fills_folders:
+        raise InvalidArgumentError(
+            "a folder is run by one command, and not by one for each stage.",
+            code=Code.INCOMPATIBLE,
+            field="stages",
+        )
+    simulator = given.get("simulator")
+    given = {**given, "stages": None, "workdir": True}
+    if not fills_folders:
+        given |= {"template": None, "folder": None}
+    job = _job(session, "", [_command(simulator) if simulator else []], given)
+    if fills_folders and (simulator or job.template):
+        _require_point(session.campaign, job)
+    _refuse_shared_files(job)
+    return job

@@ -103,7 +103,9 @@ def read_printed(text: str, title_unit: str, quantity: Quantity) -> Printed:
     """Raises ValueError, with a whole reason."""
     try:
         quantity.check_unit(title_unit)
-        value, unit, warning = _read(" ".join(text[:2000].split()), quantity)
+        # After a wide gap, a word is no part of the unit before it.
+        text = re.sub(r"(?<=[^\s\d.])(?:\s{2,}|\t)(?=[^\W\d])", " | ", text[:2000])
+        value, unit, warning = _read(" ".join(text.split()), quantity)
     except InvalidArgumentError:
         raise
     except ValueError:

@@ -69,7 +69,7 @@ class Progress:
         if sources:
             self.note(f"read from the output of trial {trial.id}:")
         for words, source in zip(told, ordered, strict=True):
-            self.note(f"  {words:{min(width, 40)}}  from  {source.line[:200]}")
+            self.note(f"  {words:{min(width, 40)}}  from  {source.line[:400]}")
 
     def read(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
         """Keep the first trial's sources, to be shown once it is saved."""

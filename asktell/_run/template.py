@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import hashlib
 import io
 import itertools
 import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from asktell._campaign.errors import Code, InvalidArgumentError
@@ -84,6 +85,7 @@ class Template:
             set[Path](),
         )
         self.reads_environment = False
+        self._digests: dict[tuple[Path, int, int], str] = {}
         try:
             for path in self._paths():
                 if path.is_file() and not self._is_linked(path):
@@ -102,6 +104,27 @@ class Template:
                     field="template",
                 )
             yield path
+
+    def _digest(self, path: Path) -> str:
+        status = path.stat()
+        key = path, status.st_size, status.st_mtime_ns
+        if key not in self._digests:
+            digest = hashlib.sha256()
+            with path.open("rb") as file:
+                while block := file.read(_BLOCK):
+                    digest.update(block)
+            self._digests[key] = digest.hexdigest()[:16]
+        return self._digests[key]
+
+    def digests(self) -> dict[str, str]:
+        """Return a digest of each file as it is now, by its path in the template."""
+        found = {}
+        for path in self._paths():
+            # An editor may remove its temporary file meanwhile.
+            with suppress(OSError):
+                if path.is_file():
+                    found[path.relative_to(self.folder).as_posix()] = self._digest(path)
+        return dict(sorted(found.items()))
 
     def _is_linked(self, path: Path) -> bool:
         """Whether it is a link to another part of the template, which is filled there."""

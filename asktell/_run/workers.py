@@ -15,8 +15,9 @@ from attrs import frozen
 
 from asktell._campaign.problem.points import Point
 from asktell._campaign.trials.records import TrialRecord
+from asktell._run.attempt import evaluate
 from asktell._run.cluster import announced, call_everywhere, is_dask, starts
-from asktell._run.job import Job, evaluate
+from asktell._run.job import Job
 from asktell._run.outcomes import Report
 
 _STOP_SECONDS, _LOOK_SECONDS = 8.0, 1.0

@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice.ends import ends_of_ranges
+from asktell._campaign.advice.ends import ends_of_ranges, has_no_effect
 from asktell._campaign.advice.recommendation import (
     Recommendation,
     importance,
@@ -49,9 +49,12 @@ def advice_data(
     }
 
 
-def advice_words(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
+def advice_words(
+    campaign: Campaign, advice: Recommendation[Any], *, with_point: bool = True
+) -> list[str]:
     """The setting and its value, and then a line for each thing to know about it."""
-    return words_for(campaign).recommendation(advice) + caveats(campaign, advice)
+    words = words_for(campaign, with_point=with_point)
+    return words.recommendation(advice) + caveats(campaign, advice)
 
 
 def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
@@ -63,12 +66,19 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
         lines.append(f"It is {chance}{near}.")
     lines += advice.caveats
     ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
-    if ends and not words_for(campaign).has_own_caveats:
-        several = campaign.has_several
-        where = (
-            f"the {end} end of {name if several else 'the range'}" for name, end in ends.items()
-        )
-        lines.append(f"It lies at {' and '.join(where)}. A wider range may hold a better one.")
+    if not ends or words_for(campaign).has_own_caveats:
+        return lines
+    idle = [name for name in ends if has_no_effect(campaign, name)]
+    places = [
+        f"the {end} end of {name if campaign.has_several else 'the range'}"
+        for name, end in ends.items()
+        if name not in idle
+    ]
+    if places:
+        where = " and ".join(places) if len(places) < 3 else some(places)
+        lines.append(f"It lies at {where}. A wider range may hold a better one.")
+    if idle:
+        lines.append(f"No effect has been seen of {some(idle)}.")
     return lines
 
 

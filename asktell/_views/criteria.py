@@ -35,15 +35,19 @@ class CriterionWords:
     purposes: ClassVar[Mapping[Origin, str]] = {}
     has_own_caveats = False
 
-    def __init__(self, campaign: Campaign) -> None:
+    def __init__(self, campaign: Campaign, *, with_point: bool) -> None:
         self._campaign = campaign
+        self._with_point = with_point
+
+    def _after_the_point(self, point: str, *outcomes: str) -> str:
+        return ", ".join([point, *outcomes] if self._with_point else outcomes)
 
     def recommendation(self, advice: Recommendation[Any]) -> list[str]:
         """Return the point with what to expect there, and then how sure that is."""
         objective = self._campaign.settings.outputs.objective
         value, low, high = to_the_doubt(advice)
         expected = f"{objective.name} = {with_unit(value, objective.unit)}"
-        lines = [f"{self._campaign.space.words(advice.x)}, {expected}"]
+        lines = [self._after_the_point(self._campaign.space.words(advice.x), expected)]
         if math.isinf(advice.high - advice.low):
             side = "above" if advice.high > advice.value else "below"
             lines.append(f"That is only a bound: the true value lies {side} it.")
@@ -74,7 +78,7 @@ class _FrontWords(CriterionWords):
     )
 
     def recommendation(self, advice: Recommendation[Any]) -> list[str]:
-        parts = [self._campaign.space.words(advice.x)]
+        parts = []
         for name, goal in self._campaign.settings.criterion.traded.items():
             expected = advice.objectives[name]
             value, low, high = to_the_doubt(expected)
@@ -85,7 +89,7 @@ class _FrontWords(CriterionWords):
                 parts.append(f"{name} = {with_unit(value, goal.unit)} ({low} to {high})")
             else:
                 parts.append(f"{name} = {with_unit(value, goal.unit)}")
-        return [", ".join(parts)]
+        return [self._after_the_point(self._campaign.space.words(advice.x), *parts)]
 
     def converged(self) -> str:
         return (
@@ -125,7 +129,7 @@ class _FitWords(CriterionWords):
         why = "The ± are standard errors."
         if any(map(math.isnan, advice.errors.values())):
             why = "There are no standard errors: that needs more trials, more data or their sd."
-        return [f"{fitted}, misfit = {advice.value:.4g}", why]
+        return [self._after_the_point(fitted, f"misfit = {advice.value:.4g}"), why]
 
     def converged(self) -> str:
         return "no trial near the best fit is likely to improve it, and none found better elsewhere"
@@ -165,5 +169,7 @@ _WORDS: Mapping[type[Criterion], type[CriterionWords]] = {
 }
 
 
-def words_for(campaign: Campaign) -> CriterionWords:
-    return _WORDS.get(type(campaign.settings.criterion), CriterionWords)(campaign)
+def words_for(campaign: Campaign, *, with_point: bool = True) -> CriterionWords:
+    return _WORDS.get(type(campaign.settings.criterion), CriterionWords)(
+        campaign, with_point=with_point
+    )

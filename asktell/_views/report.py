@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from html import escape
 
@@ -11,18 +11,24 @@ from asktell._campaign.advice.fit import fit_of
 from asktell._campaign.advice.fit_report import report_sections
 from asktell._campaign.advice.recommendation import recommendation
 from asktell._campaign.errors import MissingExtraError
+from asktell._campaign.formatting import without_empty_columns
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.trials.records import now
+from asktell._campaign.trials.records import EventRecord, TrialState, now
 from asktell._views import picture_bytes
 from asktell._views.constraints import constraint_table
+from asktell._views.handover import design_table
 from asktell._views.settings import settings_lines
 from asktell._views.status import (
     front_table,
+    outputs_table,
     stage_table,
     status_lines,
-    trial_table,
 )
+from asktell._views.study_file import study_text
 
+_LEADING = ("Recommended", "Gain", "State", "Locally optimal", "Simulator changed")
+# A study file may hold whole curves, or a list of candidates.
+_LONGEST_STUDY = 20_000
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
@@ -32,26 +38,44 @@ img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem 1.2rem .2rem .4rem; vertical-align: top; border-bottom: 1px solid #ddd }
 th { text-align: left; white-space: nowrap }
-thead th { position: sticky; top: 0; background: #f2f2f2 }
+thead th { background: #f2f2f2 }
+.wide { overflow-x: auto }
+.wide td { white-space: nowrap }
+.wide td:last-child { white-space: normal; overflow-wrap: normal }
+.broken { color: #b3261e; font-weight: 600 }
+pre { overflow-x: auto; background: #f6f6f6; padding: .8rem }
 .best { background: #fdf6c3; font-weight: 600 }
 """
 
 
 def _pairs(lines: Iterable[tuple[str, str]]) -> str:
-    cell = 'style="text-align:left;white-space:pre-line"'
+    cell = 'style="text-align:left;white-space:pre-wrap"'
     rows = (f"<tr><th>{escape(key)}</th><td {cell}>{escape(text)}</td></tr>" for key, text in lines)
     return f"<table>{''.join(rows)}</table>"
 
 
-def _grid(table: Sequence[Sequence[str]], best_row: int = 0) -> str:
-    def cells(tag: str, row: Sequence[str]) -> str:
-        return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in row)
+def _grid(
+    table: Sequence[Sequence[str]], best_row: int = 0, broken: Collection[tuple[int, int]] = ()
+) -> str:
+    """`broken` has the row and the column of each value that violates its limit."""
 
-    body = "\n".join(
-        ('<tr class="best">' if number == best_row else "<tr>") + cells("td", row) + "</tr>"
-        for number, row in enumerate(table[1:], 1)
-    )
-    return f"<table><thead><tr>{cells('th', table[0])}</tr></thead><tbody>{body}</tbody></table>"
+    def cell(place: tuple[int, int], text: str) -> str:
+        if place in broken:
+            return f'<td class="broken" title="violates its limit">{escape(text)} ✗</td>'
+        return f"<td>{escape(text)}</td>"
+
+    rows = []
+    for number, row in enumerate(table[1:], 1):
+        cells = "".join(cell((number, k), text) for k, text in enumerate(row))
+        rows.append(f'<tr class="best">{cells}</tr>' if number == best_row else f"<tr>{cells}</tr>")
+    header = "".join(f"<th>{escape(title)}</th>" for title in table[0])
+    body = "\n".join(rows)
+    grid = f"<table><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="wide">{grid}</div>'
+
+
+def _section(title: str, body: str) -> str:
+    return f"<h2>{escape(title)}</h2>\n{body}\n" if body else ""
 
 
 def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
@@ -63,40 +87,106 @@ def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
 def summary_html(campaign: Campaign) -> str:
     """The status for a notebook, with the picture if it can be drawn."""
     # That class keeps a notebook from typesetting users' dollar signs as mathematics.
-    table = _pairs([("Campaign", campaign.name), *status_lines(campaign)])
+    status = [line for line in status_lines(campaign) if line[0] != "Design"]
+    table = _design(campaign) + _pairs([("Campaign", campaign.name), *status])
     picture = ""
     with suppress(MissingExtraError):
         picture = _picture(campaign) if campaign.counted else ""
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{_fit(campaign)}{picture}</div>'
 
 
+def _design(campaign: Campaign) -> str:
+    advice = recommendation(campaign)
+    return _grid(design_table(campaign, advice)) if advice else ""
+
+
 def _limits(campaign: Campaign) -> str:
     advice = recommendation(campaign)
     if advice is None or not campaign.settings.constraints:
         return ""
-    table = _grid(constraint_table(campaign.settings, advice))
-    return f"<h2>Limits at the recommendation</h2>\n{table}\n"
+    return _grid(constraint_table(campaign.settings, advice))
 
 
 def _fit(campaign: Campaign) -> str:
     fit = fit_of(campaign)
-    if fit is None:
-        return ""
-    sections = report_sections(campaign, fit)
-    return "".join(f"<h2>{escape(title)}</h2>\n{_grid(rows)}\n" for title, rows in sections)
+    sections = report_sections(campaign, fit) if fit else []
+    return "".join(_section(title, _grid(rows)) for title, rows in sections)
 
 
-def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
-    """One page with the status, picture, settings and trials. It loads nothing."""
-    picture, best = _picture(campaign, pair), campaign.best
-    trials = _grid(trial_table(campaign.settings, campaign.trials), best.id if best else 0)
-    front = (
-        f"<h2>Front</h2>\n{_grid(front_table(campaign))}\n"
-        if campaign.settings.criterion.traded
-        else ""
-    )
-    # The limits have a table of their own.
-    status = [(title, text) for title, text in status_lines(campaign) if title != "Limits"]
+def _trials(campaign: Campaign) -> str:
+    if not campaign.trials:
+        return "<p>None yet.</p>"
+    rows, broken = outputs_table(campaign.settings, campaign.trials)
+    best = campaign.best
+    key = "<p>✗ marks a value that violates its limit.</p>" if broken else ""
+    return key + _grid(rows, best.id if best else 0, broken)
+
+
+def _changes(journal: Sequence[EventRecord]) -> str:
+    """Return each change of the settings, with the trials that had been handed out before it."""
+    rows = [["time (UTC)", "after trial", "change"]]
+    latest = 0
+    for event in journal:
+        latest = max(latest, event.trial or 0)
+        if event.action in ("reconfigure", "rename"):
+            rows.append([f"{event.time:%Y-%m-%d %H:%M}", str(latest), event.note])
+    return _grid(rows) if rows[1:] else ""
+
+
+def _simulators(campaign: Campaign) -> str:
+    rows = [["from trial", "command", "template", "asktell"]]
+    for trial in campaign.trials:
+        made = trial.provenance
+        row = [made.command, made.template, made.version] if made else []
+        if row and trial.state is not TrialState.DISCARDED and row != rows[-1][1:]:
+            rows.append([str(trial.id), *row])
+    return _grid(without_empty_columns(rows)) if rows[1:] else ""
+
+
+def _study(campaign: Campaign, journal: Sequence[EventRecord], text: str) -> str:
+    """Return the user's own file, unless the settings have changed since it was last run."""
+    last = next((event for event in reversed(journal) if event.simulator), None)
+    simulator = last.simulator if last and last.simulator else {}
+    later = journal[last.number :] if last else []
+    if not (text or any(event.action in ("reconfigure", "rename") for event in later)):
+        text = simulator.get("study", "")
+    if not text:
+        text = study_text(campaign.settings, "", campaign.name, simulator.get("options", {}))
+    if len(text) > _LONGEST_STUDY:
+        text = f"{text[:_LONGEST_STUDY]}\n# The rest is left out. asktell config prints all of it."
+    return f"<pre>{escape(text, quote=False)}</pre>"
+
+
+def report_html(
+    campaign: Campaign,
+    pair: Sequence[str] | None = None,
+    journal: Sequence[EventRecord] = (),
+    study: str = "",
+) -> str:
+    """Return one page with the design, status, picture, settings and trials. It loads nothing.
+
+    `study` is the text of the study file that the campaign was opened by, if any.
+    """
+    status = status_lines(campaign)
+    verdict = [line for line in status if line[0] in _LEADING]
+    # The design and the limits have tables of their own.
+    rest = [line for line in status if line[0] not in (*_LEADING, "Design", "Limits")]
+    is_traded = campaign.settings.criterion.traded
+    sections = [
+        _section("Result", _pairs(verdict)),
+        _section("Design", _design(campaign)),
+        _section("Limits at the recommendation", _limits(campaign)),
+        _fit(campaign),
+        _section("Status", _pairs(rest)),
+        _section("Search", _picture(campaign, pair)),
+        _section("Front", _grid(front_table(campaign)) if is_traded else ""),
+        _section("Stages", _grid(stage_table(campaign))),
+        _section("Settings", _pairs(settings_lines(campaign.settings))),
+        _section("Changes of settings", _changes(journal)),
+        _section("Simulator", _simulators(campaign)),
+        _section("Study file", _study(campaign, journal, study)),
+        _section("Trials", _trials(campaign)),
+    ]
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -108,16 +198,6 @@ def report_html(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
 <body>
 <h1>Campaign {escape(campaign.name)}</h1>
 <p>Written by asktell on {now():%Y-%m-%d at %H:%M} UTC.</p>
-<h2>Status</h2>
-{_pairs(status)}
-{_fit(campaign)}{_limits(campaign)}<h2>Search</h2>
-{picture}
-{front}<h2>Stages</h2>
-{_grid(stage_table(campaign))}
-<h2>Settings</h2>
-{_pairs(settings_lines(campaign.settings))}
-<h2>Trials</h2>
-{trials if campaign.trials else "<p>None yet.</p>"}
-</body>
+{"".join(sections)}</body>
 </html>
 """

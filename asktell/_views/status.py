@@ -12,6 +12,7 @@ from attrs import Attribute, asdict, fields
 
 from asktell._campaign.advice.prediction import Prediction
 from asktell._campaign.advice.recommendation import (
+    Recommendation,
     front_values,
     importance,
     noise_found,
@@ -19,6 +20,7 @@ from asktell._campaign.advice.recommendation import (
 )
 from asktell._campaign.curves import Curve
 from asktell._campaign.formatting import (
+    aligned,
     duration,
     exact,
     plural,
@@ -26,7 +28,8 @@ from asktell._campaign.formatting import (
     some,
     with_unit,
 )
-from asktell._campaign.problem.limits import constraint_data
+from asktell._campaign.named import look_up
+from asktell._campaign.problem.limits import constraint_data, implies, verdict
 from asktell._campaign.problem.match import Match
 from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Output
@@ -36,9 +39,17 @@ from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import RARE_FIELDS
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.public import details
-from asktell._campaign.trials.records import EventFields, EventRecord, TrialRecord, TrialState
-from asktell._campaign.trials.results import told_value
-from asktell._campaign.trials.words import trial_words, values_words
+from asktell._campaign.state.table import extra_names
+from asktell._campaign.trials.records import (
+    EventFields,
+    EventRecord,
+    Provenance,
+    TrialRecord,
+    TrialState,
+    simulator_changes,
+)
+from asktell._campaign.trials.results import told_value, value_of
+from asktell._campaign.trials.words import outcome_words, trial_words, values_words
 from asktell._campaign.values import Bound, Replicates, brief_value, is_nan
 from asktell._views.advice import (
     advice_data,
@@ -52,10 +63,11 @@ from asktell._views.advice import (
 )
 from asktell._views.constraints import constraint_words
 from asktell._views.criteria import words_for
+from asktell._views.handover import MOST_ON_A_LINE, design_table, gain_words, has_design_table
 
 _IN_JSON = (
     *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
-    *("asked_at", "finished_at", "measured", "note", "outside", "rule"),
+    *("asked_at", "finished_at", "measured", "note", "outside", "rule", "provenance"),
 )
 
 
@@ -73,7 +85,7 @@ def for_json(data: Any) -> Any:
     data = as_shown(data)
     if isinstance(data, Curve):
         data = list(data) if data.at is None else [data.at.tolist(), list(data)]
-    if isinstance(data, Prediction | Objective):
+    if isinstance(data, Prediction | Objective | Provenance):
         data = asdict(data)
     if isinstance(data, Match):
         used = {"estimates_sd": data.estimates_sd, "robust": data.robust}
@@ -130,6 +142,32 @@ def trial_table(settings: Settings, trials: Sequence[TrialRecord]) -> list[list[
         measured = [values_words(trial.shown)] if more else []
         rows.append([str(trial.id), *point, *standing, *measured, _remarks(trial)])
     return rows
+
+
+def outputs_table(
+    settings: Settings, trials: Sequence[TrialRecord]
+) -> tuple[list[list[str]], set[tuple[int, int]]]:
+    """Return a header and a row for each trial, with a column for each output.
+
+    With them come the row and the column of each value that violates its limit.
+    """
+    outputs, extras = settings.outputs.distinct, extra_names(settings, trials)
+    variables = [heading(name, each.unit) for name, each in Space(settings).domains.items()]
+    titles = [heading(each.name, each.unit) for each in outputs]
+    titles += [heading(name, look_up(name, settings.extra_units) or "") for name in extras]
+    rows = [["id", *variables, *titles, "state", "note"]]
+    broken = set()
+    for trial in trials:
+        row = [str(trial.id), *map(exact, trial.x.values())]
+        for output in outputs:
+            value, limit = value_of(trial, output), output.limit
+            if limit and value is not None and not is_nan(value) and verdict(limit, value) is False:
+                broken.add((len(rows), len(row)))
+            has_held = value is None and limit and any(implies(h, limit) for h in trial.held)
+            row.append("held" if has_held else exact(value))
+        row += [exact(look_up(name, trial.measured)) for name in extras]
+        rows.append([*row, str(trial.state), _remarks(trial)])
+    return rows, broken
 
 
 def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
@@ -219,6 +257,10 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
             "importance": importance(campaign),
             "blocked_by": miss and settings.outputs.at(miss.index or 0).key,
             "nearest_miss": miss and trial_data(miss),
+            "simulator_changes": [
+                {"from_trial": first, "changes": changes}
+                for first, changes in simulator_changes(campaign.trials)
+            ],
             "warnings": campaign.search.contradictions(),
             "settings": asdict(settings, filter=_is_shown)
             | {"constraints": list(map(constraint_data, settings.constraints))}
@@ -278,53 +320,71 @@ def front_table(campaign: Campaign) -> list[list[str]]:
     return rows
 
 
+def handover_lines(campaign: Campaign, advice: Recommendation[Any] | None) -> list[tuple[str, str]]:
+    """Return the design, its gain and its limits, and whether to go on."""
+    lines = []
+    if advice:
+        is_short = len(campaign.space.domains) <= MOST_ON_A_LINE
+        lines.append(
+            ("Recommended", "\n".join(advice_words(campaign, advice, with_point=is_short)))
+        )
+        if has_design_table(campaign):
+            lines.append(("Design", "\n".join(aligned(design_table(campaign, advice)))))
+        lines.append(("Gain", gain_words(campaign, advice)))
+        lines.append(("Limits", constraint_words(campaign.settings, advice)))
+    lines.append(("State", state_words(campaign)))
+    lines.append(("Locally optimal", local_optimum_words(campaign)))
+    changes = [
+        f"from trial {first} on: {printable('; '.join(what)) or 'another simulator'}"
+        for first, what in simulator_changes(campaign.trials)
+    ]
+    lines.append(("Simulator changed", some(changes, "\n")))
+    return [(title, text) for title, text in lines if text]
+
+
+def _trial_line(campaign: Campaign, trial: TrialRecord) -> str:
+    """A point of many variables is left out. `asktell trials` has it."""
+    if len(trial.x) <= MOST_ON_A_LINE:
+        return trial_words(campaign.settings, trial)
+    return f"trial {trial.id}: {outcome_words(campaign.settings, trial)}"
+
+
+def _trials_aside(campaign: Campaign) -> list[tuple[str, str]]:
+    space = campaign.space
+    queued = list(map(space.words, campaign.queue))
+    outside = [f"trial {t.id}: {space.words(t.x)}" for t in campaign.trials if t.outside]
+    if len(space.domains) > MOST_ON_A_LINE:
+        queued = [plural(len(queued), "point")] if queued else []
+        outside = [f"trial {t.id}: {space.breach(t.x)}" for t in campaign.trials if t.outside]
+    unknown = [_trial_line(campaign, t) for t in campaign.in_state(TrialState.UNKNOWN)]
+    groups = {"Queued": queued, "Cannot be judged": unknown, "Outside the range": outside}
+    return [(title, some(each, "\n")) for title, each in groups.items() if each]
+
+
 def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     """The status as questions and answers."""
     settings, best, search = campaign.settings, campaign.best, campaign.search
-    advice = recommendation(campaign)
-    counts = [f"{n} {state}" for state in TrialState if (n := len(campaign.in_state(state)))]
-    spent = ", ".join(counts) or "none"
-    budget = f"; the budget is {settings.max_trials}" * (settings.max_trials is not None)
-    evaluations = plural(sum(row["evaluations"] for row in stage_counts(campaign)), "evaluation")
-    lines = []
-    if advice:
-        lines.append(("Recommended", "\n".join(advice_words(campaign, advice))))
-    if advice and settings.constraints:
-        lines.append(("Limits", constraint_words(settings, advice)))
-    lines.append(("State", state_words(campaign)))
-    local_optimum = local_optimum_words(campaign)
-    if local_optimum:
-        lines.append(("Locally optimal", local_optimum))
-    lines += [
-        ("Best", trial_words(settings, best) if best else "no feasible point yet"),
-        *([("Noise", "\n".join(noise_words(campaign)))] if campaign.counted else []),
-    ]
+    lines = handover_lines(campaign, recommendation(campaign))
+    lines.append(("Best", _trial_line(campaign, best) if best else "no feasible point yet"))
+    if campaign.counted:
+        lines.append(("Noise", "\n".join(noise_words(campaign))))
     lines += words_for(campaign).status_lines()
     if (miss := campaign.nearest_miss) is not None:
         lines.append(("Blocked by", output_label(settings.outputs.at(miss.index or 0))))
-        lines.append(("Nearest miss", trial_words(settings, miss)))
+        lines.append(("Nearest miss", _trial_line(campaign, miss)))
     if (bound := campaign.bound) is not None:
         lines.append(("Nothing beats", with_unit(f"{bound:.9g}", settings.objective_unit)))
-    waiting = [f"{trial_words(settings, t)} for {duration(t.age)}" for t in campaign.pending]
-    aside = {
-        "Queued": list(map(campaign.space.words, campaign.queue)),
-        "Cannot be judged": [
-            trial_words(settings, t) for t in campaign.in_state(TrialState.UNKNOWN)
-        ],
-        "Outside the range": [
-            f"trial {t.id}: {campaign.space.words(t.x)}" for t in campaign.trials if t.outside
-        ],
-    }
-    return [
-        *lines,
-        ("Trials", f"{spent} ({evaluations}){budget}"),
-        *(
-            [("Candidates", f"{left:,} left to try")]
-            if (left := search.candidates_left) is not None
-            else []
-        ),
-        ("Pending", some(waiting, "\n") or "none"),
-        *((title, some(each, "\n")) for title, each in aside.items() if each),
-        *(_along_the_line if campaign.is_one_line else _across_the_box)(campaign),
-        *(("Warning", text) for text in search.contradictions()),
-    ]
+
+    counts = [f"{n} {state}" for state in TrialState if (n := len(campaign.in_state(state)))]
+    evaluations = plural(sum(row["evaluations"] for row in stage_counts(campaign)), "evaluation")
+    spent = f"{', '.join(counts) or 'none'} ({evaluations})"
+    if settings.max_trials is not None:
+        spent += f"; the budget is {settings.max_trials}"
+    lines.append(("Trials", spent))
+    if search.candidates_left is not None:
+        lines.append(("Candidates", f"{search.candidates_left:,} left to try"))
+    waiting = [f"{_trial_line(campaign, t)} for {duration(t.age)}" for t in campaign.pending]
+    lines.append(("Pending", some(waiting, "\n") or "none"))
+    lines += _trials_aside(campaign)
+    lines += _along_the_line(campaign) if campaign.is_one_line else _across_the_box(campaign)
+    return lines + [("Warning", text) for text in search.contradictions()]

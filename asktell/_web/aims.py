@@ -13,7 +13,8 @@ from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.state.quantities import typed_match, with_typed_sd
 from asktell._campaign.text.limits_in_words import in_symbols
 from asktell._campaign.text.quantities import Quantity
-from asktell._sheets.curves import match_in
+from asktell._campaign.wording import Phrase, phrase
+from asktell._tables.curves import match_in, typed_source
 from asktell._web.ranges import File
 
 _YES_OR_NO = " (yes/no)"
@@ -39,8 +40,10 @@ class Aim(NamedTuple):
             return Aim(name, aim.unit, aim.goal)
         return Aim(name, aim.unit, "match", sd=sd_text(aim), robust="on" if aim.robust else "")
 
-    def match(self, known: Objective | Match | None, file: File | None) -> Match:
-        match = self._data(known, file)
+    def match(
+        self, known: Objective | Match | None, file: File | None, remarks: list[str]
+    ) -> Match:
+        match = self._data(known, file, remarks)
         shown = sd_text(known) if isinstance(known, Match) else ""
         is_new = bool(file or self.data)
         # New data that bring their own sd keep it, unless another has been typed just now.
@@ -50,13 +53,17 @@ class Aim(NamedTuple):
             match = with_sd(with_loss(match, robust=False), None)
         return with_loss(match, robust=bool(self.robust))
 
-    def _data(self, known: Objective | Match | None, file: File | None) -> Match:
+    def _data(
+        self, known: Objective | Match | None, file: File | None, remarks: list[str]
+    ) -> Match:
         quantity = Quantity(self.label, self.measure)
         try:
             if file and self.data:
                 raise ValueError("give either a value or a file, not both")
             if file:
-                return match_in(file[1], quantity, self.column)
+                match, words = match_in(file[1], quantity, typed_source(self.column))
+                remarks.append(f"In {file[0]}, {words}. {phrase(Phrase.NAME_OTHER_COLUMNS)}")
+                return match
             if self.data:
                 return typed_match(quantity, self.data)
             if not isinstance(known, Match):
@@ -71,9 +78,12 @@ class Aim(NamedTuple):
 
 
 def aims(
-    rows: Mapping[int, Aim], known: Mapping[str, Objective | Match], files: Mapping[str, File]
+    rows: Mapping[int, Aim],
+    known: Mapping[str, Objective | Match],
+    files: Mapping[str, File],
+    remarks: list[str],
 ) -> dict[str, Any]:
-    """Return the setting `objectives` or `match`."""
+    """Return the setting `objectives` or `match`, and add to the remarks how files were read."""
     names = [row.label for row in rows.values()]
     if len(names) == 1 and next(iter(rows.values())).goal != "match":
         names = [names[0] or OBJECTIVE]
@@ -82,7 +92,7 @@ def aims(
     if (goals := {row.goal == "match" for row in rows.values()}) == {True}:
         return {
             "match": {
-                r.label: r.match(known.get(r.label), files.get(f"file-{k}"))
+                r.label: r.match(known.get(r.label), files.get(f"file-{k}"), remarks)
                 for k, r in rows.items()
             }
         }

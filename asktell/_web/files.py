@@ -10,6 +10,7 @@ from flask.typing import ResponseReturnValue
 from asktell._campaign.formatting import printable
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.table import extra_names
+from asktell._optimizer import session_of
 from asktell._sheets.exporting import bench_table, written
 from asktell._views.report import report_html
 from asktell._web.showing import campaign_name, site
@@ -24,8 +25,14 @@ def _download(data: bytes, campaign: Campaign, ending: str) -> Response:
 
 @routes.get("/report.html")
 def report() -> ResponseReturnValue:
+    with (
+        site().opened(campaign_name()) as optimizer,
+        session_of(optimizer).transaction(write=False) as transaction,
+    ):
+        journal = transaction.events()
     with site().detached(campaign_name()) as campaign:
-        return _download(report_html(campaign).encode(), campaign, "-report.html")
+        page = report_html(campaign, journal=journal)
+        return _download(page.encode(), campaign, "-report.html")
 
 
 @routes.get("/<any(trials, batch):which>.<any(csv, xlsx):kind>")

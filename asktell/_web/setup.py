@@ -113,13 +113,14 @@ class Setup:
 
     def _aims(self) -> dict[str, Any]:
         known = self._now.criterion.terms if self._now else {}
-        given = aims(self.aims, known, self._files)
+        given = aims(self.aims, known, self._files, self.remarks)
         return {} if [*next(iter(given.values())).items()] == [*known.items()] else given
 
     def settings(self) -> dict[str, Any]:
         """Return the arguments that create the campaign, or that change it."""
         form, given = self._form, self._space() | self._aims()
-        constraints, self.remarks = limits(self._lines("constraints"))
+        constraints, remarks = limits(self._lines("constraints"))
+        self.remarks += remarks
         if not self._now or self._lines("constraints") != list(
             map(limit_line, self._now.constraints)
         ):

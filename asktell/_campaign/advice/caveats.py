@@ -181,11 +181,14 @@ class Caveats:
                 )
             else:
                 yield f"The data say little about {group[0]}: much of its range fits as well."
+        names = self._campaign.encoding.names
+        idle = [names[group[0]] for group in self._analysis.undetermined if len(group) == 1]
         for name, end in ends_of_ranges(self._campaign, self._place).items():
-            yield (
-                f"{name} sits at the {end} end of its range, so its interval is only a guide. A "
-                "wider range may fit better."
-            )
+            if name not in idle:
+                yield (
+                    f"{name} sits at the {end} end of its range, so its interval is only a guide. "
+                    "A wider range may fit better."
+                )
         constraints = self._campaign.settings.constraints
         activities = self._search.activities(self._place) if constraints else []
         active = [str(c) for c, each in zip(constraints, activities, strict=True) if each.is_active]

@@ -8,7 +8,15 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from asktell._campaign.formatting import exact, plural, printable, to_precision, with_error
+from asktell._campaign.formatting import (
+    aligned,
+    exact,
+    plural,
+    printable,
+    to_precision,
+    with_error,
+    without_empty_columns,
+)
 from asktell._campaign.problem.match import Match, sd_text
 from asktell._campaign.problem.variables import Variable, prior_text
 from asktell._campaign.state.campaign import Campaign
@@ -34,11 +42,6 @@ def _digits(number: float, count: int = 3) -> str:
     return _UNKNOWN if math.isnan(number) else f"{number:.{count}g}"
 
 
-def _without_empty_columns(rows: list[list[str]]) -> list[list[str]]:
-    used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
-    return [[row[k] for k in used] for row in rows]
-
-
 def _parameters(campaign: Campaign, fit: Fit[Any]) -> Section:
     x = fit.x if isinstance(fit.x, Mapping) else {campaign.settings.x_label: fit.x}
     rows = [["name", "value ± standard error", "unit", "90% interval", "prior"]]
@@ -57,7 +60,7 @@ def _parameters(campaign: Campaign, fit: Fit[Any]) -> Section:
                 interval = f"{low_text} to {to_precision(high, error)}"
         prior = prior_text(domain) if isinstance(domain, Variable) else ""
         rows.append([name, with_error(x[name], error), domain.unit, interval, prior])
-    return Section("Parameters", _without_empty_columns(rows))
+    return Section("Parameters", without_empty_columns(rows))
 
 
 def strong_correlations(fit: Fit[Any]) -> list[tuple[str, str, float]]:
@@ -97,7 +100,7 @@ def _outputs(campaign: Campaign, fit: Fit[Any]) -> Section:
                 exact(len(output.outliers)) if match.robust else "",
             ]
         )
-    return Section("Outputs", _without_empty_columns(rows))
+    return Section("Outputs", without_empty_columns(rows))
 
 
 def _statistics(fit: Fit[Any]) -> Section:
@@ -117,15 +120,12 @@ def report_sections(campaign: Campaign, fit: Fit[Any]) -> list[Section]:
     return [each for each in sections if len(each.rows) > 1]
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    cells = [list(map(printable, row)) for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-
-
 def section_lines(sections: Sequence[Section]) -> list[str]:
     """Return some tables as lines of text, with a blank line before each."""
-    return [line for title, rows in sections for line in ("", title, *_aligned(rows))]
+    lines = []
+    for title, rows in sections:
+        lines += ["", title, *(f"  {line}" for line in aligned(rows))]
+    return lines
 
 
 def report_text(campaign: Campaign, fit: Fit[Any]) -> str:

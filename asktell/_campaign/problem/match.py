@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 import reprlib
 from collections.abc import Mapping
-from copy import copy
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import asdict, field, frozen
 from numpy.typing import NDArray
 
 from asktell._campaign import checks
@@ -84,6 +83,7 @@ class Match:
         at: A curve's abscissas, such as times. A result may then be a pair (at, values) on the
             simulator's own grid, which is interpolated and never extrapolated.
         unit: The values' unit.
+        at_unit: The abscissas' unit. A simulator's table that names another is refused.
         robust: Use a loss that discounts outliers.
     """
 
@@ -92,15 +92,25 @@ class Match:
     arrays: Mapping[str, Array]
     estimates_sd: bool
     robust: bool
+    at_unit: str = field(eq=False)
 
     def __init__(
-        self, values: Any, *, sd: Any = None, at: Any = None, unit: str = "", robust: bool = False
+        self,
+        values: Any,
+        *,
+        sd: Any = None,
+        at: Any = None,
+        unit: str = "",
+        at_unit: str = "",
+        robust: bool = False,
     ) -> None:
         arrays = {"values": _numbers(values, "values")}
         if at is not None:
             arrays["at"] = _numbers(at, "at")
         unit = checks.label(unit, "unit", may_be_empty=True).strip()
-        self._set(unit, is_sequence(values), arrays, sd, robust)
+        at_unit = checks.label(at_unit, "at_unit", may_be_empty=True).strip()
+        self.__attrs_init__(unit, is_sequence(values), Named(arrays), False, False, at_unit)
+        self._set_weights(sd, robust)
         code = missing_data_code(self.values)
         if code is not None:
             warn(
@@ -108,14 +118,13 @@ class Match:
                 "value, and is fitted as a measurement. Write a gap as NaN, or as an empty cell."
             )
 
-    def _set(
-        self, unit: str, is_curve: bool, arrays: Mapping[str, Array], sd: Any, robust: object
-    ) -> None:
+    def _set_weights(self, sd: Any, robust: object) -> None:
+        """Finish making it. An sd of None leaves any that its arrays have."""
         estimates_sd = isinstance(sd, str) and sd.strip().lower() == ESTIMATE
         if not (sd is None or estimates_sd):
-            arrays = {**arrays, **_sd_arrays(sd)}
-        is_robust = checks.flag(robust, "robust")
-        self.__attrs_init__(unit, is_curve, Named(arrays), estimates_sd, is_robust)
+            object.__setattr__(self, "arrays", Named({**self.arrays, **_sd_arrays(sd)}))
+        object.__setattr__(self, "estimates_sd", estimates_sd)
+        object.__setattr__(self, "robust", checks.flag(robust, "robust"))
         self._check_values()
         self._check_sd()
 
@@ -127,10 +136,11 @@ class Match:
         arrays: Mapping[str, Array],
         estimates_sd: bool = False,
         robust: bool = False,
+        at_unit: str = "",
     ) -> Match:
         """Return one that was checked when it was made, without reading its numbers."""
         match = cls.__new__(cls)
-        match.__attrs_init__(unit, is_curve, Named(arrays), estimates_sd, robust)
+        match.__attrs_init__(unit, is_curve, Named(arrays), estimates_sd, robust, at_unit)
         return match
 
     def _check_values(self) -> None:
@@ -252,24 +262,33 @@ def sd_text(match: Match) -> str:
     return f"{number}%" if match.is_relative else number
 
 
+def _changed(match: Match, **changes: Any) -> Match:
+    return Match.stored(**asdict(match, recurse=False) | changes)
+
+
 def in_unit(match: Match, unit: str) -> Match:
     """Return the same numbers under another unit."""
-    return Match.stored(unit, match.is_curve, match.arrays, match.estimates_sd, match.robust)
+    return _changed(match, unit=unit)
 
 
-def with_sd(match: Match, sd: float | str | None) -> Match:
+def is_same_data(stored: Match, given: Match) -> bool:
+    """Return whether two are the same, apart from a unit that either leaves out."""
+    is_other_unit = given.at_unit and stored.at_unit and given.at_unit != stored.at_unit
+    return not is_other_unit and stored == in_unit(given, given.unit or stored.unit)
+
+
+def with_sd(match: Match, sd: object) -> Match:
     """Return the same data with another sd, or with none."""
     arrays = {key: each for key, each in match.arrays.items() if key in ("values", "at")}
-    changed = copy(match)
-    Match._set(changed, match.unit, match.is_curve, arrays, sd, match.robust)
+    changed = _changed(match, arrays=arrays)
+    changed._set_weights(sd, match.robust)
     return changed
 
 
-def with_loss(match: Match, *, robust: bool) -> Match:
+def with_loss(match: Match, *, robust: object) -> Match:
     """Return the same data with a robust loss, or with least squares."""
-    changed = copy(match)
-    sd = ESTIMATE if match.estimates_sd else None
-    Match._set(changed, match.unit, match.is_curve, match.arrays, sd, robust)
+    changed = _changed(match)
+    changed._set_weights(ESTIMATE if match.estimates_sd else None, robust)
     return changed
 
 

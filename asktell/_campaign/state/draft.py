@@ -29,6 +29,7 @@ from asktell._campaign.trials.records import (
     Cause,
     Changes,
     EventRecord,
+    Provenance,
     Renaming,
     Status,
     StopReason,
@@ -417,6 +418,22 @@ class Draft(Campaign):
             self.queue = (old.x, *self.queue)
         blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
         self._put("release", evolve(blank, state=TrialState.DISCARDED), remark=why)
+
+    def stamp(
+        self, trial: TrialRecord, provenance: Provenance, simulator: Mapping[str, Any] | None
+    ) -> TrialRecord:
+        """Record what is to produce a pending trial. Its latest event gets the `simulator`."""
+        new = evolve(self.find(trial), provenance=provenance)
+        if new == self.find(trial) and simulator is None:
+            return new
+        if trial.id not in self._touched:
+            self._put("repeat", new)
+        self.trials[trial.id - 1] = new
+        if simulator:
+            k = max(k for k, event in enumerate(self.new_events) if event.trial == trial.id)
+            self.new_events[k] = evolve(self.new_events[k], simulator=simulator)
+            self.last_event = self.new_events[-1]
+        return new
 
     def put_back(self, trial: TrialRecord) -> TrialRecord:
         """Have a trial as it was before its last change. See `undo`."""

@@ -34,6 +34,7 @@ class Trial(TrialFields[X]):
     Attributes:
         rule: The name of the rule that chose the point, or "queued" or "added". It is empty for a
             trial stored in a format before 0005.
+        provenance: What produced it, if the runner ran it or it was handed out as a folder.
         sd: The standard deviations told, by the same names as `measured`.
         replicates: The readings that a measurement is the mean of, where there are several.
         bounds: "<", "<=", ">" or ">=" for each measurement that is only a bound.

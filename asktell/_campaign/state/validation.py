@@ -17,7 +17,7 @@ from asktell._campaign.formatting import some
 from asktell._campaign.named import Named, spellings
 from asktell._campaign.problem.candidates import Candidates, with_variables
 from asktell._campaign.problem.limits import Constraint
-from asktell._campaign.problem.match import MISFIT, Match, in_unit
+from asktell._campaign.problem.match import MISFIT, Match, is_same_data
 from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import LOCAL, Settings
@@ -329,7 +329,7 @@ def show(value: object) -> str:
 
 def _is_same_aim(stored: object, given: object) -> bool:
     if isinstance(stored, Match) and isinstance(given, Match):
-        return stored == in_unit(given, given.unit or stored.unit)
+        return is_same_data(stored, given)
     return isinstance(stored, Objective) and given in (stored, Objective(stored.goal))
 
 
@@ -355,7 +355,7 @@ def differs(old: object, new: object) -> bool:
     return old != new or (old is True) != (new is True)
 
 
-def _is_part_of(given: object, stored: object) -> bool:
+def is_part_of(given: object, stored: object) -> bool:
     """Return whether a start repeats the stored one, which also has the variables left out."""
     if not (isinstance(given, Mapping) and isinstance(stored, Mapping)):
         return False
@@ -395,7 +395,7 @@ def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
         for k, v in given.items()
         if not OPTIONS[k].defines_problem and differs(getattr(stored, k), v)
     }
-    if _is_part_of(changes.get("start"), stored.start):
+    if is_part_of(changes.get("start"), stored.start):
         del changes["start"]
     if "objectives" in given and (label := changes.get("objective_label")):
         raise SettingsMismatchError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, timezone
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeGuard
 
 from attrs import field, frozen
 
@@ -72,6 +72,46 @@ class StopReason(Word):
 
 
 @frozen(kw_only=True)
+class Provenance:
+    """What produced a trial that the runner ran, or that was handed out as a folder.
+
+    Attributes:
+        command: The command, with its placeholders. It is empty for a Python function.
+        template: A digest of the template's files, if there was a template.
+        outputs: A digest of how the outputs were read, if that was said.
+        version: The version of asktell.
+        changes: How this simulator differs from the one before it in the campaign, in words.
+    """
+
+    command: str = ""
+    template: str = ""
+    outputs: str = ""
+    version: str = ""
+    changes: tuple[str, ...] = ()
+
+    @property
+    def _simulator(self) -> tuple[str, ...]:
+        return self.command, self.template, self.outputs
+
+
+def is_of_a_command(provenance: Provenance | None) -> TypeGuard[Provenance]:
+    return provenance is not None and any(provenance._simulator)
+
+
+def simulator_changes(trials: Sequence[TrialRecord]) -> list[tuple[int, tuple[str, ...]]]:
+    """Return the id of each trial from which on the simulator was another, and what differed."""
+    found = []
+    before = None
+    for trial in trials:
+        if trial.state is TrialState.DISCARDED or not is_of_a_command(trial.provenance):
+            continue
+        if before and before != trial.provenance._simulator:
+            found.append((trial.id, trial.provenance.changes))
+        before = trial.provenance._simulator
+    return found
+
+
+@frozen(kw_only=True)
 class TrialFields(Generic[X]):
     """What a trial has, inside the package and for its users. See `asktell.Trial`."""
 
@@ -92,6 +132,7 @@ class TrialFields(Generic[X]):
     owner: str = field(default="", repr=False)
     asked_at: datetime = field(repr=False)
     finished_at: datetime | None = field(default=None, repr=False)
+    provenance: Provenance | None = field(default=None, repr=False)
 
     @property
     def age(self) -> timedelta:
@@ -180,6 +221,8 @@ class EventRecord(EventFields[Any]):
     """An event inside the package. Its `x` is as the user knew it that day: see `Space.recalled`.
 
     An event about a trial has a `status`, unless an earlier release made it and left that unclear.
+    The first that hands a trial to a new `simulator` describes that: the `options` of its run, the
+    digests of its template's `files`, and the text of any `study` file.
     """
 
     if TYPE_CHECKING:
@@ -188,6 +231,12 @@ class EventRecord(EventFields[Any]):
     cause: Cause | None = None
     changes: tuple[SettingChange, ...] = ()
     renaming: Renaming | None = None
+    simulator: Mapping[str, Any] | None = None
+
+
+def simulators(journal: Sequence[EventRecord]) -> list[Mapping[str, Any]]:
+    """Return each simulator that a journal describes, the latest last."""
+    return [event.simulator for event in journal if event.simulator]
 
 
 def as_asked(trial: TrialRecord) -> Point:

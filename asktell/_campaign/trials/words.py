@@ -39,16 +39,22 @@ def objectives_words(settings: Settings, trial: TrialRecord, *, briefly: bool = 
     )
 
 
-def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
-    """A trial in one line, with its values as they were told, or `briefly`."""
-    where = f"trial {trial.id}: {Space(settings).words(trial.x)}"
-    where += " (outside the range)" * trial.outside
+def outcome_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
+    """How a trial has ended, with its values as they were told, or `briefly`."""
     if trial.state is not TrialState.COMPLETE or trial.index is None:
-        return printable(f"{where}, {trial.state}" + f" ({trial.reason})" * bool(trial.reason))
+        return printable(f"{trial.state} ({trial.reason})" if trial.reason else str(trial.state))
     output = settings.outputs.at(trial.index)
     if output.limit is None:
-        return f"{where}, {objectives_words(settings, trial, briefly=briefly)}"
+        return objectives_words(settings, trial, briefly=briefly)
     if output.kind is Kind.CHECK:
-        return f"{where}, {output.name} did not hold"
+        return f"{output.name} did not hold"
     value = (brief_value if briefly else exact)(told_value(settings, trial))
-    return f"{where}, {output.name} = {value} {phrase(Phrase.VIOLATES)} {output.limit}"
+    return f"{output.name} = {value} {phrase(Phrase.VIOLATES)} {output.limit}"
+
+
+def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
+    """A trial in one line: its id, its point and its `outcome_words`."""
+    where = f"trial {trial.id}: {Space(settings).words(trial.x)}"
+    if trial.outside:
+        where += " (outside the range)"
+    return f"{where}, {outcome_words(settings, trial, briefly=briefly)}"

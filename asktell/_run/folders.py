@@ -1,0 +1,157 @@
+"""Trials as folders, which an external scheduler runs.
+
+Each step can be repeated after a crash, and by several processes at once. A trial is stored before
+its folder is written, and the folder appears whole, by one rename.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import shlex
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.problem.points import as_shown
+from asktell._campaign.problem.space import Space
+from asktell._campaign.state.campaign import Campaign, Hold
+from asktell._campaign.state.session import Session
+from asktell._campaign.trials.records import TrialRecord
+from asktell._run.attempt import Attempt
+from asktell._run.job import Job
+from asktell._run.placeholders import Placeholders
+from asktell._run.provenance import Recorder
+
+TICKET = ".asktell-trial.json"
+SCRIPT = "asktell-run.sh"
+STDOUT = "stdout.log"
+STDERR = "stderr.log"
+STATUS = ".asktell-status"
+RUNNING = "running"
+
+
+def read_ticket(folder: Path) -> dict[str, Any] | None:
+    """Return what a folder says of its trial, or None if it says nothing."""
+    try:
+        ticket = json.loads((folder / TICKET).read_text("utf-8"))
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        ticket = None
+    if not (isinstance(ticket, dict) and {"trial", "asked_at", "x", "files"} <= ticket.keys()):
+        raise InvalidArgumentError(
+            f"{folder / TICKET} is damaged.",
+            code=Code.DAMAGED,
+            remedy="Delete that file, and say which trial this is.",
+        )
+    return ticket
+
+
+def is_ticket_of(ticket: Mapping[str, Any], trial: TrialRecord) -> bool:
+    return (ticket["trial"], ticket["asked_at"]) == (trial.id, trial.asked_at.isoformat())
+
+
+def _script(arguments: list[str], environment: Mapping[str, str]) -> str:
+    exports = "".join(f"export {name}={shlex.quote(text)}\n" for name, text in environment.items())
+    return f"""#!/bin/sh
+# Runs this trial, and notes how it ended for asktell.
+cd "$(dirname "$0")" || exit
+{exports}echo {RUNNING} >{STATUS}
+{shlex.join(arguments)} >{STDOUT} 2>{STDERR}
+status=$?
+echo $status >{STATUS}
+exit $status
+"""
+
+
+def _fill(job: Job, trial: TrialRecord, folder: Path) -> None:
+    used = job.as_written(trial.x)
+    attempt = Attempt(job, trial.id, used, folder.name, folder)
+    attempt.copy_template()
+    assert not callable(job.simulator)
+    if job.simulator[0]:
+        # The folder is about to be renamed, and may be moved to another machine.
+        words = attempt.arguments(job.simulator[0])
+        inside = f"{folder}{os.sep}"
+        arguments = ["./" + w.removeprefix(inside) if w.startswith(inside) else w for w in words]
+        environment = Placeholders(Space(job.settings)).environment(trial.id, used)
+        (folder / SCRIPT).write_text(_script(arguments, environment), "utf-8")
+        (folder / SCRIPT).chmod(0o755)
+    files = {name: attempt.file(name) for name in job.files_read}
+    ticket = {
+        "trial": trial.id,
+        "asked_at": trial.asked_at.isoformat(),
+        "x": as_shown(used),
+        "files": {name: file.before for name, file in files.items()},
+    }
+    (folder / TICKET).write_text(json.dumps(ticket), "utf-8")
+
+
+def _has_folder(root: Path, trial: TrialRecord) -> bool:
+    folder = root / f"trial-{trial.id}"
+    if not folder.exists():
+        return False
+    ticket = read_ticket(folder)
+    if ticket is None or not is_ticket_of(ticket, trial):
+        raise InvalidArgumentError(
+            f"{folder} exists, and is not of this campaign's trial {trial.id}.",
+            code=Code.OTHER_CAMPAIGN,
+            remedy="Move it away, or choose another folder.",
+        )
+    return True
+
+
+def _written(job: Job, trial: TrialRecord, root: Path) -> Path | None:
+    """Return a trial's new folder, or None if another process has written it first."""
+    folder = root / f"trial-{trial.id}"
+    part = (root / f".{folder.name}.{secrets.token_hex(4)}.part").absolute()
+    part.mkdir(parents=True)
+    try:
+        _fill(job, trial, part)
+        part.rename(folder)
+    except OSError:
+        if _has_folder(root, trial):
+            return None
+        raise
+    finally:
+        shutil.rmtree(part, ignore_errors=True)
+    return folder
+
+
+def lacking(campaign: Campaign, count: int) -> int:
+    """Return how many more trials would make so many pending."""
+    return max(count - len(campaign.pending), 0)
+
+
+def fill_folders(
+    session: Session, job: Job, root: Path, count: int, hold: Hold, say: Callable[[str], object]
+) -> Iterator[tuple[TrialRecord, Path]]:
+    """Top the pending trials up to `count`, and yield each folder as soon as it is written.
+
+    A trial that an earlier call left without its folder gets one too.
+    """
+    if job.template and root.resolve().is_relative_to(job.template.folder):
+        raise InvalidArgumentError(
+            f"the template holds {root}, so it would be copied into itself.",
+            code=Code.INCOMPATIBLE,
+            remedy="Give it a folder of its own.",
+        )
+    root.mkdir(parents=True, exist_ok=True)
+    writing = session.write_with_transaction(asks=lambda now: lacking(now, count), hold=hold)
+    with writing as (draft, transaction):
+        trials = [each for each in draft.by_hand if each.provenance and not each.outside]
+        if lacking(draft, count):
+            trials += draft.ask_batch(lacking(draft, count), hold=hold)
+        trials = [each for each in trials if not _has_folder(root, each)]
+        for trial in trials:
+            # A point that the formats cannot write is refused before it is stored.
+            job.as_written(trial.x)
+        trials = Recorder(job, say).stamp(draft, transaction, trials) if trials else []
+    for trial in trials:
+        folder = _written(job, trial, root)
+        if folder:
+            yield trial, folder

@@ -1,0 +1,123 @@
+"""Record which simulator produced each trial, and notice when that changes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from attrs import evolve
+
+from asktell._campaign.formatting import some
+from asktell._campaign.state.draft import Draft
+from asktell._campaign.state.store import Transaction
+from asktell._campaign.trials.records import (
+    Provenance,
+    TrialRecord,
+    TrialState,
+    is_of_a_command,
+    simulators,
+)
+from asktell._run.job import Job
+
+# The options of a run that decide what is read from the simulator.
+_READING = ("outputs", "patterns", "curves", "result")
+
+
+@cache
+def _version() -> str:
+    try:
+        return version("asktell")
+    except PackageNotFoundError:
+        return ""
+
+
+def _digest(data: object) -> str:
+    text = json.dumps(data, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16] if data else ""
+
+
+def _file_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    groups = {
+        "changed": [name for name in new if old.get(name, new[name]) != new[name]],
+        "added": [name for name in new if name not in old],
+        "removed": [name for name in old if name not in new],
+    }
+    return [f"{what} in the template: {some(names)}" for what, names in groups.items() if names]
+
+
+class Recorder:
+    """Stamps the trials of one job as they are handed out. `say` gets any news of a change."""
+
+    def __init__(self, job: Job, say: Callable[[str], object]) -> None:
+        self._job = job
+        self._say = say
+        # What the journal is known to hold already, so that it need not be read again.
+        self._stored: object = None
+        self._noticed: set[tuple[str, ...]] = set()
+
+    def _present(self) -> tuple[Provenance, dict[str, Any] | None]:
+        """Return a new trial's provenance, and the simulator as the journal describes it."""
+        job = self._job
+        if callable(job.simulator):
+            return Provenance(version=_version()), None
+        files = job.template.digests() if job.template else {}
+        reading = {key: job.options[key] for key in _READING if key in job.options}
+        provenance = Provenance(
+            command="; ".join(map(shlex.join, job.simulator)),
+            template=_digest(files),
+            outputs=_digest(reading),
+            version=_version(),
+        )
+        return provenance, {"options": job.options, "files": files, "study": job.study}
+
+    def _changes(
+        self, transaction: Transaction, old: Provenance, new: Provenance, files: Mapping[str, str]
+    ) -> tuple[str, ...]:
+        changes = []
+        if old.command != new.command:
+            changes.append(f"the command was `{old.command}`, and is `{new.command}`")
+        if old.template != new.template:
+            known = (each["files"] for each in simulators(transaction.events()))
+            before: Mapping[str, str] = next(
+                (each for each in known if _digest(each) == old.template), {}
+            )
+            changes += _file_changes(before, files)
+        if old.outputs != new.outputs:
+            changes.append("the outputs are read in another way")
+        return tuple(changes)
+
+    def stamp(
+        self, draft: Draft, transaction: Transaction, trials: Sequence[TrialRecord]
+    ) -> list[TrialRecord]:
+        """Return the trials with their provenance."""
+        provenance, simulator = self._present()
+        ids = {trial.id for trial in trials}
+        earlier = (
+            each.provenance
+            for each in reversed(draft.trials)
+            if each.state is not TrialState.DISCARDED and each.id not in ids
+        )
+        old = next((each for each in earlier if is_of_a_command(each)), None)
+        if old and simulator:
+            changes = self._changes(transaction, old, provenance, simulator["files"])
+            provenance = evolve(provenance, changes=changes or old.changes)
+            if changes and changes not in self._noticed:
+                self._noticed.add(changes)
+                first = min(ids, default=len(draft.trials) + 1)
+                self._say(
+                    f"The simulator differs from trial {first} on: {'; '.join(changes)}. Earlier "
+                    "trials still count. If this changes the results, discard them, or start "
+                    "another campaign."
+                )
+        if simulator and trials and simulator != self._stored:
+            self._stored = next(reversed(simulators(transaction.events())), None)
+        is_new = simulator != self._stored
+        return [
+            draft.stamp(trial, provenance, simulator if is_new and not k else None)
+            for k, trial in enumerate(trials)
+        ]

@@ -1,0 +1,104 @@
+"""Create, resume or reconfigure the campaign that a study file describes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from asktell._campaign.errors import (
+    CampaignNotFoundError,
+    InvalidArgumentError,
+    SettingsMismatchError,
+    collected_warnings,
+)
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.state.options import OPTIONS
+from asktell._campaign.state.validation import ONE_RANGE, check_each, is_part_of, new_settings
+from asktell._campaign.wording import PYTHON, Phrase, phrase, worded_by
+from asktell._optimizer import ALTOptimizer, AnyOptimizer, describe_simulator
+from asktell._run.declared import check_against, check_declarations
+from asktell._study.reading import Study
+
+_SPACE = ("bounds", "variables", "candidates")
+_CRITERION = ("objectives", "match", "maximize", "objective_label", "objective_unit")
+
+
+@contextmanager
+def _naming_the_file(study: Study) -> Iterator[None]:
+    remedy = phrase(Phrase.APPLY_STUDY, name=study.path)
+    try:
+        with worded_by(PYTHON):
+            yield
+    except SettingsMismatchError as error:
+        raise SettingsMismatchError(
+            f"{study.path}: {error.problem}", code=error.code, field=error.field, remedy=remedy
+        ) from None
+    except InvalidArgumentError as error:
+        raise error.within(str(study.path)) from None
+
+
+def _check_outputs(study: Study, settings: Settings) -> None:
+    if "outputs" in study.run:
+        check_against(settings, check_declarations(study.run["outputs"]))
+
+
+def exists(study: Study) -> bool:
+    try:
+        ALTOptimizer.load(study.storage, study.name).close()
+    except CampaignNotFoundError:
+        return False
+    return True
+
+
+def resume_or_create(
+    kind: type[AnyOptimizer], study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
+) -> AnyOptimizer:
+    """Return the study's campaign, as the constructor would.
+
+    Before one is created, `rehearse` gets a copy in memory, and may refuse it.
+    """
+    if study.settings.keys() & _SPACE and not exists(study):
+        with _naming_the_file(study), collected_warnings():
+            copy: AnyOptimizer = ALTOptimizer(**study.settings)
+            _check_outputs(study, copy.settings)
+        describe_simulator(copy, study.run)
+        if rehearse:
+            rehearse(copy)
+    with _naming_the_file(study):
+        optimizer = kind(**study.settings, storage=study.storage, name=study.name)
+    describe_simulator(optimizer, study.run)
+    return optimizer
+
+
+def _criterion_changes(stored: Settings, wanted: Settings, given: dict[str, Any]) -> dict[str, Any]:
+    changes = {key: getattr(wanted, key) for key in _CRITERION}
+    if all(getattr(stored, key) == value for key, value in changes.items()):
+        return {}
+    if "objectives" in given or stored.criterion.setting:
+        return changes
+    # With no `objectives`, another label is only another name for the same objective.
+    return {key: changes[key] for key in ("maximize", "objective_label", "objective_unit")}
+
+
+def changes_for(study: Study, stored: Settings) -> dict[str, Any]:
+    """Return the changes that give a campaign just the study's settings.
+
+    What the file leaves out goes back to its default.
+    """
+    with _naming_the_file(study):
+        given = check_each(study.settings)
+        wanted = new_settings(given)
+        _check_outputs(study, wanted)
+    names = [name for name in OPTIONS if hasattr(wanted, name) and name not in _CRITERION]
+    if wanted.variables:
+        names = [name for name in names if name not in ONE_RANGE]
+    changes = {name: getattr(wanted, name) for name in names}
+    if stored.variables and not wanted.variables:
+        # The one range keeps its name.
+        changes = {k: v for k, v in changes.items() if k not in ("variables", "x_label", "x_unit")}
+    if changes.get("variables") is None:
+        changes.pop("variables", None)
+    if is_part_of(given.get("start"), stored.start):
+        del changes["start"]
+    return changes | _criterion_changes(stored, wanted, given)

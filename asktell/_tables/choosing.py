@@ -1,0 +1,150 @@
+"""Which of a file's tables is meant, and which of its rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Protocol, TypeVar
+
+from attrs import field, frozen
+
+from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.wording import Phrase, phrase
+from asktell._tables.columns import Column, has_column, missing_column, position, titled_as
+from asktell._tables.lines import is_number
+from asktell._tables.tables import Row, Table
+
+
+@frozen(kw_only=True)
+class Selection:
+    """Where an output stands among a file's tables.
+
+    Attributes:
+        column: The column that the table must have. None leaves it to a guess.
+        name, unit: Those of the output.
+        after: Only a table that follows a line which this matches counts, and of those the last.
+        where: Only the rows count that have these values in these columns.
+        is_declared: Whether the last of several tables with the title counts. A guess asks.
+    """
+
+    column: Column | None
+    name: str
+    unit: str = ""
+    after: re.Pattern[str] | None = None
+    where: Mapping[Column, str | float] = field(factory=dict)
+    is_declared: bool = False
+
+
+class Collector(Protocol):
+    """Takes the chosen rows of one table."""
+
+    def add(self, row: Row) -> None: ...
+
+
+C = TypeVar("C", bound=Collector)
+
+
+def _is_titled(table: Table, selection: Selection) -> bool:
+    if isinstance(selection.column, int):
+        return False
+    if selection.is_declared:
+        return has_column(table, selection.column or "", selection.unit)
+    return bool(titled_as(table, selection.column or selection.name, selection.unit))
+
+
+def _could_serve(table: Table, selection: Selection) -> bool:
+    if selection.after and not table.is_marked:
+        return False
+    if isinstance(selection.column, str):
+        return _is_titled(table, selection)
+    return selection.column is None or has_column(table, selection.column)
+
+
+def _is_preamble(earlier: Table, later: Table) -> bool:
+    """Return whether some numbers above a table are only remarks, such as the count of its rows."""
+    if not is_number(earlier.first[0]) and is_number(later.first[0]):
+        return True
+    return earlier.row_count == 1 and len(earlier.first) != len(later.first) and not earlier.flaw
+
+
+def _equals(cell: str, wanted: str | float) -> bool:
+    if isinstance(wanted, str):
+        return cell.strip("'") == wanted
+    try:
+        return float(cell.replace(",", ".")) == wanted
+    except ValueError:
+        return False
+
+
+def _several(first: Table, second: Table) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"it has more than one table of numbers: at lines {first.line} and {second.line}.",
+        code=Code.AMBIGUOUS,
+        remedy=phrase(Phrase.NAME_TABLE),
+    )
+
+
+def _replaces(chosen: Table, table: Table, selection: Selection) -> bool:
+    """Return whether a later table that could serve is meant in place of an earlier one."""
+    is_titled = _is_titled(table, selection)
+    if selection.after or (selection.is_declared and is_titled):
+        return True
+    if is_titled != _is_titled(chosen, selection):
+        if is_titled or table.width != chosen.width:
+            return is_titled
+    elif _is_preamble(chosen, table):
+        return True
+    raise (
+        InvalidArgumentError(f"{chosen.flaw}.", code=Code.BAD_FILE)
+        if chosen.flaw
+        else _several(chosen, table)
+    )
+
+
+def _nothing_found(widest: Table | None, selection: Selection) -> InvalidArgumentError:
+    if widest and selection.column is not None:
+        return missing_column(selection.column, widest)
+    where = f" after a line that matches {selection.after.pattern!r}" if selection.after else ""
+    return InvalidArgumentError(
+        f"it must hold one table of numbers{where}, and has none.", code=Code.MISSING
+    )
+
+
+def collect(
+    rows: Iterable[Row], selection: Selection, collector: Callable[[Table], C]
+) -> tuple[Table, C]:
+    """Return the table that is meant, and a collector that has been given its chosen rows."""
+    chosen: tuple[Table, C] | None = None
+    current = None
+    widest = None
+    conditions: list[tuple[int, str | float]] = []
+    count = 0
+    for row in rows:
+        table = row.table
+        if table is not current:
+            current = table
+            if table.is_marked or not selection.after:
+                rank = bool(table.titles), table.width
+                if widest is None or rank >= (bool(widest.titles), widest.width):
+                    widest = table
+            if _could_serve(table, selection) and (
+                chosen is None or _replaces(chosen[0], table, selection)
+            ):
+                conditions = [(position(table, c), v) for c, v in selection.where.items()]
+                chosen = table, collector(table)
+                count = 0
+        if chosen and table is chosen[0]:
+            cells = row.cells
+            if not conditions or all(cells[k:] and _equals(cells[k], v) for k, v in conditions):
+                chosen[1].add(row)
+                count += 1
+    if chosen is None:
+        raise _nothing_found(widest, selection)
+    if chosen[0].flaw:
+        raise InvalidArgumentError(
+            f"in the table at line {chosen[0].line}, {chosen[0].flaw}.", code=Code.BAD_FILE
+        )
+    if not count:
+        wanted = " and ".join(f"{column} = {v!r}" for column, v in selection.where.items())
+        raise InvalidArgumentError(f"no row has {wanted}.", code=Code.MISSING)
+    return chosen

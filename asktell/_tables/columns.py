@@ -1,0 +1,291 @@
+"""Which column a title or a number names, and which a guess may take where none is named."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.formatting import nearest
+from asktell._campaign.text.names import (
+    Statistic,
+    beside,
+    is_bare_statistic,
+    is_not_the_value,
+    plain,
+    splits,
+    unit_in,
+)
+from asktell._campaign.text.units import is_unit, same_unit
+from asktell._campaign.wording import Phrase, phrase
+from asktell._sheets.cells import is_blank
+from asktell._tables.lines import is_number
+from asktell._tables.tables import Table
+from asktell._tables.times import is_time
+
+# A column's title, or its number from 1.
+Column: TypeAlias = str | int
+# In place of a column, this says that there is none.
+NONE = "none"
+
+_ROW_NUMBER = re.compile(r"(?i)|index|id|row|point|n[or]\.?|unnamed: 0")
+_ABSCISSA = re.compile(r"(?i)(?:[tx]|date|days?|hours?|years?|(?:.*[ _-])?time)(?: ?[(\[/].*)?")
+_MOST_LISTED = 30
+# A guess looks at so many rows to see which columns hold numbers.
+_ROWS_SEEN = 100
+
+
+class Naming(NamedTuple):
+    """The columns that a user has named. None leaves one to a guess, where guessing is allowed."""
+
+    values: Column | None = None
+    at: Column | None = None
+    sd: Column | None = None
+
+
+class Columns(NamedTuple):
+    """The columns that are read, counted from 0."""
+
+    values: int
+    at: int | None = None
+    sd: int | None = None
+
+
+def name_and_unit(title: str, siblings: Sequence[str] = (), own: str = "") -> tuple[str, str]:
+    """Split a title such as "T (K)" or "T/K". In "CL/CD" and "Cd(f)", nothing is a unit.
+
+    Args:
+        siblings: The table's other titles. One of those is no unit.
+        own: The unit that is expected.
+    """
+    for found in re.finditer(r" ?[(\[]([^()\[\]]*)[)\]]", title):
+        unit = unit_in(found[1], own)
+        if unit and found.start():
+            rest = title[found.end() :].strip()
+            return (title if rest else title[: found.start()]), unit
+    name, slash, unit = (each.strip() for each in title.partition("/"))
+    is_symbol = is_unit(unit) and unit != "c" and plain(unit) not in map(plain, siblings)
+    if name and slash and (is_symbol or (own and same_unit(unit, own))):
+        return name, unit
+    return title, ""
+
+
+def unit_of(table: Table, column: int, own: str = "") -> str:
+    return name_and_unit(table.title(column), table.titles, own)[1]
+
+
+def _titled(table: Table, title: str, own: str) -> list[int]:
+    """Return the columns that have a title as a whole, or else before their unit."""
+    names = [name_and_unit(each, table.titles, own)[0] for each in table.titles]
+    for written in (table.titles, names):
+        for key in (str.strip, plain):
+            found = [k for k, each in enumerate(written) if key(each) == key(title)]
+            if found:
+                return found
+    return []
+
+
+def has_column(table: Table, column: Column, own: str = "") -> bool:
+    if isinstance(column, int):
+        return column <= table.width
+    return bool(_titled(table, column, own))
+
+
+def listed(table: Table) -> str:
+    titles = ", ".join(map(repr, table.titles[:_MOST_LISTED]))
+    return titles or f"{table.width} columns with no titles"
+
+
+def missing_column(column: Column, table: Table) -> InvalidArgumentError:
+    close = nearest(column, table.titles) if isinstance(column, str) else None
+    return InvalidArgumentError(
+        f"there is no column {column!r}. The table at line {table.line} has {listed(table)}.",
+        code=Code.MISSING,
+        remedy=f"Did you mean {close!r}?" if close else "",
+    )
+
+
+def position(table: Table, column: Column, own: str = "") -> int:
+    """Return the place of a column that is named, from 0."""
+    if not has_column(table, column, own):
+        raise missing_column(column, table)
+    if isinstance(column, int):
+        return column - 1
+    first, *others = _titled(table, column, own)
+    if others:
+        raise InvalidArgumentError(
+            f"columns {first + 1} and {others[0] + 1} are both titled {column!r}.",
+            code=Code.AMBIGUOUS,
+            remedy="Give the column's number.",
+        )
+    return first
+
+
+def guessed_unit(table: Table, column: int, own: str = "") -> str:
+    """Return a title's unit, also where it is written as in "time_s" or "T in K"."""
+    unit = unit_of(table, column, own)
+    title = table.title(column)
+    if unit or "/" in title:
+        return unit
+    found = (beside(way) for way in splits(title))
+    return next((each.unit for each in found if each and each.unit), "")
+
+
+def _is_named(title: str, name: str, statistic: Statistic) -> bool:
+    ways = (way for way in splits(title) if plain(way.name) == plain(name))
+    return any(
+        way.statistic is statistic and (more := beside(way)) and not more.other for way in ways
+    )
+
+
+def titled_as(table: Table, name: str, own: str = "") -> list[int]:
+    """Return the columns that a guess may take for a name: with it, and at most a unit."""
+    loosely = [
+        k
+        for k, title in enumerate(table.titles)
+        if "/" not in title and "(" not in title and _is_named(title, name, Statistic.VALUE)
+    ]
+    return _titled(table, name, own) or loosely
+
+
+def _numbers(rows: Sequence[Sequence[str]], column: int) -> list[float]:
+    try:
+        return [float(row[column].replace(",", ".")) for row in rows]
+    except (ValueError, IndexError):
+        return []
+
+
+def _is_monotonic(numbers: Sequence[float]) -> bool:
+    steps = [b - a for a, b in pairwise(numbers)]
+    return bool(steps) and (min(steps) > 0 or max(steps) < 0)
+
+
+def _rivals(table: Table, rows: Sequence[Sequence[str]], others: Sequence[int]) -> list[int]:
+    """Return the columns that could be the abscissas as well as the first of some."""
+    first, *rest = others
+    if _ABSCISSA.fullmatch(table.title(first)) or is_time(table.first[first]):
+        return []
+    numbers = _numbers(rows, first)
+    is_whole = all(row[first].isdecimal() for row in rows if row[first:])
+    counts_rows = is_whole and all(b - a == 1 for a, b in pairwise(numbers))
+    is_doubtful = counts_rows or not _is_monotonic(numbers)
+    rivals = []
+    for column in rest:
+        own = _numbers(rows, column)
+        is_titled_so = _ABSCISSA.fullmatch(table.title(column)) or is_time(rows[0][column:][0])
+        if own != numbers and (is_titled_so or (is_doubtful and _is_monotonic(own))):
+            rivals.append(column)
+    return rivals
+
+
+def _guessed_abscissa(
+    table: Table, rows: Sequence[Sequence[str]], values: int, others: list[int], name: str
+) -> int | None:
+    if len(others) > 1 and table.titles and _ROW_NUMBER.fullmatch(table.title(others[0])):
+        del others[0]
+    if len(others) < 2:
+        return next(iter(others), None)
+    others = [k for k in others if k < len(table.first)] or others[:1]
+    doubtful = others[1:] if others[0] > values else _rivals(table, rows, others)
+    if doubtful:
+        either = " or ".join(map(table.column_words, [others[0], *doubtful[:4]]))
+        raise InvalidArgumentError(
+            f"which column has the abscissas of {name}: {either}?",
+            code=Code.AMBIGUOUS,
+            remedy=phrase(Phrase.NAME_ABSCISSAS),
+        )
+    return others[0]
+
+
+def _guessed_values(table: Table, numeric: Sequence[int], name: str, own: str) -> int:
+    found = titled_as(table, name, own)
+    others = list(numeric)
+    if len(others) > 2 and table.titles and _ROW_NUMBER.fullmatch(table.title(others[0])):
+        del others[0]
+    # A lone column of numbers left of an empty titled one holds the abscissas.
+    is_plain = len(others) == 2 or (len(others) == 1 and others[0] + 1 >= len(table.titles))
+    if (
+        not found
+        and is_plain
+        and not is_not_the_value(re.sub(r"[(\[].*", "", table.title(others[-1])))
+    ):
+        found = others[-1:]
+    if len(found) != 1:
+        raise InvalidArgumentError(
+            f"which column is {name}? It has {listed(table)}.",
+            code=Code.MISSING,
+            remedy=phrase(Phrase.NAME_CURVE_COLUMN),
+        )
+    return found[0]
+
+
+def _named(table: Table, column: Column | None) -> int | None:
+    is_none = column is None or (column == NONE and not has_column(table, column))
+    return None if column is None or is_none else position(table, column)
+
+
+def declared_columns(table: Table, naming: Naming, own: str) -> Columns:
+    """Return just the columns that are named."""
+    assert naming.values is not None
+    values = position(table, naming.values, own)
+    return Columns(values, _named(table, naming.at), _named(table, naming.sd))
+
+
+def guessed_columns(
+    table: Table, rows: Sequence[Sequence[str]], naming: Naming, name: str, own: str
+) -> Columns:
+    """Return the columns that are named, and a guess at the others. Where it is in doubt, ask."""
+    at = _named(table, naming.at)
+    sd = _named(table, naming.sd)
+    numeric = sorted({k for row in rows[:_ROWS_SEEN] for k, c in enumerate(row) if is_number(c)})
+    title = naming.values if isinstance(naming.values, str) else name
+    if naming.sd is None:
+        found = [
+            k
+            for k, each in enumerate(table.titles)
+            if is_bare_statistic(each, Statistic.SD) or _is_named(each, title, Statistic.SD)
+        ]
+        if len(numeric) == 3 and not table.titles and naming == Naming():
+            found = numeric[2:]
+        if len(found) > 1:
+            raise InvalidArgumentError(
+                f"which column is the sd of {name}? It has {listed(table)}.",
+                code=Code.AMBIGUOUS,
+                remedy=phrase(Phrase.NAME_SD),
+            )
+        sd = next(iter(found), None)
+    others = [k for k in numeric if k not in (sd, at)]
+    if naming.values is None:
+        values = _guessed_values(table, others, name, own)
+    elif isinstance(naming.values, str) and len(titled_as(table, title, own)) == 1:
+        (values,) = titled_as(table, title, own)
+    else:
+        values = position(table, naming.values, own)
+    if all(is_blank("".join(row[values : values + 1])) for row in rows):
+        raise InvalidArgumentError(f"{table.column_words(values)} is empty.", code=Code.MISSING)
+    if sd == values and naming.sd is None:
+        sd = None
+    if naming.at is None:
+        at = _guessed_abscissa(table, rows, values, [k for k in others if k != values], name)
+    return Columns(values, at, sd)
+
+
+def columns_words(table: Table, columns: Columns, *, has_sd: bool) -> str:
+    """Say which columns were taken for what, and which were ignored."""
+    parts = [f"the values are {table.column_words(columns.values)}"]
+    if columns.at is None:
+        parts.append("there are no abscissas")
+    else:
+        parts.append(f"the abscissas are {table.column_words(columns.at)}")
+    if has_sd and columns.sd is None:
+        parts.append("there is no sd")
+    elif has_sd and columns.sd is not None:
+        parts.append(f"the sd is {table.column_words(columns.sd)}")
+    used = columns if has_sd else columns[:2]
+    ignored = [k for k in range(table.width) if k not in used]
+    if ignored:
+        named = [repr(table.title(k)) if table.title(k) else f"column {k + 1}" for k in ignored]
+        parts.append(f"ignored: {', '.join(named[:_MOST_LISTED])}")
+    return "; ".join(parts)

@@ -1,0 +1,297 @@
+"""Find the tables in a file of any size, and yield their rows. No row is kept.
+
+A table is a run of rows of numbers. Its titles, and perhaps a row of units, stand above it.
+Comments and blank lines between rows are passed over. Other text ends a table, unless the table
+has titles and its first column goes on rising after that text, as round a warning in a log.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from attrs import define, field
+
+from asktell._sheets.cells import MAX_COLUMNS, Sheet, clean, is_blank
+from asktell._sheets.columns import with_units
+from asktell._tables import lines as text
+
+# Titles are sought among so many lines of text above a table.
+_LINES_ABOVE = 4
+# Grace's files, which GROMACS writes, name their columns in such lines.
+_LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
+
+
+@define(eq=False)
+class Table:
+    """What is known of a table so far.
+
+    Attributes:
+        titles: Those of its columns, each with any unit from a row of units. It may have none.
+        delimiter: What divides its cells. A workbook has none.
+        line: The number of its first row's line.
+        first: The cells of that row.
+        is_marked: Whether it is the first since a line that the caller's pattern matches.
+        flaw: What is wrong with it, if anything is.
+        lone_title: The line above it, where that is one word or phrase for its two columns.
+        has_spaces: Whether a space follows a comma in its first row, so that it is no decimal one.
+    """
+
+    titles: list[str]
+    delimiter: str
+    line: int
+    first: list[str]
+    is_marked: bool = False
+    flaw: str = ""
+    lone_title: str = ""
+    has_spaces: bool = False
+    row_count: int = 0
+    last: list[str] = field(factory=list)
+
+    @property
+    def width(self) -> int:
+        return max(len(self.first), len(self.titles))
+
+    def title(self, column: int) -> str:
+        return self.titles[column] if column < len(self.titles) else ""
+
+    def column_words(self, column: int) -> str:
+        title = self.title(column)
+        return f"column {column + 1} ({title!r})" if title else f"column {column + 1}"
+
+
+class Row(NamedTuple):
+    table: Table
+    line: int
+    cells: list[str]
+
+
+def _leading_number(cells: Sequence[str]) -> float:
+    try:
+        return float(cells[0])
+    except (ValueError, IndexError):
+        return math.nan
+
+
+def _without_last_blanks(cells: list[str]) -> list[str]:
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+class _Finder:
+    """Takes a file line by line. A workbook's line is its cells."""
+
+    def __init__(self, after: re.Pattern[str] | None, *, is_printed: bool) -> None:
+        self._after = after
+        self._is_printed = is_printed
+        self._table: Table | None = None
+        # The latest table of several rows, whose titles a later block may share.
+        self._previous: Table | None = None
+        self._above: deque[str | list[str]] = deque(maxlen=_LINES_ABOVE)
+        self._legends: dict[int, str] = {}
+        self._is_marked = False
+        # What has come since the last row.
+        self._has_text = False
+        self._has_comment = False
+        self._blank_lines = 0
+
+    def _cells_of(self, line: str | list[str], delimiter: str, width: int) -> list[str] | None:
+        if isinstance(line, str):
+            return text.title_cells(line, delimiter, width)
+        return line if len(line) >= width else None
+
+    def _titles(self, delimiter: str, width: int) -> tuple[list[str], str]:
+        """Return the titles above a row, and any flaw in them."""
+        if len(self._legends) == width:
+            return [self._legends.get(k, "") for k in range(width)], ""
+        above = [self._cells_of(each, delimiter, width) for each in self._above]
+        if len(above) > 1 and above[-1] and above[-2] and text.is_row_of_units(above[-1]):
+            above[-2:] = [with_units(above[-2], above[-1])]
+        for line, cells in zip(reversed(self._above), reversed(above), strict=False):
+            is_comment = isinstance(line, str) and text.is_comment(line)
+            if cells and len(cells) <= MAX_COLUMNS and not any(map(text.is_number, cells)):
+                return _without_last_blanks([each.lstrip("# ") for each in cells]), ""
+            if cells and not is_comment and delimiter != " " and self._has_text:
+                return [], "the row above it is neither titles nor numbers"
+            # A remark may stand between the titles and the rows only as a comment.
+            if not is_comment or (cells is None and delimiter == " "):
+                break
+        return [], ""
+
+    def _starts_a_table(self, delimiter: str, cells: Sequence[str]) -> bool:
+        """A row such as "Temperature, 25" is a remark, unless titles stand right above it."""
+        kinds = [text.is_number(cell) for cell in cells if not is_blank(cell)]
+        if 2 * sum(kinds) > len(kinds):
+            return True
+        if delimiter == " " or not any(kinds):
+            return bool(kinds) and kinds[0] and 2 * sum(kinds) == len(kinds)
+        return kinds[0] or (self._has_text and len(self._titles(delimiter, len(cells))[0]) > 1)
+
+    def _fits(self, table: Table, cells: Sequence[str]) -> bool:
+        """Return whether some cells are a row of the kind that a table has."""
+        if table.delimiter == " " and len(cells) != len(table.first):
+            return False
+        is_numeric = [k for k, cell in enumerate(table.first) if text.is_number(cell)]
+        if is_numeric[0] < len(cells) and text.is_number(cells[is_numeric[0]]):
+            # In a preamble such as "Temperature, 25", the first cell is a word.
+            is_same_start = text.is_number(cells[0]) == text.is_number(table.first[0])
+            has_blank_start = is_blank(cells[0]) or is_blank(table.first[0])
+            return is_same_start or table.row_count > 1 or has_blank_start
+        found = sum(k < len(cells) and text.is_number(cells[k]) for k in is_numeric)
+        # Between delimiters, one number is enough. A bad cell beside it is then reported as such.
+        is_in_line = table.delimiter != " " and len(cells) == len(table.first)
+        return 2 * found > len(is_numeric) or (found > 0 and (is_in_line or is_blank(cells[0])))
+
+    def _goes_on(self, table: Table, cells: Sequence[str]) -> bool:
+        """Return whether a row that fits a table belongs to it, after whatever came between."""
+        if self._is_marked:
+            return False
+        if not (self._has_text or self._has_comment or self._blank_lines):
+            return True
+        number = _leading_number(cells)
+        rises = number > _leading_number(table.last)
+        titles, _ = self._titles(table.delimiter, len(cells))
+        if self._has_text and not (table.titles and titles == table.titles):
+            return bool(table.titles) and rises and not titles
+        if self._after:
+            return rises and (self._has_text or not self._blank_lines)
+        restarts = table.row_count > 1 and number == _leading_number(table.first)
+        if self._has_text and self._is_printed:
+            return rises
+        return not (restarts and self._is_printed)
+
+    def _begin(self, number: int, delimiter: str, cells: list[str]) -> Table:
+        titles, flaw = self._titles(delimiter, len(cells))
+        latest = self._table
+        if latest and latest.row_count > 1:
+            self._previous = latest
+        earlier = self._previous
+        is_adjacent = not (self._has_text or self._has_comment or self._blank_lines)
+        if latest and is_adjacent and not self._is_marked:
+            uneven = f"row {number} has {len(cells)} columns, and others have {len(latest.first)}"
+            if latest.row_count > 1:
+                # Unless a new block follows, this was a row of that table.
+                latest.flaw = latest.flaw or uneven
+            elif earlier and self._fits(earlier, cells):
+                if _leading_number(cells) > _leading_number(earlier.last):
+                    flaw = earlier.flaw
+                else:
+                    earlier.flaw = ""
+            elif latest.titles and not titles and len(cells) != len(latest.first):
+                latest.flaw = flaw = uneven
+        if earlier and not titles and earlier.delimiter == delimiter and self._fits(earlier, cells):
+            titles = earlier.titles
+        # A block's own heading may be one row of numbers, as in LAMMPS's averages.
+        is_marked = self._is_marked or bool(
+            latest and latest.is_marked and latest.row_count == 1 and is_adjacent
+        )
+        self._is_marked = False
+        return Table(titles, delimiter, number, cells, is_marked, flaw)
+
+    def _rows(self, table: Table, number: int, cells: list[str]) -> Iterator[Row]:
+        if table is self._table and len(table.first) == 1:
+            # In a single column, a blank line is a gap.
+            for blank in range(number - self._blank_lines, number):
+                yield Row(table, blank, [""])
+        # A single row without titles may be a heading between some titles and their table.
+        if table.row_count or table.titles:
+            self._above.clear()
+            self._legends = {}
+        self._table = table
+        table.row_count += 1
+        table.last = cells
+        self._has_text = self._has_comment = False
+        self._blank_lines = 0
+        yield Row(table, number, cells)
+
+    def _remember(self, line: str | list[str]) -> None:
+        legend = _LEGEND.match(line) if isinstance(line, str) else None
+        if legend:
+            self._legends[int(legend[1]) + 1 if legend[1] else 0] = legend[2]
+        elif not (isinstance(line, str) and line.startswith("@")):
+            self._above.append(line)
+
+    def take(self, number: int, line: str | list[str]) -> Iterator[Row]:
+        """Yield the rows that a line completes."""
+        table = self._table
+        whole = line if isinstance(line, str) else "\t".join(line)
+        is_mark = bool(self._after and self._after.search(whole))
+        self._is_marked |= is_mark
+        is_blank_line = is_blank(whole.strip(" \t,;\f\x1a\0"))
+        if is_blank_line or text.is_rule(whole.replace(",", "").replace(";", "")):
+            self._blank_lines += is_blank_line
+            return
+        if text.is_comment(whole):
+            self._has_comment = True
+            self._remember(line)
+            return
+        if not is_mark and re.search(r"(?i)\d|nan|inf", whole):
+            if table:
+                cells = text.split(line, table.delimiter) if isinstance(line, str) else line
+                if self._fits(table, _without_last_blanks(cells)) and self._goes_on(table, cells):
+                    yield from self._rows(table, number, cells)
+                    return
+            delimiter, cells = text.best_split(line) if isinstance(line, str) else ("", line)
+            if self._starts_a_table(delimiter, _without_last_blanks(cells)):
+                table = self._begin(number, delimiter, cells)
+                table.has_spaces = ", " in whole
+                if delimiter == "," and not table.titles:
+                    table.lone_title = "".join(self._titles(";", 1)[0])
+                yield from self._rows(table, number, cells)
+                return
+        self._has_text = True
+        self._remember(line)
+
+    def take_plain_row(self, line: str) -> list[str] | None:
+        """Return the cells of a line that plainly is the table's next row. This is for speed."""
+        table = self._table
+        if table is None or table.row_count < 2 or self._above or self._blank_lines:
+            return None
+        if self._has_comment or self._is_marked or "(" in line or '"' in line or ":" in line:
+            return None
+        if table.delimiter == " ":
+            cells = line.split()
+        else:
+            cells = [each.strip() for each in line.split(table.delimiter)]
+        if len(cells) != len(table.last) or math.isnan(_leading_number(cells)):
+            return None
+        if self._after and self._after.search(line):
+            return None
+        table.row_count += 1
+        table.last = cells
+        return cells
+
+    @property
+    def table(self) -> Table:
+        assert self._table
+        return self._table
+
+
+def rows_of_text(
+    lines: Iterable[str], after: re.Pattern[str] | None = None, *, is_printed: bool
+) -> Iterator[Row]:
+    """Yield every row of every table.
+
+    Args:
+        after: A line that this matches ends any table, and marks the next.
+        is_printed: Whether a program wrote the file. Its table then ends where the first column
+            starts again after a break. In measured data, such rows are replicates.
+    """
+    finder = _Finder(after, is_printed=is_printed)
+    for number, line in enumerate(lines, 1):
+        cells = finder.take_plain_row(line)
+        if cells is None:
+            yield from finder.take(number, line)
+        else:
+            yield Row(finder.table, number, cells)
+
+
+def rows_of_sheet(sheet: Sheet, after: re.Pattern[str] | None = None) -> Iterator[Row]:
+    finder = _Finder(after, is_printed=False)
+    for number, line in enumerate(sheet.lines, 1):
+        if number not in sheet.summaries:
+            yield from finder.take(number, _without_last_blanks(list(map(clean, line))))
