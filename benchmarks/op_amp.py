@@ -21,7 +21,7 @@ from asktell import ALTOptimizer, Variable
 from benchmarks.from_a_start import publish_rows
 from benchmarks.tables import arguments, in_parallel
 
-NETLIST = Path(__file__).with_name("opamp.cir").read_text()
+NETLIST = (Path(__file__).parent.parent / "examples/opamp/case/opamp.cir").read_text()
 VARIABLES = {
     "w1": Variable(1, 60, log=True),
     "w3": Variable(2, 60, log=True),

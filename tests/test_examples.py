@@ -1,5 +1,6 @@
 """Every example runs, and so do the commands of the guide."""
 
+import json
 import os
 import re
 import shutil
@@ -12,9 +13,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from asktell import ALTOptimizer, Choice
+from asktell import ALTOptimizer
 from tests.postgres import require
-from tests.support import ROOT, facts, wait_until
+from tests.support import ROOT, asktell, facts, wait_until
 from tests.web.support import Page, serving
 
 EXAMPLES = ROOT / "examples"
@@ -45,6 +46,7 @@ def slurm(tmp_path, monkeypatch, quick_command):
 
 def test_no_example_is_left_out():
     names = {path.name for path in EXAMPLES.rglob("*") if path.suffix in (".py", ".sh")}
+    names |= {path.parent.name for path in EXAMPLES.glob("*/study.toml")}
     assert all(f'"{name}"' in Path(__file__).read_text() for name in names)
 
 
@@ -93,57 +95,125 @@ def test_dask_jobqueue_outlasts_its_jobs(slurm, monkeypatch):
     assert len(list(Path().glob("slurm-*.out"))) > 2
 
 
-def reactor(storage, budget):
-    constraints = ["peak <= 360", "conversion >= 0.9"]
-    return ALTOptimizer(
-        (300, 380),
-        constraints=constraints,
-        objective_label="yield",
-        method="alt-plus",
-        max_trials=budget,
-        storage=storage,
-    )
+def write_study(command, top):
+    Path("study.toml").write_text(f"{top}\n[run]\ncommand = {json.dumps(list(map(str, command)))}")
+    return ALTOptimizer.from_file("study.toml")
+
+
+def reactor(storage, budget, command):
+    top = f"""
+        storage = "{storage}"
+        bounds = [300, 380]
+        constraints = ["peak <= 360", "conversion >= 0.9"]
+        objective_label = "yield"
+        method = "alt-plus"
+        max_trials = {budget}
+    """
+    return write_study([*command, "{x}"], top)
+
+
+def submit(script, *options, arguments=()):
+    command = ["sbatch", *options, EXAMPLES / "slurm" / script, "study.toml", *arguments]
+    subprocess.run(command, check=True)
 
 
 @pytest.mark.slow
 def test_the_chain_of_jobs(slurm):
-    opt = reactor("c.db", 4)
-    simulator = ["sh", "-c", '[ "$4" != 380 ] && "$@"', "sh", *REACTOR]
-    subprocess.run(["sbatch", EXAMPLES / "slurm" / "chain.sh", "c.db", *simulator], check=True)
+    opt = reactor("c.db", 4, ["sh", "-c", '[ "${4%.0}" != 380 ] && "$@"', "sh", *REACTOR])
+    submit("chain.sh")
     wait_until(lambda: opt.done)
     assert [trial.state for trial in opt.trials] == ["complete", "failed", "complete", "complete"]
 
 
 @pytest.mark.slow
-def test_the_job_array(slurm, server, monkeypatch):
-    monkeypatch.setenv("ASKTELL_STORAGE", url := server.new_database())
-    opt = reactor(url, 8)
-    script = EXAMPLES / "slurm" / "array.sh"
-    subprocess.run(["sbatch", "--array=1-8%3", script, *REACTOR], check=True)
+def test_the_job_array(slurm, server):
+    opt = reactor(server.new_database(), 8, REACTOR)
+    submit("array.sh", "--array=1-8%3", arguments=["3"])
     wait_until(lambda: opt.done)
     assert len({trial.x for trial in opt.trials if trial.state == "complete"}) == 8
 
 
 def test_the_chain_keeps_its_options_and_a_crash_fails_the_point(slurm):
-    variables = {"a b": (0, 1), "word": Choice(["$(touch bad)", "it's"])}
-    opt = ALTOptimizer(variables=variables, max_trials=3, storage="c.db")
-    script = 'echo "$SLURM_JOB_NAME $(squeue -h -j "$SLURM_JOB_ID" -o %l) $2" >>seen; kill -SEGV $$'
-    chain = [EXAMPLES / "slurm" / "chain.sh", "c.db", "sh", "-c", script, "sh"]
-    subprocess.run(["sbatch", "--job-name=mine", "--time=9:00", *chain], check=True)
+    script = (
+        'echo "$SLURM_JOB_NAME $(squeue -h -j "$SLURM_JOB_ID" -o %l) $2" >>../../seen;kill -SEGV $$'
+    )
+    top = """
+        max_trials = 3
+        variables = { "a b" = [0, 1], word = { choices = ["$(touch bad)", "it's"] } }
+    """
+    opt = write_study(["sh", "-c", script, "sh", "{a b}", "{word}"], top)
+    submit("chain.sh", "--job-name=mine", "--time=9:00")
     wait_until(lambda: opt.done)
-    assert {trial.reason for trial in opt.trials} == {"exit status 139"}
+    assert all(trial.reason.startswith("exit status 139") for trial in opt.trials)
     seen = Path("seen").read_text().splitlines()
-    assert seen == [f"mine 9:00 word={trial.x['word']}" for trial in opt.trials]
+    assert seen == [f"mine 9:00 {trial.x['word']}" for trial in opt.trials]
 
 
-def test_an_array_task_tells_again_after_an_outage(slurm, monkeypatch):
-    monkeypatch.setenv("ASKTELL_STORAGE", "c.db")
-    opt = ALTOptimizer(variables={"a": (0, 1), "b": (0, 1)}, max_trials=1, storage="c.db")
-    simulator = ["sh", "-c", "mv c.db away.db; echo 1 $#", "sh"]
-    subprocess.run(["sbatch", "--array=1-1%1", EXAMPLES / "slurm" / "array.sh", *simulator])
+def test_a_broken_chain_takes_up_its_trial_and_keeps_every_measurement(slurm):
+    script = "echo ran >>../../runs.txt; echo objective = $0, minutes = 42"
+    opt = write_study(["sh", "-c", script, "{x}"], "bounds = [0, 1]\nmax_trials = 1")
+    asktell("ask", "study.toml", "--fill", 1, "--folders", "runs")
+    subprocess.run(["runs/trial-1/asktell-run.sh"], check=True)
+    submit("chain.sh")
+    assert wait_until(lambda: opt.best).measured["minutes"] == 42
+    assert Path("runs.txt").read_text() == "ran\n"
+
+
+def test_an_array_task_tells_again_after_an_outage(slurm):
+    script = "mv ../../study.db ../../away.db; echo objective = 2, minutes = $0"
+    opt = write_study(["sh", "-c", script, "{x}"], "bounds = [0, 1]\nmax_trials = 1")
+    submit("array.sh", "--array=1-1%1")
     wait_until(lambda: any("no database" in each.read_text() for each in Path().glob("slurm-*")))
-    Path("away.db").rename("c.db")
-    assert wait_until(lambda: opt.best).value == 2
+    Path("away.db").rename("study.db")
+    best = wait_until(lambda: opt.best)
+    assert best.measured == {"objective": 2, "minutes": best.x}
+
+
+def copy_of(example, program):
+    require(shutil.which(program), program)
+    shutil.copytree(EXAMPLES / example, ".", dirs_exist_ok=True)
+
+
+def test_a_cantilever_through_calculix_under_make(quick_command):
+    require(shutil.which("make"), "make")
+    copy_of("cantilever", "ccx")
+    # An earlier make was killed while the first trial ran.
+    asktell("ask", "study.toml", "--fill", 1, "--folders", "runs")
+    Path("runs/trial-1/.asktell-status").write_text("running")
+    subprocess.run(["make", "-j", "2"], check=True, capture_output=True)
+    opt = ALTOptimizer.from_file("study.toml")
+    assert opt.stop_reason == "converged"
+    assert {trial.state for trial in opt.trials} == {"complete"}
+    # By beam theory, the sag is 4 F L^3 / (E w h^3). That is 5 mm where w = 10 and h = 57.5.
+    assert opt.best.x == pytest.approx({"width": 10, "height": 57.5}, rel=0.02)
+
+
+@pytest.mark.slow
+def test_an_op_amp_from_its_study_file():
+    copy_of("opamp", "ngspice")
+    status = asktell("run", "study.toml").stdout
+    opt = ALTOptimizer.from_file("study.toml")
+    assert opt.trials[0].measured["power"] == pytest.approx(794.2, abs=0.1)
+    assert opt.best.value < 450
+    assert "power goes from 794.211 to" in status
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "program", "expected"),
+    [("argon", "lmp", {"pressure": 0.54}), ("cavity", "icoFoam", {"Cd": 1.034, "force": -5.2e-4})],
+)
+def test_the_first_trial_of_a_large_simulator(example, program, expected):
+    """CI does without these two, which are large. tests/tables reads their outputs."""
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    copy_of(example, program)
+    folder = asktell("ask", "study.toml", "--fill", 1, "--folders", "runs").stdout.strip()
+    environment = {"WM_PROJECT_DIR": "/usr/share/openfoam"} | os.environ
+    subprocess.run([f"{folder}/asktell-run.sh"], check=True, env=environment)
+    asktell("tell", "study.toml", "--from", folder)
+    measured = ALTOptimizer.from_file("study.toml").trials[0].measured
+    assert {name: measured[name] for name in expected} == pytest.approx(expected, rel=0.3)
 
 
 @pytest.mark.slow

@@ -234,6 +234,15 @@ def opened_study(
     return optimizer
 
 
+def _require_campaign(study: Study) -> None:
+    """A result is never told to a new, empty database while the real one is away."""
+    try:
+        ALTOptimizer.load(study.storage, study.name).close()
+    except CampaignNotFoundError as error:
+        remedy = f"If it is a new one, create it with asktell init {study.path}."
+        raise CampaignNotFoundError(error.problem, code=error.code, remedy=remedy) from None
+
+
 def located(storage: str, name: str | None) -> tuple[str, str | None]:
     """Return the database and the name that a word stands for, which may be a study file."""
     if not is_study(storage):
@@ -252,6 +261,7 @@ def command(
     instead: Sequence[str] = (),
     rehearse: Callable[..., object] | None = None,
     resumes: bool = True,
+    creates: bool = False,
 ) -> Callable[[Function], Function]:
     """Register a command on a database.
 
@@ -259,8 +269,9 @@ def command(
     its operands, then its options. Where any option is given that stands `instead` of the operands,
     those are None.
 
-    A study file may stand for the database. Its campaign is created or resumed, unless the command
-    never `resumes` one. Before it is created, `rehearse` gets a copy in memory, and the options.
+    A study file may stand for the database. Its campaign is resumed with the file's settings,
+    unless the command never `resumes` one. Only a command that `creates` one makes a missing
+    campaign. Before that, `rehearse` gets a copy in memory, and the options.
     """
 
     def register(function: Function) -> Function:
@@ -276,7 +287,10 @@ def command(
             name = options.pop("name")
             if is_study(storage) and resumes:
                 check = partial(rehearse, options=dict(options)) if rehearse else None
-                with opened_study(study_in(storage, name), check) as optimizer:
+                study = study_in(storage, name)
+                if not creates:
+                    _require_campaign(study)
+                with opened_study(study, check) as optimizer:
                     function(optimizer, *values, **options)
                 return
             storage, name = located(storage, name)

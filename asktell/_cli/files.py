@@ -63,6 +63,7 @@ def export(
 @command(
     "import",
     "FILE",
+    creates=True,
     example="import campaign.db results.csv --dry-run\n"
     'import campaign.db results.xlsx --column "Oven=temperature" --replace',
 )

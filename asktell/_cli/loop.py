@@ -287,7 +287,7 @@ class _Sitting:
                 say(f"  {error}")
 
 
-@command("loop", example="loop campaign.db")
+@command("loop", creates=True, example="loop campaign.db")
 @fixed_option
 def loop(optimizer: AnyOptimizer, fixed: Sequence[str]) -> None:
     """Prompt for each measurement, trial after trial."""

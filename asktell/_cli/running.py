@@ -96,6 +96,7 @@ def _rehearse(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
 
 @command(
     "run",
+    creates=True,
     cls=_WithSimulator,
     rehearse=_rehearse,
     example="run study.toml\n"

@@ -105,6 +105,7 @@ def _exit_with_nothing(campaign: Campaign) -> NoReturn:
 
 @command(
     "ask",
+    creates=True,
     rehearse=_rehearse_folders,
     example="ask campaign.db\nask campaign.db --batch 4 --json\n"
     "ask study.toml --fill 8 --folders runs\n"
@@ -259,6 +260,7 @@ def release(
 @command(
     "add",
     "POINT RESULT...",
+    creates=True,
     example="add campaign.db 2.5 objective 0.81\nadd rig.db temperature=50 stress=240 yield=61.5",
 )
 @_note
@@ -291,7 +293,12 @@ def note(optimizer: AnyOptimizer, trial: int, text: str) -> None:
     say(f"Noted on trial {optimizer.note(trial, text).id}.")
 
 
-@command("enqueue", "POINT...", example="enqueue campaign.db 2.5\nenqueue rig.db temperature=50")
+@command(
+    "enqueue",
+    "POINT...",
+    creates=True,
+    example="enqueue campaign.db 2.5\nenqueue rig.db temperature=50",
+)
 def enqueue(optimizer: AnyOptimizer, point: Sequence[str]) -> None:
     """Have a point asked next: a number, or NAME=VALUE for each variable."""
     optimizer.enqueue(read_point(session_of(optimizer).campaign, point))

@@ -129,13 +129,22 @@ def _attempt(job: Job, trial: TrialRecord, source: str) -> _RunElsewhere:
         return _RunElsewhere(evolve(job, result=None), trial, folder, source, None)
     beside = path.resolve().parent / f"trial-{trial.id}.log"
     log = next(filter(Path.is_file, (path / STDOUT, beside)), None)
-    if log is None and job.needs_stdout and not (path / STATUS).exists():
+    attempt = _RunElsewhere(job, trial, path, log, read_ticket(path))
+    if log or (path / STATUS).exists():
+        return attempt
+    if job.needs_stdout:
         raise InvalidArgumentError(
             f"the outputs are read from standard output, and there is no {path / STDOUT}.",
             code=Code.MISSING,
             remedy="Have the job write its output there, or else fail the trial.",
         )
-    return _RunElsewhere(job, trial, path, log, read_ticket(path))
+    if not any(attempt.file(name).is_written for name in job.files_read):
+        raise InvalidArgumentError(
+            f"{path} has no output yet, so its job may not have run.",
+            code=Code.WRONG_STATE,
+            remedy="Wait for it. If it has crashed, fail the trial.",
+        )
+    return attempt
 
 
 def collect(

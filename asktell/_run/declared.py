@@ -26,7 +26,7 @@ from asktell._tables.choosing import Selection
 from asktell._tables.columns import Column, Naming
 from asktell._tables.curves import CurveSource, as_result, compiled, read_curve
 from asktell._tables.lines import text_lines
-from asktell._tables.numbers import TAKES, Last, Series, take_from_column, value_at
+from asktell._tables.numbers import TAKES, Last, Series, scaled, take_from_column, value_at
 from asktell._tables.tables import rows_of_text
 
 _BLOCK = 2**16
@@ -216,7 +216,7 @@ class DeclaredReader:
             return Source(self._quantity.name, value, unit, origin)
         if not isinstance(value, float):
             raise ValueError(f"{value} is no plain number, so it cannot be scaled")
-        return Source(self._quantity.name, value * scale, "", f"{origin}, times {scale:g}")
+        return Source(self._quantity.name, scaled(value, scale), "", f"{origin}, times {scale:g}")
 
     def _from_table(self, stream: IO[bytes]) -> Source:
         declared, quantity = self._declared, self._quantity
@@ -302,7 +302,7 @@ class DeclaredReader:
                 except ValueError as error:
                     series.append_unreadable(str(error).rstrip("."))
             elif len(points) <= MAX_POINTS:
-                points.append(self._number(found[0]) * (self._declared.scale or 1.0))
+                points.append(scaled(self._number(found[0]), self._declared.scale))
         if points:
             name = self._quantity.name
             return Source(name, curve_of(points, name), "", f"{plural(len(points), 'line')}")

@@ -43,6 +43,10 @@ class ResultFile:
             with path.open("rb") as stream:
                 self.before = Before(size, _digest(stream, size))
 
+    @property
+    def is_written(self) -> bool:
+        return self.path.is_file() and self.path.stat().st_mtime_ns != _LONG_AGO
+
     def _new_part_begins(self, stream: IO[bytes], size: int) -> int:
         old_size, old_digest = self.before
         if not (0 < old_size < size and _digest(stream, old_size) == old_digest):

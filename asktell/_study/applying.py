@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from attrs import fields_dict
+
 from asktell._campaign.errors import (
     CampaignNotFoundError,
     InvalidArgumentError,
@@ -90,7 +92,7 @@ def changes_for(study: Study, stored: Settings) -> dict[str, Any]:
         given = check_each(study.settings)
         wanted = new_settings(given)
         _check_outputs(study, wanted)
-    names = [name for name in OPTIONS if hasattr(wanted, name) and name not in _CRITERION]
+    names = [name for name in fields_dict(Settings) if name in OPTIONS and name not in _CRITERION]
     if wanted.variables:
         names = [name for name in names if name not in ONE_RANGE]
     changes = {name: getattr(wanted, name) for name in names}

@@ -22,7 +22,7 @@ class Selection:
     Attributes:
         column: The column that the table must have. None leaves it to a guess.
         name, unit: Those of the output.
-        after: Only a table that follows a line which this matches counts, and of those the last.
+        after: Only the next table after a line that this matches counts, and of those the last.
         where: Only the rows count that have these values in these columns.
         is_declared: Whether the last of several tables with the title counts. A guess asks.
     """
@@ -53,10 +53,11 @@ def _is_titled(table: Table, selection: Selection) -> bool:
 
 
 def _could_serve(table: Table, selection: Selection) -> bool:
+    if isinstance(selection.column, str):
+        # The title passes over any other numbers between the marked line and the table.
+        return _is_titled(table, selection) and bool(table.marks or not selection.after)
     if selection.after and not table.is_marked:
         return False
-    if isinstance(selection.column, str):
-        return _is_titled(table, selection)
     return selection.column is None or has_column(table, selection.column)
 
 
@@ -87,7 +88,9 @@ def _several(first: Table, second: Table) -> InvalidArgumentError:
 def _replaces(chosen: Table, table: Table, selection: Selection) -> bool:
     """Return whether a later table that could serve is meant in place of an earlier one."""
     is_titled = _is_titled(table, selection)
-    if selection.after or (selection.is_declared and is_titled):
+    if selection.after:
+        return table.is_marked or table.marks > chosen.marks
+    if selection.is_declared and is_titled:
         return True
     if is_titled != _is_titled(chosen, selection):
         if is_titled or table.width != chosen.width:

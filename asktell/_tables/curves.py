@@ -35,6 +35,7 @@ from asktell._tables.columns import (
     guessed_unit,
     unit_of,
 )
+from asktell._tables.numbers import scaled
 from asktell._tables.tables import Row, Table, rows_of_sheet, rows_of_text
 from asktell._tables.times import is_time, times_as_numbers
 
@@ -207,7 +208,7 @@ def _with_decimal_commas(table: Table, rows: list[Row]) -> list[Row]:
 
 
 def _scaled(numbers: list[float], factor: float | None) -> list[float]:
-    return numbers if factor is None else [each * factor for each in numbers]
+    return numbers if factor is None else [scaled(each, factor) for each in numbers]
 
 
 def read_curve(

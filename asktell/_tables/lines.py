@@ -126,7 +126,9 @@ def _between_spaces(text: str) -> Iterator[list[str]]:
         if with_units and _IN_BRACKETS.fullmatch(word):
             with_units[-1] += f" {word}"
         else:
-            with_units.append(word)
+            # The components of a vector are titled as "(x y z)".
+            is_component = word.count("(") != word.count(")")
+            with_units.append(word.strip("()") if is_component else word)
     yield with_units
     if all(_IN_BRACKETS.fullmatch(each) or is_unit(each) for each in words):
         yield words

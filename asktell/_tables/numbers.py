@@ -6,6 +6,7 @@ import math
 import tempfile
 from array import array
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,16 @@ TAKES = ("last", "first", "mean", "min", "max")
 # So many numbers are held in memory. Earlier ones wait in a temporary file.
 _BLOCK = 2**14
 _READER = NumberReader(is_printed=True)
+
+
+def scaled(number: float, factor: float | None) -> float:
+    """Return the product as it would be written: 0.1 times 3 is 0.3.
+
+    An abscissa that is off in its last bit would lie outside the range of the data.
+    """
+    if factor is None or not math.isfinite(number):
+        return number * (factor or 1.0)
+    return float(Decimal(repr(number)) * Decimal(repr(factor)))
 
 
 class Last(NamedTuple):
@@ -85,7 +96,8 @@ class Series:
             if how in ("first", "last"):
                 value = next(iter(blocks))[0]
             elif how == "mean":
-                value = sum(block.sum() for block in blocks) / count
+                # The last digits of a sum are only its rounding errors.
+                value = float(f"{sum(block.sum() for block in blocks) / count:.15g}")
             else:
                 extreme = np.min if how == "min" else np.max
                 value = extreme([extreme(block) for block in blocks])

@@ -34,7 +34,8 @@ class Table:
         delimiter: What divides its cells. A workbook has none.
         line: The number of its first row's line.
         first: The cells of that row.
-        is_marked: Whether it is the first since a line that the caller's pattern matches.
+        marks: How many lines above it the caller's pattern matches.
+        is_marked: Whether it is the first table since such a line.
         flaw: What is wrong with it, if anything is.
         lone_title: The line above it, where that is one word or phrase for its two columns.
         has_spaces: Whether a space follows a comma in its first row, so that it is no decimal one.
@@ -44,6 +45,7 @@ class Table:
     delimiter: str
     line: int
     first: list[str]
+    marks: int = 0
     is_marked: bool = False
     flaw: str = ""
     lone_title: str = ""
@@ -93,6 +95,7 @@ class _Finder:
         self._previous: Table | None = None
         self._above: deque[str | list[str]] = deque(maxlen=_LINES_ABOVE)
         self._legends: dict[int, str] = {}
+        self._marks = 0
         self._is_marked = False
         # What has come since the last row.
         self._has_text = False
@@ -190,7 +193,7 @@ class _Finder:
             latest and latest.is_marked and latest.row_count == 1 and is_adjacent
         )
         self._is_marked = False
-        return Table(titles, delimiter, number, cells, is_marked, flaw)
+        return Table(titles, delimiter, number, cells, self._marks, is_marked, flaw)
 
     def _rows(self, table: Table, number: int, cells: list[str]) -> Iterator[Row]:
         if table is self._table and len(table.first) == 1:
@@ -220,6 +223,7 @@ class _Finder:
         table = self._table
         whole = line if isinstance(line, str) else "\t".join(line)
         is_mark = bool(self._after and self._after.search(whole))
+        self._marks += is_mark
         self._is_marked |= is_mark
         is_blank_line = is_blank(whole.strip(" \t,;\f\x1a\0"))
         if is_blank_line or text.is_rule(whole.replace(",", "").replace(";", "")):

@@ -1,50 +1,49 @@
 #!/usr/bin/env bash
 # One trial an array task, eight at a time. Tasks on several hosts write at once, so use PostgreSQL.
 #
-#   export ASKTELL_STORAGE=postgresql://user@host/database
-#   sbatch array.sh ./simulate
+#   sbatch array.sh study.toml 8
 #
-# The simulator gets the setting as its last argument, or with variables a NAME=VALUE for each, and
-# prints "INDEX VALUE" last. Tasks left over when the campaign is finished end at once.
+# The study file has the database, the command, its template and its outputs. The number is that of
+# the tasks that run at once. Trials run in runs/trial-ID, which every host must see. Tasks left
+# over when the campaign is finished end at once.
 #SBATCH --job-name=asktell-array
 #SBATCH --array=1-100%8
 #SBATCH --time=04:00:00
 set -uo pipefail
+study=$1
+at_once=${2:-8}
 pause=${POLL_SECONDS:-60}
 
-# A result outlasts a database that is down: it is told again, for up to 60 pauses.
-record() {
-    for _ in {1..60}; do
-        asktell "$@" && return
-        if asktell trials --pending >/dev/null; then asktell "$@"; return; fi
-        sleep "$pause"
+# Of several tasks that make the same folder, only one succeeds.
+claim() {
+    for folder in runs/trial-*; do
+        mkdir "$folder/.claimed" 2>/dev/null && return
     done
-    echo "NOT SAVED: asktell ${*@Q}" >&2
-    exit 1
+    return 1
 }
 
 while true; do
-    trial=$(asktell ask --batch 1 --ids)
-    case $? in 0) break ;; 3) exit 0 ;; 4) ;; *) exit 1 ;; esac
+    asktell ask "$study" --fill "$at_once" --folders runs
+    # 3: the campaign is finished. 4: enough trials are pending.
+    case $? in 0 | 4) ;; 3) exit 0 ;; *) exit 1 ;; esac
+    claim && break
     # A trial older than the time limit has lost its node.
-    asktell release --older-than 5h
+    asktell release "$study" --older-than 5h
     sleep "$pause"
 done
-# ask quotes its words for a shell.
-declare -a words="($trial)"
-id=${words[0]}
-trap 'asktell release "$id"; exit 143' TERM
 
-"$@" "${words[@]:1}" >"trial-$id.log" &
+trap 'asktell release "$study" "${folder##*-}"; exit 143' TERM
+"$folder/asktell-run.sh" &
 wait $!
-status=$?
 trap - TERM
-case $status in
-0)
-    read -r index value < <(grep '[^[:space:]]' "trial-$id.log" | tail -n 1)
-    record tell "$index" "$value" --trial "$id" || record fail "$id" --reason "unreadable output"
-    ;;
-# The simulator did not start or was told to stop, which is no fault of the point. A crash is.
-126 | 127 | 129 | 130 | 143) record release "$id"; exit "$status" ;;
-*) record fail "$id" --reason "exit status $status" ;;
-esac
+
+# A result outlasts a database that is down: it is told again, for up to 60 pauses.
+for _ in {1..60}; do
+    asktell tell "$study" --from "$folder" && exit
+    if asktell trials "$study" --pending >/dev/null; then
+        exec asktell tell "$study" --from "$folder"
+    fi
+    sleep "$pause"
+done
+echo "NOT SAVED. Run: asktell tell $study --from $folder" >&2
+exit 1

@@ -1,33 +1,25 @@
 #!/usr/bin/env bash
 # One trial a job; each job submits the next. SQLite serves, since one host writes at a time.
 #
-#   sbatch --partition=long --time=12:00:00 chain.sh campaign.db ./simulate
+#   sbatch --partition=long --time=12:00:00 chain.sh study.toml
 #
-# The simulator gets the setting as its last argument, or with variables a NAME=VALUE for each, and
-# prints "INDEX VALUE" last. If the chain breaks, submit it again: ask repeats the unanswered point.
+# The study file has the command, its template and its outputs. Trials run in runs/trial-ID. If the
+# chain breaks, submit it again: it takes up the unanswered trial.
 # Each job hands on the options below. Give any other as an #SBATCH line or an SBATCH_ variable.
 #SBATCH --job-name=asktell-chain
 #SBATCH --time=04:00:00
 set -uo pipefail
-db=$1
+study=$1
 
-trial=$(asktell ask "$db" --ids)
-case $? in 0) ;; 3) exit 0 ;; *) exit 1 ;; esac
-# ask quotes its words for a shell.
-declare -a words="($trial)"
-id=${words[0]}
+asktell ask "$study" --fill 1 --folders runs
+# 3: the campaign is finished. 4: a trial is pending already, since the chain broke.
+case $? in 0 | 4) ;; 3) exit 0 ;; *) exit 1 ;; esac
+trial=$(asktell ask "$study" --ids) || exit 1
+folder=runs/trial-${trial%% *}
 
-"${@:2}" "${words[@]:1}" >"trial-$id.log"
-status=$?
-case $status in
-0)
-    read -r index value < <(grep '[^[:space:]]' "trial-$id.log" | tail -n 1)
-    asktell tell "$db" "$index" "$value" --trial "$id" || exit 1
-    ;;
-# The simulator did not start or was told to stop, which is no fault of the point. A crash is.
-126 | 127 | 129 | 130 | 143) exit "$status" ;;
-*) asktell fail "$db" "$id" --reason "exit status $status" || exit 1 ;;
-esac
+# A run that ended well before the chain broke is not repeated.
+grep -qsx 0 "$folder/.asktell-status" || "$folder/asktell-run.sh"
+asktell tell "$study" --from "$folder" || exit 1
 
 options=()
 hand_on() { case ${2:-} in "" | "(null)" | N/A) ;; *) options+=("--$1=$2") ;; esac; }

@@ -1,6 +1,7 @@
 """Spaces from the command, in sheets, under the runner and in plots."""
 
 import csv
+import re
 import sys
 from pathlib import Path
 
@@ -49,9 +50,9 @@ def test_the_command_sets_up_asks_and_advises():
         "humidity": 50,
     }
     assert asktell_json("recommend", "c.db", "--fixed", "humidity=60")["x"]["humidity"] == 60
-    assert (
-        "T = 30 °C, t = 2 h, metal = Co, stirred = False, humidity"
-        in asktell("status", "c.db").stdout
+    assert re.search(
+        r"T +30 +°C.*\n +t +2 +h.*\n +metal +Co *\n +stirred +False",
+        asktell("status", "c.db").stdout,
     )
     for command in ("trials", "history", "list", "report"):
         asktell(command, "c.db")

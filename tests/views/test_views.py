@@ -85,7 +85,9 @@ def test_every_view_leads_with_the_recommendation_and_shows_the_model():
         rf"T = {advice.x:g} K, objective = [\d.]{{1,4}} g\n.*90% sure", status["Recommended"]
     )
     assert next(iter(status)) == "Recommended" and "noticed" in status["Noise"]
-    assert command("recommend", "c.db").stdout == status["Recommended"] + "\n"
+    recommended, state = command("recommend", "c.db").stdout.split("\n\n")
+    assert recommended == status["Recommended"]
+    assert "the budget is spent" in state
     more = {"at_end": None, "at_ends": {}, "locally_optimal": advice.locally_optimal}
     more["constraints"] = {name: asdict(each) for name, each in advice.constraints.items()}
     assert asktell_json("recommend", "c.db") == asdict(advice) | more
