@@ -276,6 +276,19 @@ def test_the_guide_to_a_simulator(quick_command):
     assert namespace["best"].x == pytest.approx(7, abs=0.1)
 
 
+@pytest.mark.slow
+def test_the_recipe_for_coarse_and_fine_meshes(quick_command):
+    subprocess.run(["bash", "-euc", blocks("docs/study.md", "sh")[0]], check=True)
+    opt = ALTOptimizer.load("study.db")
+    assert [trial.x["mesh"] for trial in opt.trials] == ["coarse"] * 15 + ["fine"] * 4
+    assert opt.recommendation.x == pytest.approx({"angle": 4, "camber": 2, "mesh": "fine"}, abs=0.2)
+
+
+def test_the_guide_to_the_study_file_shows_its_example():
+    example = (EXAMPLES / "cantilever" / "study.toml").read_text().splitlines()
+    assert set(blocks("docs/study.md", "toml")[0].splitlines()) <= set(example)
+
+
 def test_the_guide_to_a_cluster(slurm):
     subprocess.run(["bash", "-euc", "\n".join(blocks("docs/cluster.md", "sh"))], check=True)
     opt = ALTOptimizer.load("wing.db")

@@ -45,7 +45,7 @@ from asktell._search.problem import (
 )
 from asktell._search.recommend import estimate_best, forecast, total_effects
 from asktell._search.request import Request
-from asktell._search.sensitivity import activities
+from asktell._search.sensitivity import activities, idle_variables
 from asktell._search.space.search_space import SearchSpace
 from asktell._search.trade_off import TradeOff
 
@@ -166,6 +166,10 @@ class Guided:
     def activities(self, x: Place) -> list[Activity]:
         """Return the part that each constraint plays at a recommended point."""
         return activities(self.goal, self._space.positions(np.array([x]))[0])
+
+    def idle_variables(self, x: Place) -> Flags:
+        """Return which variables have no effect near a recommended point."""
+        return idle_variables(self.goal, self._space.positions(np.array([x]))[0])
 
     def forecast(self, stage: int, x: Floats) -> Floats:
         """Return rows of a stage's expected value and its 90% interval, at some points."""

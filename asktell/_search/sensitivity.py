@@ -25,6 +25,9 @@ _TOUCHING, _TOUCHING_SDS = 0.005, 2.0
 _UNEXPLAINED = 0.2
 # A limit that balances less than this share of that gradient holds nothing back.
 _NEGLIGIBLE = 1e-3
+# A variable is idle if a step of this share of its range changes every output by less than this
+# share of what the strongest variable does. The local model's own error is about as large.
+_IDLE_STEP, _IDLE = 0.1, 0.02
 
 
 def _known_normals(space: SearchSpace, u: Floats, free: Flags) -> Floats:
@@ -85,3 +88,18 @@ def activities(goal: Goal, u: Floats) -> list[Activity]:
     model = goal.local_model(u) if count else None
     found = _of_limits(goal.space, model, u) if model else {}
     return [found.get(k, Activity(is_active=False, sensitivity=None)) for k in range(count)]
+
+
+def idle_variables(goal: Goal, u: Floats) -> Flags:
+    """Return which variables move neither the objective nor a constraint near a position."""
+    model = goal.local_model(u)
+    if model is None:
+        return np.zeros(len(u), dtype=bool)
+    is_movable = goal.space.movable
+    steps = np.diag(np.where(u > 0.5, -_IDLE_STEP, _IDLE_STEP) * is_movable)
+    moved = np.vstack([u, u + steps])
+    # The rows are the outputs, and the columns are the positions.
+    outputs = np.vstack([model.merit(moved), model.limits.excesses(moved)[0]])
+    changes = np.abs(outputs[:, 1:] - outputs[:, :1])
+    is_slight = changes <= _IDLE * changes.max(axis=1, keepdims=True)
+    return np.asarray(is_slight.all(axis=0) & is_movable)

@@ -156,6 +156,16 @@ class _Reader:
                 f"in {self._table.column_words(column)}, {error}.", code=Code.BAD_FILE
             ) from None
 
+    def require_beside(self, values: list[float], column: int | None, what: str) -> None:
+        """Refuse a row that has a value, and lacks what this column should hold."""
+        if column is None:
+            return
+        for row, value, cell in zip(self._rows, values, self.cells(column), strict=True):
+            if not math.isnan(value) and (is_blank(cell) or cell.lower() == "nan"):
+                raise InvalidArgumentError(
+                    f"row {row.line}, column {column + 1}: {what} is missing.", code=Code.BAD_FILE
+                )
+
     def has_percent(self, column: int) -> bool:
         return "%" in self._table.title(column) or any("%" in each for each in self.cells(column))
 
@@ -257,6 +267,8 @@ def read_curve(
     unit = quantity.unit or written if source.scale is None else quantity.unit
     in_file = Quantity(quantity.name, unit if source.scale is None else written)
     values = _scaled(reader.numbers(columns.values, in_file, written), source.scale)
+    reader.require_beside(values, columns.at, "the abscissa")
+    reader.require_beside(values, columns.sd if has_sd else None, "the sd")
     at, at_unit = None, ""
     if columns.at is not None:
         at, at_unit = reader.abscissas(columns.at, unit_in_title(table, columns.at, ""))

@@ -143,7 +143,8 @@ class _Finder:
             # In a preamble such as "Temperature, 25", the first cell is a word.
             is_same_start = text.is_number(cells[0]) == text.is_number(table.first[0])
             has_blank_start = is_blank(cells[0]) or is_blank(table.first[0])
-            return is_same_start or table.row_count > 1 or has_blank_start
+            is_under_titles = table.delimiter != " " and len(table.titles) == len(cells)
+            return is_same_start or table.row_count > 1 or has_blank_start or is_under_titles
         found = sum(k < len(cells) and text.is_number(cells[k]) for k in is_numeric)
         # Between delimiters, one number is enough. A bad cell beside it is then reported as such.
         is_in_line = table.delimiter != " " and len(cells) == len(table.first)

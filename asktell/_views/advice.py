@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import asdict
 
-from asktell._campaign.advice.ends import ends_of_ranges, has_no_effect
+from asktell._campaign.advice.ends import ends_of_ranges, without_effect
 from asktell._campaign.advice.recommendation import (
     Recommendation,
     importance,
@@ -65,10 +65,11 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
         near = ": it lies close to a limit or to failures" * (advice.feasibility < _SURE)
         lines.append(f"It is {chance}{near}.")
     lines += advice.caveats
-    ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
+    place = campaign.encoding.place(advice.x)
+    ends = ends_of_ranges(campaign, place)
     if not ends or words_for(campaign).has_own_caveats:
         return lines
-    idle = [name for name in ends if has_no_effect(campaign, name)]
+    idle = sorted(ends.keys() & without_effect(campaign, place))
     places = [
         f"the {end} end of {name if campaign.has_several else 'the range'}"
         for name, end in ends.items()
@@ -78,7 +79,7 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
         where = " and ".join(places) if len(places) < 3 else some(places)
         lines.append(f"It lies at {where}. A wider range may hold a better one.")
     if idle:
-        lines.append(f"No effect has been seen of {some(idle)}.")
+        lines.append(f"Near it, no effect has been seen of {some(idle)}.")
     return lines
 
 

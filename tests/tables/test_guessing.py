@@ -68,6 +68,9 @@ def test_dates_and_clock_times_are_abscissas(stamps, steps, unit):
         ("alpha,y/CD,CD\n" + rows("{t},{y},1"), "which column is y?"),
         ("date,y\n01/02/2021,1\n02/02/2021,2\n", "the day or the month first"),
         ("t,y\n1,\n2,\n", "is empty"),
+        ("t,y\n1,5\n,6\n3,7\n", "row 3, column 1: the abscissa is missing"),
+        ("t,y,sd\n1,5,1\n2,6,\n", "row 3, column 3: the sd is missing"),
+        ("t,y,sd\n#DIV/0!,5,1\n2,6,1\n", "row 2, column 1"),
         ("a\nt y\n1 5\n2 6\nb\nu y\n" + rows("{t} {y}"), "more than one table"),
     ],
 )

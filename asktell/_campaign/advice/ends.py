@@ -6,9 +6,6 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._search import Place
 from asktell._search.space.expressions import is_equality
 
-# A variable with this share of an output's variance moves it by about 2% of what all others do.
-_NO_EFFECT = 4e-4
-
 
 def ends_of_ranges(campaign: Campaign, place: Place) -> dict[str, str]:
     """The searched variables that a place has at their "lower" or "upper" end."""
@@ -27,14 +24,10 @@ def ends_of_ranges(campaign: Campaign, place: Place) -> dict[str, str]:
     return found
 
 
-def has_no_effect(campaign: Campaign, name: str) -> bool:
-    """Return whether the trials show that a variable moves no objective and no constraint."""
+def without_effect(campaign: Campaign, place: Place) -> set[str]:
+    """Return the variables that move no objective and no constraint near a place."""
     names = campaign.space.free
-    if len(names) < 2 or len(campaign.feasible) <= len(names) + 1:
-        return False
-    model = campaign.search.model
-    stages = range(len(campaign.settings.outputs.stages))
-    shares = [model.effects(stage) for stage in stages]
-    shares += [each.effects(stages[-1]) for each in model.each_objective[1:]]
-    known = [each[names.index(name)] for each in shares if each is not None]
-    return bool(known) and max(known) < _NO_EFFECT
+    if len(names) < 2 or len(campaign.feasible) <= len(names):
+        return set()
+    is_idle = campaign.search.model.idle_variables(place)
+    return {name for name, each in zip(names, is_idle, strict=True) if each}
