@@ -265,7 +265,8 @@ def guessed_columns(
         values = position(table, naming.values, own)
     if all(is_blank("".join(row[values : values + 1])) for row in rows):
         raise InvalidArgumentError(f"{table.column_words(values)} is empty.", code=Code.MISSING)
-    if sd == values and naming.sd is None:
+    is_sd_blank = sd is not None and all(is_blank("".join(row[sd : sd + 1])) for row in rows)
+    if naming.sd is None and (sd == values or is_sd_blank):
         sd = None
     if naming.at is None:
         at = _guessed_abscissa(table, rows, values, [k for k in others if k != values], name)

@@ -34,6 +34,7 @@ def rows(form):
         ("# GHz S RI R 50\n" + rows("{t} {y} 0.5\n! Port Impedance 50 0"), ":2"),
         ("# Data:  y  t\n" + rows("{y} {t}"), ""),
         ("Index   time   v(a)\n------\n" + rows("{k}\t{t}\t{y}\t"), ":3"),
+        ("t,y,sd\n" + rows("{t},{y},"), ""),
         ("t;y\ns;K\n" + rows("{t},0;{y},0"), ""),
         ("cycle,t,y\n" + rows("{k},{t},{y}"), ":y,at=t"),
         ("a\nt y\n1 5\n2 6\nb\nt y\n" + rows("{t} {y}"), ":y,after=^b"),
