@@ -419,12 +419,7 @@ class ALTOptimizer(Generic[X]):
         given = check_changes(locals())
         with self._session.write() as draft:
             outcome = draft.reconfigure(given, fill)
-        if seed is not None:
-            _warn_if_seed_is_idle(draft.settings)
-        if given.get("noise") or given.get("tolerance"):
-            _warn_if_unguided(draft.settings)
-        if given.get("candidates"):
-            _warn_of_candidates_left_out(draft)
+        warn_of_changes(draft, given)
         if constraints is not None:
             self._own_limits = draft.settings.constraints
         return outcome
@@ -644,6 +639,16 @@ def simulator_of(optimizer: AnyOptimizer) -> Mapping[str, Any]:
 def session_of(optimizer: AnyOptimizer) -> Session:
     """For the package's own clients, which need several steps in one transaction."""
     return optimizer._session
+
+
+def warn_of_changes(campaign: Campaign, given: Mapping[str, Any]) -> None:
+    """Warn of new settings that have less effect than their user may think."""
+    if given.get("seed") is not None:
+        _warn_if_seed_is_idle(campaign.settings)
+    if given.get("noise") or given.get("tolerance"):
+        _warn_if_unguided(campaign.settings)
+    if given.get("candidates"):
+        _warn_of_candidates_left_out(campaign)
 
 
 def _warn_if_unguided(settings: Settings) -> None:

@@ -288,21 +288,23 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
     )
 
 
+# The fields of an event that share one column, as JSON.
+_DETAILS = ("changes", "renaming", "simulator", "saved_with", "undoes", "earlier_settings")
+
+
 def _details_text(event: EventRecord) -> str | None:
-    if event.simulator:
-        return json.dumps({"simulator": event.simulator})
-    if event.renaming:
-        return _json({"renaming": asdict(event.renaming)})
-    return _json({"changes": event.changes}) if event.changes else None
+    details = {key: getattr(event, key) for key in _DETAILS}
+    details["renaming"] = event.renaming and asdict(event.renaming)
+    used = {key: each for key, each in details.items() if each}
+    return json.dumps(used) if used else None
 
 
 def _details(text: str | None) -> dict[str, Any]:
     data = json.loads(text or "{}")
-    if "simulator" in data:
-        return {"simulator": data["simulator"]}
+    details = {key: data[key] for key in _DETAILS if key in data}
     if "renaming" in data:
-        return {"renaming": Renaming(**data["renaming"])}
-    return {"changes": tuple(SettingChange(*each) for each in data.get("changes", ()))}
+        details["renaming"] = Renaming(**data["renaming"])
+    return details | {"changes": tuple(SettingChange(*each) for each in data.get("changes", ()))}
 
 
 def event_row(event: EventRecord) -> Row:

@@ -65,6 +65,12 @@ def brief(value: float | str | None) -> str:
     return exact(value) if isinstance(value, str | bool | None) else f"{value:.6g}"
 
 
+def significant(value: float, digits: int) -> str:
+    """Return a value to so many digits, with no exponent unless it is vast or tiny: 460, 0.012."""
+    text = f"{value:.{digits}g}"
+    return exact(float(text)) if 1 <= abs(value) < 1e9 else text
+
+
 def to_precision(value: float, error: float) -> str:
     """Return a value to the second digit of its error: 45,020 where that is 460."""
     if not (0 < error < math.inf and math.isfinite(value)):

@@ -13,6 +13,9 @@ MAX_COLUMNS = 500
 MAX_TITLE_ROWS = 100
 MAX_LINES = 2**20
 
+# The states of a trial that was planned, as the page and its sheets write them.
+NOT_RUN = "not run"
+RULED_OUT = "ruled out"
 FAILED = re.compile(r"(run |test )?(fail(ed|ure)?|error|abort(ed)?|crash(ed)?|broken?)\b")
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060"
 _BLANKS = {

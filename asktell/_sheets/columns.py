@@ -43,11 +43,12 @@ _WORDS = {
     **{word: word for word in ("id", "index", "value", "state", "reason")},
     **{"trial": "id", "trial id": "id", "stage": "index"},
 }
+NOTE_TITLES = ("note", "notes", "comment", "comments", "remark", "remarks", "observations")
 # These mean what they seem to unless the campaign has such a name.
 _USUAL = {
     **{word: word for word in (ORIGIN, DETAILS, "asked_at", "finished_at")},
-    **dict.fromkeys(("note", "notes", "comment", "comments", "remark", "remarks"), "note"),
-    **{"observations": "note", "status": "state", f"asktell {ORIGIN}": ORIGIN},
+    **dict.fromkeys(NOTE_TITLES, "note"),
+    **{"status": "state", f"asktell {ORIGIN}": ORIGIN},
 }
 _SHORTEST = 3
 

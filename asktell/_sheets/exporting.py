@@ -15,9 +15,11 @@ from asktell._campaign.problem.limits import implies
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
+from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.table import extra_names
-from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState, as_asked
 from asktell._campaign.trials.results import told_value, value_of
+from asktell._sheets.cells import NOT_RUN, RULED_OUT
 from asktell._sheets.columns import DETAILS, ORIGIN, Columns, Role, Setting
 from asktell._sheets.exact import HELD, Cell, Details, cell_of, note_cell
 from asktell._sheets.origin import describe_campaign
@@ -98,15 +100,20 @@ def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
 
 
 def bench_table(
-    settings: Settings, trials: Sequence[TrialRecord], extras: Sequence[str]
+    campaign: Campaign, trials: Sequence[TrialRecord], extras: Sequence[str]
 ) -> list[list[Cell]]:
     """Return the page's header, and a row for each trial."""
+    settings = campaign.settings
     rows: list[list[Cell]] = [list(bench_titles(settings, extras))]
     for trial in trials:
         values = [_output_cell(trial, each) for each in settings.outputs.distinct]
         values += [cell_of(look_up(name, trial.measured)) for name in extras]
         note = trial.note or trial.reason * (trial.state is TrialState.FAILED)
-        state = None if trial.state is TrialState.PENDING else str(trial.state)
+        state: str | None = str(trial.state)
+        if trial.state is TrialState.PENDING:
+            state = RULED_OUT if campaign.why_ruled_out(as_asked(trial)) else None
+        elif trial.state is TrialState.DISCARDED and trial.reason == RELEASED:
+            state = NOT_RUN
         rows.append([trial.id, *map(cell_of, trial.x.values()), *values, state, note_cell(note)])
     return rows
 

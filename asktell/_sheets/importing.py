@@ -15,7 +15,7 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.text.units import is_percent
 from asktell._campaign.trials.records import EventRecord, TrialState
-from asktell._campaign.trials.results import by_label, judge
+from asktell._campaign.trials.results import Result, by_label, judge
 from asktell._campaign.values import Value, plotted
 from asktell._campaign.wording import Phrase, phrase
 from asktell._optimizer import AnyOptimizer, session_of
@@ -69,7 +69,7 @@ class Imported:
     def _standing(self, row: Row) -> str:
         settings = self.campaign.settings
         if row.result is None:
-            return row.skipped
+            return row.skipped if self.outcomes[row].word == BLANK else ""
         standing = judge(settings, row.result)
         if standing.state is not TrialState.COMPLETE:
             return str(standing.state)
@@ -82,7 +82,8 @@ class Imported:
         settings, space = self.campaign.settings, self.campaign.space
         outputs = (each for each in settings.outputs.distinct if each in settings.outputs.told)
         titles = {folded(each.name): heading(each.name, each.unit) for each in outputs}
-        told = {r: by_label(settings, r.result.measured) if r.result else {} for r in self.outcomes}
+        results = {row: row.result or row.so_far or Result() for row in self.outcomes}
+        told = {row: by_label(settings, each.measured) for row, each in results.items()}
         titles |= {folded(n): n for each in told.values() for n in each if folded(n) not in titles}
         variables = [heading(name, each.unit) for name, each in space.domains.items()]
         has_sheets = len({row.reader.layout.table.sheet.name for row in self.outcomes}) > 1
@@ -153,8 +154,8 @@ def _warn_of_the_unlikely(outcomes: Mapping[Row, Outcome], campaign: Campaign) -
 
 def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
     skipped = defaultdict[RowReader, dict[str, list[int]]](lambda: defaultdict(list))
-    for row in merge.outcomes:
-        if row.skipped:
+    for row, outcome in merge.outcomes.items():
+        if outcome.word == BLANK:
             skipped[row.reader][row.skipped].append(row.number)
     for reader in readers:
         table = reader.layout.table

@@ -41,6 +41,7 @@ from asktell._sheets.columns import (
     Spread,
     with_units,
 )
+from asktell._sheets.exporting import bench_titles
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.reading import Table
 
@@ -86,6 +87,10 @@ class Layout:
         self._repeat_dittos()
         self._assign()
         self.is_export = {"state", "asked_at", "finished_at"} <= self.where.keys()
+        titles = bench_titles(campaign.settings, ())
+        self.is_from_the_page = self.header[: len(titles) - 2] == titles[:-2] and (
+            set(titles) <= set(self.header)
+        )
         self._settle_index()
         self._settle_spreads()
         cells = (cell for role in self.where if self.is_numeric(role) for cell in self.column(role))
@@ -277,6 +282,8 @@ class Layout:
             rows = [cells for _, cells in self.rows if re.search(r"\d", self.text(cells, "id"))]
             fits = list(map(self._names_trial, rows))
             is_ours = 2 * sum(fit for _, fit in fits) > len(fits) or all(p for p, _ in fits)
+            if self.is_from_the_page:
+                is_ours |= 2 * sum(is_pending or fit for is_pending, fit in fits) > len(fits)
             if has_point and any(self.column("id")) and not (is_ours and fits):
                 self._drop("id", "it is taken for the sheet's own numbering")
             elif not is_ours and None in map(self.columns.role, filter(None, self.header)):

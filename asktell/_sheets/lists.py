@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import some
 from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.candidates import Candidates
@@ -22,7 +23,7 @@ from asktell._campaign.text.numbers import NumberReader, TwoReadingsError
 from asktell._campaign.text.units import same_unit
 from asktell._sheets import text_files, workbooks
 from asktell._sheets.cells import MAX_BYTES, Sheet, clean, is_blank
-from asktell._sheets.columns import with_units
+from asktell._sheets.columns import NOTE_TITLES, with_units
 from asktell._sheets.remarks import unescaped
 from asktell._sheets.values import refuse_uncalculated
 
@@ -34,6 +35,7 @@ class _Table(NamedTuple):
     titles: list[str]
     rows: list[tuple[int, list[str]]]
     delimiter: str
+    sheet: str = ""
 
     def column(self, k: int) -> list[str]:
         return [cells[k] if k < len(cells) else "" for _, cells in self.rows]
@@ -62,10 +64,10 @@ def _table(sheet: Sheet, most: int) -> _Table:
         if cell
     ):
         titles, first = with_units(titles, below), first + 1
-    return _Table(titles[: _width(titles)], rows[first + 1 :], sheet.delimiter)
+    return _Table(titles[: _width(titles)], rows[first + 1 :], sheet.delimiter, sheet.name)
 
 
-def _only_table(data: bytes) -> _Table:
+def _tables(data: bytes) -> list[_Table]:
     most = checks.MAX_CANDIDATES + _LOOKED_AT
     if len(data) > MAX_BYTES:
         raise InvalidArgumentError(
@@ -78,7 +80,7 @@ def _only_table(data: bytes) -> _Table:
         text = text_files.decode(data, None, [])
 
         def fit(sheet: Sheet) -> tuple[bool, bool, bool, int]:
-            titles, rows, mark = _table(sheet, _LOOKED_AT)
+            titles, rows, mark, _ = _table(sheet, _LOOKED_AT)
             is_even = all(_width(cells) <= len(titles) for _, cells in rows)
             # Words have spaces in them, so spaces divide only numbers.
             is_sound = mark != " " or all(_are_numbers(cells) for _, cells in rows)
@@ -88,7 +90,17 @@ def _only_table(data: bytes) -> _Table:
         tables = [
             _table(each, most) for each in text_files.readings(text) if each.delimiter == mark
         ]
-    if len(tables) != 1 or _are_numbers((table := tables[0]).titles):
+    return tables
+
+
+def _only_table(tables: Sequence[_Table]) -> _Table:
+    if len(tables) > 1:
+        raise InvalidArgumentError(
+            f"it has several sheets: {some([each.sheet for each in tables])}.",
+            code=Code.AMBIGUOUS,
+            remedy="Keep only the one that is meant.",
+        )
+    if not tables or _are_numbers((table := tables[0]).titles):
         raise InvalidArgumentError(
             "it must hold one table, with a row of titles above its rows.", code=Code.BAD_FILE
         )
@@ -151,19 +163,64 @@ def read_file(path: str) -> bytes:
         return file.read(MAX_BYTES + 1)
 
 
+class CandidateFile:
+    """A file with a row for each candidate. Of several `sheets` it takes one that is named."""
+
+    def __init__(self, data: bytes, name: str, sheet: str = "") -> None:
+        self._name = name
+        with _about(name):
+            tables = _tables(data)
+        self.sheets = [each.sheet for each in tables]
+        self._tables = [each for each in tables if each.sheet == sheet] or tables
+
+    @cached_property
+    def _table(self) -> _Table:
+        with _about(self._name):
+            table = _only_table(self._tables)
+            checks.whole(len(table.titles), "the number of columns", 1, checks.MAX_VARIABLES)
+        return table
+
+    @property
+    def titles(self) -> list[str]:
+        return self._table.titles
+
+    def first_cells(self, column: int) -> list[str]:
+        return list(filter(None, self._table.column(column)))[:_LOOKED_AT]
+
+    def usual_columns(self) -> list[int]:
+        """Return the places of the columns, without empty ones and notes on only some rows."""
+
+        def is_variable(k: int) -> bool:
+            is_note = self.titles[k].casefold() in NOTE_TITLES
+            return (all if is_note else any)(self._table.column(k))
+
+        return list(filter(is_variable, range(len(self.titles))))
+
+    def candidates(self, places: Sequence[int]) -> Candidates:
+        """Return the rows, with a variable for each of these columns and any unit in brackets."""
+        table = self._table
+        columns = {}
+        units = {}
+        with _about(self._name):
+            if not places:
+                raise ValueError("no column is chosen")
+            for k in places:
+                variable, unit = _name_and_unit(table.titles[k])
+                if variable in columns or not variable:
+                    raise ValueError(f"column {k + 1} needs a title of its own")
+                with _about(f"column {table.titles[k]!r}"):
+                    columns[variable], units[variable] = _values(table, k, unit)
+            found = Candidates.of_columns(columns).columns
+            return Candidates(Named({n: evolve(each, unit=units[n]) for n, each in found.items()}))
+
+
 def candidates_from(data: bytes, name: str) -> Candidates:
-    """A row for each candidate, and a column for each variable, with any unit in brackets."""
-    with _about(name):
-        table, columns, units = _only_table(data), {}, {}
-        checks.whole(len(table.titles), "the number of columns", 1, checks.MAX_VARIABLES)
-        for k, title in enumerate(table.titles):
-            variable, unit = _name_and_unit(title)
-            if variable in columns or not variable:
-                raise ValueError(f"column {k + 1} needs a title of its own")
-            with _about(f"column {title!r}"):
-                columns[variable], units[variable] = _values(table, k, unit)
-        found = Candidates.of_columns(columns).columns
-        return Candidates(Named({n: evolve(each, unit=units[n]) for n, each in found.items()}))
+    """Return the candidates in a file's usual columns."""
+    file = CandidateFile(data, name)
+    places = file.usual_columns()
+    if left_out := [title for k, title in enumerate(file.titles) if k not in places]:
+        warn(f"in {name}, these columns are empty or notes, and are left out: {some(left_out)}.")
+    return file.candidates(places)
 
 
 def described(name: str, domain: Domain, data: bytes, file: str) -> Choice:
@@ -176,7 +233,7 @@ def described(name: str, domain: Domain, data: bytes, file: str) -> Choice:
             f"descriptors are for a choice of words, and {name} is none.", code=Code.INCOMPATIBLE
         )
     with _about(file):
-        table, words = _only_table(data), list(map(str, domain.values))
+        table, words = _only_table(_tables(data)), list(map(str, domain.values))
         checks.whole(len(table.titles), "the number of columns", 2, checks.MAX_DESCRIPTORS)
         columns = [list(map(unescaped, table.column(k))) for k in range(len(table.titles))]
         own = max(range(len(columns)), key=lambda k: len({*words} & {*columns[k]}))

@@ -86,6 +86,10 @@ class History:
                 self.sources |= {each.trial: name for each in changes if each.trial}
             elif event.trial and event.action in ("tell", "fail", "add", "correct"):
                 self.told[event.trial].append(event)
+            elif event.trial and event.undoes:
+                told = self.told.pop(event.trial, [])
+                if earlier := [each for each in told if each.number < event.undoes]:
+                    self.told[event.trial] = earlier
             elif event.trial and event.action in ("undo", "release") and not event.measured:
                 self.told.pop(event.trial, None)
         # Trials by a setting and one value told there; and those that stand, by either alone.

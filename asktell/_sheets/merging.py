@@ -9,7 +9,7 @@ from attrs import evolve
 
 from asktell._campaign.errors import warn
 from asktell._campaign.formatting import exact, folded, sentence
-from asktell._campaign.named import Named, look_up
+from asktell._campaign.named import Named, look_up, spelling
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Level, Variable
@@ -19,6 +19,7 @@ from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import Result, by_label, judge
 from asktell._campaign.trials.words import describe, trial_words, values_words
 from asktell._campaign.wording import Phrase, phrase, set_column
+from asktell._sheets.cells import NOT_RUN
 from asktell._sheets.columns import Setting
 from asktell._sheets.exported_rows import is_exported_result
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
@@ -26,6 +27,7 @@ from asktell._sheets.rows import Row, RowError, bare
 
 ANSWERED, ADDED, KNOWN, BLANK = "answered", "added", "already there", "without a result"
 CORRECTED, CHANGED = "corrected", "changed and left out"
+BEGUN = "kept, and still to do"
 
 
 class Outcome(NamedTuple):
@@ -71,6 +73,7 @@ class Merge:
     def _is_written_over(self, row: Row, trial: TrialRecord, differing: Sequence[str]) -> bool:
         """Whether a row is a pending trial's, though some settings differ, and has no wrong id."""
         is_ours = row.asked_at == trial.asked_at.isoformat(timespec="seconds")
+        is_ours |= row.reader.layout.is_from_the_page
         others = (each for each in self._pending.values() if each.id != trial.id)
         return (
             trial.state is TrialState.PENDING
@@ -147,7 +150,7 @@ class Merge:
         if not (used := row.used | over):
             return None
         with row.reader.place(row.number, Setting(next(iter(used)), used=bool(row.used))):
-            x = self._check(used, trial.x, outside=trial.outside)
+            x = self._check(used, trial.x, outside=trial.outside or self._outside)
         if changes := [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in over]:
             self.overwritten[row] = f"trial {trial.id} at {' and '.join(changes)}"
         return x
@@ -219,6 +222,8 @@ class Merge:
             return self._changed(row, result, trial, used)
         history.matched.add(trial.id)
         count = len(self._draft.new_events)
+        if trial.state is TrialState.PENDING:
+            result = self._with_saved(row, result, trial)
         with row.reader.place(row.number, row.reader.value_role(row)):
             if history.told[trial.id]:
                 raise ValueError(
@@ -232,6 +237,53 @@ class Merge:
                 result = self._as_asked(row, result, trial)
                 told = self._draft.tell(result, trial.id, used, row.note or None)
         return Outcome(ANSWERED if len(self._draft.new_events) > count else KNOWN, told.x, told.id)
+
+    def _with_saved(self, row: Row, result: Result, trial: TrialRecord) -> Result:
+        """Add a pending trial's saved values. A blank leaves one alone. Another is refused."""
+        saved = self._history.measured(trial)
+        for name, cell in row.written.items():
+            value = look_up(name, saved)
+            if value is None or agrees(cell, value) or self._replace:
+                continue
+            output = self._draft.settings.outputs.find_told(name)
+            with row.reader.place(row.number, output or "value"):
+                raise ValueError(
+                    f"trial {trial.id} has {exact(value)} there already, and the row has "
+                    f"{exact(cell.value)}. To replace it, {phrase(Phrase.REPLACE)}"
+                )
+        kept = {name: each for name, each in saved.items() if not spelling(name, result.measured)}
+        return evolve(result, measured=Named({**kept, **result.measured}))
+
+    def _continue(self, row: Row) -> Outcome:
+        """Give a pending trial what a row without a result says of it, as the page's table does."""
+        draft = self._draft
+        if row.so_far is None or row.id is None or row.id > len(self._before):
+            return Outcome(BLANK)
+        trial = draft.find(row.id)
+        differing = _misses(row, trial.x)
+        is_its_row = not differing or self._is_written_over(row, trial, differing)
+        if trial.state is not TrialState.PENDING or trial.owner:
+            return Outcome(BLANK)
+        if not is_its_row:
+            if row.written:
+                warn(f"{row.place} is left out: trial {trial.id} has another {differing[0]}.")
+            return Outcome(BLANK)
+        count = len(draft.new_events)
+        result = self._with_saved(row, row.so_far, trial)
+        is_not_run = row.state == NOT_RUN
+        is_whole = judge(draft.settings, result).state is not TrialState.UNKNOWN
+        if row.written and is_whole and not is_not_run:
+            return self._answer(row, result, trial)
+        used = self._used(row, trial)
+        if used or result.measured != self._history.measured(trial):
+            draft.measure(trial, result, used)
+        if row.note and (self._replace or not trial.note):
+            draft.note(trial, row.note)
+        if is_not_run:
+            draft.release(trial, requeue=False, is_lost=True)
+        if len(draft.new_events) == count:
+            return Outcome(BLANK)
+        return Outcome(NOT_RUN if is_not_run else BEGUN, draft.find(trial).x, trial.id)
 
     def _as_asked(self, row: Row, result: Result, trial: TrialRecord) -> Result:
         """An index or an "ok" may stand for the limits that the trial was handed out with."""
@@ -295,7 +347,7 @@ class Merge:
             if count % 1000 == 0:
                 keep_alive()
             try:
-                self.outcomes[row] = step(row, row.result) if row.result else Outcome(BLANK)
+                self.outcomes[row] = step(row, row.result) if row.result else self._continue(row)
             except RowError as error:
                 self.problems[row] = error
 

@@ -10,7 +10,7 @@ from asktell._campaign.formatting import folded, parse_switch, parse_verdict
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.variables import Choice, Domain, is_switch
 from asktell._campaign.trials.records import TrialState
-from asktell._sheets.cells import FAILED, is_blank, is_failure
+from asktell._sheets.cells import FAILED, NOT_RUN, RULED_OUT, is_blank, is_failure
 from asktell._sheets.columns import Setting
 from asktell._sheets.layout import Layout
 
@@ -19,6 +19,7 @@ _VOID = re.compile(
 )
 _PLAIN_STATES = {
     *map(str, TrialState),
+    *(NOT_RUN, RULED_OUT, "to do"),
     *("ok", "okay", "done", "completed", "finished", "good", "valid", "success", "successful"),
     *("pass", "passed", "yes", "planned", "running", "in progress", "open", "✓", "✔"),
 }
@@ -37,23 +38,30 @@ def unescaped(text: str) -> str:
     return text[text.startswith(("'=", "'+", "'-", "'@")) :]
 
 
+def state_in(text: str) -> str | None:
+    """Return the state that a cell gives its row, or None if it is not understood."""
+    state = "" if is_blank(text) else folded(text).rstrip(".!")
+    if FAILED.match(state):
+        return str(TrialState.FAILED)
+    if _VOID.match(state):
+        return str(TrialState.DISCARDED)
+    return state if not state or state in _PLAIN_STATES else None
+
+
 def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[str, str]:
     """A state that is not understood changes nothing, but is kept in the note."""
     notes = (cells[k] for k in layout.notes if k < len(cells) and cells[k] not in ("", "-"))
     words, text = list(dict.fromkeys(map(unescaped, notes))), layout.text(cells, "state")
-    meant = state = folded(text).rstrip(".!") * (not is_blank(text))
-    if FAILED.match(state):
-        meant = TrialState.FAILED
-    elif _VOID.match(state):
-        meant = TrialState.DISCARDED
+    meant = state_in(text)
+    state = "" if is_blank(text) else folded(text).rstrip(".!")
     if state and state not in _PLAIN_STATES and not is_failure(state):
         words.append(text)
-    if meant and meant not in _PLAIN_STATES:
+    if meant is None:
         warn(
             f"{layout.table.at(f'row {number}')} is marked {text[:80]!r}, and counts like any "
             "other. Mark it failed or discarded if it should not."
         )
-    return str(meant), "; ".join(words)
+    return meant or state, "; ".join(words)
 
 
 def _is_setting(layout: Layout, cells: Sequence[str], name: str, domain: Domain) -> bool:

@@ -27,7 +27,7 @@ from asktell._campaign.trials.results import Result, judge, walk
 from asktell._campaign.trials.told import last_stage, measurements
 from asktell._campaign.values import Check, Value, is_finite, is_nan
 from asktell._sheets import remarks
-from asktell._sheets.cells import is_blank, is_failure
+from asktell._sheets.cells import NOT_RUN, is_blank, is_failure
 from asktell._sheets.columns import DETAILS, Setting, Spread
 from asktell._sheets.exact import Details
 from asktell._sheets.exported_rows import ExportedRows
@@ -66,7 +66,7 @@ class Row:
     `written` has its stages' values as the file wrote them, by name. `x` has the variables that
     are filled in, and `used` those that were really set otherwise. Those that are
     `shown_rounded` may have lost digits to the sheet's display. A row that `is_exact` is a finished
-    trial just as it was exported.
+    trial just as it was exported. A skipped row may have values `so_far` for a pending trial.
     """
 
     reader: RowReader
@@ -83,6 +83,7 @@ class Row:
     shown_rounded: frozenset[str] = frozenset()
     asked_at: str = ""
     is_exact: bool = False
+    so_far: Result | None = None
 
     @property
     def place(self) -> str:
@@ -357,6 +358,37 @@ class RowReader:
                 first, second = pair.split(",")
                 warn(f"{where}: {pair} is read as {first}, and the note {second}. {advice}")
 
+    def _unfinished(self, row: Row, cells: Sequence[str]) -> Row:
+        """Return a row that has no result, with what it says of a trial that is under way."""
+        if self._is_foreign or "id" not in self.layout.where:
+            return row
+        try:
+            id_ = self._level(row.number, cells, "id")
+            so_far, written = self._by_stage(row.number, cells, whole=False)
+            x, used = self._points(row.number, cells)
+        except RowError:
+            return row
+        if not (isinstance(id_, Written) and id_.value >= 1 and id_.value % 1 == 0):
+            return row
+        asked_at = self._cell(cells, "asked_at")
+        known = evolve(row, id=int(id_.value), x=x, used=used, written=written, asked_at=asked_at)
+        return evolve(known, so_far=so_far, shown_rounded=self._shown_rounded(x))
+
+    def _points(
+        self, number: int, cells: Sequence[str]
+    ) -> tuple[dict[str, Written[float] | str], dict[str, Level]]:
+        """Return the variables that are filled in, and those that were really set otherwise."""
+        x, used = (
+            {n: v for n in self._domains if (v := self._level(number, cells, Setting(n, is_used)))}
+            for is_used in (False, True)
+        )
+        return x, {name: bare(each) for name, each in used.items()}
+
+    def _shown_rounded(self, x: dict[str, Written[float] | str]) -> frozenset[str]:
+        # No display is set to leave a single figure. That is a person's rounding.
+        fine = {name for name, cell in x.items() if isinstance(cell, Written) and cell.digits > 1}
+        return frozenset(fine & self._formatted)
+
     def read(self, number: int, cells: Sequence[str]) -> Row:
         """Raises RowError."""
         if number in self._summaries:
@@ -364,6 +396,10 @@ class RowReader:
         state, note = remarks.state_and_note(self.layout, number, cells)
         if state == TrialState.DISCARDED:
             return Row(self, number, f"it is marked {self._cell(cells, 'state')}")
+        if state == NOT_RUN:
+            return self._unfinished(
+                Row(self, number, "it was not run", state=state, note=note), cells
+            )
         with self.place(number, DETAILS):
             details = Details.in_cell(self._cell(cells, DETAILS))
         exported = self._exported.result(cells, state, details)
@@ -375,7 +411,7 @@ class RowReader:
         try:
             result, written = exported or self._result(number, cells, state)
         except _Unfinished as why:
-            return Row(self, number, str(why))
+            return self._unfinished(Row(self, number, str(why), state=state, note=note), cells)
         if not exported:
             extras = self._extra_values(number, cells, details)
             result = evolve(result, measured=Named({**result.measured, **extras}))
@@ -386,22 +422,16 @@ class RowReader:
         result = evolve(result, failure=checks.reason(reason))
         note = details.whole_note(note)
         id_ = None if self._is_foreign else self._level(number, cells, "id")
-        x, used = (
-            {n: v for n in self._domains if (v := self._level(number, cells, Setting(n, is_used)))}
-            for is_used in (False, True)
-        )
+        x, levels = self._points(number, cells)
         with self.place(number, "id"):
             trial = checks.whole(bare(id_), "a trial's id", 1, checks.MAX_TRIALS) if id_ else None
         with self.place(number, "note"):
             note = checks.note(note)
-        levels = {name: bare(each) for name, each in used.items()}
         has_index = bool(self._cell(cells, "index"))
         row = Row(self, number, "", trial, x, levels, state, result, written, has_index, note)
-        # No display is set to leave a single figure. That is a person's rounding.
-        fine = {name for name, cell in x.items() if isinstance(cell, Written) and cell.digits > 1}
         return evolve(
             row,
-            shown_rounded=frozenset(fine & self._formatted),
+            shown_rounded=self._shown_rounded(x),
             asked_at=self._cell(cells, "asked_at"),
             is_exact=bool(exported),
         )

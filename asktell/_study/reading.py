@@ -166,6 +166,14 @@ def _document(path: Path) -> tuple[dict[str, Any], str]:
         ) from None
 
 
+def settings_in(text: str) -> Study:
+    """Return a study that has only the settings of a text which names no file."""
+    settings = _settings(tomllib.loads(text), Path(), [])
+    return Study(
+        path=Path("the settings"), storage="", name="", settings=settings, run={}, notes=()
+    )
+
+
 def read_study(given: object) -> Study:
     shown = checks.path(given, "the study file")
     path = shown.absolute()

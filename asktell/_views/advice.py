@@ -13,7 +13,7 @@ from asktell._campaign.advice.recommendation import (
     noise_found,
     recommendation,
 )
-from asktell._campaign.formatting import exact, plural, some, with_unit
+from asktell._campaign.formatting import exact, plural, significant, some, with_unit
 from asktell._campaign.problem.settings import LOCAL
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Origin, StopReason, TrialState
@@ -83,18 +83,31 @@ def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
     return lines
 
 
-def noise_words(campaign: Campaign, *, noticed: str = "noticed: ") -> list[str]:
-    """What is known of the noise, and of outliers. Noise that was not declared is `noticed`."""
-    settings, found = campaign.settings, noise_found(campaign)
-    if not found:
-        if settings.noise:
-            return ["declared, and yet to be measured"]
-        return ["none seen, so values are taken as exact" if settings.noise is None else "none"]
-    amounts = (with_unit(f"{each.sd:.2g}", each.output.unit) for each in found)
-    names = (each.output.name for each in found)
-    sizes = ", ".join(f"{amount} in {name}" for amount, name in zip(amounts, names, strict=True))
-    lines = [f"{'' if settings.noise else noticed}a standard deviation of about {sizes}"]
-    if settings.method != "guided":
+def noise_size_words(campaign: Campaign) -> str:
+    sizes = (
+        f"{with_unit(significant(each.sd, 2), each.output.unit)} in {each.output.name}"
+        for each in noise_found(campaign)
+    )
+    return f"a standard deviation of about {', '.join(sizes)}"
+
+
+def noise_words(campaign: Campaign) -> list[str]:
+    """Return what is known of the noise, and of outliers."""
+    declared = campaign.settings.noise
+    if noise_found(campaign):
+        size = noise_size_words(campaign)
+        return [size if declared else f"noticed: {size}", *noise_warnings(campaign)]
+    if declared:
+        return ["declared, and yet to be measured"]
+    return ["none seen, so values are taken as exact" if declared is None else "none"]
+
+
+def noise_warnings(campaign: Campaign) -> list[str]:
+    """Return a sentence on each outlier, and on a method that cannot handle the noise."""
+    settings = campaign.settings
+    found = noise_found(campaign)
+    lines = []
+    if found and settings.method != "guided":
         lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
     for each in found:
         for trial in each.outliers:
@@ -103,9 +116,10 @@ def noise_words(campaign: Campaign, *, noticed: str = "noticed: ") -> list[str]:
             reading = f"{each.output.name} = {write(value)}"
             has_several = isinstance(value, Replicates | Bound) and len(value.parts) > 1
             lines.append(
-                f"Trial {trial.id} looks like a slip: {reading} at {campaign.space.words(trial.x)} "
+                f"Trial {trial.id} looks like an outlier: {reading} "
+                f"at {campaign.space.words(trial.x)} "
                 + ("has a replicate that " if has_several else "")
-                + "is left out as wild."
+                + "is left out of the model."
             )
     return lines
 

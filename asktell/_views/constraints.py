@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from asktell._campaign.advice.assessment import ConstraintStatus
 from asktell._campaign.advice.recommendation import Recommendation
-from asktell._campaign.formatting import brief, some, with_unit
+from asktell._campaign.formatting import significant, some, with_unit
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
@@ -15,21 +15,23 @@ def _value(constraint: Constraint, status: ConstraintStatus) -> str:
         return "no value was told"
     if constraint.relation == CHECK:
         return f"{status.value:.0%} likely to hold" if status.estimated else "holds"
-    text = with_unit(status.bound + brief(status.value), constraint.unit)
+    text = with_unit(
+        status.bound + significant(status.value, 4 if status.estimated else 6), constraint.unit
+    )
     return f"about {text}" if status.estimated else text
 
 
 def _margin(constraint: Constraint, status: ConstraintStatus) -> str:
     if status.margin is None:
         return ""
-    text = with_unit(f"{status.margin:.3g}", constraint.unit)
+    text = with_unit(significant(status.margin, 3), constraint.unit)
     return f"at least {text}" if status.bound else text
 
 
 def _gain(settings: Settings, constraint: Constraint, status: ConstraintStatus) -> str:
     if not status.active or status.sensitivity is None:
         return ""
-    gain = with_unit(f"{status.sensitivity:.3g}", settings.objective_unit)
+    gain = with_unit(significant(status.sensitivity, 3), settings.objective_unit)
     return f"{gain} in {settings.objective_label} per {constraint.unit or 'unit'}"
 
 

@@ -3,7 +3,14 @@
 from __future__ import annotations
 
 from asktell._campaign.advice.recommendation import Recommendation
-from asktell._campaign.formatting import brief, exact, with_error, with_unit, without_empty_columns
+from asktell._campaign.formatting import (
+    brief,
+    exact,
+    significant,
+    with_error,
+    with_unit,
+    without_empty_columns,
+)
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.variables import Choice, Domain
 from asktell._campaign.state.campaign import Campaign
@@ -61,10 +68,10 @@ def _change(name: str, unit: str, sign: int, before: float, now: float) -> str:
     values = f"{name} goes from {brief(before)} to {with_unit(brief(now), unit)}"
     if before == now:
         return f"{name} stays at {with_unit(brief(now), unit)}"
-    amount = with_unit(f"{abs(now - before):.4g}", unit)
+    amount = with_unit(significant(abs(now - before), 4), unit)
     # A share means something only while the value keeps its sign.
     if before * now > 0:
-        amount += f" ({100 * abs(now / before - 1):.3g}%)"
+        amount += f" ({significant(100 * abs(now / before - 1), 3)}%)"
     return f"{values}: {'better' if sign * (before - now) > 0 else 'worse'} by {amount}"
 
 

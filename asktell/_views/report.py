@@ -32,7 +32,7 @@ _LONGEST_STUDY = 20_000
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
-h1, td { overflow-wrap: anywhere }
+h1, td { overflow-wrap: break-word }
 h2 { margin: 1.8rem 0 .5rem; font-size: 1.15rem }
 img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
@@ -41,9 +41,16 @@ th { text-align: left; white-space: nowrap }
 thead th { background: #f2f2f2 }
 .wide { overflow-x: auto }
 .wide td { white-space: nowrap }
-.wide td:last-child { white-space: normal; overflow-wrap: normal }
+.wide td:last-child { white-space: normal; overflow-wrap: normal; min-width: 6rem }
 .broken { color: #b3261e; font-weight: 600 }
 pre { overflow-x: auto; background: #f6f6f6; padding: .8rem }
+@media (max-width: 40rem) {
+  .pairs, .pairs tbody, .pairs tr, .pairs th, .pairs td { display: block }
+  .pairs th { border: 0; padding-bottom: 0 }
+  th, td { padding-right: .4rem }
+  .picture { overflow-x: auto }
+  .picture img { max-width: none; width: 44rem }
+}
 .best { background: #fdf6c3; font-weight: 600 }
 """
 
@@ -51,7 +58,7 @@ pre { overflow-x: auto; background: #f6f6f6; padding: .8rem }
 def _pairs(lines: Iterable[tuple[str, str]]) -> str:
     cell = 'style="text-align:left;white-space:pre-wrap"'
     rows = (f"<tr><th>{escape(key)}</th><td {cell}>{escape(text)}</td></tr>" for key, text in lines)
-    return f"<table>{''.join(rows)}</table>"
+    return f'<table class="pairs">{"".join(rows)}</table>'
 
 
 def _grid(
@@ -81,7 +88,8 @@ def _section(title: str, body: str) -> str:
 def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     data = base64.b64encode(picture_bytes(campaign, "png", pair, with_tables=False)).decode()
     about = "The readings and the model at each stage, and the best reading by trial"
-    return f'<img alt="{about}" width="900" src="data:image/png;base64,{data}">'
+    image = f'<img alt="{about}" width="900" src="data:image/png;base64,{data}">'
+    return f'<div class="picture">{image}</div>'
 
 
 def summary_html(campaign: Campaign) -> str:

@@ -51,6 +51,7 @@ from asktell._campaign.trials.records import (
 from asktell._campaign.trials.results import told_value, value_of
 from asktell._campaign.trials.words import outcome_words, trial_words, values_words
 from asktell._campaign.values import Bound, Replicates, brief_value, is_nan
+from asktell._campaign.wording import Phrase, phrase
 from asktell._views.advice import (
     advice_data,
     advice_words,
@@ -166,7 +167,12 @@ def outputs_table(
             has_held = value is None and limit and any(implies(h, limit) for h in trial.held)
             row.append("held" if has_held else exact(value))
         row += [exact(look_up(name, trial.measured)) for name in extras]
-        rows.append([*row, str(trial.state), _remarks(trial)])
+        state = str(trial.state)
+        if trial.state is TrialState.COMPLETE:
+            ended = settings.outputs.at(trial.index or 0)
+            violates = f"{phrase(Phrase.VIOLATES)} {ended.name}"
+            state = violates if ended.limit else phrase(Phrase.FEASIBLE)
+        rows.append([*row, state, _remarks(trial)])
     return rows, broken
 
 

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from flask import Blueprint, g, request
 from flask.typing import ResponseReturnValue
 
 from asktell._campaign import checks
-from asktell._campaign.errors import AskTellError, InvalidArgumentError, StorageError
+from asktell._campaign.errors import InvalidArgumentError, StorageError
 from asktell._campaign.formatting import plural, some
 from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.quantities import read_level
+from asktell._campaign.state.undo import ANSWERS
 from asktell._campaign.trials.records import QUEUED, Origin, TrialRecord, TrialState
-from asktell._campaign.trials.words import trial_words, values_words
+from asktell._campaign.trials.words import trial_words
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._web.entries import Entry, StaleError, record, sent_entries
-from asktell._web.readings import doubts
+from asktell._web.entries import Entry, Refusal, save_entries, sent_entries
 from asktell._web.screen import screen
-from asktell._web.showing import done, site, with_campaign
+from asktell._web.showing import done, with_campaign
 from asktell._web.slots import Slot, sent_point
 
 routes = Blueprint("bench", __name__)
@@ -41,7 +40,8 @@ def _reserve_next(optimizer: AnyOptimizer) -> None:
 
 def _saved_words(campaign: Campaign, trials: Sequence[TrialRecord]) -> list[str]:
     unfinished = [trial.id for trial in trials if trial.state is TrialState.PENDING]
-    ended, lines = [trial for trial in trials if trial.id not in unfinished], []
+    ended = [trial for trial in trials if trial.id not in unfinished]
+    lines = []
     if len(ended) == 1:
         lines.append(f"Saved {trial_words(campaign.settings, ended[0])}.")
     elif ended:
@@ -50,48 +50,63 @@ def _saved_words(campaign: Campaign, trials: Sequence[TrialRecord]) -> list[str]
         lines.append(f"Trial {best.id} has the best reading so far.")
     if unfinished:
         lines.append(f"Kept, and still waiting for further values: trial {some(unfinished)}.")
-    return lines
+    return lines or ["Nothing was typed, so nothing was saved."]
 
 
-def _renumber(campaign: Campaign, entries: Sequence[Entry], stale: Sequence[Entry]) -> list[int]:
-    """Make each stale entry one for a new trial, and return their numbers."""
-    count = len(campaign.trials)
-    new = [entry for entry in entries if entry in stale or entry.slot.id > count]
-    for number, entry in enumerate(new, count + 1):
-        entry.slot = Slot(number, entry.slot.x)
-    return [entry.slot.id for entry in stale]
+def save_form(
+    optimizer: AnyOptimizer, show_again: Callable[[Refusal], str], *, finds_row: bool = False
+) -> ResponseReturnValue:
+    """Save the trials of any form: the table, a phone's card, or a correction."""
+    session = session_of(optimizer)
+    sure = request.form.get("sure", "")
+    entries: list[Entry] = []
+    try:
+        with session.write() as draft:
+            entries = sent_entries(draft, request.form)
+            trials = save_entries(draft, entries, sure)
+    except Refusal as refusal:
+        return show_again(refusal), refusal.status
+    except StorageError as error:
+        if not entries:
+            raise
+        return show_again(Refusal(entries, f"{error} Nothing is saved.", 503, sure)), 503
+    if any(event.action in ANSWERS for event in draft.new_events):
+        _reserve_next(optimizer)
+    return done(_saved_words(draft, trials), find=trials[0].id if trials and finds_row else None)
 
 
 @routes.post("/tell")
 @with_campaign
 def tell(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    session, is_single = session_of(optimizer), "row" not in request.form
-    entries = [e for e in sent_entries(session.campaign, request.form) if is_single or e.is_changed]
-    results = [entry.readings for entry in entries if entry.action == "save"]
-    sure = doubts(results)
+    def show_again(refusal: Refusal) -> str:
+        is_single = "row" not in request.form
+        session = session_of(optimizer)
+        return screen(
+            session, refusal.entries, is_single=is_single, problem=refusal, sure=refusal.sure
+        )
 
-    def again(problem: object, status: int, sure: str = "") -> ResponseReturnValue:
-        return screen(session, entries, is_single=is_single, problem=problem, sure=sure), status
+    return save_form(optimizer, show_again)
 
-    for each in results * is_single:
-        each.require_all()
-    if any(entry.readings.is_wrong and entry.action != "release" for entry in entries):
-        return again("Nothing is saved yet. Mend what is marked.", 422)
-    if sure not in ("", request.form.get("sure")):
-        return again("Nothing is saved yet. If the marked value is right, save again.", 422, sure)
-    try:
-        with session.write(some([values_words(each.values) for each in results], "; ")) as draft:
-            trials = record(draft, entries)
-    except StaleError as error:
-        numbers = some(_renumber(session.campaign, entries, error.entries))
-        advice = f"If yours is a result of its own, save it again, as trial {numbers}."
-        return again(f"{error} Nothing is saved. {advice}", 409, sure)
-    except AskTellError as error:
-        return again(error, 422 if isinstance(error, InvalidArgumentError) else 503, sure)
-    site().saved(draft)
-    if any(entry.action != "release" for entry in entries):
-        _reserve_next(optimizer)
-    return done(_saved_words(draft, trials) or ["Nothing was typed, so nothing was saved."])
+
+@routes.post("/drop")
+@with_campaign
+def drop(optimizer: AnyOptimizer) -> ResponseReturnValue:
+    """Withdraw planned trials. One that has got values or a result meanwhile stays."""
+    dropped = []
+    kept = []
+    with session_of(optimizer).write() as draft:
+        for text in request.form.getlist("slot"):
+            trial = Slot.sent(draft, {"slot": text}).trial(draft)
+            if trial is None or trial.state is TrialState.DISCARDED:
+                continue
+            if trial.state is TrialState.PENDING and not (trial.measured or trial.owner):
+                dropped.append(draft.release(trial, requeue=False).id)
+            else:
+                kept.append(trial.id)
+    lines = [f"Dropped trial {some(dropped)}." if dropped else "No trial was dropped."]
+    if kept:
+        lines.append(f"Trial {some(kept)} has values, and is kept. Its status can withdraw it.")
+    return done(lines)
 
 
 def _holding(campaign: Campaign) -> tuple[Hold, int]:
@@ -131,13 +146,10 @@ def batch(optimizer: AnyOptimizer) -> ResponseReturnValue:
 @routes.post("/queue")
 @with_campaign
 def queue(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """A point that the queue cannot serve, as when the budget is spent, is handed out at once."""
+    """Hand out a point at once, whatever the budget, so that it has a row to type into."""
     with session_of(optimizer).write() as draft:
         x = sent_point(draft, request.form.get("x", ""))
-        is_waiting = x in (*draft.queue, *(trial.x for trial in draft.pending))
-        if not is_waiting and len(draft.queue) < draft.budget_left and not draft.space.given:
-            with suppress(InvalidArgumentError):
-                draft.enqueue(x)
-        if not (is_waiting or draft.new_events):
-            draft.ask_at(x, Origin.QUEUED, QUEUED)
-    return done([f"A run at {draft.space.words(x)} is waiting in the table."])
+        waiting = (trial for trial in draft.by_hand if trial.x == x)
+        trial = next(waiting, None) or draft.ask_at(x, Origin.QUEUED, QUEUED)
+    words = f"Trial {trial.id}, at {draft.space.words(x)}, is waiting in the table."
+    return done([words], focus=trial.id)

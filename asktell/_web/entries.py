@@ -1,102 +1,262 @@
-"""The trials that wait for a result, as rows to type into, and the saving of those rows."""
+"""Trials as forms to type into, and the saving of those forms."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from attrs import define
+from attrs import frozen
 from werkzeug.datastructures import MultiDict
 
-from asktell._campaign.errors import InvalidArgumentError
+from asktell._campaign import checks
+from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.formatting import some
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._campaign.trials.words import trial_words
-from asktell._web.readings import FormReader, Readings
+from asktell._campaign.trials.records import RELEASED, RETRIED, TrialRecord, TrialState
+from asktell._sheets.cells import NOT_RUN
+from asktell._web.edits import KEEP, Merged, changes_in, damaged_form, merge, seen_in, unchanged
+from asktell._web.readings import (
+    DISCARDED,
+    DONE,
+    FAILED,
+    NOTE,
+    RETRY,
+    STATUS,
+    TO_DO,
+    USED,
+    VALUE,
+    FormReader,
+    Readings,
+    doubts,
+)
 from asktell._web.slots import Slot
 
+# The statuses of a trial that has ended, and does not count as a result.
+_WITHHELD = (FAILED, NOT_RUN, DISCARDED)
+# An answer to a conflict: the user's values are a further trial, whose id follows.
+_FURTHER_TRIAL = "further "
 
-@define
+
+@frozen
 class Entry:
-    """`was` is the stamp of the text first shown. `action` is "save", "fail" or "release"."""
+    """One trial's form. `typed` has the user's own changes, and `ruled_out` any reason for that."""
 
     slot: Slot
+    merged: Merged
     readings: Readings
-    was: str
-    action: str = "save"
-
-    @property
-    def is_changed(self) -> bool:
-        return self.action != "save" or self.readings.stamp != self.was
+    typed: Mapping[str, str]
+    ruled_out: str
 
 
-class StaleError(Exception):
-    """The trials of these entries have other results, or are not there. Nothing was saved."""
+class Refusal(Exception):
+    """Nothing was saved, and these entries are to be shown again. `sure` confirms their doubts."""
 
-    def __init__(self, entries: Sequence[Entry], why: str) -> None:
+    def __init__(self, entries: Sequence[Entry], why: str, status: int, sure: str = "") -> None:
         super().__init__(why)
         self.entries = entries
+        self.status = status
+        self.sure = sure
 
 
-def _open_trial(campaign: Campaign, slot: Slot) -> TrialRecord | None:
+def _entry(reader: FormReader, slot: Slot, merged: Merged, typed: Mapping[str, str]) -> Entry:
+    campaign = reader.campaign
     trial = slot.trial(campaign)
-    return trial if trial and trial.state is TrialState.PENDING else None
+    is_waiting = trial is None or trial.state is TrialState.PENDING
+    ruled_out = campaign.why_ruled_out(slot.x) if is_waiting else ""
+    return Entry(slot, merged, reader.read(slot.x, trial, merged), typed, ruled_out)
 
 
 def blank_entries(campaign: Campaign, slots: Sequence[Slot]) -> list[Entry]:
-    reader, found = FormReader(campaign), []
-    for slot in slots:
-        trial = _open_trial(campaign, slot)
-        readings = reader.read(trial.x if trial else slot.x, trial)
-        found.append(Entry(slot, readings, readings.stamp))
-    return found
+    """Return trials as they are on record."""
+    reader = FormReader(campaign)
+    return [
+        _entry(reader, slot, unchanged(reader.stored(slot.x, slot.trial(campaign))), {})
+        for slot in slots
+    ]
+
+
+def _as_further_trial(reader: FormReader, slot: Slot, typed: Mapping[str, str]) -> Entry:
+    stored = reader.stored(slot.x, slot.trial(reader.campaign))
+    merged = merge(typed, reader.stored(slot.x, None), stored, {}, reader.as_stored)
+    return _entry(reader, slot, merged, typed)
+
+
+def _further_id(form: Mapping[str, str]) -> int | None:
+    for key, answer in form.items():
+        if key.startswith(KEEP) and answer.startswith(_FURTHER_TRIAL):
+            text = answer.removeprefix(_FURTHER_TRIAL)
+            return checks.whole(
+                int(text[:9]) if text.isdecimal() else 0, "id", 1, checks.MAX_TRIALS
+            )
+    return None
+
+
+def sent_entry(reader: FormReader, form: Mapping[str, str]) -> Entry:
+    slot = Slot.sent(reader.campaign, form)
+    seen = seen_in(form)
+    fields = {k: text for k, text in form.items() if k.startswith((VALUE, USED, NOTE, STATUS))}
+    # A variable that is left blank is as it was.
+    fields = {k: text for k, text in fields.items() if text.strip() or not k.startswith(USED)}
+    typed = changes_in(fields, seen)
+    if typed.get(STATUS, DONE) not in (TO_DO, DONE, RETRY, *_WITHHELD):
+        raise damaged_form()
+    if number := _further_id(form):
+        return _as_further_trial(reader, Slot(number, slot.x), typed)
+    trial = slot.trial(reader.campaign)
+    if trial is None:
+        return _as_further_trial(reader, slot, typed)
+    stored = reader.stored(slot.x, trial)
+    # Whoever typed a value meant it to count, and did not know that the trial has been withheld.
+    has_values = any(key.startswith(VALUE) for key in typed)
+    is_withheld_since = stored[STATUS] in _WITHHELD and seen.get(STATUS) not in _WITHHELD
+    if typed.get(STATUS) == RETRY and trial.reason == RETRIED:
+        typed[STATUS] = stored[STATUS]
+    meant = typed
+    if has_values and is_withheld_since and STATUS not in typed:
+        meant = {**typed, STATUS: DONE}
+        seen = {**seen, STATUS: TO_DO}
+    return _entry(reader, slot, merge(meant, seen, stored, form, reader.as_stored), typed)
 
 
 def sent_entries(campaign: Campaign, form: MultiDict[str, str]) -> list[Entry]:
-    """The fields of a row of the table begin with its key. A single trial's do not."""
+    """Return the trials of a form, without the rows of the table that were not touched.
+
+    The fields of a row begin with its key. Those of a single trial do not.
+    """
+    reader = FormReader(campaign)
     rows: dict[str, dict[str, str]] = {key: {} for key in form.getlist("row")}
-    for name, text in form.items() if rows else ():
+    if not rows:
+        return [sent_entry(reader, form.to_dict())]
+    for name, text in form.items():
         key, _, rest = name.partition("/")
         rows.get(key, {})[rest] = text
-    reader, found = FormReader(campaign), []
-    for fields in rows.values() or [form.to_dict()]:
-        trial = _open_trial(campaign, slot := Slot.sent(campaign, fields))
-        readings = reader.read(trial.x if trial else slot.x, trial, fields)
-        found.append(Entry(slot, readings, fields.get("was", ""), fields.get("action", "save")))
-    return found
+    entries = (sent_entry(reader, fields) for fields in rows.values())
+    return [entry for entry in entries if entry.typed]
 
 
-def _record(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
+def _has_new_values(entry: Entry) -> bool:
+    return any(key.startswith((VALUE, USED)) for key in entry.merged.changed)
+
+
+def _answer(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
+    """Save a pending trial. One that lacks a value keeps what it has, and stays to be done."""
     readings = entry.readings
-    if entry.action == "release":
-        is_open = trial.state is TrialState.PENDING
-        return draft.release(trial, requeue=False, is_lost=True) if is_open else trial
-    result, note = readings.result(draft, trial), readings.note
-    if entry.action == "fail":
-        return draft.note(draft.fail(trial, note, readings.x, result), note or trial.note)
-    if not readings.missing:
-        return draft.tell(result, trial, readings.x, note or None)
-    if readings.stamp != FormReader(draft).read(trial.x, trial).stamp:
-        draft.note(trial, note)
-        if readings.values or trial.measured or readings.x != trial.x:
+    status = readings.status.text
+    result = readings.result(draft, trial)
+    note = readings.note.text
+    if status == FAILED:
+        if _has_new_values(entry):
             draft.measure(trial, result, readings.x)
+        return draft.note(draft.fail(trial, note, readings.x, result), note)
+    is_withdrawn = status in (NOT_RUN, DISCARDED)
+    if not (readings.missing or is_withdrawn):
+        return draft.tell(result, trial, readings.x, note if NOTE in entry.merged.changed else None)
+    draft.note(trial, note)
+    if _has_new_values(entry):
+        draft.measure(trial, result, readings.x)
+    if is_withdrawn:
+        draft.release(trial, requeue=False, is_lost=True)
     return draft.find(trial)
 
 
-def record(draft: Draft, entries: Sequence[Entry]) -> list[TrialRecord]:
-    """Save each entry. One that lacks a value keeps what it has, and its trial stays to be done."""
-    saved, stale, why = [], list[Entry](), ""
+def _counts_anew(entry: Entry) -> bool:
+    """Return whether an ended trial is to get another result."""
+    is_changed = _has_new_values(entry) or STATUS in entry.merged.changed
+    return is_changed and entry.readings.status.text in (DONE, TO_DO)
+
+
+def _correct(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
+    """Save a trial that has ended."""
+    readings = entry.readings
+    status = readings.status.text
+    result = readings.result(draft, trial)
+    note = readings.note.text
+    if _counts_anew(entry):
+        corrected = draft.correct(trial, result, readings.x, note)
+        if corrected.state is TrialState.FAILED:
+            raise InvalidArgumentError("a result needs finite values.", code=Code.OUT_OF_RANGE)
+        return corrected
+    is_new_status = STATUS in entry.merged.changed
+    if status == FAILED and is_new_status:
+        draft.withhold(trial, result, readings.x, TrialState.FAILED, note)
+    elif status == NOT_RUN and is_new_status:
+        draft.withhold(trial, result, readings.x, TrialState.DISCARDED, RELEASED)
+    elif _has_new_values(entry) and status == DISCARDED:
+        draft.withhold(trial, result, readings.x, TrialState.DISCARDED, "")
+    elif _has_new_values(entry) and trial.state is TrialState.UNKNOWN:
+        draft.correct(trial, result, readings.x)
+    elif _has_new_values(entry):
+        draft.withhold(trial, result, readings.x, trial.state, trial.reason)
+    draft.note(trial, note)
+    if status == DISCARDED:
+        draft.discard(trial)
+    if status == RETRY:
+        draft.retry(trial)
+    return draft.find(trial)
+
+
+def _refuse_stale(campaign: Campaign, entries: Sequence[Entry], sure: str) -> None:
+    """Offer the entries whose trials are not there as new trials."""
+    free = [entry for entry in entries if entry.slot.trial(campaign) is None]
+    ids = range(len(campaign.trials) + 1, len(campaign.trials) + 1 + len(free))
+    stale = [e for e, k in zip(free, ids, strict=True) if e.slot.asked or e.slot.id != k]
+    if not stale:
+        return
+    reader = FormReader(campaign)
+    renumbered = [
+        _as_further_trial(reader, Slot(number, entry.slot.x), entry.typed)
+        for entry, number in zip(free, ids, strict=True)
+    ]
+    others = [entry for entry in entries if entry not in free]
+    advice = f"If yours is a result of its own, save it again, as trial {some(ids)}."
+    why = f"{stale[0].slot.why_stale(campaign)} Nothing is saved. {advice}"
+    raise Refusal([*others, *renumbered], why, 409, sure)
+
+
+def _check(campaign: Campaign, entries: Sequence[Entry], confirmed: str) -> None:
+    """Raise a `Refusal` unless the entries can be saved as they are."""
     for entry in entries:
-        if (trial := entry.slot.take(draft)) is None:
-            stale, why = [*stale, entry], why or entry.slot.why_stale(draft)
+        trial = entry.slot.trial(campaign)
+        has_ended = trial is not None and trial.state is not TrialState.PENDING
+        if has_ended and _counts_anew(entry) and not entry.merged.conflicts:
+            entry.readings.require_all()
+    sure = doubts(entry.readings for entry in entries)
+    gone = [
+        f"{key.partition(':')[2]} = {text} for trial {entry.slot.id}"
+        for entry in entries
+        for key, text in entry.merged.gone.items()
+    ]
+    if gone:
+        why = f"Nothing is saved yet. The set-up has changed, and has no field for {some(gone)}."
+        raise Refusal(entries, f"{why} Type that where it belongs, and save again.", 409)
+    if any(entry.merged.conflicts for entry in entries):
+        why = (
+            "Nothing is saved yet. Someone else has changed the same field. Choose, and save again."
+        )
+        raise Refusal(entries, why, 409, sure)
+    if any(entry.readings.is_wrong for entry in entries):
+        raise Refusal(entries, "Nothing is saved yet. Correct what is marked.", 422)
+    if sure not in ("", confirmed):
+        why = "Nothing is saved yet. If what is marked is right, save again."
+        raise Refusal(entries, why, 422, sure)
+    _refuse_stale(campaign, [entry for entry in entries if entry.merged.changed], sure)
+
+
+def save_entries(draft: Draft, entries: Sequence[Entry], confirmed: str) -> list[TrialRecord]:
+    """Save all entries, or raise a `Refusal`. `confirmed` is the stamp of the doubts accepted."""
+    _check(draft, entries, confirmed)
+    saved: list[TrialRecord] = []
+    for entry in entries:
+        if not entry.merged.changed:
+            # What was typed is on record already, as after a second click.
+            saved += filter(None, [entry.slot.trial(draft)] if entry.typed else [])
             continue
+        trial = entry.slot.take(draft)
+        assert trial
+        save = _answer if trial.state is TrialState.PENDING else _correct
         try:
-            saved.append(_record(draft, trial, entry))
-        except InvalidArgumentError:
-            if trial.state is TrialState.PENDING:
-                raise
-            stale.append(entry)
-            why = why or f"On record already is {trial_words(draft.settings, trial)}."
-    if stale:
-        raise StaleError(stale, why)
+            saved.append(save(draft, trial, entry))
+        except InvalidArgumentError as error:
+            why = f"Nothing is saved yet. Trial {trial.id}: {error}"
+            raise Refusal(entries, why, 422, confirmed) from None
     return saved

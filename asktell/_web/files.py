@@ -39,7 +39,5 @@ def report() -> ResponseReturnValue:
 def export(which: str, kind: str) -> ResponseReturnValue:
     with site().detached(campaign_name()) as campaign:
         trials = campaign.by_hand if which == "batch" else campaign.trials
-        rows = bench_table(
-            campaign.settings, trials, extra_names(campaign.settings, campaign.trials)
-        )
+        rows = bench_table(campaign, trials, extra_names(campaign.settings, campaign.trials))
     return _download(written(rows, kind, is_file=True), campaign, f"-{which}.{kind}")

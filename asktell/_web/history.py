@@ -10,13 +10,12 @@ from flask.typing import ResponseReturnValue
 from asktell._campaign.errors import InvalidArgumentError
 from asktell._campaign.formatting import printable, some
 from asktell._campaign.problem.limits import OBJECTIVE
-from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.trials.records import EventRecord, Origin, TrialState
+from asktell._campaign.trials.records import EventRecord
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._web.overview import event_mark, to_undo, undo_words
 from asktell._web.showing import done, site, with_campaign
 from asktell._web.table import cell_text
+from asktell._web.undoing import last_save, take_back_last_save
 from asktell._web.wording import PAGE
 
 routes = Blueprint("history", __name__)
@@ -79,19 +78,17 @@ def history(optimizer: AnyOptimizer) -> ResponseReturnValue:
 @routes.post("/undo")
 @with_campaign
 def take_back(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """The form names the change that it offered, so a second click takes back no other."""
+    """The form names the save that it offered, so a second click takes back no other."""
     with session_of(optimizer).write_with_transaction() as (draft, transaction):
-        actions = to_undo(draft, transaction.events(), site().saves)
-        if not actions or event_mark(actions) != request.form.get("event"):
+        journal = transaction.events()
+        last = last_save(draft, journal)
+        if last is None or last.mark != request.form.get("event"):
             return done(["That has been taken back, or another change has come since. Look again."])
-        words, waiting = undo_words(draft, actions), draft.by_hand
-        # The page reserves one trial after a result. A batch, or a queued run, was a person's wish.
-        following = [t for t in waiting if len(waiting) == 1 and t.origin is not Origin.QUEUED]
         try:
-            for k, action in enumerate(actions):
-                undo.undo(draft, action, following * (k == 0))
+            withdrawn = take_back_last_save(draft, journal)
         except InvalidArgumentError as error:
             raise error.within("nothing was taken back") from None
-    withdrawn = [t.id for t in following if draft.find(t).state is not TrialState.PENDING]
-    more = [f"Trial {some(withdrawn)} was chosen because of that, and is withdrawn."]
-    return done([f"Took back {words}.", *more * bool(withdrawn)])
+    lines = [f"Took back {last.words}."]
+    if withdrawn:
+        lines.append(f"Trial {some(withdrawn)} was chosen because of that, and is withdrawn.")
+    return done(lines)

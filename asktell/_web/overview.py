@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import datetime
-from itertools import takewhile
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from asktell._campaign.advice.fit import fit_of
@@ -17,20 +15,31 @@ from asktell._campaign.advice.recommendation import (
     predict,
     recommendation,
 )
-from asktell._campaign.formatting import brief, plural, some, with_error
+from asktell._campaign.formatting import plural, significant, with_error, without_empty_columns
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.settings import Settings
-from asktell._campaign.state import undo
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.trials.records import EventRecord
+from asktell._campaign.trials.records import EventRecord, StopReason
 from asktell._campaign.trials.words import trial_words
 from asktell._campaign.values import Value
 from asktell._views import advice as words
+from asktell._views.constraints import constraint_table
 from asktell._views.criteria import to_the_doubt
+from asktell._views.handover import gain_words
 from asktell._views.status import heading
+from asktell._web.undoing import LastSave, last_save
 from asktell._web.wording import PAGE
+
+_HEADLINES = {
+    None: ("go", "Go on"),
+    StopReason.CONVERGED: ("stop", "You can stop"),
+    StopReason.TARGET: ("stop", "You can stop"),
+    StopReason.BUDGET: ("stuck", "No trials are left"),
+    StopReason.STALLED: ("stuck", "The search is stuck"),
+    StopReason.NO_FEASIBLE_POINT: ("stuck", "The search is stuck"),
+}
 
 
 class Line(NamedTuple):
@@ -41,27 +50,37 @@ class Line(NamedTuple):
     interval: str = ""
 
 
-class Save(NamedTuple):
-    """The times of the first and the last of some changes that were made together."""
+class Verdict(NamedTuple):
+    """Whether to go on, and why. `kind` is "go", "stop" or "stuck"."""
 
-    campaign: str
-    first: datetime
-    last: datetime
+    kind: str
+    headline: str
+    reasons: list[str]
 
 
 class Overview(NamedTuple):
-    """`outliers` has the indexes of suspected values, by trial. `undo` is in words."""
+    """What the first screen says above the table.
 
+    Attributes:
+        given: The values of the context variables that the recommendation is for, in words.
+        gain: How the recommendation compares with the start.
+        margins: A table of the limits at the recommendation, if there are any.
+        outliers: The indexes of the suspected values, by trial.
+    """
+
+    verdict: Verdict
     x: Point | None
     settings: list[Line]
     outcomes: list[Line]
+    given: str
+    gain: list[str]
+    margins: list[list[str]]
     caveats: list[str]
     facts: list[str]
     best: int | None
     front: frozenset[int]
     outliers: Mapping[int, set[int]]
-    undo: str
-    undo_event: str
+    undo: LastSave | None
     fit: list[Section]
 
 
@@ -86,14 +105,21 @@ def expected(title: str, limit: Constraint | None, prediction: Prediction) -> Li
     value, low, high = to_the_doubt(prediction)
     if math.isinf(prediction.high - prediction.low):
         return Line(title, f"{'over' if prediction.high > prediction.value else 'under'} {value}")
-    return Line(
-        title, brief(float(value)) if low == high else value, f"{low} to {high}" * (low != high)
-    )
+    if low == high:
+        return Line(title, significant(float(value), 6))
+    return Line(title, value, f"{low} to {high}")
+
+
+def has_enough_trials(campaign: Campaign) -> bool:
+    """With fewer trials than would fix a plane, the model has only its prior to show."""
+    return len(campaign.counted) > len(campaign.space.free) + 1
 
 
 def _settings(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
     for name, level in advice.x.items():
         title = heading(name, campaign.space.domains[name].unit)
+        if name in campaign.space.given:
+            continue
         if level is not None and campaign.settings.criterion.data:
             value, _, error = with_error(level, advice.errors.get(name, 0.0)).partition(" ± ")
             yield Line(title, value, error and f"± {error}")
@@ -106,19 +132,32 @@ def _outcomes(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Lin
     own = {settings.objective_label: Prediction(advice.value, advice.low, advice.high)}
     predictions = {**predict(campaign, advice.x), **own, **advice.objectives}
     for name, title, limit in outputs(settings):
-        yield expected(title, limit, predictions[name])
+        prediction = predictions[name]
+        line = expected(title, limit, prediction)
+        if line.interval and not has_enough_trials(campaign):
+            line = Line(title, significant(prediction.value, 3), "too few trials to say")
+        yield line
+
+
+def _verdict(campaign: Campaign) -> Verdict:
+    if not campaign.trials:
+        return Verdict("go", "Go on", ["Run the first trials."])
+    kind, headline = _HEADLINES[campaign.stop_reason]
+    reasons = [words.state_words(campaign).replace("running: ", "the search is ", 1)]
+    if since := words.local_optimum_words(campaign):
+        reasons.append(f"the recommendation is locally optimal {since}")
+    return Verdict(kind, headline, [f"{each.rstrip('.')}." for each in reasons])
 
 
 def _facts(campaign: Campaign) -> Iterator[str]:
     settings = campaign.settings
-    if campaign.trials:
-        yield words.state_words(campaign)
     if miss := campaign.nearest_miss:
         yield f"nearest to the limits so far is {trial_words(settings, miss)}"
-    if noise_found(campaign):
-        size, *rest = words.noise_words(campaign, noticed="")
-        yield f"the noise has {size}"
-        yield from rest
+    if not noise_found(campaign):
+        if campaign.feasible and not settings.noise:
+            yield "the readings are taken as exact. If they scatter, say so in the set-up"
+    elif has_enough_trials(campaign):
+        yield f"the noise has {words.noise_size_words(campaign)}"
     if shares := words.importance_words(campaign):
         yield f"what matters for {settings.objective_label}: {shares}"
     if (left := campaign.search.candidates_left) is not None:
@@ -126,47 +165,34 @@ def _facts(campaign: Campaign) -> Iterator[str]:
     yield from campaign.search.contradictions()
 
 
-def to_undo(
-    campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable[Save]
-) -> list[undo.Action]:
-    """Return the last change that stands, and those that were saved together with it."""
-    if not (standing := undo.actions(campaign, journal)):
-        return []
-    time = standing[0].event.time
-    own = (s.first for s in saves if s.campaign == campaign.name and s.first <= time <= s.last)
-    if (first := next(own, None)) is None:
-        return standing[:1]
-    return list(takewhile(lambda each: each.event.time >= first, standing))
-
-
-def undo_words(campaign: Campaign, actions: Sequence[undo.Action]) -> str:
-    if len(ids := sorted({each.event.trial or 0 for each in actions})) > 1:
-        return f"what was saved for trials {some(ids)}"
-    return "".join(undo.action_words(campaign, each.event, briefly=True) for each in actions[-1:])
-
-
-def event_mark(actions: Sequence[undo.Action]) -> str:
-    return "".join(f"{each.event.number} {each.event.time.isoformat()}" for each in actions[:1])
-
-
-def overview(campaign: Campaign, journal: Sequence[EventRecord], saves: Iterable[Save]) -> Overview:
-    advice, best = recommendation(campaign), campaign.best
+def overview(campaign: Campaign, journal: Sequence[EventRecord]) -> Overview:
+    advice = recommendation(campaign)
+    best = campaign.best
     outliers: dict[int, set[int]] = {}
     for noise in noise_found(campaign):
         for trial in noise.outliers:
             outliers.setdefault(trial.id, set()).add(noise.output.index)
-    actions = to_undo(campaign, journal, saves)
+    margins = []
+    if advice and campaign.settings.constraints:
+        # The values stand in the recommendation itself.
+        table = constraint_table(campaign.settings, advice)
+        margins = without_empty_columns([[limit, *rest] for limit, _, *rest in table])
+    caveats = words.caveats(campaign, advice) if advice else []
+    front = campaign.front if campaign.settings.criterion.traded else []
     fit = fit_of(campaign)
     return Overview(
-        advice.x if advice else None,
-        list(_settings(campaign, advice)) if advice else [],
-        list(_outcomes(campaign, advice)) if advice else [],
-        words.caveats(campaign, advice) if advice else [],
-        [f"{each.rstrip('.')}." for each in _facts(campaign)],
-        best.id if best else None,
-        frozenset(trial.id for trial in campaign.front if campaign.settings.criterion.traded),
-        outliers,
-        undo_words(campaign, actions),
-        event_mark(actions),
-        report_sections(campaign, fit) if fit else [],
+        verdict=_verdict(campaign),
+        x=advice.x if advice else None,
+        settings=list(_settings(campaign, advice)) if advice else [],
+        outcomes=list(_outcomes(campaign, advice)) if advice else [],
+        given=campaign.space.words(campaign.context),
+        gain=gain_words(campaign, advice).splitlines() if advice else [],
+        margins=margins,
+        caveats=[*words.noise_warnings(campaign), *caveats],
+        facts=[f"{each.rstrip('.')}." for each in _facts(campaign)],
+        best=best.id if best else None,
+        front=frozenset(trial.id for trial in front),
+        outliers=outliers,
+        undo=last_save(campaign, journal),
+        fit=report_sections(campaign, fit) if fit else [],
     )

@@ -23,7 +23,7 @@ from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import nominal, plotted
 from asktell._views.fit import curve_rows
 from asktell._views.status import heading
-from asktell._web.overview import expected, level_words, outputs
+from asktell._web.overview import expected, has_enough_trials, level_words, outputs
 from asktell._web.readings import wanted
 from asktell._web.showing import campaign_name, site
 from asktell._web.slots import point_text
@@ -142,11 +142,6 @@ def _matches(campaign: Campaign) -> list[dict[str, Any]]:
     return found
 
 
-def _has_profile(campaign: Campaign) -> bool:
-    """With fewer trials than would fix a plane, the model has only its prior to show."""
-    return len(campaign.counted) > len(campaign.space.free) + 1
-
-
 @routes.get("/plots")
 def plots() -> ResponseReturnValue:
     with site().detached(campaign_name()) as campaign:
@@ -154,7 +149,7 @@ def plots() -> ResponseReturnValue:
             "trials": _trials(campaign),
             "front": _front(campaign),
             "matches": _matches(campaign),
-            "has_profile": _has_profile(campaign),
+            "has_profile": has_enough_trials(campaign),
         }
 
 
@@ -179,7 +174,7 @@ def _slice(campaign: Campaign, along: Slice, names: list[str], own: float) -> di
 def profiler() -> ResponseReturnValue:
     """The model along each variable through the place `at`, of which one may just have `moved`."""
     with site().detached(campaign_name()) as campaign:
-        if not _has_profile(campaign):
+        if not has_enough_trials(campaign):
             return {}
         found = profile(
             campaign, request.args.getlist("at", float), request.args.get("moved", type=int)
@@ -197,5 +192,5 @@ def profiler() -> ResponseReturnValue:
         slices = [_slice(campaign, s, names, found.place[s.variable]) for s in found.slices]
         for each in slices:
             each["value"] = cell_text(found.x[each["name"]])
-        is_allowed = not campaign.space.breach(found.x)
-        return {"at": found.place, "outputs": shown, "slices": slices, "is_allowed": is_allowed}
+        absent = [k for k, name in enumerate(campaign.encoding.names) if found.x[name] is None]
+        return {"at": found.place, "absent": absent, "outputs": shown, "slices": slices}

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asktell._campaign.errors import Code, InvalidArgumentError
-from asktell._campaign.formatting import exact
+from asktell._campaign.formatting import exact, plural, some, with_unit
 from asktell._campaign.problem.variables import (
     Choice,
     Domain,
@@ -20,8 +19,39 @@ from asktell._campaign.problem.variables import (
 )
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import described
+from asktell._web.marks import Marks
 
 File = tuple[str, bytes]
+_QUOTES = '"“”'
+
+
+def _is_number(word: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?", word))
+
+
+def _is_mostly_numbers(words: list[str]) -> bool:
+    return 2 * sum(map(_is_number, words)) >= len(words)
+
+
+def _choices_text(domain: Choice) -> str:
+    if is_switch(domain) and len(domain.values) > 1:
+        return "yes/no"
+    words = list(map(exact, domain.values))
+    if isinstance(domain.values[0], str) and _is_mostly_numbers(words):
+        words = [f'"{each}"' for each in words]
+    return "; ".join(words)
+
+
+def choice_words(choice: Choice) -> str:
+    """Return how a list was understood."""
+    if is_switch(choice):
+        return "Read as yes or no."
+    count = len(choice.values)
+    if choice.ordered:
+        numbers = with_unit(some(list(map(exact, choice.values)), "; "), choice.unit)
+        return f"Read as {plural(count, 'number')}: {numbers}."
+    names = some([f"“{each}”" for each in choice.values])
+    return f"Read as {count} {'category' if count == 1 else 'categories'}: {names}."
 
 
 class Row(NamedTuple):
@@ -38,96 +68,131 @@ class Row(NamedTuple):
     when: str = ""
     fill: str = ""
     prior: str = ""
+    start: str = ""
 
     @staticmethod
     def of(name: str, domain: Domain) -> Row:
-        row = Row(name, unit=domain.unit, given="on" * domain.given, when=domain.when)
+        row = Row(name, unit=domain.unit, given="on" if domain.given else "", when=domain.when)
         if isinstance(domain, Choice):
-            is_both = is_switch(domain) and len(domain.values) > 1
-            return row._replace(
-                choices="yes/no" if is_both else "; ".join(map(exact, domain.values))
-            )
-        low, high, step = exact(domain.low), exact(domain.high), exact(domain.step)
+            return row._replace(choices=_choices_text(domain))
         return row._replace(
-            low=low, high=high, step=step, log="on" * domain.log, prior=prior_text(domain)
+            low=exact(domain.low),
+            high=exact(domain.high),
+            step=exact(domain.step),
+            log="on" if domain.log else "",
+            prior=prior_text(domain),
         )
 
     def _number(self, text: str) -> float:
         value = Quantity(self.name, self.unit).number(text)
         return int(text) if re.fullmatch(r"[-+]?[0-9]{1,15}", text) else value
 
-    def _choice(self) -> Choice:
-        if self.low or self.high or self.step:
-            raise InvalidArgumentError(
-                "give either a range or choices, not both.", code=Code.INCOMPATIBLE
-            )
+    def choice(self) -> Choice:
+        """Read the list. A word in quotes is a name, whatever it looks like."""
         if re.fullmatch(r"(?i)yes */ *no", self.choices):
             return Choice([True, False])
         if re.search(r"\d,\d", self.choices) and not re.search(";|, ", self.choices):
             raise InvalidArgumentError("put a semicolon between the choices.", code=Code.MALFORMED)
-        between = ";" if ";" in self.choices else ", " if ", " in self.choices else ","
+        between = next((each for each in (";", ", ") if each in self.choices), ",")
         words = [each.strip() for each in self.choices.split(between) if each.strip()]
+        names = [each[1:-1] if {each[0], each[-1]} <= {*_QUOTES} else each for each in words]
+        if names != words:
+            return Choice(names, unit=self.unit)
+        if len(words) == 1 and re.search(r"\w\s*[/|]\s*\w", words[0]):
+            raise InvalidArgumentError(
+                f"is “{words[0]}” one choice, or several?",
+                code=Code.AMBIGUOUS,
+                remedy="Put a semicolon between several, or quotes round one.",
+            )
         with suppress(InvalidArgumentError):
-            if self.unit or all(re.fullmatch(r"[-+\d.,eE]+", each) for each in words):
+            if self.unit or all(map(_is_number, words)):
                 return Choice(list(map(self._number, words)), unit=self.unit)
+        odd = [each for each in words if not _is_number(each)]
+        if odd and _is_mostly_numbers(words):
+            raise InvalidArgumentError(
+                f"“{odd[0]}” stands among numbers, and is none.",
+                code=Code.AMBIGUOUS,
+                remedy="Correct it. If these are all names, put quotes round it.",
+            )
         return Choice(words, unit=self.unit)
 
-    def _values(self, known: Domain | None, listed: Domain | None) -> Domain:
+    def _range(self, place: int, marks: Marks) -> Variable | None:
+        fields = {key: f"{key}-{place}" for key in self._fields}
+        numbers = {}
+        for key in ("low", "high", "step"):
+            text = getattr(self, key)
+            with marks.at(fields[key]):
+                if text:
+                    numbers[key] = self._number(text)
+                elif key != "step":
+                    raise ValueError("give both ends of its range, or its choices.")
+        prior = None
+        with marks.at(fields["prior"]):
+            prior = parse_prior(self.prior, bool(self.log)) if self.prior else None
+        if not {"low", "high"} <= numbers.keys():
+            return None
+        # Each further part is tried on the range, so that a mistake is marked where it was made.
+        parts: dict[str, dict[str, Any]] = {
+            "high": {},
+            "log": {"log": bool(self.log)},
+            "step": {"step": numbers.get("step")},
+        }
+        parts["prior"] = {"prior": prior}
+        keywords: dict[str, Any] = {"unit": self.unit}
+        for key, part in parts.items():
+            keywords |= part
+            variable = None
+            with marks.at(fields[key], fields):
+                variable = Variable(numbers["low"], numbers["high"], **keywords)
+            if variable is None:
+                break
+        return variable
+
+    def _values(
+        self, place: int, marks: Marks, known: Domain | None, listed: Domain | None
+    ) -> Domain | None:
         """Values that are as they were shown stay, whatever text would make of them."""
-        plain = self._replace(given="", when="")
+        plain = self._replace(given="", when="", start="", fill="")
         if known and plain == Row.of(self.name, altered(known, given=False, when="")):
             return known
-        if self.prior and not (self.low or self.high):
-            raise InvalidArgumentError("a prior needs a range.", code=Code.INCOMPATIBLE)
-        if self.choices:
-            return self._choice()
-        if listed and not (self.low or self.high):
-            return listed
-        if not (self.low and self.high):
-            raise InvalidArgumentError(
-                "give both ends of its range, or its choices.", code=Code.MISSING
-            )
-        step = self._number(self.step) if self.step else None
-        low, high = self._number(self.low), self._number(self.high)
-        prior = parse_prior(self.prior, bool(self.log)) if self.prior else None
-        return Variable(low, high, step=step, log=bool(self.log), unit=self.unit, prior=prior)
+        has_range = bool(self.low or self.high)
+        if self.prior and not has_range:
+            marks.wrong(f"prior-{place}", "a prior needs a range.")
+        if not self.choices:
+            return listed if listed and not has_range else self._range(place, marks)
+        with marks.at(f"choices-{place}"):
+            if has_range or self.step:
+                raise ValueError("give either a range or choices, not both.")
+            choice = self.choice()
+            marks.understood[f"choices-{place}"] = choice_words(choice)
+            return choice
+        return None
 
     def domain(
-        self, known: Domain | None, listed: Domain | None, descriptors: File | None
-    ) -> Domain:
-        """`known` is the variable so far, and `listed` what the candidates' column makes of it."""
-        if not self.name:
-            raise InvalidArgumentError("each setting needs a name.", code=Code.MISSING)
-        try:
+        self,
+        place: int,
+        marks: Marks,
+        known: Domain | None,
+        listed: Domain | None,
+        descriptors: File | None,
+    ) -> Domain | None:
+        """Return the variable of the row at a place, or None if it has a mistake.
+
+        `known` is the variable so far, and `listed` what the candidates' column makes of it.
+        """
+        domain = self._values(place, marks, known, listed)
+        role = None
+        with marks.at(f"when-{place}"):
             role = Variable(0, 1, when=self.when, given=bool(self.given))
-            domain = altered(self._values(known, listed), when=role.when, given=role.given)
+        if domain is None or role is None:
+            return None
+        domain = altered(domain, when=role.when, given=role.given)
+        with marks.at(f"descriptors-{place}"):
             if descriptors:
                 return described(self.name, domain, descriptors[1], descriptors[0])
             if isinstance(known, Choice) and known.descriptors and isinstance(domain, Choice):
                 if known.values != domain.values:
-                    raise InvalidArgumentError(
-                        "it has other choices, so choose their sheet anew.", code=Code.MALFORMED
-                    )
+                    raise ValueError("it has other choices, so choose their sheet anew.")
                 return altered(domain, descriptors=known.descriptors)
-        except InvalidArgumentError as error:
-            raise error.within(f"in the setting {self.name}") from None
-        return domain
-
-
-def domains(
-    rows: Mapping[int, Row],
-    known: Mapping[str, Domain],
-    listed: Mapping[str, Domain],
-    files: Mapping[str, File],
-) -> dict[str, Domain]:
-    found = {
-        row.name: row.domain(
-            known.get(row.name), listed.get(row.name), files.get(f"descriptors-{k}")
-        )
-        for k, row in rows.items()
-    }
-    if len(found) < len(rows):
-        raise InvalidArgumentError("two settings have the same name.", code=Code.DUPLICATE)
-    if not (found or listed):
-        raise InvalidArgumentError("give at least one setting, with its range.", code=Code.MISSING)
-    return found
+            return domain
+        return None

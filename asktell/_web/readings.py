@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -18,14 +19,27 @@ from asktell._campaign.problem.points import Point
 from asktell._campaign.problem.space import level
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.quantities import output_quantity, read_level
-from asktell._campaign.trials.records import TrialRecord
+from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState
 from asktell._campaign.trials.results import Result, judge, value_of
 from asktell._campaign.trials.told import amended
 from asktell._campaign.values import Value, is_nan
+from asktell._sheets.cells import NOT_RUN
+from asktell._web.edits import Conflict, Merged
 from asktell._web.overview import level_words
 from asktell._web.site import stamp
 
 _WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
+# The keys of a trial's fields. Those of its values and variables begin with the first two.
+VALUE = "value:"
+USED = "used:"
+NOTE = "note"
+STATUS = "status"
+# What the status can be, beside NOT_RUN. A retry is only ever asked for.
+TO_DO = "to do"
+DONE = "done"
+FAILED = "failed"
+DISCARDED = "discarded"
+RETRY = "to try again"
 
 
 @define
@@ -44,6 +58,7 @@ class Field:
     message: str = ""
     is_check: bool = False
     is_curve: bool = False
+    conflict: Conflict | None = None
 
 
 def wanted(limit: Constraint) -> str:
@@ -67,9 +82,12 @@ def _hint(output: Output) -> str:
     return aimed_at(output.wanted) if output.wanted else ""
 
 
-def _key(kind: str, name: str) -> str:
-    """By name, so that a form made before a change of order still means the same."""
-    return f"{kind}:{name}"
+def _status(trial: TrialRecord | None) -> str:
+    if trial is None or trial.state is TrialState.PENDING:
+        return TO_DO
+    if trial.state is TrialState.DISCARDED:
+        return NOT_RUN if trial.reason == RELEASED else DISCARDED
+    return FAILED if trial.state is TrialState.FAILED else DONE
 
 
 def _text(value: Value | None) -> str:
@@ -83,26 +101,26 @@ class Readings:
     """`values` are by stage name, and `x` is where the trial was really made."""
 
     x: Point
+    note: Field
+    status: Field
     stages: list[Field] = field(factory=list)
     settings: list[Field] = field(factory=list)
     values: dict[str, Value] = field(factory=dict)
-    note: str = ""
     # The stages that are needed, and blank.
     missing: list[Field] = field(factory=list)
 
     @property
-    def is_wrong(self) -> bool:
-        return any(each.state == "wrong" for each in (*self.stages, *self.settings))
+    def fields(self) -> list[Field]:
+        return [*self.stages, *self.settings, self.note, self.status]
 
     @property
-    def stamp(self) -> str:
-        """Changes with the text."""
-        filled = (each for each in (*self.stages, *self.settings) if each.text)
-        return stamp(sorted((each.key, each.text) for each in filled), self.note)
+    def is_wrong(self) -> bool:
+        return any(each.state == "wrong" for each in self.fields)
 
     def require_all(self) -> None:
-        for each in self.missing[:1]:
-            each.state, each.message = "wrong", "This is needed, as no limit before it is broken."
+        for each in self.missing:
+            each.state = "wrong"
+            each.message = "This is needed, as no limit before it is broken."
 
     def result(self, campaign: Campaign, trial: TrialRecord) -> Result:
         """A field that was cleared takes its value away. Other outputs stay."""
@@ -111,19 +129,43 @@ class Readings:
 
 
 def doubts(readings: Iterable[Readings]) -> str:
-    """A stamp of the values that look wild, if any do."""
-    wild = [(f.key, f.text) for each in readings for f in each.stages if f.state == "doubtful"]
-    return stamp(wild) if wild else ""
+    """Return a stamp of the fields that the user must confirm, if there are any."""
+    fields = (field for each in readings for field in each.fields)
+    doubtful = [(each.key, each.text, each.message) for each in fields if each.state == "doubtful"]
+    return stamp(doubtful) if doubtful else ""
 
 
 class FormReader:
     """Reads the fields of any number of trials of one campaign."""
 
     def __init__(self, campaign: Campaign) -> None:
-        self._campaign, self._settings = campaign, campaign.settings
+        self.campaign = campaign
+        self._settings = campaign.settings
         self._quantity = cache(partial(output_quantity, campaign))
         outputs = campaign.settings.outputs
         self._outputs = [each for each in outputs.distinct if each in outputs.told]
+
+    def stored(self, x: Point, trial: TrialRecord | None) -> dict[str, str]:
+        """Return the text of each field of a trial, or of one that is yet to be reserved at x.
+
+        The keys hold names, so that a form made before a change of order still means the same.
+        """
+        values = {
+            VALUE + o.key: _text(value_of(trial, o) if trial else None) for o in self._outputs
+        }
+        used = {USED + name: level_words(each) for name, each in (trial.x if trial else x).items()}
+        return values | used | {NOTE: trial.note if trial else "", STATUS: _status(trial)}
+
+    def as_stored(self, key: str, text: str) -> str:
+        """Return a field's text as it would be shown once it is saved."""
+        with suppress(InvalidArgumentError):
+            for output in self._outputs:
+                if text and key == VALUE + output.key:
+                    return _text(self._quantity(output).finite(text))
+            for name, domain in self.campaign.space.domains.items():
+                if key == USED + name:
+                    return level_words(level(name, domain, read_level(name, domain, text)))
+        return text
 
     def _measure(self, output: Output, box: Field, stored: Value | None) -> Value | None:
         """What is on record is not questioned again, even an infinity."""
@@ -139,18 +181,16 @@ class FormReader:
             box.state, box.message = "doubtful", f"Check this: {why}."
         return value
 
-    def _stages(
-        self, found: Readings, form: Mapping[str, str] | None, trial: TrialRecord | None
-    ) -> None:
+    def _stages(self, found: Readings, texts: Mapping[str, str], trial: TrialRecord | None) -> None:
         for output in self._outputs:
-            limit, key = output.limit, _key("value", output.key)
+            limit, key = output.limit, VALUE + output.key
             stored = value_of(trial, output) if trial else None
             box = Field(
                 key,
                 output.name,
                 output.unit,
                 _hint(output),
-                _text(stored) if form is None else form.get(key, "").strip(),
+                texts[key],
                 is_check=output.kind is Kind.CHECK,
                 is_curve=output.kind is Kind.CURVE,
             )
@@ -177,11 +217,13 @@ class FormReader:
             elif not box.text:
                 found.missing.append(box)
 
-    def _point(self, found: Readings, form: Mapping[str, str], *, outside: bool) -> None:
-        space, used, shown = self._campaign.space, dict[str, Any](), found.x
+    def _point(self, found: Readings, texts: Mapping[str, str]) -> None:
+        space = self.campaign.space
+        shown = found.x
+        used: dict[str, Any] = {}
         for name, domain in space.domains.items():
-            text, key = level_words(shown[name]), _key("used", name)
-            box = Field(key, name, domain.unit, text=form.get(key, "").strip() or text)
+            text = level_words(shown[name])
+            box = Field(USED + name, name, domain.unit, text=texts[USED + name])
             found.settings.append(box)
             try:
                 if box.text != text:
@@ -190,19 +232,33 @@ class FormReader:
                     box.state, box.message = "changed", f"In place of {text or 'none'}."
             except InvalidArgumentError as error:
                 box.state, box.message = "wrong", str(error)
+        changed = [box for box in found.settings if box.state == "changed"]
+        if not changed:
+            return
         try:
-            found.x = space.check(used, asked=shown, outside=outside) if used else shown
+            found.x = space.check(used, asked=shown, outside=True)
         except InvalidArgumentError as error:
-            for box in (each for each in found.settings if each.state == "changed"):
+            for box in changed:
                 box.state, box.message = "wrong", str(error)
+            return
+        if why := space.breach(found.x):
+            outside = [box for box in changed if box.label in space.outside(found.x)]
+            for box in outside or changed:
+                box.state = "doubtful"
+                box.message = f"Check this: {why}. It can be saved, but is never recommended."
 
-    def read(
-        self, x: Point, trial: TrialRecord | None, form: Mapping[str, str] | None = None
-    ) -> Readings:
-        """Return the fields of a trial at `x` as a form has sent them, or else as on record."""
-        note = form.get("note", "") if form is not None else trial.note if trial else ""
-        found = Readings(x, note=note.replace("\r\n", "\n").strip())
-        self._stages(found, form, trial)
+    def read(self, x: Point, trial: TrialRecord | None, merged: Merged) -> Readings:
+        """Return what the fields of a trial say. One that is yet to be reserved is at x."""
+        texts = merged.texts
+        note = Field(NOTE, "Note", text=texts[NOTE])
+        found = Readings(trial.x if trial else x, note, Field(STATUS, "Status", text=texts[STATUS]))
+        self._stages(found, texts, trial)
         self._blanks(found, trial.held if trial else ())
-        self._point(found, form or {}, outside=bool(self._campaign.space.breach(x)))
+        self._point(found, texts)
+        stored = self.stored(x, trial)
+        for box in found.fields:
+            box.conflict = merged.conflicts.get(box.key)
+            if box.key in merged.changed and not box.text and not box.conflict:
+                box.state = "doubtful"
+                box.message = f"Check this: it erases the saved “{stored[box.key][:60]}”."
         return found

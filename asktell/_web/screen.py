@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from attrs import asdict
 from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
@@ -14,7 +13,7 @@ from asktell._campaign.errors import CampaignNotFoundError, InvalidArgumentError
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
 from asktell._optimizer import AnyOptimizer, session_of
-from asktell._web.entries import Entry, blank_entries
+from asktell._web.entries import Entry, blank_entries, sent_entry
 from asktell._web.overview import Overview
 from asktell._web.readings import FormReader
 from asktell._web.showing import link, site, with_campaign
@@ -27,7 +26,11 @@ routes = Blueprint("screen", __name__)
 _QUICK = 300
 # The largest plate in common use has 384 wells.
 _MOST_TO_TYPE = 400
-_PARTS = ("overview", "undo", "card", "table")
+_PARTS = ("verdict", "overview", "undo", "card", "table")
+
+
+def _wanted_trial() -> int | None:
+    return request.args.get("trial", type=int) or request.args.get("focus", type=int)
 
 
 def _parts(
@@ -38,7 +41,7 @@ def _parts(
 ) -> dict[str, Any]:
     """A `typed` entry takes the place of a blank one, and a slot that is `shown` stays."""
     slots = waiting_slots(campaign, [shown] if shown else [entry.slot for entry in typed])
-    wanted = typed[0].slot.id if typed else request.args.get("trial", type=int)
+    wanted = typed[0].slot.id if typed else _wanted_trial()
     slots = [s for k, s in enumerate(slots) if k < _MOST_TO_TYPE or s.id == wanted]
     by_id = {e.slot.id: e for e in (*blank_entries(campaign, slots), *typed)}
     entries = sorted(by_id.values(), key=lambda entry: entry.slot.id)
@@ -47,7 +50,7 @@ def _parts(
         "overview": overview,
         "entries": entries,
         "queued": campaign.queue[any(e.slot.is_free(campaign) for e in entries) :],
-        "typed": [entry.slot.key for entry in typed],
+        "ruled_out": [entry.slot for entry in entries if entry.ruled_out and entry.slot.asked],
         "card": by_id.get(wanted or (shown.id if shown else 0), entries[0] if entries else None),
     }
 
@@ -77,7 +80,7 @@ def home() -> ResponseReturnValue:
     try:
         return _home()
     except CampaignNotFoundError:
-        return redirect(link("steering.campaigns"))
+        return redirect(link("campaigns.listing"))
 
 
 @routes.get("/live")
@@ -98,12 +101,10 @@ def live(optimizer: AnyOptimizer) -> ResponseReturnValue:
     return {"version": version(campaign), "parts": parts, "stale": why, "slot": shown}
 
 
-@routes.get("/check")
+@routes.post("/check")
 @with_campaign
 def check(optimizer: AnyOptimizer) -> ResponseReturnValue:
     """What would be made of the text for one trial, as it is typed."""
-    campaign, asked = session_of(optimizer).campaign, request.args
-    slot = Slot.sent(campaign, asked)
-    trial = slot.trial(campaign)
-    readings = FormReader(campaign).read(trial.x if trial else slot.x, trial, asked)
-    return {"fields": [asdict(each) for each in (*readings.stages, *readings.settings)]}
+    entry = sent_entry(FormReader(session_of(optimizer).campaign), request.form)
+    fields = entry.readings.fields
+    return {"fields": [{"key": f.key, "state": f.state, "message": f.message} for f in fields]}

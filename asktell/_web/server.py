@@ -16,7 +16,18 @@ from werkzeug.exceptions import HTTPException
 from asktell._campaign.errors import AskTellError, Code, InvalidArgumentError, warn
 from asktell._campaign.wording import worded_by
 from asktell._sheets.cells import MAX_BYTES
-from asktell._web import bench, files, history, plots, screen, steering, trials, uploads
+from asktell._web import (
+    bench,
+    campaigns,
+    files,
+    history,
+    pasting,
+    plots,
+    screen,
+    steering,
+    trials,
+    uploads,
+)
 from asktell._web.guard import Guard, is_loopback
 from asktell._web.overview import level_words
 from asktell._web.showing import link
@@ -62,7 +73,18 @@ def make_app(site: Site, guard: Guard) -> Flask:
     app.before_request(guard.check)
     app.after_request(guard.add_headers)
     pages = Blueprint("pages", __name__, url_prefix=f"/{guard.token}")
-    for part in (screen, bench, trials, history, plots, steering, uploads, files):
+    for part in (
+        screen,
+        bench,
+        trials,
+        pasting,
+        history,
+        plots,
+        campaigns,
+        steering,
+        uploads,
+        files,
+    ):
         pages.register_blueprint(part.routes)
     app.register_blueprint(pages)
     for kind in (AskTellError, HTTPException):

@@ -1,135 +1,227 @@
-"""The form that sets a campaign up: how settings fill it, and the settings that it sends."""
+"""The settings that the set-up form means. Each mistake is marked at its field."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from asktell._campaign import checks
-from asktell._campaign.errors import Code, InvalidArgumentError
-from asktell._campaign.formatting import exact
-from asktell._campaign.problem.match import MAX_MATCHED
+from asktell._campaign.errors import AskTellError, Code
+from asktell._campaign.formatting import plural, printable, some
+from asktell._campaign.named import spelling
+from asktell._campaign.problem.candidates import Candidates
+from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.problem.variables import Domain, Variable
-from asktell._campaign.state.options import OPTIONS, Form
+from asktell._campaign.state.options import OPTIONS
 from asktell._campaign.state.quantities import read_level
 from asktell._campaign.text.quantities import Quantity
-from asktell._sheets.lists import candidates_from
-from asktell._web.aims import Aim, aims, limit_line, limits
-from asktell._web.ranges import File, Row, domains
+from asktell._sheets.lists import CandidateFile
+from asktell._web.aims import Aim, aims, limit_in, limit_words
+from asktell._web.marks import Marks
+from asktell._web.ranges import File, Row
+from asktell._web.setup_form import NOISE, NUMBERS, as_form, blank_form, rows_in
+from asktell._web.site import stamp
 from asktell._web.wording import LABELS
 
-R = TypeVar("R", Row, Aim)
-NEW = {"noise": "noisy", "method": "guided", "goal-0": "max"}
-_NOISE = {"noisy": True, "exact": 0.0, "watch": None}
-# The settings that are typed as one number. A range's step is in its own row.
-_NUMBERS = [
-    name
-    for name, option in OPTIONS.items()
-    if option.form in (Form.NUMBER, Form.WHOLE)
-    and option.is_reconfigurable
-    and not option.is_of_one_range
-]
-_SPARE_AIMS = 4
+_SAMPLES = 3
 
 
-def _fields(rows: list[R]) -> dict[str, str]:
-    return {f"{key}-{k}": text for k, row in enumerate(rows) for key, text in row._asdict().items()}
+class ListChoices(NamedTuple):
+    """The sheets and the columns of a file of candidates, for the user to choose among.
 
+    Each column has its title, its first cells, and whether it is a variable. `mark` tells this file
+    and sheet from others, whose choice of columns does not apply.
+    """
 
-def _own_domains(settings: Settings) -> dict[str, Domain]:
-    """Those that do not just follow from the candidates."""
-    implied = settings.candidates.implied if settings.candidates else ()
-    return {name: each for name, each in Space(settings).domains.items() if name not in implied}
-
-
-def as_form(settings: Settings) -> dict[str, str]:
-    noise = (key for key, each in _NOISE.items() if repr(each) == repr(settings.noise))
-    return {
-        **_fields([Row.of(*each) for each in _own_domains(settings).items()]),
-        **_fields([Aim.of(*each) for each in settings.criterion.terms.items()]),
-        **{key: exact(getattr(settings, key)) for key in _NUMBERS},
-        "constraints": "\n".join(map(limit_line, settings.constraints)),
-        "require": "\n".join(settings.require),
-        "noise": next(noise, "kept"),
-        "method": settings.method,
-    }
+    sheets: list[str]
+    sheet: str
+    columns: list[tuple[str, str, bool]]
+    mark: str
 
 
 class Setup:
-    """A form as it was sent, with its files by their fields. `now` are any settings so far."""
+    """A form's `texts`, with its files by their fields. `now` are any settings so far.
+
+    `form` is all that was sent, and has the choice of a list's sheet and columns.
+    """
 
     def __init__(
-        self, form: Mapping[str, str], files: Mapping[str, File], now: Settings | None
+        self,
+        texts: Mapping[str, str],
+        form: Mapping[str, str],
+        files: Mapping[str, File],
+        now: Settings | None,
+        marks: Marks,
     ) -> None:
-        self._form, self._files, self._now = form, files, now
-        self.rows = self._rows(Row, checks.MAX_VARIABLES)
-        self.aims = self._rows(Aim, MAX_MATCHED)
-        self.aims = self.aims or {0: Aim(goal=form.get("goal-0", "max"))}
-        self.remarks: list[str] = []
+        self._texts = texts
+        self._form = form
+        self._files = files
+        self._now = now
+        self._marks = marks
+        self._stored = as_form(now) if now else blank_form()
+        self._known = Space(now).domains if now else {}
+        self._rows = rows_in(Row, texts)
+        self._aims = rows_in(Aim, texts) or {0: Aim(goal=texts["goal-0"])}
+        self.list_choices: ListChoices | None = None
 
-    def _rows(self, kind: type[R], most: int) -> dict[int, R]:
-        """Those that have anything in them, by their places."""
-        cells = (
-            {key: self._form.get(f"{key}-{k}", "").strip() for key in kind._fields}
-            for k in range(most)
-        )
-        return {
-            k: kind(**each) for k, each in enumerate(cells) if any((each | {"goal": ""}).values())
-        }
-
-    def shown(self) -> dict[str, Any]:
-        """Return the rows with blank ones, which the page brings out one at a time."""
-        count = 1 if self._now and self._now.variables is None else checks.MAX_VARIABLES
-        places = range(min(max(self.aims) + 1 + _SPARE_AIMS, MAX_MATCHED))
-        return {
-            "rows": [self.rows.get(k, Row()) for k in range(count)],
-            "aims": [self.aims.get(k, Aim()) for k in places],
-        }
+    def _is_changed(self, key: str) -> bool:
+        return self._texts[key] != self._stored[key]
 
     def _lines(self, key: str) -> list[str]:
-        return [line.strip() for line in self._form.get(key, "").splitlines() if line.strip()]
+        return [line.strip() for line in self._texts[key].splitlines() if line.strip()]
+
+    def _new_candidates(self, name: str, data: bytes) -> Candidates:
+        sheets = CandidateFile(data, name).sheets
+        sheet = self._form.get("sheet", "")
+        sheet = sheet if sheet in sheets else next(iter(sheets), "")
+        mark = stamp(data, sheet)
+        self.list_choices = ListChoices(sheets, sheet, [], mark)
+        file = CandidateFile(data, name, sheet)
+        places = file.usual_columns()
+        if self._form.get("list") == mark:
+            places = [k for k in range(len(file.titles)) if f"variable-{k}" in self._form]
+        for k, title in enumerate(file.titles):
+            cells = " · ".join(printable(each)[:30] for each in file.first_cells(k)[:_SAMPLES])
+            self.list_choices.columns.append((title, cells, k in places))
+        candidates = file.candidates(places)
+        where = f" from the sheet {sheet}" if len(sheets) > 1 else ""
+        variables = some([f"{n} {each.domain()}" for n, each in candidates.columns.items()], "; ")
+        self._marks.understood["candidates"] = (
+            f"Read as {plural(len(candidates), 'candidate')}{where}, with {variables}."
+        )
+        return candidates
+
+    def _domains(self, listed: Mapping[str, Domain]) -> dict[str, Domain]:
+        found = {}
+        names = []
+        for k, row in self._rows.items():
+            with self._marks.at(f"name-{k}"):
+                if not row.name or row.name in names:
+                    raise ValueError("each setting needs a name of its own.")
+                checks.label(row.name, "a name")
+            names.append(row.name)
+            file = self._files.get(f"descriptors-{k}")
+            domain = row.domain(
+                k, self._marks, self._known.get(row.name), listed.get(row.name), file
+            )
+            if domain:
+                found[row.name] = domain
+        if not (self._rows or listed or "candidates" in self._files):
+            self._marks.wrong("name-0", "give at least one setting, with its range.")
+        return found
+
+    def _levels(self, key: str, domains: Mapping[str, Domain]) -> dict[str, Any]:
+        """Return the values that the rows have under "start" or "fill"."""
+        found = {}
+        for k, row in self._rows.items():
+            with self._marks.at(f"{key}-{k}"):
+                if getattr(row, key) and row.name in domains:
+                    found[row.name] = read_level(row.name, domains[row.name], getattr(row, key))
+        return found
 
     def _space(self) -> dict[str, Any]:
-        now, file, given = self._now, self._files.get("candidates"), dict[str, Any]()
-        known, listed = Space(now).domains if now else {}, now.candidates if now else None
+        now = self._now
+        file = self._files.get("candidates")
+        given: dict[str, Any] = {}
+        listed = now.candidates if now else None
         if file:
-            given["candidates"] = listed = candidates_from(file[1], file[0])
-        columns = (
-            {n: known.get(n) or c.domain() for n, c in listed.columns.items()} if listed else {}
-        )
-        found = domains(self.rows, known, columns, self._files)
+            with self._marks.at("candidates"):
+                listed = given["candidates"] = self._new_candidates(*file)
+        columns = listed.columns if listed else {}
+        implied = {name: self._known.get(name) or each.domain() for name, each in columns.items()}
+        found = self._domains(implied)
+        start = self._levels("start", found)
+        stored = {row.name: row.start for row in rows_in(Row, self._stored).values() if row.start}
+        if {row.name: row.start for row in self._rows.values() if row.start} != stored:
+            given["start"] = start or None
         if now and now.variables is None:
-            if file or not isinstance(span := found.get(now.x_label), Variable):
-                raise InvalidArgumentError(f"give the range of {now.x_label}.", code=Code.MISSING)
-            return {"bounds": (span.low, span.high), "step": span.step, "log": span.log}
-        if listed and self._form.get("unlisted") and not file:
-            given["candidates"], found = None, columns | found
+            span = next(iter(found.values()), None)
+            if not isinstance(span, Variable):
+                return {}
+            if start and "start" in given:
+                (given["start"],) = start.values()
+            return given | {"bounds": (span.low, span.high), "step": span.step, "log": span.log}
+        if listed and self._texts["unlisted"] and not file:
+            given["candidates"] = None
+            found = implied | found
         if now:
-            new = (row for row in self.rows.values() if row.fill and row.name not in known)
-            given["fill"] = {r.name: read_level(r.name, found[r.name], r.fill) for r in new}
+            fill = self._levels("fill", found)
+            given["fill"] = {name: each for name, each in fill.items() if name not in self._known}
         return given | {"variables": found or None}
 
-    def _aims(self) -> dict[str, Any]:
+    def _objectives(self) -> dict[str, Any]:
         known = self._now.criterion.terms if self._now else {}
-        given = aims(self.aims, known, self._files, self.remarks)
-        return {} if [*next(iter(given.values())).items()] == [*known.items()] else given
+        given = aims(self._aims, self._marks, known, self._files)
+        is_same = any([*each.items()] == [*known.items()] for each in given.values())
+        return {} if is_same else given
 
-    def settings(self) -> dict[str, Any]:
-        """Return the arguments that create the campaign, or that change it."""
-        form, given = self._form, self._space() | self._aims()
-        constraints, remarks = limits(self._lines("constraints"))
-        self.remarks += remarks
-        if not self._now or self._lines("constraints") != list(
-            map(limit_line, self._now.constraints)
-        ):
-            given["constraints"] = constraints
-        unit = next(iter(self.aims.values())).measure
-        shown = as_form(self._now) if self._now else {}
-        for key in (key for key in _NUMBERS if form.get(key, "").strip() != shown.get(key, "")):
-            quantity = Quantity(LABELS[key], unit * (key in ("target", "tolerance")))
-            given[key] = quantity.number(text) if (text := form.get(key, "").strip()) else None
-        if form.get("noise") in _NOISE and form["noise"] != shown.get("noise"):
-            given["noise"] = _NOISE[form["noise"]]
-        return given | {"require": self._lines("require"), "method": form.get("method")}
+    def _limit(self, line: str) -> Constraint:
+        limit = limit_in(line)
+        variables = [row.name for row in self._rows.values()]
+        is_stored = self._now and limit.name in self._now.stage_names
+        if spelling(limit.name, [*variables, *self._known]) and not is_stored:
+            raise ValueError(
+                f"{limit.name} is a setting, and limits are for what you measure. To bound it, "
+                "change its range. If you also measure it, give that another name."
+            )
+        return limit
+
+    def _limits(self) -> dict[str, Any]:
+        if not self._is_changed("constraints"):
+            return {}
+        limits = []
+        for line in self._lines("constraints"):
+            with self._marks.at("constraints"):
+                limits.append(self._limit(line))
+        if limits:
+            self._marks.understood["constraints"] = "\n".join(map(limit_words, limits))
+        return {"constraints": limits}
+
+    def _options(self) -> dict[str, Any]:
+        given: dict[str, Any] = {}
+        unit = next(iter(self._aims.values())).measure
+        for key in filter(self._is_changed, NUMBERS):
+            quantity = Quantity(LABELS[key], unit if key in ("target", "tolerance") else "")
+            with self._marks.at(key):
+                number = quantity.number(self._texts[key]) if self._texts[key] else None
+                if number is not None:
+                    OPTIONS[key].checked(number)
+                given[key] = number
+        noise = self._texts["noise"]
+        if noise in NOISE and (self._is_changed("noise") or not self._now):
+            given["noise"] = NOISE[noise]
+        choices = {key: self._texts[key] for key in ("method", "scope")}
+        return given | choices | {"require": self._lines("require")}
+
+    def settings(self) -> dict[str, Any] | None:
+        """Return the arguments that create or change the campaign, without the mistaken ones.
+
+        None means that the variables have a mistake, so that nothing else can be checked.
+        """
+        space = self._space()
+        has_space = not self._marks.mistakes
+        given = space | self._objectives() | self._limits() | self._options()
+        return given if has_space else None
+
+    def mark(self, error: AskTellError) -> None:
+        """Mark a mistake that only the campaign as a whole shows, at the likeliest field."""
+        name = error.field or ""
+        is_start = error.problem.startswith("start")
+        places = {row.name: k for k, row in self._rows.items()}
+        new = [k for k, row in self._rows.items() if row.name not in self._known and not row.fill]
+        starts = [k for k, row in self._rows.items() if row.start]
+        if name in places:
+            has_condition = error.code is Code.MALFORMED and self._rows[places[name]].when
+            part = "start" if is_start else "when" if has_condition else "name"
+            field = f"{part}-{places[name]}"
+        elif (is_start or name == "start") and starts:
+            field = f"start-{starts[0]}"
+        elif name == "fill" and new:
+            field = f"fill-{new[0]}"
+        elif name in ("objectives", "match"):
+            field = "label-0"
+        else:
+            field = name if name in (*self._texts, "candidates") else ""
+        self._marks.wrong(field, error)

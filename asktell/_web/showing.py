@@ -70,7 +70,7 @@ def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
     return key, kept
 
 
-def done(words: Sequence[str], **values: Any) -> ResponseReturnValue:
-    """On to the first screen, so that a reload sends nothing again."""
+def done(words: Sequence[str], page: str = "screen.home", /, **values: Any) -> ResponseReturnValue:
+    """Go on to another page, so that a reload sends nothing again."""
     said = site().messages.put([*words, *warnings()])
-    return redirect(link("screen.home", said=said, **values), 303)
+    return redirect(link(page, said=said, **values), 303)

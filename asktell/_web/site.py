@@ -5,18 +5,16 @@ from __future__ import annotations
 import hashlib
 import secrets
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Generic, TypeVar
 
 from asktell._campaign.errors import CampaignNotFoundError, StorageError
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import impatient
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
-from asktell._web.overview import Overview, Save, overview
+from asktell._web.overview import Overview, overview
 
 V = TypeVar("V")
 # A person should hear of a locked database long before a browser gives up.
@@ -61,7 +59,6 @@ class Site:
         self._lock, self._drawing = threading.RLock(), threading.Lock()
         self._detached = Recent[Campaign](2)
         self.overviews = Recent[Overview](8)
-        self.saves = deque[Save](maxlen=100)
         self.messages = Recent[list[str]](100)
         self.uploads = Recent[tuple[str, bytes]](16)
 
@@ -87,6 +84,16 @@ class Site:
             yield self._open[name]
 
     @contextmanager
+    def glanced_at(self, name: str) -> Iterator[Campaign]:
+        """A campaign that is not kept open, unless it is already."""
+        with self._lock, impatient(_LOCK_SECONDS), ExitStack() as stack:
+            if name in self._open:
+                optimizer = stack.enter_context(self.opened(name))
+            else:
+                optimizer = stack.enter_context(ALTOptimizer.load(self.storage, name))
+            yield session_of(optimizer).campaign
+
+    @contextmanager
     def detached(self, name: str) -> Iterator[Campaign]:
         """A campaign with a model of its own, so that drawing it holds up no result."""
         with self.opened(name) as optimizer:
@@ -97,16 +104,11 @@ class Site:
                 self._detached.put(campaign, version(now))
             yield campaign
 
-    def saved(self, draft: Draft) -> None:
-        """Remember which changes were made together, so that they can be taken back together."""
-        if events := draft.new_events:
-            self.saves.append(Save(draft.name, events[0].time, events[-1].time))
-
     def overview(self, session: Session) -> Overview:
         if (found := self.overviews.get(version(session.campaign))) is None:
             with session.transaction(write=False) as transaction:
                 campaign, journal = session.campaign, transaction.events()
-            self.overviews.put(found := overview(campaign, journal, self.saves), version(campaign))
+            self.overviews.put(found := overview(campaign, journal), version(campaign))
         return found
 
     def warm_up(self) -> None:

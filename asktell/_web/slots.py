@@ -8,14 +8,12 @@ from collections.abc import Mapping, Sequence
 from attrs import evolve, frozen
 
 from asktell._campaign import checks
-from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.trials.records import QUEUED, Origin, TrialRecord, TrialState, as_asked
+from asktell._web.edits import damaged_form
 from asktell._web.site import stamp
-
-_DAMAGED = "the form is damaged. Load the page again."
 
 
 @frozen
@@ -45,7 +43,7 @@ class Slot:
             number = checks.whole(number, "id", 1, checks.MAX_TRIALS)
             slot = Slot(number, x, asked, Origin(origin), rule)
         except (ValueError, TypeError, KeyError, RecursionError):
-            raise InvalidArgumentError(_DAMAGED, code=Code.MALFORMED) from None
+            raise damaged_form() from None
         # A trial's point follows a change of the variables. One that is no trial yet cannot.
         trial = slot.trial(campaign) if asked else None
         if trial:
@@ -114,5 +112,5 @@ def sent_point(campaign: Campaign, text: str) -> Point:
     try:
         x = json.loads(text)
     except (ValueError, RecursionError):
-        raise InvalidArgumentError(_DAMAGED, code=Code.MALFORMED) from None
+        raise damaged_form() from None
     return campaign.space.check(x)

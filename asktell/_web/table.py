@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from asktell._campaign.curves import CurveValue
-from asktell._campaign.formatting import brief, plural, printable
+from asktell._campaign.formatting import plural, printable, significant
 from asktell._campaign.named import look_up
 from asktell._campaign.problem.limits import implies
 from asktell._campaign.problem.outputs import Output
@@ -21,7 +21,7 @@ from asktell._campaign.values import Value, plotted
 from asktell._sheets.exporting import bench_titles
 from asktell._web.entries import Entry
 from asktell._web.overview import Overview, level_words
-from asktell._web.readings import aimed_at, wanted
+from asktell._web.readings import NOTE, STATUS, USED, VALUE, aimed_at, wanted
 
 _PAGE = 100
 _STATES = {
@@ -66,7 +66,7 @@ def status(settings: Settings, overview: Overview | None, trial: TrialRecord) ->
     elif overview and trial.id in overview.front:
         found.append(("on the front", "front"))
     if overview and trial.id in overview.outliers:
-        found.append(("a slip?", "slip"))
+        found.append(("an outlier?", "outlier"))
     if trial.outside:
         found.append(("outside the range", "outside"))
     return ", ".join(words for words, _ in found) or "done", " ".join(mark for _, mark in found)
@@ -87,18 +87,16 @@ def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]
         return look_up(name, trial.measured)
 
     found = [Column(next(titles), lambda trial: trial.id)]
-    found += [
-        Column(next(titles), partial(level, n), "", f"used:{n}") for n in campaign.space.domains
-    ]
+    found += [Column(next(titles), partial(level, n), "", USED + n) for n in campaign.space.domains]
     for output in settings.outputs.distinct:
         hints = [wanted(output.limit)] if output.limit else []
         if output.wanted and output in settings.outputs.told:
             hints.append(aimed_at(output.wanted))
-        value, key = partial(value_of, output=output), f"value:{output.key}"
+        value, key = partial(value_of, output=output), VALUE + output.key
         found.append(Column(next(titles), value, ", ".join(hints), key, output))
     found += [Column(next(titles), partial(extra, name)) for name in extras]
-    found.append(Column(next(titles), lambda trial: status(settings, overview, trial)[0]))
-    return [*found, Column(next(titles), _note)]
+    found.append(Column(next(titles), lambda t: status(settings, overview, t)[0], field=STATUS))
+    return [*found, Column(next(titles), _note, field=NOTE)]
 
 
 def cell_text(value: Value | str | None) -> str:
@@ -106,7 +104,7 @@ def cell_text(value: Value | str | None) -> str:
     if isinstance(value, CurveValue):
         return plural(value.values.size, "point")
     if type(value) is float and len(repr(value)) > 12:
-        return brief(value)
+        return significant(value, 6)
     return "" if isinstance(value, float) and math.isnan(value) else level_words(value)
 
 
@@ -120,7 +118,8 @@ def _row(
         if not text and limit and any(implies(each, limit) for each in trial.held):
             text = "ok"
         is_broken = bool(limit) and trial.state is TrialState.COMPLETE and trial.index == index
-        cells.append(Cell(text, "broken" if is_broken else "slip" * (index in outliers)))
+        mark = "outlier" if index in outliers else ""
+        cells.append(Cell(text, "broken" if is_broken else mark))
     return Row(trial.id, status(settings, overview, trial)[1], cells)
 
 
@@ -149,10 +148,9 @@ def listing(
 
     `view` may name the column to `sort` by, an `order`, and a `page` or a trial to `find`.
     """
-    trials, title = campaign.trials[::-1], view.get("sort", "")
-    for entry in entries:
-        if (trial := entry.slot.trial(campaign)) and trial.state is TrialState.PENDING:
-            del trials[len(campaign.trials) - trial.id]
+    typed = {trial.id for entry in entries if (trial := entry.slot.trial(campaign))}
+    trials = [trial for trial in reversed(campaign.trials) if trial.id not in typed]
+    title = view.get("sort", "")
     if title:
         every = columns(campaign, overview, extra_names(campaign.settings, campaign.trials))
         for column in [each for each in every if each.title == title][:1]:

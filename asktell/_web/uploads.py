@@ -20,7 +20,7 @@ from asktell._sheets.importing import Options, import_data
 from asktell._sheets.mismatch import MismatchError
 from asktell._sheets.reading import Table, likely_tables
 from asktell._views.status import heading
-from asktell._web.showing import done, kept_file, site, warnings, with_campaign
+from asktell._web.showing import done, kept_file, warnings, with_campaign
 from asktell._web.site import stamp
 
 routes = Blueprint("uploads", __name__)
@@ -112,7 +112,6 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     except AskTellError as error:
         return render_template("upload.html", **shown, problem=error), 422
     if not is_preview:
-        site().saved(imported.campaign)
         return done([f"Imported {name}. {imported.summary}", *imported.remarks])
     header, *rows = imported.preview()
     header[-3:] = "Status", "Note", "On import"

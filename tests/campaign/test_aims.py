@@ -224,7 +224,7 @@ def test_data_to_match_are_read_as_people_save_them(text, values, at, sd):
         ("t,a,b\n0,1,2\n1,2,3\n", "which column is c"),
         ("3,5\n2,5\n", "one number or two"),
         ("0,1.5\n1,oops\n2,3.5\n", "row 2, column 2"),
-        ("t,c\n,1.5\n1,2.5\n", "at must be finite"),
+        ("t,c\n,1.5\n1,2.5\n", "the abscissa is missing"),
         ("about 0,1.5\n1,2.5\n2,3.5\n", "neither titles nor numbers"),
         ("0,1.5\n#REF!,2.5\n2,3.5\n", "row 2, column 1"),
         ("nothing", "one table of numbers"),

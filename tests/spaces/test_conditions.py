@@ -288,3 +288,10 @@ def test_a_first_plate_stays_balanced_round_banned_pairs():
     assert not any(x["base"] == "w0" and x["ligand"] in ("w0", "w1", "w2") for x in plate)
     for name, size in sizes.items():
         assert set(Counter(x[name] for x in plate).values()) == {48 // size}
+
+
+def test_a_first_batch_separates_two_choices_that_a_condition_ties():
+    variables = {"T": (20, 80), "solvent": Choice(["THF", "water"]), "salt": Choice([True, False])}
+    require = ["not (solvent == 'THF' and salt)"]
+    batch = ALTOptimizer(variables=variables, require=require, noise=True).ask_batch(12)
+    assert sum(trial.x["solvent"] == "water" and not trial.x["salt"] for trial in batch) >= 3

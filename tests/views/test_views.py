@@ -31,7 +31,7 @@ def test_plot_and_report_at_any_size(count):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     command("report", "c.db", "-o", "a.html")
     page = Path("a.html").read_text("utf-8")
-    assert page.count("<td>complete</td>") == count
+    assert len(re.findall(r"<td>(feasible|violates g\d)</td>", page)) == count
     assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"]
 
 

@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from selenium import webdriver
@@ -16,7 +17,7 @@ from tests.support import wait_until
 from tests.web.support import Page, serving
 
 SCREENSHOTS = os.environ.get("ASKTELL_SCREENSHOTS")
-PHONE, DESKTOP = (360, 740), (1200, 800)
+PHONE, DESKTOP = (390, 740), (1200, 800)
 NAMES = itertools.count()
 
 
@@ -87,7 +88,9 @@ class Browser(webdriver.Chrome):
 
     def press(self, words):
         path = f"//*[self::button or self::a or self::summary][text()='{words}']"
-        next(each for each in self.find_elements("xpath", path) if each.is_displayed()).click()
+        button = next(each for each in self.find_elements("xpath", path) if each.is_displayed())
+        self.execute_script("arguments[0].scrollIntoView({block: 'center'})", button)
+        button.click()
 
     def point_at(self, selector):
         """Move the mouse there. A plot takes the mouse on a layer above its points."""
@@ -110,8 +113,8 @@ class Browser(webdriver.Chrome):
         self.resize(*DESKTOP)
 
 
-@pytest.fixture
-def browser(tmp_path):
+@contextmanager
+def browsing(tmp_path):
     options = webdriver.ChromeOptions()
     options.binary_location = require(shutil.which("chromium"), "chromium")
     driver = require(shutil.which("chromedriver"), "chromedriver")
@@ -128,4 +131,11 @@ def browser(tmp_path):
             each["message"] for each in running.get_log("browser") if each["source"] != "network"
         ]
         # Plotly brings a style sheet for maps, which the page has no use for and does not allow.
-        assert not [each for each in faults if not re.search(r"plotly\.js.* inline style", each)]
+        sheet = r"plotly\.js.* inline style(?!.*style attributes)"
+        assert not [each for each in faults if not re.search(sheet, each)]
+
+
+@pytest.fixture
+def browser(tmp_path):
+    with browsing(tmp_path) as running:
+        yield running

@@ -68,7 +68,8 @@ class Page:
     def press(self, words, typed=(), headers=()):
         """A button, by its id or its words. `typed` is by name or id, and bytes are a file."""
         (button,) = self.tree.xpath("//button[@id=$words or text()=$words]", words=words)
-        form = next(button.iterancestors("form"))
+        outer = button.xpath("//form[@id=$id]", id=button.get("form", ""))
+        form = outer[0] if outer else next(button.iterancestors("form"))
         typed, files = dict(typed), {}
         for key, value in [*typed.items()]:
             if isinstance(value, bytes):
@@ -76,6 +77,8 @@ class Page:
             elif boxes := form.xpath(".//*[@id=$key and @name!=$key]", key=key):
                 boxes[0].value = typed.pop(key)
         values = [pair for pair in form.form_values() if pair[0] not in typed] + [*typed.items()]
+        outside = form.xpath("//input[@form=$id]", id=form.get("id", ""))
+        values += [(each.name, each.value) for each in outside]
         values += [(button.get("name"), button.get("value"))] if button.get("name") else []
         target = urljoin(self.address, button.get("formaction") or form.get("action"))
         if not files:
@@ -86,6 +89,27 @@ class Page:
         body = b"".join(head.format(name).encode() + data + b"\r\n" for name, data in parts)
         kind = {"Content-Type": "multipart/form-data; boundary=cut"}
         return Page(target, body + b"--cut--\r\n", kind)
+
+    def agree(self, words, typed=()):
+        """Press a button, and again if the page shows how it has read the form."""
+        page = self.press(words, typed)
+        return page.press(words) if "Check how the marked fields were read" in page.text else page
+
+    def choose(self, words):
+        """Return the answer of the radio button that begins with these words, to be typed."""
+        path = "//label[starts-with(normalize-space(), $words)]/input[@type='radio']"
+        return {each.name: each.get("value") for each in self.tree.xpath(path, words=words)}
+
+    @property
+    def mistakes(self):
+        """What is said at each field that is marked as wrong, by the field's id."""
+        said = self.tree.xpath("//*[@data-state='wrong']/p[@class='says']")
+        return {each.get("id").removesuffix("-says"): each.text_content() for each in said}
+
+    @property
+    def conflict(self):
+        """The stored and the typed text of the first conflict."""
+        return self.cells("//q")[:2]
 
     def upload(self, data):
         return self.press("Preview", {"file": data})

@@ -33,8 +33,13 @@ def test_a_whole_campaign(browser):
         browser.press("Add a setting")
         browser.fill(name_2="metal", choices_2="Pd; Pt; Ni", label_0="yield", measure_0="%")
         browser.check_widths("create")
+        browser.type(Keys.ENTER)
+        assert not Path("rig.db").exists()
         browser.press("Create")
-        browser.sees("is read as pressure <= 5 bar")
+        browser.sees("“pressure” must be at most 5 bar")
+        browser.check_widths("review")
+        browser.press("Create")
+        browser.sees("The campaign Coating is ready")
         assert not browser.every(".js-plotly-plot")
         browser.fill(size="9")
         browser.type(Keys.ENTER)
@@ -55,7 +60,8 @@ def test_a_whole_campaign(browser):
         browser.paste(block * 2)
         browser.sees("Nothing was pasted. It has 10 rows, but only 6 wait")
         browser.paste(block)
-        browser.one("#action-9").send_keys("failed")
+        browser.until("document.querySelector('#cell-8-5').value")
+        browser.one("#status-9").send_keys("failed")
         browser.refresh()
         browser.sees("The limit is broken")
         browser.check_widths("typing")
@@ -96,6 +102,10 @@ def test_a_whole_campaign(browser):
         assert opt.trials[-1].value == 6.8
         browser.press("a report")
         wait_until(Path("Coating-report.html").exists)
+        browser.press("Campaigns")
+        browser.check_widths("campaigns")
+        browser.get(Path("Coating-report.html").absolute().as_uri())
+        browser.check_widths("report")
 
 
 @pytest.mark.slow
@@ -138,7 +148,8 @@ def test_the_plots_answer_questions(browser):
         assert shown == sorted(shown, key=float, reverse=True) and len(shown) == 12
         browser.one("#confirm").click()
         browser.sees("is waiting in the table")
-        assert opt.queued == [opt.recommend().x]
+        assert opt.pending[-1].x == opt.recommend().x
+        browser.is_at("cell-16-4")
 
 
 @pytest.mark.slow
@@ -150,10 +161,12 @@ def test_trade_offs_and_curves_and_users_text_in_them(browser):
         x = {"heat": heat, "<i>k</i>": [MARKUP, "b"][k % 2]}
         opt.add(x, {"yield": 90 * heat, "<u>cost</u>": 30 * heat**2 + 9 * (k % 2)})
     at = np.linspace(0, 5, 30)
-    match = {MARKUP: Match(np.exp(-at), at=at)}
-    fit = ALTOptimizer(variables={"rate": (0.1, 3)}, match=match, storage="c.db", name="fit")
+    match = {MARKUP: Match(np.exp(-at), at=at), "peak": Match(45_020, sd=460)}
+    fit = ALTOptimizer(
+        variables={"rate": Variable(1e-3, 30, log=True)}, match=match, storage="c.db", name="fit"
+    )
     for rate in (0.3, 1.2, 2.5):
-        fit.add({"rate": rate}, {MARKUP: np.exp(-rate * at)})
+        fit.add({"rate": rate}, {MARKUP: np.exp(-rate * at), "peak": 45_000 + 50 * rate})
     marked_up = ".plot a, .plot [style*=bold], .plot [style*=italic], main :is(b, i, u)"
     with serving("c.db") as address:
         browser.get(f"{address}?campaign=front")
@@ -167,10 +180,10 @@ def test_trade_offs_and_curves_and_users_text_in_them(browser):
         browser.check_widths("front")
         browser.press("Queue a run of it")
         browser.sees("is waiting in the table")
-        assert opt.queued == [opt.trials[8].x]
+        assert opt.pending[-1].x == opt.trials[8].x
 
         browser.get(f"{address}?campaign=fit")
-        browser.until("document.querySelectorAll('#matches .scatterlayer .point').length == 60")
+        browser.until("document.querySelectorAll('#matches .scatterlayer .point').length == 62")
         browser.sees("90% band", "#matches")
         browser.sees("Fit statistics", "#fit")
         browser.sees(MARKUP, "#fit")

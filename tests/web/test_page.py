@@ -27,7 +27,9 @@ MARKUP = '<b id="x">{{7*7}}"\'</b>'
 def test_each_aim_has_a_field(site, name, aims, typed, value):
     opt = ALTOptimizer((0, 1), storage=site[0], name=name, **aims)
     page, form = Page(f"{site[1]}?campaign={opt.name}"), {f"value:{n}": v for n, v in typed.items()}
-    assert page.press("Save", dict([*form.items()][:1])).status == 422 and not opt.best
+    page = page.press("Save", dict([*form.items()][:1]))
+    assert "still waiting for further values" in page.text
+    assert not opt.best
     page = page.press("Save", form)
     assert opt.best.value == value
     for address in page.tree.xpath("//@href[not(starts-with(., 'data:'))] | //@data-source"):
@@ -60,18 +62,17 @@ def test_a_result_is_saved_and_the_next_trial_is_reserved(opt, home):
 @pytest.mark.parametrize(
     ("typed", "words"),
     [
-        ({"value:purity": ""}, "This is needed"),
         ({"value:objective": "6 g"}, "in g here, but in %"),
         ({"value:objective": "nan"}, "not a number"),
         ({"used:temperature": "90"}, "outside the bounds"),
         ({"value:objective": "614"}, "over 100%"),
     ],
 )
-def test_a_slip_saves_nothing_and_keeps_what_was_typed(opt, home, typed, words):
+def test_a_mistake_saves_nothing_and_keeps_what_was_typed(opt, home, typed, words):
     page = home().press("Save", GOOD | typed)
     assert page.status == 422 and words in page.text and opt.trials == []
     assert dict(page.tree.forms[0].form_values()).items() >= (GOOD | typed).items()
-    assert (page.press("Save").status == 200) == (words == "over 100%")
+    assert (page.press("Save").status == 200) == (words in ("over 100%", "outside the bounds"))
 
 
 @pytest.mark.parametrize("is_reserved", [False, True])
@@ -99,7 +100,7 @@ def test_a_stale_tab_answers_no_other_trial_and_loses_nothing(site, opt, home, m
     before, page = facts(opt), stale.press("Save", GOOD)
     assert page.status == 409 and facts(opt) == before
     for _ in range(2):
-        page.press("Save")
+        page.press("Save", page.choose("Keep both"))
     assert [(t.x, t.value) for t in opt.trials if t.index == 3] == [(20, 61)]
 
 
@@ -166,7 +167,19 @@ def test_onlookers(storage):
         page = Page(address)
         assert "Recommended" in page.text and not page.tree.forms
         assert not page.follow("Set-up").tree.forms
-        for target in ("tell", "batch", "campaigns", "settings", "upload", "undo", "queue"):
+        for target in (
+            "tell",
+            "batch",
+            "campaigns",
+            "settings",
+            "upload",
+            "undo",
+            "queue",
+            "drop",
+            "copy",
+            "rename",
+            "delete",
+        ):
             assert Page(address + target, "size=2").status == 403
     assert len(opt.history) == 2
 

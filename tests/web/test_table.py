@@ -27,11 +27,12 @@ def test_each_row_says_where_it_stands_and_the_rows_sort(opt, home):
     assert column(page.follow("yield (%)"), "yield (%)") == ["9", "50", "70", "", ""]
 
 
-def test_a_slip_is_marked(site, name, home):
+def test_an_outlier_is_marked(site, name, home):
     opt = lab(site[0], name=name, constraints=[], noise=True)
     for k in range(24):
         opt.add(20 + 2.5 * k, "yield", 8 if k == 11 else 50 + k + 0.3 * (-1) ** k)
-    assert home().cells("//td[@class='slip']") == ["8"]
+    assert home().cells("//td[@class='outlier']") == ["8"]
+    assert "Trial 12 looks like an outlier" in home().cells("//p[@class='warning']")[0]
 
 
 def test_a_long_table_has_pages_and_finds_a_row(opt, home):
@@ -46,7 +47,7 @@ def test_rows_are_saved_together_and_taken_back_together(opt, home):
     opt.reconfigure(method="guided")
     page = home().press("Plan them", {"size": "5"})
     typed = {"cell-1-2": "1", "cell-1-3": "99", "cell-1-4": "44; 46", "cell-2-2": "7"}
-    typed |= {"cell-3-2": "2", "action-4": "fail", "note-4": "spilt"}
+    typed |= {"cell-3-2": "2", "status-4": "failed", "note-4": "spilt"}
     wrong = page.press("save", typed | {"cell-5-2": "two"})
     assert wrong.status == 422 and len(opt.pending) == 5
     saved = wrong.press("save", {"cell-5-2": ""})
@@ -84,8 +85,7 @@ def test_correct_discard_and_retry(opt, home):
         assert stale.press("Save", {"value:objective": "55"}).status == 200
         assert failed.press("Try it again").status == 200
     assert opt.best.measured == {"pressure": 1, "purity": 99, "yield": 55, "minutes": 7}
-    assert "someone has changed" in stale.press("Save", {"value:objective": "56"}).text
-    assert "someone has changed" in stale.press("Discard it").text
+    assert stale.press("Save", {"value:objective": "56"}).status == 409
     home().follow("open-2").press("Save", {"value:objective": "52", "note": "misread"})
     home().follow("open-1").press("Discard it")
     assert (opt.best.value, opt.best.note, opt.queued) == (52, "misread", [20])
@@ -98,7 +98,10 @@ def test_a_run_to_confirm_is_queued_once(opt, home):
     page = home()
     for _ in range(2):
         after = page.press("confirm")
-    assert opt.queued == [30] and "Trial 2: set temperature 30" in after.text
+    assert [trial.x for trial in opt.pending] == [30]
+    assert after.tree.xpath("//input[@id='cell-2-2']")
+    assert "Dropped trial 2" in after.press("drop-2").text
+    assert (opt.pending, opt.queued) == ([], [])
 
 
 def test_unclear_columns_are_mapped_beside_a_preview(opt, home):

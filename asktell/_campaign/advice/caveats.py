@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asktell._campaign.advice.ends import ends_of_ranges
-from asktell._campaign.formatting import brief, plural, some
+from asktell._campaign.formatting import brief, plural, significant, some
 from asktell._campaign.problem.match import Match
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import StopReason
@@ -79,8 +79,10 @@ class Caveats:
                 for name, each in blamed.items()
             }
             names = sorted(factors, key=lambda name: -factors[name])
-            misses = [f"{name} by {factors[name]:.3g}" for name in names if factors[name] > 1]
-            misses = misses or [f"{names[0]} by {factors[names[0]]:.3g}"]
+            misses = [
+                f"{name} by {significant(factors[name], 3)}" for name in names if factors[name] > 1
+            ]
+            misses = misses or [f"{names[0]} by {significant(factors[names[0]], 3)}"]
             text = (
                 f"{self._best} misses {_listed(misses)} times the sd, and the errors are widened "
                 "by that."
@@ -90,8 +92,9 @@ class Caveats:
             yield text
         for name, each in self._priors.items():
             if each in exceeding:
+                distance = significant(abs(each.residuals[0]), 2)
                 yield (
-                    f"{name} lies {abs(each.residuals[0]):.2g} standard deviations from its prior "
+                    f"{name} lies {distance} standard deviations from its prior "
                     "mean, so the data and the prior disagree."
                 )
 

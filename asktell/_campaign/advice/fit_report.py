@@ -13,6 +13,7 @@ from asktell._campaign.formatting import (
     exact,
     plural,
     printable,
+    significant,
     to_precision,
     with_error,
     without_empty_columns,
@@ -82,7 +83,7 @@ def _correlations(fit: Fit[Any]) -> Section:
 def _sd_words(match: Match, output: OutputFit) -> str:
     if match.has_sd:
         return f"{sd_text(match)}, given" if sd_text(match) else "given for each point"
-    return _UNKNOWN if math.isnan(output.sd) else f"{output.sd:.2g}, estimated"
+    return _UNKNOWN if math.isnan(output.sd) else f"{significant(output.sd, 2)}, estimated"
 
 
 def _outputs(campaign: Campaign, fit: Fit[Any]) -> Section:

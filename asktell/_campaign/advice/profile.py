@@ -13,8 +13,11 @@ from asktell._campaign.checks import MAX_CHOICES
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Campaign
 from asktell._search import Range, grid_point
+from asktell._search.space.search_space import SearchSpace
 
 _INTERVALS = 60
+# A value may move by this share of its range, to have fewer digits.
+_SLACK = 1e-6
 
 
 class Slice(NamedTuple):
@@ -46,19 +49,38 @@ def _places(span: Range, own: float) -> list[float]:
     return sorted({span.low, *inside, span.high, own})
 
 
+def _allowed_near(space: SearchSpace, x: Any, moved: int | None) -> Any:
+    """Return the nearest point that may be asked, or None. A `moved` variable stays if it can."""
+    slices = [space]
+    if moved is not None and space.present(space.positions(x[None])[0])[moved]:
+        slices.insert(0, space.holding({moved: float(x[moved])}))
+        x = space.cut(x, {moved: x[[moved]]})[0][0]
+    for each in slices:
+        if each.candidates is not None and not len(each.candidates):
+            continue
+        for u in each.project(space.positions(x[None])):
+            place = each.decode(u, _SLACK)
+            if place and space.contains(np.array([place]))[0]:
+                return np.array(place)
+    return None
+
+
 def profile(campaign: Campaign, at: Sequence[float] = (), moved: int | None = None) -> Profile:
     """Return the profile through the place `at`, or else through the recommendation.
 
-    Where one variable has been `moved`, a mixture's other ingredients make up its total.
+    It lies at a point that may be asked. Where one variable has been `moved`, others follow as
+    little as the conditions and any list of candidates need. If no such point is near, it stays at
+    the recommendation.
     """
     encoding, space = campaign.encoding, campaign.encoding.search_space
     start = encoding.place((recommendation(campaign) or campaign.counted[-1]).x)
     centre, ranges = np.array(start), encoding.ranges
     if len(at) == len(start) and np.isfinite(at).all():
-        centre = np.clip(at, [each.low for each in ranges], [each.high for each in ranges])
-        centre = np.where(space.listed, centre.round(), centre)
-        if moved is not None and 0 <= moved < len(start):
-            centre = space.cut(centre, {moved: centre[[moved]]})[0][0]
+        wanted = np.clip(at, [each.low for each in ranges], [each.high for each in ranges])
+        wanted = np.where(space.listed, wanted.round(), wanted)
+        moved = moved if moved in range(len(start)) else None
+        allowed = _allowed_near(space, wanted, moved)
+        centre = centre if allowed is None else allowed
     places = {k: _places(span, start[k]) for k, span in enumerate(ranges) if not span.is_label}
     cuts = [space.cut(centre, {k: np.array(each)}) for k, each in places.items()]
     found = curves(campaign, np.concatenate([centre[None], *(points for points, _ in cuts)]))

@@ -9,6 +9,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
+from asktell._campaign.errors import concerning
 from asktell._campaign.problem.conditions import Vocabulary
 from asktell._campaign.problem.variables import Domain
 from asktell._campaign.wording import Phrase, phrase
@@ -64,8 +65,14 @@ def _with_equalities(lines: list[tuple[str, Condition]]) -> list[tuple[str, Cond
 @lru_cache(maxsize=64)
 def _parsed(texts: tuple[str, ...], domains: tuple[tuple[str, Domain], ...]) -> Requirements:
     vocabulary = Vocabulary(dict(domains))
-    exists = {name: vocabulary.exists(name)[0] for name, each in domains if each.when}
-    lines = _with_equalities([(text, c) for text in texts for c in vocabulary.requirement(text)])
+    exists = {}
+    for name in (name for name, each in domains if each.when):
+        with concerning(name):
+            exists[name], _ = vocabulary.exists(name)
+    with concerning("require"):
+        lines = _with_equalities(
+            [(text, c) for text in texts for c in vocabulary.requirement(text)]
+        )
     return Requirements(tuple((text, with_slack(each, SLACK)) for text, each in lines), exists)
 
 

@@ -220,6 +220,13 @@ class Campaign:
         """The pending trials that no runner has."""
         return [trial for trial in self.pending if not trial.owner]
 
+    def why_ruled_out(self, x: Point) -> str:
+        """Return why the settings no longer allow a point that was planned, or nothing."""
+        why = self.space.breach(x)
+        if not why and self.space.candidates and not self.encoding.contains(x):
+            why = f"{self.space.words(x)} is not among the candidates"
+        return why
+
     def stale(self, seconds: float) -> list[TrialRecord]:
         """The trials pending for at least so long."""
         return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]

@@ -82,9 +82,18 @@ class Draft(Campaign):
 
     def _log(self, action: str, **details: Any) -> None:
         number = self.last_event.number + 1
-        self.last_event = EventRecord(number=number, time=now(), action=action, **details)
+        first = self.new_events[0].number if self.new_events else None
+        self.last_event = EventRecord(
+            number=number, time=now(), action=action, saved_with=first, **details
+        )
         self.new_events.append(self.last_event)
         self._search = None
+
+    def annotate(self, event: EventRecord, **details: Any) -> None:
+        """Give one of this draft's events some further details."""
+        place = event.number - self.new_events[0].number
+        self.new_events[place] = evolve(self.new_events[place], **details)
+        self.last_event = self.new_events[-1]
 
     def _put(
         self, action: str, trial: TrialRecord, note: object = None, remark: str = ""
@@ -143,10 +152,10 @@ class Draft(Campaign):
             )
 
     def _moved(self, trial: TrialRecord, x: object) -> TrialRecord:
-        """What a runner has used is a fact, even if the range has changed since it began."""
+        """A `Point` has been checked by a client, and is a fact even outside the range."""
         if x is None:
             return trial
-        is_fact = trial.outside or (bool(trial.owner) and isinstance(x, Point))
+        is_fact = trial.outside or isinstance(x, Point)
         used = self.space.check(x, asked=trial.x, outside=is_fact)
         return evolve(trial, x=used, outside=bool(self.space.breach(used)))
 
@@ -223,8 +232,7 @@ class Draft(Campaign):
     def ask_at(self, x: Point, origin: Origin, rule: str) -> TrialRecord:
         """Reserve a point that was shown as the next, whatever has changed since."""
         self._check_room()
-        if self.queue[:1] == (x,):
-            self.queue = self.queue[1:]
+        self.unqueue(x)
         trial = evolve(self._new_trial(x, origin, rule), outside=bool(self.space.breach(x)))
         return self._put("ask", trial)
 
@@ -430,9 +438,8 @@ class Draft(Campaign):
             self._put("repeat", new)
         self.trials[trial.id - 1] = new
         if simulator:
-            k = max(k for k, event in enumerate(self.new_events) if event.trial == trial.id)
-            self.new_events[k] = evolve(self.new_events[k], simulator=simulator)
-            self.last_event = self.new_events[-1]
+            latest = next(each for each in reversed(self.new_events) if each.trial == trial.id)
+            self.annotate(latest, simulator=simulator)
         return new
 
     def put_back(self, trial: TrialRecord) -> TrialRecord:
@@ -477,6 +484,15 @@ class Draft(Campaign):
             return self._put("correct", new, note)
         return old if note is None else self.note(old, note)
 
+    def withhold(
+        self, trial: object, so_far: Result, x: object, state: TrialState, reason: str
+    ) -> TrialRecord:
+        """Have an ended trial failed or discarded, with these measurements."""
+        old = self.find(trial)
+        moved = evolve(self._moved(old, x), measured=self._as_kept(so_far.measured))
+        new = unjudged(evolve(moved, held=so_far.held), state, checks.reason(reason))
+        return old if new == old else self._put("correct", new)
+
     def note(self, trial: object, text: object) -> TrialRecord:
         """Set a trial's note."""
         old = self.find(trial)
@@ -502,6 +518,10 @@ class Draft(Campaign):
             self.warnings.append(
                 f"the point is queued, but the budget does not reach it. {raise_the_budget()}."
             )
+
+    def unqueue(self, x: Point) -> None:
+        """Take a point out of the queue, if it is there, as part of some other change."""
+        self._dequeued(x)
 
     def enqueue(self, x: object) -> None:
         """Have a point asked for before any that the search would choose."""

@@ -35,7 +35,7 @@ def check_changes(arguments: Mapping[str, object]) -> dict[str, Any]:
     One that can be removed is left out as `...`, and any other as None.
     """
     options = [each for each in OPTIONS.values() if each.is_reconfigurable]
-    passed = {each.name: arguments[each.name] for each in options}
+    passed = {each.name: arguments.get(each.name, ...) for each in options}
     given = check_each({name: value for name, value in passed.items() if value is not ...})
     removed = [each.name for each in options if each.is_removable and passed[each.name] is None]
     return given | dict.fromkeys(removed)

@@ -17,6 +17,7 @@ _AFTERWARDS = {"<=": r"max(?:imum)?\.?|or less|or below", ">=": r"min(?:imum)?\.
 _NUMBER = r"[-+\u2212]?\d[\d.,]*(?:[eE][-+]?\d+)?"
 _NAME = r"(?P<name>.*?[^\s:]):?(?: (?:must|should|is|has to))?(?: (?:be|stay))?"
 _VALUE = rf"(?P<value>{_NUMBER}) ?(?P<unit>[^\s\d]\S*)?"
+_MONEY = rf"(?P<unit>[$€£¥]) ?(?P<value>{_NUMBER})"
 _SPAN = (
     rf"{_NAME} (?:between |from )?(?P<low>{_NUMBER})(?: ?(?P<first>[^\s\d.-]\S*?))??"
     rf"(?: ?[-\u2013] ?| to | and | ?\.\. ?){_VALUE}"
@@ -27,13 +28,24 @@ _UNCLEAR = re.compile(r"(?i)\b(no|not|never|avoid|outside|except|unless|if|and|o
 
 def has_a_number(text: str) -> bool:
     """Return whether a number stands on its own, as it does not in CO2 or 2nd."""
-    return bool(re.search(r"(?:^|[\s:(])[-+\u2212]?\d(?!\d*(?:st|nd|rd|th)\b)", text))
+    return bool(re.search(r"(?:^|[\s:($€£¥])[-+\u2212]?\d(?!\d*(?:st|nd|rd|th)\b)", text))
+
+
+def lacks_its_number(text: str) -> bool:
+    """Return whether a text ends with a relation, as "pressure max" does."""
+    return bool(re.search(rf"(?i)\S (?:{'|'.join(_RELATIONS.values())}):?$", text.strip()))
 
 
 def in_symbols(text: str) -> str | None:
     """Return a limit in words as it is written with < and >, if it can mean only one thing."""
     forms = [(_SPAN, "<=")]
-    forms += [(rf"{_NAME} (?:{words}):? ?{_VALUE}", sign) for sign, words in _RELATIONS.items()]
+    # Right after a relation and its number, any one word is a unit.
+    explicit = [
+        (rf"{_NAME} (?:{words}):? ?{value}", sign)
+        for sign, words in _RELATIONS.items()
+        for value in (_VALUE, _MONEY)
+    ]
+    forms += explicit
     forms += [(rf"(?:{_RELATIONS[sign]}) {_NAME} {_VALUE}", sign) for sign in _AFTERWARDS]
     forms += [(rf"{_NAME} {_VALUE} (?:{words})", sign) for sign, words in _AFTERWARDS.items()]
     for form, sign in forms:
@@ -42,7 +54,8 @@ def in_symbols(text: str) -> str | None:
         name, unit, first = match["name"], match["unit"] or "", match.groupdict().get("first")
         # "time 5 min" is no minimum.
         is_minutes = not unit and text.lower().rstrip(". ").endswith(" min")
-        is_plain = first in (None, unit) and (not unit or is_unit(unit)) and not is_minutes
+        has_sound_unit = not unit or is_unit(unit) or (form, sign) in explicit
+        is_plain = first in (None, unit) and has_sound_unit and not is_minutes
         if is_plain and not (has_a_number(name) or _UNCLEAR.search(name)):
             low = f"{match['low']} <= " if form is _SPAN else ""
             return f"{low}{name} {sign} {match['value']} {unit}".strip()

@@ -223,6 +223,10 @@ class EventRecord(EventFields[Any]):
     An event about a trial has a `status`, unless an earlier release made it and left that unclear.
     The first that hands a trial to a new `simulator` describes that: the `options` of its run, the
     digests of its template's `files`, and the text of any `study` file.
+
+    The events of one transaction are a save. All but the first have its number as `saved_with`. An
+    event that takes a whole save back has that number as `undoes`. The last event of a change of
+    settings that can be undone has the `earlier_settings`, as a study file.
     """
 
     if TYPE_CHECKING:
@@ -232,6 +236,14 @@ class EventRecord(EventFields[Any]):
     changes: tuple[SettingChange, ...] = ()
     renaming: Renaming | None = None
     simulator: Mapping[str, Any] | None = None
+    saved_with: int | None = None
+    undoes: int | None = None
+    earlier_settings: str = ""
+
+    @property
+    def save(self) -> int:
+        """The number of the first event of its transaction."""
+        return self.saved_with or self.number
 
 
 def simulators(journal: Sequence[EventRecord]) -> list[Mapping[str, Any]]:

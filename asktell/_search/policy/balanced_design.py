@@ -104,8 +104,13 @@ def _by_exchanges(
     return space.project(np.where(has_levels, space.positions(first + design * steps), spread))
 
 
-def _by_selection(pool: Floats, count: int, has_levels: Flags, rng: np.random.Generator) -> Floats:
-    """Choose among allowed positions, each in turn the one that shares least with the others."""
+def _by_selection(
+    pool: Floats, count: int, has_levels: Flags, rng: np.random.Generator, *, evens_levels: bool
+) -> Floats:
+    """Choose among allowed positions, each in turn the one that shares least with the others.
+
+    Unless it `evens_levels`, only pairs of levels are to be even.
+    """
     strata = (pool * constants.STRATA).astype(int).clip(max=constants.STRATA - 1)
     levels = [
         np.unique(each, return_inverse=True)[1] for each in np.where(has_levels, pool, strata).T
@@ -116,7 +121,8 @@ def _by_selection(pool: Floats, count: int, has_levels: Flags, rng: np.random.Ge
     # A row that is there already counts most, then the levels of choices, then all the rest.
     codes = np.array([np.arange(len(pool)), *levels, *pairs])
     codes += len(pool) * np.arange(len(codes))[:, None]
-    weights = np.array([1e3 * count, *np.where(has_levels, 2 * len(levels), 1), *[1] * len(pairs)])
+    of_a_level = 2 * len(levels) if evens_levels else 0
+    weights = np.array([1e3 * count, *np.where(has_levels, of_a_level, 1), *[1] * len(pairs)])
     used, chosen = np.zeros(codes.size), np.full(count, -1)
     for turn in range(min(count * constants.SWEEPS, max(count, constants.EXCHANGES // len(codes)))):
         if (old := chosen[turn % count]) >= 0:
@@ -125,6 +131,18 @@ def _by_selection(pool: Floats, count: int, has_levels: Flags, rng: np.random.Ge
         new = chosen[turn % count] = costs.argmin()
         used[codes[:, new]] += weights
     return np.asarray(pool[chosen])
+
+
+def _estimable_effects(x: Floats, listed: Flags) -> int:
+    """Return the rank of the design matrix for the main effects of the categorical variables."""
+    indicators = [column[:, None] == np.unique(column) for column in x.T[listed]]
+    return int(np.linalg.matrix_rank(np.hstack([np.ones((len(x), 1)), *indicators])))
+
+
+def _confounds(x: Floats, listed: Flags) -> bool:
+    """Return whether a design has rows enough to tell its levels apart, and yet does not."""
+    levels = sum(len(np.unique(column)) - 1 for column in x.T[listed])
+    return _estimable_effects(x, listed) < 1 + levels <= len(x)
 
 
 def balanced_design(
@@ -137,7 +155,16 @@ def balanced_design(
         found = list(filter(None, (space.decode(each, max(space.eps, 0.5 / count)) for each in u)))
         return found if may_repeat else list(dict.fromkeys(found))
 
+    def selected(*, evens_levels: bool) -> list[Place]:
+        pool = space.overview(10 * count, rng)
+        return points(_by_selection(pool, count, has_levels, rng, evens_levels=evens_levels))
+
     found = [] if space.candidates else points(_by_exchanges(space, count, has_levels, rng))
     if len(found) < count and not space.is_box:
-        found = points(_by_selection(space.overview(10 * count, rng), count, has_levels, rng))
+        found = selected(evens_levels=True)
+    # Under a condition, even levels may force two variables to change only together.
+    if found and not space.is_box and _confounds(np.array(found), space.listed):
+        others = selected(evens_levels=False)
+        if len(others) == len(found) and not _confounds(np.array(others), space.listed):
+            found = others
     return [Proposal(x, Origin.START, "balanced_design") for x in found]

@@ -9,9 +9,25 @@ export const LIMIT = { color: RED, width: 1.5, dash: "dash" };
 export const text = (words) => String(words).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 export const short = (words, most) => text(words.length > most ? `${words.slice(0, most - 1)}…` : words);
 
-export const axis = (title, more = {}) => ({
-  title: { text: short(title, 40), standoff: 6 }, automargin: true, zeroline: false, gridcolor: "#e6e9ed",
-  ...(more.type === "log" && { nticks: 7, minorloglabels: "complete" }), ...more,
+// Plotly's own labels of a log axis overprint, and their inline styles break the page's policy.
+function logTicks(values) {
+  const positive = values.filter((value) => value > 0);
+  const [low, high] = [Math.min(...positive), Math.max(...positive)].map(Math.log10);
+  if (!(high - low > 0.7)) return { tickmode: "auto", nticks: 4, tickformat: "~g", minorloglabels: "complete" };
+  const every = Math.ceil((high - low) / 4);
+  const factors = high - low < 1.7 ? [1, 2, 5] : [1];
+  const tickvals = [];
+  for (let power = Math.floor(low); power <= Math.ceil(high); power += every) {
+    tickvals.push(...factors.map((factor) => Number(`${factor}e${power}`)));
+  }
+  const ticktext = tickvals.map((value) => (value >= 1e-3 && value < 1e5 ? String(value) : value.toExponential().replace("+", "")));
+  return { tickmode: "array", tickvals, ticktext };
+}
+
+// A log axis needs the `values` that it shows.
+export const axis = (title, { values = [], ...more } = {}) => ({
+  title: { text: short(title, 40), standoff: 6 }, automargin: true, zeroline: false, gridcolor: "#e6e9ed", tickformat: ",.6~g",
+  tickmode: more.tickvals ? "array" : undefined, ...(more.type === "log" && logTicks(values)), ...more,
 });
 
 let loading;

@@ -57,9 +57,9 @@ function drawTrials(trials) {
     `Click a point to find its row.${trials.left_out ? ` The earliest ${trials.left_out} trials are left out.` : ""}`;
   return draw(section.querySelector(".plot"), traces, {
     showlegend: true,
-    xaxis: axis(along.title, { type, anchor: hasStrip ? "y2" : "y", dtick: !i && trials.ids.at(-1) < 9 ? 1 : undefined }),
+    xaxis: axis(along.title, { type, values: along.values, anchor: hasStrip ? "y2" : "y", dtick: !i && trials.ids.at(-1) < 9 ? 1 : undefined }),
     xaxis2: { overlaying: "x", visible: false, range: [0, 1], fixedrange: true },
-    yaxis: axis(output.title, { type: output.log ? "log" : "linear", domain: [hasStrip ? 0.12 : 0, 1], exponentformat: "power" }),
+    yaxis: axis(output.title, { type: output.log ? "log" : "linear", domain: [hasStrip ? 0.12 : 0, 1], values: output.values }),
     yaxis2: { domain: [0, 0.08], tickvals: [0], ticktext: ["no value"], zeroline: false, fixedrange: true, automargin: true, visible: hasStrip },
   }, findRow);
 }
@@ -112,11 +112,14 @@ function drawMatch(element, match) {
   // A vast band must not squash the data.
   const shown = [...match.data, ...match.best].map((value) => (match.log ? Math.log10(value) : value)).filter(Number.isFinite);
   const [low, high] = [Math.min(...shown), Math.max(...shown)];
-  const range = match.is_curve && low < high ? [low - (high - low) / 10, high + (high - low) / 10] : undefined;
+  // One number gets room for its sd or a tenth of its size, so that a close fit looks close.
+  const room = match.is_curve ? 0 : Math.max(3 * (match.sd?.[0] ?? 0), Math.abs(match.data[0]) / 10) || 1;
+  const margin = Math.max((high - low) / 10, room);
+  const range = margin ? [low - margin, high + margin] : undefined;
   return draw(element, traces, {
     xaxis: axis("", { visible: match.is_curve, anchor: match.is_curve ? "y2" : "y" }),
-    yaxis: axis(match.title, { type: match.log ? "log" : "linear", exponentformat: "power", range, domain: [match.is_curve ? 0.32 : 0, 1] }),
-    yaxis2: axis(match.sd ? "residual / sd" : "residual", { domain: [0, 0.26], zeroline: true, exponentformat: "power", visible: match.is_curve }),
+    yaxis: axis(match.title, { type: match.log ? "log" : "linear", values: [...match.data, ...match.best], range, domain: [match.is_curve ? 0.32 : 0, 1] }),
+    yaxis2: axis(match.sd ? "residual / sd" : "residual", { domain: [0, 0.26], zeroline: true, visible: match.is_curve }),
   });
 }
 

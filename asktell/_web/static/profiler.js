@@ -64,14 +64,14 @@ function drawSlice(element, slice, outputs, views) {
   const ticks = x.length > 12 ? { showticklabels: false } : { tickvals: x, ticktext: slice.labels.map((each) => short(each, 10)) };
   const layout = {
     height: 50 + ROW_PX * outputs.length, showlegend: false, dragmode: false, margin: { l: 58, r: 8, t: 6, b: 30 },
-    xaxis: axis("", { anchor: name(outputs.length - 1), ...(slice.is_listed ? ticks : { type: slice.log ? "log" : "linear" }) }),
+    xaxis: axis("", { anchor: name(outputs.length - 1), ...(slice.is_listed ? ticks : { type: slice.log ? "log" : "linear", values: x }) }),
     shapes: [{ type: "line", x0: slice.own, x1: slice.own, yref: "paper", y0: 0, y1: 1, line: { color: GREY, width: 1.5 } }],
   };
   outputs.forEach((output, j) => {
     const top = 1 - j / outputs.length;
     const domain = [top - 0.88 / outputs.length, top];
     const title = { text: short(output.title, 16), standoff: 4, font: { size: 12 } };
-    layout[`yaxis${j ? j + 1 : ""}`] = axis("", { title, domain, range: views[j], nticks: 4, tickformat: output.is_check ? ".0%" : "" });
+    layout[`yaxis${j ? j + 1 : ""}`] = axis("", { title, domain, range: views[j], nticks: 4, ...(output.is_check && { tickformat: ".0%" }) });
     for (const y of output.limits) layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref: name(j), y0: y, y1: y, line: LIMIT });
   });
   const data = outputs.flatMap((output, j) => traces(slice, x, slice.curves[j], output, name(j)));
@@ -85,7 +85,7 @@ function readout(output) {
   return make("tr", { className: output.holds ? "outcome" : "beyond" }, ...cells, make("td", {}, remarks));
 }
 
-function render({ outputs, slices, is_allowed }) {
+function render({ outputs, slices }) {
   const section = byId("profile");
   const panels = section.querySelector(".panels");
   const made = JSON.stringify(slices.map((slice) => [slice.title, slice.places]));
@@ -95,7 +95,6 @@ function render({ outputs, slices, is_allowed }) {
     panels.made = made;
   }
   section.querySelector("table").replaceChildren(...outputs.map(readout));
-  byId("not-allowed").hidden = is_allowed;
   byId("reset").hidden = !at.length;
   const views = outputs.map((output, j) => view(output, slices.map((slice) => slice.curves[j])));
   return Promise.all(slices.map((slice, k) => {
@@ -119,8 +118,10 @@ export async function showProfile(moved = "") {
       const found = await get(byId("plots").dataset.profile, asked);
       byId("profile").hidden = !found.outputs?.length;
       if (!found.outputs?.length) return;
-      shownAt = found.at;
-      if (at.length && !wanted) at = found.at;
+      // A variable that is not used just now keeps its value for when it is again.
+      const before = at.length ? at : shownAt;
+      shownAt = found.at.map((place, k) => (found.absent.includes(k) ? (before[k] ?? place) : place));
+      if (at.length && !wanted) at = shownAt;
       await render(found);
     } finally {
       isBusy = false;

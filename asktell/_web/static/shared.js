@@ -2,13 +2,20 @@
 export const byId = (id) => document.getElementById(id);
 export const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 
-export async function get(address, values = []) {
-  const url = new URL(address, location.href);
-  for (const [name, value] of values) url.searchParams.append(name, value);
-  const response = await fetch(url, { signal: AbortSignal.timeout(120000) });
+async function ask(address, options = {}) {
+  const response = await fetch(address, { signal: AbortSignal.timeout(120000), ...options });
   if (!response.ok) throw new Error(response.statusText);
   return response.json();
 }
+
+export function get(address, values = []) {
+  const url = new URL(address, location.href);
+  for (const [name, value] of values) url.searchParams.append(name, value);
+  return ask(url);
+}
+
+// For a question that is too long for an address. It saves nothing.
+export const post = (address, values) => ask(address, { method: "POST", body: new URLSearchParams(values) });
 
 export function make(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
@@ -16,12 +23,9 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
-// With `clear`, the message has a button that calls it.
-export function alertWith(words, clear) {
-  byId("alert").querySelector("span").textContent = words;
+export function alertWith(words) {
+  byId("alert").textContent = words;
   byId("alert").hidden = !words;
-  byId("forget").hidden = !clear;
-  byId("forget").onclick = clear;
 }
 
 export function findRow(id) {

@@ -1,0 +1,119 @@
+"""The texts of the set-up form: how settings fill it, and how it is merged with them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from attrs import evolve
+
+from asktell._campaign import checks
+from asktell._campaign.formatting import exact
+from asktell._campaign.problem.match import MAX_MATCHED
+from asktell._campaign.problem.settings import Settings
+from asktell._campaign.problem.space import Space
+from asktell._campaign.state.options import OPTIONS, Form
+from asktell._web.aims import Aim, limit_line
+from asktell._web.edits import Merged, merge, seen_in
+from asktell._web.overview import level_words
+from asktell._web.ranges import Row
+
+R = TypeVar("R", Row, Aim)
+NOISE = {"noisy": True, "exact": 0.0, "watch": None}
+# The settings that are typed as one number. A range's step is in its own row.
+NUMBERS = [
+    name
+    for name, option in OPTIONS.items()
+    if option.form in (Form.NUMBER, Form.WHOLE)
+    and option.is_reconfigurable
+    and not option.is_of_one_range
+]
+_MOST_ROWS: Mapping[type[Row | Aim], int] = {Row: checks.MAX_VARIABLES, Aim: MAX_MATCHED}
+
+
+def _fields(kind: type[R], rows: Mapping[int, R]) -> dict[str, str]:
+    every = (rows.get(k, kind()) for k in range(_MOST_ROWS[kind]))
+    return {
+        f"{key}-{k}": text for k, row in enumerate(every) for key, text in row._asdict().items()
+    }
+
+
+def rows_in(kind: type[R], texts: Mapping[str, str]) -> dict[int, R]:
+    """Return the rows that have anything in them, by their places."""
+    found = {}
+    for k in range(_MOST_ROWS[kind]):
+        cells = {key: texts.get(f"{key}-{k}", "").strip() for key in kind._fields}
+        if any(text for key, text in cells.items() if key != "goal"):
+            found[k] = kind(**cells)
+    return found
+
+
+def blank_form() -> dict[str, str]:
+    plain = dict.fromkeys([*NUMBERS, "name", "constraints", "require", "unlisted"], "")
+    choices = {"noise": "noisy", "method": "guided", "scope": "global"}
+    return plain | choices | _fields(Row, {}) | _fields(Aim, {})
+
+
+def _variable_rows(settings: Settings) -> list[Row]:
+    """Return a row for each variable, but those that only follow from the candidates."""
+    implied = settings.candidates.implied if settings.candidates else ()
+    start = settings.start
+    starts = start if isinstance(start, Mapping) else {settings.x_label: start}
+    return [
+        Row.of(name, domain)._replace(start=level_words(starts.get(name)))
+        for name, domain in Space(settings).domains.items()
+        if name not in implied
+    ]
+
+
+def as_form(settings: Settings) -> dict[str, str]:
+    noise = (key for key, each in NOISE.items() if repr(each) == repr(settings.noise))
+    aims = [Aim.of(*each) for each in settings.criterion.terms.items()]
+    return blank_form() | {
+        **_fields(Row, dict(enumerate(_variable_rows(settings)))),
+        **_fields(Aim, dict(enumerate(aims))),
+        **{key: exact(getattr(settings, key)) for key in NUMBERS},
+        "constraints": "\n".join(map(limit_line, settings.constraints)),
+        "require": "\n".join(settings.require),
+        "noise": next(noise, "kept"),
+        "method": settings.method,
+        "scope": settings.scope,
+    }
+
+
+def _places(
+    kind: type[R], stored: Mapping[str, str], seen: Mapping[str, str], typed: Mapping[str, str]
+) -> dict[int, int]:
+    """Return the place in a form of each stored row. Rows are known by their names."""
+    versions: list[dict[int, R]] = [rows_in(kind, seen), rows_in(kind, typed)]
+    taken = {*versions[0], *versions[1]}
+    free = (k for k in range(_MOST_ROWS[kind]) if k not in taken)
+    places: dict[int, int] = {}
+    for own, row in rows_in(kind, stored).items():
+        named = (k for rows in versions for k, other in rows.items() if other[0] == row[0])
+        place = next((k for k in named if k not in places.values()), None)
+        places[own] = next(free, own) if place is None else place
+    return places
+
+
+class SentForm:
+    """A form that was sent, merged with the settings as they are now."""
+
+    def __init__(self, form: Mapping[str, str], stored: Mapping[str, str]) -> None:
+        seen = seen_in(form)
+        # A box that is not ticked sends nothing. Nor does a field that the form did not have.
+        ticks = ("log-", "given-", "robust-", "unlisted")
+        typed = {k: form.get(k, "") for k in stored if k in form or k.startswith(ticks)}
+        self._variables = _places(Row, stored, seen, typed)
+        self._aims = _places(Aim, stored, seen, typed)
+        self.merged = merge(typed, seen, self._aligned(stored), form)
+
+    def _aligned(self, stored: Mapping[str, str]) -> dict[str, str]:
+        variables = {self._variables[k]: row for k, row in rows_in(Row, stored).items()}
+        aims = {self._aims[k]: row for k, row in rows_in(Aim, stored).items()}
+        return {**stored, **_fields(Row, variables), **_fields(Aim, aims)}
+
+    def after_renaming(self, settings: Settings) -> Merged:
+        """Return the form with the new names also where the user did not type them."""
+        own = {key: self.merged.texts[key] for key in self.merged.changed}
+        return evolve(self.merged, texts=self._aligned(as_form(settings)) | own)
