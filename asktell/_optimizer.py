@@ -222,7 +222,8 @@ class ALTOptimizer(Generic[X]):
             _warn_of_candidates_left_out(self._session.campaign)
 
     def _attach(self, session: Session) -> None:
-        self._session, self._public = session, PublicTrials()
+        self._session = session
+        self._public = PublicTrials()
         # The constraints that this object last set, and which its caller therefore knows of.
         self._own_limits: tuple[Constraint, ...] | None = None
         # The keywords of `run` that a study file has given.
@@ -274,7 +275,8 @@ class ALTOptimizer(Generic[X]):
 
         `fixed` is as for `ask`. The variables in `same` are chosen once for the whole batch.
         """
-        count, hold = checks.batch_size(n), Hold(fixed, same)
+        count = checks.batch_size(n)
+        hold = Hold(fixed, same)
         with self._session.write(asks=lambda _: count, hold=hold) as draft:
             return self._public.each(draft.ask_batch(count, hold=hold))
 
@@ -339,7 +341,8 @@ class ALTOptimizer(Generic[X]):
 
         With `outside`, x may lie outside the range. The trial then counts once the range holds it.
         """
-        told, outside = _given(index, value), checks.flag(outside, "outside")
+        told = _given(index, value)
+        outside = checks.flag(outside, "outside")
         with self._session.write(lambda: _pairs(x=x, **_named(told), sd=sd, note=note)) as draft:
             result = with_told_sd(draft.settings, read_result(draft.settings, *told), sd)
             return self._public.one(draft.add(x, result, note, outside=outside))
@@ -661,7 +664,8 @@ def _warn_if_unguided(settings: Settings) -> None:
 
 
 def _warn_of_candidates_left_out(campaign: Campaign) -> None:
-    listed, space = campaign.settings.candidates, campaign.encoding.search_space
+    listed = campaign.settings.candidates
+    space = campaign.encoding.search_space
     if listed and space.candidates_outside:
         warn(
             f"{space.candidates_outside:,} of the {len(listed):,} candidates lie outside the "
@@ -680,7 +684,8 @@ def _store_at(storage: object) -> Store:
         from asktell.storage._campaigns import SQLStore
         from asktell.storage._location import database_at
 
-        if (database := database_at(storage)) is not None:
+        database = database_at(storage)
+        if database is not None:
             return SQLStore(database)
     return MemoryStore()
 

@@ -19,7 +19,8 @@ from asktell._campaign.trials.records import now
 HEARTBEAT_SECONDS = 10.0
 # A runner on another machine is taken for dead after this much silence. Clocks differ, and a
 # database may have been down, so the last part of that silence must have been seen from here.
-LEASE_SECONDS, WATCHED_SECONDS = 300.0, 60.0
+LEASE_SECONDS = 300.0
+WATCHED_SECONDS = 60.0
 
 
 def _machine() -> str:
@@ -96,10 +97,13 @@ class HeartbeatMonitor:
 
     def dead(self, owners: set[str], heartbeats: Mapping[str, datetime]) -> set[str]:
         """Which of some owners have died."""
-        last, self._last_look = self._last_look, time.monotonic()
-        if (passed := self._last_look - last) > 2 * HEARTBEAT_SECONDS + 1:
+        last = self._last_look
+        self._last_look = time.monotonic()
+        passed = self._last_look - last
+        if passed > 2 * HEARTBEAT_SECONDS + 1:
             self.forget()
-        before, self._silences = self._silences, {}
+        before = self._silences
+        self._silences = {}
         for owner, beat in heartbeats.items():
             seen, silence = before.get(owner, (None, 0.0))
             self._silences[owner] = beat, silence + passed if seen == beat else 0.0

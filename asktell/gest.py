@@ -131,7 +131,8 @@ class ALTGenerator(Generator):  # type: ignore[misc]
             "constraints": [limit for _, limit in stages],
             **aims,
         }
-        if twice := sorted(problem.keys() & settings.keys()):
+        twice = sorted(problem.keys() & settings.keys())
+        if twice:
             raise InvalidArgumentError(
                 f"the VOCS sets {', '.join(twice)} already.", code=Code.INCOMPATIBLE, field="vocs"
             )
@@ -141,7 +142,8 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         self._owner = new_owner()
         with session_of(self.optimizer).write_with_transaction() as (draft, transaction):
             # A generator has no heartbeat, so one on another host is taken to be the one resumed.
-            beats, owners = transaction.heartbeats(), {t.owner for t in draft.pending} - {""}
+            beats = transaction.heartbeats()
+            owners = {t.owner for t in draft.pending} - {""}
             gone = HeartbeatMonitor().dead(owners, beats) | set(
                 filter(is_elsewhere, owners - beats.keys())
             )
@@ -235,7 +237,8 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         return measurements(draft.settings, kept | dict(needed))
 
     def _ingest_one(self, draft: Draft, point: Mapping[str, Any]) -> None:
-        result, number = self._result(draft, point), checks.scalar(point.get("_id"))
+        result = self._result(draft, point)
+        number = checks.scalar(point.get("_id"))
         given = {name: point[name] for name in self.vocs.variables if point.get(name) is not None}
         # A data frame has NaN where a row has no id.
         if number is None or type(number).__name__ == "NAType" or number != number:

@@ -92,7 +92,9 @@ class SQLTransaction:
     def __init__(
         self, database: Database, connection: sa.Connection, campaign: int, fetch: rows.Fetch
     ) -> None:
-        self._database, self._connection, self._id = database, connection, campaign
+        self._database = database
+        self._connection = connection
+        self._id = campaign
         self._fetch = fetch
 
     def _run(self, statement: sa.Executable, **parameters: Any) -> sa.Result[Any]:
@@ -131,10 +133,8 @@ class SQLTransaction:
         with self._reading():
             own = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).one()
             parts = [self._run(_select(table)).all() for table in (variables, stages)]
-            settings, last = (
-                rows.settings(own, parts[0], parts[1], self._fetch),
-                rows.event(self._run(newest).one(), self._fetch),
-            )
+            settings = rows.settings(own, parts[0], parts[1], self._fetch)
+            last = rows.event(self._run(newest).one(), self._fetch)
             stored = [rows.trial(row, settings, self._fetch) for row in self._run(_select(trials))]
             if stored and stored[-1].id != len(stored):
                 raise ValueError("rows are missing from trials")
@@ -224,10 +224,12 @@ class SQLStore:
     """One named campaign in a database."""
 
     def __init__(self, database: Database) -> None:
-        self._database, self._id = database, 0
+        self._database = database
+        self._id = 0
         self.label = database.label
         self.address: str | None = database.address
-        self._lock, self._is_closed = threading.RLock(), False
+        self._lock = threading.RLock()
+        self._is_closed = False
         self._connection: sa.Connection | None = None
 
     def _on(self, connection: sa.Connection, campaign: int) -> SQLTransaction:
@@ -290,7 +292,8 @@ class SQLStore:
                 self._connection = None
 
     def caveats(self) -> list[str]:
-        caveat, self._database.caveat = self._database.caveat, ""
+        caveat = self._database.caveat
+        self._database.caveat = ""
         return [caveat] * bool(caveat)
 
     def close(self) -> None:

@@ -51,9 +51,11 @@ def _with_query(options: dict[str, str], pairs: list[tuple[str, str]]) -> dict[s
 
 
 def _from_text(url: str) -> dict[str, str]:
-    rest, query = url.partition("://")[2], ""
+    rest = url.partition("://")[2]
+    query = ""
     # A ? may stand in the password, so the options begin only at one that libpq knows.
-    if start := re.search(rf"\?({'|'.join(_keywords())})=|\?$", rest):
+    start = re.search(rf"\?({'|'.join(_keywords())})=|\?$", rest)
+    if start:
         rest, query = rest[: start.start()], rest[start.start() + 1 :]
     login, _, place = rest.rpartition("@")
     user, _, password = login.partition(":")
@@ -102,7 +104,8 @@ class Conninfo:
     def label(self) -> str:
         """A URL to show."""
         get = self.options.get
-        hosts, ports = get("host", "").split(","), get("port", "").split(",")
+        hosts = get("host", "").split(",")
+        ports = get("port", "").split(",")
         ports = ports if len(ports) == len(hosts) else ports[:1] * len(hosts)
         places = [
             (f"[{host}]" if ":" in host else quote(host, safe="")) + f":{port}" * bool(port)

@@ -118,7 +118,8 @@ def _candidates_text(listed: Candidates | None) -> str | None:
 
 
 def _candidates(text: str | None, fetch: Fetch) -> Candidates | None:
-    if not (data := json.loads(text or "{}")):
+    data = json.loads(text or "{}")
+    if not data:
         return None
     columns = {
         name: Column(
@@ -229,7 +230,8 @@ def _provenance(text: str) -> Provenance:
 
 
 def trial_row(trial: TrialRecord) -> Row:
-    (x, named), (asked_x, asked_named) = _point_cells(trial.x), _point_cells(trial.asked_x)
+    (x, named) = _point_cells(trial.x)
+    (asked_x, asked_named) = _point_cells(trial.asked_x)
     return {
         "id": trial.id,
         "x": x,
@@ -392,7 +394,8 @@ def stage_rows(settings: Settings) -> Iterator[Row]:
 def _domain(row: Any, fetch: Fetch) -> Domain:
     shared = {"unit": row.unit, "when": row.exists_when, "given": row.given}
     if row.choices is not None:
-        values, described = json.loads(row.choices), _descriptors(row.descriptors, fetch)
+        values = json.loads(row.choices)
+        described = _descriptors(row.descriptors, fetch)
         return altered(Choice(values[:1], **shared), values=tuple(values), descriptors=described)
     low, high, step = (int(each) if row.whole else each for each in (row.low, row.high, row.step))
     prior = json.loads(row.prior or "null")

@@ -120,7 +120,8 @@ class SQLiteDatabase(Database):
     def _connect(self, write: bool) -> sa.Connection:
         if self._look_at_file(write) != self._left_as or self._kept is None or self._kept.closed:
             self.close()
-            self._kept, self._left_as = self._engine.connect(), ()
+            self._kept = self._engine.connect()
+            self._left_as = ()
             self._close_kept = weakref.finalize(self, self._kept.close)
         return self._kept
 
@@ -145,7 +146,8 @@ class SQLiteDatabase(Database):
             time.sleep(0.001)
 
     def _begin(self, connection: sa.Connection, write: bool) -> None:
-        if is_new := not self._left_as:
+        is_new = not self._left_as
+        if is_new:
             # EXTRA also syncs the folder where deleting the journal is what commits.
             self._patiently(connection, "PRAGMA synchronous = EXTRA")
             self._patiently(connection, "PRAGMA fullfsync = ON")

@@ -41,7 +41,8 @@ def scalar(value: object) -> object:
         return value.item() if value.size == 1 else value
     # A quantity's item() is no plain number, and its float() is what checks the unit.
     with suppress(AttributeError, TypeError, ValueError, RuntimeError):
-        if isinstance(item := cast(Any, value).item(), int | float | complex):
+        item = cast(Any, value).item()
+        if isinstance(item, int | float | complex):
             return item
     return value
 
@@ -65,7 +66,8 @@ def number(value: object, what: str) -> float:
     """Any real number, NaN and infinity included."""
     if type(value) is float:
         return value
-    if (result := _real(scalar(value), what)) is None:
+    result = _real(scalar(value), what)
+    if result is None:
         raise InvalidArgumentError(
             f"{what} must be one real number, not {reprlib.repr(value)}.", code=Code.WRONG_KIND
         )
@@ -86,7 +88,8 @@ def finite(value: object, what: str, *, above: float = -math.inf) -> float:
 
 def as_typed(value: object, what: str, *, above: float = -math.inf) -> float:
     """A finite setting as its user wrote it: a float32's 0.1 is 0.1, not 0.10000000149."""
-    result, kind = finite(value, what, above=above), str(getattr(value, "dtype", ""))
+    result = finite(value, what, above=above)
+    kind = str(getattr(value, "dtype", ""))
     for narrow in (np.float32, np.float16):
         if narrow.__name__ in kind and not result.is_integer():
             return float(str(narrow(result)))
@@ -204,7 +207,8 @@ def by_name(value: object, what: str, most: int, *, has_case: bool = False) -> d
     found: dict[str, tuple[str, object]] = {}
     for key, member in mapping.items():
         name = label(key, f"a name in {what}").strip()
-        if (same := cased(name) if has_case else folded(name)) in found:
+        same = cased(name) if has_case else folded(name)
+        if same in found:
             raise InvalidArgumentError(
                 f"{name!r} stands twice in {what}.", code=Code.DUPLICATE, remedy="Give it once."
             )

@@ -49,7 +49,9 @@ class Array:
     __slots__ = ("_source", "digest", "size")
 
     def __init__(self, digest: str, size: int, source: bytes | Callable[[str], bytes]) -> None:
-        self.digest, self.size, self._source = digest, size, source
+        self.digest = digest
+        self.size = size
+        self._source = source
 
     @staticmethod
     def of(given: object, what: str) -> Array:
@@ -88,7 +90,8 @@ class Array:
 
     def load(self) -> bytes:
         """Return the numbers as little-endian doubles, which stay in memory from then on."""
-        if not isinstance(source := self._source, bytes):
+        source = self._source
+        if not isinstance(source, bytes):
             source = self._source = source(self.digest)
         return source
 

@@ -37,14 +37,16 @@ def parse_number(text: str, *, is_printed: bool = False) -> float:
 
 def parse_verdict(text: str) -> bool:
     """Whether a check held, from yes, no, pass, fail and the like. Raises ValueError."""
-    if (verdict := _VERDICTS.get(text.strip().casefold())) is None:
+    verdict = _VERDICTS.get(text.strip().casefold())
+    if verdict is None:
         raise ValueError(text)
     return verdict
 
 
 def parse_switch(text: str) -> bool:
     """Whether a switch is on, from true, no, on, 0 and the like. Raises ValueError."""
-    if (state := _SWITCHES.get(text.strip().casefold())) is None:
+    state = _SWITCHES.get(text.strip().casefold())
+    if state is None:
         raise ValueError(text)
     return state
 

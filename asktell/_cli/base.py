@@ -40,7 +40,9 @@ if TYPE_CHECKING:
 
 DEFAULT_NAME = "default"
 STORAGE_VARIABLE = "ASKTELL_STORAGE"
-EXIT_FINISHED, EXIT_WAITING, EXIT_INTERRUPTED = 3, 4, 130
+EXIT_FINISHED = 3
+EXIT_WAITING = 4
+EXIT_INTERRUPTED = 130
 Function: TypeAlias = Callable[..., None]
 
 
@@ -177,7 +179,8 @@ def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any
 def stored_at(storage: str) -> Database:
     from asktell.storage._location import database_at
 
-    if (database := database_at(storage)) is None:
+    database = database_at(storage)
+    if database is None:
         raise InvalidArgumentError(
             "a database in memory would end with this command.",
             code=Code.INCOMPATIBLE,
@@ -202,7 +205,8 @@ def name_at(storage: str, given: str | None) -> str:
     if given is not None:
         return given
     with suppress(CampaignNotFoundError, InvalidArgumentError):
-        if len(names := names_at(storage)) == 1:
+        names = names_at(storage)
+        if len(names) == 1:
             return names[0]
     return DEFAULT_NAME
 

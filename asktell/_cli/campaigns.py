@@ -36,7 +36,8 @@ def list_campaigns(storage: str, as_json: bool) -> None:
     rows = [["name", "trials", "state", "best x", "best value"]]
     for name, campaign in campaigns.items():
         best = ["", ""]
-        if trial := campaign.best:
+        trial = campaign.best
+        if trial:
             x = (
                 exact(as_shown(trial.x))
                 if campaign.space.is_bare

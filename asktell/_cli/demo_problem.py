@@ -8,9 +8,11 @@ MINIMIZER = 1.2 * pi
 
 def simulate(x: float) -> tuple[int, float]:
     """The index and value at x."""
-    if (g1 := 0.7 - abs(sin(3 * x) ** 3 + cos(x) ** 3)) > 0:
+    g1 = 0.7 - abs(sin(3 * x) ** 3 + cos(x) ** 3)
+    if g1 > 0:
         return 1, g1
-    if (g2 := abs(cos(2 * (x - pi))) - abs(x - pi) ** 3 / 100 - 0.5) > 0:
+    g2 = abs(cos(2 * (x - pi))) - abs(x - pi) ** 3 / 100 - 0.5
+    if g2 > 0:
         return 2, g2
     t = x / (0.3 * pi)
     if 1 < t <= 3:

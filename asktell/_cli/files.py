@@ -132,7 +132,8 @@ def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) ->
     """Draw the search."""
     from asktell._views import picture_bytes
 
-    if (kind := output.suffix.lower()[1:]) not in _PICTURES:
+    kind = output.suffix.lower()[1:]
+    if kind not in _PICTURES:
         raise click.UsageError(f"the file's name must end in one of: {', '.join(_PICTURES)}.")
     _write(output, picture_bytes(session_of(optimizer).read(), kind, pair))
 
@@ -146,6 +147,7 @@ def report(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) 
 
     session = session_of(optimizer)
     with session.transaction(write=False) as transaction:
-        campaign, journal = session.campaign, transaction.events()
+        campaign = session.campaign
+        journal = transaction.events()
     study = simulator_of(optimizer).get("study", "")
     _write(output, report_html(campaign, pair, journal, study).encode())

@@ -115,7 +115,8 @@ def recommend(
     held = read_fixed(campaign, fixed)
     if as_json:
         print_json(advice_data(campaign, weights, held))
-    if (advice := recommendation(campaign, weights, held)) is None:
+    advice = recommendation(campaign, weights, held)
+    if advice is None:
         say("No trial is feasible so far.")
         sys.exit(1)
     if not as_json:

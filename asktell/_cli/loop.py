@@ -49,7 +49,8 @@ class _Sitting:
     """One run of the command. `_trial` is the one being asked about, if there is one left."""
 
     def __init__(self, optimizer: AnyOptimizer, fixed: Mapping[str, Any]) -> None:
-        self._session, self._prompts = session_of(optimizer), Prompts()
+        self._session = session_of(optimizer)
+        self._prompts = Prompts()
         self._fixed = self._session.campaign.space.held(fixed)
         # The numbers of the events that this sitting has made.
         self._own: set[int] = set()
@@ -101,7 +102,9 @@ class _Sitting:
 
     def _value(self, line: str) -> None:
         text, _, note = line.partition("#")
-        campaign, trial, stage = self._session.campaign, self._current, self._stage()
+        campaign = self._session.campaign
+        trial = self._current
+        stage = self._stage()
         quantity = output_quantity(campaign, stage)
         try:
             value = curve_or_number(campaign, quantity, text.strip())
@@ -109,7 +112,8 @@ class _Sitting:
             raise InvalidArgumentError(
                 f"{error} For the commands, type help.", code=Code.MALFORMED
             ) from None
-        if (why := quantity.why_wild(value)) and not self._prompts.confirm(f"{why}. Save it?"):
+        why = quantity.why_wild(value)
+        if why and not self._prompts.confirm(f"{why}. Save it?"):
             return
         campaign.settings.criterion.require_fit(stage.name, value)
         values = {stage.key: value}
@@ -137,7 +141,8 @@ class _Sitting:
         )
 
     def _used(self, text: str) -> None:
-        campaign, trial = self._session.campaign, self._current
+        campaign = self._session.campaign
+        trial = self._current
         x = read_point(campaign, point_words(campaign, text.lstrip("= ")))
         so_far = amended(campaign.settings, trial, {})
         moved = self._save(
@@ -154,7 +159,8 @@ class _Sitting:
         return max(done, key=lambda trial: trial.finished_at or trial.asked_at)
 
     def _note(self, text: str) -> None:
-        if not (match := re.fullmatch(r"(?:#(\d{1,9})\s+)?(.+)", text)):
+        match = re.fullmatch(r"(?:#(\d{1,9})\s+)?(.+)", text)
+        if not match:
             raise InvalidArgumentError("Type note and then its words.", code=Code.MALFORMED)
         number = int(match[1]) if match[1] else self._trial or self._last().id
 
@@ -173,7 +179,8 @@ class _Sitting:
         say(f"  Trial {again.id} will repeat trial {number}")
 
     def _correct(self, text: str) -> None:
-        campaign, (number, *words) = self._session.campaign, text.split() or [""]
+        campaign = self._session.campaign
+        (number, *words) = text.split() or [""]
         if not (re.fullmatch(r"#?\d{1,9}", number) and words):
             raise InvalidArgumentError(
                 "Type the trial's id and its result: correct 3 NAME=VALUE.", code=Code.MALFORMED
@@ -193,10 +200,13 @@ class _Sitting:
 
     def _undo(self, _: str) -> None:
         with self._session.transaction(write=False) as transaction:
-            campaign, journal = self._session.campaign, transaction.events()
-        if (action := undo.last_action(campaign, journal)) is None:
+            campaign = self._session.campaign
+            journal = transaction.events()
+        action = undo.last_action(campaign, journal)
+        if action is None:
             raise InvalidArgumentError("There is nothing to undo.", code=Code.WRONG_STATE)
-        last, words = action.event, undo.action_words(campaign, action.event)
+        last = action.event
+        words = undo.action_words(campaign, action.event)
         when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
         question = f"That reaches back to an earlier sitting, on {when}. Take back {words}?"
         if last.number not in self._own and not self._prompts.confirm(question):
@@ -215,7 +225,8 @@ class _Sitting:
     def _given(self, name: str) -> Any:
         """Ask for a given variable's value. It stays as it was, unless another is typed."""
         campaign = self._session.campaign
-        domain, last = campaign.space.domains[name], campaign.context.get(name)
+        domain = campaign.space.domains[name]
+        last = campaign.context.get(name)
         while True:
             line = self._prompts.ask(
                 heading(name, domain.unit) + f" [{exact(last)}]" * (last is not None)
@@ -264,7 +275,8 @@ class _Sitting:
         """Until the campaign is finished. Raises EOFError if the person stops before that."""
         introduced = None
         while True:
-            if (trial := self._choose()) and trial.state is not TrialState.PENDING:
+            trial = self._choose()
+            if trial and trial.state is not TrialState.PENDING:
                 self._saved(trial)
                 continue
             self._trial = trial.id if trial else None
@@ -279,7 +291,8 @@ class _Sitting:
             if word.lower() in ("quit", "q", "exit"):
                 raise EOFError
             try:
-                if action := self._commands.get(word.lower()):
+                action = self._commands.get(word.lower())
+                if action:
                     action(rest.strip())
                 else:
                     self._value(line)

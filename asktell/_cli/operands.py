@@ -161,7 +161,9 @@ def point_words(campaign: Campaign, text: str) -> list[str]:
 
 def read_point(campaign: Campaign, words: Sequence[str]) -> dict[str, Any]:
     """Values by name, from NAME=VALUE words, or from a bare value if there is one variable."""
-    domains, is_bare, words = campaign.space.domains, campaign.space.is_bare, with_units(words)
+    domains = campaign.space.domains
+    is_bare = campaign.space.is_bare
+    words = with_units(words)
     first = next(iter(domains))
     if len(domains) == 1 and (is_bare or len(words) == 1) and "=" not in words[-1]:
         if len(set(words)) > 1:
@@ -187,7 +189,9 @@ def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[
     stages = dict.fromkeys([*campaign.settings.stage_names, campaign.settings.objective_label])
     if "=" in words[0] and not any(spelling(word, stages) for word in words):
         words = with_units(words)
-    point, rest, unseen = [], list(words), dict(campaign.space.domains)
+    point = []
+    rest = list(words)
+    unseen = dict(campaign.space.domains)
     if "=" not in words[0]:
         return read_point(campaign, words[:1]), rest[1:]
     names = spellings(
@@ -197,6 +201,7 @@ def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[
         del unseen[name]
         point.append(word := next(each for each in rest if each.startswith(f"{typed}=")))
         rest.remove(word)
-    if missing := [name for name, domain in unseen.items() if not domain.when]:
+    missing = [name for name, domain in unseen.items() if not domain.when]
+    if missing:
         raise click.UsageError(f"the point has no value for {', '.join(missing)}.")
     return read_point(campaign, point), rest

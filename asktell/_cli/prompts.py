@@ -28,7 +28,8 @@ class Prompts:
             say("")
             return ""
         print(f"  {text}: ", end="", file=sys.stderr, flush=True)
-        line, self._ahead = self._ahead, None
+        line = self._ahead
+        self._ahead = None
         if line is None:
             line = sys.stdin.buffer.readline().decode(sys.stdin.encoding, "replace")
         if not (line and self.is_person):
@@ -36,14 +37,16 @@ class Prompts:
         return line
 
     def ask(self, text: str) -> str:
-        if not (line := self._line(text)):
+        line = self._line(text)
+        if not line:
             raise EOFError
         return line.strip()
 
     def confirm(self, question: str) -> bool:
         """A script that does not answer goes on as if unasked, so older ones keep working."""
         line = self._line(f"{question} (yes or no)")
-        if (answer := line.strip().casefold()) in ("y", "yes", "n", "no") or self.is_person:
+        answer = line.strip().casefold()
+        if answer in ("y", "yes", "n", "no") or self.is_person:
             if not line:
                 raise EOFError
             return answer in ("y", "yes")

@@ -46,7 +46,8 @@ def serve(storage: str, name: str | None, port: int | None, host: str, read_only
     if is_study(storage):
         study = study_in(storage, name)
         opened_study(study).close()
-        storage, name = study.storage, study.name
+        storage = study.storage
+        name = study.name
     (database := stored_at(storage)).close()
     site = Site(storage, database.label, name_at(storage, name), partial(names_at, storage))
 

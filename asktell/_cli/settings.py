@@ -87,7 +87,8 @@ def _candidates(_ctx: object, _param: object, path: str | None) -> Candidates | 
 
 def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> dict[str, Any]:
     """A variable that is given again keeps its stored descriptors, if its words stay the same."""
-    files, variables = pairs(given.pop("descriptors", ())), dict(given.get("variables", {}))
+    files = pairs(given.pop("descriptors", ()))
+    variables = dict(given.get("variables", {}))
     for name, new in variables.items():
         old = look_up(name, stored)
         if isinstance(old, Choice) and isinstance(new, Choice) and old.descriptors:
@@ -101,7 +102,8 @@ def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> di
         known = {**stored, **{name: each.domain() for name, each in listed.items()}, **variables}
         variables = variables or {n: each for n, each in stored.items() if n not in listed}
         for word, path in files.items():
-            if (name := spelling(word, known) or "") not in known:
+            name = spelling(word, known) or ""
+            if name not in known:
                 raise click.UsageError(f"--descriptors names {word!r}, which is no variable.")
             variables[name] = described(name, known[name], read_file(path), path)
     return given | ({"variables": variables} if variables else {})
@@ -340,7 +342,8 @@ def reconfigure(
     study = study_in(storage, name) if is_study(storage) else None
     if study:
         _refuse_flags(storage, options)
-        storage, name = study.storage, study.name
+        storage = study.storage
+        name = study.name
     with opened(storage, name) as optimizer:
         changed = optimizer.copy() if dry_run else optimizer
         if study:

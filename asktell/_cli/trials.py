@@ -46,7 +46,8 @@ _note = click.option("--note", metavar="TEXT", help="Your words on this trial.")
 
 def _confirm(optimizer: AnyOptimizer, told: TrialFields[Any]) -> TrialRecord:
     campaign = session_of(optimizer).campaign
-    settings, trial = campaign.settings, campaign.find(told)
+    settings = campaign.settings
+    trial = campaign.find(told)
     values = f" ({values_words(trial.shown)})" * (len(trial.shown) > 1)
     say(f"Recorded {trial_words(settings, trial)}{values}")
     return trial
@@ -212,10 +213,12 @@ def tell(
         _confirm(optimizer, tell_from(optimizer, source, trial_option, note))
         return
     campaign = session_of(optimizer).campaign
-    told, used = read_told(campaign, result), read_point(campaign, x) if x else None
+    told = read_told(campaign, result)
+    used = read_point(campaign, x) if x else None
     trial = _confirm(optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note))
     for name, value in trial.measured.items():
-        if why := measured_quantity(campaign, name).why_wild(value):
+        why = measured_quantity(campaign, name).why_wild(value)
+        if why:
             warn(f"{why}. If that is a slip, use: asktell correct DB {trial.id} ...")
 
 
@@ -283,7 +286,8 @@ def correct(
 ) -> None:
     """Replace a whole result, given as for tell. The old one stays on record."""
     campaign = session_of(optimizer).campaign
-    told, used = read_told(campaign, result), read_point(campaign, x) if x else None
+    told = read_told(campaign, result)
+    used = read_point(campaign, x) if x else None
     _confirm(optimizer, optimizer.correct(trial, *told, x=used, note=note))
 
 
@@ -312,7 +316,8 @@ def enqueue(optimizer: AnyOptimizer, point: Sequence[str]) -> None:
 @_trial
 def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) -> None:
     """Withdraw a failure, and ask its point again."""
-    if (chosen := _one_id(trial, trial_option)) is None:
+    chosen = _one_id(trial, trial_option)
+    if chosen is None:
         raise click.UsageError("say which trial to retry.")
     optimizer.retry(chosen)
     campaign = session_of(optimizer).campaign
@@ -326,7 +331,8 @@ def discard(
     optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, failed_since: int | None
 ) -> None:
     """Withdraw a result from the search. It stays on record."""
-    if ((chosen := _one_id(trial, trial_option)) is None) == (failed_since is None):
+    chosen = _one_id(trial, trial_option)
+    if (chosen is None) == (failed_since is None):
         raise click.UsageError("say which trial to discard, or else --failed-since.")
     if chosen is not None:
         _confirm(optimizer, optimizer.discard(chosen))

@@ -80,7 +80,8 @@ class Answers:
     """
 
     def __init__(self, settings: Settings, first: tuple[Constraint, ...]) -> None:
-        self._settings, self._first = settings, first
+        self._settings = settings
+        self._first = first
         self._output_named = settings.outputs.find_told
         self.sources: dict[str, Source] = {}
         self.warnings: list[str] = []
@@ -121,14 +122,16 @@ class Answers:
 
     def _named(self, printout: Printout) -> tuple[dict[str, Value], dict[Output, str]]:
         """Return the values by name, and for each stage whose value cannot be read, why."""
-        values, problems = {}, {}
+        values = {}
+        problems = {}
         for said in printout.said.values():
             if folded(said.name) in self._found or self._settings.outputs.is_curve(said.name):
                 continue
             try:
                 values[said.name] = self._take(said)
             except ValueError as error:
-                if (output := self._output_named(said.name)) and said.text:
+                output = self._output_named(said.name)
+                if output and said.text:
                     problems[output] = str(error).rstrip(".")
                 elif isinstance(error, InvalidArgumentError):
                     self.warnings.append(f"{str(error).rstrip('.')}. It is left out.")
@@ -182,14 +185,16 @@ class Answers:
         self, printout: Printout, index: str, text: str, values: dict[str, Value]
     ) -> Result:
         """A value printed on the way is kept where it agrees with the index."""
-        settings, given = self._settings, parse_index(index)
+        settings = self._settings
+        given = parse_index(index)
         if not isinstance(given, str) and self._is_table(printout):
             raise InvalidArgumentError("that is the last row of a table", code=Code.MALFORMED)
         value = read_printed(text, "", Quantity(index, is_check=True)).value
         value, *sd = sd_as_extra(settings, {settings.objective_label: value}).values()
         result = read_under(settings, self._first, [given, value], prefer_old=True)
         (name,) = result.measured
-        if (stage := self._output_named(name)) and not isinstance(given, str):
+        stage = self._output_named(name)
+        if stage and not isinstance(given, str):
             if self._bare(printout, stage, text) is None and look_up(name, values) != value:
                 raise InvalidArgumentError(f"another line names {stage.name}", code=Code.MALFORMED)
             name = stage.name
@@ -202,9 +207,11 @@ class Answers:
 
     def whole(self, printout: Printout) -> Result:
         """Return the result from one command for all the stages."""
-        settings, line = self._settings, printout.last_line
+        settings = self._settings
+        line = printout.last_line
         index, text = _last_line(printout)
-        if is_named := bool(self._output_named(index)):
+        is_named = bool(self._output_named(index))
+        if is_named:
             printout.say(Said(index, text, line))
         values, problems = self._named(printout)
         objective = settings.outputs.objective
@@ -244,10 +251,12 @@ class Answers:
 
     def stage(self, output: Output, printout: Printout) -> Value:
         """Return the value from one stage's command. Its other outputs are kept for `so_far`."""
-        settings, known = self._settings, self.sources
+        settings = self._settings
+        known = self.sources
         self.sources = {}
         values, problems = self._named(printout)
-        name, (before, text) = output.name, _last_line(printout)
+        name = output.name
+        (before, text) = _last_line(printout)
         value = next((v for n, v in values.items() if self._output_named(n) is output), None)
         if value is None and text and not before:
             value = self._bare(printout, output, text)

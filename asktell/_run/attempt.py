@@ -69,7 +69,10 @@ class Attempt:
     def __init__(
         self, job: Job, trial: int, x: Point, name: str, folder: Path | None = None
     ) -> None:
-        self._job, self._trial, self._x, self._name = job, trial, x, name
+        self._job = job
+        self._trial = trial
+        self._x = x
+        self._name = name
         self._placeholders = Placeholders(job.space)
         self._watch = Stopwatch(job.timeout)
         self._folder = folder or (job.logs / name if job.workdir else job.folder)
@@ -240,7 +243,8 @@ class Attempt:
             raise self._unreadable(error, output_of(outputs.objective)) from None
 
     def _call(self, function: Callable[[Any], Any]) -> Result:
-        answer, job = function(as_given(self._x)), self._job
+        answer = function(as_given(self._x))
+        job = self._job
         is_pair = isinstance(answer, Iterable) and getattr(answer, "shape", (2,)) == (2,)
         is_pair = is_pair and not (job.settings.criterion.data and not job.settings.constraints)
         told = list(answer) if is_pair and not is_mapping(answer) else [answer]
@@ -285,14 +289,16 @@ class Attempt:
         except (Exception, SystemExit) as error:
             # The user's function may raise anything, and that is this point's failure.
             return Failure(f"{type(error).__name__}: {error}")
-        if (standing := judge(self._job.settings, result)).state is TrialState.FAILED:
+        standing = judge(self._job.settings, result)
+        if standing.state is TrialState.FAILED:
             return Failure(result.failure or failure_words(standing), result)
         return result
 
 
 def evaluate(job: Job, trial: int, x: Point, name: str, submission: int) -> Report:
     """Evaluate a point, with retries. `submission` defeats executors that cache equal calls."""
-    began, remarks = time.monotonic(), list[str]()
+    began = time.monotonic()
+    remarks = list[str]()
     for _ in range(job.retries + 1):
         attempt = Attempt(job, trial, x, name)
         with worded_by(job.wording):

@@ -46,8 +46,10 @@ def check(
     optimizer: AnyOptimizer, given: Mapping[str, Any], should_save: Callable[[TrialRecord], bool]
 ) -> None:
     """`given` has `run`'s keywords. The trial is released unless its result is to be saved."""
-    session, owner = session_of(optimizer), new_owner()
-    job, progress = plan(session, 1, owner.split()[-1], given), Progress(optimizer, enabled=True)
+    session = session_of(optimizer)
+    owner = new_owner()
+    job = plan(session, 1, owner.split()[-1], given)
+    progress = Progress(optimizer, enabled=True)
     executor = given.get("executor") or DaemonThreads()
     with session.write_with_transaction() as (draft, transaction):
         trials = draft.ask_batch(1, owner, pad=True, hold=Hold(given.get("fixed")))
@@ -65,7 +67,8 @@ def check(
         progress.sources(task.trial, report.sources)
         for remark in dict.fromkeys(report.remarks):
             warn(remark)
-        if isinstance(outcome := report.outcome, Broken | Failure):
+        outcome = report.outcome
+        if isinstance(outcome, Broken | Failure):
             seen = f"\n{outcome.unread}" if isinstance(outcome, Failure) and outcome.unread else ""
             raise RunError(
                 f"trial {task.trial.id} gave no result: {outcome.reason}.{seen}\n"

@@ -33,10 +33,14 @@ if sys.platform == "win32":
     import ctypes
     from ctypes import wintypes
 
-    _SUSPENDED, _OWN_GROUP = 0x4, 0x200
+    _SUSPENDED = 0x4
+    _OWN_GROUP = 0x200
     # JOBOBJECT_EXTENDED_LIMIT_INFORMATION: its class, its size, and where its flags are.
-    _LIMITS, _LIMITS_SIZE, _FLAGS = 9, 144 if sys.maxsize > 2**32 else 112, 4
-    _KILL_ON_CLOSE, _MAY_ASSIGN_AND_RESUME = 0x2000, 0x100 | 0x1 | 0x800
+    _LIMITS = 9
+    _LIMITS_SIZE = 144 if sys.maxsize > 2**32 else 112
+    _FLAGS = 4
+    _KILL_ON_CLOSE = 0x2000
+    _MAY_ASSIGN_AND_RESUME = 0x100 | 0x1 | 0x800
 
     @contextmanager
     def child_process(

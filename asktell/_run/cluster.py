@@ -47,7 +47,8 @@ class Idleness:
     """Notices a cluster that has no workers, where trials would wait in silence."""
 
     def __init__(self, executor: Executor) -> None:
-        self._client, self._was_empty = _client_of(executor), False
+        self._client = _client_of(executor)
+        self._was_empty = False
         self._last_look = time.monotonic()
 
     def look(self) -> str:
@@ -74,7 +75,8 @@ def announced(topic: str, number: int, function: Callable[..., T], *arguments: A
 def starts(executor: Executor, topic: str) -> Counter[int]:
     """Return how often each task was `announced`. Dask restarts a lost one without a word."""
     with suppress(Exception):
-        if (client := _client_of(executor)) is not None and client.status == "running":
+        client = _client_of(executor)
+        if client is not None and client.status == "running":
             return Counter(number for _, number in client.get_events(topic))
     return Counter()
 
@@ -88,6 +90,7 @@ def is_disconnected(executor: Executor) -> bool:
 def call_everywhere(executor: Executor, action: Callable[[], None]) -> None:
     """Call it here, and on Dask's workers, which need not share a file system with this process."""
     action()
-    if (client := _client_of(executor)) is not None and client.status == "running":
+    client = _client_of(executor)
+    if client is not None and client.status == "running":
         with suppress(Exception):
             client.run(action, callback_timeout=10)

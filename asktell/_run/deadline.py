@@ -11,7 +11,8 @@ from asktell._campaign.formatting import duration
 from asktell._campaign.state.campaign import Campaign
 
 # The next trial may take this many times the longest of so many recent ones.
-_MARGIN, _RECENT = 1.1, 20
+_MARGIN = 1.1
+_RECENT = 20
 # An earlier trial that took this many times the median has waited for a runner that was down.
 _DELAYED = 5
 

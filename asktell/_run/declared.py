@@ -219,7 +219,8 @@ class DeclaredReader:
         return Source(self._quantity.name, scaled(value, scale), "", f"{origin}, times {scale:g}")
 
     def _from_table(self, stream: IO[bytes]) -> Source:
-        declared, quantity = self._declared, self._quantity
+        declared = self._declared
+        quantity = self._quantity
         rows = rows_of_text(text_lines(stream), declared.after, is_printed=True)
         if self._is_curve:
             source = CurveSource(
@@ -252,7 +253,8 @@ class DeclaredReader:
 
     def _matches(self, stream: IO[bytes]) -> Iterator[tuple[str, str] | None]:
         """Yield the text of each match with its line, and None for a line that `after` matches."""
-        pattern, after = self._declared.pattern, self._declared.after
+        pattern = self._declared.pattern
+        after = self._declared.after
         assert pattern
         is_after = after is None
         for line in text_lines(stream):
@@ -264,7 +266,8 @@ class DeclaredReader:
                     yield (found[1 if pattern.groups else 0] or "").strip(), line
 
     def _no_match(self) -> ValueError:
-        pattern, after = self._declared.pattern, self._declared.after
+        pattern = self._declared.pattern
+        after = self._declared.after
         assert pattern
         where = f" after the last that matches '{after.pattern}'" if after else ""
         return ValueError(f"no line{where} matches '{pattern.pattern}'")

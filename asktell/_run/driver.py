@@ -68,11 +68,17 @@ class Driver:
         options: RunOptions,
         progress: Progress,
     ) -> None:
-        self._session, self._job, self._options, self._progress = session, job, options, progress
-        start, longest = session.campaign, job.timeout and job.timeout * (job.retries + 1)
-        self._workers, self._idleness = Workers(executor, job.token), Idleness(executor)
+        self._session = session
+        self._job = job
+        self._options = options
+        self._progress = progress
+        start = session.campaign
+        longest = job.timeout and job.timeout * (job.retries + 1)
+        self._workers = Workers(executor, job.token)
+        self._idleness = Idleness(executor)
         self._results = UnsavedResults(session, job.logs, job.token)
-        self._heartbeats, self._units = HeartbeatMonitor(), PrintedUnits(start.settings)
+        self._heartbeats = HeartbeatMonitor()
+        self._units = PrintedUnits(start.settings)
         self._failures = FailureMonitor(start, options.give_up_after, options.workers, options.wait)
         self._deadline = Deadline(options.stop_after, longest, start)
         is_shared = options.workers > 1 and not job.workdir
@@ -80,7 +86,8 @@ class Driver:
             SharedFiles(job.folder, (session.where, str(job.logs))) if is_shared else None
         )
         self._has_run_before = any(trial.owner for trial in start.counted)
-        self._submissions, self._said = Counter[int](), set[str]()
+        self._submissions = Counter[int]()
+        self._said = set[str]()
         self._suspects: list[Point] = []
         self._stops: list[Point] = []
         self._lost: list[TrialRecord] = []
@@ -108,7 +115,8 @@ class Driver:
     def _submit(self, trial: TrialRecord, *, is_check: bool = False) -> None:
         self._submissions[trial.id] += not is_check
         job = evolve(self._job, settings=self._session.campaign.settings)
-        obstacle, trials = job.obstacle(), self._session.campaign.trials
+        obstacle = job.obstacle()
+        trials = self._session.campaign.trials
         if has_other_aims(job.first_settings, job.settings, trials):
             aims = ", ".join(job.settings.criterion.terms)
             obstacle = f"the campaign now aims at {aims}. Run it again with a simulator for that"
@@ -130,7 +138,8 @@ class Driver:
         return judge(campaign.settings, result).output.index >= index
 
     def _lose(self, task: Task, cause: BaseException) -> None:
-        trial, campaign = task.trial, self._session.campaign
+        trial = task.trial
+        campaign = self._session.campaign
         is_final = isinstance(cause, BrokenExecutor) or task.is_check
         if not is_final and self._submissions[trial.id] < _MOST_STARTS:
             self._progress.note(f"trial {trial.id} lost its worker, and starts again")
@@ -162,7 +171,8 @@ class Driver:
             self._outage(f"trial {task.trial.id}, which had a value, now fails too")
 
     def _outage(self, evidence: str) -> None:
-        failures, is_new = self._failures, self._failures.outage_began is None
+        failures = self._failures
+        is_new = self._failures.outage_began is None
         first = f"it failed on all its first {plural(len(failures.held), 'trial')}, and "
         first *= bool(failures.held)
         self._results.to_release += (to_release := failures.declare_outage())
@@ -182,7 +192,9 @@ class Driver:
             self._progress.note(f"{words}Waiting for it.")
 
     def _take(self, task: Task, report: Report) -> None:
-        outcome, failures, trial = report.outcome, self._failures, task.trial
+        outcome = report.outcome
+        failures = self._failures
+        trial = task.trial
         is_stopped = isinstance(outcome, Failure) and outcome.was_told_to_stop
         if not is_stopped:
             self._deadline.took(report.seconds)
@@ -256,7 +268,8 @@ class Driver:
     def _check(self) -> bool:
         """Have a good point run again, if that is due. Says whether there is one to run."""
         campaign = self._session.campaign
-        if not (good := furthest(campaign)):
+        good = furthest(campaign)
+        if not good:
             return False
         if self._failures.may_check and not any(each.is_check for each in self._workers.tasks):
             trial = self._failures.check_point(good, campaign.best)
@@ -266,7 +279,8 @@ class Driver:
 
     def _free(self) -> int:
         """How many trials may start."""
-        campaign, tasks = self._session.campaign, self._workers.tasks
+        campaign = self._session.campaign
+        tasks = self._workers.tasks
         if self._state.phase is Phase.DRAINING or not self._deadline.has_time:
             return 0
         if self._failures.must_check(can_check=bool(campaign.counted)):
@@ -278,9 +292,11 @@ class Driver:
 
     def _take_over(self, draft: Draft, transaction: Transaction, free: int) -> list[TrialRecord]:
         """Take over from runners that have died: the results that they kept, and their trials."""
-        owner, beats = self._options.owner, transaction.heartbeats()
+        owner = self._options.owner
+        beats = transaction.heartbeats()
         others = {*beats, *(trial.owner for trial in draft.pending)} - {owner, ""}
-        if not (dead := self._heartbeats.dead(others, beats)):
+        dead = self._heartbeats.dead(others, beats)
+        if not dead:
             return []
         for trial in unconfirmed_failures(draft, dead & beats.keys()):
             draft.give_back(trial, "its runner died before it could check the simulator")
@@ -303,7 +319,8 @@ class Driver:
         self._state.start()
 
     def _refill(self) -> None:
-        free, owner = self._free(), self._options.owner
+        free = self._free()
+        owner = self._options.owner
         beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
         if not (free or beat):
             return
@@ -361,7 +378,8 @@ class Driver:
             self._results.unsaved += failures.accept()
             return False
         with self._session.transaction(write=False) as transaction:
-            runners, campaign = transaction.heartbeats(), self._session.campaign
+            runners = transaction.heartbeats()
+            campaign = self._session.campaign
         if campaign.pending:
             return not any(trial.owner in runners for trial in campaign.pending)
         # The values that this run holds may be done with, while the campaign is not.
@@ -398,7 +416,8 @@ class Driver:
                 self._heartbeats.forget()
                 kept = self._results.keep()
                 if outage_began is None:
-                    outage_began, minutes = time.monotonic(), OUTAGE_SECONDS / 60
+                    outage_began = time.monotonic()
+                    minutes = OUTAGE_SECONDS / 60
                     self._progress.alert(f"{error} {kept} Trying again for {minutes:g} minutes.")
                 if time.monotonic() - outage_began > OUTAGE_SECONDS or self._deadline.left < 0:
                     raise
@@ -409,7 +428,8 @@ class Driver:
         """A Python function cannot be ended, so its result may as well be kept."""
         self._workers.cancel_unstarted()
         self._collect()
-        if count := len(self._workers.tasks):
+        count = len(self._workers.tasks)
+        if count:
             waited = plural(count, "running trial")
             self._progress.alert(f"waiting for {waited}. Interrupt again to give up on that.")
         while self._workers.tasks and len(self._state.signals) == 1:
@@ -425,7 +445,8 @@ class Driver:
     def _wind_up(self) -> None:
         """Record every value that is in, and release the rest, with the failures still in doubt."""
         self._state.wind_up()
-        owner, results = self._options.owner, self._results
+        owner = self._options.owner
+        results = self._results
         if self._state.signals and callable(self._job.simulator):
             self._await_functions()
         self._workers.stop(self._job)

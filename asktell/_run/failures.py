@@ -16,7 +16,8 @@ from asktell._run.outcomes import Failure
 from asktell._run.saving import Finished
 
 # So many failures call for a check, where give_up_after is 0, and so many failed checks prove it.
-_IN_A_ROW, _CHECKS = 5, 2
+_IN_A_ROW = 5
+_CHECKS = 2
 # While an outage is waited out, the pause between checks doubles from the first to the second.
 _PAUSES = 1.0, 300.0
 
@@ -42,13 +43,17 @@ class FailureMonitor:
     """
 
     def __init__(self, start: Campaign, give_up_after: int, workers: int, wait: float) -> None:
-        self._start, self._give_up_after, self._wait = start, give_up_after, wait
+        self._start = start
+        self._give_up_after = give_up_after
+        self._wait = wait
         self._most = (give_up_after or _IN_A_ROW) + workers - 1
         self.proven = give_up_after == 0
         self.held: list[Finished] = []
         self.unconfirmed: dict[int, float] = {}
         self.last_failure = ""
-        self._failed_checks, self._pause, self._next_check = 0, _PAUSES[0], 0.0
+        self._failed_checks = 0
+        self._pause = _PAUSES[0]
+        self._next_check = 0.0
         self.outage_began: float | None = None
         self._outage_ended = 0.0
 
@@ -66,7 +71,8 @@ class FailureMonitor:
 
     def accept(self) -> list[Finished]:
         """Give up the failures that are held, to be stored."""
-        held, self.held = self.held, []
+        held = self.held
+        self.held = []
         return held
 
     def succeeded(self, began: float, *, is_furthest: bool) -> list[Finished]:
@@ -115,7 +121,9 @@ class FailureMonitor:
     def check_passed(self, began: float) -> list[Finished]:
         if self.outage_began is not None:
             self._outage_ended = began
-        self.outage_began, self._failed_checks, self._pause = None, 0, _PAUSES[0]
+        self.outage_began = None
+        self._failed_checks = 0
+        self._pause = _PAUSES[0]
         return self.succeeded(began, is_furthest=True)
 
     def check_failed(self, reason: str) -> bool:
@@ -126,9 +134,11 @@ class FailureMonitor:
 
     def declare_outage(self) -> list[int]:
         """Give the trials whose failures are withdrawn, and put off the next check."""
-        now, to_release = time.monotonic(), list(self.unconfirmed)
+        now = time.monotonic()
+        to_release = list(self.unconfirmed)
         self.outage_began = self.outage_began or now
-        self.unconfirmed, self.held = {}, []
+        self.unconfirmed = {}
+        self.held = []
         self._next_check = min(now + self._pause, self.outage_began + self._wait)
         self._pause = min(2 * self._pause, _PAUSES[1])
         return to_release

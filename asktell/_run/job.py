@@ -97,7 +97,8 @@ class Job:
 
     def _unknown_to_it(self) -> list[str]:
         """Return the variables that have changed in a way that the simulator would not learn."""
-        then, now = Space(self.first_settings), Space(self.settings)
+        then = Space(self.first_settings)
+        now = Space(self.settings)
         if then.is_bare != now.is_bare or (not now.is_bare and {*then.domains} != {*now.domains}):
             return sorted({*then.domains} ^ {*now.domains}) or ["x"]
         pairs = zip(now.domains.items(), then.domains.values(), strict=True)
@@ -118,8 +119,10 @@ class Job:
 
     def obstacle(self) -> str:
         """Return why the simulator cannot serve the campaign as it now is, if it cannot."""
-        then, now = self.first_settings, self.settings
-        if changed := self._unknown_to_it():
+        then = self.first_settings
+        now = self.settings
+        changed = self._unknown_to_it()
+        if changed:
             return (
                 f"the campaign's variables have changed ({', '.join(changed)}). Run it again with "
                 "a simulator for them"

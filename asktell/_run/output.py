@@ -14,7 +14,9 @@ from asktell._run.pairs import NAME, STARTS_A_NUMBER, Clarity, PairReader, Said,
 
 # Of a longer line only the end is read, and a longer JSON object is not read at all.
 _LONGEST_LINE = _LONGEST_JSON = 2**20
-_MOST_EXTRAS, _TAIL, _DEEPEST = 250, 2000, 4
+_MOST_EXTRAS = 250
+_TAIL = 2000
+_DEEPEST = 4
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
 _OPENS_JSON = re.compile(r'\{\s*(?:"|$)')
 _NUMBERS = re.compile(r"(?<=[=:]) *-?\d[\d.]*(?:[eE][-+]?\d+)?|(?<= )\d+$", re.MULTILINE)
@@ -38,15 +40,20 @@ class Printout:
         taken: Iterable[str] = (),
         copy: IO[bytes] | None = None,
     ) -> None:
-        self._pairs, self._patterns = PairReader(wanted or {}), patterns or {}
+        self._pairs = PairReader(wanted or {})
+        self._patterns = patterns or {}
         self._is_read = wanted is not None
         self.reads_last_line = self._is_read and not patterns
         self._taken = set(map(folded, [*self._patterns, *taken]))
         self._copy = copy
         self.copy_trouble = ""
         self._decoder: codecs.IncrementalDecoder | None = None
-        self._start, self._rest, self._json, self._depth = b"", "", list[str](), 0
-        self._json_size, self._before_json = 0, ""
+        self._start = b""
+        self._rest = ""
+        self._json = list[str]()
+        self._depth = 0
+        self._json_size = 0
+        self._before_json = ""
         self.said: dict[str, Said] = {}
         self.tail = self.last_line = ""
 
@@ -69,7 +76,8 @@ class Printout:
         text = self._rest + self._decoder.decode(data, is_last).replace("\r", "\n")
         whole, _, rest = (text + "\n" * is_last).rpartition("\n")
         self._rest = rest[-_LONGEST_LINE:]
-        if whole := _COLOUR.sub("", whole).rstrip():
+        whole = _COLOUR.sub("", whole).rstrip()
+        if whole:
             self.tail = f"{self.tail}\n{whole[-_TAIL:]}"[-_TAIL:]
             self.last_line = whole.rpartition("\n")[2].strip()
             if self._is_read and (self._json or self._patterns or re.search("[=:{]", whole)):
@@ -119,17 +127,23 @@ class Printout:
         """
         part = line
         if line.startswith("{") or not self._json:
-            self._json, self._depth, self._json_size = [], 0, 0
-            if not (match := _OPENS_JSON.search(line)):
+            self._json = []
+            self._depth = 0
+            self._json_size = 0
+            match = _OPENS_JSON.search(line)
+            if not match:
                 return line
-            self._before_json, part = line[: match.start()], line[match.start() :]
+            self._before_json = line[: match.start()]
+            part = line[match.start() :]
         self._json.append(part)
         self._json_size += len(part) + 1
         bare = re.sub(r'"(?:[^"\\]|\\.)*"?', "", part) if '"' in part else part
         self._depth += bare.count("{") - bare.count("}")
         lines = self._json
         if self._depth <= 0 or self._json_size > _LONGEST_JSON:
-            self._json, self._depth, self._json_size = [], 0, 0
+            self._json = []
+            self._depth = 0
+            self._json_size = 0
         if self._json:
             return "" if line.lstrip().startswith(('"', '{"')) else line
         try:
@@ -138,20 +152,23 @@ class Printout:
             return line
         for said in self._pairs.read(self._before_json) if len(lines) == 1 else ():
             self.say(said)
-        if (clarity := clarity_under(self._before_json)) is not None:
+        clarity = clarity_under(self._before_json)
+        if clarity is not None:
             self._read_json(data, clarity)
         return text[end:]
 
     def _members(self, data: object, path: tuple[str, ...]) -> Iterator[tuple[int, Said]]:
         """A member's name is its path, unless its own is wanted."""
         for key, value in data.items() if isinstance(data, dict) else ():
-            name, clarity = ".".join((*path, key[:300])), clarity_under(" ".join(path))
+            name = ".".join((*path, key[:300]))
+            clarity = clarity_under(" ".join(path))
             title = next(iter(self._pairs.titles(key[:300])), None)
             is_wanted = title and not title.start and folded(title.name) in self._pairs.units
             if title and is_wanted and clarity is not None:
                 told = value if isinstance(value, dict) and "value" in value else {"value": value}
                 text = "" if told["value"] is None else str(told["value"])[:_TAIL]
-                line, unit = f'"{name}": {text or "null"}', str(told.get("unit", title.unit))[:30]
+                line = f'"{name}": {text or "null"}'
+                unit = str(told.get("unit", title.unit))[:30]
                 yield len(path), Said(title.name, text, line, unit, min(clarity, title.clarity))
             elif isinstance(value, dict) and len(path) < _DEEPEST:
                 yield from self._members(value, (*path, key[:300]))

@@ -115,13 +115,16 @@ class PairReader:
         self.titles = lru_cache(maxsize=1024)(self._titles)
 
     def _other_title(self, text: str, *, follows_value: bool) -> Title | None:
-        if not (match := _TITLE.search(text)):
+        match = _TITLE.search(text)
+        if not match:
             return None
-        name, start = match[1], match.start()
+        name = match[1]
+        start = match.start()
         first, _, rest = name.partition(" ")
         is_unit = follows_value and not text[:start].strip() and unit_in(first)
         if rest and (is_unit or re.fullmatch(f"{_LEVEL}|and", first)):
-            name, start = rest, start + len(first)
+            name = rest
+            start = start + len(first)
         if match[2] and not unit_in(match[2]):
             return Title(text[start:].strip(), start)
         return Title(name, start, match[2] or "")
@@ -130,9 +133,11 @@ class PairReader:
         """Return each way to read the name that a text ends with, a wanted one first."""
         other = self._other_title(text, follows_value=follows_value)
         others = [other] if other and folded(other.name) not in self.units else []
-        if not (match := self._wanted.search(text)):
+        match = self._wanted.search(text)
+        if not match:
             return others
-        name, own = match[1], self.units.get(folded(match[1]), "")
+        name = match[1]
+        own = self.units.get(folded(match[1]), "")
         unit, words = beside(Split(name, match[2] or "", True), own) or ("", "")
         clarity = _clarity_after(text[: match.start()], follows_value=follows_value)
         if clarity is None or (words and not _LATER.fullmatch(words)):
@@ -162,14 +167,18 @@ class PairReader:
     def read(self, line: str) -> Iterator[Said]:
         """Yield a line's pairs, from left to right."""
         signs = [each for each in self._signs.finditer(line) if each[1]]
-        starts, ends = [0, *(s.end() for s in signs)], [*(s.start() for s in signs), len(line)]
+        starts = [0, *(s.end() for s in signs)]
+        ends = [*(s.start() for s in signs), len(line)]
         texts = [line[start:end] for start, end in zip(starts, ends, strict=True)]
-        titles, at_most, depth = self._divide(texts[0], "")[1], Clarity.PLAIN, 0
+        titles = self._divide(texts[0], "")[1]
+        at_most = Clarity.PLAIN
+        depth = 0
         is_listed = bool(titles) and texts[0][: titles[0].start].rstrip().endswith(",")
         for k, (sign, text) in enumerate(zip(signs, texts[1:], strict=True), 1):
             end, following = self._divide(text, sign[1]) if k < len(signs) else (len(text), [])
             if end and following and self._is_conversion(following[0], texts[k + 1]):
-                end, following = len(text), []
+                end = len(text)
+                following = []
             value = (text[:end] or text).strip()
             shown = line[max(sign.start() - _REACH, 0) : sign.end() + _REACH].strip()
             is_heading = sign[1] == ":" and not _VALUE.match(f"{value} .x")

@@ -90,7 +90,8 @@ class Placeholders:
                 ) from None
 
     def _text(self, name: str, x: Point, form: str = "", *, in_file: bool = False) -> str:
-        if (value := x[name]) is None:
+        value = x[name]
+        if value is None:
             return ""
         space = self._space
         is_real = _is_real(space.domains[name], in_file=in_file, is_bare=space.is_bare)
@@ -98,7 +99,8 @@ class Placeholders:
 
     def value(self, found: re.Match[str], trial: int, x: Point, *, in_file: bool = False) -> str:
         """Return what takes a placeholder's place."""
-        name, form = found[1], found[2] or ""
+        name = found[1]
+        form = found[2] or ""
         if name == "id":
             return _written(trial, form)
         return self._text(self._variables[name], x, form, in_file=in_file)
@@ -122,7 +124,8 @@ class Placeholders:
 
     def as_written(self, x: Point, placeholders: Collection[Placeholder]) -> Point:
         """The point that the formats leave of one. It rounds inwards at the end of a range."""
-        space, choices = self._space, {}
+        space = self._space
+        choices = {}
         for name, value in x.items():
             forms = [
                 form

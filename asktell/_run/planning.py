@@ -83,10 +83,8 @@ def _command(command: object) -> list[str]:
 
 
 def _commands(settings: Settings, simulator: object, stages: object) -> list[list[str]]:
-    names, given = (
-        settings.stage_names,
-        [simulator] if stages is None else checks.items(stages, "stages"),
-    )
+    names = settings.stage_names
+    given = [simulator] if stages is None else checks.items(stages, "stages")
     if stages is not None and len(given) != len(names):
         raise InvalidArgumentError(
             f"the campaign has {len(names)} stages ({', '.join(names)}), so it needs as many "
@@ -132,9 +130,11 @@ def _require_point(campaign: Campaign, job: Job) -> None:
     """
     assert not callable(job.simulator)
     words = [word for command in job.simulator for word in command]
-    space, template = campaign.space, job.template
+    space = campaign.space
+    template = job.template
     placeholders = Placeholders(space).found(words) | (template.placeholders if template else set())
-    free, named = space.free, Placeholders(space).named(placeholders)
+    free = space.free
+    named = Placeholders(space).named(placeholders)
     has_x = any(re.search(r"(?<!\$)\{x\}", word) for word in words)
     if len(free) > 1 and "x" not in space.domains and has_x:
         raise InvalidArgumentError(
@@ -156,7 +156,8 @@ def _require_point(campaign: Campaign, job: Job) -> None:
 
 def default_logs(session: Session) -> Path:
     """Beside a SQLite file, and otherwise in the current folder; a folder for each campaign."""
-    name, where = session.campaign.name, Path(session.where)
+    name = session.campaign.name
+    where = Path(session.where)
     if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name):
         name = re.sub(r"\W+", "-", name)[:40] + "-" + hashlib.sha256(name.encode()).hexdigest()[:8]
     return Path(f"{where if where.is_absolute() else 'asktell'}.logs", name)
@@ -302,7 +303,8 @@ def _job(session: Session, token: str, simulator: Any, given: Mapping[str, Any])
 
 def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -> Job:
     """Return the job for `run`'s keywords."""
-    simulator, stages = given.get("simulator"), given.get("stages")
+    simulator = given.get("simulator")
+    stages = given.get("stages")
     if (simulator is None) == (stages is None):
         raise InvalidArgumentError(
             "give either one simulator, or a command for each stage.",

@@ -80,7 +80,8 @@ def _read(text: str, quantity: Quantity) -> Printed:
     match = _REPLICATES.fullmatch(text)
     if match and match[4] and not same_unit(match[4].strip(), quantity.unit or "%"):
         match = None
-    if not (match := match or _WITH_SD.match(text) or _ALONE.match(text)):
+    match = match or _WITH_SD.match(text) or _ALONE.match(text)
+    if not match:
         raise ValueError(text)
     number, own, sd, rest = match.groups()
     last, warning = _unit_and_warning(quantity, rest)

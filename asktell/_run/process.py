@@ -18,10 +18,13 @@ from asktell._run.output import Printout
 _GRACE_SECONDS = 3.0
 _BLOCK = 2**16
 # A tick that takes longer than the second means that this process was not running.
-_TICK, _LONGEST_TICK = 0.05, 0.5
+_TICK = 0.05
+_LONGEST_TICK = 0.5
 
 # An ended command's output is held back for this share of its time, within these seconds.
-_HOLD_SHARE, _SHORTEST_HOLD, _LONGEST_HOLD = 0.01, 0.02, 1.0
+_HOLD_SHARE = 0.01
+_SHORTEST_HOLD = 0.02
+_LONGEST_HOLD = 1.0
 _SIGHUP = 1
 
 
@@ -34,10 +37,13 @@ class Stopwatch:
     """Counts the time for which an attempt has been running: not suspended, and not asleep."""
 
     def __init__(self, limit: float | None) -> None:
-        self._limit, self._spent, self._last = limit, 0.0, time.monotonic()
+        self._limit = limit
+        self._spent = 0.0
+        self._last = time.monotonic()
 
     def tick(self, process: Process) -> None:
-        last, self._last = self._last, time.monotonic()
+        last = self._last
+        self._last = time.monotonic()
         if self._limit and (sys.platform == "win32" or not is_suspended(process)):
             self._spent += min(self._last - last, _LONGEST_TICK)
 
@@ -52,9 +58,14 @@ class _PipeReader(threading.Thread):
     def __init__(self, pipe: IO[bytes] | None, reader: Printout, log: Path) -> None:
         super().__init__(daemon=True)
         assert pipe is not None
-        self._pipe, self._reader, self._path = pipe, reader, log
-        self._lock, self._is_over = threading.Lock(), False
-        self.trouble, self.blocks, self.is_busy = "", 0, True
+        self._pipe = pipe
+        self._reader = reader
+        self._path = log
+        self._lock = threading.Lock()
+        self._is_over = False
+        self.trouble = ""
+        self.blocks = 0
+        self.is_busy = True
 
     def _log(self, data: bytes) -> None:
         try:
@@ -70,7 +81,8 @@ class _PipeReader(threading.Thread):
         with self._pipe:
             while True:
                 self.is_busy = False
-                data, self.is_busy = self._pipe.read(_BLOCK), True
+                data = self._pipe.read(_BLOCK)
+                self.is_busy = True
                 with self._lock:
                     if self._is_over or not data:
                         return
@@ -120,7 +132,8 @@ def execute(
     Returns the exit status (None if it had to be ended), the last line of its errors, and any
     trouble with the logs. Raises OSError if it cannot start.
     """
-    errors, began = Printout(), time.monotonic()
+    errors = Printout()
+    began = time.monotonic()
     with child_process(arguments, folder, environment) as (process, end):
         try:
             readers = [

@@ -25,7 +25,8 @@ class Progress:
     """Shows only alerts, unless `enabled`."""
 
     def __init__(self, optimizer: AnyOptimizer, *, enabled: bool) -> None:
-        self._session, self._enabled = session_of(optimizer), enabled
+        self._session = session_of(optimizer)
+        self._enabled = enabled
         self._spinner = Spinner("dots")
         self._live = None
         self._first: dict[int, Sequence[Source]] | None = None
@@ -91,7 +92,8 @@ class Progress:
         if not self._live:
             return
         campaign = self._session.campaign
-        settings, best = campaign.settings, campaign.best
+        settings = campaign.settings
+        best = campaign.best
         done = len(campaign.in_state(TrialState.COMPLETE) + campaign.in_state(TrialState.FAILED))
         budget = f" of at most {settings.max_trials}" * (settings.max_trials is not None)
         self._spinner.update(text=Text(f"{done} done{budget}, {len(trials)} running", "bold"))

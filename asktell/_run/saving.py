@@ -71,7 +71,9 @@ class Finished:
         x = None if self.used == self.trial.x else draft.space.recalled(as_shown(self.used), now)
         if isinstance(self.outcome, Failure):
             return draft.fail(self.trial, self.outcome.reason, x, self.outcome.so_far)
-        result, old, new = self.outcome, self.settings or draft.settings, draft.settings
+        result = self.outcome
+        old = self.settings or draft.settings
+        new = draft.settings
         # The data's abscissas may have changed since the simulator was set up for them.
         result = evolve(result, measured=with_abscissas(old, result.measured))
         if has_other_aims(old, new, draft.trials):
@@ -113,7 +115,8 @@ class UnsavedResults:
     """`unsaved` has the outcomes yet to be stored, and `to_release` the trials to give back."""
 
     def __init__(self, session: Session, logs: Path, token: str) -> None:
-        self._session, self._token = session, token
+        self._session = session
+        self._token = token
         # The logs may lie on the very disk that is full.
         self._folders = logs, Path.cwd(), Path(tempfile.gettempdir())
         self.unsaved: list[Finished] = []
@@ -134,7 +137,8 @@ class UnsavedResults:
             except InvalidArgumentError as error:
                 warn(f"someone else answered first, so {entry} is not recorded: {error}")
             del self.unsaved[0]
-            if file := self._files.pop(entry, None):
+            file = self._files.pop(entry, None)
+            if file:
                 _remove(file)
         if self.to_release or self.stopped:
             with self._session.write() as draft:
@@ -142,7 +146,8 @@ class UnsavedResults:
                     draft.give_back(number, "the simulator may not have been working")
                 for number in self.stopped:
                     draft.give_back(number, Cause.STOPPED, again=True)
-            self.to_release, self.stopped = [], []
+            self.to_release = []
+            self.stopped = []
 
     def _write(self, name: str, text: str) -> Path | None:
         for folder in self._folders:
@@ -170,7 +175,8 @@ class UnsavedResults:
                     "held": list(map(constraint_data, result.held)),
                 }
                 name = f"{_UNSAVED}{entry.trial.id}-{self._token}.json"
-                if file := self._write(name, json.dumps(data)):
+                file = self._write(name, json.dumps(data))
+                if file:
                     self._files[entry] = file
         if not self._rescued or self._rescued[1] != len(self.unsaved):
             draft = Draft(self._session.campaign)
@@ -178,7 +184,8 @@ class UnsavedResults:
                 with suppress(InvalidArgumentError):
                     entry.apply(draft)
             text = to_csv(table(draft.settings, draft.trials, by_stage=False))
-            if file := self._write(f"asktell-rescued-{self._token}.csv", text):
+            file = self._write(f"asktell-rescued-{self._token}.csv", text)
+            if file:
                 self._rescued = file, len(self.unsaved)
         words = [f"Every trial is written out in {self._rescued[0]}."] if self._rescued else []
         if self._files:
@@ -207,7 +214,8 @@ class UnsavedResults:
                     is_shared = folder == self._folders[-1]
                     if is_shared and file.stat().st_uid != Path.home().stat().st_uid:
                         continue
-                    if entry := self._loaded(json.loads(file.read_text("utf-8"))):
+                    entry = self._loaded(json.loads(file.read_text("utf-8")))
+                    if entry:
                         yield entry, file
 
     def take_up(self) -> set[int]:

@@ -16,7 +16,8 @@ from asktell._campaign.formatting import some
 from asktell._campaign.wording import argument
 
 # This much of the folder is looked at, nearest first, about once a second.
-_MOST_ENTRIES, _DEEPEST = 3000, 3
+_MOST_ENTRIES = 3000
+_DEEPEST = 3
 _OURS = ("-journal", "-wal", "-shm", ".logs", "__pycache__")
 
 
@@ -24,14 +25,18 @@ class SharedFiles:
     """Leaves out hidden files, the `ignored` paths, and where this process's own output goes."""
 
     def __init__(self, folder: Path, ignored: Collection[str]) -> None:
-        self._folder, self._ignored, self._own = folder, set(ignored), set[int]()
+        self._folder = folder
+        self._ignored = set(ignored)
+        self._own = set[int]()
         for stream in (1, 2):
             with suppress(OSError):
                 self._own.add(os.fstat(stream).st_ino)
         self._files = self._look()
         # For each file that has changed, the trials that could have made every change.
         self._writers: dict[str, set[int]] = {}
-        self._seen, self._overlapped, self._is_said = set[int](), False, False
+        self._seen = set[int]()
+        self._overlapped = False
+        self._is_said = False
 
     def _entries(self) -> Iterator[os.DirEntry[str]]:
         folders = [(str(self._folder), 1)]
@@ -70,7 +75,8 @@ class SharedFiles:
             return ""
         self._seen |= running
         self._overlapped |= len(running) > 1
-        before, self._files = self._files, self._look()
+        before = self._files
+        self._files = self._look()
         for path, state in self._files.items():
             if state != before.get(path):
                 self._writers[path] = self._writers.get(path, running) & running

@@ -40,7 +40,8 @@ def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str
     """A file's text and placeholders, in bounded memory. Raises UnicodeError if it is binary."""
     with _opened(path, "r", _encoding(path)) as file:
         # The character before `start` is kept, since a placeholder depends on it.
-        text, start = "", 0
+        text = ""
+        start = 0
         while True:
             text += (block := file.read(_BLOCK))
             if "\0" in block:
@@ -54,7 +55,8 @@ def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str
             if not block:
                 return
             start = max(start, end)
-            text, start = text[max(start - 1, 0) :], min(start, 1)
+            text = text[max(start - 1, 0) :]
+            start = min(start, 1)
 
 
 def _copying(path: Path) -> AbstractContextManager[object]:
@@ -79,11 +81,9 @@ class Template:
             raise InvalidArgumentError(
                 f"the template {folder} is not a folder.", code=Code.BAD_FILE, field="template"
             )
-        self.folder, self.placeholders, self.filled = (
-            folder.resolve(),
-            set[Placeholder](),
-            set[Path](),
-        )
+        self.folder = folder.resolve()
+        self.placeholders = set[Placeholder]()
+        self.filled = set[Path]()
         self.reads_environment = False
         self._digests: dict[tuple[Path, int, int], str] = {}
         try:
@@ -131,7 +131,8 @@ class Template:
         return path.is_symlink() and path.resolve().is_relative_to(self.folder)
 
     def _look_into(self, path: Path, placeholders: Placeholders) -> None:
-        found, reads = set[Placeholder](), False
+        found = set[Placeholder]()
+        reads = False
         try:
             for piece in _pieces(path, placeholders.pattern):
                 if isinstance(piece, str):

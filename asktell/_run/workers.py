@@ -20,7 +20,8 @@ from asktell._run.cluster import announced, call_everywhere, is_dask, starts
 from asktell._run.job import Job
 from asktell._run.outcomes import Report
 
-_STOP_SECONDS, _LOOK_SECONDS = 8.0, 1.0
+_STOP_SECONDS = 8.0
+_LOOK_SECONDS = 1.0
 
 
 @frozen
@@ -37,18 +38,22 @@ class Task:
 
 class Workers:
     def __init__(self, executor: Executor, token: str) -> None:
-        self.executor, self._count, self._topic = executor, itertools.count(), f"asktell-{token}"
+        self.executor = executor
+        self._count = itertools.count()
+        self._topic = f"asktell-{token}"
         self._running: dict[Future[Report], Task] = {}
         self._ended: dict[Future[Report], float] = {}
         self._news: SimpleQueue[object] = SimpleQueue()
-        self._last_look, self._first_signal = time.monotonic(), math.inf
+        self._last_look = time.monotonic()
+        self._first_signal = math.inf
 
     @property
     def tasks(self) -> list[Task]:
         return list(self._running.values())
 
     def start(self, job: Job, trial: TrialRecord, used: Point, *, is_check: bool) -> None:
-        name, number = f"{'check' if is_check else 'trial'}-{trial.id}", next(self._count)
+        name = f"{'check' if is_check else 'trial'}-{trial.id}"
+        number = next(self._count)
         call: list[Any] = [evaluate, job, trial.id, used, name, number]
         if is_dask(self.executor):
             call = [announced, self._topic, number, *call]
@@ -66,7 +71,8 @@ class Workers:
         A command that was running when a signal came may have got that too, so has no report.
         """
         for future in [future for future in self._running if future.done()]:
-            task, ended = self._running.pop(future), self._ended.pop(future, time.monotonic())
+            task = self._running.pop(future)
+            ended = self._ended.pop(future, time.monotonic())
             if future.cancelled() or (task.is_command and ended > self._first_signal):
                 yield task, InterruptedError("it was cancelled")
             else:
@@ -75,7 +81,8 @@ class Workers:
     def restarted(self) -> Iterator[tuple[Task, int]]:
         """Yield each one that the executor has started again by itself, and how often it began."""
         if time.monotonic() > self._last_look + _LOOK_SECONDS:
-            counts, self._last_look = starts(self.executor, self._topic), time.monotonic()
+            counts = starts(self.executor, self._topic)
+            self._last_look = time.monotonic()
             yield from ((t, counts[t.number]) for t in self.tasks if counts[t.number] > 1)
 
     def abandon(self, task: Task) -> None:

@@ -21,7 +21,8 @@ CLOSE_ON_A_LINE = 0.004
 CLOSE = 0.028
 # Under noise, a positive range whose ends differ by more than this factor is searched on the scale
 # log(x + shift). The shift is this share of the upper end, which leaves its upper half a fifth.
-WIDE_RANGE, WARP_SHIFT = 100, 0.03
+WIDE_RANGE = 100
+WARP_SHIFT = 0.03
 # A trial this many ranges away would leave a kernel no resolution inside the range.
 FARTHEST_OUTSIDE = 100
 # To have fewer digits, a point may move by this share of its distance from the nearest trial,
@@ -90,7 +91,8 @@ NOISY_LENGTH = 0.3
 # What another word adds to the kernel's squared distance: a correlation of about 0.8.
 WORD_WEIGHT = 0.4
 # With descriptors, what they add between two words on average, and what is left to the word itself.
-DESCRIPTOR_WEIGHT, DESCRIBED_WORD_WEIGHT = 0.4, 0.1
+DESCRIPTOR_WEIGHT = 0.4
+DESCRIBED_WORD_WEIGHT = 0.1
 # Up to this many descriptors of a choice are each weighed on their own, and more together. Tuned.
 DESCRIPTOR_GROUPS = 6
 # Another number of a choice adds a little too, lest 0.01 and 0.1 be one beside 100.
@@ -110,7 +112,8 @@ PENALTY_RATIO = 1e4
 SOLVER_PRECISION = 1e-6
 # A kink turns once and a jump twice, so three turns within this width are taken for noise. They may
 # be a valley beside a jump, so twice as many are needed once a repeat has given the same value.
-ZIGZAG_TURNS, ZIGZAG_WIDTH = 3, 0.02
+ZIGZAG_TURNS = 3
+ZIGZAG_WIDTH = 0.02
 # Beside a cusp like a square root, a trial n times nearer is only the root of n times steeper.
 # A best value that is steeper than that, against trials this many times further, is in doubt.
 SPIKE_DISTANCE_RATIO = 64
@@ -127,12 +130,14 @@ LOCAL_LENGTH = 1.5
 # A local fit's likelihood counts half with this many readings a variable beyond d + 1. Tuned.
 HALF_WEIGHT = 0.25
 # How pairs of variables interact is fitted once there are this many readings for each pair.
-PAIRS, NOISY_PAIRS = 1, 3
+PAIRS = 1
+NOISY_PAIRS = 3
 
 # The cost of a trial. A fit's time grows with the cube of its readings.
 
 # A global and a local fit take at most so many, or so many for each variable if that is more.
-MOST_FITTED, MOST_LOCAL = 100, 80
+MOST_FITTED = 100
+MOST_LOCAL = 80
 FITTED_PER_VARIABLE = 4
 MOST_CENSORED = 80
 MOST_INDUCING = 200
@@ -162,25 +167,31 @@ WIDE_START_STEP = 0.2
 MOST_HALVINGS = 8
 # With no start, the first trials lie this far from the middle. Exact ones measure its slope, as in
 # DFO-LS (Cartis et al., arXiv:1804.00154). Noisy or listed ones go halfway to the ends.
-FIRST_STEP, RING = 0.1, 0.25
+FIRST_STEP = 0.1
+RING = 0.25
 # Above this dimension, noise-free problems with no start also use the wide design. Tuned.
 FEW_VARIABLES = 5
 # A balanced design treats a range as so many levels, and tries up to so many exchanges.
-STRATA, EXCHANGES = 4, 10_000
+STRATA = 4
+EXCHANGES = 10_000
 # Under conditions, or from a list, it goes over its rows up to so many times.
 SWEEPS = 8
 
 # The trust region
 
-FIRST_RADIUS, WIDEST_RADIUS = 0.1, 0.4
+FIRST_RADIUS = 0.1
+WIDEST_RADIUS = 0.4
 # After a gain, the radius is the length at which the model's relative error would have been this,
 # between once and so many times the step. Tuned.
-TARGET_ERROR, GROWTH = 0.7, 4.0
+TARGET_ERROR = 0.7
+GROWTH = 4.0
 # After a step that gains nothing it is halved, as is usual.
 SHRINK = 0.5
 # A step across a limit shrinks it less, if its ratio of actual to predicted gain is at least this
 # after paying so many times the share of the step that lay beyond the limit. Tuned.
-NEAR_MISS, POOR_RATIO, OVERSHOOT_WEIGHT = 0.8, 0.1, 3.0
+NEAR_MISS = 0.8
+POOR_RATIO = 0.1
+OVERSHOOT_WEIGHT = 3.0
 # The radius is at least this share of the distance to the (d + 1)th nearest trial. Tuned.
 LEAST_RADIUS_SHARE = 0.4
 # Where one trial cannot show how good a step was, or steps cannot shrink, it is fixed. Tuned.
@@ -240,7 +251,8 @@ HOLE_POINTS = 5
 
 # A local step must be expected to remove this share of the violation. To remove the second share
 # is as good as to remove it all.
-LEAST_REMOVED, ENOUGH_REMOVED = 0.05, 0.9
+LEAST_REMOVED = 0.05
+ENOUGH_REMOVED = 0.9
 # A chance of being feasible that is worth a global step.
 LEAST_CHANCE = 0.01
 # "No feasible point" is claimed after at least, and at most, these times r (d + 1) trials.
@@ -254,7 +266,8 @@ LEAST_SPREAD = 0.2
 # A local step minimizes the mean less so many standard deviations. Tuned.
 OPTIMISM = 2.0
 # The recommendation minimizes the mean plus up to so many, within this distance of a trial.
-CAUTION_OF_ADVICE, REACH_OF_ADVICE = 1.0, 0.15
+CAUTION_OF_ADVICE = 1.0
+REACH_OF_ADVICE = 0.15
 # An untried point is recommended over an exact trial if it is better by this share of the spread.
 MODEL_ADVANTAGE = 0.01
 # A stretch of one variable is shown as promising if this share of the spread is expected there.
@@ -311,9 +324,11 @@ LEAST_VOLUME = 3e-4
 # The weight of the sum beside the worst shortfall, as in ParEGO (Knowles, 2006).
 AUGMENTATION = 0.05
 # New points are sought up to this far from the front, and this far from trials under way.
-BESIDE_THE_FRONT, FRONT_CROWDING = 0.25, 0.02
+BESIDE_THE_FRONT = 0.25
+FRONT_CROWDING = 0.02
 # The search takes at least so many times r (d + 1) trials, and stalls after so many times r d.
-FEWEST_FOR_FRONT, FRONT_PATIENCE = 2, 25
+FEWEST_FOR_FRONT = 2
+FRONT_PATIENCE = 25
 
 # Matching data. Tuned, unless there is a reason given.
 
@@ -326,13 +341,15 @@ NOISY_OUTPUT_PRIORS = OUTPUT_PRIORS._replace(
 )
 OUTPUT_LENGTH = 0.5
 # The local model expects change over this many times the width of its trials, and at most this.
-LOCAL_OUTPUT_LENGTH, LONGEST_OUTPUT_LENGTH = 8.0, 1.5
+LOCAL_OUTPUT_LENGTH = 8.0
+LONGEST_OUTPUT_LENGTH = 1.5
 # The kernel is fitted to so many principal components.
 LEADING = 3
 # For exact outputs, a nugget e times larger must lower -2 log(likelihood) by this.
 NUGGET_COST = 0.5
 # Residuals are compressed beyond these multiples of a typical trial's and of the best one's.
-KNEE, KNEE_OF_BEST = 10.0, 30.0
+KNEE = 10.0
+KNEE_OF_BEST = 30.0
 # The model is taken to hold this many times as far as the (d + 1)th nearest trial.
 MATCH_REACH = 4.0
 # A gain in chi-squared under this moves no variable by more than a tenth of its standard error.
@@ -343,17 +360,20 @@ COARSEST_ROUNDING = 1e-5
 NOISY_GAIN = 0.02
 # Before a stop, r d global steps have failed to take this share off the misfit, or so many times
 # that if more than noise is left, and twice as many on a plateau.
-OTHER_VALLEY, MATCH_GLOBAL_STEPS = 0.1, 5
+OTHER_VALLEY = 0.1
+MATCH_GLOBAL_STEPS = 5
 # The diagnostics of a fit take this share of the misfit as a substantial change.
 SUBSTANTIAL = 0.1
 # A descent into another valley takes at most this many times d steps.
 LONGEST_RESTART = 5
 # Residuals are white while neighbours correlate less than this, which is the share of their sum of
 # squares that is smooth. That says little with fewer degrees of freedom than the second number.
-SMOOTH_SHARE, FEWEST_FOR_WHITE = 0.2, 10
+SMOOTH_SHARE = 0.2
+FEWEST_FOR_WHITE = 10
 # The standard errors rest on the slopes that the trials within this distance show, since a pole
 # may lie further off. Those are at least the nearest 3 (d + 1), and otherwise at most so many.
-SLOPE_TRIALS_REACH, MOST_SLOPE_TRIALS = 0.25, 120
+SLOPE_TRIALS_REACH = 0.25
+MOST_SLOPE_TRIALS = 120
 # Errors are called rough if those of the slopes could account for this share of the information.
 SPURIOUS_SHARE = 0.25
 # So many trials' outputs say which points of a curve are neighbours, and what patterns it has.
@@ -372,4 +392,6 @@ UNEVEN_SCATTER = 4.0
 MISFIT_RISK = 0.01
 # The data leave a variable open if its error is this share of its range, or if the others inflate
 # its variance so many times. Those with a correlation above the last are named together.
-OPEN_SHARE, SINGULAR, TIED = 0.25, 1e6, 0.9
+OPEN_SHARE = 0.25
+SINGULAR = 1e6
+TIED = 0.9

@@ -15,7 +15,8 @@ from asktell._search.space.axis import Axis
 
 # A gap between two failures is probed until it is under 1 / (this * r) of the range. The second
 # figure applies while no trial at all has given a value.
-_PROBES, _PROBES_WITH_NO_VALUE = 10, 32
+_PROBES = 10
+_PROBES_WITH_NO_VALUE = 32
 # Along one variable, each kind of step comes from one rule.
 _RULES = {
     Origin.START: "initial_design",
@@ -35,10 +36,13 @@ class LineSearch:
         answered: Observations,
         method_on: Callable[[Sites], Method | None],
     ) -> None:
-        self._problem, self._axis, self._answered = problem, axis, answered
+        self._problem = problem
+        self._axis = axis
+        self._answered = answered
         self._method_on = method_on
         # A setting that was asked for but not used is not asked for again.
-        used, asked = answered.points[:, 0], answered.asked_points[:, 0]
+        used = answered.points[:, 0]
+        asked = answered.asked_points[:, 0]
         was_moved = ~np.isnan(asked)
         moved = dict(zip(asked[was_moved].tolist(), used[was_moved].tolist(), strict=True))
         self._passed_over = set(moved)
@@ -94,12 +98,17 @@ class LineSearch:
 
     def propose(self, count: int, busy: Sequence[float]) -> list[Proposal]:
         """Return up to `count` new points, given the settings under way."""
-        sites, method, blanks, found = self.sites, self.method, self._blanks, list[Proposal]()
+        sites = self.sites
+        method = self.method
+        blanks = self._blanks
+        found = list[Proposal]()
         while len(found) < count:
             waiting = np.sort(np.array([*busy, *(each.x[0] for each in found)], dtype=float))
-            if (proposal := self._next(sites, method, waiting)) is None:
+            proposal = self._next(sites, method, waiting)
+            if proposal is None:
                 break
-            if (x := proposal.x[0]) in self._passed_over and x not in blanks:
+            x = proposal.x[0]
+            if x in self._passed_over and x not in blanks:
                 sites = gather(self._axis, self._answered, blanks := blanks | {x})
                 method = self._method_on(sites)
             else:

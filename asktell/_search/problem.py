@@ -220,7 +220,8 @@ class Observations:
 
     def replicates(self, stage: int, rows: Ints) -> Replicates:
         """Return all that some rows, which have a value there, have told of a stage."""
-        values, stage = self.readings[rows, stage], stage % self.readings.shape[1]
+        values = self.readings[rows, stage]
+        stage = stage % self.readings.shape[1]
         if not self.details:
             return Replicates(rows, values, np.full(len(rows), np.nan), np.zeros(len(rows)))
         found = [

@@ -21,7 +21,8 @@ from asktell._search.space.distances import distance_to_nearest
 # So many positions stand for the space, or for the trials that tie.
 _SAMPLE = 512
 # The search for the best point has so many rounds, and so many of its best positions are rounded.
-_ROUNDS, _ROUNDED = 4, 24
+_ROUNDS = 4
+_ROUNDED = 24
 
 
 @frozen(eq=False)
@@ -52,8 +53,10 @@ def estimate_best(models: Models) -> Estimate | None:
 
 def _estimate_best(models: Models) -> Estimate | None:
     """Return the position of greatest worth, among those more likely feasible than not."""
-    data, surrogate = models.data, models.surrogate
-    space, objective = data.space, surrogate.objective
+    data = models.data
+    surrogate = models.surrogate
+    space = data.space
+    objective = surrogate.objective
     if objective is None:
         return None
     rng = np.random.default_rng(0)
@@ -124,7 +127,8 @@ def forecast(models: Models, stage: int, u: Floats) -> Floats:
         classifier = models.classifier(trials.ended > stage + 1, trials.ended == stage + 1)
         chance = classifier.probability(u) if classifier else np.ones(len(u))
         return np.array([chance, np.zeros(len(u)), np.ones(len(u))])
-    if (outcome := models.outcome(stage)) is None:
+    outcome = models.outcome(stage)
+    if outcome is None:
         return np.tile([[math.nan], [-math.inf], [math.inf]], len(u))
     is_noisy_objective = data.noisy_stages[-1] and stage in (-1, data.problem.n_constraints)
     best = estimate_best(models) if is_noisy_objective else None
@@ -147,13 +151,13 @@ def _best_trial(data: Dataset) -> Advice:
     low = high = value = float(trials.value[data.feasible[0]])
     # Of the trials that tie, take the one furthest from whatever ends the plateau.
     ties = data.feasible[trials.value[data.feasible] == value]
-    others, ties = np.delete(data.u, ties, axis=0), ties[:_SAMPLE]
+    others = np.delete(data.u, ties, axis=0)
+    ties = ties[:_SAMPLE]
     central = distance_to_nearest(data.space, data.u[ties], others).argmax()
-    x, sides = (
-        tuple(trials.points[ties[central]].tolist()),
-        trials.replicates(-1, ties[[central]]).sides,
-    )
-    low, high = -math.inf if sides.min() < 0 else low, math.inf if sides.max() > 0 else high
+    x = tuple(trials.points[ties[central]].tolist())
+    sides = trials.replicates(-1, ties[[central]]).sides
+    low = -math.inf if sides.min() < 0 else low
+    high = math.inf if sides.max() > 0 else high
     return Advice(x, value, low, high, 1.0, int((trials.points == x).all(axis=1).sum()))
 
 
@@ -179,10 +183,13 @@ def total_effects(models: Models, stage: int) -> Floats | None:
 
     These are total effects (Jansen, 1999), so what two variables do together counts for both.
     """
-    if (outcome := models.outcome(stage)) is None:
+    outcome = models.outcome(stage)
+    if outcome is None:
         return None
     u = models.data.space.sample(_SAMPLE, rng := np.random.default_rng(0))
-    before, found, others = outcome.predict(u)[0], [], rng.permutation(u)
+    before = outcome.predict(u)[0]
+    found = []
+    others = rng.permutation(u)
     for k in range(u.shape[1]):
         changed = u.copy()
         changed[:, k] = others[:, k]

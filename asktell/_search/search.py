@@ -56,7 +56,8 @@ class Search:
         further: Sequence[tuple[Problem, Observations]] = (),
         target: DataToMatch | None = None,
     ) -> None:
-        self._problem, self._space = problem, space
+        self._problem = problem
+        self._space = space
         self._answered = answered.with_bounds_behind()
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
@@ -64,17 +65,18 @@ class Search:
         self._plate = 0
         self.held = space.rules.held
         self._slices: dict[bytes, Search] = {}
-        self.ranges, self._further, self._target = problem.ranges, further, target
+        self.ranges = problem.ranges
+        self._further = further
+        self._target = target
 
     def holding(self, held: Mapping[int, float]) -> Search:
         """Return the search among the points with these settings. Other trials inform its model."""
         if not held:
             return self
-        if (key := np.array(sorted(held.items())).tobytes()) not in self._slices:
-            space, pending = (
-                self._space.holding(held),
-                np.reshape(self._pending, (-1, self._space.size)),
-            )
+        key = np.array(sorted(held.items())).tobytes()
+        if key not in self._slices:
+            space = self._space.holding(held)
+            pending = np.reshape(self._pending, (-1, self._space.size))
             elsewhere = ~space.is_in_slice(self._answered.points)
             further = [(each, rows.as_earlier_data(elsewhere)) for each, rows in self._further]
             answered = self._answered.as_earlier_data(elsewhere)
@@ -91,7 +93,8 @@ class Search:
     @property
     def candidates_left(self) -> int | None:
         """How many candidates may be asked for, and have not been. None if there is no list."""
-        if (candidates := self._space.candidates) is None:
+        candidates = self._space.candidates
+        if candidates is None:
             return None
         taken = np.concatenate(
             [self._answered.points, np.reshape(self._pending, (-1, self._space.size))]
@@ -142,7 +145,8 @@ class Search:
         return LineSearch(self._problem, self._space.axes[0], inside, self._method_on)
 
     def _method_on(self, sites: Sites) -> Method | None:
-        problem, axis = self._problem, self._space.axes[0]
+        problem = self._problem
+        axis = self._space.axes[0]
         if problem.method == "guided":
             return self.model.interval_policy(sites) if axis.ordered else None
         if axis.ordered and sites.has_value.any():
@@ -169,14 +173,16 @@ class Search:
                 found += filter(None, [self.model.check_for_noise()])
             self._verdict = Verdict.CONVERGED if len(found) < count else None
         while len(found) < count and not self._verdict:
-            if isinstance(answer := self.model.propose(self._taken(found)), Verdict):
+            answer = self.model.propose(self._taken(found))
+            if isinstance(answer, Verdict):
                 self._verdict = answer
             else:
                 found.append(answer)
 
     def _is_first_plate(self, count: int) -> bool:
         """Return whether a batch is the first, has choices, and exceeds any initial design."""
-        space, is_first = self._space, not (len(self._answered) or self._pending)
+        space = self._space
+        is_first = not (len(self._answered) or self._pending)
         size = space.size - space.held.sum()
         return bool(
             is_first
@@ -195,8 +201,10 @@ class Search:
 
     def propose(self, count: int) -> list[Proposal]:
         """Return up to `count` new points. None at all, with none pending, ends the search."""
-        if (plate := count * self._is_first_plate(count)) != self._plate:
-            self._plate, self._verdict = plate, None
+        plate = count * self._is_first_plate(count)
+        if plate != self._plate:
+            self._plate = plate
+            self._verdict = None
             self._proposed = self._first_plate(plate) if plate else []
         if count > len(self._proposed) and not self._verdict:
             self._extend(count)
@@ -225,11 +233,13 @@ class Search:
         """Return how many places have one of the marked trials for a neighbour."""
         if not (marked and places):
             return 0
-        if (space := self._space).size == 1 and space.is_box:
+        space = self._space
+        if space.size == 1 and space.is_box:
             xs = self.sites.x
             right = np.searchsorted(xs, np.ravel(places)).clip(1, len(xs) - 1)
             return int(np.isin([xs[right - 1], xs[right]], marked).any(axis=0).sum())
-        tried, marks = self._answered.points[~self._answered.is_outside], set(marked)
+        tried = self._answered.points[~self._answered.is_outside]
+        marks = set(marked)
         apart = distances(space, space.positions(np.array(places)), space.positions(tried))
         nearest = tried[np.argsort(apart, axis=1, kind="stable")[:, : space.size]].tolist()
         return sum(any(tuple(x) in marks for x in each) for each in nearest)

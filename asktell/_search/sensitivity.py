@@ -20,14 +20,16 @@ from asktell._search.space.search_space import SearchSpace
 # The step of the central differences, as a share of a range.
 _STEP = 1e-4
 # A point touches what lies within this share of the ranges, or within so many standard deviations.
-_TOUCHING, _TOUCHING_SDS = 0.005, 2.0
+_TOUCHING = 0.005
+_TOUCHING_SDS = 2.0
 # The share of the objective's gradient that the multipliers may leave unexplained.
 _UNEXPLAINED = 0.2
 # A limit that balances less than this share of that gradient holds nothing back.
 _NEGLIGIBLE = 1e-3
 # A variable is idle if a step of this share of its range changes every output by less than this
 # share of what the strongest variable does. The local model's own error is about as large.
-_IDLE_STEP, _IDLE = 0.1, 0.02
+_IDLE_STEP = 0.1
+_IDLE = 0.02
 
 
 def _known_normals(space: SearchSpace, u: Floats, free: Flags) -> Floats:
@@ -55,7 +57,8 @@ def _multipliers(gradient: Floats, normals: Floats) -> Floats | None:
 
 
 def _of_limits(space: SearchSpace, model: LocalModel, u: Floats) -> dict[int, Activity]:
-    surrogate, limits = model.limits, model.limits.limits
+    surrogate = model.limits
+    limits = model.limits.limits
     free = space.continuous & space.present(u)
     excess, sd = (each[:, 0] for each in surrogate.excesses(u[None]))
     gradients = slopes(lambda v: surrogate.excesses(v)[0], u, free, _STEP)

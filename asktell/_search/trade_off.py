@@ -72,7 +72,8 @@ class TradeOff:
 
     def _sides(self, objective: int, rows: Ints) -> Floats:
         """Return 1 where an exact objective is only a lower bound, and -1 where it is an upper."""
-        data, sides = self._data[objective], np.zeros(len(self._data[objective].u))
+        data = self._data[objective]
+        sides = np.zeros(len(self._data[objective].u))
         if not data.noisy_stages[-1]:
             told = data.trials.replicates(-1, rows)
             sides[told.rows[told.sides != 0]] = told.sides[told.sides != 0]
@@ -85,7 +86,8 @@ class TradeOff:
 
     def _inferred_front(self, samples: int) -> tuple[Floats, Floats]:
         """Return the front of a slice by the models, among all trials moved there and a sample."""
-        first, space = self._data[0], self._data[0].space
+        first = self._data[0]
+        space = self._data[0].space
         tried = space.project(first.u[first.best_trials[-constants.MOST_INDUCING :]])
         u = np.concatenate([tried, space.sample(samples, np.random.default_rng(0))])
         kept, values = self._expected(u)
@@ -110,7 +112,8 @@ class TradeOff:
 
     def advice(self, weights: Sequence[float]) -> list[Advice]:
         """Return what to expect of each objective at the preferred point."""
-        first, space = self._data[0], self._data[0].space
+        first = self._data[0]
+        space = self._data[0].space
         rows, front = self._front
         x = first.trials.points[rows]
         if first.is_inferred:
@@ -122,8 +125,10 @@ class TradeOff:
             kept, front = self._expected(space.positions(x))
             x = x[kept]
         place = _preferred(front, weights) if first.is_inferred else self.preferred(weights)
-        x, found = x[[place]], []
-        u, repeats = space.positions(x), int((first.trials.points == x).all(axis=1).sum())
+        x = x[[place]]
+        found = []
+        u = space.positions(x)
+        repeats = int((first.trials.points == x).all(axis=1).sum())
         is_known = bool(repeats) and not self.is_noisy
         chance = 1.0 if is_known else math.exp(log_feasibility(self.models[0].limits, u)[0])
         there = np.flatnonzero((first.trials.points == x).all(axis=1))

@@ -63,7 +63,8 @@ def choose(
         return Chosen(series, single)
     if single and (is_alike or single[0].title.fit is Fit.MEAN):
         where = at(f"column {single[0].text!r}")
-        name, others = single[0].text, ", ".join(repr(each.text) for each in series)
+        name = single[0].text
+        others = ", ".join(repr(each.text) for each in series)
         raise InvalidArgumentError(
             f"{where} is not the mean of {others}.",
             code=Code.AMBIGUOUS,

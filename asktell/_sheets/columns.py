@@ -38,7 +38,9 @@ class Spread:
 
 # A column's role is one of these words, the output whose values it holds, or one of the above.
 Role = str | Output | Setting | Spread
-IGNORED, ORIGIN, DETAILS = "ignored", "campaign", "asktell details"
+IGNORED = "ignored"
+ORIGIN = "campaign"
+DETAILS = "asktell details"
 _WORDS = {
     **{word: word for word in ("id", "index", "value", "state", "reason")},
     **{"trial": "id", "trial id": "id", "stage": "index"},
@@ -108,7 +110,8 @@ class Columns:
         self.settings = settings
         outputs = settings.outputs
         space = Space(settings)
-        self._domains, self.free = space.domains, space.free
+        self._domains = space.domains
+        self.free = space.free
         self.needed = [name for name in space.free if not space.domains[name].when]
         # Where one variable is searched, it also goes by x.
         x = [("x", Setting(n)) for n in space.free] + [
@@ -205,11 +208,13 @@ class Columns:
         """Each mapped name that a title is, with or without its unit, and what it then means."""
         ways = list(splits(title))
         for way in ways:
-            if (meant := self._mapped.get(name := self._key(way.name))) is None:
+            meant = self._mapped.get(name := self._key(way.name))
+            if meant is None:
                 continue
             own = self.unit(meant.role)
             if way.statistic is not Statistic.VALUE:
-                if (found := self._read(meant.role, Fit.MAPPED, way)) and not found.remark:
+                found = self._read(meant.role, Fit.MAPPED, way)
+                if found and not found.remark:
                     yield name, found
             elif (more := beside(way, own)) and not more.other:
                 literal = (beside(each, own) for each in ways if each.statistic is way.statistic)

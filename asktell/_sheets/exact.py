@@ -113,7 +113,8 @@ class Details:
         """Raises ValueError."""
         try:
             data = json.loads(text or "{}")
-            held, note = data.get("held"), data.get("note")
+            held = data.get("held")
+            note = data.get("note")
             return Details(
                 held=held and tuple(check_constraints([Constraint(**c)])[0] for c in held),
                 curves={str(name): bool(each) for name, each in data.get("curves", {}).items()},

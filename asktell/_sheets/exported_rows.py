@@ -43,7 +43,8 @@ class ExportedRows:
         self, cells: Sequence[str], details: Details
     ) -> tuple[dict[str, Written[Value]], tuple[Constraint, ...]]:
         """Return an export's values, and the constraints that held. Raises ValueError."""
-        written, held = {}, []
+        written = {}
+        held = []
         roles: list[Output | Extra] = [*self._outputs.told, *self._extras]
         for role in roles:
             text = remarks.unescaped(self._layout.text(cells, role))
@@ -62,7 +63,8 @@ class ExportedRows:
 
     def _agrees_with_index(self, cells: Sequence[str], result: Result, state: str) -> bool:
         """Return whether a row's index and value, if it has any, say what its other cells do."""
-        index, value = self._cell(cells, "index"), self._cell(cells, "value")
+        index = self._cell(cells, "index")
+        value = self._cell(cells, "value")
         if not (index or value):
             return True
         standing = judge(self._settings, result)

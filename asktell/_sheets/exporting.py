@@ -30,7 +30,8 @@ _LONGEST_CELL = 32_767
 
 def _output_cell(trial: TrialRecord, output: Output) -> Cell:
     """An output's value, or "ok" where all that is known is that it held."""
-    value, limit = value_of(trial, output), output.limit
+    value = value_of(trial, output)
+    limit = output.limit
     if value is None and limit and any(implies(each, limit) for each in trial.held):
         return HELD
     return cell_of(value)
@@ -55,15 +56,18 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
     Beside finished trials, the last column says in its first cell what the stages are.
     """
     columns = Columns(settings)
-    variables, stages = columns.variable_titles(), list(map(columns.output_title, settings.outputs))
+    variables = columns.variable_titles()
+    stages = list(map(columns.output_title, settings.outputs))
     more_stages = not by_stage and _needs_stage_columns(settings, trials)
-    extras, has_notes = extra_names(settings, trials), any(trial.note for trial in trials)
+    extras = extra_names(settings, trials)
+    has_notes = any(trial.note for trial in trials)
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
     header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
     header += [_extra_title(columns, name) for name in extras]
     rows = [header + [columns.usual_title("note")] * has_notes]
     for trial in trials:
-        levels, values = trial.x, [_output_cell(trial, each) for each in settings.outputs]
+        levels = trial.x
+        values = [_output_cell(trial, each) for each in settings.outputs]
         row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
         row += values if by_stage else [trial.index, cell_of(told_value(settings, trial))]
         row += [str(trial.state), printable(trial.reason)]
@@ -137,7 +141,8 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
     with needs_extra("xlsx", "Writing .xlsx"):
         import openpyxl
 
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    data = io.BytesIO()
     sheet = book.worksheets[0]
     for number, row in enumerate(rows, 1):
         for column, value in enumerate(row, 1):

@@ -79,7 +79,8 @@ class Imported:
 
     def preview(self) -> list[list[str]]:
         """A header, and each row as it was understood."""
-        settings, space = self.campaign.settings, self.campaign.space
+        settings = self.campaign.settings
+        space = self.campaign.space
         outputs = (each for each in settings.outputs.distinct if each in settings.outputs.told)
         titles = {folded(each.name): heading(each.name, each.unit) for each in outputs}
         results = {row: row.result or row.so_far or Result() for row in self.outcomes}
@@ -126,7 +127,10 @@ def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None
 
 
 def _warn_of_the_unlikely(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
-    settings, unsure, unknown, high = campaign.settings, False, [], []
+    settings = campaign.settings
+    unsure = False
+    unknown = []
+    high = []
     in_percent = [each.name for each in settings.constraints if is_percent(each.unit)]
     in_percent += settings.stage_names[-1:] * is_percent(settings.objective_unit)
     for row, outcome in outcomes.items():
@@ -168,7 +172,8 @@ def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
             yield f"skipped {table.at(_spans(list(whys)))} of column {title}: {first}"
     for row, words in merge.overwritten.items():
         yield f"{row.place} is recorded as written, and not as asked: {words}"
-    if repeats := [f"{row.place} (trial {number})" for row, number in merge.repeats.items()]:
+    repeats = [f"{row.place} (trial {number})" for row, number in merge.repeats.items()]
+    if repeats:
         yield (
             f"added as repeats of earlier trials: {some(repeats)}. If one was a correction, "
             f"discard the earlier trial. Next time, {phrase(Phrase.REPLACE)}"
@@ -186,9 +191,11 @@ class _Read:
 
 
 def _read(data: bytes, campaign: Campaign, options: Options) -> _Read:
-    columns, read = Columns(campaign.settings, options.columns), _Read(campaign.settings)
+    columns = Columns(campaign.settings, options.columns)
+    read = _Read(campaign.settings)
     tables = read_tables(data, columns, options.encoding, options.sheets)
-    if unused := columns.unused([title for table in tables for title in table.header]):
+    unused = columns.unused([title for table in tables for title in table.header])
+    if unused:
         raise InvalidArgumentError(
             f"{phrase(Phrase.COLUMN_NAMED)} {unused[0]!r}, but no column has that title.",
             code=Code.UNKNOWN_NAME,
@@ -217,10 +224,12 @@ def _apply(
             code=Code.CHANGED_MEANWHILE,
             remedy="Import the file again.",
         )
-    history, readers = History(Draft(draft), journal), read.readers
+    history = History(Draft(draft), journal)
+    readers = read.readers
     merge = Merge(draft, history, outside=options.outside, replace=options.replace)
     merge.apply(read.rows, name, keep_alive)
-    if problems := read.problems | merge.problems:
+    problems = read.problems | merge.problems
+    if problems:
         order = sorted(problems, key=lambda row: (readers.index(row.reader), row.number))
         rest = ["..."] * (len(problems) > _MOST_PROBLEMS)
         first = f"nothing was imported. The file has {plural(len(problems), 'problem')}:"
@@ -246,7 +255,8 @@ def import_data(
     read = _read(data, session.read(), options)
     if dry_run:
         with session.transaction(write=False) as transaction:
-            draft, journal = Draft(session.campaign), transaction.events()
+            draft = Draft(session.campaign)
+            journal = transaction.events()
         return _apply(draft, journal, read, name, options)
     with session.write_with_transaction(f"the results in {name}") as (draft, transaction):
         # A server takes a client that is silent for long to be frozen.

@@ -73,8 +73,11 @@ class Layout:
     def __init__(
         self, table: Table, columns: Columns, campaign: Campaign, decimal: str | None
     ) -> None:
-        self.table, self.columns, self._campaign = table, columns, campaign
-        self.header, self.rows = table.header, table.rows
+        self.table = table
+        self.columns = columns
+        self._campaign = campaign
+        self.header = table.header
+        self.rows = table.rows
         self.remarks: list[str] = []
         self.where: dict[Place, int] = {}
         self.replicates: dict[Place, list[int]] = {}
@@ -174,9 +177,12 @@ class Layout:
         )
 
     def _take(self, role: Role, read: Sequence[Column]) -> None:
-        name, unit, first = self.columns.name(role), self.columns.unit(role), read[0]
+        name = self.columns.name(role)
+        unit = self.columns.unit(role)
+        first = read[0]
         shown, *others = [each.title.unit for each in read if each.title.unit] or [""]
-        self.where[role], self.units[role] = first.position, shown
+        self.where[role] = first.position
+        self.units[role] = shown
         if len(read) > 1:
             self.replicates[role] = [each.position for each in read]
             named = self.table.at(f"columns {', '.join(repr(each.text) for each in read)}")
@@ -202,7 +208,8 @@ class Layout:
                 self._skipped |= {each.position: _SUMS_UP for each in found}
                 continue
             best, *others = sorted(found, key=lambda each: each.title.fit)
-            unit, own = best.title.unit, self.units[role] or self.columns.unit(role)
+            unit = best.title.unit
+            own = self.units[role] or self.columns.unit(role)
             is_clear = not best.title.remark and (not unit or bool(own and same_unit(unit, own)))
             is_alone = all(each.title.fit > best.title.fit for each in others)
             if is_clear and is_alone and self.columns.settings.method == "guided":
@@ -226,8 +233,10 @@ class Layout:
         self._spreads[new] = self._spreads.pop(old, []) or self._spreads[new]
 
     def _settle_index(self) -> None:
-        where, outputs = self.where, self.columns.settings.outputs
-        objective, is_constrained = outputs.objective, bool(outputs.constraints)
+        where = self.where
+        outputs = self.columns.settings.outputs
+        objective = outputs.objective
+        is_constrained = bool(outputs.constraints)
         has_first_stage = outputs.stages[0] in where
         if "index" in where and not (self.is_export or self._is_mapped("index")):
             given = [int(cell) for cell in self.column("index") if re.fullmatch(r"\d{1,9}", cell)]
@@ -332,7 +341,8 @@ class Layout:
                     advice = f"If those rows failed, say so: {set_column(title, 'state')}."
                     warn(f"{self._named(position)} speaks of failures, and is not read. {advice}")
             elif room and (name := self._extra_name(title)):
-                self.where[Extra(name)], room = position, room - 1
+                self.where[Extra(name)] = position
+                room = room - 1
                 continue
             else:
                 why = "another has its name" if room else "a trial holds no more measurements"

@@ -57,13 +57,15 @@ def _table(sheet: Sheet, most: int) -> _Table:
     first = next((k for k, (_, cells) in enumerate(rows) if _width(cells) > is_wide), 0)
     if not rows[first + 1 :]:
         return _Table([], [], sheet.delimiter)
-    titles, below = rows[first][1], rows[first + 1][1]
+    titles = rows[first][1]
+    below = rows[first + 1][1]
     if all(not cell or unit_in(cell.strip("()[] ")) for cell in below) and any(
         re.match(r"[-+.]?\d", other)
         for cell, other in zip(below, rows[-1][1], strict=False)
         if cell
     ):
-        titles, first = with_units(titles, below), first + 1
+        titles = with_units(titles, below)
+        first = first + 1
     return _Table(titles[: _width(titles)], rows[first + 1 :], sheet.delimiter, sheet.name)
 
 
@@ -114,7 +116,8 @@ def _only_table(tables: Sequence[_Table]) -> _Table:
 
 def _values(table: _Table, k: int, unit: str) -> tuple[list[Any], str]:
     """Return a column as numbers, as True and False, or else as words, and its unit."""
-    cells, numbers = table.column(k), {}
+    cells = table.column(k)
+    numbers = {}
     reader = NumberReader.of_file(cells, table.delimiter, None)
     for cell in dict.fromkeys(cells):
         refuse_uncalculated(cell)
@@ -218,7 +221,8 @@ def candidates_from(data: bytes, name: str) -> Candidates:
     """Return the candidates in a file's usual columns."""
     file = CandidateFile(data, name)
     places = file.usual_columns()
-    if left_out := [title for k, title in enumerate(file.titles) if k not in places]:
+    left_out = [title for k, title in enumerate(file.titles) if k not in places]
+    if left_out:
         warn(f"in {name}, these columns are empty or notes, and are left out: {some(left_out)}.")
     return file.candidates(places)
 
@@ -233,13 +237,15 @@ def described(name: str, domain: Domain, data: bytes, file: str) -> Choice:
             f"descriptors are for a choice of words, and {name} is none.", code=Code.INCOMPATIBLE
         )
     with _about(file):
-        table, words = _only_table(_tables(data)), list(map(str, domain.values))
+        table = _only_table(_tables(data))
+        words = list(map(str, domain.values))
         checks.whole(len(table.titles), "the number of columns", 2, checks.MAX_DESCRIPTORS)
         columns = [list(map(unescaped, table.column(k))) for k in range(len(table.titles))]
         own = max(range(len(columns)), key=lambda k: len({*words} & {*columns[k]}))
         rows = {}
         for word in words:
-            if (cell := spelling(word, dict.fromkeys(columns[own]))) is None:
+            cell = spelling(word, dict.fromkeys(columns[own]))
+            if cell is None:
                 raise ValueError(f"no row describes {word!r}. There are: {some(columns[own])}")
             if columns[own].count(cell) > 1:
                 raise ValueError(f"{word!r} has more than one row")

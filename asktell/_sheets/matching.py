@@ -74,7 +74,8 @@ class History:
     """
 
     def __init__(self, campaign: Campaign, journal: Sequence[EventRecord]) -> None:
-        self._campaign, self._space = campaign, campaign.space
+        self._campaign = campaign
+        self._space = campaign.space
         self.told: dict[int, list[EventRecord]] = defaultdict(list)
         self.matched: set[int] = set()
         # The file that each trial last came in, if any.
@@ -88,7 +89,8 @@ class History:
                 self.told[event.trial].append(event)
             elif event.trial and event.undoes:
                 told = self.told.pop(event.trial, [])
-                if earlier := [each for each in told if each.number < event.undoes]:
+                earlier = [each for each in told if each.number < event.undoes]
+                if earlier:
                     self.told[event.trial] = earlier
             elif event.trial and event.action in ("undo", "release") and not event.measured:
                 self.told.pop(event.trial, None)
@@ -128,7 +130,8 @@ class History:
 
     def has_had(self, row: Row, result: Result, number: int) -> bool:
         """Whether a trial has had this result: the value that decides it, and no other values."""
-        settings, trial = self._campaign.settings, self._campaign.trials[number - 1]
+        settings = self._campaign.settings
+        trial = self._campaign.trials[number - 1]
         standing = judge(settings, result)
         deciding = standing.output.key
         if trial.state is TrialState.UNKNOWN and all(compared(row, self.measured(trial))):
@@ -154,7 +157,8 @@ class History:
 
     def holder(self, row: Row, result: Result, x: Any) -> int | None:
         """A trial that has had this result at this point."""
-        where, trials = keys(x), self._campaign.trials
+        where = keys(x)
+        trials = self._campaign.trials
         values = [*reversed([*result.measured.values()]), None]
         numbers = [n for v in values for n in self._unmatched(self._holders[(*where, key(v))])]
         # A trial with just these values goes before one that has these and more.

@@ -25,8 +25,12 @@ from asktell._sheets.exported_rows import is_exported_result
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, bare
 
-ANSWERED, ADDED, KNOWN, BLANK = "answered", "added", "already there", "without a result"
-CORRECTED, CHANGED = "corrected", "changed and left out"
+ANSWERED = "answered"
+ADDED = "added"
+KNOWN = "already there"
+BLANK = "without a result"
+CORRECTED = "corrected"
+CHANGED = "changed and left out"
 BEGUN = "kept, and still to do"
 
 
@@ -55,8 +59,11 @@ class Merge:
     def __init__(
         self, draft: Draft, history: History, *, outside: bool, replace: bool | None
     ) -> None:
-        self._draft, self._history, self._before = draft, history, draft.trials.copy()
-        self._outside, self._replace = outside, replace
+        self._draft = draft
+        self._history = history
+        self._before = draft.trials.copy()
+        self._outside = outside
+        self._replace = replace
         self._pending = {keys(trial.x): trial for trial in draft.pending}
         self.outcomes: dict[Row, Outcome] = {}
         self.problems: dict[Row, RowError] = {}
@@ -110,7 +117,8 @@ class Merge:
 
     def _exported_point(self, row: Row) -> Point:
         """A blank is a variable that did not exist then, whatever its condition is now."""
-        space, levels = self._draft.space, {}
+        space = self._draft.space
+        levels = {}
         for name, domain in space.domains.items():
             with row.reader.place(row.number, Setting(name)):
                 levels[name] = level(name, domain, bare(row.x[name])) if name in row.x else None
@@ -127,7 +135,8 @@ class Merge:
         }
         for name, domain in space.domains.items():
             with row.reader.place(row.number, Setting(name)):
-                if (cell := row.x.get(name)) is None and name in row.reader.layout.columns.needed:
+                cell = row.x.get(name)
+                if cell is None and name in row.reader.layout.columns.needed:
                     raise ValueError(
                         "it is blank, and the row has no id. If it is as above, write ditto"
                     )
@@ -147,17 +156,21 @@ class Merge:
             is_rounded = name in row.shown_rounded and name not in _misses(row, trial.x)
             if not (is_rounded or name in row.used or agrees(cell, trial.x[name])):
                 over[name] = bare(cell)
-        if not (used := row.used | over):
+        used = row.used | over
+        if not used:
             return None
         with row.reader.place(row.number, Setting(next(iter(used)), used=bool(row.used))):
             x = self._check(used, trial.x, outside=trial.outside or self._outside)
-        if changes := [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in over]:
+        changes = [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in over]
+        if changes:
             self.overwritten[row] = f"trial {trial.id} at {' and '.join(changes)}"
         return x
 
     def _known(self, row: Row, result: Result, number: int) -> Outcome:
         """Give a trial the values and the note that it has never had, if the row agrees with it."""
-        draft, trial, events = self._draft, self._before[number - 1], self._history.told[number]
+        draft = self._draft
+        trial = self._before[number - 1]
+        events = self._history.told[number]
         self._history.matched.add(number)
         told = self._history.measured(trial)
         if trial.state is TrialState.DISCARDED or not all(compared(row, told)):
@@ -199,7 +212,8 @@ class Merge:
             return Outcome(CORRECTED, trial.x, trial.id)
         # A row that differs only in an extra output is this trial's, and cannot be a repeat.
         may_repeat = row.id is None and x is not None
-        settings, x = self._draft.settings, trial.x if x is None else x
+        settings = self._draft.settings
+        x = trial.x if x is None else x
         advice = sentence(phrase(Phrase.REPLACE_OR_REPEAT if may_repeat else Phrase.REPLACE))
         warn(
             f"{row.place} has changed, and is left out. It now has {self._draft.space.words(x)}, "
@@ -209,7 +223,8 @@ class Merge:
         return Outcome(CHANGED, x, trial.id)
 
     def _answer(self, row: Row, result: Result, trial: TrialRecord) -> Outcome:
-        history, used = self._history, self._used(row, trial)
+        history = self._history
+        used = self._used(row, trial)
         is_twice = trial.id in history.matched
         if row.is_exact and history.still_has(row, result, trial):
             history.matched.add(trial.id)
@@ -300,13 +315,16 @@ class Merge:
 
     def _recognize(self, row: Row, result: Result) -> Outcome:
         """Deal with a row that is some trial's. Any other is to be added."""
-        if trial := self._named_trial(row):
+        trial = self._named_trial(row)
+        if trial:
             return self._answer(row, result, trial)
         x = self._setting(row)
-        if number := self._history.holder(row, result, x):
+        number = self._history.holder(row, result, x)
+        if number:
             return self._known(row, result, number)
         asked = {**x, **{name: bare(cell) for name, cell in row.x.items()}}
-        if (pending := self._pending.get(keys(asked))) and pending.id not in self._history.matched:
+        pending = self._pending.get(keys(asked))
+        if pending and pending.id not in self._history.matched:
             return self._answer(row, result, pending)
         return Outcome(ADDED, x)
 

@@ -59,7 +59,8 @@ def mismatch(
 
     guesses: dict[Role, str] = {}
     for role in missing:
-        if title := _likeliest(columns, role, candidates(role)):
+        title = _likeliest(columns, role, candidates(role))
+        if title:
             guesses[role] = spare.pop(spare.index(title))
     rest = [role for role in missing if role not in guesses]
     if rest and all(candidates(role) == candidates(rest[0]) for role in rest):

@@ -59,7 +59,8 @@ def describe_campaign(settings: Settings, trials: Sequence[TrialRecord]) -> str:
         "units": _other_units(settings),
         "began": _birthmark(trials),
     }
-    if abscissas := _abscissas(settings):
+    abscissas = _abscissas(settings)
+    if abscissas:
         about["abscissas"] = abscissas
     return json.dumps(about, ensure_ascii=False, separators=(",", ":"))
 
@@ -91,7 +92,8 @@ def _check_variables(theirs: Mapping[str, str], columns: Columns) -> None:
 
 
 def _check_stages(source: Settings, settings: Settings) -> None:
-    there, here = source.objective_label, settings.objective_label
+    there = source.objective_label
+    here = settings.objective_label
     is_stage = spelling(there, _units(settings)) or spelling(here, _units(source))
     if folded(there) != folded(here) and (is_stage or OBJECTIVE not in (there, here)):
         raise _differs("the objective", there, here)
@@ -127,7 +129,8 @@ def source_of(
     whether it is from another campaign than that of these trials."""
     places = [k for k, title in enumerate(table.header) if columns.role(title) == ORIGIN]
     cells = {row[k] for _, row in table.rows for k in places if k < len(row)}
-    if not (found := [cell for cell in cells if cell.startswith('{"asktell"')]):
+    found = [cell for cell in cells if cell.startswith('{"asktell"')]
+    if not found:
         return None
     if len(found) > 1:
         raise InvalidArgumentError(

@@ -65,7 +65,9 @@ class _Search:
         return columns.is_units_row(titles, cells) and columns.is_header(with_units(titles, cells))
 
     def run(self) -> _Search:
-        above, count, delimiter = self.above, 0, self.sheet.delimiter
+        above = self.above
+        count = 0
+        delimiter = self.sheet.delimiter
         before: list[str] = []
         for number, line in enumerate(self.sheet.lines, 1):
             if count > MAX_TRIALS or number > MAX_LINES:
@@ -108,7 +110,8 @@ class _Search:
 
 
 def _of_text(data: bytes, columns: Columns, encoding: str | None) -> list[_Search]:
-    settings, searches = columns.settings, []
+    settings = columns.settings
+    searches = []
     names = [*settings.stage_names, *Space(settings).domains, settings.objective_label]
     for sheet in text_files.readings(text_files.decode(data, encoding, names)):
         searches.append(_Search(sheet, columns).run())
@@ -119,17 +122,20 @@ def _of_text(data: bytes, columns: Columns, encoding: str | None) -> list[_Searc
 
 
 def _of_workbook(sheets: Iterable[Sheet], columns: Columns, chosen: Sequence[str]) -> list[_Search]:
-    searches, names = [], []
+    searches = []
+    names = []
     for sheet in sheets:
         names.append(sheet.name)
         if sheet.name in (chosen or names):
             searches.append(_Search(sheet, columns).run())
-    if missing := [name for name in chosen if name not in names]:
+    missing = [name for name in chosen if name not in names]
+    if missing:
         raise InvalidArgumentError(
             f"there is no sheet {missing[0]!r}. There are: {', '.join(names)}.",
             code=Code.UNKNOWN_NAME,
         )
-    if others := [repr(name) for name in names if name not in (chosen or names)]:
+    others = [repr(name) for name in names if name not in (chosen or names)]
+    if others:
         warn(f"{phrase(Phrase.SHEETS_LEFT_OUT)} {', '.join(others)}.")
     return searches
 
@@ -162,7 +168,8 @@ def read_tables(
 ) -> list[Table]:
     """Every table in a text file, or in a workbook's `sheets`: by default all of them."""
     searches = _searches(data, columns, encoding, sheets)
-    if not (tables := [table for search in searches for table in search.tables]):
+    tables = [table for search in searches for table in search.tables]
+    if not tables:
         searches = searches or [_Search(Sheet([]), columns)]
         raise max(searches, key=lambda each: (each.is_wide, each.score(each.likeliest))).problem()
     if sum(len(table.rows) for table in tables) > MAX_TRIALS:

@@ -51,7 +51,8 @@ def state_in(text: str) -> str | None:
 def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[str, str]:
     """A state that is not understood changes nothing, but is kept in the note."""
     notes = (cells[k] for k in layout.notes if k < len(cells) and cells[k] not in ("", "-"))
-    words, text = list(dict.fromkeys(map(unescaped, notes))), layout.text(cells, "state")
+    words = list(dict.fromkeys(map(unescaped, notes)))
+    text = layout.text(cells, "state")
     meant = state_in(text)
     state = "" if is_blank(text) else folded(text).rstrip(".!")
     if state and state not in _PLAIN_STATES and not is_failure(state):
@@ -95,7 +96,8 @@ def is_only_words(layout: Layout, cells: Sequence[str], domains: Mapping[str, Do
 
 def summary_rows(layout: Layout, domains: Mapping[str, Domain]) -> set[int]:
     """The rows that begin with a word such as Mean, or whose formulas sum up a column."""
-    found, follows = set(layout.table.sheet.summaries), False
+    found = set(layout.table.sheet.summaries)
+    follows = False
     for number, cells in layout.rows * (not layout.is_export):
         position, first = next((k, cell) for k, cell in enumerate(cells) if cell)
         is_set = {n: _is_setting(layout, cells, n, domains[n]) for n in layout.columns.free}
@@ -106,6 +108,7 @@ def summary_rows(layout: Layout, domains: Mapping[str, Domain]) -> set[int]:
         is_named = any(map(_SUMMARY.fullmatch, words)) and not (
             position in layout.notes and has_trial
         )
-        if follows := number in found or is_short or is_named:
+        follows = number in found or is_short or is_named
+        if follows:
             found.add(number)
     return found

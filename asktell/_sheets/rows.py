@@ -105,9 +105,12 @@ class RowReader:
         *,
         is_foreign: bool,
     ) -> None:
-        self._is_foreign, self._brackets_negate = is_foreign, brackets_negate
-        self.layout, self._settings = layout, layout.columns.settings
-        self._outputs, self._domains = self._settings.outputs, campaign.space.domains
+        self._is_foreign = is_foreign
+        self._brackets_negate = brackets_negate
+        self.layout = layout
+        self._settings = layout.columns.settings
+        self._outputs = self._settings.outputs
+        self._domains = campaign.space.domains
         self._objective = self._outputs.objective
         # A failure that names no output is put down to this one.
         self._last = next(iter(self._outputs.terms.values())).key
@@ -118,7 +121,8 @@ class RowReader:
         # By column: the rows whose cells were left out, and why.
         self.unread: dict[str, dict[int, str]] = defaultdict(dict)
         self._values: dict[tuple[Place, Output | None], Values] = {}
-        self._campaign, self._as_fractions = campaign, as_fractions
+        self._campaign = campaign
+        self._as_fractions = as_fractions
         self._formatted = {n for n in self._domains if _has_fixed_places(layout.column(Setting(n)))}
         problems = []
         for role in (each for each in layout.where if isinstance(each, Output | Setting)):
@@ -141,8 +145,10 @@ class RowReader:
 
     def _reader(self, role: Place, stage: Output | None = None) -> Values:
         """The column value holds each stage's in turn."""
-        if (key := (role, stage if role == "value" else None)) not in self._values:
-            layout, quantity = self.layout, self._quantity(role, stage)
+        key = (role, stage if role == "value" else None)
+        if key not in self._values:
+            layout = self.layout
+            quantity = self._quantity(role, stage)
             is_free = isinstance(role, Extra) and not quantity.size
             self._values[key] = Values(
                 quantity,
@@ -202,8 +208,10 @@ class RowReader:
         self, number: int, cells: Sequence[str], role: Output | str, stage: Output
     ) -> Written[Value]:
         """A replicate that failed, or a standard deviation that cannot be read, is left out."""
-        entries, reader = self.layout.entries(cells, role), self._reader(role, stage)
-        if not (good := [each for each in entries if not is_failure(each)]):
+        entries = self.layout.entries(cells, role)
+        reader = self._reader(role, stage)
+        good = [each for each in entries if not is_failure(each)]
+        if not good:
             return _NO_VALUE
         if len(good) < len(entries):
             self.unread[self._title(role)][number] = "a replicate that failed. The others count"
@@ -232,7 +240,8 @@ class RowReader:
             return Written(Check.BROKEN) if is_broken else written
 
     def _by_index(self, number: int, cells: Sequence[str]) -> _Read:
-        text, value = self._cell(cells, "index"), self._cell(cells, "value")
+        text = self._cell(cells, "index")
+        value = self._cell(cells, "value")
         if is_failure(text) and folded(text) not in map(folded, self._settings.stage_names):
             return Result(Named({self._last: math.nan})), {}
         with self.place(number, "index"):
@@ -282,7 +291,8 @@ class RowReader:
                 return None
             if output in self._stages:
                 raise _Unfinished(f"{self._title(output)} is blank")
-            layout, why = self.layout, f"row {number} needs a column {self._title(output)}"
+            layout = self.layout
+            why = f"row {number} needs a column {self._title(output)}"
             raise mismatch(layout.columns, layout.header, layout.table.at(why), layout.where)
 
         if whole:
@@ -346,7 +356,8 @@ class RowReader:
 
     def _check_commas(self, number: int, cells: Sequence[str]) -> None:
         """In a file with commas between its cells, 57,8 falls apart."""
-        header, where = self.layout.header, self.layout.table.at(f"row {number}")
+        header = self.layout.header
+        where = self.layout.table.at(f"row {number}")
         advice = (
             "If the numbers have decimal commas, save the file with semicolons between columns."
         )

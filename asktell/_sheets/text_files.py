@@ -37,7 +37,8 @@ def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
             raise InvalidArgumentError(
                 f"the file cannot be read as {encoding}: {error}.", code=Code.BAD_FILE
             ) from None
-    text, stray = data.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
     if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * len(stray.findall(text)):
         # Mostly good UTF-8, edited in a code page. A whole file in one is seldom any good as UTF-8.
         return stray.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
@@ -57,7 +58,8 @@ def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
 
 def _with_dittos(lines: Iterable[str], delimiter: str) -> Iterator[str]:
     """A quote that is all of a cell is a ditto mark, and must not open a quotation."""
-    between, is_open = re.escape(delimiter), False
+    between = re.escape(delimiter)
+    is_open = False
     alone = re.compile(rf'(?<![^{between}]) ?(- ?)?"( ?-)? ?(?![^{between}\n])')
     quoted = re.compile(rf'(?<![^{between}])"[^"{between}](?:[^"]|"")*"(?![^{between}\n])')
     for line in lines:

@@ -39,7 +39,9 @@ class Values:
         brackets_negate: bool | None,
     ) -> None:
         quantity.check_unit(unit)
-        self._quantity, self._unit, self._numbers = quantity, unit, numbers
+        self._quantity = quantity
+        self._unit = unit
+        self._numbers = numbers
         self._brackets_negate = brackets_negate
         read: list[Written[float]] = []
         self._has_minus = any(each < 0 for each in (*quantity.marks, *quantity.earlier))

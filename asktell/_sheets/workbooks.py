@@ -22,7 +22,8 @@ from asktell._campaign.text.numbers import Exact
 from asktell._campaign.text.units import is_unit
 from asktell._sheets.cells import MAX_COLUMNS, MAX_LINES, MAX_UNPACKED_BYTES, Sheet, Uncalculated
 
-_ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD = b"\xd0\xcf\x11\xe0"
 _SUMS_UP = re.compile(r"(?i)(AVERAGE|SUM|STDEV|MEDIAN|MIN|MAX|COUNT|SUBTOTAL)[\w.]*\(")
 _DOWN_A_COLUMN = re.compile(r"(?<![!A-Z$])\$?([A-Z]{1,3})\$?\d+:\$?\1\$?(\d+)")
 
@@ -61,7 +62,8 @@ def _text(value: object, form: str | None = None) -> str:
 
 def _unmerged(lines: Iterable[list[str]], merged: Iterable[_Merged]) -> Iterator[list[str]]:
     """A merged cell's value counts in each of its rows. Its words count in each column too."""
-    starting, active = defaultdict[int, list[_Merged]](list), list[tuple[_Merged, str]]()
+    starting = defaultdict[int, list[_Merged]](list)
+    active = list[tuple[_Merged, str]]()
     for each in merged:
         starting[each.top].append(each)
     for row, line in enumerate(lines):
@@ -88,7 +90,8 @@ def _xlsx_lines(
         for position, source in enumerate(sources):
             if source.data_type != "f":
                 continue
-            formula, value = str(getattr(source.value, "text", "") or source.value), cells[position]
+            formula = str(getattr(source.value, "text", "") or source.value)
+            value = cells[position]
             results.append(value.value)
             # XlsxWriter stores 0 for each formula, and asks for all of them to be calculated.
             if (
@@ -143,9 +146,10 @@ def _xls(data: bytes) -> Iterator[Sheet]:
     for sheet in book.sheets():
         # xlrd cannot tell a formula from a number.
         rows = enumerate(sheet.get_rows(), 1)
-        if zeros := [
+        zeros = [
             n for n, row in rows if any(c.ctype == xlrd.XL_CELL_NUMBER and not c.value for c in row)
-        ]:
+        ]
+        if zeros:
             warn(
                 f"sheet {sheet.name!r} has a 0 in row {some(zeros)}. In .xls that may be a formula "
                 "with no value. If so, save the workbook as .xlsx."
@@ -158,7 +162,8 @@ def _xls(data: bytes) -> Iterator[Sheet]:
 
 def _ods_text(cell: Any) -> str:
     about = cell.attributes
-    kind, formula = about.get("office:value-type"), about.get("table:formula")
+    kind = about.get("office:value-type")
+    formula = about.get("table:formula")
     shown = "\n".join(each.inner_text for each in cell.children if each.tag == "text:p")
     if formula and not shown and '""' not in formula:
         return Uncalculated(formula.removeprefix("of:"))
@@ -170,9 +175,12 @@ def _ods_text(cell: Any) -> str:
 
 def _ods_sheet(table: Any) -> Sheet:
     lines: list[list[str]] = []
-    merged, gap = [], 0
+    merged = []
+    gap = 0
     for row in table.get_elements(".//table:table-row"):
-        line, column, top = list[str](), 0, len(lines) + gap
+        line = list[str]()
+        column = 0
+        top = len(lines) + gap
         for cell in row.children:
             count = int(cell.attributes.get("table:number-columns-repeated", 1))
             down, across = (

@@ -269,7 +269,8 @@ def read_curve(
     values = _scaled(reader.numbers(columns.values, in_file, written), source.scale)
     reader.require_beside(values, columns.at, "the abscissa")
     reader.require_beside(values, columns.sd if has_sd else None, "the sd")
-    at, at_unit = None, ""
+    at = None
+    at_unit = ""
     if columns.at is not None:
         at, at_unit = reader.abscissas(columns.at, unit_in_title(table, columns.at, ""))
         at = _scaled(at, source.at_scale)

@@ -40,7 +40,9 @@ def _days(cell: str, *, is_day_first: bool) -> float:
     found = _date(cell)
     if found is None:
         raise ValueError(f"{cell!r} is not a date")
-    year, month, day = int(found[1]), int(found[3]), int(found[4])
+    year = int(found[1])
+    month = int(found[3])
+    day = int(found[4])
     if len(found[1]) < 4:
         year, day = day, year
         if not (is_day_first or found[2] == "."):

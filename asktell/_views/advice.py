@@ -37,7 +37,8 @@ def advice_data(
     campaign: Campaign, weights: object = None, fixed: object = None
 ) -> dict[str, Any] | None:
     """The recommendation as JSON has it."""
-    if (advice := recommendation(campaign, weights, fixed)) is None:
+    advice = recommendation(campaign, weights, fixed)
+    if advice is None:
         return None
     ends = ends_of_ranges(campaign, campaign.encoding.place(advice.x))
     at_end = None if campaign.has_several else ends.get(campaign.only_variable.name)
@@ -155,9 +156,11 @@ def _converged(campaign: Campaign) -> str:
             "the recommendation is a local optimum. To look for a better one elsewhere, "
             f"{phrase(Phrase.RECONFIGURE)} with {with_value('scope', 'global')}"
         )
-    if failures := mostly_failed(campaign):
+    failures = mostly_failed(campaign)
+    if failures:
         return f"no more is worth trying, but {failures}, so much of the range is unknown"
-    if why := words_for(campaign).converged():
+    why = words_for(campaign).converged()
+    if why:
         return why
     if settings.method != "guided":
         return f"the search has reached {phrase(Phrase.ACCURACY, eps=settings.eps)}"
@@ -166,7 +169,8 @@ def _converged(campaign: Campaign) -> str:
         gain = gain if settings.tolerance else "a small share of the noise"
         return f"more trials are unlikely to improve the recommendation by {gain}"
     within = gain if settings.tolerance else phrase(Phrase.ACCURACY, eps=settings.eps)
-    if rounded := roundings(campaign):
+    rounded = roundings(campaign)
+    if rounded:
         return f"no trial is likely to gain anything, as {rounded}"
     if campaign.has_several:
         gain = f"more than {gain}" if settings.tolerance else "anything worth having"
@@ -178,7 +182,8 @@ def _converged(campaign: Campaign) -> str:
 
 
 def _stalled(campaign: Campaign) -> str:
-    if why := words_for(campaign).stalled():
+    why = words_for(campaign).stalled()
+    if why:
         return why
     if noise_found(campaign):
         return (
@@ -193,7 +198,8 @@ def _stalled(campaign: Campaign) -> str:
 
 
 def _purpose(campaign: Campaign) -> str:
-    if pending := campaign.pending:
+    pending = campaign.pending
+    if pending:
         origin = pending[-1].origin
     elif campaign.has_queued:
         origin = Origin.QUEUED
@@ -228,7 +234,8 @@ def local_optimum_words(campaign: Campaign) -> str:
 
 def state_name(campaign: Campaign) -> str:
     """Where the campaign stands, in a word or two."""
-    if (reason := campaign.stop_reason) is None:
+    reason = campaign.stop_reason
+    if reason is None:
         return "running" if campaign.trials else "not started"
     return str(reason) if reason in (StopReason.CONVERGED, StopReason.STALLED) else "stopped"
 

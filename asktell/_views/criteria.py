@@ -18,7 +18,8 @@ from asktell._campaign.wording import argument
 
 def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
     """The value and the ends of its interval, to the digits that the interval's width warrants."""
-    numbers, width = (advice.value, advice.low, advice.high), advice.high - advice.low
+    numbers = (advice.value, advice.low, advice.high)
+    width = advice.high - advice.low
     if not 0 < width < math.inf:
         return list(map(exact, numbers))
     return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]

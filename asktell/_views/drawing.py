@@ -56,7 +56,8 @@ def progress_panel(axes: Axes, campaign: Campaign) -> None:
     axes.set_title("best reading so far", loc="left", fontsize=10, pad=3)
     axes.set(xlabel="trial", xlim=(0, last * 1.02 + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if best := campaign.best:
+    best = campaign.best
+    if best:
         record = list(accumulate(values_of(feasible), max if campaign.settings.maximize else min))
         numbers = [trial.id for trial in feasible]
         axes.step([*numbers, last], [*record, record[-1]], where="post", color=BLUE)
@@ -69,7 +70,8 @@ def progress_panel(axes: Axes, campaign: Campaign) -> None:
 def headline(campaign: Campaign) -> tuple[str, list[str]]:
     """A title that leads with the recommendation, and sentences to go below it."""
     title = f"{literal(campaign.name)}, {plural(len(campaign.trials), 'trial')}"
-    if advice := recommendation(campaign):
+    advice = recommendation(campaign)
+    if advice:
         value, low, high = (
             to_the_doubt(advice) if advice.low < advice.high else [brief(advice.value)] * 3
         )

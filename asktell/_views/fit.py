@@ -40,7 +40,8 @@ def curve_rows(name: str, match: Match, fit: Fit[Any] | None) -> dict[str, NDArr
     if match.sd is not None:
         rows["sd"] = match.sd
     if fit:
-        band, output = fit.band(name), fit.outputs[name]
+        band = fit.band(name)
+        output = fit.outputs[name]
         scale = rows.get("sd", 1.0)
         with np.errstate(all="ignore"):
             rows |= {

@@ -79,7 +79,8 @@ def _table_lines(campaign: Campaign, fit: Fit[Any] | None) -> list[str]:
 
 
 def draw_fit(figure: Figure, campaign: Campaign, *, with_tables: bool) -> Figure:
-    fit, matches = fit_of(campaign), campaign.settings.criterion.data
+    fit = fit_of(campaign)
+    matches = campaign.settings.criterion.data
     curves = [name for name, each in matches.items() if each.is_curve]
     if fit and len(curves) > _MOST_CURVES:
         curves.sort(key=lambda name: -fit.outputs[name].share)

@@ -35,7 +35,9 @@ def _panels(part: SubFigure, count: int) -> list[Axes]:
 
 
 def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str) -> None:
-    front, best, names = campaign.front, campaign.best, campaign.space.free
+    front = campaign.front
+    best = campaign.best
+    names = campaign.space.free
     part.suptitle("the settings that give the front", x=0.01, ha="left", fontsize=10)
     for axes, name in zip(_panels(part, len(names)), names, strict=True):
         domain = campaign.space.domains[name]
@@ -65,7 +67,8 @@ def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
         0.3 + 2.2 * math.ceil(len(campaign.space.free) / _COLUMNS),
     ]
     top, bottom = headed_parts(figure, campaign, heights)
-    if not (best := campaign.best):
+    best = campaign.best
+    if not best:
         top.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4")
         return figure
     outputs = campaign.settings.outputs.objectives

@@ -30,7 +30,9 @@ from asktell._views.drawing import (
 from asktell._views.sections import RULED_OUT, Sections
 
 # Slices stand so many in a row, and for so many constraints, those that end the most trials.
-_COLUMNS, _MOST_LIMITS, _MOST_BARS = 5, 3, 10
+_COLUMNS = 5
+_MOST_LIMITS = 3
+_MOST_BARS = 10
 # More slices than this make a picture too tall to read, and slow to lay out.
 _MOST_SLICED = 20
 
@@ -39,10 +41,13 @@ def _progress(axes: Axes, campaign: Campaign) -> None:
     """The record, among each feasible reading, with a mark below for every other trial."""
     progress_panel(axes, campaign)
     feasible = campaign.feasible
-    if values := sorted(values_of(feasible).tolist(), key=lambda value: campaign.sign * value):
+    values = sorted(values_of(feasible).tolist(), key=lambda value: campaign.sign * value)
+    if values:
         axes.plot([t.id for t in feasible], values_of(feasible), ".", ms=4, color=BLUE, alpha=0.45)
         # A few bad readings must not flatten the rest.
-        best, usual, worst = values[0], values[3 * len(values) // 4], values[-1]
+        best = values[0]
+        usual = values[3 * len(values) // 4]
+        worst = values[-1]
         far = best + 6 * (usual - best)
         if usual != best and abs(far - best) < abs(worst - best):
             axes.set_ylim(*sorted([best - 0.3 * (usual - best), far]))
@@ -52,7 +57,8 @@ def _progress(axes: Axes, campaign: Campaign) -> None:
         (campaign.infeasible, "|", PENDING),
         (campaign.in_state(TrialState.FAILED), "x", FAILED),
     ):
-        ids, place = [t.id for t in trials], axes.get_xaxis_transform()
+        ids = [t.id for t in trials]
+        place = axes.get_xaxis_transform()
         axes.plot(ids, [0.035] * len(ids), marker, ms=5, color=colour, transform=place)
 
 
@@ -88,7 +94,9 @@ def _legend(figure: Figure, campaign: Campaign) -> None:
 
 def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figure:
     """The map and the slices go through the recommendation, or else the trial that got furthest."""
-    settings, names, shares = campaign.settings, campaign.space.free, importance(campaign)
+    settings = campaign.settings
+    names = campaign.space.free
+    shares = importance(campaign)
     stages = [settings.outputs.objective, *busiest_constraints(campaign, _MOST_LIMITS)]
     sliced = sorted(list(shares or names)[:_MOST_SLICED], key=names.index)
     blocks = math.ceil(len(sliced) / _COLUMNS)
@@ -96,7 +104,8 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     heights = [1.6] + [0.85] * (len(stages) - 1)
 
     title, notes = headline(campaign)
-    if advice := recommendation(campaign):
+    advice = recommendation(campaign)
+    if advice:
         setting = textwrap.wrap(f"Use {campaign.space.words(advice.x, brief)}.", 115)
         notes = [*(literal(line, 125) for line in setting[:6]), *notes]
     parts = [0.35 + 0.17 * len(notes), 4.2, *[sum(heights) + 0.75] * blocks]

@@ -50,7 +50,8 @@ def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
 
 def _model(axes: Axes, campaign: Campaign, stage: Output) -> None:
     """The curve and its band. Far from the data the band is vast, so the points set the view."""
-    span, colour = campaign.only_variable.range, colour_of(stage)
+    span = campaign.only_variable.range
+    colour = colour_of(stage)
     spaced = np.geomspace if span.log else np.linspace
     places = (
         np.arange(len(campaign.only_variable.levels))
@@ -125,9 +126,11 @@ def _marks_panel(axes: Axes, campaign: Campaign, ended: dict[Output, list[TrialR
         (TrialState.UNKNOWN, "o", PENDING),
         (TrialState.PENDING, "d", PENDING),
     ):
-        if trials := [trial for trial in campaign.in_state(state) if not trial.outside]:
+        trials = [trial for trial in campaign.in_state(state) if not trial.outside]
+        if trials:
             rows.append((str(state), trials, marker, colour))
-    if outside := _outside(campaign):
+    outside = _outside(campaign)
+    if outside:
         rows.append(("outside", outside, "s", PENDING))
     for row, (_, trials, marker, colour) in enumerate(rows):
         xs = _places(campaign, [trial.x for trial in trials])
@@ -144,7 +147,8 @@ def _marks_panel(axes: Axes, campaign: Campaign, ended: dict[Output, list[TrialR
 
 def draw(figure: Figure, campaign: Campaign) -> Figure:
     """A panel for each stage's values, a row of marks for each index, and the progress."""
-    settings, complete = campaign.settings, campaign.counted
+    settings = campaign.settings
+    complete = campaign.counted
     panels = [*busiest_constraints(campaign, _MOST_PANELS), settings.outputs.objective]
     ended = {s: [t for t in complete if t.index == s.index] for s in settings.outputs.stages}
     marked = {stage: trials for stage, trials in ended.items() if trials or stage in panels}
@@ -155,13 +159,15 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
     figure.set_layout_engine("constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     *along_x, progress = (figure.add_subplot(grid[row]) for row in range(len(heights)))
-    span, stretches = campaign.only_variable.range, feasible_stretches(campaign)
+    span = campaign.only_variable.range
+    stretches = feasible_stretches(campaign)
     shown = np.clip(
         [span.low, span.high, *_places(campaign, [t.x for t in _outside(campaign)])],
         -LARGEST,
         LARGEST,
     )
-    a, b = np.nanmin(shown), np.nanmax(shown)
+    a = np.nanmin(shown)
+    b = np.nanmax(shown)
     for axes in along_x:
         margin = (b / a) ** 0.015 if span.log else 0.015 * (b - a)
         axes.set_xscale("log" if span.log else "linear")

@@ -25,7 +25,9 @@ from asktell._views.status import heading
 
 RULED_OUT = "#DDDDDD"
 _SMALL_STAR: dict[str, Any] = STAR | {"ms": 11}
-_ALONG, _ACROSS, _MOST_TICKS = 120, 120, 6
+_ALONG = 120
+_ACROSS = 120
+_MOST_TICKS = 6
 # A variable with no more settings than this is drawn as those, and not as a curve.
 _FEW = 30
 
@@ -36,7 +38,9 @@ class Sections:
     def __init__(self, campaign: Campaign, advice: Recommendation[Any] | None) -> None:
         encoding = campaign.encoding
         assert isinstance(encoding, SeveralVariables)
-        self._campaign, self._encoding, self._advice = campaign, encoding, advice
+        self._campaign = campaign
+        self._encoding = encoding
+        self._advice = advice
         x = advice.x if advice else miss.x if (miss := campaign.nearest_miss) else None
         self._centre = np.array(encoding.place(x) if x else encoding.middle)
 
@@ -45,7 +49,8 @@ class Sections:
         return bool(space.counts[k] <= _FEW or not space.ordered[k])
 
     def _places(self, k: int, count: int) -> Any:
-        span, box = self._encoding.ranges[k], self._encoding.search_space
+        span = self._encoding.ranges[k]
+        box = self._encoding.search_space
         if self._is_few(k):
             return span.low + np.arange(min(box.counts[k], MAX_CHOICES)) * (span.step or 0.0)
         spaced = np.geomspace if span.log else np.linspace
@@ -64,8 +69,10 @@ class Sections:
 
     def _label(self, axes: Axes, side: str, k: int, *, named: bool = True) -> None:
         """Set up the x or the y axis for a variable."""
-        span, domain = self._encoding.ranges[k], self._encoding.domains[k]
-        axis, half = getattr(axes, f"{side}axis"), (span.step or 0.0) / 2 * self._is_few(k)
+        span = self._encoding.ranges[k]
+        domain = self._encoding.domains[k]
+        axis = getattr(axes, f"{side}axis")
+        half = (span.step or 0.0) / 2 * self._is_few(k)
         is_log = span.log and not half
         limits = np.clip([span.low - half, span.high + half], -LARGEST, LARGEST)
         axes.set(**{f"{side}scale": "log" if is_log else "linear", f"{side}lim": limits})
@@ -107,10 +114,12 @@ class Sections:
 
     def map(self, axes: Axes, names: Sequence[str]) -> None:
         """The objective and the feasible region over two variables, and every trial's shadow."""
-        campaign, settings = self._campaign, self._campaign.settings
+        campaign = self._campaign
+        settings = self._campaign.settings
         pair = [self._encoding.names.index(name) for name in names]
         places = [self._places(k, _ACROSS) for k in pair]
-        grids, edges = np.meshgrid(*places), list(map(self._cells, pair, places))
+        grids = np.meshgrid(*places)
+        edges = list(map(self._cells, pair, places))
         points, is_allowed = self._cut(dict(zip(pair, grids, strict=True)))
         ruled_out = (self._is_infeasible(points) | ~is_allowed).reshape(grids[0].shape)
         values = curve(campaign, settings.outputs.objective, points)[0].clip(-LARGEST, LARGEST)
@@ -137,15 +146,14 @@ class Sections:
 
     def _slice(self, axes: Axes, k: int, stage: Output) -> Any:
         """Draw a stage along a variable, and give the values expected."""
-        places, colour = self._places(k, _ALONG), colour_of(stage)
+        places = self._places(k, _ALONG)
+        colour = colour_of(stage)
         points, is_allowed = self._cut({k: places})
         rows = curve(self._campaign, stage, points).clip(-LARGEST, LARGEST)
         value, low, high = np.where(is_allowed, rows, np.nan)
         low, high = (value, value) if stage.kind is Kind.CHECK else (low, high)
-        ruled_out, place = (
-            (self._is_infeasible(points) | ~is_allowed)[None],
-            axes.get_xaxis_transform(),
-        )
+        ruled_out = (self._is_infeasible(points) | ~is_allowed)[None]
+        place = axes.get_xaxis_transform()
         self._shade(axes, self._cells(k, places), [0, 1], ruled_out, transform=place, zorder=0)
         if self._is_few(k):
             axes.vlines(places, low, high, color=colour, alpha=0.25, lw=min(8, 60 / len(places)))
@@ -160,7 +168,8 @@ class Sections:
     ) -> None:
         """A stage along each of some variables, all to one scale."""
         seen = []
-        constraint, is_check = stage.limit, stage.kind is Kind.CHECK
+        constraint = stage.limit
+        is_check = stage.kind is Kind.CHECK
         limits = [end for end, _ in ends(constraint)] if constraint and not is_check else []
         limits = np.clip(list(filter(math.isfinite, limits)), -LARGEST, LARGEST).tolist()
         for axes, k in zip(panels, map(self._encoding.names.index, names), strict=True):
@@ -178,7 +187,8 @@ class Sections:
         title = literal(stage.name, 14) + f"\n({literal(unit, 12)})" * bool(unit)
         panels[0].set_ylabel(title + "\n(chance)" * is_check, size=9)
         # Far from the data the band is vast, so the curves set the view.
-        if known := [0.0, 1.0] if is_check else [*filter(math.isfinite, seen), *limits]:
+        known = [0.0, 1.0] if is_check else [*filter(math.isfinite, seen), *limits]
+        if known:
             margin = 0.15 * (max(known) - min(known)) or abs(known[0]) or 1.0
             panels[0].set_ylim(min(known) - margin, max(known) + margin)
         if not any(map(math.isfinite, seen)):

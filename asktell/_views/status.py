@@ -133,7 +133,8 @@ def _remarks(trial: TrialRecord) -> str:
 
 def trial_table(settings: Settings, trials: Sequence[TrialRecord]) -> list[list[str]]:
     """A header and a row for each trial."""
-    names, space = ["", *(each.name for each in settings.outputs)], Space(settings)
+    names = ["", *(each.name for each in settings.outputs)]
+    space = Space(settings)
     more = has_more_than_a_value(trials)
     variables = [heading(name, domain.unit) for name, domain in space.domains.items()]
     rows = [["id", *variables, "state", "stage", "value", *["measured"] * more, "note"]]
@@ -152,7 +153,8 @@ def outputs_table(
 
     With them come the row and the column of each value that violates its limit.
     """
-    outputs, extras = settings.outputs.distinct, extra_names(settings, trials)
+    outputs = settings.outputs.distinct
+    extras = extra_names(settings, trials)
     variables = [heading(name, each.unit) for name, each in Space(settings).domains.items()]
     titles = [heading(each.name, each.unit) for each in outputs]
     titles += [heading(name, look_up(name, settings.extra_units) or "") for name in extras]
@@ -161,7 +163,8 @@ def outputs_table(
     for trial in trials:
         row = [str(trial.id), *map(exact, trial.x.values())]
         for output in outputs:
-            value, limit = value_of(trial, output), output.limit
+            value = value_of(trial, output)
+            limit = output.limit
             if limit and value is not None and not is_nan(value) and verdict(limit, value) is False:
                 broken.add((len(rows), len(row)))
             has_held = value is None and limit and any(implies(h, limit) for h in trial.held)
@@ -178,7 +181,8 @@ def outputs_table(
 
 def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
     """Each run of feasible trials with nothing else between them, as places on the line."""
-    sites, found = campaign.search.sites, []
+    sites = campaign.search.sites
+    found = []
     is_feasible = sites.index >= campaign.settings.outputs.objective.index
     points = zip(sites.x.tolist(), is_feasible, strict=True)
     for feasible, run in groupby(points, key=lambda point: point[1]):
@@ -234,8 +238,11 @@ def _is_shown(field: Attribute[Any], value: object) -> bool:
 
 def status_data(campaign: Campaign) -> dict[str, Any]:
     """The status as JSON has it."""
-    best, miss, settings = campaign.best, campaign.nearest_miss, campaign.settings
-    stages, several = stage_counts(campaign), not campaign.is_one_line
+    best = campaign.best
+    miss = campaign.nearest_miss
+    settings = campaign.settings
+    stages = stage_counts(campaign)
+    several = not campaign.is_one_line
     aims = {"objectives": settings.objectives, "match": settings.match}
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
     return (
@@ -294,7 +301,8 @@ def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
 def _along_the_line(campaign: Campaign) -> list[tuple[str, str]]:
     unit = campaign.only_variable.domain.unit
     promising = _stretches(_promising(campaign), unit)
-    if failures := mostly_failed(campaign):
+    failures = mostly_failed(campaign)
+    if failures:
         promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))
     if campaign.settings.scope == LOCAL:
         promising = "anywhere away from the recommendation, as the scope is local"
@@ -316,7 +324,9 @@ def _across_the_box(campaign: Campaign) -> list[tuple[str, str]]:
 
 def front_table(campaign: Campaign) -> list[list[str]]:
     """A header, and a row for each trial of the front. Under noise its values are the model's."""
-    goals, space, best = campaign.settings.criterion.traded, campaign.space, campaign.best
+    goals = campaign.settings.criterion.traded
+    space = campaign.space
+    best = campaign.best
     titles = [heading(name, each.unit) for name, each in (*space.domains.items(), *goals.items())]
     rows = [["id", *titles, ""]]
     write = brief_value if noise_found(campaign) else exact
@@ -369,16 +379,20 @@ def _trials_aside(campaign: Campaign) -> list[tuple[str, str]]:
 
 def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     """The status as questions and answers."""
-    settings, best, search = campaign.settings, campaign.best, campaign.search
+    settings = campaign.settings
+    best = campaign.best
+    search = campaign.search
     lines = handover_lines(campaign, recommendation(campaign))
     lines.append(("Best", _trial_line(campaign, best) if best else "no feasible point yet"))
     if campaign.counted:
         lines.append(("Noise", "\n".join(noise_words(campaign))))
     lines += words_for(campaign).status_lines()
-    if (miss := campaign.nearest_miss) is not None:
+    miss = campaign.nearest_miss
+    if miss is not None:
         lines.append(("Blocked by", output_label(settings.outputs.at(miss.index or 0))))
         lines.append(("Nearest miss", _trial_line(campaign, miss)))
-    if (bound := campaign.bound) is not None:
+    bound = campaign.bound
+    if bound is not None:
         lines.append(("Nothing beats", with_unit(f"{bound:.9g}", settings.objective_unit)))
 
     counts = [f"{n} {state}" for state in TrialState if (n := len(campaign.in_state(state)))]

@@ -122,7 +122,8 @@ def limit_line(limit: Constraint) -> str:
 def limit_in(line: str) -> Constraint:
     """Read one line, in symbols or in words. What is unclear is asked."""
     given: str | Constraint | None = line
-    if check := re.fullmatch(r"(?i)(.+?) *\(yes */ *no\)", line):
+    check = re.fullmatch(r"(?i)(.+?) *\(yes */ *no\)", line)
+    if check:
         given = Constraint(check[1], CHECK)
     elif _needs_asking(line):
         given = in_symbols(line)

@@ -46,7 +46,8 @@ def _saved_words(campaign: Campaign, trials: Sequence[TrialRecord]) -> list[str]
         lines.append(f"Saved {trial_words(campaign.settings, ended[0])}.")
     elif ended:
         lines.append(f"Saved trials {some([trial.id for trial in ended])}.")
-    if (best := campaign.best) and best in ended and not campaign.settings.criterion.traded:
+    best = campaign.best
+    if best and best in ended and not campaign.settings.criterion.traded:
         lines.append(f"Trial {best.id} has the best reading so far.")
     if unfinished:
         lines.append(f"Kept, and still waiting for further values: trial {some(unfinished)}.")
@@ -111,7 +112,8 @@ def drop(optimizer: AnyOptimizer) -> ResponseReturnValue:
 
 def _holding(campaign: Campaign) -> tuple[Hold, int]:
     """Return what a batch is to share, and how many of the trials that wait share it already."""
-    form, domains = request.form, campaign.space.domains
+    form = request.form
+    domains = campaign.space.domains
     typed = {name: form.get(f"fixed:{name}", "").strip() for name in campaign.space.free}
     given = {name: read_level(name, domains[name], text) for name, text in typed.items() if text}
     fixed, same = campaign.held(Hold(given, form.getlist("same")))
@@ -120,7 +122,8 @@ def _holding(campaign: Campaign) -> tuple[Hold, int]:
         return [trial for trial in campaign.by_hand if levels.items() <= trial.x.items()]
 
     for first in sharing(fixed)[:1]:
-        fixed, same = fixed | {name: first.x[name] for name in same}, []
+        fixed = fixed | {name: first.x[name] for name in same}
+        same = []
     return Hold(fixed, same), len(sharing(fixed))
 
 

@@ -100,7 +100,8 @@ def sent_entry(reader: FormReader, form: Mapping[str, str]) -> Entry:
     typed = changes_in(fields, seen)
     if typed.get(STATUS, DONE) not in (TO_DO, DONE, RETRY, *_WITHHELD):
         raise damaged_form()
-    if number := _further_id(form):
+    number = _further_id(form)
+    if number:
         return _as_further_trial(reader, Slot(number, slot.x), typed)
     trial = slot.trial(reader.campaign)
     if trial is None:

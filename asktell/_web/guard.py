@@ -41,22 +41,27 @@ class Guard:
     """For a page that listens on `host`."""
 
     def __init__(self, token: str, host: str, *, read_only: bool) -> None:
-        self.token, self._host, self.read_only = token, host.lower(), read_only
+        self.token = token
+        self._host = host.lower()
+        self.read_only = read_only
 
     def _is_ours(self, header: str) -> bool:
         """Another site can point its own name here, but it cannot go by an address.
 
         The port may be any, as it is through an SSH tunnel.
         """
-        if not (match := re.fullmatch(r"(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?", header.lower())):
+        match = re.fullmatch(r"(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?", header.lower())
+        if not match:
             return False
-        name, own = match[1] or match[2], socket.gethostname().lower()
+        name = match[1] or match[2]
+        own = socket.gethostname().lower()
         if is_loopback(name) or is_loopback(self._host):
             return is_loopback(name)
         return bool(_address(name)) or name in (self._host, own, f"{own}.local")
 
     def _refusal(self) -> str:
-        host, given = request.headers.get("Host", ""), request.path.split("/")[1]
+        host = request.headers.get("Host", "")
+        given = request.path.split("/")[1]
         if not self._is_ours(host):
             return "This page is not served under that host name."
         if not hmac.compare_digest(given.encode(errors="replace"), self.token.encode()):

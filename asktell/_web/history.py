@@ -65,7 +65,8 @@ def _cells(campaign: Campaign, event: EventRecord) -> list[str]:
 @routes.get("/history")
 @with_campaign
 def history(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    session, number = session_of(optimizer), request.args.get("trial", type=int)
+    session = session_of(optimizer)
+    number = request.args.get("trial", type=int)
     with session.transaction(write=False) as transaction:
         events = [each for each in transaction.events() if number in (None, each.trial)]
     end = max(min(request.args.get("last", len(events), type=int), len(events)), 0)

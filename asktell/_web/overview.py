@@ -144,23 +144,27 @@ def _verdict(campaign: Campaign) -> Verdict:
         return Verdict("go", "Go on", ["Run the first trials."])
     kind, headline = _HEADLINES[campaign.stop_reason]
     reasons = [words.state_words(campaign).replace("running: ", "the search is ", 1)]
-    if since := words.local_optimum_words(campaign):
+    since = words.local_optimum_words(campaign)
+    if since:
         reasons.append(f"the recommendation is locally optimal {since}")
     return Verdict(kind, headline, [f"{each.rstrip('.')}." for each in reasons])
 
 
 def _facts(campaign: Campaign) -> Iterator[str]:
     settings = campaign.settings
-    if miss := campaign.nearest_miss:
+    miss = campaign.nearest_miss
+    if miss:
         yield f"nearest to the limits so far is {trial_words(settings, miss)}"
     if not noise_found(campaign):
         if campaign.feasible and not settings.noise:
             yield "the readings are taken as exact. If they scatter, say so in the set-up"
     elif has_enough_trials(campaign):
         yield f"the noise has {words.noise_size_words(campaign)}"
-    if shares := words.importance_words(campaign):
+    shares = words.importance_words(campaign)
+    if shares:
         yield f"what matters for {settings.objective_label}: {shares}"
-    if (left := campaign.search.candidates_left) is not None:
+    left = campaign.search.candidates_left
+    if left is not None:
         yield f"{plural(left, 'candidate')} left to try"
     yield from campaign.search.contradictions()
 

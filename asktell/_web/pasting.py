@@ -83,7 +83,8 @@ def _fields(line: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
                 "Copy only the results, or their titles too.",
             )
         if key.startswith(VALUE) and is_failure(text):
-            key, text = STATUS, FAILED
+            key = STATUS
+            text = FAILED
         if key == STATUS:
             state = state_in(text)
             # A status that is not understood is kept as a note.

@@ -63,7 +63,8 @@ def _settings_of(campaign: Campaign, trial: TrialRecord) -> list[str]:
 
 def _setting(campaign: Campaign, name: str, trials: Sequence[TrialRecord]) -> dict[str, Any]:
     levels = [trial.x[name] for trial in trials]
-    if is_word := any(isinstance(each, str | bool) for each in levels):
+    is_word = any(isinstance(each, str | bool) for each in levels)
+    if is_word:
         levels = [None if each is None else level_words(each) for each in levels]
     title = heading(name, campaign.space.domains[name].unit)
     return {"title": title, "values": levels, "log": _is_log(campaign, name), "words": is_word}
@@ -73,10 +74,12 @@ def _measured(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterator[dic
     """Times its `sign`, less of an output is better. It is 0 but for a single objective."""
     settings = campaign.settings
     for name, title, limit in outputs(settings):
-        output, is_aim = settings.outputs.find(name), name == settings.objective_label
+        output = settings.outputs.find(name)
+        is_aim = name == settings.objective_label
         assert output
         values = _numbers(plotted(value_of(trial, output)) for trial in trials)
-        if told := [each for each in values if each is not None]:
+        told = [each for each in values if each is not None]
+        if told:
             yield {
                 "title": title,
                 "values": values,
@@ -90,7 +93,8 @@ def _trials(campaign: Campaign) -> dict[str, Any] | None:
     """Each setting and output of the latest trials, and of the front or the best one."""
     if len(campaign.counted) < 2:
         return None
-    states, best = (TrialState.COMPLETE, TrialState.FAILED), campaign.best
+    states = (TrialState.COMPLETE, TrialState.FAILED)
+    best = campaign.best
     ended = [trial for trial in campaign.trials if trial.state in states and not trial.outside]
     chosen = {trial.id: trial for trial in (*campaign.front, *ended[-_MOST_POINTS:])}
     trials = [chosen[number] for number in sorted(chosen)]
@@ -107,7 +111,8 @@ def _trials(campaign: Campaign) -> dict[str, Any] | None:
 
 
 def _front(campaign: Campaign) -> dict[str, Any] | None:
-    goals, domains = campaign.settings.criterion.traded, campaign.space.domains
+    goals = campaign.settings.criterion.traded
+    domains = campaign.space.domains
     if not goals or len(campaign.feasible) < 2:
         return None
     titles = [heading(name, each.unit) for name, each in goals.items()]
@@ -154,8 +159,10 @@ def plots() -> ResponseReturnValue:
 
 
 def _slice(campaign: Campaign, along: Slice, names: list[str], own: float) -> dict[str, Any]:
-    k, encoding = along.variable, campaign.encoding
-    name, levels = encoding.names[k], [encoding.value(k, place) for place in along.places]
+    k = along.variable
+    encoding = campaign.encoding
+    name = encoding.names[k]
+    levels = [encoding.value(k, place) for place in along.places]
     is_listed = not isinstance(encoding.domains[k], Variable)
     return {
         "variable": k,
@@ -179,7 +186,8 @@ def profiler() -> ResponseReturnValue:
         found = profile(
             campaign, request.args.getlist("at", float), request.args.get("moved", type=int)
         )
-        shown, names = [], []
+        shown = []
+        names = []
         for name, title, limit in outputs(campaign.settings):
             key = name if name in found.outputs else campaign.settings.stage_names[-1]
             if math.isnan((here := Prediction(*found.outputs[key].tolist())).value):

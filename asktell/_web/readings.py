@@ -175,15 +175,19 @@ class FormReader:
             value = (quantity := self._quantity(output)).finite(box.text)
             self._settings.criterion.require_fit(output.name, value)
         except InvalidArgumentError as error:
-            box.state, box.message = "wrong", str(error)
+            box.state = "wrong"
+            box.message = str(error)
             return None
-        if why := quantity.why_wild(value):
-            box.state, box.message = "doubtful", f"Check this: {why}."
+        why = quantity.why_wild(value)
+        if why:
+            box.state = "doubtful"
+            box.message = f"Check this: {why}."
         return value
 
     def _stages(self, found: Readings, texts: Mapping[str, str], trial: TrialRecord | None) -> None:
         for output in self._outputs:
-            limit, key = output.limit, VALUE + output.key
+            limit = output.limit
+            key = VALUE + output.key
             stored = value_of(trial, output) if trial else None
             box = Field(
                 key,
@@ -211,9 +215,11 @@ class FormReader:
         standing = judge(self._settings, Result(found.values, held))
         for box, output in zip(found.stages, self._outputs, strict=True):
             if not box.text and standing.is_infeasible and output.index > standing.output.index:
-                box.state, box.message = "spare", "Can be skipped."
+                box.state = "spare"
+                box.message = "Can be skipped."
             elif not box.text and output.limit in held:
-                box.state, box.message = "held", "It held, but no value was told."
+                box.state = "held"
+                box.message = "It held, but no value was told."
             elif not box.text:
                 found.missing.append(box)
 
@@ -229,9 +235,11 @@ class FormReader:
                 if box.text != text:
                     used[name] = level(name, domain, read_level(name, domain, box.text))
                 if used.get(name, shown[name]) != shown[name]:
-                    box.state, box.message = "changed", f"In place of {text or 'none'}."
+                    box.state = "changed"
+                    box.message = f"In place of {text or 'none'}."
             except InvalidArgumentError as error:
-                box.state, box.message = "wrong", str(error)
+                box.state = "wrong"
+                box.message = str(error)
         changed = [box for box in found.settings if box.state == "changed"]
         if not changed:
             return
@@ -239,9 +247,11 @@ class FormReader:
             found.x = space.check(used, asked=shown, outside=True)
         except InvalidArgumentError as error:
             for box in changed:
-                box.state, box.message = "wrong", str(error)
+                box.state = "wrong"
+                box.message = str(error)
             return
-        if why := space.breach(found.x):
+        why = space.breach(found.x)
+        if why:
             outside = [box for box in changed if box.label in space.outside(found.x)]
             for box in outside or changed:
                 box.state = "doubtful"

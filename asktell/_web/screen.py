@@ -87,10 +87,13 @@ def home() -> ResponseReturnValue:
 @with_campaign
 def live(optimizer: AnyOptimizer) -> ResponseReturnValue:
     """The parts of the first screen, if they are out of date, and why the trial shown is."""
-    session, why, slot = session_of(optimizer), "", None
+    session = session_of(optimizer)
+    why = ""
+    slot = None
     if request.args.get("version") == version(session.campaign):
         return {}
-    overview, campaign = site().overview(session), session.campaign
+    overview = site().overview(session)
+    campaign = session.campaign
     if request.args.get("slot"):
         why = "The settings have changed."
         with suppress(InvalidArgumentError):

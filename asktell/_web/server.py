@@ -46,12 +46,11 @@ _PORTS = range(20_000, 30_000)
 
 def _problem(error: Exception) -> ResponseReturnValue:
     if not isinstance(error, HTTPException):
-        status, words = 400 if isinstance(error, InvalidArgumentError) else 503, str(error)
+        status = 400 if isinstance(error, InvalidArgumentError) else 503
+        words = str(error)
     else:
-        status, words = (
-            error.code or 500,
-            _TOO_LARGE if error.code == 413 else error.description or "",
-        )
+        status = error.code or 500
+        words = _TOO_LARGE if error.code == 413 else error.description or ""
     return render_template("problem.html", problem=words), status
 
 
@@ -65,7 +64,8 @@ def make_app(site: Site, guard: Guard) -> Flask:
     """Every address begins with the token, so a link or a form needs nothing more."""
     app = _Page(__name__, static_url_path=f"/{guard.token}/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_BYTES + 2**16
-    app.config["MAX_FORM_MEMORY_SIZE"], app.config["MAX_FORM_PARTS"] = MAX_BYTES, 5000
+    app.config["MAX_FORM_MEMORY_SIZE"] = MAX_BYTES
+    app.config["MAX_FORM_PARTS"] = 5000
     app.extensions["site"] = site
     app.jinja_env.globals.update(link=link, read_only=guard.read_only, site=site)
     app.jinja_env.filters.update(plain=as_a_sentence, level=level_words, point=point_text)

@@ -61,9 +61,11 @@ def with_campaign(view: View) -> View:
 def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
     """Return the key, the name and the contents of a form's file. It is kept over a preview."""
     key = request.form.get(f"kept-{field}", "")
-    if (file := request.files.get(field)) and file.filename:
+    file = request.files.get(field)
+    if file and file.filename:
         key = site().uploads.put((printable(file.filename)[:200], file.read()))
-    if (kept := site().uploads.get(key)) is None and key:
+    kept = site().uploads.get(key)
+    if kept is None and key:
         raise InvalidArgumentError(
             "a file that you chose is no longer here.", code=Code.MISSING, remedy="Choose it again."
         )

@@ -34,7 +34,8 @@ class Recent(Generic[V]):
     """Keeps the last few things put in it."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._kept = most, dict[str, V]()
+        self._most = most
+        self._kept = dict[str, V]()
 
     def get(self, key: str) -> V | None:
         return self._kept.get(key)
@@ -53,10 +54,13 @@ class Site:
     """
 
     def __init__(self, storage: str, label: str, name: str, names: Callable[[], list[str]]) -> None:
-        self.storage, self.default_name, self._names = storage, name, names
+        self.storage = storage
+        self.default_name = name
+        self._names = names
         self.identity = stamp(label)
         self._open: dict[str, AnyOptimizer] = {}
-        self._lock, self._drawing = threading.RLock(), threading.Lock()
+        self._lock = threading.RLock()
+        self._drawing = threading.Lock()
         self._detached = Recent[Campaign](2)
         self.overviews = Recent[Overview](8)
         self.messages = Recent[list[str]](100)
@@ -70,7 +74,8 @@ class Site:
 
     def _current(self, name: str) -> AnyOptimizer:
         """Up to date. One that was renamed, deleted or restored is opened anew."""
-        if optimizer := self._open.pop(name, None):
+        optimizer = self._open.pop(name, None)
+        if optimizer:
             with suppress(StorageError), session_of(optimizer).transaction(write=False):
                 if session_of(optimizer).campaign.name == name:
                     return optimizer
@@ -99,15 +104,18 @@ class Site:
         with self.opened(name) as optimizer:
             now = session_of(optimizer).campaign
         with self._drawing:
-            if (campaign := self._detached.get(version(now))) is None:
+            campaign = self._detached.get(version(now))
+            if campaign is None:
                 campaign = now.without_models()
                 self._detached.put(campaign, version(now))
             yield campaign
 
     def overview(self, session: Session) -> Overview:
-        if (found := self.overviews.get(version(session.campaign))) is None:
+        found = self.overviews.get(version(session.campaign))
+        if found is None:
             with session.transaction(write=False) as transaction:
-                campaign, journal = session.campaign, transaction.events()
+                campaign = session.campaign
+                journal = transaction.events()
             self.overviews.put(found := overview(campaign, journal), version(campaign))
         return found
 

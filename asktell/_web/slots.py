@@ -75,7 +75,8 @@ class Slot:
     def why_stale(self, campaign: Campaign) -> str:
         if self.is_free(campaign):
             return campaign.space.breach(self.x) and "The range has changed."
-        if (trial := self.trial(campaign)) is None:
+        trial = self.trial(campaign)
+        if trial is None:
             return "Other trials have been recorded or handed out since this setting was shown."
         if trial.state is TrialState.PENDING:
             return ""
@@ -95,7 +96,8 @@ def waiting_slots(campaign: Campaign, shown: Sequence[Slot] = ()) -> list[Slot]:
     There is none if the campaign is finished, is being run by others, or waits for given values.
     """
     free = [slot for slot in shown if slot.is_free(campaign)]
-    if (waiting := campaign.by_hand) or free:
+    waiting = campaign.by_hand
+    if waiting or free:
         return [*map(Slot.of, waiting), *free]
     if campaign.pending or campaign.space.given or campaign.stop_reason:
         return []

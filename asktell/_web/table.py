@@ -78,7 +78,8 @@ def _note(trial: TrialRecord) -> str:
 
 
 def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]) -> list[Column]:
-    settings, titles = campaign.settings, iter(bench_titles(campaign.settings, extras))
+    settings = campaign.settings
+    titles = iter(bench_titles(campaign.settings, extras))
 
     def level(name: str, trial: TrialRecord) -> Any:
         return trial.x[name]
@@ -92,7 +93,8 @@ def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]
         hints = [wanted(output.limit)] if output.limit else []
         if output.wanted and output in settings.outputs.told:
             hints.append(aimed_at(output.wanted))
-        value, key = partial(value_of, output=output), VALUE + output.key
+        value = partial(value_of, output=output)
+        key = VALUE + output.key
         found.append(Column(next(titles), value, ", ".join(hints), key, output))
     found += [Column(next(titles), partial(extra, name)) for name in extras]
     found.append(Column(next(titles), lambda t: status(settings, overview, t)[0], field=STATUS))
@@ -111,7 +113,8 @@ def cell_text(value: Value | str | None) -> str:
 def _row(
     settings: Settings, overview: Overview | None, shown: Sequence[Column], trial: TrialRecord
 ) -> Row:
-    outliers, cells = overview.outliers.get(trial.id, ()) if overview else (), []
+    outliers = overview.outliers.get(trial.id, ()) if overview else ()
+    cells = []
     for column in shown:
         text = cell_text(column.value(trial))
         index, limit = (column.output.index, column.output.limit) if column.output else (0, None)
@@ -125,7 +128,8 @@ def _row(
 
 def _sorted(trials: list[TrialRecord], column: Column, *, is_rising: bool) -> list[TrialRecord]:
     """Blanks come last either way, as in a spreadsheet."""
-    keyed, blank = [], []
+    keyed = []
+    blank = []
     for trial in trials:
         value = column.value(trial)
         if isinstance(value, str) and value:
@@ -155,8 +159,10 @@ def listing(
         every = columns(campaign, overview, extra_names(campaign.settings, campaign.trials))
         for column in [each for each in every if each.title == title][:1]:
             trials = _sorted(trials, column, is_rising=view.get("order") == "up")
-    page, pages = _whole(view.get("page", "")), max(math.ceil(len(trials) / _PAGE), 1)
-    if sought := _whole(view.get("find", "")):
+    page = _whole(view.get("page", ""))
+    pages = max(math.ceil(len(trials) / _PAGE), 1)
+    sought = _whole(view.get("find", ""))
+    if sought:
         page = next((k // _PAGE + 1 for k, trial in enumerate(trials) if trial.id == sought), 1)
     page = min(max(page, 1), pages)
     trials = trials[(page - 1) * _PAGE : page * _PAGE]

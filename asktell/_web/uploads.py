@@ -24,7 +24,9 @@ from asktell._web.showing import done, kept_file, warnings, with_campaign
 from asktell._web.site import stamp
 
 routes = Blueprint("uploads", __name__)
-_MOST_SHOWN, _FIRST_ROWS, _SAMPLES = 500, 10, 3
+_MOST_SHOWN = 500
+_FIRST_ROWS = 10
+_SAMPLES = 3
 # No name can be this, as names are stripped.
 _IGNORE = " ignore"
 _WORDS: dict[Role, str] = {"id": "Trial", "state": "Status", "note": "Note"}
@@ -44,7 +46,8 @@ def _label(columns: Columns, role: Role) -> str:
 
 
 def _choices(settings: Settings) -> list[tuple[str, str]]:
-    columns, told = Columns(settings), settings.outputs.told
+    columns = Columns(settings)
+    told = settings.outputs.told
     numbers = [each for each in told if each.kind is Kind.NUMBER]
     roles: list[Role] = [
         *map(Setting, Space(settings).domains),
@@ -87,13 +90,17 @@ def _options(form: Mapping[str, str], mapping: Sequence[Mapped], sheets: Sequenc
 @with_campaign
 def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     """Only what has been previewed is imported. A guess at a column waits for a person's word."""
-    form, (key, kept) = request.form, kept_file("file")
+    form = request.form
+    (key, kept) = kept_file("file")
     if kept is None:
         raise InvalidArgumentError("Choose the file, and upload it again.", code=Code.MISSING)
-    (name, data), columns, tables = kept, Columns(optimizer.settings), []
+    (name, data) = kept
+    columns = Columns(optimizer.settings)
+    tables = []
     with suppress(AskTellError), collected_warnings():
         tables = likely_tables(data, columns, form.get("encoding") or None)
-    sheets, ticked = list(dict.fromkeys(t.sheet.name for t in tables)), form.getlist("sheet")
+    sheets = list(dict.fromkeys(t.sheet.name for t in tables))
+    ticked = form.getlist("sheet")
     tables = [each for each in tables if each.sheet.name in (ticked or sheets)]
     options = _options(form, mapping := _mapping(columns, tables, _chosen()), ticked)
     is_preview = form.get("action") != "import" or form.get("previewed") != stamp(options)

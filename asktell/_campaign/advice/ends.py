@@ -9,7 +9,9 @@ from asktell._search.space.expressions import is_equality
 
 def ends_of_ranges(campaign: Campaign, place: Place) -> dict[str, str]:
     """The searched variables that a place has at their "lower" or "upper" end."""
-    space, found, x = campaign.space, {}, campaign.encoding.point(place)
+    space = campaign.space
+    found = {}
+    x = campaign.encoding.point(place)
     listed = space.candidates.columns if space.candidates else ()
     # No wider range could help where the value is given or listed, or is all or none of a mixture.
     mixed = {k for _, c in space.requirements.conditions if is_equality(c) for k in c.columns}

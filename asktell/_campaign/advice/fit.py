@@ -112,7 +112,8 @@ def _fitted_columns(campaign: Campaign, search: Search, x: Mapping[str, Any]) ->
 
 def errors_and_caveats(campaign: Campaign, search: Search) -> dict[str, Any]:
     """Return the part of the fit that a recommendation has too."""
-    analysis, advice = search.analysis, search.advice
+    analysis = search.analysis
+    advice = search.advice
     assert advice
     columns = _fitted_columns(campaign, search, campaign.encoding.point(advice.x))
     if analysis is None:
@@ -185,7 +186,8 @@ def fit_of(campaign: Campaign) -> Fit[Any] | None:
     if not (data and campaign.feasible):
         return None
     search = campaign.present
-    analysis, advice = search.analysis, search.advice
+    analysis = search.analysis
+    advice = search.advice
     if analysis is None or advice is None:
         return None
     x = campaign.encoding.point(advice.x)

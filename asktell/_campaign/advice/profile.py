@@ -40,7 +40,8 @@ def _places(span: Range, own: float) -> list[float]:
     if not span.ordered:
         return sorted({*map(float, range(min(int(span.high) + 1, MAX_CHOICES))), own})
     even = (np.geomspace if span.log else np.linspace)(span.low, span.high, _INTERVALS + 1)
-    if step := span.step:
+    step = span.step
+    if step:
         last = math.floor((span.high - span.low) / step + 1e-9)
         counts = (min(round((each - span.low) / step), last) for each in even.tolist())
         return sorted({*(grid_point(span.low, step, count) for count in counts), own})
@@ -72,9 +73,11 @@ def profile(campaign: Campaign, at: Sequence[float] = (), moved: int | None = No
     little as the conditions and any list of candidates need. If no such point is near, it stays at
     the recommendation.
     """
-    encoding, space = campaign.encoding, campaign.encoding.search_space
+    encoding = campaign.encoding
+    space = campaign.encoding.search_space
     start = encoding.place((recommendation(campaign) or campaign.counted[-1]).x)
-    centre, ranges = np.array(start), encoding.ranges
+    centre = np.array(start)
+    ranges = encoding.ranges
     if len(at) == len(start) and np.isfinite(at).all():
         wanted = np.clip(at, [each.low for each in ranges], [each.high for each in ranges])
         wanted = np.where(space.listed, wanted.round(), wanted)
@@ -84,9 +87,11 @@ def profile(campaign: Campaign, at: Sequence[float] = (), moved: int | None = No
     places = {k: _places(span, start[k]) for k, span in enumerate(ranges) if not span.is_label}
     cuts = [space.cut(centre, {k: np.array(each)}) for k, each in places.items()]
     found = curves(campaign, np.concatenate([centre[None], *(points for points, _ in cuts)]))
-    slices, first = [], 1
+    slices = []
+    first = 1
     for (k, along), (_, is_allowed) in zip(places.items(), cuts, strict=True):
-        own, first = slice(first, first + len(along)), first + len(along)
+        own = slice(first, first + len(along))
+        first = first + len(along)
         outputs = {n: np.where(is_allowed, rows[:, own], np.nan) for n, rows in found.items()}
         slices.append(Slice(k, along, outputs))
     here = {name: rows[:, 0] for name, rows in found.items()}

@@ -165,7 +165,8 @@ def _turned(objective: Objective, value: float, low: float, high: float) -> Pred
 def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
     weights = dict.fromkeys(objectives, 1.0)
     for name, each in checks.by_name({} if given is None else given, "weights", 100).items():
-        if not (key := spelling(name, objectives)):
+        key = spelling(name, objectives)
+        if not key:
             raise InvalidArgumentError(
                 f"weights names {name!r}, but the objectives are {', '.join(objectives)}.",
                 code=Code.UNKNOWN_NAME,
@@ -184,7 +185,8 @@ def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
 def recommendation(
     campaign: Campaign, weights: object = None, fixed: object = None
 ) -> Recommendation[Point] | None:
-    criterion, held = campaign.settings.criterion, campaign.space.held(fixed)
+    criterion = campaign.settings.criterion
+    held = campaign.space.held(fixed)
     search = campaign.present_at(held)
     if weights is not None and not criterion.traded:
         raise InvalidArgumentError(
@@ -196,7 +198,8 @@ def recommendation(
     if not campaign.feasible:
         return None
     every = search.trade_off.advice(shares) if shares else []
-    if (advice := every[0] if every else search.advice) is None:
+    advice = every[0] if every else search.advice
+    if advice is None:
         return None
     # Rounding can leave the value just outside an interval that has no width.
     low, _, high = sorted(campaign.sign * each for each in (advice.low, advice.value, advice.high))
@@ -254,7 +257,8 @@ def importance(campaign: Campaign) -> dict[str, float]:
     names = campaign.space.free
     if len(names) < 2 or len(campaign.feasible) <= 2 * len(names):
         return {}
-    if (shares := campaign.search.model.effects(_LAST_STAGE)) is None:
+    shares = campaign.search.model.effects(_LAST_STAGE)
+    if shares is None:
         return {}
     return dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))
 
@@ -298,7 +302,8 @@ def noise_found(campaign: Campaign) -> list[Noise]:
     """For each stage that is taken to be noisy, and has values."""
     if not campaign.counted:
         return []
-    outputs, model = campaign.settings.outputs, campaign.search.model
+    outputs = campaign.settings.outputs
+    model = campaign.search.model
     found = {outputs.stages[stage]: (sd, outliers) for stage, sd, outliers in model.noise()}
     for k, output in enumerate(outputs.objectives[1:], 1):
         for stage, sd, outliers in model.each_objective[k].noise():

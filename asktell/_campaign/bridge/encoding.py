@@ -40,7 +40,8 @@ from asktell._search import (
     interpolate,
 )
 
-_BUSY, _ASIDE = -1, -2
+_BUSY = -1
+_ASIDE = -2
 _SIDES = {"<": -1, "": 0, ">": 1}
 # A value chosen for the start is rounded to a digit worth this share of its range.
 _START_DIGIT = 1e-4
@@ -121,8 +122,10 @@ class Encoding:
         rules: Rules,
         eps: float,
     ) -> None:
-        self._space, self._levels = space, levels
-        self.names, self.ranges = space.free, tuple(ranges)
+        self._space = space
+        self._levels = levels
+        self.names = space.free
+        self.ranges = tuple(ranges)
         self.domains = [space.domains[name] for name in self.names]
         self.search_space = SearchSpace(ranges, eps, rules)
         self._places = [{each: float(k) for k, each in enumerate(some)} for some in levels]
@@ -133,7 +136,8 @@ class Encoding:
     def _coordinate(self, k: int, value: Level | None) -> float:
         if value is None:
             return float(self.search_space.blanks[k])
-        places, values = self._places[k], np.array(self.ranges[k].values)
+        places = self._places[k]
+        values = np.array(self.ranges[k].values)
         if not places:
             return float(value)
         if value in places:
@@ -156,7 +160,8 @@ class Encoding:
 
     def value(self, variable: int, place: float) -> Level:
         """A variable's value at a place along it."""
-        if levels := self._levels[variable]:
+        levels = self._levels[variable]
+        if levels:
             return levels[round(place)]
         value: Level = level(self.names[variable], self.domains[variable], place)
         return value
@@ -218,7 +223,8 @@ class Encoding:
 
     def _is_comparable(self, x: Point) -> bool:
         """Whether a point outside the space differs from those inside only in what is searched."""
-        space, absent = self._space, self._space.absent(x)
+        space = self._space
+        absent = self._space.absent(x)
         if any(x[name] != value for name, value in space.fixed.items() if name not in absent):
             return False
         kinds = (
@@ -232,7 +238,8 @@ class Encoding:
 
     def _row(self, settings: Settings, trial: TrialRecord, objective: Output) -> list[float]:
         """A trial as numbers. One that is no answer ends at a stage that says why."""
-        index, value = trial.index or 0, trial.value or 0.0
+        index = trial.index or 0
+        value = trial.value or 0.0
         nowhere = [math.nan] * len(self.names)
         readings = [
             sign * _reading(output, value_of(trial, output))
@@ -258,7 +265,8 @@ class Encoding:
     def _observations(
         self, settings: Settings, trials: Sequence[TrialRecord], objective: Output
     ) -> Observations:
-        (seen, known), origin = self._seen.get(objective.index, ((), None)), [0.0] * len(self.names)
+        (seen, known) = self._seen.get(objective.index, ((), None))
+        origin = [0.0] * len(self.names)
         readings = [0.0] * len(settings.stage_names)
         blank = Observations.row(0, origin, 0, 0.0, Origin.START, origin, readings)
         table = np.empty((len(trials), len(blank)))
@@ -282,9 +290,11 @@ class Encoding:
     def search(self, settings: Settings, trials: Sequence[TrialRecord], left: int) -> Search:
         """The search, given the trials that can be judged and how many more the budget allows."""
         objective, *others = settings.outputs.objectives
-        ranges, space = self.ranges, self.search_space
+        ranges = self.ranges
+        space = self.search_space
         rows = self._observations(settings, trials, objective)
-        busy, answered = rows[rows.ended == _BUSY], rows[rows.ended >= 0]
+        busy = rows[rows.ended == _BUSY]
+        answered = rows[rows.ended >= 0]
         if settings.method == "guided":
             ranges = as_rounded(space, answered[~answered.is_outside])
         if ranges != self.ranges:

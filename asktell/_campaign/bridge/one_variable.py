@@ -64,10 +64,14 @@ class OneVariable(Encoding):
         return not self._space.requirements.breach(values, is_told=False)
 
     def _allowed_range(self, variable: Variable) -> Range:
-        low, high, step = float(variable.low), float(variable.high), variable.step
-        fixed, sums = self._space.numbers(self._space.fixed), _sums(self._space) or []
+        low = float(variable.low)
+        high = float(variable.high)
+        step = variable.step
+        fixed = self._space.numbers(self._space.fixed)
+        sums = _sums(self._space) or []
         for weights in sums:
-            if weight := weights.get(0):
+            weight = weights.get(0)
+            if weight:
                 rest = sum(w * float(fixed[k]) for k, w in weights.items() if k)
                 edge = float(f"{(-weights.get(None, 0.0) - rest) / weight:.15g}")
                 low, high = (low, min(high, edge)) if weight > 0 else (max(low, edge), high)
@@ -81,7 +85,8 @@ class OneVariable(Encoding):
             highs = [grid_point(variable.low, step, last - k) for k in (0, 1)]
         else:
             nudge = 1e-12 * max(abs(low), abs(high))
-            lows, highs = [low, low + nudge], [high, high - nudge]
+            lows = [low, low + nudge]
+            highs = [high, high - nudge]
         allowed = [
             [end for end in near if variable.low <= end <= variable.high and self._allows(end)]
             for near in (lows, highs)

@@ -26,7 +26,8 @@ def _places(name: str, column: Column, domain: Domain) -> NDArray[np.float64]:
 
 def _candidates(space: Space) -> NDArray[np.float64] | None:
     """Return those that have the fixed variables' values, with NaN for variables not listed."""
-    if (listed := space.candidates) is None:
+    listed = space.candidates
+    if listed is None:
         return None
     places = {n: _places(n, column, space.domains[n]) for n, column in listed.columns.items()}
     is_kept = np.ones(len(listed), dtype=bool)
@@ -60,8 +61,11 @@ class SeveralVariables(Encoding):
     """The variables that are not fixed."""
 
     def __init__(self, space: Space, eps: float) -> None:
-        names, needs, table = space.free, space.requirements, _candidates(space)
-        domains, labels = [space.domains[name] for name in names], _labels(space, table)
+        names = space.free
+        needs = space.requirements
+        table = _candidates(space)
+        domains = [space.domains[name] for name in names]
+        labels = _labels(space, table)
         levels = [each.values if isinstance(each, Choice) else () for each in domains]
         ranges = [
             evolve(r, is_label=k in labels) for k, r in enumerate(map(range_of, domains, levels))

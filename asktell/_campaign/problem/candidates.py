@@ -65,7 +65,8 @@ def _column(name: str, given: Any) -> Column:
     rows = [k for k, value in enumerate(values) if not checks.is_blank(value)]
     if not rows:
         raise InvalidArgumentError(f"no candidate has a value for {name}.", code=Code.MISSING)
-    first, numbers = values[rows[0]], np.full(len(values), np.nan)
+    first = values[rows[0]]
+    numbers = np.full(len(values), np.nan)
     kind = str if isinstance(first, str) else bool if isinstance(first, bool) else None
     for k in rows:
         if not (isinstance(values[k], kind) if kind else not isinstance(values[k], str | bool)):
@@ -167,7 +168,8 @@ def _widened(name: str, old: Domain, new: Domain) -> Domain:
     if isinstance(old, Choice) and isinstance(new, Choice):
         return altered(old, values=tuple(dict.fromkeys([*old.values, *new.values])))
     assert isinstance(old, Variable) and isinstance(new, Variable)
-    low, high = min(old.low, new.low), max(old.high, new.high)
+    low = min(old.low, new.low)
+    high = max(old.high, new.high)
     is_log = low > 0 and (old.log or new.log)
     return evolve(
         old, low=low, high=high, step=old.step and new.step, log=is_log, unit=old.unit or new.unit

@@ -85,7 +85,8 @@ class Vocabulary:
     """The variables that conditions may name. Each is the column at its place among `domains`."""
 
     def __init__(self, domains: Mapping[str, Domain]) -> None:
-        self.domains, self.columns = domains, {name: k for k, name in enumerate(domains)}
+        self.domains = domains
+        self.columns = {name: k for k, name in enumerate(domains)}
         spaced = (re.escape(" ".join(n.split())) for n in sorted(domains, key=len, reverse=True))
         self.pattern = rf"(?:{'|'.join(spaced)})(?!\w)"
         self._exists: dict[str, tuple[Condition, int] | None] = {}
@@ -96,7 +97,8 @@ class Vocabulary:
             self._exists[name] = None
             parser = _Parser(self.domains[name].when, self, f"the {phrase(Phrase.WHEN)} of {name}")
             self._exists[name] = parser.whole(), parser.terms
-        if (found := self._exists[name]) is None:
+        found = self._exists[name]
+        if found is None:
             raise InvalidArgumentError(
                 f"whether {name} exists depends on {name} itself.", code=Code.MALFORMED
             )
@@ -143,8 +145,12 @@ class _Parser:
     """Recursive descent, with Python's order of operations."""
 
     def __init__(self, text: str, vocabulary: Vocabulary, what: str) -> None:
-        self._text, self._vocabulary, self._what = text, vocabulary, what
-        self._at, self._depth, self.terms = 0, 0, 0
+        self._text = text
+        self._vocabulary = vocabulary
+        self._what = what
+        self._at = 0
+        self._depth = 0
+        self.terms = 0
         self.mentions: set[_Mention] = set()
 
     def _error(self, at: int, why: str) -> InvalidArgumentError:
@@ -156,7 +162,8 @@ class _Parser:
         )
 
     def _take(self, pattern: str) -> str | None:
-        if found := re.compile(rf"\s*({pattern})").match(self._text, self._at):
+        found = re.compile(rf"\s*({pattern})").match(self._text, self._at)
+        if found:
             self._at = found.end()
         return found[1] if found else None
 
@@ -166,7 +173,8 @@ class _Parser:
 
     @contextmanager
     def _nested(self) -> Iterator[None]:
-        if (depth := self._depth + 1) > MAX_NESTING:
+        depth = self._depth + 1
+        if depth > MAX_NESTING:
             raise self._error(self._at, f"it is nested more than {MAX_NESTING} deep.")
         self._depth = depth
         yield
@@ -178,7 +186,8 @@ class _Parser:
             hints = {"=": " Equality is ==.", "&": " Write and.", "|": " Write or."}
             hint = hints.get(self._text[self._at :].strip()[0], "")
             raise self._error(self._at, f"an operator is missing.{hint}")
-        if not (condition := self._truth(found, 0)).columns:
+        condition = self._truth(found, 0)
+        if not condition.columns:
             raise self._error(0, "it names no variable.")
         return condition
 
@@ -284,7 +293,8 @@ class _Parser:
         return members
 
     def _membership(self, left: _Value) -> Condition:
-        if not (opening := self._take(r"[(\[{]")):
+        opening = self._take(r"[(\[{]")
+        if not opening:
             raise self._error(self._at, "in needs a list: in ('Pd', 'Pt').")
         members = self._members({"(": ")", "[": "]", "{": "}"}[opening])
         if isinstance(left, _Words) and not any(isinstance(each, _Words) for _, each in members):
@@ -292,9 +302,12 @@ class _Parser:
         return _joined(False, [self._equality(left, each, at) for at, each in members])
 
     def _comparison(self) -> _Value:
-        before, left, parts = self._at, self._sum(), list[Condition]()
+        before = self._at
+        left = self._sum()
+        parts = list[Condition]()
         while sign := self._take(r"[<>=!]=|[<>≤≥≠]|(?i:(?:not +)?in)\b"):
-            sign, at = sign.translate(_SIGNS).lower(), self._at
+            sign = sign.translate(_SIGNS).lower()
+            at = self._at
             if sign.endswith("in"):
                 found = self._membership(left)
                 return _joined(True, [*parts, found if sign == "in" else found.opposite])
@@ -306,7 +319,8 @@ class _Parser:
                 sides = self._number(left, before), self._number(right, at)
                 less, more = sides if "<" in sign else sides[::-1]
                 parts.append(Comparison(_minus(less, more), sign.replace(">", "<")))
-            before, left = at, right
+            before = at
+            left = right
         return _joined(True, parts) if parts else left
 
     def _operands(self, signs: str, part: Callable[[], _Value]) -> list[tuple[str, int, _Value]]:
@@ -327,7 +341,9 @@ class _Parser:
         parts = self._operands("[*/\u00d7·](?![*/])", self._signed)
         if len(parts) == 1:
             return parts[0][2]
-        start, above, below = parts[0][1], list[Formula](), list[Formula]()
+        start = parts[0][1]
+        above = list[Formula]()
+        below = list[Formula]()
         for sign, at, each in parts:
             (below if sign == "/" else above).append(number := self._number(each, at))
             if sign == "/" and number == Number(0.0):
@@ -340,7 +356,8 @@ class _Parser:
 
     def _signed(self) -> _Value:
         start = self._at
-        if sign := self._take("[-+\u2212]"):
+        sign = self._take("[-+\u2212]")
+        if sign:
             with self._nested():
                 at = self._at
                 term = (1 if sign == "+" else -1, self._number(self._signed(), at))
@@ -386,15 +403,19 @@ class _Parser:
         return self._error(start, f"{word!r} is no variable. {hint}")
 
     def _atom(self) -> _Value:
-        start, names, self.terms = self._at, self._vocabulary.pattern, self.terms + 1
+        start = self._at
+        names = self._vocabulary.pattern
+        self.terms = self.terms + 1
         if self.terms > _MOST_TERMS:
             raise self._error(
                 start,
                 f"with each variable's {phrase(Phrase.WHEN)}, it has over {_MOST_TERMS:,} terms.",
             )
-        if call := self._take(rf"(?i:{'|'.join(_FUNCTIONS)})\s*\("):
+        call = self._take(rf"(?i:{'|'.join(_FUNCTIONS)})\s*\(")
+        if call:
             return self._call(call.rstrip("( ").lower(), start)
-        if name := self._take(rf"{names}(?!\.\d)") or self._take(rf"(?i:{names})(?!\.\d)"):
+        name = self._take(rf"{names}(?!\.\d)") or self._take(rf"(?i:{names})(?!\.\d)")
+        if name:
             known = spelling(name, self._vocabulary.domains) or name
             self.mentions.add(_Mention((self._at - len(name), self._at), known))
             return self._variable(known)
@@ -403,14 +424,18 @@ class _Parser:
                 inside = self._any()
             self._expect(")")
             return inside
-        if word := self._take(_WORD):
+        word = self._take(_WORD)
+        if word:
             quoted = _Quoted(word[1:-1])
             quoted.span = self._at - len(word), self._at
             return quoted
-        if truth := self._take(r"(?i:true|false)\b"):
+        truth = self._take(r"(?i:true|false)\b")
+        if truth:
             return truth.lower() == "true"
-        if number := self._take(_NUMBER):
+        number = self._take(_NUMBER)
+        if number:
             return self._folded(Number(float(number.replace("_", ""))), start)
-        if word := self._take(_NAME):
+        word = self._take(_NAME)
+        if word:
             raise self._unknown(word, start)
         raise self._error(start, "a variable, a number or a word in quotes is missing.")

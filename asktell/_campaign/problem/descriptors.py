@@ -46,7 +46,8 @@ class Descriptors:
         ]
         first, names = rows[0]
         for word, row in rows:
-            if odd := sorted(row.keys() ^ names.keys()):
+            odd = sorted(row.keys() ^ names.keys())
+            if odd:
                 has, lacks = (word, first) if odd[0] in row else (first, word)
                 raise InvalidArgumentError(
                     f"{has!r} has the descriptor {odd[0]}, but {lacks!r} does not. Every word "

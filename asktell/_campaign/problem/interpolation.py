@@ -80,7 +80,8 @@ def _interpolated(name: str, curve: CurveValue, match: Match, at: _Floats) -> _F
             field=name,
         )
     needed = at[match.has_value]
-    first, last = float(needed.min()), float(needed.max())
+    first = float(needed.min())
+    last = float(needed.max())
     _, low_slack, high_slack = _slacks(needed)
     if own[0] > first + low_slack or own[-1] < last - high_slack:
         raise InvalidArgumentError(

@@ -49,7 +49,8 @@ class Constraint:
 
     def holds(self, value: float) -> bool:
         """Whether `value` satisfies the constraint."""
-        if excess := self.excess(value):
+        excess = self.excess(value)
+        if excess:
             return excess < 0
         return "=" in (self.relation if value == self.limit else self.low_relation)
 
@@ -107,7 +108,8 @@ def implies(held: Constraint, other: Constraint) -> bool:
         return False
     if CHECK in (held.relation, other.relation):
         return held.relation == other.relation
-    (low, high), (other_low, other_high) = ends(held), ends(other)
+    (low, high) = ends(held)
+    (other_low, other_high) = ends(other)
     return low >= other_low and (-high[0], high[1]) >= (-other_high[0], other_high[1])
 
 
@@ -119,7 +121,8 @@ def _is_limit(text: str) -> bool:
 def _two_sided(parts: Sequence[str]) -> Constraint:
     if parts[1][0] == parts[3][0] == ">":
         parts = [_MIRROR.get(part, part) for part in reversed(parts)]
-    (low, low_unit), (high, unit) = parse_quantity(parts[0]), parse_quantity(parts[4])
+    (low, low_unit) = parse_quantity(parts[0])
+    (high, unit) = parse_quantity(parts[4])
     if ">" in parts[1] + parts[3] or (low_unit and unit and low_unit != unit):
         raise ValueError
     return Constraint(
@@ -147,7 +150,8 @@ def _parse(text: str) -> Constraint:
 
 
 def _checked(given: Constraint) -> Constraint:
-    name, two_sided = checks.label(given.name, "a constraint's name").strip(), given.low is not None
+    name = checks.label(given.name, "a constraint's name").strip()
+    two_sided = given.low is not None
     if given.relation == CHECK:
         return Constraint(name, CHECK)
     relation = {"≤": "<=", "≥": ">="}.get(given.relation, given.relation)

@@ -144,7 +144,8 @@ class Match:
         return match
 
     def _check_values(self) -> None:
-        values, at = self.values, self.at
+        values = self.values
+        at = self.at
         for key, each in self.arrays.items():
             is_one_sd = key != "at" and each.size == 1
             if each.size != len(values) and not is_one_sd:
@@ -163,7 +164,9 @@ class Match:
             )
 
     def _check_sd(self) -> None:
-        values, sd, has_value = self.values, self.sd, self.has_value
+        values = self.values
+        sd = self.sd
+        has_value = self.has_value
         if self.is_relative and (values == 0).any():
             raise InvalidArgumentError(
                 f"value {(values == 0).argmax() + 1} of the data to match is 0, so a relative sd "

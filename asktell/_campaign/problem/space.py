@@ -42,7 +42,8 @@ def _is_rounding(given: float, meant: float, size: float, spacing: float) -> boo
 
 
 def _in_range(variable: Variable, value: float) -> float:
-    low, high = variable.low, variable.high
+    low = variable.low
+    high = variable.high
     end = min(max(value, low), high)
     size = abs(end) if variable.log else max(abs(low), abs(high))
     value = end if _is_rounding(value, end, size, high - low or size) else value
@@ -55,7 +56,8 @@ def _word(name: str, domain: Choice, given: object) -> Level:
         return (
             word if word in domain.values else spelling(word, list(map(str, domain.values))) or word
         )
-    if isinstance(plain := checks.scalar(given), bool | int | float | str):
+    plain = checks.scalar(given)
+    if isinstance(plain, bool | int | float | str):
         with suppress(ValueError):
             return parse_switch(exact(plain))
     raise InvalidArgumentError(
@@ -104,7 +106,8 @@ class Space:
         self.fixed = {name: value for name, value in values.items() if value is not None}
         self.free = tuple(name for name in values if name not in self.fixed)
         self.given = tuple(name for name in self.free if self.domains[name].given)
-        self.candidates, self._require = settings.candidates, settings.require
+        self.candidates = settings.candidates
+        self._require = settings.require
 
     @cached_property
     def requirements(self) -> Requirements:
@@ -116,7 +119,8 @@ class Space:
         """Return a point as its conditions see it."""
 
         def number(name: str) -> float:
-            domain, value = self.domains[name], levels.get(name)
+            domain = self.domains[name]
+            value = levels.get(name)
             if isinstance(domain, Choice) and not domain.ordered:
                 return domain.values.index(value) if value in domain.values else -1
             return 0.0 if value is None else float(value)
@@ -125,7 +129,8 @@ class Space:
 
     def absent(self, levels: Mapping[str, Any]) -> list[str]:
         """Return the variables that do not exist at a point."""
-        if not (exists := self.requirements.exists):
+        exists = self.requirements.exists
+        if not exists:
             return []
         values = self.numbers(levels)
         return [name for name, condition in exists.items() if not condition.holds(values)]
@@ -166,14 +171,16 @@ class Space:
             if domain.when and (x[name] is None) != (name in absent):
                 verb = "has no value unless" if name in absent else "needs a value when"
                 return f"{name} {verb} {domain.when}"
-            if why := _breach("x" if self.is_bare else name, domain, x[name]):
+            why = _breach("x" if self.is_bare else name, domain, x[name])
+            if why:
                 return why
         why = self.requirements.breach(self.numbers(x), is_told=is_told) if self._require else ""
         return f"{self.words(x)} {why}" if why else ""
 
     def name(self, given: object) -> str:
         """Return the variable that a caller names."""
-        if (known := spelling(name := checks.label(given, "a variable"), self.domains)) is None:
+        known = spelling(name := checks.label(given, "a variable"), self.domains)
+        if known is None:
             close = nearest(name, self.domains)
             hint = f"Did you mean {close!r}?" if close else f"They are: {', '.join(self.domains)}."
             raise InvalidArgumentError(
@@ -187,7 +194,8 @@ class Space:
         for key, value in checks.by_name(
             given, what, checks.MAX_MEASUREMENTS, has_case=True
         ).items():
-            if (name := self.name(key)) in found:
+            name = self.name(key)
+            if name in found:
                 raise InvalidArgumentError(
                     f"{name!r} stands twice in {what}.",
                     code=Code.DUPLICATE,
@@ -214,7 +222,8 @@ class Space:
         absent = self.absent(levels := {**(asked or {}), **given})
         # A sheet has a 0 for the speed of a stirrer that is off.
         levels |= {name: None for name in absent if not given.get(name)}
-        if missing := [name for name in self.domains if name not in levels]:
+        missing = [name for name in self.domains if name not in levels]
+        if missing:
             raise InvalidArgumentError(
                 f"the point has no value for {', '.join(missing)}.", code=Code.MISSING, field="x"
             )
@@ -238,7 +247,8 @@ class Space:
     def askable(self, x: object) -> Point:
         """Return a point that a caller wants asked for. It has no slack, and is on the steps."""
         point = self.point(self.on_grid(self.check(x)))
-        if why := self.breach(point, is_told=False):
+        why = self.breach(point, is_told=False)
+        if why:
             raise InvalidArgumentError(f"{why}.", code=Code.OUT_OF_RANGE, field="x")
         return point
 
@@ -246,7 +256,8 @@ class Space:
         """Return a caller's values for some variables, each in its range and on its steps."""
         levels = self.levels(given, what)
         for name, value in levels.items():
-            if why := _breach(name, self.domains[name], value):
+            why = _breach(name, self.domains[name], value)
+            if why:
                 raise InvalidArgumentError(
                     f"{why}.",
                     code=Code.OUT_OF_RANGE,

@@ -88,12 +88,15 @@ class Variable:
         given: bool = False,
         prior: Sequence[SupportsFloat] | None = None,
     ) -> None:
-        a, b = checks.as_typed(low, "the lower bound"), checks.as_typed(high, "the upper bound")
+        a = checks.as_typed(low, "the lower bound")
+        b = checks.as_typed(high, "the upper bound")
         size = None if step is None else checks.as_typed(step, "step", above=0)
         log = checks.flag(log, "log")
         _check_range(a, b, size, log)
         if size and all(map(_is_whole, (low, high, step))) and max(-a, b) <= _LARGEST_WHOLE:
-            a, b, size = int(a), int(b), int(size)
+            a = int(a)
+            b = int(b)
+            size = int(size)
         unit = checks.label(unit, "a unit", may_be_empty=True)
         self.__attrs_init__(a, b, size, log, unit, *_role(when, given), check_prior(prior, log))
 
@@ -285,7 +288,8 @@ def check_bounds(value: object) -> tuple[float, float]:
         raise InvalidArgumentError(
             f"bounds must be two numbers (a, b), not {len(ends)}.", code=Code.MALFORMED
         )
-    a, b = checks.as_typed(ends[0], "the lower bound"), checks.as_typed(ends[1], "the upper bound")
+    a = checks.as_typed(ends[0], "the lower bound")
+    b = checks.as_typed(ends[1], "the upper bound")
     if a >= b:
         raise InvalidArgumentError(
             f"{phrase(Phrase.ENDS_IN_ORDER)}, not ({a!r}, {b!r}).", code=Code.OUT_OF_RANGE
@@ -353,7 +357,8 @@ def parse_variable(text: str) -> tuple[str, Domain]:
 
 
 def _plain_variable(text: str) -> tuple[str, Domain]:
-    if switch := re.fullmatch(r"(?i)([^,]+?):? +(?:yes/no|true/false)", text):
+    switch = re.fullmatch(r"(?i)([^,]+?):? +(?:yes/no|true/false)", text)
+    if switch:
         return switch[1], Choice([True, False])
     try:
         name, (span, *rest) = _name_and_words(text)

@@ -158,7 +158,8 @@ class Campaign:
 
     def held(self, hold: Hold) -> tuple[dict[str, Any], list[str]]:
         """The settings that a caller fixes, and the variables to be the same throughout."""
-        space, fixed = self.space, self.space.held(hold.fixed)
+        space = self.space
+        fixed = self.space.held(hold.fixed)
         same = [hold.same] if isinstance(hold.same, str) else checks.items(hold.same or [], "same")
         if same and self.settings.method != "guided":
             raise InvalidArgumentError(
@@ -167,7 +168,8 @@ class Campaign:
                 code=Code.INCOMPATIBLE,
                 field="same",
             )
-        if missing := [name for name in space.given if name not in fixed]:
+        missing = [name for name in space.given if name not in fixed]
+        if missing:
             raise InvalidArgumentError(
                 f"{missing[0]} is given, so the search does not choose it.",
                 code=Code.MISSING,
@@ -187,7 +189,8 @@ class Campaign:
         pad = pad or fixed != self.context
         if same and (first := (search.padded if pad else search.propose)(1)):
             x = self.encoding.point(first[0].x)
-            search, pad = self.search_at({**fixed, **{name: x[name] for name in same}}), True
+            search = self.search_at({**fixed, **{name: x[name] for name in same}})
+            pad = True
         return search.padded(count) if pad else search.propose(count)
 
     @property
@@ -269,7 +272,8 @@ class Campaign:
     def best(self) -> TrialRecord | None:
         if self.settings.criterion.traded and self.feasible:
             return self.front[self.search.trade_off.preferred()]
-        sign, feasible = self.sign, self.feasible
+        sign = self.sign
+        feasible = self.feasible
         best = min(feasible, key=lambda trial: sign * (trial.value or 0.0), default=None)
         if best and self._may_be_worse(best):
             return min(feasible, key=lambda t: (self._may_be_worse(t), sign * (t.value or 0.0)))

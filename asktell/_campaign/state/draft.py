@@ -201,7 +201,8 @@ class Draft(Campaign):
         if awaits_answer(old) and old.measured and len(told) == 1 and checks.is_mapping(told[0]):
             given = checks.by_name(told[0], "the measurements", checks.MAX_MEASUREMENTS)
             told = [amended(self.settings, old, given).measured]
-        if (under := old.asked_under) is None:
+        under = old.asked_under
+        if under is None:
             return read_result(self.settings, *told)
         return read_under(self.settings, under, told, prefer_old=not knows_limits)
 
@@ -210,18 +211,21 @@ class Draft(Campaign):
         k = next((k for k, x in enumerate(self.queue) if fixed.items() <= x.items()), None)
         if k is None:
             return None
-        x, self.queue = self.queue[k], self.queue[:k] + self.queue[k + 1 :]
+        x = self.queue[k]
+        self.queue = self.queue[:k] + self.queue[k + 1 :]
         return x
 
     def ask_batch(
         self, n: object, owner: str = "", *, pad: bool = False, hold: Hold = NO_HOLD
     ) -> list[TrialRecord]:
         """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
-        wanted, trials = min(checks.batch_size(n), self.budget_left), list[TrialRecord]()
+        wanted = min(checks.batch_size(n), self.budget_left)
+        trials = list[TrialRecord]()
         fixed, same = self.held(hold) if wanted else ({}, [])
         while len(trials) < wanted and (x := self._dequeued(fixed)):
             trials.append(self._put("ask", self._new_trial(x, Origin.QUEUED, QUEUED, owner)))
-            fixed, same = fixed | {name: x[name] for name in same}, []
+            fixed = fixed | {name: x[name] for name in same}
+            same = []
         if len(trials) < wanted and (pad or not self.is_on_target(fixed)):
             for proposal in self.proposals(wanted - len(trials), fixed, same, pad=pad):
                 x = self.encoding.point(proposal.x)
@@ -250,14 +254,17 @@ class Draft(Campaign):
     def next_trial(self, hold: Hold = NO_HOLD) -> TrialRecord | None:
         """The oldest outstanding trial with any fixed settings, or else a new one if possible."""
         fixed = self.space.held(hold.fixed)
-        if pending := [trial for trial in self.pending if fixed.items() <= trial.x.items()]:
+        pending = [trial for trial in self.pending if fixed.items() <= trial.x.items()]
+        if pending:
             return self.ask_again(pending[0])
         return next(iter(self.ask_batch(1, hold=hold)), None)
 
     def ask(self, hold: Hold = NO_HOLD) -> TrialRecord:
-        if trial := self.next_trial(hold):
+        trial = self.next_trial(hold)
+        if trial:
             return trial
-        if (reason := self.stop_reason) is None:
+        reason = self.stop_reason
+        if reason is None:
             why = "every point there has been tried" if self.budget_left else "the budget is spent"
             if self.is_on_target(self.space.held(hold.fixed)):
                 why = "the target is reached"
@@ -323,7 +330,8 @@ class Draft(Campaign):
 
     def measure(self, trial: object, so_far: Result, x: object = None) -> TrialRecord:
         """Keep what is known of a trial that is still under way."""
-        if (old := self.find(trial)).state is not TrialState.PENDING:
+        old = self.find(trial)
+        if old.state is not TrialState.PENDING:
             raise InvalidArgumentError(
                 f"trial {old.id} {describe(old)} already.", code=Code.WRONG_STATE, field="trial"
             )
@@ -367,7 +375,8 @@ class Draft(Campaign):
 
     def _losses_at(self, trial: TrialRecord) -> int:
         """Return how many jobs have been lost at a trial's point since it last had an answer."""
-        count, x = trial.losses, as_asked(trial)
+        count = trial.losses
+        x = as_asked(trial)
         for other in reversed(self.trials):
             if other.id == trial.id or as_asked(other) != x:
                 continue
@@ -418,7 +427,8 @@ class Draft(Campaign):
 
         With `again`, its point is queued, as one that came from the queue always is.
         """
-        if (old := self.find(trial)).state not in (TrialState.PENDING, TrialState.FAILED):
+        old = self.find(trial)
+        if old.state not in (TrialState.PENDING, TrialState.FAILED):
             return
         if why is Cause.LOST and (old := self._after_a_loss(old)).state is TrialState.FAILED:
             return
@@ -564,14 +574,16 @@ class Draft(Campaign):
         renaming = check_renaming(self.settings, self.trials, variables, outputs, categories)
         if renaming == Renaming():
             return
-        if running := [trial.id for trial in self.pending if trial.owner]:
+        running = [trial.id for trial in self.pending if trial.owner]
+        if running:
             raise InvalidArgumentError(
                 f"a runner has trial {some(running)} under way, and would answer by the old names.",
                 code=Code.WRONG_STATE,
                 remedy="Let it finish or stop it. If it has died, release its trials.",
             )
         renamer = Renamer(renaming)
-        self.settings, self._spaces = renamer.settings(self.settings), None
+        self.settings = renamer.settings(self.settings)
+        self._spaces = None
         self.queue = tuple(map(renamer.point, self.queue))
         self.trials = list(map(renamer.trial, self.trials))
         for trial in self.in_state(TrialState.UNKNOWN):
@@ -582,10 +594,13 @@ class Draft(Campaign):
 
     def reconfigure(self, given: Mapping[str, Any], fill: object = None) -> Reconfigured[Any]:
         """Apply checked settings, and judge every trial anew."""
-        before, waiting = self.trials, len(self.queue)
+        before = self.trials
+        waiting = len(self.queue)
         revision = Revision(self.settings, given, fill, before)
-        if changes := revision.changes():
-            self.settings, self._spaces = revision.settings, None
+        changes = revision.changes()
+        if changes:
+            self.settings = revision.settings
+            self._spaces = None
             self.trials, self.queue = list(map(revision.trial, before)), revision.queue(self.queue)
             pairs = zip(before, self.trials, strict=True)
             self._touched.update(new.id for old, new in pairs if not _is_stored_as(old, new))

@@ -101,7 +101,8 @@ class PublicTrials:
         self._known: dict[int, tuple[TrialRecord, Trial[Any]]] = {}
 
     def one(self, trial: TrialRecord) -> Trial[Any]:
-        if (known := self._known.get(trial.id)) is None or known[0] is not trial:
+        known = self._known.get(trial.id)
+        if known is None or known[0] is not trial:
             known = self._known[trial.id] = trial, public_trial(trial)
         return known[1]
 

@@ -29,7 +29,8 @@ def _declared(settings: Settings, output: Output) -> Quantity:
         marks = [end for end, _ in ends(output.limit) if math.isfinite(end)]
     elif output is settings.outputs.objective and settings.target is not None:
         marks = [settings.target]
-    is_check, is_curve = output.kind is Kind.CHECK, output.kind is Kind.CURVE
+    is_check = output.kind is Kind.CHECK
+    is_curve = output.kind is Kind.CURVE
     return Quantity(output.name, output.unit, marks, is_check=is_check, is_curve=is_curve)
 
 

@@ -111,7 +111,8 @@ def _one_range(domains: Mapping[str, Domain], given: Mapping[str, Any]) -> Named
 
 def _with_candidates(old: Settings, given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The variables that follow from the candidates grow to hold a new list, and never shrink."""
-    listed, domains = given.get("candidates", old.candidates), old.variables or {}
+    listed = given.get("candidates", old.candidates)
+    domains = old.variables or {}
     if listed is None or not given.keys() & {"candidates", "variables"}:
         return given
     implied = {name: domains[name] for name in (old.candidates.implied if old.candidates else ())}
@@ -156,7 +157,9 @@ class Revision:
     def __init__(
         self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[TrialRecord]
     ) -> None:
-        self._old, self._old_space, self._trials = old, Space(old), trials
+        self._old = old
+        self._old_space = Space(old)
+        self._trials = trials
         self._twins = _twins(self._old_space)
         self._fill = (
             {}
@@ -285,7 +288,8 @@ class Revision:
 
     def _noise(self, new: Settings) -> float | Mapping[str, float] | None:
         """Each output that stays keeps its noise."""
-        noise, is_size = self._old.noise, type(self._old.noise) is float and bool(self._old.noise)
+        noise = self._old.noise
+        is_size = type(self._old.noise) is float and bool(self._old.noise)
         if (
             self._is_new_aim
             and is_size
@@ -301,7 +305,8 @@ class Revision:
 
     def _variables(self, new: Mapping[str, Domain]) -> Named[Domain]:
         old = self._old_space.domains
-        sources, filled = spellings(new, old), spellings(new, self._fill)
+        sources = spellings(new, old)
+        filled = spellings(new, self._fill)
         unfilled = [n for n in new if n not in sources and n not in filled and not new[n].when]
         if self._old_space.is_bare and not sources and len(unfilled) == 1:
             sources[unfilled.pop()] = self._old.x_label
@@ -315,7 +320,8 @@ class Revision:
                 )
         if not self._trials:
             return Named(new)
-        if dropped := [name for name in old if name not in sources.values()]:
+        dropped = [name for name in old if name not in sources.values()]
+        if dropped:
             raise InvalidArgumentError(
                 f"the trials were made at values of {dropped[0]!r}, so it cannot be dropped.",
                 code=Code.INCOMPATIBLE,
@@ -344,7 +350,8 @@ class Revision:
         """Return each setting that changes."""
         found = []
         for name in (each.name for each in fields(Settings) if each.name in OPTIONS):
-            old, new = getattr(self._old, name), getattr(self.settings, name)
+            old = getattr(self._old, name)
+            new = getattr(self.settings, name)
             if differs(old, new):
                 remark = self._start_remark if name == "start" else ""
                 found.append(SettingChange(name, show(old), show(new), remark))
@@ -376,7 +383,8 @@ class Revision:
 
     def _measured(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
         """The objective's value follows its label."""
-        old, new = self._old, self.settings
+        old = self._old
+        new = self.settings
         if self._is_new_aim:
             # Format 0004 did not record the abscissas that a curve was told on.
             placed = with_abscissas(new, with_abscissas(old, measured))
@@ -400,7 +408,8 @@ class Revision:
 
     def trial(self, trial: TrialRecord) -> TrialRecord:
         """A trial, judged anew."""
-        x, measured = self.point(trial.x), self._measured(trial.measured)
+        x = self.point(trial.x)
+        measured = self._measured(trial.measured)
         new = evolve(
             trial,
             x=x,

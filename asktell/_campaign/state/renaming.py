@@ -82,7 +82,8 @@ def check_renaming(
     categories: object,
 ) -> Renaming:
     """Return what a caller wants renamed, or refuse it. None means nothing."""
-    space, renaming = Space(settings), Renaming()
+    space = Space(settings)
+    renaming = Renaming()
     if variables is not None:
         with concerning("variables"):
             found = _new_names(variables, space.domains, "variable", cased)

@@ -80,8 +80,10 @@ class Session:
 
     def __init__(self, store: Store) -> None:
         self.lock = threading.RLock()
-        self.address, self.where = store.address, store.label
-        self._store, self._closed = store, False
+        self.address = store.address
+        self.where = store.label
+        self._store = store
+        self._closed = False
         with _sessions_lock:
             _sessions.add(self)
 
@@ -98,7 +100,8 @@ class Session:
         """Resume the campaign. With `given` settings, create it if need be."""
         with self._opening():
             # What is given may be too little for a new campaign and yet enough to resume one.
-            new, objection = None, None
+            new = None
+            objection = None
             try:
                 new = None if given is None else Archive.new(name, new_settings(given))
             except InvalidArgumentError as error:
@@ -124,7 +127,8 @@ class Session:
     def archive(self) -> Archive:
         """The whole campaign, as of one moment."""
         with self.transaction(write=False) as transaction:
-            now, journal = self.campaign, transaction.events()
+            now = self.campaign
+            journal = transaction.events()
             beats = transaction.heartbeats()
             for array in arrays_of(now.settings, [*now.trials, *journal]):
                 array.load()

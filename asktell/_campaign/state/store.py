@@ -85,7 +85,8 @@ class MemoryStore:
                 code=Code.MISSING,
                 field="storage",
             )
-        self._events, self._heartbeats = new.events.copy(), new.heartbeats.copy()
+        self._events = new.events.copy()
+        self._heartbeats = new.heartbeats.copy()
         return new.whole()
 
     @contextmanager

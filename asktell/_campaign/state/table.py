@@ -31,7 +31,9 @@ def extra_names(settings: Settings, trials: Sequence[TrialRecord]) -> list[str]:
 
 def _columns(campaign: Campaign) -> dict[str, list[Any]]:
     """A column for the id, each variable, each measurement, and then the trial's standing."""
-    settings, trials, space = campaign.settings, campaign.trials, campaign.space
+    settings = campaign.settings
+    trials = campaign.trials
+    space = campaign.space
     own = {name: [getattr(trial, name) for trial in trials] for name in ("id", *_ABOUT_A_TRIAL)}
     own["state"] = list(map(str, own["state"]))
     table = {"id": own.pop("id")}

@@ -143,7 +143,8 @@ def _restored(draft: Draft, trial: TrialRecord, action: Action) -> TrialRecord:
     if before is None:
         reason = RELEASED * (event.action == "again")
         return evolve(trial, state=TrialState.DISCARDED, reason=reason, finished_at=now())
-    if (status := before.status) is None:
+    status = before.status
+    if status is None:
         raise InvalidArgumentError(
             f"trial {trial.id} cannot be put back as it was under an earlier release or objective.",
             code=Code.WRONG_STATE,

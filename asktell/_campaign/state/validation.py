@@ -66,14 +66,17 @@ def check_each(arguments: Mapping[str, object]) -> dict[str, Any]:
 
 def _aims(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that `objectives` or `match` stands for. The first needs two or more."""
-    if not (keys := [key for key in ("objectives", "match") if key in given]):
+    keys = [key for key in ("objectives", "match") if key in given]
+    if not keys:
         return {}
     implied: dict[str, Any] = {"objective_label": MISFIT, "objective_unit": "", "maximize": False}
-    if goals := given.get("objectives"):
+    goals = given.get("objectives")
+    if goals:
         label, first = next(iter(goals.items()))
         implied = {"objective_label": label, "objective_unit": first.unit}
         implied["maximize"] = first.goal == "max"
-    if twice := keys[1:] + [key for key in implied if given.get(key, implied[key]) != implied[key]]:
+    twice = keys[1:] + [key for key in implied if given.get(key, implied[key]) != implied[key]]
+    if twice:
         raise InvalidArgumentError(
             f"{argument(twice[0])} does not go with {argument(keys[0])}, which sets the objective.",
             code=Code.INCOMPATIBLE,
@@ -174,7 +177,8 @@ def _check_start_and_scope(settings: Settings) -> None:
 
 
 def _refuse_one_range(given: Mapping[str, Any]) -> None:
-    if extra := [key for key in ONE_RANGE if given.get(key)]:
+    extra = [key for key in ONE_RANGE if given.get(key)]
+    if extra:
         raise InvalidArgumentError(
             f"{argument(extra[0])} does not go with variables or candidates, where each has a "
             "name and a range of its own.",
@@ -186,7 +190,8 @@ def _refuse_one_range(given: Mapping[str, Any]) -> None:
 
 def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariables:
     """The variables that are searched, if the method can search them."""
-    if not (free := space.free):
+    free = space.free
+    if not free:
         raise InvalidArgumentError(
             "every variable is fixed, so there is nothing to search.",
             code=Code.NOTHING_ALLOWED,
@@ -198,7 +203,8 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
             code=Code.NOTHING_ALLOWED,
             field="variables",
         )
-    if not (feature := beyond_a_line(space)) and len(free) == 1:
+    feature = beyond_a_line(space)
+    if not feature and len(free) == 1:
         return OneVariable(space, settings.eps)
     if settings.method != "guided" and (
         len(free) == 1 or feature in ("candidates", "when", "given")
@@ -290,7 +296,8 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
         return settings.noise
     found = {}
     for name, size in settings.noise.items():
-        if not (output := settings.outputs.find(name)):
+        output = settings.outputs.find(name)
+        if not output:
             raise InvalidArgumentError(
                 f"noise names {name!r}, which is no stage. "
                 f"The stages are: {', '.join(settings.stage_names)}.",
@@ -365,7 +372,8 @@ def is_part_of(given: object, stored: object) -> bool:
 
 def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given settings that replace stored ones. The rest must describe the same problem."""
-    if (listed := stored.candidates) and stored.variables:
+    listed = stored.candidates
+    if listed and stored.variables:
         given = dict(given)
         if "variables" in given:
             implied = {name: stored.variables[name] for name in listed.implied}

@@ -49,9 +49,12 @@ def in_symbols(text: str) -> str | None:
     forms += [(rf"(?:{_RELATIONS[sign]}) {_NAME} {_VALUE}", sign) for sign in _AFTERWARDS]
     forms += [(rf"{_NAME} {_VALUE} (?:{words})", sign) for sign, words in _AFTERWARDS.items()]
     for form, sign in forms:
-        if not (match := re.fullmatch(form, " ".join(text.split()), re.IGNORECASE)):
+        match = re.fullmatch(form, " ".join(text.split()), re.IGNORECASE)
+        if not match:
             continue
-        name, unit, first = match["name"], match["unit"] or "", match.groupdict().get("first")
+        name = match["name"]
+        unit = match["unit"] or ""
+        first = match.groupdict().get("first")
         # "time 5 min" is no minimum.
         is_minutes = not unit and text.lower().rstrip(". ").endswith(" min")
         has_sound_unit = not unit or is_unit(unit) or (form, sign) in explicit

@@ -18,7 +18,10 @@ from asktell._campaign.text.units import is_unit, same_unit
 class Statistic(Enum):
     """What a title says that its numbers are, of the quantity that it names."""
 
-    VALUE, MEAN, SD, REPLICATE = "", "mean", "sd", "replicate"
+    VALUE = ""
+    MEAN = "mean"
+    SD = "sd"
+    REPLICATE = "replicate"
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -45,10 +48,8 @@ _LIMIT = r"lim(?:it)?s?|max(?:imum)?|min(?:imum)?|upper|lower|range|threshold|bo
 _LIMIT += r"|tol(?:erance)?|spec(?:ification)?|lo[dq]"
 _TARGET = r"targets?|goal|theo(?:r(?:etical)?)?|expected|pred(?:icted)?|lit(?:erature)?"
 _TARGET += r"|ref(?:erence)?|nominal|setpoint|planned|desired|required|initial|previous|best"
-_SPREAD_OR_LIMIT, _NOT_THE_VALUE = (
-    _words(f"{_SPREAD}|{_LIMIT}"),
-    _words(f"{_SPREAD}|{_LIMIT}|{_TARGET}"),
-)
+_SPREAD_OR_LIMIT = _words(f"{_SPREAD}|{_LIMIT}")
+_NOT_THE_VALUE = _words(f"{_SPREAD}|{_LIMIT}|{_TARGET}")
 _BRACKETS = re.compile(r" ?[(\[{]([^(\[{]*)[)\]}]$")
 
 
@@ -79,14 +80,16 @@ def _splits(title: str) -> Iterator[Split]:
     yield Split(title)
     inside: list[str] = []
     while len(inside) < 3 and (match := _BRACKETS.search(name)) and match.start():
-        name, inside = name[: match.start()], [match[1], *inside]
+        name = name[: match.start()]
+        inside = [match[1], *inside]
         yield Split(name, ", ".join(inside), True)
     for match in reversed(list(re.finditer(r"[ _/,.:-]+|(?=[%°])", name))[:8]):
         if match.start() > 0 and match.end() < len(name) and not inside:
             yield Split(name[: match.start()], name[match.end() :])
         elif match.start() > 0 and is_unit(name[match.end() :]):
             yield Split(name[: match.start()], ", ".join([*inside, name[match.end() :]]), True)
-    if match := re.match(r"(?i)(% ?|(?:pct|percent)[ _])(.+)", name):
+    match = re.match(r"(?i)(% ?|(?:pct|percent)[ _])(.+)", name)
+    if match:
         yield Split(match[2], ", ".join([*inside, "%"]), bool(inside))
 
 
@@ -102,7 +105,8 @@ def splits(title: str) -> Iterator[Split]:
     text = unicodedata.normalize("NFKC", title[:500].replace("º", "°"))
     yield from _splits(text := " ".join(text.lstrip("#' ").rstrip(":*").split()))
     for statistic, pattern in _STATISTICS.items():
-        if match := pattern.search(text):
+        match = pattern.search(text)
+        if match:
             yield from (way._replace(statistic=statistic) for way in _splits(_without(text, match)))
     for match in list(_NUMBERED.finditer(text))[-3:]:
         for way in _splits(_without(text, match)):
@@ -129,7 +133,8 @@ def unit_in(text: str, own: str = "") -> str:
 
 def beside(split: Split, own: str = "") -> Beside | None:
     """Return what follows a name whose unit is `own`. Only a unit needs no brackets."""
-    if (unit := unit_in(split.more, own)) or not split.more:
+    unit = unit_in(split.more, own)
+    if unit or not split.more:
         return Beside(unit)
     if not split.in_brackets:
         return None

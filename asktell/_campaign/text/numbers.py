@@ -92,9 +92,11 @@ def _parts(text: str, *, in_cell: bool) -> tuple[str, str]:
         text = re.sub(r'^="(.*)"$', r"\1", text.removeprefix("'"))
         # Accounting formats write a negative number as (3.75) or 3.75-.
         text = re.sub(r"^\((\d[\d.,' ]*%?)\)$|^(\d[\d.,' ]*)-$", r"-\1\2", text)
-    if money := _MONEY.fullmatch(text):
+    money = _MONEY.fullmatch(text)
+    if money:
         return money[1] + money[3], money[2]
-    if not (match := _WITH_UNIT.fullmatch(text)) or _NOT_A_UNIT.match(match[2]):
+    match = _WITH_UNIT.fullmatch(text)
+    if not match or _NOT_A_UNIT.match(match[2]):
         return text, ""
     unit = match[2].strip()
     is_number = unit[:1].isnumeric() and not re.match(r"1/\D", unit)
@@ -140,7 +142,8 @@ class NumberReader:
         """Raises ValueError, with words that can follow the text's place in a message."""
         if len(text) > _LONGEST:
             raise ValueError("this is too long to be a number")
-        if (plain := _PLAIN.fullmatch(text)) and not _TWO_READINGS.fullmatch(text):
+        plain = _PLAIN.fullmatch(text)
+        if plain and not _TWO_READINGS.fullmatch(text):
             places = len(plain[2] or "")
             figures = len(f"{plain[1]}{plain[2] or ''}".lstrip("0")) or 1
             return Written(float(text), float(f"0.5e-{places}"), figures)
@@ -151,7 +154,8 @@ class NumberReader:
             with suppress(ValueError):
                 return Written(parse_number(digits, is_printed=True), unit=unit)
             raise ValueError(f"{text!r} is not a number")
-        if doubtful := _TWO_READINGS.fullmatch(digits):
+        doubtful = _TWO_READINGS.fullmatch(digits)
+        if doubtful:
             if self.decimal is None and doubtful[1] != self.likely:
                 raise TwoReadingsError(f"{text!r} may be a decimal or thousands")
             if doubtful[1] != (self.decimal or self.likely):

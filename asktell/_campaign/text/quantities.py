@@ -33,7 +33,8 @@ from asktell._campaign.values import (
 
 # A limit or a value above this is no fraction. One up to 1 is, beside percentages that are so many
 # times larger. Otherwise it may be either: "impurity <= 0.5" beside 0.3%.
-_NO_FRACTION, _PLAINLY = 2.0, 20.0
+_NO_FRACTION = 2.0
+_PLAINLY = 20.0
 # A slipped decimal mark is a factor of ten. Half of that, beyond all earlier values, is suspicious.
 _SLIP = 5.0
 _RELATIONS = {"≤": "<=", "≥": ">=", "\uff1c": "<", "\uff1e": ">"}
@@ -105,7 +106,8 @@ class Quantity:
 
     def _number(self, text: str, reader: NumberReader) -> Written[float]:
         written = reader.read(text)
-        if (unit := written.unit) and not (self.unit and same_unit(unit, self.unit)):
+        unit = written.unit
+        if unit and not (self.unit and same_unit(unit, self.unit)):
             # "6l" is a slip for 61 more often than it is six litres.
             is_slip = len(unit) == 1 and unit.isalpha() and not text.rstrip()[-2].isspace()
             if not is_unit(unit) or (is_slip and not self.unit):
@@ -116,7 +118,8 @@ class Quantity:
 
     def _replicate(self, text: str, sd: str, reader: NumberReader) -> tuple[Replicate, list[str]]:
         """Return "<5" or "61.5 ± 0.8 %" as numbers, and the units written."""
-        relation, texts = "", [text]
+        relation = ""
+        texts = [text]
         if _IS_MORE.search(text):
             text = re.sub(rf"^\s*\((.*(?:{PLUS_MINUS}).*)\)(\s*[^\d(].*|)$", r"\1\2", text)
             match = _RELATION.fullmatch(text)
@@ -196,7 +199,8 @@ class Quantity:
         number = as_numeric(written.value)
         if number is None or not (is_percent(written.unit) and self.size and nominal(number)):
             return written.value
-        if (is_fraction := self.is_fraction([nominal(number)])) is None:
+        is_fraction = self.is_fraction([nominal(number)])
+        if is_fraction is None:
             raise InvalidArgumentError(
                 f"{self.name} has no unit, so {text!r} may mean {exact(written.value)} or "
                 f"{exact(written.as_fraction().value)}.",
@@ -208,7 +212,8 @@ class Quantity:
 
     def finite(self, text: str) -> Value:
         """As `read`, where a failure has its own way to be told."""
-        if not is_finite(value := self.read(text)):
+        value = self.read(text)
+        if not is_finite(value):
             raise InvalidArgumentError(f"{text!r} is not a number.", code=Code.WRONG_KIND)
         return value
 
@@ -234,7 +239,8 @@ class Quantity:
             return f"{said} is over 100%"
         if not self.earlier:
             return ""
-        low, high = min(map(abs, known)), max(map(abs, known))
+        low = min(map(abs, known))
+        high = max(map(abs, known))
         # Values that differ much among themselves may well differ more.
         is_steady = 0 < high < _SLIP * low and min(known) * max(known) > 0
         is_large = abs(value) > high * (_SLIP if is_steady else _SLIP**2) > 0

@@ -107,7 +107,8 @@ def is_percent(unit: str) -> bool:
 
 def same_unit(written: str, unit: str) -> bool:
     """A unit written in one case throughout may have lost its capitals: mpa is MPa, mPa is not."""
-    one, other = _plain(written), _plain(unit)
+    one = _plain(written)
+    other = _plain(unit)
     if one.lower() != other.lower():
         # A percentage need not say of what.
         return "%" in (one, other) and is_percent(one) and is_percent(other)

@@ -30,7 +30,8 @@ else:
 
     X = TypeVar("X")
 
-RELEASED, RETRIED = "released", "retried"
+RELEASED = "released"
+RETRIED = "retried"
 # A scheduler loses a job now and then, but hardly so many at one point and by chance.
 MOST_LOSSES = 5
 GIVEN_UP = "its job was lost again and again"

@@ -113,7 +113,8 @@ def walk(
     A known violation settles it, even after a constraint that is left open: no new trial could
     change that.
     """
-    outputs, criterion = settings.outputs, settings.criterion
+    outputs = settings.outputs
+    criterion = settings.criterion
     left_open: list[Output] = []
     for output, limit in zip(outputs.constraints, settings.constraints, strict=True):
         value = value_at(output)
@@ -159,7 +160,8 @@ def failure_words(standing: Standing) -> str:
 
 
 def _why_unknown(settings: Settings, trial: TrialRecord, output: Output) -> str:
-    name, value = output.name, output.value_in(trial.measured)
+    name = output.name
+    value = output.value_in(trial.measured)
     if value is None:
         old = next((each for each in trial.held if folded(each.name) == folded(name)), None)
         return f"it met {old}, but no value was told" if old else f"{name} was not measured"

@@ -66,7 +66,8 @@ def sd_as_extra(settings: Settings, values: Mapping[str, Value]) -> dict[str, Va
     if settings.method == "guided":
         return found
     for name, value in values.items():
-        output, number = settings.outputs.find_told(name), as_numeric(value)
+        output = settings.outputs.find_told(name)
+        number = as_numeric(value)
         if output and number is not None and (sd := sd_of(number)) is not None:
             found[name] = with_sd(number, None)
             found[unused_name(f"{output.name} sd", found)] = sd
@@ -93,7 +94,8 @@ def _as_check(value: object) -> Check | None:
 def last_stage(settings: Settings, index: object, value: object) -> Result:
     """Return the result of a trial that ended at a stage, all earlier ones having held."""
     output = settings.outputs.stage(index)
-    held, name = settings.constraints[: output.index - 1], output.key
+    held = settings.constraints[: output.index - 1]
+    name = output.key
     is_check = output.kind is Kind.CHECK
     told: Value | None = _as_check(value) if is_check else None
     if told is None:
@@ -133,7 +135,8 @@ def _is_a_curve(output: Output | None, value: object) -> bool:
 
 
 def _measurement(settings: Settings, name: str, value: object) -> Value:
-    plain, output = checks.scalar(value), settings.outputs.find_told(name)
+    plain = checks.scalar(value)
+    output = settings.outputs.find_told(name)
     is_check = output is not None and output.kind is Kind.CHECK
     check = _as_check(value)
     if check is not None and (is_check or not output):
@@ -343,7 +346,8 @@ def read_under(
 
     If it makes sense under only one of the two, it is read under that.
     """
-    likely, other = settings, evolve(settings, constraints=old)
+    likely = settings
+    other = evolve(settings, constraints=old)
     if prefer_old and len(told) == 2:
         likely, other = other, likely
     try:

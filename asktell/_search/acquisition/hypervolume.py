@@ -13,9 +13,11 @@ from asktell._search.problem import Floats, Ints
 
 def non_dominated(values: Floats) -> Ints:
     """Return the rows that no other beats, in the order of their first column. Ties all stay."""
-    left, kept = np.lexsort(values.T[::-1]), []
+    left = np.lexsort(values.T[::-1])
+    kept = []
     while len(left):
-        first, rest = values[left[0]], values[left]
+        first = values[left[0]]
+        rest = values[left]
         kept += left[(rest == first).all(axis=1)].tolist()
         left = left[(rest < first).any(axis=1)]
     return np.array(kept, dtype=np.int64)
@@ -23,16 +25,21 @@ def non_dominated(values: Floats) -> Ints:
 
 def open_boxes(front: Floats, reference: Floats) -> tuple[Floats, Floats]:
     """Return the corners of disjoint boxes that fill all that no point dominates."""
-    low, high = np.full((1, len(reference)), -np.inf), reference[None].copy()
+    low = np.full((1, len(reference)), -np.inf)
+    high = reference[None].copy()
     for point in front[np.argsort(front[:, 0], kind="stable")]:
         is_cut = (high > point).all(axis=1)
-        lows, highs, rest = [low[~is_cut]], [high[~is_cut]], low[is_cut]
+        lows = [low[~is_cut]]
+        highs = [high[~is_cut]]
+        rest = low[is_cut]
         for k, value in enumerate(point):
             has_part = rest[:, k] < value
             lows.append(rest[has_part])
             highs.append(high[is_cut][has_part])
-            highs[-1][:, k], rest[:, k] = value, np.maximum(rest[:, k], value)
-        low, high = np.concatenate(lows), np.concatenate(highs)
+            highs[-1][:, k] = value
+            rest[:, k] = np.maximum(rest[:, k], value)
+        low = np.concatenate(lows)
+        high = np.concatenate(highs)
     return low, high
 
 
@@ -41,7 +48,8 @@ def _expected_below(outcome: Outcome, u: Floats, edges: Floats) -> Floats:
 
     The transform is taken as straight between edges, and below the first as it is just there.
     """
-    (mean, sd), ends = outcome.predict(u), outcome.transform(edges)
+    (mean, sd) = outcome.predict(u)
+    ends = outcome.transform(edges)
     z = ((ends - mean[:, None]) / sd[:, None]).clip(-37, 1e9)
     transformed = sd[:, None] * np.maximum(
         z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), 0

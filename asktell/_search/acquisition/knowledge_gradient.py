@@ -40,7 +40,8 @@ def knowledge_gradient(
     Arrays here run over the quadrature's nodes, then choices, then candidates.
     """
     assert surrogate.objective
-    outcomes, count = [*surrogate.separate_constraints, surrogate.objective], len(choices)
+    outcomes = [*surrogate.separate_constraints, surrogate.objective]
+    count = len(choices)
     both = np.concatenate([choices, candidates])
     seen = [each.posterior.cross_covariance(each.space.encode(both), count) for each in outcomes]
     has_value = surrogate.probability_of_value(both)
@@ -48,7 +49,8 @@ def knowledge_gradient(
     factors = [np.exp(each.log_probability(*at[:2], each.noise_sd)) for each, at in pairs]
     factors.append(baseline - seen[-1][0])
     # A candidate that turns out not to fail becomes a sure choice itself.
-    worth, reached = np.prod(factors, axis=0), has_value[count:]
+    worth = np.prod(factors, axis=0)
+    reached = has_value[count:]
     gain = reached * np.maximum(worth[count:] - (worth * has_value).max(), 0.0)
     for k, (outcome, (mean, sd, covariance)) in enumerate(zip(outcomes, seen, strict=True)):
         reading_sd = np.hypot(sd[count:], outcome.noise_at(candidates))

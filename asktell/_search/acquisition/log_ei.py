@@ -16,7 +16,8 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 def log_h(z: Floats) -> Floats:
     """Return log(z Phi(z) + phi(z)), the improvement expected of a standard normal on z."""
-    below, above = np.minimum(z, 0.0), np.maximum(z, 0.0)
+    below = np.minimum(z, 0.0)
+    above = np.maximum(z, 0.0)
     rest = 1 + below * _ROOT_TWO_PI / 2 * erfcx(-below / math.sqrt(2))
     # Far out, that difference is lost to rounding, and the first term of its series is exact.
     rest = np.where(below < -1e4, 1 / (1 + below**2), rest)

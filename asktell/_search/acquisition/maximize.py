@@ -14,9 +14,12 @@ from asktell._search.space.search_space import SearchSpace
 Acquisition = Callable[[Floats], Floats]
 # The next covariance is these shares of the last, and of that of the best moves. Their sum is under
 # 1, so that the samples close in.
-_KEPT, _LEARNT = 0.15, 0.6
+_KEPT = 0.15
+_LEARNT = 0.6
 # The evolution strategy has so many rounds, samples in each, and best samples that are averaged.
-_RECOMBINED_ROUNDS, _OFFSPRING, _PARENTS = 4, 100, 8
+_RECOMBINED_ROUNDS = 4
+_OFFSPRING = 100
+_PARENTS = 8
 
 
 def samples_per_round(space: SearchSpace) -> int:
@@ -50,7 +53,8 @@ def maximize(
     seen = [best := Ranking.of(candidates, acquisition(candidates))]
     if not (len(candidates) and rounds) or space.everything is not None:
         return best
-    count, elite = samples_per_round(space), 4 + space.size
+    count = samples_per_round(space)
+    elite = 4 + space.size
     spread = (radius if space.size > 1 else 1 / len(candidates)) * np.diag(space.ordered)
     # Along one variable there is no direction to learn.
     for _ in range(rounds if space.size > 1 else 1):

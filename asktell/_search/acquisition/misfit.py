@@ -15,7 +15,8 @@ from asktell._search.space.search_space import SearchSpace
 # The step of the central differences, as a share of the radius.
 _STEP = 1e-4
 # The steps end after so many, or once one takes less than this share off the misfit.
-_ITERATIONS, _SETTLED = 15, 1e-4
+_ITERATIONS = 15
+_SETTLED = 1e-4
 # Each is tried at these shares of its length,
 _SHARES = 0.5 ** np.arange(8)
 # with the least of these dampings, over the largest of J'J, that keeps it within the radius.
@@ -25,7 +26,8 @@ _DAMPINGS = np.geomspace(1e-18, 1e6, 241)
 def _drawn_misfits(outputs: Outputs, u: Floats, inflation: float = 1.0) -> Floats:
     """Return draws of the sum of squares, with a row for each position."""
     mean, sd = outputs.predict(u)
-    sd, normals = inflation * sd, fixed_normals(mean.shape[1])
+    sd = inflation * sd
+    normals = fixed_normals(mean.shape[1])
     fixed = outputs.floor + (mean**2).sum(axis=1, keepdims=True)
     return np.asarray(np.maximum(fixed + 2 * (mean * sd) @ normals + sd**2 @ normals**2, 0.0))
 
@@ -78,7 +80,8 @@ def least_misfit(
         k = sums.argmin()
         fall = left @ left - sums[k]
         if fall > 0:
-            best, left = tried[k], found[:, k]
+            best = tried[k]
+            left = found[:, k]
         if fall <= _SETTLED * sums[k]:
             break
     return best

@@ -188,7 +188,8 @@ class _Scaled:
                 "jac": lambda z: self._jacobian(z)[self._is_equality],
             }
             constraints.append(equalities)
-        origin, misses = self._origin[self._free], self._first_misses
+        origin = self._origin[self._free]
+        misses = self._first_misses
         low = np.append(-origin.clip(0) / self._reach, np.zeros(len(misses)))
         high = np.append((1 - origin).clip(0) / self._reach, np.full(len(misses), np.inf))
         first = np.append((self._start[self._free] - origin) / self._reach, misses)

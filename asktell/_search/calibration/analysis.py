@@ -44,7 +44,8 @@ class Analysis:
     @cached_property
     def _slopes(self) -> Slopes | None:
         """Return the slopes that exact trials with the same categories show, if they show all."""
-        space, data = self._space, self._trials.data
+        space = self._space
+        data = self._trials.data
         if self._trials.told_at(self._u) is None:
             return None
         rows = self._trials.rows

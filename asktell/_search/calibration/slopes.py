@@ -96,7 +96,8 @@ def taylor_slopes(offsets: Floats, values: Floats) -> Slopes | None:
     sizes = np.abs(changes).max(axis=0)
     moving = np.flatnonzero(sizes)
     if not len(moving):
-        count, size = values.shape[1], offsets.shape[1]
+        count = values.shape[1]
+        size = offsets.shape[1]
         return Slopes(np.zeros((count, size)), np.zeros(count), np.zeros((size, size)))
     columns = moving[:: math.ceil(len(moving) / _MOST_JUDGED)]
     judged = changes[:, columns] / sizes[columns]

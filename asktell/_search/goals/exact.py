@@ -127,7 +127,8 @@ class ExactObjective(Goal):
     def _typical_half_rise(self) -> float:
         """Trials gather at the best point, and must not pull the typical value down to there."""
         stride = math.ceil(len(self._rows) / _MOST_FOR_TYPICAL)
-        u, rises = self.data.u[self._rows[::stride]], self._half_rises[::stride]
+        u = self.data.u[self._rows[::stride]]
+        rises = self._half_rises[::stride]
         typical = rises[thin(self.space, u, rises, constants.TYPICAL_SPACING, len(u))]
         return float(np.median(typical[1:]) if len(typical) > 1 else rises[-1])
 

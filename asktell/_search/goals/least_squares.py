@@ -120,7 +120,8 @@ class LeastSquares(Goal):
     @property
     def recommendation(self) -> Advice | None:
         """The best trial, or under noise the model's best point."""
-        data, space = self.data, self.space
+        data = self.data
+        space = self.space
         if not data.noisy:
             return super().recommendation
         near = self._residuals.near_best
@@ -136,7 +137,8 @@ class LeastSquares(Goal):
 
     def _rounded_optima(self) -> Floats:
         """Return the model's optimum and the best trial, as points that may be asked for."""
-        space, near = self.space, self._residuals.near_best
+        space = self.space
+        near = self._residuals.near_best
         optimum = self.near_best.minimize(space, near.radius, caution=1.0)
         rounded = (space.decode(u, space.eps) for u in (*optimum, near.centre))
         return np.array([*filter(None, rounded)] or self.data.trials.points[self.data.feasible[:1]])

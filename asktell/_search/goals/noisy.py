@@ -21,7 +21,8 @@ from asktell._search.space.distances import distance_to_nearest
 
 # The knowledge gradient weighs so many rivals from elsewhere, and twice as many near the best.
 # Fewer cover one variable.
-_RIVALS, _RIVALS_ON_A_LINE = 30, 20
+_RIVALS = 30
+_RIVALS_ON_A_LINE = 20
 # Those near the best include these multiples of the step.
 _ALONG = np.array([[-1.0], [-0.5], [-0.25], [0.25], [0.5], [1.0]])
 # Up to this many variables, a few dozen random candidates cover a region.
@@ -67,7 +68,9 @@ class _NearBest(LocalModel):
 
         A reading at that step tests the slope that is believed, and measures those that are not.
         """
-        space, rng, centre = request.space, request.rng, self.centre
+        space = request.space
+        rng = request.rng
+        centre = self.centre
         count = _count_rivals(request)
         baseline = self._best.mean + self._best.spread
 
@@ -95,7 +98,8 @@ class NoisyObjective(Goal):
     def __init__(self, models: Models, best: Estimate) -> None:
         super().__init__(models)
         self._best = best
-        problem, objective = self.data.problem, models.surrogate.objective
+        problem = self.data.problem
+        objective = models.surrogate.objective
         assert objective
         tolerance = constants.TOLERANCE_OF_SPREAD * best.spread
         tolerance += constants.TOLERANCE_OF_NOISE * objective.noise_sd

@@ -98,7 +98,8 @@ class ParetoFront(Goal):
 
         The first alone would never let a front grow out of a corner.
         """
-        rng, shape = request.rng, request.sample.shape
+        rng = request.rng
+        shape = request.sample.shape
         moves = rng.normal(size=shape) * (rng.random(shape) < 0.3) * self.space.ordered
         near = self.space.project(rng.choice(self._u, len(moves)) + moves)
         expected = self._expected_if_feasible(np.concatenate([request.sample, near]))
@@ -139,7 +140,8 @@ class ParetoFront(Goal):
 
     def _along_front(self, request: Request) -> Floats:
         """Return positions between and beside the points of the front."""
-        space, rng = self.space, request.rng
+        space = self.space
+        rng = request.rng
         one, other = rng.choice(self._u, (2, len(request.sample)))
         between = rng.uniform(-0.5, 1, (len(one), 1)) * (other - one)
         lengths = constants.BESIDE_THE_FRONT * np.exp(-4 * rng.random((len(one), 1)))

@@ -21,7 +21,9 @@ _RELATIVE_FLOOR = 1e-9
 
 def earlier_neighbours(order: Ints) -> tuple[Ints, Ints]:
     """Each site's left and right neighbour at the time it was tried, or -1."""
-    times, left, right = order.tolist(), [-1] * len(order), [-1] * len(order)
+    times = order.tolist()
+    left = [-1] * len(order)
+    right = [-1] * len(order)
     stack: list[int] = []
     for site, time in enumerate(times):
         while stack and times[stack[-1]] > time:
@@ -49,13 +51,15 @@ def global_slopes(sites: Sites, z: Floats, local: Floats) -> Floats:
 
 def tuned_slopes(sites: Sites, z: Floats, xi: float | None) -> Floats:
     """eta = max(lambda, gamma, xi). Sites with no value take no part in any slope."""
-    index, known = sites.index, sites.has_value
+    index = sites.index
+    known = sites.has_value
     local = np.zeros(len(z))
     local[known] = local_slopes(sites.u[known], index[known], z[known])
     largest = global_slopes(sites[known], z[known], local[known])
     width = widths(sites.u)
     wider = np.maximum(np.append(width, 0.0), np.append(0.0, width))
-    widest, size = np.zeros(len(largest)), largest.copy()
+    widest = np.zeros(len(largest))
+    size = largest.copy()
     np.maximum.at(widest, index, wider)
     np.maximum.at(size, index, np.abs(z))
     gamma = largest[index] * wider / widest[index]
@@ -88,7 +92,8 @@ class ALT:
 
     def __init__(self, problem: Problem, axis: Axis, sites: Sites) -> None:
         assert problem.r is not None
-        self._axis, self._sites = axis, sites
+        self._axis = axis
+        self._sites = sites
         # One power of two for all functions changes no decision, and rules out overflow.
         shift = exponent(sites.value)
         z = np.ldexp(sites.value, -shift)
@@ -100,12 +105,14 @@ class ALT:
         self._cones = Cones(sites.x, sites.u, sites.index, z, slope)
 
     def propose(self, busy: Floats) -> Proposal | None:
-        sites, axis = self._sites, self._axis
+        sites = self._sites
+        axis = self._axis
         for left, right in extra_intervals(sites):
             x = axis.between(sites.x[left], sites.x[right], (sites.u[left] + sites.u[right]) / 2)
             if x is not None and x not in busy and axis.position(x) not in sites.u:
                 return Proposal((x,), Origin.LOCAL)
-        if (choice := self._cones.choose(sites, axis, busy)) is None:
+        choice = self._cones.choose(sites, axis, busy)
+        if choice is None:
             return None
         cones, t = choice
         equal = cones.index[t] == cones.index[t + 1]

@@ -49,10 +49,16 @@ class Cones:
 
     def characteristics(self) -> Floats:
         """R, Step 3: how low each interval could go. Infinite where neither end has a value."""
-        zl, zr, sl, sr = self.z[:-1], self.z[1:], self.slope[:-1], self.slope[1:]
-        left, right, width = self.index[:-1], self.index[1:], widths(self.u)
+        zl = self.z[:-1]
+        zr = self.z[1:]
+        sl = self.slope[:-1]
+        sr = self.slope[1:]
+        left = self.index[:-1]
+        right = self.index[1:]
+        width = widths(self.u)
         equal = (sr * zl + sl * zr - sl * sr * width) / (sl + sr)
-        rising, falling = zr - sr * (width - zl / sl), zl - sl * (width - zr / sr)
+        rising = zr - sr * (width - zl / sl)
+        falling = zl - sl * (width - zr / sr)
         result = np.where(left == right, equal, np.where(left < right, rising, falling))
         return np.where(np.maximum(left, right) == NO_VALUE, np.inf, result)
 

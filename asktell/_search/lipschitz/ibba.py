@@ -21,7 +21,9 @@ class IBBA:
 
     def __init__(self, problem: Problem, axis: Axis, sites: Sites) -> None:
         assert problem.lipschitz is not None
-        self._problem, self._axis, self._sites = problem, axis, sites
+        self._problem = problem
+        self._axis = axis
+        self._sites = sites
         self._shift = exponent(sites.value)
         self._values = np.ldexp(sites.value, -self._shift)
         self._feasible = sites.index > problem.n_constraints
@@ -33,7 +35,8 @@ class IBBA:
         self._cones = Cones(sites.x, sites.u, sites.index, z, self._constants[sites.index])
 
     def propose(self, busy: Floats) -> Proposal | None:
-        if (choice := self._cones.choose(self._sites, self._axis, busy)) is None:
+        choice = self._cones.choose(self._sites, self._axis, busy)
+        if choice is None:
             return None
         cones, t = choice
         low, high = (ends[t] for ends in cones.uncovered())
@@ -54,7 +57,8 @@ class IBBA:
         for stage, constant in enumerate(self._problem.lipschitz, 1):
             # A function's Lipschitz condition holds across the gaps in its domain, too.
             reached = self._sites.index >= stage
-            sites, values = self._sites[reached], self._values[reached]
+            sites = self._sites[reached]
+            values = self._values[reached]
             left = np.arange(len(sites.u) - 1)
             slope, owner = pair_slopes(sites.u, sites.index, values, left, left + 1)
             rounding = 4 * np.finfo(float).eps * (1 + self._constants[stage]) / widths(sites.u)
@@ -70,11 +74,14 @@ class IBBA:
 
     def bound(self) -> float | None:
         """The least that the objective's cones allow anywhere that might be feasible."""
-        feasible, u, k = self._feasible, self._sites.u, self._constants[-1]
+        feasible = self._feasible
+        u = self._sites.u
+        k = self._constants[-1]
         if not feasible.any() or self.contradictions():
             return None
         low, high = self._cones.uncovered()
-        low, high = np.where(feasible[:-1], u[:-1], low), np.where(feasible[1:], u[1:], high)
+        low = np.where(feasible[:-1], u[:-1], low)
+        high = np.where(feasible[1:], u[1:], high)
         # The envelope over an interval is max(falling - k u, rising + k u).
         falling = np.maximum.accumulate(np.where(feasible, self._values + k * u, -np.inf))[:-1]
         rising = np.where(feasible, self._values - k * u, -np.inf)

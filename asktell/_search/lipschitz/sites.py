@@ -79,7 +79,8 @@ def gather(axis: Axis, trials: Observations, blanks: Collection[float]) -> Sites
     u = axis.position(x)
     rows = Sites(x, u, index, value, order, is_global)[np.lexsort((order, -index, u))]
     is_first = np.concatenate([[True], rows.u[1:] > rows.u[:-1]])
-    sites, group = rows[is_first], is_first.cumsum() - 1
+    sites = rows[is_first]
+    group = is_first.cumsum() - 1
     counted = rows.index == sites.index[group]
     group = group[counted]
     means = np.bincount(group, rows.value[counted] / np.bincount(group)[group])

@@ -20,7 +20,8 @@ from asktell._search.model.linalg import (
 from asktell._search.problem import Floats
 
 # Sites that are updated all at once overshoot, so each goes only part of the way in a round.
-_ROUNDS, _DAMPING = 5, 0.7
+_ROUNDS = 5
+_DAMPING = 0.7
 # A reading that takes away less than this share of the variance is left out, to save time.
 _NEGLIGIBLE = 1e-3
 
@@ -28,7 +29,8 @@ _NEGLIGIBLE = 1e-3
 def log_probability_between(low: Floats, high: Floats) -> Floats:
     """Return the log of the probability that a standard normal lies between two ends."""
     flip = low > -high
-    near, far = log_ndtr(np.where(flip, -low, high)), log_ndtr(np.where(flip, -high, low))
+    near = log_ndtr(np.where(flip, -low, high))
+    far = log_ndtr(np.where(flip, -high, low))
     return np.asarray(near + np.log1p(-np.exp(np.minimum(far - near, -1e-15))))
 
 
@@ -61,13 +63,16 @@ def expectation_propagation(
     """
     _, level, prior, *_ = joint = gp.at(x)
     # A trace of noise keeps a bound that contradicts the other readings finite.
-    noise, least = np.maximum(gp.noise, 1e-7 * gp.amplitude), 1e-12 * gp.amplitude
+    noise = np.maximum(gp.noise, 1e-7 * gp.amplitude)
+    least = 1e-12 * gp.amplitude
     precision, shift, mean = np.zeros((3, *level.shape))
-    variance, whiten = np.maximum(diagonals(prior), least), np.eye(len(x))
+    variance = np.maximum(diagonals(prior), least)
+    whiten = np.eye(len(x))
     for rounds_left in range(_ROUNDS, -1, -1):
         cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-9 / variance)
         cavity_mean = cavity_variance * (mean / variance - shift)
-        sd, centre = np.sqrt(cavity_variance + noise), level + cavity_mean
+        sd = np.sqrt(cavity_variance + noise)
+        centre = level + cavity_mean
         log_mass, move, shrink = truncated_moments((low - centre) / sd, (high - centre) / sd)
         if not rounds_left:
             break
@@ -83,7 +88,8 @@ def expectation_propagation(
     terms = np.log1p(precision * cavity_variance) + shift * mean
     terms += cavity_mean**2 / cavity_variance - mean**2 / variance
     log_evidence = (log_mass + np.log(diagonals(whiten)) + terms / 2).sum(axis=1)
-    kept, y = (precision * variance > _NEGLIGIBLE).any(axis=0), level + shift / precision
+    kept = (precision * variance > _NEGLIGIBLE).any(axis=0)
+    y = level + shift / precision
     return Sites(joint.where(kept), y[:, kept], 1 / precision[:, kept], log_evidence)
 
 

@@ -22,7 +22,8 @@ class FeasibilityClassifier:
     """
 
     def __init__(self, space: SearchSpace, passed: Floats, failed: Floats, base: Geometry) -> None:
-        self._space, self._sides = space, (passed, failed)
+        self._space = space
+        self._sides = (passed, failed)
         geometry = evolve(base, metric=base.metric / constants.EDGE_LENGTH)
         kernel = Kernel(geometry, ((1.0, rational_quadratic),), Trend())
         # The latent function is above 0 where trials failed, and below it where they passed.
@@ -53,9 +54,11 @@ def isolated(space: SearchSpace, passed: Floats, failed: Floats) -> Flags:
     """
     if len(passed) < 2:
         return np.zeros(len(failed), dtype=bool)
-    apart, to_passes = distances(space, failed, failed), distances(space, failed, passed)
+    apart = distances(space, failed, failed)
+    to_passes = distances(space, failed, passed)
     np.fill_diagonal(apart, np.inf)
-    partner, reach = apart.argmin(axis=1), apart.min(axis=1)
+    partner = apart.argmin(axis=1)
+    reach = apart.min(axis=1)
     is_between = (to_passes**2 + to_passes[partner] ** 2).min(axis=1) <= reach**2 + SAME**2
     between_passes = distances(space, passed, passed)
     spacing = np.where(between_passes > SAME, between_passes, 1.0).min(axis=1).max()

@@ -68,7 +68,8 @@ class Dataset:
 
     def _values_to_fit(self, reached: Ints) -> Flags:
         """`reached` has the rows that reached the objective, the best first."""
-        trials, stages = self.trials, self.problem.stages
+        trials = self.trials
+        stages = self.problem.stages
         told: Flags = np.isfinite(trials.readings) & [not each.is_check for each in stages]
         penalties = _count_penalties(trials.value[reached])
         told[reached[len(reached) - penalties :], -1] = False

@@ -32,7 +32,8 @@ from asktell._search.problem import Floats
 _INVERSE_LENGTH, _ROUGHNESS, _SKEW, _AMPLITUDE, _NOISE = range(5)
 _TREND = slice(5, 8)
 # The step of the finite differences, and how many prior standard deviations the search may go.
-_STEP, _FARTHEST = 1e-5, 6.0
+_STEP = 1e-5
+_FARTHEST = 6.0
 # Where the gradient is this small, the mode is about as many prior standard deviations away.
 _LEVEL_ENOUGH = 0.2
 # The terms of `Trend` that a line, a quadratic and a bowl each bring. The bottom of |z - m|^2 lies
@@ -71,7 +72,9 @@ class MarginalLikelihood:
     def __init__(
         self, data: Data, base: Geometry, priors: constants.Priors, readings: int = 0
     ) -> None:
-        self._data, self._base, self._features = data, base, base.features(data.x)
+        self._data = data
+        self._base = base
+        self._features = base.features(data.x)
         listed = list(base.likenesses(data.x, data.x))
         self._same = np.array(listed, dtype=float).reshape(len(listed), len(data.x) ** 2)
         size = len(base.metric)
@@ -108,10 +111,8 @@ class MarginalLikelihood:
 
     def _kernel(self, values: Floats, logs: Floats, basis: Floats) -> Kernel:
         metric = self._base.metric @ (basis * np.exp(logs))
-        weights, rough = (
-            self._base.weights * np.exp(values[self._weights]),
-            expit(values[_ROUGHNESS]),
-        )
+        weights = self._base.weights * np.exp(values[self._weights])
+        rough = expit(values[_ROUGHNESS])
         return Kernel(
             evolve(self._base, metric=metric, weights=weights),
             ((1 - rough, rational_quadratic), (rough, matern32)),
@@ -135,11 +136,16 @@ class MarginalLikelihood:
 
     def cost(self, theta: Floats) -> tuple[float, Floats]:
         """Return minus the log of the posterior density, and its gradient."""
-        data, values, gradient = self._data, self._values(theta), np.zeros(self.size)
+        data = self._data
+        values = self._values(theta)
+        gradient = np.zeros(self.size)
         kernel = self._kernel(values, *(eigen := self._log_metric(values)))
         products = kernel.geometry.products(data.x, data.x)
-        squared, terms, trend = products.squared_distances, Trend.terms(products), kernel.trend
-        smooth, rough = rational_quadratic(squared), matern32(squared)
+        squared = products.squared_distances
+        terms = Trend.terms(products)
+        trend = kernel.trend
+        smooth = rational_quadratic(squared)
+        rough = matern32(squared)
         share = kernel.profiles[1][0]
         matrix = LEVEL_VARIANCE + smooth + share * (rough - smooth)
         for weight, term in zip(trend, terms, strict=True):
@@ -154,7 +160,8 @@ class MarginalLikelihood:
         cost -= len(alphas) * np.log(whiten.diagonal()).sum() + log_jacobian
         # The derivative of the cost by each entry of the matrix: R&W, equation 5.9.
         by_matrix = (len(alphas) * inverse - (alphas.T * variances) @ alphas) / 2
-        alpha, variance = alphas[0], variances[0]
+        alpha = alphas[0]
+        variance = variances[0]
         gradient[_NOISE] = 2 * by_matrix.diagonal() @ noises
         if data.errors.any():
             cost += alpha @ y / 2
@@ -170,7 +177,8 @@ class MarginalLikelihood:
         )
 
         # The derivatives of the two profiles by the squared distance.
-        smooth_slope, rough_slope = -0.5 * smooth**2, -1.5 * rough / (1 + np.sqrt(3 * squared))
+        smooth_slope = -0.5 * smooth**2
+        rough_slope = -1.5 * rough / (1 + np.sqrt(3 * squared))
         by_squared = by_matrix * (smooth_slope + share * (rough_slope - smooth_slope))
         by_gram = by_matrix * (trend.linear + 2 * trend.quadratic * products.gram) - 2 * by_squared
         by_lengths = 2 * (by_squared.sum(axis=1) + trend.bowl * by_matrix @ products.right[0])
@@ -183,7 +191,8 @@ class MarginalLikelihood:
 
     def _by_metric(self, by_gram: Floats, logs: Floats, basis: Floats) -> tuple[float, Floats]:
         """Carry a derivative through the matrix exponential, by Daleckii and Krein's formula."""
-        turned, gaps = self._features @ basis, logs[:, None] - logs + 1e-9
+        turned = self._features @ basis
+        gaps = logs[:, None] - logs + 1e-9
         moment = turned.T @ by_gram @ turned
         moment *= 2 * np.exp(logs[:, None] + logs) * np.sinh(gaps) / gaps
         return moment.trace(), (basis @ moment @ basis.T)[self._upper] * (2 - self._is_diagonal)
@@ -202,7 +211,8 @@ class MarginalLikelihood:
 
     def component(self, theta: Floats) -> tuple[Kernel, float]:
         """Return the kernel and the variance of the noise that these hyperparameters describe."""
-        data, values = self._data, self._values(theta)
+        data = self._data
+        values = self._values(theta)
         kernel = self._kernel(values, *self._log_metric(values))
         y = data.skewed(values[_SKEW])[0] if data.skewed else data.y
         variance = float(self._solve(values, kernel(data.x, data.x), y)[2][0])
@@ -219,7 +229,8 @@ class MarginalLikelihood:
         return self.unit_component(self.mode())
 
     def _covariance(self, theta: Floats) -> Floats:
-        data, values = self._data, self._values(theta)
+        data = self._data
+        values = self._values(theta)
         matrix = self._kernel(values, *self._log_metric(values))(data.x, data.x)
         matrix += np.diag(math.exp(2 * values[_NOISE]) * data.unknown)
         return np.asarray(matrix * math.exp(2 * values[_AMPLITUDE]))

@@ -39,7 +39,8 @@ class Joint(NamedTuple):
     scale: Floats
 
     def where(self, chosen: Flags) -> Joint:
-        covariance, explained = self.covariance[:, chosen][..., chosen], self.explained[..., chosen]
+        covariance = self.covariance[:, chosen][..., chosen]
+        explained = self.explained[..., chosen]
         return Joint(
             self.x[chosen], self.mean[:, chosen], covariance, explained, self.scale[:, chosen]
         )
@@ -70,7 +71,8 @@ class GaussianProcess:
         cls, components: Sequence[tuple[Kernel, float]], weights: Floats | None = None
     ) -> GaussianProcess:
         """Return the process before any reading, given each component's kernel and noise."""
-        (kernels, noises), count = zip(*components, strict=True), len(components)
+        (kernels, noises) = zip(*components, strict=True)
+        count = len(components)
         return cls(
             stack(kernels),
             np.array(noises, dtype=float)[:, None],
@@ -97,14 +99,16 @@ class GaussianProcess:
 
     def _moments(self, x: Floats, explained: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the average's mean and standard deviation, and each component's offset from it."""
-        means, prior = times(self.whitened, explained), self.kernel.diagonal(x)
+        means = times(self.whitened, explained)
+        prior = self.kernel.diagonal(x)
         variances = np.maximum(prior - squared_norms(explained), ROUNDING * prior)
         offsets = means - (mean := self.weights @ means)
         return mean, np.sqrt(self.weights @ (variances + offsets**2)), offsets
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of the function at each input."""
-        if (found := self._latest.get(key := x.tobytes())) is None:
+        found = self._latest.get(key := x.tobytes())
+        if found is None:
             found = self._moments(x, self._explained(x))[:2]
             self._latest.clear()
             self._latest[key] = found
@@ -119,7 +123,8 @@ class GaussianProcess:
         return mean, sd, np.tensordot(self.weights, within, 1) + between
 
     def at(self, x: Floats) -> Joint:
-        explained, prior = self._explained(x), self.kernel(x, x)
+        explained = self._explained(x)
+        prior = self.kernel(x, x)
         covariance = prior - transposed(explained) @ explained
         return Joint(x, times(self.whitened, explained), covariance, explained, diagonals(prior))
 
@@ -129,12 +134,15 @@ class GaussianProcess:
 
     def update(self, joint: Joint, y: Floats, errors: Floats | float) -> GaussianProcess:
         """Take in readings at the inputs of `joint`, by a block update of the Cholesky factor."""
-        x, seen, explained = joint.x, len(self.inputs), joint.explained
+        x = joint.x
+        seen = len(self.inputs)
+        explained = joint.explained
         if not len(x):
             return self
         block = inverse_cholesky(joint.covariance, joint.scale, errors)
         whiten = np.zeros((len(block), seen + len(x), seen + len(x)))
-        whiten[:, :seen, :seen], whiten[:, seen:, seen:] = self.whiten, block
+        whiten[:, :seen, :seen] = self.whiten
+        whiten[:, seen:, seen:] = block
         whiten[:, seen:, :seen] = -block @ (transposed(explained) @ self.whiten)
         news = times(y - joint.mean, transposed(block))
         return evolve(
@@ -153,7 +161,9 @@ class GaussianProcess:
         """
         prior = self.kernel(inducing, inducing)
         root = inverse_cholesky(prior, 1e3 * diagonals(prior))
-        information, pull, cost = np.zeros(prior.shape), np.zeros(prior.shape[:2]), 0.0
+        information = np.zeros(prior.shape)
+        pull = np.zeros(prior.shape[:2])
+        cost = 0.0
         for start in range(0, len(x), _BLOCK):
             some = slice(start, start + _BLOCK)
             features = root @ self.kernel(inducing, x[some])
@@ -164,7 +174,8 @@ class GaussianProcess:
             pull += times(y[some] / sd, transposed(features))
             cost += ((y[some] / sd) ** 2 / 2 + np.log(sd)).sum(axis=1)
         strengths, basis = np.linalg.eigh(information)
-        strengths, pull = np.maximum(strengths, 1e-300), times(pull, basis)
+        strengths = np.maximum(strengths, 1e-300)
+        pull = times(pull, basis)
         shrink = np.sqrt(strengths / (1 + strengths))
         return evolve(
             self,

@@ -24,13 +24,15 @@ from asktell._search.problem import Floats
 _PROFILES = (squared_exponential, matern52, matern32)
 # The grids span all that the priors allow, in steps finer than the data can tell apart.
 _LENGTHS = np.geomspace(0.016, 2.5, 11)
-_NOISE_RATIOS, _AMPLITUDES = np.geomspace(1e-4, 10, 61), np.geomspace(0.05, 50, 13)
+_NOISE_RATIOS = np.geomspace(1e-4, 10, 61)
+_AMPLITUDES = np.geomspace(0.05, 50, 13)
 # Exact values get noise of this share of the amplitude, without which rounding would rule.
 _JITTER = 1e-5
 
 
 def _kernel(base: Geometry, number: int, variance: float) -> Kernel:
-    profile, length = _PROFILES[number // len(_LENGTHS)], _LENGTHS[number % len(_LENGTHS)]
+    profile = _PROFILES[number // len(_LENGTHS)]
+    length = _LENGTHS[number % len(_LENGTHS)]
     trend = Trend(linear=constants.GRID_SLOPE_VARIANCE * length**2)
     return Kernel(evolve(base, metric=base.metric / length), ((1.0, profile),), trend, variance)
 
@@ -50,7 +52,8 @@ def average_over_grid(data: Data, base: Geometry, *, noisy: bool, count: int) ->
     kernels, then ratios of the noise to the amplitude, then readings.
     """
     is_known = noisy and not data.unknown.any()
-    floor, size = max(float(data.errors.max()), 1e-200), len(data.y) + 1
+    floor = max(float(data.errors.max()), 1e-200)
+    size = len(data.y) + 1
     weights = np.sqrt(floor / np.maximum(data.errors, 1e-6 * floor)) if is_known else 1 + 0 * data.y
     # One eigendecomposition serves every level of noise.
     spectrum, basis = np.linalg.eigh(_matrices(base, data.x) * weights * weights[:, None])

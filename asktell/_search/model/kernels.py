@@ -82,7 +82,8 @@ class Geometry:
         return self._lengths(x, self.features(x))
 
     def products(self, a: Floats, b: Floats) -> Products:
-        one, other = self.features(a), self.features(b)
+        one = self.features(a)
+        other = self.features(b)
         gram = inner_products(one, other)
         for weight, likeness in zip(self.weights, self.likenesses(a, b), strict=True):
             gram += weight / 2 * likeness
@@ -132,7 +133,8 @@ class Kernel:
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """Return the covariance between each input of `a` and each of `b`."""
         gram, left, right = products = self.geometry.products(a, b)
-        squared, trend = products.squared_distances, self.trend
+        squared = products.squared_distances
+        trend = self.trend
         # The arrays are large, so the sum is built in place.
         if np.any(trend.quadratic + trend.bowl):
             total = trend.bowl * left * right
@@ -147,7 +149,8 @@ class Kernel:
 
     def diagonal(self, x: Floats) -> Floats:
         """Return the variance at each input."""
-        trend, lengths = self.trend, self.geometry.lengths(x)
+        trend = self.trend
+        lengths = self.geometry.lengths(x)
         total = (trend.linear + (trend.quadratic + trend.bowl) * lengths) * lengths
         return np.asarray(self.variance * (total + 1 + LEVEL_VARIANCE))[..., 0]
 

@@ -43,7 +43,8 @@ def inverse_cholesky(
 
     Jitter of this `scale` is added as needed.
     """
-    found, jitter = matrix.copy(), ROUNDING * scale + 0 * diagonals(matrix)
+    found = matrix.copy()
+    jitter = ROUNDING * scale + 0 * diagonals(matrix)
     diagonals(found)[:] += plus
     diagonals(found)[:] += jitter
     for k in np.ndindex(matrix.shape[:-2]):

@@ -87,7 +87,8 @@ class Models:
         priors: Priors,
     ) -> Outcome:
         """`told` has values and bounds. `passes` are rows where the limit held with no value."""
-        u, about = self.data.u, self.data.problem.stages[stage]
+        u = self.data.u
+        about = self.data.problem.stages[stage]
         plain, bounds = told
         if len(bounds.rows) > constants.MOST_CENSORED:
             latest_first = -bounds.rows
@@ -104,7 +105,8 @@ class Models:
         self, stages: tuple[int, ...], rows: Ints, centre: Floats, base: Geometry, priors: Priors
     ) -> dict[tuple[int, ...], SharedOutcomes]:
         """Return the models of plain constraints that have the same rows, for use near a centre."""
-        data, space = self.data, self._space
+        data = self.data
+        space = self._space
         u = data.u[rows]
         about = [data.problem.stages[k] for k in stages]
         values = data.trials.readings[rows][:, stages].T
@@ -141,7 +143,8 @@ class Models:
 
     def _fit_globally(self, stage: int) -> tuple[Outcome | None, Ints]:
         """Return a stage's global model, and the rows that it leaves out as outliers."""
-        data, base = self.data, self._outcome_geometry
+        data = self.data
+        base = self._outcome_geometry
         told, passes = data.rows(stage)
         if not len(told):
             return None, told
@@ -251,7 +254,8 @@ class Models:
         self, centre: Floats, *, reach: float = math.inf, has_objective: bool = True
     ) -> Surrogate:
         """Return a model of only the exact trials nearest to a position, and within its reach."""
-        data, space = self.data, self._space
+        data = self.data
+        space = self._space
         apart = distance_to_nearest(space, data.u, centre[None])
         # This is a few more than would fix a quadratic.
         count = 4 + 3 * space.size + space.size**2 // 2

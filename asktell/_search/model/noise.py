@@ -13,15 +13,18 @@ def _scatter(u: Floats, values: Floats, least_turns: int) -> bool:
     if len(u) < 2 or values.min() == values.max():
         return False
     order = np.lexsort(u.T[::-1])
-    u, half = u[order], values[order] / 2
+    u = u[order]
+    half = values[order] / 2
     rise = np.diff(half)
     moves = np.flatnonzero(np.abs(rise) > constants.SOLVER_PRECISION * np.ptp(half))
     if (u[moves] == u[moves + 1]).all(axis=1).any():
         return True
     if not least_turns:
         return False
-    turns, further = np.flatnonzero(np.diff(rise[moves] > 0)), least_turns - 1
-    first, last = moves[turns[:-further]], moves[turns[further:] + 1] + 1
+    turns = np.flatnonzero(np.diff(rise[moves] > 0))
+    further = least_turns - 1
+    first = moves[turns[:-further]]
+    last = moves[turns[further:] + 1] + 1
     return bool((u[last, 0] - u[first, 0] < constants.ZIGZAG_WIDTH).any())
 
 
@@ -37,7 +40,8 @@ def noisy_stages(problem: Problem, u: Floats, trials: Observations) -> list[bool
     turns = constants.ZIGZAG_TURNS * (len(problem.ranges) == 1 and problem.ranges[0].ordered)
     for k, stage in enumerate(problem.stages):
         if stage.noise is None and not (found or stage.is_check):
-            told, there = replicates[k].where(replicates[k].sides == 0), trials.ended > k
+            told = replicates[k].where(replicates[k].sides == 0)
+            there = trials.ended > k
             passes = (trials.ended[there] > k + 1).astype(float)
             has_repeat = len(np.unique(u[told.rows, 0])) < len(told.rows)
             found = _scatter(u[told.rows], told.values, turns * (1 + has_repeat))

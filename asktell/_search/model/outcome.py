@@ -85,7 +85,8 @@ class Outcome:
 
     def log_probability(self, mean: Floats, sd: Floats, slack: float = 0.0) -> Floats:
         """Return the log probability that the limits hold, or are missed by at most `slack`."""
-        low, high = self.low - slack, self.high + slack
+        low = self.low - slack
+        high = self.high + slack
         return log_probability_between((low - mean) / sd, (high - mean) / sd)
 
     def to_beat(self, value: float) -> float:
@@ -119,9 +120,13 @@ class _Fitter:
     """Fits hyperparameters to a sample of the readings, and the posterior to all of them."""
 
     def __init__(self, stage: Stage, readings: Readings, base: Geometry, priors: Priors) -> None:
-        self._stage, self._base, self._priors, self._noisy = stage, base, priors, priors.is_noisy
+        self._stage = stage
+        self._base = base
+        self._priors = priors
+        self._noisy = priors.is_noisy
         self._x, self._values, sd, self._censored, self._ends = readings
-        self._has_sd, declared = np.isfinite(sd) & self._noisy, stage.known_noise
+        self._has_sd = np.isfinite(sd) & self._noisy
+        declared = stage.known_noise
         self._rows = _sample(len(self._x), most_fitted(len(base.metric)))
         self._on_grid = len(base.ordered) == 1 and not base.listed.any()
         # Whether each reading has a noise that is to be fitted. For exact values that is a nugget.
@@ -138,7 +143,8 @@ class _Fitter:
         # The ends of bounds are values too, as far as the scale goes.
         ends = np.setdiff1d(self._ends[np.isfinite(self._ends)], stage.limits)
         self.transform = Transform.of(np.append(self._values, ends), stage, knee)
-        self._known, self._errors = 0.0, np.zeros(len(sd))
+        self._known = 0.0
+        self._errors = np.zeros(len(sd))
         if self._noisy:
             usual = declared or stage.known_noise or _rounding_sd(self._values)
             self._known = self.transform.stretch(stage.known_noise or usual) ** 2
@@ -148,7 +154,8 @@ class _Fitter:
     def _condition(self, prior: GaussianProcess) -> GaussianProcess:
         errors = self._errors + prior.noise * ~self._has_sd
         prior = evolve(prior, noise=prior.noise + self._known)
-        x, y = self._x, self.transform(self._values)
+        x = self._x
+        y = self.transform(self._values)
         if len(x) <= max(constants.MOST_INDUCING, len(self._rows)):
             return prior.condition(x, y, errors)
         distinct = np.unique(x, axis=0)

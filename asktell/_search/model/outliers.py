@@ -23,7 +23,8 @@ _FEWEST_SPARE = 5
 
 def _residuals(outcome: Outcome, u: Floats, told: Replicates) -> Floats:
     """Return how many standard deviations each reading lies from what is predicted of it."""
-    (mean, sd), noise = outcome.predict(u), np.full(len(u), outcome.noise_sd)
+    (mean, sd) = outcome.predict(u)
+    noise = np.full(len(u), outcome.noise_sd)
     has_sd = np.isfinite(told.sd)
     noise[has_sd] = outcome.transform.stretch_at(told.values[has_sd], told.sd[has_sd])
     misses = outcome.transform(told.values).clip(-1e100, 1e100) - mean
@@ -71,5 +72,6 @@ def find_outliers(
         is_far = suspects & (np.abs(residuals) > bar)
         if ((found := is_far & ~_confirmed(u, residuals, is_far)) == outliers).all():
             break
-        outliers, outcome = found, fit(~found)
+        outliers = found
+        outcome = fit(~found)
     return outcome, outliers

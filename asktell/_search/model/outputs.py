@@ -58,20 +58,24 @@ class Outputs:
         base: Geometry,
         priors: constants.Priors,
     ) -> None:
-        self._encode, self._x = space.encode, space.encode(u)
+        self._encode = space.encode
+        self._x = space.encode(u)
         self.scale = float(np.abs(residuals).max()) or 1.0
         residuals = residuals / self.scale
         centre = residuals.mean(axis=0) if priors.is_noisy else residuals[0]
         # The rows span all that matters, so they serve as coordinates. Lengths stay as they are.
         self._spanning = np.vstack([residuals - centre, centre]).T
         square: Any = np.linalg.qr(self._spanning, mode="r")
-        scores, centre = square.T[:-1], square.T[-1]
+        scores = square.T[:-1]
+        centre = square.T[-1]
         self._kernel, noise = _kernel(self._x, scores, base, priors)
         strengths, self._basis = np.linalg.eigh(self._kernel(self._x, self._x))
-        strengths, turned = strengths.clip(ROUNDING * strengths[-1]), self._basis.T @ scores
+        strengths = strengths.clip(ROUNDING * strengths[-1])
+        turned = self._basis.T @ scores
         whitened = turned / np.sqrt(strengths + noise)[:, None]
         self._directions = directions = np.linalg.svd(whitened, full_matrices=False)[2]
-        turned, self._centre = turned @ directions.T, directions @ centre
+        turned = turned @ directions.T
+        self._centre = directions @ centre
         self.floor = float(((centre - self._centre @ directions) ** 2).sum())
         inverses = 1 / (strengths + _NOISES[:, None])
         amplitudes = inverses @ turned**2 / len(u) + 1e-300
@@ -80,7 +84,8 @@ class Outputs:
         costs += (not priors.is_noisy) * constants.NUGGET_COST * np.log(_NOISES)[:, None]
         chosen = costs.argmin(axis=0)
         self._amplitudes = amplitudes[chosen, np.arange(len(chosen))]
-        self._inverses, self._weights = inverses[chosen].T, inverses[chosen].T * turned
+        self._inverses = inverses[chosen].T
+        self._weights = inverses[chosen].T * turned
         self.noise = float(self._amplitudes @ _NOISES[chosen])
 
     @cached_property
@@ -92,7 +97,8 @@ class Outputs:
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of each component, a row a position."""
         x = self._encode(u)
-        features, prior = self._kernel(x, self._x) @ self._basis, self._kernel.diagonal(x)[:, None]
+        features = self._kernel(x, self._x) @ self._basis
+        prior = self._kernel.diagonal(x)[:, None]
         variances = np.maximum(prior - features**2 @ self._inverses, 0.0) * self._amplitudes
         return self._centre + features @ self._weights, np.sqrt(variances)
 

@@ -76,7 +76,8 @@ class Residuals:
 
     @cached_property
     def everywhere(self) -> ResidualModel:
-        data, rows = self.data, self.rows
+        data = self.data
+        rows = self.rows
         spacing = 0.0 if data.noisy else data.close
         most = most_fitted(self._space.size)
         rows = rows[thin(self._space, data.u[rows], data.trials.value[rows], spacing, most)]
@@ -87,7 +88,9 @@ class Residuals:
 
     def around(self, centre: Floats) -> Neighbourhood:
         """Return the models of the trials nearest to a position."""
-        data, space, size = self.data, self._space, self._space.size
+        data = self.data
+        space = self._space
+        size = self._space.size
         apart = distance_to_nearest(space, data.u, centre[None])
         apart[(data.u == centre).all(axis=1)] = -1.0
         radius = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
@@ -227,10 +230,13 @@ class Residuals:
         This is the relative offset of Bates and Watts, 1981. It sees down a valley that is too
         narrow and curved for any one step to gain.
         """
-        near, space = self.near_best, self._space
-        if not (ways := space.directions(near.centre, space.continuous)).size:
+        near = self.near_best
+        space = self._space
+        ways = space.directions(near.centre, space.continuous)
+        if not ways.size:
             return False
-        left, size = near.outputs.predict(near.centre[None])[0][0], math.sqrt(near.misfit) or 1.0
+        left = near.outputs.predict(near.centre[None])[0][0]
+        size = math.sqrt(near.misfit) or 1.0
         # How far each direction can go is exact where it is that of one variable.
         ends = ways * (np.array([0, 1])[:, None, None] - near.centre.clip(0, 1)[:, None])
         box = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)

@@ -112,7 +112,8 @@ class SharedOutcomes:
 
     def log_probability(self, mean: Floats, sd: Floats, slack: float = 0.0) -> Floats:
         """Return the log probability that all limits hold, or are missed by at most `slack`."""
-        low, high = self.low - slack, self.high + slack
+        low = self.low - slack
+        high = self.high + slack
         return np.asarray(
             log_probability_between((low - mean) / sd, (high - mean) / sd).sum(axis=0)
         )
@@ -141,7 +142,10 @@ class _Choices(NamedTuple):
     @classmethod
     def of(cls, stage: Stage, values: Floats, priors: Priors, *, may_skew: bool) -> _Choices:
         distinct = np.unique(values)
-        plain, sds, rows, log_jacobians = [], [], [], []
+        plain = []
+        sds = []
+        rows = []
+        log_jacobians = []
         # Where trials gather on a limit the knee comes close, and would bend even a plane.
         for knee in (_NO_KNEE, priors.knee):
             transform = Transform.of(values, stage, knee)

@@ -57,7 +57,8 @@ class Surrogate:
 
         Both have a row for each of the `limits`. An excess is negative where the limit holds.
         """
-        means, sds = [np.zeros((0, len(u)))], [np.zeros((0, len(u)))]
+        means = [np.zeros((0, len(u)))]
+        sds = [np.zeros((0, len(u)))]
         for model in self.constraints.values():
             mean, sd = map(np.atleast_2d, model.predict(u))
             for sign, ends in ((-1, model.low), (1, model.high)):

@@ -41,7 +41,8 @@ class Transform:
 
         `knee` is in multiples of the values' median distance from that centre.
         """
-        noise, every = stage.known_noise, np.concatenate([values, stage.limits])
+        noise = stage.known_noise
+        every = np.concatenate([values, stage.limits])
         exponent = int(np.frexp(max(np.abs(every).max(), noise))[1])
         scaled, limits = np.split(np.ldexp(every, -exponent), [len(values)])
         centre = float(limits.mean() if len(limits) else scaled.min())

@@ -23,12 +23,15 @@ def _costs(design: Ints, pairs: dict[int, Ints], codes: Ints, row: int, k: int, 
 
     The imbalance is the number of times that two rows share a pair of levels, or are the same.
     """
-    own, others, ordered = design[row, k], design[:, k], np.sort(codes)
+    own = design[row, k]
+    others = design[:, k]
+    ordered = np.sort(codes)
     moves = keys[others] - keys[own]
     cost = _copies(ordered, codes[row] + moves) + _copies(ordered, codes - moves)
     cost = len(pairs) * 4 * (cost - _copies(ordered, codes) - _copies(ordered, codes[[row]]) + 2)
     for j, counts in pairs.items():
-        mine, theirs = design[row, j], design[:, j]
+        mine = design[row, j]
+        theirs = design[:, j]
         change = counts[others, mine] + counts[own, theirs] - counts[own, mine]
         cost += (change - counts[others, theirs] + 2) * (theirs != mine)
     return np.asarray(np.where(others == own, 1, cost))
@@ -36,8 +39,10 @@ def _costs(design: Ints, pairs: dict[int, Ints], codes: Ints, row: int, k: int, 
 
 def _bans(design: Ints, row: int, k: int, is_banned: Banned) -> Ints:
     """Return how many more rows are banned if a row's level k is exchanged with each other's."""
-    mine, theirs = np.tile(design[row], (len(design), 1)), design.copy()
-    mine[:, k], theirs[:, k] = design[:, k], design[row, k]
+    mine = np.tile(design[row], (len(design), 1))
+    theirs = design.copy()
+    mine[:, k] = design[:, k]
+    theirs[:, k] = design[row, k]
     own, others, before = 1 * is_banned(np.concatenate([mine, theirs, design])).reshape(3, -1)
     return np.asarray(own + others - before - before[row])
 
@@ -70,7 +75,8 @@ def _balanced(
                     costs += 10 * design.size * _bans(design, row, k, is_banned)
                 if costs.min() < 1:
                     both = np.array([row, costs.argmin()])
-                    old, new = design[both, k], design[both[::-1], k]
+                    old = design[both, k]
+                    new = design[both[::-1], k]
                     for j, counts in pairs.items():
                         np.add.at(
                             counts, (np.r_[old, new], np.tile(design[both, j], 2)), [-1, -1, 1, 1]
@@ -123,9 +129,11 @@ def _by_selection(
     codes += len(pool) * np.arange(len(codes))[:, None]
     of_a_level = 2 * len(levels) if evens_levels else 0
     weights = np.array([1e3 * count, *np.where(has_levels, of_a_level, 1), *[1] * len(pairs)])
-    used, chosen = np.zeros(codes.size), np.full(count, -1)
+    used = np.zeros(codes.size)
+    chosen = np.full(count, -1)
     for turn in range(min(count * constants.SWEEPS, max(count, constants.EXCHANGES // len(codes)))):
-        if (old := chosen[turn % count]) >= 0:
+        old = chosen[turn % count]
+        if old >= 0:
             used[codes[:, old]] -= weights
         costs = used[codes].sum(axis=0) + rng.random(len(pool))
         new = chosen[turn % count] = costs.argmin()
@@ -149,7 +157,8 @@ def balanced_design(
     space: SearchSpace, count: int, seed: int, *, may_repeat: bool
 ) -> list[Proposal]:
     """Return up to `count` points. Where conditions tie levels together, they are less even."""
-    rng, has_levels = np.random.default_rng(seed), space.listed | (space.counts <= count)
+    rng = np.random.default_rng(seed)
+    has_levels = space.listed | (space.counts <= count)
 
     def points(u: Floats) -> list[Place]:
         found = list(filter(None, (space.decode(each, max(space.eps, 0.5 / count)) for each in u)))

@@ -42,7 +42,8 @@ def choose(
 
     It has the fewest digits that keep its gain, and none finer than `finest`.
     """
-    space, may_repeat = request.space, acquisition.may_repeat
+    space = request.space
+    may_repeat = acquisition.may_repeat
     digit = max(space.eps, finest)
     found = request.first(ranking.u, digit, may_repeat=may_repeat, is_coarse=is_coarse)
     if found is None:

@@ -114,7 +114,8 @@ class Descent:
         Then the subproblem offers no gain, nor does any neighbour, and the slopes that say so have
         been measured close by.
         """
-        goal, data = self.goal, self.goal.data
+        goal = self.goal
+        data = self.goal.data
         request = Request(goal.models, [])
         if not goal.has_local_optima or initial_point(goal, request) or len(data.u) < 2:
             return None

@@ -20,7 +20,8 @@ _COVERED = 0.1
 # If steps fail this many times more often than they work, shorter ones are tried,
 _PATIENCE = 2
 # by this factor, and up to so many times.
-_SHORTER, _LENGTHS = 0.25, 4
+_SHORTER = 0.25
+_LENGTHS = 4
 
 
 def _stencil(request: Request, centre: Floats, length: float, among: Flags) -> Floats:
@@ -42,7 +43,8 @@ def _unexplored(request: Request, centre: Floats, length: float, among: Flags) -
 
     None means that steps of this length fail too often.
     """
-    data, space = request.data, request.space
+    data = request.data
+    space = request.space
     stencil = _stencil(request, centre, length, among)
     if not len(stencil):
         return stencil

@@ -16,7 +16,8 @@ from asktell._search.space.distances import SAME, distance_to_nearest
 
 def start_point(request: Request) -> Place | None:
     """Return the user's start, with any values that are held, unless it has been run."""
-    space, start = request.space, request.problem.start
+    space = request.space
+    start = request.problem.start
     if start is None:
         return None
     if space.held.any():
@@ -31,7 +32,8 @@ def start_point(request: Request) -> Place | None:
 
 def initial_on_line(data: Dataset, taken: Floats) -> Place | None:
     """Return the next even point of one variable that is not near a position taken already."""
-    space, seed = data.space, data.problem.seed
+    space = data.space
+    seed = data.problem.seed
     design = np.array(constants.LINE_DESIGN)
     if len(taken) >= len(design):
         return None
@@ -50,7 +52,9 @@ def given_start(request: Request) -> Floats | None:
 
     That is the best of the trials that the user gave before the search had chosen any.
     """
-    data, space, problem = request.data, request.space, request.problem
+    data = request.data
+    space = request.space
+    problem = request.problem
     if problem.start is not None:
         return next(iter(space.project(space.positions(np.array([problem.start])))), None)
     trials = data.trials
@@ -93,7 +97,8 @@ def _wide_design(goal: Goal, request: Request, start: Floats) -> Place | None:
 
 def _round_start(goal: Goal, request: Request, start: Floats) -> Place | None:
     """Exact values show each slope in one short step. Noisy or listed ones need a longer base."""
-    data, space = request.data, request.space
+    data = request.data
+    space = request.space
     at_start = distance_to_nearest(space, data.u, start[None]) < SAME
     if at_start.any() and data.valueless[at_start].all():
         working = np.flatnonzero(~data.valueless & ~data.trials.is_outside)

@@ -47,7 +47,8 @@ def _overshoot(model: LocalModel, data: Dataset, row: int) -> float:
 
 def _factor(goal: Goal, history: History, row: int) -> float:
     """Return what the length of a step is multiplied by."""
-    data, merits = goal.data, goal.merits
+    data = goal.data
+    merits = goal.merits
     has_gained = merits[row] < merits[:row].min()
     is_unranked = np.isinf(merits[row]) and not data.valueless[row]
     model = history(row).near_best if has_gained or is_unranked else None
@@ -69,7 +70,8 @@ def _descent(goal: Goal) -> tuple[Ints, Floats]:
 
     A descent begins at the latest trial that became the best without being one of its own.
     """
-    data, merits = goal.data, goal.merits
+    data = goal.data
+    merits = goal.merits
     is_record = merits < np.append(np.inf, np.minimum.accumulate(merits)[:-1])
     is_step = data.trials.has_origin(Origin.LOCAL)
     is_own = is_step | data.trials.has_origin(Origin.PROBE)

@@ -29,7 +29,8 @@ def _repeat(request: Request, row: int, most: int) -> Place | None:
 
 def repeat_for_noise(request: Request) -> Place | None:
     """Return the best point that may be asked for, unless one has been repeated already."""
-    data, space = request.data, request.space
+    data = request.data
+    space = request.space
     rows = data.feasible[~data.valueless[data.feasible]]
     points = np.concatenate([data.trials.points[rows], request.pending_points])
     if space.is_used_up_by_trials or len(np.unique(points, axis=0)) < len(points):
@@ -76,11 +77,13 @@ def check_for_noise(request: Request, *, is_stalled: bool = False) -> Place | No
     explain, if every variable has steps, or if the search would otherwise stall, is the very same
     point asked again.
     """
-    data, space = request.data, request.space
+    data = request.data
+    space = request.space
     feasible = data.feasible[~data.valueless[data.feasible]]
     if request.problem.stages[-1].noise is not None or len(feasible) < 2:
         return None
-    best, others = int(feasible[0]), feasible[1:]
+    best = int(feasible[0])
+    others = feasible[1:]
     if not space.continuous.any():
         return repeat_for_noise(request)
     lengths = np.linalg.norm(data.u[others] - data.u[best], axis=1)

@@ -14,7 +14,8 @@ from asktell._search.space.distances import distance_to_nearest
 
 def restart_step(goal: Goal, request: Request) -> Place | None:
     """Return the next step of that descent, for as long as it gains much."""
-    data, space = goal.data, goal.space
+    data = goal.data
+    space = goal.space
     if len(request.pending) or not goal.wants_restart(request):
         return None
     first = int(np.flatnonzero(data.trials.has_origin(Origin.GLOBAL)).max(initial=-1))

@@ -95,7 +95,8 @@ class Turn:
 
         The global steps that must come before a stop then come first.
         """
-        space, goal = self._space, self._goal
+        space = self._space
+        goal = self._goal
         has_slopes = space.continuous.any() or 2 * space.ordered.sum() >= space.size
         if has_slopes or not (goal.descends_first and goal.has_local_optima):
             return None

@@ -54,7 +54,9 @@ class TrustRegion:
 
     def step(self, request: Request) -> LocalStep:
         """Return the point of the region that has the greatest acquisition value."""
-        space, radius, centre = self._space, self.radius, self._model.centre
+        space = self._space
+        radius = self.radius
+        centre = self._model.centre
         acquisition = self._model.acquisition(request, radius)
 
         def log_gain(u: Floats) -> Floats:
@@ -71,7 +73,8 @@ class TrustRegion:
             return np.asarray(log_gain(u) - 100 * beyond)
 
         # A costly acquisition function is evaluated only at the candidates that it brings.
-        candidates, rounds = [acquisition.candidates], 0
+        candidates = [acquisition.candidates]
+        rounds = 0
         if not acquisition.is_costly:
             samples = space.sample_near(centre, radius, _SAMPLES, request.rng)
             candidates = [self._solutions(), acquisition.candidates, samples]
@@ -88,7 +91,8 @@ class TrustRegion:
 
     def _is_worthwhile(self, u: Floats, gain: float, may_repeat: bool) -> bool:
         """Judge a step by its gain. If the radius has cut it short, judge it by its slope."""
-        model, space = self._model, self._space
+        model = self._model
+        space = self._space
         is_resolved = np.abs(u - model.centre).max() < min(
             space.eps / 2, 500 * self._goal.finest_digit
         )

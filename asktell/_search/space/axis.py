@@ -28,7 +28,9 @@ class Axis:
 
     def __init__(self, span: Range, eps: float) -> None:
         self.first, self.last = self._a, self._b = span.low, span.high
-        self.step, self.log, self.ordered = span.step, span.log, span.ordered
+        self.step = span.step
+        self.log = span.log
+        self.ordered = span.ordered
         self.eps = max(eps, _FINEST_EPS)
         # The length of the range in x, or in ln x: what a slope per unit of u is divided by.
         self.length = self._b - self._a
@@ -80,7 +82,8 @@ class Axis:
             low, high = self._steps_within(left, right)
             nearest = min(max(np.round(self._steps(self.setting(u))), low), high)
             return self._grid_point(int(nearest)) if low <= high else None
-        low, high = self.position(left), self.position(right)
+        low = self.position(left)
+        high = self.position(right)
         for wanted in (u, (low + high) / 2):
             x = float(self.setting(wanted))
             if left < x < right and low < self.position(x) < high:

@@ -36,7 +36,8 @@ class Box:
     """
 
     def __init__(self, ranges: Sequence[Range], eps: float) -> None:
-        self.ranges, self.axes = tuple(ranges), [Axis(each, eps) for each in ranges]
+        self.ranges = tuple(ranges)
+        self.axes = [Axis(each, eps) for each in ranges]
         self.size, self.eps = len(ranges), self.axes[0].eps
         self.ordered = np.array([each.ordered for each in ranges])
         self.stepped = np.array([bool(each.step) for each in ranges])
@@ -92,7 +93,8 @@ class Box:
 
         The features of described words follow. A word that has been dropped is an average one.
         """
-        inputs, features = u.copy(), []
+        inputs = u.copy()
+        features = []
         for k, each in enumerate(self.ranges):
             if each.values:
                 halves = np.array(each.values) / 2

@@ -25,11 +25,13 @@ class CandidateList:
 
     def __init__(self, box: Box, columns: Flags, x: Floats) -> None:
         self._keys, first = np.unique(row_keys(x[:, columns]), return_index=True)
-        self.columns, self.x = columns, x[np.sort(first)]
+        self.columns = columns
+        self.x = x[np.sort(first)]
         self.u = box.positions(self.x)
         # Another word is further away than any other number, and a label is no distance at all.
         weights = np.where(box.ordered, 1.0, np.where(box.listed, box.counts - 1, 0.0))
-        self._weights, self._ordered = weights[columns], box.ordered
+        self._weights = weights[columns]
+        self._ordered = box.ordered
 
     def __len__(self) -> int:
         return len(self.x)
@@ -61,5 +63,6 @@ class CandidateList:
 
     def untried(self, taken: Floats) -> Ints:
         """Return the rows that lie at none of some positions."""
-        own, theirs = row_keys(self.u[:, self.columns]), row_keys(taken[:, self.columns])
+        own = row_keys(self.u[:, self.columns])
+        theirs = row_keys(taken[:, self.columns])
         return np.flatnonzero(~np.isin(own, theirs))

@@ -48,7 +48,8 @@ def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, mos
         order = order[np.unique(np.geomspace(1, len(order), count).astype(int) - 1)]
     apart = distances(space, u[order], u[order])
     while True:
-        close, kept = apart < spacing, np.ones(len(order), dtype=bool)
+        close = apart < spacing
+        kept = np.ones(len(order), dtype=bool)
         for k in np.flatnonzero(close.sum(axis=1) > 1):
             kept[k] = not (close[k, :k] & kept[:k]).any()
         # Where many are equally far apart, as words are, a wider spacing would drop them all.

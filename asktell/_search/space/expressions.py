@@ -159,7 +159,8 @@ class Comparison:
     def holds(self, values: Floats, *, is_told: bool = False) -> Flags:
         with np.errstate(all="ignore"):
             terms = self.excess.each_at(values)
-            excess, size = terms.sum(axis=0), np.minimum(abs(terms).max(axis=0), 1e308)
+            excess = terms.sum(axis=0)
+            size = np.minimum(abs(terms).max(axis=0), 1e308)
             margin = (_ROUNDING + self.slack * is_told) * size
         if self.relation in ("<=", "<"):
             return np.asarray(excess <= margin if self.relation == "<=" else excess < -margin)
@@ -226,7 +227,8 @@ def linear(formula: Formula) -> Linear | None:
         case Sum(terms):
             total: Linear = {}
             for sign, term in terms:
-                if (weights := linear(term)) is None:
+                weights = linear(term)
+                if weights is None:
                     return None
                 total |= {key: total.get(key, 0.0) + sign * w for key, w in weights.items()}
             return total

@@ -57,14 +57,17 @@ class _Points:
     """Points whose first variables may move. A variable's `scale` is 0 where it may not."""
 
     def __init__(self, values: Floats, ends: Ends, movable: Flags) -> None:
-        self.values, self.own = values, values[:, : len(ends.low)]
+        self.values = values
+        self.own = values[:, : len(ends.low)]
         rates = ends.rates(self.own)
         self.scale = rates * movable
         self.down, self.up = (ends.low - self.own) / rates, (ends.high - self.own) / rates
 
     def _linearized(self, comparison: Comparison) -> tuple[Floats, Floats]:
-        excess, slope = comparison.excess.at(self.values), np.zeros(self.scale.shape)
-        if not (columns := [k for k in comparison.columns if k < len(slope.T)]):
+        excess = comparison.excess.at(self.values)
+        slope = np.zeros(self.scale.shape)
+        columns = [k for k in comparison.columns if k < len(slope.T)]
+        if not columns:
             return excess, slope
         # Towards the middle, since a formula may have no value beyond the ranges.
         steps = np.where(self.up > -self.down, _FINITE_DIFFERENCE, -_FINITE_DIFFERENCE)[:, columns]
@@ -74,7 +77,8 @@ class _Points:
         return excess, slope
 
     def _of_comparison(self, comparison: Comparison) -> _Mend:
-        (excess, slope), holds = self._linearized(comparison), comparison.holds(self.values)
+        (excess, slope) = self._linearized(comparison)
+        holds = comparison.holds(self.values)
         length = np.linalg.norm(slope, axis=1)
         can_move = np.isfinite(length + excess) & (length > 0)
         slope = np.where(can_move[:, None], slope / length[:, None], 0.0)
@@ -98,8 +102,10 @@ class _Points:
 
     def _of_count(self, comparison: Comparison, sign: int, count: Count) -> _Mend:
         """Turn the parts that are nearest to turning, as many as the count is off by."""
-        excess, rows = comparison.excess.at(self.values), np.arange(len(self.values))
-        is_high, is_met = sign * excess > 0, comparison.holds(self.values)
+        excess = comparison.excess.at(self.values)
+        rows = np.arange(len(self.values))
+        is_high = sign * excess > 0
+        is_met = comparison.holds(self.values)
         is_high = np.full(len(rows), sign > 0) if comparison.relation in ("<", "<=") else is_high
         holds = np.array([part.holds(self.values) for part in count.parts])
         parts = self._each([part.opposite for part in count.parts])
@@ -120,7 +126,8 @@ class _Points:
 
     def mend(self, condition: Condition) -> _Mend:
         if isinstance(condition, Junction):
-            parts, rows = self._each(condition.parts), np.arange(len(self.values))
+            parts = self._each(condition.parts)
+            rows = np.arange(len(self.values))
             chosen = parts.cost.argmax(axis=0) if condition.needs_all else parts.cost.argmin(axis=0)
             return _Mend(*(each[chosen, rows] for each in parts))
         counts = [(sign, term) for sign, term in condition.excess.terms if isinstance(term, Count)]
@@ -128,7 +135,8 @@ class _Points:
 
     def least_step(self, distances: Floats, slopes: Floats) -> Floats:
         """Return the shortest step along each slope by its distance, leaving out blocked ways."""
-        ridge, step = 1e-12 * np.eye(slopes.shape[1]), np.zeros(self.scale.shape)
+        ridge = 1e-12 * np.eye(slopes.shape[1])
+        step = np.zeros(self.scale.shape)
         for _ in range(3):
             weights = np.linalg.solve(slopes @ slopes.swapaxes(1, 2) + ridge, distances[..., None])
             step = -(slopes * weights).sum(axis=1)
@@ -143,19 +151,19 @@ class _Points:
 def project(conditions: Sequence[Condition], values: Floats, ends: Ends, movable: Flags) -> Floats:
     """Return the values, with those that are `movable` changed. Some points may still fail."""
     values, size, rows = values.copy(), len(ends.low), np.arange(len(values))
-    movable, equalities = (
-        movable & np.ones((len(values), 1), dtype=bool),
-        list(map(is_equality, conditions)),
-    )
+    movable = movable & np.ones((len(values), 1), dtype=bool)
+    equalities = list(map(is_equality, conditions))
     was_broken = np.zeros((len(values), len(conditions)), dtype=bool)
     for _ in range(_ROUNDS if conditions and movable.any() else 0):
         broken = ~np.array([each.holds(values[rows]) for each in conditions]).T
-        rows, broken = rows[broken.any(axis=1)], broken[broken.any(axis=1)]
+        rows = rows[broken.any(axis=1)]
+        broken = broken[broken.any(axis=1)]
         if not len(rows):
             break
         # What was just mended is kept so, or the steps would zigzag in a narrow wedge.
         is_active = broken | was_broken[rows] | equalities
-        was_broken[rows], used = broken, np.flatnonzero(is_active.any(axis=0))
+        was_broken[rows] = broken
+        used = np.flatnonzero(is_active.any(axis=0))
         with np.errstate(all="ignore"):
             points = _Points(values[rows], ends, movable[rows])
             mends = [points.mend(conditions[k]) for k in used.tolist()]
@@ -164,6 +172,7 @@ def project(conditions: Sequence[Condition], values: Floats, ends: Ends, movable
         zeros = np.any([m.zeros & broken[:, [k]] for k, m in zip(used, mends, strict=True)], axis=0)
         new = np.where(zeros.any(axis=1)[:, None], points.own, points.own + step * points.scale)
         new = np.where(points.scale > 0, (new * ~zeros).clip(ends.low, ends.high), points.own)
-        values[rows, :size], movable[rows] = new + 0.0, movable[rows] & ~zeros
+        values[rows, :size] = new + 0.0
+        movable[rows] = movable[rows] & ~zeros
         rows = rows[((new != points.own) | zeros).any(axis=1)]
     return values

@@ -18,10 +18,12 @@ from asktell._search.space.candidates import CandidateList
 from asktell._search.space.expressions import Comparison, Condition, binding_near, is_equality
 
 # A finite space up to this size is listed whole. One up to the next is sifted by its conditions.
-_LISTED, _SIFTED = 3000, 200_000
+_LISTED = 3000
+_SIFTED = 200_000
 # Where projections find too little, so many blocks of random points are tried. They miss a region
 # of one part in 100,000 about once in 500 million times.
-_BLOCKS, _BLOCK = 40, 50_000
+_BLOCKS = 40
+_BLOCK = 50_000
 _ENOUGH = 64
 
 
@@ -89,7 +91,8 @@ class SearchSpace(Box):
     def _allowed(self, x: Floats) -> CandidateList:
         """Return the candidates that may be asked. The conditions that they settle are dropped."""
         columns = np.isin(np.arange(self.size), self.rules.candidate_columns)
-        is_blank, x = np.isnan(x) & columns, np.where(np.isnan(x), self.blanks, x)
+        is_blank = np.isnan(x) & columns
+        x = np.where(np.isnan(x), self.blanks, x)
         x = np.where(self.held & ~columns, self._held_at, x)
         absent = self._absent(x)
         is_kept = ((self.is_inside(x) & ~is_blank) | absent | ~columns).all(axis=1)
@@ -159,10 +162,8 @@ class SearchSpace(Box):
 
     def may_be_mended(self, x: Floats, free: Flags) -> Flags:
         """Return whether each point meets the conditions that no `free` variable has a part in."""
-        x, columns = (
-            np.where(self.held, self._held_at, x),
-            set(np.flatnonzero(free & ~self.held).tolist()),
-        )
+        x = np.where(self.held, self._held_at, x)
+        columns = set(np.flatnonzero(free & ~self.held).tolist())
         return self.meets(x, [each for each in self._conditions if not each.columns & columns])
 
     def _settings(self, u: Floats) -> Floats:
@@ -199,7 +200,8 @@ class SearchSpace(Box):
         rest = self.movable & (x != 0)
         columns = np.flatnonzero(self.movable & self.stepped)
         for k in columns[np.lexsort((-self._steps[columns], ~self.listed[columns]))]:
-            x[:, k], rest[:, k] = self._on_steps(x)[:, k], False
+            x[:, k] = self._on_steps(x)[:, k]
+            rest[:, k] = False
             x = self._projected(x, rest)
         found[is_broken] = x
         return found[self.meets(found)]
@@ -213,7 +215,8 @@ class SearchSpace(Box):
         return self.positions(self._blanked(x))
 
     def _steps_away(self, x: Floats) -> list[Floats]:
-        found, every = [x[:0]], np.arange(self.size)
+        found = [x[:0]]
+        every = np.arange(self.size)
         for k in np.flatnonzero(self.stepped & ~self._is_set):
             if self.ordered[k] and not self._is_coarse[k]:
                 values = x[0, k] + self._steps[k] * np.array([-1, 1])
@@ -229,7 +232,8 @@ class SearchSpace(Box):
         return found
 
     def _nearest_candidates(self, u: Floats, count: int) -> Floats:
-        if not (candidates := self.candidates):
+        candidates = self.candidates
+        if not candidates:
             return u[None][:0]
         return np.where(candidates.columns, candidates.u[candidates.nearest(u[None], count)], u)
 
@@ -261,7 +265,8 @@ class SearchSpace(Box):
 
     def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
         u = super()._uniform(count, rng)
-        if candidates := self.candidates:
+        candidates = self.candidates
+        if candidates:
             rows = rng.choice(len(candidates), count, replace=count > len(candidates))
             u = np.where(candidates.columns, candidates.u[rows], u)
         return u
@@ -272,10 +277,8 @@ class SearchSpace(Box):
             # Those that have to be moved would all land on the boundary, so they go on inwards.
             inside = self._projected(x := self._settings(u), self.movable)
             if (is_met := self.meets(inside)).any():
-                centre, depth = (
-                    inside[is_met].mean(axis=0),
-                    rng.random((count, 1)) ** (1 / self.size),
-                )
+                centre = inside[is_met].mean(axis=0)
+                depth = rng.random((count, 1)) ** (1 / self.size)
                 is_moved = (x != inside).any(axis=1)[:, None] & self.movable
                 u = self.positions(np.where(is_moved, centre + depth * (inside - centre), x))
         return self.project(u)
@@ -283,7 +286,8 @@ class SearchSpace(Box):
     @cached_property
     def _rare(self) -> Floats:
         """Some allowed positions, found by sheer numbers. No random point meets an equality."""
-        rng, found = np.random.default_rng(0), list[Floats]()
+        rng = np.random.default_rng(0)
+        found = list[Floats]()
         others = [each for each in self._conditions if each not in self._equalities]
         for _ in range(_BLOCKS):
             u = self._uniform(_BLOCK, rng)
@@ -298,7 +302,8 @@ class SearchSpace(Box):
         found = self._drawn(count, rng)
         if 10 * len(found) >= count:
             return found
-        if not len(known := self._rare if self.everything is None else self.everything):
+        known = self._rare if self.everything is None else self.everything
+        if not len(known):
             return found
         u = known[rng.integers(len(known), size=count)]
         moves = rng.normal(size=u.shape) * np.exp(-7 * rng.random((count, 1))) * self.ordered
@@ -339,7 +344,8 @@ class SearchSpace(Box):
         Those have a level of a choice that was never tried, and otherwise the best settings if that
         is allowed. The last candidates are tried too, once they are fewer than the trials so far.
         """
-        if candidates := self.candidates:
+        candidates = self.candidates
+        if candidates:
             rest = candidates.untried(taken)
             if 0 < len(rest) <= len(taken):
                 return self.project(np.where(candidates.columns, candidates.u[rest], best))
@@ -360,7 +366,8 @@ class SearchSpace(Box):
         The rest stay as they are, but that a mixture's other ingredients make up its total.
         Steps are left aside, and so is the list as long as a candidate is near in those variables.
         """
-        x, columns = np.tile(centre, (len(next(iter(places.values()))), 1)), list(places)
+        x = np.tile(centre, (len(next(iter(places.values()))), 1))
+        columns = list(places)
         x[:, columns] = np.transpose(list(places.values()))
         is_cut = np.isin(np.arange(self.size), columns)
         rest = self.movable & ~is_cut
@@ -429,11 +436,13 @@ class SearchSpace(Box):
 
         Those at an end go first, and those with the finest digits last, so a sum comes out exact.
         """
-        rest, is_at_end = self.continuous.copy(), (x == self._ends).any(axis=0) | (x[0] == 0)
+        rest = self.continuous.copy()
+        is_at_end = (x == self._ends).any(axis=0) | (x[0] == 0)
         columns = np.flatnonzero(rest).tolist()
         for k in sorted(columns, key=lambda k: (not is_at_end[k], -self._digit(k, x[0, k], slack))):
             ways = [(slack / 10**finer, side) for finer in range(4) for side in (0.0, -0.5, 0.5)]
-            options, rest[k] = np.repeat(x, len(ways), axis=0), False
+            options = np.repeat(x, len(ways), axis=0)
+            rest[k] = False
             options[:, k] = [self._rounded(k, float(x[0, k]), *way) for way in ways]
             options = self._projected(options, rest)
             is_near = np.abs(self.positions(options) - self.positions(x)).max(axis=1) < 10 * slack

@@ -35,7 +35,8 @@ class ALTPlus:
     def __init__(self, problem: Problem, axis: Axis, sites: Sites) -> None:
         assert problem.r is not None
         # Past this, every interval is open already, and r squared could overflow.
-        self._axis, self._r = axis, min(problem.r, 1e50)
+        self._axis = axis
+        self._r = min(problem.r, 1e50)
         self._objective = problem.n_constraints + 1
         self._survey = shape = survey(sites, self._objective)
         # On a grid the optimum itself can be had, so nothing less will do.
@@ -52,7 +53,8 @@ class ALTPlus:
         return self._dips | self._falls
 
     def _take(self, site: int, step: Step) -> Proposal | None:
-        sites, left = self._survey.sites, site - (step.side < 0)
+        sites = self._survey.sites
+        left = site - (step.side < 0)
         u = sites.u[site] + step.side * step.distance
         x = self._axis.between(sites.x[left], sites.x[left + 1], u)
         return None if x is None else Proposal((x,), Origin.LOCAL)
@@ -69,7 +71,8 @@ class ALTPlus:
         return None if step is None else self._take(self._survey.best or 0, step)
 
     def propose(self, busy: Floats) -> Proposal | None:
-        shape, axis = self._survey, self._axis
+        shape = self._survey
+        axis = self._axis
         if not self.promising().any():
             return None if len(busy) else self._polish()
         inside = busy[~np.isin(busy, shape.sites.x)] if len(busy) else busy
@@ -82,7 +85,9 @@ class ALTPlus:
                 return self._take(shape.best, step)
 
         # Busy points split the intervals into pieces, which are judged on guessed values.
-        pieces, parent, dips = shape, np.arange(len(free)), self._dips
+        pieces = shape
+        parent = np.arange(len(free))
+        dips = self._dips
         if len(inside):
             pieces = survey(with_guesses(shape, axis, inside), self._objective)
             parent = np.searchsorted(shape.sites.u, pieces.sites.u[:-1], side="right") - 1
@@ -93,7 +98,8 @@ class ALTPlus:
         if not candidates.any():
             # Workers that would stand idle help to narrow the brackets.
             candidates = (self._falls & (crowd < _CROWD))[parent] & self._can_split(pieces)
-            dips, score = candidates, -pieces.width
+            dips = candidates
+            score = -pieces.width
         if not candidates.any():
             return None
         t = int(np.flatnonzero(candidates)[score[candidates].argmin()])

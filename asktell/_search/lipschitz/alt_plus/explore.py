@@ -10,10 +10,16 @@ from asktell._search.problem import Floats
 from asktell._search.space.axis import Axis
 
 # Aim this far below the best, as a share of the spread, so as not to crowd it.
-_AMBITION, _AMBITION_AT_EDGE = 0.03, 0.2
-_BEND_CREDIT, _WIDTH_CREDIT = 2.2, 12.0
-_CONSTRAINT_DISCOUNT, _EDGE_DISCOUNT, _POOR_NEIGHBOURS = 1.9, 0.87, 11.0
-_BLOCKED, _INTO_EDGE, _CLEAR_OF_ENDS = 0.6, 0.76, 0.2
+_AMBITION = 0.03
+_AMBITION_AT_EDGE = 0.2
+_BEND_CREDIT = 2.2
+_WIDTH_CREDIT = 12.0
+_CONSTRAINT_DISCOUNT = 1.9
+_EDGE_DISCOUNT = 0.87
+_POOR_NEIGHBOURS = 11.0
+_BLOCKED = 0.6
+_INTO_EDGE = 0.76
+_CLEAR_OF_ENDS = 0.2
 
 
 def global_steps(survey: Survey, clearance: float) -> tuple[Floats, Floats]:
@@ -22,7 +28,9 @@ def global_steps(survey: Survey, clearance: float) -> tuple[Floats, Floats]:
     The measure is about the slope that the function would need to get below the level. A trial
     nearer than `clearance` to another of its stage would cover less ground than it could.
     """
-    u, y, width = survey.sites.u, survey.y, survey.width
+    u = survey.sites.u
+    y = survey.y
+    width = survey.width
     left, right = (np.sqrt(ends + _AMBITION * survey.on_objective) for ends in (y[:-1], y[1:]))
     bend = np.where(np.isnan(survey.y_bend), 0.0, survey.y_bend)
     between = (left + right) ** 2 / width - _BEND_CREDIT * (bend[:-1] + bend[1:]) / 2 * width

@@ -16,10 +16,12 @@ _CLIFF = 8.0
 _GOLDEN = 0.38
 _FARTHEST = 0.75
 # Where to go towards an edge that cannot be estimated, or that is estimated at the anchor itself.
-_BLIND, _OVERSHOT = 0.67, 0.55
+_BLIND = 0.67
+_OVERSHOT = 0.55
 # Just under eps, so that rounding cannot leave the new interval open.
 _CLOSING = 0.95
-_STUCK, _LOPSIDED = 4, 30.0
+_STUCK = 4
+_LOPSIDED = 30.0
 
 
 @frozen
@@ -65,17 +67,21 @@ class _Flank:
 
     def is_creeping(self) -> bool:
         """Whether the last few trials all fell on this side, leaving the bracket's far end put."""
-        order, last = self.survey.sites.order, self.site + self.side * (_STUCK - 1)
+        order = self.survey.sites.order
+        last = self.site + self.side * (_STUCK - 1)
         recent = order[min(self.site, last) : max(self.site, last) + 1]
         return 0 <= last < len(order) and bool(recent.min() > order[self.site - self.side])
 
 
 def _root(outside: _Flank) -> tuple[float, float] | None:
     """How far a violated constraint lasts behind its nearest site, and the error in that."""
-    z, slope, span = float(outside.survey.z[outside.site]), outside.rise(), outside.width()
+    z = float(outside.survey.z[outside.site])
+    slope = outside.rise()
+    span = outside.width()
     if not slope > 0:
         return None
-    secant, bend = z / slope, outside.bend()
+    secant = z / slope
+    bend = outside.bend()
     tangent = slope - bend * span
     discriminant = tangent * tangent - 4 * bend * z
     if tangent > 0 and discriminant > 0:
@@ -89,11 +95,13 @@ def _to_edge(inside: _Flank, eps: float) -> float:
 
     A constraint's values are known only where it is violated, so the edge is found from there.
     """
-    outside, width = inside.next(), inside.width()
+    outside = inside.next()
+    width = inside.width()
     if not outside.survey.sites.index[outside.site]:
         return width / 2
     gap = _BLIND * width
-    if (estimate := _root(outside)) is not None:
+    estimate = _root(outside)
+    if estimate is not None:
         root, error = estimate
         if root > 1.6 * width or inside.behind().is_creeping():
             gap = width / 2
@@ -112,7 +120,8 @@ def _to_edge(inside: _Flank, eps: float) -> float:
 
 def _beside_edge(inner: _Flank, open_: Flags, eps: float, tolerance: float) -> Step:
     """From a site whose function is known on one side only."""
-    outer, bend = inner.behind(), inner.bend()
+    outer = inner.behind()
+    bend = inner.bend()
     vertex = inner.width() / 2 - inner.rise() / (2 * bend) if bend > 0 else math.nan
     gain = bend * vertex * vertex
     if inner.is_among(open_) and vertex > eps:
@@ -128,7 +137,8 @@ def _beside_edge(inner: _Flank, open_: Flags, eps: float, tolerance: float) -> S
 
 def _kink(flank: _Flank) -> Step | None:
     """Where the line behind a site meets the line beyond its neighbour."""
-    steeper, down = flank.rise(1) - flank.rise(), flank.behind().rise()
+    steeper = flank.rise(1) - flank.rise()
+    down = flank.behind().rise()
     if not (steeper > 0 and down > 0):
         return None
     distance = flank.width() * steeper / (flank.rise(1) + down)
@@ -137,7 +147,8 @@ def _kink(flank: _Flank) -> Step | None:
 
 def _cliff(flank: _Flank) -> Step | None:
     """A steady descent that ends at a wall or a jump, where a parabola points the wrong way."""
-    down, farther = flank.behind().rise(), flank.behind().rise(1)
+    down = flank.behind().rise()
+    farther = flank.behind().rise(1)
     if farther / 2 < down < 2 * farther and flank.rise() > _CLIFF * down:
         return _kink(flank) or Step(flank.side, flank.width() / 2, down * flank.width() / 2)
     return None
@@ -145,15 +156,18 @@ def _cliff(flank: _Flank) -> Step | None:
 
 def bottom(survey: Survey, site: int) -> Step | None:
     """The predicted bottom of the valley around a site that is lower than both neighbours."""
-    left, right = _Flank(survey, site, -1), _Flank(survey, site, 1)
+    left = _Flank(survey, site, -1)
+    right = _Flank(survey, site, 1)
     bend = float(survey.bend[site])
     if not (bend > 0 and left.rise() >= 0 and right.rise() >= 0):
         return None
-    if step := _cliff(left) or _cliff(right):
+    step = _cliff(left) or _cliff(right)
+    if step:
         return step
     if left.bend() < _KINK * bend or right.bend() < _KINK * bend:
         for flank in (left, right) if left.bend() > right.bend() else (right, left):
-            if step := _kink(flank):
+            step = _kink(flank)
+            if step:
                 return step
     vertex = (left.rise() / bend - left.width()) / 2
     return Step(1 if vertex > 0 else -1, abs(vertex), bend * vertex * vertex)
@@ -173,7 +187,8 @@ def _in_valley(right: _Flank, open_: Flags, eps: float, closing_fall: float) -> 
         and other.width() > _LOPSIDED * flank.width()
     ):
         return Step(other.side, _GOLDEN * other.width(), step.gain)
-    width, down = flank.width(), flank.behind().rise()
+    width = flank.width()
+    down = flank.behind().rise()
     if step is None:
         return Step(flank.side, width / 2)
     # Go at least as far as makes an interval that the safeguard can close.

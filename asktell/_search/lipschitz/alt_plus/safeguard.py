@@ -14,12 +14,18 @@ from asktell._search.problem import Flags, Floats
 TOLERANCE = 0.5
 # In units of 1 / r: no wider gap is left, and no narrower one is split on suspicion alone.
 # Where a constraint is violated the search looks closer, for tiny feasible pieces.
-_WIDEST, NARROWEST, _NARROWEST_INFEASIBLE = 1 / 10, 1 / 35, 1 / 55
+_WIDEST = 1 / 10
+NARROWEST = 1 / 35
+_NARROWEST_INFEASIBLE = 1 / 55
 # The curvature allowed, in units of r squared: multiples of the bend seen at the interval and of
 # the function's typical bend, on top of a floor for features that no trial has shown yet.
-_LOCAL, _TYPICAL, _UNSEEN, _UNSEEN_IN_CONSTRAINT = 0.42, 1.2, 105.0, 87.0
+_LOCAL = 0.42
+_TYPICAL = 1.2
+_UNSEEN = 105.0
+_UNSEEN_IN_CONSTRAINT = 87.0
 # Towards an edge there is a trial on one side only, so more is allowed.
-_ONE_SIDED, _BLOCKING_SLOPE = 1.2, 1.3
+_ONE_SIDED = 1.2
+_BLOCKING_SLOPE = 1.3
 
 
 def _reach(survey: Survey, r: float) -> Floats:
@@ -29,8 +35,10 @@ def _reach(survey: Survey, r: float) -> Floats:
 
 def may_hide_a_dip(survey: Survey, r: float, eps: float) -> Flags:
     """Whether a curve through the trials, bent no more than allowed, could beat the level."""
-    width, reach = survey.width, _reach(survey, r)
-    y, margin = survey.y, TOLERANCE * eps * survey.on_objective
+    width = survey.width
+    reach = _reach(survey, r)
+    y = survey.y
+    margin = TOLERANCE * eps * survey.on_objective
     seen = np.fmax(np.abs(survey.y_bend[:-1]), np.abs(survey.y_bend[1:]))
     behind = survey.y_bend[(survey.anchor + np.where(survey.from_left, -1, 1)).clip(0, len(y) - 1)]
     rise = survey.y_rise

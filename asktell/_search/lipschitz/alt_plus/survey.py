@@ -21,7 +21,8 @@ def _heights(z: Floats, weight: Floats) -> tuple[Floats, float]:
     order = order[z[order] > 0]
     if not len(order):
         return z, 0.0
-    total, top = weight[order].cumsum(), z[order[-1]]
+    total = weight[order].cumsum()
+    top = z[order[-1]]
     tenth, median = z[order[np.searchsorted(total, [total[-1] / 10, total[-1] / 2])]]
     knee = max(_KNEE * median, _DEEPEST_KNEE * top)
     span = np.log1p(top / knee)
@@ -80,9 +81,13 @@ def _outer_rise(slope: Floats, leftward: Flags) -> Floats:
 
 def survey(sites: Sites, objective: int) -> Survey:
     """Survey the sites. `objective` is the objective's index."""
-    index, width = sites.index, widths(sites.u)
+    index = sites.index
+    width = widths(sites.u)
     weight = np.concatenate([width, [0.0]]) + np.concatenate([[0.0], width])
-    z, y, best, spread = np.zeros(len(index)), np.zeros(len(index)), None, 0.0
+    z = np.zeros(len(index))
+    y = np.zeros(len(index))
+    best = None
+    spread = 0.0
     for stage in set(index.tolist()) - {NO_VALUE}:
         members = np.flatnonzero(index == stage)
         # Dividing by a power of two is exact, so a change of units by one changes nothing below.
@@ -90,7 +95,8 @@ def survey(sites: Sites, objective: int) -> Survey:
         z[members] = values - values.min() if stage == objective else values
         y[members], size = _heights(z[members], weight[members])
         if stage == objective:
-            best, spread = int(members[values.argmin()]), size
+            best = int(members[values.argmin()])
+            spread = size
 
     same = (index[:-1] == index[1:]) & (index[1:] != NO_VALUE)
     slope, bend = _slopes_and_bends(z, same, width)
@@ -101,7 +107,8 @@ def survey(sites: Sites, objective: int) -> Survey:
 
     # The mean of square roots stays finite as trials gather at a kink or a jump.
     known = ~np.isnan(y_bend)
-    owner, share = index[known], weight[known]
+    owner = index[known]
+    share = weight[known]
     roots = np.bincount(owner, share * np.sqrt(np.abs(y_bend[known])), objective + 1)
     typical = (roots / np.maximum(np.bincount(owner, share, objective + 1), 1e-300)) ** 2
     steepest = np.full(objective + 1, np.nan)

@@ -39,6 +39,7 @@ def readable(
         if abs((short := round(x, -power) + 0.0) - x) <= slack * scale and fits(short):
             return short
     for side in (0, 1, -1):
-        if fits(short := round(round(x, -finest) + side * 10.0**finest, -finest) + 0.0):
+        short = round(round(x, -finest) + side * 10.0**finest, -finest) + 0.0
+        if fits(short):
             return short
     return axis.between(max(left, axis.first), min(right, axis.last), u)

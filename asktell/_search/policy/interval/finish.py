@@ -26,8 +26,12 @@ class Finish:
     """
 
     def __init__(self, data: Dataset, sites: Sites) -> None:
-        problem, axis, r = data.problem, data.space.axes[0], data.problem.reliability
-        self._problem, self._axis, self._r = problem, axis, r
+        problem = data.problem
+        axis = data.space.axes[0]
+        r = data.problem.reliability
+        self._problem = problem
+        self._axis = axis
+        self._r = r
         self._data = data
         self.shape = shape = survey(sites, len(problem.stages))
         self.room = room = can_split(axis, sites.x, sites.u) & (shape.stage != NO_VALUE)
@@ -56,23 +60,30 @@ class Finish:
 
     def _to_told_edge(self, site: int, side: int) -> float | None:
         """Return how far off an edge is, if the constraint's values are told on both sides."""
-        sites, eps = self.shape.sites, self._axis.eps
+        sites = self.shape.sites
+        eps = self._axis.eps
         if not 0 < (index := int(sites.index[site + side])) < sites.index[site]:
             return None
-        stage, told = self._problem.stages[index - 1], self._data.trials.readings[:, index - 1]
+        stage = self._problem.stages[index - 1]
+        told = self._data.trials.readings[:, index - 1]
         distance, first = np.unique(side * (self._data.u[:, 0] - sites.u[site]), return_index=True)
         known = np.isfinite(told[first]) & (not stage.is_check)
-        distance, told = distance[known], told[first][known]
-        width, k = abs(sites.u[site + side] - sites.u[site]), np.searchsorted(distance, 0.0)
+        distance = distance[known]
+        told = told[first][known]
+        width = abs(sites.u[site + side] - sites.u[site])
+        k = np.searchsorted(distance, 0.0)
         if len(told) < 3 or distance[k : k + 2].tolist() != [0.0, width]:
             return None
         beyond = [j for j in (k - 1, k + 2) if 0 <= j < len(told)]
         three = [k, k + 1, min(beyond, key=lambda j: abs(distance[j] - width / 2))]
         excess = told[three] / 2 - (stage.high if told[k + 1] >= stage.high else stage.low) / 2
-        (inner, outer, other), third = np.ldexp(excess, -exponent(excess)), distance[three[2]]
-        if not (slope := (outer - inner) / width):
+        (inner, outer, other) = np.ldexp(excess, -exponent(excess))
+        third = distance[three[2]]
+        slope = (outer - inner) / width
+        if not slope:
             return None
-        secant, bend = -inner / slope, ((other - inner) / third - slope) / (third - width)
+        secant = -inner / slope
+        bend = ((other - inner) / third - slope) / (third - width)
         if abs(bend) * max(abs(third), abs(third - width)) > constants.STRAIGHT * abs(slope):
             return None
         root = secant - bend * secant * (secant - width) / (slope + bend * (2 * secant - width))

@@ -39,7 +39,9 @@ class Gaps:
     """
 
     def __init__(self, axis: Axis, sites: Sites, allowed: Floats, busy: Floats) -> None:
-        self._axis, self._untried, self._busy = axis, untried_ends(sites), busy
+        self._axis = axis
+        self._untried = untried_ends(sites)
+        self._busy = busy
         self.x, self.u, self.parent = with_busy(sites, axis, busy)
         self.width, self._allowed = np.diff(self.u), allowed[self.parent]
         awaited = self._untried & np.isin(sites.x, busy)
@@ -49,7 +51,9 @@ class Gaps:
         self.taken = np.sort(np.concatenate([sites.u[~self._untried], axis.position(busy)]))
 
     def split(self, piece: int, share: float, origin: Origin) -> Proposal | None:
-        left, right, width = self.x[piece], self.x[piece + 1], self.width[piece]
+        left = self.x[piece]
+        right = self.x[piece + 1]
+        width = self.width[piece]
         x = readable(
             self._axis,
             self.u[piece] + share * width,
@@ -64,10 +68,12 @@ class Gaps:
         if not self.wide.any():
             return None
         piece = int((self.width * self.wide).argmax())
-        width, allowed = self.width[piece], self._allowed[piece]
+        width = self.width[piece]
+        allowed = self._allowed[piece]
         parts = max(2, math.ceil(width / max(allowed, at_most)))
         # Beside an untried end, leave only as much as may be left.
-        share, rest = (parts // 2) / parts, min(0.5, 0.9 * allowed / width)
+        share = (parts // 2) / parts
+        rest = min(0.5, 0.9 * allowed / width)
         if self._untried[0] and piece == 0:
             share = rest
         elif self._untried[-1] and piece == len(self.width) - 1:

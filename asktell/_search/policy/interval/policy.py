@@ -20,7 +20,8 @@ from asktell._search.policy.interval.safeguard import allowed_gaps, gap_for_marg
 from asktell._search.problem import Flags, Floats, Origin, Proposal
 
 # Where in an interval a trial may go. The model's margin is taken over the middle ones.
-_SHARES, _MIDDLE = np.linspace(0.2, 0.8, 7), slice(1, -1)
+_SHARES = np.linspace(0.2, 0.8, 7)
+_MIDDLE = slice(1, -1)
 # The most intervals that the model is asked about. Only a large r leaves more in doubt.
 _MOST_JUDGED = 200
 
@@ -31,8 +32,11 @@ class IntervalPolicy:
     def __init__(self, models: Models, sites: Sites) -> None:
         self._models = models
         data = models.data
-        self._data, self._sites, self._axis = data, sites, data.space.axes[0]
-        problem, objective = data.problem, models.surrogate.objective
+        self._data = data
+        self._sites = sites
+        self._axis = data.space.axes[0]
+        problem = data.problem
+        objective = models.surrogate.objective
         self._r = problem.reliability
         self._finish = Finish(data, sites)
         self._shape = self._finish.shape
@@ -49,7 +53,8 @@ class IntervalPolicy:
     ) -> tuple[Floats, Floats]:
         """Return the log expected improvements inside some intervals, and their least margins."""
         chosen = wide | falling
-        hopes, margin = np.full((len(chosen), len(_SHARES)), -np.inf), np.full(len(chosen), np.inf)
+        hopes = np.full((len(chosen), len(_SHARES)), -np.inf)
+        margin = np.full(len(chosen), np.inf)
         if chosen.sum() > _MOST_JUDGED:
             # The rest get no credit from the model, and so are checked as closely as can be.
             margin[chosen] = 0.0
@@ -57,7 +62,8 @@ class IntervalPolicy:
             chosen = np.isin(np.arange(len(rank)), np.argsort(-rank, kind="stable")[:_MOST_JUDGED])
         inside = u[:-1][chosen, None] + np.diff(u)[chosen, None] * _SHARES
         values = log_expected_improvement(surrogate, inside.reshape(-1, 1), self._incumbent)
-        hopes[chosen], middle = values.reshape(inside.shape), inside[:, _MIDDLE]
+        hopes[chosen] = values.reshape(inside.shape)
+        middle = inside[:, _MIDDLE]
         values = margins(surrogate, middle.reshape(-1, 1), self._incumbent)
         margin[chosen] = values.reshape(middle.shape).min(axis=1)
         return hopes, margin
@@ -66,18 +72,21 @@ class IntervalPolicy:
         return np.asarray(too_wide(self._axis, self._sites, self._allowed) | self._finish.falls)
 
     def _take(self, site: int, step: Step) -> Proposal | None:
-        sites, interval = self._sites, site - (step.side < 0)
+        sites = self._sites
+        interval = site - (step.side < 0)
         # A descent towards an end of the range most likely lasts all the way.
         is_far = step.distance >= self._shape.width[interval] / 2
         if is_far and untried_ends(sites)[site + step.side]:
             return Proposal((float(sites.x[site + step.side]),), Origin.LOCAL)
-        u, ends = sites.u[site] + step.side * step.distance, sites.x[interval : interval + 2]
+        u = sites.u[site] + step.side * step.distance
+        ends = sites.x[interval : interval + 2]
         x = readable(self._axis, u, constants.DIGIT_SLACK / 2 * step.distance, *ends.tolist())
         return None if x is None else Proposal((x,), Origin.LOCAL)
 
     def _finishing(self, free: Flags) -> Proposal | None:
         """Return a step from the best point, unless it would only confirm that, and so can wait."""
-        best, finish = self._shape.best, self._finish
+        best = self._shape.best
+        finish = self._finish
         if best is None or self._incumbent is None:
             return None
         step = finish.step(best, free)
@@ -86,17 +95,23 @@ class IntervalPolicy:
         return self._take(best, step)
 
     def _last_digits(self) -> Proposal | None:
-        best, step = self._shape.best, self._finish.polish()
+        best = self._shape.best
+        step = self._finish.polish()
         return None if best is None or step is None else self._take(best, step)
 
     def propose(self, busy: Floats) -> Proposal | None:
-        data, shape, axis, r = self._data, self._shape, self._axis, self._r
-        gaps, widest = Gaps(axis, self._sites, self._allowed, busy), constants.GAPS[-1] / r
+        data = self._data
+        shape = self._shape
+        axis = self._axis
+        r = self._r
+        gaps = Gaps(axis, self._sites, self._allowed, busy)
+        widest = constants.GAPS[-1] / r
         first = initial_on_line(data, gaps.taken)
         if first:
             return Proposal(first, Origin.START)
 
-        hopes, falling = self._hopes, (self._finish.falls & gaps.free)[gaps.parent]
+        hopes = self._hopes
+        falling = (self._finish.falls & gaps.free)[gaps.parent]
         if len(busy):
             pending = axis.position(busy)[-constants.MOST_FITTED :, None]
             surrogate = self._models.surrogate.with_pending(pending)

@@ -21,7 +21,8 @@ def _surprise(outcome: Outcome, u: Floats) -> Floats:
     wall has inflated the fitted variance, so that most trials are missed by far less.
     """
     gp = outcome.posterior
-    order, misses = np.argsort(gp.inputs[:, 0]), np.abs(gp.leave_one_out()[gp.weights.argmax()])
+    order = np.argsort(gp.inputs[:, 0])
+    misses = np.abs(gp.leave_one_out()[gp.weights.argmax()])
     usual = np.median(misses) * constants.SURPRISE + 1e-9
     near = np.interp(outcome.space.encode(u)[:, 0], gp.inputs[order, 0], misses[order])
     return np.asarray(min(usual, 1.0) * np.maximum(near / usual, 1.0) ** 2)
