@@ -23,10 +23,12 @@ from asktell._search.policy import rules as policy
 from asktell._search.policy.interval import safeguard
 from asktell._search.policy.interval.finish import Finish
 from asktell._search.request import Request
-from benchmarks import coco, fields, fits, intervals, lab, ours, screens
-from benchmarks.families import FAMILIES, generate
-from benchmarks.problem import Run
-from benchmarks.tables import Table, make_tables
+from benchmarks import interval_coverage
+from benchmarks.problems import coco, curve_fits, multivariate, screens, univariate_noisy
+from benchmarks.problems.univariate import Run
+from benchmarks.problems.univariate_families import FAMILIES, generate
+from benchmarks.support import univariate_runs
+from benchmarks.support.reporting import Table, make_tables
 
 _SEED = 200
 # Whether a run was right, its trials to be right or its gap, and its trials to stop.
@@ -35,7 +37,7 @@ Score = tuple[bool, float, float]
 
 def _on_line(problem: Any, **settings: Any) -> Score:
     """Each value is told, up to the first violation."""
-    optimizer, run = ours.optimizer_for(problem, **settings), Run(problem)
+    optimizer, run = univariate_runs.optimizer_for(problem, **settings), Run(problem)
     while not optimizer.done:
         index, value = run.trial(x := optimizer.ask())
         passed = {f"g{k}": float(g(x)) for k, g in enumerate(problem.constraints[: index - 1], 1)}
@@ -43,30 +45,38 @@ def _on_line(problem: Any, **settings: Any) -> Score:
     return bool(run.hit), run.hit or 2 * run.trials, run.trials
 
 
-def _exact(problem: fields.FieldProblem, **settings: Any) -> Score:
-    run = fields.solve(problem, **settings)
+def _exact(problem: multivariate.FieldProblem, **settings: Any) -> Score:
+    run = multivariate.solve(problem, **settings)
     return bool(run.hit), run.hit or 2 * run.trials, run.trials
 
 
-def _noisy(problem: fields.FieldProblem) -> Score:
-    run = fields.solve(problem, noise=True, look_at=[24])
-    return run.covers, 100 * max((run.gap + run.gaps[24]) / 2, lab.RIGHT / 10), run.trials
+def _noisy(problem: multivariate.FieldProblem) -> Score:
+    run = multivariate.solve(problem, noise=True, look_at=[24])
+    return (
+        run.covers,
+        100 * max((run.gap + run.gaps[24]) / 2, univariate_noisy.RIGHT / 10),
+        run.trials,
+    )
 
 
-def _noisy_line(problem: lab.LabProblem, **settings: Any) -> Score:
-    run = lab.solve(problem, noise=True, look_at=[12], **settings)
-    return run.covers, 100 * max((run.gap + run.gaps[12]) / 2, lab.RIGHT / 10), run.trials
+def _noisy_line(problem: univariate_noisy.LabProblem, **settings: Any) -> Score:
+    run = univariate_noisy.solve(problem, noise=True, look_at=[12], **settings)
+    return (
+        run.covers,
+        100 * max((run.gap + run.gaps[12]) / 2, univariate_noisy.RIGHT / 10),
+        run.trials,
+    )
 
 
-def _early_gap(problem: fields.FieldProblem) -> Score:
-    run = fields.solve(problem, max_trials=5 * problem.size)
+def _early_gap(problem: multivariate.FieldProblem) -> Score:
+    run = multivariate.solve(problem, max_trials=5 * problem.size)
     return bool(run.hit), max(run.gap, 1e-4), run.trials
 
 
 def _honest(seed: int) -> Score:
     """On NIST's MGH09, a run is right unless it says "converged" without a hit."""
-    (problem,) = (each for each in fits.fits() if each.name == "MGH09")
-    run, budget = fields.FieldRun(problem.size), fits.BUDGET * problem.size
+    (problem,) = (each for each in curve_fits.fits() if each.name == "MGH09")
+    run, budget = multivariate.FieldRun(problem.size), curve_fits.BUDGET * problem.size
     optimizer = ALTOptimizer(variables=problem.variables, max_trials=budget, seed=seed)
     while not (optimizer.done or run.hit):
         run.count(problem, row := problem.row(optimizer.ask()))
@@ -77,10 +87,10 @@ def _honest(seed: int) -> Score:
 def _screened(posed: screens.Posing, case: tuple[str, int]) -> Score:
     table = screens.screens()[case[0]]
     gaps = table.gaps(tried := screens.guided(table, case[1], posed))
-    return gaps[-1] <= lab.RIGHT, max(mean(gaps), lab.RIGHT), len(tried)
+    return gaps[-1] <= univariate_noisy.RIGHT, max(mean(gaps), univariate_noisy.RIGHT), len(tried)
 
 
-def _with_penalty(problem: fields.FieldProblem) -> fields.FieldProblem:
+def _with_penalty(problem: multivariate.FieldProblem) -> multivariate.FieldProblem:
     """The objective alone, which is 1e30 wherever a constraint is violated."""
     *limits, objective = problem.stages
     stage = [lambda x: objective(x) if all(limit(x) <= 0 for limit in limits) else 1e30]
@@ -93,11 +103,11 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
     def lines(count: int) -> list[Any]:
         return [each for family in FAMILIES for each in generate(family, "ablation", count)]
 
-    problems = fields.generated(_SEED, (2, 3))
+    problems = multivariate.generated(_SEED, (2, 3))
     # The optima are found once, before the workers are forked.
     limited = [each for each in problems if each.yardstick and len(each.stages) > 1]
-    with_noise = [p for noise in (0.05, 0.15) for p in fields.generated(_SEED, (2, 2), noise)]
-    on_bench = lab.generated("ablation", 36)
+    with_noise = [p for noise in (0.05, 0.15) for p in multivariate.generated(_SEED, (2, 2), noise)]
+    on_bench = univariate_noisy.generated("ablation", 36)
     _, five, constrained = coco.SUITES
     rows = product((1, 2, 3), (120, 400), range(_SEED, _SEED + 16))
     return {
@@ -126,7 +136,7 @@ def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
             partial(_noisy_line, by_name=False),
             [each for each in on_bench if len(each.stages) > 1],
         ),
-        "intervals": (lambda case: (intervals.held(*case)[0], 1, 1), list(rows)),
+        "intervals": (lambda case: (interval_coverage.held(*case)[0], 1, 1), list(rows)),
     }
 
 

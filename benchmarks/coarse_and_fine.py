@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from asktell import ALTOptimizer, Choice
-from benchmarks.tables import Table, in_parallel, make_tables
+from benchmarks.support.reporting import Table, in_parallel, make_tables
 
 Function = Callable[[np.ndarray], float]
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize
 
 from asktell import ALTOptimizer
-from benchmarks.from_a_start import (
+from benchmarks.support.from_a_start import (
     Outcome,
     RunOver,
     chosen_problems,
@@ -27,11 +27,11 @@ from benchmarks.from_a_start import (
     solved,
     suite_arguments,
 )
-from benchmarks.tables import in_parallel
+from benchmarks.support.reporting import in_parallel
 
 # For each problem: the best value that SLSQP finds from six starts, and the objective's median and
 # each constraint's spread over 100 random points.
-KNOWN = json.loads(Path(__file__).with_name("designs.json").read_text())
+KNOWN = json.loads(Path(__file__).parent.joinpath("problems", "designs.json").read_text())
 TRIALS_A_VARIABLE = 25
 HIT_GAP = 1e-3
 FEASIBILITY_TOLERANCE = 1e-6

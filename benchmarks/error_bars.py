@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from asktell import ALTOptimizer
-from benchmarks.fields import cube, random_sum
-from benchmarks.tables import Table, in_parallel
+from benchmarks.problems.multivariate import cube, random_sum
+from benchmarks.support.reporting import Table, in_parallel
 
 SIZES, _KINDS, _TRIALS_EACH = (1, 2), ("wave", "wells", "kinks", "bowl"), 25
 

@@ -8,8 +8,8 @@ import numpy as np
 from attrs import evolve
 
 from asktell import ALTOptimizer, Match
-from benchmarks.generated_fits import GeneratedFit, generated_fit
-from benchmarks.tables import arguments, in_parallel, markdown, publish
+from benchmarks.problems.generated_calibrations import GeneratedFit, generated_fit
+from benchmarks.support.reporting import arguments, in_parallel, markdown, publish
 
 OPTIONS = {
     "known": "Known sd",

@@ -21,7 +21,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from asktell import ALTOptimizer, Match, Variable
-from benchmarks.from_a_start import (
+from benchmarks.problems.petab import KineticModel
+from benchmarks.support.from_a_start import (
     Outcome,
     RunOver,
     chosen_problems,
@@ -30,8 +31,7 @@ from benchmarks.from_a_start import (
     solved,
     suite_arguments,
 )
-from benchmarks.petab import KineticModel
-from benchmarks.tables import in_parallel
+from benchmarks.support.reporting import in_parallel
 
 TRIALS_A_VARIABLE = 30
 DECADES = 4

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.tables import Table, make_tables
+from benchmarks.support.reporting import Table, make_tables
 
 SIZES_IN_MB = (1, 10, 100)
 STUDY = """

@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from asktell import ALTOptimizer, Variable
-from benchmarks.from_a_start import publish_rows
-from benchmarks.tables import arguments, in_parallel
+from benchmarks.support.from_a_start import publish_rows
+from benchmarks.support.reporting import arguments, in_parallel
 
 NETLIST = (Path(__file__).parent.parent / "examples/opamp/case/opamp.cir").read_text()
 VARIABLES = {

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell import ALTOptimizer
-from benchmarks.from_a_start import chosen_problems, publish_rows, suite_arguments
-from benchmarks.tables import in_parallel
+from benchmarks.support.from_a_start import chosen_problems, publish_rows, suite_arguments
+from benchmarks.support.reporting import in_parallel
 
 # For each problem: its range, the replications in a trial, and the best value known.
-KNOWN = json.loads(Path(__file__).with_name("stochastic.json").read_text())
+KNOWN = json.loads(Path(__file__).parent.joinpath("problems", "stochastic.json").read_text())
 TRIALS_A_VARIABLE = 20
 JUDGING_REPLICATIONS = 400
 JUDGING_STREAM = 0

@@ -16,8 +16,8 @@ from asktell import ALTOptimizer, Choice, Constraint, Match, Objective, Variable
 from asktell.storage._location import database_at
 from asktell.storage._schema import migrate
 from asktell.storage._tables import FORMATS, metadata
-from benchmarks.ours import finish
-from benchmarks.published import PROBLEM_6
+from benchmarks.problems.univariate_published import PROBLEM_6
+from benchmarks.support.univariate_runs import finish
 from tests.support import ROOT, points, sql
 from tests.support import asktell as command
 

@@ -7,15 +7,20 @@ from statistics import mean, median
 import pytest
 
 import asktell
-from benchmarks import ours
-from benchmarks.ours import finish
-from benchmarks.published import HANSEN, HANSEN_MINIMA, PROBLEM_6
-from benchmarks.suites import suite
+from benchmarks.problems.univariate_published import HANSEN, HANSEN_MINIMA, PROBLEM_6
+from benchmarks.problems.univariate_suites import suite
+from benchmarks.support import univariate_runs
+from benchmarks.support.univariate_runs import finish
 from tests.support import drive, points
 
 ALTOptimizer, optimizer_for, solve, solve_in_parallel = (
     partial(each, method="alt-plus")
-    for each in (asktell.ALTOptimizer, ours.optimizer_for, ours.solve, ours.solve_in_parallel)
+    for each in (
+        asktell.ALTOptimizer,
+        univariate_runs.optimizer_for,
+        univariate_runs.solve,
+        univariate_runs.solve_in_parallel,
+    )
 )
 
 

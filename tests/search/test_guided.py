@@ -9,10 +9,10 @@ import pytest
 from asktell import ALTOptimizer, Choice, Variable
 from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
-from benchmarks import lab
-from benchmarks.ours import finish, optimizer_for, solve, solve_in_parallel
-from benchmarks.published import PROBLEM_6
-from benchmarks.suites import suite
+from benchmarks.problems import univariate_noisy
+from benchmarks.problems.univariate_published import PROBLEM_6
+from benchmarks.problems.univariate_suites import suite
+from benchmarks.support.univariate_runs import finish, optimizer_for, solve, solve_in_parallel
 from tests.support import drive, points
 
 
@@ -32,8 +32,8 @@ def test_a_slice_of_the_standard_suite():
 
 @pytest.mark.slow
 def test_real_simulators():
-    runs = [lab.solve(problem) for problem in lab.simulators()]
-    assert all(run.gap <= lab.RIGHT for run in runs)
+    runs = [univariate_noisy.solve(problem) for problem in univariate_noisy.simulators()]
+    assert all(run.gap <= univariate_noisy.RIGHT for run in runs)
     assert median(run.right for run in runs) <= 11 and median(run.trials for run in runs) <= 38
 
 

@@ -9,7 +9,7 @@ import pytest
 from asktell import ALTOptimizer, AskTellWarning, Choice, InvalidArgumentError
 from asktell._optimizer import session_of
 from asktell._views.advice import noise_words
-from benchmarks import lab
+from benchmarks.problems import univariate_noisy
 from tests.support import drive, facts, points
 
 
@@ -25,7 +25,9 @@ def noise_of(opt):
 @pytest.mark.slow
 @pytest.mark.parametrize(("noise", "most"), [(True, 40), (None, 55)])
 def test_a_slice_of_the_noisy_suite(noise, most):
-    runs = [lab.solve(problem, noise=noise) for problem in lab.noisy()[::7]]
+    runs = [
+        univariate_noisy.solve(problem, noise=noise) for problem in univariate_noisy.noisy()[::7]
+    ]
     assert mean(run.trials for run in runs) <= most
     assert sorted(run.gap for run in runs)[-2] <= 0.035
     assert mean(run.covers for run in runs) >= 0.6
@@ -59,7 +61,7 @@ def test_maximizing_mirrors_minimizing_in_any_unit():
 
 def test_reopening_after_every_call_changes_nothing(storage):
     settings = {"noise": {"g1": True, "objective": 0.01}, "tolerance": 1e-3, "max_trials": 14}
-    problem, runs = lab.noisy()[16], []
+    problem, runs = univariate_noisy.noisy()[16], []
     for where in (None, storage):
         rng, opt = Random(1), ALTOptimizer((0, 1), n_constraints=1, storage=where, **settings)
         while not opt.done:

@@ -5,9 +5,9 @@ import math
 import pytest
 
 from asktell import ALTOptimizer, AskTellWarning
-from benchmarks.ours import finish, optimizer_for
-from benchmarks.paper import counts
-from benchmarks.published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
+from benchmarks.alt_paper import counts
+from benchmarks.problems.univariate_published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
+from benchmarks.support.univariate_runs import finish, optimizer_for
 from tests.support import drive
 
 

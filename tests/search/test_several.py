@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from asktell import ALTOptimizer, Choice, InvalidArgumentError, Variable
 from asktell._optimizer import session_of
-from benchmarks import fields
-from benchmarks.classics import CLASSICS, MINIMIZERS
+from benchmarks.problems import multivariate
+from benchmarks.problems.multivariate_published import CLASSICS, MINIMIZERS
 from tests.support import drive, points
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -43,8 +43,8 @@ def test_each_published_optimum(problem):
 @pytest.mark.slow
 @pytest.mark.parametrize("by_name", [True, False])
 def test_most_of_a_suite_is_solved_in_few_trials(by_name):
-    problems = fields.from_file("several.json")[1:32:5]
-    hits = [fields.solve(p, by_name=by_name, until_hit=25).hit or 999 for p in problems]
+    problems = multivariate.from_file("several.json")[1:32:5]
+    hits = [multivariate.solve(p, by_name=by_name, until_hit=25).hit or 999 for p in problems]
     assert mean(hit < 999 for hit in hits) > 0.7 and median(hits) <= 32
 
 

@@ -12,7 +12,8 @@ from asktell import ALTOptimizer, Choice, SearchFinished, Variable
 from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from asktell._views.status import status_lines
-from benchmarks import fields, fits, intervals, screens
+from benchmarks import interval_coverage
+from benchmarks.problems import curve_fits, multivariate, screens
 from tests.support import drive, points
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -51,8 +52,8 @@ def test_steep_walls_are_no_reason_to_stop(offset):
 
 @pytest.mark.parametrize("name", ["Misra1a", "Kirby2"])
 def test_a_narrow_curved_valley_is_followed(name):
-    (problem,) = (each for each in fits.fits() if each.name == name)
-    assert fields.solve(problem, until_hit=fits.BUDGET).hit
+    (problem,) = (each for each in curve_fits.fits() if each.name == name)
+    assert multivariate.solve(problem, until_hit=curve_fits.BUDGET).hit
 
 
 def test_steep_walls_have_the_slopes_measured_closer_to_the_best_point():
@@ -112,7 +113,7 @@ def test_a_target_is_reached_only_by_the_estimate():
 @pytest.mark.slow
 def test_the_intervals_hold_about_nine_times_in_ten():
     cases = itertools.product((1, 3), (15, 120, 400), range(4))
-    at_best, elsewhere = np.mean([intervals.held(*case) for case in cases], axis=0)
+    at_best, elsewhere = np.mean([interval_coverage.held(*case) for case in cases], axis=0)
     assert at_best >= 0.7 and 0.8 <= elsewhere <= 0.97
 
 

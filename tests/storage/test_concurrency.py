@@ -13,7 +13,7 @@ import pytest
 
 from asktell import ALTOptimizer, StorageError
 from asktell._search.guided import Guided
-from benchmarks.kills import kill_repeatedly
+from benchmarks.crash_safety import kill_repeatedly
 from tests.support import points
 
 WORKERS = """

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from asktell import ALTOptimizer, CampaignNotFoundError, SettingsMismatchError, StorageError
-from benchmarks.ours import finish, optimizer_for
-from benchmarks.published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
+from benchmarks.problems.univariate_published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
+from benchmarks.support.univariate_runs import finish, optimizer_for
 from tests.support import facts, sql
 
 

@@ -14,8 +14,8 @@ import asktell
 from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
 from asktell._views.status import status_lines
-from benchmarks.ours import optimizer_for
-from benchmarks.published import PROBLEM_6
+from benchmarks.problems.univariate_published import PROBLEM_6
+from benchmarks.support.univariate_runs import optimizer_for
 from tests.support import asktell as command
 from tests.support import asktell_json, drive
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from asktell import ALTOptimizer
-from benchmarks.problem import Function
+from benchmarks.problems.univariate import Function
 
 RIGHT = 0.01
 _GRID = np.linspace(0, 1, 20_001)

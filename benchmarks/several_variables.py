@@ -6,28 +6,30 @@ from collections.abc import Callable, Sequence
 from statistics import mean, median
 from typing import Any
 
-from benchmarks import fields
-from benchmarks.classics import CLASSICS
-from benchmarks.field_peers import cobyqa, optuna_gp
-from benchmarks.fields import BUDGET, FieldProblem, FieldRun, solve
-from benchmarks.lab import RIGHT
-from benchmarks.mixed import mixed
-from benchmarks.tables import Table, in_parallel, make_tables
+from benchmarks.problems import multivariate
+from benchmarks.problems.mixed_variables import mixed
+from benchmarks.problems.multivariate import BUDGET, FieldProblem, FieldRun, solve
+from benchmarks.problems.multivariate_published import CLASSICS
+from benchmarks.problems.univariate_noisy import RIGHT
+from benchmarks.support.multivariate_peers import cobyqa, optuna_gp
+from benchmarks.support.reporting import Table, in_parallel, make_tables
 
 # Tuning used the seeds 1 and 2.
 _HELD_OUT = 100
 _SUITES: dict[str, Callable[[], Sequence[FieldProblem]]] = {
-    "several.json": lambda: fields.from_file("several.json"),
-    "held-out": lambda: fields.generated(_HELD_OUT, (2, 3, 5)),
-    "ten variables": lambda: fields.generated(_HELD_OUT, (10,))[:12],
+    "several.json": lambda: multivariate.from_file("several.json"),
+    "held-out": lambda: multivariate.generated(_HELD_OUT, (2, 3, 5)),
+    "ten variables": lambda: multivariate.generated(_HELD_OUT, (10,))[:12],
     "mixed": lambda: mixed(_HELD_OUT),
-    "noisy.json": lambda: fields.from_file("noisy.json"),
+    "noisy.json": lambda: multivariate.from_file("noisy.json"),
     "noisy held-out": lambda: [
-        each for noise in (0.01, 0.05, 0.15) for each in fields.generated(_HELD_OUT, (2, 2), noise)
+        each
+        for noise in (0.01, 0.05, 0.15)
+        for each in multivariate.generated(_HELD_OUT, (2, 2), noise)
     ],
-    "simulators": fields.simulators,
+    "simulators": multivariate.simulators,
     "published": lambda: CLASSICS,
-    "every fifth": lambda: fields.from_file("several.json")[::5],
+    "every fifth": lambda: multivariate.from_file("several.json")[::5],
 }
 
 

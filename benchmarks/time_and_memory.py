@@ -23,11 +23,11 @@ import optuna
 from asktell import ALTOptimizer
 from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
-from benchmarks import fields
-from benchmarks.lab import read_in_order
-from benchmarks.ours import optimizer_for
-from benchmarks.published import PROBLEM_6
-from benchmarks.tables import arguments, markdown, publish
+from benchmarks.problems import multivariate
+from benchmarks.problems.univariate_noisy import read_in_order
+from benchmarks.problems.univariate_published import PROBLEM_6
+from benchmarks.support.reporting import arguments, markdown, publish
+from benchmarks.support.univariate_runs import optimizer_for
 
 Action = Callable[[], object]
 
@@ -167,7 +167,7 @@ def _resident(path: Path) -> float:
 
 def _scattered(folder: Path, count: int, noise: float) -> Path:
     """A campaign of five variables and a constraint, with readings at random points."""
-    problem, rng = fields.from_file("several.json")[36], Random(0)
+    problem, rng = multivariate.from_file("several.json")[36], Random(0)
     path, sigmas = folder / f"{count}.{noise}.db", [noise] * len(problem.stages)
     settings = {"n_constraints": len(sigmas) - 1, "noise": bool(noise) or None, "r": 100}
     optimizer = ALTOptimizer(
@@ -182,7 +182,7 @@ def _scattered(folder: Path, count: int, noise: float) -> Path:
 
 
 def _modelling(*paths: Path) -> tuple[float, float]:
-    problem, rng = fields.from_file("several.json")[36], Random(1)
+    problem, rng = multivariate.from_file("several.json")[36], Random(1)
 
     def turn(optimizer: ALTOptimizer) -> None:
         sigmas = [0.1 * bool(optimizer.settings.noise)] * len(problem.stages)

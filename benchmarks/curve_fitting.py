@@ -18,8 +18,8 @@ from scipy.optimize import least_squares
 from asktell import ALTOptimizer, AskTellWarning
 from asktell._optimizer import session_of
 from asktell._views.status import status_lines
-from benchmarks import curves, fits, fronts
-from benchmarks.tables import Table, in_parallel, make_tables
+from benchmarks.problems import curve_fits, generated_curves, multi_objective
+from benchmarks.support.reporting import Table, in_parallel, make_tables
 
 _SEEDS = (0, 1)
 
@@ -35,13 +35,18 @@ class Fitted(NamedTuple):
 
 def _guided(fit: dict[str, Any]) -> Fitted:
     warnings.simplefilter("ignore", AskTellWarning)
-    ranges, curve = {f"b{k}": each for k, each in enumerate(fit["ranges"])}, fits.curve_of(fit)
+    ranges, curve = (
+        {f"b{k}": each for k, each in enumerate(fit["ranges"])},
+        curve_fits.curve_of(fit),
+    )
     opt = ALTOptimizer(
-        variables=ranges, match={"y": fit["y"]}, max_trials=fits.BUDGET * len(ranges)
+        variables=ranges, match={"y": fit["y"]}, max_trials=curve_fits.BUDGET * len(ranges)
     )
     while not opt.done:
         opt.tell({"y": curve(opt.ask().values())})
-    hits = (t.id for t in opt.trials if t.value is not None and t.value <= fits.HIT * fit["rss"])
+    hits = (
+        t.id for t in opt.trials if t.value is not None and t.value <= curve_fits.HIT * fit["rss"]
+    )
     ratios = np.array([*opt.recommendation.errors.values()]) / fit["deviations"]
     is_converged = opt.stop_reason == "converged"
     return Fitted(next(hits, None), len(opt.trials), is_converged, (abs(ratios - 1) <= 0.25).all())
@@ -49,12 +54,12 @@ def _guided(fit: dict[str, Any]) -> Fitted:
 
 def _restarted(fit: dict[str, Any], solve: Callable[[Any, Any], object]) -> Fitted:
     """A peer works in the unit cube. It starts in the middle, and then at random."""
-    (low, high), curve, sums = np.transpose(fit["ranges"]), fits.curve_of(fit), []
+    (low, high), curve, sums = np.transpose(fit["ranges"]), curve_fits.curve_of(fit), []
 
     def residuals(u: Any) -> Any:
         found = np.nan_to_num(curve(low + u * (high - low)) - fit["y"], nan=1e50).clip(-1e50, 1e50)
         sums.append((found**2).sum())
-        if sums[-1] <= fits.HIT * fit["rss"] or len(sums) == fits.BUDGET * len(low):
+        if sums[-1] <= curve_fits.HIT * fit["rss"] or len(sums) == curve_fits.BUDGET * len(low):
             raise StopIteration
         return found
 
@@ -64,7 +69,7 @@ def _restarted(fit: dict[str, Any], solve: Callable[[Any, Any], object]) -> Fitt
         while True:
             solve(residuals, start)
             start = rng.random(len(low))
-    return Fitted(len(sums) if sums[-1] <= fits.HIT * fit["rss"] else None)
+    return Fitted(len(sums) if sums[-1] <= curve_fits.HIT * fit["rss"] else None)
 
 
 def _dfo_ls(fit: dict[str, Any]) -> Fitted:
@@ -80,8 +85,8 @@ def _scipy(fit: dict[str, Any]) -> Fitted:
 
 def match() -> Table:
     suites = {
-        "NIST": fits.datasets(),
-        "Generated": [f for k in range(100, 104) for f in curves.generated(k)],
+        "NIST": curve_fits.datasets(),
+        "Generated": [f for k in range(100, 104) for f in generated_curves.generated(k)],
     }
     methods, rows = {"guided": _guided, "DFO-LS": _dfo_ls, "SciPy `least_squares`": _scipy}, []
     for (suite, problems), (name, method) in product(suites.items(), methods.items()):
@@ -94,21 +99,21 @@ def match() -> Table:
                 sum(run.is_converged and not run.hit for run in runs),
                 f"{sum(run.errors_hold for run in solved)} of {len(solved)}",
             ]
-        to_hit = median(run.hit / size if run.hit else 2 * fits.BUDGET for run, size in pairs)
+        to_hit = median(run.hit / size if run.hit else 2 * curve_fits.BUDGET for run, size in pairs)
         rows.append([suite, name, f"{len(solved)} of {len(runs)}", f"{to_hit:.2f}", *own])
     ends = ["To stop", '"Converged" with no hit', "Errors within 25%"]
     return ["Suite", "Method", "Solved", "Median to hit", *ends], rows
 
 
 def hypervolume() -> Table:
-    names, columns = [*fronts.NAMES, *fronts.OTHERS, fronts.TABLE], []
+    names, columns = [*multi_objective.NAMES, *multi_objective.OTHERS, multi_objective.TABLE], []
     for name in names:
-        fronts.problem(name)
-    for method in (fronts.guided, fronts.optuna_gp):
-        found = in_parallel(fronts.scored, list(product([method], names, _SEEDS)))
+        multi_objective.problem(name)
+    for method in (multi_objective.guided, multi_objective.optuna_gp):
+        found = in_parallel(multi_objective.scored, list(product([method], names, _SEEDS)))
         each, count = (
             np.reshape(found, (len(names), len(_SEEDS), 3)).mean(axis=1),
-            len(fronts.NAMES),
+            len(multi_objective.NAMES),
         )
         rows = [*each[:count], each[:count].mean(axis=0), *each[count:]]
         columns.append(

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell import ALTOptimizer, SearchFinished
-from benchmarks.tables import Table, arguments, markdown, publish
+from benchmarks.support.reporting import Table, arguments, markdown, publish
 
 FEW_VARIABLES = 10
 MANY_VARIABLES = 50

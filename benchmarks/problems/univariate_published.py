@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy import cos, exp, log, pi, sin
 
-from benchmarks.problem import Function, Problem
+from benchmarks.problems.univariate import Function, Problem
 
 
 def _problem_6_objective(x: Any) -> Any:

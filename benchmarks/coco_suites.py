@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import coco as suites
-from benchmarks import fits, screens
 from benchmarks.error_bars import told_sd
-from benchmarks.field_peers import cobyqa
-from benchmarks.fields import BUDGET, FieldRun, solve
-from benchmarks.intervals import intervals
-from benchmarks.lab import RIGHT
-from benchmarks.tables import Table, in_parallel, make_tables
+from benchmarks.interval_coverage import intervals
+from benchmarks.problems import coco as suites
+from benchmarks.problems import curve_fits, screens
+from benchmarks.problems.multivariate import BUDGET, FieldRun, solve
+from benchmarks.problems.univariate_noisy import RIGHT
+from benchmarks.support.multivariate_peers import cobyqa
+from benchmarks.support.reporting import Table, in_parallel, make_tables
 
 _MARKS, _LEAST_GAP = (5, 10, BUDGET), 1e-4
 # Tuning used the seeds under 4 and from 100, and the instances under 8.
@@ -25,18 +25,18 @@ _SEEDS, _RANDOM_SEEDS, _FRESH_INSTANCES = range(10, 100), range(2000), range(11,
 
 
 def _fit(position: int, is_ours: bool) -> FieldRun:
-    problem = fits.fits()[position]
+    problem = curve_fits.fits()[position]
     if is_ours:
-        return solve(problem, max_trials=fits.BUDGET * problem.size)
-    return cobyqa(problem, until_hit=True, budget=fits.BUDGET)
+        return solve(problem, max_trials=curve_fits.BUDGET * problem.size)
+    return cobyqa(problem, until_hit=True, budget=curve_fits.BUDGET)
 
 
 def nist() -> Table:
     rows = []
     for name in ("guided", "COBYQA"):
-        runs = in_parallel(_fit, [(k, name == "guided") for k in range(len(fits.fits()))])
-        trials = median(run.hit / run.size if run.hit else 2 * fits.BUDGET for run in runs)
-        missed = (p.name for p, run in zip(fits.fits(), runs, strict=True) if not run.hit)
+        runs = in_parallel(_fit, [(k, name == "guided") for k in range(len(curve_fits.fits()))])
+        trials = median(run.hit / run.size if run.hit else 2 * curve_fits.BUDGET for run in runs)
+        missed = (p.name for p, run in zip(curve_fits.fits(), runs, strict=True) if not run.hit)
         wrong = sum(run.stop_reason == "converged" and not run.hit for run in runs)
         solved = sum(bool(run.hit) for run in runs)
         rows.append(

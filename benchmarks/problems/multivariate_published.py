@@ -13,7 +13,7 @@ import numpy as np
 from numpy import cos, pi, sin
 
 from asktell import Variable
-from benchmarks.fields import FieldProblem
+from benchmarks.problems.multivariate import FieldProblem
 
 MINIMIZERS: dict[str, Sequence[float]] = {}
 CLASSICS: list[FieldProblem] = []

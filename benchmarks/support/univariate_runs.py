@@ -8,8 +8,8 @@ from random import Random
 from typing import Any
 
 from asktell import ALTOptimizer
-from benchmarks.problem import TRIAL_CAP, Problem, Run
-from benchmarks.suites import suite
+from benchmarks.problems.univariate import TRIAL_CAP, Problem, Run
+from benchmarks.problems.univariate_suites import suite
 
 
 def optimizer_for(problem: Problem, **settings: Any) -> ALTOptimizer:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from benchmarks.tables import Table, arguments, markdown, publish
+from benchmarks.support.reporting import Table, arguments, markdown, publish
 
 
 class RunOver(Exception):

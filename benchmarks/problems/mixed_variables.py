@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asktell import Choice, Variable
-from benchmarks.fields import FieldProblem, Function, limited, random_sum
+from benchmarks.problems.multivariate import FieldProblem, Function, limited, random_sum
 
 _DOMAINS: dict[str, Variable | Choice] = {
     "temperature": Variable(20, 80),

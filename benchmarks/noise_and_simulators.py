@@ -5,13 +5,13 @@ from __future__ import annotations
 from statistics import mean, median
 from typing import Any
 
-from benchmarks import lab
-from benchmarks.tables import arguments, in_parallel, markdown, publish
+from benchmarks.problems import univariate_noisy
+from benchmarks.support.reporting import arguments, in_parallel, markdown, publish
 
 _SUITES = {
-    "noisy.json": lab.noisy,
-    "held-out": lambda: lab.generated("held-out", 108),
-    "simulators": lab.simulators,
+    "noisy.json": univariate_noisy.noisy,
+    "held-out": lambda: univariate_noisy.generated("held-out", 108),
+    "simulators": univariate_noisy.simulators,
 }
 # A suite, its seeds, what to call the row, and the settings.
 _NOISY: list[tuple[str, int, str, dict[str, Any]]] = [
@@ -23,11 +23,13 @@ _NOISY: list[tuple[str, int, str, dict[str, Any]]] = [
 ]
 
 
-def _solve(name: str, position: int, seed: int, settings: dict[str, Any]) -> lab.LabRun:
-    return lab.solve(_SUITES[name]()[position], seed, look_at=(12, 25), **settings)
+def _solve(
+    name: str, position: int, seed: int, settings: dict[str, Any]
+) -> univariate_noisy.LabRun:
+    return univariate_noisy.solve(_SUITES[name]()[position], seed, look_at=(12, 25), **settings)
 
 
-def _runs(name: str, seeds: int = 1, **settings: Any) -> list[lab.LabRun]:
+def _runs(name: str, seeds: int = 1, **settings: Any) -> list[univariate_noisy.LabRun]:
     positions = range(len(_SUITES[name]()))
     jobs = [(name, position, seed, settings) for seed in range(seeds) for position in positions]
     return in_parallel(_solve, jobs)
@@ -61,7 +63,7 @@ def main() -> None:
         ("alt-plus", {"method": "alt-plus"}),
     ):
         runs = _runs("simulators", **settings)
-        right = sum(run.gap <= lab.RIGHT for run in runs)
+        right = sum(run.gap <= univariate_noisy.RIGHT for run in runs)
         counts = median(run.right or 500 for run in runs), median(run.trials for run in runs)
         rows.append([label, right, *counts])
     header = ["Method", "Right, of 11", "Median trials to be right", "To stop"]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.ours import finish, optimizer_for
-from benchmarks.problem import Problem
-from benchmarks.published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
-from benchmarks.tables import arguments, markdown, publish
+from benchmarks.problems.univariate import Problem
+from benchmarks.problems.univariate_published import PROBLEM_6, PROBLEM_6_LIPSCHITZ
+from benchmarks.support.reporting import arguments, markdown, publish
+from benchmarks.support.univariate_runs import finish, optimizer_for
 
 
 def _penalized(x: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from asktell import Choice, Variable
-from benchmarks.fields import BUDGET, FieldProblem, FieldRun
+from benchmarks.problems.multivariate import BUDGET, FieldProblem, FieldRun
 
 
 def _suggest(trial: Any, name: str, domain: Variable | Choice) -> Any:

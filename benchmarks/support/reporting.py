@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
-from benchmarks.problem import TRIAL_CAP, Run
+from benchmarks.problems.univariate import TRIAL_CAP, Run
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 SCORES = ["Solved", "Median trials to hit", "Mean trials to stop", "Mean evaluations"]
 Table = tuple[list[str], list[list[Any]]]
 

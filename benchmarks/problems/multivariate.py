@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from asktell import ALTOptimizer, Choice, Variable
-from benchmarks.lab import RIGHT, read_in_order
+from benchmarks.problems.univariate_noisy import RIGHT, read_in_order
 
 # A function takes points as the rows of an array. A word stands there as its place in the Choice.
 Function = Callable[[Any], Any]

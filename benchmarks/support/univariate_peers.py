@@ -1,7 +1,8 @@
 """Other optimizers, each run on one problem under the same scoring rule.
 
-`python -m benchmarks.peers PEER SUITE` prints one peer's results as JSON. It imports nothing
-from asktell, so that iOpt, which needs NumPy 1, can run in an environment of its own.
+`python -m benchmarks.support.univariate_peers PEER SUITE` prints one peer's results as JSON. It
+imports nothing from asktell, so that iOpt, which needs NumPy 1, can run in an environment of its
+own.
 """
 
 from __future__ import annotations
@@ -17,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.problem import TOLERANCE, TRIAL_CAP, Problem, Run
-from benchmarks.suites import suite
+from benchmarks.problems.univariate import TOLERANCE, TRIAL_CAP, Problem, Run
+from benchmarks.problems.univariate_suites import suite
 
 
 def _optuna(problem: Problem, *, sampler: str, budget: int) -> Run:

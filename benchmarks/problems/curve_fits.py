@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from asktell import Variable
-from benchmarks.fields import FieldProblem, Function
-from benchmarks.lab import RIGHT
+from benchmarks.problems.multivariate import FieldProblem, Function
+from benchmarks.problems.univariate_noisy import RIGHT
 
 BUDGET = 50
 # A trial hits at this many times the certified sum of squares.

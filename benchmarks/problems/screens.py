@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from asktell import ALTOptimizer, Choice, Variable
-from benchmarks.tables import in_parallel
+from benchmarks.support.reporting import in_parallel
 
 MARKS, BATCH = (15, 30, 50), 5
 _FOLDER = Path(__file__).with_name("screens")

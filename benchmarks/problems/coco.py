@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from asktell import Variable
-from benchmarks.fields import FieldProblem
+from benchmarks.problems.multivariate import FieldProblem
 
 SUITES = {
     "`bbob`, 2 variables": ("bbob", "2"),

@@ -11,7 +11,7 @@ from pathlib import Path
 from distributed import LocalCluster
 
 from asktell import ALTOptimizer
-from benchmarks.tables import arguments, markdown, publish
+from benchmarks.support.reporting import arguments, markdown, publish
 
 WORKERS, BUDGET = 8, 100
 SIMULATOR = ["sh", "-c", """sleep 1; awk -v x="$0" 'BEGIN { print 1, sin(90 * x) + x }'""", "{x}"]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from benchmarks.ours import solve_suite
-from benchmarks.tables import arguments, markdown, publish, scores
+from benchmarks.support.reporting import arguments, markdown, publish, scores
+from benchmarks.support.univariate_runs import solve_suite
 
 
 def main() -> None:

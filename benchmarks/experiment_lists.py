@@ -12,8 +12,8 @@ from statistics import median
 import numpy as np
 
 from asktell import ALTOptimizer
-from benchmarks import screens
-from benchmarks.tables import Table, in_parallel, make_tables
+from benchmarks.problems import screens
+from benchmarks.support.reporting import Table, in_parallel, make_tables
 
 # Tuning used the seeds from 100. BoTorch is run on fewer, as it is slow.
 _SEEDS, _PEER_SEEDS, _RANDOM_SEEDS = range(30), range(10), range(2000)

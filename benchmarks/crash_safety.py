@@ -22,7 +22,7 @@ from random import Random
 from typing import Any
 
 from asktell import ALTOptimizer
-from benchmarks.tables import arguments, markdown, publish
+from benchmarks.support.reporting import arguments, markdown, publish
 
 KILLS, WRITERS = 10_000, 256
 # A new database is begun after so many kills, or opening it would take most of the time.

@@ -8,12 +8,12 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks.families import FAMILIES
-from benchmarks.ours import solve_suite
-from benchmarks.peers import NOT_INSTALLED, PEERS
-from benchmarks.problem import Run
-from benchmarks.suites import REPORTED, suite
-from benchmarks.tables import DOCS, SCORES, arguments, markdown, publish, scores, solved
+from benchmarks.problems.univariate import Run
+from benchmarks.problems.univariate_families import FAMILIES
+from benchmarks.problems.univariate_suites import REPORTED, suite
+from benchmarks.support.reporting import DOCS, SCORES, arguments, markdown, publish, scores, solved
+from benchmarks.support.univariate_peers import NOT_INSTALLED, PEERS
+from benchmarks.support.univariate_runs import solve_suite
 
 OURS = {"guided": {}, "alt-plus": {"method": "alt-plus"}, "alt, r = 2": {"method": "alt"}}
 BUDGETS = (10, 15, 20, 25, 30, 35)
@@ -24,7 +24,7 @@ def _peer(peer: str, name: str, python: str, cache: Path | None) -> tuple[str, l
     if saved and saved.exists():
         text = saved.read_text()
     else:
-        command = [python, "-m", "benchmarks.peers", peer, name]
+        command = [python, "-m", "benchmarks.support.univariate_peers", peer, name]
         done = subprocess.run(command, stdout=subprocess.PIPE, text=True, cwd=DOCS.parent)
         if done.returncode:
             why = "is not installed" if done.returncode == NOT_INSTALLED else "failed"

@@ -8,7 +8,7 @@ from random import Random
 
 import numpy as np
 
-from benchmarks.problem import Function, Problem
+from benchmarks.problems.univariate import Function, Problem
 
 _TERMS: dict[str, Callable[..., Function]] = {
     "wave": lambda a, w, p: lambda u: a * np.sin(w * u + p),

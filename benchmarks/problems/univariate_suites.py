@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from benchmarks.families import FAMILIES, generate, sum_of_terms
-from benchmarks.problem import Function, Problem
-from benchmarks.published import HANSEN
+from benchmarks.problems.univariate import Function, Problem
+from benchmarks.problems.univariate_families import FAMILIES, generate, sum_of_terms
+from benchmarks.problems.univariate_published import HANSEN
 
 REPORTED = ("standard", "held-out", "hansen")
 

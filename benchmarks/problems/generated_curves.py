@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.fits import curve_of
+from benchmarks.problems.curve_fits import curve_of
 
 # A model, its parameters, and the span of its abscissas.
 _MODELS = {

@@ -10,8 +10,8 @@ import numpy as np
 from asktell import ALTOptimizer
 from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
-from benchmarks.fields import cube, random_sum
-from benchmarks.tables import Table, in_parallel
+from benchmarks.problems.multivariate import cube, random_sum
+from benchmarks.support.reporting import Table, in_parallel
 
 SIZES, COUNTS = (1, 2, 3, 5), (15, 50, 120, 400, 2000)
 _KINDS, _NOISES, _PREDICTIONS = ("wave", "wells", "kinks", "bowl"), (0.1, 0.3, 1.0), 20

@@ -1,0 +1,1 @@
+"""Test problems, and the rules that score a run on them."""

@@ -1,0 +1,1 @@
+"""Code that the benchmarks share: runners, adapters for other optimizers, and reporting."""
