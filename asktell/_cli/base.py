@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
@@ -44,6 +45,26 @@ EXIT_FINISHED = 3
 EXIT_WAITING = 4
 EXIT_INTERRUPTED = 130
 Function: TypeAlias = Callable[..., None]
+# The commands by task, in the order that `asktell --help` lists them.
+COMMAND_GROUPS: dict[str, tuple[str, ...]] = {
+    "Setting up": ("init", "reconfigure", "config", "demo"),
+    "The ask/tell loop": ("ask", "tell", "fail", "release", "add", "enqueue", "loop", "serve"),
+    "Running simulators": ("run", "columns"),
+    "Looking at results": (
+        "status",
+        "recommend",
+        "best",
+        "front",
+        "fit",
+        "trials",
+        "history",
+        "plot",
+        "report",
+    ),
+    "Correcting trials": ("correct", "note", "retry", "discard"),
+    "Spreadsheets and files": ("import", "export"),
+    "Managing campaigns": ("list", "copy", "rename", "delete", "upgrade"),
+}
 
 
 def say(message: str) -> None:
@@ -74,16 +95,29 @@ _OPERANDS: dict[str, Callable[[str], Any]] = {
 }
 # The last operand may be one of these, which take all the words that are left.
 _LISTS = {"RESULT...": 2, "POINT...": 1, "POINT RESULT...": 3}
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 fixed_option = click.option(
     "--fixed",
     multiple=True,
     metavar="NAME=VALUE",
-    help="A value to hold. A given variable needs one.",
+    help="Hold a variable at this value. Repeat it for each variable to hold. Every context "
+    "variable (one declared as given) needs a value.",
 )
 
 
 class _Asktell(click.Group):
+    """The top-level command. It groups its help by task, and turns errors into exit statuses."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for title, names in COMMAND_GROUPS.items():
+            rows = []
+            for name in names:
+                summary = self.commands[name].get_short_help_str(limit=sys.maxsize)
+                rows.append((name.ljust(width), summary))
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings(), worded_by(COMMAND):
             warnings.simplefilter("always", AskTellWarning)
@@ -107,20 +141,31 @@ class _Asktell(click.Group):
 @click.group(cls=_Asktell, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="asktell")
 def cli() -> None:
-    """Find the best values of one or a few settings, under ordered constraints, in few trials.
+    """Optimize an expensive black-box simulation or experiment in few trials.
 
-    DB is a SQLite file, a PostgreSQL URL or a study file. Leave it out to use $ASKTELL_STORAGE.
+    asktell is an ask/tell optimizer: ask it for a point, evaluate that point, and tell it the
+    result. It can also run a simulator for you. It handles continuous, integer and categorical
+    variables, constraints, noise, failed trials, several objectives, and calibration to data.
+
+    A campaign is one optimization problem with its trials. Most commands take DB, which says where
+    the campaign is stored: a SQLite file, a PostgreSQL URL or a study file (.toml). Leave DB out to
+    use $ASKTELL_STORAGE. For a command's options and examples, run asktell COMMAND --help.
 
     \b
     Example:
       asktell init campaign.db --bounds 0 4.7 --constraint "stress <= 250"
       asktell ask campaign.db
-      asktell tell campaign.db objective 1.7
+      asktell tell campaign.db stress=230 objective=1.7
       asktell status campaign.db
 
     \b
-    Exit status: 0 success, 1 error, 2 bad usage, 3 the campaign is finished,
-    4 nothing to hand out until pending trials return.
+    Exit status:
+      0    Success.
+      1    An error.
+      2    Bad usage.
+      3    The campaign is finished.
+      4    There is nothing to hand out until pending trials return.
+      130  Interrupted with Ctrl-C.
     """
 
 
@@ -317,7 +362,7 @@ def command(
             0, click.Argument(["words"], nargs=-1, metavar=" ".join(["DB", *operands]))
         )
         if named:
-            about = "Which campaign in the database, if it has several."
+            about = "The name of the campaign. It is needed only if the database has several."
             built.params.append(click.Option(["--name"], help=about))
         cli.add_command(built)
         return function

@@ -24,7 +24,10 @@ from asktell._views.status import status_data
 @command("list", opens=False, named=False, example="list campaign.db")
 @as_json
 def list_campaigns(storage: str, as_json: bool) -> None:
-    """List the campaigns in a database."""
+    """List the campaigns in a database.
+
+    Each row has a campaign's name, its number of trials, its state, and its best point and value.
+    """
     storage, _ = located(storage, None)
     campaigns = {}
     for name in names_at(storage):
@@ -33,7 +36,7 @@ def list_campaigns(storage: str, as_json: bool) -> None:
     if as_json:
         print_json([status_data(campaign) for campaign in campaigns.values()])
         return
-    rows = [["name", "trials", "state", "best x", "best value"]]
+    rows = [["name", "trials", "state", "best point", "best value"]]
     for name, campaign in campaigns.items():
         best = ["", ""]
         trial = campaign.best
@@ -49,9 +52,13 @@ def list_campaigns(storage: str, as_json: bool) -> None:
 
 
 @command("copy", "TO_DB", example="copy rig.db backup.db\ncopy rig.db rig.db --as what-if")
-@click.option("--as", "new_name", metavar="NAME", help="The copy's name. [the same]")
+@click.option("--as", "new_name", metavar="NAME", help="The name of the copy. [the same name]")
 def copy(optimizer: AnyOptimizer, storage: str, new_name: str | None) -> None:
-    """Copy a whole campaign, within its database or to another."""
+    """Copy a campaign, with its trials and history.
+
+    TO_DB is the database to copy to, which is created if it does not exist. To copy within the same
+    database, give the copy another name with --as.
+    """
     storage, new_name = located(storage, new_name)
     stored_at(storage).close()
     with optimizer.copy(storage, new_name) as new:
@@ -78,8 +85,13 @@ def _categories(words: Sequence[str]) -> dict[str, dict[str, str]]:
     "rename rig.db --variable T=temperature --category solvent=MeOH=methanol",
 )
 @click.option("--variable", multiple=True, metavar="OLD=NEW", help="Rename a variable.")
-@click.option("--output", multiple=True, metavar="OLD=NEW", help="Rename something measured.")
-@click.option("--category", multiple=True, metavar="VARIABLE=OLD=NEW", help="Rename a category.")
+@click.option("--output", multiple=True, metavar="OLD=NEW", help="Rename a measured output.")
+@click.option(
+    "--category",
+    multiple=True,
+    metavar="VARIABLE=OLD=NEW",
+    help="Rename a category of a categorical variable.",
+)
 def rename(
     optimizer: AnyOptimizer,
     new_name: str | None,
@@ -87,9 +99,10 @@ def rename(
     output: Sequence[str],
     category: Sequence[str],
 ) -> None:
-    """Rename a campaign, or with options its variables, outputs and categories.
+    """Rename a campaign, or its variables, outputs or categories.
 
-    The options stand in place of NEW_NAME, and may be repeated. Every trial is kept.
+    NEW_NAME is the campaign's new name. To rename parts of the campaign instead, leave NEW_NAME out
+    and give the options, each as often as needed. Every trial is kept.
     """
     if new_name is not None:
         optimizer.rename(new_name)
@@ -102,9 +115,12 @@ def rename(
 
 
 @command("delete", resumes=False, example="delete rig.db --name what-if")
-@click.option("--yes", is_flag=True, help="Do not ask first.")
+@click.option("--yes", is_flag=True, help="Delete without asking for confirmation.")
 def delete(optimizer: AnyOptimizer, yes: bool) -> None:
-    """Remove a campaign and all its trials, for good."""
+    """Delete a campaign and all its trials permanently.
+
+    It asks for confirmation first. Other campaigns in the database are not affected.
+    """
     session = session_of(optimizer)
     campaign = session.campaign
     what = f"campaign {campaign.name!r} and its {plural(len(campaign.trials), 'trial')}"
@@ -120,7 +136,7 @@ def delete(optimizer: AnyOptimizer, yes: bool) -> None:
 
 @command("upgrade", opens=False, named=False, example="upgrade campaign.db")
 def upgrade(storage: str) -> None:
-    """Back up and migrate a database of an older format."""
+    """Back up a database of an older format, and migrate it."""
     from asktell.storage._schema import make_current
 
     with closing(stored_at(located(storage, None)[0])) as database:
@@ -135,9 +151,13 @@ def _briefly(text: str) -> str:
 
 @cli.command(epilog="\b\nExample:\n  asktell demo\n  asktell plot demo.db -o search.png")
 @click.argument("storage", metavar="[DB]", default="demo.db")
-@click.option("--name", default="default", help="Which campaign in the database.")
+@click.option("--name", default="default", help="The name of the campaign. [default]")
 def demo(storage: str, name: str) -> None:
-    """Solve the paper's problem 6, in demo.db or DB."""
+    """Solve a small test problem, to have a campaign to look at.
+
+    The problem has one variable and two constraints. It is problem 6 of Famularo, Sergeyev and
+    Pugliese (2002). The campaign is stored in DB, which is demo.db by default.
+    """
     with ALTOptimizer(
         demo_problem.BOUNDS, n_constraints=2, storage=storage, name=name
     ) as optimizer:

@@ -18,7 +18,10 @@ from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 _pair = click.option(
-    "--pair", nargs=2, metavar="A B", help="The two variables to map. [those that matter most]"
+    "--pair",
+    nargs=2,
+    metavar="A B",
+    help="The two variables to draw the map over. [the two most important]",
 )
 
 
@@ -37,14 +40,27 @@ def _write(path: Path, data: bytes) -> None:
 
 
 @command("export", example="export campaign.db --pending --by-stage -o batch.csv")
-@click.option("--format", "kind", type=click.Choice(["csv", "json", "xlsx"]), help="[csv]")
-@click.option("--pending", is_flag=True, help="Only the unanswered trials.")
-@click.option("--by-stage", is_flag=True, help="A column for each stage, not index and value.")
-@_output("Write a file, in the format of its ending.")
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["csv", "json", "xlsx"]),
+    help="The format to write. [that of the file's extension, or csv]",
+)
+@click.option("--pending", is_flag=True, help="Write only the pending trials.")
+@click.option(
+    "--by-stage",
+    is_flag=True,
+    help="Write a column for each constraint and the objective, instead of index and value.",
+)
+@_output("Write to this file instead of standard output.")
 def export(
     optimizer: AnyOptimizer, kind: str | None, pending: bool, by_stage: bool, output: Path | None
 ) -> None:
-    """Write the trials to standard output or a file."""
+    """Write the trials as CSV, JSON or an Excel workbook.
+
+    They go to standard output, unless -o names a file. To run a batch by hand, export its pending
+    trials, fill in the results, and import the file.
+    """
     from asktell._sheets.exporting import exported
 
     kind = kind or (output.suffix.lower()[1:] if output else "csv")
@@ -67,19 +83,32 @@ def export(
     example="import campaign.db results.csv --dry-run\n"
     'import campaign.db results.xlsx --column "Oven=temperature" --replace',
 )
-@click.option("--dry-run", is_flag=True, help="Show the rows as understood, and change nothing.")
+@click.option("--dry-run", is_flag=True, help="Show how the rows are read, and change nothing.")
 @click.option(
     "--column",
     "columns",
     multiple=True,
     metavar="TITLE=NAME",
-    help="What a column holds: a variable, a stage, note, or nothing to ignore it. Repeat it.",
+    help="Say what the column with this title holds. NAME is a variable, a constraint, an "
+    "objective or note. Leave NAME empty to ignore the column. Repeat it for each column.",
 )
 @click.option(
-    "--replace/--repeat", default=None, help="A changed row corrects its trial, or is a new one."
+    "--replace/--repeat",
+    default=None,
+    help="What to do with a row that differs from a recorded result: correct that trial, or add "
+    "the row as a new trial.",
 )
-@click.option("--sheet", "sheets", multiple=True, help="Only this sheet of a workbook. Repeat it.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
+@click.option(
+    "--sheet",
+    "sheets",
+    multiple=True,
+    help="Read only this sheet of a workbook. Repeat it for several.",
+)
+@click.option(
+    "--decimal",
+    type=click.Choice(["point", "comma"]),
+    help="The decimal mark of the numbers. [detected]",
+)
 @click.option(
     "--percent",
     type=click.Choice(["shown", "fraction"]),
@@ -88,10 +117,14 @@ def export(
 @click.option(
     "--brackets",
     type=click.Choice(["negative", "plain"]),
-    help="Read (38) as -38 or as 38. [negative; asks in a percentage]",
+    help="Read (38) as -38 or as 38. [negative; for a percentage, you must choose]",
 )
-@click.option("--encoding", help="The text's encoding, such as cp1251. [detected]")
-@click.option("--outside", is_flag=True, help="Keep earlier data from outside the range.")
+@click.option("--encoding", help="The encoding of a text file, such as cp1251. [detected]")
+@click.option(
+    "--outside",
+    is_flag=True,
+    help="Also import rows whose points lie outside the ranges, as earlier data.",
+)
 def import_(
     optimizer: AnyOptimizer,
     path: str,
@@ -102,10 +135,13 @@ def import_(
     brackets: str | None,
     **others: Any,
 ) -> None:
-    """Read results from a CSV, .xlsx, .xls or .ods file, all or none.
+    """Read results from a CSV file or a spreadsheet.
 
-    The columns are id, or x, or one for each variable; and then index and value, or else one for
-    each constraint and the objective. Importing a file again adds nothing.
+    FILE is a CSV, .xlsx, .xls or .ods file, or - for standard input. If any row has a mistake,
+    nothing is imported. Importing the same file again adds nothing.
+
+    A row identifies its trial with a column id, a column x, or a column for each variable. Its
+    result is in a column for each constraint and objective, or in the two columns index and value.
     """
     from asktell._sheets.cells import MAX_BYTES
     from asktell._sheets.importing import Options, import_data
@@ -126,10 +162,14 @@ def import_(
 
 
 @command("plot", example="plot campaign.db -o search.png")
-@_output("The picture: .png, .svg, .pdf or .jpg.", "search.png")
+@_output("The file to write: .png, .svg, .pdf or .jpg.", "search.png")
 @_pair
 def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
-    """Draw the search."""
+    """Plot the trials, the surrogate model and the progress.
+
+    With several objectives, it plots the Pareto front, unless --pair is given. For a calibration,
+    it plots the data and the best fit. It needs the plot extra.
+    """
     from asktell._views import picture_bytes
 
     kind = output.suffix.lower()[1:]
@@ -139,10 +179,14 @@ def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) ->
 
 
 @command("report", example="report campaign.db -o report.html")
-@_output("The page.", "report.html")
+@_output("The HTML file to write.", "report.html")
 @_pair
 def report(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
-    """Write one HTML page with the design, its limits, the picture, the settings and the trials."""
+    """Write a report on the campaign as one HTML file.
+
+    The report has the recommended design, its constraints, the plot, the settings and every trial.
+    It loads nothing from elsewhere, so it can be sent on as it is. It needs the plot extra.
+    """
     from asktell._views.report import report_html
 
     session = session_of(optimizer)

@@ -74,7 +74,12 @@ def print_status(optimizer: AnyOptimizer, reword: Callable[[str], str] = str) ->
 @command("status", example="status campaign.db")
 @as_json
 def status(optimizer: AnyOptimizer, as_json: bool) -> None:
-    """Show where a campaign stands."""
+    """Summarize a campaign's results and progress.
+
+    It shows the recommendation, the constraints there, why the search continues or has stopped, the
+    best trial, the noise and the pending trials. A table then counts the trials that ended at each
+    stage, which is a constraint or the objective.
+    """
     if as_json:
         print_json(views.status_data(session_of(optimizer).read()))
     else:
@@ -84,7 +89,11 @@ def status(optimizer: AnyOptimizer, as_json: bool) -> None:
 @command("best", example="best campaign.db --json")
 @as_json
 def best(optimizer: AnyOptimizer, as_json: bool) -> None:
-    """Print the best feasible trial. With none, the exit status is 1."""
+    """Print the feasible trial with the best measured value.
+
+    With noisy measurements that value may be luck, so use recommend instead. If no trial is
+    feasible, the exit status is 1.
+    """
     trial = session_of(optimizer).read().best
     if as_json:
         print_json(trial and views.trial_data(trial))
@@ -97,16 +106,22 @@ def best(optimizer: AnyOptimizer, as_json: bool) -> None:
 
 @command("recommend", example="recommend campaign.db --json")
 @click.option(
-    "--weight", multiple=True, metavar="NAME=SIZE", help="How much an objective matters. [1]"
+    "--weight",
+    multiple=True,
+    metavar="NAME=SIZE",
+    help="With several objectives, the weight of one of them in the compromise. Repeat it for "
+    "each. [1]",
 )
 @fixed_option
 @as_json
 def recommend(
     optimizer: AnyOptimizer, weight: tuple[str, ...], fixed: Sequence[str], as_json: bool
 ) -> None:
-    """Print the design to use, its gain and its limits, and whether to go on.
+    """Print the recommended point, and whether to continue.
 
-    With no feasible trial, the exit status is 1.
+    It also shows the gain over the starting point and the margin of each constraint. With noisy
+    measurements, the recommendation comes from the surrogate model and may differ from the best
+    trial. If no trial is feasible, the exit status is 1.
     """
     campaign = session_of(optimizer).read()
     weights = {
@@ -128,7 +143,11 @@ def recommend(
 @command("fit", example="fit campaign.db")
 @as_json
 def fit(optimizer: AnyOptimizer, as_json: bool) -> None:
-    """Report a calibration's parameters and statistics. With no fit yet, the exit status is 1."""
+    """Print a calibration's fitted parameters and statistics.
+
+    The campaign needs data to match: see --match of init. If there is no fit yet, the exit status
+    is 1.
+    """
     if not optimizer.settings.match:
         raise InvalidArgumentError(
             "this campaign has no data to match, so it has no fit.",
@@ -148,13 +167,18 @@ def fit(optimizer: AnyOptimizer, as_json: bool) -> None:
 @command("front", example="front campaign.db --json")
 @as_json
 def front(optimizer: AnyOptimizer, as_json: bool) -> None:
-    """List the feasible trials that no other beats in every objective."""
+    """List the Pareto front of a multi-objective campaign.
+
+    The Pareto front is the feasible trials that no other trial dominates. The one marked balanced
+    is the compromise that recommend gives by default. If no trial is feasible, the exit status is
+    1.
+    """
     campaign = session_of(optimizer).read()
     if not campaign.settings.criterion.traded:
         raise InvalidArgumentError(
-            "a front needs several objectives.",
+            "this campaign has one objective, and a Pareto front needs several.",
             code=Code.INCOMPATIBLE,
-            remedy="Use best, or reconfigure.",
+            remedy="Use best, or reconfigure with an --objective for each.",
         )
     if as_json:
         numbers = ({n: nominal(v) for n, v in each.items()} for each in front_values(campaign))
@@ -168,10 +192,10 @@ def front(optimizer: AnyOptimizer, as_json: bool) -> None:
 
 
 @command("trials", example="trials campaign.db --pending")
-@click.option("--pending", is_flag=True, help="Only the unanswered ones.")
+@click.option("--pending", is_flag=True, help="List only the pending trials.")
 @as_json
 def trials(optimizer: AnyOptimizer, pending: bool, as_json: bool) -> None:
-    """List the trials."""
+    """List the trials, with their points and results."""
     campaign = session_of(optimizer).read()
     chosen = campaign.pending if pending else campaign.trials
     if as_json:
@@ -183,7 +207,10 @@ def trials(optimizer: AnyOptimizer, pending: bool, as_json: bool) -> None:
 @command("history", example="history campaign.db")
 @as_json
 def history(optimizer: AnyOptimizer, as_json: bool) -> None:
-    """List every change, replaced results included."""
+    """List every change to the campaign, oldest first.
+
+    Results that were later corrected or discarded are listed too.
+    """
     with session_of(optimizer).transaction(write=False) as transaction:
         journal = transaction.events()
     if as_json:

@@ -35,14 +35,14 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import heading, output_label
 
 _HELP = """Type each value as you measure it: 4.2 or 4,2 bar or 73 %. It is saved at once.
-With its error: 61.5 +/- 0.8. Replicates: 44; 46; 45. Beyond the instrument: <5. Or type:
-  fail [REASON]     there is no value at this setting
-  x SETTING         the setting really used, where it differed; with variables, NAME=VALUE
-  note [#ID] TEXT   a note on this trial, or on another; or after a value, # TEXT
-  repeat [ID]       try the last setting once more, or another trial's
-  correct ID RESULT mend an earlier trial, as in: correct 3 NAME=VALUE
-  undo              take back the last of all these
-  quit              stop for now"""
+With a standard deviation: 61.5 +/- 0.8. Replicates: 44; 46; 45. A bound: <5. Or type:
+  fail [REASON]      record that this point gives no value
+  x POINT            give the point really used, if it differed: a number, or NAME=VALUE
+  note [#ID] TEXT    add a note to this trial or another; after a value, type # TEXT
+  repeat [ID]        try the last point again, or another trial's
+  correct ID RESULT  correct an earlier trial, as in: correct 3 NAME=VALUE
+  undo               take back the last entry
+  quit               stop for now"""
 
 
 class _Sitting:
@@ -79,7 +79,7 @@ class _Sitting:
             except StorageError as error:
                 say(f"  {error}")
                 try:
-                    gives_up = self._prompts.ask("Enter tries again, quit gives up") in (
+                    gives_up = self._prompts.ask("Press Enter to try again, or type quit") in (
                         "quit",
                         "q",
                     )
@@ -161,7 +161,7 @@ class _Sitting:
     def _note(self, text: str) -> None:
         match = re.fullmatch(r"(?:#(\d{1,9})\s+)?(.+)", text)
         if not match:
-            raise InvalidArgumentError("Type note and then its words.", code=Code.MALFORMED)
+            raise InvalidArgumentError("Type note, followed by the text.", code=Code.MALFORMED)
         number = int(match[1]) if match[1] else self._trial or self._last().id
 
         def record(draft: Draft) -> TrialRecord:
@@ -208,7 +208,7 @@ class _Sitting:
         last = action.event
         words = undo.action_words(campaign, action.event)
         when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
-        question = f"That reaches back to an earlier sitting, on {when}. Take back {words}?"
+        question = f"That reaches back to an earlier session, on {when}. Take back {words}?"
         if last.number not in self._own and not self._prompts.confirm(question):
             return
         with self._session.write_with_transaction() as (draft, transaction):
@@ -216,7 +216,7 @@ class _Sitting:
                 raise InvalidArgumentError(
                     "Someone else has just made a change.",
                     code=Code.CHANGED_MEANWHILE,
-                    remedy="Look again.",
+                    remedy="Check the history before you undo.",
                 )
             back = undo.undo(draft, action, [t for t in draft.pending if t.id == self._trial])
         say(f"  Took back {words}")
@@ -267,7 +267,7 @@ class _Sitting:
 
     def _question(self) -> str:
         if self._trial is None:
-            return "No more trials. Enter ends, or undo"
+            return "No more trials. Press Enter to finish, or type undo"
         stage = self._stage()
         return output_label(stage) + (" (yes or no)" if stage.kind is Kind.CHECK else "")
 
@@ -303,7 +303,12 @@ class _Sitting:
 @command("loop", creates=True, example="loop campaign.db")
 @fixed_option
 def loop(optimizer: AnyOptimizer, fixed: Sequence[str]) -> None:
-    """Prompt for each measurement, trial after trial."""
+    """Run trials by hand, with a prompt for each measurement.
+
+    It prints each point to try, asks for its measurements in order, and saves each entry at once.
+    Type help at a prompt for the other things that you can enter, such as fail, undo and quit. Run
+    the same command again to continue where you stopped.
+    """
     say(_HELP)
     try:
         _Sitting(optimizer, read_fixed(session_of(optimizer).campaign, fixed) or {}).hold()

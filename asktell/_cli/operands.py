@@ -167,12 +167,12 @@ def read_point(campaign: Campaign, words: Sequence[str]) -> dict[str, Any]:
     first = next(iter(domains))
     if len(domains) == 1 and (is_bare or len(words) == 1) and "=" not in words[-1]:
         if len(set(words)) > 1:
-            raise click.UsageError(f"give one setting, not {len(words)}.")
+            raise click.UsageError(f"give one point, not {len(words)}.")
         return {first: read_level("X", domains[first], words[-1])}
     given = pairs(words)
     if is_bare:
         if len(given) > 1 or not (known := spelling(first, given) or spelling("x", given)):
-            raise click.UsageError(f"the setting is a number, or {first}=NUMBER.")
+            raise click.UsageError(f"the point must be a number, or {first}=NUMBER.")
         given = {first: given[known]}
     return {name: read_level(name, look_up(name, domains), text) for name, text in given.items()}
 

@@ -105,26 +105,41 @@ def _rehearse(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
     "run campaign.db --workers 4 --template case --stop-after 8h -- ngspice -b filter.cir\n"
     'run campaign.db --stage "./mesh {x}" --stage "./solve {x} {id}"',
 )
-@click.option("--workers", type=int, help="Simulations at once. [1, or Dask's threads]")
+@click.option(
+    "--workers",
+    type=int,
+    help="How many simulations to run in parallel. [1, or the number of Dask threads]",
+)
 @click.option(
     "--stage",
     "stages",
     multiple=True,
     metavar="COMMAND",
     callback=_stages,
-    help="A command that prints one stage's value. Repeat it for each, in order.",
+    help="Instead of one simulator, a command that prints the value of one stage. Repeat it for "
+    "each constraint in order, and then for the objective.",
 )
 @fixed_option
 @click.option("--workdir", is_flag=True, help="Run each trial in an empty folder of its own.")
-@click.option("--template", metavar="FOLDER", help="Copy this into that folder, filled in.")
-@click.option("--result", metavar="FILE", help="Read this file in place of the output.")
+@click.option(
+    "--template",
+    metavar="FOLDER",
+    help="Copy this folder into each trial's own folder, and fill in the placeholders in its "
+    "files.",
+)
+@click.option(
+    "--result",
+    metavar="FILE",
+    help="Read the result from this file, instead of from what the simulator prints.",
+)
 @click.option(
     "--pattern",
     "patterns",
     multiple=True,
     metavar="STAGE=REGEX",
     callback=_by_name,
-    help="Find a stage's value by a pattern with one group. Repeat it for each.",
+    help="Find the value of a constraint or objective with a regular expression that has one "
+    "group. Repeat it for each.",
 )
 @click.option(
     "--curve",
@@ -132,29 +147,58 @@ def _rehearse(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
     multiple=True,
     metavar="NAME=FILE",
     callback=_by_name,
-    help="Read a curve from a table that it writes. FILE:COLUMN,at=COLUMN names the columns.",
+    help="Read a curve from a table that the simulator writes. To choose the columns, write "
+    "FILE:COLUMN,at=COLUMN. Repeat it for each curve.",
 )
-@click.option("--stop-after", type=DURATION, help="Start no trial that would end after this: 8h.")
-@click.option("--wait", type=DURATION, help="Wait this long for a simulator that stops working.")
-@click.option("--timeout", type=DURATION, help="End an attempt after this long: 90s, 15m, 2h.")
-@click.option("--retries", type=int, help="More attempts before a trial fails. [0]")
+@click.option(
+    "--stop-after",
+    type=DURATION,
+    help="A time limit for the whole run, such as 8h. No trial is started that would end after it.",
+)
+@click.option(
+    "--wait",
+    type=DURATION,
+    help="If the simulator stops working, wait this long for it to recover.",
+)
+@click.option(
+    "--timeout",
+    type=DURATION,
+    help="End an attempt that takes longer than this, such as 90s, 15m or 2h.",
+)
+@click.option(
+    "--retries",
+    type=int,
+    help="How many more attempts a trial gets before it counts as failed. [0]",
+)
 @click.option(
     "--give-up-after",
     type=int,
     metavar="N",
-    help="Stop if N trials fail before any succeeds; 0 never does. [5]",
+    help="Stop if N trials fail before any succeeds. With 0, never stop for that. [5]",
 )
-@click.option("--logs", metavar="FOLDER", help="Where output goes. [DB.logs/NAME]")
-@click.option("--dask", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-@click.option("--check", is_flag=True, help="Run one trial, show what is read, and ask to save it.")
+@click.option(
+    "--logs", metavar="FOLDER", help="The folder for the simulator's logs. [DB.logs/NAME]"
+)
+@click.option(
+    "--dask", metavar="ADDRESS", help="Run the simulations on the workers of this Dask scheduler."
+)
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Test the set-up: run one trial, show what is read from it, and ask whether to save it.",
+)
 def run_command(optimizer: AnyOptimizer, check: bool, **options: Any) -> None:
-    """Keep simulations going until the campaign is done.
+    """Run a simulator at each point until the campaign is done.
 
-    {x}, {id}, each variable's {name} and formats such as {x:.3f} are filled in, and no shell is
-    involved. The output may have lines such as "drag = 1.2", a JSON object, or as its last line a
-    number or "INDEX VALUE". The same command resumes after any interruption.
+    Give the simulator's command after --, or in a study file. In the command, {NAME} is replaced by
+    the value of that variable, {x} by the value of the only variable, and {id} by the trial's id. A
+    format such as {x:.3f} may be added. No shell is involved.
 
-    A study file may give all of this, and say exactly where each output is.
+    The result is read from what the simulator prints: lines such as "drag = 1.2", a JSON object, or
+    a last line that is a number or "INDEX VALUE" (see tell). A study file can say exactly where
+    each output is, and can hold the options below. Flags take precedence over it.
+
+    After an interruption, run the same command again to resume.
     """
     from asktell._run.failures import unconfirmed_failures
 

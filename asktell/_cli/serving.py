@@ -20,19 +20,25 @@ from asktell._cli.base import (
 
 
 @command("serve", opens=False, example="serve rig.db\nserve rig.db --read-only --port 8080")
-@click.option("--port", type=click.IntRange(0, 65535), help="[a free one, the same at each start]")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    help="The port to listen on. [a free one, normally the same at each start]",
+)
 @click.option(
     "--host",
     default="127.0.0.1",
     metavar="ADDRESS",
-    help="Listen here in place of loopback. 0.0.0.0 lets other machines in, unencrypted.",
+    help="The address to listen on. With 0.0.0.0, other machines can connect, without "
+    "encryption. [127.0.0.1]",
 )
-@click.option("--read-only", is_flag=True, help="For onlookers: nothing can be changed.")
+@click.option("--read-only", is_flag=True, help="Show the campaigns, but allow no changes.")
 def serve(storage: str, name: str | None, port: int | None, host: str, read_only: bool) -> None:
-    """Serve a page for running campaigns from a browser, and print its address.
+    """Serve a web page for running campaigns from a browser.
 
-    Whoever has the whole address can use the page. If DB does not exist, the page creates it with
-    the first campaign.
+    It prints the page's address and runs until Ctrl-C. The address contains a secret token, and
+    anyone who has the whole address can use the page. If DB does not exist, the page creates it
+    with the first campaign. It needs the web extra.
     """
     with needs_extra("web", "The page"):
         import matplotlib  # noqa: F401

@@ -69,7 +69,9 @@ def _objectives(
     ]
     objectives = {each[1].strip(): Objective(each[2], unit=each[3] or "") for each in found if each}
     if len(objectives) < len(texts):
-        raise click.BadParameter('each has its own name, min or max, and any unit: "cost min EUR".')
+        raise click.BadParameter(
+            'give each objective its own name, min or max, and any unit: "cost min EUR".'
+        )
     return objectives or None
 
 
@@ -93,7 +95,9 @@ def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> di
         old = look_up(name, stored)
         if isinstance(old, Choice) and isinstance(new, Choice) and old.descriptors:
             if old.values != new.values and not spelling(name, files):
-                raise click.UsageError(f"{name} has new words, so give --descriptors {name}=FILE.")
+                raise click.UsageError(
+                    f"{name} has new categories, so give --descriptors {name}=FILE."
+                )
             variables[name] = altered(new, descriptors=old.descriptors)
     if files:
         from asktell._sheets.lists import described, read_file
@@ -104,7 +108,7 @@ def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> di
         for word, path in files.items():
             name = spelling(word, known) or ""
             if name not in known:
-                raise click.UsageError(f"--descriptors names {word!r}, which is no variable.")
+                raise click.UsageError(f"--descriptors names {word!r}, which is not a variable.")
             variables[name] = described(name, known[name], read_file(path), path)
     return given | ({"variables": variables} if variables else {})
 
@@ -200,17 +204,22 @@ _descriptors_option = click.option(
     "--descriptors",
     multiple=True,
     metavar="NAME=FILE",
-    help="A sheet of numbers that describe a choice's words, with a row for each word.",
+    help="A sheet of numeric descriptors for a categorical variable, with a row for each "
+    "category. Repeat it for each such variable.",
 )
 
 _sd_option = click.option(
     "--sd",
     multiple=True,
     metavar="NAME=SD",
-    help="The standard deviation of the data to match: a number, a share such as 2%, or estimate.",
+    help="The standard deviation of the data that --match gives for this output: a number, a "
+    "percentage such as 2%, or the word estimate.",
 )
 _robust_option = click.option(
-    "--robust", multiple=True, metavar="NAME", help="Discount outliers in these data to match."
+    "--robust",
+    multiple=True,
+    metavar="NAME",
+    help="Fit this output's data with a robust loss, which discounts outliers.",
 )
 
 
@@ -236,7 +245,8 @@ def _flags(options: Iterable[Option]) -> Callable[[Function], Function]:
 def _removing_options(function: Function) -> Function:
     for key in reversed(list(_REMOVED)):
         name = key.replace("_", "-")
-        function = click.option(f"--no-{name}", is_flag=True, help=f"Have no {name}.")(function)
+        about = f"Remove what was set with {OPTIONS[key].flag}."
+        function = click.option(f"--no-{name}", is_flag=True, help=about)(function)
     return function
 
 
@@ -273,7 +283,15 @@ def _refuse_flags(file: str, options: Mapping[str, Any]) -> None:
 @_sd_option
 @_robust_option
 def init(storage: str, **options: Any) -> None:
-    """Create a campaign. Repeating this keeps its trials."""
+    """Create a campaign.
+
+    Define the search space with a --variable for each variable, with --bounds for a single one, or
+    with --candidates. By default the campaign minimizes one objective and has no constraints. If DB
+    is a study file, all the settings come from that file.
+
+    Running the same command again is safe, and keeps the trials. To change a campaign's settings,
+    use reconfigure.
+    """
     if is_study(storage):
         study = study_in(storage, options.pop("name"))
         _refuse_flags(storage, options)
@@ -327,17 +345,32 @@ def _apply_study(optimizer: AnyOptimizer, study: Study, fill: Sequence[str]) -> 
 @_descriptors_option
 @_sd_option
 @_robust_option
-@click.option("--fill", multiple=True, metavar="NAME=VALUE", help="A new variable's value so far.")
-@click.option("--no-robust", multiple=True, metavar="NAME", help="Fit these by least squares.")
+@click.option(
+    "--fill",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="The value that a newly added variable had in the trials so far. Repeat it for each new "
+    "variable.",
+)
+@click.option(
+    "--no-robust",
+    multiple=True,
+    metavar="NAME",
+    help="Fit this output's data by plain least squares again.",
+)
 @_removing_options
-@click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
+@click.option("--dry-run", is_flag=True, help="Show what would change, and change nothing.")
 def reconfigure(
     storage: str, name: str | None, fill: tuple[str, ...], dry_run: bool, **options: Any
 ) -> None:
-    """Carry on with other settings. Every trial is kept, and judged anew.
+    """Change a campaign's settings, and keep its trials.
 
-    --constraint, --variable, --require, --candidates, --objective and --match each give the whole
-    new list. A study file gives all the settings, and what it leaves out goes back to its default.
+    Every trial is judged again under the new settings. Settings that you do not give stay as they
+    are.
+
+    Each of --constraint, --variable, --require, --candidates, --objective and --match replaces the
+    whole list, so repeat the entries that you want to keep. A study file gives all the settings,
+    and any that it leaves out return to their defaults.
     """
     study = study_in(storage, name) if is_study(storage) else None
     if study:

@@ -21,9 +21,10 @@ def last_run(optimizer: AnyOptimizer) -> dict[str, object]:
 
 @command("config", example="config campaign.db > study.toml")
 def config(optimizer: AnyOptimizer) -> None:
-    """Print the study file of a campaign, with the options that it was last run with.
+    """Print a campaign's settings as a study file.
 
-    Its paths are for a file in the current folder. A database's password is left out.
+    The file includes the options that run was last given. Its paths assume that it is saved in the
+    current folder. A database's password is left out.
     """
     from asktell._run.planning import as_recorded
     from asktell._views.study_file import study_text
@@ -41,9 +42,17 @@ def config(optimizer: AnyOptimizer) -> None:
     "  asktell columns beam.dat --after displacements"
 )
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--after", metavar="PATTERN", help="Only the tables that follow such a line.")
+@click.option(
+    "--after",
+    metavar="PATTERN",
+    help="Show only the tables that follow a line matching this regular expression.",
+)
 def columns(file: Path, after: str | None) -> None:
-    """Show the tables in a file: their titles, units and first rows."""
+    """Show the tables that asktell finds in a file.
+
+    It prints each table's column titles, units and first rows. Use it on a simulator's output or on
+    measured data, to see which columns to name in a study file, --curve or --match.
+    """
     from asktell._sheets.cells import MAX_BYTES
     from asktell._tables.curves import compiled, rows_of_file
     from asktell._tables.lines import text_lines

@@ -34,14 +34,17 @@ from asktell._cli.scheduling import job_for_folders, keywords_for, new_folders, 
 from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 from asktell._views.advice import state_words
 
-_trial = click.option("--trial", "trial_option", type=int, metavar="ID", help="Which trial.")
+_trial = click.option(
+    "--trial", "trial_option", type=int, metavar="ID", help="The id of the trial."
+)
 _used = click.option(
     "--x",
     multiple=True,
     metavar="X",
-    help="The setting really used, where it differed. With variables: NAME=VALUE, for each.",
+    help="The point that was really used, if it differs from the one asked for: a number, or "
+    "NAME=VALUE, repeated for each variable that differs.",
 )
-_note = click.option("--note", metavar="TEXT", help="Your words on this trial.")
+_note = click.option("--note", metavar="TEXT", help="A note to keep with the trial.")
 
 
 def _confirm(optimizer: AnyOptimizer, told: TrialFields[Any]) -> TrialRecord:
@@ -98,7 +101,7 @@ def _exit_with_nothing(campaign: Campaign) -> NoReturn:
         say(f"Nothing to hand out while waiting for {waiting}.")
         sys.exit(EXIT_WAITING)
     if campaign.stop_reason is None:
-        say("Every point with those settings has been tried.")
+        say("Every point with those fixed values has been tried.")
     else:
         say(f"The campaign is finished ({state_words(campaign)}).")
     sys.exit(EXIT_FINISHED)
@@ -113,20 +116,37 @@ def _exit_with_nothing(campaign: Campaign) -> NoReturn:
     "ask rig.db --batch 24 --fixed humidity=41 --same solvent",
 )
 @click.option(
-    "--batch", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Reserve N new trials."
+    "--batch",
+    type=click.IntRange(1, MAX_BATCH),
+    metavar="N",
+    help="Hand out up to N new trials at once. There may be fewer than N.",
 )
 @click.option(
-    "--fill", type=click.IntRange(1, MAX_BATCH), metavar="N", help="Top pending trials up to N."
+    "--fill",
+    type=click.IntRange(1, MAX_BATCH),
+    metavar="N",
+    help="Hand out new trials until N are pending.",
 )
 @click.option(
     "--folders",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="FOLDER",
-    help="With --fill: write each new trial's template to FOLDER/trial-ID, and print that.",
+    help="With --fill, write each new trial's filled-in template to FOLDER/trial-ID, and print "
+    "that path.",
 )
 @fixed_option
-@click.option("--same", multiple=True, metavar="NAME", help="Choose this once for the whole batch.")
-@click.option("--ids", is_flag=True, help="Print each trial as ID X, for a shell's read.")
+@click.option(
+    "--same",
+    multiple=True,
+    metavar="NAME",
+    help="Give this variable the same value throughout the batch, and let the search choose that "
+    "value. Repeat it for several.",
+)
+@click.option(
+    "--ids",
+    is_flag=True,
+    help="Print each trial on one line, beginning with its id, for a shell script to read.",
+)
 @as_json
 def ask(
     optimizer: AnyOptimizer,
@@ -138,11 +158,17 @@ def ask(
     ids: bool,
     as_json: bool,
 ) -> None:
-    """Print the next setting to try. With variables: one NAME=VALUE a line.
+    """Print the next point to evaluate.
 
-    Until it is answered, asking again prints the same one. Parallel jobs use --batch, which never
-    hands out a trial twice and may give fewer than N. A scheduler uses --fill, which is safe to
-    repeat.
+    The point is printed as one NAME=VALUE a line, or as a bare number for a campaign made with
+    --bounds. Its trial is then pending, and asking again prints the same point until you tell its
+    result.
+
+    For parallel jobs, use --batch, which never hands out a trial twice. For a scheduler, use
+    --fill, which is safe to repeat.
+
+    The exit status is 3 if the campaign is finished, and 4 if there is nothing to hand out until
+    pending trials return.
     """
     if batch and fill:
         raise click.UsageError("give --batch or --fill, not both.")
@@ -182,7 +208,8 @@ def ask(
     "--from",
     "source",
     metavar="PATH",
-    help="In place of RESULT: read a trial's folder, a log, a JSON file or -, as run would.",
+    help="Instead of RESULT, read the result as run would, from a trial's folder, a log, a JSON "
+    "file, or - for standard input.",
 )
 @_trial
 @_used
@@ -195,17 +222,21 @@ def tell(
     x: Sequence[str],
     note: str | None,
 ) -> None:
-    """Record a trial's result, in one of three forms.
+    """Record the result of a pending trial.
+
+    RESULT has one of three forms:
 
     \b
+    NAME=VALUE ...  Every output that was measured. A yes/no check takes yes
+                    or no. This form lets you change the limits later.
     INDEX VALUE     The number or name of the first violated constraint, or
-                    "objective" if all held, and what was measured there.
-    NAME=VALUE ...  All that was measured, so that limits can change later.
-                    A check is yes or no.
-    VALUE           The objective, where there are no constraints.
+                    "objective" if none was violated, and its value.
+    VALUE           The objective alone, if there are no constraints.
 
-    A value may have a decimal comma, and its unit: 4,2 or 4.2 bar or 73 %. It may have a
-    standard deviation (61.5+/-0.8), be replicates ("44; 46; 45") or be a bound ("<5").
+    A value may have a decimal comma and a unit: 4,2 or 4.2 bar or 73 %. It may also have a standard
+    deviation (61.5+/-0.8), or be a list of replicates ("44; 46; 45") or a bound ("<5").
+
+    If several trials are pending, say which one with --trial.
     """
     if source:
         if x:
@@ -219,24 +250,35 @@ def tell(
     for name, value in trial.measured.items():
         why = measured_quantity(campaign, name).why_wild(value)
         if why:
-            warn(f"{why}. If that is a slip, use: asktell correct DB {trial.id} ...")
+            warn(f"{why}. If that is a mistake, use: asktell correct DB {trial.id} ...")
 
 
 @command("fail", "[TRIAL]", example='fail campaign.db 7 --reason "the mesh diverged"')
 @_trial
-@click.option("--reason", default="", help="What went wrong.")
+@click.option("--reason", default="", help="What went wrong. It is kept with the trial.")
 def fail(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, reason: str) -> None:
-    """Record that a trial's point has no value."""
+    """Record that a trial failed and gave no value.
+
+    Use it when the point is to blame, as when a mesh diverges there. The search then avoids that
+    point. For a job that was lost for another reason, use release.
+
+    TRIAL is the trial's id. It may be left out if only one trial is pending.
+    """
     _confirm(optimizer, optimizer.fail(_one_id(trial, trial_option), reason))
 
 
 @command("release", "[TRIAL]", example="release campaign.db 7\nrelease campaign.db --older-than 2d")
 @_trial
-@click.option("--older-than", type=DURATION, help="Release every trial pending for this long.")
+@click.option(
+    "--older-than",
+    type=DURATION,
+    help="Release every trial that has been pending for this long, such as 2h.",
+)
 @click.option(
     "--not-lost",
     is_flag=True,
-    help="The point is not to blame, as after an outage: do not count it.",
+    help="Do not count this as a job lost at its point. Use it when the point is not to blame, "
+    "as after an outage.",
 )
 def release(
     optimizer: AnyOptimizer,
@@ -245,9 +287,12 @@ def release(
     older_than: float | None,
     not_lost: bool,
 ) -> None:
-    """Give up on a lost job, and free its point.
+    """Give up on a pending trial whose job was lost.
 
-    When a fifth job is lost at one point, the trial fails instead, and the search goes elsewhere.
+    Its point can then be handed out again. When a fifth job is lost at the same point, the trial
+    fails instead, and the search goes elsewhere.
+
+    TRIAL is the trial's id. It may be left out if only one trial is pending.
     """
     trial = _one_id(trial, trial_option)
     if None not in (trial, older_than):
@@ -267,11 +312,14 @@ def release(
     example="add campaign.db 2.5 objective 0.81\nadd rig.db temperature=50 stress=240 yield=61.5",
 )
 @_note
-@click.option("--outside", is_flag=True, help="Keep it even if it lies outside the range.")
+@click.option(
+    "--outside", is_flag=True, help="Record it even if the point lies outside the ranges."
+)
 def add(optimizer: AnyOptimizer, words: Sequence[str], note: str | None, outside: bool) -> None:
-    """Record a result that was never asked for.
+    """Record a result at a point that was not asked for.
 
-    POINT is a number, or NAME=VALUE for each variable. RESULT is as for tell.
+    Use it for earlier data, or for a point of your own choice. POINT is a number, or NAME=VALUE for
+    each variable. RESULT is written as for tell.
     """
     campaign = session_of(optimizer).campaign
     x, result = point_and_rest(campaign, words)
@@ -284,7 +332,11 @@ def add(optimizer: AnyOptimizer, words: Sequence[str], note: str | None, outside
 def correct(
     optimizer: AnyOptimizer, trial: int, result: Sequence[str], x: Sequence[str], note: str | None
 ) -> None:
-    """Replace a whole result, given as for tell. The old one stays on record."""
+    """Replace the result of a trial.
+
+    TRIAL is the trial's id. RESULT is written as for tell, and replaces the whole result, so give
+    every measurement again. The old result stays in the history.
+    """
     campaign = session_of(optimizer).campaign
     told = read_told(campaign, result)
     used = read_point(campaign, x) if x else None
@@ -293,7 +345,10 @@ def correct(
 
 @command("note", "TRIAL", "TEXT", example='note campaign.db 7 "a new batch of catalyst"')
 def note(optimizer: AnyOptimizer, trial: int, text: str) -> None:
-    """Set a trial's note."""
+    """Set the note on a trial.
+
+    TRIAL is the trial's id. TEXT replaces any earlier note.
+    """
     say(f"Noted on trial {optimizer.note(trial, text).id}.")
 
 
@@ -304,7 +359,11 @@ def note(optimizer: AnyOptimizer, trial: int, text: str) -> None:
     example="enqueue campaign.db 2.5\nenqueue rig.db temperature=50",
 )
 def enqueue(optimizer: AnyOptimizer, point: Sequence[str]) -> None:
-    """Have a point asked next: a number, or NAME=VALUE for each variable."""
+    """Queue a point of your own, to be asked for next.
+
+    POINT is a number, or NAME=VALUE for each variable. Queued points are handed out in order,
+    before any that the search chooses.
+    """
     optimizer.enqueue(read_point(session_of(optimizer).campaign, point))
     campaign = session_of(optimizer).campaign
     ahead = len(campaign.queue) + len(campaign.pending) - 1
@@ -315,7 +374,10 @@ def enqueue(optimizer: AnyOptimizer, point: Sequence[str]) -> None:
 @command("retry", "[TRIAL]", example="retry campaign.db 7")
 @_trial
 def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) -> None:
-    """Withdraw a failure, and ask its point again."""
+    """Withdraw a failed trial, and queue its point again.
+
+    TRIAL is the trial's id. Use it once the cause of the failure is fixed.
+    """
     chosen = _one_id(trial, trial_option)
     if chosen is None:
         raise click.UsageError("say which trial to retry.")
@@ -326,11 +388,19 @@ def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) 
 
 @command("discard", "[TRIAL]", example="discard campaign.db 7")
 @_trial
-@click.option("--failed-since", type=int, metavar="ID", help="Every failure from this trial on.")
+@click.option(
+    "--failed-since",
+    type=int,
+    metavar="ID",
+    help="Instead of one trial, discard every failed trial from this id on.",
+)
 def discard(
     optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, failed_since: int | None
 ) -> None:
-    """Withdraw a result from the search. It stays on record."""
+    """Exclude a trial's result from the search.
+
+    TRIAL is the trial's id. The trial stays on record, marked as discarded.
+    """
     chosen = _one_id(trial, trial_option)
     if (chosen is None) == (failed_since is None):
         raise click.UsageError("say which trial to discard, or else --failed-since.")

@@ -32,11 +32,46 @@ def plot(
     *,
     pair: Sequence[str] | None = None,
 ) -> Figure:
-    """Draw a campaign from its trials alone, and return the Matplotlib figure.
+    """Plot a campaign's trials, its surrogate model and its progress.
 
-    With a `path` the figure is saved there. Without one it belongs to pyplot, so a notebook
-    shows it and `matplotlib.pyplot.show()` does. With several variables, `pair` names the two to
-    map; by default, those that matter most. Needs the "plot" extra.
+    The plot is made from the recorded trials, so nothing is evaluated and the campaign does not
+    change. What it shows depends on the problem:
+
+    * One variable: the measurements and the model of the objective and of the constraints,
+      where each trial ended, and the best value so far.
+    * Several variables: the best value so far, the importance of each variable, a map of the
+      predicted objective over two variables, and the predictions along each variable.
+    * Several objectives: the Pareto front for each pair of objectives, and the value of each
+      variable along the front.
+    * A calibration: the data, the best fit with its 90% band, the residuals, and the fit's
+      statistics.
+
+    Args:
+        optimizer: The campaign to plot.
+        path: A file to save the figure to, in the format of its extension, such as ``.png``,
+            ``.svg`` or ``.pdf``. Without a path, the figure belongs to pyplot, so a notebook
+            displays it, and so does ``matplotlib.pyplot.show()``.
+        pair: The names of the two variables to draw the map over. By default, they are the two
+            most important. With several objectives, giving a pair draws the plot for several
+            variables instead of the Pareto front. The plot of a calibration has no map.
+
+    Returns:
+        The Matplotlib figure, which you can change or save again.
+
+    Raises:
+        InvalidArgumentError: If ``pair`` does not name two different variables of the search.
+        MissingExtraError: If Matplotlib is not installed. It comes with the ``plot`` extra.
+
+    Example:
+        Save the plot of a small campaign::
+
+            import asktell
+
+            opt = asktell.ALTOptimizer((0, 1), max_trials=10)
+            while not opt.done:
+                x = opt.ask()
+                opt.tell((x - 0.3) ** 2)
+            asktell.plot(opt, "search.png")
     """
     figure = _drawn(session_of(optimizer).read(), pair, in_pyplot=path is None)
     if path is not None:

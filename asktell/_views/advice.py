@@ -23,9 +23,9 @@ from asktell._campaign.wording import Phrase, argument, phrase, raise_the_budget
 from asktell._views.criteria import words_for
 
 _PURPOSES = {
-    Origin.START: "taking a first look across the range",
-    Origin.GLOBAL: "looking where a better point may lie",
-    Origin.LOCAL: "closing in on the most promising place",
+    Origin.START: "sampling the initial design",
+    Origin.GLOBAL: "exploring where a better point may lie",
+    Origin.LOCAL: "refining the most promising point",
     Origin.PROBE: "checking the gaps between trials before it stops",
     Origin.QUEUED: "trying the points that were queued",
 }
@@ -99,7 +99,7 @@ def noise_words(campaign: Campaign) -> list[str]:
         size = noise_size_words(campaign)
         return [size if declared else f"noticed: {size}", *noise_warnings(campaign)]
     if declared:
-        return ["declared, and yet to be measured"]
+        return ["declared, but not estimated yet"]
     return ["none seen, so values are taken as exact" if declared is None else "none"]
 
 
@@ -109,7 +109,9 @@ def noise_warnings(campaign: Campaign) -> list[str]:
     found = noise_found(campaign)
     lines = []
     if found and settings.method != "guided":
-        lines.append(f"Method {settings.method} takes it for fine structure; guided does not.")
+        lines.append(
+            f"Method {settings.method} mistakes noise for fine structure; guided does not."
+        )
     for each in found:
         for trial in each.outliers:
             value = value_of(trial, each.output)
@@ -158,7 +160,7 @@ def _converged(campaign: Campaign) -> str:
         )
     failures = mostly_failed(campaign)
     if failures:
-        return f"no more is worth trying, but {failures}, so much of the range is unknown"
+        return f"no further point is worth trying, but {failures}, so much of the range is unknown"
     why = words_for(campaign).converged()
     if why:
         return why
@@ -166,17 +168,17 @@ def _converged(campaign: Campaign) -> str:
         return f"the search has reached {phrase(Phrase.ACCURACY, eps=settings.eps)}"
     gain = f"the tolerance of {exact(settings.tolerance)}"
     if noise_found(campaign):
-        gain = gain if settings.tolerance else "a small share of the noise"
+        gain = gain if settings.tolerance else "a small fraction of the noise"
         return f"more trials are unlikely to improve the recommendation by {gain}"
     within = gain if settings.tolerance else phrase(Phrase.ACCURACY, eps=settings.eps)
     rounded = roundings(campaign)
     if rounded:
         return f"no trial is likely to gain anything, as {rounded}"
     if campaign.has_several:
-        gain = f"more than {gain}" if settings.tolerance else "anything worth having"
+        gain = f"more than {gain}" if settings.tolerance else "a useful amount"
         return (
-            f"no trial near the best point is likely to gain {gain}. None found better elsewhere, "
-            f"though a narrow valley can be missed: a larger {argument('r')} looks longer"
+            f"no trial near the best point is likely to gain {gain}. Exploration found nothing "
+            f"better, but can miss a narrow valley. A larger {argument('r')} explores for longer"
         )
     return f"the best point is found to within {within}, and no gap is likely to hide a better one"
 
@@ -187,12 +189,12 @@ def _stalled(campaign: Campaign) -> str:
         return why
     if noise_found(campaign):
         return (
-            "the recommendation is still uncertain, and improves too slowly to go on unasked. "
+            "the recommendation is still uncertain, and is improving too slowly to continue. "
             f"To go on, raise {argument('r')}, or {phrase(Phrase.SET_TOLERANCE)}"
         )
     return (
         "the latest trials gained nothing, but the best point is not shown to be an optimum. "
-        "Narrow the ranges round it, declare noise if values scatter, or raise "
+        "Narrow the ranges around it, declare noise if values scatter, or raise "
         f"{argument('r')} to go on"
     )
 
@@ -206,7 +208,7 @@ def _purpose(campaign: Campaign) -> str:
     else:
         origin = campaign.present.propose(1)[0].origin
     if campaign.settings.start is not None and origin is Origin.START:
-        return "trying the start and the points round it"
+        return "trying the start and the points around it"
     if campaign.feasible and (purpose := words_for(campaign).purposes.get(origin)):
         return purpose
     if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:

@@ -56,7 +56,7 @@ def constraint_words(settings: Settings, advice: Recommendation[Point]) -> str:
 
 def constraint_table(settings: Settings, advice: Recommendation[Point]) -> list[list[str]]:
     """Return a header, and a row for each constraint."""
-    rows = [["limit", "value", "margin", "active", "relaxing it gains"]]
+    rows = [["constraint", "value", "margin", "active", "relaxing it gains"]]
     for constraint in settings.constraints:
         status = advice.constraints[constraint.name]
         rows.append(

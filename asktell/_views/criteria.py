@@ -55,7 +55,7 @@ class CriterionWords:
         elif advice.low < advice.high:
             tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
             lines.append(
-                f"That is an estimate: 90% sure to be {low} to {high}, with {tried} just there."
+                f"That is an estimate: 90% sure to be {low} to {high}, with {tried} at that point."
             )
         return lines
 
@@ -75,7 +75,7 @@ class CriterionWords:
 
 class _FrontWords(CriterionWords):
     purposes: ClassVar[Mapping[Origin, str]] = dict.fromkeys(
-        (Origin.LOCAL, Origin.GLOBAL), "widening the front and filling it in"
+        (Origin.LOCAL, Origin.GLOBAL), "extending the Pareto front and filling its gaps"
     )
 
     def recommendation(self, advice: Recommendation[Any]) -> list[str]:
@@ -94,13 +94,13 @@ class _FrontWords(CriterionWords):
 
     def converged(self) -> str:
         return (
-            "no trial is likely to add much to the front. "
+            "no trial is likely to add much to the Pareto front. "
             f"A larger {argument('r')} fills it in more finely"
         )
 
     def stalled(self) -> str:
         return (
-            "the front still improves, but too slowly to go on unasked. "
+            "the Pareto front is still improving, but too slowly to continue. "
             f"To go on, raise {argument('r')}"
         )
 
@@ -108,9 +108,8 @@ class _FrontWords(CriterionWords):
         ids = [trial.id for trial in self._campaign.front]
         if not ids:
             return []
-        return [
-            ("Front", f"{plural(len(ids), 'trial')}: {some(ids)}. The best is the balanced one")
-        ]
+        listed = f"{plural(len(ids), 'trial')}: {some(ids)}"
+        return [("Pareto front", f"{listed}. The best trial is the balanced compromise")]
 
 
 class _FitWords(CriterionWords):
@@ -133,7 +132,7 @@ class _FitWords(CriterionWords):
         return [self._after_the_point(fitted, f"misfit = {advice.value:.4g}"), why]
 
     def converged(self) -> str:
-        return "no trial near the best fit is likely to improve it, and none found better elsewhere"
+        return "no trial near the best fit is likely to improve it, and exploration found no better"
 
     def reservation(self) -> str:
         advice = recommendation(self._campaign)
@@ -144,7 +143,7 @@ class _FitWords(CriterionWords):
         if not (analysis and analysis.goodness.explains_little):
             return ""
         return (
-            "the best fit leaves most of the data's variance, and no better one was found. Give a "
+            "the best fit explains little of the data, and no better one was found. Give a "
             f"start near the answer, narrow the ranges, or raise {argument('r')} to go on"
         )
 
@@ -154,8 +153,8 @@ class _FitWords(CriterionWords):
         unstated = "unscaled" if len(criterion.data) == 1 else "scaled by the size of its data"
         listed = []
         for (name, match), block in zip(criterion.data.items(), criterion.blocks, strict=False):
-            scale = "over its estimated sd" if block.is_reweighted else unstated
-            listed.append(f"{name} ({match}), {'over its sd' if block.has_sd else scale}")
+            scale = "scaled by its estimated sd" if block.is_reweighted else unstated
+            listed.append(f"{name} ({match}), {'scaled by its sd' if block.has_sd else scale}")
         misfit = "the sum of the squared residuals"
         if any(block.is_reweighted for block in criterion.blocks):
             misfit = "-2 log(likelihood) plus a constant, so only its differences matter"

@@ -26,6 +26,7 @@ _CONSTRAINTS = ("#E69F00", "#CC79A7", "#56B4E9", "#8C6D31")
 BLUE, FEASIBLE, FAILED, PENDING = "#0072B2", "#CDEBDD", "#D55E00", "#555555"
 STAR: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": "#F0E442", "mec": "black", "ls": ""}
 MOST_TICKS = 12
+_MOST_LINES_OF_A_NOTE = 2
 # Matplotlib's tick arithmetic overflows near the largest float.
 LARGEST = 1e300
 
@@ -33,6 +34,11 @@ LARGEST = 1e300
 def literal(text: str, width: int = 44) -> str:
     """Users' text, cut to fit, and never read as mathematics."""
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """Return text as lines of at most `width` characters, escaped as by `literal`."""
+    return [literal(line, width) for line in textwrap.wrap(text, width)]
 
 
 def values_of(trials: Sequence[TrialRecord]) -> Any:
@@ -53,7 +59,7 @@ def busiest_constraints(campaign: Campaign, most: int) -> list[Output]:
 def progress_panel(axes: Axes, campaign: Campaign) -> None:
     feasible = campaign.feasible
     last = max(len(campaign.trials), 1)
-    axes.set_title("best reading so far", loc="left", fontsize=10, pad=3)
+    axes.set_title("Best value so far", loc="left", fontsize=10, pad=3)
     axes.set(xlabel="trial", xlim=(0, last * 1.02 + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     best = campaign.best
@@ -79,11 +85,14 @@ def headline(campaign: Campaign) -> tuple[str, list[str]]:
         label = literal(campaign.settings.objective_label, 30)
         title += f": {label} = {value}" if campaign.has_several else f": use {setting}, for {value}"
         title += f" ({low} to {high})" * (low != high)
-    notes = (
-        [state_words(campaign), *caveats(campaign, advice)] if advice else [state_words(campaign)]
-    )
-    notes += [f"Noise: {noise_words(campaign)[0]}"] if campaign.counted else []
-    return title, [literal(sentence(each).rstrip(".") + ".", 125) for each in notes]
+    notes = caveats(campaign, advice) if advice else []
+    notes.append(state_words(campaign))
+    if campaign.counted:
+        notes.append(f"Noise: {noise_words(campaign)[0]}")
+    lines = []
+    for note in notes:
+        lines += wrapped(sentence(note).rstrip(".") + ".", 125)[:_MOST_LINES_OF_A_NOTE]
+    return title, lines
 
 
 def headed_parts(figure: Figure, campaign: Campaign, heights: list[float]) -> list[SubFigure]:

@@ -67,7 +67,9 @@ def _numbers(axes: Axes, numbers: dict[str, Match], fit: Fit[Any] | None) -> Non
     labels = [literal(f"{name} = {match}", 36) for name, match in numbers.items()]
     axes.set_yticks(range(len(numbers)), labels)
     axes.axvline(0, color="0.5", lw=0.8)
-    axes.set_xlabel("the best fit less the data, over their sd or else their size")
+    axes.set_xlabel(
+        "residual (best fit - data), divided by the data's sd, or else by their magnitude"
+    )
     axes.set_ylim(len(numbers), -1)
 
 

@@ -38,7 +38,9 @@ def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str)
     front = campaign.front
     best = campaign.best
     names = campaign.space.free
-    part.suptitle("the settings that give the front", x=0.01, ha="left", fontsize=10)
+    part.suptitle(
+        "The value of each variable along the Pareto front", x=0.01, ha="left", fontsize=10
+    )
     for axes, name in zip(_panels(part, len(names)), names, strict=True):
         domain = campaign.space.domains[name]
         levels: list[Any] = [trial.x[name] for trial in front]
@@ -88,14 +90,14 @@ def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
             ms=4,
             lw=0.8,
             color=BLUE,
-            label="the front",
+            label="Pareto front",
         )
-        axes.plot(*front[campaign.front.index(best), pair], label="balanced", **STAR)
+        axes.plot(*front[campaign.front.index(best), pair], label="balanced compromise", **STAR)
         for trial, point in (
             zip(campaign.front, front[:, pair], strict=True) if len(front) <= _MOST_LABELLED else ()
         ):
             axes.annotate(str(trial.id), point, (4, 3), textcoords="offset points", size=7, c="0.4")
-        wanted = [f"{titles[k]}, {'more' if signs[k] < 0 else 'less'} is better" for k in pair]
+        wanted = [f"{titles[k]}, {'higher' if signs[k] < 0 else 'lower'} is better" for k in pair]
         axes.set(xlabel=wanted[0], ylabel=wanted[1])
     top.axes[0].legend(frameon=False, fontsize=9)
     _settings_along(bottom, campaign, front[:, 0], titles[0])

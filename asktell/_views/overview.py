@@ -63,10 +63,10 @@ def _progress(axes: Axes, campaign: Campaign) -> None:
 
 
 def _what_matters(axes: Axes, shares: dict[str, float]) -> None:
-    axes.set_title("what matters, by the model", loc="left", fontsize=10, pad=3)
+    axes.set_title("Importance of each variable, by the model", loc="left", fontsize=10, pad=3)
     if not shares:
         axes.set(xticks=[], yticks=[])
-        axes.text(0.5, 0.5, "too early to say", ha="center", c="0.4", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "too few trials to say", ha="center", c="0.4", transform=axes.transAxes)
         return
     names = list(shares)[:_MOST_BARS]
     axes.barh(range(len(names)), [shares[name] for name in names], color=BLUE, alpha=0.7)
@@ -82,12 +82,12 @@ def _legend(figure: Figure, campaign: Campaign) -> None:
         Patch(color=BLUE, alpha=0.18, label="90% band"),
         Patch(
             color=RULED_OUT,
-            label="looks infeasible"
+            label="predicted infeasible"
             + " or not allowed" * (not campaign.encoding.search_space.is_box),
         ),
         *[Line2D([], [], color="0.4", lw=1, ls="--", label="limit")] * has_limits,
-        *[Line2D([], [], color=PENDING, marker="|", ls="", label="broke a limit")] * has_limits,
-        Line2D([], [], color=FAILED, marker="x", ls="", label="failed"),
+        *[Line2D([], [], color=PENDING, marker="|", ls="", label="infeasible trial")] * has_limits,
+        Line2D([], [], color=FAILED, marker="x", ls="", label="failed trial"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, fontsize=9)
 
@@ -123,11 +123,16 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     sections = Sections(campaign, advice)
     if len(names) > 1:
         sections.map(right.subplots(), pair or sorted(list(shares or names)[:2], key=names.index))
-    through = "the recommendation" if advice else "the middle or the nearest miss"
+    through = sections.centre_name
     if len(sliced) < len(names):
-        which = "most important" if shares else "first"
-        through += f", for the {len(sliced)} {which} of {len(names)} variables"
-    rows[0].suptitle(f"slices through {through}", x=0.01, ha="left", fontsize=10)
+        which = f"{len(sliced)} most important" if shares else f"first {len(sliced)}"
+        through += f" (the {which} of {len(names)} variables)"
+    rows[0].suptitle(
+        f"Predictions along each variable, with the others at {through}",
+        x=0.01,
+        ha="left",
+        fontsize=10,
+    )
     for block, row in enumerate(rows):
         grid = row.subplots(
             len(stages), columns, sharex="col", sharey="row", squeeze=False, height_ratios=heights

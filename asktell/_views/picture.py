@@ -83,7 +83,7 @@ def _stage_panel(axes: Axes, campaign: Campaign, stage: Output) -> None:
     # A slip would squash the rest, so it is only marked at the top.
     for trial, value in (each for each in shown if each[0].id in outliers):
         axes.annotate(
-            f"slip: {brief(value)}",
+            f"outlier: {brief(value)}",
             (_places(campaign, [trial.x])[0], 0.97),
             xycoords=("data", "axes fraction"),
             ha="center",

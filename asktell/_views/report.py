@@ -87,7 +87,7 @@ def _section(title: str, body: str) -> str:
 
 def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
     data = base64.b64encode(picture_bytes(campaign, "png", pair, with_tables=False)).decode()
-    about = "The readings and the model at each stage, and the best reading by trial"
+    about = "A plot of the trials, the surrogate model and the progress of the search"
     image = f'<img alt="{about}" width="900" src="data:image/png;base64,{data}">'
     return f'<div class="picture">{image}</div>'
 
@@ -178,16 +178,16 @@ def report_html(
     status = status_lines(campaign)
     verdict = [line for line in status if line[0] in _LEADING]
     # The design and the limits have tables of their own.
-    rest = [line for line in status if line[0] not in (*_LEADING, "Design", "Limits")]
+    rest = [line for line in status if line[0] not in (*_LEADING, "Design", "Constraints")]
     is_traded = campaign.settings.criterion.traded
     sections = [
         _section("Result", _pairs(verdict)),
         _section("Design", _design(campaign)),
-        _section("Limits at the recommendation", _limits(campaign)),
+        _section("Constraints at the recommendation", _limits(campaign)),
         _fit(campaign),
         _section("Status", _pairs(rest)),
         _section("Search", _picture(campaign, pair)),
-        _section("Front", _grid(front_table(campaign)) if is_traded else ""),
+        _section("Pareto front", _grid(front_table(campaign)) if is_traded else ""),
         _section("Stages", _grid(stage_table(campaign))),
         _section("Settings", _pairs(settings_lines(campaign.settings))),
         _section("Changes of settings", _changes(journal)),

@@ -20,7 +20,7 @@ from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._views.drawing import FAILED, LARGEST, PENDING, STAR, colour_of, literal
+from asktell._views.drawing import FAILED, LARGEST, PENDING, STAR, colour_of, literal, wrapped
 from asktell._views.status import heading
 
 RULED_OUT = "#DDDDDD"
@@ -28,6 +28,9 @@ _SMALL_STAR: dict[str, Any] = STAR | {"ms": 11}
 _ALONG = 120
 _ACROSS = 120
 _MOST_TICKS = 6
+# In characters.
+_TITLE_WIDTH = 56
+_MOST_TITLE_LINES = 3
 # A variable with no more settings than this is drawn as those, and not as a curve.
 _FEW = 30
 
@@ -41,8 +44,16 @@ class Sections:
         self._campaign = campaign
         self._encoding = encoding
         self._advice = advice
-        x = advice.x if advice else miss.x if (miss := campaign.nearest_miss) else None
-        self._centre = np.array(encoding.place(x) if x else encoding.middle)
+        if advice:
+            self.centre_name = "the recommendation"
+            centre = encoding.place(advice.x)
+        elif campaign.nearest_miss:
+            self.centre_name = "the trial nearest to feasible"
+            centre = encoding.place(campaign.nearest_miss.x)
+        else:
+            self.centre_name = "the middle of their ranges"
+            centre = encoding.middle
+        self._centre = np.array(centre)
 
     def _is_few(self, k: int) -> bool:
         space = self._encoding.search_space
@@ -141,8 +152,13 @@ class Sections:
             axes.plot(*self._centre[pair], clip_on=False, zorder=4, **STAR)
         for side, k in zip("xy", pair, strict=True):
             self._label(axes, side, k)
-        rest = ", the rest held; trials from all over" * (len(self._centre) > 2)
-        axes.set_title(f"the model{rest}", loc="left", fontsize=10, pad=3)
+        title = f"Predicted {settings.objective_label} over {names[0]} and {names[1]}"
+        if len(self._centre) > 2:
+            title += f", with the other variables at {self.centre_name}"
+        lines = wrapped(title, _TITLE_WIDTH)[:_MOST_TITLE_LINES]
+        if len(self._centre) > 2:
+            lines.append("(all trials are projected onto this plane)")
+        axes.set_title("\n".join(lines), loc="left", fontsize=10, pad=3)
 
     def _slice(self, axes: Axes, k: int, stage: Output) -> Any:
         """Draw a stage along a variable, and give the values expected."""

@@ -54,11 +54,13 @@ def settings_lines(settings: Settings) -> list[tuple[str, str]]:
         step = None if settings.step or isinstance(domain, Choice) else domain.step
         steps = f", in steps of {exact(step)}" * bool(step)
         described = isinstance(domain, Choice) and domain.descriptors
-        role = f", with {described}" * bool(described) + ", given" * domain.given
+        role = (
+            f", with {described}" * bool(described) + ", a context variable (given)" * domain.given
+        )
         role += f", when {domain.when}" * bool(domain.when)
         if isinstance(domain, Variable) and domain.prior:
             role += f", with the prior {prior_text(domain)}"
-        lines.append(("setting", _domain_words(name, domain) + steps + role))
+        lines.append(("variable", _domain_words(name, domain) + steps + role))
     lines += [
         ("candidates", f"{len(settings.candidates):,}" if settings.candidates else ""),
         ("require", "; ".join(settings.require)),

@@ -309,15 +309,15 @@ def _along_the_line(campaign: Campaign) -> list[tuple[str, str]]:
     feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
     return [
         ("Looks feasible", feasible or "nowhere yet"),
-        ("Better could hide", promising or "nowhere, by the method's estimates"),
+        ("Promising regions", promising or "none, by the method's estimates"),
     ]
 
 
 def _across_the_box(campaign: Campaign) -> list[tuple[str, str]]:
     failures = mostly_failed(campaign)
     lines = [
-        ("What matters", importance_words(campaign)),
-        ("Better could hide", failures and f"anywhere among the failures: {failures}"),
+        ("Importance", importance_words(campaign)),
+        ("Promising regions", failures and f"anywhere among the failures: {failures}"),
     ]
     return [(title, text) for title, text in lines if text]
 
@@ -347,7 +347,7 @@ def handover_lines(campaign: Campaign, advice: Recommendation[Any] | None) -> li
         if has_design_table(campaign):
             lines.append(("Design", "\n".join(aligned(design_table(campaign, advice)))))
         lines.append(("Gain", gain_words(campaign, advice)))
-        lines.append(("Limits", constraint_words(campaign.settings, advice)))
+        lines.append(("Constraints", constraint_words(campaign.settings, advice)))
     lines.append(("State", state_words(campaign)))
     lines.append(("Locally optimal", local_optimum_words(campaign)))
     changes = [
@@ -393,7 +393,7 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
         lines.append(("Nearest miss", _trial_line(campaign, miss)))
     bound = campaign.bound
     if bound is not None:
-        lines.append(("Nothing beats", with_unit(f"{bound:.9g}", settings.objective_unit)))
+        lines.append(("Objective bound", with_unit(f"{bound:.9g}", settings.objective_unit)))
 
     counts = [f"{n} {state}" for state in TrialState if (n := len(campaign.in_state(state)))]
     evaluations = plural(sum(row["evaluations"] for row in stage_counts(campaign)), "evaluation")

@@ -98,9 +98,9 @@ def aims(
     for k, row in rows.items():
         name = row.label or ("" if is_matching or len(rows) > 1 else OBJECTIVE)
         if not name or name in found:
-            marks.wrong(f"label-{k}", "each result needs a name of its own.")
+            marks.wrong(f"label-{k}", "each objective needs a name of its own.")
         elif (row.goal == "match") != is_matching:
-            marks.wrong(f"goal-{k}", "either every result is matched to data, or none is.")
+            marks.wrong(f"goal-{k}", "either every objective is matched to data, or none is.")
         elif is_matching:
             found[name] = row.match(k, marks, known.get(name), files.get(f"file-{k}"))
         else:

@@ -157,12 +157,12 @@ def _facts(campaign: Campaign) -> Iterator[str]:
         yield f"nearest to the limits so far is {trial_words(settings, miss)}"
     if not noise_found(campaign):
         if campaign.feasible and not settings.noise:
-            yield "the readings are taken as exact. If they scatter, say so in the set-up"
+            yield "the measurements are taken as exact. If they scatter, say so in the set-up"
     elif has_enough_trials(campaign):
         yield f"the noise has {words.noise_size_words(campaign)}"
     shares = words.importance_words(campaign)
     if shares:
-        yield f"what matters for {settings.objective_label}: {shares}"
+        yield f"the importance of each variable for {settings.objective_label}: {shares}"
     left = campaign.search.candidates_left
     if left is not None:
         yield f"{plural(left, 'candidate')} left to try"

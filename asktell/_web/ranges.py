@@ -102,7 +102,7 @@ class Row(NamedTuple):
             raise InvalidArgumentError(
                 f"is “{words[0]}” one choice, or several?",
                 code=Code.AMBIGUOUS,
-                remedy="Put a semicolon between several, or quotes round one.",
+                remedy="Put a semicolon between several, or quotes around one.",
             )
         with suppress(InvalidArgumentError):
             if self.unit or all(map(_is_number, words)):
@@ -110,9 +110,9 @@ class Row(NamedTuple):
         odd = [each for each in words if not _is_number(each)]
         if odd and _is_mostly_numbers(words):
             raise InvalidArgumentError(
-                f"“{odd[0]}” stands among numbers, and is none.",
+                f"“{odd[0]}” is not a number, but the other choices are.",
                 code=Code.AMBIGUOUS,
-                remedy="Correct it. If these are all names, put quotes round it.",
+                remedy="Correct it. If these are all names, put quotes around it.",
             )
         return Choice(words, unit=self.unit)
 

@@ -66,7 +66,7 @@ def renaming_in(
     asker = _Asker(form, marks)
     if not campaign.space.is_bare:
         old = [row.name for row in rows_in(Row, stored).values()]
-        variables = asker.renamed(old, {n: f"name-{k}" for n, (k, _) in rows.items()}, "setting")
+        variables = asker.renamed(old, {n: f"name-{k}" for n, (k, _) in rows.items()}, "variable")
     outputs = asker.renamed(_output_fields(stored), _output_fields(texts), "measurement")
     categories = {}
     for name, domain in campaign.space.domains.items():

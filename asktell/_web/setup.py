@@ -99,7 +99,7 @@ class Setup:
         for k, row in self._rows.items():
             with self._marks.at(f"name-{k}"):
                 if not row.name or row.name in names:
-                    raise ValueError("each setting needs a name of its own.")
+                    raise ValueError("each variable needs a name of its own.")
                 checks.label(row.name, "a name")
             names.append(row.name)
             file = self._files.get(f"descriptors-{k}")
@@ -109,7 +109,7 @@ class Setup:
             if domain:
                 found[row.name] = domain
         if not (self._rows or listed or "candidates" in self._files):
-            self._marks.wrong("name-0", "give at least one setting, with its range.")
+            self._marks.wrong("name-0", "give at least one variable, with its range.")
         return found
 
     def _levels(self, key: str, domains: Mapping[str, Domain]) -> dict[str, Any]:
@@ -163,7 +163,7 @@ class Setup:
         is_stored = self._now and limit.name in self._now.stage_names
         if spelling(limit.name, [*variables, *self._known]) and not is_stored:
             raise ValueError(
-                f"{limit.name} is a setting, and limits are for what you measure. To bound it, "
+                f"{limit.name} is a variable, and limits are for what you measure. To bound it, "
                 "change its range. If you also measure it, give that another name."
             )
         return limit

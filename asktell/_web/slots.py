@@ -77,7 +77,7 @@ class Slot:
             return campaign.space.breach(self.x) and "The range has changed."
         trial = self.trial(campaign)
         if trial is None:
-            return "Other trials have been recorded or handed out since this setting was shown."
+            return "Other trials have been recorded or handed out since this point was shown."
         if trial.state is TrialState.PENDING:
             return ""
         how = "withdrawn" if trial.state is TrialState.DISCARDED else "answered"

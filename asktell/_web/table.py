@@ -64,7 +64,7 @@ def status(settings: Settings, overview: Overview | None, trial: TrialRecord) ->
     elif overview and trial.id == overview.best:
         found.append(("★ balanced" if overview.front else "★ best", "best"))
     elif overview and trial.id in overview.front:
-        found.append(("on the front", "front"))
+        found.append(("on the Pareto front", "front"))
     if overview and trial.id in overview.outliers:
         found.append(("an outlier?", "outlier"))
     if trial.outside:

@@ -112,7 +112,7 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
         imported = import_data(optimizer, data, name, options, dry_run=is_preview)
     except MismatchError as error:
         shown["mapping"] = _mapping(columns, tables, {**error.guesses, **_chosen()})
-        needed = ", ".join(error.missing) or "the settings and the results"
+        needed = ", ".join(error.missing) or "the variables and the results"
         guessed = " Any that is filled in is only a guess." * bool(error.guesses)
         problem = f"Say which columns hold {needed}, and preview again.{guessed}"
         return render_template("upload.html", **shown, problem=problem), 422

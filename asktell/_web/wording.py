@@ -68,7 +68,7 @@ class PageWording(Wording):
         Phrase.CONSTRAINT: "limit",
         Phrase.VIOLATES: "breaks",
         Phrase.FEASIBLE: "within the limits",
-        Phrase.FEASIBLE_POINT: "setting within the limits",
+        Phrase.FEASIBLE_POINT: "point within the limits",
         Phrase.REQUIREMENT: "condition",
         Phrase.REQUIREMENTS: "the conditions",
         Phrase.WHEN: '"Only when"',

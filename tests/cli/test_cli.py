@@ -6,10 +6,11 @@ import re
 import subprocess
 import sys
 
+import click
 import pytest
 
 from asktell import ALTOptimizer
-from asktell._cli.base import cli
+from asktell._cli.base import COMMAND_GROUPS, cli
 from tests.support import asktell, asktell_json, installed
 
 
@@ -117,6 +118,25 @@ def test_a_mistake_gives_one_message_and_changes_nothing(line, status, message, 
 def test_every_command_has_an_example():
     assert all(f"asktell {name}" in command.epilog for name, command in cli.commands.items())
     assert "asktell tell campaign.db 3 -1.5e-3" in asktell("tell", "--help").stdout
+
+
+def test_every_command_is_in_exactly_one_group():
+    grouped = [name for names in COMMAND_GROUPS.values() for name in names]
+    assert sorted(grouped) == sorted(cli.commands)
+
+
+def test_the_help_has_each_group_and_each_whole_summary():
+    text = " ".join(asktell("--help").stdout.split())
+    for title, names in COMMAND_GROUPS.items():
+        assert f"{title}: {names[0]} " in text
+    for name, command in cli.commands.items():
+        assert f"{name} {command.help.splitlines()[0]}" in text
+
+
+def test_every_option_has_help():
+    for command in cli.commands.values():
+        options = [each for each in command.params if isinstance(each, click.Option)]
+        assert [option.name for option in options if not option.help] == []
 
 
 def test_ask_imports_no_heavy_library():

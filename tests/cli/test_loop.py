@@ -24,7 +24,7 @@ def results(opt):
     return [(t.x, t.state, t.index, t.value) for t in opt.trials if t.state != "discarded"]
 
 
-def test_it_works_out_the_index_and_asks_again_after_a_slip(opt):
+def test_it_works_out_the_index_and_asks_again_after_a_typo(opt):
     done = asktell("loop", "c.db", input="263\n1oo\n\nnan\n100\nx 249\n3\n-8.5\nfail it broke\n")
     assert results(opt)[:2] == [(150, "complete", 1, 263), (249, "complete", 3, -8.5)]
     assert opt.trials[2].reason == "it broke"
@@ -79,7 +79,7 @@ def test_values_with_commas_and_units():
     assert (opt.best.x, *opt.best.measured.values()) == (45.5, 4.2, 0.97, 614)
 
 
-def test_a_wild_value_is_questioned_and_a_script_need_not_answer():
+def test_an_implausible_value_is_questioned_and_a_script_need_not_answer():
     opt = lab(constraints=[], objective_unit="")
     said = asktell("loop", "c.db", input="61\n614\nno\n61.4\n6\ny\n9000\n62\n").stderr
     assert "yield = 614 is far from the 61 seen so far" in said
@@ -103,7 +103,7 @@ def test_tell_goes_on_from_the_prompts(opt):
     }
 
 
-def test_undoing_a_result_keeps_the_setting_really_used(opt):
+def test_undoing_a_result_keeps_the_point_really_used(opt):
     asktell("loop", "c.db", input="x 151\n2630\nundo\n263\n")
     assert results(opt)[0] == (151, "complete", 1, 263)
 
@@ -123,7 +123,7 @@ def test_undo_takes_back_a_correction_and_a_note_but_not_the_trial(opt):
     asktell("loop", "c.db", input=typed)
     assert opt.best.measured == {"stress": 100, "flow": 3, "objective": 66}
     said = asktell("loop", "c.db", input="correct 1 flow=1\nundo\nundo\nyes\nundo\nno\n").stderr
-    assert said.count("earlier sitting") == 2
+    assert said.count("earlier session") == 2
     assert (opt.best.value, opt.best.note) == (66, "")
     asktell("loop", "c.db", input="undo\ny\n")
     assert (opt.best.value, len(opt.trials)) == (60, 2)

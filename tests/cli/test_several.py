@@ -33,15 +33,15 @@ def test_the_commands(rig):
     assert advice["x"] == pytest.approx({"bath temp": 62.5, "x": 1, "catalyst": "Pd"}, abs=0.1)
     assert advice["at_ends"] == {"x": "lower"}
     status = asktell("status", "rig.db").stdout
-    assert "lower end of x" in status and "What matters bath temp" in " ".join(status.split())
+    assert "lower end of x" in status and "Importance bath temp" in " ".join(status.split())
     assert sum(asktell_json("status", "rig.db")["importance"].values()) == pytest.approx(1)
     assert "catalyst = Pd" in asktell("list", "rig.db").stdout
     asktell("report", "rig.db", "--pair", "catalyst", "Bath Temp")
-    assert "What matters" in Path("report.html").read_text()
+    assert "Importance" in Path("report.html").read_text()
     assert "two of the variables" in asktell("plot", "rig.db", "--pair", "x", "y", status=1).stderr
 
 
-def test_the_loop_takes_the_settings_really_used(rig):
+def test_the_loop_takes_the_point_really_used(rig):
     asktell("loop", "rig.db", input="x bath temp = 41, catalyst=Raney Ni\nx x=3\n200\n7\n")
     assert rig.trials[0].x == {"bath temp": 41, "x": 3, "catalyst": "Raney Ni"}
 
@@ -72,7 +72,7 @@ def test_the_round_trip_through_a_sheet(rig):
         ("1,50,8,", "column x: trial 1 is at x ="),
     ],
 )
-def test_a_bad_setting_in_a_sheet_is_named(rig, row, complaint):
+def test_a_bad_value_in_a_sheet_is_named(rig, row, complaint):
     rig.ask()
     text = f"id,bath temp,x,catalyst,index,value\n{row},2,1"
     assert complaint in asktell("import", "rig.db", "-", input=text, status=1).stderr

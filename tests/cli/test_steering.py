@@ -102,7 +102,7 @@ def test_copy_rename_and_delete(storage):
         ("tell c.db stress=yes", 1, "real number"),
         ("add c.db 2 stress=300", 1, "--outside"),
         ("add c.db stress=300 objective=1", 2, "no value for x"),
-        ("enqueue c.db 0.1 0.2", 2, "one setting"),
+        ("enqueue c.db 0.1 0.2", 2, "one point"),
         ("enqueue c.db y=0.1", 2, "x=NUMBER"),
         ("retry c.db 1", 1, "only a failed"),
         ("reconfigure c.db --step 0.1 --no-step", 2, "not both"),

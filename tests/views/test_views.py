@@ -106,7 +106,7 @@ def test_it_says_why_it_goes_on_and_when_the_optimum_lies_at_an_end():
     while not opt.done:
         opt.tell(math.exp(-opt.ask()))
         states.add(words(opt)["State"].split()[1])
-    assert {"taking", "checking", "the"} <= states
+    assert {"sampling", "checking", "the"} <= states
     assert "upper end of the range" in words(opt)["Recommended"]
 
 
@@ -114,7 +114,7 @@ def test_it_says_why_it_goes_on_and_when_the_optimum_lies_at_an_end():
 def test_it_never_claims_that_nothing_can_hide_when_most_trials_failed(method):
     opt = drive(asktell.ALTOptimizer((0, 1), method=method), lambda x: x if x < 0.1 else None)
     status = words(opt)
-    assert "among the failures" in status["Better could hide"] and "unknown" in status["State"]
+    assert "among the failures" in status["Promising regions"] and "unknown" in status["State"]
 
 
 def test_of_a_hundred_variables_twenty_are_sliced():

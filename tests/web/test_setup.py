@@ -72,7 +72,7 @@ KINDS = {
         ranges("a", "b", "c") | {"require": "a + b + c == 100\r\ncount(a, b, c) <= 2"},
         lambda s: len(s.require) == 2,
     ),
-    "a setting that exists sometimes": (
+    "a conditional variable": (
         HEAT | {"when-0": "stirred", "name-1": "stirred", "choices-1": "yes/no"},
         lambda s: s.variables["heat"] == Variable(20, 80, when="stirred"),
     ),
@@ -84,7 +84,7 @@ KINDS = {
         {"candidates": b"metal,load\nPd,1\nPt,2\nNi,5\n"},
         lambda s: len(s.candidates) == 3,
     ),
-    "a given setting": (
+    "a context variable": (
         HEAT | {"name-1": "humidity", "low-1": "0", "high-1": "99", "given-1": "on"},
         lambda s: s.variables["humidity"].given,
     ),
@@ -201,7 +201,7 @@ def test_every_mistake_is_marked_at_its_field(create):
     assert "one choice, or several" in mistakes["choices-1"]
     assert "“3O” stands among numbers" in mistakes["choices-2"]
     assert "“pressure max” a limit on a number?" in mistakes["constraints"]
-    assert "Heat is a setting" in mistakes["constraints"]
+    assert "Heat is a variable" in mistakes["constraints"]
 
 
 @pytest.mark.parametrize(

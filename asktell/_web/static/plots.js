@@ -87,7 +87,7 @@ function drawFront(front, trials, id = Number(byId("picked").value)) {
   });
   return draw(section.querySelector(".plot"), [
     markers(trials, beaten, (k) => told(i)[k], (k) => told(j)[k], { name: "beaten", marker: { color: GREY, size: 6 } }),
-    own(front.points, { name: "on the front", marker: { color: BLUE, size: 11 } }),
+    own(front.points, { name: "Pareto front", marker: { color: BLUE, size: 11 } }),
     own([picked], { name: "picked", marker: STAR }),
   ], { xaxis: axis(front.titles[i]), yaxis: axis(front.titles[j]) }, (n) => (isOnFront(n) ? again(n) : findRow(n)));
 }
