@@ -1,4 +1,8 @@
-"""A client of ask and tell that puts an executor to work."""
+"""The runner: it asks for trials, evaluates them on an executor, and tells the results.
+
+`planning` turns the arguments of `run` into a `Job`. The `Driver` hands out trials and stores their
+results. On a worker, an `Attempt` runs the simulator and reads its outputs.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from asktell._campaign.trials.records import X
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of, simulator_of
 
 Command: TypeAlias = Sequence["str | os.PathLike[str]"]
-# These options of a study file also serve a Python function that stands in for its command.
+# The options of a study file that still apply when a Python function replaces its command.
 _FOR_FUNCTIONS = ("workers", "retries", "give_up_after", "stop_after", "wait", "fixed", "dask")
 
 
@@ -48,53 +52,103 @@ def run(
     outputs: Mapping[str, Mapping[str, Any]] | None = None,
     folder: str | os.PathLike[str] | None = None,
 ) -> Trial[X] | None:
-    """Keep `workers` simulations going until the campaign is done, and return the best trial.
+    """Run a simulator on a campaign's trials until the campaign is done.
 
-    It returns sooner if all that is left is trials that a person or a script has asked for.
-    Ctrl-C, SIGTERM and errors release the running trials. For an optimizer from a study file, the
-    file's options serve wherever an argument is left at its default.
+    The runner asks for points, keeps up to `workers` simulations going, and tells each result.
+    Calling it again on a stored campaign resumes the work, and several runners can share a
+    campaign. It returns before the campaign is done if `stop_after` is reached, or if the only
+    trials left are pending ones that a person or a script asked for.
+
+    Ctrl-C, SIGTERM and errors release the running trials, so those are not marked as failed. A
+    Python function cannot be interrupted, so after a signal the runner waits for it and keeps its
+    result, unless you interrupt again.
+
+    For an optimizer from `ALTOptimizer.from_file`, each argument that is left at its default takes
+    its value from the study file.
 
     Args:
-        optimizer: The campaign.
-        simulator: A command such as ["./simulate", "{x}"], which prints "drag = 1.2" lines, JSON,
-            a number or "INDEX VALUE"; or a function from x to any result that `tell` takes.
-        stages: In place of that, one command for each stage, each printing its value.
-        workers: How many trials are out at once.
-        executor: Where they run. By default, in threads of this process.
-        timeout: Seconds of running after which an attempt's commands are ended, and it fails.
-        retries: How many more attempts a failing trial gets.
-        give_up_after: Raise `RunError` if this many trials fail before any succeeds. 0 never does.
-            After as many in a row later on, a good point is run again, to check the simulator.
-        logs: The folder for the commands' output.
-        progress: Report on standard error.
-        workdir: Run each trial in an empty folder of its own, among the logs.
-        template: A folder to copy into that, with {x}, {name} and {x:.3f} filled in its text files.
-        result: The file that the command writes, to read in place of its output.
-        patterns: For some stages by name, a regular expression whose group is the value.
-        curves: For each curve by name, the table that the command writes: FILE or FILE:COLUMN.
-        stop_after: Start no trial that would likely end later than so many seconds from now.
-        wait: For how many seconds to wait for a simulator that has stopped working.
-        fixed: Values that every trial of this run has. Each given variable needs one.
-        outputs: Where each output stands, as in a study file. Nothing else is then read.
-        folder: Where the commands run, or find their scripts. By default, the current folder.
+        optimizer: The campaign to run.
+        simulator: A command or a Python function. A command is a list of arguments, such as
+            `["./simulate", "{x}"]`, and no shell is involved. In it, `{name}` is replaced by the
+            value of the variable of that name, `{x}` by that of the only variable, and `{id}` by
+            the trial's id. A placeholder may have a format, as in `{x:.3f}`. The command prints
+            lines such as `drag = 1.2`, a JSON object, or a last line that is a number or `INDEX
+            VALUE`. A function takes the point and returns any result that `tell` accepts. If it
+            raises an exception, the trial fails.
+        stages: One command for each stage, in place of `simulator`: the constraints in order, and
+            then the objective. Each command prints its stage's value, and a trial ends at the first
+            violated constraint.
+        workers: The number of trials that run at once.
+        executor: The `concurrent.futures.Executor` that runs the trials, such as a process pool or
+            a Dask client's executor. By default, they run in threads of this process.
+        timeout: The running time, in seconds, after which an attempt's commands are ended and the
+            attempt fails. It covers all the stages, but not time spent suspended.
+        retries: The number of further attempts that a failing trial gets.
+        give_up_after: If this many trials fail before any succeeds, release them and raise
+            `RunError`. With 0, the runner never gives up for that reason. When as many fail in a
+            row later on, a point that succeeded earlier is run again, to check that the simulator
+            still works.
+        logs: The folder for the commands' output. By default, it is `FILE.logs/NAME` beside a
+            SQLite file, and otherwise `asktell.logs/NAME`, where `NAME` is the campaign's name.
+        progress: Whether to report each trial on standard error.
+        workdir: Whether to run each trial in an empty folder of its own, inside `logs`.
+        template: A folder that is copied for each trial, with the placeholders in its text files
+            filled in. It implies `workdir`.
+        result: A file that the command writes, to be read in place of its standard output.
+        patterns: A regular expression for each of some outputs, by name. Its one group is the
+            output's value.
+        curves: The table that the command writes for each curve, by name, as `FILE` or
+            `FILE:COLUMN`.
+        stop_after: A time limit for the run, in seconds or as a `timedelta`. No trial starts that
+            would probably end after it.
+        wait: How long to wait for a simulator that has stopped working, in seconds or as a
+            `timedelta`. By default, the run ends with `RunError` without waiting.
+        fixed: Values that every trial of this run has, by variable name. Each context variable
+            (`given=True`) needs one.
+        outputs: Where to read each output, as in the `[outputs]` table of a study file. Nothing
+            else is then read, so it cannot be combined with `result`, `patterns` or `curves`.
+        folder: The folder in which the commands run. With `workdir` or `template`, it is where a
+            script is looked for that the trial's own folder lacks. By default, it is the current
+            folder.
+
+    Returns:
+        The best trial, as `optimizer.best` gives it, or `None` if there is none.
+
+    Raises:
+        InvalidArgumentError: If the arguments cannot work, as when the command has no way to learn
+            a variable's value, or a Python function is combined with an option for commands
+            (`timeout`, `workdir`, `template`, `result`, `patterns`, `curves`, `outputs` or
+            `folder`). No trial has started then.
+        RunError: If the simulator or the executor does not work, or the campaign is changed so that
+            the simulator no longer fits it.
+        StorageError: If the database stays unavailable. The runner tries again for 15 minutes, and
+            keeps the unsaved results in files for the next run.
+
+    Example:
+        >>> import asktell
+        >>> opt = asktell.ALTOptimizer((0, 10), max_trials=12)
+        >>> best = asktell.run(opt, lambda x: (x - 7) ** 2, workers=2)
     """
     given = {key: value for key, value in locals().items() if key != "optimizer"}
     defaults = run.__kwdefaults__ or {}
-    return run_with(optimizer, {k: v for k, v in given.items() if v is not defaults.get(k)})
+    changed = {key: value for key, value in given.items() if value is not defaults.get(key)}
+    return run_with(optimizer, changed)
 
 
 def with_study(optimizer: AnyOptimizer, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keywords that are given, and for the rest those of any study file."""
-    stated = dict(simulator_of(optimizer))
+    """Return the given keywords of `run`, with the rest filled in from any study file."""
+    from_study = dict(simulator_of(optimizer))
     if callable(given.get("simulator")):
-        stated = {key: stated[key] for key in _FOR_FUNCTIONS if key in stated}
+        from_study = {key: from_study[key] for key in _FOR_FUNCTIONS if key in from_study}
     if given.keys() & {"simulator", "stages"}:
-        stated = {key: each for key, each in stated.items() if key not in ("simulator", "stages")}
-    return stated | dict(given)
+        from_study = {
+            key: each for key, each in from_study.items() if key not in ("simulator", "stages")
+        }
+    return from_study | dict(given)
 
 
 def run_with(optimizer: ALTOptimizer[X], given: Mapping[str, Any]) -> Trial[X] | None:
-    """As `run`, with only the keywords that the caller has given."""
+    """Do what `run` does, from a mapping of only the keywords that the caller has given."""
     # Imported here so that `import asktell` pays for neither Rich nor psutil.
     from asktell._owners import new_owner
     from asktell._run.cluster import dask_client
@@ -121,8 +175,10 @@ def run_with(optimizer: ALTOptimizer[X], given: Mapping[str, Any]) -> Trial[X] |
             stop_after=keywords["stop_after"],
         )
         session = session_of(optimizer)
+        # This raises if `fixed` is invalid, before any trial is asked for.
         session.read().held(options.hold)
-        job = plan(session, options.workers, options.owner.split()[-1], keywords)
-        with Progress(optimizer, enabled=keywords.get("progress", False)) as shown:
-            Driver(session, job, executor or DaemonThreads(), options, shown).run()
+        token = options.owner.split()[-1]
+        job = plan(session, options.workers, token, keywords)
+        with Progress(optimizer, enabled=keywords.get("progress", False)) as progress:
+            Driver(session, job, executor or DaemonThreads(), options, progress).run()
     return optimizer.best

@@ -1,4 +1,8 @@
-"""What a simulator's output says of a trial, in any of the forms that it may take."""
+"""Turn a simulator's output into a trial's result, when the outputs are not declared.
+
+The output may give values by name, as pairs or as JSON, or end with a line that is a bare value or
+"INDEX VALUE". A value that could be read in two ways is refused.
+"""
 
 from __future__ import annotations
 
@@ -28,10 +32,13 @@ from asktell._campaign.trials.told import (
 from asktell._campaign.values import Value, is_nan
 from asktell._campaign.wording import Phrase, argument, phrase
 from asktell._run.output import Printout
-from asktell._run.pairs import Clarity, Said
+from asktell._run.pairs import Clarity, Mention
 from asktell._run.printed import BARE, Printed, read_printed
 
-_SHOWN = 10
+_LINES_SHOWN = 10
+# Limits the extra outputs that a trial's stages can pile up.
+_MAX_STAGE_SOURCES = 150
+# An optional index or stage name, and then a value or a word such as "pass".
 _LAST_LINE = re.compile(rf"(?:(.*?[^:=\s]) )??({BARE}|[A-Za-z]+)")
 
 
@@ -45,7 +52,7 @@ class Source(NamedTuple):
 
 
 def wanted_names(settings: Settings) -> dict[str, str]:
-    """Return all that the stages may be called, each with its unit."""
+    """Return each name that a number or check may be printed under, with its unit."""
     outputs = [each for each in settings.outputs.told if each.kind is not Kind.CURVE]
     names = [*(each.key for each in outputs), *(each.name for each in outputs)]
     return {name: declared_quantity(settings, name).unit for name in names}
@@ -55,28 +62,36 @@ def _quoted(line: str) -> str:
     return repr(" ".join(line.split())[-200:])
 
 
-def _says(said: Said, quantity: Quantity, value: Value) -> bool:
+def _gives_value(mention: Mention, quantity: Quantity, value: Value) -> bool:
+    """Return whether a mention can be read, and gives this value."""
     with suppress(ValueError):
-        return read_printed(said.text, said.unit, quantity).value == value
+        return read_printed(mention.text, mention.unit, quantity).value == value
     return False
 
 
-def beyond_doubt(said: Said, quantity: Quantity) -> Printed:
-    """Return what is said of a quantity. Raises ValueError if it may mean something else."""
+def read_unambiguous(mention: Mention, quantity: Quantity) -> Printed:
+    """Return the value of a mention. Raise ValueError if it is unreadable or ambiguous."""
     advice = f"Print it plainly, last, or pick it with {argument('patterns')}"
-    if said.clarity is Clarity.UNCLEAR:
-        raise ValueError(f"{_quoted(said.line)} may or may not give {said.name}. {advice}")
-    printed = read_printed(said.text, said.unit, quantity)
-    if said.rival and not _says(said.rival, quantity, printed.value):
-        both = f"{_quoted(said.line)} or in {_quoted(said.rival.line)}"
-        raise ValueError(f"{said.name} may be the value in {both}. {advice}")
+    if mention.clarity is Clarity.UNCLEAR:
+        raise ValueError(
+            f"{_quoted(mention.line)} may not give the value of {mention.name}. {advice}"
+        )
+    printed = read_printed(mention.text, mention.unit, quantity)
+    if mention.rival and not _gives_value(mention.rival, quantity, printed.value):
+        both = f"{_quoted(mention.line)} or in {_quoted(mention.rival.line)}"
+        raise ValueError(f"{mention.name} may be the value in {both}. {advice}")
     return printed
 
 
 class Answers:
-    """Reads the outputs of one attempt. Its methods raise ValueError, saying what is amiss.
+    """Reads the outputs of one attempt. Its methods raise ValueError with the reason.
 
-    An index comes from the limits written into the simulator, which were `first`.
+    `first` holds the constraints at the start of the run. An index that the simulator prints refers
+    to those, since their limits are written into the simulator.
+
+    Attributes:
+        sources: Each value that has been read, with its line, by folded name.
+        warnings: What the user should be told about how the values were read.
     """
 
     def __init__(self, settings: Settings, first: tuple[Constraint, ...]) -> None:
@@ -85,13 +100,14 @@ class Answers:
         self._output_named = settings.outputs.find_told
         self.sources: dict[str, Source] = {}
         self.warnings: list[str] = []
-        self._found: dict[str, Source] = {}
-        self._unread: dict[Output, str] = {}
+        self._read_separately: dict[str, Source] = {}
+        self._read_errors: dict[Output, str] = {}
 
     def take(self, name: str, place: str, read: Callable[[], Source]) -> None:
-        """Read an output from a place of its own.
+        """Read an output that has a location of its own, such as a file, by calling `read`.
 
-        One that cannot be read matters only if the trial gets as far as needing it.
+        If that fails, the reason is only recorded, since the trial may end at an earlier stage and
+        not need this output. `place` names the location in messages.
         """
         try:
             with collected_warnings() as warnings:
@@ -100,74 +116,99 @@ class Answers:
             why = f"{name} cannot be read from {place}: {str(error).rstrip('.')}"
             output = self._output_named(name)
             if output:
-                self._unread[output] = why
+                self._read_errors[output] = why
             else:
                 self.warnings.append(f"the extra output {why}.")
         else:
             self.warnings += warnings
-            self._found[folded(source.name)] = source._replace(line=f"{place}: {source.line}")
+            self._read_separately[folded(source.name)] = source._replace(
+                line=f"{place}: {source.line}"
+            )
 
-    def _printed(self, said: Said) -> Printed:
-        return read_printed(said.text, said.unit, declared_quantity(self._settings, said.name))
+    def _printed(self, mention: Mention) -> Printed:
+        return read_printed(
+            mention.text, mention.unit, declared_quantity(self._settings, mention.name)
+        )
 
-    def _take(self, said: Said) -> Value:
-        """Return a value that is beyond doubt, and note where it came from."""
-        value, unit, warning = beyond_doubt(said, declared_quantity(self._settings, said.name))
-        output = self._output_named(said.name)
-        name = output.name if output else said.name
+    def _record(self, mention: Mention) -> Value:
+        """Return a mention's value, if it is unambiguous, and record its source."""
+        value, unit, warning = read_unambiguous(
+            mention, declared_quantity(self._settings, mention.name)
+        )
+        output = self._output_named(mention.name)
+        name = output.name if output else mention.name
         if warning and output:
             self.warnings.append(warning)
-        self.sources[folded(name)] = Source(name, value, unit, said.line)
+        self.sources[folded(name)] = Source(name, value, unit, mention.line)
         return value
 
-    def _named(self, printout: Printout) -> tuple[dict[str, Value], dict[Output, str]]:
-        """Return the values by name, and for each stage whose value cannot be read, why."""
+    def _named_values(self, printout: Printout) -> tuple[dict[str, Value], dict[Output, str]]:
+        """Return the values by name, and the reason for each output that is unreadable."""
         values = {}
         problems = {}
-        for said in printout.said.values():
-            if folded(said.name) in self._found or self._settings.outputs.is_curve(said.name):
+        for mention in printout.mentions.values():
+            if folded(mention.name) in self._read_separately or self._settings.outputs.is_curve(
+                mention.name
+            ):
                 continue
             try:
-                values[said.name] = self._take(said)
+                values[mention.name] = self._record(mention)
             except ValueError as error:
-                output = self._output_named(said.name)
-                if output and said.text:
+                output = self._output_named(mention.name)
+                if output and mention.text:
                     problems[output] = str(error).rstrip(".")
                 elif isinstance(error, InvalidArgumentError):
                     self.warnings.append(f"{str(error).rstrip('.')}. It is left out.")
-        values = {n: v for n, v in values.items() if self._output_named(n) not in problems}
-        self.sources |= self._found
-        return values | {each.name: each.value for each in self._found.values()}, problems
+        values = {
+            name: value
+            for name, value in values.items()
+            if self._output_named(name) not in problems
+        }
+        self.sources |= self._read_separately
+        return values | {each.name: each.value for each in self._read_separately.values()}, problems
 
     def _extras(self, values: dict[str, Value]) -> dict[str, Value]:
+        """Return the values that are not outputs of the campaign, without any NaN."""
         others = (name for name in values if not self._output_named(name))
         return {name: values[name] for name in others if not is_nan(values[name])}
 
-    def _bare(self, printout: Printout, stage: Output, text: str) -> Value | None:
-        """Return a last line's value as a stage's, unless anything else is said of that."""
+    def _bare_value(self, printout: Printout, stage: Output, text: str) -> Value | None:
+        """Return the bare value on the last line as a stage's value, or else None.
+
+        Any other mention of the stage rules this out, unless it is unclear and has the same value.
+        """
         if not (stage.limit or self._settings.criterion.is_one_output):
             return None
         others = [
-            said
-            for said in printout.said.values()
-            if self._output_named(said.name) is stage
-            if said.rival or not said.is_heading
+            mention
+            for mention in printout.mentions.values()
+            if self._output_named(mention.name) is stage
+            if mention.rival or not mention.is_heading
         ]
         with suppress(ValueError):
-            value = self._printed(bare := Said(stage.name, text, printout.last_line)).value
+            bare = Mention(stage.name, text, printout.last_line)
+            value = self._printed(bare).value
             quantity = declared_quantity(self._settings, stage.name)
-            if all(s.clarity is Clarity.UNCLEAR and _says(s, quantity, value) for s in others):
-                return self._take(bare)
+            if all(
+                other.clarity is Clarity.UNCLEAR and _gives_value(other, quantity, value)
+                for other in others
+            ):
+                return self._record(bare)
         return None
 
-    def _could_have_held(self, index: str, text: str) -> bool:
+    def _is_satisfied_constraint(self, index: str, text: str) -> bool:
+        """Return whether a row "INDEX VALUE" could report a constraint that was satisfied."""
         with suppress(ValueError, IndexError):
             value = read_printed(text, "", Quantity("")).value
             return int(index) > 0 and bool(verdict(self._first[int(index) - 1], value))
         return False
 
     def _is_table(self, printout: Printout) -> bool:
-        """Return whether the last line is one row of several. Stages that held may precede it."""
+        """Return whether the last line is a row of a table, and so is not "INDEX VALUE".
+
+        It is one if the rows of two numbers above it have a header or a ruled line, or if any of
+        them cannot be the report of a satisfied constraint.
+        """
         lines = [line.lstrip("# ").split() for line in printout.tail.split("\n") if line.strip()]
         rows: list[list[str]] = []
         for cells in reversed(lines[:-1]):
@@ -175,16 +216,20 @@ class Answers:
                 is_header = len(cells) == 2 and all(
                     re.fullmatch(r"[^:=]*[\w)\]]", c) for c in cells
                 )
-                if rows and (is_header or set("".join(cells)) <= {"-", "="}):
+                is_ruled_line = set("".join(cells)) <= {"-", "="}
+                if rows and (is_header or is_ruled_line):
                     return True
                 break
             rows.append(cells)
-        return not all(self._could_have_held(*cells) for cells in rows)
+        return not all(self._is_satisfied_constraint(*cells) for cells in rows)
 
-    def _by_index(
+    def _result_by_index(
         self, printout: Printout, index: str, text: str, values: dict[str, Value]
     ) -> Result:
-        """A value printed on the way is kept where it agrees with the index."""
+        """Return the result for a last line "INDEX VALUE". The index may be a stage's name.
+
+        Named `values` that were printed earlier are kept where they agree with the index.
+        """
         settings = self._settings
         given = parse_index(index)
         if not isinstance(given, str) and self._is_table(printout):
@@ -195,29 +240,34 @@ class Answers:
         (name,) = result.measured
         stage = self._output_named(name)
         if stage and not isinstance(given, str):
-            if self._bare(printout, stage, text) is None and look_up(name, values) != value:
+            if self._bare_value(printout, stage, text) is None and look_up(name, values) != value:
                 raise InvalidArgumentError(f"another line names {stage.name}", code=Code.MALFORMED)
             name = stage.name
         extras = self._extras(values)
         for each in sd:
             extras[unused_name(f"{name} sd", extras)] = each
-        return Result(
-            Named({**extras, **with_earlier(result, values).measured}), result.held, result.failure
-        )
+        measured = Named({**extras, **with_earlier(result, values).measured})
+        return Result(measured, result.held, result.failure)
 
     def whole(self, printout: Printout) -> Result:
-        """Return the result from one command for all the stages."""
+        """Return the result from the output of one command that covers all the stages.
+
+        Three readings are tried in order: named values under the present constraints, a last line
+        "INDEX VALUE", and named values under the constraints at the start of the run.
+        """
         settings = self._settings
         line = printout.last_line
         index, text = _last_line(printout)
         is_named = bool(self._output_named(index))
         if is_named:
-            printout.say(Said(index, text, line))
-        values, problems = self._named(printout)
+            printout.add(Mention(index, text, line))
+        values, problems = self._named_values(printout)
         objective = settings.outputs.objective
-        if text and not index and (bare := self._bare(printout, objective, text)) is not None:
-            values[settings.objective_label] = bare
-            problems.pop(objective, None)
+        if text and not index:
+            bare = self._bare_value(printout, objective, text)
+            if bare is not None:
+                values[settings.objective_label] = bare
+                problems.pop(objective, None)
         why = f"the last line is {line[-200:]!r}" if line else "there is none"
         told = sd_as_extra(settings, values)
         try:
@@ -227,7 +277,8 @@ class Answers:
             is_misnamed = isinstance(error, MissingOutputError) and error.similar
             has_outputs = len(self._extras(values)) < len(values)
             if has_outputs or is_misnamed or settings.criterion.is_derived:
-                # To be told to fail the trial would not help here, but a name's spelling may.
+                # The remedy for a missing output is to fail the trial, which does not apply to a
+                # runner. It is kept only if it suggests a similar name.
                 why = (error.problem if is_missing and not is_misnamed else str(error)).rstrip(".")
         else:
             self.warnings += [f"{each}. It is left out." for each in problems.values()]
@@ -238,10 +289,10 @@ class Answers:
                     f"the trial at {ended_at.name}, and they count."
                 )
             return result
-        problems |= self._unread
+        problems |= self._read_errors
         if is_named or not isinstance(parse_index(index), str):
             try:
-                return self._by_index(printout, index, text, values)
+                return self._result_by_index(printout, index, text, values)
             except ValueError as error:
                 why = f"the last line is {line[-200:]!r}, but {str(error).rstrip('.')}"
         if not problems:
@@ -250,42 +301,46 @@ class Answers:
         raise ValueError("; ".join(problems.values()) or why)
 
     def stage(self, output: Output, printout: Printout) -> Value:
-        """Return the value from one stage's command. Its other outputs are kept for `so_far`."""
+        """Return the value from one stage's command, and keep its extra outputs for `so_far`."""
         settings = self._settings
         known = self.sources
         self.sources = {}
-        values, problems = self._named(printout)
+        values, problems = self._named_values(printout)
         name = output.name
-        (before, text) = _last_line(printout)
-        value = next((v for n, v in values.items() if self._output_named(n) is output), None)
-        if value is None and text and not before:
-            value = self._bare(printout, output, text)
+        index, text = _last_line(printout)
+        own_values = (each for key, each in values.items() if self._output_named(key) is output)
+        value = next(own_values, None)
+        if value is None and text and not index:
+            value = self._bare_value(printout, output, text)
+        has_room = len(known) < _MAX_STAGE_SOURCES
         new = {
-            k: s for k, s in self.sources.items() if self._output_named(s.name) in (None, output)
+            key: source
+            for key, source in self.sources.items()
+            if self._output_named(source.name) in (None, output)
+            if has_room or key == folded(name)
         }
-        room = len(known) < 150
-        self.sources = known | {k: s for k, s in new.items() if k == folded(name) or room}
-        self.sources |= known
+        # What earlier stages gave keeps both its place in the order and its value.
+        self.sources = known | new | known
         if value is None:
+            problems |= self._read_errors
             raise ValueError(
-                (problems | self._unread).get(
-                    output, f"the last line is {printout.last_line[-200:]!r}"
-                )
+                problems.get(output, f"the last line is {printout.last_line[-200:]!r}")
             )
         told = sd_as_extra(settings, {name: value})
+        # This raises if the value is not valid for the stage.
         measurements(settings, told)
         return told[name]
 
     def so_far(self) -> Result:
-        """Return all that has been read, whether or not that makes a result."""
+        """Return all the measurements read so far, which may not make a complete result."""
         values = {each.name: each.value for each in self.sources.values()}
         with suppress(InvalidArgumentError):
             return measurements(self._settings, sd_as_extra(self._settings, values))
         return NO_RESULT
 
 
-class PrintedUnits:
-    """Notices a stage with no unit of its own whose printed unit changes from trial to trial."""
+class UnitChangeMonitor:
+    """Detects an output with no declared unit whose printed unit changes between trials."""
 
     def __init__(self, settings: Settings) -> None:
         self._first = {
@@ -295,19 +350,24 @@ class PrintedUnits:
     def changes(self, sources: Iterable[Source]) -> Iterator[str]:
         """Yield a warning for each such change."""
         for name, _, unit, _ in sources:
-            if unit and (key := folded(name)) in self._first:
-                first = self._first[key] = self._first[key] or unit
-                if not same_unit(unit, first):
-                    yield (
-                        f"{name} is printed now in {first} and now in {unit}, and nothing is "
-                        "converted. Give it a unit, so that any other is refused."
-                    )
+            key = folded(name)
+            if not unit or key not in self._first:
+                continue
+            if not self._first[key]:
+                self._first[key] = unit
+            first = self._first[key]
+            if not same_unit(unit, first):
+                yield (
+                    f"{name} was printed first in {first} and then in {unit}, and nothing is "
+                    "converted. Give it a unit, so that any other is refused."
+                )
 
 
 def _last_line(printout: Printout) -> tuple[str, str]:
-    """Return the index, if any, and the value that a last line may be."""
+    """Return the last line as the texts (index, value). Each is "" if the line lacks it."""
     line = " ".join(printout.last_line[:2000].split())
-    if not printout.reads_last_line or not (match := _LAST_LINE.fullmatch(line)):
+    match = _LAST_LINE.fullmatch(line)
+    if not printout.reads_last_line or not match:
         return "", ""
     with suppress(ValueError):
         read_printed(match[2], "", Quantity("", is_check=True))
@@ -315,9 +375,11 @@ def _last_line(printout: Printout) -> tuple[str, str]:
     return "", ""
 
 
-def what_is_accepted(settings: Settings, printout: Printout, *, staged: bool) -> str:
-    """Return the end of some output, and the forms that could have been read."""
-    lines = [printable(line)[:200] for line in printout.tail.split("\n") if line.strip()][-_SHOWN:]
+def unreadable_output_help(settings: Settings, printout: Printout, *, staged: bool) -> str:
+    """Return a message that shows the end of an output, and lists the readable forms."""
+    lines = [printable(line)[:200] for line in printout.tail.split("\n") if line.strip()][
+        -_LINES_SHOWN:
+    ]
     names = [each.name for each in settings.outputs.told]
     is_one_output = settings.criterion.is_one_output
     members = ", ".join(f'"{name}": 1.5' for name in names[:3])

@@ -16,7 +16,7 @@ from asktell._run.job import Job
 from asktell._run.outcomes import Broken, Failure, Report
 from asktell._run.planning import plan
 from asktell._run.progress import Progress
-from asktell._run.provenance import Recorder
+from asktell._run.provenance import ProvenanceRecorder
 from asktell._run.saving import Finished, UnsavedResults
 from asktell._run.signals import noting_signals
 from asktell._run.threads import DaemonThreads
@@ -24,6 +24,7 @@ from asktell._run.workers import Task, Workers
 
 
 def _evaluate(job: Job, trial: TrialRecord, executor: Executor) -> tuple[Task, Report]:
+    """Run one trial on an executor, and wait for its report or for a signal."""
     workers = Workers(executor, job.token)
     with noting_signals(workers.wake) as signals:
         try:
@@ -45,7 +46,10 @@ def _evaluate(job: Job, trial: TrialRecord, executor: Executor) -> tuple[Task, R
 def check(
     optimizer: AnyOptimizer, given: Mapping[str, Any], should_save: Callable[[TrialRecord], bool]
 ) -> None:
-    """`given` has `run`'s keywords. The trial is released unless its result is to be saved."""
+    """Run one trial, show how its outputs were read, and save it if `should_save` agrees.
+
+    `given` holds the keywords of `run`. A trial that is not saved is released.
+    """
     session = session_of(optimizer)
     owner = new_owner()
     job = plan(session, 1, owner.split()[-1], given)
@@ -53,7 +57,7 @@ def check(
     executor = given.get("executor") or DaemonThreads()
     with session.write_with_transaction() as (draft, transaction):
         trials = draft.ask_batch(1, owner, pad=True, hold=Hold(given.get("fixed")))
-        trials = Recorder(job, progress.alert).stamp(draft, transaction, trials)
+        trials = ProvenanceRecorder(job, progress.alert).stamp(draft, transaction, trials)
     if not trials:
         raise RunError(
             "the budget leaves no trial to run.",
@@ -65,11 +69,15 @@ def check(
         progress.note(f"running trial {trials[0].id}: {session.campaign.space.words(trials[0].x)}")
         task, report = _evaluate(job, trials[0], executor)
         progress.sources(task.trial, report.sources)
-        for remark in dict.fromkeys(report.remarks):
-            warn(remark)
+        for warning in dict.fromkeys(report.warnings):
+            warn(warning)
         outcome = report.outcome
         if isinstance(outcome, Broken | Failure):
-            seen = f"\n{outcome.unread}" if isinstance(outcome, Failure) and outcome.unread else ""
+            seen = (
+                f"\n{outcome.output_help}"
+                if isinstance(outcome, Failure) and outcome.output_help
+                else ""
+            )
             raise RunError(
                 f"trial {task.trial.id} gave no result: {outcome.reason}.{seen}\n"
                 f"Nothing was saved. Any output is in {job.logs}.",
@@ -83,7 +91,7 @@ def check(
             try:
                 results.save(lambda trial: progress.note(f"saved as trial {trial.id}"))
             except StorageError as error:
-                progress.alert(f"{error} {results.keep()}")
+                progress.alert(f"{error} {results.write_to_files()}")
                 raise
         else:
             progress.note(f"nothing was saved. The output is in {job.logs}")

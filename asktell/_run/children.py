@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 Process = subprocess.Popen[bytes]
-# Ends the command and its children: at once if told to force it, or else by asking them.
+# Ends the command and its children. True kills them; False asks them to stop, where that exists.
 End = Callable[[bool], object]
 _STREAMS: dict[str, Any] = {
     "stdin": subprocess.DEVNULL,
@@ -27,7 +27,7 @@ _STREAMS: dict[str, Any] = {
 # A new process has a copy of every open file until its own program is loaded, and a file that is
 # open for writing anywhere cannot be run ("Text file busy"). So this is held to start a process,
 # and to write a file that may be run.
-starting = threading.RLock()
+process_start_lock = threading.RLock()
 
 if sys.platform == "win32":
     import ctypes
@@ -46,7 +46,10 @@ if sys.platform == "win32":
     def child_process(
         arguments: Sequence[str], folder: Path | None, environment: Mapping[str, str]
     ) -> Iterator[tuple[Process, End]]:
-        """In a job object, which Windows ends when the last handle to it closes."""
+        """Start a command, and yield its process and a function that ends it.
+
+        It runs in a job object, which Windows ends when the last handle to it closes.
+        """
         kernel = ctypes.WinDLL("kernel32", use_last_error=True)
         kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = wintypes.HANDLE
         job = wintypes.HANDLE(kernel.CreateJobObjectW(None, None))
@@ -55,7 +58,7 @@ if sys.platform == "win32":
         try:
             if not kernel.SetInformationJobObject(job, _LIMITS, limits, _LIMITS_SIZE):
                 raise ctypes.WinError(ctypes.get_last_error())
-            # It is held until it is in the job, so that no child of its can escape.
+            # It stays suspended until it is in the job, so that none of its children escapes.
             flags = _SUSPENDED | _OWN_GROUP
             process = subprocess.Popen(
                 arguments, cwd=folder, env=environment, creationflags=flags, **_STREAMS
@@ -74,17 +77,21 @@ if sys.platform == "win32":
             kernel.CloseHandle(job)
 
 else:
-    # A plain fork would keep such a file open for good, and find the lock held by no thread.
+    # A fork takes the lock too. Otherwise the child could keep a script open for writing for ever,
+    # and inherit the lock from a thread that it does not have.
     os.register_at_fork(
-        before=starting.acquire, after_in_parent=starting.release, after_in_child=starting.release
+        before=process_start_lock.acquire,
+        after_in_parent=process_start_lock.release,
+        after_in_child=process_start_lock.release,
     )
 
     def _start(arguments: Sequence[str], **options: Any) -> Process:
-        with starting:
+        with process_start_lock:
             return subprocess.Popen(arguments, start_new_session=True, **options)
 
-    # Told a process group, it waits for a second line. If the pipe closes first, its writer is
-    # dead. If that was before the group was told, the command is found by its environment.
+    # The watchdog reads the command's process group, and then waits for a second line. If the pipe
+    # closes first, the runner is dead, and it kills the group. If the runner died before sending
+    # the group, the watchdog finds the command by a token in its environment.
     _WATCHDOG = """
     if read group; then read done || kill -s KILL -- "-$group"; exit; fi
     sleep 1
@@ -97,14 +104,18 @@ else:
     def child_process(
         arguments: Sequence[str], folder: Path | None, environment: Mapping[str, str]
     ) -> Iterator[tuple[Process, End]]:
-        """No handler runs on SIGKILL, so a separate process clears up after one."""
+        """Start a command, and yield its process and a function that ends it.
+
+        If this process gets SIGKILL, no handler runs, so a watchdog process kills the command.
+        """
 
         def end(force: bool) -> None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
 
+        token = uuid.uuid4().hex
         watchdog = _start(
-            ["/bin/sh", "-c", _WATCHDOG, token := uuid.uuid4().hex],
+            ["/bin/sh", "-c", _WATCHDOG, token],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -1,4 +1,4 @@
-"""What the runner needs of Dask beyond the Executor interface."""
+"""Support for Dask, where the runner needs more than the Executor interface."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 
 from asktell._campaign.errors import Code, RunError, needs_extra
 
-LOOK_SECONDS = 15.0
+CHECK_SECONDS = 15.0
 T = TypeVar("T")
 
 
 @contextmanager
 def dask_client(address: str) -> Iterator[Any]:
-    """A client of the scheduler at an address."""
+    """Connect to the Dask scheduler at an address, and yield the client."""
     with needs_extra("dask", "Running on Dask"):
         import distributed
 
@@ -35,6 +35,7 @@ def dask_client(address: str) -> Iterator[Any]:
 
 
 def _client_of(executor: Executor) -> Any:
+    """Return the Dask client behind an executor, or None for any other executor."""
     is_dask = type(executor).__module__.startswith("distributed")
     return getattr(executor, "_client", None) if is_dask else None
 
@@ -43,28 +44,31 @@ def is_dask(executor: Executor) -> bool:
     return _client_of(executor) is not None
 
 
-class Idleness:
-    """Notices a cluster that has no workers, where trials would wait in silence."""
+class IdleClusterMonitor:
+    """Detects a Dask cluster with no workers, where trials would wait without any message."""
 
     def __init__(self, executor: Executor) -> None:
         self._client = _client_of(executor)
         self._was_empty = False
-        self._last_look = time.monotonic()
+        self._last_check = time.monotonic()
 
-    def look(self) -> str:
-        """A warning, if two looks running have found none."""
-        if self._client is None or time.monotonic() < self._last_look + LOOK_SECONDS:
+    def check(self) -> str:
+        """Return a warning if two checks in a row have found no workers, or else ""."""
+        if self._client is None or time.monotonic() < self._last_check + CHECK_SECONDS:
             return ""
-        self._last_look, was_empty = time.monotonic(), self._was_empty
+        self._last_check = time.monotonic()
+        was_empty = self._was_empty
         with suppress(Exception):
             self._was_empty = not self._client.nthreads()
-        return (was_empty and self._was_empty) * (
+        if not (was_empty and self._was_empty):
+            return ""
+        return (
             "the Dask cluster has no workers, so the trials are waiting. Its jobs may be queued, "
             "or may have reached their wall time: cluster.adapt() replaces those."
         )
 
 
-def announced(topic: str, number: int, function: Callable[..., T], *arguments: Any) -> T:
+def announce_and_call(topic: str, number: int, function: Callable[..., T], *arguments: Any) -> T:
     """Call a function on a Dask worker, after telling the scheduler that it starts."""
     from distributed import get_worker
 
@@ -72,8 +76,11 @@ def announced(topic: str, number: int, function: Callable[..., T], *arguments: A
     return function(*arguments)
 
 
-def starts(executor: Executor, topic: str) -> Counter[int]:
-    """Return how often each task was `announced`. Dask restarts a lost one without a word."""
+def start_counts(executor: Executor, topic: str) -> Counter[int]:
+    """Return how often each task has started, as logged by `announce_and_call`.
+
+    Dask restarts a task whose worker is lost, and does not report that.
+    """
     with suppress(Exception):
         client = _client_of(executor)
         if client is not None and client.status == "running":
@@ -82,13 +89,13 @@ def starts(executor: Executor, topic: str) -> Counter[int]:
 
 
 def is_disconnected(executor: Executor) -> bool:
-    """Whether a Dask client has given up on its scheduler. Its futures then never finish."""
+    """Return whether a Dask client has lost its scheduler. Its futures then never finish."""
     client = _client_of(executor)
     return client is not None and client.status in ("closing", "closed")
 
 
 def call_everywhere(executor: Executor, action: Callable[[], None]) -> None:
-    """Call it here, and on Dask's workers, which need not share a file system with this process."""
+    """Call `action` here and on all Dask workers, which may have other file systems."""
     action()
     client = _client_of(executor)
     if client is not None and client.status == "running":

@@ -1,9 +1,8 @@
-"""Read the outputs of a trial that something else has run, just as the runner would."""
+"""Read the outputs of a trial that was run by an external scheduler, as the runner would."""
 
 from __future__ import annotations
 
 import sys
-from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -15,30 +14,38 @@ from asktell._campaign.errors import Code, InvalidArgumentError, RunError, warn
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
 from asktell._campaign.trials.records import TrialRecord, TrialState
-from asktell._run.attempt import Attempt, Ran
+from asktell._run.attempt import Attempt, CommandExit
 from asktell._run.folders import RUNNING, STATUS, STDERR, STDOUT, is_ticket_of, read_ticket
 from asktell._run.job import Job
-from asktell._run.outcomes import Broken, Ended, Failure
+from asktell._run.outcomes import AttemptEnded, Broken, Failure
 from asktell._run.output import Printout
-from asktell._run.result_file import Before, ResultFile
+from asktell._run.result_file import FileSnapshot, ResultFile
 from asktell._run.saving import Finished
 from asktell._tables.lines import text_lines
 
 STDIN = "-"
 _BLOCK = 2**16
-# A shell ends with these if it cannot start the command.
+# A shell exits with these statuses if it cannot start the command.
 _CANNOT_START = (126, 127)
 
 
 def _last_line(path: Path) -> str:
+    """Return the last line of a file that is not blank, or "" if there is none."""
     if not path.is_file():
         return ""
     with path.open("rb") as stream:
-        return "".join(deque(filter(str.strip, text_lines(stream)), maxlen=1)).strip()
+        last = ""
+        for line in text_lines(stream):
+            if line.strip():
+                last = line
+        return last.strip()
 
 
 class _RunElsewhere(Attempt):
-    """An attempt whose command has ended already. Its output is in a `log`, if anywhere."""
+    """An attempt whose command has already been run, so that only its output is read.
+
+    `log` is the file with its standard output, `STDIN` for a pipe, or None.
+    """
 
     def __init__(
         self,
@@ -57,13 +64,14 @@ class _RunElsewhere(Attempt):
         self._has_status = ticket is not None
 
     def _prepare(self) -> None:
-        """The folder is as the job left it."""
+        """Do nothing, since the folder must stay as the job left it."""
 
     def file(self, name: str) -> ResultFile:
-        before = Before(*self._files.get(name, ()))
+        before = FileSnapshot(*self._files.get(name, ()))
         return ResultFile(self._path(name), before)
 
     def _status(self) -> int:
+        """Return the job's exit status, or 0 if none is recorded. Raise if it is running."""
         path = self._folder / STATUS
         text = path.read_text("utf-8").strip() if self._has_status and path.is_file() else "0"
         if not text.isdecimal():
@@ -77,27 +85,31 @@ class _RunElsewhere(Attempt):
     def check_has_ended(self) -> None:
         self._status()
 
-    def _execute(self, command: Sequence[str], output: Printout) -> Ran:
+    def _execute(self, command: Sequence[str], output: Printout) -> CommandExit:
         status = self._status()
-        complaint = _last_line(self._folder / STDERR) if status else ""
+        last_error = _last_line(self._folder / STDERR) if status else ""
         if status in _CANNOT_START:
-            raise Ended(Broken(f"the command could not start: {complaint}"))
+            raise AttemptEnded(Broken(f"the command could not start: {last_error}"))
         if self._log is not None:
             is_piped = self._log == STDIN
             with nullcontext(sys.stdin.buffer) if is_piped else Path(self._log).open("rb") as log:
                 while block := log.read(_BLOCK):
                     output.feed(block)
         output.feed(b"")
-        return Ran(status, complaint, "")
+        return CommandExit(status, last_error, "")
 
 
 def trial_of(campaign: Campaign, source: str, number: int | None) -> TrialRecord:
-    """Return the trial that a folder is of, or else the one that is named or pending."""
+    """Return the trial that the output at `source` belongs to.
+
+    A folder's ticket names it. Without a ticket, it is trial `number`, or else the pending trial.
+    """
     if source != STDIN and not Path(source).exists():
         raise InvalidArgumentError(f"there is no folder or file {source}.", code=Code.NOT_FOUND)
-    ticket = read_ticket(Path(source)) if source != STDIN and Path(source).is_dir() else None
+    is_folder = source != STDIN and Path(source).is_dir()
+    ticket = read_ticket(Path(source)) if is_folder else None
     if ticket is None:
-        if number is None and source != STDIN and Path(source).is_dir():
+        if number is None and is_folder:
             raise InvalidArgumentError(
                 f"{source} was not written by ask, so it does not say which trial it is.",
                 code=Code.AMBIGUOUS,
@@ -107,28 +119,33 @@ def trial_of(campaign: Campaign, source: str, number: int | None) -> TrialRecord
         return campaign.find(number)
     if number not in (None, ticket["trial"]):
         raise InvalidArgumentError(
-            f"{source} is of trial {ticket['trial']}, and not of trial {number}.",
+            f"{source} belongs to trial {ticket['trial']}, not to trial {number}.",
             code=Code.CONTRADICTION,
             field="trial",
         )
     trial = campaign.find(ticket["trial"])
     if not is_ticket_of(ticket, trial):
         raise InvalidArgumentError(
-            f"{source} is of another campaign's trial {trial.id}.", code=Code.OTHER_CAMPAIGN
+            f"{source} belongs to another campaign's trial {trial.id}.", code=Code.OTHER_CAMPAIGN
         )
     return trial
 
 
 def _attempt(job: Job, trial: TrialRecord, source: str) -> _RunElsewhere:
+    """Return an attempt that reads a folder, a file or standard input."""
     if trial.asked_under is not None:
         job = evolve(job, first_settings=evolve(job.settings, constraints=trial.asked_under))
     path = Path(source)
     if source == STDIN or not path.is_dir():
-        # That text stands for the command's output, or for its file of results.
+        # The text takes the place of the command's standard output, or of its result file.
         folder = Path.cwd() if source == STDIN else path.parent
         return _RunElsewhere(evolve(job, result=None), trial, folder, source, None)
-    beside = path.resolve().parent / f"trial-{trial.id}.log"
-    log = next(filter(Path.is_file, (path / STDOUT, beside)), None)
+    runner_log = path.resolve().parent / f"trial-{trial.id}.log"
+    log = None
+    if (path / STDOUT).is_file():
+        log = path / STDOUT
+    elif runner_log.is_file():
+        log = runner_log
     attempt = _RunElsewhere(job, trial, path, log, read_ticket(path))
     if log or (path / STATUS).exists():
         return attempt
@@ -150,25 +167,26 @@ def _attempt(job: Job, trial: TrialRecord, source: str) -> _RunElsewhere:
 def collect(
     session: Session, job: Job, trial: TrialRecord, source: str, note: str | None
 ) -> TrialRecord:
-    """Store what a folder, a file or a pipe says of a trial. Repeating it changes nothing."""
+    """Store a trial's result from a folder, a file or a pipe. Repeating it changes nothing."""
     attempt = _attempt(job, trial, source)
     attempt.check_has_ended()
     outcome = attempt.outcome()
-    for remark in dict.fromkeys(attempt.remarks):
-        warn(remark)
+    for warning in dict.fromkeys(attempt.warnings):
+        warn(warning)
     if isinstance(outcome, Broken) or (isinstance(outcome, Failure) and outcome.was_told_to_stop):
         with session.write() as draft:
             if draft.find(trial).state is TrialState.PENDING:
-                # Only a point can make its job overrun a limit again and again.
+                # A stopped job counts as lost. If that keeps happening at one point, the point
+                # makes the job overrun a limit of the scheduler.
                 draft.release(trial, is_lost=isinstance(outcome, Failure))
         raise RunError(
             f"trial {trial.id} has no result ({outcome.reason}), and is released.",
             code=Code.SIMULATOR_FAILED,
             field="simulator",
         )
-    if isinstance(outcome, Failure) and not Path(source).is_dir() and outcome.unread:
+    if isinstance(outcome, Failure) and not Path(source).is_dir() and outcome.output_help:
         raise InvalidArgumentError(
-            f"{outcome.reason}.\n{outcome.unread}\nNothing was stored.",
+            f"{outcome.reason}.\n{outcome.output_help}\nNothing was stored.",
             code=Code.MALFORMED,
             remedy="If the point has no value, fail the trial.",
         )

@@ -1,4 +1,4 @@
-"""Outputs whose place the user has declared. They are read just so, and never by a guess."""
+"""Check and read declared outputs: those for which the user has said where to find them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.quantities import declared_quantity
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.values import Value
-from asktell._run.answers import Source, beyond_doubt
+from asktell._run.answers import Source, read_unambiguous
 from asktell._run.output import Printout
 from asktell._run.printed import read_printed
 from asktell._tables.choosing import Selection
@@ -30,7 +30,7 @@ from asktell._tables.numbers import TAKES, Last, Series, scaled, take_from_colum
 from asktell._tables.tables import rows_of_text
 
 _BLOCK = 2**16
-# The keys that say something only beside one of these others.
+# Each of these keys has a meaning only together with one of the keys listed for it.
 _NEEDS = {
     "at": ("column",),
     "where": ("column",),
@@ -43,7 +43,11 @@ _NEEDS = {
 
 @frozen(kw_only=True)
 class Declared:
-    """Where one output stands. With no column and no pattern, it is printed as NAME = VALUE."""
+    """Where to read one output. The fields are the keys of an entry in `[outputs]`.
+
+    With no column and no pattern, the output is printed as NAME = VALUE. With no file, it is read
+    from standard output.
+    """
 
     file: str | None = None
     column: Column | None = None
@@ -58,6 +62,7 @@ class Declared:
 
 
 def check_column(value: object, what: str) -> Column:
+    """Return a valid column: a title, or a number from 1. `what` names it in errors."""
     if isinstance(value, str):
         return checks.label(value, what)
     return checks.whole(value, f"{what} (a title, or a number from 1)", 1, 1_000_000)
@@ -68,10 +73,11 @@ def _file(value: object, what: str) -> str:
 
 
 def check_pattern(value: object, what: str) -> re.Pattern[str]:
+    """Return a compiled regular expression that has at most one group."""
     pattern = compiled(value.pattern if isinstance(value, re.Pattern) else value, what)
     if pattern.groups > 1:
         raise InvalidArgumentError(
-            f"{what} must be text with one group, round the value.",
+            f"{what} must be a regular expression with one group, around the value.",
             code=Code.MALFORMED,
             remedy="Write any other group as (?:...).",
         )
@@ -79,6 +85,7 @@ def check_pattern(value: object, what: str) -> re.Pattern[str]:
 
 
 def _take(value: object, what: str) -> str | float:
+    """Return a valid `take`: one of `TAKES`, or the abscissa at which to read the value."""
     if not isinstance(value, str):
         return checks.finite(value, what)
     if value not in TAKES:
@@ -92,6 +99,7 @@ def _take(value: object, what: str) -> str | float:
 
 
 def _last(value: object, what: str) -> Last:
+    """Return a valid `last`: a number of final rows, or a percentage of all the rows."""
     if not isinstance(value, str):
         return Last(checks.whole(value, f'{what} (a count, or a share as "20%")', 1, 2**53), False)
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%", value.strip())
@@ -104,6 +112,7 @@ def _last(value: object, what: str) -> Last:
 
 
 def check_where(value: object, what: str) -> Mapping[Column, str | float]:
+    """Return a valid `where`: the value that a row must have in each of some columns."""
     if not isinstance(value, Mapping) or not value:
         raise InvalidArgumentError(
             f'{what} must give values by column, as in {{ patch = "wing" }}, '
@@ -144,6 +153,7 @@ def _incompatible(problem: str, remedy: str = "") -> InvalidArgumentError:
 
 
 def _declared(name: str, given: object) -> Declared:
+    """Return one output's declaration, after checking each key and their combination."""
     place = f"outputs.{name}"
     table = checks.table(given, place, [each.name for each in fields(Declared)])
     values: dict[str, Any] = {k: _CHECKS[k](each, f"{place}.{k}") for k, each in table.items()}
@@ -159,7 +169,7 @@ def _declared(name: str, given: object) -> Declared:
 
 
 def check_declarations(given: object) -> Named[Declared]:
-    """Return what a table of outputs declares. It is yet to be compared with a campaign."""
+    """Return the declarations of an `outputs` table, checked without any campaign."""
     tables = checks.by_name(given, "outputs", checks.MAX_MEASUREMENTS)
     return Named({name: _declared(name, each) for name, each in tables.items()})
 
@@ -189,13 +199,13 @@ def check_against(settings: Settings, declared: Mapping[str, Declared]) -> None:
                 remedy=(
                     f"Is outputs.{close} meant for it?"
                     if close
-                    else f"If it is printed as {output.name} = 1.5, an empty table will do: {{}}."
+                    else f"If it is printed as {output.name} = 1.5, give it an empty table: {{}}."
                 ),
             )
 
 
 class DeclaredReader:
-    """Reads one output from a stream. Raises ValueError, with the reason."""
+    """Reads one declared output from a stream. Raises ValueError with the reason."""
 
     def __init__(self, settings: Settings, name: str, declared: Declared) -> None:
         self._settings = settings
@@ -205,17 +215,18 @@ class DeclaredReader:
         self._is_curve = bool(self._quantity.is_curve)
         if self._quantity.is_curve is None:
             self._is_curve = declared.at is not None and declared.take is None
-        # With a factor, the file may have another unit.
+        # With a scale factor, the file may use another unit, so the unit is not checked.
         self._as_written = evolve(self._quantity, is_curve=False)
         if declared.scale:
             self._as_written = Quantity(self._quantity.name)
 
     def _source(self, value: Value, unit: str, origin: str) -> Source:
+        """Return a value with its origin, after applying any scale factor."""
         scale = self._declared.scale
         if scale is None:
             return Source(self._quantity.name, value, unit, origin)
         if not isinstance(value, float):
-            raise ValueError(f"{value} is no plain number, so it cannot be scaled")
+            raise ValueError(f"{value} is not a plain number, so it cannot be scaled")
         return Source(self._quantity.name, scaled(value, scale), "", f"{origin}, times {scale:g}")
 
     def _from_table(self, stream: IO[bytes]) -> Source:
@@ -273,6 +284,7 @@ class DeclaredReader:
         return ValueError(f"no line{where} matches '{pattern.pattern}'")
 
     def _one_match(self, stream: IO[bytes]) -> Source:
+        """Read the first or last match of the pattern, after the last line matching `after`."""
         chosen = None
         for found in self._matches(stream):
             if found is None or chosen is None or self._declared.take != "first":
@@ -289,10 +301,11 @@ class DeclaredReader:
         value = float(text) if re.fullmatch(r"-?[\d.]+(?:[eE][-+]?\d+)?", text) else None
         read = read_printed(text, "", self._as_written).value if value is None else value
         if not isinstance(read, float):
-            raise ValueError(f"{text!r} is no plain number")
+            raise ValueError(f"{text!r} is not a plain number")
         return read
 
     def _all_matches(self, stream: IO[bytes]) -> Source:
+        """Read all the pattern's matches, as a curve or reduced to one value by `take`."""
         series = Series()
         points: list[float] = []
         for found in self._matches(stream):
@@ -308,24 +321,25 @@ class DeclaredReader:
                 points.append(scaled(self._number(found[0]), self._declared.scale))
         if points:
             name = self._quantity.name
-            return Source(name, curve_of(points, name), "", f"{plural(len(points), 'line')}")
+            return Source(name, curve_of(points, name), "", plural(len(points), "line"))
         if not series.count:
             raise self._no_match()
         value, words = series.take(str(self._declared.take), self._declared.last)
         return self._source(value, "", words)
 
     def _by_name(self, stream: IO[bytes]) -> Source:
+        """Read an output that is printed as NAME = VALUE."""
         printout = Printout({self._name: self._as_written.unit})
         while block := stream.read(_BLOCK):
             printout.feed(block)
         printout.feed(b"")
-        said = printout.said.get(folded(self._name))
-        if said is None:
+        mention = printout.mentions.get(folded(self._name))
+        if mention is None:
             raise ValueError(f"no line says {self._name} = ...")
-        value, unit, warning = beyond_doubt(said, self._as_written)
+        value, unit, warning = read_unambiguous(mention, self._as_written)
         if warning:
             warn(warning)
-        return self._source(value, unit, said.line)
+        return self._source(value, unit, mention.line)
 
     def read(self, stream: IO[bytes]) -> Source:
         declared = self._declared
@@ -334,6 +348,6 @@ class DeclaredReader:
         if declared.pattern is None:
             return self._by_name(stream)
         is_one = declared.take in (None, "first", "last") and not declared.last
-        return (
-            self._one_match(stream) if is_one and not self._is_curve else self._all_matches(stream)
-        )
+        if is_one and not self._is_curve:
+            return self._one_match(stream)
+        return self._all_matches(stream)

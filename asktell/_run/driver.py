@@ -22,32 +22,35 @@ from asktell._campaign.trials.results import Result, judge
 from asktell._campaign.wording import Phrase, argument, phrase
 from asktell._owners import HEARTBEAT_SECONDS, HeartbeatMonitor
 from asktell._run import lost_workers
-from asktell._run.answers import PrintedUnits
-from asktell._run.cluster import Idleness, is_disconnected
+from asktell._run.answers import UnitChangeMonitor
+from asktell._run.cluster import IdleClusterMonitor, is_disconnected
 from asktell._run.deadline import Deadline
 from asktell._run.failures import FailureMonitor, furthest, unconfirmed_failures
 from asktell._run.job import Job
 from asktell._run.outcomes import Broken, Failure, Report
 from asktell._run.progress import Progress
-from asktell._run.provenance import Recorder
+from asktell._run.provenance import ProvenanceRecorder
 from asktell._run.run_state import Phase, RunState
-from asktell._run.saving import Finished, UnsavedResults, where
+from asktell._run.saving import Finished, UnsavedResults, point_text
 from asktell._run.shared_files import SharedFiles
 from asktell._run.signals import noting_signals
 from asktell._run.workers import Task, Workers
 
 _POLL_SECONDS = 1.0
-# A lock is waited for in spells this short, so that signals and results are seen meanwhile.
+# Each wait for a database lock is this short, so that signals and results are seen meanwhile.
 _LOCK_SECONDS = 3.0
-# So often may a trial start, if it keeps losing its worker or being told to stop.
-_MOST_STARTS = 5
+# The most times that a trial starts, if it keeps losing its worker or being stopped by a signal.
+_MAX_STARTS = 5
 # Simulations go on while the database is out of reach, and their results wait this long for it.
 OUTAGE_SECONDS = 900.0
 
 
 @frozen(kw_only=True)
 class RunOptions:
-    """How a run is conducted. See `asktell.run`."""
+    """The options that the driver itself uses. See `asktell.run`.
+
+    `owner` identifies this runner in the database, and `hold` has the `fixed` values.
+    """
 
     owner: str
     workers: int
@@ -58,7 +61,11 @@ class RunOptions:
 
 
 class Driver:
-    """One run. Only this object, on the calling thread, touches the database."""
+    """The main loop of one run. Only this object, on the calling thread, uses the database.
+
+    A *check* is a second run of a point that has succeeded, to see whether the simulator still
+    works. See the `failures` module.
+    """
 
     def __init__(
         self,
@@ -75,10 +82,10 @@ class Driver:
         start = session.campaign
         longest = job.timeout and job.timeout * (job.retries + 1)
         self._workers = Workers(executor, job.token)
-        self._idleness = Idleness(executor)
+        self._idle_cluster = IdleClusterMonitor(executor)
         self._results = UnsavedResults(session, job.logs, job.token)
         self._heartbeats = HeartbeatMonitor()
-        self._units = PrintedUnits(start.settings)
+        self._units = UnitChangeMonitor(start.settings)
         self._failures = FailureMonitor(start, options.give_up_after, options.workers, options.wait)
         self._deadline = Deadline(options.stop_after, longest, start)
         is_shared = options.workers > 1 and not job.workdir
@@ -87,41 +94,48 @@ class Driver:
         )
         self._has_run_before = any(trial.owner for trial in start.counted)
         self._submissions = Counter[int]()
-        self._said = set[str]()
+        self._warned = set[str]()
+        # The points that lost their workers in an earlier run.
         self._suspects: list[Point] = []
-        self._stops: list[Point] = []
+        # A point is listed once for each time that its command was stopped by a signal.
+        self._stopped_points: list[Point] = []
         self._lost: list[TrialRecord] = []
         self._state = RunState()
-        self._recorder = Recorder(job, progress.alert)
-        self._last_beat = -math.inf
+        self._recorder = ProvenanceRecorder(job, progress.alert)
+        self._last_heartbeat = -math.inf
 
     def _warn(self, message: str) -> None:
-        if message and message not in self._said:
-            self._said.add(message)
+        """Issue a warning, unless it is empty or has been issued already."""
+        if message and message not in self._warned:
+            self._warned.add(message)
             warn(message)
 
     def _drain(
         self, code: Code, problem: str, remedy: str = "", *, is_consequence: bool = False
     ) -> None:
+        """Start no more trials, and raise this error once the running ones have ended."""
         field = "executor" if code is Code.EXECUTOR_FAILED else "simulator"
         error = RunError(problem, code=code, field=field, remedy=remedy)
         self._state.drain(error, is_consequence=is_consequence)
 
     @property
-    def _is_first(self) -> bool:
-        """Whether no simulator's output has ever been read, so that its form is in doubt."""
+    def _has_read_no_output(self) -> bool:
+        """Whether no output has ever been read, so that its format may be unreadable."""
         return not (self._failures.proven or self._has_run_before)
 
     def _submit(self, trial: TrialRecord, *, is_check: bool = False) -> None:
-        self._submissions[trial.id] += not is_check
+        """Start a trial on the executor. If that is impossible, drain the run."""
+        self._submissions[trial.id] += 0 if is_check else 1
         job = evolve(self._job, settings=self._session.campaign.settings)
-        obstacle = job.obstacle()
+        mismatch = job.mismatch()
         trials = self._session.campaign.trials
         if has_other_aims(job.first_settings, job.settings, trials):
-            aims = ", ".join(job.settings.criterion.terms)
-            obstacle = f"the campaign now aims at {aims}. Run it again with a simulator for that"
-        if obstacle:
-            self._drain(Code.CHANGED_MEANWHILE, f"{obstacle}.")
+            objectives = ", ".join(job.settings.criterion.terms)
+            mismatch = (
+                f"the campaign now optimizes {objectives}. Run it again with a simulator for that"
+            )
+        if mismatch:
+            self._drain(Code.CHANGED_MEANWHILE, f"{mismatch}.")
             return
         try:
             used = job.as_written(trial.x)
@@ -129,19 +143,21 @@ class Driver:
         except InvalidArgumentError as error:
             self._drain(error.code, f"{error}.")
         except Exception as error:
-            problem = f"the executor takes no work: {error}"
+            problem = f"the executor does not accept trials: {error}"
             self._drain(Code.EXECUTOR_FAILED, problem, is_consequence=True)
 
     def _gets_furthest(self, result: Result) -> bool:
+        """Return whether a result reaches as late a stage as any trial has."""
         campaign = self._session.campaign
         index = max((trial.index or 0 for trial in campaign.counted), default=0)
         return judge(campaign.settings, result).output.index >= index
 
-    def _lose(self, task: Task, cause: BaseException) -> None:
+    def _handle_lost_worker(self, task: Task, cause: BaseException) -> None:
+        """Handle a task whose worker was lost: restart it, fail its trial, or drain the run."""
         trial = task.trial
         campaign = self._session.campaign
         is_final = isinstance(cause, BrokenExecutor) or task.is_check
-        if not is_final and self._submissions[trial.id] < _MOST_STARTS:
+        if not is_final and self._submissions[trial.id] < _MAX_STARTS:
             self._progress.note(f"trial {trial.id} lost its worker, and starts again")
             self._submit(trial)
         elif task.is_check:
@@ -161,26 +177,30 @@ class Driver:
             self._lost.append(trial)
             self._state.drain(lost_workers.error(campaign, self._lost, cause))
 
-    def _checked(self, task: Task, outcome: Result | Failure) -> None:
+    def _handle_check(self, task: Task, outcome: Result | Failure) -> None:
+        """Handle the outcome of a check of the simulator."""
         failures = self._failures
         if isinstance(outcome, Result):
             if failures.outage_began is not None:
                 self._progress.note("the simulator works again")
             self._results.unsaved += failures.check_passed(task.began)
         elif failures.check_failed(outcome.reason):
-            self._outage(f"trial {task.trial.id}, which had a value, now fails too")
+            self._handle_outage(f"trial {task.trial.id}, which had a value, now fails too")
 
-    def _outage(self, evidence: str) -> None:
+    def _handle_outage(self, evidence: str) -> None:
+        """Release the unconfirmed failures, and then wait for the simulator or drain the run."""
         failures = self._failures
-        is_new = self._failures.outage_began is None
-        first = f"it failed on all its first {plural(len(failures.held), 'trial')}, and "
-        first *= bool(failures.held)
-        self._results.to_release += (to_release := failures.declare_outage())
+        is_new = failures.outage_began is None
+        first = ""
+        if failures.held:
+            first = f"it failed on all its first {plural(len(failures.held), 'trial')}, and "
+        to_release = failures.declare_outage()
+        self._results.to_release += to_release
         words = (
             f"the simulator has stopped working: {first}{evidence} ({failures.last_failure}). No "
             f"point is to blame, so {plural(len(to_release), 'failed trial')} will be asked again. "
         )
-        if not (failures.has_patience and self._deadline.has_time):
+        if not (failures.is_still_waiting and self._deadline.has_time):
             news = words if is_new else f"the simulator still fails ({failures.last_failure}). "
             self._drain(
                 Code.SIMULATOR_FAILED,
@@ -191,15 +211,16 @@ class Driver:
         elif is_new:
             self._progress.note(f"{words}Waiting for it.")
 
-    def _take(self, task: Task, report: Report) -> None:
+    def _handle_report(self, task: Task, report: Report) -> None:
+        """Handle a worker's report: queue its outcome for storing, or release its trial."""
         outcome = report.outcome
         failures = self._failures
         trial = task.trial
         is_stopped = isinstance(outcome, Failure) and outcome.was_told_to_stop
         if not is_stopped:
-            self._deadline.took(report.seconds)
+            self._deadline.record(report.seconds)
         if isinstance(outcome, Result) and not task.is_check:
-            self._progress.read(trial, report.sources)
+            self._progress.remember_sources(trial, report.sources)
             is_furthest = self._gets_furthest(outcome)
             self._results.unsaved.append(
                 Finished(trial, task.used, outcome, self._job.first_settings)
@@ -211,15 +232,15 @@ class Driver:
             problem = f"{outcome.reason}. No trial was marked as failed for that."
             self._drain(Code.SIMULATOR_FAILED, problem)
         elif task.is_check or isinstance(outcome, Result):
-            self._checked(task, outcome)
-        elif is_stopped and self._stops.count(trial.x) + 1 < _MOST_STARTS:
-            self._stops.append(trial.x)
+            self._handle_check(task, outcome)
+        elif is_stopped and self._stopped_points.count(trial.x) + 1 < _MAX_STARTS:
+            self._stopped_points.append(trial.x)
             self._results.stopped.append(trial.id)
             self._progress.note(f"trial {trial.id} was told to stop, so it is released")
-        elif outcome.unread and self._is_first:
+        elif outcome.output_help and self._has_read_no_output:
             raise RunError(
-                f"trial {trial.id} gave {outcome.reason}.\n{outcome.unread}\nNo trial was marked "
-                "as failed.",
+                f"trial {trial.id} gave {outcome.reason}.\n{outcome.output_help}\n"
+                "No trial was marked as failed.",
                 code=Code.SIMULATOR_FAILED,
                 field="simulator",
                 remedy=(
@@ -233,25 +254,27 @@ class Driver:
             self._results.unsaved += failures.failed(Finished(trial, task.used, outcome))
 
     def _collect(self) -> None:
-        """Take in the simulations that have ended. When the run is ending, only values count."""
+        """Handle the simulations that have ended. Once the run is ending, ignore failures."""
         running = {task.trial.id for task in self._workers.tasks}
-        remarks = [self._shared_files.look(running)] if self._shared_files else []
+        warnings = [self._shared_files.check(running)] if self._shared_files else []
         for task, report in self._workers.finished():
             if isinstance(report, Report):
-                self._take(task, report)
-                remarks += [*report.remarks, *self._units.changes(report.sources)]
+                self._handle_report(task, report)
+                warnings += [*report.warnings, *self._units.changes(report.sources)]
             elif not self._state.is_ending:
-                self._lose(task, report)
-        for task, count in () if self._state.is_ending else self._workers.restarted():
-            remarks.append(lost_workers.restart_words(task.trial))
-            if count > _MOST_STARTS:
-                self._workers.abandon(task)
-                failure = Failure(f"it outlasted {_MOST_STARTS} of the cluster's workers")
-                self._take(task, Report(failure, 0.0))
-        for remark in remarks:
-            self._warn(remark)
+                self._handle_lost_worker(task, report)
+        if not self._state.is_ending:
+            for task, count in self._workers.restarted():
+                warnings.append(lost_workers.restart_warning(task.trial))
+                if count > _MAX_STARTS:
+                    self._workers.abandon(task)
+                    failure = Failure(f"it outlasted {_MAX_STARTS} of the cluster's workers")
+                    self._handle_report(task, Report(failure, 0.0))
+        for warning in warnings:
+            self._warn(warning)
 
-    def _saved(self, trial: TrialRecord) -> None:
+    def _on_saved(self, trial: TrialRecord) -> None:
+        """Report a stored trial. Drain the run if changed constraints leave it unjudged."""
         self._progress.finished(trial)
         if trial.state is not TrialState.UNKNOWN or trial.asked_under is not None:
             return
@@ -265,8 +288,8 @@ class Driver:
                 "Bring the simulator's own limits up to date, and run again.",
             )
 
-    def _check(self) -> bool:
-        """Have a good point run again, if that is due. Says whether there is one to run."""
+    def _start_check_if_due(self) -> bool:
+        """Start a check of the simulator if one is due. Return whether any point can serve."""
         campaign = self._session.campaign
         good = furthest(campaign)
         if not good:
@@ -277,21 +300,28 @@ class Driver:
             self._submit(trial, is_check=True)
         return True
 
-    def _free(self) -> int:
-        """How many trials may start."""
+    def _free_workers(self) -> int:
+        """Return how many trials may start now. If a check must come first, start that.
+
+        A point that is suspected of killing its worker runs alone.
+        """
         campaign = self._session.campaign
         tasks = self._workers.tasks
         if self._state.phase is Phase.DRAINING or not self._deadline.has_time:
             return 0
         if self._failures.must_check(can_check=bool(campaign.counted)):
-            self._check()
+            self._start_check_if_due()
             return 0
         points = [*campaign.queue, *(task.trial.x for task in tasks)]
         is_alone = any(x in self._suspects for x in points)
         return max((1 if is_alone else self._options.workers) - len(tasks), 0)
 
     def _take_over(self, draft: Draft, transaction: Transaction, free: int) -> list[TrialRecord]:
-        """Take over from runners that have died: the results that they kept, and their trials."""
+        """Take over from dead runners, and return the adopted trials: at most `free`.
+
+        The results that those runners left in files are loaded, and their unconfirmed failures are
+        released.
+        """
         owner = self._options.owner
         beats = transaction.heartbeats()
         others = {*beats, *(trial.owner for trial in draft.pending)} - {owner, ""}
@@ -303,36 +333,37 @@ class Driver:
         left = [trial for trial in draft.pending if trial.owner in dead]
         for gone in dead - {trial.owner for trial in left}:
             transaction.set_heartbeat(gone, None)
-        answered = self._results.take_up() if left else set()
+        answered = self._results.load_unsaved() if left else set()
         for trial in left:
             if trial.outside and trial.id not in answered:
                 draft.release(trial)
-        fit = [trial for trial in left if not trial.outside and trial.id not in answered]
-        adopted = (draft.adopt(trial, owner) for trial in fit[:free])
+        adoptable = [trial for trial in left if not trial.outside and trial.id not in answered]
+        adopted = (draft.adopt(trial, owner) for trial in adoptable[:free])
         return [trial for trial in adopted if trial]
 
     def _begin(self) -> None:
+        """Find the suspected points in the journal, and load results left by earlier runs."""
         with self._session.transaction(write=False) as transaction:
             journal = transaction.events() if self._session.campaign.queue else []
             self._suspects = lost_workers.suspects(self._session.campaign, journal)
-        self._results.take_up()
+        self._results.load_unsaved()
         self._state.start()
 
     def _refill(self) -> None:
-        free = self._free()
+        """Start trials on the free workers, and write this runner's heartbeat if it is due."""
+        free = self._free_workers()
         owner = self._options.owner
-        beat = time.monotonic() - self._last_beat > HEARTBEAT_SECONDS
-        if not (free or beat):
+        is_heartbeat_due = time.monotonic() - self._last_heartbeat > HEARTBEAT_SECONDS
+        if not (free or is_heartbeat_due):
             return
         hold = self._options.hold
-        with self._session.write_with_transaction(asks=lambda _: free, hold=hold) as (
-            draft,
-            transaction,
-        ):
-            if beat:
+        writing = self._session.write_with_transaction(asks=lambda _: free, hold=hold)
+        with writing as (draft, transaction):
+            if is_heartbeat_due:
                 transaction.set_heartbeat(owner, now())
             trials = self._take_over(draft, transaction, free)
-            # A commit whose answer was lost on the way leaves trials of ours that never started.
+            # If a commit succeeded but its acknowledgement was lost, this runner owns trials that
+            # it never started.
             trials += [
                 trial
                 for trial in draft.pending
@@ -340,32 +371,35 @@ class Driver:
                 if trial not in trials
             ]
             trials += draft.ask_batch(max(free - len(trials), 0), owner, hold=hold)
-            # A change of the simulator is said at once, even if nothing is left to run.
-            if trials or math.isinf(self._last_beat):
+            # A changed simulator is reported on the first pass, even if nothing is left to run.
+            if trials or math.isinf(self._last_heartbeat):
                 trials = self._recorder.stamp(draft, transaction, trials)
-        if beat:
-            self._last_beat = time.monotonic()
+        if is_heartbeat_due:
+            self._last_heartbeat = time.monotonic()
         for trial in trials:
             self._submit(trial)
 
     def _is_over(self) -> bool:
-        """With nothing running and nothing handed out: whether waiting could bring more."""
+        """Return whether the run is over, given that no trial is running or could start.
+
+        This may start a last check of the simulator. It raises any error that the run ends with.
+        """
         failures = self._failures
         if self._state.error:
             raise self._state.error
         if not self._deadline.has_time and self._session.campaign.stop_reason is None:
-            self._progress.note(self._deadline.words())
+            self._progress.note(self._deadline.stop_message())
             return True
-        if self._results.unsaved or (
-            failures.has_unconfirmed and self._deadline.has_time and self._check()
-        ):
+        if self._results.unsaved:
+            return False
+        if failures.has_unconfirmed and self._deadline.has_time and self._start_check_if_due():
             return False
         if failures.unexpected:
             first = failures.held[0]
             assert isinstance(first.outcome, Failure)
             raise RunError(
                 f"the simulator failed on all its first {plural(len(failures.held), 'trial')}, so "
-                f"they were released and not marked as failed. At x = {where(first.trial)}: "
+                f"they were released and not marked as failed. At x = {point_text(first.trial)}: "
                 f"{first.outcome.reason}. Any output is in {self._job.logs}.",
                 code=Code.SIMULATOR_FAILED,
                 field="simulator",
@@ -382,22 +416,23 @@ class Driver:
             campaign = self._session.campaign
         if campaign.pending:
             return not any(trial.owner in runners for trial in campaign.pending)
-        # The values that this run holds may be done with, while the campaign is not.
-        return campaign.stop_reason is not None or not Draft(campaign).ask_batch(
-            1, hold=self._options.hold
-        )
+        if campaign.stop_reason is not None:
+            return True
+        # The campaign may go on, and yet have no point left with this run's fixed values.
+        return not Draft(campaign).ask_batch(1, hold=self._options.hold)
 
-    def _turn(self) -> bool:
-        """Store and hand out what there is, and say whether the run is over."""
+    def _step(self) -> bool:
+        """Store the finished trials and start new ones. Return whether the run is over."""
         if self._state.phase is Phase.STARTING:
             self._begin()
-        self._results.save(self._saved)
+        self._results.save(self._on_saved)
         if not self._state.signals:
             self._refill()
-        self._results.recovered()
+        self._results.remove_rescue_file()
         return not (self._state.signals or self._workers.tasks) and self._is_over()
 
     def _loop(self) -> None:
+        """Repeat `_step` until the run is over, retrying while the database is unavailable."""
         outage_began = None
         while not self._state.signals:
             self._collect()
@@ -407,14 +442,14 @@ class Driver:
                     code=Code.EXECUTOR_FAILED,
                     field="executor",
                 )
-            self._warn(self._idleness.look())
+            self._warn(self._idle_cluster.check())
             try:
-                if self._turn():
+                if self._step():
                     return
                 outage_began = None
             except StorageError as error:
                 self._heartbeats.forget()
-                kept = self._results.keep()
+                kept = self._results.write_to_files()
                 if outage_began is None:
                     outage_began = time.monotonic()
                     minutes = OUTAGE_SECONDS / 60
@@ -425,7 +460,10 @@ class Driver:
             self._workers.wait(_POLL_SECONDS)
 
     def _await_functions(self) -> None:
-        """A Python function cannot be ended, so its result may as well be kept."""
+        """Wait for the running Python functions and store their results, until a second signal.
+
+        A function cannot be ended, so its result may as well be kept.
+        """
         self._workers.cancel_unstarted()
         self._collect()
         count = len(self._workers.tasks)
@@ -436,14 +474,14 @@ class Driver:
             self._workers.wait(_POLL_SECONDS)
             self._collect()
             try:
-                self._results.save(self._saved)
+                self._results.save(self._on_saved)
                 with self._session.transaction(write=True) as transaction:
                     transaction.set_heartbeat(self._options.owner, now())
             except StorageError:
-                self._results.keep()
+                self._results.write_to_files()
 
     def _wind_up(self) -> None:
-        """Record every value that is in, and release the rest, with the failures still in doubt."""
+        """Store the results that have arrived. Release other trials and unconfirmed failures."""
         self._state.wind_up()
         owner = self._options.owner
         results = self._results
@@ -454,22 +492,24 @@ class Driver:
         unconfirmed = list(self._failures.unconfirmed) if self._session.campaign.counted else []
         results.to_release += unconfirmed
         try:
-            results.save(self._saved)
+            results.save(self._on_saved)
             with self._session.write_with_transaction() as (draft, transaction):
                 for trial in self._lost:
                     draft.give_back(trial, Cause.LOST, again=True)
-                mine = [draft.release(trial) for trial in draft.pending if trial.owner == owner]
+                released = [draft.release(trial) for trial in draft.pending if trial.owner == owner]
                 transaction.set_heartbeat(owner, None)
         except StorageError as error:
-            lines = [f"{error} {results.keep()}", *map(str, results.unsaved)]
+            lines = [f"{error} {results.write_to_files()}", *map(str, results.unsaved)]
             raise StorageError("\n  ".join(lines), code=Code.UNAVAILABLE) from None
-        results.recovered()
-        if mine or unconfirmed:
-            why = (
-                f", of which {len(unconfirmed)} failed with no sign that the simulator still works"
-            )
-            released = plural(len(mine) + len(unconfirmed), "trial")
-            self._progress.note(f"released {released}{why * bool(unconfirmed)}")
+        results.remove_rescue_file()
+        if released or unconfirmed:
+            message = f"released {plural(len(released) + len(unconfirmed), 'trial')}"
+            if unconfirmed:
+                message += (
+                    f", of which {len(unconfirmed)} failed with no sign that the simulator still "
+                    "works"
+                )
+            self._progress.note(message)
         self._warn(self._shared_files.final_warning() if self._shared_files else "")
 
     def run(self) -> None:

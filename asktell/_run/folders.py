@@ -1,7 +1,10 @@
-"""Trials as folders, which an external scheduler runs.
+"""Write trials as folders, for an external scheduler to run.
 
 Each step can be repeated after a crash, and by several processes at once. A trial is stored before
-its folder is written, and the folder appears whole, by one rename.
+its folder is written, and the folder appears complete, by one rename.
+
+A folder's *ticket* is a JSON file. It identifies the trial, and records the point as written and
+the state of the result files before the job ran.
 """
 
 from __future__ import annotations
@@ -24,7 +27,7 @@ from asktell._campaign.trials.records import TrialRecord
 from asktell._run.attempt import Attempt
 from asktell._run.job import Job
 from asktell._run.placeholders import Placeholders
-from asktell._run.provenance import Recorder
+from asktell._run.provenance import ProvenanceRecorder
 
 TICKET = ".asktell-trial.json"
 SCRIPT = "asktell-run.sh"
@@ -35,7 +38,7 @@ RUNNING = "running"
 
 
 def read_ticket(folder: Path) -> dict[str, Any] | None:
-    """Return what a folder says of its trial, or None if it says nothing."""
+    """Return a folder's ticket, or None if it has none."""
     try:
         ticket = json.loads((folder / TICKET).read_text("utf-8"))
     except FileNotFoundError:
@@ -52,10 +55,12 @@ def read_ticket(folder: Path) -> dict[str, Any] | None:
 
 
 def is_ticket_of(ticket: Mapping[str, Any], trial: TrialRecord) -> bool:
+    """Return whether a ticket is this trial's. The time tells campaigns apart."""
     return (ticket["trial"], ticket["asked_at"]) == (trial.id, trial.asked_at.isoformat())
 
 
 def _script(arguments: list[str], environment: Mapping[str, str]) -> str:
+    """Return a shell script that runs a trial's command and records its exit status."""
     exports = "".join(f"export {name}={shlex.quote(text)}\n" for name, text in environment.items())
     return f"""#!/bin/sh
 # Runs this trial, and notes how it ended for asktell.
@@ -69,12 +74,14 @@ exit $status
 
 
 def _fill(job: Job, trial: TrialRecord, folder: Path) -> None:
+    """Write a trial's copy of the template, its script and its ticket into a folder."""
     used = job.as_written(trial.x)
     attempt = Attempt(job, trial.id, used, folder.name, folder)
     attempt.copy_template()
     assert not callable(job.simulator)
     if job.simulator[0]:
-        # The folder is about to be renamed, and may be moved to another machine.
+        # Paths inside the folder are made relative, since it is about to be renamed and may be
+        # moved to another machine.
         words = attempt.arguments(job.simulator[0])
         inside = f"{folder}{os.sep}"
         arguments = ["./" + w.removeprefix(inside) if w.startswith(inside) else w for w in words]
@@ -92,21 +99,22 @@ def _fill(job: Job, trial: TrialRecord, folder: Path) -> None:
 
 
 def _has_folder(root: Path, trial: TrialRecord) -> bool:
+    """Return whether a trial's folder exists. Raise if another folder has its name."""
     folder = root / f"trial-{trial.id}"
     if not folder.exists():
         return False
     ticket = read_ticket(folder)
     if ticket is None or not is_ticket_of(ticket, trial):
         raise InvalidArgumentError(
-            f"{folder} exists, and is not of this campaign's trial {trial.id}.",
+            f"{folder} exists, but does not belong to this campaign's trial {trial.id}.",
             code=Code.OTHER_CAMPAIGN,
             remedy="Move it away, or choose another folder.",
         )
     return True
 
 
-def _written(job: Job, trial: TrialRecord, root: Path) -> Path | None:
-    """Return a trial's new folder, or None if another process has written it first."""
+def _write_folder(job: Job, trial: TrialRecord, root: Path) -> Path | None:
+    """Write a trial's folder and return it, or None if another process wrote it first."""
     folder = root / f"trial-{trial.id}"
     part = (root / f".{folder.name}.{secrets.token_hex(4)}.part").absolute()
     part.mkdir(parents=True)
@@ -122,36 +130,36 @@ def _written(job: Job, trial: TrialRecord, root: Path) -> Path | None:
     return folder
 
 
-def lacking(campaign: Campaign, count: int) -> int:
-    """Return how many more trials would make so many pending."""
+def _shortfall(campaign: Campaign, count: int) -> int:
+    """Return how many more trials are needed for `count` to be pending."""
     return max(count - len(campaign.pending), 0)
 
 
 def fill_folders(
-    session: Session, job: Job, root: Path, count: int, hold: Hold, say: Callable[[str], object]
+    session: Session, job: Job, root: Path, count: int, hold: Hold, notify: Callable[[str], object]
 ) -> Iterator[tuple[TrialRecord, Path]]:
-    """Top the pending trials up to `count`, and yield each folder as soon as it is written.
+    """Ask for trials until `count` are pending, and yield each with its folder once written.
 
     A trial that an earlier call left without its folder gets one too.
     """
     if job.template and root.resolve().is_relative_to(job.template.folder):
         raise InvalidArgumentError(
-            f"the template holds {root}, so it would be copied into itself.",
+            f"the template contains {root}, so it would be copied into itself.",
             code=Code.INCOMPATIBLE,
             remedy="Give it a folder of its own.",
         )
     root.mkdir(parents=True, exist_ok=True)
-    writing = session.write_with_transaction(asks=lambda now: lacking(now, count), hold=hold)
+    writing = session.write_with_transaction(asks=lambda now: _shortfall(now, count), hold=hold)
     with writing as (draft, transaction):
         trials = [each for each in draft.by_hand if each.provenance and not each.outside]
-        if lacking(draft, count):
-            trials += draft.ask_batch(lacking(draft, count), hold=hold)
+        if _shortfall(draft, count):
+            trials += draft.ask_batch(_shortfall(draft, count), hold=hold)
         trials = [each for each in trials if not _has_folder(root, each)]
         for trial in trials:
             # A point that the formats cannot write is refused before it is stored.
             job.as_written(trial.x)
-        trials = Recorder(job, say).stamp(draft, transaction, trials) if trials else []
+        trials = ProvenanceRecorder(job, notify).stamp(draft, transaction, trials) if trials else []
     for trial in trials:
-        folder = _written(job, trial, root)
+        folder = _write_folder(job, trial, root)
         if folder:
             yield trial, folder

@@ -1,4 +1,4 @@
-"""How to evaluate a point: the simulator, and how its outputs are read."""
+"""The job: everything that a worker needs to run the simulator and read its outputs."""
 
 from __future__ import annotations
 
@@ -23,18 +23,26 @@ from asktell._run.placeholders import Placeholder, Placeholders
 from asktell._run.template import Template
 from asktell._tables.curves import CurveSource
 
-# The runs of this process that have been told to stop.
+# The tokens of the runs in this process that have been told to stop.
 _stopped: set[str] = set()
 
 
 @frozen(kw_only=True)
 class Job:
-    """How to evaluate a point: by one command, one for each stage, or a function.
+    """How to evaluate a point: by one command, by a command for each stage, or by a function.
 
-    The simulator was made for `first_settings`, and `settings` are the campaign's at present.
-    `placeholders` are all that its commands and template hold. `options` are the keywords of
-    `run` as the journal records them, and `study` is the text of any study file. See `asktell.run`
-    for the rest.
+    The fields that are not listed here are the checked arguments of `asktell.run`.
+
+    Attributes:
+        first_settings: The campaign's settings at the start of the run. The simulator was made for
+            these.
+        settings: The campaign's present settings.
+        staged: Whether `simulator` has a command for each stage.
+        placeholders: All the placeholders in the commands, the template and the file names.
+        options: The keywords of `run`, as the journal records them.
+        study: The text of the study file, or "".
+        token: A string that identifies this run.
+        wording: The wording of the client that began the run, for a worker's messages.
     """
 
     first_settings: Settings
@@ -55,7 +63,6 @@ class Job:
     folder: Path
     logs: Path
     token: str
-    # A worker words its messages for the client that began the run.
     wording: Wording
 
     @property
@@ -64,9 +71,10 @@ class Job:
 
     @property
     def files_read(self) -> list[str]:
+        """The names of the files that outputs are read from, each listed once."""
         declared = (each.file for each in (self.outputs or {}).values())
         files = [self.result, *(file for file, _ in self.curves.values()), *declared]
-        return list(dict.fromkeys(filter(None, files)))
+        return list(dict.fromkeys(file for file in files if file))
 
     @property
     def needs_stdout(self) -> bool:
@@ -91,12 +99,16 @@ class Job:
         return self.token in _stopped or os.path.exists(self._stop_file)  # noqa: PTH110
 
     def forget_stop(self) -> None:
-        """Clear up after `stop`, once every command has ended."""
+        """Remove the stop file. Call this once every command has ended."""
         with suppress(OSError):
             self._stop_file.unlink()
 
-    def _unknown_to_it(self) -> list[str]:
-        """Return the variables that have changed in a way that the simulator would not learn."""
+    def _changed_variables(self) -> list[str]:
+        """Return the variables that have changed in a way that the simulator cannot follow.
+
+        That is one that was added or removed, has another unit, or had a fixed value that has
+        changed and is not passed by a placeholder.
+        """
         then = Space(self.first_settings)
         now = Space(self.settings)
         if then.is_bare != now.is_bare or (not now.is_bare and {*then.domains} != {*now.domains}):
@@ -117,11 +129,11 @@ class Job:
         moved = (name for name, value in then.fixed.items() if now.fixed.get(name) != value)
         return changed + [name for name in moved if name not in own]
 
-    def obstacle(self) -> str:
-        """Return why the simulator cannot serve the campaign as it now is, if it cannot."""
+    def mismatch(self) -> str:
+        """Return why the simulator no longer fits the campaign, or "" if it still does."""
         then = self.first_settings
         now = self.settings
-        changed = self._unknown_to_it()
+        changed = self._changed_variables()
         if changed:
             return (
                 f"the campaign's variables have changed ({', '.join(changed)}). Run it again with "
@@ -134,7 +146,7 @@ class Job:
         return ""
 
     def as_written(self, x: Point) -> Point:
-        """Return the point that the simulator will really get."""
+        """Return the point that the simulator receives, as the placeholders' formats round it."""
         if not self.placeholders:
             return x
         return Placeholders(Space(self.settings)).as_written(x, self.placeholders)

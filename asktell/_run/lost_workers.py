@@ -1,7 +1,8 @@
-"""Find the point that takes its worker down with it.
+"""Find a point that kills the worker that runs it.
 
-A lost worker is usually no fault of a point, and a pool loses all its trials at once. So those are
-only suspected, and queued. The next run tries each alone, and fails one that is lost again.
+A lost worker is usually not the fault of a point, and a pool loses all its trials at once. So their
+points are only suspected, and are queued. The next run tries each alone, and fails one whose worker
+is lost again.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from asktell._campaign.trials.records import Cause, EventRecord, TrialRecord
 
 
 def suspects(campaign: Campaign, journal: Sequence[EventRecord]) -> list[Point]:
-    """The points that lost their workers, and have had no answer since."""
+    """Return the points that lost their workers, and have had no result or failure since."""
     points: list[Point] = []
     for event in journal:
         trial = campaign.trials[event.trial - 1] if event.trial else None
@@ -26,7 +27,7 @@ def suspects(campaign: Campaign, journal: Sequence[EventRecord]) -> list[Point]:
     return points
 
 
-def restart_words(trial: TrialRecord) -> str:
+def restart_warning(trial: TrialRecord) -> str:
     """Return the warning for a trial that Dask has started again."""
     return (
         f"trial {trial.id} lost its Dask worker, and has started again. If it takes longer than a "

@@ -1,4 +1,4 @@
-"""How an attempt at a point can end."""
+"""The ways in which an attempt to evaluate a point can end."""
 
 from __future__ import annotations
 
@@ -10,14 +10,18 @@ from asktell._run.answers import Source
 
 @frozen
 class Failure:
-    """The point has no value. `so_far` is what was measured before that showed.
+    """The simulator ran, but gave no value for the point.
 
-    Where the output could not be read, `unread` shows it.
+    Attributes:
+        reason: Why, as it is stored with the trial.
+        so_far: What was measured before the failure.
+        output_help: If the output was unreadable, a message that shows it and says what to do.
+        was_told_to_stop: Whether SIGTERM, SIGINT or SIGHUP ended the command.
     """
 
     reason: str
     so_far: Result = NO_RESULT
-    unread: str = ""
+    output_help: str = ""
     was_told_to_stop: bool = False
 
 
@@ -33,16 +37,16 @@ Outcome = Result | Failure | Broken
 
 @frozen
 class Report:
-    """What comes back from a worker: the outcome, how long it took, warnings, and what was read."""
+    """What a worker returns: the outcome, its duration, warnings, and the values read."""
 
     outcome: Outcome
     seconds: float
-    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
 
 
-class Ended(Exception):
-    """Leaves an attempt early."""
+class AttemptEnded(Exception):
+    """Raised to end an attempt early with an outcome."""
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome = outcome

@@ -1,4 +1,8 @@
-"""Find each "name = value" and "name: value" on a line of a simulator's output."""
+"""Find each "name = value" and "name: value" on a line of a simulator's output.
+
+A line is split at its *signs*, such as "=" and ":". The text between two signs holds the value of
+one pair and then the name of the next.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ NAME = r"[^\W\d][\w./%'-]{0,60}(?: [^\W\d][\w./%'-]{0,60}){0,6}"
 STARTS_A_NUMBER = re.compile(r"(?:\(|[<>≤≥]=? ?)?[-+\u2212]?(?:\.?\d|(?i:inf|infinity|nan)\b)")
 _BRACKETS = r"(?: ?[(\[]([^()\[\]]{1,30})[)\]])?"
 _TITLE = re.compile(rf"(?<![\w./%'-])({NAME}){_BRACKETS}$")
+# A time of day, whose colons are not signs.
 _CLOCK = r"(?:(?<!\w)|(?<=\dT))\d{1,4}(?::\d\d)+"
 _SIGN = r":=|(?<![<>=!])=(?:>|(?!=))|(?<!:):(?![:/\\])"
 _VALUE = re.compile(
@@ -22,19 +27,20 @@ _VALUE = re.compile(
     r"[^\s,;|]*(?: ?(?:±|\+/?-) ?[^\s,;|]+)?"
 )
 _WORD_AS_VALUE = re.compile(r"\s*[^\s,;|]+(?=[\s,;|]+\w)")
-# A name and all that bears on it lie within so many characters before its sign.
-_REACH = 200
+# Only this many characters before a sign are searched for a name and its prefix.
+_MAX_LOOKBACK = 200
 
 _LEVEL = r"(?-i:TRACE|DEBUG|INFO|NOTE|NOTICE|WARN(?:ING)?|RESULTS?|OUTPUT)"
 _COUNTER = r"(?:time ?)?step|iter(?:ation)?|it|epoch|cycle|loop|sweep|gen(?:eration)?|time|t"
-# What ends a prefix for certain: punctuation, a time, a log level, a count or a conjunction.
+# Text after which a name certainly begins: punctuation, a time, a log level, a count or a
+# conjunction.
 _PREFIX = re.compile(
     r"(?i)(?:^[\W\dTZ]*\d[\WZ]*|^\W*|[,;|\t>(\[]\s*|[.!)\]] +|\d\w{0,7} - +"
     rf"|\b(?:{_LEVEL}|(?:{_COUNTER})\.? *#?\d[\d./eE+-]*|with|so|where|gives)[\s-]+)$"
 )
-# What may end a prefix, or be part of a longer name: a gap, a dash or a number.
+# Text that may either precede a name or be part of a longer one: a gap, a dash or a number.
 _MAYBE_PREFIX = re.compile(r"(?:  | - | [\d.]+ )\s*$")
-# Before a name or in its brackets, these may well mean a later value of the same thing.
+# Before a name or in its brackets, these words may mean a later value of the same quantity.
 _LATER = re.compile(
     r"(?i)(?:the )?(?:the|final|converged|last|latest|new|current|updated|corrected|result\w*"
     r"|computed|calculated|best|error)"
@@ -42,18 +48,26 @@ _LATER = re.compile(
 
 
 class Clarity(IntEnum):
-    """How surely a value is the one named. One that is less sure never replaces a surer one.
+    """How certain it is that a value belongs to a name. Less certain never replaces more.
 
-    An aside counts if it is the only one. An unclear one never counts.
+    A PLAIN mention counts. An ASIDE, such as a pair in brackets, counts if it is the only one. An
+    UNCLEAR one never counts.
     """
 
     UNCLEAR, ASIDE, PLAIN = range(3)
 
 
-class Said(NamedTuple):
-    """The text that stands for a value, any `unit` beside its name, and its `line`.
+class Mention(NamedTuple):
+    """One occurrence of a name with its value in a simulator's output.
 
-    A heading is a name with a colon and no value. A `rival` came later, and may be meant instead.
+    Attributes:
+        name: The name.
+        text: The text of the value, not yet parsed.
+        line: The line, or the part of it around the pair.
+        unit: The unit beside the name, as in "mass (kg) = 3".
+        clarity: How certain it is that the value belongs to the name.
+        is_heading: Whether the name has a colon and no value.
+        rival: Another mention of the name, which may be the intended one.
     """
 
     name: str
@@ -62,11 +76,11 @@ class Said(NamedTuple):
     unit: str = ""
     clarity: Clarity = Clarity.PLAIN
     is_heading: bool = False
-    rival: Said | None = None
+    rival: Mention | None = None
 
 
 class Title(NamedTuple):
-    """A name that some text ends with, and the place in that text where the value before ends."""
+    """A name at the end of some text. It begins at `start`, where any previous value ends."""
 
     name: str
     start: int
@@ -75,15 +89,20 @@ class Title(NamedTuple):
 
 
 def clarity_under(prefix: str) -> Clarity | None:
-    """Return how surely the values behind a prefix are results. Behind "Target:" they are not."""
+    """Return the clarity of the values that follow a prefix.
+
+    It is None if they are certainly not results, as after "Target:".
+    """
     words = re.findall(r"[^\W\d_]+", prefix)
     if not is_not_the_value(" ".join(words)):
         return Clarity.PLAIN
-    return None if len(words) == 1 and not _LATER.fullmatch(words[0]) else Clarity.UNCLEAR
+    if len(words) == 1 and not _LATER.fullmatch(words[0]):
+        return None
+    return Clarity.UNCLEAR
 
 
 def _clarity_after(before: str, *, follows_value: bool) -> Clarity | None:
-    """Return how surely a name begins after some text, or None if that text is part of it."""
+    """Return how certainly a name begins after `before`, or None if that is part of the name."""
     words = before.strip()
     if follows_value and (
         words == "and"
@@ -93,7 +112,7 @@ def _clarity_after(before: str, *, follows_value: bool) -> Clarity | None:
         return Clarity.PLAIN
     if _PREFIX.search(before):
         return Clarity.PLAIN if follows_value else clarity_under(words)
-    last = "".join(words.split()[-1:])
+    last = words.split()[-1] if words else ""
     if _LATER.fullmatch(last):
         return Clarity.UNCLEAR
     if is_not_the_value(last) and not (follows_value and unit_in(last)):
@@ -102,7 +121,7 @@ def _clarity_after(before: str, *, follows_value: bool) -> Clarity | None:
 
 
 class PairReader:
-    """`wanted` has the names that matter, each with its unit."""
+    """Finds the pairs on a line. `wanted` gives the unit of each name to look for."""
 
     def __init__(self, wanted: Mapping[str, str]) -> None:
         self.units = {folded(name): unit for name, unit in wanted.items()}
@@ -115,6 +134,7 @@ class PairReader:
         self.titles = lru_cache(maxsize=1024)(self._titles)
 
     def _other_title(self, text: str, *, follows_value: bool) -> Title | None:
+        """Return the name that a text ends with, whether or not it is wanted, or None."""
         match = _TITLE.search(text)
         if not match:
             return None
@@ -150,21 +170,24 @@ class PairReader:
         return [Title(name, match.start(), unit, clarity)]
 
     def _divide(self, text: str, sign: str) -> tuple[int, list[Title]]:
-        """Return where the value ends in the text between two signs, and the next name."""
+        """Split the text after a sign. Return where its value ends, and the next pair's titles."""
         value = sign and (_VALUE.match(text) or (sign != ":" and _WORD_AS_VALUE.match(text)))
-        start = max(value.end() if value else 0, len(text) - _REACH)
+        start = max(value.end() if value else 0, len(text) - _MAX_LOOKBACK)
         titles = self.titles(text[start:].rstrip(" \t."), follows_value=bool(value))
-        if not titles or not value:
-            return 0 if titles else len(text), titles
+        if not titles:
+            return len(text), titles
+        if not value:
+            return 0, titles
         return start + titles[0].start, titles
 
     def _is_conversion(self, title: Title, text: str) -> bool:
-        """Return whether a name is rather the first unit of "1.2 kN = 1200 N"."""
-        other = "".join(text.split()[1:2])
+        """Return whether an apparent name is really a unit, as "kN" is in "1.2 kN = 1200 N"."""
+        words = text.split()
+        other = words[1] if len(words) > 1 else ""
         is_unit = folded(title.name) not in self.units and unit_in(title.name) and unit_in(other)
         return bool(is_unit) and (len(title.name) > 1 or other.endswith(title.name))
 
-    def read(self, line: str) -> Iterator[Said]:
+    def read(self, line: str) -> Iterator[Mention]:
         """Yield a line's pairs, from left to right."""
         signs = [each for each in self._signs.finditer(line) if each[1]]
         starts = [0, *(s.end() for s in signs)]
@@ -172,7 +195,7 @@ class PairReader:
         texts = [line[start:end] for start, end in zip(starts, ends, strict=True)]
         titles = self._divide(texts[0], "")[1]
         at_most = Clarity.PLAIN
-        depth = 0
+        bracket_depth = 0
         is_listed = bool(titles) and texts[0][: titles[0].start].rstrip().endswith(",")
         for k, (sign, text) in enumerate(zip(signs, texts[1:], strict=True), 1):
             end, following = self._divide(text, sign[1]) if k < len(signs) else (len(text), [])
@@ -180,18 +203,20 @@ class PairReader:
                 end = len(text)
                 following = []
             value = (text[:end] or text).strip()
-            shown = line[max(sign.start() - _REACH, 0) : sign.end() + _REACH].strip()
+            shown = line[max(sign.start() - _MAX_LOOKBACK, 0) : sign.end() + _MAX_LOOKBACK].strip()
             is_heading = sign[1] == ":" and not _VALUE.match(f"{value} .x")
-            clarity = min(at_most, Clarity.ASIDE) if depth > 0 else at_most
+            clarity = min(at_most, Clarity.ASIDE) if bracket_depth > 0 else at_most
             # In "lift, drag = 0.5 1.2", the first number is not the drag.
             if is_listed and k == 1 and re.match(r"\S+[\s,]+[-+.]?\d", value):
                 clarity = Clarity.UNCLEAR
             for name, _, unit, own in titles:
-                yield Said(name, value, shown, unit, min(own, clarity), is_heading)
+                yield Mention(name, value, shown, unit, min(own, clarity), is_heading)
             if end:
-                depth += sum(map(text.count, "([")) - sum(map(text.count, ")]"))
-            elif (under := clarity_under(titles[-1].name if titles else "")) is None:
-                return
+                bracket_depth += sum(map(text.count, "([")) - sum(map(text.count, ")]"))
             else:
+                # A name with no value is a prefix for the rest of the line, as in "Target: x = 1".
+                under = clarity_under(titles[-1].name if titles else "")
+                if under is None:
+                    return
                 at_most = min(at_most, under)
             titles = following

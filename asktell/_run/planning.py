@@ -1,4 +1,4 @@
-"""Check what a caller gives `run`, and make a job of it, before any trial is spent."""
+"""Check the arguments of `run` and build a `Job` from them, before any trial is spent."""
 
 from __future__ import annotations
 
@@ -54,6 +54,7 @@ def command_words(text: str) -> list[str]:
 
 
 def _as_data(value: object) -> object:
+    """Convert a value that `json.dumps` cannot write into one that it can."""
     if isinstance(value, re.Pattern):
         return value.pattern
     if checks.is_mapping(value):
@@ -65,8 +66,14 @@ def _as_data(value: object) -> object:
 
 def as_recorded(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keywords of `run` that differ from their defaults, as JSON holds them."""
-    used = {k: v for k, v in given.items() if k in _RECORDED and v not in (None, {}, _RECORDED[k])}
-    used |= {k: Path(used[k]).absolute() for k in ("folder", "template", "logs") if k in used}
+    used = {
+        key: value
+        for key, value in given.items()
+        if key in _RECORDED and value not in (None, {}, _RECORDED[key])
+    }
+    for key in ("folder", "template", "logs"):
+        if key in used:
+            used[key] = Path(used[key]).absolute()
     recorded: dict[str, Any] = json.loads(json.dumps(used, default=_as_data))
     return recorded
 
@@ -96,7 +103,7 @@ def _commands(settings: Settings, simulator: object, stages: object) -> list[lis
 
 
 def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
-    """By a stage's own name. Any other name is an extra output's."""
+    """Return the compiled patterns by output key. An unknown name is an extra output."""
     found = {}
     for name, text in checks.by_name(given, "patterns", checks.MAX_CONSTRAINTS + 1).items():
         with concerning("patterns"):
@@ -105,6 +112,7 @@ def _patterns(settings: Settings, given: object) -> dict[str, re.Pattern[str]]:
 
 
 def _reads_environment(words: Sequence[str], template: Template | None, folder: Path) -> bool:
+    """Return whether a command, a file that it names, or the template mentions ASKTELL_."""
     places = (shutil.which(word) or folder / word for word in words if "\0" not in word)
     files = filter(os.path.isfile, places)
     return (
@@ -115,18 +123,26 @@ def _reads_environment(words: Sequence[str], template: Template | None, folder: 
 
 
 def _not_needed(campaign: Campaign, named: Collection[str]) -> set[str]:
-    """A candidate's label says all that its other columns do, and they all that it does."""
+    """Return the variables that need no placeholder, given that those in `named` have one.
+
+    Context variables need none. A candidate's label determines its other columns, and they
+    determine the label, so either is enough.
+    """
     space = campaign.space
     if space.candidates is None:
         return set(space.given)
-    labels = {n for n, r in zip(space.free, campaign.encoding.ranges, strict=True) if r.is_label}
-    return {*space.given, *(labels if labels.isdisjoint(named) else space.candidates.columns)}
+    ranges = zip(space.free, campaign.encoding.ranges, strict=True)
+    labels = {name for name, each in ranges if each.is_label}
+    if labels.isdisjoint(named):
+        return {*space.given, *labels}
+    return {*space.given, *space.candidates.columns}
 
 
 def _require_point(campaign: Campaign, job: Job) -> None:
-    """A simulator that is not given a variable would give wrong results, and say nothing.
+    """Raise unless the simulator has a way to learn the value of every variable.
 
-    With {id} it can look the point up, but then it names no variable: one left out is a slip.
+    Otherwise it would silently give wrong results. With {id} it can look the point up. But a
+    command that also names some variables has probably left out the others by mistake.
     """
     assert not callable(job.simulator)
     words = [word for command in job.simulator for word in command]
@@ -148,14 +164,14 @@ def _require_point(campaign: Campaign, job: Job) -> None:
     if missing and not is_by_id and not _reads_environment(words, template, job.folder):
         where = "the command and the template have" if template else "the command has"
         raise InvalidArgumentError(
-            f"{where} no {missing if len(free) > 1 else '{x}'}, so it could not know the setting.",
+            f"{where} no {missing if len(free) > 1 else '{x}'}, so it could not know the point.",
             code=Code.MISSING,
             field="simulator",
         )
 
 
 def default_logs(session: Session) -> Path:
-    """Beside a SQLite file, and otherwise in the current folder; a folder for each campaign."""
+    """Return a campaign's log folder: beside a SQLite file, or else in the current folder."""
     name = session.campaign.name
     where = Path(session.where)
     if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name):
@@ -164,7 +180,7 @@ def default_logs(session: Session) -> Path:
 
 
 def _curves(settings: Settings, given: object) -> dict[str, tuple[str, CurveSource]]:
-    """Each curve's file and column. Any name that is not matched is an extra output's."""
+    """Return each curve's file and column. A name with no data to match is an extra output."""
     named = checks.by_name(given, "curves", MAX_MATCHED).items()
     found = {}
     for name, each in named:
@@ -173,7 +189,7 @@ def _curves(settings: Settings, given: object) -> dict[str, tuple[str, CurveSour
         found[name] = file, typed_source(column)
         if settings.outputs.find_told(name) and not settings.outputs.is_curve(name):
             raise InvalidArgumentError(
-                f"{name} is one number in this campaign, and no curve.",
+                f"{name} is one number in this campaign, not a curve.",
                 code=Code.WRONG_KIND,
                 field="curves",
             )
@@ -188,6 +204,7 @@ def _curves(settings: Settings, given: object) -> dict[str, tuple[str, CurveSour
 
 
 def _outputs(settings: Settings, given: Mapping[str, Any]) -> Mapping[str, Declared] | None:
+    """Return the checked declarations of the outputs, or None if there are none."""
     if given.get("outputs") is None:
         return None
     for key in _READING:
@@ -209,7 +226,7 @@ def _template(given: object, placeholders: Placeholders, logs: Path) -> Template
     template = Template(checks.path(given, "template"), placeholders)
     if logs.resolve().is_relative_to(template.folder):
         raise InvalidArgumentError(
-            f"the template holds the logs, {logs}, so it would be copied into itself.",
+            f"the template contains the logs, {logs}, so it would be copied into itself.",
             code=Code.INCOMPATIBLE,
             field="template",
             remedy="Give it a folder of its own.",
@@ -218,6 +235,7 @@ def _template(given: object, placeholders: Placeholders, logs: Path) -> Template
 
 
 def _refuse_options_of_commands(given: Mapping[str, Any]) -> None:
+    """Raise if a Python function is given an option that only a command can use."""
     if given.get("timeout") is not None:
         raise InvalidArgumentError(
             "timeout needs a command: a Python function cannot be ended.",
@@ -234,7 +252,7 @@ def _refuse_options_of_commands(given: Mapping[str, Any]) -> None:
 
 
 def _refuse_shared_files(job: Job) -> None:
-    """Trials that run at once must each write files of their own."""
+    """Raise if trials that run at once would write the same result file."""
     for file in job.files_read:
         is_shared = Path(file).is_absolute() or not job.workdir or ".." in Path(file).parts
         if is_shared and not Placeholders(job.space).found([file]):
@@ -258,6 +276,7 @@ def _folder(given: object) -> Path:
 
 
 def _job(session: Session, token: str, simulator: Any, given: Mapping[str, Any]) -> Job:
+    """Return the job for a function or a list of commands, after checking the other keywords."""
     settings = session.read().settings
     placeholders = Placeholders(Space(settings))
     timeout, result, logs = map(given.get, ("timeout", "result", "logs"))
@@ -322,9 +341,10 @@ def plan(session: Session, workers: int, token: str, given: Mapping[str, Any]) -
 
 
 def plan_for_scheduler(session: Session, given: Mapping[str, Any], *, fills_folders: bool) -> Job:
-    """Return the job for trials that something else runs, each in a folder. It needs no command.
+    """Return the job for trials that an external scheduler runs, each in a folder.
 
-    Only a job that `fills_folders` needs its template.
+    The command is optional. The template is used only if the job `fills_folders`, and not if it
+    only reads results.
     """
     if given.get("stages") and fills_folders:
         raise InvalidArgumentError(

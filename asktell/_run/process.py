@@ -1,4 +1,4 @@
-"""Run one command within its time, and pass its output to a reader and to a log."""
+"""Run one command with a timeout, and pass its output to a parser and to a log."""
 
 from __future__ import annotations
 
@@ -17,24 +17,30 @@ from asktell._run.output import Printout
 
 _GRACE_SECONDS = 3.0
 _BLOCK = 2**16
-# A tick that takes longer than the second means that this process was not running.
+# The seconds between checks on a running command.
 _TICK = 0.05
+# A longer gap between checks means that this process was suspended, so the excess is not counted.
 _LONGEST_TICK = 0.5
 
-# An ended command's output is held back for this share of its time, within these seconds.
+# After a command ends, its result is held back for _SHORTEST_HOLD seconds plus this share of its
+# running time, and at most _LONGEST_HOLD. The end of `execute` says why.
 _HOLD_SHARE = 0.01
 _SHORTEST_HOLD = 0.02
 _LONGEST_HOLD = 1.0
 _SIGHUP = 1
 
 
-def is_request_to_stop(status: int) -> bool:
-    """Return whether a command, or one that it waited for, was ended by such a signal."""
-    return (-status if status < 0 else status - 128) in (signal.SIGTERM, signal.SIGINT, _SIGHUP)
+def is_stop_signal(status: int) -> bool:
+    """Return whether an exit status means SIGTERM, SIGINT or SIGHUP.
+
+    The status is -N if signal N ended the command, and 128 + N if it ended a shell's child.
+    """
+    number = -status if status < 0 else status - 128
+    return number in (signal.SIGTERM, signal.SIGINT, _SIGHUP)
 
 
 class Stopwatch:
-    """Counts the time for which an attempt has been running: not suspended, and not asleep."""
+    """Measures an attempt's running time, without time suspended or with the machine asleep."""
 
     def __init__(self, limit: float | None) -> None:
         self._limit = limit
@@ -53,7 +59,10 @@ class Stopwatch:
 
 
 class _PipeReader(threading.Thread):
-    """The output is read as it comes, so a log that cannot be written costs no result."""
+    """A thread that passes a pipe's data to a parser, and appends it to a log.
+
+    The data is parsed as it arrives, so no result is lost if the log cannot be written.
+    """
 
     def __init__(self, pipe: IO[bytes] | None, reader: Printout, log: Path) -> None:
         super().__init__(daemon=True)
@@ -63,18 +72,18 @@ class _PipeReader(threading.Thread):
         self._path = log
         self._lock = threading.Lock()
         self._is_over = False
-        self.trouble = ""
+        self.log_error = ""
         self.blocks = 0
         self.is_busy = True
 
     def _log(self, data: bytes) -> None:
         try:
-            if not self.trouble:
+            if not self.log_error:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 with self._path.open("ab") as file:
                     file.write(data)
         except OSError as error:
-            self.trouble = f"logs cannot be written in {self._path.parent}: {error.strerror}"
+            self.log_error = f"logs cannot be written in {self._path.parent}: {error.strerror}"
 
     def run(self) -> None:
         self._log(b"")
@@ -91,9 +100,12 @@ class _PipeReader(threading.Thread):
                     self.blocks += 1
 
     def finish(self) -> None:
-        """Read what is left. A daemon that the command started may hold the pipe open for ever."""
-        most = self.blocks + 64
-        while self.is_alive() and self.blocks < most:
+        """Read the remaining output, without waiting for the pipe to close.
+
+        A daemon that the command started may hold the pipe open for ever.
+        """
+        max_blocks = self.blocks + 64
+        while self.is_alive() and self.blocks < max_blocks:
             before = self.blocks
             self.join(1.0)
             if self.blocks == before and not self.is_busy:
@@ -103,16 +115,16 @@ class _PipeReader(threading.Thread):
             self._reader.feed(b"")
 
 
-def _supervise(process: Process, end: End, watch: Stopwatch, stop: Callable[[], bool]) -> bool:
-    """Wait for a command, and say whether it ended by itself."""
+def _supervise(process: Process, end: End, stopwatch: Stopwatch, stop: Callable[[], bool]) -> bool:
+    """Wait for a command, ending it on a timeout or a stop. Return whether it ended itself."""
     waiter = threading.Thread(target=process.wait, daemon=True)
     waiter.start()
     while True:
         waiter.join(_TICK)
         if not waiter.is_alive():
             return True
-        watch.tick(process)
-        if watch.is_late or stop():
+        stopwatch.tick(process)
+        if stopwatch.is_late or stop():
             end(False)
             waiter.join(_GRACE_SECONDS)
             return False
@@ -124,7 +136,7 @@ def execute(
     environment: Mapping[str, str],
     log: Path,
     output: Printout,
-    watch: Stopwatch,
+    stopwatch: Stopwatch,
     stop: Callable[[], bool],
 ) -> tuple[int | None, str, str]:
     """Run a command, appending its output to `log` and its errors to the .err beside it.
@@ -142,17 +154,18 @@ def execute(
             ]
             for reader in readers:
                 reader.start()
-            status = process.returncode if _supervise(process, end, watch, stop) else None
+            status = process.returncode if _supervise(process, end, stopwatch, stop) else None
         finally:
             end(True)
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_GRACE_SECONDS)
     for reader in readers:
         reader.finish()
-    # A batch system signals every process of a job. Let the runner or worker get its signal too,
-    # or the end of the job would pass for a failure, or a solver's last words for a result.
+    # A batch system signals every process of a job. Wait for the runner or worker to get its signal
+    # too. Otherwise the end of the job would be taken for a failure of the point, or an interrupted
+    # solver's last output for a result.
     if status is not None:
-        is_signalled = is_request_to_stop(status) or abs(status) % 128 == 9
+        is_signalled = is_stop_signal(status) or abs(status) % 128 == 9
         share = _SHORTEST_HOLD + _HOLD_SHARE * (time.monotonic() - began)
         time.sleep(_LONGEST_HOLD if is_signalled else min(share, _LONGEST_HOLD))
-    return status, errors.last_line, readers[0].trouble or readers[1].trouble
+    return status, errors.last_line, readers[0].log_error or readers[1].log_error

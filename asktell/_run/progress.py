@@ -18,18 +18,18 @@ from asktell._campaign.trials.words import trial_words
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run.answers import Source
 
-_MOST_SHOWN = 8
+_MAX_SHOWN = 8
 
 
 class Progress:
-    """Shows only alerts, unless `enabled`."""
+    """Reports a run on standard error. Unless it is `enabled`, it shows only alerts."""
 
     def __init__(self, optimizer: AnyOptimizer, *, enabled: bool) -> None:
         self._session = session_of(optimizer)
         self._enabled = enabled
         self._spinner = Spinner("dots")
         self._live = None
-        self._first: dict[int, Sequence[Source]] | None = None
+        self._first_sources: dict[int, Sequence[Source]] | None = None
         if enabled and sys.stderr.isatty():
             self._live = Live(console=Console(stderr=True), transient=True, refresh_per_second=4)
 
@@ -44,11 +44,12 @@ class Progress:
                 self._live.stop()
 
     def note(self, text: str) -> None:
+        """Show a line, if progress is enabled."""
         if self._enabled:
             self.alert(text)
 
     def alert(self, text: str) -> None:
-        """Shown in any case, since it says why the run seems to hang."""
+        """Show a line even if progress is not enabled, such as why the run seems to hang."""
         # A closed terminal or pipe must not cost a result.
         with suppress(OSError):
             if self._live:
@@ -57,14 +58,14 @@ class Progress:
                 print(printable(text), file=sys.stderr, flush=True)
 
     def sources(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
-        """Show each value with the line that it came from, the stages' first."""
+        """Show each value with the line that it came from, and extra outputs last."""
         outputs = self._session.campaign.settings.outputs
 
-        def place(source: Source) -> float:
+        def stage_order(source: Source) -> float:
             output = outputs.find_told(source.name)
             return output.index if output else math.inf
 
-        ordered = sorted(sources, key=place)
+        ordered = sorted(sources, key=stage_order)
         told = [f"{each.name} = {with_unit(exact(each.value), each.unit)}" for each in ordered]
         width = max(map(len, told), default=0)
         if sources:
@@ -72,33 +73,38 @@ class Progress:
         for words, source in zip(told, ordered, strict=True):
             self.note(f"  {words:{min(width, 40)}}  from  {source.line[:400]}")
 
-    def read(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
+    def remember_sources(self, trial: TrialRecord, sources: Sequence[Source]) -> None:
         """Keep the first trial's sources, to be shown once it is saved."""
-        if self._first is None:
-            self._first = {trial.id: sources}
+        if self._first_sources is None:
+            self._first_sources = {trial.id: sources}
 
     def finished(self, trial: TrialRecord) -> None:
+        """Show a stored trial. For the run's first result, also show where it was read."""
         if not self._enabled:
             return
         campaign = self._session.campaign
-        self.note(trial_words(campaign.settings, trial) + "  (best)" * (trial == campaign.best))
-        sources = (self._first or {}).pop(trial.id, ())
+        line = trial_words(campaign.settings, trial)
+        if trial == campaign.best:
+            line += "  (best)"
+        self.note(line)
+        sources = (self._first_sources or {}).pop(trial.id, ())
         extras = [each for each in sources if not campaign.settings.outputs.find_told(each.name)]
-        self.sources(trial, [each for each in sources if each not in extras[_MOST_SHOWN:]])
-        if len(extras) > _MOST_SHOWN:
-            self.note(f"  and {plural(len(extras) - _MOST_SHOWN, 'more extra output')}")
+        self.sources(trial, [each for each in sources if each not in extras[_MAX_SHOWN:]])
+        if len(extras) > _MAX_SHOWN:
+            self.note(f"  and {plural(len(extras) - _MAX_SHOWN, 'more extra output')}")
 
     def running(self, trials: Sequence[TrialRecord]) -> None:
+        """Update the live summary, if there is one, with the trials that are running."""
         if not self._live:
             return
         campaign = self._session.campaign
         settings = campaign.settings
         best = campaign.best
         done = len(campaign.in_state(TrialState.COMPLETE) + campaign.in_state(TrialState.FAILED))
-        budget = f" of at most {settings.max_trials}" * (settings.max_trials is not None)
+        budget = "" if settings.max_trials is None else f" of at most {settings.max_trials}"
         self._spinner.update(text=Text(f"{done} done{budget}, {len(trials)} running", "bold"))
         lines = [f"best is {trial_words(settings, best)}" if best else "no feasible point yet"]
-        for trial in (campaign.trials[each.id - 1] for each in trials[:_MOST_SHOWN]):
+        for trial in (campaign.trials[each.id - 1] for each in trials[:_MAX_SHOWN]):
             where = campaign.space.words(trial.x, brief)
             lines.append(f"trial {trial.id}: {where}, running for {duration(trial.age)}")
         self._live.update(Group(self._spinner, *(Text(f"  {line}") for line in lines)))

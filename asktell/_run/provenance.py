@@ -42,6 +42,7 @@ def _digest(data: object) -> str:
 
 
 def _file_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    """Describe the changed, added and removed files, from two sets of digests by name."""
     groups = {
         "changed": [name for name in new if old.get(name, new[name]) != new[name]],
         "added": [name for name in new if name not in old],
@@ -50,12 +51,12 @@ def _file_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     return [f"{what} in the template: {some(names)}" for what, names in groups.items() if names]
 
 
-class Recorder:
-    """Stamps the trials of one job as they are handed out. `say` gets any news of a change."""
+class ProvenanceRecorder:
+    """Records the provenance of a job's trials. `notify` is told if the simulator changes."""
 
-    def __init__(self, job: Job, say: Callable[[str], object]) -> None:
+    def __init__(self, job: Job, notify: Callable[[str], object]) -> None:
         self._job = job
-        self._say = say
+        self._notify = notify
         # What the journal is known to hold already, so that it need not be read again.
         self._stored: object = None
         self._noticed: set[tuple[str, ...]] = set()
@@ -78,6 +79,10 @@ class Recorder:
     def _changes(
         self, transaction: Transaction, old: Provenance, new: Provenance, files: Mapping[str, str]
     ) -> tuple[str, ...]:
+        """Describe how the simulator differs between two provenances.
+
+        `files` has the present digests of the template's files.
+        """
         changes = []
         if old.command != new.command:
             changes.append(f"the command was `{old.command}`, and is `{new.command}`")
@@ -94,7 +99,11 @@ class Recorder:
     def stamp(
         self, draft: Draft, transaction: Transaction, trials: Sequence[TrialRecord]
     ) -> list[TrialRecord]:
-        """Return the trials with their provenance."""
+        """Record the present provenance on some trials, and return the updated trials.
+
+        If the simulator's description differs from the last in the journal, it is stored with the
+        first of them.
+        """
         provenance, simulator = self._present()
         ids = {trial.id for trial in trials}
         earlier = (
@@ -109,15 +118,16 @@ class Recorder:
             if changes and changes not in self._noticed:
                 self._noticed.add(changes)
                 first = min(ids, default=len(draft.trials) + 1)
-                self._say(
+                self._notify(
                     f"The simulator differs from trial {first} on: {'; '.join(changes)}. Earlier "
                     "trials still count. If this changes the results, discard them, or start "
                     "another campaign."
                 )
         if simulator and trials and simulator != self._stored:
-            self._stored = next(reversed(simulators(transaction.events())), None)
+            recorded = simulators(transaction.events())
+            self._stored = recorded[-1] if recorded else None
         is_new = simulator != self._stored
         return [
-            draft.stamp(trial, provenance, simulator if is_new and not k else None)
+            draft.stamp(trial, provenance, simulator if is_new and k == 0 else None)
             for k, trial in enumerate(trials)
         ]

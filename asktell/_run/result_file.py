@@ -1,4 +1,4 @@
-"""Read of a result file only what one command has written."""
+"""Read only the part of a result file that the present command has written."""
 
 from __future__ import annotations
 
@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 _BLOCK = 2**16
-# The file is given this time beforehand, in nanoseconds, so that a stale one shows.
+# Before the command starts, an existing file gets this modification time, in nanoseconds. If it
+# still has that time afterwards, the command did not write it.
 _LONG_AGO = 10**18
 
 
 def _digest(stream: IO[bytes], size: int) -> str:
+    """Return the SHA-256 digest of the next `size` bytes of a stream."""
     digest = hashlib.sha256()
     while size > 0 and (block := stream.read(min(size, _BLOCK))):
         digest.update(block)
@@ -24,30 +26,35 @@ def _digest(stream: IO[bytes], size: int) -> str:
     return digest.hexdigest()
 
 
-class Before(NamedTuple):
-    """What a file held before the command started."""
+class FileSnapshot(NamedTuple):
+    """The size and digest of a file before the command started."""
 
     size: int = 0
     digest: str = ""
 
 
 class ResultFile:
-    """Make one before the command starts, or else say what the file held then. Raises OSError."""
+    """A file that a command is expected to write or append to.
 
-    def __init__(self, path: Path, before: Before | None = None) -> None:
+    Create this object before the command starts, or else pass the snapshot from then as `before`.
+    Creating it may raise OSError.
+    """
+
+    def __init__(self, path: Path, before: FileSnapshot | None = None) -> None:
         self.path = path
-        self.before = before or Before()
+        self.before = before or FileSnapshot()
         if before is None and path.is_file():
             os.utime(path, ns=(_LONG_AGO, _LONG_AGO))
             size = path.stat().st_size
             with path.open("rb") as stream:
-                self.before = Before(size, _digest(stream, size))
+                self.before = FileSnapshot(size, _digest(stream, size))
 
     @property
     def is_written(self) -> bool:
         return self.path.is_file() and self.path.stat().st_mtime_ns != _LONG_AGO
 
-    def _new_part_begins(self, stream: IO[bytes], size: int) -> int:
+    def _new_content_offset(self, stream: IO[bytes], size: int) -> int:
+        """Return the offset of the new content: the old size if it was appended, or else 0."""
         old_size, old_digest = self.before
         if not (0 < old_size < size and _digest(stream, old_size) == old_digest):
             return 0
@@ -61,25 +68,25 @@ class ResultFile:
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
-        """Give the file from where its new part begins. Raises ValueError, saying why it cannot."""
+        """Yield the file, open at the start of its new content. Raise ValueError on failure."""
         try:
             status = self.path.stat()
             if status.st_mtime_ns == _LONG_AGO:
                 raise ValueError(f"{self.path} is left from before, and was not written")
             with self.path.open("rb") as stream:
-                stream.seek(self._new_part_begins(stream, status.st_size))
+                stream.seek(self._new_content_offset(stream, status.st_size))
                 yield stream
         except OSError as error:
             raise ValueError(f"{self.path} cannot be read: {error.strerror}") from None
 
     def read(self, feed: Callable[[bytes], object]) -> None:
-        """Feed the new part in blocks, and then an empty one."""
+        """Pass the new content to `feed` in blocks, and then an empty block to mark the end."""
         with self.opened() as stream:
             start = stream.tell()
             stream.seek(0)
-            mark = stream.read(2)
-            if start and mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-                feed(mark)
+            byte_order_mark = stream.read(2)
+            if start and byte_order_mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+                feed(byte_order_mark)
             stream.seek(start)
             while block := stream.read(_BLOCK):
                 feed(block)

@@ -1,4 +1,4 @@
-"""Where a run stands, and why it is ending if it is."""
+"""The phase of a run, and the reason why it is ending."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from asktell._campaign.errors import RunError
 
 
 class Phase(Enum):
-    """A run goes through these in order, and may skip some."""
+    """The phases of a run, in order. A run may skip some."""
 
     # The journal has not been read yet, so no trial has started.
     STARTING = auto()
     RUNNING = auto()
     # Something is broken. Nothing new starts, and the run fails once those under way have ended.
     DRAINING = auto()
-    # The run is over. Values still count, but a failure may now be the ending's own doing.
+    # The run is over. Results still count, but failures do not: the shutdown may have caused them.
     WINDING_UP = auto()
 
 
 class RunState:
-    """`signals` are those received, and `error` is what a draining run will raise."""
+    """A run's `phase`, the `signals` received, and the `error` to raise after draining."""
 
     def __init__(self) -> None:
         self.phase = Phase.STARTING
@@ -32,7 +32,10 @@ class RunState:
             self.phase = Phase.RUNNING
 
     def drain(self, error: RunError, *, is_consequence: bool = False) -> None:
-        """Start no more trials. An error that may follow from an earlier one gives way to that."""
+        """Start no more trials, and record the error to raise.
+
+        An error that `is_consequence` may follow from an earlier one, so it does not replace that.
+        """
         if not (is_consequence and self.error):
             self.error = error
         if self.phase is not Phase.WINDING_UP:

@@ -1,4 +1,4 @@
-"""Get a run's results into the database, and keep them in files for as long as that fails."""
+"""Store a run's results in the database, and keep them in files while it is unavailable."""
 
 from __future__ import annotations
 
@@ -43,13 +43,19 @@ from asktell._sheets.exporting import table, to_csv
 _UNSAVED = "asktell-unsaved-"
 
 
-def where(trial: TrialRecord) -> str:
-    return str(x) if isinstance(x := as_shown(trial.x), dict) else exact(x)
+def point_text(trial: TrialRecord) -> str:
+    """Return a trial's point as text, with all its digits."""
+    x = as_shown(trial.x)
+    return str(x) if isinstance(x, dict) else exact(x)
 
 
 @frozen(eq=False)
 class Finished:
-    """A trial's outcome, and the point that was really `used`. It was read under `settings`."""
+    """A trial's outcome, ready to be stored.
+
+    `used` is the point that the simulator received. `settings` are those that the simulator was
+    made for, or None for the present ones.
+    """
 
     trial: TrialRecord
     used: Point
@@ -57,16 +63,19 @@ class Finished:
     settings: Settings | None = None
 
     def __str__(self) -> str:
-        """In enough words to tell it by hand."""
+        """Describe the outcome in enough detail for a user to tell it by hand."""
         outcome = self.outcome
         failed = f"failed ({outcome.reason}) " if isinstance(outcome, Failure) else ""
-        values = values_words(
-            (outcome.so_far if isinstance(outcome, Failure) else outcome).measured
-        )
-        return f"trial={self.trial.id}, x={where(self.trial)}: {failed}{values}".strip()
+        result = outcome.so_far if isinstance(outcome, Failure) else outcome
+        values = values_words(result.measured)
+        return f"trial={self.trial.id}, x={point_text(self.trial)}: {failed}{values}".strip()
 
     def apply(self, draft: Draft) -> TrialRecord:
-        """The variables may have changed since the trial began."""
+        """Tell or fail the trial in a draft, and return it.
+
+        The variables and objectives may have changed since the trial began, so the point and the
+        measurements are converted to the present ones.
+        """
         now = draft.find(self.trial).x
         x = None if self.used == self.trial.x else draft.space.recalled(as_shown(self.used), now)
         if isinstance(self.outcome, Failure):
@@ -101,6 +110,7 @@ def _measured_data(measured: Mapping[str, Value]) -> dict[str, Any]:
 
 
 def _measured(data: Any) -> Named[Value]:
+    """Return the measurements from the JSON data that `_measured_data` made."""
     measured: dict[str, Value] = {}
     for name, number in data["measured"].items():
         measured[name] = Check(number) if isinstance(number, bool) else float(number)
@@ -112,22 +122,31 @@ def _measured(data: Any) -> Named[Value]:
 
 
 class UnsavedResults:
-    """`unsaved` has the outcomes yet to be stored, and `to_release` the trials to give back."""
+    """The changes that a run has yet to write to the database.
+
+    Attributes:
+        unsaved: The outcomes to store.
+        to_release: The ids of failed trials to release, since the simulator may have been down.
+        stopped: The ids of trials that a signal stopped. Their points are asked again.
+    """
 
     def __init__(self, session: Session, logs: Path, token: str) -> None:
         self._session = session
         self._token = token
-        # The logs may lie on the very disk that is full.
+        # These are tried in order, since the logs may be on the disk that is full.
         self._folders = logs, Path.cwd(), Path(tempfile.gettempdir())
         self.unsaved: list[Finished] = []
         self.to_release: list[int] = []
-        # Those that were told to stop, and are to be asked again.
         self.stopped: list[int] = []
         self._files: dict[Finished, Path] = {}
+        # The CSV file of all the trials, and how many results were unsaved when it was written.
         self._rescued: tuple[Path, int] | None = None
 
     def save(self, saved: Callable[[TrialRecord], object]) -> None:
-        """Raises StorageError, and can then be called again."""
+        """Write all the changes, and call `saved` with each stored trial.
+
+        After a StorageError, it can be called again.
+        """
         while self.unsaved:
             entry = self.unsaved[0]
             try:
@@ -150,6 +169,7 @@ class UnsavedResults:
             self.stopped = []
 
     def _write(self, name: str, text: str) -> Path | None:
+        """Write a file atomically in the first folder that works. Return its path, or None."""
         for folder in self._folders:
             part = folder / f".{name}.part"
             try:
@@ -163,10 +183,15 @@ class UnsavedResults:
                 _remove(part)
         return None
 
-    def keep(self) -> str:
-        """The database has failed. Write each unsaved result, and every trial, and say where."""
+    def write_to_files(self) -> str:
+        """Save the results in files after a database error. Return a message that says where.
+
+        Each unsaved result goes in a JSON file, which the next run loads. All the trials also go in
+        one CSV file, in case the database is lost.
+        """
         for entry in self.unsaved:
-            if entry not in self._files and isinstance(result := entry.outcome, Result):
+            result = entry.outcome
+            if entry not in self._files and isinstance(result, Result):
                 data = {
                     "trial": entry.trial.id,
                     "asked_at": entry.trial.asked_at.isoformat(),
@@ -193,20 +218,23 @@ class UnsavedResults:
             words.append(f"The next run takes up the unsaved results from {folder}.")
         return " ".join(words)
 
-    def recovered(self) -> None:
-        """The database has all of it again."""
+    def remove_rescue_file(self) -> None:
+        """Remove the CSV file of all the trials, once the database has every result."""
         if self._rescued and not self.unsaved:
             _remove(self._rescued[0])
             self._rescued = None
 
     def _loaded(self, data: Any) -> Finished | None:
+        """Return the outcome in a JSON file's data, or None if it is another campaign's."""
         campaign = self._session.campaign
-        if (trial := campaign.trials[data["trial"] - 1]).asked_at.isoformat() != data["asked_at"]:
+        trial = campaign.trials[data["trial"] - 1]
+        if trial.asked_at.isoformat() != data["asked_at"]:
             return None
         result = Result(_measured(data), tuple(Constraint(**each) for each in data["held"]))
         return Finished(trial, campaign.space.recalled(data["x"], trial.x), result)
 
     def _left_behind(self) -> Iterator[tuple[Finished, Path]]:
+        """Yield each outcome of this campaign that a run left in a file, with that file."""
         for folder in dict.fromkeys(self._folders):
             for file in sorted(folder.glob(f"{_UNSAVED}*.json")):
                 # Other campaigns' files may lie here too, and in a shared folder other users'.
@@ -218,8 +246,8 @@ class UnsavedResults:
                     if entry:
                         yield entry, file
 
-    def take_up(self) -> set[int]:
-        """Line up the results that other runs could not store, and say which trials they answer."""
+    def load_unsaved(self) -> set[int]:
+        """Queue the results that other runs could not store, and return their trials' ids."""
         found = {e: file for e, file in self._left_behind() if file not in self._files.values()}
         self._files |= found
         self.unsaved += found

@@ -1,4 +1,4 @@
-"""Note a signal, so that it is acted on between transactions and never inside one."""
+"""Defer signals, so that they are acted on between transactions and never inside one."""
 
 from __future__ import annotations
 
@@ -10,7 +10,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def noting_signals(wake: Callable[[], object]) -> Iterator[list[int]]:
-    """Gives the signals so far. If there was one, the block ends as that signal would end it."""
+    """Record the signals that arrive during a block, and yield the growing list of them.
+
+    Each signal calls `wake`. After the block, the first signal takes effect: SIGINT raises
+    KeyboardInterrupt, and any other raises SystemExit with 128 plus its number.
+    """
 
     def note(number: int, _frame: object) -> None:
         received.append(number)

@@ -14,17 +14,17 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from asktell._campaign.errors import Code, InvalidArgumentError
-from asktell._run.children import starting
+from asktell._run.children import process_start_lock
 from asktell._run.placeholders import LONGEST, Placeholder, Placeholders
 
 _BLOCK = 2**20
-_MOST_FILES = 100_000
-_WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_MAX_FILES = 100_000
+_UTF16_BY_MARK = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 ENVIRONMENT = "ASKTELL_"
 
 
 def _opened(path: Path, mode: str, encoding: str) -> io.TextIOWrapper:
-    """Whatever the bytes and line ends are, they are written back as they were read."""
+    """Open a text file so that any bytes and line ends are written back as they were read."""
     errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
     raw = io.FileIO(path, mode)
     buffered = io.BufferedReader(raw) if mode == "r" else io.BufferedWriter(raw)
@@ -33,17 +33,21 @@ def _opened(path: Path, mode: str, encoding: str) -> io.TextIOWrapper:
 
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
-        return _WIDE.get(file.read(2), "utf-8")
+        return _UTF16_BY_MARK.get(file.read(2), "utf-8")
 
 
 def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str]]:
-    """A file's text and placeholders, in bounded memory. Raises UnicodeError if it is binary."""
+    """Yield a file's plain text and placeholder matches in order, in bounded memory.
+
+    Raises UnicodeError if the file is binary.
+    """
     with _opened(path, "r", _encoding(path)) as file:
-        # The character before `start` is kept, since a placeholder depends on it.
+        # The character before `start` is kept, since a $ there means that no placeholder follows.
         text = ""
         start = 0
         while True:
-            text += (block := file.read(_BLOCK))
+            block = file.read(_BLOCK)
+            text += block
             if "\0" in block:
                 raise UnicodeError
             end = max(len(text) - LONGEST, start) if block else len(text)
@@ -59,13 +63,16 @@ def _pieces(path: Path, pattern: re.Pattern[str]) -> Iterator[str | re.Match[str
             start = min(start, 1)
 
 
-def _copying(path: Path) -> AbstractContextManager[object]:
-    """No command starts while a program is copied. A large mesh holds up nobody."""
-    return starting if path.stat().st_mode & 0o111 else nullcontext()
+def _lock_for_copying(path: Path) -> AbstractContextManager[object]:
+    """Return the lock to hold while a file is copied, so that no command starts meanwhile.
+
+    Only an executable file needs it, so copying a large mesh does not delay other trials.
+    """
+    return process_start_lock if path.stat().st_mode & 0o111 else nullcontext()
 
 
 def mentions_environment(path: Path) -> bool:
-    """Whether a script or a program looks as if it reads the point from its environment."""
+    """Return whether a file mentions ASKTELL_, and so may read the point from there."""
     try:
         with path.open("rb") as file:
             return ENVIRONMENT.encode() in file.read(16 * _BLOCK)
@@ -74,7 +81,13 @@ def mentions_environment(path: Path) -> bool:
 
 
 class Template:
-    """A folder, the text files in it that are `filled`, and the `placeholders` that those hold."""
+    """A folder that is copied for each trial.
+
+    Attributes:
+        placeholders: The placeholders in its text files.
+        filled: The files that have placeholders.
+        reads_environment: Whether a text file mentions an ASKTELL_ environment variable.
+    """
 
     def __init__(self, folder: Path, placeholders: Placeholders) -> None:
         if not folder.is_dir():
@@ -88,8 +101,8 @@ class Template:
         self._digests: dict[tuple[Path, int, int], str] = {}
         try:
             for path in self._paths():
-                if path.is_file() and not self._is_linked(path):
-                    self._look_into(path, placeholders)
+                if path.is_file() and not self._is_internal_link(path):
+                    self._scan(path, placeholders)
         except OSError as error:
             raise InvalidArgumentError(
                 f"the template cannot be read: {error}.", code=Code.BAD_FILE, field="template"
@@ -97,9 +110,9 @@ class Template:
 
     def _paths(self) -> Iterator[Path]:
         for count, path in enumerate(self.folder.rglob("*")):
-            if count == _MOST_FILES:
+            if count == _MAX_FILES:
                 raise InvalidArgumentError(
-                    f"a template holds at most {_MOST_FILES:,} files.",
+                    f"a template holds at most {_MAX_FILES:,} files.",
                     code=Code.TOO_LARGE,
                     field="template",
                 )
@@ -126,11 +139,12 @@ class Template:
                     found[path.relative_to(self.folder).as_posix()] = self._digest(path)
         return dict(sorted(found.items()))
 
-    def _is_linked(self, path: Path) -> bool:
-        """Whether it is a link to another part of the template, which is filled there."""
+    def _is_internal_link(self, path: Path) -> bool:
+        """Return whether a path links to another part of the template, which is filled there."""
         return path.is_symlink() and path.resolve().is_relative_to(self.folder)
 
-    def _look_into(self, path: Path, placeholders: Placeholders) -> None:
+    def _scan(self, path: Path, placeholders: Placeholders) -> None:
+        """Record a file's placeholders, and whether it mentions ASKTELL_. Skip a binary file."""
         found = set[Placeholder]()
         reads = False
         try:
@@ -149,27 +163,32 @@ class Template:
     def copy(
         self, target: Path, placeholders: Placeholders, value: Callable[[re.Match[str]], str]
     ) -> None:
-        """Into an empty folder. A link stays a link, so a large mesh need not be copied."""
+        """Copy the template into an empty folder, replacing each placeholder by its `value`.
+
+        A link stays a link, so a large mesh need not be copied.
+        """
         for path in self._paths():
             new = target / path.relative_to(self.folder)
             if path in self.filled:
-                with _copying(path):
+                with _lock_for_copying(path):
                     with _opened(new, "w", _encoding(path)) as file:
                         for piece in _pieces(path, placeholders.pattern):
                             file.write(piece if isinstance(piece, str) else value(piece))
                     shutil.copymode(path, new)
             elif path.is_symlink():
                 inside = os.path.relpath(path.resolve(), path.parent)
-                new.symlink_to(inside if self._is_linked(path) else path.resolve(), path.is_dir())
+                new.symlink_to(
+                    inside if self._is_internal_link(path) else path.resolve(), path.is_dir()
+                )
             elif path.is_dir():
                 new.mkdir()
             elif path.is_file():
-                with _copying(path):
+                with _lock_for_copying(path):
                     shutil.copy2(path, new)
 
 
 def empty_folder(path: Path) -> None:
-    """Make one. What an earlier attempt left there is moved aside, to NAME.1 and so on."""
+    """Create an empty folder. Any existing one is first renamed to NAME.1, NAME.2 and so on."""
     if path.exists():
         names = (path.with_name(f"{path.name}.{count}") for count in itertools.count(1))
         path.rename(next(name for name in names if not name.exists()))

@@ -11,7 +11,10 @@ T = TypeVar("T")
 
 
 class DaemonThreads(Executor):
-    """A thread for each call. Unlike a ThreadPoolExecutor's, it does not hold up Python's exit."""
+    """Runs each call in a new daemon thread, which does not delay Python's exit.
+
+    The threads of a ThreadPoolExecutor would.
+    """
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         def call() -> None:

@@ -1,4 +1,4 @@
-"""The simulations under way on an executor."""
+"""Track the simulations that are running on an executor."""
 
 from __future__ import annotations
 
@@ -16,17 +16,25 @@ from attrs import frozen
 from asktell._campaign.problem.points import Point
 from asktell._campaign.trials.records import TrialRecord
 from asktell._run.attempt import evaluate
-from asktell._run.cluster import announced, call_everywhere, is_dask, starts
+from asktell._run.cluster import announce_and_call, call_everywhere, is_dask, start_counts
 from asktell._run.job import Job
 from asktell._run.outcomes import Report
 
 _STOP_SECONDS = 8.0
-_LOOK_SECONDS = 1.0
+_RESTART_CHECK_SECONDS = 1.0
 
 
 @frozen
 class Task:
-    """A trial that is being run at the point `used`; or if it `is_check`, run once more."""
+    """A trial that has been submitted to the executor.
+
+    Attributes:
+        used: The point that the simulator receives.
+        is_check: Whether this repeats a complete trial, to check the simulator.
+        began: When it was submitted, by `time.monotonic`.
+        number: A serial number within the run.
+        is_command: Whether the simulator is a command, and not a Python function.
+    """
 
     trial: TrialRecord
     used: Point
@@ -37,14 +45,16 @@ class Task:
 
 
 class Workers:
+    """Starts, awaits and stops the tasks of one run on an executor."""
+
     def __init__(self, executor: Executor, token: str) -> None:
         self.executor = executor
         self._count = itertools.count()
         self._topic = f"asktell-{token}"
         self._running: dict[Future[Report], Task] = {}
         self._ended: dict[Future[Report], float] = {}
-        self._news: SimpleQueue[object] = SimpleQueue()
-        self._last_look = time.monotonic()
+        self._wakeups: SimpleQueue[object] = SimpleQueue()
+        self._last_restart_check = time.monotonic()
         self._first_signal = math.inf
 
     @property
@@ -56,19 +66,21 @@ class Workers:
         number = next(self._count)
         call: list[Any] = [evaluate, job, trial.id, used, name, number]
         if is_dask(self.executor):
-            call = [announced, self._topic, number, *call]
+            call = [announce_and_call, self._topic, number, *call]
         task = Task(trial, used, is_check, time.monotonic(), number, not callable(job.simulator))
-        self._running[future := self.executor.submit(*call)] = task
+        future = self.executor.submit(*call)
+        self._running[future] = task
         future.add_done_callback(self._note_end)
 
     def _note_end(self, future: Future[Report]) -> None:
         self._ended[future] = time.monotonic()
-        self._news.put(future)
+        self._wakeups.put(future)
 
     def finished(self) -> Iterator[tuple[Task, Report | BaseException]]:
-        """Yield each one that has ended, with its report, or else the reason that there is none.
+        """Yield each task that has ended, with its report or the exception that prevented one.
 
-        A command that was running when a signal came may have got that too, so has no report.
+        A command that was running when a signal came may have received it too, so its report is
+        dropped.
         """
         for future in [future for future in self._running if future.done()]:
             task = self._running.pop(future)
@@ -79,26 +91,27 @@ class Workers:
                 yield task, future.exception() or future.result()
 
     def restarted(self) -> Iterator[tuple[Task, int]]:
-        """Yield each one that the executor has started again by itself, and how often it began."""
-        if time.monotonic() > self._last_look + _LOOK_SECONDS:
-            counts = starts(self.executor, self._topic)
-            self._last_look = time.monotonic()
+        """Yield each task that the executor has restarted by itself, with its number of starts."""
+        if time.monotonic() > self._last_restart_check + _RESTART_CHECK_SECONDS:
+            counts = start_counts(self.executor, self._topic)
+            self._last_restart_check = time.monotonic()
             yield from ((t, counts[t.number]) for t in self.tasks if counts[t.number] > 1)
 
     def abandon(self, task: Task) -> None:
+        """Cancel a task and forget it."""
         for future in [future for future, each in self._running.items() if each is task]:
             future.cancel()
             del self._running[future]
 
     def wake(self) -> None:
-        """End a `wait`, because a signal has come. Its handler may call this."""
+        """Record that a signal has come, and end any `wait`. A signal handler may call this."""
         self._first_signal = min(self._first_signal, time.monotonic())
-        self._news.put(None)
+        self._wakeups.put(None)
 
     def wait(self, seconds: float) -> None:
-        """Until there is news."""
+        """Wait until a task ends or a signal comes, for at most `seconds`."""
         with suppress(Empty):
-            self._news.get(timeout=seconds)
+            self._wakeups.get(timeout=seconds)
 
     def cancel_unstarted(self) -> None:
         # Dask would also drop the result of one that is running.
@@ -107,7 +120,7 @@ class Workers:
                 future.cancel()
 
     def stop(self, job: Job) -> None:
-        """End the commands. A Python function cannot be ended."""
+        """Cancel all the tasks, and end their commands. A Python function cannot be ended."""
         for future in self._running:
             future.cancel()
         if self._running and not callable(job.simulator):

@@ -26,7 +26,7 @@ def cluster(request):
 
 
 def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
-    monkeypatch.setattr("asktell._run.cluster.LOOK_SECONDS", 0.0)
+    monkeypatch.setattr("asktell._run.cluster.CHECK_SECONDS", 0.0)
     with (
         LocalCluster(n_workers=0, **PLACES) as cluster,
         cluster.get_client() as client,
@@ -37,7 +37,7 @@ def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
 
 @pytest.mark.slow
 def test_a_trial_that_outlives_its_workers_again_and_again_is_reported_and_ends(monkeypatch):
-    monkeypatch.setattr("asktell._run.driver._MOST_STARTS", 2)
+    monkeypatch.setattr("asktell._run.driver._MAX_STARTS", 2)
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1)
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 100}),
@@ -47,7 +47,8 @@ def test_a_trial_that_outlives_its_workers_again_and_again_is_reported_and_ends(
     ):
         script = shell("sleep 1; kill -9 $PPID")
         asktell.run(opt, script, executor=client.get_executor(), give_up_after=0)
-    assert states(opt) == ["failed"] and "outlasted 2" in opt.trials[0].reason
+    assert states(opt) == ["failed"]
+    assert "outlasted 2" in opt.trials[0].reason
 
 
 @pytest.mark.slow

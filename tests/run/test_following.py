@@ -1,4 +1,4 @@
-"""A runner follows a campaign that is reconfigured under it."""
+"""A runner follows a campaign that is reconfigured while it runs."""
 
 import pytest
 
@@ -14,6 +14,8 @@ def campaign():
 
 
 def changing(simulator, **change):
+    """Wrap a simulator so that it reconfigures the campaign during the third trial."""
+
     def simulate(x):
         with ALTOptimizer.load("c.db") as other:
             if len(other.trials) == 3:
@@ -24,7 +26,12 @@ def changing(simulator, **change):
 
 
 def by_index(x):
-    return (1, x) if x > 8 else (2, x) if x < 1 else (3, x)
+    """Return (index, value), with the limits of `campaign` built in."""
+    if x > 8:
+        return 1, x
+    if x < 1:
+        return 2, x
+    return 3, x
 
 
 @pytest.mark.parametrize(
@@ -36,19 +43,22 @@ def by_index(x):
         (lambda x: {"a": x, "b": x, "c": x, "objective": x}, {"constraints": ["c <= 3"]}, 3),
     ],
 )
-def test_it_follows(simulator, change, best):
+def test_the_run_finds_the_optimum_of_the_changed_campaign(simulator, change, best):
     assert asktell.run(campaign(), changing(simulator, **change)).x == pytest.approx(best, abs=0.1)
 
 
 @pytest.mark.parametrize("constraints", [["a <= 3", "b >= 1"], ["a <= 8", "b >= 1", "c <= 0"]])
 def test_a_simulator_with_the_old_limits_in_it_gives_no_wrong_best(constraints):
+    opt = campaign()
     with pytest.raises(RunError, match="simulator's own limits"):
-        asktell.run(opt := campaign(), changing(by_index, constraints=constraints))
-    assert opt.best is None and len(opt.trials) < 12
+        asktell.run(opt, changing(by_index, constraints=constraints))
+    assert opt.best is None
+    assert len(opt.trials) < 12
     assert all(t.measured == {"objective": t.x} for t in opt.trials if t.state == "unknown")
 
 
 def stages(*constraints):
+    """Return stage commands, the first of which sets new constraints during trial 3."""
     change = " ".join(f"--constraint '{each}'" for each in constraints)
     script = f'[ "$1" = 3 ] && asktell reconfigure c.db {change}; echo $0'
     return [["sh", "-c", script, "{x}", "{id}"], ["echo", "{x}"], ["echo", "{x}"]]
@@ -56,10 +66,13 @@ def stages(*constraints):
 
 def test_stage_commands_follow_their_stages_and_keep_each_value():
     best = asktell.run(campaign(), stages=stages("b >= 1", "a <= 3"))
-    assert best.x == pytest.approx(3, abs=0.1) and list(best.measured) == ["b", "a", "objective"]
+    assert best.x == pytest.approx(3, abs=0.1)
+    assert list(best.measured) == ["b", "a", "objective"]
 
 
 def test_a_new_stage_with_no_command_stops_the_run():
+    opt = campaign()
     with pytest.raises(RunError, match="now has the stage c"):
-        asktell.run(opt := campaign(), stages=stages("c <= 3"))
-    assert "failed" not in {trial.state for trial in opt.trials} and not opt.pending
+        asktell.run(opt, stages=stages("c <= 3"))
+    assert "failed" not in {trial.state for trial in opt.trials}
+    assert not opt.pending

@@ -1,4 +1,4 @@
-"""A run that failed only for lack of an output is judged again once that is not needed."""
+"""A trial that failed only for a missing output is judged again once that is not needed."""
 
 import pytest
 
@@ -18,7 +18,7 @@ def failed_run(simulator):
 @pytest.mark.parametrize(
     "simulator", [["sh", "-c", PRINTS, "{x}"], lambda x: {"gain": 80, "power": 200}]
 )
-def test_it_counts_once_no_lacking_output_is_needed(simulator):
+def test_a_trial_counts_once_no_missing_output_is_needed(simulator):
     opt = failed_run(simulator)
     opt.reconfigure(constraints=LIMITS[::2])
     assert opt.trials[0].state == "failed"

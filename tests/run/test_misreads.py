@@ -1,4 +1,4 @@
-"""Outputs in the styles of real simulators. Each is read rightly, or not at all."""
+"""Outputs in the styles of real simulators. Each is read correctly, or not at all."""
 
 import pytest
 
@@ -8,9 +8,10 @@ from asktell._run.output import Printout
 
 
 def read(text, name, unit):
-    """The objective as it would be stored, or None, and whether anything was said of it."""
+    """Return the objective's repr or None, and whether there was a warning or an error."""
     settings = ALTOptimizer((0, 1), objective_label=name, objective_unit=unit).settings
-    output, answers = Printout(wanted_names(settings)), Answers(settings, ())
+    output = Printout(wanted_names(settings))
+    answers = Answers(settings, ())
     for data in (text.encode(), b""):
         output.feed(data)
     try:

@@ -1,4 +1,4 @@
-"""What is not the point's fault is never stored as its failure, and no result is dropped."""
+"""A failure that is not the point's fault is never stored, and no result is dropped."""
 
 import os
 import re
@@ -27,6 +27,7 @@ from tests.run.test_run import HANGS, VEE, all_gone, shell, start, started, stat
 from tests.support import asktell as command
 from tests.support import wait_until
 
+# Its licence expires at trial 4, and it then fails until a file named renewed exists.
 LICENSED = f"[ $1 -ge 4 ] && touch expired; [ -e expired -a ! -e renewed ] && exit 7; {VEE}"
 # The command, with short waits for a lock and between checks of the simulator.
 IMPATIENT = """
@@ -53,10 +54,13 @@ def test_an_expired_licence_fails_no_point(workers, budget):
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=budget, storage="c.db")
     arguments = ["run", "c.db", "--workers", workers, "--", *shell(LICENSED)]
     assert "has stopped working" in command(*arguments, status=1).stderr
-    assert set(states(opt)) == {"complete", "discarded"} and len(opt.trials) < 16 and not opt.done
+    assert set(states(opt)) == {"complete", "discarded"}
+    assert len(opt.trials) < 16
+    assert not opt.done
     Path("renewed").touch()
     command(*arguments)
-    assert "failed" not in states(opt) and opt.done
+    assert "failed" not in states(opt)
+    assert opt.done
     assert budget or opt.best.x == pytest.approx(0.3, abs=1e-4)
 
 
@@ -67,10 +71,13 @@ def test_an_outage_of_the_last_stage_is_not_hidden_by_violations():
         if x > 0.4:
             return 1, x - 0.4
         calls.append(x)
-        return 2, x / (len(calls) < 3)
+        if len(calls) >= 3:
+            raise RuntimeError("the solver is down")
+        return 2, x
 
+    opt = ALTOptimizer((0, 1), n_constraints=1)
     with pytest.raises(RunError, match="stopped working"):
-        asktell.run(opt := ALTOptimizer((0, 1), n_constraints=1), simulate)
+        asktell.run(opt, simulate)
     assert "failed" not in states(opt)
 
 
@@ -80,18 +87,22 @@ def test_it_waits_for_the_simulator_if_asked():
         assert any("Waiting for it" in line for line in run.stderr)
         Path("renewed").touch()
         assert "works again" in run.stderr.read()
-    assert run.returncode == 0 and opt.stop_reason == "converged" and "failed" not in states(opt)
+    assert run.returncode == 0
+    assert opt.stop_reason == "converged"
+    assert "failed" not in states(opt)
 
 
 def test_a_failing_region_is_no_outage():
     opt = ALTOptimizer((0, 1))
-    asktell.run(opt, lambda x: x / (0.4 < x < 0.6))
-    assert opt.stop_reason == "converged" and states(opt).count("failed") > 10
-    assert "discarded" not in states(opt) and opt.best.x == pytest.approx(0.4, abs=2e-4)
+    asktell.run(opt, lambda x: x if 0.4 < x < 0.6 else 1 / 0)
+    assert opt.stop_reason == "converged"
+    assert states(opt).count("failed") > 10
+    assert "discarded" not in states(opt)
+    assert opt.best.x == pytest.approx(0.4, abs=2e-4)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_failures_just_before_an_interruption_do_not_stand(number):
+def test_failures_just_before_an_interruption_are_released(number):
     opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     first = start(f"[ $1 = 6 ] && {{ {HANGS}; }}; {LICENSED}")
     started(1)
@@ -106,7 +117,10 @@ def test_failures_stored_in_an_outage_can_be_taken_back():
     with session_of(opt).write() as draft:
         for _ in range(12):
             (trial,) = draft.ask_batch(1, "old 1 0 abc")
-            draft.tell(draft.read([1.0], 1)) if trial.id == 1 else draft.fail()
+            if trial.id == 1:
+                draft.tell(draft.read([1.0], 1))
+            else:
+                draft.fail()
     assert "--failed-since 2" in command("run", "c.db", "--", *shell(VEE)).stderr
     command("discard", "c.db", "--failed-since", 2)
     assert states(opt) == ["complete"] + ["discarded"] * 11
@@ -116,29 +130,35 @@ def test_a_full_log_disk_costs_no_result():
     Path("logs").mkdir()
     for number in range(1, 6):
         Path(f"logs/trial-{number}.log").symlink_to("/dev/full")
+    opt = ALTOptimizer((0, 1), max_trials=5)
     with pytest.warns(AskTellWarning, match="No space left"):
-        asktell.run(opt := ALTOptimizer((0, 1), max_trials=5), shell(VEE), logs="logs")
+        asktell.run(opt, shell(VEE), logs="logs")
     assert states(opt) == ["complete"] * 5
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("whole_job", [True, False])
-def test_time_spent_suspended_is_not_time_spent(whole_job):
+def test_time_spent_suspended_does_not_count_towards_the_timeout(whole_job):
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=1, storage="c.db")
     run = start(HANGS, "--timeout", 2, "--give-up-after", 0)
-    pids = [started(1)[0], *[run.pid] * whole_job]
+    pids = [started(1)[0]]
+    if whole_job:
+        pids.append(run.pid)
     for number in (signal.SIGSTOP, signal.SIGCONT):
         for pid in pids:
             os.kill(pid, number)
-        time.sleep(2.3 * (number == signal.SIGSTOP))
+        if number == signal.SIGSTOP:
+            time.sleep(2.3)
     Path("go").touch()
-    assert run.wait(60) == 0 and states(opt) == ["complete"]
+    assert run.wait(60) == 0
+    assert states(opt) == ["complete"]
 
 
 def test_no_trial_starts_that_would_end_too_late():
     opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     done = command("run", "c.db", "--stop-after", "1s", "--", *shell(f"sleep 0.6; {VEE}"))
-    assert states(opt) == ["complete"] and "time is up" in done.stderr
+    assert states(opt) == ["complete"]
+    assert "time is up" in done.stderr
     asktell.run(opt, shell(VEE), stop_after=timedelta(seconds=0.5))
     assert len(opt.trials) == 1
 
@@ -153,18 +173,20 @@ def test_a_signal_is_heard_while_the_database_is_locked_and_the_result_is_kept(s
             Path("go").touch()
             assert "NOT SAVED: trial=1" in run.stderr.readline()
             run.terminate()
-            assert "next run takes up" in run.stderr.read() and run.wait(60)
+            assert "next run takes up" in run.stderr.read()
+            assert run.wait(60)
     command("run", storage, "--", *shell("exit 1"))
-    assert states(opt) == ["complete"] and not list(Path().rglob("asktell-unsaved-*"))
+    assert states(opt) == ["complete"]
+    assert not list(Path().rglob("asktell-unsaved-*"))
 
 
 def test_a_deleted_database_is_written_out_whole():
     ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
     with runner("c.db", "--", *shell(f"[ $1 = 4 ] && rm c.db; {VEE}")) as run:
-        said = next(line for line in run.stderr if "deleted" in line)
+        stderr = next(line for line in run.stderr if "deleted" in line)
         run.kill()
     opt = ALTOptimizer((0, 1), method="alt-plus", storage="new.db")
-    command("import", "new.db", re.search(r"written out in (\S+\.csv)", said)[1])
+    command("import", "new.db", re.search(r"written out in (\S+\.csv)", stderr)[1])
     assert [t.value for t in opt.trials] == pytest.approx([abs(t.x - 0.3) for t in opt.trials])
     assert len(opt.trials) == 4
 
@@ -187,22 +209,29 @@ def test_ctrl_c_keeps_a_functions_result_unless_it_comes_twice(twice):
         wait_until(Path("began").exists)
         run.send_signal(signal.SIGINT)
         assert b"waiting for 1 running trial" in run.stderr.readline()
-        run.send_signal(signal.SIGINT) if twice else Path("go").touch()
+        if twice:
+            run.send_signal(signal.SIGINT)
+        else:
+            Path("go").touch()
         assert b"KeyboardInterrupt" in run.communicate(timeout=60)[1]
     assert states(opt) == ["discarded" if twice else "complete"]
 
 
 def test_sys_exit_fails_the_point():
-    asktell.run(opt := ALTOptimizer((0, 1), max_trials=3), lambda x: x if x > 0.4 else sys.exit(3))
-    assert "SystemExit: 3" in {trial.reason for trial in opt.trials} and opt.done
+    opt = ALTOptimizer((0, 1), max_trials=3)
+    asktell.run(opt, lambda x: x if x > 0.4 else sys.exit(3))
+    assert "SystemExit: 3" in {trial.reason for trial in opt.trials}
+    assert opt.done
 
 
-def deadly(x):
+def kills_worker(x):
+    """Kill the worker at x = 0.2."""
     return os._exit(1) if x == 0.2 else abs(x - 0.3)
 
 
 def test_a_point_that_ends_its_worker_is_named_and_then_failed():
-    opt, errors = ALTOptimizer((0, 1), method="alt-plus"), []
+    opt = ALTOptimizer((0, 1), method="alt-plus")
+    errors = []
     opt.enqueue(0.9)
     opt.enqueue(0.8)
     opt.enqueue(0.7)
@@ -210,15 +239,18 @@ def test_a_point_that_ends_its_worker_is_named_and_then_failed():
     while not opt.done:
         with ProcessPoolExecutor(2) as pool:
             try:
-                asktell.run(opt, deadly, executor=pool, workers=2)
+                asktell.run(opt, kills_worker, executor=pool, workers=2)
             except RunError as error:
                 errors.append(str(error))
         assert len(errors) <= 2
-    assert "(x = 0.2)" in errors[0] and "Run again" in errors[0] and "as failed" in errors[1]
+    assert "(x = 0.2)" in errors[0]
+    assert "Run again" in errors[0]
+    assert "as failed" in errors[1]
     assert [trial.x for trial in opt.trials if trial.state == "failed"] == [0.2]
 
 
-def elsewhere(opt, owner):
+def start_remote_trial(opt, owner):
+    """Give a trial to a runner whose clock is 6 minutes behind. Return its heartbeat function."""
     with session_of(opt).write() as draft:
         draft.ask_batch(1, owner)
 
@@ -232,32 +264,36 @@ def elsewhere(opt, owner):
 
 def test_a_runner_whose_clock_is_behind_is_alive_until_it_falls_silent(monkeypatch):
     monkeypatch.setattr(owners, "WATCHED_SECONDS", 1.0)
-    opt, ran = ALTOptimizer((0, 1), max_trials=1, storage="c.db"), []
-    beat = elsewhere(ALTOptimizer.load("c.db"), "elsewhere:1 1 0 abc")
-    (
-        thread := threading.Thread(target=asktell.run, args=(opt, lambda x: ran.append(x) or 1))
-    ).start()
+    opt = ALTOptimizer((0, 1), max_trials=1, storage="c.db")
+    ran = []
+    beat = start_remote_trial(ALTOptimizer.load("c.db"), "elsewhere:1 1 0 abc")
+    thread = threading.Thread(target=asktell.run, args=(opt, lambda x: ran.append(x) or 1))
+    thread.start()
     for _ in range(16):
         beat()
         time.sleep(0.1)
     assert not ran
     thread.join(60)
-    assert len(ran) == 1 and states(opt) == ["complete"]
+    assert len(ran) == 1
+    assert states(opt) == ["complete"]
 
 
 def test_silence_during_an_outage_does_not_count(monkeypatch):
     monkeypatch.setattr(owners, "WATCHED_SECONDS", 0.0)
-    lookout, beats = owners.HeartbeatMonitor(), {"far 1 0 a": now() - timedelta(hours=1)}
-    assert not lookout.dead({*beats}, beats)
-    lookout.forget()
-    assert not lookout.dead({*beats}, beats) and lookout.dead({*beats}, beats)
+    monitor = owners.HeartbeatMonitor()
+    beats = {"far 1 0 a": now() - timedelta(hours=1)}
+    assert not monitor.dead({*beats}, beats)
+    monitor.forget()
+    assert not monitor.dead({*beats}, beats)
+    assert monitor.dead({*beats}, beats)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a boot id")
 def test_an_owner_is_known_by_its_boot_and_its_birth_and_not_by_the_clock(monkeypatch):
     machine, pid, birth, token = owners.new_owner().rsplit(" ", 3)
     monkeypatch.setattr(psutil, "boot_time", lambda: 1.0)
-    reused, namesake = f"{machine} {pid} 1.00 {token}", f"{machine[:-1]}? 999999 1.00 {token}"
+    reused = f"{machine} {pid} 1.00 {token}"
+    namesake = f"{machine[:-1]}? 999999 1.00 {token}"
     living = f"{machine} {pid} {birth} {token}"
     assert owners.HeartbeatMonitor().dead({living, reused, namesake}, {}) == {reused}
 

@@ -16,21 +16,26 @@ from asktell import ALTOptimizer, RunError
 from tests.support import asktell as command
 from tests.support import installed, wait_until
 
+# It prints "1 VALUE", where the value is |x - 0.3|.
 VEE = """awk -v x="$0" 'BEGIN { printf "1 %.17g\\n", (x > 0.3 ? x - 0.3 : 0.3 - x) }'"""
-# It leaves its own process number and a child's, and then waits for a file named go.
+# It writes its own process id and a child's to pids-ID, and then waits for a file named go.
 HANGS = "sleep 300 & echo $$ $! >pids-$1; until [ -e go ]; do sleep 0.05; done; " + VEE
 
 
 def shell(script):
+    """Return a command that runs a script with x as $0 and the trial's id as $1."""
     return ["sh", "-c", script, "{x}", "{id}"]
 
 
 def start(script, *options):
+    """Start `asktell run` on c.db in the background, and return its process."""
     arguments = ["asktell", "run", "c.db", *map(str, options), "--", *shell(script)]
     return subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def started(count):
+    """Wait until `count` HANGS commands have started, and return their process ids."""
+
     def pids():
         found = [int(pid) for path in Path().glob("pids-*") for pid in path.read_text().split()]
         return len(found) == 2 * count and found
@@ -56,9 +61,11 @@ def test_a_campaign_runs_to_its_optimum(storage):
     done = installed(
         "run", storage, "--workers", 4, "--logs", "out", "--", *shell(f"echo $0; {VEE}")
     )
-    assert opt.stop_reason == "converged" and opt.best.x == pytest.approx(0.3, abs=1e-4)
+    assert opt.stop_reason == "converged"
+    assert opt.best.x == pytest.approx(0.3, abs=1e-4)
     assert done.stderr.count("read from the output") == 1
-    assert len(done.stderr.splitlines()) == len(opt.trials) + 2 and "\x1b" not in done.stderr
+    assert len(done.stderr.splitlines()) == len(opt.trials) + 2
+    assert "\x1b" not in done.stderr
     for trial in opt.trials:
         assert float(Path(f"out/trial-{trial.id}.log").read_text().split()[0]) == trial.x
 
@@ -95,7 +102,8 @@ def test_stages_stop_at_the_first_violation():
 def test_a_failure_is_stored_with_its_reason_after_the_retries(script, reason):
     opt = ALTOptimizer((0, 1), max_trials=2)
     asktell.run(opt, shell(f"[ $1 = 1 ] && echo 1 1 && exit; echo >>tries; {script}"), retries=2)
-    assert states(opt) == ["complete", "failed"] and reason in opt.trials[1].reason
+    assert states(opt) == ["complete", "failed"]
+    assert reason in opt.trials[1].reason
     assert Path("tries").read_text() == "\n" * 3
 
 
@@ -125,19 +133,17 @@ def test_a_broken_simulator_marks_nothing_as_failed(simulator, message, earlier)
     assert set(states(opt)[earlier:]) == {"discarded"}
 
 
-def test_failing_ends_do_not_stop_the_run():
+def test_failures_at_both_ends_of_the_range_do_not_stop_the_run():
     opt = ALTOptimizer((0, 1))
-    best = asktell.run(opt, lambda x: (1, abs(x - 0.3) / (0.2 < x < 0.4)))
+    best = asktell.run(opt, lambda x: (1, abs(x - 0.3) if 0.2 < x < 0.4 else 1 / 0))
     assert best.x == pytest.approx(0.3, abs=1e-4)
     assert "ZeroDivisionError" in opt.trials[0].reason
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_to_the_whole_job_releases_the_running_trials(number):
-    opt, runner = (
-        ALTOptimizer((0, 1), method="alt-plus", storage="c.db"),
-        start(HANGS, "--workers", 3, "--give-up-after", 0),
-    )
+    opt = ALTOptimizer((0, 1), method="alt-plus", storage="c.db")
+    runner = start(HANGS, "--workers", 3, "--give-up-after", 0)
     pids = started(3)
     os.kill(pids[0], signal.SIGTERM)
     runner.send_signal(number)
@@ -154,7 +160,8 @@ def test_orphans_are_taken_up_and_a_live_runners_trials_are_not():
     wait_until(lambda: states(opt) == ["pending"] * 2 + ["complete"] * 2)
     assert second.poll() is None
     first.kill()
-    assert second.wait(60) == 0 and first.wait()
+    assert second.wait(60) == 0
+    assert first.wait()
     assert states(opt) == ["complete"] * 4
     assert wait_until(lambda: all_gone(pids))
 
@@ -181,10 +188,12 @@ def test_results_wait_for_a_database_that_is_out_of_reach():
 
 @pytest.mark.slow
 def test_repeated_kills_lose_nothing():
-    opt, rng = ALTOptimizer((0, 1), method="alt-plus", r=8, storage="c.db"), random.Random(0)
+    opt = ALTOptimizer((0, 1), method="alt-plus", r=8, storage="c.db")
+    rng = random.Random(0)
     recorded = set()
     for _ in range(6):
-        runner, count = start(f"sleep 0.1; {VEE}", "--workers", 2), len(opt.trials)
+        runner = start(f"sleep 0.1; {VEE}", "--workers", 2)
+        count = len(opt.trials)
         wait_until(lambda count=count: len(opt.trials) > count)
         time.sleep(rng.uniform(0, 0.1))
         runner.kill()
@@ -192,8 +201,10 @@ def test_repeated_kills_lose_nothing():
         recorded |= {trial for trial in opt.trials if trial.state == "complete"}
     assert not opt.done
     assert start(VEE, "--workers", 2).wait(90) == 0
-    assert recorded <= set(opt.trials) and set(states(opt)) == {"complete"}
-    assert opt.stop_reason == "converged" and opt.best.x == pytest.approx(0.3, abs=1e-4)
+    assert recorded <= set(opt.trials)
+    assert set(states(opt)) == {"complete"}
+    assert opt.stop_reason == "converged"
+    assert opt.best.x == pytest.approx(0.3, abs=1e-4)
 
 
 def test_a_broken_executor_fails_no_point():

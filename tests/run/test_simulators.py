@@ -1,4 +1,4 @@
-"""Simulators as they are: templates, folders, and output in its many forms."""
+"""Running unmodified simulators: templates, folders, and the many forms of output."""
 
 import json
 import os
@@ -35,10 +35,9 @@ WHOLE = {"stress": 200, "sealed": True, "objective": 1.2}
 
 
 def read(text, problem=WING, size=2**16):
-    data, output = (
-        text if isinstance(text, bytes) else text.encode(),
-        Printout(wanted_names(problem)),
-    )
+    """Return the measurements in an output that is fed in blocks of `size` bytes."""
+    data = text if isinstance(text, bytes) else text.encode()
+    output = Printout(wanted_names(problem))
     for start in [*range(0, len(data), size), len(data)]:
         output.feed(data[start : start + size])
     measured = Answers(problem, problem.constraints).whole(output).measured
@@ -70,11 +69,11 @@ def test_what_is_read(text, measured):
 @pytest.mark.parametrize(
     ("text", "why"),
     [
-        (f"{GOOD}drag = 1\ndrag = ******", "no number"),
-        (f"{GOOD}drag = 1,2", "no number"),
-        (f"{GOOD}drag = 1.2k", "no number"),
-        (f"{GOOD}drag = 1 200", "no number"),
-        (f"{GOOD}drag = 1.2 x 10^3", "no number"),
+        (f"{GOOD}drag = 1\ndrag = ******", "not a number"),
+        (f"{GOOD}drag = 1,2", "not a number"),
+        (f"{GOOD}drag = 1.2k", "not a number"),
+        (f"{GOOD}drag = 1 200", "not a number"),
+        (f"{GOOD}drag = 1.2 x 10^3", "not a number"),
         ("stress = 263 kPa", "in kPa here, but in MPa"),
         ("stress (psi) = 263", "in psi"),
         ("stress = 200\nsealed = 1\ndrag = 1", "is a check"),
@@ -82,7 +81,7 @@ def test_what_is_read(text, measured):
         ("1.2", "no 'stress'"),
     ],
 )
-def test_what_is_in_doubt_is_not_read(text, why):
+def test_an_ambiguous_value_is_not_read(text, why):
     with pytest.raises(ValueError, match=re.escape(why)):
         read(text)
 
@@ -93,7 +92,7 @@ JUNK = st.binary(max_size=60) | st.lists(st.sampled_from(PIECES)).map("".join).m
 
 @settings(max_examples=400)
 @given(JUNK, st.floats(allow_nan=False, allow_infinity=False), st.integers(1, 50))
-def test_junk_is_read_or_refused_and_never_hides_a_last_word(junk, value, size):
+def test_junk_is_read_or_refused_and_never_hides_a_later_value(junk, value, size):
     outcomes = []
     for each in (size, 2**16):
         try:
@@ -120,10 +119,10 @@ TEXT = st.lists(st.sampled_from([*"{}$:x \r\né", "{x}", "{id:03d}", "{x:.2f}", 
 
 @settings(max_examples=200)
 @given(TEXT.map("".join), st.sampled_from(["utf-8", "latin-1", "utf-16"]), st.integers(1, 9))
-def test_a_template_changes_in_its_marks_and_nowhere_else(text, encoding, block):
+def test_a_template_changes_only_at_its_placeholders(text, encoding, block):
     expected = text.replace("${", "\0")
-    for mark, value in {"{x}": "0.125", "{x:.2f}": "0.12", "{id:03d}": "007"}.items():
-        expected = expected.replace(mark, value)
+    for placeholder, value in {"{x}": "0.125", "{x:.2f}": "0.12", "{id:03d}": "007"}.items():
+        expected = expected.replace(placeholder, value)
     with (
         TemporaryDirectory() as source,
         TemporaryDirectory() as target,
@@ -132,17 +131,19 @@ def test_a_template_changes_in_its_marks_and_nowhere_else(text, encoding, block)
         patch.setattr(templates, "_BLOCK", block)
         patch.setattr(templates, "LONGEST", 10)
         Path(source, "f").write_bytes(text.encode(encoding))
-        marks = Placeholders(Space(PLAIN))
-        template = templates.Template(Path(source), marks)
+        placeholders = Placeholders(Space(PLAIN))
+        template = templates.Template(Path(source), placeholders)
         template.copy(
             Path(target),
-            marks,
-            lambda mark: marks.value(mark, 7, Space(PLAIN).check(0.125), in_file=True),
+            placeholders,
+            lambda placeholder: placeholders.value(
+                placeholder, 7, Space(PLAIN).check(0.125), in_file=True
+            ),
         )
         assert Path(target, "f").read_bytes() == expected.replace("\0", "${").encode(encoding)
 
 
-def test_each_trial_has_its_own_copy_and_the_rounded_setting_is_recorded():
+def test_each_trial_has_its_own_copy_and_the_rounded_point_is_recorded():
     Path("case/system").mkdir(parents=True)
     Path("case/system/dict").write_bytes(b"inlet { value {x:.2f}; }\r\n")
     Path("case/mesh.bin").write_bytes(b"{x}\0\xff")
@@ -154,21 +155,26 @@ def test_each_trial_has_its_own_copy_and_the_rounded_setting_is_recorded():
     Path("case/solve").chmod(0o755)
     opt = ALTOptimizer((0.004, 0.996), max_trials=12, storage="c.db")
     command("run", "c.db", "--workers", 4, "--template", "case", "--", "./solve")
-    assert all(t.value == t.x == round(t.x, 2) for t in opt.trials) and opt.best.x == 0.01
+    assert all(t.value == t.x == round(t.x, 2) for t in opt.trials)
+    assert opt.best.x == 0.01
     assert any(trial.asked_x != trial.x for trial in opt.trials)
-    folder, x = Path("c.db.logs/default/trial-1"), opt.trials[0].x
+    folder = Path("c.db.logs/default/trial-1")
+    x = opt.trials[0].x
     assert (folder / "system/dict").read_bytes() == b"inlet { value %.2f; }\r\n" % x
     assert (folder / "mesh.bin").read_bytes() == b"{x}\0\xff"
-    assert (folder / "link").is_symlink() and (folder / "link").read_text() == "mesh"
+    assert (folder / "link").is_symlink()
+    assert (folder / "link").read_text() == "mesh"
 
 
 @pytest.mark.parametrize("word", ["{x}", "$ASKTELL_X"], ids=["filled", "copied"])
 def test_no_process_starts_while_a_script_is_open_for_writing(word, monkeypatch):
-    """It would inherit the open file for a moment, and the script would be "Text file busy"."""
+    """A new process would inherit the open file, and the script would be "Text file busy"."""
     Path("case").mkdir()
     Path("case/solve").write_text(f"#!/bin/sh\necho {word}")
     Path("case/solve").chmod(0o755)
-    delays, inherited, start = [0.15, 0.1, 0.05], [], subprocess.Popen
+    delays = [0.15, 0.1, 0.05]
+    inherited = []
+    start = subprocess.Popen
 
     def slowly(finish):
         def write(source, target):
@@ -188,17 +194,22 @@ def test_no_process_starts_while_a_script_is_open_for_writing(word, monkeypatch)
     monkeypatch.setattr(subprocess, "Popen", watched)
     opt = ALTOptimizer((0, 1), method="alt-plus", max_trials=3)
     asktell.run(opt, ["./solve"], template="case", workers=3)
-    assert states(opt) == ["complete"] * 3 and not delays and not inherited
+    assert states(opt) == ["complete"] * 3
+    assert not delays
+    assert not inherited
 
 
 @pytest.mark.slow
 def test_a_coarse_format_does_not_keep_the_search_going():
     opt = ALTOptimizer((0, 1))
     asktell.run(opt, [sys.executable, "-S", "-c", "print(abs({x:.1f} - 0.33))"])
-    assert opt.best.x == 0.3 and len(opt.trials) < 16 and "steps of 0.1" in opt._repr_html_()
+    assert opt.best.x == 0.3
+    assert len(opt.trials) < 16
+    assert "steps of 0.1" in opt._repr_html_()
     opt = ALTOptimizer(variables={"a": (0.04, 1), "b": (0, 1)})
     asktell.run(opt, ["awk", "BEGIN { print ({a:.1f} - 0.33) ^ 2 + ({b} - 0.555) ^ 2 }"])
-    assert opt.best.x == pytest.approx({"a": 0.3, "b": 0.555}, abs=0.01) and len(opt.trials) < 45
+    assert opt.best.x == pytest.approx({"a": 0.3, "b": 0.555}, abs=0.01)
+    assert len(opt.trials) < 45
 
 
 @pytest.mark.parametrize("budget", [3, 9])
@@ -217,7 +228,8 @@ def test_a_script_beside_the_run_reads_its_point_from_the_environment():
     )
     opt = ALTOptimizer(variables={"flow rate": (0, 1), "word": Choice(["a", "bb"])}, max_trials=3)
     for _ in range(2):
-        asktell.run(twin := opt.copy(), [sys.executable, "sim.py"], workdir=True)
+        twin = opt.copy()
+        asktell.run(twin, [sys.executable, "sim.py"], workdir=True)
     assert [t.value for t in twin.trials] == [
         t.x["flow rate"] + len(t.x["word"]) for t in twin.trials
     ]
@@ -243,11 +255,14 @@ def test_stages_may_print_names_and_keep_what_else_they_say():
 
 def test_unreadable_output_stops_the_first_run_at_once():
     opt = ALTOptimizer((0, 1), objective_label="drag", storage="c.db")
-    said = command(
+    stderr = command(
         "run", "c.db", "--", *shell("echo >>tries; echo Cd 1.2; echo END"), status=1
     ).stderr
-    assert "  Cd 1.2\n  END\n" in said and '"drag = 1.5"' in said and "--pattern" in said
-    assert Path("tries").read_text() == "\n" and states(opt) == ["discarded"]
+    assert "  Cd 1.2\n  END\n" in stderr
+    assert '"drag = 1.5"' in stderr
+    assert "--pattern" in stderr
+    assert Path("tries").read_text() == "\n"
+    assert states(opt) == ["discarded"]
     with pytest.raises(RunError, match=r"It returned .'drg': 1"):
         asktell.run(opt, lambda x: {"drg": 1})
 
@@ -260,7 +275,7 @@ def test_unreadable_output_stops_the_first_run_at_once():
         ({"result": "out", "workers": 2}, "would all write out"),
         ({"patterns": {"objective": "("}}, "not valid"),
         ({"patterns": {"objective": "(a)(b)"}}, "one group"),
-        ({"simulator": ["echo", "{x:.2d}"]}, "no format"),
+        ({"simulator": ["echo", "{x:.2d}"]}, "not a valid format"),
         ({"simulator": ["echo", "{y}"]}, "no {x}"),
         ({"simulator": abs, "workdir": True}, "needs a command"),
         ({"stop_after": 0}, "greater than 0"),

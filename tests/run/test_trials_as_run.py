@@ -21,9 +21,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 def test_check_shows_each_value_with_its_line_and_asks_before_it_saves(answer, state):
     opt = ALTOptimizer((0, 1), objective_label="drag", storage="c.db")
     script = shell("echo 'step 1: drag = 9'; echo 'step 2: drag = 1.5 +/- 0.1, lift = 2'")
-    said = command("run", "c.db", "--check", "--", *script, input=answer).stderr
-    assert "drag = 1.5 ± 0.1  from  step 2: drag" in said and "lift = 2" in said
-    assert states(opt) == [state] and opt.trials[0].sd == ({"drag": 0.1} if answer else {})
+    stderr = command("run", "c.db", "--check", "--", *script, input=answer).stderr
+    assert "drag = 1.5 ± 0.1  from  step 2: drag" in stderr
+    assert "lift = 2" in stderr
+    assert states(opt) == [state]
+    assert opt.trials[0].sd == ({"drag": 0.1} if answer else {})
 
 
 def test_a_result_file_that_is_appended_to_gives_only_what_is_new():
@@ -33,12 +35,13 @@ def test_a_result_file_that_is_appended_to_gives_only_what_is_new():
     assert [t.value for t in opt.trials] == [opt.trials[0].x, None, opt.trials[2].x]
 
 
-def test_a_real_number_has_a_point_in_a_deck_and_a_shells_variable_is_left_alone():
+def test_a_real_has_a_decimal_point_in_a_file_and_a_shell_variable_is_left_alone():
     Path("case").mkdir()
     Path("case/deck").write_text("{t} {n}")
     opt = ALTOptimizer(variables={"t": (0.0, 100.0), "n": Variable(1, 5, step=1)}, max_trials=1)
     best = asktell.run(opt, ["sh", "-c", "t=7; echo ${t}"], template="case")
-    assert Path("asktell.logs/default/trial-1/deck").read_text() == "50.0 3" and best.value == 7
+    assert Path("asktell.logs/default/trial-1/deck").read_text() == "50.0 3"
+    assert best.value == 7
 
 
 def test_a_solver_that_exits_well_when_the_job_is_ended_gives_no_result():
@@ -64,9 +67,8 @@ def test_a_loosened_limit_under_a_live_run_fails_no_point():
     solver = """awk -v x=$0 'BEGIN { print "a =", x; if (x <= 2) print "objective =", x }'"""
     with pytest.raises(RunError, match="simulator's own limits"):
         asktell.run(opt, shell(change + solver))
-    assert "failed" not in states(opt) and opt.trials[-1].measured == {
-        "a": pytest.approx(opt.trials[-1].x, rel=1e-5)
-    }
+    assert "failed" not in states(opt)
+    assert opt.trials[-1].measured == {"a": pytest.approx(opt.trials[-1].x, rel=1e-5)}
 
 
 def test_no_database_is_migrated_under_a_live_runner():
