@@ -1,1 +1,4 @@
-"""Tables and transactions. Private: the stored format is the promise, see docs/storage.md."""
+"""Tables and transactions for SQLite and PostgreSQL.
+
+This package is private. Only the stored format stays compatible: see docs/storage.md.
+"""

@@ -35,7 +35,7 @@ _CAMPAIGN: sa.BindParameter[int] = sa.bindparam("campaign")
 
 
 def _select(table: sa.Table) -> sa.Select[Any]:
-    """A campaign's rows in order, without the campaign_id column."""
+    """Return a query for a campaign's rows in order, without the campaign_id column."""
     columns = list(table.c)[1:]
     return sa.select(*columns).where(table.c.campaign_id == _CAMPAIGN).order_by(columns[0])
 
@@ -49,7 +49,8 @@ _CHANGED_TRIALS = _select(trials).where(
         )
     )
 )
-# The format, and for each event from the last one known, whether it has that one's time.
+# One row for each event from the last known one on: the database's format, and whether the event
+# has the time of that known one.
 _JOURNAL_TAIL = (
     sa.select(
         sa.select(version).scalar_subquery(),
@@ -61,23 +62,25 @@ _JOURNAL_TAIL = (
 _UPDATE_TRIAL = trials.update().where(
     trials.c.campaign_id == _CAMPAIGN, trials.c.id == sa.bindparam("trial")
 )
-_THE_ARRAY = arrays.c.campaign_id == _CAMPAIGN, arrays.c.digest == sa.bindparam("digest")
-_HAS_ARRAY, _ARRAY = (sa.select(each).where(*_THE_ARRAY) for each in list(arrays.c)[1:])
+_ARRAY_KEY = arrays.c.campaign_id == _CAMPAIGN, arrays.c.digest == sa.bindparam("digest")
+_HAS_ARRAY = sa.select(arrays.c.digest).where(*_ARRAY_KEY)
+_ARRAY = sa.select(arrays.c.data).where(*_ARRAY_KEY)
 _INSERT = {table: table.insert() for table in metadata.tables.values()}
-# These may change any trial, or the campaign's own row, without an event for each.
-_SWEEPING = ("reconfigure", "rename")
+# These actions may change any trial, or the campaign's own row, without an event for each.
+_ACTIONS_NEEDING_RELOAD = ("reconfigure", "rename")
 
 
 def campaign_names(connection: sa.Connection) -> list[str]:
-    """The campaigns in a database, oldest first."""
+    """Return the names of the campaigns in a database, oldest first."""
     return list(connection.scalars(sa.select(campaigns.c.name).order_by(campaigns.c.id)))
 
 
-def _find(connection: sa.Connection, name: str) -> int:
+def _campaign_id(connection: sa.Connection, name: str) -> int:
+    """Return the id of the campaign of a name, or 0 if there is none."""
     return connection.scalar(sa.select(campaigns.c.id).filter_by(name=name)) or 0
 
 
-def _taken(database: Database, name: str) -> InvalidArgumentError:
+def _name_taken(database: Database, name: str) -> InvalidArgumentError:
     return InvalidArgumentError(
         f"{database.label} has a campaign named {name!r} already.",
         code=Code.DUPLICATE,
@@ -87,7 +90,7 @@ def _taken(database: Database, name: str) -> InvalidArgumentError:
 
 
 class SQLTransaction:
-    """One campaign, seen from inside a transaction."""
+    """One campaign, seen from inside a transaction. It implements `Transaction`."""
 
     def __init__(
         self, database: Database, connection: sa.Connection, campaign: int, fetch: rows.Fetch
@@ -106,6 +109,7 @@ class SQLTransaction:
             self._connection.execute(_INSERT[table], owned)
 
     def _replace(self, table: sa.Table, new: Iterable[dict[str, Any]]) -> None:
+        """Replace all of this campaign's rows in a table."""
         self._run(table.delete().where(table.c.campaign_id == _CAMPAIGN))
         self._insert(table, new)
 
@@ -117,6 +121,7 @@ class SQLTransaction:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Report any error from parsing rows in this block as a damaged database."""
         try:
             yield
         except (ValueError, TypeError, LookupError, AttributeError) as error:
@@ -128,23 +133,28 @@ class SQLTransaction:
             ) from None
 
     def everything(self) -> Changes:
-        """The whole campaign."""
+        """Read the whole campaign."""
         newest = _select(events).order_by(None).order_by(events.c.number.desc()).limit(1)
         with self._reading():
-            own = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).one()
-            parts = [self._run(_select(table)).all() for table in (variables, stages)]
-            settings = rows.settings(own, parts[0], parts[1], self._fetch)
+            campaign_row = self._run(sa.select(campaigns).where(campaigns.c.id == _CAMPAIGN)).one()
+            variable_rows = self._run(_select(variables)).all()
+            stage_rows = self._run(_select(stages)).all()
+            settings = rows.settings(campaign_row, variable_rows, stage_rows, self._fetch)
             last = rows.event(self._run(newest).one(), self._fetch)
             stored = [rows.trial(row, settings, self._fetch) for row in self._run(_select(trials))]
             if stored and stored[-1].id != len(stored):
                 raise ValueError("rows are missing from trials")
-            return Changes(last, stored, own.name, settings, self._queue(settings))
+            return Changes(last, stored, campaign_row.name, settings, self._queue(settings))
 
     def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
+        """Return what was stored after the event `known`, or None if nothing was.
+
+        Raises StorageError if the database has a newer format, or no longer has that event.
+        """
         tail: Sequence[Any] = self._run(_JOURNAL_TAIL, first=known.number, time=known.time).all()
         if tail and tail[0][0] != FORMATS[-1]:
             raise newer_format(self._database, tail[0][0])
-        # An event's time, to the microsecond, tells this history from any other.
+        # An event's time, to the microsecond, distinguishes this history from any other.
         if not tail or not tail[0][1]:
             raise StorageError(
                 f"the campaign was deleted, or {self._database.label} was replaced: it lacks "
@@ -161,7 +171,7 @@ class SQLTransaction:
             new = [
                 rows.event(row, self._fetch) for row in self._run(_EVENTS_AFTER, first=known.number)
             ]
-            if any(event.action in _SWEEPING for event in new):
+            if any(event.action in _ACTIONS_NEEDING_RELOAD for event in new):
                 return self.everything()
             found = self._run(_CHANGED_TRIALS, first=known.number)
             changed = [rows.trial(row, settings, self._fetch) for row in found]
@@ -173,6 +183,7 @@ class SQLTransaction:
         self._replace(stages, rows.stage_rows(settings))
 
     def _save_arrays(self, wanted: Sequence[Array]) -> None:
+        """Store the arrays that are not stored yet. An array is identified by its digest."""
         for each in dict.fromkeys(wanted):
             if not self._run(_HAS_ARRAY, digest=each.digest).first():
                 row = {"campaign_id": self._id, "digest": each.digest, "data": each.load()}
@@ -180,8 +191,8 @@ class SQLTransaction:
 
     def _save_name(self, name: str) -> None:
         self._database.lock(self._connection, 0)
-        if _find(self._connection, name) not in (0, self._id):
-            raise _taken(self._database, name)
+        if _campaign_id(self._connection, name) not in (0, self._id):
+            raise _name_taken(self._database, name)
         self._update_campaign(name=name)
 
     def save(self, changes: Changes, new_events: Sequence[EventRecord], /) -> None:
@@ -221,7 +232,7 @@ class SQLTransaction:
 
 
 class SQLStore:
-    """One named campaign in a database."""
+    """One named campaign in a database. It implements `Store`."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -232,11 +243,14 @@ class SQLStore:
         self._is_closed = False
         self._connection: sa.Connection | None = None
 
-    def _on(self, connection: sa.Connection, campaign: int) -> SQLTransaction:
+    def _transaction_on(self, connection: sa.Connection, campaign: int) -> SQLTransaction:
         return SQLTransaction(self._database, connection, campaign, self._fetch)
 
     def _fetch(self, digest: str) -> bytes:
-        """Read an array when it is first needed: in the transaction under way, or in a new one."""
+        """Read an array's bytes, in the current transaction or else in a new one.
+
+        Arrays are read only when they are first needed, which may be after `close`.
+        """
         with self._lock, nullcontext() if self._connection else self.transaction(write=False):
             assert self._connection
             found = self._connection.scalar(_ARRAY, {"campaign": self._id, "digest": digest})
@@ -254,7 +268,7 @@ class SQLStore:
         connection.execute(
             campaigns.insert(), {"name": new.name, **rows.campaign_row(new.settings)}
         )
-        transaction = self._on(connection, _find(connection, new.name))
+        transaction = self._transaction_on(connection, _campaign_id(connection, new.name))
         transaction.save(new.whole(), new.events)
         for owner, time in new.heartbeats.items():
             transaction.set_heartbeat(owner, time)
@@ -262,9 +276,10 @@ class SQLStore:
     def open(self, name: str, new: Archive | None, *, must_create: bool = False) -> Changes:
         make_current(self._database, create=new is not None)
         with self._database.transaction(write=False) as connection:
-            if not must_create and (campaign := _find(connection, name)):
+            campaign = 0 if must_create else _campaign_id(connection, name)
+            if campaign:
                 self._id = campaign
-                return self._on(connection, campaign).everything()
+                return self._transaction_on(connection, campaign).everything()
             if new is None:
                 names = ", ".join(map(repr, campaign_names(connection))) or "none"
                 raise CampaignNotFoundError(
@@ -274,10 +289,10 @@ class SQLStore:
                 )
         with self._database.transaction(write=True) as connection:
             self._database.lock(connection, 0)
-            if not _find(connection, name):
+            if not _campaign_id(connection, name):
                 self._create(connection, new)
             elif must_create:
-                raise _taken(self._database, name)
+                raise _name_taken(self._database, name)
         return self.open(name, None)
 
     @contextmanager
@@ -287,14 +302,14 @@ class SQLStore:
                 self._database.lock(connection, self._id)
             self._connection = connection
             try:
-                yield self._on(connection, self._id)
+                yield self._transaction_on(connection, self._id)
             finally:
                 self._connection = None
 
     def caveats(self) -> list[str]:
         caveat = self._database.caveat
         self._database.caveat = ""
-        return [caveat] * bool(caveat)
+        return [caveat] if caveat else []
 
     def close(self) -> None:
         with self._lock:

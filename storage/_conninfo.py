@@ -26,13 +26,14 @@ def invalid_url() -> InvalidArgumentError:
 
 
 def _keywords() -> set[str]:
+    """Return the names of libpq's connection options."""
     from psycopg import pq
 
     return {option.keyword.decode() for option in pq.Conninfo.get_defaults()}
 
 
 def _hosts(entries: list[str]) -> dict[str, str]:
-    """host:port entries, as libpq's two lists."""
+    """Convert host:port entries to libpq's options, `host` and `port`, each a list."""
     matches = [_HOST.fullmatch(entry) for entry in entries]
     if not all(matches):
         raise invalid_url()
@@ -42,25 +43,31 @@ def _hosts(entries: list[str]) -> dict[str, str]:
 
 
 def _with_query(options: dict[str, str], pairs: list[tuple[str, str]]) -> dict[str, str]:
+    """Return the options, updated with the pairs of a URL's query."""
     if {key for key, _ in pairs} - _keywords():
         raise invalid_url()
     # SQLAlchemy names several servers as ?host=a:1&host=b:2.
     hosts = [value for key, value in pairs if key == "host"]
     has_ports = any(re.fullmatch(r"[^:,]+:\d+", host) for host in hosts)
-    return options | dict(pairs) | (_hosts(hosts) if len(hosts) > 1 or has_ports else {})
+    merged = options | dict(pairs)
+    if len(hosts) > 1 or has_ports:
+        merged |= _hosts(hosts)
+    return merged
 
 
 def _from_text(url: str) -> dict[str, str]:
+    """Parse a URL into libpq's options. The password may have unescaped characters."""
     rest = url.partition("://")[2]
     query = ""
-    # A ? may stand in the password, so the options begin only at one that libpq knows.
+    # The password may contain a ?, so the query begins only at a ? before an option of libpq.
     start = re.search(rf"\?({'|'.join(_keywords())})=|\?$", rest)
     if start:
-        rest, query = rest[: start.start()], rest[start.start() + 1 :]
+        query = rest[start.start() + 1 :]
+        rest = rest[: start.start()]
     login, _, place = rest.rpartition("@")
     user, _, password = login.partition(":")
     hosts, _, database = place.partition("/")
-    # In either case an @ further on might be the one that ends the password, or might not.
+    # In these cases it is ambiguous which @ ends the password.
     if "?" in place or re.search("@.*/", password) or "/" in user:
         raise invalid_url()
     given = {"user": user, "password": password, "dbname": database}
@@ -96,26 +103,31 @@ class Conninfo:
 
     @property
     def address(self) -> str:
-        """A URL that reads back as this, password and all."""
+        """A URL that parses back to these options. It includes the password."""
         pairs = (f"{key}={quote(value, safe='')}" for key, value in self.options.items())
         return f"postgresql://?{'&'.join(pairs)}"
 
     @property
     def label(self) -> str:
-        """A URL to show."""
+        """A URL that is safe to show, with the password masked."""
         get = self.options.get
         hosts = get("host", "").split(",")
         ports = get("port", "").split(",")
-        ports = ports if len(ports) == len(hosts) else ports[:1] * len(hosts)
-        places = [
-            (f"[{host}]" if ":" in host else quote(host, safe="")) + f":{port}" * bool(port)
-            for host, port in zip(hosts, ports, strict=True)
-        ]
-        login = get("user", "") + ":***" * ("password" in self.options)
-        return f"postgresql://{login}{'@' * bool(login)}{','.join(places)}/{get('dbname', '')}"
+        if len(ports) != len(hosts):
+            ports = [ports[0]] * len(hosts)
+        servers = []
+        for host, port in zip(hosts, ports, strict=True):
+            server = f"[{host}]" if ":" in host else quote(host, safe="")
+            servers.append(f"{server}:{port}" if port else server)
+        login = get("user", "")
+        if "password" in self.options:
+            login += ":***"
+        if login:
+            login += "@"
+        return f"postgresql://{login}{','.join(servers)}/{get('dbname', '')}"
 
     def masked(self, text: str) -> str:
-        """The driver's words, without any secret."""
+        """Return a text, such as the driver's error message, with every secret masked."""
         for key, secret in self.options.items():
             if secret and _is_secret(key):
                 text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")

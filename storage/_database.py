@@ -1,4 +1,4 @@
-"""What SQLite and PostgreSQL have in common: transactions, and errors fit to show."""
+"""The base class of the SQLite and PostgreSQL databases: transactions, and safe errors."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from asktell._campaign.state.store import PATIENCE
 PATIENCE_SECONDS = 600
 
 
-def patience() -> float:
+def lock_wait_seconds() -> float:
+    """Return for how many seconds this thread waits for a lock."""
     return min(PATIENCE_SECONDS, PATIENCE.get())
 
 
@@ -24,7 +25,7 @@ class Database(ABC):
 
     label: str
     address: str
-    # Something to warn of, once a change is safely stored.
+    # A warning for the user, to be given once the change is safely stored.
     caveat = ""
     _engine: sa.Engine
 
@@ -53,6 +54,7 @@ class Database(ABC):
             ) from None
 
     def _explain(self, cause: str, write: bool) -> str:
+        """Return the message for an error of the driver."""
         return f"cannot {'write to' if write else 'read'} {self.label}: {cause}."
 
     def close(self) -> None:
@@ -60,25 +62,28 @@ class Database(ABC):
         self._engine.dispose()
 
     def tables(self, connection: sa.Connection) -> list[str]:
-        """The tables and views that someone has put here."""
+        """Return the names of the tables and views in the database."""
         inspector = sa.inspect(connection)
         return inspector.get_table_names() + inspector.get_view_names()
 
     @abstractmethod
     def claim(self) -> None:
-        """The database has proved to be ours, so set right what other tools have left."""
+        """Undo settings that other tools have left, once the database is known to be ours."""
 
     @abstractmethod
     def prepare(self, *, create: bool) -> None:
-        """Check that the database can be there, and make an empty one if asked."""
+        """Check the database's location, and if `create`, make an empty database there."""
 
     @abstractmethod
     def lock(self, connection: sa.Connection, campaign: int) -> None:
-        """In a write transaction, wait for a campaign's other writers. 0 is the whole schema."""
+        """Lock a campaign against other writers, until this write transaction ends.
+
+        Campaign 0 stands for the schema and the list of campaigns.
+        """
 
     @abstractmethod
     def back_up(self, connection: sa.Connection, old_format: str) -> str:
-        """Copy everything before a migration, and say where the copy is."""
+        """Copy everything before a migration, and return where the copy is."""
 
     @abstractmethod
     def _connect(self, write: bool) -> sa.Connection: ...

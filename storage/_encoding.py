@@ -16,6 +16,7 @@ _TO_ESCAPE = re.compile(r"[^\x00-\x7f]|\\(?=N\{U\+)")
 
 
 def _codec(server_encoding: str) -> str:
+    """Return Python's name for a PostgreSQL encoding, or "ascii" if it has none."""
     name = server_encoding.replace("WIN", "cp").replace("KOI8", "koi8_")
     try:
         return codecs.lookup(name).name
@@ -23,8 +24,8 @@ def _codec(server_encoding: str) -> str:
         return "ascii"
 
 
-def carry_any_text(connection: Connection[Any]) -> None:
-    """Escape what the database cannot hold, and undo that on reading."""
+def install_escaping(connection: Connection[Any]) -> None:
+    """Make a connection escape characters that the database lacks, and unescape on reading."""
     encoding = connection.info.parameter_status("server_encoding") or "UTF8"
     # SQL_ASCII keeps whatever bytes it is given.
     if encoding in ("UTF8", "SQL_ASCII"):

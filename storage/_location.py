@@ -1,4 +1,4 @@
-"""Read the `storage` argument."""
+"""Turn the `storage` argument, a path or a URL, into a database."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from asktell.storage._sqlite import SQLiteDatabase
 
 
 def _sqlite_path(url: str | sa.URL) -> str:
+    """Return the path in a SQLite URL. A timeout is the only option allowed, and is ignored."""
     query = url.partition("?")[2] if isinstance(url, str) and "?" in url else "timeout=0"
     try:
         url = sa.make_url(url)
@@ -37,7 +38,7 @@ def _sqlite_path(url: str | sa.URL) -> str:
 
 
 def database_at(storage: object) -> Database | None:
-    """The database at a path or URL, or None for SQLite's ways of saying "in memory"."""
+    """Return the database at a path or URL, or None if that means SQLite in memory."""
     if isinstance(storage, sa.URL) or (isinstance(storage, str | Path) and is_url(str(storage))):
         url = storage if isinstance(storage, sa.URL) else str(storage).strip()
         scheme = re.match(r"([a-z]\w*)[\w+]*://", str(url))
@@ -61,5 +62,5 @@ def database_at(storage: object) -> Database | None:
             code=Code.WRONG_KIND,
             field="storage",
         )
-    # Path.expanduser raises on a name such as ~draft.db. Made absolute, it survives a chdir.
+    # Path.expanduser raises on a name such as ~draft.db. An absolute path survives a chdir.
     return SQLiteDatabase(Path(os.path.expanduser(text)).absolute())  # noqa: PTH111

@@ -1,4 +1,8 @@
-"""Records as rows, and back. What has names of the user's choosing is JSON."""
+"""Convert records to rows, and back. Anything keyed by the user's own names is stored as JSON.
+
+`thing_row` and `thing_rows` make rows, and `thing` reads them. Likewise `_thing_text` makes the
+JSON of one column, and `_thing` parses it.
+"""
 
 from __future__ import annotations
 
@@ -50,16 +54,19 @@ _PLAIN_SETTINGS = (
     *("method", "r", "eps", "xi", "maximize", "max_trials", "target", "tolerance", "step", "log"),
     *("x_label", "x_unit", "objective_label", "objective_unit", "seed", "scope"),
 )
-# JSON has no word for these. 1e999 is a valid number that reads back as infinity.
+# JSON has no literals for these. 1e999 is a valid number that reads back as infinity.
 _NOT_FINITE = {"nan": "null", "inf": "1e999", "-inf": "-1e999"}
 _json = json.JSONEncoder(ensure_ascii=False).encode
 _from_json = json.JSONDecoder().raw_decode
 
 
 def _values_text(values: Mapping[str, Any]) -> str | None:
+    """Return named values as a JSON object, with NaN as null, or None if there are none."""
+
     def text(value: object) -> str:
         if isinstance(value, float):
-            return _NOT_FINITE.get(shown := repr(float(value)), shown)
+            shown = repr(float(value))
+            return _NOT_FINITE.get(shown, shown)
         return _json(value)
 
     pairs = ", ".join(f"{_json(name)}: {text(value)}" for name, value in values.items())
@@ -76,6 +83,7 @@ def _values(text: str | None) -> Named[Any]:
 
 
 def _arrays_data(arrays: Mapping[str, Array | None]) -> dict[str, Any]:
+    """Return references to arrays. Their bytes are in the `arrays` table, by digest."""
     return {key: {"digest": a.digest, "size": a.size} for key, a in arrays.items() if a}
 
 
@@ -87,7 +95,8 @@ def _match_data(match: Match) -> dict[str, Any]:
     return asdict(match, recurse=False) | {"arrays": _arrays_data(match.arrays)}
 
 
-def _aims_text(settings: Settings) -> str | None:
+def _criterion_text(settings: Settings) -> str | None:
+    """Return the `aims` column: the data to match, or several objectives, or None."""
     if settings.criterion.data:
         matches = {name: _match_data(each) for name, each in settings.criterion.data.items()}
         return _json({"match": matches})
@@ -95,7 +104,8 @@ def _aims_text(settings: Settings) -> str | None:
     return _json({"objectives": goals}) if goals else None
 
 
-def _aims(text: str | None, fetch: Fetch) -> dict[str, Any]:
+def _criterion(text: str | None, fetch: Fetch) -> dict[str, Any]:
+    """Return the settings `objectives` and `match` from the `aims` column."""
     data = json.loads(text or "{}")
     goals = {name: Objective(**each) for name, each in data.get("objectives", {}).items()}
     matches = {
@@ -106,15 +116,17 @@ def _aims(text: str | None, fetch: Fetch) -> dict[str, Any]:
 
 
 def _candidates_text(listed: Candidates | None) -> str | None:
+    if not listed:
+        return None
     columns = {
         name: {
             "words": each.words,
             "is_whole": each.is_whole,
             "arrays": _arrays_data({"array": each.array}),
         }
-        for name, each in (listed.columns.items() if listed else ())
+        for name, each in listed.columns.items()
     }
-    return _json({"columns": columns, "implied": listed.implied}) if listed else None
+    return _json({"columns": columns, "implied": listed.implied})
 
 
 def _candidates(text: str | None, fetch: Fetch) -> Candidates | None:
@@ -147,10 +159,13 @@ def _replicates_data(value: Numeric) -> list[dict[str, Any]]:
 
 
 def _measured_cells(measured: Mapping[str, Value], misfit: float | None = None) -> Row:
-    """`measured` has plain numbers, for queries. `readings` has what they leave out.
+    """Return the `measured` and `readings` columns.
 
-    A misfit stands among the numbers too. So a measurement of just its name and value is also put
-    among the readings, which shows that it was told.
+    `measured` has plain numbers, for SQL queries. `readings` has what those leave out: replicates,
+    bounds and curves.
+
+    The misfit is among the numbers too. A measurement with the same name and value is therefore
+    also put in `readings`, to show that it was told and not computed.
     """
     numbers: dict[str, object] = {}
     readings: dict[str, object] = {}
@@ -172,13 +187,15 @@ def _measured_cells(measured: Mapping[str, Value], misfit: float | None = None) 
 def _measured(
     text: str | None, readings: str | None, fetch: Fetch, misfit: float | None = None
 ) -> Named[Value]:
+    """Return the measurements from the `measured` and `readings` columns, without the misfit."""
     values: dict[str, Value] = {}
     for name, number in _values(text).items():
         if isinstance(number, bool):
             values[name] = Check(number)
         elif (name, number) != (MISFIT, misfit):
             values[name] = float(number) if number == number else math.nan
-    for name, each in json.loads(readings).items() if readings else ():
+    details = json.loads(readings) if readings else {}
+    for name, each in details.items():
         if isinstance(each, dict):
             values[name] = CurveValue(**_arrays(each, fetch))
         else:
@@ -187,12 +204,12 @@ def _measured(
 
 
 @lru_cache(maxsize=256)
-def _limits_text(constraints: tuple[Constraint, ...]) -> str:
+def _constraints_text(constraints: tuple[Constraint, ...]) -> str:
     return _json([constraint_data(each) for each in constraints])
 
 
 @lru_cache(maxsize=256)
-def _limits(text: str) -> tuple[Constraint, ...]:
+def _constraints(text: str) -> tuple[Constraint, ...]:
     return tuple(Constraint(**each) for each in json.loads(text))
 
 
@@ -211,15 +228,22 @@ def _status(text: str) -> Status:
 
 
 def _point_cells(x: Any) -> tuple[float | None, str | None]:
-    """A point of one number is in the column x, even if it also has a name."""
+    """Return the `x` and `point` columns for a point.
+
+    `point` has the named values as JSON. `x` has the value of a point that is a single number, even
+    if that also has a name.
+    """
     x = as_shown(x)
     if not isinstance(x, dict):
         return x, None
-    (first, *others) = x.values()
-    return None if others or isinstance(first, str | bool | None) else float(first), _values_text(x)
+    first, *others = x.values()
+    if others or isinstance(first, str | bool | None):
+        return None, _values_text(x)
+    return float(first), _values_text(x)
 
 
 def point(x: float | None, text: str | None, settings: Settings) -> Point:
+    """Return the point in the `x` and `point` columns."""
     return BarePoint({settings.x_label: x}) if text is None else Point(_from_json(text)[0])
 
 
@@ -230,8 +254,8 @@ def _provenance(text: str) -> Provenance:
 
 
 def trial_row(trial: TrialRecord) -> Row:
-    (x, named) = _point_cells(trial.x)
-    (asked_x, asked_named) = _point_cells(trial.asked_x)
+    x, named = _point_cells(trial.x)
+    asked_x, asked_named = _point_cells(trial.asked_x)
     return {
         "id": trial.id,
         "x": x,
@@ -247,8 +271,8 @@ def trial_row(trial: TrialRecord) -> Row:
         "point": named,
         "asked_point": asked_named,
         **_measured_cells(trial.measured, trial.misfit),
-        "held": _limits_text(trial.held) if trial.held else None,
-        "asked_under": None if trial.asked_under is None else _limits_text(trial.asked_under),
+        "held": _constraints_text(trial.held) if trial.held else None,
+        "asked_under": None if trial.asked_under is None else _constraints_text(trial.asked_under),
         "note": trial.note,
         "outside": trial.outside,
         "rule": trial.rule,
@@ -258,10 +282,13 @@ def trial_row(trial: TrialRecord) -> Row:
 
 
 def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
+    """Return the trial in a row, whose columns are in the order of the `trials` table."""
     id_, x, state, index, value, reason, origin, asked_x, owner, asked_at, finished_at = row[:11]
     named, asked_named, measured, held, asked_under, note, outside, readings = row[11:19]
     rule, losses, provenance = row[19:]
-    used = asked = point(x, named, settings)
+    used = point(x, named, settings)
+    asked = used
+    # The comparison is by repr, since -0.0 == 0.0.
     if (repr(asked_x), asked_named) != (repr(x), named):
         asked = point(asked_x, asked_named, settings)
     has_misfit = settings.criterion.is_derived and index == settings.outputs.objective.index
@@ -283,8 +310,8 @@ def trial(row: Sequence[Any], settings: Settings, fetch: Fetch) -> TrialRecord:
         finished_at=finished_at,
         measured=_measured(measured, readings, fetch, misfit),
         misfit=misfit,
-        held=_limits(held) if held else (),
-        asked_under=None if asked_under is None else _limits(asked_under),
+        held=_constraints(held) if held else (),
+        asked_under=None if asked_under is None else _constraints(asked_under),
         note=note,
         outside=outside,
     )
@@ -313,13 +340,14 @@ def event_row(event: EventRecord) -> Row:
     x, named = _point_cells(event.x)
     keys = ("number", "time", "action", "trial", "index", "value", "note")
     plain = {key: getattr(event, key) for key in keys}
-    plain |= {"status": event.status and _status_text(event.status)}
-    plain |= {"cause": event.cause and event.cause.name.lower()}
-    plain |= {"details": _details_text(event)}
+    plain["status"] = event.status and _status_text(event.status)
+    plain["cause"] = event.cause and event.cause.name.lower()
+    plain["details"] = _details_text(event)
     return plain | {"x": x, "point": named} | _measured_cells(event.measured)
 
 
 def event(row: Sequence[Any], fetch: Fetch) -> EventRecord:
+    """Return the event in a row, whose columns are in the order of the `events` table."""
     number, time, action, trial_id, x, index, value, note, named, measured = row[:10]
     readings, status, cause, details = row[10:]
     return EventRecord(
@@ -351,7 +379,7 @@ def campaign_row(settings: Settings) -> Row:
         "require": _json(settings.require) if settings.require else None,
         "noise": None if settings.noise is None else _json(settings.noise),
         "extra_units": _values_text(settings.extra_units),
-        "aims": _aims_text(settings),
+        "aims": _criterion_text(settings),
         "candidates": _candidates_text(settings.candidates),
         "start": None if settings.start is None else _json(settings.start),
     }
@@ -381,6 +409,7 @@ def variable_rows(settings: Settings) -> Iterator[Row]:
 
 
 def stage_rows(settings: Settings) -> Iterator[Row]:
+    """Yield a row for each constraint, and a last one for the objective."""
     constants = settings.lipschitz or [None] * len(settings.stage_names)
     for output, constant in zip(settings.outputs.stages, constants, strict=True):
         row: Row = dict.fromkeys(("relation", "threshold", "unit", "low", "low_relation"))
@@ -416,6 +445,7 @@ def _constraint(row: Any) -> Constraint:
 def settings(
     campaign: Any, variables: Sequence[Any], stages: Sequence[Any], fetch: Fetch
 ) -> Settings:
+    """Return the settings in a campaign's row, and in its rows of variables and stages."""
     return Settings(
         bounds=None if variables else (campaign.lower_bound, campaign.upper_bound),
         variables=Named({row.name: _domain(row, fetch) for row in variables}) or None,
@@ -426,6 +456,6 @@ def settings(
         candidates=_candidates(campaign.candidates, fetch),
         start=json.loads(campaign.start or "null", object_hook=Named),
         extra_units=_values(campaign.extra_units),
-        **_aims(campaign.aims, fetch),
+        **_criterion(campaign.aims, fetch),
         **{key: getattr(campaign, key) for key in _PLAIN_SETTINGS},
     )

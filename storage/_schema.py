@@ -17,7 +17,7 @@ _alembic_lock = threading.Lock()
 
 
 def newer_format(database: Database, found: object) -> StorageError:
-    """The error for a format that this release does not know."""
+    """Return the error for a format that this release does not know."""
     return StorageError(
         f"{database.label} has format {found}, newer than this asktell's {FORMATS[-1]}. "
         "It was left untouched: upgrade asktell.",
@@ -27,7 +27,7 @@ def newer_format(database: Database, found: object) -> StorageError:
 
 
 def _stored_format(database: Database, connection: sa.Connection) -> str | None:
-    """The format, or None for an empty database."""
+    """Return the format, or None for an empty database. Raise if it is foreign or newer."""
     tables = database.tables(connection)
     if not tables:
         return None
@@ -45,7 +45,7 @@ def _stored_format(database: Database, connection: sa.Connection) -> str | None:
 
 
 def migrate(connection: sa.Connection, revision: str) -> None:
-    """Run the revisions up to one, inside the caller's transaction."""
+    """Run the migrations up to `revision`, inside the caller's transaction."""
     from alembic import command
     from alembic.config import Config
 
@@ -58,8 +58,11 @@ def migrate(connection: sa.Connection, revision: str) -> None:
         command.upgrade(config, revision)
 
 
-def _refuse_under_a_runner(database: Database, connection: sa.Connection, found: str) -> None:
-    """A runner of an older release could not store its results in the new format."""
+def _refuse_if_runner_alive(database: Database, connection: sa.Connection, found: str) -> None:
+    """Raise if a runner is using the database that is about to be migrated.
+
+    It is of an older release, so it could not store its results in the new format.
+    """
     from asktell._owners import LEASE_SECONDS, is_running
 
     beats = sa.select(heartbeats.c.owner, heartbeats.c.seen_at)
@@ -85,7 +88,7 @@ def _refuse_under_a_runner(database: Database, connection: sa.Connection, found:
 
 
 def make_current(database: Database, *, create: bool) -> str | None:
-    """Bring a database to the current format. Says where the backup is, if one was needed."""
+    """Bring a database to the current format. Return where the backup is, if one was made."""
     database.prepare(create=create)
     with database.transaction(write=False) as connection:
         found = _stored_format(database, connection)
@@ -105,7 +108,7 @@ def make_current(database: Database, *, create: bool) -> str | None:
         if found == FORMATS[-1]:
             return None
         if found is not None:
-            _refuse_under_a_runner(database, connection, found)
+            _refuse_if_runner_alive(database, connection, found)
         backup = None if found is None else database.back_up(connection, found)
         migrate(connection, FORMATS[-1])
     return backup

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 import sqlite3
 import time
@@ -16,7 +15,7 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from asktell._campaign.errors import CampaignNotFoundError, Code, StorageError
-from asktell.storage._database import Database, patience
+from asktell.storage._database import Database, lock_wait_seconds
 
 
 def _driver(connection: sa.Connection) -> sqlite3.Connection:
@@ -44,24 +43,26 @@ def _remove_with_journal(path: Path) -> None:
 
 
 class SQLiteDatabase(Database):
-    """Keeps its connection only while the file stays as this object left it.
+    """A SQLite file. The connection is reused only while nobody else changes the file.
 
     So no handle or cache outlives a fork, or a file that was replaced or overwritten.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.label = self.address = str(path)
+        self.label = str(path)
+        self.address = str(path)
         self._inode: int | None = None
-        self._kept: sa.Connection | None = None
-        self._close_kept: Callable[[], object] = lambda: None
-        self._left_as: tuple[int, ...] = ()
+        self._connection: sa.Connection | None = None
+        self._close_connection: Callable[[], object] = lambda: None
+        # The result of `_file_state` after the last commit, or () on a new connection.
+        self._last_file_state: tuple[int, ...] = ()
         self._engine = sa.create_engine(
             "sqlite://", creator=self._open, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT"
         )
 
     def _open(self, mode: str = "rw") -> sqlite3.Connection:
-        # Python sees no Ctrl-C while SQLite waits, so it waits briefly and _patiently repeats.
+        # Python sees no Ctrl-C while SQLite waits, so the timeout is short and the caller retries.
         # With every slash quoted, no part of a UNC path can be taken for a host.
         uri = f"file:{quote(os.fsencode(self.path), safe='')}?mode={mode}"
         return sqlite3.connect(uri, uri=True, timeout=0.25, check_same_thread=False)
@@ -70,7 +71,8 @@ class SQLiteDatabase(Database):
         try:
             if self.path.is_file():
                 return
-            if self.path.exists() and not self.path.is_file():  # It may have been created just now.
+            # is_file is checked again, since another process may have just created the file.
+            if self.path.exists() and not self.path.is_file():
                 raise StorageError(
                     f"{self.label} is not a file.",
                     code=Code.UNAVAILABLE,
@@ -94,8 +96,12 @@ class SQLiteDatabase(Database):
                 f"cannot open {self.label}: {error}.", code=Code.UNAVAILABLE, field="storage"
             ) from None
 
-    def _look_at_file(self, write: bool) -> tuple[int, ...]:
-        """A replacement stops one write. After that, the journal shows if all is still there."""
+    def _file_state(self, write: bool) -> tuple[int, ...]:
+        """Return values that change if the file is modified or this process forks.
+
+        Raises StorageError if the file is gone. If it was replaced, only the next write is refused.
+        After that, the campaign's journal shows whether the new file has everything.
+        """
         known = self._inode
         try:
             stat = self.path.stat()
@@ -118,18 +124,23 @@ class SQLiteDatabase(Database):
         return os.getpid(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
 
     def _connect(self, write: bool) -> sa.Connection:
-        if self._look_at_file(write) != self._left_as or self._kept is None or self._kept.closed:
+        if (
+            self._file_state(write) != self._last_file_state
+            or self._connection is None
+            or self._connection.closed
+        ):
             self.close()
-            self._kept = self._engine.connect()
-            self._left_as = ()
-            self._close_kept = weakref.finalize(self, self._kept.close)
-        return self._kept
+            self._connection = self._engine.connect()
+            self._last_file_state = ()
+            self._close_connection = weakref.finalize(self, self._connection.close)
+        return self._connection
 
     def close(self) -> None:
-        self._close_kept()
+        self._close_connection()
 
-    def _patiently(self, connection: sa.Connection, statement: str) -> Any:
-        deadline = time.monotonic() + patience()
+    def _execute_retrying(self, connection: sa.Connection, statement: str) -> Any:
+        """Execute a statement and return its rows, retrying while the database is locked."""
+        deadline = time.monotonic() + lock_wait_seconds()
         while True:
             try:
                 return _driver(connection).execute(statement).fetchall()
@@ -138,7 +149,7 @@ class SQLiteDatabase(Database):
                     raise
             if time.monotonic() > deadline:
                 raise StorageError(
-                    f"another program has held {self.label} for {patience():g} seconds.",
+                    f"another program has held {self.label} for {lock_wait_seconds():g} seconds.",
                     code=Code.UNAVAILABLE,
                     field="storage",
                     remedy="Close it, or end its transaction.",
@@ -146,20 +157,21 @@ class SQLiteDatabase(Database):
             time.sleep(0.001)
 
     def _begin(self, connection: sa.Connection, write: bool) -> None:
-        is_new = not self._left_as
+        is_new = not self._last_file_state
         if is_new:
             # EXTRA also syncs the folder where deleting the journal is what commits.
-            self._patiently(connection, "PRAGMA synchronous = EXTRA")
-            self._patiently(connection, "PRAGMA fullfsync = ON")
-        self._patiently(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
+            self._execute_retrying(connection, "PRAGMA synchronous = EXTRA")
+            self._execute_retrying(connection, "PRAGMA fullfsync = ON")
+        self._execute_retrying(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
         if not write:
             # This read takes the shared lock, so that no later statement has to wait.
-            self._patiently(connection, "PRAGMA schema_version")
+            self._execute_retrying(connection, "PRAGMA schema_version")
+        if not is_new:
+            return
         # SQLite notices missing pages itself, but pads a partial last page with zeros.
-        if (
-            is_new
-            and self.path.stat().st_size % self._patiently(connection, "PRAGMA page_size")[0][0]
-        ):
+        file_size = self.path.stat().st_size
+        page_size = self._execute_retrying(connection, "PRAGMA page_size")[0][0]
+        if file_size % page_size:
             raise StorageError(
                 self._explain("it is truncated, or not a database", write),
                 code=Code.DAMAGED,
@@ -167,20 +179,21 @@ class SQLiteDatabase(Database):
             )
 
     def _commit(self, connection: sa.Connection, write: bool) -> None:
-        self._patiently(connection, "COMMIT")
-        self._left_as = self._look_at_file(write)
+        self._execute_retrying(connection, "COMMIT")
+        self._last_file_state = self._file_state(write)
         if write:
             self.claim()
 
     def claim(self) -> None:
-        assert self._kept is not None
-        driver = _driver(self._kept)
+        """Leave WAL mode if another tool has set it, so that the one file has everything."""
+        assert self._connection is not None
+        driver = _driver(self._connection)
         with suppress(sqlite3.Error, OSError):
             if _is_in_wal(driver):
-                is_whole = _leave_wal(driver)
+                is_complete = _leave_wal(driver)
                 # An open connection of ours would keep others from leaving WAL.
                 self.close()
-                if not is_whole:
+                if not is_complete:
                     self.caveat = (
                         f"another program keeps {self.label} in WAL mode, so the newest results "
                         "are in its -wal file, and a copy of the one file would miss them. "
@@ -197,12 +210,17 @@ class SQLiteDatabase(Database):
         return super()._explain(cause, write)
 
     def lock(self, connection: sa.Connection, campaign: int) -> None:
-        """BEGIN IMMEDIATE has locked the whole file already."""
+        """Do nothing, since BEGIN IMMEDIATE has locked the whole file already."""
 
     def back_up(self, connection: sa.Connection, old_format: str) -> str:
-        names = (f"{self.path.name}.{old_format}{f'-{n}' * (n > 0)}.bak" for n in itertools.count())
-        target = next(path for path in map(self.path.with_name, names) if not path.exists())
-        # The copy gets its name only once it is whole. The caller's lock keeps others off this one.
+        stem = f"{self.path.name}.{old_format}"
+        target = self.path.with_name(f"{stem}.bak")
+        number = 0
+        while target.exists():
+            number += 1
+            target = self.path.with_name(f"{stem}-{number}.bak")
+        # The copy gets its final name only once it is complete. The caller's lock keeps other
+        # processes from using the temporary name.
         partial = self.path.with_name(f"{self.path.name}.partial-backup")
         try:
             _remove_with_journal(partial)

@@ -14,6 +14,8 @@ VERSION_TABLE = "asktell_version"
 
 
 class _NoAffinity(UserDefinedType[float]):
+    """A SQLite column with no declared type, so that SQLite never converts its values."""
+
     cache_ok = True
 
     def get_col_spec(self, **_: Any) -> str:
@@ -25,7 +27,10 @@ ExactFloat: sa.Double[float] = sa.Double().with_variant(_NoAffinity(), "sqlite")
 
 
 class _UTCTime(TypeDecorator[datetime]):
-    """SQLite stores no zone, and PostgreSQL answers in the session's."""
+    """A time that is read back in UTC.
+
+    SQLite stores no time zone, and PostgreSQL answers in the session's.
+    """
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True
@@ -33,9 +38,9 @@ class _UTCTime(TypeDecorator[datetime]):
     def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
         if value is None:
             return None
-        return (
-            value.astimezone(timezone.utc) if value.tzinfo else value.replace(tzinfo=timezone.utc)
-        )
+        if value.tzinfo:
+            return value.astimezone(timezone.utc)
+        return value.replace(tzinfo=timezone.utc)
 
 
 def _campaign_id() -> sa.Column[int]:

@@ -1,11 +1,11 @@
 """The study file: another way to give a campaign's settings, and the options of `run`.
 
-It has no logic of its own. Its values go through the same checks as the constructor's.
+It adds no rules of its own: its values go through the same checks as the constructor's.
 
-reading     the file as a `Study`
-space       its variables, candidates, constraints and objectives
-data        its data to match
-applying    the campaign that it creates, resumes or reconfigures
+reading     parses the file into a `Study`
+space       converts its variables, candidates, constraints and objectives
+data        converts its data to match
+applying    creates, resumes or reconfigures its campaign
 """
 
 from asktell._optimizer import AnyOptimizer, open_studies_with
@@ -18,4 +18,5 @@ def _open(kind: type[AnyOptimizer], path: object) -> AnyOptimizer:
     return resume_or_create(kind, read_study(path))
 
 
+# The optimizer is in a lower layer and cannot import this package, so `from_file` gets a callback.
 open_studies_with(_open)

@@ -28,6 +28,7 @@ _CRITERION = ("objectives", "match", "maximize", "objective_label", "objective_u
 
 @contextmanager
 def _naming_the_file(study: Study) -> Iterator[None]:
+    """Make errors in this block name the study file, and use the keywords of Python."""
     remedy = phrase(Phrase.APPLY_STUDY, name=study.path)
     try:
         with worded_by(PYTHON):
@@ -41,11 +42,13 @@ def _naming_the_file(study: Study) -> Iterator[None]:
 
 
 def _check_outputs(study: Study, settings: Settings) -> None:
+    """Raise if the study's declared outputs do not fit the settings."""
     if "outputs" in study.run:
         check_against(settings, check_declarations(study.run["outputs"]))
 
 
 def exists(study: Study) -> bool:
+    """Return whether the study's campaign has been created."""
     try:
         ALTOptimizer.load(study.storage, study.name).close()
     except CampaignNotFoundError:
@@ -56,9 +59,10 @@ def exists(study: Study) -> bool:
 def resume_or_create(
     kind: type[AnyOptimizer], study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
 ) -> AnyOptimizer:
-    """Return the study's campaign, as the constructor would.
+    """Open the study's campaign, or create it, as the constructor of `kind` would.
 
-    Before one is created, `rehearse` gets a copy in memory, and may refuse it.
+    Before a campaign is created, `rehearse` is called with a copy in memory. It may raise, so that
+    a mistake in the file leaves nothing behind.
     """
     if study.settings.keys() & _SPACE and not exists(study):
         with _naming_the_file(study), collected_warnings():
@@ -74,19 +78,20 @@ def resume_or_create(
 
 
 def _criterion_changes(stored: Settings, wanted: Settings, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the changes to the objectives or the data to match, if there are any."""
     changes = {key: getattr(wanted, key) for key in _CRITERION}
     if all(getattr(stored, key) == value for key, value in changes.items()):
         return {}
     if "objectives" in given or stored.criterion.setting:
         return changes
-    # With no `objectives`, another label is only another name for the same objective.
+    # With no `objectives`, a new label only renames the same objective.
     return {key: changes[key] for key in ("maximize", "objective_label", "objective_unit")}
 
 
 def changes_for(study: Study, stored: Settings) -> dict[str, Any]:
-    """Return the changes that give a campaign just the study's settings.
+    """Return the keywords for `reconfigure` that give a campaign exactly the study's settings.
 
-    What the file leaves out goes back to its default.
+    A setting that the file leaves out goes back to its default.
     """
     with _naming_the_file(study):
         given = check_each(study.settings)
@@ -97,7 +102,7 @@ def changes_for(study: Study, stored: Settings) -> dict[str, Any]:
         names = [name for name in names if name not in ONE_RANGE]
     changes = {name: getattr(wanted, name) for name in names}
     if stored.variables and not wanted.variables:
-        # The one range keeps its name.
+        # The file gives `bounds` for a campaign with a named variable, which keeps its name.
         changes = {k: v for k, v in changes.items() if k not in ("variables", "x_label", "x_unit")}
     if changes.get("variables") is None:
         changes.pop("variables", None)

@@ -26,19 +26,20 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-# It may hold curves and candidates in full.
+# The limit is large, since a study file may list curves and candidates in full.
 _MAX_BYTES = 20 * 2**20
 _DEFAULT_NAME = "default"
 
 
 @frozen(kw_only=True)
 class Study:
-    """What a study file says. Paths in it have been made absolute.
+    """The contents of a study file. The paths in it have been made absolute.
 
     Attributes:
+        path: The file's own path, as the user gave it.
         settings: The constructor's keywords, apart from the storage and the name.
         run: The keywords of `run`, with the file's own text as `study`.
-        notes: What is to be said of how other files were read.
+        notes: Messages for the user about how other files were read.
     """
 
     path: Path
@@ -50,6 +51,7 @@ class Study:
 
 
 def _duration(value: object, what: str) -> float:
+    """Return a duration in seconds, from a number or a text such as "15m"."""
     try:
         return checks.finite(
             parse_duration(value) if isinstance(value, str) else value, what, above=0
@@ -62,6 +64,7 @@ def _duration(value: object, what: str) -> float:
 
 
 def _command(value: object, what: str) -> list[str]:
+    """Return a command's arguments, from a list or a string that is split as by a shell."""
     words = command_words(value) if isinstance(value, str) else checks.items(value, what)
     if not words or not all(isinstance(each, str) for each in words):
         raise InvalidArgumentError(
@@ -82,7 +85,8 @@ def _text(value: object, what: str) -> str:
     return str(checks.path(value, what))
 
 
-_RUN: Mapping[str, Callable[[object, str], object]] = {
+# For each key of [run], the function that checks and converts its value.
+_RUN_CHECKS: Mapping[str, Callable[[object, str], object]] = {
     "command": _command,
     "stages": _stages,
     "workers": partial(checks.whole, low=1, high=checks.MAX_BATCH),
@@ -96,8 +100,9 @@ _RUN: Mapping[str, Callable[[object, str], object]] = {
 
 
 def _run_keywords(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    table = checks.table(document.get("run", {}), "run", _RUN)
-    run: dict[str, Any] = {key: _RUN[key](each, f"run.{key}") for key, each in table.items()}
+    """Return the keywords of `run` from `[run]` and `[outputs]`. `folder` holds the file."""
+    table = checks.table(document.get("run", {}), "run", _RUN_CHECKS)
+    run: dict[str, Any] = {key: _RUN_CHECKS[key](each, f"run.{key}") for key, each in table.items()}
     if "command" in run:
         run["simulator"] = run.pop("command")
     run.setdefault("folder", "")
@@ -109,6 +114,7 @@ def _run_keywords(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _settings(document: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[str, Any]:
+    """Return the constructor's keywords, each checked. Append any messages to `notes`."""
     settings = {key: each for key, each in document.items() if key in OPTIONS}
     readers: dict[str, Callable[[object], object]] = {
         "candidates": partial(space.candidates, folder=folder),
@@ -128,12 +134,13 @@ def _settings(document: Mapping[str, Any], folder: Path, notes: list[str]) -> di
             settings["start"] = start
     for key, value in settings.items():
         with at_key(key):
-            settings[key] = OPTIONS[key].checked(readers[key](value) if key in readers else value)
+            converted = readers[key](value) if key in readers else value
+            settings[key] = OPTIONS[key].checked(converted)
     return settings
 
 
 def _storage(document: Mapping[str, Any], path: Path) -> str:
-    """With none named, the database lies beside the file, under the same name."""
+    """Return the database's path or URL. By default it is NAME.db beside NAME.toml."""
     storage = document.get("storage", path.with_suffix(".db").name)
     if isinstance(storage, str) and is_url(storage):
         prefix, is_file, file = storage.partition("sqlite:///")
@@ -146,6 +153,7 @@ def _storage(document: Mapping[str, Any], path: Path) -> str:
 
 
 def _document(path: Path) -> tuple[dict[str, Any], str]:
+    """Return a TOML file, both parsed and as text."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -160,14 +168,14 @@ def _document(path: Path) -> tuple[dict[str, Any], str]:
     except (ValueError, RecursionError) as error:
         remedy = ""
         if "\\" in str(error):
-            remedy = "Put a pattern, or a path of Windows, in 'single quotes'."
+            remedy = "Put a pattern, or a Windows path, in 'single quotes'."
         raise InvalidArgumentError(
             f"it is not valid TOML in UTF-8: {error}.", code=Code.BAD_FILE, remedy=remedy
         ) from None
 
 
 def settings_in(text: str) -> Study:
-    """Return a study that has only the settings of a text which names no file."""
+    """Return a study that has only the settings in a TOML text, which must name no files."""
     settings = _settings(tomllib.loads(text), Path(), [])
     return Study(
         path=Path("the settings"), storage="", name="", settings=settings, run={}, notes=()
@@ -175,6 +183,7 @@ def settings_in(text: str) -> Study:
 
 
 def read_study(given: object) -> Study:
+    """Read and check the study file at a path. Any error names the file."""
     shown = checks.path(given, "the study file")
     path = shown.absolute()
     notes: list[str] = []

@@ -1,4 +1,4 @@
-"""The variables, candidates, constraints and objectives of a study file, as the constructor's."""
+"""Convert a study file's variables, candidates, constraints and objectives to Python's."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ from asktell._campaign.problem.limits import Constraint
 from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.problem.variables import Choice, Domain, Variable
 
-_SHARED = ("unit", "when", "given", "start")
-_OF_A_RANGE = ("range", "step", "log", "prior")
-_OF_A_CHOICE = ("choices", "descriptors")
-_OF_A_CONSTRAINT = ("name", "relation", "limit", "unit", "low", "low_relation")
+_COMMON_KEYS = ("unit", "when", "given", "start")
+_RANGE_KEYS = ("range", "step", "log", "prior")
+_CHOICE_KEYS = ("choices", "descriptors")
+_CONSTRAINT_KEYS = ("name", "relation", "limit", "unit", "low", "low_relation")
 
 
 @contextmanager
 def at_key(key: str) -> Iterator[None]:
-    """An error in this block names the key, unless it does so itself."""
+    """Prefix any error in this block with a key of the file, unless it names the key already."""
     try:
         yield
     except InvalidArgumentError as error:
@@ -33,14 +33,15 @@ def at_key(key: str) -> Iterator[None]:
 
 
 def _domain(name: str, table: Mapping[str, Any], folder: Path) -> Domain:
+    """Return the `Variable` or `Choice` that a variable's table describes."""
     is_range = "range" in table
     if is_range == ("choices" in table):
         raise InvalidArgumentError("give either a range or choices.", code=Code.MISSING)
-    for key in _OF_A_CHOICE if is_range else _OF_A_RANGE:
+    for key in _CHOICE_KEYS if is_range else _RANGE_KEYS:
         if key in table:
             kind = "choices" if is_range else "a range"
             raise InvalidArgumentError(f"{key} goes with {kind}.", code=Code.INCOMPATIBLE)
-    keywords = {k: v for k, v in table.items() if k not in ("range", "start", *_OF_A_CHOICE)}
+    keywords = {k: v for k, v in table.items() if k not in ("range", "start", *_CHOICE_KEYS)}
     if is_range:
         ends: list[Any] = checks.items(table["range"], "range")
         if len(ends) != 2:
@@ -56,14 +57,17 @@ def _domain(name: str, table: Mapping[str, Any], folder: Path) -> Domain:
 
 
 def variables_and_start(given: object, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A variable is a table, or just its range."""
+    """Return the variables, and the start values of those that have one.
+
+    Each variable is given as a table, or as just its range.
+    """
     variables: dict[str, Any] = {}
     start = {}
     entries = checks.by_name(given, "variables", checks.MAX_VARIABLES, has_case=True)
     for name, entry in entries.items():
         key = f"variables.{name}"
         entry = {"range": entry} if isinstance(entry, list) else entry
-        table = checks.table(entry, key, (*_OF_A_RANGE, *_OF_A_CHOICE, *_SHARED))
+        table = checks.table(entry, key, (*_RANGE_KEYS, *_CHOICE_KEYS, *_COMMON_KEYS))
         with at_key(key):
             variables[name] = _domain(name, table, folder)
         if "start" in table:
@@ -72,7 +76,7 @@ def variables_and_start(given: object, folder: Path) -> tuple[dict[str, Any], di
 
 
 def candidates(given: object, folder: Path) -> object:
-    """They are a list of tables, or the name of a sheet."""
+    """Return the candidates, which are given as a list of tables or the name of a sheet."""
     if not isinstance(given, str):
         return given
     from asktell._sheets.lists import candidates_from, read_file
@@ -81,18 +85,18 @@ def candidates(given: object, folder: Path) -> object:
 
 
 def constraints(given: object) -> list[object]:
-    """Each is a line of text, or a table of the fields of a `Constraint`."""
+    """Return the constraints. Each is given as text, or a table of `Constraint`'s fields."""
     found = []
     for entry in checks.items(given, "constraints"):
         if isinstance(entry, Mapping):
-            table = checks.table(entry, "constraints", _OF_A_CONSTRAINT)
+            table = checks.table(entry, "constraints", _CONSTRAINT_KEYS)
             entry = Constraint(table.pop("name", ""), **table)
         found.append(entry)
     return found
 
 
 def objectives(given: object) -> dict[str, object]:
-    """Each is "min" or "max", or a table with that `goal` and a `unit`."""
+    """Return the objectives. Each is "min" or "max", or a table with `goal` and `unit`."""
     found = {}
     for name, entry in checks.by_name(given, "objectives", checks.MAX_MEASUREMENTS).items():
         key = f"objectives.{name}"

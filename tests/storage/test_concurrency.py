@@ -58,14 +58,17 @@ def test_threads_with_shared_and_own_optimizers(storage):
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(own, ["default", "other"] * 4))
-        list(pool.map(work, [shared := ALTOptimizer.load(storage)] * 8))
-    assert len(set(points(shared))) == 60 and not shared.pending
+        shared = ALTOptimizer.load(storage)
+        list(pool.map(work, [shared] * 8))
+    assert len(set(points(shared))) == 60
+    assert not shared.pending
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_fork_while_another_thread_writes(storage):
     opt = ALTOptimizer((0, 1), r=50, method="alt-plus", storage=storage)
-    (thread := threading.Thread(target=work, args=(opt, 40))).start()
+    thread = threading.Thread(target=work, args=(opt, 40))
+    thread.start()
     children = [
         multiprocessing.get_context("fork").Process(target=work, args=(opt,)) for _ in "abcd"
     ]
@@ -75,7 +78,8 @@ def test_a_fork_while_another_thread_writes(storage):
         each.join(90)
     assert [child.exitcode for child in children] == [0] * 4
     work(opt)
-    assert len(set(points(opt))) == 65 and not opt.pending
+    assert len(set(points(opt))) == 65
+    assert not opt.pending
 
 
 def test_a_writer_waits_for_a_reader(monkeypatch):
@@ -87,7 +91,8 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
         with monkeypatch.context() as patch, pytest.raises(StorageError, match="another program"):
             patch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
             opt.tell(1, 1.0)
-        (timer := threading.Timer(0.5, reader.rollback)).start()
+        timer = threading.Timer(0.5, reader.rollback)
+        timer.start()
         opt.tell(1, 1.0)
         timer.join()
     assert ALTOptimizer.load("c.db").best.value == 1.0
@@ -96,13 +101,13 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_sigkill_loses_nothing_acknowledged(storage):
     counts = kill_repeatedly(storage, 20)
-    assert (
-        counts["acknowledged"] >= 3 and counts["lost"] == counts["twice"] == counts["damaged"] == 0
-    )
+    assert counts["acknowledged"] >= 3
+    assert counts["lost"] == counts["twice"] == counts["damaged"] == 0
 
 
 def test_others_can_write_while_a_model_is_fitted(monkeypatch):
-    opt, other = ALTOptimizer((0, 1), storage="c.db"), ALTOptimizer.load("c.db")
+    opt = ALTOptimizer((0, 1), storage="c.db")
+    other = ALTOptimizer.load("c.db")
     monkeypatch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
     fit = Guided.__init__
 
@@ -112,4 +117,5 @@ def test_others_can_write_while_a_model_is_fitted(monkeypatch):
         fit(*arguments)
 
     monkeypatch.setattr(Guided, "__init__", interrupted)
-    assert opt.ask() != 0.5 and len(opt.trials) == 2
+    assert opt.ask() != 0.5
+    assert len(opt.trials) == 2

@@ -1,4 +1,4 @@
-"""Databases as sites really run them, and their addresses as people write them."""
+"""Databases configured as real sites run them, and their URLs as people write them."""
 
 import os
 import pickle
@@ -21,6 +21,7 @@ from tests.support import asktell, drive, sql, wait_until
 
 
 def backup():
+    """Copy the one database file, and return the trials in the copy."""
     shutil.copy("c.db", "copy.db")
     with ALTOptimizer.load("copy.db") as copy:
         return copy.trials
@@ -30,8 +31,12 @@ def backup():
 def test_wal_mode_is_switched_off_again(reopen):
     opt = ALTOptimizer((0, 1), storage="c.db")
     assert sql("c.db", "PRAGMA journal_mode = WAL") == [("wal",)]
-    ALTOptimizer.load("c.db") if reopen else opt.add(0.5, 1.0)
-    assert sql("c.db", "PRAGMA journal_mode") == [("delete",)] and backup() == opt.trials
+    if reopen:
+        ALTOptimizer.load("c.db")
+    else:
+        opt.add(0.5, 1.0)
+    assert sql("c.db", "PRAGMA journal_mode") == [("delete",)]
+    assert backup() == opt.trials
 
 
 def test_the_one_file_is_whole_while_another_tool_holds_it_in_wal_mode():
@@ -48,7 +53,8 @@ def test_the_one_file_is_whole_while_another_tool_holds_it_in_wal_mode():
         with pytest.warns(AskTellWarning, match="one file would miss"):
             opt.add(0.3, 1.0)
     opt.add(0.4, 1.0)
-    assert sql("c.db", "PRAGMA journal_mode") == [("delete",)] and len(backup()) == 4
+    assert sql("c.db", "PRAGMA journal_mode") == [("delete",)]
+    assert len(backup()) == 4
 
 
 def test_another_programs_database_keeps_its_wal_mode():
@@ -71,7 +77,8 @@ def test_a_sqlite_url_never_loses_part_of_its_name(name, tmp_path):
 @pytest.mark.parametrize("password", ["p@ssw0rd?x", "p@ssw0rd?x=1", "ssw0rd/x#y", "a:ssw0rd b&c"])
 def test_a_password_with_awkward_signs_works_and_never_shows(password, server):
     admin = server.new_database()
-    name, place = admin.rsplit("/", 1)[1], admin.rsplit("@", 1)[1]
+    name = admin.rsplit("/", 1)[1]
+    place = admin.rsplit("@", 1)[1]
     sql(admin, f"CREATE ROLE {name} SUPERUSER LOGIN PASSWORD '{password}'")
     coded = quote(password, safe="")
     for url in (
@@ -90,7 +97,9 @@ def test_a_password_with_awkward_signs_works_and_never_shows(password, server):
 
 def test_several_hosts_and_a_socket_folder(server):
     name = server.new_database().rsplit("/", 1)[1]
-    login, dead, live = f"lab:{PASSWORD}", f"127.0.0.1:{free_port()}", f"127.0.0.1:{server.port}"
+    login = f"lab:{PASSWORD}"
+    dead = f"127.0.0.1:{free_port()}"
+    live = f"127.0.0.1:{server.port}"
     folder = quote(str(server.folder), safe="")
     urls = [
         f"postgresql://{login}@{dead},{live}/{name}?target_session_attrs=read-write",
@@ -102,7 +111,8 @@ def test_several_hosts_and_a_socket_folder(server):
     ]
     for count, url in enumerate(urls, 1):
         opt = pickle.loads(pickle.dumps(ALTOptimizer((0, 1), storage=url)))
-        assert opt.add(0.5, 1.0).id == count and PASSWORD not in repr(opt)
+        assert opt.add(0.5, 1.0).id == count
+        assert PASSWORD not in repr(opt)
 
 
 @pytest.fixture
@@ -146,7 +156,8 @@ def test_any_date_style(style, server):
     url = server.new_database()
     sql(url, f"ALTER DATABASE {url.rsplit('/', 1)[1]} SET DateStyle = '{style}'")
     opt = drive(ALTOptimizer((0, 1), max_trials=3, storage=url), abs)
-    assert ALTOptimizer.load(url).trials == opt.trials and len(opt.history) == 7
+    assert ALTOptimizer.load(url).trials == opt.trials
+    assert len(opt.history) == 7
 
 
 @pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1", "WIN1251", "EUC_JP"])
@@ -163,7 +174,8 @@ def test_any_text_in_any_encoding(encoding, server):
 
 
 def test_an_extensions_tables_do_not_make_a_database_foreign(server):
-    sql(url := server.new_database(), "CREATE EXTENSION pg_stat_statements")
+    url = server.new_database()
+    sql(url, "CREATE EXTENSION pg_stat_statements")
     assert ALTOptimizer((0, 1), storage=url).ask() == 0.5
 
 
@@ -182,7 +194,8 @@ asktell.ALTOptimizer.load(sys.argv[1]).add(0.25, Freezing())
 
 
 def test_a_client_frozen_inside_a_write_loses_its_lock(server):
-    opt = ALTOptimizer((0, 1), storage=(url := server.new_database()))
+    url = server.new_database()
+    opt = ALTOptimizer((0, 1), storage=url)
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", FREEZES, url], text=True, **pipes) as frozen:
         frozen.stdout.readline()

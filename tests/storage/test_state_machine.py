@@ -17,7 +17,9 @@ from hypothesis.stateful import (
 from asktell import ALTOptimizer, AskTellError
 from tests.support import facts
 
-ids, indexes, xs = st.integers(1, 8), st.sampled_from([1, 2, 2, 2, 3]), st.floats(1, 2.1)
+ids = st.integers(1, 8)
+indexes = st.sampled_from([1, 2, 2, 2, 3])
+xs = st.floats(1, 2.1)
 values = st.floats(-5, 5) | st.sampled_from([math.nan, -1e9, -0.0, 1e308])
 methods = [
     {},

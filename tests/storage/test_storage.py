@@ -158,7 +158,8 @@ def whole_file(tmp_path_factory):
 
 @pytest.mark.parametrize("keep", [1, 50, 4096, 10_000, -4096, -1])
 def test_a_truncated_file_stays_untouched(keep, whole_file):
-    Path("c.db").write_bytes(cut := whole_file[:keep])
+    cut = whole_file[:keep]
+    Path("c.db").write_bytes(cut)
     with pytest.raises(StorageError, match="damaged"):
         optimizer_for(PROBLEM_6, storage="c.db")
     assert Path("c.db").read_bytes() == cut

@@ -14,19 +14,22 @@ from tests.support import sql
 
 
 def asked(storage):
+    """Return a campaign with one pending trial."""
     opt = ALTOptimizer((2, 3), storage=storage)
     opt.ask()
     return opt
 
 
-def refused(opt, why):
+def assert_tell_fails(opt, why):
+    """Assert that telling fails for the reason `why`, and that the error repeats the result."""
     with pytest.raises(
         StorageError, match=f"{why}.*NOT SAVED: trial=1, x=2.5, index=1, value=0.125"
     ):
         opt.tell(1, 0.125)
 
 
-def retried(opt, storage):
+def assert_retry_succeeds(opt, storage):
+    """Assert that the trial is still pending, and that telling it now succeeds."""
     assert [trial.state for trial in opt.trials] == ["pending"]
     opt.tell(1, 0.125)
     assert ALTOptimizer.load(storage).trials == opt.trials
@@ -34,13 +37,14 @@ def retried(opt, storage):
 
 
 def test_no_room_on_disk():
-    opt, limits = asked("c.db"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    opt = asked("c.db")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
-        refused(opt, "cannot write")
+        assert_tell_fails(opt, "cannot write")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    retried(opt, "c.db")
+    assert_retry_succeeds(opt, "c.db")
 
 
 def test_a_read_only_file():
@@ -53,63 +57,70 @@ def test_a_read_only_file():
     asked("c.db").close()
     set_write_version(3)
     opt = ALTOptimizer.load("c.db")
-    refused(opt, "readonly")
+    assert_tell_fails(opt, "readonly")
     set_write_version(1)
-    retried(opt, "c.db")
+    assert_retry_succeeds(opt, "c.db")
 
 
 def test_a_deleted_file():
     opt = asked("c.db")
     shutil.copy("c.db", "copy.db")
     Path("c.db").unlink()
-    refused(opt, "deleted")
+    assert_tell_fails(opt, "deleted")
     with pytest.warns(AskTellWarning, match="as last seen"):
         assert len(opt.trials) == 1
     assert not Path("c.db").exists()
     shutil.copy("copy.db", "c.db")
-    retried(opt, "c.db")
+    assert_retry_succeeds(opt, "c.db")
 
 
 @pytest.mark.parametrize("put", [os.replace, shutil.copy])
 @pytest.mark.parametrize("other", ["another campaign", "an older backup"])
 def test_a_replaced_file(put, other):
     opt = ALTOptimizer((2, 3), storage="c.db")
-    shutil.copy("c.db", "other.db") if other == "an older backup" else asked("other.db").close()
+    if other == "an older backup":
+        shutil.copy("c.db", "other.db")
+    else:
+        asked("other.db").close()
     opt.ask()
     shutil.copy("c.db", "right.db")
     wrong = Path("other.db").read_bytes()
     put("other.db", "c.db")
-    refused(opt, "replaced")
-    refused(opt, "replaced")
+    assert_tell_fails(opt, "replaced")
+    assert_tell_fails(opt, "replaced")
     assert Path("c.db").read_bytes() == wrong
     shutil.copy("right.db", "c.db")
-    retried(opt, "c.db")
+    assert_retry_succeeds(opt, "c.db")
 
 
 def test_a_server_that_is_down(server):
-    opt = asked(url := server.new_database())
+    url = server.new_database()
+    opt = asked(url)
     server.stop()
     try:
-        refused(opt, "cannot write")
+        assert_tell_fails(opt, "cannot write")
     finally:
         server.start()
-    retried(opt, url)
+    assert_retry_succeeds(opt, url)
 
 
 def test_a_dropped_connection_goes_unnoticed(server):
-    opt = asked(url := server.new_database())
+    url = server.new_database()
+    opt = asked(url)
     server.stop()
     server.start()
-    retried(opt, url)
+    assert_retry_succeeds(opt, url)
 
 
 def test_a_read_only_server(server):
-    asked(url := server.new_database()).close()
+    url = server.new_database()
+    asked(url).close()
     alter = f"ALTER DATABASE {url.rsplit('/', 1)[1]} SET default_transaction_read_only ="
     sql(server.url("postgres"), f"{alter} on")
-    refused(opt := ALTOptimizer.load(url), "read-only")
+    opt = ALTOptimizer.load(url)
+    assert_tell_fails(opt, "read-only")
     sql(server.url("postgres"), f"{alter} off")
-    retried(opt, url)
+    assert_retry_succeeds(opt, url)
 
 
 def test_passwords_are_never_shown(server):

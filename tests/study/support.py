@@ -1,3 +1,5 @@
+"""The study file of a beam, with its simulator, shared by the tests of study files."""
+
 import json
 import sys
 from pathlib import Path
@@ -30,7 +32,7 @@ mass = {{ pattern = '^Mass: (\\S+)' }}
 
 
 def write_beam(*replacements, folder=".", top=""):
-    """Write the study of a beam, with some pairs of old and new text."""
+    """Write the beam's study file, after replacing some (old, new) pairs of text in it."""
     Path(folder, "case").mkdir(parents=True, exist_ok=True)
     Path(folder, "case", "beam.py").write_text(SIMULATOR)
     text = top + STUDY
@@ -44,7 +46,8 @@ def beam():
     return ALTOptimizer.from_file("study.toml")
 
 
-def is_measured_rightly(trial):
-    width, height = trial.x["width"], trial.x["height"]
+def is_measured_correctly(trial):
+    width = trial.x["width"]
+    height = trial.x["height"]
     expected = {"stress": 6e6 / (width * height**2), "mass": 0.0078 * width * height}
     return trial.measured == expected

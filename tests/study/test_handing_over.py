@@ -1,4 +1,4 @@
-"""Which simulator gave each trial, and what status, recommend and the report lead with."""
+"""The provenance of trials, and what status, recommend and the report show first."""
 
 import os
 import pty

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from asktell import ALTOptimizer
-from tests.study.support import beam, is_measured_rightly, write_beam
+from tests.study.support import beam, is_measured_correctly, write_beam
 from tests.support import asktell
 
 
@@ -38,7 +38,7 @@ def test_pending_trials_are_topped_up_and_read_as_the_runner_would():
     run("runs/trial-2")
     tell("runs/trial-2")
     assert fill(2) == ["runs/trial-3"]
-    assert is_measured_rightly(beam().trials[1])
+    assert is_measured_correctly(beam().trials[1])
 
 
 def test_a_crash_before_the_folder_is_written_loses_no_trial(folder):
@@ -73,7 +73,7 @@ def test_several_processes_at_once(quick_command, storage):
         run(each)
     _, statuses = together(["tell", "study.toml", "--from", each] for each in folders * 2)
     assert statuses == {0}
-    assert [is_measured_rightly(trial) for trial in beam().trials] == [True] * 3
+    assert [is_measured_correctly(trial) for trial in beam().trials] == [True] * 3
 
 
 def test_a_crash_of_the_simulator_fails_its_trial(folder):

@@ -6,7 +6,7 @@ import pytest
 
 import asktell as package
 from asktell import ALTOptimizer, Choice, Match, Objective, SettingsMismatchError, Variable
-from tests.study.support import beam, is_measured_rightly, write_beam
+from tests.study.support import beam, is_measured_correctly, write_beam
 from tests.support import asktell, asktell_json, points
 
 
@@ -18,7 +18,7 @@ def test_run_creates_the_campaign_and_then_resumes_it(storage):
     trials = ALTOptimizer.load(storage).trials
     assert len(trials) == 6
     assert trials[0].x == {"width": 30, "height": 50}
-    assert all(map(is_measured_rightly, trials))
+    assert all(map(is_measured_correctly, trials))
 
 
 def test_it_gives_the_settings_that_the_constructor_does():
@@ -52,7 +52,7 @@ def test_a_command_about_earlier_trials_creates_no_campaign(words):
 
 def test_python_runs_the_simulator_of_its_file():
     write_beam()
-    assert is_measured_rightly(package.run(beam()))
+    assert is_measured_correctly(package.run(beam()))
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_config_and_then_run_gives_the_same_campaign():
     asktell("run", "again.toml")
     again = ALTOptimizer.load("b.db")
     assert points(again) == points(beam())
-    assert all(map(is_measured_rightly, again.trials))
+    assert all(map(is_measured_correctly, again.trials))
 
 
 def test_no_password_is_printed_or_stored(server):
