@@ -13,6 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.postgres import Server, find_binaries, require
+from tests.support import ROOT
 
 # Small matrices gain nothing from threads, and test workers would fight over them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -88,3 +89,18 @@ def storage(request, tmp_path):
 def method(request):
     """Settings for each interval method, for an unconstrained problem with slopes under 3."""
     return {"method": request.param} | ({"lipschitz": [3]} if request.param == "ibba" else {})
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch, quick_command):
+    """A stand-in, unless ASKTELL_TEST_SLURM says that a one-node Slurm is running here."""
+    monkeypatch.setenv("POLL_SECONDS", "0.2")
+    if os.environ.get("ASKTELL_TEST_SLURM"):
+        return
+    for name, option in (("sbatch", ""), ("scancel", "--cancel"), ("squeue", "--queue")):
+        script = tmp_path / name
+        script.write_text(
+            f'#!/bin/sh\nexec "{sys.executable}" "{ROOT}/tests/sbatch.py" {option} "$@"'
+        )
+        script.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)

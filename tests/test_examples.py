@@ -1,4 +1,4 @@
-"""Every example runs, and so do the commands of the guide."""
+"""Every example runs. tests/test_manual.py runs those that the tutorials use."""
 
 import json
 import os
@@ -16,7 +16,6 @@ import pytest
 from asktell import ALTOptimizer
 from tests.postgres import require
 from tests.support import ROOT, asktell, facts, wait_until
-from tests.web.support import Page, serving
 
 EXAMPLES = ROOT / "examples"
 REACTOR = [sys.executable, EXAMPLES / "reactor.py", "--at"]
@@ -29,25 +28,11 @@ def python(script, *arguments):
     ).stdout
 
 
-@pytest.fixture
-def slurm(tmp_path, monkeypatch, quick_command):
-    """A stand-in, unless ASKTELL_TEST_SLURM says that a one-node Slurm is running here."""
-    monkeypatch.setenv("POLL_SECONDS", "0.2")
-    if os.environ.get("ASKTELL_TEST_SLURM"):
-        return
-    for name, option in (("sbatch", ""), ("scancel", "--cancel"), ("squeue", "--queue")):
-        script = tmp_path / name
-        script.write_text(
-            f'#!/bin/sh\nexec "{sys.executable}" "{ROOT}/tests/sbatch.py" {option} "$@"'
-        )
-        script.chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
-
-
 def test_no_example_is_left_out():
     names = {path.name for path in EXAMPLES.rglob("*") if path.suffix in (".py", ".sh")}
     names |= {path.parent.name for path in EXAMPLES.glob("*/study.toml")}
-    assert all(f'"{name}"' in Path(__file__).read_text() for name in names)
+    tests = Path(__file__).read_text() + Path(__file__).with_name("test_manual.py").read_text()
+    assert [name for name in names if not re.search(f'"{name}["/]', tests)] == []
 
 
 @pytest.mark.slow
@@ -174,7 +159,8 @@ def copy_of(example, program):
     shutil.copytree(EXAMPLES / example, ".", dirs_exist_ok=True)
 
 
-def test_a_cantilever_through_calculix_under_make(quick_command):
+@pytest.mark.slow
+def test_make_carries_on_after_it_was_killed(quick_command):
     require(shutil.which("make"), "make")
     copy_of("cantilever", "ccx")
     # An earlier make was killed while the first trial ran.
@@ -186,16 +172,6 @@ def test_a_cantilever_through_calculix_under_make(quick_command):
     assert {trial.state for trial in opt.trials} == {"complete"}
     # By beam theory, the sag is 4 F L^3 / (E w h^3). That is 5 mm where w = 10 and h = 57.5.
     assert opt.best.x == pytest.approx({"width": 10, "height": 57.5}, rel=0.02)
-
-
-@pytest.mark.slow
-def test_an_op_amp_from_its_study_file():
-    copy_of("opamp", "ngspice")
-    status = asktell("run", "study.toml").stdout
-    opt = ALTOptimizer.from_file("study.toml")
-    assert opt.trials[0].measured["power"] == pytest.approx(794.2, abs=0.1)
-    assert opt.best.value < 450
-    assert "power goes from 794.211 to" in status
 
 
 @pytest.mark.slow
@@ -234,98 +210,3 @@ def test_a_diode_is_fitted_through_ngspice(quick_command):
     fit = opt.recommendation
     assert opt.stop_reason == "converged" and len(opt.trials) < 35 and not fit.caveats
     assert all(abs(fit.x[n] - x) < 3 * fit.errors[n] < 0.15 * x for n, x in true.items())
-
-
-@pytest.mark.slow
-def test_a_transistor_is_calibrated_to_three_experiments(quick_command):
-    require(shutil.which("ngspice"), "ngspice")
-    done = subprocess.run([EXAMPLES / "transistor.sh"], check=True, capture_output=True, text=True)
-    opt = ALTOptimizer.load("transistor.db")
-    fit = opt.fit
-    true = {"IS": 1.4e-14, "BF": 255, "ISE": 4e-14, "NE": 1.48, "VAF": 74, "RE": 0.35}
-    assert opt.stop_reason == "converged"
-    assert len(opt.trials) < 50
-    for name, value in true.items():
-        assert abs(fit.x[name] - value) < 3 * fit.errors[name] < 0.5 * value
-    assert fit.correlations["ISE"]["NE"] > 0.99
-    assert fit.outputs["ib"].outliers == (7,)
-    assert fit.outputs["output"].sd == pytest.approx(5e-6, rel=0.3)
-    assert str(fit) in done.stdout
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-
-
-def test_the_guide_to_the_bench():
-    (commands,) = blocks("docs/bench.md", "sh")
-    with serving(*commands.split("asktell serve")[1].split()) as address:
-        assert "A new campaign" in Page(address).text
-
-
-def test_the_guide_to_the_command(quick_command):
-    subprocess.run(["bash", "-euc", blocks("docs/command.md", "sh")[0]], check=True)
-    opt = ALTOptimizer.load("oven.db")
-    assert (opt.best.x, opt.best.value) == (212.5, 84.1) and Path("search.png").exists()
-
-
-def test_the_guide_to_a_simulator(quick_command):
-    subprocess.run(["bash", "-euc", "\n".join(blocks("docs/running.md", "sh"))], check=True)
-    assert ALTOptimizer.load("beam.db").best.value == pytest.approx(3.822, rel=0.03)
-    exec(blocks("docs/running.md", "python")[0], namespace := {})
-    assert namespace["best"].x == pytest.approx(7, abs=0.1)
-
-
-@pytest.mark.slow
-def test_the_recipe_for_coarse_and_fine_meshes(quick_command):
-    subprocess.run(["bash", "-euc", blocks("docs/study.md", "sh")[0]], check=True)
-    opt = ALTOptimizer.load("study.db")
-    assert [trial.x["mesh"] for trial in opt.trials] == ["coarse"] * 15 + ["fine"] * 4
-    assert opt.recommendation.x == pytest.approx({"angle": 4, "camber": 2, "mesh": "fine"}, abs=0.2)
-
-
-def test_the_guide_to_the_study_file_shows_its_example():
-    example = (EXAMPLES / "cantilever" / "study.toml").read_text().splitlines()
-    assert set(blocks("docs/study.md", "toml")[0].splitlines()) <= set(example)
-
-
-def test_the_guide_to_a_cluster(slurm):
-    subprocess.run(["bash", "-euc", "\n".join(blocks("docs/cluster.md", "sh"))], check=True)
-    opt = ALTOptimizer.load("wing.db")
-    assert wait_until(lambda: opt.done) and opt.best.value < 0.5
-
-
-def test_the_example_of_a_space():
-    exec(blocks("docs/spaces.md", "python")[0], namespace := {})
-    assert [t.x["a"] + t.x["b"] + t.x["c"] for t in namespace["plate"]] == pytest.approx([100] * 24)
-
-
-def test_the_guides_to_matching_and_to_trade_offs():
-    exec(blocks("docs/calibration.md", "python")[0], fit := {})
-    assert fit["opt"].recommendation.x == pytest.approx({"k": 0.2, "c0": 2}, rel=0.02)
-    exec(blocks("docs/trade-offs.md", "python")[0], traded := {})
-    assert len(traded["opt"].front) > 8
-
-
-def test_every_link_in_the_docs_leads_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for path, mark in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            target = page.parent / path if path else page
-            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8", "replace"))
-            assert mark in [
-                "",
-                *(re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles),
-            ]
-
-
-def test_the_readmes_python():
-    namespace = {}
-    exec(blocks("README.md", "python")[0], namespace)
-    assert namespace["opt"].best.x == pytest.approx(4.0, abs=1e-3)
-
-
-def test_the_example_of_a_change_prints_what_the_page_shows(capsys):
-    examples = (blocks("docs/changing.md", kind) for kind in ("python", "text"))
-    for code, printed in zip(*examples, strict=True):
-        exec(code, {})
-        assert capsys.readouterr().out == printed
