@@ -1,4 +1,8 @@
-"""The asktell command: a thin layer over ALTOptimizer. Heavy libraries load only where needed."""
+"""The asktell command: a thin layer over ALTOptimizer.
+
+Importing a module of commands registers them. Heavy libraries are imported inside the functions
+that need them, so that most commands start quickly.
+"""
 
 import atexit
 import gc
@@ -20,13 +24,13 @@ from asktell._cli.base import cli
 
 
 def main() -> None:
-    """The entry point."""
+    """Run the command line. This is the entry point of the `asktell` script."""
     for stream in (sys.stdout, sys.stderr):
         # A label must not crash a terminal that cannot show it.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Most commands live for under a second, and the collector would spend a fifth of that going
-    # over the libraries' objects: as they load, and again at exit.
+    # Most commands live for under a second, and the garbage collector would spend a fifth of that
+    # scanning the libraries' objects: once as they load, and again at exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     cli(prog_name="asktell")

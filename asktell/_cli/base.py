@@ -1,4 +1,4 @@
-"""What every command shares: finding the campaign, reading numbers, and reporting."""
+"""What the commands share: registering them, opening the campaign, and printing messages."""
 
 from __future__ import annotations
 
@@ -68,8 +68,9 @@ COMMAND_GROUPS: dict[str, tuple[str, ...]] = {
 
 
 def say(message: str) -> None:
-    """A message for the person, on standard error."""
-    click.echo("\n".join(map(printable, without_passwords(message).split("\n"))), err=True)
+    """Print a message on standard error, with passwords hidden and control characters escaped."""
+    lines = without_passwords(message).split("\n")
+    click.echo("\n".join(map(printable, lines)), err=True)
 
 
 def print_json(data: object) -> None:
@@ -77,6 +78,8 @@ def print_json(data: object) -> None:
 
 
 def _option_type(name: str, parse: Callable[[str], float], expected: str) -> Callable[[str], float]:
+    """Return a click type that reads text with `parse`, and shows `expected` in its error."""
+
     def convert(text: str) -> float:
         try:
             return parse(text)
@@ -89,12 +92,14 @@ def _option_type(name: str, parse: Callable[[str], float], expected: str) -> Cal
 
 NUMBER = _option_type("number", parse_number, "-1.5e-3 (with a decimal point)")
 DURATION = _option_type("duration", parse_duration, "90s, 15m, 2h or 1.5d")
-_OPERANDS: dict[str, Callable[[str], Any]] = {
+# How to convert each operand that is a single word.
+_OPERAND_TYPES: dict[str, Callable[[str], Any]] = {
     "TRIAL": int,
     **dict.fromkeys(("FILE", "TEXT", "TO_DB", "NEW_NAME"), str),
 }
-# The last operand may be one of these, which take all the words that are left.
-_LISTS = {"RESULT...": 2, "POINT...": 1, "POINT RESULT...": 3}
+# The last operand may be one of these, which take all the remaining words. Each number is the most
+# words that the operand has when it is written without NAME=VALUE.
+_LIST_OPERANDS = {"RESULT...": 2, "POINT...": 1, "POINT RESULT...": 3}
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 fixed_option = click.option(
     "--fixed",
@@ -170,6 +175,7 @@ def cli() -> None:
 
 
 def is_sqlite(path: Path) -> bool:
+    """Return whether a path is a file that begins with SQLite's header."""
     try:
         if not path.is_file():
             return False
@@ -180,30 +186,42 @@ def is_sqlite(path: Path) -> bool:
 
 
 def is_study(word: str) -> bool:
+    """Return whether a DB argument names a study file rather than a database."""
     return word.lower().endswith(".toml") and not (is_url(word) or is_sqlite(Path(word)))
 
 
-def _names_database(words: Sequence[str], operands: Sequence[str]) -> bool:
-    """With the variable set, the first word is the database only if nothing else can use it."""
-    needed = [name for name in operands if not name.startswith("[")]
-    if not words or not operands or operands[-1] not in _LISTS:
-        may_be_id = len(needed) < len(operands) == len(words) and words[0].isdecimal()
+def _required(operands: Sequence[str]) -> list[str]:
+    return [name for name in operands if not name.startswith("[")]
+
+
+def _starts_with_database(words: Sequence[str], operands: Sequence[str]) -> bool:
+    """Return whether the first word is the database, when $ASKTELL_STORAGE is set too.
+
+    It is taken for the database only if it cannot be one of the operands.
+    """
+    needed = _required(operands)
+    if not words or not operands or operands[-1] not in _LIST_OPERANDS:
+        has_optional = len(needed) < len(operands)
+        may_be_id = has_optional and len(words) == len(operands) and words[0].isdecimal()
         return len(words) > len(needed) and not may_be_id
     if is_url(words[0]) or is_study(words[0]) or is_sqlite(Path(words[0]).absolute()):
         return len(words) > len(needed)
-    most = len(needed) - 1 + _LISTS[operands[-1]]
-    return len(with_units(words)) > most and not any("=" in word for word in words)
+    most_words = len(needed) - 1 + _LIST_OPERANDS[operands[-1]]
+    return len(with_units(words)) > most_words and not any("=" in word for word in words)
 
 
-def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any]]:
-    """The database and the other operands. An operand in brackets may be left out."""
+def _parse_operands(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any]]:
+    """Return the database and the value of each operand.
+
+    An operand whose name is in brackets may be left out, and its value is then None.
+    """
     for word in words:
         if word.startswith("--"):
             raise click.NoSuchOption(word.partition("=")[0])
-    if os.environ.get(STORAGE_VARIABLE) and not _names_database(words, operands):
+    if os.environ.get(STORAGE_VARIABLE) and not _starts_with_database(words, operands):
         words = [os.environ[STORAGE_VARIABLE], *words]
-    needed = [name for name in operands if not name.startswith("[")]
-    has_list = bool(operands) and operands[-1] in _LISTS
+    needed = _required(operands)
+    has_list = bool(operands) and operands[-1] in _LIST_OPERANDS
     if len(words) <= len(needed) or (len(words) > len(operands) + 1 and not has_list):
         raise click.UsageError(
             f"expected {' '.join(['DB', *operands])}, but got {len(words)} argument(s). "
@@ -211,17 +229,19 @@ def _split(words: Sequence[str], operands: Sequence[str]) -> tuple[str, list[Any
         )
     values: list[Any] = [None] * len(operands)
     for position, (name, word) in enumerate(zip(operands, words[1:], strict=False)):
+        if name in _LIST_OPERANDS:
+            values[position] = words[position + 1 :]
+            continue
+        convert = _OPERAND_TYPES[name.strip("[]")]
         try:
-            is_list = name in _LISTS
-            values[position] = (
-                words[position + 1 :] if is_list else _OPERANDS[name.strip("[]")](word)
-            )
+            values[position] = convert(word)
         except ValueError:
             raise click.UsageError(f"TRIAL must be a trial's id, not {word!r}.") from None
     return words[0], values
 
 
 def stored_at(storage: str) -> Database:
+    """Return the database at a location. One in memory is refused."""
     from asktell.storage._location import database_at
 
     database = database_at(storage)
@@ -236,6 +256,7 @@ def stored_at(storage: str) -> Database:
 
 
 def names_at(storage: str) -> list[str]:
+    """Return the names of the campaigns in a database, after migrating it if it is old."""
     from asktell.storage._campaigns import campaign_names
     from asktell.storage._schema import make_current
 
@@ -246,7 +267,10 @@ def names_at(storage: str) -> list[str]:
 
 
 def name_at(storage: str, given: str | None) -> str:
-    """The campaign that a command is for. With none given, a database's only one will do."""
+    """Return the name of the campaign that a command is for.
+
+    That is the given name, or else the database's only campaign, or else the default name.
+    """
     if given is not None:
         return given
     with suppress(CampaignNotFoundError, InvalidArgumentError):
@@ -257,6 +281,7 @@ def name_at(storage: str, given: str | None) -> str:
 
 
 def opened(storage: str, name: str | None) -> AnyOptimizer:
+    """Open a campaign. With no name, open the default one, or else the database's only one."""
     try:
         return ALTOptimizer.load(storage, DEFAULT_NAME if name is None else name)
     except CampaignNotFoundError:
@@ -264,6 +289,7 @@ def opened(storage: str, name: str | None) -> AnyOptimizer:
 
 
 def study_in(file: str, name: str | None) -> Study:
+    """Read a study file. A `name` overrides the campaign name in the file."""
     from asktell._study.reading import read_study
 
     study = read_study(file)
@@ -273,7 +299,7 @@ def study_in(file: str, name: str | None) -> Study:
 def opened_study(
     study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
 ) -> AnyOptimizer:
-    """Create or resume a study's campaign. A new one says how its data were read."""
+    """Create or resume a study's campaign. For a new one, print how its data were read."""
     from asktell._study.applying import exists, resume_or_create
 
     notes = study.notes if study.notes and not exists(study) else ()
@@ -284,7 +310,10 @@ def opened_study(
 
 
 def _require_campaign(study: Study) -> None:
-    """A result is never told to a new, empty database while the real one is away."""
+    """Raise CampaignNotFoundError unless the study's campaign exists.
+
+    Otherwise a result could go to a new, empty database while the real one is unavailable.
+    """
     try:
         ALTOptimizer.load(study.storage, study.name).close()
     except CampaignNotFoundError as error:
@@ -293,7 +322,7 @@ def _require_campaign(study: Study) -> None:
 
 
 def located(storage: str, name: str | None) -> tuple[str, str | None]:
-    """Return the database and the name that a word stands for, which may be a study file."""
+    """Return the database and the campaign name of a DB argument, which may be a study file."""
     if not is_study(storage):
         return storage, name
     study = study_in(storage, name)
@@ -312,24 +341,35 @@ def command(
     resumes: bool = True,
     creates: bool = False,
 ) -> Callable[[Function], Function]:
-    """Register a command on a database.
+    """Return a decorator that registers a function as a command whose first argument is DB.
 
-    The function gets the open optimizer (or, unless it `opens`, the location and any name), then
-    its operands, then its options. Where any option is given that stands `instead` of the operands,
-    those are None.
+    The function receives the open optimizer, then its operands, then its options. Its docstring is
+    the command's help. DB may be a study file, whose campaign is resumed with the file's settings.
 
-    A study file may stand for the database. Its campaign is resumed with the file's settings,
-    unless the command never `resumes` one. Only a command that `creates` one makes a missing
-    campaign. Before that, `rehearse` gets a copy in memory, and the options.
+    Args:
+        title: The command's name.
+        operands: The names of the arguments after DB: keys of `_OPERAND_TYPES` or
+            `_LIST_OPERANDS`. A name in brackets is optional.
+        example: Example command lines for the help, one a line, without "asktell".
+        opens: Whether to open the campaign. If false, the function receives DB as text instead of
+            an optimizer, and any `name` among its options.
+        named: Whether the command has the option --name.
+        cls: The click class of the command.
+        instead: Options that replace the operands. If one is given, every operand is None.
+        rehearse: A check to run before a study file creates its campaign. It receives a copy
+            of the campaign in memory, and the options.
+        resumes: Whether a study file's settings are applied. If false, the file only locates the
+            campaign.
+        creates: Whether a study file may create its campaign if that does not exist.
     """
 
     def register(function: Function) -> Function:
         def callback(words: Sequence[str], **options: Any) -> None:
             if any(options[name] for name in instead):
-                storage, _ = _split(words, ())
+                storage, _ = _parse_operands(words, ())
                 values = [None] * len(operands)
             else:
-                storage, values = _split(words, operands)
+                storage, values = _parse_operands(words, operands)
             if not opens:
                 function(storage, *values, **options)
                 return
@@ -343,19 +383,21 @@ def command(
                     function(optimizer, *values, **options)
                 return
             storage, name = located(storage, name)
-            # A campaign that nobody has named is not deleted without a question.
-            is_unasked = name is None and options.get("yes")
-            with opened(storage, DEFAULT_NAME if is_unasked else name) as optimizer:
+            # `delete --yes` asks nothing, so it must not fall back on a database's only campaign.
+            if name is None and options.get("yes"):
+                name = DEFAULT_NAME
+            with opened(storage, name) as optimizer:
                 function(optimizer, *values, **options)
 
+        example_lines = [f"  asktell {line}" for line in example.split("\n")]
+        # Such an operand may be a negative number, which click would take for an option.
+        takes_free_text = any(each in _LIST_OPERANDS or each == "TEXT" for each in operands)
         built = click.command(
             title,
             cls=cls,
             help=function.__doc__,
-            epilog="\b\nExample:\n"
-            + "\n".join(f"  asktell {line}" for line in example.split("\n")),
-            # This lets a negative number through as an operand.
-            context_settings={"ignore_unknown_options": bool({*_LISTS, "TEXT"} & {*operands})},
+            epilog="\n".join(["\b", "Example:", *example_lines]),
+            context_settings={"ignore_unknown_options": takes_free_text},
         )(function)
         built.callback = callback
         built.params.insert(

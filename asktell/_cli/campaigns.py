@@ -124,7 +124,7 @@ def delete(optimizer: AnyOptimizer, yes: bool) -> None:
     session = session_of(optimizer)
     campaign = session.campaign
     what = f"campaign {campaign.name!r} and its {plural(len(campaign.trials), 'trial')}"
-    pending = f" ({len(campaign.pending)} pending)" * bool(campaign.pending)
+    pending = f" ({len(campaign.pending)} pending)" if campaign.pending else ""
     if not yes:
         click.echo(f"Delete {what}{pending} from {session.where}? [y/N] ", nl=False, err=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
@@ -139,13 +139,17 @@ def upgrade(storage: str) -> None:
     """Back up a database of an older format, and migrate it."""
     from asktell.storage._schema import make_current
 
-    with closing(stored_at(located(storage, None)[0])) as database:
+    storage, _ = located(storage, None)
+    with closing(stored_at(storage)) as database:
         backup = make_current(database, create=False)
     say(f"Upgraded. The old format is kept in {backup}." if backup else "It is up to date.")
 
 
-def _briefly(text: str) -> str:
-    """With its decimals to six digits. The demo's are computed: nobody typed all sixteen."""
+def _shorten_decimals(text: str) -> str:
+    """Return text with its long decimals rounded to six significant digits.
+
+    The demo's values are computed rather than typed, so their sixteen digits are only clutter.
+    """
     return re.sub(r"\d+\.\d{6,}(e[-+]\d+)?", lambda number: brief(float(number[0])), text)
 
 
@@ -164,7 +168,7 @@ def demo(storage: str, name: str) -> None:
         while not optimizer.done:
             trial = optimizer.tell(*demo_problem.simulate(optimizer.ask()))
             campaign = session_of(optimizer).campaign
-            say(_briefly(trial_words(campaign.settings, campaign.find(trial))))
-        print_status(optimizer, _briefly)
+            say(_shorten_decimals(trial_words(campaign.settings, campaign.find(trial))))
+        print_status(optimizer, _shorten_decimals)
         where = session_of(optimizer).where
     say(f"The exact minimizer is {brief(demo_problem.MINIMIZER)}. The campaign is in {where}.")

@@ -7,7 +7,10 @@ MINIMIZER = 1.2 * pi
 
 
 def simulate(x: float) -> tuple[int, float]:
-    """The index and value at x."""
+    """Return the index of the first violated constraint at x, and that constraint's value.
+
+    If both constraints hold, return 3 and the objective.
+    """
     g1 = 0.7 - abs(sin(3 * x) ** 3 + cos(x) ** 3)
     if g1 > 0:
         return 1, g1
@@ -17,4 +20,5 @@ def simulate(x: float) -> tuple[int, float]:
     t = x / (0.3 * pi)
     if 1 < t <= 3:
         return 3, 5 / 3 * sin(20 / 3 * x) + 0.5
-    return 3, ((t if t <= 1 else t - 4) ** 2 + 0.5) / 3
+    offset = t if t <= 1 else t - 4
+    return 3, (offset**2 + 0.5) / 3

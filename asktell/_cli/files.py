@@ -16,8 +16,8 @@ from asktell._cli.looking import print_table
 from asktell._cli.operands import pairs
 from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 
-_PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
-_pair = click.option(
+_PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_pair_option = click.option(
     "--pair",
     nargs=2,
     metavar="A B",
@@ -25,12 +25,13 @@ _pair = click.option(
 )
 
 
-def _output(about: str, default: str | None = None) -> Callable[[Function], Function]:
+def _output_option(about: str, default: str | None = None) -> Callable[[Function], Function]:
     kind = click.Path(dir_okay=False, path_type=Path)
     return click.option("-o", "--output", type=kind, default=default, show_default=True, help=about)
 
 
 def _write(path: Path, data: bytes) -> None:
+    """Write a file, unless that would overwrite a SQLite database."""
     if is_sqlite(path):
         raise InvalidArgumentError(
             f"{path} is a database, and will not be overwritten.", code=Code.INCOMPATIBLE
@@ -52,7 +53,7 @@ def _write(path: Path, data: bytes) -> None:
     is_flag=True,
     help="Write a column for each constraint and the objective, instead of index and value.",
 )
-@_output("Write to this file instead of standard output.")
+@_output_option("Write to this file instead of standard output.")
 def export(
     optimizer: AnyOptimizer, kind: str | None, pending: bool, by_stage: bool, output: Path | None
 ) -> None:
@@ -63,7 +64,8 @@ def export(
     """
     from asktell._sheets.exporting import exported
 
-    kind = kind or (output.suffix.lower()[1:] if output else "csv")
+    if not kind:
+        kind = output.suffix.lower()[1:] if output else "csv"
     if kind == "xlsx" and not output:
         raise click.UsageError("a workbook needs a file: add -o batch.xlsx.")
     campaign = session_of(optimizer).read()
@@ -158,12 +160,13 @@ def import_(
     imported = import_data(optimizer, data, Path(path).name, options, dry_run=dry_run)
     if dry_run:
         print_table(imported.preview())
-    say("\n".join([*imported.remarks, "Dry run, nothing changed. " * dry_run + imported.summary]))
+    summary = f"Dry run, nothing changed. {imported.summary}" if dry_run else imported.summary
+    say("\n".join([*imported.remarks, summary]))
 
 
 @command("plot", example="plot campaign.db -o search.png")
-@_output("The file to write: .png, .svg, .pdf or .jpg.", "search.png")
-@_pair
+@_output_option("The file to write: .png, .svg, .pdf or .jpg.", "search.png")
+@_pair_option
 def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
     """Plot the trials, the surrogate model and the progress.
 
@@ -173,14 +176,15 @@ def plot(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) ->
     from asktell._views import picture_bytes
 
     kind = output.suffix.lower()[1:]
-    if kind not in _PICTURES:
-        raise click.UsageError(f"the file's name must end in one of: {', '.join(_PICTURES)}.")
+    if kind not in _PICTURE_FORMATS:
+        endings = ", ".join(_PICTURE_FORMATS)
+        raise click.UsageError(f"the file's name must end in one of: {endings}.")
     _write(output, picture_bytes(session_of(optimizer).read(), kind, pair))
 
 
 @command("report", example="report campaign.db -o report.html")
-@_output("The HTML file to write.", "report.html")
-@_pair
+@_output_option("The HTML file to write.", "report.html")
+@_pair_option
 def report(optimizer: AnyOptimizer, output: Path, pair: tuple[str, str] | None) -> None:
     """Write a report on the campaign as one HTML file.
 

@@ -20,26 +20,29 @@ from asktell._views import status as views
 from asktell._views.advice import advice_data
 from asktell._views.fit import fit_data
 
-# Rich takes nearly a millisecond a row to fit a table to the terminal.
-_MOST_FITTED = 200
+# Rich takes nearly a millisecond a row to fit a table to the terminal, so a table with
+# more rows than this is laid out without it.
+_MAX_RICH_ROWS = 200
 
 
 def _long_table(rows: Sequence[Sequence[str]]) -> str:
+    """Return rows as aligned text, with a rule under the first."""
     from rich.cells import cell_len
 
     sizes = [[len(cell) if cell.isascii() else cell_len(cell) for cell in row] for row in rows]
     widths = [max(column) for column in zip(*sizes, strict=True)]
-    lines = [
-        " "
-        + "   ".join(map(lambda text, n, most: text + " " * (most - n), row, size, widths)).rstrip()
-        for row, size in zip(rows, sizes, strict=True)
-    ]
-    return "\n".join([lines[0], "-" * (sum(widths) + 3 * len(widths) - 1), *lines[1:]])
+    lines = []
+    for row, row_sizes in zip(rows, sizes, strict=True):
+        cells = zip(row, row_sizes, widths, strict=True)
+        padded = [text + " " * (width - size) for text, size, width in cells]
+        lines.append(" " + "   ".join(padded).rstrip())
+    rule = "-" * (sum(widths) + 3 * len(widths) - 1)
+    return "\n".join([lines[0], rule, *lines[1:]])
 
 
 def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
-    """Print text cells, which are never read as markup nor cut short."""
-    if len(rows) > _MOST_FITTED:
+    """Print a table of text. Cells are never read as markup, and never cut short."""
+    if len(rows) > _MAX_RICH_ROWS:
         click.echo(_long_table(rows))
         return
     from rich import box
@@ -51,7 +54,8 @@ def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
     for position, title in enumerate(rows[0]):
         style = "bold" if position == 0 and not header else ""
         table.add_column(Text(title), overflow="fold", style=style)
-    for row in rows[header:]:
+    body = rows[1:] if header else rows
+    for row in body:
         table.add_row(*map(Text, row))
     if sys.stdout.isatty():
         Console().print(table)
@@ -64,6 +68,7 @@ def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
 
 
 def print_status(optimizer: AnyOptimizer, reword: Callable[[str], str] = str) -> None:
+    """Print the status and the table of stages. `reword` is applied to each line's text."""
     campaign = session_of(optimizer).read()
     lines = [(title, reword(text)) for title, text in views.status_lines(campaign)]
     print_table([("Campaign", campaign.name), *lines], header=False)
@@ -124,9 +129,8 @@ def recommend(
     trial. If no trial is feasible, the exit status is 1.
     """
     campaign = session_of(optimizer).read()
-    weights = {
-        name: Quantity(name).number(text) for name, text in pairs(weight, last=True).items()
-    } or None
+    typed = pairs(weight, last=True)
+    weights = {name: Quantity(name).number(text) for name, text in typed.items()} or None
     held = read_fixed(campaign, fixed)
     if as_json:
         print_json(advice_data(campaign, weights, held))
@@ -135,7 +139,7 @@ def recommend(
         say("No trial is feasible so far.")
         sys.exit(1)
     if not as_json:
-        (_, recommended), *rest = views.handover_lines(campaign, advice)
+        (_, recommended), *rest = views.recommendation_lines(campaign, advice)
         click.echo(recommended + "\n")
         print_table(rest, header=False)
 
@@ -220,7 +224,10 @@ def history(optimizer: AnyOptimizer, as_json: bool) -> None:
     for event in journal:
         x = values_words(event.x) if isinstance(event.x, dict) else event.x
         numbers = map(exact, (event.trial, x, event.index, event.value))
-        measured = values_words(event.measured) * views.has_more_than_a_value([event])
-        note = printable("; ".join(filter(None, [measured, event.note])))
+        remarks = []
+        if views.has_more_than_a_value([event]):
+            remarks.append(values_words(event.measured))
+        remarks.append(event.note)
+        note = printable("; ".join(each for each in remarks if each))
         rows.append([f"{event.time:%Y-%m-%d %H:%M:%S}", event.action, *numbers, note])
     print_table(rows)

@@ -1,4 +1,4 @@
-"""The command that leads a person through trial after trial."""
+"""The `loop` command, which prompts a person for the measurements of one trial after another."""
 
 from __future__ import annotations
 
@@ -43,21 +43,25 @@ With a standard deviation: 61.5 +/- 0.8. Replicates: 44; 46; 45. A bound: <5. Or
   correct ID RESULT  correct an earlier trial, as in: correct 3 NAME=VALUE
   undo               take back the last entry
   quit               stop for now"""
+_QUIT = ("quit", "q", "exit")
 
 
-class _Sitting:
-    """One run of the command. `_trial` is the one being asked about, if there is one left."""
+class _PromptLoop:
+    """One interactive session of `asktell loop`.
+
+    `_trial_id` is the id of the trial that is being asked about, or None if there is none.
+    """
 
     def __init__(self, optimizer: AnyOptimizer, fixed: Mapping[str, Any]) -> None:
         self._session = session_of(optimizer)
         self._prompts = Prompts()
         self._fixed = self._session.campaign.space.held(fixed)
-        # The numbers of the events that this sitting has made.
-        self._own: set[int] = set()
-        self._trial: int | None = None
+        # The numbers of the events made in this session. Undo asks before it takes back others.
+        self._own_events: set[int] = set()
+        self._trial_id: int | None = None
         self._commands: dict[str, Callable[[str], None]] = {
             "fail": self._fail,
-            "x": self._used,
+            "x": self._record_point,
             "note": self._note,
             "repeat": self._repeat,
             "correct": self._correct,
@@ -67,44 +71,54 @@ class _Sitting:
 
     @property
     def _current(self) -> TrialRecord:
-        if self._trial is None:
+        if self._trial_id is None:
             raise InvalidArgumentError("No trial is under way.", code=Code.NO_SUCH_TRIAL)
-        return self._session.campaign.find(self._trial)
+        return self._session.campaign.find(self._trial_id)
+
+    def _wants_to_retry(self) -> bool:
+        try:
+            answer = self._prompts.ask("Press Enter to try again, or type quit")
+        except EOFError:
+            return False
+        return answer not in ("quit", "q")
 
     def _save(self, words: str, change: Callable[[Draft], TrialRecord]) -> TrialRecord:
+        """Apply a change in one transaction, and return the trial that it changed.
+
+        If the database cannot be written, offer to try again. `words` describe the change for an
+        error message.
+        """
         while True:
             try:
                 with self._session.write(words) as draft:
                     trial = change(draft)
             except StorageError as error:
                 say(f"  {error}")
-                try:
-                    gives_up = self._prompts.ask("Press Enter to try again, or type quit") in (
-                        "quit",
-                        "q",
-                    )
-                except EOFError:
-                    gives_up = True
-                if gives_up:
+                if not self._wants_to_retry():
                     raise
             else:
-                self._own.update(event.number for event in draft.new_events)
+                self._own_events.update(event.number for event in draft.new_events)
                 return trial
 
-    def _stage(self) -> Output:
-        """The one to ask for. The limits may have changed so that the values so far end a trial."""
+    def _next_stage(self) -> Output:
+        """Return the output to ask for next.
+
+        The values so far are judged again, since the limits may have changed so that they end the
+        trial.
+        """
         return judge(self._session.campaign.settings, self._current).output
 
-    def _saved(self, trial: TrialRecord) -> None:
+    def _report_saved(self, trial: TrialRecord) -> None:
         campaign = self._session.campaign
-        mark = "  (best so far)" * (trial == campaign.best)
+        mark = "  (best so far)" if trial == campaign.best else ""
         say(f"  Saved {trial_words(campaign.settings, trial)}{mark}")
 
-    def _value(self, line: str) -> None:
+    def _record_value(self, line: str) -> None:
+        """Save a typed measurement and any note after #. Finish the trial if no more are needed."""
         text, _, note = line.partition("#")
         campaign = self._session.campaign
         trial = self._current
-        stage = self._stage()
+        stage = self._next_stage()
         quantity = output_quantity(campaign, stage)
         try:
             value = curve_or_number(campaign, quantity, text.strip())
@@ -119,7 +133,8 @@ class _Sitting:
         values = {stage.key: value}
 
         def record(draft: Draft) -> TrialRecord:
-            result = amended(draft.settings, told := draft.find(trial), values)
+            told = draft.find(trial)
+            result = amended(draft.settings, told, values)
             if note.strip():
                 told = draft.note(trial, f"{told.note}\n{note.strip()}".strip())
             if judge(draft.settings, result).state is TrialState.UNKNOWN:
@@ -128,19 +143,19 @@ class _Sitting:
 
         told = self._save(f"trial {trial.id}: {values_words(values)}", record)
         if told.state is not TrialState.PENDING:
-            self._saved(told)
+            self._report_saved(told)
 
     def _fail(self, reason: str) -> None:
         trial = self._current
-        if not reason and self._stage().kind is Kind.CHECK:
+        if not reason and self._next_stage().kind is Kind.CHECK:
             raise InvalidArgumentError(
                 "Type no if the check failed, or else fail REASON.", code=Code.MALFORMED
             )
-        self._saved(
-            self._save(f"trial {trial.id}: failed", lambda draft: draft.fail(trial, reason))
-        )
+        failed = self._save(f"trial {trial.id}: failed", lambda draft: draft.fail(trial, reason))
+        self._report_saved(failed)
 
-    def _used(self, text: str) -> None:
+    def _record_point(self, text: str) -> None:
+        """Record the point that was really used for the current trial."""
         campaign = self._session.campaign
         trial = self._current
         x = read_point(campaign, point_words(campaign, text.lstrip("= ")))
@@ -150,11 +165,11 @@ class _Sitting:
         )
         say(f"  Trial {trial.id} is at {campaign.space.words(moved.x)}")
 
-    def _last(self) -> TrialRecord:
-        """The trial under way if it has been begun, and otherwise the one finished last."""
+    def _latest_trial(self) -> TrialRecord:
+        """Return the current trial if it has measurements, or else the one that finished last."""
         trials = self._session.campaign.trials
         done = [t for t in trials if t.finished_at and t.state is not TrialState.DISCARDED]
-        if not done or (self._trial and self._current.measured):
+        if not done or (self._trial_id and self._current.measured):
             return self._current
         return max(done, key=lambda trial: trial.finished_at or trial.asked_at)
 
@@ -162,30 +177,33 @@ class _Sitting:
         match = re.fullmatch(r"(?:#(\d{1,9})\s+)?(.+)", text)
         if not match:
             raise InvalidArgumentError("Type note, followed by the text.", code=Code.MALFORMED)
-        number = int(match[1]) if match[1] else self._trial or self._last().id
+        number = int(match[1]) if match[1] else self._trial_id or self._latest_trial().id
 
         def record(draft: Draft) -> TrialRecord:
             return draft.note(number, f"{draft.find(number).note}\n{match[2]}".strip())
 
-        say(f"  Noted on trial {self._save(f'trial {number}: {text}', record).id}")
+        noted = self._save(f"trial {number}: {text}", record)
+        say(f"  Noted on trial {noted.id}")
 
     def _repeat(self, text: str) -> None:
         if not re.fullmatch(r"#?\d{0,9}", text):
             raise InvalidArgumentError(
                 "Type repeat alone, or with a trial's id.", code=Code.MALFORMED
             )
-        number = int(text.lstrip("#") or self._last().id)
+        number = int(text.lstrip("#") or self._latest_trial().id)
         again = self._save("", lambda draft: draft.repeat(number))
         say(f"  Trial {again.id} will repeat trial {number}")
 
     def _correct(self, text: str) -> None:
+        """Correct an earlier trial. Values given by name replace only those measurements."""
         campaign = self._session.campaign
-        (number, *words) = text.split() or [""]
+        number, *words = text.split() or [""]
         if not (re.fullmatch(r"#?\d{1,9}", number) and words):
             raise InvalidArgumentError(
                 "Type the trial's id and its result: correct 3 NAME=VALUE.", code=Code.MALFORMED
             )
-        old, told = campaign.find(int(number.lstrip("#"))), read_told(campaign, words)
+        old = campaign.find(int(number.lstrip("#")))
+        told = read_told(campaign, words)
 
         def record(draft: Draft) -> TrialRecord:
             settings = draft.settings
@@ -196,7 +214,7 @@ class _Sitting:
                 raise InvalidArgumentError(f"Name one of: {names}.", code=Code.UNKNOWN_NAME)
             return draft.correct(old, amended(settings, draft.find(old), told[0]))
 
-        self._saved(self._save(f"trial {old.id}: {text}", record))
+        self._report_saved(self._save(f"trial {old.id}: {text}", record))
 
     def _undo(self, _: str) -> None:
         with self._session.transaction(write=False) as transaction:
@@ -209,7 +227,7 @@ class _Sitting:
         words = undo.action_words(campaign, action.event)
         when = f"{last.time.astimezone():%Y-%m-%d %H:%M}"
         question = f"That reaches back to an earlier session, on {when}. Take back {words}?"
-        if last.number not in self._own and not self._prompts.confirm(question):
+        if last.number not in self._own_events and not self._prompts.confirm(question):
             return
         with self._session.write_with_transaction() as (draft, transaction):
             if undo.last_action(draft, transaction.events()) != action:
@@ -218,20 +236,23 @@ class _Sitting:
                     code=Code.CHANGED_MEANWHILE,
                     remedy="Check the history before you undo.",
                 )
-            back = undo.undo(draft, action, [t for t in draft.pending if t.id == self._trial])
+            under_way = [trial for trial in draft.pending if trial.id == self._trial_id]
+            back = undo.undo(draft, action, under_way)
         say(f"  Took back {words}")
-        self._trial = back.id if back.state is TrialState.PENDING else self._trial
+        if back.state is TrialState.PENDING:
+            self._trial_id = back.id
 
-    def _given(self, name: str) -> Any:
-        """Ask for a given variable's value. It stays as it was, unless another is typed."""
+    def _ask_context_value(self, name: str) -> Any:
+        """Prompt for the value of a context variable. An empty line keeps the last value."""
         campaign = self._session.campaign
         domain = campaign.space.domains[name]
         last = campaign.context.get(name)
+        question = heading(name, domain.unit)
+        if last is not None:
+            question += f" [{exact(last)}]"
         while True:
-            line = self._prompts.ask(
-                heading(name, domain.unit) + f" [{exact(last)}]" * (last is not None)
-            )
-            if line.lower() in ("quit", "q", "exit"):
+            line = self._prompts.ask(question)
+            if line.lower() in _QUIT:
                 raise EOFError
             try:
                 value = last if last is not None and not line else read_level(name, domain, line)
@@ -239,15 +260,25 @@ class _Sitting:
             except (InvalidArgumentError, click.UsageError) as error:
                 say(f"  {error}")
 
-    def _choose(self) -> TrialRecord | None:
-        """One that is begun, or a repeat, or the oldest that no runner has, or else a new one."""
+    def _choose_trial(self) -> TrialRecord | None:
+        """Return the trial to work on next, or None if there is none.
+
+        The order of preference is a trial that has measurements, a queued one such as a repeat, the
+        current one, the oldest that no runner owns, and a new one. If the chosen trial's
+        measurements already decide its result, it is finished here.
+        """
         before = self._session.read()
-        unknown = [name for name in before.space.given if name not in self._fixed]
-        is_due = unknown and before.budget_left and not before.by_hand
-        hold = Hold(self._fixed | {name: self._given(name) for name in unknown if is_due})
+        fixed = dict(self._fixed)
+        if before.budget_left and not before.by_hand:
+            for name in before.space.given:
+                if name not in fixed:
+                    fixed[name] = self._ask_context_value(name)
+        hold = Hold(fixed)
         with self._session.write(asks=lambda now: not now.by_hand, hold=hold) as draft:
             waiting = draft.by_hand
-            waiting.sort(key=lambda t: (not t.measured, t.origin != "queued", t.id != self._trial))
+            waiting.sort(
+                key=lambda t: (not t.measured, t.origin != "queued", t.id != self._trial_id)
+            )
             trials = [draft.ask_again(waiting[0])] if waiting else draft.ask_batch(1, hold=hold)
             for trial in trials:
                 so_far = Result(by_stage_name(draft.settings, trial.measured))
@@ -257,45 +288,45 @@ class _Sitting:
 
     def _introduce(self, trial: TrialRecord) -> None:
         space = self._session.campaign.space
-        settings = (
+        values = (
             f"{name} to {with_unit(exact(value), space.domains[name].unit)}"
             for name, value in trial.x.items()
             if value is not None
         )
-        so_far = f" (so far {values_words(trial.measured)})" * bool(trial.measured)
-        say(f"\nTrial {trial.id}: set {', '.join(settings)}{so_far}")
+        so_far = f" (so far {values_words(trial.measured)})" if trial.measured else ""
+        say(f"\nTrial {trial.id}: set {', '.join(values)}{so_far}")
 
     def _question(self) -> str:
-        if self._trial is None:
+        if self._trial_id is None:
             return "No more trials. Press Enter to finish, or type undo"
-        stage = self._stage()
+        stage = self._next_stage()
         return output_label(stage) + (" (yes or no)" if stage.kind is Kind.CHECK else "")
 
-    def hold(self) -> None:
-        """Until the campaign is finished. Raises EOFError if the person stops before that."""
+    def run(self) -> None:
+        """Prompt until the campaign is finished. Raise EOFError if the person stops before that."""
         introduced = None
         while True:
-            trial = self._choose()
+            trial = self._choose_trial()
             if trial and trial.state is not TrialState.PENDING:
-                self._saved(trial)
+                self._report_saved(trial)
                 continue
-            self._trial = trial.id if trial else None
+            self._trial_id = trial.id if trial else None
             if trial and introduced != trial.id:
                 self._introduce(trial)
-            introduced = self._trial
-            # The last entry deserves its chance of an undo as much as any other.
+            introduced = self._trial_id
+            # A person gets one more prompt after the last trial, to be able to undo its result.
             line = self._prompts.ask(self._question()) if trial or self._prompts.is_person else ""
             word, _, rest = line.partition(" ")
             if not (trial or line):
                 return
-            if word.lower() in ("quit", "q", "exit"):
+            if word.lower() in _QUIT:
                 raise EOFError
             try:
                 action = self._commands.get(word.lower())
                 if action:
                     action(rest.strip())
                 else:
-                    self._value(line)
+                    self._record_value(line)
             except (InvalidArgumentError, click.UsageError) as error:
                 say(f"  {error}")
 
@@ -310,8 +341,9 @@ def loop(optimizer: AnyOptimizer, fixed: Sequence[str]) -> None:
     the same command again to continue where you stopped.
     """
     say(_HELP)
+    held = read_fixed(session_of(optimizer).campaign, fixed) or {}
     try:
-        _Sitting(optimizer, read_fixed(session_of(optimizer).campaign, fixed) or {}).hold()
+        _PromptLoop(optimizer, held).run()
     except EOFError:
         say("Stopped. Run the same command to carry on.")
     else:

@@ -1,4 +1,4 @@
-"""Points and results, from the words of a command line."""
+"""Read points and results from the words of a command line."""
 
 from __future__ import annotations
 
@@ -32,20 +32,27 @@ def _is_unit(word: str) -> bool:
 
 
 def with_units(words: Sequence[str], own: Collection[str] = ()) -> list[str]:
-    """Put back together each value that the shell has split at a space. `own` are units too."""
+    """Return the words, with each value that the shell split at a space joined again.
+
+    Examples are "4.2 bar", "61.5 +/- 0.8", "< 5" and "44; 46". The words in `own` count as units,
+    in addition to the known ones.
+    """
     joined: list[str] = []
     for word in words:
         last = joined[-1] if joined else ""
-        is_unit_ = last[-1:].isdigit() and (word in own or _is_unit(word))
-        goes_on = re.search(rf"({PLUS_MINUS}|(^|=)[<>]=?)$", last) or re.match(PLUS_MINUS, word)
-        if last and (is_unit_ or goes_on or (last[-1] == ";" and "=" not in word)):
+        is_its_unit = last[-1:].isdigit() and (word in own or _is_unit(word))
+        follows_operator = re.search(rf"({PLUS_MINUS}|(^|=)[<>]=?)$", last)
+        starts_sd = re.match(PLUS_MINUS, word)
+        is_replicate = last.endswith(";") and "=" not in word
+        if last and (is_its_unit or follows_operator or starts_sd or is_replicate):
             word = f"{joined.pop()} {word}"
         joined.append(word)
     return joined
 
 
 @contextmanager
-def _number(what: str) -> Iterator[None]:
+def _expecting_number(what: str) -> Iterator[None]:
+    """Turn a ValueError in the block into a usage error that says `what` must be a number."""
     try:
         yield
     except ValueError as error:
@@ -53,7 +60,10 @@ def _number(what: str) -> Iterator[None]:
 
 
 def _is_file(text: str) -> bool:
-    """FILE or FILE:COLUMN. A number is a number, whatever files there are."""
+    """Return whether text names an existing file, as FILE or FILE:COLUMN.
+
+    Text that looks like a number is never a file, even if there is a file of that name.
+    """
     is_number = re.fullmatch(r"[-+<>\d.,:; eE]*", text)
     ends = (found.start() for found in re.finditer(r"[:,]|$", text[:1000]))
     return not is_number and any(os.path.isfile(text[:end]) for end in ends)  # noqa: PTH113
@@ -64,7 +74,7 @@ def _say_columns(words: str) -> None:
 
 
 def curve_or_number(campaign: Campaign, quantity: Quantity, text: str) -> Value:
-    """A finite value as it is typed, or a curve from the file that is named."""
+    """Return the curve in the file that `text` names, or else the finite value that it spells."""
     if quantity.is_curve is False or not _is_file(text):
         return quantity.finite(text)
     from asktell._tables.curves import curve_from
@@ -76,7 +86,10 @@ def curve_or_number(campaign: Campaign, quantity: Quantity, text: str) -> Value:
 
 
 def read_match(name: str, text: str) -> Match:
-    """Data to match: a file, a number with any sd and unit, or several with semicolons between."""
+    """Read the data to match, given as a file or typed.
+
+    Typed data are a number with any sd and unit, or several numbers separated by semicolons.
+    """
     if _is_file(text):
         from asktell._tables.curves import match_from
 
@@ -92,27 +105,36 @@ def read_match(name: str, text: str) -> Match:
 
 
 def _measurement(campaign: Campaign, quantity: Quantity, text: str) -> Value:
-    """Whether a yes or a number is the right kind of value is for the campaign to say."""
+    """Read a measurement: yes or no, a curve from a file, or a number.
+
+    The campaign checks later whether that is the right kind of value for the output.
+    """
     with suppress(ValueError):
         return Check(parse_verdict(text))
     if quantity.is_curve is not False and _is_file(text):
         return curve_or_number(campaign, quantity, text)
-    with _number(quantity.name):
+    with _expecting_number(quantity.name):
         return evolve(quantity, is_check=False).read(text)
 
 
 def read_level(name: str, domain: Domain | None, text: str) -> float | str | None:
-    with _number(name):
+    """Read a typed value of a variable. Text that cannot be read is a usage error."""
+    with _expecting_number(name):
         return quantities.read_level(name, domain, text)
 
 
 def pairs(words: Sequence[str], *, last: bool = False) -> dict[str, str]:
-    """NAME=VALUE words. The = that counts is the first, or the `last`."""
+    """Return NAME=VALUE words as a dict.
+
+    Each word is split at its first =, or at its last if `last` is true.
+    """
     found = {}
     for word in words:
         name, equals, value = word.rpartition("=") if last else word.partition("=")
         if last and name.endswith(("=<", "=>")):
-            name, value = name[:-2], f"{name[-1]}={value}"
+            # In NAME=<=5, the last = belongs to the bound.
+            value = f"{name[-1]}={value}"
+            name = name[:-2]
         if not (equals and name.strip()):
             raise click.UsageError(f"expected NAME=VALUE, with no spaces around =, not {word!r}.")
         if name in found:
@@ -127,24 +149,28 @@ def _units(campaign: Campaign) -> list[str]:
 
 
 def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
-    """The arguments of `tell`, from INDEX VALUE, NAME=VALUE ... or VALUE, each with any unit."""
+    """Return the positional arguments of `tell` for a typed result.
+
+    The result is INDEX VALUE, NAME=VALUE ... or VALUE. Each value may have a unit.
+    """
     settings = campaign.settings
+    # In "INDEX n" and "INDEX nan", the second word is the value, though it looks like a unit.
     is_index = len(words) == 2 and words[1].casefold() in ("n", "nan")
-    words = words if is_index else with_units(words, set(_units(campaign)) - {""})
+    if not is_index:
+        words = with_units(words, set(_units(campaign)) - {""})
     if words and "=" in words[-1].lstrip("<>="):
-        given = pairs(words, last=True).items()
-        return [
-            {n: _measurement(campaign, measured_quantity(campaign, n), text) for n, text in given}
-        ]
+        measured = {}
+        for name, text in pairs(words, last=True).items():
+            measured[name] = _measurement(campaign, measured_quantity(campaign, name), text)
+        return [measured]
     if len(words) == 2:
         quantity = Quantity("VALUE")
         with suppress(ValueError):
             quantity = output_quantity(campaign, settings.outputs.stage(parse_index(words[0])))
         return [parse_index(words[0]), _measurement(campaign, quantity, words[1])]
     if len(words) == 1 and not settings.constraints:
-        return [
-            _measurement(campaign, output_quantity(campaign, settings.outputs.told[0]), words[0])
-        ]
+        quantity = output_quantity(campaign, settings.outputs.told[0])
+        return [_measurement(campaign, quantity, words[0])]
     raise click.UsageError(
         "expected a result, as in DB INDEX VALUE or DB NAME=VALUE ..., with no spaces around =. "
         "VALUE alone will do only where there are no constraints."
@@ -152,7 +178,7 @@ def read_told(campaign: Campaign, words: Sequence[str]) -> list[Any]:
 
 
 def point_words(campaign: Campaign, text: str) -> list[str]:
-    """A typed line, cut before each NAME=. Names and words may have spaces in them."""
+    """Split a typed line into NAME=VALUE words. Names and categories may contain spaces."""
     names = "|".join(map(re.escape, sorted(campaign.space.domains, key=len, reverse=True)))
     first, *rest = re.split(rf"(?i)(?:^|[\s,;]+)({names})\s*=\s*", text)
     named = [f"{name}={value}" for name, value in zip(rest[::2], rest[1::2], strict=True)]
@@ -160,7 +186,7 @@ def point_words(campaign: Campaign, text: str) -> list[str]:
 
 
 def read_point(campaign: Campaign, words: Sequence[str]) -> dict[str, Any]:
-    """Values by name, from NAME=VALUE words, or from a bare value if there is one variable."""
+    """Return a point from NAME=VALUE words, or from a bare value if there is one variable."""
     domains = campaign.space.domains
     is_bare = campaign.space.is_bare
     words = with_units(words)
@@ -171,21 +197,25 @@ def read_point(campaign: Campaign, words: Sequence[str]) -> dict[str, Any]:
         return {first: read_level("X", domains[first], words[-1])}
     given = pairs(words)
     if is_bare:
-        if len(given) > 1 or not (known := spelling(first, given) or spelling("x", given)):
+        known = spelling(first, given) or spelling("x", given)
+        if len(given) > 1 or not known:
             raise click.UsageError(f"the point must be a number, or {first}=NUMBER.")
         given = {first: given[known]}
     return {name: read_level(name, look_up(name, domains), text) for name, text in given.items()}
 
 
 def read_fixed(campaign: Campaign, words: Sequence[str]) -> dict[str, Any] | None:
-    """The values of --fixed, if there are any."""
+    """Return the values of --fixed by name, or None if there are none."""
     domains = campaign.space.domains
     return {n: read_level(n, look_up(n, domains), text) for n, text in pairs(words).items()} or None
 
 
 def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[str]]:
-    """A point, and the words that are not part of it. A variable's name counts the first time."""
-    # A stage may be named as a unit is: T, or g.
+    """Return the point in the operands of `add`, and the words that remain for the result.
+
+    Only the first NAME=VALUE with a variable's name belongs to the point.
+    """
+    # A stage's name may also be a unit, such as T or g, and must not be joined to a number then.
     stages = dict.fromkeys([*campaign.settings.stage_names, campaign.settings.objective_label])
     if "=" in words[0] and not any(spelling(word, stages) for word in words):
         words = with_units(words)
@@ -199,7 +229,8 @@ def point_and_rest(campaign: Campaign, words: Sequence[str]) -> tuple[Any, list[
     )
     for name, typed in names.items():
         del unseen[name]
-        point.append(word := next(each for each in rest if each.startswith(f"{typed}=")))
+        word = next(each for each in rest if each.startswith(f"{typed}="))
+        point.append(word)
         rest.remove(word)
     missing = [name for name, domain in unseen.items() if not domain.when]
     if missing:

@@ -28,20 +28,26 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run import run_with, with_study
 from asktell._run.cluster import dask_client
 
-# So many failures at the end of a campaign are worth a word.
-_SUSPICIOUS = 10
+# If a run ends with this many failures in a row, the simulator itself may be broken.
+_SUSPICIOUS_FAILURES = 10
 
 
 class _WithSimulator(click.Command):
-    """Keeps what follows -- apart, since DB before it may be left out."""
+    """A command that takes the words after -- as the simulator's command.
+
+    They are split off before click parses the rest. DB may be left out, so they could not be told
+    from it afterwards.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         cut = args.index("--") if "--" in args else len(args)
         rest = super().parse_args(ctx, args[:cut])
         ctx.params["simulator"] = args[cut + 1 :] or None
         words = [*ctx.params["words"], os.environ.get(STORAGE_VARIABLE, "")]
-        count = bool(ctx.params["simulator"]) + bool(ctx.params["stages"])
-        if count > 1 or not (count or is_study(words[0])):
+        has_command = bool(ctx.params["simulator"])
+        has_stages = bool(ctx.params["stages"])
+        has_simulator = has_command or has_stages or is_study(words[0])
+        if (has_command and has_stages) or not has_simulator:
             ctx.fail("give either the simulator after --, or a --stage for each stage.")
         return rest
 
@@ -62,7 +68,8 @@ def _stages(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[list[s
         raise click.BadParameter(str(error)) from None
 
 
-def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
+def _check(optimizer: AnyOptimizer, keywords: dict[str, Any]) -> None:
+    """Run one trial for --check, and ask whether to save its result."""
     from asktell._run.checking import check
 
     def should_save(trial: TrialRecord) -> bool:
@@ -72,26 +79,27 @@ def _check(optimizer: AnyOptimizer, how: dict[str, Any]) -> None:
         return False
 
     with ExitStack() as stack:
-        if how.get("dask"):
-            client = stack.enter_context(dask_client(how["dask"]))
-            how["executor"] = client.get_executor(pure=False)
-        check(optimizer, how, should_save)
+        if keywords.get("dask"):
+            client = stack.enter_context(dask_client(keywords["dask"]))
+            keywords["executor"] = client.get_executor(pure=False)
+        check(optimizer, keywords, should_save)
 
 
-def _keywords(optimizer: AnyOptimizer, options: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords of `run`. Flags go before a study file."""
+def _run_keywords(optimizer: AnyOptimizer, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the keyword arguments of `run`. Flags take precedence over a study file."""
     options["fixed"] = read_fixed(session_of(optimizer).campaign, options["fixed"])
     given = {k: v for k, v in options.items() if v is not False and v not in (None, {})}
     return with_study(optimizer, given)
 
 
 def _rehearse(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
+    """Check the options of `run` on a copy of the campaign, before anything is stored."""
     from asktell._run.planning import plan
 
-    how = _keywords(optimizer, options)
+    keywords = _run_keywords(optimizer, options)
     session = session_of(optimizer)
-    session.campaign.held(Hold(how.get("fixed")))
-    plan(session, how.get("workers", 1), "", how)
+    session.campaign.held(Hold(keywords.get("fixed")))
+    plan(session, keywords.get("workers", 1), "", keywords)
 
 
 @command(
@@ -202,20 +210,21 @@ def run_command(optimizer: AnyOptimizer, check: bool, **options: Any) -> None:
     """
     from asktell._run.failures import unconfirmed_failures
 
-    how = _keywords(optimizer, options)
+    keywords = _run_keywords(optimizer, options)
     if check:
-        _check(optimizer, how)
+        _check(optimizer, keywords)
         return
-    run_with(optimizer, how | {"progress": True})
+    run_with(optimizer, keywords | {"progress": True})
     print_status(optimizer)
     campaign = session_of(optimizer).campaign
-    failed = unconfirmed_failures(campaign, {trial.owner for trial in campaign.trials} - {""})
-    if len(failed) >= _SUSPICIOUS and campaign.counted:
+    owners = {trial.owner for trial in campaign.trials if trial.owner}
+    failed = unconfirmed_failures(campaign, owners)
+    if len(failed) >= _SUSPICIOUS_FAILURES and campaign.counted:
         say(
             f"The last {len(failed)} trials failed. If that was the simulator's fault and not "
             f"theirs, take them back: asktell discard DB --failed-since {failed[0].id}"
         )
-    if how.get("stop_after") and not (campaign.stop_reason or campaign.pending):
+    if keywords.get("stop_after") and not (campaign.stop_reason or campaign.pending):
         say("The time is up. Run the same command to carry on.")
     elif not campaign.stop_reason and campaign.pending:
         say("The pending trials were asked for elsewhere. Tell or release them, then run again.")

@@ -22,6 +22,7 @@ def keywords_for(optimizer: AnyOptimizer) -> Mapping[str, Any]:
 
 
 def job_for_folders(optimizer: AnyOptimizer, keywords: Mapping[str, Any]) -> Job:
+    """Return the job that fills in trial folders. Planning it checks the options."""
     from asktell._run.planning import plan_for_scheduler
 
     return plan_for_scheduler(session_of(optimizer), keywords, fills_folders=True)
@@ -30,6 +31,7 @@ def job_for_folders(optimizer: AnyOptimizer, keywords: Mapping[str, Any]) -> Job
 def new_folders(
     optimizer: AnyOptimizer, keywords: Mapping[str, Any], root: Path, count: int, hold: Hold
 ) -> Iterator[tuple[TrialRecord, Path]]:
+    """Hand out trials until `count` are pending, and yield each with its folder under `root`."""
     from asktell._run.folders import fill_folders
 
     job = job_for_folders(optimizer, keywords)
@@ -39,6 +41,7 @@ def new_folders(
 def tell_from(
     optimizer: AnyOptimizer, source: str, number: int | None, note: str | None
 ) -> TrialRecord:
+    """Read a trial's result from a folder or a file, record it, and return the trial."""
     from asktell._run.collecting import collect, trial_of
     from asktell._run.planning import plan_for_scheduler
 

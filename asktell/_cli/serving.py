@@ -54,7 +54,8 @@ def serve(storage: str, name: str | None, port: int | None, host: str, read_only
         opened_study(study).close()
         storage = study.storage
         name = study.name
-    (database := stored_at(storage)).close()
+    database = stored_at(storage)
+    database.close()
     site = Site(storage, database.label, name_at(storage, name), partial(names_at, storage))
 
     def ready(address: str) -> None:

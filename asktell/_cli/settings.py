@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from asktell._study.reading import Study
 
 _WATCH = "watch"
-# What --no-SETTING leaves in its place. A list is emptied, and noise has a word of its own.
+# The value that each --no-SETTING flag sets. There is no --no-noise: that is --noise watch.
 _REMOVED: Mapping[str, Any] = {
     "constraints": (),
     "require": (),
@@ -47,27 +47,31 @@ _REMOVED: Mapping[str, Any] = {
 }
 
 
-def _constants(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[float] | None:
+def _read_constants(_ctx: object, _param: object, texts: tuple[str, ...]) -> list[float] | None:
     try:
         return [parse_number(part) for text in texts for part in text.split(",")] or None
     except ValueError:
         raise click.BadParameter("give numbers, separated by commas: 4.6,2.2,11.2") from None
 
 
-def _variables(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, Domain] | None:
+def _read_variables(
+    _ctx: object, _param: object, texts: tuple[str, ...]
+) -> dict[str, Domain] | None:
     variables = dict(map(parse_variable, texts))
     if len(variables) < len(texts):
         raise click.BadParameter("two variables have the same name.")
     return variables or None
 
 
-def _objectives(
+def _read_objectives(
     _ctx: object, _param: object, texts: tuple[str, ...]
 ) -> dict[str, Objective] | None:
-    found = [
-        re.fullmatch(r"(?i)(.+?):? ((?:min|max)(?:imi[sz]e)?)(?: (.*))?", t.strip()) for t in texts
-    ]
-    objectives = {each[1].strip(): Objective(each[2], unit=each[3] or "") for each in found if each}
+    objectives = {}
+    for text in texts:
+        found = re.fullmatch(r"(?i)(.+?):? ((?:min|max)(?:imi[sz]e)?)(?: (.*))?", text.strip())
+        if found:
+            name, goal, unit = found.groups()
+            objectives[name.strip()] = Objective(goal, unit=unit or "")
     if len(objectives) < len(texts):
         raise click.BadParameter(
             'give each objective its own name, min or max, and any unit: "cost min EUR".'
@@ -75,11 +79,11 @@ def _objectives(
     return objectives or None
 
 
-def _match(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, Match] | None:
+def _read_matches(_ctx: object, _param: object, texts: tuple[str, ...]) -> dict[str, Match] | None:
     return {name: read_match(name, text) for name, text in pairs(texts).items()} or None
 
 
-def _candidates(_ctx: object, _param: object, path: str | None) -> Candidates | None:
+def _read_candidates(_ctx: object, _param: object, path: str | None) -> Candidates | None:
     if path is None:
         return None
     from asktell._sheets.lists import candidates_from, read_file
@@ -88,7 +92,11 @@ def _candidates(_ctx: object, _param: object, path: str | None) -> Candidates | 
 
 
 def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> dict[str, Any]:
-    """A variable that is given again keeps its stored descriptors, if its words stay the same."""
+    """Return the settings with the --descriptors files attached to their variables.
+
+    A categorical variable that is given again keeps its stored descriptors, as long as its
+    categories are the same.
+    """
     files = pairs(given.pop("descriptors", ()))
     variables = dict(given.get("variables", {}))
     for name, new in variables.items():
@@ -113,14 +121,15 @@ def _with_descriptors(given: dict[str, Any], stored: Mapping[str, Domain]) -> di
     return given | ({"variables": variables} if variables else {})
 
 
-def _with_weights(given: dict[str, Any], stored: Settings | None) -> dict[str, Any]:
+def _with_sd_and_loss(given: dict[str, Any], stored: Settings | None) -> dict[str, Any]:
     """Return the settings with --sd, --robust and --no-robust applied to the data to match."""
     sds = pairs(given.pop("sd", ()), last=True)
     robust = given.pop("robust", ())
     plain = given.pop("no_robust", ())
     if not (sds or robust or plain):
         return given
-    matches = dict(given.get("match") or (stored and stored.match) or {})
+    stored_matches = stored.match if stored else None
+    matches = dict(given.get("match") or stored_matches or {})
 
     def matched(word: str, flag: str) -> str:
         name = spelling(word, matches)
@@ -144,7 +153,7 @@ def _with_weights(given: dict[str, Any], stored: Settings | None) -> dict[str, A
 
 
 def _domains(given: Mapping[str, Any], stored: Settings | None) -> dict[str, Domain]:
-    """Return the variables that the campaign is about to have, by which its start is read."""
+    """Return the variables that the campaign will have, which are needed to read --start."""
     domains = dict(Space(stored).domains) if stored else {}
     if "candidates" in given:
         columns = given["candidates"].columns
@@ -173,13 +182,16 @@ def _with_start(given: dict[str, Any], stored: Settings | None) -> dict[str, Any
 
 
 def _size_of_noise(text: str) -> float:
+    """Read a standard deviation. "auto" gives True, which means noise of unknown size."""
+    if text.lower() in ("auto", "true", "yes"):
+        return True
     try:
-        return text.lower() in ("auto", "true", "yes") or parse_number(text)
+        return parse_number(text)
     except ValueError:
         raise click.BadParameter(f"{text!r} is not auto, watch, a number or STAGE=SIZE.") from None
 
 
-def _noise(_ctx: object, _param: object, texts: tuple[str, ...]) -> object:
+def _read_noise(_ctx: object, _param: object, texts: tuple[str, ...]) -> object:
     if len(texts) == 1 and "=" not in texts[0]:
         return _WATCH if texts[0].lower() == _WATCH else _size_of_noise(texts[0])
     return {name: _size_of_noise(text) for name, text in pairs(texts, last=True).items()} or None
@@ -189,15 +201,15 @@ _TYPES = {Form.NUMBER: NUMBER, Form.WHOLE: int, Form.TEXT: str}
 # How click reads each setting whose form is special.
 _SPECIAL: Mapping[str, Mapping[str, Any]] = {
     "bounds": {"type": NUMBER, "nargs": 2, "metavar": "A B"},
-    "variables": {"multiple": True, "callback": _variables},
+    "variables": {"multiple": True, "callback": _read_variables},
     "require": {"multiple": True},
-    "candidates": {"metavar": "FILE", "callback": _candidates},
+    "candidates": {"metavar": "FILE", "callback": _read_candidates},
     "constraints": {"multiple": True},
-    "objectives": {"multiple": True, "callback": _objectives},
-    "match": {"multiple": True, "callback": _match, "metavar": "NAME=DATA"},
+    "objectives": {"multiple": True, "callback": _read_objectives},
+    "match": {"multiple": True, "callback": _read_matches, "metavar": "NAME=DATA"},
     "start": {"multiple": True, "metavar": "NAME=VALUE"},
-    "noise": {"multiple": True, "callback": _noise, "metavar": "SIZE"},
-    "lipschitz": {"multiple": True, "callback": _constants, "metavar": "K1,K2,..."},
+    "noise": {"multiple": True, "callback": _read_noise, "metavar": "SIZE"},
+    "lipschitz": {"multiple": True, "callback": _read_constants, "metavar": "K1,K2,..."},
 }
 _OPPOSITES = {"maximize": "--minimize"}
 _descriptors_option = click.option(
@@ -224,6 +236,7 @@ _robust_option = click.option(
 
 
 def _flag(option: Option) -> Callable[[Function], Function]:
+    """Return the decorator that adds the click option for a campaign setting."""
     if option.form is Form.SPECIAL:
         return click.option(option.flag, option.name, help=option.help, **_SPECIAL[option.name])
     if option.form is Form.SWITCH:
@@ -243,6 +256,7 @@ def _flags(options: Iterable[Option]) -> Callable[[Function], Function]:
 
 
 def _removing_options(function: Function) -> Function:
+    """Add a --no-SETTING flag for each setting that can be removed."""
     for key in reversed(list(_REMOVED)):
         name = key.replace("_", "-")
         about = f"Remove what was set with {OPTIONS[key].flag}."
@@ -251,8 +265,11 @@ def _removing_options(function: Function) -> Function:
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that the user gave, with --noise watch as None."""
     given = {key: value for key, value in options.items() if value not in (None, ())}
-    return given | {"noise": None} if given.get("noise") == _WATCH else given
+    if given.get("noise") == _WATCH:
+        given["noise"] = None
+    return given
 
 
 def _say_settings(first: str, optimizer: AnyOptimizer) -> None:
@@ -265,8 +282,10 @@ def _say_ready(optimizer: AnyOptimizer) -> None:
 
 
 def _refuse_flags(file: str, options: Mapping[str, Any]) -> None:
+    """Raise a usage error if a setting is given as a flag together with a study file."""
     for key, value in options.items():
-        if value not in (None, ()) and (value or not key.startswith("no_")):
+        is_unset = value in (None, ()) or (key.startswith("no_") and not value)
+        if not is_unset:
             flag = OPTIONS[key].flag if key in OPTIONS else f"--{key.replace('_', '-')}"
             raise click.UsageError(f"the settings are in {file}, so edit that in place of {flag}.")
 
@@ -301,17 +320,21 @@ def init(storage: str, **options: Any) -> None:
     if not (options["bounds"] or options["variables"] or options["candidates"]):
         raise click.UsageError("give the range: --bounds A B, or a --variable, or --candidates.")
     stored_at(storage).close()
-    options["name"] = DEFAULT_NAME if options["name"] is None else options["name"]
-    given = _with_start(_with_descriptors(_given(options), {}), None)
-    given = _with_weights(given, None)
+    if options["name"] is None:
+        options["name"] = DEFAULT_NAME
+    given = _with_descriptors(_given(options), {})
+    given = _with_start(given, None)
+    given = _with_sd_and_loss(given, None)
     with ALTOptimizer(storage=storage, **given) as optimizer:
         _say_ready(optimizer)
 
 
 def _changes(stored: Settings, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the changes of settings that the flags of `reconfigure` ask for."""
     removed = {key: blank for key, blank in _REMOVED.items() if options.pop(f"no_{key}")}
     given = _with_descriptors(_given(options), stored.variables or {})
-    given = _with_weights(_with_start(given, stored), stored)
+    given = _with_start(given, stored)
+    given = _with_sd_and_loss(given, stored)
     for key in given.keys() & removed.keys():
         name = key.replace("_", "-")
         raise click.UsageError(f"give {OPTIONS[key].flag} or --no-{name}, not both.")
@@ -321,6 +344,7 @@ def _changes(stored: Settings, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _filled(words: Sequence[str], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values of --fill by name."""
     domains = given.get("variables", {})
     return {n: read_level(n, look_up(n, domains), text) for n, text in pairs(words).items()}
 

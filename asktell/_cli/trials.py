@@ -34,49 +34,54 @@ from asktell._cli.scheduling import job_for_folders, keywords_for, new_folders, 
 from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 from asktell._views.advice import state_words
 
-_trial = click.option(
+_trial_id_option = click.option(
     "--trial", "trial_option", type=int, metavar="ID", help="The id of the trial."
 )
-_used = click.option(
+_x_option = click.option(
     "--x",
     multiple=True,
     metavar="X",
     help="The point that was really used, if it differs from the one asked for: a number, or "
     "NAME=VALUE, repeated for each variable that differs.",
 )
-_note = click.option("--note", metavar="TEXT", help="A note to keep with the trial.")
+_note_option = click.option("--note", metavar="TEXT", help="A note to keep with the trial.")
 
 
-def _confirm(optimizer: AnyOptimizer, told: TrialFields[Any]) -> TrialRecord:
+def _report_recorded(optimizer: AnyOptimizer, told: TrialFields[Any]) -> TrialRecord:
+    """Print what was recorded for a trial, and return its record."""
     campaign = session_of(optimizer).campaign
     settings = campaign.settings
     trial = campaign.find(told)
-    values = f" ({values_words(trial.shown)})" * (len(trial.shown) > 1)
+    values = f" ({values_words(trial.shown)})" if len(trial.shown) > 1 else ""
     say(f"Recorded {trial_words(settings, trial)}{values}")
     return trial
 
 
 def _one_id(operand: int | None, option: int | None) -> int | None:
+    """Return the trial id, which may be given as an operand or with --trial."""
     if None not in (operand, option) and operand != option:
         raise click.UsageError(f"is it trial {operand} or trial {option}? Give one.")
     return option if operand is None else operand
 
 
-def _asked(trial: TrialRecord, with_id: bool) -> str:
+def _point_text(trial: TrialRecord, with_id: bool) -> str:
+    """Return a trial's point as `ask` prints it."""
     if isinstance(trial.x, BarePoint):
-        return f"{trial.id} " * with_id + exact(as_shown(trial.x))
+        value = exact(as_shown(trial.x))
+        return f"{trial.id} {value}" if with_id else value
     pairs = [f"{name}={exact(value)}" for name, value in trial.x.items()]
     return shlex.join([str(trial.id), *pairs]) if with_id else "\n".join(pairs)
 
 
 def _rehearse_folders(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:
+    """Check that a study file can fill in trial folders, before its campaign is stored."""
     if options["folders"]:
         job_for_folders(optimizer, simulator_of(optimizer))
 
 
 def _print_trials(trials: Sequence[TrialRecord], *, ids: bool, is_batch: bool) -> None:
     between = "\n" if ids or isinstance(trials[0].x, BarePoint) else "\n\n"
-    click.echo(between.join(_asked(trial, ids) for trial in trials))
+    click.echo(between.join(_point_text(trial, ids) for trial in trials))
     if is_batch and not ids:
         say(f"Trial ids, in that order: {' '.join(str(trial.id) for trial in trials)}")
 
@@ -84,6 +89,8 @@ def _print_trials(trials: Sequence[TrialRecord], *, ids: bool, is_batch: bool) -
 def _reserve(
     optimizer: AnyOptimizer, batch: int | None, fill: int | None, hold: Hold
 ) -> list[TrialRecord]:
+    """Hand out the trials for `ask`. Without --batch or --fill, a pending one is given again."""
+
     def wanted(campaign: Campaign) -> int:
         if fill:
             return max(fill - len(campaign.pending), 0)
@@ -92,10 +99,12 @@ def _reserve(
     with session_of(optimizer).write(asks=wanted, hold=hold) as draft:
         if batch or fill:
             return draft.ask_batch(wanted(draft), hold=hold)
-        return list(filter(None, [draft.next_trial(hold)]))
+        trial = draft.next_trial(hold)
+        return [trial] if trial else []
 
 
 def _exit_with_nothing(campaign: Campaign) -> NoReturn:
+    """Say why `ask` has no trial to hand out, and exit with the matching status."""
     if campaign.pending:
         waiting = plural(len(campaign.pending), "pending trial")
         say(f"Nothing to hand out while waiting for {waiting}.")
@@ -211,9 +220,9 @@ def ask(
     help="Instead of RESULT, read the result as run would, from a trial's folder, a log, a JSON "
     "file, or - for standard input.",
 )
-@_trial
-@_used
-@_note
+@_trial_id_option
+@_x_option
+@_note_option
 def tell(
     optimizer: AnyOptimizer,
     result: Sequence[str],
@@ -241,12 +250,14 @@ def tell(
     if source:
         if x:
             raise click.UsageError("--x does not go with --from. Use correct afterwards.")
-        _confirm(optimizer, tell_from(optimizer, source, trial_option, note))
+        _report_recorded(optimizer, tell_from(optimizer, source, trial_option, note))
         return
     campaign = session_of(optimizer).campaign
     told = read_told(campaign, result)
     used = read_point(campaign, x) if x else None
-    trial = _confirm(optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note))
+    trial = _report_recorded(
+        optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note)
+    )
     for name, value in trial.measured.items():
         why = measured_quantity(campaign, name).why_wild(value)
         if why:
@@ -254,7 +265,7 @@ def tell(
 
 
 @command("fail", "[TRIAL]", example='fail campaign.db 7 --reason "the mesh diverged"')
-@_trial
+@_trial_id_option
 @click.option("--reason", default="", help="What went wrong. It is kept with the trial.")
 def fail(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, reason: str) -> None:
     """Record that a trial failed and gave no value.
@@ -264,11 +275,11 @@ def fail(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None, r
 
     TRIAL is the trial's id. It may be left out if only one trial is pending.
     """
-    _confirm(optimizer, optimizer.fail(_one_id(trial, trial_option), reason))
+    _report_recorded(optimizer, optimizer.fail(_one_id(trial, trial_option), reason))
 
 
 @command("release", "[TRIAL]", example="release campaign.db 7\nrelease campaign.db --older-than 2d")
-@_trial
+@_trial_id_option
 @click.option(
     "--older-than",
     type=DURATION,
@@ -302,7 +313,8 @@ def release(
         outcomes = [draft.release(each, is_lost=not not_lost) for each in chosen]
     released = [each for each in outcomes if each.state is not TrialState.FAILED]
     ids = ", ".join(str(each.id) for each in released)
-    say(f"Released {plural(len(released), 'trial')}" + f": {ids}" * bool(ids))
+    message = f"Released {plural(len(released), 'trial')}"
+    say(f"{message}: {ids}" if ids else message)
 
 
 @command(
@@ -311,7 +323,7 @@ def release(
     creates=True,
     example="add campaign.db 2.5 objective 0.81\nadd rig.db temperature=50 stress=240 yield=61.5",
 )
-@_note
+@_note_option
 @click.option(
     "--outside", is_flag=True, help="Record it even if the point lies outside the ranges."
 )
@@ -323,12 +335,14 @@ def add(optimizer: AnyOptimizer, words: Sequence[str], note: str | None, outside
     """
     campaign = session_of(optimizer).campaign
     x, result = point_and_rest(campaign, words)
-    _confirm(optimizer, optimizer.add(x, *read_told(campaign, result), note=note, outside=outside))
+    _report_recorded(
+        optimizer, optimizer.add(x, *read_told(campaign, result), note=note, outside=outside)
+    )
 
 
 @command("correct", "TRIAL", "RESULT...", example="correct campaign.db 7 objective 0.18")
-@_used
-@_note
+@_x_option
+@_note_option
 def correct(
     optimizer: AnyOptimizer, trial: int, result: Sequence[str], x: Sequence[str], note: str | None
 ) -> None:
@@ -340,7 +354,7 @@ def correct(
     campaign = session_of(optimizer).campaign
     told = read_told(campaign, result)
     used = read_point(campaign, x) if x else None
-    _confirm(optimizer, optimizer.correct(trial, *told, x=used, note=note))
+    _report_recorded(optimizer, optimizer.correct(trial, *told, x=used, note=note))
 
 
 @command("note", "TRIAL", "TEXT", example='note campaign.db 7 "a new batch of catalyst"')
@@ -367,12 +381,12 @@ def enqueue(optimizer: AnyOptimizer, point: Sequence[str]) -> None:
     optimizer.enqueue(read_point(session_of(optimizer).campaign, point))
     campaign = session_of(optimizer).campaign
     ahead = len(campaign.queue) + len(campaign.pending) - 1
-    behind = f", behind {ahead} pending or queued" * bool(ahead)
+    behind = f", behind {ahead} pending or queued" if ahead else ""
     say(f"Queued {campaign.space.words(campaign.queue[-1])}{behind}.")
 
 
 @command("retry", "[TRIAL]", example="retry campaign.db 7")
-@_trial
+@_trial_id_option
 def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) -> None:
     """Withdraw a failed trial, and queue its point again.
 
@@ -387,7 +401,7 @@ def retry(optimizer: AnyOptimizer, trial: int | None, trial_option: int | None) 
 
 
 @command("discard", "[TRIAL]", example="discard campaign.db 7")
-@_trial
+@_trial_id_option
 @click.option(
     "--failed-since",
     type=int,
@@ -405,7 +419,7 @@ def discard(
     if (chosen is None) == (failed_since is None):
         raise click.UsageError("say which trial to discard, or else --failed-since.")
     if chosen is not None:
-        _confirm(optimizer, optimizer.discard(chosen))
+        _report_recorded(optimizer, optimizer.discard(chosen))
         return
     with session_of(optimizer).write() as draft:
         first = draft.find(failed_since).id

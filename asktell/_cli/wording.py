@@ -1,4 +1,4 @@
-"""Advice in the command's words: flags and commands, and never Python."""
+"""The wording of advice on the command line, which names flags and commands instead of Python."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import ClassVar
 from asktell._campaign.state.options import OPTIONS
 from asktell._campaign.wording import Phrase, Wording
 
-# The arguments that are no settings, and whose flags are not just their names.
+# The flags of arguments that are not campaign settings, where the flag differs from the name.
 _FLAGS = {"weights": "--weight", "patterns": "--pattern", "curves": "--curve", "stages": "--stage"}
 
 

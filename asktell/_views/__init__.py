@@ -1,4 +1,4 @@
-"""Ways to look at a campaign: its status, a picture and a report."""
+"""Views of a campaign: its status, its plot and its report."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def plot(
                 opt.tell((x - 0.3) ** 2)
             asktell.plot(opt, "search.png")
     """
-    figure = _drawn(session_of(optimizer).read(), pair, in_pyplot=path is None)
+    figure = _draw(session_of(optimizer).read(), pair, in_pyplot=path is None)
     if path is not None:
         figure.savefig(path)
     return figure
@@ -82,19 +82,23 @@ def plot(
 def picture_bytes(
     campaign: Campaign, kind: str, pair: Sequence[str] | None = None, *, with_tables: bool = True
 ) -> bytes:
-    """Return the picture as the contents of a file. A report has a fit's tables apart from it."""
+    """Return the plot as the contents of a file in the format `kind`, such as "png".
+
+    `with_tables` says whether a calibration's statistics are drawn into the plot. The report shows
+    them separately.
+    """
     data = io.BytesIO()
-    _drawn(campaign, pair, in_pyplot=False, with_tables=with_tables).savefig(
-        data, format=kind, dpi=130
-    )
+    figure = _draw(campaign, pair, in_pyplot=False, with_tables=with_tables)
+    figure.savefig(data, format=kind, dpi=130)
     return data.getvalue()
 
 
 def _checked_pair(campaign: Campaign, pair: Sequence[str]) -> list[str]:
+    """Return the two variable names in `pair` as the campaign spells them, or raise."""
     free = campaign.space.free
     given = (checks.label(each, "a variable") for each in checks.items(pair, "pair"))
     names = [spelling(each, dict.fromkeys(free)) or "" for each in given]
-    if len(names) != 2 or len({*names} - {""}) != 2:
+    if len(names) != 2 or "" in names or names[0] == names[1]:
         raise InvalidArgumentError(
             f"pair must name two of the variables that are searched: {', '.join(free)}.",
             code=Code.UNKNOWN_NAME,
@@ -103,9 +107,10 @@ def _checked_pair(campaign: Campaign, pair: Sequence[str]) -> list[str]:
     return names
 
 
-def _drawn(
+def _draw(
     campaign: Campaign, pair: Sequence[str] | None, *, in_pyplot: bool, with_tables: bool = True
 ) -> Figure:
+    """Return a figure with the kind of plot that suits the campaign."""
     names = None if pair is None else _checked_pair(campaign, pair)
     with needs_extra("plot", "Drawing the search"):
         from matplotlib import rc_context
@@ -121,7 +126,7 @@ def _drawn(
         if campaign.settings.criterion.data:
             return fit_picture.draw_fit(figure, campaign, with_tables=with_tables)
         if campaign.settings.criterion.traded and not names:
-            return front_picture.draw_trade_off(figure, campaign)
+            return front_picture.draw_front(figure, campaign)
         if campaign.has_several:
             return overview.draw(figure, campaign, names)
         return picture.draw(figure, campaign)

@@ -22,6 +22,7 @@ from asktell._campaign.values import Bound, Replicates, brief_value
 from asktell._campaign.wording import Phrase, argument, phrase, raise_the_budget, with_value
 from asktell._views.criteria import words_for
 
+# What the search is doing, by the origin of its latest or next trial.
 _PURPOSES = {
     Origin.START: "sampling the initial design",
     Origin.GLOBAL: "exploring where a better point may lie",
@@ -29,14 +30,14 @@ _PURPOSES = {
     Origin.PROBE: "checking the gaps between trials before it stops",
     Origin.QUEUED: "trying the points that were queued",
 }
-# A recommendation less likely than this to be feasible gets a word of advice.
-_SURE = 0.9
+# Below this probability of being feasible, the recommendation's caveat also gives the reason.
+_LIKELY_FEASIBLE = 0.9
 
 
 def advice_data(
     campaign: Campaign, weights: object = None, fixed: object = None
 ) -> dict[str, Any] | None:
-    """The recommendation as JSON has it."""
+    """Return the recommendation as a dict for JSON, or None if there is none."""
     advice = recommendation(campaign, weights, fixed)
     if advice is None:
         return None
@@ -53,38 +54,47 @@ def advice_data(
 def advice_words(
     campaign: Campaign, advice: Recommendation[Any], *, with_point: bool = True
 ) -> list[str]:
-    """The setting and its value, and then a line for each thing to know about it."""
+    """Return lines that give the recommended point, its value, and any caveats."""
     words = words_for(campaign, with_point=with_point)
     return words.recommendation(advice) + caveats(campaign, advice)
 
 
 def caveats(campaign: Campaign, advice: Recommendation[Any]) -> list[str]:
-    """What speaks against the recommendation."""
+    """Return a sentence for each reason to be careful with the recommendation.
+
+    It may be infeasible, or lie at the end of a range. A variable that has no effect nearby is
+    reported as such, and not as lying at an end.
+    """
     lines = []
     if advice.feasibility < 0.995:
         chance = f"{100 * advice.feasibility:.0f}% likely to be {phrase(Phrase.FEASIBLE)}"
-        near = ": it lies close to a limit or to failures" * (advice.feasibility < _SURE)
+        near = (
+            ": it lies close to a limit or to failures"
+            if advice.feasibility < _LIKELY_FEASIBLE
+            else ""
+        )
         lines.append(f"It is {chance}{near}.")
     lines += advice.caveats
-    place = campaign.encoding.place(advice.x)
-    ends = ends_of_ranges(campaign, place)
+    x = campaign.encoding.place(advice.x)
+    ends = ends_of_ranges(campaign, x)
     if not ends or words_for(campaign).has_own_caveats:
         return lines
-    idle = sorted(ends.keys() & without_effect(campaign, place))
-    places = [
+    inert = sorted(ends.keys() & without_effect(campaign, x))
+    end_phrases = [
         f"the {end} end of {name if campaign.has_several else 'the range'}"
         for name, end in ends.items()
-        if name not in idle
+        if name not in inert
     ]
-    if places:
-        where = " and ".join(places) if len(places) < 3 else some(places)
+    if end_phrases:
+        where = " and ".join(end_phrases) if len(end_phrases) < 3 else some(end_phrases)
         lines.append(f"It lies at {where}. A wider range may hold a better one.")
-    if idle:
-        lines.append(f"Near it, no effect has been seen of {some(idle)}.")
+    if inert:
+        lines.append(f"Near it, no effect has been seen of {some(inert)}.")
     return lines
 
 
 def noise_size_words(campaign: Campaign) -> str:
+    """Return the estimated standard deviation of each noisy output, as a phrase."""
     sizes = (
         f"{with_unit(significant(each.sd, 2), each.output.unit)} in {each.output.name}"
         for each in noise_found(campaign)
@@ -117,30 +127,32 @@ def noise_warnings(campaign: Campaign) -> list[str]:
             value = value_of(trial, each.output)
             write = exact if isinstance(value, Replicates | Bound) else brief_value
             reading = f"{each.output.name} = {write(value)}"
-            has_several = isinstance(value, Replicates | Bound) and len(value.parts) > 1
+            has_replicates = isinstance(value, Replicates | Bound) and len(value.parts) > 1
+            verb = "has a replicate that is" if has_replicates else "is"
             lines.append(
                 f"Trial {trial.id} looks like an outlier: {reading} "
-                f"at {campaign.space.words(trial.x)} "
-                + ("has a replicate that " if has_several else "")
-                + "is left out of the model."
+                f"at {campaign.space.words(trial.x)} {verb} left out of the model."
             )
     return lines
 
 
 def importance_words(campaign: Campaign) -> str:
-    """Which variables matter most, if the model can say."""
+    """Return each variable's importance as a percentage, or "" if the model cannot say yet."""
     return some([f"{name} {share:.0%}" for name, share in importance(campaign).items()])
 
 
 def mostly_failed(campaign: Campaign) -> str:
-    """How many trials failed, if most did."""
+    """Return a phrase such as "7 of 9 trials failed" if more than half did, or else ""."""
     failed = sum(not trial.outside for trial in campaign.in_state(TrialState.FAILED))
     answered = failed + len(campaign.counted)
     return f"{failed} of {plural(answered, 'trial')} failed" if 2 * failed > answered else ""
 
 
 def roundings(campaign: Campaign) -> str:
-    """The steps that the search has taken from how the settings were really made."""
+    """Return a phrase for each variable whose step the search has inferred, or else "".
+
+    The search infers a step when the values that were really used are always rounded.
+    """
     spans = zip(campaign.space.free, campaign.encoding.ranges, campaign.search.ranges, strict=True)
     return " and ".join(
         f"{name} is always rounded to steps of {exact(seen.step)}"
@@ -150,6 +162,7 @@ def roundings(campaign: Campaign) -> str:
 
 
 def _converged(campaign: Campaign) -> str:
+    """Return the explanation that follows "converged:" in the status."""
     settings = campaign.settings
     if campaign.present.is_used_up:
         return "every candidate has been tried"
@@ -184,6 +197,7 @@ def _converged(campaign: Campaign) -> str:
 
 
 def _stalled(campaign: Campaign) -> str:
+    """Return the explanation that follows "stalled:" in the status."""
     why = words_for(campaign).stalled()
     if why:
         return why
@@ -200,6 +214,7 @@ def _stalled(campaign: Campaign) -> str:
 
 
 def _purpose(campaign: Campaign) -> str:
+    """Return what a running search is doing, judged by its newest pending trial or its next one."""
     pending = campaign.pending
     if pending:
         origin = pending[-1].origin
@@ -209,7 +224,8 @@ def _purpose(campaign: Campaign) -> str:
         origin = campaign.present.propose(1)[0].origin
     if campaign.settings.start is not None and origin is Origin.START:
         return "trying the start and the points around it"
-    if campaign.feasible and (purpose := words_for(campaign).purposes.get(origin)):
+    purpose = words_for(campaign).purposes.get(origin)
+    if campaign.feasible and purpose:
         return purpose
     if origin in (Origin.GLOBAL, Origin.PROBE) and not campaign.feasible:
         return f"looking for a {phrase(Phrase.FEASIBLE_POINT)}"
@@ -235,7 +251,7 @@ def local_optimum_words(campaign: Campaign) -> str:
 
 
 def state_name(campaign: Campaign) -> str:
-    """Where the campaign stands, in a word or two."""
+    """Return "not started", "running", "converged", "stalled" or "stopped"."""
     reason = campaign.stop_reason
     if reason is None:
         return "running" if campaign.trials else "not started"
@@ -243,7 +259,7 @@ def state_name(campaign: Campaign) -> str:
 
 
 def state_words(campaign: Campaign) -> str:
-    """Whether the campaign goes on, and why."""
+    """Return the campaign's state with its reason, as in "stopped: the budget is spent"."""
     if not campaign.trials:
         return state_name(campaign)
     match campaign.stop_reason:
@@ -258,8 +274,10 @@ def state_words(campaign: Campaign) -> str:
         case StopReason.TARGET:
             why = f"the target of {exact(campaign.settings.target)} is reached"
         case StopReason.NO_FEASIBLE_POINT:
-            none = f"no {phrase(Phrase.FEASIBLE_POINT)} was found"
-            why = ", and ".join(filter(None, [none, mostly_failed(campaign)]))
+            why = f"no {phrase(Phrase.FEASIBLE_POINT)} was found"
+            failures = mostly_failed(campaign)
+            if failures:
+                why += f", and {failures}"
     state = state_name(campaign)
     if campaign.context and campaign.stop_reason not in (None, StopReason.BUDGET):
         state += f" at {campaign.space.words(campaign.context)}"

@@ -15,9 +15,8 @@ def _value(constraint: Constraint, status: ConstraintStatus) -> str:
         return "no value was told"
     if constraint.relation == CHECK:
         return f"{status.value:.0%} likely to hold" if status.estimated else "holds"
-    text = with_unit(
-        status.bound + significant(status.value, 4 if status.estimated else 6), constraint.unit
-    )
+    digits = 4 if status.estimated else 6
+    text = with_unit(status.bound + significant(status.value, digits), constraint.unit)
     return f"about {text}" if status.estimated else text
 
 
@@ -29,6 +28,7 @@ def _margin(constraint: Constraint, status: ConstraintStatus) -> str:
 
 
 def _gain(settings: Settings, constraint: Constraint, status: ConstraintStatus) -> str:
+    """Return the objective's gain per unit that an active constraint is relaxed, or else ""."""
     if not status.active or status.sensitivity is None:
         return ""
     gain = with_unit(significant(status.sensitivity, 3), settings.objective_unit)

@@ -1,4 +1,4 @@
-"""What is said of a campaign in different words for each kind of criterion."""
+"""The wording that differs between one objective, several objectives and a calibration."""
 
 from __future__ import annotations
 
@@ -16,21 +16,28 @@ from asktell._campaign.trials.records import Origin
 from asktell._campaign.wording import argument
 
 
-def to_the_doubt(advice: Recommendation[Any] | Prediction) -> list[str]:
-    """The value and the ends of its interval, to the digits that the interval's width warrants."""
+def rounded_to_interval(advice: Recommendation[Any] | Prediction) -> list[str]:
+    """Return the value and the low and high ends of its interval, as text.
+
+    They are rounded to the second significant digit of the interval's width. If that width is zero
+    or infinite, they are not rounded.
+    """
     numbers = (advice.value, advice.low, advice.high)
     width = advice.high - advice.low
     if not 0 < width < math.inf:
         return list(map(exact, numbers))
-    return [exact(round(each, 1 - math.floor(math.log10(width)))) for each in numbers]
+    decimals = 1 - math.floor(math.log10(width))
+    return [exact(round(each, decimals)) for each in numbers]
 
 
 class CriterionWords:
-    """The words for a single objective. An empty text means that the general one will do.
+    """The wording for a single objective, which the other kinds of criterion override.
+
+    Where a method returns an empty string, the caller uses its general wording.
 
     Attributes:
-        purposes: What a trial of each origin is for, once one has been feasible.
-        has_own_caveats: Whether the recommendation says itself that it lies at a range's end.
+        purposes: What a trial of each origin is for, once some trial has been feasible.
+        has_own_caveats: Whether the recommendation's own caveats cover lying at the end of a range.
     """
 
     purposes: ClassVar[Mapping[Origin, str]] = {}
@@ -44,9 +51,9 @@ class CriterionWords:
         return ", ".join([point, *outcomes] if self._with_point else outcomes)
 
     def recommendation(self, advice: Recommendation[Any]) -> list[str]:
-        """Return the point with what to expect there, and then how sure that is."""
+        """Return a line with the point and its predicted value, and one on any uncertainty."""
         objective = self._campaign.settings.outputs.objective
-        value, low, high = to_the_doubt(advice)
+        value, low, high = rounded_to_interval(advice)
         expected = f"{objective.name} = {with_unit(value, objective.unit)}"
         lines = [self._after_the_point(self._campaign.space.words(advice.x), expected)]
         if math.isinf(advice.high - advice.low):
@@ -60,20 +67,25 @@ class CriterionWords:
         return lines
 
     def converged(self) -> str:
+        """Return why the search has converged."""
         return ""
 
     def reservation(self) -> str:
-        """Return what must follow the word "converged"."""
+        """Return any qualification to append to the word "converged"."""
         return ""
 
     def stalled(self) -> str:
+        """Return why the search has stalled, and what to do about it."""
         return ""
 
     def status_lines(self) -> list[tuple[str, str]]:
+        """Return further rows for the status, as (title, text)."""
         return []
 
 
 class _FrontWords(CriterionWords):
+    """The wording for several objectives."""
+
     purposes: ClassVar[Mapping[Origin, str]] = dict.fromkeys(
         (Origin.LOCAL, Origin.GLOBAL), "extending the Pareto front and filling its gaps"
     )
@@ -82,7 +94,7 @@ class _FrontWords(CriterionWords):
         parts = []
         for name, goal in self._campaign.settings.criterion.traded.items():
             expected = advice.objectives[name]
-            value, low, high = to_the_doubt(expected)
+            value, low, high = rounded_to_interval(expected)
             if math.isinf(expected.high - expected.low):
                 side = ">" if expected.high > expected.value else "<"
                 parts.append(f"{name} {side} {with_unit(value, goal.unit)}")
@@ -113,6 +125,8 @@ class _FrontWords(CriterionWords):
 
 
 class _FitWords(CriterionWords):
+    """The wording for a calibration."""
+
     purposes: ClassVar[Mapping[Origin, str]] = {
         Origin.PROBE: "checking the best fit and its errors before it stops"
     }
@@ -150,11 +164,16 @@ class _FitWords(CriterionWords):
     def status_lines(self) -> list[tuple[str, str]]:
         criterion = self._campaign.settings.criterion
         assert isinstance(criterion, DataMisfit)
-        unstated = "unscaled" if len(criterion.data) == 1 else "scaled by the size of its data"
+        default_scale = "unscaled" if len(criterion.data) == 1 else "scaled by the size of its data"
         listed = []
         for (name, match), block in zip(criterion.data.items(), criterion.blocks, strict=False):
-            scale = "scaled by its estimated sd" if block.is_reweighted else unstated
-            listed.append(f"{name} ({match}), {'scaled by its sd' if block.has_sd else scale}")
+            if block.has_sd:
+                scale = "scaled by its sd"
+            elif block.is_reweighted:
+                scale = "scaled by its estimated sd"
+            else:
+                scale = default_scale
+            listed.append(f"{name} ({match}), {scale}")
         misfit = "the sum of the squared residuals"
         if any(block.is_reweighted for block in criterion.blocks):
             misfit = "-2 log(likelihood) plus a constant, so only its differences matter"
@@ -170,6 +189,6 @@ _WORDS: Mapping[type[Criterion], type[CriterionWords]] = {
 
 
 def words_for(campaign: Campaign, *, with_point: bool = True) -> CriterionWords:
-    return _WORDS.get(type(campaign.settings.criterion), CriterionWords)(
-        campaign, with_point=with_point
-    )
+    """Return the wording for a campaign. `with_point` puts the point in its recommendation."""
+    kind = _WORDS.get(type(campaign.settings.criterion), CriterionWords)
+    return kind(campaign, with_point=with_point)

@@ -1,4 +1,4 @@
-"""What the pictures of one variable and of several share: colours, words, and the progress."""
+"""What the plots share: colours, headings, and the panel that shows progress."""
 
 from __future__ import annotations
 
@@ -19,11 +19,14 @@ from asktell._campaign.problem.outputs import Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord
 from asktell._views.advice import advice_words, caveats, noise_words, state_words
-from asktell._views.criteria import to_the_doubt
+from asktell._views.criteria import rounded_to_interval
 
 # From Okabe and Ito's palette, which people with any colour vision can tell apart.
-_CONSTRAINTS = ("#E69F00", "#CC79A7", "#56B4E9", "#8C6D31")
-BLUE, FEASIBLE, FAILED, PENDING = "#0072B2", "#CDEBDD", "#D55E00", "#555555"
+_CONSTRAINT_COLOURS = ("#E69F00", "#CC79A7", "#56B4E9", "#8C6D31")
+BLUE = "#0072B2"
+FEASIBLE = "#CDEBDD"
+FAILED = "#D55E00"
+PENDING = "#555555"
 STAR: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": "#F0E442", "mec": "black", "ls": ""}
 MOST_TICKS = 12
 _MOST_LINES_OF_A_NOTE = 2
@@ -32,8 +35,10 @@ LARGEST = 1e300
 
 
 def literal(text: str, width: int = 44) -> str:
-    """Users' text, cut to fit, and never read as mathematics."""
-    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+    """Return a user's text cut to `width`, and escaped so that Matplotlib reads no maths in it."""
+    if len(text) > width:
+        text = text[: width - 1] + "…"
+    return text.replace("$", r"\$")
 
 
 def wrapped(text: str, width: int) -> list[str]:
@@ -42,14 +47,17 @@ def wrapped(text: str, width: int) -> list[str]:
 
 
 def values_of(trials: Sequence[TrialRecord]) -> Any:
+    """Return the trials' values as an array, clipped to what Matplotlib can draw."""
     return np.array([trial.value for trial in trials], dtype=float).clip(-LARGEST, LARGEST)
 
 
 def colour_of(stage: Output) -> str:
-    return _CONSTRAINTS[(stage.index - 1) % len(_CONSTRAINTS)] if stage.limit else BLUE
+    return (
+        _CONSTRAINT_COLOURS[(stage.index - 1) % len(_CONSTRAINT_COLOURS)] if stage.limit else BLUE
+    )
 
 
-def busiest_constraints(campaign: Campaign, most: int) -> list[Output]:
+def most_violated_constraints(campaign: Campaign, most: int) -> list[Output]:
     """Return the constraints that have ended the most trials, in their own order."""
     counts = Counter(trial.index for trial in campaign.counted)
     ranked = sorted(campaign.settings.outputs.constraints, key=lambda each: -counts[each.index])
@@ -57,6 +65,7 @@ def busiest_constraints(campaign: Campaign, most: int) -> list[Output]:
 
 
 def progress_panel(axes: Axes, campaign: Campaign) -> None:
+    """Plot the best feasible value so far against the trial id."""
     feasible = campaign.feasible
     last = max(len(campaign.trials), 1)
     axes.set_title("Best value so far", loc="left", fontsize=10, pad=3)
@@ -64,27 +73,32 @@ def progress_panel(axes: Axes, campaign: Campaign) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     best = campaign.best
     if best:
-        record = list(accumulate(values_of(feasible), max if campaign.settings.maximize else min))
+        best_so_far = list(
+            accumulate(values_of(feasible), max if campaign.settings.maximize else min)
+        )
         numbers = [trial.id for trial in feasible]
-        axes.step([*numbers, last], [*record, record[-1]], where="post", color=BLUE)
-        axes.plot([best.id], record[-1:], "o", color=BLUE, clip_on=False)
+        axes.step([*numbers, last], [*best_so_far, best_so_far[-1]], where="post", color=BLUE)
+        axes.plot([best.id], best_so_far[-1:], "o", color=BLUE, clip_on=False)
     else:
         axes.set_yticks([])
         axes.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4", transform=axes.transAxes)
 
 
 def headline(campaign: Campaign) -> tuple[str, list[str]]:
-    """A title that leads with the recommendation, and sentences to go below it."""
+    """Return a title that gives the recommendation, and the lines of text to go below it."""
     title = f"{literal(campaign.name)}, {plural(len(campaign.trials), 'trial')}"
     advice = recommendation(campaign)
     if advice:
-        value, low, high = (
-            to_the_doubt(advice) if advice.low < advice.high else [brief(advice.value)] * 3
-        )
-        setting = literal(campaign.space.words(advice.x, brief), 50)
-        label = literal(campaign.settings.objective_label, 30)
-        title += f": {label} = {value}" if campaign.has_several else f": use {setting}, for {value}"
-        title += f" ({low} to {high})" * (low != high)
+        if advice.low < advice.high:
+            value, low, high = rounded_to_interval(advice)
+        else:
+            value = low = high = brief(advice.value)
+        if campaign.has_several:
+            title += f": {literal(campaign.settings.objective_label, 30)} = {value}"
+        else:
+            title += f": use {literal(campaign.space.words(advice.x, brief), 50)}, for {value}"
+        if low != high:
+            title += f" ({low} to {high})"
     notes = caveats(campaign, advice) if advice else []
     notes.append(state_words(campaign))
     if campaign.counted:
@@ -95,11 +109,17 @@ def headline(campaign: Campaign) -> tuple[str, list[str]]:
     return title, lines
 
 
-def headed_parts(figure: Figure, campaign: Campaign, heights: list[float]) -> list[SubFigure]:
-    """Write the recommendation at the top, and return a part of each height below it."""
+def subfigures_under_heading(
+    figure: Figure, campaign: Campaign, heights: list[float]
+) -> list[SubFigure]:
+    """Size the figure, write the recommendation at its top, and return the subfigures below.
+
+    There is one subfigure for each of `heights`, which are in inches.
+    """
     advice = recommendation(campaign)
-    words = [*(advice_words(campaign, advice) if advice else ()), f"State: {state_words(campaign)}"]
-    lines = [literal(line, 130) for each in words for line in textwrap.wrap(each, 125)][:14]
+    paragraphs = advice_words(campaign, advice) if advice else []
+    paragraphs.append(f"State: {state_words(campaign)}")
+    lines = [line for each in paragraphs for line in wrapped(each, 125)][:14]
     heights = [0.45 + 0.17 * len(lines), *heights]
     figure.set_size_inches(10, sum(heights))
     figure.set_dpi(110)

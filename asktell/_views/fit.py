@@ -21,7 +21,7 @@ def _plain(value: Any) -> Any:
 
 
 def fit_data(fit: Fit[Any]) -> dict[str, Any]:
-    """Return the fit as JSON has it. Each output has its `band` too."""
+    """Return the fit as a dict for JSON. Each output includes its `band`."""
     outputs = {}
     for name, output in fit.outputs.items():
         fields = {key: _plain(each) for key, each in _public_fields(output).items()}
@@ -31,9 +31,11 @@ def fit_data(fit: Fit[Any]) -> dict[str, Any]:
 
 
 def curve_rows(name: str, match: Match, fit: Fit[Any] | None) -> dict[str, NDArray[Any]]:
-    """Return what a plot shows of an output, without gaps and in the order of the abscissas.
+    """Return the arrays that a plot shows for a matched output, sorted by abscissa.
 
-    Where the data have an sd, `residual` and the half width `residual_band` are in units of it.
+    Points without a value are left out. The keys are `at`, `data` and any `sd`. With a fit, there
+    are also `best`, `low`, `high`, `residual`, `residual_band` (the band's half width) and
+    `is_outlier`. If the data have an sd, `residual` and `residual_band` are divided by it.
     """
     at = np.arange(1, len(match.values) + 1) if match.at is None else match.at
     rows: dict[str, Any] = {"at": at, "data": match.values}

@@ -1,4 +1,4 @@
-"""The picture of a calibration: the data, the best fit with its band, and the report's tables."""
+"""The plot of a calibration: the data, the best fit with its band, and the fit's statistics."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from asktell._campaign.advice.fit import Fit, fit_of
 from asktell._campaign.advice.fit_report import report_sections, section_lines
 from asktell._campaign.problem.match import Match
 from asktell._campaign.state.campaign import Campaign
-from asktell._views.drawing import BLUE, FAILED, headed_parts, literal, progress_panel
+from asktell._views.drawing import BLUE, FAILED, literal, progress_panel, subfigures_under_heading
 from asktell._views.fit import curve_rows
 from asktell._views.status import heading
 
@@ -24,7 +24,8 @@ _MOST_TABLE_LINES = 60
 _LINE_HEIGHT = 0.15
 
 
-def _curve(part: SubFigure, name: str, match: Match, fit: Fit[Any] | None) -> None:
+def _plot_curve(part: SubFigure, name: str, match: Match, fit: Fit[Any] | None) -> None:
+    """Plot a matched curve with the best fit, and its residuals below."""
     upper, lower = part.subplots(2, sharex=True, height_ratios=[2.2, 1])
     rows = curve_rows(name, match, fit)
     at = rows["at"]
@@ -36,7 +37,7 @@ def _curve(part: SubFigure, name: str, match: Match, fit: Fit[Any] | None) -> No
         upper.plot(at, rows["best"], color=BLUE, zorder=3, label="best fit")
         if match.spans_decades:
             upper.set_yscale("log")
-        # A vast band must not squash the data.
+        # The y limits are restored afterwards, so that a very wide band does not squash the data.
         limits = upper.get_ylim()
         for axes, ends, label in (
             (upper, (rows["low"], rows["high"]), "90% band"),
@@ -59,10 +60,12 @@ def _curve(part: SubFigure, name: str, match: Match, fit: Fit[Any] | None) -> No
     lower.set_ylabel("residual / sd" if match.has_sd else "residual")
 
 
-def _numbers(axes: Axes, numbers: dict[str, Match], fit: Fit[Any] | None) -> None:
+def _plot_scalars(axes: Axes, numbers: dict[str, Match], fit: Fit[Any] | None) -> None:
+    """Plot a bar with the scaled residual of each output that is matched to a single number."""
     for k, (name, match) in enumerate(numbers.items()):
         if fit:
-            scale = match.sd[0] if match.sd is not None else abs(match.values[0]) or 1.0
+            magnitude = abs(match.values[0]) or 1.0
+            scale = magnitude if match.sd is None else match.sd[0]
             axes.barh(k, fit.outputs[name].residuals / scale, 0.5, color=FAILED)
     labels = [literal(f"{name} = {match}", 36) for name, match in numbers.items()]
     axes.set_yticks(range(len(numbers)), labels)
@@ -81,6 +84,7 @@ def _table_lines(campaign: Campaign, fit: Fit[Any] | None) -> list[str]:
 
 
 def draw_fit(figure: Figure, campaign: Campaign, *, with_tables: bool) -> Figure:
+    """Draw a calibration. Of many curves, those with the largest share of the misfit are shown."""
     fit = fit_of(campaign)
     matches = campaign.settings.criterion.data
     curves = [name for name, each in matches.items() if each.is_curve]
@@ -95,12 +99,12 @@ def draw_fit(figure: Figure, campaign: Campaign, *, with_tables: bool) -> Figure
     heights.append(1.8)
     if tables:
         heights.append(0.2 + _LINE_HEIGHT * len(tables))
-    parts = iter(headed_parts(figure, campaign, heights))
+    parts = iter(subfigures_under_heading(figure, campaign, heights))
 
     for name in curves[:_MOST_CURVES]:
-        _curve(next(parts), name, matches[name], fit)
+        _plot_curve(next(parts), name, matches[name], fit)
     if numbers:
-        _numbers(next(parts).subplots(), numbers, fit)
+        _plot_scalars(next(parts).subplots(), numbers, fit)
     progress = next(parts).subplots()
     progress_panel(progress, campaign)
     best = campaign.best

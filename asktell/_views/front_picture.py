@@ -1,4 +1,4 @@
-"""The picture of the Pareto front of several objectives."""
+"""The plot of the Pareto front of several objectives."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ from asktell._views.drawing import (
     BLUE,
     LARGEST,
     STAR,
-    headed_parts,
     literal,
+    subfigures_under_heading,
 )
 from asktell._views.status import heading
 
@@ -34,7 +34,8 @@ def _panels(part: SubFigure, count: int) -> list[Axes]:
     return [part.add_subplot(math.ceil(count / columns), columns, k + 1) for k in range(count)]
 
 
-def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str) -> None:
+def _plot_variables(part: SubFigure, campaign: Campaign, first: Any, title: str) -> None:
+    """Plot each variable against `first`, the first objective's values on the Pareto front."""
     front = campaign.front
     best = campaign.best
     names = campaign.space.free
@@ -50,9 +51,9 @@ def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str)
             levels = list(map(used.index, levels))
         elif not isinstance(domain, Choice):
             axes.set_yscale("log" if domain.log else "linear")
-            axes.plot(
-                [first[0]] * 2, np.clip([domain.low, domain.high], -LARGEST, LARGEST), alpha=0
-            )
+            # An invisible line makes the axis cover the variable's whole range.
+            ends = np.clip([domain.low, domain.high], -LARGEST, LARGEST)
+            axes.plot([first[0]] * 2, ends, alpha=0)
         levels = [math.nan if each is None else each for each in levels]
         axes.plot(first, levels, "o", ms=4, color=BLUE)
         if best:
@@ -60,45 +61,51 @@ def _settings_along(part: SubFigure, campaign: Campaign, first: Any, title: str)
         axes.set(xlabel=title, ylabel=literal(heading(name, domain.unit), 24))
 
 
-def draw_trade_off(figure: Figure, campaign: Campaign) -> Figure:
-    """Each pair of objectives, and then each setting along the front."""
-    goals = campaign.settings.criterion.traded
-    pairs = list(combinations(range(len(goals)), 2))
+def draw_front(figure: Figure, campaign: Campaign) -> Figure:
+    """Plot the Pareto front for each pair of objectives, and then each variable along it."""
+    objectives = campaign.settings.criterion.traded
+    pairs = list(combinations(range(len(objectives)), 2))
     heights = [
         3.4 * math.ceil(len(pairs) / _COLUMNS),
         0.3 + 2.2 * math.ceil(len(campaign.space.free) / _COLUMNS),
     ]
-    top, bottom = headed_parts(figure, campaign, heights)
+    top, bottom = subfigures_under_heading(figure, campaign, heights)
     best = campaign.best
     if not best:
         top.text(0.5, 0.5, "no feasible trial", ha="center", c="0.4")
         return figure
     outputs = campaign.settings.outputs.objectives
     signs = [each.sign for each in outputs]
-    front = np.array([[*map(nominal, each.values())] for each in front_values(campaign)]).clip(
-        -LARGEST, LARGEST
+    front = np.array([list(map(nominal, each.values())) for each in front_values(campaign)])
+    front = front.clip(-LARGEST, LARGEST)
+    measured = np.array(
+        [[plotted(value_of(t, each)) for each in outputs] for t in campaign.feasible]
     )
-    told = np.array([[plotted(value_of(t, each)) for each in outputs] for t in campaign.feasible])
-    titles = [literal(heading(name, each.unit), 30) for name, each in goals.items()]
+    titles = [literal(heading(name, each.unit), 30) for name, each in objectives.items()]
     for axes, pair in zip(_panels(top, len(pairs)), map(list, pairs), strict=True):
         axes.plot(
-            *told.T[pair].clip(-LARGEST, LARGEST), "o", ms=3, color="0.7", label="feasible trials"
+            *measured.T[pair].clip(-LARGEST, LARGEST),
+            "o",
+            ms=3,
+            color="0.7",
+            label="feasible trials",
         )
         axes.plot(
             *front.T[pair],
-            "o-" if len(goals) == 2 else "o",
+            "o-" if len(objectives) == 2 else "o",
             ms=4,
             lw=0.8,
             color=BLUE,
             label="Pareto front",
         )
         axes.plot(*front[campaign.front.index(best), pair], label="balanced compromise", **STAR)
-        for trial, point in (
-            zip(campaign.front, front[:, pair], strict=True) if len(front) <= _MOST_LABELLED else ()
-        ):
-            axes.annotate(str(trial.id), point, (4, 3), textcoords="offset points", size=7, c="0.4")
-        wanted = [f"{titles[k]}, {'higher' if signs[k] < 0 else 'lower'} is better" for k in pair]
-        axes.set(xlabel=wanted[0], ylabel=wanted[1])
+        if len(front) <= _MOST_LABELLED:
+            for trial, xy in zip(campaign.front, front[:, pair], strict=True):
+                axes.annotate(
+                    str(trial.id), xy, (4, 3), textcoords="offset points", size=7, c="0.4"
+                )
+        labels = [f"{titles[k]}, {'higher' if signs[k] < 0 else 'lower'} is better" for k in pair]
+        axes.set(xlabel=labels[0], ylabel=labels[1])
     top.axes[0].legend(frameon=False, fontsize=9)
-    _settings_along(bottom, campaign, front[:, 0], titles[0])
+    _plot_variables(bottom, campaign, front[:, 0], titles[0])
     return figure

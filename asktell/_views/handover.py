@@ -1,4 +1,4 @@
-"""What an engineer is asked for: the design beside the start, and what it has gained."""
+"""Compare the recommended design with the starting design."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ MOST_ON_A_LINE = 4
 
 
 def _start(campaign: Campaign) -> dict[str, object]:
-    """Return the start's values by name. With none set, a point that was queued first serves."""
+    """Return the starting point. If none is set and trial 1 was queued, its point is the start."""
     settings = campaign.settings
     if isinstance(settings.start, float):
         return {settings.x_label: settings.start}
@@ -35,6 +35,7 @@ def _start(campaign: Campaign) -> dict[str, object]:
 
 
 def _trial_at(campaign: Campaign, start: dict[str, object]) -> TrialRecord | None:
+    """Return the first completed trial at the start, or else a failed one there, or else None."""
     wanted = (start | campaign.context).items()
     answered = (t for t in campaign.trials if t.state in (TrialState.COMPLETE, TrialState.FAILED))
     there = [t for t in answered if wanted <= as_asked(t).items() or wanted <= t.x.items()]
@@ -48,6 +49,7 @@ def _range(domain: Domain) -> str:
 
 
 def has_design_table(campaign: Campaign) -> bool:
+    """Return whether the design is shown as a table: with many variables, or with a start."""
     return len(campaign.space.domains) > MOST_ON_A_LINE or bool(_start(campaign))
 
 
@@ -65,14 +67,16 @@ def design_table(campaign: Campaign, advice: Recommendation[Point]) -> list[list
 
 
 def _change(name: str, unit: str, sign: int, before: float, now: float) -> str:
+    """Return how an objective changed. `sign` is 1 if it is minimized, and -1 if maximized."""
     values = f"{name} goes from {brief(before)} to {with_unit(brief(now), unit)}"
     if before == now:
         return f"{name} stays at {with_unit(brief(now), unit)}"
     amount = with_unit(significant(abs(now - before), 4), unit)
-    # A share means something only while the value keeps its sign.
+    # A percentage is meaningful only if the value keeps its sign.
     if before * now > 0:
         amount += f" ({significant(100 * abs(now / before - 1), 3)}%)"
-    return f"{values}: {'better' if sign * (before - now) > 0 else 'worse'} by {amount}"
+    direction = "better" if sign * (before - now) > 0 else "worse"
+    return f"{values}: {direction} by {amount}"
 
 
 def gain_words(campaign: Campaign, advice: Recommendation[Point]) -> str:

@@ -1,9 +1,8 @@
-"""The picture of a search of several variables: its progress, what matters, a map and slices."""
+"""The plot of a search over several variables: progress, importance, a map and slices."""
 
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -21,36 +20,38 @@ from asktell._views.drawing import (
     FAILED,
     PENDING,
     STAR,
-    busiest_constraints,
     headline,
     literal,
+    most_violated_constraints,
     progress_panel,
     values_of,
+    wrapped,
 )
 from asktell._views.sections import RULED_OUT, Sections
 
-# Slices stand so many in a row, and for so many constraints, those that end the most trials.
+# The most slices in one row.
 _COLUMNS = 5
-_MOST_LIMITS = 3
+# Slices are drawn for this many constraints: those that have ended the most trials.
+_MOST_CONSTRAINTS = 3
 _MOST_BARS = 10
 # More slices than this make a picture too tall to read, and slow to lay out.
 _MOST_SLICED = 20
 
 
 def _progress(axes: Axes, campaign: Campaign) -> None:
-    """The record, among each feasible reading, with a mark below for every other trial."""
+    """Plot the best value so far and each feasible value, and mark infeasible and failed trials."""
     progress_panel(axes, campaign)
     feasible = campaign.feasible
     values = sorted(values_of(feasible).tolist(), key=lambda value: campaign.sign * value)
     if values:
         axes.plot([t.id for t in feasible], values_of(feasible), ".", ms=4, color=BLUE, alpha=0.45)
-        # A few bad readings must not flatten the rest.
+        # Cut the axis short if a few very bad values would flatten the rest.
         best = values[0]
-        usual = values[3 * len(values) // 4]
+        upper_quartile = values[3 * len(values) // 4]
         worst = values[-1]
-        far = best + 6 * (usual - best)
-        if usual != best and abs(far - best) < abs(worst - best):
-            axes.set_ylim(*sorted([best - 0.3 * (usual - best), far]))
+        cutoff = best + 6 * (upper_quartile - best)
+        if upper_quartile != best and abs(cutoff - best) < abs(worst - best):
+            axes.set_ylim(*sorted([best - 0.3 * (upper_quartile - best), cutoff]))
         low, high = axes.get_ylim()
         axes.set_ylim(low - 0.07 * (high - low), high)
     for trials, marker, colour in (
@@ -58,11 +59,11 @@ def _progress(axes: Axes, campaign: Campaign) -> None:
         (campaign.in_state(TrialState.FAILED), "x", FAILED),
     ):
         ids = [t.id for t in trials]
-        place = axes.get_xaxis_transform()
-        axes.plot(ids, [0.035] * len(ids), marker, ms=5, color=colour, transform=place)
+        transform = axes.get_xaxis_transform()
+        axes.plot(ids, [0.035] * len(ids), marker, ms=5, color=colour, transform=transform)
 
 
-def _what_matters(axes: Axes, shares: dict[str, float]) -> None:
+def _importance_bars(axes: Axes, shares: dict[str, float]) -> None:
     axes.set_title("Importance of each variable, by the model", loc="left", fontsize=10, pad=3)
     if not shares:
         axes.set(xticks=[], yticks=[])
@@ -76,29 +77,29 @@ def _what_matters(axes: Axes, shares: dict[str, float]) -> None:
 
 
 def _legend(figure: Figure, campaign: Campaign) -> None:
-    has_limits = bool(campaign.settings.constraints)
+    shaded = "predicted infeasible"
+    if not campaign.encoding.search_space.is_box:
+        shaded += " or not allowed"
     handles = [
         Line2D([], [], label="recommended", **STAR),
         Patch(color=BLUE, alpha=0.18, label="90% band"),
-        Patch(
-            color=RULED_OUT,
-            label="predicted infeasible"
-            + " or not allowed" * (not campaign.encoding.search_space.is_box),
-        ),
-        *[Line2D([], [], color="0.4", lw=1, ls="--", label="limit")] * has_limits,
-        *[Line2D([], [], color=PENDING, marker="|", ls="", label="infeasible trial")] * has_limits,
-        Line2D([], [], color=FAILED, marker="x", ls="", label="failed trial"),
+        Patch(color=RULED_OUT, label=shaded),
     ]
+    if campaign.settings.constraints:
+        handles.append(Line2D([], [], color="0.4", lw=1, ls="--", label="limit"))
+        handles.append(Line2D([], [], color=PENDING, marker="|", ls="", label="infeasible trial"))
+    handles.append(Line2D([], [], color=FAILED, marker="x", ls="", label="failed trial"))
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False, fontsize=9)
 
 
 def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figure:
-    """The map and the slices go through the recommendation, or else the trial that got furthest."""
+    """Draw a campaign of several variables. `pair` names the two variables of the map."""
     settings = campaign.settings
     names = campaign.space.free
     shares = importance(campaign)
-    stages = [settings.outputs.objective, *busiest_constraints(campaign, _MOST_LIMITS)]
-    sliced = sorted(list(shares or names)[:_MOST_SLICED], key=names.index)
+    stages = [settings.outputs.objective, *most_violated_constraints(campaign, _MOST_CONSTRAINTS)]
+    ranked = list(shares or names)
+    sliced = sorted(ranked[:_MOST_SLICED], key=names.index)
     blocks = math.ceil(len(sliced) / _COLUMNS)
     columns = math.ceil(len(sliced) / blocks)
     heights = [1.6] + [0.85] * (len(stages) - 1)
@@ -106,8 +107,8 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     title, notes = headline(campaign)
     advice = recommendation(campaign)
     if advice:
-        setting = textwrap.wrap(f"Use {campaign.space.words(advice.x, brief)}.", 115)
-        notes = [*(literal(line, 125) for line in setting[:6]), *notes]
+        point_lines = wrapped(f"Use {campaign.space.words(advice.x, brief)}.", 115)
+        notes = [*point_lines[:6], *notes]
     parts = [0.35 + 0.17 * len(notes), 4.2, *[sum(heights) + 0.75] * blocks]
     figure.set_size_inches(10, sum(parts) + 0.4)
     figure.set_dpi(110)
@@ -119,16 +120,16 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
     left, right = top.subfigures(1, 2, width_ratios=[1, 1.2])
     progress, bars = left.subplots(2, height_ratios=[1.3, 1])
     _progress(progress, campaign)
-    _what_matters(bars, shares)
+    _importance_bars(bars, shares)
     sections = Sections(campaign, advice)
     if len(names) > 1:
-        sections.map(right.subplots(), pair or sorted(list(shares or names)[:2], key=names.index))
-    through = sections.centre_name
+        sections.map(right.subplots(), pair or sorted(ranked[:2], key=names.index))
+    held_at = sections.centre_name
     if len(sliced) < len(names):
         which = f"{len(sliced)} most important" if shares else f"first {len(sliced)}"
-        through += f" (the {which} of {len(names)} variables)"
+        held_at += f" (the {which} of {len(names)} variables)"
     rows[0].suptitle(
-        f"Predictions along each variable, with the others at {through}",
+        f"Predictions along each variable, with the others at {held_at}",
         x=0.01,
         ha="left",
         fontsize=10,
@@ -137,10 +138,12 @@ def draw(figure: Figure, campaign: Campaign, pair: Sequence[str] | None) -> Figu
         grid = row.subplots(
             len(stages), columns, sharex="col", sharey="row", squeeze=False, height_ratios=heights
         )
-        some = sliced[block * columns : (block + 1) * columns]
+        block_names = sliced[block * columns : (block + 1) * columns]
         for stage, panels in zip(stages, grid, strict=True):
-            sections.slices(panels[: len(some)], some, stage, is_last=stage is stages[-1])
-            for unused in panels[len(some) :]:
+            sections.slices(
+                panels[: len(block_names)], block_names, stage, is_last=stage is stages[-1]
+            )
+            for unused in panels[len(block_names) :]:
                 unused.set_axis_off()
     _legend(figure, campaign)
     return figure

@@ -1,4 +1,4 @@
-"""The picture of one variable: each stage's readings and model, the trials, and the progress."""
+"""The plot of a search over one variable: each stage's values and model, and the progress."""
 
 from __future__ import annotations
 
@@ -28,88 +28,98 @@ from asktell._views.drawing import (
     MOST_TICKS,
     PENDING,
     STAR,
-    busiest_constraints,
     colour_of,
     headline,
     literal,
+    most_violated_constraints,
     progress_panel,
 )
-from asktell._views.status import feasible_stretches, heading, output_label
+from asktell._views.status import feasible_intervals, heading, output_label
 
 _MOST_PANELS = 5
 
 
-def _places(campaign: Campaign, points: Sequence[Any]) -> list[float]:
-    """Where points lie along the axis. A choice that has been dropped lies nowhere."""
-    line = campaign.only_variable
-    values = [x[line.name] for x in points]
-    if line.levels:
-        return [line.levels.index(each) if each in line.levels else np.nan for each in values]
-    return [each if each > 0 or not line.range.log else np.nan for each in values]
+def _x_coordinates(campaign: Campaign, points: Sequence[Any]) -> list[float]:
+    """Return the x coordinate of each point.
+
+    It is NaN for a choice that has been removed, and for a value that a log axis cannot show.
+    """
+    variable = campaign.only_variable
+    values = [x[variable.name] for x in points]
+    if variable.levels:
+        return [
+            variable.levels.index(each) if each in variable.levels else np.nan for each in values
+        ]
+    return [each if each > 0 or not variable.range.log else np.nan for each in values]
 
 
-def _model(axes: Axes, campaign: Campaign, stage: Output) -> None:
-    """The curve and its band. Far from the data the band is vast, so the points set the view."""
+def _plot_model(axes: Axes, campaign: Campaign, stage: Output) -> None:
+    """Plot a stage's predicted value and 90% band.
+
+    The band is very wide far from the data, so the y limits stay near those of the measurements.
+    """
     span = campaign.only_variable.range
     colour = colour_of(stage)
-    spaced = np.geomspace if span.log else np.linspace
-    places = (
-        np.arange(len(campaign.only_variable.levels))
-        if campaign.only_variable.levels
-        else spaced(span.low, span.high, 400)
-    )
-    value, low, high = curve(campaign, stage, places).clip(-LARGEST, LARGEST)
-    bottom, top = axes.get_ylim()
-    # Between two trials that never got to this stage, its curve would be a guess about nothing.
-    sites = campaign.search.sites
-    value, low, high = np.where(
-        np.interp(places, sites.x, sites.index >= stage.index), [value, low, high], np.nan
-    )
-    if span.ordered:
-        axes.fill_between(places, low, high, color=colour, alpha=0.18, lw=0)
-        axes.plot(places, value, color=colour, lw=1.2, zorder=1.5)
+    if campaign.only_variable.levels:
+        xs: Any = np.arange(len(campaign.only_variable.levels))
     else:
-        axes.vlines(places, low, high, color=colour, alpha=0.3, lw=8)
+        spaced = np.geomspace if span.log else np.linspace
+        xs = spaced(span.low, span.high, 400)
+    value, low, high = curve(campaign, stage, xs).clip(-LARGEST, LARGEST)
+    bottom, top = axes.get_ylim()
+    # Between two trials that both ended before this stage there is no data, so no curve is drawn.
+    sites = campaign.search.sites
+    is_near_data = np.interp(xs, sites.x, sites.index >= stage.index)
+    value, low, high = np.where(is_near_data, [value, low, high], np.nan)
+    if span.ordered:
+        axes.fill_between(xs, low, high, color=colour, alpha=0.18, lw=0)
+        axes.plot(xs, value, color=colour, lw=1.2, zorder=1.5)
+    else:
+        axes.vlines(xs, low, high, color=colour, alpha=0.3, lw=8)
     axes.set_ylim(bottom - 0.1 * (top - bottom), top + 0.1 * (top - bottom))
 
 
 def _stage_panel(axes: Axes, campaign: Campaign, stage: Output) -> None:
+    """Plot a stage's measurements and model, with its limit or the recommendation."""
     colour = colour_of(stage)
-    told = ((trial, plotted(value_of(trial, stage))) for trial in campaign.counted)
-    shown = [(trial, value) for trial, value in told if math.isfinite(value)]
+    measured = ((trial, plotted(value_of(trial, stage))) for trial in campaign.counted)
+    shown = [(trial, value) for trial, value in measured if math.isfinite(value)]
     outliers = {
         t.id for each in noise_found(campaign) if each.output is stage for t in each.outliers
     }
-    # A slip would squash the rest, so it is only marked at the top.
-    for trial, value in (each for each in shown if each[0].id in outliers):
+    # An outlier would squash the other values, so it only gets a label at the top.
+    for trial, value in shown:
+        if trial.id not in outliers:
+            continue
         axes.annotate(
             f"outlier: {brief(value)}",
-            (_places(campaign, [trial.x])[0], 0.97),
+            (_x_coordinates(campaign, [trial.x])[0], 0.97),
             xycoords=("data", "axes fraction"),
             ha="center",
             va="top",
             size=8,
             c=FAILED,
         )
-    shown = [each for each in shown if each[0].id not in outliers]
+    shown = [(trial, value) for trial, value in shown if trial.id not in outliers]
     values = np.array([value for _, value in shown], dtype=float).clip(-LARGEST, LARGEST)
     size = 4.5 if len(campaign.trials) < 500 else 1.5
-    axes.plot(_places(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)
+    axes.plot(_x_coordinates(campaign, [t.x for t, _ in shown]), values, "o", ms=size, color=colour)
     axes.set_title(literal(output_label(stage), 80), loc="left", fontsize=10, pad=3)
     constraint = stage.limit
     if stage.kind is Kind.CHECK:
         axes.set(ylim=(-0.4, 1.4), yticks=[0, 1], yticklabels=["no", "yes"])
         return
+    advice = None if constraint else recommendation(campaign)
     if constraint:
         for limit in filter(math.isfinite, (end for end, _ in ends(constraint))):
             axes.axhline(limit, color=colour, lw=1, ls="--")
-    elif advice := recommendation(campaign):
-        place = _places(campaign, [advice.x])
+    elif advice:
+        x = _x_coordinates(campaign, [advice.x])
         value, *interval = np.clip([advice.value, advice.low, advice.high], -LARGEST, LARGEST)
-        axes.plot(place, [value], clip_on=False, zorder=4, **STAR)
-        axes.plot(place * 2, interval, "_-", color="black", lw=1, zorder=3)
+        axes.plot(x, [value], clip_on=False, zorder=4, **STAR)
+        axes.plot(x * 2, interval, "_-", color="black", lw=1, zorder=3)
     if shown:
-        _model(axes, campaign, stage)
+        _plot_model(axes, campaign, stage)
     else:
         axes.set_yticks([])
         axes.text(0.5, 0.7, "no value was told", ha="center", c="0.4", transform=axes.transAxes)
@@ -120,6 +130,7 @@ def _outside(campaign: Campaign) -> list[TrialRecord]:
 
 
 def _marks_panel(axes: Axes, campaign: Campaign, ended: dict[Output, list[TrialRecord]]) -> None:
+    """Mark where the trials lie, in a row for each stage that ends trials and each other state."""
     rows = [(stage.name, trials, "|", colour_of(stage)) for stage, trials in ended.items()]
     for state, marker, colour in (
         (TrialState.FAILED, "x", FAILED),
@@ -133,23 +144,23 @@ def _marks_panel(axes: Axes, campaign: Campaign, ended: dict[Output, list[TrialR
     if outside:
         rows.append(("outside", outside, "s", PENDING))
     for row, (_, trials, marker, colour) in enumerate(rows):
-        xs = _places(campaign, [trial.x for trial in trials])
+        xs = _x_coordinates(campaign, [trial.x for trial in trials])
         axes.plot(xs, [row] * len(xs), marker, ms=7, color=colour, mfc="none")
     labels = [f"{literal(name, 16)} ({len(trials)})" for name, trials, *_ in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
     axes.set_ylim(len(rows) - 0.4, -0.6)
-    line = campaign.only_variable
-    axes.set_xlabel(literal(heading(line.name, line.domain.unit), 80))
-    if line.levels:
-        places = range(0, len(line.levels), math.ceil(len(line.levels) / MOST_TICKS))
-        axes.set_xticks(places, [literal(exact(line.levels[k]), 12) for k in places])
+    variable = campaign.only_variable
+    axes.set_xlabel(literal(heading(variable.name, variable.domain.unit), 80))
+    if variable.levels:
+        ticks = range(0, len(variable.levels), math.ceil(len(variable.levels) / MOST_TICKS))
+        axes.set_xticks(ticks, [literal(exact(variable.levels[k]), 12) for k in ticks])
 
 
 def draw(figure: Figure, campaign: Campaign) -> Figure:
-    """A panel for each stage's values, a row of marks for each index, and the progress."""
+    """Draw a panel for each stage, a panel that marks every trial, and the progress."""
     settings = campaign.settings
     complete = campaign.counted
-    panels = [*busiest_constraints(campaign, _MOST_PANELS), settings.outputs.objective]
+    panels = [*most_violated_constraints(campaign, _MOST_PANELS), settings.outputs.objective]
     ended = {s: [t for t in complete if t.index == s.index] for s in settings.outputs.stages}
     marked = {stage: trials for stage, trials in ended.items() if trials or stage in panels}
 
@@ -160,25 +171,29 @@ def draw(figure: Figure, campaign: Campaign) -> Figure:
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     *along_x, progress = (figure.add_subplot(grid[row]) for row in range(len(heights)))
     span = campaign.only_variable.range
-    stretches = feasible_stretches(campaign)
+    stretches = feasible_intervals(campaign)
     shown = np.clip(
-        [span.low, span.high, *_places(campaign, [t.x for t in _outside(campaign)])],
+        [span.low, span.high, *_x_coordinates(campaign, [t.x for t in _outside(campaign)])],
         -LARGEST,
         LARGEST,
     )
-    a = np.nanmin(shown)
-    b = np.nanmax(shown)
+    left = np.nanmin(shown)
+    right = np.nanmax(shown)
     for axes in along_x:
-        margin = (b / a) ** 0.015 if span.log else 0.015 * (b - a)
+        margin = (right / left) ** 0.015 if span.log else 0.015 * (right - left)
         axes.set_xscale("log" if span.log else "linear")
-        axes.set_xlim((a / margin, b * margin) if span.log else (a - margin, b + margin))
+        axes.set_xlim(
+            (left / margin, right * margin) if span.log else (left - margin, right + margin)
+        )
         axes.tick_params(which="both", labelbottom=axes is along_x[-1])
         spans = [(low, high - low) for low, high in stretches]
-        place = axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 1), color=FEASIBLE, lw=2, zorder=0, transform=place)
-        beyond = [(low, high - low) for low, high in ((a, span.low), (span.high, b)) if low < high]
+        transform = axes.get_xaxis_transform()
+        axes.broken_barh(spans, (0, 1), color=FEASIBLE, lw=2, zorder=0, transform=transform)
+        beyond = [
+            (low, high - low) for low, high in ((left, span.low), (span.high, right)) if low < high
+        ]
         if beyond:
-            axes.broken_barh(beyond, (0, 1), color="0.93", zorder=0, transform=place)
+            axes.broken_barh(beyond, (0, 1), color="0.93", zorder=0, transform=transform)
     for axes, stage in zip(along_x, panels, strict=False):
         _stage_panel(axes, campaign, stage)
     _marks_panel(along_x[-1], campaign, marked)

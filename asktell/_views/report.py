@@ -1,4 +1,4 @@
-"""A campaign as HTML: a notebook's summary, and a page that stands alone."""
+"""A campaign as HTML: the summary for a notebook, and the self-contained report."""
 
 from __future__ import annotations
 
@@ -26,8 +26,9 @@ from asktell._views.status import (
 )
 from asktell._views.study_file import study_text
 
+# The rows of the status that the report puts first, under "Result".
 _LEADING = ("Recommended", "Gain", "State", "Locally optimal", "Simulator changed")
-# A study file may hold whole curves, or a list of candidates.
+# A study file may hold whole curves or a list of candidates, so it is cut at this many characters.
 _LONGEST_STUDY = 20_000
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
@@ -56,6 +57,7 @@ pre { overflow-x: auto; background: #f6f6f6; padding: .8rem }
 
 
 def _pairs(lines: Iterable[tuple[str, str]]) -> str:
+    """Return an HTML table with a row for each (title, text)."""
     cell = 'style="text-align:left;white-space:pre-wrap"'
     rows = (f"<tr><th>{escape(key)}</th><td {cell}>{escape(text)}</td></tr>" for key, text in lines)
     return f'<table class="pairs">{"".join(rows)}</table>'
@@ -64,7 +66,11 @@ def _pairs(lines: Iterable[tuple[str, str]]) -> str:
 def _grid(
     table: Sequence[Sequence[str]], best_row: int = 0, broken: Collection[tuple[int, int]] = ()
 ) -> str:
-    """`broken` has the row and the column of each value that violates its limit."""
+    """Return an HTML table whose first row is the header.
+
+    `best_row` is highlighted. `broken` has the row and column of each value that violates its
+    limit.
+    """
 
     def cell(place: tuple[int, int], text: str) -> str:
         if place in broken:
@@ -93,13 +99,13 @@ def _picture(campaign: Campaign, pair: Sequence[str] | None = None) -> str:
 
 
 def summary_html(campaign: Campaign) -> str:
-    """The status for a notebook, with the picture if it can be drawn."""
-    # That class keeps a notebook from typesetting users' dollar signs as mathematics.
+    """Return the status for a notebook, with the plot if it can be drawn."""
     status = [line for line in status_lines(campaign) if line[0] != "Design"]
     table = _design(campaign) + _pairs([("Campaign", campaign.name), *status])
     picture = ""
     with suppress(MissingExtraError):
         picture = _picture(campaign) if campaign.counted else ""
+    # These classes keep a notebook from typesetting users' dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{_fit(campaign)}{picture}</div>'
 
 
@@ -108,7 +114,7 @@ def _design(campaign: Campaign) -> str:
     return _grid(design_table(campaign, advice)) if advice else ""
 
 
-def _limits(campaign: Campaign) -> str:
+def _constraints(campaign: Campaign) -> str:
     advice = recommendation(campaign)
     if advice is None or not campaign.settings.constraints:
         return ""
@@ -138,25 +144,31 @@ def _changes(journal: Sequence[EventRecord]) -> str:
         latest = max(latest, event.trial or 0)
         if event.action in ("reconfigure", "rename"):
             rows.append([f"{event.time:%Y-%m-%d %H:%M}", str(latest), event.note])
-    return _grid(rows) if rows[1:] else ""
+    return _grid(rows) if len(rows) > 1 else ""
 
 
 def _simulators(campaign: Campaign) -> str:
+    """Return a table with a row for each version of the simulator and of asktell that was used."""
     rows = [["from trial", "command", "template", "asktell"]]
     for trial in campaign.trials:
-        made = trial.provenance
-        row = [made.command, made.template, made.version] if made else []
+        provenance = trial.provenance
+        row = [provenance.command, provenance.template, provenance.version] if provenance else []
         if row and trial.state is not TrialState.DISCARDED and row != rows[-1][1:]:
             rows.append([str(trial.id), *row])
-    return _grid(without_empty_columns(rows)) if rows[1:] else ""
+    return _grid(without_empty_columns(rows)) if len(rows) > 1 else ""
 
 
 def _study(campaign: Campaign, journal: Sequence[EventRecord], text: str) -> str:
-    """Return the user's own file, unless the settings have changed since it was last run."""
+    """Return the study file as HTML.
+
+    It is `text` if that is given, or else the file that the campaign was last run with. If there
+    was none, or the settings have changed since, it is generated from the settings.
+    """
     last = next((event for event in reversed(journal) if event.simulator), None)
     simulator = last.simulator if last and last.simulator else {}
     later = journal[last.number :] if last else []
-    if not (text or any(event.action in ("reconfigure", "rename") for event in later)):
+    has_changed = any(event.action in ("reconfigure", "rename") for event in later)
+    if not (text or has_changed):
         text = simulator.get("study", "")
     if not text:
         text = study_text(campaign.settings, "", campaign.name, simulator.get("options", {}))
@@ -179,15 +191,15 @@ def report_html(
     verdict = [line for line in status if line[0] in _LEADING]
     # The design and the limits have tables of their own.
     rest = [line for line in status if line[0] not in (*_LEADING, "Design", "Constraints")]
-    is_traded = campaign.settings.criterion.traded
+    is_multi_objective = campaign.settings.criterion.traded
     sections = [
         _section("Result", _pairs(verdict)),
         _section("Design", _design(campaign)),
-        _section("Constraints at the recommendation", _limits(campaign)),
+        _section("Constraints at the recommendation", _constraints(campaign)),
         _fit(campaign),
         _section("Status", _pairs(rest)),
         _section("Search", _picture(campaign, pair)),
-        _section("Pareto front", _grid(front_table(campaign)) if is_traded else ""),
+        _section("Pareto front", _grid(front_table(campaign)) if is_multi_objective else ""),
         _section("Stages", _grid(stage_table(campaign))),
         _section("Settings", _pairs(settings_lines(campaign.settings))),
         _section("Changes of settings", _changes(journal)),

@@ -18,13 +18,28 @@ from asktell._views.status import heading
 
 def _domain_words(name: str, domain: Domain) -> str:
     if isinstance(domain, Choice):
-        return f"{name} is {'one of ' * (len(domain.values) > 1)}" + with_unit(
-            some(list(map(exact, domain.values))), domain.unit
-        )
+        choices = with_unit(some(list(map(exact, domain.values))), domain.unit)
+        return f"{name} is one of {choices}" if len(domain.values) > 1 else f"{name} is {choices}"
     if domain.low == domain.high:
         return f"{name} is {with_unit(exact(domain.low), domain.unit)}"
     span = with_unit(f"{exact(domain.low)} to {exact(domain.high)}", domain.unit)
-    return f"{name} from {span}" + ", on a log scale" * domain.log
+    return f"{name} from {span}, on a log scale" if domain.log else f"{name} from {span}"
+
+
+def _variable_words(name: str, domain: Domain, settings: Settings) -> str:
+    parts = [_domain_words(name, domain)]
+    # The setting `step` has a line of its own.
+    if isinstance(domain, Variable) and domain.step and not settings.step:
+        parts.append(f"in steps of {exact(domain.step)}")
+    if isinstance(domain, Choice) and domain.descriptors:
+        parts.append(f"with {domain.descriptors}")
+    if domain.given:
+        parts.append("a context variable (given)")
+    if domain.when:
+        parts.append(f"when {domain.when}")
+    if isinstance(domain, Variable) and domain.prior:
+        parts.append(f"with the prior {prior_text(domain)}")
+    return ", ".join(parts)
 
 
 def _noise_setting(noise: float | Mapping[str, float] | None) -> str:
@@ -42,25 +57,21 @@ def _start_words(settings: Settings) -> str:
 
 
 def settings_lines(settings: Settings) -> list[tuple[str, str]]:
-    """The settings that apply, in words."""
-    labels = ((heading(n, each.unit), each) for n, each in settings.criterion.terms.items())
-    goals = (f"match {n}: {e}" if isinstance(e, Match) else f"{e.goal}imize {n}" for n, e in labels)
+    """Return the settings that have a value, as rows of (title, text)."""
+    goals = []
+    for name, term in settings.criterion.terms.items():
+        label = heading(name, term.unit)
+        if isinstance(term, Match):
+            goals.append(f"match {label}: {term}")
+        else:
+            goals.append(f"{term.goal}imize {label}")
     optional = {
         key: getattr(settings, key)
         for key in ("r", "eps", "xi", "step", "max_trials", "tolerance", "target")
     }
     lines = []
     for name, domain in Space(settings).domains.items():
-        step = None if settings.step or isinstance(domain, Choice) else domain.step
-        steps = f", in steps of {exact(step)}" * bool(step)
-        described = isinstance(domain, Choice) and domain.descriptors
-        role = (
-            f", with {described}" * bool(described) + ", a context variable (given)" * domain.given
-        )
-        role += f", when {domain.when}" * bool(domain.when)
-        if isinstance(domain, Variable) and domain.prior:
-            role += f", with the prior {prior_text(domain)}"
-        lines.append(("variable", _domain_words(name, domain) + steps + role))
+        lines.append(("variable", _variable_words(name, domain, settings)))
     lines += [
         ("candidates", f"{len(settings.candidates):,}" if settings.candidates else ""),
         ("require", "; ".join(settings.require)),

@@ -1,4 +1,4 @@
-"""Where a campaign stands, as data and in words. The terminal and the report share it."""
+"""A campaign's status, as data for JSON and as text for the terminal and the report."""
 
 from __future__ import annotations
 
@@ -66,9 +66,22 @@ from asktell._views.constraints import constraint_words
 from asktell._views.criteria import words_for
 from asktell._views.handover import MOST_ON_A_LINE, design_table, gain_words, has_design_table
 
-_IN_JSON = (
-    *("id", "x", "state", "index", "value", "reason", "origin", "asked_x"),
-    *("asked_at", "finished_at", "measured", "note", "outside", "rule", "provenance"),
+_TRIAL_JSON_KEYS = (
+    "id",
+    "x",
+    "state",
+    "index",
+    "value",
+    "reason",
+    "origin",
+    "asked_x",
+    "asked_at",
+    "finished_at",
+    "measured",
+    "note",
+    "outside",
+    "rule",
+    "provenance",
 )
 
 
@@ -77,12 +90,15 @@ def heading(label: str, unit: str) -> str:
 
 
 def output_label(output: Output) -> str:
-    """What to call an output in front of a person: its limit, or else its name and unit."""
+    """Return an output's label for users: its constraint, or else its name and unit."""
     return str(output.limit) if output.limit else heading(output.name, output.unit)
 
 
 def for_json(data: Any) -> Any:
-    """JSON has no times and no infinity, so those become text."""
+    """Return data with each value converted to a type that JSON has.
+
+    JSON has no times and no infinity or NaN, so those become text.
+    """
     data = as_shown(data)
     if isinstance(data, Curve):
         data = list(data) if data.at is None else [data.at.tolist(), list(data)]
@@ -102,22 +118,23 @@ def for_json(data: Any) -> Any:
 
 
 def trial_data(trial: TrialRecord) -> dict[str, Any]:
-    """A trial as JSON has it."""
-    return {key: getattr(trial, key) for key in _IN_JSON} | details(trial.shown)
+    """Return a trial as a dict for JSON."""
+    return {key: getattr(trial, key) for key in _TRIAL_JSON_KEYS} | details(trial.shown)
 
 
 def event_data(event: EventRecord) -> dict[str, Any]:
-    """An event as JSON has it."""
+    """Return an event of the history as a dict for JSON."""
     data = {each.name: getattr(event, each.name) for each in fields(EventFields)}
     return data | details(event.measured)
 
 
 def has_more_than_a_value(trials: Sequence[TrialRecord | EventRecord]) -> bool:
-    """Whether index and value leave out something that was measured."""
+    """Return whether any trial has measurements that its index and value alone do not show."""
     for trial in trials:
         measured = trial.shown if isinstance(trial, TrialRecord) else trial.measured
         count = sum(not is_nan(each) for each in measured.values())
-        if count > (trial.value is not None):
+        shown_as_value = 0 if trial.value is None else 1
+        if count > shown_as_value:
             return True
         if any(isinstance(each, Replicates | Bound) for each in measured.values()):
             return True
@@ -126,23 +143,23 @@ def has_more_than_a_value(trials: Sequence[TrialRecord | EventRecord]) -> bool:
 
 def _remarks(trial: TrialRecord) -> str:
     why = f"for {duration(trial.age)}" if trial.state is TrialState.PENDING else trial.reason
-    return printable(
-        "; ".join(filter(None, ["outside the range" * trial.outside, why, trial.note]))
-    )
+    remarks = ["outside the range" if trial.outside else "", why, trial.note]
+    return printable("; ".join(each for each in remarks if each))
 
 
 def trial_table(settings: Settings, trials: Sequence[TrialRecord]) -> list[list[str]]:
-    """A header and a row for each trial."""
+    """Return a header, and a row for each trial."""
     names = ["", *(each.name for each in settings.outputs)]
     space = Space(settings)
-    more = has_more_than_a_value(trials)
+    has_measured_column = has_more_than_a_value(trials)
     variables = [heading(name, domain.unit) for name, domain in space.domains.items()]
-    rows = [["id", *variables, "state", "stage", "value", *["measured"] * more, "note"]]
+    measured_title = ["measured"] if has_measured_column else []
+    rows = [["id", *variables, "state", "stage", "value", *measured_title, "note"]]
     for trial in trials:
         point = map(exact, trial.x.values())
-        standing = [str(trial.state), names[trial.index or 0], exact(told_value(settings, trial))]
-        measured = [values_words(trial.shown)] if more else []
-        rows.append([str(trial.id), *point, *standing, *measured, _remarks(trial)])
+        outcome = [str(trial.state), names[trial.index or 0], exact(told_value(settings, trial))]
+        measured = [values_words(trial.shown)] if has_measured_column else []
+        rows.append([str(trial.id), *point, *outcome, *measured, _remarks(trial)])
     return rows
 
 
@@ -179,8 +196,11 @@ def outputs_table(
     return rows, broken
 
 
-def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
-    """Each run of feasible trials with nothing else between them, as places on the line."""
+def feasible_intervals(campaign: Campaign) -> list[tuple[float, float]]:
+    """Return the first and last x of each run of adjacent feasible trials, for one variable.
+
+    Categories have no order, so each feasible one is an interval of its own.
+    """
     sites = campaign.search.sites
     found = []
     is_feasible = sites.index >= campaign.settings.outputs.objective.index
@@ -194,22 +214,26 @@ def feasible_stretches(campaign: Campaign) -> list[tuple[float, float]]:
     return found
 
 
-def _as_values(campaign: Campaign, stretches: Sequence[tuple[float, float]]) -> list[Any]:
-    return [tuple(campaign.only_variable.value(0, end) for end in ends) for ends in stretches]
+def _as_values(campaign: Campaign, intervals: Sequence[tuple[float, float]]) -> list[Any]:
+    """Convert the ends of intervals from the search's coordinates to the variable's values."""
+    return [tuple(campaign.only_variable.value(0, end) for end in ends) for ends in intervals]
 
 
 def _promising(campaign: Campaign) -> list[Any]:
+    """Return the intervals of the only variable that may hold a better point.
+
+    For a categorical variable, those are the categories that have not been tried.
+    """
     if campaign.only_variable.range.ordered:
         return _as_values(campaign, campaign.search.promising())
-    tried = {trial.x[campaign.only_variable.name] for trial in campaign.counted}
-    tried |= {
-        trial.x[campaign.only_variable.name] for trial in campaign.in_state(TrialState.FAILED)
-    }
+    name = campaign.only_variable.name
+    ended = [*campaign.counted, *campaign.in_state(TrialState.FAILED)]
+    tried = {trial.x[name] for trial in ended}
     return [(each, each) for each in campaign.only_variable.levels if each not in tried]
 
 
 def stage_counts(campaign: Campaign) -> list[dict[str, Any]]:
-    """For each stage, the trials that ended there, and the evaluations of it."""
+    """Return, for each stage, how many trials ended there and how often it was evaluated."""
     ended = Counter(trial.index or 0 for trial in campaign.in_state(TrialState.COMPLETE))
     return [
         {
@@ -223,7 +247,7 @@ def stage_counts(campaign: Campaign) -> list[dict[str, Any]]:
 
 
 def stage_table(campaign: Campaign) -> list[list[str]]:
-    """`stage_counts` with a header."""
+    """Return `stage_counts` as a table of text, with a header."""
     rows = zip(campaign.settings.outputs.stages, stage_counts(campaign), strict=True)
     return [["index", "stage", "trials ended here", "evaluations"]] + [
         [str(row["index"]), output_label(stage), str(row["trials"]), str(row["evaluations"])]
@@ -232,112 +256,128 @@ def stage_table(campaign: Campaign) -> list[list[str]]:
 
 
 def _is_shown(field: Attribute[Any], value: object) -> bool:
+    """Return whether a field of the settings goes into the JSON status as it is."""
     is_unused = field.name in RARE_FIELDS and not value
     return not is_unused and field.name not in ("objectives", "match", "candidates", "array")
 
 
 def status_data(campaign: Campaign) -> dict[str, Any]:
-    """The status as JSON has it."""
+    """Return the status as a dict for JSON."""
     best = campaign.best
-    miss = campaign.nearest_miss
+    closest = campaign.nearest_miss
     settings = campaign.settings
     stages = stage_counts(campaign)
     several = not campaign.is_one_line
-    aims = {"objectives": settings.objectives, "match": settings.match}
+    criteria = {"objectives": settings.objectives, "match": settings.match}
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
-    return (
-        {
-            "name": campaign.name,
-            "done": campaign.stop_reason is not None,
-            "stop_reason": campaign.stop_reason,
-            "recommendation": advice_data(campaign),
-            "locally_optimal_since": local_optimum_trial(campaign),
-            "noise": {each.output.key: each.sd for each in noise_found(campaign)},
-            "best": best and trial_data(best),
-            "lower_bound": campaign.bound,
-            "trials": len(campaign.trials),
-            "states": {state: n for state, n in states.items() if n or state != TrialState.UNKNOWN},
-            "evaluations": sum(stage["evaluations"] for stage in stages),
-            "stages": stages,
-            "pending": [
-                trial_data(trial) | {"age_seconds": trial.age.total_seconds()}
-                for trial in campaign.pending
-            ],
-            "queued": campaign.queue,
-            "outside": sum(trial.outside for trial in campaign.trials),
-            "feasible": None if several else _as_values(campaign, feasible_stretches(campaign)),
-            "promising": None if several else _promising(campaign),
-            "importance": importance(campaign),
-            "blocked_by": miss and settings.outputs.at(miss.index or 0).key,
-            "nearest_miss": miss and trial_data(miss),
-            "simulator_changes": [
-                {"from_trial": first, "changes": changes}
-                for first, changes in simulator_changes(campaign.trials)
-            ],
-            "warnings": campaign.search.contradictions(),
-            "settings": asdict(settings, filter=_is_shown)
-            | {"constraints": list(map(constraint_data, settings.constraints))}
-            | {key: each for key, each in aims.items() if each},
-        }
-        | (
-            {"candidates": len(listed), "candidates_left": campaign.search.candidates_left}
-            if (listed := settings.candidates)
-            else {}
-        )
-        | ({"front": [trial.id for trial in campaign.front]} if settings.criterion.traded else {})
-    )
+    settings_data = asdict(settings, filter=_is_shown)
+    settings_data["constraints"] = list(map(constraint_data, settings.constraints))
+    settings_data |= {key: each for key, each in criteria.items() if each}
+    data: dict[str, Any] = {
+        "name": campaign.name,
+        "done": campaign.stop_reason is not None,
+        "stop_reason": campaign.stop_reason,
+        "recommendation": advice_data(campaign),
+        "locally_optimal_since": local_optimum_trial(campaign),
+        "noise": {each.output.key: each.sd for each in noise_found(campaign)},
+        "best": best and trial_data(best),
+        "lower_bound": campaign.bound,
+        "trials": len(campaign.trials),
+        "states": {state: n for state, n in states.items() if n or state != TrialState.UNKNOWN},
+        "evaluations": sum(stage["evaluations"] for stage in stages),
+        "stages": stages,
+        "pending": [
+            trial_data(trial) | {"age_seconds": trial.age.total_seconds()}
+            for trial in campaign.pending
+        ],
+        "queued": campaign.queue,
+        "outside": sum(trial.outside for trial in campaign.trials),
+        "feasible": None if several else _as_values(campaign, feasible_intervals(campaign)),
+        "promising": None if several else _promising(campaign),
+        "importance": importance(campaign),
+        "blocked_by": closest and settings.outputs.at(closest.index or 0).key,
+        "nearest_miss": closest and trial_data(closest),
+        "simulator_changes": [
+            {"from_trial": first, "changes": changes}
+            for first, changes in simulator_changes(campaign.trials)
+        ],
+        "warnings": campaign.search.contradictions(),
+        "settings": settings_data,
+    }
+    if settings.candidates:
+        data["candidates"] = len(settings.candidates)
+        data["candidates_left"] = campaign.search.candidates_left
+    if settings.criterion.traded:
+        data["front"] = [trial.id for trial in campaign.front]
+    return data
 
 
-def _stretches(stretches: Sequence[tuple[Any, Any]], unit: str) -> str:
+def _intervals_text(intervals: Sequence[tuple[Any, Any]], unit: str) -> str:
+    """Return a list of intervals as text."""
+
     def span(low: Any, high: Any) -> str:
         if isinstance(low, str):
             return str(low)
+        # Use enough digits to tell the two ends apart.
         digits = next((n for n in range(5, 17) if f"{low:.{n}g}" != f"{high:.{n}g}"), 5)
-        return f"{low:.{digits}g}" + f" to {high:.{digits}g}" * bool(high > low)
+        return f"{low:.{digits}g} to {high:.{digits}g}" if high > low else f"{low:.{digits}g}"
 
-    return some([with_unit(span(*each), unit) for each in stretches])
+    return some([with_unit(span(*each), unit) for each in intervals])
 
 
-def _along_the_line(campaign: Campaign) -> list[tuple[str, str]]:
+def _one_variable_lines(campaign: Campaign) -> list[tuple[str, str]]:
+    """Return the last rows of the status for a search over one variable."""
     unit = campaign.only_variable.domain.unit
-    promising = _stretches(_promising(campaign), unit)
+    promising = _intervals_text(_promising(campaign), unit)
     failures = mostly_failed(campaign)
     if failures:
-        promising = "; ".join(filter(None, [promising, f"anywhere among the failures: {failures}"]))
+        among_failures = f"anywhere among the failures: {failures}"
+        promising = f"{promising}; {among_failures}" if promising else among_failures
     if campaign.settings.scope == LOCAL:
         promising = "anywhere away from the recommendation, as the scope is local"
-    feasible = _stretches(_as_values(campaign, feasible_stretches(campaign)), unit)
+    feasible = _intervals_text(_as_values(campaign, feasible_intervals(campaign)), unit)
     return [
         ("Looks feasible", feasible or "nowhere yet"),
         ("Promising regions", promising or "none, by the method's estimates"),
     ]
 
 
-def _across_the_box(campaign: Campaign) -> list[tuple[str, str]]:
+def _several_variables_lines(campaign: Campaign) -> list[tuple[str, str]]:
+    """Return the last rows of the status for a search over several variables."""
     failures = mostly_failed(campaign)
     lines = [
         ("Importance", importance_words(campaign)),
-        ("Promising regions", failures and f"anywhere among the failures: {failures}"),
+        ("Promising regions", f"anywhere among the failures: {failures}" if failures else ""),
     ]
     return [(title, text) for title, text in lines if text]
 
 
 def front_table(campaign: Campaign) -> list[list[str]]:
-    """A header, and a row for each trial of the front. Under noise its values are the model's."""
-    goals = campaign.settings.criterion.traded
+    """Return a header, and a row for each trial on the Pareto front.
+
+    With noise, the objective values are the model's estimates and not the measurements.
+    """
+    objectives = campaign.settings.criterion.traded
     space = campaign.space
     best = campaign.best
-    titles = [heading(name, each.unit) for name, each in (*space.domains.items(), *goals.items())]
+    titles = [
+        heading(name, each.unit) for name, each in (*space.domains.items(), *objectives.items())
+    ]
     rows = [["id", *titles, ""]]
     write = brief_value if noise_found(campaign) else exact
     for trial, values in zip(campaign.front, front_values(campaign), strict=True):
         cells = [*map(exact, trial.x.values()), *map(write, values.values())]
-        rows.append([str(trial.id), *cells, "balanced" * (trial == best)])
+        rows.append([str(trial.id), *cells, "balanced" if trial == best else ""])
     return rows
 
 
-def handover_lines(campaign: Campaign, advice: Recommendation[Any] | None) -> list[tuple[str, str]]:
-    """Return the design, its gain and its limits, and whether to go on."""
+def recommendation_lines(
+    campaign: Campaign, advice: Recommendation[Any] | None
+) -> list[tuple[str, str]]:
+    """Return the rows that `status` and `recommend` share, as (title, text).
+
+    They give the recommended design, its gain, its constraints, and whether to continue.
+    """
     lines = []
     if advice:
         is_short = len(campaign.space.domains) <= MOST_ON_A_LINE
@@ -359,13 +399,14 @@ def handover_lines(campaign: Campaign, advice: Recommendation[Any] | None) -> li
 
 
 def _trial_line(campaign: Campaign, trial: TrialRecord) -> str:
-    """A point of many variables is left out. `asktell trials` has it."""
+    """Return a trial on one line. A point of many variables is left out."""
     if len(trial.x) <= MOST_ON_A_LINE:
         return trial_words(campaign.settings, trial)
     return f"trial {trial.id}: {outcome_words(campaign.settings, trial)}"
 
 
 def _trials_aside(campaign: Campaign) -> list[tuple[str, str]]:
+    """Return rows for queued points, trials that cannot be judged, and trials out of range."""
     space = campaign.space
     queued = list(map(space.words, campaign.queue))
     outside = [f"trial {t.id}: {space.words(t.x)}" for t in campaign.trials if t.outside]
@@ -378,24 +419,25 @@ def _trials_aside(campaign: Campaign) -> list[tuple[str, str]]:
 
 
 def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
-    """The status as questions and answers."""
+    """Return the status as rows of (title, text)."""
     settings = campaign.settings
     best = campaign.best
     search = campaign.search
-    lines = handover_lines(campaign, recommendation(campaign))
+    lines = recommendation_lines(campaign, recommendation(campaign))
     lines.append(("Best", _trial_line(campaign, best) if best else "no feasible point yet"))
     if campaign.counted:
         lines.append(("Noise", "\n".join(noise_words(campaign))))
     lines += words_for(campaign).status_lines()
-    miss = campaign.nearest_miss
-    if miss is not None:
-        lines.append(("Blocked by", output_label(settings.outputs.at(miss.index or 0))))
-        lines.append(("Nearest miss", _trial_line(campaign, miss)))
+    closest = campaign.nearest_miss
+    if closest is not None:
+        lines.append(("Blocked by", output_label(settings.outputs.at(closest.index or 0))))
+        lines.append(("Nearest miss", _trial_line(campaign, closest)))
     bound = campaign.bound
     if bound is not None:
         lines.append(("Objective bound", with_unit(f"{bound:.9g}", settings.objective_unit)))
 
-    counts = [f"{n} {state}" for state in TrialState if (n := len(campaign.in_state(state)))]
+    by_state = {state: len(campaign.in_state(state)) for state in TrialState}
+    counts = [f"{count} {state}" for state, count in by_state.items() if count]
     evaluations = plural(sum(row["evaluations"] for row in stage_counts(campaign)), "evaluation")
     spent = f"{', '.join(counts) or 'none'} ({evaluations})"
     if settings.max_trials is not None:
@@ -406,5 +448,9 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     waiting = [f"{_trial_line(campaign, t)} for {duration(t.age)}" for t in campaign.pending]
     lines.append(("Pending", some(waiting, "\n") or "none"))
     lines += _trials_aside(campaign)
-    lines += _along_the_line(campaign) if campaign.is_one_line else _across_the_box(campaign)
+    lines += (
+        _one_variable_lines(campaign)
+        if campaign.is_one_line
+        else _several_variables_lines(campaign)
+    )
     return lines + [("Warning", text) for text in search.contradictions()]

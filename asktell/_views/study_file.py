@@ -17,19 +17,20 @@ from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.variables import Choice, Domain
 from asktell._campaign.state.options import DEFAULT_METHOD, DEFAULT_R, OPTIONS
 
+# Settings that `_plain_settings` leaves out, because they are written in a form of their own.
 _IN_TABLES = ("variables", "match", "objectives", "constraints", "candidates")
 _OF_THE_OBJECTIVE = ("maximize", "objective_label", "objective_unit")
 
 
 def _toml(value: object) -> Any:
-    """Return a value whose tables are written on one line."""
+    """Return a value for tomlkit, with every mapping in it as an inline table."""
     if isinstance(value, Mapping):
         table = tomlkit.inline_table()
         table.update({str(key): _toml(each) for key, each in value.items() if each is not None})
         return table
     if isinstance(value, list | tuple):
         return tomlkit.item([]) if not value else _array(value)
-    # In a literal string, a pattern's backslashes stand as they are.
+    # A TOML literal string shows a regular expression's backslashes without escaping them.
     is_literal = isinstance(value, str) and "\\" in value and "'" not in value
     if isinstance(value, str) and is_literal and value.isprintable():
         return tomlkit.string(value, literal=True)
@@ -44,14 +45,15 @@ def _array(values: list[Any] | tuple[Any, ...]) -> Any:
     return array.multiline(any(isinstance(each, Mapping) for each in values))
 
 
-def _used(**values: object) -> dict[str, Any]:
+def _nonempty(**values: object) -> dict[str, Any]:
+    """Return the keyword arguments that are not empty, false or zero."""
     return {key: each for key, each in values.items() if each}
 
 
 def _variable(domain: Domain) -> dict[str, Any]:
-    role = _used(unit=domain.unit, when=domain.when, given=domain.given)
+    role = _nonempty(unit=domain.unit, when=domain.when, given=domain.given)
     if not isinstance(domain, Choice):
-        scale = _used(step=domain.step, log=domain.log, prior=domain.prior)
+        scale = _nonempty(step=domain.step, log=domain.log, prior=domain.prior)
         return {"range": [domain.low, domain.high]} | scale | role
     if domain.descriptors is None:
         return {"choices": domain.values} | role
@@ -61,7 +63,7 @@ def _variable(domain: Domain) -> dict[str, Any]:
 
 
 def _constraint(constraint: Constraint) -> object:
-    """Return its text, unless that would be read as something else."""
+    """Return a constraint as text, or as a table if the text would be read back differently."""
     try:
         with collected_warnings() as warnings:
             reads_back = check_constraints([str(constraint)]) == (constraint,) and not warnings
@@ -80,21 +82,21 @@ def _match(match: Match) -> dict[str, Any]:
         table["sd"] = sd if len(sd) > 1 else sd[0]
     elif match.is_relative and not sd_text(match):
         table["sd"] = [f"{each!r}%" for each in match.arrays["percent"].numbers.tolist()]
-    return table | _used(
-        sd="sd" not in table and sd_text(match),
-        unit=match.unit,
-        at_unit=match.at_unit,
-        robust=match.robust,
-    )
+    if "sd" not in table:
+        table |= _nonempty(sd=sd_text(match))
+    return table | _nonempty(unit=match.unit, at_unit=match.at_unit, robust=match.robust)
 
 
 def _objectives(settings: Settings) -> dict[str, Any]:
-    """An objective with a name of its own is written as `objectives`, like several."""
+    """Return the study file's entries for the objectives.
+
+    A single objective that has a name is written under `objectives`, as several are.
+    """
     criterion = settings.criterion
     if criterion.data:
         return {}
     if settings.objective_label == Settings().objective_label and not criterion.traded:
-        return _used(maximize=settings.maximize, objective_unit=settings.objective_unit)
+        return _nonempty(maximize=settings.maximize, objective_unit=settings.objective_unit)
     goals = {
         name: {"goal": each.goal, "unit": each.unit} if each.unit else each.goal
         for name, each in criterion.objectives.items()
@@ -103,7 +105,7 @@ def _objectives(settings: Settings) -> dict[str, Any]:
 
 
 def _plain_settings(settings: Settings) -> dict[str, Any]:
-    """Return those that differ from their defaults."""
+    """Return the simple top-level settings that differ from their defaults."""
     defaults = {each.name: each.default for each in fields(Settings)}
     defaults |= {"method": DEFAULT_METHOD, "r": DEFAULT_R[settings.method]}
     names = [n for n in OPTIONS if n in defaults and n not in (*_IN_TABLES, *_OF_THE_OBJECTIVE)]
@@ -114,13 +116,14 @@ def _plain_settings(settings: Settings) -> dict[str, Any]:
 
 
 def _path(path: str, folder: Path) -> str:
-    """A path inside the folder is relative to it, so that the two can be moved together."""
+    """Return a path relative to `folder` if it lies inside, so that both can be moved together."""
     if is_url(path) or not Path(path).is_relative_to(folder):
         return path
     return Path(path).relative_to(folder).as_posix()
 
 
 def _run(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return the study file's [run] table, from the keyword arguments of `run`."""
     run = {"command" if key == "simulator" else key: each for key, each in options.items()}
     run.pop("outputs", None)
     run |= {key: _path(run[key], folder) for key in ("template", "logs", "folder") if key in run}
@@ -132,12 +135,14 @@ def _run(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def study_text(settings: Settings, storage: str, name: str, options: Mapping[str, Any]) -> str:
     """Return a study file for the current folder. `options` are the keywords of `run`."""
     folder = Path.cwd()
-    top = _used(storage=storage and _path(storage, folder), name=name != "default" and name)
-    top |= _used(constraints=list(map(_constraint, settings.constraints)))
+    top = _nonempty(
+        storage=_path(storage, folder) if storage else "", name="" if name == "default" else name
+    )
+    top |= _nonempty(constraints=list(map(_constraint, settings.constraints)))
     top |= _objectives(settings) | _plain_settings(settings)
-    top |= _used(candidates=list(settings.candidates or ()))
+    top |= _nonempty(candidates=list(settings.candidates or ()))
     start = settings.start if isinstance(settings.start, Mapping) else {}
-    sections = _used(
+    sections = _nonempty(
         variables={
             name: _variable(domain) | {"start": start.get(name)}
             for name, domain in (settings.variables or {}).items()

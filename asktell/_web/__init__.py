@@ -1,18 +1,36 @@
-"""The page for the bench: a client of ask and tell, on Flask and Waitress.
+"""The web page: a client of ask and tell, built on Flask and served by Waitress.
 
-    server, guard            listening, and who may come in
-    site, showing, wording   the open campaigns, what every page shares, and its words
-    edits                    merging what a user changed with what others have saved
-    screen, overview, table  the first screen: the recommendation and the table of trials
-    readings, slots, entries a trial's fields, which trial they are for, and saving them
-    bench, trials, pasting   results and batches; one finished trial; a block from a spreadsheet
-    history, undoing         the journal, and taking back the last save
-    plots                    the numbers that the browser draws
-    campaigns, steering      creating, copying, renaming and deleting a campaign; changing it
-    setup_form, setup        the texts of the set-up form; the settings that they mean
-    ranges, aims, renames    that form's variables; its outputs; its questions about new names
-    marks                    what is said at each of its fields
-    uploads, files           sheets in and out
+The modules:
 
-Only a POST changes anything. Each says what it was made for, so sending it twice is harmless.
+    server       Builds the Flask app and listens.
+    guard        Decides who may see the page and change a campaign.
+    site         Keeps the open campaigns and the caches.
+    showing      Has the helpers that every view uses.
+    wording      Words advice for the page.
+    edits        Merges a user's changes with what others have saved.
+    screen       Shows a campaign's main page.
+    overview     Works out the recommendation for the main page.
+    table        Builds the table of trials.
+    readings     Reads the fields of a trial's form.
+    slots        Identifies the trial that a form is for.
+    entries      Checks and saves the forms of trials.
+    bench        Handles the main page's forms: results, batches and queued runs.
+    trials       Shows and corrects one finished trial.
+    pasting      Places a block of cells from a spreadsheet in the table.
+    history      Shows the history, and handles Undo.
+    undoing      Finds the last save and takes it back.
+    plots        Serves the data that the browser plots.
+    campaigns    Lists, creates, copies, renames and deletes campaigns.
+    steering     Shows the set-up form and applies its changes.
+    setup_form   Fills the set-up form from the settings, and merges a submitted one.
+    setup        Turns the set-up form's texts into settings.
+    ranges       Reads that form's variables.
+    aims         Reads that form's objectives, data to match and constraints.
+    renames      Asks whether a new name in that form is a renaming.
+    marks        Collects the messages for that form's fields.
+    uploads      Imports a sheet.
+    files        Serves the downloads.
+
+Only a POST changes anything. Each form says what state it was made for, so sending it twice is
+harmless.
 """

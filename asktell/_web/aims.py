@@ -1,4 +1,4 @@
-"""What is wanted of the measurements, as a form has it: limits, objectives, and data to match."""
+"""The objectives, data to match and constraints in the set-up form."""
 
 from __future__ import annotations
 
@@ -29,10 +29,17 @@ from asktell._web.readings import wanted
 _YES_OR_NO = " (yes/no)"
 
 
-class Aim(NamedTuple):
-    """`goal` is "max", "min" or "match". `data` are typed, or else a file's `column` has them.
+class ObjectiveRow(NamedTuple):
+    """The texts of one objective's row in the set-up form.
 
-    An `sd` replaces any that those have.
+    Attributes:
+        label: The objective's name.
+        measure: Its unit.
+        goal: "max", "min" or "match".
+        data: Typed data to match. If there are none, they come from a file.
+        column: The columns of that file to read.
+        sd: A standard deviation, which replaces any that comes with the data.
+        robust: "on" if the box for a robust loss is ticked.
     """
 
     label: str = ""
@@ -44,15 +51,25 @@ class Aim(NamedTuple):
     robust: str = ""
 
     @staticmethod
-    def of(name: str, aim: Objective | Match) -> Aim:
-        if not isinstance(aim, Match):
-            return Aim(name, aim.unit, aim.goal)
-        return Aim(name, aim.unit, "match", sd=sd_text(aim), robust="on" if aim.robust else "")
+    def of(name: str, objective: Objective | Match) -> ObjectiveRow:
+        """Return the row that shows a stored objective, or stored data to match."""
+        if not isinstance(objective, Match):
+            return ObjectiveRow(name, objective.unit, objective.goal)
+        return ObjectiveRow(
+            name,
+            objective.unit,
+            "match",
+            sd=sd_text(objective),
+            robust="on" if objective.robust else "",
+        )
 
     def match(
         self, place: int, marks: Marks, known: Objective | Match | None, file: File | None
     ) -> Match | None:
-        """Return the data of the row at a place, or None if it has a mistake."""
+        """Return the data to match of row number `place`, or None if the row has a mistake.
+
+        `known` is what the campaign has under this name so far.
+        """
         match = None
         with marks.at(f"file-{place}" if file else f"data-{place}"):
             match, words = self._data(known, file)
@@ -86,8 +103,8 @@ class Aim(NamedTuple):
         return in_unit(known, self.measure), ""
 
 
-def aims(
-    rows: Mapping[int, Aim],
+def read_objectives(
+    rows: Mapping[int, ObjectiveRow],
     marks: Marks,
     known: Mapping[str, Objective | Match],
     files: Mapping[str, File],
@@ -96,7 +113,9 @@ def aims(
     is_matching = next(iter(rows.values())).goal == "match"
     found: dict[str, Objective | Match | None] = {}
     for k, row in rows.items():
-        name = row.label or ("" if is_matching or len(rows) > 1 else OBJECTIVE)
+        name = row.label
+        if not name and not is_matching and len(rows) == 1:
+            name = OBJECTIVE
         if not name or name in found:
             marks.wrong(f"label-{k}", "each objective needs a name of its own.")
         elif (row.goal == "match") != is_matching:
@@ -106,21 +125,27 @@ def aims(
         else:
             with marks.at(f"measure-{k}"):
                 found[name] = Objective(row.goal, unit=row.measure)
-    sound = {name: each for name, each in found.items() if each is not None}
-    return {"match" if is_matching else "objectives": sound} if sound else {}
+    valid = {name: each for name, each in found.items() if each is not None}
+    setting = "match" if is_matching else "objectives"
+    return {setting: valid} if valid else {}
 
 
 def _needs_asking(line: str) -> bool:
+    """Return whether a line might be a limit in words, and so is not plainly a check's name."""
     return looks_like_a_limit(line) or lacks_its_number(line)
 
 
 def limit_line(limit: Constraint) -> str:
+    """Return a constraint as a line of the form, which `limit_in` reads back as the same."""
     is_unclear = limit.relation == CHECK and _needs_asking(limit.name)
     return f"{limit}{_YES_OR_NO}" if is_unclear else str(limit)
 
 
 def limit_in(line: str) -> Constraint:
-    """Read one line, in symbols or in words. What is unclear is asked."""
+    """Read a constraint from one line, in symbols or in words.
+
+    If the line could be either a limit or a yes/no check, raise an error that asks which.
+    """
     given: str | Constraint | None = line
     check = re.fullmatch(r"(?i)(.+?) *\(yes */ *no\)", line)
     if check:
@@ -140,7 +165,7 @@ def limit_in(line: str) -> Constraint:
 
 
 def limit_words(limit: Constraint) -> str:
-    """Return how a line was understood."""
+    """Return a sentence that tells the user how a constraint was understood."""
     if limit.relation == CHECK:
         return f"“{limit.name}” is a yes/no check."
     return f"“{limit.name}” must be {with_unit(wanted(limit), limit.unit)}."

@@ -1,4 +1,4 @@
-"""The forms of the first screen: results, a batch, and a run to confirm a setting."""
+"""Handle the forms of the main page: save results, plan a batch, and queue or drop a trial."""
 
 from __future__ import annotations
 
@@ -26,10 +26,13 @@ routes = Blueprint("bench", __name__)
 
 
 def _reserve_next(optimizer: AnyOptimizer) -> None:
-    """So that it cannot change while it is being run. The result is safe whatever happens here."""
+    """Hand out the next trial, so that its point cannot change while someone runs it.
+
+    The result before it is already saved, so a storage error here is only a warning.
+    """
 
     def wanted(campaign: Campaign) -> int:
-        return int(not (campaign.pending or campaign.space.given))
+        return 0 if campaign.pending or campaign.space.given else 1
 
     try:
         with session_of(optimizer).write(asks=wanted) as draft:
@@ -57,7 +60,11 @@ def _saved_words(campaign: Campaign, trials: Sequence[TrialRecord]) -> list[str]
 def save_form(
     optimizer: AnyOptimizer, show_again: Callable[[Refusal], str], *, finds_row: bool = False
 ) -> ResponseReturnValue:
-    """Save the trials of any form: the table, a phone's card, or a correction."""
+    """Save the trials of any form: the table, a phone's card, or a correction.
+
+    If that is refused, `show_again` renders the form with what was typed. With `finds_row`, the
+    next page scrolls to the first saved trial.
+    """
     session = session_of(optimizer)
     sure = request.form.get("sure", "")
     entries: list[Entry] = []
@@ -92,7 +99,7 @@ def tell(optimizer: AnyOptimizer) -> ResponseReturnValue:
 @routes.post("/drop")
 @with_campaign
 def drop(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """Withdraw planned trials. One that has got values or a result meanwhile stays."""
+    """Withdraw planned trials. One that has received values or a result meanwhile is kept."""
     dropped = []
     kept = []
     with session_of(optimizer).write() as draft:
@@ -110,8 +117,8 @@ def drop(optimizer: AnyOptimizer) -> ResponseReturnValue:
     return done(lines)
 
 
-def _holding(campaign: Campaign) -> tuple[Hold, int]:
-    """Return what a batch is to share, and how many of the trials that wait share it already."""
+def _requested_hold(campaign: Campaign) -> tuple[Hold, int]:
+    """Return the values that the form holds for a batch, and how many pending trials have them."""
     form = request.form
     domains = campaign.space.domains
     typed = {name: form.get(f"fixed:{name}", "").strip() for name in campaign.space.free}
@@ -121,8 +128,10 @@ def _holding(campaign: Campaign) -> tuple[Hold, int]:
     def sharing(levels: dict[str, Any]) -> list[TrialRecord]:
         return [trial for trial in campaign.by_hand if levels.items() <= trial.x.items()]
 
-    for first in sharing(fixed)[:1]:
-        fixed = fixed | {name: first.x[name] for name in same}
+    waiting = sharing(fixed)
+    if waiting:
+        # A trial that is already waiting settles the values that the batch must share.
+        fixed = fixed | {name: waiting[0].x[name] for name in same}
         same = []
     return Hold(fixed, same), len(sharing(fixed))
 
@@ -130,26 +139,26 @@ def _holding(campaign: Campaign) -> tuple[Hold, int]:
 @routes.post("/batch")
 @with_campaign
 def batch(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """Make up the trials that wait to so many, which is why a second click adds none."""
+    """Plan trials until the requested number are pending, so that a second click adds none."""
     session = session_of(optimizer)
 
     def lacking(campaign: Campaign) -> int:
-        return max(size - _holding(campaign)[1], 0)
+        return max(size - _requested_hold(campaign)[1], 0)
 
     try:
         size = checks.whole(request.form.get("size", type=int), "a batch", 1, checks.MAX_BATCH)
-        with session.write(asks=lacking, hold=_holding(session.campaign)[0]) as draft:
-            draft.ask_batch(lacking(draft), hold=_holding(draft)[0])
+        with session.write(asks=lacking, hold=_requested_hold(session.campaign)[0]) as draft:
+            draft.ask_batch(lacking(draft), hold=_requested_hold(draft)[0])
     except InvalidArgumentError as error:
         return screen(session, problem=error), 422
-    more = " The budget or the search allows no more for now." * bool(lacking(draft))
+    more = " The budget or the search allows no more for now." if lacking(draft) else ""
     return done([f"{plural(len(draft.by_hand), 'trial')} to do.{more}"])
 
 
 @routes.post("/queue")
 @with_campaign
 def queue(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """Hand out a point at once, whatever the budget, so that it has a row to type into."""
+    """Hand out a trial at a given point, regardless of the budget, so that it has a row."""
     with session_of(optimizer).write() as draft:
         x = sent_point(draft, request.form.get("x", ""))
         waiting = (trial for trial in draft.by_hand if trial.x == x)

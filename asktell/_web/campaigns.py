@@ -1,4 +1,4 @@
-"""The list of campaigns, on which they are created, copied, renamed and deleted."""
+"""The page that lists the campaigns, and the forms to create, copy, rename and delete them."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ routes = Blueprint("campaigns", __name__)
 
 
 class Summary(NamedTuple):
+    """A campaign's row in the list."""
+
     name: str
     results: int
     to_do: int
@@ -41,7 +43,7 @@ class Summary(NamedTuple):
 def _summary(campaign: Campaign) -> Summary:
     pending = len(campaign.pending)
     results = len(campaign.trials) - pending - len(campaign.in_state(TrialState.DISCARDED))
-    began = "".join(f"{trial.asked_at.astimezone():%Y-%m-%d}" for trial in campaign.trials[:1])
+    began = f"{campaign.trials[0].asked_at.astimezone():%Y-%m-%d}" if campaign.trials else ""
     changed = f"{campaign.last_event.time.astimezone():%Y-%m-%d %H:%M}"
     return Summary(campaign.name, results, pending, began, changed)
 
@@ -65,8 +67,8 @@ def listing() -> ResponseReturnValue:
     return _page(FormState(unchanged(blank_form() | {"name": name})), messages=messages)
 
 
-def _rehearsed(name: str, state: FormState) -> AnyOptimizer | None:
-    """Return the form's campaign in memory, if it has got so far, and mark any mistakes."""
+def _build_in_memory(name: str, state: FormState) -> AnyOptimizer | None:
+    """Build the form's campaign in memory, and mark any mistakes. Return None if that fails."""
     setup = Setup(state.merged.texts, request.form, state.sent_files(), None, state.marks)
     given = setup.settings()
     state.list_choices = setup.list_choices
@@ -84,7 +86,7 @@ def _rehearsed(name: str, state: FormState) -> AnyOptimizer | None:
 
 
 def _is_there_already(name: str, new: AnyOptimizer) -> bool:
-    """A second click finds the campaign that the first has made."""
+    """Return whether the stored campaign is the same as `new`, as after a double click."""
     with site().opened(name) as old:
         return old.settings == new.settings and not old.trials
 
@@ -95,7 +97,7 @@ def create() -> ResponseReturnValue:
     seen_name = seen_in(request.form).get("name", "")
     state = FormState(SentForm(request.form, blank_form() | {"name": seen_name}).merged)
     with collected_warnings() as g.warnings:
-        new = _rehearsed(name, state)
+        new = _build_in_memory(name, state)
     is_taken = name in site().names()
     if is_taken and not (new and _is_there_already(name, new)):
         state.marks.wrong("name", "there is a campaign of that name already.")
@@ -151,7 +153,7 @@ def give_name(optimizer: AnyOptimizer, action: str) -> ResponseReturnValue:
 @routes.post("/delete")
 @with_campaign
 def delete(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """Only what the user was told of is deleted."""
+    """Delete the campaign, unless it has changed since the user saw the confirmation page."""
     session = session_of(optimizer)
     with session.transaction(write=True) as transaction:
         campaign = session.campaign

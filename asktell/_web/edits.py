@@ -16,18 +16,23 @@ from attrs import frozen
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._web.site import stamp
 
-# The answer to a conflict is sent under this, followed by the field's key.
+# The answer to a conflict is sent under this prefix, followed by the field's key.
 KEEP = "keep:"
 _THEIRS = "theirs"
 
 
 class Conflict(NamedTuple):
+    """The user's text and the stored text of a field that two people have changed."""
+
     mine: str
     theirs: str
 
     @property
     def answer(self) -> str:
-        """The answer that keeps the user's text. It overrules only the text that was shown."""
+        """The form value that keeps the user's text.
+
+        It includes a hash of the other text, so it does not overrule a later change.
+        """
         return f"mine {stamp(self.theirs)}"
 
 
@@ -37,7 +42,7 @@ class Merged:
 
     Attributes:
         texts: The user's text where they changed it, and otherwise the stored one.
-        seen: What the form says was seen, if it is shown again.
+        seen: The value of `seen` to put in the form if it is shown again.
         changed: The fields whose text is not the stored one.
         conflicts: Of those, the ones that someone else has changed too.
         gone: What the user typed into fields that no longer exist.
@@ -55,6 +60,7 @@ class Merged:
 
 
 def unchanged(stored: Mapping[str, str]) -> Merged:
+    """Return a form that shows the stored texts, with no edits."""
     return Merged(dict(stored), dict(stored))
 
 
@@ -69,6 +75,7 @@ def tidy(text: str) -> str:
 
 
 def seen_in(form: Mapping[str, str]) -> dict[str, str]:
+    """Return the texts that a submitted form had when it was shown."""
     try:
         seen = json.loads(form["seen"])
     except (KeyError, ValueError, RecursionError):
@@ -79,6 +86,7 @@ def seen_in(form: Mapping[str, str]) -> dict[str, str]:
 
 
 def changes_in(typed: Mapping[str, str], seen: Mapping[str, str]) -> dict[str, str]:
+    """Return the typed texts that differ from those that were shown."""
     return {k: tidy(text) for k, text in typed.items() if tidy(text) != tidy(seen.get(k, ""))}
 
 
@@ -92,6 +100,9 @@ def merge(
     """Merge three versions of a form's fields. A field that is not `typed` is unchanged.
 
     Args:
+        typed: The texts that the user submitted.
+        seen: The texts that the form had when it was shown.
+        stored: The texts for what is on record now.
         answers: The form's answers to conflicts that it was shown with.
         as_stored: Gives a field's text as it would be shown once saved, such as 2.7 for "2,7".
     """

@@ -1,4 +1,4 @@
-"""Trials as forms to type into, and the saving of those forms."""
+"""Build, check and save the forms in which the results of trials are typed."""
 
 from __future__ import annotations
 
@@ -27,19 +27,28 @@ from asktell._web.readings import (
     VALUE,
     FormReader,
     Readings,
-    doubts,
+    confirmation_stamp,
 )
 from asktell._web.slots import Slot
 
 # The statuses of a trial that has ended, and does not count as a result.
 _WITHHELD = (FAILED, NOT_RUN, DISCARDED)
-# An answer to a conflict: the user's values are a further trial, whose id follows.
+# The prefix of the answer to a conflict that saves the user's values as a new trial. The new
+# trial's id follows it.
 _FURTHER_TRIAL = "further "
 
 
 @frozen
 class Entry:
-    """One trial's form. `typed` has the user's own changes, and `ruled_out` any reason for that."""
+    """One trial's form.
+
+    Attributes:
+        slot: The trial that the form is for.
+        merged: The user's texts, merged with what is on record.
+        readings: The values that those texts mean, and the message at each field.
+        typed: Only the fields that the user changed.
+        ruled_out: Why the settings no longer allow this pending trial's point, or "".
+    """
 
     slot: Slot
     merged: Merged
@@ -49,7 +58,13 @@ class Entry:
 
 
 class Refusal(Exception):
-    """Nothing was saved, and these entries are to be shown again. `sure` confirms their doubts."""
+    """Raised when nothing was saved, and the entries must be shown again.
+
+    Attributes:
+        entries: The forms to show, with what was typed.
+        status: The HTTP status of the response.
+        sure: The stamp that the form must send back to confirm its questionable values.
+    """
 
     def __init__(self, entries: Sequence[Entry], why: str, status: int, sure: str = "") -> None:
         super().__init__(why)
@@ -67,7 +82,7 @@ def _entry(reader: FormReader, slot: Slot, merged: Merged, typed: Mapping[str, s
 
 
 def blank_entries(campaign: Campaign, slots: Sequence[Slot]) -> list[Entry]:
-    """Return trials as they are on record."""
+    """Return a form for each slot, showing what is on record and no edits."""
     reader = FormReader(campaign)
     return [
         _entry(reader, slot, unchanged(reader.stored(slot.x, slot.trial(campaign))), {})
@@ -76,26 +91,28 @@ def blank_entries(campaign: Campaign, slots: Sequence[Slot]) -> list[Entry]:
 
 
 def _as_further_trial(reader: FormReader, slot: Slot, typed: Mapping[str, str]) -> Entry:
+    """Return a form that applies what the user typed to a new trial at the slot's point."""
     stored = reader.stored(slot.x, slot.trial(reader.campaign))
     merged = merge(typed, reader.stored(slot.x, None), stored, {}, reader.as_stored)
     return _entry(reader, slot, merged, typed)
 
 
 def _further_id(form: Mapping[str, str]) -> int | None:
+    """Return the new trial's id if a conflict was answered with "keep both", or else None."""
     for key, answer in form.items():
         if key.startswith(KEEP) and answer.startswith(_FURTHER_TRIAL):
             text = answer.removeprefix(_FURTHER_TRIAL)
-            return checks.whole(
-                int(text[:9]) if text.isdecimal() else 0, "id", 1, checks.MAX_TRIALS
-            )
+            number = int(text[:9]) if text.isdecimal() else 0
+            return checks.whole(number, "id", 1, checks.MAX_TRIALS)
     return None
 
 
 def sent_entry(reader: FormReader, form: Mapping[str, str]) -> Entry:
+    """Return one trial's submitted form, merged with what is on record."""
     slot = Slot.sent(reader.campaign, form)
     seen = seen_in(form)
     fields = {k: text for k, text in form.items() if k.startswith((VALUE, USED, NOTE, STATUS))}
-    # A variable that is left blank is as it was.
+    # A variable that is left blank keeps its value.
     fields = {k: text for k, text in fields.items() if text.strip() or not k.startswith(USED)}
     typed = changes_in(fields, seen)
     if typed.get(STATUS, DONE) not in (TO_DO, DONE, RETRY, *_WITHHELD):
@@ -130,7 +147,8 @@ def sent_entries(campaign: Campaign, form: MultiDict[str, str]) -> list[Entry]:
         return [sent_entry(reader, form.to_dict())]
     for name, text in form.items():
         key, _, rest = name.partition("/")
-        rows.get(key, {})[rest] = text
+        if key in rows:
+            rows[key][rest] = text
     entries = (sent_entry(reader, fields) for fields in rows.values())
     return [entry for entry in entries if entry.typed]
 
@@ -139,8 +157,8 @@ def _has_new_values(entry: Entry) -> bool:
     return any(key.startswith((VALUE, USED)) for key in entry.merged.changed)
 
 
-def _answer(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
-    """Save a pending trial. One that lacks a value keeps what it has, and stays to be done."""
+def _save_pending(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
+    """Save a pending trial. If a needed value is missing, keep the others and leave it pending."""
     readings = entry.readings
     status = readings.status.text
     result = readings.result(draft, trial)
@@ -160,19 +178,19 @@ def _answer(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
     return draft.find(trial)
 
 
-def _counts_anew(entry: Entry) -> bool:
-    """Return whether an ended trial is to get another result."""
+def _gets_new_result(entry: Entry) -> bool:
+    """Return whether the form gives a finished trial a new result."""
     is_changed = _has_new_values(entry) or STATUS in entry.merged.changed
     return is_changed and entry.readings.status.text in (DONE, TO_DO)
 
 
-def _correct(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
+def _save_finished(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
     """Save a trial that has ended."""
     readings = entry.readings
     status = readings.status.text
     result = readings.result(draft, trial)
     note = readings.note.text
-    if _counts_anew(entry):
+    if _gets_new_result(entry):
         corrected = draft.correct(trial, result, readings.x, note)
         if corrected.state is TrialState.FAILED:
             raise InvalidArgumentError("a result needs finite values.", code=Code.OUT_OF_RANGE)
@@ -197,7 +215,10 @@ def _correct(draft: Draft, trial: TrialRecord, entry: Entry) -> TrialRecord:
 
 
 def _refuse_stale(campaign: Campaign, entries: Sequence[Entry], sure: str) -> None:
-    """Offer the entries whose trials are not there as new trials."""
+    """Raise a `Refusal` if an entry's trial no longer exists, or its id has gone to another.
+
+    The refusal shows those entries again with new ids, so that they can be saved as new trials.
+    """
     free = [entry for entry in entries if entry.slot.trial(campaign) is None]
     ids = range(len(campaign.trials) + 1, len(campaign.trials) + 1 + len(free))
     stale = [e for e, k in zip(free, ids, strict=True) if e.slot.asked or e.slot.id != k]
@@ -219,9 +240,9 @@ def _check(campaign: Campaign, entries: Sequence[Entry], confirmed: str) -> None
     for entry in entries:
         trial = entry.slot.trial(campaign)
         has_ended = trial is not None and trial.state is not TrialState.PENDING
-        if has_ended and _counts_anew(entry) and not entry.merged.conflicts:
+        if has_ended and _gets_new_result(entry) and not entry.merged.conflicts:
             entry.readings.require_all()
-    sure = doubts(entry.readings for entry in entries)
+    sure = confirmation_stamp(entry.readings for entry in entries)
     gone = [
         f"{key.partition(':')[2]} = {text} for trial {entry.slot.id}"
         for entry in entries
@@ -244,17 +265,22 @@ def _check(campaign: Campaign, entries: Sequence[Entry], confirmed: str) -> None
 
 
 def save_entries(draft: Draft, entries: Sequence[Entry], confirmed: str) -> list[TrialRecord]:
-    """Save all entries, or raise a `Refusal`. `confirmed` is the stamp of the doubts accepted."""
+    """Save all entries and return their trials, or raise a `Refusal`.
+
+    `confirmed` is the stamp of the questionable values that the user has confirmed.
+    """
     _check(draft, entries, confirmed)
     saved: list[TrialRecord] = []
     for entry in entries:
         if not entry.merged.changed:
             # What was typed is on record already, as after a second click.
-            saved += filter(None, [entry.slot.trial(draft)] if entry.typed else [])
+            recorded = entry.slot.trial(draft)
+            if recorded and entry.typed:
+                saved.append(recorded)
             continue
         trial = entry.slot.take(draft)
         assert trial
-        save = _answer if trial.state is TrialState.PENDING else _correct
+        save = _save_pending if trial.state is TrialState.PENDING else _save_finished
         try:
             saved.append(save(draft, trial, entry))
         except InvalidArgumentError as error:

@@ -1,4 +1,4 @@
-"""What can be downloaded: sheets with the table's columns, and the report."""
+"""The downloads: the trials as a sheet with the table's columns, and the report."""
 
 from __future__ import annotations
 

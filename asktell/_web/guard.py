@@ -11,7 +11,7 @@ from flask import Response, request
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' "
-    # Plotly adds its rules to an empty style element, and this is the hash of nothing.
+    # Plotly adds its rules to an empty style element, and this is the empty string's hash.
     "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
     "img-src 'self' data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; "
     "base-uri 'none'",
@@ -34,11 +34,12 @@ def _address(host: str) -> IPv4Address | IPv6Address | None:
 
 
 def is_loopback(host: str) -> bool:
-    return host == "localhost" or bool((address := _address(host)) and address.is_loopback)
+    address = _address(host)
+    return host == "localhost" or (address is not None and address.is_loopback)
 
 
 class Guard:
-    """For a page that listens on `host`."""
+    """Checks each request's host name, token and origin, for a page that listens on `host`."""
 
     def __init__(self, token: str, host: str, *, read_only: bool) -> None:
         self.token = token
@@ -46,9 +47,11 @@ class Guard:
         self.read_only = read_only
 
     def _is_ours(self, header: str) -> bool:
-        """Another site can point its own name here, but it cannot go by an address.
+        """Return whether a Host header names this server.
 
-        The port may be any, as it is through an SSH tunnel.
+        This prevents DNS rebinding: another site can point its own name at this machine, but cannot
+        make a browser send an IP address as its host. Any port is accepted, since an SSH tunnel may
+        change it.
         """
         match = re.fullmatch(r"(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?", header.lower())
         if not match:
@@ -60,6 +63,7 @@ class Guard:
         return bool(_address(name)) or name in (self._host, own, f"{own}.local")
 
     def _refusal(self) -> str:
+        """Return why the current request is refused, or "" if it is allowed."""
         host = request.headers.get("Host", "")
         given = request.path.split("/")[1]
         if not self._is_ours(host):
@@ -71,11 +75,15 @@ class Guard:
         is_own = request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
         if not is_own or request.headers.get("Origin", f"//{host}").partition("//")[2] != host:
             return "A form from another site is refused."
-        return "This page is read-only." * self.read_only
+        return "This page is read-only." if self.read_only else ""
 
     def check(self) -> Response | None:
-        """A refusal is bare text, since every link on a page would give the token away."""
-        return Response(why, 403, mimetype="text/plain") if (why := self._refusal()) else None
+        """Return a 403 response if the request is refused, or else None.
+
+        The response is plain text, since every link on a page would reveal the token.
+        """
+        why = self._refusal()
+        return Response(why, 403, mimetype="text/plain") if why else None
 
     def add_headers(self, response: Response) -> Response:
         response.headers.update(_HEADERS)

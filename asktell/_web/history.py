@@ -1,8 +1,9 @@
-"""Every change ever made, and taking the last one back."""
+"""The history page, and the Undo button."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
@@ -19,7 +20,7 @@ from asktell._web.undoing import last_save, take_back_last_save
 from asktell._web.wording import PAGE
 
 routes = Blueprint("history", __name__)
-_PAGE = 200
+_ROWS_PER_PAGE = 200
 _ACTIONS = {
     "create": "Campaign created",
     "reconfigure": "Set-up changed",
@@ -43,21 +44,23 @@ _ACTIONS = {
 }
 
 
+def _values_text(values: Mapping[str, Any]) -> str:
+    texts = {name: cell_text(value) for name, value in values.items()}
+    return ", ".join(f"{name} = {text}" for name, text in texts.items() if text)
+
+
 def _cells(campaign: Campaign, event: EventRecord) -> list[str]:
     settings = campaign.settings
     x = event.x if isinstance(event.x, Mapping) else {settings.x_label: event.x}
     told = {settings.objective_label if n == OBJECTIVE else n: v for n, v in event.measured.items()}
-    values = (
-        ", ".join(f"{name} = {text}" for name, value in each.items() if (text := cell_text(value)))
-        for each in (x, told)
-    )
     note = printable("; ".join(each.words(PAGE) for each in event.changes) or event.note)
     what = _ACTIONS.get(event.action, event.action)
     return [
         f"{event.time.astimezone():%Y-%m-%d %H:%M}",
         what,
         cell_text(event.trial),
-        *values,
+        _values_text(x),
+        _values_text(told),
         note,
     ]
 
@@ -70,7 +73,7 @@ def history(optimizer: AnyOptimizer) -> ResponseReturnValue:
     with session.transaction(write=False) as transaction:
         events = [each for each in transaction.events() if number in (None, each.trial)]
     end = max(min(request.args.get("last", len(events), type=int), len(events)), 0)
-    start = max(end - _PAGE, 0)
+    start = max(end - _ROWS_PER_PAGE, 0)
     rows = [_cells(session.campaign, event) for event in reversed(events[start:end])]
     overview = site().overview(session)
     return render_template("history.html", rows=rows, older=start, number=number, overview=overview)
@@ -79,7 +82,7 @@ def history(optimizer: AnyOptimizer) -> ResponseReturnValue:
 @routes.post("/undo")
 @with_campaign
 def take_back(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """The form names the save that it offered, so a second click takes back no other."""
+    """Undo the last save. The form names that save, so a second click undoes no other."""
     with session_of(optimizer).write_with_transaction() as (draft, transaction):
         journal = transaction.events()
         last = last_save(draft, journal)

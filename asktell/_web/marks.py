@@ -1,4 +1,4 @@
-"""What is said at each field of the set-up form."""
+"""The mistakes, explanations and questions that are shown at the set-up form's fields."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from asktell._web.site import stamp
 
 
 class Question(NamedTuple):
-    """The `answers` are the values and the words of the buttons that are sent under `key`."""
+    """A multiple-choice question.
+
+    `answers` has the value and the label of each radio button. The chosen value is sent under
+    `key`.
+    """
 
     key: str
     text: str
@@ -20,7 +24,13 @@ class Question(NamedTuple):
 
 
 class Marks:
-    """By field: the `mistakes`, how a text was `understood`, and any `questions` about it."""
+    """The messages for the set-up form, each by the name of its field.
+
+    Attributes:
+        mistakes: What is wrong with a field. The key "" is for the form as a whole.
+        understood: How a field's text was read, for the user to check.
+        questions: What the user must answer about a field.
+    """
 
     def __init__(self) -> None:
         self.mistakes: dict[str, str] = {}
@@ -28,17 +38,22 @@ class Marks:
         self.questions: dict[str, list[Question]] = {}
 
     def wrong(self, field: str, why: object) -> None:
+        """Add a mistake to a field, unless the field has that mistake already."""
         lines = [*self.mistakes.get(field, "").splitlines(), str(why)]
         self.mistakes[field] = "\n".join(dict.fromkeys(lines))
 
     @contextmanager
     def at(self, field: str, others: Mapping[str, str] | None = None) -> Iterator[None]:
-        """Mark a mistake in this block, and go on. `others` are fields by an error's own."""
+        """Catch a ValueError in the block, and mark it as a mistake at `field`.
+
+        If the error's own `field` is a key of `others`, it is marked at the form field given there.
+        """
         try:
             yield
         except ValueError as error:
-            own = error.field if isinstance(error, AskTellError) else None
-            self.wrong((others or {}).get(own or "", field), error)
+            if others and isinstance(error, AskTellError):
+                field = others.get(error.field or "", field)
+            self.wrong(field, error)
 
     @property
     def has_open_questions(self) -> bool:
@@ -46,5 +61,5 @@ class Marks:
 
     @property
     def review(self) -> str:
-        """A stamp of all that was understood, if the user has anything to check."""
+        """A hash of everything in `understood`, or "" if the user has nothing to check."""
         return stamp(sorted(self.understood.items())) if self.understood else ""

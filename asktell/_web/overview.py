@@ -1,4 +1,4 @@
-"""What takes the model or the journal to say: the recommendation, the marks, and what to undo."""
+"""The parts of the main page that need the surrogate model or the history, and so are cached."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from asktell._campaign.trials.words import trial_words
 from asktell._campaign.values import Value
 from asktell._views import advice as words
 from asktell._views.constraints import constraint_table
-from asktell._views.criteria import to_the_doubt
+from asktell._views.criteria import rounded_to_interval
 from asktell._views.handover import gain_words
 from asktell._views.status import heading
 from asktell._web.undoing import LastSave, last_save
@@ -59,18 +59,20 @@ class Verdict(NamedTuple):
 
 
 class Overview(NamedTuple):
-    """What the first screen says above the table.
+    """What the main page shows above the table of trials.
 
     Attributes:
+        variables: A row for each variable of the recommendation.
+        outcomes: A row for each output that is predicted there.
         given: The values of the context variables that the recommendation is for, in words.
         gain: How the recommendation compares with the start.
         margins: A table of the limits at the recommendation, if there are any.
-        outliers: The indexes of the suspected values, by trial.
+        outliers: The indexes of the outputs that look like outliers, by trial id.
     """
 
     verdict: Verdict
     x: Point | None
-    settings: list[Line]
+    variables: list[Line]
     outcomes: list[Line]
     given: str
     gain: list[str]
@@ -85,24 +87,29 @@ class Overview(NamedTuple):
 
 
 def level_words(value: Value | str | None) -> str:
+    """Return a value as the page writes it."""
     return PAGE.value(value)
 
 
 def outputs(settings: Settings) -> list[tuple[str, str, Constraint | None]]:
-    """Return the name, the title and any limit of each output that has a model, the aims first."""
+    """Return the name, title and any constraint of each modelled output, objectives first."""
     limits = {each.name: each for each in settings.constraints}
-    aims = {name: each.unit for name, each in settings.criterion.objectives.items()}
-    found = [(name, heading(name, unit), look_up(name, limits)) for name, unit in aims.items()]
-    rest = (each for each in limits.values() if each not in [limit for *_, limit in found])
+    objectives = {name: each.unit for name, each in settings.criterion.objectives.items()}
+    found = [
+        (name, heading(name, unit), look_up(name, limits)) for name, unit in objectives.items()
+    ]
+    on_objectives = [limit for _, _, limit in found]
+    rest = (each for each in limits.values() if each not in on_objectives)
     return found + [(each.name, heading(each.name, each.unit), each) for each in rest]
 
 
 def expected(title: str, limit: Constraint | None, prediction: Prediction) -> Line:
+    """Return the row that shows a prediction, with its 90% interval."""
     if math.isnan(prediction.value):
         return Line(title, "not known")
     if limit and limit.relation == CHECK:
         return Line(title, f"{prediction.value:.0%} likely")
-    value, low, high = to_the_doubt(prediction)
+    value, low, high = rounded_to_interval(prediction)
     if math.isinf(prediction.high - prediction.low):
         return Line(title, f"{'over' if prediction.high > prediction.value else 'under'} {value}")
     if low == high:
@@ -111,23 +118,26 @@ def expected(title: str, limit: Constraint | None, prediction: Prediction) -> Li
 
 
 def has_enough_trials(campaign: Campaign) -> bool:
-    """With fewer trials than would fix a plane, the model has only its prior to show."""
+    """Return whether the model's predictions are worth showing.
+
+    That takes more trials than determine a plane. With fewer, the model mostly shows its prior.
+    """
     return len(campaign.counted) > len(campaign.space.free) + 1
 
 
-def _settings(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
+def _variable_lines(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
     for name, level in advice.x.items():
         title = heading(name, campaign.space.domains[name].unit)
         if name in campaign.space.given:
             continue
         if level is not None and campaign.settings.criterion.data:
             value, _, error = with_error(level, advice.errors.get(name, 0.0)).partition(" ± ")
-            yield Line(title, value, error and f"± {error}")
+            yield Line(title, value, f"± {error}" if error else "")
         elif level is not None:
             yield Line(title, level_words(level))
 
 
-def _outcomes(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
+def _output_lines(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
     settings = campaign.settings
     own = {settings.objective_label: Prediction(advice.value, advice.low, advice.high)}
     predictions = {**predict(campaign, advice.x), **own, **advice.objectives}
@@ -151,6 +161,7 @@ def _verdict(campaign: Campaign) -> Verdict:
 
 
 def _facts(campaign: Campaign) -> Iterator[str]:
+    """Yield the remarks that go below the recommendation."""
     settings = campaign.settings
     miss = campaign.nearest_miss
     if miss:
@@ -178,7 +189,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord]) -> Overview:
             outliers.setdefault(trial.id, set()).add(noise.output.index)
     margins = []
     if advice and campaign.settings.constraints:
-        # The values stand in the recommendation itself.
+        # The column of values is dropped, since the recommendation's own table has them.
         table = constraint_table(campaign.settings, advice)
         margins = without_empty_columns([[limit, *rest] for limit, _, *rest in table])
     caveats = words.caveats(campaign, advice) if advice else []
@@ -187,8 +198,8 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord]) -> Overview:
     return Overview(
         verdict=_verdict(campaign),
         x=advice.x if advice else None,
-        settings=list(_settings(campaign, advice)) if advice else [],
-        outcomes=list(_outcomes(campaign, advice)) if advice else [],
+        variables=list(_variable_lines(campaign, advice)) if advice else [],
+        outcomes=list(_output_lines(campaign, advice)) if advice else [],
         given=campaign.space.words(campaign.context),
         gain=gain_words(campaign, advice).splitlines() if advice else [],
         margins=margins,

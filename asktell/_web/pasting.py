@@ -62,6 +62,7 @@ def _key(columns: Columns, text: str) -> str:
 
 
 def _titled_keys(columns: Columns, titles: Sequence[str]) -> list[str]:
+    """Return the field key of each column, and refuse two titles that mean the same."""
     keys = [_key(columns, title) if title else "" for title in titles]
     for title, key in zip(titles, keys, strict=True):
         found = columns.title(title)
@@ -87,9 +88,12 @@ def _fields(line: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
             text = FAILED
         if key == STATUS:
             state = state_in(text)
-            # A status that is not understood is kept as a note.
-            key, text = (NOTE, text) if state is None else (STATUS, state)
-            if key == STATUS and text not in (FAILED, NOT_RUN, DISCARDED):
+            if state is None:
+                # A status that is not understood is kept as a note.
+                key = NOTE
+            elif state in (FAILED, NOT_RUN, DISCARDED):
+                text = state
+            else:
                 continue
         # Columns of replicates share a field.
         fields[key] = f"{fields[key]}; {text}" if key in fields and key != STATUS else text
@@ -101,7 +105,7 @@ def _fields(line: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
 
 
 def _slot_at(reader: FormReader, slots: Sequence[Slot], fields: dict[str, str]) -> Slot:
-    """Return the first of some trials that has a row's values of the variables."""
+    """Return the first slot whose point has the variables' values that a row gives."""
     wanted = {k: reader.as_stored(k, text) for k, text in fields.items() if k.startswith(USED)}
     for slot in slots:
         if wanted.items() <= reader.stored(slot.x, None).items():
@@ -113,10 +117,11 @@ def _slot_at(reader: FormReader, slots: Sequence[Slot], fields: dict[str, str]) 
 def placed(
     campaign: Campaign, text: str, slots: Sequence[Slot], first: int, keys: Sequence[str]
 ) -> Iterator[Cell]:
-    """Yield the cells of a block, for the trials in `slots`.
+    """Yield the cells of a pasted block, each with the trial in `slots` and the field it goes to.
 
-    Titles place its columns, and trial numbers or the variables' values its rows. Without those, it
-    begins at the `first` of the slots, and its columns have the `keys`.
+    If the block has titles, they identify its columns, and trial ids or the variables' values
+    identify its rows. Otherwise its first row goes to `slots[first]`, and its columns go to the
+    fields in `keys`.
     """
     rows = csv.reader(io.StringIO(text.rstrip("\r\n"), newline=""), delimiter="\t")
     lines = [list(map(clean, row)) for row in rows]
@@ -160,7 +165,7 @@ def placed(
 @routes.post("/paste")
 @with_campaign
 def paste(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """Say where each cell goes. Nothing is saved."""
+    """Return where each pasted cell goes, for the script to fill in. Nothing is saved."""
     campaign = session_of(optimizer).campaign
     form = request.form
     try:

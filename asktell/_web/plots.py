@@ -30,7 +30,7 @@ from asktell._web.slots import point_text
 from asktell._web.table import cell_text, status
 
 routes = Blueprint("plots", __name__)
-# A browser draws so many points of one plot in about a fifth of a second.
+# A browser draws this many points of one plot in about a fifth of a second.
 _MOST_POINTS = 2000
 _DAY = 86_400
 _library = cache(get_plotlyjs)
@@ -44,38 +44,53 @@ def library() -> ResponseReturnValue:
 
 
 def _numbers(values: Iterable[float | None]) -> list[float | None]:
-    """JSON has no infinity, and a plot has no room for what is near it."""
+    """Return numbers for JSON, with None for NaN and for any that is too large to plot."""
     return [float(v) if v is not None and abs(v) < 1e300 else None for v in values]
 
 
 def _limits(limit: Constraint | None) -> list[float]:
-    is_numeric = limit and limit.relation != CHECK
-    return [end for end, _ in ends(limit) if math.isfinite(end)] if limit and is_numeric else []
+    """Return the finite limits of a numeric constraint, to draw as lines."""
+    if not limit or limit.relation == CHECK:
+        return []
+    return [end for end, _ in ends(limit) if math.isfinite(end)]
 
 
 def _is_log(campaign: Campaign, name: str) -> bool:
-    return isinstance(domain := campaign.space.domains[name], Variable) and domain.log
+    domain = campaign.space.domains[name]
+    return isinstance(domain, Variable) and domain.log
 
 
-def _settings_of(campaign: Campaign, trial: TrialRecord) -> list[str]:
+def _point_lines(campaign: Campaign, trial: TrialRecord) -> list[str]:
     return [campaign.space.words({n: v}, cell_text) for n, v in trial.x.items() if v is not None]
 
 
-def _setting(campaign: Campaign, name: str, trials: Sequence[TrialRecord]) -> dict[str, Any]:
+def _variable_series(
+    campaign: Campaign, name: str, trials: Sequence[TrialRecord]
+) -> dict[str, Any]:
+    """Return a variable's title, its scale, and its value in each trial."""
     levels = [trial.x[name] for trial in trials]
-    is_word = any(isinstance(each, str | bool) for each in levels)
-    if is_word:
+    is_categorical = any(isinstance(each, str | bool) for each in levels)
+    if is_categorical:
         levels = [None if each is None else level_words(each) for each in levels]
     title = heading(name, campaign.space.domains[name].unit)
-    return {"title": title, "values": levels, "log": _is_log(campaign, name), "words": is_word}
+    return {
+        "title": title,
+        "values": levels,
+        "log": _is_log(campaign, name),
+        "words": is_categorical,
+    }
 
 
-def _measured(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterator[dict[str, Any]]:
-    """Times its `sign`, less of an output is better. It is 0 but for a single objective."""
+def _output_series(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterator[dict[str, Any]]:
+    """Yield each output's title, its limits, and its value in each trial.
+
+    For a single objective, `sign` is 1 if it is minimized and -1 if it is maximized. For every
+    other output it is 0.
+    """
     settings = campaign.settings
     for name, title, limit in outputs(settings):
         output = settings.outputs.find(name)
-        is_aim = name == settings.objective_label
+        is_objective = name == settings.objective_label
         assert output
         values = _numbers(plotted(value_of(trial, output)) for trial in trials)
         told = [each for each in values if each is not None]
@@ -84,13 +99,13 @@ def _measured(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterator[dic
                 "title": title,
                 "values": values,
                 "limits": _limits(limit),
-                "log": bool(settings.criterion.is_derived and is_aim and min(told) > 0),
-                "sign": campaign.sign * (is_aim and not settings.criterion.traded),
+                "log": bool(settings.criterion.is_derived and is_objective and min(told) > 0),
+                "sign": campaign.sign if is_objective and not settings.criterion.traded else 0,
             }
 
 
 def _trials(campaign: Campaign) -> dict[str, Any] | None:
-    """Each setting and output of the latest trials, and of the front or the best one."""
+    """Return the data to plot the latest trials, and the Pareto front or the best trial."""
     if len(campaign.counted) < 2:
         return None
     states = (TrialState.COMPLETE, TrialState.FAILED)
@@ -98,24 +113,25 @@ def _trials(campaign: Campaign) -> dict[str, Any] | None:
     ended = [trial for trial in campaign.trials if trial.state in states and not trial.outside]
     chosen = {trial.id: trial for trial in (*campaign.front, *ended[-_MOST_POINTS:])}
     trials = [chosen[number] for number in sorted(chosen)]
-    standings = [(trial, *status(campaign.settings, None, trial)) for trial in trials]
+    statuses = [(trial, *status(campaign.settings, None, trial)) for trial in trials]
     found = {
         "ids": [trial.id for trial in trials],
-        "marks": ["best" if trial is best else mark for trial, _, mark in standings],
-        "about": [[_settings_of(campaign, trial), words] for trial, words, _ in standings],
-        "settings": [_setting(campaign, name, trials) for name in campaign.space.free],
-        "outputs": list(_measured(campaign, trials)),
+        "marks": ["best" if trial is best else mark for trial, _, mark in statuses],
+        "about": [[_point_lines(campaign, trial), words] for trial, words, _ in statuses],
+        "settings": [_variable_series(campaign, name, trials) for name in campaign.space.free],
+        "outputs": list(_output_series(campaign, trials)),
         "left_out": len(ended) - len(trials),
     }
     return found if found["outputs"] else None
 
 
 def _front(campaign: Campaign) -> dict[str, Any] | None:
-    goals = campaign.settings.criterion.traded
+    """Return the data to plot the Pareto front, or None if there is none to show."""
+    objectives = campaign.settings.criterion.traded
     domains = campaign.space.domains
-    if not goals or len(campaign.feasible) < 2:
+    if not objectives or len(campaign.feasible) < 2:
         return None
-    titles = [heading(name, each.unit) for name, each in goals.items()]
+    titles = [heading(name, each.unit) for name, each in objectives.items()]
     points = []
     for trial, values in zip(campaign.front, front_values(campaign), strict=True):
         lines = [
@@ -131,19 +147,20 @@ def _front(campaign: Campaign) -> dict[str, Any] | None:
 
 
 def _matches(campaign: Campaign) -> list[dict[str, Any]]:
+    """Return each matched output's data and best fit, thinned to what a browser can draw."""
     fit = fit_of(campaign)
     if fit is None:
         return []
     found = []
     for name, match in campaign.settings.criterion.data.items():
         rows = curve_rows(name, match, fit)
-        every = math.ceil(len(rows["at"]) / _MOST_POINTS)
+        stride = math.ceil(len(rows["at"]) / _MOST_POINTS)
         about = {
             "title": heading(name, match.unit),
             "is_curve": match.is_curve,
             "log": match.spans_decades,
         }
-        found.append(about | {key: _numbers(each[::every].tolist()) for key, each in rows.items()})
+        found.append(about | {key: _numbers(each[::stride].tolist()) for key, each in rows.items()})
     return found
 
 
@@ -159,6 +176,7 @@ def plots() -> ResponseReturnValue:
 
 
 def _slice(campaign: Campaign, along: Slice, names: list[str], own: float) -> dict[str, Any]:
+    """Return the predictions of the outputs `names` along one variable, now at the value `own`."""
     k = along.variable
     encoding = campaign.encoding
     name = encoding.names[k]
@@ -179,7 +197,10 @@ def _slice(campaign: Campaign, along: Slice, names: list[str], own: float) -> di
 
 @routes.get("/profile")
 def profiler() -> ResponseReturnValue:
-    """The model along each variable through the place `at`, of which one may just have `moved`."""
+    """Return the model's predictions along each variable, through the point `at`.
+
+    The query's `moved` is the index of the variable that the user has just moved, if any.
+    """
     with site().detached(campaign_name()) as campaign:
         if not has_enough_trials(campaign):
             return {}
@@ -190,7 +211,8 @@ def profiler() -> ResponseReturnValue:
         names = []
         for name, title, limit in outputs(campaign.settings):
             key = name if name in found.outputs else campaign.settings.stage_names[-1]
-            if math.isnan((here := Prediction(*found.outputs[key].tolist())).value):
+            here = Prediction(*found.outputs[key].tolist())
+            if math.isnan(here.value):
                 continue
             is_check = bool(limit and limit.relation == CHECK)
             holds = not limit or limit.holds(here.value > 0.5 if is_check else here.value)

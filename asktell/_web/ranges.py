@@ -1,4 +1,4 @@
-"""Variables, as the rows of a form."""
+"""The variables in the set-up form."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import described
 from asktell._web.marks import Marks
 
+# An uploaded file's name and contents.
 File = tuple[str, bytes]
 _QUOTES = '"“”'
 
@@ -34,6 +35,7 @@ def _is_mostly_numbers(words: list[str]) -> bool:
 
 
 def _choices_text(domain: Choice) -> str:
+    """Return the choices as the form shows them. Categories that look like numbers get quotes."""
     if is_switch(domain) and len(domain.values) > 1:
         return "yes/no"
     words = list(map(exact, domain.values))
@@ -43,7 +45,7 @@ def _choices_text(domain: Choice) -> str:
 
 
 def choice_words(choice: Choice) -> str:
-    """Return how a list was understood."""
+    """Return a sentence that tells the user how a list of choices was understood."""
     if is_switch(choice):
         return "Read as yes or no."
     count = len(choice.values)
@@ -54,8 +56,12 @@ def choice_words(choice: Choice) -> str:
     return f"Read as {count} {'category' if count == 1 else 'categories'}: {names}."
 
 
-class Row(NamedTuple):
-    """`fill` is the value that a new variable has had so far."""
+class VariableRow(NamedTuple):
+    """The texts of one variable's row in the set-up form.
+
+    `fill` is the value that a new variable had in the trials so far. `log` and `given` are "on" if
+    their boxes are ticked.
+    """
 
     name: str = ""
     low: str = ""
@@ -71,8 +77,11 @@ class Row(NamedTuple):
     start: str = ""
 
     @staticmethod
-    def of(name: str, domain: Domain) -> Row:
-        row = Row(name, unit=domain.unit, given="on" if domain.given else "", when=domain.when)
+    def of(name: str, domain: Domain) -> VariableRow:
+        """Return the row that shows a stored variable."""
+        row = VariableRow(
+            name, unit=domain.unit, given="on" if domain.given else "", when=domain.when
+        )
         if isinstance(domain, Choice):
             return row._replace(choices=_choices_text(domain))
         return row._replace(
@@ -88,7 +97,7 @@ class Row(NamedTuple):
         return int(text) if re.fullmatch(r"[-+]?[0-9]{1,15}", text) else value
 
     def choice(self) -> Choice:
-        """Read the list. A word in quotes is a name, whatever it looks like."""
+        """Read the list of choices. One in quotes is a category, even if it looks like a number."""
         if re.fullmatch(r"(?i)yes */ *no", self.choices):
             return Choice([True, False])
         if re.search(r"\d,\d", self.choices) and not re.search(";|, ", self.choices):
@@ -117,6 +126,7 @@ class Row(NamedTuple):
         return Choice(words, unit=self.unit)
 
     def _range(self, place: int, marks: Marks) -> Variable | None:
+        """Return the row's numeric range, or mark its mistakes and return None."""
         fields = {key: f"{key}-{place}" for key in self._fields}
         numbers = {}
         for key in ("low", "high", "step"):
@@ -131,13 +141,13 @@ class Row(NamedTuple):
             prior = parse_prior(self.prior, bool(self.log)) if self.prior else None
         if not {"low", "high"} <= numbers.keys():
             return None
-        # Each further part is tried on the range, so that a mistake is marked where it was made.
+        # The keywords are added one at a time, so that a mistake is marked at its own field.
         parts: dict[str, dict[str, Any]] = {
             "high": {},
             "log": {"log": bool(self.log)},
             "step": {"step": numbers.get("step")},
+            "prior": {"prior": prior},
         }
-        parts["prior"] = {"prior": prior}
         keywords: dict[str, Any] = {"unit": self.unit}
         for key, part in parts.items():
             keywords |= part
@@ -151,9 +161,13 @@ class Row(NamedTuple):
     def _values(
         self, place: int, marks: Marks, known: Domain | None, listed: Domain | None
     ) -> Domain | None:
-        """Values that are as they were shown stay, whatever text would make of them."""
+        """Return the row's range or choices, or None if they have a mistake.
+
+        If the row is as it was shown, the stored variable is returned, since reading its text back
+        could change it.
+        """
         plain = self._replace(given="", when="", start="", fill="")
-        if known and plain == Row.of(self.name, altered(known, given=False, when="")):
+        if known and plain == VariableRow.of(self.name, altered(known, given=False, when="")):
             return known
         has_range = bool(self.low or self.high)
         if self.prior and not has_range:
@@ -176,9 +190,10 @@ class Row(NamedTuple):
         listed: Domain | None,
         descriptors: File | None,
     ) -> Domain | None:
-        """Return the variable of the row at a place, or None if it has a mistake.
+        """Return the variable of row number `place`, or None if the row has a mistake.
 
-        `known` is the variable so far, and `listed` what the candidates' column makes of it.
+        `known` is the stored variable of that name. `listed` is the variable that the candidates'
+        column of that name implies.
         """
         domain = self._values(place, marks, known, listed)
         role = None
@@ -192,7 +207,7 @@ class Row(NamedTuple):
                 return described(self.name, domain, descriptors[1], descriptors[0])
             if isinstance(known, Choice) and known.descriptors and isinstance(domain, Choice):
                 if known.values != domain.values:
-                    raise ValueError("it has other choices, so choose their sheet anew.")
+                    raise ValueError("it has other choices, so choose their sheet again.")
                 return altered(domain, descriptors=known.descriptors)
             return domain
         return None

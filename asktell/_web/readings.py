@@ -1,4 +1,4 @@
-"""A trial's measurements in a form: the fields, and what is made of the text in them."""
+"""The fields of a trial's form, and how the text in them is read."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ from asktell._web.edits import Conflict, Merged
 from asktell._web.overview import level_words
 from asktell._web.site import stamp
 
-_WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
-# The keys of a trial's fields. Those of its values and variables begin with the first two.
+_RELATION_WORDS = {"<=": "at most", "<": "under", ">=": "at least", ">": "over"}
+# The keys of a trial's fields. VALUE is followed by an output's key, and USED by a variable's name.
 VALUE = "value:"
 USED = "used:"
 NOTE = "note"
 STATUS = "status"
-# What the status can be, beside NOT_RUN. A retry is only ever asked for.
+# The values of the status field, besides NOT_RUN. RETRY is a request, and is never a stored status.
 TO_DO = "to do"
 DONE = "done"
 FAILED = "failed"
@@ -44,9 +44,13 @@ RETRY = "to try again"
 
 @define
 class Field:
-    """`state` is "held", "broken", "wrong", "doubtful", "changed", "spare" or nothing.
+    """One input of a trial's form, with the message that is shown at it.
 
-    `message` says why.
+    Attributes:
+        state: "held" or "broken" (a constraint is met or violated), "wrong" (a mistake),
+            "doubtful" (the user must confirm it), "changed" (a variable differs from what was
+            asked for), "spare" (it can be skipped), or "".
+        message: The explanation of that state.
     """
 
     key: str
@@ -62,24 +66,28 @@ class Field:
 
 
 def wanted(limit: Constraint) -> str:
+    """Return what a constraint requires, such as "at most 5"."""
     if limit.relation == CHECK:
         return "yes or no"
-    high = f"{_WORDS[limit.relation]} {level_words(limit.limit)}"
+    high = f"{_RELATION_WORDS[limit.relation]} {level_words(limit.limit)}"
     if limit.low is None:
         return high
-    return f"{_WORDS[limit.low_relation.replace('<', '>')]} {level_words(limit.low)}, {high}"
+    return (
+        f"{_RELATION_WORDS[limit.low_relation.replace('<', '>')]} {level_words(limit.low)}, {high}"
+    )
 
 
-def aimed_at(aim: Objective | Match) -> str:
-    if isinstance(aim, Match):
-        return f"to match {aim}"
-    return f"{'higher' if aim.goal == 'max' else 'lower'} is better"
+def goal_words(objective: Objective | Match) -> str:
+    """Return what an objective is after, such as "higher is better"."""
+    if isinstance(objective, Match):
+        return f"to match {objective}"
+    return f"{'higher' if objective.goal == 'max' else 'lower'} is better"
 
 
 def _hint(output: Output) -> str:
     if output.limit:
         return wanted(output.limit)
-    return aimed_at(output.wanted) if output.wanted else ""
+    return goal_words(output.wanted) if output.wanted else ""
 
 
 def _status(trial: TrialRecord | None) -> str:
@@ -98,38 +106,49 @@ def _text(value: Value | None) -> str:
 
 @define
 class Readings:
-    """`values` are by stage name, and `x` is where the trial was really made."""
+    """The fields of one trial's form, and the values that were read from them.
+
+    Attributes:
+        x: The point at which the trial was really run.
+        stages: The field of each output.
+        variables: The field of each variable.
+        values: The measurements, by output key.
+        missing: The fields in `stages` that are needed but blank.
+    """
 
     x: Point
     note: Field
     status: Field
     stages: list[Field] = field(factory=list)
-    settings: list[Field] = field(factory=list)
+    variables: list[Field] = field(factory=list)
     values: dict[str, Value] = field(factory=dict)
-    # The stages that are needed, and blank.
     missing: list[Field] = field(factory=list)
 
     @property
     def fields(self) -> list[Field]:
-        return [*self.stages, *self.settings, self.note, self.status]
+        return [*self.stages, *self.variables, self.note, self.status]
 
     @property
     def is_wrong(self) -> bool:
         return any(each.state == "wrong" for each in self.fields)
 
     def require_all(self) -> None:
+        """Mark every missing value as a mistake."""
         for each in self.missing:
             each.state = "wrong"
             each.message = "This is needed, as no limit before it is broken."
 
     def result(self, campaign: Campaign, trial: TrialRecord) -> Result:
-        """A field that was cleared takes its value away. Other outputs stay."""
+        """Return the trial's result with these values.
+
+        A field that was cleared removes its value. Outputs that have no field keep theirs.
+        """
         values = dict.fromkeys(each.key for each in campaign.settings.outputs.told) | self.values
         return amended(campaign.settings, trial, values)
 
 
-def doubts(readings: Iterable[Readings]) -> str:
-    """Return a stamp of the fields that the user must confirm, if there are any."""
+def confirmation_stamp(readings: Iterable[Readings]) -> str:
+    """Return a hash of the fields that the user must confirm, or "" if there are none."""
     fields = (field for each in readings for field in each.fields)
     doubtful = [(each.key, each.text, each.message) for each in fields if each.state == "doubtful"]
     return stamp(doubtful) if doubtful else ""
@@ -167,12 +186,16 @@ class FormReader:
                     return level_words(level(name, domain, read_level(name, domain, text)))
         return text
 
-    def _measure(self, output: Output, box: Field, stored: Value | None) -> Value | None:
-        """What is on record is not questioned again, even an infinity."""
+    def _read_value(self, output: Output, box: Field, stored: Value | None) -> Value | None:
+        """Return a field's value, or None if it has a mistake. Mark an implausible value.
+
+        A value that is on record is not checked again, even if it is infinite.
+        """
         if box.text == _text(stored):
             return stored
         try:
-            value = (quantity := self._quantity(output)).finite(box.text)
+            quantity = self._quantity(output)
+            value = quantity.finite(box.text)
             self._settings.criterion.require_fit(output.name, value)
         except InvalidArgumentError as error:
             box.state = "wrong"
@@ -184,7 +207,10 @@ class FormReader:
             box.message = f"Check this: {why}."
         return value
 
-    def _stages(self, found: Readings, texts: Mapping[str, str], trial: TrialRecord | None) -> None:
+    def _read_outputs(
+        self, found: Readings, texts: Mapping[str, str], trial: TrialRecord | None
+    ) -> None:
+        """Add a field for each output to `found`, with its value and its constraint's verdict."""
         for output in self._outputs:
             limit = output.limit
             key = VALUE + output.key
@@ -199,7 +225,8 @@ class FormReader:
                 is_curve=output.kind is Kind.CURVE,
             )
             found.stages.append(box)
-            if not box.text or (value := self._measure(output, box, stored)) is None:
+            value = self._read_value(output, box, stored) if box.text else None
+            if value is None:
                 continue
             found.values[output.key] = value
             if limit:
@@ -208,13 +235,17 @@ class FormReader:
                     False: ("broken", "The limit is broken. The rest can be skipped."),
                     True: ("held", "Within the limit."),
                 }[verdict(limit, value)]
-                box.state, box.message = box.state or state, f"{box.message} {message}".strip()
+                box.state = box.state or state
+                box.message = f"{box.message} {message}".strip()
 
-    def _blanks(self, found: Readings, held: tuple[Constraint, ...]) -> None:
-        """A constraint that is known to have `held` needs no value."""
-        standing = judge(self._settings, Result(found.values, held))
+    def _mark_blanks(self, found: Readings, held: tuple[Constraint, ...]) -> None:
+        """Mark each blank field as skippable, known to have held, or missing.
+
+        A constraint in `held` is known to have been met, and needs no value.
+        """
+        judgement = judge(self._settings, Result(found.values, held))
         for box, output in zip(found.stages, self._outputs, strict=True):
-            if not box.text and standing.is_infeasible and output.index > standing.output.index:
+            if not box.text and judgement.is_infeasible and output.index > judgement.output.index:
                 box.state = "spare"
                 box.message = "Can be skipped."
             elif not box.text and output.limit in held:
@@ -223,14 +254,15 @@ class FormReader:
             elif not box.text:
                 found.missing.append(box)
 
-    def _point(self, found: Readings, texts: Mapping[str, str]) -> None:
+    def _read_point(self, found: Readings, texts: Mapping[str, str]) -> None:
+        """Add a field for each variable to `found`, and set `found.x` to the point used."""
         space = self.campaign.space
         shown = found.x
         used: dict[str, Any] = {}
         for name, domain in space.domains.items():
             text = level_words(shown[name])
             box = Field(USED + name, name, domain.unit, text=texts[USED + name])
-            found.settings.append(box)
+            found.variables.append(box)
             try:
                 if box.text != text:
                     used[name] = level(name, domain, read_level(name, domain, box.text))
@@ -240,7 +272,7 @@ class FormReader:
             except InvalidArgumentError as error:
                 box.state = "wrong"
                 box.message = str(error)
-        changed = [box for box in found.settings if box.state == "changed"]
+        changed = [box for box in found.variables if box.state == "changed"]
         if not changed:
             return
         try:
@@ -258,13 +290,13 @@ class FormReader:
                 box.message = f"Check this: {why}. It can be saved, but is never recommended."
 
     def read(self, x: Point, trial: TrialRecord | None, merged: Merged) -> Readings:
-        """Return what the fields of a trial say. One that is yet to be reserved is at x."""
+        """Read a trial's form. `x` is the point if the trial is yet to be handed out."""
         texts = merged.texts
         note = Field(NOTE, "Note", text=texts[NOTE])
         found = Readings(trial.x if trial else x, note, Field(STATUS, "Status", text=texts[STATUS]))
-        self._stages(found, texts, trial)
-        self._blanks(found, trial.held if trial else ())
-        self._point(found, texts)
+        self._read_outputs(found, texts, trial)
+        self._mark_blanks(found, trial.held if trial else ())
+        self._read_point(found, texts)
         stored = self.stored(x, trial)
         for box in found.fields:
             box.conflict = merged.conflicts.get(box.key)

@@ -1,4 +1,4 @@
-"""Ask whether a new name in the set-up form stands for something that the trials have already."""
+"""Find out whether a new name in the set-up form is a renaming or something new."""
 
 from __future__ import annotations
 
@@ -9,19 +9,21 @@ from asktell._campaign.named import spelling
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Renaming
-from asktell._web.aims import Aim, limit_in
+from asktell._web.aims import ObjectiveRow, limit_in
 from asktell._web.marks import Marks, Question
-from asktell._web.ranges import Row
+from asktell._web.ranges import VariableRow
 from asktell._web.setup_form import as_form, rows_in
 from asktell._web.site import stamp
 
-# No name can be this, as names are stripped.
+# The answer "it is something new". No name can equal this, since names are stripped of spaces.
 _NEW = " new"
 
 
 def _output_fields(texts: Mapping[str, str]) -> dict[str, str]:
-    """Return the field that has each output's name."""
-    fields = {aim.label: f"label-{k}" for k, aim in rows_in(Aim, texts).items() if aim.label}
+    """Return, by output name, the form field in which that name is typed."""
+    fields = {
+        row.label: f"label-{k}" for k, row in rows_in(ObjectiveRow, texts).items() if row.label
+    }
     for line in filter(str.strip, texts["constraints"].splitlines()):
         with suppress(ValueError):
             fields[limit_in(line.strip()).name] = "constraints"
@@ -29,16 +31,25 @@ def _output_fields(texts: Mapping[str, str]) -> dict[str, str]:
 
 
 class _Asker:
+    """Adds a question for each new name to `marks`, and reads the answers from `form`."""
+
     def __init__(self, form: Mapping[str, str], marks: Marks) -> None:
         self._form = form
         self._marks = marks
 
     def renamed(self, old: Collection[str], new: Mapping[str, str], kind: str) -> dict[str, str]:
-        """Return the new names by the old ones. `new` has the field of each name in the form."""
+        """Return the new name of each renamed item, by its old name.
+
+        `new` maps each name in the form to its field. `kind` says what the items are, for the
+        question.
+        """
         gone = [name for name in old if not spelling(name, new)]
         added = [name for name in new if not spelling(name, old)]
+        # A name that is only spelled differently is a renaming that needs no question.
         found = {spelling(name, old) or name: name for name in new if name not in (*old, *added)}
-        for name in added if gone else ():
+        if not gone:
+            return found
+        for name in added:
             key = f"renames:{stamp(kind, name)}"
             answers = [(each, f"It is a new name for “{each}”") for each in gone]
             answers.append((_NEW, f"It is another {kind}"))
@@ -57,7 +68,7 @@ def renaming_in(
 ) -> Renaming:
     """Return what the form's answers rename, and mark its questions."""
     stored = as_form(campaign.settings)
-    rows = {row.name: (k, row) for k, row in rows_in(Row, texts).items() if row.name}
+    rows = {row.name: (k, row) for k, row in rows_in(VariableRow, texts).items() if row.name}
     variables = {}
     if campaign.space.is_bare and rows:
         variables[campaign.settings.x_label] = next(iter(rows))
@@ -65,18 +76,18 @@ def renaming_in(
         return Renaming(variables)
     asker = _Asker(form, marks)
     if not campaign.space.is_bare:
-        old = [row.name for row in rows_in(Row, stored).values()]
+        old = [row.name for row in rows_in(VariableRow, stored).values()]
         variables = asker.renamed(old, {n: f"name-{k}" for n, (k, _) in rows.items()}, "variable")
     outputs = asker.renamed(_output_fields(stored), _output_fields(texts), "measurement")
     categories = {}
     for name, domain in campaign.space.domains.items():
-        place, row = rows.get(variables.get(name, name), (0, Row()))
+        place, row = rows.get(variables.get(name, name), (0, VariableRow()))
         if not (isinstance(domain, Choice) and row.choices):
             continue
         with suppress(ValueError):
-            words = [each for each in domain.values if isinstance(each, str)]
+            old_categories = [each for each in domain.values if isinstance(each, str)]
             new = {
                 each: f"choices-{place}" for each in row.choice().values if isinstance(each, str)
             }
-            categories[name] = asker.renamed(words, new, f"choice of {row.name}")
+            categories[name] = asker.renamed(old_categories, new, f"choice of {row.name}")
     return Renaming(variables, outputs, {name: each for name, each in categories.items() if each})

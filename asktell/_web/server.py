@@ -1,4 +1,4 @@
-"""Put the page together, and listen."""
+"""Build the Flask app, and serve it."""
 
 from __future__ import annotations
 
@@ -39,12 +39,13 @@ if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIEnvironment
 
 _TOO_LARGE = f"That is larger than the limit of {MAX_BYTES >> 20} MB."
-# A browser keeps what was typed under the port's number, so a database has the same at each start.
-# These lie below the ports that systems hand out.
+# A browser stores unsaved text by port number, so a database gets the same port at each start.
+# This range lies below the ephemeral ports that operating systems assign.
 _PORTS = range(20_000, 30_000)
 
 
 def _problem(error: Exception) -> ResponseReturnValue:
+    """Return the error page for an exception, and its HTTP status."""
     if not isinstance(error, HTTPException):
         status = 400 if isinstance(error, InvalidArgumentError) else 503
         words = str(error)
@@ -55,13 +56,15 @@ def _problem(error: Exception) -> ResponseReturnValue:
 
 
 class _Page(Flask):
+    """A Flask app whose errors and advice use the page's wording."""
+
     def wsgi_app(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         with worded_by(PAGE):
             return super().wsgi_app(environ, start_response)
 
 
 def make_app(site: Site, guard: Guard) -> Flask:
-    """Every address begins with the token, so a link or a form needs nothing more."""
+    """Return the app. Every URL begins with the token, so links and forms need no other secret."""
     app = _Page(__name__, static_url_path=f"/{guard.token}/static")
     app.config["MAX_CONTENT_LENGTH"] = MAX_BYTES + 2**16
     app.config["MAX_FORM_MEMORY_SIZE"] = MAX_BYTES
@@ -98,7 +101,7 @@ def _listener(host: str, ports: Sequence[int]) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, ports[0]), family=family)
     except OSError as error:
-        if ports[1:]:
+        if len(ports) > 1:
             return _listener(host, ports[1:])
         raise InvalidArgumentError(
             f"cannot listen on {host}, port {ports[0]}: {error}.",
@@ -110,7 +113,7 @@ def _listener(host: str, ports: Sequence[int]) -> socket.socket:
 def serve(
     site: Site, host: str, port: int | None, *, read_only: bool, ready: Callable[[str], None]
 ) -> None:
-    """Until Ctrl-C. `ready` gets the page's address."""
+    """Serve the page until Ctrl-C. `ready` is called with its address once it is listening."""
     guard = Guard(secrets.token_urlsafe(24), host, read_only=read_only)
     app = make_app(site, guard)
     usual = _PORTS[int(stamp(site.identity, read_only), 16) % len(_PORTS)]
@@ -121,8 +124,11 @@ def serve(
     server = create_server(app, sockets=[listener], max_request_body_size=4 * MAX_BYTES, threads=6)
     with worded_by(PAGE):
         site.warm_up()
-    shown = (
-        socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    )
+    if host in ("0.0.0.0", "::"):
+        shown = socket.gethostname()
+    elif ":" in host:
+        shown = f"[{host}]"
+    else:
+        shown = host
     ready(f"http://{shown}:{listener.getsockname()[1]}/{guard.token}/")
     server.run()

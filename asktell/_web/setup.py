@@ -1,4 +1,4 @@
-"""The settings that the set-up form means. Each mistake is marked at its field."""
+"""Turn the texts of the set-up form into settings, and mark each mistake at its field."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ from asktell._campaign.state.options import OPTIONS
 from asktell._campaign.state.quantities import read_level
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import CandidateFile
-from asktell._web.aims import Aim, aims, limit_in, limit_words
+from asktell._web.aims import ObjectiveRow, limit_in, limit_words, read_objectives
 from asktell._web.marks import Marks
-from asktell._web.ranges import File, Row
+from asktell._web.ranges import File, VariableRow
 from asktell._web.setup_form import NOISE, NUMBERS, as_form, blank_form, rows_in
 from asktell._web.site import stamp
 from asktell._web.wording import LABELS
@@ -31,8 +31,8 @@ _SAMPLES = 3
 class ListChoices(NamedTuple):
     """The sheets and the columns of a file of candidates, for the user to choose among.
 
-    Each column has its title, its first cells, and whether it is a variable. `mark` tells this file
-    and sheet from others, whose choice of columns does not apply.
+    Each column has its title, its first cells, and whether it is a variable. `mark` is a hash of
+    the file and the sheet, so that columns chosen for another file or sheet are not applied.
     """
 
     sheets: list[str]
@@ -42,9 +42,14 @@ class ListChoices(NamedTuple):
 
 
 class Setup:
-    """A form's `texts`, with its files by their fields. `now` are any settings so far.
+    """Reads the settings from a set-up form.
 
-    `form` is all that was sent, and has the choice of a list's sheet and columns.
+    Args:
+        texts: The form's texts by field, merged with the stored settings.
+        form: Everything that was sent, including the choice of the candidates' sheet and columns.
+        files: The uploaded files, by field.
+        now: The campaign's current settings, or None for a new campaign.
+        marks: Receives the mistakes, and how the texts were understood.
     """
 
     def __init__(
@@ -62,8 +67,10 @@ class Setup:
         self._marks = marks
         self._stored = as_form(now) if now else blank_form()
         self._known = Space(now).domains if now else {}
-        self._rows = rows_in(Row, texts)
-        self._aims = rows_in(Aim, texts) or {0: Aim(goal=texts["goal-0"])}
+        self._variable_rows = rows_in(VariableRow, texts)
+        self._objective_rows = rows_in(ObjectiveRow, texts) or {
+            0: ObjectiveRow(goal=texts["goal-0"])
+        }
         self.list_choices: ListChoices | None = None
 
     def _is_changed(self, key: str) -> bool:
@@ -73,9 +80,11 @@ class Setup:
         return [line.strip() for line in self._texts[key].splitlines() if line.strip()]
 
     def _new_candidates(self, name: str, data: bytes) -> Candidates:
+        """Read the candidates from an uploaded file, and fill in `list_choices`."""
         sheets = CandidateFile(data, name).sheets
         sheet = self._form.get("sheet", "")
-        sheet = sheet if sheet in sheets else next(iter(sheets), "")
+        if sheet not in sheets:
+            sheet = sheets[0] if sheets else ""
         mark = stamp(data, sheet)
         self.list_choices = ListChoices(sheets, sheet, [], mark)
         file = CandidateFile(data, name, sheet)
@@ -94,9 +103,10 @@ class Setup:
         return candidates
 
     def _domains(self, listed: Mapping[str, Domain]) -> dict[str, Domain]:
+        """Return the rows' variables by name. `listed` has those that the candidates imply."""
         found = {}
         names = []
-        for k, row in self._rows.items():
+        for k, row in self._variable_rows.items():
             with self._marks.at(f"name-{k}"):
                 if not row.name or row.name in names:
                     raise ValueError("each variable needs a name of its own.")
@@ -108,20 +118,21 @@ class Setup:
             )
             if domain:
                 found[row.name] = domain
-        if not (self._rows or listed or "candidates" in self._files):
+        if not (self._variable_rows or listed or "candidates" in self._files):
             self._marks.wrong("name-0", "give at least one variable, with its range.")
         return found
 
     def _levels(self, key: str, domains: Mapping[str, Domain]) -> dict[str, Any]:
         """Return the values that the rows have under "start" or "fill"."""
         found = {}
-        for k, row in self._rows.items():
+        for k, row in self._variable_rows.items():
             with self._marks.at(f"{key}-{k}"):
                 if getattr(row, key) and row.name in domains:
                     found[row.name] = read_level(row.name, domains[row.name], getattr(row, key))
         return found
 
     def _space(self) -> dict[str, Any]:
+        """Return the settings that define the search space, with any start and fill values."""
         now = self._now
         file = self._files.get("candidates")
         given: dict[str, Any] = {}
@@ -133,10 +144,14 @@ class Setup:
         implied = {name: self._known.get(name) or each.domain() for name, each in columns.items()}
         found = self._domains(implied)
         start = self._levels("start", found)
-        stored = {row.name: row.start for row in rows_in(Row, self._stored).values() if row.start}
-        if {row.name: row.start for row in self._rows.values() if row.start} != stored:
+        stored = {
+            row.name: row.start for row in rows_in(VariableRow, self._stored).values() if row.start
+        }
+        typed = {row.name: row.start for row in self._variable_rows.values() if row.start}
+        if typed != stored:
             given["start"] = start or None
         if now and now.variables is None:
+            # The campaign was made with `bounds`, and keeps that form.
             span = next(iter(found.values()), None)
             if not isinstance(span, Variable):
                 return {}
@@ -152,14 +167,15 @@ class Setup:
         return given | {"variables": found or None}
 
     def _objectives(self) -> dict[str, Any]:
+        """Return the setting `objectives` or `match`, or nothing if it is unchanged."""
         known = self._now.criterion.terms if self._now else {}
-        given = aims(self._aims, self._marks, known, self._files)
+        given = read_objectives(self._objective_rows, self._marks, known, self._files)
         is_same = any([*each.items()] == [*known.items()] for each in given.values())
         return {} if is_same else given
 
     def _limit(self, line: str) -> Constraint:
         limit = limit_in(line)
-        variables = [row.name for row in self._rows.values()]
+        variables = [row.name for row in self._variable_rows.values()]
         is_stored = self._now and limit.name in self._now.stage_names
         if spelling(limit.name, [*variables, *self._known]) and not is_stored:
             raise ValueError(
@@ -169,6 +185,7 @@ class Setup:
         return limit
 
     def _limits(self) -> dict[str, Any]:
+        """Return the setting `constraints`, or nothing if its text is unchanged."""
         if not self._is_changed("constraints"):
             return {}
         limits = []
@@ -180,8 +197,9 @@ class Setup:
         return {"constraints": limits}
 
     def _options(self) -> dict[str, Any]:
+        """Return the remaining settings. A number is included only if it has changed."""
         given: dict[str, Any] = {}
-        unit = next(iter(self._aims.values())).measure
+        unit = next(iter(self._objective_rows.values())).measure
         for key in filter(self._is_changed, NUMBERS):
             quantity = Quantity(LABELS[key], unit if key in ("target", "tolerance") else "")
             with self._marks.at(key):
@@ -209,12 +227,21 @@ class Setup:
         """Mark a mistake that only the campaign as a whole shows, at the likeliest field."""
         name = error.field or ""
         is_start = error.problem.startswith("start")
-        places = {row.name: k for k, row in self._rows.items()}
-        new = [k for k, row in self._rows.items() if row.name not in self._known and not row.fill]
-        starts = [k for k, row in self._rows.items() if row.start]
+        places = {row.name: k for k, row in self._variable_rows.items()}
+        new = [
+            k
+            for k, row in self._variable_rows.items()
+            if row.name not in self._known and not row.fill
+        ]
+        starts = [k for k, row in self._variable_rows.items() if row.start]
         if name in places:
-            has_condition = error.code is Code.MALFORMED and self._rows[places[name]].when
-            part = "start" if is_start else "when" if has_condition else "name"
+            has_condition = error.code is Code.MALFORMED and self._variable_rows[places[name]].when
+            if is_start:
+                part = "start"
+            elif has_condition:
+                part = "when"
+            else:
+                part = "name"
             field = f"{part}-{places[name]}"
         elif (is_start or name == "start") and starts:
             field = f"start-{starts[0]}"

@@ -1,4 +1,4 @@
-"""The texts of the set-up form: how settings fill it, and how it is merged with them."""
+"""Fill the set-up form from a campaign's settings, and merge a submitted form with them."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from asktell._campaign.problem.match import MAX_MATCHED
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.options import OPTIONS, Form
-from asktell._web.aims import Aim, limit_line
+from asktell._web.aims import ObjectiveRow, limit_line
 from asktell._web.edits import Merged, merge, seen_in
 from asktell._web.overview import level_words
-from asktell._web.ranges import Row
+from asktell._web.ranges import VariableRow
 
-R = TypeVar("R", Row, Aim)
+R = TypeVar("R", VariableRow, ObjectiveRow)
 NOISE = {"noisy": True, "exact": 0.0, "watch": None}
-# The settings that are typed as one number. A range's step is in its own row.
+# The settings that are typed as one number. `step` is not among them: it is in a variable's row.
 NUMBERS = [
     name
     for name, option in OPTIONS.items()
@@ -28,10 +28,14 @@ NUMBERS = [
     and option.is_reconfigurable
     and not option.is_of_one_range
 ]
-_MOST_ROWS: Mapping[type[Row | Aim], int] = {Row: checks.MAX_VARIABLES, Aim: MAX_MATCHED}
+_MOST_ROWS: Mapping[type[VariableRow | ObjectiveRow], int] = {
+    VariableRow: checks.MAX_VARIABLES,
+    ObjectiveRow: MAX_MATCHED,
+}
 
 
 def _fields(kind: type[R], rows: Mapping[int, R]) -> dict[str, str]:
+    """Return the text of every field of every row of one kind, by keys such as "name-0"."""
     every = (rows.get(k, kind()) for k in range(_MOST_ROWS[kind]))
     return {
         f"{key}-{k}": text for k, row in enumerate(every) for key, text in row._asdict().items()
@@ -39,7 +43,7 @@ def _fields(kind: type[R], rows: Mapping[int, R]) -> dict[str, str]:
 
 
 def rows_in(kind: type[R], texts: Mapping[str, str]) -> dict[int, R]:
-    """Return the rows that have anything in them, by their places."""
+    """Return the rows of one kind that are not blank, by row number."""
     found = {}
     for k in range(_MOST_ROWS[kind]):
         cells = {key: texts.get(f"{key}-{k}", "").strip() for key in kind._fields}
@@ -49,29 +53,31 @@ def rows_in(kind: type[R], texts: Mapping[str, str]) -> dict[int, R]:
 
 
 def blank_form() -> dict[str, str]:
+    """Return the texts of the form for a new campaign."""
     plain = dict.fromkeys([*NUMBERS, "name", "constraints", "require", "unlisted"], "")
     choices = {"noise": "noisy", "method": "guided", "scope": "global"}
-    return plain | choices | _fields(Row, {}) | _fields(Aim, {})
+    return plain | choices | _fields(VariableRow, {}) | _fields(ObjectiveRow, {})
 
 
-def _variable_rows(settings: Settings) -> list[Row]:
-    """Return a row for each variable, but those that only follow from the candidates."""
+def _variable_rows(settings: Settings) -> list[VariableRow]:
+    """Return a row for each variable, except those that only follow from the candidates."""
     implied = settings.candidates.implied if settings.candidates else ()
     start = settings.start
     starts = start if isinstance(start, Mapping) else {settings.x_label: start}
     return [
-        Row.of(name, domain)._replace(start=level_words(starts.get(name)))
+        VariableRow.of(name, domain)._replace(start=level_words(starts.get(name)))
         for name, domain in Space(settings).domains.items()
         if name not in implied
     ]
 
 
 def as_form(settings: Settings) -> dict[str, str]:
+    """Return the texts of the form that shows some settings."""
     noise = (key for key, each in NOISE.items() if repr(each) == repr(settings.noise))
-    aims = [Aim.of(*each) for each in settings.criterion.terms.items()]
+    objectives = [ObjectiveRow.of(*each) for each in settings.criterion.terms.items()]
     return blank_form() | {
-        **_fields(Row, dict(enumerate(_variable_rows(settings)))),
-        **_fields(Aim, dict(enumerate(aims))),
+        **_fields(VariableRow, dict(enumerate(_variable_rows(settings)))),
+        **_fields(ObjectiveRow, dict(enumerate(objectives))),
         **{key: exact(getattr(settings, key)) for key in NUMBERS},
         "constraints": "\n".join(map(limit_line, settings.constraints)),
         "require": "\n".join(settings.require),
@@ -81,10 +87,14 @@ def as_form(settings: Settings) -> dict[str, str]:
     }
 
 
-def _places(
+def _row_numbers(
     kind: type[R], stored: Mapping[str, str], seen: Mapping[str, str], typed: Mapping[str, str]
 ) -> dict[int, int]:
-    """Return the place in a form of each stored row. Rows are known by their names."""
+    """Return the row number in the submitted form of each stored row, by its stored number.
+
+    Rows are matched by name, since someone else may have added or removed one. A stored row that
+    the form does not have gets a free number.
+    """
     versions: list[dict[int, R]] = [rows_in(kind, seen), rows_in(kind, typed)]
     taken = {*versions[0], *versions[1]}
     free = (k for k in range(_MOST_ROWS[kind]) if k not in taken)
@@ -92,7 +102,9 @@ def _places(
     for own, row in rows_in(kind, stored).items():
         named = (k for rows in versions for k, other in rows.items() if other[0] == row[0])
         place = next((k for k in named if k not in places.values()), None)
-        places[own] = next(free, own) if place is None else place
+        if place is None:
+            place = next(free, own)
+        places[own] = place
     return places
 
 
@@ -104,16 +116,17 @@ class SentForm:
         # A box that is not ticked sends nothing. Nor does a field that the form did not have.
         ticks = ("log-", "given-", "robust-", "unlisted")
         typed = {k: form.get(k, "") for k in stored if k in form or k.startswith(ticks)}
-        self._variables = _places(Row, stored, seen, typed)
-        self._aims = _places(Aim, stored, seen, typed)
+        self._variables = _row_numbers(VariableRow, stored, seen, typed)
+        self._objectives = _row_numbers(ObjectiveRow, stored, seen, typed)
         self.merged = merge(typed, seen, self._aligned(stored), form)
 
     def _aligned(self, stored: Mapping[str, str]) -> dict[str, str]:
-        variables = {self._variables[k]: row for k, row in rows_in(Row, stored).items()}
-        aims = {self._aims[k]: row for k, row in rows_in(Aim, stored).items()}
-        return {**stored, **_fields(Row, variables), **_fields(Aim, aims)}
+        """Return the stored texts, with each row moved to its number in the submitted form."""
+        variables = {self._variables[k]: row for k, row in rows_in(VariableRow, stored).items()}
+        objectives = {self._objectives[k]: row for k, row in rows_in(ObjectiveRow, stored).items()}
+        return {**stored, **_fields(VariableRow, variables), **_fields(ObjectiveRow, objectives)}
 
     def after_renaming(self, settings: Settings) -> Merged:
-        """Return the form with the new names also where the user did not type them."""
+        """Return the form with the new names filled in wherever the user changed nothing."""
         own = {key: self.merged.texts[key] for key in self.merged.changed}
         return evolve(self.merged, texts=self._aligned(as_form(settings)) | own)

@@ -1,4 +1,4 @@
-"""What every page shares: its campaign, its links and its messages."""
+"""Helpers for every view: the request's campaign, links, uploaded files and messages."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Warned(str):
 
 
 def warnings() -> list[str]:
-    """Return the warnings of this request, to stand among its messages."""
+    """Return the warnings of this request, to show among its messages."""
     return [Warned(f"Warning: {each}") for each in g.get("warnings", ())]
 
 
@@ -39,7 +39,7 @@ def campaign_name() -> str:
 
 
 def link(page: str, /, **values: Any) -> str:
-    """To a page of the same campaign, unless another is given."""
+    """Return the URL of a page, for the current campaign unless `campaign` names another."""
     name = values.pop("campaign", campaign_name())
     return url_for(
         f"pages.{page}", campaign=None if name == site().default_name else name, **values
@@ -47,7 +47,10 @@ def link(page: str, /, **values: Any) -> str:
 
 
 def with_campaign(view: View) -> View:
-    """The view gets the open optimizer first, and its warnings are kept in `g.warnings`."""
+    """Decorate a view so that it receives the open optimizer as its first argument.
+
+    Warnings raised in the view are collected in `g.warnings`.
+    """
 
     @wraps(view)
     def wrapped(**values: Any) -> ResponseReturnValue:
@@ -59,7 +62,10 @@ def with_campaign(view: View) -> View:
 
 
 def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
-    """Return the key, the name and the contents of a form's file. It is kept over a preview."""
+    """Return the key of a form's uploaded file, and its name and contents or else None.
+
+    A browser does not send a file again, so the server keeps it under that key during a preview.
+    """
     key = request.form.get(f"kept-{field}", "")
     file = request.files.get(field)
     if file and file.filename:
@@ -73,6 +79,6 @@ def kept_file(field: str) -> tuple[str, tuple[str, bytes] | None]:
 
 
 def done(words: Sequence[str], page: str = "screen.home", /, **values: Any) -> ResponseReturnValue:
-    """Go on to another page, so that a reload sends nothing again."""
+    """Redirect to a page that shows `words`, so that a reload does not send the form again."""
     said = site().messages.put([*words, *warnings()])
     return redirect(link(page, said=said, **values), 303)

@@ -1,4 +1,4 @@
-"""The campaigns of one database, and the little that is remembered between requests."""
+"""The open campaigns of one database, and what is cached between requests."""
 
 from __future__ import annotations
 
@@ -17,21 +17,22 @@ from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._web.overview import Overview, overview
 
 V = TypeVar("V")
-# A person should hear of a locked database long before a browser gives up.
+# How long to wait for a locked database. The user should see an error before the browser times out.
 _LOCK_SECONDS = 15.0
 
 
 def stamp(*things: object) -> str:
-    """Changes when they do, so that a form can say what it was made for."""
+    """Return a short hash of some values, by which a form can say what it was made for."""
     return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
 
 
 def version(campaign: Campaign) -> str:
+    """Return a hash that changes whenever the campaign does."""
     return stamp(campaign.last_event.number, campaign.last_event.time)
 
 
 class Recent(Generic[V]):
-    """Keeps the last few things put in it."""
+    """A cache that keeps only the last few values put in it."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -41,16 +42,26 @@ class Recent(Generic[V]):
         return self._kept.get(key)
 
     def put(self, value: V, key: str = "") -> str:
-        self._kept = dict(
-            [*self._kept.items(), (key := key or secrets.token_hex(8), value)][-self._most :]
-        )
+        """Store a value, and return its key. With no key, a random one is made."""
+        key = key or secrets.token_hex(8)
+        items = [*self._kept.items(), (key, value)]
+        self._kept = dict(items[-self._most :])
         return key
 
 
 class Site:
-    """`names` lists the database's campaigns. One thread at a time works on them.
+    """The campaigns of one database, and the caches that requests share.
 
-    `identity` stands for the database, and is the same at each start.
+    Only one thread at a time works on the open campaigns.
+
+    Args:
+        storage: The database's location.
+        label: The database's label, from which `identity` is made.
+        name: The campaign to show when a URL names none.
+        names: A function that lists the database's campaigns.
+
+    Attributes:
+        identity: A hash that stands for the database, and is the same at each start.
     """
 
     def __init__(self, storage: str, label: str, name: str, names: Callable[[], list[str]]) -> None:
@@ -73,7 +84,10 @@ class Site:
             return []
 
     def _current(self, name: str) -> AnyOptimizer:
-        """Up to date. One that was renamed, deleted or restored is opened anew."""
+        """Return an up-to-date optimizer.
+
+        A campaign that was renamed, deleted or restored from a backup is opened again.
+        """
         optimizer = self._open.pop(name, None)
         if optimizer:
             with suppress(StorageError), session_of(optimizer).transaction(write=False):
@@ -84,13 +98,14 @@ class Site:
 
     @contextmanager
     def opened(self, name: str) -> Iterator[AnyOptimizer]:
+        """Yield a campaign's optimizer under the lock, and keep it open for later requests."""
         with self._lock, impatient(_LOCK_SECONDS):
             self._open[name] = self._current(name)
             yield self._open[name]
 
     @contextmanager
     def glanced_at(self, name: str) -> Iterator[Campaign]:
-        """A campaign that is not kept open, unless it is already."""
+        """Yield a campaign without keeping it open, unless it is open already."""
         with self._lock, impatient(_LOCK_SECONDS), ExitStack() as stack:
             if name in self._open:
                 optimizer = stack.enter_context(self.opened(name))
@@ -100,7 +115,7 @@ class Site:
 
     @contextmanager
     def detached(self, name: str) -> Iterator[Campaign]:
-        """A campaign with a model of its own, so that drawing it holds up no result."""
+        """Yield a copy of a campaign with its own model, so that plotting does not delay saves."""
         with self.opened(name) as optimizer:
             now = session_of(optimizer).campaign
         with self._drawing:
@@ -111,15 +126,17 @@ class Site:
             yield campaign
 
     def overview(self, session: Session) -> Overview:
+        """Return the campaign's overview, from the cache if the campaign has not changed."""
         found = self.overviews.get(version(session.campaign))
         if found is None:
             with session.transaction(write=False) as transaction:
                 campaign = session.campaign
                 journal = transaction.events()
-            self.overviews.put(found := overview(campaign, journal), version(campaign))
+            found = overview(campaign, journal)
+            self.overviews.put(found, version(campaign))
         return found
 
     def warm_up(self) -> None:
-        """Open the campaign before anyone waits for it. A database that is no good fails here."""
+        """Open the default campaign before the first request. An unusable database fails here."""
         with suppress(CampaignNotFoundError), self.opened(self.default_name) as optimizer:
             self.overview(session_of(optimizer))

@@ -1,4 +1,4 @@
-"""Which trial a form is for, and whether it still may answer that."""
+"""Identify the trial that a form is for, and check that the form still applies to it."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ from asktell._web.site import stamp
 
 @frozen
 class Slot:
-    """A trial's id and point, and when it was `asked`.
+    """The trial that a form is for: its id, its point, and the time when it was `asked`.
 
-    Looking at the page reserves nothing. So with no `asked`, this is the trial that would be next.
+    Viewing the page hands out no trial. A slot whose `asked` is empty therefore stands for the
+    trial that would be handed out next.
     """
 
     id: int
@@ -36,6 +37,7 @@ class Slot:
 
     @staticmethod
     def sent(campaign: Campaign, form: Mapping[str, str]) -> Slot:
+        """Return the slot that a submitted form names."""
         try:
             # A page that was loaded before an upgrade sends no rule.
             number, x, asked, origin, *rest = json.loads(form["slot"])
@@ -44,7 +46,8 @@ class Slot:
             slot = Slot(number, x, asked, Origin(origin), rule)
         except (ValueError, TypeError, KeyError, RecursionError):
             raise damaged_form() from None
-        # A trial's point follows a change of the variables. One that is no trial yet cannot.
+        # A stored trial's point is updated when the variables change, so that point is used. A slot
+        # that has no trial yet has only the form's point, which must be checked.
         trial = slot.trial(campaign) if asked else None
         if trial:
             return Slot.of(trial)
@@ -52,15 +55,16 @@ class Slot:
 
     @property
     def text(self) -> str:
+        """The slot as JSON, for a form's hidden field."""
         return json.dumps([self.id, as_shown(self.x), self.asked, self.origin, self.rule])
 
     @property
     def key(self) -> str:
-        """The same before and after the trial is reserved."""
+        """A hash of the slot that stays the same when its trial is handed out."""
         return stamp(self.id, self.x)
 
     def trial(self, campaign: Campaign) -> TrialRecord | None:
-        """The trial that this is, or has become."""
+        """Return the stored trial that this slot stands for, or None if there is none."""
         if self.id > len(campaign.trials):
             return None
         trial = campaign.trials[self.id - 1]
@@ -69,12 +73,13 @@ class Slot:
         return trial if trial.asked_x == self.x and not trial.owner else None
 
     def is_free(self, campaign: Campaign) -> bool:
-        """Whether it is yet to be reserved, and can be."""
+        """Return whether the trial is yet to be handed out, and its id is still available."""
         return not self.asked and self.id == len(campaign.trials) + 1
 
     def why_stale(self, campaign: Campaign) -> str:
+        """Return why the slot's trial is no longer to be done, or "" if it still is."""
         if self.is_free(campaign):
-            return campaign.space.breach(self.x) and "The range has changed."
+            return "The range has changed." if campaign.space.breach(self.x) else ""
         trial = self.trial(campaign)
         if trial is None:
             return "Other trials have been recorded or handed out since this point was shown."
@@ -84,16 +89,22 @@ class Slot:
         return f"Trial {trial.id} has been {how} elsewhere."
 
     def take(self, draft: Draft) -> TrialRecord | None:
-        """Its trial, reserved now if need be. The search may have moved on, but the rig has not."""
+        """Return the slot's trial, and hand it out now if that has not happened yet.
+
+        The slot's own point is used even if the search would now choose another, since that is the
+        point that the user has run.
+        """
         if self.is_free(draft):
             return draft.ask_at(self.x, self.origin, self.rule)
         return self.trial(draft)
 
 
 def waiting_slots(campaign: Campaign, shown: Sequence[Slot] = ()) -> list[Slot]:
-    """The trials to do by hand, or else the one that would be next, unless one is `shown` already.
+    """Return a slot for each trial that is to be done by hand.
 
-    There is none if the campaign is finished, is being run by others, or waits for given values.
+    A slot in `shown` that is yet to be handed out is kept too. If that makes none, return the trial
+    that would be next. There is no next one if the campaign is finished, is being run by others, or
+    needs the values of context variables.
     """
     free = [slot for slot in shown if slot.is_free(campaign)]
     waiting = campaign.by_hand
@@ -101,7 +112,7 @@ def waiting_slots(campaign: Campaign, shown: Sequence[Slot] = ()) -> list[Slot]:
         return [*map(Slot.of, waiting), *free]
     if campaign.pending or campaign.space.given or campaign.stop_reason:
         return []
-    # The campaign has just worked out its next point, and keeps it for as long as nothing changes.
+    # This draft is never stored. The campaign caches its next point for as long as nothing changes.
     upcoming = Draft(campaign).ask_batch(1)
     return [Slot(each.id, each.x, "", each.origin, each.rule) for each in upcoming]
 

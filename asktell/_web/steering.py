@@ -1,4 +1,4 @@
-"""Show the set-up form, and change a campaign by it."""
+"""Show the set-up form, and apply its changes to a campaign."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.validation import check_changes
 from asktell._optimizer import AnyOptimizer, session_of, warn_of_changes
-from asktell._web.aims import Aim
+from asktell._web.aims import ObjectiveRow
 from asktell._web.edits import Merged, unchanged
 from asktell._web.marks import Marks
-from asktell._web.ranges import File, Row
+from asktell._web.ranges import File, VariableRow
 from asktell._web.renames import renaming_in
 from asktell._web.setup import ListChoices, Setup
 from asktell._web.setup_form import SentForm, as_form, rows_in
@@ -29,11 +29,14 @@ from asktell._web.undoing import remember_settings
 from asktell._web.wording import LABELS, as_a_sentence
 
 routes = Blueprint("steering", __name__)
-_SPARE_AIMS = 4
+_SPARE_OBJECTIVE_ROWS = 4
 
 
 class FormState:
-    """What a set-up form is shown with. `kept` has the key and the name of each of its files."""
+    """What is needed to render a set-up form.
+
+    `kept` has the key and the name of each uploaded file, by field.
+    """
 
     def __init__(self, merged: Merged) -> None:
         self.merged = merged
@@ -42,6 +45,7 @@ class FormState:
         self.list_choices: ListChoices | None = None
 
     def sent_files(self) -> dict[str, File]:
+        """Return the form's files by field, including those kept from an earlier preview."""
         earlier = (key.removeprefix("kept-") for key in request.form if key.startswith("kept-"))
         files = {}
         for field in {*request.files, *earlier}:
@@ -53,7 +57,7 @@ class FormState:
         return files
 
     def obstacle(self) -> str:
-        """Return why the form cannot be saved, or nothing."""
+        """Return why the form cannot be saved, or "" if it can."""
         marks = self.marks
         if self.merged.conflicts:
             why = "Someone else has changed the same field. Choose, and save again."
@@ -72,8 +76,8 @@ class FormState:
         return [f"Check how the marked fields were read. If that is right, press {button}."]
 
     def shown(self, now: Settings | None) -> Mapping[str, Any]:
-        """Return the template's values. It has blank rows, which the page brings out one by one."""
-        last_aim = max(rows_in(Aim, self.merged.texts), default=0)
+        """Return the template's values, with spare blank rows for the script to reveal."""
+        last_objective = max(rows_in(ObjectiveRow, self.merged.texts), default=0)
         return {
             "merged": self.merged,
             "form": self.merged.texts,
@@ -84,13 +88,17 @@ class FormState:
             "now": now,
             "known": Space(now).domains if now else {},
             "row_count": 1 if now and now.variables is None else checks.MAX_VARIABLES,
-            "used_rows": rows_in(Row, self.merged.texts).keys() | rows_in(Row, self.merged.seen),
-            "aim_count": min(last_aim + 1 + _SPARE_AIMS, MAX_MATCHED),
+            "used_rows": rows_in(VariableRow, self.merged.texts).keys()
+            | rows_in(VariableRow, self.merged.seen),
+            "objective_count": min(last_objective + 1 + _SPARE_OBJECTIVE_ROWS, MAX_MATCHED),
         }
 
 
 class _NotYet(Exception):
-    """Nothing is saved, and the form is shown again with these values and this status."""
+    """Raised to roll back the change and show the form again.
+
+    Its arguments are further values for the template, and the HTTP status.
+    """
 
 
 def _page(campaign: Campaign, state: FormState, **more: Any) -> str:
@@ -106,7 +114,7 @@ def settings(optimizer: AnyOptimizer) -> ResponseReturnValue:
 
 
 def _apply(draft: Draft, sent: SentForm, state: FormState) -> list[str]:
-    """Change the draft as far as the form allows, and return what became of it in words."""
+    """Change the draft as far as the form allows, and return lines that describe the changes."""
     marks = state.marks
     files = state.sent_files()
     renaming = renaming_in(draft, sent.merged.texts, request.form, marks)
@@ -126,7 +134,9 @@ def _apply(draft: Draft, sent: SentForm, state: FormState) -> list[str]:
     except InvalidArgumentError as error:
         setup.mark(error)
         return lines
-    return lines if lines and not outcome.changes else [*lines, *str(outcome).split("\n")]
+    if lines and not outcome.changes:
+        return lines
+    return [*lines, *str(outcome).split("\n")]
 
 
 @routes.post("/settings")
@@ -139,11 +149,14 @@ def reconfigure(optimizer: AnyOptimizer) -> ResponseReturnValue:
             sent = SentForm(request.form, as_form(earlier))
             state = FormState(sent.merged)
             lines = _apply(draft, sent, state)
-            # After a second click, the settings are as typed, though they may be spelled otherwise.
-            is_void = not (draft.new_events or state.marks.mistakes or state.marks.questions)
-            if state.obstacle() and not is_void:
+            # After a double click, the settings are already as typed, though perhaps spelled
+            # differently. That must not be reported as a conflict.
+            changes_nothing = not (
+                draft.new_events or state.marks.mistakes or state.marks.questions
+            )
+            if state.obstacle() and not changes_nothing:
                 raise _NotYet({"problem": state.obstacle()}, 409 if sent.merged.conflicts else 422)
-            review = [] if is_void else state.review("Change")
+            review = [] if changes_nothing else state.review("Change")
             if review or request.form.get("action") != "change":
                 preview = ["Nothing is changed yet. It would give:", *lines, *warnings(), *review]
                 raise _NotYet({"messages": preview}, 200)

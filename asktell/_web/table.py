@@ -1,4 +1,4 @@
-"""The table of trials: its columns, its order, and what each row is marked with."""
+"""The table of trials: its columns, its order, and the marks on its rows."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ from asktell._campaign.values import Value, plotted
 from asktell._sheets.exporting import bench_titles
 from asktell._web.entries import Entry
 from asktell._web.overview import Overview, level_words
-from asktell._web.readings import NOTE, STATUS, USED, VALUE, aimed_at, wanted
+from asktell._web.readings import NOTE, STATUS, USED, VALUE, goal_words, wanted
 
-_PAGE = 100
+_ROWS_PER_PAGE = 100
 _STATES = {
     TrialState.PENDING: "being run",
     TrialState.FAILED: "failed",
@@ -33,7 +33,11 @@ _STATES = {
 
 
 class Column(NamedTuple):
-    """`field` is the key of what is typed under it, and `output` is what it shows."""
+    """A column of the table.
+
+    `value` gives its cell for a trial. `field` is the key of the form field that is typed in this
+    column, and `output` is the output that it shows, if any.
+    """
 
     title: str
     value: Callable[[TrialRecord], Value | str | None]
@@ -54,12 +58,14 @@ class Row(NamedTuple):
 
 
 def status(settings: Settings, overview: Overview | None, trial: TrialRecord) -> tuple[str, str]:
-    """Return where a trial stands in words, and the marks of its row."""
+    """Return a trial's status in words, and the CSS classes of its row."""
     found = []
-    if trial.state is not TrialState.COMPLETE:
+    is_complete = trial.state is TrialState.COMPLETE
+    limit = settings.outputs.at(trial.index or 0).limit if is_complete else None
+    if not is_complete:
         is_released = trial.state is TrialState.DISCARDED and trial.reason == RELEASED
         found.append(("not run" if is_released else _STATES[trial.state], str(trial.state)))
-    elif limit := settings.outputs.at(trial.index or 0).limit:
+    elif limit:
         found.append((f"broke the limit on {limit.name}", "broken"))
     elif overview and trial.id == overview.best:
         found.append(("★ balanced" if overview.front else "★ best", "best"))
@@ -69,12 +75,14 @@ def status(settings: Settings, overview: Overview | None, trial: TrialRecord) ->
         found.append(("an outlier?", "outlier"))
     if trial.outside:
         found.append(("outside the range", "outside"))
-    return ", ".join(words for words, _ in found) or "done", " ".join(mark for _, mark in found)
+    text = ", ".join(words for words, _ in found) or "done"
+    return text, " ".join(mark for _, mark in found)
 
 
 def _note(trial: TrialRecord) -> str:
-    why = trial.reason * (trial.state in (TrialState.FAILED, TrialState.UNKNOWN))
-    return printable("; ".join(filter(None, dict.fromkeys([why, trial.note]))))
+    why = trial.reason if trial.state in (TrialState.FAILED, TrialState.UNKNOWN) else ""
+    distinct = dict.fromkeys([why, trial.note])
+    return printable("; ".join(each for each in distinct if each))
 
 
 def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]) -> list[Column]:
@@ -92,7 +100,7 @@ def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]
     for output in settings.outputs.distinct:
         hints = [wanted(output.limit)] if output.limit else []
         if output.wanted and output in settings.outputs.told:
-            hints.append(aimed_at(output.wanted))
+            hints.append(goal_words(output.wanted))
         value = partial(value_of, output=output)
         key = VALUE + output.key
         found.append(Column(next(titles), value, ", ".join(hints), key, output))
@@ -102,7 +110,11 @@ def columns(campaign: Campaign, overview: Overview | None, extras: Sequence[str]
 
 
 def cell_text(value: Value | str | None) -> str:
-    """What a person has typed is shown whole, and what a program worked out to six digits."""
+    """Return a value as a cell's text.
+
+    A short number, as a person would type it, is shown whole. A long one is rounded to six
+    significant digits.
+    """
     if isinstance(value, CurveValue):
         return plural(value.values.size, "point")
     if type(value) is float and len(repr(value)) > 12:
@@ -117,7 +129,8 @@ def _row(
     cells = []
     for column in shown:
         text = cell_text(column.value(trial))
-        index, limit = (column.output.index, column.output.limit) if column.output else (0, None)
+        index = column.output.index if column.output else 0
+        limit = column.output.limit if column.output else None
         if not text and limit and any(implies(each, limit) for each in trial.held):
             text = "ok"
         is_broken = bool(limit) and trial.state is TrialState.COMPLETE and trial.index == index
@@ -127,7 +140,7 @@ def _row(
 
 
 def _sorted(trials: list[TrialRecord], column: Column, *, is_rising: bool) -> list[TrialRecord]:
-    """Blanks come last either way, as in a spreadsheet."""
+    """Return the trials sorted by a column. Blanks come last either way, as in a spreadsheet."""
     keyed = []
     blank = []
     for trial in trials:
@@ -138,7 +151,8 @@ def _sorted(trials: list[TrialRecord], column: Column, *, is_rising: bool) -> li
             blank.append(trial)
         else:
             keyed.append(((0, plotted(value), ""), trial))
-    return [t for _, t in sorted(keyed, key=lambda pair: pair[0], reverse=not is_rising)] + blank
+    keyed.sort(key=lambda pair: pair[0], reverse=not is_rising)
+    return [trial for _, trial in keyed] + blank
 
 
 def _whole(text: str) -> int:
@@ -152,20 +166,24 @@ def listing(
 
     `view` may name the column to `sort` by, an `order`, and a `page` or a trial to `find`.
     """
-    typed = {trial.id for entry in entries if (trial := entry.slot.trial(campaign))}
+    stored = [entry.slot.trial(campaign) for entry in entries]
+    typed = {trial.id for trial in stored if trial}
     trials = [trial for trial in reversed(campaign.trials) if trial.id not in typed]
     title = view.get("sort", "")
     if title:
         every = columns(campaign, overview, extra_names(campaign.settings, campaign.trials))
-        for column in [each for each in every if each.title == title][:1]:
+        column = next((each for each in every if each.title == title), None)
+        if column:
             trials = _sorted(trials, column, is_rising=view.get("order") == "up")
     page = _whole(view.get("page", ""))
-    pages = max(math.ceil(len(trials) / _PAGE), 1)
+    pages = max(math.ceil(len(trials) / _ROWS_PER_PAGE), 1)
     sought = _whole(view.get("find", ""))
     if sought:
-        page = next((k // _PAGE + 1 for k, trial in enumerate(trials) if trial.id == sought), 1)
+        page = next(
+            (k // _ROWS_PER_PAGE + 1 for k, trial in enumerate(trials) if trial.id == sought), 1
+        )
     page = min(max(page, 1), pages)
-    trials = trials[(page - 1) * _PAGE : page * _PAGE]
+    trials = trials[(page - 1) * _ROWS_PER_PAGE : page * _ROWS_PER_PAGE]
     extras = extra_names(campaign.settings, sorted(trials, key=lambda trial: trial.id))
     shown = columns(campaign, overview, extras)
     return {

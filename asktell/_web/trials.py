@@ -1,4 +1,4 @@
-"""The page of one trial that has ended, on which it is corrected."""
+"""The page that shows one finished trial, and lets the user correct it."""
 
 from __future__ import annotations
 

@@ -21,14 +21,14 @@ _MOST_NUMBERS = 20_000
 
 
 class LastSave(NamedTuple):
-    """What an undo would take back, and a `mark` that tells it from any other save."""
+    """A description of what Undo would take back, and a `mark` that identifies that save."""
 
     words: str
     mark: str
 
 
 def remember_settings(draft: Draft, earlier: Settings) -> None:
-    """Let the change of settings that a draft has just made be taken back."""
+    """Store the earlier settings with the draft's last event, so that it can be undone."""
     size = sum(each.numbers.size for each in arrays_of(earlier, []))
     if draft.new_events and size <= _MOST_NUMBERS:
         draft.annotate(draft.last_event, earlier_settings=study_text(earlier, "", draft.name, {}))
@@ -37,7 +37,7 @@ def remember_settings(draft: Draft, earlier: Settings) -> None:
 def _last(
     campaign: Campaign, journal: Sequence[EventRecord]
 ) -> tuple[list[undo.Action], list[EventRecord]]:
-    """Return the last save as changes to trials, or else as changes of the settings."""
+    """Return the last save's changes to trials and its changes of settings. One is empty."""
     actions = undo.last_save(campaign, journal)
     events = undo.last_change_of_settings(journal)
     if events and (not actions or events[0].number > actions[0].event.number):
@@ -46,6 +46,7 @@ def _last(
 
 
 def last_save(campaign: Campaign, journal: Sequence[EventRecord]) -> LastSave | None:
+    """Return what Undo would take back, or None if there is nothing."""
     actions, events = _last(campaign, journal)
     ids = sorted({each.event.trial or 0 for each in actions})
     if events:
@@ -64,7 +65,9 @@ def last_save(campaign: Campaign, journal: Sequence[EventRecord]) -> LastSave | 
 
 
 def _restore_settings(draft: Draft, events: Sequence[EventRecord]) -> None:
-    for renaming in filter(None, (event.renaming for event in events)):
+    """Reverse the renamings and the changes of settings that `events` made."""
+    renamings = [event.renaming for event in events if event.renaming]
+    for renaming in renamings:
         categories = {
             renaming.variables.get(name, name): {new: old for old, new in names.items()}
             for name, names in renaming.categories.items()
@@ -73,17 +76,21 @@ def _restore_settings(draft: Draft, events: Sequence[EventRecord]) -> None:
         outputs = {new: old for old, new in renaming.outputs.items()}
         draft.rename_parts(variables, outputs, categories)
     draft.reconfigure(changes_for(settings_in(events[-1].earlier_settings), draft.settings))
-    for event in draft.new_events[:1]:
-        draft.annotate(event, undoes=events[0].save)
+    if draft.new_events:
+        draft.annotate(draft.new_events[0], undoes=events[0].save)
 
 
 def take_back_last_save(draft: Draft, journal: Sequence[EventRecord]) -> list[int]:
-    """Return the ids of any trials that were chosen because of that save, and are withdrawn."""
+    """Undo the last save, and return the ids of the trials that this withdraws.
+
+    Those are trials that were chosen because of that save.
+    """
     actions, events = _last(draft, journal)
     if events:
         _restore_settings(draft, events)
         return []
-    # The page reserves one trial after a result. A batch, or a queued run, was a person's wish.
+    # After a result, the page hands out one trial by itself, and that one is withdrawn too. A batch
+    # or a queued run stays, since a person asked for it.
     waiting = draft.by_hand
     following = [t for t in waiting if len(waiting) == 1 and t.origin is not Origin.QUEUED]
     undo.undo_save(draft, actions, following)

@@ -27,13 +27,17 @@ routes = Blueprint("uploads", __name__)
 _MOST_SHOWN = 500
 _FIRST_ROWS = 10
 _SAMPLES = 3
-# No name can be this, as names are stripped.
+# The choice that ignores a column. No name can equal this, since names are stripped of spaces.
 _IGNORE = " ignore"
 _WORDS: dict[Role, str] = {"id": "Trial", "state": "Status", "note": "Note"}
 
 
 class Mapped(NamedTuple):
-    """A column of the file: its first cells, what it is read as unasked, and what is `chosen`."""
+    """A column of the uploaded file.
+
+    `cells` are its first cells, `found` is what it was recognized as, and `chosen` is what the user
+    says it holds.
+    """
 
     title: str
     cells: list[str]
@@ -46,6 +50,7 @@ def _label(columns: Columns, role: Role) -> str:
 
 
 def _choices(settings: Settings) -> list[tuple[str, str]]:
+    """Return the value and the label of everything that a column can be said to hold."""
     columns = Columns(settings)
     told = settings.outputs.told
     numbers = [each for each in told if each.kind is Kind.NUMBER]
@@ -59,6 +64,7 @@ def _choices(settings: Settings) -> list[tuple[str, str]]:
 
 
 def _chosen() -> dict[str, str]:
+    """Return what the user has chosen for each column, by its title."""
     pairs = zip(request.form.getlist("title"), request.form.getlist("holds"), strict=False)
     return {title: word for title, word in pairs if word}
 
@@ -66,9 +72,12 @@ def _chosen() -> dict[str, str]:
 def _mapping(columns: Columns, tables: Sequence[Table], chosen: Mapping[str, str]) -> list[Mapped]:
     found: dict[str, Mapped] = {}
     for table in tables:
-        for k, title in filter(lambda each: each[1], enumerate(table.header)):
+        for k, title in enumerate(table.header):
+            if not title:
+                continue
             cells = [printable(row[k])[:40] for _, row in table.rows[:_SAMPLES] if k < len(row)]
-            meaning = _label(columns, role) if (role := columns.role(title)) else ""
+            role = columns.role(title)
+            meaning = _label(columns, role) if role else ""
             found.setdefault(title, Mapped(title, cells, meaning, chosen.get(title, "")))
     return list(found.values())
 
@@ -89,12 +98,16 @@ def _options(form: Mapping[str, str], mapping: Sequence[Mapped], sheets: Sequenc
 @routes.post("/upload")
 @with_campaign
 def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
-    """Only what has been previewed is imported. A guess at a column waits for a person's word."""
+    """Preview an uploaded sheet, or import it.
+
+    It is imported only with the options that were previewed. A column whose meaning was guessed
+    must be confirmed by the user first.
+    """
     form = request.form
-    (key, kept) = kept_file("file")
+    key, kept = kept_file("file")
     if kept is None:
         raise InvalidArgumentError("Choose the file, and upload it again.", code=Code.MISSING)
-    (name, data) = kept
+    name, data = kept
     columns = Columns(optimizer.settings)
     tables = []
     with suppress(AskTellError), collected_warnings():
@@ -102,18 +115,20 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     sheets = list(dict.fromkeys(t.sheet.name for t in tables))
     ticked = form.getlist("sheet")
     tables = [each for each in tables if each.sheet.name in (ticked or sheets)]
-    options = _options(form, mapping := _mapping(columns, tables, _chosen()), ticked)
+    mapping = _mapping(columns, tables, _chosen())
+    options = _options(form, mapping, ticked)
     is_preview = form.get("action") != "import" or form.get("previewed") != stamp(options)
     shown: dict[str, Any] = {"key": key, "name": name, "form": form, "mapping": mapping}
     shown |= {"choices": _choices(columns.settings), "sheets": sheets, "ticked": ticked}
-    for table in tables[:1]:
+    if tables:
+        table = tables[0]
         shown["first_rows"] = [table.header, *(cells for _, cells in table.rows[:_FIRST_ROWS])]
     try:
         imported = import_data(optimizer, data, name, options, dry_run=is_preview)
     except MismatchError as error:
         shown["mapping"] = _mapping(columns, tables, {**error.guesses, **_chosen()})
         needed = ", ".join(error.missing) or "the variables and the results"
-        guessed = " Any that is filled in is only a guess." * bool(error.guesses)
+        guessed = " Any that is filled in is only a guess." if error.guesses else ""
         problem = f"Say which columns hold {needed}, and preview again.{guessed}"
         return render_template("upload.html", **shown, problem=problem), 422
     except AskTellError as error:
@@ -124,6 +139,7 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     header[-3:] = "Status", "Note", "On import"
     words = [f"Nothing is imported yet. {imported.summary}", *imported.remarks]
     words += warnings()
-    words += [f"The first {_MOST_SHOWN} rows are shown."] * (len(rows) > _MOST_SHOWN)
+    if len(rows) > _MOST_SHOWN:
+        words.append(f"The first {_MOST_SHOWN} rows are shown.")
     shown |= {"header": header, "rows": rows[:_MOST_SHOWN], "previewed": stamp(options)}
     return render_template("upload.html", **shown, messages=words)

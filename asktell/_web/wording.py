@@ -1,4 +1,4 @@
-"""Advice in the page's words, which name no flag and no Python argument."""
+"""The wording of advice on the page, which names fields instead of flags or Python arguments."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from asktell._campaign.wording import Phrase, Wording
 
 # What the set-up page calls each setting.
 LABELS = {name: option.label for name, option in OPTIONS.items()}
-# The arguments that are no settings.
+# What the page calls the arguments that are not settings.
 _FIELDS = {"fixed": "holding a value", "same": "sharing a value", "fill": "a value so far"}
 _COLUMNS = {"": "Ignore", "note": "Note", "state": "Status"}
 _SETTING_VALUES = {"None": "none", "True": "yes", "False": "no", "[]": "none"}

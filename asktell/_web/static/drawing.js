@@ -1,4 +1,4 @@
-// What every plot shares.
+// Helpers that every plot uses.
 import { byId, make } from "./shared.js";
 
 export const [BLUE, RED, GREY, GOLD] = ["#0b5cad", "#b3261e", "#8c959f", "#e0a800"];
@@ -24,7 +24,7 @@ function logTicks(values) {
   return { tickmode: "array", tickvals, ticktext };
 }
 
-// A log axis needs the `values` that it shows.
+// Return the layout of an axis. A log axis needs the `values` that it shows, to place its ticks.
 export const axis = (title, { values = [], ...more } = {}) => ({
   title: { text: short(title, 40), standoff: 6 }, automargin: true, zeroline: false, gridcolor: "#e6e9ed", tickformat: ",.6~g",
   tickmode: more.tickvals ? "array" : undefined, ...(more.type === "log" && logTicks(values)), ...more,
@@ -38,7 +38,7 @@ export function library() {
   return loading;
 }
 
-// `onPick` gets the customdata of the point that is clicked. A finger scrolls, and never zooms.
+// `onPick` gets the customdata of the point that is clicked. Touch scrolls the page, and never zooms.
 export async function draw(element, traces, layout, onPick) {
   const isTouch = matchMedia("(pointer: coarse)").matches;
   const usual = {
@@ -51,7 +51,8 @@ export async function draw(element, traces, layout, onPick) {
   element.on("plotly_click", ({ points: [point] }) => point.customdata && onPick?.(point.customdata));
 }
 
-// Fill a paragraph with labelled lists, once for as long as their options stay. Return what is chosen.
+// Fill a paragraph with labelled drop-down lists, and return what is chosen in them. They are rebuilt
+// only when their options change.
 export function choosers(place, lists, onchange) {
   const made = JSON.stringify(lists);
   if (place.made !== made) {

@@ -19,7 +19,7 @@ export async function onKey(event) {
     event.preventDefault();
   }
   if (key === "Enter" && target.matches?.(".setup input")) {
-    // The set-up is sent only by its buttons.
+    // In the set-up form, Enter moves to the next field. Only the buttons submit it.
     event.preventDefault();
     const shown = all("input, select, textarea, button", target.form).filter((each) => each.offsetParent);
     shown[shown.indexOf(target) + 1]?.focus();

@@ -7,7 +7,8 @@ import * as typing from "./typing.js";
 
 const POLL_MS = 2000;
 
-// A form or a row that has something typed in it stays, even if its trial has gone.
+// Replace a part of the page with fresh HTML. A form or a row that has something typed in it stays,
+// even if its trial has gone.
 function replace(id, html) {
   const part = byId(id);
   if (part.shown === html) return;
@@ -34,6 +35,7 @@ function replace(id, html) {
   if (focused) byId(focused)?.focus({ preventScroll: true });
 }
 
+// Fetch what has changed on the server, and update the page.
 async function follow(live) {
   const { source, version, slot } = live.dataset;
   const news = await get(source, Object.entries({ version, slot }));
@@ -51,6 +53,7 @@ async function poll(live) {
   setTimeout(poll, POLL_MS, live);
 }
 
+// Hide a form's spare blank rows, and let its Add button reveal them one at a time.
 function offerRows(rows) {
   const button = rows.querySelector(":scope > button");
   const isBlank = (row) => !row.querySelector(".unsaved, [data-state=wrong]");
@@ -113,6 +116,6 @@ else if (byId(`trial-${said.focus}`)) focusFirstNeeded(byId(`trial-${said.focus}
 else if (!here.hash) focusFirstNeeded(document);
 if (byId("live")) {
   poll(byId("live"));
-  // If that fails, the next poll brings everything anew.
+  // If that fails, the next poll fetches everything again.
   if (byId("live").dataset.version) drawPlots().catch(() => (byId("live").dataset.version = ""));
 }

@@ -1,4 +1,4 @@
-// The plots of trials, of trade-offs and of matched data.
+// The plots of trials, of the Pareto front and of matched data.
 import { BLUE, GREY, LIMIT, RED, STAR, axis, choosers, draw, library, short } from "./drawing.js";
 import { showProfile } from "./profiler.js";
 import { byId, findRow, get, make } from "./shared.js";
@@ -11,9 +11,9 @@ const KINDS = [
 ];
 
 function about(trials, k) {
-  const [settings, status] = trials.about[k];
+  const [point, status] = trials.about[k];
   const values = trials.outputs.filter((o) => o.values[k] !== null).map((o) => `${o.title}: ${+o.values[k].toPrecision(6)}`);
-  return [`Trial ${trials.ids[k]}, ${status}`, ...settings, ...values].map((line) => short(line, 44)).join("<br>");
+  return [`Trial ${trials.ids[k]}, ${status}`, ...point, ...values].map((line) => short(line, 44)).join("<br>");
 }
 
 function markers(trials, rows, x, y, more) {
@@ -43,7 +43,7 @@ function drawTrials(trials) {
   const traces = KINDS.flatMap(([mark, name, marker]) => {
     const rows = [...trials.ids.keys()].filter((k) => trials.marks[k] === mark && along.values[k] !== null);
     const [told, blank] = [true, false].map((has) => rows.filter((k) => (output.values[k] !== null) === has));
-    // Those with no value stand in a strip below the rest.
+    // Trials with no value are drawn in a strip below the rest.
     return [
       markers(trials, told, x, (k) => output.values[k], { name, marker }),
       markers(trials, blank, x, () => 0, { name, marker, yaxis: "y2", showlegend: !told.length }),
@@ -109,10 +109,10 @@ function drawMatch(element, match) {
   if (match.is_outlier.some(Boolean)) {
     traces.push({ x: match.at, y: where("data", true), name: "outlier", mode: "markers", marker: { color: RED, size: 11, symbol: "x-thin-open" } });
   }
-  // A vast band must not squash the data.
+  // The range follows the data and the fit, so that a very wide band does not squash them.
   const shown = [...match.data, ...match.best].map((value) => (match.log ? Math.log10(value) : value)).filter(Number.isFinite);
   const [low, high] = [Math.min(...shown), Math.max(...shown)];
-  // One number gets room for its sd or a tenth of its size, so that a close fit looks close.
+  // A single number gets a margin of 3 sd or a tenth of its size, so that a close fit looks close.
   const room = match.is_curve ? 0 : Math.max(3 * (match.sd?.[0] ?? 0), Math.abs(match.data[0]) / 10) || 1;
   const margin = Math.max((high - low) / 10, room);
   const range = margin ? [low - margin, high + margin] : undefined;

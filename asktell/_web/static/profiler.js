@@ -1,10 +1,11 @@
-// A panel for each setting: what is expected along it, with the others where their controls stand.
+// The "What if" section. Each variable has a panel with the predictions along it, while the other
+// variables are at the values of their controls.
 import { BLUE, GREY, LIMIT, axis, draw, short, text } from "./drawing.js";
 import { byId, get, make } from "./shared.js";
 
 const ROW_PX = 125;
 const BAND = "rgba(11, 92, 173, .16)";
-// `at` is empty until a setting is moved. One request is under way at a time, and the latest wins.
+// `at` is empty until a variable is moved. One request is under way at a time, and the latest wins.
 let at = [];
 let shownAt = [];
 let wanted = null;
@@ -28,7 +29,7 @@ function panel(slice) {
   return make("div", {}, label, control, make("div", { className: "plot" }));
 }
 
-// The curves and the limits set the view, as a band far from the trials is vast.
+// The y range follows the curves and the limits, since the band is very wide far from the trials.
 function view(output, curves) {
   if (output.is_check) return [-0.05, 1.05];
   const seen = [...curves.flatMap(([value]) => value), ...output.limits].filter((v) => v !== null);
@@ -118,7 +119,7 @@ export async function showProfile(moved = "") {
       const found = await get(byId("plots").dataset.profile, asked);
       byId("profile").hidden = !found.outputs?.length;
       if (!found.outputs?.length) return;
-      // A variable that is not used just now keeps its value for when it is again.
+      // A conditional variable that is inactive keeps its value, for when it is active again.
       const before = at.length ? at : shownAt;
       shownAt = found.at.map((place, k) => (found.absent.includes(k) ? (before[k] ?? place) : place));
       if (at.length && !wanted) at = shownAt;

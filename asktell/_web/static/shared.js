@@ -14,7 +14,7 @@ export function get(address, values = []) {
   return ask(url);
 }
 
-// For a question that is too long for an address. It saves nothing.
+// Send a query that is too long for a URL. Although it is a POST, it saves nothing.
 export const post = (address, values) => ask(address, { method: "POST", body: new URLSearchParams(values) });
 
 export function make(tag, properties = {}, ...children) {

@@ -1,7 +1,8 @@
 // Keeps what is typed in the browser until that very text is saved, and marks it as unsaved.
 //
-// A unit is a form or a row of the table, and its data-keep says what it is for. Its field `seen`
-// has the text that each box had on record. A draft is one box's text, with what was seen there.
+// A box is an input. A unit is a form or a row of the table, and its data-keep attribute identifies
+// it. Its field `seen` has the stored text that each box was shown with. A draft is one box's
+// unsaved text together with its seen text, kept in localStorage.
 import { all, byId, make, post } from "./shared.js";
 
 const { site, campaign } = document.documentElement.dataset;
@@ -29,7 +30,8 @@ function setSeen(box, text) {
   seenField(unit).value = JSON.stringify(seenIn(unit));
 }
 
-// A row of the set-up is known by its name, since its place may change.
+// Return the localStorage key of a box's draft. A row of the set-up is identified by its name, since
+// its position may change.
 function keyOf(box) {
   const row = box.closest("[data-row]");
   const field = row ? `${row.dataset.row}\n${box.name.replace(/-\d+$/, "")}` : nameOf(box);
@@ -42,7 +44,7 @@ function textOf(box) {
   return box.value;
 }
 
-// A browser cannot choose a file again, so the form waits until the user has.
+// A script cannot restore a chosen file, so the form requires the user to choose it again.
 function askForFile(box, name) {
   box.lostFile = name;
   if ("kept" in box.dataset) return;
@@ -70,11 +72,12 @@ function store(box) {
   localStorage.setItem(keyOf(box), JSON.stringify(draft));
 }
 
-// Another tab may have typed something else there since.
+// Remove a draft, unless another tab has stored different text under its key since.
 function forget(key, text) {
   if (draftAt(key)?.text === text) localStorage.removeItem(key);
 }
 
+// List the drafts whose boxes are no longer on the page, and remove expired ones.
 function showLeftOver() {
   const shown = new Set(everyBox().map(keyOf));
   const keys = Object.keys(localStorage).filter((key) => key.startsWith(PREFIX) && !shown.has(key));
@@ -115,7 +118,7 @@ export function showUnsaved() {
   showLeftOver();
 }
 
-// The table and a phone's card have the same trial, so each follows the other.
+// Store a box's draft. The table and a phone's card show the same trial, so copy the text to both.
 export function keep(box) {
   if (!boxes(unitOf(box)).includes(box)) return;
   if (isChanged(box)) store(box);
@@ -127,7 +130,8 @@ export function keep(box) {
   }
 }
 
-// After an error the server sends back what was typed. Any other box gets its draft.
+// Put a unit's drafts back into its boxes. After an error the server itself sends back what was
+// typed, and such a box keeps that text.
 export function restore(unit) {
   if (!seenField(unit)) return;
   for (const box of boxes(unit)) {
@@ -146,7 +150,7 @@ export function restore(unit) {
   if (boxes(unit).some((box) => box.stored !== undefined && box.value !== box.defaultValue)) check(unit);
 }
 
-// Give a unit that is being typed into what others have saved in its other boxes.
+// Update the untouched boxes of a unit with what others have saved.
 export function refresh(unit, fresh) {
   for (const box of boxes(unit).filter((each) => !isChanged(each))) {
     const other = boxes(fresh).find((each) => nameOf(each) === nameOf(box));
@@ -158,7 +162,7 @@ export function refresh(unit, fresh) {
 
 export function discardAll() {
   for (const box of everyBox()) forget(keyOf(box), textOf(box));
-  // This loads the page anew, and does not send its form again.
+  // This reloads the page without sending its form again.
   location.assign(byId("live")?.dataset.home ?? location.pathname + location.search);
 }
 
@@ -181,7 +185,7 @@ export function noteSent(form) {
   sessionStorage.setItem("sent", JSON.stringify(sent.map((box) => [keyOf(box), textOf(box)])));
 }
 
-// The server has taken the form that was sent last.
+// Remove the drafts of the form that was sent last, once the server has saved it.
 export function forgetSent() {
   for (const [key, text] of JSON.parse(sessionStorage.getItem("sent")) ?? []) forget(key, text);
   sessionStorage.removeItem("sent");
