@@ -1,15 +1,16 @@
-"""Find the best settings of a costly experiment or simulation in few trials, by ask and tell.
+"""Find the optimum of an expensive experiment or simulation in few trials, by ask and tell.
 
-`ALTOptimizer` hands out points and takes back what was measured: one objective, a trade-off or a
-curve to match, under limits that are checked in order. `run` drives a simulator with it.
+`ALTOptimizer` proposes points and records what was measured at them. It optimizes one objective,
+finds the Pareto front of several, or fits a model to data, under constraints that are checked in
+order. `run` drives a simulator with an optimizer.
 
-The names in `__all__`, and those of `asktell.gest`, are the public interface.
+The public interface consists of the names in `__all__` and those of `asktell.gest`.
 """
 
 from pkgutil import extend_path
 
-# storage/ and migrations/ stand beside this package in the checkout and are installed inside it.
-# Python started in the checkout finds this copy first, and needs the installed one for those two.
+# storage/ and migrations/ are siblings of this package in a checkout, but are installed inside it.
+# Python started in a checkout imports this copy, so it must also search the installed one.
 __path__ = extend_path(__path__, __name__)
 
 from asktell import _study  # noqa: F401

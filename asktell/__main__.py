@@ -1,4 +1,4 @@
-"""`python -m asktell` is the asktell command."""
+"""Run the asktell command as `python -m asktell`."""
 
 from asktell._cli import main
 

@@ -1,4 +1,4 @@
-"""A generator for the gest-api standard, as libEnsemble drives it. Needs the "gest" extra."""
+"""A generator for the gest-api standard, which libEnsemble uses. It needs the extra `gest`."""
 
 from __future__ import annotations
 
@@ -31,10 +31,11 @@ __all__ = ["ALTGenerator"]
 
 
 class _Finished(SearchFinished, ValueError):
-    """The standard asks for a ValueError when points cannot be had."""
+    """A `SearchFinished` that is also the ValueError which the standard requires."""
 
 
 def _domain(name: str, variable: Any) -> Variable | Choice:
+    """Convert a VOCS variable. Evenly spaced discrete numbers become a range with a step."""
     if isinstance(variable, fields.DiscreteVariable):
         if not all(isinstance(value, Real) for value in variable.values):
             return Choice(sorted(variable.values, key=str))
@@ -57,14 +58,19 @@ def _domain(name: str, variable: Any) -> Variable | Choice:
 
 
 def _space(vocs: fields.VOCS, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that a VOCS's variables stand for. One range alone is given as `bounds`."""
+    """Return the optimizer's keywords for a VOCS's variables. A single range becomes `bounds`."""
     domains = {name: _domain(name, each) for name, each in vocs.variables.items()}
     (name, first), *others = domains.items()
     if others or isinstance(first, Choice):
         return {"variables": domains}
-    high = vocs.variables[name].domain[1] if hasattr(vocs.variables[name], "domain") else first.high
-    label = {} if "x_label" in settings else {"x_label": name}
-    return {"bounds": (first.low, high), **label} | ({"step": first.step} if first.step else {})
+    variable = vocs.variables[name]
+    high = variable.domain[1] if hasattr(variable, "domain") else first.high
+    keywords: dict[str, Any] = {"bounds": (first.low, high)}
+    if "x_label" not in settings:
+        keywords["x_label"] = name
+    if first.step:
+        keywords["step"] = first.step
+    return keywords
 
 
 def _is_integer(variable: Any) -> bool:
@@ -74,13 +80,14 @@ def _is_integer(variable: Any) -> bool:
 
 
 def _is_same(given: object, asked: float | str) -> bool:
-    """A driver that keeps a setting in single precision has not moved it."""
+    """Return whether a returned value is the one asked for, allowing for single precision."""
     if isinstance(asked, str):
         return checks.scalar(given) == asked
     return math.isclose(checks.number(given, "x"), asked, rel_tol=2e-7)
 
 
-def _limits(name: str, constraint: Any) -> list[Constraint]:
+def _constraints(name: str, constraint: Any) -> list[Constraint]:
+    """Convert a VOCS constraint. One with two bounds becomes two constraints."""
     if isinstance(constraint, fields.BoundsConstraint):
         low, high = constraint.range
         return [Constraint(f"{name} low", ">=", low), Constraint(f"{name} high", "<=", high)]
@@ -89,24 +96,40 @@ def _limits(name: str, constraint: Any) -> list[Constraint]:
     if isinstance(constraint, fields.GreaterThanConstraint):
         return [Constraint(name, ">=", constraint.value)]
     raise InvalidArgumentError(
-        f"the constraint {name!r} is of a kind that asktell cannot serve.",
+        f"the constraint {name!r} is of a kind that asktell does not support.",
+        remedy="Use LESS_THAN, GREATER_THAN or BOUNDS.",
         code=Code.WRONG_KIND,
         field="vocs",
     )
 
 
 class ALTGenerator(Generator):  # type: ignore[misc]
-    """Optimizes a VOCS of one to four objectives. Its constraints are checked in order.
+    """A gest-api generator that is backed by an `ALTOptimizer`.
+
+    The VOCS may have continuous, integer and discrete variables, and needs one to four objectives
+    to minimize or maximize. Its constraints are checked in their order. A `BOUNDS` constraint
+    becomes two, and a value exactly at a limit satisfies it.
+
+    A new generator releases the pending trials of any generator that has died or that ran on
+    another host. So do not run two generators for one campaign on different hosts at once.
 
     Args:
-        vocs: The problem.
-        batch_size: How many points `suggest()` aims for when given no number.
-        keep_going: Go on filling the widest gaps after convergence, for a driver that stops only
-            on a count of its own, as libEnsemble does.
-        **settings: For `ALTOptimizer`, such as `storage`, `name`, `r` and `max_trials`.
+        vocs: The variables, objectives and constraints of the problem.
+        batch_size: The most points that `suggest` returns when it is given no number. Default 1.
+        keep_going: Whether to go on suggesting points, in the largest unsampled regions, after the
+            search has converged. Pass True for a driver that stops only at its own count of
+            evaluations, as libEnsemble does. Default False.
+        **settings: Further keywords for `ALTOptimizer`, such as `storage`, `name`, `r` and
+            `max_trials`.
 
     Attributes:
-        optimizer: The campaign, for `best`, `done` and the rest.
+        optimizer: The underlying `ALTOptimizer`, for `best`, `done` and the other results.
+        vocs: The problem, as it was given.
+        returns_id: Always True, which tells the driver that each suggested point has an `_id`.
+
+    Raises:
+        InvalidArgumentError: The VOCS is not supported, or `settings` has a keyword that the VOCS
+            determines.
     """
 
     returns_id = True
@@ -123,30 +146,36 @@ class ALTGenerator(Generator):  # type: ignore[misc]
             for n, g in vocs.objectives.items()
         }
         objective, *others = goals
-        stages = [(n, limit) for n, each in vocs.constraints.items() for limit in _limits(n, each)]
+        stages = [
+            (n, limit) for n, each in vocs.constraints.items() for limit in _constraints(n, each)
+        ]
         self._outputs = {limit.name: name for name, limit in stages} | {OBJECTIVE: objective}
-        aims = {"objectives": goals} if others else {"maximize": goals[objective] == "max"}
-        self._whole = {name for name, each in vocs.variables.items() if _is_integer(each)}
+        objective_settings = (
+            {"objectives": goals} if others else {"maximize": goals[objective] == "max"}
+        )
+        self._integer_names = {name for name, each in vocs.variables.items() if _is_integer(each)}
         problem = _space(vocs, settings) | {
             "constraints": [limit for _, limit in stages],
-            **aims,
+            **objective_settings,
         }
-        twice = sorted(problem.keys() & settings.keys())
-        if twice:
+        conflicts = sorted(problem.keys() & settings.keys())
+        if conflicts:
             raise InvalidArgumentError(
-                f"the VOCS sets {', '.join(twice)} already.", code=Code.INCOMPATIBLE, field="vocs"
+                f"the VOCS sets {', '.join(conflicts)} already.",
+                code=Code.INCOMPATIBLE,
+                field="vocs",
             )
         arguments: dict[str, Any] = {"objective_label": objective} | settings | problem
         self.optimizer: ALTOptimizer[Any] = ALTOptimizer(**arguments)
         self._names = set(self.optimizer.settings.variables or ())
         self._owner = new_owner()
         with session_of(self.optimizer).write_with_transaction() as (draft, transaction):
-            # A generator has no heartbeat, so one on another host is taken to be the one resumed.
             beats = transaction.heartbeats()
-            owners = {t.owner for t in draft.pending} - {""}
-            gone = HeartbeatMonitor().dead(owners, beats) | set(
-                filter(is_elsewhere, owners - beats.keys())
-            )
+            owners = {trial.owner for trial in draft.pending} - {""}
+            gone = HeartbeatMonitor().dead(owners, beats)
+            # Generators write no heartbeats. One on another host is assumed to have ended, and to
+            # be the one that this generator resumes.
+            gone |= {owner for owner in owners - beats.keys() if is_elsewhere(owner)}
             for trial in draft.pending:
                 if trial.owner in gone:
                     draft.release(trial, is_lost=True)
@@ -171,7 +200,8 @@ class ALTGenerator(Generator):  # type: ignore[misc]
                 "an objective must be MINIMIZE or MAXIMIZE.", code=Code.WRONG_KIND, field="vocs"
             )
         for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
-            kinds = "iuf" + "UO" * isinstance(field, fields.DiscreteVariable)
+            # These are NumPy's kinds: integers and floats, and for categories strings and objects.
+            kinds = "iufUO" if isinstance(field, fields.DiscreteVariable) else "iuf"
             if field.dtype is not None and np.dtype(field.dtype).kind not in kinds:
                 raise InvalidArgumentError(
                     f"{name!r} must be one real number, not {field.dtype}.",
@@ -180,10 +210,22 @@ class ALTGenerator(Generator):  # type: ignore[misc]
                 )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` points, or a ValueError with none reserved.
+        """Start new trials, and return their points.
 
-        Where the search wants fewer, the rest go into the widest gaps. With no number, it gives
-        up to `batch_size`, only where the search wants them: none once it is done.
+        Args:
+            num_points: The exact number of points wanted. If the search proposes fewer, the rest go
+                into the largest unsampled regions. By default there are up to `batch_size` points.
+                Unless `keep_going` is set, these are only the ones that the search proposes, and
+                none once it has finished.
+
+        Returns:
+            A dict for each point, with the variables, the VOCS's constants, and the trial's id as
+            `_id`.
+
+        Raises:
+            ValueError: `num_points` points cannot be given, because the budget or the grid has too
+                few left, or because the campaign has finished and `keep_going` is False. No trial
+                is started then.
         """
         count = self._batch_size if num_points is None else checks.batch_size(num_points)
         with session_of(self.optimizer).write(asks=lambda _: count) as draft:
@@ -204,29 +246,40 @@ class ALTGenerator(Generator):  # type: ignore[misc]
                         "keep_going=True."
                     ),
                 )
-            elif len(trials := draft.ask_batch(num_points, self._owner, pad=True)) < num_points:
-                raise InvalidArgumentError(
-                    f"{num_points} points were asked for, but the budget or the grid of settings "
-                    f"leaves only {len(trials)}.",
-                    code=Code.TOO_LARGE,
-                )
+            else:
+                trials = draft.ask_batch(num_points, self._owner, pad=True)
+                if len(trials) < num_points:
+                    raise InvalidArgumentError(
+                        f"{num_points} points were asked for, but the budget or the grid of points "
+                        f"leaves only {len(trials)}.",
+                        code=Code.TOO_LARGE,
+                    )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [{**self._named(trial.x), **constants, "_id": trial.id} for trial in trials]
 
     def _named(self, x: Point) -> dict[str, Any]:
-        """With one range, the campaign's label for it may differ from the VOCS's name."""
+        """Return a point under the VOCS's names, which may differ from the campaign's `x_label`."""
         levels = dict.fromkeys(self.vocs.variables, as_shown(x)) if isinstance(x, BarePoint) else x
-        return {name: int(each) if name in self._whole else each for name, each in levels.items()}
+        return {
+            name: int(each) if name in self._integer_names else each
+            for name, each in levels.items()
+        }
 
     def _point(self, draft: Draft, levels: Mapping[str, Any]) -> Any:
-        return next(iter(levels.values()), None) if draft.space.is_bare else levels
+        """Return values by name as the campaign takes a point: a number if it has `bounds`."""
+        if not draft.space.is_bare:
+            return levels
+        values = list(levels.values())
+        return values[0] if values else None
 
     def _result(self, draft: Draft, point: Mapping[str, Any]) -> Result:
+        """Return the result in an evaluated point. A needed output that is missing becomes NaN."""
+
         def measure(output: Output) -> Any:
             value = point.get(outputs[output.key])
             return math.nan if value is None else checks.scalar(value)
 
-        # A constraint that the campaign has gained since may name any output.
+        # A constraint that was added by `reconfigure` is looked up under its own name.
         outputs = {
             each.key: self._outputs.get(each.key, each.key) for each in draft.settings.outputs
         }
@@ -237,6 +290,7 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         return measurements(draft.settings, kept | dict(needed))
 
     def _ingest_one(self, draft: Draft, point: Mapping[str, Any]) -> None:
+        """Tell the trial that a point's `_id` names, or add the point if it has no id."""
         result = self._result(draft, point)
         number = checks.scalar(point.get("_id"))
         given = {name: point[name] for name in self.vocs.variables if point.get(name) is not None}
@@ -250,17 +304,24 @@ class ALTGenerator(Generator):  # type: ignore[misc]
         draft.tell(result, trial.id, self._point(draft, moved) if moved else None)
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Record results, all or none. A point without `_id` is earlier data.
+        """Record evaluated points. If any of them is invalid, none is recorded.
 
-        Values after the first violation may be missing or NaN. One that is needed, and is missing
-        or NaN, makes the trial a failure, with a warning.
+        Outputs after the first violated constraint may be missing or NaN. If an output that is
+        needed is missing or NaN, the trial is recorded as failed, with a warning.
+
+        Args:
+            results: A dict for each point, with its variables, its outputs and the `_id` from
+                `suggest`. A point whose `_id` is missing or NaN is added as earlier data.
+
+        Raises:
+            InvalidArgumentError: A point or a result is invalid, or an `_id` is unknown.
         """
         with session_of(self.optimizer).write(lambda: repr(results)) as draft:
             for point in results:
                 self._ingest_one(draft, point)
 
     def finalize(self) -> None:
-        """Release the points that never came back. Every result is stored already."""
+        """Release this generator's trials that never got a result. Results are saved already."""
         with session_of(self.optimizer).write() as draft:
             for trial in draft.pending:
                 if trial.owner == self._owner:

@@ -1,1 +1,1 @@
-"""What the model makes of a campaign: the recommendation, and what to know about it."""
+"""What the surrogate models say about a campaign: recommendations, predictions and fits."""

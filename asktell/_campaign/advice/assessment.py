@@ -1,4 +1,4 @@
-"""Whether a recommended point is a local optimum, and where it stands at each constraint."""
+"""Assess a recommended point: whether it is a local optimum, and each constraint's status."""
 
 from __future__ import annotations
 
@@ -23,19 +23,23 @@ from asktell._search import Place, Search
 
 @frozen(kw_only=True)
 class ConstraintStatus:
-    """Where a recommendation stands at one constraint.
+    """The status of one constraint at a recommended point. See `Recommendation.constraints`.
 
     Attributes:
-        value: The constrained quantity there, or None with no value to go by. For a check it is
-            the chance that it holds.
-        margin: The distance from the value to the nearest limit, positive inside. None for a
-            check, and with no value.
-        active: Whether the constraint holds the objective back.
-        sensitivity: What the objective would gain, in its own units, for each unit by which the
-            limit were relaxed. It is 0 if the constraint is not active, and None if unknown.
-        estimated: Whether the value is the model's expectation, and not a measurement.
-        bound: "<", "<=", ">" or ">=" if the measurement is only a bound. The true margin is then
-            at least `margin`.
+        value: The constrained output at that point. It is the measurement if the point was tried
+            and the output is free of noise, and otherwise the surrogate model's estimate. For a
+            yes/no check it is the probability that the check holds. It is None if there are no data
+            to estimate it from.
+        margin: The distance from `value` to the nearest limit, which is positive if the constraint
+            holds. It is None for a yes/no check, and if `value` is None.
+        active: Whether the constraint keeps the objective from improving.
+        sensitivity: How much the objective would improve, in its own units, for each unit by which
+            the limit is relaxed. This is the Lagrange multiplier, and is positive whether you
+            minimize or maximize. It is 0 if the constraint is not active, and None if it is
+            unknown.
+        estimated: Whether `value` is the surrogate model's estimate instead of a measurement.
+        bound: `"<"`, `"<="`, `">"` or `">="` if the measurement is only a bound, and otherwise an
+            empty string. With a bound, the true margin is at least `margin`.
     """
 
     value: float | None
@@ -47,14 +51,17 @@ class ConstraintStatus:
 
 
 class Assessment(NamedTuple):
-    """The findings of a `LazyAssessment`, without the campaign behind them."""
+    """The results of a `LazyAssessment` as plain values, which can be pickled."""
 
     locally_optimal: bool = False
     constraints: Mapping[str, ConstraintStatus] = NOTHING
 
 
 def _measurement(trials: Sequence[TrialRecord], output: Output) -> Numeric | None:
-    """Return the latest finite value that some feasible trials have for a constraint."""
+    """Return a constraint's latest finite value among some feasible trials, or None.
+
+    A yes/no check held in every feasible trial, so its value is the probability 1.
+    """
     if trials and output.kind is Kind.CHECK:
         return 1.0
     for trial in reversed(trials):
@@ -65,6 +72,7 @@ def _measurement(trials: Sequence[TrialRecord], output: Output) -> Numeric | Non
 
 
 def _statuses(campaign: Campaign, search: Search, place: Place) -> Named[ConstraintStatus]:
+    """Return the status of each constraint at a point, by name."""
     constraints = campaign.settings.constraints
     if not constraints:
         return NOTHING
@@ -84,7 +92,7 @@ def _statuses(campaign: Campaign, search: Search, place: Place) -> Named[Constra
         margin = None
         if is_known and constraint.relation != CHECK:
             if exact_trials:
-                # The constraint was told to hold there, whatever the model expects.
+                # A trial at this point was feasible, so clip an estimate that violates the limit.
                 (low, _), (high, _) = ends(constraint)
                 value = min(max(value, low), high)
             margin = 0.0 - constraint.excess(value)
@@ -100,10 +108,11 @@ def _statuses(campaign: Campaign, search: Search, place: Place) -> Named[Constra
 
 
 class LazyAssessment:
-    """Assesses a point when first asked, since that takes model fits.
+    """An assessment that is computed when it is first read, because it needs model fits.
 
-    A caller may keep the recommendation of every step, so this keeps no model alive. Once the
-    optimizer has moved on, the models are fitted again from the trials of that step.
+    A caller may keep the recommendation of every step, so this object must not keep the models in
+    memory. It has a weak reference to the campaign, and a copy without models. Once the campaign is
+    gone, the models are fitted again from the copy.
     """
 
     def __init__(self, campaign: Campaign, held: Mapping[str, Any], place: Place) -> None:

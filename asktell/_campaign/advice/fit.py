@@ -25,20 +25,21 @@ from asktell._search import Scatter, Search
 if TYPE_CHECKING:
     from asktell._search.calibration.analysis import Analysis
 
-# An interval on a log scale reaches at most e to this power to either side.
-_WIDEST_LOG = 200.0
+# Caps the half-width of an interval of a logarithm, so that its exponential cannot overflow.
+_MAX_LOG_HALF_WIDTH = 200.0
 
 
 @frozen(kw_only=True, eq=False)
 class OutputFit:
-    """How well one output matches its data. For a curve, arrays have NaN in the data's gaps.
+    """How well one output of a calibration matches its data. See `Fit.outputs`.
 
     Attributes:
-        residuals: The best fit less the data, in the output's own unit.
-        rms: Their root mean square, without the outliers.
-        sd: The standard deviation of the data: as given, or else as the residuals suggest. It is
-            an array where it differs from point to point.
-        share: This output's part of `Fit.chi_squared`, from 0 to 1.
+        residuals: The best fit minus the data, in the output's unit. For a curve it is an array,
+            with NaN where the data have gaps.
+        rms: The root mean square of the residuals, without the outliers.
+        sd: The standard deviation of the data, as given or else as estimated from the residuals. It
+            is an array if it differs along a curve.
+        share: This output's fraction of `Fit.chi_squared`, from 0 to 1.
         outliers: The indexes, from 0, of the data that a robust loss discounts.
     """
 
@@ -52,22 +53,29 @@ class OutputFit:
 
 @frozen(kw_only=True, eq=False, repr=False)
 class Fit(Generic[X]):
-    """The best match to the data. Printed, it is a report.
+    """The result of a calibration, as `ALTOptimizer.fit` gives it. Print it for a report.
 
-    The statistics are those of the linearized model, from the slopes that the trials have shown.
-    Those that cannot be told yet are NaN.
+    The statistics are those of the linearized model, as in SciPy's `curve_fit`, with a Jacobian
+    that is estimated from the trials. A given sd is taken as true. Otherwise each output's sd is
+    estimated from its residuals, and intervals use Student's t. A number that cannot be estimated
+    yet is NaN.
 
     Attributes:
-        x: The best parameters.
-        errors: The standard error of each fitted numeric variable.
-        intervals: The (low, high) ends of its 90% confidence interval.
-        covariance, correlations: Those of two variables, as [name][name].
-        chi_squared: The sum of the squared residuals and priors, each over its sd. An output with
-            no sd is scaled as in the misfit. Outliers are left out.
-        degrees_of_freedom: The number of those residuals, less the number of fitted parameters.
-        reduced_chi_squared: The one over the other.
-        caveats: What speaks against the fit, in sentences.
-        outputs: How well each output fits, by name.
+        x: The best parameters, as a point.
+        errors: The standard error of each fitted numeric variable, by name.
+        intervals: The 90% confidence interval `(low, high)` of each of those variables. On a log
+            scale it is symmetric in the logarithm.
+        covariance: The covariance of two variables, as `covariance[name][name]`.
+        correlations: The correlation of two variables, as `correlations[name][name]`.
+        chi_squared: The sum of `(residual / sd) ** 2` over the data and the priors, without the
+            outliers. An output that has no sd is scaled as it is in the misfit.
+        reduced_chi_squared: `chi_squared` divided by `degrees_of_freedom`. If the sd is estimated,
+            this is 1 by construction.
+        degrees_of_freedom: The number of terms in `chi_squared`, minus the number of fitted
+            parameters.
+        caveats: Sentences that say why the fit or its errors may be unreliable, the most serious
+            first.
+        outputs: An `OutputFit` for each matched output, by name.
     """
 
     x: X
@@ -83,9 +91,16 @@ class Fit(Generic[X]):
     _report: str
 
     def band(self, name: str) -> Band:
-        """Return an output's best fit at its data, and the 90% band that the parameters give it.
+        """Return an output's best fit at its data points, with a 90% confidence band.
 
-        The band is for the true curve. It leaves out the scatter of a new measurement.
+        The band shows the uncertainty of the true curve that follows from that of the parameters.
+        It does not include the noise of a new measurement.
+
+        Args:
+            name: The name of an output in `match`.
+
+        Raises:
+            InvalidArgumentError: No matched output has this name.
         """
         found = look_up(name, self.outputs) if isinstance(name, str) else None
         if found is None:
@@ -101,7 +116,10 @@ class Fit(Generic[X]):
 
 
 def _fitted_columns(campaign: Campaign, search: Search, x: Mapping[str, Any]) -> dict[str, int]:
-    """Return the numeric variables that the search has chosen, with their columns in it."""
+    """Return the column index of each fitted numeric variable, by name.
+
+    Categorical, fixed and absent variables are left out.
+    """
     encoding = campaign.encoding
     return {
         name: k
@@ -111,7 +129,7 @@ def _fitted_columns(campaign: Campaign, search: Search, x: Mapping[str, Any]) ->
 
 
 def errors_and_caveats(campaign: Campaign, search: Search) -> dict[str, Any]:
-    """Return the part of the fit that a recommendation has too."""
+    """Return the fields `errors` and `caveats`, which a fit and a recommendation share."""
     analysis = search.analysis
     advice = search.advice
     assert advice
@@ -127,15 +145,19 @@ def errors_and_caveats(campaign: Campaign, search: Search) -> dict[str, Any]:
 
 
 def _interval(domain: Domain, level: Level, half_width: float) -> tuple[float, float]:
-    """On a log scale, it is the interval of the logarithm."""
+    """Return the confidence interval around a parameter's value.
+
+    On a log scale it is symmetric in the logarithm, where its half-width is `half_width / value`.
+    """
     value = float(level)
     if isinstance(domain, Variable) and domain.log:
-        factor = math.exp(min(half_width / value, _WIDEST_LOG))
+        factor = math.exp(min(half_width / value, _MAX_LOG_HALF_WIDTH))
         return value / factor, value * factor
     return value - half_width, value + half_width
 
 
-def _by_names(matrix: NDArray[np.float64], columns: Mapping[str, int]) -> Named[Named[float]]:
+def _named_matrix(matrix: NDArray[np.float64], columns: Mapping[str, int]) -> Named[Named[float]]:
+    """Return the rows and columns of a matrix as nested dicts by variable name."""
     return Named(
         {
             name: Named({other: float(matrix[j, k]) for other, k in columns.items()})
@@ -145,16 +167,21 @@ def _by_names(matrix: NDArray[np.float64], columns: Mapping[str, int]) -> Named[
 
 
 def _chi_squared_by_block(analysis: Analysis) -> list[float]:
+    """Return the contribution to chi-squared of each matched output, and then of each prior."""
     terms = []
-    for k, checked in enumerate(analysis.goodness.blocks):
+    for k, goodness in enumerate(analysis.goodness.blocks):
         variance = 1.0
-        if checked.block.scatter is Scatter.ESTIMATED:
+        if goodness.block.scatter is Scatter.ESTIMATED:
             variance = float(analysis.regression.variances[k]) if analysis.regression else math.nan
-        terms.append(checked.sum_of_squares and checked.sum_of_squares / (variance or math.nan))
+        if goodness.sum_of_squares:
+            terms.append(goodness.sum_of_squares / (variance or math.nan))
+        else:
+            terms.append(goodness.sum_of_squares)
     return terms
 
 
 def _sd(match: Match, analysis: Analysis, k: int) -> Any:
+    """Return the given or estimated sd of output `k`. It is an array only if it varies."""
     block = analysis.goodness.blocks[k].block
     if not block.has_sd:
         variance = analysis.regression.variances[k] if analysis.regression else math.nan
@@ -162,11 +189,12 @@ def _sd(match: Match, analysis: Analysis, k: int) -> Any:
     return shaped_as(match, block.scale) if np.ptp(block.scale) else float(block.scale[0])
 
 
-def _output(match: Match, analysis: Analysis, k: int, share: float) -> OutputFit:
-    checked = analysis.goodness.blocks[k]
-    block = checked.block
-    residuals = checked.residuals * block.scale
-    kept = residuals[~checked.outliers] if not checked.outliers.all() else residuals
+def _output_fit(match: Match, analysis: Analysis, k: int, share: float) -> OutputFit:
+    """Return the fit of output `k`, with its scaled residuals converted back to its own unit."""
+    goodness = analysis.goodness.blocks[k]
+    block = goodness.block
+    residuals = goodness.residuals * block.scale
+    kept = residuals[~goodness.outliers] if not goodness.outliers.all() else residuals
     best = block.measured + residuals
     half_width = analysis.band(k) * block.scale
     band = (shaped_as(match, each) for each in (best, best - half_width, best + half_width))
@@ -175,13 +203,13 @@ def _output(match: Match, analysis: Analysis, k: int, share: float) -> OutputFit
         rms=math.hypot(*kept.tolist()) / math.sqrt(len(kept)),
         sd=_sd(match, analysis, k),
         share=share,
-        outliers=tuple(outlier_indexes(match, checked)),
+        outliers=tuple(outlier_indexes(match, goodness)),
         band=Band(*band),
     )
 
 
 def fit_of(campaign: Campaign) -> Fit[Any] | None:
-    """Return the best fit in the present context, once a trial has been compared with the data."""
+    """Return the best fit in the present context, or None if no trial was compared with data."""
     data = campaign.settings.criterion.data
     if not (data and campaign.feasible):
         return None
@@ -199,15 +227,15 @@ def fit_of(campaign: Campaign) -> Fit[Any] | None:
     unused_priors = sum(x[name] is None for name in campaign.settings.criterion.priors)
     freedom = max(analysis.freedom - unused_priors, 0)
     outputs = {
-        name: _output(match, analysis, k, terms[k] / chi_squared if chi_squared else 0.0)
+        name: _output_fit(match, analysis, k, terms[k] / chi_squared if chi_squared else 0.0)
         for k, (name, match) in enumerate(data.items())
     }
     intervals = {n: _interval(domains[n], x[n] or 0.0, half_widths[k]) for n, k in columns.items()}
     fit: Fit[Any] = Fit(
         x=as_given(x),
         intervals=Named(intervals),
-        covariance=_by_names(analysis.covariance, columns),
-        correlations=_by_names(analysis.correlations, columns),
+        covariance=_named_matrix(analysis.covariance, columns),
+        correlations=_named_matrix(analysis.correlations, columns),
         chi_squared=chi_squared,
         reduced_chi_squared=chi_squared / freedom if freedom else math.nan,
         degrees_of_freedom=freedom,

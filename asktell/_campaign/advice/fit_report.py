@@ -1,4 +1,4 @@
-"""The report of a fit, as tables of text that the terminal, the HTML report and the page share."""
+"""Build the report of a fit as text tables, for the terminal, the HTML report and the page."""
 
 from __future__ import annotations
 
@@ -25,9 +25,10 @@ from asktell._campaign.state.campaign import Campaign
 if TYPE_CHECKING:
     from asktell._campaign.advice.fit import Fit, OutputFit
 
-# A correlation of this size widens an error by 15%. Weaker ones are in `Fit.correlations` only.
-_STRONG = 0.5
-_MOST_CORRELATIONS = 20
+# The report lists correlations of at least this size, which widens a standard error by 15%. Weaker
+# ones are only in `Fit.correlations`.
+_STRONG_CORRELATION = 0.5
+_MAX_CORRELATIONS = 20
 _UNKNOWN = "unknown"
 _WIDTH = 100
 
@@ -39,11 +40,12 @@ class Section(NamedTuple):
     rows: list[list[str]]
 
 
-def _digits(number: float, count: int = 3) -> str:
+def _format_number(number: float, count: int = 3) -> str:
     return _UNKNOWN if math.isnan(number) else f"{number:.{count}g}"
 
 
 def _parameters(campaign: Campaign, fit: Fit[Any]) -> Section:
+    """Return the table of parameters, with their errors, intervals and priors."""
     x = fit.x if isinstance(fit.x, Mapping) else {campaign.settings.x_label: fit.x}
     rows = [["name", "value ± standard error", "unit", "90% interval", "prior"]]
     for name, domain in campaign.space.domains.items():
@@ -67,20 +69,20 @@ def _parameters(campaign: Campaign, fit: Fit[Any]) -> Section:
 def strong_correlations(fit: Fit[Any]) -> list[tuple[str, str, float]]:
     """Return the pairs of variables that are strongly correlated, the strongest first."""
     pairs = [(a, b, fit.correlations[a][b]) for a, b in combinations(fit.correlations, 2)]
-    strong = [pair for pair in pairs if abs(pair[2]) >= _STRONG]
+    strong = [pair for pair in pairs if abs(pair[2]) >= _STRONG_CORRELATION]
     return sorted(strong, key=lambda pair: -abs(pair[2]))
 
 
 def _correlations(fit: Fit[Any]) -> Section:
     strong = strong_correlations(fit)
     rows = [["parameters", "correlation"]]
-    rows += [[f"{a}, {b}", f"{value:+.3f}"] for a, b, value in strong[:_MOST_CORRELATIONS]]
-    if len(strong) > _MOST_CORRELATIONS:
-        rows.append([f"and {len(strong) - _MOST_CORRELATIONS:,} more", ""])
-    return Section(f"Correlations of {_STRONG} or more", rows)
+    rows += [[f"{a}, {b}", f"{value:+.3f}"] for a, b, value in strong[:_MAX_CORRELATIONS]]
+    if len(strong) > _MAX_CORRELATIONS:
+        rows.append([f"and {len(strong) - _MAX_CORRELATIONS:,} more", ""])
+    return Section(f"Correlations of {_STRONG_CORRELATION} or more", rows)
 
 
-def _sd_words(match: Match, output: OutputFit) -> str:
+def _describe_sd(match: Match, output: OutputFit) -> str:
     if match.has_sd:
         return f"{sd_text(match)}, given" if sd_text(match) else "given for each point"
     return _UNKNOWN if math.isnan(output.sd) else f"{significant(output.sd, 2)}, estimated"
@@ -94,8 +96,8 @@ def _outputs(campaign: Campaign, fit: Fit[Any]) -> Section:
             [
                 name,
                 f"{match.has_value.sum():,}",
-                _digits(output.rms, 2),
-                _sd_words(match, output),
+                _format_number(output.rms, 2),
+                _describe_sd(match, output),
                 match.unit,
                 _UNKNOWN if math.isnan(output.share) else f"{output.share:.0%}",
                 exact(len(output.outliers)) if match.robust else "",
@@ -107,11 +109,12 @@ def _outputs(campaign: Campaign, fit: Fit[Any]) -> Section:
 def _statistics(fit: Fit[Any]) -> Section:
     header = ["chi-squared", "degrees of freedom", "reduced chi-squared"]
     freedom = f"{fit.degrees_of_freedom:,}"
-    row = [_digits(fit.chi_squared, 4), freedom, _digits(fit.reduced_chi_squared)]
+    row = [_format_number(fit.chi_squared, 4), freedom, _format_number(fit.reduced_chi_squared)]
     return Section("Fit statistics", [header, row])
 
 
 def report_sections(campaign: Campaign, fit: Fit[Any]) -> list[Section]:
+    """Return the tables of a fit's report, leaving out those that have no rows."""
     sections = [
         _parameters(campaign, fit),
         _correlations(fit),
@@ -130,6 +133,7 @@ def section_lines(sections: Sequence[Section]) -> list[str]:
 
 
 def report_text(campaign: Campaign, fit: Fit[Any]) -> str:
+    """Return the whole report of a fit as plain text, with its caveats."""
     state = str(campaign.stop_reason or "running")
     if fit.caveats:
         state += ", with caveats"

@@ -1,4 +1,4 @@
-"""What an output is expected to be."""
+"""Predicted values of outputs, with their intervals."""
 
 from __future__ import annotations
 
@@ -14,10 +14,16 @@ from asktell._campaign.problem.match import Match
 
 @frozen
 class Prediction:
-    """An output's expected value, free of noise, and its 90% interval.
+    """The expected value of an output at a point, with its 90% interval.
 
-    For a check the value is the chance that it holds. With no value to go by, it is NaN. For a
-    matched curve, all three are arrays with an entry for each of its data.
+    The interval is for the true value, and does not include the noise of a new measurement. For a
+    matched curve, all three attributes are arrays with one entry for each data point.
+
+    Attributes:
+        value: The expected value. For a yes/no check it is the probability that the check holds. It
+            is NaN if there are no data to estimate it from.
+        low: The lower end of the interval.
+        high: The upper end of the interval.
     """
 
     value: Any
@@ -27,14 +33,23 @@ class Prediction:
 
 @frozen
 class Band(Prediction):
-    """The best fit of an output, and its 90% confidence band. It unpacks as `low, high`."""
+    """The best fit of an output with its 90% confidence band, as `Fit.band` returns it.
+
+    It unpacks as `low, high = band`. For a curve, each attribute is an array with one entry for
+    each data point, and NaN where the data have gaps.
+
+    Attributes:
+        value: The output at the best parameters.
+        low: The lower edge of the band.
+        high: The upper edge of the band.
+    """
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.low, self.high))
 
 
 def shaped_as(match: Match, values: NDArray[np.float64]) -> Any:
-    """Return values at the data as a number, or as an array with NaN in the data's gaps."""
+    """Give one value for each datum the shape of the data: a float, or an array with NaN gaps."""
     if not match.is_curve:
         return float(values[0])
     whole = np.full(len(match.values), np.nan)

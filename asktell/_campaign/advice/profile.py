@@ -1,4 +1,4 @@
-"""What the model expects along each variable through one point, as a profiler shows it."""
+"""Predict the outputs along each variable through one point, for the page's profiler."""
 
 from __future__ import annotations
 
@@ -16,12 +16,19 @@ from asktell._search import Range, grid_point
 from asktell._search.space.search_space import SearchSpace
 
 _INTERVALS = 60
-# A value may move by this share of its range, to have fewer digits.
-_SLACK = 1e-6
+# A value may be moved by this fraction of its range, to round it to fewer digits.
+_ROUNDING_SLACK = 1e-6
 
 
 class Slice(NamedTuple):
-    """Each output's rows of `curve` at some places of one variable, NaN where none may be asked."""
+    """The predictions along one variable, with the other variables held at the profile's point.
+
+    Attributes:
+        variable: The variable's column index.
+        places: The n values of that variable at which the outputs are predicted.
+        outputs: For each output, an array of shape (3, n) as from `curve`. It is NaN where the
+            point is not allowed.
+    """
 
     variable: int
     places: list[float]
@@ -29,29 +36,45 @@ class Slice(NamedTuple):
 
 
 class Profile(NamedTuple):
+    """The predictions at one point, and a slice through that point for each variable.
+
+    Attributes:
+        place: The point as the search has it, with each category as its index.
+        x: The same point, by variable name.
+        outputs: For each output, its expected value and the two ends of its interval there.
+        slices: The slices through the point.
+    """
+
     place: list[float]
     x: Point
     outputs: dict[str, Any]
     slices: list[Slice]
 
 
-def _places(span: Range, own: float) -> list[float]:
-    """Return places from end to end, on any steps and with few digits, and a point's own."""
-    if not span.ordered:
-        return sorted({*map(float, range(min(int(span.high) + 1, MAX_CHOICES))), own})
-    even = (np.geomspace if span.log else np.linspace)(span.low, span.high, _INTERVALS + 1)
-    step = span.step
+def _slice_values(value_range: Range, current: float) -> list[float]:
+    """Return the sorted values of a variable at which to predict, including `current`.
+
+    They cover the range evenly, and lie on its steps or are rounded to few digits.
+    """
+    if not value_range.ordered:
+        return sorted({*map(float, range(min(int(value_range.high) + 1, MAX_CHOICES))), current})
+    spacing = np.geomspace if value_range.log else np.linspace
+    even = spacing(value_range.low, value_range.high, _INTERVALS + 1)
+    step = value_range.step
     if step:
-        last = math.floor((span.high - span.low) / step + 1e-9)
-        counts = (min(round((each - span.low) / step), last) for each in even.tolist())
-        return sorted({*(grid_point(span.low, step, count) for count in counts), own})
+        last = math.floor((value_range.high - value_range.low) / step + 1e-9)
+        counts = (min(round((each - value_range.low) / step), last) for each in even.tolist())
+        return sorted({*(grid_point(value_range.low, step, count) for count in counts), current})
     pairs = zip(even[1:-1].tolist(), np.diff(even).tolist(), strict=False)
     inside = (round(each, -math.floor(math.log10(gap))) for each, gap in pairs if gap > 0)
-    return sorted({span.low, *inside, span.high, own})
+    return sorted({value_range.low, *inside, value_range.high, current})
 
 
-def _allowed_near(space: SearchSpace, x: Any, moved: int | None) -> Any:
-    """Return the nearest point that may be asked, or None. A `moved` variable stays if it can."""
+def _nearest_allowed(space: SearchSpace, x: Any, moved: int | None) -> Any:
+    """Return the allowed point that is nearest to `x`, or None if none is found.
+
+    The variable with the index `moved` keeps its value if possible.
+    """
     slices = [space]
     if moved is not None and space.present(space.positions(x[None])[0])[moved]:
         slices.insert(0, space.holding({moved: float(x[moved])}))
@@ -60,18 +83,18 @@ def _allowed_near(space: SearchSpace, x: Any, moved: int | None) -> Any:
         if each.candidates is not None and not len(each.candidates):
             continue
         for u in each.project(space.positions(x[None])):
-            place = each.decode(u, _SLACK)
+            place = each.decode(u, _ROUNDING_SLACK)
             if place and space.contains(np.array([place]))[0]:
                 return np.array(place)
     return None
 
 
 def profile(campaign: Campaign, at: Sequence[float] = (), moved: int | None = None) -> Profile:
-    """Return the profile through the place `at`, or else through the recommendation.
+    """Return the profile through the point `at`, or by default through the recommendation.
 
-    It lies at a point that may be asked. Where one variable has been `moved`, others follow as
-    little as the conditions and any list of candidates need. If no such point is near, it stays at
-    the recommendation.
+    `at` is first projected to the nearest allowed point. If the user has just changed the variable
+    with the index `moved`, it keeps its value, and the others change as little as the conditions
+    and the candidates require. If no allowed point is found, the recommendation is used.
     """
     encoding = campaign.encoding
     space = campaign.encoding.search_space
@@ -82,17 +105,23 @@ def profile(campaign: Campaign, at: Sequence[float] = (), moved: int | None = No
         wanted = np.clip(at, [each.low for each in ranges], [each.high for each in ranges])
         wanted = np.where(space.listed, wanted.round(), wanted)
         moved = moved if moved in range(len(start)) else None
-        allowed = _allowed_near(space, wanted, moved)
-        centre = centre if allowed is None else allowed
-    places = {k: _places(span, start[k]) for k, span in enumerate(ranges) if not span.is_label}
+        allowed = _nearest_allowed(space, wanted, moved)
+        if allowed is not None:
+            centre = allowed
+    places = {
+        k: _slice_values(value_range, start[k])
+        for k, value_range in enumerate(ranges)
+        if not value_range.is_label
+    }
     cuts = [space.cut(centre, {k: np.array(each)}) for k, each in places.items()]
+    # Everything is predicted in one call: the centre comes first, and then each slice in turn.
     found = curves(campaign, np.concatenate([centre[None], *(points for points, _ in cuts)]))
     slices = []
     first = 1
     for (k, along), (_, is_allowed) in zip(places.items(), cuts, strict=True):
-        own = slice(first, first + len(along))
-        first = first + len(along)
-        outputs = {n: np.where(is_allowed, rows[:, own], np.nan) for n, rows in found.items()}
+        part = slice(first, first + len(along))
+        first += len(along)
+        outputs = {n: np.where(is_allowed, rows[:, part], np.nan) for n, rows in found.items()}
         slices.append(Slice(k, along, outputs))
     here = {name: rows[:, 0] for name, rows in found.items()}
     return Profile(centre.tolist(), encoding.point(centre.tolist()), here, slices)

@@ -1,4 +1,7 @@
-"""What the model makes of a campaign, in the campaign's own terms."""
+"""Translate the search's recommendations and predictions into the campaign's names and signs.
+
+The search numbers its variables and stages, and always minimizes.
+"""
 
 from __future__ import annotations
 
@@ -28,12 +31,15 @@ from asktell._search import Place
 
 # A search counts its stages from 0, and its objective is the last.
 _LAST_STAGE = -1
-# The value and the ends of the interval, with nothing to go by.
+# The expected value and the two ends of its interval, when there are no data.
 _NOT_KNOWN = np.array([[np.nan], [-np.inf], [np.inf]])
 
 
 class _Assessed:
-    """Holds an assessment outside the fields, so that comparing or printing fits no model."""
+    """A base class that keeps the assessment outside the attrs fields.
+
+    Comparing or printing a recommendation then fits no model.
+    """
 
     __slots__ = ("_assessment",)
 
@@ -44,13 +50,26 @@ class _Assessed:
 
 @frozen(kw_only=True)
 class Recommendation(_Assessed, Generic[X]):
-    """The setting to use. Under noise it rests on all the readings, and need not have been tried.
+    """The point to use, and what to expect there. See `ALTOptimizer.recommend`.
+
+    With exact values it is normally the point of a best trial. Under noise it is chosen by the
+    surrogate model from all the measurements, and need not have been tried.
+
+    `locally_optimal` and `constraints` need model fits, so they are computed when first read, from
+    the trials as they were when the recommendation was made. They play no part in comparing two
+    recommendations.
 
     Attributes:
-        value: The objective expected there, free of noise.
-        low, high: The 90% interval of that. With exact values, all three are the same.
-        feasibility: The chance that every constraint holds there, and a trial does not fail.
-        repeats: How many trials were made at just this setting.
+        x: The point. It is a float if the campaign has `bounds`, and otherwise a dict by variable
+            name.
+        value: The expected objective at that point, without noise. With several objectives it is
+            the first one, and in a calibration it is the misfit.
+        low: The lower end of the 90% interval of `value`. It equals `value` if that was measured
+            exactly.
+        high: The upper end of that interval.
+        feasibility: The probability that a trial at that point meets every constraint and does not
+            fail.
+        repeats: The number of trials that were made at exactly that point.
     """
 
     x: X
@@ -62,27 +81,40 @@ class Recommendation(_Assessed, Generic[X]):
 
     @property
     def locally_optimal(self) -> bool:
-        """Whether no gain near this point is worth a trial."""
+        """Whether no gain near this point is worth another trial.
+
+        Once this is True, further trials only look for a better optimum elsewhere.
+        """
         return self._findings.locally_optimal
 
     @property
     def constraints(self) -> Mapping[str, ConstraintStatus]:
-        """Each constraint's value, margin and sensitivity at this point, by name."""
+        """A `ConstraintStatus` for each constraint at this point, by name."""
         return self._findings.constraints
 
     @property
     def errors(self) -> Mapping[str, float]:
-        """With `match`, each numeric variable's standard error. NaN if it cannot be told yet."""
+        """In a calibration, the standard error of each fitted numeric variable, by name.
+
+        This is the same as `Fit.errors`. An error that cannot be estimated yet is NaN. Without
+        `match`, the dict is empty.
+        """
         return NOTHING
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """With `match`, what speaks against the fit, in words."""
+        """In a calibration, sentences that say why the fit may be unreliable.
+
+        This is the same as `Fit.caveats`. Without `match`, the tuple is empty.
+        """
         return ()
 
     @property
     def objectives(self) -> Mapping[str, Prediction]:
-        """With several objectives, what to expect of each."""
+        """With several objectives, a `Prediction` for each one at this point, by name.
+
+        With one objective, the dict is empty.
+        """
         return NOTHING
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -109,24 +141,24 @@ def public_recommendation(found: Recommendation[Point]) -> Recommendation[Any]:
 
 @frozen(kw_only=True)
 class Compromise(Recommendation[X]):
-    """A point of the front."""
+    """The recommendation of a multi-objective campaign, which is a point of the Pareto front."""
 
     objectives: Mapping[str, Prediction] = field()
 
 
 @frozen(kw_only=True)
 class BestMatch(Recommendation[X]):
-    """The best match to the data."""
+    """The recommendation of a calibration, which is the best fit to the data."""
 
     errors: Mapping[str, float] = field()
     caveats: tuple[str, ...] = field()
 
 
 class _ByStage(Named[Prediction]):
-    """The objective comes last, under its label, and also answers to "objective".
+    """Predictions by stage name. The objective is last, under its label.
 
-    Matched outputs answer to their names too. They are not listed, so that a loop over the stages
-    meets only numbers.
+    The objective can also be looked up as "objective", and a matched output by its name. Iteration
+    does not list the matched outputs, so that a loop over the stages meets no arrays.
     """
 
     __slots__ = ("_matched",)
@@ -136,7 +168,9 @@ class _ByStage(Named[Prediction]):
         self._matched = matched
 
     def __missing__(self, name: str) -> Prediction:
-        return next(reversed(self.values())) if name == OBJECTIVE else self._matched[name]
+        if name == OBJECTIVE:
+            return list(self.values())[-1]
+        return self._matched[name]
 
     def __contains__(self, name: object) -> bool:
         return super().__contains__(name) or name in self._matched
@@ -150,19 +184,21 @@ class _ByStage(Named[Prediction]):
 
 @frozen
 class Noise:
-    """An output's noise, and the trials whose readings of it are left out as outliers."""
+    """An output's noise sd, and the trials whose measurements of it are ignored as outliers."""
 
     output: Output
     sd: float
     outliers: list[TrialRecord]
 
 
-def _turned(objective: Objective, value: float, low: float, high: float) -> Prediction:
+def _in_own_direction(objective: Objective, value: float, low: float, high: float) -> Prediction:
+    """Return a prediction from the search's numbers, which are negated if the goal is "max"."""
     numbers = (-value, -high, -low) if objective.goal == "max" else (value, low, high)
     return Prediction(*map(float, numbers))
 
 
 def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
+    """Check the caller's weights, and return one for each objective. The default weight is 1."""
     weights = dict.fromkeys(objectives, 1.0)
     for name, each in checks.by_name({} if given is None else given, "weights", 100).items():
         key = spelling(name, objectives)
@@ -185,6 +221,10 @@ def _weights(objectives: Mapping[str, Objective], given: object) -> list[float]:
 def recommendation(
     campaign: Campaign, weights: object = None, fixed: object = None
 ) -> Recommendation[Point] | None:
+    """Return the recommendation with an internal `Point`, or None if no trial is feasible.
+
+    `weights` and `fixed` are the unchecked arguments of `ALTOptimizer.recommend`.
+    """
     criterion = campaign.settings.criterion
     held = campaign.space.held(fixed)
     search = campaign.present_at(held)
@@ -194,23 +234,28 @@ def recommendation(
             code=Code.INCOMPATIBLE,
             field="weights",
         )
-    shares = _weights(criterion.traded, weights) if criterion.traded else []
+    objective_weights = _weights(criterion.traded, weights) if criterion.traded else []
     if not campaign.feasible:
         return None
-    every = search.trade_off.advice(shares) if shares else []
-    advice = every[0] if every else search.advice
+    advice_by_objective = search.trade_off.advice(objective_weights) if objective_weights else []
+    advice = advice_by_objective[0] if advice_by_objective else search.advice
     if advice is None:
         return None
     # Rounding can leave the value just outside an interval that has no width.
     low, _, high = sorted(campaign.sign * each for each in (advice.low, advice.value, advice.high))
-    found: dict[str, Any] = {"x": campaign.encoding.point(advice.x), "low": low, "high": high}
-    found |= {"value": campaign.sign * advice.value}
-    found |= {"feasibility": advice.feasibility, "repeats": advice.repeats}
+    found: dict[str, Any] = {
+        "x": campaign.encoding.point(advice.x),
+        "low": low,
+        "high": high,
+        "value": campaign.sign * advice.value,
+        "feasibility": advice.feasibility,
+        "repeats": advice.repeats,
+    }
     assessment = LazyAssessment(campaign, held, advice.x)
     if criterion.traded:
-        pairs = zip(criterion.traded.items(), every, strict=True)
+        pairs = zip(criterion.traded.items(), advice_by_objective, strict=True)
         found["objectives"] = Named(
-            {n: _turned(goal, a.value, a.low, a.high) for (n, goal), a in pairs}
+            {n: _in_own_direction(goal, a.value, a.low, a.high) for (n, goal), a in pairs}
         )
         return _assessed(Compromise, found, assessment)
     if criterion.data:
@@ -223,16 +268,21 @@ def recommendation(
 
 
 def front_values(campaign: Campaign) -> list[dict[str, Numeric]]:
-    """Each objective at each trial of the front: as told, or under noise as the model expects."""
+    """Return the objectives, by name, of each trial on the Pareto front.
+
+    They are the measurements, or under noise the surrogate model's estimates.
+    """
     goals = campaign.settings.criterion.traded
     if not (goals and campaign.feasible):
         return []
     outputs = campaign.settings.outputs.objectives
-    rows = (campaign.search.trade_off.front_values * [each.sign for each in outputs] + 0.0).tolist()
+    signs = [each.sign for each in outputs]
+    # Adding 0.0 turns -0.0 into 0.0.
+    rows = (campaign.search.trade_off.front_values * signs + 0.0).tolist()
     found = []
     for trial, row in zip(campaign.front, rows, strict=True):
         told = (value_of(trial, output) for output in outputs)
-        # A bound stays one, unless the model has put its own value in that place.
+        # A measurement that is a bound is shown as one, unless the model's estimate replaced it.
         values = [
             own if isinstance(own, Bound) and nominal(own) == value else value
             for own, value in zip(told, row, strict=True)
@@ -242,17 +292,21 @@ def front_values(campaign: Campaign) -> list[dict[str, Numeric]]:
 
 
 def curve(campaign: Campaign, stage: Output, places: Any) -> Any:
-    """Rows of a stage's expected value, and the lower and upper end of its band, at some places."""
+    """Predict one stage at n points.
+
+    The result has the shape (3, n). Its rows are the expected value, and the lower and the upper
+    end of the 90% interval.
+    """
     points = np.asarray(places, dtype=float).reshape(-1, len(campaign.encoding.ranges))
     rows = campaign.search.model.forecast(stage.index - 1, points)
-    is_turned = stage.limit is None and stage.sign < 0
-    return -rows[[0, 2, 1]] if is_turned else rows
+    is_maximized = stage.limit is None and stage.sign < 0
+    return -rows[[0, 2, 1]] if is_maximized else rows
 
 
 def importance(campaign: Campaign) -> dict[str, float]:
-    """Each searched variable's share in how the objective varies, the largest first.
+    """Return each searched variable's share of the variation in the objective, largest first.
 
-    It is empty with one variable, or with too few values to say.
+    The result is empty if there is only one variable, or too few feasible trials.
     """
     names = campaign.space.free
     if len(names) < 2 or len(campaign.feasible) <= 2 * len(names):
@@ -260,11 +314,12 @@ def importance(campaign: Campaign) -> dict[str, float]:
     shares = campaign.search.model.effects(_LAST_STAGE)
     if shares is None:
         return {}
-    return dict(sorted(zip(names, shares.tolist(), strict=True), key=lambda pair: -pair[1]))
+    pairs = zip(names, shares.tolist(), strict=True)
+    return dict(sorted(pairs, key=lambda pair: -pair[1]))
 
 
 def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
-    """The `curve` of each stage, and of each further objective, by name."""
+    """Return the `curve` of each constraint and each objective, by name."""
     outputs = campaign.settings.outputs
     found = {each.name: curve(campaign, each, places) for each in outputs.constraints}
     found[outputs.objective_title] = curve(campaign, outputs.objective, places)
@@ -275,6 +330,7 @@ def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
 
 
 def _matched_outputs(campaign: Campaign, place: Place) -> dict[str, Prediction]:
+    """Predict each matched output at a point, in its own unit. It is empty without `match`."""
     criterion = campaign.settings.criterion
     if not isinstance(criterion, DataMisfit):
         return {}
@@ -290,6 +346,7 @@ def _matched_outputs(campaign: Campaign, place: Place) -> dict[str, Prediction]:
 
 
 def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
+    """Check a caller's point, and return the prediction of each output there."""
     place = campaign.encoding.place(campaign.space.check(x))
     rows = curves(campaign, [place])
     found = {name: Prediction(*each[:, 0].tolist()) for name, each in rows.items()}
@@ -299,7 +356,7 @@ def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
 
 
 def noise_found(campaign: Campaign) -> list[Noise]:
-    """For each stage that is taken to be noisy, and has values."""
+    """Return the noise of each constraint and objective that has values and is treated as noisy."""
     if not campaign.counted:
         return []
     outputs = campaign.settings.outputs

@@ -1,1 +1,1 @@
-"""A campaign as it stands, and the rules by which it changes."""
+"""The state of a campaign, and the operations that change it."""

@@ -1,4 +1,4 @@
-"""A campaign as it stands: its settings and trials, and what follows from them."""
+"""A read-only snapshot of a campaign: its settings and trials, and what follows from them."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ from asktell._search import Proposal, Search
 
 
 class Hold(NamedTuple):
-    """What a caller has given as `fixed` and `same`, for one ask."""
+    """The unchecked `fixed` and `same` arguments of one request for points."""
 
     fixed: object = None
     same: object = None
@@ -42,29 +42,37 @@ class Hold(NamedTuple):
 NO_HOLD = Hold()
 
 
-def _rejudged(settings: Settings, trials: Sequence[TrialRecord]) -> list[TrialRecord]:
-    """Return stored trials without the wrong verdicts on curves that format 0004 may hold.
+def _with_old_verdicts_corrected(
+    settings: Settings, trials: Sequence[TrialRecord]
+) -> list[TrialRecord]:
+    """Return stored trials, judging again those whose curves format 0004 may have misjudged.
 
-    It judged a curve by its length where a constraint has its name. It also ignored jumps, and
-    extrapolated at the fine end of a logarithmic sweep. Its trials have no rule.
+    The release that wrote that format compared a curve's length with the limit if a constraint had
+    the curve's name. When it computed a misfit, it ignored jumps, and extrapolated at the fine end
+    of a logarithmic sweep. Its trials are recognized by their empty `rule`.
     """
     matches = settings.criterion.data.values()
-    has_old_fits = any(each.misfit is not None and not each.rule for each in trials)
-    doubts_fits = has_old_fits and not all(map(is_plain_grid, matches))
+    has_old_misfits = any(each.misfit is not None and not each.rule for each in trials)
+    old_misfits_are_suspect = has_old_misfits and not all(map(is_plain_grid, matches))
 
-    def is_in_doubt(trial: TrialRecord) -> bool:
-        if doubts_fits and trial.misfit is not None and not trial.rule:
+    def is_suspect(trial: TrialRecord) -> bool:
+        if old_misfits_are_suspect and trial.misfit is not None and not trial.rule:
             return True
         curves = (name for name, each in trial.measured.items() if isinstance(each, CurveValue))
-        is_constrained = any(each and each.limit for each in map(settings.outputs.find, curves))
+        outputs = map(settings.outputs.find, curves)
+        is_constrained = any(output and output.limit for output in outputs)
         return is_constrained and trial.state is TrialState.COMPLETE
 
-    return [judged(settings, each) if is_in_doubt(each) else each for each in trials]
+    return [judged(settings, each) if is_suspect(each) else each for each in trials]
 
 
 @define
 class Campaign:
-    """It is only read. Changes are made to a `Draft`, which takes its place once it is stored."""
+    """A campaign's state after its `last_event`. Treat it as read-only.
+
+    Changes are made to a `Draft`, which replaces the campaign once it is stored. The space, the
+    encoding and the search are built on first use and then cached.
+    """
 
     name: str
     settings: Settings
@@ -76,27 +84,30 @@ class Campaign:
 
     @staticmethod
     def of(whole: Changes) -> Campaign:
+        """Build a campaign from the `Changes` that describe all of it, as a store returns them."""
         assert whole.name is not None and whole.settings is not None
-        trials = _rejudged(whole.settings, whole.trials)
+        trials = _with_old_verdicts_corrected(whole.settings, whole.trials)
         return Campaign(whole.name, whole.settings, trials, whole.queue or (), whole.last_event)
 
     def after(self, changes: Changes | None) -> Campaign:
-        """This campaign with what others have stored since."""
+        """Return this campaign, updated with the changes that others have stored since."""
         if changes is None:
             return self
         trials = self.trials.copy()
         for trial in changes.trials:
+            # Assigning to a slice replaces a known trial, and appends a new one.
             trials[trial.id - 1 : trial.id] = [trial]
         queue = self.queue if changes.queue is None else changes.queue
         settings = changes.settings or self.settings
-        state = changes.name or self.name, settings, trials, queue, changes.last_event
-        return Campaign(*state, spaces=None if changes.settings else self._spaces)
+        name = changes.name or self.name
+        spaces = None if changes.settings else self._spaces
+        return Campaign(name, settings, trials, queue, changes.last_event, spaces=spaces)
 
     def without_models(self) -> Campaign:
         """Return the same campaign with none of the models that have been fitted to it."""
         return Campaign(self.name, self.settings, self.trials, self.queue, self.last_event)
 
-    def _both_spaces(self) -> tuple[Space, OneVariable | SeveralVariables]:
+    def _space_and_encoding(self) -> tuple[Space, OneVariable | SeveralVariables]:
         if self._spaces is None:
             space = Space(self.settings)
             self._spaces = space, encoding_of(self.settings, space)
@@ -104,21 +115,23 @@ class Campaign:
 
     @property
     def space(self) -> Space:
-        return self._both_spaces()[0]
+        """The variables and conditions, in the user's names and values."""
+        return self._space_and_encoding()[0]
 
     @property
     def encoding(self) -> OneVariable | SeveralVariables:
-        return self._both_spaces()[1]
+        """The translation between the user's points and the search's."""
+        return self._space_and_encoding()[1]
 
     @property
     def search(self) -> Search:
-        """The search method's view of the trials."""
+        """The search over the whole space, given the trials so far."""
         if self._search is None:
             self._search = self.encoding.search(self.settings, self.trials, self.budget_left)
         return self._search
 
     def search_at(self, held: Mapping[str, Any]) -> Search:
-        """The search among the points that have these settings."""
+        """Return the search restricted to the points that have the `held` values."""
         if held and self.settings.method != "guided":
             raise InvalidArgumentError(
                 f"{argument('fixed')} needs {with_value('method', 'guided')}, not "
@@ -138,26 +151,32 @@ class Campaign:
 
     @property
     def context(self) -> dict[str, Any]:
-        """The given variables as in the latest trial. Stops and advice are for those values."""
-        trials = (
-            t
-            for t in reversed(self.trials)
-            if not t.outside and t.state is not TrialState.DISCARDED
-        )
-        latest = next(trials, None) if self.space.given else None
-        return {name: latest.x[name] for name in self.space.given} if latest else {}
+        """The values of the context variables in the latest trial.
+
+        Discarded trials and those outside the ranges are skipped. The stop reason and the
+        recommendation refer to these values.
+        """
+        if not self.space.given:
+            return {}
+        for trial in reversed(self.trials):
+            if not trial.outside and trial.state is not TrialState.DISCARDED:
+                return {name: trial.x[name] for name in self.space.given}
+        return {}
 
     @property
     def present(self) -> Search:
-        """The search in the present `context`."""
+        """The search restricted to the present `context`."""
         return self.search.holding(self.encoding.held(self.context))
 
     def present_at(self, held: Mapping[str, Any]) -> Search:
-        """The search in the present `context`, among the points that have these values."""
+        """Return the search restricted to the `held` values, and otherwise to the `context`."""
         return self.search_at(self.context | dict(held)) if held else self.present
 
     def held(self, hold: Hold) -> tuple[dict[str, Any], list[str]]:
-        """The settings that a caller fixes, and the variables to be the same throughout."""
+        """Check a `Hold`, and return its fixed values and the variables that a batch shares.
+
+        Every context variable must have a fixed value.
+        """
         space = self.space
         fixed = self.space.held(hold.fixed)
         same = [hold.same] if isinstance(hold.same, str) else checks.items(hold.same or [], "same")
@@ -171,47 +190,53 @@ class Campaign:
         missing = [name for name in space.given if name not in fixed]
         if missing:
             raise InvalidArgumentError(
-                f"{missing[0]} is given, so the search does not choose it.",
+                f"{missing[0]} is a context variable, so the search does not choose it.",
                 code=Code.MISSING,
                 field="fixed",
                 remedy=phrase(Phrase.GIVE_CONTEXT, name=missing[0]),
             )
-        return fixed, [n for n in map(space.name, same) if n in space.free and n not in fixed]
+        shared = [n for n in map(space.name, same) if n in space.free and n not in fixed]
+        return fixed, shared
 
     def proposals(
         self, count: int, fixed: Mapping[str, Any], same: Sequence[str], *, pad: bool = False
     ) -> list[Proposal]:
-        """Up to `count` new points. The search's first choice sets what is the `same`.
+        """Return up to `count` new points that have the `fixed` values.
 
-        Whoever fixes a setting wants a point there, so then the widest holes follow any others.
+        The variables in `same` take their values from the search's first choice. With `pad`, points
+        in the largest unsampled regions make up for any that the search does not propose. That also
+        happens if more than the present context is fixed, because a caller who fixes values wants
+        points there.
         """
         search = self.search_at(fixed)
         pad = pad or fixed != self.context
-        if same and (first := (search.padded if pad else search.propose)(1)):
-            x = self.encoding.point(first[0].x)
-            search = self.search_at({**fixed, **{name: x[name] for name in same}})
-            pad = True
+        if same:
+            first = search.padded(1) if pad else search.propose(1)
+            if first:
+                x = self.encoding.point(first[0].x)
+                search = self.search_at({**fixed, **{name: x[name] for name in same}})
+                pad = True
         return search.padded(count) if pad else search.propose(count)
 
     @property
     def has_several(self) -> bool:
-        """Whether what is searched is more than one plain range or list."""
+        """Whether the space needs the general encoding, being more than one plain range or list."""
         return isinstance(self.encoding, SeveralVariables)
 
     @property
     def is_one_line(self) -> bool:
-        """Whether one objective is searched along one plain range or list."""
+        """Whether the campaign has one plain objective, and searches one plain range or list."""
         return self.settings.criterion.is_one_output and not self.has_several
 
     @property
     def only_variable(self) -> OneVariable:
-        """The encoding, where one variable is searched."""
+        """The encoding of a campaign that is known to search one variable."""
         encoding = self.encoding
         assert isinstance(encoding, OneVariable)
         return encoding
 
     def in_state(self, state: TrialState) -> list[TrialRecord]:
-        """The trials in one state, in the order asked."""
+        """Return the trials that are in a state, in the order of their ids."""
         return [trial for trial in self.trials if trial.state is state]
 
     @property
@@ -220,23 +245,23 @@ class Campaign:
 
     @property
     def by_hand(self) -> list[TrialRecord]:
-        """The pending trials that no runner has."""
+        """The pending trials that no runner owns, and that a person is therefore to answer."""
         return [trial for trial in self.pending if not trial.owner]
 
     def why_ruled_out(self, x: Point) -> str:
-        """Return why the settings no longer allow a point that was planned, or nothing."""
+        """Return why the settings no longer allow a planned point, or "" if they do allow it."""
         why = self.space.breach(x)
         if not why and self.space.candidates and not self.encoding.contains(x):
             why = f"{self.space.words(x)} is not among the candidates"
         return why
 
     def stale(self, seconds: float) -> list[TrialRecord]:
-        """The trials pending for at least so long."""
+        """Return the trials that have been pending for at least `seconds`."""
         return [trial for trial in self.pending if trial.age.total_seconds() >= seconds]
 
     @property
     def counted(self) -> list[TrialRecord]:
-        """The complete trials that lie within the range."""
+        """The complete trials whose points the present settings allow."""
         return [trial for trial in self.in_state(TrialState.COMPLETE) if not trial.outside]
 
     @property
@@ -253,23 +278,28 @@ class Campaign:
 
     @property
     def sign(self) -> int:
-        """Times this, less is better."""
+        """The factor, 1 or -1, that turns the objective into one to be minimized."""
         return self.settings.outputs.objective.sign
 
     def _may_be_worse(self, trial: TrialRecord) -> bool:
-        """Whether the objective is only a bound, with the truth on its bad side."""
+        """Return whether a trial's objective is only a bound, and the true value may be worse."""
         told = value_of(trial, self.settings.outputs.objective)
         return isinstance(told, Bound) and told.is_upper == self.settings.maximize
 
     @property
     def front(self) -> list[TrialRecord]:
-        """The feasible trials that no other beats in every objective."""
+        """The Pareto front of the feasible trials. With one objective it is just the best one."""
         if not (self.settings.criterion.traded and self.feasible):
-            return list(filter(None, [self.best]))
+            best = self.best
+            return [best] if best else []
         return [self.trials[each - 1] for each in self.search.trade_off.front_ids]
 
     @property
     def best(self) -> TrialRecord | None:
+        """The best feasible trial, or None. With several objectives it is the balanced one.
+
+        A trial whose objective may be worse than its told bound ranks after all the others.
+        """
         if self.settings.criterion.traded and self.feasible:
             return self.front[self.search.trade_off.preferred()]
         sign = self.sign
@@ -281,8 +311,12 @@ class Campaign:
 
     @property
     def nearest_miss(self) -> TrialRecord | None:
-        """With no feasible trial: of those that got furthest, the one that missed by least."""
-        if self.best or not (complete := self.counted):
+        """The trial that came closest to being feasible, or None if any trial is feasible.
+
+        Among the trials that passed the most constraints, it has the smallest violation.
+        """
+        complete = self.counted
+        if self.best or not complete:
             return None
         furthest = max(trial.index or 0 for trial in complete)
         return min(
@@ -292,8 +326,9 @@ class Campaign:
 
     @property
     def bound(self) -> float | None:
-        """IBBA's bound on the optimum."""
-        return None if (least := self.search.bound()) is None else self.sign * least
+        """The bound on the optimum that IBBA gives, with the objective's own sign, or None."""
+        lower_bound = self.search.bound()
+        return None if lower_bound is None else self.sign * lower_bound
 
     def _feasible_in(self, context: Mapping[str, Any]) -> list[TrialRecord]:
         return [trial for trial in self.feasible if context.items() <= trial.x.items()]
@@ -312,7 +347,8 @@ class Campaign:
             return False
         if self.settings.method != "guided":
             return True
-        # One lucky reading does not reach it. Where no trial has, the model must be sure.
+        # A measurement that reaches the target may be noise, so the model's estimate must reach it
+        # too. If it was made in another context, the whole 90% interval in this one must.
         advice = self.search.holding(self.encoding.held(context)).advice
         if any(map(reaches, self._feasible_in(context))):
             return advice is None or advice.value <= target
@@ -326,7 +362,10 @@ class Campaign:
 
     @property
     def stop_reason(self) -> StopReason | None:
-        """Why nothing more would be handed out in the present `context`, with none outstanding."""
+        """Why the campaign has finished in the present `context`, or None if it has not.
+
+        It has not finished while any trial is pending.
+        """
         context = self.context
         is_queued = self.has_queued
         if self.pending or (is_queued and self.budget_left):
@@ -341,6 +380,7 @@ class Campaign:
 
     @property
     def budget_left(self) -> int:
+        """The number of further trials that `max_trials` and the campaign's capacity allow."""
         left = checks.MAX_TRIALS - len(self.trials)
         if self.settings.max_trials is not None:
             spent = len(self.trials) - len(self.in_state(TrialState.DISCARDED))
@@ -348,21 +388,26 @@ class Campaign:
         return max(left, 0)
 
     def find(self, trial: object) -> TrialRecord:
-        """The trial with an id; for None, the one outstanding trial."""
+        """Return the trial that a caller means by an id or a `Trial`, or raise an error.
+
+        None means the only pending trial.
+        """
         if trial is None:
             pending = self.pending
             if len(pending) == 1:
                 return pending[0]
             if not pending:
                 raise InvalidArgumentError(
-                    "no trial is outstanding.",
+                    "no trial is pending.",
                     code=Code.NO_SUCH_TRIAL,
                     field="trial",
                     remedy="Ask for one first, or use add for a result that was never asked for.",
                 )
             ids = ", ".join(str(each.id) for each in pending[:10])
+            if len(pending) > 10:
+                ids += ", ..."
             raise InvalidArgumentError(
-                f"{len(pending)} trials are outstanding ({ids}{', ...' * (len(pending) > 10)}).",
+                f"{len(pending)} trials are pending ({ids}).",
                 code=Code.AMBIGUOUS,
                 field="trial",
                 remedy="Say which trial this is, by its id.",

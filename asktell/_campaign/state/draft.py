@@ -1,4 +1,4 @@
-"""The rules by which a campaign changes."""
+"""The operations that change a campaign, such as ask, tell and reconfigure."""
 
 from __future__ import annotations
 
@@ -57,23 +57,28 @@ from asktell._search import Origin
 
 
 class Draft(Campaign):
-    """A copy of a campaign to change. `new_events` says how it did, and `warnings` what to say."""
+    """A working copy of a campaign, which collects the changes of one transaction.
+
+    Attributes:
+        new_events: The journal entries of the changes so far.
+        warnings: Messages to show once the draft has been stored.
+    """
 
     def __init__(self, base: Campaign) -> None:
         state = base.name, base.settings, base.trials.copy(), base.queue, base.last_event
         super().__init__(*state, spaces=base._spaces, search=base._search)
-        self._began_with = base.name, base.settings, base.queue
+        self._original = base.name, base.settings, base.queue
         self._trials_before = len(base.trials)
-        self._touched: set[int] = set()
+        self._changed_ids: set[int] = set()
         self.new_events: list[EventRecord] = []
         self.warnings: list[str] = []
 
     def changes(self) -> Changes:
-        """What this draft has changed."""
-        name, settings, queue = self._began_with
+        """Return what this draft has changed, for the store to save."""
+        name, settings, queue = self._original
         return Changes(
             self.last_event,
-            [self.trials[number - 1] for number in sorted(self._touched)],
+            [self.trials[number - 1] for number in sorted(self._changed_ids)],
             None if self.name == name else self.name,
             None if self.settings is settings else self.settings,
             None if self.queue is queue else self.queue,
@@ -81,6 +86,7 @@ class Draft(Campaign):
         )
 
     def _log(self, action: str, **details: Any) -> None:
+        """Add an event to the journal, and drop the cached search, which is now out of date."""
         number = self.last_event.number + 1
         first = self.new_events[0].number if self.new_events else None
         self.last_event = EventRecord(
@@ -90,36 +96,43 @@ class Draft(Campaign):
         self._search = None
 
     def annotate(self, event: EventRecord, **details: Any) -> None:
-        """Give one of this draft's events some further details."""
-        place = event.number - self.new_events[0].number
-        self.new_events[place] = evolve(self.new_events[place], **details)
+        """Set further fields of an event that this draft has logged."""
+        offset = event.number - self.new_events[0].number
+        self.new_events[offset] = evolve(self.new_events[offset], **details)
         self.last_event = self.new_events[-1]
 
     def _put(
         self, action: str, trial: TrialRecord, note: object = None, remark: str = ""
     ) -> TrialRecord:
-        words = [trial.reason] * (action != "note") + [remark]
+        """Replace or append a trial, log that as `action`, and return the trial.
+
+        A `note` becomes the trial's note. A `remark` goes only into the event.
+        """
+        words = [remark] if action == "note" else [trial.reason, remark]
         if note is not None:
             trial = evolve(trial, note=checks.note(note))
             words.append(trial.note)
         self.trials[trial.id - 1 : trial.id] = [trial]
-        self._touched.add(trial.id)
+        self._changed_ids.add(trial.id)
         self._log(
             action,
             trial=trial.id,
             x=as_shown(trial.x),
             index=trial.index,
             value=trial.value,
-            measured=by_stage_name(self.settings, self._for_the_journal(trial)),
-            note="; ".join(filter(None, words)),
+            measured=by_stage_name(self.settings, self._journal_measurements(trial)),
+            note="; ".join(each for each in words if each),
             status=Status(trial.state, trial.reason, trial.held, trial.note),
             cause=remark if isinstance(remark, Cause) else None,
         )
         return trial
 
     @staticmethod
-    def _for_the_journal(trial: TrialRecord) -> Mapping[str, Value]:
-        """An event has a misfit as "objective", unless a measurement has that name."""
+    def _journal_measurements(trial: TrialRecord) -> Mapping[str, Value]:
+        """Return the measurements for an event, with any misfit added as "objective".
+
+        A measurement that has that name already is not replaced.
+        """
         if trial.misfit is None or spelling(OBJECTIVE, trial.measured):
             return trial.measured
         return Named({**trial.measured, OBJECTIVE: trial.misfit})
@@ -136,7 +149,7 @@ class Draft(Campaign):
             asked_at=now(),
         )
 
-    def _check_room(self) -> None:
+    def _check_capacity(self) -> None:
         if len(self.trials) >= checks.MAX_TRIALS:
             raise InvalidArgumentError(
                 f"a campaign holds at most {checks.MAX_TRIALS:,} trials.",
@@ -151,19 +164,27 @@ class Draft(Campaign):
                 f"{why}, so it cannot be asked again.", code=Code.OUT_OF_RANGE, field="trial"
             )
 
-    def _moved(self, trial: TrialRecord, x: object) -> TrialRecord:
-        """A `Point` has been checked by a client, and is a fact even outside the range."""
+    def _at_point_used(self, trial: TrialRecord, x: object) -> TrialRecord:
+        """Return the trial with `x` as the point really used. None leaves it unchanged.
+
+        `x` may lie outside the ranges if the trial does already, or if it is a `Point`, which a
+        client has checked and is reporting as a fact.
+        """
         if x is None:
             return trial
-        is_fact = trial.outside or isinstance(x, Point)
-        used = self.space.check(x, asked=trial.x, outside=is_fact)
+        may_be_outside = trial.outside or isinstance(x, Point)
+        used = self.space.check(x, asked=trial.x, outside=may_be_outside)
         return evolve(trial, x=used, outside=bool(self.space.breach(used)))
 
-    def _as_kept(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
+    def _in_stored_form(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
+        """Return measurements as they are stored: under labels, and curves with abscissas."""
         return with_abscissas(self.settings, by_label(self.settings, measured))
 
-    def _answered(self, trial: TrialRecord, result: Result) -> TrialRecord:
-        measured = self._as_kept(without_misfit(self.settings, result.measured, trial.misfit))
+    def _with_result(self, trial: TrialRecord, result: Result) -> TrialRecord:
+        """Return the trial with a result, judged under the present settings, and add warnings."""
+        measured = self._in_stored_form(
+            without_misfit(self.settings, result.measured, trial.misfit)
+        )
         trial = evolve(trial, measured=measured, held=result.held, finished_at=now())
         if result.has_failed:
             told = unjudged(trial, TrialState.FAILED, result.failure)
@@ -181,6 +202,7 @@ class Draft(Campaign):
         return told
 
     def _warn_of_missing_data(self, trial: TrialRecord) -> None:
+        """Warn if a matched curve holds a value such as -9999, which may mark missing data."""
         for name in self.settings.criterion.data:
             curve = look_up(name, trial.measured)
             if not isinstance(curve, CurveValue):
@@ -192,10 +214,16 @@ class Draft(Campaign):
                     "a missing value, and is taken as a result."
                 )
 
-    def read(self, told: Sequence[Any], trial: object, *, knows_limits: bool = False) -> Result:
-        """What an answer to a trial means, if the constraints have changed since it was asked.
+    def read(
+        self, told: Sequence[Any], trial: object, *, knows_constraints: bool = False
+    ) -> Result:
+        """Parse the positional arguments of `tell` into a result for a trial.
 
-        Whoever ran it checked the old ones, unless they made the change and so know the new.
+        Measurements by name are merged with any that the trial has already.
+
+        If the constraints have changed since the trial was asked, a stage's index is ambiguous. It
+        is read under the old constraints, which are those that the job checked. With
+        `knows_constraints` the caller made the change, so the new ones are preferred.
         """
         old = self.find(trial)
         if awaits_answer(old) and old.measured and len(told) == 1 and checks.is_mapping(told[0]):
@@ -204,25 +232,28 @@ class Draft(Campaign):
         under = old.asked_under
         if under is None:
             return read_result(self.settings, *told)
-        return read_under(self.settings, under, told, prefer_old=not knows_limits)
+        return read_under(self.settings, under, told, prefer_old=not knows_constraints)
 
-    def _dequeued(self, fixed: Mapping[str, Any]) -> Point | None:
-        """Take the first queued point that has these settings."""
-        k = next((k for k, x in enumerate(self.queue) if fixed.items() <= x.items()), None)
-        if k is None:
-            return None
-        x = self.queue[k]
-        self.queue = self.queue[:k] + self.queue[k + 1 :]
-        return x
+    def _dequeue(self, fixed: Mapping[str, Any]) -> Point | None:
+        """Remove and return the first queued point that has the `fixed` values, if any."""
+        for k, x in enumerate(self.queue):
+            if fixed.items() <= x.items():
+                self.queue = self.queue[:k] + self.queue[k + 1 :]
+                return x
+        return None
 
     def ask_batch(
         self, n: object, owner: str = "", *, pad: bool = False, hold: Hold = NO_HOLD
     ) -> list[TrialRecord]:
-        """Reserve up to n new trials. With `pad`, also where the search has no need of them."""
+        """Start up to `n` new trials, taking queued points before the search's proposals.
+
+        With `pad`, points in the largest unsampled regions make up for any that the search does not
+        propose.
+        """
         wanted = min(checks.batch_size(n), self.budget_left)
-        trials = list[TrialRecord]()
+        trials: list[TrialRecord] = []
         fixed, same = self.held(hold) if wanted else ({}, [])
-        while len(trials) < wanted and (x := self._dequeued(fixed)):
+        while len(trials) < wanted and (x := self._dequeue(fixed)):
             trials.append(self._put("ask", self._new_trial(x, Origin.QUEUED, QUEUED, owner)))
             fixed = fixed | {name: x[name] for name in same}
             same = []
@@ -234,17 +265,17 @@ class Draft(Campaign):
         return trials
 
     def ask_at(self, x: Point, origin: Origin, rule: str) -> TrialRecord:
-        """Reserve a point that was shown as the next, whatever has changed since."""
-        self._check_room()
+        """Start a trial at a point that was shown as the next one, even if that has changed."""
+        self._check_capacity()
         self.unqueue(x)
         trial = evolve(self._new_trial(x, origin, rule), outside=bool(self.space.breach(x)))
         return self._put("ask", trial)
 
     def ask_again(self, trial: TrialRecord) -> TrialRecord:
-        """Hand out an outstanding trial once more, so that it is run under the present limits."""
+        """Hand out a pending trial again. It will now be run under the present constraints."""
         if trial.outside:
             self.warnings.append(
-                f"trial {trial.id} is outstanding, but {self.space.breach(trial.x)}. "
+                f"trial {trial.id} is pending, but {self.space.breach(trial.x)}. "
                 "Tell it if it has been run, or else release it."
             )
         if trial.asked_under is None:
@@ -252,14 +283,16 @@ class Draft(Campaign):
         return self._put("repeat", evolve(trial, asked_under=None))
 
     def next_trial(self, hold: Hold = NO_HOLD) -> TrialRecord | None:
-        """The oldest outstanding trial with any fixed settings, or else a new one if possible."""
+        """Return the oldest pending trial with the fixed values, or else a new one, or None."""
         fixed = self.space.held(hold.fixed)
         pending = [trial for trial in self.pending if fixed.items() <= trial.x.items()]
         if pending:
             return self.ask_again(pending[0])
-        return next(iter(self.ask_batch(1, hold=hold)), None)
+        new = self.ask_batch(1, hold=hold)
+        return new[0] if new else None
 
     def ask(self, hold: Hold = NO_HOLD) -> TrialRecord:
+        """Return the `next_trial`, or raise `SearchFinished` to say why there is none."""
         trial = self.next_trial(hold)
         if trial:
             return trial
@@ -269,9 +302,9 @@ class Draft(Campaign):
             if self.is_on_target(self.space.held(hold.fixed)):
                 why = "the target is reached"
             elif self.budget_left and self.pending:
-                why = "no more is worth trying there, while other trials are outstanding"
+                why = "no more is worth trying there, while other trials are pending"
             raise SearchFinished(
-                f"nothing is left to ask with those settings fixed: {why}.", code=Code.FINISHED
+                f"nothing is left to ask with those values fixed: {why}.", code=Code.FINISHED
             )
         if self.present.is_used_up and reason is not StopReason.TARGET:
             raise SearchFinished(
@@ -308,12 +341,12 @@ class Draft(Campaign):
     def tell(
         self, result: Result, trial: object = None, x: object = None, note: object = None
     ) -> TrialRecord:
-        """Answer a trial. Repeating an answer changes nothing."""
+        """Record a trial's result. The same result again is harmless, and another is refused."""
         old = self.find(trial)
         if awaits_answer(old):
             result = with_earlier(result, old.measured)
-            return self._put("tell", self._answered(self._moved(old, x), result), note)
-        new = self._answered(self._moved(old, x), result)
+            return self._put("tell", self._with_result(self._at_point_used(old, x), result), note)
+        new = self._with_result(self._at_point_used(old, x), result)
         both_failed = new.state is TrialState.FAILED and old.index is None
         is_repeat = all(
             look_up(name, old.measured) == value or (both_failed and is_nan(value))
@@ -329,20 +362,20 @@ class Draft(Campaign):
         )
 
     def measure(self, trial: object, so_far: Result, x: object = None) -> TrialRecord:
-        """Keep what is known of a trial that is still under way."""
+        """Save the partial result of a trial, which stays pending."""
         old = self.find(trial)
         if old.state is not TrialState.PENDING:
             raise InvalidArgumentError(
                 f"trial {old.id} {describe(old)} already.", code=Code.WRONG_STATE, field="trial"
             )
-        measured = self._as_kept(so_far.measured)
-        return self._put("measure", evolve(self._moved(old, x), measured=measured))
+        measured = self._in_stored_form(so_far.measured)
+        return self._put("measure", evolve(self._at_point_used(old, x), measured=measured))
 
     def repeat(self, trial: object) -> TrialRecord:
-        """Hand out a trial's setting once more, as a new trial."""
+        """Start a new trial at the point of an existing one."""
         old = self.find(trial)
         self._check_inside(old)
-        self._check_room()
+        self._check_capacity()
         return self._put("again", self._new_trial(old.x, Origin.QUEUED, QUEUED))
 
     def fail(
@@ -356,10 +389,10 @@ class Draft(Campaign):
         old = self.find(trial)
         if awaits_answer(old):
             failed = evolve(
-                self._moved(old, x),
+                self._at_point_used(old, x),
                 state=TrialState.FAILED,
                 reason=checks.reason(reason),
-                measured=self._as_kept(so_far.measured or old.measured),
+                measured=self._in_stored_form(so_far.measured or old.measured),
                 held=so_far.held,
                 finished_at=now(),
             )
@@ -385,8 +418,12 @@ class Draft(Campaign):
             count += other.losses
         return count
 
-    def _after_a_loss(self, trial: TrialRecord) -> TrialRecord:
-        """Count a lost job. Where that is one too many, the trial is stored as a failure."""
+    def _count_loss(self, trial: TrialRecord) -> TrialRecord:
+        """Return the trial with one more lost job counted.
+
+        If its point has now lost `MOST_LOSSES` jobs, the trial is stored as failed. Otherwise
+        nothing is stored, and that is left to the caller.
+        """
         trial = evolve(trial, losses=trial.losses + 1)
         if self._losses_at(trial) < MOST_LOSSES:
             return trial
@@ -399,13 +436,14 @@ class Draft(Campaign):
         return self._put("fail", failed)
 
     def release(self, trial: object, *, requeue: bool = True, is_lost: bool = False) -> TrialRecord:
-        """Give up on an outstanding trial, and free its point. A queued one goes back in line.
+        """Discard a pending trial, so that its point can be proposed again.
 
-        If its job `is_lost`, that counts against its point.
+        With `requeue`, a point that came from the queue returns to its front. With `is_lost`, the
+        lost job counts against the point, which may fail the trial instead.
         """
         old = self.find(trial)
         if old.state is TrialState.PENDING and is_lost:
-            old = self._after_a_loss(old)
+            old = self._count_loss(old)
         if old.state is TrialState.FAILED and old.reason == GIVEN_UP:
             return old
         if old.state is TrialState.PENDING:
@@ -423,15 +461,18 @@ class Draft(Campaign):
         return old
 
     def give_back(self, trial: object, why: str, *, again: bool = False) -> None:
-        """Release a trial that is outstanding or has failed, through no fault of its point.
+        """Release a pending or failed trial whose run went wrong, and clear its measurements.
 
-        With `again`, its point is queued, as one that came from the queue always is.
+        `why` goes into the journal. Only `Cause.LOST` counts against the point. The point is queued
+        if `again` is set, or if it came from the queue.
         """
         old = self.find(trial)
         if old.state not in (TrialState.PENDING, TrialState.FAILED):
             return
-        if why is Cause.LOST and (old := self._after_a_loss(old)).state is TrialState.FAILED:
-            return
+        if why is Cause.LOST:
+            old = self._count_loss(old)
+            if old.state is TrialState.FAILED:
+                return
         if (again or old.origin is Origin.QUEUED) and not old.outside:
             self.queue = (old.x, *self.queue)
         blank = evolve(old, reason=RELEASED, measured=NOTHING, held=(), finished_at=now())
@@ -440,11 +481,14 @@ class Draft(Campaign):
     def stamp(
         self, trial: TrialRecord, provenance: Provenance, simulator: Mapping[str, Any] | None
     ) -> TrialRecord:
-        """Record what is to produce a pending trial. Its latest event gets the `simulator`."""
+        """Set the provenance of a pending trial that is about to be run.
+
+        A description of the `simulator`, if given, is attached to the trial's latest event.
+        """
         new = evolve(self.find(trial), provenance=provenance)
         if new == self.find(trial) and simulator is None:
             return new
-        if trial.id not in self._touched:
+        if trial.id not in self._changed_ids:
             self._put("repeat", new)
         self.trials[trial.id - 1] = new
         if simulator:
@@ -453,12 +497,15 @@ class Draft(Campaign):
         return new
 
     def put_back(self, trial: TrialRecord) -> TrialRecord:
-        """Have a trial as it was before its last change. See `undo`."""
+        """Store an earlier version of a trial, and log that as an undo. See `undo.py`."""
         return self._put("undo", evolve(trial, outside=bool(self.space.breach(trial.x))))
 
     def adopt(self, trial: TrialRecord, owner: str) -> TrialRecord | None:
-        """Give a trial whose runner has died to another, unless its job is lost too often."""
-        trial = self._after_a_loss(trial)
+        """Give a dead runner's trial to a new owner, which counts as a lost job.
+
+        Return None if that loss was one too many, so that the trial has failed.
+        """
+        trial = self._count_loss(trial)
         if trial.state is TrialState.FAILED:
             return None
         return self._put("adopt", evolve(trial, owner=owner, asked_under=None))
@@ -471,11 +518,11 @@ class Draft(Campaign):
         return self.add_at(point, result, note)
 
     def add_at(self, point: Point, result: Result, note: object = None) -> TrialRecord:
-        """As `add`, at a point of this campaign that is known to be as it was made."""
-        self._check_room()
+        """Record a result as `add` does, at a point that has been checked already."""
+        self._check_capacity()
         trial = self._new_trial(point, Origin.ADDED, ADDED)
         trial = evolve(trial, outside=bool(self.space.breach(point)))
-        return self._put("add", self._answered(trial, result), note)
+        return self._put("add", self._with_result(trial, result), note)
 
     def correct(
         self, trial: object, result: Result, x: object = None, note: object = None
@@ -489,7 +536,7 @@ class Draft(Campaign):
                 field="trial",
                 remedy=f"To give it one, {phrase(Phrase.TELL)}.",
             )
-        new = self._answered(self._moved(old, x), result)
+        new = self._with_result(self._at_point_used(old, x), result)
         if (new.state, new.x, new.measured, new.held) != (old.state, old.x, old.measured, old.held):
             return self._put("correct", new, note)
         return old if note is None else self.note(old, note)
@@ -497,9 +544,9 @@ class Draft(Campaign):
     def withhold(
         self, trial: object, so_far: Result, x: object, state: TrialState, reason: str
     ) -> TrialRecord:
-        """Have an ended trial failed or discarded, with these measurements."""
+        """Set a finished trial's state to failed or discarded, with these measurements."""
         old = self.find(trial)
-        moved = evolve(self._moved(old, x), measured=self._as_kept(so_far.measured))
+        moved = evolve(self._at_point_used(old, x), measured=self._in_stored_form(so_far.measured))
         new = unjudged(evolve(moved, held=so_far.held), state, checks.reason(reason))
         return old if new == old else self._put("correct", new)
 
@@ -515,10 +562,11 @@ class Draft(Campaign):
             return self.release(old, requeue=False)
         if old.state is TrialState.DISCARDED:
             return old
-        # A failure's reason is in the journal, and here it could pass for a release.
+        # The reason is cleared, because a discarded trial with the reason "released" would be taken
+        # for a released one. The journal still has it.
         return self._put("discard", evolve(old, state=TrialState.DISCARDED, reason=""))
 
-    def _queue_up(self, x: Point) -> None:
+    def _append_to_queue(self, x: Point) -> None:
         if len(self.queue) >= checks.MAX_BATCH:
             raise InvalidArgumentError(
                 f"at most {checks.MAX_BATCH:,} points can wait in the queue.", code=Code.TOO_LARGE
@@ -530,16 +578,20 @@ class Draft(Campaign):
             )
 
     def unqueue(self, x: Point) -> None:
-        """Take a point out of the queue, if it is there, as part of some other change."""
-        self._dequeued(x)
+        """Remove a point from the queue if it is there. No event is logged for this alone."""
+        self._dequeue(x)
 
     def enqueue(self, x: object) -> None:
-        """Have a point asked for before any that the search would choose."""
-        self._queue_up(self.space.askable(x))
+        """Queue a point, to be asked for before any that the search would choose."""
+        self._append_to_queue(self.space.askable(x))
         self._log("enqueue", x=as_shown(self.queue[-1]))
 
     def retry(self, trial: object) -> TrialRecord:
-        """Queue a trial's point again. A failure is withdrawn; values stay, and may count again."""
+        """Queue the point of a failed or unknown trial.
+
+        A failed trial is discarded. An unknown one is kept, since its measurements may count again
+        under other settings.
+        """
         old = self.find(trial)
         if old.state is TrialState.DISCARDED and old.reason == RETRIED:
             return old
@@ -556,11 +608,11 @@ class Draft(Campaign):
         elif old.x in self.queue:
             return old
         new = self._put("retry", old)
-        self._queue_up(old.x)
+        self._append_to_queue(old.x)
         return new
 
     def imported(self, source: str) -> None:
-        """Put on record that all this draft's changes came from one file."""
+        """Log that all this draft's changes came from the file `source`."""
         if self.new_events:
             self._log("import", note=f"{len(self.new_events)} from {checks.reason(source)}")
 
@@ -570,7 +622,7 @@ class Draft(Campaign):
             self.name = name
 
     def rename_parts(self, variables: object, outputs: object, categories: object) -> None:
-        """Give variables, outputs and categories other names. Every trial is kept."""
+        """Rename variables, outputs and categories, in the settings, the trials and the queue."""
         renaming = check_renaming(self.settings, self.trials, variables, outputs, categories)
         if renaming == Renaming():
             return
@@ -587,13 +639,13 @@ class Draft(Campaign):
         self.queue = tuple(map(renamer.point, self.queue))
         self.trials = list(map(renamer.trial, self.trials))
         for trial in self.in_state(TrialState.UNKNOWN):
-            # Its reason names an output.
+            # Judge it again, because its reason mentions an output by name.
             self.trials[trial.id - 1] = judged(self.settings, trial)
-        self._touched.update(trial.id for trial in self.trials)
+        self._changed_ids.update(trial.id for trial in self.trials)
         self._log("rename", note=renaming_words(renaming), renaming=renaming)
 
     def reconfigure(self, given: Mapping[str, Any], fill: object = None) -> Reconfigured[Any]:
-        """Apply checked settings, and judge every trial anew."""
+        """Apply the checked settings in `given`, judge every trial again, and return a summary."""
         before = self.trials
         waiting = len(self.queue)
         revision = Revision(self.settings, given, fill, before)
@@ -601,18 +653,23 @@ class Draft(Campaign):
         if changes:
             self.settings = revision.settings
             self._spaces = None
-            self.trials, self.queue = list(map(revision.trial, before)), revision.queue(self.queue)
+            self.trials = list(map(revision.trial, before))
+            self.queue = revision.queue(self.queue)
             pairs = zip(before, self.trials, strict=True)
-            self._touched.update(new.id for old, new in pairs if not _is_stored_as(old, new))
+            self._changed_ids.update(new.id for old, new in pairs if not _is_stored_as(old, new))
         outcome = revision.outcome(self.trials, self.best, waiting - len(self.queue))
         if self.trials is not before:
-            moved = [f"standing changed: {len(outcome.changed)}"] * bool(outcome.changed)
+            remarks = [each.words(PYTHON) for each in changes]
+            if outcome.changed:
+                remarks.append(f"status changed: {len(outcome.changed)}")
             cause = Cause.AIMS if revision.has_new_objective else None
-            note = "; ".join([*(each.words(PYTHON) for each in changes), *moved])
-            self._log("reconfigure", note=note, cause=cause, changes=changes)
+            self._log("reconfigure", note="; ".join(remarks), cause=cause, changes=changes)
         return outcome
 
 
 def _is_stored_as(old: TrialRecord, new: TrialRecord) -> bool:
-    """Equal points may still differ: in their variables' order, or as 2 does from 2.0."""
+    """Return whether two trials would be stored identically.
+
+    Points that compare equal can still differ in the order of their variables, or as 2 and 2.0 do.
+    """
     return old == new and repr((old.x, old.asked_x)) == repr((new.x, new.asked_x))

@@ -1,4 +1,7 @@
-"""Change a campaign's objective, and keep each measurement under the name that it was made by."""
+"""Keep the names and units of stored measurements right when the objective changes.
+
+A value that was told as "objective" must not be taken for a value of the new objective.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +21,15 @@ from asktell._campaign.text.units import same_unit
 from asktell._campaign.trials.records import TrialRecord
 from asktell._campaign.values import Value
 
-# What an objective with no label is called, once it is an extra output.
+# The name that an objective without a label gets when it becomes an extra output.
 _EARLIER = "earlier objective"
 
 
 def kept_unit(name: str, old: str, new: str, has_values: bool) -> str:
-    """Return a quantity's unit from now on. One that is left out stays."""
+    """Return a quantity's unit after a change: the new one, or the old one if none is given.
+
+    A different unit is refused once there are values, because they are not converted.
+    """
     if has_values and old and new and not same_unit(old, new):
         raise InvalidArgumentError(
             f"{name} has been told in {old}, so it cannot now be in {new}: nothing is converted.",
@@ -35,15 +41,18 @@ def kept_unit(name: str, old: str, new: str, has_values: bool) -> str:
 
 
 def with_units(old: Settings, new: Settings, has_values: bool) -> Settings:
-    """Return new settings in which each aim keeps its unit, also one that has been dropped."""
-    had = {name: each.unit for name, each in old.criterion.terms.items() if each.unit}
-    units = {**new.extra_units, **{c.name: c.unit for c in new.constraints if c.unit}, **had}
+    """Return the new settings, with units carried over to the objectives and matched outputs.
+
+    The unit of one that is dropped is remembered in `extra_units`.
+    """
+    old_units = {name: each.unit for name, each in old.criterion.terms.items() if each.unit}
+    units = {**new.extra_units, **{c.name: c.unit for c in new.constraints if c.unit}, **old_units}
 
     def unit(name: str, own: str) -> str:
         return kept_unit(name, look_up(name, units) or "", own, has_values)
 
-    aims = new.criterion.terms
-    extra = {n: u for n, u in {**new.extra_units, **had}.items() if not spelling(n, aims)}
+    terms = new.criterion.terms
+    extra = {n: u for n, u in {**new.extra_units, **old_units}.items() if not spelling(n, terms)}
     changes: dict[str, Any] = {"extra_units": Named(extra)}
     if new.match:
         matches = new.match.items()
@@ -59,18 +68,19 @@ def with_units(old: Settings, new: Settings, has_values: bool) -> Settings:
 
 
 def _measured_names(trials: Sequence[TrialRecord]) -> set[str]:
+    """Return the normalized names of everything that the trials have measured."""
     return {folded(name) for trial in trials for name in trial.measured}
 
 
 def as_an_extra(old: Settings, trials: Sequence[TrialRecord]) -> str:
-    """Return what an objective is called among the other measurements."""
+    """Return the name that the old objective gets if it becomes an extra output."""
     if old.objective_label == OBJECTIVE or old.criterion.is_derived:
         return unused_name(_EARLIER, _measured_names(trials))
     return old.objective_label
 
 
 def has_other_aims(old: Settings, new: Settings, trials: Sequence[TrialRecord]) -> bool:
-    """Return whether the last stage measures other things now, and has not just another label."""
+    """Return whether the objective is now a different quantity, and not merely relabelled."""
     if [*map(folded, old.criterion.terms)] == [*map(folded, new.criterion.terms)]:
         return False
     if not (old.criterion.is_one_output and new.criterion.is_one_output):
@@ -80,9 +90,10 @@ def has_other_aims(old: Settings, new: Settings, trials: Sequence[TrialRecord]) 
 
 
 def name_for_old_objective(old: Settings, new: Settings, trials: Sequence[TrialRecord]) -> str:
-    """Return what the values told as the objective so far are called under a new criterion.
+    """Return the name under which the old objective's values are kept in the new settings.
 
-    One that had no label is the only objective that has never been measured, if there is just one.
+    A labelled objective keeps its label. One without a label is identified with a new objective if
+    exactly one of those has never been measured. Otherwise it becomes an extra output.
     """
     if old.objective_label != OBJECTIVE and not old.criterion.is_derived:
         return old.objective_label
@@ -96,7 +107,7 @@ def name_for_old_objective(old: Settings, new: Settings, trials: Sequence[TrialR
 
 
 def carried_over(old: Settings, measured: Mapping[str, Value], name: str) -> Mapping[str, Value]:
-    """Return values told under old settings, with what was told as the objective under `name`."""
+    """Return a trial's measurements with the old objective's value moved to `name`."""
     key = OBJECTIVE if OBJECTIVE in measured else None
     if key is None and not old.criterion.is_derived:
         key = spelling(old.outputs.objective_title, measured)
@@ -105,6 +116,6 @@ def carried_over(old: Settings, measured: Mapping[str, Value], name: str) -> Map
     others = {each: value for each, value in measured.items() if each != key}
     if look_up(name, others) == measured[key]:
         return Named(others)
-    # A constraint with the objective's label may have been told another value.
+    # `name` may be taken by a constraint with a different value, which must not be overwritten.
     free = unused_name(_EARLIER, others) if spelling(name, others) else name
     return Named(others | {free: measured[key]})

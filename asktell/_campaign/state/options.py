@@ -1,7 +1,8 @@
-"""Each setting, declared once.
+"""The declaration of every setting of a campaign.
 
-The constructor, `reconfigure`, the command's flags and the page's labels all follow from `OPTIONS`.
-Only the typed signatures and the fields of `Settings` repeat the names, and a test compares them.
+The checks of the constructor and of `reconfigure`, the command's flags and the page's labels are
+all derived from `OPTIONS`. Only the typed signatures and the fields of `Settings` repeat the names,
+and a test checks that they agree.
 """
 
 from __future__ import annotations
@@ -26,12 +27,12 @@ from asktell._campaign.wording import argument
 
 DEFAULT_METHOD = "guided"
 DEFAULT_R = {"guided": 2.0, "alt-plus": 2.0, "alt": 2.0, "ibba": None}
-# It gets a value and what the client calls the setting, and returns the value as it is kept.
+# A check takes a value and the client's name for the setting, and returns the value to store.
 _Check = Callable[[object, str], object]
 
 
 class Form(Enum):
-    """How a setting is typed. Each client has a reader of its own for one that is `SPECIAL`."""
+    """The kind of input that a setting takes. Each client parses a `SPECIAL` one in its own way."""
 
     NUMBER = auto()
     WHOLE = auto()
@@ -40,23 +41,27 @@ class Form(Enum):
     SPECIAL = auto()
 
 
-def _usual_flag(option: Option) -> str:
+def _default_flag(option: Option) -> str:
     return f"--{option.name.replace('_', '-')}"
 
 
 @frozen
 class Option:
-    """One setting.
+    """The declaration of one setting.
 
     Attributes:
-        label: What the page calls it.
-        help: What the command says of it.
-        choices: The words that it takes, if there are only a few.
-        defines_problem: It says what the stored trials mean, so only `reconfigure` changes it.
-            Resuming with another value is refused.
-        is_reconfigurable: `reconfigure` takes it.
-        is_removable: For `reconfigure`, None removes it, and does not mean that it is left out.
-        is_of_one_range: It describes the one variable of a campaign with `bounds`.
+        name: Its keyword in Python.
+        form: The kind of input that it takes.
+        check: The function that validates and normalizes a value.
+        label: Its label on the page.
+        help: The help text of its flag. A default is shown in square brackets.
+        flag: Its flag on the command line.
+        choices: The allowed values, if there are only a few.
+        defines_problem: Whether it determines what the stored trials mean. If so, only
+            `reconfigure` can change it, and resuming with another value is refused.
+        is_reconfigurable: Whether `reconfigure` accepts it.
+        is_removable: Whether None removes it in `reconfigure`, instead of meaning "unchanged".
+        is_of_one_range: Whether it describes the only variable of a campaign with `bounds`.
     """
 
     name: str
@@ -64,7 +69,7 @@ class Option:
     check: _Check
     label: str
     help: str
-    flag: str = field(default=Factory(_usual_flag, takes_self=True), kw_only=True)
+    flag: str = field(default=Factory(_default_flag, takes_self=True), kw_only=True)
     choices: Sequence[str] = field(default=(), kw_only=True)
     defines_problem: bool = field(default=False, kw_only=True)
     is_reconfigurable: bool = field(default=True, kw_only=True)
@@ -72,13 +77,13 @@ class Option:
     is_of_one_range: bool = field(default=False, kw_only=True)
 
     def checked(self, value: object) -> object:
-        """Return a caller's value as it is kept, or refuse it."""
+        """Return a caller's value in its stored form, or raise `InvalidArgumentError`."""
         with concerning(self.name):
             return self.check(value, argument(self.name))
 
 
-def _by_itself(check: Callable[[object], object]) -> _Check:
-    """Adapt a check whose messages say by themselves what they are about."""
+def _without_name(check: Callable[[object], object]) -> _Check:
+    """Adapt a check that does not need the setting's name for its messages."""
     return lambda value, _: check(value)
 
 
@@ -110,10 +115,11 @@ def _require(value: object, what: str) -> tuple[str, ...]:
     return tuple(checks.condition(each, "a requirement") for each in given)
 
 
-def _level_of_noise(value: object, what: str) -> float:
+def _noise_level(value: object, what: str) -> float:
+    """Return a standard deviation, or True for noise of unknown size. False becomes 0.0."""
     plain = checks.scalar(value)
     if isinstance(plain, bool):
-        return plain or 0.0
+        return True if plain else 0.0
     size = checks.finite(value, what)
     if size < 0:
         raise InvalidArgumentError(
@@ -124,9 +130,9 @@ def _level_of_noise(value: object, what: str) -> float:
 
 def _noise(value: object, what: str) -> float | Named[float]:
     if not checks.is_mapping(value):
-        return _level_of_noise(value, what)
+        return _noise_level(value, what)
     given = checks.by_name(value, what, checks.MAX_CONSTRAINTS + 1)
-    return Named({n: _level_of_noise(each, what) for n, each in given.items() if each is not None})
+    return Named({n: _noise_level(each, what) for n, each in given.items() if each is not None})
 
 
 _unit = partial(checks.label, may_be_empty=True)
@@ -136,20 +142,21 @@ _ALL = (
     Option(
         "bounds",
         Form.SPECIAL,
-        _by_itself(check_bounds),
+        _without_name(check_bounds),
         "Range",
-        "The range.",
+        "The range of the only variable.",
         defines_problem=True,
         is_of_one_range=True,
     ),
     Option(
         "variables",
         Form.SPECIAL,
-        _by_itself(check_variables),
-        "Settings",
-        'In place of --bounds: "temperature 20..80 °C", "pressure 1..100 bar log", '
+        _without_name(check_variables),
+        "Variables",
+        "A named variable, in place of --bounds. Examples: "
+        '"temperature 20..80 °C", "pressure 1..100 bar log", '
         '"passes 1..8 step 1", "catalyst Pd,Pt,Ni", "stirred yes/no", '
-        '"rpm 100..900 when stirred" or "humidity 20..90 % given". Repeat it for each.',
+        '"rpm 100..900 when stirred" or "humidity 20..90 % given". Repeat it for each variable.',
         flag="--variable",
         defines_problem=True,
     ),
@@ -158,15 +165,17 @@ _ALL = (
         Form.SPECIAL,
         _require,
         "Conditions",
-        'A condition on the variables: "a + b + c == 100", "count(a, b, c) <= 2".',
+        'A condition that every point must meet, such as "a + b + c == 100" or '
+        '"count(a, b, c) <= 2". Repeat it for each condition.',
         defines_problem=True,
     ),
     Option(
         "candidates",
         Form.SPECIAL,
-        _by_itself(Candidates.of),
+        _without_name(Candidates.of),
         "List of candidates",
-        "A sheet of the only points to ask for, with a column for each variable.",
+        "A sheet that lists the only points that may be asked for, with a column for each "
+        "variable.",
         defines_problem=True,
         is_removable=True,
     ),
@@ -175,7 +184,7 @@ _ALL = (
         Form.WHOLE,
         partial(checks.whole, low=0, high=checks.MAX_CONSTRAINTS),
         "Number of limits",
-        "How many constraints g(x) <= 0.",
+        "The number of constraints of the form g(x) <= 0. They are named g1, g2 and so on.",
         flag="--constraints",
         defines_problem=True,
         is_reconfigurable=False,
@@ -183,38 +192,40 @@ _ALL = (
     Option(
         "constraints",
         Form.SPECIAL,
-        _by_itself(check_constraints),
+        _without_name(check_constraints),
         "Limits",
-        '"stress <= 250 MPa", "6 <= pH <= 8", or a bare name for a yes/no check. '
-        "Repeat it for each, in the order checked.",
+        'A constraint, such as "stress <= 250 MPa", "6 <= pH <= 8", or a bare name for a yes/no '
+        "check. Repeat it for each constraint, in the order in which they are checked.",
         flag="--constraint",
         defines_problem=True,
     ),
     Option(
         "objectives",
         Form.SPECIAL,
-        _by_itself(check_objectives),
-        "Results",
-        '"yield max %" or "cost min EUR". Repeat it for a trade-off between up to four.',
+        _without_name(check_objectives),
+        "Objectives",
+        'An objective with its direction and unit, such as "yield max %" or "cost min EUR". '
+        "Repeat it to find the Pareto front of up to four objectives.",
         flag="--objective",
         defines_problem=True,
     ),
     Option(
         "match",
         Form.SPECIAL,
-        _by_itself(check_match),
+        _without_name(check_match),
         "Data to match",
-        "In place of an objective, data to reproduce: a number such as 3.2+/-0.1, or a file "
-        "whose columns are the values; or abscissas, values and perhaps sd. Repeat it for each.",
+        "Measured data for an output to reproduce, in place of an objective. Give a number such "
+        "as 3.2+/-0.1, or a file. The file has a column of values, or columns of abscissas, "
+        "values and optionally their sd. Repeat it for each output.",
         defines_problem=True,
     ),
     Option(
         "start",
         Form.SPECIAL,
-        _by_itself(check_start),
+        _without_name(check_start),
         "Starting point",
-        "The present design or best guess, which is tried first. Repeat it for each variable; "
-        "those left out start in the middle. With --bounds, the VALUE alone.",
+        "The present design or best guess, which is tried first. Repeat it for each variable. "
+        "Variables that are left out start in the middle. With --bounds, give only the VALUE.",
         is_removable=True,
     ),
     Option(
@@ -222,7 +233,7 @@ _ALL = (
         Form.TEXT,
         partial(_one_of, SCOPES),
         "Scope",
-        "local stops at the first local optimum. [global]",
+        "Whether to search for the global optimum, or stop at the first local one. [global]",
         choices=SCOPES,
     ),
     Option(
@@ -230,7 +241,7 @@ _ALL = (
         Form.SWITCH,
         checks.flag,
         "Highest is best",
-        "Which objective is best.",
+        "Whether to maximize or minimize the objective. [minimize]",
         defines_problem=True,
     ),
     Option(
@@ -238,7 +249,7 @@ _ALL = (
         Form.NUMBER,
         partial(checks.as_typed, above=0),
         "Step",
-        "Only the settings A + k * step exist.",
+        "With --bounds A B, ask only for the values A + k * step.",
         defines_problem=True,
         is_removable=True,
         is_of_one_range=True,
@@ -248,7 +259,7 @@ _ALL = (
         Form.SWITCH,
         checks.flag,
         "Log scale",
-        "Search on a logarithmic scale.",
+        "With --bounds, search on a logarithmic scale.",
         defines_problem=True,
         is_of_one_range=True,
     ),
@@ -256,8 +267,8 @@ _ALL = (
         "max_trials",
         Form.WHOLE,
         partial(checks.whole, low=1, high=checks.MAX_TRIALS),
-        "Most trials",
-        "The budget of trials.",
+        "Trial budget",
+        "The budget: stop after this many trials.",
         is_removable=True,
     ),
     Option(
@@ -265,7 +276,7 @@ _ALL = (
         Form.NUMBER,
         checks.as_typed,
         "Stop at value",
-        "Stop once the objective is this good.",
+        "Stop when the objective reaches this value.",
         is_removable=True,
     ),
     Option(
@@ -273,7 +284,8 @@ _ALL = (
         Form.TEXT,
         partial(_one_of, list(DEFAULT_R)),
         "Search method",
-        f"[{DEFAULT_METHOD}]",
+        "The search method. guided uses a surrogate model. The others search one variable and "
+        f"assume exact values. [{DEFAULT_METHOD}]",
         choices=list(DEFAULT_R),
         defines_problem=True,
     ),
@@ -282,8 +294,9 @@ _ALL = (
         Form.SPECIAL,
         _noise,
         "Noise",
-        "auto: noisy, size unknown. A number: the objective's standard deviation, 0 if exact. "
-        "STAGE=SIZE: one stage's; repeat it. watch: look out for noise. [watch]",
+        "The measurement noise. A number is the objective's standard deviation, or 0 for exact "
+        "values. auto means noise of unknown size, and watch detects noise from the data. "
+        "STAGE=SIZE sets it for one constraint or objective, and can be repeated. [watch]",
         is_removable=True,
     ),
     Option(
@@ -291,7 +304,7 @@ _ALL = (
         Form.NUMBER,
         _positive,
         "Smallest gain that matters",
-        "Smaller gains are not worth a trial.",
+        "The smallest gain in the objective that is worth a trial.",
         is_removable=True,
     ),
     Option(
@@ -299,37 +312,40 @@ _ALL = (
         Form.NUMBER,
         partial(checks.finite, above=1),
         "Thoroughness",
-        "Reliability, above 1: more trials, fewer misses. [2]",
+        "The reliability parameter, above 1. A larger value spends more trials and misses the "
+        "global optimum less often. [2]",
     ),
-    Option("eps", Form.NUMBER, _eps, "Accuracy", "Accuracy, as a share of the range. [1e-4]"),
+    Option(
+        "eps", Form.NUMBER, _eps, "Accuracy", "The accuracy, as a fraction of each range. [1e-4]"
+    ),
     Option(
         "seed",
         Form.WHOLE,
         partial(checks.whole, low=0, high=checks.MAX_SEED),
-        "Run number",
-        "For guided: another, equally reproducible run. [0]",
+        "Seed",
+        "The random seed of the method guided. Each seed gives a different, reproducible run. [0]",
     ),
     Option(
         "lipschitz",
         Form.SPECIAL,
         _lipschitz,
-        "Slope bounds",
-        "For ibba: a constant for each constraint, then the objective's.",
+        "Lipschitz constants",
+        "For the method ibba, the Lipschitz constant of each constraint and then of the objective.",
     ),
     Option(
         "xi",
         Form.NUMBER,
         _positive,
-        "Least slope",
-        "For alt: the least slope assumed.",
+        "Minimum slope",
+        "For the method alt, the smallest slope that is assumed.",
         is_reconfigurable=False,
     ),
     Option(
         "x_label",
         Form.TEXT,
         checks.label,
-        "Setting",
-        "What the setting is called.",
+        "Variable",
+        "With --bounds, the name of the variable. [x]",
         is_reconfigurable=False,
         is_of_one_range=True,
     ),
@@ -337,8 +353,8 @@ _ALL = (
         "x_unit",
         Form.TEXT,
         _unit,
-        "Its unit",
-        "Its unit.",
+        "Unit of the variable",
+        "With --bounds, the unit of the variable.",
         is_reconfigurable=False,
         is_of_one_range=True,
     ),
@@ -346,10 +362,17 @@ _ALL = (
         "objective_label",
         Form.TEXT,
         checks.label,
-        "Result",
-        "What the objective is called.",
+        "Objective",
+        "The name of the objective. [objective]",
         is_reconfigurable=False,
     ),
-    Option("objective_unit", Form.TEXT, _unit, "Its unit", "Its unit.", is_reconfigurable=False),
+    Option(
+        "objective_unit",
+        Form.TEXT,
+        _unit,
+        "Unit of the objective",
+        "The unit of the objective.",
+        is_reconfigurable=False,
+    ),
 )
 OPTIONS: Mapping[str, Option] = {option.name: option for option in _ALL}

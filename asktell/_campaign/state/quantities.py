@@ -1,4 +1,7 @@
-"""What a campaign knows of each thing that is set or measured, to read its values by."""
+"""Build the `Quantity` of each variable and output, which is needed to parse its typed values.
+
+A quantity has the unit to expect, and reference values that show whether a number is plausible.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +27,7 @@ from asktell._campaign.values import as_numeric, is_finite, nominal, replicates_
 
 
 def _declared(settings: Settings, output: Output) -> Quantity:
+    """Return an output's quantity, with its limits or its target as the reference values."""
     marks = []
     if output.limit:
         marks = [end for end, _ in ends(output.limit) if math.isfinite(end)]
@@ -35,7 +39,7 @@ def _declared(settings: Settings, output: Output) -> Quantity:
 
 
 def declared_quantity(settings: Settings, name: str) -> Quantity:
-    """Return what the settings alone say of an output, or else of an extra one."""
+    """Return the quantity of an output or an extra output, from the settings alone."""
     output = settings.outputs.find_told(name)
     if output:
         return _declared(settings, output)
@@ -43,7 +47,7 @@ def declared_quantity(settings: Settings, name: str) -> Quantity:
 
 
 def output_quantity(campaign: Campaign, output: Output) -> Quantity:
-    """Return the same with an output's values so far."""
+    """Return an output's quantity, including the finite values that have been told so far."""
     told = (t for t in campaign.trials if t.state not in (TrialState.DISCARDED, TrialState.PENDING))
     numbers = (as_numeric(value_of(trial, output)) for trial in told)
     earlier = [nominal(each) for each in numbers if each is not None and is_finite(each)]
@@ -51,7 +55,7 @@ def output_quantity(campaign: Campaign, output: Output) -> Quantity:
 
 
 def measured_quantity(campaign: Campaign, name: str) -> Quantity:
-    """Return an output's quantity, or else an extra one's."""
+    """Return the quantity for a name: with its values so far, unless it is an extra output."""
     output = campaign.settings.outputs.find_told(name)
     if output:
         return output_quantity(campaign, output)
@@ -59,39 +63,47 @@ def measured_quantity(campaign: Campaign, name: str) -> Quantity:
 
 
 def set_quantity(name: str, domain: Domain) -> Quantity:
+    """Return a variable's quantity, with its bounds or numeric choices as the reference values."""
     values = domain.values if isinstance(domain, Choice) else (domain.low, domain.high)
     marks = [each for each in values if not isinstance(each, str | bool)]
     return Quantity(name, domain.unit, marks, is_set=True)
 
 
 def read_level(name: str, domain: Domain | None, text: str) -> Level | None:
-    """A variable's typed value. A name that is no variable's is left for the campaign to refuse."""
+    """Parse the typed value of a variable. A blank means that a conditional variable is absent.
+
+    A category is returned as typed. So is the value of an unknown variable, whose `domain` is None,
+    and which the campaign refuses later.
+    """
     if domain and domain.when and not text.strip():
         return None
     return set_quantity(name, domain).number(text) if domain and is_numeric(domain) else text
 
 
 def typed_match(quantity: Quantity, text: str) -> Match:
-    """Return a number with any sd and unit, or several with semicolons between, as data to match.
+    """Parse data to match: a number with an optional sd and unit, or several with semicolons.
 
-    Raises ValueError.
+    Raises:
+        ValueError: The text cannot be read as such data.
     """
-    number, *share = re.split(PLUS_MINUS, text)
-    is_one_share = len(share) == 1 and ";" not in text and share[0].strip().endswith("%")
-    # In "61.5 ± 0.8 %", both numbers have that unit.
-    if is_one_share and not (quantity.is_percent or "%" in number or share[0].endswith(" %")):
-        return with_typed_sd(quantity.name, typed_match(quantity, number), share[0])
+    number, *sd_parts = re.split(PLUS_MINUS, text)
+    has_percent_sd = len(sd_parts) == 1 and ";" not in text and sd_parts[0].strip().endswith("%")
+    # In "61.5 ± 0.8%" the sd is relative. In "61.5 ± 0.8 %", or if the value is a percentage
+    # itself, % is the unit of both numbers.
+    if has_percent_sd and not (quantity.is_percent or "%" in number or sd_parts[0].endswith(" %")):
+        return with_typed_sd(quantity.name, typed_match(quantity, number), sd_parts[0])
     written = quantity.numeric(text, NumberReader())
     values, sd, relations = zip(*replicates_of(written.value), strict=True)
     if any(relations) or 0 < sd.count(None) < len(sd):
         raise InvalidArgumentError(
-            "data to match cannot be a bound, and have an sd for all or none.",
+            "data to match cannot be a bound, and either every value has an sd or none has.",
             code=Code.WRONG_KIND,
             field="match",
         )
-    first = slice(None) if len(values) > 1 else 0
+    # Several values make a curve, and a single one is given as a number.
+    which = slice(None) if len(values) > 1 else 0
     unit = quantity.unit or written.unit
-    return Match(values[first], sd=None if None in sd else sd[first], unit=unit)
+    return Match(values[which], sd=None if None in sd else sd[which], unit=unit)
 
 
 def with_typed_sd(name: str, match: Match, text: str) -> Match:
@@ -108,6 +120,7 @@ def with_typed_sd(name: str, match: Match, text: str) -> Match:
                 code=Code.AMBIGUOUS,
                 remedy="Give a bare number for the unit, or a column of sd in the file.",
             )
-        return with_sd(match, f"{Quantity('sd').number(text[:-1].strip())!r}%")
+        percentage = Quantity("sd").number(text[:-1].strip())
+        return with_sd(match, f"{percentage!r}%")
     except InvalidArgumentError as error:
         raise error.within(f"in the sd of {name}") from None

@@ -1,4 +1,4 @@
-"""A change of settings: what the new ones are, and what they make of the trials."""
+"""Work out the new settings for `reconfigure`, and their effect on the trials and the queue."""
 
 from __future__ import annotations
 
@@ -49,20 +49,24 @@ from asktell._campaign.trials.words import trial_words
 from asktell._campaign.values import Value
 from asktell._campaign.wording import Phrase, argument, phrase, wording
 
-_OF_THE_AIM = ("maximize", "objective_label", "objective_unit")
-_OF_THE_SPACE = ("bounds", "step", "log", "variables", "require", "candidates")
+_OBJECTIVE_SETTINGS = ("maximize", "objective_label", "objective_unit")
+_SPACE_SETTINGS = ("bounds", "step", "log", "variables", "require", "candidates")
 
 
 @frozen(kw_only=True, repr=False)
 class Reconfigured(Generic[X]):
-    """What `reconfigure` did. Printed, it says so in words.
+    """A summary of what `ALTOptimizer.reconfigure` did. Print it for a description in words.
 
     Attributes:
-        changes: A line for each setting that changed.
-        changed: The ids of the trials whose standing changed.
-        unknown: Of those, the ones that can no longer be judged.
-        outside: Of those, the ones that now lie outside the range.
-        best: The best trial now.
+        changes: A line of text for each setting that changed, with its old and its new value.
+        changed: The ids of the trials whose status changed. A trial's status consists of its state,
+            whether it is outside the ranges, and the constraint or objective that decides it.
+            Pending and discarded trials are not listed.
+        unknown: The ids in `changed` of the trials that can no longer be judged, because a
+            measurement that is now needed was not told.
+        outside: The ids in `changed` of the trials that are now outside the ranges or break
+            `require`.
+        best: The best trial under the new settings, or None.
     """
 
     changes: tuple[str, ...]
@@ -77,7 +81,11 @@ class Reconfigured(Generic[X]):
 
 
 def _constraints(old: Settings, new: Sequence[Constraint], has_values: bool) -> dict[str, Any]:
-    """A limit written without a unit keeps the one that its quantity has."""
+    """Return the settings `constraints` and `extra_units` for a new list of constraints.
+
+    A limit without a unit keeps the unit that its output had. The unit of a dropped constraint is
+    remembered in `extra_units`.
+    """
     units = {**old.extra_units, **{each.name: each.unit for each in old.constraints if each.unit}}
     constraints = []
     for each in new:
@@ -91,7 +99,7 @@ def _constraints(old: Settings, new: Sequence[Constraint], has_values: bool) -> 
 
 
 def _one_range(domains: Mapping[str, Domain], given: Mapping[str, Any]) -> Named[Domain]:
-    """bounds, step and log, applied to the one range of a campaign with variables."""
+    """Apply `bounds`, `step` and `log` to the only range among a campaign's named variables."""
     ranges = {n: d for n, d in domains.items() if isinstance(d, Variable) and d.low < d.high}
     if len(ranges) != 1:
         raise InvalidArgumentError(
@@ -103,14 +111,18 @@ def _one_range(domains: Mapping[str, Domain], given: Mapping[str, Any]) -> Named
     ((name, old),) = ranges.items()
     numbers = [*given.get("bounds", (old.low, old.high)), given.get("step", old.step)]
     if isinstance(old.step, int) and all(each is not None and each % 1 == 0 for each in numbers):
+        # An integer variable stays one.
         numbers = [int(each) for each in numbers]
-    log = given.get("log", old.log)
-    new = evolve(old, low=numbers[0], high=numbers[1], step=numbers[2], log=log)
+    low, high, step = numbers
+    new = evolve(old, low=low, high=high, step=step, log=given.get("log", old.log))
     return Named({**domains, name: new})
 
 
 def _with_candidates(old: Settings, given: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The variables that follow from the candidates grow to hold a new list, and never shrink."""
+    """Return the given settings, with the variables that the candidates imply.
+
+    An implied variable grows to cover a new list of candidates, and never shrinks.
+    """
     listed = given.get("candidates", old.candidates)
     domains = old.variables or {}
     if listed is None or not given.keys() & {"candidates", "variables"}:
@@ -118,21 +130,30 @@ def _with_candidates(old: Settings, given: Mapping[str, Any]) -> Mapping[str, An
     implied = {name: domains[name] for name in (old.candidates.implied if old.candidates else ())}
     own = given.get("variables", {n: each for n, each in domains.items() if n not in implied})
     found = with_variables(listed, own, implied)
-    # A column that the new list lacks stays a variable, and is then free.
+    # A variable whose column is missing from the new list is kept, and is then searched freely.
     names = found["variables"] if "variables" in given else {**domains, **found["variables"]}
     return {**given, **found, "variables": Named(names)}
 
 
 def _lipschitz(old: Settings, new: Settings) -> tuple[float, ...] | None:
-    """Each stage keeps its constant, wherever it now stands, while the scale stays the same."""
-    scales = [[getattr(d, "log", False) for d in Space(s).domains.values()] for s in (old, new)]
-    if new.method != "ibba" or old.lipschitz is None or any(scales[0]) != any(scales[1]):
+    """Carry the Lipschitz constants over to the new order of the stages, by name.
+
+    A new stage gets no constant, which `check_together` then refuses. The result is None if the
+    method is not "ibba", or if a change to or from a log scale has made the constants invalid.
+    """
+    changes_scale = _has_log_scale(old) != _has_log_scale(new)
+    if new.method != "ibba" or old.lipschitz is None or changes_scale:
         return None
     constants = dict(zip(old.stage_names, old.lipschitz, strict=True))
-    return tuple(filter(None, (look_up(name, constants) for name in new.stage_names)))
+    carried = [look_up(name, constants) for name in new.stage_names]
+    return tuple(each for each in carried if each)
 
 
-def _unfilled(name: str) -> InvalidArgumentError:
+def _has_log_scale(settings: Settings) -> bool:
+    return any(getattr(domain, "log", False) for domain in Space(settings).domains.values())
+
+
+def _missing_fill_error(name: str) -> InvalidArgumentError:
     return InvalidArgumentError(
         f"{name!r} is new.",
         code=Code.MISSING,
@@ -141,18 +162,31 @@ def _unfilled(name: str) -> InvalidArgumentError:
     )
 
 
-def _twins(space: Space) -> set[str]:
-    """The words that differ from another only in case. Neither is ever taken for the other."""
-    choices = (each.values for each in space.domains.values() if isinstance(each, Choice))
-    words = [{each for each in values if isinstance(each, str)} for values in choices]
-    counts = [Counter(map(folded, each)) for each in words]
-    return {
-        w for some, count in zip(words, counts, strict=True) for w in some if count[folded(w)] > 1
-    }
+def _case_twins(space: Space) -> set[str]:
+    """Return the categories that differ only in case from another of the same variable.
+
+    These are carried over exactly as they are spelled, so that one is never taken for the other.
+    """
+    twins: set[str] = set()
+    for domain in space.domains.values():
+        if isinstance(domain, Choice):
+            categories = {each for each in domain.values if isinstance(each, str)}
+            counts = Counter(map(folded, categories))
+            twins.update(each for each in categories if counts[folded(each)] > 1)
+    return twins
 
 
 class Revision:
-    """The step from a campaign's settings to new ones."""
+    """One change of a campaign's settings. It converts points and trials to the new settings.
+
+    The constructor works out the new settings from the old ones and those `given`, and raises
+    `InvalidArgumentError` if they are invalid or do not fit the trials.
+
+    Attributes:
+        settings: The new settings.
+        space: The new space.
+        has_new_objective: Whether the objective is now a different quantity.
+    """
 
     def __init__(
         self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[TrialRecord]
@@ -160,13 +194,11 @@ class Revision:
         self._old = old
         self._old_space = Space(old)
         self._trials = trials
-        self._twins = _twins(self._old_space)
-        self._fill = (
-            {}
-            if fill is None
-            else checks.by_name(fill, "fill", checks.MAX_VARIABLES, has_case=True)
-        )
-        # For each variable, its name so far, unless it is new.
+        self._case_twins = _case_twins(self._old_space)
+        self._fill: Mapping[str, Any] = {}
+        if fill is not None:
+            self._fill = checks.by_name(fill, "fill", checks.MAX_VARIABLES, has_case=True)
+        # The old name of each variable, by its new name. New variables are not listed.
         self._sources = {name: name for name in self._old_space.domains}
         given = _with_candidates(old, given)
         changes = dict(given)
@@ -187,11 +219,12 @@ class Revision:
         if "constraints" in given:
             changes |= _constraints(old, given["constraints"], bool(trials))
         new = evolve(old, **changes)
-        self._is_new_aim = "objectives" in given
-        if self._is_new_aim:
+        # `check_each` adds the key "objectives" for `match` too.
+        self._sets_objectives = "objectives" in given
+        if self._sets_objectives:
             new = with_units(old, new, bool(trials))
         elif old.criterion.setting and any(
-            getattr(old, key) != getattr(new, key) for key in _OF_THE_AIM
+            getattr(old, key) != getattr(new, key) for key in _OBJECTIVE_SETTINGS
         ):
             raise InvalidArgumentError(
                 f"this campaign has {argument(old.criterion.setting)}, so give "
@@ -201,10 +234,10 @@ class Revision:
             )
         self._old_objective = name_for_old_objective(old, new, trials)
         if old.criterion.is_derived or new.criterion.is_derived:
-            is_other = old.criterion.is_derived != new.criterion.is_derived
+            is_other_objective = old.criterion.is_derived != new.criterion.is_derived
         else:
-            is_other = folded(self._old_objective) != folded(new.objective_label)
-        self.has_new_objective = self._is_new_aim and is_other
+            is_other_objective = folded(self._old_objective) != folded(new.objective_label)
+        self.has_new_objective = self._sets_objectives and is_other_objective
         if "noise" not in given:
             new = evolve(new, noise=self._noise(new))
         if self.has_new_objective:
@@ -218,8 +251,9 @@ class Revision:
             )
         constants = given.get("lipschitz") or _lipschitz(old, new)
         new = evolve(new, r=new.r or DEFAULT_R[new.method], lipschitz=constants)
-        # The old start must not block a change of the space, so it is carried over afterwards.
-        is_new_space = any(getattr(old, key) != getattr(new, key) for key in _OF_THE_SPACE)
+        # The old start may not fit the new space, which must not cause an error. So it is removed
+        # for the check, and carried over afterwards.
+        is_new_space = any(getattr(old, key) != getattr(new, key) for key in _SPACE_SETTINGS)
         carries_start = is_new_space and "start" not in given and old.start is not None
         if carries_start and new.method == "guided":
             new = evolve(new, start=None)
@@ -227,13 +261,16 @@ class Revision:
         self.space = Space(self.settings)
         if self.space.is_bare:
             self._sources = {new.x_label: old.x_label}
-        self._refuse_unfit_values()
+        self._check_stored_values_fit_roles()
         self._start_remark = ""
         if carries_start:
             self._carry_start_over()
 
-    def _refuse_unfit_values(self) -> None:
-        """Refuse to give an output a role that its values so far cannot serve."""
+    def _check_stored_values_fit_roles(self) -> None:
+        """Refuse a new role for an output whose stored values do not fit it.
+
+        For example, an output that was told as a curve cannot become a constraint.
+        """
         trials = [each for each in self._trials if each.state is not TrialState.DISCARDED]
         for output in self.settings.outputs.told:
             before = self._old.outputs.find_told(output.name)
@@ -265,15 +302,16 @@ class Revision:
                 value = old[self._sources[name]]
             else:
                 value = look_up(name, self._fill)
-            # Whether a conditional variable exists follows from the others.
+            # An absent conditional variable is left out. `complete_start` decides if it exists.
             if value is not None:
                 values[name] = value
         return values
 
     def _carry_start_over(self) -> None:
-        """Keep the start if it may still be asked. Otherwise trim it, or remove it.
+        """Keep the old start if the new space allows it. Otherwise trim it or remove it.
 
-        It is trimmed only before the first trial: later, the best trial is the better start.
+        Trimming drops the values that no longer fit, so that those variables start in the middle.
+        It is done only before the first trial, since after that the best trial is a better start.
         """
         values = self._old_start_values()
         kept = values_in_domains(self.space, values)
@@ -287,16 +325,13 @@ class Revision:
             self._start_remark = f"{some(lost)} can no longer start there"
 
     def _noise(self, new: Settings) -> float | Mapping[str, float] | None:
-        """Each output that stays keeps its noise."""
+        """Return the setting `noise`, such that each remaining output keeps its own noise."""
         noise = self._old.noise
-        is_size = type(self._old.noise) is float and bool(self._old.noise)
-        if (
-            self._is_new_aim
-            and is_size
-            and isinstance(noise, float)
-            and not self._old.criterion.is_derived
-        ):
-            noise = {OBJECTIVE: noise} if new.criterion.traded or self.has_new_objective else noise
+        # A bare standard deviation belongs to the old objective, so it must now name that.
+        is_sd = type(noise) is float and bool(noise)
+        needs_name = self._sets_objectives and (new.criterion.traded or self.has_new_objective)
+        if isinstance(noise, float) and is_sd and needs_name and not self._old.criterion.is_derived:
+            noise = {OBJECTIVE: noise}
         if not isinstance(noise, Mapping):
             return noise
         name = self._old_objective if self.has_new_objective else OBJECTIVE
@@ -304,11 +339,16 @@ class Revision:
         return {each: size for each, size in sizes.items() if new.outputs.find(each)}
 
     def _variables(self, new: Mapping[str, Domain]) -> Named[Domain]:
+        """Check the new variables against the old ones and `fill`, and return them.
+
+        This also records the old name of each one in `_sources`.
+        """
         old = self._old_space.domains
         sources = spellings(new, old)
         filled = spellings(new, self._fill)
         unfilled = [n for n in new if n not in sources and n not in filled and not new[n].when]
         if self._old_space.is_bare and not sources and len(unfilled) == 1:
+            # The only variable without a `fill` must be the unnamed one that `bounds` declared.
             sources[unfilled.pop()] = self._old.x_label
         self._sources = sources
         for name in self._fill:
@@ -332,15 +372,18 @@ class Revision:
                 ),
             )
         if unfilled:
-            raise _unfilled(unfilled[0])
-        return Named(
-            {n: self._domain(n, d, old.get(sources.get(n, ""), d)) for n, d in new.items()}
-        )
+            raise _missing_fill_error(unfilled[0])
+        domains = {}
+        for name, domain in new.items():
+            old_domain = old[sources[name]] if name in sources else domain
+            domains[name] = self._domain(name, domain, old_domain)
+        return Named(domains)
 
     def _domain(self, name: str, new: Domain, old: Domain) -> Domain:
+        """Return a variable's new domain with its unit carried over. Its kind must not change."""
         if (is_numeric(new), is_switch(new)) != (is_numeric(old), is_switch(old)):
             raise InvalidArgumentError(
-                f"{name!r} cannot change between numbers and words.",
+                f"{name!r} cannot change between numbers and categories.",
                 code=Code.WRONG_KIND,
                 field="variables",
             )
@@ -358,56 +401,56 @@ class Revision:
         return tuple(found)
 
     def point(self, x: Point) -> Point:
-        """Return a point of the old space in the new one's terms."""
+        """Convert a point to the new space. New variables get their values from `fill`."""
         levels = {}
         for name, domain in self.space.domains.items():
             value = x[self._sources[name]] if name in self._sources else look_up(name, self._fill)
             is_kept = (
                 self.space.is_bare
-                or (isinstance(value, str) and value in self._twins)
+                or (isinstance(value, str) and value in self._case_twins)
                 or (value is None and name in self._sources)
             )
             levels[name] = value if is_kept else level(name, domain, value)
         absent = self.space.absent(levels)
         for name in (name for name in levels if name not in self._sources):
             if levels[name] is None and name not in absent and self._trials:
-                raise _unfilled(name)
+                raise _missing_fill_error(name)
             levels[name] = None if name in absent else levels[name]
         return self.space.point(levels)
 
     def queue(self, old: Sequence[Point]) -> tuple[Point, ...]:
-        """The queued points that can still be asked for."""
+        """Return the queued points that the new space allows, converted to it."""
         if not self._trials and self._sources.keys() != self.space.domains.keys():
             return ()
         return tuple(x for x in map(self.point, old) if not self.space.breach(x))
 
     def _measured(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
-        """The objective's value follows its label."""
+        """Return a trial's measurements, with the old objective's value under its new name."""
         old = self._old
         new = self.settings
-        if self._is_new_aim:
-            # Format 0004 did not record the abscissas that a curve was told on.
+        if self._sets_objectives:
+            # Format 0004 did not record a curve's abscissas, so take them from the old data first.
             placed = with_abscissas(new, with_abscissas(old, measured))
             return by_label(new, carried_over(old, placed, self._old_objective))
         if old.objective_label == new.objective_label:
-            # A constraint that had the label may be gone.
+            # A constraint that shared the objective's label may be gone, which frees that name.
             return by_label(new, measured)
-        was = OBJECTIVE if OBJECTIVE in measured else spelling(old.objective_label, measured)
+        old_key = OBJECTIVE if OBJECTIVE in measured else spelling(old.objective_label, measured)
         name = new.outputs.objective_title
-        if spelling(name, measured) not in (None, was):
+        if spelling(name, measured) not in (None, old_key):
             raise InvalidArgumentError(
                 f"the objective cannot be labelled {name!r}: an extra output has that name.",
                 code=Code.INCOMPATIBLE,
                 field="objective_label",
             )
-        if was is None:
+        if old_key is None:
             return measured
-        is_shared = was != OBJECTIVE and old.outputs.objective_title == OBJECTIVE
-        kept = {key: each for key, each in measured.items() if key != was or is_shared}
-        return Named(kept | {name: measured[was]})
+        is_shared = old_key != OBJECTIVE and old.outputs.objective_title == OBJECTIVE
+        kept = {key: each for key, each in measured.items() if key != old_key or is_shared}
+        return Named(kept | {name: measured[old_key]})
 
     def trial(self, trial: TrialRecord) -> TrialRecord:
-        """A trial, judged anew."""
+        """Return a trial, converted to the new settings and judged under them."""
         x = self.point(trial.x)
         measured = self._measured(trial.measured)
         new = evolve(
@@ -418,7 +461,7 @@ class Revision:
             measured=measured,
         )
         has_priors = self._old.criterion.priors or self.settings.criterion.priors
-        is_same_criterion = not (self._is_new_aim or has_priors)
+        is_same_criterion = not (self._sets_objectives or has_priors)
         if self._old.constraints == self.settings.constraints and is_same_criterion:
             return new
         if awaits_answer(trial):
@@ -428,7 +471,7 @@ class Revision:
         verdict = judged(self.settings, new, failure)
         if trial.state is TrialState.DISCARDED:
             return evolve(verdict, state=trial.state, reason=trial.reason)
-        # A failure that names no stage stands, whatever the limits.
+        # A failure that does not follow from a measurement, such as a crash, remains one.
         if trial.state is TrialState.FAILED and judge(self._old, trial).state is not trial.state:
             return new
         return verdict
@@ -436,11 +479,14 @@ class Revision:
     def outcome(
         self, trials: Sequence[TrialRecord], best: TrialRecord | None, unqueued: int
     ) -> Reconfigured[Any]:
-        """The account of it, given the trials as they now are."""
+        """Return the summary of this change, given the new trials and the new best one.
+
+        `unqueued` is the number of queued points that were dropped.
+        """
         changed = [
             new
             for old, new in zip(self._trials, trials, strict=True)
-            if _standing(self._old, old) != _standing(self.settings, new)
+            if _status(self._old, old) != _status(self.settings, new)
         ]
         unknown = tuple(each.id for each in changed if each.state is TrialState.UNKNOWN)
         outside = tuple(each.id for each in changed if each.outside)
@@ -453,32 +499,41 @@ class Revision:
                 each.id for each in pending if each.asked_under is not None
             ],
         }
+        lines = [f"{plural(len(changed), 'trial')} changed status."]
+        lines += [f"{what}: {some(ids)}." for what, ids in groups.items() if ids]
+        if unqueued:
+            lines.append(f"{plural(unqueued, 'queued point')} left the range.")
+        if best:
+            lines.append(f"The best is {trial_words(self.settings, best)}.")
+        else:
+            lines.append(f"No trial is known to be {phrase(Phrase.FEASIBLE)}.")
         return Reconfigured(
             changes=tuple(each.words(wording()) for each in self.changes()),
             changed=tuple(each.id for each in changed),
             unknown=unknown,
             outside=outside,
             best=public_trial(best) if best else None,
-            lines=[
-                f"{plural(len(changed), 'trial')} changed standing.",
-                *(f"{what}: {some(ids)}." for what, ids in groups.items() if ids),
-                *[f"{plural(unqueued, 'queued point')} left the range."] * bool(unqueued),
-                f"The best is {trial_words(self.settings, best)}."
-                if best
-                else f"No trial is known to be {phrase(Phrase.FEASIBLE)}.",
-            ],
+            lines=lines,
         )
 
 
-def _standing(settings: Settings, trial: TrialRecord) -> object:
-    """What counts as a change. A constraint's new place in the order does not."""
+def _status(settings: Settings, trial: TrialRecord) -> object:
+    """Return a value that differs between two versions of a trial if its status has changed.
+
+    The deciding stage is compared by name, so that reordering the constraints is not a change.
+    """
     if trial.state in (TrialState.PENDING, TrialState.DISCARDED):
         return None
-    return trial.state, trial.outside, trial.index and folded(settings.outputs.at(trial.index).key)
+    stage = folded(settings.outputs.at(trial.index).key) if trial.index else None
+    return trial.state, trial.outside, stage
 
 
 def awaits_answer(trial: TrialRecord) -> bool:
-    """A trial that was released or given up still does: its job may turn out not to be lost."""
+    """Return whether `tell` accepts a first result for a trial.
+
+    That holds for a pending trial. It also holds for one that was released, or failed after too
+    many lost jobs, because its job may turn out not to be lost.
+    """
     if trial.state is TrialState.FAILED:
         return trial.reason == GIVEN_UP
     if trial.state is TrialState.DISCARDED:

@@ -1,4 +1,4 @@
-"""Give variables, outputs and categories other names, in the settings and in every trial."""
+"""Rename variables, outputs and categories, in the settings and in every trial."""
 
 from __future__ import annotations
 
@@ -29,7 +29,11 @@ V = TypeVar("V")
 def _new_names(
     given: object, known: Collection[str], kind: str, compared: Callable[[str], str]
 ) -> dict[str, str]:
-    """Return the names that change, by the old ones as the campaign spells them."""
+    """Check a dict from old to new names, and return the entries that change something.
+
+    The keys of the result are spelled as in `known`. `kind` is the noun for messages. `compared`
+    normalizes a name, for detecting duplicates.
+    """
     found: dict[str, str] = {}
     pairs = checks.by_name(given, f"the {kind} names", checks.MAX_CHOICES, has_case=True)
     for name, value in pairs.items():
@@ -56,19 +60,21 @@ def _new_names(
 
 
 def _output_names(settings: Settings, trials: Sequence[TrialRecord]) -> list[str]:
-    """Return every name that an output has, or had as a constraint that is dropped now."""
+    """Return the name of every output, including extra ones and constraints that were dropped."""
     names = [each.name for each in settings.outputs.told]
     for trial in trials:
         limits = (*trial.held, *(trial.asked_under or ()))
         names += [*trial.measured, *(each.name for each in limits)]
     if not settings.criterion.is_derived:
-        # That is the objective, which is listed by its label.
+        # A measurement named "objective" is the objective, which is listed under its label.
         names = [settings.objective_label, *(name for name in names if name != OBJECTIVE)]
-    return list({folded(name): name for name in reversed(names)}.values())[::-1]
+    # Going backwards, so that the first spelling of a name is the one that is kept.
+    spelled = {folded(name): name for name in reversed(names)}
+    return list(reversed(spelled.values()))
 
 
 def _categories(name: str, domain: Domain, trials: Sequence[TrialRecord]) -> list[str]:
-    """Return a variable's categories, and those that it has dropped since a trial had them."""
+    """Return a variable's categories, including dropped ones that a trial still has."""
     values = domain.values if isinstance(domain, Choice) else ()
     every = dict.fromkeys([*values, *(trial.x[name] for trial in trials)])
     return [each for each in every if isinstance(each, str)]
@@ -81,7 +87,7 @@ def check_renaming(
     outputs: object,
     categories: object,
 ) -> Renaming:
-    """Return what a caller wants renamed, or refuse it. None means nothing."""
+    """Check the arguments of `rename`, and return them as a `Renaming`. None renames nothing."""
     space = Space(settings)
     renaming = Renaming()
     if variables is not None:
@@ -92,9 +98,8 @@ def check_renaming(
         with concerning("outputs"):
             found = _new_names(outputs, _output_names(settings, trials), "output", folded)
         for old, new in found.items():
-            if settings.outputs.find(new) is settings.outputs.objective and (
-                folded(new) == OBJECTIVE and old != settings.objective_label
-            ):
+            means_objective = settings.outputs.find(new) is settings.outputs.objective
+            if means_objective and folded(new) == OBJECTIVE and old != settings.objective_label:
                 raise InvalidArgumentError(
                     f"{old!r} cannot be called {new!r}, which always means the objective.",
                     code=Code.DUPLICATE,
@@ -105,7 +110,8 @@ def check_renaming(
         by_variable = {}
         with concerning("categories"):
             given = checks.by_name(categories, "categories", checks.MAX_VARIABLES, has_case=True)
-            for name, pairs in ((space.name(key), each) for key, each in given.items()):
+            for key, pairs in given.items():
+                name = space.name(key)
                 known = _categories(name, space.domains[name], trials)
                 by_variable[name] = _new_names(pairs, known, f"category of {name}", cased)
         renaming = evolve(renaming, categories={n: each for n, each in by_variable.items() if each})
@@ -113,7 +119,7 @@ def check_renaming(
 
 
 class Renamer:
-    """Applies a renaming to each thing that holds names."""
+    """Applies a `Renaming` to settings, points, trials and events, and returns renamed copies."""
 
     def __init__(self, renaming: Renaming) -> None:
         self._renaming = renaming
@@ -132,7 +138,11 @@ class Renamer:
         return {self._variable(name): self._level(name, value) for name, value in x.items()}
 
     def _by_output(self, values: Mapping[str, V], *, keeps_objective: bool = False) -> Named[V]:
-        """With `keeps_objective`, the name "objective" stands for the stage and not for a label."""
+        """Rename the keys of a dict by output name.
+
+        With `keeps_objective`, the key "objective" means the last stage whatever its label, and is
+        left as it is.
+        """
         return named(
             {
                 name if keeps_objective and name == OBJECTIVE else self._output(name): value
@@ -183,6 +193,7 @@ class Renamer:
         return Candidates(Named(columns), tuple(map(self._variable, listed.implied)))
 
     def _space(self, old: Settings) -> dict[str, Any]:
+        """Return the renamed settings that mention variables or categories."""
         vocabulary = Vocabulary(Space(old).domains)
         changes: dict[str, Any] = {
             "require": tuple(self._condition(text, vocabulary) for text in old.require)
@@ -200,6 +211,7 @@ class Renamer:
         return changes
 
     def _outputs(self, old: Settings) -> dict[str, Any]:
+        """Return the renamed settings that mention outputs."""
         changes: dict[str, Any] = {
             "constraints": check_constraints(self._limits(old.constraints)),
             "extra_units": self._by_output(old.extra_units),
@@ -213,8 +225,9 @@ class Renamer:
         return changes | {"objective_label": self._output(old.objective_label)}
 
     def settings(self, old: Settings) -> Settings:
+        """Return the renamed settings. Refuse names that change the meaning of a condition."""
         new = evolve(old, **self._space(old), **self._outputs(old))
-        if _conditions(new) != _conditions(old):
+        if _parsed_conditions(new) != _parsed_conditions(old):
             raise InvalidArgumentError(
                 "with these names, a condition would mean something else.",
                 code=Code.INCOMPATIBLE,
@@ -224,13 +237,14 @@ class Renamer:
         return check_together(new)
 
 
-def _conditions(settings: Settings) -> object:
-    """Return what the conditions mean. They know variables and categories by position alone."""
+def _parsed_conditions(settings: Settings) -> object:
+    """Return the parsed conditions, in which variables and categories are indexes, not names."""
     requirements = Space(settings).requirements
     return [each for _, each in requirements.conditions], list(requirements.exists.values())
 
 
 def renaming_words(renaming: Renaming) -> str:
+    """Describe a renaming for the journal, as "'old' -> 'new'" for each name."""
     pairs = [*renaming.variables.items(), *renaming.outputs.items()]
     lines = [f"{old!r} -> {new!r}" for old, new in pairs]
     for variable, categories in renaming.categories.items():
@@ -239,7 +253,7 @@ def renaming_words(renaming: Renaming) -> str:
 
 
 def in_present_names(journal: Sequence[EventRecord]) -> list[EventRecord]:
-    """Return a journal as if things had always had the names that they have now."""
+    """Return a journal with each renaming applied to all the events before it."""
     events: list[EventRecord] = []
     for event in journal:
         if event.renaming:

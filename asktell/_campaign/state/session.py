@@ -1,4 +1,8 @@
-"""The one path by which a campaign changes: catch up, validate, commit, then update memory."""
+"""Keep a campaign in memory in step with its store.
+
+Every change takes the same path: read what others have stored, apply the change to a draft, commit
+it, and only then update the campaign in memory.
+"""
 
 from __future__ import annotations
 
@@ -25,11 +29,14 @@ from asktell._campaign.state.store import Store, Transaction
 from asktell._campaign.state.validation import new_settings, resumed
 from asktell._campaign.trials.records import Archive, arrays_of
 
-# A result in words, or a function that gives them: they may be long, and are seldom needed.
+# A description of a result, or a function that builds one, since it may be long and is seldom
+# needed.
 Unsaved = str | Callable[[], str]
+# Given the current campaign, this returns how many new points a write will ask for.
 Asks = Callable[[Campaign], int]
-# After this many, a busy campaign's points are chosen under the lock, so that every writer gets on.
-_FRESH_STARTS = 2
+# How often points are chosen outside the database lock, only to find that another process has
+# written meanwhile. After that they are chosen under the lock, so that every writer makes progress.
+_ATTEMPTS_WITHOUT_LOCK = 2
 _HANDING_OUT = ("ask", "again", "repeat", "adopt")
 
 _logger = logging.getLogger("asktell")
@@ -39,7 +46,7 @@ _held_over_fork: list[Session] = []
 
 
 def one_unless_pending(campaign: Campaign) -> int:
-    """What a plain ask wants."""
+    """Return how many new points `ask` needs: none if it can return a pending one."""
     return 0 if campaign.pending else 1
 
 
@@ -71,9 +78,14 @@ if hasattr(os, "register_at_fork"):
 
 
 class Session:
-    """A campaign in memory, kept equal to its store. This is the interface that clients use.
+    """A campaign in memory together with its store. Every client works through a session.
 
-    `campaign` is as last seen, `read` brings it up to date, and `write` changes it.
+    `read` brings the campaign up to date, and `write` changes it.
+
+    Attributes:
+        campaign: The campaign as it was last read or written.
+        address: What opens the store again, or None for a campaign in memory.
+        where: A description of the store that is safe to show.
     """
 
     campaign: Campaign
@@ -89,6 +101,7 @@ class Session:
 
     @contextmanager
     def _opening(self) -> Iterator[None]:
+        """Hold the lock while a campaign is opened, and close the store if that fails."""
         try:
             with self.lock:
                 yield
@@ -97,35 +110,40 @@ class Session:
             raise
 
     def open(self, name: str, given: Mapping[str, Any] | None) -> Session:
-        """Resume the campaign. With `given` settings, create it if need be."""
+        """Open the campaign `name`, and return this session.
+
+        With `given` settings, the campaign is created if it does not exist, and otherwise updated
+        with them. With None, it must exist.
+        """
         with self._opening():
-            # What is given may be too little for a new campaign and yet enough to resume one.
+            # The settings may be too few to create a campaign and yet enough to resume one. So
+            # their error is raised only if no campaign is found.
             new = None
-            objection = None
+            settings_error = None
             try:
                 new = None if given is None else Archive.new(name, new_settings(given))
             except InvalidArgumentError as error:
                 if self.address is None:
                     raise
-                objection = error
+                settings_error = error
             try:
                 self.campaign = Campaign.of(self._store.open(name, new))
             except CampaignNotFoundError as error:
-                raise objection or error from None
+                raise settings_error or error from None
             if given and resumed(self.campaign.settings, given):
                 with self.write() as draft:
                     draft.reconfigure(resumed(draft.settings, given))
         return self
 
     def restore(self, archive: Archive, name: str) -> Session:
-        """Make a new campaign out of all that there was of another."""
+        """Create the campaign `name` as a copy of an archived one, and return this session."""
         with self._opening():
             whole = self._store.open(name, evolve(archive, name=name), must_create=True)
             self.campaign = Campaign.of(whole)
         return self
 
     def archive(self) -> Archive:
-        """The whole campaign, as of one moment."""
+        """Return a consistent snapshot of the whole campaign, with all its arrays loaded."""
         with self.transaction(write=False) as transaction:
             now = self.campaign
             journal = transaction.events()
@@ -142,7 +160,7 @@ class Session:
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[Transaction]:
-        """A transaction, with memory brought up to date inside it."""
+        """Open a transaction, and bring `campaign` up to date inside it."""
         with self.lock:
             if self._closed and (write or self.address):
                 raise StorageError(
@@ -158,7 +176,7 @@ class Session:
                 yield transaction
 
     def read(self) -> Campaign:
-        """The campaign as it is stored now, or as last seen if the store is out of reach."""
+        """Return the up-to-date campaign, or the last one seen if the store cannot be reached."""
         if not self._closed:
             try:
                 with self.transaction(write=False):
@@ -172,23 +190,33 @@ class Session:
     def write(
         self, unsaved: Unsaved = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
     ) -> Iterator[Draft]:
-        """A draft that is stored whole, or not at all. An error repeats the `unsaved` result.
+        """Yield a draft to change. It is stored as a whole when the block ends without an error.
 
-        `asks` says how many new points the block will want, and `hold` under what settings, so that
-        they are chosen beforehand.
+        Args:
+            unsaved: A description of the result that is being recorded. A `StorageError` repeats
+                it, so that the user does not lose it.
+            asks: How many new points the block will ask for. They are then chosen, and cached,
+                before the database is locked.
+            hold: The fixed and shared variables of those points.
         """
         with self.write_with_transaction(unsaved, asks=asks, hold=hold) as (draft, _):
             yield draft
 
     @contextmanager
     def _ready_to_write(self, asks: Asks | None, hold: Hold) -> Iterator[Transaction]:
-        """A model is fitted before the lock is taken, and again if others wrote in the meantime."""
-        is_slow = asks and self.campaign.settings.method == "guided"
-        for _ in range(_FRESH_STARTS if is_slow else 0):
+        """Open a write transaction, after fitting the models for `asks` outside the lock.
+
+        Fitting is slow, and would block other writers. If one of them writes in the meantime, the
+        fit is out of date and is repeated.
+        """
+        fits_models = asks and self.campaign.settings.method == "guided"
+        for _ in range(_ATTEMPTS_WITHOUT_LOCK if fits_models else 0):
             with self.transaction(write=False):
                 pass
             seen = self.campaign
-            if asks and (count := min(asks(seen), seen.budget_left)) and not seen.queue:
+            count = min(asks(seen), seen.budget_left) if asks else 0
+            if count and not seen.queue:
+                # The search caches its result, and the draft inherits the search.
                 seen.proposals(count, *seen.held(hold))
             with self.transaction(write=True) as transaction:
                 if self.campaign is seen:
@@ -201,7 +229,7 @@ class Session:
     def write_with_transaction(
         self, unsaved: Unsaved = "", *, asks: Asks | None = None, hold: Hold = NO_HOLD
     ) -> Iterator[tuple[Draft, Transaction]]:
-        """As `write`, for decisions that also rest on the journal or the heartbeats."""
+        """Do as `write` does, and also yield the transaction, for its journal and heartbeats."""
         with self.lock:
             try:
                 with self._ready_to_write(asks, hold) as transaction:

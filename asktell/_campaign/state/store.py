@@ -1,4 +1,4 @@
-"""What a session needs of a store, and the one that keeps a campaign in memory."""
+"""The interface that a session needs from a store, and the store for a campaign in memory."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.trials.records import Archive, Changes, EventRecord
 
-# For how many seconds this thread waits for a lock, where that is less than the store would.
+# A limit in seconds on how long this thread waits for a database lock. It can only shorten the
+# store's own timeout.
 PATIENCE: ContextVar[float] = ContextVar("patience", default=math.inf)
 
 
 @contextmanager
 def impatient(seconds: float) -> Iterator[None]:
-    """In this block, a lock that is held for so long is a StorageError."""
+    """Within this block, raise `StorageError` after waiting `seconds` for a database lock."""
     token = PATIENCE.set(seconds)
     try:
         yield
@@ -31,45 +32,60 @@ class Transaction(Protocol):
     """One consistent view of a campaign, committed when its block ends."""
 
     def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
-        """What was stored after `known`, if anything. `settings` are those in force then."""
+        """Return what was stored after the event `known`, or None if nothing was.
+
+        `settings` are those that were in force at that event.
+        """
 
     def save(self, changes: Changes, events: Sequence[EventRecord], /) -> None:
         """Store changes with the events that made them."""
 
     def events(self) -> list[EventRecord]:
-        """The whole journal."""
+        """Return the whole journal, oldest event first."""
 
     def heartbeats(self) -> dict[str, datetime]:
-        """When each runner last said that it was alive."""
+        """Return the time of each runner's latest heartbeat, by owner."""
 
     def set_heartbeat(self, owner: str, time: datetime | None) -> None:
-        """Note that a runner is alive, or for None forget it."""
+        """Record a runner's heartbeat. A `time` of None removes it."""
 
     def delete(self) -> None:
         """Remove the campaign."""
 
 
 class Store(Protocol):
-    """One campaign's place of record. `label` is safe to show; `address` opens it again."""
+    """Where one campaign is stored.
+
+    Attributes:
+        label: A description that is safe to show, without any password.
+        address: What opens this store again, or None if it is in memory.
+    """
 
     label: str
     address: str | None
 
     def open(self, name: str, new: Archive | None, *, must_create: bool = False) -> Changes:
-        """Read the whole campaign, after creating it from `new` if it is not there."""
+        """Return the whole campaign, after creating it from `new` if it does not exist.
+
+        With `must_create`, an existing campaign of that name is an error.
+        """
 
     def transaction(self, *, write: bool) -> AbstractContextManager[Transaction]:
-        """Begin a transaction. Writers take turns."""
+        """Begin a transaction. Only one that writes can be open at a time."""
 
     def caveats(self) -> list[str]:
-        """What the user should know about the latest commits. Each is given once."""
+        """Return warnings about the latest commits. Each one is returned only once."""
 
     def close(self) -> None:
         """Release any connection."""
 
 
 class MemoryStore:
-    """Has one user, who holds the trials already, so only the journal needs keeping."""
+    """The store of a campaign in memory, which also serves as its own transaction.
+
+    It has only one session, which holds the settings and trials. So it keeps only the journal and
+    the heartbeats.
+    """
 
     label = "memory"
     address: str | None = None
@@ -97,7 +113,7 @@ class MemoryStore:
         return []
 
     def close(self) -> None:
-        """There is no connection."""
+        """Do nothing, since there is no connection."""
 
     def changes_since(self, known: EventRecord, settings: Settings) -> Changes | None:
         return None
@@ -117,4 +133,4 @@ class MemoryStore:
             self._heartbeats[owner] = time
 
     def delete(self) -> None:
-        """It ends with its optimizer."""
+        """Do nothing, since the campaign disappears with its optimizer."""

@@ -30,9 +30,10 @@ ONE_RANGE = tuple(name for name, option in OPTIONS.items() if option.is_of_one_r
 
 
 def check_changes(arguments: Mapping[str, object]) -> dict[str, Any]:
-    """Return the settings among the arguments of `reconfigure`, with None for those to remove.
+    """Check the arguments of `reconfigure`, and return the settings that were given.
 
-    One that can be removed is left out as `...`, and any other as None.
+    For a removable setting, `...` means unchanged, and None is returned to remove it. For any other
+    setting, None means unchanged.
     """
     options = [each for each in OPTIONS.values() if each.is_reconfigurable]
     passed = {each.name: arguments.get(each.name, ...) for each in options}
@@ -42,18 +43,19 @@ def check_changes(arguments: Mapping[str, object]) -> dict[str, Any]:
 
 
 def check_each(arguments: Mapping[str, object]) -> dict[str, Any]:
-    """Return the settings among some arguments, each checked on its own. None means left out."""
+    """Check each setting among some arguments on its own, and return those that are not None.
+
+    The settings that `objectives` or `match` implies are added.
+    """
     given: dict[str, Any] = {
         name: option.checked(arguments[name])
         for name, option in OPTIONS.items()
         if arguments.get(name) is not None
     }
-    if "constraints" in given and given.get("n_constraints") not in (
-        None,
-        len(given["constraints"]),
-    ):
+    count = given.get("n_constraints")
+    if "constraints" in given and count is not None and count != len(given["constraints"]):
         raise InvalidArgumentError(
-            f"{argument('n_constraints')} is {given['n_constraints']}, but "
+            f"{argument('n_constraints')} is {count}, but "
             f"{len(given['constraints'])} constraints are named.",
             code=Code.INCOMPATIBLE,
             field="n_constraints",
@@ -61,11 +63,15 @@ def check_each(arguments: Mapping[str, object]) -> dict[str, Any]:
         )
     if given.keys() & {"variables", "candidates"}:
         _refuse_one_range(given)
-    return given | _aims(given)
+    return given | _objective_settings(given)
 
 
-def _aims(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings that `objectives` or `match` stands for. The first needs two or more."""
+def _objective_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that `objectives` or `match` implies, and refuse any that conflict.
+
+    The label, unit and direction are those of the first objective, or of the misfit. `objectives`
+    itself is kept only if it has two or more entries.
+    """
     keys = [key for key in ("objectives", "match") if key in given]
     if not keys:
         return {}
@@ -73,20 +79,26 @@ def _aims(given: Mapping[str, Any]) -> dict[str, Any]:
     goals = given.get("objectives")
     if goals:
         label, first = next(iter(goals.items()))
-        implied = {"objective_label": label, "objective_unit": first.unit}
-        implied["maximize"] = first.goal == "max"
-    twice = keys[1:] + [key for key in implied if given.get(key, implied[key]) != implied[key]]
-    if twice:
+        implied = {
+            "objective_label": label,
+            "objective_unit": first.unit,
+            "maximize": first.goal == "max",
+        }
+    conflicts = ["match"] if len(keys) == 2 else []
+    conflicts += [key for key, value in implied.items() if given.get(key, value) != value]
+    if conflicts:
         raise InvalidArgumentError(
-            f"{argument(twice[0])} does not go with {argument(keys[0])}, which sets the objective.",
+            f"{argument(conflicts[0])} does not go with {argument(keys[0])}, which sets the "
+            "objective.",
             code=Code.INCOMPATIBLE,
-            field=twice[0],
+            field=conflicts[0],
         )
     several = goals if goals and len(goals) > 1 else None
     return implied | {"objectives": several, "match": given.get("match")}
 
 
 def _check_criterion(settings: Settings) -> None:
+    """Refuse settings that do not go with several objectives or with data to match."""
     criterion = settings.criterion
     if criterion.setting and settings.method != "guided":
         raise InvalidArgumentError(
@@ -98,8 +110,10 @@ def _check_criterion(settings: Settings) -> None:
     for output in settings.outputs.constraints if criterion.setting else ():
         is_curve = isinstance(output.wanted, Match) and output.wanted.is_curve
         if is_curve or (output.wanted and output.kind is Kind.CHECK):
+            role = "matched to data" if isinstance(output.wanted, Match) else "an objective"
+            kind = "a constraint" if is_curve else "a yes/no check"
             raise InvalidArgumentError(
-                f"{output.name!r} cannot be both this constraint and an aim.",
+                f"{output.name!r} cannot be both {kind} and {role}.",
                 code=Code.INCOMPATIBLE,
                 field="constraints",
             )
@@ -111,17 +125,17 @@ def _check_criterion(settings: Settings) -> None:
         )
     if criterion.traded and (settings.target is not None or settings.tolerance):
         raise InvalidArgumentError(
-            "a target or a tolerance is for one objective.",
+            "a target or a tolerance needs a single objective, and this campaign has several.",
             code=Code.INCOMPATIBLE,
             field="target",
             remedy=(
-                'Remove it. To rule out a part of the front, add a constraint such as "yield >= '
-                '50".'
+                "Remove it. To rule out a part of the Pareto front, add a constraint such as "
+                '"yield >= 50".'
             ),
         )
     if criterion.traded and type(settings.noise) is float and settings.noise:
         raise InvalidArgumentError(
-            "with several objectives, noise must say whose it is.",
+            "with several objectives, noise must name the objective that it applies to.",
             code=Code.INCOMPATIBLE,
             field="noise",
             remedy=phrase(
@@ -143,7 +157,7 @@ def _check_priors(settings: Settings) -> None:
             )
         if domain.given:
             raise InvalidArgumentError(
-                f"{name} is given and never fitted, so it cannot have a prior.",
+                f"{name} is a context variable, which is never fitted, so it cannot have a prior.",
                 code=Code.INCOMPATIBLE,
                 field="variables",
                 remedy="Remove the prior.",
@@ -177,6 +191,7 @@ def _check_start_and_scope(settings: Settings) -> None:
 
 
 def _refuse_one_range(given: Mapping[str, Any]) -> None:
+    """Refuse the settings of a `bounds` campaign, such as `step`, in one with named variables."""
     extra = [key for key in ONE_RANGE if given.get(key)]
     if extra:
         raise InvalidArgumentError(
@@ -189,7 +204,7 @@ def _refuse_one_range(given: Mapping[str, Any]) -> None:
 
 
 def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariables:
-    """The variables that are searched, if the method can search them."""
+    """Return a space's encoding for the search, or refuse one that the method cannot search."""
     free = space.free
     if not free:
         raise InvalidArgumentError(
@@ -199,7 +214,7 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
         )
     if space.given == free:
         raise InvalidArgumentError(
-            "every variable is fixed or given, so there is nothing to search.",
+            "every variable is fixed or a context variable, so there is nothing to search.",
             code=Code.NOTHING_ALLOWED,
             field="variables",
         )
@@ -229,9 +244,13 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
 
 
 def _nothing_allowed(settings: Settings) -> InvalidArgumentError:
-    """Name a line of `require` that nothing meets on its own, if the lines are few."""
+    """Return the error for a space that has no allowed point.
+
+    If one of the first eight conditions cannot be met even on its own, the error names that one.
+    """
     what = "candidate" if settings.candidates else "point"
-    for text in settings.require[: 8 * (len(settings.require) > 1)]:
+    suspects = settings.require[:8] if len(settings.require) > 1 else ()
+    for text in suspects:
         alone = evolve(settings, require=(text,))
         if SeveralVariables(Space(alone), settings.eps).search_space.is_empty:
             return InvalidArgumentError(
@@ -255,7 +274,7 @@ def _nothing_allowed(settings: Settings) -> InvalidArgumentError:
 
 
 def check_together(settings: Settings) -> Settings:
-    """The settings, if they make sense as a whole."""
+    """Check the settings as a whole, and return them with `start` and `noise` normalized."""
     space = Space(settings)
     encoding = encoding_of(settings, space)
     stages = len(settings.outputs.stages)
@@ -283,7 +302,7 @@ def check_together(settings: Settings) -> Settings:
             f"{argument('lipschitz')} is for method 'ibba', not {settings.method!r}.",
             code=Code.INCOMPATIBLE,
             field="lipschitz",
-            remedy="Leave it out, or use that.",
+            remedy="Leave it out, or use that method.",
         )
     if settings.start is not None:
         settings = evolve(settings, start=complete_start(space, encoding, settings.start))
@@ -291,7 +310,7 @@ def check_together(settings: Settings) -> Settings:
 
 
 def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
-    """A dict of noise under the stages' own names."""
+    """Return the setting `noise`. In a dict, each name is checked and replaced by its key."""
     if not isinstance(settings.noise, Mapping):
         return settings.noise
     found = {}
@@ -299,7 +318,7 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
         output = settings.outputs.find(name)
         if not output:
             raise InvalidArgumentError(
-                f"noise names {name!r}, which is no stage. "
+                f"noise names {name!r}, which is not a constraint or an objective. "
                 f"The stages are: {', '.join(settings.stage_names)}.",
                 code=Code.UNKNOWN_NAME,
                 field="noise",
@@ -309,7 +328,7 @@ def _noise_by_stage(settings: Settings) -> float | Mapping[str, float] | None:
 
 
 def new_settings(given: Mapping[str, Any]) -> Settings:
-    """The settings of a new campaign, with defaults for what was left out."""
+    """Return the settings of a new campaign, with defaults for those that were left out."""
     values = dict(given)
     if not values.keys() & {"bounds", "variables", "candidates"}:
         raise InvalidArgumentError(
@@ -328,26 +347,34 @@ def new_settings(given: Mapping[str, Any]) -> Settings:
 
 
 def show(value: object) -> str:
-    """A setting's value, as a message has it."""
+    """Format a setting's value for a message."""
     if isinstance(value, Mapping):
-        return f"[{'; '.join(f'{name} {each}' for name, each in value.items())}]"
-    return f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else repr(value)
+        entries = [f"{name} {each}" for name, each in value.items()]
+        return f"[{'; '.join(entries)}]"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(str, value))}]"
+    return repr(value)
 
 
-def _is_same_aim(stored: object, given: object) -> bool:
+def _is_same_objective_or_data(stored: object, given: object) -> bool:
     if isinstance(stored, Match) and isinstance(given, Match):
         return is_same_data(stored, given)
     return isinstance(stored, Objective) and given in (stored, Objective(stored.goal))
 
 
 def _is_same(stored: Any, given: Any) -> bool:
-    """Format 0002 kept float32 settings widened, and read "6 < pH <= 8" as a name and a limit."""
+    """Return whether a setting that is given on resuming means the same as the stored one.
+
+    This allows for two quirks of format 0002. It stored float32 numbers with the extra digits of
+    float64. It also parsed "6 < pH <= 8" as a limit on the name "6 < pH", so constraints are
+    compared as text.
+    """
     if isinstance(stored, tuple) and isinstance(given, tuple):
         return len(stored) == len(given) and all(map(_is_same, stored, given))
     if isinstance(stored, Mapping) and isinstance(given, Mapping) and stored != given:
-        # An aim's unit may be left out.
+        # The unit of an objective or of data to match may be left out.
         pairs = zip(stored.values(), given.values(), strict=False)
-        return [*stored] == [*given] and all(starmap(_is_same_aim, pairs))
+        return [*stored] == [*given] and all(starmap(_is_same_objective_or_data, pairs))
     if isinstance(stored, Constraint):
         return "".join(str(stored).split()) == "".join(str(given).split())
     if isinstance(stored, float) and stored != given:
@@ -356,14 +383,17 @@ def _is_same(stored: Any, given: Any) -> bool:
 
 
 def differs(old: object, new: object) -> bool:
-    """noise=True is not noise=1, though Python holds them equal."""
+    """Return whether two values of a setting differ.
+
+    Unlike `!=`, this tells True from 1, because `noise=True` is not `noise=1`.
+    """
     if isinstance(old, Mapping) and isinstance(new, Mapping) and old == new:
         return any(differs(old[key], new[key]) for key in old)
     return old != new or (old is True) != (new is True)
 
 
 def is_part_of(given: object, stored: object) -> bool:
-    """Return whether a start repeats the stored one, which also has the variables left out."""
+    """Return whether a given start only repeats values of the stored, completed start."""
     if not (isinstance(given, Mapping) and isinstance(stored, Mapping)):
         return False
     is_plain = all(isinstance(each, float | int | str | None) for each in given.values())
@@ -371,7 +401,11 @@ def is_part_of(given: object, stored: object) -> bool:
 
 
 def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given settings that replace stored ones. The rest must describe the same problem."""
+    """Return the settings to change when a stored campaign is resumed with those `given`.
+
+    Raises:
+        SettingsMismatchError: A setting that defines the problem differs from the stored one.
+    """
     listed = stored.candidates
     if listed and stored.variables:
         given = dict(given)
@@ -399,13 +433,14 @@ def resumed(stored: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
             ),
         )
     changes = {
-        k: v
-        for k, v in given.items()
-        if not OPTIONS[k].defines_problem and differs(getattr(stored, k), v)
+        key: value
+        for key, value in given.items()
+        if not OPTIONS[key].defines_problem and differs(getattr(stored, key), value)
     }
     if is_part_of(changes.get("start"), stored.start):
         del changes["start"]
-    if "objectives" in given and (label := changes.get("objective_label")):
+    label = changes.get("objective_label")
+    if "objectives" in given and label:
         raise SettingsMismatchError(
             f"the stored campaign's objective is {stored.objective_label!r}, not {label!r}.",
             code=Code.OTHER_CAMPAIGN,
