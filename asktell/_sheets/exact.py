@@ -1,7 +1,8 @@
-"""Cells that hold a finished trial exactly, and the reading of them.
+"""Write and read the cells that hold a finished trial exactly.
 
-A lab's sheet needs guesses, and an export needs none. What its usual cells cannot say of a trial
-stands in one more column, of `Details`, which most exports do not need.
+Reading a lab's sheet takes guesses, but reading an export must take none. So whatever the usual
+cells cannot say about a trial goes in one more column, as `Details`. Most exports do not need that
+column.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ _CHECKS = {"yes": Check.HELD, "no": Check.BROKEN}
 
 
 def cell_of(value: Value | str | None) -> Cell:
+    """Return a value as an export's cell. Finite numbers stay numbers, and others become text."""
     if isinstance(value, bool | Check):
         return "yes" if value else "no"
     if isinstance(value, CurveValue):
@@ -42,12 +44,15 @@ def cell_of(value: Value | str | None) -> Cell:
 
 
 def note_cell(text: str) -> str:
-    """Return a note with nothing in it that a terminal would obey."""
+    """Return a note without control characters, which a terminal would obey. Line breaks stay."""
     return "\n".join(map(printable, text.strip().splitlines()))
 
 
 def value_in_cell(text: str, numbers: NumberReader, *, is_curve: bool | None) -> Written[Value]:
-    """Return what `cell_of` wrote. With `is_curve` None, the text shows it. Raises ValueError."""
+    """Return the value in a cell that `cell_of` wrote. Raises ValueError.
+
+    If `is_curve` is None, the form of the text decides whether it is a curve.
+    """
     if text in _CHECKS:
         return Written(_CHECKS[text])
     written = Quantity("", is_curve=is_curve and text != "nan").written(text, numbers)
@@ -57,6 +62,7 @@ def value_in_cell(text: str, numbers: NumberReader, *, is_curve: bool | None) ->
 
 
 def _reads_as_curve(settings: Settings, name: str, value: Value) -> bool:
+    """Return whether an import would take this value's cell for a curve, without `Details`."""
     if settings.outputs.is_curve(name):
         return True
     return isinstance(value, CurveValue) and bool(value.at or value.values.size > MAX_REPLICATES)
@@ -68,7 +74,8 @@ class Details:
 
     Attributes:
         held: The constraints that held with no value told, if any is not one of the present ones.
-        curves: For each value whose cell would be taken for the other kind, whether it is a curve.
+        curves: For each value whose cell could confuse a curve with replicates or a number, whether
+            it is a curve.
         failed: The trial failed, although its values would make a result.
         note: The note, if its own cell cannot hold it just as it is.
     """
@@ -80,16 +87,19 @@ class Details:
 
     @staticmethod
     def of(settings: Settings, trial: TrialRecord) -> Details:
+        """Return the details that a trial's row needs. Usually all of them are None."""
         if trial.state in (TrialState.PENDING, TrialState.DISCARDED):
             return Details()
         valueless = (each for each in trial.held if not spelling(each.name, trial.measured))
         has_other_limits = any(each not in settings.constraints for each in valueless)
-        curves = {
-            name: isinstance(value, CurveValue)
-            for name, value in trial.measured.items()
-            if isinstance(cell_of(value), str | float) and cell_of(value) not in ("nan", *_CHECKS)
-            if isinstance(value, CurveValue) != _reads_as_curve(settings, name, value)
-        }
+        curves = {}
+        for name, value in trial.measured.items():
+            cell = cell_of(value)
+            if not isinstance(cell, str | float) or cell in ("nan", *_CHECKS):
+                continue
+            is_curve = isinstance(value, CurveValue)
+            if is_curve != _reads_as_curve(settings, name, value):
+                curves[name] = is_curve
         has_failed = trial.state is TrialState.FAILED
         is_misleading = has_failed and judge(settings, trial).state is TrialState.COMPLETE
         note = trial.note
@@ -103,6 +113,7 @@ class Details:
 
     @property
     def cell(self) -> str | None:
+        """The details as compact JSON, or None if there are none."""
         held = self.held and list(map(constraint_data, self.held))
         data = {"held": held, "curves": self.curves, "failed": self.failed, "note": self.note}
         kept = {key: each for key, each in data.items() if each is not None}
@@ -110,7 +121,7 @@ class Details:
 
     @staticmethod
     def in_cell(text: str) -> Details:
-        """Raises ValueError."""
+        """Return the details in a cell, which may be empty. Raises ValueError if it is damaged."""
         try:
             data = json.loads(text or "{}")
             held = data.get("held")
@@ -125,7 +136,7 @@ class Details:
             raise ValueError("it is damaged. Export the file anew, or clear this cell") from None
 
     def whole_note(self, read: str) -> str:
-        """Return the note as it was, unless what has been read of its cell shows an edit."""
+        """Return the exact note that was exported, or the note `read` if its cell was edited."""
         if self.note is None:
             return read
         cell = clean(note_cell(self.note))
@@ -133,6 +144,8 @@ class Details:
         return self.note if is_as_written else read
 
     def is_curve(self, name: str, settings: Settings) -> bool | None:
-        """Return whether a value is a curve, or None if its cell shows that."""
+        """Return whether a value is a curve, or None if the form of its cell must decide that."""
         known = look_up(name, self.curves or {})
-        return (settings.outputs.is_curve(name) or None) if known is None else known
+        if known is not None:
+            return known
+        return True if settings.outputs.is_curve(name) else None

@@ -16,17 +16,20 @@ from asktell._campaign.values import Value
 from asktell._sheets import remarks
 from asktell._sheets.columns import Spread
 from asktell._sheets.exact import HELD, Details, cell_of, value_in_cell
-from asktell._sheets.layout import Extra, Layout, Place
+from asktell._sheets.layout import AnyRole, Extra, Layout
 
 
 def is_exported_result(layout: Layout, state: str) -> bool:
-    """Return whether a row in this state is a finished trial of an export that names its origin."""
+    """Return whether a row in this state is a finished trial in an export.
+
+    Only an export that describes its campaign counts.
+    """
     is_finished = state in (TrialState.COMPLETE, TrialState.FAILED, TrialState.UNKNOWN)
     return layout.columns.described and is_finished
 
 
 class ExportedRows:
-    """The rows of one table. Those that have been edited are left to the general reader."""
+    """Reads the unedited rows of one exported table. Edited rows are left to `RowReader`."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -36,8 +39,8 @@ class ExportedRows:
         self._extras = [role for role in layout.where if isinstance(role, Extra)]
         self._has_stages = any(isinstance(role, Output) for role in layout.where)
 
-    def _cell(self, cells: Sequence[str], role: Place) -> str:
-        return next(iter(self._layout.entries(cells, role)), "")
+    def _cell(self, cells: Sequence[str], role: AnyRole) -> str:
+        return self._layout.first_entry(cells, role)
 
     def _values(
         self, cells: Sequence[str], details: Details
@@ -55,32 +58,37 @@ class ExportedRows:
                 name = role.key if isinstance(role, Output) else role.name
                 written[name] = value_in_cell(text, self._layout.numbers, is_curve=is_curve)
         if self._outputs.shares_label and OBJECTIVE in written:
-            # One measurement stands in two columns, unless it was told twice with two values.
+            # A constraint and the objective share one measurement, which has two columns. Keep both
+            # only if it was told twice, with different values.
             as_constraint = look_up(self._objective.name, written)
             if as_constraint and cell_of(as_constraint.value) == cell_of(written[OBJECTIVE].value):
                 del written[OBJECTIVE]
         return written, tuple(held)
 
     def _agrees_with_index(self, cells: Sequence[str], result: Result, state: str) -> bool:
-        """Return whether a row's index and value, if it has any, say what its other cells do."""
+        """Return whether a row's index and value, if it has them, agree with its other cells."""
         index = self._cell(cells, "index")
         value = self._cell(cells, "value")
         if not (index or value):
             return True
-        standing = judge(self._settings, result)
+        status = judge(self._settings, result)
         if state != TrialState.COMPLETE:
             return False
-        if self._settings.criterion.is_derived and not standing.is_infeasible:
-            # The misfit depends on the data, which may be others here.
+        if self._settings.criterion.is_derived and not status.is_infeasible:
+            # The misfit is not compared, since this campaign may match other data.
             return index == str(self._objective.index)
-        own = self._cell(cells, standing.output)
-        is_same = value == own or (value, own) == ("0", "no")
-        return is_same and index == str(standing.output.index)
+        output_cell = self._cell(cells, status.output)
+        # A check that failed has the value 0, and "no" in its own column.
+        is_same = value == output_cell or (value, output_cell) == ("0", "no")
+        return is_same and index == str(status.output.index)
 
     def result(
         self, cells: Sequence[str], state: str, details: Details
     ) -> tuple[Result, dict[str, Written[Value]]] | None:
-        """Return a finished trial as an export has it, or None if its row has been edited."""
+        """Return a row's exact result, and the values of its outputs as they were written.
+
+        Return None unless the row is a finished trial of an export, and shows no sign of an edit.
+        """
         has_only_index = self._cell(cells, "index") and not self._has_stages
         if has_only_index or not is_exported_result(self._layout, state):
             return None

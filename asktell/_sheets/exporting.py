@@ -1,4 +1,4 @@
-"""Trials as a table that `importing` reads back."""
+"""Write trials as a table that `importing` can read back."""
 
 from __future__ import annotations
 
@@ -25,11 +25,12 @@ from asktell._sheets.exact import HELD, Cell, Details, cell_of, note_cell
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, heading, trial_data
 
+# The most characters that Excel allows in a cell.
 _LONGEST_CELL = 32_767
 
 
 def _output_cell(trial: TrialRecord, output: Output) -> Cell:
-    """An output's value, or "ok" where all that is known is that it held."""
+    """Return an output's cell: its value, or "ok" if it is only known that its constraint held."""
     value = value_of(trial, output)
     limit = output.limit
     if value is None and limit and any(implies(each, limit) for each in trial.held):
@@ -38,6 +39,7 @@ def _output_cell(trial: TrialRecord, output: Output) -> Cell:
 
 
 def _extra_title(columns: Columns, name: str) -> str:
+    """Return the title of an extra output, with a prefix if its name would be misread."""
     return f"measured {name}" if columns.role(name) or name.startswith("measured ") else name
 
 
@@ -50,31 +52,40 @@ def _needs_stage_columns(settings: Settings, trials: Sequence[TrialRecord]) -> b
 
 
 def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) -> list[list[Cell]]:
-    """A header and the rows. A result is an index and a value, or `by_stage` one cell a stage.
+    """Return the header of an export, and a row for each trial.
 
-    Measurements that these leave out, and notes, get further columns where there are any.
-    Beside finished trials, the last column says in its first cell what the stages are.
+    A result is written as an index and a value or, with `by_stage`, as one cell for each output.
+    Further columns are added for any measurements that those leave out, and for any notes. If some
+    trial is finished, the first cell of the last column describes the campaign.
     """
     columns = Columns(settings)
     variables = columns.variable_titles()
     stages = list(map(columns.output_title, settings.outputs))
-    more_stages = not by_stage and _needs_stage_columns(settings, trials)
+    adds_stage_columns = not by_stage and _needs_stage_columns(settings, trials)
     extras = extra_names(settings, trials)
     has_notes = any(trial.note for trial in trials)
     header: list[Cell] = ["id", *variables.values(), *(stages if by_stage else ["index", "value"])]
-    header += ["state", "reason", "asked_at", "finished_at", *stages * more_stages]
+    header += ["state", "reason", "asked_at", "finished_at"]
+    if adds_stage_columns:
+        header += stages
     header += [_extra_title(columns, name) for name in extras]
-    rows = [header + [columns.usual_title("note")] * has_notes]
+    if has_notes:
+        header.append(columns.usual_title("note"))
+    rows = [header]
     for trial in trials:
-        levels = trial.x
+        point = trial.x
         values = [_output_cell(trial, each) for each in settings.outputs]
-        row: list[Cell] = [trial.id, *(levels[name] for name in variables)]
+        row: list[Cell] = [trial.id, *(point[name] for name in variables)]
         row += values if by_stage else [trial.index, cell_of(told_value(settings, trial))]
         row += [str(trial.state), printable(trial.reason)]
         times = (trial.asked_at, trial.finished_at)
         row += [time.isoformat(timespec="seconds") if time else None for time in times]
-        row += values * more_stages + [cell_of(look_up(name, trial.measured)) for name in extras]
-        rows.append(row + [note_cell(trial.note)] * has_notes)
+        if adds_stage_columns:
+            row += values
+        row += [cell_of(look_up(name, trial.measured)) for name in extras]
+        if has_notes:
+            row.append(note_cell(trial.note))
+        rows.append(row)
     details = [Details.of(settings, trial).cell for trial in trials]
     if any(details):
         rows = [[*row, cell] for row, cell in zip(rows, [DETAILS, *details], strict=True)]
@@ -85,12 +96,15 @@ def table(settings: Settings, trials: Sequence[TrialRecord], *, by_stage: bool) 
 
 
 def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
-    """Return the page's header: the user's names and units, wherever those read back."""
+    """Return the header of the page's table of trials.
+
+    It has the user's own names and units, wherever an import would read those correctly.
+    """
     columns = Columns(settings)
 
-    def title(role: Role, safe: str, name: str = "") -> str:
-        own = name or heading(columns.name(role), columns.unit(role))
-        return own if columns.role(own) == role else safe
+    def title(role: Role, fallback: str, name: str = "") -> str:
+        preferred = name or heading(columns.name(role), columns.unit(role))
+        return preferred if columns.role(preferred) == role else fallback
 
     variables = columns.variable_titles()
     return [
@@ -106,13 +120,15 @@ def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
 def bench_table(
     campaign: Campaign, trials: Sequence[TrialRecord], extras: Sequence[str]
 ) -> list[list[Cell]]:
-    """Return the page's header, and a row for each trial."""
+    """Return the page's table of trials: its header, and a row for each trial."""
     settings = campaign.settings
     rows: list[list[Cell]] = [list(bench_titles(settings, extras))]
     for trial in trials:
         values = [_output_cell(trial, each) for each in settings.outputs.distinct]
         values += [cell_of(look_up(name, trial.measured)) for name in extras]
-        note = trial.note or trial.reason * (trial.state is TrialState.FAILED)
+        note = trial.note
+        if not note and trial.state is TrialState.FAILED:
+            note = trial.reason
         state: str | None = str(trial.state)
         if trial.state is TrialState.PENDING:
             state = RULED_OUT if campaign.why_ruled_out(as_asked(trial)) else None
@@ -130,14 +146,14 @@ def _csv_cell(cell: Cell) -> str:
 
 
 def to_csv(rows: Sequence[Sequence[Cell]]) -> str:
-    """CSV, with every float exact."""
+    """Return the rows as CSV, with every float exact."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
     return text.getvalue()
 
 
 def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
-    """A workbook of one sheet."""
+    """Return the rows as an .xlsx workbook with one sheet."""
     with needs_extra("xlsx", "Writing .xlsx"):
         import openpyxl
 
@@ -154,6 +170,7 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
                 )
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
+                # Otherwise text that starts with "=" would be stored as a formula.
                 cell.data_type = "s"
             elif type(value) is float:
                 # openpyxl would write only 16 digits, and a float may need 17.
@@ -170,16 +187,16 @@ def _to_xlsx(rows: Sequence[Sequence[Cell]]) -> bytes:
 def exported(
     settings: Settings, trials: Sequence[TrialRecord], kind: str, *, by_stage: bool, is_file: bool
 ) -> bytes:
-    """As "json", "xlsx", or else CSV."""
+    """Return the contents of an export. `kind` is "json" or "xlsx", and anything else is CSV."""
     if kind == "json":
         return json.dumps(for_json(list(map(trial_data, trials))), indent=1).encode() + b"\n"
     return written(table(settings, trials, by_stage=by_stage), kind, is_file=is_file)
 
 
 def written(rows: Sequence[Sequence[Cell]], kind: str, *, is_file: bool) -> bytes:
-    """As "xlsx", or else CSV."""
+    """Return the rows as a workbook if `kind` is "xlsx", and otherwise as CSV."""
     if kind == "xlsx":
         return _to_xlsx(rows)
-    # Excel takes a file for UTF-8 only if it starts with the mark.
     text = to_csv(rows)
+    # Excel reads a file as UTF-8 only if it starts with a byte order mark.
     return text.encode("utf-8-sig" if is_file and not text.isascii() else "utf-8")

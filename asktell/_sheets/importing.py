@@ -1,4 +1,8 @@
-"""Import a file: all of its results or none, never twice, and with all that is left out named."""
+"""Import the results in a file.
+
+Either all of them are imported or none is. No result is imported twice, and every row or column
+that is left out is reported.
+"""
 
 from __future__ import annotations
 
@@ -45,16 +49,20 @@ class Options:
     replace: bool | None = None
 
 
-def _spans(numbers: Sequence[int]) -> str:
-    """Row numbers, all of them, in few words."""
-    runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0]))
-    listed = ", ".join(str(run[0]) + f"-{run[-1]}" * (len(run) > 1) for run in runs)
-    return f"row{'s' * (len(numbers) > 1)} {listed}"
+def _row_ranges(numbers: Sequence[int]) -> str:
+    """Return ascending row numbers as text, with runs shortened: "rows 2-4, 7"."""
+    ranges = []
+    # Within a run of consecutive numbers, each differs from its index by the same amount.
+    for _, group in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        run = [number for _, number in group]
+        ranges.append(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]))
+    noun = "rows" if len(numbers) > 1 else "row"
+    return f"{noun} {', '.join(ranges)}"
 
 
 @frozen
 class Imported:
-    """What became of each row, in the campaign as that leaves it."""
+    """The report of an import: the campaign after it, each row's outcome, and remarks to show."""
 
     campaign: Draft
     outcomes: Mapping[Row, Outcome]
@@ -66,41 +74,46 @@ class Imported:
         counts.update(each.word for each in self.outcomes.values())
         return f"Rows: {', '.join(f'{count} {word}' for word, count in counts.items())}."
 
-    def _standing(self, row: Row) -> str:
+    def _status(self, row: Row) -> str:
+        """Return the status of a row's result for the preview, or why the row was skipped."""
         settings = self.campaign.settings
         if row.result is None:
             return row.skipped if self.outcomes[row].word == BLANK else ""
-        standing = judge(settings, row.result)
-        if standing.state is not TrialState.COMPLETE:
-            return str(standing.state)
-        if standing.is_feasible:
+        status = judge(settings, row.result)
+        if status.state is not TrialState.COMPLETE:
+            return str(status.state)
+        if status.is_feasible:
             return phrase(Phrase.FEASIBLE)
-        return f"{phrase(Phrase.VIOLATES)} {standing.output.name}"
+        return f"{phrase(Phrase.VIOLATES)} {status.output.name}"
 
     def preview(self) -> list[list[str]]:
-        """A header, and each row as it was understood."""
+        """Return a table that shows how each row was understood, with a header."""
         settings = self.campaign.settings
         space = self.campaign.space
         outputs = (each for each in settings.outputs.distinct if each in settings.outputs.told)
         titles = {folded(each.name): heading(each.name, each.unit) for each in outputs}
         results = {row: row.result or row.so_far or Result() for row in self.outcomes}
         told = {row: by_label(settings, each.measured) for row, each in results.items()}
-        titles |= {folded(n): n for each in told.values() for n in each if folded(n) not in titles}
+        extras = (name for measured in told.values() for name in measured)
+        titles |= {folded(name): name for name in extras if folded(name) not in titles}
         variables = [heading(name, each.unit) for name, each in space.domains.items()]
         has_sheets = len({row.reader.layout.table.sheet.name for row in self.outcomes}) > 1
-        table = [["row", "trial", *variables, *titles.values(), "standing", "note", "outcome"]]
+        table = [["row", "trial", *variables, *titles.values(), "status", "note", "outcome"]]
         for row, (word, x, trial) in self.outcomes.items():
             point = dict.fromkeys(variables) if x is None else x
             values: dict[str, Value | str] = {folded(n): v for n, v in told[row].items()}
             held = {folded(each.name): "ok" for each in (row.result.held if row.result else ())}
             cells = [*point.values(), *map((held | values).get, titles)]
-            where = f"{row.reader.layout.table.sheet.name} " * has_sheets + str(row.number)
-            words = [self._standing(row), row.note, word]
+            where = str(row.number)
+            if has_sheets:
+                where = f"{row.reader.layout.table.sheet.name} {where}"
+            words = [self._status(row), row.note, word]
             table.append(list(map(printable, [where, *map(exact, [trial, *cells]), *words])))
         return table
 
 
 def _reader(table: Table, columns: Columns, campaign: Campaign, options: Options) -> RowReader:
+    """Return a table's row reader. An export is read with the constraints that it describes."""
     source, is_foreign = source_of(table, columns, campaign.trials) or (None, False)
     if source:
         columns = Columns(source, options.columns, described=True)
@@ -111,7 +124,10 @@ def _reader(table: Table, columns: Columns, campaign: Campaign, options: Options
 
 
 def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
-    """Sheets that share a setting may be copies or versions of each other."""
+    """Raise an error if two sheets have results at the same point.
+
+    One may be a copy or an older version of the other.
+    """
     first: dict[tuple[str, ...], str] = {}
     for row, outcome in outcomes.items():
         name = row.reader.layout.table.sheet.name
@@ -126,37 +142,41 @@ def _refuse_overlap(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None
                 )
 
 
-def _warn_of_the_unlikely(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
+def _warn_of_doubtful_results(outcomes: Mapping[Row, Outcome], campaign: Campaign) -> None:
+    """Warn of new results that rest on assumed limits, cannot be judged, or exceed 100%."""
     settings = campaign.settings
-    unsure = False
-    unknown = []
-    high = []
+    has_assumed_limits = False
+    unknown_trials = []
+    rows_over_100 = []
     in_percent = [each.name for each in settings.constraints if is_percent(each.unit)]
-    in_percent += settings.stage_names[-1:] * is_percent(settings.objective_unit)
+    if is_percent(settings.objective_unit):
+        in_percent.append(settings.stage_names[-1])
     for row, outcome in outcomes.items():
         layout = row.reader.layout
         if outcome.word not in (ADDED, ANSWERED) or row.result is None:
             continue
-        is_bare = layout.is_export and not layout.columns.described and outcome.word == ADDED
-        unsure |= is_bare and bool(row.has_index or row.result.held)
-        unknown += [outcome.trial] * (campaign.find(outcome.trial).state is TrialState.UNKNOWN)
-        high += [row.place] * any(
-            plotted(row.result.measured.get(name)) > 100 for name in in_percent
-        )
-    if unsure:
+        is_undescribed = layout.is_export and not layout.columns.described and outcome.word == ADDED
+        if is_undescribed and (row.has_index or row.result.held):
+            has_assumed_limits = True
+        if campaign.find(outcome.trial).state is TrialState.UNKNOWN:
+            unknown_trials.append(outcome.trial)
+        if any(plotted(row.result.measured.get(name)) > 100 for name in in_percent):
+            rows_over_100.append(row.place)
+    if has_assumed_limits:
         stages = ", ".join([*map(str, settings.constraints), settings.objective_label])
         warn(
             'this export does not say which limits its indexes and "ok"s stood for, nor its units. '
             f"They are read as {stages}. If its campaign had others, the results are wrong: export "
             "that campaign anew, or copy and reconfigure it."
         )
-    if unknown:
-        warn(f"kept, but cannot be judged under the present limits: trial {some(unknown)}.")
-    if high:
-        warn(f"a value is over 100%: {some(high, '; ')}.")
+    if unknown_trials:
+        warn(f"kept, but cannot be judged under the present limits: trial {some(unknown_trials)}.")
+    if rows_over_100:
+        warn(f"a value is over 100%: {some(rows_over_100, '; ')}.")
 
 
 def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
+    """Yield remarks on how columns were read, what was skipped, and which rows are unusual."""
     skipped = defaultdict[RowReader, dict[str, list[int]]](lambda: defaultdict(list))
     for row, outcome in merge.outcomes.items():
         if outcome.word == BLANK:
@@ -166,10 +186,10 @@ def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
         yield from reader.layout.remarks
         for why, numbers in {"above the header": table.above, **skipped[reader]}.items():
             if numbers:
-                yield f"skipped {table.at(_spans(numbers))}: {why}"
-        for title, whys in reader.unread.items():
-            first = next(iter(whys.values())).rstrip(".")
-            yield f"skipped {table.at(_spans(list(whys)))} of column {title}: {first}"
+                yield f"skipped {table.at(_row_ranges(numbers))}: {why}"
+        for title, reasons in reader.unread.items():
+            first = next(iter(reasons.values())).rstrip(".")
+            yield f"skipped {table.at(_row_ranges(list(reasons)))} of column {title}: {first}"
     for row, words in merge.overwritten.items():
         yield f"{row.place} is recorded as written, and not as asked: {words}"
     repeats = [f"{row.place} (trial {number})" for row, number in merge.repeats.items()]
@@ -181,8 +201,8 @@ def _remarks(readers: Iterable[RowReader], merge: Merge) -> Iterator[str]:
 
 
 @frozen
-class _Read:
-    """A file's rows, as they are under some settings."""
+class _ParsedFile:
+    """A file's rows and the problems in them, as read under these settings."""
 
     settings: Settings
     readers: list[RowReader] = field(factory=list)
@@ -190,9 +210,10 @@ class _Read:
     problems: dict[Row, RowError] = field(factory=dict)
 
 
-def _read(data: bytes, campaign: Campaign, options: Options) -> _Read:
+def _parse(data: bytes, campaign: Campaign, options: Options) -> _ParsedFile:
+    """Read all the rows of a file, and collect their problems. The campaign is not changed."""
     columns = Columns(campaign.settings, options.columns)
-    read = _Read(campaign.settings)
+    parsed = _ParsedFile(campaign.settings)
     tables = read_tables(data, columns, options.encoding, options.sheets)
     unused = columns.unused([title for table in tables for title in table.header])
     if unused:
@@ -201,45 +222,51 @@ def _read(data: bytes, campaign: Campaign, options: Options) -> _Read:
             code=Code.UNKNOWN_NAME,
         )
     for table in tables:
-        read.readers.append(reader := _reader(table, columns, campaign, options))
+        reader = _reader(table, columns, campaign, options)
+        parsed.readers.append(reader)
         for number, cells in reader.layout.rows:
             try:
-                read.rows.append(reader.read(number, cells))
+                parsed.rows.append(reader.read(number, cells))
             except RowError as error:
-                read.problems[Row(reader, number)] = error
-    return read
+                parsed.problems[Row(reader, number)] = error
+    return parsed
 
 
 def _apply(
     draft: Draft,
     journal: Sequence[EventRecord],
-    read: _Read,
+    parsed: _ParsedFile,
     name: str,
     options: Options,
     keep_alive: Callable[[], object] = lambda: None,
 ) -> Imported:
-    if draft.settings != read.settings:
+    """Apply a file's rows to a draft, or raise one error that lists the problems in them.
+
+    `keep_alive` is called now and then during a long import.
+    """
+    if draft.settings != parsed.settings:
         raise InvalidArgumentError(
             "the campaign was reconfigured just now.",
             code=Code.CHANGED_MEANWHILE,
             remedy="Import the file again.",
         )
     history = History(Draft(draft), journal)
-    readers = read.readers
+    readers = parsed.readers
     merge = Merge(draft, history, outside=options.outside, replace=options.replace)
-    merge.apply(read.rows, name, keep_alive)
-    problems = read.problems | merge.problems
+    merge.apply(parsed.rows, name, keep_alive)
+    problems = parsed.problems | merge.problems
     if problems:
         order = sorted(problems, key=lambda row: (readers.index(row.reader), row.number))
-        rest = ["..."] * (len(problems) > _MOST_PROBLEMS)
-        first = f"nothing was imported. The file has {plural(len(problems), 'problem')}:"
-        lines = [first, *(str(problems[row]) for row in order[:_MOST_PROBLEMS]), *rest]
-        option = next(filter(None, (problems[row].field for row in order)), None)
+        lines = [f"nothing was imported. The file has {plural(len(problems), 'problem')}:"]
+        lines += [str(problems[row]) for row in order[:_MOST_PROBLEMS]]
+        if len(problems) > _MOST_PROBLEMS:
+            lines.append("...")
+        option = next((problems[row].field for row in order if problems[row].field), None)
         raise InvalidArgumentError("\n  ".join(lines), code=Code.BAD_FILE, field=option)
     if not options.sheets:
         _refuse_overlap(merge.outcomes, draft)
-    _warn_of_the_unlikely(merge.outcomes, draft)
-    # A failure in a file is meant as one, unlike a NaN from a simulation.
+    _warn_of_doubtful_results(merge.outcomes, draft)
+    # The draft warns of a NaN, as it may be a simulation's accident. In a file it is deliberate.
     draft.warnings.clear()
     draft.imported(name)
     remarks = [f"{sentence(each)}." for each in _remarks(readers, merge)]
@@ -251,13 +278,14 @@ def import_data(
 ) -> Imported:
     """Import the contents of the file `name`, in one transaction."""
     session = session_of(optimizer)
-    # That is the slow part, and needs no lock.
-    read = _read(data, session.read(), options)
+    # Parsing is the slow part, and needs no lock.
+    parsed = _parse(data, session.read(), options)
     if dry_run:
         with session.transaction(write=False) as transaction:
             draft = Draft(session.campaign)
             journal = transaction.events()
-        return _apply(draft, journal, read, name, options)
+        return _apply(draft, journal, parsed, name, options)
     with session.write_with_transaction(f"the results in {name}") as (draft, transaction):
-        # A server takes a client that is silent for long to be frozen.
-        return _apply(draft, transaction.events(), read, name, options, transaction.heartbeats)
+        # Reading the heartbeats keeps the connection busy. A database server takes a client that is
+        # silent for long to be frozen.
+        return _apply(draft, transaction.events(), parsed, name, options, transaction.heartbeats)

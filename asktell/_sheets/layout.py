@@ -1,4 +1,4 @@
-"""Which column of a table holds what, and in which unit."""
+"""Decide which column of a table holds what, and in which unit."""
 
 from __future__ import annotations
 
@@ -45,12 +45,13 @@ from asktell._sheets.exporting import bench_titles
 from asktell._sheets.mismatch import mismatch
 from asktell._sheets.reading import Table
 
-# Such a column numbers or dates the lab's rows, and measures nothing.
+# Matches the title of a column that only numbers or dates the rows, and measures nothing: "run
+# no.", "sample id", "date", or pandas's "unnamed: 0".
 _COUNTER = re.compile(
     r"(|run|sample|exp(eriment)?\.?|test|trial|row|batch|lot)\s?(|#|id|no\.?|nr\.?|number)"
     r"|n°|date|day|unnamed: \d+"
 )
-_SUMS_UP = "it sums up the replicates"
+_SUMMARY_REASON = "it sums up the replicates"
 
 
 @frozen
@@ -60,14 +61,23 @@ class Extra:
     name: str
 
 
-Place = Role | Extra
+AnyRole = Role | Extra
 
 
 class Layout:
-    """`where` has each role's column, `notes` those of words, and `remarks` what is left out.
+    """The role and the unit of each column of one table.
 
-    `replicates` has all the columns of a role that has several. `rows` are the table's
-    below any units, with each ditto mark replaced.
+    Attributes:
+        header: The titles, with the units from any row of units below them.
+        rows: The table's rows below any row of units, with each ditto mark replaced.
+        where: The index of each role's column, or of its first column.
+        replicates: The indexes of all the columns of a role that has several.
+        units: The unit in the title of each role's column.
+        notes: The indexes of the columns of notes.
+        remarks: Messages on how columns are read, and on those that are left out.
+        is_export: Whether the table has the columns that every export has.
+        is_from_the_page: Whether the table has the header of the page's table of trials.
+        numbers: The reader for the table's numbers, which knows their decimal mark.
     """
 
     def __init__(
@@ -79,82 +89,99 @@ class Layout:
         self.header = table.header
         self.rows = table.rows
         self.remarks: list[str] = []
-        self.where: dict[Place, int] = {}
-        self.replicates: dict[Place, list[int]] = {}
-        self.units: dict[Place, str] = {}
+        self.where: dict[AnyRole, int] = {}
+        self.replicates: dict[AnyRole, list[int]] = {}
+        self.units: dict[AnyRole, str] = {}
         self.notes: list[int] = []
         self._skipped: dict[int, str] = {}
-        self._spreads = defaultdict[Role, list[Column]](list)
+        self._sd_columns = defaultdict[Role, list[Column]](list)
         if self.rows and columns.is_units_row(self.header, self.rows[0][1]):
-            self.header, self.rows = with_units(self.header, self.rows[0][1]), self.rows[1:]
-        self._repeat_dittos()
+            self.header = with_units(self.header, self.rows[0][1])
+            self.rows = self.rows[1:]
+        self._replace_dittos()
         self._assign()
         self.is_export = {"state", "asked_at", "finished_at"} <= self.where.keys()
         titles = bench_titles(campaign.settings, ())
-        self.is_from_the_page = self.header[: len(titles) - 2] == titles[:-2] and (
-            set(titles) <= set(self.header)
-        )
-        self._settle_index()
-        self._settle_spreads()
+        # Extra outputs may come before the page's last two columns, the status and the note.
+        starts_like_the_page = self.header[: len(titles) - 2] == titles[:-2]
+        self.is_from_the_page = starts_like_the_page and set(titles) <= set(self.header)
+        self._resolve_index()
+        self._resolve_sd_columns()
         cells = (cell for role in self.where if self.is_numeric(role) for cell in self.column(role))
         self.numbers = NumberReader.of_file(cells, table.sheet.delimiter, decimal)
-        self._settle_id()
-        self._keep_the_rest()
+        self._resolve_id()
+        self._keep_extra_outputs()
 
-    def _repeat_dittos(self) -> None:
+    def _replace_dittos(self) -> None:
+        """Replace each ditto mark, in place, with the nearest cell above it that is not empty."""
         above: dict[int, str] = {}
         for _, cells in self.rows:
             for position, cell in enumerate(cells):
-                if cell:
-                    is_mark = position in above and is_ditto(cell)
-                    cells[position] = above[position] = above[position] if is_mark else cell
+                if position in above and is_ditto(cell):
+                    cells[position] = above[position]
+                elif cell:
+                    above[position] = cell
 
-    def is_numeric(self, role: Place) -> bool:
+    def is_numeric(self, role: AnyRole) -> bool:
         if isinstance(role, Setting):
             return is_numeric(self._campaign.space.domains[role.name])
         return not isinstance(role, str) or role in ("id", "index", "value")
 
-    def text(self, cells: Sequence[str], role: Place) -> str:
+    def text(self, cells: Sequence[str], role: AnyRole) -> str:
+        """Return a role's cell in one row as it is written, or "" if there is none."""
         position = self.where.get(role, len(cells))
         return cells[position] if position < len(cells) else ""
 
-    def _positions(self, role: Place) -> list[int]:
+    def _positions(self, role: AnyRole) -> list[int]:
         return self.replicates.get(role) or ([self.where[role]] if role in self.where else [])
 
-    def entries(self, cells: Sequence[str], role: Place) -> list[str]:
-        """Its cells in one row that are not blank."""
+    def entries(self, cells: Sequence[str], role: AnyRole) -> list[str]:
+        """Return a role's cells in one row, without the blank ones. Replicates have several."""
         found = (cells[position] for position in self._positions(role) if position < len(cells))
         return [cell for cell in found if not is_blank(cell)]
 
-    def column(self, role: Place) -> Iterator[str]:
-        """Its cells that are not blank."""
+    def first_entry(self, cells: Sequence[str], role: AnyRole) -> str:
+        """Return a role's first cell in one row that is not blank, or ""."""
+        entries = self.entries(cells, role)
+        return entries[0] if entries else ""
+
+    def column(self, role: AnyRole) -> Iterator[str]:
+        """Return a role's cells in all rows, without the blank ones."""
         return (cell for position in self._positions(role) for cell in self._filled(position))
 
     def _filled(self, position: int) -> Iterator[str]:
         cells = (row[position] for _, row in self.rows if position < len(row))
         return (cell for cell in cells if not is_blank(cell))
 
-    def _named(self, position: int) -> str:
+    def _column_label(self, position: int) -> str:
         title = self.header[position] if position < len(self.header) else ""
         return self.table.at(f"column {title[:80]!r}" if title else f"column {position + 1}")
 
     def _assign(self) -> None:
+        """Give each role the column, or the columns of replicates, whose titles fit it best."""
         rivals = defaultdict[Role, list[Column]](list)
         for position, text in enumerate(self.header):
-            if text and (title := self.columns.title(text)):
+            title = self.columns.title(text) if text else None
+            if title:
                 role = title.role
-                found = self._spreads[role.of] if isinstance(role, Spread) else rivals[role]
-                found.append(Column(position, text, title))
+                column = Column(position, text, title)
+                if isinstance(role, Spread):
+                    self._sd_columns[role.of].append(column)
+                else:
+                    rivals[role].append(column)
         self.notes = [each.position for each in rivals.pop("note", ())]
         self._skipped = {each.position: "" for each in rivals.pop(IGNORED, ())}
         for role, columns in rivals.items():
             read, summaries = choose(columns, self._is_mean, self.table.at)
             if read and not (read[0].title.remark and self._has_rival(role)):
                 self._take(role, read)
-                self._skipped |= {each.position: _SUMS_UP for each in summaries}
+                self._skipped |= {each.position: _SUMMARY_REASON for each in summaries}
 
     def _is_mean(self, mean: Column, series: Sequence[Column]) -> bool:
-        """Whether one column has the means of others, in the rows where all can be read."""
+        """Return whether one column holds the means of some others, up to rounding.
+
+        Rows in which any of those cells is not a number are ignored.
+        """
         numbers = NumberReader.of_file(
             self._filled(mean.position), self.table.sheet.delimiter, None
         )
@@ -167,85 +194,113 @@ class Layout:
         return True
 
     def _has_rival(self, role: Role) -> bool:
-        """Whether a column that is not understood may as well be the one with this role."""
+        """Return whether an unrecognized column of numbers could just as well have this role.
+
+        For example, "Isolated yield" is a rival of "Yield (crude)".
+        """
         name = self.columns.name(role)
-        spare = (title for title in self.header if title and not self.columns.role(title))
-        return any(
-            f" {plain(name)} " in f" {plain(title)} " or is_bare_statistic(title, Statistic.MEAN)
-            for title in could_be_the_value(spare, name)
-            if any(re.match(r"\W?\d", cell) for cell in self._filled(self.header.index(title)))
-        )
+        unrecognized = (title for title in self.header if title and not self.columns.role(title))
+        for title in could_be_the_value(unrecognized, name):
+            cells = self._filled(self.header.index(title))
+            # Matches the start of "45", "-3" or "<5".
+            if not any(re.match(r"\W?\d", cell) for cell in cells):
+                continue
+            has_name = f" {plain(name)} " in f" {plain(title)} "
+            if has_name or is_bare_statistic(title, Statistic.MEAN):
+                return True
+        return False
 
     def _take(self, role: Role, read: Sequence[Column]) -> None:
+        """Record the columns of a role, with a remark if their titles do not simply name it."""
         name = self.columns.name(role)
         unit = self.columns.unit(role)
         first = read[0]
-        shown, *others = [each.title.unit for each in read if each.title.unit] or [""]
+        title_units = [each.title.unit for each in read if each.title.unit]
+        title_unit = title_units[0] if title_units else ""
         self.where[role] = first.position
-        self.units[role] = shown
+        self.units[role] = title_unit
         if len(read) > 1:
             self.replicates[role] = [each.position for each in read]
             named = self.table.at(f"columns {', '.join(repr(each.text) for each in read)}")
-            if not all(same_unit(each, shown) for each in others):
+            if not all(same_unit(each, title_unit) for each in title_units[1:]):
                 raise InvalidArgumentError(
                     f"{named} differ in unit, and nothing is converted.", code=Code.OTHER_UNIT
                 )
             self.remarks.append(f"{named} are read as replicates of {name}")
         elif Fit.EXACT < first.title.fit < Fit.OTHER_UNIT or first.title.number is not None:
-            self.remarks.append(f"{self._named(first.position)} is read as {name}")
-        if first.title.remark and not shown:
+            self.remarks.append(f"{self._column_label(first.position)} is read as {name}")
+        if first.title.remark and not title_unit:
+            in_unit = f" in {unit}" if unit else ""
             warn(
-                f"{self._named(first.position)} is read as {name}{f' in {unit}' * bool(unit)}. "
+                f"{self._column_label(first.position)} is read as {name}{in_unit}. "
                 f"Make sure that {first.title.remark!r} is no other unit or quantity."
             )
 
-    def _settle_spreads(self) -> None:
-        """Standard deviations that the method cannot use, or unclear ones, are extra outputs."""
-        for role, found in self._spreads.items():
+    def _resolve_sd_columns(self) -> None:
+        """Give each output its column of standard deviations, if it clearly has one.
+
+        An unclear column, or one that the method cannot use, is left to become an extra output.
+        Beside replicates, such a column only summarizes them, and is skipped.
+        """
+        for role, found in self._sd_columns.items():
             if not (found and role in self.where and isinstance(role, Output | str)):
                 continue
             if self.replicates.get(role):
-                self._skipped |= {each.position: _SUMS_UP for each in found}
+                self._skipped |= {each.position: _SUMMARY_REASON for each in found}
                 continue
             best, *others = sorted(found, key=lambda each: each.title.fit)
             unit = best.title.unit
-            own = self.units[role] or self.columns.unit(role)
-            is_clear = not best.title.remark and (not unit or bool(own and same_unit(unit, own)))
+            output_unit = self.units[role] or self.columns.unit(role)
+            is_clear = not best.title.remark and (
+                not unit or bool(output_unit and same_unit(unit, output_unit))
+            )
             is_alone = all(each.title.fit > best.title.fit for each in others)
             if is_clear and is_alone and self.columns.settings.method == "guided":
                 self.where[Spread(role)] = best.position
                 self.remarks.append(
-                    f"{self._named(best.position)} is read as the standard deviation of "
+                    f"{self._column_label(best.position)} is read as the standard deviation of "
                     f"{self.columns.name(role)}"
                 )
 
     def _drop(self, role: Role, why: str) -> None:
+        """Skip the column that has a role, and record why."""
         position = self.where.pop(role)
         self._skipped[position] = f"{why}. To keep it: {set_column(self.header[position], 'note')}"
 
     def _is_mapped(self, role: Role) -> bool:
+        """Return whether the user has mapped a column to this role."""
         title = self.columns.title(self.header[self.where[role]])
         return bool(title and title.fit is Fit.MAPPED)
 
     def _rename(self, old: Role, new: Role) -> None:
-        self.where[new], self.units[new] = self.where.pop(old), self.units.pop(old)
+        """Move a column, with its unit, replicates and standard deviations, to another role."""
+        self.where[new] = self.where.pop(old)
+        self.units[new] = self.units.pop(old)
         self.replicates[new] = self.replicates.pop(old, [])
-        self._spreads[new] = self._spreads.pop(old, []) or self._spreads[new]
+        self._sd_columns[new] = self._sd_columns.pop(old, []) or self._sd_columns[new]
 
-    def _settle_index(self) -> None:
+    def _resolve_index(self) -> None:
+        """Decide whether results are given as an index and a value, or with a column a stage.
+
+        A column "index" may only number the sheet's rows, and is then skipped. Without an index, a
+        column "value" is the objective. With one, the objective's column may serve as "value".
+        """
         where = self.where
         outputs = self.columns.settings.outputs
         objective = outputs.objective
         is_constrained = bool(outputs.constraints)
         has_first_stage = outputs.stages[0] in where
         if "index" in where and not (self.is_export or self._is_mapped("index")):
-            given = [int(cell) for cell in self.column("index") if re.fullmatch(r"\d{1,9}", cell)]
-            counts = len(given) > 2 and given == list(range(given[0], given[0] + len(given)))
+            # Matches a whole number such as "12".
+            indexes = [int(cell) for cell in self.column("index") if re.fullmatch(r"\d{1,9}", cell)]
+            is_consecutive = len(indexes) > 2 and indexes == list(
+                range(indexes[0], indexes[0] + len(indexes))
+            )
             if "value" in where:
-                is_own = counts and not is_constrained
+                numbers_rows = is_consecutive and not is_constrained
             else:
-                is_own = has_first_stage and (is_constrained or bool(set(given) - {1}))
-            if is_own:
+                numbers_rows = has_first_stage and (is_constrained or bool(set(indexes) - {1}))
+            if numbers_rows:
                 self._drop("index", "it is taken for the sheet's own numbering")
         if "index" not in where and "value" in where and objective not in where:
             self._rename("value", objective)
@@ -259,19 +314,23 @@ class Layout:
             why = "the header needs a column index, or else a column for each stage"
             raise mismatch(self.columns, self.header, self.table.at(why), self.where)
 
-    def _names_trial(self, cells: Sequence[str]) -> tuple[bool, bool]:
-        """Whether a row's id is that of a trial still pending, and of one asked at its setting."""
+    def _check_id(self, cells: Sequence[str]) -> tuple[bool, bool]:
+        """Return two facts about the trial that a row's id names, or two False if there is none.
+
+        The first is whether it is still pending. The second is whether the row's variables match
+        the trial's point, either as recorded or as asked.
+        """
         with suppress(ValueError):
             trial = self._campaign.find(self.numbers.read(self.text(cells, "id")).value)
             for x in (trial.x, trial.asked_x) if trial.asked_x is not None else ():
-                levels = x.items()
-                pairs = ((self.text(cells, Setting(name)), value) for name, value in levels)
-                if all(is_blank(cell) or self._may_be(cell, value) for cell, value in pairs):
+                pairs = ((self.text(cells, Setting(name)), value) for name, value in x.items())
+                if all(is_blank(cell) or self._cell_matches(cell, value) for cell, value in pairs):
                     return trial.finished_at is None, True
             return trial.finished_at is None, False
         return False, False
 
-    def _may_be(self, cell: str, value: float | str | None) -> bool:
+    def _cell_matches(self, cell: str, value: float | str | None) -> bool:
+        """Return whether a cell could stand for a variable's value, also rounded or in percent."""
         if value is None:
             return cell == "0"
         if isinstance(value, bool):
@@ -284,24 +343,34 @@ class Layout:
             return written.rounds(value) or written.as_fraction().rounds(value)
         return False
 
-    def _settle_id(self) -> None:
-        """An id is this campaign's if most rows fit their trials, or all name pending ones."""
+    def _resolve_id(self) -> None:
+        """Decide whether the ids are this campaign's, or the sheet's own numbering.
+
+        They are the campaign's if most rows match the points of their trials, or if all rows name
+        pending trials. In a sheet from the page, it is enough that most rows do one or the other.
+        """
         has_point = all(Setting(name) in self.where for name in self.columns.needed)
         if "id" in self.where and not (self.is_export or self._is_mapped("id")):
             rows = [cells for _, cells in self.rows if re.search(r"\d", self.text(cells, "id"))]
-            fits = list(map(self._names_trial, rows))
-            is_ours = 2 * sum(fit for _, fit in fits) > len(fits) or all(p for p, _ in fits)
+            checked = [self._check_id(cells) for cells in rows]
+            most_match = 2 * sum(matches for _, matches in checked) > len(checked)
+            is_ours = most_match or all(is_pending for is_pending, _ in checked)
             if self.is_from_the_page:
-                is_ours |= 2 * sum(is_pending or fit for is_pending, fit in fits) > len(fits)
-            if has_point and any(self.column("id")) and not (is_ours and fits):
+                plausible = sum(is_pending or matches for is_pending, matches in checked)
+                is_ours = is_ours or 2 * plausible > len(checked)
+            if has_point and any(self.column("id")) and not (is_ours and checked):
                 self._drop("id", "it is taken for the sheet's own numbering")
-            elif not is_ours and None in map(self.columns.role, filter(None, self.header)):
+            elif not is_ours and any(self.columns.role(t) is None for t in self.header if t):
+                # An unrecognized column may hold the variables, and the error below asks for them.
                 del self.where["id"]
         if not (has_point or "id" in self.where):
-            why = "the header needs a column for each setting, or the ids of this campaign's trials"
+            why = (
+                "the header needs a column for each variable, or the ids of this campaign's trials"
+            )
             raise mismatch(self.columns, self.header, self.table.at(why), self.where)
 
     def _is_number(self, cell: str) -> bool:
+        """Return whether a cell could be a measurement: a number, replicates, a curve or such."""
         with suppress(ValueError):
             unit = evolve(self.numbers, decimal=".").read(cell).unit
             return not unit or bool(unit_in(unit))
@@ -310,22 +379,36 @@ class Layout:
                 Quantity("", is_curve=None).written(cell, self.numbers).value,
                 Replicates | Bound | CurveValue,
             )
-        return cell.casefold() in ("true", "false", *("yes", "no") * self.is_export)
+        booleans = ("true", "false", "yes", "no") if self.is_export else ("true", "false")
+        return cell.casefold() in booleans
+
+    def _are_mostly_numbers(self, cells: Sequence[str]) -> bool:
+        """Return whether more than half of some cells are numbers. One of two is enough."""
+        count = sum(map(self._is_number, cells))
+        return 2 * count > len(cells) if len(cells) > 2 else count > 0
 
     def _extra_name(self, title: str) -> str:
-        """A title keeps its unit, since there is no other place for that."""
+        """Return the name of the extra output with this title, or "" if that name is taken.
+
+        The name keeps any unit in the title, since there is no other place to store that.
+        """
         name = " ".join(printable(title).split())[: checks.MAX_NAME_LENGTH]
         if self.is_export:
+            # Drop what an export adds: the prefix of "measured id", the apostrophe of "'=a".
             name = re.sub(r"^measured |^'(?=[=+@-])", "", name)
         extras = [each.name for each in self.where if isinstance(each, Extra)]
         is_taken = self.columns.settings.outputs.find_told(name) or spelling(name, extras)
         return "" if is_taken else name
 
-    def _keep_the_rest(self) -> None:
+    def _keep_extra_outputs(self) -> None:
+        """Keep the remaining columns of numbers as extra outputs, and report the others."""
         taken = {*self.notes, *(k for role in self.where for k in self._positions(role))}
         room = checks.MAX_MEASUREMENTS - len(self.columns.settings.stage_names)
         for position in range(max((len(cells) for _, cells in self.rows), default=0)):
-            if position in taken or not (cells := list(self._filled(position))):
+            if position in taken:
+                continue
+            cells = list(self._filled(position))
+            if not cells:
                 continue
             title = self.header[position] if position < len(self.header) else ""
             to_keep = f". To keep it: {set_column(title, 'note')}"
@@ -335,28 +418,35 @@ class Layout:
                 why = "it has no title"
             elif _COUNTER.fullmatch(plain(title)) and not self.is_export:
                 why = f"it measures nothing{to_keep}"
-            elif 2 * sum(map(self._is_number, cells)) < len(cells) + (len(cells) > 2):
+            elif not self._are_mostly_numbers(cells):
                 why = f"it is not a column of numbers{to_keep}"
                 if any(map(is_failure, cells)):
                     advice = f"If those rows failed, say so: {set_column(title, 'state')}."
-                    warn(f"{self._named(position)} speaks of failures, and is not read. {advice}")
-            elif room and (name := self._extra_name(title)):
-                self.where[Extra(name)] = position
-                room = room - 1
-                continue
+                    column = self._column_label(position)
+                    warn(f"{column} speaks of failures, and is not read. {advice}")
+            elif not room:
+                why = "a trial holds no more measurements"
             else:
-                why = "another has its name" if room else "a trial holds no more measurements"
-            self.remarks.append(f"{self._named(position)} is skipped: {why}")
+                name = self._extra_name(title)
+                if name:
+                    self.where[Extra(name)] = position
+                    room -= 1
+                    continue
+                why = "another has its name"
+            self.remarks.append(f"{self._column_label(position)} is skipped: {why}")
         extras = [each.name for each in self.where if isinstance(each, Extra)]
         if extras and not self.is_export:
             self.remarks.append(self.table.at(f"kept as extra outputs: {', '.join(extras)}"))
-            self._offer_spread(extras)
+            self._suggest_sd_mapping(extras)
 
-    def _offer_spread(self, extras: Sequence[str]) -> None:
+    def _suggest_sd_mapping(self, extras: Sequence[str]) -> None:
+        """Say how to map any extra output that looks like the objective's standard deviation."""
         settings = self.columns.settings
         objective = Spread(settings.outputs.objective)
-        is_free = objective not in self.where and not self.replicates.get(objective.of)
-        for name in extras if is_free and settings.method == "guided" else ():
+        has_sd = objective in self.where or self.replicates.get(objective.of)
+        if has_sd or settings.method != "guided":
+            return
+        for name in extras:
             if is_bare_statistic(name, Statistic.SD) or self.columns.role(name) == objective:
                 self.remarks.append(
                     f"if {name!r} is the standard deviation of {settings.objective_label}, and in "

@@ -23,8 +23,9 @@ from asktell._sheets.cells import NOT_RUN
 from asktell._sheets.columns import Setting
 from asktell._sheets.exported_rows import is_exported_result
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
-from asktell._sheets.rows import Row, RowError, bare
+from asktell._sheets.rows import Row, RowError, cell_value
 
+# What can become of a row, as the summary and the preview of an import word it.
 ANSWERED = "answered"
 ADDED = "added"
 KNOWN = "already there"
@@ -35,26 +36,42 @@ BEGUN = "kept, and still to do"
 
 
 class Outcome(NamedTuple):
-    """What became of a row, and the point and the trial that it was taken for."""
+    """What became of a row, such as `ADDED`, and the point and the trial that it is about."""
 
     word: str
     x: Any = None
     trial: int | None = None
 
 
-def _misses(row: Row, levels: Mapping[str, Any]) -> list[str]:
-    """The variables whose cells are not these values, even rounded."""
+def _differing_variables(row: Row, point: Mapping[str, Any]) -> list[str]:
+    """Return the variables whose cells differ from a point by more than rounding."""
 
     def is_same(cell: Written[float] | str, value: Any) -> bool:
         if isinstance(cell, Written) and value is not None:
             return cell.rounds(value)
         return agrees(cell, value)
 
-    return [name for name, cell in row.x.items() if not is_same(cell, levels[name])]
+    return [name for name, cell in row.x.items() if not is_same(cell, point[name])]
 
 
 class Merge:
-    """`replace` says what a changed row is: a correction, a repeat, or for None a thing to ask."""
+    """Applies the rows of one file to a draft of the campaign.
+
+    A row may answer a pending trial, repeat what is known, change an earlier result, or add a
+    trial.
+
+    Args:
+        outside: Whether points outside the search space are accepted.
+        replace: What a row that differs from an earlier result is. True makes it a correction, and
+            False a repeat. With None it is left out, and a warning asks.
+
+    Attributes:
+        outcomes: What became of each row.
+        problems: The rows that cannot be applied, and why.
+        repeats: The rows that were added at the point of an earlier trial, and that trial's id.
+        overwritten: The rows in which a variable differs from the value asked for, and a
+            description of each change.
+    """
 
     def __init__(
         self, draft: Draft, history: History, *, outside: bool, replace: bool | None
@@ -67,29 +84,35 @@ class Merge:
         self._pending = {keys(trial.x): trial for trial in draft.pending}
         self.outcomes: dict[Row, Outcome] = {}
         self.problems: dict[Row, RowError] = {}
-        # The rows that lie where an earlier trial does, and that trial.
         self.repeats: dict[Row, int] = {}
-        # The rows with a setting written over the one asked for, and words on each.
         self.overwritten: dict[Row, str] = {}
 
-    def _check(self, levels: Mapping[str, Any], asked: Any = None, *, outside: bool) -> Any:
+    def _checked_point(self, values: Mapping[str, Any], asked: Any = None, *, outside: bool) -> Any:
         space = self._draft.space
-        x = levels[space.free[0]] if space.is_bare else levels
+        x = values[space.free[0]] if space.is_bare else values
         return space.check(x, asked=asked, outside=outside)
 
-    def _is_written_over(self, row: Row, trial: TrialRecord, differing: Sequence[str]) -> bool:
-        """Whether a row is a pending trial's, though some settings differ, and has no wrong id."""
+    def _is_overwritten(self, row: Row, trial: TrialRecord, differing: Sequence[str]) -> bool:
+        """Return whether a row belongs to a pending trial, although some variables differ.
+
+        The row must come from this campaign's export or page, or else have no time of asking and
+        differ in fewer than half of its variables. No other pending trial may fit it better, since
+        the id could then be wrong.
+        """
         is_ours = row.asked_at == trial.asked_at.isoformat(timespec="seconds")
         is_ours |= row.reader.layout.is_from_the_page
         others = (each for each in self._pending.values() if each.id != trial.id)
         return (
             trial.state is TrialState.PENDING
             and (is_ours or (not row.asked_at and 2 * len(differing) < len(row.x)))
-            and all(len(_misses(row, each.x)) >= len(differing) for each in others)
+            and all(len(_differing_variables(row, each.x)) >= len(differing) for each in others)
         )
 
     def _named_trial(self, row: Row) -> TrialRecord | None:
-        """The trial that a row's id names, or None if the row is no answer to this campaign."""
+        """Return the trial that a row's id names, or None if the row answers no trial here.
+
+        Raises RowError if the id and the point contradict each other.
+        """
         if row.id is None:
             return None
         trial = self._before[row.id - 1] if row.id <= len(self._before) else None
@@ -97,9 +120,11 @@ class Merge:
         differing: list[str] = []
         if trial:
             points = [trial.x, trial.asked_x, *(event.x for event in self._history.told[trial.id])]
-            levels = (self._history.levels(trial.id, x) for x in points if x is not None)
-            differing, *others = (_misses(row, each) for each in levels)
-            if not all([differing, *others]) or self._is_written_over(row, trial, differing):
+            recalled = (self._history.point_of(trial.id, x) for x in points if x is not None)
+            differences = [_differing_variables(row, each) for each in recalled]
+            differing = differences[0]
+            matches_a_point = any(not names for names in differences)
+            if matches_a_point or self._is_overwritten(row, trial, differing):
                 return trial
         if row.x and is_finished:
             # A finished trial that another campaign exported is earlier data here.
@@ -111,26 +136,32 @@ class Merge:
             raise ValueError(
                 f"trial {trial.id} is at {name} = "
                 f"{exact(trial.x[differing[0]])}, not there. Check the "
-                f"id; a setting that really differed goes in a column {name}_used. If the ids are "
+                f"id; a value that really differed goes in a column {name}_used. If the ids are "
                 f"the sheet's own, ignore them: {set_column('id', '')}"
             )
 
     def _exported_point(self, row: Row) -> Point:
-        """A blank is a variable that did not exist then, whatever its condition is now."""
+        """Return the point of an exported trial, exactly as it was.
+
+        A blank is a variable that was inactive then, whatever its condition is now.
+        """
         space = self._draft.space
-        levels = {}
+        values = {}
         for name, domain in space.domains.items():
             with row.reader.place(row.number, Setting(name)):
-                levels[name] = level(name, domain, bare(row.x[name])) if name in row.x else None
-        return space.point(levels)
+                values[name] = (
+                    level(name, domain, cell_value(row.x[name])) if name in row.x else None
+                )
+        return space.point(values)
 
-    def _setting(self, row: Row) -> Any:
+    def _point(self, row: Row) -> Any:
+        """Return the point of a row that names no trial. It may lie outside the search space."""
         space = self._draft.space
         has_columns = all(Setting(name) in row.reader.layout.where for name in space.domains)
-        is_as_made = is_exported_result(row.reader.layout, row.state) and not row.used
-        if is_as_made and has_columns and row.x:
+        is_as_exported = is_exported_result(row.reader.layout, row.state) and not row.used
+        if is_as_exported and has_columns and row.x:
             return self._exported_point(row)
-        levels = {
+        values = {
             name: value for name, value in space.fixed.items() if not space.domains[name].when
         }
         for name, domain in space.domains.items():
@@ -143,31 +174,43 @@ class Merge:
                 if isinstance(cell, Written) and isinstance(domain, Variable):
                     # Rounding may have pushed a result at a bound just outside it.
                     inside = min(max(cell.value, domain.low), domain.high)
-                    levels[name] = inside if agrees(cell, inside) else cell.value
+                    values[name] = inside if agrees(cell, inside) else cell.value
                 elif cell is not None:
-                    levels[name] = bare(cell)
-                levels[name] = level(name, domain, row.used.get(name, levels.get(name)))
-        return self._check(levels, outside=True)
+                    values[name] = cell_value(cell)
+                values[name] = level(name, domain, row.used.get(name, values.get(name)))
+        return self._checked_point(values, outside=True)
 
-    def _used(self, row: Row, trial: TrialRecord) -> Any:
-        """The point that was really used, if it is not the one asked for."""
-        over: dict[str, Level] = {}
-        for name, cell in row.x.items() if trial.state is TrialState.PENDING else ():
-            is_rounded = name in row.shown_rounded and name not in _misses(row, trial.x)
+    def _used_point(self, row: Row, trial: TrialRecord) -> Any:
+        """Return the point that was really used, or None if the row gives no other values.
+
+        Those come from columns such as "T used", or from cells of a pending trial that were
+        overwritten. A cell that only the sheet's display has rounded does not count.
+        """
+        overwritten_values: dict[str, Level] = {}
+        cells = row.x if trial.state is TrialState.PENDING else {}
+        for name, cell in cells.items():
+            is_rounded = name in row.shown_rounded and name not in _differing_variables(
+                row, trial.x
+            )
             if not (is_rounded or name in row.used or agrees(cell, trial.x[name])):
-                over[name] = bare(cell)
-        used = row.used | over
+                overwritten_values[name] = cell_value(cell)
+        used = row.used | overwritten_values
         if not used:
             return None
         with row.reader.place(row.number, Setting(next(iter(used)), used=bool(row.used))):
-            x = self._check(used, trial.x, outside=trial.outside or self._outside)
-        changes = [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in over]
+            x = self._checked_point(used, trial.x, outside=trial.outside or self._outside)
+        changes = [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in overwritten_values]
         if changes:
             self.overwritten[row] = f"trial {trial.id} at {' and '.join(changes)}"
         return x
 
-    def _known(self, row: Row, result: Result, number: int) -> Outcome:
-        """Give a trial the values and the note that it has never had, if the row agrees with it."""
+    def _merge_known(self, row: Row, result: Result, number: int) -> Outcome:
+        """Merge a row whose result a trial has, or once had.
+
+        If the row agrees with the trial as it is now, the trial gains any values and note that it
+        has never had. A row that revises a value, or whose new values would change the trial's
+        status, counts as changed.
+        """
         draft = self._draft
         trial = self._before[number - 1]
         events = self._history.told[number]
@@ -185,26 +228,31 @@ class Merge:
             n: v for n, v in values.items() if all(look_up(n, e.measured) is None for e in events)
         }
         extras = {n: v for n, v in values.items() if n not in row.written and n not in new}
-        fuller = Result(Named({**new, **told}), trial.held, trial.reason)
-        is_open = trial.state is TrialState.UNKNOWN
-        is_revised = not all(
+        combined = Result(Named({**new, **told}), trial.held, trial.reason)
+        is_unknown = trial.state is TrialState.UNKNOWN
+        has_other_details = not all(
             n in new or any(same_details(v, look_up(n, e.measured)) for e in events)
             for n, v in values.items()
         )
-        is_revised |= any(key(look_up(n, told)) not in ("", key(v)) for n, v in extras.items())
-        if is_revised or (
-            not is_open
-            and judge(draft.settings, fuller) != judge(draft.settings, trial)
+        has_other_extras = any(key(look_up(n, told)) not in ("", key(v)) for n, v in extras.items())
+        if has_other_details or has_other_extras:
+            return self._merge_changed(row, result, trial)
+        if (
+            not is_unknown
+            and judge(draft.settings, combined) != judge(draft.settings, trial)
             and trial.state is not TrialState.FAILED
         ):
-            return self._changed(row, result, trial)
+            return self._merge_changed(row, result, trial)
         if new and trial.state is not TrialState.FAILED:
-            draft.correct(number, evolve(fuller, failure=result.failure))
+            draft.correct(number, evolve(combined, failure=result.failure))
         if row.note and (self._replace or not trial.note):
             draft.note(number, row.note)
-        return Outcome(ANSWERED if new and is_open else KNOWN, trial.x, number)
+        return Outcome(ANSWERED if new and is_unknown else KNOWN, trial.x, number)
 
-    def _changed(self, row: Row, result: Result, trial: TrialRecord, x: Any = None) -> Outcome:
+    def _merge_changed(
+        self, row: Row, result: Result, trial: TrialRecord, x: Any = None
+    ) -> Outcome:
+        """Correct a trial from a row that differs, or without `replace` warn and leave it out."""
         self._history.matched.add(trial.id)
         if self._replace:
             with row.reader.place(row.number, row.reader.value_role(row)):
@@ -223,18 +271,19 @@ class Merge:
         return Outcome(CHANGED, x, trial.id)
 
     def _answer(self, row: Row, result: Result, trial: TrialRecord) -> Outcome:
+        """Apply a row to the trial that it is about. It usually tells a pending trial's result."""
         history = self._history
-        used = self._used(row, trial)
-        is_twice = trial.id in history.matched
+        used = self._used_point(row, trial)
+        is_already_matched = trial.id in history.matched
         if row.is_exact and history.still_has(row, result, trial):
             history.matched.add(trial.id)
             if row.note and (self._replace or not trial.note):
                 self._draft.note(trial.id, row.note)
             return Outcome(KNOWN, trial.x, trial.id)
         if history.told[trial.id] and history.has_had(row, result, trial.id):
-            return self._known(row, result, trial.id)
-        if history.told[trial.id] and self._replace and not is_twice:
-            return self._changed(row, result, trial, used)
+            return self._merge_known(row, result, trial.id)
+        if history.told[trial.id] and self._replace and not is_already_matched:
+            return self._merge_changed(row, result, trial, used)
         history.matched.add(trial.id)
         count = len(self._draft.new_events)
         if trial.state is TrialState.PENDING:
@@ -254,7 +303,11 @@ class Merge:
         return Outcome(ANSWERED if len(self._draft.new_events) > count else KNOWN, told.x, told.id)
 
     def _with_saved(self, row: Row, result: Result, trial: TrialRecord) -> Result:
-        """Add a pending trial's saved values. A blank leaves one alone. Another is refused."""
+        """Return a result together with the values already saved for a pending trial.
+
+        A blank cell keeps the saved value. A different value is an error, unless it is to replace
+        it.
+        """
         saved = self._history.measured(trial)
         for name, cell in row.written.items():
             value = look_up(name, saved)
@@ -269,14 +322,17 @@ class Merge:
         kept = {name: each for name, each in saved.items() if not spelling(name, result.measured)}
         return evolve(result, measured=Named({**kept, **result.measured}))
 
-    def _continue(self, row: Row) -> Outcome:
-        """Give a pending trial what a row without a result says of it, as the page's table does."""
+    def _merge_unfinished(self, row: Row) -> Outcome:
+        """Save what a row without a result says about a pending trial, as the page's table does.
+
+        If the row and the saved values together make a result, that answers the trial.
+        """
         draft = self._draft
         if row.so_far is None or row.id is None or row.id > len(self._before):
             return Outcome(BLANK)
         trial = draft.find(row.id)
-        differing = _misses(row, trial.x)
-        is_its_row = not differing or self._is_written_over(row, trial, differing)
+        differing = _differing_variables(row, trial.x)
+        is_its_row = not differing or self._is_overwritten(row, trial, differing)
         if trial.state is not TrialState.PENDING or trial.owner:
             return Outcome(BLANK)
         if not is_its_row:
@@ -286,10 +342,10 @@ class Merge:
         count = len(draft.new_events)
         result = self._with_saved(row, row.so_far, trial)
         is_not_run = row.state == NOT_RUN
-        is_whole = judge(draft.settings, result).state is not TrialState.UNKNOWN
-        if row.written and is_whole and not is_not_run:
+        is_complete = judge(draft.settings, result).state is not TrialState.UNKNOWN
+        if row.written and is_complete and not is_not_run:
             return self._answer(row, result, trial)
-        used = self._used(row, trial)
+        used = self._used_point(row, trial)
         if used or result.measured != self._history.measured(trial):
             draft.measure(trial, result, used)
         if row.note and (self._replace or not trial.note):
@@ -301,7 +357,10 @@ class Merge:
         return Outcome(NOT_RUN if is_not_run else BEGUN, draft.find(trial).x, trial.id)
 
     def _as_asked(self, row: Row, result: Result, trial: TrialRecord) -> Result:
-        """An index or an "ok" may stand for the limits that the trial was handed out with."""
+        """Return a result in which each "ok" refers to the constraint as it was when asked.
+
+        If the constraints have changed since then, an index is ambiguous, and raises ValueError.
+        """
         if trial.asked_under is None:
             return result
         if row.has_index:
@@ -314,22 +373,27 @@ class Merge:
         return Result(result.measured, held)
 
     def _recognize(self, row: Row, result: Result) -> Outcome:
-        """Deal with a row that is some trial's. Any other is to be added."""
+        """Apply a row if it belongs to an existing trial. Otherwise mark it as one to add."""
         trial = self._named_trial(row)
         if trial:
             return self._answer(row, result, trial)
-        x = self._setting(row)
-        number = self._history.holder(row, result, x)
+        x = self._point(row)
+        number = self._history.find_same(row, result, x)
         if number:
-            return self._known(row, result, number)
-        asked = {**x, **{name: bare(cell) for name, cell in row.x.items()}}
+            return self._merge_known(row, result, number)
+        asked = {**x, **{name: cell_value(cell) for name, cell in row.x.items()}}
         pending = self._pending.get(keys(asked))
         if pending and pending.id not in self._history.matched:
             return self._answer(row, result, pending)
         return Outcome(ADDED, x)
 
     def _original(self, row: Row, result: Result, x: Any, versions: set[str]) -> TrialRecord | None:
-        """The trial that a row is a changed version of, as far as can be told."""
+        """Return the trial that a row seems to be a changed version of, or None.
+
+        A trial at the same point counts if `replace` is set, if it shares a value and differs in at
+        most one, or if it came from one of the earlier `versions` of this file. So does a trial
+        from such a version with the same values at another point.
+        """
         history = self._history
 
         def differing(trial: TrialRecord) -> int:
@@ -343,39 +407,56 @@ class Merge:
         moved = history.moved(row, result)
         return next((t for t in moved if history.sources[t.id] in versions - {""}), None)
 
-    def _new(self, row: Row, result: Result, x: Any, versions: set[str]) -> Outcome:
-        if self._replace is not False and (trial := self._original(row, result, x, versions)):
-            return self._changed(row, result, trial, x)
-        if self._replace is None and (others := self._history.at(x)):
-            self.repeats[row] = others[-1].id
+    def _merge_new(self, row: Row, result: Result, x: Any, versions: set[str]) -> Outcome:
+        """Add a row as a new trial, unless it seems to be a changed version of an earlier one."""
+        if self._replace is not False:
+            original = self._original(row, result, x, versions)
+            if original:
+                return self._merge_changed(row, result, original, x)
+        if self._replace is None:
+            others = self._history.at(x)
+            if others:
+                self.repeats[row] = others[-1].id
         space = self._draft.space
-        with row.reader.place(row.number, Setting(next(iter(space.outside(x)), space.free[0]))):
-            if not self._outside and (why := space.breach(x)):
+        # An error is reported at the first variable that is out of range, if there is one.
+        variable = next(iter(space.outside(x)), space.free[0])
+        with row.reader.place(row.number, Setting(variable)):
+            why = None if self._outside else space.breach(x)
+            if why:
                 raise ValueError(f"{why}. {phrase(Phrase.KEEP_OUTSIDE)}")
             trial = self._draft.add_at(x, result, row.note or None)
         return Outcome(ADDED, x, trial.id)
 
-    def _each(
+    def _merge_each(
         self,
         rows: Sequence[Row],
         step: Callable[[Row, Result], Outcome],
         keep_alive: Callable[[], object],
     ) -> None:
+        """Apply `step` to each row that has a result, and record every row's outcome or problem."""
         for count, row in enumerate(rows, 1):
             if count % 1000 == 0:
                 keep_alive()
             try:
-                self.outcomes[row] = step(row, row.result) if row.result else self._continue(row)
+                self.outcomes[row] = (
+                    step(row, row.result) if row.result else self._merge_unfinished(row)
+                )
             except RowError as error:
                 self.problems[row] = error
 
     def apply(self, rows: Sequence[Row], name: str, keep_alive: Callable[[], object]) -> None:
-        """The rows that are known go first: the trials left over may be what the rest once were."""
-        self._each(rows, self._recognize, keep_alive)
+        """Apply the rows of the file `name`, in two passes.
+
+        The first pass matches rows with existing trials. The second adds the rest, and looks among
+        the trials still unmatched for those that they may be changed versions of.
+        """
+        self._merge_each(rows, self._recognize, keep_alive)
         points = (each.x for each in self.outcomes.values() if each.x is not None)
-        known = (each.trial for each in self.outcomes.values() if each.word == KNOWN)
-        versions = self._history.seen_again(name, points, filter(None, known))
+        known = (each.trial for each in self.outcomes.values() if each.word == KNOWN and each.trial)
+        versions = self._history.earlier_versions(name, points, known)
         new = [row for row, outcome in self.outcomes.items() if outcome.word == ADDED]
-        self._each(
-            new, lambda row, told: self._new(row, told, self.outcomes[row].x, versions), keep_alive
+        self._merge_each(
+            new,
+            lambda row, told: self._merge_new(row, told, self.outcomes[row].x, versions),
+            keep_alive,
         )

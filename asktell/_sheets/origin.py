@@ -1,4 +1,7 @@
-"""What an export says of its campaign, so that its rows mean the same in any other."""
+"""Write and read the cell in which an export describes its campaign.
+
+With that description, the export's rows mean the same in any other campaign.
+"""
 
 from __future__ import annotations
 
@@ -29,18 +32,23 @@ from asktell._sheets.reading import Table
 
 
 def _other_units(settings: Settings) -> dict[str, str]:
-    aims = settings.criterion.terms.items()
-    further = {name: each.unit for name, each in aims if name != settings.objective_label}
+    """Return the units of the extra outputs, and of the criterion's terms but the objective."""
+    terms = settings.criterion.terms.items()
+    further = {name: each.unit for name, each in terms if name != settings.objective_label}
     return {**settings.extra_units, **further}
 
 
 def _units(settings: Settings) -> dict[str, str]:
+    """Return the units of all outputs but the objective."""
     return _other_units(settings) | {each.name: each.unit for each in settings.constraints}
 
 
-def _birthmark(trials: Sequence[TrialRecord]) -> str:
-    """Two campaigns may well begin at the same points, but not at the same moment."""
-    return "".join(trial.asked_at.isoformat() for trial in trials[:1])
+def _start_time(trials: Sequence[TrialRecord]) -> str:
+    """Return when the first trial was asked, or "" if there is none.
+
+    This identifies a campaign. Two may well begin at the same points, but not at the same moment.
+    """
+    return trials[0].asked_at.isoformat() if trials else ""
 
 
 def _abscissas(settings: Settings) -> dict[str, str]:
@@ -50,14 +58,14 @@ def _abscissas(settings: Settings) -> dict[str, str]:
 
 
 def describe_campaign(settings: Settings, trials: Sequence[TrialRecord]) -> str:
-    """One cell's worth of JSON."""
+    """Return a campaign's variables, constraints, objective and units as JSON for one cell."""
     about: dict[str, object] = {
         "asktell": 1,
         "variables": {name: each.unit for name, each in Space(settings).domains.items()},
         "constraints": list(map(constraint_data, settings.constraints)),
         "objective": [settings.objective_label, settings.objective_unit],
         "units": _other_units(settings),
-        "began": _birthmark(trials),
+        "began": _start_time(trials),
     }
     abscissas = _abscissas(settings)
     if abscissas:
@@ -77,11 +85,13 @@ def _differs(what: str, there: str, here: str) -> InvalidArgumentError:
 
 def _check_units(theirs: Mapping[str, str], ours: Mapping[str, str]) -> None:
     for name, unit in theirs.items():
-        if unit and (own := look_up(name, ours)) and not same_unit(unit, own):
+        own = look_up(name, ours)
+        if unit and own and not same_unit(unit, own):
             raise _differs(f"{name} in", unit, f"it in {own}")
 
 
 def _check_variables(theirs: Mapping[str, str], columns: Columns) -> None:
+    """Raise an error if an export has a variable that is unknown here, or in another unit."""
     ours = {name: each.unit for name, each in Space(columns.settings).domains.items()}
     if len(theirs) == len(columns.free) == 1 and "x" in (*theirs, *columns.free):
         theirs = dict(zip(columns.free, theirs.values(), strict=True))
@@ -91,7 +101,8 @@ def _check_variables(theirs: Mapping[str, str], columns: Columns) -> None:
     _check_units(theirs, ours)
 
 
-def _check_stages(source: Settings, settings: Settings) -> None:
+def _check_outputs(source: Settings, settings: Settings) -> None:
+    """Raise an error if an export has another objective, or outputs in other units."""
     there = source.objective_label
     here = settings.objective_label
     is_stage = spelling(there, _units(settings)) or spelling(here, _units(source))
@@ -102,16 +113,20 @@ def _check_stages(source: Settings, settings: Settings) -> None:
     for old in source.constraints:
         for new in (each for each in settings.constraints if folded(each.name) == folded(old.name)):
             small, large = sorted((old, new), key=lambda each: abs(each.limit))
+            # With the limits 0.95 and 95%, one campaign has fractions and the other percentages.
             if is_percent(large.unit) and not small.unit and 0 < 20 * small.limit < large.limit:
                 raise _differs("the limit", str(old), f"{new}, on another scale")
 
 
 def _parsed(about: Any, settings: Settings) -> tuple[Settings, dict[str, str]]:
+    """Return the settings with an export's constraints and objective, and its variables' units."""
     label, unit = about["objective"]
-    variables, units = (
-        {checks.label(name, "a name"): str(each) for name, each in about[key].items()}
-        for key in ("variables", "units")
-    )
+
+    def units_under(key: str) -> dict[str, str]:
+        return {checks.label(name, "a name"): str(each) for name, each in about[key].items()}
+
+    variables = units_under("variables")
+    units = units_under("units")
     source = evolve(
         settings,
         constraints=check_constraints([Constraint(**each) for each in about["constraints"]]),
@@ -125,10 +140,14 @@ def _parsed(about: Any, settings: Settings) -> tuple[Settings, dict[str, str]]:
 def source_of(
     table: Table, columns: Columns, trials: Sequence[TrialRecord]
 ) -> tuple[Settings, bool] | None:
-    """If an export says where it is from: the campaign's settings with the stages that it had, and
-    whether it is from another campaign than that of these trials."""
-    places = [k for k, title in enumerate(table.header) if columns.role(title) == ORIGIN]
-    cells = {row[k] for _, row in table.rows for k in places if k < len(row)}
+    """Return what an export says about its campaign, or None if the table says nothing.
+
+    The first item is this campaign's settings with the export's constraints and objective. The
+    second is whether the export is from another campaign than the one with these trials. An export
+    that does not fit this campaign raises an error.
+    """
+    indexes = [k for k, title in enumerate(table.header) if columns.role(title) == ORIGIN]
+    cells = {row[k] for _, row in table.rows for k in indexes if k < len(row)}
     found = [cell for cell in cells if cell.startswith('{"asktell"')]
     if not found:
         return None
@@ -139,15 +158,16 @@ def source_of(
             remedy="Import each on its own.",
         )
     try:
-        source, variables = _parsed(about := json.loads(found[0]), columns.settings)
+        about = json.loads(found[0])
+        source, variables = _parsed(about, columns.settings)
         abscissas = dict(about.get("abscissas", {}))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InvalidArgumentError(
             f"the column {ORIGIN} is damaged.", code=Code.BAD_FILE, remedy="Export the file anew."
         ) from None
     _check_variables(variables, columns)
-    _check_stages(source, columns.settings)
+    _check_outputs(source, columns.settings)
     for name, digest in _abscissas(columns.settings).items():
         if look_up(name, abscissas) not in (None, digest):
             raise _differs(f"the curve {name} on", "some abscissas", "it on others")
-    return source, about.get("began") != _birthmark(trials)
+    return source, about.get("began") != _start_time(trials)

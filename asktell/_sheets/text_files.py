@@ -1,4 +1,4 @@
-"""From a CSV or text file, as people save it, to a sheet."""
+"""Decode a CSV or text file, and split it into the cells of a sheet."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.wording import Phrase, phrase
 from asktell._sheets.cells import MAX_BYTES, Sheet
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,8 +26,14 @@ _CODE_PAGES = (
 
 
 def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
-    """`names` may occur in the text."""
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    """Return a file's text, and detect its encoding if none is given.
+
+    `names` are words that the text may contain. They help to tell one code page from another.
+    """
+    encoding = encoding or next(
+        (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None
+    )
+    # Without a byte order mark, UTF-16 shows by its many zero bytes.
     if not encoding and data[:2000].count(0) > len(data[:2000]) / 5:
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
     try:
@@ -38,9 +44,11 @@ def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
                 f"the file cannot be read as {encoding}: {error}.", code=Code.BAD_FILE
             ) from None
     text = data.decode("utf-8", "surrogateescape")
+    # Matches what "surrogateescape" puts in place of a byte that is not valid UTF-8.
     stray = re.compile("[\udc80-\udcff]")
     if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * len(stray.findall(text)):
-        # Mostly good UTF-8, edited in a code page. A whole file in one is seldom any good as UTF-8.
+        # At least half of the non-ASCII characters are valid, so this is UTF-8 that was edited in a
+        # code page. A file wholly in a code page seldom has valid ones.
         return stray.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
     # Numbers read the same in every code page. The campaign's own names tell the pages apart.
     wanted = [name.casefold() for name in names]
@@ -57,22 +65,30 @@ def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
 
 
 def _with_dittos(lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """A quote that is all of a cell is a ditto mark, and must not open a quotation."""
+    """Yield the lines, with each quote that is a whole cell replaced by the ditto sign.
+
+    The CSV reader would take such a quote for the start of a quoted cell.
+    """
     between = re.escape(delimiter)
     is_open = False
+    # Matches a whole cell that is a ditto mark: " or -"- or - " -.
     alone = re.compile(rf'(?<![^{between}]) ?(- ?)?"( ?-)? ?(?![^{between}\n])')
+    # Matches a whole quoted cell, such as "a, b" or "2"" pipe".
     quoted = re.compile(rf'(?<![^{between}])"[^"{between}](?:[^"]|"")*"(?![^{between}\n])')
     for line in lines:
         count = line.count('"')
+        # Mask the quoted cells with text of the same length, so that positions stay valid.
         rest = quoted.sub(lambda cell: "q" * len(cell[0]), line) if count else line
-        if count and not is_open and len(marks := list(alone.finditer(rest))) == rest.count('"'):
+        marks = list(alone.finditer(rest)) if count and not is_open else None
+        if marks is not None and len(marks) == rest.count('"'):
             for mark in reversed(marks):
                 line = f"{line[: mark.start()]}\u3003{line[mark.end() :]}"
             yield line
         else:
-            # An inch mark in the middle of a cell opens nothing.
-            is_bare = count == 1 and not (is_open or re.search(rf'(^|{between}) *"', line))
-            is_open ^= bool(count % 2) and not is_bare
+            # A single quote that does not start a cell, as in 2" pipe, opens nothing.
+            is_inch = count == 1 and not (is_open or re.search(rf'(^|{between}) *"', line))
+            if count % 2 == 1 and not is_inch:
+                is_open = not is_open
             yield line
 
 
@@ -94,17 +110,19 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def readings(text: str) -> Iterator[Sheet]:
-    """The text, split in each way that it might be meant."""
+    """Yield the text as a sheet for each possible delimiter. The space comes last."""
     for delimiter in ",;\t| ":
         yield Sheet(_split(text.rstrip("\x1a\0"), delimiter), delimiter=delimiter)
 
 
 def check_row(number: int, cells: Sequence[str], header: Sequence[str], delimiter: str) -> None:
-    """Refuse a row that cannot have been split as it was meant."""
+    """Raise an error for a row that cannot have been split as its author meant."""
     # A quote left open swallows the rows below it, and they would be lost in silence.
     for cell in cells:
-        is_row = "\n" in cell and re.search(rf"\n[\d.,+-]+{re.escape(delimiter)}.*\d", cell)
-        if is_row and "asked_at" not in header:
+        # Matches a further line that starts as a row of numbers does, such as "2,3,1".
+        has_row = "\n" in cell and re.search(rf"\n[\d.,+-]+{re.escape(delimiter)}.*\d", cell)
+        # An export is quoted correctly, and its notes may contain anything.
+        if has_row and "asked_at" not in header:
             raise InvalidArgumentError(
                 f"row {number} has a quote that is not closed.", code=Code.BAD_FILE
             )

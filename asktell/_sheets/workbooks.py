@@ -1,4 +1,4 @@
-"""From .xlsx, .xls and .ods to sheets, with each cell as its user sees it.
+"""Read .xlsx, .xls and .ods workbooks as sheets of text, with each cell as its user sees it.
 
 openpyxl, xlrd and odfdo do the reading. Unlike calamine, they tell a percentage from a fraction.
 """
@@ -22,14 +22,18 @@ from asktell._campaign.text.numbers import Exact
 from asktell._campaign.text.units import is_unit
 from asktell._sheets.cells import MAX_COLUMNS, MAX_LINES, MAX_UNPACKED_BYTES, Sheet, Uncalculated
 
-_ZIP = b"PK\x03\x04"
-_OLD = b"\xd0\xcf\x11\xe0"
-_SUMS_UP = re.compile(r"(?i)(AVERAGE|SUM|STDEV|MEDIAN|MIN|MAX|COUNT|SUBTOTAL)[\w.]*\(")
-_DOWN_A_COLUMN = re.compile(r"(?<![!A-Z$])\$?([A-Z]{1,3})\$?\d+:\$?\1\$?(\d+)")
+# The first bytes of an .xlsx or .ods file, and those of an .xls file.
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# Matches the call of a function that summarizes cells, such as "AVERAGE(" or "STDEV.S(".
+_SUMMARY_FUNCTION = re.compile(r"(?i)(AVERAGE|SUM|STDEV|MEDIAN|MIN|MAX|COUNT|SUBTOTAL)[\w.]*\(")
+# Matches a range within one column of the same sheet, such as "D3:D9" or "$D$3:$D$9". The groups
+# are the column and the last row.
+_COLUMN_RANGE = re.compile(r"(?<![!A-Z$])\$?([A-Z]{1,3})\$?\d+:\$?\1\$?(\d+)")
 
 
 class _Merged(NamedTuple):
-    """Rows and columns count from 0, and the last are included."""
+    """A range of merged cells. Rows and columns count from 0, and both ends are included."""
 
     top: int
     left: int
@@ -38,30 +42,36 @@ class _Merged(NamedTuple):
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD))
+    return data.startswith((_ZIP_SIGNATURE, _XLS_SIGNATURE))
 
 
 @lru_cache(maxsize=256)
-def _shown_with(form: str) -> tuple[bool, str]:
-    """Whether a number format shows a hundred times the value, and any unit that it adds."""
-    first = re.sub(r"\[[^]]*\]|[_*].", "", form).partition(";")[0]
+def _percent_and_unit(number_format: str) -> tuple[bool, str]:
+    """Return whether a number format shows a percentage, and any unit that it appends."""
+    # Drop colours such as [Red] and padding such as _), and keep the part for positive numbers.
+    first = re.sub(r"\[[^]]*\]|[_*].", "", number_format).partition(";")[0]
+    # Matches literal text, such as "°F" in quotes or the escaped \g.
     literal = re.compile(r'"([^"]*)"|\\(.)')
     unit = "".join(quoted + escaped for quoted, escaped in literal.findall(first)).strip()
-    return "%" in literal.sub("", first), unit * is_unit(unit)
+    return "%" in literal.sub("", first), unit if is_unit(unit) else ""
 
 
-def _text(value: object, form: str | None = None) -> str:
+def _text(value: object, number_format: str | None = None) -> str:
+    """Return a cell as text. A number keeps its digits, and gets its format's % or unit."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
-    is_percent, unit = _shown_with(form or "")
+    is_percent, unit = _percent_and_unit(number_format or "")
     if is_percent:
-        # A spreadsheet's 57.8 / 100 is not quite 0.578.
+        # A spreadsheet's 57.8 / 100 is not quite 0.578, so round to 15 digits before scaling.
         return Exact(f"{Decimal(f'{value:.15g}').scaleb(2):f}%")
     return Exact(f"{exact(value)} {unit}".strip())
 
 
 def _unmerged(lines: Iterable[list[str]], merged: Iterable[_Merged]) -> Iterator[list[str]]:
-    """A merged cell's value counts in each of its rows. Its words count in each column too."""
+    """Yield the lines, with each merged cell's value repeated in all of its rows.
+
+    Text is also repeated in all of its columns, but a number is not.
+    """
     starting = defaultdict[int, list[_Merged]](list)
     active = list[tuple[_Merged, str]]()
     for each in merged:
@@ -69,9 +79,14 @@ def _unmerged(lines: Iterable[list[str]], merged: Iterable[_Merged]) -> Iterator
     for row, line in enumerate(lines):
         active = [(each, text) for each, text in active if each.bottom >= row]
         active += [(each, line[each.left]) for each in starting[row] if each.left < len(line)]
-        # A row that is only the lower part of another is no repeat of it.
-        for each, text in active * any(line):
-            right = each.left if re.match(r"[-+.]?\d", text) else min(each.right, MAX_COLUMNS)
+        # A row with no cell of its own is only the lower part of another, and stays empty.
+        if not any(line):
+            yield line
+            continue
+        for each, text in active:
+            # Matches the start of a number, such as "45", "-3" or ".5".
+            is_number = re.match(r"[-+.]?\d", text)
+            right = each.left if is_number else min(each.right, MAX_COLUMNS)
             line += [""] * (right + 1 - len(line))
             line[each.left : right + 1] = [text] * (right + 1 - each.left)
         yield line
@@ -80,6 +95,13 @@ def _unmerged(lines: Iterable[list[str]], merged: Iterable[_Merged]) -> Iterator
 def _xlsx_lines(
     stored: Any, written: Any, summaries: set[int], *, is_stale: bool
 ) -> Iterator[list[str]]:
+    """Yield the lines of an .xlsx sheet, and add the numbers of its summary rows to `summaries`.
+
+    Args:
+        stored: The sheet with the values last calculated for its formulas.
+        written: The same sheet with the formulas themselves.
+        is_stale: Whether the workbook asks to be recalculated when it is opened.
+    """
     for view in (stored, written):
         # Some programs record a sheet's size wrongly, which would hide rows.
         view.reset_dimensions()
@@ -93,14 +115,15 @@ def _xlsx_lines(
             formula = str(getattr(source.value, "text", "") or source.value)
             value = cells[position]
             results.append(value.value)
-            # XlsxWriter stores 0 for each formula, and asks for all of them to be calculated.
-            if (
-                value.value in (None, 0)
-                if is_stale
-                else value.value is None and '""' not in formula
-            ):
+            if is_stale:
+                # XlsxWriter stores 0 for each formula, and asks for all to be calculated.
+                is_uncalculated = value.value in (None, 0)
+            else:
+                # A formula that contains "" may rightly give an empty cell.
+                is_uncalculated = value.value is None and '""' not in formula
+            if is_uncalculated:
                 line[position] = Uncalculated(formula)
-            span = _SUMS_UP.search(formula) and _DOWN_A_COLUMN.search(formula)
+            span = _SUMMARY_FUNCTION.search(formula) and _COLUMN_RANGE.search(formula)
             if span and span[1] == source.column_letter and int(span[2]) < number:
                 summaries.add(number)
         yield line
@@ -116,9 +139,11 @@ def _xlsx(data: bytes) -> Iterator[Sheet]:
     reader: Any = ExcelReader(io.BytesIO(data), read_only=True, data_only=True)
     reader.read()
     written = load_workbook(io.BytesIO(data), read_only=True)
-    # In its quick mode openpyxl shows neither of these, and the other would fill in every merge.
-    about = reader.archive.read(reader.parser.workbook_part_name)
-    is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', about))
+    # In read-only mode, openpyxl shows neither the flag fullCalcOnLoad="1" nor merged ranges such
+    # as mergeCell ref="A1:B2", so both are read from the XML. Its normal mode would create every
+    # cell of a merged range, however large.
+    workbook_xml = reader.archive.read(reader.parser.workbook_part_name)
+    is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', workbook_xml))
     parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
     for stored in reader.wb.worksheets:
         spans = re.findall(rb'mergeCell ref="(\w+:\w+)"', reader.archive.read(parts[stored.title]))
@@ -139,9 +164,9 @@ def _xls(data: bytes) -> Iterator[Sheet]:
             return f"day {exact(cell.value)}"
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code.get(cell.value, "#ERROR"))
-        form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
-        return _text(value, form and form.format_str)
+        return _text(value, number_format and number_format.format_str)
 
     for sheet in book.sheets():
         # xlrd cannot tell a formula from a number.
@@ -154,42 +179,51 @@ def _xls(data: bytes) -> Iterator[Sheet]:
                 f"sheet {sheet.name!r} has a 0 in row {some(zeros)}. In .xls that may be a formula "
                 "with no value. If so, save the workbook as .xlsx."
             )
-        merged = [_Merged(a, c, b - 1, d - 1) for a, b, c, d in sheet.merged_cells]
+        merged = [
+            _Merged(top, left, row_stop - 1, column_stop - 1)
+            for top, row_stop, left, column_stop in sheet.merged_cells
+        ]
         yield Sheet(
             _unmerged((list(map(text, row)) for row in sheet.get_rows()), merged), sheet.name
         )
 
 
 def _ods_text(cell: Any) -> str:
-    about = cell.attributes
-    kind = about.get("office:value-type")
-    formula = about.get("table:formula")
+    attributes = cell.attributes
+    kind = attributes.get("office:value-type")
+    formula = attributes.get("table:formula")
     shown = "\n".join(each.inner_text for each in cell.children if each.tag == "text:p")
     if formula and not shown and '""' not in formula:
         return Uncalculated(formula.removeprefix("of:"))
     if kind not in ("float", "percentage", "currency"):
-        return str(about.get("office:boolean-value", shown))
+        return str(attributes.get("office:boolean-value", shown))
+    # Drop the number as it is shown, such as "-1,5E3" in "-1,5E3 bar", to leave the unit.
     unit = re.sub(r"^[^\d]*[\d.,\s]+([eE][-+]?\d+)?", "", shown)
-    return _text(float(about["office:value"]), "0%" if kind == "percentage" else f'0"{unit}"')
+    return _text(float(attributes["office:value"]), "0%" if kind == "percentage" else f'0"{unit}"')
 
 
 def _ods_sheet(table: Any) -> Sheet:
+    """Return an .ods table as a sheet.
+
+    The format stores a run of equal rows or cells once, with a count. Empty runs may be huge, so
+    they are expanded only when something follows them.
+    """
     lines: list[list[str]] = []
     merged = []
-    gap = 0
+    empty_rows = 0
     for row in table.get_elements(".//table:table-row"):
         line = list[str]()
         column = 0
-        top = len(lines) + gap
+        top = len(lines) + empty_rows
         for cell in row.children:
             count = int(cell.attributes.get("table:number-columns-repeated", 1))
-            down, across = (
-                int(cell.attributes.get(f"table:number-{way}-spanned", 1)) - 1
-                for way in ("rows", "columns")
-            )
-            merged += [_Merged(top, column, top + down, column + across)] * bool(down or across)
+            down = int(cell.attributes.get("table:number-rows-spanned", 1)) - 1
+            across = int(cell.attributes.get("table:number-columns-spanned", 1)) - 1
+            if down or across:
+                merged.append(_Merged(top, column, top + down, column + across))
             # One cell past the limit is enough to show that there is more.
-            if len(line) <= MAX_COLUMNS and (text := _ods_text(cell)):
+            text = _ods_text(cell) if len(line) <= MAX_COLUMNS else ""
+            if text:
                 line += [""] * (min(column, MAX_COLUMNS) - len(line))
                 line += [text] * min(count, MAX_COLUMNS + 1 - len(line))
             column += count
@@ -198,8 +232,11 @@ def _ods_sheet(table: Any) -> Sheet:
             raise InvalidArgumentError(
                 f"a sheet has more than {MAX_LINES:,} rows.", code=Code.TOO_LARGE
             )
-        lines += [[]] * gap + [line] * count if line else []
-        gap = 0 if line else gap + count
+        if line:
+            lines += [[]] * empty_rows + [line] * count
+            empty_rows = 0
+        else:
+            empty_rows += count
     return Sheet(_unmerged(map(list, lines), merged), table.name or "")
 
 
@@ -210,7 +247,7 @@ def _ods(data: bytes) -> Iterator[Sheet]:
 
 
 def _sheets(data: bytes) -> Iterator[Sheet]:
-    if data.startswith(_OLD):
+    if data.startswith(_XLS_SIGNATURE):
         return _xls(data)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -223,7 +260,7 @@ def _sheets(data: bytes) -> Iterator[Sheet]:
 
 @contextmanager
 def opened(data: bytes) -> Iterator[Iterator[Sheet]]:
-    """A workbook's sheets, to be read within the block."""
+    """Open a workbook and give its sheets, which must be read within the block."""
     with needs_extra("xlsx", "Reading a workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")
         try:

@@ -1,4 +1,4 @@
-"""A lab's campaign, and its sheets."""
+"""A lab's campaign, and helpers that import sheets into it."""
 
 from pathlib import Path
 
@@ -25,13 +25,14 @@ def lab(storage="c.db", **changes):
 
 
 def call(*arguments, status=0):
-    """All that a command prints. It runs in this process, which is much quicker."""
+    """Run a command and return all that it prints. It runs in this process, for speed."""
     result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result.output
 
 
 def load(data, *options, status=0, name="in"):
+    """Write a file, import it into c.db, and return all that the command prints."""
     Path(name).write_bytes(data.encode() if isinstance(data, str) else data)
     return call("import", "c.db", name, *options, status=status)
 

@@ -1,4 +1,4 @@
-"""Sheets as labs keep them."""
+"""Importing labs' own sheets: titles, units, skipped rows, and rows that have changed."""
 
 import pytest
 
@@ -7,7 +7,9 @@ from tests.sheets.support import HEADER, call, lab, load, values
 from tests.support import ROOT
 
 SHEETS = ROOT / "tests" / "data" / "sheets"
-ONE, TWO = [(45, 57.8)], [(45, 57.8), (50, 60)]
+ONE = [(45, 57.8)]
+TWO = [(45, 57.8), (50, 60)]
+# For each file: the points and values that it gives, and some text that the import must print.
 SAMPLES = {
     "percent.xlsx": ([(45, 57.8), (58, 81.9)], ""),
     "sheet2other.xlsx": ([(45, 57.8), (58, 82)], "'Temp' is read as temperature"),
@@ -32,7 +34,7 @@ def opt():
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_the_samples(opt, name):
+def test_each_sample_file_is_imported_once(opt, name):
     expected, said = SAMPLES[name]
     assert said in call("import", "c.db", SHEETS / name)
     assert "0 added" in call("import", "c.db", SHEETS / name)
@@ -45,7 +47,8 @@ def test_the_samples(opt, name):
 )
 def test_the_samples_that_cannot_be_read(opt, name, words):
     said = call("import", "c.db", SHEETS / name, status=1)
-    assert all(word in said for word in words) and opt.trials == []
+    assert all(word in said for word in words)
+    assert opt.trials == []
 
 
 @pytest.mark.parametrize(
@@ -88,19 +91,21 @@ def test_what_could_be_misread_is_refused(opt, text, message):
     assert opt.trials == []
 
 
-def test_the_columns_that_it_suggests_do_the_job(opt):
+def test_the_suggested_column_mappings_work(opt):
     text = "Run 7\nOfen (°C);Druck;Reinheit;Ausbeute (%);Wer\n45;2,7;97,5;57,8;Max\n"
     said = load(text, status=1)
     assert 'Found:  "Ofen (°C)", "Druck"' in said
     assert "Wanted: temperature (°C), pressure, purity, yield (%)" in said
-    assert '--column "Ofen (°C)=temperature"' in said and '"Ausbeute (%)=yield"' in said
+    assert '--column "Ofen (°C)=temperature"' in said
+    assert '"Ausbeute (%)=yield"' in said
     names = ["Ofen=temperature", "druck=pressure", "Reinheit=purity", "Ausbeute=yield", "Wer=note"]
     options = [f"--column={name}" for name in names]
     assert "in K here" in load(text.replace("°C", "K"), *options, status=1)
     assert "no column has" in load(text, *options, "--column=Wo=note", status=1)
     assert "cannot be mapped" in load(text, "--column=Wer=who", status=1)
     load(text, *options)
-    assert values(opt) == ONE and opt.best.note == "Max"
+    assert values(opt) == ONE
+    assert opt.best.note == "Max"
 
 
 @pytest.mark.parametrize(
@@ -150,13 +155,15 @@ def test_all_that_is_left_out_is_named(opt):
     ]:
         assert words in said
     assert values(opt) == [*TWO, (65, 6), (70, None)]
-    assert opt.trials[0].measured["Time (min)"] == 30 and opt.trials[1].note == "cloudy; redo?"
+    assert opt.trials[0].measured["Time (min)"] == 30
+    assert opt.trials[1].note == "cloudy; redo?"
     assert (opt.trials[3].reason, opt.trials[3].note) == ("no power", "no power")
 
 
 def test_failures_that_are_marked_in_other_ways(opt):
     said = load(f"{HEADER},Status,Check\n45,6,,,Fail,fine\n50,2,97,0,,FAIL\n")
-    assert '--column "Check=state"' in said and opt.trials[0].measured == {"pressure": 6}
+    assert '--column "Check=state"' in said
+    assert opt.trials[0].measured == {"pressure": 6}
 
 
 def test_data_beyond_column_500(opt):
@@ -220,17 +227,20 @@ def test_the_preview_shows_rows_as_understood(opt):
 )
 def test_a_changed_row_is_named_and_replace_corrects_it(opt, old, new):
     load(f"{HEADER}\n{old}\n50,3,98,60\n")
-    before, text = values(opt), f"{HEADER}\n{new}\n50,3,98,60\n"
-    assert "--replace" in load(text, name="v2") and values(opt) == before
+    before = values(opt)
+    text = f"{HEADER}\n{new}\n50,3,98,60\n"
+    assert "--replace" in load(text, name="v2")
+    assert values(opt) == before
     assert "1 corrected" in load(text, "--replace", name="v2")
     assert "2 already there" in load(text)
     assert values(opt) == TWO
 
 
-def test_a_change_is_told_from_a_repeat():
+def test_a_change_is_distinguished_from_a_repeat():
     opt = lab(constraints=[])
     load("x,yield\n45,578\n", name="monday")
-    assert "--replace" in load("x,yield\n45,57.8\n", name="monday") and len(opt.trials) == 1
+    assert "--replace" in load("x,yield\n45,57.8\n", name="monday")
+    assert len(opt.trials) == 1
     load("x,yield\n45,57.8\n", "--replace", name="monday")
     assert "Warning" not in load("x,yield\n45,57.8\n45,58\n", name="monday")
     assert "repeats of earlier trials" in load("x,yield\n45,59\n", name="tuesday")
@@ -250,5 +260,6 @@ def test_a_column_or_a_note_added_later_is_taken_in(opt):
     load(f"{HEADER}\n45,2.7,97.5,57.8\n")
     load(f"{HEADER},minutes,note\n45,2.7,97.5,57.8,30,dry\n")
     said = load(f"{HEADER},minutes\n45,2.7,97.5,57.8,31\n")
-    assert "--replace" in said and "--repeat" not in said
+    assert "--replace" in said
+    assert "--repeat" not in said
     assert [(t.measured["minutes"], t.note) for t in opt.trials] == [(30, "dry")]

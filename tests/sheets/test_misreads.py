@@ -1,4 +1,4 @@
-"""Sheets as labs keep them. Each is read rightly, or refused with a question."""
+"""Sheets that could be misread. Each is read correctly, or refused with a question."""
 
 import pytest
 
@@ -19,13 +19,15 @@ def opt():
 
 
 def sheet(titles, *rows, mark=","):
+    """Return a CSV file with these titles and rows of results, each at a point of its own."""
     lines = (f"{60 + k},1,THF,".replace(",", mark) + row for k, row in enumerate(rows))
     return "\n".join(["T,Loading,Solvent,".replace(",", mark) + titles, *lines])
 
 
 def told(trial):
+    """Return a trial's value, followed by any standard deviation, replicates or bound."""
     parts = (each.get("Yield") for each in (trial.sd, trial.replicates, trial.bounds))
-    return trial.value, *filter(None, parts)
+    return trial.value, *(part for part in parts if part)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +54,7 @@ def told(trial):
         ("Yield", "≥95", (95, ">=")),
     ],
 )
-def test_what_is_read(opt, titles, row, expected):
+def test_means_error_bars_replicates_and_bounds_are_read(opt, titles, row, expected):
     load(sheet(titles, row))
     assert told(opt.trials[0]) == expected
     assert "1 already there" in load(sheet(titles, row))
@@ -84,9 +86,11 @@ def test_decimal_commas_with_error_bars(opt):
         ("Yield", "1.5-100", "not a number", "--column"),
     ],
 )
-def test_what_is_asked(opt, titles, row, question, never):
+def test_an_ambiguous_sheet_is_refused_with_a_question(opt, titles, row, question, never):
     said = load(sheet(titles, row), status=1)
-    assert question in said and never not in said and not opt.trials
+    assert question in said
+    assert never not in said
+    assert not opt.trials
 
 
 def test_a_question_can_be_answered(opt):
@@ -104,7 +108,8 @@ def test_a_question_can_be_answered(opt):
 
 def test_a_new_error_bar_on_an_old_row_is_a_change(opt):
     load(sheet("Yield", "41"))
-    assert "has changed" in load(sheet("Yield,Yield SD", "41,2")) and not opt.trials[0].sd
+    assert "has changed" in load(sheet("Yield,Yield SD", "41,2"))
+    assert not opt.trials[0].sd
     load(sheet("Yield,Yield SD", "41,2"), "--replace")
     assert list(map(told, opt.trials)) == [(41, 2)]
 
@@ -113,7 +118,7 @@ def test_a_new_error_bar_on_an_old_row_is_a_change(opt):
     ("cells", "used"),
     [(("1", "2"), (1, 2)), (("0.58", "2.13"), (0.5812, 2.1345)), (("3", "2.1"), (3, 2.1))],
 )
-def test_a_setting_written_over_the_one_asked_is_recorded(opt, cells, used):
+def test_a_value_written_over_the_one_asked_is_recorded(opt, cells, used):
     opt.enqueue({"T": 50, "Loading": 0.5812, "Solvent": "THF"})
     opt.enqueue({"T": 90, "Loading": 2.1345, "Solvent": "DMF"})
     asked = opt.ask_batch(2)

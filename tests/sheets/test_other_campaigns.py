@@ -9,6 +9,7 @@ from tests.sheets.support import call, lab, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 LIMITS = ["pressure <= 5 bar", "purity >= 95%"]
+# The header, and the end of a row, of an export that does not describe its campaign.
 OLD = "id,x,{},state,reason,asked_at,finished_at\n"
 TAIL = ",complete,,2026-01-01T10:00:00+00:00,2026-01-01T11:00:00+00:00\n"
 
@@ -31,11 +32,12 @@ def _exported(options, by_name):
 
 
 def exported(options="", *, by_name=True):
+    """Return a copy of a campaign and its export. With `by_name`, it has extra outputs too."""
     source, data = _exported(options, by_name)
     return source.copy(), data
 
 
-def standings(opt):
+def statuses(opt):
     return [(t.x, t.state, t.index, t.value, t.note) for t in opt.trials]
 
 
@@ -58,7 +60,7 @@ def test_it_is_judged_as_reconfiguring_would(constraints, options, by_name):
     load(data)
     assert "0 answered, 0 added" in load(data)
     source.reconfigure(constraints=constraints)
-    assert standings(opt) == standings(source)
+    assert statuses(opt) == statuses(source)
     for old, new in zip(source.trials, opt.trials, strict=True):
         assert old.measured.items() <= new.measured.items()
 
@@ -75,13 +77,16 @@ def test_it_is_judged_as_reconfiguring_would(constraints, options, by_name):
     ],
 )
 def test_other_quantities_are_refused(changes, words):
-    opt, (_, data) = lab(**changes), exported()
+    opt = lab(**changes)
+    _, data = exported()
     said = load(data, status=1)
-    assert all(word in said for word in words) and opt.trials == []
+    assert all(word in said for word in words)
+    assert opt.trials == []
 
 
 def test_another_campaigns_trial_at_the_same_point_is_no_correction():
-    source, opt = lab("source.db"), lab()
+    source = lab("source.db")
+    opt = lab()
     for each, value in ((source, 50), (opt, 60)):
         each.ask()
         each.tell("yield", value)
@@ -91,23 +96,26 @@ def test_another_campaigns_trial_at_the_same_point_is_no_correction():
 
 def test_stages_that_are_named_as_an_exports_own_columns():
     constraints = ["campaign <= 1", "note <= 1", "status <= 1"]
-    source, opt = lab("source.db", constraints=constraints), lab(constraints=constraints)
+    source = lab("source.db", constraints=constraints)
+    opt = lab(constraints=constraints)
     source.add(30, {"campaign": 0, "note": 1, "status": 2}, note="odd")
     load(call("export", "source.db"))
-    assert standings(opt) == standings(source)
+    assert statuses(opt) == statuses(source)
 
 
 def test_what_an_export_says_can_be_ignored():
-    opt, (source, data) = lab(constraints=LIMITS, objective_label="conversion"), exported()
+    opt = lab(constraints=LIMITS, objective_label="conversion")
+    source, data = exported()
     load(data, "--column=campaign=")
-    assert standings(opt) == standings(source)
+    assert statuses(opt) == statuses(source)
 
 
-def test_a_released_export_is_read_as_far_as_it_tells():
+def test_an_export_of_a_released_version_is_read_without_a_description():
     opt = lab(constraints=["purity >= 95", "pressure <= 6", "colour <= 3"])
     by_stage = OLD.format("pressure,purity,objective") + f"1,30,ok,93,{TAIL}2,35,5.5,,{TAIL}"
     said = load(by_stage + f"3,40,ok,ok,70{TAIL}")
-    assert "does not say which limits" in said and "cannot be judged" in said
+    assert "does not say which limits" in said
+    assert "cannot be judged" in said
     assert [(t.state, t.index) for t in opt.trials] == [("complete", 1), *[("unknown", None)] * 2]
     assert "satisfies it" in load(OLD.format("index,value") + f"1,50,3,2{TAIL}", status=1)
     assert "does not say which limits" in load(OLD.format("index,value") + f"1,50,3,70{TAIL}")

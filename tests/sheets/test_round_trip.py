@@ -1,4 +1,7 @@
-"""An export changes nothing in its own campaign, and gives a twin every result as it was."""
+"""Importing an export changes nothing in its own campaign, and reproduces it in a twin.
+
+Each history below adds trials to a campaign, and returns the settings to change afterwards.
+"""
 
 import math
 from pathlib import Path
@@ -75,7 +78,8 @@ def test_nothing_is_lost_or_changed(history, options):
     changes = history(opt)
     for each in (opt, twin):
         each.reconfigure(**changes)
-    events, file = opt.history, options.split()[1]
+    events = opt.history
+    file = options.split()[1]
     asktell("export", "own.db", *options.split())
     assert "Warning" not in asktell("import", "own.db", file).stderr
     assert opt.history == events

@@ -39,7 +39,8 @@ def results(opt):
 
 
 def workbook(*sheets):
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    data = io.BytesIO()
     for rows in sheets:
         sheet = book.create_sheet()
         for row in rows:
@@ -108,12 +109,13 @@ def test_the_decimal_mark_can_be_named(opt):
 def test_size_limits(opt):
     assert "20 MB" in load(b"0" * (20 * 2**20 + 1), status=1)
     assert "100,000 rows" in load(CLEAN + "1,3,1\n" * 100_000, status=1)
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a", bytes(101 * 2**20))
     assert "unpacks" in load(packed.getvalue(), status=1)
 
 
-def test_the_round_trip_with_rounded_settings(opt):
+def test_the_round_trip_with_rounded_points(opt):
     opt.reconfigure(method="alt-plus")
     asked = opt.ask_batch(4)
     rows = list(csv.DictReader(io.StringIO(asktell("export", "c.db", "--pending").stdout)))
@@ -187,7 +189,7 @@ def test_an_index_for_a_trial_asked_under_other_limits_is_refused(opt):
 
 @pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 @pytest.mark.parametrize("options", ["-o a.csv", "-o a.csv --by-stage", "-o a.xlsx"])
-def test_each_standing_survives_the_round_trip(options):
+def test_each_status_survives_the_round_trip(options):
     constraints = ["sealed", "2 < value <= 8 bar"]
     source = ALTOptimizer((0, 9), constraints=["sealed", "value <= 9"], storage="source.db")
     source.add(1, "objective", 4)

@@ -20,7 +20,9 @@ def opt():
 
 
 def xlsx(fill, **sheets):
-    with xlsxwriter.Workbook(data := io.BytesIO()) as book:
+    """Return a workbook with these sheets. `fill(book, sheet)` may add to the last of them."""
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows):
@@ -45,8 +47,10 @@ def test_xlsx_with_merged_cells_and_percentages(opt):
         sheet.write_row("A6", [45, 2.7, 97.5])
 
     said = load(xlsx(fill, a=[[], [None, *TITLES[1:]], [None, 2.7], [None, 2.7, 97]]))
-    assert values(opt) == MERGED and opt.trials[0].measured["purity"] == 97.5
-    assert "row 5: it holds no numbers" in said and "row 6: it sums up" in said
+    assert values(opt) == MERGED
+    assert opt.trials[0].measured["purity"] == 97.5
+    assert "row 5: it holds no numbers" in said
+    assert "row 6: it sums up" in said
 
 
 def test_a_unit_in_a_number_format(opt):
@@ -63,7 +67,8 @@ def test_the_zero_that_xlsxwriter_stores_for_a_formula_is_no_value(opt, row):
 
 def test_a_calculated_zero_is_a_value(opt):
     source = zipfile.ZipFile(io.BytesIO(xlsx(nothing, a=[TITLES, [45, "=1-1", 97, 50]])))
-    with zipfile.ZipFile(saved := io.BytesIO(), "w") as target:
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as target:
         for name in source.namelist():
             target.writestr(name, source.read(name).replace(b' fullCalcOnLoad="1"', b""))
     load(saved.getvalue())
@@ -71,14 +76,16 @@ def test_a_calculated_zero_is_a_value(opt):
 
 
 def test_sheets_are_read_or_named(opt):
-    one, two = [TITLES, [45, 2, 97, 57.8]], [TITLES, [45, 2, 97, 60]]
+    one = [TITLES, [45, 2, 97, 57.8]]
+    two = [TITLES, [45, 2, 97, 60]]
     other = [["Oven", *TITLES[1:]], [58, 3, 98, 82]]
     data = xlsx(nothing, Monday=one, Tuesday=two, Friday=other, Empty=[])
     assert "several sheets" in load(data, status=1)
     assert "leaves out 'Friday'" in load(data, "--sheet=Monday", "--sheet=Tuesday")
     assert values(opt) == MERGED
     said = load(xlsx(nothing, Monday=one, Friday=other))
-    assert "sheet 'Friday' is skipped" in said and '--column "Oven=temperature"' in said
+    assert "sheet 'Friday' is skipped" in said
+    assert '--column "Oven=temperature"' in said
 
 
 def test_a_huge_merge_costs_nothing(opt):
@@ -86,12 +93,14 @@ def test_a_huge_merge_costs_nothing(opt):
     book.active.append(TITLES)
     book.active.append([45, 2, 97, 50])
     book.active.merged_cells.add("F1:XFD1048576")
-    book.save(data := io.BytesIO())
+    data = io.BytesIO()
+    book.save(data)
     assert "1 added" in load(data.getvalue())
 
 
 def test_xls(opt):
-    sheet = (book := xlwt.Workbook()).add_sheet("a")
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a")
     for column, title in enumerate(TITLES):
         sheet.write(0, column, title)
     sheet.write_merge(1, 2, 0, 0, 45)
@@ -100,12 +109,15 @@ def test_xls(opt):
         sheet.write(row, 2, 97.5)
         sheet.write(row, 3, share, xlwt.easyxf(num_format_str="0%"))
     sheet.write(2, 4, 0)
-    book.save(data := io.BytesIO())
+    data = io.BytesIO()
+    book.save(data)
     assert "a 0 in row 3" in load(data.getvalue())
-    assert values(opt) == MERGED and opt.best.measured["pressure"] == 2.125
+    assert values(opt) == MERGED
+    assert opt.best.measured["pressure"] == 2.125
 
 
 def ods(*rows):
+    """Return an .ods file with a header, these rows of XML, and a huge empty range below."""
     spaces = "".join(
         f' xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
         for name in ("office", "table", "text")
@@ -114,7 +126,8 @@ def ods(*rows):
     body = "".join(f"<table:table-row>{row}</table:table-row>" for row in (titles, *rows))
     rest = '<table:table-row table:number-rows-repeated="1048000"><table:table-cell '
     rest += 'table:number-columns-repeated="16384"/></table:table-row>'
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr(
             "content.xml",
@@ -137,7 +150,8 @@ def test_ods(opt):
     formula = '<table:table-cell table:formula="of:=1+1"/>'
     assert "has not been calculated" in load(ods(first + formula), status=1)
     load(ods(first + cell(0.578, "58 %", "percentage"), second + cell(0.6, "60 %", "percentage")))
-    assert values(opt) == MERGED and opt.best.measured["pressure"] == 2.125
+    assert values(opt) == MERGED
+    assert opt.best.measured["pressure"] == 2.125
 
 
 @pytest.mark.parametrize("data", [b"\xd0\xcf\x11\xe0junk", ods("<broken")], ids=["xls", "ods"])
