@@ -1,4 +1,4 @@
-"""Which of a file's tables is meant, and which of its rows."""
+"""Choose the table of a file that holds an output, and the rows of it that count."""
 
 from __future__ import annotations
 
@@ -22,9 +22,11 @@ class Selection:
     Attributes:
         column: The column that the table must have. None leaves it to a guess.
         name, unit: Those of the output.
-        after: Only the next table after a line that this matches counts, and of those the last.
-        where: Only the rows count that have these values in these columns.
-        is_declared: Whether the last of several tables with the title counts. A guess asks.
+        after: A pattern for a marker line. Only a table that follows such a line counts, and of
+            several such tables the last.
+        where: Only the rows that have these values in these columns count.
+        is_declared: Whether the user has declared the output. If several tables have its title, the
+            last one then counts. Otherwise that is an error, which asks the user to choose.
     """
 
     column: Column | None
@@ -36,7 +38,7 @@ class Selection:
 
 
 class Collector(Protocol):
-    """Takes the chosen rows of one table."""
+    """An object that receives the chosen rows of one table."""
 
     def add(self, row: Row) -> None: ...
 
@@ -45,6 +47,7 @@ C = TypeVar("C", bound=Collector)
 
 
 def _is_titled(table: Table, selection: Selection) -> bool:
+    """Return whether a table has a column with the wanted title, or else the output's name."""
     if isinstance(selection.column, int):
         return False
     if selection.is_declared:
@@ -52,9 +55,10 @@ def _is_titled(table: Table, selection: Selection) -> bool:
     return bool(titled_as(table, selection.column or selection.name, selection.unit))
 
 
-def _could_serve(table: Table, selection: Selection) -> bool:
+def _is_candidate(table: Table, selection: Selection) -> bool:
+    """Return whether a table has the wanted column, and follows any marker line that is wanted."""
     if isinstance(selection.column, str):
-        # The title passes over any other numbers between the marked line and the table.
+        # The title identifies the table, so other numbers may lie between the marker line and it.
         return _is_titled(table, selection) and bool(table.marks or not selection.after)
     if selection.after and not table.is_marked:
         return False
@@ -62,7 +66,7 @@ def _could_serve(table: Table, selection: Selection) -> bool:
 
 
 def _is_preamble(earlier: Table, later: Table) -> bool:
-    """Return whether some numbers above a table are only remarks, such as the count of its rows."""
+    """Return whether the earlier table is only a preamble to the later, such as its row count."""
     if not is_number(earlier.first[0]) and is_number(later.first[0]):
         return True
     return earlier.row_count == 1 and len(earlier.first) != len(later.first) and not earlier.flaw
@@ -86,7 +90,10 @@ def _several(first: Table, second: Table) -> InvalidArgumentError:
 
 
 def _replaces(chosen: Table, table: Table, selection: Selection) -> bool:
-    """Return whether a later table that could serve is meant in place of an earlier one."""
+    """Return whether a later candidate table replaces the one chosen so far.
+
+    Raises an error if either of them could be meant.
+    """
     is_titled = _is_titled(table, selection)
     if selection.after:
         return table.is_marked or table.marks > chosen.marks
@@ -97,11 +104,9 @@ def _replaces(chosen: Table, table: Table, selection: Selection) -> bool:
             return is_titled
     elif _is_preamble(chosen, table):
         return True
-    raise (
-        InvalidArgumentError(f"{chosen.flaw}.", code=Code.BAD_FILE)
-        if chosen.flaw
-        else _several(chosen, table)
-    )
+    if chosen.flaw:
+        raise InvalidArgumentError(f"{chosen.flaw}.", code=Code.BAD_FILE)
+    raise _several(chosen, table)
 
 
 def _nothing_found(widest: Table | None, selection: Selection) -> InvalidArgumentError:
@@ -116,9 +121,13 @@ def _nothing_found(widest: Table | None, selection: Selection) -> InvalidArgumen
 def collect(
     rows: Iterable[Row], selection: Selection, collector: Callable[[Table], C]
 ) -> tuple[Table, C]:
-    """Return the table that is meant, and a collector that has been given its chosen rows."""
+    """Return the table that is meant, and a collector that has received its chosen rows.
+
+    The rows are read only once. `collector` is called anew for each table that becomes the choice.
+    """
     chosen: tuple[Table, C] | None = None
     current = None
+    # The table to describe in an error, if none has the column.
     widest = None
     conditions: list[tuple[int, str | float]] = []
     count = 0
@@ -130,7 +139,7 @@ def collect(
                 rank = bool(table.titles), table.width
                 if widest is None or rank >= (bool(widest.titles), widest.width):
                     widest = table
-            if _could_serve(table, selection) and (
+            if _is_candidate(table, selection) and (
                 chosen is None or _replaces(chosen[0], table, selection)
             ):
                 conditions = [(position(table, c), v) for c, v in selection.where.items()]
@@ -138,7 +147,9 @@ def collect(
                 count = 0
         if chosen and table is chosen[0]:
             cells = row.cells
-            if not conditions or all(cells[k:] and _equals(cells[k], v) for k, v in conditions):
+            if not conditions or all(
+                k < len(cells) and _equals(cells[k], v) for k, v in conditions
+            ):
                 chosen[1].add(row)
                 count += 1
     if chosen is None:

@@ -1,4 +1,4 @@
-"""Which column a title or a number names, and which a guess may take where none is named."""
+"""Find a table's column by its title or number, or guess it where none is named."""
 
 from __future__ import annotations
 
@@ -30,10 +30,12 @@ Column: TypeAlias = str | int
 # In place of a column, this says that there is none.
 NONE = "none"
 
+# Matches the title of a column that numbers the rows: "", "index", "No." or "Unnamed: 0".
 _ROW_NUMBER = re.compile(r"(?i)|index|id|row|point|n[or]\.?|unnamed: 0")
+# Matches a usual title for abscissas: "t", "x [mm]", "Days" or "flow-time".
 _ABSCISSA = re.compile(r"(?i)(?:[tx]|date|days?|hours?|years?|(?:.*[ _-])?time)(?: ?[(\[/].*)?")
 _MOST_LISTED = 30
-# A guess looks at so many rows to see which columns hold numbers.
+# A guess inspects this many rows to see which columns hold numbers.
 _ROWS_SEEN = 100
 
 
@@ -46,39 +48,48 @@ class Naming(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The columns that are read, counted from 0."""
+    """The indexes, from 0, of the columns of a curve's values, abscissas and sd."""
 
     values: int
     at: int | None = None
     sd: int | None = None
 
 
-def name_and_unit(title: str, siblings: Sequence[str] = (), own: str = "") -> tuple[str, str]:
-    """Split a title such as "T (K)" or "T/K". In "CL/CD" and "Cd(f)", nothing is a unit.
+def name_and_unit(
+    title: str, siblings: Sequence[str] = (), expected_unit: str = ""
+) -> tuple[str, str]:
+    """Split a title such as "T (K)" or "T/K" into its name and its unit, which may be "".
+
+    In "CL/CD" and "Cd(f)", nothing is a unit.
 
     Args:
-        siblings: The table's other titles. One of those is no unit.
-        own: The unit that is expected.
+        siblings: The table's other titles. Text after a slash is no unit if it is one of these.
+        expected_unit: The output's own unit, which is recognized even if it is not a known one.
     """
+    # Matches text in brackets, such as " (K)" or "[m/s]".
     for found in re.finditer(r" ?[(\[]([^()\[\]]*)[)\]]", title):
-        unit = unit_in(found[1], own)
+        unit = unit_in(found[1], expected_unit)
         if unit and found.start():
             rest = title[found.end() :].strip()
             return (title if rest else title[: found.start()]), unit
     name, slash, unit = (each.strip() for each in title.partition("/"))
+    # In "x/c", c is a length such as a wing's chord, and not a unit.
     is_symbol = is_unit(unit) and unit != "c" and plain(unit) not in map(plain, siblings)
-    if name and slash and (is_symbol or (own and same_unit(unit, own))):
+    if name and slash and (is_symbol or (expected_unit and same_unit(unit, expected_unit))):
         return name, unit
     return title, ""
 
 
-def unit_of(table: Table, column: int, own: str = "") -> str:
-    return name_and_unit(table.title(column), table.titles, own)[1]
+def unit_of(table: Table, column: int, expected_unit: str = "") -> str:
+    return name_and_unit(table.title(column), table.titles, expected_unit)[1]
 
 
-def _titled(table: Table, title: str, own: str) -> list[int]:
-    """Return the columns that have a title as a whole, or else before their unit."""
-    names = [name_and_unit(each, table.titles, own)[0] for each in table.titles]
+def _columns_titled(table: Table, title: str, expected_unit: str) -> list[int]:
+    """Return the indexes of the columns with a title, either whole or without their unit.
+
+    An exact match is preferred to one that ignores case and spacing.
+    """
+    names = [name_and_unit(each, table.titles, expected_unit)[0] for each in table.titles]
     for written in (table.titles, names):
         for key in (str.strip, plain):
             found = [k for k, each in enumerate(written) if key(each) == key(title)]
@@ -87,13 +98,14 @@ def _titled(table: Table, title: str, own: str) -> list[int]:
     return []
 
 
-def has_column(table: Table, column: Column, own: str = "") -> bool:
+def has_column(table: Table, column: Column, expected_unit: str = "") -> bool:
     if isinstance(column, int):
         return column <= table.width
-    return bool(_titled(table, column, own))
+    return bool(_columns_titled(table, column, expected_unit))
 
 
 def listed(table: Table) -> str:
+    """Return a table's titles for a message, or its number of columns if it has no titles."""
     titles = ", ".join(map(repr, table.titles[:_MOST_LISTED]))
     return titles or f"{table.width} columns with no titles"
 
@@ -107,13 +119,13 @@ def missing_column(column: Column, table: Table) -> InvalidArgumentError:
     )
 
 
-def position(table: Table, column: Column, own: str = "") -> int:
-    """Return the place of a column that is named, from 0."""
-    if not has_column(table, column, own):
+def position(table: Table, column: Column, expected_unit: str = "") -> int:
+    """Return the index, from 0, of the column with a title or number. It must be unique."""
+    if not has_column(table, column, expected_unit):
         raise missing_column(column, table)
     if isinstance(column, int):
         return column - 1
-    first, *others = _titled(table, column, own)
+    first, *others = _columns_titled(table, column, expected_unit)
     if others:
         raise InvalidArgumentError(
             f"columns {first + 1} and {others[0] + 1} are both titled {column!r}.",
@@ -123,34 +135,35 @@ def position(table: Table, column: Column, own: str = "") -> int:
     return first
 
 
-def guessed_unit(table: Table, column: int, own: str = "") -> str:
+def guessed_unit(table: Table, column: int, expected_unit: str = "") -> str:
     """Return a title's unit, also where it is written as in "time_s" or "T in K"."""
-    unit = unit_of(table, column, own)
+    unit = unit_of(table, column, expected_unit)
     title = table.title(column)
     if unit or "/" in title:
         return unit
-    found = (beside(way) for way in splits(title))
+    found = (beside(split) for split in splits(title))
     return next((each.unit for each in found if each and each.unit), "")
 
 
 def _is_named(title: str, name: str, statistic: Statistic) -> bool:
-    ways = (way for way in splits(title) if plain(way.name) == plain(name))
-    return any(
-        way.statistic is statistic and (more := beside(way)) and not more.other for way in ways
-    )
+    """Return whether a title is this statistic of a name, with nothing else but a unit."""
+    title_splits = (split for split in splits(title) if plain(split.name) == plain(name))
+    additions = (beside(split) for split in title_splits if split.statistic is statistic)
+    return any(each and not each.other for each in additions)
 
 
-def titled_as(table: Table, name: str, own: str = "") -> list[int]:
-    """Return the columns that a guess may take for a name: with it, and at most a unit."""
+def titled_as(table: Table, name: str, expected_unit: str = "") -> list[int]:
+    """Return the columns whose titles are a name with at most a unit, as in "T (K)" or "T_K"."""
     loosely = [
         k
         for k, title in enumerate(table.titles)
         if "/" not in title and "(" not in title and _is_named(title, name, Statistic.VALUE)
     ]
-    return _titled(table, name, own) or loosely
+    return _columns_titled(table, name, expected_unit) or loosely
 
 
 def _numbers(rows: Sequence[Sequence[str]], column: int) -> list[float]:
+    """Return a column as numbers, or an empty list if any cell is not a number."""
     try:
         return [float(row[column].replace(",", ".")) for row in rows]
     except (ValueError, IndexError):
@@ -163,19 +176,26 @@ def _is_monotonic(numbers: Sequence[float]) -> bool:
 
 
 def _rivals(table: Table, rows: Sequence[Sequence[str]], others: Sequence[int]) -> list[int]:
-    """Return the columns that could be the abscissas as well as the first of some."""
+    """Return those of `others` that could be the abscissas just as well as the first of them.
+
+    There are none if the first has a usual title for abscissas, or holds times. Otherwise a rival
+    is a column with such a title or with times. If the first only counts the rows or is not
+    monotonic, any monotonic column is a rival too.
+    """
     first, *rest = others
     if _ABSCISSA.fullmatch(table.title(first)) or is_time(table.first[first]):
         return []
     numbers = _numbers(rows, first)
-    is_whole = all(row[first].isdecimal() for row in rows if row[first:])
+    is_whole = all(row[first].isdecimal() for row in rows if first < len(row))
     counts_rows = is_whole and all(b - a == 1 for a, b in pairwise(numbers))
     is_doubtful = counts_rows or not _is_monotonic(numbers)
     rivals = []
     for column in rest:
-        own = _numbers(rows, column)
+        column_numbers = _numbers(rows, column)
         is_titled_so = _ABSCISSA.fullmatch(table.title(column)) or is_time(rows[0][column:][0])
-        if own != numbers and (is_titled_so or (is_doubtful and _is_monotonic(own))):
+        if column_numbers != numbers and (
+            is_titled_so or (is_doubtful and _is_monotonic(column_numbers))
+        ):
             rivals.append(column)
     return rivals
 
@@ -183,10 +203,11 @@ def _rivals(table: Table, rows: Sequence[Sequence[str]], others: Sequence[int]) 
 def _guessed_abscissa(
     table: Table, rows: Sequence[Sequence[str]], values: int, others: list[int], name: str
 ) -> int | None:
+    """Return the column of abscissas among `others`, or None. Raises an error if it is unclear."""
     if len(others) > 1 and table.titles and _ROW_NUMBER.fullmatch(table.title(others[0])):
         del others[0]
     if len(others) < 2:
-        return next(iter(others), None)
+        return others[0] if others else None
     others = [k for k in others if k < len(table.first)] or others[:1]
     doubtful = others[1:] if others[0] > values else _rivals(table, rows, others)
     if doubtful:
@@ -199,19 +220,22 @@ def _guessed_abscissa(
     return others[0]
 
 
-def _guessed_values(table: Table, numeric: Sequence[int], name: str, own: str) -> int:
-    found = titled_as(table, name, own)
+def _guessed_values(table: Table, numeric: Sequence[int], name: str, expected_unit: str) -> int:
+    """Return the column of a curve's values, or raise an error if it is unclear.
+
+    That is the column with the curve's name, or else the last of one or two columns of numbers.
+    """
+    found = titled_as(table, name, expected_unit)
     others = list(numeric)
     if len(others) > 2 and table.titles and _ROW_NUMBER.fullmatch(table.title(others[0])):
         del others[0]
-    # A lone column of numbers left of an empty titled one holds the abscissas.
+    # A single column of numbers holds the abscissas if an empty, titled column follows it.
     is_plain = len(others) == 2 or (len(others) == 1 and others[0] + 1 >= len(table.titles))
-    if (
-        not found
-        and is_plain
-        and not is_not_the_value(re.sub(r"[(\[].*", "", table.title(others[-1])))
-    ):
-        found = others[-1:]
+    if not found and is_plain:
+        # Drop everything from the first bracket, so that "t (min)" is not taken for a minimum.
+        title = re.sub(r"[(\[].*", "", table.title(others[-1]))
+        if not is_not_the_value(title):
+            found = [others[-1]]
     if len(found) != 1:
         raise InvalidArgumentError(
             f"which column is {name}? It has {listed(table)}.",
@@ -221,24 +245,35 @@ def _guessed_values(table: Table, numeric: Sequence[int], name: str, own: str) -
     return found[0]
 
 
-def _named(table: Table, column: Column | None) -> int | None:
-    is_none = column is None or (column == NONE and not has_column(table, column))
-    return None if column is None or is_none else position(table, column)
+def _optional_position(table: Table, column: Column | None) -> int | None:
+    """Return the index of a named column, or None if none is named or the name is `NONE`."""
+    if column is None or (column == NONE and not has_column(table, column)):
+        return None
+    return position(table, column)
 
 
-def declared_columns(table: Table, naming: Naming, own: str) -> Columns:
-    """Return just the columns that are named."""
+def _is_empty(rows: Sequence[Sequence[str]], column: int) -> bool:
+    return all(is_blank(row[column]) for row in rows if column < len(row))
+
+
+def declared_columns(table: Table, naming: Naming, expected_unit: str) -> Columns:
+    """Return only the columns that are named, with no guess at the others."""
     assert naming.values is not None
-    values = position(table, naming.values, own)
-    return Columns(values, _named(table, naming.at), _named(table, naming.sd))
+    values = position(table, naming.values, expected_unit)
+    return Columns(
+        values, _optional_position(table, naming.at), _optional_position(table, naming.sd)
+    )
 
 
 def guessed_columns(
-    table: Table, rows: Sequence[Sequence[str]], naming: Naming, name: str, own: str
+    table: Table, rows: Sequence[Sequence[str]], naming: Naming, name: str, expected_unit: str
 ) -> Columns:
-    """Return the columns that are named, and a guess at the others. Where it is in doubt, ask."""
-    at = _named(table, naming.at)
-    sd = _named(table, naming.sd)
+    """Return the columns that are named, and a guess at the others.
+
+    Where a guess would be doubtful, raise an error that asks the user to name the column.
+    """
+    at = _optional_position(table, naming.at)
+    sd = _optional_position(table, naming.sd)
     numeric = sorted({k for row in rows[:_ROWS_SEEN] for k, c in enumerate(row) if is_number(c)})
     title = naming.values if isinstance(naming.values, str) else name
     if naming.sd is None:
@@ -255,17 +290,17 @@ def guessed_columns(
                 code=Code.AMBIGUOUS,
                 remedy=phrase(Phrase.NAME_SD),
             )
-        sd = next(iter(found), None)
+        sd = found[0] if found else None
     others = [k for k in numeric if k not in (sd, at)]
     if naming.values is None:
-        values = _guessed_values(table, others, name, own)
-    elif isinstance(naming.values, str) and len(titled_as(table, title, own)) == 1:
-        (values,) = titled_as(table, title, own)
+        values = _guessed_values(table, others, name, expected_unit)
+    elif isinstance(naming.values, str) and len(titled_as(table, title, expected_unit)) == 1:
+        (values,) = titled_as(table, title, expected_unit)
     else:
-        values = position(table, naming.values, own)
-    if all(is_blank("".join(row[values : values + 1])) for row in rows):
+        values = position(table, naming.values, expected_unit)
+    if _is_empty(rows, values):
         raise InvalidArgumentError(f"{table.column_words(values)} is empty.", code=Code.MISSING)
-    is_sd_blank = sd is not None and all(is_blank("".join(row[sd : sd + 1])) for row in rows)
+    is_sd_blank = sd is not None and _is_empty(rows, sd)
     if naming.sd is None and (sd == values or is_sd_blank):
         sd = None
     if naming.at is None:
@@ -274,7 +309,7 @@ def guessed_columns(
 
 
 def columns_words(table: Table, columns: Columns, *, has_sd: bool) -> str:
-    """Say which columns were taken for what, and which were ignored."""
+    """Return a message on which columns were taken for what, and which were ignored."""
     parts = [f"the values are {table.column_words(columns.values)}"]
     if columns.at is None:
         parts.append("there are no abscissas")

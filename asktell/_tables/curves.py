@@ -39,6 +39,7 @@ from asktell._tables.numbers import scaled
 from asktell._tables.tables import Row, Table, rows_of_sheet, rows_of_text
 from asktell._tables.times import is_time, times_as_numbers
 
+# Matches the start of an option, such as ",at=" in "voltage,at=time". The group is its key.
 _KEYS = re.compile(r"(?:^|[,:])\s*(at|sd|after)\s*=")
 _NO_NAMES = Naming()
 
@@ -63,7 +64,7 @@ class CurveSource:
 
 
 class Reading(NamedTuple):
-    """A curve's columns and their units. `words` say which columns those were."""
+    """A curve as read from a table, with its units. `words` says which columns were used."""
 
     values: list[float]
     unit: str
@@ -74,6 +75,7 @@ class Reading(NamedTuple):
 
 
 def compiled(pattern: object, what: str) -> re.Pattern[str]:
+    """Return a user's regular expression, compiled. `what` names it in an error."""
     try:
         if not isinstance(pattern, str):
             raise re.error("it must be text")
@@ -83,13 +85,21 @@ def compiled(pattern: object, what: str) -> re.Pattern[str]:
 
 
 def _column(text: str | None) -> Column | None:
-    if text and text.isdecimal() and not int(text):
+    """Return a column that a user has typed: its number, its title, or None if it is empty."""
+    if not text:
+        return None
+    if not text.isdecimal():
+        return text
+    if int(text) == 0:
         raise InvalidArgumentError("columns are counted from 1.", code=Code.OUT_OF_RANGE)
-    return int(text) if text and text.isdecimal() else text or None
+    return int(text)
 
 
 def typed_source(text: str) -> CurveSource:
-    """Read "voltage", "3" or "voltage,at=time,sd=4,after=step 2"."""
+    """Return the source in a text such as "voltage", "3" or "voltage,at=time,after=step 2".
+
+    The column of the values comes first. The options at=, sd= and after= may follow.
+    """
     first, *rest = (each.strip() for each in _KEYS.split(text))
     given = dict(zip(rest[::2], rest[1::2], strict=True))
     naming = Naming(_column(first), _column(given.get("at")), _column(given.get("sd")))
@@ -98,17 +108,22 @@ def typed_source(text: str) -> CurveSource:
 
 
 def file_and_column(text: str) -> tuple[str, str]:
-    """Split FILE:COLUMN, where more may follow the column. A drive's letter is no file."""
+    """Split FILE:COLUMN into the file and the rest, which may include options such as at=.
+
+    The colon of a drive, as in C:/data.csv, does not split.
+    """
     keys = _KEYS.search(text)
     head = text[: keys.start()] if keys and keys.start() else text
     rest = text[len(head) :]
     path, _, column = head.rpartition(":")
-    if len(path) > 1 and not re.search(r"^[/\\]", column):
+    if len(path) > 1 and not column.startswith(("/", "\\")):
         return path, column + rest
     return head, rest
 
 
 class _AllRows(list[Row]):
+    """A collector that keeps the rows themselves."""
+
     def add(self, row: Row) -> None:
         # One row too many is kept, to show that there are too many.
         if len(self) <= MAX_POINTS:
@@ -127,18 +142,20 @@ class _Reader:
             self._numbers = NumberReader.of_file(cells, table.delimiter, None)
 
     def cells(self, column: int) -> list[str]:
-        return [row.cells[column] if row.cells[column:] else "" for row in self._rows]
+        return [row.cells[column] if column < len(row.cells) else "" for row in self._rows]
 
     def numbers(self, column: int, quantity: Quantity, unit: str) -> list[float]:
-        """Return a column whose title has `unit`."""
+        """Return a column as numbers, with NaN for a blank. `unit` is the one in its title."""
         cells = self.cells(column)
-        values = Values(quantity, unit, cells, self._numbers, False, True)
+        values = Values(
+            quantity, unit, cells, self._numbers, as_fractions=False, brackets_negate=True
+        )
         found = []
         for row, cell in zip(self._rows, cells, strict=True):
             try:
                 found.append(math.nan if is_blank(cell) else values.number(cell).value)
             except ValueError as error:
-                # The remedies of an import do not serve for a curve's file.
+                # Leave out the remedy, which names options that only an import has.
                 why = error.problem if isinstance(error, AskTellError) else str(error)
                 raise InvalidArgumentError(
                     f"row {row.line}, column {column + 1}: {why.rstrip('.')}.", code=Code.BAD_FILE
@@ -146,6 +163,7 @@ class _Reader:
         return found
 
     def abscissas(self, column: int, unit: str) -> tuple[list[float], str]:
+        """Return a column of abscissas and their unit. Dates and times become numbers."""
         cells = self.cells(column)
         if not is_time(next((cell for cell in cells if not is_blank(cell)), "")):
             return self.numbers(column, Quantity("at"), unit), unit
@@ -157,7 +175,7 @@ class _Reader:
             ) from None
 
     def require_beside(self, values: list[float], column: int | None, what: str) -> None:
-        """Refuse a row that has a value, and lacks what this column should hold."""
+        """Raise an error if a row has a value, but nothing in this column. `what` names it."""
         if column is None:
             return
         for row, value, cell in zip(self._rows, values, self.cells(column), strict=True):
@@ -170,6 +188,7 @@ class _Reader:
         return "%" in self._table.title(column) or any("%" in each for each in self.cells(column))
 
     def percentages(self, column: int) -> list[str]:
+        """Return a column of relative standard deviations as texts such as "2.5%"."""
         if "%" not in self._table.title(column):
             for row, cell in zip(self._rows, self.cells(column), strict=True):
                 if not is_blank(cell) and "%" not in cell:
@@ -181,7 +200,10 @@ class _Reader:
         return [f"{each!r}%" for each in self.numbers(column, Quantity("sd", "%"), "")]
 
     def sd(self, columns: Columns, quantity: Quantity) -> list[float] | list[str]:
-        """Return the sd of values in the quantity's unit. Percentages are relative."""
+        """Return the standard deviations of the values, in the quantity's unit.
+
+        Percentages are relative to the values, unless the values are percentages too.
+        """
         assert columns.sd is not None
         is_in_percent = quantity.is_percent or self.has_percent(columns.values)
         if self.has_percent(columns.sd) and not is_in_percent:
@@ -196,10 +218,15 @@ class _Reader:
 
 
 def _with_decimal_commas(table: Table, rows: list[Row]) -> list[Row]:
-    """Return rows such as "1,5" as one number each, if their single title says so."""
+    """Return the rows, with a pair of cells such as "1,5" joined if it is one number.
+
+    It is one number if the table has a single title, and the table is then changed to match. With
+    no title, the cells are two numbers if the first column increases. Otherwise an error asks.
+    """
     pairs = [",".join(row.cells) for row in rows]
     if table.delimiter != "," or len(table.titles) > 1 or max(len(r.cells) for r in rows) != 2:
         return rows
+    # Matches "1,5", "-2" or an empty row.
     if not all(re.fullmatch(r"-?\d+(,\d+)?|", each) for each in pairs):
         return rows
     if table.lone_title:
@@ -224,7 +251,12 @@ def _scaled(numbers: list[float], factor: float | None) -> list[float]:
 def read_curve(
     rows: Iterable[Row], quantity: Quantity, source: CurveSource, *, is_printed: bool, has_sd: bool
 ) -> Reading:
-    """Return the curve among some tables' rows. Its sd is read only if it `has_sd`."""
+    """Return the curve in the rows of a file's tables.
+
+    Args:
+        is_printed: Whether a program wrote the file, so that its numbers have decimal points.
+        has_sd: Whether standard deviations are read too, as for data to match.
+    """
     selection = Selection(
         column=source.naming.values,
         name=quantity.name,
@@ -264,8 +296,12 @@ def read_curve(
     reader = _Reader(table, kept, is_printed=is_printed)
     unit_in_title = unit_of if source.is_declared else guessed_unit
     written = unit_in_title(table, columns.values, quantity.unit)
-    unit = quantity.unit or written if source.scale is None else quantity.unit
-    in_file = Quantity(quantity.name, unit if source.scale is None else written)
+    if source.scale is None:
+        unit = quantity.unit or written
+        in_file = Quantity(quantity.name, unit)
+    else:
+        unit = quantity.unit
+        in_file = Quantity(quantity.name, written)
     values = _scaled(reader.numbers(columns.values, in_file, written), source.scale)
     reader.require_beside(values, columns.at, "the abscissa")
     reader.require_beside(values, columns.sd if has_sd else None, "the sd")
@@ -282,7 +318,7 @@ def read_curve(
 
 
 def as_result(reading: Reading, name: str, data: Match | None) -> CurveValue:
-    """Return a simulated curve, if its abscissas are in the unit that those of its data have."""
+    """Return a reading as a simulated curve. Its abscissas must be in the unit of the data's."""
     units = reading.at_unit, data.at_unit if data else ""
     if all(units) and not same_unit(*units):
         raise InvalidArgumentError(
@@ -297,6 +333,8 @@ def as_result(reading: Reading, name: str, data: Match | None) -> CurveValue:
 
 def _on_one_line(text: str) -> str:
     """Return the text without the line breaks inside quoted cells."""
+    # Matches a whole quoted cell of up to 500 characters, such as a title with its unit on a second
+    # line.
     quoted = r'(?<![^,;\t\r\n])"[^"]{0,500}"(?![^,;\t\r\n])'
     return re.sub(quoted, lambda cell: " ".join(cell[0].split()), text)
 
@@ -304,7 +342,10 @@ def _on_one_line(text: str) -> str:
 def rows_of_file(
     data: bytes, name: str, after: re.Pattern[str] | None, *, is_printed: bool = False
 ) -> Iterator[Row]:
-    """Yield the rows of a text file or a workbook, as people save them. `name` may occur in it."""
+    """Yield the rows of the tables in a text file or a workbook.
+
+    `name` is a word that the file may contain, which helps to detect its encoding.
+    """
     if len(data) > MAX_BYTES:
         raise InvalidArgumentError(
             f"it is larger than the limit of {MAX_BYTES >> 20} MB.", code=Code.TOO_LARGE
@@ -319,7 +360,7 @@ def rows_of_file(
 
 
 def match_in(data: bytes, quantity: Quantity, source: CurveSource) -> tuple[Match, str]:
-    """Return the data to match in a file, and which columns those were."""
+    """Return the data to match in a file, and a message on which columns were used."""
     rows = rows_of_file(data, quantity.name, source.after)
     found = read_curve(rows, quantity, source, is_printed=False, has_sd=True)
     match = Match(found.values, sd=found.sd, at=found.at, unit=found.unit, at_unit=found.at_unit)
@@ -338,6 +379,7 @@ def opened(path: str | Path) -> Iterator[bytes]:
 
 
 def _typed(text: str) -> tuple[str, CurveSource]:
+    """Return the path and the source in FILE or FILE:COLUMN. An existing file is never split."""
     path, column = (text, "") if os.path.isfile(text) else file_and_column(text)  # noqa: PTH113
     return path, typed_source(column)
 

@@ -14,23 +14,33 @@ from asktell._campaign.text.numbers import NumberReader
 from asktell._sheets.cells import clean, is_blank
 from asktell._tables.times import is_time
 
-# A space stands for any run of white space. The earlier of two that serve equally well is taken.
+# The space stands for any run of white space. Of two that split equally well, the earlier wins.
 DELIMITERS = ",;\t| "
 # A longer line is read in pieces, none of which is a row.
 LONGEST_LINE = 2**20
 
+# Matches the start of a number, such as "-3", ".5", "(1" or "'2", and a whole "nan" or "inf".
 _STARTS_A_NUMBER = re.compile(r"(?i)['=\"(]*[-+\u2212]?(?:[.,]?\d|nan$|inf(?:inity)?$)")
-# A spreadsheet's #DIV/0! is no comment.
+# Matches the mark that starts a comment: #, !, %, @, & or //. A spreadsheet's error, such as #N/A
+# or #DIV/0!, is not a comment.
 _COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?](?:$|[\s,;|]))|[!%@&]|//")
+# Matches a horizontal rule, such as "-----" or "|:--|--:|".
 _RULE = re.compile(r"[-=_+*|:\s]*")
+# Matches the space between a date and its time, as in "2021-03-01 18:00", with the text beside it.
 _DATE_THEN_TIME = re.compile(r"(\d[-./]\d{1,4}) +(\d\d?:\d\d)")
+# Matches a terminal's escape sequence, such as "\x1b[1;31m" for bold red.
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
+# Matches "(K)" or "[m/s]".
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
-_TITLE = r'"[^"]*"|[^\s"]+'
+# Matches one cell between spaces: a quoted one such as "Time Step", or a single word.
+_SPACED_CELL = r'"[^"]*"|[^\s"]+'
 
 
 def text_lines(stream: IO[bytes]) -> Iterator[str]:
-    """Yield the lines that a program has written, whatever their ends. The stream stays open."""
+    """Yield the lines of a program's output, without their ends and without colour codes.
+
+    The text is UTF-8, or UTF-16 if it has that byte order mark. The stream stays open.
+    """
     start = stream.tell()
     stream.seek(0)
     mark = stream.read(2)
@@ -57,11 +67,12 @@ def is_comment(line: str) -> bool:
 
 
 def is_rule(line: str) -> bool:
-    """Return whether a line is blank, or only draws a line."""
+    """Return whether a line is blank, or is only a horizontal rule such as "-----"."""
     return bool(_RULE.fullmatch(line))
 
 
 def is_unit(cell: str) -> bool:
+    """Return whether a cell could stand in a row of units: it is a unit, or blank."""
     return is_blank(cell) or bool(unit_in(cell.strip("()[] ")))
 
 
@@ -73,12 +84,13 @@ def split(line: str, delimiter: str) -> list[str]:
     """Return a row's cells. Between spaces, each component of a vector in parentheses is a cell."""
     if delimiter == " ":
         if "(" in line:
+            # Blank out the parentheses and commas of vectors such as "(1, 2, 3)" or "(1,2,3)".
             line = re.sub(r"[()]|,(?=\s)|,(?=[^()]*\))", " ", line)
         if ":" in line:
             line = _DATE_THEN_TIME.sub(r"\1T\2", line)
-        return (
-            [each.strip('"') for each in re.findall(_TITLE, line)] if '"' in line else line.split()
-        )
+        if '"' in line:
+            return [each.strip('"') for each in re.findall(_SPACED_CELL, line)]
+        return line.split()
     if delimiter == "|":
         line = line.strip().strip("|")
     cells = line.split(delimiter)
@@ -91,15 +103,19 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _reads_cleanly(cell: str) -> bool:
+    """Return whether a cell is one number with at most a unit, or is a date or a time."""
     try:
         return is_time(cell) or is_unit(NumberReader(".", in_cell=True).read(cell).unit)
     except ValueError:
-        # Fortran drops the letter of an exponent of three digits.
+        # Fortran drops the letter of an exponent of three digits, as in "1.234-105".
         return bool(re.fullmatch(r"[-+]?\d*\.\d+[-+]\d{3}", cell))
 
 
 def best_split(line: str) -> tuple[str, list[str]]:
-    """Return the delimiter that leaves the most clean numbers in a line, and the cells."""
+    """Return the best delimiter for a line, and the cells that it gives.
+
+    A split in which all numbers read cleanly is preferred, and then the one with the most numbers.
+    """
 
     def score(found: tuple[str, list[str]]) -> tuple[bool, int, int]:
         delimiter, cells = found
@@ -120,7 +136,7 @@ def _between_spaces(text: str) -> Iterator[list[str]]:
     """Yield the ways to split titles that may themselves hold spaces, the plainest first."""
     if text.startswith('("') and text.endswith('")'):
         text = text[1:-1]
-    words = [each.strip('"') for each in re.findall(_TITLE, text)]
+    words = [each.strip('"') for each in re.findall(_SPACED_CELL, text)]
     with_units: list[str] = []
     for word in words:
         if with_units and _IN_BRACKETS.fullmatch(word):
@@ -132,7 +148,9 @@ def _between_spaces(text: str) -> Iterator[list[str]]:
     yield with_units
     if all(_IN_BRACKETS.fullmatch(each) or is_unit(each) for each in words):
         yield words
+    # Split only at tabs and at two or more spaces, so that "Time Step" stays whole.
     yield re.split(r"\s*\t\s*|\s{2,}", text)
+    # Matches a vector's title, such as "(x y z)".
     if re.search(r"\([^()]*\s[^()]*\)", text):
         yield re.sub(r"[()]", " ", text).split()
     if words and words[0].endswith(":"):
@@ -140,9 +158,10 @@ def _between_spaces(text: str) -> Iterator[list[str]]:
 
 
 def title_cells(line: str, delimiter: str, width: int) -> list[str] | None:
-    """Return a line as the titles or units of so many columns, if it has enough cells for that.
+    """Return a line as the titles or units of `width` columns, or None if it has too few cells.
 
-    With a delimiter it may have more, since a row may end before its last blank cells.
+    With a delimiter other than the space it may have more, since a row may omit its last blank
+    cells.
     """
     text = without_marker(line)
     if delimiter != " ":

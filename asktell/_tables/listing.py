@@ -10,11 +10,12 @@ from asktell._tables.columns import name_and_unit
 from asktell._tables.tables import Row, Table
 
 _FIRST_ROWS = 3
-# A log may have thousands of tables. So many are shown from either end.
+# A log may have thousands of tables. This many are shown from each end.
 _MOST_TABLES = 10
 
 
 def _described(table: Table, rows: list[list[str]]) -> list[str]:
+    """Return the lines that show one table, given its first rows."""
     size = f"{plural(table.row_count, 'row')} of {plural(table.width, 'column')}"
     lines = [f"Table at line {table.line}: {size}"]
     if table.flaw:
@@ -22,7 +23,7 @@ def _described(table: Table, rows: list[list[str]]) -> list[str]:
     grid = [["column", "title", "unit", *(f"row {k + 1}" for k in range(len(rows)))]]
     for column in range(table.width):
         title = table.title(column)
-        cells = ["".join(row[column : column + 1]) for row in rows]
+        cells = [row[column] if column < len(row) else "" for row in rows]
         grid.append([str(column + 1), title, name_and_unit(title, table.titles)[1], *cells])
     return [*lines, *(f"  {line}" for line in aligned(grid)), ""]
 
@@ -41,7 +42,10 @@ def listing(rows: Iterable[Row], *, only_marked: bool) -> str:
             current = table
             shown = []
             count += 1
-            (first if len(first) < _MOST_TABLES else last).append((table, shown))
+            if len(first) < _MOST_TABLES:
+                first.append((table, shown))
+            else:
+                last.append((table, shown))
         if len(shown) < _FIRST_ROWS:
             shown.append(cells)
     lines = [line for each in first for line in _described(*each)]

@@ -1,4 +1,4 @@
-"""One number from a series of any length, such as the mean of its last fifth."""
+"""Take one number from a series of any length, such as the mean of its last fifth."""
 
 from __future__ import annotations
 
@@ -22,15 +22,15 @@ from asktell._tables.tables import Row, Table
 from asktell._tables.times import is_time, times_as_numbers
 
 TAKES = ("last", "first", "mean", "min", "max")
-# So many numbers are held in memory. Earlier ones wait in a temporary file.
+# This many numbers are held in memory. Earlier ones are moved to a temporary file.
 _BLOCK = 2**14
 _READER = NumberReader(is_printed=True)
 
 
 def scaled(number: float, factor: float | None) -> float:
-    """Return the product as it would be written: 0.1 times 3 is 0.3.
+    """Return a number times a factor, in decimal arithmetic, so that 0.1 times 3 is 0.3.
 
-    An abscissa that is off in its last bit would lie outside the range of the data.
+    Otherwise an abscissa could be off in its last bit, and lie outside the range of the data.
     """
     if factor is None or not math.isfinite(number):
         return number * (factor or 1.0)
@@ -44,20 +44,20 @@ class Last(NamedTuple):
     is_percent: bool
 
     def of(self, count: int) -> int:
-        """Return how many rows that is of so many. It is at least one."""
+        """Return how many rows that is in a series of `count`. It is at least one."""
         if self.is_percent:
             return max(math.ceil(round(count * self.size / 100, 6)), 1)
         return int(self.size)
 
 
 class Series:
-    """Numbers that come one by one. Its memory does not grow with their count."""
+    """A series of numbers that arrive one by one. Its memory does not grow with their count."""
 
     def __init__(self) -> None:
         self.count = 0
         self._recent = array("d")
         self._earlier: tempfile.SpooledTemporaryFile[bytes] | None = None
-        # The latest entry that was no number: its place, and what was wrong.
+        # The index of the latest entry that was not a number, and what was wrong with it.
         self._unreadable: tuple[int, str] | None = None
 
     def append(self, number: float) -> None:
@@ -69,11 +69,12 @@ class Series:
             self._recent = array("d")
 
     def append_unreadable(self, why: str) -> None:
-        """Add an entry that matters only if it is among those taken."""
+        """Add an entry that is not a number. It is an error only if it is among those taken."""
         self._unreadable = self.count, why
         self.append(math.nan)
 
     def _blocks(self, first: int) -> Iterable[np.ndarray[tuple[int], np.dtype[np.float64]]]:
+        """Yield the numbers from index `first` on, in arrays. On disk, each takes 8 bytes."""
         on_disk = self.count - len(self._recent)
         if self._earlier and first < on_disk:
             self._earlier.seek(8 * first)
@@ -83,7 +84,11 @@ class Series:
             yield np.array(self._recent)[max(first - on_disk, 0) :]
 
     def take(self, how: str, last: Last | None) -> tuple[float, str]:
-        """Return one of the `TAKES`, and words for it. NaN among the entries taken gives NaN."""
+        """Return the number that `how` names, and a description of it.
+
+        `how` is one of `TAKES`, and `last` restricts it to the end of the series. A NaN among the
+        entries taken gives NaN.
+        """
         count = last.of(self.count) if last else self.count
         if count > self.count:
             raise InvalidArgumentError(
@@ -112,8 +117,9 @@ class Series:
 
 
 def _number(cell: str, unit: str) -> float:
-    """Return a cell that may repeat the unit expected. Raises ValueError."""
+    """Return the number in a cell, which may be followed by `unit`. Raises ValueError."""
     try:
+        # float() would read "1_000" as a thousand.
         if "_" not in cell:
             return float(cell)
     except ValueError:
@@ -131,6 +137,8 @@ def _cell(row: Row, column: int) -> str:
 
 
 class _ColumnSeries(Series):
+    """A collector that appends one column's cells to a series."""
+
     def __init__(self, table: Table, selection: Selection) -> None:
         super().__init__()
         assert selection.column is not None
@@ -145,7 +153,11 @@ class _ColumnSeries(Series):
 
 
 class _Crossings:
-    """Finds the value at an abscissa, by linear interpolation between two rows."""
+    """A collector that finds a column's value at an abscissa, by linear interpolation.
+
+    Between rows (a0, y0) and (a1, y1) the value is (1 - s) y0 + s y1, where s = (wanted - a0) / (a1
+    - a0).
+    """
 
     def __init__(self, table: Table, selection: Selection, at: Column, wanted: float) -> None:
         assert selection.column is not None
@@ -155,6 +167,7 @@ class _Crossings:
         self._wanted = wanted
         self._previous: tuple[float, Row] | None = None
         self._span = math.inf, -math.inf
+        # The first and the latest crossing, each as s and its two rows.
         self._found: list[tuple[float, Row, Row]] = []
         self._problem = ""
 
@@ -176,7 +189,7 @@ class _Crossings:
         self._previous = at, row
 
     def value(self) -> float:
-        """Raises ValueError."""
+        """Return the value at the abscissa. Raises ValueError if there is not exactly one."""
         wanted = exact(self._wanted)
         if self._problem:
             raise ValueError(self._problem)
@@ -197,7 +210,7 @@ class _Crossings:
 
 
 class Taken(NamedTuple):
-    """A number, the unit in its column's title, and words for where it came from."""
+    """A number, the unit in its column's title, and a description of where it came from."""
 
     value: float
     unit: str
@@ -207,6 +220,7 @@ class Taken(NamedTuple):
 def take_from_column(
     rows: Iterable[Row], selection: Selection, how: str, last: Last | None
 ) -> Taken:
+    """Return one number from the selected column, as `Series.take` does."""
     table, series = collect(rows, selection, lambda table: _ColumnSeries(table, selection))
     value, words = series.take(how, last)
     unit = unit_of(table, series.column, selection.unit)
@@ -214,7 +228,7 @@ def take_from_column(
 
 
 def value_at(rows: Iterable[Row], selection: Selection, at: Column, wanted: float) -> Taken:
-    """Return a column's value where another has the abscissa that is wanted."""
+    """Return the selected column's value where the column `at` has the abscissa `wanted`."""
     table, found = collect(rows, selection, lambda table: _Crossings(table, selection, at, wanted))
     words = f"{table.column_words(found.column)} at {exact(wanted)}"
     return Taken(found.value(), unit_of(table, found.column, selection.unit), words)

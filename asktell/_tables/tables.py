@@ -1,8 +1,8 @@
-"""Find the tables in a file of any size, and yield their rows. No row is kept.
+"""Find the tables in a file of any size, and yield their rows without keeping them.
 
 A table is a run of rows of numbers. Its titles, and perhaps a row of units, stand above it.
-Comments and blank lines between rows are passed over. Other text ends a table, unless the table
-has titles and its first column goes on rising after that text, as round a warning in a log.
+Comments and blank lines between rows are skipped. Other text ends a table, unless the table has
+titles and its first column keeps increasing after that text, as it does around a warning in a log.
 """
 
 from __future__ import annotations
@@ -19,9 +19,10 @@ from asktell._sheets.cells import MAX_COLUMNS, Sheet, clean, is_blank
 from asktell._sheets.columns import with_units
 from asktell._tables import lines as text
 
-# Titles are sought among so many lines of text above a table.
+# Titles are looked for in this many lines of text above a table.
 _LINES_ABOVE = 4
-# Grace's files, which GROMACS writes, name their columns in such lines.
+# Matches the lines in which Grace's files, as GROMACS writes them, name their columns: @ xaxis
+# label "Time", or @ s0 legend "Pressure".
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
 
 
@@ -30,15 +31,17 @@ class Table:
     """What is known of a table so far.
 
     Attributes:
-        titles: Those of its columns, each with any unit from a row of units. It may have none.
-        delimiter: What divides its cells. A workbook has none.
-        line: The number of its first row's line.
-        first: The cells of that row.
-        marks: How many lines above it the caller's pattern matches.
-        is_marked: Whether it is the first table since such a line.
-        flaw: What is wrong with it, if anything is.
-        lone_title: The line above it, where that is one word or phrase for its two columns.
-        has_spaces: Whether a space follows a comma in its first row, so that it is no decimal one.
+        titles: The titles of its columns, each with any unit from a row of units. It may be empty.
+        delimiter: What separates its cells. A workbook has none.
+        line: The line number of its first row.
+        first: The cells of its first row.
+        marks: The number of marker lines above it. Those are the lines that `after` matches.
+        is_marked: Whether it is the first table since a marker line.
+        flaw: What is wrong with it, or "".
+        lone_title: The line above it, if its cells are split at commas and that line gives no
+            title for each. The commas may then be decimal marks.
+        has_spaces: Whether a space follows a comma in its first row, which is then no decimal mark.
+        last: The cells of its latest row.
     """
 
     titles: list[str]
@@ -61,11 +64,14 @@ class Table:
         return self.titles[column] if column < len(self.titles) else ""
 
     def column_words(self, column: int) -> str:
+        """Return a column's number and any title, for a message."""
         title = self.title(column)
         return f"column {column + 1} ({title!r})" if title else f"column {column + 1}"
 
 
 class Row(NamedTuple):
+    """A row of a table, with its line number in the file."""
+
     table: Table
     line: int
     cells: list[str]
@@ -85,7 +91,7 @@ def _without_last_blanks(cells: list[str]) -> list[str]:
 
 
 class _Finder:
-    """Takes a file line by line. A workbook's line is its cells."""
+    """Finds tables in a file, line by line. A line is text, or a workbook's list of cells."""
 
     def __init__(self, after: re.Pattern[str] | None, *, is_printed: bool) -> None:
         self._after = after
@@ -108,7 +114,7 @@ class _Finder:
         return line if len(line) >= width else None
 
     def _titles(self, delimiter: str, width: int) -> tuple[list[str], str]:
-        """Return the titles above a row, and any flaw in them."""
+        """Return the titles for a table that starts here, and any flaw in the lines above it."""
         if len(self._legends) == width:
             return [self._legends.get(k, "") for k in range(width)], ""
         above = [self._cells_of(each, delimiter, width) for each in self._above]
@@ -120,38 +126,48 @@ class _Finder:
                 return _without_last_blanks([each.lstrip("# ") for each in cells]), ""
             if cells and not is_comment and delimiter != " " and self._has_text:
                 return [], "the row above it is neither titles nor numbers"
-            # A remark may stand between the titles and the rows only as a comment.
+            # Only comments may stand between the titles and the rows.
             if not is_comment or (cells is None and delimiter == " "):
                 break
         return [], ""
 
     def _starts_a_table(self, delimiter: str, cells: Sequence[str]) -> bool:
-        """A row such as "Temperature, 25" is a remark, unless titles stand right above it."""
-        kinds = [text.is_number(cell) for cell in cells if not is_blank(cell)]
-        if 2 * sum(kinds) > len(kinds):
+        """Return whether some cells have enough numbers to be the first row of a table.
+
+        A row such as "Temperature, 25" is only a remark, unless titles stand right above it.
+        """
+        are_numbers = [text.is_number(cell) for cell in cells if not is_blank(cell)]
+        count = are_numbers.count(True)
+        if 2 * count > len(are_numbers):
             return True
-        if delimiter == " " or not any(kinds):
-            return bool(kinds) and kinds[0] and 2 * sum(kinds) == len(kinds)
-        return kinds[0] or (self._has_text and len(self._titles(delimiter, len(cells))[0]) > 1)
+        if count == 0:
+            return False
+        if delimiter == " ":
+            return are_numbers[0] and 2 * count == len(are_numbers)
+        return are_numbers[0] or (
+            self._has_text and len(self._titles(delimiter, len(cells))[0]) > 1
+        )
 
     def _fits(self, table: Table, cells: Sequence[str]) -> bool:
-        """Return whether some cells are a row of the kind that a table has."""
+        """Return whether some cells have their numbers where a table's first row has them."""
         if table.delimiter == " " and len(cells) != len(table.first):
             return False
-        is_numeric = [k for k, cell in enumerate(table.first) if text.is_number(cell)]
-        if is_numeric[0] < len(cells) and text.is_number(cells[is_numeric[0]]):
+        numeric_columns = [k for k, cell in enumerate(table.first) if text.is_number(cell)]
+        if numeric_columns[0] < len(cells) and text.is_number(cells[numeric_columns[0]]):
             # In a preamble such as "Temperature, 25", the first cell is a word.
             is_same_start = text.is_number(cells[0]) == text.is_number(table.first[0])
             has_blank_start = is_blank(cells[0]) or is_blank(table.first[0])
             is_under_titles = table.delimiter != " " and len(table.titles) == len(cells)
             return is_same_start or table.row_count > 1 or has_blank_start or is_under_titles
-        found = sum(k < len(cells) and text.is_number(cells[k]) for k in is_numeric)
-        # Between delimiters, one number is enough. A bad cell beside it is then reported as such.
-        is_in_line = table.delimiter != " " and len(cells) == len(table.first)
-        return 2 * found > len(is_numeric) or (found > 0 and (is_in_line or is_blank(cells[0])))
+        found = sum(k < len(cells) and text.is_number(cells[k]) for k in numeric_columns)
+        # With a delimiter, one number is enough. A bad cell beside it is then reported as such.
+        has_same_width = table.delimiter != " " and len(cells) == len(table.first)
+        return 2 * found > len(numeric_columns) or (
+            found > 0 and (has_same_width or is_blank(cells[0]))
+        )
 
-    def _goes_on(self, table: Table, cells: Sequence[str]) -> bool:
-        """Return whether a row that fits a table belongs to it, after whatever came between."""
+    def _continues(self, table: Table, cells: Sequence[str]) -> bool:
+        """Return whether a row that fits a table continues it, given the lines in between."""
         if self._is_marked:
             return False
         if not (self._has_text or self._has_comment or self._blank_lines):
@@ -169,6 +185,11 @@ class _Finder:
         return not (restarts and self._is_printed)
 
     def _begin(self, number: int, delimiter: str, cells: list[str]) -> Table:
+        """Return a new table whose first row is this one.
+
+        If the row directly follows another table's, then one of them may be ragged, and gets a
+        flaw. A table without titles takes those of an earlier table that it fits.
+        """
         titles, flaw = self._titles(delimiter, len(cells))
         latest = self._table
         if latest and latest.row_count > 1:
@@ -178,9 +199,10 @@ class _Finder:
         if latest and is_adjacent and not self._is_marked:
             uneven = f"row {number} has {len(cells)} columns, and others have {len(latest.first)}"
             if latest.row_count > 1:
-                # Unless a new block follows, this was a row of that table.
+                # This is a ragged row of that table, unless it turns out to head a new block.
                 latest.flaw = latest.flaw or uneven
             elif earlier and self._fits(earlier, cells):
+                # One odd row came between. If the first column restarts, it was a block's heading.
                 if _leading_number(cells) > _leading_number(earlier.last):
                     flaw = earlier.flaw
                 else:
@@ -196,9 +218,10 @@ class _Finder:
         self._is_marked = False
         return Table(titles, delimiter, number, cells, self._marks, is_marked, flaw)
 
-    def _rows(self, table: Table, number: int, cells: list[str]) -> Iterator[Row]:
+    def _add_row(self, table: Table, number: int, cells: list[str]) -> Iterator[Row]:
+        """Add a row to a table, and yield it after any gaps before it."""
         if table is self._table and len(table.first) == 1:
-            # In a single column, a blank line is a gap.
+            # In a table of one column, a blank line is a missing value.
             for blank in range(number - self._blank_lines, number):
                 yield Row(table, blank, [""])
         # A single row without titles may be a heading between some titles and their table.
@@ -208,11 +231,13 @@ class _Finder:
         self._table = table
         table.row_count += 1
         table.last = cells
-        self._has_text = self._has_comment = False
+        self._has_text = False
+        self._has_comment = False
         self._blank_lines = 0
         yield Row(table, number, cells)
 
     def _remember(self, line: str | list[str]) -> None:
+        """Keep a line that is not a row, since it may hold the next table's titles."""
         legend = _LEGEND.match(line) if isinstance(line, str) else None
         if legend:
             self._legends[int(legend[1]) + 1 if legend[1] else 0] = legend[2]
@@ -220,25 +245,28 @@ class _Finder:
             self._above.append(line)
 
     def take(self, number: int, line: str | list[str]) -> Iterator[Row]:
-        """Yield the rows that a line completes."""
+        """Process the next line, and yield any rows that it gives."""
         table = self._table
         whole = line if isinstance(line, str) else "\t".join(line)
         is_mark = bool(self._after and self._after.search(whole))
-        self._marks += is_mark
-        self._is_marked |= is_mark
+        if is_mark:
+            self._marks += 1
+            self._is_marked = True
         is_blank_line = is_blank(whole.strip(" \t,;\f\x1a\0"))
         if is_blank_line or text.is_rule(whole.replace(",", "").replace(";", "")):
-            self._blank_lines += is_blank_line
+            if is_blank_line:
+                self._blank_lines += 1
             return
         if text.is_comment(whole):
             self._has_comment = True
             self._remember(line)
             return
+        # Only a line with a digit, "nan" or "inf" can be a row.
         if not is_mark and re.search(r"(?i)\d|nan|inf", whole):
             if table:
                 cells = text.split(line, table.delimiter) if isinstance(line, str) else line
-                if self._fits(table, _without_last_blanks(cells)) and self._goes_on(table, cells):
-                    yield from self._rows(table, number, cells)
+                if self._fits(table, _without_last_blanks(cells)) and self._continues(table, cells):
+                    yield from self._add_row(table, number, cells)
                     return
             delimiter, cells = text.best_split(line) if isinstance(line, str) else ("", line)
             if self._starts_a_table(delimiter, _without_last_blanks(cells)):
@@ -246,13 +274,16 @@ class _Finder:
                 table.has_spaces = ", " in whole
                 if delimiter == "," and not table.titles:
                     table.lone_title = "".join(self._titles(";", 1)[0])
-                yield from self._rows(table, number, cells)
+                yield from self._add_row(table, number, cells)
                 return
         self._has_text = True
         self._remember(line)
 
     def take_plain_row(self, line: str) -> list[str] | None:
-        """Return the cells of a line that plainly is the table's next row. This is for speed."""
+        """Return the cells of a line that is clearly the current table's next row, or None.
+
+        This is a fast path for `take`, which must be called if it returns None.
+        """
         table = self._table
         if table is None or table.row_count < 2 or self._above or self._blank_lines:
             return None
@@ -282,8 +313,8 @@ def rows_of_text(
     """Yield every row of every table.
 
     Args:
-        after: A line that this matches ends any table, and marks the next.
-        is_printed: Whether a program wrote the file. Its table then ends where the first column
+        after: The pattern for a marker line, which ends any table and marks the next.
+        is_printed: Whether a program wrote the file. A table then ends where its first column
             starts again after a break. In measured data, such rows are replicates.
     """
     finder = _Finder(after, is_printed=is_printed)
@@ -296,6 +327,7 @@ def rows_of_text(
 
 
 def rows_of_sheet(sheet: Sheet, after: re.Pattern[str] | None = None) -> Iterator[Row]:
+    """Yield every row of every table in a worksheet, except rows of summary formulas."""
     finder = _Finder(after, is_printed=False)
     for number, line in enumerate(sheet.lines, 1):
         if number not in sheet.summaries:

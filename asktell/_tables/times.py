@@ -1,4 +1,4 @@
-"""Dates and clock times as abscissas."""
+"""Convert dates and clock times to numbers, for use as abscissas."""
 
 from __future__ import annotations
 
@@ -12,31 +12,41 @@ from asktell._sheets.cells import is_blank
 # A date is a number of days, as Matplotlib counts them.
 DATE_UNIT = "days since 1970-01-01"
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+# Matches "18:00", "1:05:30.5" or "6:00 PM". The groups are hours, minutes, seconds, and A or P.
 _CLOCK = r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp])[Mm])?"
+# Matches an optional time zone: "Z", " UTC" or "+01:00". The groups are sign, hours and minutes.
 _ZONE = r"(?: ?(?:Z|UTC|([-+])(\d\d):?(\d\d)))?"
+# Matches "2021-03-01", "1.3.2021" or "03/01/2021 18:00 UTC". Groups 1, 3 and 4 are the date's
+# numbers, and 2 is their separator. Groups 5 to 8 are the clock's, and 9 to 11 the zone's.
 _DATE = re.compile(rf"(\d{{4}}|\d\d?)([-./])(\d\d?)\2(\d{{4}}|\d\d?)(?:[T ]+{_CLOCK}{_ZONE})?")
 _TIME = re.compile(_CLOCK)
 
 
 def _date(cell: str) -> re.Match[str] | None:
+    """Return the match for a date, if the cell is one and has a year of four digits."""
     found = _DATE.fullmatch(cell)
     return found if found and 4 in (len(found[1]), len(found[4])) else None
 
 
 def is_time(cell: str) -> bool:
+    """Return whether a cell is a date or a clock time."""
     return bool(_date(cell) or _TIME.fullmatch(cell))
 
 
 def _seconds(
-    hours: str | None, minutes: str | None, seconds: str | None, half: str | None
+    hours: str | None, minutes: str | None, seconds: str | None, am_or_pm: str | None
 ) -> float:
     hour = int(hours or 0)
-    if half:
-        hour = hour % 12 + (12 if half in "Pp" else 0)
+    if am_or_pm:
+        hour = hour % 12 + (12 if am_or_pm in "Pp" else 0)
     return 3600 * hour + 60 * int(minutes or 0) + float((seconds or "0").replace(",", "."))
 
 
 def _days(cell: str, *, is_day_first: bool) -> float:
+    """Return a date as days since 1970. Raises ValueError.
+
+    `is_day_first` decides how 01/02/2021 is read. With dots, the day always comes first.
+    """
     found = _date(cell)
     if found is None:
         raise ValueError(f"{cell!r} is not a date")
@@ -53,11 +63,13 @@ def _days(cell: str, *, is_day_first: bool) -> float:
         raise ValueError(f"{cell!r} is not a date") from None
     seconds = _seconds(*found.group(5, 6, 7, 8))
     if found[9]:
-        seconds -= int(f"{found[9]}1") * _seconds(found[10], found[11], None, None)
+        sign = -1 if found[9] == "-" else 1
+        seconds -= sign * _seconds(found[10], found[11], None, None)
     return (moment - _EPOCH + timedelta(seconds=seconds)) / timedelta(days=1)
 
 
 def _dates(cells: Sequence[str]) -> list[float]:
+    """Return dates as days since 1970. Raises ValueError if day and month could be swapped."""
     readings = []
     problem = None
     for is_day_first in (True, False):
@@ -76,6 +88,7 @@ def _dates(cells: Sequence[str]) -> list[float]:
 
 
 def _clock_times(cells: Sequence[str]) -> list[float]:
+    """Return clock times as seconds. Raises ValueError if they seem to pass midnight."""
     seconds: list[float] = []
     for cell in cells:
         found = _TIME.fullmatch(cell)

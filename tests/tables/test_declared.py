@@ -19,6 +19,7 @@ PLAIN = ALTOptimizer((0, 1), objective_label="y").settings
 
 
 def read(text, settings=PLAIN, name="y", **declaration):
+    """Return the value that a declaration reads from a text or a stream."""
     declared = check_declarations({name: declaration})[name]
     stream = io.BytesIO(text.encode()) if isinstance(text, str) else text
     return DeclaredReader(settings, name, declared).read(stream).value

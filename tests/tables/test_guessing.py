@@ -1,4 +1,4 @@
-"""Tables whose columns are not all named: what is taken, what is said, and what is asked."""
+"""Tables whose columns are not all named: what is guessed, reported, or asked about."""
 
 import sys
 from pathlib import Path
@@ -11,6 +11,7 @@ from tests.tables.test_declared import SAMPLES
 
 
 def init(text, column="", *, name="y", status=0):
+    """Create a campaign that matches the data in a text, and return the command's messages."""
     Path("data.txt").write_text(text, "utf-8")
     match = f"{name}=data.txt{column}"
     return asktell("init", "c.db", "--bounds", 0, 1, "--match", match, status=status).stderr
@@ -21,6 +22,7 @@ def stored(name="y"):
 
 
 def rows(form):
+    """Return three lines in this format, with t = 1, 2, 3, y = 10 t and k = t - 1."""
     return "".join(form.format(t=t, y=10 * t, k=t - 1) + "\n" for t in (1, 2, 3))
 
 
@@ -97,6 +99,7 @@ def test_a_row_of_units_is_kept_whole():
 
 
 def run_printing(text, *options, label="y", unit="", status=0):
+    """Run one trial of a program that prints a text, and return the best trial."""
     Path("given").write_text(text)
     objective = ["--objective-label", label, "--objective-unit", unit]
     asktell("init", "c.db", "--bounds", 0, 1, "--max-trials", 1, *objective)
