@@ -1,1 +1,4 @@
-"""What a campaign is, and how it changes. No database, file or terminal is touched here."""
+"""The model of a campaign: its problem, its trials, and the changes that can be made to it.
+
+Nothing in this package touches a database, a file or the terminal.
+"""

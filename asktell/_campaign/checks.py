@@ -1,4 +1,8 @@
-"""Turn what callers pass into plain numbers and text, or refuse it."""
+"""Validate callers' arguments, and convert them to plain Python numbers and text.
+
+A validator returns the converted value or raises `InvalidArgumentError`. Its parameter `what` is
+the name of the argument in the error message.
+"""
 
 from __future__ import annotations
 
@@ -32,14 +36,18 @@ MAX_NOTE_LENGTH = 10_000
 
 
 def scalar(value: object) -> object:
-    """Unwrap a NumPy scalar, or an array or tensor of one element."""
+    """Return the Python value in a NumPy scalar, or in an array or tensor of one element.
+
+    A masked element becomes NaN. Any other value is returned unchanged.
+    """
     if type(value) in (float, int, str):
         return value
     if isinstance(value, np.ma.MaskedArray) and value.size == 1 and np.any(value.mask):
         return math.nan
     if isinstance(value, np.ndarray | np.generic):
         return value.item() if value.size == 1 else value
-    # A quantity's item() is no plain number, and its float() is what checks the unit.
+    # A quantity with a unit is left as it is: its item() is not a plain number, and calling float()
+    # on it later is what checks the unit.
     with suppress(AttributeError, TypeError, ValueError, RuntimeError):
         item = cast(Any, value).item()
         if isinstance(item, int | float | complex):
@@ -48,6 +56,7 @@ def scalar(value: object) -> object:
 
 
 def _real(plain: object, what: str) -> float | None:
+    """Return an unwrapped value as a float, or None if it is not one real number."""
     if isinstance(plain, bool | str | complex | np.ndarray):
         return None
     if not isinstance(plain, SupportsFloat | SupportsIndex):
@@ -63,7 +72,7 @@ def _real(plain: object, what: str) -> float | None:
 
 
 def number(value: object, what: str) -> float:
-    """Any real number, NaN and infinity included."""
+    """Return a real number as a float. NaN and infinity are accepted."""
     if type(value) is float:
         return value
     result = _real(scalar(value), what)
@@ -75,7 +84,7 @@ def number(value: object, what: str) -> float:
 
 
 def finite(value: object, what: str, *, above: float = -math.inf) -> float:
-    """A finite number, greater than `above`."""
+    """Return a number that must be finite and greater than `above`."""
     result = number(value, what)
     if not math.isfinite(result):
         raise InvalidArgumentError(f"{what} must be finite, not {result}.", code=Code.OUT_OF_RANGE)
@@ -87,23 +96,26 @@ def finite(value: object, what: str, *, above: float = -math.inf) -> float:
 
 
 def as_typed(value: object, what: str, *, above: float = -math.inf) -> float:
-    """A finite setting as its user wrote it: a float32's 0.1 is 0.1, not 0.10000000149."""
+    """Return a finite number as the user typed it, without the error of a narrow float type.
+
+    For example, a float32 of 0.1 gives 0.1, and not 0.10000000149.
+    """
     result = finite(value, what, above=above)
-    kind = str(getattr(value, "dtype", ""))
+    dtype = str(getattr(value, "dtype", ""))
     for narrow in (np.float32, np.float16):
-        if narrow.__name__ in kind and not result.is_integer():
+        if narrow.__name__ in dtype and not result.is_integer():
             return float(str(narrow(result)))
     return result
 
 
 def is_narrowed(narrow: float, wide: float) -> bool:
-    """Whether one number is the other, after a stay in single or half precision."""
+    """Return whether `narrow` equals `wide`, exactly or rounded to single or half precision."""
     with np.errstate(over="ignore"):
         return narrow in (wide, float(np.float32(wide)), float(np.float16(wide)))
 
 
 def whole(value: object, what: str, low: int, high: int) -> int:
-    """A whole number from `low` to `high`. 2.0 is one; True is not."""
+    """Return an integer that must be from `low` to `high`. 2.0 is accepted, but True is not."""
     plain = scalar(value)
     result = plain if type(plain) is int else _real(plain, what)
     if result is not None and low <= result <= high and result == int(result):
@@ -119,7 +131,7 @@ def batch_size(value: object) -> int:
 
 
 def flag(value: object, what: str) -> bool:
-    """True or False, and nothing that is merely truthy."""
+    """Return a value that must be True or False. Other truthy or falsy values are refused."""
     plain = scalar(value)
     if not isinstance(plain, bool):
         raise InvalidArgumentError(
@@ -131,7 +143,7 @@ def flag(value: object, what: str) -> bool:
 def label(
     value: object, what: str, *, may_be_empty: bool = False, most: int = MAX_NAME_LENGTH
 ) -> str:
-    """One short line of text."""
+    """Return a string that must be one line of printable text, of up to `most` characters."""
     if (
         not isinstance(value, str)
         or len(value) > most
@@ -148,21 +160,25 @@ def label(
 
 
 def condition(value: object, what: str) -> str:
-    """The text of a condition, on one line."""
+    """Return the one-line text of a condition, with each run of spaces reduced to one."""
     return " ".join(label(value, what, most=MAX_CONDITION_LENGTH).split())
 
 
 def _storable(text: str) -> str:
+    """Return a text that every database accepts: without NULs, and valid as UTF-8."""
     return text.replace("\0", "").encode("utf-8", "replace").decode()
 
 
 def reason(value: object) -> str:
-    """Free text that every database takes. It is never refused: that would lose the failure."""
+    """Return the reason for a failure as storable text, truncated if it is too long.
+
+    A reason is never refused, because the failure would then go unrecorded.
+    """
     return _storable("" if value is None else str(value))[:MAX_REASON_LENGTH]
 
 
 def note(value: object) -> str:
-    """A person's words on a trial, of any number of lines."""
+    """Return a user's note on a trial as storable text. It may have several lines."""
     if not isinstance(value, str) or len(value) > MAX_NOTE_LENGTH:
         raise InvalidArgumentError(
             f"a note must be text of up to {MAX_NOTE_LENGTH:,} characters, "
@@ -174,7 +190,7 @@ def note(value: object) -> str:
 
 
 def items(value: object, what: str) -> list[object]:
-    """The members of a list, tuple, array or tensor."""
+    """Return the elements of a list, tuple, array or tensor as a list."""
     if isinstance(value, list | tuple) or getattr(value, "ndim", None):
         return list(cast(Any, value))
     raise InvalidArgumentError(
@@ -183,18 +199,22 @@ def items(value: object, what: str) -> list[object]:
 
 
 def is_blank(value: object) -> bool:
-    """Whether it is None, or what a data frame has for an empty cell."""
+    """Return whether a value is None, or an empty cell of a DataFrame (NaN or `pandas.NA`)."""
     is_nan = isinstance(value, float) and math.isnan(value)
     return value is None or is_nan or type(value).__name__ == "NAType"
 
 
 def is_mapping(value: object) -> bool:
-    """Whether it has values by name, as a dict or a row of a data frame does."""
+    """Return whether a value has entries by name, as a dict or a row of a DataFrame does."""
     return hasattr(value, "keys") and hasattr(value, "items")
 
 
 def by_name(value: object, what: str, most: int, *, has_case: bool = False) -> dict[str, object]:
-    """The members of a mapping, whose names differ by more than spacing, and by default case."""
+    """Return a mapping of up to `most` entries as a dict, with its names validated.
+
+    Names that differ only in spacing are refused as duplicates. So are names that differ only in
+    case, unless `has_case` is true.
+    """
     mapping = cast(Any, value)
     if not is_mapping(value):
         raise InvalidArgumentError(
@@ -207,16 +227,17 @@ def by_name(value: object, what: str, most: int, *, has_case: bool = False) -> d
     found: dict[str, tuple[str, object]] = {}
     for key, member in mapping.items():
         name = label(key, f"a name in {what}").strip()
-        same = cased(name) if has_case else folded(name)
-        if same in found:
+        normalized = cased(name) if has_case else folded(name)
+        if normalized in found:
             raise InvalidArgumentError(
-                f"{name!r} stands twice in {what}.", code=Code.DUPLICATE, remedy="Give it once."
+                f"{name!r} appears twice in {what}.", code=Code.DUPLICATE, remedy="Give it once."
             )
-        found[same] = name, member
+        found[normalized] = name, member
     return dict(found.values())
 
 
 def path(value: object, what: str) -> Path:
+    """Return a non-empty string or path-like object as a `Path`."""
     text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     if not isinstance(text, str) or not text or "\0" in text:
         raise InvalidArgumentError(
@@ -226,7 +247,10 @@ def path(value: object, what: str) -> Path:
 
 
 def table(value: object, what: str, keys: Collection[str]) -> dict[str, Any]:
-    """Return a mapping that has only some of these keys. `what` is its own key, if it has one."""
+    """Return a mapping as a dict, and refuse any key that is not among `keys`.
+
+    `what` is the mapping's own key in its parent table, or "" at the top level.
+    """
     if not isinstance(value, Mapping):
         raise InvalidArgumentError(
             f"{what} must be a table with some of the keys {', '.join(keys)}, "
@@ -236,11 +260,11 @@ def table(value: object, what: str, keys: Collection[str]) -> dict[str, Any]:
     for key in value:
         if key not in keys:
             close = nearest(str(key), keys)
-            whole_key = f"{what}.{key}" if what else key
+            full_key = f"{what}.{key}" if what else key
             raise InvalidArgumentError(
-                f"{whole_key} is not a known key.",
+                f"{full_key} is not a known key.",
                 code=Code.UNKNOWN_NAME,
-                field=whole_key,
+                field=full_key,
                 remedy=f"Did you mean {close}?" if close else f"The keys are: {', '.join(keys)}.",
             )
     return dict(value)

@@ -1,4 +1,7 @@
-"""Curves: long arrays that are known by their digest, and read from storage only when needed."""
+"""Curves, and the immutable arrays that hold their numbers.
+
+An array is identified by the digest of its bytes, and is read from storage only when it is needed.
+"""
 
 from __future__ import annotations
 
@@ -16,19 +19,20 @@ from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import exact, plural
 
 MAX_POINTS = 100_000
-# Lists in lists are followed this deep. A list may even hold itself.
-_DEEPEST = 3
+# Nested lists are followed only this deep, because a list may contain itself.
+_MAX_DEPTH = 3
 
 
 def _count(given: Any, depth: int = 0) -> int:
-    """Return how many numbers a list holds, without copying it. Raises TypeError if it is no list.
+    """Return how many numbers a list holds, without copying it.
 
-    A row or a column of a table will do as a list, so its members may be lists again.
+    A row or a column of a table is accepted as a list, so its members may themselves be lists.
+    Counting stops once `MAX_POINTS` is exceeded. Raises TypeError if `given` is not a list.
     """
-    if isinstance(given, str | bytes) or depth > _DEEPEST:
+    if isinstance(given, str | bytes) or depth > _MAX_DEPTH:
         raise TypeError
     if isinstance(given, range):
-        # len() cannot count beyond a machine word.
+        # len() overflows on a range longer than sys.maxsize.
         return max(-((given.start - given.stop) // given.step), 0)
     count = len(given)
     if hasattr(given, "shape"):
@@ -44,7 +48,13 @@ def _count(given: Any, depth: int = 0) -> int:
 
 
 class Array:
-    """Numbers that cannot be changed. `source` is their bytes, or a function that fetches those."""
+    """An immutable array of floats, which is compared by its digest and may be loaded lazily.
+
+    Args:
+        digest: A hash of the bytes.
+        size: The number of floats.
+        source: The bytes, or a function that fetches them given the digest.
+    """
 
     __slots__ = ("_source", "digest", "size")
 
@@ -55,7 +65,7 @@ class Array:
 
     @staticmethod
     def of(given: object, what: str) -> Array:
-        """A masked or missing member becomes NaN."""
+        """Return a caller's list of numbers as an array. A masked or None member becomes NaN."""
         if isinstance(given, Array):
             return given
         try:
@@ -84,15 +94,17 @@ class Array:
 
     @staticmethod
     def holding(numbers: NDArray[np.float64]) -> Array:
-        """A table is kept row by row."""
+        """Return an array of numbers that are known to be valid. A table is flattened by rows."""
+        # NaN has many bit patterns. Using only one gives equal arrays the same digest.
         data = np.where(np.isnan(numbers), np.nan, numbers).astype("<f8").tobytes()
         return Array(hashlib.sha256(data).hexdigest()[:32], numbers.size, data)
 
     def load(self) -> bytes:
-        """Return the numbers as little-endian doubles, which stay in memory from then on."""
+        """Return the numbers as little-endian doubles, and keep them in memory from now on."""
         source = self._source
         if not isinstance(source, bytes):
-            source = self._source = source(self.digest)
+            source = source(self.digest)
+            self._source = source
         return source
 
     @property
@@ -111,17 +123,27 @@ class Array:
 
 @frozen(eq=False, repr=False)
 class Curve(Sequence[float]):
-    """A curve as it was told: a sequence of its values, with any abscissas in `at`."""
+    """A curve that was told for a trial, as a read-only sequence of floats.
+
+    Curves appear in `Trial.measured`, and you do not create them yourself. To tell a curve, pass a
+    sequence of values or a pair `(at, values)`.
+
+    A curve supports `len`, indexing, slicing, iteration and `numpy.asarray`. It equals a list or
+    tuple of the same values, and another curve that has the same values and abscissas. The numbers
+    of a stored curve are read from the database when they are first used.
+    """
 
     _values: Array = field(alias="values")
     _at: Array | None = field(alias="at")
 
     @property
     def values(self) -> NDArray[np.float64]:
+        """The values, as a read-only NumPy array."""
         return self._values.numbers
 
     @property
     def at(self) -> NDArray[np.float64] | None:
+        """The abscissas as a read-only NumPy array, or None if the curve has none of its own."""
         return self._at.numbers if self._at else None
 
     def __len__(self) -> int:
@@ -156,11 +178,13 @@ class Curve(Sequence[float]):
 
 @frozen(repr=False)
 class CurveValue:
-    """A curve among a trial's measurements. Users get its `public` form.
+    """A curve among a trial's measurements, inside the package. Users get a `Curve` instead.
 
     Attributes:
-        at: The abscissas that were told with it, if any.
-        data_at: If none were, the abscissas that the matched data had then, on which it lies.
+        values: The ordinates.
+        at: The abscissas that were told with the curve, if any.
+        data_at: For a curve told without abscissas, those that the matched data had at the time.
+            The curve is taken to lie on them.
     """
 
     values: Array
@@ -173,14 +197,16 @@ class CurveValue:
 
     @property
     def text(self) -> str:
-        """All of it, as `typed_curve` reads it."""
-        columns = (map(exact, each.numbers.tolist()) for each in (self.at, self.values) if each)
-        return "; ".join(map(": ".join, zip(*columns, strict=True)))
+        """The whole curve as text, in the form that `typed_curve` reads."""
+        arrays = [each for each in (self.at, self.values) if each]
+        columns = [map(exact, each.numbers.tolist()) for each in arrays]
+        return "; ".join(": ".join(row) for row in zip(*columns, strict=True))
 
     def beside(self, data_at: Array | None) -> CurveValue:
-        """Return this curve as it is kept while the matched data have these abscissas, or none.
+        """Return the curve as it is stored while the matched data have the abscissas `data_at`.
 
-        A curve that lies on other ones takes those as its own, so that it never moves.
+        `data_at` is None if the data have none. If the curve lies on the abscissas of earlier data,
+        those become its own `at`, so that changing the data never moves a curve.
         """
         if self.at or self.data_at == data_at:
             return self
@@ -199,7 +225,7 @@ def is_sequence(value: object) -> bool:
 
 
 def _is_pair(given: Any) -> bool:
-    """Return whether something is (at, values). A column of two numbers is not."""
+    """Return whether a value is a pair (at, values), and not a column of two numbers."""
     if isinstance(given, range) or not is_sequence(given) or len(given) != 2:
         return False
     if not all(map(is_sequence, given)):
@@ -230,4 +256,6 @@ def arrays_in(values: Iterable[object]) -> Iterator[Array]:
     """Yield the arrays of the curves among some measurements."""
     for each in values:
         if isinstance(each, CurveValue):
-            yield from filter(None, (each.values, each.at, each.data_at))
+            for array in (each.values, each.at, each.data_at):
+                if array is not None:
+                    yield array

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 
 class Code(str, Enum):
-    """What kind of thing went wrong. A code compares equal to its text, and keeps its meaning."""
+    """The kind of an error. A code equals its string, and keeps its meaning across releases."""
 
-    # An argument, in itself or for this campaign.
+    # An argument is invalid, in itself or for this campaign.
     WRONG_KIND = "wrong_kind"
     MALFORMED = "malformed"
     OUT_OF_RANGE = "out_of_range"
@@ -31,13 +31,13 @@ class Code(str, Enum):
     CONTRADICTION = "contradiction"
     NOTHING_ALLOWED = "nothing_allowed"
     BAD_FILE = "bad_file"
-    # A campaign or a trial, as it stands.
+    # The present state of the campaign or of a trial does not allow the call.
     NO_SUCH_TRIAL = "no_such_trial"
     WRONG_STATE = "wrong_state"
     FINISHED = "finished"
     OTHER_CAMPAIGN = "other_campaign"
     CHANGED_MEANWHILE = "changed_meanwhile"
-    # The surroundings.
+    # The environment is at fault: the database, the simulator or the installation.
     NOT_FOUND = "not_found"
     UNAVAILABLE = "unavailable"
     DAMAGED = "damaged"
@@ -45,7 +45,7 @@ class Code(str, Enum):
     SIMULATOR_FAILED = "simulator_failed"
     EXECUTOR_FAILED = "executor_failed"
     MISSING_EXTRA = "missing_extra"
-    # An error that a user's program has made.
+    # The default, for an error that a user's own program raises.
     OTHER = "other"
 
     def __str__(self) -> str:
@@ -53,13 +53,17 @@ class Code(str, Enum):
 
 
 class AskTellError(Exception):
-    """The base of every error that asktell raises. Its text is the `problem` and the `remedy`.
+    """The base class of every error that asktell raises.
+
+    The text of an error is its `problem` followed by its `remedy`. That text may change between
+    releases, so a program should test `code` and `field` instead. The subclasses list their codes.
 
     Attributes:
-        code: What kind of thing went wrong, such as "out_of_range". Test this, and never the text.
-        field: The argument, setting, variable or output that it concerns, or None.
+        code: The kind of error. It compares equal to a string such as `"out_of_range"`.
+        field: The name of the argument, setting, variable or output that the error concerns, or
+            None.
         problem: What was received, and why it cannot be right.
-        remedy: What to do, in the words of the client in use. It is empty if the problem says so.
+        remedy: What to do about it. It is empty where `problem` already makes that clear.
     """
 
     def __init__(
@@ -73,14 +77,14 @@ class AskTellError(Exception):
         super().__init__(*message)
 
     def within(self, place: str) -> Self:
-        """Return the same error with words before it that say where it arose."""
+        """Return a copy of the error whose text starts with `place`, to say where it arose."""
         problem = f"{place}: {self.problem}"
         return type(self)(problem, code=self.code, field=self.field, remedy=self.remedy)
 
 
 @contextmanager
 def concerning(field: str) -> Iterator[None]:
-    """An error in this block concerns this field, unless it names one itself."""
+    """Set the `field` of any `AskTellError` that is raised in the block and has none yet."""
     try:
         yield
     except AskTellError as error:
@@ -89,35 +93,68 @@ def concerning(field: str) -> Iterator[None]:
 
 
 class InvalidArgumentError(AskTellError, ValueError):
-    """An argument cannot be right, in itself or for this campaign. Nothing was changed."""
+    """An argument is invalid, in itself or for this campaign. Nothing was changed.
+
+    This is also a `ValueError`. If the argument itself is at fault, `code` is one of
+    `"wrong_kind"`, `"malformed"`, `"out_of_range"`, `"too_large"`, `"missing"`, `"duplicate"`,
+    `"unknown_name"`, `"ambiguous"`, `"other_unit"`, `"incompatible"` (with another setting),
+    `"contradiction"` (such as an index that its value contradicts), `"nothing_allowed"` and
+    `"bad_file"`. If the state of the campaign does not allow the call, it is a code such as
+    `"no_such_trial"` or `"wrong_state"`.
+    """
 
 
 class SettingsMismatchError(InvalidArgumentError):
-    """The stored campaign is about a different problem than the one described."""
+    """The stored campaign is about a different problem from the one that the arguments describe.
+
+    This is raised on resuming a campaign with, for example, other variables, constraints or
+    objectives. To change those and keep the trials, use `ALTOptimizer.reconfigure`.
+    """
 
 
 class SearchFinished(AskTellError):
-    """`ask` was called on a campaign that is done."""
+    """`ALTOptimizer.ask` was called on a campaign that is done.
+
+    `ALTOptimizer.stop_reason` says why the campaign is done. The `code` is `"finished"`.
+    """
 
 
 class StorageError(AskTellError):
-    """The database could not be opened, read or written."""
+    """The database could not be opened, read or written.
+
+    After a failed write, the same call can be made again. When you repeat a `tell`, give the
+    trial's id, so that the repeat is harmless if the first call did reach the database. The usual
+    codes are `"unavailable"`, `"damaged"` and `"newer_format"`.
+    """
 
 
 class CampaignNotFoundError(StorageError):
-    """There is no such database, or no campaign of that name in it."""
+    """The database does not exist, or has no campaign of that name.
+
+    The `code` is `"not_found"`.
+    """
 
 
 class RunError(AskTellError):
-    """The simulator or its executor does not work at all, so the run stopped."""
+    """`asktell.run` stopped because the simulator or its executor does not work at all.
+
+    The usual codes are `"simulator_failed"` and `"executor_failed"`.
+    """
 
 
 class MissingExtraError(AskTellError, ImportError):
-    """An optional dependency is not installed."""
+    """An optional dependency is not installed.
+
+    This is also an `ImportError`. Its `remedy` gives the command that installs the dependency, and
+    its `code` is `"missing_extra"`.
+    """
 
 
 class AskTellWarning(UserWarning):
-    """The call succeeded, but something deserves a look."""
+    """The category of every warning that asktell issues.
+
+    The call succeeded, but something about it should be checked.
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -125,8 +162,12 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """In this block and this thread, warnings go into a list. The module's way has no threads."""
-    token = _collected.set(messages := list[str]())
+    """Collect this thread's warnings in a list during the block, instead of issuing them.
+
+    `warnings.catch_warnings` cannot be used for this, because it is not thread-safe.
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
         yield messages
     finally:
@@ -134,7 +175,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str) -> None:
-    """Warn, pointing at the nearest caller outside this package."""
+    """Issue an `AskTellWarning`, attributed to the nearest caller outside this package."""
     messages = _collected.get()
     if messages is not None:
         messages.append(message)
@@ -145,13 +186,13 @@ def warn(message: str) -> None:
         ("asktell", "contextlib")
     ):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, AskTellWarning, stacklevel=level)
 
 
 @contextmanager
 def needs_extra(extra: str, purpose: str) -> Iterator[None]:
-    """Turn a failed import into the command that mends it."""
+    """Turn an `ImportError` in the block into an error that gives the install command."""
     try:
         yield
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Numbers, times and text as people type and read them."""
+"""Parse and format numbers, durations and text for people."""
 
 from __future__ import annotations
 
@@ -20,23 +20,29 @@ _SWITCHES = {
     **dict.fromkeys(("false", "no", "n", "off", "0"), False),
 }
 _MOST_LISTED = 8
-# However small its error, a value is shown to about twelve digits.
-_FINEST_ERROR = 1e-10
+# A smaller error counts as this, so that a value is shown to at most about twelve digits.
+_MIN_RELATIVE_ERROR = 1e-10
 
 
 def parse_number(text: str, *, is_printed: bool = False) -> float:
-    """Read a number as people write it, or as a program has printed it. Raises ValueError."""
+    """Return the number in a text. Raises ValueError.
+
+    `is_printed` says that a program printed the text, and that no person typed it.
+    """
     plain = re.sub("[\u2212\u2013]", "-", text.strip())
     if "_" in plain:
         raise ValueError(text)
-    # Fortran writes D for a double's exponent, and drops the letter where it has three digits.
-    # From a person, 1.5-100 is a range.
+    # Fortran writes D for the exponent of a double.
     plain = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", plain)
-    return float(re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain) if is_printed else plain)
+    if is_printed:
+        # Fortran also drops the letter before an exponent of three digits. If a person types
+        # 1.5-100, it is a range instead.
+        plain = re.sub(r"(\.\d+)([-+]\d{3})$", r"\1e\2", plain)
+    return float(plain)
 
 
 def parse_verdict(text: str) -> bool:
-    """Whether a check held, from yes, no, pass, fail and the like. Raises ValueError."""
+    """Return whether a check held, from "yes", "no", "pass" and so on. Raises ValueError."""
     verdict = _VERDICTS.get(text.strip().casefold())
     if verdict is None:
         raise ValueError(text)
@@ -44,7 +50,7 @@ def parse_verdict(text: str) -> bool:
 
 
 def parse_switch(text: str) -> bool:
-    """Whether a switch is on, from true, no, on, 0 and the like. Raises ValueError."""
+    """Return whether a switch is on, from "true", "no", "on", "0" and so on. Raises ValueError."""
     state = _SWITCHES.get(text.strip().casefold())
     if state is None:
         raise ValueError(text)
@@ -56,28 +62,35 @@ def with_unit(value: str, unit: str) -> str:
 
 
 def exact(value: object) -> str:
-    """The shortest text that reads back as the same value, with 37 for 37.0."""
+    """Return the shortest text that reads back as the same value: "37" for 37.0, "" for None."""
     if isinstance(value, str):
         return value
     return "" if value is None else repr(value).removesuffix(".0")
 
 
 def brief(value: float | str | None) -> str:
-    """A value to six digits, for a glance."""
+    """Return a value as text, with a number rounded to six significant digits."""
     return exact(value) if isinstance(value, str | bool | None) else f"{value:.6g}"
 
 
 def significant(value: float, digits: int) -> str:
-    """Return a value to so many digits, with no exponent unless it is vast or tiny: 460, 0.012."""
+    """Return a value as text, rounded to `digits` significant digits: "460", "0.012".
+
+    The text has an exponent only if the value is very large or very small.
+    """
     text = f"{value:.{digits}g}"
     return exact(float(text)) if 1 <= abs(value) < 1e9 else text
 
 
 def to_precision(value: float, error: float) -> str:
-    """Return a value to the second digit of its error: 45,020 where that is 460."""
+    """Return a value as text, rounded to the second significant digit of its error.
+
+    For example, 45023 with an error of 460 gives "45,020".
+    """
     if not (0 < error < math.inf and math.isfinite(value)):
         return brief(value)
-    place = _second_digit(max(error, _FINEST_ERROR * abs(value)))
+    place = _second_digit_exponent(max(error, _MIN_RELATIVE_ERROR * abs(value)))
+    # Adding 0.0 turns -0.0 into 0.0.
     rounded = round(value, -place) + 0.0
     size = max(abs(rounded), error)
     if 1e-3 <= size < 1e9:
@@ -88,29 +101,31 @@ def to_precision(value: float, error: float) -> str:
     return f"{rounded:.{max(exponent - place, 0)}e}"
 
 
-def _second_digit(error: float) -> int:
-    """Return the power of ten of an error's second digit, once it is rounded to two."""
+def _second_digit_exponent(error: float) -> int:
+    """Return the power of ten of an error's second digit, after rounding it to two digits."""
     return int(f"{error:.1e}".partition("e")[2]) - 1
 
 
 def with_error(value: float | str, error: float) -> str:
-    """Return a value and its error, each to that error's second digit: 45,020 ± 460."""
+    """Return a value and its error, both rounded to the error's second digit: "45,020 ± 460"."""
     if isinstance(value, str) or not 0 < error < math.inf:
         return exact(value)
-    # A value that is smaller than its error still shows two digits, since it is the one to use.
-    return f"{to_precision(value, min(error, abs(value)) or error)} ± {to_precision(error, error)}"
+    # A value that is smaller than its error still shows two digits, because the user will use it.
+    precision = min(error, abs(value)) or error
+    return f"{to_precision(value, precision)} ± {to_precision(error, error)}"
 
 
 def parse_duration(text: str) -> float:
-    """Seconds, from 90, 90s, 15m, 1.5h or 2d. Raises ValueError."""
+    """Return the seconds in "90", "90s", "15m", "1.5h" or "2d". Raises ValueError."""
     match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(d|h|m|min|s|)\s*", text.lower())
     if not match:
         raise ValueError(text)
-    return float(match[1]) * _SECONDS[match[2][:1] or "s"]
+    unit = match[2] or "s"
+    return float(match[1]) * _SECONDS[unit[0]]
 
 
 def duration(age: timedelta) -> str:
-    """An age in its largest unit."""
+    """Return a duration as text, in the largest unit of which it has at least two."""
     seconds = max(age.total_seconds(), 0.0)
     for unit, word in (("d", "days"), ("h", "h"), ("m", "min")):
         if seconds >= 2 * _SECONDS[unit]:
@@ -119,23 +134,26 @@ def duration(age: timedelta) -> str:
 
 
 def sentence(text: str) -> str:
-    """With a capital first, and the rest as it is."""
+    """Return a text with its first letter in upper case, and the rest unchanged."""
     return text[:1].upper() + text[1:]
 
 
 def plural(count: int, noun: str) -> str:
-    """A count with its noun."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return a count followed by its noun: "1 trial", "2 trials"."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def some(parts: Sequence[object], separator: str = ", ") -> str:
-    """The first few of a list, and how many more there are."""
-    rest = [f"and {len(parts) - _MOST_LISTED:,} more"] * (len(parts) > _MOST_LISTED)
-    return separator.join([*map(str, parts[:_MOST_LISTED]), *rest])
+    """Return the first few items of a list as text, followed by how many more there are."""
+    shown = [str(part) for part in parts[:_MOST_LISTED]]
+    if len(parts) > _MOST_LISTED:
+        shown.append(f"and {len(parts) - _MOST_LISTED:,} more")
+    return separator.join(shown)
 
 
 def nearest(name: str, names: Iterable[str]) -> str | None:
-    """The one of `names` that may be another spelling of `name`."""
+    """Return the one of `names` that is most like `name`, or None if none is similar."""
     from difflib import get_close_matches
 
     spellings = {folded(each): each for each in islice(names, 2000)}
@@ -144,24 +162,28 @@ def nearest(name: str, names: Iterable[str]) -> str | None:
 
 
 def cased(name: str) -> str:
-    """A name without regard to spacing, or to how an accent is encoded."""
+    """Return a name with its spacing and Unicode form normalized, and its case kept."""
     return " ".join(unicodedata.normalize("NFKC", name).split())
 
 
 @lru_cache(maxsize=4096)
 def folded(name: str) -> str:
-    """A name as it is compared: without regard to case, spacing or how an accent is encoded."""
+    """Return a name with its case, spacing and Unicode form normalized, for comparison."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def _printable_character(character: str) -> str:
+    # Some scripts, and emoji, need the zero-width non-joiner and joiner.
+    if character.isprintable() or character in "\u200c\u200d":
+        return character
+    return " " if character.isspace() else "\ufffd"
+
+
 def printable(text: str) -> str:
-    """Text on one line, with nothing in it that a terminal would obey."""
+    """Return a text on one line, without control characters that a terminal would act on."""
     if text.isprintable():
         return text
-    return "".join(
-        c if c.isprintable() or c in "\u200c\u200d" else " " if c.isspace() else "\ufffd"
-        for c in text
-    )
+    return "".join(map(_printable_character, text))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -178,7 +200,10 @@ def without_empty_columns(rows: Sequence[Sequence[str]]) -> list[list[str]]:
 
 
 def is_url(text: str) -> bool:
-    """A mistyped URL must not be taken for a path: its password would end up in a message."""
+    """Return whether a text is meant as a database URL, even a mistyped one.
+
+    A mistyped URL must not be taken for a path, or its password would end up in a message.
+    """
     return bool(re.match(r"(?i)\s*([a-z][\w+]+://|postgres[\w+]*:)|.*\bpassword=", text))
 
 

@@ -1,4 +1,4 @@
-"""Values by name that cannot be changed."""
+"""A read-only dict by name, and look-ups that ignore the case and spacing of a name."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ V = TypeVar("V")
 
 
 class Named(dict[str, V]):
-    """A read-only dict. Being a dict, it prints, compares and goes into JSON as one."""
+    """A read-only, hashable dict.
+
+    It subclasses `dict` so that it prints, compares and serializes to JSON as a dict does.
+    """
 
     __slots__ = ()
 
@@ -35,29 +38,43 @@ NOTHING: Named[Any] = Named()
 
 
 def named(values: Mapping[str, Any]) -> Named[Any]:
-    """A read-only copy. All its NaNs are one object, which is what makes two such dicts equal."""
+    """Return a read-only copy of a mapping, in which every NaN is the object `math.nan`.
+
+    Dicts compare their values by identity first, so two such copies can be equal despite their
+    NaNs.
+    """
     return Named({name: math.nan if each != each else each for name, each in values.items()})
 
 
 def spelling(name: str, values: Collection[str]) -> str | None:
-    """The key that is this name: exactly, or else whatever its case and spacing."""
+    """Return the string in `values` that spells `name`, or None.
+
+    An exact match is preferred, then one that differs only in spacing, and then one that also
+    differs in case. If several match equally well, the name is refused as ambiguous.
+    """
     if name in values:
         return name
     wanted = folded(name)
     found = [key for key in values if folded(key) == wanted]
-    if len(found) > 1 and len(found := [k for k in found if cased(k) == cased(name)] or found) > 1:
+    if len(found) > 1:
+        same_case = [key for key in found if cased(key) == cased(name)]
+        found = same_case or found
+    if len(found) > 1:
         raise InvalidArgumentError(
             f"{name!r} may mean {found[0]!r} or {found[1]!r}.",
             code=Code.AMBIGUOUS,
-            remedy="Write it just as one of those.",
+            remedy="Write it exactly as one of those.",
         )
     return found[0] if found else None
 
 
 def spellings(names: Collection[str], keys: Collection[str]) -> dict[str, str]:
-    """The key that each name is, if any. One that is some name exactly is no other's."""
-    spare = [key for key in keys if key not in names]
-    found = {name: name if name in keys else spelling(name, spare) for name in names}
+    """Return the key that spells each name, for the names that have one.
+
+    A key that equals one of the names exactly is not matched to any other name.
+    """
+    unclaimed = [key for key in keys if key not in names]
+    found = {name: name if name in keys else spelling(name, unclaimed) for name in names}
     return {name: key for name, key in found.items() if key is not None}
 
 
@@ -68,5 +85,6 @@ def unused_name(name: str, taken: Collection[str]) -> str:
 
 
 def look_up(name: str, values: Mapping[str, V]) -> V | None:
-    """The value of that name, whatever its case and spacing."""
-    return None if (key := spelling(name, values)) is None else values[key]
+    """Return the value under a name, ignoring case and spacing, or None if there is none."""
+    key = spelling(name, values)
+    return None if key is None else values[key]

@@ -1,8 +1,8 @@
 """The kinds of value that a measurement may have.
 
-A plain number is a float. Every other kind has a type of its own that is no float, so that the type
-checker finds each place that would take it for one. Users get floats, bools and `Curve`s, by
-`public_value`.
+A plain number is a float. Every other kind has its own type, which is not a subclass of float, so
+that the type checker finds any code that would mistake it for one. `public_value` converts them to
+the floats, bools and `Curve` objects that users get.
 """
 
 from __future__ import annotations
@@ -37,7 +37,14 @@ class Check(Enum):
 
 
 class Replicate(NamedTuple):
-    """One number from an instrument. With a `relation` such as "<", the truth lies beyond it."""
+    """One reading from an instrument.
+
+    Attributes:
+        value: The number that was read.
+        sd: Its standard deviation, if one was told.
+        relation: "<", "<=", ">" or ">=" if the reading is censored, so that `value` is only a bound
+            on the true value. Otherwise "".
+    """
 
     value: float
     sd: float | None = None
@@ -51,13 +58,13 @@ class Replicate(NamedTuple):
 def _mean(parts: tuple[Replicate, ...]) -> float:
     values = [part.value for part in parts]
     mean = math.fsum(value / len(values) for value in values)
-    # Rounding must not carry the mean of equal values away from them.
+    # Clip the rounding error, so that the mean of equal values is exactly that value.
     return min(max(mean, min(values)), max(values))
 
 
 @frozen(repr=False)
 class Replicates:
-    """Several readings of one number, or one with a standard deviation. None is a bound."""
+    """Several readings of one quantity, or one with a standard deviation. None is censored."""
 
     parts: tuple[Replicate, ...]
 
@@ -67,18 +74,18 @@ class Replicates:
 
 @frozen(repr=False)
 class Bound:
-    """Readings of which at least one is only a bound, such as <5. All bounds point the same way."""
+    """Readings of which one or more are censored, such as "<5", all on the same side."""
 
     parts: tuple[Replicate, ...]
 
     @property
     def relation(self) -> str:
-        """How the truth stands to the mean of the readings: "<", "<=", ">" or ">="."""
+        """The relation of the true value to the mean of the readings: "<", "<=", ">" or ">="."""
         return min(part.relation for part in self.parts if part.relation)
 
     @property
     def is_upper(self) -> bool:
-        """Whether the truth lies below."""
+        """Whether this is an upper bound on the true value."""
         return self.relation.startswith("<")
 
     def __repr__(self) -> str:
@@ -90,7 +97,10 @@ Value: TypeAlias = Numeric | Check | CurveValue
 
 
 def numeric_of(replicates: Iterable[Replicate]) -> Numeric:
-    """Return the simplest value that says all that some readings do."""
+    """Validate some readings, and return them as a float, `Replicates` or a `Bound`.
+
+    The result is the simplest of the three types that loses no information.
+    """
     parts = tuple(replicates)
     if len(parts) == 1 and parts[0].sd is None and not parts[0].relation:
         return parts[0].value
@@ -123,17 +133,17 @@ def as_numeric(value: Value | None) -> Numeric | None:
 
 
 def replicates_of(value: Numeric) -> tuple[Replicate, ...]:
-    """Return the readings behind a value."""
+    """Return the individual readings of a value. A plain number is one reading."""
     return value.parts if isinstance(value, Replicates | Bound) else (Replicate(value),)
 
 
 def nominal(value: Numeric) -> float:
-    """Return the one number that stands for a value: the mean of its readings, bounds included."""
+    """Return a value as one number: the mean of its readings, including the censored ones."""
     return _mean(value.parts) if isinstance(value, Replicates | Bound) else value
 
 
 def plotted(value: Value | None) -> float:
-    """Return a value's place on an axis: a check's is 0 or 1, and a curve or a blank has NaN."""
+    """Return a value as a float to plot: 0 or 1 for a check, and NaN for a curve or None."""
     if value is None or isinstance(value, CurveValue):
         return math.nan
     return float(value.value) if isinstance(value, Check) else nominal(value)
@@ -144,12 +154,15 @@ def is_nan(value: Value | None) -> bool:
 
 
 def is_finite(value: Value) -> bool:
-    """Return False for a number that is NaN or infinite. A curve's points are not looked at."""
+    """Return False for a float that is NaN or infinite. A curve's points are not examined."""
     return not isinstance(value, float) or math.isfinite(value)
 
 
 def sd_of(value: Numeric) -> float | None:
-    """Return the standard deviation told of one reading: of replicates, the root mean square."""
+    """Return the standard deviation of a single reading, or None if none was told.
+
+    If the replicates were told with different ones, this is their root mean square.
+    """
     told = [part.sd for part in replicates_of(value) if part.sd is not None]
     if len(set(told)) > 1:
         return math.hypot(*told) / math.sqrt(len(told))
@@ -162,7 +175,7 @@ def with_sd(value: Numeric, sd: float | None) -> Numeric:
 
 
 def brief_value(value: Value | None) -> str:
-    """Return a value to six digits, for a glance. A bound keeps its sign."""
+    """Return a value as text, to six significant digits. A bound keeps its "<" or ">"."""
     if isinstance(value, Check | CurveValue | None):
         return exact(value)
     relation = value.relation if isinstance(value, Bound) else ""
@@ -170,7 +183,10 @@ def brief_value(value: Value | None) -> str:
 
 
 def public_value(value: Value) -> float | bool | Curve:
-    """Return a value as users get it. Its replicates, sd and bound are given beside it."""
+    """Return a value as users get it: a float, a bool or a `Curve`.
+
+    This drops any replicates, sd or bound, which a `Trial` has in separate attributes.
+    """
     if isinstance(value, CurveValue):
         return value.public
     return bool(value) if isinstance(value, Check) else nominal(value)

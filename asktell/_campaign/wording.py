@@ -1,8 +1,8 @@
-"""Advice in the words of the client that shows it.
+"""The wording of messages for each client: Python, the command and the page.
 
-The layers below the clients know what a user should do, but not how: by a keyword, a flag or a
-field. They name a `Phrase` or an argument, and the `Wording` in force supplies the words. That is
-Python's, unless the command or the page has put its own in force with `worded_by`.
+The layers below the clients know what a user should do, but not whether that takes a keyword, a
+flag or a form field. So they name a `Phrase` or an argument, and the current `Wording` supplies the
+text. That is Python's wording, unless the command or the page has set its own with `worded_by`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from asktell._campaign.formatting import exact, sentence
 
 @unique
 class Phrase(Enum):
-    """Words that differ between clients. Each value is Python's, as a template for `str.format`."""
+    """A text that differs between clients. Its value is Python's text, as a format string."""
 
     # What to do with a campaign or a trial.
     RECONFIGURE = "reconfigure it"
@@ -90,7 +90,11 @@ class Phrase(Enum):
 
 
 class Wording:
-    """The words for those who call from Python. The command and the page each have a subclass."""
+    """The wording for callers from Python. The command and the page each have a subclass.
+
+    Attributes:
+        phrases: The client's own text for each `Phrase` that it words differently from Python.
+    """
 
     phrases: ClassVar[Mapping[Phrase, str]] = {}
 
@@ -99,7 +103,7 @@ class Wording:
         return name
 
     def with_value(self, name: str, value: str) -> str:
-        """Return an argument with one of the words that it takes."""
+        """Return how to give an argument one of its string values, as in method='guided'."""
         return f"{name}={value!r}"
 
     def by_name(self, names: Sequence[str]) -> str:
@@ -107,15 +111,15 @@ class Wording:
         return "{" + ", ".join(f"{name!r}: ..." for name in names) + "}"
 
     def set_column(self, title: str, meaning: str) -> str:
-        """Return how to say what a sheet's column holds. With no meaning, it is ignored."""
+        """Return how to declare a column's meaning, or to ignore it if `meaning` is empty."""
         return f"set the column {title} to {meaning or 'be ignored'}"
 
     def value(self, value: object) -> str:
-        """Return a variable's or a measurement's value."""
+        """Return the value of a variable or a measurement as text."""
         return exact(value)
 
     def change(self, name: str, old: str, new: str) -> str:
-        """Return a line on a setting that has changed."""
+        """Return a line that reports the change of a setting."""
         return f"{name}: {old} -> {new}"
 
 
@@ -124,13 +128,13 @@ _in_force: ContextVar[Wording] = ContextVar("wording", default=PYTHON)
 
 
 def wording() -> Wording:
-    """Return the wording that is in force in this thread."""
+    """Return the current wording of this thread."""
     return _in_force.get()
 
 
 @contextmanager
 def worded_by(client: Wording) -> Iterator[None]:
-    """In this block and this thread, messages are in a client's words."""
+    """Use a client's wording for this thread's messages during the block."""
     token = _in_force.set(client)
     try:
         yield
@@ -139,6 +143,7 @@ def worded_by(client: Wording) -> Iterator[None]:
 
 
 def phrase(which: Phrase, **values: object) -> str:
+    """Return a phrase in the current wording, with `values` filled in."""
     return wording().phrases.get(which, which.value).format(**values)
 
 
@@ -155,4 +160,5 @@ def set_column(title: str, meaning: str) -> str:
 
 
 def raise_the_budget() -> str:
+    """Return the advice to raise `max_trials`, in the current wording."""
     return sentence(f"{phrase(Phrase.RECONFIGURE)} with a larger {argument('max_trials')}")

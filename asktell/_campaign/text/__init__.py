@@ -1,1 +1,1 @@
-"""Reading and writing text: numbers, units, names and typed values. It knows of no campaign."""
+"""Parsers for numbers, units, names and typed values. They do not depend on any campaign."""

@@ -1,4 +1,4 @@
-"""Limits as people say them: "Pressure max 5 bar", "pH 6-8"."""
+"""Recognize constraints that are written in words, such as "Pressure max 5 bar" or "pH 6-8"."""
 
 from __future__ import annotations
 
@@ -13,21 +13,24 @@ _RELATIONS = {
     "<": r"under|below|less than|lower than",
     ">": r"over|above|more than|greater than|higher than",
 }
-_AFTERWARDS = {"<=": r"max(?:imum)?\.?|or less|or below", ">=": r"min(?:imum)?\.?|or more|or above"}
+_TRAILING_RELATIONS = {
+    "<=": r"max(?:imum)?\.?|or less|or below",
+    ">=": r"min(?:imum)?\.?|or more|or above",
+}
 _NUMBER = r"[-+\u2212]?\d[\d.,]*(?:[eE][-+]?\d+)?"
 _NAME = r"(?P<name>.*?[^\s:]):?(?: (?:must|should|is|has to))?(?: (?:be|stay))?"
 _VALUE = rf"(?P<value>{_NUMBER}) ?(?P<unit>[^\s\d]\S*)?"
 _MONEY = rf"(?P<unit>[$€£¥]) ?(?P<value>{_NUMBER})"
-_SPAN = (
-    rf"{_NAME} (?:between |from )?(?P<low>{_NUMBER})(?: ?(?P<first>[^\s\d.-]\S*?))??"
+_INTERVAL = (
+    rf"{_NAME} (?:between |from )?(?P<low>{_NUMBER})(?: ?(?P<low_unit>[^\s\d.-]\S*?))??"
     rf"(?: ?[-\u2013] ?| to | and | ?\.\. ?){_VALUE}"
 )
-# With one of these in its name, a phrase may well mean the opposite, or more than one limit.
+# If the name contains one of these words, the phrase may be negated or may state several limits.
 _UNCLEAR = re.compile(r"(?i)\b(no|not|never|avoid|outside|except|unless|if|and|or)\b|n't")
 
 
 def has_a_number(text: str) -> bool:
-    """Return whether a number stands on its own, as it does not in CO2 or 2nd."""
+    """Return whether a text has a separate number. The digits in "CO2" or "2nd" do not count."""
     return bool(re.search(r"(?:^|[\s:($€£¥])[-+\u2212]?\d(?!\d*(?:st|nd|rd|th)\b)", text))
 
 
@@ -37,29 +40,34 @@ def lacks_its_number(text: str) -> bool:
 
 
 def in_symbols(text: str) -> str | None:
-    """Return a limit in words as it is written with < and >, if it can mean only one thing."""
-    forms = [(_SPAN, "<=")]
-    # Right after a relation and its number, any one word is a unit.
+    """Return a constraint in words rewritten with < or >, or None if its meaning is unclear.
+
+    For example, "Pressure max 5 bar" gives "Pressure <= 5 bar".
+    """
+    forms = [(_INTERVAL, "<=")]
+    # In these forms, a word after the number is taken as a unit even if it is not a known one.
     explicit = [
         (rf"{_NAME} (?:{words}):? ?{value}", sign)
         for sign, words in _RELATIONS.items()
         for value in (_VALUE, _MONEY)
     ]
     forms += explicit
-    forms += [(rf"(?:{_RELATIONS[sign]}) {_NAME} {_VALUE}", sign) for sign in _AFTERWARDS]
-    forms += [(rf"{_NAME} {_VALUE} (?:{words})", sign) for sign, words in _AFTERWARDS.items()]
+    forms += [(rf"(?:{_RELATIONS[sign]}) {_NAME} {_VALUE}", sign) for sign in _TRAILING_RELATIONS]
+    forms += [
+        (rf"{_NAME} {_VALUE} (?:{words})", sign) for sign, words in _TRAILING_RELATIONS.items()
+    ]
     for form, sign in forms:
         match = re.fullmatch(form, " ".join(text.split()), re.IGNORECASE)
         if not match:
             continue
         name = match["name"]
         unit = match["unit"] or ""
-        first = match.groupdict().get("first")
-        # "time 5 min" is no minimum.
+        low_unit = match.groupdict().get("low_unit")
+        # In "time 5 min", "min" means minutes and not a minimum.
         is_minutes = not unit and text.lower().rstrip(". ").endswith(" min")
-        has_sound_unit = not unit or is_unit(unit) or (form, sign) in explicit
-        is_plain = first in (None, unit) and has_sound_unit and not is_minutes
-        if is_plain and not (has_a_number(name) or _UNCLEAR.search(name)):
-            low = f"{match['low']} <= " if form is _SPAN else ""
+        has_valid_unit = not unit or is_unit(unit) or (form, sign) in explicit
+        is_unambiguous = low_unit in (None, unit) and has_valid_unit and not is_minutes
+        if is_unambiguous and not (has_a_number(name) or _UNCLEAR.search(name)):
+            low = f"{match['low']} <= " if form is _INTERVAL else ""
             return f"{low}{name} {sign} {match['value']} {unit}".strip()
     return None
