@@ -1,1 +1,1 @@
-"""What a campaign is about: its variables, limits, conditions and other settings."""
+"""A campaign's problem: its variables, conditions, constraints, objectives and settings."""

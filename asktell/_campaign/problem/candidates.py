@@ -1,4 +1,4 @@
-"""A list of the only points that may be asked for, and the variables that follow from it."""
+"""A list of the only points that may be asked for, and the variables that the list implies."""
 
 from __future__ import annotations
 
@@ -20,13 +20,21 @@ from asktell._campaign.problem.variables import Choice, Domain, Level, Variable,
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.wording import Phrase, phrase
 
-# Positive numbers that span this ratio are taken on a logarithmic scale, if that centres them.
-_DECADES = 100
+# Positive values that span at least this ratio get a logarithmic scale, if their median is nearer
+# to the middle on that scale.
+_LOG_SCALE_RATIO = 100
 
 
 @frozen
 class Column:
-    """One variable of the candidates. With `words`, its `array` has places. NaN is a blank."""
+    """The values that the candidates have for one variable.
+
+    Attributes:
+        array: A number for each candidate, with NaN for a blank. A category is given by its index.
+        words: The categories, or () if the variable is numeric.
+        is_whole: Whether the values are integers.
+        unit: The unit that came with the values, if any.
+    """
 
     array: Array
     words: tuple[Level, ...] = ()
@@ -34,26 +42,38 @@ class Column:
     unit: str = field(default="", eq=False)
 
     def value(self, number: float) -> Level | None:
+        """Return the value that an entry of `array` stands for, or None for a blank."""
         if math.isnan(number):
             return None
-        return self.words[int(number)] if self.words else int(number) if self.is_whole else number
+        if self.words:
+            return self.words[int(number)]
+        return int(number) if self.is_whole else number
 
     def domain(self) -> Domain:
-        """Return the least variable that holds it."""
+        """Return the narrowest variable that can take all of the column's values."""
         if self.words:
-            return altered(Choice(["word"]), values=self.words)
+            return altered(Choice(["placeholder"]), values=self.words)
         numbers = np.unique(self.array.numbers[~np.isnan(self.array.numbers)])
-        low, middle, high = numbers[[0, len(numbers) // 2, -1]].tolist()
-        is_log = 0 < _DECADES * low <= high
-        is_log = (
-            is_log and abs(math.log(middle / low, high / low) - 0.5) < 0.5 - (middle - low) / high
-        )
+        low, median, high = numbers[[0, len(numbers) // 2, -1]].tolist()
+        is_log = False
+        if 0 < _LOG_SCALE_RATIO * low <= high:
+            log_offset = abs(math.log(median / low, high / low) - 0.5)
+            linear_offset = 0.5 - (median - low) / high
+            is_log = log_offset < linear_offset
         if self.is_whole:
             return Variable(int(low), int(high), step=1, log=is_log, unit=self.unit)
         return Variable(low, high, log=is_log, unit=self.unit)
 
 
+def _category_type(value: object) -> type | None:
+    """Return `str` or `bool` for a category, and None for anything else."""
+    if isinstance(value, str):
+        return str
+    return bool if isinstance(value, bool) else None
+
+
 def _column(name: str, given: Any) -> Column:
+    """Validate one variable's values, which must be all numbers, all strings or all bools."""
     if getattr(given, "dtype", None) in (np.float32, np.float16):
         given = np.asarray(given).astype(str).astype(float)
     values = given.tolist() if hasattr(given, "tolist") else given
@@ -67,30 +87,34 @@ def _column(name: str, given: Any) -> Column:
         raise InvalidArgumentError(f"no candidate has a value for {name}.", code=Code.MISSING)
     first = values[rows[0]]
     numbers = np.full(len(values), np.nan)
-    kind = str if isinstance(first, str) else bool if isinstance(first, bool) else None
+    kind = _category_type(first)
     for k in rows:
-        if not (isinstance(values[k], kind) if kind else not isinstance(values[k], str | bool)):
+        if _category_type(values[k]) is not kind:
             raise InvalidArgumentError(
                 f"candidate {k + 1} has {name} = {reprlib.repr(values[k])}, but candidate "
-                f"{rows[0] + 1} has {reprlib.repr(first)}. A variable is all numbers or all words.",
+                f"{rows[0] + 1} has {reprlib.repr(first)}. A variable's values must be all "
+                "numbers or all categories.",
                 code=Code.WRONG_KIND,
             )
     if kind is None:
         numbers[rows] = [checks.finite(values[k], f"{name} of candidate {k + 1}") for k in rows]
         is_whole = all(isinstance(values[k], int) and abs(values[k]) < 10**12 for k in rows)
         return Column(Array.holding(numbers), is_whole=is_whole)
-    words: dict[object, Level] = {}
+    # Spellings that differ only in spacing are one category, under the first spelling seen.
+    categories: dict[object, Level] = {}
     keys = {}
     for each in dict.fromkeys(values[k] for k in rows):
-        word = each if kind is bool else checks.label(each, f"a candidate's {name}").strip()
-        words.setdefault(key := word if kind is bool else cased(word), word)
+        category = each if kind is bool else checks.label(each, f"a candidate's {name}").strip()
+        key = category if kind is bool else cased(category)
+        categories.setdefault(key, category)
         keys[each] = key
-    places = {key: k for k, key in enumerate(words)}
-    numbers[rows] = [places[keys[values[k]]] for k in rows]
-    return Column(Array.holding(numbers), tuple(words.values()))
+    indexes = {key: k for k, key in enumerate(categories)}
+    numbers[rows] = [indexes[keys[values[k]]] for k in rows]
+    return Column(Array.holding(numbers), tuple(categories.values()))
 
 
 def _by_column(given: Any) -> Mapping[Any, Any]:
+    """Return a list of dicts, or a DataFrame, as a mapping from each name to its column."""
     if hasattr(given, "columns") and checks.is_mapping(given):
         if len(set(given.columns)) < len(given.columns):
             raise InvalidArgumentError(
@@ -115,17 +139,24 @@ def _by_column(given: Any) -> Mapping[Any, Any]:
 
 @frozen(repr=False)
 class Candidates(Sequence[dict[str, Any]]):
-    """The points as a sequence of dicts. `implied` names the variables that follow from them."""
+    """The candidate points, as a read-only sequence of dicts.
+
+    Attributes:
+        columns: The values of each variable, by name.
+        implied: The names of the variables that were derived from the columns, and not declared.
+    """
 
     columns: Mapping[str, Column]
     implied: tuple[str, ...] = field(default=(), eq=False)
 
     @staticmethod
     def of(given: object) -> Candidates:
+        """Return the candidates in a list of dicts or a DataFrame."""
         return given if isinstance(given, Candidates) else Candidates.of_columns(_by_column(given))
 
     @staticmethod
     def of_columns(given: Mapping[Any, Any]) -> Candidates:
+        """Return the candidates in a mapping from each variable's name to its values."""
         named = checks.by_name(given, "candidates", checks.MAX_VARIABLES, has_case=True)
         checks.whole(len(named), "the number of the candidates' variables", 1, checks.MAX_VARIABLES)
         checks.whole(
@@ -158,10 +189,10 @@ class Candidates(Sequence[dict[str, Any]]):
 
 
 def _widened(name: str, old: Domain, new: Domain) -> Domain:
-    """Return a variable that holds the trials of the old list, and the new list."""
+    """Return a variable that covers the old and the new list, so that old trials stay in range."""
     if is_numeric(old) != is_numeric(new):
         raise InvalidArgumentError(
-            f"{name!r} cannot change between numbers and words.",
+            f"{name!r} cannot change between numbers and categories.",
             code=Code.WRONG_KIND,
             field="variables",
         )
@@ -179,15 +210,18 @@ def _widened(name: str, old: Domain, new: Domain) -> Domain:
 def with_variables(
     candidates: Candidates, given: Mapping[str, Domain], implied: Mapping[str, Domain]
 ) -> dict[str, Any]:
-    """Return the settings for a list and the variables that are given with it.
+    """Return the settings "variables" and "candidates" for a list of candidates.
 
-    Each other column implies a variable. `implied` has those that an earlier list did.
+    `given` has the variables that the user declared. A variable is derived from each other column.
+    `implied` has the variables that were derived from an earlier list, which are only ever widened.
     """
     names = spellings(candidates.columns, [*given, *implied])
     columns = {names.get(name, name): each for name, each in candidates.columns.items()}
-    own = {name: each.domain() for name, each in columns.items() if name not in given}
-    own |= {name: _widened(name, implied[name], own[name]) for name in own if name in implied}
-    variables = Named({**given, **own})
+    derived = {name: each.domain() for name, each in columns.items() if name not in given}
+    derived |= {
+        name: _widened(name, implied[name], derived[name]) for name in derived if name in implied
+    }
+    variables = Named({**given, **derived})
     checks.whole(len(variables), "the number of variables", 1, checks.MAX_VARIABLES)
     for name, column in columns.items():
         if "=" in name:
@@ -196,14 +230,16 @@ def with_variables(
                 code=Code.MALFORMED,
                 field="variables",
             )
-        if not variables[name].when and (is_blank := np.isnan(column.array.numbers)).any():
+        if not variables[name].when and np.isnan(column.array.numbers).any():
+            first_blank = np.isnan(column.array.numbers).argmax()
             raise InvalidArgumentError(
-                f"candidate {is_blank.argmax() + 1} has no value for {name}.",
+                f"candidate {first_blank + 1} has no value for {name}.",
                 code=Code.MISSING,
                 field="candidates",
                 remedy=f"Fill it in, or give the variable with {phrase(Phrase.A_WHEN)}.",
             )
-        if column.unit and not same_unit(column.unit, unit := variables[name].unit or column.unit):
+        unit = variables[name].unit or column.unit
+        if column.unit and not same_unit(column.unit, unit):
             raise InvalidArgumentError(
                 f"{name} is in {unit}, but the candidates have it in {column.unit}, and nothing "
                 "is converted.",
@@ -212,8 +248,8 @@ def with_variables(
             )
         if is_numeric(variables[name]) and column.words:
             raise InvalidArgumentError(
-                f"{name} is a number, but the candidates have words for it.",
+                f"{name} is a number, but the candidates have categories for it.",
                 code=Code.WRONG_KIND,
                 field="candidates",
             )
-    return {"variables": variables, "candidates": Candidates(Named(columns), tuple(own))}
+    return {"variables": variables, "candidates": Candidates(Named(columns), tuple(derived))}

@@ -14,17 +14,20 @@ from asktell._campaign.values import Value, as_numeric, nominal
 
 
 class Criterion(ABC):
-    """A criterion is made of *terms*: the outputs that a feasible trial must give, by name.
+    """The rule that gives a feasible trial its value.
+
+    The value is computed from *terms*, which are the outputs that every feasible trial must have.
 
     Attributes:
-        setting: The setting that describes it, unless it is a single objective.
-        is_one_output: Whether one number, told as the objective, is all that it needs.
-        is_derived: Whether a trial's value is worked out, and never told.
-        terms: What is wanted of each term.
-        objectives: What has a model and a recommended value: the terms, or else the misfit.
-        traded: The objectives between which there is a Pareto front, if any.
+        setting: The name of the setting that defines the criterion, or "" for a single objective.
+        is_one_output: Whether the only term is one number, which is told as the objective.
+        is_derived: Whether a trial's value is computed from its terms, and is never told.
+        terms: The goal of each term, or the data that it should match, by name.
+        objectives: The quantities that get a surrogate model and a recommended value. They are the
+            terms, or for a calibration the misfit.
+        traded: The objectives of the Pareto front. It is empty unless there are several objectives.
         data: The data to match, if any.
-        priors: The searched variables that have a prior, if there are data to match.
+        priors: In a calibration, the variables that have a prior and are not fixed.
     """
 
     setting: ClassVar[str] = ""
@@ -38,24 +41,27 @@ class Criterion(ABC):
 
     @abstractmethod
     def term(self, name: str, value: Value) -> float | None:
-        """Return what a term's value counts as, or None if it cannot serve."""
+        """Return the number that a measurement gives for a term, or None if it is unusable."""
 
     @abstractmethod
     def value(self, terms: Sequence[float]) -> float:
-        """Return a feasible trial's value, from what each of its terms counts as."""
+        """Return a feasible trial's value, given the number for each of its terms."""
 
     @abstractmethod
     def require_fit(self, name: str, value: Value) -> None:
-        """Refuse a value of the right kind that still cannot serve as a term."""
+        """Refuse a measurement that is unusable as a term, such as a curve of wrong length."""
 
     def penalty(self, x: Mapping[str, Level | None]) -> float:
-        """Return what a feasible trial's point adds to its value, whatever was measured."""
+        """Return the part of a feasible trial's value that depends only on its point."""
         return 0.0
 
 
 class _Objectives(Criterion):
+    """A criterion whose terms are the objectives themselves."""
+
     def __init__(self, objectives: Mapping[str, Objective]) -> None:
-        self.terms = self.objectives = objectives
+        self.terms = objectives
+        self.objectives = objectives
 
     def term(self, name: str, value: Value) -> float | None:
         number = as_numeric(value)
@@ -65,17 +71,17 @@ class _Objectives(Criterion):
         return terms[0]
 
     def require_fit(self, name: str, value: Value) -> None:
-        """Any number can be an objective."""
+        """Accept the value, because any number can be an objective."""
 
 
 class SingleObjective(_Objectives):
-    """One number, to minimize or to maximize."""
+    """One objective, to minimize or to maximize."""
 
     is_one_output = True
 
 
 class SeveralObjectives(_Objectives):
-    """Two to four numbers. A trial's value is the first."""
+    """Two to four objectives. A trial's `value` is that of the first."""
 
     setting = "objectives"
 

@@ -1,4 +1,4 @@
-"""Constraints: how they are written, and what violates them."""
+"""Constraints on outputs: how they are written, and which values satisfy them."""
 
 from __future__ import annotations
 
@@ -21,16 +21,35 @@ CHECK = "holds"
 _MIRROR = {"<=": ">=", "<": ">", ">=": "<=", ">": "<"}
 _FORMS = '"stress <= 250 MPa", "purity > 95%", "6 <= pH <= 8", or a bare name for a yes/no check'
 
-# An end of the values allowed, and whether the end itself is left out.
+# An end of the feasible interval, and whether it is open (the end itself violates the constraint).
 _End = tuple[float, bool]
 
 
 @frozen(repr=False)
 class Constraint:
-    """A limit on a measured quantity: `name <= limit`, or with `<`, `>=` or `>`.
+    """A constraint on a measured output, such as `stress <= 250`.
 
-    With `low` it has two sides, `low <= name <= limit`. With the relation "holds" it is a check,
-    told as True or False.
+    A campaign checks its constraints in order, and the first one that is violated ends a trial. The
+    `constraints` argument of `ALTOptimizer` takes these objects or the equivalent strings, and
+    validates them::
+
+        Constraint("stress", "<=", 250, unit="MPa")  # "stress <= 250 MPa"
+        Constraint("pH", "<=", 8, low=6)             # "6 <= pH <= 8"
+        Constraint("sealed", "holds")                # "sealed"
+
+    A constraint is immutable, and has each argument as an attribute of the same name.
+
+    Args:
+        name: The name of the output, under which its value is told. It cannot be a number or
+            `"objective"`.
+        relation: `"<="`, `"<"`, `">="` or `">"`. With a strict relation, a value equal to the limit
+            violates the constraint. `"holds"` makes it a yes/no check, which is told as True (it
+            held) or False, and ignores the remaining arguments.
+        limit: The number that the output is compared with. With `low`, it is the upper limit.
+        unit: The unit of the limit and of the values told. Values are never converted.
+        low: The lower limit of a two-sided constraint, `low <= name <= limit`, or None. It must be
+            below `limit`, and `relation` must then be `"<="` or `"<"`.
+        low_relation: The relation between `low` and the output, `"<="` or `"<"`.
     """
 
     name: str
@@ -41,18 +60,30 @@ class Constraint:
     low_relation: str = field(default="<=", kw_only=True)
 
     def excess(self, value: float) -> float:
-        """The paper's g: how far `value` is beyond the limit, and negative if it is within."""
+        """Return how far a value is beyond the nearest limit.
+
+        This is g in the standard form g(x) <= 0, so it is negative within the limits. For a check,
+        it is -1 if the check held and 1 if it did not.
+
+        Args:
+            value: The output as measured.
+        """
         if self.relation == CHECK:
             return -1.0 if value else 1.0
         beyond = value - self.limit if self.relation[0] == "<" else self.limit - value
         return beyond if self.low is None else max(beyond, self.low - value)
 
     def holds(self, value: float) -> bool:
-        """Whether `value` satisfies the constraint."""
+        """Return whether a value satisfies the constraint.
+
+        Args:
+            value: The output as measured, or True or False for a check.
+        """
         excess = self.excess(value)
         if excess:
             return excess < 0
-        return "=" in (self.relation if value == self.limit else self.low_relation)
+        relation = self.relation if value == self.limit else self.low_relation
+        return "=" in relation
 
     def __str__(self) -> str:
         if self.relation == CHECK:
@@ -67,14 +98,17 @@ class Constraint:
 
 
 def constraint_data(constraint: Constraint) -> dict[str, object]:
-    """The fields that say something."""
-    keys = ["name", "relation", "limit", *["unit"] * bool(constraint.unit)]
-    keys += ["low", "low_relation"] * (constraint.low is not None)
+    """Return a constraint's fields by name, without a unit or a lower limit that it lacks."""
+    keys = ["name", "relation", "limit"]
+    if constraint.unit:
+        keys.append("unit")
+    if constraint.low is not None:
+        keys += ["low", "low_relation"]
     return {key: getattr(constraint, key) for key in keys}
 
 
 def ends(constraint: Constraint) -> tuple[_End, _End]:
-    """The lower and the upper end of the values that satisfy a limit."""
+    """Return the lower and the upper end of the interval that satisfies a constraint."""
     end = constraint.limit, "=" not in constraint.relation
     if constraint.relation[0] == ">":
         return end, (math.inf, False)
@@ -83,9 +117,10 @@ def ends(constraint: Constraint) -> tuple[_End, _End]:
 
 
 def verdict(constraint: Constraint, value: Value) -> bool | None:
-    """Return whether a value satisfies a constraint.
+    """Return whether a value satisfies a constraint, or None if the value does not decide that.
 
-    None means that it does not say: it is of another kind, or a bound that leaves both open.
+    A value does not decide it if it is of the wrong kind, or if it is censored and the true value
+    could lie on either side of a limit.
     """
     if constraint.relation == CHECK:
         return bool(value) if isinstance(value, Check) else None
@@ -95,34 +130,38 @@ def verdict(constraint: Constraint, value: Value) -> bool | None:
     if not isinstance(number, Bound):
         return constraint.holds(nominal(number))
     (low, _), (high, _) = ends(constraint)
+    # The true value lies somewhere between `near` and `far`.
     far = -math.inf if number.is_upper else math.inf
     near = nominal(number) if "=" in number.relation else math.nextafter(nominal(number), far)
     if constraint.holds(near):
-        return far in (low, high) or None
-    return None if (near >= high if far < 0 else near <= low) else False
+        return True if far in (low, high) else None
+    may_hold = near >= high if number.is_upper else near <= low
+    return None if may_hold else False
 
 
 def implies(held: Constraint, other: Constraint) -> bool:
-    """Whether every value that satisfied one constraint satisfies another."""
+    """Return whether every value that satisfies `held` also satisfies `other`."""
     if folded(held.name) != folded(other.name):
         return False
     if CHECK in (held.relation, other.relation):
         return held.relation == other.relation
-    (low, high) = ends(held)
-    (other_low, other_high) = ends(other)
-    return low >= other_low and (-high[0], high[1]) >= (-other_high[0], other_high[1])
+    low, (high, is_open) = ends(held)
+    other_low, (other_high, is_other_open) = ends(other)
+    # Of two ends at the same value, an open one is the tighter, and True sorts after False.
+    return low >= other_low and (-high, is_open) >= (-other_high, is_other_open)
 
 
 def _is_limit(text: str) -> bool:
-    """Whether it is a number, with any unit apart from it. "2nd stress" is a name."""
+    """Return whether a text is a number, perhaps with a separate unit. "2nd stress" is not."""
     return bool(re.fullmatch(r"[-+\u2212.,\d]+([eE][-+]?\d+)?([\s%°].*)?", text))
 
 
 def _two_sided(parts: Sequence[str]) -> Constraint:
+    """Return the constraint in five parts such as ["6", "<=", "pH", "<=", "8"]."""
     if parts[1][0] == parts[3][0] == ">":
         parts = [_MIRROR.get(part, part) for part in reversed(parts)]
-    (low, low_unit) = parse_quantity(parts[0])
-    (high, unit) = parse_quantity(parts[4])
+    low, low_unit = parse_quantity(parts[0])
+    high, unit = parse_quantity(parts[4])
     if ">" in parts[1] + parts[3] or (low_unit and unit and low_unit != unit):
         raise ValueError
     return Constraint(
@@ -131,7 +170,7 @@ def _two_sided(parts: Sequence[str]) -> Constraint:
 
 
 def _parse(text: str) -> Constraint:
-    """Raises ValueError."""
+    """Return the constraint that a text states, not yet validated. Raises ValueError."""
     plain = text.replace("≤", "<=").replace("≥", ">=")
     parts = [part.strip() for part in re.split("([<>]=?)", plain)]
     if len(parts) == 1 and not re.search("[=≠]", plain):
@@ -150,6 +189,7 @@ def _parse(text: str) -> Constraint:
 
 
 def _checked(given: Constraint) -> Constraint:
+    """Return a constraint with its fields validated and normalized."""
     name = checks.label(given.name, "a constraint's name").strip()
     two_sided = given.low is not None
     if given.relation == CHECK:
@@ -172,11 +212,12 @@ def _checked(given: Constraint) -> Constraint:
 
 
 def looks_like_a_limit(text: str) -> bool:
-    """Whether a text is read as a yes/no check, though it has a number in it."""
+    """Return whether a text would be read as a yes/no check, but seems to state a limit."""
     return not re.search("[<>=≤≥≠]", text) and bool(has_a_number(text) or in_symbols(text))
 
 
 def _constraint(value: object) -> Constraint:
+    """Return a validated constraint from a string or a `Constraint`."""
     text = ""
     if not isinstance(value, Constraint):
         text = checks.label(value, "a constraint")
@@ -206,7 +247,7 @@ def _constraint(value: object) -> Constraint:
 
 
 def check_constraints(value: object) -> tuple[Constraint, ...]:
-    """Constraints in order, from text or from `Constraint`s."""
+    """Return validated constraints, in order, from a list of strings and `Constraint` objects."""
     given = checks.items(value, "constraints")
     checks.whole(len(given), "the number of constraints", 0, checks.MAX_CONSTRAINTS)
     constraints = tuple(_constraint(item) for item in given)

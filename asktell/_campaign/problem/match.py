@@ -1,4 +1,4 @@
-"""Measured data for an output to reproduce, and what is known of their scatter."""
+"""Measured data for an output to reproduce, with their standard deviations."""
 
 from __future__ import annotations
 
@@ -22,11 +22,13 @@ from asktell._campaign.wording import argument
 MISFIT = "misfit"
 ESTIMATE = "estimate"
 MAX_MATCHED = 100
-# The sum of a curve's squares is a float as long as no number is larger than this.
-_VAST = 1e150
+# The sum of a curve's squares does not overflow as long as no number is larger than this.
+_MAX_MAGNITUDE = 1e150
 # Loggers and data formats write these for a gap: -999, 9999.9, -999.25 in well logs, the ends of
 # 16-bit integers, and the fill values of netCDF and of SCPI instruments.
-_CODE = re.compile(r"-?9{3,}(\.9+)?|-99|-999\.25|-32768|-?32767|-?(1|9\.9\d*)e\+(2|3)\d")
+_MISSING_DATA_CODE = re.compile(
+    r"-?9{3,}(\.9+)?|-99|-999\.25|-32768|-?32767|-?(1|9\.9\d*)e\+(2|3)\d"
+)
 
 
 def missing_data_code(values: NDArray[np.float64]) -> float | None:
@@ -36,12 +38,13 @@ def missing_data_code(values: NDArray[np.float64]) -> float | None:
         return None
     for end, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
         is_apart = abs(end) / 4 > np.abs(others).max() or end < 0 <= others[0]
-        if is_apart and _CODE.fullmatch(exact(float(end))):
+        if is_apart and _MISSING_DATA_CODE.fullmatch(exact(float(end))):
             return float(end)
     return None
 
 
 def _percent(text: object) -> float:
+    """Return the number in a percentage such as "2%"."""
     if isinstance(text, str) and text.strip().endswith("%"):
         try:
             return parse_number(text.strip().removesuffix("%"))
@@ -56,13 +59,14 @@ def _percent(text: object) -> float:
 
 
 def _numbers(given: Any, what: str) -> Array:
+    """Return one number or a sequence of numbers as an array."""
     if isinstance(given, Array):
         return given
     return Array.of(given if is_sequence(given) else [checks.number(given, what)], what)
 
 
 def _sd_arrays(sd: Any) -> dict[str, Array]:
-    """Return a standard deviation under "sd" if it is absolute, or else under "percent"."""
+    """Return an sd as an array, under the key "sd" if it is absolute and "percent" if relative."""
     if isinstance(sd, str):
         return {"percent": Array.of([_percent(sd)], "sd")}
     is_listed = is_sequence(sd) and len(sd) <= MAX_POINTS
@@ -74,17 +78,50 @@ def _sd_arrays(sd: Any) -> dict[str, Array]:
 
 @frozen(init=False, repr=False)
 class Match:
-    """Measured data for an output to reproduce: a number, or a curve in which NaN is a gap.
+    """Measured data that an output of the simulator should reproduce, for a calibration.
+
+    The `match` argument of `ALTOptimizer` takes these by the name of the output. The campaign then
+    minimizes the misfit, which is the sum of the squared residuals, each divided by its standard
+    deviation before squaring::
+
+        match={
+            "period": Match(3.2, sd=0.1, unit="s"),
+            "concentration": Match([2.02, 1.61, 1.37], sd="2%", at=[0, 1, 2]),
+        }
+
+    With an estimated sd or a robust loss, the misfit is -2 log(likelihood) plus a constant.
 
     Args:
-        values: What was measured.
-        sd: Its standard deviation: one number, or one for each value. As "2%" it is relative to
-            each value. With "estimate", a curve's is unknown, and is estimated with the fit.
-        at: A curve's abscissas, such as times. A result may then be a pair (at, values) on the
-            simulator's own grid, which is interpolated and never extrapolated.
-        unit: The values' unit.
-        at_unit: The abscissas' unit. A simulator's table that names another is refused.
-        robust: Use a loss that discounts outliers.
+        values: The measurement. It is one number, or a curve of up to 100,000 numbers in which NaN
+            is a gap.
+        sd: The standard deviation of the measurement, as one number or as one for each value. A
+            percentage such as `"2%"`, or a list of percentages, is relative to each value, so no
+            value may then be 0. `"estimate"` says that it is constant along a curve but unknown,
+            and is to be estimated with the fit. With None, a single output is unscaled, and several
+            are each divided by the root mean square of their data. However, in a campaign that has
+            a prior, a robust loss or any `"estimate"`, a curve with None has its sd estimated.
+        at: The abscissas of a curve, such as times. A result may then be a pair `(at, values)` on
+            the simulator's own grid, which is interpolated linearly and never extrapolated.
+        unit: The unit of the values. Values are never converted.
+        at_unit: The unit of the abscissas. A simulator's table that states another one is refused.
+        robust: Whether to discount outliers, by using the loss of Student's t distribution with 3
+            degrees of freedom in place of least squares.
+
+    Attributes:
+        unit: The unit of the values.
+        at_unit: The unit of the abscissas.
+        robust: Whether the loss discounts outliers.
+        is_curve: Whether the values were given as a sequence, and not as one number.
+        estimates_sd: Whether the sd was given as `"estimate"`.
+        arrays: The numbers in their stored form, for the package's own use.
+
+    Raises:
+        InvalidArgumentError: The lengths disagree, a value is infinite, all values are gaps, or an
+            sd is not positive.
+
+    Warns:
+        AskTellWarning: A value such as -9999 looks like a code for missing data. It is still used
+            as a measurement.
     """
 
     unit: str
@@ -119,7 +156,7 @@ class Match:
             )
 
     def _set_weights(self, sd: Any, robust: object) -> None:
-        """Finish making it. An sd of None leaves any that its arrays have."""
+        """Set the sd and the loss, and validate the result. None keeps any sd in `arrays`."""
         estimates_sd = isinstance(sd, str) and sd.strip().lower() == ESTIMATE
         if not (sd is None or estimates_sd):
             object.__setattr__(self, "arrays", Named({**self.arrays, **_sd_arrays(sd)}))
@@ -138,7 +175,10 @@ class Match:
         robust: bool = False,
         at_unit: str = "",
     ) -> Match:
-        """Return one that was checked when it was made, without reading its numbers."""
+        """Rebuild validated data without loading their numbers, for the package's own use.
+
+        :meta private:
+        """
         match = cls.__new__(cls)
         match.__attrs_init__(unit, is_curve, Named(arrays), estimates_sd, robust, at_unit)
         return match
@@ -178,26 +218,31 @@ class Match:
             raise InvalidArgumentError(
                 "each sd of the data to match must be above 0, and finite.", code=Code.OUT_OF_RANGE
             )
-        if (np.abs(values) / _VAST > (1.0 if sd is None else sd))[has_value].any():
+        scale = 1.0 if sd is None else sd
+        if (np.abs(values) / _MAX_MAGNITUDE > scale)[has_value].any():
             raise InvalidArgumentError(
-                f"the data to match are over {_VAST:g} times their sd or their unit, so their "
-                "squares would overflow.",
+                f"the data to match are over {_MAX_MAGNITUDE:g} times their sd or their unit, so "
+                "their squares would overflow.",
                 code=Code.OUT_OF_RANGE,
                 remedy="Use a larger unit.",
             )
         if sd is None and (self.estimates_sd or self.robust) and has_value.sum() < 2:
-            what = "an sd cannot be estimated" if self.estimates_sd else "an outlier cannot be told"
+            if self.estimates_sd:
+                what = "an sd cannot be estimated"
+            else:
+                what = "an outlier cannot be detected"
             raise InvalidArgumentError(
                 f"{what} from a single value.", code=Code.MISSING, remedy="Give its sd."
             )
 
     @property
     def values(self) -> NDArray[np.float64]:
+        """The measured values as a read-only array, which has one element for a single number."""
         return self.arrays["values"].numbers
 
     @property
     def has_value(self) -> NDArray[np.bool_]:
-        """Whether each point is no gap."""
+        """A boolean array that is True for each value, and False for each gap."""
         return np.asarray(~np.isnan(self.values))
 
     @property
@@ -207,11 +252,12 @@ class Match:
 
     @property
     def has_sd(self) -> bool:
+        """Whether an absolute or a relative sd was given."""
         return "sd" in self.arrays or self.is_relative
 
     @property
     def sd(self) -> NDArray[np.float64] | None:
-        """The standard deviation of each value, in the values' unit, if one was given."""
+        """The standard deviation of each value in the values' unit, or None if none was given."""
         if self.is_relative:
             with np.errstate(all="ignore"):
                 return np.asarray(np.abs(self.values) * (self.arrays["percent"].numbers / 100))
@@ -220,12 +266,13 @@ class Match:
 
     @property
     def at(self) -> NDArray[np.float64] | None:
+        """The abscissas as a read-only array, or None if none were given."""
         at = self.arrays.get("at")
         return at.numbers if at else None
 
     @property
     def spans_decades(self) -> bool:
-        """Whether the data have a relative sd over decades, and are best seen on a log scale."""
+        """Whether the values and their sd both span decades, so that a log scale suits them."""
         if self.sd is None:
             return False
         values = self.values[self.has_value]
@@ -247,7 +294,8 @@ class Match:
         elif self.is_relative:
             text = f"{with_unit(exact(float(self.values[0])), self.unit)} ± {sd}"
         else:
-            text = with_unit(exact(float(self.values[0])) + (sd and f" ± {sd}"), self.unit)
+            value = exact(float(self.values[0]))
+            text = with_unit(f"{value} ± {sd}" if sd else value, self.unit)
         return f"{text}, robust" if self.robust else text
 
     def __repr__(self) -> str:
@@ -255,7 +303,7 @@ class Match:
 
 
 def sd_text(match: Match) -> str:
-    """Return the sd as it is typed: "0.1", "2%" or "estimate". A list of them has no such text."""
+    """Return the sd as it is typed: "0.1", "2%" or "estimate". It is "" for a list, or for none."""
     if match.estimates_sd:
         return ESTIMATE
     array = match.arrays.get("sd") or match.arrays.get("percent")
@@ -275,7 +323,7 @@ def in_unit(match: Match, unit: str) -> Match:
 
 
 def is_same_data(stored: Match, given: Match) -> bool:
-    """Return whether two are the same, apart from a unit that either leaves out."""
+    """Return whether two `Match` objects are equal, allowing for units that were left out."""
     is_other_unit = given.at_unit and stored.at_unit and given.at_unit != stored.at_unit
     return not is_other_unit and stored == in_unit(given, given.unit or stored.unit)
 
@@ -296,6 +344,7 @@ def with_loss(match: Match, *, robust: object) -> Match:
 
 
 def check_match(value: object) -> Named[Match]:
+    """Return validated data by name, with each plain number or sequence made a `Match`."""
     given = checks.by_name(value, "match", MAX_MATCHED)
     if not given or {OBJECTIVE, MISFIT} & {*map(folded, given)}:
         raise InvalidArgumentError(

@@ -1,4 +1,4 @@
-"""The objectives of a campaign that has several."""
+"""The objectives of a multi-objective campaign."""
 
 from __future__ import annotations
 
@@ -31,7 +31,23 @@ def _unit(value: object) -> str:
 
 @frozen
 class Objective:
-    """One of several objectives: Objective("max", unit="%")."""
+    """One objective of a multi-objective campaign: its direction and its unit.
+
+    The `objectives` argument of `ALTOptimizer` takes these by name. For an objective with no unit,
+    the string `"min"` or `"max"` is enough::
+
+        objectives={"yield": Objective("max", unit="%"), "cost": "min"}
+
+    An objective is immutable, and has each argument as an attribute of the same name.
+
+    Args:
+        goal: `"min"` or `"max"`. `"minimize"`, `"maximize"` and their British spellings are
+            accepted too, in any case, and are stored in the short form.
+        unit: The unit of the values told. Values are never converted.
+
+    Raises:
+        InvalidArgumentError: The goal is none of those, or the unit is not one line of text.
+    """
 
     goal: str = field(converter=_goal)
     unit: str = field(default="", converter=_unit, kw_only=True)
@@ -41,6 +57,7 @@ class Objective:
 
 
 def check_objectives(value: object) -> Named[Objective]:
+    """Return validated objectives by name, with each "min" or "max" made an `Objective`."""
     given = checks.by_name(value, "objectives", MAX_OBJECTIVES)
     if not given or OBJECTIVE in map(folded, list(given)[1:]):
         raise InvalidArgumentError(

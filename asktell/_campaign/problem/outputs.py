@@ -1,4 +1,4 @@
-"""The one description of a campaign's outputs: their names, units, roles, kinds and noise."""
+"""The description of a campaign's outputs: their names, units, roles, kinds and noise."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from asktell._campaign.problem.objectives import Objective
 from asktell._campaign.values import Check, Replicates, Value, is_nan
 
 Noise = float | Mapping[str, float] | None
-# No output's name is longer, so a longer text need not be compared whole.
+# No output has a longer name, so a look-up can truncate its text to this length.
 _LONGEST_NAME = 1000
 
 
@@ -29,14 +29,14 @@ class Role(Enum):
 
     CONSTRAINT = auto()
     OBJECTIVE = auto()
-    # Compared with data.
+    # It is compared with measured data.
     MATCHED = auto()
-    # Worked out from the matched outputs, and never told.
+    # It is computed from the matched outputs, and is never told.
     MISFIT = auto()
 
 
 class Kind(Enum):
-    """What an output's values are. A number may also be replicates or a bound."""
+    """The kind of value that an output has. `NUMBER` includes replicates and bounds."""
 
     NUMBER = "a number"
     CHECK = "yes or no"
@@ -51,16 +51,18 @@ class Kind(Enum):
 
 @frozen(kw_only=True, eq=False)
 class Output:
-    """One thing that a trial gives.
+    """One output of a trial that the campaign uses.
 
     Attributes:
-        index: Its place, from 1: the constraints in order, the objective, and then any other terms.
-            Users know those up to the objective's as a trial's index.
-        name: What a person calls it.
-        key: Its name in a result. The objective's is "objective", whatever its label.
+        index: Its number, from 1: the constraints in order, the objective, and then any other
+            terms. Up to the objective's, these are the numbers that users know as a trial's
+            `index`.
+        name: Its name as users see it.
+        key: Its name in a `Result`. The objective's key is "objective", whatever its label.
+        noise: Its standard deviation. That is 0 if it is exact, infinity if it has noise of unknown
+            size, and None if noise is to be detected from the data.
         limit: The constraint, if that is its role.
-        wanted: What is wanted of it as a term of the criterion. A constraint may be one too.
-        noise: Its standard deviation: 0 if exact, infinity if of unknown size, None if watched for.
+        wanted: Its goal or its data, if it is a term of the criterion. A constraint may be one too.
     """
 
     index: int
@@ -75,14 +77,15 @@ class Output:
 
     @property
     def sign(self) -> int:
-        """Times this, less of it is better."""
+        """-1 if the output is maximized and otherwise 1, so that sign * value is minimized."""
         return -1 if isinstance(self.wanted, Objective) and self.wanted.goal == "max" else 1
 
     def can_take(self, value: Value) -> bool:
-        """Return whether a value that was told before this output had its role may stay.
+        """Return whether a value that was told before the output had its role can be kept.
 
-        A NaN is a failure of any kind. A check may become a limit on a number, or the reverse:
-        its trials then cannot be judged. A short list was taken for replicates, and is a curve.
+        NaN is a failure, and so suits every kind. A check may become a numeric constraint, or the
+        reverse, though its trials then cannot be judged. Replicates suit a curve, because a short
+        list is stored as replicates until its output is matched.
         """
         kind = Kind.of(value)
         if kind is self.kind or is_nan(value):
@@ -92,7 +95,7 @@ class Output:
         return self.role is Role.CONSTRAINT and kind is not Kind.CURVE
 
     def value_in(self, measured: Mapping[str, Value]) -> Value | None:
-        """Return its value among some measurements. A misfit is never among them."""
+        """Return its value among some measurements, or None. A misfit is never among them."""
         if self.role is Role.MISFIT:
             return None
         if self.key == OBJECTIVE and OBJECTIVE in measured:
@@ -101,6 +104,7 @@ class Output:
 
 
 def _noise(declared: Noise, key: str, role: Role) -> float | None:
+    """Return an output's `noise`, given the campaign's setting of that name."""
     size = None
     if role is Role.MISFIT:
         # An output's noise says that the misfit is noisy, but not by how much.
@@ -111,21 +115,24 @@ def _noise(declared: Noise, key: str, role: Role) -> float | None:
     if isinstance(declared, Mapping):
         size = look_up(key, declared)
     elif role is not Role.CONSTRAINT or declared is True or not declared:
-        # One size is the objective's alone.
+        # A single standard deviation does not apply to the constraints, but True, 0 and None do.
         size = declared
     return math.inf if size is True else size
 
 
 class Outputs:
-    """A campaign's outputs, in the order of their indexes. Anything else measured is an *extra*.
+    """A campaign's outputs, in the order of their indexes.
+
+    Any other measurement is an *extra* output, which is stored but not used.
 
     Attributes:
-        constraints: The constrained outputs, in the order checked.
+        constraints: The constrained outputs, in the order in which they are checked.
         objective: The last stage: the only objective, the first of several, or the misfit.
         stages: The constraints and then the objective. A complete trial ends at one of these.
-        terms: The outputs that a feasible trial needs, by their names in the criterion.
-        objectives: Those that have a model as an objective.
-        told: Every output but a misfit.
+        terms: The outputs that a feasible trial must have, by their names in the criterion.
+        objectives: The outputs that the search models as objectives.
+        told: Every output except a misfit.
+        shares_label: Whether a constraint has the objective's label as its name.
     """
 
     def __init__(
@@ -180,6 +187,7 @@ class Outputs:
         return output
 
     def _term(self, name: str, wanted: Objective | Match) -> Output:
+        """Return the output for a term of the criterion, and add it if it is new."""
         if name == self.objective.name:
             return self.objective
         if folded(name) in self._by_name:
@@ -193,6 +201,7 @@ class Outputs:
         return iter(self._all)
 
     def at(self, index: int) -> Output:
+        """Return the output that has an index, counted from 1."""
         return self._all[index - 1]
 
     def find(self, name: str) -> Output | None:
@@ -205,7 +214,7 @@ class Outputs:
         return None if found is None or found.role is Role.MISFIT else found
 
     def key_of(self, name: str) -> str:
-        """Return the name that a measurement has in a result."""
+        """Return the key that a measurement of this name has in a `Result`."""
         found = self.find_told(name)
         return found.key if found else name
 
@@ -216,13 +225,13 @@ class Outputs:
 
     @property
     def objective_title(self) -> str:
-        """The objective's name among a trial's measurements: its label, unless that is taken."""
+        """The objective's name in a trial: its label, or "objective" if that is taken."""
         label = self.objective.name
         return OBJECTIVE if self.shares_label or folded(label) == OBJECTIVE else label
 
     @property
     def distinct(self) -> list[Output]:
-        """Every output, less the objective where a constraint has its label."""
+        """Every output, except the objective if it is the same measurement as a constraint."""
         return [each for each in self if not (self.shares_label and each is self.objective)]
 
     def stage(self, index: object) -> Output:

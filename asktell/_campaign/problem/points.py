@@ -1,4 +1,4 @@
-"""A point: the value of each variable, by name. Inside the package it has no other form."""
+"""Points. Inside the campaign's code, a point is always a mapping from variable to value."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from asktell._campaign.named import Named
 
 
 class Point(Named[Any]):
-    """A read-only dict with a number or a word for each variable."""
+    """A read-only dict with a number or a category for each variable, or None if it is absent."""
 
     __slots__ = ()
 
@@ -17,16 +17,16 @@ class Point(Named[Any]):
 
 
 class BarePoint(Point):
-    """The point of a campaign with `bounds`, which its user knows as one float."""
+    """A point of a campaign with `bounds`. It has one variable, and users see it as a float."""
 
     __slots__ = ()
 
 
 def as_shown(point: object) -> Any:
-    """Return a point in the form that users and the database know it by, and all else as it is."""
+    """Return a `BarePoint` as the float that users and the database see, and all else unchanged."""
     return next(iter(point.values())) if isinstance(point, BarePoint) else point
 
 
 def as_given(point: Point) -> Any:
-    """Return the same, as a copy that the caller may change."""
+    """Return a point to hand to a caller: a float, or a dict that the caller may change."""
     return as_shown(point) if isinstance(point, BarePoint) else dict(point)

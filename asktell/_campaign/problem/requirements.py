@@ -1,4 +1,4 @@
-"""A campaign's conditions together: what is required, and where each variable exists."""
+"""A campaign's parsed conditions: the lines of `require`, and the `when` of each variable."""
 
 from __future__ import annotations
 
@@ -15,20 +15,29 @@ from asktell._campaign.problem.variables import Domain
 from asktell._campaign.wording import Phrase, phrase
 from asktell._search.space.expressions import Comparison, Condition, with_slack
 
-# A mixture that is told may miss its total by this share. Thirds that are rounded to whole per cent
-# miss it by just that, and a slip in any digit but the last by more.
+# A mixture that is told may miss its total by this fraction. Three thirds rounded to 33% miss it by
+# exactly that, while a typo in any digit but the last misses it by more.
 SLACK = 0.01
 
 
 @frozen
 class Requirements:
-    """`conditions` are each with the line that they come from. `exists` is by variable."""
+    """The conditions on a campaign's variables.
+
+    Attributes:
+        conditions: Each required condition, after the text of the line that it came from.
+        exists: The `when` of each variable that has one, by name.
+    """
 
     conditions: tuple[tuple[str, Condition], ...]
     exists: Mapping[str, Condition]
 
     def breach(self, values: NDArray[np.float64], *, is_told: bool) -> str:
-        """Return what a point breaks, as words to follow it, or nothing."""
+        """Return a phrase that names the first condition that a point breaks, or "".
+
+        The phrase is written to follow the point in a message. A point that `is_told` may miss the
+        total of a mixture by `SLACK`.
+        """
         for text, condition in self.conditions:
             if condition.holds(values, is_told=is_told):
                 continue
@@ -36,29 +45,33 @@ class Requirements:
             if isinstance(condition, Comparison) and condition.slack:
                 terms = condition.excess.each_at(values)
                 why += f": the sum is off by {abs(terms.sum()):.6g}"
-                why += f", and {SLACK * abs(terms).max():.6g} ({SLACK:.0%}) is allowed" * is_told
+                if is_told:
+                    why += f", and {SLACK * abs(terms).max():.6g} ({SLACK:.0%}) is allowed"
             return why
         return ""
 
 
 def _weights(condition: Condition, sign: int = 1) -> frozenset[tuple[int | None, float]] | None:
+    """Return the coefficients of a linear `<=` inequality times `sign`, or None for any other."""
     if isinstance(condition, Comparison) and condition.relation == "<=" and condition.linear:
         return frozenset((key, sign * weight) for key, weight in condition.linear.items() if weight)
     return None
 
 
 def _with_equalities(lines: list[tuple[str, Condition]]) -> list[tuple[str, Condition]]:
-    """A sum that is at most a total, and also at least that, is a mixture."""
+    """Merge each pair "sum <= total" and "sum >= total" into an equality, which is a mixture."""
     found: dict[object, tuple[str, Condition]] = {}
     for k, (text, condition) in enumerate(lines):
-        if isinstance(condition, Comparison) and (
-            other := found.get(key := _weights(condition, -1))
-        ):
-            both = " and ".join(dict.fromkeys([other[0], text]))
-            found[key] = both, Comparison(condition.excess, "==")
+        negated = _weights(condition, -1)
+        if isinstance(condition, Comparison) and negated in found:
+            other_text, _ = found[negated]
+            both = text if text == other_text else f"{other_text} and {text}"
+            found[negated] = both, Comparison(condition.excess, "==")
         else:
+            # A linear inequality is filed under its weights, where its opposite can find it.
             weights = _weights(condition)
-            found[k if weights is None or weights in found else weights] = text, condition
+            key = k if weights is None or weights in found else weights
+            found[key] = text, condition
     return list(found.values())
 
 
@@ -66,9 +79,10 @@ def _with_equalities(lines: list[tuple[str, Condition]]) -> list[tuple[str, Cond
 def _parsed(texts: tuple[str, ...], domains: tuple[tuple[str, Domain], ...]) -> Requirements:
     vocabulary = Vocabulary(dict(domains))
     exists = {}
-    for name in (name for name, each in domains if each.when):
-        with concerning(name):
-            exists[name], _ = vocabulary.exists(name)
+    for name, domain in domains:
+        if domain.when:
+            with concerning(name):
+                exists[name], _ = vocabulary.exists(name)
     with concerning("require"):
         lines = _with_equalities(
             [(text, c) for text in texts for c in vocabulary.requirement(text)]
@@ -77,6 +91,6 @@ def _parsed(texts: tuple[str, ...], domains: tuple[tuple[str, Domain], ...]) -> 
 
 
 def requirements(texts: tuple[str, ...], domains: tuple[tuple[str, Domain], ...]) -> Requirements:
-    """Return the lines of `require`, and each `when`, with columns in the order of `domains`."""
+    """Parse the lines of `require` and each `when`. Columns are in the order of `domains`."""
     has_any = texts or any(each.when for _, each in domains)
     return _parsed(texts, domains) if has_any else Requirements((), {})

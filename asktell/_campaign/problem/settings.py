@@ -30,13 +30,49 @@ SCOPES = (GLOBAL, LOCAL)
 
 @frozen(kw_only=True)
 class Settings:
-    """What a campaign is about and how it searches. See `ALTOptimizer` for the meanings.
+    """The problem that a campaign solves, and the options of its search.
 
-    It has `bounds` or `variables`, and the other is None. `extra_units` remembers the unit of each
-    constraint that was dropped, since its values are kept. A new campaign's `method` is "guided".
-    With `objectives`, the label, the unit and `maximize` are the first one's. With `match`, the
-    objective is the "misfit". `start` has a value for every variable that is not given, also for
-    those that the caller left out.
+    Get these from `ALTOptimizer.settings`. They are immutable: to change one, use
+    `ALTOptimizer.reconfigure`. Most attributes are the validated arguments of `ALTOptimizer` that
+    have the same names. Exactly one of `bounds` and `variables` is not None.
+
+    Attributes:
+        bounds: The range `(a, b)` of the only variable, or None in a campaign with `variables`.
+        variables: Each `Variable` or `Choice` by name, including those that `candidates` imply, or
+            None in a campaign with `bounds`.
+        require: The conditions on the variables that every point asked for must meet.
+        candidates: The only points that may be asked for, as a sequence of dicts, or None.
+        constraints: The `Constraint` objects, in the order in which they are checked.
+        objectives: Each `Objective` of a multi-objective campaign by name, or None.
+        match: The `Match` for each output of a calibration by name, or None. The objective is then
+            the `"misfit"`.
+        maximize: Whether the objective is maximized. With `objectives`, this describes the first.
+        start: The starting point, or None. It is a number with `bounds`. Otherwise it has a value
+            for every variable except the context variables, including those that you left out.
+        scope: `"global"`, or `"local"` to stop at the first local optimum.
+        method: `"guided"`, `"alt-plus"`, `"alt"` or `"ibba"`. A new campaign uses `"guided"` unless
+            you name another.
+        r: The reliability parameter, above 1. A larger one spends more trials and misses the global
+            optimum less often. It is None for `"ibba"`.
+        eps: The accuracy, as a fraction of each variable's range.
+        xi: For `"alt"`, the smallest slope that is assumed. With None, it is relative to the data.
+        lipschitz: For `"ibba"`, a Lipschitz constant for each constraint and then the objective.
+        max_trials: The budget of trials, or None. Discarded and released trials do not count.
+        target: The value of the objective at which the campaign stops, or None.
+        tolerance: For `"guided"`, the smallest gain in the objective that is worth a trial. With
+            None, it is relative to the data.
+        noise: None to detect noise from the data, 0 if values are exact, or True if they have noise
+            of unknown size. Another number is the objective's standard deviation, and a mapping has
+            an entry for each output by name.
+        seed: For `"guided"`, the seed of the search's random numbers.
+        step: With `bounds`, the spacing of the values that may be asked for, or None.
+        log: With `bounds`, whether the search uses a logarithmic scale.
+        x_label: With `bounds`, the name of the variable.
+        x_unit: With `bounds`, the unit of the variable.
+        objective_label: The name of the objective. With `objectives`, it is that of the first.
+        objective_unit: The unit of the objective. With `objectives`, it is that of the first.
+        extra_units: The unit of each output that was once a constraint or an objective, by name. It
+            is remembered because the output's values are kept.
     """
 
     bounds: tuple[float, float] | Any = None
@@ -69,17 +105,23 @@ class Settings:
 
     @property
     def n_constraints(self) -> int:
-        """The paper's m."""
+        """The number of constraints."""
         return len(self.constraints)
 
     @property
     def stage_names(self) -> tuple[str, ...]:
-        """The name of each index, from 1: the constraints in order, then "objective"."""
+        """The names of the constraints in order, and then `"objective"`.
+
+        A trial's `index` counts from 1 in this sequence.
+        """
         return (*(constraint.name for constraint in self.constraints), OBJECTIVE)
 
     @cached_property
     def criterion(self) -> Criterion:
-        """What feasible trials are ranked by. This is for the package's own use."""
+        """The rule that ranks feasible trials, for the package's own use.
+
+        :meta private:
+        """
         if self.match:
             return DataMisfit(self.match, self.variables or {})
         if self.objectives:
@@ -89,5 +131,8 @@ class Settings:
 
     @cached_property
     def outputs(self) -> Outputs:
-        """All that a trial gives and the campaign needs. This is for the package's own use."""
+        """The description of each output that the campaign uses, for the package's own use.
+
+        :meta private:
+        """
         return Outputs(self.constraints, self.criterion, self.noise)

@@ -1,4 +1,4 @@
-"""The points that a campaign may try, and the checks on those that callers give."""
+"""The points that a campaign may try, and the validation of the points that callers give."""
 
 from __future__ import annotations
 
@@ -23,39 +23,50 @@ from asktell._campaign.problem.variables import (
     Domain,
     Level,
     Variable,
+    fixed_value,
     is_switch,
-    only_value,
 )
 from asktell._campaign.wording import Phrase, phrase, wording
 from asktell._search import grid_point
 
-# Arithmetic leaves 3 * 0.1 beside 0.3. This share of a number's size is taken for such rounding,
-_ROUNDING = 1e-12
-# and single precision's is too, as long as it is under this share of the range or the step.
-_NEGLIGIBLE = 1e-4
+# Arithmetic makes 3 * 0.1 differ from 0.3. A relative difference up to this is taken as rounding,
+# and so is the difference that a narrower float type makes.
+_RELATIVE_ROUNDING = 1e-12
+# In either case, the difference must also be within this fraction of the range or the step.
+_MAX_ROUNDING_OF_SPACING = 1e-4
 
 
 def _is_rounding(given: float, meant: float, size: float, spacing: float) -> bool:
+    """Return whether `given` differs from `meant` only by floating-point rounding.
+
+    `size` is the magnitude of the numbers involved, and `spacing` is the range or the step.
+    """
     error = abs(given - meant)
-    near = error <= _ROUNDING * size or checks.is_narrowed(given, meant)
-    return near and error <= _NEGLIGIBLE * spacing
+    near = error <= _RELATIVE_ROUNDING * size or checks.is_narrowed(given, meant)
+    return near and error <= _MAX_ROUNDING_OF_SPACING * spacing
 
 
-def _in_range(variable: Variable, value: float) -> float:
+def _snapped_to_range(variable: Variable, value: float) -> float:
+    """Return a value, moved to an end of the range if it misses that only by rounding.
+
+    A whole value of an integer variable is returned as an `int`.
+    """
     low = variable.low
     high = variable.high
     end = min(max(value, low), high)
     size = abs(end) if variable.log else max(abs(low), abs(high))
-    value = end if _is_rounding(value, end, size, high - low or size) else value
+    if _is_rounding(value, end, size, high - low or size):
+        value = end
     return int(value) if isinstance(variable.step, int) and value == int(value) else float(value)
 
 
-def _word(name: str, domain: Choice, given: object) -> Level:
+def _category(name: str, domain: Choice, given: object) -> Level:
+    """Return the category that a caller's value spells. An unknown string is returned as it is."""
     if not is_switch(domain):
-        word = checks.label(checks.scalar(given), name)
-        return (
-            word if word in domain.values else spelling(word, list(map(str, domain.values))) or word
-        )
+        category = checks.label(checks.scalar(given), name)
+        if category in domain.values:
+            return category
+        return spelling(category, list(map(str, domain.values))) or category
     plain = checks.scalar(given)
     if isinstance(plain, bool | int | float | str):
         with suppress(ValueError):
@@ -68,19 +79,23 @@ def _word(name: str, domain: Choice, given: object) -> Level:
 
 
 def level(name: str, domain: Domain, given: object) -> Any:
-    """One variable's value, freed of rounding. It may lie outside the domain."""
+    """Return a caller's value for a variable, with rounding errors and spelling corrected.
+
+    The value may lie outside the domain. A blank gives None if the variable has a `when`.
+    """
     if domain.when and checks.is_blank(given):
         return None
     if isinstance(domain, Variable):
-        return _in_range(domain, checks.finite(given, name))
+        return _snapped_to_range(domain, checks.finite(given, name))
     if not domain.ordered:
-        return _word(name, domain, given)
+        return _category(name, domain, given)
     value = checks.finite(given, name)
     meant = min(domain.values, key=lambda each: abs(float(each) - value))
     return meant if _is_rounding(value, float(meant), abs(value), abs(value)) else value
 
 
 def _breach(name: str, domain: Domain, value: Any) -> str:
+    """Return why a value is outside a variable's domain, or "" if it is inside."""
     if value is None:
         return "" if domain.when else f"{name} has no value"
     if isinstance(domain, Choice):
@@ -93,7 +108,18 @@ def _breach(name: str, domain: Domain, value: Any) -> str:
 
 
 class Space:
-    """A campaign's variables and conditions. With `bounds` it `is_bare`, and has one variable."""
+    """A campaign's variables and the conditions on them.
+
+    In the methods, `levels` is a mapping from the names of some variables to their values.
+
+    Attributes:
+        is_bare: Whether the campaign has `bounds`, so that its one variable is shown as a float.
+        domains: Each variable, by name.
+        fixed: The value of each variable that has only one.
+        free: The names of the other variables.
+        given: The names of the context variables among the free ones.
+        candidates: The list of candidates, if there is one.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.is_bare = settings.variables is None
@@ -102,7 +128,7 @@ class Space:
                 *settings.bounds, step=settings.step, log=settings.log, unit=settings.x_unit
             )
         }
-        values = {name: only_value(domain) for name, domain in self.domains.items()}
+        values = {name: fixed_value(domain) for name, domain in self.domains.items()}
         self.fixed = {name: value for name, value in values.items() if value is not None}
         self.free = tuple(name for name in values if name not in self.fixed)
         self.given = tuple(name for name in self.free if self.domains[name].given)
@@ -116,7 +142,10 @@ class Space:
         return requirements(self._require, tuple((name, self.domains[name]) for name in order))
 
     def numbers(self, levels: Mapping[str, Any]) -> NDArray[np.float64]:
-        """Return a point as its conditions see it."""
+        """Return a point as the vector on which conditions are evaluated.
+
+        A category becomes its index, or -1 if it is unknown or missing. A missing number is 0.
+        """
 
         def number(name: str) -> float:
             domain = self.domains[name]
@@ -142,9 +171,10 @@ class Space:
         return Point({name: levels[name] for name in self.domains})
 
     def recalled(self, x: object, now: Point) -> Point:
-        """Return a point as it was once shown, which may be older than the present variables.
+        """Return a point that was recorded earlier, in terms of the present variables.
 
-        What it lacks is taken from its trial's point `now`.
+        The variables may have changed since `x` was recorded. Any value that it lacks is taken from
+        `now`, which is its trial's present point.
         """
         if not isinstance(x, Mapping):
             x = {self.free[0]: x} if len(self.free) == 1 else {}
@@ -152,7 +182,7 @@ class Space:
         return self.point({n: x[names[n]] if n in names else now[n] for n in now})
 
     def words(self, x: Mapping[str, Any], write: Callable[[Any], str] | None = None) -> str:
-        """Return a point with its names and units."""
+        """Return a point as text, with names and units. `write` formats each value."""
         write = write or wording().value
         return ", ".join(
             f"{name} = {with_unit(write(value), self.domains[name].unit)}"
@@ -165,7 +195,10 @@ class Space:
         return [name for name, value in x.items() if _breach(name, self.domains[name], value)]
 
     def breach(self, x: Point, *, is_told: bool = True) -> str:
-        """Return why a point is outside this space, or nothing. One that `is_told` has slack."""
+        """Return why a point is outside this space, or "" if it is inside.
+
+        A point that `is_told` may miss the total of a mixture slightly.
+        """
         absent = self.absent(x)
         for name, domain in self.domains.items():
             if domain.when and (x[name] is None) != (name in absent):
@@ -178,8 +211,9 @@ class Space:
         return f"{self.words(x)} {why}" if why else ""
 
     def name(self, given: object) -> str:
-        """Return the variable that a caller names."""
-        known = spelling(name := checks.label(given, "a variable"), self.domains)
+        """Return the declared name of the variable that a caller names, or refuse the name."""
+        name = checks.label(given, "a variable")
+        known = spelling(name, self.domains)
         if known is None:
             close = nearest(name, self.domains)
             hint = f"Did you mean {close!r}?" if close else f"They are: {', '.join(self.domains)}."
@@ -189,15 +223,14 @@ class Space:
         return known
 
     def levels(self, given: object, what: str) -> dict[str, Any]:
-        """Return the values that a caller gives for some variables."""
+        """Return a caller's values for some variables, by declared name. See `level`."""
         found = {}
-        for key, value in checks.by_name(
-            given, what, checks.MAX_MEASUREMENTS, has_case=True
-        ).items():
+        values = checks.by_name(given, what, checks.MAX_MEASUREMENTS, has_case=True)
+        for key, value in values.items():
             name = self.name(key)
             if name in found:
                 raise InvalidArgumentError(
-                    f"{name!r} stands twice in {what}.",
+                    f"{name!r} appears twice in {what}.",
                     code=Code.DUPLICATE,
                     field=name,
                     remedy="Give it once.",
@@ -206,7 +239,8 @@ class Space:
                 found[name] = level(name, self.domains[name], value)
         return found
 
-    def _given(self, x: object, asked: Point | None) -> dict[str, Any]:
+    def _point_values(self, x: object, asked: Point | None) -> dict[str, Any]:
+        """Return a value for every variable, from a caller's point and else from `asked`."""
         if self.is_bare and not checks.is_mapping(x):
             return {
                 n: level(n, domain, checks.finite(x, "x")) for n, domain in self.domains.items()
@@ -219,8 +253,9 @@ class Space:
                 field="x",
             )
         given = self.levels(x, "a point")
-        absent = self.absent(levels := {**(asked or {}), **given})
-        # A sheet has a 0 for the speed of a stirrer that is off.
+        levels = {**(asked or {}), **given}
+        absent = self.absent(levels)
+        # Accept 0 for an absent variable, as a sheet has for the speed of a stirrer that is off.
         levels |= {name: None for name in absent if not given.get(name)}
         missing = [name for name in self.domains if name not in levels]
         if missing:
@@ -232,20 +267,27 @@ class Space:
     def check(
         self, x: object, *, asked: Point | None = None, outside: bool = False, remedy: str = ""
     ) -> Point:
-        """Return the point that a caller gives. Variables left out keep their value in `asked`."""
+        """Validate a caller's point, and return it.
+
+        Variables that are left out keep their values in `asked`. A point outside the space is
+        refused with `remedy` as the advice, unless `outside` is true.
+        """
         with concerning("x"):
-            point = self.point(self._given(x, asked))
-        if not outside and (why := self.breach(point)):
+            point = self.point(self._point_values(x, asked))
+        why = "" if outside else self.breach(point)
+        if why:
+            names = [] if self.is_bare else self.outside(point)
+            field = names[0] if names else "x"
             raise InvalidArgumentError(
-                f"{why}.",
-                code=Code.OUT_OF_RANGE,
-                field="x" if self.is_bare else next(iter(self.outside(point)), "x"),
-                remedy=remedy,
+                f"{why}.", code=Code.OUT_OF_RANGE, field=field, remedy=remedy
             )
         return point
 
     def askable(self, x: object) -> Point:
-        """Return a point that a caller wants asked for. It has no slack, and is on the steps."""
+        """Validate a point that a caller wants to be asked for, and return it.
+
+        Unlike a point that is told, it must meet the conditions exactly and lie on the steps.
+        """
         point = self.point(self.on_grid(self.check(x)))
         why = self.breach(point, is_told=False)
         if why:
@@ -253,7 +295,7 @@ class Space:
         return point
 
     def in_domains(self, given: object, what: str) -> dict[str, Any]:
-        """Return a caller's values for some variables, each in its range and on its steps."""
+        """Return a caller's values for some variables, which must be in range and on steps."""
         levels = self.levels(given, what)
         for name, value in levels.items():
             why = _breach(name, self.domains[name], value)
@@ -267,12 +309,15 @@ class Space:
         return self.on_grid(levels)
 
     def held(self, fixed: object) -> dict[str, Any]:
-        """Return the settings that a caller holds for one call."""
+        """Return the values of free variables that a caller's `fixed` holds for one call."""
         levels = {} if fixed is None else self.in_domains(fixed, "fixed")
         return {name: value for name, value in levels.items() if name in self.free}
 
     def on_grid(self, x: Mapping[str, Any]) -> dict[str, Any]:
-        """Return checked values, which must also lie on each variable's steps."""
+        """Return values moved exactly onto their steps.
+
+        A value that is off its step by more than rounding is refused.
+        """
         levels = dict(x)
         for name, domain in self.domains.items():
             if isinstance(domain, Variable) and domain.step and levels.get(name) is not None:
@@ -282,9 +327,9 @@ class Space:
                 if not _is_rounding(levels[name], meant, size, domain.step):
                     raise InvalidArgumentError(
                         f"{name} = {levels[name]!r} is not on the steps of {exact(domain.step)} "
-                        f"from {exact(domain.low)}. The nearest setting is {exact(meant)}.",
+                        f"from {exact(domain.low)}. The nearest value is {exact(meant)}.",
                         code=Code.OUT_OF_RANGE,
                         field=name,
                     )
-                levels[name] = _in_range(domain, meant)
+                levels[name] = _snapped_to_range(domain, meant)
         return levels
