@@ -1,1 +1,1 @@
-"""The bridge to the search: variables and trials go there as numbers."""
+"""The bridge from a campaign to the search, which converts variables and trials to numbers."""

@@ -1,4 +1,4 @@
-"""The encoding of one variable, whose conditions only narrow its range."""
+"""The encoding of a single free variable, whose conditions only narrow its range."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from asktell._search import Place, Range, Rules, grid_point
 from asktell._search.space.expressions import Comparison, Linear
 
 
-def _sums(space: Space) -> list[Linear] | None:
-    """Return the weights of each condition, if all of them are linear inequalities."""
+def _linear_inequalities(space: Space) -> list[Linear] | None:
+    """Return the coefficients of each condition, or None unless all are linear inequalities."""
     found = []
     for _, each in space.requirements.conditions:
         if not (isinstance(each, Comparison) and each.relation in ("<", "<=") and each.linear):
@@ -25,21 +25,24 @@ def _sums(space: Space) -> list[Linear] | None:
 
 
 def beyond_a_line(space: Space) -> str:
-    """Return what, if anything, keeps one free variable from being a plain range or list."""
+    """Return the name of a feature that `OneVariable` cannot encode, or "" if there is none."""
     domain = space.domains[space.free[0]]
-    has = {
+    features = {
         "candidates": space.candidates,
         "when": space.requirements.exists,
         "given": space.given,
         "descriptors": isinstance(domain, Choice) and domain.descriptors,
         "a require that is not a linear inequality": isinstance(domain, Variable)
-        and _sums(space) is None,
+        and _linear_inequalities(space) is None,
     }
-    return next((name for name, each in has.items() if each), "")
+    for name, is_present in features.items():
+        if is_present:
+            return name
+    return ""
 
 
 class OneVariable(Encoding):
-    """The one variable that is not fixed, as far as `require` allows."""
+    """The encoding of the only free variable, restricted to the values that `require` allows."""
 
     def __init__(self, space: Space, eps: float) -> None:
         self._space = space
@@ -53,7 +56,7 @@ class OneVariable(Encoding):
             self.range = self._allowed_range(self.domain)
         if not self.range.low < self.range.high:
             raise InvalidArgumentError(
-                f"{argument('require')} leaves fewer than two settings of {self.name}.",
+                f"{argument('require')} leaves fewer than two values of {self.name}.",
                 code=Code.NOTHING_ALLOWED,
                 field="require",
             )
@@ -63,21 +66,33 @@ class OneVariable(Encoding):
         values = self._space.numbers(self._space.fixed | {self.name: value})
         return not self._space.requirements.breach(values, is_told=False)
 
+    def _first_allowed(self, variable: Variable, values: list[float]) -> float:
+        """Return the first of some values that is in range and meets the conditions, or NaN."""
+        for value in values:
+            if variable.low <= value <= variable.high and self._allows(value):
+                return value
+        return math.nan
+
     def _allowed_range(self, variable: Variable) -> Range:
+        """Return the part of a variable's range that meets the linear inequalities."""
         low = float(variable.low)
         high = float(variable.high)
         step = variable.step
         fixed = self._space.numbers(self._space.fixed)
-        sums = _sums(self._space) or []
-        for weights in sums:
+        inequalities = _linear_inequalities(self._space) or []
+        for weights in inequalities:
+            # Column 0 is the free variable, the others are fixed, and None keys the constant term.
             weight = weights.get(0)
             if weight:
                 rest = sum(w * float(fixed[k]) for k, w in weights.items() if k)
                 edge = float(f"{(-weights.get(None, 0.0) - rest) / weight:.15g}")
-                low, high = (low, min(high, edge)) if weight > 0 else (max(low, edge), high)
-        if not sums:
+                if weight > 0:
+                    high = min(high, edge)
+                else:
+                    low = max(low, edge)
+        if not inequalities:
             return Range(low, high, step and float(step), variable.log)
-        # Rounding, or a strict condition, may leave an end just outside. The next setting is in.
+        # Rounding or a strict inequality may exclude an end, so also try the next value inwards.
         if step and low <= high:
             first = round((low - variable.low) / step)
             last = round((high - variable.low) / step)
@@ -87,13 +102,10 @@ class OneVariable(Encoding):
             nudge = 1e-12 * max(abs(low), abs(high))
             lows = [low, low + nudge]
             highs = [high, high - nudge]
-        allowed = [
-            [end for end in near if variable.low <= end <= variable.high and self._allows(end)]
-            for near in (lows, highs)
-        ]
-        low, high = (near[0] if near else math.nan for near in allowed)
+        low = self._first_allowed(variable, lows)
+        high = self._first_allowed(variable, highs)
         return Range(low, high, step and float(step), variable.log)
 
     def place(self, x: Point) -> Place:
-        """Where a point of the space lies. Rounding may leave it just outside `require`."""
+        """Return a point as numbers, clipped to the allowed range, which rounding may miss."""
         return (min(max(super().place(x)[0], self.range.low), self.range.high),)

@@ -1,4 +1,4 @@
-"""The starting point: check it, complete it, and carry it over a change of variables."""
+"""Validate the starting point, complete it, and carry it over a change of variables."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from asktell._campaign.wording import Phrase, phrase
 
 
 def check_start(value: object) -> Start:
-    """Return a start as a number, or as values by name. It is yet to be compared with the space."""
+    """Return a start as a number or as values by name, not yet checked against the space."""
     if not checks.is_mapping(value):
         if isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
             raise InvalidArgumentError(
@@ -37,7 +37,7 @@ def check_start(value: object) -> Start:
 
 
 def _values(space: Space, start: Start) -> dict[str, Any]:
-    """Return the values under the variables' own names, each in its range and on its steps."""
+    """Return a start's values by declared name. Each must be in its range and on its steps."""
     if not isinstance(start, Mapping):
         if not space.is_bare:
             raise InvalidArgumentError(
@@ -80,9 +80,9 @@ def _point(space: Space, encoding: Encoding, values: Mapping[str, Any]) -> Point
 
 
 def complete_start(space: Space, encoding: Encoding, start: Start) -> Start:
-    """Return a start as it is stored: a point that may be asked, without its context variables.
+    """Return a start as it is stored: a point that may be asked for, without context variables.
 
-    Storing the whole point keeps it in place when a range, and so its middle, changes.
+    The whole point is stored so that it does not move when a range, and so its middle, changes.
     """
     try:
         with concerning("start"):

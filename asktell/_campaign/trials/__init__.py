@@ -1,1 +1,1 @@
-"""What is recorded of each trial, and what a result means under some settings."""
+"""The records of trials, and the status that a result has under a campaign's settings."""

@@ -1,4 +1,4 @@
-"""The frozen records that every layer shares."""
+"""The immutable records of trials and events, which every layer shares."""
 
 from __future__ import annotations
 
@@ -32,23 +32,34 @@ else:
 
 RELEASED = "released"
 RETRIED = "retried"
-# A scheduler loses a job now and then, but hardly so many at one point and by chance.
+# A trial fails once this many jobs are lost at its point. A scheduler loses a job now and then, but
+# this many at one point are unlikely to be chance.
 MOST_LOSSES = 5
 GIVEN_UP = "its job was lost again and again"
-# The rules of the trials that the search did not choose.
+# The `rule` of a trial whose point the search did not choose.
 QUEUED = "queued"
 ADDED = "added"
 
 
 def now() -> datetime:
-    """The time, in UTC."""
+    """Return the current time, in UTC."""
     return datetime.now(timezone.utc)
 
 
 class TrialState(Word):
-    """Where a trial stands. A released trial is discarded, with the reason "released".
+    """The status of a trial, as in `Trial.state`.
 
-    An unknown one has a result, but too little was told to judge it under the present limits.
+    Each member is equal to its name in lower case, so `trial.state == "pending"` works.
+
+    Attributes:
+        PENDING: The trial was handed out, and its result has not been told yet.
+        COMPLETE: The trial has a result, which is either feasible or violates a constraint.
+        FAILED: The trial's point gave no value. `Trial.reason` says why.
+        DISCARDED: The trial was withdrawn, and does not count towards the budget. A released trial
+            has this state, with the reason `"released"`.
+        UNKNOWN: The trial has a result, but too little was told to judge it under the present
+            settings, as can happen after a constraint is tightened. `Trial.reason` says what is
+            missing.
     """
 
     PENDING = "pending"
@@ -59,10 +70,18 @@ class TrialState(Word):
 
 
 class StopReason(Word):
-    """Why a campaign is done.
+    """Why a campaign is done, as in `ALTOptimizer.stop_reason`.
 
-    A stalled search gave up without establishing that the best point is an optimum. The campaign's
-    status says what to do.
+    Each member is equal to its name in lower case, so `opt.stop_reason == "budget"` works.
+
+    Attributes:
+        CONVERGED: The search expects no gain that is worth another trial, or has no points left to
+            try.
+        BUDGET: The campaign has reached `max_trials`, or the limit of 100,000 trials.
+        NO_FEASIBLE_POINT: The search ended without finding a point that satisfies all constraints.
+        TARGET: The objective has reached `target`.
+        STALLED: The search gave up without establishing that the best point is an optimum.
+            `asktell status` says what to do.
     """
 
     CONVERGED = "converged"
@@ -74,14 +93,19 @@ class StopReason(Word):
 
 @frozen(kw_only=True)
 class Provenance:
-    """What produced a trial that the runner ran, or that was handed out as a folder.
+    """A record of the simulator that produced a trial, as in `Trial.provenance`.
+
+    A trial has one if the runner ran it, or if it was handed out as a folder. When `command`,
+    `template` or `outputs` changes, the next run reports that, and earlier trials still count.
+    Changes to the simulator's own program, or to files outside the template, are not detected.
 
     Attributes:
-        command: The command, with its placeholders. It is empty for a Python function.
-        template: A digest of the template's files, if there was a template.
-        outputs: A digest of how the outputs were read, if that was said.
+        command: The command, with its placeholders not filled in. It is empty for a Python
+            function.
+        template: A digest of the template's files. It is empty if there was no template.
+        outputs: A digest of the options for reading the outputs. It is empty if none were given.
         version: The version of asktell.
-        changes: How this simulator differs from the one before it in the campaign, in words.
+        changes: Descriptions of how this simulator differs from the previous one in the campaign.
     """
 
     command: str = ""
@@ -92,15 +116,17 @@ class Provenance:
 
     @property
     def _simulator(self) -> tuple[str, ...]:
+        """The fields that identify the simulator."""
         return self.command, self.template, self.outputs
 
 
 def is_of_a_command(provenance: Provenance | None) -> TypeGuard[Provenance]:
+    """Return whether a provenance identifies a simulator. That of a Python function does not."""
     return provenance is not None and any(provenance._simulator)
 
 
 def simulator_changes(trials: Sequence[TrialRecord]) -> list[tuple[int, tuple[str, ...]]]:
-    """Return the id of each trial from which on the simulator was another, and what differed."""
+    """Return the id of the first trial after each change of simulator, and what changed."""
     found = []
     before = None
     for trial in trials:
@@ -114,7 +140,7 @@ def simulator_changes(trials: Sequence[TrialRecord]) -> list[tuple[int, tuple[st
 
 @frozen(kw_only=True)
 class TrialFields(Generic[X]):
-    """What a trial has, inside the package and for its users. See `asktell.Trial`."""
+    """The fields that `TrialRecord` shares with `asktell.Trial`, which documents them."""
 
     id: int
     x: X
@@ -145,8 +171,11 @@ class TrialFields(Generic[X]):
 class TrialRecord(TrialFields[Point]):
     """A trial inside the package.
 
-    `measured` has only what was told, and never the `misfit`. `losses` counts how often its job was
-    lost in a way that its point may have caused.
+    Attributes:
+        measured: The values that were told. Unlike the public trial's, they never include the
+            misfit.
+        misfit: The computed misfit of a feasible trial in a calibration.
+        losses: How often the trial's job was lost in a way that its point may have caused.
     """
 
     if TYPE_CHECKING:
@@ -156,7 +185,7 @@ class TrialRecord(TrialFields[Point]):
 
     @property
     def shown(self) -> Mapping[str, Value]:
-        """The measurements as users see them: with the misfit, unless one of them has its name."""
+        """The measurements as users see them, with the misfit added unless its name is taken."""
         if self.misfit is None or spelling(MISFIT, self.measured):
             return self.measured
         return Named({**self.measured, MISFIT: self.misfit})
@@ -164,7 +193,7 @@ class TrialRecord(TrialFields[Point]):
 
 @frozen
 class Status:
-    """What an event records of a trial, beside its point and its measurements."""
+    """The status in which an event left a trial, apart from its point and its measurements."""
 
     state: TrialState
     reason: str = ""
@@ -173,7 +202,7 @@ class Status:
 
 
 class Cause(Word):
-    """What an event is counted as: why a runner released a trial, or a change of aims."""
+    """The cause of an event: why a runner released a trial, or that the objective was replaced."""
 
     LOST = "it lost its worker"
     STOPPED = "it was told to stop"
@@ -181,7 +210,7 @@ class Cause(Word):
 
 
 class SettingChange(NamedTuple):
-    """A setting's name, its old and its new value as text, and any remark on the change."""
+    """A setting's name, its old and new values as text, and any remark on the change."""
 
     name: str
     old: str
@@ -195,7 +224,7 @@ class SettingChange(NamedTuple):
 
 @frozen
 class Renaming:
-    """New names by the old ones. The `categories` are by their variables' old names."""
+    """Mappings from old names to new. `categories` has one for each variable, by its old name."""
 
     variables: Mapping[str, str] = NOTHING
     outputs: Mapping[str, str] = NOTHING
@@ -204,7 +233,7 @@ class Renaming:
 
 @frozen(kw_only=True)
 class EventFields(Generic[X]):
-    """What an event has, inside the package and for its users. See `asktell.Event`."""
+    """The fields that `EventRecord` shares with `asktell.Event`, which documents them."""
 
     number: int
     time: datetime
@@ -219,15 +248,23 @@ class EventFields(Generic[X]):
 
 @frozen(kw_only=True)
 class EventRecord(EventFields[Any]):
-    """An event inside the package. Its `x` is as the user knew it that day: see `Space.recalled`.
+    """An event inside the package.
 
-    An event about a trial has a `status`, unless an earlier release made it and left that unclear.
-    The first that hands a trial to a new `simulator` describes that: the `options` of its run, the
-    digests of its template's `files`, and the text of any `study` file.
+    The events of one transaction form a *save*, whose number is that of its first event.
 
-    The events of one transaction are a save. All but the first have its number as `saved_with`. An
-    event that takes a whole save back has that number as `undoes`. The last event of a change of
-    settings that can be undone has the `earlier_settings`, as a study file.
+    Attributes:
+        x: The point as the user saw it at the time. `Space.recalled` brings it up to date.
+        status: The status in which it left its trial. It is None if the event is not about a trial,
+            or if an earlier release recorded it and left the status unclear.
+        changes: The settings that it changed.
+        renaming: The names that it changed.
+        simulator: On the first event that hands a trial to a new simulator, a description of that:
+            the "options" of its run, the digests of its template's "files", and the text of any
+            "study" file.
+        saved_with: The number of its save, or None for the first event of a save.
+        undoes: The number of the save that it undoes, if it undoes a whole one.
+        earlier_settings: On the last event of a change of settings that can be undone, the settings
+            before the change, as a study file.
     """
 
     if TYPE_CHECKING:
@@ -253,28 +290,36 @@ def simulators(journal: Sequence[EventRecord]) -> list[Mapping[str, Any]]:
 
 
 def as_asked(trial: TrialRecord) -> Point:
-    """The point that was handed out, or for an added trial its own."""
+    """Return the point that was handed out for a trial. An added trial gives its own point."""
     return trial.x if trial.asked_x is None else trial.asked_x
 
 
 def arrays_of(
     settings: Settings | None, records: Sequence[TrialRecord | EventRecord]
 ) -> list[Array]:
-    """Return the arrays of some settings, and of the curves in some records."""
-    matches = settings.criterion.data.values() if settings else ()
-    curves = arrays_in(each for record in records for each in record.measured.values())
-    columns = settings.candidates.columns.values() if settings and settings.candidates else ()
-    domains = settings.variables.values() if settings and settings.variables else ()
-    described = (each.descriptors for each in domains if isinstance(each, Choice))
-    tables = [each.array for each in (*columns, *described) if each]
-    return [*curves, *tables, *(each for match in matches for each in match.arrays.values())]
+    """Return every array that some settings and some records refer to."""
+    arrays = list(arrays_in(each for record in records for each in record.measured.values()))
+    if settings is None:
+        return arrays
+    if settings.candidates:
+        arrays += [column.array for column in settings.candidates.columns.values()]
+    for domain in (settings.variables or {}).values():
+        if isinstance(domain, Choice) and domain.descriptors:
+            arrays.append(domain.descriptors.array)
+    for match in settings.criterion.data.values():
+        arrays += match.arrays.values()
+    return arrays
 
 
 @frozen
 class Changes:
-    """What some events did to a campaign: the trials that changed, and what else did, or None.
+    """The effect of some events on a campaign.
 
-    To a store, the trials beyond the first `trials_before` are new.
+    Attributes:
+        last_event: The last of the events.
+        trials: The trials that changed or are new.
+        name: The new name, or None if it is unchanged. Likewise `settings` and `queue`.
+        trials_before: How many trials there were before. A store inserts those with higher ids.
     """
 
     last_event: EventRecord
@@ -287,7 +332,7 @@ class Changes:
 
 @frozen
 class Archive:
-    """All that there is of a campaign."""
+    """The whole content of a campaign."""
 
     name: str
     settings: Settings
@@ -301,5 +346,5 @@ class Archive:
         return cls(name, settings, [], (), [EventRecord(number=1, time=now(), action="create")], {})
 
     def whole(self) -> Changes:
-        """The changes that make this campaign out of nothing."""
+        """Return the changes that would create this campaign from nothing."""
         return Changes(self.events[-1], self.trials, self.name, self.settings, self.queue)

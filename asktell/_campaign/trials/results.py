@@ -1,4 +1,4 @@
-"""A trial's result, and the standing that follows from it under some settings."""
+"""A trial's result, and the status that follows from it under a campaign's settings."""
 
 from __future__ import annotations
 
@@ -20,10 +20,14 @@ from asktell._campaign.values import Bound, Replicates, Value, is_finite, is_nan
 
 @frozen
 class Result:
-    """The values told, and the constraints told to have held. NaN marks a stage that failed.
+    """What was told for a trial.
 
-    The objective is named "objective" here, so a result outlasts a change of its label. One that
-    `has_failed` is a failure even if no NaN says where.
+    Attributes:
+        measured: The values by name, with NaN for a stage that failed. The objective is always
+            named "objective" here, so that a result stays valid when its label changes.
+        held: The constraints that were told to have held, with or without a value.
+        failure: The reason for a failure, if one is known.
+        has_failed: Whether the trial failed, even if no NaN says at which stage.
     """
 
     measured: Mapping[str, Value] = NOTHING
@@ -36,8 +40,15 @@ NO_RESULT = Result()
 
 
 @frozen
-class Standing:
-    """What a result means. `output` is where the trial ended, or the first that is left open."""
+class Judgement:
+    """The status that a result has under some settings.
+
+    Attributes:
+        state: Complete, failed or unknown.
+        output: The output at which the trial ended, or for an unknown trial the first undecided
+            one.
+        value: The value at that output, or None for an unknown trial.
+    """
 
     state: TrialState
     output: Output
@@ -53,12 +64,12 @@ class Standing:
 
 
 def value_of(trial: TrialRecord, output: Output) -> Value | None:
-    """Return what a trial has for an output, whether that was told or worked out."""
+    """Return a trial's value for an output, whether it was told or computed, or None."""
     return trial.misfit if output.role is Role.MISFIT else output.value_in(trial.measured)
 
 
 def by_stage_name(settings: Settings, measured: Mapping[str, Value]) -> Mapping[str, Value]:
-    """Return the same values with the objective as "objective", whatever its label."""
+    """Return the same values with the objective named "objective", whatever its label."""
     if OBJECTIVE in measured or settings.criterion.is_derived:
         return measured
     key = spelling(settings.outputs.objective_title, measured)
@@ -78,7 +89,7 @@ def by_label(settings: Settings, measured: Mapping[str, Value]) -> Mapping[str, 
 
 
 def with_abscissas(settings: Settings, measured: Mapping[str, Value]) -> Mapping[str, Value]:
-    """Return the same values, with each curve knowing the abscissas that it lies on."""
+    """Return the same values, with the abscissas that each curve lies on recorded in it."""
     placed = {}
     for name, value in measured.items():
         if isinstance(value, CurveValue):
@@ -90,7 +101,7 @@ def with_abscissas(settings: Settings, measured: Mapping[str, Value]) -> Mapping
 def without_misfit(
     settings: Settings, measured: Mapping[str, Value], misfit: float | None
 ) -> Mapping[str, Value]:
-    """Return some values less a misfit that we worked out, and that has come back among them."""
+    """Return some values without a misfit that asktell computed and the caller told back."""
     if misfit is None or not settings.criterion.is_derived:
         return measured
     outputs = settings.outputs
@@ -107,59 +118,62 @@ def walk(
     settings: Settings,
     value_at: Callable[[Output], Value | None],
     held: tuple[Constraint, ...] = (),
-) -> Standing:
-    """Go through the outputs in order, and get the value of each until one ends the trial.
+) -> Judgement:
+    """Judge a trial by getting its outputs from `value_at` in order, until one ends the trial.
 
-    A known violation settles it, even after a constraint that is left open: no new trial could
-    change that.
+    `held` has the constraints that are known to have held. A known violation ends the trial even if
+    an earlier constraint is undecided, because no new trial could make the point feasible.
     """
     outputs = settings.outputs
     criterion = settings.criterion
-    left_open: list[Output] = []
+    undecided: list[Output] = []
     for output, limit in zip(outputs.constraints, settings.constraints, strict=True):
         value = value_at(output)
         if is_nan(value):
-            return Standing(TrialState.FAILED, output, math.nan)
+            return Judgement(TrialState.FAILED, output, math.nan)
         holds = None if value is None else verdict(limit, value)
         if holds is False:
-            return Standing(TrialState.COMPLETE, output, plotted(value))
+            return Judgement(TrialState.COMPLETE, output, plotted(value))
         if holds and value is not None and not is_finite(value):
-            return Standing(TrialState.FAILED, output, plotted(value))
+            return Judgement(TrialState.FAILED, output, plotted(value))
         if not (holds or limit in held or any(implies(each, limit) for each in held)):
-            left_open.append(output)
+            undecided.append(output)
 
     terms = []
     for name, output in outputs.terms.items():
         value = value_at(output)
         term = None if value is None else criterion.term(name, value)
         if term is None:
-            left_open.append(output)
+            undecided.append(output)
         elif math.isfinite(term):
             terms.append(term)
         else:
-            return Standing(TrialState.FAILED, output, term)
-    if left_open:
-        return Standing(TrialState.UNKNOWN, left_open[0])
+            return Judgement(TrialState.FAILED, output, term)
+    if undecided:
+        return Judgement(TrialState.UNKNOWN, undecided[0])
     total = criterion.value(terms)
     state = TrialState.COMPLETE if math.isfinite(total) else TrialState.FAILED
-    return Standing(state, outputs.objective, total)
+    return Judgement(state, outputs.objective, total)
 
 
-def judge(settings: Settings, result: Result | TrialRecord) -> Standing:
-    standing = walk(settings, lambda output: output.value_in(result.measured), result.held)
+def judge(settings: Settings, result: Result | TrialRecord) -> Judgement:
+    """Return the status that a result, or a trial's measurements, have under some settings."""
+    judgement = walk(settings, lambda output: output.value_in(result.measured), result.held)
     if isinstance(result, Result) and result.has_failed:
-        return evolve(standing, state=TrialState.FAILED)
-    return standing
+        return evolve(judgement, state=TrialState.FAILED)
+    return judgement
 
 
-def failure_words(standing: Standing) -> str:
-    name = standing.output.key
-    if standing.output.kind is Kind.CURVE:
+def failure_words(judgement: Judgement) -> str:
+    """Return the reason to record for a trial that failed at a non-finite value."""
+    name = judgement.output.key
+    if judgement.output.kind is Kind.CURVE:
         return f"{name} has a point that is NaN, infinite or vast"
-    return f"{name} was {standing.value}"
+    return f"{name} was {judgement.value}"
 
 
 def _why_unknown(settings: Settings, trial: TrialRecord, output: Output) -> str:
+    """Return the reason to record for a trial that cannot be judged at an output."""
     name = output.name
     value = output.value_in(trial.measured)
     if value is None:
@@ -177,33 +191,33 @@ def _why_unknown(settings: Settings, trial: TrialRecord, output: Output) -> str:
 def judged(settings: Settings, trial: TrialRecord, failure: str = "") -> TrialRecord:
     """Return an answered trial with the state, index, value and reason that the settings give."""
     trial = evolve(trial, measured=with_abscissas(settings, trial.measured))
-    standing = judge(settings, trial)
-    if standing.is_feasible and standing.output.role is Role.MISFIT:
-        misfit = (standing.value or 0.0) + settings.criterion.penalty(trial.x)
-        standing = evolve(standing, value=misfit)
-    if standing.state is TrialState.COMPLETE:
+    judgement = judge(settings, trial)
+    if judgement.is_feasible and judgement.output.role is Role.MISFIT:
+        misfit = (judgement.value or 0.0) + settings.criterion.penalty(trial.x)
+        judgement = evolve(judgement, value=misfit)
+    if judgement.state is TrialState.COMPLETE:
         return evolve(
             trial,
-            state=standing.state,
-            index=standing.output.index,
-            value=standing.value,
-            misfit=standing.value if standing.output.role is Role.MISFIT else None,
+            state=judgement.state,
+            index=judgement.output.index,
+            value=judgement.value,
+            misfit=judgement.value if judgement.output.role is Role.MISFIT else None,
             reason="",
         )
-    if standing.state is TrialState.FAILED:
-        reason = failure or failure_words(standing)
+    if judgement.state is TrialState.FAILED:
+        reason = failure or failure_words(judgement)
     else:
-        reason = _why_unknown(settings, trial, standing.output)
-    return unjudged(trial, standing.state, reason)
+        reason = _why_unknown(settings, trial, judgement.output)
+    return unjudged(trial, judgement.state, reason)
 
 
 def unjudged(trial: TrialRecord, state: TrialState, reason: str = "") -> TrialRecord:
-    """Return a trial in a state that has no index and no value."""
+    """Return a trial put into a state that has no index and no value."""
     return evolve(trial, state=state, index=None, value=None, misfit=None, reason=reason)
 
 
 def told_value(settings: Settings, trial: TrialRecord) -> Value | None:
-    """Return a trial's `value` with any standard deviation, replicates or bound that it has."""
+    """Return a trial's `value` as it was told, with any sd, replicates or bound."""
     if trial.index is None:
         return trial.value
     told = value_of(trial, settings.outputs.at(trial.index))
@@ -211,7 +225,10 @@ def told_value(settings: Settings, trial: TrialRecord) -> Value | None:
 
 
 def with_earlier(result: Result, earlier: Mapping[str, Value]) -> Result:
-    """Add the values known already of the constraints that a result says held, if they agree."""
+    """Return a result with the `earlier` values of its held constraints added.
+
+    A value is added only if it satisfies its constraint.
+    """
     kept = {}
     for held in result.held:
         value = look_up(held.name, earlier)

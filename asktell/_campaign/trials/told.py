@@ -1,4 +1,4 @@
-"""Make a result of what a caller tells, in any of its forms, or refuse it."""
+"""Validate what a caller tells, in any of its forms, and convert it to a `Result`."""
 
 from __future__ import annotations
 
@@ -40,14 +40,15 @@ from asktell._campaign.wording import Phrase, phrase, with_value, wording
 
 
 class MissingOutputError(InvalidArgumentError):
-    """A result lacks an output that it needs. `similar` is an extra one that may be meant."""
+    """A result lacks an output that is needed. `similar` names an extra one that may be meant."""
 
     similar: str | None = None
 
 
-def _served(settings: Settings, name: str, value: Value) -> Value:
-    is_more = isinstance(value, Replicates | Bound)
-    if is_more and settings.method != "guided" and settings.outputs.find_told(name):
+def _supported_by_method(settings: Settings, name: str, value: Value) -> Value:
+    """Return a value, unless it has an sd, replicates or a bound that the method cannot use."""
+    is_detailed = isinstance(value, Replicates | Bound)
+    if is_detailed and settings.method != "guided" and settings.outputs.find_told(name):
         raise InvalidArgumentError(
             f"method {settings.method!r} takes one exact number for {name}, not {value}.",
             code=Code.INCOMPATIBLE,
@@ -61,21 +62,27 @@ def _served(settings: Settings, name: str, value: Value) -> Value:
 
 
 def sd_as_extra(settings: Settings, values: Mapping[str, Value]) -> dict[str, Value]:
-    """Where the method has no use for a standard deviation, keep it as an extra output."""
+    """Return the values with each sd moved to an extra output, if the method cannot use it."""
     found = dict(values)
     if settings.method == "guided":
         return found
     for name, value in values.items():
         output = settings.outputs.find_told(name)
         number = as_numeric(value)
-        if output and number is not None and (sd := sd_of(number)) is not None:
+        if not output or number is None:
+            continue
+        sd = sd_of(number)
+        if sd is not None:
             found[name] = with_sd(number, None)
             found[unused_name(f"{output.name} sd", found)] = sd
     return found
 
 
 def _numeric(output: Output | None, name: str, value: object, what: str) -> Numeric:
-    """Return a number, or the reading in a text such as "<5". A number as text is a mistake."""
+    """Return a number, or the replicates or bound in a text such as "<5".
+
+    A plain number given as text is refused, because it is probably a mistake.
+    """
     plain = checks.scalar(value)
     if isinstance(plain, str) and any(sign in plain for sign in "<>≤≥±;+"):
         typed = Quantity(name, output.unit if output else "").read(plain)
@@ -92,7 +99,7 @@ def _as_check(value: object) -> Check | None:
 
 
 def last_stage(settings: Settings, index: object, value: object) -> Result:
-    """Return the result of a trial that ended at a stage, all earlier ones having held."""
+    """Return the result for the form (index, value), which says that all earlier stages held."""
     output = settings.outputs.stage(index)
     held = settings.constraints[: output.index - 1]
     name = output.key
@@ -100,12 +107,12 @@ def last_stage(settings: Settings, index: object, value: object) -> Result:
     told: Value | None = _as_check(value) if is_check else None
     if told is None:
         with concerning("value"):
-            told = _served(settings, name, _numeric(output, name, value, "value"))
+            told = _supported_by_method(settings, name, _numeric(output, name, value, "value"))
     if not is_finite(told):
         return Result(Named({name: math.nan}), held, f"{name} was {told}")
     shown = repr(told)
     if is_check and not isinstance(told, Check):
-        # Beside an index, 0 says that a check did not hold.
+        # In the form (index, value), a value of 0 says that a check did not hold.
         told = Check(told != 0)
     if output.limit and verdict(output.limit, told):
         following = settings.outputs.at(output.index + 1)
@@ -125,7 +132,10 @@ def last_stage(settings: Settings, index: object, value: object) -> Result:
 
 
 def _is_a_curve(output: Output | None, value: object) -> bool:
-    """An extra output's short list is taken for replicates, and is kept whole all the same."""
+    """Return whether a told value is to be stored as a curve. `output` is None for an extra.
+
+    A short list for an extra output is stored as replicates instead, which also keeps every number.
+    """
     if output:
         is_failure = isinstance(value, float) and math.isnan(value)
         return output.kind is Kind.CURVE and not is_failure
@@ -135,6 +145,7 @@ def _is_a_curve(output: Output | None, value: object) -> bool:
 
 
 def _measurement(settings: Settings, name: str, value: object) -> Value:
+    """Return one told value as the kind of value that its output has."""
     plain = checks.scalar(value)
     output = settings.outputs.find_told(name)
     is_check = output is not None and output.kind is Kind.CHECK
@@ -150,7 +161,7 @@ def _measurement(settings: Settings, name: str, value: object) -> Value:
         )
     if _is_a_curve(output, value):
         if isinstance(value, float | Replicates):
-            # A short list that was told before it was matched was taken for replicates.
+            # A short list that was told before the output was matched was stored as replicates.
             value = [part.value for part in replicates_of(value)]
         return curve_of(value, name)
     if isinstance(value, list | tuple):
@@ -166,23 +177,26 @@ def _measurement(settings: Settings, name: str, value: object) -> Value:
             f"{name} must be a number, not {reprlib.repr(value)}.",
             code=Code.WRONG_KIND,
             field=name,
-            remedy="Words go in the note.",
+            remedy="Put text in the trial's note.",
         ) from None
 
 
 def _is_blank(value: object) -> bool:
+    """Return whether a value was left out. NaN is not a blank here, as it can mean a failure."""
     return value is None or type(value).__name__ == "NAType"
 
 
-def _checked(settings: Settings, given: object) -> dict[str, Value]:
+def _checked_measurements(settings: Settings, given: object) -> dict[str, Value]:
+    """Return a caller's validated measurements by key, without the blank ones."""
     values: dict[str, Value] = {}
     for name, told in checks.by_name(given, "the measurements", checks.MAX_MEASUREMENTS).items():
         if _is_blank(told):
             continue
         key = settings.outputs.key_of(name)
         with concerning(name):
-            value = _served(settings, name, _measurement(settings, key, told))
-        if values.setdefault(key, value) is not value and values[key] != value:
+            value = _supported_by_method(settings, name, _measurement(settings, key, told))
+        first = values.setdefault(key, value)
+        if first is not value and first != value:
             raise InvalidArgumentError(
                 f"the objective is told twice, once as {settings.objective_label}.",
                 code=Code.DUPLICATE,
@@ -193,25 +207,29 @@ def _checked(settings: Settings, given: object) -> dict[str, Value]:
 def _result(
     settings: Settings, values: Mapping[str, Value], held: tuple[Constraint, ...]
 ) -> Result:
-    """A NaN says that a stage failed only where the trial needed it. Elsewhere it is a blank."""
-    standing = judge(settings, Result(values, held))
-    failed = standing.output.key if standing.state is TrialState.FAILED else None
+    """Return the result with these values.
+
+    A NaN is kept only at the stage where it makes the trial fail. Any other NaN is dropped as a
+    blank.
+    """
+    judgement = judge(settings, Result(values, held))
+    failed = judgement.output.key if judgement.state is TrialState.FAILED else None
     kept = {name: each for name, each in values.items() if name == failed or not is_nan(each)}
-    misfit = standing.value if standing.is_feasible else None
+    misfit = judgement.value if judgement.is_feasible else None
     return Result(without_misfit(settings, named(kept), misfit), held)
 
 
 def measurements(settings: Settings, given: object, held: tuple[Constraint, ...] = ()) -> Result:
     """Return the result with these values by name, even if they are too few to judge it."""
-    return _result(settings, _checked(settings, given), held)
+    return _result(settings, _checked_measurements(settings, given), held)
 
 
 def amended(settings: Settings, trial: TrialRecord, given: Mapping[str, Any]) -> Result:
-    """Return a trial's result with some values replaced or added, and the rest as they were.
+    """Return a trial's result with some values replaced or added, and the rest unchanged.
 
-    None takes a value away. An earlier failure does not outlast this.
+    None removes a value. An earlier failure is removed too.
     """
-    new = _checked(settings, given)
+    new = _checked_measurements(settings, given)
     replaced = [settings.outputs.key_of(name) for name in given]
     told = by_stage_name(settings, trial.measured).items()
     kept = {n: each for n, each in told if not is_nan(each) and not spelling(n, replaced)}
@@ -220,7 +238,7 @@ def amended(settings: Settings, trial: TrialRecord, given: Mapping[str, Any]) ->
 
 
 def with_told_sd(settings: Settings, result: Result, sd: object) -> Result:
-    """Return a result with the standard deviations of `tell`'s keyword, if there are any."""
+    """Return a result with the standard deviations from the `sd` argument of `tell`, if any."""
     if sd is None:
         return result
     values = dict(result.measured)
@@ -241,7 +259,7 @@ def with_told_sd(settings: Settings, result: Result, sd: object) -> Result:
                 field="sd",
             )
         deviation = math.nan if _is_blank(size) else checks.number(size, f"the sd of {name}")
-        # A stage that the trial did not reach, or failed at, has no reading to qualify.
+        # Ignore the sd of a stage that the trial did not reach, or failed at.
         if key is None or math.isnan(deviation) or not is_finite(values[key]):
             continue
         number = as_numeric(values[key])
@@ -258,11 +276,12 @@ def with_told_sd(settings: Settings, result: Result, sd: object) -> Result:
                 field="sd",
                 remedy="Give it once.",
             )
-        values[key] = _served(settings, name, with_sd(number, deviation))
+        values[key] = _supported_by_method(settings, name, with_sd(number, deviation))
     return evolve(result, measured=named(values))
 
 
-def _missing(settings: Settings, result: Result, output: Output) -> MissingOutputError:
+def _missing_output_error(settings: Settings, result: Result, output: Output) -> MissingOutputError:
+    """Return the error for a missing output, suggesting any extra output with a similar name."""
     extras = [name for name in result.measured if not settings.outputs.find_told(name)]
     similar = nearest(output.name, could_be_the_value(extras, output.name))
     is_first = output.index == 1 or not settings.constraints
@@ -279,12 +298,12 @@ def _missing(settings: Settings, result: Result, output: Output) -> MissingOutpu
 
 
 def require_complete(settings: Settings, result: Result) -> Result:
-    """Each stage up to the one where the trial ended must have been told."""
+    """Return a result, or refuse it if it lacks a stage up to the one where the trial ended."""
 
     def needed(output: Output) -> Value:
         value = output.value_in(result.measured)
         if value is None:
-            raise _missing(settings, result, output)
+            raise _missing_output_error(settings, result, output)
         settings.criterion.require_fit(output.name, value)
         return value
 
@@ -295,7 +314,8 @@ def require_complete(settings: Settings, result: Result) -> Result:
 def with_gaps_as_failures(settings: Settings, result: Result) -> Result:
     """Return a result with NaN for each output that it needs and lacks.
 
-    The trial has then failed at those outputs, and is judged again once they are not needed.
+    The trial has then failed at those outputs. It is judged again if a change of settings makes
+    them unnecessary.
     """
     gaps: dict[str, Value] = {}
 
@@ -310,12 +330,12 @@ def with_gaps_as_failures(settings: Settings, result: Result) -> Result:
 
 
 def _is_a_constraint(settings: Settings, index: object) -> bool:
-    named_one = settings.outputs.find(index) if isinstance(index, str) else None
-    return (named_one or settings.outputs.stage(index)).limit is not None
+    output = settings.outputs.find(index) if isinstance(index, str) else None
+    return (output or settings.outputs.stage(index)).limit is not None
 
 
 def read_result(settings: Settings, *told: Any) -> Result:
-    """The result in any of the three forms: (index, value), (mapping,) or (objective,)."""
+    """Return the result told in any of the three forms: (index, value), (mapping,) or (value,)."""
     needed = [output.name for output in settings.outputs.told]
     is_one_output = settings.criterion.is_one_output
     if len(told) == 1 and checks.is_mapping(told[0]):
@@ -342,9 +362,10 @@ def read_result(settings: Settings, *told: Any) -> Result:
 def read_under(
     settings: Settings, old: tuple[Constraint, ...], told: Sequence[Any], *, prefer_old: bool
 ) -> Result:
-    """A result from someone who may have checked `old` constraints in place of the present ones.
+    """Return the result from a caller who may have checked the `old` constraints.
 
-    If it makes sense under only one of the two, it is read under that.
+    If it is valid under only one of the two sets, it is read under that one. Otherwise it is read
+    under the present set, unless `prefer_old` is true and the form is (index, value).
     """
     likely = settings
     other = evolve(settings, constraints=old)
@@ -360,7 +381,7 @@ def read_under(
 
 
 def measure_in_order(settings: Settings, measure: Callable[[Output], object]) -> Result:
-    """Measure each output in turn, until one is violated or has no value, or all are done."""
+    """Call `measure` for each output in turn, until one is violated or fails, or all are done."""
     values: dict[str, Value] = {}
 
     def value_at(output: Output) -> Value:
@@ -373,9 +394,11 @@ def measure_in_order(settings: Settings, measure: Callable[[Output], object]) ->
 
 
 def parse_index(text: str) -> float | str:
-    """An index as typed: its number, or else the text as a stage's name."""
+    """Return a typed index as a number, or else unchanged as the name of a stage."""
     try:
         number = parse_number(text)
     except ValueError:
         return text
-    return text if not math.isfinite(number) else int(number) if number.is_integer() else number
+    if not math.isfinite(number):
+        return text
+    return int(number) if number.is_integer() else number

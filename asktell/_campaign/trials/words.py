@@ -1,4 +1,4 @@
-"""Trials in words, for messages."""
+"""Descriptions of trials, for messages."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from asktell._campaign.wording import Phrase, phrase, wording
 
 
 def describe(trial: TrialRecord) -> str:
-    """What is on record for a trial, to follow the words "trial 7"."""
+    """Return what is recorded for a trial, as a phrase that can follow "trial 7"."""
     if trial.state is TrialState.COMPLETE:
         return f"has index {trial.index} and value {trial.value!r} at x = {as_shown(trial.x)!r}"
     if trial.state is TrialState.UNKNOWN:
@@ -25,22 +25,23 @@ def describe(trial: TrialRecord) -> str:
 
 
 def values_words(values: Mapping[str, Value | str | None]) -> str:
+    """Return some values as text: "stress = 240, yield = 61.5"."""
     return ", ".join(f"{name} = {wording().value(value) or None}" for name, value in values.items())
 
 
 def objectives_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
-    """A feasible trial's objective, or each of several."""
-    shown = brief_value if briefly else exact
-    return ", ".join(
-        f"{name} = {with_unit(shown(value_of(trial, output)), goal.unit)}"
-        for (name, goal), output in zip(
-            settings.criterion.objectives.items(), settings.outputs.objectives, strict=True
-        )
-    )
+    """Return the name, value and unit of each of a feasible trial's objectives, as text."""
+    as_text = brief_value if briefly else exact
+    goals = settings.criterion.objectives.items()
+    parts = []
+    for (name, goal), output in zip(goals, settings.outputs.objectives, strict=True):
+        value = as_text(value_of(trial, output))
+        parts.append(f"{name} = {with_unit(value, goal.unit)}")
+    return ", ".join(parts)
 
 
 def outcome_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
-    """How a trial has ended, with its values as they were told, or `briefly`."""
+    """Return how a trial ended, as text. `briefly` rounds its values to six digits."""
     if trial.state is not TrialState.COMPLETE or trial.index is None:
         return printable(f"{trial.state} ({trial.reason})" if trial.reason else str(trial.state))
     output = settings.outputs.at(trial.index)
@@ -48,12 +49,13 @@ def outcome_words(settings: Settings, trial: TrialRecord, *, briefly: bool = Fal
         return objectives_words(settings, trial, briefly=briefly)
     if output.kind is Kind.CHECK:
         return f"{output.name} did not hold"
-    value = (brief_value if briefly else exact)(told_value(settings, trial))
+    as_text = brief_value if briefly else exact
+    value = as_text(told_value(settings, trial))
     return f"{output.name} = {value} {phrase(Phrase.VIOLATES)} {output.limit}"
 
 
 def trial_words(settings: Settings, trial: TrialRecord, *, briefly: bool = False) -> str:
-    """A trial in one line: its id, its point and its `outcome_words`."""
+    """Return one line with a trial's id, its point and its outcome."""
     where = f"trial {trial.id}: {Space(settings).words(trial.x)}"
     if trial.outside:
         where += " (outside the range)"
