@@ -1,4 +1,4 @@
-"""Switches, words that differ in case, descriptors, and lists of candidates."""
+"""Yes/no variables, categories that differ in case, descriptors, and lists of candidates."""
 
 import pickle
 from collections import Counter
@@ -51,47 +51,54 @@ def test_a_new_variable_in_another_case_is_new():
 
 
 def solvents(count=40):
-    """Each has two hidden traits, and 300 descriptors that mix those, in any units."""
+    """Return the descriptors and the hidden traits of some solvents, each by name.
+
+    A solvent has two traits. Its 300 descriptors are noisy mixtures of them, on very different
+    scales.
+    """
     rng = np.random.default_rng(3)
     traits = rng.uniform(-1, 1, (count, 2))
     table = (
         traits @ rng.normal(size=(2, 300)) + 0.1 * rng.normal(size=(count, 300)) + 5
     ) * 10.0 ** rng.integers(-9, 9, 300)
-    words = [f"s{k}" for k in range(count)]
-    return dict(zip(words, table.tolist(), strict=True)), dict(zip(words, traits, strict=True))
+    names = [f"s{k}" for k in range(count)]
+    return dict(zip(names, table.tolist(), strict=True)), dict(zip(names, traits, strict=True))
 
 
-def test_descriptors_predict_words_that_were_never_tried():
+def test_descriptors_predict_categories_that_were_never_tried():
     described, traits = solvents()
-    truth = {word: a + b * b for word, (a, b) in traits.items()}
+    truth = {name: a + b * b for name, (a, b) in traits.items()}
     opt = ALTOptimizer(variables={"solvent": Choice(described)})
-    for word in list(truth)[:20]:
-        opt.add({"solvent": word}, truth[word])
+    for name in list(truth)[:20]:
+        opt.add({"solvent": name}, truth[name])
     rest = list(truth)[20:]
-    expected = [opt.predict({"solvent": word})["objective"].value for word in rest]
-    assert np.corrcoef(expected, [truth[word] for word in rest])[0, 1] > 0.9
+    expected = [opt.predict({"solvent": name})["objective"].value for name in rest]
+    assert np.corrcoef(expected, [truth[name] for name in rest])[0, 1] > 0.9
 
 
-def test_descriptors_find_the_best_of_200_words_in_few_trials():
+def test_descriptors_find_the_best_of_200_categories_in_few_trials():
     described, traits = solvents(200)
-    truth = {word: (a - 0.4) ** 2 + (b + 0.3) ** 2 for word, (a, b) in traits.items()}
+    truth = {name: (a - 0.4) ** 2 + (b + 0.3) ** 2 for name, (a, b) in traits.items()}
     opt = ALTOptimizer(variables={"solvent": Choice(described)}, max_trials=20)
     assert drive(opt, lambda x: truth[x["solvent"]]).best.value == min(truth.values())
 
 
-def test_among_words_the_search_looks_widely_before_it_descends():
-    words = dict.fromkeys("abc", Choice(list("pqrst")))
-    opt = ALTOptimizer(variables=words | {"n": Variable(0, 30, step=1)}, max_trials=14)
-    drive(opt, lambda x: sum("pqrst".index(x[name]) ** 2 for name in words) + abs(x["n"] - 7))
+def test_with_categorical_variables_the_search_explores_before_it_descends():
+    categorical = dict.fromkeys("abc", Choice(list("pqrst")))
+    opt = ALTOptimizer(variables=categorical | {"n": Variable(0, 30, step=1)}, max_trials=14)
+    drive(opt, lambda x: sum("pqrst".index(x[name]) ** 2 for name in categorical) + abs(x["n"] - 7))
     origins = Counter(trial.origin for trial in opt.trials)
-    assert origins["global"] >= 7 and not origins["local"]
+    assert origins["global"] >= 7
+    assert not origins["local"]
 
 
 @pytest.mark.parametrize("noise", [0, 0.1])
-def test_on_a_list_a_best_point_that_has_stood_is_changed_in_one_variable(noise):
-    rng, levels = np.random.default_rng(0), dict.fromkeys("abcd", Choice([1, 2, 3, 4, 5]))
+def test_in_a_discrete_space_an_unbeaten_best_point_is_changed_in_one_variable(noise):
+    rng = np.random.default_rng(0)
+    levels = dict.fromkeys("abcd", Choice([1, 2, 3, 4, 5]))
     opt = ALTOptimizer(variables=levels, noise=noise)
-    opt.add(best := dict.fromkeys(levels, 3), -3.0)
+    best = dict.fromkeys(levels, 3)
+    opt.add(best, -3.0)
     for row in rng.integers(1, 6, (12, 4)).tolist():
         opt.add(dict(zip(levels, row, strict=True)), rng.normal())
     moves = [[trial.x[name] - best[name] for name in levels] for trial in opt.ask_batch(12)]
@@ -158,7 +165,8 @@ def test_reconfigure_adds_and_withdraws_candidates_and_keeps_the_trials(storage)
     again = pickle.loads(
         pickle.dumps(ALTOptimizer(candidates=[new, STOCK[7]], storage=storage).copy())
     )
-    assert again.best == best and not any(t.outside for t in again.trials)
+    assert again.best == best
+    assert not any(t.outside for t in again.trials)
     assert sorted(t.x["alloy"] for t in again.ask_batch(5)) == ["A7", "B"]
     with pytest.raises(SettingsMismatchError, match="2 candidates"):
         ALTOptimizer(candidates=STOCK, storage=storage)

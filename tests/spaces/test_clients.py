@@ -1,4 +1,4 @@
-"""Spaces from the command, in sheets, under the runner and in plots."""
+"""Conditions, context variables and candidates in the command, sheets, the runner and plots."""
 
 import csv
 import re
@@ -23,6 +23,7 @@ VARIABLES = [
 
 
 def rig(storage="c.db"):
+    """Create a campaign with every kind of variable by the command, and return its optimizer."""
     asktell(
         "init", storage, *(f"--variable={each}" for each in VARIABLES), "--require", "T * t <= 400"
     )
@@ -59,7 +60,7 @@ def test_the_command_sets_up_asks_and_advises():
     assert asktell_json("status", "c.db")["settings"]["variables"]["rpm"]["when"] == "stirred"
 
 
-def test_words_that_earlier_releases_read_stay_words():
+def test_categories_that_look_like_keywords_stay_categories():
     asktell(
         "init",
         "c.db",
@@ -78,14 +79,14 @@ def test_words_that_earlier_releases_read_stay_words():
     }
 
 
-def test_the_loop_asks_for_the_days_conditions():
+def test_the_loop_asks_for_the_context_variables():
     opt = rig()
     asktell("loop", "c.db", input="95\n41\n1.5\n\n2.5\nquit\n")
     assert [(t.x["humidity"], t.value) for t in opt.trials] == [(41, 1.5), (41, 2.5)]
 
 
 @pytest.mark.parametrize("name", ["batch.csv", "batch.xlsx"])
-def test_a_sheet_goes_out_and_comes_back(name):
+def test_an_exported_sheet_can_be_filled_in_and_imported(name):
     opt = rig()
     asked = [t.x for t in opt.ask_batch(12, fixed={"humidity": 41})]
     asktell("export", "c.db", "--by-stage", "-o", name)
@@ -138,19 +139,21 @@ def test_the_runner_passes_switches_and_blanks():
         "assert (os.environ['ASKTELL_T'], os.environ['ASKTELL_t']) == (T, t)\n"
         "print(float(rpm or 0))\n"
     )
-    words = ["{T}", "{t}", "{metal}", "{stirred}", "{rpm:.0f}"]
-    asktell("run", "c.db", "--fixed", "humidity=41", "--", sys.executable, "-S", "sim.py", *words)
+    placeholders = ["{T}", "{t}", "{metal}", "{stirred}", "{rpm:.0f}"]
+    asktell(
+        "run", "c.db", "--fixed", "humidity=41", "--", sys.executable, "-S", "sim.py", *placeholders
+    )
     assert [t.value for t in opt.trials] == [t.x["rpm"] or 0 for t in opt.trials]
     assert {t.x["stirred"] for t in opt.trials} == {True, False}
 
 
 @pytest.mark.parametrize(
-    ("words", "trials"), [(["{alloy}"], 2), (["{Ni}", "{Cr}"], 2), (["{Ni}"], 0)]
+    ("placeholders", "trials"), [(["{alloy}"], 2), (["{Ni}", "{Cr}"], 2), (["{Ni}"], 0)]
 )
-def test_a_simulator_gets_a_candidates_label_or_its_other_columns(words, trials):
+def test_a_simulator_gets_a_candidates_label_or_its_other_columns(placeholders, trials):
     rows = [{"alloy": "A", "Ni": 8, "Cr": 18}, {"alloy": "B", "Ni": 9, "Cr": 17}]
     opt = ALTOptimizer(candidates=rows, storage="c.db")
-    asktell("run", "c.db", "--", "sh", "-c", "echo 1", *words, status=int(not trials))
+    asktell("run", "c.db", "--", "sh", "-c", "echo 1", *placeholders, status=0 if trials else 1)
     assert len(opt.trials) == trials
 
 
@@ -202,7 +205,7 @@ def test_an_unclear_list_is_refused(text, message):
     assert message in asktell("init", "c.db", "--candidates", "stock.csv", status=1).stderr
 
 
-def test_descriptors_come_from_a_sheet_and_outlast_a_reconfigure():
+def test_descriptors_come_from_a_sheet_and_survive_a_reconfigure():
     Path("l.csv").write_text(
         ",smiles,name,cone,pKa\n0,PC,C,3,1e-9\n1,CC,B,2,2e-9\n2,OC,A,1.5,4e-9\n3,N,D,,\n"
     )
@@ -230,26 +233,28 @@ def test_plots_leave_out_what_may_not_be_asked():
     figure = plot(
         drive(opt, lambda x: (x["a"] - 30) ** 2 + (x["b"] - 20) ** 2), "p.png", pair=["a", "b"]
     )
-    mesh = next(a for a in figure.axes if a.get_title("left").startswith("the model")).collections[
-        0
-    ]
+    axes = next(a for a in figure.axes if a.get_title("left").startswith("Predicted"))
+    mesh = axes.collections[0]
     corners = mesh.get_coordinates()
     a, b = np.moveaxis((corners[1:, 1:] + corners[:-1, :-1]) / 2, -1, 0)
     shown = ~np.ma.getmaskarray(mesh.get_array())
-    assert shown[(a + b < 99) & (a < 59)].all() and not shown[(a + b > 101) | (a > 61)].any()
+    assert shown[(a + b < 99) & (a < 59)].all()
+    assert not shown[(a + b > 101) | (a > 61)].any()
 
 
-@pytest.mark.parametrize("aims", [{}, {"objectives": {"objective 1": "min", "g": "max"}}])
-def test_every_kind_of_variable_is_drawn(aims):
+@pytest.mark.parametrize("settings", [{}, {"objectives": {"objective 1": "min", "g": "max"}}])
+def test_every_kind_of_variable_is_drawn(settings):
     variables = {
         "on": Choice([True, False]),
         "rpm": Variable(1, 9, when="on"),
         "s": Choice({"p": [1], "q": [2]}, when="not on"),
     }
-    opt = ALTOptimizer(variables=variables, candidates=[{"k": 0.1}, {"k": 0.5}, {"k": 0.7}], **aims)
+    opt = ALTOptimizer(
+        variables=variables, candidates=[{"k": 0.1}, {"k": 0.5}, {"k": 0.7}], **settings
+    )
     for trial in opt.ask_batch(10):
         value = trial.x["k"] + (trial.x["rpm"] or 3)
-        opt.tell({"objective 1": value, "g": value} if aims else value, trial=trial)
+        opt.tell({"objective 1": value, "g": value} if settings else value, trial=trial)
     assert {"on", "rpm", "s", "k"} <= {
         text for a in plot(opt, "p.png").axes for text in (a.get_xlabel(), a.get_ylabel())
     }

@@ -21,7 +21,7 @@ BOX = {
     "rpm": Variable(100, 900, step=50, when="stirred"),
     "baffle": Choice(["flat", "curved"], when="rpm >= 500"),
 }
-# Each beside the same in Python, where an absent number is 0.
+# Each condition, with its meaning in Python. The number of an absent variable counts as 0.
 CONDITIONS = {
     "a * b <= 4": lambda x: x["a"] * x["b"] <= 4 + 1e-9,
     "sqrt(a) + abs(b) ** 2 < 9": lambda x: math.sqrt(x["a"]) + x["b"] ** 2 < 9,
@@ -47,7 +47,8 @@ CONDITIONS = {
 }
 
 
-def anywhere(rng):
+def random_point(rng):
+    """Return a random point of `BOX` that respects each `when`, but may break `require`."""
     x = {
         "a": rng.choice([0.0, rng.uniform(0, 10), rng.uniform(0, 10)]),
         "b": rng.randint(-10, 10) / 2,
@@ -60,8 +61,9 @@ def anywhere(rng):
 
 @pytest.mark.parametrize("text", CONDITIONS)
 def test_a_condition_means_what_python_would_make_of_it(text):
-    opt, rng = ALTOptimizer(variables=BOX, require=[text]), Random(1)
-    trials = [opt.add(anywhere(rng), 1.0, outside=True) for _ in range(120)]
+    opt = ALTOptimizer(variables=BOX, require=[text])
+    rng = Random(1)
+    trials = [opt.add(random_point(rng), 1.0, outside=True) for _ in range(120)]
     assert [not t.outside for t in trials] == [CONDITIONS[text](t.x) for t in trials]
     assert len({t.outside for t in trials}) == 2
 
@@ -70,19 +72,23 @@ def test_a_condition_means_what_python_would_make_of_it(text):
 def test_no_point_asked_breaks_a_condition_a_step_or_a_when(seed):
     rng = Random(seed)
     texts = rng.sample(list(CONDITIONS), 4)
-    aims = {"objectives": {"f": "min", "g": "max"}} if seed % 4 == 3 else {"noise": seed % 2 == 1}
-    opt = ALTOptimizer(variables=BOX, require=texts, seed=seed, **aims)
+    settings = (
+        {"objectives": {"f": "min", "g": "max"}} if seed % 4 == 3 else {"noise": seed % 2 == 1}
+    )
+    opt = ALTOptimizer(variables=BOX, require=texts, seed=seed, **settings)
     for count in (rng.choice([6, 24]), 3, 1):
         batch = opt.ask_batch(count)
         assert len(batch) == count
         for trial in batch:
             x = trial.x
             assert [text for text in texts if not CONDITIONS[text](x)] == []
-            assert x["b"] % 0.5 == 0 and (x["rpm"] or 0) % 50 == 0 and 0 <= x["a"] <= 10
+            assert x["b"] % 0.5 == 0
+            assert (x["rpm"] or 0) % 50 == 0
+            assert 0 <= x["a"] <= 10
             assert (x["rpm"] is not None) is x["stirred"]
             assert (x["baffle"] is not None) == ((x["rpm"] or 0) >= 500)
             value = x["a"] - x["b"] + (x["rpm"] or 0) / 100
-            opt.tell({"f": value, "g": x["a"]} if "objectives" in aims else value, trial=trial)
+            opt.tell({"f": value, "g": x["a"]} if "objectives" in settings else value, trial=trial)
 
 
 @pytest.mark.parametrize(
@@ -97,12 +103,12 @@ def test_no_point_asked_breaks_a_condition_a_step_or_a_when(seed):
         ("2 a < 1", "operator is missing"),
         ("a", "must compare"),
         ("solvent", "must compare"),
-        ("solvent < 3", "is a word"),
+        ("solvent < 3", "is categorical"),
         ("1 < 2", "names no variable"),
         ("a / 0 < 1", "divides by zero"),
         ("a < 9**9**9", "too large"),
         ("a < 1e999", "too large"),
-        ("__import__('os').system('touch made') < a", "no function"),
+        ("__import__('os').system('touch made') < a", "not a function"),
         ("a.real < 1", "operator is missing"),
         pytest.param("(" * 31 + "a < 1" + ")" * 31, "more than 30 deep", id="brackets"),
         pytest.param("-" * 900 + "a < 1", "more than 30 deep", id="signs"),
@@ -111,7 +117,7 @@ def test_no_point_asked_breaks_a_condition_a_step_or_a_when(seed):
         ("solvent == 'DMF' and solvent == wash", "no point .* meets require"),
     ],
 )
-def test_a_mistake_is_named_with_its_place(text, message):
+def test_an_error_says_what_is_wrong_and_where(text, message):
     with pytest.raises(InvalidArgumentError, match=message):
         ALTOptimizer(variables=BOX, require=[text])
 
@@ -138,12 +144,12 @@ def test_a_ball_of_one_part_in_100000_is_searched():
 
 
 @pytest.mark.slow
-def test_so_is_a_region_that_no_slope_leads_to():
-    words = {name: Choice(list("pqrstuvwxy")) for name in "abcde"}
-    require = [" and ".join(f"{name} == 'v'" for name in words)]
-    opt = ALTOptimizer(variables=words | {"t": (0, 1)}, require=require, max_trials=14)
+def test_a_tiny_categorical_region_that_no_gradient_leads_to_is_searched():
+    categorical = {name: Choice(list("pqrstuvwxy")) for name in "abcde"}
+    require = [" and ".join(f"{name} == 'v'" for name in categorical)]
+    opt = ALTOptimizer(variables=categorical | {"t": (0, 1)}, require=require, max_trials=14)
     best = drive(opt, lambda x: (x["t"] - 0.3) ** 2).best
-    assert best.x == dict.fromkeys(words, "v") | {"t": pytest.approx(0.3, abs=0.01)}
+    assert best.x == dict.fromkeys(categorical, "v") | {"t": pytest.approx(0.3, abs=0.01)}
 
 
 def test_one_variable_may_have_a_gap():
@@ -152,7 +158,7 @@ def test_one_variable_may_have_a_gap():
     assert not any(3 < x < 6 for x in points(opt))
 
 
-def test_the_best_of_a_setting_that_exists_only_sometimes_is_found():
+def test_the_optimum_of_a_conditional_variable_is_found():
     variables = {
         "t": (0, 1),
         "stirred": Choice([True, False]),
@@ -170,7 +176,7 @@ def test_the_best_of_a_setting_that_exists_only_sometimes_is_found():
     }
 
 
-def test_a_point_that_is_told_keeps_to_each_when():
+def test_a_point_that_is_told_must_respect_each_when():
     opt = ALTOptimizer(variables={"on": Choice([True, False]), "rpm": Variable(1, 9, when="on")})
     for told in ({"on": False}, {"on": "no", "rpm": None}, {"on": 0, "rpm": 0}):
         assert opt.add(told, 1.0).x == {"on": False, "rpm": None}
@@ -200,7 +206,7 @@ PARTS = dict.fromkeys("abcd", (0, 100))
 SUM = "a + b + c + d == 100"
 
 
-def off_the_recipe(x):
+def recipe_error(x):
     return sum(
         (x[name] - best) ** 2 for name, best in zip("abcd", (55, 0, 32.5, 12.5), strict=True)
     )
@@ -209,7 +215,7 @@ def off_the_recipe(x):
 @pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["count(a, b, c, d) <= 3"]])
 def test_recipes_sum_exactly_in_few_digits_and_the_best_is_found(more):
-    opt = drive(ALTOptimizer(variables=PARTS, require=[SUM, *more], max_trials=35), off_the_recipe)
+    opt = drive(ALTOptimizer(variables=PARTS, require=[SUM, *more], max_trials=35), recipe_error)
     for x in points(opt):
         assert sum(Decimal(repr(each)) for each in x.values()) == 100
         assert all(round(each, 2) == each for each in x.values())
@@ -245,7 +251,7 @@ def test_at_most_two_of_twelve_ingredients_are_all_tried():
 @pytest.mark.parametrize(
     "require", [["a + b + c == 100"], ["a + b + c <= 100", "100 <= a + b + c"]]
 )
-def test_what_was_weighed_counts_within_the_slack(require):
+def test_a_told_mixture_may_miss_its_total_by_the_slack(require):
     opt = ALTOptimizer(variables=dict.fromkeys("abc", (0, 100)), require=require, maximize=True)
     for k, recipe in enumerate([(34.02, 33, 33), (33, 33, 33), (33.3, 33.3, 33.3)]):
         opt.ask()

@@ -1,4 +1,4 @@
-"""The day's conditions: `fixed`, `same` and `given`."""
+"""Variables that the caller holds: `fixed`, `same`, and context variables (`given`)."""
 
 from collections import Counter
 
@@ -12,25 +12,28 @@ DAY = {"t": (0, 1), "humidity": Variable(20, 90, given=True)}
 
 
 def drying(x):
-    """The best t follows the humidity."""
+    """Return an objective whose optimal t is the humidity as a fraction."""
     return (x["t"] - x["humidity"] / 100) ** 2 + x["humidity"] / 200
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.003])
-def test_the_best_setting_is_learnt_for_days_that_never_came(noise):
-    opt, rng = ALTOptimizer(variables=DAY, noise=noise), np.random.default_rng(0)
+def test_the_best_point_is_learnt_for_context_values_that_were_never_tried(noise):
+    opt = ALTOptimizer(variables=DAY, noise=noise)
+    rng = np.random.default_rng(0)
     for humidity in rng.uniform(20, 90, 20).tolist():
         x = opt.ask(fixed={"humidity": humidity})
         assert x["humidity"] == humidity
         opt.tell(drying(x) + noise * rng.normal())
-    assert not opt.done and opt.recommendation.x["humidity"] == humidity
+    assert not opt.done
+    assert opt.recommendation.x["humidity"] == humidity
     for humidity in (35, 75):
         advice = opt.recommend(fixed={"humidity": humidity})
         assert advice.x == {"t": pytest.approx(humidity / 100, abs=0.05), "humidity": humidity}
-        assert advice.low < advice.high and advice.value == pytest.approx(humidity / 200, abs=0.01)
+        assert advice.low < advice.high
+        assert advice.value == pytest.approx(humidity / 200, abs=0.01)
 
 
-def test_a_given_variable_needs_a_value_in_its_range():
+def test_a_context_variable_needs_a_value_in_its_range():
     opt = ALTOptimizer(variables=DAY)
     for call in (opt.ask, lambda: opt.ask_batch(2), lambda: run(opt, drying)):
         with pytest.raises(InvalidArgumentError, match="humidity is given"):
@@ -45,7 +48,7 @@ def test_a_given_variable_needs_a_value_in_its_range():
     assert opt.ask(fixed={"humidity": 41}) == opt.ask() == opt.ask(fixed={"humidity": 41})
 
 
-def test_another_rig_helps_the_present_one():
+def test_trials_on_another_rig_help_on_the_present_one():
     def loss(x):
         shift = 0.03 * (x["rig"] == "new")
         return (
@@ -57,14 +60,15 @@ def test_another_rig_helps_the_present_one():
     for earlier in (0, 25):
         opt = ALTOptimizer(variables=variables, max_trials=earlier + 3)
         for row in np.random.default_rng(0).random((earlier, 3)).tolist():
-            opt.add(x := dict(zip("abc", row, strict=True)) | {"rig": "old"}, loss(x))
+            x = dict(zip("abc", row, strict=True)) | {"rig": "old"}
+            opt.add(x, loss(x))
         run(opt, loss, fixed={"rig": "new"})
         assert opt.recommendation.x["rig"] == "new"
         gaps.append(min(t.value for t in opt.trials[earlier:]) - 0.3)
     assert gaps[1] < min(0.01, gaps[0] / 10)
 
 
-def test_a_campaign_is_done_for_the_latest_conditions_and_goes_on_under_others():
+def test_a_campaign_is_done_for_the_latest_context_and_goes_on_under_another():
     opt = ALTOptimizer(variables=DAY)
     while not opt.done:
         opt.tell(drying(opt.ask(fixed={"humidity": 40})))
@@ -78,7 +82,8 @@ def test_fixed_holds_for_one_call_and_the_rest_keeps_to_the_conditions():
     opt.enqueue({"a": 10, "b": 10, "c": 80})
     batch = opt.ask_batch(4, fixed={"a": 12.345})
     assert [(t.x["a"], round(t.x["b"] + t.x["c"], 9)) for t in batch] == [(12.345, 87.655)] * 4
-    assert [t.x["a"] != 12.345 for t in opt.ask_batch(2)] == [True, True] and not opt.queued
+    assert [t.x["a"] != 12.345 for t in opt.ask_batch(2)] == [True, True]
+    assert not opt.queued
     with pytest.raises(InvalidArgumentError, match="no point that may be asked for has a = 60"):
         opt.ask(fixed={"a": 60, "b": 60})
 
@@ -92,7 +97,8 @@ PLATE = {
 
 
 def test_same_is_chosen_once_a_batch_and_moves_to_what_is_best():
-    opt, shared = ALTOptimizer(variables=PLATE), []
+    opt = ALTOptimizer(variables=PLATE)
+    shared = []
     for _ in range(6):
         batch = opt.ask_batch(8, same=["solvent", "oven"])
         assert len(batch) == 8
@@ -101,10 +107,11 @@ def test_same_is_chosen_once_a_batch_and_moves_to_what_is_best():
         for t in batch:
             opt.tell((t.x["oven"] / 70 - 1) ** 2 + (t.x["solvent"] != "THF") + t.x["dose"], trial=t)
     assert set(Counter(t.x["ligand"] for t in opt.trials[:8]).values()) == {2}
-    assert len(set(shared)) > 3 and opt.best.x["solvent"] == "THF"
+    assert len(set(shared)) > 3
+    assert opt.best.x["solvent"] == "THF"
 
 
-def test_several_objectives_and_a_match_follow_the_day():
+def test_several_objectives_and_a_match_follow_the_context():
     front = ALTOptimizer(variables=DAY, objectives={"f": "min", "g": "min"})
     fit = ALTOptimizer(variables=DAY, match={"f": [0.0, 0.0]})
     for humidity in (30, 80, 55, 30, 80, 45, 30, 65, 80, 30, 30, 30):
@@ -121,7 +128,7 @@ def test_several_objectives_and_a_match_follow_the_day():
     assert fit.recommend(fixed={"humidity": 60}).x["humidity"] == 60
 
 
-def test_the_interval_methods_refuse_by_name():
+def test_the_interval_methods_refuse_fixed_and_given():
     opt = drive(ALTOptimizer((0, 1), method="alt", max_trials=3), abs)
     opt.reconfigure(max_trials=9)
     with pytest.raises(InvalidArgumentError, match="fixed needs method='guided', not 'alt'"):
