@@ -1,4 +1,4 @@
-"""Where trials fail, or a check does not hold: a yes or no, with no value behind it."""
+"""A classifier of where trials end without a value, as when they fail or a check does not hold."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ from asktell._search.space.search_space import SearchSpace
 
 
 class FeasibilityClassifier:
-    """A Gaussian process classifier (R&W, chapter 3), tempered by a vote of the nearest trials.
+    """A Gaussian process classifier (R&W, chapter 3), combined with a nearest-neighbour vote.
 
-    The process finds the direction of an edge, but is never sure of a point; the vote is.
+    The process finds the direction of the boundary, but is never certain, even at a tried point.
+    The vote takes the probability to 0 close to a failure.
     """
 
     def __init__(self, space: SearchSpace, passed: Floats, failed: Floats, base: Geometry) -> None:
@@ -37,9 +38,16 @@ class FeasibilityClassifier:
         return self._latent.predict(self._space.encode(u))[0]
 
     def probability(self, u: Floats) -> Floats:
-        """Return the probability that a trial at each position passes."""
-        to_pass, to_failure = (distance_to_nearest(self._space, u, each) for each in self._sides)
-        yes, no = ((constants.VOTE_RADIUS / (each + 1e-18)) ** 4 for each in (to_pass, to_failure))
+        """Return the probability that a trial at each position passes.
+
+        It is Phi(-mean / sd) of the latent function, reduced where a failure is nearer than any
+        pass. It is 1 at a position that has only ever passed.
+        """
+        passed, failed = self._sides
+        to_pass = distance_to_nearest(self._space, u, passed)
+        to_failure = distance_to_nearest(self._space, u, failed)
+        yes = (constants.VOTE_RADIUS / (to_pass + 1e-18)) ** 4
+        no = (constants.VOTE_RADIUS / (to_failure + 1e-18)) ** 4
         mean, sd = self._latent.predict(self._space.encode(u))
         vote = (yes + 0.5) / (yes + no + 1)
         chance = ndtr(-mean / sd) * np.minimum(2 * vote, 1.0)
@@ -47,19 +55,22 @@ class FeasibilityClassifier:
 
 
 def isolated(space: SearchSpace, passed: Floats, failed: Floats) -> Flags:
-    """Return which failures have a pass between them and the nearest other failure, if any.
+    """Return which failures are isolated among passes, and so probably happened by chance.
 
-    A pass is between two points if it lies in the ball that has them at opposite ends. A failure
-    with no pass close by, where close is the usual distance between passes, is not isolated.
+    A pass must lie between the failure and the nearest other failure, if there is one: that is, in
+    the ball that has the two at opposite ends. A pass must also be close to the failure: no further
+    than the largest distance from any pass to its nearest neighbour.
     """
     if len(passed) < 2:
         return np.zeros(len(failed), dtype=bool)
     apart = distances(space, failed, failed)
     to_passes = distances(space, failed, passed)
     np.fill_diagonal(apart, np.inf)
-    partner = apart.argmin(axis=1)
-    reach = apart.min(axis=1)
-    is_between = (to_passes**2 + to_passes[partner] ** 2).min(axis=1) <= reach**2 + SAME**2
+    nearest_failure = apart.argmin(axis=1)
+    to_nearest_failure = apart.min(axis=1)
+    is_between = (to_passes**2 + to_passes[nearest_failure] ** 2).min(
+        axis=1
+    ) <= to_nearest_failure**2 + SAME**2
     between_passes = distances(space, passed, passed)
     spacing = np.where(between_passes > SAME, between_passes, 1.0).min(axis=1).max()
     return np.asarray(is_between & (to_passes.min(axis=1) <= spacing))

@@ -1,4 +1,4 @@
-"""The answered trials as the models see them: at positions, ranked, and without penalties."""
+"""Prepare the answered trials for the models: find positions, rank them, and drop penalties."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from asktell._search.space.search_space import SearchSpace
 
 
 def _count_penalties(ascending: Floats) -> int:
-    """Return how many of the worst values are a penalty, such as 1e30, and no values to fit.
+    """Return how many of the largest values are penalties, such as 1e30, and not measurements.
 
-    Those lie together, far above all the rest, which differ by more than their own rounding.
+    The sorted values are split at a gap that is `PENALTY_RATIO` times wider than the range of the
+    values on either side. The values below the gap must also differ by more than rounding.
     """
-    # The differences of whole values could overflow.
+    # Halving keeps the differences from overflowing.
     half = ascending / 2
     span_below = half[:-1] - half[:1]
     span_above = half[-1:] - half[1:]
@@ -28,18 +29,20 @@ def _count_penalties(ascending: Floats) -> int:
 
 
 class Dataset:
-    """The answered trials, with a row for each.
+    """The answered trials, with a row for each. Trials very far outside the ranges are left out.
 
     Attributes:
-        u: Their positions.
+        u: The positions of the trials.
+        noisy_stages: Whether the readings of each stage are noisy.
         feasible: The rows that could be recommended, the best first.
-        best_trials: The same, and where some variables are held, also the rows that were feasible
-            at other values of those.
-        is_inferred: Whether there are such rows, so that only a model can name the best point.
-        told: Whether each row has a value to fit at each stage.
-        valueless: Whether each row ended with nothing to fit: a failure, a broken check, a penalty,
-            or a violation that is infinite or always the same.
-        close: The distance within which exact trials are thinned for the global model.
+        best_trials: The same rows. If some variables are held fixed, it also has the rows that were
+            feasible at other values of those variables.
+        is_inferred: Whether `best_trials` has such extra rows, so that only a model can name the
+            best point.
+        told: Whether each row has a value to fit at each stage, with shape (trials, stages).
+        valueless: Whether each row ended with no value to fit: in a failure, a failed check, a
+            penalty, or a violation that is infinite or always the same.
+        close: The distance within which noise-free trials are thinned for the global model.
     """
 
     def __init__(self, problem: Problem, space: SearchSpace, trials: Observations) -> None:
@@ -49,7 +52,8 @@ class Dataset:
         is_near = from_middle < constants.FARTHEST_OUTSIDE
         self.problem = problem
         self.space = space
-        self.trials = trials = trials[is_near]
+        trials = trials[is_near]
+        self.trials = trials
         self.u = u[is_near]
         self.noisy_stages = noisy_stages(problem, self.u, trials)
         self.noisy = any(self.noisy_stages)
@@ -67,7 +71,10 @@ class Dataset:
         self.valueless: Flags = (trials.ended == 0) | ~has_last_value
 
     def _values_to_fit(self, reached: Ints) -> Flags:
-        """`reached` has the rows that reached the objective, the best first."""
+        """Return whether each row has a value to fit at each stage.
+
+        `reached` holds the rows that reached the objective, the best first.
+        """
         trials = self.trials
         stages = self.problem.stages
         told: Flags = np.isfinite(trials.readings) & [not each.is_check for each in stages]
@@ -76,21 +83,23 @@ class Dataset:
         ended = trials.ended
         for stage in range(self.problem.n_constraints):
             violated = np.flatnonzero(told[:, stage] & (ended == stage + 1))
-            # Up to d steps along the variables may all miss those that a constraint depends on.
+            # A violation that never changes is only a yes or no. More than d trials are needed to
+            # tell, since d steps along single variables may miss those that the constraint depends
+            # on.
             is_constant = len(violated) > self.space.size and not np.ptp(trials.value[violated])
             if is_constant and not trials.replicates(stage, violated).sides.any():
                 told[violated, stage] = False
         return told
 
     def rows(self, stage: int) -> tuple[Ints, Ints]:
-        """Return the rows that told a stage's value, and those that passed it with none."""
+        """Return the rows that have a value at a stage, and those that passed it without one."""
         told = self.told[:, stage]
         passed = self.trials.ended > stage % len(self.problem.stages) + 1
         return np.flatnonzero(told), np.flatnonzero(passed & ~told)
 
     @property
     def depths(self) -> Ints:
-        """How many stages each row has settled: up to its last value, or 0 for a failure."""
+        """The number of the last stage that has a value in each row, or 0 for a `valueless` row."""
         numbers = np.arange(1, self.told.shape[1] + 1)
         last_told = (self.told * numbers).max(axis=1)
         return np.where(self.valueless, 0, last_told)

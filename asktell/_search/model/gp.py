@@ -1,7 +1,9 @@
 """The posterior of a Gaussian process, averaged over hyperparameters. See R&W, chapters 2 and 8.
 
-Inputs x have shape (n, d). Values y are of about unit size, and `errors` are their variances. Both
-have shape (n,), or (components, n) where they differ between the components of the average.
+The average is a mixture, with one *component* for each set of hyperparameters.
+
+Inputs x have shape (n, d). Values y are of about unit size, and `errors` are the variances of their
+noise. Both have shape (n,), or (components, n) where they differ between the components.
 """
 
 from __future__ import annotations
@@ -30,7 +32,14 @@ _BLOCK = 1000
 
 
 class Joint(NamedTuple):
-    """Each component's normal distribution at the inputs `x`, with E(x) and the prior variances."""
+    """Each component's joint normal distribution at the n inputs `x`.
+
+    Attributes:
+        mean: Shape (components, n).
+        covariance: Shape (components, n, n).
+        explained: The matrix E(x) that `GaussianProcess` defines.
+        scale: The prior variances, which set the size of any jitter. Shape (components, n).
+    """
 
     x: Floats
     mean: Floats
@@ -39,6 +48,7 @@ class Joint(NamedTuple):
     scale: Floats
 
     def where(self, chosen: Flags) -> Joint:
+        """Return the marginal distribution at the chosen inputs."""
         covariance = self.covariance[:, chosen][..., chosen]
         explained = self.explained[..., chosen]
         return Joint(
@@ -48,12 +58,21 @@ class Joint(NamedTuple):
 
 @frozen(eq=False)
 class GaussianProcess:
-    """A weighted average of posteriors, with one component for each kernel of a stack.
+    """A weighted mixture of posteriors, with one component for each kernel of a stack.
 
-    `noise` is a column with each one's variance of a new reading. With E(x) = whiten @
-    kernel(inputs, x), a component's mean is whitened @ E(x), and its covariance is
-    kernel(a, b) - E(a).T @ E(b). For an exact posterior, `whiten` is R&W's inverse of L.
-    `log_evidence` is the log marginal likelihood of all that each has seen, up to a constant.
+    With E(x) = whiten @ kernel(inputs, x), each component has
+
+        mean(x) = whitened @ E(x)
+        covariance(a, b) = kernel(a, b) - E(a).T @ E(b)
+
+    Attributes:
+        noise: The noise variance of a new reading, with shape (components, 1).
+        weights: The probability of each component.
+        inputs: The n inputs of the readings, or the inducing inputs of a sparse posterior.
+        whiten: Shape (components, n, n). Unless the posterior is sparse, this is the inverse of
+            R&W's Cholesky factor L.
+        whitened: Shape (components, n). Unless the posterior is sparse, this is whiten @ y.
+        log_evidence: Each component's log marginal likelihood, up to a constant.
     """
 
     kernel: Kernel
@@ -63,7 +82,7 @@ class GaussianProcess:
     whiten: Floats
     whitened: Floats
     log_evidence: Floats
-    # Acquisition functions ask several things of the same inputs in a row.
+    # The latest prediction. Acquisition functions often predict at the same inputs several times.
     _latest: dict[bytes, tuple[Floats, Floats]] = field(factory=dict, init=False)
 
     @classmethod
@@ -71,7 +90,7 @@ class GaussianProcess:
         cls, components: Sequence[tuple[Kernel, float]], weights: Floats | None = None
     ) -> GaussianProcess:
         """Return the process before any reading, given each component's kernel and noise."""
-        (kernels, noises) = zip(*components, strict=True)
+        kernels, noises = zip(*components, strict=True)
         count = len(components)
         return cls(
             stack(kernels),
@@ -93,21 +112,24 @@ class GaussianProcess:
         return np.reshape(self.kernel.variance, (-1, 1))
 
     def _explained(self, x: Floats) -> Floats:
+        """Return E(x), with shape (components, len(inputs), len(x))."""
         if not len(self.inputs):
             return np.zeros((len(self.weights), 0, len(x)))
         return self.whiten @ self.kernel(self.inputs, x)
 
     def _moments(self, x: Floats, explained: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the average's mean and standard deviation, and each component's offset from it."""
+        """Return the mixture's mean and standard deviation, and each component's mean less it."""
         means = times(self.whitened, explained)
         prior = self.kernel.diagonal(x)
         variances = np.maximum(prior - squared_norms(explained), ROUNDING * prior)
-        offsets = means - (mean := self.weights @ means)
+        mean = self.weights @ means
+        offsets = means - mean
         return mean, np.sqrt(self.weights @ (variances + offsets**2)), offsets
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of the function at each input."""
-        found = self._latest.get(key := x.tobytes())
+        key = x.tobytes()
+        found = self._latest.get(key)
         if found is None:
             found = self._moments(x, self._explained(x))[:2]
             self._latest.clear()
@@ -115,14 +137,20 @@ class GaussianProcess:
         return found
 
     def cross_covariance(self, x: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-        """Return what `predict` does, and the covariance of the first inputs with the rest."""
-        mean, sd, offsets = self._moments(x, explained := self._explained(x))
+        """Return the mean and standard deviation at `x`, and the covariance of two parts of it.
+
+        The covariance is that of x[:count] with x[count:]. It is the sum of the average covariance
+        within the components and the covariance between their means.
+        """
+        explained = self._explained(x)
+        mean, sd, offsets = self._moments(x, explained)
         within = self.kernel(x[:count], x[count:])
         within -= transposed(explained[..., :count]) @ explained[..., count:]
         between = (offsets[:, :count].T * self.weights) @ offsets[:, count:]
         return mean, sd, np.tensordot(self.weights, within, 1) + between
 
     def at(self, x: Floats) -> Joint:
+        """Return each component's joint distribution at some inputs."""
         explained = self._explained(x)
         prior = self.kernel(x, x)
         covariance = prior - transposed(explained) @ explained
@@ -133,7 +161,10 @@ class GaussianProcess:
         return self.update(self.at(x), y, errors)
 
     def update(self, joint: Joint, y: Floats, errors: Floats | float) -> GaussianProcess:
-        """Take in readings at the inputs of `joint`, by a block update of the Cholesky factor."""
+        """Return the posterior after readings at the inputs of `joint`.
+
+        The inverse Cholesky factor grows by a block. The components' weights do not change.
+        """
         x = joint.x
         seen = len(self.inputs)
         explained = joint.explained
@@ -144,56 +175,65 @@ class GaussianProcess:
         whiten[:, :seen, :seen] = self.whiten
         whiten[:, seen:, seen:] = block
         whiten[:, seen:, :seen] = -block @ (transposed(explained) @ self.whiten)
-        news = times(y - joint.mean, transposed(block))
+        innovations = times(y - joint.mean, transposed(block))
         return evolve(
             self,
             inputs=np.concatenate([self.inputs, x]),
             whiten=whiten,
-            whitened=np.hstack([self.whitened, news]),
-            log_evidence=self.log_evidence + (np.log(diagonals(block)) - news**2 / 2).sum(axis=1),
+            whitened=np.hstack([self.whitened, innovations]),
+            log_evidence=self.log_evidence
+            + (np.log(diagonals(block)) - innovations**2 / 2).sum(axis=1),
         )
 
     def sparse(self, inducing: Floats, x: Floats, y: Floats, errors: Floats) -> GaussianProcess:
         """Return this prior's posterior after many readings, summarized at some inducing inputs.
 
-        What those cannot explain of a reading is added to its error: FITC, by Snelson and
-        Ghahramani, 2006. The cost is linear in the number of readings.
+        This is FITC (Snelson and Ghahramani, 2006): the variance of a reading that the inducing
+        inputs cannot explain is added to its noise. The cost is linear in the number of readings.
         """
         prior = self.kernel(inducing, inducing)
         root = inverse_cholesky(prior, 1e3 * diagonals(prior))
         information = np.zeros(prior.shape)
-        pull = np.zeros(prior.shape[:2])
+        projected_y = np.zeros(prior.shape[:2])
         cost = 0.0
         for start in range(0, len(x), _BLOCK):
-            some = slice(start, start + _BLOCK)
-            features = root @ self.kernel(inducing, x[some])
-            unexplained = self.kernel.diagonal(x[some]) - squared_norms(features)
-            sd = np.sqrt(errors[..., some] + np.maximum(unexplained, 0.0))
+            block = slice(start, start + _BLOCK)
+            features = root @ self.kernel(inducing, x[block])
+            unexplained = self.kernel.diagonal(x[block]) - squared_norms(features)
+            sd = np.sqrt(errors[..., block] + np.maximum(unexplained, 0.0))
             features /= sd[:, None]
             information += features @ transposed(features)
-            pull += times(y[some] / sd, transposed(features))
-            cost += ((y[some] / sd) ** 2 / 2 + np.log(sd)).sum(axis=1)
-        strengths, basis = np.linalg.eigh(information)
-        strengths = np.maximum(strengths, 1e-300)
-        pull = times(pull, basis)
-        shrink = np.sqrt(strengths / (1 + strengths))
+            projected_y += times(y[block] / sd, transposed(features))
+            cost += ((y[block] / sd) ** 2 / 2 + np.log(sd)).sum(axis=1)
+        eigenvalues, basis = np.linalg.eigh(information)
+        eigenvalues = np.maximum(eigenvalues, 1e-300)
+        projected_y = times(projected_y, basis)
+        shrink = np.sqrt(eigenvalues / (1 + eigenvalues))
         return evolve(
             self,
             inputs=inducing,
             whiten=shrink[..., None] * (transposed(basis) @ root),
-            whitened=pull / (1 + strengths) / shrink,
-            log_evidence=(pull**2 / (1 + strengths) - np.log1p(strengths)).sum(axis=1) / 2 - cost,
+            whitened=projected_y / (1 + eigenvalues) / shrink,
+            log_evidence=(projected_y**2 / (1 + eigenvalues) - np.log1p(eigenvalues)).sum(axis=1)
+            / 2
+            - cost,
         )
 
     def reweighted(self, before: GaussianProcess) -> GaussianProcess:
-        """Return this, weighted by how well each component foresaw what it has seen since."""
+        """Return this mixture with its weights updated by Bayes' rule.
+
+        Each weight is multiplied by the likelihood of the readings added since `before`.
+        """
         gains = self.log_evidence - before.log_evidence
         return evolve(self, weights=softmax(np.log(self.weights + 1e-300) + gains))
 
     def with_pending(self, x: Floats) -> GaussianProcess:
-        """Return this as if readings at `x` had come back as expected: kriging believer."""
+        """Return the posterior as if readings at `x` equalled their means (kriging believer)."""
         return self.condition(x, self.predict(x)[0], self.noise)
 
     def leave_one_out(self) -> Floats:
-        """Return each reading's standardized residual in each component: R&W, equation 5.12."""
+        """Return the standardized leave-one-out residuals, with shape (components, n).
+
+        Residual i is [inv(K) y]_i / sqrt(inv(K)_ii), from R&W, equation 5.12.
+        """
         return np.asarray(times(self.whitened, self.whiten) / np.sqrt(squared_norms(self.whiten)))

@@ -1,10 +1,11 @@
-"""The prior covariance: a stationary kernel plus a quadratic trend, in a metric of its own.
+"""The prior covariance: a stationary kernel plus a quadratic trend, in a fitted metric.
 
-An input x has the features z = (x - centre) @ metric, and a one-hot code for each choice. The
-kernel depends on two inputs only through the inner products of their features.
+An input x has the features z = (x - centre) @ metric, followed by a weighted one-hot code for each
+choice and by weighted descriptors. The kernel depends on two inputs only through the inner products
+of their features.
 
-Kernels can be stacked, to be evaluated together. Each number then has the shape (kernels, 1, 1),
-and each result a first axis that runs over the kernels.
+Kernels can be stacked, to be evaluated together. Each hyperparameter then has the shape (kernels,
+1, 1), and each result has a first axis that runs over the kernels.
 """
 
 from __future__ import annotations
@@ -19,9 +20,9 @@ from attrs import evolve, frozen
 from asktell._search.model.linalg import inner_products, transposed
 from asktell._search.problem import Flags, Floats
 
-# The function's level is as uncertain as its turns are large.
+# The prior variance of the constant term, relative to that of the stationary kernel.
 LEVEL_VARIANCE = 1.0
-# Takes squared distances, and returns the correlations.
+# A stationary correlation function, which maps squared distances r^2 to correlations.
 Profile = Callable[[Floats], Floats]
 Number = float | Floats
 
@@ -46,11 +47,14 @@ def matern32(squared: Floats) -> Floats:
 
 @frozen(eq=False)
 class Geometry:
-    """How inputs become features.
+    """The map from a model's inputs to the features on which a kernel acts.
 
-    `metric` acts on the `ordered` inputs. Each `listed` input adds its entry of `weights` to the
-    squared distance between two points that differ in it. A numeric choice is both. The further
-    weights are for the `groups`: stretches of the inputs that hold a word's descriptors.
+    Attributes:
+        ordered: Which inputs are numbers. `centre` and `metric` act on these.
+        listed: Which inputs are choices. A numeric choice is both ordered and listed.
+        weights: First, for each listed input, what it adds to the squared distance between two
+            points that differ in it. Then a factor for each of the `groups`.
+        groups: The start and stop of each slice of the inputs that holds a category's descriptors.
     """
 
     ordered: Flags
@@ -61,37 +65,50 @@ class Geometry:
     groups: tuple[tuple[int, int], ...] = ()
 
     def likenesses(self, a: Floats, b: Floats) -> Iterator[Floats]:
-        """Yield the inner products that each weight scales."""
+        """Yield a matrix of unweighted inner products for each entry of `weights`.
+
+        For a listed input, it says whether two rows have the same value. For a group, it holds the
+        inner products of their descriptors.
+        """
         for k in self.listed.nonzero()[0]:
             yield a[:, k, None] == b[:, k]
         for start, stop in self.groups:
             yield a[:, start:stop] @ b[:, start:stop].T
 
     def features(self, x: Floats) -> Floats:
+        """Return z = (x - centre) @ metric for the ordered inputs."""
         return np.asarray((x.compress(self.ordered, axis=1) - self.centre) @ self.metric)
 
     def _lengths(self, x: Floats, features: Floats) -> Floats:
         total = np.einsum("...j,...j", features, features)[..., None]
-        first = len(self.weights) - len(self.groups)
-        for (start, stop), weight in zip(self.groups, self.weights[first:], strict=True):
+        n_listed = len(self.weights) - len(self.groups)
+        for (start, stop), weight in zip(self.groups, self.weights[n_listed:], strict=True):
             total += weight / 2 * (x[:, start:stop] ** 2).sum(axis=1, keepdims=True)
-        return np.asarray(total + self.weights[:first].sum(axis=0) / 2 if first else total)
+        if n_listed:
+            total = total + self.weights[:n_listed].sum(axis=0) / 2
+        return np.asarray(total)
 
     def lengths(self, x: Floats) -> Floats:
         """Return the squared length of each input's features, as a column."""
         return self._lengths(x, self.features(x))
 
     def products(self, a: Floats, b: Floats) -> Products:
-        one = self.features(a)
-        other = self.features(b)
-        gram = inner_products(one, other)
+        """Return the inner products of the features of each row of `a` and each row of `b`."""
+        features_a = self.features(a)
+        features_b = self.features(b)
+        gram = inner_products(features_a, features_b)
         for weight, likeness in zip(self.weights, self.likenesses(a, b), strict=True):
             gram += weight / 2 * likeness
-        return Products(gram, self._lengths(a, one), transposed(self._lengths(b, other)))
+        return Products(
+            gram, self._lengths(a, features_a), transposed(self._lengths(b, features_b))
+        )
 
 
 class Products(NamedTuple):
-    """The inner products of two sets of features, and the squared lengths of each set."""
+    """The inner products of two sets of features, and the squared lengths of each set.
+
+    `gram` has the shape (n, m). The lengths are a column `left` and a row `right`.
+    """
 
     gram: Floats
     left: Floats
@@ -117,13 +134,22 @@ class Trend(NamedTuple):
 
     @staticmethod
     def terms(products: Products) -> tuple[Floats, Floats, Floats]:
+        """Return the linear, quadratic and bowl kernels: z.z', (z.z')^2 and |z|^2 |z'|^2."""
         gram, left, right = products
         return gram, gram * gram, left * right
 
 
 @frozen(eq=False)
 class Kernel:
-    """`variance` times the sum of an unknown level, a trend, and a mixture of `profiles`."""
+    """A covariance function: the sum of a constant, a trend and a mixture of stationary kernels.
+
+    For features z and z', with a (share, profile) for each entry of `profiles`:
+
+        k = variance * (LEVEL_VARIANCE + sum(share * profile(|z - z'|^2))
+                        + linear z.z' + quadratic (z.z')^2 + bowl |z|^2 |z'|^2)
+
+    The shares add up to 1.
+    """
 
     geometry: Geometry
     profiles: tuple[tuple[Number, Profile], ...]
@@ -132,7 +158,8 @@ class Kernel:
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """Return the covariance between each input of `a` and each of `b`."""
-        gram, left, right = products = self.geometry.products(a, b)
+        products = self.geometry.products(a, b)
+        gram, left, right = products
         squared = products.squared_distances
         trend = self.trend
         # The arrays are large, so the sum is built in place.
@@ -142,7 +169,9 @@ class Kernel:
         else:
             total = np.multiply(gram, trend.linear, out=gram)
         for share, profile in self.profiles:
-            total += np.multiply(correlation := profile(squared), share, out=correlation)
+            correlation = profile(squared)
+            correlation *= share
+            total += correlation
         total += LEVEL_VARIANCE
         total *= self.variance
         return total
@@ -155,7 +184,8 @@ class Kernel:
         return np.asarray(self.variance * (total + 1 + LEVEL_VARIANCE))[..., 0]
 
 
-def _one_each(profiles: Sequence[Profile], squared: Floats) -> Floats:
+def _apply_each(profiles: Sequence[Profile], squared: Floats) -> Floats:
+    """Apply profile k to matrix k of a stack of squared distances."""
     found = np.empty_like(squared)
     for k, profile in enumerate(profiles):
         found[k] = profile(squared[k])
@@ -163,19 +193,22 @@ def _one_each(profiles: Sequence[Profile], squared: Floats) -> Floats:
 
 
 def stack(kernels: Sequence[Kernel]) -> Kernel:
-    """Return kernels of the same inputs, and with as many profiles each, as one."""
+    """Return several kernels as one stacked kernel.
 
-    def numbers(each: Sequence[Any]) -> Floats:
+    They must have the same inputs and the same number of profiles.
+    """
+
+    def stacked(each: Sequence[Any]) -> Floats:
         return np.array(each, dtype=float).T[..., None, None]
 
     geometry = evolve(
         kernels[0].geometry,
         metric=np.array([each.geometry.metric for each in kernels]),
-        weights=numbers([each.geometry.weights for each in kernels]),
+        weights=stacked([each.geometry.weights for each in kernels]),
     )
-    profiles = tuple(
-        (numbers([share for share, _ in pairs]), partial(_one_each, [each for _, each in pairs]))
-        for pairs in zip(*(each.profiles for each in kernels), strict=True)
-    )
-    trend = Trend(*numbers([each.trend for each in kernels]))
-    return Kernel(geometry, profiles, trend, numbers([each.variance for each in kernels]))
+    profiles: list[tuple[Number, Profile]] = []
+    for pairs in zip(*(each.profiles for each in kernels), strict=True):
+        shares, functions = zip(*pairs, strict=True)
+        profiles.append((stacked(shares), partial(_apply_each, functions)))
+    trend = Trend(*stacked([each.trend for each in kernels]))
+    return Kernel(geometry, tuple(profiles), trend, stacked([each.variance for each in kernels]))

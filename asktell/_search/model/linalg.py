@@ -39,12 +39,13 @@ def squared_norms(matrices: Floats) -> Floats:
 def inverse_cholesky(
     matrix: Floats, scale: Floats | float = 1.0, plus: Floats | float = 0.0
 ) -> Floats:
-    """Return the inverse of the lower Cholesky factor of each matrix `plus` a diagonal.
+    """Return inv(L) for each matrix, where L @ L.T = matrix + diag(plus) + jitter.
 
-    Jitter of this `scale` is added as needed.
+    The jitter starts at `ROUNDING * scale`, and grows a hundredfold each time that the
+    factorization fails.
     """
     found = matrix.copy()
-    jitter = ROUNDING * scale + 0 * diagonals(matrix)
+    jitter = ROUNDING * scale + np.zeros(matrix.shape[:-1])
     diagonals(found)[:] += plus
     diagonals(found)[:] += jitter
     for k in np.ndindex(matrix.shape[:-2]):

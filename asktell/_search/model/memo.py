@@ -1,4 +1,4 @@
-"""Keep the latest fits. Most trials leave most models' readings as they were."""
+"""A cache of recent fits. It pays because a new trial leaves most models' readings unchanged."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from asktell._search.model.kernels import Geometry
 from asktell._search.problem import Floats
 
 _Fit = TypeVar("_Fit")
-# This bounds the memory. A fit holds up to about a megabyte.
+# This bounds the memory, since a fit holds up to about a megabyte.
 _MOST_KEPT = 64
 _fits: dict[object, Any] = {}
 _lock = threading.Lock()
@@ -19,7 +19,11 @@ _lock = threading.Lock()
 def remembered(
     fit: Callable[[], _Fit], base: Geometry, arrays: Iterable[Floats], *rest: object
 ) -> _Fit:
-    """Return a fit that depends on the other arguments alone."""
+    """Return `fit()`, from the cache if possible.
+
+    The other arguments make up the key, so they must determine the result. When the cache is full,
+    the fit that was least recently used is dropped.
+    """
     every = (*arrays, base.ordered, base.listed, base.centre, base.metric, base.weights)
     key = (*rest, base.groups, *(each.tobytes() for each in every))
     found: _Fit = _fits.get(key) or fit()
@@ -27,5 +31,6 @@ def remembered(
         _fits.pop(key, None)
         _fits[key] = found
         if len(_fits) > _MOST_KEPT:
-            del _fits[next(iter(_fits))]
+            oldest = next(iter(_fits))
+            del _fits[oldest]
     return found

@@ -1,4 +1,4 @@
-"""Choose the trials and the priors for each model of a dataset: global ones, and local ones."""
+"""Choose the trials and the priors for each global and local model of a dataset."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Flags, Floats, Ints, Replicates
 from asktell._search.space.distances import SAME, distance_to_nearest, nearest_rows, thin
 
+_NO_ROWS: Ints = np.zeros(0, dtype=np.int64)
+
 
 class Models:
     """The models of one dataset. Each is fitted when it is first needed."""
@@ -31,31 +33,36 @@ class Models:
         self._outcomes: dict[int, tuple[Outcome | None, Ints]] = {}
 
     def geometry(self, centre: Floats, metric: Floats) -> Geometry:
-        """Return the geometry to expect, given a point and a metric of the ordered positions."""
+        """Return the prior geometry, given its centre and a metric for the ordered variables."""
         space = self._space
         weights = np.where(space.ordered, constants.NUMBER_WEIGHT, constants.WORD_WEIGHT)
         weights = np.where(space.described, constants.DESCRIBED_WORD_WEIGHT, weights)[space.listed]
         weights = np.append(weights, [constants.DESCRIPTOR_WEIGHT] * len(space.groups))
         (inputs,) = space.encode(centre[None])
-        descriptors = (0, len(inputs) - space.size)
-        ordered = np.pad(space.ordered, descriptors)
-        listed = np.pad(space.listed, descriptors)
+        padding = (0, len(inputs) - space.size)
+        ordered = np.pad(space.ordered, padding)
+        listed = np.pad(space.listed, padding)
         return Geometry(ordered, listed, inputs[ordered], metric, weights, space.groups)
 
     def global_geometry(self, length: float) -> Geometry:
-        """Lengths are shares of the range, widened to hold any trials that lie outside it."""
+        """Return the prior geometry of a model of the whole space.
+
+        `length` is the length scale as a share of each range. The ranges are first widened to hold
+        any trials that lie outside them.
+        """
         low = self.data.u.min(axis=0, initial=0.0)
         high = self.data.u.max(axis=0, initial=1.0)
         lengths = length * (high - low)[self._space.ordered]
         return self.geometry((low + high) / 2, np.diag(1 / lengths))
 
     def local_geometry(self, centre: Floats, length: float) -> Geometry:
-        """Return the geometry of a function that changes over a root-mean-square distance."""
+        """Return the prior geometry of a local model. `length` is a root-mean-square distance."""
         space = self._space
         return self.geometry(centre, np.eye(space.ordered.sum()) / (length * math.sqrt(space.size)))
 
     @property
     def _length(self) -> float:
+        """The prior length scale of a global model, which grows with the root of the dimension."""
         usual = constants.NOISY_LENGTH if self.data.noisy else constants.EXACT_LENGTH
         return usual * math.sqrt(self._space.size)
 
@@ -70,12 +77,14 @@ class Models:
         return constants.LISTED_PRIORS if self._space.is_listed else constants.EXACT_PRIORS
 
     def _replicates(self, stage: int, rows: Ints) -> tuple[Replicates, Replicates]:
-        """Return the values that some rows have told of a stage, and apart from them the bounds.
+        """Return the readings of a stage in some rows, split into values and bounds.
 
-        Bounds count as values until there is one, since a model needs a value to start from.
+        If all of them are bounds, they count as values, since a model needs a value to start from.
         """
         told = self.data.trials.replicates(stage, rows)
-        is_bound = (told.sides != 0) & (not told.sides.all())
+        is_bound = told.sides != 0
+        if is_bound.all():
+            is_bound = np.zeros(len(is_bound), dtype=bool)
         return told.where(~is_bound), told.where(is_bound)
 
     def _fit(
@@ -86,34 +95,46 @@ class Models:
         base: Geometry,
         priors: Priors,
     ) -> Outcome:
-        """`told` has values and bounds. `passes` are rows where the limit held with no value."""
+        """Return the model of one stage.
+
+        `told` holds the values and the bounds, as `_replicates` returns them. `passes` are the rows
+        in which the constraint held but no value was told. Bounds and passes are censored readings.
+        """
         u = self.data.u
-        about = self.data.problem.stages[stage]
-        plain, bounds = told
+        definition = self.data.problem.stages[stage]
+        values, bounds = told
         if len(bounds.rows) > constants.MOST_CENSORED:
             latest_first = -bounds.rows
             spacing = self.data.close
             kept = thin(self._space, u[bounds.rows], latest_first, spacing, constants.MOST_CENSORED)
             bounds = bounds.where(np.isin(np.arange(len(bounds.rows)), kept))
-        beyond = np.sort([bounds.values, np.copysign(np.inf, bounds.sides)], axis=0).T
-        ends = np.concatenate([np.tile([about.low, about.high], (len(passes), 1)), beyond])
+        # A bound is the interval from its value to infinity on one side.
+        bound_ends = np.sort([bounds.values, np.copysign(np.inf, bounds.sides)], axis=0).T
+        ends = np.concatenate(
+            [np.tile([definition.low, definition.high], (len(passes), 1)), bound_ends]
+        )
         censored = u[np.concatenate([passes, bounds.rows])]
-        readings = Readings(u[plain.rows], plain.values, plain.sd, censored, ends)
-        return fit_outcome(self._space, about, readings, base, priors)
+        readings = Readings(u[values.rows], values.values, values.sd, censored, ends)
+        return fit_outcome(self._space, definition, readings, base, priors)
 
     def _fit_together(
         self, stages: tuple[int, ...], rows: Ints, centre: Floats, base: Geometry, priors: Priors
     ) -> dict[tuple[int, ...], SharedOutcomes]:
-        """Return the models of plain constraints that have the same rows, for use near a centre."""
+        """Return the models of noise-free constraints that have values in the same rows.
+
+        The constraints that matter most near `centre` get kernels of their own.
+        """
         data = self.data
         space = self._space
         u = data.u[rows]
-        about = [data.problem.stages[k] for k in stages]
+        definitions = [data.problem.stages[k] for k in stages]
         values = data.trials.readings[rows][:, stages].T
         nearest = int(distance_to_nearest(space, u, centre[None]).argmin())
         found = {}
-        for group in kernel_groups(about, u[:, space.ordered], values, nearest):
-            model = fit_shared(space, [about[k] for k in group], u, values[group], base, priors)
+        for group in kernel_groups(definitions, u[:, space.ordered], values, nearest):
+            model = fit_shared(
+                space, [definitions[k] for k in group], u, values[group], base, priors
+            )
             found[tuple(stages[k] for k in group)] = model
         return found
 
@@ -122,10 +143,11 @@ class Models:
 
     @cached_property
     def _constraints(self) -> tuple[list[tuple[int, ...]], list[int]]:
-        """The constraints that have had a value: groups with the same rows, and the others.
+        """The constraints that have had a value: groups that may share a kernel, and the others.
 
-        Only plain, exact values are grouped. Noisy readings need a model each, for their own noise
-        and outliers. So do censored ones, and one variable, whose models average over a grid.
+        A group has uncensored, noise-free values in the same rows. A noisy constraint needs its own
+        model, for its own noise and outliers. So does a censored one, and so does every constraint
+        of a one-variable problem, whose models average over a grid.
         """
         data = self.data
         groups: dict[bytes, list[int]] = {}
@@ -160,16 +182,18 @@ class Models:
 
             outcome, is_outlier = find_outliers(fit, data.u[plain.rows], plain)
             return outcome, np.unique(plain.rows[is_outlier])
-        # Of exact values that crowd together, the best is kept, or else the nearest to a limit.
+        # Of noise-free values that crowd together, keep the best one, or the one nearest to a
+        # limit.
         rank = data.trials.readings[told, stage]
         limits = data.problem.stages[stage].limits
         if limits:
             rank = np.min([np.abs(rank / 2 - limit / 2) for limit in limits], axis=0)
         kept = self._thinned(told, rank, most_fitted(self._space.size))
         outcome = self._fit(stage, self._replicates(stage, kept), passes, base, self._exact_priors)
-        return outcome, told[:0]
+        return outcome, _NO_ROWS
 
     def _global(self, stage: int) -> tuple[Outcome | None, Ints]:
+        """Return the cached result of `_fit_globally`. Stage -1 is the objective."""
         stage %= len(self.data.problem.stages)
         if stage not in self._outcomes:
             self._outcomes[stage] = self._fit_globally(stage)
@@ -182,20 +206,24 @@ class Models:
     def outliers(self, stage: int) -> Ints:
         """Return the rows whose readings are left out of a stage's model."""
         if not self.data.noisy_stages[stage]:
-            return np.zeros(0, dtype=np.int64)
+            return _NO_ROWS
         return self._global(stage)[1]
 
     def classifier(self, passed: Flags, failed: Flags) -> FeasibilityClassifier | None:
-        """Return a classifier of the whole space, unless nothing failed but by chance."""
+        """Return a global classifier of the rows, or None if no failures are left to classify.
+
+        Under noise, isolated failures are put down to chance and left out.
+        """
         if not failed.any():
             return None
 
         def latest(rows: Ints) -> Floats:
-            """Each side is thinned on its own, or the edge would be lost."""
+            """Return the positions of some rows, thinned in favour of the latest if too many."""
             if len(rows) > constants.MOST_CENSORED:
                 rows = self._thinned(rows, -rows, constants.MOST_CENSORED)
             return np.asarray(self.data.u[rows])
 
+        # Passes and failures are thinned separately, or the boundary between them would be lost.
         passes = latest(np.flatnonzero(passed))
         failures = latest(np.flatnonzero(failed))
         if self.data.noisy:
@@ -232,7 +260,10 @@ class Models:
         return Surrogate(self.limits.constraints, self.outcome(-1), self.limits.classifier)
 
     def objectives_near(self, centre: Floats) -> Iterator[tuple[Outcome, float]]:
-        """Yield models of ever fewer of the noisy readings round a position, and their reach."""
+        """Yield ever more local models of a noisy objective, each with its radius.
+
+        Each is fitted to fewer of the readings nearest to `centre` than the one before.
+        """
         data = self.data
         rows = np.setdiff1d(data.rows(-1)[0], self.outliers(-1))
         # Readings outside the space inform the global model, but a local one would extrapolate.
@@ -248,16 +279,16 @@ class Models:
             radius = max(float(apart[near.rows].max()), data.close)
             base = self.local_geometry(centre, 2 * radius * constants.NOISY_LENGTH)
             told = near, bounds.where(apart[bounds.rows] <= radius)
-            yield self._fit(-1, told, rows[:0], base, constants.NOISY_PRIORS), radius
+            yield self._fit(-1, told, _NO_ROWS, base, constants.NOISY_PRIORS), radius
 
     def local_surrogate(
         self, centre: Floats, *, reach: float = math.inf, has_objective: bool = True
     ) -> Surrogate:
-        """Return a model of only the exact trials nearest to a position, and within its reach."""
+        """Return a model of the noise-free trials nearest to `centre`, and within `reach` of it."""
         data = self.data
         space = self._space
         apart = distance_to_nearest(space, data.u, centre[None])
-        # This is a few more than would fix a quadratic.
+        # This is a few more trials than would determine a quadratic.
         count = 4 + 3 * space.size + space.size**2 // 2
         count = min(count, max(constants.MOST_LOCAL, constants.FITTED_PER_VARIABLE * space.size))
 
@@ -266,7 +297,7 @@ class Models:
             return np.sort(nearest_rows(space, data.u, apart, within, SAME, count))
 
         def geometry(rows: Ints) -> Geometry:
-            """Once there are enough trials, expect change over about their width."""
+            """Return the prior geometry. With enough trials, its length follows their scatter."""
             length = min(constants.EXACT_LENGTH, constants.LOCAL_LENGTH * reach)
             if len(rows) >= count:
                 width = math.sqrt(data.u[rows][:, space.ordered].var(axis=0).sum() / space.size)

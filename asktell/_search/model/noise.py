@@ -1,4 +1,4 @@
-"""Whether readings are noisy, where the user has not said."""
+"""Decide whether readings are noisy, where the user has not declared it."""
 
 from __future__ import annotations
 
@@ -8,8 +8,12 @@ from asktell._search import constants
 from asktell._search.problem import Floats, Observations, Problem
 
 
-def _scatter(u: Floats, values: Floats, least_turns: int) -> bool:
-    """Return whether repeats disagree, or close neighbours turn so often, if that is not 0."""
+def _shows_noise(u: Floats, values: Floats, least_turns: int) -> bool:
+    """Return whether repeats disagree, or the values zigzag along one variable.
+
+    A zigzag is `least_turns` changes of direction within `ZIGZAG_WIDTH`. If `least_turns` is 0,
+    only the repeats are tested.
+    """
     if len(u) < 2 or values.min() == values.max():
         return False
     order = np.lexsort(u.T[::-1])
@@ -29,22 +33,25 @@ def _scatter(u: Floats, values: Floats, least_turns: int) -> bool:
 
 
 def noisy_stages(problem: Problem, u: Floats, trials: Observations) -> list[bool]:
-    """Return whether each stage is noisy. Once one is, so are all that are not declared exact.
+    """Return whether each stage is noisy.
 
+    Once one stage is noisy, so are all the others, except for checks and those declared noise-free.
     A standard deviation that is told with a reading overrules that declaration.
     """
     reached = (np.flatnonzero(np.isfinite(each)) for each in trials.readings.T)
     replicates = [trials.replicates(k, rows) for k, rows in enumerate(reached)]
     has_sd = [bool((each.sd > 0).any()) for each in replicates]
-    found = any(has_sd) or any(stage.noise for stage in problem.stages)
-    turns = constants.ZIGZAG_TURNS * (len(problem.ranges) == 1 and problem.ranges[0].ordered)
+    any_noise = any(has_sd) or any(stage.noise for stage in problem.stages)
+    is_one_number = len(problem.ranges) == 1 and problem.ranges[0].ordered
+    turns = constants.ZIGZAG_TURNS if is_one_number else 0
     for k, stage in enumerate(problem.stages):
-        if stage.noise is None and not (found or stage.is_check):
+        if stage.noise is None and not (any_noise or stage.is_check):
             told = replicates[k].where(replicates[k].sides == 0)
-            there = trials.ended > k
-            passes = (trials.ended[there] > k + 1).astype(float)
+            got_here = trials.ended > k
+            passes = (trials.ended[got_here] > k + 1).astype(float)
             has_repeat = len(np.unique(u[told.rows, 0])) < len(told.rows)
-            found = _scatter(u[told.rows], told.values, turns * (1 + has_repeat))
-            found = found or _scatter(u[there], passes, turns)
-    pairs = zip(problem.stages, has_sd, strict=True)
-    return [told or (found and stage.noise != 0 and not stage.is_check) for stage, told in pairs]
+            turns_of_values = 2 * turns if has_repeat else turns
+            any_noise = _shows_noise(u[told.rows], told.values, turns_of_values)
+            any_noise = any_noise or _shows_noise(u[got_here], passes, turns)
+    may_be_noisy = [stage.noise != 0 and not stage.is_check for stage in problem.stages]
+    return [has_sd[k] or (any_noise and may_be_noisy[k]) for k in range(len(problem.stages))]

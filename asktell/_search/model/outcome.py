@@ -30,9 +30,14 @@ from asktell._search.space.search_space import SearchSpace
 
 
 class Readings(NamedTuple):
-    """Values at the positions `u`, each with the standard deviation told of it or NaN.
+    """The readings of one stage.
 
-    At the `censored` positions, a reading is known only to lie between the two `ends` of its row.
+    Attributes:
+        u: The positions of the readings that have a value.
+        values: Their values.
+        sd: The standard deviation that was told with each value, or NaN.
+        censored: The positions of the readings that are only known to lie in an interval.
+        ends: Those intervals, with shape (len(censored), 2).
     """
 
     u: Floats
@@ -44,10 +49,16 @@ class Readings(NamedTuple):
 
 @frozen(eq=False)
 class Outcome:
-    """A posterior, and the ends of the values allowed. Both are in the transform's units.
+    """The surrogate model of one constraint or objective. It predicts in transformed units.
 
-    At the `passes`, those ends have been told to hold, with no value. The degrees of freedom are
-    the readings beyond those that fix a plane.
+    Attributes:
+        low: The lower limit in transformed units, which may be infinite. `high` is the upper one.
+        passes: The positions at which the constraint held but no value was told.
+        degrees_of_freedom: The number of readings beyond the d + 1 that determine a plane, and at
+            least 3.
+        inflation: A factor on the predicted standard deviations.
+        told_sd: The positions of the readings that came with a standard deviation, and those
+            standard deviations in transformed units.
     """
 
     posterior: GaussianProcess
@@ -58,7 +69,6 @@ class Outcome:
     space: SearchSpace
     degrees_of_freedom: int
     inflation: float = 1.0
-    # The positions of the readings that came with a standard deviation, and those deviations.
     told_sd: tuple[Floats, Floats] | None = None
 
     @property
@@ -66,7 +76,10 @@ class Outcome:
         return self.posterior.noise_sd
 
     def noise_at(self, u: Floats) -> Floats | float:
-        """Return a new reading's noise. Told deviations are interpolated by inverse distance."""
+        """Return the standard deviation of a new reading's noise at some positions.
+
+        If standard deviations were told, their logarithms are interpolated by inverse distance.
+        """
         if self.told_sd is None:
             return self.noise_sd
         told, sd = self.told_sd
@@ -80,7 +93,10 @@ class Outcome:
 
     @property
     def interval_factor(self) -> float:
-        """Half of a 90% interval in standard deviations: Student's t, as the variance is fitted."""
+        """The half-width of a 90% interval, in standard deviations.
+
+        It comes from Student's t, since the variance is estimated.
+        """
         return float(stdtrit(self.degrees_of_freedom, 0.95))
 
     def log_probability(self, mean: Floats, sd: Floats, slack: float = 0.0) -> Floats:
@@ -90,23 +106,25 @@ class Outcome:
         return log_probability_between((low - mean) / sd, (high - mean) / sd)
 
     def to_beat(self, value: float) -> float:
-        """Return a value to beat in the transform's units, kept finite however low it lies."""
+        """Return an incumbent value in transformed units, clipped from below to stay finite."""
         return float(np.maximum(self.transform(value), -1e6))
 
     def with_pending(self, u: Floats) -> Outcome:
+        """Return the model as if pending trials at `u` had returned their predicted means."""
         return evolve(self, posterior=self.posterior.with_pending(self.space.encode(u)))
 
 
 def _sample(count: int, most: int) -> Ints:
-    """Return at most so many rows, chosen at random so that a lucky value has no advantage."""
+    """Return up to `most` of `count` rows, chosen at random so as not to favour lucky values."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def _rounding_sd(values: Floats) -> float:
-    """Return the error that rounding gives readings that tie, or 0 if none tie.
+    """Return the standard deviation of the rounding error, if some but not all values tie, or 0.
 
-    The step is the last decimal place that any reading uses. The gaps between readings say nothing
-    of it, since values also tie at a floor such as a yield of 0.
+    It is step / sqrt(12), where the step is the last decimal place that any reading uses. The gaps
+    between readings are no guide to the step, since values also tie at a floor such as a yield of
+    0.
     """
     levels = np.unique(values)
     if not 1 < len(levels) < len(values):
@@ -117,43 +135,53 @@ def _rounding_sd(values: Floats) -> float:
 
 
 class _Fitter:
-    """Fits hyperparameters to a sample of the readings, and the posterior to all of them."""
+    """Fits the hyperparameters to a sample of the readings, and the posterior to all of them.
+
+    The positions in `readings` must already be encoded as the model's inputs.
+    """
 
     def __init__(self, stage: Stage, readings: Readings, base: Geometry, priors: Priors) -> None:
         self._stage = stage
         self._base = base
         self._priors = priors
         self._noisy = priors.is_noisy
-        self._x, self._values, sd, self._censored, self._ends = readings
+        self._x = readings.u
+        self._values = readings.values
+        self._censored = readings.censored
+        self._ends = readings.ends
+        sd = readings.sd
         self._has_sd = np.isfinite(sd) & self._noisy
         declared = stage.known_noise
         self._rows = _sample(len(self._x), most_fitted(len(base.metric)))
         self._on_grid = len(base.ordered) == 1 and not base.listed.any()
-        # Whether each reading has a noise that is to be fitted. For exact values that is a nugget.
-        self._unknown = ~self._has_sd & (not (self._noisy and stage.known_noise))
-        if self._on_grid and 0 < self._unknown.sum() < len(sd):
-            # The grid serves a noise that is known throughout, or else the same throughout.
+        # Whether each reading's noise is to be fitted. For noise-free values, that is only a
+        # nugget.
+        self._has_unknown_noise = ~self._has_sd & (not (self._noisy and stage.known_noise))
+        if self._on_grid and 0 < self._has_unknown_noise.sum() < len(sd):
+            # The grid needs the noise to be known for every reading, or else for none.
             self._on_grid = False
             self._base = evolve(base, metric=base.metric / constants.NOISY_LENGTH)
         # On the grid no skew is fitted, so the knee has to do all the compressing.
         knee = constants.NOISY_PRIORS.knee if self._on_grid else priors.knee
-        if self._has_sd.any() and not self._unknown.any():
+        if self._has_sd.any() and not self._has_unknown_noise.any():
             typical = float(np.median(np.where(self._has_sd, sd, stage.known_noise)))
-            self._stage = stage = evolve(stage, noise=typical)
-        # The ends of bounds are values too, as far as the scale goes.
+            stage = evolve(stage, noise=typical)
+            self._stage = stage
+        # The transform has to cover the bounds as well as the values.
         ends = np.setdiff1d(self._ends[np.isfinite(self._ends)], stage.limits)
         self.transform = Transform.of(np.append(self._values, ends), stage, knee)
-        self._known = 0.0
+        self._known_variance = 0.0
         self._errors = np.zeros(len(sd))
         if self._noisy:
             usual = declared or stage.known_noise or _rounding_sd(self._values)
-            self._known = self.transform.stretch(stage.known_noise or usual) ** 2
+            self._known_variance = self.transform.stretch(stage.known_noise or usual) ** 2
             each_sd = np.where(self._has_sd, sd, usual)
             self._errors = self.transform.stretch_at(self._values, each_sd) ** 2
 
     def _condition(self, prior: GaussianProcess) -> GaussianProcess:
-        errors = self._errors + prior.noise * ~self._has_sd
-        prior = evolve(prior, noise=prior.noise + self._known)
+        """Return the posterior given the uncensored readings. It is sparse if there are many."""
+        errors = self._errors + np.where(self._has_sd, 0.0, prior.noise)
+        prior = evolve(prior, noise=prior.noise + self._known_variance)
         x = self._x
         y = self.transform(self._values)
         if len(x) <= max(constants.MOST_INDUCING, len(self._rows)):
@@ -166,51 +194,58 @@ class _Fitter:
         readings = len(self._rows) + len(self._censored)
         return MarginalLikelihood(data, self._base, self._priors, readings)
 
-    def _priors_by_mode(self, data: Data, count: int) -> GaussianProcess:
-        # A skew would make constant noise uneven. Values from one side of a limit say little of
-        # it, and so do d + 1 values, which a plane fits under any skew.
+    def _prior_by_mode(self, data: Data, count: int) -> GaussianProcess:
+        """Return a prior of up to `count` components, at or around the posterior mode.
+
+        If a skew is fitted too, this updates `self.transform`.
+        """
+        # No skew is fitted under noise, which it would make uneven. Nor is one fitted to values
+        # from only one side of a limit, or to d + 1 values, which a plane fits under any skew.
         is_whole = len(self._rows) == len(self._x) and not len(self._censored)
         is_curved = len(np.unique(data.y)) > 2 and len(data.y) > len(self._base.metric) + 1
         may_skew = is_whole and is_curved and not self._noisy
-        data = data._replace(
-            skewed=self.transform.family(self._values, self._stage) if may_skew else None
-        )
+        if may_skew:
+            data = data._replace(skewed=self.transform.family(self._values, self._stage))
         likelihood = self._likelihood(data)
         mode = likelihood.mode()
         if may_skew:
             self.transform = self.transform.skewed(likelihood.skew(mode), self._values, self._stage)
         if len(self._censored):
             likelihood, mode = self._refit(data, likelihood, mode)
-        return likelihood.laplace(mode, min(count, constants.LAPLACE_COMPONENTS) // 2 * self._noisy)
+        pairs = min(count, constants.LAPLACE_COMPONENTS) // 2 if self._noisy else 0
+        return likelihood.laplace(mode, pairs)
 
     def _refit(
         self, data: Data, likelihood: MarginalLikelihood, mode: Floats
     ) -> tuple[MarginalLikelihood, Floats]:
-        """Fit again, with the censored readings standing in as their normal approximations."""
+        """Fit the mode again, with Gaussian approximations in place of the censored readings."""
         gp = self._condition(likelihood.laplace(mode))
-        at, y, errors, _ = expectation_propagation(
-            gp, self._censored, *self.transform(self._ends).T
+        low, high = self.transform(self._ends).T
+        sites = expectation_propagation(gp, self._censored, low, high)
+        combined = Data(
+            x=np.concatenate([data.x, sites.joint.x]),
+            y=np.concatenate([data.y, sites.y[0]]),
+            errors=np.concatenate([data.errors, sites.errors[0]]),
+            unknown=np.concatenate([data.unknown, np.zeros(len(sites.joint.x))]),
         )
-        both = zip(data[:4], (at.x, y[0], errors[0], 0 * y[0]), strict=True)
-        x, y, errors, unknown = map(np.concatenate, both)
-        likelihood = self._likelihood(Data(x, y, errors, unknown))
+        likelihood = self._likelihood(combined)
         return likelihood, likelihood.mode(mode)
 
     def fit(self) -> tuple[GaussianProcess, Transform, float, float]:
         """Return the posterior, its transform, and the stage's limits in those units."""
         y = self.transform(self._values[self._rows])
-        unknown = self._unknown[self._rows].astype(float)
+        unknown = self._has_unknown_noise[self._rows].astype(float)
         data = Data(self._x[self._rows], y, self._errors[self._rows], unknown)
         count = min(constants.GRID_COMPONENTS, 1 + constants.MOST_WORK // len(self._x))
         if self._on_grid:
-            # The grid sees no censored reading, so a pass leaves it as it was.
+            # The grid ignores censored readings, so its cached result outlasts a new one.
             average = partial(average_over_grid, data, self._base, noisy=self._noisy, count=count)
-            priors = remembered(average, self._base, data[:4], self._noisy, count)
+            prior = remembered(average, self._base, data[:4], self._noisy, count)
         else:
-            priors = self._priors_by_mode(data, count)
-        posterior = self._condition(priors)
+            prior = self._prior_by_mode(data, count)
+        posterior = self._condition(prior)
         if len(self._rows) < len(self._x):
-            posterior = posterior.reweighted(priors)
+            posterior = posterior.reweighted(prior)
         if len(self._censored):
             posterior = condition_on_bounds(
                 posterior, self._censored, *self.transform(self._ends).T
@@ -222,15 +257,15 @@ class _Fitter:
 def fit_outcome(
     space: SearchSpace, stage: Stage, readings: Readings, base: Geometry, priors: Priors
 ) -> Outcome:
-    """Return the model of some readings. `base` is the geometry expected before they are seen."""
+    """Return the model of one stage's readings. `base` is the prior geometry."""
     inputs = readings._replace(u=space.encode(readings.u), censored=space.encode(readings.censored))
-    fit = remembered(
+    posterior, transform, low, high = remembered(
         lambda: _Fitter(stage, inputs, base, priors).fit(), base, inputs, stage, priors
     )
-    # With fewer than 3, Student's t has no variance.
-    spare = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
+    # Student's t needs 3 degrees of freedom to have a finite variance.
+    freedom = max(len(readings.u) + len(readings.censored) - space.size - 1, 3)
     passes = readings.censored[(readings.ends == [stage.low, stage.high]).all(axis=1)]
     told = np.flatnonzero(readings.sd > 0)[-constants.MOST_INDUCING :]
-    sd = np.maximum(fit[1].stretch_at(readings.values[told], readings.sd[told]), 1e-100)
+    sd = np.maximum(transform.stretch_at(readings.values[told], readings.sd[told]), 1e-100)
     told_sd = (readings.u[told], sd) if len(told) else None
-    return Outcome(*fit, passes, space, spare, told_sd=told_sd)
+    return Outcome(posterior, transform, low, high, passes, space, freedom, told_sd=told_sd)

@@ -1,7 +1,7 @@
-"""Find the outliers among noisy readings: those that the others cannot account for.
+"""Find the outliers among noisy readings: those that a model of the others cannot explain.
 
-Slips inflate the noise that is fitted, and so hide one another. Suspects are therefore picked by
-a robust scale, and then judged by a model that has seen none of them.
+Outliers inflate the fitted noise, and so mask one another. Suspects are therefore picked with a
+robust scale, and then tested against a model that has seen none of them.
 """
 
 from __future__ import annotations
@@ -17,13 +17,13 @@ from asktell._search.problem import Flags, Floats, Replicates
 
 # Each round uncovers the outliers that larger ones hid.
 _ROUNDS = 4
-# Nothing is judged until there are this many more readings than variables.
+# Outliers are sought only once there are this many more readings than variables.
 _FEWEST_SPARE = 5
 
 
 def _residuals(outcome: Outcome, u: Floats, told: Replicates) -> Floats:
-    """Return how many standard deviations each reading lies from what is predicted of it."""
-    (mean, sd) = outcome.predict(u)
+    """Return each reading's difference from its prediction, in standard deviations."""
+    mean, sd = outcome.predict(u)
     noise = np.full(len(u), outcome.noise_sd)
     has_sd = np.isfinite(told.sd)
     noise[has_sd] = outcome.transform.stretch_at(told.values[has_sd], told.sd[has_sd])
@@ -32,7 +32,10 @@ def _residuals(outcome: Outcome, u: Floats, told: Replicates) -> Floats:
 
 
 def _suspects(outcome: Outcome, u: Floats, told: Replicates) -> Flags:
-    """Return which of the readings that a model has seen stand out from the rest."""
+    """Return which of a model's own readings have unusually large leave-one-out residuals.
+
+    The residuals are scaled by their median absolute deviation, if that makes them larger.
+    """
     if len(u) > constants.MOST_INDUCING:
         # Among so many, leaving one out changes little.
         residuals = _residuals(outcome, u, told)
@@ -44,7 +47,11 @@ def _suspects(outcome: Outcome, u: Floats, told: Replicates) -> Flags:
 
 
 def _confirmed(u: Floats, residuals: Floats, is_far: Flags) -> Flags:
-    """Return which far readings are most of several at their setting, and err the same way."""
+    """Return which far readings are confirmed by repeats, and so are not outliers.
+
+    At least two readings at the same position, and most of those there, must deviate in the same
+    direction by more than half as much.
+    """
     confirmed = np.zeros(len(u), dtype=bool)
     for k in np.flatnonzero(is_far):
         here = (u == u[k]).all(axis=1)
@@ -56,21 +63,24 @@ def _confirmed(u: Floats, residuals: Floats, is_far: Flags) -> Flags:
 def find_outliers(
     fit: Callable[[Flags], Outcome], u: Floats, told: Replicates
 ) -> tuple[Outcome, Flags]:
-    """Return the model of all readings but the outliers, and which those are.
+    """Return a model of the readings without their outliers, and a mask of the outliers.
 
-    `fit` gives the model of the readings that a mask marks.
+    `fit` takes a mask of the readings to keep, and returns their model.
     """
     outliers = np.zeros(len(u), dtype=bool)
     outcome = fit(~outliers)
-    for _ in range(_ROUNDS if len(u) >= u.shape[1] + _FEWEST_SPARE else 0):
+    if len(u) < u.shape[1] + _FEWEST_SPARE:
+        return outcome, outliers
+    for _ in range(_ROUNDS):
         suspects = outliers.copy()
         suspects[~outliers] = _suspects(outcome, u[~outliers], told.where(~outliers))
         if (suspects == outliers).all() or 2 * suspects.sum() >= len(u):
             break
         residuals = _residuals(fit(~suspects), u, told)
-        bar = stdtrit(len(u) - suspects.sum() - 1, 1 - constants.OUTLIER_RISK / 2 / len(u))
-        is_far = suspects & (np.abs(residuals) > bar)
-        if ((found := is_far & ~_confirmed(u, residuals, is_far)) == outliers).all():
+        threshold = stdtrit(len(u) - suspects.sum() - 1, 1 - constants.OUTLIER_RISK / 2 / len(u))
+        is_far = suspects & (np.abs(residuals) > threshold)
+        found = is_far & ~_confirmed(u, residuals, is_far)
+        if (found == outliers).all():
             break
         outliers = found
         outcome = fit(~found)

@@ -1,7 +1,7 @@
-"""One model of many outputs that share their positions, as the points of a curve do.
+"""A model of many outputs that are read at the same positions, such as the points of a curve.
 
-Their principal components are Gaussian processes with one kernel, and each its own amplitude and
-noise (Higdon et al., 2008). So there is one factorization, however many outputs there are.
+Their principal components are Gaussian processes that share one kernel. Each has its own amplitude
+and noise (Higdon et al., 2008). One factorization therefore serves any number of outputs.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from asktell._search.model.memo import remembered
 from asktell._search.problem import Floats
 from asktell._search.space.search_space import SearchSpace
 
-# The variances of noise that are tried, over the kernel's.
+# The noise variances that are tried, relative to the kernel's variance.
 _NOISES = np.geomspace(1e-12, 1e4, 33)
 _DRAWS = 64
 
 
 @cache
 def fixed_normals(count: int) -> Floats:
-    """Return standard normal draws with a row for each component, of mean 0 and variance 1."""
+    """Return fixed antithetic normal draws, in `count` rows that have mean 0 and variance 1."""
     half = np.random.default_rng(0).normal(size=(count, _DRAWS // 2))
     half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
     return np.hstack([half, -half])
@@ -35,19 +35,25 @@ def fixed_normals(count: int) -> Floats:
 def _kernel(
     x: Floats, scores: Floats, base: Geometry, priors: constants.Priors
 ) -> tuple[Kernel, float]:
-    """Return the kernel, of unit variance, and the noise that suit the leading components."""
-    left, sizes, _ = np.linalg.svd(scores, full_matrices=False)
-    count = max(int((sizes[: constants.LEADING] > 1e-3 * sizes[0]).sum()), 1)
+    """Return a kernel of unit variance and a noise variance, fitted to the leading components."""
+    left, singular_values, _ = np.linalg.svd(scores, full_matrices=False)
+    count = max(int((singular_values[: constants.LEADING] > 1e-3 * singular_values[0]).sum()), 1)
     leading = left.T[:count] * len(x) ** 0.5
     data = Data(x, leading, np.zeros(len(x)), np.ones(len(x)))
     return remembered(MarginalLikelihood(data, base, priors).shared_kernel, base, data[:2], priors)
 
 
 class Outputs:
-    """A model of the residuals at some positions, of which the first row's are the reference.
+    """A model of residual vectors, by their principal components.
 
-    A sum of squares is `floor`, the part that no component can change, plus that of the components.
-    All are in units of `scale`.
+    `residuals` has a row for each position of `u`. The prior mean is the first row, or under noise
+    the mean of the rows.
+
+    Attributes:
+        scale: The largest absolute residual. All that the model returns is in this unit.
+        floor: The part of the sum of squares that no component can change. The whole sum is this
+            plus the squares of the components.
+        noise: The noise variance, summed over the components.
     """
 
     def __init__(
@@ -63,39 +69,43 @@ class Outputs:
         self.scale = float(np.abs(residuals).max()) or 1.0
         residuals = residuals / self.scale
         centre = residuals.mean(axis=0) if priors.is_noisy else residuals[0]
-        # The rows span all that matters, so they serve as coordinates. Lengths stay as they are.
+        # Work in an orthonormal basis of the span of the rows. It has few dimensions however many
+        # outputs there are, and it preserves sums of squares.
         self._spanning = np.vstack([residuals - centre, centre]).T
-        square: Any = np.linalg.qr(self._spanning, mode="r")
-        scores = square.T[:-1]
-        centre = square.T[-1]
+        triangle: Any = np.linalg.qr(self._spanning, mode="r")
+        scores = triangle.T[:-1]
+        centre = triangle.T[-1]
         self._kernel, noise = _kernel(self._x, scores, base, priors)
-        strengths, self._basis = np.linalg.eigh(self._kernel(self._x, self._x))
-        strengths = strengths.clip(ROUNDING * strengths[-1])
-        turned = self._basis.T @ scores
-        whitened = turned / np.sqrt(strengths + noise)[:, None]
-        self._directions = directions = np.linalg.svd(whitened, full_matrices=False)[2]
-        turned = turned @ directions.T
+        eigenvalues, self._basis = np.linalg.eigh(self._kernel(self._x, self._x))
+        eigenvalues = eigenvalues.clip(ROUNDING * eigenvalues[-1])
+        rotated = self._basis.T @ scores
+        whitened = rotated / np.sqrt(eigenvalues + noise)[:, None]
+        directions = np.linalg.svd(whitened, full_matrices=False)[2]
+        self._directions = directions
+        rotated = rotated @ directions.T
         self._centre = directions @ centre
         self.floor = float(((centre - self._centre @ directions) ** 2).sum())
-        inverses = 1 / (strengths + _NOISES[:, None])
-        amplitudes = inverses @ turned**2 / len(u) + 1e-300
+        # Each component takes the likeliest of `_NOISES`. The costs are -2 log(likelihood).
+        inverses = 1 / (eigenvalues + _NOISES[:, None])
+        amplitudes = inverses @ rotated**2 / len(u) + 1e-300
         costs = len(u) * np.log(amplitudes) - np.log(inverses).sum(axis=1)[:, None]
-        # Exact outputs have noise only where the evidence for it is strong, as for printed digits.
-        costs += (not priors.is_noisy) * constants.NUGGET_COST * np.log(_NOISES)[:, None]
+        if not priors.is_noisy:
+            # Noise-free outputs get a nugget only on strong evidence, such as rounded digits.
+            costs += constants.NUGGET_COST * np.log(_NOISES)[:, None]
         chosen = costs.argmin(axis=0)
         self._amplitudes = amplitudes[chosen, np.arange(len(chosen))]
         self._inverses = inverses[chosen].T
-        self._weights = inverses[chosen].T * turned
+        self._weights = inverses[chosen].T * rotated
         self.noise = float(self._amplitudes @ _NOISES[chosen])
 
     @cached_property
     def components(self) -> tuple[Floats, Floats]:
-        """`offset` and `axes`, so that the outputs are offset + components @ axes."""
+        """The `offset` and `axes` for which the outputs are offset + components @ axes."""
         axes = self._directions @ np.linalg.qr(self._spanning)[0].T
         return self._spanning[:, -1] - self._centre @ axes, axes
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the standard deviation of each component, a row a position."""
+        """Return the means and standard deviations, each with shape (positions, components)."""
         x = self._encode(u)
         features = self._kernel(x, self._x) @ self._basis
         prior = self._kernel.diagonal(x)[:, None]

@@ -1,4 +1,4 @@
-"""A model of the residual vector: of its weighted and transformed values, and the way back."""
+"""A model of the residual vector, fitted to its weighted and transformed values."""
 
 from __future__ import annotations
 
@@ -10,34 +10,44 @@ from asktell._search.model.outputs import Outputs, fixed_normals
 from asktell._search.problem import Flags, Floats, Ints
 from asktell._search.space.search_space import SearchSpace
 
-# No prediction lies further than e to this power beyond the data, so that squares do not overflow.
+# Exponents in the inverse transform are clipped to this, so that squares do not overflow.
 _LARGEST_EXPONENT = 50.0
 _ALL = slice(None)
 
 
-def _bend(u: Floats, values: Floats) -> float:
+def _nonlinearity(u: Floats, values: Floats) -> float:
     """Return the share of the values' variation that a plane leaves unexplained."""
     plane = np.column_stack([np.ones(len(u)), u])
-    left = values - plane @ np.linalg.lstsq(plane, values, rcond=None)[0]
-    return float(np.linalg.norm(left) / (np.linalg.norm(values - values.mean(axis=0)) + 1e-300))
+    misses = values - plane @ np.linalg.lstsq(plane, values, rcond=None)[0]
+    return float(np.linalg.norm(misses) / (np.linalg.norm(values - values.mean(axis=0)) + 1e-300))
 
 
 def reachable_directions(values: Floats, parameters: int) -> Floats:
-    """Return orthonormal rows for the ways in which the first trials' residuals differ."""
+    """Return orthonormal rows for the main directions in which the first residual vectors differ.
+
+    There is at most one direction for each parameter.
+    """
     count = min(parameters, len(values) - 1)
     differences = values[: 2 * count + 2] - values[0]
     return np.asarray(np.linalg.svd(differences, full_matrices=False)[2][:count])
 
 
 class _Transform:
-    """Makes residuals as nearly linear in the variables as it can. The first row is the best.
+    """A map that makes residuals as nearly linear in the variables as it can.
 
-    Outputs are often products of the variables' effects, so logarithms are taken unless the trials
-    show that to bend them more. Residuals that dwarf the rest are then compressed.
+    `values` has a row of residuals for each position of `u`, the best trial's first.
 
-    The logarithmic residuals agree with the plain ones, in value and slope, at the best fit that
-    the first rows promise. Once that is near, they agree at the best trial, so that the last steps
-    are exact. An output that changes its sign stays as it is.
+    Outputs are often products of the variables' effects, so their logarithms are taken, unless the
+    trials show that this makes them less linear. An output that changes sign is left as it is. With
+    level = data + anchor, a residual r becomes
+
+        anchor + level * log((data + r) / level),
+
+    which agrees with r in value and slope at the anchor. The anchor is the residual of the best
+    linear fit that the first rows predict. Once that would no longer halve the sum of squares, it
+    is the best trial's residual, so that the last steps are exact.
+
+    Residuals that dwarf the rest are then compressed by knee * arcsinh(r / knee).
     """
 
     def __init__(self, u: Floats, values: Floats, data: Floats, *, may_take_logs: bool) -> None:
@@ -51,14 +61,17 @@ class _Transform:
         self._knee = knee or 1.0
 
     def _choose_logarithms(self, u: Floats, values: Floats) -> None:
+        """Set the anchor, and mark the outputs whose logarithms are taken."""
         directions = reachable_directions(values, u.shape[1])
-        promised = values[0] - directions @ values[0] @ directions
-        if 2 * promised @ promised <= values[0] @ values[0]:
-            self._anchor = promised
+        predicted = values[0] - directions @ values[0] @ directions
+        if 2 * predicted @ predicted <= values[0] @ values[0]:
+            self._anchor = predicted
         signs = np.sign(np.vstack([values + self._data, self._data]))
         self._is_log = (signs * np.sign(self._data + self._anchor) > 0).all(axis=0)
-        can_tell = len(u) > u.shape[1] + 1
-        if can_tell and not _bend(u, self._logarithms(values)) < _bend(u, values):
+        has_enough_trials = len(u) > u.shape[1] + 1
+        if has_enough_trials and not _nonlinearity(u, self._logarithms(values)) < _nonlinearity(
+            u, values
+        ):
             self._is_log = np.zeros(len(self._data), dtype=bool)
 
     def _logarithms(self, values: Floats) -> Floats:
@@ -85,9 +98,10 @@ class _Transform:
 
 
 class ResidualModel(Outputs):
-    """The search minimizes the sum of squares of what `Outputs` models here.
+    """A model of the weighted and transformed residuals, which can also predict the plain ones.
 
-    The methods of this class give the residuals themselves: unweighted and untransformed.
+    The inherited methods work on the weighted and transformed residuals, whose sum of squares the
+    search minimizes. The methods defined here undo both the weights and the transform.
 
     Args:
         residuals: A row for each position, of which the first is the reference.

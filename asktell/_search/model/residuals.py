@@ -25,7 +25,11 @@ from asktell._search.space.distances import SAME, distance_to_nearest, nearest_r
 
 
 class Neighbourhood(NamedTuple):
-    """A trust region, its models, and the `misfit` at its centre in the units of those outputs."""
+    """A trust region of a calibration, with its local models.
+
+    `outputs` models the residuals, and `limits` the constraints and failures. `misfit` is the
+    predicted sum of squares at the centre, in the units of `outputs`.
+    """
 
     centre: Floats
     radius: float
@@ -40,11 +44,18 @@ class Neighbourhood(NamedTuple):
 
 
 class Residuals:
-    """Surrogate models of the residual vector, and fit diagnostics. Requires a feasible trial."""
+    """Surrogate models of the residual vector, and fit diagnostics. Requires a feasible trial.
+
+    Attributes:
+        rows: The rows of the dataset that have residuals.
+        count: The length of the residual vector.
+        freedom: That length less the number of fitted parameters.
+    """
 
     def __init__(self, models: Models, target: DataToMatch) -> None:
         self.models = models
-        self.data = data = models.data
+        data = models.data
+        self.data = data
         self.target = target
         self._space = data.space
         self.rows = np.flatnonzero(data.trials.ended == len(data.problem.stages))
@@ -59,23 +70,23 @@ class Residuals:
         return np.array([self.target.residuals(each) for each in ids]).reshape(-1, self.count)
 
     def told_at(self, u: Floats) -> Floats | None:
-        """Return the residuals at a position, if an exact trial has been made there."""
+        """Return the residuals of a noise-free trial at a position, or None if there is none."""
         rows = self.rows[(self.data.u[self.rows] == u).all(axis=1)]
         if self.data.noisy or not len(rows):
             return None
-        return np.asarray(self.of(rows[[self.data.trials.value[rows].argmin()]])[0])
-
-    def _weights(self, residuals: Floats) -> Floats:
-        return self.target.weights(residuals[0])
+        best = self.data.trials.value[rows].argmin()
+        return np.asarray(self.of(rows[[best]])[0])
 
     def _model(self, rows: Ints, base: Geometry, priors: constants.Priors) -> ResidualModel:
+        """Return a model of some rows, with the weights that the loss gives to the first."""
         residuals = self.of(rows)
-        weights = self._weights(residuals)
+        weights = self.target.weights(residuals[0])
         u = self.data.u[rows]
         return ResidualModel(self._space, u, residuals, self.target.values, weights, base, priors)
 
     @cached_property
     def everywhere(self) -> ResidualModel:
+        """The global model of the residuals."""
         data = self.data
         rows = self.rows
         spacing = 0.0 if data.noisy else data.close
@@ -87,11 +98,12 @@ class Residuals:
         return self._model(rows, base, priors)
 
     def around(self, centre: Floats) -> Neighbourhood:
-        """Return the models of the trials nearest to a position."""
+        """Return the trust region around a position, with models of the nearest trials."""
         data = self.data
         space = self._space
         size = self._space.size
         apart = distance_to_nearest(space, data.u, centre[None])
+        # A trial at the centre itself must sort first, whatever the rounding of the distances.
         apart[(data.u == centre).all(axis=1)] = -1.0
         radius = constants.MATCH_REACH * np.sort(apart)[: size + 2][-1]
         if data.noisy:
@@ -101,7 +113,7 @@ class Residuals:
             priors = constants.NOISY_OUTPUT_PRIORS
             limits = self.models.limits
         else:
-            # That is a few more than would fix a quadratic, for up to seven variables.
+            # That is a few more trials than would determine a quadratic, for up to seven variables.
             count = min(4 + 5 * size, most_fitted(size))
             rows = nearest_rows(space, data.u, apart, self.rows, SAME, count)
             radius = max(radius, space.eps / 100)
@@ -117,7 +129,11 @@ class Residuals:
 
     @cached_property
     def near_best(self) -> Neighbourhood:
-        """Under noise, the best trial is the best by the model of those round the best reading."""
+        """The neighbourhood of the best trial.
+
+        Under noise, the models are fitted around the best reading. The centre then moves to the
+        trial that they predict to be best.
+        """
         u = self.data.u[self.data.feasible[: most_fitted(self._space.size)]]
         near = self.around(u[0])
         if not self.data.noisy:
@@ -142,7 +158,7 @@ class Residuals:
 
     @property
     def _scatter_variance(self) -> float:
-        """The variance of each weighted residual about its model: by noise, or by rounding."""
+        """The variance of each weighted residual about its model, due to noise or rounding."""
         outputs = self.near_best.outputs
         return outputs.noise * outputs.scale**2 / self.count
 
@@ -152,34 +168,45 @@ class Residuals:
         return self._scatter_variance if self.data.noisy else 0.0
 
     @property
-    def _blur(self) -> float:
-        """The standard deviation that rounded outputs give the misfit. It hides a smaller gain."""
+    def _misfit_rounding_sd(self) -> float:
+        """The standard deviation of the misfit due to rounded outputs. It hides smaller gains."""
         if self.data.noisy:
             return 0.0
-        # The model's nugget also takes up curvature, so it counts only as far as rounding could go.
+        # The model's nugget also absorbs curvature, so it is capped at what rounding could cause.
         weighted = self.target.values * self.near_best.outputs.weights
         rounding = float(((constants.COARSEST_ROUNDING * weighted) ** 2).mean())
         return 2 * math.sqrt(self.least) * math.sqrt(min(self._scatter_variance, rounding))
 
     @cached_property
     def _resolution(self) -> float:
-        """The least misfit that a move of a hundredth of eps would bring, and that of the noise."""
-        sizes = np.linalg.svd(self._jacobian, compute_uv=False)
-        weakest = max(sizes.min(initial=np.inf), 1e-6 * sizes.max(initial=0)) if len(sizes) else 0.0
+        """The smallest misfit that can be told from 0.
+
+        It is the misfit that a move of eps / 100 causes in the least sensitive direction, plus the
+        noise variance.
+        """
+        singular_values = np.linalg.svd(self._jacobian, compute_uv=False)
+        weakest = 0.0
+        if len(singular_values):
+            weakest = max(singular_values.min(), 1e-6 * singular_values.max())
         return float(self._space.eps / 100 * weakest) ** 2 + self.noise_variance + 1e-300
 
     @property
     def tolerance(self) -> float:
         """The least gain that is worth a trial, as a share of the best misfit."""
-        unit = max(self.least / max(self.freedom, 1), self.target.has_sd)
-        usual = max(constants.WORTHWHILE_CHI_SQUARED * unit, min(self._blur, unit))
-        usual = max(usual, self._resolution * (constants.NOISY_GAIN if self.data.noisy else 1))
-        return min((self.data.problem.tolerance or usual) / max(self.least, 1e-300), 1.0)
+        # What one unit of chi-squared is worth in the sum of squares.
+        unit = max(self.least / max(self.freedom, 1), 1.0 if self.target.has_sd else 0.0)
+        default = max(constants.WORTHWHILE_CHI_SQUARED * unit, min(self._misfit_rounding_sd, unit))
+        resolution = self._resolution
+        if self.data.noisy:
+            resolution *= constants.NOISY_GAIN
+        gain = self.data.problem.tolerance or max(default, resolution)
+        return min(gain / max(self.least, 1e-300), 1.0)
 
     def goodness_of(self, residuals: Floats) -> Goodness:
-        """Return the checks of some residuals near the best point."""
+        """Return the goodness-of-fit tests of the residuals at a point near the best one."""
         feasible = self.data.feasible
-        # A noisy simulator's values would put points in the order of their own noise.
+        # The tests use other trials to find which data points behave alike. A noisy simulator's
+        # trials would group the data points by their noise, so none are used.
         count = 0 if self.data.noisy else min(len(feasible), constants.NEIGHBOUR_TRIALS)
         rows = feasible[np.linspace(0, len(feasible) - 1, count).astype(int)]
         compared = self.of(rows)
@@ -187,7 +214,7 @@ class Residuals:
 
     @cached_property
     def goodness(self) -> Goodness:
-        """The checks of the best point."""
+        """The goodness-of-fit tests at the best point."""
         if not self.data.noisy:
             return self.goodness_of(self.of(self.data.feasible[:1])[0])
         near = self.near_best
@@ -195,7 +222,7 @@ class Residuals:
 
     @property
     def is_perfect(self) -> bool:
-        """Whether no more is left than a simulator's last digits."""
+        """Whether the residuals are within a simulator's precision or the search's resolution."""
         if self.data.noisy:
             return False
         (best,) = self.of(self.data.feasible[:1])
@@ -204,13 +231,13 @@ class Residuals:
 
     @property
     def explains_little(self) -> bool:
-        """Whether most of the data's variance is left, and no known sd accounts for that."""
+        """Whether the fit leaves most of the data's variance, and no known sd accounts for that."""
         goodness = self.goodness
         return goodness.explains_little and not goodness.is_within_sd and not self.is_perfect
 
     @cached_property
     def is_explained(self) -> bool:
-        """Whether no other valley could be much better: nothing is left, or only noise."""
+        """Whether the residuals are negligible or only noise, so no optimum is much better."""
         goodness = self.goodness
         if goodness.is_within_sd or self.is_perfect:
             return True
@@ -225,30 +252,32 @@ class Residuals:
 
     @property
     def still_slopes(self) -> bool:
-        """Whether the slopes at the best point promise much, at a point that could be tried.
+        """Whether a bounded Gauss-Newton step predicts a substantial gain at an allowed point.
 
-        This is the relative offset of Bates and Watts, 1981. It sees down a valley that is too
-        narrow and curved for any one step to gain.
+        This is the relative offset criterion of Bates and Watts, 1981. It detects progress along a
+        valley that is too narrow and curved for any one step to gain.
         """
         near = self.near_best
         space = self._space
-        ways = space.directions(near.centre, space.continuous)
-        if not ways.size:
+        basis = space.directions(near.centre, space.continuous)
+        if not basis.size:
             return False
-        left = near.outputs.predict(near.centre[None])[0][0]
-        size = math.sqrt(near.misfit) or 1.0
-        # How far each direction can go is exact where it is that of one variable.
-        ends = ways * (np.array([0, 1])[:, None, None] - near.centre.clip(0, 1)[:, None])
+        residuals = near.outputs.predict(near.centre[None])[0][0]
+        norm = math.sqrt(near.misfit) or 1.0
+        # The bounds on the step. They are exact for a direction that moves only one variable.
+        ends = basis * (np.array([0, 1])[:, None, None] - near.centre.clip(0, 1)[:, None])
         box = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)
-        slopes = slopes_along(near.outputs, ways, near.centre, near.difference_step)
-        found = lsq_linear(slopes / size, -left / size, box, "bvls")
-        aim = near.centre + ways @ found.x
-        moved = space.project(aim[None])
-        is_allowed = len(moved) and np.allclose(moved[0], aim)
-        is_allowed = is_allowed and log_feasibility(self.models.limits, moved)[0] > math.log(0.5)
-        return bool(is_allowed and left @ left / size**2 - 2 * found.cost > constants.SUBSTANTIAL)
+        slopes = slopes_along(near.outputs, basis, near.centre, near.difference_step)
+        found = lsq_linear(slopes / norm, -residuals / norm, box, "bvls")
+        stepped = near.centre + basis @ found.x
+        moved = space.project(stepped[None])
+        if not (len(moved) and np.allclose(moved[0], stepped)):
+            return False
+        is_likely_feasible = log_feasibility(self.models.limits, moved)[0] > math.log(0.5)
+        relative_gain = residuals @ residuals / norm**2 - 2 * found.cost
+        return bool(is_likely_feasible and relative_gain > constants.SUBSTANTIAL)
 
     @property
     def slope_span(self) -> float:
-        """How near to the best point the slopes are measured. Noise needs a longer base."""
+        """The distance from the best point within which slopes are measured. Noise needs more."""
         return constants.SLOPE_SPAN * (10 if self.data.noisy else 1)

@@ -1,10 +1,11 @@
-"""One model of several exact constraints that were all told at the same points.
+"""One model of several noise-free constraints that have values at the same points.
 
-They share a fitted kernel K, and so one factorization. Output k has the covariance
-a_k (K + b_k L), where L is the kernel of a plane. Its amplitude a_k, its weight b_k and its
-transform are its own. So a linear constraint is reproduced exactly, beside curved ones.
+They share a fitted kernel K, and so one factorization. Output k has the covariance a_k (K + b_k L),
+where L is the kernel of a plane. Each output has its own amplitude a_k, plane weight b_k and
+transform. A linear constraint is therefore reproduced exactly, even among curved ones.
 
-The plane enters as explicit basis functions: R&W, section 2.7. Arrays run over the outputs first.
+The plane enters as explicit basis functions: R&W, section 2.7. The first axis of an array runs over
+the outputs.
 """
 
 from __future__ import annotations
@@ -26,25 +27,28 @@ from asktell._search.model.transforms import Transform
 from asktell._search.problem import Flags, Floats, Stage
 from asktell._search.space.search_space import SearchSpace
 
-# With a knee this far off, a transform is straight.
+# With a knee this far away, a transform is linear.
 _NO_KNEE = 1e20
-# The skews that each output chooses from beside none, in standard deviations of their prior.
+# The nonzero skews that each output chooses from, in standard deviations of their prior.
 _SKEWS = np.array([-0.5, 0.5, -1.0, 1.0, -2.0, 2.0, -4.0, 4.0])
-# The same for log(1 + b). At the largest, only rounding is left beside the plane.
+# The values of log(1 + b) that it chooses from, also in prior standard deviations. At the largest,
+# the output is a plane up to rounding.
 _LOG_PLANE_WEIGHTS = np.linspace(0.0, 10.0, 21)
-# A plane that misses by less than this share of the variation fits.
-_STRAIGHT = 1e-6
+# Values are linear if a plane misses them by less than this share of their standard deviation.
+_PLANE_TOLERANCE = 1e-6
 
 
 def _plane_terms(kernel: Kernel, x: Floats) -> Floats:
+    """Return the basis functions of a plane, a constant and the features, with a row per input."""
     return np.column_stack([np.ones(len(x)), kernel.geometry.features(x)])
 
 
 class _Factors(NamedTuple):
-    """What all outputs share, given a kernel and the `inputs`.
+    """The factorizations that all the outputs share, for one kernel and its `inputs`.
 
     `whiten` is the inverse Cholesky factor of the kernel's matrix. `left`, `sizes` and `right` are
-    the singular value decomposition of the plane's whitened terms, padded with zeros.
+    the singular value decomposition U, S, V' of whiten @ `_plane_terms`. That matrix is padded with
+    rows of zeros if it has fewer rows than columns.
     """
 
     kernel: Kernel
@@ -65,12 +69,15 @@ class _Factors(NamedTuple):
         return cls(kernel, noise, x, whiten, left[: len(x)], sizes, right)
 
     def evidence(self, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Return -2 log(likelihood) and the best amplitude, by row of `y` and weight b."""
+        """Return -2 log(likelihood) and the likeliest amplitude a, for each plane weight b.
+
+        Both have the shape (rows of `y`, weights).
+        """
         whitened = y @ self.whiten.T
         along = whitened @ self.left
         across = ((whitened - along @ self.left.T) ** 2).sum(axis=-1, keepdims=True)
         growth = 1 + np.outer(self.sizes**2, weights)
-        # The belief that the function is of unit size counts as one more reading.
+        # The prior belief that the function is of unit size counts as one more reading.
         count = len(self.inputs) + 1
         amplitudes = (across + along**2 @ (1 / growth) + 1 / (1 + weights)) / count
         costs = count * np.log(amplitudes) + np.log(growth).sum(axis=0) + np.log1p(weights)
@@ -79,9 +86,10 @@ class _Factors(NamedTuple):
 
 @frozen(eq=False)
 class SharedOutcomes:
-    """The posteriors of some constraints, and their limits, each in its transform's units.
+    """The posteriors of some constraints and their limits, each in its own transformed units.
 
-    `low`, `high`, `amplitudes` and `plane_weights` are columns. `y` has a row of values for each.
+    `low`, `high`, `amplitudes` and `plane_weights` have the shape (outputs, 1). `y` holds the
+    transformed readings, with shape (outputs, readings).
     """
 
     space: SearchSpace
@@ -96,11 +104,11 @@ class SharedOutcomes:
     noise_sd = 0.0
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        """Return the means and standard deviations, times any `inflation`, a row an output."""
+        """Return the means and inflated standard deviations, with shape (outputs, positions)."""
         kernel, _, inputs, whiten, left, sizes, right = self.factors
         x = self.space.encode(u)
         explained = whiten @ kernel(inputs, x)
-        # What the readings leave of the plane's terms at x: R&W's R, in the singular basis.
+        # The part of the plane's terms that the kernel does not explain: R&W's R, in the basis V.
         rest = right @ _plane_terms(kernel, x).T - sizes[:, None] * (left.T @ explained)
         plane_variances = self.plane_weights / (1 + self.plane_weights * sizes**2)
         whitened = self.y @ whiten.T
@@ -119,34 +127,40 @@ class SharedOutcomes:
         )
 
     def with_pending(self, u: Floats) -> SharedOutcomes:
-        """Return this as if readings at some positions had come back as expected."""
+        """Return the model as if pending trials at `u` had returned their predicted means."""
         kernel, noise, inputs, *_ = self.factors
         factors = _Factors.of(kernel, noise, np.concatenate([inputs, self.space.encode(u)]))
         return evolve(self, factors=factors, y=np.hstack([self.y, self.predict(u)[0]]))
 
 
-class _Choices(NamedTuple):
-    """The transforms that one output chooses from, each a `plain` one and a skew.
+class _TransformOptions(NamedTuple):
+    """The transforms that one output chooses from. Each field has an entry for each option.
 
-    `y` has the values under each, standardized by the `levels` and `spreads`. `costs` are -2 log of
-    each one's prior times its Jacobian.
+    Attributes:
+        plain: The transform without its skew.
+        skews: The skew.
+        y: The transformed values, standardized by `means_of_y` and `sds_of_y`.
+        costs: -2 log(prior probability of the skew times the Jacobian).
     """
 
     plain: list[Transform]
     skews: Floats
     y: Floats
-    levels: Floats
-    spreads: Floats
+    means_of_y: Floats
+    sds_of_y: Floats
     costs: Floats
 
     @classmethod
-    def of(cls, stage: Stage, values: Floats, priors: Priors, *, may_skew: bool) -> _Choices:
+    def of(
+        cls, stage: Stage, values: Floats, priors: Priors, *, may_skew: bool
+    ) -> _TransformOptions:
         distinct = np.unique(values)
         plain = []
-        sds = []
+        skew_scores = []
         rows = []
         log_jacobians = []
-        # Where trials gather on a limit the knee comes close, and would bend even a plane.
+        # One option has no knee. Trials that gather on a limit bring the knee close, and it would
+        # then bend even a linear constraint.
         for knee in (_NO_KNEE, priors.knee):
             transform = Transform.of(values, stage, knee)
             unskewed = transform(values)
@@ -155,29 +169,32 @@ class _Choices(NamedTuple):
             if may_skew and len(np.unique(unskewed)) > 2:
                 family = transform.family(values, stage)
                 offset = log_slopes - family(0.0)[1]
-                for sd in _SKEWS:
-                    y, log_jacobian = family(priors.skew[1] * sd)
-                    found.append((sd, y, log_jacobian + offset))
-            for sd, y, log_jacobian in found:
+                for score in _SKEWS:
+                    y, log_jacobian = family(priors.skew[1] * score)
+                    found.append((score, y, log_jacobian + offset))
+            for score, y, log_jacobian in found:
                 plain.append(transform)
-                sds.append(sd)
+                skew_scores.append(score)
                 rows.append(y)
                 log_jacobians.append(log_jacobian)
         # A limit far from every value must not make their variation look like a small detail.
-        levels = np.mean(rows, axis=1)
-        spreads = np.std(rows, axis=1)
-        spreads[spreads < 1e-12] = 1.0
-        y = (np.array(rows) - levels[:, None]) / spreads[:, None]
-        costs = np.square(sds) - 2 * (np.array(log_jacobians) - len(values) * np.log(spreads))
-        return cls(plain, priors.skew[1] * np.array(sds), y, levels, spreads, costs)
+        means_of_y = np.mean(rows, axis=1)
+        sds_of_y = np.std(rows, axis=1)
+        sds_of_y[sds_of_y < 1e-12] = 1.0
+        y = (np.array(rows) - means_of_y[:, None]) / sds_of_y[:, None]
+        costs = np.square(skew_scores) - 2 * (
+            np.array(log_jacobians) - len(values) * np.log(sds_of_y)
+        )
+        return cls(plain, priors.skew[1] * np.array(skew_scores), y, means_of_y, sds_of_y, costs)
 
     def transform(self, k: int, stage: Stage, values: Floats) -> Transform:
+        """Return option k as a transform that includes its standardization."""
         skewed = self.plain[k].skewed(float(self.skews[k]), values, stage)
-        return skewed.shifted(self.levels[k], self.spreads[k])
+        return skewed.shifted(self.means_of_y[k], self.sds_of_y[k])
 
 
 class _Fitted(NamedTuple):
-    """Which of an output's `_Choices` is likeliest, its values then, and its a and b."""
+    """An output's likeliest transform option, its values under that, and its a and b."""
 
     choice: int
     y: Floats
@@ -185,7 +202,7 @@ class _Fitted(NamedTuple):
     plane_weight: float
 
     @classmethod
-    def of(cls, choices: _Choices, factors: _Factors, weights: Floats) -> _Fitted:
+    def of(cls, choices: _TransformOptions, factors: _Factors, weights: Floats) -> _Fitted:
         costs, amplitudes = factors.evidence(choices.y, weights)
         costs += choices.costs[:, None] + _LOG_PLANE_WEIGHTS**2
         k, j = divmod(int(costs.argmin()), len(weights))
@@ -193,19 +210,19 @@ class _Fitted(NamedTuple):
 
 
 def _is_curved(u: Floats, values: Floats) -> Flags:
-    """Return which rows of values no plane fits, of those that vary at all."""
+    """Return which rows of `values` are not linear in the positions `u`."""
     shares = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
     shares = (shares - shares.mean(axis=1, keepdims=True)).T
     terms = u - u.mean(axis=0)
     misses = shares - terms @ np.linalg.lstsq(terms, shares, rcond=None)[0]
-    return np.asarray(np.abs(misses).max(axis=0) > _STRAIGHT * shares.std(axis=0) + 1e-14)
+    return np.asarray(np.abs(misses).max(axis=0) > _PLANE_TOLERANCE * shares.std(axis=0) + 1e-14)
 
 
 def kernel_groups(stages: Sequence[Stage], u: Floats, values: Floats, row: int) -> list[list[int]]:
-    """Return which outputs share each kernel, given a row of values for each at positions `u`.
+    """Return the groups of outputs that share a kernel. `values` has a row for each output.
 
-    The curved constraints that are nearest to their limits at one `row` decide the next step, so a
-    few of those each get a kernel of their own. All others share one.
+    The curved constraints that are most violated or nearest to their limits at position `u[row]`
+    decide the next step, so a few of those each get their own kernel. All the others share one.
     """
     sizes = np.abs(values).max(axis=1).clip(1e-300)
     low, high = np.array([(each.low, each.high) for each in stages]).T
@@ -214,7 +231,8 @@ def kernel_groups(stages: Sequence[Stage], u: Floats, values: Floats, row: int) 
         excess = np.maximum(shares[:, row] - high / sizes, low / sizes - shares[:, row])
         nearness = excess / (shares.std(axis=1) + 1e-300)
     order = np.argsort(-nearness, kind="stable")
-    own = order[_is_curved(u, values)[order]][: constants.OWN_KERNELS].tolist()
+    curved = order[_is_curved(u, values)[order]]
+    own = curved[: constants.OWN_KERNELS].tolist()
     rest = [k for k in range(len(stages)) if k not in own]
     groups = [[k] for k in sorted(own)]
     return [*groups, rest] if rest else groups
@@ -228,15 +246,17 @@ def _fit(
     base: Geometry,
     priors: Priors,
 ) -> SharedOutcomes:
-    # A plane fits d + 1 values under any transform, so they cannot choose one.
+    """Fit the shared kernel to the curved outputs, and then each output's transform, a and b."""
+    # A plane fits d + 1 values under any skew, so they cannot choose one.
     may_skew = len(x) > space.size + 1
     choices = [
-        _Choices.of(stage, row, priors, may_skew=may_skew)
+        _TransformOptions.of(stage, row, priors, may_skew=may_skew)
         for stage, row in zip(stages, values, strict=True)
     ]
     weights = np.expm1(priors.linear[1] * _LOG_PLANE_WEIGHTS)
 
-    # The transforms are first chosen under the prior's kernel, so that the fit sees tame values.
+    # The transforms are first chosen under the prior's kernel, so that the kernel is fitted to
+    # well-scaled values.
     data = Data(x, values, np.zeros(len(x)), np.ones(len(x)))
     likelihood = MarginalLikelihood(data, base, priors)
     factors = _Factors.of(*likelihood.unit_component(np.zeros(likelihood.size)), x)

@@ -16,7 +16,11 @@ from asktell._search.problem import Floats
 
 
 class Limit(NamedTuple):
-    """One finite end of a constraint, in its transform's units. `sign` is 1 for an upper end."""
+    """One finite limit of a constraint.
+
+    `end` is the limit and `noise_sd` the standard deviation of a reading, both in the units of
+    `transform`. `sign` is 1 for an upper limit and -1 for a lower one.
+    """
 
     stage: int
     transform: Transform
@@ -27,7 +31,14 @@ class Limit(NamedTuple):
 
 @frozen(eq=False)
 class Surrogate:
-    """The `constraints` that have had a value are listed by the stages that each model serves."""
+    """The surrogate models of all the stages of a problem.
+
+    Attributes:
+        constraints: The models of the constraints that have had a value. Each key lists the stages
+            that its model predicts.
+        objective: The model of the objective, if there is one.
+        classifier: The model of where trials end without a value, if any have.
+    """
 
     constraints: Mapping[tuple[int, ...], Outcome | SharedOutcomes]
     objective: Outcome | None
@@ -35,14 +46,14 @@ class Surrogate:
 
     @property
     def separate_constraints(self) -> list[Outcome]:
-        """The constraints' models where none is shared: under noise, and with one variable."""
+        """The constraints' models. Only for noise or one variable, where no model is shared."""
         separate = [each for each in self.constraints.values() if isinstance(each, Outcome)]
         assert len(separate) == len(self.constraints)
         return separate
 
     @property
     def limits(self) -> list[Limit]:
-        """Every finite end of a constraint, in the order of `excesses`."""
+        """Every finite limit of a constraint, in the order of the rows of `excesses`."""
         found = []
         for stages, model in self.constraints.items():
             transforms = (model.transform,) if isinstance(model, Outcome) else model.transforms
@@ -53,9 +64,9 @@ class Surrogate:
         return found
 
     def excesses(self, u: Floats) -> tuple[Floats, Floats]:
-        """Return how far each position is expected to lie beyond each limit, and the sd of that.
+        """Return the mean and the standard deviation of the excess over each limit.
 
-        Both have a row for each of the `limits`. An excess is negative where the limit holds.
+        Both have the shape (limits, positions). An excess is negative where the limit holds.
         """
         means = [np.zeros((0, len(u)))]
         sds = [np.zeros((0, len(u)))]
@@ -68,7 +79,7 @@ class Surrogate:
         return np.concatenate(means), np.concatenate(sds)
 
     def probability_of_value(self, u: Floats) -> Floats:
-        """Return the probability that a trial at each position neither fails nor breaks a check."""
+        """Return the probability that a trial at each position neither fails nor fails a check."""
         return self.classifier.probability(u) if self.classifier else np.ones(len(u))
 
     def inflated(self, factor: float) -> Surrogate:
@@ -80,7 +91,7 @@ class Surrogate:
         return Surrogate(constraints, objective, self.classifier)
 
     def with_pending(self, u: Floats) -> Surrogate:
-        """Return the model as if the trials under way had come back as expected."""
+        """Return the model as if pending trials at `u` had returned their predicted means."""
         if not len(u):
             return self
         constraints = {k: each.with_pending(u) for k, each in self.constraints.items()}

@@ -1,4 +1,4 @@
-"""Put an outcome's values in units of their own, in which a Gaussian process suits them."""
+"""Warp and standardize an output's values, so that a Gaussian process fits them well."""
 
 from __future__ import annotations
 
@@ -14,16 +14,21 @@ from asktell._search.problem import Floats, Stage
 
 @frozen(slots=False)
 class Transform:
-    """A rising map in three steps. Multiplying the values by a power of two changes nothing.
+    """An increasing map from an output's values to the values that are modelled.
 
-    1. arcsinh((value - centre) / knee), which is linear near the centre and tames vast values.
-    2. That as a share t of the way from the least to the greatest, and then the Box-Cox-like curve
-       log(1 + (e^skew - 1) t) / skew. A positive skew flattens a steep bowl, and a negative one
-       widens a narrow well.
-    3. A shift and a scale, to a mean of 0 (or a limit at 0) and a mean square of 1.
+    Values are first divided by 2^exponent, so multiplying all of them by a power of two changes
+    nothing. Three steps follow:
 
-    Beyond the least and the greatest value the map is straight, and at least as steep as its chord.
-    Otherwise its inverse would turn a slight overshoot of a model into a vast prediction.
+    1. a = arcsinh((value - centre) / knee). This is linear near the centre, and compresses values
+    that lie many knees from it.
+    2. t = (a - least) / width runs from 0 to 1 over the values seen. It goes through the
+    Box-Cox-like curve log(1 + (e^skew - 1) t) / skew. A positive skew flattens a steep bowl, and a
+    negative one widens a narrow well.
+    3. `offset` is subtracted and the result is divided by `scale`. That puts the mean of the values
+    (or of a constraint's limits) at 0, and gives a mean square of 1.
+
+    Beyond the least and the greatest value the map is linear, and at least as steep as its chord.
+    Otherwise its inverse would turn a slight overshoot of a model into a huge prediction.
     """
 
     exponent: int
@@ -37,49 +42,51 @@ class Transform:
 
     @classmethod
     def of(cls, values: Floats, stage: Stage, knee: float) -> Transform:
-        """Return one with no skew, centred on a constraint's limits or on the best objective.
+        """Return a transform with no skew, centred on a constraint's limits or on the best value.
 
         `knee` is in multiples of the values' median distance from that centre.
         """
         noise = stage.known_noise
-        every = np.concatenate([values, stage.limits])
-        exponent = int(np.frexp(max(np.abs(every).max(), noise))[1])
-        scaled, limits = np.split(np.ldexp(every, -exponent), [len(values)])
+        values_and_limits = np.concatenate([values, stage.limits])
+        exponent = int(np.frexp(max(np.abs(values_and_limits).max(), noise))[1])
+        scaled, limits = np.split(np.ldexp(values_and_limits, -exponent), [len(values)])
         centre = float(limits.mean() if len(limits) else scaled.min())
-        heights = np.unique(np.abs(scaled - centre))
-        usual = float(np.median(heights[heights > 0])) if heights.any() else 1.0
-        usual = max(usual, 1e-14 * heights.max(), math.ldexp(noise, 1 - exponent), 1e-100)
-        plain = cls(exponent, centre, knee * usual)
-        tamed = plain._share(plain._in_knees(every))
-        width = max(float(np.ptp(tamed)), math.ldexp(noise, -exponent) / plain.knee) or 1.0
-        return evolve(plain, least=float(tamed.min()), width=width).skewed(0.0, values, stage)
+        distances = np.unique(np.abs(scaled - centre))
+        typical = float(np.median(distances[distances > 0])) if distances.any() else 1.0
+        typical = max(typical, 1e-14 * distances.max(), math.ldexp(noise, 1 - exponent), 1e-100)
+        plain = cls(exponent, centre, knee * typical)
+        compressed = plain._share(plain._in_knees(values_and_limits))
+        width = max(float(np.ptp(compressed)), math.ldexp(noise, -exponent) / plain.knee) or 1.0
+        return evolve(plain, least=float(compressed.min()), width=width).skewed(0.0, values, stage)
 
     def skewed(self, skew: float, values: Floats, stage: Stage) -> Transform:
-        """Return this one with another skew, standardized anew on some values."""
+        """Return this transform with another skew, standardized again on some values."""
         plain = evolve(self, skew=skew, offset=0.0, scale=1.0)
         curved = plain(values)
-        offset = float((plain(np.array(stage.limits)) if stage.limits else curved).mean())
+        anchors = plain(np.array(stage.limits)) if stage.limits else curved
+        offset = float(anchors.mean())
         scale = max(math.sqrt(((curved - offset) ** 2).mean()), plain.stretch(stage.known_noise))
         return evolve(plain, offset=offset, scale=scale if scale > 1e-12 else 1.0)
 
-    def shifted(self, level: float, spread: float) -> Transform:
-        """Return the map that gives (y - level) / spread, where this one gives y."""
-        return evolve(self, offset=self.offset + level * self.scale, scale=self.scale * spread)
+    def shifted(self, mean: float, sd: float) -> Transform:
+        """Return the transform that gives (y - mean) / sd where this one gives y."""
+        return evolve(self, offset=self.offset + mean * self.scale, scale=self.scale * sd)
 
     def _in_knees(self, value: Floats | float) -> Floats:
-        """Return how many knees each value lies above the centre."""
+        """Return (value - centre) / knee, after the division by 2^exponent."""
         with np.errstate(over="ignore"):
             return np.asarray((np.ldexp(value, -self.exponent) - self.centre) / self.knee)
 
     def _share(self, knees: Floats) -> Floats:
+        """Return t of step 2, for values in knees."""
         return np.asarray((np.arcsinh(knees) - self.least) / self.width)
 
     def _tangent(self, knees: Floats) -> Floats:
-        """Return the slope of the first two steps, at values between the ends."""
+        """Return the slope of the first two steps per knee, for values between the `_ends`."""
         grown = math.expm1(self.skew)
-        at_least = grown / self.skew if self.skew else 1.0
-        of_curve = at_least / (1 + grown * self._share(knees))
-        return np.asarray(of_curve / np.hypot(1, knees) / self.width)
+        slope_at_zero = grown / self.skew if self.skew else 1.0
+        curve_slope = slope_at_zero / (1 + grown * self._share(knees))
+        return np.asarray(curve_slope / np.hypot(1, knees) / self.width)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -113,10 +120,11 @@ class Transform:
             return np.asarray(np.ldexp(self.centre + self.knee * knees, self.exponent))
 
     def family(self, values: Floats, stage: Stage) -> Callable[[float], tuple[Floats, float]]:
-        """Return a quick function from a skew to the `skewed` values and their log Jacobian.
+        """Return a fast function from a skew to the transformed values and their log Jacobian.
 
-        The Jacobian leaves out the terms that no skew changes. It is averaged over the distinct
-        values: many ties at a floor such as 0 would otherwise reward an ever steeper curve there.
+        The Jacobian leaves out the terms that do not depend on the skew. It is averaged over the
+        distinct values, since many ties at a floor such as 0 would reward an ever steeper curve
+        there.
         """
         count = len(values)
         shares = self._share(self._in_knees(np.append(values, stage.limits))).clip(0, 1)
@@ -134,7 +142,7 @@ class Transform:
         return at
 
     def _slope(self, at: Floats | float | None) -> Floats:
-        """Return the slope at some values, or else at the centre, for each unit of 2^exponent."""
+        """Return the slope per 2^exponent at some values, or at the centre if `at` is None."""
         knees = np.zeros(()) if at is None else self._in_knees(at)
         return np.asarray(self._tangent(knees.clip(*self._ends)) / (self.knee * self.scale))
 
@@ -146,16 +154,16 @@ class Transform:
         return float(self.log_slopes(np.array(value)))
 
     def stretch_at(self, values: Floats | None, differences: Floats | float) -> Floats:
-        """Return what a small difference becomes near each of some values."""
+        """Return small differences near some values, such as their noise, in transformed units."""
         with np.errstate(over="ignore"):
             stretched = np.ldexp(differences, -self.exponent) * self._slope(values)
         return np.asarray(np.minimum(stretched, 1e9))
 
     def stretch(self, difference: float) -> float:
-        """Return what a small difference of values near the centre becomes."""
+        """Return a small difference of values near the centre, in transformed units."""
         return float(self.stretch_at(None, difference))
 
     def unstretch(self, difference: float) -> float:
-        """Return the small difference of values near the centre that becomes this one."""
+        """Return a small transformed difference near the centre, in the output's own units."""
         with np.errstate(over="ignore"):
             return float(np.ldexp(difference / self._slope(None), self.exponent))
