@@ -1,1 +1,1 @@
-"""What may be asked: each variable's axis, the set of allowed points, and distances in it."""
+"""The search space: each variable's axis, the set of allowed points, and distances between them."""

@@ -1,4 +1,4 @@
-"""Map settings x to positions u in [0, 1], where every method works, and back."""
+"""Map a variable's values x to positions u in [0, 1], where every method works, and back."""
 
 from __future__ import annotations
 
@@ -11,47 +11,55 @@ from asktell._search.problem import Flags, Floats, Range
 
 # Positions near 1 are about 1e-16 apart, so a smaller eps can mean no more than this.
 _FINEST_EPS = 1e-14
-# A setting within this share of a step from a grid point stands on it.
+# A value within this share of a step from a grid point counts as being on it.
 _ON_GRID = 1e-3
-_SINGLE = float(np.finfo(np.float32).eps)
+_FLOAT32_EPS = float(np.finfo(np.float32).eps)
 
 
 def grid_point(low: float, step: float, k: int) -> float:
-    """low + k * step, in decimal, so that three steps of 0.1 are 0.3."""
+    """Return low + k * step, computed in decimal so that three steps of 0.1 give 0.3."""
     with localcontext() as context:
         context.prec = 60
         return float(Decimal(repr(low)) + k * Decimal(repr(step)))
 
 
 class Axis:
-    """The range of settings, with its scale and its grid. Methods take floats or arrays."""
+    """One variable's range, with its scale and its grid. Most methods take floats or arrays.
+
+    `first` and `last` are the least and the greatest value that may be asked for. With a step,
+    `last` may lie below the upper bound.
+    """
 
     def __init__(self, span: Range, eps: float) -> None:
-        self.first, self.last = self._a, self._b = span.low, span.high
+        self._a = span.low
+        self._b = span.high
+        self.first = span.low
+        self.last = span.high
         self.step = span.step
         self.log = span.log
         self.ordered = span.ordered
         self.eps = max(eps, _FINEST_EPS)
-        # The length of the range in x, or in ln x: what a slope per unit of u is divided by.
+        # The length of the range in x, or in ln x. A slope per unit of u is divided by this.
         self.length = self._b - self._a
         self.shift = span.shift
         if self.log:
             self.length = float(np.log((self._b + self.shift) / (self._a + self.shift)))
         if self.step:
             count = int(self._steps(self._b) + _ON_GRID)
-            # A step or an end that has been in single precision still reaches the upper end.
-            if self._grid_point(count) > self._b + _SINGLE * (abs(self._b) + abs(self._a)):
-                count -= count > 1
+            # The tolerance lets a step or a bound that was stored as float32 reach the upper bound.
+            tolerance = _FLOAT32_EPS * (abs(self._b) + abs(self._a))
+            if count > 1 and self._grid_point(count) > self._b + tolerance:
+                count -= 1
             self.last = min(self._grid_point(count), self._b)
 
     def position(self, x: Any) -> Any:
-        """u for x."""
+        """Return the position u of a value x."""
         if self.log:
             return np.log((x + self.shift) / (self._a + self.shift)) / self.length
         return (x - self._a) / self.length
 
     def setting(self, u: Any) -> Any:
-        """x for u, on the grid or not."""
+        """Return the value x at a position u, within the bounds but not rounded to the grid."""
         u = np.minimum(np.maximum(u, 0.0), 1.0)
         if self.log:
             return (self._a + self.shift) * np.exp(u * self.length) - self.shift
@@ -64,12 +72,13 @@ class Axis:
         return grid_point(self._a, self.step or 0.0, k)
 
     def _steps_within(self, left: Any, right: Any) -> tuple[Any, Any]:
-        return np.floor(self._steps(left) + _ON_GRID) + 1, np.ceil(
-            self._steps(right) - _ON_GRID
-        ) - 1
+        """Return the indexes of the first and last grid points strictly between two values."""
+        first = np.floor(self._steps(left) + _ON_GRID) + 1
+        last = np.ceil(self._steps(right) - _ON_GRID) - 1
+        return first, last
 
     def has_room(self, x: Floats, u: Floats) -> Flags:
-        """For each interval between sorted settings, whether another setting exists inside."""
+        """Return whether each interval between sorted values has another value inside it."""
         if self.step:
             low, high = self._steps_within(x[:-1], x[1:])
             return np.asarray(low <= high)
@@ -77,7 +86,10 @@ class Axis:
         return np.asarray((u[:-1] < middle) & (middle < u[1:]))
 
     def between(self, left: float, right: float, u: float) -> float | None:
-        """The setting nearest to position u that lies strictly between two others, if any does."""
+        """Return the value nearest to position u that is strictly between two others, or None.
+
+        Without a grid, the midpoint is taken if the value at u is not strictly between them.
+        """
         if self.step:
             low, high = self._steps_within(left, right)
             nearest = min(max(np.round(self._steps(self.setting(u))), low), high)

@@ -1,6 +1,7 @@
-"""The variables side by side: their ranges, steps and choices, and how a model sees them.
+"""The product of the variables' ranges, and the conversions between its coordinate systems.
 
-Settings x and positions u are arrays with a row for each point. Positions lie in the unit cube.
+A *point* x is in the variables' own numbers, and has an index for each choice. A *position* u lies
+in the unit cube. Both are arrays with a row for each point and a column for each variable.
 """
 
 from __future__ import annotations
@@ -16,32 +17,42 @@ from asktell._search.space.axis import Axis, grid_point
 from asktell._search.space.descriptors import feature_groups
 from asktell._search.space.projection import Ends
 
-# A setting within this share of a step is on it.
+# A value within this share of a step from a grid point counts as being on it.
 _ON_STEP = 1e-9
 
 
 def interpolate(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
-    """Interpolate linearly, and carry the first and the last piece on beyond the ends."""
+    """Interpolate linearly, and extrapolate the first and the last piece beyond the ends."""
     piece = np.searchsorted(known_x, x).clip(1, len(known_x) - 1) - 1
     share = (x - known_x[piece]) / np.diff(known_x)[piece]
     return np.asarray(known_y[piece] * (1 - share) + known_y[piece + 1] * share)
 
 
 class Box:
-    """Every combination of the variables' settings.
+    """All combinations of the variables' values, with no conditions on them.
 
-    `ordered`, `stepped` and `listed` mark the variables that are numbers, that have steps, and that
-    are a choice among words or numbers. A word has a position too, but only as a name. `counts`
-    says how many settings each has, and `blanks` where it stands when it does not exist.
+    A category has a position too, but that only identifies it.
+
+    Attributes:
+        size: The number of variables.
+        ordered: Which variables are numbers.
+        stepped: Which variables have a step.
+        listed: Which variables are a choice, among categories or among numbers.
+        described: Which variables are categorical and have descriptors.
+        counts: How many values each variable has. It is infinite without a step.
+        blanks: The placeholder for each variable in a point where it does not exist.
+        groups: The start and stop of each group of descriptors among the columns of `encode`.
     """
 
     def __init__(self, ranges: Sequence[Range], eps: float) -> None:
         self.ranges = tuple(ranges)
         self.axes = [Axis(each, eps) for each in ranges]
-        self.size, self.eps = len(ranges), self.axes[0].eps
+        self.size = len(ranges)
+        self.eps = self.axes[0].eps
         self.ordered = np.array([each.ordered for each in ranges])
         self.stepped = np.array([bool(each.step) for each in ranges])
-        self.listed = np.array([bool(r.values) or not (r.ordered or r.is_label) for r in ranges])
+        is_categorical = np.array([not (each.ordered or each.is_label) for each in ranges])
+        self.listed = is_categorical | np.array([bool(each.values) for each in ranges])
         self._ends = np.array([[a.first for a in self.axes], [a.last for a in self.axes]])
         self._steps = np.array([each.step or 1.0 for each in ranges])
         counts = np.round((self._ends[1] - self._ends[0]) / self._steps) + 1
@@ -50,7 +61,7 @@ class Box:
         self.blanks = np.where(self.ordered, middle, -1.0)
         low, high = self._values(self._ends)
         self._value_ends = Ends(low, high, np.array([each.log for each in ranges]))
-        # The features of described words follow the variables among the model's inputs.
+        # Among the model's inputs, the features of the descriptors come after the variables.
         self._groups = [
             (k, group)
             for k, each in enumerate(ranges)
@@ -62,36 +73,45 @@ class Box:
         self.groups = tuple(pairwise(edges))
 
     def positions(self, x: Floats) -> Floats:
-        """Return the positions of some settings."""
+        """Return the positions of some points."""
         return np.array([a.position(c) for a, c in zip(self.axes, x.T, strict=True)]).T
 
     def _unstepped(self, u: Floats) -> Floats:
+        """Return the points at some positions, without rounding them to the steps."""
         return np.array([a.setting(c) for a, c in zip(self.axes, u.T, strict=True)]).T
 
     def _on_steps(self, x: Floats) -> Floats:
+        """Return the points rounded to the steps, and clipped to the ranges."""
         first, last = self._ends
         nearest = first + np.round((x - first) / self._steps) * self._steps
-        # Three steps of 0.1 from -0.3 are to give 0.
-        nearest *= np.abs(nearest) > _ON_STEP * self._steps
+        # Three steps of 0.1 from -0.3 must give exactly 0.
+        nearest[np.abs(nearest) <= _ON_STEP * self._steps] *= 0.0
         return np.asarray(np.where(self.stepped, nearest, x).clip(first, last))
 
     def is_inside(self, x: Floats) -> Flags:
         """Return whether each variable of each point is in its range, and on its steps."""
-        return np.asarray(np.abs(x - self._on_steps(x)) <= _ON_STEP * self._steps * self.stepped)
+        tolerance = np.where(self.stepped, _ON_STEP * self._steps, 0.0)
+        return np.asarray(np.abs(x - self._on_steps(x)) <= tolerance)
 
     def _values(self, x: Floats, *, back: bool = False) -> Floats:
-        """Return the points with each numeric choice as its value, or `back` as its place."""
+        """Return the points with each numeric choice's index replaced by its value.
+
+        With `back`, values are replaced by indexes. Both directions interpolate.
+        """
         x = x.copy()
         for k, each in enumerate(self.ranges):
             if each.values:
-                pair = np.arange(len(each.values), dtype=float), np.array(each.values)
-                x[:, k] = interpolate(x[:, k], pair[back], pair[not back])
+                indexes = np.arange(len(each.values), dtype=float)
+                values = np.array(each.values)
+                source, target = (values, indexes) if back else (indexes, values)
+                x[:, k] = interpolate(x[:, k], source, target)
         return x
 
     def encode(self, u: Floats) -> Floats:
         """Return the model's inputs: the positions, with numeric choices spaced by their values.
 
-        The features of described words follow. A word that has been dropped is an average one.
+        The features of the categories' descriptors follow as further columns. A category that has
+        been dropped has a negative position, and gets the average features, which are 0.
         """
         inputs = u.copy()
         features = []
@@ -101,20 +121,19 @@ class Box:
                 shares = (halves - halves[0]) / (halves[-1] - halves[0])
                 inputs[:, k] = interpolate(u[:, k], self.levels(k), shares)
         for k, group in self._groups:
-            words = np.round(u[:, k].clip(0, 1) * (len(group) - 1)).astype(int)
-            features.append(group[words] * (u[:, [k]] >= 0))
+            categories = np.round(u[:, k].clip(0, 1) * (len(group) - 1)).astype(int)
+            is_known = u[:, [k]] >= 0
+            features.append(group[categories] * is_known)
         return np.hstack([inputs, *features]) if features else inputs
 
     def rates(self, u: Floats) -> Floats:
-        """Return how fast each variable's value changes with its position, at one position."""
+        """Return the derivative of each variable's value by its position, at one position."""
         ends = np.array([u - 1e-6, u + 1e-6]).clip(0, 1)
-        return np.asarray(
-            np.diff(self._values(self._unstepped(ends)), axis=0)[0]
-            / np.diff(ends, axis=0)[0].clip(1e-6)
-        )
+        low, high = self._values(self._unstepped(ends))
+        return np.asarray((high - low) / (ends[1] - ends[0]).clip(1e-6))
 
     def offsets(self, u: Floats, centre: Floats) -> Floats:
-        """Return positions less a centre. For a numeric choice, they are linear in its value."""
+        """Return u - centre, but with each numeric choice's offset linear in its value."""
         offsets = u - centre
         spaced = [k for k, each in enumerate(self.ranges) if each.values]
         if spaced:
@@ -127,18 +146,25 @@ class Box:
         return np.asarray(self.axes[k].position(np.arange(self.counts[k])))
 
     def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
-        # The first and last setting of a stepped variable get as large a share as the others.
-        margin = 0.5 / (self.counts - 1) * [not axis.log for axis in self.axes]
+        """Return uniformly random positions, which are not yet rounded to the steps."""
+        # The margin makes a stepped variable's first and last values as likely as the others.
+        is_log = [axis.log for axis in self.axes]
+        margin = np.where(is_log, 0.0, 0.5 / (self.counts - 1))
         return rng.uniform(-margin, 1 + margin, (count, self.size)).clip(0, 1)
 
     def _digit(self, k: int, x: float, slack: float) -> int:
-        """Return the power of ten of a digit that is worth about `slack` of a range."""
+        """Return the power of ten of the digit of x that is worth about `slack` of its range."""
         axis = self.axes[k]
-        unit = min(max(slack * axis.length * (x + axis.shift if axis.log else 1.0), 1e-307), 1e307)
+        log_factor = x + axis.shift if axis.log else 1.0
+        unit = min(max(slack * axis.length * log_factor, 1e-307), 1e307)
         return math.floor(math.log10(unit) + 1e-9)
 
     def _rounded(self, k: int, x: float, slack: float, side: float = 0.0) -> float:
-        """Round a setting to a digit worth about `slack`: down if `side` is -0.5, up if 0.5."""
+        """Return a value of variable k rounded to its step, or to a digit worth about `slack`.
+
+        Without a step, `side` = -0.5 rounds down and 0.5 rounds up. With `side` = 0 the value goes
+        to the nearest digit, or to a bound that is within half a digit.
+        """
         axis = self.axes[k]
         if axis.step:
             steps = round((x - axis.first) / axis.step)
@@ -146,7 +172,10 @@ class Box:
         if not slack:
             return x
         power = self._digit(k, x, slack)
-        near = (end for end in (axis.first, axis.last) if abs(x - end) < 10.0**power / 2)
-        if not side and (end := next(near, None)) is not None:
-            return end
-        return min(max(round(x + side * 10.0**power, -power) + 0.0, axis.first), axis.last)
+        if not side:
+            for end in (axis.first, axis.last):
+                if abs(x - end) < 10.0**power / 2:
+                    return end
+        # Adding 0.0 turns -0.0 into 0.0.
+        rounded = round(x + side * 10.0**power, -power) + 0.0
+        return min(max(rounded, axis.first), axis.last)

@@ -1,6 +1,6 @@
-"""Distances between positions, and thinning those that crowd together.
+"""Distances between positions, and the thinning of positions that crowd together.
 
-A distance is the root mean square over the variables, so it means the same for any number of them.
+A distance is the root mean square over the variables, so it is comparable between dimensions.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from asktell._search import constants
 from asktell._search.problem import Floats, Ints
 from asktell._search.space.search_space import SearchSpace
 
-# Positions nearer than this are one: `squared_distances` can tell no finer.
+# Positions closer than this count as the same, since `squared_distances` is no more precise.
 SAME = 1e-7
 # The most points that `thin` compares pair by pair.
 _COMPARED = 400
@@ -37,13 +37,14 @@ def distance_to_nearest(space: SearchSpace, u: Floats, others: Floats) -> Floats
 
 
 def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, most: int) -> Ints:
-    """Return which positions to keep: of those closer than `spacing`, the one of lowest rank.
+    """Return the indexes of the positions to keep, so that none are closer than `spacing`.
 
-    The spacing grows until no more than `most` are left.
+    Of positions that are too close, the one of lowest `rank` is kept. The spacing grows until at
+    most `most` are left.
     """
     order = np.argsort(rank, kind="stable")
     if len(order) > max(_COMPARED, most):
-        # All of the first, and ever fewer of the rest.
+        # Subsample first: keep all of the lowest ranks, and ever fewer of the higher ones.
         count = max(_COMPARED, 2 * most)
         order = order[np.unique(np.geomspace(1, len(order), count).astype(int) - 1)]
     apart = distances(space, u[order], u[order])
@@ -52,7 +53,8 @@ def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, mos
         kept = np.ones(len(order), dtype=bool)
         for k in np.flatnonzero(close.sum(axis=1) > 1):
             kept[k] = not (close[k, :k] & kept[:k]).any()
-        # Where many are equally far apart, as words are, a wider spacing would drop them all.
+        # The spacing stops growing at 0.1. Where many positions are equally far apart, as
+        # categories are, a wider one would drop nearly all of them.
         if kept.sum() <= most or spacing > 0.1:
             return np.sort(order[kept][:most])
         spacing = 1.5 * spacing + 0.2 / most
@@ -61,6 +63,9 @@ def thin(space: SearchSpace, u: Floats, rank: Floats | Ints, spacing: float, mos
 def nearest_rows(
     space: SearchSpace, u: Floats, apart: Floats, rows: Ints, spacing: float, count: int
 ) -> Ints:
-    """Return up to `count` of some rows, the least `apart` first, and none within `spacing`."""
+    """Return up to `count` of `rows`, the nearest first, with no two closer than `spacing`.
+
+    `apart` holds the distance of every row of `u` from the position of interest.
+    """
     near = rows[np.argsort(apart[rows], kind="stable")[: 2 * count]]
     return near[thin(space, u[near], apart[near], spacing, len(near))][:count]

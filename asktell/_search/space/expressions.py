@@ -1,12 +1,15 @@
-"""Conditions on the variables, as small trees that are evaluated for many points at once.
+"""Conditions on the variables, as expression trees that are evaluated for many points at once.
 
-`values` has a variable along its last axis. A word stands there as its place among the choices.
+The last axis of `values` runs over the variables, and a category is given by its index. A formula
+has the method `at(values)`, and a condition has `holds(values)`. The `columns` of either are the
+variables that it depends on.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, reduce
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,23 +17,24 @@ from attrs import evolve, frozen
 
 from asktell._search.problem import Flags, Floats
 
-# 0.1 + 0.2 <= 0.3 is meant to hold, so sums may miss by this share of their largest term.
+# 0.1 + 0.2 <= 0.3 is meant to hold, so a sum may be off by this share of its largest term.
 _ROUNDING = 1e-14
-_OF_ONE: dict[str, Callable[..., Any]] = {
+_UNARY: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
     "abs": np.abs,
 }
-_OF_MANY: dict[str, Callable[..., Any]] = {
+_BINARY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "*": np.multiply,
     "/": np.divide,
     "**": np.power,
 }
+# The relation of a negated comparison. For an inequality, the excess also changes sign.
 _OPPOSITES = {"<=": "<", "<": "<=", "==": "!=", "!=": "=="}
-# The weight of each column, with the constant under None.
+# A linear formula: the coefficient of each column, and the constant under the key None.
 Linear: TypeAlias = dict[int | None, float]
 
 
@@ -49,7 +53,10 @@ class Number:
 
 @frozen
 class Column:
-    """A variable. With `codes`, each of its words stands for the number at that word's place."""
+    """The variable in column `k`.
+
+    With `codes`, category i evaluates to codes[i], and a negative index to NaN.
+    """
 
     k: int
     codes: tuple[float, ...] = ()
@@ -60,12 +67,15 @@ class Column:
 
     def at(self, values: Floats) -> Floats:
         own = values[..., self.k]
-        return np.array([*self.codes, np.nan])[own.clip(-1).astype(int)] if self.codes else own
+        if not self.codes:
+            return own
+        codes = np.array([*self.codes, np.nan])
+        return np.asarray(codes[own.clip(-1).astype(int)])
 
 
 @frozen(slots=False)
 class Sum:
-    """Terms, each with its sign."""
+    """A sum of terms, each with a sign of 1 or -1."""
 
     terms: tuple[tuple[int, Formula], ...]
 
@@ -74,6 +84,7 @@ class Sum:
         return _columns(term for _, term in self.terms)
 
     def each_at(self, values: Floats) -> Floats:
+        """Return the signed terms, stacked along a new first axis."""
         found = np.empty((len(self.terms), *values.shape[:-1]))
         for k, (sign, term) in enumerate(self.terms):
             found[k] = sign * (term.value if isinstance(term, Number) else term.at(values))
@@ -96,14 +107,14 @@ class Call:
 
     def at(self, values: Floats) -> Floats:
         parts = [each.at(values) for each in self.arguments]
-        if self.function in _OF_ONE:
-            return np.asarray(_OF_ONE[self.function](*parts))
-        return np.asarray(reduce(_OF_MANY[self.function], parts))
+        if self.function in _UNARY:
+            return np.asarray(_UNARY[self.function](*parts))
+        return np.asarray(reduce(_BINARY[self.function], parts))
 
 
 @frozen(slots=False)
 class Where:
-    """A variable that exists only where a condition holds, and elsewhere counts as `otherwise`."""
+    """A variable that exists only where a condition holds. Elsewhere its value is `otherwise`."""
 
     condition: Condition
     column: Column
@@ -119,7 +130,7 @@ class Where:
 
 @frozen(slots=False)
 class Count:
-    """How many of some conditions hold."""
+    """The number of some conditions that hold."""
 
     parts: tuple[Condition, ...]
 
@@ -133,9 +144,10 @@ class Count:
 
 @frozen(slots=False)
 class Comparison:
-    """The `excess` is <=, <, == or != 0. Where it has no value, as sqrt(-1), nothing holds.
+    """The condition `excess <relation> 0`, where the relation is <=, <, == or !=.
 
-    In a point that was told, it may miss by the share `slack` of its largest term.
+    It never holds where the excess is undefined, as for sqrt(-1). In a point that the user told,
+    the excess may be off by the share `slack` of its largest term.
     """
 
     excess: Sum
@@ -152,6 +164,7 @@ class Comparison:
 
     @cached_property
     def opposite(self) -> Comparison:
+        """The negation of this comparison."""
         sign = 1 if self.relation in ("==", "!=") else -1
         terms = tuple((sign * each, term) for each, term in self.excess.terms)
         return Comparison(Sum(terms), _OPPOSITES[self.relation])
@@ -161,15 +174,20 @@ class Comparison:
             terms = self.excess.each_at(values)
             excess = terms.sum(axis=0)
             size = np.minimum(abs(terms).max(axis=0), 1e308)
-            margin = (_ROUNDING + self.slack * is_told) * size
-        if self.relation in ("<=", "<"):
-            return np.asarray(excess <= margin if self.relation == "<=" else excess < -margin)
-        return np.asarray(abs(excess) <= margin if self.relation == "==" else abs(excess) > margin)
+            slack = self.slack if is_told else 0.0
+            margin = (_ROUNDING + slack) * size
+        if self.relation == "<=":
+            return np.asarray(excess <= margin)
+        if self.relation == "<":
+            return np.asarray(excess < -margin)
+        if self.relation == "==":
+            return np.asarray(abs(excess) <= margin)
+        return np.asarray(abs(excess) > margin)
 
 
 @frozen(slots=False)
 class Junction:
-    """All of some conditions, or else any of them."""
+    """The `and` of some conditions if `needs_all` is true, and otherwise their `or`."""
 
     needs_all: bool
     parts: tuple[Condition, ...]
@@ -196,13 +214,13 @@ def is_equality(condition: Condition) -> bool:
 
 
 def binding_near(condition: Condition, values: Floats) -> Iterator[Comparison]:
-    """Yield smooth comparisons that keep a condition true near one point, at which it holds.
+    """Yield smooth comparisons that keep a condition true near a point at which it holds.
 
-    Of an `or`, the first part that holds is kept. Each part of a count stays as it is.
+    Of an `or`, the first part that holds is kept true. Each part of a count keeps its truth value.
     """
     if isinstance(condition, Junction):
-        holding = [each for each in condition.parts if each.holds(values)]
-        for part in condition.parts if condition.needs_all else holding[:1]:
+        holding = (each for each in condition.parts if each.holds(values))
+        for part in condition.parts if condition.needs_all else islice(holding, 1):
             yield from binding_near(part, values)
         return
     counts = [term for _, term in condition.excess.terms if isinstance(term, Count)]
@@ -218,7 +236,10 @@ def _scaled(weights: Linear, factor: float) -> Linear:
 
 
 def linear(formula: Formula) -> Linear | None:
-    """Return a formula's weights, if it is linear. A conditional variable is taken to exist."""
+    """Return a formula's coefficients, or None if it is not linear.
+
+    A conditional variable is taken to exist.
+    """
     match formula:
         case Number(value):
             return {None: value}
@@ -230,21 +251,26 @@ def linear(formula: Formula) -> Linear | None:
                 weights = linear(term)
                 if weights is None:
                     return None
-                total |= {key: total.get(key, 0.0) + sign * w for key, w in weights.items()}
+                for key, weight in weights.items():
+                    total[key] = total.get(key, 0.0) + sign * weight
             return total
         case Call("*", arguments):
             numbers = [each.value for each in arguments if isinstance(each, Number)]
             rest = [linear(each) for each in arguments if not isinstance(each, Number)]
             if len(rest) == 1 and rest[0] is not None:
                 return _scaled(rest[0], float(np.prod(numbers)))
-        case Call("/", (above, Number(below))):
-            return (weights := linear(above)) and _scaled(weights, 1 / below)
+        case Call("/", (numerator, Number(denominator))):
+            weights = linear(numerator)
+            if weights is not None:
+                return _scaled(weights, 1 / denominator)
     return None
 
 
 def with_slack(condition: Condition, slack: float) -> Condition:
-    """Return a condition in which each equality of a sum of several variables has some slack."""
+    """Return the condition with `slack` on each linear equality of several variables."""
     if isinstance(condition, Junction):
         return evolve(condition, parts=tuple(with_slack(each, slack) for each in condition.parts))
-    is_mixture = is_equality(condition) and len((condition.linear or {}).keys() - {None}) > 1
-    return evolve(condition, slack=slack) if is_mixture else condition
+    if not is_equality(condition) or condition.linear is None:
+        return condition
+    variables = condition.linear.keys() - {None}
+    return evolve(condition, slack=slack) if len(variables) > 1 else condition

@@ -1,6 +1,6 @@
-"""Notice a setting that is always rounded before it is used, and take that rounding for its step.
+"""Detect a variable whose values are always rounded before use, and give it that step.
 
-Otherwise the search would go on asking for points between those that can be set.
+Otherwise the search would keep asking for values between those that can be set.
 """
 
 from __future__ import annotations
@@ -14,11 +14,16 @@ from asktell._search.problem import Flags, Floats, Observations, Range
 from asktell._search.space.axis import grid_point
 from asktell._search.space.search_space import SearchSpace
 
-# So many trials must have been moved onto a setting that had been used already.
+# This many trials must have been rounded to a value that had already been used.
 _COLLISIONS = 2
 
 
 def _as_rounded(span: Range, used: Floats, asked: Floats, is_own: Flags) -> Range:
+    """Return the range with the decimal step that its trials show, or unchanged if they show none.
+
+    `used` holds the values that were used. `asked` holds those that were asked for, or NaN where
+    the point was used as asked. `is_own` marks the trials that the search chose.
+    """
     moved = ~np.isnan(asked) & (asked != used)
     if span.step or moved.sum() < _COLLISIONS:
         return span
@@ -37,11 +42,11 @@ def _as_rounded(span: Range, used: Floats, asked: Floats, is_own: Flags) -> Rang
 
 
 def as_rounded(space: SearchSpace, trials: Observations) -> tuple[Range, ...]:
-    """The ranges, each with the step that its trials show, if they show one."""
-    columns = enumerate(zip(space.ranges, trials.points.T, trials.asked_points.T, strict=True))
-    return tuple(
-        _as_rounded(span, used, asked, trials.is_own)
-        if space.continuous[k] and k not in space.rules.exists
-        else span
-        for k, (span, used, asked) in columns
-    )
+    """Return the ranges, each with the step that its trials show, if they show one."""
+    ranges = list(space.ranges)
+    for k, span in enumerate(space.ranges):
+        if space.continuous[k] and k not in space.rules.exists:
+            used = trials.points[:, k]
+            asked = trials.asked_points[:, k]
+            ranges[k] = _as_rounded(span, used, asked, trials.is_own)
+    return tuple(ranges)
