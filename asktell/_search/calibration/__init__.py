@@ -1,9 +1,9 @@
-"""The statistics of a fit to measured data.
+"""The statistics of a calibration: a fit of simulated outputs to measured data.
 
-data        the residual vector, and the loss that makes a misfit of it
-goodness    what the residuals at the best point say of the fit
-slopes      the Jacobian there, from the trials round it
-regression  the covariance of the parameters, by the linearized model
-analysis    those put together with the models of the trials, at the recommended point
-forecast    the outputs and the misfit that are expected elsewhere
+data        the residual vector, and the loss that turns it into a misfit
+goodness    goodness-of-fit tests of the residuals at the best point
+slopes      the Jacobian there, estimated from the trials around it
+regression  the covariance of the parameters, from the linearized model
+analysis    all of these at the recommended point, with the surrogate models where needed
+forecast    the predicted outputs and misfit at other points
 """

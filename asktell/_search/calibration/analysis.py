@@ -1,4 +1,4 @@
-"""The fit at the recommended point: its residuals, and how well the data fix each variable."""
+"""The fit at the recommended point: its residuals, and the uncertainty of each variable."""
 
 from __future__ import annotations
 
@@ -18,12 +18,15 @@ from asktell._search.request import Request
 
 
 class Analysis:
-    """Arrays by variable are in the variables' own units, and NaN where nothing can be told.
+    """The statistics of the fit at a position `u`.
+
+    Public arrays over the variables are in the variables' own units. They are NaN where there is no
+    estimate.
 
     Attributes:
-        residuals: Those at the point: as told, or else as the model expects them.
-        goodness: What they say of the fit.
-        freedom: The number of data and priors, less outliers and fitted parameters.
+        residuals: The residuals at the point: as told, or else as the model predicts them.
+        goodness: Their goodness-of-fit tests.
+        freedom: The number of data and priors, less the outliers and the fitted parameters.
     """
 
     def __init__(self, trials: Residuals, u: Floats) -> None:
@@ -43,7 +46,10 @@ class Analysis:
 
     @cached_property
     def _slopes(self) -> Slopes | None:
-        """Return the slopes that exact trials with the same categories show, if they show all."""
+        """The Jacobian from nearby noise-free trials that differ only in the fitted variables.
+
+        It is None if there is no such trial at the point itself, or if they leave out a direction.
+        """
         space = self._space
         data = self._trials.data
         if self._trials.told_at(self._u) is None:
@@ -64,7 +70,7 @@ class Analysis:
 
     @cached_property
     def regression(self) -> Regression | None:
-        """None until more points have been tried than there are parameters."""
+        """The linearized fit, or None until there are more feasible points than parameters."""
         data = self._trials.data
         if not 0 < len(self._free) < len(np.unique(data.u[data.feasible], axis=0)):
             return None
@@ -93,6 +99,7 @@ class Analysis:
 
     @property
     def errors(self) -> Floats:
+        """The standard error of each variable."""
         return self._in_own_units(self._unit_errors)
 
     @property
@@ -109,14 +116,17 @@ class Analysis:
 
     @property
     def half_widths(self) -> Floats:
-        """Half of each variable's 90% interval."""
+        """The half-width of each variable's 90% interval."""
         widths = np.full(self._space.size, math.nan)
         if self.regression:
             widths[self._free] = self.regression.half_widths(self._basis[self._free])
         return self._in_own_units(widths)
 
     def band(self, block: int) -> Floats:
-        """Return half the 90% interval of each residual of a block, owing to the parameters."""
+        """Return the half-width of the 90% confidence band at each residual of a block.
+
+        It reflects only the uncertainty of the parameters.
+        """
         part = self._trials.target.slices[block]
         if self.regression is None:
             return np.full(part.stop - part.start, math.nan)
@@ -124,27 +134,30 @@ class Analysis:
 
     @cached_property
     def undetermined(self) -> list[list[int]]:
-        """The groups of variables that the data leave open. Those in a group are correlated."""
+        """The groups of variables that the data do not determine. Each group is correlated.
+
+        A variable is undetermined if its standard error is a large share of its range, if its
+        variance inflation factor is huge, or if it has almost no effect.
+        """
         if self.regression is None:
             return []
         free = self._free
         shares = self._basis[free] ** 2
         sizes = shares @ self.regression.own.sizes
-        is_open = self._unit_errors[free] > constants.OPEN_SHARE
-        is_open |= shares @ self.regression.own.inflations > constants.SINGULAR
-        is_open |= sizes < 1e-6 * sizes.max()
-        structure = self._basis[free] @ self.regression.own.unscaled @ self._basis[free].T
-        spreads = np.sqrt(structure.diagonal())
-        labels = connected_components(
-            np.abs(structure) > constants.TIED * np.outer(spreads, spreads)
-        )[1]
-        return [free[labels == each].tolist() for each in np.unique(labels[is_open])]
+        is_undetermined = self._unit_errors[free] > constants.OPEN_SHARE
+        is_undetermined |= shares @ self.regression.own.inflations > constants.SINGULAR
+        is_undetermined |= sizes < 1e-6 * sizes.max()
+        unscaled = self._basis[free] @ self.regression.own.unscaled @ self._basis[free].T
+        sds = np.sqrt(unscaled.diagonal())
+        is_correlated = np.abs(unscaled) > constants.TIED * np.outer(sds, sds)
+        _, labels = connected_components(is_correlated)
+        return [free[labels == each].tolist() for each in np.unique(labels[is_undetermined])]
 
     @property
     def has_blurred_slopes(self) -> bool:
-        """Whether the slopes' own errors could account for much of what the data seem to say.
+        """Whether errors in the Jacobian could account for much of the apparent information.
 
-        They add to J'J, so they make the standard errors too small.
+        Such errors add to J'J, and so make the standard errors too small.
         """
         if not (self._slopes and self.regression):
             return False
@@ -154,7 +167,7 @@ class Analysis:
 
     @property
     def is_exact(self) -> bool:
-        """Whether no more is left than a simulator's last digits."""
+        """Whether the residuals are within a simulator's precision or the search's resolution."""
         return self._trials.is_perfect
 
     @cached_property

@@ -1,15 +1,15 @@
-"""The residual vector of a calibration, and the loss that makes a misfit of it.
+"""The residual vector of a calibration, and the loss that turns it into a misfit.
 
 The misfit is -2 log(likelihood), less a constant. For a block of n residuals z, it is
 
     min over v >= 1 of   sum(rho(z^2 / v)) + n log(v).
 
-With a known standard deviation, v = 1 and rho(s) = s, which is chi-squared. An estimated one is
-sqrt(v) times the least that it may be. A robust loss is that of Student's t distribution:
-rho(s) = (nu + 1) log(1 + s / nu). None of these is ever negative.
+With a known standard deviation, v = 1 and rho(s) = s, which gives chi-squared. An estimated
+standard deviation is sqrt(v) times its lower bound. The robust loss is that of Student's t
+distribution: rho(s) = (nu + 1) log(1 + s / nu). None of these misfits is ever negative.
 
-Each loss is concave in the squared residuals. So whatever lowers the sum of squares under the
-`weights` of a point also lowers that point's misfit, and the search needs least squares alone.
+Each loss is concave in the squared residuals. So a step that lowers the sum of squares under a
+point's `weights` also lowers the misfit, and the search only has to solve least-squares problems.
 This is iteratively reweighted least squares (Lange, Little and Taylor, JASA 84, 1989).
 """
 
@@ -27,12 +27,12 @@ _Floats = NDArray[np.float64]
 
 # Student's t with nu degrees of freedom withstands gross errors in 1 / (nu + 1) of the points.
 NU = 3.0
-# On Gaussian data, least squares has this share of the variance that that loss leaves.
+# On Gaussian data, the variance of the least-squares estimate over that of the robust one.
 ROBUST_EFFICIENCY = 0.86
-# An estimated sd is at least this share of the data's spread, which is about a solver's precision.
-# Without a floor, an output that is matched exactly would have infinite weight.
+# An estimated sd is at least this share of its block's `scale`, which is about a solver's
+# precision. Without a floor, an output that is matched exactly would have infinite weight.
 _LEAST_ESTIMATED_SD = 1e-6
-# So many halvings find log(v) to about 1e-10.
+# This many bisections find log(v) to about 1e-10.
 _BISECTIONS = 40
 
 
@@ -50,14 +50,15 @@ class Scatter(Enum):
 
 @frozen(eq=False)
 class Block:
-    """One output's part of the residual vector, or one prior's.
+    """The part of the residual vector that belongs to one output, or to one prior.
 
-    A residual is (simulated - measured) / scale. Methods take them along the last axis.
+    A residual is (simulated - measured) / scale. The methods take arrays whose last axis runs over
+    the block's residuals.
 
     Attributes:
-        measured: The data, without gaps.
-        scale: For each of them, its known standard deviation, or else a typical size.
-        at: Their abscissas, if they have any.
+        measured: The data, without missing values.
+        scale: For each value, its known standard deviation, or else a typical size.
+        at: The abscissas of the data, if they have any.
     """
 
     measured: _Floats
@@ -102,6 +103,7 @@ class Block:
         return _LEAST_ESTIMATED_SD**2 if self.scatter is Scatter.ESTIMATED else 1.0
 
     def misfit(self, residuals: _Floats) -> _Floats:
+        """Return the block's misfit, by the formula in the module's docstring."""
         if not self.is_reweighted:
             return np.asarray((residuals**2).sum(axis=-1))
         variance = self.variance(residuals)
@@ -111,7 +113,7 @@ class Block:
         return np.asarray((losses + np.log(variance / self._least_variance)).sum(axis=-1))
 
     def weights(self, residuals: _Floats) -> _Floats:
-        """Return the square root of the misfit's slope by each squared residual."""
+        """Return the square root of the misfit's derivative by each squared residual."""
         variance = self.variance(residuals)
         if self.is_robust:
             return np.asarray(np.sqrt((NU + 1) / (NU * variance + residuals**2)))
@@ -120,14 +122,14 @@ class Block:
 
 @frozen(eq=False, slots=False)
 class DataToMatch:
-    """The blocks of the residual vector, and a function that gives a trial's by its id."""
+    """The blocks of the residual vector. `residuals` returns a trial's vector, given its id."""
 
     blocks: tuple[Block, ...]
     residuals: Callable[[int], _Floats]
 
     @cached_property
     def slices(self) -> list[slice]:
-        """Where each block lies in the vector."""
+        """The slice of the residual vector that each block takes."""
         ends = np.cumsum([len(block) for block in self.blocks]).tolist()
         return [slice(end - len(block), end) for block, end in zip(self.blocks, ends, strict=True)]
 

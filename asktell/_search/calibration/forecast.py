@@ -1,4 +1,4 @@
-"""What the matched outputs are expected to be at other points, and the misfit that follows."""
+"""Predict the matched outputs and their misfit at any point, with 90% intervals."""
 
 from __future__ import annotations
 
@@ -14,20 +14,21 @@ from asktell._search.model.residuals import Residuals
 from asktell._search.problem import Floats, Ints
 from asktell._search.space.distances import distance_to_nearest
 
-# The 90% interval reaches so many standard deviations to either side.
+# The half-width of a 90% interval, in standard deviations.
 _Z90 = float(ndtri(0.95))
-# The width of the misfit's interval is judged from about so many points of a long curve.
+# The width of the misfit's interval is estimated from at most this many points of each curve.
 _MOST_DRAWN = 200
 
 
 def _model_at(trials: Residuals, u: Floats) -> ResidualModel:
+    """Return the local model if a position is in its trust region, and otherwise the global one."""
     near = trials.near_best
     (apart,) = distance_to_nearest(trials.data.space, u[None], near.centre[None])
     return near.outputs if apart <= near.radius else trials.everywhere
 
 
 def forecast_residuals(trials: Residuals, u: Floats) -> Floats:
-    """Return the rows of the expected residuals at a position, and of their 90% intervals."""
+    """Return three rows: the residuals predicted at a position, and their 5% and 95% quantiles."""
     told = trials.told_at(u)
     if told is not None:
         return np.tile(told, (3, 1))
@@ -35,11 +36,13 @@ def forecast_residuals(trials: Residuals, u: Floats) -> Floats:
 
 
 def _thinned(block: Block) -> tuple[Block, Ints]:
+    """Return a block of evenly spaced data points of a long block, and their indexes."""
     rows = np.arange(0, len(block), math.ceil(len(block) / _MOST_DRAWN))
     return evolve(block, measured=block.measured[rows], scale=block.scale[rows], at=None), rows
 
 
 def _misfit_at(trials: Residuals, u: Floats) -> tuple[float, float, float]:
+    """Return the misfit of the predicted residuals, and the ends of its 90% interval."""
     target = trials.target
     told = trials.told_at(u)
     if told is not None:
@@ -54,7 +57,8 @@ def _misfit_at(trials: Residuals, u: Floats) -> tuple[float, float, float]:
         change = drawn - sample.misfit(expected[part][rows])
         changes = changes + change * len(block) / len(sample)
     if trials.data.noisy:
-        # The expected residuals hold the model's own error already, which a draw adds once more.
+        # The predicted residuals already contain the model's error. A draw adds it a second time,
+        # which biases the misfit upwards.
         changes -= changes.mean()
     value = float(target.misfit(expected))
     low, high = np.quantile(changes, [0.05, 0.95]).tolist()
@@ -62,6 +66,6 @@ def _misfit_at(trials: Residuals, u: Floats) -> tuple[float, float, float]:
 
 
 def forecast_misfit(trials: Residuals, u: Floats) -> Floats:
-    """Return rows of the misfit of the expected outputs, and of the ends of its 90% interval."""
+    """Return three rows: the misfit predicted at each position, and its 90% interval's ends."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.array([_misfit_at(trials, each) for each in u]).reshape(-1, 3).T

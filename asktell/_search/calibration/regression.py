@@ -22,24 +22,27 @@ from asktell._search.calibration.data import ROBUST_EFFICIENCY, Scatter
 from asktell._search.calibration.goodness import Goodness
 from asktell._search.problem import Floats
 
-# With columns of length 1, a singular value under this is rounding.
+# With columns of length 1, a singular value below this is a rounding error.
 _SINGULAR = 1e-7
-# A variance needs this many degrees of freedom to be estimated at all,
+# A variance is estimated only from at least this many degrees of freedom.
 _LEAST_FREEDOM = 0.5
-# and an output with no sd this many to be given a variance of its own.
+# An output with no sd needs this many to get a variance of its own.
 _OWN_FREEDOM = 2.0
 # Each round gains about a digit in the variances.
 _ROUNDS = 8
-# Student's t is the normal distribution here.
+# With this many degrees of freedom, Student's t is the normal distribution.
 _INFINITE_FREEDOM = 1e9
 
 
 class WeightedFit:
-    """Linear least squares under fixed weights.
+    """Linear least squares with fixed weights, by a singular value decomposition.
+
+    `jacobian` has the shape (data, parameters), and `weights` is the diagonal of W.
 
     Attributes:
         sizes: The length of each weighted column.
-        inflations: Each parameter's variance over what it would be with the others fixed.
+        inflations: The variance inflation factors: each parameter's variance, divided by what it
+            would be with the others fixed.
         leverages: The diagonal of the hat matrix.
     """
 
@@ -47,23 +50,25 @@ class WeightedFit:
         count, parameters = jacobian.shape
         weighted = jacobian * weights[:, None]
         sizes = np.linalg.norm(weighted, axis=0)
-        self.sizes = np.maximum(sizes, 1e-9 * sizes.max(initial=0) or 1e-75)
-        # With fewer data than parameters, rows of zeros bring out the directions left open.
+        least_size = 1e-9 * sizes.max(initial=0) or 1e-75
+        self.sizes = np.maximum(sizes, least_size)
+        # With fewer data than parameters, rows of zeros make the decomposition return the
+        # undetermined directions too.
         padding = np.zeros((max(parameters - count, 0), parameters))
-        left, values, right = np.linalg.svd(
+        left, singular_values, right = np.linalg.svd(
             np.vstack([weighted / self.sizes, padding]), full_matrices=False
         )
-        scaled = right.T / values.clip(_SINGULAR)
+        scaled = right.T / singular_values.clip(_SINGULAR)
         self.inflations = (scaled**2).sum(axis=1)
         self.leverages = (left[:count] ** 2).sum(axis=1)
-        self._is_determined = values > _SINGULAR
+        self._is_determined = singular_values > _SINGULAR
         self._inverse = scaled / self.sizes[:, None]
         self._left = left[:count] * weights[:, None]
         self._padded = left[count:]
 
     @property
     def response(self) -> Floats:
-        """The matrix A, with a row for each parameter."""
+        """The matrix A of the module's docstring, with shape (parameters, data)."""
         return np.asarray(self._inverse @ self._left.T)
 
     @property
@@ -80,18 +85,20 @@ class WeightedFit:
 
     def step(self, residuals: Floats) -> Floats:
         """Return the change of the parameters that minimizes the weighted residuals."""
-        return np.asarray(-self._inverse @ (self._is_determined * (residuals @ self._left)))
+        projected = np.where(self._is_determined, residuals @ self._left, 0.0)
+        return np.asarray(-self._inverse @ projected)
 
 
 class Regression:
-    """The uncertainty of a fit. Outliers are left out of it.
+    """The covariance and the confidence intervals of a fit, computed without its outliers.
 
     Args:
-        jacobian: The slopes of the residuals, with a column for each parameter.
+        jacobian: The derivatives of the residuals, with a column for each parameter.
         added_variance: What a noisy simulator adds to each weighted residual's variance.
 
     Attributes:
-        variances: Of each block's residuals. NaN where there is no telling.
+        own: The linearized fit under the weights that the search used.
+        variances: The variance of each block's residuals, or NaN if it cannot be estimated.
         is_pooled: Whether each block has no sd, and too few points for a variance of its own.
     """
 
@@ -116,14 +123,21 @@ class Regression:
         self._effective = self.variances / efficiencies + added_variance * assumed
 
     def _fit_with(self, variances: Floats) -> WeightedFit:
+        """Return the linearized fit that weights each block by the inverse of its variance."""
         # An output that is matched exactly must not get an infinite weight.
         least = 1e-24 * variances.max() or 1.0
         return WeightedFit(self._jacobian, np.maximum(variances, least)[self._block_of] ** -0.5)
 
     def _by_block(self, values: Floats) -> Floats:
+        """Return the sum of some values, one for each residual, over each block."""
         return np.asarray(np.bincount(self._block_of, values, len(self._groups)), dtype=float)
 
     def _estimate_variances(self) -> None:
+        """Estimate the variance of each block, and the degrees of freedom of that estimate.
+
+        A known sd is widened if the residuals exceed it. Short outputs with no sd share a pooled
+        variance. Any other output without a known sd gets its own.
+        """
         blocks = self._goodness.blocks
         squares = self._by_block(self._residuals**2)
         freedom = self._by_block(1 - self.own.leverages)
@@ -154,9 +168,9 @@ class Regression:
         self._freedom[chosen] = max(freedom, _LEAST_FREEDOM)
 
     def _refine_variances(self, chosen: list[int]) -> None:
-        """Estimate them again from the residuals that weighting by them would leave.
+        """Estimate the chosen blocks' variances again, from a fit that is weighted by them.
 
-        Under other weights, a precise output's residuals also hold the noise of the rest.
+        Under any other weights, a precise output's residuals also contain the noise of the others.
         """
         for _ in range(_ROUNDS):
             fit = self._fit_with(self.variances)
@@ -173,7 +187,7 @@ class Regression:
 
     @cached_property
     def _parts(self) -> list[tuple[Floats, float]]:
-        """What each group adds to the covariance, and the degrees of freedom of its variance."""
+        """Each group's term of the covariance, with the degrees of freedom of its variance."""
         response = self.own.response * np.sqrt(self._effective)[self._block_of]
         parts = [(self.own.left_open, _INFINITE_FREEDOM)]
         for group in np.unique(self._groups).tolist():
@@ -186,7 +200,11 @@ class Regression:
         return np.asarray(sum(part for part, _ in self._parts))
 
     def half_widths(self, gradients: Floats) -> Floats:
-        """Return half the 90% interval of linear functions of the parameters, a row for each."""
+        """Return the half-widths of the 90% intervals of linear functions of the parameters.
+
+        `gradients` has a row for each function. The degrees of freedom are Satterthwaite's: 1 /
+        sum(share^2 / freedom), over the groups' shares of the variance.
+        """
         shares = np.array([(gradients @ part * gradients).sum(axis=1) for part, _ in self._parts])
         shares = shares.clip(0)
         variance = shares.sum(axis=0)
@@ -197,9 +215,10 @@ class Regression:
 
     @cached_property
     def weights_matter(self) -> bool:
-        """Whether weights that the user has not stated decide the answer.
+        """Whether the result depends on weights that the user has not stated.
 
-        They do if weighting by the scatter would move a parameter by twice its error, or halve it.
+        It does if weighting each output by its scatter would move a parameter by twice its standard
+        error, or halve that error.
         """
         blocks = self._goodness.blocks
         is_unstated = any(each.block.scatter is Scatter.UNSTATED for each in blocks)

@@ -1,4 +1,4 @@
-"""The Jacobian at a trial, from the trials round it, by a Taylor series with random coefficients.
+"""Estimate the Jacobian at a trial from its neighbours, by a Taylor series with random terms.
 
 At an offset d from the trial, each output is a + J d, plus terms of order 2 to 4, plus a remainder,
 plus a solver's noise. The terms of order k are independent Gaussians with the covariance
@@ -24,14 +24,14 @@ from scipy.linalg import solve_triangular
 from asktell._search.problem import Floats
 
 _ORDERS = (2, 3, 4)
-# The values of L that are tried, as shares of the ranges,
+# The values of L that are tried, as shares of the ranges.
 _LENGTHS = (3.0, 1.0, 0.3, 0.1)
-# and those of the noise, beside the second-order term at the distance L.
+# The noise levels that are tried, relative to the second-order term at the distance L.
 _NOISES = np.geomspace(1e-9, 1e1, 11)
 # No variable is taken to have less than this share of the largest effect.
 _LEAST_EFFECT = 1e-3
-# So many outputs choose among those.
-_MOST_JUDGED = 200
+# At most this many outputs are used to choose L and the noise.
+_MOST_OUTPUTS = 200
 # Added to a correlation matrix, this keeps it positive definite in floating point.
 _JITTER = 1e-10
 # Offsets that span a direction by less than this share of a range do not show its slope.
@@ -67,11 +67,12 @@ class _Fit:
         return np.asarray(solve_triangular(self._root, rows / self._sizes[:, None], lower=True))
 
     def _amplitudes(self, whitened: Floats) -> Floats:
-        left = whitened - self._span @ (self._span.T @ whitened)
-        return np.asarray((left**2).sum(axis=0) / max(self._freedom, 1))
+        """Return the residual variance of each output, which scales its covariance."""
+        residuals = whitened - self._span @ (self._span.T @ whitened)
+        return np.asarray((residuals**2).sum(axis=0) / max(self._freedom, 1))
 
     def cost(self, values: Floats) -> float:
-        """Return -log(restricted likelihood) for each output, which has its own amplitude."""
+        """Return -log(restricted likelihood), averaged over outputs with their own amplitudes."""
         amplitudes = self._amplitudes(self._whitened(values)) + 1e-300
         factors = np.concatenate([self._sizes, self._root.diagonal(), self._triangle.diagonal()])
         return float(np.log(np.abs(factors)).sum() + self._freedom / 2 * np.log(amplitudes).mean())
@@ -99,12 +100,13 @@ def taylor_slopes(offsets: Floats, values: Floats) -> Slopes | None:
         count = values.shape[1]
         size = offsets.shape[1]
         return Slopes(np.zeros((count, size)), np.zeros(count), np.zeros((size, size)))
-    columns = moving[:: math.ceil(len(moving) / _MOST_JUDGED)]
-    judged = changes[:, columns] / sizes[columns]
+    columns = moving[:: math.ceil(len(moving) / _MOST_OUTPUTS)]
+    sample = changes[:, columns] / sizes[columns]
 
     def likeliest(effects: Floats) -> Slopes:
         fits = (_Fit(offsets, effects, *each) for each in product(_LENGTHS, _NOISES))
-        return min(fits, key=lambda fit: fit.cost(judged)).slopes(changes)
+        return min(fits, key=lambda fit: fit.cost(sample)).slopes(changes)
 
+    # A first fit with equal effects estimates the diagonal E for the second.
     effects = np.linalg.norm(likeliest(np.ones(offsets.shape[1])).jacobian, axis=0) + 1e-300
     return likeliest((effects / effects.max()).clip(_LEAST_EFFECT))
