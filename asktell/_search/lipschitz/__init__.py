@@ -1,1 +1,4 @@
-"""The methods that need no model: alt, ibba and alt-plus. The points they ask for never change."""
+"""The one-variable methods with no surrogate model: alt, ibba and alt-plus.
+
+The points that they ask for must never change from one release to the next.
+"""

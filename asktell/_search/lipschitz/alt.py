@@ -20,7 +20,7 @@ _RELATIVE_FLOOR = 1e-9
 
 
 def earlier_neighbours(order: Ints) -> tuple[Ints, Ints]:
-    """Each site's left and right neighbour at the time it was tried, or -1."""
+    """Return each site's left and right neighbour at the time it was tried, or -1."""
     times = order.tolist()
     left = [-1] * len(order)
     right = [-1] * len(order)
@@ -35,11 +35,12 @@ def earlier_neighbours(order: Ints) -> tuple[Ints, Ints]:
 
 
 def global_slopes(sites: Sites, z: Floats, local: Floats) -> Floats:
-    """Lambda, by index: the largest lambda at this or any earlier pass through Step 2."""
+    """Return Lambda, by index: the largest lambda at this or any earlier pass through Step 2."""
     largest = np.zeros(sites.index.max() + 1)
     np.maximum.at(largest, sites.index, local)
     left, right = earlier_neighbours(sites.order)
-    # A pair since split was seen by Step 2 only if a Step 6 trial was chosen during its life.
+    # A pair that has since been split was seen by Step 2 only if a Step 6 trial was chosen while
+    # the two were neighbours.
     passes = np.sort(sites.order[sites.is_global])
     born = np.maximum(sites.order[left], sites.order[right])
     seen = np.searchsorted(passes, born, "right") < np.searchsorted(passes, sites.order, "right")
@@ -50,7 +51,7 @@ def global_slopes(sites: Sites, z: Floats, local: Floats) -> Floats:
 
 
 def tuned_slopes(sites: Sites, z: Floats, xi: float | None) -> Floats:
-    """eta = max(lambda, gamma, xi). Sites with no value take no part in any slope."""
+    """Return eta = max(lambda, gamma, xi). Sites with no value take no part in any slope."""
     index = sites.index
     known = sites.has_value
     local = np.zeros(len(z))
@@ -69,7 +70,7 @@ def tuned_slopes(sites: Sites, z: Floats, xi: float | None) -> Floats:
 
 
 def extra_intervals(sites: Sites) -> Iterator[tuple[int, int]]:
-    """Step 7: the pairs of sites whose midpoints follow the latest Step 6 trial."""
+    """Step 7: yield the pairs of sites whose midpoints follow the latest Step 6 trial."""
     candidates = np.flatnonzero(sites.is_global & sites.has_value)
     if not len(candidates):
         return

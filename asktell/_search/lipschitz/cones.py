@@ -1,6 +1,6 @@
-"""The geometry that ALT and IBBA share: a cone of known slope hangs from every site.
+"""The geometry that ALT and IBBA share: a Lipschitz cone below each site bounds its function.
 
-The formulas are those of Sergeyev, Kvasov and Khalaf, arXiv:1107.5280, cited by its steps.
+The formulas and the numbers of the steps are those of Sergeyev, Kvasov and Khalaf, arXiv:1107.5280.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ SLOPE_LIMITS = (1e-140, 1e140)
 
 
 def pair_slopes(u: Floats, index: Ints, z: Floats, left: Ints, right: Ints) -> tuple[Floats, Ints]:
-    """The slope that each pair of sites proves, and the index of the function that has it.
+    """Return the least slope that each pair of sites implies, and the index of its function.
 
-    With equal indexes it is the slope between them. Otherwise the function of the lower index
+    With equal indexes it is the slope between the two. Otherwise the function of the lower index
     must fall from its value to zero before it reaches the other site.
     """
     lower = np.where(index[left] < index[right], left, right)
@@ -28,7 +28,7 @@ def pair_slopes(u: Floats, index: Ints, z: Floats, left: Ints, right: Ints) -> t
 
 
 def local_slopes(u: Floats, index: Ints, z: Floats) -> Floats:
-    """lambda: at each site, the steeper slope that a neighbour proves for the site's function."""
+    """Return lambda: at each site, the steeper slope that a neighbour implies for its function."""
     left = np.arange(len(u) - 1)
     slope, owner = pair_slopes(u, index, z, left, left + 1)
     result = np.zeros(len(u))
@@ -39,7 +39,12 @@ def local_slopes(u: Floats, index: Ints, z: Floats) -> Floats:
 
 @frozen(eq=False)
 class Cones:
-    """Each site's height z above the level to beat, and the slope assumed there."""
+    """A cone at each site, with its apex at the height `z` and the assumed `slope`.
+
+    z is measured from the level to beat: the best value for the objective, and zero for a
+    constraint. While no trial is feasible, ALT treats the constraint of highest index as the
+    objective.
+    """
 
     x: Floats
     u: Floats
@@ -48,7 +53,7 @@ class Cones:
     slope: Floats
 
     def characteristics(self) -> Floats:
-        """R, Step 3: how low each interval could go. Infinite where neither end has a value."""
+        """Step 3: return R, a lower bound on each interval. It is inf if no end has a value."""
         zl = self.z[:-1]
         zr = self.z[1:]
         sl = self.slope[:-1]
@@ -63,41 +68,48 @@ class Cones:
         return np.where(np.maximum(left, right) == NO_VALUE, np.inf, result)
 
     def crossing(self, t: int) -> float:
-        """Where the cones of an interval's two ends meet."""
-        (ul, ur), (zl, zr), (sl, sr) = (row[t : t + 2] for row in (self.u, self.z, self.slope))
+        """Return the position at which the cones from the two ends of interval t meet."""
+        ul, ur = self.u[t : t + 2]
+        zl, zr = self.z[t : t + 2]
+        sl, sr = self.slope[t : t + 2]
         return float((zl - zr + sl * ul + sr * ur) / (sl + sr))
 
     def uncovered(self) -> tuple[Floats, Floats]:
-        """The ends of the part of each interval that no cone of a violated constraint covers."""
+        """Return the ends of the part of each interval where neither end's cone is above zero."""
         reach = self.z / self.slope
         return self.u[:-1] + reach[:-1], self.u[1:] - reach[1:]
 
     def guessing(self, sites: Sites, axis: Axis, busy: Floats) -> Cones:
-        """These cones and a guess at each busy point, so that a batch spreads out.
+        """Return these cones and a guessed one at each pending point, so that a batch spreads.
 
-        The guess lies on the chord between equal indexes, and otherwise copies the higher end.
+        Between equal indexes the guess is interpolated. Otherwise it copies the end of higher
+        index.
         """
         x, u, piece = with_busy(sites, axis, busy)
         left = np.append(piece, len(self.u) - 2)
         share = (u - self.u[left]) / (self.u[left + 1] - self.u[left])
         rise = self.index[left + 1] - self.index[left]
         share = np.where((rise == 0) | (share == 0) | (share == 1), share, rise > 0)
-        z, slope = (row[left] * (1 - share) + row[left + 1] * share for row in (self.z, self.slope))
-        return Cones(x, u, self.index[left + (share == 1)], z, slope)
+        z = self.z[left] * (1 - share) + self.z[left + 1] * share
+        slope = self.slope[left] * (1 - share) + self.slope[left + 1] * share
+        source = np.where(share == 1, left + 1, left)
+        return Cones(x, u, self.index[source], z, slope)
 
     def worth_splitting(self, axis: Axis) -> Flags:
-        """The intervals that could go below the level to beat, and are not yet short."""
+        """Return which intervals could go below the level to beat, and are longer than eps."""
         long_enough = (widths(self.u) > axis.eps) & axis.has_room(self.x, self.u)
         return np.asarray((self.characteristics() <= 0) & long_enough)
 
     def choose(self, sites: Sites, axis: Axis, busy: Floats) -> tuple[Cones, int] | None:
-        """Steps 4 and 5: the interval of least characteristic, or None to stop.
+        """Steps 4 and 5: return the cones and their interval of least R, or None to stop.
 
-        Only real results can stop the search. Guesses only say where the next point goes.
+        Only real results can stop the search. The guesses at pending points only decide where the
+        next point goes, and are among the cones that are returned.
         """
         score = self.characteristics()
         if axis.step:
-            # Two neighbouring grid points hide nothing, so they are no reason to stop either.
+            # No point lies between neighbouring grid points, so such an interval must not stop the
+            # search either.
             score = np.where(axis.has_room(self.x, self.u), score, np.inf)
         t = int(score.argmin())
         if not self.worth_splitting(axis)[t]:
@@ -105,6 +117,7 @@ class Cones:
         if not len(busy):
             return self, t
         cones = self.guessing(sites, axis, busy)
-        if not (worthy := cones.worth_splitting(axis)).any():
+        worthy = cones.worth_splitting(axis)
+        if not worthy.any():
             return None
         return cones, int(np.where(worthy, cones.characteristics(), np.inf).argmin())

@@ -17,7 +17,7 @@ _SLACK = 1e-6
 
 
 class IBBA:
-    """Splits the interval whose cones reach lowest, and bounds the optimum from below."""
+    """The method that splits the interval whose cones reach lowest, and bounds the optimum."""
 
     def __init__(self, problem: Problem, axis: Axis, sites: Sites) -> None:
         assert problem.lipschitz is not None
@@ -51,7 +51,7 @@ class IBBA:
         return self._cones.worth_splitting(self._axis)
 
     def contradictions(self) -> list[str]:
-        """A sentence for each constant that the trials show to be too small."""
+        """Return a warning for each Lipschitz constant that the trials show to be too small."""
         assert self._problem.lipschitz is not None
         found = []
         for stage, constant in enumerate(self._problem.lipschitz, 1):
@@ -73,7 +73,11 @@ class IBBA:
         return found
 
     def bound(self) -> float | None:
-        """The least that the objective's cones allow anywhere that might be feasible."""
+        """Return a lower bound on the optimum, or None if there is none to be trusted.
+
+        It is the least value that the objective's cones allow wherever a point might be feasible.
+        It needs a feasible trial, and constants that no trial contradicts.
+        """
         feasible = self._feasible
         u = self._sites.u
         k = self._constants[-1]

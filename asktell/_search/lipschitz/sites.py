@@ -1,4 +1,8 @@
-"""What is known along the axis, as arrays: the only view of the trials that a method has."""
+"""The trials of one variable as sorted arrays, which are all that the Lipschitz methods see.
+
+A *site* is a distinct point that has been tried, or an end of the range. The paper is that of
+Sergeyev, Kvasov and Khalaf, arXiv:1107.5280.
+"""
 
 from __future__ import annotations
 
@@ -19,18 +23,23 @@ class Method(Protocol):
     """A search method. It is a pure function of the sites, which is what makes resuming exact."""
 
     def propose(self, busy: Floats) -> Proposal | None:
-        """The next point, given the sorted settings being evaluated; None if there is no need."""
+        """Return the next point, or None if none is needed. `busy` holds the pending x, sorted."""
 
     def promising(self) -> Flags:
-        """For each interval between sites, whether it could still hold a better point."""
+        """Return whether each interval between sites could still hold a better point."""
 
 
 @frozen(eq=False)
 class Sites:
     """The tried points from left to right, with both ends of the range among them.
 
-    `index` is the paper's nu, or NO_VALUE. `value` is g(x), positive for a violated constraint
-    and to be minimized for the objective. `order` is the id of the first trial there, or UNTRIED.
+    Attributes:
+        index: The paper's nu: the number of the first violated constraint, or of the objective if
+            there is none. It is NO_VALUE at a failed or untried point.
+        value: The value of that function. It is positive for a violated constraint, and to be
+            minimized for the objective.
+        order: The id of the first trial that reached that index there, or UNTRIED.
+        is_global: Whether that trial was a global step.
     """
 
     x: Floats
@@ -50,19 +59,20 @@ class Sites:
 
 
 def widths(u: Floats) -> Floats:
-    """The intervals' lengths, kept large enough to divide by."""
+    """Return the lengths of the intervals, kept large enough to divide by."""
     return np.maximum(u[1:] - u[:-1], 1e-18)
 
 
 def exponent(values: Floats) -> int:
-    """The power of two that brings the values within (-1, 1). Dividing by it rounds nothing."""
+    """Return e such that values / 2^e lie within (-1, 1). That division is exact."""
     return int(np.frexp(np.abs(values).max(initial=0.0))[1])
 
 
 def gather(axis: Axis, trials: Observations, blanks: Collection[float]) -> Sites:
-    """Sites from answered trials, plus `blanks`: settings that count as tried, with no value.
+    """Return the sites of the answered trials, of the ends of the range, and of `blanks`.
 
-    Repeats at one x become one site, with the highest index reached and the mean of its values.
+    `blanks` are points that count as tried but have no value. Repeats at one x become one site,
+    with the highest index reached and the mean of the values at that index.
     """
     extra = np.array([axis.first, axis.last, *blanks])
     x = np.concatenate([trials.points[:, 0], extra])
@@ -71,7 +81,7 @@ def gather(axis: Axis, trials: Observations, blanks: Collection[float]) -> Sites
     order = np.concatenate([trials.ids, np.full(len(extra), UNTRIED)])
     is_global = np.concatenate([trials.has_origin(Origin.GLOBAL), np.zeros(len(extra), dtype=bool)])
     for stage in set(index[np.isinf(value)].tolist()):
-        # An infinite violation has no slope to give, so it stands as the worst finite one.
+        # An infinite violation gives no slope, so the worst finite one takes its place.
         finite = value[(index == stage) & np.isfinite(value)]
         value[(index == stage) & np.isinf(value)] = finite.max(initial=0.0) or 1.0
 
@@ -89,7 +99,7 @@ def gather(axis: Axis, trials: Observations, blanks: Collection[float]) -> Sites
 
 
 def with_busy(sites: Sites, axis: Axis, busy: Floats) -> tuple[Floats, Floats, Ints]:
-    """Split the intervals at the busy points: x, u, and the interval that each piece is part of."""
+    """Return x and u with the pending points inserted, and the old interval of each new one."""
     if not len(busy):
         return sites.x, sites.u, np.arange(len(sites.u) - 1)
     u, first = np.unique(np.concatenate([sites.u, axis.position(busy)]), return_index=True)

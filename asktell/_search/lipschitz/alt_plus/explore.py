@@ -1,4 +1,4 @@
-"""Global steps: which open interval to try first, and where. This sets the speed, not the stop."""
+"""Global steps: which open interval to try first, and where. They affect speed, not the stop."""
 
 from __future__ import annotations
 
@@ -9,33 +9,44 @@ from asktell._search.lipschitz.sites import Sites, with_busy
 from asktell._search.problem import Floats
 from asktell._search.space.axis import Axis
 
-# Aim this far below the best, as a share of the spread, so as not to crowd it.
+# The target lies this far below the best value, in y, so that steps do not crowd the best point.
+# The second number is for an interval that holds the edge of the feasible region.
 _AMBITION = 0.03
 _AMBITION_AT_EDGE = 0.2
+# Upward curvature at its ends, and its width, each lower an interval's score with these weights.
 _BEND_CREDIT = 2.2
 _WIDTH_CREDIT = 12.0
+# The score is divided by the first on a constraint, and multiplied by the second across an edge.
 _CONSTRAINT_DISCOUNT = 1.9
 _EDGE_DISCOUNT = 0.87
+# On a constraint, the score grows by this times the height of the objective nearby.
 _POOR_NEIGHBOURS = 11.0
+# Across an edge, the reach is the width less the first share of `Survey.blocked`. The trial goes
+# the second share of that reach from the anchor.
 _BLOCKED = 0.6
 _INTO_EDGE = 0.76
+# A trial stays this share of the width away from both ends.
 _CLEAR_OF_ENDS = 0.2
 
 
 def global_steps(survey: Survey, clearance: float) -> tuple[Floats, Floats]:
-    """For each interval, how unlikely an improvement is, and the position to try.
+    """Return each interval's score, of which the lowest goes first, and the position to try.
 
-    The measure is about the slope that the function would need to get below the level. A trial
-    nearer than `clearance` to another of its stage would cover less ground than it could.
+    The score is roughly the slope that the function would need to get below the level to beat.
+    Between two sites of one function, the position keeps `clearance` from both if it can, since a
+    closer trial would cover less of the range.
     """
     u = survey.sites.u
     y = survey.y
     width = survey.width
-    left, right = (np.sqrt(ends + _AMBITION * survey.on_objective) for ends in (y[:-1], y[1:]))
+    ambition = np.where(survey.on_objective, _AMBITION, 0.0)
+    left = np.sqrt(y[:-1] + ambition)
+    right = np.sqrt(y[1:] + ambition)
     bend = np.where(np.isnan(survey.y_bend), 0.0, survey.y_bend)
     between = (left + right) ** 2 / width - _BEND_CREDIT * (bend[:-1] + bend[1:]) / 2 * width
     reach = width - _BLOCKED * survey.blocked
-    onward = _EDGE_DISCOUNT * (y[survey.anchor] + _AMBITION_AT_EDGE * survey.on_objective) / reach
+    ambition_at_edge = np.where(survey.on_objective, _AMBITION_AT_EDGE, 0.0)
+    onward = _EDGE_DISCOUNT * (y[survey.anchor] + ambition_at_edge) / reach
     score = np.where(survey.same, between, onward)
     penalty: Floats | float = 0.0
     if survey.best is not None:
@@ -50,13 +61,17 @@ def global_steps(survey: Survey, clearance: float) -> tuple[Floats, Floats]:
         (left + 1e-100) / (left + right + 2e-100),
         np.where(survey.from_left, inward, 1 - inward),
     )
-    least = np.maximum(_CLEAR_OF_ENDS, np.minimum(0.5, clearance / width) * survey.same)
+    clear_share = np.where(survey.same, np.minimum(0.5, clearance / width), 0.0)
+    least = np.maximum(_CLEAR_OF_ENDS, clear_share)
     share = np.minimum(np.maximum(share, least), 1 - least)
     return score - _WIDTH_CREDIT * width, u[:-1] + share * width
 
 
 def with_guesses(survey: Survey, axis: Axis, busy: Floats) -> Sites:
-    """The sites, and a guess at each busy point: on the chord, or else level with the anchor."""
+    """Return the sites with a guessed one at each pending point.
+
+    Between two sites of one function the guess is interpolated. Otherwise it copies the anchor.
+    """
     sites = survey.sites
     x, u, piece = with_busy(sites, axis, busy)
     left = np.append(piece, len(survey.width) - 1)

@@ -1,4 +1,4 @@
-"""Local steps: onto the bottom of a valley, smooth or kinked, and onto a constraint's edge."""
+"""Local steps: to the bottom of a smooth or kinked valley, and to the edge of a constraint."""
 
 from __future__ import annotations
 
@@ -13,20 +13,24 @@ from asktell._search.problem import Flags
 _KINK = 0.05
 # An interval this many times steeper than the descent into it holds a wall or a jump.
 _CLIFF = 8.0
+# The share of an interval that a golden-section step takes, and the most that a valley step takes.
 _GOLDEN = 0.38
 _FARTHEST = 0.75
-# Where to go towards an edge that cannot be estimated, or that is estimated at the anchor itself.
+# How far from the violated end to try, as shares of the interval: if the edge cannot be estimated,
+# and if it is estimated to be at the anchor itself.
 _BLIND = 0.67
 _OVERSHOT = 0.55
-# Just under eps, so that rounding cannot leave the new interval open.
+# A step of this many eps closes its interval. It is under 1 so that rounding cannot leave it open.
 _CLOSING = 0.95
-_STUCK = 4
+# The search is creeping once this many sites in a row are newer than the bracket's other end.
+_CREEPING_SITES = 4
+# A bracket is lopsided if one side is this many times wider than the other.
 _LOPSIDED = 30.0
 
 
 @frozen
 class Step:
-    """A move from a site into the interval on one `side` (-1 or 1), and the fall expected."""
+    """A move from a site into the interval on one `side` (-1 or 1), and its expected gain."""
 
     side: int
     distance: float
@@ -35,29 +39,36 @@ class Step:
 
 @frozen
 class _Flank:
-    """The data seen from a site, looking one way. Slope k and width k lie after k further sites."""
+    """The view from a site in one direction, `side`, which is -1 or 1.
+
+    `width(k)` and `rise(k)` describe the interval that lies k sites further on, and are NaN beyond
+    the range. A rise is the slope going away from the site.
+    """
 
     survey: Survey
     site: int
     side: int
 
     def _interval(self, k: int) -> int | None:
-        interval = self.site + self.side * k - (self.side < 0)
+        start = self.site + self.side * k
+        interval = start - 1 if self.side < 0 else start
         return interval if 0 <= interval < len(self.survey.width) else None
 
     def width(self, k: int = 0) -> float:
-        return math.nan if (at := self._interval(k)) is None else float(self.survey.width[at])
+        at = self._interval(k)
+        return math.nan if at is None else float(self.survey.width[at])
 
     def rise(self, k: int = 0) -> float:
         at = self._interval(k)
         return math.nan if at is None else self.side * float(self.survey.slope[at])
 
     def bend(self) -> float:
-        """The second divided difference at the next site."""
+        """Return the second divided difference at the next site."""
         return (self.rise(1) - self.rise()) / (self.width() + self.width(1))
 
     def is_among(self, intervals: Flags) -> bool:
-        return (at := self._interval(0)) is not None and bool(intervals[at])
+        at = self._interval(0)
+        return at is not None and bool(intervals[at])
 
     def behind(self) -> _Flank:
         return _Flank(self.survey, self.site, -self.side)
@@ -66,15 +77,19 @@ class _Flank:
         return _Flank(self.survey, self.site + self.side, self.side)
 
     def is_creeping(self) -> bool:
-        """Whether the last few trials all fell on this side, leaving the bracket's far end put."""
+        """Return whether the last few trials all fell on this side, and the far end stayed put."""
         order = self.survey.sites.order
-        last = self.site + self.side * (_STUCK - 1)
+        last = self.site + self.side * (_CREEPING_SITES - 1)
         recent = order[min(self.site, last) : max(self.site, last) + 1]
         return 0 <= last < len(order) and bool(recent.min() > order[self.site - self.side])
 
 
 def _root(outside: _Flank) -> tuple[float, float] | None:
-    """How far a violated constraint lasts behind its nearest site, and the error in that."""
+    """Return the distance from a violated site to the constraint's root, and its error.
+
+    `outside` looks away from the root. The root is extrapolated by a parabola if that has one, and
+    otherwise by the secant.
+    """
     z = float(outside.survey.z[outside.site])
     slope = outside.rise()
     span = outside.width()
@@ -91,9 +106,10 @@ def _root(outside: _Flank) -> tuple[float, float] | None:
 
 
 def _to_edge(inside: _Flank, eps: float) -> float:
-    """How far to go from a site towards a neighbour of lower index.
+    """Return how far to go from a site towards a neighbour of lower index.
 
-    A constraint's values are known only where it is violated, so the edge is found from there.
+    A constraint's values are known only where it is violated, so the edge is estimated from that
+    side. `gap` is the distance of the new trial from that neighbour.
     """
     outside = inside.next()
     width = inside.width()
@@ -110,8 +126,8 @@ def _to_edge(inside: _Flank, eps: float) -> float:
         elif root > 0.97 * width:
             gap = _OVERSHOT * width
         else:
-            # Once the edge is pinned down, land just on its good side.
-            gap = root + 0.45 * eps * (error < 3 * eps)
+            # Once the edge is known precisely, land just on its feasible side.
+            gap = root + 0.45 * eps if error < 3 * eps else root
         if outside.is_creeping() and max(eps, 0.3 * outside.width()) < root:
             gap = max(gap, width / 2)
     least = min(width / 2, _CLOSING * eps)
@@ -119,7 +135,7 @@ def _to_edge(inside: _Flank, eps: float) -> float:
 
 
 def _beside_edge(inner: _Flank, open_: Flags, eps: float, tolerance: float) -> Step:
-    """From a site whose function is known on one side only."""
+    """Return the step from a site whose function is known on one side only, that of `inner`."""
     outer = inner.behind()
     bend = inner.bend()
     vertex = inner.width() / 2 - inner.rise() / (2 * bend) if bend > 0 else math.nan
@@ -136,7 +152,7 @@ def _beside_edge(inner: _Flank, open_: Flags, eps: float, tolerance: float) -> S
 
 
 def _kink(flank: _Flank) -> Step | None:
-    """Where the line behind a site meets the line beyond its neighbour."""
+    """Return the step to where the line behind a site meets the line beyond its neighbour."""
     steeper = flank.rise(1) - flank.rise()
     down = flank.behind().rise()
     if not (steeper > 0 and down > 0):
@@ -146,7 +162,7 @@ def _kink(flank: _Flank) -> Step | None:
 
 
 def _cliff(flank: _Flank) -> Step | None:
-    """A steady descent that ends at a wall or a jump, where a parabola points the wrong way."""
+    """Return a step if a steady descent ends at a wall or a jump, where a parabola misleads."""
     down = flank.behind().rise()
     farther = flank.behind().rise(1)
     if farther / 2 < down < 2 * farther and flank.rise() > _CLIFF * down:
@@ -155,7 +171,10 @@ def _cliff(flank: _Flank) -> Step | None:
 
 
 def bottom(survey: Survey, site: int) -> Step | None:
-    """The predicted bottom of the valley around a site that is lower than both neighbours."""
+    """Return the step to the predicted bottom of the valley around a site.
+
+    It is None unless the site is a local minimum among its two neighbours.
+    """
     left = _Flank(survey, site, -1)
     right = _Flank(survey, site, 1)
     bend = float(survey.bend[site])
@@ -174,11 +193,16 @@ def bottom(survey: Survey, site: int) -> Step | None:
 
 
 def _in_valley(right: _Flank, open_: Flags, eps: float, closing_fall: float) -> Step:
-    """From a site whose function is known on both sides."""
+    """Return the step from a site whose function is known on both sides.
+
+    The safeguard closes an interval over which the descent would fall by at most `closing_fall`.
+    """
     step = bottom(right.survey, right.site)
     flank = right if step is None or step.side > 0 else right.behind()
     if not flank.is_among(open_):
-        flank, step = flank.behind(), step and Step(-flank.side, 0.0)
+        if step:
+            step = Step(-flank.side, 0.0)
+        flank = flank.behind()
     other = flank.behind()
     if (
         step
@@ -207,7 +231,7 @@ def _in_valley(right: _Flank, open_: Flags, eps: float, closing_fall: float) -> 
 def local_step(
     survey: Survey, site: int, open_: Flags, eps: float, tolerance: float, r: float
 ) -> Step:
-    """The next move from a site, into one of the `open_` intervals that it anchors."""
+    """Return the next step from a site, into one of the `open_` intervals that it anchors."""
     flanks = (_Flank(survey, site, 1), _Flank(survey, site, -1))
     known = [flank for flank in flanks if not math.isnan(flank.rise())]
     if len(known) == 2:
@@ -218,10 +242,17 @@ def local_step(
     return Step(wider.side, _to_edge(wider, eps), math.inf)
 
 
-def polish(shape: Survey, eps: float, tolerance: float, has_room: Flags) -> Step | None:
-    """The best value is within tolerance. Move on while that would still gain eps in x."""
-    if shape.best is None or (step := bottom(shape, shape.best)) is None:
+def polish(survey: Survey, eps: float, tolerance: float, has_room: Flags) -> Step | None:
+    """Return a step from the best site, for use once its value is within the tolerance.
+
+    It is None unless the predicted bottom is more than eps from both ends of its interval, and
+    gains more than eps times the tolerance.
+    """
+    if survey.best is None:
         return None
-    interval = shape.best - (step.side < 0)
-    is_worthwhile = eps < step.distance < shape.width[interval] - eps and has_room[interval]
+    step = bottom(survey, survey.best)
+    if step is None:
+        return None
+    interval = survey.best - 1 if step.side < 0 else survey.best
+    is_worthwhile = eps < step.distance < survey.width[interval] - eps and has_room[interval]
     return step if is_worthwhile and step.gain > eps * tolerance else None

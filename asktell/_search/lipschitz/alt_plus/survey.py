@@ -1,4 +1,4 @@
-"""Measure each function from its own trials, in units of its own."""
+"""Measure the heights, slopes and curvatures of each function, on a scale of its own."""
 
 from __future__ import annotations
 
@@ -8,15 +8,21 @@ from attrs import frozen
 from asktell._search.lipschitz.sites import NO_VALUE, Sites, exponent, widths
 from asktell._search.problem import Flags, Floats, Ints
 
-# Heights beyond this many medians are compressed, so that a wall cannot flatten the floor by it.
+# Heights beyond this many medians are compressed, so that a steep wall does not make the low values
+# beside it look flat.
 _KNEE = 4.0
+# That knee is at least this share of the greatest height.
 _DEEPEST_KNEE = 1e-14
 # The spread is at most this many times the height of the lowest tenth, for the same reason.
 _FLOOR_SPREAD = 200.0
 
 
 def _heights(z: Floats, weight: Floats) -> tuple[Floats, float]:
-    """One function's z mapped onto [0, 1], and its spread: the z that tolerances refer to."""
+    """Return one function's heights z mapped onto [0, 1], and its spread.
+
+    The map is log(1 + z / knee), scaled to end at 1. The spread is a robust range of z, to which
+    tolerances refer. Quantiles are weighted by `weight`.
+    """
     order = np.argsort(z, kind="stable")
     order = order[z[order] > 0]
     if not len(order):
@@ -30,7 +36,10 @@ def _heights(z: Floats, weight: Floats) -> tuple[Floats, float]:
 
 
 def _slopes_and_bends(values: Floats, same: Flags, width: Floats) -> tuple[Floats, Floats]:
-    """First divided differences by interval, and second ones by site. NaN across stages."""
+    """Return the first divided differences by interval, and the second ones by site.
+
+    They are NaN where the sites belong to different functions.
+    """
     slope = np.where(same, (values[1:] - values[:-1]) / width, np.nan)
     bend = np.full(len(values), np.nan)
     bend[1:-1] = (slope[1:] - slope[:-1]) / (width[1:] + width[:-1])
@@ -39,17 +48,27 @@ def _slopes_and_bends(values: Floats, same: Flags, width: Floats) -> tuple[Float
 
 @frozen(eq=False)
 class Survey:
-    """The shape of the data.
+    """The measurements of the sites that alt-plus decides by. A *bend* is a second difference.
 
-    By site: `z` is the height above the level to beat, which is the best value for the objective
-    and zero for a constraint, and `y` is z mapped onto [0, 1]. `bend` and `y_bend` are their
-    second divided differences.
-
-    By interval: `slope` is the first, of z. The `anchor` is the end from which an
-    improvement would start: the one of higher index, or else the lower one. `stage` is its index.
-    `typical_bend` and `steepest` describe that function as a whole, in y and in z.
-    `rise` and `y_rise` are how the data rise behind the anchor. `blocked` is the paper's z / lambda
-    at the other end: how far its violated constraint lasts into the interval, at its local slope.
+    Attributes:
+        best: The site of the best objective value, if any is feasible.
+        spread: A robust range of the objective's z, to which tolerances refer.
+        z: By site, the height above the level to beat. That level is the best value for the
+            objective, and zero for a constraint.
+        y: By site, z mapped onto [0, 1].
+        bend: By site, the second divided difference of z. `y_bend` is that of y.
+        width: The length of each interval. This and all that follow are by interval.
+        same: Whether both ends have values of the same function.
+        slope: The first divided difference of z.
+        anchor: The end from which an improvement would start: the one of higher index, or else the
+            one of lower value.
+        from_left: Whether the anchor is the left end.
+        stage: The anchor's index. `on_objective` says whether that is the objective's.
+        typical_bend: The typical bend in y of the anchor's function, over the whole range.
+        steepest: The steepest slope in z of that function.
+        rise: The slope of z behind the anchor, going away from the interval. `y_rise` is that of y.
+        blocked: The paper's z / lambda at the other end: how far into the interval the constraint
+            violated there stays violated, at its local slope.
     """
 
     sites: Sites
@@ -74,13 +93,13 @@ class Survey:
 
 
 def _outer_rise(slope: Floats, leftward: Flags) -> Floats:
-    """How the data rise on leaving each interval, to the left or else to the right."""
+    """Return the slope going away from each interval: to the left where `leftward`, else right."""
     padded = np.concatenate([[np.nan], slope, [np.nan]])
     return np.where(leftward, -padded[:-2], padded[2:])
 
 
 def survey(sites: Sites, objective: int) -> Survey:
-    """Survey the sites. `objective` is the objective's index."""
+    """Return the survey of the sites. `objective` is the objective's index."""
     index = sites.index
     width = widths(sites.u)
     weight = np.concatenate([width, [0.0]]) + np.concatenate([[0.0], width])
@@ -102,7 +121,8 @@ def survey(sites: Sites, objective: int) -> Survey:
     slope, bend = _slopes_and_bends(z, same, width)
     y_slope, y_bend = _slopes_and_bends(y, same, width)
     from_left = np.where(same, z[:-1] <= z[1:], index[:-1] > index[1:])
-    anchor = np.arange(len(width)) + ~from_left
+    intervals = np.arange(len(width))
+    anchor = np.where(from_left, intervals, intervals + 1)
     stages = index[anchor]
 
     # The mean of square roots stays finite as trials gather at a kink or a jump.
@@ -113,7 +133,7 @@ def survey(sites: Sites, objective: int) -> Survey:
     typical = (roots / np.maximum(np.bincount(owner, share, objective + 1), 1e-300)) ** 2
     steepest = np.full(objective + 1, np.nan)
     np.fmax.at(steepest, stages, np.abs(slope))
-    far_z = z[np.arange(len(width)) + from_left]
+    far_z = np.where(from_left, z[1:], z[:-1])
     far_slope = np.fmax(far_z / width, np.abs(_outer_rise(slope, ~from_left)))
     return Survey(
         sites=sites,
