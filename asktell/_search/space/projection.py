@@ -226,7 +226,7 @@ def project(conditions: Sequence[Condition], values: Floats, ends: Ends, movable
             zeros |= correction.zeros & broken[:, [k]]
         # A point that gets zeros in this round takes no step.
         old = points.variables
-        new = np.where(zeros.any(axis=1)[:, None], old, old + step * points.scale)
+        new = np.where(zeros.any(axis=1, keepdims=True), old, old + step * points.scale)
         new = np.where(zeros, 0.0, new).clip(ends.low, ends.high)
         new = np.where(points.scale > 0, new, old)
         # Adding 0.0 turns -0.0 into 0.0.
