@@ -1,18 +1,24 @@
 """The search methods. They see numbers only, and no I/O happens in this package.
 
-problem, search     what a search is given, and the one class that a campaign talks to
-space/              what may be asked
-model/              what the trials say of each outcome
-acquisition/        what a trial at each point is worth
+problem             the inputs and results of a search
+search              `Search`, the one class that a campaign talks to
+space/              the search space: which points may be asked for
+model/              the surrogate models of the objective and the constraints
+acquisition/        the acquisition functions, and the solvers that maximize them
 goals/              for each kind of objective, its acquisition function and its recommendation
-request             one request for a point, given the trials under way
-policy/             what to ask for next, and when to stop
-recommend           the point to use, and what to expect there
-sensitivity         which constraints are active there, and their multipliers
-guided, constants   those parts put together, and the numbers that tune them
+request             the state of one request for a point, including the pending trials
+policy/             the rules that choose the next point, and decide when to stop
+recommend           the recommended point, and predictions with their intervals
+sensitivity         the active constraints at that point, and their Lagrange multipliers
+guided              the guided method, which puts those parts together
+constants           the numbers that tune it
 trade_off           the Pareto front of several objectives
 calibration/        the misfit to measured data, and the statistics of the best fit
-lipschitz/, line    alt, ibba and alt-plus, and what they share with guided along one variable
+lipschitz/          the methods alt, ibba and alt-plus
+line                what those methods share with the guided one along a single variable
+
+There are two coordinate systems. `x` is a *point*, in the variables' own numbers, where a category
+is its index. `u` is a *position* in the unit cube. An array of either has shape (n, d).
 """
 
 from asktell._search.calibration.data import Block, DataToMatch, Scatter

@@ -1,4 +1,4 @@
-"""The guided method: the models of the trials, the goal that suits them, and what it advises.
+"""The guided method: the surrogate models, the goal that suits them, and their predictions.
 
 This module loads SciPy, so it is imported only when needed.
 """
@@ -50,14 +50,16 @@ from asktell._search.space.search_space import SearchSpace
 from asktell._search.trade_off import TradeOff
 
 
-def _named(x: Place | None, origin: Origin, rule: str) -> Proposal | None:
+def _as_proposal(x: Place | None, origin: Origin, rule: str) -> Proposal | None:
     return None if x is None else Proposal(x, origin, rule)
 
 
 class Guided:
-    """Every method has these models of its trials. Only the guided one acts on them.
+    """The surrogate models of a campaign's trials, and the guided method's proposals.
 
-    `further` has the problem and the trials once more for each objective after the first.
+    Every method uses the models for predictions, but only the guided one chooses points by them.
+    `further` has a problem and its trials for each objective after the first. `target` has the
+    measured data, if the goal is to match them.
     """
 
     def __init__(
@@ -70,7 +72,8 @@ class Guided:
     ) -> None:
         self.data = Dataset(problem, space, trials)
         if self.data.noisy and space.size > 1 and space.with_wide_ranges_warped is not space:
-            # Exact values show a variable's scale by themselves. Noisy ones take too long.
+            # Exact values soon reveal that a variable acts on a logarithmic scale. Noisy ones would
+            # take too many trials, so that scale is assumed for wide ranges.
             space = space.with_wide_ranges_warped
             self.data = Dataset(problem, space, trials)
         self.models = Models(self.data)
@@ -80,7 +83,7 @@ class Guided:
 
     @cached_property
     def each_objective(self) -> list[Guided]:
-        """This, and the same for each further objective."""
+        """A `Guided` for each objective, beginning with this one."""
         others = [
             Guided(problem, self._space, trials.with_bounds_behind())
             for problem, trials in self._further
@@ -93,19 +96,23 @@ class Guided:
 
     @cached_property
     def _residuals(self) -> Residuals | None:
+        """The models of the residuals, if there are data to match and a trial is feasible."""
         if self._target and len(self.data.feasible):
             return Residuals(self.models, self._target)
         return None
 
     def analysis(self, x: Place) -> Analysis | None:
-        """Return the fit at a point, once a trial has been compared with the data."""
+        """Return the statistics of the fit at a point, or None if there is no fit."""
         if self._residuals is None:
             return None
         return Analysis(self._residuals, self._space.positions(np.array([x]))[0])
 
     @cached_property
     def goal(self) -> Goal:
-        """What the search is after now. This is the one place that tells the goals apart."""
+        """The goal that suits the problem and the trials so far.
+
+        This is the only place that tells the goals apart.
+        """
         data = self.data
         if self._further and len(data.best_trials):
             return ParetoFront(self.trade_off)
@@ -116,9 +123,12 @@ class Guided:
         best = estimate_best(self.models)
         if best is None:
             return Feasibility(self.models)
-        return (NoisyObjective if data.noisy else InferredObjective)(self.models, best)
+        if data.noisy:
+            return NoisyObjective(self.models, best)
+        return InferredObjective(self.models, best)
 
     def _goal_before(self, row: int) -> Goal:
+        """Return the goal as it was before the trial in some row."""
         earlier = self.data.trials[np.arange(row)]
         return Guided(self.data.problem, self._space, earlier, target=self._target).goal
 
@@ -127,30 +137,33 @@ class Guided:
         return Descent(self.goal, self._goal_before)
 
     def propose(self, pending: list[Place]) -> Proposal | Verdict:
+        """Return the next point, given the pending ones, or the reason why there is none."""
         return rules.propose(self.descent, pending)
 
     def interval_policy(self, sites: Sites) -> Method:
         return IntervalPolicy(self.models, sites)
 
     def finished_at(self, sites: Sites, is_open: Flags) -> int | None:
-        """Return the id of the trial that settled the best point of one exact variable, if any."""
+        """Return the id of the trial that ended the local search of one exact variable, if any."""
         return Finish(self.data, sites).finished_at(is_open)
 
-    def first_plate(self, count: int) -> list[Proposal]:
+    def balanced_design(self, count: int) -> list[Proposal]:
         data = self.data
         return balanced_design(self._space, count, data.problem.seed, may_repeat=data.noisy)
 
     def start(self, pending: list[Place]) -> Proposal | None:
+        """Return the user's starting point, unless there is none that may still be asked."""
         x = initial_design.start_point(Request(self.models, pending))
-        return _named(x, Origin.START, "start")
+        return _as_proposal(x, Origin.START, "start")
 
     def check_for_noise(self) -> Proposal | None:
+        """Return a point that tests whether the best value is exact, if a test is needed."""
         x = repeats.check_for_noise(Request(self.models, []))
-        return _named(x, Origin.PROBE, "noise_check")
+        return _as_proposal(x, Origin.PROBE, "noise_check")
 
-    def fill_hole(self, pending: list[Place]) -> Proposal | None:
-        x = exploration.fill_hole(Request(self.models, pending))
-        return _named(x, Origin.PROBE, "space_filling")
+    def space_filling_point(self, pending: list[Place]) -> Proposal | None:
+        x = exploration.space_filling_point(Request(self.models, pending))
+        return _as_proposal(x, Origin.PROBE, "space_filling")
 
     def promising(self, sites: Sites) -> Flags:
         """Return which intervals of one noisy variable could still hold a better point."""
@@ -160,11 +173,12 @@ class Guided:
         inside = np.linspace(sites.u[:-1], sites.u[1:], 5)
         gains = log_expected_improvement(self.models.surrogate, inside.reshape(-1, 1), best.mean)
         enough = math.log(constants.SHOWN_AS_PROMISING * best.spread)
-        is_wide = np.diff(sites.u) > 1 / (constants.HOLE_POINTS * self.data.problem.reliability)
-        return np.asarray((gains.reshape(inside.shape) > enough).any(axis=0) | is_wide)
+        may_gain = (gains.reshape(inside.shape) > enough).any(axis=0)
+        widest = 1 / (constants.GAPS_PER_RANGE * self.data.problem.reliability)
+        return np.asarray(may_gain | (np.diff(sites.u) > widest))
 
     def activities(self, x: Place) -> list[Activity]:
-        """Return the part that each constraint plays at a recommended point."""
+        """Return whether each constraint is active at a recommended point, and its multiplier."""
         return activities(self.goal, self._space.positions(np.array([x]))[0])
 
     def idle_variables(self, x: Place) -> Flags:
@@ -172,14 +186,17 @@ class Guided:
         return idle_variables(self.goal, self._space.positions(np.array([x]))[0])
 
     def forecast(self, stage: int, x: Floats) -> Floats:
-        """Return rows of a stage's expected value and its 90% interval, at some points."""
+        """Return a stage's expected value and 90% interval at n points, with shape (3, n)."""
         u = self._space.positions(x)
         if self._residuals and stage in (-1, self.data.problem.n_constraints):
             return forecast_misfit(self._residuals, u)
         return forecast(self.models, stage, u)
 
     def forecast_residuals(self, x: Place) -> Floats | None:
-        """Return the same rows for the residuals at one point, once any are known."""
+        """Return the expected residuals at a point and their 90% intervals, as three rows.
+
+        The result is None until a trial has been compared with the data.
+        """
         if self._residuals is None:
             return None
         return forecast_residuals(self._residuals, self._space.positions(np.array([x]))[0])
@@ -189,11 +206,11 @@ class Guided:
         return np.exp(log_feasibility(self.models.limits, self._space.positions(x)))
 
     def effects(self, stage: int) -> Floats | None:
-        """Return each variable's share in how a stage varies, if the model can say."""
+        """Return each variable's total effect on a stage, as shares, or None if none is known."""
         return total_effects(self.models, stage)
 
     def noise(self) -> Iterator[tuple[int, float, list[int]]]:
-        """Yield each noisy stage, its standard deviation, and the ids of its outliers."""
+        """Yield each noisy stage's index, its noise's standard deviation, and its outliers' ids."""
         for stage in np.flatnonzero(self.data.noisy_stages).tolist():
             outcome = self.models.outcome(stage)
             if outcome:

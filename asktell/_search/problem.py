@@ -1,4 +1,4 @@
-"""What a search is given, and what it gives back. It knows nothing else of a campaign."""
+"""The inputs and results of a search. The search knows nothing else about a campaign."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
-# A number for each variable that is searched.
+# A point: a number for each variable that is searched. A category is given by its index.
 Place: TypeAlias = tuple[float, ...]
 
 
@@ -26,7 +26,7 @@ class Word(str, Enum):
 
 
 class Origin(Word):
-    """Which rule chose a trial's point."""
+    """The kind of step that chose a trial's point, or the way in which the user supplied it."""
 
     START = "start"
     GLOBAL = "global"
@@ -37,17 +37,25 @@ class Origin(Word):
 
 
 _ORIGINS = list(Origin)
-# The columns of `Observations.table`. The points, the points asked for and the readings come last.
+# The columns of `Observations.table`. From `_POINTS` on come the point that was used, the point
+# that was asked for, and a reading for each stage.
 _ID, _ENDED, _VALUE, _ORIGIN, _IS_OUTSIDE, _POINTS = range(6)
 
 
 @frozen
 class Range:
-    """One variable's settings. If they are not `ordered`, none says anything of its neighbours.
+    """The values that one variable can take.
 
-    Choices stand at 0, 1, ... Where they are numbers, `values` has those, and where they are words
-    with `descriptors`, those have a row for each. A label only names a candidate.
-    With `log`, the scale is the logarithm of the value plus `shift`.
+    Attributes:
+        low: The lower end. The options of a choice variable are numbered 0, 1, ...
+        high: The upper end.
+        step: The spacing of the allowed values, or None if the variable is continuous.
+        log: Whether the variable is searched on the scale log(value + shift).
+        ordered: Whether a value says anything about its neighbours. A category does not.
+        values: The numbers that the options stand for, if they are numbers.
+        descriptors: A row of numeric properties for each category, if there are any.
+        is_label: Whether the variable only names a candidate.
+        shift: What is added to the value before its logarithm is taken.
     """
 
     low: float
@@ -63,10 +71,11 @@ class Range:
 
 @frozen
 class Stage:
-    """A quantity that must lie between two ends, or a check. The objective has no ends.
+    """One output of a trial: a constraint, a pass/fail check, or the objective.
 
-    `noise` is the standard deviation of its readings: infinite if they are noisy by an unknown
-    amount, and None if nobody has said.
+    A constraint must lie between `low` and `high`. The objective has no limits. `noise` is the
+    standard deviation of the readings. It is infinite if they are noisy by an unknown amount, and
+    None if the user has not said.
     """
 
     name: str
@@ -77,22 +86,27 @@ class Stage:
 
     @property
     def limits(self) -> list[float]:
-        """The ends that are finite."""
+        """Those of `low` and `high` that are finite."""
         return [end for end in (self.low, self.high) if math.isfinite(end)]
 
     @property
     def known_noise(self) -> float:
-        """The standard deviation that was given, or 0."""
+        """The standard deviation of the noise if the user gave one, and otherwise 0."""
         return self.noise if self.noise and math.isfinite(self.noise) else 0.0
 
 
 @frozen
 class Problem:
-    """Minimize the last of `stages` over some ranges, where each of the others holds.
+    """The problem to solve: minimize the last of `stages`, subject to all the earlier ones.
 
-    `budget` is how many trials it allows beyond those answered. `start` is the user's starting
-    point. `queued` is the first trial, if the user queued it and it is still under way. A problem
-    that `is_local` is solved by the first local optimum.
+    `method`, `r`, `eps`, `xi`, `lipschitz`, `tolerance` and `seed` are the campaign's settings of
+    the same names.
+
+    Attributes:
+        budget: How many trials are allowed beyond those that have been answered.
+        start: The user's starting point.
+        is_local: Whether the first local optimum solves the problem.
+        queued: The point of the first trial, if the user queued it and it is still pending.
     """
 
     ranges: tuple[Range, ...]
@@ -111,7 +125,11 @@ class Problem:
 
     @property
     def reliability(self) -> float:
-        """The paper's r, capped where every gap is too wide already, lest its square overflow."""
+        """The reliability parameter r, which is 2 by default.
+
+        It is capped so that its square cannot overflow. At the cap, every gap between trials
+        already counts as too wide.
+        """
         return min(self.r or 2.0, 1e50)
 
     @property
@@ -120,9 +138,10 @@ class Problem:
 
 
 class Detail(NamedTuple):
-    """One replicate of a reading, and its standard deviation or NaN.
+    """One replicate of a reading, with its standard deviation (NaN if none was told).
 
-    For a bound, `side` is -1 if the truth lies below the value, and 1 if above. Otherwise it is 0.
+    `side` is 0 for an ordinary value. For a censored one, it is -1 if the true value lies below
+    `value`, and 1 if it lies above.
     """
 
     value: float
@@ -130,12 +149,15 @@ class Detail(NamedTuple):
     side: int
 
 
-# By a trial's id and then a stage, the readings that are more than a number.
+# The readings that have replicates, a standard deviation or a bound, by trial id and then by stage.
 Details: TypeAlias = Mapping[int, Mapping[int, Sequence[Detail]]]
 
 
 class Replicates(NamedTuple):
-    """One stage's readings, with an entry for each `Detail` and the row of its trial."""
+    """One stage's readings as arrays with an entry for each `Detail`.
+
+    `rows` has the row in `Observations` of the trial that each entry belongs to.
+    """
 
     rows: Ints
     values: Floats
@@ -143,14 +165,16 @@ class Replicates(NamedTuple):
     sides: Floats
 
     def where(self, chosen: Flags) -> Replicates:
+        """Return the entries that a mask selects."""
         return Replicates(self.rows[chosen], *(each[chosen] for each in self[1:]))
 
 
 @frozen(eq=False)
 class Observations:
-    """Trials as a table of numbers, with a row for each and `width` variables.
+    """The answered trials as a table of numbers, with a row for each.
 
-    The objective is turned, in `value`, `readings` and `details`, so that less is better.
+    `width` is the number of variables. A maximized objective is negated in `value`, `readings` and
+    `details`, so that less is always better.
     """
 
     table: Floats
@@ -169,6 +193,7 @@ class Observations:
         *,
         is_outside: bool = False,
     ) -> list[float]:
+        """Return one trial as a row of the table."""
         return [id_, ended, value, _ORIGINS.index(origin), is_outside, *x, *asked, *readings]
 
     def __len__(self) -> int:
@@ -183,12 +208,15 @@ class Observations:
 
     @property
     def ended(self) -> Ints:
-        """The index of the stage at which each trial ended, or 0 for a failure."""
+        """The number of the stage at which each trial ended, counted from 1, or 0 if it failed."""
         return self.table[:, _ENDED].astype(np.int64)
 
     @property
     def value(self) -> Floats:
-        """How far that constraint is violated, which may be infinite, or else the objective."""
+        """Each trial's objective, or else the violation of the constraint at which it ended.
+
+        A violation may be infinite.
+        """
         return self.table[:, _VALUE]
 
     def has_origin(self, origin: Origin) -> Flags:
@@ -196,12 +224,15 @@ class Observations:
 
     @property
     def is_own(self) -> Flags:
-        """Whether the search chose the point. Earlier data must not use up its patience."""
+        """Whether the search chose each point, as opposed to the user.
+
+        Only such trials count towards the limits after which the search gives up.
+        """
         return np.asarray(self.table[:, _ORIGIN] < _ORIGINS.index(Origin.ADDED))
 
     @property
     def is_outside(self) -> Flags:
-        """Whether the point may no longer be tried. It informs the model, but cannot be best."""
+        """Whether each point is no longer allowed. It informs the models, but cannot be best."""
         return np.asarray(self.table[:, _IS_OUTSIDE] > 0)
 
     @property
@@ -210,49 +241,52 @@ class Observations:
 
     @property
     def asked_points(self) -> Floats:
-        """The settings that were asked for where others were used, and elsewhere NaN."""
+        """The point that was asked for, in trials that used another one, and otherwise NaN."""
         return self.table[:, _POINTS + self.width : _POINTS + 2 * self.width]
 
     @property
     def readings(self) -> Floats:
-        """Each stage's value as it was told, or NaN. Of replicates, that is their mean."""
+        """The value told for each trial and stage, or NaN. Replicates are averaged."""
         return self.table[:, _POINTS + 2 * self.width :]
 
     def replicates(self, stage: int, rows: Ints) -> Replicates:
-        """Return all that some rows, which have a value there, have told of a stage."""
+        """Return every replicate of one stage in some rows, which must all have a value for it."""
         values = self.readings[rows, stage]
         stage = stage % self.readings.shape[1]
         if not self.details:
             return Replicates(rows, values, np.full(len(rows), np.nan), np.zeros(len(rows)))
-        found = [
-            (row, *each)
-            for row, id_, value in zip(rows, self.ids[rows].tolist(), values, strict=True)
-            for each in self.details.get(id_, {}).get(stage) or [Detail(value, math.nan, 0)]
-        ]
+        found = []
+        for row, id_, value in zip(rows, self.ids[rows].tolist(), values, strict=True):
+            details = self.details.get(id_, {}).get(stage) or [Detail(value, math.nan, 0)]
+            found += [(row, *each) for each in details]
         table = np.array(found).reshape(-1, 4).T
         return Replicates(table[0].astype(np.int64), *table[1:])
 
     def as_earlier_data(self, rows: Flags) -> Observations:
-        """Return these with some rows outside the space, as if the search had not asked them."""
+        """Return a copy with some rows marked as added by the user and outside the space."""
         table = self.table.copy()
         table[rows, _ORIGIN] = _ORIGINS.index(Origin.ADDED)
         table[rows, _IS_OUTSIDE] = True
         return evolve(self, table=table)
 
     def with_bounds_behind(self) -> Observations:
-        """Return these with no objective best that is only a bound, and so may be any worse."""
+        """Return a copy that ranks right-censored objective values after the best uncensored one.
+
+        The true value behind such a bound may be worse by any amount, so it must not be the best.
+        """
         if not self.details:
             return self
         stage = self.readings.shape[1] - 1
         reached = np.flatnonzero((self.ended == stage + 1) & ~self.is_outside)
         told = self.replicates(stage, reached)
-        bounds = np.unique(told.rows[told.sides > 0])
-        if not 0 < len(bounds) < len(reached):
+        censored = np.unique(told.rows[told.sides > 0])
+        if not 0 < len(censored) < len(reached):
             return self
-        behind = evolve(self, table=self.table.copy())
-        least = np.nextafter(self.value[np.setdiff1d(reached, bounds)].min(), np.inf)
-        behind.value[bounds] = np.maximum(self.value[bounds], least)
-        return behind
+        best_uncensored = self.value[np.setdiff1d(reached, censored)].min()
+        just_worse = np.nextafter(best_uncensored, np.inf)
+        ranked = evolve(self, table=self.table.copy())
+        ranked.value[censored] = np.maximum(self.value[censored], just_worse)
+        return ranked
 
 
 @frozen
@@ -281,7 +315,16 @@ class Verdict(Enum):
 
 @frozen
 class Advice:
-    """The setting to use, the objective expected there with its 90% interval, and its support."""
+    """A recommended point, and what to expect there.
+
+    Attributes:
+        x: The point.
+        value: The expected objective.
+        low: The lower end of its 90% interval.
+        high: The upper end.
+        feasibility: The probability that a trial there is feasible.
+        repeats: The number of trials that have been made at the point.
+    """
 
     x: Place
     value: float
@@ -293,7 +336,7 @@ class Advice:
 
 @frozen
 class Activity:
-    """Whether a constraint holds the recommended point back, and by how much.
+    """Whether a constraint is active at the recommended point, and what it costs.
 
     `sensitivity` is the Lagrange multiplier: how far the objective would fall for each unit by
     which the limit were relaxed. It is 0 for an inactive constraint, and None if it is unknown.

@@ -1,4 +1,4 @@
-"""The setting to recommend, what each stage is expected to give, and which variables matter."""
+"""The recommended point, the predictions of each stage, and the variables' total effects."""
 
 from __future__ import annotations
 
@@ -18,16 +18,23 @@ from asktell._search.model.outcome import Outcome
 from asktell._search.problem import Advice, Floats, Place
 from asktell._search.space.distances import distance_to_nearest
 
-# So many positions stand for the space, or for the trials that tie.
-_SAMPLE = 512
-# The search for the best point has so many rounds, and so many of its best positions are rounded.
+# The number of random positions from which total effects are estimated.
+_EFFECT_SAMPLES = 512
+# The most trials with the best value among which the recommendation is chosen.
+_MOST_TIES = 512
+# The rounds of the cross-entropy method in the search for the model's best point.
 _ROUNDS = 4
-_ROUNDED = 24
+# This many of the best positions are rounded to points, and compared again.
+_MOST_ROUNDED = 24
 
 
 @frozen(eq=False)
 class Estimate:
-    """The best point by the model, its mean, and the way from that to a typical value."""
+    """The best point according to the surrogate model.
+
+    `mean` is the objective's posterior mean there, and `spread` is the difference between a typical
+    value and the best one. Both are in transformed units.
+    """
 
     x: Place
     u: Floats
@@ -35,14 +42,15 @@ class Estimate:
     spread: float
 
 
-# The goal, the advice and each forecast all need the same estimate.
+# The estimate is cached, because the goal, the recommendation and every forecast all need it.
 _estimates: WeakKeyDictionary[Models, Estimate | None] = WeakKeyDictionary()
 
 
 def estimate_best(models: Models) -> Estimate | None:
-    """Return the model's best point, where the best trial will not do: under noise, or if inferred.
+    """Return the model's best point, in the cases where the best trial cannot serve as that.
 
-    Until a trial is feasible, there is none.
+    Those are under noise, and where trials at other values of the held variables inform the model.
+    Otherwise, and until a trial is feasible, the result is None.
     """
     if models not in _estimates:
         data = models.data
@@ -52,7 +60,10 @@ def estimate_best(models: Models) -> Estimate | None:
 
 
 def _estimate_best(models: Models) -> Estimate | None:
-    """Return the position of greatest worth, among those more likely feasible than not."""
+    """Return the point of the best cautious `worth`, among those more likely feasible than not.
+
+    If no candidate is that likely to be feasible, the likeliest one sets the threshold.
+    """
     data = models.data
     surrogate = models.surrogate
     space = data.space
@@ -60,32 +71,34 @@ def _estimate_best(models: Models) -> Estimate | None:
     if objective is None:
         return None
     rng = np.random.default_rng(0)
-    tried = space.project(data.u[data.best_trials[: constants.MOST_INDUCING]])
+    tried = space.project(data.u[data.best_trials[: constants.MOST_TRIED_CANDIDATES]])
     overview = space.overview(3 * samples_per_round(space), rng)
     candidates = np.concatenate([tried, overview])
     log_chance = log_feasibility(surrogate, candidates)
-    bar = min(math.log(0.5), log_chance.max())
-    means = objective.predict(candidates)[0][log_chance >= bar]
+    threshold = min(math.log(0.5), log_chance.max())
+    means = objective.predict(candidates)[0][log_chance >= threshold]
     spread = max(float(np.median(means) - means.min()), constants.LEAST_SPREAD)
-    # The least of a fitted function errs low, and the more so the more variables it has.
-    caution = constants.CAUTION_OF_ADVICE * (1 - 1 / space.size)
+    # The minimum of a fitted function is biased low, and more so with more variables.
+    caution = constants.RECOMMENDATION_CAUTION * (1 - 1 / space.size)
 
     def cautious_worth(u: Floats) -> Floats:
         values = worth(surrogate, u, means.min() + spread, -caution)
-        return np.where(log_feasibility(surrogate, u) >= bar, values, -np.inf)
+        return np.where(log_feasibility(surrogate, u) >= threshold, values, -np.inf)
 
     if space.size > 1 and space.continuous.any() and len(tried):
         # In several variables the model is trusted only near a trial.
         start = tried[cautious_worth(tried).argmax()]
+        # Keep its continuous values, and try other values of the discrete variables.
         others = space.project(np.where(space.continuous, start, overview))
         starts = np.concatenate([start[None], others])
         start = starts[cautious_worth(starts).argmax()]
-        ranking = recombine(space, cautious_worth, start, constants.REACH_OF_ADVICE, rng)
+        ranking = recombine(space, cautious_worth, start, constants.RECOMMENDATION_REACH, rng)
     else:
         ranking = maximize(space, cautious_worth, candidates, constants.ELSEWHERE, _ROUNDS, rng)
     # Rounding can carry a point across a limit, so the best few are judged again.
     slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
-    rounded = list(filter(None, (space.decode(each, slack) for each in ranking.u[:_ROUNDED])))
+    decoded = [space.decode(each, slack) for each in ranking.u[:_MOST_ROUNDED]]
+    rounded = [point for point in decoded if point]
     x = np.array(rounded) if rounded else data.trials.points[data.feasible[:1]]
     if not len(x):
         return None
@@ -97,10 +110,12 @@ def _estimate_best(models: Models) -> Estimate | None:
 def _averaged_with_local(
     models: Models, whole: Outcome, centre: Floats, u: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the moments of the objective by the whole model and those near a centre together.
+    """Return the objective's mean and sd at `u`, from a mixture of the global and local models.
 
-    An optimum is often sharper or flatter than the rest of its function, which one stationary
-    model cannot express. All count alike at the centre, and none beyond its own readings.
+    An optimum is often sharper or flatter than the rest of its function, which one stationary model
+    cannot express. The global model, `whole`, has weight 1. Each local model round `centre` has
+    weight max(1 - (distance / radius)^2, 0), where the radius encloses its readings. The results
+    have shape (n,), and are in the global model's transformed units.
     """
     apart = distance_to_nearest(models.data.space, u, centre[None])
     found = [(np.ones(len(u)), *whole.predict(u))]
@@ -108,18 +123,18 @@ def _averaged_with_local(
         mean, sd = local.predict(u)
         ends = mean + np.outer([-1, 1], sd * local.interval_factor / whole.interval_factor)
         low, high = whole.transform(local.transform.inverse(ends)).clip(-1e6, 1e6)
-        found.append(
-            (np.maximum(1 - (apart / radius) ** 2, 0.0), (low + high) / 2, (high - low) / 2)
-        )
+        weight = np.maximum(1 - (apart / radius) ** 2, 0.0)
+        found.append((weight, (low + high) / 2, (high - low) / 2))
     weights, means, sds = np.array(found).swapaxes(0, 1)
     mean = np.average(means, 0, weights)
     return mean, np.sqrt(np.average(sds**2 + (means - mean) ** 2, 0, weights))
 
 
 def forecast(models: Models, stage: int, u: Floats) -> Floats:
-    """Return rows of the expected value and the ends of its 90% interval, in the stage's own units.
+    """Return a stage's expected value and the ends of its 90% interval, with shape (3, n).
 
-    With no value to go by they are NaN and infinite. A check's value is its chance of holding.
+    They are in the stage's own units. If the stage has had no value, they are NaN, -inf and inf.
+    For a pass/fail check they are the probability of passing, 0 and 1.
     """
     data = models.data
     trials = data.trials
@@ -138,7 +153,9 @@ def forecast(models: Models, stage: int, u: Floats) -> Floats:
         mean, sd = outcome.predict(u)
     rows = outcome.transform.inverse(mean + np.outer([0, -1, 1], outcome.interval_factor * sd))
     if not data.noisy_stages[stage]:
-        every = trials.replicates(stage, np.flatnonzero(np.isfinite(trials.readings[:, stage])))
+        # Where an exact, uncensored value was told, it replaces the prediction.
+        has_reading = np.isfinite(trials.readings[:, stage])
+        every = trials.replicates(stage, np.flatnonzero(has_reading))
         plain = every.rows[every.sides == 0]
         told = dict(zip(map(bytes, data.u[plain]), trials.readings[plain, stage], strict=True))
         exact = np.array([told.get(bytes(each), math.nan) for each in u])
@@ -147,46 +164,58 @@ def forecast(models: Models, stage: int, u: Floats) -> Floats:
 
 
 def _best_trial(data: Dataset) -> Advice:
+    """Return the best feasible trial as a recommendation. A censored value has an open interval."""
     trials = data.trials
-    low = high = value = float(trials.value[data.feasible[0]])
-    # Of the trials that tie, take the one furthest from whatever ends the plateau.
+    value = float(trials.value[data.feasible[0]])
+    # Of the trials that tie, take the one furthest from any other trial, and so from the plateau's
+    # edge.
     ties = data.feasible[trials.value[data.feasible] == value]
     others = np.delete(data.u, ties, axis=0)
-    ties = ties[:_SAMPLE]
+    ties = ties[:_MOST_TIES]
     central = distance_to_nearest(data.space, data.u[ties], others).argmax()
     x = tuple(trials.points[ties[central]].tolist())
     sides = trials.replicates(-1, ties[[central]]).sides
-    low = -math.inf if sides.min() < 0 else low
-    high = math.inf if sides.max() > 0 else high
-    return Advice(x, value, low, high, 1.0, int((trials.points == x).all(axis=1).sum()))
+    low = -math.inf if sides.min() < 0 else value
+    high = math.inf if sides.max() > 0 else value
+    repeats = int((trials.points == x).all(axis=1).sum())
+    return Advice(x, value, low, high, 1.0, repeats)
 
 
 def advise(models: Models) -> Advice | None:
-    """Return the model's best point, if there is one. An exact trial as good as that goes first."""
+    """Return the recommendation for one objective, or None if there is none yet.
+
+    It is the model's best point if there is one, unless an exact trial is nearly as good. Otherwise
+    it is the best trial.
+    """
     data = models.data
     best = estimate_best(models)
     tried = _best_trial(data) if len(data.feasible) else None
-    if best is None or (objective := models.surrogate.objective) is None:
+    if best is None:
         return tried
-    bar = best.mean + constants.MODEL_ADVANTAGE * best.spread
-    if tried and not data.noisy and objective.transform(tried.value) <= bar:
+    objective = models.surrogate.objective
+    if objective is None:
+        return tried
+    threshold = best.mean + constants.MODEL_ADVANTAGE * best.spread
+    if tried and not data.noisy and objective.transform(tried.value) <= threshold:
         return tried
     value, low, high = forecast(models, -1, best.u[None])[:, 0].tolist()
     chance = math.exp(log_feasibility(models.surrogate, best.u[None])[0])
-    return Advice(
-        best.x, value, low, high, chance, int((data.trials.points == best.x).all(axis=1).sum())
-    )
+    repeats = int((data.trials.points == best.x).all(axis=1).sum())
+    return Advice(best.x, value, low, high, chance, repeats)
 
 
 def total_effects(models: Models, stage: int) -> Floats | None:
-    """Return each variable's share in how a stage varies over the space, by the model.
+    """Return each variable's total effect on a stage's model (Jansen, 1999), with shape (d,).
 
-    These are total effects (Jansen, 1999), so what two variables do together counts for both.
+    The effect of variable k is the mean squared change of the prediction when k alone is drawn
+    again, so an interaction counts for both of its variables. The effects are scaled to sum to 1.
+    The result is None if the stage has no model, or the model is constant.
     """
     outcome = models.outcome(stage)
     if outcome is None:
         return None
-    u = models.data.space.sample(_SAMPLE, rng := np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    u = models.data.space.sample(_EFFECT_SAMPLES, rng)
     before = outcome.predict(u)[0]
     found = []
     others = rng.permutation(u)

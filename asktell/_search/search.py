@@ -38,13 +38,15 @@ _LIPSCHITZ: dict[str, Callable[[Problem, Axis, Sites], Method]] = {
     "alt": ALT,
     "ibba": IBBA,
 }
+# `Search.holding` keeps this many earlier searches cached, beside the newest.
 _MOST_SLICES = 4
 
 
 class Search:
-    """Decides where to go next, from the settings and trials alone.
+    """The search, which chooses the next points from the problem and the trials alone.
 
-    `further` has the problem and the trials once more for each objective after the first.
+    `pending` has the points of the pending trials. `further` has a problem and its trials for each
+    objective after the first. `target` has the measured data, if the goal is to match them.
     """
 
     def __init__(
@@ -62,7 +64,7 @@ class Search:
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None
-        self._plate = 0
+        self._design_size = 0
         self.held = space.rules.held
         self._slices: dict[bytes, Search] = {}
         self.ranges = problem.ranges
@@ -70,7 +72,11 @@ class Search:
         self._target = target
 
     def holding(self, held: Mapping[int, float]) -> Search:
-        """Return the search among the points with these settings. Other trials inform its model."""
+        """Return the search over the points at which some variables have fixed values.
+
+        `held` maps each such variable's index to its value. Trials at other values still inform the
+        models.
+        """
         if not held:
             return self
         key = np.array(sorted(held.items())).tobytes()
@@ -92,7 +98,7 @@ class Search:
 
     @property
     def candidates_left(self) -> int | None:
-        """How many candidates may be asked for, and have not been. None if there is no list."""
+        """The number of allowed candidates not yet asked for, or None if there is no list."""
         candidates = self._space.candidates
         if candidates is None:
             return None
@@ -104,12 +110,12 @@ class Search:
 
     @property
     def is_used_up(self) -> bool:
-        """Whether every point is a candidate that has been tried."""
+        """Whether the space consists only of candidates, and all have been asked for."""
         return self._space.is_used_up_by_trials and not self.candidates_left
 
     @cached_property
     def model(self) -> Guided:
-        """What the trials suggest of each stage."""
+        """The surrogate models of the trials, and the guided method that uses them."""
         from asktell._search.guided import Guided
 
         return Guided(self._problem, self._space, self._answered, self._further, self._target)
@@ -120,12 +126,12 @@ class Search:
 
     @cached_property
     def analysis(self) -> Analysis | None:
-        """The fit at the recommended point, once a trial has been compared with the data."""
+        """The statistics of the fit at the recommended point, or None if there is no fit."""
         return self.model.analysis(self.advice.x) if self.advice else None
 
     @cached_property
     def advice(self) -> Advice | None:
-        """The point to use. Of several objectives, the values are those of the first."""
+        """The recommended point. With several objectives, the values are those of the first."""
         return self.model.goal.recommendation
 
     @cached_property
@@ -136,7 +142,7 @@ class Search:
         return self.model.descent.ended_at
 
     def activities(self, x: Place) -> list[Activity]:
-        """Return the part that each constraint plays at a recommended point."""
+        """Return whether each constraint is active at a recommended point, and its multiplier."""
         return self.model.activities(x)
 
     @cached_property
@@ -145,6 +151,7 @@ class Search:
         return LineSearch(self._problem, self._space.axes[0], inside, self._method_on)
 
     def _method_on(self, sites: Sites) -> Method | None:
+        """Return the one-variable method for some tried points, or None if it does not apply."""
         problem = self._problem
         axis = self._space.axes[0]
         if problem.method == "guided":
@@ -155,22 +162,33 @@ class Search:
 
     @property
     def _splits_intervals(self) -> bool:
+        """Whether `LineSearch` chooses the points, as opposed to the rules in `policy.rules`.
+
+        It does for the Lipschitz methods, and for a global search of one exact objective over one
+        unrestricted variable.
+        """
         is_guided = self._problem.method == "guided"
         is_line = self._space.size == 1 and self._space.is_box and not self._space.groups
         is_plain = is_line and not (self._further or self._target or self._problem.is_local)
         return not is_guided or (is_plain and not self.model.data.noisy)
 
     def _taken(self, found: list[Proposal]) -> list[Place]:
+        """Return the pending points, followed by those that have just been proposed."""
         return self._pending + [each.x for each in found]
 
     def _extend(self, count: int) -> None:
+        """Add to the cached proposals until there are `count`, or record why there are no more."""
         found = self._proposed
         if self._splits_intervals:
             if self._problem.start is not None:
-                found += filter(None, [self.model.start(self._taken(found))])
+                start = self.model.start(self._taken(found))
+                if start:
+                    found.append(start)
             found += self._line.propose(count - len(found), [x for (x,) in self._taken(found)])
             if self._problem.method == "guided" and not self._taken(found):
-                found += filter(None, [self.model.check_for_noise()])
+                noise_check = self.model.check_for_noise()
+                if noise_check:
+                    found.append(noise_check)
             self._verdict = Verdict.CONVERGED if len(found) < count else None
         while len(found) < count and not self._verdict:
             answer = self.model.propose(self._taken(found))
@@ -179,8 +197,12 @@ class Search:
             else:
                 found.append(answer)
 
-    def _is_first_plate(self, count: int) -> bool:
-        """Return whether a batch is the first, has choices, and exceeds any initial design."""
+    def _wants_balanced_design(self, count: int) -> bool:
+        """Return whether a batch of `count` points is to be a balanced design.
+
+        It is if it is the first batch of a global search with a choice variable, and is larger than
+        any initial design.
+        """
         space = self._space
         is_first = not (len(self._answered) or self._pending)
         size = space.size - space.held.sum()
@@ -192,45 +214,51 @@ class Search:
             and (space.listed & ~space.held).any()
         )
 
-    def _first_plate(self, count: int) -> list[Proposal]:
-        """The start, if there is one, takes the first place."""
+    def _balanced_design(self, count: int) -> list[Proposal]:
+        """Return a balanced design of up to `count` points. The user's start, if any, is first."""
         start = self.model.start([])
         if start is None:
-            return self.model.first_plate(count)
-        return [start, *(each for each in self.model.first_plate(count - 1) if each.x != start.x)]
+            return self.model.balanced_design(count)
+        others = self.model.balanced_design(count - 1)
+        return [start, *(each for each in others if each.x != start.x)]
 
     def propose(self, count: int) -> list[Proposal]:
-        """Return up to `count` new points. None at all, with none pending, ends the search."""
-        plate = count * self._is_first_plate(count)
-        if plate != self._plate:
-            self._plate = plate
+        """Return up to `count` new points. If none is returned or pending, the search has ended."""
+        design_size = count if self._wants_balanced_design(count) else 0
+        # A balanced design depends on its size, so proposals for another size cannot be reused.
+        if design_size != self._design_size:
+            self._design_size = design_size
             self._verdict = None
-            self._proposed = self._first_plate(plate) if plate else []
+            self._proposed = self._balanced_design(design_size) if design_size else []
         if count > len(self._proposed) and not self._verdict:
             self._extend(count)
         return self._proposed[:count]
 
     @property
     def has_stalled(self) -> bool:
-        """Whether it proposes nothing, though it has not ruled out a gain worth a trial."""
-        is_open = not self.propose(1) and bool(self._verdict and self._verdict.has_stalled)
-        return is_open and (self.model.data.noisy or not self.is_used_up)
+        """Whether the search proposes nothing, though it has not ruled out a worthwhile gain."""
+        gave_up = not self.propose(1) and bool(self._verdict and self._verdict.has_stalled)
+        return gave_up and (self.model.data.noisy or not self.is_used_up)
 
     def padded(self, count: int) -> list[Proposal]:
-        """Return what `propose` does, and then the widest holes, for a fixed batch size."""
+        """Return the proposals, filled up to `count` with points in the least sampled regions."""
         found = self.propose(count)
         while len(found) < count:
             if self._splits_intervals:
                 more = self._line.fill_widest_gap([x for (x,) in self._taken(found)])
             else:
-                more = self.model.fill_hole(self._taken(found))
+                more = self.model.space_filling_point(self._taken(found))
             if more is None:
                 break
             found.append(more)
         return found
 
     def beside(self, marked: Sequence[Place], places: Sequence[Place]) -> int:
-        """Return how many places have one of the marked trials for a neighbour."""
+        """Return how many of the points in `places` have a `marked` trial as a neighbour.
+
+        Along one variable, a point's neighbours are the trials on either side of it. Otherwise they
+        are the d nearest trials.
+        """
         if not (marked and places):
             return 0
         space = self._space
@@ -246,14 +274,16 @@ class Search:
 
     @property
     def sites(self) -> Sites:
-        """What is known along one variable, from left to right."""
+        """The tried values of a single variable and the ends of its range, from left to right."""
         return self._line.sites
 
     def promising(self) -> list[tuple[float, float]]:
-        """Return the stretches of one variable that could still hold a better point."""
+        """Return the (low, high) intervals of one variable that could still hold a better point."""
         sites = self.sites
         flags = self._line.promising() if self._splits_intervals else self.model.promising(sites)
-        edges = sites.x[np.flatnonzero(np.diff(flags, prepend=False, append=False))].tolist()
+        # Adjacent intervals are merged, so an edge is where the flag changes.
+        is_edge = np.diff(flags, prepend=False, append=False)
+        edges = sites.x[np.flatnonzero(is_edge)].tolist()
         return list(zip(edges[::2], edges[1::2], strict=True))
 
     @property
@@ -262,9 +292,9 @@ class Search:
         return method if isinstance(method, IBBA) else None
 
     def bound(self) -> float | None:
-        """Return IBBA's bound on the optimum."""
+        """Return IBBA's lower bound on the optimum, or None if there is none."""
         return self._ibba.bound() if self._ibba else None
 
     def contradictions(self) -> list[str]:
-        """Return where the trials contradict IBBA's constants."""
+        """Return a description of each way in which the trials contradict IBBA's constants."""
         return self._ibba.contradictions() if self._ibba else []

@@ -1,4 +1,4 @@
-"""Several objectives: a model of each, the front that they give, and a point to choose from it."""
+"""Several objectives: their Pareto front, and the choice of one point from it."""
 
 from __future__ import annotations
 
@@ -14,23 +14,29 @@ from asktell._search.acquisition.hypervolume import non_dominated
 from asktell._search.model.models import Models
 from asktell._search.problem import Advice, Flags, Floats, Ints
 
-# The front of a slice is sought among so many points.
+# Where the front has to be inferred from the models, it is sought among this many random positions.
 _SAMPLE = 1000
 
 
 def _preferred(front: Floats, weights: Sequence[float]) -> int:
-    """Return the place in a front of the point whose worst weighted shortfall is least.
+    """Return the row of a front, of shape (n, objectives), that suits some weights best.
 
-    That is the augmented Chebyshev distance, with each objective scaled by its span there.
+    It minimizes the augmented Chebyshev distance max_k s_k + rho sum_k s_k. The shortfall s_k is
+    objective k's distance from its best value, divided by its span on the front and multiplied by
+    its weight. Values are halved so that their differences cannot overflow.
     """
     halves = front / 2
     spans = np.ptp(halves, axis=0)
-    short = (halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1) * weights
-    return int((short.max(axis=1) + constants.AUGMENTATION * short.sum(axis=1)).argmin())
+    shortfalls = (halves - halves.min(axis=0)) / np.where(spans > 0, spans, 1) * weights
+    distance = shortfalls.max(axis=1) + constants.CHEBYSHEV_AUGMENTATION * shortfalls.sum(axis=1)
+    return int(distance.argmin())
 
 
 class TradeOff:
-    """The `models` have the same trials and constraints, and each its own objective."""
+    """The Pareto front of several objectives.
+
+    `models` has an entry for each objective. All have the same trials and constraints.
+    """
 
     def __init__(self, models: Sequence[Models]) -> None:
         self.models = models
@@ -38,12 +44,13 @@ class TradeOff:
         self.is_noisy = any(each.noisy for each in self._data)
 
     def expected(self, u: Floats) -> Floats:
-        """Return the objectives that the models expect, with a row for each position."""
-        outcomes = filter(None, (each.outcome(-1) for each in self.models))
-        return np.array([each.transform.inverse(each.predict(u)[0]) for each in outcomes]).T
+        """Return the predicted objectives in their own units, with shape (n, objectives)."""
+        outcomes = [each.outcome(-1) for each in self.models]
+        columns = [each.transform.inverse(each.predict(u)[0]) for each in outcomes if each]
+        return np.array(columns).T
 
-    def _expected(self, u: Floats) -> tuple[Ints, Floats]:
-        """Return which positions are likely feasible and not beaten, and their objectives."""
+    def _predicted_front(self, u: Floats) -> tuple[Ints, Floats]:
+        """Return the rows of `u` that are likely feasible and non-dominated, and their values."""
         chances = log_feasibility(self.models[0].limits, u)
         likely = np.flatnonzero(chances >= min(math.log(0.5), chances.max()))
         values = self.expected(u[likely])
@@ -52,18 +59,24 @@ class TradeOff:
 
     @cached_property
     def _front(self) -> tuple[Ints, Floats]:
-        """The rows of the front, and their objectives: as told, or under noise by the models."""
+        """The rows of the trials on the front, and their objectives, sorted by the first one.
+
+        An exact objective has the values that were told, and a noisy one has its model's.
+        """
         first = self._data[0]
         rows = np.sort(first.feasible)
         if self.is_noisy and len(rows):
-            rows = rows[np.sort(np.unique(first.u[rows], axis=0, return_index=True)[1])]
+            _, first_at_each_point = np.unique(first.u[rows], axis=0, return_index=True)
+            rows = rows[np.sort(first_at_each_point)]
             chances = log_feasibility(self.models[0].limits, first.u[rows])
             rows = rows[chances >= min(math.log(0.5), chances.max())]
         values = np.array([each.trials.readings[rows, -1] for each in self._data]).T
         for k, each in enumerate(self.models):
-            if each.data.noisy_stages[-1] and len(rows) and (outcome := each.outcome(-1)):
+            outcome = each.outcome(-1) if each.data.noisy_stages[-1] and len(rows) else None
+            if outcome:
                 values[:, k] = outcome.transform.inverse(outcome.predict(first.u[rows])[0])
-        # A trial that may be worse than its values say can be beaten, but beats no other.
+        # A censored trial may be worse than its values say, so it can be dominated but cannot push
+        # an uncensored trial off the front.
         is_sure = ~self._may_be_worse(rows)
         sure = np.flatnonzero(is_sure)[non_dominated(values[is_sure])]
         kept = np.union1d(sure, non_dominated(values))
@@ -71,26 +84,33 @@ class TradeOff:
         return rows[kept], values[kept]
 
     def _sides(self, objective: int, rows: Ints) -> Floats:
-        """Return 1 where an exact objective is only a lower bound, and -1 where it is an upper."""
+        """Return the censoring of an objective in each row, or 0 throughout if it is noisy.
+
+        It is 1 for a lower bound, -1 for an upper bound, and 0 for an ordinary value.
+        """
         data = self._data[objective]
-        sides = np.zeros(len(self._data[objective].u))
+        sides = np.zeros(len(data.u))
         if not data.noisy_stages[-1]:
             told = data.trials.replicates(-1, rows)
             sides[told.rows[told.sides != 0]] = told.sides[told.sides != 0]
         return np.asarray(sides[rows])
 
     def _may_be_worse(self, rows: Ints) -> Flags:
-        return np.asarray(
-            np.any([self._sides(k, rows) > 0 for k in range(len(self._data))], axis=0)
-        )
+        """Return whether any objective of each row is only a lower bound."""
+        is_lower_bound = [self._sides(k, rows) > 0 for k in range(len(self._data))]
+        return np.asarray(np.any(is_lower_bound, axis=0))
 
     def _inferred_front(self, samples: int) -> tuple[Floats, Floats]:
-        """Return the front of a slice by the models, among all trials moved there and a sample."""
+        """Return the positions and objectives of the predicted front, where variables are held.
+
+        The candidates are the feasible trials, moved to the held values, and `samples` random
+        positions.
+        """
         first = self._data[0]
         space = self._data[0].space
-        tried = space.project(first.u[first.best_trials[-constants.MOST_INDUCING :]])
+        tried = space.project(first.u[first.best_trials[-constants.MOST_TRIED_CANDIDATES :]])
         u = np.concatenate([tried, space.sample(samples, np.random.default_rng(0))])
-        kept, values = self._expected(u)
+        kept, values = self._predicted_front(u)
         return u[kept], values
 
     @property
@@ -103,12 +123,15 @@ class TradeOff:
         return self._front[1]
 
     def preferred(self, weights: Sequence[float] = (1.0,)) -> int:
-        """Return the place in the front of the trial that suits some weights best."""
+        """Return the index in the front of the trial that suits some weights best.
+
+        A trial that may be worse than its values say is chosen only if there is no other.
+        """
         rows, front = self._front
         sure = np.flatnonzero(~self._may_be_worse(rows))
-        return (
-            int(sure[_preferred(front[sure], weights)]) if len(sure) else _preferred(front, weights)
-        )
+        if not len(sure):
+            return _preferred(front, weights)
+        return int(sure[_preferred(front[sure], weights)])
 
     def advice(self, weights: Sequence[float]) -> list[Advice]:
         """Return what to expect of each objective at the preferred point."""
@@ -117,26 +140,26 @@ class TradeOff:
         rows, front = self._front
         x = first.trials.points[rows]
         if first.is_inferred:
-            rounded = (
-                space.decode(u, constants.NOISY_DIGIT_SLACK)
-                for u in self._inferred_front(_SAMPLE)[0]
-            )
-            x = np.array([*x, *filter(None, rounded)])
-            kept, front = self._expected(space.positions(x))
+            inferred, _ = self._inferred_front(_SAMPLE)
+            rounded = [space.decode(u, constants.NOISY_DIGIT_SLACK) for u in inferred]
+            x = np.array([*x, *(point for point in rounded if point)])
+            kept, front = self._predicted_front(space.positions(x))
             x = x[kept]
-        place = _preferred(front, weights) if first.is_inferred else self.preferred(weights)
-        x = x[[place]]
+        chosen = _preferred(front, weights) if first.is_inferred else self.preferred(weights)
+        x = x[[chosen]]
         found = []
         u = space.positions(x)
-        repeats = int((first.trials.points == x).all(axis=1).sum())
+        rows_at_point = np.flatnonzero((first.trials.points == x).all(axis=1))
+        repeats = len(rows_at_point)
         is_known = bool(repeats) and not self.is_noisy
         chance = 1.0 if is_known else math.exp(log_feasibility(self.models[0].limits, u)[0])
-        there = np.flatnonzero((first.trials.points == x).all(axis=1))
-        for k, (each, value) in enumerate(zip(self.models, front[place].tolist(), strict=True)):
-            sides = self._sides(k, there if first.is_inferred else rows[[place]])
+        for k, (each, value) in enumerate(zip(self.models, front[chosen].tolist(), strict=True)):
+            sides = self._sides(k, rows_at_point if first.is_inferred else rows[[chosen]])
             low = -math.inf if (sides < 0).any() else value
             high = math.inf if (sides > 0).any() else value
-            if (each.data.noisy_stages[-1] or not repeats) and (outcome := each.outcome(-1)):
+            is_uncertain = each.data.noisy_stages[-1] or not repeats
+            outcome = each.outcome(-1) if is_uncertain else None
+            if outcome:
                 mean, sd = outcome.predict(u)
                 ends = mean + np.array([-1, 1]) * outcome.interval_factor * sd
                 low, high = outcome.transform.inverse(ends).tolist()
@@ -145,7 +168,7 @@ class TradeOff:
 
     @cached_property
     def known_front(self) -> tuple[Floats, Floats]:
-        """The positions of the front and their objectives. With no trial on it, it is inferred."""
+        """The positions and objectives of the front, or of the predicted one if it has no trial."""
         rows, values = self._front
         if len(rows):
             return self._data[0].u[rows], values

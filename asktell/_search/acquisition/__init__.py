@@ -1,4 +1,5 @@
-"""What a trial at each position is worth, and how to find the position that is worth most.
+"""Acquisition functions, which value a trial at each position, and solvers that maximize them.
 
-Values are in the units of each outcome's transform, and less is better.
+Unless a function says otherwise, outputs are in the transformed units of their models, and a lower
+objective is better. `u` has shape (n, d), and an acquisition function returns shape (n,).
 """

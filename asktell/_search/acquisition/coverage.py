@@ -1,4 +1,4 @@
-"""How well the trials cover the space, for when no model can say where to go."""
+"""A space-filling criterion, for when no surrogate model can say where to go."""
 
 from __future__ import annotations
 
@@ -10,20 +10,22 @@ from asktell._search.problem import Floats
 from asktell._search.request import Request
 from asktell._search.space.distances import distances
 
-# How many positions stand for the whole space.
+# The most random positions that represent the whole space.
 _MOST_COMPARED = 500
 
 
 def log_coverage(request: Request) -> Callable[[Floats], Floats]:
-    """Return how near one more trial would bring the space to a trial, as in greedy k-means.
+    """Return a function that scores how well the trials would cover the space with one more at u.
 
-    The middle of the widest gap would often be a corner.
+    The score is -log(1 + sum_s distance(s)^2), where s runs over a sample of the space and the
+    distance is to the nearest trial, u included. This is a greedy step of k-means. The point
+    furthest from all trials would be a poorer choice, since it is often a corner.
     """
-    some = request.rng.permutation(request.sample)[:_MOST_COMPARED]
-    gaps = request.gaps(some)
+    reference = request.rng.permutation(request.sample)[:_MOST_COMPARED]
+    gaps = request.gaps(reference)
 
     def log_nearness(u: Floats) -> Floats:
-        after = np.minimum(distances(request.space, u, some), gaps)
+        after = np.minimum(distances(request.space, u, reference), gaps)
         return np.asarray(-np.log1p((after**2).sum(axis=1)))
 
     return log_nearness

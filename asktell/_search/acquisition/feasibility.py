@@ -11,9 +11,11 @@ from asktell._search.problem import Floats
 def log_feasibility(surrogate: Surrogate, u: Floats, *, lenient: bool = False) -> Floats:
     """Return the log probability that a trial gives a value and meets every constraint.
 
-    If `lenient`, a miss by less than the noise's standard deviation counts as a pass.
+    The constraints are taken as independent. If `lenient`, a violation by less than the noise's
+    standard deviation counts as a pass.
     """
     total = np.log(surrogate.probability_of_value(u) + 1e-300)
     for outcome in surrogate.constraints.values():
-        total += outcome.log_probability(*outcome.predict(u), lenient * outcome.noise_sd)
+        slack = outcome.noise_sd if lenient else 0.0
+        total += outcome.log_probability(*outcome.predict(u), slack)
     return np.asarray(total)

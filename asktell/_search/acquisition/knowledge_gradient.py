@@ -17,15 +17,26 @@ _WEIGHTS = softmax(-0.5 * _NODES**2)
 
 
 def _probability_after(outcome: Outcome, means: Floats, sd: Floats, shift: Floats) -> Floats:
-    """Return the lenient probability that a limit holds, once a reading has moved the means."""
-    left = np.sqrt(np.maximum(sd**2 - shift**2, 1e-6 * sd**2))
-    below = ndtr((outcome.high + outcome.noise_sd - means) / left)
+    """Return the probability that a constraint holds, after one more reading.
+
+    `means` are the updated means, `sd` is the standard deviation before the reading, and `shift` is
+    how far the mean moves per standard deviation of the reading. The variance that remains is sd^2
+    - shift^2. A violation by less than the noise's standard deviation counts as a pass.
+    """
+    sd_after = np.sqrt(np.maximum(sd**2 - shift**2, 1e-6 * sd**2))
+    below = ndtr((outcome.high + outcome.noise_sd - means) / sd_after)
     if np.isinf(outcome.low):
         return np.asarray(below)
-    return np.asarray(below - ndtr((outcome.low - outcome.noise_sd - means) / left))
+    return np.asarray(below - ndtr((outcome.low - outcome.noise_sd - means) / sd_after))
 
 
 def _discount(outcome: Outcome, u: Floats) -> Floats:
+    """Return (1 + n)^2, where n counts the trials near each position that passed with no value.
+
+    A normal posterior keeps a tail beyond the limit, although those passes have ruled it out. After
+    n of them, both the probability of a violation and the information in one are smaller by a
+    factor of about 1 + n. benchmarks/ablation.py measures the effect.
+    """
     is_near = distances(outcome.space, u, outcome.passes) < constants.NEAR_A_PASS
     return np.asarray((1.0 + is_near.sum(axis=1)) ** 2)
 
@@ -35,24 +46,32 @@ def knowledge_gradient(
 ) -> Floats:
     """Return how much better the best choice is expected to be, after a trial at each candidate.
 
-    A choice is worth how far its objective is below the baseline, times its probability of being
-    feasible. Each stage's reading is weighed on its own, by the chance that the trial gets to it.
-    Arrays here run over the quadrature's nodes, then choices, then candidates.
+        KG(candidate) = E[max_c worth(c) after the reading] - max_c worth(c)
+        worth(c) = (baseline - mean(c)) P(c is feasible)
+
+    `choices` are the positions c that could be recommended, and the result has shape (candidates,).
+    The gain from each stage's reading is computed on its own, and weighted by the probability that
+    the trial reaches that stage. Three-dimensional arrays here have shape (quadrature nodes,
+    choices, candidates).
     """
     assert surrogate.objective
     outcomes = [*surrogate.separate_constraints, surrogate.objective]
     count = len(choices)
     both = np.concatenate([choices, candidates])
-    seen = [each.posterior.cross_covariance(each.space.encode(both), count) for each in outcomes]
+    # For each stage: the mean and sd at both, and the covariance of choices with candidates.
+    moments = [each.posterior.cross_covariance(each.space.encode(both), count) for each in outcomes]
     has_value = surrogate.probability_of_value(both)
-    pairs = zip(outcomes[:-1], seen, strict=False)
-    factors = [np.exp(each.log_probability(*at[:2], each.noise_sd)) for each, at in pairs]
-    factors.append(baseline - seen[-1][0])
+    # The worth has a factor for each constraint, and then one for the objective.
+    factors = [
+        np.exp(outcome.log_probability(mean, sd, outcome.noise_sd))
+        for outcome, (mean, sd, _) in zip(outcomes[:-1], moments[:-1], strict=True)
+    ]
+    factors.append(baseline - moments[-1][0])
     # A candidate that turns out not to fail becomes a sure choice itself.
     worth = np.prod(factors, axis=0)
     reached = has_value[count:]
     gain = reached * np.maximum(worth[count:] - (worth * has_value).max(), 0.0)
-    for k, (outcome, (mean, sd, covariance)) in enumerate(zip(outcomes, seen, strict=True)):
+    for k, (outcome, (mean, sd, covariance)) in enumerate(zip(outcomes, moments, strict=True)):
         reading_sd = np.hypot(sd[count:], outcome.noise_at(candidates))
         shift = covariance / reading_sd
         means = mean[:count, None] + _NODES[:, None, None] * shift
@@ -64,12 +83,13 @@ def knowledge_gradient(
         factor *= _WEIGHTS[:, None, None] * others[:count, None]
         # Where a pass comes with no value, all the readings that pass look the same.
         reading = mean[count:] + _NODES[:, None] * reading_sd
-        unseen = bool(len(outcome.passes)) & (outcome.low <= reading) & (reading <= outcome.high)
-        after = (factor.max(axis=1) * ~unseen).sum(axis=0)
-        after += np.einsum("ijk,ik->jk", factor, unseen * 1.0).max(axis=0)
-        # A normal posterior keeps a tail beyond the limit that passes have ruled out. After n of
-        # them, both the chance of a violation and its news are less by about 1 + n. Ablated.
-        gain += reached * (after - factor.sum(axis=0).max(axis=0)) / _discount(outcome, candidates)
+        is_pass = (outcome.low <= reading) & (reading <= outcome.high)
+        is_hidden = is_pass if len(outcome.passes) else np.zeros_like(is_pass)
+        # A reading that is seen gets its own best choice, and the hidden ones share one.
+        after = np.where(is_hidden, 0.0, factor.max(axis=1)).sum(axis=0)
+        after += np.einsum("ijk,ik->jk", factor, is_hidden.astype(float)).max(axis=0)
+        before = factor.sum(axis=0).max(axis=0)
+        gain += reached * (after - before) / _discount(outcome, candidates)
         if outcome is not surrogate.objective:
             reached = reached * np.exp(outcome.log_probability(mean[count:], reading_sd))
     return np.asarray(gain)

@@ -12,13 +12,15 @@ from asktell._search.space.distances import distances
 from asktell._search.space.search_space import SearchSpace
 
 Acquisition = Callable[[Floats], Floats]
-# The next covariance is these shares of the last, and of that of the best moves. Their sum is under
-# 1, so that the samples close in.
-_KEPT = 0.15
-_LEARNT = 0.6
-# The evolution strategy has so many rounds, samples in each, and best samples that are averaged.
+# The cross-entropy method's next covariance is these shares of the previous one and of that of the
+# best moves. They sum to less than 1, so that the samples close in.
+_KEPT_SHARE = 0.15
+_LEARNT_SHARE = 0.6
+# The rounds of the evolution strategy in `recombine`.
 _RECOMBINED_ROUNDS = 4
+# The samples in each of those rounds.
 _OFFSPRING = 100
+# The number of best samples whose mean is the centre of the next round.
 _PARENTS = 8
 
 
@@ -34,6 +36,7 @@ class Ranking(NamedTuple):
 
     @classmethod
     def of(cls, u: Floats, values: Floats) -> Ranking:
+        """Return positions sorted by their values. Those that tie keep their order."""
         order = np.argsort(-values, kind="stable")
         return cls(u[order], values[order])
 
@@ -46,25 +49,36 @@ def maximize(
     rounds: int,
     rng: np.random.Generator,
 ) -> Ranking:
-    """Return the candidates, and the samples drawn in some rounds about the best so far, ranked.
+    """Return the candidates and further samples, ranked by their acquisition values.
 
-    The first samples lie about `radius` away. Later ones take the covariance of the best moves.
+    Each round samples round the best position so far. With several variables, the first round's
+    samples lie about `radius` away, and later rounds adapt their covariance to the best moves.
+    Nothing is sampled in a space that is small enough to be listed whole.
     """
-    seen = [best := Ranking.of(candidates, acquisition(candidates))]
+    best = Ranking.of(candidates, acquisition(candidates))
+    seen = [best]
     if not (len(candidates) and rounds) or space.everything is not None:
         return best
     count = samples_per_round(space)
     elite = 4 + space.size
-    spread = (radius if space.size > 1 else 1 / len(candidates)) * np.diag(space.ordered)
-    # Along one variable there is no direction to learn.
-    for _ in range(rounds if space.size > 1 else 1):
+    if space.size == 1:
+        # There is no direction to learn, so one round at the candidates' spacing is enough.
+        radius = 1 / len(candidates)
+        rounds = 1
+    # The samples' covariance is proportional to root.T @ root.
+    root = radius * np.diag(space.ordered)
+    for _ in range(rounds):
         draws = rng.normal(size=(count, space.size)) * rng.lognormal(0, 0.5, (count, 1))
-        samples = space.project(best.u[0] + draws @ spread)
-        seen.append(found := Ranking.of(samples, acquisition(samples)))
-        moves = (found.u[:elite] - best.u[0]) * np.sqrt(_LEARNT / elite)
-        spread = np.linalg.qr(np.concatenate([np.sqrt(_KEPT) * spread, moves]), mode="r")
-        best = found if len(samples) and found.values[0] > best.values[0] else best
-    return Ranking.of(*map(np.concatenate, zip(*seen, strict=True)))
+        samples = space.project(best.u[0] + draws @ root)
+        found = Ranking.of(samples, acquisition(samples))
+        seen.append(found)
+        moves = (found.u[:elite] - best.u[0]) * np.sqrt(_LEARNT_SHARE / elite)
+        root = np.linalg.qr(np.concatenate([np.sqrt(_KEPT_SHARE) * root, moves]), mode="r")
+        if len(samples) and found.values[0] > best.values[0]:
+            best = found
+    u = np.concatenate([each.u for each in seen])
+    values = np.concatenate([each.values for each in seen])
+    return Ranking.of(u, values)
 
 
 def recombine(
@@ -74,10 +88,10 @@ def recombine(
     radius: float,
     rng: np.random.Generator,
 ) -> Ranking:
-    """Return good positions within a radius of a centre, by a few rounds of an evolution strategy.
+    """Return ranked positions within a radius of a centre, found by an evolution strategy.
 
-    Each round samples about the mean of the last one's best. So a variable moves only as far as it
-    matters, and none is driven to a bound by a slope that may be noise.
+    Each round samples round the mean of the previous round's best positions. Averaging moves a
+    variable only as far as it matters, so none is driven to a bound by a slope that may be noise.
     """
     mean = centre[None]
     for turn in range(1, _RECOMBINED_ROUNDS + 1):

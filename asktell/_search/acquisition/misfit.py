@@ -1,4 +1,7 @@
-"""What a trial may take off a sum of squares (Astudillo and Frazier, arXiv:1906.01537)."""
+"""The expected improvement of a sum of squares, and the minimum of its model.
+
+The expected improvement is that of a composite function (Astudillo and Frazier, arXiv:1906.01537).
+"""
 
 from __future__ import annotations
 
@@ -14,17 +17,22 @@ from asktell._search.space.search_space import SearchSpace
 
 # The step of the central differences, as a share of the radius.
 _STEP = 1e-4
-# The steps end after so many, or once one takes less than this share off the misfit.
+# The most Levenberg-Marquardt iterations.
 _ITERATIONS = 15
+# They also end once one lowers the misfit by less than this share.
 _SETTLED = 1e-4
-# Each is tried at these shares of its length,
+# The line search tries each step at these shares of its length.
 _SHARES = 0.5 ** np.arange(8)
-# with the least of these dampings, over the largest of J'J, that keeps it within the radius.
+# The dampings to choose from, as multiples of the largest eigenvalue of J'J.
 _DAMPINGS = np.geomspace(1e-18, 1e6, 241)
 
 
 def _drawn_misfits(outputs: Outputs, u: Floats, inflation: float = 1.0) -> Floats:
-    """Return draws of the sum of squares, with a row for each position."""
+    """Return posterior draws of the sum of squares, with shape (n, draws).
+
+    A draw is floor + sum_k (mean_k + inflation sd_k z_k)^2 over the principal components k. The
+    standard normal z_k are the same in every call, so the result is a smooth function of u.
+    """
     mean, sd = outputs.predict(u)
     sd = inflation * sd
     normals = fixed_normals(mean.shape[1])
@@ -35,9 +43,10 @@ def _drawn_misfits(outputs: Outputs, u: Floats, inflation: float = 1.0) -> Float
 def log_improvement(
     outputs: Outputs, u: Floats, incumbent: float, inflation: float = 1.0
 ) -> Floats:
-    """Return the log of the share of the incumbent that a trial is expected to take off.
+    """Return log E[max(1 - misfit / incumbent, 0)] at each position, by Monte Carlo.
 
-    Where no draw improves on it, a tail far below any real gain still points the way.
+    A term far below any real gain is added, which grows as the best draw nears the incumbent. It
+    guides the maximizer where no draw is an improvement.
     """
     gains = 1 - _drawn_misfits(outputs, u, inflation) / max(incumbent, 1e-300)
     tail = 1e-12 / (1 - np.minimum(gains.max(axis=1), 0.0)).clip(max=1e100)
@@ -45,7 +54,10 @@ def log_improvement(
 
 
 def slopes_along(outputs: Outputs, ways: Floats, u: Floats, step: float) -> Floats:
-    """Return the Jacobian of the components along each column of `ways`."""
+    """Return the derivatives of the components' means at `u` along each column of `ways`.
+
+    They are central differences. `ways` has shape (d, m), and the result (components, m).
+    """
     moves = step * ways.T
     rises = outputs.predict(u + moves)[0] - outputs.predict(u - moves)[0]
     return np.asarray(rises.T / (2 * step))
@@ -54,9 +66,10 @@ def slopes_along(outputs: Outputs, ways: Floats, u: Floats, step: float) -> Floa
 def least_misfit(
     outputs: Outputs, space: SearchSpace, start: Floats, radius: float, caution: float
 ) -> Floats:
-    """Return where the model's misfit is least within a radius, by Levenberg-Marquardt steps.
+    """Return the position of least predicted misfit within `radius` of `start`.
 
-    `caution` weighs the model's own variance in. Only the bounds are kept, and no other limit.
+    Levenberg-Marquardt steps minimize |mean|^2 + caution^2 |sd|^2. They respect the variables'
+    bounds, but no constraint or condition.
     """
     free = space.movable
     if not free.any():
@@ -68,39 +81,44 @@ def least_misfit(
         return np.vstack([mean.T, caution * np.linalg.norm(sd, axis=1)])
 
     best = start
-    left = residuals(best[None])[:, 0]
+    at_best = residuals(best[None])[:, 0]
     for _ in range(_ITERATIONS):
         jacobian = slopes(residuals, best, free, _STEP * reach)
-        at_start = left + jacobian @ (start - best)[free]
-        aim = start.copy()
-        aim[free] += _bounded_step(jacobian, at_start, start[free].clip(0, 1), reach)
-        tried = best + _SHARES[:, None] * (aim - best)
+        at_start = at_best + jacobian @ (start - best)[free]
+        full_step = start.copy()
+        full_step[free] += _bounded_step(jacobian, at_start, start[free].clip(0, 1), reach)
+        tried = best + _SHARES[:, None] * (full_step - best)
         found = residuals(tried)
         sums = (found**2).sum(axis=0)
         k = sums.argmin()
-        fall = left @ left - sums[k]
-        if fall > 0:
+        decrease = at_best @ at_best - sums[k]
+        if decrease > 0:
             best = tried[k]
-            left = found[:, k]
-        if fall <= _SETTLED * sums[k]:
+            at_best = found[:, k]
+        if decrease <= _SETTLED * sums[k]:
             break
     return best
 
 
 def _bounded_step(jacobian: Floats, residuals: Floats, u: Floats, reach: float) -> Floats:
-    """Return the step s of least |residuals + jacobian s|, within `reach` and the unit cube.
+    """Return a step s from `u` that minimizes |residuals + jacobian s|, with |s| <= reach.
 
-    The damping is the least that keeps the step within reach, apart from blocked variables.
+    The step stays in the unit cube. Its damping is the least that keeps it within reach, judged
+    without the variables that a bound blocks.
     """
     gradient = residuals @ jacobian
     is_blocked = np.where(gradient > 0, u <= 0, u >= 1)
-    left, sizes, _ = np.linalg.svd(jacobian * ~is_blocked, full_matrices=False)
+    left_vectors, sizes, _ = np.linalg.svd(jacobian * ~is_blocked, full_matrices=False)
     # On a plateau, no step would change the residuals by as much as their rounding.
     if sizes[0] <= np.finfo(float).eps * np.abs(residuals).max():
         return np.zeros(len(u))
     shares = sizes / sizes[0]
-    lengths = np.linalg.norm(shares * (residuals @ left) / (shares**2 + _DAMPINGS[:, None]), axis=1)
-    damping = _DAMPINGS[np.append(lengths[:-1] <= reach * sizes[0], True).argmax()]
+    projected = residuals @ left_vectors
+    lengths = np.linalg.norm(shares * projected / (shares**2 + _DAMPINGS[:, None]), axis=1)
+    is_enough = lengths <= reach * sizes[0]
+    # If no damping is enough, the largest is used.
+    is_enough[-1] = True
+    damping = _DAMPINGS[is_enough.argmax()]
     damped = np.vstack([jacobian / sizes[0], math.sqrt(damping) * np.eye(len(u))])
     wanted = np.append(-residuals / sizes[0], np.zeros(len(u)))
     step = lsq_linear(damped, wanted, (-u, 1 - u), method="bvls").x

@@ -1,4 +1,4 @@
-"""The optimistic worth of a point: a confidence bound (Srinivas et al., arXiv:0912.3995)."""
+"""A confidence-bound acquisition function (Srinivas et al., arXiv:0912.3995)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from asktell._search.problem import Floats
 def worth(surrogate: Surrogate, u: Floats, baseline: float, optimism: float) -> Floats:
     """Return (baseline - mean + optimism sd) times the lenient probability of being feasible.
 
-    So an infeasible point is worth as much as one at the baseline. Negative `optimism` is caution.
+    An infeasible point is thus worth as much as one whose objective is at the baseline. A negative
+    `optimism` gives a cautious value.
     """
     assert surrogate.objective
     mean, sd = surrogate.objective.predict(u)

@@ -4,7 +4,7 @@
     subject to  excess_k(u) + caution sd_k(u) + rounding_k <= 0   for each limit k,
                 the space's bounds and conditions, and |u - centre| <= radius.
 
-A limit that the centre breaks is elastic: it may be missed at a steep price. So the subproblem
+A limit that the centre violates is elastic: it may be violated at a steep price. So the subproblem
 always has a solution, and from an infeasible centre it reduces the violation first.
 """
 
@@ -23,14 +23,16 @@ from asktell._search.model.surrogate import Surrogate
 from asktell._search.problem import Flags, Floats
 from asktell._search.space.search_space import SearchSpace
 
-# Takes positions, and returns a row for each of some functions.
+# Evaluates m functions at n positions, and returns shape (m, n).
 Functions = Callable[[Floats], Floats]
 # The step of the central differences, as a share of the radius. The models' rounding errors would
 # spoil a much shorter one.
 _STEP = 1e-3
-# The price of missing a limit by a distance, beside the merit's fall over that distance.
+# The price of violating an elastic limit by some distance, as a multiple of the merit's decrease
+# over that distance.
 _PRICE = 100.0
-# The solution keeps this many eps inside each limit, so that one more digit than eps needs is safe.
+# The solution stays this many eps inside each limit, so that it is still feasible when it is
+# rounded to one more digit than eps needs.
 _ROUNDING_MARGIN = 0.07
 _ITERATIONS = 30
 # SLSQP stops at this change, as a share of the merit's fall across the region.
@@ -38,7 +40,10 @@ _ACCURACY = 1e-6
 
 
 def slopes(functions: Functions, u: Floats, free: Flags, step: float) -> Floats:
-    """Return the Jacobian by the `free` variables, from differences within the unit cube."""
+    """Return the Jacobian of m functions at one position, with shape (m, free variables).
+
+    It uses central differences, shortened on one side where they would leave the unit cube.
+    """
     moves = step * np.eye(len(u))[free]
     ahead = np.minimum(u + moves, np.maximum(u, 1.0))
     behind = np.maximum(u - moves, np.minimum(u, 0.0))
@@ -47,10 +52,7 @@ def slopes(functions: Functions, u: Floats, free: Flags, step: float) -> Floats:
 
 
 class Subproblem:
-    """The subproblem round a centre.
-
-    Its `functions` are the merit, then the limits, the edge of failures, and the conditions.
-    """
+    """The trust-region subproblem round a centre, as this module's docstring states it."""
 
     def __init__(
         self,
@@ -68,6 +70,11 @@ class Subproblem:
         self._caution = caution
 
     def functions(self, u: Floats) -> Floats:
+        """Return the subproblem's functions at n positions, with a row for each function.
+
+        The rows are the merit, each limit's cautious excess, the failure classifier's latent
+        function if there is one, and each condition's excess. All but the merit must be at most 0.
+        """
         excess, sd = self._limits.excesses(u)
         rows = [self._merit(u)[None], excess + self._caution * sd]
         if self._limits.classifier:
@@ -76,18 +83,18 @@ class Subproblem:
         return np.concatenate(rows)
 
     def solve(self, start: Floats, radius: float) -> Floats:
-        """Return the solution as a row, or no row if the space has no point there.
+        """Return the solution with shape (1, d), or (0, d) if no allowed position is near it.
 
         `radius` is a root-mean-square distance. Stepped variables are solved for as if continuous.
         Once they are rounded, the others are solved for again.
         """
         space = self.space
         present = space.present(self._centre)
-        stages = [space.movable & present]
+        passes = [space.movable & present]
         if (space.continuous != space.movable).any():
-            stages.append(space.continuous & present)
+            passes.append(space.continuous & present)
         found = start[None]
-        for free in stages:
+        for free in passes:
             if free.any() and len(found):
                 origin = np.where(free, self._centre, found[0])
                 scaled = _Scaled(self, origin, free, radius * math.sqrt(space.size), found[0])
@@ -96,10 +103,11 @@ class Subproblem:
 
 
 class _Scaled:
-    """The subproblem as SLSQP sees it.
+    """The subproblem, scaled for SLSQP.
 
-    Its variables z are the move of the `free` variables over the Euclidean `reach`, and then the
-    miss of each elastic limit. Each function is divided by its change across the region.
+    Its variables z are the moves of the `free` variables from `origin`, divided by the Euclidean
+    radius `reach`, followed by the violation of each elastic limit. Each function is divided by its
+    change across the region, to first order.
     """
 
     def __init__(
@@ -123,21 +131,20 @@ class _Scaled:
         scales[0] = max(scales[0], abs(at_start[0] - at_origin[0]))
         self._scales = np.where(scales > 0, scales, 1.0)
 
+        first_condition = len(scales) - len(problem.comparisons)
         is_limit = np.zeros(len(scales), dtype=bool)
-        is_limit[1 : len(scales) - len(problem.comparisons)] = True
+        is_limit[1:first_condition] = True
         is_equality = np.zeros(len(scales), dtype=bool)
-        is_equality[len(scales) - len(problem.comparisons) :] = [
-            each.relation == "==" for each in problem.comparisons
-        ]
+        is_equality[first_condition:] = [each.relation == "==" for each in problem.comparisons]
         self._is_equality = is_constraint & is_equality
         self._is_inequality = is_constraint & ~is_equality
         self._offsets = np.where(is_limit, _ROUNDING_MARGIN * problem.space.eps / reach, 0.0)
         self._offsets[0] = -at_origin[0] / self._scales[0]
         excesses = at_origin / self._scales + self._offsets
         is_elastic = is_limit & is_constraint & (excesses > 0)
-        self._first_misses = excesses[is_elastic]
-        self._by_misses = -np.eye(len(scales))[:, is_elastic]
-        self._by_misses[0] = _PRICE
+        self._first_violations = excesses[is_elastic]
+        self._violation_jacobian = -np.eye(len(scales))[:, is_elastic]
+        self._violation_jacobian[0] = _PRICE
 
     def _position(self, move: Floats | tuple[float, ...]) -> Floats:
         u = self._origin.copy()
@@ -152,14 +159,15 @@ class _Scaled:
         return self._reach * slopes(self._functions, self._position(move), self._free, step)
 
     def _values(self, z: Floats) -> Floats:
-        move, misses = np.split(z, [self._size])
-        # A condition with no value, such as the root of a negative number, is badly broken.
+        move, violations = np.split(z, [self._size])
+        # A condition with no value, such as the root of a negative number, counts as badly
+        # violated.
         scaled = np.nan_to_num(self._values_at(tuple(move)) / self._scales, nan=1e6)
-        return np.asarray(scaled + self._offsets + self._by_misses @ misses)
+        return np.asarray(scaled + self._offsets + self._violation_jacobian @ violations)
 
     def _jacobian(self, z: Floats) -> Floats:
         by_move = self._slopes_at(tuple(z[: self._size])) / self._scales[:, None]
-        return np.hstack([by_move, self._by_misses])
+        return np.hstack([by_move, self._violation_jacobian])
 
     def _merit(self, z: Floats) -> float:
         return float(self._values(z)[0])
@@ -168,12 +176,12 @@ class _Scaled:
         return np.array(self._jacobian(z)[0])
 
     def _slacks(self, z: Floats) -> Floats:
-        """Return what must not be negative: each inequality's slack, and then the region's."""
+        """Return the slack of each inequality, and then of the region. None may be negative."""
         move = z[: self._size]
         return np.append(-self._values(z)[self._is_inequality], 1 - move @ move)
 
     def _slack_jacobian(self, z: Floats) -> Floats:
-        of_region = np.append(2 * z[: self._size], np.zeros(len(self._first_misses)))
+        of_region = np.append(2 * z[: self._size], np.zeros(len(self._first_violations)))
         return -np.vstack([self._jacobian(z)[self._is_inequality], of_region])
 
     def solve(self) -> Floats:
@@ -189,10 +197,10 @@ class _Scaled:
             }
             constraints.append(equalities)
         origin = self._origin[self._free]
-        misses = self._first_misses
-        low = np.append(-origin.clip(0) / self._reach, np.zeros(len(misses)))
-        high = np.append((1 - origin).clip(0) / self._reach, np.full(len(misses), np.inf))
-        first = np.append((self._start[self._free] - origin) / self._reach, misses)
+        violations = self._first_violations
+        low = np.append(-origin.clip(0) / self._reach, np.zeros(len(violations)))
+        high = np.append((1 - origin).clip(0) / self._reach, np.full(len(violations), np.inf))
+        first = np.append((self._start[self._free] - origin) / self._reach, violations)
         with warnings.catch_warnings():
             # SLSQP reports steps that it has clipped to the bounds.
             warnings.simplefilter("ignore", RuntimeWarning)

@@ -1,4 +1,4 @@
-"""What a search is after. Each goal supplies an acquisition function and a recommendation.
+"""The goals of a search. Each supplies an acquisition function, a merit and a recommendation.
 
 goal            the interface, which is all that the policy knows
 feasibility     a first feasible point

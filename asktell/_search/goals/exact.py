@@ -1,4 +1,4 @@
-"""One objective whose values are exact: expected improvement on the best trial."""
+"""The goal for one exact objective, which uses the expected improvement on the best trial."""
 
 from __future__ import annotations
 
@@ -20,17 +20,22 @@ from asktell._search.recommend import Estimate
 from asktell._search.request import Request
 from asktell._search.space.distances import distance_to_nearest, thin
 
-# At the default eps, three digits of the objective are to be settled.
-_DIGITS_PER_EPS = 10
-# Thinning takes time with the square of the trials, and so many give a median closely enough.
+# The default relative tolerance is this times eps. At the default eps, that settles three digits of
+# the objective.
+_TOLERANCE_PER_EPS = 10
+# The most trials from which the typical value is found. The time to thin them grows with the square
+# of their number, and this many give the median closely enough.
 _MOST_FOR_TYPICAL = 500
 
 
 def half_tolerance(data: Dataset) -> float:
-    """Return half of the least gain on the best value that is worth a trial.
+    """Return half of the least improvement on the best value that is worth a trial.
 
-    Steep walls say nothing of the gains that matter on a valley's floor. The least that the
-    objective is seen to rise away from the best point does, and so does the best value's own size.
+    The default tolerance is 10 eps times the smallest positive one of these scales: the size of the
+    best value, the rise to the worst value, and the rise to each trial away from the best point.
+    The smallest is used because steep walls say nothing about the gains that matter on a valley's
+    floor. The result is infinite if every value is 0.
+
     Values are halved because the difference of two whole ones could overflow.
     """
     if data.problem.tolerance is not None:
@@ -40,13 +45,17 @@ def half_tolerance(data: Dataset) -> float:
     rises = halves - halves[0]
     is_away = distance_to_nearest(data.space, u, u[:1]) > constants.ELSEWHERE
     scales = np.append(rises[is_away], [abs(halves[0]), rises[-1]])
-    return _DIGITS_PER_EPS * data.space.eps * float(scales[scales > 0].min(initial=np.inf))
+    return _TOLERANCE_PER_EPS * data.space.eps * float(scales[scales > 0].min(initial=np.inf))
 
 
 def expected_improvement(
     surrogate: Surrogate, to_beat: float, rivals: Floats
 ) -> Callable[[Floats], Floats]:
-    """Return the log improvement on a transformed value, or on what trials under way promise."""
+    """Return the log expected improvement on a transformed value, as a function of positions.
+
+    `rivals` are pending positions. If one is likely to be feasible and is predicted to be better
+    than `to_beat`, the improvement is on that prediction.
+    """
     if len(rivals) and surrogate.objective:
         is_likely = log_feasibility(surrogate, rivals) > math.log(0.5)
         to_beat = float(surrogate.objective.predict(rivals)[0][is_likely].min(initial=to_beat))
@@ -56,14 +65,14 @@ def expected_improvement(
 def global_improvement(
     request: Request, best: Floats, to_beat: float, inflation: float, log_unit: float = 0.0
 ) -> Acquisition:
-    """Return the `expected_improvement` by the global model."""
+    """Return the `expected_improvement` by the global model, with `best` the best position."""
     log_gain = expected_improvement(request.surrogate.inflated(inflation), to_beat, request.pending)
     candidates = request.sample_and_neighbours(best)
     return Acquisition(log_gain, candidates, log_unit, spacing=request.data.close)
 
 
 class _NearBest(LocalModel):
-    """The merit is the objective's mean, in its transform's units."""
+    """The local model of an exact objective. Its merit is the mean in transformed units."""
 
     def __init__(
         self, centre: Floats, surrogate: Surrogate, best: float, log_spread: float
@@ -84,10 +93,10 @@ class _NearBest(LocalModel):
     def acquisition(self, request: Request, radius: float) -> Acquisition:
         surrogate = self.limits.with_pending(request.pending)
         to_beat = self._objective.to_beat(self._best)
-        # A longer step under way may well fail, so a shorter one need not beat it.
+        # A pending step beyond this radius may well fail, so a shorter one need not beat it.
         rivals = request.pending_within(self.centre, radius)
         log_gain = expected_improvement(surrogate, to_beat, rivals)
-        return Acquisition(log_gain, request.nowhere, self.log_merit_unit - self._log_spread)
+        return Acquisition(log_gain, request.no_positions, self.log_merit_unit - self._log_spread)
 
     def gain_ratio(self, later: Dataset, row: int) -> float:
         if not later.told[row, -1]:
@@ -98,7 +107,11 @@ class _NearBest(LocalModel):
 
 
 class ExactObjective(Goal):
-    """Gains are shares of the *spread*: the way from the best value to a typical one."""
+    """The goal of minimizing one exact objective. Requires a feasible trial.
+
+    Gains are shares of the objective's *spread*, which is the difference between a typical value
+    and the best one.
+    """
 
     polishing_gain = constants.POLISHING_GAIN
 
@@ -117,15 +130,18 @@ class ExactObjective(Goal):
             self.tolerance = min(half / self._half_spread, 1e300)
         else:
             # Every value so far is 0, and gives no scale.
-            self.tolerance = _DIGITS_PER_EPS * self.space.eps
+            self.tolerance = _TOLERANCE_PER_EPS * self.space.eps
         if data.problem.tolerance is None:
             self.tolerance *= constants.SHARE_OF_NEXT_STEP
         self.margin = max(constants.OTHER_OPTIMUM_GAIN, self.tolerance)
-        # The bar is low, as fits are overconfident.
-        self.least_global_gain = constants.PROMISING**data.problem.reliability
+        self.least_global_gain = constants.GLOBAL_GAIN_BASE**data.problem.reliability
 
     def _typical_half_rise(self) -> float:
-        """Trials gather at the best point, and must not pull the typical value down to there."""
+        """Return half of the difference between the median value and the best one.
+
+        The trials are thinned first, since they gather at the best point and would otherwise pull
+        the median down to it.
+        """
         stride = math.ceil(len(self._rows) / _MOST_FOR_TYPICAL)
         u = self.data.u[self._rows[::stride]]
         rises = self._half_rises[::stride]
@@ -157,23 +173,32 @@ class ExactObjective(Goal):
 
     @property
     def slope_span(self) -> float:
-        """A span so short that curvature does not hide a slope that is worth following.
+        """The distance over which slopes are measured, which is at least 2 eps.
 
-        A bowl that rises by the spread across a range rises by 1% of the tolerance over it.
+        It is short enough that curvature does not hide a slope that is worth following: a quadratic
+        that rises by the spread across a range rises by at most 1% of the tolerance over it.
         """
         span = min(0.1 * math.sqrt(self.tolerance), constants.SLOPE_SPAN)
         return max(span, 2 * self.space.eps)
 
     @property
     def is_in_doubt(self) -> bool:
-        """A discontinuity leaves some neighbours low. If all are high, the best may be noise."""
+        """Whether the values jump on nearly all sides of the best point.
+
+        A discontinuity leaves some close neighbours low. If all are high, the best value may be
+        noise.
+        """
         apart = distance_to_nearest(self.space, self.data.u[self._rows[1:]], self.centre[None])
         rises = self.merits[self._rows[1:]][apart < constants.SLOPE_SPAN]
-        return bool(len(rises) > 2 and np.quantile(rises.clip(max=1), 0.25) > constants.ROUGH)
+        return bool(len(rises) > 2 and np.quantile(rises.clip(max=1), 0.25) > constants.JUMP_SHARE)
 
 
 class InferredObjective(Goal):
-    """No trial has the values that are held, so the model alone names the best point there."""
+    """The goal of minimizing an exact objective while some variables are held fixed.
+
+    It applies when there are feasible trials at other values of those variables, but none at the
+    held values. Only the model can then name the best point.
+    """
 
     least_global_gain = 0.0
     has_exact_merits = False

@@ -1,4 +1,4 @@
-"""No trial is feasible yet: reduce the violation, or go where the limits are likely to hold."""
+"""The goal while no trial is feasible: reduce the violation, or go where feasibility is likely."""
 
 from __future__ import annotations
 
@@ -19,14 +19,19 @@ from asktell._search.request import Request
 
 
 class _NearLeastViolation(LocalModel):
-    """The subproblem removes the violation first, and then lowers the objective."""
+    """The local model round the least infeasible trial.
+
+    Its merit is the objective. The subproblem's elastic limits remove the violation first.
+    """
 
     def __init__(self, centre: Floats, limits: Surrogate) -> None:
         super().__init__(centre, limits)
         self._violation = max(self._predicted_violation(centre), 1e-300)
 
     def _predicted_violation(self, u: Floats) -> float:
-        return float(self.limits.excesses(u[None])[0].clip(0).sum())
+        """Return the sum of the predicted violations at one position, in transformed units."""
+        excess, _ = self.limits.excesses(u[None])
+        return float(excess.clip(0).sum())
 
     def merit(self, u: Floats) -> Floats:
         objective = self.limits.objective
@@ -38,16 +43,17 @@ class _NearLeastViolation(LocalModel):
 
         def log_gain(u: Floats) -> Floats:
             excess, sd = limits.excesses(u)
-            left = (sd * np.exp(log_h(excess / sd))).sum(axis=0) / self._violation
-            # Where nothing is expected, a tail far below any real gain still points the way.
-            removed = np.maximum(1 - left, 1e-12 / (1 + left))
-            # A feasible trial would remove it all, so the chance of one is a lower bound.
+            # The expected violation of a limit is E[max(excess, 0)] = sd h(excess / sd).
+            remaining = (sd * np.exp(log_h(excess / sd))).sum(axis=0) / self._violation
+            # Where no gain is expected, a term far below any real gain still guides the maximizer.
+            removed = np.maximum(1 - remaining, 1e-12 / (1 + remaining))
+            # A feasible trial would remove it all, so the probability of one is a lower bound.
             removed = np.maximum(removed, np.exp(log_feasibility(limits, u)))
             # Beyond this share all tie, and a tie goes to the subproblem's solution.
-            removed = np.minimum(removed, constants.ENOUGH_REMOVED)
+            removed = np.minimum(removed, constants.ENOUGH_VIOLATION_REMOVED)
             return np.asarray(np.log(removed * limits.probability_of_value(u) + 1e-300))
 
-        return Acquisition(log_gain, request.nowhere)
+        return Acquisition(log_gain, request.no_positions)
 
     def gain_ratio(self, later: Dataset, row: int) -> float:
         actual = 0.0
@@ -59,15 +65,23 @@ class _NearLeastViolation(LocalModel):
 
 
 class Feasibility(Goal):
-    """A local gain is a share of the violation, and a global one a chance of being feasible."""
+    """The goal of finding a first feasible point.
 
-    tolerance = constants.LEAST_REMOVED
-    least_global_gain = constants.LEAST_CHANCE
+    A local gain is a share of the violation, and a global one is a probability of being feasible.
+    """
+
+    tolerance = constants.LEAST_VIOLATION_REMOVED
+    least_global_gain = constants.LEAST_FEASIBLE_PROBABILITY
     has_local_optima = False
 
     @cached_property
     def merits(self) -> Floats:
-        """Of the trials that got furthest, the total violation over the least, less 1."""
+        """Each trial's total violation divided by the least one, minus 1.
+
+        Only the trials that got furthest through the stages are ranked. Each constraint adds
+        arcsinh(violation / scale), where the scale is the median distance of its values from its
+        limit, so that its units do not matter.
+        """
         data = self.data
         depths = data.depths
         total = np.zeros(len(depths))
@@ -97,7 +111,11 @@ class Feasibility(Goal):
         return _NearLeastViolation(centre, limits)
 
     def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
-        """Return the chance of being feasible. While that is slight, holes are filled in turn."""
+        """Return the probability of being feasible.
+
+        Exploration steps, which are taken while that is small, alternate between it and filling the
+        space.
+        """
         if inflation > 1 and len(request.taken) % 2 == 0:
             return Acquisition(log_coverage(request), request.sample, is_costly=True)
         limits = self.models.limits.with_pending(request.pending)
@@ -106,10 +124,10 @@ class Feasibility(Goal):
         )
 
     def is_exploration_stuck(self, request: Request) -> bool:
-        return request.effort_spent >= constants.MOST_SEEKING
+        return request.effort_spent >= constants.MOST_FEASIBILITY_TRIALS
 
-    def exploration_bar(self, request: Request) -> float:
-        return 0.0 if request.effort_spent < constants.FEWEST_SEEKING else math.inf
+    def exploration_threshold(self, request: Request) -> float:
+        return 0.0 if request.effort_spent < constants.FEWEST_FEASIBILITY_TRIALS else math.inf
 
     @property
     def exploration_distance(self) -> float:

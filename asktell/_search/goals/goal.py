@@ -1,4 +1,4 @@
-"""What the policy needs to know of a goal."""
+"""The interface between the policy and a goal: `Goal`, `LocalModel` and `Acquisition`."""
 
 from __future__ import annotations
 
@@ -20,22 +20,23 @@ from asktell._search.recommend import advise
 from asktell._search.request import Request
 from asktell._search.space.search_space import SearchSpace
 
-# A step may need this much finer a digit than eps, to stay within a limit or a narrow valley.
+# A point's last digit may be as fine as this share of eps, if it needs that to stay within a limit
+# or a narrow valley.
 _FINEST_DIGIT = 1e-3
 
 
 @frozen(eq=False)
 class Acquisition:
-    """What a trial is worth, and where to look for the best one.
+    """An acquisition function, with instructions for maximizing it.
 
     Attributes:
-        log_gain: The log of the gain expected at some positions, in the model's units.
-        candidates: The positions to start from.
-        log_unit: Added to `log_gain`, this gives the gain in the goal's units.
-        is_costly: Whether only the candidates are to be judged, with no search round them.
+        log_gain: Returns the log of the expected gain at some positions, in the model's units.
+        candidates: The positions from which the maximization starts.
+        log_unit: Added to `log_gain`, this converts the gain to the goal's units.
+        is_costly: Whether to evaluate only the candidates, with no search round them.
         may_repeat: Whether a point that has been tried may be asked for again.
-        spacing: How far a global step keeps from every trial.
-        crowding: How far it keeps from trials under way.
+        spacing: The least distance between a global step and any trial.
+        crowding: The distance within which a global step is penalized near a pending trial.
     """
 
     log_gain: Callable[[Floats], Floats]
@@ -44,11 +45,14 @@ class Acquisition:
     is_costly: bool = False
     may_repeat: bool = False
     spacing: float = 0.0
-    crowding: float = constants.ELSEWHERE
+    crowding: float = constants.PENDING_CROWDING
 
 
 class LocalModel(ABC):
-    """What the descent believes near a `centre`: the constraints, and a merit to minimize."""
+    """The model that a descent uses near a `centre`: the constraints, and a merit to minimize.
+
+    `limits` is the surrogate model of the constraints and of where trials fail.
+    """
 
     def __init__(self, centre: Floats, limits: Surrogate) -> None:
         self.centre = centre
@@ -60,31 +64,36 @@ class LocalModel(ABC):
 
     @abstractmethod
     def acquisition(self, request: Request, radius: float) -> Acquisition:
-        """Return what chooses among the subproblem's solutions and the points round them."""
+        """Return the acquisition function that chooses a step within a trust region."""
 
     def gain_ratio(self, later: Dataset, row: int) -> float:
-        """Return what a later trial gained on the centre, as a share of what was predicted."""
+        """Return the actual gain of a trial over the centre, as a share of the predicted gain.
+
+        The trial is row `row` of `later`, a dataset with more trials than this model has seen.
+        """
         return 1.0
 
     def first_guess(self, radius: float, caution: float) -> Floats:
-        """Return where the solver starts."""
+        """Return the position from which the subproblem's solver starts."""
         return self.centre
 
     def minimize(self, space: SearchSpace, radius: float, caution: float) -> Floats:
-        """Return the subproblem's solution as a row, or no row if the space has no point there."""
+        """Return the subproblem's solution with shape (1, d), or (0, d) if there is none."""
         subproblem = Subproblem(space, self.merit, self.limits, self.centre, caution)
         return subproblem.solve(self.first_guess(radius, caution), radius)
 
     @property
     def log_merit_unit(self) -> float | None:
-        """The log of the change in the objective for a unit of merit, if that has a meaning."""
+        """The log of the objective's change per unit of merit, or None if that has no meaning."""
         return None
 
 
 def ratio_of_gains(before: float, predicted: float, actual: float) -> float:
-    """Return the actual fall of a merit over the predicted one.
+    """Return the ratio of a merit's actual decrease to its predicted decrease.
 
-    This is 1 less the relative shortfall, which also has a meaning where a rise was predicted.
+    The arguments are merits: before the step, as predicted after it, and as found after it. The
+    ratio is written as 1 - (actual - predicted) / |before - predicted|, which also has a meaning
+    where an increase was predicted.
     """
     return 1 - (actual - predicted) / max(abs(before - predicted), 1e-300)
 
@@ -95,17 +104,20 @@ class Goal(ABC):
     Gains, `merits`, `tolerance` and `margin` are all in one unit, which the goal chooses.
 
     Attributes:
-        tolerance: The least gain that is worth a local step.
-        margin: The least gain that counts as another optimum, and not as polishing this one.
+        tolerance: The least expected gain that is worth a local step.
+        margin: The least gain that counts as finding another optimum, and not as refining this one.
         least_global_gain: The least expected gain that is worth a global step.
-        slight_gain: Below this, a step waits for those that must come before a stop anyway.
-        polishing_gain: A local step that gains less waits for global steps that gain more.
-        descent_length: After so many local steps in a row, a global step may compete with the next.
+        slight_gain: A step that is expected to gain less waits for the steps that must be taken
+            before a stop anyway.
+        polishing_gain: Once a local step is expected to gain no more than this, global steps that
+            are expected to gain more go first.
+        descent_length: After this many local steps in a row, a global step competes with the next.
         has_exact_merits: Whether a single trial shows how good its point is. Only then can the
             radius follow the model's accuracy, and short steps measure slopes.
         has_local_optima: Whether `scope="local"` may stop at the end of the descent.
         has_one_output: Whether noise in any output would show in the objective's values.
-        bounds_gaps: Whether one variable may have no wide gap at a stop.
+        bounds_gaps: Whether a search of one variable must fill wide gaps before it stops.
+        effort: The number of trials, r d, in multiples of which the limits on patience are given.
     """
 
     tolerance = 0.0
@@ -123,19 +135,19 @@ class Goal(ABC):
         self.models = models
         self.data = models.data
         self.space = models.data.space
-        # Patience is counted in multiples of r d trials.
         self.effort = self.data.problem.reliability * self.space.size
 
     @abstractmethod
     def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
-        """Return the acquisition of the global model, with its standard deviations inflated.
+        """Return the acquisition function for a global step.
 
-        Only what beats the best by more than the `margin` need count as a gain.
+        The model's standard deviations are multiplied by `inflation`. A goal may choose to count
+        only the part of a gain that exceeds `margin`.
         """
 
     @property
     def recommendation(self) -> Advice | None:
-        """The point to use."""
+        """The recommended point, or None if there is none yet."""
         return advise(self.models)
 
     @cached_property
@@ -158,6 +170,7 @@ class Goal(ABC):
 
     @cached_property
     def near_best(self) -> LocalModel | None:
+        """The local model round the best point, or None if there is no descent."""
         return self.local_model(self.centre)
 
     @property
@@ -167,7 +180,7 @@ class Goal(ABC):
 
     @property
     def output_models(self) -> list[Models]:
-        """The models of each output whose noise is to be watched."""
+        """The models of each output that is checked for noise and outliers."""
         return [self.models]
 
     @property
@@ -183,22 +196,25 @@ class Goal(ABC):
         return 0.0
 
     def last_gain(self, gain: float) -> int:
-        """Return the first row that came within a gain of the best."""
+        """Return the row of the first trial whose merit is within `gain` of the best, or 0.
+
+        No later trial has improved on it by more than that.
+        """
         rows = np.flatnonzero(self.merits <= gain)
         return int(rows[0]) if len(rows) else 0
 
     def idle_steps(self, origin: Origin, gain: float) -> int:
-        """Return how many steps of one kind have been taken since the last such gain."""
+        """Return the number of steps of one origin since the row that `last_gain` gives."""
         return int(self.data.trials.has_origin(origin)[self.last_gain(gain) + 1 :].sum())
 
     @property
     def is_descent_stuck(self) -> bool:
-        """Whether local steps have brought nothing for too long."""
+        """Whether too many local steps have been taken without a gain."""
         idle = self.idle_steps(Origin.LOCAL, self.tolerance)
         return idle >= constants.LOCAL_PATIENCE * self.effort
 
     def is_exploration_stuck(self, request: Request) -> bool:
-        """Return whether promising global steps have brought nothing for too long."""
+        """Return whether too many global steps have been taken without a gain."""
         idle = self.idle_steps(Origin.GLOBAL, self.margin)
         return idle >= constants.GLOBAL_PATIENCE * self.effort
 
@@ -206,17 +222,18 @@ class Goal(ABC):
         """Return how many trials have sought another optimum since the last one was found."""
         return self.idle_steps(Origin.GLOBAL, self.margin) + len(request.pending)
 
-    def exploration_bar(self, request: Request) -> float:
-        """Return the gain that an inflated global step must promise to go before a stop.
+    def exploration_threshold(self, request: Request) -> float:
+        """Return the expected gain that an exploration step needs in order to be taken.
 
-        It is 0 while such steps are owed whatever they promise, and infinite once none is wanted.
+        It is 0 while the search must still explore before a stop, whatever the model expects, and
+        infinite once no more exploration is wanted.
         """
-        is_owed = self.explored(request) < constants.FEWEST_GLOBAL_STEPS * self.effort
-        return 0.0 if is_owed else math.inf
+        must_explore = self.explored(request) < constants.FEWEST_GLOBAL_STEPS * self.effort
+        return 0.0 if must_explore else math.inf
 
     @property
     def exploration_distance(self) -> float:
-        """How far those steps keep from the best point."""
+        """The least distance between an exploration step and the best point."""
         return constants.OTHER_OPTIMUM_DISTANCE
 
     def wants_restart(self, request: Request) -> bool:
@@ -230,5 +247,8 @@ class Goal(ABC):
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether anything speaks against the best point, even if no gain is expected."""
+        """Whether the trials suggest that the best point is not an optimum.
+
+        This can be so even when the models expect no gain.
+        """
         return False

@@ -1,4 +1,4 @@
-"""Match data: the expected improvement of a sum of squares, by models of the residuals."""
+"""The goal of matching data, which uses the expected improvement of a sum of squares."""
 
 from __future__ import annotations
 
@@ -18,12 +18,15 @@ from asktell._search.model.residuals import Neighbourhood, Residuals
 from asktell._search.problem import Advice, Floats, Origin
 from asktell._search.request import Request
 
-# Settings may have any digits that a double holds, since a fit can hang on the last of them.
+# A point may have nearly all the digits of a double, since a fit can depend on the last of them.
 _FINEST_DIGIT = 1e-12
 
 
 class _NearFit(LocalModel):
-    """The merit is the sum of squares of the expected residuals, in the units of their model."""
+    """The local model of a fit.
+
+    Its merit is the sum of squares of the predicted residuals, in the units of their model.
+    """
 
     def __init__(self, near: Neighbourhood, residuals: Residuals) -> None:
         super().__init__(near.centre, near.limits)
@@ -40,7 +43,10 @@ class _NearFit(LocalModel):
         return 2 * math.log(self._near.outputs.scale)
 
     def first_guess(self, radius: float, caution: float) -> Floats:
-        """Gauss-Newton copes with the ill conditioning of a fit, unlike a general solver."""
+        """Return the result of Levenberg-Marquardt steps on the model.
+
+        Those cope with the ill conditioning of a fit, which the subproblem's solver does not.
+        """
         return least_misfit(self._near.outputs, self._space, self.centre, radius, caution)
 
     def acquisition(self, request: Request, radius: float) -> Acquisition:
@@ -52,7 +58,7 @@ class _NearFit(LocalModel):
         def log_gain(u: Floats) -> Floats:
             return log_improvement(outputs, u, incumbent) + log_feasibility(limits, u)
 
-        return Acquisition(log_gain, request.nowhere, may_repeat=self._is_noisy)
+        return Acquisition(log_gain, request.no_positions, may_repeat=self._is_noisy)
 
     def gain_ratio(self, later: Dataset, row: int) -> float:
         if not later.told[row, -1]:
@@ -65,9 +71,12 @@ class _NearFit(LocalModel):
 
 
 class LeastSquares(Goal):
-    """Gains are shares of the least weighted sum of squares. Requires a feasible trial."""
+    """The goal of minimizing the misfit to measured data. Requires a feasible trial.
 
-    margin = constants.OTHER_VALLEY
+    Gains are shares of the least weighted sum of squares so far.
+    """
+
+    margin = constants.OTHER_MISFIT_OPTIMUM_GAIN
     has_one_output = False
     bounds_gaps = False
 
@@ -108,7 +117,8 @@ class LeastSquares(Goal):
         def log_gain(u: Floats) -> Floats:
             return log_improvement(outputs, u, incumbent, inflation) + log_feasibility(limits, u)
 
-        # A sample seldom hits the floor of a narrow valley, so the best of it is moved there.
+        # A sample seldom hits the floor of a narrow valley, so its best two positions are moved
+        # there.
         sample = request.sample_and_neighbours(self.centre)
         starts = Ranking.of(sample, log_gain(sample)).u[:2]
         floors = [
@@ -136,12 +146,13 @@ class LeastSquares(Goal):
         return Advice(tuple(x[k].tolist()), value, low, high, float(chances[k]), repeats)
 
     def _rounded_optima(self) -> Floats:
-        """Return the model's optimum and the best trial, as points that may be asked for."""
+        """Return the model's optimum and its centre as rounded points, or else the best trial."""
         space = self.space
         near = self._residuals.near_best
         optimum = self.near_best.minimize(space, near.radius, caution=1.0)
-        rounded = (space.decode(u, space.eps) for u in (*optimum, near.centre))
-        return np.array([*filter(None, rounded)] or self.data.trials.points[self.data.feasible[:1]])
+        decoded = [space.decode(u, space.eps) for u in (*optimum, near.centre)]
+        rounded = [point for point in decoded if point]
+        return np.array(rounded or self.data.trials.points[self.data.feasible[:1]])
 
     @property
     def finest_digit(self) -> float:
@@ -158,20 +169,23 @@ class LeastSquares(Goal):
         return super().is_descent_stuck
 
     @property
-    def _steps_owed(self) -> float:
-        """A fit that leaves only noise needs few global steps, and one on a plateau many."""
+    def _required_exploration(self) -> float:
+        """The number of exploration steps that must find nothing before a stop.
+
+        A fit whose residuals are only noise needs few, and one on a plateau needs many.
+        """
         if self._residuals.is_explained:
             # The d steps that measure the slopes count too.
             return self.effort + self.space.size
-        owed = constants.MATCH_GLOBAL_STEPS * self.effort
-        return 2 * owed if self._residuals.is_flat else owed
+        required = constants.MATCH_GLOBAL_STEPS * self.effort
+        return 2 * required if self._residuals.is_flat else required
 
     def explored(self, request: Request) -> int:
-        """The steps of restarts count as well."""
+        """Return the number of global steps without a gain, plus probes such as restarts."""
         return super().explored(request) + self.idle_steps(Origin.PROBE, self.margin)
 
-    def exploration_bar(self, request: Request) -> float:
-        return 0.0 if self.explored(request) < self._steps_owed else math.inf
+    def exploration_threshold(self, request: Request) -> float:
+        return 0.0 if self.explored(request) < self._required_exploration else math.inf
 
     @property
     def exploration_distance(self) -> float:
@@ -180,7 +194,7 @@ class LeastSquares(Goal):
     def wants_restart(self, request: Request) -> bool:
         if self.data.noisy or self._residuals.is_explained:
             return False
-        return self.explored(request) < 2 * self._steps_owed
+        return self.explored(request) < 2 * self._required_exploration
 
     @property
     def is_solved(self) -> bool:

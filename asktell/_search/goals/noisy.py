@@ -1,4 +1,4 @@
-"""One objective whose readings are noisy: the knowledge gradient of the recommendation."""
+"""The goal for one noisy objective, which uses the knowledge gradient."""
 
 from __future__ import annotations
 
@@ -19,14 +19,15 @@ from asktell._search.recommend import Estimate
 from asktell._search.request import Request
 from asktell._search.space.distances import distance_to_nearest
 
-# The knowledge gradient weighs so many rivals from elsewhere, and twice as many near the best.
-# Fewer cover one variable.
+# The knowledge gradient compares the best point with *rivals*, other positions that might be
+# recommended. A global step uses this many, and a local step twice as many.
 _RIVALS = 30
+# Fewer are enough to cover one variable.
 _RIVALS_ON_A_LINE = 20
-# Those near the best include these multiples of the step.
-_ALONG = np.array([[-1.0], [-0.5], [-0.25], [0.25], [0.5], [1.0]])
-# Up to this many variables, a few dozen random candidates cover a region.
-_MOST_SAMPLED = 4
+# In many variables, a local step's rivals also include these multiples of the step itself.
+_STEP_MULTIPLES = np.array([[-1.0], [-0.5], [-0.25], [0.25], [0.5], [1.0]])
+# Up to this many variables, a few dozen random candidates cover a trust region.
+_MOST_VARIABLES_SAMPLED = 4
 
 
 def _count_rivals(request: Request) -> int:
@@ -36,7 +37,7 @@ def _count_rivals(request: Request) -> int:
 def _knowledge_gradient(
     request: Request, best: Estimate, rivals: Floats, candidates: Floats
 ) -> Acquisition:
-    """Return what a reading adds to the choice between the best point and some rivals."""
+    """Return the knowledge gradient for the choice between the best point and some rivals."""
     choices = np.concatenate([best.u[None], rivals])
 
     def log_gain(u: Floats) -> Floats:
@@ -47,7 +48,10 @@ def _knowledge_gradient(
 
 
 class _NearBest(LocalModel):
-    """Every reading helps against noise, so the global model serves as the local one."""
+    """The local model of a noisy objective.
+
+    It is the global model, since every reading helps to average out the noise.
+    """
 
     def __init__(self, models: Models, best: Estimate) -> None:
         super().__init__(best.u, models.surrogate)
@@ -64,9 +68,11 @@ class _NearBest(LocalModel):
         return -transform.log_slope(float(transform.inverse(self._best.mean)))
 
     def acquisition(self, request: Request, radius: float) -> Acquisition:
-        """Return the knowledge gradient of random steps, or in many variables of an optimistic one.
+        """Return the knowledge gradient, with the candidates at which to evaluate it.
 
-        A reading at that step tests the slope that is believed, and measures those that are not.
+        With few variables, the candidates are random steps. With many, the only one is the step
+        with the best confidence bound. A reading there tests the slopes that the model is sure of,
+        and measures the others.
         """
         space = request.space
         rng = request.rng
@@ -78,20 +84,23 @@ class _NearBest(LocalModel):
             return worth(request.surrogate, u, baseline, constants.OPTIMISM)
 
         rivals = space.sample_near(centre, radius, 2 * count, rng)
-        if space.size <= _MOST_SAMPLED:
-            # A slope is learnt best from some way off.
+        if space.size <= _MOST_VARIABLES_SAMPLED:
+            # A slope is learnt best from readings further away.
             further = space.sample_near(centre, 2 * radius, count, rng)
             candidates = np.concatenate([centre[None], rivals[::4], further])
         else:
             candidates = recombine(space, optimistic, centre, radius, rng).u[:1]
             # A reading moves the optimum mostly along the line to it.
-            along = space.project(centre + np.kron(_ALONG, candidates - centre))
+            along = space.project(centre + np.kron(_STEP_MULTIPLES, candidates - centre))
             rivals = np.concatenate([rivals, along])
         return _knowledge_gradient(request, self._best, rivals, candidates)
 
 
 class NoisyObjective(Goal):
-    """Gains are in the units of the objective's transform. Any point may be asked for again."""
+    """The goal of minimizing one noisy objective.
+
+    Gains are in the objective's transformed units. Any point may be asked for again.
+    """
 
     has_exact_merits = False
 
@@ -108,7 +117,9 @@ class NoisyObjective(Goal):
         # The readings that a local model needs grow as d squared, like the terms of a quadratic.
         terms = max(self.space.size, 2) ** 2
         self.descent_length = terms - 2**2
-        for_one_trial = tolerance / (constants.HORIZON * terms) * (2 / problem.reliability) ** 2
+        for_one_trial = (
+            tolerance / (constants.NOISY_HORIZON * terms) * (2 / problem.reliability) ** 2
+        )
         # Below this floor, an expected gain is rounding error.
         self.tolerance = max(for_one_trial, 1e-12)
         self.least_global_gain = self.tolerance
@@ -122,10 +133,10 @@ class NoisyObjective(Goal):
         return _NearBest(self.models, self._best)
 
     def acquisition(self, request: Request, inflation: float, margin: float) -> Acquisition:
-        """Return the knowledge gradient at the likeliest rivals.
+        """Return the knowledge gradient among the rivals of greatest expected improvement.
 
-        It looks one reading ahead, and so undervalues other optima. The inflated steps that seek
-        those use expected improvement.
+        It looks only one reading ahead, and so undervalues other optima. Exploration steps, which
+        seek those with an `inflation` above 1, use the expected improvement itself.
         """
         best = self._best
         if inflation > 1:
@@ -144,9 +155,10 @@ class NoisyObjective(Goal):
         return self.is_descent_stuck
 
     def explored(self, request: Request) -> int:
+        """Return the number of answered and pending trials that lie away from the best point."""
         apart = distance_to_nearest(self.space, request.taken, self.centre[None])
         return int((apart > self.exploration_distance).sum())
 
-    def exploration_bar(self, request: Request) -> float:
-        # One variable has a bound on its gaps instead.
-        return super().exploration_bar(request) if self.space.size > 1 else math.inf
+    def exploration_threshold(self, request: Request) -> float:
+        # With one variable, the rule that fills wide gaps takes the place of exploration.
+        return super().exploration_threshold(request) if self.space.size > 1 else math.inf

@@ -1,4 +1,4 @@
-"""Several objectives: the expected improvement of the Pareto front's hypervolume."""
+"""The goal for several objectives, which uses the expected hypervolume improvement."""
 
 from __future__ import annotations
 
@@ -16,16 +16,20 @@ from asktell._search.problem import Advice, Floats
 from asktell._search.request import Request
 from asktell._search.trade_off import TradeOff
 
-# Products of larger values would overflow.
+# Objectives are clipped to this size, since products of larger values would overflow.
 _LARGEST = 1e150
-# The hypervolume is that of at most so many points, since its boxes multiply.
+# The hypervolume uses at most this many points of the front, since the number of boxes grows
+# quickly with them.
 _MOST_POINTS = 100
-# The neighbours of so many points of the front are candidates.
+# The discrete neighbours of this many points of the front are candidates.
 _WITH_NEIGHBOURS = 3
 
 
 class _NearFrontPoint(LocalModel):
-    """The merit is a weighted sum of the objectives, whose minima lie on the front."""
+    """The local model round one point of the front.
+
+    Its merit is a weighted sum of the objectives, whose minima lie on the front.
+    """
 
     def __init__(self, goal: ParetoFront, centre: Floats, weights: Floats) -> None:
         super().__init__(centre, goal.models.limits)
@@ -36,11 +40,14 @@ class _NearFrontPoint(LocalModel):
         return np.asarray(self._goal.expected(u) @ self._weights)
 
     def acquisition(self, request: Request, radius: float) -> Acquisition:
-        return self._goal.hypervolume_gain(request, 1.0, request.nowhere)
+        return self._goal.hypervolume_gain(request, 1.0, request.no_positions)
 
 
 class ParetoFront(Goal):
-    """Gains are shares of the box round the front."""
+    """The goal of finding the Pareto front of several objectives.
+
+    Gains are shares of the box between the front's best values and the reference point.
+    """
 
     descent_length = 0.0
     has_exact_merits = False
@@ -52,9 +59,9 @@ class ParetoFront(Goal):
         self._trade_off = trade_off
         self._u, values = trade_off.known_front
         self._values = values.clip(-_LARGEST, _LARGEST)
-        self.tolerance = constants.LEAST_VOLUME * (2 / self.data.problem.reliability) ** 2
+        self.tolerance = constants.LEAST_HYPERVOLUME_GAIN * (2 / self.data.problem.reliability) ** 2
         self.least_global_gain = self.tolerance
-        self._gains: dict[int, HypervolumeImprovement] = {}
+        self._improvements: dict[int, HypervolumeImprovement] = {}
 
     @property
     def output_models(self) -> list[Models]:
@@ -66,16 +73,24 @@ class ParetoFront(Goal):
 
     @cached_property
     def _spans(self) -> Floats:
-        """A front of few points is likely to grow, as far as the other trials lie from it."""
+        """The extent of the front in each objective, which is always positive.
+
+        A front of n points is likely to grow if n is small, so the extent is at least 1 / n of the
+        distance from the best value to the median one.
+        """
         told = [each.data.trials.value[self.data.best_trials] for each in self.output_models]
         typical = np.median(np.clip(told, -_LARGEST, _LARGEST), axis=1)
         best = self._values.min(axis=0)
         spans = np.maximum(np.ptp(self._values, axis=0), (typical - best) / len(self._u))
-        return np.where(spans > 1e-9 * np.abs(best), spans, np.where(best, np.abs(best), 1.0))
+        fallback = np.where(best, np.abs(best), 1.0)
+        return np.where(spans > 1e-9 * np.abs(best), spans, fallback)
 
     @cached_property
     def _weights(self) -> Floats:
-        """Each trial has other weights, so that the descent serves every part of the front."""
+        """Random weights for the objectives.
+
+        They change with each trial, so that local steps reach every part of the front.
+        """
         rng = np.random.default_rng([len(self.data.u), self.data.problem.seed])
         return np.asarray(rng.dirichlet(np.full(len(self._spans), 0.5)) / self._spans)
 
@@ -87,16 +102,17 @@ class ParetoFront(Goal):
         return _NearFrontPoint(self, centre, self._weights)
 
     def expected(self, u: Floats) -> Floats:
-        """Return the objectives that the models expect, with a row for each position."""
+        """Return the predicted objectives, with shape (n, objectives)."""
         return self._trade_off.expected(u).clip(-_LARGEST, _LARGEST)
 
     def _expected_if_feasible(self, u: Floats) -> Floats:
+        """Return the predicted objectives of only those positions that are likely feasible."""
         return self.expected(u[log_feasibility(self.models.limits, u) > math.log(0.5)])
 
     def _reference(self, request: Request, front: Floats) -> Floats:
-        """Return a corner beyond the front, and beyond the one that the models expect.
+        """Return a reference point that lies beyond both the known and the predicted front.
 
-        The first alone would never let a front grow out of a corner.
+        With the known front alone, one that began in a corner could never grow out of it.
         """
         rng = request.rng
         shape = request.sample.shape
@@ -105,23 +121,29 @@ class ParetoFront(Goal):
         expected = self._expected_if_feasible(np.concatenate([request.sample, near]))
         both = np.concatenate([front, expected])
         both = both[non_dominated(both)]
-        beyond_known = self._values.max(axis=0) + constants.BEYOND_THE_FRONT * self._spans
-        beyond_expected = both.max(axis=0) + constants.BEYOND_THE_FRONT / 2 * np.ptp(both, axis=0)
+        beyond_known = self._values.max(axis=0) + constants.REFERENCE_OFFSET * self._spans
+        beyond_expected = both.max(axis=0) + constants.REFERENCE_OFFSET / 2 * np.ptp(both, axis=0)
         return np.asarray(np.maximum(beyond_known, beyond_expected))
 
     def _improvement(self, request: Request) -> HypervolumeImprovement:
-        """Local and global steps of one request must measure from the same corner."""
-        turn = len(request.pending)
-        if turn not in self._gains:
+        """Return the hypervolume improvement on the front, including the pending trials.
+
+        It is cached, because a request's local and global steps must use the same reference point.
+        """
+        n_pending = len(request.pending)
+        if n_pending not in self._improvements:
             front = np.concatenate([self._values, self._expected_if_feasible(request.pending)])
             front = np.unique(front[non_dominated(front)], axis=0)
             some = np.linspace(0, len(front) - 1, min(len(front), _MOST_POINTS)).astype(int)
-            self._gains[turn] = HypervolumeImprovement(front[some], self._reference(request, front))
-        return self._gains[turn]
+            self._improvements[n_pending] = HypervolumeImprovement(
+                front[some], self._reference(request, front)
+            )
+        return self._improvements[n_pending]
 
     def hypervolume_gain(
         self, request: Request, inflation: float, candidates: Floats
     ) -> Acquisition:
+        """Return the expected hypervolume improvement as an acquisition function."""
         improvement = self._improvement(request)
         surrogates = [
             each.surrogate.with_pending(request.pending).inflated(inflation)
@@ -144,7 +166,7 @@ class ParetoFront(Goal):
         rng = request.rng
         one, other = rng.choice(self._u, (2, len(request.sample)))
         between = rng.uniform(-0.5, 1, (len(one), 1)) * (other - one)
-        lengths = constants.BESIDE_THE_FRONT * np.exp(-4 * rng.random((len(one), 1)))
+        lengths = constants.FRONT_PERTURBATION * np.exp(-4 * rng.random((len(one), 1)))
         beside = lengths * rng.normal(size=one.shape) * (rng.random(one.shape) < 0.5)
         moved = space.project(one + (between + beside) * space.ordered)
         return np.concatenate([moved, *map(space.neighbours, one[:_WITH_NEIGHBOURS])])
@@ -162,8 +184,8 @@ class ParetoFront(Goal):
     def is_exploration_stuck(self, request: Request) -> bool:
         return self.is_descent_stuck
 
-    def exploration_bar(self, request: Request) -> float:
-        if request.effort_spent < constants.FEWEST_FOR_FRONT:
+    def exploration_threshold(self, request: Request) -> float:
+        if request.effort_spent < constants.FEWEST_FRONT_TRIALS:
             return 0.0
         return math.inf if self._trade_off.is_noisy or self.is_descent_stuck else self.tolerance
 

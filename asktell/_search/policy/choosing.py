@@ -1,4 +1,4 @@
-"""Find the best position of an acquisition function, and round it to a point that can be asked."""
+"""Round the best position of an acquisition function to a point that can be asked."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from asktell._search.request import Request
 
 # Rounding may cost this share of the expected gain.
 _ROUNDING_LOSS = 0.1
-# Far in a tail, the gain's log is steep and next to nothing is at stake. It may fall by this share.
+# Where the gain is tiny, its logarithm is steep and little is at stake. Rounding may then lower the
+# logarithm by this share of its size.
 _ROUNDING_LOSS_IN_TAIL = 0.01
 
 
@@ -38,9 +39,10 @@ def choose(
     *,
     is_coarse: bool,
 ) -> Step:
-    """Return the first point of a ranking by `log_gain` that can be asked.
+    """Return the first position of a ranking that can be asked, as a rounded point with its gain.
 
-    It has the fewest digits that keep its gain, and none finer than `finest`.
+    The point is rounded to eps, or more coarsely if `is_coarse`. It gets more digits where rounding
+    would lose too much of `log_gain`, but none finer than `finest`, a share of a range.
     """
     space = request.space
     may_repeat = acquisition.may_repeat
@@ -57,7 +59,8 @@ def choose(
     def keeps_gain(point: Place) -> bool:
         (rounded,) = log_gain(space.positions(np.array([point])))
         unrounded = ranking.values[row]
-        return bool(rounded > unrounded - max(_ROUNDING_LOSS, -_ROUNDING_LOSS_IN_TAIL * unrounded))
+        allowed_loss = max(_ROUNDING_LOSS, -_ROUNDING_LOSS_IN_TAIL * unrounded)
+        return bool(rounded > unrounded - allowed_loss)
 
     may_refine = space.continuous.any() and not acquisition.is_costly
     while may_refine and digit >= finest and not keeps_gain(x):

@@ -21,7 +21,10 @@ _NO_STEP = LocalStep(None, 0.0, is_worthwhile=False)
 
 
 class Descent:
-    """It depends on the answered trials alone. Each request adds those under way."""
+    """The trust-region descent from the best point.
+
+    It depends on the answered trials alone. The pending ones come with each request.
+    """
 
     def __init__(self, goal: Goal, history: History) -> None:
         self.goal = goal
@@ -34,13 +37,17 @@ class Descent:
         return replay_radius(self.goal, self._history)
 
     def _radii(self, request: Request) -> list[float]:
-        """Beside steps under way, longer and shorter ones are tried, each first in turn."""
-        is_busy = len(request.pending_within(self.goal.centre, 2 * self.radius))
-        has_lengths = self.goal.has_exact_merits and not self._space.is_listed
-        if not (is_busy and has_lengths and self._is_gaining):
+        """Return the radii to try for the next step, in order.
+
+        While steps are pending nearby, longer and shorter radii are tried too, and each request
+        begins with another of them.
+        """
+        has_pending = len(request.pending_within(self.goal.centre, 2 * self.radius))
+        may_vary = self.goal.has_exact_merits and not self._space.is_listed
+        if not (has_pending and may_vary and self._is_gaining):
             return [self.radius]
-        lengths = np.roll(constants.PARALLEL_LENGTHS, -len(request.taken))
-        return [min(self.radius * each, constants.WIDEST_RADIUS) for each in lengths.tolist()]
+        factors = np.roll(constants.PARALLEL_RADIUS_FACTORS, -len(request.taken))
+        return [min(self.radius * each, constants.WIDEST_RADIUS) for each in factors.tolist()]
 
     def step(self, request: Request) -> LocalStep:
         """Return the next step of the trust region."""
@@ -57,25 +64,26 @@ class Descent:
 
     @cached_property
     def _is_gaining(self) -> bool:
-        """Whether a step would be worthwhile if no trial were under way."""
+        """Whether a step would be worthwhile if no trial were pending."""
         step = self.step(Request(self.goal.models, []))
         return step.is_worthwhile and not self.goal.is_descent_stuck
 
     def _slope_step(self, request: Request, length: float) -> Place | None:
+        """Return a point about `length` from the centre that measures an unknown slope, if any."""
         model = self.goal.near_best
         assert model
         among = self._space.finer_than(length)
         return geometry.measure_slope(request, model.centre, length, among, model.limits)
 
     def improve_model(self, request: Request) -> Place | None:
-        """Return a point within the region that improves the model for the steps to come."""
+        """Return a point that improves the local model, for a worker that has no step to take."""
         if not (len(request.pending) and self.goal.has_exact_merits and self._is_gaining):
             return None
-        length = constants.IMPROVING_SHARE * self.radius * math.sqrt(self._space.size)
+        length = constants.MODEL_IMPROVEMENT_SHARE * self.radius * math.sqrt(self._space.size)
         return self._slope_step(request, length)
 
     def measure_slope(self, request: Request) -> Place | None:
-        """Return a point that the model needs before the descent can be said to have ended."""
+        """Return a point that measures a slope still needed to show local optimality, if any."""
         span = self.goal.slope_span
         if not span or (len(request.pending) and self._is_gaining):
             return None
@@ -83,15 +91,16 @@ class Descent:
 
     @cached_property
     def close_step(self) -> Place | None:
-        """A worthwhile step by a model of only the trials that have measured the slopes.
+        """A worthwhile step by a model of only the closest trials, or None if there is none.
 
-        Vast values further off can blur a local model, so that it sees no gain where there is one.
+        Very large values further away can distort the usual local model, so that it misses a gain.
         """
         goal = self.goal
-        radius = constants.CLOSE_SPANS * goal.slope_span / math.sqrt(self._space.size)
+        radius = constants.CLOSE_STEP_SPANS * goal.slope_span / math.sqrt(self._space.size)
         if not radius or not self._space.continuous.any() or goal.is_descent_stuck:
             return None
-        # The span moves with the tolerance, and a step that has failed must stay in the model.
+        # The model reaches twice as far as the step. The radius changes with the tolerance, and an
+        # earlier close step that gained nothing must stay in the model.
         model = goal.close_model(2 * radius)
         if model is None:
             return None
@@ -109,10 +118,10 @@ class Descent:
 
     @cached_property
     def ended_at(self) -> int | None:
-        """The id of the descent's last trial, if the best point is locally optimal.
+        """The id of the descent's last trial if the best point is locally optimal, or else None.
 
-        Then the subproblem offers no gain, nor does any neighbour, and the slopes that say so have
-        been measured close by.
+        It is locally optimal if neither the subproblem nor a discrete neighbour offers a worthwhile
+        gain, and nearby trials have measured the slopes in every direction.
         """
         goal = self.goal
         data = self.goal.data
@@ -124,6 +133,6 @@ class Descent:
         if self.measure_slope(request) or self.neighbour(request) or self.close_step:
             return None
         apart = np.linalg.norm(data.u - goal.centre, axis=1)
-        is_part = data.trials.has_origin(Origin.LOCAL) | (apart <= 3 * goal.slope_span)
-        is_part[apart.argmin()] = True
-        return int(data.trials.ids[is_part].max())
+        is_in_descent = data.trials.has_origin(Origin.LOCAL) | (apart <= 3 * goal.slope_span)
+        is_in_descent[apart.argmin()] = True
+        return int(data.trials.ids[is_in_descent].max())

@@ -1,4 +1,4 @@
-"""Steps by the global model: where much is expected, to a neighbour, or into a hole."""
+"""Steps beyond the trust region: global steps, discrete neighbours, and space-filling steps."""
 
 from __future__ import annotations
 
@@ -20,7 +20,11 @@ _EXCLUDED = -1e6
 
 
 def global_step(goal: Goal, request: Request, inflation: float = 1.0, away: float = 0.0) -> Step:
-    """Return the best point of the goal's acquisition function, at least `away` from the best."""
+    """Return the step that maximizes the goal's global acquisition function.
+
+    The model's standard deviations are multiplied by `inflation`, and positions within `away` of
+    the best point rank last.
+    """
     space = request.space
     acquisition = goal.acquisition(request, inflation, goal.margin)
 
@@ -33,9 +37,11 @@ def global_step(goal: Goal, request: Request, inflation: float = 1.0, away: floa
     def log_gain_if_apart(u: Floats) -> Floats:
         values = log_gain(u)
         if away:
-            values = values + _EXCLUDED * (distance_to_nearest(space, u, goal.centre[None]) < away)
+            is_near_best = distance_to_nearest(space, u, goal.centre[None]) < away
+            values = np.where(is_near_best, values + _EXCLUDED, values)
         if acquisition.spacing:
-            values = values + _EXCLUDED * (request.gaps(u) < acquisition.spacing)
+            is_near_trial = request.gaps(u) < acquisition.spacing
+            values = np.where(is_near_trial, values + _EXCLUDED, values)
         return values
 
     rounds = 0 if acquisition.is_costly else constants.GLOBAL_ROUNDS
@@ -43,7 +49,7 @@ def global_step(goal: Goal, request: Request, inflation: float = 1.0, away: floa
     ranking = maximize(
         space, log_gain_if_apart, candidates, constants.ELSEWHERE, rounds, request.rng
     )
-    # Those distances are rough, so rounding need not keep to them.
+    # `away` and `spacing` are only approximate, so the rounded point need not respect them.
     return choose(request, acquisition, ranking, log_gain, goal.finest_digit, is_coarse=True)
 
 
@@ -64,7 +70,7 @@ def best_neighbour(goal: Goal, request: Request, inflation: float = 1.0) -> tupl
     return Step(x, gain), math.exp(log_gain)
 
 
-def fill_hole(request: Request, wider_than: float = -1.0) -> Place | None:
+def space_filling_point(request: Request, wider_than: float = -1.0) -> Place | None:
     """Return the point that best covers the space, further than `wider_than` from every trial."""
     candidates = request.sample[request.gaps(request.sample) > wider_than]
     return request.best_of(candidates, log_coverage(request)(candidates))
@@ -73,18 +79,19 @@ def fill_hole(request: Request, wider_than: float = -1.0) -> Place | None:
 def untried_category(goal: Goal, request: Request) -> Place | None:
     """Return a point with a category that no trial has had, or one of the last candidates."""
     unvisited = request.space.unvisited(request.taken, goal.centre, request.sample)
-    # Where they are the best point's, the other values keep their digits.
+    # Positions with the best point's continuous values go first, and keep all of their digits.
     is_as_best = (np.abs(unvisited - goal.centre) < 1e-12)[:, request.space.continuous].all(axis=1)
     found = request.first(unvisited[is_as_best], goal.finest_digit, is_coarse=False)
     return found[1] if found else request.best_of(unvisited)
 
 
 def wide_gap(request: Request) -> Place | None:
-    """Return a point in a wide gap of one variable.
+    """Return a point in a wide gap between trials, if there is only one variable.
 
-    With several variables, holes shrink too slowly for filling them to find anything.
+    With several variables, unsampled regions shrink too slowly for filling them to find anything.
     """
     if request.space.size > 1:
         return None
-    widest = 0.5 / (constants.HOLE_POINTS * request.problem.reliability)
-    return fill_hole(request, max(widest, request.space.eps))
+    # The middle of a gap is half of its width from the nearest trial.
+    widest = 0.5 / (constants.GAPS_PER_RANGE * request.problem.reliability)
+    return space_filling_point(request, max(widest, request.space.eps))

@@ -1,4 +1,4 @@
-"""The radius of the trust region, replayed from the trials so that it needs no memory.
+"""The radius of the trust region, recomputed from the trials so that it need not be stored.
 
 After a local step of length s, the radius becomes max(radius / 2, factor s). The factor depends on
 how well the model predicted that step, as in COBYQA (Ragonneau, arXiv:2210.12018). Unrolled, the
@@ -25,7 +25,11 @@ History = Callable[[int], Goal]
 
 
 def _overshoot(model: LocalModel, data: Dataset, row: int) -> float:
-    """Return how much further beyond a limit a step went than predicted, over the step's length."""
+    """Return how far a step unexpectedly went beyond a limit, as a share of the step's length.
+
+    The unexpected violation is converted to a distance by the limit's gradient at the centre. The
+    result is the worst over the limits, and at least 0.
+    """
     u = data.u[row]
     length = float(np.linalg.norm(u - model.centre))
     limits = model.limits
@@ -45,37 +49,39 @@ def _overshoot(model: LocalModel, data: Dataset, row: int) -> float:
     return worst
 
 
-def _factor(goal: Goal, history: History, row: int) -> float:
-    """Return what the length of a step is multiplied by."""
+def _radius_factor(goal: Goal, history: History, row: int) -> float:
+    """Return the radius that the step in some row justifies, as a multiple of its length."""
     data = goal.data
     merits = goal.merits
     has_gained = merits[row] < merits[:row].min()
+    # A trial that has values but no merit has violated a constraint.
     is_unranked = np.isinf(merits[row]) and not data.valueless[row]
     model = history(row).near_best if has_gained or is_unranked else None
     if model is None:
-        return constants.SHRINK
+        return constants.RADIUS_SHRINK
     ratio = model.gain_ratio(data, row)
     overshoot = constants.OVERSHOOT_WEIGHT * _overshoot(model, data, row)
     if is_unranked:
         # A step just across a limit has been useful, and the next can correct it.
-        is_near_miss = min(ratio, 1) - overshoot >= constants.POOR_RATIO
-        return constants.NEAR_MISS if is_near_miss else constants.SHRINK
+        is_near_miss = min(ratio, 1) - overshoot >= constants.NEAR_MISS_RATIO
+        return constants.NEAR_MISS_SHRINK if is_near_miss else constants.RADIUS_SHRINK
     # The relative error of a model grows about in proportion to the step.
     error = 1 - min(ratio, 1 / max(ratio, 1)) + overshoot
-    return min(max(constants.TARGET_ERROR / max(error, 1e-9), 1.0), constants.GROWTH)
+    return min(max(constants.TARGET_ERROR / max(error, 1e-9), 1.0), constants.RADIUS_GROWTH)
 
 
-def _descent(goal: Goal) -> tuple[Ints, Floats]:
+def _descent_steps(goal: Goal) -> tuple[Ints, Floats]:
     """Return the rows of the present descent's steps, the latest first, and their lengths.
 
-    A descent begins at the latest trial that became the best without being one of its own.
+    The descent begins at the latest trial that became the best without being a local step or a
+    probe. A step's length is measured from the trial that was best before it.
     """
     data = goal.data
     merits = goal.merits
     is_record = merits < np.append(np.inf, np.minimum.accumulate(merits)[:-1])
     is_step = data.trials.has_origin(Origin.LOCAL)
-    is_own = is_step | data.trials.has_origin(Origin.PROBE)
-    first = int(np.flatnonzero(is_record & ~is_own).max(initial=0))
+    is_in_descent = is_step | data.trials.has_origin(Origin.PROBE)
+    first = int(np.flatnonzero(is_record & ~is_in_descent).max(initial=0))
     rows = np.flatnonzero(is_step)
     rows = rows[rows > max(first, int(is_record.argmax()))][::-1]
     records = np.flatnonzero(is_record)
@@ -85,9 +91,10 @@ def _descent(goal: Goal) -> tuple[Ints, Floats]:
 
 
 def _least_radius(goal: Goal) -> float:
-    """A poor step may be the fault of distant trials in the model, and not of the radius.
+    """Return a lower bound on the radius, from the distance to the (d + 1)th nearest trial.
 
-    So the region stays within reach of the d nearest trials, until failed steps have replaced them.
+    A poor step may be the fault of distant trials in the model, and not of the radius. So the
+    region shrinks only as new steps take the place of those trials.
     """
     space = goal.space
     apart = np.sort(distance_to_nearest(space, goal.data.u, goal.centre[None]))
@@ -99,10 +106,10 @@ def replay_radius(goal: Goal, history: History) -> float:
     """Return the radius round the best point, as a root-mean-square share of the ranges."""
     if not goal.has_exact_merits or goal.data.noisy or goal.space.is_listed:
         return constants.FIXED_RADIUS
-    rows, lengths = _descent(goal)
-    radius = max(_least_radius(goal), constants.FIRST_RADIUS * constants.SHRINK ** len(rows))
+    rows, lengths = _descent_steps(goal)
+    radius = max(_least_radius(goal), constants.FIRST_RADIUS * constants.RADIUS_SHRINK ** len(rows))
     for age, (row, length) in enumerate(zip(rows.tolist(), lengths.tolist(), strict=True)):
-        faded = length * constants.SHRINK**age
-        if constants.GROWTH * faded > radius:
-            radius = max(radius, _factor(goal, history, row) * faded)
+        shrunk = length * constants.RADIUS_SHRINK**age
+        if constants.RADIUS_GROWTH * shrunk > radius:
+            radius = max(radius, _radius_factor(goal, history, row) * shrunk)
     return min(radius, constants.WIDEST_RADIUS)

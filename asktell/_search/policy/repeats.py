@@ -1,4 +1,4 @@
-"""Ask for a point again: to learn whether readings are noisy, or whether one was an outlier."""
+"""Repeated trials, which show whether readings are noisy or whether one was an outlier."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from asktell._search.model.models import Models
 from asktell._search.problem import Floats, Place
 from asktell._search.request import Request
 
-# Rounding to the last digit can leave a point that was meant to be eps away this many eps away.
-_ROUNDED = 2.5
-# A pair of trials that close is looked for among so many of the latest.
+# Two trials within this many eps count as a noise check that has been made. Rounding can leave
+# points that were meant to be one eps apart this far apart.
+_CLOSE_PAIR_EPS = 2.5
+# Such a pair is looked for among this many of the latest trials.
 _LATEST = 500
 
 
@@ -21,14 +22,14 @@ def _repeat(request: Request, row: int, most: int) -> Place | None:
     trials = request.data.trials
     x = tuple(trials.points[row].tolist())
     is_allowed = not trials.is_outside[row] and request.space.contains(trials.points[[row]])[0]
-    is_under_way = x in map(tuple, request.pending_points.tolist())
-    if not is_allowed or is_under_way or request.was_passed_over(x):
+    is_pending = x in map(tuple, request.pending_points.tolist())
+    if not is_allowed or is_pending or request.was_passed_over(x):
         return None
     return x if request.times_asked(x) < most else None
 
 
 def repeat_for_noise(request: Request) -> Place | None:
-    """Return the best point that may be asked for, unless one has been repeated already."""
+    """Return the best point that may be asked again, unless a feasible one has been repeated."""
     data = request.data
     space = request.space
     rows = data.feasible[~data.valueless[data.feasible]]
@@ -42,8 +43,8 @@ def repeat_for_noise(request: Request) -> Place | None:
 def repeat_of_outlier(models: Models, request: Request) -> Place | None:
     """Return the point of an outlier that no other reading has confirmed or refuted.
 
-    If the repeat fails, there is one more. Of earlier data, only an outlier that would be the best
-    result is worth that.
+    If the repeat fails, there is one more. An outlier among the trials that the user supplied is
+    repeated only if it would be among the best results.
     """
     data = models.data
     trials = data.trials
@@ -60,22 +61,28 @@ def repeat_of_outlier(models: Models, request: Request) -> Place | None:
 
 
 def _is_spike(lengths: Floats, rises: Floats) -> bool:
-    """Return whether the nearest trials lie far more steeply above the best than those beyond."""
+    """Return whether the best value is a spike, which is steeper than a square-root cusp.
+
+    `lengths` are the other trials' distances from the best point, and `rises` are their values
+    above the best. The rise to the nearest trials is compared with the slope to distant ones.
+    """
     near = lengths <= 2 * lengths.min()
     far = lengths > constants.SPIKE_DISTANCE_RATIO * lengths.min()
     if not far.any() or rises[near].min() <= constants.SOLVER_PRECISION * np.median(rises):
         return False
-    # The steepest of those beyond may be an outlier itself.
-    steepest = np.sort(rises[far] * (lengths.min() / lengths[far]))[-2:][0]
+    # These are the rises that the distant trials' slopes would give over the nearest distance.
+    scaled = np.sort(rises[far] * (lengths.min() / lengths[far]))
+    # The steepest may be an outlier itself, so the second steepest is used if there is one.
+    steepest = scaled[-2] if len(scaled) > 1 else scaled[0]
     return bool(rises[near].min() / constants.SPIKE_DISTANCE_RATIO**0.5 > steepest)
 
 
 def check_for_noise(request: Request, *, is_stalled: bool = False) -> Place | None:
-    """Return a trial that shows whether the best value is exact, if that is in doubt.
+    """Return a point that tests whether the best value is exact, or None if no test is needed.
 
-    The first is eps away from the best point. Only if the two differ by more than any slope could
-    explain, if every variable has steps, or if the search would otherwise stall, is the very same
-    point asked again.
+    The first test is eps away from the best point. The best point itself is repeated only if the
+    two values differ by more than any slope could explain, if no variable is continuous, or if the
+    search would otherwise stall.
     """
     data = request.data
     space = request.space
@@ -94,7 +101,7 @@ def check_for_noise(request: Request, *, is_stalled: bool = False) -> Place | No
         return _repeat(request, best, 2)
     latest = np.concatenate([request.taken[-_LATEST:], data.u[[best]]])
     apart = pdist(latest)
-    if space.size == 1 or ((apart > 0) & (apart < _ROUNDED * space.eps)).any():
+    if space.size == 1 or ((apart > 0) & (apart < _CLOSE_PAIR_EPS * space.eps)).any():
         return None
     moves = np.eye(space.size)[space.continuous] * space.eps
     return request.best_of(space.project(data.u[best] + np.concatenate([moves, -moves])))

@@ -1,4 +1,4 @@
-"""A descent from the latest global step, which may lie high up in a better valley."""
+"""A restart: a descent from the latest global step, which may lie high in a better valley."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ from asktell._search.space.distances import distance_to_nearest
 
 
 def restart_step(goal: Goal, request: Request) -> Place | None:
-    """Return the next step of that descent, for as long as it gains much."""
+    """Return the next step of the restart, or None if there is no restart to continue.
+
+    A restart ends once it has taken too many steps, has stopped improving, has come near the best
+    point, or is expected to gain too little.
+    """
     data = goal.data
     space = goal.space
     if len(request.pending) or not goal.wants_restart(request):

@@ -1,4 +1,7 @@
-"""The one policy: named rules, of which the first with a point decides, and the stopping rule."""
+"""The policy: a list of named rules, and the reason for stopping when none of them has a point.
+
+The first rule that has a point chooses the next trial. docs/method.md lists them for users.
+"""
 
 from __future__ import annotations
 
@@ -19,11 +22,16 @@ from asktell._search.request import Request
 
 
 class Turn:
-    """The choice of one point. Its methods are the rules, and share the steps that they weigh."""
+    """The choice of one point.
+
+    Each rule is a method that returns a point, or None to leave the choice to the later rules. The
+    rules share one request, and the steps that have been computed for it.
+    """
 
     def __init__(self, descent: Descent, pending: list[Place]) -> None:
         self._descent = descent
-        self._goal = goal = descent.goal
+        goal = descent.goal
+        self._goal = goal
         self._data = goal.data
         self._space = goal.space
         self._request = Request(goal.models, pending)
@@ -55,35 +63,41 @@ class Turn:
         return initial_design.point_without_model(self._request)
 
     def outlier_repeat(self) -> Place | None:
-        found = (
-            repeats.repeat_of_outlier(each, self._request) for each in self._goal.output_models
-        )
-        return next(filter(None, found), None)
+        for models in self._goal.output_models:
+            x = repeats.repeat_of_outlier(models, self._request)
+            if x:
+                return x
+        return None
 
     def _noise_check(self, *, is_stalled: bool) -> Place | None:
+        """Return a point that tests for undeclared noise, unless noise is known already."""
         every = [each.data for each in self._goal.output_models]
         if any(each.noisy for each in every):
             return None
         if self._goal.has_one_output:
             return repeats.check_for_noise(self._request, is_stalled=is_stalled)
-        is_watched = any(each.problem.stages[-1].noise is None for each in every)
-        return repeats.repeat_for_noise(self._request) if is_watched else None
+        is_undeclared = any(each.problem.stages[-1].noise is None for each in every)
+        return repeats.repeat_for_noise(self._request) if is_undeclared else None
 
     def noise_check(self) -> Place | None:
-        """Noise would show as a best value that stands for long."""
+        """Return a test for noise, once many trials have not improved on the best.
+
+        A lucky noisy reading would stay the best in just that way.
+        """
         tries = self._is_after_best & ~self._data.trials.has_origin(Origin.START)
         if tries.sum() < self._space.size + constants.NOISE_CHECK_AFTER:
             return None
         return self._noise_check(is_stalled=False)
 
     def last_noise_check(self) -> Place | None:
+        """Return a test for noise before the search stops, if one is still needed."""
         return self._noise_check(is_stalled=self.verdict().has_stalled)
 
     def promising_neighbour(self) -> Place | None:
-        """In discrete spaces, once the best has stood, one-variable changes of it go first.
+        """Return a one-variable change of the best point, after d trials without improvement.
 
-        Levels interact more than a few trials can show, so the model undervalues such a change.
-        Compare the trust region of Wan et al., arXiv:2102.07188.
+        This applies in discrete spaces. Levels interact more than a few trials can show, so the
+        model undervalues such a change. Compare the trust region of Wan et al., arXiv:2102.07188.
         """
         if not self._space.is_listed or self._is_after_best.sum() < self._space.size:
             return None
@@ -91,9 +105,10 @@ class Turn:
         return step.x if gain > constants.NEIGHBOUR_GAIN else None
 
     def categorical_exploration(self) -> Place | None:
-        """Where most variables are categorical and none is continuous, there is no descent.
+        """Return an exploration step, if most variables are categorical and none is continuous.
 
-        The global steps that must come before a stop then come first.
+        Such a space has no slopes to descend, so the exploration that must come before a stop comes
+        first.
         """
         space = self._space
         goal = self._goal
@@ -116,9 +131,10 @@ class Turn:
         return bool(in_a_row >= self._goal.descent_length)
 
     def early_global_step(self) -> Place | None:
-        """Once the descent only polishes its point, a global step that promises more goes first.
+        """Return a promising global step, once the descent is only refining its point.
 
-        Whoever gives a start wants that design improved first. With none, the valley is chance's.
+        This applies only without a start, where the valley being descended was found by chance. A
+        user who gives a start wants that design improved first.
         """
         polish = self._goal.polishing_gain
         if not polish or initial_design.given_start(self._request) is not None:
@@ -128,6 +144,7 @@ class Turn:
         return self.global_step() if self._global_step.gain > polish else None
 
     def trust_region(self) -> Place | None:
+        """Return the descent's next step, if it is worthwhile and no other step should go first."""
         step = self._descent.step(self._request)
         if not step.is_worthwhile or self._goal.is_descent_stuck:
             return None
@@ -152,6 +169,7 @@ class Turn:
         return restart_step(self._goal, self._request)
 
     def global_step(self) -> Place | None:
+        """Return the best global step, if it is expected to gain enough and patience is left."""
         if self._goal.is_exploration_stuck(self._request):
             return None
         return self._global_step.x if self._global_step.gain >= self._goal.slight_gain else None
@@ -163,18 +181,19 @@ class Turn:
         return exploration.wide_gap(self._request) if self._goal.bounds_gaps else None
 
     def _inflated_step(self, away: float) -> Place | None:
-        bar = self._goal.exploration_bar(self._request)
-        if math.isinf(bar):
+        """Return an exploration step at least `away` from the best point, if the goal wants one."""
+        threshold = self._goal.exploration_threshold(self._request)
+        if math.isinf(threshold):
             return None
         step = exploration.global_step(self._goal, self._request, constants.INFLATION, away)
-        return step.x if step.gain >= bar else None
+        return step.x if step.gain >= threshold else None
 
     def exploration(self) -> Place | None:
-        """Seek other optima before a stop, as if the model were less sure than it is."""
+        """Return a step that seeks another optimum, as if the model were less sure than it is."""
         return self._inflated_step(self._goal.exploration_distance)
 
     def refinement(self) -> Place | None:
-        """Take the step whose gain was so slight that the other rules went first."""
+        """Return the step whose expected gain was so slight that the other rules went first."""
         if self._goal.is_descent_stuck:
             return None
         step = self._descent.step(self._request)
@@ -227,7 +246,7 @@ RULES = (
 
 
 def propose(descent: Descent, pending: list[Place]) -> Proposal | Verdict:
-    """Return the next point, given those under way, or else why there is none."""
+    """Return the next point, given the pending ones, or else why there is none."""
     turn = Turn(descent, pending)
     for rule in RULES:
         if rule.is_global and turn.is_local:

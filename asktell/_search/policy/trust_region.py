@@ -14,16 +14,17 @@ from asktell._search.problem import Floats, Place
 from asktell._search.request import Request
 from asktell._search.space.distances import distance_to_nearest
 
-# Random candidates join the subproblem's solutions, for kinks, steps and failing regions.
+# This many random candidates join the subproblem's solutions. They serve where a smooth solver does
+# badly: at kinks, with stepped variables, and beside failures.
 _SAMPLES = 200
 # The solutions are also tried at these shares of their length.
-_SHARES = np.array([1.0, 0.5, 0.25])
-# A step of this share of the radius has been cut short by it.
+_SHORTER_SHARES = np.array([0.5, 0.25])
+# A step longer than this share of the radius counts as cut short by it.
 _AT_EDGE = 0.8
 
 
 class LocalStep(NamedTuple):
-    """A point, its expected gain, and whether the descent is worth going on with."""
+    """A point, its expected gain, and whether that gain is worth a trial."""
 
     x: Place | None
     gain: float
@@ -43,13 +44,13 @@ class TrustRegion:
         return distance_to_nearest(self._space, u, self._model.centre[None])
 
     def _solutions(self) -> Floats:
-        """Return the subproblem's solutions for each degree of caution, and points on the way."""
+        """Return the subproblem's solution for each degree of caution, and shorter steps too."""
         centre = self._model.centre
         cautions = constants.CAUTIONS if self._model.limits.constraints else constants.CAUTIONS[:1]
         ends = np.concatenate(
             [self._model.minimize(self._space, self.radius, caution) for caution in cautions]
         )
-        shorter = centre + _SHARES[1:, None, None] * (ends - centre)
+        shorter = centre + _SHORTER_SHARES[:, None, None] * (ends - centre)
         return np.concatenate([ends, self._space.project(shorter.reshape(-1, len(centre)))])
 
     def step(self, request: Request) -> LocalStep:
@@ -66,7 +67,7 @@ class TrustRegion:
             return np.asarray(values + request.log_penalty_near_pending(u, radius / 5))
 
         def log_gain_within(u: Floats) -> Floats:
-            """A steep slope beyond the edge leads the samples back in."""
+            """Return `log_gain` with a steep penalty outside the region, to lead samples back."""
             if acquisition.is_costly:
                 return log_gain(u)
             beyond = np.maximum(self._from_centre(u) / radius - 1.001, 0.0)
@@ -90,19 +91,20 @@ class TrustRegion:
         return LocalStep(x, gain, self._is_worthwhile(ranking.u[:1], gain, acquisition.may_repeat))
 
     def _is_worthwhile(self, u: Floats, gain: float, may_repeat: bool) -> bool:
-        """Judge a step by its gain. If the radius has cut it short, judge it by its slope."""
+        """Return whether the step to `u`, of shape (1, d), is worth a trial.
+
+        It is if its gain exceeds the tolerance. A step that the radius has cut short is judged by
+        what its slope would gain over a longer distance. A step that is too short to resolve never
+        is worthwhile, unless points may be repeated.
+        """
         model = self._model
         space = self._space
-        is_resolved = np.abs(u - model.centre).max() < min(
-            space.eps / 2, 500 * self._goal.finest_digit
-        )
-        if is_resolved and space.continuous.any() and not may_repeat:
+        resolution = min(space.eps / 2, 500 * self._goal.finest_digit)
+        is_too_short = np.abs(u - model.centre).max() < resolution
+        if is_too_short and space.continuous.any() and not may_repeat:
             return False
         before, after = model.merit(np.concatenate([model.centre[None], u]))
-        if (
-            self._goal.has_exact_merits
-            and after < before
-            and self._from_centre(u)[0] > _AT_EDGE * self.radius
-        ):
+        is_at_edge = self._from_centre(u)[0] > _AT_EDGE * self.radius
+        if self._goal.has_exact_merits and after < before and is_at_edge:
             gain *= max(constants.SLOPE_REACH / self.radius, 1.0)
         return gain > self._goal.tolerance

@@ -1,4 +1,4 @@
-"""Settings that a person can read and set."""
+"""Round a position to a value with few digits, which a person can read and set."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ _LARGEST_POWER = 307
 def readable(
     axis: Axis, u: float, slack: float, left: float = -math.inf, right: float = math.inf
 ) -> float | None:
-    """Return the setting of fewest digits within `slack` of a position, between two others.
+    """Return the value of fewest digits within `slack` of position `u`, or None if there is none.
 
-    Its last digit is never finer than eps needs.
+    It lies strictly between the values `left` and `right`. Its last digit is no finer than eps
+    needs, unless no such value lies between them.
     """
     low = max(left, math.nextafter(axis.first, -math.inf))
     high = min(right, math.nextafter(axis.last, math.inf))
@@ -22,11 +23,16 @@ def readable(
         beyond = max(left, axis.first - axis.step), min(right, axis.last + axis.step)
         found = axis.between(*beyond, u)
         return None if found is None else min(found, axis.last)
-    x = axis.first if u <= 0 else axis.last if u >= 1 else float(axis.setting(u))
+    if u <= 0:
+        x = axis.first
+    elif u >= 1:
+        x = axis.last
+    else:
+        x = float(axis.setting(u))
     if not 0 < u < 1 and low < x < high:
         return x
     scale = axis.length * (x if axis.log else 1.0)
-    # Halfway points round one way, whatever the unit has done to their last bit.
+    # This makes halfway values round up, whatever the choice of unit has done to their last bit.
     x += 1e-12 * scale
     finest = math.floor(math.log10(max(axis.eps * scale, 1e-307)) + 1e-9)
 
@@ -35,8 +41,11 @@ def readable(
         ends = (axis.position(end) for end in (left, right) if math.isfinite(end))
         return low < short < high and axis.position(short) not in ends
 
-    for power in range(min(math.ceil(math.log10(min(scale, 1e307))), _LARGEST_POWER), finest, -1):
-        if abs((short := round(x, -power) + 0.0) - x) <= slack * scale and fits(short):
+    coarsest = min(math.ceil(math.log10(min(scale, 1e307))), _LARGEST_POWER)
+    for power in range(coarsest, finest, -1):
+        # Adding 0.0 turns -0.0 into 0.0.
+        short = round(x, -power) + 0.0
+        if abs(short - x) <= slack * scale and fits(short):
             return short
     for side in (0, 1, -1):
         short = round(round(x, -finest) + side * 10.0**finest, -finest) + 0.0

@@ -1,4 +1,4 @@
-"""The gaps between trials, as the trials under way divide them, and how to close a wide one."""
+"""The gaps between trials, as the pending trials divide them, and how to split a wide one."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def untried_ends(sites: Sites) -> Flags:
 
 
 def can_split(axis: Axis, x: Floats, u: Floats) -> Flags:
-    """Return whether each interval is wider than eps and has a setting inside."""
+    """Return whether each interval is wider than eps and has an allowed value inside."""
     return np.asarray(axis.has_room(x, u) & (np.diff(u) > axis.eps * (1 + 1e-6)))
 
 
@@ -32,47 +32,54 @@ def too_wide(axis: Axis, sites: Sites, allowed: Floats) -> Flags:
 
 
 class Gaps:
-    """The pieces between sites and busy points.
+    """The pieces into which the pending points divide the intervals between sites.
 
-    `parent` is each piece's interval between sites, and `free` marks the intervals in which nothing
-    is under way. `wide` marks the pieces that are wider than their interval is `allowed` to be.
+    Attributes:
+        x: The ends of the pieces, as values of the variable.
+        u: The same ends, as positions.
+        width: The width of each piece.
+        parent: The interval that each piece is part of.
+        wide: Whether each piece is wider than its interval is `allowed` to be, and can be split.
+        free: Whether each interval has no pending point, inside it or at an untried end.
+        taken: The sorted positions of the tried and the pending points.
     """
 
-    def __init__(self, axis: Axis, sites: Sites, allowed: Floats, busy: Floats) -> None:
+    def __init__(self, axis: Axis, sites: Sites, allowed: Floats, pending: Floats) -> None:
         self._axis = axis
         self._untried = untried_ends(sites)
-        self._busy = busy
-        self.x, self.u, self.parent = with_busy(sites, axis, busy)
-        self.width, self._allowed = np.diff(self.u), allowed[self.parent]
-        awaited = self._untried & np.isin(sites.x, busy)
+        self._pending = pending
+        self.x, self.u, self.parent = with_busy(sites, axis, pending)
+        self.width = np.diff(self.u)
+        self._allowed = allowed[self.parent]
+        awaited = self._untried & np.isin(sites.x, pending)
         self.free = (np.bincount(self.parent) == 1) & ~awaited[:-1] & ~awaited[1:]
         self.wide = too_wide(axis, sites, allowed)[self.parent] & (self.width > self._allowed)
         self.wide &= can_split(axis, self.x, self.u)
-        self.taken = np.sort(np.concatenate([sites.u[~self._untried], axis.position(busy)]))
+        self.taken = np.sort(np.concatenate([sites.u[~self._untried], axis.position(pending)]))
 
     def split(self, piece: int, share: float, origin: Origin) -> Proposal | None:
+        """Return a rounded point at some share of the way across a piece, if there is one."""
         left = self.x[piece]
         right = self.x[piece + 1]
         width = self.width[piece]
-        x = readable(
-            self._axis,
-            self.u[piece] + share * width,
-            constants.DIGIT_SLACK / 2 * width,
-            left,
-            right,
-        )
+        slack = constants.DIGIT_SLACK / 2 * width
+        x = readable(self._axis, self.u[piece] + share * width, slack, left, right)
         return None if x is None else Proposal((x,), origin)
 
-    def check(self, at_most: float) -> Proposal | None:
-        """Split the widest of the wide pieces, so that equal parts of `at_most` can fill it."""
+    def split_widest(self, at_most: float) -> Proposal | None:
+        """Return a point that splits the widest of the wide pieces, or None if none is wide.
+
+        It lies at the middle boundary of a division into equal parts. Those are no wider than
+        `at_most`, or than the piece's allowed width if that is more.
+        """
         if not self.wide.any():
             return None
-        piece = int((self.width * self.wide).argmax())
+        piece = int(np.where(self.wide, self.width, 0.0).argmax())
         width = self.width[piece]
         allowed = self._allowed[piece]
         parts = max(2, math.ceil(width / max(allowed, at_most)))
-        # Beside an untried end, leave only as much as may be left.
         share = (parts // 2) / parts
+        # Beside an untried end, go close enough to it that the gap which is left is allowed.
         rest = min(0.5, 0.9 * allowed / width)
         if self._untried[0] and piece == 0:
             share = rest
@@ -81,8 +88,8 @@ class Gaps:
         return self.split(piece, share, Origin.PROBE)
 
     def end_of_grid(self) -> Proposal | None:
-        """Return an end of a stepped range that is yet to be tried. It lies inside no gap."""
+        """Return an untried end of a stepped range, which splitting gaps would never reach."""
         for end, x in ((0, self._axis.first), (-1, self._axis.last)):
-            if self._axis.step and self._untried[end] and x not in self._busy:
+            if self._axis.step and self._untried[end] and x not in self._pending:
                 return Proposal((x,), Origin.PROBE)
         return None
