@@ -29,7 +29,7 @@ def test_a_campaign_changes_its_mind():
     assert asktell_json("trials", "c.db")[2]["measured"] == {"stress": "inf"}
 
     change = 'reconfigure c.db --bounds 0 12 --constraint "stress < 240" --constraint sealed'
-    assert "3 trials changed standing" in do(f"{change} --dry-run")
+    assert "3 trials changed status" in do(f"{change} --dry-run")
     assert "objective = 70" in do("best c.db")
     assert re.search(r"asked again: 2\.\nThe best is trial 4", do(change))
     assert re.search(

@@ -42,7 +42,8 @@ def test_the_picture_shows_each_kind_of_trial():
     opt.fail(opt.ask_batch(2)[0])
     for result in [(2, 1, 0.5), (3, 2, 7.0), (4, 2, 6.0), (5, 2, 9.0)]:
         opt.add(*result)
-    constraint, objective, marks, progress = (figure := asktell.plot(opt)).axes
+    figure = asktell.plot(opt)
+    constraint, objective, marks, progress = figure.axes
     assert constraint.lines[0].get_xydata().tolist() == [[2, 0.5]]
     assert objective.lines[1].get_xydata().tolist() == [[5, 9]]
     assert [list(line.get_xdata()) for line in marks.lines] == [[2], [3, 4, 5], [1], [100]]
@@ -77,7 +78,8 @@ def words(opt):
 
 
 def test_every_view_leads_with_the_recommendation_and_shows_the_model():
-    rng, labels = Random(0), {"x_label": "T", "x_unit": "K", "objective_unit": "g"}
+    rng = Random(0)
+    labels = {"x_label": "T", "x_unit": "K", "objective_unit": "g"}
     opt = asktell.ALTOptimizer((20, 80), max_trials=25, maximize=True, storage="c.db", **labels)
     advice = drive(opt, lambda x: rng.gauss(9 - ((x - 54) / 9) ** 2, 0.3)).recommendation
     status = words(opt)
@@ -101,7 +103,8 @@ def test_every_view_leads_with_the_recommendation_and_shows_the_model():
 
 
 def test_it_says_why_it_goes_on_and_when_the_optimum_lies_at_an_end():
-    opt, states = asktell.ALTOptimizer((0, 1.05), step=0.02, storage="c.db"), set()
+    opt = asktell.ALTOptimizer((0, 1.05), step=0.02, storage="c.db")
+    states = set()
     assert asktell_json("recommend", "c.db", status=1) is None
     while not opt.done:
         opt.tell(math.exp(-opt.ask()))

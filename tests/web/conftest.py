@@ -67,12 +67,12 @@ class Browser(webdriver.Chrome):
         return self.until(f"document.activeElement.id == {box!r}")
 
     def type(self, *keys):
-        """Wherever the focus is."""
+        """Type into the element that has the focus."""
         self.until("document.activeElement != document.body")
         ActionChains(self).send_keys(*keys).perform()
 
     def paste(self, text):
-        """Through the clipboard, as from a spreadsheet."""
+        """Paste text through the clipboard, as from a spreadsheet."""
         self.execute_script(
             "addEventListener('copy', (e) => {e.clipboardData.setData('text/plain', arguments[0]);"
             "e.preventDefault()}, {once: true})",
@@ -93,7 +93,7 @@ class Browser(webdriver.Chrome):
         button.click()
 
     def point_at(self, selector):
-        """Move the mouse there. A plot takes the mouse on a layer above its points."""
+        """Move the mouse to an element. A plot handles the mouse on a layer above its points."""
         self.until(f"document.querySelector({selector!r})")
         self.execute_script("arguments[0].scrollIntoView({block: 'center'})", self.one(selector))
         return ActionChains(self, duration=20).move_to_element(self.one(selector))

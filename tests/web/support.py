@@ -38,7 +38,7 @@ def states(opt):
 
 
 class Page:
-    """What an address gives, after any redirects."""
+    """The response from an address, after any redirects."""
 
     def __init__(self, address, body=None, headers=()):
         parts = urlsplit(address)
@@ -66,15 +66,21 @@ class Page:
         return Page(urljoin(self.address, link.get("href")))
 
     def press(self, words, typed=(), headers=()):
-        """A button, by its id or its words. `typed` is by name or id, and bytes are a file."""
+        """Press the button with this id or label, and return the next page.
+
+        `typed` has the text for fields by name or id. Bytes are uploaded as a file.
+        """
         (button,) = self.tree.xpath("//button[@id=$words or text()=$words]", words=words)
         outer = button.xpath("//form[@id=$id]", id=button.get("form", ""))
         form = outer[0] if outer else next(button.iterancestors("form"))
-        typed, files = dict(typed), {}
+        typed = dict(typed)
+        files = {}
         for key, value in [*typed.items()]:
             if isinstance(value, bytes):
                 files[key] = typed.pop(key)
-            elif boxes := form.xpath(".//*[@id=$key and @name!=$key]", key=key):
+                continue
+            boxes = form.xpath(".//*[@id=$key and @name!=$key]", key=key)
+            if boxes:
                 boxes[0].value = typed.pop(key)
         values = [pair for pair in form.form_values() if pair[0] not in typed] + [*typed.items()]
         outside = form.xpath("//input[@form=$id]", id=form.get("id", ""))
@@ -102,7 +108,7 @@ class Page:
 
     @property
     def mistakes(self):
-        """What is said at each field that is marked as wrong, by the field's id."""
+        """The message at each field that is marked as wrong, by the field's id."""
         said = self.tree.xpath("//*[@data-state='wrong']/p[@class='says']")
         return {each.get("id").removesuffix("-says"): each.text_content() for each in said}
 

@@ -94,7 +94,7 @@ def test_keeping_mine_overrules_only_the_value_that_was_shown(opt, home):
     assert clash.press("save", clash.choose("Keep mine")).conflict == ["4", "3"]
 
 
-def test_the_conflict_of_a_correction_outlasts_a_mistake(opt, home):
+def test_the_conflict_of_a_correction_survives_a_mistake(opt, home):
     save(home(), pressure="2", gain="50")
     stale = home().follow("open-1")
     stale.press("Save", {"value:objective": "55"})
@@ -267,7 +267,7 @@ def check_filled(opt):
 
 
 def test_a_workbook_that_libreoffice_has_saved(opt, home):
-    """It is the page's own, with the cells of `filled_workbook`."""
+    """The file is a download from the page, filled in with the cells of `filled_workbook`."""
     upload(home(), (Path(__file__).parent.parent / "data" / "libreoffice.xlsx").read_bytes())
     check_filled(opt)
 

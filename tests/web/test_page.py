@@ -96,7 +96,8 @@ def test_a_stale_tab_answers_no_other_trial_and_loses_nothing(site, opt, home, m
         opt.add(33, "pressure", 9)
     else:
         opt.delete()
-        (opt := lab(site[0], name=opt.name)).ask()
+        opt = lab(site[0], name=opt.name)
+        opt.ask()
     before, page = facts(opt), stale.press("Save", GOOD)
     assert page.status == 409 and facts(opt) == before
     for _ in range(2):
@@ -104,7 +105,7 @@ def test_a_stale_tab_answers_no_other_trial_and_loses_nothing(site, opt, home, m
     assert [(t.x, t.value) for t in opt.trials if t.index == 3] == [(20, 61)]
 
 
-def test_a_form_outlasts_a_change_of_limits(opt, home):
+def test_a_form_survives_a_change_of_limits(opt, home):
     stale = home()
     opt.reconfigure(bounds=(10, 80), constraints=["purity >= 98", "pressure <= 5"])
     stale.press("Save", GOOD)
@@ -130,7 +131,8 @@ def test_users_text_stays_text(site):
     ALTOptimizer(variables=variables, storage=site[0], **labels).close()
     first = Page(f"{site[1]}campaigns").follow(MARKUP)
     pages = [first, first.press("Save", {"value:objective": MARKUP})]
-    pages.append(saved := first.press("Save", {"value:objective": "1", "note": MARKUP}))
+    saved = first.press("Save", {"value:objective": "1", "note": MARKUP})
+    pages.append(saved)
     pages += map(saved.follow, ["open-1", "Set-up", "Campaigns", "History", "a report"])
     pages.append(first.upload(MARKUP.encode()))
     for page in pages:
@@ -160,7 +162,7 @@ def test_a_damaged_form(opt, home, slot):
     assert home().press("Save", GOOD | {"slot": slot}).status == 400 and opt.trials == []
 
 
-def test_onlookers(storage):
+def test_a_read_only_page(storage):
     opt = lab(storage)
     opt.add(30, "yield", 50)
     with serving(storage, "--read-only") as address:

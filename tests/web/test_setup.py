@@ -23,7 +23,7 @@ def test_changing_ranges_and_limits(opt, home):
         home().follow("Set-up"),
         {"high-0": "90", "constraints": "pressure<=3,5"},
     )
-    assert "1 trial changed standing" in form.press("What would change?", typed).text
+    assert "1 trial changed status" in form.press("What would change?", typed).text
     assert form.press("Change", {"low-0": "100"}).status == 422 and opt.best
     for _ in range(2):
         assert form.agree("Change", typed).status == 200
@@ -96,19 +96,21 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_kind_is_created_and_outlasts_a_change(site, name, create, kind):
+def test_each_kind_is_created_and_survives_a_change(site, name, create, kind):
     typed, is_right = KINDS[kind]
     page = create(typed)
     assert page.status == 200, page.text
     assert "No setting changed" in page.follow("Set-up").press("Change").text
-    assert "Most trials" in page.follow("Set-up").press("Change", {"max_trials": "33"}).text
+    assert "Trial budget" in page.follow("Set-up").press("Change", {"max_trials": "33"}).text
     settings = ALTOptimizer.load(site[0], name).settings
     assert is_right(settings) and settings.max_trials == 33
 
 
 def test_a_batch_holds_what_is_given_and_what_is_shared(site, name, create):
     page = create(ranges("heat", "time", "humidity") | {"given-2": "on"})
-    assert "Humidity is given" in page.press("Plan them").cells("//*[@role='alert']")[0]
+    assert (
+        "Humidity is a context variable" in page.press("Plan them").cells("//*[@role='alert']")[0]
+    )
     page.press("Plan them", {"size": "3", "fixed:humidity": "41", "same": "heat"})
     points = [trial.x for trial in ALTOptimizer.load(site[0], name).pending]
     assert [len({x[name] for x in points}) for name in points[0]] == [1, 3, 1]
@@ -199,7 +201,7 @@ def test_every_mistake_is_marked_at_its_field(create):
     fields = {"name", "low-0", "step-0", "choices-1", "choices-2", "constraints", "max_trials", "r"}
     assert mistakes.keys() == fields
     assert "one choice, or several" in mistakes["choices-1"]
-    assert "“3O” stands among numbers" in mistakes["choices-2"]
+    assert "“3O” is not a number" in mistakes["choices-2"]
     assert "“pressure max” a limit on a number?" in mistakes["constraints"]
     assert "Heat is a variable" in mistakes["constraints"]
 
@@ -255,7 +257,8 @@ def test_a_list_has_its_sheet_and_its_columns_chosen(site, name):
     sheet.append(["metal", "load", "shelf", "yield", "Notes"])
     for row in (["Pd", 1, "a", None, "old"], ["Pt", 2, "b"], ["Ni", 5, "b"]):
         sheet.append(row)
-    book.save(data := io.BytesIO())
+    data = io.BytesIO()
+    book.save(data)
     page = Page(f"{site[1]}campaigns").press(
         "Create", {"name": name, "candidates": data.getvalue()}
     )

@@ -1,4 +1,4 @@
-"""The table of trials: typing into it, mending it, and sheets of it."""
+"""The table of trials: typing into it, correcting it, and sheets of it."""
 
 import math
 
@@ -15,7 +15,7 @@ def column(page, title):
     return page.cells(f"//*[@id='table']//tr[not(@data-keep)]/td[{TITLES.index(title)}]")
 
 
-def test_each_row_says_where_it_stands_and_the_rows_sort(opt, home):
+def test_each_row_shows_its_status_and_the_rows_sort(opt, home):
     for x, gain in ((30, 50), (40, 9), (50, 70)):
         opt.add(x, {"pressure": 1, "purity": 99, "yield": gain})
     opt.add(60, "pressure", 9)
@@ -23,7 +23,8 @@ def test_each_row_says_where_it_stands_and_the_rows_sort(opt, home):
     page = home()
     assert page.tree.xpath("//@data-title") == TITLES
     assert column(page, "Status")[:3] == ["failed", "broke the limit on pressure", "★ best"]
-    assert column(page := page.follow("yield (%)"), "yield (%)") == ["70", "50", "9", "", ""]
+    page = page.follow("yield (%)")
+    assert column(page, "yield (%)") == ["70", "50", "9", "", ""]
     assert column(page.follow("yield (%)"), "yield (%)") == ["9", "50", "70", "", ""]
 
 
@@ -137,7 +138,7 @@ def test_the_sheets_have_the_tables_titles_and_come_back(site, opt, home, kind):
         assert states(opt)[3:] == [("complete", 60)] * 2
 
 
-def test_the_profile_follows_a_setting_and_the_limits(site, name, home):
+def test_the_profile_follows_a_variable_and_the_limits(site, name, home):
     variables = {"a": (0, 10), "b": (0, 10)}
     opt = ALTOptimizer(variables=variables, constraints=["p <= 15"], storage=site[0], name=name)
     assert not any(home().json(f"plots?campaign={name}").values())

@@ -108,7 +108,7 @@ BOX = """
 
 
 class Person:
-    """`unsaved` has what they typed, by trial and field, with the text that they typed over."""
+    """A simulated user. `unsaved` has each typed text and what it replaced, by trial and field."""
 
     def __init__(self, browser, address, opt, *, has_phone):
         self.browser = browser
@@ -179,7 +179,7 @@ def on_record(opt):
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_two_people_who_edit_at_random_lose_nothing(browser, tmp_path, seed):
-    """Every text is unique. One that was acknowledged may go only where its replacer saw it."""
+    """Every text is unique. A saved one may be replaced only by someone who has seen it."""
     rng = Random(seed)
     opt = bench("c.db")
     opt.reconfigure(max_trials=4)
