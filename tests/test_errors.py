@@ -53,7 +53,7 @@ def test_only_the_command_knows_its_flags():
 
 
 @pytest.mark.parametrize("which", Phrase)
-def test_no_client_advises_anothers_way(which):
+def test_no_client_gives_advice_in_another_clients_syntax(which):
     python, command_line, page = (
         each.phrases.get(which, which.value) for each in (PYTHON, COMMAND, PAGE)
     )
@@ -126,10 +126,10 @@ def test_the_command_advises_flags(line, advice):
     assert not PYTHON_SYNTAX.search(said)
 
 
-def test_the_journal_is_in_no_clients_words():
+def test_the_journal_uses_python_names_whatever_the_client():
     opt = ALTOptimizer((0, 1))
     with worded_by(PAGE):
-        assert opt.reconfigure(max_trials=5).changes == ("Most trials: none → 5",)
+        assert opt.reconfigure(max_trials=5).changes == ("Trial budget: none → 5",)
     assert opt.history[-1].note == "max_trials: None -> 5"
 
 

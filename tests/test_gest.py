@@ -102,12 +102,12 @@ def test_whole_numbers(variable):
         {"objectives": dict.fromkeys("fghij", "MINIMIZE")},
     ],
 )
-def test_a_vocs_that_cannot_be_served_is_refused(change):
+def test_an_unsupported_vocs_is_refused(change):
     with pytest.raises(ValueError, match=r"must be|one to four"):
         ALTGenerator(VOCS(**PLAIN | change))
 
 
-def test_every_output_is_kept_and_a_deep_copy_goes_its_own_way():
+def test_every_output_is_kept_and_a_deep_copy_is_independent():
     vocs = VOCS(**PLAIN, constraints={"c": ["LESS_THAN", 5]}, observables={"t"})
     generator = ALTGenerator(vocs)
     generator.ingest([point | {"c": 6, "f": 1, "t": 2} for point in generator.suggest(1)])
@@ -135,7 +135,8 @@ def test_several_variables_under_libensemble():
     Path("run.py").write_text(ENSEMBLE)
     subprocess.run([sys.executable, "run.py"], check=True, timeout=200)
     opt = ALTOptimizer.load("c.db")
-    assert not opt.pending and opt.best.x == pytest.approx({"a": 0.5, "b": 0.6, "n": 2}, abs=0.05)
+    assert not opt.pending
+    assert opt.best.x == pytest.approx({"a": 0.5, "b": 0.6, "n": 2}, abs=0.05)
 
 
 def test_a_campaign_resumed_on_another_host_finishes_and_a_nan_id_is_no_id(monkeypatch):
@@ -154,7 +155,9 @@ def test_several_objectives():
     while points := generator.suggest():
         generator.ingest([each | {"f": each["x"], "g": abs(each["x"] - 4)} for each in points])
     front = [trial.x for trial in generator.optimizer.front]
-    assert len(front) > 4 and front[0] > 8 and front[-1] > 3
+    assert len(front) > 4
+    assert front[0] > 8
+    assert front[-1] > 3
 
 
 def test_a_start_goes_by_the_name_of_the_variable():

@@ -15,7 +15,8 @@ from tests.support import drive, points
 
 def test_the_docstring_runs():
     failed, attempted = doctest.testmod(asktell._optimizer)
-    assert attempted and not failed
+    assert attempted
+    assert not failed
 
 
 def test_asking_again_gives_the_same_point(method):
@@ -23,7 +24,8 @@ def test_asking_again_gives_the_same_point(method):
     assert type(opt.ask()) is float
     assert [opt.ask()] == points(opt)
     (trial,) = opt.pending
-    assert trial.state == "pending" and f"{trial.state}" == "pending"
+    assert trial.state == "pending"
+    assert f"{trial.state}" == "pending"
     assert trial.asked_at.utcoffset() == timedelta(0)
     with pytest.raises(attrs.exceptions.FrozenInstanceError):
         trial.x = 0
@@ -72,7 +74,7 @@ def test_a_bad_result_changes_nothing(index, value):
 
 
 def test_tell_with_nothing_asked():
-    with pytest.raises(ValueError, match="no trial is outstanding"):
+    with pytest.raises(ValueError, match="no trial is pending"):
         ALTOptimizer((0, 1)).tell(1, 1.0)
 
 

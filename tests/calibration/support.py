@@ -1,4 +1,4 @@
-"""A decay to fit, and campaigns that hold a known optimum without a search for it."""
+"""An exponential decay to fit, and helpers that build calibration campaigns for it."""
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,6 +14,7 @@ def decay(a, k, t=T):
 
 
 def slopes(a, k, t=T):
+    """Return the exact Jacobian of `decay` with respect to a and k."""
     return np.column_stack([np.exp(-k * t), -a * t * np.exp(-k * t)])
 
 
@@ -29,11 +30,15 @@ def simulate(x):
 
 
 def optimum(residuals, guess=(2, 0.7)):
+    """Return SciPy's least-squares solution for a function that gives residuals."""
     return least_squares(lambda p: residuals(*p), guess, xtol=1e-14, ftol=1e-14).x
 
 
 def around(best, match, simulate=simulate, variables=RANGES, **settings):
-    """Return a campaign with a trial at the best point, and one to either side in each variable."""
+    """Return a campaign with a trial at the best point, and one to either side in each variable.
+
+    That is enough for the statistics of a fit, and needs no search.
+    """
     opt = ALTOptimizer(variables=variables, match=match, **settings)
     steps = 0.005 * np.eye(len(best))
     for point in np.vstack([best, best + steps, best - steps]):
@@ -43,6 +48,7 @@ def around(best, match, simulate=simulate, variables=RANGES, **settings):
 
 
 def searched(match, simulate=simulate, variables=RANGES, **settings):
+    """Return a campaign that has been run until it is done."""
     opt = ALTOptimizer(variables=variables, match=match, **{"max_trials": 100} | settings)
     while not opt.done:
         opt.tell(simulate(opt.ask()))
@@ -50,4 +56,5 @@ def searched(match, simulate=simulate, variables=RANGES, **settings):
 
 
 def numbers(by_name):
+    """Return the values of a dict, or of a dict of dicts, as an array."""
     return np.array([numbers(e) if isinstance(e, dict) else e for e in by_name.values()])

@@ -52,7 +52,7 @@ def test_a_relative_sd_is_a_share_of_each_value():
         (lambda: ALTOptimizer(variables=PRIORS), "needs data"),
     ],
 )
-def test_what_is_refused(make, words):
+def test_an_invalid_sd_or_prior_is_refused(make, words):
     with pytest.raises(InvalidArgumentError, match=words):
         make()
 
@@ -88,7 +88,7 @@ def test_a_prior_follows_every_change_of_a_trial_and_of_the_settings():
     assert opt.trials[-1].measured["misfit"] == plain.value
 
 
-def test_an_export_with_priors_comes_back_once():
+def test_importing_an_export_with_priors_adds_no_duplicates():
     opt = around(BEST, {"y": Match(DATA, sd=0.02)}, variables=PRIORS, storage="c.db")
     asktell("export", "c.db", "-o", "all.csv")
     asktell("import", "c.db", "all.csv")
@@ -103,7 +103,7 @@ def test_a_code_for_missing_data_gets_a_warning(code):
         misfit(Match([1, 2, 3]), [1, code, 3])
 
 
-def test_nines_among_their_like_are_no_code():
+def test_nines_among_similar_values_are_not_taken_for_missing_data():
     assert Match([990, 995, 999]).values[-1] == 999
     assert Match([-9999, -9000, -8000]).values[0] == -9999
 

@@ -1,4 +1,4 @@
-"""What is said against a fit."""
+"""The caveats of a fit appear when they should, and only then."""
 
 import numpy as np
 import pytest
@@ -17,18 +17,22 @@ def caveats(opt):
 
 
 def test_the_correlation_along_one_abscissa_is_the_autocorrelation():
-    left, order = np.sin(T) + noise(), np.random.default_rng(0).permutation(30)
+    residuals = np.sin(T) + noise()
+    order = np.random.default_rng(0).permutation(30)
     # The points at either end also pair with their second neighbours.
-    products = np.r_[left[1:] * left[:-1], left[0] * left[2], left[-1] * left[-3]]
-    found = neighbour_correlation(left[order], T[order, None])
-    assert found == pytest.approx((products.mean() / np.mean(left**2), 31))
+    products = np.r_[
+        residuals[1:] * residuals[:-1], residuals[0] * residuals[2], residuals[-1] * residuals[-3]
+    ]
+    found = neighbour_correlation(residuals[order], T[order, None])
+    assert found == pytest.approx((products.mean() / np.mean(residuals**2), 31))
 
 
 def test_the_lack_of_fit_is_an_f_test():
-    left, patterns = np.sign(T - 2 + 3 * noise()), np.array([np.ones(30), T])
-    unexplained = np.linalg.lstsq(patterns.T, left, rcond=None)[1][0]
+    residuals = np.sign(T - 2 + 3 * noise())
+    patterns = np.array([np.ones(30), T])
+    unexplained = np.linalg.lstsq(patterns.T, residuals, rcond=None)[1][0]
     ratio = (30 - unexplained) / 2 / (unexplained / 28)
-    assert lack_of_fit(left, patterns)[1] == pytest.approx(stats.f.sf(ratio, 2, 28))
+    assert lack_of_fit(residuals, patterns)[1] == pytest.approx(stats.f.sf(ratio, 2, 28))
 
 
 @pytest.mark.parametrize("has_abscissas", [True, False])

@@ -47,8 +47,10 @@ def test_the_statistics_are_those_of_lmfit(points, sd):
 
     # Student's t applies only where the scatter has been estimated.
     factor = stats.t.ppf(0.95, theirs.nfree) if weights is None else stats.norm.ppf(0.95)
-    reach = factor * theirs.params["a"].stderr
-    assert np.array(fit.intervals["a"]) - best[0] == pytest.approx([-reach, reach], rel=1e-3)
+    half_width = factor * theirs.params["a"].stderr
+    assert np.array(fit.intervals["a"]) - best[0] == pytest.approx(
+        [-half_width, half_width], rel=1e-3
+    )
     jacobian = slopes(*best, t)
     band = factor * np.sqrt(np.diag(jacobian @ theirs.covar @ jacobian.T))
     low, high = fit.band("y")
@@ -68,15 +70,16 @@ def test_each_output_has_its_own_scatter(sd):
     for variable, (name, t) in zip("ak", times.items(), strict=True):
         scatter = np.linalg.norm(data[name] - best[name] * t) / np.sqrt(len(t) - 1)
         error = scatter / np.linalg.norm(t)
-        reach = stats.t.ppf(0.95, len(t) - 1) * error
+        half_width = stats.t.ppf(0.95, len(t) - 1) * error
         assert opt.fit.outputs[name].sd == pytest.approx(scatter)
         assert opt.fit.errors[variable] == pytest.approx(error)
-        assert opt.fit.intervals[variable][1] == pytest.approx(best[name] + reach)
+        assert opt.fit.intervals[variable][1] == pytest.approx(best[name] + half_width)
     assert not opt.fit.caveats
 
 
 def test_a_precise_output_is_not_blamed_for_the_noise_of_another():
-    precise, rough = decay(2, 0.7) + 0.001 * noise(), decay(2, 0.7) + 0.1 * noise(seed=1)
+    precise = decay(2, 0.7) + 0.001 * noise()
+    rough = decay(2, 0.7) + 0.1 * noise(seed=1)
     sizes = [np.sqrt(np.mean(each**2)) for each in (precise, rough)]
     best = optimum(
         lambda *p: np.r_[(decay(*p) - precise) / sizes[0], (decay(*p) - rough) / sizes[1]]
@@ -89,7 +92,8 @@ def test_a_precise_output_is_not_blamed_for_the_noise_of_another():
 
 
 def test_estimated_sd_finds_the_maximum_likelihood():
-    precise, rough = decay(2, 0.7) + 0.001 * noise(), decay(2, 0.7) + 0.1 * noise(seed=1)
+    precise = decay(2, 0.7) + 0.001 * noise()
+    rough = decay(2, 0.7) + 0.1 * noise(seed=1)
 
     def cost(p):
         return sum(30 * np.log(((decay(*p) - each) ** 2).sum()) for each in (precise, rough))
@@ -244,7 +248,8 @@ def test_outputs_are_predicted_and_the_misfit_follows_from_them():
     held = []
     for a, k in np.random.default_rng(0).uniform([0.5, 0.05], [5, 3], (20, 2)):
         found = opt.predict({"a": a, "k": k})
-        curve, misfit = found["y"], found["misfit"]
+        curve = found["y"]
+        misfit = found["misfit"]
         assert 0 <= misfit.low <= misfit.value <= misfit.high
         assert misfit.value == pytest.approx(np.nansum(((curve.value - data) / 0.02) ** 2))
         held.append(np.delete((curve.low <= decay(a, k)) & (decay(a, k) <= curve.high), 3))

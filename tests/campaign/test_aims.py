@@ -1,4 +1,4 @@
-"""Curves and several objectives are stored whole, and outlast a change of aims."""
+"""Curves and several objectives are stored whole, and survive a change of objective."""
 
 import math
 import pickle
@@ -48,7 +48,8 @@ def test_the_misfit_is_the_sum_of_squared_residuals_over_their_sd(curve):
     ],
 )
 def test_a_curve_that_does_not_fit_is_refused_and_its_trial_waits(told, why):
-    (opt := ALTOptimizer((0, 1), match={"c": DATA})).ask()
+    opt = ALTOptimizer((0, 1), match={"c": DATA})
+    opt.ask()
     with pytest.raises(InvalidArgumentError, match=why):
         opt.tell(told)
     with pytest.warns(AskTellWarning, match="c has a point that is NaN"):
@@ -61,20 +62,25 @@ def test_curves_are_stored_whole_read_only_when_needed_and_match_new_data(storag
     with ALTOptimizer((0, 4), match={"c": DATA}, storage=storage) as first:
         for x in (1, 2, 3):
             first.add(x, {"c": (grid, 1 + x * grid)})
+    # The data's values, sd and abscissas; the grid, which is stored once; and three curves.
     assert sql(storage, "SELECT count(*) FROM arrays") == [(3 + 1 + 3,)]
     opt = ALTOptimizer(match={"c": DATA}, storage=storage)
     copies = opt.copy(), pickle.loads(pickle.dumps(opt.copy())), opt.copy("other.db")
     opt.reconfigure(match={"c": Match([4, 7], at=[1, 2])})
-    assert opt.best.x == 3 and opt.best.value == pytest.approx(0)
+    assert opt.best.x == 3
+    assert opt.best.value == pytest.approx(0)
     assert opt.reconfigure(match={"c": Match([4, 7], at=[1, 5])}).unknown == (1, 2, 3)
-    assert "extrapolated" in opt.trials[0].reason and "misfit" not in opt.trials[0].measured
+    assert "extrapolated" in opt.trials[0].reason
+    assert "misfit" not in opt.trials[0].measured
     with pytest.raises(SettingsMismatchError):
         ALTOptimizer(match={"c": DATA}, storage=storage)
     sql(storage, "DELETE FROM arrays")
     assert len(ALTOptimizer.load(storage).trials[2].measured["c"]) == 10_000
     for each in copies:
         curve = each.trials[1].measured["c"]
-        assert (curve.at == grid).all() and curve == (1 + 2 * grid).tolist() and each.best.x == 1
+        assert (curve.at == grid).all()
+        assert curve == (1 + 2 * grid).tolist()
+        assert each.best.x == 1
 
 
 @pytest.mark.parametrize("count", [3, 300])
@@ -83,10 +89,8 @@ def test_an_extra_output_becomes_data_to_match_and_back(count):
     for x in (1, 2):
         opt.add(x, {"objective": x, "c": [x] * count})
     opt.reconfigure(match={"c": [2] * count})
-    assert [t.value for t in ALTOptimizer.load("c.db").trials] == [
-        count,
-        0,
-    ] and opt.settings.target is None
+    assert [t.value for t in ALTOptimizer.load("c.db").trials] == [count, 0]
+    assert opt.settings.target is None
     opt.reconfigure(objectives={"earlier objective": "min"})
     assert [t.value for t in opt.trials] == [1, 2]
 
@@ -98,10 +102,8 @@ def test_an_extra_output_becomes_an_objective_and_back(storage):
     for x, cost in ((1, 1), (2, 5), (3, 4), (4, None)):
         opt.add(x, {"yield": 10 * x, "cost": cost})
     assert opt.reconfigure(objectives={"yield": "max", "cost": GOALS["cost"]}).unknown == (4,)
-    assert [t.id for t in ALTOptimizer.load(storage).front] == [
-        3,
-        1,
-    ] and opt.settings.objectives == GOALS
+    assert [t.id for t in ALTOptimizer.load(storage).front] == [3, 1]
+    assert opt.settings.objectives == GOALS
     opt.correct(1, {"yield": 11, "cost": 1})
     opt.reconfigure(objectives={"cost": "min", "yield": "max"})
     assert [t.value for t in opt.trials] == [1, 5, 4, None]
@@ -109,11 +111,9 @@ def test_an_extra_output_becomes_an_objective_and_back(storage):
     opt.correct(1, {"yield": 12, "cost": 1})
     assert "cannot be put back" in command("loop", storage, input="undo\nyes\nquit\n").stderr
     opt.reconfigure(objectives={"yield": "max"})
-    assert (
-        opt.best.value == 40
-        and opt.settings.objectives is None
-        and opt.settings.objective_unit == "%"
-    )
+    assert opt.best.value == 40
+    assert opt.settings.objectives is None
+    assert opt.settings.objective_unit == "%"
 
 
 @pytest.mark.parametrize(
@@ -124,13 +124,13 @@ def test_an_extra_output_becomes_an_objective_and_back(storage):
         ({"objectives": {"a": "most", "b": "min"}}, '"min" or "max"'),
         ({"objectives": dict.fromkeys("abcde", "min")}, "up to 4"),
         ({"objectives": GOALS, "method": "alt"}, "needs method='guided'"),
-        ({"objectives": GOALS, "target": 3}, "for one objective"),
-        ({"objectives": GOALS, "noise": 3}, "whose it is"),
+        ({"objectives": GOALS, "target": 3}, "needs a single objective"),
+        ({"objectives": GOALS, "noise": 3}, "must name the objective"),
         ({"match": {"c": [1, 2]}, "constraints": ["c <= 3"]}, "cannot be both"),
         ({"match": {"c": [math.nan]}}, "not all gaps"),
     ],
 )
-def test_aims_that_cannot_be_meant_are_refused(settings, why):
+def test_contradictory_objective_settings_are_refused(settings, why):
     with pytest.raises(InvalidArgumentError, match=why):
         ALTOptimizer((0, 1), **settings)
 
@@ -144,10 +144,13 @@ def test_every_objective_must_be_told():
 
 
 @pytest.mark.parametrize("kind", [[], ["--by-stage"]])
-@pytest.mark.parametrize("aims", [{"objectives": GOALS}, {"match": {"c": DATA, "cost": 2}}])
-def test_export_and_import(aims, kind):
+@pytest.mark.parametrize(
+    "objective_settings", [{"objectives": GOALS}, {"match": {"c": DATA, "cost": 2}}]
+)
+def test_export_and_import(objective_settings, kind):
     first, second = (
-        ALTOptimizer((0, 9), constraints=["g <= 3"], storage=f"{n}.db", **aims) for n in "ab"
+        ALTOptimizer((0, 9), constraints=["g <= 3"], storage=f"{n}.db", **objective_settings)
+        for n in "ab"
     )
     grid = np.linspace(0, 2, 5000)
     first.add(1, {"g": 1, "yield": 5, "cost": "3 ± 0.1", "c": (grid, grid)})
@@ -186,7 +189,7 @@ def test_the_command_the_prompts_and_sheets_carry_several_objectives():
     ]
     assert "cost = 2 EUR" in command("recommend", "c.db", "--weight", "cost=5").stdout
     command("report", "c.db")
-    assert "<h2>Front</h2>" in Path("report.html").read_text("utf-8")
+    assert "<h2>Pareto front</h2>" in Path("report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -214,7 +217,7 @@ def test_the_command_the_prompts_and_sheets_carry_several_objectives():
 def test_data_to_match_are_read_as_people_save_them(text, values, at, sd):
     Path("d.csv").write_text(text)
     command("init", "c.db", "--bounds", 0, 1, "--match", "c=d.csv")
-    unit = "mA" * ("mA" in text)
+    unit = "mA" if "mA" in text else ""
     assert ALTOptimizer.load("c.db").settings.match == {"c": Match(values, at=at, sd=sd, unit=unit)}
 
 
@@ -230,7 +233,7 @@ def test_data_to_match_are_read_as_people_save_them(text, values, at, sd):
         ("nothing", "one table of numbers"),
     ],
 )
-def test_data_that_are_unclear_get_a_question(text, why):
+def test_unclear_data_are_refused_with_the_reason(text, why):
     Path("d.csv").write_text(text)
     assert why in command("init", "c.db", "--bounds", 0, 1, "--match", "c=d.csv", status=1).stderr
 
@@ -252,6 +255,8 @@ def test_the_runner_reads_a_curve_and_fails_a_trial_whose_curve_falls_short(stag
     opt = ALTOptimizer(
         (0, 4), constraints=["g <= 3"], match={"c": DATA, "p": 1}, max_trials=5, method="guided"
     )
+    # The first script stops at a violation. In trial 2, the second writes a curve that is too
+    # short.
     first = "echo g = $0; awk -v x=$0 'BEGIN { exit x <= 3 }' && exit 0; "
     last = 'echo p = 1; printf "0 1\\n%s $0\\n" $(($1 == 2 ? 1 : 2)) >out'
     how = (
@@ -260,12 +265,14 @@ def test_the_runner_reads_a_curve_and_fails_a_trial_whose_curve_falls_short(stag
         else {"simulator": shell(first + last)}
     )
     asktell.run(opt, curves={"c": "out"}, **how)
-    assert states(opt)[:3] == ["complete", "failed", "complete"] and opt.trials[2].index == 1
-    assert opt.trials[0].value == 0.25 and "extrapolated" in opt.trials[1].reason
+    assert states(opt)[:3] == ["complete", "failed", "complete"]
+    assert opt.trials[2].index == 1
+    assert opt.trials[0].value == 0.25
+    assert "extrapolated" in opt.trials[1].reason
     assert opt.trials[1].measured["c"].at.tolist() == [0, 1]
 
 
-def test_a_result_under_way_keeps_its_name_when_the_aims_change():
+def test_a_running_trials_result_keeps_its_name_when_the_objective_changes():
     opt = ALTOptimizer((0, 1), objective_label="yield", storage="c.db")
 
     def simulate(x):
@@ -273,6 +280,6 @@ def test_a_result_under_way_keeps_its_name_when_the_aims_change():
             ALTOptimizer.load("c.db").reconfigure(objectives={"cost": "min"})
         return {"objective": 50, "cost": 3}
 
-    with pytest.raises(RunError, match="now aims at cost"):
+    with pytest.raises(RunError, match="now optimizes cost"):
         asktell.run(opt, simulate)
     assert [t.value for t in opt.trials[:2]] == [3, 3]

@@ -56,13 +56,16 @@ def test_a_noisy_constraint_has_the_value_that_the_model_expects():
 
 
 @pytest.mark.parametrize(
-    "aim", [{}, {"objectives": {"objective": "min", "cost": "min"}}, {"match": {"cost": 1.0}}]
+    "objective_settings",
+    [{}, {"objectives": {"objective": "min", "cost": "min"}}, {"match": {"cost": 1.0}}],
 )
-def test_the_constraints_are_those_at_the_fixed_values(aim):
-    opt = ALTOptimizer(variables={"a": (0, 9), "b": (0, 9)}, constraints=["g <= 20"], **aim)
+def test_the_constraints_are_those_at_the_fixed_values(objective_settings):
+    opt = ALTOptimizer(
+        variables={"a": (0, 9), "b": (0, 9)}, constraints=["g <= 20"], **objective_settings
+    )
     for a, b in [(1, 1), (2, 5), (7, 3)]:
         told = {"g": a + b, "cost": a}
-        if "match" not in aim:
+        if "match" not in objective_settings:
             told["objective"] = a
         opt.add({"a": a, "b": b}, told)
     assert opt.recommendation.constraints["g"].value == 2
@@ -73,29 +76,29 @@ def test_the_constraints_are_those_at_the_fixed_values(aim):
 
 @pytest.fixture
 def assessed(monkeypatch):
-    """A campaign whose search finds its limit active, and the places that it was asked about."""
-    places = []
+    """An optimizer whose search calls the constraint active, and the points it was asked about."""
+    points = []
 
-    def activities(search, place):
-        places.append(place)
+    def activities(search, point):
+        points.append(point)
         return [Activity(is_active=True, sensitivity=0.25)]
 
     monkeypatch.setattr(Search, "activities", activities)
     monkeypatch.setattr(Search, "locally_optimal_since", 1)
     opt = ALTOptimizer((0, 10), constraints=["stress <= 250"])
     opt.add(5, {"stress": 249, "objective": 1})
-    return opt, places
+    return opt, points
 
 
 def test_the_search_is_consulted_once_and_only_when_the_constraints_are_read(assessed):
-    opt, places = assessed
+    opt, points = assessed
     advice = opt.recommendation
     assert advice == opt.recommendation
     assert "constraints" not in repr(advice)
-    assert places == []
+    assert points == []
     assert advice.constraints["stress"].active
     assert advice.constraints["stress"].sensitivity == 0.25
-    assert places == [(5,)]
+    assert points == [(5,)]
 
 
 def test_a_recommendation_kept_for_later_holds_its_trials_and_no_model(assessed):

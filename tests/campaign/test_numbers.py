@@ -1,4 +1,4 @@
-"""The one reader of numbers and units."""
+"""Parsing typed numbers and units."""
 
 import math
 import re
@@ -24,7 +24,9 @@ def test_any_number_reads_back_or_is_refused_as_ambiguous(value, mark, gap, unit
     try:
         assert Quantity("q", unit).read(text) == value
     except InvalidArgumentError as error:
-        assert "decimal or thousands" in str(error) and mark == "," and round(value, 3) == value
+        assert "decimal or thousands" in str(error)
+        assert mark == ","
+        assert round(value, 3) == value
         return
     (limit,) = ALTOptimizer((0, 1), constraints=[f"q <= {text}"]).settings.constraints
     assert (limit.limit, limit.unit) == (value, unit)
@@ -75,7 +77,7 @@ def test_units(one, other, is_same):
 
 
 @pytest.mark.parametrize(
-    ("unit", "earlier", "value", "is_wild"),
+    ("unit", "earlier", "value", "is_implausible"),
     [
         *(("%", [61], 614, True), ("%", [], 614, True), ("%", [61, 58], 6.1, True)),
         *(("", [61], 614, True), ("", [61], 75, False), ("", [], 614, False)),
@@ -86,5 +88,5 @@ def test_units(one, other, is_same):
         ),
     ],
 )
-def test_wild_values(unit, earlier, value, is_wild):
-    assert bool(Quantity("q", unit, earlier=earlier).why_wild(value)) == is_wild
+def test_implausible_values(unit, earlier, value, is_implausible):
+    assert bool(Quantity("q", unit, earlier=earlier).why_wild(value)) == is_implausible

@@ -1,4 +1,4 @@
-"""Standard deviations, replicates and bounds: kept as told, and weighed by the model."""
+"""Standard deviations, replicates and bounds are stored as told, and weighted by the model."""
 
 import math
 
@@ -26,7 +26,7 @@ def tell_each_kind(opt):
         opt.add(4, {"impurity": "<5", "yield": ">99"})
 
 
-def test_they_are_stored_as_told(storage):
+def test_sd_replicates_and_bounds_are_stored_as_told(storage):
     tell_each_kind(rig(storage))
     one, two, three, four = ALTOptimizer.load(storage).trials
     assert (one.value, one.sd, one.bounds) == (
@@ -36,13 +36,15 @@ def test_they_are_stored_as_told(storage):
     )
     assert (two.value, two.replicates) == (45, {"yield": (44, 46, 45)})
     assert (three.index, three.value, three.bounds) == (1, 5, {"impurity": ">"})
-    assert four.state == "unknown" and "either side" in four.reason
+    assert four.state == "unknown"
+    assert "either side" in four.reason
     assert {type(value) for value in one.measured.values()} == {float}
 
 
 @pytest.mark.parametrize("options", [["a.csv"], ["a.csv", "--by-stage"], ["a.xlsx"]])
-def test_they_survive_export_and_import(options):
-    tell_each_kind(first := rig("a.db"))
+def test_sd_replicates_and_bounds_survive_export_and_import(options):
+    first = rig("a.db")
+    tell_each_kind(first)
     second = rig("b.db")
     command("export", "a.db", "-o", *options)
     command("import", "b.db", options[0])
@@ -75,14 +77,15 @@ def test_the_command_and_the_prompts_take_them_and_undo_brings_them_back():
         ({"impurity": 1, "yield": [1] * 101}, None, "100"),
     ],
 )
-def test_what_cannot_be_meant_is_refused(told, sd, why):
+def test_invalid_sd_replicates_and_bounds_are_refused(told, sd, why):
+    opt = rig(None)
     with pytest.raises(InvalidArgumentError, match=why):
-        (opt := rig(None)).add(1, told, sd=sd)
+        opt.add(1, told, sd=sd)
     assert not opt.trials
 
 
 def at_one_point(*readings, **settings):
-    """The estimate where some readings were made, among exact ones of a line far away."""
+    """Return the prediction at 0.5 from readings there, with other trials only far from it."""
     opt = ALTOptimizer((0, 1), **settings)
     for x in (0, 0.05, 0.1, 0.9, 0.95, 1):
         opt.add(x, 40 * math.cos(9 * x), sd=0.1)
@@ -92,13 +95,15 @@ def at_one_point(*readings, **settings):
 
 
 def test_readings_are_weighed_by_their_inverse_variances():
-    found, weights = at_one_point("1 ± 0.1", "1.6 ± 0.3"), np.array([1 / 0.01, 1 / 0.09])
+    found = at_one_point("1 ± 0.1", "1.6 ± 0.3")
+    weights = np.array([1 / 0.01, 1 / 0.09])
     assert found.value == pytest.approx(weights @ [1, 1.6] / weights.sum(), abs=0.02)
     assert (found.high - found.low) / 2 == pytest.approx(2 * weights.sum() ** -0.5, rel=0.4)
 
 
-def test_replicates_count_as_so_many_trials():
-    together, apart = at_one_point([1, 2, 3], noise=1), at_one_point(1, 2, 3, noise=1)
+def test_replicates_count_as_separate_trials():
+    together = at_one_point([1, 2, 3], noise=1)
+    apart = at_one_point(1, 2, 3, noise=1)
     assert (together.low, together.high) == pytest.approx((apart.low, apart.high))
     alone = at_one_point(2, noise=1)
     assert alone.high - alone.low > 1.4 * (together.high - together.low)

@@ -1,4 +1,4 @@
-"""Batches, failures, and what happens in a lab."""
+"""Batches, failures, lost jobs, typing errors and rounded values."""
 
 import math
 from datetime import timedelta
@@ -13,11 +13,11 @@ def vee(x):
     return abs(x - 0.3)
 
 
-def test_a_cold_batch_is_spread(method):
+def test_a_first_batch_is_spread_evenly(method):
     opt = ALTOptimizer((0, 8), **method)
     assert sorted(trial.x for trial in opt.ask_batch(9)) == list(range(9))
     assert len({trial.x for trial in opt.ask_batch(200)} - set(range(9))) == 200
-    with pytest.raises(ValueError, match="209 trials are outstanding"):
+    with pytest.raises(ValueError, match="209 trials are pending"):
         opt.tell(1, 0.0)
 
 
@@ -27,7 +27,7 @@ def test_a_batch_keeps_to_the_budget(method):
     assert not opt.done
 
 
-def test_an_outstanding_trial_holds_off_convergence(method):
+def test_a_pending_trial_delays_convergence(method):
     opt = ALTOptimizer((0, 1), **method)
     late = opt.ask_batch(2)[1]
     opt.tell(1, vee(0), trial=1)
@@ -42,7 +42,8 @@ def test_an_outstanding_trial_holds_off_convergence(method):
 def test_release_frees_the_point_and_a_late_result_still_counts(method):
     opt = ALTOptimizer((0, 1), max_trials=1, **method)
     (lost,) = opt.ask_batch(1)
-    assert opt.stale(timedelta(hours=1)) == [] and opt.stale(0) == [lost]
+    assert opt.stale(timedelta(hours=1)) == []
+    assert opt.stale(0) == [lost]
     assert opt.release(lost.id) == opt.release(lost.id)
     assert opt.ask() == lost.x
     opt.tell(1, 2.0)
@@ -66,7 +67,8 @@ def test_a_repeated_answer_is_harmless_and_another_is_refused():
 
 
 def test_a_trial_of_another_campaign_is_refused():
-    one, other = ALTOptimizer((0, 1)), ALTOptimizer((0, 1))
+    one = ALTOptimizer((0, 1))
+    other = ALTOptimizer((0, 1))
     one.ask()
     with pytest.raises(ValueError, match="another campaign"):
         one.tell(1, 1.0, trial=other.ask_batch(1)[0])
@@ -92,7 +94,7 @@ def test_a_value_that_is_not_finite_is_a_failure(value):
     ],
     ids=["edge", "far edge", "both ends fail", "island"],
 )
-def test_the_search_goes_round_failures(method, function, optimum):
+def test_the_search_avoids_failures(method, function, optimum):
     opt = drive(ALTOptimizer((0, 1), **method), function)
     assert opt.best.x == pytest.approx(optimum, abs=2e-4)
     assert sum(trial.state == "failed" for trial in opt.trials) <= 45
@@ -104,20 +106,25 @@ def test_it_ends_when_everything_fails(method):
 
 
 @pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
-@pytest.mark.parametrize("mend", ["correct", "discard"])
-def test_a_typing_error_leaves_no_trace(method, mend):
-    clean, opt = drive(ALTOptimizer((0, 1), **method), vee), ALTOptimizer((0, 1), **method)
+@pytest.mark.parametrize("fix", ["correct", "discard"])
+def test_a_typing_error_leaves_no_trace(method, fix):
+    clean = drive(ALTOptimizer((0, 1), **method), vee)
+    opt = ALTOptimizer((0, 1), **method)
     for _ in range(4):
         opt.tell(1, vee(opt.ask()))
     x = opt.ask()
     typo = opt.tell(1, -1e9)
-    opt.release(opt.ask_batch(1)[0]) if not opt.done else None
-    opt.correct(typo.id, 1, vee(x)) if mend == "correct" else opt.discard(typo.id)
+    if not opt.done:
+        opt.release(opt.ask_batch(1)[0])
+    if fix == "correct":
+        opt.correct(typo.id, 1, vee(x))
+    else:
+        opt.discard(typo.id)
     assert [t.x for t in drive(opt, vee).trials if t.state == "complete"] == points(clean)
     assert {event.trial for event in opt.history if event.value == -1e9} == {typo.id}
 
 
-def test_the_setting_really_used_is_recorded(method):
+def test_the_point_really_used_is_recorded(method):
     opt = ALTOptimizer((0, 1.04), eps=0.005, **method)
     while not opt.done:
         used = round(opt.ask(), 1)
@@ -130,7 +137,8 @@ def test_the_setting_really_used_is_recorded(method):
 
 
 def test_repeats_are_kept_and_averaged(method):
-    repeated, mean = ALTOptimizer((0, 1), **method), ALTOptimizer((0, 1), **method)
+    repeated = ALTOptimizer((0, 1), **method)
+    mean = ALTOptimizer((0, 1), **method)
     for value in (0.25, 0.75):
         repeated.add(0.5, 1, value)
     mean.add(0.5, 1, 0.5)

@@ -1,4 +1,4 @@
-"""A campaign that changes its mind."""
+"""`reconfigure` keeps every trial, and judges it again under the new settings."""
 
 import math
 
@@ -19,13 +19,14 @@ def oven(**more):
     return ALTOptimizer((0, 10), maximize=True, **more)
 
 
-def standings(opt):
+def statuses(opt):
     return [(str(trial.state), trial.index) for trial in opt.trials]
 
 
 def measure_all(opt):
     while not opt.done:
-        opt.tell({"stress": 50 * (x := opt.ask()), "yield": x, "minutes": 10 * x})
+        x = opt.ask()
+        opt.tell({"stress": 50 * x, "yield": x, "minutes": 10 * x})
     return opt
 
 
@@ -40,7 +41,9 @@ def test_tighten_loosen_add_and_drop(storage):
     ]:
         told = [trial.measured for trial in opt.trials]
         outcome = opt.reconfigure(constraints=constraints)
-        assert outcome.changed and not outcome.unknown and outcome.best.x <= edge
+        assert outcome.changed
+        assert not outcome.unknown
+        assert outcome.best.x <= edge
         assert [trial.measured for trial in watcher.trials] == told
         assert measure_all(watcher).best.x == pytest.approx(edge, abs=2e-3)
     assert "stress <= 250 MPa] -> [stress <= 200 MPa" in str([e.note for e in opt.history])
@@ -51,22 +54,24 @@ def test_what_can_no_longer_be_known_is_never_best_and_may_be_asked_again():
     for x, *told in [(0, "yield", 9), (10, "stress", 260), (5, {"stress": 100, "yield": 1})]:
         opt.add(x, *told)
     outcome = opt.reconfigure(constraints=["stress <= 200"])
-    assert standings(opt) == [("unknown", None), ("complete", 1), ("complete", 2)]
+    assert statuses(opt) == [("unknown", None), ("complete", 1), ("complete", 2)]
     assert (outcome.changed, outcome.unknown, outcome.best.id) == ((1,), (1,), 3)
-    assert "1 trial changed standing" in str(outcome) and "The best is trial 3" in str(outcome)
+    assert "1 trial changed status" in str(outcome)
+    assert "The best is trial 3" in str(outcome)
     assert opt.trials[0].reason == "it met stress <= 250 MPa, but no value was told"
     assert opt.copy().ask() == 0
 
     opt.reconfigure(constraints=["stress <= 300"])
-    assert standings(opt) == [("complete", 2), ("unknown", None), ("complete", 2)]
-    assert opt.trials[1].reason == "yield was not measured" and opt.copy().ask() == 10
+    assert statuses(opt) == [("complete", 2), ("unknown", None), ("complete", 2)]
+    assert opt.trials[1].reason == "yield was not measured"
+    assert opt.copy().ask() == 10
     opt.reconfigure(constraints=["flow >= 2", "stress <= 250"])
-    assert standings(opt) == [("unknown", None), ("complete", 2), ("unknown", None)]
+    assert statuses(opt) == [("unknown", None), ("complete", 2), ("unknown", None)]
     assert opt.best is None
     assert opt.correct(1, {"flow": 3, "stress": 1, "yield": 9}) == opt.best
 
 
-def test_a_failure_goes_with_its_stage():
+def test_a_failure_at_a_constraint_ends_when_that_is_dropped():
     opt = oven(constraints=["a <= 1", "b <= 1"])
     with pytest.warns(AskTellWarning):
         opt.add(1, {"a": 0.5, "b": math.nan, "yield": 3})
@@ -82,7 +87,9 @@ def test_the_range_moves_and_trials_outside_are_kept(method, storage):
     opt.add(1.99, -0.1, outside=True)
     count = len(opt.trials)
     outcome = opt.reconfigure(bounds=(0.5, 1.5), step=0.25)
-    assert len(opt.trials) == count and outcome.best.x >= 0.5 and 1 in outcome.outside
+    assert len(opt.trials) == count
+    assert outcome.best.x >= 0.5
+    assert 1 in outcome.outside
     assert set(points(drive(opt, lambda x: abs(x - 0.3)))[count:]) <= {0.5, 0.75, 1.25, 1.5}
     query = "SELECT min(value) FROM trials WHERE state = 'complete' AND NOT outside"
     assert sql(storage, query) == [(opt.best.value,)] == [(0.2,)]
@@ -119,7 +126,8 @@ def test_a_pending_trial_can_still_be_told():
     opt.reconfigure(bounds=(1, 9), constraints=["stress <= 300"])
     with pytest.warns(AskTellWarning, match="outside the bounds.*release it"):
         assert opt.ask() == 0
-    assert opt.tell("yield", 99, trial=1).outside and opt.best is None
+    assert opt.tell("yield", 99, trial=1).outside
+    assert opt.best is None
     with pytest.warns(AskTellWarning, match="cannot be judged"):
         assert opt.tell({"stress": 260}, trial=2).state == "unknown"
     assert opt.tell("yield", 1, trial=3) == opt.best
@@ -147,7 +155,8 @@ def test_units_are_never_mixed():
             opt.reconfigure(constraints=["stress <= 5 kPa"])
         opt.reconfigure(constraints=[])
     opt.reconfigure(constraints=["Stress <= 5"])
-    assert str(opt.settings.constraints[0]) == "Stress <= 5 MPa" and opt.trials[0].value == 100
+    assert str(opt.settings.constraints[0]) == "Stress <= 5 MPa"
+    assert opt.trials[0].value == 100
 
 
 def test_a_limit_on_the_objective_itself():
@@ -155,7 +164,7 @@ def test_a_limit_on_the_objective_itself():
     opt.add(1, "yield", 40)
     opt.add(2, "yield", 60)
     opt.reconfigure(constraints=["stress <= 250", "yield <= 50"])
-    assert standings(opt) == [("complete", 3), ("complete", 2)]
+    assert statuses(opt) == [("complete", 3), ("complete", 2)]
     assert opt.add(3, {"stress": 1, "yield": 45}) == opt.best
 
 

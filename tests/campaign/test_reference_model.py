@@ -18,8 +18,9 @@ from hypothesis.stateful import (
 
 from asktell import ALTOptimizer, InvalidArgumentError
 
-# Every value that a quantity can take. Limits are even, so the odd values probe between them.
+# Every value that an output can take. Limits are even, so the odd values probe between them.
 LEVELS = range(-1, 8)
+# For each constraint's text, its output's name and the values that satisfy it.
 LIMITS = {
     **{f"{n} <= {k}": (n, {v for v in LEVELS if v <= k}) for n in "ab" for k in (2, 4, 6)},
     **{f"{n} < {k}": (n, {v for v in LEVELS if v < k}) for n in "ab" for k in (4, 6)},
@@ -34,11 +35,24 @@ truths = st.fixed_dictionaries(
 )
 forms = st.sampled_from(["index", "name", "needed", "all"])
 limits = st.lists(st.sampled_from(list(LIMITS)), max_size=3, unique_by=lambda c: LIMITS[c][0])
-picks, xs, notes = st.integers(0, 99), st.integers(0, 12), st.none() | st.text("ab'\n", max_size=3)
+picks = st.integers(0, 99)
+xs = st.integers(0, 12)
+notes = st.none() | st.text("ab'\n", max_size=3)
 
 
 @dataclass
 class Record:
+    """What the reference model knows of one trial.
+
+    Attributes:
+        truth: The true value of every output.
+        told: The values that were told.
+        within: For each constraint that was told to hold without a value, the values that it
+            allows.
+        queued: Whether the point came from the queue.
+        asked_under: The constraints in force when the trial was handed out.
+    """
+
     x: float
     state: str = "pending"
     truth: dict = field(default_factory=dict)
@@ -48,7 +62,8 @@ class Record:
     queued: bool = False
     asked_under: list = field(default_factory=list)
 
-    def standing(self, constraints):
+    def status(self, constraints):
+        """Return the state and the index that the trial should have under some constraints."""
         if self.state != "told":
             return self.state, None
         sure = "y" in self.told
@@ -60,14 +75,24 @@ class Record:
 
 
 def machine(storage):
+    """Return a state machine that makes each call on both an optimizer and the reference model.
+
+    `opt` makes the changes, and `other` is a second optimizer on the same campaign. `changer` is
+    the one that last set the constraints.
+    """
     names = map(str, itertools.count())
 
     class Campaigns(RuleBasedStateMachine):
         def __init__(self):
             super().__init__()
-            self.records, self.queue, self.ever_told = [], [], []
-            self.constraints, self.bounds = ["a <= 4", "b >= 2"], (2, 10)
-            self.maximize, self.target, self.name = False, None, next(names)
+            self.records = []
+            self.queue = []
+            self.ever_told = []
+            self.constraints = ["a <= 4", "b >= 2"]
+            self.bounds = (2, 10)
+            self.maximize = False
+            self.target = None
+            self.name = next(names)
             self.opt = ALTOptimizer(
                 self.bounds,
                 constraints=self.constraints,
@@ -79,11 +104,12 @@ def machine(storage):
             self.other = ALTOptimizer.load(storage, self.name) if storage else self.opt
             self.changer = None
 
-        def those(self, *states):
+        def ids_in(self, *states):
             return [k for k, record in enumerate(self.records, 1) if record.state in states]
 
         def pick(self, pick, *states):
-            number = (numbers := self.those(*states))[pick % len(numbers)]
+            numbers = self.ids_in(*states)
+            number = numbers[pick % len(numbers)]
             return number, self.records[number - 1]
 
         def inside(self, x):
@@ -95,7 +121,8 @@ def machine(storage):
             held = list(itertools.takewhile(lambda stage: truth[stage[0]] in stage[1], stages))
             last = stages[len(held)][0] if len(held) < len(stages) else "y"
             reached = {"needed": [*dict(held), last], "all": truth}.get(form, [last])
-            record.state, record.truth = "told", truth
+            record.state = "told"
+            record.truth = truth
             record.told = {name: truth[name] for name in reached}
             record.within = dict(held) if form in ("index", "name") else {}
             record.note = record.note if note is None else note
@@ -106,7 +133,8 @@ def machine(storage):
 
         @rule(n=st.integers(1, 3))
         def ask(self, n):
-            trials, waiting = self.opt.ask_batch(n), self.queue[:n]
+            trials = self.opt.ask_batch(n)
+            waiting = self.queue[:n]
             assert [trial.x for trial in trials[: len(waiting)]] == waiting
             del self.queue[:n]
             for k, trial in enumerate(trials):
@@ -114,14 +142,14 @@ def machine(storage):
                 record = Record(trial.x, queued=k < len(waiting), asked_under=self.constraints)
                 self.records.append(record)
 
-        @precondition(lambda self: self.those("pending"))
+        @precondition(lambda self: self.ids_in("pending"))
         @rule()
         def ask_again(self):
             _, record = self.pick(0, "pending")
             assert self.opt.ask() == record.x
             record.asked_under = self.constraints
 
-        @precondition(lambda self: self.those("pending", "released"))
+        @precondition(lambda self: self.ids_in("pending", "released"))
         @rule(pick=picks, truth=truths, form=forms, note=notes)
         def tell(self, pick, truth, form, note):
             number, record = self.pick(pick, "pending", "released")
@@ -131,21 +159,22 @@ def machine(storage):
 
         @rule(x=xs, truth=truths, form=forms, note=notes)
         def add(self, x, truth, form, note):
-            self.records.append(record := Record(x))
+            record = Record(x)
+            self.records.append(record)
             told = self.answer(record, truth, form, note, self.constraints)
             if not self.inside(x):
                 with pytest.raises(InvalidArgumentError, match="outside=True"):
                     self.opt.add(x, *told)
             self.opt.add(x, *told, note=note, outside=not self.inside(x))
 
-        @precondition(lambda self: self.those("told", "failed", "discarded"))
+        @precondition(lambda self: self.ids_in("told", "failed", "discarded"))
         @rule(pick=picks, truth=truths, form=forms, note=notes)
         def correct(self, pick, truth, form, note):
             number, record = self.pick(pick, "told", "failed", "discarded")
             told = self.answer(record, truth, form, note, self.constraints)
             self.opt.correct(number, *told, note=note)
 
-        @precondition(lambda self: self.those("pending"))
+        @precondition(lambda self: self.ids_in("pending"))
         @rule(pick=picks, action=st.sampled_from(["fail", "release"]))
         def give_up(self, pick, action):
             number, record = self.pick(pick, "pending")
@@ -154,7 +183,7 @@ def machine(storage):
             if action == "release" and record.queued and self.inside(record.x):
                 self.queue.insert(0, record.x)
 
-        @precondition(lambda self: self.those("told", "failed"))
+        @precondition(lambda self: self.ids_in("told", "failed"))
         @rule(pick=picks, retry=st.booleans())
         def withdraw(self, pick, retry):
             number, record = self.pick(pick, "told", "failed")
@@ -191,20 +220,21 @@ def machine(storage):
             goal=st.sampled_from([None, None, None, 50]),
         )
         def reconfigure(self, change, constraints, goal):
-            def standings():
+            def statuses():
                 stages = [None, *(LIMITS[each][0] for each in self.constraints), "y"]
-                found = ((r.standing(self.constraints), self.inside(r.x)) for r in self.records)
+                found = ((r.status(self.constraints), self.inside(r.x)) for r in self.records)
                 return [(state, stages[index or 0], inside) for (state, index), inside in found]
 
-            before = standings()
+            before = statuses()
             outcome = self.opt.reconfigure(**change, constraints=constraints, target=goal)
             if constraints is not None:
-                self.constraints, self.changer = constraints, self.opt
+                self.constraints = constraints
+                self.changer = self.opt
             self.bounds, self.target = change.get("bounds", self.bounds), goal
             self.maximize = change.get("maximize", self.maximize)
             self.queue = list(filter(self.inside, self.queue))
-            after = standings()
-            changed = [k for k in self.those("told", "failed") if before[k - 1] != after[k - 1]]
+            after = statuses()
+            changed = [k for k in self.ids_in("told", "failed") if before[k - 1] != after[k - 1]]
             assert (list(outcome.changed), outcome.best) == (changed, self.opt.best)
 
         @rule(bad=st.sampled_from([{"bounds": (3, 1)}, {"step": 99}, {"method": "ibba"}]))
@@ -213,7 +243,7 @@ def machine(storage):
                 self.opt.reconfigure(constraints=["ok"], **bad)
 
         @rule(how=st.sampled_from(["swap", "reopen", "rename", "move"]))
-        def change_hands(self, how):
+        def switch_optimizer(self, how):
             if not storage:
                 knew = self.changer is self.opt
                 new = self.opt.copy() if how == "move" else pickle.loads(pickle.dumps(self.opt))
@@ -226,8 +256,8 @@ def machine(storage):
                     self.opt.close()
                     self.opt = ALTOptimizer.load(storage, self.name)
             elif how == "rename":
-                self.opt.rename(name := next(names))
-                self.name = name
+                self.name = next(names)
+                self.opt.rename(self.name)
             else:
                 if how == "move":
                     self.name = next(names)
@@ -239,7 +269,8 @@ def machine(storage):
         @invariant()
         def nothing_is_lost(self):
             trials = self.other.trials
-            assert trials == self.opt.trials and self.other.name == self.name
+            assert trials == self.opt.trials
+            assert self.other.name == self.name
             assert [(t.x, t.measured, t.note, t.outside) for t in trials] == [
                 (r.x, r.told, r.note, not self.inside(r.x)) for r in self.records
             ]
@@ -248,22 +279,23 @@ def machine(storage):
             assert self.other.queued == self.queue
 
         @invariant()
-        def standings_follow_the_limits(self):
+        def statuses_follow_the_constraints(self):
             feasible = []
             for trial, record in zip(self.other.trials, self.records, strict=True):
-                state, index = record.standing(self.constraints)
+                state, index = record.status(self.constraints)
                 assert trial.state == state.replace("released", "discarded")
                 assert trial.index == index or state == "discarded"
                 if index == len(self.constraints) + 1 and self.inside(record.x):
                     feasible.append(record.told["y"])
-            best, top = self.other.best, (max if self.maximize else min)(feasible, default=None)
+            best = self.other.best
+            top = (max if self.maximize else min)(feasible, default=None)
             assert (best and best.value) == top
             if best:
                 truth = self.records[best.id - 1].truth
                 assert all(truth[n] in allowed for n, allowed in map(LIMITS.get, self.constraints))
             goal = math.nan if None in (top, self.target) else top - self.target
             reached = goal >= 0 if self.maximize else goal <= 0
-            is_idle = not (self.queue or self.those("pending"))
+            is_idle = not (self.queue or self.ids_in("pending"))
             if self.other.settings.method == "guided" and best:
                 # Repeats that disagree are noise, and then one lucky reading is not enough.
                 expected = self.other.recommendation.value - (self.target or 0)

@@ -1,4 +1,4 @@
-"""Variables, outputs and categories take other names, and every trial is kept."""
+"""Renaming variables, outputs and categories keeps every trial."""
 
 import pytest
 
@@ -11,28 +11,31 @@ NEW = {"T": "bath temp", "T max": "T", "sol": "solvent", "MeOH": "Ann's", "s": "
 NEW["m"] = "minutes"
 
 
-def settings(n):
-    methanol = f'"{n["MeOH"]}"' if "'" in n["MeOH"] else f"'{n['MeOH']}'"
+def settings(names):
+    """Return the settings of one problem, under the names in `OLD` or in `NEW`."""
+    methanol = f'"{names["MeOH"]}"' if "'" in names["MeOH"] else f"'{names['MeOH']}'"
     return {
         "variables": {
-            n["T"]: Variable(20, 80, unit="°C"),
-            n["T max"]: Variable(40, 90, when=f"{n['sol']} != {methanol}"),
-            n["sol"]: Choice({n["MeOH"]: [1.0], "T": [2.0]}),
+            names["T"]: Variable(20, 80, unit="°C"),
+            names["T max"]: Variable(40, 90, when=f"{names['sol']} != {methanol}"),
+            names["sol"]: Choice({names["MeOH"]: [1.0], "T": [2.0]}),
         },
-        "require": [f"{n['T']} <= {n['T max']} or {n['sol']} in ({methanol}, 'T')  # T first"],
-        "constraints": [f"{n['s']} <= 250 MPa"],
-        "objective_label": n["y"],
-        "noise": {n["s"]: 1.0, "objective": 0.5},
-        "start": {n["T"]: 30, n["sol"]: n["MeOH"]},
+        "require": [
+            f"{names['T']} <= {names['T max']} or {names['sol']} in ({methanol}, 'T')  # T first"
+        ],
+        "constraints": [f"{names['s']} <= 250 MPa"],
+        "objective_label": names["y"],
+        "noise": {names["s"]: 1.0, "objective": 0.5},
+        "start": {names["T"]: 30, names["sol"]: names["MeOH"]},
     }
 
 
-def campaign(n, **options):
-    opt = ALTOptimizer(**settings(n), **options)
-    x = {n["T"]: 40, n["T max"]: None, n["sol"]: n["MeOH"]}
-    opt.add(x, {n["s"]: 200, n["y"]: [3, 4], n["m"]: 12})
-    opt.add(x | {n["T"]: 50}, "objective", 5)
-    opt.enqueue(x | {n["T"]: 60})
+def campaign(names, **options):
+    opt = ALTOptimizer(**settings(names), **options)
+    x = {names["T"]: 40, names["T max"]: None, names["sol"]: names["MeOH"]}
+    opt.add(x, {names["s"]: 200, names["y"]: [3, 4], names["m"]: 12})
+    opt.add(x | {names["T"]: 50}, "objective", 5)
+    opt.enqueue(x | {names["T"]: 60})
     return opt
 
 
@@ -49,7 +52,8 @@ def facts(opt):
 
 
 def test_a_renamed_campaign_is_the_one_that_had_those_names_all_along(storage):
-    opt, twin = campaign(OLD, storage=storage), campaign(NEW)
+    opt = campaign(OLD, storage=storage)
+    twin = campaign(NEW)
     follower = ALTOptimizer.load(storage)
     rename(opt)
     assert facts(opt) == facts(twin)
@@ -121,7 +125,7 @@ def test_nothing_is_renamed_under_a_runner():
         rename(opt)
 
 
-def test_the_command(monkeypatch):
+def test_the_rename_command(monkeypatch):
     opt = campaign(OLD, storage="c.db")
     words = [f"--variable={old}={NEW[old]}" for old in ("T", "T max", "sol")]
     words += [f"--output={old}={NEW[old]}" for old in "sym"]

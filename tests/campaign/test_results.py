@@ -97,7 +97,7 @@ def test_names_in_any_case_and_blanks_after_a_violation():
         ({}, "no 'stress'"),
         (GOOD | {"sealed": 1}, "True .* or False"),
         (GOOD | {"stress": True}, "real number"),
-        (GOOD | {"batch": "A7"}, "in the note"),
+        (GOOD | {"batch": "A7"}, "in the trial's note"),
         (GOOD | {"STRESS": 1}, "twice"),
         (GOOD | {"objective": 1}, "twice"),
         (GOOD | {3: 1}, "a name"),
@@ -107,7 +107,8 @@ def test_names_in_any_case_and_blanks_after_a_violation():
     ids=lambda each: str(each)[:20],
 )
 def test_bad_measurements_are_refused(told, message):
-    (opt := rig()).ask()
+    opt = rig()
+    opt.ask()
     with pytest.raises(InvalidArgumentError, match=message):
         opt.tell(told)
     assert len(opt.pending) == 1
@@ -115,11 +116,12 @@ def test_bad_measurements_are_refused(told, message):
 
 @pytest.mark.parametrize("change", [{"pH": math.nan}, {"stress": -math.inf}, {"yield": math.inf}])
 def test_a_needed_stage_with_no_value_fails_and_keeps_the_rest(change, storage):
-    with pytest.warns(
-        AskTellWarning, match=f"failed: {next(iter(change))[:2].replace('yi', 'ob')}"
-    ):
+    (name,) = change
+    stage = "objective" if name == "yield" else name
+    with pytest.warns(AskTellWarning, match=f"failed: {stage}"):
         trial = rig(storage=storage).add(0.5, GOOD | change)
-    assert trial.state == "failed" and repr(trial.measured["sealed"]) == "True"
+    assert trial.state == "failed"
+    assert repr(trial.measured["sealed"]) == "True"
     assert ALTOptimizer.load(storage).trials == [trial]
 
 
@@ -134,7 +136,8 @@ def test_a_value_alone_and_a_check_by_index():
 
 
 def test_repeats_and_notes():
-    (opt := rig()).ask()
+    opt = rig()
+    opt.ask()
     trial = opt.tell(GOOD, note="first")
     assert opt.tell(GOOD, trial=1) == opt.tell("yield", 61.5, trial=1) == trial
     with pytest.raises(InvalidArgumentError, match="use correct"):
@@ -160,8 +163,10 @@ def test_repeats_and_notes():
 def test_the_search_finds_the_edge_of_each_kind_of_limit(limit, measure, edge):
     opt = ALTOptimizer((0, 1), constraints=[limit])
     while not opt.done:
-        opt.tell({"q": measure(x := opt.ask()), "objective": -x})
-    assert opt.best.x == pytest.approx(edge, abs=2e-4) and len(opt.trials) < 100
+        x = opt.ask()
+        opt.tell({"q": measure(x), "objective": -x})
+    assert opt.best.x == pytest.approx(edge, abs=2e-4)
+    assert len(opt.trials) < 100
 
 
 class OnlyFloat:
@@ -186,7 +191,8 @@ def test_anything_that_is_a_number_to_python_is_one_here(kind):
     opt.ask_batch(kind(1))
     assert opt.tell(kind(2), kind(5), trial=kind(1), x=kind(2)).value == 5
     assert opt.add(kind(4), {"g1": kind(1), "more": kind(7)}).measured == {"g1": 1, "more": 7}
-    assert opt.stale(kind(0)) == [] and Variable(kind(1), kind(2)).high == 2
+    assert opt.stale(kind(0)) == []
+    assert Variable(kind(1), kind(2)).high == 2
     with pytest.raises(InvalidArgumentError, match="one real number"):
         opt.add(1, 2, OnlyFloat([1, 2]))
 
@@ -202,7 +208,7 @@ def test_anything_that_is_a_number_to_python_is_one_here(kind):
         (np.array([0.1, 0.7], dtype=np.float32), 0.7, 0.7),
     ],
 )
-def test_rounding_does_not_push_a_setting_out_of_the_range(bounds, x, meant):
+def test_rounding_does_not_push_a_point_out_of_the_range(bounds, x, meant):
     opt = ALTOptimizer(bounds)
     opt.enqueue(x)
     assert opt.ask() == opt.tell(1.0, x=x).x == opt.add(x, 1.0).x == meant

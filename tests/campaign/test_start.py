@@ -9,7 +9,7 @@ START = {"a": 3.123456789, "b": 2.5}
 
 
 def descend(sign=1, **settings):
-    """Minimize a² + b² where a + b >= c. The least is c²/2, so at c = 2 its slope in c is 2."""
+    """Minimize a² + b² subject to a + b >= c. The minimum is c²/2, with slope 2 at c = 2."""
     opt = ALTOptimizer(
         variables=SQUARE,
         constraints=["total >= 2", "gap <= 3"],

@@ -15,7 +15,7 @@ CANDIDATES = [{"salt": "A", "n": 1}, {"salt": "B", "n": 3}, {"salt": "B", "n": 9
 
 @pytest.fixture
 def problems(monkeypatch):
-    """The problems that are put to the search."""
+    """A list that collects every problem that is passed to the search."""
     seen = []
     search = encoding.Search
 
@@ -69,7 +69,7 @@ def test_a_start_is_completed_to_the_candidate_nearest_the_middle(start):
     [
         ({"bounds": (0, 1), "start": 2}, "start cannot be used: x = 2.0 is outside"),
         ({"bounds": (0, 1), "start": float("nan")}, "start must be finite"),
-        ({"bounds": (0, 1), "step": 0.25, "start": 0.3}, "nearest setting is 0.25"),
+        ({"bounds": (0, 1), "step": 0.25, "start": 0.3}, "nearest value is 0.25"),
         ({"variables": SQUARE, "start": 3}, "dict by name"),
         ({"variables": SQUARE, "start": [1, 2]}, "dict by name"),
         ({"variables": SQUARE, "start": np.array([1, 2])}, "dict by name"),
@@ -89,7 +89,7 @@ def test_a_start_is_completed_to_the_candidate_nearest_the_middle(start):
         ),
     ],
 )
-def test_refusals(settings, words):
+def test_an_invalid_start_or_scope_is_refused(settings, words):
     with pytest.raises(InvalidArgumentError, match=words):
         ALTOptimizer(**settings)
 
@@ -104,7 +104,7 @@ def test_the_interval_methods_refuse_a_start_and_a_local_scope(method, setting):
 
 
 @pytest.mark.parametrize(
-    ("settings", "place"),
+    ("settings", "point"),
     [
         ({"bounds": (0, 10)}, None),
         ({"bounds": (0, 10), "start": 0}, (0,)),
@@ -113,9 +113,9 @@ def test_the_interval_methods_refuse_a_start_and_a_local_scope(method, setting):
         ({"variables": WEATHER, "start": {"a": 2}}, (2, 55)),
     ],
 )
-def test_the_search_is_given_the_whole_start(problems, settings, place):
+def test_the_search_is_given_the_whole_start(problems, settings, point):
     assert not ALTOptimizer(**settings).done
-    assert problems[-1].start == place
+    assert problems[-1].start == point
 
 
 def test_the_search_is_given_the_scope(problems):

@@ -17,8 +17,9 @@ def test_queued_points_come_first_and_outlast_a_lost_job(storage):
     opt.release(opt.ask_batch(1)[0])
     assert [trial.x for trial in opt.ask_batch(3)] == [0.3, 0.9, 0.5]
     opt.discard(2)
-    assert opt.queued == [] and opt.trials[2].origin == "queued"
-    for x, message in [(0.35, "nearest setting is 0.3"), (2, "outside")]:
+    assert opt.queued == []
+    assert opt.trials[2].origin == "queued"
+    for x, message in [(0.35, "nearest value is 0.3"), (2, "outside")]:
         with pytest.raises(InvalidArgumentError, match=message):
             opt.enqueue(x)
 
@@ -26,7 +27,8 @@ def test_queued_points_come_first_and_outlast_a_lost_job(storage):
 def test_a_finished_campaign_takes_a_repeat_if_the_budget_allows():
     opt = drive(ALTOptimizer((0, 1)), abs)
     opt.enqueue(0)
-    assert not opt.done and points(drive(opt, abs)).count(0) == 2
+    assert not opt.done
+    assert points(drive(opt, abs)).count(0) == 2
     opt.reconfigure(max_trials=len(opt.trials))
     with pytest.warns(AskTellWarning, match="budget"):
         opt.enqueue(1)
@@ -39,7 +41,9 @@ def test_retry():
     opt.ask_batch(2)
     opt.fail(1, "no licence")
     opt.tell(1.0, trial=2)
-    assert opt.done and opt.retry(1) == opt.retry(1) and opt.queued == [0.5]
+    assert opt.done
+    assert opt.retry(1) == opt.retry(1)
+    assert opt.queued == [0.5]
     assert (opt.trials[0].state, opt.ask()) == ("discarded", 0.5)
     assert "no licence" in [event.note for event in opt.history]
     with pytest.raises(InvalidArgumentError, match="use enqueue"):
@@ -52,7 +56,9 @@ def test_a_target_stops_the_search(sign):
         return sign * abs(x - 0.3)
 
     opt = drive(ALTOptimizer((0, 1), target=sign * 0.1, maximize=sign < 0), value)
-    assert opt.stop_reason == "target" and opt.best == opt.trials[-1] and not opt.ask_batch(1)
+    assert opt.stop_reason == "target"
+    assert opt.best == opt.trials[-1]
+    assert not opt.ask_batch(1)
     with pytest.raises(SearchFinished, match="another target"):
         opt.ask()
     opt.reconfigure(target=None)
@@ -60,6 +66,7 @@ def test_a_target_stops_the_search(sign):
 
 
 def busy(**more):
+    """Return an optimizer with a released, a complete and a pending trial, and a queued point."""
     opt = ALTOptimizer((0, 1), constraints=["a <= 1 bar"], **more)
     opt.ask_batch(3)
     opt.tell({"a": 0.5, "objective": -0.0, "t": 3}, trial=2, note="é")
@@ -69,42 +76,48 @@ def busy(**more):
     return opt
 
 
-def whole(opt):
+def full_state(opt):
     return repr((opt.settings, opt.history, opt.queued)), opt.trials
 
 
-def test_a_copy_is_whole_and_independent(server):
-    first, url = busy(), server.new_database()
+def test_a_copy_is_complete_and_independent(server):
+    first = busy()
+    url = server.new_database()
     last = first.copy("c.db").copy(url, "b").copy(url, "c").copy("c.db").copy()
-    assert whole(last) == whole(first) and last.name == "c"
+    assert full_state(last) == full_state(first)
+    assert last.name == "c"
     assert last.tell("objective", 1, trial=first.pending[0]).id == 3
-    assert whole(ALTOptimizer.load(url, "c")) == whole(first) != whole(last)
+    assert full_state(ALTOptimizer.load(url, "c")) == full_state(first) != full_state(last)
     with pytest.raises(InvalidArgumentError, match="named 'b' already"):
         last.copy(url, "b")
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda opt: pickle.loads(pickle.dumps(opt))])
-def test_a_deep_copy_is_its_own_in_memory_and_shares_a_database(clone):
+def test_a_deep_copy_is_independent_in_memory_but_shares_a_database(clone):
     for opt, is_shared in ((busy(), False), (busy(storage="c.db"), True)):
         twin = clone(opt)
-        assert whole(twin) == whole(opt)
+        assert full_state(twin) == full_state(opt)
         twin.fail(3)
         assert (opt.pending == []) == is_shared
 
 
 def test_rename_and_delete(storage):
-    opt, other = busy(storage=storage), busy(storage=storage, name="other")
-    watcher, kept = ALTOptimizer.load(storage), whole(other)
+    opt = busy(storage=storage)
+    other = busy(storage=storage, name="other")
+    watcher = ALTOptimizer.load(storage)
+    kept = full_state(other)
     with pytest.raises(InvalidArgumentError, match="already"):
         opt.rename("other")
     opt.rename("it's new")
     watcher.fail(3)
-    assert watcher.name == "it's new" and ALTOptimizer.load(storage, "it's new").pending == []
+    assert watcher.name == "it's new"
+    assert ALTOptimizer.load(storage, "it's new").pending == []
     opt.delete()
     ALTOptimizer((0, 1), storage=storage)
     with pytest.raises(StorageError, match=r"deleted.*NOT SAVED.*'a': 3"):
         watcher.add(0.5, {"a": 3})
-    assert whole(other) == kept and sql(storage, "SELECT count(*) FROM trials") == [(3,)]
+    assert full_state(other) == kept
+    assert sql(storage, "SELECT count(*) FROM trials") == [(3,)]
 
 
 def test_to_dataframe():
@@ -118,5 +131,6 @@ def test_to_dataframe():
         **{"state (measured)": 4, "state": "complete", "index": 2, "value": 2},
         **{"outside": False, "reason": ""},
     }
-    assert frame["yield"].isna().tolist() == [False, True] and frame["note"][0] == "n"
+    assert frame["yield"].isna().tolist() == [False, True]
+    assert frame["note"][0] == "n"
     assert [str(frame[name].dtype) for name in ("sealed", "index")] == ["boolean", "Int64"]

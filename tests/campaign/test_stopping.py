@@ -6,7 +6,8 @@ from asktell import ALTOptimizer, AskTellWarning, Choice, SearchFinished
 from asktell._optimizer import session_of
 from tests.support import asktell
 
-A, B = {"rig": "A"}, {"rig": "B"}
+A = {"rig": "A"}
+B = {"rig": "B"}
 
 
 def two_rigs(domain=(0, 1), **options):
@@ -61,6 +62,7 @@ def test_released_trials_leave_the_budget():
 
 
 def lose(opt, count, **options):
+    """Ask for a trial and release it, `count` times. Return the released trials."""
     return [opt.release(opt.ask_batch(1)[0], **options) for _ in range(count)]
 
 
@@ -88,7 +90,7 @@ def test_a_retry_gives_a_lost_point_a_fresh_start():
     assert {(trial.x, trial.state) for trial in lose(opt, 4)} == {(last.x, "discarded")}
 
 
-def test_releases_that_are_no_loss_do_not_count():
+def test_releases_with_lost_false_do_not_count():
     opt = ALTOptimizer((0, 1), storage="c.db")
     lose(opt, 6, lost=False)
     for _ in range(6):

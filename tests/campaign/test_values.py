@@ -53,7 +53,7 @@ def test_a_check_that_becomes_a_limit_says_why_it_cannot_be_judged():
     assert opt.trials[0].reason == "sealed is True, and must be a number"
 
 
-def test_a_stored_verdict_on_a_curves_length_does_not_stand():
+def test_a_trial_once_judged_by_a_curves_length_is_judged_again():
     with ALTOptimizer((0, 1), constraints=["stress <= 250"], storage="c.db") as opt:
         opt.add(0.1, {"stress": 3, "objective": 1, "trace": np.array([900.0, 950, 990])})
     sql("c.db", """UPDATE trials SET measured = '{"objective": 1.0}'""")
@@ -107,6 +107,7 @@ def test_an_export_is_not_read_on_other_abscissas():
 
 
 def nested():
+    """Return a list that contains itself."""
     inner = []
     inner.append(inner)
     return inner
@@ -131,7 +132,7 @@ def nested():
     ],
     ids=range(13),
 )
-def test_a_malformed_or_vast_curve_is_refused(curve):
+def test_a_malformed_or_huge_curve_is_refused(curve):
     opt = ALTOptimizer((0, 1), match={"c": [1, 2]})
     with pytest.raises(InvalidArgumentError):
         opt.add(0.5, {"c": curve})
@@ -142,7 +143,7 @@ def test_a_malformed_or_vast_curve_is_refused(curve):
 
 @pytest.mark.filterwarnings("ignore::asktell.AskTellWarning")
 @pytest.mark.parametrize(("size", "sd"), [(1e150, None), (1e-320, 1e-300), (1e90, 1e-50)])
-def test_extreme_curves_raise_no_warning_of_numpys(size, sd):
+def test_extreme_curves_raise_no_numpy_warning(size, sd):
     data = Match([size, -size, size], at=[-1e308, 0, 1e308], sd=sd)
     opt = ALTOptimizer((0, 1), match={"c": data}, storage="c.db")
     opt.add(0.2, {"c": ([-1.7e308, 1.7e308], [-1e308, 1e308])})
@@ -152,7 +153,7 @@ def test_extreme_curves_raise_no_warning_of_numpys(size, sd):
     assert "Warning" not in asktell("status", "c.db").stderr
 
 
-def test_data_too_vast_for_their_sd_are_refused():
+def test_data_too_large_for_their_sd_are_refused():
     with pytest.raises(InvalidArgumentError, match="times their sd"):
         Match([1e200, 1], sd=1e-200)
 

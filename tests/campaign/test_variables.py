@@ -1,4 +1,4 @@
-"""Points by name."""
+"""Campaigns with named variables, whose points are dicts."""
 
 import pytest
 
@@ -15,9 +15,8 @@ def test_a_named_range_is_searched_as_bounds_are(method, storage):
     named = search((0, 1), lambda v: abs(v - 0.3), eps=0.01, storage=storage, **method)
     bare = drive(ALTOptimizer((0, 1), eps=0.01, **method), lambda x: abs(x - 0.3))
     assert points(ALTOptimizer.load(storage)) == [{"v": x} for x in points(bare)]
-    assert named.history[1].x == {"v": 0} and (named.best.x["v"],) in sql(
-        storage, "SELECT x FROM trials"
-    )
+    assert named.history[1].x == {"v": 0}
+    assert (named.best.x["v"],) in sql(storage, "SELECT x FROM trials")
 
 
 @pytest.mark.parametrize(
@@ -35,10 +34,11 @@ def test_each_kind_of_variable(domain, function, best):
     opt = search(domain, function, storage="c.db")
     assert repr(ALTOptimizer.load("c.db").best.x) == repr(opt.best.x) == repr({"v": best})
     # One repeat shows that the values are exact.
-    assert len(set(points(opt))) >= len(opt.trials) - 1 and opt.stop_reason == "converged"
+    assert len(set(points(opt))) >= len(opt.trials) - 1
+    assert opt.stop_reason == "converged"
 
 
-def test_the_point_asked_is_the_callers_own():
+def test_the_caller_may_modify_the_point_asked():
     opt = ALTOptimizer(variables={"v": (0, 1), "c": Choice(["Pd"])})
     opt.ask()["v"] = 5
     assert opt.tell(1.0, x={"V": 0.1}).x == {"v": 0.1, "c": "Pd"}
@@ -112,23 +112,26 @@ def test_bad_choices_are_refused(values):
         Choice(values)
 
 
-def test_a_campaign_gains_a_variable_and_turns_to_it(storage):
+def test_a_campaign_gains_a_variable_and_searches_it(storage):
     opt = ALTOptimizer((0, 1), x_label="v", x_unit="K", method="alt-plus", storage=storage)
     drive(opt, lambda x: abs(x - 0.3)).enqueue(0.5)
-    at, new = opt.best.x, {"v": (0, 1), "metal": Choice(["Pd"])}
+    at = opt.best.x
+    new = {"v": (0, 1), "metal": Choice(["Pd"])}
     with pytest.raises(InvalidArgumentError, match="'metal' is new"):
         opt.reconfigure(variables=new)
     assert opt.reconfigure(variables=new, fill={"metal": "Pd"}).changed == ()
     assert opt.queued == [{"v": 0.5, "metal": "Pd"}]
     opt.reconfigure(variables={"v": (at, at), "metal": Choice(["Pd", "Pt", "Ni"])})
-    drive(opt := ALTOptimizer.load(storage), lambda x: -len(x["metal"].strip("P")))
-    assert opt.best.x == {"v": at, "metal": "Ni"} and opt.settings.variables["v"].unit == "K"
+    opt = ALTOptimizer.load(storage)
+    drive(opt, lambda x: -len(x["metal"].strip("P")))
+    assert opt.best.x == {"v": at, "metal": "Ni"}
+    assert opt.settings.variables["v"].unit == "K"
     assert (
         opt.reconfigure(variables={"v": (at, at), "metal": Choice(["Pd", "Pt"])}).best.value == -1
     )
     for variables, message in [
         ({"v": (0, 1)}, "cannot be dropped"),
-        ({"v": (0, 1), "metal": Choice([1])}, "numbers and words"),
+        ({"v": (0, 1), "metal": Choice([1])}, "numbers and categories"),
         (new | {"v": Variable(0, 1, unit="°C")}, "told in K"),
     ]:
         with pytest.raises(InvalidArgumentError, match=message):
