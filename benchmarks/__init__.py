@@ -1,4 +1,8 @@
-"""Benchmarks. Run each from the checkout, as `python -m benchmarks.NAME`."""
+"""Benchmarks of asktell. `python -m benchmarks` lists them.
+
+Each module at this level is one benchmark. `problems` has the test problems, and `support` the code
+that the benchmarks share. docs/benchmarks.md has the results.
+"""
 
 import os
 

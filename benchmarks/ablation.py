@@ -1,13 +1,20 @@
-"""Take each rule of the guided method out in turn, on problems and seeds that no table uses."""
+"""What each rule of the guided method gains, measured by taking the rules out one at a time.
+
+It runs on problems and seeds that no other benchmark uses. The rules are taken out by patching
+asktell's internals by name.
+
+Needs: Linux or macOS (it forks). Some suites need coco-experiment or the data folder.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import geometric_mean, mean
 from typing import Any
 from unittest.mock import patch
@@ -28,116 +35,151 @@ from benchmarks.problems import coco, curve_fits, multivariate, screens, univari
 from benchmarks.problems.univariate import Run
 from benchmarks.problems.univariate_families import FAMILIES, generate
 from benchmarks.support import univariate_runs
-from benchmarks.support.reporting import Table, make_tables
+from benchmarks.support.data_folder import add_folder_argument
+from benchmarks.support.reporting import arguments, markdown, publish
 
 _SEED = 200
-# Whether a run was right, its trials to be right or its gap, and its trials to stop.
+# Whether a run was right, its cost (the trials to hit, or its gap), and its trials to stop.
 Score = tuple[bool, float, float]
+# The function that scores a run, and the problems to run it on.
+Suite = tuple[Callable[[Any], Score], Sequence[Any]]
 
 
-def _on_line(problem: Any, **settings: Any) -> Score:
-    """Each value is told, up to the first violation."""
-    optimizer, run = univariate_runs.optimizer_for(problem, **settings), Run(problem)
+def _one_variable(problem: Any, **settings: Any) -> Score:
+    """Score a run that is told each value up to the first violation."""
+    optimizer = univariate_runs.optimizer_for(problem, **settings)
+    run = Run(problem)
     while not optimizer.done:
-        index, value = run.trial(x := optimizer.ask())
+        x = optimizer.ask()
+        index, value = run.trial(x)
         passed = {f"g{k}": float(g(x)) for k, g in enumerate(problem.constraints[: index - 1], 1)}
         optimizer.tell(passed | {optimizer.settings.stage_names[index - 1]: value})
     return bool(run.hit), run.hit or 2 * run.trials, run.trials
 
 
-def _exact(problem: multivariate.FieldProblem, **settings: Any) -> Score:
+def _exact(problem: multivariate.MultivariateProblem, **settings: Any) -> Score:
     run = multivariate.solve(problem, **settings)
     return bool(run.hit), run.hit or 2 * run.trials, run.trials
 
 
-def _noisy(problem: multivariate.FieldProblem) -> Score:
-    run = multivariate.solve(problem, noise=True, look_at=[24])
-    return (
-        run.covers,
-        100 * max((run.gap + run.gaps[24]) / 2, univariate_noisy.RIGHT / 10),
-        run.trials,
-    )
+def _noisy_score(run: Any, checkpoint: int) -> Score:
+    """Score a noisy run: it is right if its interval holds, and its cost is its mean gap."""
+    gap = (run.gap + run.gaps[checkpoint]) / 2
+    return run.covers, 100 * max(gap, univariate_noisy.RIGHT / 10), run.trials
 
 
-def _noisy_line(problem: univariate_noisy.LabProblem, **settings: Any) -> Score:
-    run = univariate_noisy.solve(problem, noise=True, look_at=[12], **settings)
-    return (
-        run.covers,
-        100 * max((run.gap + run.gaps[12]) / 2, univariate_noisy.RIGHT / 10),
-        run.trials,
-    )
+def _noisy(problem: multivariate.MultivariateProblem) -> Score:
+    return _noisy_score(multivariate.solve(problem, noise=True, checkpoints=[24]), 24)
 
 
-def _early_gap(problem: multivariate.FieldProblem) -> Score:
+def _noisy_one_variable(problem: univariate_noisy.NoisyProblem, **settings: Any) -> Score:
+    run = univariate_noisy.solve(problem, noise=True, checkpoints=[12], **settings)
+    return _noisy_score(run, 12)
+
+
+def _early_gap(problem: multivariate.MultivariateProblem) -> Score:
     run = multivariate.solve(problem, max_trials=5 * problem.size)
     return bool(run.hit), max(run.gap, 1e-4), run.trials
 
 
-def _honest(seed: int) -> Score:
-    """On NIST's MGH09, a run is right unless it says "converged" without a hit."""
-    (problem,) = (each for each in curve_fits.fits() if each.name == "MGH09")
-    run, budget = multivariate.FieldRun(problem.size), curve_fits.BUDGET * problem.size
+def _without_false_stop(problem: multivariate.MultivariateProblem, seed: int) -> Score:
+    """Score a curve fit, which is right unless it says "converged" without a hit."""
+    run = multivariate.MultivariateRun(problem.size)
+    budget = curve_fits.BUDGET * problem.size
     optimizer = ALTOptimizer(variables=problem.variables, max_trials=budget, seed=seed)
     while not (optimizer.done or run.hit):
-        run.count(problem, row := problem.row(optimizer.ask()))
+        row = problem.row(optimizer.ask())
+        run.count(problem, row)
         optimizer.tell(problem.stages[0](row))
     return optimizer.stop_reason != "converged", run.hit or 2 * budget, run.trials
 
 
-def _screened(posed: screens.Posing, case: tuple[str, int]) -> Score:
-    table = screens.screens()[case[0]]
-    gaps = table.gaps(tried := screens.guided(table, case[1], posed))
+def _screened(posed: screens.Posing, case: tuple[screens.Screen, int]) -> Score:
+    screen, seed = case
+    tried = screens.guided(screen, seed, posed)
+    gaps = screen.gaps(tried)
     return gaps[-1] <= univariate_noisy.RIGHT, max(mean(gaps), univariate_noisy.RIGHT), len(tried)
 
 
-def _with_penalty(problem: multivariate.FieldProblem) -> multivariate.FieldProblem:
-    """The objective alone, which is 1e30 wherever a constraint is violated."""
-    *limits, objective = problem.stages
-    stage = [lambda x: objective(x) if all(limit(x) <= 0 for limit in limits) else 1e30]
-    least, scale = problem.yardstick
-    return replace(problem, stages=stage, sigmas=(), known=least, scale=scale)
+def _interval_holds(case: tuple[int, int, int]) -> Score:
+    holds, _ = interval_coverage.held(*case)
+    return holds, 1, 1
 
 
-@cache
-def _suites() -> dict[str, tuple[Callable[[Any], Score], Sequence[Any]]]:
-    def lines(count: int) -> list[Any]:
-        return [each for family in FAMILIES for each in generate(family, "ablation", count)]
+def _with_penalty(problem: multivariate.MultivariateProblem) -> multivariate.MultivariateProblem:
+    """Return the problem with no constraints, and an objective of 1e30 where one is violated."""
+    *constraints, objective = problem.stages
 
-    problems = multivariate.generated(_SEED, (2, 3))
-    # The optima are found once, before the workers are forked.
-    limited = [each for each in problems if each.yardstick and len(each.stages) > 1]
-    with_noise = [p for noise in (0.05, 0.15) for p in multivariate.generated(_SEED, (2, 2), noise)]
-    on_bench = univariate_noisy.generated("ablation", 36)
-    _, five, constrained = coco.SUITES
-    rows = product((1, 2, 3), (120, 400), range(_SEED, _SEED + 16))
-    return {
-        "one variable": (_on_line, lines(8)),
-        "edges": (_on_line, [each for each in lines(32) if each.constraints]),
-        "a budget of 12": (partial(_on_line, max_trials=12), lines(24)),
-        "narrow wells": (_on_line, generate("narrow wells", "ablation", 160)),
-        "several": (_exact, problems),
-        "8 workers": (partial(_exact, workers=8, until_hit=50), problems),
-        "index only": (partial(_exact, by_name=False, until_hit=25), limited),
-        "penalties": (partial(_exact, until_hit=25), list(map(_with_penalty, limited[:12]))),
-        "COCO, constrained": (_early_gap, coco.coco(constrained, instance=4)),
-        "COCO, 5 variables": (_early_gap, [p for k in (4, 5, 6) for p in coco.coco(five, k)]),
-        "MGH09": (_honest, range(_SEED, _SEED + 12)),
-        "descriptors": (
-            partial(_screened, screens.as_described),
-            list(product(["arylation"], range(_SEED, _SEED + 100))),
-        ),
-        "screens": (
-            partial(_screened, screens.as_listed),
-            list(product(screens.screens(), range(_SEED, _SEED + 24))),
-        ),
-        "noisy": (_noisy, [each for each in with_noise if each.yardstick]),
-        "noisy, one variable": (_noisy_line, on_bench),
-        "noisy, index only": (
-            partial(_noisy_line, by_name=False),
-            [each for each in on_bench if len(each.stages) > 1],
-        ),
-        "intervals": (lambda case: (interval_coverage.held(*case)[0], 1, 1), list(rows)),
-    }
+    def penalized(x: Any) -> float:
+        return objective(x) if all(constraint(x) <= 0 for constraint in constraints) else 1e30
+
+    optimum, scale = problem.optimum_and_scale
+    return replace(problem, stages=[penalized], sigmas=(), known=optimum, scale=scale)
+
+
+def _families(count: int) -> list[Any]:
+    """Return so many problems of each family of one variable."""
+    return [each for family in FAMILIES for each in generate(family, "ablation", count)]
+
+
+def _generated(sizes: Sequence[int], noise: float = 0.0) -> list[Any]:
+    """Return generated problems with their optima found, so that no worker has to find them."""
+    problems = multivariate.generated(_SEED, sizes, noise)
+    return [each for each in problems if each.optimum_and_scale]
+
+
+def _constrained(problems: Sequence[Any]) -> list[Any]:
+    return [each for each in problems if len(each.stages) > 1]
+
+
+def _seeds(count: int) -> range:
+    return range(_SEED, _SEED + count)
+
+
+def _suite(name: str, folder: Path | None) -> Suite:
+    """Return one of the suites that RULES names."""
+    _, coco_five, coco_constrained = coco.SUITES
+    match name:
+        case "one variable":
+            return _one_variable, _families(8)
+        case "one variable, constrained":
+            return _one_variable, [each for each in _families(32) if each.constraints]
+        case "a budget of 12":
+            return partial(_one_variable, max_trials=12), _families(24)
+        case "narrow wells":
+            return _one_variable, generate("narrow wells", "ablation", 160)
+        case "several variables":
+            return _exact, _generated((2, 3))
+        case "8 workers":
+            return partial(_exact, workers=8, until_hit=50), _generated((2, 3))
+        case "index only":
+            return partial(_exact, by_name=False, until_hit=25), _constrained(_generated((2, 3)))
+        case "penalties":
+            problems = _constrained(_generated((2, 3)))[:12]
+            return partial(_exact, until_hit=25), [_with_penalty(each) for each in problems]
+        case "COCO, constrained":
+            return _early_gap, coco.coco(coco_constrained, instance=4)
+        case "COCO, 5 variables":
+            return _early_gap, [each for k in (4, 5, 6) for each in coco.coco(coco_five, k)]
+        case "MGH09":
+            (fit,) = (each for each in curve_fits.nist_fits(folder) if each["name"] == name)
+            return partial(_without_false_stop, curve_fits.as_sum_of_squares(fit)), _seeds(12)
+        case "descriptors":
+            screen = screens.load_with_descriptors(folder, "arylation")
+            return partial(_screened, screens.as_described), list(product([screen], _seeds(100)))
+        case "screens":
+            tables = [screens.load(folder, each) for each in screens.GRIDS | screens.LISTS]
+            return partial(_screened, screens.as_listed), list(product(tables, _seeds(24)))
+        case "noisy":
+            return _noisy, [*_generated((2, 2), 0.05), *_generated((2, 2), 0.15)]
+        case "noisy, one variable":
+            return _noisy_one_variable, univariate_noisy.generated("ablation", 36)
+        case "noisy, index only":
+            problems = _constrained(univariate_noisy.generated("ablation", 36))
+            return partial(_noisy_one_variable, by_name=False), problems
+        case "intervals":
+            return _interval_holds, list(product((1, 2, 3), (120, 400), _seeds(16)))
+    raise KeyError(name)
 
 
 def _set(**values: Any) -> Any:
@@ -154,78 +196,115 @@ def _stub(owner: Any, name: str, result: Any) -> Any:
 
 
 def _without(name: str) -> Any:
-    return patch.object(policy, "RULES", [each for each in policy.RULES if each.name != name])
+    kept = [each for each in policy.RULES if each.name != name]
+    if len(kept) == len(policy.RULES):
+        raise KeyError(f"The search has no rule named {name}.")
+    return patch.object(policy, "RULES", kept)
 
 
+# A prior on a term's logarithmic size that switches the term off.
 _NEVER = (-30.0, 1e-3)
 # For each suite, the rules that it can show, and a patch that takes each out.
-_RULES = {
+RULES = {
     "one variable": {
-        "Interpolating a told constraint": _stub(Finish, "_to_told_edge", None),
-        "Putting off the finish": _set(FINISH_LATER=math.inf),
+        "Interpolating a constraint to find its boundary": _stub(Finish, "_to_told_edge", None),
+        "Postponing the final refinement": _set(FINISH_LATER=math.inf),
     },
-    "edges": {"Narrower gaps across an edge": _set(ONE_SIDED=1.0)},
-    "a budget of 12": {"Finishing at the end of a budget": _set(FINISH_TRIALS=0)},
-    "narrow wells": {"Narrower gaps beside a surprise": _stub(safeguard, "_surprise", 1.0)},
-    "several": {
-        "Promising global steps before the polish": _without("early_global_step"),
+    "one variable, constrained": {
+        "Denser sampling across a constraint's boundary": _set(ONE_SIDED=1.0)
+    },
+    "a budget of 12": {"Refining just before the budget ends": _set(FINISH_TRIALS=0)},
+    "narrow wells": {
+        "Denser sampling beside an unexpected value": _stub(safeguard, "_surprise", 1.0)
+    },
+    "several variables": {
+        "Global steps before the final refinement": _without("early_global_step"),
         "Global steps before a stop": _without("exploration"),
-        "Inflating the standard deviations for those": _set(INFLATION=1.0),
+        "Inflating the standard deviation for those steps": _set(INFLATION=1.0),
     },
-    "8 workers": {"Keeping local steps apart": _stub(Request, "log_penalty_near_pending", 0)},
+    "8 workers": {
+        "Keeping steps away from pending trials": _stub(Request, "log_penalty_near_pending", 0)
+    },
     "index only": {
-        "Fitting again with the bounds": patch.object(_Fitter, "_refit", lambda _, __, *same: same)
+        "Using passed constraints as censored values": patch.object(
+            _Fitter, "_refit", lambda _, __, *same: same
+        )
     },
-    "penalties": {"Taking a penalty for a failure": _set(PENALTY_RATIO=math.inf)},
-    "COCO, constrained": {"The trend": _priors(linear=_NEVER, quadratic=_NEVER, bowl=_NEVER)},
-    "COCO, 5 variables": {"The skew": _priors(skew=(0.0, 1e-6))},
-    "MGH09": {"The step by the closest trials": _without("close_step")},
+    "penalties": {"Treating a penalty value as a failure": _set(PENALTY_RATIO=math.inf)},
+    "COCO, constrained": {
+        "The model's linear and quadratic trend": _priors(
+            linear=_NEVER, quadratic=_NEVER, bowl=_NEVER
+        )
+    },
+    "COCO, 5 variables": {"The model's skew": _priors(skew=(0.0, 1e-6))},
+    "MGH09": {"A step from a model of the closest trials": _without("close_step")},
     "descriptors": {"Exploring first among categories": _without("categorical_exploration")},
     "screens": {
-        "Rougher priors on lists": _set(LISTED_PRIORS=constants.EXACT_PRIORS),
-        "Trying the best point's neighbours": _without("promising_neighbour"),
+        "Rougher priors in discrete spaces": _set(LISTED_PRIORS=constants.EXACT_PRIORS),
+        "Trying one-variable changes of the best point": _without("promising_neighbour"),
     },
     "noisy": {
         "Global steps before a noisy stop": _without("exploration"),
         "Averaging over hyperparameters": _set(LAPLACE_COMPONENTS=1),
     },
-    "noisy, one variable": {"Filling gaps while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)},
-    "noisy, index only": {"Discounting passes": _stub(knowledge_gradient, "_discount", 1.0)},
-    "intervals": {"The local models near the best": _stub(Models, "objectives_near", ())},
+    "noisy, one variable": {
+        "Filling unsampled intervals while gains are slight": _set(SLIGHT_NOISY_GAIN=0.0)
+    },
+    "noisy, index only": {
+        "Discounting a constraint that is only told as passed": _stub(
+            knowledge_gradient, "_discount", 1.0
+        )
+    },
+    "intervals": {"Local models near the best point": _stub(Models, "objectives_near", ())},
 }
 
 
-def _one(job: tuple[str, int]) -> Score:
-    solve, problems = _suites()[job[0]]
-    return solve(problems[job[1]])
+# The suite being run. Forked workers inherit it, as its problems cannot be pickled.
+_running: Suite
 
 
-def _scores(suite: str) -> Any:
-    """The workers are forked, so that they have the patch in force."""
-    jobs = [(suite, k) for k in range(len(_suites()[suite][1]))]
+def _score_one(position: int) -> Score:
+    solve, problems = _running
+    return solve(problems[position])
+
+
+def _scores(suite: Suite) -> Any:
+    """Return the share of right runs, the geometric mean cost, and the mean trials to stop.
+
+    The workers are forked, so that any patch is in force in them too.
+    """
+    global _running
+    _running = suite
+    _, problems = suite
     with get_context("fork").Pool() as pool:
-        right, cost, trials = zip(*pool.map(_one, jobs, 1), strict=True)
+        right, cost, trials = zip(*pool.map(_score_one, range(len(problems)), 1), strict=True)
     return np.array([mean(right), geometric_mean(cost), mean(trials)])
 
 
-def rules() -> Table:
+def main() -> None:
+    parser = arguments(__doc__)
+    add_folder_argument(parser)
+    parser.add_argument(
+        "--suites", nargs="+", choices=list(RULES), metavar="NAME", help="; ".join(RULES)
+    )
+    options = parser.parse_args()
+    names = options.suites or list(RULES)
+    # Those that read the data folder are built first, so that missing data is reported early.
+    in_order = sorted(names, key=lambda name: name not in ("MGH09", "descriptors", "screens"))
+    suites = {name: _suite(name, options.folder) for name in in_order}
     rows = []
-    for suite, patches in _RULES.items():
-        whole = _scores(suite)
-        for rule, removed in patches.items():
-            with removed:
-                without = _scores(suite)
+    for name in names:
+        whole = _scores(suites[name])
+        for rule, removal in RULES[name].items():
+            with removal:
+                without = _scores(suites[name])
+            change_in_right = f"{100 * (without[0] - whole[0]):+.0f}"
             changes = [f"{each:+.0%}" for each in without[1:] / whole[1:] - 1]
-            rows.append([rule, suite, f"{100 * (without[0] - whole[0]):+.0f}", *changes])
+            rows.append([rule, name, change_in_right, *changes])
             print(*rows[-1], sep="; ", flush=True)
-    return [
-        "Without",
-        "Suite",
-        "Right, in points",
-        "Trials to be right, or gap",
-        "Trials in all",
-    ], rows
+    header = ["Without", "Suite", "Right, in percentage points", "Cost", "Trials to stop"]
+    publish("ablation", markdown(header, rows), write=options.write, keep_others=True)
 
 
 if __name__ == "__main__":
-    make_tables(__doc__, "ablation", rules)
+    main()

@@ -1,4 +1,7 @@
-"""Our trial counts on problem 6 beside those that Sergeyev, Kvasov and Khalaf print."""
+"""Trial counts of ALT and IBBA on problem 6, beside those that Sergeyev, Kvasov and Khalaf print.
+
+Needs: only asktell.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +31,7 @@ METHODS: dict[str, tuple[Problem, dict[str, Any]]] = {
     "alt-plus": (PROBLEM_6, {"method": "alt-plus"}),
     "guided": (PROBLEM_6, {}),
 }
+# For each row: the method, its accuracy, and the paper's number of trials at each index.
 PAPER = [
     ("ALT", 1e-4, [21, 11, 42]),
     ("ALT", 1e-5, [21, 11, 64]),
@@ -42,15 +46,18 @@ PAPER = [
 
 
 def counts(method: str, eps: float) -> list[int]:
-    """The number of trials that ended at each index."""
+    """Return the number of trials that ended at each index."""
     problem, settings = METHODS[method]
     indexes = [t.index for t in finish(optimizer_for(problem, eps=eps, **settings), problem).trials]
     return [indexes.count(index + 1) for index in range(len(problem.constraints) + 1)]
 
 
 def _cell(by_index: list[int]) -> str:
-    if len(by_index) < 2:
-        return "".join(f"({count}, {3 * count})" for count in by_index)
+    if not by_index:
+        return ""
+    if len(by_index) == 1:
+        # The penalized function evaluates both constraints and the objective at every trial.
+        return f"({by_index[0]}, {3 * by_index[0]})"
     evaluations = sum(index * count for index, count in enumerate(by_index, 1))
     return f"{', '.join(map(str, by_index))} ({sum(by_index)}, {evaluations})"
 
@@ -58,7 +65,7 @@ def _cell(by_index: list[int]) -> str:
 def main() -> None:
     write = arguments(__doc__).parse_args().write
     rows = [[m, f"{eps:.0e}", _cell(paper), _cell(counts(m, eps))] for m, eps, paper in PAPER]
-    header = ["Method", "eps", "Paper: g1, g2, f (trials, evaluations)", "Ours"]
+    header = ["Method", "eps", "Paper: g1, g2, f (trials, evaluations)", "asktell"]
     publish("paper", markdown(header, rows), write=write)
 
 

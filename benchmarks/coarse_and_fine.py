@@ -1,8 +1,10 @@
-"""How many runs on a fine mesh are saved by 30 on a coarse one, as a context variable.
+"""How many runs on a fine mesh are saved by 30 on a coarse one, with the mesh a context variable.
 
 Each problem is a published test function, which stands for the fine mesh. The coarse mesh scales
 it, and adds a smooth error whose standard deviation is a share of the function's own. A fine run
 hits within 1% of the way from the optimum to the median value. A miss counts as the budget.
+
+Needs: only asktell.
 """
 
 from __future__ import annotations
@@ -26,7 +28,8 @@ ERRORS = (0.02, 0.1, 0.5)
 
 
 def branin(u: np.ndarray) -> float:
-    x, y = 15 * u[0] - 5, 15 * u[1]
+    x = 15 * u[0] - 5
+    y = 15 * u[1]
     valley = y - 5.1 * x**2 / (4 * np.pi**2) + 5 * x / np.pi - 6
     return valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x) + 10
 
@@ -59,7 +62,7 @@ PROBLEMS: dict[str, tuple[Function, int]] = {
 
 
 def fine_runs_to_hit(problem: str, error: float | None, seed: int) -> int:
-    """With no `error`, there is no coarse mesh."""
+    """Return the fine runs to hit. With no `error`, there are no coarse runs before them."""
     warnings.simplefilter("ignore")
     fine, count = PROBLEMS[problem]
     rng = np.random.default_rng(seed)
@@ -86,7 +89,10 @@ def fine_runs_to_hit(problem: str, error: float | None, seed: int) -> int:
 
     for _ in range(COARSE_RUNS if mesh else 0):
         run(coarse, "coarse")
-    return next((k for k in range(1, FINE_BUDGET) if run(fine, "fine") <= enough), FINE_BUDGET)
+    for number in range(1, FINE_BUDGET):
+        if run(fine, "fine") <= enough:
+            return number
+    return FINE_BUDGET
 
 
 def runs() -> Table:

@@ -1,8 +1,10 @@
-"""Constrained designs of CUTEst (Gould, Orban and Toint), from their published starts.
+"""Trials to solve constrained designs of CUTEst from their published starts, beside COBYQA.
 
-The problems come from the package optiprofiler. A run has 25 trials a variable. A trial hits when
-it is feasible, to a millionth of each constraint's spread, and within 0.001 of the way from the
-best known value to the median of random points.
+The problems (Gould, Orban and Toint) come from the package optiprofiler. A run has 25 trials per
+variable. A trial hits when it is feasible, to a millionth of each constraint's spread over random
+points, and within 0.001 of the way from the best known value to the median of random points.
+
+Needs: optiprofiler.
 """
 
 from __future__ import annotations
@@ -32,7 +34,7 @@ from benchmarks.support.reporting import in_parallel
 # For each problem: the best value that SLSQP finds from six starts, and the objective's median and
 # each constraint's spread over 100 random points.
 KNOWN = json.loads(Path(__file__).parent.joinpath("problems", "designs.json").read_text())
-TRIALS_A_VARIABLE = 25
+TRIALS_PER_VARIABLE = 25
 HIT_GAP = 1e-3
 FEASIBILITY_TOLERANCE = 1e-6
 # A stop is judged within this share of each range on either side.
@@ -50,7 +52,7 @@ class Design:
         self.low = self._problem.xl
         self.high = self._problem.xu
         self.start = self._problem.x0.clip(self.low, self.high)
-        self.budget = TRIALS_A_VARIABLE * self.size
+        self.budget = TRIALS_PER_VARIABLE * self.size
         self.spreads = np.array(KNOWN[name]["spread"])
         self._best = KNOWN[name]["best"]
         self._scale = abs(KNOWN[name]["median"] - self._best)
@@ -121,7 +123,7 @@ def is_local_optimum(design: Design, x: np.ndarray) -> bool:
 def guided(
     design: Design, seed: int, *, until_hit: bool, scope: str = "global", ordered: bool = False
 ) -> ALTOptimizer:
-    """Run ours. If `ordered`, it is told the values only up to the first violation."""
+    """Run asktell. If `ordered`, it is told the values only up to the first violation."""
     names = [f"x{k}" for k in range(design.size)]
     opt = ALTOptimizer(
         variables=dict(zip(names, zip(design.low, design.high, strict=True), strict=True)),
@@ -204,9 +206,9 @@ def run(method: str, name: str, seed: int) -> Outcome:
 HEADER = [
     "Method",
     "Solved",
-    "Median trials a variable to hit",
+    "Median trials per variable to hit",
     "To stop",
-    '"Converged" without a hit',
+    "False stops",
     "Stops at a true local optimum",
     "Missed",
 ]

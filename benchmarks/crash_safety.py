@@ -1,6 +1,8 @@
-"""Kill a writer at random moments, and let many write at once. Nothing may be lost or run twice.
+"""Whether a result is lost or a trial run twice, when writers are killed or many write at once.
 
-The writers are forked, so this needs Linux or macOS. PostgreSQL is a server of its own on loopback.
+The benchmark starts a PostgreSQL server of its own, on loopback.
+
+Needs: Linux or macOS (it forks), PostgreSQL's programs, and psycopg.
 """
 
 from __future__ import annotations
@@ -24,7 +26,8 @@ from typing import Any
 from asktell import ALTOptimizer
 from benchmarks.support.reporting import arguments, markdown, publish
 
-KILLS, WRITERS = 10_000, 256
+KILLS = 10_000
+WRITERS = 256
 # A new database is begun after so many kills, or opening it would take most of the time.
 _ROUND = 100
 _SETTINGS: dict[str, Any] = {"bounds": (0, 1), "method": "alt-plus", "r": 1e4}
@@ -32,7 +35,8 @@ _SETTINGS: dict[str, Any] = {"bounds": (0, 1), "method": "alt-plus", "r": 1e4}
 
 def _writer(storage: str, out: int, turns: Iterable[object]) -> int:
     """Fork a process that says when it begins each trial, and when the result is acknowledged."""
-    if pid := os.fork():
+    pid = os.fork()
+    if pid:
         return pid
     try:
         optimizer = ALTOptimizer(storage=storage, **_SETTINGS)
@@ -48,6 +52,10 @@ def _writer(storage: str, out: int, turns: Iterable[object]) -> int:
 
 
 def _audit(storage: str, lines: Sequence[str]) -> Counter[str]:
+    """Compare what the writers printed with the database, and return the counts.
+
+    They are of results `acknowledged`, results `lost`, trials run `twice`, and `damaged` files.
+    """
     began = Counter(line for line in lines if line.startswith("began"))
     acknowledged = set(lines) - set(began)
     with ALTOptimizer.load(storage) as optimizer:
@@ -62,8 +70,9 @@ def _audit(storage: str, lines: Sequence[str]) -> Counter[str]:
 
 
 def kill_repeatedly(storage: str, kills: int, seed: int = 0) -> Counter[str]:
-    """The results `acknowledged`, those `lost`, trials run `twice`, and whether it is `damaged`."""
-    rng, lines = Random(seed), list[str]()
+    """Start and kill a writer so many times, and return the counts of `_audit`."""
+    rng = Random(seed)
+    lines = list[str]()
     ALTOptimizer(storage=storage, **_SETTINGS).close()
     for _ in range(kills):
         source, sink = os.pipe()
@@ -81,7 +90,7 @@ def kill_repeatedly(storage: str, kills: int, seed: int = 0) -> Counter[str]:
 
 
 def write_together(storage: str, writers: int, turns: int) -> Counter[str]:
-    """The same counts, for processes that all begin at once on a new database."""
+    """Start many writers at once on a new database, and return the counts of `_audit`."""
     source, sink = os.pipe()
     pids = [_writer(storage, sink, range(turns)) for _ in range(writers)]
     os.close(sink)
@@ -98,7 +107,7 @@ def _rows(name: str, new: Callable[[], str]) -> list[list[object]]:
     )
     tests = {f"{KILLS:,} SIGKILLs": killed, f"{WRITERS} writers": write_together(new(), WRITERS, 4)}
     return [
-        [name, test, f"{n['acknowledged']:,}", n["lost"], n["twice"], n["damaged"] + 0]
+        [name, test, f"{n['acknowledged']:,}", n["lost"], n["twice"], int(n["damaged"])]
         for test, n in tests.items()
     ]
 
@@ -106,7 +115,8 @@ def _rows(name: str, new: Callable[[], str]) -> list[list[object]]:
 def main() -> None:
     from tests.postgres import Server, find_binaries
 
-    write, numbers = arguments(__doc__).parse_args().write, itertools.count()
+    write = arguments(__doc__).parse_args().write
+    numbers = itertools.count()
     with tempfile.TemporaryDirectory() as folder:
         rows = _rows("SQLite", lambda: str(Path(folder, f"{next(numbers)}.db")))
     server = Server(find_binaries())

@@ -1,4 +1,7 @@
-"""What telling each reading's standard deviation buys, where noise differs tenfold over a range."""
+"""What is gained by telling each measurement's standard deviation, where the noise varies tenfold.
+
+Needs: only asktell.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +11,23 @@ import numpy as np
 
 from asktell import ALTOptimizer
 from benchmarks.problems.multivariate import cube, random_sum
-from benchmarks.support.reporting import Table, in_parallel
+from benchmarks.support.reporting import Table, in_parallel, make_tables
 
-SIZES, _KINDS, _TRIALS_EACH = (1, 2), ("wave", "wells", "kinks", "bowl"), 25
+SIZES = (1, 2)
+_KINDS = ("wave", "wells", "kinks", "bowl")
+_TRIALS_EACH = 25
+_NUMBERS = range(200, 248)
 
 
 def solve(size: int, number: int, *, is_told: bool) -> tuple[float, bool, float]:
-    """The gap, whether the recommendation's interval holds, and the share that do elsewhere."""
+    """Return the final gap, whether its interval holds, and the share that do elsewhere."""
     rng = np.random.default_rng([size, number])
-    function, variables = random_sum(_KINDS[number % 4], size, rng), cube(size)
-    values, others = function(rng.random((40_000, size))), rng.random((20, size))
-    least, scale = values.min(), np.median(values) - values.min()
+    function = random_sum(_KINDS[number % 4], size, rng)
+    variables = cube(size)
+    values = function(rng.random((40_000, size)))
+    others = rng.random((20, size))
+    least = values.min()
+    scale = np.median(values) - values.min()
     # With so small a tolerance it does not stop early, so both ways spend the whole budget.
     opt = ALTOptimizer(
         variables=variables, noise=True, tolerance=1e-9 * scale, max_trials=_TRIALS_EACH * size
@@ -38,21 +47,17 @@ def _both(size: int, number: int) -> list[tuple[float, bool, float]]:
     return [solve(size, number, is_told=each) for each in (True, False)]
 
 
-def told_sd(numbers: range = range(200, 248)) -> Table:
-    found = np.array(in_parallel(_both, list(product(SIZES, numbers))))
-    rows = [
-        [
-            title,
-            f"{gaps.mean():.3f}",
-            f"{np.exp(np.log(gaps.clip(1e-3)).mean()):.4f}",
-            *(f"{e.mean():.0%}" for e in held),
-        ]
-        for title, (gaps, *held) in zip(("Told", "Left out"), found.transpose(1, 2, 0), strict=True)
-    ]
-    return [
-        "`sd`",
-        "Mean gap",
-        "Geometric mean",
-        "The recommendation's interval holds",
-        "Elsewhere",
-    ], rows
+def told_sd() -> Table:
+    found = np.array(in_parallel(_both, list(product(SIZES, _NUMBERS))))
+    rows = []
+    for k, title in enumerate(("Told", "Left out")):
+        gaps, holds_at_best, holds_elsewhere = found[:, k].T
+        geometric_mean = np.exp(np.log(gaps.clip(1e-3)).mean())
+        holding = [f"{holds_at_best.mean():.0%}", f"{holds_elsewhere.mean():.0%}"]
+        rows.append([title, f"{gaps.mean():.3f}", f"{geometric_mean:.4f}", *holding])
+    header = ["`sd`", "Mean gap", "Geometric mean gap"]
+    return [*header, "Holds at the recommendation", "Holds at random points"], rows
+
+
+if __name__ == "__main__":
+    make_tables(__doc__, "error bars", told_sd)

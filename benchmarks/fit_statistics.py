@@ -1,4 +1,7 @@
-"""The errors, intervals and bands of `opt.fit` beside exact ones, and what each option costs."""
+"""The standard errors, intervals and bands of `opt.fit` beside exact ones, for each option.
+
+Needs: only asktell.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,12 @@ OPTIONS = {
 
 
 class Run(NamedTuple):
-    """`runs` were needed to come within 1 in chi-squared of the optimum. `error` is in sd."""
+    """The score of one calibration.
+
+    `agrees` says whether the standard errors and correlations match the exact ones. `error` is the
+    root mean square error of the parameters, in standard errors. `runs` is the number of trials
+    to come within 1 in chi-squared of the optimum, and `trials` the number to stop.
+    """
 
     agrees: bool
     intervals_hold: float
@@ -68,7 +76,9 @@ def _sandwich(fit: GeneratedFit, best: Any, weights: Any, sd: Any) -> Any:
 def _case(fit: GeneratedFit, option: str, number: int) -> tuple[ALTOptimizer[Any], Any, Any]:
     """Return the finished campaign, the exact optimum, and the exact covariance."""
     rng = np.random.default_rng([32, number])
-    data, sd, settings = fit.data, fit.sd, {}
+    data = fit.data
+    sd = fit.sd
+    settings = {}
     is_kept = np.ones(data.shape)
     if option == "relative":
         data = fit.outputs(fit.true) * (1 + 0.02 * fit.noise)
@@ -165,10 +175,10 @@ def main() -> None:
         "Errors and correlations agree",
         "Intervals hold",
         "Bands hold",
-        "Error beside known sd",
-        "Mean runs to the optimum",
-        "Beside known sd",
-        "Median runs to stop",
+        "Error ratio",
+        "Mean trials to the optimum",
+        "Ratio to known sd",
+        "Median trials to stop",
         "Fits with a caveat",
     ]
     publish("fit-statistics", markdown(header, rows), write=given.write)

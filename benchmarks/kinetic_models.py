@@ -1,12 +1,13 @@
-"""Calibrate published kinetic models to their measured data, from wrong guesses.
+"""Trials to calibrate published kinetic models from wrong guesses, beside DFO-LS and SciPy.
 
-FOLDER has a folder for each model of the PEtab benchmark collection (Hass et al., 2019): Boehm,
-Bruno, Crauste, Fujita, Lucarelli and Schwen. They are not part of this project.
+The models and their measured data are from the PEtab benchmark collection (Hass et al., 2019).
 
 Parameters are fitted in logarithms. Each range spans four decades about the published value, off
-centre, and each guess is wrong by up to a factor of 3. A run has 30 trials a variable. A trial hits
-when its chi-squared exceeds the published fit's by at most 10% or the number of parameters,
+centre, and each guess is wrong by up to a factor of 3. A run has 30 trials per variable. A trial
+hits when its chi-squared exceeds the published fit's by at most 10% or the number of parameters,
 whichever is more.
+
+Needs: the data folder (kinetics/), libroadrunner, python-libsbml and DFO-LS.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from scipy.optimize import least_squares
 
 from asktell import ALTOptimizer, Match, Variable
 from benchmarks.problems.petab import KineticModel
+from benchmarks.support.data_folder import add_folder_argument, data_path
 from benchmarks.support.from_a_start import (
     Outcome,
     RunOver,
@@ -33,7 +35,16 @@ from benchmarks.support.from_a_start import (
 )
 from benchmarks.support.reporting import in_parallel
 
-TRIALS_A_VARIABLE = 30
+# The folder of each model in the collection.
+MODELS = {
+    "Boehm": "Boehm_JProteomeRes2014",
+    "Bruno": "Bruno_JExpBot2016",
+    "Crauste": "Crauste_CellSystems2017",
+    "Fujita": "Fujita_SciSignal2010",
+    "Lucarelli": "Lucarelli_CellSystems2018",
+    "Schwen": "Schwen_PONE2014",
+}
+TRIALS_PER_VARIABLE = 30
 DECADES = 4
 GUESS_FACTOR = 3
 # The peers cannot be told of a failure, so they get a large residual. Larger ones would overflow.
@@ -51,7 +62,7 @@ class Calibration:
         published = [model.published[name] for name in model.fitted]
         self.model = model
         self.size = len(published)
-        self.budget = TRIALS_A_VARIABLE * self.size
+        self.budget = TRIALS_PER_VARIABLE * self.size
         self.log_low = np.log10(published) - rng.uniform(1, DECADES - 1, self.size)
         log_guess = np.log10(published) + rng.uniform(-1, 1, self.size) * np.log10(GUESS_FACTOR)
         self.start = (log_guess - self.log_low) / DECADES
@@ -80,7 +91,7 @@ class Calibration:
 
 
 def guided(problem: Calibration, *, until_hit: bool, scope: str = "global") -> str | None:
-    """Run ours, and return why it stopped."""
+    """Run asktell, and return why it stopped."""
     model = problem.model
     ranges = zip(model.fitted, problem.values(0.0), problem.values(1.0), strict=True)
     opt = ALTOptimizer(
@@ -163,21 +174,18 @@ def row(method: str, names: list[str], outcomes: list[Outcome]) -> list[object]:
 
 def main() -> None:
     parser = suite_arguments(__doc__, METHODS)
-    parser.add_argument("folder", metavar="FOLDER", type=Path)
+    add_folder_argument(parser)
     parser.add_argument("--seeds", type=int, default=4, help="guesses for each model")
     parser.set_defaults(methods=["guided", "dfols", "scipy"])
     options = parser.parse_args()
-    models = sorted(path.parent for path in options.folder.glob("*/*.xml"))
-    if not models:
-        raise SystemExit(f"{options.folder} has no folder with a model in it.")
-    folders = {folder.name.split("_")[0]: folder for folder in models}
-    names = chosen_problems(options, folders)
+    names = chosen_problems(options, MODELS)
+    folders = {name: data_path(options.folder, f"kinetics/{MODELS[name]}") for name in names}
     seeds = range(options.seeds)
     rows = []
     for method in options.methods:
         jobs = [(method, name, folders[name], seed) for name in names for seed in seeds]
         rows.append(row(method, names, in_parallel(run, jobs)))
-    header = ["Method", "Solved", "Median trials a variable", '"Converged" without a hit', *names]
+    header = ["Method", "Solved", "Median trials per variable to hit", "False stops", *names]
     publish_rows("kinetic models", (header, rows), options)
 
 

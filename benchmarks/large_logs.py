@@ -2,6 +2,8 @@
 
 `asktell run` runs one trial, whose command prints a table. The output is the mean of a column over
 its last fifth. Memory is the peak of the whole process.
+
+Needs: Linux.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""Trials and evaluations of asktell beside whichever peers are installed."""
+"""Trials to find the global optimum of one variable, beside the peers, and the effect of r.
+
+Needs: only asktell. It runs whichever of iOpt, NLopt and Optuna (with PyTorch) are installed.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +23,7 @@ BUDGETS = (10, 15, 20, 25, 30, 35)
 
 
 def _peer(peer: str, name: str, python: str, cache: Path | None) -> tuple[str, list[Run]] | None:
+    """Return a peer's version and its runs on a suite, or None if it cannot be run."""
     saved = cache / f"{peer}.{name}.json" if cache else None
     if saved and saved.exists():
         text = saved.read_text()
@@ -46,34 +50,41 @@ def main() -> None:
     parser.add_argument("--no-peers", action="store_true", help="keep the peers' rows as they are")
     options = parser.parse_args()
     show = partial(publish, write=options.write, keep_others=True)
+    peers = () if options.no_peers else PEERS
     results: dict[str, dict[str, list[Run]]] = {}
     for name in REPORTED:
         results[name] = {label: solve_suite(name, **how)[0] for label, how in OURS.items()}
         rows = [[label, "", *scores(runs)] for label, runs in results[name].items()]
-        for peer in () if options.no_peers else PEERS:
+        for peer in peers:
             python = options.iopt_python if peer.startswith("iOpt") else sys.executable
-            if found := _peer(peer, name, python, options.cache):
-                results[name][peer] = found[1]
-                rows.append([peer, found[0], *scores(found[1])])
+            found = _peer(peer, name, python, options.cache)
+            if found:
+                version, runs = found
+                results[name][peer] = runs
+                rows.append([peer, version, *scores(runs)])
         show(name, markdown(["Method", "Version", *SCORES], rows))
 
-    by_family = [
-        [label, *(solved([r for r in runs if r.problem.name.startswith(f)]) for f in FAMILIES)]
-        for label, runs in results["held-out"].items()
-    ]
+    by_family = []
+    for label, runs in results["held-out"].items():
+        groups = [[run for run in runs if run.problem.name.startswith(each)] for each in FAMILIES]
+        by_family.append([label, *map(solved, groups)])
     show("families", markdown(["Method", *FAMILIES], by_family))
     within = [
         [f"{name}: {label}", *(solved(results[name][label], budget) for budget in BUDGETS)]
-        for name in REPORTED[:2]
+        for name in ("standard", "held-out")
         for label in ("guided", "alt-plus", "Optuna GP")
         if label in results[name]
     ]
     show("budgets", markdown(["Solved within", *map(str, BUDGETS)], within))
     by_r = []
     for r in (1.5, 2, 3):
-        pair = (results[n]["guided"] if r == 2 else solve_suite(n, r=r)[0] for n in REPORTED[:2])
-        by_r.append([r, *(cell for runs in pair for cell in scores(runs)[:3])])
-    header = ["r", "Standard: solved", "to hit", "to stop", "Held-out: solved", "to hit", "to stop"]
+        row = [r]
+        for name in ("held-out", "standard"):
+            runs = results[name]["guided"] if r == 2 else solve_suite(name, r=r)[0]
+            share_solved, to_hit, to_stop, _ = scores(runs)
+            row += [share_solved, to_hit, to_stop]
+        by_r.append(row)
+    header = ["r", "Held-out: solved", "to hit", "to stop", "Standard: solved", "to hit", "to stop"]
     show("reliability", markdown(header, by_r))
 
 

@@ -1,8 +1,10 @@
-"""Lower the power of an op amp from a working design, through ngspice.
+"""How far the power of an op amp is lowered from a working design, simulated by ngspice.
 
-There are 8 variables, 5 limits and 60 runs. A run that cannot measure an output fails. With several
-workers, the oldest run under way ends first. Cells are the median of the least feasible power, in
-µW. The start draws 794.
+There are 8 variables, 5 constraints and 60 runs. A run that cannot measure an output fails. With
+several workers, the oldest pending run ends first. Cells are the median of the least feasible
+power, in µW. The start draws 794.
+
+Needs: ngspice.
 """
 
 from __future__ import annotations

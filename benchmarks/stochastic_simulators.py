@@ -1,8 +1,11 @@
-"""Stochastic simulators of SimOpt (Eckman, Henderson and Shashaani), from its starting points.
+"""The gap left on stochastic simulators of SimOpt, from its starting points, beside PyBADS.
 
-A trial is the mean of a few fresh replications, and a run has 20 trials a variable. The answer is
-judged by 400 other replications, the same for all. Its gap is the share of the way from the start's
-value to the best known that is left: above 1 it is worse than the start, and it may fall below 0.
+A trial is the mean of a few fresh replications, and a run has 20 trials per variable. The answer is
+judged by 400 other replications, the same for all. Its gap is (value - best) / (start - best), for
+the best known value: above 1 it is worse than the start, and it may fall below 0. SimOpt is by
+Eckman, Henderson and Shashaani.
+
+Needs: simoptlib, and PyBADS and Optuna for the peers.
 """
 
 from __future__ import annotations
@@ -21,7 +24,7 @@ from benchmarks.support.reporting import in_parallel
 
 # For each problem: its range, the replications in a trial, and the best value known.
 KNOWN = json.loads(Path(__file__).parent.joinpath("problems", "stochastic.json").read_text())
-TRIALS_A_VARIABLE = 20
+TRIALS_PER_VARIABLE = 20
 JUDGING_REPLICATIONS = 400
 JUDGING_STREAM = 0
 
@@ -53,7 +56,7 @@ class Simulator:
         self.low, self.high = KNOWN[name]["range"]
         start = np.array(self._problem.factors["initial_solution"], dtype=float)
         self.start = start.clip(self.low, self.high)
-        self.budget = TRIALS_A_VARIABLE * self.size
+        self.budget = TRIALS_PER_VARIABLE * self.size
 
     def _streams(self, number: int) -> list[Any]:
         from mrg32k3a.mrg32k3a import MRG32k3a

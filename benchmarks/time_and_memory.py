@@ -1,4 +1,9 @@
-"""Time and memory, each as a ratio to a yardstick measured in the same run. Needs Optuna."""
+"""The time and memory of ask, tell, the commands and the page, each beside a reference.
+
+The reference is Optuna, a smaller campaign or a limit, and is measured in the same run.
+
+Needs: Linux and Optuna. Two rows also need PyTorch.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +23,6 @@ from statistics import mean, median
 from typing import Any
 from urllib.request import ProxyHandler, build_opener
 
-import optuna
-
 from asktell import ALTOptimizer
 from asktell._campaign.trials.told import read_result
 from asktell._optimizer import session_of
@@ -33,7 +36,7 @@ Action = Callable[[], object]
 
 
 def _race(first: Action, second: Action, rounds: int, burst: int = 1) -> tuple[float, float]:
-    """Each one's median milliseconds. They take turns, so that both meet the same machine."""
+    """Return each action's median milliseconds. They take turns, so both meet the same load."""
     times: tuple[list[float], list[float]] = ([], [])
     for _ in range(rounds):
         for action, record in zip((first, second), times, strict=True):
@@ -48,7 +51,7 @@ def _our_turn(optimizer: ALTOptimizer) -> None:
     optimizer.tell(*PROBLEM_6.evaluate(optimizer.ask()))
 
 
-def _their_turn(study: optuna.Study) -> None:
+def _their_turn(study: Any) -> None:
     trial = study.ask()
     study.tell(trial, float(PROBLEM_6.objective(trial.suggest_float("x", *PROBLEM_6.bounds))))
 
@@ -59,6 +62,9 @@ def _two_commits(connection: sqlite3.Connection) -> None:
 
 
 def _ask_and_tell(folder: Path, *, bare: bool = False) -> tuple[float, float]:
+    """Time an ask and a tell on SQLite, or two `bare` commits, beside Optuna's ask and tell."""
+    import optuna
+
     if bare:
         connection = sqlite3.connect(folder / "bare.db", isolation_level=None)
         connection.executescript("PRAGMA synchronous = EXTRA; CREATE TABLE t (a)")
@@ -74,7 +80,12 @@ def _ask_and_tell(folder: Path, *, bare: bool = False) -> tuple[float, float]:
 
 
 def _choosing(**settings: Any) -> tuple[float, float]:
-    """The mean over six seeds, since the time depends on where the trials have gone."""
+    """Time a trial beside Optuna's GPSampler, at about 60 trials.
+
+    It is the mean over six seeds, since the time depends on where the trials have gone.
+    """
+    import optuna
+
     times = []
     for seed in range(6):
         ours = optimizer_for(PROBLEM_6, r=20, seed=seed, **settings)
@@ -104,7 +115,7 @@ def _listing(path: Path) -> tuple[float, float]:
 
 @contextmanager
 def _first_screen(path: Path) -> Iterator[Callable[[], float]]:
-    """Gives the milliseconds that the page takes, just after another process has told a result."""
+    """Yield a function that tells a result, and returns the milliseconds to then load the page."""
     optimizer = _going_on(path, ".page")
     command = [Path(sys.executable).parent / "asktell", "serve", path.with_suffix(".page")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
@@ -135,7 +146,8 @@ def _open(path: Path) -> None:
 
 
 def _filled(folder: Path, count: int) -> Path:
-    path, (a, b) = folder / f"{count}.db", PROBLEM_6.bounds
+    path = folder / f"{count}.db"
+    (a, b) = PROBLEM_6.bounds
     with session_of(optimizer_for(PROBLEM_6, storage=path)).write() as draft:
         for x in (a + (b - a) * k / count for k in range(count)):
             draft.add(x, read_result(draft.settings, *PROBLEM_6.evaluate(x)))
@@ -143,7 +155,7 @@ def _filled(folder: Path, count: int) -> Path:
 
 
 def _going_on(path: Path, ending: str = ".copy") -> ALTOptimizer:
-    """A copy of a full campaign, with so large an r that its search goes on."""
+    """Return a copy of a finished campaign, with so large an r that its search goes on."""
     optimizer = ALTOptimizer.load(path).copy(path.with_suffix(ending))
     optimizer.reconfigure(r=1e4, eps=1e-9)
     return optimizer
@@ -166,9 +178,11 @@ def _resident(path: Path) -> float:
 
 
 def _scattered(folder: Path, count: int, noise: float) -> Path:
-    """A campaign of five variables and a constraint, with readings at random points."""
-    problem, rng = multivariate.from_file("several.json")[36], Random(0)
-    path, sigmas = folder / f"{count}.{noise}.db", [noise] * len(problem.stages)
+    """Store a constrained campaign of five variables, with trials at random points."""
+    problem = multivariate.from_file("several.json")[36]
+    rng = Random(0)
+    path = folder / f"{count}.{noise}.db"
+    sigmas = [noise] * len(problem.stages)
     settings = {"n_constraints": len(sigmas) - 1, "noise": bool(noise) or None, "r": 100}
     optimizer = ALTOptimizer(
         variables=problem.variables, storage=path, max_trials=2 * count, **settings
@@ -182,7 +196,8 @@ def _scattered(folder: Path, count: int, noise: float) -> Path:
 
 
 def _modelling(*paths: Path) -> tuple[float, float]:
-    problem, rng = multivariate.from_file("several.json")[36], Random(1)
+    problem = multivariate.from_file("several.json")[36]
+    rng = Random(1)
 
     def turn(optimizer: ALTOptimizer) -> None:
         sigmas = [0.1 * bool(optimizer.settings.noise)] * len(problem.stages)
@@ -192,7 +207,7 @@ def _modelling(*paths: Path) -> tuple[float, float]:
 
 
 def _peak(path: Path) -> float:
-    """The megabytes of a process that asks for a point, from Linux's own record."""
+    """Return the peak megabytes of a process that asks for a point, as Linux records them."""
     code = (
         "import asktell, sys; opt = asktell.ALTOptimizer.load(sys.argv[1]); opt.ask();"
         "opt.recommendation; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
@@ -200,13 +215,20 @@ def _peak(path: Path) -> float:
     return int(subprocess.check_output([sys.executable, "-c", code, path])) / 2**10
 
 
+def _quantity(value: float, unit: str) -> str:
+    return f"{value:.1f} {unit}" if value < 100 else f"{value:.0f} {unit}"
+
+
 def main() -> None:
-    write, rows = arguments(__doc__).parse_args().write, []
+    write = arguments(__doc__).parse_args().write
+    rows = []
+    import optuna
+
     optuna.logging.set_verbosity(optuna.logging.ERROR)
 
-    def row(what: str, yardstick: str, pair: tuple[float, float], unit: str, limit: object) -> None:
-        ours, theirs = (f"{value:.{1 if value < 100 else 0}f} {unit}" for value in pair)
-        rows.append([what, ours, yardstick, theirs, f"{pair[0] / pair[1]:.3f}", limit])
+    def row(what: str, reference: str, pair: tuple[float, float], unit: str, limit: object) -> None:
+        ours, theirs = (_quantity(value, unit) for value in pair)
+        rows.append([what, ours, reference, theirs, f"{pair[0] / pair[1]:.3f}", limit])
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -218,7 +240,8 @@ def main() -> None:
         if find_spec("torch"):
             row("Choosing a point at 60 trials", "Optuna, GPSampler", _choosing(), "ms", 0.5)
             row("The same, with noise", "the same", _choosing(noise=True), "ms", 0.5)
-        large, small = _filled(folder, 10_000), _filled(folder, 1_000)
+        large = _filled(folder, 10_000)
+        small = _filled(folder, 1_000)
         times = _race(partial(_open, large), partial(_open, small), 15)
         asks = _race(*(partial(_our_turn, _going_on(path)) for path in (large, small)), 21)
         row("ask + tell at 10,000 trials", "1,000 trials", asks, "ms", 2)
@@ -231,7 +254,7 @@ def main() -> None:
         row("Opening 10,000 trials: time", "1,000 trials", times, "ms", 12)
         row("Its memory", "1,000 trials", (_allocated(large), _allocated(small)), "MB", 12)
         row("Its whole process", "the limit", (_resident(large), 200), "MB", 1)
-    header = ["What", "Ours", "Yardstick", "That", "Ratio", "Target"]
+    header = ["What", "asktell", "Reference", "Its figure", "Ratio", "Target ratio"]
     publish("speed", markdown(header, rows), write=write)
 
 

@@ -3,6 +3,8 @@
 The functions are smooth and generated, and every output is told. Times are of the processor, and
 leave out the first d + 1 points, which need no model. Each run has a fresh process to itself, so
 that the peak memory is its own. Compare the ratios: the times depend on the machine.
+
+Needs: Linux or macOS, and Optuna with PyTorch unless --no-peer is given.
 """
 
 from __future__ import annotations
@@ -144,8 +146,8 @@ def constraints(options: Namespace) -> Table:
         time_guided, FEW_VARIABLES, MANY_CONSTRAINTS, options.trials, options.seed
     )
     phases = [
-        ("In the descent", one.descent, many.descent),
-        ("After it", one.afterwards, many.afterwards),
+        ("Until a local optimum is reached", one.descent, many.descent),
+        ("Afterwards", one.afterwards, many.afterwards),
         ("All", one.seconds, many.seconds),
     ]
     rows = []
@@ -171,7 +173,7 @@ def variables(options: Namespace) -> Table:
     for title, timing in timings.items():
         times = [milliseconds(timing.seconds), ratio(timing.seconds, reference)]
         rows.append([title, timing.trials, *times, f"{timing.megabytes:.0f} MB"])
-    return ["Method", "Trials", "Mean time a point", "Ratio to Optuna GP", "Peak memory"], rows
+    return ["Method", "Trials", "Mean time per point", "Ratio to Optuna GP", "Peak memory"], rows
 
 
 def main() -> None:

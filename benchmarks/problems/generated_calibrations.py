@@ -55,7 +55,11 @@ MODELS: list[tuple[Model, tuple[float, ...], tuple[float, float]]] = [
 
 
 class GeneratedFit(NamedTuple):
-    """`sd` has each output's true scatter. The largest is a hundred times the least, relatively."""
+    """A model with its `true` parameters, and simulated measurements at `times`.
+
+    `noise` has standard normal draws, and `sd` each output's true standard deviation. Relative to
+    the variation of its curve, the largest is a hundred times the smallest.
+    """
 
     model: Model
     true: Any

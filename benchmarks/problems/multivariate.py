@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from asktell import ALTOptimizer, Choice, Variable
-from benchmarks.problems.univariate_noisy import RIGHT, read_in_order
+from benchmarks.problems.univariate_noisy import RIGHT, read_in_order, told
 
-# A function takes points as the rows of an array. A word stands there as its place in the Choice.
+# A function takes points as the rows of an array. A category is its index in the Choice.
 Function = Callable[[Any], Any]
+# In trials per variable.
 BUDGET = 25
 _TERMS = {
     "wave": lambda t: np.sin(t.sum(axis=-1)),
@@ -28,23 +29,27 @@ _TERMS = {
 }
 
 
-def settings_of(domain: Variable | Choice, u: Any) -> Any:
-    """The settings at some shares of a variable's range."""
+def values_at(domain: Variable | Choice, u: Any) -> Any:
+    """Return a variable's values at the positions `u`, which lie between 0 and 1."""
     if isinstance(domain, Choice):
-        place = np.minimum((u * len(domain.values)).astype(int), len(domain.values) - 1)
-        return np.array(domain.values)[place] if domain.ordered else place
-    low, high = domain.low, domain.high
+        index = np.minimum((u * len(domain.values)).astype(int), len(domain.values) - 1)
+        return np.array(domain.values)[index] if domain.ordered else index
+    low = domain.low
+    high = domain.high
     x = low * (high / low) ** u if domain.log else low + u * (high - low)
-    x = low + np.rint((x - low) / domain.step) * domain.step if domain.step else x
+    if domain.step:
+        x = low + np.rint((x - low) / domain.step) * domain.step
     return np.clip(x, low, high)
 
 
 @dataclass(frozen=True)
-class FieldProblem:
-    """Constraints that hold at or under 0, then the objective. NaN is a failure.
+class MultivariateProblem:
+    """A problem of several variables, to be minimized.
 
-    `known` is the optimum, and `scale` how far the median feasible value is above it. Each is
-    found by sampling unless it is given.
+    `stages` are the constraints, which hold at or under 0, and then the objective. NaN is a failed
+    trial. `sigmas` has the standard deviation of each stage's noise. `known` is the optimum, and
+    `scale` is how far the median feasible value lies above it. Each of these two is found by
+    sampling unless it is given.
     """
 
     name: str
@@ -59,50 +64,68 @@ class FieldProblem:
         return len(self.variables)
 
     def rows(self, u: Any) -> Any:
-        """The points at some positions in the unit cube."""
-        columns = (settings_of(d, u[..., k]) for k, d in enumerate(self.variables.values()))
+        """Return the points at some positions in the unit cube, one in each row."""
+        columns = (values_at(d, u[..., k]) for k, d in enumerate(self.variables.values()))
         return np.stack(list(columns), axis=-1).astype(float)
 
     def row(self, x: Mapping[str, Any]) -> Any:
-        """A point by name, as the functions take it."""
-        pairs = ((x[name], domain) for name, domain in self.variables.items())
-        return np.array([d.values.index(v) if isinstance(v, str) else v for v, d in pairs], float)
+        """Return a point that is given by name as a row, which is what the functions take."""
+        row = []
+        for name, domain in self.variables.items():
+            is_category = isinstance(x[name], str)
+            row.append(domain.values.index(x[name]) if is_category else x[name])
+        return np.array(row, float)
 
     def feasible_values(self, u: Any) -> Any:
-        """The objective at some positions, or infinity."""
-        *limits, value = (stage(self.rows(u)) for stage in self.stages)
-        return np.where(np.all([g <= 0 for g in limits], axis=0) & (value == value), value, np.inf)
+        """Return the objective at some positions, with infinity where infeasible or failed."""
+        *constraints, value = (stage(self.rows(u)) for stage in self.stages)
+        is_feasible = np.all([g <= 0 for g in constraints], axis=0) & ~np.isnan(value)
+        return np.where(is_feasible, value, np.inf)
 
     @cached_property
     def _sample(self) -> tuple[Any, Any]:
+        """Random positions and their `feasible_values`. More are drawn if few are feasible."""
         for count in (100_000, 3_000_000):
-            values = self.feasible_values(u := np.random.default_rng(0).random((count, self.size)))
+            u = np.random.default_rng(0).random((count, self.size))
+            values = self.feasible_values(u)
             if np.isfinite(values).sum() > 100:
                 break
         return u, values
 
     def searched(self) -> float:
-        """The best that 30 populations reach, each started at one of the sample's better points."""
-        (u, values), rng = self._sample, np.random.default_rng(1)
+        """Return the least value that an evolution strategy finds.
+
+        It runs 30 populations of 100 points, each from one of the sample's better points. Each
+        adapts its covariance to the moves of its best 12.
+        """
+        u, values = self._sample
+        rng = np.random.default_rng(1)
         starts = np.argsort(values)[: min(3000, np.isfinite(values).sum())]
         starts = starts[np.geomspace(1, len(starts), 30).astype(int) - 1]
-        centre, least = u[starts], values[starts]
-        shape, each = np.tile(0.05**2 * np.eye(self.size), (30, 1, 1)), np.arange(30)
+        centre = u[starts]
+        least = values[starts]
+        covariance = np.tile(0.05**2 * np.eye(self.size), (30, 1, 1))
+        each = np.arange(30)
         for _ in range(30 * self.size):
-            steps = rng.normal(size=(30, 100, self.size)) @ np.linalg.cholesky(shape).swapaxes(1, 2)
+            factor = np.linalg.cholesky(covariance).swapaxes(1, 2)
+            steps = rng.normal(size=(30, 100, self.size)) @ factor
             cloud = (centre[:, None] + steps).clip(0, 1)
             cloud[:, 0] = centre
             values = self.feasible_values(cloud)
             order = np.argsort(values, axis=1, kind="stable")[:, :12]
             moves = cloud[each[:, None], order] - centre[:, None]
-            shape = (
-                0.6 * shape + 0.4 * moves.swapaxes(1, 2) @ moves / 12 + 1e-16 * np.eye(self.size)
+            covariance = (
+                0.6 * covariance
+                + 0.4 * moves.swapaxes(1, 2) @ moves / 12
+                + 1e-16 * np.eye(self.size)
             )
-            centre, least = cloud[each, order[:, 0]], values.min(axis=1)
+            centre = cloud[each, order[:, 0]]
+            least = values.min(axis=1)
         return float(least.min())
 
     @cached_property
-    def yardstick(self) -> tuple[float, float]:
+    def optimum_and_scale(self) -> tuple[float, float]:
+        """The optimum, and how far the median feasible value lies above it."""
         least = self.searched() if self.known is None else self.known
         if self.scale is not None:
             return least, self.scale
@@ -110,23 +133,28 @@ class FieldProblem:
         return least, float(np.median(values[np.isfinite(values)]) - least)
 
     def gap(self, row: Any) -> float:
-        """0 at the optimum; 1 at the median, for no answer, or a sigma beyond a limit."""
+        """Return (value - optimum) / (median - optimum) at a point, clipped to between 0 and 1.
+
+        The gap is 1 for no point, for a failure, and for a constraint violated by over one sigma.
+        """
         if row is None:
             return 1.0
         *limits, value = (float(stage(row)) for stage in self.stages)
         slack = self.sigmas or [0.0] * len(limits)
         if np.isnan(value) or not all(g <= s for g, s in zip(limits, slack, strict=False)):
             return 1.0
-        return float(np.clip((value - self.yardstick[0]) / self.yardstick[1], 0, 1))
+        optimum, scale = self.optimum_and_scale
+        return float(np.clip((value - optimum) / scale, 0, 1))
 
 
 def cube(size: int) -> dict[str, Variable | Choice]:
+    """Return the variables of the unit cube."""
     return {f"x{k + 1}": Variable(0, 1) for k in range(size)}
 
 
 @dataclass(frozen=True)
 class Sum:
-    """The sum of some terms [A, w, p] of one kind, less a shift."""
+    """The function sum(A * term(w * (u - p))) - shift, over the `terms` [A, w, p] of one kind."""
 
     kind: str
     terms: Sequence[Sequence[Any]]
@@ -142,20 +170,24 @@ class Sum:
 
 
 @cache
-def from_file(name: str) -> list[FieldProblem]:
-    """The problems of two or more variables in several.json or noisy.json."""
+def from_file(name: str) -> list[MultivariateProblem]:
+    """Return the problems of two or more variables in several.json or noisy.json."""
     problems = []
     for row in json.loads(Path(__file__).with_name(name).read_text("utf-8")):
+        if row["d"] == 1:
+            continue
         specs = [*row["constraints"], row["objective"]]
         stages = [Sum(spec["kind"], spec["terms"], spec["shift"]) for spec in specs]
         title = f"{row['id']} {row['objective']['kind']}"
-        facts = [spec["sigma"] for spec in specs], row["f_min"], row["scale"]
-        problems += [FieldProblem(title, cube(row["d"]), stages, *facts)] * (row["d"] > 1)
+        sigmas = [spec["sigma"] for spec in specs]
+        problems.append(
+            MultivariateProblem(title, cube(row["d"]), stages, sigmas, row["f_min"], row["scale"])
+        )
     return problems
 
 
 def random_sum(kind: str, size: int, rng: np.random.Generator) -> Sum:
-    """A function like those of several.json."""
+    """Return a random function like those of several.json."""
     count = {"wave": 5, "wells": 4}.get(kind, size + 1)
     if kind == "wells":
         w = rng.uniform(3, 11, (count, size)) / size**0.5
@@ -170,7 +202,7 @@ def random_sum(kind: str, size: int, rng: np.random.Generator) -> Sum:
 
 
 def limited(functions: Sequence[Function], rows: Any, rng: np.random.Generator) -> list[Function]:
-    """The functions as constraints, each of which 40% to 80% of the remaining rows meet."""
+    """Return the functions shifted into constraints. Each admits 40% to 80% of the rows left."""
     constraints: list[Function] = []
     for function in functions:
         values = function(rows)
@@ -181,8 +213,11 @@ def limited(functions: Sequence[Function], rows: Any, rng: np.random.Generator) 
 
 
 @cache
-def generated(seed: int, sizes: Sequence[int], noise: float = 0.0) -> list[FieldProblem]:
-    """For each size, every kind with 0 to 3 constraints; with noise, 0 or 1."""
+def generated(seed: int, sizes: Sequence[int], noise: float = 0.0) -> list[MultivariateProblem]:
+    """Return, for each number of variables, every kind of objective with 0 to 3 constraints.
+
+    With `noise`, which is a share of each function's variation, there are 0 or 1 constraints.
+    """
     problems = []
     for place, size in enumerate(sizes):
         for number in range(8 if noise else 16):
@@ -191,16 +226,18 @@ def generated(seed: int, sizes: Sequence[int], noise: float = 0.0) -> list[Field
             *limits, objective = (random_sum(kind, size, rng) for kind in kinds)
             rows = rng.random((4000, size))
             stages = [*limited(limits, rows, rng), objective]
-            sizes_ = [stage(rows).std() for stage in stages[:-1]]
-            sizes_.append(np.median(values := objective(rows)) - values.min())
-            name, sigmas = f"{seed}.{place}.{number} {kinds[-1]}", [noise * each for each in sizes_]
-            problems.append(FieldProblem(name, cube(size), stages, sigmas))
+            values = objective(rows)
+            variations = [stage(rows).std() for stage in stages[:-1]]
+            variations.append(np.median(values) - values.min())
+            sigmas = [noise * each for each in variations]
+            name = f"{seed}.{place}.{number} {kinds[-1]}"
+            problems.append(MultivariateProblem(name, cube(size), stages, sigmas))
     return problems
 
 
 @cache
-def simulators() -> list[FieldProblem]:
-    """The four problems of two variables in simulators.npz."""
+def simulators() -> list[MultivariateProblem]:
+    """Return the four tabulated simulations of two variables in simulators.npz."""
     from scipy.interpolate import RegularGridInterpolator
 
     def surface(table: Any, steps: bool) -> Function:
@@ -210,17 +247,23 @@ def simulators() -> list[FieldProblem]:
 
     with np.load(Path(__file__).with_name("simulators.npz")) as data:
         return [
-            FieldProblem(name, cube(2), list(map(surface, data[name], data[f"{name}.steps"])))
+            MultivariateProblem(
+                name, cube(2), list(map(surface, data[name], data[f"{name}.steps"]))
+            )
             for name in data
             if data[name].ndim == 3
         ]
 
 
 @dataclass
-class FieldRun:
-    """`hit` is the first trial that was right, and `clock` when it ended, on simulated workers.
+class MultivariateRun:
+    """The score of one run.
 
-    `gap` is the answer's at the end, and `gaps` after some trials.
+    `hit` is the number of the first trial with a gap of at most RIGHT, and `clock` the simulated
+    time at which it ended. `gap` is that of the final recommendation, `covers` says whether its
+    interval holds the true value, and `gaps` has the recommendation's gap at each checkpoint.
+    `least` is the best feasible value so far, and `best_values` has it after each trial. `seconds`
+    is the processor time spent in choosing points.
     """
 
     size: int
@@ -232,35 +275,41 @@ class FieldRun:
     covers: bool = False
     seconds: float = 0.0
     least: float = np.inf
-    leasts: list[float] = field(default_factory=list)
+    best_values: list[float] = field(default_factory=list)
     stop_reason: str | None = None
 
-    def count(self, problem: FieldProblem, row: Any, clock: float = 0.0) -> None:
-        """Score a trial. `least` is the best feasible value so far, and `leasts` after each."""
+    def count(self, problem: MultivariateProblem, row: Any, clock: float = 0.0) -> None:
+        """Score a trial at the point `row`, which ended at the simulated time `clock`."""
         self.trials += 1
         if all(stage(row) <= 0 for stage in problem.stages[:-1]):
             self.least = min(self.least, float(problem.stages[-1](row)))
-        self.leasts.append(self.least)
+        self.best_values.append(self.least)
         if not self.hit and problem.gap(row) <= RIGHT:
-            self.hit, self.clock = self.trials, clock
+            self.hit = self.trials
+            self.clock = clock
 
 
 def solve(
-    problem: FieldProblem,
+    problem: MultivariateProblem,
     seed: int = 0,
     *,
     by_name: bool = True,
     until_hit: int = 0,
     workers: int = 1,
-    look_at: Sequence[int] = (),
+    checkpoints: Sequence[int] = (),
     **settings: Any,
-) -> FieldRun:
-    """Run to the end, or else `until_hit` for at most so many trials a variable.
+) -> MultivariateRun:
+    """Run asktell on a problem until it stops, and return the score.
 
-    That bound is not told to the search. A trial takes 0.5 to 1.5 on the clock.
+    With `until_hit`, the run ends at the first hit or after that many trials per variable, and the
+    search is not told of that bound. With `by_name` it is told each value up to the first
+    violation, and otherwise only the last. A trial takes 0.5 to 1.5 units of simulated time.
     """
-    rng, run, clock = Random(f"{problem.name} {seed}"), FieldRun(problem.size), 0.0
-    count, sigmas = len(problem.stages), problem.sigmas or [0.0] * len(problem.stages)
+    rng = Random(f"{problem.name} {seed}")
+    run = MultivariateRun(problem.size)
+    clock = 0.0
+    count = len(problem.stages)
+    sigmas = problem.sigmas or [0.0] * len(problem.stages)
     optimizer = ALTOptimizer(variables=problem.variables, n_constraints=count - 1, **settings)
     running: list[tuple[float, int, Any]] = []
     while not (until_hit and (run.hit or run.trials >= until_hit * problem.size)):
@@ -272,17 +321,20 @@ def solve(
         if not running:
             break
         clock, number, row = heapq.heappop(running)
-        if (readings := read_in_order(problem.stages, sigmas, row, rng)) is None:
+        readings = read_in_order(problem.stages, sigmas, row, rng)
+        if readings is None:
             optimizer.fail(number)
         else:
-            optimizer.tell(*([readings] if by_name else [*readings.items()][-1]), trial=number)
+            optimizer.tell(*told(readings, by_name=by_name), trial=number)
         run.count(problem, row, clock)
-        if run.trials in look_at:
+        if run.trials in checkpoints:
             advice = optimizer.recommendation
             run.gaps[run.trials] = problem.gap(advice and problem.row(advice.x))
-    if not until_hit and (advice := optimizer.recommendation):
+    advice = None if until_hit else optimizer.recommendation
+    if advice:
         row = problem.row(advice.x)
-        run.gap, run.stop_reason = problem.gap(row), optimizer.stop_reason
+        run.gap = problem.gap(row)
+        run.stop_reason = optimizer.stop_reason
         run.covers = bool(advice.low <= problem.stages[-1](row) <= advice.high)
-    run.gaps = dict.fromkeys(look_at, run.gap) | run.gaps
+    run.gaps = dict.fromkeys(checkpoints, run.gap) | run.gaps
     return run

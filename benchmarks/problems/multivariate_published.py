@@ -13,21 +13,23 @@ import numpy as np
 from numpy import cos, pi, sin
 
 from asktell import Variable
-from benchmarks.problems.multivariate import FieldProblem
+from benchmarks.problems.multivariate import MultivariateProblem
 
 MINIMIZERS: dict[str, Sequence[float]] = {}
-CLASSICS: list[FieldProblem] = []
+CLASSICS: list[MultivariateProblem] = []
 
 
 def _add(
     name: str, ranges: Sequence[Any], least: float, at: Sequence[float], *stages: Callable[..., Any]
 ) -> None:
+    """Register a problem whose optimum is `least`, at the point `at`."""
+
     def of_rows(stage: Callable[..., Any]) -> Callable[[Any], Any]:
         return np.errstate(all="ignore")(lambda x: stage(*np.moveaxis(x, -1, 0)))
 
     domains = [each if isinstance(each, Variable) else Variable(*each) for each in ranges]
     variables = {f"x{k}": domain for k, domain in enumerate(domains, 1)}
-    CLASSICS.append(FieldProblem(name, variables, list(map(of_rows, stages)), known=least))
+    CLASSICS.append(MultivariateProblem(name, variables, list(map(of_rows, stages)), known=least))
     MINIMIZERS[name] = at
 
 
@@ -40,8 +42,10 @@ def _hartmann(scales: Sequence[Sequence[float]], centres: Sequence[Sequence[int]
 
 
 def _shear(weld: Any, length: Any, height: Any, _width: Any) -> Any:
-    direct, half = 6000 / (2**0.5 * weld * length), (weld + height) / 2
-    arm, inertia = np.hypot(length / 2, half), 2**1.5 * weld * length * (length**2 / 12 + half**2)
+    direct = 6000 / (2**0.5 * weld * length)
+    half = (weld + height) / 2
+    arm = np.hypot(length / 2, half)
+    inertia = 2**1.5 * weld * length * (length**2 / 12 + half**2)
     twist = 6000 * (14 + length / 2) * arm / inertia
     return np.sqrt(direct**2 + direct * twist * length / arm + twist**2) - 13_600
 

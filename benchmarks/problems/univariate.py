@@ -1,4 +1,4 @@
-"""A test problem, and the rule that scores a run on it."""
+"""A noise-free problem of one variable, and the rule that scores a run on it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ GRID_POINTS = 400_001
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimize `objective` on `bounds`, where each of `constraints` is <= 0 in turn."""
+    """Minimize `objective` on `bounds`, where each of `constraints` is <= 0 in turn.
+
+    `known` is the value of `optimum`, if that need not be found on a grid.
+    """
 
     name: str
     bounds: tuple[float, float]
@@ -28,14 +31,15 @@ class Problem:
     known: tuple[float, float, float] | None = None
 
     def evaluate(self, x: float) -> tuple[int, float]:
-        """Run one trial: the first violated constraint and its value, or the objective's."""
+        """Return the index and value of the first violated constraint, or else the objective's."""
         for index, constraint in enumerate(self.constraints, 1):
-            if (value := float(constraint(x))) > 0:
+            value = float(constraint(x))
+            if value > 0:
                 return index, value
         return len(self.constraints) + 1, float(self.objective(x))
 
     def feasible_grid(self, points: int = GRID_POINTS) -> Any:
-        """The feasible points of an even grid."""
+        """Return the feasible points of an even grid."""
         x = np.linspace(*self.bounds, points)
         for constraint in self.constraints:
             x = x[constraint(x) <= 0]
@@ -51,7 +55,7 @@ class Problem:
         return float(x[f.argmin()]), float(f.min()), float(f.max())
 
     def hits(self, x: float) -> bool:
-        """Whether x is feasible and within the tolerance of the optimum, in x or in value."""
+        """Return whether x is feasible and within TOLERANCE of the optimum, in x or in value."""
         index, value = self.evaluate(x)
         x_min, f_min, f_max = self.optimum
         return index > len(self.constraints) and (
@@ -70,7 +74,10 @@ class Run:
     hit: int | None = None
 
     def trial(self, x: float, *, every_function: bool = False) -> tuple[int, float]:
-        """Evaluate x and count it. Solvers with no index scheme pay for `every_function`."""
+        """Evaluate x and count the trial.
+
+        A solver that cannot stop at the first violation is charged for `every_function`.
+        """
         index, value = self.problem.evaluate(x)
         if self.trials < TRIAL_CAP:
             self.trials += 1

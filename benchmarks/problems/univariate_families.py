@@ -1,4 +1,4 @@
-"""Generated problems of awkward shapes. Each function here lives on [0, 1]."""
+"""Families of generated problems of one variable, with awkward shapes, on [0, 1]."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _RANGES = {
 
 
 def sum_of_terms(kind: str, terms: Sequence[Sequence[float]]) -> Function:
-    """The sum of one kind of term over its [A, w, p] triples."""
+    """Return the sum of one kind of term over its [A, w, p] triples."""
     parts = [_TERMS[kind](*term) for term in terms]
     return lambda u: sum(part(u) for part in parts)
 
@@ -55,32 +55,40 @@ def _narrow_wells(rng: Random) -> Function:
 
 
 def _walls(rng: Random) -> Function:
-    floor, height = _waves(rng, 3, 4, 30), 10 ** rng.uniform(1, 3)
-    left, right, steep = rng.uniform(0, 0.4), rng.uniform(0.6, 1), 10 ** rng.uniform(1.5, 2.7)
+    floor = _waves(rng, 3, 4, 30)
+    height = 10 ** rng.uniform(1, 3)
+    left = rng.uniform(0, 0.4)
+    right = rng.uniform(0.6, 1)
+    steep = 10 ** rng.uniform(1.5, 2.7)
     shape = rng.choice([lambda t: 1 + np.tanh(t), lambda t: np.maximum(t, 0) / 10])
     return lambda u: floor(u) + height * (shape(steep * (left - u)) + shape(steep * (u - right)))
 
 
 def _high_frequency(rng: Random) -> Function:
-    fast, slow = _waves(rng, 2, 60, 200), _waves(rng, 2, 2, 12)
+    fast = _waves(rng, 2, 60, 200)
+    slow = _waves(rng, 2, 2, 12)
     return lambda u: fast(u) + slow(u)
 
 
 def _decades(rng: Random) -> Function:
-    exponent, power = _waves(rng, 3, 3, 30), rng.uniform(1, 3) * rng.choice([-1, 1])
+    exponent = _waves(rng, 3, 3, 30)
+    power = rng.uniform(1, 3) * rng.choice([-1, 1])
     return lambda u: math.copysign(1, power) * 10 ** (power * exponent(u))
 
 
 def _cusps_and_jumps(rng: Random) -> Function:
-    base, where, size = _waves(rng, 3, 3, 25), rng.uniform(0.05, 0.95), rng.uniform(1, 3)
+    base = _waves(rng, 3, 3, 25)
+    where = rng.uniform(0.05, 0.95)
+    size = rng.uniform(1, 3)
     if rng.random() < 0.5:
         return lambda u: 0.5 * base(u) + 2 * size * np.sqrt(abs(u - where))
     return lambda u: base(u) + 0.4 * size * ((3 * u + where) % 1)
 
 
 def _simple(rng: Random) -> Function:
-    """One valley, as most real settings have: flat, lopsided or pointed at the bottom."""
-    where, power = rng.uniform(-0.1, 1.1), rng.choice([1, 1.5, 2, 2, 4])
+    """Return one valley, as most real variables give: flat, lopsided or pointed at the bottom."""
+    where = rng.uniform(-0.1, 1.1)
+    power = rng.choice([1, 1.5, 2, 2, 4])
     tilt = rng.uniform(-3, 3)
     return lambda u: abs(u - where) ** power * np.exp(tilt * u)
 
@@ -98,20 +106,21 @@ FAMILIES: dict[str, Callable[[Random], Function]] = {
 
 
 def _constraint(function: Function, grid: np.ndarray, share: float) -> Function:
-    """Shift a function so that it admits this share of the grid."""
+    """Return the function shifted into a constraint that admits this share of the grid."""
     level = float(np.quantile(function(grid), share))
     return lambda u: function(u) - level
 
 
 def generate(family: str, seed: str, count: int) -> list[Problem]:
-    """Problems of one family, with 0 to 3 constraints in turn."""
+    """Return problems of one family, with 0 to 3 constraints in turn."""
     problems = []
     for number in range(count):
         rng = Random(f"{family} {seed} {number}")
         shares = [rng.uniform(0.35, 0.75) for _ in range(number % 4)]
         if family == "tiny feasible pieces":
             shares.insert(rng.randint(0, len(shares)), rng.uniform(0.005, 0.04))
-        grid, constraints = np.linspace(0, 1, 20_001), []
+        grid = np.linspace(0, 1, 20_001)
+        constraints = []
         for share in shares:
             # One constraint in three is as awkward as the objective.
             awkward = family not in ("ordinary", "tiny feasible pieces") and rng.random() < 1 / 3

@@ -1,4 +1,4 @@
-"""Problems as a lab has them: noisy, or tabulated from real simulators, and scored by the gap."""
+"""Problems of one variable that are noisy or tabulated from simulators, scored by the gap."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ import numpy as np
 from asktell import ALTOptimizer
 from benchmarks.problems.univariate import Function
 
+# A point whose gap is at most this counts as the right answer: it is a hit.
 RIGHT = 0.01
 _GRID = np.linspace(0, 1, 20_001)
 _TERMS = {
@@ -33,28 +34,36 @@ _RANGES = {
 
 
 @dataclass(frozen=True)
-class LabProblem:
-    """On [0, 1]: constraints that hold at or under 0, then the objective. NaN is a failure."""
+class NoisyProblem:
+    """A problem on [0, 1], to be minimized.
+
+    `stages` are the constraints, which hold at or under 0, and then the objective. NaN is a failed
+    trial. `sigmas` has the standard deviation of each stage's noise.
+    """
 
     name: str
     stages: Sequence[Function]
     sigmas: Sequence[float]
 
     @cached_property
-    def yardstick(self) -> tuple[float, float]:
+    def optimum_and_scale(self) -> tuple[float, float]:
         """The optimum, and how far the median feasible value is above it."""
         values = np.array([stage(_GRID) for stage in self.stages])
         feasible = values[-1, (values[:-1] <= 0).all(axis=0) & np.isfinite(values[-1])]
         return float(feasible.min()), float(np.median(feasible) - feasible.min())
 
     def gap(self, x: float | None) -> float:
-        """0 at the optimum; 1 at the median, for no answer, or a sigma beyond a limit."""
+        """Return (value - optimum) / (median - optimum) at a point, clipped to between 0 and 1.
+
+        The gap is 1 for no point, for a failure, and for a constraint violated by over one sigma.
+        """
         if x is None:
             return 1.0
         *limits, value = (float(stage(x)) for stage in self.stages)
         if np.isnan(value) or not all(g <= s for g, s in zip(limits, self.sigmas, strict=False)):
             return 1.0
-        return float(np.clip((value - self.yardstick[0]) / self.yardstick[1], 0, 1))
+        optimum, scale = self.optimum_and_scale
+        return float(np.clip((value - optimum) / scale, 0, 1))
 
     def trial(self, x: float, rng: Random) -> dict[str, float] | None:
         return read_in_order(self.stages, self.sigmas, x, rng)
@@ -63,7 +72,7 @@ class LabProblem:
 def read_in_order(
     stages: Sequence[Function], sigmas: Sequence[float], x: Any, rng: Random
 ) -> dict[str, float] | None:
-    """The readings up to the first violation, or None for a failure."""
+    """Return the noisy values by name, up to the first violation, or None for a failure."""
     readings = {}
     for index, (stage, sigma) in enumerate(zip(stages, sigmas, strict=True), 1):
         value = float(stage(x)) + rng.gauss(0, sigma)
@@ -75,50 +84,64 @@ def read_in_order(
     return readings
 
 
+def told(readings: dict[str, float], *, by_name: bool) -> tuple[Any, ...]:
+    """Return the arguments of `tell`: all the values, or else the last stage and its value."""
+    if by_name:
+        return (readings,)
+    return list(readings.items())[-1]
+
+
 def _sum(kind: str, terms: Sequence[Sequence[Any]], shift: float = 0.0) -> Function:
     flat = [(a, np.ravel(w)[0], np.ravel(p)[0]) for a, w, p in terms]
     return lambda u: sum(a * _TERMS[kind](w * (u - p)) for a, w, p in flat) - shift
 
 
 @cache
-def noisy() -> list[LabProblem]:
-    """The 36 problems of one variable in noisy.json."""
+def noisy() -> list[NoisyProblem]:
+    """Return the 36 problems of one variable in noisy.json."""
     problems = []
     for row in json.loads(Path(__file__).with_name("noisy.json").read_text("utf-8")):
         specs = [*row["constraints"], row["objective"]]
         if row["d"] == 1:
             stages = [_sum(spec["kind"], spec["terms"], spec["shift"]) for spec in specs]
-            problems.append(LabProblem(f"noisy {row['id']}", stages, [s["sigma"] for s in specs]))
+            problems.append(NoisyProblem(f"noisy {row['id']}", stages, [s["sigma"] for s in specs]))
     return problems
 
 
 @cache
-def generated(seed: str, count: int) -> list[LabProblem]:
-    """More like those: each kind with 0 to 2 constraints, and noise of 1, 5 and 15%."""
+def generated(seed: str, count: int) -> list[NoisyProblem]:
+    """Return problems like those of noisy.json, with 0 to 2 constraints and 1, 5 or 15% noise."""
     problems = []
     for number in range(count):
-        rng, level = Random(f"noisy {seed} {number}"), (0.01, 0.05, 0.15)[number // 12 % 3]
+        rng = Random(f"noisy {seed} {number}")
+        level = (0.01, 0.05, 0.15)[number // 12 % 3]
         kinds = [*rng.choices(list(_RANGES), k=number // 4 % 3), list(_RANGES)[number % 4]]
-        stages, sigmas, grid = [], [], _GRID
+        stages = []
+        sigmas = []
+        grid = _GRID
         for position, kind in enumerate(kinds, 1):
             many, *spans = _RANGES[kind]
             terms = [[*(rng.uniform(*span) for span in spans), rng.random()] for _ in range(many)]
             values = _sum(kind, terms)(grid)
             if position < len(kinds):
                 shift = float(np.quantile(values, rng.uniform(0.4, 0.8)))
-                size, grid = _sum(kind, terms)(_GRID).std(), grid[values <= shift]
+                size = _sum(kind, terms)(_GRID).std()
+                grid = grid[values <= shift]
             else:
-                shift, size = 0.0, np.median(values) - values.min()
+                shift = 0.0
+                size = np.median(values) - values.min()
             stages.append(_sum(kind, terms, shift))
             sigmas.append(level * float(size))
-        problems.append(LabProblem(f"{seed} {number}", stages, sigmas))
+        problems.append(NoisyProblem(f"{seed} {number}", stages, sigmas))
     return problems
 
 
 def _tabulated(values: Any, steps: bool) -> Function:
+    """Return a function that interpolates values on an even grid, or with `steps` the nearest."""
     from scipy.interpolate import PchipInterpolator
 
-    grid, known = np.linspace(0, 1, len(values)), np.isfinite(values)
+    grid = np.linspace(0, 1, len(values))
+    known = np.isfinite(values)
     if steps:
         return lambda u: values[np.rint(np.asarray(u) * (len(grid) - 1)).astype(int)]
     curve = PchipInterpolator(grid[known], values[known])
@@ -126,21 +149,26 @@ def _tabulated(values: Any, steps: bool) -> Function:
 
 
 @cache
-def simulators() -> list[LabProblem]:
-    """The 11 problems of one variable in simulators.npz."""
+def simulators() -> list[NoisyProblem]:
+    """Return the 11 tabulated simulations of one variable in simulators.npz."""
     with np.load(Path(__file__).with_name("simulators.npz")) as data:
         tables = {
             name: (data[name], data[f"{name}.steps"]) for name in data if data[name].ndim == 2
         }
     return [
-        LabProblem(name, list(map(_tabulated, rows, steps)), [0.0] * len(rows))
+        NoisyProblem(name, list(map(_tabulated, rows, steps)), [0.0] * len(rows))
         for name, (rows, steps) in tables.items()
     ]
 
 
 @dataclass
-class LabRun:
-    """`gaps` has the answer's gap after some trials. `right` is the first trial that was right."""
+class NoisyRun:
+    """The score of one run.
+
+    `gap` is that of the final answer, `covers` says whether its interval holds the true value, and
+    `gaps` has the answer's gap at each checkpoint. `right` is the number of the first trial with a
+    gap of at most RIGHT.
+    """
 
     trials: int
     gap: float
@@ -150,33 +178,37 @@ class LabRun:
 
 
 def solve(
-    problem: LabProblem,
+    problem: NoisyProblem,
     seed: int = 0,
     *,
     by_name: bool = True,
-    look_at: Sequence[int] = (),
+    checkpoints: Sequence[int] = (),
     **settings: Any,
-) -> LabRun:
-    """Run to the end, telling each reading `by_name`, or else only the index and the last value."""
-    rng, right, gaps = Random(f"{problem.name} {seed}"), None, {}
+) -> NoisyRun:
+    """Run asktell until it stops. Tell each value `by_name`, or else only the last one."""
+    rng = Random(f"{problem.name} {seed}")
+    right = None
+    gaps = {}
     settings.setdefault("max_trials", 500)
     optimizer = ALTOptimizer((0, 1), n_constraints=len(problem.stages) - 1, **settings)
 
     def answer() -> Any:
-        found = (
-            optimizer.recommendation if optimizer.settings.method == "guided" else optimizer.best
-        )
+        is_guided = optimizer.settings.method == "guided"
+        found = optimizer.recommendation if is_guided else optimizer.best
         return found and found.x
 
     while not optimizer.done:
-        readings = problem.trial(x := optimizer.ask(), rng)
+        x = optimizer.ask()
+        readings = problem.trial(x, rng)
         if readings is None:
             trial = optimizer.fail()
         else:
-            trial = optimizer.tell(*([readings] if by_name else [*readings.items()][-1]))
-        right = right or (trial.id if problem.gap(x) <= RIGHT else None)
-        if trial.id in look_at:
+            trial = optimizer.tell(*told(readings, by_name=by_name))
+        if right is None and problem.gap(x) <= RIGHT:
+            right = trial.id
+        if trial.id in checkpoints:
             gaps[trial.id] = problem.gap(answer())
-    gap, advice = problem.gap(answer()), optimizer.recommendation
+    gap = problem.gap(answer())
+    advice = optimizer.recommendation
     covers = advice is not None and advice.low <= problem.stages[-1](advice.x) <= advice.high
-    return LabRun(trial.id, gap, bool(covers), right, dict.fromkeys(look_at, gap) | gaps)
+    return NoisyRun(trial.id, gap, bool(covers), right, dict.fromkeys(checkpoints, gap) | gaps)

@@ -1,4 +1,4 @@
-"""Test problems from the literature."""
+"""Problems of one variable from the literature."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The sets of problems that the benchmarks run on."""
+"""The suites of noise-free problems of one variable."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ def _standard() -> list[Problem]:
 
 @cache
 def suite(name: str) -> list[Problem]:
-    """The problems of a suite. Tune on "tuning" and "standard" only, never on the other two."""
+    """Return the problems of a suite.
+
+    Tune the search only on "tuning" and "standard", and never on "held-out" or "hansen".
+    """
     if name == "standard":
         return _standard()
     if name == "hansen":

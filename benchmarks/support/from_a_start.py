@@ -1,4 +1,4 @@
-"""What the suites that begin at a user's design share: their flags, budgets and scores."""
+"""Flags and scores that are shared by the benchmarks that begin at a given starting point."""
 
 from __future__ import annotations
 
@@ -32,12 +32,12 @@ class Outcome:
 
 
 def median_to_hit(outcomes: Sequence[Outcome]) -> str:
-    """Return the median trials a variable to hit. A miss counts as twice the budget."""
+    """Return the median trials per variable to hit. A miss counts as twice the budget."""
     return f"{median((each.hit or 2 * each.budget) / each.variables for each in outcomes):.1f}"
 
 
 def median_to_stop(outcomes: Sequence[Outcome]) -> str:
-    """Return the median trials a variable to stop."""
+    """Return the median trials per variable to stop."""
     return f"{median(each.trials / each.variables for each in outcomes):.1f}"
 
 
@@ -48,7 +48,7 @@ def solved(outcomes: Sequence[Outcome]) -> str:
 def suite_arguments(about: str | None, methods: Collection[str]) -> ArgumentParser:
     parser = arguments(about)
     parser.add_argument("--methods", nargs="+", choices=list(methods), default=list(methods))
-    parser.add_argument("--problems", nargs="+", metavar="NAME", help="only these, for a look")
+    parser.add_argument("--problems", nargs="+", metavar="NAME", help="run only these problems")
     return parser
 
 

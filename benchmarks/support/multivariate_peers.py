@@ -1,4 +1,4 @@
-"""Other optimizers on several variables. Each is given every function at every point."""
+"""Run other optimizers on problems of several variables. They are given every function's value."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from asktell import Choice, Variable
-from benchmarks.problems.multivariate import BUDGET, FieldProblem, FieldRun
+from benchmarks.problems.multivariate import BUDGET, MultivariateProblem, MultivariateRun
+from benchmarks.support.from_a_start import RunOver
 
 
 def _suggest(trial: Any, name: str, domain: Variable | Choice) -> Any:
@@ -21,7 +22,10 @@ def _suggest(trial: Any, name: str, domain: Variable | Choice) -> Any:
     return trial.suggest_categorical(name, domain.values)
 
 
-def optuna_gp(problem: FieldProblem, *, until_hit: bool = False, trials: int = 0) -> FieldRun:
+def optuna_gp(
+    problem: MultivariateProblem, *, until_hit: bool = False, trials: int = 0
+) -> MultivariateRun:
+    """Run Optuna's GPSampler for so many `trials`, or by default for the usual budget."""
     import optuna
     import torch
 
@@ -32,41 +36,46 @@ def optuna_gp(problem: FieldProblem, *, until_hit: bool = False, trials: int = 0
     sampler = optuna.samplers.GPSampler(
         seed=0, deterministic_objective=True, constraints_func=limits
     )
-    study, run = optuna.create_study(sampler=sampler), FieldRun(problem.size)
+    study = optuna.create_study(sampler=sampler)
+    run = MultivariateRun(problem.size)
     while run.trials < (trials or BUDGET * problem.size) and not (until_hit and run.hit):
-        began, trial = time.process_time(), study.ask()
+        began = time.process_time()
+        trial = study.ask()
         row = problem.row({n: _suggest(trial, n, d) for n, d in problem.variables.items()})
         run.seconds += time.process_time() - began
         run.count(problem, row)
-        *values, objective = np.nan_to_num([stage(row) for stage in problem.stages]).clip(
-            -1e30, 1e30
-        )
+        outputs = np.nan_to_num([stage(row) for stage in problem.stages])
+        *values, objective = outputs.clip(-1e30, 1e30)
         trial.set_user_attr("limits", list(map(float, values)))
         study.tell(trial, float(objective))
     return run
 
 
-class _Spent(Exception):
-    pass
+def cobyqa(
+    problem: MultivariateProblem, *, until_hit: bool = False, budget: int = BUDGET
+) -> MultivariateRun:
+    """Run SciPy's COBYQA from the centre, and then from random points.
 
-
-def cobyqa(problem: FieldProblem, *, until_hit: bool = False, budget: int = BUDGET) -> FieldRun:
-    """From the middle, and then from random points. It sees steps and choices as a staircase."""
+    Its variables are continuous, so it sees stepped and categorical ones as a staircase.
+    """
     from scipy.optimize import NonlinearConstraint, minimize
 
-    run, rng = FieldRun(problem.size), np.random.default_rng(0)
+    run = MultivariateRun(problem.size)
+    rng = np.random.default_rng(0)
 
     @cache
     def evaluate(row: tuple[float, ...]) -> Any:
         if run.trials >= budget * problem.size or (until_hit and run.hit):
-            raise _Spent
+            raise RunOver
         run.count(problem, np.array(row))
         return np.array([stage(np.array(row)) for stage in problem.stages])
 
     def part(which: Any, u: Any) -> Any:
         return evaluate(tuple(problem.rows(u.clip(0, 1)).tolist()))[which]
 
-    limits = [NonlinearConstraint(partial(part, slice(-1)), -np.inf, 0)]
+    constraints = []
+    if len(problem.stages) > 1:
+        constraints.append(NonlinearConstraint(partial(part, slice(-1)), -np.inf, 0))
     start = np.full(problem.size, 0.5)
     try:
         while True:
@@ -75,9 +84,9 @@ def cobyqa(problem: FieldProblem, *, until_hit: bool = False, budget: int = BUDG
                 start,
                 method="COBYQA",
                 bounds=[(0, 1)] * problem.size,
-                constraints=limits * (len(problem.stages) > 1),
+                constraints=constraints,
                 options={"initial_tr_radius": 0.25, "final_tr_radius": 1e-4},
             )
             start = rng.random(problem.size)
-    except _Spent:
+    except RunOver:
         return run

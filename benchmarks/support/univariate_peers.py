@@ -1,4 +1,4 @@
-"""Other optimizers, each run on one problem under the same scoring rule.
+"""Run other optimizers on problems of one variable, under the same scoring rule as asktell.
 
 `python -m benchmarks.support.univariate_peers PEER SUITE` prints one peer's results as JSON. It
 imports nothing from asktell, so that iOpt, which needs NumPy 1, can run in an environment of its
@@ -43,14 +43,16 @@ def _optuna(problem: Problem, *, sampler: str, budget: int) -> Run:
         trial.set_user_attr("constraints", [float(g(x)) for g in problem.constraints])
         study.tell(trial, float(problem.objective(x)))
     # Optuna has no stopping rule: it spends the budget, and what follows a hit changes no score.
-    run.trials, run.evaluations = budget, budget * (len(problem.constraints) + 1)
+    run.trials = budget
+    run.evaluations = budget * (len(problem.constraints) + 1)
     return run
 
 
 def _ags(problem: Problem) -> Run:
     import nlopt
 
-    run, functions = Run(problem), [*problem.constraints, problem.objective]
+    run = Run(problem)
+    functions = [*problem.constraints, problem.objective]
 
     def call(position: int, x: Any, _gradient: Any) -> float:
         if position == 0:
@@ -76,7 +78,8 @@ def _iopt(problem: Problem, **parameters: float) -> Run:
     from iOpt.solver_parametrs import SolverParameters
     from iOpt.trial import FunctionType
 
-    run, functions = Run(problem), [*problem.constraints, problem.objective]
+    run = Run(problem)
+    functions = [*problem.constraints, problem.objective]
 
     def calculate(point: Any, result: Any) -> Any:
         x = float(point.float_variables[0])

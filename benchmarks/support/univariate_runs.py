@@ -1,4 +1,4 @@
-"""Run asktell on a test problem."""
+"""Run asktell on noise-free problems of one variable."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ def finish(optimizer: ALTOptimizer, problem: Problem) -> ALTOptimizer:
 
 def solve(problem: Problem, **settings: Any) -> Run:
     """Score one sequential run."""
-    optimizer, run = optimizer_for(problem, **{"max_trials": TRIAL_CAP} | settings), Run(problem)
+    optimizer = optimizer_for(problem, **{"max_trials": TRIAL_CAP} | settings)
+    run = Run(problem)
     while not optimizer.done:
         optimizer.tell(*run.trial(optimizer.ask()))
     return run
@@ -38,7 +39,7 @@ def _solve_one(job: tuple[str, int, int, dict[str, Any]]) -> tuple[int, int, int
 
 
 def solve_suite(name: str, workers: int = 1, **settings: Any) -> tuple[list[Run], float]:
-    """Score a suite, using every core. Also gives the total simulated time."""
+    """Return the score of each problem of a suite, and the total simulated time."""
     problems = suite(name)
     jobs = [(name, position, workers, settings) for position in range(len(problems))]
     with ProcessPoolExecutor() as pool:
@@ -48,9 +49,14 @@ def solve_suite(name: str, workers: int = 1, **settings: Any) -> tuple[list[Run]
 
 
 def solve_in_parallel(problem: Problem, workers: int, **settings: Any) -> tuple[Run, float]:
-    """Score a run on simulated workers, and say when it ended. A trial takes 0.5 to 1.5."""
-    optimizer, run = optimizer_for(problem, **{"max_trials": TRIAL_CAP} | settings), Run(problem)
-    rng, clock = Random(problem.name), 0.0
+    """Return the score of a run on simulated workers, and the simulated time at which it ended.
+
+    A trial takes a random 0.5 to 1.5 units of time.
+    """
+    optimizer = optimizer_for(problem, **{"max_trials": TRIAL_CAP} | settings)
+    run = Run(problem)
+    rng = Random(problem.name)
+    clock = 0.0
     running: list[tuple[float, int, float]] = []
     while True:
         for trial in optimizer.ask_batch(workers - len(running)):

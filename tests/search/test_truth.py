@@ -14,6 +14,8 @@ from asktell._optimizer import session_of
 from asktell._views.status import status_lines
 from benchmarks import interval_coverage
 from benchmarks.problems import curve_fits, multivariate, screens
+from benchmarks.problems.generated_curves import generated_curve
+from benchmarks.problems.generated_screens import reaction_screen, spike_screen
 from tests.support import drive, points
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -50,9 +52,22 @@ def test_steep_walls_are_no_reason_to_stop(offset):
     assert opt.best.x == pytest.approx({"size": 3, "rate": 0.45}, rel=0.03)
 
 
-@pytest.mark.parametrize("name", ["Misra1a", "Kirby2"])
-def test_a_narrow_curved_valley_is_followed(name):
-    (problem,) = (each for each in curve_fits.fits() if each.name == name)
+def slow_rise():
+    """A rise whose data are nearly straight, so that they fix little but the product b1 * b2."""
+    rng = np.random.default_rng(0)
+    fit = generated_curve("rise", "b1*(1-exp(-b2*x))", (50, 0.04), (1, 10), rng)
+    return fit | {"ranges": [(30, 130), (0.004, 0.05)]}
+
+
+def ratio_of_quadratics():
+    """Five parameters, of which those above the line can offset those below it."""
+    model = "(b1+b2*x+b3*x**2)/(1+b4*x+b5*x**2)"
+    return generated_curve("ratio", model, (1, 2, 5, 0.3, 0.2), (0.1, 4), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("fit", [slow_rise, ratio_of_quadratics])
+def test_a_narrow_curved_valley_is_followed(fit):
+    problem = curve_fits.as_sum_of_squares(fit())
     assert multivariate.solve(problem, until_hit=curve_fits.BUDGET).hit
 
 
@@ -170,18 +185,18 @@ def test_values_that_differ_only_by_rounding_do_not_make_the_rest_a_penalty(cent
 
 
 @pytest.mark.parametrize(
-    ("rows", "slips"),
+    ("rows", "outliers"),
     [(30, [700, 650]), (40, [95, 1e6, -300, 7000, 5]), (600, [680] * 20), (30, [])],
 )
-def test_every_slip_is_named_by_its_trial_and_left_out(rows, slips):
+def test_every_outlier_is_named_by_its_trial_and_left_out(rows, outliers):
     opt, rng = scattered(rows, 1.5), np.random.default_rng(1)
-    ids = [opt.add({"a": rng.random(), "b": rng.random()}, value).id for value in slips]
+    ids = [opt.add({"a": rng.random(), "b": rng.random()}, value).id for value in outliers]
     advice, lines = opt.recommendation, status(opt)["Noise"].splitlines()
     assert advice.value == pytest.approx(70, abs=2) and hill(advice.x) > 69
     assert [int(line.split()[1]) for line in lines[1:]] == ids
 
 
-def slipped(at, **settings):
+def with_outlier(at, **settings):
     opt, rng = ALTOptimizer((0, 1), noise=True, **settings), np.random.default_rng(0)
     for x in np.linspace(0, 1, 21).round(2):
         opt.add(x, rng.normal((x - 0.3) ** 2, 0.003))
@@ -189,8 +204,8 @@ def slipped(at, **settings):
     return opt, lambda x: rng.normal((x - 0.3) ** 2, 0.003)
 
 
-def test_a_slip_is_asked_again_and_stands_if_the_repeat_agrees():
-    opt, _ = slipped(0.72)
+def test_an_outlier_is_asked_again_and_stands_if_the_repeat_agrees():
+    opt, _ = with_outlier(0.72)
     assert opt.recommendation.x == pytest.approx(0.3, abs=0.03) and opt.ask() == 0.72
     opt.tell(-5.001)
     assert opt.recommendation.x == pytest.approx(0.72, abs=0.01)
@@ -198,7 +213,7 @@ def test_a_slip_is_asked_again_and_stands_if_the_repeat_agrees():
 
 @pytest.mark.parametrize(("step", "repeats"), [(None, 2), (0.05, 0)])
 def test_a_repeat_that_keeps_failing_is_given_up_and_none_is_off_the_steps(step, repeats):
-    opt, reading = slipped(0.72, step=step)
+    opt, reading = with_outlier(0.72, step=step)
     drive(opt, lambda x: None if x == 0.72 else reading(x), 40)
     assert points(opt).count(0.72) == 1 + repeats
     assert opt.recommendation.x == pytest.approx(0.3, abs=0.03)
@@ -248,10 +263,9 @@ def test_numeric_choices_are_modelled_by_their_values(more):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["arylation", "alkox"])
-def test_a_measured_screen_leaves_under_half_the_gap_of_chance(name):
-    """The best of alkox is a spike, which only a change of one variable leads to."""
-    screen = screens.screens()[name]
+@pytest.mark.parametrize("screen", [reaction_screen(0), spike_screen(2)], ids=lambda s: s.name)
+def test_a_screen_leaves_under_half_the_gap_of_chance(screen):
+    """No trend leads to the spike: it is found by changing one variable of the best point."""
     by_chance = np.mean([screen.gaps(screens.at_random(screen, seed))[1:] for seed in range(200)])
     found = np.mean([screen.gaps(screens.guided(screen, seed))[1:] for seed in range(300, 312)])
     assert found < by_chance / 2
