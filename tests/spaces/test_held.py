@@ -36,7 +36,7 @@ def test_the_best_point_is_learnt_for_context_values_that_were_never_tried(noise
 def test_a_context_variable_needs_a_value_in_its_range():
     opt = ALTOptimizer(variables=DAY)
     for call in (opt.ask, lambda: opt.ask_batch(2), lambda: run(opt, drying)):
-        with pytest.raises(InvalidArgumentError, match="humidity is given"):
+        with pytest.raises(InvalidArgumentError, match="humidity is a context variable"):
             call()
     for fixed, message in [
         ({"humidity": 95}, "outside the bounds"),

@@ -50,7 +50,7 @@ def _values(space: Space, start: Start) -> dict[str, Any]:
     for name in space.given:
         if name in values:
             raise InvalidArgumentError(
-                f"{name} is given, so each ask says its value.",
+                f"{name} is given (a context variable), so each ask states its value.",
                 code=Code.INCOMPATIBLE,
                 remedy="Leave it out of the start.",
             )
