@@ -88,7 +88,7 @@ def test_a_whole_campaign(browser):
         browser.fill(max_trials="30", high_0="90")
         browser.check_widths("settings")
         browser.press("Change")
-        browser.sees("Most trials")
+        browser.sees("Trial budget")
         Path("more.csv").write_text("Oven;Time;Metal;Pressure;Yield\n85;30;Pt;6,8;\n")
         browser.one("#file").send_keys(str(Path("more.csv").absolute()))
         browser.press("Preview")

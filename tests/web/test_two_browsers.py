@@ -74,7 +74,7 @@ def test_a_draft_of_the_set_up_is_marked_and_a_file_is_asked_for_again(browser):
         send(browser, "#discard")
         browser.fill(max_trials="30")
         browser.press("Change")
-        browser.sees("Most trials")
+        browser.sees("Trial budget")
         assert opt.settings.variables["heat"].high == 80
 
         browser.get(f"{address}campaigns")
