@@ -9,15 +9,15 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from asktell._campaign.errors import Code, StorageError
-from asktell._campaign.state.store import PATIENCE
+from asktell._campaign.state.store import LOCK_WAIT
 
 # How long to wait for another process. A healthy one holds its lock for milliseconds.
-PATIENCE_SECONDS = 600
+LOCK_WAIT_SECONDS = 600
 
 
 def lock_wait_seconds() -> float:
     """Return for how many seconds this thread waits for a lock."""
-    return min(PATIENCE_SECONDS, PATIENCE.get())
+    return min(LOCK_WAIT_SECONDS, LOCK_WAIT.get())
 
 
 class Database(ABC):

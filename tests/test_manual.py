@@ -97,7 +97,14 @@ def test_the_bench_begins_as_told():
     with serving(*command.split("asktell serve")[1].split()) as address:
         form = Page(address).text
     text = (ROOT / "docs/tutorials/bench.md").read_text("utf-8")
-    for label in ("Variable 1", "Add a variable", "Limits", "Objective 1", "Start at", "Create"):
+    for label in (
+        "Variable 1",
+        "Add a variable",
+        "Constraints",
+        "Objective 1",
+        "Start at",
+        "Create",
+    ):
         assert label in form
         assert label in text
 

@@ -12,8 +12,8 @@ import sys
 from asktell._cli import (  # noqa: F401
     campaigns,
     files,
-    looking,
     loop,
+    results,
     running,
     serving,
     settings,

@@ -14,8 +14,8 @@ from asktell._campaign.problem.points import as_shown
 from asktell._campaign.trials.words import trial_words
 from asktell._cli import demo_problem
 from asktell._cli.base import as_json, cli, command, located, names_at, print_json, say, stored_at
-from asktell._cli.looking import print_status, print_table
 from asktell._cli.operands import pairs
+from asktell._cli.results import print_status, print_table
 from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of
 from asktell._views.advice import state_name
 from asktell._views.status import status_data

@@ -12,8 +12,8 @@ import click
 
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._cli.base import Function, command, is_sqlite, say
-from asktell._cli.looking import print_table
 from asktell._cli.operands import pairs
+from asktell._cli.results import print_table
 from asktell._optimizer import AnyOptimizer, session_of, simulator_of
 
 _PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")

@@ -21,7 +21,6 @@ from asktell._campaign.trials.results import Result, by_stage_name, judge
 from asktell._campaign.trials.told import amended, read_result
 from asktell._campaign.trials.words import trial_words, values_words
 from asktell._cli.base import command, fixed_option, say
-from asktell._cli.looking import print_status
 from asktell._cli.operands import (
     curve_or_number,
     point_words,
@@ -31,6 +30,7 @@ from asktell._cli.operands import (
     read_told,
 )
 from asktell._cli.prompts import Prompts
+from asktell._cli.results import print_status
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views.status import heading, output_label
 
@@ -126,10 +126,10 @@ class _PromptLoop:
             raise InvalidArgumentError(
                 f"{error} For the commands, type help.", code=Code.MALFORMED
             ) from None
-        why = quantity.why_wild(value)
+        why = quantity.why_implausible(value)
         if why and not self._prompts.confirm(f"{why}. Save it?"):
             return
-        campaign.settings.criterion.require_fit(stage.name, value)
+        campaign.settings.criterion.require_usable(stage.name, value)
         values = {stage.key: value}
 
         def record(draft: Draft) -> TrialRecord:

@@ -21,9 +21,9 @@ from asktell._cli.base import (
     is_study,
     say,
 )
-from asktell._cli.looking import print_status
 from asktell._cli.operands import pairs, read_fixed
 from asktell._cli.prompts import Prompts
+from asktell._cli.results import print_status
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._run import run_with, with_study
 from asktell._run.cluster import dask_client

@@ -259,7 +259,7 @@ def tell(
         optimizer, optimizer.tell(*told, trial=trial_option, x=used, note=note)
     )
     for name, value in trial.measured.items():
-        why = measured_quantity(campaign, name).why_wild(value)
+        why = measured_quantity(campaign, name).why_implausible(value)
         if why:
             warn(f"{why}. If that is a mistake, use: asktell correct DB {trial.id} ...")
 

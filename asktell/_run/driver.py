@@ -14,7 +14,7 @@ from asktell._campaign.formatting import plural
 from asktell._campaign.problem.points import Point
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.objective_change import has_other_aims
+from asktell._campaign.state.objective_change import has_other_objectives
 from asktell._campaign.state.session import Session
 from asktell._campaign.state.store import Transaction, impatient
 from asktell._campaign.trials.records import Cause, TrialRecord, TrialState, now
@@ -129,7 +129,7 @@ class Driver:
         job = evolve(self._job, settings=self._session.campaign.settings)
         mismatch = job.mismatch()
         trials = self._session.campaign.trials
-        if has_other_aims(job.first_settings, job.settings, trials):
+        if has_other_objectives(job.first_settings, job.settings, trials):
             objectives = ", ".join(job.settings.criterion.terms)
             mismatch = (
                 f"the campaign now optimizes {objectives}. Run it again with a simulator for that"

@@ -101,7 +101,7 @@ class FailureMonitor:
         place: Callable[[Any], Any] = start.encoding.place
         failed = [place(t.x) for t in start.in_state(TrialState.FAILED) if not t.outside]
         # A point that is now outside the ranges has no known neighbours.
-        inside = [place(e.trial.x) for e in self.held if not start.space.breach(e.trial.x)]
+        inside = [place(e.trial.x) for e in self.held if not start.space.why_outside(e.trial.x)]
         return len(self.held) - start.search.beside(failed, inside)
 
     def must_check(self, *, can_check: bool) -> bool:

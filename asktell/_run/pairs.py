@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from asktell._campaign.formatting import folded
-from asktell._campaign.text.names import Split, beside, is_not_the_value, unit_in
+from asktell._campaign.text.names import Split, beside, describes_other_quantity, unit_in
 
 NAME = r"[^\W\d][\w./%'-]{0,60}(?: [^\W\d][\w./%'-]{0,60}){0,6}"
 STARTS_A_NUMBER = re.compile(r"(?:\(|[<>≤≥]=? ?)?[-+\u2212]?(?:\.?\d|(?i:inf|infinity|nan)\b)")
@@ -94,7 +94,7 @@ def clarity_under(prefix: str) -> Clarity | None:
     It is None if they are certainly not results, as after "Target:".
     """
     words = re.findall(r"[^\W\d_]+", prefix)
-    if not is_not_the_value(" ".join(words)):
+    if not describes_other_quantity(" ".join(words)):
         return Clarity.PLAIN
     if len(words) == 1 and not _LATER.fullmatch(words[0]):
         return None
@@ -107,7 +107,7 @@ def _clarity_after(before: str, *, follows_value: bool) -> Clarity | None:
     if follows_value and (
         words == "and"
         or before.endswith("  ")
-        or (unit_in(words.strip("()[]")) and not is_not_the_value(words))
+        or (unit_in(words.strip("()[]")) and not describes_other_quantity(words))
     ):
         return Clarity.PLAIN
     if _PREFIX.search(before):
@@ -115,7 +115,7 @@ def _clarity_after(before: str, *, follows_value: bool) -> Clarity | None:
     last = words.split()[-1] if words else ""
     if _LATER.fullmatch(last):
         return Clarity.UNCLEAR
-    if is_not_the_value(last) and not (follows_value and unit_in(last)):
+    if describes_other_quantity(last) and not (follows_value and unit_in(last)):
         return None
     return Clarity.UNCLEAR if follows_value or _MAYBE_PREFIX.search(before) else None
 
@@ -165,7 +165,7 @@ class PairReader:
         if words or match[3] or clarity is Clarity.UNCLEAR:
             return [Title(name, match.start(), unit, Clarity.UNCLEAR), *others]
         # These are units, but as often an argument or a statistic: u(t), v(in), drag (min).
-        if unit != own and (re.fullmatch("[a-z]|in", unit) or is_not_the_value(unit)):
+        if unit != own and (re.fullmatch("[a-z]|in", unit) or describes_other_quantity(unit)):
             clarity = Clarity.ASIDE
         return [Title(name, match.start(), unit, clarity)]
 

@@ -162,7 +162,7 @@ class Placeholders:
         roundings = islice(product(*choices.values()), _MAX_ROUNDINGS)
         points = [space.point({**x, **dict(zip(choices, each, strict=True))}) for each in roundings]
         for is_told, point in product((False, True), points):
-            if not space.breach(point, is_told=is_told):
+            if not space.why_outside(point, is_told=is_told):
                 return point
         raise InvalidArgumentError(
             f"the placeholders' formats cannot write any allowed point near {space.words(x)}.",

@@ -21,7 +21,7 @@ from asktell._campaign.problem.points import Point, as_shown
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
-from asktell._campaign.state.objective_change import as_an_extra, carried_over, has_other_aims
+from asktell._campaign.state.objective_change import as_an_extra, carried_over, has_other_objectives
 from asktell._campaign.state.session import Session
 from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import typed_curve
@@ -85,7 +85,7 @@ class Finished:
         new = draft.settings
         # The data's abscissas may have changed since the simulator was set up for them.
         result = evolve(result, measured=with_abscissas(old, result.measured))
-        if has_other_aims(old, new, draft.trials):
+        if has_other_objectives(old, new, draft.trials):
             result = evolve(
                 result, measured=carried_over(old, result.measured, as_an_extra(old, draft.trials))
             )

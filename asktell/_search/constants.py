@@ -18,15 +18,15 @@ from typing import NamedTuple
 # --- The search space
 
 # The distance between two different categories, in unit-cube coordinates.
-WORD_DISTANCE = 0.5
+CATEGORY_DISTANCE = 0.5
 # Two points at least this far apart count as lying in different regions. It is about a quarter of
 # EXACT_LENGTH, the distance over which a function is expected to change.
-ELSEWHERE = 0.05
+OTHER_REGION_DISTANCE = 0.05
 # With one variable, the global model keeps only one of any exact trials that are closer than this.
 # Such pairs say more about a kink than about the whole range. Tuned.
 CLOSE_ON_A_LINE = 0.004
 # The same threshold for several variables, as a Euclidean distance. Tuned.
-CLOSE = 0.028
+THINNING_DISTANCE = 0.028
 # Under noise, a positive range whose ends differ by more than this factor is searched on the scale
 # log(x + shift), since such a range suggests that ratios matter.
 WIDE_RANGE = 100
@@ -111,11 +111,11 @@ EXACT_LENGTH = 0.22
 NOISY_LENGTH = 0.3
 # What a change of category adds to the kernel's squared distance. It gives a correlation of about
 # 0.8 between categories.
-WORD_WEIGHT = 0.4
+CATEGORY_WEIGHT = 0.4
 # What the descriptors of two categories add to that squared distance, on average.
 DESCRIPTOR_WEIGHT = 0.4
-# What a change of category adds beyond that, in place of WORD_WEIGHT, if there are descriptors.
-DESCRIBED_WORD_WEIGHT = 0.1
+# What a change of category adds beyond that, in place of CATEGORY_WEIGHT, if there are descriptors.
+DESCRIBED_CATEGORY_WEIGHT = 0.1
 # Up to this many descriptors of a variable each get a fitted weight. More share one weight. Tuned.
 DESCRIPTOR_GROUPS = 6
 # What a change of a numeric choice adds beyond the difference of its values. Without it, the model
@@ -165,10 +165,10 @@ NEAR_BEST_RADIUS = 0.2
 LOCAL_LENGTH = 1.5
 # A local fit's likelihood has half its full weight once there are this many readings per variable
 # beyond the d + 1 that determine a plane. Tuned.
-HALF_WEIGHT = 0.25
+HALF_WEIGHT_READINGS = 0.25
 # Interactions between variables are fitted once there are more than this many exact readings for
 # each pair of variables. Fewer could not determine them.
-PAIRS = 1
+READINGS_PER_PAIR = 1
 # The same threshold for noisy readings, each of which says less.
 NOISY_PAIRS = 3
 
@@ -321,7 +321,7 @@ OTHER_OPTIMUM_DISTANCE = 0.12
 INFLATION = 3.0
 # A global step is penalized within about this distance of a pending trial, so that the points of a
 # batch lie in different regions.
-PENDING_CROWDING = ELSEWHERE
+PENDING_CROWDING = OTHER_REGION_DISTANCE
 # Before a search of one variable converges, no gap between trials is wider than 1 / (this * r).
 GAPS_PER_RANGE = 5
 
@@ -451,7 +451,7 @@ LOCAL_OUTPUT_LENGTH = 8.0
 # The upper limit on that length scale.
 LONGEST_OUTPUT_LENGTH = 1.5
 # The kernel is fitted to this many leading principal components of the residuals.
-LEADING = 3
+LEADING_COMPONENTS = 3
 # For exact outputs, a nugget e times larger is accepted only if it lowers -2 log(likelihood) by
 # this.
 NUGGET_COST = 0.5
@@ -495,7 +495,7 @@ SPURIOUS_SHARE = 0.25
 # patterns the curve varies.
 NEIGHBOUR_TRIALS = 24
 # The residuals are tested against at most one such pattern for every so many points.
-POINTS_A_PATTERN = 3
+POINTS_PER_PATTERN = 3
 # An output's scatter and structure are judged only if it has this many degrees of freedom.
 FEWEST_FOR_CHECKS = 3
 # A residual of more than this many standard deviations is an outlier (Iglewicz and Hoaglin, 1993).
@@ -508,8 +508,8 @@ UNEVEN_SCATTER = 4.0
 # The probability that a correct model is reported not to fit the data.
 MISFIT_RISK = 0.01
 # The data leave a variable undetermined if its standard error exceeds this share of its range.
-OPEN_SHARE = 0.25
+UNDETERMINED_SHARE = 0.25
 # They also leave it undetermined if its variance inflation factor exceeds this.
-SINGULAR = 1e6
+SINGULAR_INFLATION = 1e6
 # Undetermined variables are reported together with those whose correlation with them exceeds this.
-TIED = 0.9
+TIED_CORRELATION = 0.9

@@ -85,7 +85,7 @@ class Guided:
     def each_objective(self) -> list[Guided]:
         """A `Guided` for each objective, beginning with this one."""
         others = [
-            Guided(problem, self._space, trials.with_bounds_behind())
+            Guided(problem, self._space, trials.with_censored_ranked_lower())
             for problem, trials in self._further
         ]
         return [self, *others]

@@ -9,7 +9,14 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve
 
-from asktell._search.lipschitz.sites import UNTRIED, Method, Sites, gather, widths, with_busy
+from asktell._search.lipschitz.sites import (
+    UNTRIED,
+    Method,
+    Sites,
+    gather,
+    widths,
+    with_pending_points,
+)
 from asktell._search.problem import Flags, Floats, Ints, Observations, Origin, Problem, Proposal
 from asktell._search.space.axis import Axis
 
@@ -94,7 +101,7 @@ class LineSearch:
             is_new = sites.order[site] == UNTRIED and not is_taken
             if is_new and not (method_leads and sites.has_value[beside]):
                 return Proposal((end,), Origin.START)
-        x, u, piece = with_busy(sites, self._axis, pending)
+        x, u, piece = with_pending_points(sites, self._axis, pending)
         width = widths(u)
         probe_width = np.where(self._needs_probe(sites, x, u, piece), width, 0.0)
         widest = int(probe_width.argmax())
@@ -138,7 +145,7 @@ class LineSearch:
     def fill_widest_gap(self, pending: Sequence[float]) -> Proposal | None:
         """Return the middle of the widest gap that has room for a point, if there is one."""
         taken = np.array([*pending, *self._passed_over], dtype=float)
-        x, u, _ = with_busy(self.sites, self._axis, taken)
+        x, u, _ = with_pending_points(self.sites, self._axis, taken)
         open_widths = np.where(self._axis.has_room(x, u), widths(u), 0.0)
         return self._middle(x, u, int(open_widths.argmax()))
 

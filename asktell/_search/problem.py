@@ -269,7 +269,7 @@ class Observations:
         table[rows, _IS_OUTSIDE] = True
         return evolve(self, table=table)
 
-    def with_bounds_behind(self) -> Observations:
+    def with_censored_ranked_lower(self) -> Observations:
         """Return a copy that ranks right-censored objective values after the best uncensored one.
 
         The true value behind such a bound may be worse by any amount, so it must not be the best.

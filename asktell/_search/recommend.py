@@ -94,7 +94,9 @@ def _estimate_best(models: Models) -> Estimate | None:
         start = starts[cautious_worth(starts).argmax()]
         ranking = recombine(space, cautious_worth, start, constants.RECOMMENDATION_REACH, rng)
     else:
-        ranking = maximize(space, cautious_worth, candidates, constants.ELSEWHERE, _ROUNDS, rng)
+        ranking = maximize(
+            space, cautious_worth, candidates, constants.OTHER_REGION_DISTANCE, _ROUNDS, rng
+        )
     # Rounding can carry a point across a limit, so the best few are judged again.
     slack = max(space.eps, constants.NOISY_DIGIT_SLACK)
     decoded = [space.decode(each, slack) for each in ranking.u[:_MOST_ROUNDED]]

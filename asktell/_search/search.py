@@ -60,7 +60,7 @@ class Search:
     ) -> None:
         self._problem = problem
         self._space = space
-        self._answered = answered.with_bounds_behind()
+        self._answered = answered.with_censored_ranked_lower()
         self._pending: list[Place] = list(map(tuple, pending.tolist()))
         self._proposed: list[Proposal] = []
         self._verdict: Verdict | None = None

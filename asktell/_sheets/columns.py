@@ -17,12 +17,19 @@ from asktell._campaign.problem.limits import CHECK, Constraint
 from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._campaign.text.names import Split, Statistic, beside, is_not_the_value, plain, splits
+from asktell._campaign.text.names import (
+    Split,
+    Statistic,
+    beside,
+    describes_other_quantity,
+    plain,
+    splits,
+)
 from asktell._campaign.text.units import same_unit
 from asktell._sheets.cells import is_blank
 
 
-class Setting(NamedTuple):
+class VariableRole(NamedTuple):
     """The role of a column that holds a variable.
 
     It holds the value that was asked for or, if `used` is true, the value that was really used.
@@ -33,7 +40,7 @@ class Setting(NamedTuple):
 
 
 @frozen
-class Spread:
+class SdRole:
     """The role of a column that holds the standard deviations of an output, or of "value"."""
 
     of: Output | str
@@ -41,7 +48,7 @@ class Spread:
 
 # A column's role is what it holds: a variable, an output, an output's standard deviations, or one
 # of the strings below.
-Role = str | Output | Setting | Spread
+Role = str | Output | VariableRole | SdRole
 IGNORED = "ignored"
 ORIGIN = "campaign"
 DETAILS = "asktell details"
@@ -144,15 +151,18 @@ class Columns:
         # If only one variable is free, it may also be called x.
         x_titles: list[tuple[str, Role]] = []
         if len(space.free) == 1:
-            x_titles = [("x", Setting(space.free[0])), ("x used", Setting(space.free[0], True))]
+            x_titles = [
+                ("x", VariableRole(space.free[0])),
+                ("x used", VariableRole(space.free[0], True)),
+            ]
         # Later entries win. So a constraint's name wins over the objective's label, and a reserved
         # title wins over both.
         titles: list[tuple[str, Role]] = [
             *_USUAL_TITLES.items(),
             (outputs.objective.name, outputs.objective),
-            *((f"{name} used", Setting(name, True)) for name in self._domains),
-            *((name, Setting(name)) for name in self._domains),
-            *((_set_title(name), Setting(name)) for name in self._domains),
+            *((f"{name} used", VariableRole(name, True)) for name in self._domains),
+            *((name, VariableRole(name)) for name in self._domains),
+            *((_set_title(name), VariableRole(name)) for name in self._domains),
             *((each.key, each) for each in outputs),
             *((f"{each.key} (measured)", each) for each in outputs if each not in outputs.stages),
             *_RESERVED_TITLES.items(),
@@ -162,7 +172,7 @@ class Columns:
         names = Counter(map(plain, {*self._domains, *(each.name for each in outputs)}))
         self._case_sensitive = {name for name in map(plain, self._domains) if names[name] > 1}
         self._roles = {self._key(title): role for title, role in titles}
-        self._wanted: list[Role] = [*map(Setting, self._domains), *outputs.told]
+        self._wanted: list[Role] = [*map(VariableRole, self._domains), *outputs.told]
         self.mapped = dict(mapped or {})
         self._mapped = {
             self._key(title): self._mapping_target(word) for title, word in self.mapped.items()
@@ -199,18 +209,18 @@ class Columns:
 
     def name(self, role: Role) -> str:
         """Return the name that a user knows a role by."""
-        if isinstance(role, Setting):
+        if isinstance(role, VariableRole):
             return f"{role.name} used" if role.used else role.name
-        if isinstance(role, Spread):
+        if isinstance(role, SdRole):
             return f"{self.name(role.of)} SD"
         return role.name if isinstance(role, Output) else role
 
     def unit(self, role: Role) -> str:
         """Return the unit that the campaign has for a role, or ""."""
-        role = role.of if isinstance(role, Spread) else role
+        role = role.of if isinstance(role, SdRole) else role
         if isinstance(role, Output):
             return role.unit
-        return self._domains[role.name].unit if isinstance(role, Setting) else ""
+        return self._domains[role.name].unit if isinstance(role, VariableRole) else ""
 
     def _is_measured_number(self, role: Role) -> bool:
         """Return whether a role is a measured number, which may have a mean, SD and replicates."""
@@ -227,17 +237,19 @@ class Columns:
             return Title(role, fit) if split.in_brackets or not split.more else None
         own_unit = self.unit(role)
         more = beside(split, own_unit)
-        if more is None or is_not_the_value(more.other, is_set=isinstance(role, Setting)):
+        if more is None or describes_other_quantity(
+            more.other, is_set=isinstance(role, VariableRole)
+        ):
             return None
         if own_unit and more.unit and not same_unit(more.unit, own_unit):
             fit = Fit.OTHER_UNIT
-        elif more.other or (not own_unit and is_not_the_value(more.unit)):
+        elif more.other or (not own_unit and describes_other_quantity(more.unit)):
             # If the campaign has no unit to compare with, "(min)" may be a minimum or minutes.
             fit = max(fit, Fit.REMARK)
         elif split.statistic is Statistic.MEAN:
             fit = max(fit, Fit.MEAN)
         if split.statistic is Statistic.SD and isinstance(role, Output | str):
-            role = Spread(role)
+            role = SdRole(role)
         number = split.number if split.statistic is Statistic.REPLICATE else None
         return Title(role, fit, more.unit, more.other, number)
 
@@ -308,7 +320,7 @@ class Columns:
 
     def variable_titles(self) -> dict[str, str]:
         """Return, for each variable, a title that an import reads as that variable."""
-        titles = {n: n if self.role(n) == Setting(n) else _set_title(n) for n in self._domains}
+        titles = {n: n if self.role(n) == VariableRole(n) else _set_title(n) for n in self._domains}
         if len(self.free) > 1:
             return titles
         name = self.free[0]
@@ -348,4 +360,4 @@ class Columns:
         """Return whether a row has a title for a result, and one for the id or a free variable."""
         roles = self.roles(cells)
         has_result = "value" in roles or any(isinstance(role, Output) for role in roles)
-        return has_result and bool(roles & {"id", *map(Setting, self.free)})
+        return has_result and bool(roles & {"id", *map(VariableRole, self.free)})

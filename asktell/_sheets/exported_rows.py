@@ -14,7 +14,7 @@ from asktell._campaign.trials.records import TrialState
 from asktell._campaign.trials.results import Result, judge
 from asktell._campaign.values import Value
 from asktell._sheets import remarks
-from asktell._sheets.columns import Spread
+from asktell._sheets.columns import SdRole
 from asktell._sheets.exact import HELD, Details, cell_of, value_in_cell
 from asktell._sheets.layout import AnyRole, Extra, Layout
 
@@ -92,7 +92,7 @@ class ExportedRows:
         has_only_index = self._cell(cells, "index") and not self._has_stages
         if has_only_index or not is_exported_result(self._layout, state):
             return None
-        if self._layout.replicates or any(isinstance(role, Spread) for role in self._layout.where):
+        if self._layout.replicates or any(isinstance(role, SdRole) for role in self._layout.where):
             return None
         try:
             written, held = self._values(cells, details)

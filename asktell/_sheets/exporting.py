@@ -20,7 +20,7 @@ from asktell._campaign.state.table import extra_names
 from asktell._campaign.trials.records import RELEASED, TrialRecord, TrialState, as_asked
 from asktell._campaign.trials.results import told_value, value_of
 from asktell._sheets.cells import NOT_RUN, RULED_OUT
-from asktell._sheets.columns import DETAILS, ORIGIN, Columns, Role, Setting
+from asktell._sheets.columns import DETAILS, ORIGIN, Columns, Role, VariableRole
 from asktell._sheets.exact import HELD, Cell, Details, cell_of, note_cell
 from asktell._sheets.origin import describe_campaign
 from asktell._views.status import for_json, has_more_than_a_value, heading, trial_data
@@ -109,7 +109,7 @@ def bench_titles(settings: Settings, extras: Sequence[str]) -> list[str]:
     variables = columns.variable_titles()
     return [
         "Trial",
-        *(title(Setting(name), variables[name]) for name in Space(settings).domains),
+        *(title(VariableRole(name), variables[name]) for name in Space(settings).domains),
         *(title(each, columns.output_title(each)) for each in settings.outputs.distinct),
         *(_extra_title(columns, name) for name in extras),
         title("state", "State", "Status"),

@@ -37,8 +37,8 @@ from asktell._sheets.columns import (
     Columns,
     Fit,
     Role,
-    Setting,
-    Spread,
+    SdRole,
+    VariableRole,
     with_units,
 )
 from asktell._sheets.exporting import bench_titles
@@ -123,7 +123,7 @@ class Layout:
                     above[position] = cell
 
     def is_numeric(self, role: AnyRole) -> bool:
-        if isinstance(role, Setting):
+        if isinstance(role, VariableRole):
             return is_numeric(self._campaign.space.domains[role.name])
         return not isinstance(role, str) or role in ("id", "index", "value")
 
@@ -165,7 +165,7 @@ class Layout:
             if title:
                 role = title.role
                 column = Column(position, text, title)
-                if isinstance(role, Spread):
+                if isinstance(role, SdRole):
                     self._sd_columns[role.of].append(column)
                 else:
                     rivals[role].append(column)
@@ -256,7 +256,7 @@ class Layout:
             )
             is_alone = all(each.title.fit > best.title.fit for each in others)
             if is_clear and is_alone and self.columns.settings.method == "guided":
-                self.where[Spread(role)] = best.position
+                self.where[SdRole(role)] = best.position
                 self.remarks.append(
                     f"{self._column_label(best.position)} is read as the standard deviation of "
                     f"{self.columns.name(role)}"
@@ -323,7 +323,7 @@ class Layout:
         with suppress(ValueError):
             trial = self._campaign.find(self.numbers.read(self.text(cells, "id")).value)
             for x in (trial.x, trial.asked_x) if trial.asked_x is not None else ():
-                pairs = ((self.text(cells, Setting(name)), value) for name, value in x.items())
+                pairs = ((self.text(cells, VariableRole(name)), value) for name, value in x.items())
                 if all(is_blank(cell) or self._cell_matches(cell, value) for cell, value in pairs):
                     return trial.finished_at is None, True
             return trial.finished_at is None, False
@@ -349,7 +349,7 @@ class Layout:
         They are the campaign's if most rows match the points of their trials, or if all rows name
         pending trials. In a sheet from the page, it is enough that most rows do one or the other.
         """
-        has_point = all(Setting(name) in self.where for name in self.columns.needed)
+        has_point = all(VariableRole(name) in self.where for name in self.columns.needed)
         if "id" in self.where and not (self.is_export or self._is_mapped("id")):
             rows = [cells for _, cells in self.rows if re.search(r"\d", self.text(cells, "id"))]
             checked = [self._check_id(cells) for cells in rows]
@@ -442,7 +442,7 @@ class Layout:
     def _suggest_sd_mapping(self, extras: Sequence[str]) -> None:
         """Say how to map any extra output that looks like the objective's standard deviation."""
         settings = self.columns.settings
-        objective = Spread(settings.outputs.objective)
+        objective = SdRole(settings.outputs.objective)
         has_sd = objective in self.where or self.replicates.get(objective.of)
         if has_sd or settings.method != "guided":
             return

@@ -19,7 +19,7 @@ from asktell._campaign.named import Named, spelling
 from asktell._campaign.problem.candidates import Candidates
 from asktell._campaign.problem.variables import Choice, Domain
 from asktell._campaign.text.names import splits, unit_in
-from asktell._campaign.text.numbers import NumberReader, TwoReadingsError
+from asktell._campaign.text.numbers import AmbiguousNumberError, NumberReader
 from asktell._campaign.text.units import same_unit
 from asktell._sheets import text_files, workbooks
 from asktell._sheets.cells import MAX_BYTES, Sheet, clean, is_blank
@@ -137,7 +137,7 @@ def _values(table: _Table, k: int, unit: str) -> tuple[list[Any], str]:
         refuse_uncalculated(cell)
         try:
             read = reader.read(cell)
-        except TwoReadingsError as error:
+        except AmbiguousNumberError as error:
             raise ValueError(f"{error}. Write it with no mark between the thousands") from None
         except ValueError:
             continue

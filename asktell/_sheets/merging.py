@@ -20,7 +20,7 @@ from asktell._campaign.trials.results import Result, by_label, judge
 from asktell._campaign.trials.words import describe, trial_words, values_words
 from asktell._campaign.wording import Phrase, phrase, set_column
 from asktell._sheets.cells import NOT_RUN
-from asktell._sheets.columns import Setting
+from asktell._sheets.columns import VariableRole
 from asktell._sheets.exported_rows import is_exported_result
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, cell_value
@@ -129,7 +129,7 @@ class Merge:
         if row.x and is_finished:
             # A finished trial that another campaign exported is earlier data here.
             return None
-        with row.reader.place(row.number, Setting(differing[0]) if differing else "id"):
+        with row.reader.place(row.number, VariableRole(differing[0]) if differing else "id"):
             if trial is None:
                 raise ValueError(f"there is no trial {row.id}. For earlier data, leave id blank")
             name = "x" if self._draft.space.is_bare else differing[0]
@@ -148,7 +148,7 @@ class Merge:
         space = self._draft.space
         values = {}
         for name, domain in space.domains.items():
-            with row.reader.place(row.number, Setting(name)):
+            with row.reader.place(row.number, VariableRole(name)):
                 values[name] = (
                     level(name, domain, cell_value(row.x[name])) if name in row.x else None
                 )
@@ -157,7 +157,7 @@ class Merge:
     def _point(self, row: Row) -> Any:
         """Return the point of a row that names no trial. It may lie outside the search space."""
         space = self._draft.space
-        has_columns = all(Setting(name) in row.reader.layout.where for name in space.domains)
+        has_columns = all(VariableRole(name) in row.reader.layout.where for name in space.domains)
         is_as_exported = is_exported_result(row.reader.layout, row.state) and not row.used
         if is_as_exported and has_columns and row.x:
             return self._exported_point(row)
@@ -165,7 +165,7 @@ class Merge:
             name: value for name, value in space.fixed.items() if not space.domains[name].when
         }
         for name, domain in space.domains.items():
-            with row.reader.place(row.number, Setting(name)):
+            with row.reader.place(row.number, VariableRole(name)):
                 cell = row.x.get(name)
                 if cell is None and name in row.reader.layout.columns.needed:
                     raise ValueError(
@@ -197,7 +197,7 @@ class Merge:
         used = row.used | overwritten_values
         if not used:
             return None
-        with row.reader.place(row.number, Setting(next(iter(used)), used=bool(row.used))):
+        with row.reader.place(row.number, VariableRole(next(iter(used)), used=bool(row.used))):
             x = self._checked_point(used, trial.x, outside=trial.outside or self._outside)
         changes = [f"{n} = {exact(x[n])}, not {exact(trial.x[n])}" for n in overwritten_values]
         if changes:
@@ -420,8 +420,8 @@ class Merge:
         space = self._draft.space
         # An error is reported at the first variable that is out of range, if there is one.
         variable = next(iter(space.outside(x)), space.free[0])
-        with row.reader.place(row.number, Setting(variable)):
-            why = None if self._outside else space.breach(x)
+        with row.reader.place(row.number, VariableRole(variable)):
+            why = None if self._outside else space.why_outside(x)
             if why:
                 raise ValueError(f"{why}. {phrase(Phrase.KEEP_OUTSIDE)}")
             trial = self._draft.add_at(x, result, row.note or None)

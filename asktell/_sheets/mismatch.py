@@ -11,7 +11,7 @@ from asktell._campaign.problem.outputs import Output
 from asktell._campaign.text.names import could_be_the_value, plain, splits, unit_in
 from asktell._campaign.text.units import same_unit
 from asktell._campaign.wording import set_column
-from asktell._sheets.columns import Columns, Role, Setting
+from asktell._sheets.columns import Columns, Role, VariableRole
 from asktell._views.status import heading
 
 _MOST_SHOWN = 30
@@ -63,7 +63,7 @@ def mismatch(
     have = columns.roles(titles) if taken is None else set(taken)
     titles = [title[:80] for title in titles if title]
     wanted: list[Role] = [
-        *map(Setting, columns.needed),
+        *map(VariableRole, columns.needed),
         *columns.settings.outputs.told,
     ]
     has_value = {"index", "value"} <= have
@@ -72,7 +72,7 @@ def mismatch(
     spare = [title for title in spare if not title[0].isdigit()]
 
     def candidates(role: Role) -> list[str]:
-        return could_be_the_value(spare, columns.name(role), is_set=isinstance(role, Setting))
+        return could_be_the_value(spare, columns.name(role), is_set=isinstance(role, VariableRole))
 
     guesses: dict[Role, str] = {}
     for role in missing:

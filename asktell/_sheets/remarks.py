@@ -11,7 +11,7 @@ from asktell._campaign.problem.outputs import Output
 from asktell._campaign.problem.variables import Choice, Domain, is_switch
 from asktell._campaign.trials.records import TrialState
 from asktell._sheets.cells import FAILED, NOT_RUN, RULED_OUT, is_blank, is_failure
-from asktell._sheets.columns import Setting
+from asktell._sheets.columns import VariableRole
 from asktell._sheets.layout import Layout
 
 # Matches a state that discards its row, such as "excluded" or "do not use".
@@ -74,7 +74,7 @@ def state_and_note(layout: Layout, number: int, cells: Sequence[str]) -> tuple[s
 
 def _has_variable_value(layout: Layout, cells: Sequence[str], name: str, domain: Domain) -> bool:
     """Return whether a row's cell for a variable looks like a value of that variable."""
-    text = layout.text(cells, Setting(name))
+    text = layout.text(cells, VariableRole(name))
     if is_switch(domain):
         try:
             return parse_switch(text) in (True, False)
@@ -120,7 +120,7 @@ def summary_rows(layout: Layout, domains: Mapping[str, Domain]) -> set[int]:
             n for n in layout.columns.free if _has_variable_value(layout, cells, n, domains[n])
         ]
         has_trial = bool(filled) or layout.text(cells, "id").isdecimal()
-        if any(layout.where.get(Setting(name)) == position for name in filled):
+        if any(layout.where.get(VariableRole(name)) == position for name in filled):
             # The first cell is a variable's value, even if that is a category named Mean.
             labels = []
         elif has_trial:

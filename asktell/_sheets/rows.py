@@ -19,7 +19,7 @@ from asktell._campaign.problem.outputs import Kind, Output
 from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Choice, Level
 from asktell._campaign.state.campaign import Campaign
-from asktell._campaign.state.quantities import measured_quantity, set_quantity
+from asktell._campaign.state.quantities import measured_quantity, variable_quantity
 from asktell._campaign.text.numbers import Exact, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.trials.records import TrialState
@@ -28,7 +28,7 @@ from asktell._campaign.trials.told import last_stage, measurements
 from asktell._campaign.values import Check, Value, is_finite, is_nan
 from asktell._sheets import remarks
 from asktell._sheets.cells import NOT_RUN, is_blank, is_failure
-from asktell._sheets.columns import DETAILS, Setting, Spread
+from asktell._sheets.columns import DETAILS, SdRole, VariableRole
 from asktell._sheets.exact import Details
 from asktell._sheets.exported_rows import ExportedRows
 from asktell._sheets.layout import AnyRole, Extra, Layout
@@ -138,10 +138,10 @@ class RowReader:
         self._campaign = campaign
         self._as_fractions = as_fractions
         self._formatted = {
-            n for n in self._domains if _has_fixed_decimals(layout.column(Setting(n)))
+            n for n in self._domains if _has_fixed_decimals(layout.column(VariableRole(n)))
         }
         problems = []
-        for role in (each for each in layout.where if isinstance(each, Output | Setting)):
+        for role in (each for each in layout.where if isinstance(each, Output | VariableRole)):
             try:
                 self._reader(role)
             except InvalidArgumentError as error:
@@ -153,8 +153,8 @@ class RowReader:
 
     def _quantity(self, role: AnyRole, stage: Output | None) -> Quantity:
         """Return the quantity that a column holds. For "value", that is the one of `stage`."""
-        if isinstance(role, Setting):
-            return set_quantity(role.name, self._domains[role.name])
+        if isinstance(role, VariableRole):
+            return variable_quantity(role.name, self._domains[role.name])
         if isinstance(role, Extra):
             return measured_quantity(self._campaign, role.name)
         output = role if isinstance(role, Output) else stage
@@ -222,7 +222,7 @@ class RowReader:
             text = self.layout.text(cells, role)
             refuse_uncalculated(text)
             category = remarks.unescaped(text)
-            if not (isinstance(role, Setting) and category):
+            if not (isinstance(role, VariableRole) and category):
                 return None
             domain = self._domains[role.name]
             if domain.when and is_blank(category):
@@ -248,12 +248,12 @@ class RowReader:
         if len(good) < len(entries):
             self.unread[self._title(role)][number] = "a replicate that failed. The others count"
         written = reader.read(*good)
-        sd = self._cell(cells, Spread(role))
+        sd = self._cell(cells, SdRole(role))
         if sd and is_finite(written.value):
             try:
                 return reader.read(*good, sd=sd)
             except ValueError as error:
-                self.unread[self._title(Spread(role))][number] = str(error)
+                self.unread[self._title(SdRole(role))][number] = str(error)
         return written
 
     def _value(
@@ -328,7 +328,7 @@ class RowReader:
                 raise unreadable[output]
             if output.key in written:
                 with self.place(number, output):
-                    self._settings.criterion.require_fit(output.name, written[output.key].value)
+                    self._settings.criterion.require_usable(output.name, written[output.key].value)
                 return written[output.key].value
             if output.limit in held:
                 return None
@@ -453,7 +453,9 @@ class RowReader:
         """Return the variables that are filled in, and the values in their "used" columns."""
 
         def filled_in(*, used: bool) -> dict[str, Written[float] | str]:
-            read = {n: self._variable_or_id(number, cells, Setting(n, used)) for n in self._domains}
+            read = {
+                n: self._variable_or_id(number, cells, VariableRole(n, used)) for n in self._domains
+            }
             return {name: cell for name, cell in read.items() if cell}
 
         x = filled_in(used=False)

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.formatting import exact
-from asktell._campaign.text.numbers import NumberReader, TwoReadingsError, Written
+from asktell._campaign.text.numbers import AmbiguousNumberError, NumberReader, Written
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import is_percent, same_unit
 from asktell._campaign.values import Value, as_numeric, nominal
@@ -130,7 +130,7 @@ class Values:
             self._check_brackets(cell)
         try:
             written = self._written(cells, sd)
-        except TwoReadingsError as error:
+        except AmbiguousNumberError as error:
             raise InvalidArgumentError(
                 f"{error}.",
                 code=Code.AMBIGUOUS,

@@ -12,8 +12,8 @@ from asktell._campaign.formatting import nearest
 from asktell._campaign.text.names import (
     Statistic,
     beside,
+    describes_other_quantity,
     is_bare_statistic,
-    is_not_the_value,
     plain,
     splits,
     unit_in,
@@ -234,7 +234,7 @@ def _guessed_values(table: Table, numeric: Sequence[int], name: str, expected_un
     if not found and is_plain:
         # Drop everything from the first bracket, so that "t (min)" is not taken for a minimum.
         title = re.sub(r"[(\[].*", "", table.title(others[-1]))
-        if not is_not_the_value(title):
+        if not describes_other_quantity(title):
             found = [others[-1]]
     if len(found) != 1:
         raise InvalidArgumentError(

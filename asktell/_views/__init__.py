@@ -125,7 +125,7 @@ def _draw(
     with rc_context({"text.usetex": False, "text.parse_math": True}):
         if campaign.settings.criterion.data:
             return fit_picture.draw_fit(figure, campaign, with_tables=with_tables)
-        if campaign.settings.criterion.traded and not names:
+        if campaign.settings.criterion.pareto_objectives and not names:
             return front_picture.draw_front(figure, campaign)
         if campaign.has_several:
             return overview.draw(figure, campaign, names)

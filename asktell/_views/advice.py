@@ -245,7 +245,7 @@ def local_optimum_words(campaign: Campaign) -> str:
     if campaign.settings.scope == LOCAL or campaign.stop_reason not in (None, StopReason.BUDGET):
         return f"since trial {since}"
     text = f"since trial {since}. Further trials only look for another optimum"
-    if campaign.settings.method == "guided" and not campaign.settings.criterion.traded:
+    if campaign.settings.method == "guided" and not campaign.settings.criterion.pareto_objectives:
         text += "; with scope local the search would stop here"
     return text
 

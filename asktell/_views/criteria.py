@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from asktell._campaign.advice.prediction import Prediction
 from asktell._campaign.advice.recommendation import Recommendation, recommendation
-from asktell._campaign.formatting import exact, plural, some, with_error, with_unit
+from asktell._campaign.formatting import exact, plural, significant, some, with_error, with_unit
 from asktell._campaign.problem.criterion import Criterion, SeveralObjectives
 from asktell._campaign.problem.misfit import DataMisfit
 from asktell._campaign.state.campaign import Campaign
@@ -28,6 +28,14 @@ def rounded_to_interval(advice: Recommendation[Any] | Prediction) -> list[str]:
         return list(map(exact, numbers))
     decimals = 1 - math.floor(math.log10(width))
     return [exact(round(each, decimals)) for each in numbers]
+
+
+def has_enough_trials(campaign: Campaign) -> bool:
+    """Return whether the model's predictions are worth showing.
+
+    That takes more trials than determine a plane. With fewer, the model mostly shows its prior.
+    """
+    return len(campaign.counted) > len(campaign.space.free) + 1
 
 
 class CriterionWords:
@@ -54,11 +62,16 @@ class CriterionWords:
         """Return a line with the point and its predicted value, and one on any uncertainty."""
         objective = self._campaign.settings.outputs.objective
         value, low, high = rounded_to_interval(advice)
+        is_rough = 0 < advice.high - advice.low < math.inf and not has_enough_trials(self._campaign)
+        if is_rough:
+            value = significant(advice.value, 3)
         expected = f"{objective.name} = {with_unit(value, objective.unit)}"
         lines = [self._after_the_point(self._campaign.space.words(advice.x), expected)]
         if math.isinf(advice.high - advice.low):
             side = "above" if advice.high > advice.value else "below"
             lines.append(f"That is only a bound: the true value lies {side} it.")
+        elif is_rough:
+            lines.append("That is a rough estimate: there are too few trials to give an interval.")
         elif advice.low < advice.high:
             tried = plural(advice.repeats, "trial") if advice.repeats else "no trial"
             lines.append(
@@ -92,7 +105,7 @@ class _FrontWords(CriterionWords):
 
     def recommendation(self, advice: Recommendation[Any]) -> list[str]:
         parts = []
-        for name, goal in self._campaign.settings.criterion.traded.items():
+        for name, goal in self._campaign.settings.criterion.pareto_objectives.items():
             expected = advice.objectives[name]
             value, low, high = rounded_to_interval(expected)
             if math.isinf(expected.high - expected.low):
@@ -101,7 +114,7 @@ class _FrontWords(CriterionWords):
             elif low != high:
                 parts.append(f"{name} = {with_unit(value, goal.unit)} ({low} to {high})")
             else:
-                parts.append(f"{name} = {with_unit(value, goal.unit)}")
+                parts.append(f"{name} = {with_unit(significant(expected.value, 6), goal.unit)}")
         return [self._after_the_point(self._campaign.space.words(advice.x), *parts)]
 
     def converged(self) -> str:

@@ -63,7 +63,7 @@ def _plot_variables(part: SubFigure, campaign: Campaign, first: Any, title: str)
 
 def draw_front(figure: Figure, campaign: Campaign) -> Figure:
     """Plot the Pareto front for each pair of objectives, and then each variable along it."""
-    objectives = campaign.settings.criterion.traded
+    objectives = campaign.settings.criterion.pareto_objectives
     pairs = list(combinations(range(len(objectives)), 2))
     heights = [
         3.4 * math.ceil(len(pairs) / _COLUMNS),

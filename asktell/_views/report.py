@@ -191,7 +191,7 @@ def report_html(
     verdict = [line for line in status if line[0] in _LEADING]
     # The design and the limits have tables of their own.
     rest = [line for line in status if line[0] not in (*_LEADING, "Design", "Constraints")]
-    is_multi_objective = campaign.settings.criterion.traded
+    is_multi_objective = campaign.settings.criterion.pareto_objectives
     sections = [
         _section("Result", _pairs(verdict)),
         _section("Design", _design(campaign)),

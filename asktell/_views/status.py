@@ -267,7 +267,7 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
     closest = campaign.nearest_miss
     settings = campaign.settings
     stages = stage_counts(campaign)
-    several = not campaign.is_one_line
+    several = not campaign.is_single_variable_problem
     criteria = {"objectives": settings.objectives, "match": settings.match}
     states = {str(state): len(campaign.in_state(state)) for state in TrialState}
     settings_data = asdict(settings, filter=_is_shown)
@@ -307,7 +307,7 @@ def status_data(campaign: Campaign) -> dict[str, Any]:
     if settings.candidates:
         data["candidates"] = len(settings.candidates)
         data["candidates_left"] = campaign.search.candidates_left
-    if settings.criterion.traded:
+    if settings.criterion.pareto_objectives:
         data["front"] = [trial.id for trial in campaign.front]
     return data
 
@@ -357,7 +357,7 @@ def front_table(campaign: Campaign) -> list[list[str]]:
 
     With noise, the objective values are the model's estimates and not the measurements.
     """
-    objectives = campaign.settings.criterion.traded
+    objectives = campaign.settings.criterion.pareto_objectives
     space = campaign.space
     best = campaign.best
     titles = [
@@ -412,7 +412,7 @@ def _trials_aside(campaign: Campaign) -> list[tuple[str, str]]:
     outside = [f"trial {t.id}: {space.words(t.x)}" for t in campaign.trials if t.outside]
     if len(space.domains) > MOST_ON_A_LINE:
         queued = [plural(len(queued), "point")] if queued else []
-        outside = [f"trial {t.id}: {space.breach(t.x)}" for t in campaign.trials if t.outside]
+        outside = [f"trial {t.id}: {space.why_outside(t.x)}" for t in campaign.trials if t.outside]
     unknown = [_trial_line(campaign, t) for t in campaign.in_state(TrialState.UNKNOWN)]
     groups = {"Queued": queued, "Cannot be judged": unknown, "Outside the range": outside}
     return [(title, some(each, "\n")) for title, each in groups.items() if each]
@@ -450,7 +450,7 @@ def status_lines(campaign: Campaign) -> list[tuple[str, str]]:
     lines += _trials_aside(campaign)
     lines += (
         _one_variable_lines(campaign)
-        if campaign.is_one_line
+        if campaign.is_single_variable_problem
         else _several_variables_lines(campaign)
     )
     return lines + [("Warning", text) for text in search.contradictions()]

@@ -95,7 +95,7 @@ def _objectives(settings: Settings) -> dict[str, Any]:
     criterion = settings.criterion
     if criterion.data:
         return {}
-    if settings.objective_label == Settings().objective_label and not criterion.traded:
+    if settings.objective_label == Settings().objective_label and not criterion.pareto_objectives:
         return _nonempty(maximize=settings.maximize, objective_unit=settings.objective_unit)
     goals = {
         name: {"goal": each.goal, "unit": each.unit} if each.unit else each.goal

@@ -25,7 +25,7 @@ The modules:
     setup_form   Fills the set-up form from the settings, and merges a submitted one.
     setup        Turns the set-up form's texts into settings.
     ranges       Reads that form's variables.
-    aims         Reads that form's objectives, data to match and constraints.
+    objectives   Reads that form's objectives, data to match and constraints.
     renames      Asks whether a new name in that form is a renaming.
     marks        Collects the messages for that form's fields.
     uploads      Imports a sheet.

@@ -50,7 +50,7 @@ def _saved_words(campaign: Campaign, trials: Sequence[TrialRecord]) -> list[str]
     elif ended:
         lines.append(f"Saved trials {some([trial.id for trial in ended])}.")
     best = campaign.best
-    if best and best in ended and not campaign.settings.criterion.traded:
+    if best and best in ended and not campaign.settings.criterion.pareto_objectives:
         lines.append(f"Trial {best.id} has the best reading so far.")
     if unfinished:
         lines.append(f"Kept, and still waiting for further values: trial {some(unfinished)}.")

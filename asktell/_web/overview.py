@@ -26,7 +26,7 @@ from asktell._campaign.trials.words import trial_words
 from asktell._campaign.values import Value
 from asktell._views import advice as words
 from asktell._views.constraints import constraint_table
-from asktell._views.criteria import rounded_to_interval
+from asktell._views.criteria import has_enough_trials, rounded_to_interval
 from asktell._views.handover import gain_words
 from asktell._views.status import heading
 from asktell._web.undoing import LastSave, last_save
@@ -117,14 +117,6 @@ def expected(title: str, limit: Constraint | None, prediction: Prediction) -> Li
     return Line(title, value, f"{low} to {high}")
 
 
-def has_enough_trials(campaign: Campaign) -> bool:
-    """Return whether the model's predictions are worth showing.
-
-    That takes more trials than determine a plane. With fewer, the model mostly shows its prior.
-    """
-    return len(campaign.counted) > len(campaign.space.free) + 1
-
-
 def _variable_lines(campaign: Campaign, advice: Recommendation[Point]) -> Iterator[Line]:
     for name, level in advice.x.items():
         title = heading(name, campaign.space.domains[name].unit)
@@ -193,7 +185,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord]) -> Overview:
         table = constraint_table(campaign.settings, advice)
         margins = without_empty_columns([[limit, *rest] for limit, _, *rest in table])
     caveats = words.caveats(campaign, advice) if advice else []
-    front = campaign.front if campaign.settings.criterion.traded else []
+    front = campaign.front if campaign.settings.criterion.pareto_objectives else []
     fit = fit_of(campaign)
     return Overview(
         verdict=_verdict(campaign),

@@ -16,7 +16,7 @@ from asktell._campaign.problem.outputs import Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.cells import NOT_RUN, clean, is_blank, is_failure
-from asktell._sheets.columns import Columns, Fit, Setting, Spread, with_units
+from asktell._sheets.columns import Columns, Fit, SdRole, VariableRole, with_units
 from asktell._sheets.remarks import state_in
 from asktell._web.readings import DISCARDED, FAILED, NOTE, STATUS, USED, VALUE, FormReader
 from asktell._web.showing import with_campaign
@@ -49,11 +49,11 @@ def _key(columns: Columns, text: str) -> str:
     if title and title.fit is Fit.OTHER_UNIT:
         own = columns.unit(title.role)
         raise _refusal(f"“{text}” is not in {own}, and nothing is converted.")
-    if isinstance(role, Setting):
+    if isinstance(role, VariableRole):
         return USED + role.name
     if isinstance(role, Output):
         return VALUE + role.key
-    if isinstance(role, Spread) and isinstance(role.of, Output):
+    if isinstance(role, SdRole) and isinstance(role.of, Output):
         return _SD + VALUE + role.of.key
     keys = {"id": _ID, "state": STATUS, "note": NOTE}
     if role not in keys:

@@ -21,9 +21,10 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import nominal, plotted
+from asktell._views.criteria import has_enough_trials
 from asktell._views.fit import curve_rows
 from asktell._views.status import heading
-from asktell._web.overview import expected, has_enough_trials, level_words, outputs
+from asktell._web.overview import expected, level_words, outputs
 from asktell._web.readings import wanted
 from asktell._web.showing import campaign_name, site
 from asktell._web.slots import point_text
@@ -100,7 +101,9 @@ def _output_series(campaign: Campaign, trials: Sequence[TrialRecord]) -> Iterato
                 "values": values,
                 "limits": _limits(limit),
                 "log": bool(settings.criterion.is_derived and is_objective and min(told) > 0),
-                "sign": campaign.sign if is_objective and not settings.criterion.traded else 0,
+                "sign": campaign.sign
+                if is_objective and not settings.criterion.pareto_objectives
+                else 0,
             }
 
 
@@ -127,7 +130,7 @@ def _trials(campaign: Campaign) -> dict[str, Any] | None:
 
 def _front(campaign: Campaign) -> dict[str, Any] | None:
     """Return the data to plot the Pareto front, or None if there is none to show."""
-    objectives = campaign.settings.criterion.traded
+    objectives = campaign.settings.criterion.pareto_objectives
     domains = campaign.space.domains
     if not objectives or len(campaign.feasible) < 2:
         return None

@@ -196,12 +196,12 @@ class FormReader:
         try:
             quantity = self._quantity(output)
             value = quantity.finite(box.text)
-            self._settings.criterion.require_fit(output.name, value)
+            self._settings.criterion.require_usable(output.name, value)
         except InvalidArgumentError as error:
             box.state = "wrong"
             box.message = str(error)
             return None
-        why = quantity.why_wild(value)
+        why = quantity.why_implausible(value)
         if why:
             box.state = "doubtful"
             box.message = f"Check this: {why}."
@@ -282,7 +282,7 @@ class FormReader:
                 box.state = "wrong"
                 box.message = str(error)
             return
-        why = space.breach(found.x)
+        why = space.why_outside(found.x)
         if why:
             outside = [box for box in changed if box.label in space.outside(found.x)]
             for box in outside or changed:

@@ -9,8 +9,8 @@ from asktell._campaign.named import spelling
 from asktell._campaign.problem.variables import Choice
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Renaming
-from asktell._web.aims import ObjectiveRow, limit_in
 from asktell._web.marks import Marks, Question
+from asktell._web.objectives import ObjectiveRow, limit_in
 from asktell._web.ranges import VariableRow
 from asktell._web.setup_form import as_form, rows_in
 from asktell._web.site import stamp

@@ -18,8 +18,8 @@ from asktell._campaign.state.options import OPTIONS
 from asktell._campaign.state.quantities import read_level
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import CandidateFile
-from asktell._web.aims import ObjectiveRow, limit_in, limit_words, read_objectives
 from asktell._web.marks import Marks
+from asktell._web.objectives import ObjectiveRow, limit_in, limit_words, read_objectives
 from asktell._web.ranges import File, VariableRow
 from asktell._web.setup_form import NOISE, NUMBERS, as_form, blank_form, rows_in
 from asktell._web.site import stamp

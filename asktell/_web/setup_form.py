@@ -13,8 +13,8 @@ from asktell._campaign.problem.match import MAX_MATCHED
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._campaign.state.options import OPTIONS, Form
-from asktell._web.aims import ObjectiveRow, limit_line
 from asktell._web.edits import Merged, merge, seen_in
+from asktell._web.objectives import ObjectiveRow, limit_line
 from asktell._web.overview import level_words
 from asktell._web.ranges import VariableRow
 

@@ -79,7 +79,7 @@ class Slot:
     def why_stale(self, campaign: Campaign) -> str:
         """Return why the slot's trial is no longer to be done, or "" if it still is."""
         if self.is_free(campaign):
-            return "The range has changed." if campaign.space.breach(self.x) else ""
+            return "The range has changed." if campaign.space.why_outside(self.x) else ""
         trial = self.trial(campaign)
         if trial is None:
             return "Other trials have been recorded or handed out since this point was shown."

@@ -17,9 +17,9 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.state.validation import check_changes
 from asktell._optimizer import AnyOptimizer, session_of, warn_of_changes
-from asktell._web.aims import ObjectiveRow
 from asktell._web.edits import Merged, unchanged
 from asktell._web.marks import Marks
+from asktell._web.objectives import ObjectiveRow
 from asktell._web.ranges import File, VariableRow
 from asktell._web.renames import renaming_in
 from asktell._web.setup import ListChoices, Setup

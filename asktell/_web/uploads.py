@@ -15,7 +15,7 @@ from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
 from asktell._optimizer import AnyOptimizer
-from asktell._sheets.columns import Columns, Role, Setting, Spread
+from asktell._sheets.columns import Columns, Role, SdRole, VariableRole
 from asktell._sheets.importing import Options, import_data
 from asktell._sheets.mismatch import MismatchError
 from asktell._sheets.reading import Table, likely_tables
@@ -55,9 +55,9 @@ def _choices(settings: Settings) -> list[tuple[str, str]]:
     told = settings.outputs.told
     numbers = [each for each in told if each.kind is Kind.NUMBER]
     roles: list[Role] = [
-        *map(Setting, Space(settings).domains),
+        *map(VariableRole, Space(settings).domains),
         *told,
-        *map(Spread, numbers),
+        *map(SdRole, numbers),
         *_WORDS,
     ]
     return [*((columns.name(role), _label(columns, role)) for role in roles), (_IGNORE, "Ignore")]

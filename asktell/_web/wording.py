@@ -43,7 +43,7 @@ class PageWording(Wording):
         Phrase.GIVE_CONTEXT: "Type its value.",
         Phrase.GIVE_FILL: "Say what value it has had so far.",
         Phrase.NAME_THE_START: "Give a value for {name}.",
-        Phrase.SAY_WHOSE_NOISE: 'Choose another under "Noise".',
+        Phrase.SAY_WHOSE_NOISE: 'Choose another under "Measurements are".',
         Phrase.GIVE_SD: 'Give one in the set-up, under "Standard deviation".',
         Phrase.ESTIMATE_SD: 'In the set-up, give one under "Standard deviation", or type estimate.',
         Phrase.RELATIVE_SD: (

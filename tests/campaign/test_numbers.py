@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asktell import ALTOptimizer, InvalidArgumentError
-from asktell._campaign.text.numbers import NumberReader, TwoReadingsError
+from asktell._campaign.text.numbers import AmbiguousNumberError, NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.text.units import same_unit
 
@@ -47,7 +47,7 @@ def test_any_text_is_read_or_refused_and_no_digit_is_dropped(text):
         try:
             read = reader.read(text)
         except ValueError as error:
-            assert isinstance(error, TwoReadingsError) or "number" in str(error)
+            assert isinstance(error, AmbiguousNumberError) or "number" in str(error)
         else:
             assert not read.unit[:1].isdigit() or read.unit.startswith("1/")
             if math.isfinite(read.value) and not re.search("[eEdD]", text) and not read.unit:
@@ -89,4 +89,4 @@ def test_units(one, other, is_same):
     ],
 )
 def test_implausible_values(unit, earlier, value, is_implausible):
-    assert bool(Quantity("q", unit, earlier=earlier).why_wild(value)) == is_implausible
+    assert bool(Quantity("q", unit, earlier=earlier).why_implausible(value)) == is_implausible

@@ -89,7 +89,7 @@ def test_a_writer_waits_for_a_reader(monkeypatch):
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM trials").fetchall()
         with monkeypatch.context() as patch, pytest.raises(StorageError, match="another program"):
-            patch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
+            patch.setattr("asktell.storage._database.LOCK_WAIT_SECONDS", 0)
             opt.tell(1, 1.0)
         timer = threading.Timer(0.5, reader.rollback)
         timer.start()
@@ -108,7 +108,7 @@ def test_sigkill_loses_nothing_acknowledged(storage):
 def test_others_can_write_while_a_model_is_fitted(monkeypatch):
     opt = ALTOptimizer((0, 1), storage="c.db")
     other = ALTOptimizer.load("c.db")
-    monkeypatch.setattr("asktell.storage._database.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("asktell.storage._database.LOCK_WAIT_SECONDS", 0)
     fit = Guided.__init__
 
     def interrupted(*arguments):

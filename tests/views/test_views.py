@@ -125,3 +125,10 @@ def test_of_a_hundred_variables_twenty_are_sliced():
     opt.add(opt.settings.start, 1.0)
     labels = {axes.get_xlabel() for axes in asktell.plot(opt).axes}
     assert labels & opt.settings.variables.keys() == {f"v{k}" for k in range(20)}
+
+
+def test_one_noisy_result_gets_no_interval():
+    asktell.ALTOptimizer((0, 1), noise=True, storage="c.db").add(0.5, 84.1)
+    printed = command("recommend", "c.db").stdout
+    assert "objective = 84.1" in printed
+    assert "too few trials to give an interval" in printed

@@ -126,10 +126,10 @@ class LazyAssessment:
 
     @cached_property
     def locally_optimal(self) -> bool:
-        search = self._campaign().present_at(self._held)
+        search = self._campaign().search_in_context_at(self._held)
         return search.locally_optimal_since is not None
 
     @cached_property
     def constraints(self) -> Mapping[str, ConstraintStatus]:
         campaign = self._campaign()
-        return _statuses(campaign, campaign.present_at(self._held), self._place)
+        return _statuses(campaign, campaign.search_in_context_at(self._held), self._place)

@@ -227,14 +227,16 @@ def recommendation(
     """
     criterion = campaign.settings.criterion
     held = campaign.space.held(fixed)
-    search = campaign.present_at(held)
-    if weights is not None and not criterion.traded:
+    search = campaign.search_in_context_at(held)
+    if weights is not None and not criterion.pareto_objectives:
         raise InvalidArgumentError(
             f"{argument('weights')} are for a campaign with several objectives.",
             code=Code.INCOMPATIBLE,
             field="weights",
         )
-    objective_weights = _weights(criterion.traded, weights) if criterion.traded else []
+    objective_weights = (
+        _weights(criterion.pareto_objectives, weights) if criterion.pareto_objectives else []
+    )
     if not campaign.feasible:
         return None
     advice_by_objective = search.trade_off.advice(objective_weights) if objective_weights else []
@@ -252,8 +254,8 @@ def recommendation(
         "repeats": advice.repeats,
     }
     assessment = LazyAssessment(campaign, held, advice.x)
-    if criterion.traded:
-        pairs = zip(criterion.traded.items(), advice_by_objective, strict=True)
+    if criterion.pareto_objectives:
+        pairs = zip(criterion.pareto_objectives.items(), advice_by_objective, strict=True)
         found["objectives"] = Named(
             {n: _in_own_direction(goal, a.value, a.low, a.high) for (n, goal), a in pairs}
         )
@@ -272,7 +274,7 @@ def front_values(campaign: Campaign) -> list[dict[str, Numeric]]:
 
     They are the measurements, or under noise the surrogate model's estimates.
     """
-    goals = campaign.settings.criterion.traded
+    goals = campaign.settings.criterion.pareto_objectives
     if not (goals and campaign.feasible):
         return []
     outputs = campaign.settings.outputs.objectives
@@ -323,7 +325,7 @@ def curves(campaign: Campaign, places: Any) -> dict[str, Any]:
     outputs = campaign.settings.outputs
     found = {each.name: curve(campaign, each, places) for each in outputs.constraints}
     found[outputs.objective_title] = curve(campaign, outputs.objective, places)
-    for k, (name, each) in enumerate(campaign.settings.criterion.traded.items()):
+    for k, (name, each) in enumerate(campaign.settings.criterion.pareto_objectives.items()):
         rows = campaign.search.model.each_objective[k].forecast(_LAST_STAGE, np.asarray(places))
         found[spelling(name, found) or name] = -rows[[0, 2, 1]] if each.goal == "max" else rows
     return found
@@ -350,7 +352,7 @@ def predict(campaign: Campaign, x: object) -> dict[str, Prediction]:
     place = campaign.encoding.place(campaign.space.check(x))
     rows = curves(campaign, [place])
     found = {name: Prediction(*each[:, 0].tolist()) for name, each in rows.items()}
-    if campaign.settings.criterion.traded:
+    if campaign.settings.criterion.pareto_objectives:
         return Named(found)
     return _ByStage(found, _matched_outputs(campaign, place))
 

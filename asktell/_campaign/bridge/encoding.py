@@ -201,7 +201,7 @@ class Encoding:
     @property
     def middle(self) -> Place:
         """The point halfway along each variable, as the search's numbers."""
-        pairs = ((axis.setting(0.5), axis.ordered) for axis in self.search_space.axes)
+        pairs = ((axis.value_at(0.5), axis.ordered) for axis in self.search_space.axes)
         return tuple(float(x if ordered else round(x)) for x, ordered in pairs)
 
     def contains(self, x: Point) -> bool:
@@ -236,7 +236,9 @@ class Encoding:
             if place is None:
                 continue
             point = self.point(place)
-            if levels.items() <= point.items() and not self._space.breach(point, is_told=False):
+            if levels.items() <= point.items() and not self._space.why_outside(
+                point, is_told=False
+            ):
                 return point
         return None
 
@@ -300,7 +302,7 @@ class Encoding:
             else:
                 value = readings[-1]
         asked_x = as_asked(trial)
-        was_moved = asked_x != trial.x and not self._space.breach(asked_x)
+        was_moved = asked_x != trial.x and not self._space.why_outside(asked_x)
         asked = self.place(asked_x) if was_moved else no_point
         # A subclass may clip a point to its range, which would hide that this one is outside.
         used = Encoding.place(self, trial.x) if trial.outside else self.place(trial.x)

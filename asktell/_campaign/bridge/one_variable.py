@@ -24,7 +24,7 @@ def _linear_inequalities(space: Space) -> list[Linear] | None:
     return found
 
 
-def beyond_a_line(space: Space) -> str:
+def feature_beyond_one_range(space: Space) -> str:
     """Return the name of a feature that `OneVariable` cannot encode, or "" if there is none."""
     domain = space.domains[space.free[0]]
     features = {
@@ -64,7 +64,7 @@ class OneVariable(Encoding):
 
     def _allows(self, value: Level) -> bool:
         values = self._space.numbers(self._space.fixed | {self.name: value})
-        return not self._space.requirements.breach(values, is_told=False)
+        return not self._space.requirements.why_outside(values, is_told=False)
 
     def _first_allowed(self, variable: Variable, values: list[float]) -> float:
         """Return the first of some values that is in range and meets the conditions, or NaN."""

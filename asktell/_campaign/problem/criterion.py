@@ -25,7 +25,7 @@ class Criterion(ABC):
         terms: The goal of each term, or the data that it should match, by name.
         objectives: The quantities that get a surrogate model and a recommended value. They are the
             terms, or for a calibration the misfit.
-        traded: The objectives of the Pareto front. It is empty unless there are several objectives.
+        pareto_objectives: The objectives, if there are several. Otherwise it is empty.
         data: The data to match, if any.
         priors: In a calibration, the variables that have a prior and are not fixed.
     """
@@ -35,7 +35,7 @@ class Criterion(ABC):
     is_derived: ClassVar[bool] = False
     terms: Mapping[str, Objective | Match]
     objectives: Mapping[str, Objective]
-    traded: Mapping[str, Objective] = NOTHING
+    pareto_objectives: Mapping[str, Objective] = NOTHING
     data: Mapping[str, Match] = NOTHING
     priors: Mapping[str, Variable] = NOTHING
 
@@ -48,7 +48,7 @@ class Criterion(ABC):
         """Return a feasible trial's value, given the number for each of its terms."""
 
     @abstractmethod
-    def require_fit(self, name: str, value: Value) -> None:
+    def require_usable(self, name: str, value: Value) -> None:
         """Refuse a measurement that is unusable as a term, such as a curve of wrong length."""
 
     def penalty(self, x: Mapping[str, Level | None]) -> float:
@@ -70,7 +70,7 @@ class _Objectives(Criterion):
     def value(self, terms: Sequence[float]) -> float:
         return terms[0]
 
-    def require_fit(self, name: str, value: Value) -> None:
+    def require_usable(self, name: str, value: Value) -> None:
         """Accept the value, because any number can be an objective."""
 
 
@@ -87,4 +87,4 @@ class SeveralObjectives(_Objectives):
 
     def __init__(self, objectives: Mapping[str, Objective]) -> None:
         super().__init__(objectives)
-        self.traded = objectives
+        self.pareto_objectives = objectives

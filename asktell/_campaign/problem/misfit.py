@@ -145,6 +145,6 @@ class DataMisfit(Criterion):
     def penalty(self, x: Mapping[str, Level | None]) -> float:
         return sum(each**2 for each in self._prior_residuals(x))
 
-    def require_fit(self, name: str, value: Value) -> None:
+    def require_usable(self, name: str, value: Value) -> None:
         if name in self.data and is_finite(value):
             values_at_data_points(name, self.data[name], value)

@@ -32,7 +32,7 @@ class Requirements:
     conditions: tuple[tuple[str, Condition], ...]
     exists: Mapping[str, Condition]
 
-    def breach(self, values: NDArray[np.float64], *, is_told: bool) -> str:
+    def why_outside(self, values: NDArray[np.float64], *, is_told: bool) -> str:
         """Return a phrase that names the first condition that a point breaks, or "".
 
         The phrase is written to follow the point in a message. A point that `is_told` may miss the

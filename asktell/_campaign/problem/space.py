@@ -194,7 +194,7 @@ class Space:
         """Return the variables that a point has outside their ranges or choices."""
         return [name for name, value in x.items() if _breach(name, self.domains[name], value)]
 
-    def breach(self, x: Point, *, is_told: bool = True) -> str:
+    def why_outside(self, x: Point, *, is_told: bool = True) -> str:
         """Return why a point is outside this space, or "" if it is inside.
 
         A point that `is_told` may miss the total of a mixture slightly.
@@ -207,7 +207,9 @@ class Space:
             why = _breach("x" if self.is_bare else name, domain, x[name])
             if why:
                 return why
-        why = self.requirements.breach(self.numbers(x), is_told=is_told) if self._require else ""
+        why = (
+            self.requirements.why_outside(self.numbers(x), is_told=is_told) if self._require else ""
+        )
         return f"{self.words(x)} {why}" if why else ""
 
     def name(self, given: object) -> str:
@@ -274,7 +276,7 @@ class Space:
         """
         with concerning("x"):
             point = self.point(self._point_values(x, asked))
-        why = "" if outside else self.breach(point)
+        why = "" if outside else self.why_outside(point)
         if why:
             names = [] if self.is_bare else self.outside(point)
             field = names[0] if names else "x"
@@ -289,7 +291,7 @@ class Space:
         Unlike a point that is told, it must meet the conditions exactly and lie on the steps.
         """
         point = self.point(self.on_grid(self.check(x)))
-        why = self.breach(point, is_told=False)
+        why = self.why_outside(point, is_told=False)
         if why:
             raise InvalidArgumentError(f"{why}.", code=Code.OUT_OF_RANGE, field="x")
         return point

@@ -168,7 +168,7 @@ class Campaign:
         """The search restricted to the present `context`."""
         return self.search.holding(self.encoding.held(self.context))
 
-    def present_at(self, held: Mapping[str, Any]) -> Search:
+    def search_in_context_at(self, held: Mapping[str, Any]) -> Search:
         """Return the search restricted to the `held` values, and otherwise to the `context`."""
         return self.search_at(self.context | dict(held)) if held else self.present
 
@@ -224,7 +224,7 @@ class Campaign:
         return isinstance(self.encoding, SeveralVariables)
 
     @property
-    def is_one_line(self) -> bool:
+    def is_single_variable_problem(self) -> bool:
         """Whether the campaign has one plain objective, and searches one plain range or list."""
         return self.settings.criterion.is_one_output and not self.has_several
 
@@ -250,7 +250,7 @@ class Campaign:
 
     def why_ruled_out(self, x: Point) -> str:
         """Return why the settings no longer allow a planned point, or "" if they do allow it."""
-        why = self.space.breach(x)
+        why = self.space.why_outside(x)
         if not why and self.space.candidates and not self.encoding.contains(x):
             why = f"{self.space.words(x)} is not among the candidates"
         return why
@@ -289,7 +289,7 @@ class Campaign:
     @property
     def front(self) -> list[TrialRecord]:
         """The Pareto front of the feasible trials. With one objective it is just the best one."""
-        if not (self.settings.criterion.traded and self.feasible):
+        if not (self.settings.criterion.pareto_objectives and self.feasible):
             best = self.best
             return [best] if best else []
         return [self.trials[each - 1] for each in self.search.trade_off.front_ids]
@@ -300,7 +300,7 @@ class Campaign:
 
         A trial whose objective may be worse than its told bound ranks after all the others.
         """
-        if self.settings.criterion.traded and self.feasible:
+        if self.settings.criterion.pareto_objectives and self.feasible:
             return self.front[self.search.trade_off.preferred()]
         sign = self.sign
         feasible = self.feasible

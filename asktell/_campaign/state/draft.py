@@ -22,7 +22,7 @@ from asktell._campaign.state.renaming import Renamer, check_renaming, renaming_w
 from asktell._campaign.trials.records import (
     ADDED,
     GIVEN_UP,
-    MOST_LOSSES,
+    MAX_LOST_JOBS,
     QUEUED,
     RELEASED,
     RETRIED,
@@ -159,7 +159,7 @@ class Draft(Campaign):
 
     def _check_inside(self, trial: TrialRecord) -> None:
         if trial.outside:
-            why = self.space.breach(trial.x)
+            why = self.space.why_outside(trial.x)
             raise InvalidArgumentError(
                 f"{why}, so it cannot be asked again.", code=Code.OUT_OF_RANGE, field="trial"
             )
@@ -174,7 +174,7 @@ class Draft(Campaign):
             return trial
         may_be_outside = trial.outside or isinstance(x, Point)
         used = self.space.check(x, asked=trial.x, outside=may_be_outside)
-        return evolve(trial, x=used, outside=bool(self.space.breach(used)))
+        return evolve(trial, x=used, outside=bool(self.space.why_outside(used)))
 
     def _in_stored_form(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
         """Return measurements as they are stored: under labels, and curves with abscissas."""
@@ -268,14 +268,14 @@ class Draft(Campaign):
         """Start a trial at a point that was shown as the next one, even if that has changed."""
         self._check_capacity()
         self.unqueue(x)
-        trial = evolve(self._new_trial(x, origin, rule), outside=bool(self.space.breach(x)))
+        trial = evolve(self._new_trial(x, origin, rule), outside=bool(self.space.why_outside(x)))
         return self._put("ask", trial)
 
     def ask_again(self, trial: TrialRecord) -> TrialRecord:
         """Hand out a pending trial again. It will now be run under the present constraints."""
         if trial.outside:
             self.warnings.append(
-                f"trial {trial.id} is pending, but {self.space.breach(trial.x)}. "
+                f"trial {trial.id} is pending, but {self.space.why_outside(trial.x)}. "
                 "Tell it if it has been run, or else release it."
             )
         if trial.asked_under is None:
@@ -421,14 +421,14 @@ class Draft(Campaign):
     def _count_loss(self, trial: TrialRecord) -> TrialRecord:
         """Return the trial with one more lost job counted.
 
-        If its point has now lost `MOST_LOSSES` jobs, the trial is stored as failed. Otherwise
+        If its point has now lost `MAX_LOST_JOBS` jobs, the trial is stored as failed. Otherwise
         nothing is stored, and that is left to the caller.
         """
         trial = evolve(trial, losses=trial.losses + 1)
-        if self._losses_at(trial) < MOST_LOSSES:
+        if self._losses_at(trial) < MAX_LOST_JOBS:
             return trial
         self.warnings.append(
-            f"{MOST_LOSSES} jobs have been lost at {self.space.words(trial.x)}, so trial "
+            f"{MAX_LOST_JOBS} jobs have been lost at {self.space.words(trial.x)}, so trial "
             f"{trial.id} is recorded as failed, and the search goes elsewhere. If the point is not "
             f"to blame, {phrase(Phrase.RETRY)}. {phrase(Phrase.NOT_LOST)}".strip()
         )
@@ -498,7 +498,7 @@ class Draft(Campaign):
 
     def put_back(self, trial: TrialRecord) -> TrialRecord:
         """Store an earlier version of a trial, and log that as an undo. See `undo.py`."""
-        return self._put("undo", evolve(trial, outside=bool(self.space.breach(trial.x))))
+        return self._put("undo", evolve(trial, outside=bool(self.space.why_outside(trial.x))))
 
     def adopt(self, trial: TrialRecord, owner: str) -> TrialRecord | None:
         """Give a dead runner's trial to a new owner, which counts as a lost job.
@@ -521,7 +521,7 @@ class Draft(Campaign):
         """Record a result as `add` does, at a point that has been checked already."""
         self._check_capacity()
         trial = self._new_trial(point, Origin.ADDED, ADDED)
-        trial = evolve(trial, outside=bool(self.space.breach(point)))
+        trial = evolve(trial, outside=bool(self.space.why_outside(point)))
         return self._put("add", self._with_result(trial, result), note)
 
     def correct(

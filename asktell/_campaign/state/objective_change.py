@@ -79,7 +79,7 @@ def as_an_extra(old: Settings, trials: Sequence[TrialRecord]) -> str:
     return old.objective_label
 
 
-def has_other_aims(old: Settings, new: Settings, trials: Sequence[TrialRecord]) -> bool:
+def has_other_objectives(old: Settings, new: Settings, trials: Sequence[TrialRecord]) -> bool:
     """Return whether the objective is now a different quantity, and not merely relabelled."""
     if [*map(folded, old.criterion.terms)] == [*map(folded, new.criterion.terms)]:
         return False

@@ -62,7 +62,7 @@ def measured_quantity(campaign: Campaign, name: str) -> Quantity:
     return declared_quantity(campaign.settings, name)
 
 
-def set_quantity(name: str, domain: Domain) -> Quantity:
+def variable_quantity(name: str, domain: Domain) -> Quantity:
     """Return a variable's quantity, with its bounds or numeric choices as the reference values."""
     values = domain.values if isinstance(domain, Choice) else (domain.low, domain.high)
     marks = [each for each in values if not isinstance(each, str | bool)]
@@ -77,7 +77,7 @@ def read_level(name: str, domain: Domain | None, text: str) -> Level | None:
     """
     if domain and domain.when and not text.strip():
         return None
-    return set_quantity(name, domain).number(text) if domain and is_numeric(domain) else text
+    return variable_quantity(name, domain).number(text) if domain and is_numeric(domain) else text
 
 
 def typed_match(quantity: Quantity, text: str) -> Match:

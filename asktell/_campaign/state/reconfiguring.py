@@ -329,7 +329,9 @@ class Revision:
         noise = self._old.noise
         # A bare standard deviation belongs to the old objective, so it must now name that.
         is_sd = type(noise) is float and bool(noise)
-        needs_name = self._sets_objectives and (new.criterion.traded or self.has_new_objective)
+        needs_name = self._sets_objectives and (
+            new.criterion.pareto_objectives or self.has_new_objective
+        )
         if isinstance(noise, float) and is_sd and needs_name and not self._old.criterion.is_derived:
             noise = {OBJECTIVE: noise}
         if not isinstance(noise, Mapping):
@@ -422,7 +424,7 @@ class Revision:
         """Return the queued points that the new space allows, converted to it."""
         if not self._trials and self._sources.keys() != self.space.domains.keys():
             return ()
-        return tuple(x for x in map(self.point, old) if not self.space.breach(x))
+        return tuple(x for x in map(self.point, old) if not self.space.why_outside(x))
 
     def _measured(self, measured: Mapping[str, Value]) -> Mapping[str, Value]:
         """Return a trial's measurements, with the old objective's value under its new name."""
@@ -457,7 +459,7 @@ class Revision:
             trial,
             x=x,
             asked_x=trial.asked_x and self.point(trial.asked_x),
-            outside=bool(self.space.breach(x)),
+            outside=bool(self.space.why_outside(x)),
             measured=measured,
         )
         has_priors = self._old.criterion.priors or self.settings.criterion.priors

@@ -15,17 +15,17 @@ from asktell._campaign.trials.records import Archive, Changes, EventRecord
 
 # A limit in seconds on how long this thread waits for a database lock. It can only shorten the
 # store's own timeout.
-PATIENCE: ContextVar[float] = ContextVar("patience", default=math.inf)
+LOCK_WAIT: ContextVar[float] = ContextVar("patience", default=math.inf)
 
 
 @contextmanager
 def impatient(seconds: float) -> Iterator[None]:
     """Within this block, raise `StorageError` after waiting `seconds` for a database lock."""
-    token = PATIENCE.set(seconds)
+    token = LOCK_WAIT.set(seconds)
     try:
         yield
     finally:
-        PATIENCE.reset(token)
+        LOCK_WAIT.reset(token)
 
 
 class Transaction(Protocol):

@@ -9,7 +9,7 @@ from typing import Any
 from attrs import evolve
 
 from asktell._campaign import checks
-from asktell._campaign.bridge.one_variable import OneVariable, beyond_a_line
+from asktell._campaign.bridge.one_variable import OneVariable, feature_beyond_one_range
 from asktell._campaign.bridge.several_variables import SeveralVariables
 from asktell._campaign.bridge.start import complete_start
 from asktell._campaign.errors import Code, InvalidArgumentError, SettingsMismatchError
@@ -123,7 +123,7 @@ def _check_criterion(settings: Settings) -> None:
             code=Code.INCOMPATIBLE,
             field="constraints",
         )
-    if criterion.traded and (settings.target is not None or settings.tolerance):
+    if criterion.pareto_objectives and (settings.target is not None or settings.tolerance):
         raise InvalidArgumentError(
             "a target or a tolerance needs a single objective, and this campaign has several.",
             code=Code.INCOMPATIBLE,
@@ -133,7 +133,7 @@ def _check_criterion(settings: Settings) -> None:
                 '"yield >= 50".'
             ),
         )
-    if criterion.traded and type(settings.noise) is float and settings.noise:
+    if criterion.pareto_objectives and type(settings.noise) is float and settings.noise:
         raise InvalidArgumentError(
             "with several objectives, noise must name the objective that it applies to.",
             code=Code.INCOMPATIBLE,
@@ -180,7 +180,7 @@ def _check_start_and_scope(settings: Settings) -> None:
             field="scope",
             remedy="Use scope 'global', or narrow the range.",
         )
-    if settings.criterion.traded and settings.scope == LOCAL:
+    if settings.criterion.pareto_objectives and settings.scope == LOCAL:
         raise InvalidArgumentError(
             "scope 'local' needs a single objective: several have a Pareto front, and no one "
             "local optimum to stop at.",
@@ -218,7 +218,7 @@ def encoding_of(settings: Settings, space: Space) -> OneVariable | SeveralVariab
             code=Code.NOTHING_ALLOWED,
             field="variables",
         )
-    feature = beyond_a_line(space)
+    feature = feature_beyond_one_range(space)
     if not feature and len(free) == 1:
         return OneVariable(space, settings.eps)
     if settings.method != "guided" and (

@@ -172,7 +172,7 @@ def beside(split: Split, own: str = "") -> Qualifiers | None:
     return Qualifiers(other=split.more)
 
 
-def is_not_the_value(words: str, *, is_set: bool = False) -> bool:
+def describes_other_quantity(words: str, *, is_set: bool = False) -> bool:
     """Return whether some words refer to an uncertainty, a limit or a target.
 
     `is_set` says that the quantity is a variable. The target of a variable is simply its value, so
@@ -184,7 +184,7 @@ def is_not_the_value(words: str, *, is_set: bool = False) -> bool:
 def could_be_the_value(titles: Iterable[str], name: str, *, is_set: bool = False) -> list[str]:
     """Return the titles that a hint may suggest for the quantity `name`.
 
-    This leaves out those that refer to an uncertainty, a limit or a target: see `is_not_the_value`.
+    This leaves out those that refer to an uncertainty, a limit or a target.
     """
     own = set(plain(name).split())
 
@@ -193,4 +193,6 @@ def could_be_the_value(titles: Iterable[str], name: str, *, is_set: bool = False
         words = re.sub(r"[(\[]min[)\]]|/ ?min\b", "", plain(title)).split()
         return " ".join(word for word in words if word not in own)
 
-    return [each for each in titles if not is_not_the_value(other_words(each), is_set=is_set)]
+    return [
+        each for each in titles if not describes_other_quantity(other_words(each), is_set=is_set)
+    ]

@@ -41,7 +41,7 @@ class Exact(str):
     __slots__ = ()
 
 
-class TwoReadingsError(ValueError):
+class AmbiguousNumberError(ValueError):
     """A number is ambiguous, because its mark may be decimal or may group thousands."""
 
 
@@ -192,7 +192,7 @@ class NumberReader:
         ambiguous = _AMBIGUOUS.fullmatch(digits)
         if ambiguous:
             if self.decimal is None and ambiguous[1] != self.likely:
-                raise TwoReadingsError(f"{text!r} may be a decimal or thousands")
+                raise AmbiguousNumberError(f"{text!r} may be a decimal or thousands")
             if ambiguous[1] != (self.decimal or self.likely):
                 digits = digits.replace(ambiguous[1], "")
         else:

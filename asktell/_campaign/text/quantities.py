@@ -15,7 +15,7 @@ from attrs import evolve, frozen
 from asktell._campaign.curves import MAX_POINTS, Array, CurveValue
 from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.formatting import brief, exact, parse_verdict, with_unit
-from asktell._campaign.text.numbers import PLUS_MINUS, NumberReader, TwoReadingsError, Written
+from asktell._campaign.text.numbers import PLUS_MINUS, AmbiguousNumberError, NumberReader, Written
 from asktell._campaign.text.units import is_percent, is_unit, same_unit
 from asktell._campaign.values import (
     MAX_REPLICATES,
@@ -223,7 +223,7 @@ class Quantity:
             if self.is_check:
                 return Check(parse_verdict(text))
             written = self.written(text.strip(), NumberReader())
-        except TwoReadingsError as error:
+        except AmbiguousNumberError as error:
             raise InvalidArgumentError(
                 f"{error}.",
                 code=Code.AMBIGUOUS,
@@ -265,7 +265,7 @@ class Quantity:
             raise InvalidArgumentError(f"{text!r} is not one plain number.", code=Code.WRONG_KIND)
         return value
 
-    def why_wild(self, value: Value) -> str:
+    def why_implausible(self, value: Value) -> str:
         """Return why a value is implausible and may be a typo, or "" if it is plausible.
 
         A censored reading is never implausible.
@@ -275,7 +275,7 @@ class Quantity:
             # Each replicate is compared with the other replicates as well as with earlier values.
             for k, number in enumerate(numbers):
                 others = numbers[:k] + numbers[k + 1 :]
-                why = evolve(self, earlier=[*self.earlier, *others]).why_wild(number)
+                why = evolve(self, earlier=[*self.earlier, *others]).why_implausible(number)
                 if why:
                     return why
             return ""

@@ -34,7 +34,7 @@ RELEASED = "released"
 RETRIED = "retried"
 # A trial fails once this many jobs are lost at its point. A scheduler loses a job now and then, but
 # this many at one point are unlikely to be chance.
-MOST_LOSSES = 5
+MAX_LOST_JOBS = 5
 GIVEN_UP = "its job was lost again and again"
 # The `rule` of a trial whose point the search did not choose.
 QUEUED = "queued"

@@ -180,7 +180,7 @@ def _why_unknown(settings: Settings, trial: TrialRecord, output: Output) -> str:
         old = next((each for each in trial.held if folded(each.name) == folded(name)), None)
         return f"it met {old}, but no value was told" if old else f"{name} was not measured"
     try:
-        settings.criterion.require_fit(name, value)
+        settings.criterion.require_usable(name, value)
     except InvalidArgumentError as error:
         return str(error).rstrip(".")
     if isinstance(value, Bound) and output.kind is Kind.NUMBER:

@@ -304,7 +304,7 @@ def require_complete(settings: Settings, result: Result) -> Result:
         value = output.value_in(result.measured)
         if value is None:
             raise _missing_output_error(settings, result, output)
-        settings.criterion.require_fit(output.name, value)
+        settings.criterion.require_usable(output.name, value)
         return value
 
     walk(settings, needed)

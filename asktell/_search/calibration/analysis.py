@@ -144,12 +144,12 @@ class Analysis:
         free = self._free
         shares = self._basis[free] ** 2
         sizes = shares @ self.regression.own.sizes
-        is_undetermined = self._unit_errors[free] > constants.OPEN_SHARE
-        is_undetermined |= shares @ self.regression.own.inflations > constants.SINGULAR
+        is_undetermined = self._unit_errors[free] > constants.UNDETERMINED_SHARE
+        is_undetermined |= shares @ self.regression.own.inflations > constants.SINGULAR_INFLATION
         is_undetermined |= sizes < 1e-6 * sizes.max()
         unscaled = self._basis[free] @ self.regression.own.unscaled @ self._basis[free].T
         sds = np.sqrt(unscaled.diagonal())
-        is_correlated = np.abs(unscaled) > constants.TIED * np.outer(sds, sds)
+        is_correlated = np.abs(unscaled) > constants.TIED_CORRELATION * np.outer(sds, sds)
         _, labels = connected_components(is_correlated)
         return [free[labels == each].tolist() for each in np.unique(labels[is_undetermined])]
 

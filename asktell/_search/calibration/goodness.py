@@ -52,7 +52,7 @@ def lack_of_fit(residuals: Floats, changes: Floats) -> tuple[float, float]:
     shapes = changes[lengths > 0] / lengths[lengths > 0, None]
     _, singular_values, patterns = np.linalg.svd(shapes, full_matrices=False)
     patterns = patterns[singular_values > constants.SOLVER_PRECISION * singular_values[0]]
-    patterns = patterns[: len(residuals) // constants.POINTS_A_PATTERN]
+    patterns = patterns[: len(residuals) // constants.POINTS_PER_PATTERN]
     if not len(patterns):
         return 0.0, 1.0
     typical = float(np.quantile(np.abs(residuals), _CLIP_QUANTILE)) or np.abs(residuals).max()

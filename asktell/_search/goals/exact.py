@@ -43,7 +43,7 @@ def half_tolerance(data: Dataset) -> float:
     u = data.u[data.feasible]
     halves = data.trials.value[data.feasible] / 2
     rises = halves - halves[0]
-    is_away = distance_to_nearest(data.space, u, u[:1]) > constants.ELSEWHERE
+    is_away = distance_to_nearest(data.space, u, u[:1]) > constants.OTHER_REGION_DISTANCE
     scales = np.append(rises[is_away], [abs(halves[0]), rises[-1]])
     return _TOLERANCE_PER_EPS * data.space.eps * float(scales[scales > 0].min(initial=np.inf))
 

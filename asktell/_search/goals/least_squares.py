@@ -125,7 +125,9 @@ class LeastSquares(Goal):
             least_misfit(outputs, self.space, each, constants.WIDEST_RADIUS, 0.0) for each in starts
         ]
         floor = self.space.project(np.reshape(floors, (-1, self.space.size)))
-        return Acquisition(log_gain, np.concatenate([sample, floor]), spacing=constants.ELSEWHERE)
+        return Acquisition(
+            log_gain, np.concatenate([sample, floor]), spacing=constants.OTHER_REGION_DISTANCE
+        )
 
     @property
     def recommendation(self) -> Advice | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from asktell._search.lipschitz.sites import NO_VALUE, Sites, widths, with_busy
+from asktell._search.lipschitz.sites import NO_VALUE, Sites, widths, with_pending_points
 from asktell._search.problem import Flags, Floats, Ints
 from asktell._search.space.axis import Axis
 
@@ -85,7 +85,7 @@ class Cones:
         Between equal indexes the guess is interpolated. Otherwise it copies the end of higher
         index.
         """
-        x, u, piece = with_busy(sites, axis, busy)
+        x, u, piece = with_pending_points(sites, axis, busy)
         left = np.append(piece, len(self.u) - 2)
         share = (u - self.u[left]) / (self.u[left + 1] - self.u[left])
         rise = self.index[left + 1] - self.index[left]

@@ -98,7 +98,7 @@ def gather(axis: Axis, trials: Observations, blanks: Collection[float]) -> Sites
     return sites
 
 
-def with_busy(sites: Sites, axis: Axis, busy: Floats) -> tuple[Floats, Floats, Ints]:
+def with_pending_points(sites: Sites, axis: Axis, busy: Floats) -> tuple[Floats, Floats, Ints]:
     """Return x and u with the pending points inserted, and the old interval of each new one."""
     if not len(busy):
         return sites.x, sites.u, np.arange(len(sites.u) - 1)

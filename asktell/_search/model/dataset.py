@@ -59,7 +59,7 @@ class Dataset:
         self.noisy = any(self.noisy_stages)
         self.close = constants.CLOSE_ON_A_LINE
         if space.size > 1:
-            self.close = constants.CLOSE / math.sqrt(space.size)
+            self.close = constants.THINNING_DISTANCE / math.sqrt(space.size)
 
         reached = np.flatnonzero(trials.ended == len(problem.stages))
         reached = reached[np.argsort(trials.value[reached], kind="stable")]

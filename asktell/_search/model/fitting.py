@@ -91,7 +91,9 @@ class MarginalLikelihood:
         size = len(base.metric)
         n_readings = readings or len(data.x)
         # Off-diagonal entries are fitted only if there are enough readings to show interactions.
-        readings_per_pair = constants.NOISY_PAIRS if priors.is_noisy else constants.PAIRS
+        readings_per_pair = (
+            constants.NOISY_PAIRS if priors.is_noisy else constants.READINGS_PER_PAIR
+        )
         has_pairs = readings_per_pair * math.comb(size, 2) < n_readings
         self._upper = np.triu_indices(size) if has_pairs else np.diag_indices(size)
         self._is_diagonal = self._upper[0] == self._upper[1]
@@ -116,7 +118,9 @@ class MarginalLikelihood:
         self._likelihood_weight = 1.0
         if priors.is_planar:
             spare = max(n_readings - size - 1, 0)
-            self._likelihood_weight = spare / (spare + constants.HALF_WEIGHT * max(size, 1))
+            self._likelihood_weight = spare / (
+                spare + constants.HALF_WEIGHT_READINGS * max(size, 1)
+            )
 
     def _values(self, theta: Floats) -> Floats:
         """Return the hyperparameters for a standardized vector."""

@@ -35,8 +35,10 @@ class Models:
     def geometry(self, centre: Floats, metric: Floats) -> Geometry:
         """Return the prior geometry, given its centre and a metric for the ordered variables."""
         space = self._space
-        weights = np.where(space.ordered, constants.NUMBER_WEIGHT, constants.WORD_WEIGHT)
-        weights = np.where(space.described, constants.DESCRIBED_WORD_WEIGHT, weights)[space.listed]
+        weights = np.where(space.ordered, constants.NUMBER_WEIGHT, constants.CATEGORY_WEIGHT)
+        weights = np.where(space.described, constants.DESCRIBED_CATEGORY_WEIGHT, weights)[
+            space.listed
+        ]
         weights = np.append(weights, [constants.DESCRIPTOR_WEIGHT] * len(space.groups))
         (inputs,) = space.encode(centre[None])
         padding = (0, len(inputs) - space.size)

@@ -37,7 +37,9 @@ def _kernel(
 ) -> tuple[Kernel, float]:
     """Return a kernel of unit variance and a noise variance, fitted to the leading components."""
     left, singular_values, _ = np.linalg.svd(scores, full_matrices=False)
-    count = max(int((singular_values[: constants.LEADING] > 1e-3 * singular_values[0]).sum()), 1)
+    count = max(
+        int((singular_values[: constants.LEADING_COMPONENTS] > 1e-3 * singular_values[0]).sum()), 1
+    )
     leading = left.T[:count] * len(x) ** 0.5
     data = Data(x, leading, np.zeros(len(x)), np.ones(len(x)))
     return remembered(MarginalLikelihood(data, base, priors).shared_kernel, base, data[:2], priors)

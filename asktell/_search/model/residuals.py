@@ -248,7 +248,7 @@ class Residuals:
         """Whether, to first order, a move across the ranges could leave the misfit as it is."""
         fit = WeightedFit(self._jacobian, np.ones(self.count))
         is_plateau = (fit.inflations * self.least * constants.SUBSTANTIAL**2 > fit.sizes**2).any()
-        return bool(is_plateau or (fit.inflations > constants.SINGULAR).any())
+        return bool(is_plateau or (fit.inflations > constants.SINGULAR_INFLATION).any())
 
     @property
     def still_slopes(self) -> bool:

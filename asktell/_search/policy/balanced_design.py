@@ -135,7 +135,7 @@ def _by_exchanges(
     first, steps = np.array([(each.first, each.step or 0.0) for each in space.axes]).T
 
     def is_banned(design: Ints) -> Flags:
-        return ~space.may_be_mended(first + design * steps, ~has_levels)
+        return ~space.can_be_made_allowed(first + design * steps, ~has_levels)
 
     design = _balanced(sizes.tolist(), count, rng, None if space.is_box else is_banned)
     stratified = np.array([_stratified(levels, rng) for levels in design.T]).T

@@ -47,7 +47,7 @@ def global_step(goal: Goal, request: Request, inflation: float = 1.0, away: floa
     rounds = 0 if acquisition.is_costly else constants.GLOBAL_ROUNDS
     candidates = acquisition.candidates
     ranking = maximize(
-        space, log_gain_if_apart, candidates, constants.ELSEWHERE, rounds, request.rng
+        space, log_gain_if_apart, candidates, constants.OTHER_REGION_DISTANCE, rounds, request.rng
     )
     # `away` and `spacing` are only approximate, so the rounded point need not respect them.
     return choose(request, acquisition, ranking, log_gain, goal.finest_digit, is_coarse=True)

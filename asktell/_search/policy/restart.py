@@ -30,7 +30,7 @@ def restart_step(goal: Goal, request: Request) -> Place | None:
     is_long = len(data.u) - first > constants.LONGEST_RESTART * space.size
     is_idle = len(data.u) - best > space.size + 1
     (apart,) = distance_to_nearest(space, data.u[[best]], goal.centre[None])
-    if is_long or is_idle or apart < constants.ELSEWHERE:
+    if is_long or is_idle or apart < constants.OTHER_REGION_DISTANCE:
         return None
     model = goal.local_model(data.u[best])
     assert model

@@ -58,7 +58,7 @@ class Axis:
             return np.log((x + self.shift) / (self._a + self.shift)) / self.length
         return (x - self._a) / self.length
 
-    def setting(self, u: Any) -> Any:
+    def value_at(self, u: Any) -> Any:
         """Return the value x at a position u, within the bounds but not rounded to the grid."""
         u = np.minimum(np.maximum(u, 0.0), 1.0)
         if self.log:
@@ -82,7 +82,7 @@ class Axis:
         if self.step:
             low, high = self._steps_within(x[:-1], x[1:])
             return np.asarray(low <= high)
-        middle = self.position(self.setting((u[:-1] + u[1:]) / 2))
+        middle = self.position(self.value_at((u[:-1] + u[1:]) / 2))
         return np.asarray((u[:-1] < middle) & (middle < u[1:]))
 
     def between(self, left: float, right: float, u: float) -> float | None:
@@ -92,12 +92,12 @@ class Axis:
         """
         if self.step:
             low, high = self._steps_within(left, right)
-            nearest = min(max(np.round(self._steps(self.setting(u))), low), high)
+            nearest = min(max(np.round(self._steps(self.value_at(u))), low), high)
             return self._grid_point(int(nearest)) if low <= high else None
         low = self.position(left)
         high = self.position(right)
         for wanted in (u, (low + high) / 2):
-            x = float(self.setting(wanted))
+            x = float(self.value_at(wanted))
             if left < x < right and low < self.position(x) < high:
                 return x
         return None

@@ -78,7 +78,7 @@ class Box:
 
     def _unstepped(self, u: Floats) -> Floats:
         """Return the points at some positions, without rounding them to the steps."""
-        return np.array([a.setting(c) for a, c in zip(self.axes, u.T, strict=True)]).T
+        return np.array([a.value_at(c) for a, c in zip(self.axes, u.T, strict=True)]).T
 
     def _on_steps(self, x: Floats) -> Floats:
         """Return the points rounded to the steps, and clipped to the ranges."""

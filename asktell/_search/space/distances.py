@@ -27,7 +27,7 @@ def distances(space: SearchSpace, a: Floats, b: Floats) -> Floats:
     """Return the distance between each position of `a` and each of `b`."""
     total = squared_distances(a[:, space.ordered], b[:, space.ordered])
     for k in np.flatnonzero(space.listed & ~space.ordered):
-        total += constants.WORD_DISTANCE**2 * (a[:, k, None] != b[:, k])
+        total += constants.CATEGORY_DISTANCE**2 * (a[:, k, None] != b[:, k])
     return np.sqrt(total / space.size)
 
 

@@ -92,7 +92,7 @@ class SearchSpace(Box):
     @property
     def _is_coarse(self) -> Flags:
         """Whether each variable has so few values that even one step is a long move."""
-        return self.counts < 1 / constants.ELSEWHERE
+        return self.counts < 1 / constants.OTHER_REGION_DISTANCE
 
     @property
     def is_listed(self) -> bool:
@@ -192,7 +192,7 @@ class SearchSpace(Box):
             is_allowed &= self.candidates.has(x)
         return np.asarray(is_allowed)
 
-    def may_be_mended(self, x: Floats, free: Flags) -> Flags:
+    def can_be_made_allowed(self, x: Floats, free: Flags) -> Flags:
         """Return whether each point meets the conditions that involve no `free` variable.
 
         If it does not, no change of the free variables can make it allowed.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from asktell._search.lipschitz.alt_plus.survey import Survey
-from asktell._search.lipschitz.sites import Sites, with_busy
+from asktell._search.lipschitz.sites import Sites, with_pending_points
 from asktell._search.problem import Floats
 from asktell._search.space.axis import Axis
 
@@ -73,7 +73,7 @@ def with_guesses(survey: Survey, axis: Axis, busy: Floats) -> Sites:
     Between two sites of one function the guess is interpolated. Otherwise it copies the anchor.
     """
     sites = survey.sites
-    x, u, piece = with_busy(sites, axis, busy)
+    x, u, piece = with_pending_points(sites, axis, busy)
     left = np.append(piece, len(survey.width) - 1)
     real = np.minimum(np.searchsorted(sites.u, u), len(sites.u) - 1)
     is_real = sites.u[real] == u

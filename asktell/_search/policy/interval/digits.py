@@ -28,7 +28,7 @@ def readable(
     elif u >= 1:
         x = axis.last
     else:
-        x = float(axis.setting(u))
+        x = float(axis.value_at(u))
     if not 0 < u < 1 and low < x < high:
         return x
     scale = axis.length * (x if axis.log else 1.0)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from asktell._search import constants
-from asktell._search.lipschitz.sites import NO_VALUE, UNTRIED, Sites, with_busy
+from asktell._search.lipschitz.sites import NO_VALUE, UNTRIED, Sites, with_pending_points
 from asktell._search.policy.interval.digits import readable
 from asktell._search.problem import Flags, Floats, Origin, Proposal
 from asktell._search.space.axis import Axis
@@ -48,7 +48,7 @@ class Gaps:
         self._axis = axis
         self._untried = untried_ends(sites)
         self._pending = pending
-        self.x, self.u, self.parent = with_busy(sites, axis, pending)
+        self.x, self.u, self.parent = with_pending_points(sites, axis, pending)
         self.width = np.diff(self.u)
         self._allowed = allowed[self.parent]
         awaited = self._untried & np.isin(sites.x, pending)

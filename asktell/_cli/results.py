@@ -178,7 +178,7 @@ def front(optimizer: AnyOptimizer, as_json: bool) -> None:
     1.
     """
     campaign = session_of(optimizer).read()
-    if not campaign.settings.criterion.traded:
+    if not campaign.settings.criterion.pareto_objectives:
         raise InvalidArgumentError(
             "this campaign has one objective, and a Pareto front needs several.",
             code=Code.INCOMPATIBLE,
