@@ -100,7 +100,7 @@ def _criterion_text(settings: Settings) -> str | None:
     if settings.criterion.data:
         matches = {name: _match_data(each) for name, each in settings.criterion.data.items()}
         return _json({"match": matches})
-    goals = {name: asdict(each) for name, each in settings.criterion.traded.items()}
+    goals = {name: asdict(each) for name, each in settings.criterion.pareto_objectives.items()}
     return _json({"objectives": goals}) if goals else None
 
 
