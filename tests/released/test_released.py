@@ -21,6 +21,7 @@ USERS = [
     ("script_0003.sh", "sqlite"),
     ("program_0004.py", "sqlite"),
     ("script_0004.sh", "sqlite"),
+    ("program_0005.py", "sqlite"),
 ]
 
 

@@ -131,8 +131,9 @@ def browsing(tmp_path):
             each["message"] for each in running.get_log("browser") if each["source"] != "network"
         ]
         # Plotly brings a style sheet for maps, which the page has no use for and does not allow.
-        sheet = r"plotly\.js.* inline style(?!.*style attributes)"
-        assert not [each for each in faults if not re.search(sheet, each)]
+        styles = {each for each in faults if re.search(r"plotly\.js.* inline style", each)}
+        assert len({re.search(r"a hash \S+", each)[0] for each in styles}) <= 1
+        assert set(faults) <= styles
 
 
 @pytest.fixture

@@ -218,3 +218,24 @@ def test_a_phone_follows_others_and_keeps_what_is_typed(browser):
         ActionChains(browser).double_click(browser.one(".main")).perform()
         browser.sees("Trial 4: set")
         assert [trial.value for trial in opt.trials] == [9, 57.8, 6, None]
+
+
+@pytest.mark.slow
+def test_a_conditional_variable_keeps_its_value_in_what_if(browser):
+    variables = {"stirred": Choice([True, False]), "rpm": Variable(100, 900, when="stirred")}
+    opt = ALTOptimizer(variables=variables, storage="c.db")
+    for rpm in (None, 200, 400, 700):
+        opt.add({"stirred": bool(rpm), "rpm": rpm}, abs((rpm or 0) - 400))
+
+    def shows(text):
+        browser.until(f"document.querySelectorAll('#profile output')[1]?.value == {text!r}")
+
+    with serving("c.db") as address:
+        browser.get(address)
+        shows("400")
+        browser.one("#move-1").send_keys(Keys.END)
+        shows("900")
+        browser.one("#move-0").send_keys(Keys.ARROW_DOWN)
+        shows("not used")
+        browser.one("#move-0").send_keys(Keys.ARROW_UP)
+        shows("900")

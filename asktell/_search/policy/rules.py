@@ -1,6 +1,7 @@
 """The policy: a list of named rules, and the reason for stopping when none of them has a point.
 
-The first rule that has a point chooses the next trial. docs/method.md lists them for users.
+The first rule that has a point chooses the next trial. docs/reference/methods.md lists them for
+users.
 """
 
 from __future__ import annotations

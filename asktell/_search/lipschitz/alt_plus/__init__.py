@@ -1,8 +1,8 @@
 """alt-plus: ALT's index scheme and local tuning, made independent of units, with local steps.
 
 `survey` measures the trials, `safeguard` says which intervals are *open* (may still hold a better
-point), and `explore` and `refine` choose points in them. docs/method.md explains the method and how
-its constants were set.
+point), and `explore` and `refine` choose points in them. docs/reference/methods.md explains the
+method and how its constants were set.
 """
 
 from __future__ import annotations

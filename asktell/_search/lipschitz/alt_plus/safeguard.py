@@ -1,6 +1,7 @@
 """The tests that keep an interval open. They alone decide when the search stops.
 
-Every allowance grows without limit with r. docs/method.md builds the convergence argument on that.
+Every allowance grows without limit with r. docs/reference/methods.md builds the convergence
+argument on that.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ def may_hide_a_dip(survey: Survey, r: float, eps: float) -> Flags:
     """Return which intervals are too wide, or could hide a dip below the level to beat.
 
     A dip is a parabola through the trials that is curved no more than is allowed. These are the gap
-    and dip tests of docs/method.md.
+    and dip tests of docs/reference/methods.md.
     """
     width = survey.width
     reach = _reach(survey, r)

@@ -1,6 +1,7 @@
 """How wide a gap between exact trials may stay, given how firmly the model rules out a gain in it.
 
-Every allowance shrinks to nothing as r grows. docs/method.md builds the guarantee on that.
+Every allowance shrinks to nothing as r grows. docs/reference/methods.md builds the guarantee on
+that.
 """
 
 from __future__ import annotations
