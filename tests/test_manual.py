@@ -38,8 +38,9 @@ def check_exactly(page):
 
 
 def test_the_readmes_loop():
+    names = {}
     for _, code in (each for each in blocks("README.md") if each[0] == "python"):
-        exec(code, {})
+        exec(code, names)
     best = ALTOptimizer.load("campaign.db").best
     assert best.x == pytest.approx(4.0, abs=1e-3)
 

@@ -106,15 +106,15 @@ def test_a_noisy_optimum_beside_failures():
 
 @pytest.mark.parametrize("noise", [True, None])
 @pytest.mark.parametrize(("wild", "when"), [(-40, 9), (600, 3), (-1.5, 1)])
-def test_one_wild_value(noise, wild, when):
+def test_one_outlier(noise, wild, when):
     reading, count = bowl(0.03), iter(range(1, 999))
     opt = ALTOptimizer((0, 1), noise=noise)
     drive(opt, lambda x: reading(x) + wild * (next(count) == when), limit=120)
     assert opt.recommendation.x == pytest.approx(0.37, abs=0.04)
-    assert abs(opt.recommendation.value) < 0.06 and "left out as wild" in noise_of(opt)
+    assert abs(opt.recommendation.value) < 0.06 and "is left out of the model" in noise_of(opt)
 
 
-def test_a_slip_among_exact_values_is_repeated_and_then_left_out():
+def test_an_outlier_among_exact_values_is_repeated_and_then_left_out():
     count = iter(range(999))
     opt = drive(ALTOptimizer((0, 1)), lambda x: (x - 0.37) ** 2 - 9 * (next(count) == 2), limit=90)
     assert opt.best.value < -8 and opt.recommendation.x == pytest.approx(0.37, abs=0.02)

@@ -39,7 +39,7 @@ def make(bounds, name, **more):
 def check(opt):
     a, b = opt.settings.bounds
     assert all(a <= x <= b for x in points(opt))
-    # The guided method repeats a best value that looks like a slip.
+    # The guided method repeats a best value that looks like an outlier.
     assert len(opt.trials) - len(set(points(opt))) <= (opt.settings.method == "guided")
     assert opt.stop_reason == ("converged" if opt.best else "no_feasible_point")
 
