@@ -30,11 +30,11 @@ cost = { pattern = 'Cost: (\\S+)' }
 """
 
 
-def command(*words):
+def command(*words: str) -> str:
     return subprocess.run(["asktell", *words], check=True, capture_output=True, text=True).stdout
 
 
-def from_a_start(storage):
+def from_a_start(storage: str) -> None:
     opt = ALTOptimizer(
         variables={"a": (0, 4), "b": (0, 4)},
         constraints=["total >= 2"],
@@ -47,16 +47,20 @@ def from_a_start(storage):
         opt.tell({"total": x["a"] + x["b"], "objective": x["a"] ** 2 + x["b"] ** 2})
     assert opt.trials[0].x == {"a": 3, "b": 3}
     assert opt.trials[0].rule
+    assert opt.recommendation
     assert opt.recommendation.locally_optimal
     total = opt.recommendation.constraints["total"]
     assert total.active
+    assert total.margin is not None
     assert 0 <= total.margin < 0.05
+    assert total.sensitivity is not None
     assert 1.5 < total.sensitivity < 2.5
     opt.rename(variables={"a": "width"})
+    assert opt.best
     assert "width" in opt.best.x
 
 
-def calibration():
+def calibration() -> None:
     times = np.arange(8.0)
     measured = 2 * np.exp(-0.3 * times) * (1 + 0.01 * (-1) ** times)
     opt = ALTOptimizer(
@@ -68,6 +72,7 @@ def calibration():
         x = opt.ask()
         opt.tell({"y": x["c"] * np.exp(-x["k"] * times)})
     fit = opt.fit
+    assert fit
     low, high = fit.intervals["k"]
     assert low < 0.3 < high
     assert fit.errors["k"] > 0
@@ -76,7 +81,7 @@ def calibration():
     assert len(opt.predict(fit.x)["y"].value) == 8
 
 
-def study_file():
+def study_file() -> None:
     Path("study.toml").write_text(STUDY)
     folder = command("ask", "study.toml", "--fill", "1", "--folders", "runs").strip()
     subprocess.run([f"{folder}/asktell-run.sh"], check=True)
@@ -85,7 +90,9 @@ def study_file():
     asktell.run(opt)
     assert len(opt.trials) == 3
     assert opt.trials[0].measured == {"load": 2, "cost": 1}
-    assert opt.trials[2].provenance.command.startswith("sh -c")
+    provenance = opt.trials[2].provenance
+    assert provenance
+    assert provenance.command.startswith("sh -c")
     assert "max_trials = 3" in command("config", "study.toml")
     assert "load" in command("columns", f"{folder}/out")
 
