@@ -8,7 +8,7 @@ from statistics import mean, median
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from asktell import ALTOptimizer, Choice, InvalidArgumentError, Variable
@@ -232,6 +232,7 @@ VALUES = st.none() | st.sampled_from([0.0, 1.0]) | st.floats(allow_nan=False, al
 
 @pytest.mark.slow
 @settings(max_examples=30)
+@example(DOMAINS[:2], [(False, 4e307)], 1.0)
 @given(
     st.lists(st.sampled_from(DOMAINS), min_size=2, max_size=3),
     st.lists(st.tuples(st.booleans(), VALUES), max_size=12),

@@ -56,7 +56,10 @@ class Transform:
         typical = max(typical, 1e-14 * distances.max(), math.ldexp(noise, 1 - exponent), 1e-100)
         plain = cls(exponent, centre, knee * typical)
         compressed = plain._share(plain._in_knees(values_and_limits))
-        width = max(float(np.ptp(compressed)), math.ldexp(noise, -exponent) / plain.knee) or 1.0
+        width = max(float(np.ptp(compressed)), math.ldexp(noise, -exponent) / plain.knee)
+        if width < 1e-100:
+            # The values are equal, and any noise is too small beside them to give a scale.
+            width = 1.0
         return evolve(plain, least=float(compressed.min()), width=width).skewed(0.0, values, stage)
 
     def skewed(self, skew: float, values: Floats, stage: Stage) -> Transform:
