@@ -310,9 +310,21 @@ class Layout:
             "value" not in where and objective in where and not (is_constrained and has_first_stage)
         ):
             self._rename(objective, "value")
-        if not (outputs.told[0] in where or {"index", "value"} <= where.keys() or self.is_export):
+        has_result = outputs.told[0] in where or {"index", "value"} <= where.keys()
+        if not (has_result or self.is_export or self.is_for_pending_trials):
             why = "the header needs a column index, or else a column for each stage"
             raise mismatch(self.columns, self.header, self.table.at(why), self.where)
+
+    @property
+    def is_for_pending_trials(self) -> bool:
+        """Whether the table names pending trials, and so may have only some of their outputs.
+
+        Every title must be recognized, since an unknown one could be an output that seems absent.
+        """
+        if not all(self.columns.role(title) for title in self.header if title):
+            return False
+        pending = {str(trial.id) for trial in self._campaign.pending}
+        return any(cell.removesuffix(".0") in pending for cell in self.column("id"))
 
     def _check_id(self, cells: Sequence[str]) -> tuple[bool, bool]:
         """Return two facts about the trial that a row's id names, or two False if there is none.

@@ -215,16 +215,17 @@ class CandidateFile:
         filled = [cell for cell in self._table.column(column) if cell]
         return filled[:_ROWS_INSPECTED]
 
-    def usual_columns(self) -> list[int]:
+    def usual_columns(self, *, with_notes: bool = True) -> list[int]:
         """Return the indexes of the columns that are variables by default.
 
         Those are all but the empty columns, and columns of notes that only some rows fill in.
+        Without `with_notes`, no column of notes is among them.
         """
 
         def is_variable(k: int) -> bool:
             is_note = self.titles[k].casefold() in NOTE_TITLES
             cells = self._table.column(k)
-            return all(cells) if is_note else any(cells)
+            return with_notes and all(cells) if is_note else any(cells)
 
         return list(filter(is_variable, range(len(self.titles))))
 

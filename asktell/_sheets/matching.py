@@ -20,7 +20,7 @@ from asktell._sheets.rows import Row
 
 # A value with at least this many digits may be a stored value, rounded. With fewer, it is taken for
 # a different result.
-_ROUNDED_DIGITS = 6
+ROUNDED_DIGITS = 6
 # Of the trials at one point, only this many of the latest are compared with each row.
 _MOST_COMPARED = 200
 
@@ -65,7 +65,7 @@ def agrees(cell: Written[Value] | str, stored: Value | str | None) -> bool:
         return not value
     if isinstance(cell, str) or isinstance(stored, str):
         return exact(value) == exact(stored)
-    is_rounded = cell.digits >= _ROUNDED_DIGITS and cell.rounds(plotted(stored))
+    is_rounded = cell.digits >= ROUNDED_DIGITS and cell.rounds(plotted(stored))
     return key(value) == key(stored) or is_rounded
 
 

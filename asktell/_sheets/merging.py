@@ -15,12 +15,12 @@ from asktell._campaign.problem.space import level
 from asktell._campaign.problem.variables import Level, Variable
 from asktell._campaign.state.draft import Draft
 from asktell._campaign.text.numbers import Written
-from asktell._campaign.trials.records import TrialRecord, TrialState
+from asktell._campaign.trials.records import TrialRecord, TrialState, as_asked
 from asktell._campaign.trials.results import Result, by_label, judge
 from asktell._campaign.trials.words import describe, trial_words, values_words
 from asktell._campaign.wording import Phrase, phrase, set_column
 from asktell._sheets.cells import NOT_RUN
-from asktell._sheets.columns import VariableRole
+from asktell._sheets.columns import Role, VariableRole
 from asktell._sheets.exported_rows import is_exported_result
 from asktell._sheets.matching import History, agrees, compared, key, keys, same_details
 from asktell._sheets.rows import Row, RowError, cell_value
@@ -52,6 +52,12 @@ def _differing_variables(row: Row, point: Mapping[str, Any]) -> list[str]:
         return agrees(cell, value)
 
     return [name for name, cell in row.x.items() if not is_same(cell, point[name])]
+
+
+def _holds(row: Row, name: str, point: Point) -> bool:
+    """Return whether a row's cell for a variable has a point's value, perhaps as displayed."""
+    is_rounded = name in row.shown_rounded and name not in _differing_variables(row, point)
+    return is_rounded or agrees(row.x[name], point[name])
 
 
 class Merge:
@@ -180,20 +186,49 @@ class Merge:
                 values[name] = level(name, domain, row.used.get(name, values.get(name)))
         return self._checked_point(values, outside=True)
 
+    def _replace_saved(self, row: Row, role: Role, trial: TrialRecord, old: str, new: str) -> None:
+        """Warn that a row replaces a pending trial's saved value, or without `replace` refuse."""
+        if self._replace:
+            name = row.reader.layout.columns.name(role)
+            warn(f"{row.place} replaces the saved {name} of trial {trial.id}: {old} by {new}.")
+            return
+        with row.reader.place(row.number, role):
+            raise ValueError(
+                f"trial {trial.id} has {old} there already, and the row has {new}. To replace it, "
+                f"{phrase(Phrase.REPLACE)}"
+            )
+
+    def _note_with_saved(self, row: Row, trial: TrialRecord) -> str:
+        """Return a row's note together with a trial's saved one, unless it is to replace that."""
+        if row.note in trial.note and not (row.note and self._replace):
+            return trial.note
+        if self._replace or trial.note in row.note:
+            return row.note
+        return f"{trial.note}; {row.note}"
+
     def _used_point(self, row: Row, trial: TrialRecord) -> Any:
         """Return the point that was really used, or None if the row gives no other values.
 
         Those come from columns such as "T used", or from cells of a pending trial that were
-        overwritten. A cell that only the sheet's display has rounded does not count.
+        overwritten. A cell that only the sheet's display has rounded does not count. Nor does one
+        that still has the asked value, so a sheet that was downloaded earlier reverts nothing.
         """
+        asked = as_asked(trial)
         overwritten_values: dict[str, Level] = {}
         cells = row.x if trial.state is TrialState.PENDING else {}
         for name, cell in cells.items():
-            is_rounded = name in row.shown_rounded and name not in _differing_variables(
-                row, trial.x
-            )
-            if not (is_rounded or name in row.used or agrees(cell, trial.x[name])):
-                overwritten_values[name] = cell_value(cell)
+            if name in row.used or _holds(row, name, trial.x):
+                continue
+            saved = exact(trial.x[name])
+            if _holds(row, name, asked):
+                warn(
+                    f"{row.place} has {name} = {exact(asked[name])}, as was planned. Trial "
+                    f"{trial.id} keeps the {saved} that was saved as really used."
+                )
+                continue
+            if trial.x[name] != asked[name]:
+                self._replace_saved(row, VariableRole(name), trial, saved, exact(cell_value(cell)))
+            overwritten_values[name] = cell_value(cell)
         used = row.used | overwritten_values
         if not used:
             return None
@@ -294,12 +329,13 @@ class Merge:
                     f"trial {trial.id} {describe(trial)} already. To replace that, "
                     f"{phrase(Phrase.REPLACE)}, or {phrase(Phrase.CORRECT)}"
                 )
+            note = self._note_with_saved(row, trial)
             if judge(self._draft.settings, result).state is TrialState.FAILED:
                 self._draft.fail(trial.id, result.failure, used, result)
-                told = self._draft.note(trial.id, row.note or trial.note)
+                told = self._draft.note(trial.id, note)
             else:
                 result = self._as_asked(row, result, trial)
-                told = self._draft.tell(result, trial.id, used, row.note or None)
+                told = self._draft.tell(result, trial.id, used, note if row.note else None)
         return Outcome(ANSWERED if len(self._draft.new_events) > count else KNOWN, told.x, told.id)
 
     def _with_saved(self, row: Row, result: Result, trial: TrialRecord) -> Result:
@@ -311,14 +347,10 @@ class Merge:
         saved = self._history.measured(trial)
         for name, cell in row.written.items():
             value = look_up(name, saved)
-            if value is None or agrees(cell, value) or self._replace:
+            if value is None or agrees(cell, value):
                 continue
             output = self._draft.settings.outputs.find_told(name)
-            with row.reader.place(row.number, output or "value"):
-                raise ValueError(
-                    f"trial {trial.id} has {exact(value)} there already, and the row has "
-                    f"{exact(cell.value)}. To replace it, {phrase(Phrase.REPLACE)}"
-                )
+            self._replace_saved(row, output or "value", trial, exact(value), exact(cell.value))
         kept = {name: each for name, each in saved.items() if not spelling(name, result.measured)}
         return evolve(result, measured=Named({**kept, **result.measured}))
 
@@ -332,7 +364,8 @@ class Merge:
             return Outcome(BLANK)
         trial = draft.find(row.id)
         differing = _differing_variables(row, trial.x)
-        is_its_row = not differing or self._is_overwritten(row, trial, differing)
+        is_as_asked = not _differing_variables(row, as_asked(trial))
+        is_its_row = is_as_asked or not differing or self._is_overwritten(row, trial, differing)
         if trial.state is not TrialState.PENDING or trial.owner:
             return Outcome(BLANK)
         if not is_its_row:
@@ -348,8 +381,8 @@ class Merge:
         used = self._used_point(row, trial)
         if used or result.measured != self._history.measured(trial):
             draft.measure(trial, result, used)
-        if row.note and (self._replace or not trial.note):
-            draft.note(trial, row.note)
+        with row.reader.place(row.number, "note"):
+            draft.note(trial, self._note_with_saved(row, trial))
         if is_not_run:
             draft.release(trial, requeue=False, is_lost=True)
         if len(draft.new_events) == count:

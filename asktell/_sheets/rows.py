@@ -53,7 +53,7 @@ class _Unfinished(Exception):
     """A row has no result yet. The message says why."""
 
 
-def _has_fixed_decimals(cells: Iterable[str]) -> bool:
+def has_fixed_decimals(cells: Iterable[str]) -> bool:
     """Return whether a column's cells all have equally many decimals, and at least one.
 
     That suggests that a spreadsheet's number format has rounded them.
@@ -130,6 +130,7 @@ class RowReader:
         self._failure_key = next(iter(self._outputs.terms.values())).key
         self._extras = [role for role in layout.where if isinstance(role, Extra)]
         self._stages = [role for role in layout.where if isinstance(role, Output)]
+        self._may_lack_outputs = layout.is_for_pending_trials and not is_foreign
         self._exported = ExportedRows(layout)
         self._summaries = remarks.summary_rows(layout, self._domains)
         # By column: the rows whose cells were left out, and why.
@@ -138,7 +139,7 @@ class RowReader:
         self._campaign = campaign
         self._as_fractions = as_fractions
         self._formatted = {
-            n for n in self._domains if _has_fixed_decimals(layout.column(VariableRole(n)))
+            n for n in self._domains if has_fixed_decimals(layout.column(VariableRole(n)))
         }
         problems = []
         for role in (each for each in layout.where if isinstance(each, Output | VariableRole)):
@@ -332,7 +333,7 @@ class RowReader:
                 return written[output.key].value
             if output.limit in held:
                 return None
-            if output in self._stages:
+            if output in self._stages or self._may_lack_outputs:
                 raise _Unfinished(f"{self._title(output)} is blank")
             layout = self.layout
             why = f"row {number} needs a column {self._title(output)}"
