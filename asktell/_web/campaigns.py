@@ -163,4 +163,4 @@ def delete(optimizer: AnyOptimizer) -> ResponseReturnValue:
         transaction.delete()
     session.close()
     words = [f"The campaign {campaign.name} is deleted."]
-    return done(words, "campaigns.listing", campaign=site().default_name)
+    return done(words, "campaigns.listing", campaign=site().default_name, deleted=campaign.name)

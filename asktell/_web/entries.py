@@ -29,6 +29,7 @@ from asktell._web.readings import (
     Readings,
     confirmation_stamp,
 )
+from asktell._web.site import stamp
 from asktell._web.slots import Slot
 
 # The statuses of a trial that has ended, and does not count as a result.
@@ -55,6 +56,24 @@ class Entry:
     readings: Readings
     typed: Mapping[str, str]
     ruled_out: str
+
+    @property
+    def has_new_status(self) -> bool:
+        """Whether the user has chosen a status that is not saved yet."""
+        return STATUS in self.merged.changed
+
+    @property
+    def statuses(self) -> list[str]:
+        """The statuses to choose among: the saved one, the chosen one, and any usual ones."""
+        saved = self.merged.seen[STATUS]
+        usual = [TO_DO, FAILED, NOT_RUN] if saved == TO_DO else []
+        return list(dict.fromkeys([*usual, self.readings.status.text, saved]))
+
+    @property
+    def shape(self) -> str:
+        """A hash of what the form shows besides its texts, which changes with the set-up."""
+        fields = [(each.key, each.label, each.hint) for each in self.readings.fields]
+        return stamp(fields, self.ruled_out)
 
 
 class Refusal(Exception):

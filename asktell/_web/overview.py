@@ -32,6 +32,7 @@ from asktell._views.status import heading
 from asktell._web.undoing import LastSave, last_save
 from asktell._web.wording import PAGE
 
+_TOO_EARLY = "too few trials to say"
 _HEADLINES = {
     None: ("go", "Go on"),
     StopReason.CONVERGED: ("stop", "You can stop"),
@@ -137,7 +138,7 @@ def _output_lines(campaign: Campaign, advice: Recommendation[Point]) -> Iterator
         prediction = predictions[name]
         line = expected(title, limit, prediction)
         if line.interval and not has_enough_trials(campaign):
-            line = Line(title, significant(prediction.value, 3), "too few trials to say")
+            line = Line(title, significant(prediction.value, 3), _TOO_EARLY)
         yield line
 
 
@@ -179,8 +180,11 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord]) -> Overview:
     for noise in noise_found(campaign):
         for trial in noise.outliers:
             outliers.setdefault(trial.id, set()).add(noise.output.index)
+    outcomes = list(_output_lines(campaign, advice)) if advice else []
+    # Whether a limit is active depends on the intervals.
+    is_too_early = any(line.interval == _TOO_EARLY for line in outcomes)
     margins = []
-    if advice and campaign.settings.constraints:
+    if advice and campaign.settings.constraints and not is_too_early:
         # The column of values is dropped, since the recommendation's own table has them.
         table = constraint_table(campaign.settings, advice)
         margins = without_empty_columns([[limit, *rest] for limit, _, *rest in table])
@@ -191,7 +195,7 @@ def overview(campaign: Campaign, journal: Sequence[EventRecord]) -> Overview:
         verdict=_verdict(campaign),
         x=advice.x if advice else None,
         variables=list(_variable_lines(campaign, advice)) if advice else [],
-        outcomes=list(_output_lines(campaign, advice)) if advice else [],
+        outcomes=outcomes,
         given=campaign.space.words(campaign.context),
         gain=gain_words(campaign, advice).splitlines() if advice else [],
         margins=margins,

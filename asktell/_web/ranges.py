@@ -17,6 +17,7 @@ from asktell._campaign.problem.variables import (
     parse_prior,
     prior_text,
 )
+from asktell._campaign.text.numbers import NumberReader
 from asktell._campaign.text.quantities import Quantity
 from asktell._sheets.lists import described
 from asktell._web.marks import Marks
@@ -94,6 +95,14 @@ class VariableRow(NamedTuple):
 
     def _number(self, text: str) -> float:
         value = Quantity(self.name, self.unit).number(text)
+        unit = NumberReader().read(text).unit
+        if unit and not self.unit:
+            # Otherwise "1 s" to "5 min" would be the range from 1 to 5.
+            raise InvalidArgumentError(
+                f"“{text}” has a unit, but the variable has none.",
+                code=Code.OTHER_UNIT,
+                remedy='Give it under "Unit", or type only the number.',
+            )
         return int(text) if re.fullmatch(r"[-+]?[0-9]{1,15}", text) else value
 
     def choice(self) -> Choice:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -175,16 +174,36 @@ class FormReader:
         used = {USED + name: level_words(each) for name, each in (trial.x if trial else x).items()}
         return values | used | {NOTE: trial.note if trial else "", STATUS: _status(trial)}
 
-    def as_stored(self, key: str, text: str) -> str:
-        """Return a field's text as it would be shown once it is saved."""
-        with suppress(InvalidArgumentError):
-            for output in self._outputs:
-                if text and key == VALUE + output.key:
-                    return _text(self._quantity(output).finite(text))
-            for name, domain in self.campaign.space.domains.items():
-                if key == USED + name:
-                    return level_words(level(name, domain, read_level(name, domain, text)))
+    @property
+    def keys(self) -> list[str]:
+        """The keys of all the fields of a trial."""
+        values = [VALUE + each.key for each in self._outputs]
+        return [*values, *(USED + name for name in self.campaign.space.domains), NOTE, STATUS]
+
+    def _normalized(self, key: str, text: str) -> str:
+        """Return a field's text as it is shown once saved. Raises InvalidArgumentError."""
+        for output in self._outputs:
+            if text and key == VALUE + output.key:
+                return _text(self._quantity(output).finite(text))
+        for name, domain in self.campaign.space.domains.items():
+            if key == USED + name:
+                return level_words(level(name, domain, read_level(name, domain, text)))
         return text
+
+    def can_read(self, key: str, text: str) -> bool:
+        """Return whether a text is a value that a field can have."""
+        try:
+            self._normalized(key, text)
+        except InvalidArgumentError:
+            return False
+        return True
+
+    def as_stored(self, key: str, text: str) -> str:
+        """Return a field's text as it would be shown once saved, or as it is if it is a mistake."""
+        try:
+            return self._normalized(key, text)
+        except InvalidArgumentError:
+            return text
 
     def _read_value(self, output: Output, box: Field, stored: Value | None) -> Value | None:
         """Return a field's value, or None if it has a mistake. Mark an implausible value.

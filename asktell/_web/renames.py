@@ -19,7 +19,7 @@ from asktell._web.site import stamp
 _NEW = " new"
 
 
-def _output_fields(texts: Mapping[str, str]) -> dict[str, str]:
+def output_fields(texts: Mapping[str, str]) -> dict[str, str]:
     """Return, by output name, the form field in which that name is typed."""
     fields = {
         row.label: f"label-{k}" for k, row in rows_in(ObjectiveRow, texts).items() if row.label
@@ -78,7 +78,7 @@ def renaming_in(
     if not campaign.space.is_bare:
         old = [row.name for row in rows_in(VariableRow, stored).values()]
         variables = asker.renamed(old, {n: f"name-{k}" for n, (k, _) in rows.items()}, "variable")
-    outputs = asker.renamed(_output_fields(stored), _output_fields(texts), "measurement")
+    outputs = asker.renamed(output_fields(stored), output_fields(texts), "measurement")
     categories = {}
     for name, domain in campaign.space.domains.items():
         place, row = rows.get(variables.get(name, name), (0, VariableRow()))

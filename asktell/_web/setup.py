@@ -21,6 +21,7 @@ from asktell._sheets.lists import CandidateFile
 from asktell._web.marks import Marks
 from asktell._web.objectives import ObjectiveRow, limit_in, limit_words, read_objectives
 from asktell._web.ranges import File, VariableRow
+from asktell._web.renames import output_fields
 from asktell._web.setup_form import NOISE, NUMBERS, as_form, blank_form, rows_in
 from asktell._web.site import stamp
 from asktell._web.wording import LABELS
@@ -88,7 +89,7 @@ class Setup:
         mark = stamp(data, sheet)
         self.list_choices = ListChoices(sheets, sheet, [], mark)
         file = CandidateFile(data, name, sheet)
-        places = file.usual_columns()
+        places = file.usual_columns(with_notes=False)
         if self._form.get("list") == mark:
             places = [k for k in range(len(file.titles)) if f"variable-{k}" in self._form]
         for k, title in enumerate(file.titles):
@@ -228,6 +229,7 @@ class Setup:
         name = error.field or ""
         is_start = error.problem.startswith("start")
         places = {row.name: k for k, row in self._variable_rows.items()}
+        objectives = {row.label: k for k, row in self._objective_rows.items() if row.label}
         new = [
             k
             for k, row in self._variable_rows.items()
@@ -238,6 +240,8 @@ class Setup:
             has_condition = error.code is Code.MALFORMED and self._variable_rows[places[name]].when
             if is_start:
                 part = "start"
+            elif error.code is Code.OTHER_UNIT:
+                part = "unit"
             elif has_condition:
                 part = "when"
             else:
@@ -249,6 +253,11 @@ class Setup:
             field = f"fill-{new[0]}"
         elif name in ("objectives", "match"):
             field = "label-0"
+        elif name in objectives:
+            part = "measure" if error.code is Code.OTHER_UNIT else "label"
+            field = f"{part}-{objectives[name]}"
+        elif name in output_fields(self._texts):
+            field = "constraints"
         else:
             field = name if name in (*self._texts, "candidates") else ""
         self._marks.wrong(field, error)

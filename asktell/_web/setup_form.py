@@ -93,17 +93,31 @@ def _row_numbers(
     """Return the row number in the submitted form of each stored row, by its stored number.
 
     Rows are matched by name, since someone else may have added or removed one. A stored row that
-    the form does not have gets a free number.
+    has been renamed since keeps its number. Any other that the form does not have gets a free one.
     """
     versions: list[dict[int, R]] = [rows_in(kind, seen), rows_in(kind, typed)]
     taken = {*versions[0], *versions[1]}
     free = (k for k in range(_MOST_ROWS[kind]) if k not in taken)
     places: dict[int, int] = {}
-    for own, row in rows_in(kind, stored).items():
+    stored_rows: dict[int, R] = rows_in(kind, stored)
+    names = {row[0] for row in stored_rows.values()}
+
+    def is_renamed(number: int) -> bool:
+        """Return whether the form's row of this number stands for the stored one.
+
+        If more than the name is new, it may be another variable, which must not get the user's
+        edits.
+        """
+        shown = versions[0].get(number)
+        if shown is None or shown[0] in names or number in places.values():
+            return False
+        return shown[1:] == stored_rows[number][1:] or shown == versions[1].get(number)
+
+    for own, row in stored_rows.items():
         named = (k for rows in versions for k, other in rows.items() if other[0] == row[0])
         place = next((k for k in named if k not in places.values()), None)
         if place is None:
-            place = next(free, own)
+            place = own if is_renamed(own) else next(free, own)
         places[own] = place
     return places
 

@@ -14,12 +14,14 @@ from asktell._campaign.formatting import printable
 from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.problem.space import Space
-from asktell._optimizer import AnyOptimizer
+from asktell._campaign.state.campaign import Campaign
+from asktell._optimizer import AnyOptimizer, session_of
 from asktell._sheets.columns import Columns, Role, SdRole, VariableRole
-from asktell._sheets.importing import Options, import_data
+from asktell._sheets.importing import Imported, Options, import_data
 from asktell._sheets.mismatch import MismatchError
 from asktell._sheets.reading import Table, likely_tables
 from asktell._views.status import heading
+from asktell._web.readings import FormReader
 from asktell._web.showing import done, kept_file, warnings, with_campaign
 from asktell._web.site import stamp
 
@@ -95,6 +97,29 @@ def _options(form: Mapping[str, str], mapping: Sequence[Mapped], sheets: Sequenc
     )
 
 
+def _preview_stamp(options: Options, campaign: Campaign, imported: Imported) -> str:
+    """Return a hash of the options and, if rows may replace values, of the trials that they name.
+
+    `campaign` is as it was before the import.
+    """
+    if not options.replace:
+        return stamp(options)
+    reader = FormReader(campaign)
+    named = {each.trial for each in imported.outcomes.values()}
+    trials = (each for each in campaign.trials if each.id in named)
+    return stamp(options, [reader.stored(each.x, each) for each in trials])
+
+
+def _is_as_previewed(optimizer: AnyOptimizer, data: bytes, name: str, options: Options) -> bool:
+    """Return whether an import would use the options, and replace the values, that were shown."""
+    previewed = request.form.get("previewed")
+    if not options.replace:
+        return previewed == stamp(options)
+    with collected_warnings():
+        imported = import_data(optimizer, data, name, options, dry_run=True)
+    return previewed == _preview_stamp(options, session_of(optimizer).campaign, imported)
+
+
 @routes.post("/upload")
 @with_campaign
 def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
@@ -117,13 +142,14 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     tables = [each for each in tables if each.sheet.name in (ticked or sheets)]
     mapping = _mapping(columns, tables, _chosen())
     options = _options(form, mapping, ticked)
-    is_preview = form.get("action") != "import" or form.get("previewed") != stamp(options)
+    wants_import = form.get("action") == "import"
     shown: dict[str, Any] = {"key": key, "name": name, "form": form, "mapping": mapping}
     shown |= {"choices": _choices(columns.settings), "sheets": sheets, "ticked": ticked}
     if tables:
         table = tables[0]
         shown["first_rows"] = [table.header, *(cells for _, cells in table.rows[:_FIRST_ROWS])]
     try:
+        is_preview = not (wants_import and _is_as_previewed(optimizer, data, name, options))
         imported = import_data(optimizer, data, name, options, dry_run=is_preview)
     except MismatchError as error:
         shown["mapping"] = _mapping(columns, tables, {**error.guesses, **_chosen()})
@@ -138,8 +164,11 @@ def upload(optimizer: AnyOptimizer) -> ResponseReturnValue:
     header, *rows = imported.preview()
     header[-3:] = "Status", "Note", "On import"
     words = [f"Nothing is imported yet. {imported.summary}", *imported.remarks]
+    if wants_import:
+        words.append("The options or the trials have changed since the preview. Check it again.")
     words += warnings()
     if len(rows) > _MOST_SHOWN:
         words.append(f"The first {_MOST_SHOWN} rows are shown.")
-    shown |= {"header": header, "rows": rows[:_MOST_SHOWN], "previewed": stamp(options)}
+    previewed = _preview_stamp(options, session_of(optimizer).campaign, imported)
+    shown |= {"header": header, "rows": rows[:_MOST_SHOWN], "previewed": previewed}
     return render_template("upload.html", **shown, messages=words)

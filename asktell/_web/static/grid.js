@@ -39,23 +39,35 @@ function fill(box, text) {
   box.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-// The server says where each cell goes, by the rules of an upload.
-async function pasteBlock(text, cell) {
-  const rows = all("tr.to-do");
-  const keys = [...cell.parentElement.cells].slice(cell.cellIndex).map((each) => (boxIn(each) ? nameOf(boxIn(each)) : ""));
+export const slotOf = (unit) => unit.querySelector("[name=slot], [name$='/slot']").value;
+
+// Return the field that each column of a block without titles goes to, from a box onwards.
+function keysFrom(box) {
+  const cell = box.closest("td");
+  const inOrder = cell ? [...cell.parentElement.cells].map(boxIn) : boxes(box.closest(".stages, details"));
+  return inOrder.slice(inOrder.indexOf(box)).map((each) => (each ? nameOf(each) : ""));
+}
+
+// The server says where each cell goes, by the rules of an upload. A form takes one trial's row.
+async function pasteBlock(text, box) {
+  const unit = box.closest("[data-keep]");
+  const isRow = unit.matches("tr");
+  const units = isRow ? all("tr.to-do") : [unit];
   const asked = [
     ["text", text],
-    ["first", rows.indexOf(cell.parentElement)],
-    ...rows.map((row) => ["slot", row.querySelector("[name$='/slot']").value]),
-    ...keys.map((key) => ["key", key]),
+    ["first", units.indexOf(unit)],
+    ...units.map((each) => ["slot", slotOf(each)]),
+    ...keysFrom(box).map((key) => ["key", key]),
   ];
   const unreachable = { problem: "The campaign cannot be reached." };
-  const { cells, problem } = await post(byId("live").dataset.paste, asked).catch(() => unreachable);
-  alertWith(problem ? `Nothing was pasted. ${problem}` : "");
-  for (const [trial, key, value] of cells ?? []) {
-    const box = boxes(byId(`trial-${trial}`)).find((each) => nameOf(each) === key);
-    if (box) fill(box, value);
+  const answer = await post(document.querySelector("main").dataset.paste, asked).catch(() => unreachable);
+  const remarks = answer.problem ? ["Nothing was pasted.", answer.problem] : answer.remarks;
+  for (const [trial, key, value] of answer.cells ?? []) {
+    const target = boxes(isRow ? byId(`trial-${trial}`) : unit).find((each) => nameOf(each) === key);
+    if (target) fill(target, value);
+    else remarks.push(`“${value}” was not pasted, as trial ${trial} has no field for it here.`);
   }
+  alertWith(remarks.join(" "));
 }
 
 export function onPaste(event) {
@@ -66,8 +78,8 @@ export function onPaste(event) {
   if (target.matches?.("[data-curve]")) {
     event.preventDefault();
     fill(target, (lines.length > 1 ? lines.map((line) => line.join(": ")) : lines[0]).join("; "));
-  } else if (target.matches?.(".to-do input")) {
+  } else if (target.matches?.("[data-about] .reading input:not([type=radio])")) {
     event.preventDefault();
-    pasteBlock(text, target.closest("td"));
+    pasteBlock(text, target);
   }
 }

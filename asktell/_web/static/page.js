@@ -1,30 +1,44 @@
 // Every form works without the scripts. They add the checks as you type, pasting and the plots, keep
 // what is typed, and follow other people's work.
-import { isNeeded, onKey, onPaste } from "./grid.js";
+import { isNeeded, onKey, onPaste, slotOf } from "./grid.js";
 import { drawPlots } from "./plots.js";
 import { alertWith, all, byId, findRow, get, make } from "./shared.js";
 import * as typing from "./typing.js";
 
 const POLL_MS = 2000;
 
+const titlesIn = (part) => part.querySelector("[data-titles]")?.dataset.titles;
+
+// Return whether two units are for the same trial, although a renaming has changed its point.
+function isSameTrial(one, other) {
+  const [[id, , asked], [otherId, , otherAsked]] = [one, other].map((unit) => JSON.parse(slotOf(unit)));
+  return Boolean(asked) && id === otherId && asked === otherAsked;
+}
+
 // Replace a part of the page with fresh HTML. A form or a row that has something typed in it stays,
-// even if its trial has gone.
+// even if its trial has gone. If the set-up has changed its fields, it is made anew from its drafts,
+// so that no text stands under another column's title.
 function replace(id, html) {
   const part = byId(id);
   if (part.shown === html) return;
-  const typed = all("[data-keep]", part).filter(typing.isTyped);
   const fresh = make("div", { innerHTML: html });
-  const twinOf = (unit) => all("[data-keep]", fresh).find((each) => each.dataset.keep === unit.dataset.keep);
+  const units = all("[data-keep]", fresh);
+  const twinOf = (unit) => units.find((each) => each.dataset.keep === unit.dataset.keep);
+  const stillFits = (unit) => {
+    const twin = twinOf(unit);
+    if (twin) return twin.dataset.shape === unit.dataset.shape && twin.cells?.length === unit.cells?.length;
+    return titlesIn(part) === titlesIn(fresh) && !units.some((each) => isSameTrial(each, unit));
+  };
+  const typed = all("[data-keep]", part).filter(typing.isTyped).filter(stillFits);
   for (const unit of typed.filter(twinOf)) typing.refresh(unit, twinOf(unit));
   if (id === "card" && typed.length) return;
-  const focused = part.contains(document.activeElement) && document.activeElement.id;
+  const focused = part.contains(document.activeElement) ? document.activeElement : null;
   const found = part.querySelector(".found")?.id;
   const { scrollLeft, scrollTop } = part.querySelector(".scroll") ?? {};
   const save = byId("save")?.parentElement;
   for (const row of typed) {
-    const twin = twinOf(row);
-    if (!twin) fresh.querySelector("#entries").prepend(row);
-    else if (twin.cells.length === row.cells.length) twin.replaceWith(row);
+    if (twinOf(row)) twinOf(row).replaceWith(row);
+    else fresh.querySelector("#entries").prepend(row);
     if (!fresh.querySelector("#save")) fresh.append(save);
   }
   part.shown = html;
@@ -32,7 +46,11 @@ function replace(id, html) {
   all("[data-keep]", part).filter((unit) => !typed.includes(unit)).forEach(typing.restore);
   part.querySelector(".scroll")?.scrollTo(scrollLeft, scrollTop);
   if (found) byId(found)?.classList.add("found");
-  if (focused) byId(focused)?.focus({ preventScroll: true });
+  // A box's id gives its position, which may now be another field's. Its name gives the field.
+  const boxes = typing.boxes(part);
+  const isBox = focused?.matches("input:not([type=radio]), select, textarea");
+  const again = isBox ? boxes.find((box) => box.name === focused.name) : byId(focused?.id);
+  again?.focus({ preventScroll: true });
 }
 
 // Fetch what has changed on the server, and update the page.
@@ -91,7 +109,8 @@ const said = Object.fromEntries(here.searchParams);
 if ("said" in said) {
   typing.forgetSent();
   if (said.was) typing.moveDrafts(said.was);
-  for (const name of ["said", "was", "focus"]) here.searchParams.delete(name);
+  if (said.deleted) typing.dropDrafts(said.deleted);
+  for (const name of ["said", "was", "deleted", "focus"]) here.searchParams.delete(name);
   history.replaceState(null, "", here);
 }
 document.addEventListener("submit", ({ target }) => {

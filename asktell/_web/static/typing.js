@@ -199,6 +199,11 @@ export function forgetOverruled(form) {
   }
 }
 
+// A new campaign of the same name starts at the same point, and must not inherit these drafts.
+export function dropDrafts(name) {
+  for (const key of Object.keys(localStorage).filter((each) => each.startsWith(prefixOf(name)))) localStorage.removeItem(key);
+}
+
 export function moveDrafts(oldName) {
   const old = prefixOf(oldName);
   for (const key of Object.keys(localStorage).filter((each) => each.startsWith(old) && old !== PREFIX)) {
