@@ -26,6 +26,7 @@ from asktell._web.setup_form import SentForm, blank_form
 from asktell._web.showing import campaign_name, done, site, warnings, with_campaign
 from asktell._web.site import version
 from asktell._web.steering import FormState
+from asktell._web.wording import LABELS
 
 routes = Blueprint("campaigns", __name__)
 
@@ -105,8 +106,11 @@ def create() -> ResponseReturnValue:
         return _page(state, problem=state.obstacle()), 422
     review = state.review("Create")
     if review or request.form.get("action") != "create":
-        lines = [f"{title}: {text}" for title, text in settings_lines(new.settings)]
-        lines = [line for line in lines if not line.startswith(("r:", "eps:", "method:"))]
+        lines = [
+            f"{LABELS.get(title, title)}: {text}"
+            for title, text in settings_lines(new.settings)
+            if title not in ("r", "eps", "method")
+        ]
         return _page(state, messages=["Nothing is created yet.", *lines, *warnings(), *review])
     try:
         new.copy(site().storage, name).close()

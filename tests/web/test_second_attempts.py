@@ -50,6 +50,11 @@ def test_the_units_in_a_range_are_not_dropped(new_form):
     assert list(new_form.press("Check it", typed).mistakes) == ["low-0", "high-0"]
 
 
+def test_the_summary_calls_a_setting_by_its_label(new_form):
+    typed = {"name": "short", "name-0": "time", "low-0": "1", "high-0": "5", "max_trials": "9"}
+    assert "Trial budget: 9" in new_form.press("Check it", typed).cells("//*[@id='messages']/p")
+
+
 def test_a_full_column_of_notes_is_no_variable_until_it_is_ticked(new_form):
     sheet = b"load,Notes\n1,old\n2,new\n"
     checked = new_form.press("Check it", {"name": "noted", "candidates": sheet})
