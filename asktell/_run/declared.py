@@ -18,6 +18,7 @@ from asktell._campaign.problem.outputs import Kind
 from asktell._campaign.problem.settings import Settings
 from asktell._campaign.state.quantities import declared_quantity
 from asktell._campaign.text.quantities import Quantity
+from asktell._campaign.text.units import same_unit
 from asktell._campaign.values import Value
 from asktell._run.answers import Source, read_unambiguous
 from asktell._run.output import Printout
@@ -25,7 +26,7 @@ from asktell._run.printed import read_printed
 from asktell._tables.choosing import Selection
 from asktell._tables.columns import Column, Naming
 from asktell._tables.curves import CurveSource, as_result, compiled, read_curve
-from asktell._tables.lines import text_lines
+from asktell._tables.lines import ends_inside_a_line, text_lines
 from asktell._tables.numbers import TAKES, Last, Series, scaled, take_from_column, value_at
 from asktell._tables.tables import rows_of_text
 
@@ -165,6 +166,11 @@ def _declared(name: str, given: object) -> Declared:
             raise _incompatible(f"{place}.{key} needs {' or '.join(needed)} too.")
     if isinstance(found.take, float) and (found.at is None or found.last):
         raise _incompatible(f"{place}.take is an abscissa, so it needs at, and no last.")
+    if isinstance(found.take, str) and found.at is not None:
+        raise _incompatible(
+            f"{place}.at has no effect on take = {found.take!r}, which looks only at the rows.",
+            "Remove one of them.",
+        )
     return found
 
 
@@ -182,6 +188,11 @@ def check_against(settings: Settings, declared: Mapping[str, Declared]) -> None:
         kind = output.kind if output else None
         if kind is Kind.CURVE and (each.take is not None or not (each.column or each.pattern)):
             raise _incompatible(f"outputs.{name} is a curve, so it needs a column, and no take.")
+        if output and kind is not Kind.CURVE and each.at is not None and each.take is None:
+            raise _incompatible(
+                f"outputs.{name} is one number, but at with no take reads a curve.",
+                "Give take the abscissa that is meant, or remove at.",
+            )
         is_computed = each.take not in (None, "first", "last") or each.scale or each.column
         if kind is Kind.CHECK and is_computed:
             raise _incompatible(f"outputs.{name} is yes or no, so it can only be read as printed.")
@@ -232,7 +243,12 @@ class DeclaredReader:
     def _from_table(self, stream: IO[bytes]) -> Source:
         declared = self._declared
         quantity = self._quantity
-        rows = rows_of_text(text_lines(stream), declared.after, is_printed=True)
+        rows = rows_of_text(
+            text_lines(stream),
+            declared.after,
+            is_printed=True,
+            is_unfinished=ends_inside_a_line(stream),
+        )
         if self._is_curve:
             source = CurveSource(
                 naming=Naming(declared.column, declared.at),
@@ -297,35 +313,43 @@ class DeclaredReader:
             warn(warning)
         return self._source(value, unit, line.strip())
 
-    def _number(self, text: str) -> float:
-        value = float(text) if re.fullmatch(r"-?[\d.]+(?:[eE][-+]?\d+)?", text) else None
-        read = read_printed(text, "", self._as_written).value if value is None else value
-        if not isinstance(read, float):
+    def _number(self, text: str, units: list[str]) -> float:
+        """Return the number in a match. `units` holds the first unit seen, which all must share."""
+        if re.fullmatch(r"-?[\d.]+(?:[eE][-+]?\d+)?", text):
+            return float(text)
+        value, unit, _ = read_printed(text, "", self._as_written)
+        if not isinstance(value, float):
             raise ValueError(f"{text!r} is not a plain number")
-        return read
+        if unit and not units:
+            units.append(unit)
+        if unit and not same_unit(unit, units[0]):
+            raise ValueError(f"{text!r} follows a value in {units[0]}, and nothing is converted")
+        return value
 
     def _all_matches(self, stream: IO[bytes]) -> Source:
         """Read all the pattern's matches, as a curve or reduced to one value by `take`."""
         series = Series()
         points: list[float] = []
+        units: list[str] = []
         for found in self._matches(stream):
             if found is None:
                 series = Series()
                 points = []
+                units = []
             elif not self._is_curve:
                 try:
-                    series.append(self._number(found[0]))
+                    series.append(self._number(found[0], units))
                 except ValueError as error:
                     series.append_unreadable(str(error).rstrip("."))
             elif len(points) <= MAX_POINTS:
-                points.append(scaled(self._number(found[0]), self._declared.scale))
+                points.append(scaled(self._number(found[0], units), self._declared.scale))
         if points:
             name = self._quantity.name
             return Source(name, curve_of(points, name), "", plural(len(points), "line"))
         if not series.count:
             raise self._no_match()
         value, words = series.take(str(self._declared.take), self._declared.last)
-        return self._source(value, "", words)
+        return self._source(value, units[0] if units else "", words)
 
     def _by_name(self, stream: IO[bytes]) -> Source:
         """Read an output that is printed as NAME = VALUE."""

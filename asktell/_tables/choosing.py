@@ -8,10 +8,10 @@ from typing import Protocol, TypeVar
 
 from attrs import field, frozen
 
-from asktell._campaign.errors import Code, InvalidArgumentError
+from asktell._campaign.errors import Code, InvalidArgumentError, warn
 from asktell._campaign.wording import Phrase, phrase
 from asktell._tables.columns import Column, has_column, missing_column, position, titled_as
-from asktell._tables.lines import is_number
+from asktell._tables.lines import is_number, plain_number
 from asktell._tables.tables import Row, Table
 
 
@@ -22,8 +22,7 @@ class Selection:
     Attributes:
         column: The column that the table must have. None leaves it to a guess.
         name, unit: Those of the output.
-        after: A pattern for a marker line. Only a table that follows such a line counts, and of
-            several such tables the last.
+        after: A pattern for a marker line. Only a table that follows the last such line counts.
         where: Only the rows that have these values in these columns count.
         is_declared: Whether the user has declared the output. If several tables have its title, the
             last one then counts. Otherwise that is an error, which asks the user to choose.
@@ -75,10 +74,7 @@ def _is_preamble(earlier: Table, later: Table) -> bool:
 def _equals(cell: str, wanted: str | float) -> bool:
     if isinstance(wanted, str):
         return cell.strip("'") == wanted
-    try:
-        return float(cell.replace(",", ".")) == wanted
-    except ValueError:
-        return False
+    return plain_number(cell.replace(",", ".")) == wanted
 
 
 def _several(first: Table, second: Table) -> InvalidArgumentError:
@@ -118,6 +114,23 @@ def _nothing_found(widest: Table | None, selection: Selection) -> InvalidArgumen
     )
 
 
+def _check_chosen(table: Table, selection: Selection) -> None:
+    """Raise if the chosen table cannot be used, and warn if its end is in doubt."""
+    if selection.after and table.marks < table.markers.count:
+        wanted = "" if selection.column is None else f" with a column {selection.column!r}"
+        raise InvalidArgumentError(
+            f"no table{wanted} follows line {table.markers.line}, which is the last that matches "
+            f"'{selection.after.pattern}'.",
+            code=Code.MISSING,
+        )
+    if table.flaw:
+        raise InvalidArgumentError(
+            f"in the table at line {table.line}, {table.flaw}.", code=Code.BAD_FILE
+        )
+    if table.doubt:
+        warn(f"in the table of {selection.name}, {table.doubt}.")
+
+
 def collect(
     rows: Iterable[Row], selection: Selection, collector: Callable[[Table], C]
 ) -> tuple[Table, C]:
@@ -154,10 +167,7 @@ def collect(
                 count += 1
     if chosen is None:
         raise _nothing_found(widest, selection)
-    if chosen[0].flaw:
-        raise InvalidArgumentError(
-            f"in the table at line {chosen[0].line}, {chosen[0].flaw}.", code=Code.BAD_FILE
-        )
+    _check_chosen(chosen[0], selection)
     if not count:
         wanted = " and ".join(f"{column} = {v!r}" for column, v in selection.where.items())
         raise InvalidArgumentError(f"no row has {wanted}.", code=Code.MISSING)

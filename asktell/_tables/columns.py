@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -84,17 +84,22 @@ def unit_of(table: Table, column: int, expected_unit: str = "") -> str:
     return name_and_unit(table.title(column), table.titles, expected_unit)[1]
 
 
-def _columns_titled(table: Table, title: str, expected_unit: str) -> list[int]:
+def _single_spaced(title: str) -> str:
+    return " ".join(title.split())
+
+
+def _columns_titled(
+    table: Table, title: str, expected_unit: str, key: Callable[[str], str] = _single_spaced
+) -> list[int]:
     """Return the indexes of the columns with a title, either whole or without their unit.
 
-    An exact match is preferred to one that ignores case and spacing.
+    Titles are compared by `key`. By default their case counts, since t is not T.
     """
     names = [name_and_unit(each, table.titles, expected_unit)[0] for each in table.titles]
     for written in (table.titles, names):
-        for key in (str.strip, plain):
-            found = [k for k, each in enumerate(written) if key(each) == key(title)]
-            if found:
-                return found
+        found = [k for k, each in enumerate(written) if key(each) == key(title)]
+        if found:
+            return found
     return []
 
 
@@ -153,13 +158,18 @@ def _is_named(title: str, name: str, statistic: Statistic) -> bool:
 
 
 def titled_as(table: Table, name: str, expected_unit: str = "") -> list[int]:
-    """Return the columns whose titles are a name with at most a unit, as in "T (K)" or "T_K"."""
+    """Return the columns whose titles are a name with at most a unit, as in "T (K)" or "T_K".
+
+    Case is ignored only if no title has the name's own.
+    """
     loosely = [
         k
         for k, title in enumerate(table.titles)
         if "/" not in title and "(" not in title and _is_named(title, name, Statistic.VALUE)
     ]
-    return _columns_titled(table, name, expected_unit) or loosely
+    exactly = _columns_titled(table, name, expected_unit)
+    in_own_case = [k for k in loosely if table.titles[k].startswith(name)]
+    return exactly or in_own_case or _columns_titled(table, name, expected_unit, plain) or loosely
 
 
 def _numbers(rows: Sequence[Sequence[str]], column: int) -> list[float]:

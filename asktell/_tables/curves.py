@@ -355,8 +355,10 @@ def rows_of_file(
             for sheet in sheets:
                 yield from rows_of_sheet(sheet, after)
         return
-    text = io.StringIO(_on_one_line(text_files.decode(data, None, [name])), newline=None)
-    yield from rows_of_text((line.rstrip("\n") for line in text), after, is_printed=is_printed)
+    text = _on_one_line(text_files.decode(data, None, [name]))
+    lines = (line.rstrip("\n") for line in io.StringIO(text, newline=None))
+    is_unfinished = is_printed and not text.endswith(("\n", "\r"))
+    yield from rows_of_text(lines, after, is_printed=is_printed, is_unfinished=is_unfinished)
 
 
 def match_in(data: bytes, quantity: Quantity, source: CurveSource) -> tuple[Match, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import IO
@@ -34,27 +35,58 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
 # Matches one cell between spaces: a quoted one such as "Time Step", or a single word.
 _SPACED_CELL = r'"[^"]*"|[^\s"]+'
+# Matches the start of a program's warning, such as "WARNING: ..." or "*** Warning ***". It
+# does not match a first title, as in "warning,count".
+_WARNING = re.compile(r"(?i)\W*warning\b(?![,;\t|])")
+# Matches a number as Fortran writes it: "1.5D+03", or "1.5-103" with an exponent of three digits.
+_FORTRAN = re.compile(r"([-+]?\d*\.\d*)(?:[dD]([-+]?\d+)|([-+]\d{3}))")
+# The "surrogateescape" handler turns a byte that is not UTF-8 into the code point 0xDC00 + byte.
+_AS_WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 
 
 def text_lines(stream: IO[bytes]) -> Iterator[str]:
     """Yield the lines of a program's output, without their ends and without colour codes.
 
-    The text is UTF-8, or UTF-16 if it has that byte order mark. The stream stays open.
+    The text is UTF-8, or UTF-16 if it has that byte order mark. A byte that is not UTF-8 is read as
+    Windows-1252, so that the ° or µ of a unit is kept. The stream stays open.
     """
     start = stream.tell()
     stream.seek(0)
     mark = stream.read(2)
     stream.seek(start)
     wide = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-    text = io.TextIOWrapper(stream, wide.get(mark, "utf-8"), "replace")
+    errors = "replace" if mark in wide else "surrogateescape"
+    text = io.TextIOWrapper(stream, wide.get(mark, "utf-8"), errors)
     try:
         while line := text.readline(LONGEST_LINE):
             if not line.isascii():
-                line = line.lstrip("\ufeff")
+                line = line.lstrip("\ufeff").translate(_AS_WINDOWS_1252)
             yield (_COLOUR.sub("", line) if "\x1b" in line else line).rstrip("\n")
     finally:
         if not stream.closed:
             text.detach()
+
+
+def ends_inside_a_line(stream: IO[bytes]) -> bool:
+    """Return whether a stream's last line has no line break. Its position is not changed."""
+    position = stream.tell()
+    size = stream.seek(0, io.SEEK_END)
+    # UTF-16 has two bytes for a character, of which one may be zero.
+    stream.seek(max(size - 2, 0))
+    end = stream.read().rstrip(b"\0")
+    stream.seek(position)
+    return not end.endswith((b"\n", b"\r"))
+
+
+def plain_number(cell: str) -> float:
+    """Return the number in a cell that holds nothing else, or else NaN."""
+    try:
+        return float(cell)
+    except ValueError:
+        found = _FORTRAN.fullmatch(cell)
+        if found and found[1].strip("-+."):
+            return float(f"{found[1]}e{found[2] or found[3]}")
+        return math.nan
 
 
 def is_number(cell: str) -> bool:
@@ -64,6 +96,10 @@ def is_number(cell: str) -> bool:
 
 def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line.lstrip()))
+
+
+def is_warning(line: str) -> bool:
+    return bool(_WARNING.match(line))
 
 
 def is_rule(line: str) -> bool:
@@ -107,21 +143,22 @@ def _reads_cleanly(cell: str) -> bool:
     try:
         return is_time(cell) or is_unit(NumberReader(".", in_cell=True).read(cell).unit)
     except ValueError:
-        # Fortran drops the letter of an exponent of three digits, as in "1.234-105".
-        return bool(re.fullmatch(r"[-+]?\d*\.\d+[-+]\d{3}", cell))
+        return bool(_FORTRAN.fullmatch(cell))
 
 
 def best_split(line: str) -> tuple[str, list[str]]:
     """Return the best delimiter for a line, and the cells that it gives.
 
     A split in which all numbers read cleanly is preferred, and then the one with the most numbers.
+    A word for a missing number, such as N/A, counts as one.
     """
 
     def score(found: tuple[str, list[str]]) -> tuple[bool, int, int]:
         delimiter, cells = found
         numbers = [each for each in cells if is_number(each)]
         is_clean = bool(numbers) and all(map(_reads_cleanly, numbers))
-        return is_clean, len(numbers), 0 if delimiter == " " else len(cells)
+        missing = [each for each in cells if each and is_blank(each)]
+        return is_clean, len(numbers) + len(missing), 0 if delimiter == " " else len(cells)
 
     used = [each for each in DELIMITERS if each in line or each in ", "]
     return max(((each, split(line, each)) for each in used), key=score)

@@ -18,6 +18,7 @@ from asktell._campaign.text.units import same_unit
 from asktell._sheets.cells import is_blank
 from asktell._tables.choosing import Selection, collect
 from asktell._tables.columns import Column, position, unit_of
+from asktell._tables.lines import is_number
 from asktell._tables.tables import Row, Table
 from asktell._tables.times import is_time, times_as_numbers
 
@@ -144,8 +145,16 @@ class _ColumnSeries(Series):
         assert selection.column is not None
         self.column = position(table, selection.column, selection.unit)
         self._unit = unit_of(table, self.column, selection.unit) or selection.unit
+        # Among rows that begin with a number, one such as "total, 6" may be no part of the series.
+        self._is_numbered = is_number(table.first[0]) and not selection.where
 
     def add(self, row: Row) -> None:
+        start = row.cells[0]
+        if self._is_numbered and start[:1].isalpha() and not is_number(start):
+            self.append_unreadable(
+                f"row {row.line} begins with {start!r}, and others with a number"
+            )
+            return
         try:
             self.append(_number(_cell(row, self.column), self._unit))
         except ValueError as error:

@@ -2,7 +2,8 @@
 
 A table is a run of rows of numbers. Its titles, and perhaps a row of units, stand above it.
 Comments and blank lines between rows are skipped. Other text ends a table, unless the table has
-titles and its first column keeps increasing after that text, as it does around a warning in a log.
+titles and its counter keeps increasing after that text, as it does around a warning in a log. The
+*counter* is the first column that is not constant.
 """
 
 from __future__ import annotations
@@ -18,12 +19,21 @@ from attrs import define, field
 from asktell._sheets.cells import MAX_COLUMNS, Sheet, clean, is_blank
 from asktell._sheets.columns import with_units
 from asktell._tables import lines as text
+from asktell._tables.times import is_time, times_as_numbers
 
 # Titles are looked for in this many lines of text above a table.
 _LINES_ABOVE = 4
 # Matches the lines in which Grace's files, as GROMACS writes them, name their columns: @ xaxis
 # label "Time", or @ s0 legend "Pressure".
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
+
+
+@define
+class Markers:
+    """How many marker lines a file has had so far, and the line number of the latest."""
+
+    count: int = 0
+    line: int = 0
 
 
 @define(eq=False)
@@ -36,8 +46,10 @@ class Table:
         line: The line number of its first row.
         first: The cells of its first row.
         marks: The number of marker lines above it. Those are the lines that `after` matches.
+        markers: The marker lines of the whole file, as far as it has been read.
         is_marked: Whether it is the first table since a marker line.
         flaw: What is wrong with it, or "".
+        doubt: Why its last rows may be missing or cut short, or "".
         lone_title: The line above it, if its cells are split at commas and that line gives no
             title for each. The commas may then be decimal marks.
         has_spaces: Whether a space follows a comma in its first row, which is then no decimal mark.
@@ -49,8 +61,10 @@ class Table:
     line: int
     first: list[str]
     marks: int = 0
+    markers: Markers = field(factory=Markers)
     is_marked: bool = False
     flaw: str = ""
+    doubt: str = ""
     lone_title: str = ""
     has_spaces: bool = False
     row_count: int = 0
@@ -77,11 +91,42 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def _leading_number(cells: Sequence[str]) -> float:
+def _count(cells: Sequence[str], column: int) -> float:
+    """Return the number, date or time in a cell as a number to compare, or else NaN."""
+    cell = cells[column] if column < len(cells) else ""
+    if not is_time(cell):
+        return text.plain_number(cell)
     try:
-        return float(cells[0])
-    except (ValueError, IndexError):
+        return times_as_numbers([cell])[0][0]
+    except ValueError:
         return math.nan
+
+
+def _counter(table: Table, cells: Sequence[str]) -> int:
+    """Return the first column that is not constant in a table and in a row that may continue it."""
+    if table.row_count < 2:
+        return 0
+    columns = zip(table.first, table.last, cells, strict=False)
+    return next((k for k, column in enumerate(columns) if len(set(column)) > 1), 0)
+
+
+def _rises(table: Table, cells: Sequence[str]) -> bool:
+    """Return whether a row's counter is above that of a table's last row."""
+    column = _counter(table, cells)
+    return _count(cells, column) > _count(table.last, column)
+
+
+def _restarts(table: Table, cells: Sequence[str]) -> bool:
+    """Return whether a row's counter is back at that of the first of a table's several rows."""
+    column = _counter(table, cells)
+    return table.row_count > 1 and _count(cells, column) == _count(table.first, column)
+
+
+def _has_numbers_like(table: Table, cells: Sequence[str]) -> bool:
+    """Return whether a row has the first of a table's columns of numbers, and most of them all."""
+    columns = [k for k, cell in enumerate(table.first) if text.is_number(cell)]
+    found = [k for k in columns if k < len(cells) and text.is_number(cells[k])]
+    return columns[0] in found and 2 * len(found) > len(columns)
 
 
 def _without_last_blanks(cells: list[str]) -> list[str]:
@@ -101,7 +146,7 @@ class _Finder:
         self._previous: Table | None = None
         self._above: deque[str | list[str]] = deque(maxlen=_LINES_ABOVE)
         self._legends: dict[int, str] = {}
-        self._marks = 0
+        self._markers = Markers()
         self._is_marked = False
         # What has come since the last row.
         self._has_text = False
@@ -172,17 +217,24 @@ class _Finder:
             return False
         if not (self._has_text or self._has_comment or self._blank_lines):
             return True
-        number = _leading_number(cells)
-        rises = number > _leading_number(table.last)
+        rises = _rises(table, cells)
         titles, _ = self._titles(table.delimiter, len(cells))
         if self._has_text and not (table.titles and titles == table.titles):
-            return bool(table.titles) and rises and not titles
+            is_row = not self._is_printed or _has_numbers_like(table, cells)
+            return bool(table.titles) and rises and is_row and not titles
         if self._after:
             return rises and (self._has_text or not self._blank_lines)
-        restarts = table.row_count > 1 and number == _leading_number(table.first)
         if self._has_text and self._is_printed:
             return rises
-        return not (restarts and self._is_printed)
+        return not (self._is_printed and _restarts(table, cells))
+
+    def _may_go_on(self, table: Table, titles: list[str], cells: Sequence[str]) -> bool:
+        """Return whether the line taken for new titles may be only a message inside a table."""
+        is_alone = len(self._above) == 1 and not (self._blank_lines or self._is_marked)
+        if not (self._is_printed and is_alone and table.titles and table.row_count > 1):
+            return False
+        is_other = set(titles).isdisjoint(table.titles)
+        return is_other and len(cells) == len(table.first) and _rises(table, cells)
 
     def _begin(self, number: int, delimiter: str, cells: list[str]) -> Table:
         """Return a new table whose first row is this one.
@@ -203,20 +255,33 @@ class _Finder:
                 latest.flaw = latest.flaw or uneven
             elif earlier and self._fits(earlier, cells):
                 # One odd row came between. If the first column restarts, it was a block's heading.
-                if _leading_number(cells) > _leading_number(earlier.last):
+                if _rises(earlier, cells):
                     flaw = earlier.flaw
                 else:
                     earlier.flaw = ""
             elif latest.titles and not titles and len(cells) != len(latest.first):
                 latest.flaw = flaw = uneven
+        if latest and titles and self._may_go_on(latest, titles, cells):
+            latest.doubt = (
+                f"the rows after the line {' '.join(titles)!r} are taken for another table with "
+                "those titles, and are left out"
+            )
         if earlier and not titles and earlier.delimiter == delimiter and self._fits(earlier, cells):
-            titles = earlier.titles
+            if not (self._is_printed and self._has_text) or self._is_marked:
+                titles = earlier.titles
+            elif earlier.titles and _has_numbers_like(earlier, cells):
+                titles = earlier.titles
+                flaw = flaw or (
+                    f"the rows may or may not have the titles of the table at line {earlier.line}. "
+                    "Say which table is meant, with after"
+                )
         # A block's own heading may be one row of numbers, as in LAMMPS's averages.
         is_marked = self._is_marked or bool(
             latest and latest.is_marked and latest.row_count == 1 and is_adjacent
         )
         self._is_marked = False
-        return Table(titles, delimiter, number, cells, self._marks, is_marked, flaw)
+        markers = self._markers
+        return Table(titles, delimiter, number, cells, markers.count, markers, is_marked, flaw)
 
     def _add_row(self, table: Table, number: int, cells: list[str]) -> Iterator[Row]:
         """Add a row to a table, and yield it after any gaps before it."""
@@ -224,6 +289,9 @@ class _Finder:
             # In a table of one column, a blank line is a missing value.
             for blank in range(number - self._blank_lines, number):
                 yield Row(table, blank, [""])
+        if self._is_printed and table.titles and any(map(text.is_number, cells[table.width :])):
+            surplus = f"row {number} has {len(cells)} columns, and others have {table.width}"
+            table.flaw = table.flaw or surplus
         # A single row without titles may be a heading between some titles and their table.
         if table.row_count or table.titles:
             self._above.clear()
@@ -241,7 +309,7 @@ class _Finder:
         legend = _LEGEND.match(line) if isinstance(line, str) else None
         if legend:
             self._legends[int(legend[1]) + 1 if legend[1] else 0] = legend[2]
-        elif not (isinstance(line, str) and line.startswith("@")):
+        elif not (isinstance(line, str) and (line.startswith("@") or text.is_warning(line))):
             self._above.append(line)
 
     def take(self, number: int, line: str | list[str]) -> Iterator[Row]:
@@ -250,7 +318,8 @@ class _Finder:
         whole = line if isinstance(line, str) else "\t".join(line)
         is_mark = bool(self._after and self._after.search(whole))
         if is_mark:
-            self._marks += 1
+            self._markers.count += 1
+            self._markers.line = number
             self._is_marked = True
         is_blank_line = is_blank(whole.strip(" \t,;\f\x1a\0"))
         if is_blank_line or text.is_rule(whole.replace(",", "").replace(";", "")):
@@ -287,19 +356,31 @@ class _Finder:
         table = self._table
         if table is None or table.row_count < 2 or self._above or self._blank_lines:
             return None
-        if self._has_comment or self._is_marked or "(" in line or '"' in line or ":" in line:
+        if self._has_text or self._has_comment or self._is_marked:
+            return None
+        if "(" in line or '"' in line or ":" in line:
             return None
         if table.delimiter == " ":
             cells = line.split()
         else:
             cells = [each.strip() for each in line.split(table.delimiter)]
-        if len(cells) != len(table.last) or math.isnan(_leading_number(cells)):
+        if len(cells) != len(table.last) or math.isnan(text.plain_number(cells[0])):
             return None
         if self._after and self._after.search(line):
             return None
         table.row_count += 1
         table.last = cells
         return cells
+
+    def end_inside_a_line(self) -> None:
+        """Note that the last line had no line break. If it was a row, it may be cut short."""
+        table = self._table
+        has_other_lines = self._has_text or self._has_comment or self._blank_lines
+        if table is None or table.row_count < 2 or has_other_lines:
+            return
+        if len(table.last) < len(table.first):
+            table.flaw = table.flaw or "the last row is cut short"
+        table.doubt = "the last row has no line break, so it may be cut short"
 
     @property
     def table(self) -> Table:
@@ -308,14 +389,19 @@ class _Finder:
 
 
 def rows_of_text(
-    lines: Iterable[str], after: re.Pattern[str] | None = None, *, is_printed: bool
+    lines: Iterable[str],
+    after: re.Pattern[str] | None = None,
+    *,
+    is_printed: bool,
+    is_unfinished: bool = False,
 ) -> Iterator[Row]:
     """Yield every row of every table.
 
     Args:
         after: The pattern for a marker line, which ends any table and marks the next.
-        is_printed: Whether a program wrote the file. A table then ends where its first column
-            starts again after a break. In measured data, such rows are replicates.
+        is_printed: Whether a program wrote the file. A table then ends where its counter starts
+            again after a break. In measured data, such rows are replicates.
+        is_unfinished: Whether a program left the last line without a line break.
     """
     finder = _Finder(after, is_printed=is_printed)
     for number, line in enumerate(lines, 1):
@@ -324,6 +410,8 @@ def rows_of_text(
             yield from finder.take(number, line)
         else:
             yield Row(finder.table, number, cells)
+    if is_unfinished:
+        finder.end_inside_a_line()
 
 
 def rows_of_sheet(sheet: Sheet, after: re.Pattern[str] | None = None) -> Iterator[Row]:
