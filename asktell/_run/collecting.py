@@ -15,11 +15,12 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.state.session import Session
 from asktell._campaign.trials.records import TrialRecord, TrialState
 from asktell._run.attempt import Attempt, CommandExit
-from asktell._run.folders import RUNNING, STATUS, STDERR, STDOUT, is_ticket_of, read_ticket
+from asktell._run.folders import RUNNING, STATUS, STDERR, STDOUT, TICKET, is_ticket_of, read_ticket
 from asktell._run.job import Job
 from asktell._run.outcomes import AttemptEnded, Broken, Failure
 from asktell._run.output import Printout
-from asktell._run.result_file import FileSnapshot, ResultFile
+from asktell._run.provenance import restamp_reading
+from asktell._run.result_file import FileSnapshot, ResultFile, is_backdated
 from asktell._run.saving import Finished
 from asktell._tables.lines import text_lines
 
@@ -27,6 +28,8 @@ STDIN = "-"
 _BLOCK = 2**16
 # A shell exits with these statuses if it cannot start the command.
 _CANNOT_START = (126, 127)
+# How the reasons begin with which `collect` fails a trial. A later result replaces such a failure.
+_FAILED_BY_READING = ("unreadable output: ", "exit status ")
 
 
 def _last_line(path: Path) -> str:
@@ -61,7 +64,9 @@ class _RunElsewhere(Attempt):
         self.used = used
         self._log = log
         self._files = ticket["files"] if ticket else {}
-        self._has_status = ticket is not None
+        # The recorded status is that of the folder's own script, and not of another log in it.
+        is_other_log = isinstance(log, Path) and log.parent == folder and log.name != STDOUT
+        self._has_status = ticket is not None and not is_other_log
 
     def _prepare(self) -> None:
         """Do nothing, since the folder must stay as the job left it."""
@@ -82,8 +87,19 @@ class _RunElsewhere(Attempt):
             )
         return int(text)
 
-    def check_has_ended(self) -> None:
-        self._status()
+    def check_can_be_read(self) -> None:
+        """Raise if the job is running, or if a result file may be only the template's."""
+        if self._status() or not self._files or is_backdated(self._folder / TICKET):
+            return
+        for file in map(self.file, self._files):
+            if file.is_written and file.has_old_content:
+                raise InvalidArgumentError(
+                    f"{file.path} is the same as in the template, and the folder was copied "
+                    "without its files' times, so the job may not have written it.",
+                    code=Code.AMBIGUOUS,
+                    remedy=f"If it has, delete {TICKET} there and say which trial this is. Keep "
+                    "results out of the template.",
+                )
 
     def _execute(self, command: Sequence[str], output: Printout) -> CommandExit:
         status = self._status()
@@ -99,15 +115,24 @@ class _RunElsewhere(Attempt):
         return CommandExit(status, last_error, "")
 
 
+def _ticket_for(source: str) -> dict[str, Any] | None:
+    """Return the ticket of a folder, or of the folder that holds a file, or None."""
+    if source == STDIN:
+        return None
+    path = Path(source)
+    return read_ticket(path if path.is_dir() else path.parent)
+
+
 def trial_of(campaign: Campaign, source: str, number: int | None) -> TrialRecord:
     """Return the trial that the output at `source` belongs to.
 
-    A folder's ticket names it. Without a ticket, it is trial `number`, or else the pending trial.
+    The ticket of a folder names it, also for a file in that folder. Without a ticket, it is trial
+    `number`, or else the pending trial.
     """
     if source != STDIN and not Path(source).exists():
         raise InvalidArgumentError(f"there is no folder or file {source}.", code=Code.NOT_FOUND)
     is_folder = source != STDIN and Path(source).is_dir()
-    ticket = read_ticket(Path(source)) if is_folder else None
+    ticket = _ticket_for(source)
     if ticket is None:
         if number is None and is_folder:
             raise InvalidArgumentError(
@@ -139,7 +164,8 @@ def _attempt(job: Job, trial: TrialRecord, source: str) -> _RunElsewhere:
     if source == STDIN or not path.is_dir():
         # The text takes the place of the command's standard output, or of its result file.
         folder = Path.cwd() if source == STDIN else path.parent
-        return _RunElsewhere(evolve(job, result=None), trial, folder, source, None)
+        given = source if source == STDIN else path
+        return _RunElsewhere(evolve(job, result=None), trial, folder, given, _ticket_for(source))
     runner_log = path.resolve().parent / f"trial-{trial.id}.log"
     log = None
     if (path / STDOUT).is_file():
@@ -167,9 +193,13 @@ def _attempt(job: Job, trial: TrialRecord, source: str) -> _RunElsewhere:
 def collect(
     session: Session, job: Job, trial: TrialRecord, source: str, note: str | None
 ) -> TrialRecord:
-    """Store a trial's result from a folder, a file or a pipe. Repeating it changes nothing."""
+    """Store a trial's result from a folder, a file or a pipe. Repeating it changes nothing.
+
+    If an earlier call failed the trial, and the job or its declarations have been put right since,
+    the result replaces that failure.
+    """
     attempt = _attempt(job, trial, source)
-    attempt.check_has_ended()
+    attempt.check_can_be_read()
     outcome = attempt.outcome()
     for warning in dict.fromkeys(attempt.warnings):
         warn(warning)
@@ -192,5 +222,10 @@ def collect(
         )
     finished = Finished(trial, attempt.used, outcome)
     with session.write(str(finished)) as draft:
-        told = finished.apply(draft)
+        before = draft.find(trial)
+        is_failed = before.state is TrialState.FAILED
+        replaces = is_failed and before.reason.startswith(_FAILED_BY_READING)
+        told = finished.apply(draft, replaces=replaces)
+        if told != before:
+            told = restamp_reading(draft, told, job)
         return told if note is None else draft.note(told, note)

@@ -14,7 +14,7 @@ import os
 import secrets
 import shlex
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from asktell._run.attempt import Attempt
 from asktell._run.job import Job
 from asktell._run.placeholders import Placeholders
 from asktell._run.provenance import ProvenanceRecorder
+from asktell._run.result_file import BACKDATE, ResultFile, backdate
 
 TICKET = ".asktell-trial.json"
 SCRIPT = "asktell-run.sh"
@@ -59,13 +60,35 @@ def is_ticket_of(ticket: Mapping[str, Any], trial: TrialRecord) -> bool:
     return (ticket["trial"], ticket["asked_at"]) == (trial.id, trial.asked_at.isoformat())
 
 
-def _script(arguments: list[str], environment: Mapping[str, str]) -> str:
+def _before_running(files: Sequence[ResultFile], folder: Path) -> list[str]:
+    """Return the shell commands that keep old result files from being read as new.
+
+    A file from the template is backdated, since copying the folder may have lost its time. So is
+    the ticket, whose time shows whether that has happened again. Any other file is left by an
+    earlier attempt, and is moved aside: a simulator may append to it, or choose another name.
+    """
+    from_template = [TICKET]
+    commands = []
+    for file in files:
+        is_relative = file.path.is_relative_to(folder)
+        name = str(file.path.relative_to(folder) if is_relative else file.path)
+        if file.before.digest:
+            from_template.append(name)
+        elif name not in (STDOUT, STDERR):
+            move = shlex.join(["mv", "-f", "--", name, f"{name}.earlier"])
+            commands.append(f"if [ -e {STATUS} ] && [ -f {shlex.quote(name)} ]; then {move}; fi")
+    return [*commands, f"{BACKDATE} {shlex.join(from_template)}"]
+
+
+def _script(arguments: list[str], environment: Mapping[str, str], before: Sequence[str]) -> str:
     """Return a shell script that runs a trial's command and records its exit status."""
-    exports = "".join(f"export {name}={shlex.quote(text)}\n" for name, text in environment.items())
+    exports = [f"export {name}={shlex.quote(text)}" for name, text in environment.items()]
+    setup = "\n".join([*exports, *before])
     return f"""#!/bin/sh
 # Runs this trial, and notes how it ended for asktell.
 cd "$(dirname "$0")" || exit
-{exports}echo {RUNNING} >{STATUS}
+{setup}
+echo {RUNNING} >{STATUS}
 {shlex.join(arguments)} >{STDOUT} 2>{STDERR}
 status=$?
 echo $status >{STATUS}
@@ -78,6 +101,10 @@ def _fill(job: Job, trial: TrialRecord, folder: Path) -> None:
     used = job.as_written(trial.x)
     attempt = Attempt(job, trial.id, used, folder.name, folder)
     attempt.copy_template()
+    # A template that has been run itself has these, and they would pass for this trial's own.
+    for name in (TICKET, STATUS, STDOUT, STDERR):
+        (folder / name).unlink(missing_ok=True)
+    files = {name: attempt.file(name) for name in job.files_read}
     assert not callable(job.simulator)
     if job.simulator[0]:
         # Paths inside the folder are made relative, since it is about to be renamed and may be
@@ -86,9 +113,9 @@ def _fill(job: Job, trial: TrialRecord, folder: Path) -> None:
         inside = f"{folder}{os.sep}"
         arguments = ["./" + w.removeprefix(inside) if w.startswith(inside) else w for w in words]
         environment = Placeholders(Space(job.settings)).environment(trial.id, used)
-        (folder / SCRIPT).write_text(_script(arguments, environment), "utf-8")
+        script = _script(arguments, environment, _before_running(list(files.values()), folder))
+        (folder / SCRIPT).write_text(script, "utf-8")
         (folder / SCRIPT).chmod(0o755)
-    files = {name: attempt.file(name) for name in job.files_read}
     ticket = {
         "trial": trial.id,
         "asked_at": trial.asked_at.isoformat(),
@@ -96,6 +123,7 @@ def _fill(job: Job, trial: TrialRecord, folder: Path) -> None:
         "files": {name: file.before for name, file in files.items()},
     }
     (folder / TICKET).write_text(json.dumps(ticket), "utf-8")
+    backdate(folder / TICKET)
 
 
 def _has_folder(root: Path, trial: TrialRecord) -> bool:
@@ -152,6 +180,7 @@ def fill_folders(
     writing = session.write_with_transaction(asks=lambda now: _shortfall(now, count), hold=hold)
     with writing as (draft, transaction):
         trials = [each for each in draft.by_hand if each.provenance and not each.outside]
+        earlier = {each.id for each in trials}
         if _shortfall(draft, count):
             trials += draft.ask_batch(_shortfall(draft, count), hold=hold)
         trials = [each for each in trials if not _has_folder(root, each)]
@@ -161,5 +190,10 @@ def fill_folders(
         trials = ProvenanceRecorder(job, notify).stamp(draft, transaction, trials) if trials else []
     for trial in trials:
         folder = _write_folder(job, trial, root)
+        if folder and trial.id in earlier:
+            notify(
+                f"Trial {trial.id} was handed out before, and had no folder in {root}. If its job "
+                "is running elsewhere, do not start it again."
+            )
         if folder:
             yield trial, folder

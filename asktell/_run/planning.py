@@ -254,8 +254,16 @@ def _refuse_options_of_commands(given: Mapping[str, Any]) -> None:
 def _refuse_shared_files(job: Job) -> None:
     """Raise if trials that run at once would write the same result file."""
     for file in job.files_read:
+        is_named_by_trial = bool(Placeholders(job.space).found([file]))
+        if job.template and job.template.links_outside(file) and not is_named_by_trial:
+            raise InvalidArgumentError(
+                f"trials that run at once would all write {file}, since the template links it to "
+                "a place outside.",
+                code=Code.DUPLICATE,
+                remedy="Remove that link from the template.",
+            )
         is_shared = Path(file).is_absolute() or not job.workdir or ".." in Path(file).parts
-        if is_shared and not Placeholders(job.space).found([file]):
+        if is_shared and not is_named_by_trial:
             raise InvalidArgumentError(
                 f"trials that run at once would all write {file}.",
                 code=Code.DUPLICATE,

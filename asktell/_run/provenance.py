@@ -26,6 +26,7 @@ from asktell._run.job import Job
 
 # The options of a run that decide what is read from the simulator.
 _READING = ("outputs", "patterns", "curves", "result")
+READ_OTHERWISE = "the outputs are read in another way"
 
 
 @cache
@@ -51,6 +52,34 @@ def _file_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     return [f"{what} in the template: {some(names)}" for what, names in groups.items() if names]
 
 
+def _reading_digest(job: Job) -> str:
+    return _digest({key: job.options[key] for key in _READING if key in job.options})
+
+
+def _latest_provenance(trials: Sequence[TrialRecord]) -> Provenance | None:
+    """Return the provenance of the last of some trials that a command has run, or None."""
+    kept = (t.provenance for t in reversed(trials) if t.state is not TrialState.DISCARDED)
+    return next((each for each in kept if is_of_a_command(each)), None)
+
+
+def restamp_reading(draft: Draft, trial: TrialRecord, job: Job) -> TrialRecord:
+    """Record that a trial's outputs have just been read as `job` says, and return the trial.
+
+    That may have changed since its folder was written.
+    """
+    old = trial.provenance
+    digest = _reading_digest(job)
+    if not is_of_a_command(old) or old.outputs == digest:
+        return trial
+    before = _latest_provenance(draft.trials[: trial.id - 1])
+    changes = []
+    if before and (before.command, before.template) != (old.command, old.template):
+        changes = [each for each in old.changes if each != READ_OTHERWISE]
+    if before and before.outputs != digest:
+        changes.append(READ_OTHERWISE)
+    return draft.stamp(trial, evolve(old, outputs=digest, changes=tuple(changes)), None)
+
+
 class ProvenanceRecorder:
     """Records the provenance of a job's trials. `notify` is told if the simulator changes."""
 
@@ -67,11 +96,10 @@ class ProvenanceRecorder:
         if callable(job.simulator):
             return Provenance(version=_version()), None
         files = job.template.digests() if job.template else {}
-        reading = {key: job.options[key] for key in _READING if key in job.options}
         provenance = Provenance(
             command="; ".join(map(shlex.join, job.simulator)),
             template=_digest(files),
-            outputs=_digest(reading),
+            outputs=_reading_digest(job),
             version=_version(),
         )
         return provenance, {"options": job.options, "files": files, "study": job.study}
@@ -93,7 +121,7 @@ class ProvenanceRecorder:
             )
             changes += _file_changes(before, files)
         if old.outputs != new.outputs:
-            changes.append("the outputs are read in another way")
+            changes.append(READ_OTHERWISE)
         return tuple(changes)
 
     def stamp(
@@ -106,12 +134,7 @@ class ProvenanceRecorder:
         """
         provenance, simulator = self._present()
         ids = {trial.id for trial in trials}
-        earlier = (
-            each.provenance
-            for each in reversed(draft.trials)
-            if each.state is not TrialState.DISCARDED and each.id not in ids
-        )
-        old = next((each for each in earlier if is_of_a_command(each)), None)
+        old = _latest_provenance([each for each in draft.trials if each.id not in ids])
         if old and simulator:
             changes = self._changes(transaction, old, provenance, simulator["files"])
             provenance = evolve(provenance, changes=changes or old.changes)

@@ -15,6 +15,16 @@ _BLOCK = 2**16
 # Before the command starts, an existing file gets this modification time, in nanoseconds. If it
 # still has that time afterwards, the command did not write it.
 _LONG_AGO = 10**18
+# The shell command that gives that time to the files named after it, if they exist.
+BACKDATE = "TZ=UTC0 touch -c -t 200109090146.40 --"
+
+
+def backdate(path: Path) -> None:
+    os.utime(path, ns=(_LONG_AGO, _LONG_AGO))
+
+
+def is_backdated(path: Path) -> bool:
+    return path.stat().st_mtime_ns == _LONG_AGO
 
 
 def _digest(stream: IO[bytes], size: int) -> str:
@@ -44,14 +54,23 @@ class ResultFile:
         self.path = path
         self.before = before or FileSnapshot()
         if before is None and path.is_file():
-            os.utime(path, ns=(_LONG_AGO, _LONG_AGO))
+            backdate(path)
             size = path.stat().st_size
             with path.open("rb") as stream:
                 self.before = FileSnapshot(size, _digest(stream, size))
 
     @property
     def is_written(self) -> bool:
-        return self.path.is_file() and self.path.stat().st_mtime_ns != _LONG_AGO
+        return self.path.is_file() and not is_backdated(self.path)
+
+    @property
+    def has_old_content(self) -> bool:
+        """Whether the file existed before the command, and still has exactly that content."""
+        size, digest = self.before
+        if not (digest and self.path.is_file() and self.path.stat().st_size == size):
+            return False
+        with self.path.open("rb") as stream:
+            return _digest(stream, size) == digest
 
     def _new_content_offset(self, stream: IO[bytes], size: int) -> int:
         """Return the offset of the new content: the old size if it was appended, or else 0."""

@@ -70,11 +70,12 @@ class Finished:
         values = values_words(result.measured)
         return f"trial={self.trial.id}, x={point_text(self.trial)}: {failed}{values}".strip()
 
-    def apply(self, draft: Draft) -> TrialRecord:
+    def apply(self, draft: Draft, *, replaces: bool = False) -> TrialRecord:
         """Tell or fail the trial in a draft, and return it.
 
         The variables and objectives may have changed since the trial began, so the point and the
-        measurements are converted to the present ones.
+        measurements are converted to the present ones. With `replaces`, a result takes the place of
+        the trial's earlier outcome.
         """
         now = draft.find(self.trial).x
         x = None if self.used == self.trial.x else draft.space.recalled(as_shown(self.used), now)
@@ -89,6 +90,8 @@ class Finished:
             result = evolve(
                 result, measured=carried_over(old, result.measured, as_an_extra(old, draft.trials))
             )
+        if replaces:
+            return draft.correct(self.trial, result, x)
         return draft.tell(result, self.trial, x)
 
     def preview(self, campaign: Campaign) -> TrialRecord:

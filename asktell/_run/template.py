@@ -139,6 +139,11 @@ class Template:
                     found[path.relative_to(self.folder).as_posix()] = self._digest(path)
         return dict(sorted(found.items()))
 
+    def links_outside(self, name: str) -> bool:
+        """Return whether a path in the template passes through a link that leads out of it."""
+        path = Path(os.path.normpath(self.folder / name))
+        return path.is_relative_to(self.folder) and not path.resolve().is_relative_to(self.folder)
+
     def _is_internal_link(self, path: Path) -> bool:
         """Return whether a path links to another part of the template, which is filled there."""
         return path.is_symlink() and path.resolve().is_relative_to(self.folder)
