@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 
@@ -9,7 +10,7 @@ import click
 
 from asktell._campaign.advice.recommendation import front_values, recommendation
 from asktell._campaign.errors import Code, InvalidArgumentError
-from asktell._campaign.formatting import exact, printable
+from asktell._campaign.formatting import aligned, exact, printable
 from asktell._campaign.text.quantities import Quantity
 from asktell._campaign.trials.words import trial_words, values_words
 from asktell._campaign.values import nominal
@@ -19,6 +20,7 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._views import status as views
 from asktell._views.advice import advice_data
 from asktell._views.fit import fit_data
+from asktell._views.handover import design_table
 
 # Rich takes nearly a millisecond a row to fit a table to the terminal, so a table with
 # more rows than this is laid out without it.
@@ -67,11 +69,36 @@ def print_table(rows: Sequence[Sequence[str]], *, header: bool = True) -> None:
     click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
+def _print_lines(lines: Sequence[tuple[str, str]], design: Sequence[Sequence[str]]) -> None:
+    """Print rows of (title, text). `design` is the table that the row "Design" shows.
+
+    If a terminal is too narrow for that table beside the titles, it takes the whole width.
+    """
+    titles = [title for title, _ in lines]
+    title_width = max(map(len, titles))
+    # Each of the two columns has a space on either side.
+    width = title_width + max(map(len, aligned(design)), default=0) + 4
+    is_too_wide = sys.stdout.isatty() and width > shutil.get_terminal_size().columns
+    if "Design" not in titles or not is_too_wide:
+        print_table(lines, header=False)
+        return
+    padded = [(title.ljust(title_width), text) for title, text in lines]
+    position = titles.index("Design")
+    if position:
+        print_table(padded[:position], header=False)
+        click.echo()
+    print_table(design)
+    click.echo()
+    print_table(padded[position + 1 :], header=False)
+
+
 def print_status(optimizer: AnyOptimizer, reword: Callable[[str], str] = str) -> None:
     """Print the status and the table of stages. `reword` is applied to each line's text."""
     campaign = session_of(optimizer).read()
     lines = [(title, reword(text)) for title, text in views.status_lines(campaign)]
-    print_table([("Campaign", campaign.name), *lines], header=False)
+    advice = recommendation(campaign)
+    design = design_table(campaign, advice) if advice else []
+    _print_lines([("Campaign", campaign.name), *lines], design)
     click.echo()
     print_table(views.stage_table(campaign))
 
@@ -141,7 +168,7 @@ def recommend(
     if not as_json:
         (_, recommended), *rest = views.recommendation_lines(campaign, advice)
         click.echo(recommended + "\n")
-        print_table(rest, header=False)
+        _print_lines(rest, design_table(campaign, advice))
 
 
 @command("fit", example="fit campaign.db")
