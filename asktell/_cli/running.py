@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from asktell._campaign.errors import Code, InvalidArgumentError
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.trials.records import TrialRecord
 from asktell._campaign.trials.words import trial_words
@@ -89,7 +90,15 @@ def _run_keywords(optimizer: AnyOptimizer, options: dict[str, Any]) -> dict[str,
     """Return the keyword arguments of `run`. Flags take precedence over a study file."""
     options["fixed"] = read_fixed(session_of(optimizer).campaign, options["fixed"])
     given = {k: v for k, v in options.items() if v is not False and v not in (None, {})}
-    return with_study(optimizer, given)
+    keywords = with_study(optimizer, given)
+    if not keywords.keys() & {"simulator", "stages"}:
+        raise InvalidArgumentError(
+            "the study file has no run.command.",
+            code=Code.MISSING,
+            field="simulator",
+            remedy="Add one under [run], or give the simulator after --.",
+        )
+    return keywords
 
 
 def _rehearse(optimizer: AnyOptimizer, options: dict[str, Any]) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -29,6 +31,9 @@ else:
 # The limit is large, since a study file may list curves and candidates in full.
 _MAX_BYTES = 20 * 2**20
 _DEFAULT_NAME = "default"
+_TOP_KEYS = ("storage", "name", *OPTIONS, "run", "outputs")
+# Matches a word that a shell would act on, such as "&&", "|", ">log" or "2>&1".
+_SHELL_OPERATOR = re.compile(r"&&?|\|\|?|;|[12&]?>>?[\w&./-]*|<[\w./-]*")
 
 
 @frozen(kw_only=True)
@@ -70,6 +75,13 @@ def _command(value: object, what: str) -> list[str]:
         raise InvalidArgumentError(
             f'{what} must be a list of strings: ["./simulate", "{{x}}"].', code=Code.WRONG_KIND
         )
+    operator = next(filter(_SHELL_OPERATOR.fullmatch, map(str, words)), None)
+    if operator and isinstance(value, str):
+        raise InvalidArgumentError(
+            f"{what} has {operator}, but no shell is involved.",
+            code=Code.MALFORMED,
+            remedy='For a shell, write ["sh", "-c", "..."]. For an argument, write a list.',
+        )
     return list(map(str, words))
 
 
@@ -99,6 +111,39 @@ _RUN_CHECKS: Mapping[str, Callable[[object, str], object]] = {
 }
 
 
+def _is_entry(title: str, key: str, value: object) -> bool:
+    """Return whether a key may belong under a heading. A variable or an output has any name."""
+    if title == "run":
+        return key in _RUN_CHECKS
+    is_range = isinstance(value, list) and not any(isinstance(each, str) for each in value)
+    return isinstance(value, Mapping) or (title == "variables" and is_range)
+
+
+def _check_places(document: Mapping[str, Any]) -> None:
+    """Raise if a valid key stands in the wrong table.
+
+    In TOML a key belongs to the heading above it, so one that is added at the end goes astray.
+    """
+    for key in document:
+        if key in _RUN_CHECKS and key not in _TOP_KEYS:
+            raise InvalidArgumentError(
+                f"{key} is an option of run.", code=Code.UNKNOWN_NAME, remedy="Move it under [run]."
+            )
+    for title in ("run", "variables", "outputs"):
+        table = document.get(title)
+        if not isinstance(table, Mapping):
+            continue
+        for key, value in table.items():
+            if (key in _TOP_KEYS or key in _RUN_CHECKS) and not _is_entry(title, key, value):
+                problem = "is not a known key" if title == "run" else "is not a table"
+                place = "above the first [heading]" if key in _TOP_KEYS else "under [run]"
+                raise InvalidArgumentError(
+                    f"{title}.{key} {problem}.",
+                    code=Code.UNKNOWN_NAME,
+                    remedy=f"If the setting {key} is meant, move it {place}.",
+                )
+
+
 def _run_keywords(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return the keywords of `run` from `[run]` and `[outputs]`. `folder` holds the file."""
     table = checks.table(document.get("run", {}), "run", _RUN_CHECKS)
@@ -106,8 +151,16 @@ def _run_keywords(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     if "command" in run:
         run["simulator"] = run.pop("command")
     run.setdefault("folder", "")
-    run |= {key: folder / run[key] for key in ("template", "logs", "folder") if key in run}
+    for key in run.keys() & {"template", "logs", "folder"}:
+        run[key] = folder / os.path.expanduser(run[key])  # noqa: PTH111
     if "outputs" in document:
+        for key in ("result", "patterns", "curves"):
+            if run.get(key):
+                raise InvalidArgumentError(
+                    f"run.{key} does not go with [outputs], since nothing else is read.",
+                    code=Code.INCOMPATIBLE,
+                    remedy="Declare that output there too.",
+                )
         check_declarations(document["outputs"])
         run["outputs"] = document["outputs"]
     return run
@@ -191,7 +244,8 @@ def read_study(given: object) -> Study:
         # The file's keys are Python's keywords, whichever client reads it.
         with worded_by(PYTHON):
             document, text = _document(path)
-            checks.table(document, "", ("storage", "name", *OPTIONS, "run", "outputs"))
+            _check_places(document)
+            checks.table(document, "", _TOP_KEYS)
             return Study(
                 path=shown,
                 storage=_storage(document, path),

@@ -44,8 +44,12 @@ def _domain(name: str, table: Mapping[str, Any], folder: Path) -> Domain:
     keywords = {k: v for k, v in table.items() if k not in ("range", "start", *_CHOICE_KEYS)}
     if is_range:
         ends: list[Any] = checks.items(table["range"], "range")
-        if len(ends) != 2:
-            raise InvalidArgumentError("range must be [low, high].", code=Code.MALFORMED)
+        if len(ends) != 2 or any(isinstance(each, str) for each in ends):
+            raise InvalidArgumentError(
+                "range must be two numbers, [low, high].",
+                code=Code.MALFORMED,
+                remedy="For a list of values, write { choices = [...] }.",
+            )
         return Variable(*ends, **keywords)
     choice = Choice(table["choices"], **keywords)
     if "descriptors" not in table:

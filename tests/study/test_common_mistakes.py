@@ -1,0 +1,37 @@
+"""The usual mistakes in a study file are named, with what to write instead."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.study.support import STUDY, write_beam
+from tests.support import asktell
+
+COMMAND = next(line for line in STUDY.splitlines() if line.startswith("command"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("max_trials = 4", "workers = 4", "Move it under [run]"),
+        ("[run]", "seed = 3\n[run]", "move it above the first [heading]"),
+        ("[run]", "[run]\nseed = 3", "move it above the first [heading]"),
+        ("[outputs]", "[outputs]\nworkers = 3", "move it under [run]"),
+        ("[run]", 'steel = ["S235", "S355"]\n[run]', "write { choices = [...] }"),
+        (COMMAND, 'command = "mesh && solve"', "has &&, but no shell is involved"),
+        (COMMAND, 'command = "solve >log"', "has >log, but no shell is involved"),
+        (COMMAND, "", "no run.command"),
+        ("[run]", "[run]\nresult = 'out'", "study.toml: run.result does not go with [outputs]"),
+    ],
+)
+def test_a_mistake_comes_with_its_remedy(old, new, words):
+    write_beam((old, new))
+    assert words in asktell("run", "study.toml", status=1).stderr
+    assert not Path("study.db").exists()
+
+
+def test_a_path_may_begin_at_the_home_folder(monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    write_beam(('"case"', '"~/case"'))
+    asktell("ask", "study.toml", "--fill", 1, "--folders", "runs")
+    assert Path("runs/trial-1/beam.py").exists()
