@@ -75,7 +75,8 @@ def _restore_settings(draft: Draft, events: Sequence[EventRecord]) -> None:
         variables = {new: old for old, new in renaming.variables.items()}
         outputs = {new: old for old, new in renaming.outputs.items()}
         draft.rename_parts(variables, outputs, categories)
-    draft.reconfigure(changes_for(settings_in(events[-1].earlier_settings), draft.settings))
+    earlier = settings_in(events[-1].earlier_settings)
+    draft.reconfigure(changes_for(earlier, draft.settings), undoes=True)
     if draft.new_events:
         draft.annotate(draft.new_events[0], undoes=events[0].save)
 

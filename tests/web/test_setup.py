@@ -333,3 +333,23 @@ def test_a_campaign_is_copied_renamed_and_deleted(site, opt, name):
     assert "This deletes 2 results" in question.text
     names = question.press("Delete it for good").cells("//li/span[1]/a")
     assert [each for each in names if each.rstrip("bc") == name] == [f"{name}c"]
+
+
+FLOW = {"name-2": "flow", "low-2": "1", "high-2": "5", "fill-2": "2"}
+
+
+def test_an_added_variable_is_undone_and_so_is_the_save_before_it(coating, home):
+    before = coating.settings, coating.trials
+    page = home().follow("Set-up").agree("Change", FLOW)
+    assert coating.best.x["flow"] == 2
+    page = page.press("take-back")
+    assert (coating.settings, coating.trials) == before
+    page.press("take-back")
+    assert coating.best is None
+
+
+def test_an_added_variable_stays_once_a_trial_has_another_value_of_it(coating, home):
+    home().follow("Set-up").agree("Change", FLOW)
+    coating.ask(fixed={"flow": 4})
+    assert "cannot be dropped" in home().press("take-back").text
+    assert [each.x["flow"] for each in coating.trials] == [2, 4]

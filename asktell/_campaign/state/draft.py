@@ -644,11 +644,16 @@ class Draft(Campaign):
         self._changed_ids.update(trial.id for trial in self.trials)
         self._log("rename", note=renaming_words(renaming), renaming=renaming)
 
-    def reconfigure(self, given: Mapping[str, Any], fill: object = None) -> Reconfigured[Any]:
-        """Apply the checked settings in `given`, judge every trial again, and return a summary."""
+    def reconfigure(
+        self, given: Mapping[str, Any], fill: object = None, *, undoes: bool = False
+    ) -> Reconfigured[Any]:
+        """Apply the checked settings in `given`, judge every trial again, and return a summary.
+
+        `undoes` says that this takes back the last change. See `Revision`.
+        """
         before = self.trials
         waiting = len(self.queue)
-        revision = Revision(self.settings, given, fill, before)
+        revision = Revision(self.settings, given, fill, before, undoes=undoes)
         changes = revision.changes()
         if changes:
             self.settings = revision.settings

@@ -182,6 +182,9 @@ class Revision:
     The constructor works out the new settings from the old ones and those `given`, and raises
     `InvalidArgumentError` if they are invalid or do not fit the trials.
 
+    A variable that trials have a value for may be dropped only by a change that `undoes` the one
+    that added it, and only while all of them have the same value.
+
     Attributes:
         settings: The new settings.
         space: The new space.
@@ -189,8 +192,15 @@ class Revision:
     """
 
     def __init__(
-        self, old: Settings, given: Mapping[str, Any], fill: object, trials: Sequence[TrialRecord]
+        self,
+        old: Settings,
+        given: Mapping[str, Any],
+        fill: object,
+        trials: Sequence[TrialRecord],
+        *,
+        undoes: bool = False,
     ) -> None:
+        self._undoes = undoes
         self._old = old
         self._old_space = Space(old)
         self._trials = trials
@@ -363,6 +373,8 @@ class Revision:
         if not self._trials:
             return Named(new)
         dropped = [name for name in old if name not in sources.values()]
+        if self._undoes:
+            dropped = [name for name in dropped if self._varies(name)]
         if dropped:
             raise InvalidArgumentError(
                 f"the trials were made at values of {dropped[0]!r}, so it cannot be dropped.",
@@ -380,6 +392,10 @@ class Revision:
             old_domain = old[sources[name]] if name in sources else domain
             domains[name] = self._domain(name, domain, old_domain)
         return Named(domains)
+
+    def _varies(self, name: str) -> bool:
+        """Return whether the trials have more than one value of an old variable."""
+        return len({trial.x[name] for trial in self._trials} - {None}) > 1
 
     def _domain(self, name: str, new: Domain, old: Domain) -> Domain:
         """Return a variable's new domain with its unit carried over. Its kind must not change."""
