@@ -26,6 +26,7 @@ _LINES_ABOVE = 4
 # Matches the lines in which Grace's files, as GROMACS writes them, name their columns: @ xaxis
 # label "Time", or @ s0 legend "Pressure".
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
+_TITLES_WITHOUT_ROWS = "the titles come again with no rows below them, so the earlier rows are read"
 
 
 @define
@@ -296,6 +297,9 @@ class _Finder:
         if table.row_count or table.titles:
             self._above.clear()
             self._legends = {}
+        for each in (self._table, table):
+            if each and each.doubt == _TITLES_WITHOUT_ROWS and each.titles == table.titles:
+                each.doubt = ""
         self._table = table
         table.row_count += 1
         table.last = cells
@@ -311,6 +315,23 @@ class _Finder:
             self._legends[int(legend[1]) + 1 if legend[1] else 0] = legend[2]
         elif not (isinstance(line, str) and (line.startswith("@") or text.is_warning(line))):
             self._above.append(line)
+            self._note_repeated_titles(line)
+
+    def _is_overflowed_row(self, table: Table, line: str) -> bool:
+        """Return whether a line is a row in which Fortran has starred out every number."""
+        has_other_lines = self._has_text or self._has_comment or self._blank_lines
+        if "**" not in line or not self._is_printed or has_other_lines or self._is_marked:
+            return False
+        cells = text.split(line, table.delimiter)
+        return len(cells) == len(table.first) > 1 and all(set(each) == {"*"} for each in cells)
+
+    def _note_repeated_titles(self, line: str | list[str]) -> None:
+        """Put the current table in doubt if a line repeats its titles, until a row follows."""
+        table = self._table
+        if not (self._is_printed and table and table.titles and table.titles[0] in line):
+            return
+        if self._cells_of(line, table.delimiter, len(table.titles)) == table.titles:
+            table.doubt = table.doubt or _TITLES_WITHOUT_ROWS
 
     def take(self, number: int, line: str | list[str]) -> Iterator[Row]:
         """Process the next line, and yield any rows that it gives."""
@@ -321,6 +342,9 @@ class _Finder:
             self._markers.count += 1
             self._markers.line = number
             self._is_marked = True
+        if table and self._is_overflowed_row(table, whole):
+            yield from self._add_row(table, number, text.split(whole, table.delimiter))
+            return
         is_blank_line = is_blank(whole.strip(" \t,;\f\x1a\0"))
         if is_blank_line or text.is_rule(whole.replace(",", "").replace(";", "")):
             if is_blank_line:

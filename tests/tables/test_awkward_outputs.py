@@ -93,3 +93,20 @@ def test_abscissas_that_would_be_ignored_are_refused(declaration, message):
     outputs = {"y": {"column": "y", "at": "t", **declaration}}
     with pytest.raises(InvalidArgumentError, match=message):
         check_against(PLAIN, check_declarations(outputs))
+
+
+@pytest.mark.parametrize("text", ["t y\n1 2\n2 4\n**** ******\n", "t,y\n1,2\n2,4\n***,***\n"])
+def test_a_row_of_overflows_is_not_skipped_as_a_rule(text):
+    with pytest.raises(ValueError, match=r"\*\*\*"):
+        read(text, column="y")
+    assert read(text, column="y", take="first") == 2
+    assert read("t y\n1 2\n2 4\n**********\n", column="y") == 4
+
+
+@pytest.mark.parametrize("titles", ["t y", "# t y"])
+def test_last_titles_with_no_rows_get_a_warning(titles):
+    text = f"{titles}\n1 2\n2 4\nSecond run\n{titles}\n"
+    with pytest.warns(AskTellWarning, match="no rows below them"):
+        assert read(text + "Segmentation fault\n", column="y") == 4
+    assert read(text + "3 5\n", column="y") == 5
+    assert read(text + "1 6\n", column="y") == 6
