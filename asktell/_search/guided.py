@@ -212,6 +212,10 @@ class Guided:
     def noise(self) -> Iterator[tuple[int, float, list[int]]]:
         """Yield each noisy stage's index, its noise's standard deviation, and its outliers' ids."""
         for stage in np.flatnonzero(self.data.noisy_stages).tolist():
+            if self._residuals and stage == self.data.problem.n_constraints:
+                # The models are of the residuals, and they leave no trial out.
+                yield stage, self._residuals.misfit_noise_sd, []
+                continue
             outcome = self.models.outcome(stage)
             if outcome:
                 sd = outcome.transform.unstretch(outcome.noise_sd)

@@ -7,7 +7,7 @@ import pytest
 
 from asktell import ALTOptimizer, Match, plot
 from asktell._campaign.formatting import with_error
-from tests.calibration.support import DATA, T, around, decay, optimum
+from tests.calibration.support import DATA, T, around, decay, optimum, searched
 from tests.support import asktell, asktell_json
 
 NAME = "<b>$y$</b>"
@@ -66,3 +66,25 @@ def test_the_command_with_no_fit():
     ALTOptimizer((0, 1), match={"y": 1}, storage="new.db")
     assert "no data to match" in asktell("fit", "plain.db", status=1).stderr
     assert asktell_json("fit", "new.db", status=1) is None
+
+
+def test_large_statistics_are_printed_without_an_exponent():
+    data = 45_000 * DATA
+    variables = {"a": (5e4, 2e5), "k": (0.05, 3)}
+    best = optimum(lambda a, k: decay(45_000 * a, k) - data) * [45_000, 1]
+    opt = around(best, {"y": Match(data, sd=30)}, variables=variables)
+    assert opt.fit.chi_squared > 10_000
+    assert "e+0" not in str(opt.fit)
+
+
+def test_the_noise_of_a_misfit_is_its_scatter_at_the_best_point():
+    rng = np.random.default_rng(0)
+
+    def noisy(x):
+        return {"y": decay(**x) + 0.02 * rng.normal(size=len(T))}
+
+    match = {"y": Match(DATA, sd=0.02)}
+    opt = searched(match, noisy, noise=True, max_trials=25, storage="c.db")
+    repeats = [((noisy(opt.fit.x)["y"] - DATA) ** 2).sum() / 0.02**2 for _ in range(1000)]
+    (reported,) = asktell_json("status", "c.db")["noise"].values()
+    assert 0.5 < reported / np.std(repeats) < 2

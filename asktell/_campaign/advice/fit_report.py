@@ -41,7 +41,7 @@ class Section(NamedTuple):
 
 
 def _format_number(number: float, count: int = 3) -> str:
-    return _UNKNOWN if math.isnan(number) else f"{number:.{count}g}"
+    return _UNKNOWN if math.isnan(number) else significant(number, count)
 
 
 def _parameters(campaign: Campaign, fit: Fit[Any]) -> Section:

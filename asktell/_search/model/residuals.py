@@ -168,6 +168,16 @@ class Residuals:
         return self._scatter_variance if self.data.noisy else 0.0
 
     @property
+    def misfit_noise_sd(self) -> float:
+        """The standard deviation of the misfit over repeated noisy trials at the best point.
+
+        For n residuals r with noise e of variance v, sum((r + e)^2) has the variance
+        4 v sum(r^2) + 2 n v^2.
+        """
+        variance = self.noise_variance
+        return math.sqrt(variance) * math.sqrt(4 * self.least + 2 * self.count * variance)
+
+    @property
     def _misfit_rounding_sd(self) -> float:
         """The standard deviation of the misfit due to rounded outputs. It hides smaller gains."""
         if self.data.noisy:
