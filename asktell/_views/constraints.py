@@ -35,6 +35,17 @@ def _gain(settings: Settings, constraint: Constraint, status: ConstraintStatus) 
     return f"{gain} in {settings.objective_label} per {constraint.unit or 'unit'}"
 
 
+def _is_only_near(status: ConstraintStatus) -> bool:
+    """Return whether a constraint counts as active only because its estimate is near the limit."""
+    return status.active and status.estimated and status.sensitivity is None
+
+
+def _activity(status: ConstraintStatus) -> str:
+    if _is_only_near(status):
+        return "possibly"
+    return "yes" if status.active else "no"
+
+
 def constraint_words(settings: Settings, advice: Recommendation[Point]) -> str:
     """Return a line for each active constraint, and then for the first few of the others."""
     active = []
@@ -46,6 +57,8 @@ def constraint_words(settings: Settings, advice: Recommendation[Point]) -> str:
             line += f", margin {_margin(constraint, status)}"
         if not status.active:
             inactive.append(line)
+        elif _is_only_near(status):
+            active.append(f"{line}. Possibly active")
         elif status.sensitivity is None:
             active.append(f"{line}. Active")
         else:
@@ -64,7 +77,7 @@ def constraint_table(settings: Settings, advice: Recommendation[Point]) -> list[
                 str(constraint),
                 _value(constraint, status),
                 _margin(constraint, status),
-                "yes" if status.active else "no",
+                _activity(status),
                 _gain(settings, constraint, status),
             ]
         )

@@ -6,11 +6,13 @@ import re
 import subprocess
 from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 
 import lxml.html
 import pytest
 
-from asktell import ALTOptimizer
+from asktell import ALTOptimizer, ConstraintStatus
+from asktell._views.constraints import constraint_table, constraint_words
 from tests.study.support import beam, write_beam
 from tests.support import asktell, drive
 
@@ -107,3 +109,17 @@ def test_the_status_of_twenty_variables_fits_a_terminal(quick_command):
     assert max(map(len, lines)) <= 80
     assert len(lines) <= 50
     assert all(any(re.search(rf"{name} +0.25 +\d", line) for line in lines) for name in names)
+
+
+@pytest.mark.parametrize(
+    ("estimated", "sensitivity", "word"),
+    [(True, None, "possibly"), (False, None, "yes"), (True, 0.3, "yes")],
+)
+def test_an_estimate_that_is_only_near_its_limit_is_not_called_active(estimated, sensitivity, word):
+    opt = ALTOptimizer((0, 1), constraints=["pressure <= 5"])
+    status = ConstraintStatus(
+        value=3.9, margin=1.1, active=True, sensitivity=sensitivity, estimated=estimated
+    )
+    advice = SimpleNamespace(constraints={"pressure": status})
+    assert constraint_table(opt.settings, advice)[1][3] == word
+    assert ("Possibly" in constraint_words(opt.settings, advice)) == (word == "possibly")

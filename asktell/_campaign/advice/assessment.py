@@ -32,7 +32,8 @@ class ConstraintStatus:
             to estimate it from.
         margin: The distance from `value` to the nearest limit, which is positive if the constraint
             holds. It is None for a yes/no check, and if `value` is None.
-        active: Whether the constraint keeps the objective from improving.
+        active: Whether the constraint keeps the objective from improving. If `sensitivity` is None,
+            it means only that the point is at the limit, as far as the noise lets one tell.
         sensitivity: How much the objective would improve, in its own units, for each unit by which
             the limit is relaxed. This is the Lagrange multiplier, and is positive whether you
             minimize or maximize. It is 0 if the constraint is not active, and None if it is
