@@ -78,6 +78,12 @@ def spellings(names: Collection[str], keys: Collection[str]) -> dict[str, str]:
     return {name: key for name, key in found.items() if key is not None}
 
 
+def updated(values: Mapping[str, V], new: Mapping[str, V]) -> dict[str, V]:
+    """Return `values` with the `new` ones, which replace those of the same name in any spelling."""
+    replaced = spellings([name for name in new if isinstance(name, str)], values).values()
+    return {name: each for name, each in values.items() if name not in replaced} | dict(new)
+
+
 def unused_name(name: str, taken: Collection[str]) -> str:
     """Return a name, with a number after it if it is taken already."""
     numbered = (f"{name} {number}" for number in count(2))

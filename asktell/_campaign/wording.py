@@ -22,6 +22,7 @@ class Phrase(Enum):
 
     # What to do with a campaign or a trial.
     RECONFIGURE = "reconfigure it"
+    RAISE_BUDGET = "{reconfigure} with a larger {max_trials}"
     APPLY_STUDY = "To change the campaign and keep its trials, run: asktell reconfigure {name}"
     RENAME = "use rename"
     TELL = "use tell"
@@ -161,4 +162,5 @@ def set_column(title: str, meaning: str) -> str:
 
 def raise_the_budget() -> str:
     """Return the advice to raise `max_trials`, in the current wording."""
-    return sentence(f"{phrase(Phrase.RECONFIGURE)} with a larger {argument('max_trials')}")
+    words = {"reconfigure": phrase(Phrase.RECONFIGURE), "max_trials": argument("max_trials")}
+    return sentence(phrase(Phrase.RAISE_BUDGET, **words))

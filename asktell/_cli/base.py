@@ -31,7 +31,7 @@ from asktell._campaign.formatting import (
 )
 from asktell._campaign.wording import worded_by
 from asktell._cli.operands import with_units
-from asktell._cli.wording import COMMAND
+from asktell._cli.wording import COMMAND, STUDY
 from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json
 
@@ -379,7 +379,7 @@ def command(
                 study = study_in(storage, name)
                 if not creates:
                     _require_campaign(study)
-                with opened_study(study, check) as optimizer:
+                with worded_by(STUDY), opened_study(study, check) as optimizer:
                     function(optimizer, *values, **options)
                 return
             storage, name = located(storage, name)

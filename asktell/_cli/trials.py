@@ -13,6 +13,7 @@ import click
 from asktell._campaign.checks import MAX_BATCH
 from asktell._campaign.errors import warn
 from asktell._campaign.formatting import exact, plural
+from asktell._campaign.named import updated
 from asktell._campaign.problem.points import BarePoint, as_shown
 from asktell._campaign.state.campaign import Campaign, Hold
 from asktell._campaign.state.quantities import measured_quantity
@@ -187,7 +188,8 @@ def ask(
         raise click.UsageError("--folders goes with --fill.")
     session = session_of(optimizer)
     keywords = keywords_for(optimizer) if folders else simulator_of(optimizer)
-    hold = Hold(read_fixed(session.campaign, fixed) or keywords.get("fixed"), same)
+    given = read_fixed(session.campaign, fixed)
+    hold = Hold(updated(keywords.get("fixed") or {}, given or {}), same)
     if folders and fill:
         listed = []
         for trial, folder in new_folders(optimizer, keywords, folders, fill, hold):

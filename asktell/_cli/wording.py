@@ -63,4 +63,14 @@ class CommandWording(Wording):
         return f'--column "{title}={meaning}"'
 
 
+class StudyWording(CommandWording):
+    """The wording for a command that was given a study file, whose budget overrides a flag's."""
+
+    phrases: ClassVar[Mapping[Phrase, str]] = {
+        **CommandWording.phrases,
+        Phrase.RAISE_BUDGET: "raise max_trials in the study file",
+    }
+
+
 COMMAND = CommandWording()
+STUDY = StudyWording()

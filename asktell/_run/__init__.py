@@ -14,6 +14,7 @@ from datetime import timedelta
 from typing import Any, TypeAlias
 
 from asktell._campaign import checks
+from asktell._campaign.named import updated
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.state.public import Trial
 from asktell._campaign.trials.records import X
@@ -22,6 +23,8 @@ from asktell._optimizer import ALTOptimizer, AnyOptimizer, session_of, simulator
 Command: TypeAlias = Sequence["str | os.PathLike[str]"]
 # The options of a study file that still apply when a Python function replaces its command.
 _FOR_FUNCTIONS = ("workers", "retries", "give_up_after", "stop_after", "wait", "fixed", "dask")
+# A value given for one name in these options leaves a study file's other names as they are.
+_BY_NAME = ("fixed", "patterns", "curves")
 
 
 def _seconds(value: float | timedelta | None, what: str) -> float | None:
@@ -144,7 +147,11 @@ def with_study(optimizer: AnyOptimizer, given: Mapping[str, Any]) -> dict[str, A
         from_study = {
             key: each for key, each in from_study.items() if key not in ("simulator", "stages")
         }
-    return from_study | dict(given)
+    keywords = from_study | dict(given)
+    for key in _BY_NAME:
+        if key in from_study and isinstance(given.get(key), Mapping):
+            keywords[key] = updated(from_study[key], given[key])
+    return keywords
 
 
 def run_with(optimizer: ALTOptimizer[X], given: Mapping[str, Any]) -> Trial[X] | None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.study.support import STUDY, write_beam
+from tests.study.support import STUDY, beam, write_beam
 from tests.support import asktell
 
 COMMAND = next(line for line in STUDY.splitlines() if line.startswith("command"))
@@ -35,3 +35,20 @@ def test_a_path_may_begin_at_the_home_folder(monkeypatch):
     write_beam(('"case"', '"~/case"'))
     asktell("ask", "study.toml", "--fill", 1, "--folders", "runs")
     assert Path("runs/trial-1/beam.py").exists()
+
+
+def test_a_spent_budget_is_raised_where_it_was_set():
+    write_beam()
+    asktell("run", "study.toml")
+    assert "Raise max_trials in the study file" in asktell("status", "study.toml").stdout
+    assert "a larger --max-trials" in asktell("status", "study.db").stdout
+
+
+@pytest.mark.parametrize("command", ["run", "ask"])
+def test_fixing_one_variable_by_a_flag_keeps_the_others_of_the_file(command):
+    write_beam(
+        ("[run]", "length = [1, 2]\n[run]\nfixed = { Width = 20, height = 70 }"),
+        ('"beam.py"', '"beam.py", "{length}"'),
+    )
+    asktell(command, "study.toml", "--fixed", "width=25")
+    assert {(each.x["width"], each.x["height"]) for each in beam().trials} == {(25, 70)}
