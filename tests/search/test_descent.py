@@ -90,7 +90,12 @@ def test_it_lands_on_the_vertex_of_a_linear_program(size, count, seed):
 
 @pytest.mark.parametrize(
     ("told", "first", "most"),
-    [("all", 0.3, 45), ("all", 1.0, 55), ("ordered", 0.3, 80), ("ordered", 1.0, 90)],
+    [
+        ("all", 0.3, 45),
+        ("all", 1.0, 55),
+        pytest.param("ordered", 0.3, 80, marks=pytest.mark.slow),
+        pytest.param("ordered", 1.0, 90, marks=pytest.mark.slow),
+    ],
 )
 def test_a_local_search_ends_at_the_optimum_from_a_feasible_or_infeasible_start(told, first, most):
     opt = run(campaign([first] * 6, n_constraints=2, scope="local"), curved, told=told)

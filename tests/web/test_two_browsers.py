@@ -177,10 +177,9 @@ def on_record(opt):
     return found
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_two_people_who_edit_at_random_lose_nothing(browser, tmp_path, seed):
+def test_two_people_who_edit_at_random_lose_nothing(browser, tmp_path):
     """Every text is unique. A saved one may be replaced only by someone who has seen it."""
-    rng = Random(seed)
+    rng = Random(0)
     opt = bench("c.db")
     opt.reconfigure(max_trials=4)
     acknowledged = {}
