@@ -240,7 +240,7 @@ RULES = {
     "MGH09": {"A step from a model of the closest trials": _without("close_step")},
     "descriptors": {"Exploring first among categories": _without("categorical_exploration")},
     "screens": {
-        "Rougher priors in discrete spaces": _set(LISTED_PRIORS=constants.EXACT_PRIORS),
+        "Rougher priors in discrete spaces": _set(DISCRETE_PRIORS=constants.EXACT_PRIORS),
         "Trying one-variable changes of the best point": _without("promising_neighbour"),
     },
     "noisy": {

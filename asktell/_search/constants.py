@@ -81,7 +81,7 @@ class Priors(NamedTuple):
 EXACT_PRIORS = Priors()
 # The priors in a discrete space, where values jump from one level to the next and seldom form a
 # bowl. Tuned, and ablated.
-LISTED_PRIORS = Priors(
+DISCRETE_PRIORS = Priors(
     noise=(-2.5, 1.5), linear=(-3.0, 3.0), quadratic=(-6.0, 2.0), bowl=(-6.0, 2.0)
 )
 # The priors under noise. A few readings cannot tell noise from detail, and a model that expected
@@ -236,9 +236,11 @@ DESIGN_SWEEPS = 8
 
 # --- The trust region
 
-# The radius at the beginning of a descent.
+# The radius at the beginning of a descent. Powell recommends a tenth of the expected change in a
+# variable for BOBYQA, and here that change may be the whole range.
 FIRST_RADIUS = 0.1
-# The largest radius.
+# The largest radius. A wider region round the middle of the ranges would be the whole space, which
+# is the global model's job.
 WIDEST_RADIUS = 0.4
 # After a step that gains, the radius becomes the length at which the model's relative error would
 # have been this, but no less than the step's length. Tuned.
@@ -263,7 +265,8 @@ LEAST_RADIUS_SHARE = 0.4
 # several objectives) or because steps cannot shrink (discrete spaces). Tuned.
 FIXED_RADIUS = 0.15
 # The subproblem is solved once for each of these, with every constraint tightened by that many of
-# its model's standard deviations.
+# its model's standard deviations. A limit then holds with a probability of 62% and of 93%, so
+# there is a bold step and a safe one to choose from.
 CAUTIONS = (0.3, 1.5)
 # While local steps are pending, further ones use these multiples of the radius in turn.
 PARALLEL_RADIUS_FACTORS = (1.0, 2.0, 0.5)
@@ -292,7 +295,8 @@ CLOSE_STEP_SPANS = 5
 JUMP_SHARE = 0.1
 # The search checks for undeclared noise after d plus this many trials without improvement.
 NOISE_CHECK_AFTER = 2
-# A descent has stalled after this many times r d local steps without a gain.
+# A descent has stalled after this many times r d local steps without a gain. At the default r, that
+# is enough to measure every slope six times.
 LOCAL_PATIENCE = 3
 
 # --- The global search
@@ -309,7 +313,8 @@ POLISHING_GAIN = 1e-3
 # A global step is worth a trial if its expected improvement, as a share of the spread, is at least
 # this to the power r. The threshold is low because fitted models are overconfident.
 GLOBAL_GAIN_BASE = 0.01
-# The search has stalled after this many times r d global steps without a gain.
+# The search has stalled after this many times r d global steps without a gain. This and the other
+# patience counts only end a search that cannot meet its test of convergence, so they are generous.
 GLOBAL_PATIENCE = 8
 # Before the search converges, this many times r d global steps must have found nothing, whatever
 # the model expects of them. Ablated.

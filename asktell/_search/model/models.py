@@ -76,7 +76,7 @@ class Models:
 
     @property
     def _exact_priors(self) -> Priors:
-        return constants.LISTED_PRIORS if self._space.is_listed else constants.EXACT_PRIORS
+        return constants.DISCRETE_PRIORS if self._space.is_listed else constants.EXACT_PRIORS
 
     def _replicates(self, stage: int, rows: Ints) -> tuple[Replicates, Replicates]:
         """Return the readings of a stage in some rows, split into values and bounds.
