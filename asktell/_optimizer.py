@@ -818,6 +818,8 @@ class ALTOptimizer(Generic[X]):
     def predict(self, x: PointArgument) -> Mapping[str, Prediction]:
         """Return what the surrogate model expects each constraint and objective to be at a point.
 
+        Far from all trials, the interval can be much too narrow.
+
         Args:
             x: A point within the ranges.
 

@@ -25,6 +25,7 @@ from asktell._views.handover import design_table
 # Rich takes nearly a millisecond a row to fit a table to the terminal, so a table with
 # more rows than this is laid out without it.
 _MAX_RICH_ROWS = 200
+_NONE_FEASIBLE = "No trial is known to be feasible so far."
 
 
 def _long_table(rows: Sequence[Sequence[str]]) -> str:
@@ -132,7 +133,7 @@ def best(optimizer: AnyOptimizer, as_json: bool) -> None:
     elif trial:
         click.echo(trial_words(optimizer.settings, trial))
     if trial is None:
-        say("No trial is feasible so far.")
+        say(_NONE_FEASIBLE)
         sys.exit(1)
 
 
@@ -163,7 +164,7 @@ def recommend(
         print_json(advice_data(campaign, weights, held))
     advice = recommendation(campaign, weights, held)
     if advice is None:
-        say("No trial is feasible so far.")
+        say(_NONE_FEASIBLE)
         sys.exit(1)
     if not as_json:
         (_, recommended), *rest = views.recommendation_lines(campaign, advice)
@@ -218,7 +219,7 @@ def front(optimizer: AnyOptimizer, as_json: bool) -> None:
     elif campaign.front:
         print_table(views.front_table(campaign))
     if not campaign.front:
-        say("No trial is feasible so far.")
+        say(_NONE_FEASIBLE)
         sys.exit(1)
 
 

@@ -20,12 +20,12 @@ def rounded_to_interval(advice: Recommendation[Any] | Prediction) -> list[str]:
     """Return the value and the low and high ends of its interval, as text.
 
     They are rounded to the second significant digit of the interval's width. If that width is zero
-    or infinite, they are not rounded.
+    or infinite, they are shown to twelve digits, which hides only the errors of floating point.
     """
     numbers = (advice.value, advice.low, advice.high)
     width = advice.high - advice.low
     if not 0 < width < math.inf:
-        return list(map(exact, numbers))
+        return [exact(float(f"{each:.12g}")) for each in numbers]
     decimals = 1 - math.floor(math.log10(width))
     return [exact(round(each, decimals)) for each in numbers]
 
@@ -156,7 +156,7 @@ class _FitWords(CriterionWords):
         why = "The ± are standard errors."
         if any(map(math.isnan, advice.errors.values())):
             why = "There are no standard errors: that needs more trials, more data or their sd."
-        return [self._after_the_point(fitted, f"misfit = {advice.value:.4g}"), why]
+        return [self._after_the_point(fitted, f"misfit = {significant(advice.value, 4)}"), why]
 
     def converged(self) -> str:
         return "no trial near the best fit is likely to improve it, and exploration found no better"

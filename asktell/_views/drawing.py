@@ -14,7 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from asktell._campaign.advice.recommendation import recommendation
-from asktell._campaign.formatting import brief, plural, sentence
+from asktell._campaign.formatting import brief, plural, sentence, with_unit
 from asktell._campaign.problem.outputs import Output
 from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import TrialRecord
@@ -93,6 +93,7 @@ def headline(campaign: Campaign) -> tuple[str, list[str]]:
             value, low, high = rounded_to_interval(advice)
         else:
             value = low = high = brief(advice.value)
+        value = with_unit(value, literal(campaign.settings.objective_unit, 20))
         if campaign.has_several:
             title += f": {literal(campaign.settings.objective_label, 30)} = {value}"
         else:

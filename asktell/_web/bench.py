@@ -20,7 +20,7 @@ from asktell._optimizer import AnyOptimizer, session_of
 from asktell._web.entries import Entry, Refusal, save_entries, sent_entries
 from asktell._web.screen import screen
 from asktell._web.showing import done, with_campaign
-from asktell._web.slots import Slot, sent_point
+from asktell._web.slots import Slot, sent_point, waiting_slots
 
 routes = Blueprint("bench", __name__)
 
@@ -145,14 +145,26 @@ def batch(optimizer: AnyOptimizer) -> ResponseReturnValue:
     def lacking(campaign: Campaign) -> int:
         return max(size - _requested_hold(campaign)[1], 0)
 
+    suggested = [slot for slot in waiting_slots(session.campaign) if not slot.asked]
     try:
         size = checks.whole(request.form.get("size", type=int), "a batch", 1, checks.MAX_BATCH)
         with session.write(asks=lacking, hold=_requested_hold(session.campaign)[0]) as draft:
             draft.ask_batch(lacking(draft), hold=_requested_hold(draft)[0])
     except InvalidArgumentError as error:
         return screen(session, problem=error), 422
-    more = " The budget or the search allows no more for now." if lacking(draft) else ""
-    return done([f"{plural(len(draft.by_hand), 'trial')} to do.{more}"])
+    lines = [f"{plural(len(draft.by_hand), 'trial')} to do."]
+    if lacking(draft):
+        why = (
+            "No more are worth planning now." if draft.budget_left else "The budget allows no more."
+        )
+        lines[0] += f" {why}"
+    for slot in suggested:
+        if all(trial.x != slot.x for trial in draft.by_hand):
+            g.warnings.append(
+                f"The batch replaces the suggested trial at {draft.space.words(slot.x)}. If you "
+                "have started that one, type its point over a planned one."
+            )
+    return done(lines)
 
 
 @routes.post("/queue")

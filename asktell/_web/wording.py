@@ -50,6 +50,7 @@ class PageWording(Wording):
             'If its scatter is relative, type a percentage under "Standard deviation".'
         ),
         Phrase.SET_TOLERANCE: 'set "Smallest gain that matters"',
+        Phrase.LOCAL_SCOPE: "if it looked only for the best near the start,",
         Phrase.TRUTH_VALUES: "yes (it held) or no",
         Phrase.BROKEN_CHECK: "no",
         Phrase.NAME_CURVE_COLUMN: 'Type its title or number under "Column".',
@@ -73,8 +74,8 @@ class PageWording(Wording):
         Phrase.REQUIREMENTS: "the conditions",
         Phrase.WHEN: '"Only when"',
         Phrase.A_WHEN: 'an "Only when"',
-        Phrase.PENDING_OUTSIDE: "Still to do, but outside the range",
-        Phrase.PENDING_UNDER_OLD_LIMITS: "Still to do, under the new limits",
+        Phrase.PENDING_OUTSIDE: "These trials are still to do, but outside the range",
+        Phrase.PENDING_UNDER_OLD_LIMITS: "These trials are to be done under the new limits",
     }
 
     def argument(self, name: str) -> str:

@@ -142,7 +142,7 @@ def test_slopes_that_a_solvers_noise_blurs_are_called_rough():
     opt = ALTOptimizer(variables={"a": (0, 5), "k": (0, 5)}, match={"y": DATA}, noise=0)
     for a, k in rng.normal([2, 0.7], 0.01, (15, 2)):
         opt.add({"a": a, "k": k}, {"y": rng.normal(decay(a, k), 0.01)})
-    assert "vary too unevenly" in caveats(opt)
+    assert "slopes poorly" in caveats(opt)
 
 
 def test_a_simulator_that_ignores_its_parameters_raises_no_numpy_warning():

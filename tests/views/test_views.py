@@ -132,3 +132,10 @@ def test_one_noisy_result_gets_no_interval():
     printed = command("recommend", "c.db").stdout
     assert "objective = 84.1" in printed
     assert "too few trials to give an interval" in printed
+
+
+def test_a_recommendation_hides_floating_point_error_and_its_plot_has_the_unit():
+    opt = asktell.ALTOptimizer((0, 1), objective_label="mass", objective_unit="kg", storage="c.db")
+    opt.add(0.5, 0.1 + 0.2)
+    assert "mass = 0.3 kg" in command("recommend", "c.db").stdout
+    assert "for 0.3 kg" in asktell.plot(opt).get_suptitle()

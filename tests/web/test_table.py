@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from asktell import ALTOptimizer
+from asktell import ALTOptimizer, Choice
 from tests.sheets.support import HEADER, lab
 from tests.web.support import GOOD, states
 
@@ -150,3 +150,15 @@ def test_the_profile_follows_a_variable_and_the_limits(site, name, home):
     assert along["curves"][1][0] == pytest.approx([2 * a for a in along["places"]], abs=1)
     found = home().json(f"profile?campaign={name}&at=9&at=4")
     assert (found["outputs"][1]["limits"], found["outputs"][1]["holds"]) == ([15], False)
+
+
+def test_a_batch_that_replaces_the_suggested_trial_says_so(site, name, home):
+    variables = {"heat": (20, 80), "time": (5, 60), "metal": Choice(["Pd", "Pt", "Ni"])}
+    opt = ALTOptimizer(variables=variables, max_trials=13, storage=site[0], name=name)
+    suggested = ALTOptimizer(variables=variables).ask()
+    page = home().press("Plan them", {"size": "12"})
+    assert suggested not in [trial.x for trial in opt.pending]
+    assert "replaces the suggested trial at heat = 50" in page.text
+    page = page.press("Plan them", {"size": "14"})
+    assert "13 trials to do. The budget allows no more." in page.text
+    assert "replaces" not in page.text

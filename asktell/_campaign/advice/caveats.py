@@ -218,6 +218,7 @@ class Caveats:
             yield "The errors are rough: too few trials lie near the best fit yet."
         elif self._analysis.has_blurred_slopes and not self._analysis.undetermined:
             yield (
-                "The errors are rough, and may be too small: the outputs vary too unevenly near "
-                "the best fit to show their slopes. More digits, or a tighter solver, would help."
+                "The errors are rough, and may be too small: the trials near the best fit show "
+                "the outputs' slopes poorly. If the outputs are rounded, more digits or a tighter "
+                "solver would help."
             )
