@@ -29,7 +29,8 @@ from asktell._campaign.formatting import (
     printable,
     without_passwords,
 )
-from asktell._campaign.wording import worded_by
+from asktell._campaign.state.reconfiguring import changes_between
+from asktell._campaign.wording import PYTHON, worded_by
 from asktell._cli.operands import with_units
 from asktell._cli.wording import COMMAND, STUDY
 from asktell._optimizer import ALTOptimizer, AnyOptimizer
@@ -299,13 +300,20 @@ def study_in(file: str, name: str | None) -> Study:
 def opened_study(
     study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
 ) -> AnyOptimizer:
-    """Create or resume a study's campaign. For a new one, print how its data were read."""
-    from asktell._study.applying import exists, resume_or_create
+    """Create or resume a study's campaign.
 
-    notes = study.notes if study.notes and not exists(study) else ()
+    For a new one, print how its data were read. For an old one, print what the file has changed.
+    """
+    from asktell._study.applying import resume_or_create, stored_settings
+
+    before = stored_settings(study)
     optimizer = resume_or_create(ALTOptimizer, study, rehearse)
-    for note in notes:
-        say(note)
+    if before is None:
+        for note in study.notes:
+            say(note)
+    else:
+        for change in changes_between(before, optimizer.settings):
+            say(f"{study.path} changes {change.words(PYTHON)}")
     return optimizer
 
 

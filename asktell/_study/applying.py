@@ -47,13 +47,13 @@ def _check_outputs(study: Study, settings: Settings) -> None:
         check_against(settings, check_declarations(study.run["outputs"]))
 
 
-def exists(study: Study) -> bool:
-    """Return whether the study's campaign has been created."""
+def stored_settings(study: Study) -> Settings | None:
+    """Return the settings of the study's campaign, or None if it has not been created."""
     try:
-        ALTOptimizer.load(study.storage, study.name).close()
+        with ALTOptimizer.load(study.storage, study.name) as optimizer:
+            return optimizer.settings
     except CampaignNotFoundError:
-        return False
-    return True
+        return None
 
 
 def resume_or_create(
@@ -64,7 +64,7 @@ def resume_or_create(
     Before a campaign is created, `rehearse` is called with a copy in memory. It may raise, so that
     a mistake in the file leaves nothing behind.
     """
-    if study.settings.keys() & _SPACE and not exists(study):
+    if study.settings.keys() & _SPACE and stored_settings(study) is None:
         with _naming_the_file(study), collected_warnings():
             copy: AnyOptimizer = ALTOptimizer(**study.settings)
             _check_outputs(study, copy.settings)

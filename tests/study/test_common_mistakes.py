@@ -52,3 +52,11 @@ def test_fixing_one_variable_by_a_flag_keeps_the_others_of_the_file(command):
     )
     asktell(command, "study.toml", "--fixed", "width=25")
     assert {(each.x["width"], each.x["height"]) for each in beam().trials} == {(25, 70)}
+
+
+def test_a_command_says_what_an_edited_file_changes():
+    write_beam()
+    asktell("init", "study.toml")
+    write_beam(("max_trials = 4", "max_trials = 2"))
+    assert "study.toml changes max_trials: 4 -> 2" in asktell("status", "study.toml").stderr
+    assert not asktell("status", "study.toml").stderr

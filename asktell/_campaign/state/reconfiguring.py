@@ -176,6 +176,17 @@ def _case_twins(space: Space) -> set[str]:
     return twins
 
 
+def changes_between(before: Settings, after: Settings) -> list[SettingChange]:
+    """Return each setting that differs."""
+    found = []
+    for name in (each.name for each in fields(Settings) if each.name in OPTIONS):
+        old = getattr(before, name)
+        new = getattr(after, name)
+        if differs(old, new):
+            found.append(SettingChange(name, show(old), show(new)))
+    return found
+
+
 class Revision:
     """One change of a campaign's settings. It converts points and trials to the new settings.
 
@@ -409,14 +420,10 @@ class Revision:
 
     def changes(self) -> tuple[SettingChange, ...]:
         """Return each setting that changes."""
-        found = []
-        for name in (each.name for each in fields(Settings) if each.name in OPTIONS):
-            old = getattr(self._old, name)
-            new = getattr(self.settings, name)
-            if differs(old, new):
-                remark = self._start_remark if name == "start" else ""
-                found.append(SettingChange(name, show(old), show(new), remark))
-        return tuple(found)
+        return tuple(
+            each._replace(remark=self._start_remark) if each.name == "start" else each
+            for each in changes_between(self._old, self.settings)
+        )
 
     def point(self, x: Point) -> Point:
         """Convert a point to the new space. New variables get their values from `fill`."""
