@@ -234,6 +234,7 @@ def row(method: str, outcomes: list[Outcome]) -> list[object]:
 def main() -> None:
     parser = suite_arguments(__doc__, METHODS)
     parser.add_argument("--seeds", type=int, default=1, help="runs of each problem")
+    parser.set_defaults(methods=["to-stop", "local", "cobyqa"])
     options = parser.parse_args()
     names = chosen_problems(options, KNOWN)
     rows = []
