@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from enum import Enum, unique
 from typing import ClassVar
 
-from asktell._campaign.formatting import exact, sentence
+from asktell._campaign.formatting import exact
 
 
 @unique
@@ -22,7 +22,7 @@ class Phrase(Enum):
 
     # What to do with a campaign or a trial.
     RECONFIGURE = "reconfigure it"
-    RAISE_BUDGET = "{reconfigure} with a larger {max_trials}"
+    RAISE_BUDGET = "Reconfigure it with a larger max_trials"
     APPLY_STUDY = "To change the campaign and keep its trials, run: asktell reconfigure {name}"
     RENAME = "use rename"
     TELL = "use tell"
@@ -159,9 +159,3 @@ def with_value(name: str, value: str) -> str:
 
 def set_column(title: str, meaning: str) -> str:
     return wording().set_column(title, meaning)
-
-
-def raise_the_budget() -> str:
-    """Return the advice to raise `max_trials`, in the current wording."""
-    words = {"reconfigure": phrase(Phrase.RECONFIGURE), "max_trials": argument("max_trials")}
-    return sentence(phrase(Phrase.RAISE_BUDGET, **words))

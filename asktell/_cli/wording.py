@@ -15,6 +15,7 @@ _FLAGS = {"weights": "--weight", "patterns": "--pattern", "curves": "--curve", "
 class CommandWording(Wording):
     phrases: ClassVar[Mapping[Phrase, str]] = {
         Phrase.RECONFIGURE: "run asktell reconfigure",
+        Phrase.RAISE_BUDGET: "Run asktell reconfigure with a larger --max-trials",
         Phrase.RENAME: "use asktell rename",
         Phrase.FAIL_TRIAL: "asktell fail DB {trial}",
         Phrase.KEEP_OUTSIDE: "To keep it as earlier data all the same, add --outside.",
@@ -68,7 +69,7 @@ class StudyWording(CommandWording):
 
     phrases: ClassVar[Mapping[Phrase, str]] = {
         **CommandWording.phrases,
-        Phrase.RAISE_BUDGET: "raise max_trials in the study file",
+        Phrase.RAISE_BUDGET: "Raise max_trials in the study file",
     }
 
 

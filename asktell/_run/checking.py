@@ -9,7 +9,7 @@ from typing import Any
 from asktell._campaign.errors import Code, RunError, StorageError, warn
 from asktell._campaign.state.campaign import Hold
 from asktell._campaign.trials.records import TrialRecord
-from asktell._campaign.wording import raise_the_budget
+from asktell._campaign.wording import Phrase, phrase
 from asktell._optimizer import AnyOptimizer, session_of
 from asktell._owners import new_owner
 from asktell._run.job import Job
@@ -63,7 +63,7 @@ def check(
             "the budget leaves no trial to run.",
             code=Code.FINISHED,
             field="max_trials",
-            remedy=f"{raise_the_budget()}.",
+            remedy=f"{phrase(Phrase.RAISE_BUDGET)}.",
         )
     try:
         progress.note(f"running trial {trials[0].id}: {session.campaign.space.words(trials[0].x)}")

@@ -19,7 +19,7 @@ from asktell._campaign.state.campaign import Campaign
 from asktell._campaign.trials.records import Origin, StopReason, TrialState
 from asktell._campaign.trials.results import value_of
 from asktell._campaign.values import Bound, Replicates, brief_value
-from asktell._campaign.wording import Phrase, argument, phrase, raise_the_budget, with_value
+from asktell._campaign.wording import Phrase, argument, phrase, with_value
 from asktell._views.criteria import words_for
 
 # What the search is doing, by the origin of its latest or next trial.
@@ -270,7 +270,7 @@ def state_words(campaign: Campaign) -> str:
         case StopReason.STALLED:
             why = _stalled(campaign)
         case StopReason.BUDGET:
-            why = f"the budget is spent. {raise_the_budget()} to go on"
+            why = f"the budget is spent. {phrase(Phrase.RAISE_BUDGET)} to go on"
         case StopReason.TARGET:
             why = f"the target of {exact(campaign.settings.target)} is reached"
         case StopReason.NO_FEASIBLE_POINT:

@@ -22,6 +22,7 @@ _HOW_NUMBERS_ARE_READ = 'under "How numbers are read".'
 class PageWording(Wording):
     phrases: ClassVar[Mapping[Phrase, str]] = {
         Phrase.RECONFIGURE: "change the set-up",
+        Phrase.RAISE_BUDGET: f'Change the set-up with a larger "{LABELS["max_trials"]}"',
         Phrase.RENAME: "change its name in the set-up",
         Phrase.TELL: "type it into the table",
         Phrase.CORRECT: "open the trial and correct it",

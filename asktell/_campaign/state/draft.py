@@ -52,7 +52,7 @@ from asktell._campaign.trials.results import (
 from asktell._campaign.trials.told import amended, read_result, read_under
 from asktell._campaign.trials.words import describe, values_words
 from asktell._campaign.values import Value, is_nan
-from asktell._campaign.wording import PYTHON, Phrase, argument, phrase, raise_the_budget, with_value
+from asktell._campaign.wording import PYTHON, Phrase, argument, phrase, with_value
 from asktell._search import Origin
 
 
@@ -574,7 +574,8 @@ class Draft(Campaign):
         self.queue = (*self.queue, x)
         if len(self.queue) > self.budget_left:
             self.warnings.append(
-                f"the point is queued, but the budget does not reach it. {raise_the_budget()}."
+                "the point is queued, but the budget does not reach it. "
+                f"{phrase(Phrase.RAISE_BUDGET)}."
             )
 
     def unqueue(self, x: Point) -> None:
