@@ -115,7 +115,7 @@ def _nothing_found(widest: Table | None, selection: Selection) -> InvalidArgumen
 
 
 def _check_chosen(table: Table, selection: Selection) -> None:
-    """Raise if the chosen table cannot be used, and warn if its end is in doubt."""
+    """Raise if the chosen table cannot be used, and warn if its last rows may be missing."""
     if selection.after and table.marks < table.markers.count:
         wanted = "" if selection.column is None else f" with a column {selection.column!r}"
         raise InvalidArgumentError(
@@ -127,8 +127,13 @@ def _check_chosen(table: Table, selection: Selection) -> None:
         raise InvalidArgumentError(
             f"in the table at line {table.line}, {table.flaw}.", code=Code.BAD_FILE
         )
-    if table.doubt:
-        warn(f"in the table of {selection.name}, {table.doubt}.")
+    if table.warning:
+        warn(f"in the table of {selection.name}, {table.warning}.")
+    elif table.ends_with_titles:
+        warn(
+            f"in the table of {selection.name}, the titles come again with no rows below them, "
+            "so the earlier rows are read."
+        )
 
 
 def collect(

@@ -26,7 +26,6 @@ _LINES_ABOVE = 4
 # Matches the lines in which Grace's files, as GROMACS writes them, name their columns: @ xaxis
 # label "Time", or @ s0 legend "Pressure".
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
-_TITLES_WITHOUT_ROWS = "the titles come again with no rows below them, so the earlier rows are read"
 
 
 @define
@@ -50,7 +49,8 @@ class Table:
         markers: The marker lines of the whole file, as far as it has been read.
         is_marked: Whether it is the first table since a marker line.
         flaw: What is wrong with it, or "".
-        doubt: Why its last rows may be missing or cut short, or "".
+        warning: Why its last rows may be missing or cut short, or "".
+        ends_with_titles: Whether its titles come again after its last row, with no rows below them.
         lone_title: The line above it, if its cells are split at commas and that line gives no
             title for each. The commas may then be decimal marks.
         has_spaces: Whether a space follows a comma in its first row, which is then no decimal mark.
@@ -65,7 +65,8 @@ class Table:
     markers: Markers = field(factory=Markers)
     is_marked: bool = False
     flaw: str = ""
-    doubt: str = ""
+    warning: str = ""
+    ends_with_titles: bool = False
     lone_title: str = ""
     has_spaces: bool = False
     row_count: int = 0
@@ -154,6 +155,11 @@ class _Finder:
         self._has_comment = False
         self._blank_lines = 0
 
+    @property
+    def _is_right_after_a_row(self) -> bool:
+        """Whether no text, comment or blank line has come since the last row."""
+        return not (self._has_text or self._has_comment or self._blank_lines)
+
     def _cells_of(self, line: str | list[str], delimiter: str, width: int) -> list[str] | None:
         if isinstance(line, str):
             return text.title_cells(line, delimiter, width)
@@ -216,7 +222,7 @@ class _Finder:
         """Return whether a row that fits a table continues it, given the lines in between."""
         if self._is_marked:
             return False
-        if not (self._has_text or self._has_comment or self._blank_lines):
+        if self._is_right_after_a_row:
             return True
         rises = _rises(table, cells)
         titles, _ = self._titles(table.delimiter, len(cells))
@@ -248,7 +254,7 @@ class _Finder:
         if latest and latest.row_count > 1:
             self._previous = latest
         earlier = self._previous
-        is_adjacent = not (self._has_text or self._has_comment or self._blank_lines)
+        is_adjacent = self._is_right_after_a_row
         if latest and is_adjacent and not self._is_marked:
             uneven = f"row {number} has {len(cells)} columns, and others have {len(latest.first)}"
             if latest.row_count > 1:
@@ -263,7 +269,7 @@ class _Finder:
             elif latest.titles and not titles and len(cells) != len(latest.first):
                 latest.flaw = flaw = uneven
         if latest and titles and self._may_go_on(latest, titles, cells):
-            latest.doubt = (
+            latest.warning = (
                 f"the rows after the line {' '.join(titles)!r} are taken for another table with "
                 "those titles, and are left out"
             )
@@ -297,9 +303,8 @@ class _Finder:
         if table.row_count or table.titles:
             self._above.clear()
             self._legends = {}
-        for each in (self._table, table):
-            if each and each.doubt == _TITLES_WITHOUT_ROWS and each.titles == table.titles:
-                each.doubt = ""
+        if self._table and self._table.titles == table.titles:
+            self._table.ends_with_titles = False
         self._table = table
         table.row_count += 1
         table.last = cells
@@ -318,20 +323,21 @@ class _Finder:
             self._note_repeated_titles(line)
 
     def _is_overflowed_row(self, table: Table, line: str) -> bool:
-        """Return whether a line is a row in which Fortran has starred out every number."""
-        has_other_lines = self._has_text or self._has_comment or self._blank_lines
-        if "**" not in line or not self._is_printed or has_other_lines or self._is_marked:
+        """Return whether a line is a row of asterisks, as Fortran prints for numbers too wide."""
+        if "**" not in line or not self._is_printed:
+            return False
+        if self._is_marked or not self._is_right_after_a_row:
             return False
         cells = text.split(line, table.delimiter)
         return len(cells) == len(table.first) > 1 and all(set(each) == {"*"} for each in cells)
 
     def _note_repeated_titles(self, line: str | list[str]) -> None:
-        """Put the current table in doubt if a line repeats its titles, until a row follows."""
+        """Mark the current table if a line repeats its titles. A row below them clears the mark."""
         table = self._table
         if not (self._is_printed and table and table.titles and table.titles[0] in line):
             return
         if self._cells_of(line, table.delimiter, len(table.titles)) == table.titles:
-            table.doubt = table.doubt or _TITLES_WITHOUT_ROWS
+            table.ends_with_titles = True
 
     def take(self, number: int, line: str | list[str]) -> Iterator[Row]:
         """Process the next line, and yield any rows that it gives."""
@@ -399,12 +405,11 @@ class _Finder:
     def end_inside_a_line(self) -> None:
         """Note that the last line had no line break. If it was a row, it may be cut short."""
         table = self._table
-        has_other_lines = self._has_text or self._has_comment or self._blank_lines
-        if table is None or table.row_count < 2 or has_other_lines:
+        if table is None or table.row_count < 2 or not self._is_right_after_a_row:
             return
         if len(table.last) < len(table.first):
             table.flaw = table.flaw or "the last row is cut short"
-        table.doubt = "the last row has no line break, so it may be cut short"
+        table.warning = "the last row has no line break, so it may be cut short"
 
     @property
     def table(self) -> Table:
