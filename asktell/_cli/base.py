@@ -37,6 +37,7 @@ from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json
 
 if TYPE_CHECKING:
+    from asktell._campaign.problem.settings import Settings
     from asktell._study.reading import Study
     from asktell.storage._database import Database
 
@@ -298,16 +299,18 @@ def study_in(file: str, name: str | None) -> Study:
 
 
 def opened_study(
-    study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
+    study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None, *, creates: bool = True
 ) -> AnyOptimizer:
-    """Create or resume a study's campaign.
+    """Resume a study's campaign, or create it if `creates` allows that.
 
     For a new one, print how its data were read. For an old one, print what the file has changed.
     """
-    from asktell._study.applying import resume_or_create, stored_settings
+    from asktell._study.applying import check_new, resume_or_create, stored_settings
 
-    before = stored_settings(study)
-    optimizer = resume_or_create(ALTOptimizer, study, rehearse)
+    before = stored_settings(study) if creates else _existing_settings(study)
+    if before is None:
+        check_new(study, rehearse)
+    optimizer = resume_or_create(ALTOptimizer, study)
     if before is None:
         for note in study.notes:
             say(note)
@@ -317,13 +320,14 @@ def opened_study(
     return optimizer
 
 
-def _require_campaign(study: Study) -> None:
-    """Raise CampaignNotFoundError unless the study's campaign exists.
+def _existing_settings(study: Study) -> Settings:
+    """Return the settings of the study's campaign. Raise CampaignNotFoundError if it is missing.
 
     Otherwise a result could go to a new, empty database while the real one is unavailable.
     """
     try:
-        ALTOptimizer.load(study.storage, study.name).close()
+        with ALTOptimizer.load(study.storage, study.name) as optimizer:
+            return optimizer.settings
     except CampaignNotFoundError as error:
         remedy = f"If it is a new one, create it with asktell init {study.path}."
         raise CampaignNotFoundError(error.problem, code=error.code, remedy=remedy) from None
@@ -385,9 +389,7 @@ def command(
             if is_study(storage) and resumes:
                 check = partial(rehearse, options=dict(options)) if rehearse else None
                 study = study_in(storage, name)
-                if not creates:
-                    _require_campaign(study)
-                with worded_by(STUDY), opened_study(study, check) as optimizer:
+                with worded_by(STUDY), opened_study(study, check, creates=creates) as optimizer:
                     function(optimizer, *values, **options)
                 return
             storage, name = located(storage, name)

@@ -12,10 +12,13 @@ from asktell._optimizer import AnyOptimizer, open_studies_with
 
 
 def _open(kind: type[AnyOptimizer], path: object) -> AnyOptimizer:
-    from asktell._study.applying import resume_or_create
+    from asktell._study.applying import check_new, resume_or_create, stored_settings
     from asktell._study.reading import read_study
 
-    return resume_or_create(kind, read_study(path))
+    study = read_study(path)
+    if stored_settings(study) is None:
+        check_new(study)
+    return resume_or_create(kind, study)
 
 
 # The optimizer is in a lower layer and cannot import this package, so `from_file` gets a callback.

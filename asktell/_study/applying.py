@@ -56,21 +56,23 @@ def stored_settings(study: Study) -> Settings | None:
         return None
 
 
-def resume_or_create(
-    kind: type[AnyOptimizer], study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None
-) -> AnyOptimizer:
-    """Open the study's campaign, or create it, as the constructor of `kind` would.
+def check_new(study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None) -> None:
+    """Try a campaign in memory before it is created, so that a mistake leaves nothing behind.
 
-    Before a campaign is created, `rehearse` is called with a copy in memory. It may raise, so that
-    a mistake in the file leaves nothing behind.
+    `rehearse` is called with that copy, and may raise.
     """
-    if study.settings.keys() & _SPACE and stored_settings(study) is None:
-        with _naming_the_file(study), collected_warnings():
-            copy: AnyOptimizer = ALTOptimizer(**study.settings)
-            _check_outputs(study, copy.settings)
-        describe_simulator(copy, study.run)
-        if rehearse:
-            rehearse(copy)
+    if not study.settings.keys() & _SPACE:
+        return
+    with _naming_the_file(study), collected_warnings():
+        copy: AnyOptimizer = ALTOptimizer(**study.settings)
+        _check_outputs(study, copy.settings)
+    describe_simulator(copy, study.run)
+    if rehearse:
+        rehearse(copy)
+
+
+def resume_or_create(kind: type[AnyOptimizer], study: Study) -> AnyOptimizer:
+    """Open the study's campaign, or create it, as the constructor of `kind` would."""
     with _naming_the_file(study):
         optimizer = kind(**study.settings, storage=study.storage, name=study.name)
     describe_simulator(optimizer, study.run)
