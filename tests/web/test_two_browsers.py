@@ -177,9 +177,10 @@ def on_record(opt):
     return found
 
 
-def test_two_people_who_edit_at_random_lose_nothing(browser, tmp_path):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_two_people_who_edit_at_random_lose_nothing(browser, tmp_path, seed):
     """Every text is unique. A saved one may be replaced only by someone who has seen it."""
-    rng = Random(0)
+    rng = Random(seed)
     opt = bench("c.db")
     opt.reconfigure(max_trials=4)
     acknowledged = {}
