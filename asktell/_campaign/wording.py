@@ -50,7 +50,7 @@ class Phrase(Enum):
     ESTIMATE_SD = 'Give one, or have it estimated: Match(values, sd="estimate").'
     RELATIVE_SD = 'If its scatter is relative, say how large it is: Match(values, sd="2%").'
     SET_TOLERANCE = "set the tolerance to the smallest gain that matters"
-    LOCAL_SCOPE = "with scope local"
+    LOCAL_SEARCH_WOULD_STOP = "with scope local the search would stop here"
     TRUTH_VALUES = "True (it held) or False"
     BROKEN_CHECK = "False"
 

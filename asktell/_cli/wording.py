@@ -65,7 +65,10 @@ class CommandWording(Wording):
 
 
 class StudyWording(CommandWording):
-    """The wording for a command that was given a study file, whose budget overrides a flag's."""
+    """The wording for a command that was given a study file.
+
+    A budget that is raised by a flag would be reset by the file's own at the next command.
+    """
 
     phrases: ClassVar[Mapping[Phrase, str]] = {
         **CommandWording.phrases,

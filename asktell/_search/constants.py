@@ -239,8 +239,8 @@ DESIGN_SWEEPS = 8
 # The radius at the beginning of a descent. Powell recommends a tenth of the expected change in a
 # variable for BOBYQA, and here that change may be the whole range.
 FIRST_RADIUS = 0.1
-# The largest radius. A wider region round the middle of the ranges would be the whole space, which
-# is the global model's job.
+# The largest radius. At 0.5, a region round the middle of the ranges would be the whole space,
+# which is the global model's job.
 WIDEST_RADIUS = 0.4
 # After a step that gains, the radius becomes the length at which the model's relative error would
 # have been this, but no less than the step's length. Tuned.

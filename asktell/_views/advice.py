@@ -246,7 +246,7 @@ def local_optimum_words(campaign: Campaign) -> str:
         return f"since trial {since}"
     text = f"since trial {since}. Further trials only look for another optimum"
     if campaign.settings.method == "guided" and not campaign.settings.criterion.pareto_objectives:
-        text += f"; {phrase(Phrase.LOCAL_SCOPE)} the search would stop here"
+        text += f"; {phrase(Phrase.LOCAL_SEARCH_WOULD_STOP)}"
     return text
 
 

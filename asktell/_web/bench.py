@@ -136,6 +136,17 @@ def _requested_hold(campaign: Campaign) -> tuple[Hold, int]:
     return Hold(fixed, same), len(sharing(fixed))
 
 
+def _warn_if_replaced(campaign: Campaign, suggested: Sequence[Slot]) -> None:
+    """Warn of a trial that the page had suggested, and that the planned batch leaves out."""
+    planned = [trial.x for trial in campaign.by_hand]
+    for slot in suggested:
+        if slot.x not in planned:
+            g.warnings.append(
+                f"The batch replaces the suggested trial at {campaign.space.words(slot.x)}. If you "
+                "have started that one, type its point over a planned one."
+            )
+
+
 @routes.post("/batch")
 @with_campaign
 def batch(optimizer: AnyOptimizer) -> ResponseReturnValue:
@@ -152,19 +163,13 @@ def batch(optimizer: AnyOptimizer) -> ResponseReturnValue:
             draft.ask_batch(lacking(draft), hold=_requested_hold(draft)[0])
     except InvalidArgumentError as error:
         return screen(session, problem=error), 422
-    lines = [f"{plural(len(draft.by_hand), 'trial')} to do."]
-    if lacking(draft):
-        why = (
-            "No more are worth planning now." if draft.budget_left else "The budget allows no more."
-        )
-        lines[0] += f" {why}"
-    for slot in suggested:
-        if all(trial.x != slot.x for trial in draft.by_hand):
-            g.warnings.append(
-                f"The batch replaces the suggested trial at {draft.space.words(slot.x)}. If you "
-                "have started that one, type its point over a planned one."
-            )
-    return done(lines)
+    _warn_if_replaced(draft, suggested)
+    count = f"{plural(len(draft.by_hand), 'trial')} to do."
+    if not lacking(draft):
+        return done([count])
+    if draft.budget_left:
+        return done([f"{count} No more are worth planning now."])
+    return done([f"{count} The budget allows no more."])
 
 
 @routes.post("/queue")

@@ -76,7 +76,7 @@ def _restore_settings(draft: Draft, events: Sequence[EventRecord]) -> None:
         outputs = {new: old for old, new in renaming.outputs.items()}
         draft.rename_parts(variables, outputs, categories)
     earlier = settings_in(events[-1].earlier_settings)
-    draft.reconfigure(changes_for(earlier, draft.settings), undoes=True)
+    draft.reconfigure(changes_for(earlier, draft.settings), is_undo=True)
     if draft.new_events:
         draft.annotate(draft.new_events[0], undoes=events[0].save)
 

@@ -51,7 +51,9 @@ class PageWording(Wording):
             'If its scatter is relative, type a percentage under "Standard deviation".'
         ),
         Phrase.SET_TOLERANCE: 'set "Smallest gain that matters"',
-        Phrase.LOCAL_SCOPE: "if it looked only for the best near the start,",
+        Phrase.LOCAL_SEARCH_WOULD_STOP: (
+            "if it looked only for the best near the start, the search would stop here"
+        ),
         Phrase.TRUTH_VALUES: "yes (it held) or no",
         Phrase.BROKEN_CHECK: "no",
         Phrase.NAME_CURVE_COLUMN: 'Type its title or number under "Column".',

@@ -646,15 +646,15 @@ class Draft(Campaign):
         self._log("rename", note=renaming_words(renaming), renaming=renaming)
 
     def reconfigure(
-        self, given: Mapping[str, Any], fill: object = None, *, undoes: bool = False
+        self, given: Mapping[str, Any], fill: object = None, *, is_undo: bool = False
     ) -> Reconfigured[Any]:
         """Apply the checked settings in `given`, judge every trial again, and return a summary.
 
-        `undoes` says that this takes back the last change. See `Revision`.
+        `is_undo` says that this takes back the last change. See `Revision`.
         """
         before = self.trials
         waiting = len(self.queue)
-        revision = Revision(self.settings, given, fill, before, undoes=undoes)
+        revision = Revision(self.settings, given, fill, before, is_undo=is_undo)
         changes = revision.changes()
         if changes:
             self.settings = revision.settings

@@ -193,8 +193,8 @@ class Revision:
     The constructor works out the new settings from the old ones and those `given`, and raises
     `InvalidArgumentError` if they are invalid or do not fit the trials.
 
-    A variable that trials have a value for may be dropped only by a change that `undoes` the one
-    that added it, and only while all of them have the same value.
+    A variable that trials have a value for may be dropped only if the change `is_undo`, and only
+    while all of them have the same value. That lets an undo remove a variable that was just added.
 
     Attributes:
         settings: The new settings.
@@ -209,9 +209,9 @@ class Revision:
         fill: object,
         trials: Sequence[TrialRecord],
         *,
-        undoes: bool = False,
+        is_undo: bool = False,
     ) -> None:
-        self._undoes = undoes
+        self._is_undo = is_undo
         self._old = old
         self._old_space = Space(old)
         self._trials = trials
@@ -384,7 +384,7 @@ class Revision:
         if not self._trials:
             return Named(new)
         dropped = [name for name in old if name not in sources.values()]
-        if self._undoes:
+        if self._is_undo:
             dropped = [name for name in dropped if self._varies(name)]
         if dropped:
             raise InvalidArgumentError(
