@@ -46,6 +46,7 @@ def home(site, name):
 
 class Browser(webdriver.Chrome):
     def one(self, selector):
+        self.settle()
         return self.find_element("css selector", selector)
 
     def every(self, selector):
@@ -59,6 +60,17 @@ class Browser(webdriver.Chrome):
                 return False
 
         return wait_until(holds)
+
+    def settle(self):
+        """Wait for the main page's first update, which replaces the elements that it came with."""
+        self.until("document.querySelector('#live')?.dataset.version !== ''")
+
+    @contextmanager
+    def leaving(self):
+        """Wait for the page that the block leads to. The old one may have the awaited words too."""
+        self.execute_script("window.isOld = true")
+        yield
+        self.until("!window.isOld")
 
     def sees(self, words, within="body"):
         return self.until(f"document.querySelector({within!r}).innerText.includes({words!r})")
@@ -87,6 +99,13 @@ class Browser(webdriver.Chrome):
             box.send_keys(text)
 
     def press(self, words):
+        """Click a button or a link, and wait for the page that it leads to."""
+        with self.leaving():
+            self.click(words)
+
+    def click(self, words):
+        """Click a button or a link that stays on the page."""
+        self.settle()
         path = f"//*[self::button or self::a or self::summary][text()='{words}']"
         button = next(each for each in self.find_elements("xpath", path) if each.is_displayed())
         self.execute_script("arguments[0].scrollIntoView({block: 'center'})", button)

@@ -28,9 +28,9 @@ def test_a_whole_campaign(browser):
         assert not Path("rig.db").exists()
         browser.fill(name="Coating", name_0="temperature", low_0="20", high_0="80", step_0="0,5")
         browser.fill(unit_0="°C", constraints="pressure max 5 bar")
-        browser.press("Add a variable")
+        browser.click("Add a variable")
         browser.type("time", Keys.TAB, "5", Keys.TAB, "60", Keys.TAB, "1", Keys.TAB, "min")
-        browser.press("Add a variable")
+        browser.click("Add a variable")
         browser.fill(name_2="metal", choices_2="Pd; Pt; Ni", label_0="yield", measure_0="%")
         browser.check_widths("create")
         browser.type(Keys.ENTER)
@@ -72,7 +72,8 @@ def test_a_whole_campaign(browser):
         assert browser.one("tr.best").get_attribute("id") == f"trial-{opt.best.id}"
         assert browser.every("#trial-1 td.broken") and browser.every("#trial-9.failed")
 
-        browser.one("#open-9").click()
+        with browser.leaving():
+            browser.one("#open-9").click()
         browser.type("1", Keys.TAB, "40")
         browser.check_widths("correct")
         browser.type(Keys.ENTER)
@@ -98,9 +99,10 @@ def test_a_whole_campaign(browser):
         browser.sees("Nothing is imported yet")
         browser.check_widths("upload")
         browser.press("Import these rows")
+        browser.sees("Imported more.csv")
         browser.sees("1 added")
         assert opt.trials[-1].value == 6.8
-        browser.press("a report")
+        browser.click("a report")
         wait_until(Path("Coating-report.html").exists)
         browser.press("Campaigns")
         browser.check_widths("campaigns")
@@ -212,7 +214,7 @@ def test_a_phone_follows_others_and_keeps_what_is_typed(browser):
         assert browser.one("#stage-1").get_property("value") == "2,7"
         browser.refresh()
         browser.sees("You had typed for trial 1, and not saved: pressure = 2,7")
-        browser.press("Clear it")
+        browser.click("Clear it")
         browser.sees("Trial 3: set")
         browser.one("#stage-1").send_keys("6")
         ActionChains(browser).double_click(browser.one(".main")).perform()

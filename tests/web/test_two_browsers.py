@@ -19,10 +19,8 @@ def values(browser, *boxes):
 
 def send(browser, selector):
     """Press a button, and wait for the page that it leads to."""
-    browser.execute_script(
-        "window.isOld = true; document.querySelector(arguments[0]).click()", selector
-    )
-    browser.until("!window.isOld")
+    with browser.leaving():
+        browser.execute_script("document.querySelector(arguments[0]).click()", selector)
 
 
 def test_text_stays_until_that_very_text_is_saved(browser):
