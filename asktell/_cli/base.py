@@ -37,7 +37,6 @@ from asktell._optimizer import ALTOptimizer, AnyOptimizer
 from asktell._views.status import for_json
 
 if TYPE_CHECKING:
-    from asktell._campaign.problem.settings import Settings
     from asktell._study.reading import Study
     from asktell.storage._database import Database
 
@@ -304,33 +303,22 @@ def opened_study(
     """Resume a study's campaign, or create it if `creates` allows that.
 
     For a new one, print how its data were read. For an old one, print what the file has changed.
+    Without `creates`, a missing campaign is an error. Otherwise a result could go to a new, empty
+    database while the real one is unavailable.
     """
     from asktell._study.applying import check_new, resume_or_create, stored_settings
 
-    before = stored_settings(study) if creates else _existing_settings(study)
+    before = stored_settings(study, must_exist=not creates)
     if before is None:
         check_new(study, rehearse)
-    optimizer = resume_or_create(ALTOptimizer, study)
-    if before is None:
+        optimizer = resume_or_create(ALTOptimizer, study)
         for note in study.notes:
             say(note)
     else:
+        optimizer = resume_or_create(ALTOptimizer, study)
         for change in changes_between(before, optimizer.settings):
             say(f"{study.path} changes {change.words(PYTHON)}")
     return optimizer
-
-
-def _existing_settings(study: Study) -> Settings:
-    """Return the settings of the study's campaign. Raise CampaignNotFoundError if it is missing.
-
-    Otherwise a result could go to a new, empty database while the real one is unavailable.
-    """
-    try:
-        with ALTOptimizer.load(study.storage, study.name) as optimizer:
-            return optimizer.settings
-    except CampaignNotFoundError as error:
-        remedy = f"If it is a new one, create it with asktell init {study.path}."
-        raise CampaignNotFoundError(error.problem, code=error.code, remedy=remedy) from None
 
 
 def located(storage: str, name: str | None) -> tuple[str, str | None]:

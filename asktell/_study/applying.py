@@ -47,13 +47,19 @@ def _check_outputs(study: Study, settings: Settings) -> None:
         check_against(settings, check_declarations(study.run["outputs"]))
 
 
-def stored_settings(study: Study) -> Settings | None:
-    """Return the settings of the study's campaign, or None if it has not been created."""
+def stored_settings(study: Study, *, must_exist: bool = False) -> Settings | None:
+    """Return the settings of the study's campaign.
+
+    If it has not been created, return None, or with `must_exist` raise `CampaignNotFoundError`.
+    """
     try:
         with ALTOptimizer.load(study.storage, study.name) as optimizer:
             return optimizer.settings
-    except CampaignNotFoundError:
-        return None
+    except CampaignNotFoundError as error:
+        if not must_exist:
+            return None
+        remedy = f"If it is a new one, create it with asktell init {study.path}."
+        raise CampaignNotFoundError(error.problem, code=error.code, remedy=remedy) from None
 
 
 def check_new(study: Study, rehearse: Callable[[AnyOptimizer], object] | None = None) -> None:
