@@ -298,10 +298,11 @@ def test_a_pass_or_a_told_sd_says_no_more_of_the_next_word_than_of_any_other():
     def gain(word):
         passed = evolve(limited, passes=np.array([[0.5, 0.5, word]]))
         surrogate = Surrogate({(0,): passed}, outcome(POSTERIOR), None)
-        # The asked point is one of two choices, so a reading of its constraint can decide.
-        return knowledge_gradient(surrogate, np.vstack([asked, X[:1]]), asked, 3.0).item()
+        # Which of these two is better depends on whether the asked point is feasible.
+        choices = np.vstack([asked, X[:1]])
+        return knowledge_gradient(surrogate, choices, asked, 3.0).item()
 
-    assert gain(0.0) == pytest.approx(gain(1.0))
+    assert gain(0.0) == gain(1.0)
     assert 0.1 < gain(0.01) < gain(0.0) / 2
 
 

@@ -62,12 +62,15 @@ class Browser(webdriver.Chrome):
         return wait_until(holds)
 
     def settle(self):
-        """Wait for the main page's first update, which replaces the elements that it came with."""
+        """Wait until the page has no first update to come, which would replace its elements.
+
+        Only the main page has one, and only while its version is blank.
+        """
         self.until("document.querySelector('#live')?.dataset.version !== ''")
 
     @contextmanager
     def leaving(self):
-        """Wait for the page that the block leads to. The old one may have the awaited words too."""
+        """Wait after the block until a new page has loaded, so that no check sees the old one."""
         self.execute_script("window.isOld = true")
         yield
         self.until("!window.isOld")

@@ -18,7 +18,7 @@ def values(browser, *boxes):
 
 
 def send(browser, selector):
-    """Press a button, and wait for the page that it leads to."""
+    """Press the button that a selector names, and wait for the page that it leads to."""
     with browser.leaving():
         browser.execute_script("document.querySelector(arguments[0]).click()", selector)
 

@@ -193,7 +193,7 @@ class Revision:
     The constructor works out the new settings from the old ones and those `given`, and raises
     `InvalidArgumentError` if they are invalid or do not fit the trials.
 
-    A variable that trials have a value for may be dropped only if the change `is_undo`, and only
+    A variable that trials have a value for may be dropped only if `is_undo` is true, and only
     while all of them have the same value. That lets an undo remove a variable that was just added.
 
     Attributes:
